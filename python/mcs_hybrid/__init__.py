@@ -1,0 +1,1 @@
+"""Budgeted user recruitment for mobile crowdsensing."""

@@ -1,0 +1,6 @@
+"""`python -m mcs_hybrid` is the `mcs-hybrid` command."""
+
+from mcs_hybrid.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""The list of commands, and the one place where errors become messages."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from mcs_hybrid.cli.console import show_notices
+from mcs_hybrid.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from mcs_hybrid import __version__
+
+        print(f"mcs-hybrid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Decide, slot by slot, whom to pay so that the most sensing tasks get done.
+
+    \b
+    Example:
+      mcs-hybrid experiment
+    """
+    show_notices()
+
+
+def main() -> None:
+    """Run the command line. Bad input exits with status 2 and one message."""
+    try:
+        app(prog_name="mcs-hybrid")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"Error: {where}{error.strerror or error}.", file=sys.stderr)
+        sys.exit(2)

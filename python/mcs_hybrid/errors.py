@@ -1,0 +1,38 @@
+"""The error for bad input, and the checks that raise it."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from numbers import Integral
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Something that the caller supplied can't be used. The message names the cause and the fix."""
+
+
+def check_whole(name: str, value: object, least: int, most: int) -> None:
+    """Refuse anything but a whole number from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if not least <= int(value) <= most:
+        raise InputError(f"{name} must be from {least:,} to {most:,}, not {int(value):,}.")
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that isn't among `known`, suggesting the nearest that is."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import a module that only an optional extra installs, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs the {extra!r} extra. In a clone of mcs-hybrid, "
+            f'run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,1 @@
+"""Grid, timeline, tasks and mobility prediction: plain data, no input or output."""

@@ -1,0 +1,79 @@
+"""The area, cut into cells."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.errors import InputError, check_whole
+from mcs_hybrid.geo import Box
+
+MAX_CELLS = 250_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cell `row * cols + col`, with row 0 in the south and column 0 in the west."""
+
+    box: Box
+    rows: int = 20
+    cols: int = 30
+
+    def __post_init__(self) -> None:
+        check_shape(self.rows, self.cols)
+
+    @property
+    def outside(self) -> int:
+        """The index that stands for "not in any cell": one past the last cell."""
+        return self.rows * self.cols
+
+    @property
+    def places(self) -> int:
+        """How many places a user can be in: every cell, and outside."""
+        return self.outside + 1
+
+    def locate(self, lat: Floats, lon: Floats) -> Ints:
+        """The cell of each point. A cell owns its south and west edges; NaN is outside."""
+        box = self.box
+        inside = box.contains(lat, lon)
+        cells = np.full(inside.shape, self.outside, dtype=np.int64)
+        row = _band(lat[inside], box.south, box.north, self.rows)
+        cells[inside] = row * self.cols + _band(lon[inside], box.west, box.east, self.cols)
+        return cells
+
+    def point(self, row: Floats, col: Floats) -> tuple[Floats, Floats]:
+        """Latitude and longitude of a fractional row and column; (0.5, 0.5) is cell 0's centre."""
+        box = self.box
+        return (
+            box.south + row * (box.north - box.south) / self.rows,
+            box.west + col * (box.east - box.west) / self.cols,
+        )
+
+
+def _band(degrees: Floats, low: float, high: float, bands: int) -> Ints:
+    # The nudge, far below GPS precision, keeps an edge typed in decimals (41.855) in the cell
+    # that owns it when binary rounding lands a hair short.
+    position = (degrees - low) * (bands / (high - low)) + 1e-9
+    return np.minimum(position.astype(np.int64), bands - 1)
+
+
+def check_shape(rows: int, cols: int) -> None:
+    """Refuse a grid that is empty or past the limit."""
+    check_whole("The grid's rows", rows, 1, MAX_CELLS)
+    check_whole("The grid's columns", cols, 1, MAX_CELLS)
+    if rows * cols > MAX_CELLS:
+        raise InputError(
+            f"A {rows}x{cols} grid has {rows * cols:,} cells; the limit is {MAX_CELLS:,}. "
+            "Choose a coarser --grid."
+        )
+
+
+def parse_shape(text: str) -> tuple[int, int]:
+    """Read `ROWSxCOLUMNS`."""
+    match = re.fullmatch(r"\s*(\d{1,12})\s*[xX]\s*(\d{1,12})\s*", text)
+    if not match:
+        raise InputError(f"The grid {text!r} isn't ROWSxCOLUMNS, such as 20x30.")
+    rows, cols = int(match[1]), int(match[2])
+    check_shape(rows, cols)
+    return rows, cols

@@ -1,0 +1,32 @@
+"""Fixtures that the whole suite shares."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of public traces, which aren't distributed with the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public traces aren't in ../shared/data")
+    return folder
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Runs `mcs-hybrid ARGS...` in a process of its own, in the test's folder."""
+
+    def run(*args, **options):
+        command = [sys.executable, "-m", "mcs_hybrid", *map(str, args)]
+        options = {"capture_output": True, "encoding": "utf-8", "cwd": tmp_path, **options}
+        return subprocess.run(command, check=False, **options)
+
+    return run
