@@ -1,0 +1,83 @@
+"""The clean table of fixes that the rest of the package works from."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.errors import InputError
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+MAX_POSITIONS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Traces:
+    """Where a fleet has been. Made by `read_traces`.
+
+    `fixes` has the columns user (an Enum of `users`), time (UTC, microseconds), lat and lon. It is
+    sorted by user and then time, and holds at most one fix for a user at any one time.
+    """
+
+    fixes: pl.DataFrame
+    users: tuple[str, ...]
+    zone: str
+    label: str
+    synthetic: bool = False
+    dropped: dict[str, int] = field(default_factory=dict)
+
+    @cached_property
+    def first(self) -> datetime:
+        """The time of the earliest fix, in `zone`."""
+        return self._local(self._micros.min())
+
+    @cached_property
+    def last(self) -> datetime:
+        """The time of the latest fix, in `zone`."""
+        return self._local(self._micros.max())
+
+    def positions(self, instants: Ints, max_age: int) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes, each of shape (users, instants).
+
+        A position is the user's latest fix at or before the instant if that is less than
+        `max_age` old, and otherwise NaN. Instants are microseconds since 1970, in any order;
+        `max_age` is in microseconds too.
+        """
+        instants = np.asarray(instants, dtype=np.int64)
+        shape = len(self.users), len(instants)
+        if shape[0] * shape[1] > MAX_POSITIONS:
+            raise InputError(
+                f"{shape[0]:,} vehicles in {shape[1]:,} slots are too many positions; the limit is "
+                f"{MAX_POSITIONS:,}. Choose a longer --slot or fewer days."
+            )
+        lat, lon = np.full(shape, np.nan), np.full(shape, np.nan)
+        micros, starts = self._micros, self._starts
+        all_lat, all_lon = self.fixes["lat"].to_numpy(), self.fixes["lon"].to_numpy()
+        for user in range(shape[0]):
+            start, end = starts[user], starts[user + 1]
+            rows = micros[start:end].searchsorted(instants, side="right") + (start - 1)
+            fresh = (rows >= start) & (instants - micros[rows] < max_age)
+            rows = rows[fresh]
+            lat[user, fresh], lon[user, fresh] = all_lat[rows], all_lon[rows]
+        return lat, lon
+
+    @property
+    def _micros(self) -> Ints:
+        return self.fixes["time"].to_physical().to_numpy()
+
+    @cached_property
+    def _starts(self) -> Ints:
+        """The first row of each user, and one past the last row."""
+        codes = self.fixes["user"].to_physical().to_numpy()
+        firsts = codes.searchsorted(np.arange(len(self.users), dtype=codes.dtype))
+        return np.append(firsts, len(codes))
+
+    def _local(self, micros: np.int64) -> datetime:
+        return (EPOCH + timedelta(microseconds=int(micros))).astimezone(ZoneInfo(self.zone))
+
+    def __repr__(self) -> str:
+        return f"<Traces {self.label!r}: {len(self.users):,} vehicles, {len(self.fixes):,} fixes>"
