@@ -1,11 +1,15 @@
 """Which area a fleet covers."""
 
+import logging
+
 import numpy as np
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.traces.fixes import Traces
+
+logger = logging.getLogger(__name__)
 
 ROME = Box(12.4, 41.85, 12.6, 41.95)
 WIDTH_M, HEIGHT_M = 16_600, 11_100
@@ -21,13 +25,24 @@ def default_box(traces: Traces) -> Box:
     if ROME.contains(lat, lon).mean() >= 0.5:
         return ROME
     height = HEIGHT_M / METRES_PER_DEGREE
-    busy = _busiest(lat, lon, 1.0, 1.0, bins=2)
-    lat, lon = lat[busy], lon[busy]
-    width = WIDTH_M / METRES_PER_DEGREE / max(np.cos(np.radians(np.median(lat))), 0.01)
+    north, east = centre(lat, lon)
+    width = WIDTH_M / METRES_PER_DEGREE / max(np.cos(np.radians(north)), 0.01)
+    if ((np.abs(lon - east) > 360 - width) & (np.abs(lat - north) < height)).any():
+        logger.warning("The fleet crosses longitude 180, which a box can't: it takes one side.")
+    near = (np.abs(lat - north) < 1) & (np.abs(lon - east) < 1)
+    lat, lon = lat[near], lon[near]
     busy = _busiest(lat, lon, height, width, bins=_BINS)
     south, north = _edges(lat[busy], height, 90)
     west, east = _edges(lon[busy], width, 180)
     return Box(west, south, east, north)
+
+
+def centre(lat: Floats, lon: Floats) -> tuple[float, float]:
+    """A point amid the busiest degree square: unlike a mean, it is where the fleet really is."""
+    step = max(1, len(lat) // _SAMPLE)
+    lat, lon = lat[::step], lon[::step]
+    busy = _busiest(lat, lon, 1.0, 1.0, bins=2)
+    return float(np.median(lat[busy])), float(np.median(lon[busy]))
 
 
 def check_box(traces: Traces, box: Box) -> None:

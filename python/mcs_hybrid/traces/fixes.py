@@ -15,6 +15,17 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MAX_POSITIONS = 200_000_000
 
 
+@dataclass(frozen=True)
+class Reading:
+    """What was understood of the files."""
+
+    layouts: tuple[tuple[str, str], ...] = ()  # Each format, and its columns.
+    files: int = 0
+    skipped: dict[str, str] = field(default_factory=dict)  # The reason for each file.
+    examples: dict[str, str] = field(default_factory=dict)  # A row for each reason to drop one.
+    clock_changes: dict[str, int] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Traces:
     """Where a fleet has been. Made by `read_traces`.
@@ -29,6 +40,7 @@ class Traces:
     label: str
     synthetic: bool = False
     dropped: dict[str, int] = field(default_factory=dict)
+    reading: Reading = field(default_factory=Reading)
 
     @cached_property
     def first(self) -> datetime:

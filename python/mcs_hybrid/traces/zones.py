@@ -1,19 +1,46 @@
 """Time zones, by name or from a place."""
 
+import difflib
+import functools
 import zoneinfo
+
+import polars as pl
 
 from mcs_hybrid.errors import InputError
 
 
 def zone_at(lat: float, lon: float) -> str:
-    """The IANA zone of a place."""
+    """The IANA zone of a place. At sea it is one of the `Etc/` zones."""
     import tzfpy
 
-    return str(tzfpy.get_tz(lon, lat) or "UTC")
+    name = str(tzfpy.get_tz(lon, lat))
+    return name if _usable(name) else f"Etc/GMT{-round(lon / 15):+d}"
 
 
 def check_zone(name: str) -> str:
-    """Refuse a name that isn't an IANA zone."""
-    if name not in zoneinfo.available_timezones():
-        raise InputError(f"Unknown time zone {name!r}. Give --tz a name such as Europe/Rome.")
-    return name
+    """The IANA zone that a name in any case stands for."""
+    zones = _zones()
+    key = name.strip().casefold().replace(" ", "_")
+    if key in zones and _usable(zones[key]):
+        return zones[key]
+    cities = {zone.rpartition("/")[2]: zone for zone in zones if "/" in zone}
+    nearest = difflib.get_close_matches(key.rpartition("/")[2], cities, n=1, cutoff=0.75)
+    hint = f" Did you mean {zones[cities[nearest[0]]]}?" if nearest else ""
+    raise InputError(
+        f"Unknown time zone {name!r}.{hint} Give --tz an IANA name, such as Europe/Rome or UTC."
+    )
+
+
+@functools.cache
+def _zones() -> dict[str, str]:
+    return {name.casefold(): name for name in sorted(zoneinfo.available_timezones())}
+
+
+def _usable(name: str) -> bool:
+    """Python and polars each have their own list of zones, and both must know this one."""
+    try:
+        zoneinfo.ZoneInfo(name)
+        pl.Series(dtype=pl.Datetime).dt.replace_time_zone(name)
+    except (KeyError, ValueError, pl.exceptions.PolarsError):
+        return False
+    return True

@@ -1,0 +1,107 @@
+"""Which well-formed fixes can't be believed. Each rule returns rows, whatever the files' order."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.geo import distance_m
+from mcs_hybrid.traces.stamps import DAY, SECOND
+from mcs_hybrid.traces.tracks import Tracks
+
+MAX_SPEED = 350  # Metres a second: faster than an airliner.
+LEAP_M = 20_000
+REMOTE_M = 500_000
+SHORT_RUN = 5
+STRAY_DAYS = 365
+
+_LEAP_DEGREES = 0.17  # A leap changes latitude and longitude by more than this in all.
+
+
+def same_time(tracks: Tracks) -> Ints:
+    """All but the first of a user's fixes at one time: the southernmost, then westernmost, stays."""
+    return tracks.steps(lambda before, rows: tracks.micros[before] == tracks.micros[rows])
+
+
+def repeats(tracks: Tracks) -> Ints:
+    """Copies of the row before."""
+    rows = same_time(tracks)
+    return rows[(tracks.lat[rows] == tracks.lat[rows - 1]) & (tracks.lon[rows] == tracks.lon[rows - 1])]
+
+
+def outliers(tracks: Tracks, centre: tuple[float, float]) -> Ints:
+    """Short runs of fixes that no vehicle could have reached, or that are far from all others."""
+    lat, lon = tracks.lat, tracks.lon
+    leaps = tracks.steps(lambda a, b: abs(lat[b] - lat[a]) + abs(lon[b] - lon[a]) > _LEAP_DEGREES)
+    metres = _metres(tracks, leaps)
+    wild = _unreachable(tracks, leaps[metres > LEAP_M], centre)
+    return np.union1d(wild, _remote(tracks, leaps[metres > REMOTE_M], centre))
+
+
+def stray_times(tracks: Tracks) -> Ints:
+    """The odd fix more than a year from the others, as a reset clock makes."""
+    micros = tracks.micros
+    if len(micros) < 2 * SHORT_RUN or np.ptp(micros) <= STRAY_DAYS * DAY:
+        return np.empty(0, dtype=np.int64)
+    day = micros // DAY
+    fixes = np.bincount(day)
+    days = np.flatnonzero(fixes)
+    stray = np.zeros(len(fixes), dtype=bool)
+    for era in np.split(days, np.flatnonzero(np.diff(days) > STRAY_DAYS) + 1):
+        stray[era] = fixes[era].sum() <= max(1, len(micros) // 1000)
+    rows = np.flatnonzero(stray[day])
+    return rows if 10 * len(rows) <= len(micros) else rows[:0]
+
+
+def jumbled_user(tracks: Tracks) -> str | None:
+    """A user whose fixes hop about so that they must be those of several vehicles."""
+    starts = np.append(tracks.starts(), len(tracks))
+    for start, end in pairwise(starts[:100]):
+        rows = np.arange(start + 1, min(end, start + 1000))
+        hops = _too_fast(tracks, rows) & (_metres(tracks, rows) > MAX_SPEED)
+        if hops.sum() > max(SHORT_RUN, len(rows) / 3):
+            return tracks.names[tracks.user[start]]
+    return None
+
+
+def _unreachable(tracks: Tracks, leaps: Ints, centre: tuple[float, float]) -> Ints:
+    """At an impossible leap the short run is wrong; of two short runs, the further from home."""
+    starts, sizes = _runs(tracks, leaps)
+    leaps = leaps[_too_fast(tracks, leaps)]
+    after = starts.searchsorted(leaps)
+    short = sizes <= SHORT_RUN
+    further = _from(centre, tracks, leaps) > _from(centre, tracks, leaps - 1)
+    wrong = np.where(short[after] & (further | ~short[after - 1]), after, after - 1)
+    wrong = np.unique(wrong[short[wrong]])
+    return _rows(starts[wrong], sizes[wrong])
+
+
+def _remote(tracks: Tracks, leaps: Ints, centre: tuple[float, float]) -> Ints:
+    starts, sizes = _runs(tracks, leaps)
+    remote = (sizes <= SHORT_RUN) & (_from(centre, tracks, starts) > REMOTE_M)
+    rows = _rows(starts[remote], sizes[remote])
+    # Any more, and the fleet is simply spread wide.
+    return rows if 10 * len(rows) <= len(tracks) else rows[:0]
+
+
+def _runs(tracks: Tracks, leaps: Ints) -> tuple[Ints, Ints]:
+    """The first row and the length of each stretch of a track between leaps."""
+    starts = np.union1d(tracks.starts(), leaps)
+    return starts, np.diff(starts, append=len(tracks))
+
+
+def _rows(starts: Ints, sizes: Ints) -> Ints:
+    return np.arange(sizes.sum()) + (starts - sizes.cumsum() + sizes).repeat(sizes)
+
+
+def _metres(tracks: Tracks, rows: Ints) -> Floats:
+    return distance_m(tracks.lat[rows - 1], tracks.lon[rows - 1], tracks.lat[rows], tracks.lon[rows])
+
+
+def _too_fast(tracks: Tracks, rows: Ints) -> Bools:
+    seconds = (tracks.micros[rows] - tracks.micros[rows - 1]) / SECOND
+    return _metres(tracks, rows) > MAX_SPEED * seconds
+
+
+def _from(centre: tuple[float, float], tracks: Tracks, rows: Ints) -> Floats:
+    return distance_m(*centre, tracks.lat[rows], tracks.lon[rows])

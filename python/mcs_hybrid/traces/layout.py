@@ -1,0 +1,97 @@
+"""What a format's reader works out about a file, and the rows that it hands on."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from mcs_hybrid.traces.messages import excerpt
+
+RAGGED = "_ragged"
+FILE = "_file"
+LINE = "_line"
+
+
+def stem(name: str) -> str:
+    """A file's name without folders or extensions."""
+    return re.sub(r"(?i)(\.[a-z]\w{0,7})?(\.(gz|bz2|xz))?$", "", re.split(r"[/\\]", name)[-1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """A format, and which column holds each field."""
+
+    format: str
+    columns: dict[str, str]
+    utc: bool = False  # Times without an offset are UTC by the format's definition.
+    user_of: Callable[[str], str] = stem  # From the file's name, where no column has the user.
+    unit: str = "row"
+
+    def describe(self) -> str:
+        """The columns, as --columns would name them."""
+        return ",".join(f"{field}={excerpt(name, 40)}" for field, name in self.columns.items())
+
+
+@dataclass(frozen=True, kw_only=True)
+class TextLayout(Layout):
+    """A layout with a row on each line, so that many files can be parsed as one block."""
+
+    unit: str = "line"
+    preamble: bytes = b""  # The title and the header.
+
+    def fits(self, block: bytes) -> bool:
+        """A quick test that another file, which starts with this block, is laid out the same."""
+        return bool(self.preamble) and block.startswith(self.preamble)
+
+    def split(self, block: bytes) -> pl.DataFrame:
+        """One row of text fields for each line, blank or not, and the column RAGGED."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Consecutive rows of one file: lines of text, or a frame that has the column LINE."""
+
+    layout: Layout
+    content: bytes | pl.DataFrame
+    first_line: int = 1
+    lines: int = 0
+    part: str = ""  # Which sheet of a workbook.
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows of one layout: a column for each field found, and FILE, LINE and RAGGED."""
+
+    rows: pl.DataFrame
+    layout: Layout
+    files: Sequence[str]
+    lines_of: Callable[[int, int], str] | None = None
+
+    def where(self, row: int) -> str:
+        """The file and line of a row."""
+        file, line = self.rows[row, FILE], self.rows[row, LINE]
+        return f"{self.files[file]}, {self.layout.unit} {line}"
+
+    def quote(self, row: int) -> str:
+        """Where a row is, and what it says."""
+        if self.lines_of:
+            text = self.lines_of(self.rows[row, FILE], self.rows[row, LINE])
+        else:
+            cells = (self.rows[field].slice(row, 1) for field in self.layout.columns)
+            text = ", ".join(str(as_text(cell).fill_null("").item()) for cell in cells)
+        return f"{self.where(row)}: {excerpt(text)}"
+
+
+def as_text(values: pl.Series) -> pl.Series:
+    """Values as a person would type them: 12, not 12.0. Null where they have no such form."""
+    if values.dtype.is_float():
+        return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    if values.dtype == pl.Binary:
+        return values.bin.encode("hex")
+    if values.dtype == pl.Object:
+        return pl.Series([None if value is None else str(value) for value in values], dtype=str)
+    if values.dtype.is_nested() or values.dtype == pl.Duration:
+        return pl.repeat(None, len(values), dtype=pl.String, eager=True)
+    return values.cast(pl.String)

@@ -1,0 +1,40 @@
+"""What the readers' messages have in common."""
+
+from collections.abc import Sequence
+
+from mcs_hybrid.errors import InputError
+
+
+class NotATable(InputError):
+    """A file holds something else. Inside a folder or an archive, that is a reason to skip it."""
+
+    def __init__(self, name: str, reason: str, advice: str = "") -> None:
+        super().__init__(f"{name}: {reason}. {advice}".strip())
+        self.name, self.reason, self.advice = name, reason, advice
+
+    def __reduce__(self) -> tuple[type["NotATable"], tuple[str, str, str]]:
+        return NotATable, (self.name, self.reason, self.advice)
+
+
+def printable(text: str) -> str:
+    """Text from a file, with nothing left in it that a terminal would obey."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def excerpt(value: object, most: int = 120) -> str:
+    """The start of a value, safe to print."""
+    text = str(value)
+    return printable(text[:most]) + ("..." if len(text) > most else "")
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def count(number: int, noun: str) -> str:
+    """'1 row', '2,000 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

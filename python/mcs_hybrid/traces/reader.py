@@ -1,0 +1,210 @@
+"""Reads any source as batches of rows, gathering small files so that each costs little."""
+
+import logging
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.traces import decoding, frames
+from mcs_hybrid.traces.delimited import sniff_delimited
+from mcs_hybrid.traces.excel import read_excel
+from mcs_hybrid.traces.fields import Wanted
+from mcs_hybrid.traces.gpx import read_gpx
+from mcs_hybrid.traces.jsonl import sniff_json
+from mcs_hybrid.traces.layout import FILE, LINE, RAGGED, Batch, Piece, TextLayout
+from mcs_hybrid.traces.messages import NotATable, count, printable, some
+from mcs_hybrid.traces.published import sniff_published
+from mcs_hybrid.traces.sources import File, Progress, open_files
+
+logger = logging.getLogger(__name__)
+
+# These often quote a header and a few rows, so their content would mislead.
+_NOTES = re.compile(r"(?i)[/\\](readme|licen[cs]e)\b[^/\\]*$|\.(md|rst)$")
+_FORMATS = "Tables are read from delimited text, Parquet, .xlsx, JSON Lines and GPX."
+
+
+class Reader:
+    """One pass over a source. `files` and `skipped` fill as the batches are taken."""
+
+    def __init__(
+        self, source: Any, wanted: Wanted, *, encoding: str | None, published: bool = False
+    ) -> None:
+        self.files: list[str] = []
+        self.skipped: list[NotATable] = []
+        self._frame = source if frames.is_frame(source) else None
+        self._paths = [] if frames.is_frame(source) else _paths(source)
+        self.label = some([_short(path) for path in self._paths], 3) or "the frame"
+        self._wanted = wanted
+        self._encoding = decoding.check_encoding(encoding) if encoding else None
+        self._published = published and not wanted.named
+        self._recent: list[TextLayout] = []
+        self._guesses: dict[str, str] = {}
+
+    def batches(self, progress: Progress | None = None) -> Iterator[Batch]:
+        """Every row that isn't blank."""
+        waiting: list[tuple[int, Piece]] = []
+        size = 0
+        for file, piece in self._pieces(progress):
+            if waiting and not _alike(waiting[0][1], piece):
+                yield self._join(waiting)
+                waiting, size = [], 0
+            waiting.append((file, piece))
+            size += len(piece.content) * (1 if isinstance(piece.content, bytes) else 32)
+            if size >= decoding.BLOCK // 2:
+                yield self._join(waiting)
+                waiting, size = [], 0
+        if waiting:
+            yield self._join(waiting)
+        self._finish()
+
+    def _finish(self) -> None:
+        refusals = [problem for problem in self.skipped if problem.reason != "empty"]
+        if refusals and not self.files:
+            # The file that lacks the fewest columns is the likeliest to be the table.
+            raise min(refusals, key=lambda p: ("column" not in p.reason, p.reason.count(",")))
+        if self.files and self.skipped:
+            ordered = sorted(self.skipped, key=lambda problem: problem.reason == "empty")
+            names = [f"{_short(problem.name)} ({problem.reason})" for problem in ordered]
+            logger.info("Skipped %s: %s.", count(len(names), "file"), some(names))
+        for code_page, name in self._guesses.items():
+            logger.warning(
+                "%s isn't UTF-8, so it was read as %s. If names look wrong, give --encoding.",
+                name,
+                code_page,
+            )
+
+    def _pieces(self, progress: Progress | None) -> Iterator[tuple[int, Piece]]:
+        if self._frame is not None:
+            pieces = frames.read_frame(self._frame, self.label, self._wanted)
+            yield from self._numbered(self.label, pieces)
+        for file in open_files(self._paths, progress):
+            try:
+                yield from self._numbered(file.name, self._read(file))
+            except NotATable as problem:
+                if file.named and problem.reason != "empty":
+                    raise
+                self.skipped.append(problem)
+
+    def _numbered(self, name: str, pieces: Iterable[Piece]) -> Iterator[tuple[int, Piece]]:
+        part = None
+        for piece in pieces:
+            if piece.part != part:
+                part = piece.part
+                self.files.append(name + part)
+            yield len(self.files) - 1, piece
+
+    def _read(self, file: File) -> Iterator[Piece]:
+        """A file's format is told by its content, not by its extension."""
+        if not file.named and _NOTES.search(file.name):
+            raise NotATable(file.name, "notes, not a table")
+        if file.head.startswith(b"PAR1"):
+            return frames.read_parquet(file, self._wanted)
+        if file.head.startswith(b"PK\x03\x04"):
+            return read_excel(file, self._wanted, self.skipped.append)
+        marked = decoding.marked_encoding(file.head)
+        start = file.head[:2048].decode(marked or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
+        if start.startswith("<") and re.search(r"<(\w+:)?gpx\b", start):
+            return read_gpx(file, self._wanted, marked or self._encoding)
+        if "\0" in start[:200]:
+            raise NotATable(file.name, "not in a format that can be read", _FORMATS)
+        return self._read_text(file, json=start.lstrip("[ \t\r\n").startswith("{"))
+
+    def _read_text(self, file: File, *, json: bool) -> Iterator[Piece]:
+        text = decoding.Text(file, self._encoding)
+        blocks = text.blocks()
+        try:
+            line, lines, block = next(each for each in blocks if not each[2].isspace())
+        except StopIteration:
+            raise NotATable(file.name, "empty") from None
+        layout = next((known for known in self._recent if known.fits(block)), None)
+        if layout is None:
+            layout = self._sniff(block, file.name, json=json)
+            self._recent = [layout, *self._recent[:3]]
+        above = layout.preamble.count(b"\n")
+        first = line + above, lines - above, block[len(layout.preamble) :]
+        for line, lines, block in chain([first], blocks):
+            yield Piece(layout, block, line, lines)
+        if text.guess:
+            self._guesses.setdefault(text.guess, file.name)
+
+    def _sniff(self, block: bytes, name: str, *, json: bool) -> TextLayout:
+        if json:
+            return sniff_json(block, name, self._wanted)
+        try:
+            return sniff_delimited(block, name, self._wanted)
+        except NotATable:
+            if self._published and (layout := sniff_published(block, name)):
+                return layout
+            raise
+
+    def _join(self, pieces: list[tuple[int, Piece]]) -> Batch:
+        layout = pieces[0][1].layout
+        contents: list[Any] = [piece.content for _, piece in pieces]
+        if isinstance(layout, TextLayout):
+            sizes = np.array([piece.lines for _, piece in pieces])
+            shifts = np.array([piece.first_line for _, piece in pieces]) - sizes.cumsum() + sizes
+            lines = pl.Series(LINE, np.arange(sizes.sum()) + shifts.repeat(sizes))
+            rows = layout.split(b"".join(contents)).with_columns(lines)
+        else:
+            sizes = np.array([len(content) for content in contents])
+            rows = pl.concat(contents).with_columns(pl.lit(False).alias(RAGGED))
+        files = np.array([file for file, _ in pieces], dtype=np.uint32).repeat(sizes)
+        rows = _without_blanks(rows.with_columns(pl.Series(FILE, files)), list(layout.columns))
+        quote = _line_finder(pieces) if isinstance(layout, TextLayout) else None
+        return Batch(rows, layout, self.files, quote)
+
+
+def _without_blanks(rows: pl.DataFrame, fields: list[str]) -> pl.DataFrame:
+    if not all(rows[field].null_count() or rows[field].dtype == pl.String for field in fields):
+        return rows
+    blank = rows.lazy().with_row_index("_row").filter(~pl.col(RAGGED))
+    for field in fields:  # One at a time, since the first nearly always leaves nothing to test.
+        value = pl.col(field)
+        text = rows[field].dtype == pl.String
+        blank = blank.filter((value.str.strip_chars() == "").fill_null(True) if text else value.is_null())
+        if (found := blank.collect()).is_empty():
+            return rows
+        blank = found.lazy()
+    return rows.filter(~pl.int_range(pl.len()).is_in(found["_row"].to_list()))
+
+
+def _line_finder(pieces: Sequence[tuple[int, Piece]]) -> Callable[[int, int], str]:
+    def find(file: int, line: int) -> str:
+        piece = next(p for f, p in pieces if f == file and line < p.first_line + p.lines)
+        assert isinstance(piece.content, bytes)
+        index = line - piece.first_line
+        return piece.content.split(b"\n", index + 1)[index].decode()
+
+    return find
+
+
+def _alike(one: Piece, other: Piece) -> bool:
+    if isinstance(one.content, bytes) or isinstance(other.content, bytes):
+        return one.layout is other.layout or one.layout == other.layout
+    return one.layout == other.layout and one.content.schema == other.content.schema
+
+
+def _paths(source: Any) -> list[str]:
+    paths = [source] if isinstance(source, str | os.PathLike) else source
+    try:
+        names = [os.fsdecode(path) for path in paths]
+    except TypeError:
+        raise InputError(
+            f"Can't read a {type(source).__name__}. Give a path, a list of paths, or a frame."
+        ) from None
+    if not names:
+        raise InputError("No file was given. Name a file, a folder or an archive.")
+    return names
+
+
+def _short(path: str) -> str:
+    if path == "-":
+        return "standard input"
+    return printable(Path(os.path.abspath(path)).name or path)  # noqa: PTH100 - keeps links.

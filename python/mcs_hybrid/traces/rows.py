@@ -1,0 +1,166 @@
+"""From batches of text to typed fixes, one batch at a time."""
+
+import re
+
+import polars as pl
+
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.traces import dropped
+from mcs_hybrid.traces.fields import LAT, LON, Field, says_utc
+from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, Layout, as_text
+from mcs_hybrid.traces.messages import excerpt
+from mcs_hybrid.traces.numbers import parse_degrees, parse_points
+from mcs_hybrid.traces.stamps import join_date_and_time
+from mcs_hybrid.traces.times import Clock
+
+
+def _field(name: str, aliases: str, *, required: bool = False, unless: str = "") -> Field:
+    return Field(name, tuple(aliases.split()), required, tuple(unless.split()))
+
+
+def _coordinate(field: Field, more: str) -> Field:
+    *names, letter = field.aliases
+    return Field(field.name, (*names, *more.split(), letter), unless=("point", "latlon"))
+
+
+# A name that may stand for something narrower than a vehicle (a trip, a row) comes late.
+FIELDS = (
+    _field(
+        "user",
+        "vehicle_id vehicle_vehicle_id user_id uid user vehicle veh_id taxi_id taxi cab_id cab "
+        "driver_id driver bus_id bus car_id car truck_id truck bike_id device_id device unit_id "
+        "tracker_id asset_id object_id mmsi imei vin plate license_plate vehicle_label "
+        "vehicle_name vehicle_no vehicle_number vehicle_ref individual_local_identifier person_id "
+        "participant_id traj_id trajectory_id track_id id",
+    ),
+    _field(
+        "time",
+        "vehicle_timestamp timestamp datetime tracked_at time timestamp_utc datetime_utc time_utc "
+        "utc_time utc recorded_at recorded_at_time gps_time gps_timestamp fix_time location_timestamp "
+        "base_date_time local_time time_local timestamp_ms unix_time unix_timestamp epoch "
+        "epoch_time epoch_ms time_ms ts t",
+        required=True,
+        unless="date",
+    ),
+    _field("date", "date_utc utc_date gps_date local_date day"),
+    _coordinate(LAT, "vehicle_position_latitude location_lat gps_latitude vehicle_lat"),
+    _coordinate(LON, "vehicle_position_longitude location_long gps_longitude gps_lng vehicle_lon"),
+    _field("point", "geometry geom wkt the_geom geometry_coordinates position location"),
+    _field("latlon", ""),
+)
+_ROW_NUMBERS = 10
+
+
+class Rows:
+    """Gathers `chunks` of usable rows: user (an index into `users`), lat, lon and parsed times."""
+
+    def __init__(self, clock: Clock, ledger: dropped.Dropped, *, ids_in_doubt: bool) -> None:
+        self.chunks: list[pl.DataFrame] = []
+        self.users: dict[str, int] = {}
+        self.layouts: list[Layout] = []
+        self.swap: str | None = None  # Advice, if rows were out of range that a swap would mend.
+        self._clock, self._ledger, self._ids_in_doubt = clock, ledger, ids_in_doubt
+
+    def add(self, batch: Batch) -> None:
+        """Parse a batch, keeping its good rows and counting the others."""
+        if batch.layout not in self.layouts:
+            self.layouts.append(batch.layout)
+        if batch.rows.is_empty():
+            return
+        lat, lon = _positions(batch.rows)
+        chunk = self._times(batch).with_columns(user=self._users(batch), lat=lat, lon=lon)
+        if self._ids_in_doubt and not self.chunks:
+            _refuse_row_numbers(batch, chunk["micros"])
+        north, east = pl.col("lat"), pl.col("lon")
+        faults = {
+            dropped.MALFORMED: pl.lit(batch.rows[RAGGED]),
+            dropped.NO_TIME: pl.col("micros").is_null(),
+            dropped.NO_POSITION: north.is_null() | east.is_null(),
+            dropped.NO_USER: pl.col("user").is_null(),
+            dropped.OUT_OF_RANGE: (north.abs() > 90) | (east.abs() > 180),
+            dropped.ZERO: (north == 0) & (east == 0),
+        }
+        reasons = None
+        if chunk.select(pl.any_horizontal(faults.values()).any()).item():
+            first = pl.coalesce(pl.when(fault).then(pl.lit(why)) for why, fault in faults.items())
+            reasons = chunk.select(first).to_series()
+            if ((lat.abs() > 90) & (lat.abs() <= 180) & (lon.abs() <= 90)).any():
+                self.swap = swap_advice(batch.layout)
+            chunk = chunk.filter(reasons.is_null())
+        self._ledger.add_batch(batch, reasons)
+        self.chunks.append(chunk)
+
+    def _times(self, batch: Batch) -> pl.DataFrame:
+        rows, layout = batch.rows, batch.layout
+        values = rows["time" if "time" in rows.columns else "date"]
+        if "date" in rows.columns and "time" in rows.columns and _may_lack_dates(values):
+            values = join_date_and_time(as_text(rows["date"]), as_text(values))
+        if _only_dates(values):
+            raise InputError(
+                f"{batch.quote(0)} has a date but no time of day. "
+                "Name both columns: --columns date=COLUMN,time=COLUMN"
+            )
+        times = self._clock.parse(values, rows[FILE], batch.where)
+        if layout.utc or any(says_utc(layout.columns.get(f, "")) for f in ("time", "date")):
+            return times.with_columns(local=False)
+        return times
+
+    def _users(self, batch: Batch) -> pl.Series:
+        if "user" in batch.rows.columns:
+            text = as_text(batch.rows["user"])
+            names = text.drop_nulls().unique()
+            index = text.cast(pl.Enum(names)).to_physical()
+            ids = names.str.strip_chars().to_list()
+        else:
+            files = batch.rows[FILE]
+            index = files - files[0]
+            ids = [batch.layout.user_of(name) for name in batch.files[files[0] : files[-1] + 1]]
+        codes = [self.users.setdefault(name, len(self.users)) if name else None for name in ids]
+        return pl.Series([*codes, None], dtype=pl.UInt32).gather(index)
+
+
+def swap_advice(layout: Layout) -> str:
+    """How to read this layout with latitude and longitude the other way round."""
+    columns = {field: excerpt(column, 40) for field, column in layout.columns.items()}
+    if "lat" in columns and "lon" in columns:
+        flag = f"lat={columns['lon']},lon={columns['lat']}"
+    elif "latlon" in columns:
+        flag = f"point={columns['latlon']}"
+    else:
+        flag = f"latlon={columns['point']}"
+    return f"Latitude and longitude look swapped. To swap them back, give --columns {flag}"
+
+
+def _positions(rows: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+    if "lat" in rows.columns and "lon" in rows.columns:
+        return parse_degrees(rows["lat"], "NS"), parse_degrees(rows["lon"], "EW")
+    if "latlon" in rows.columns:
+        return parse_points(rows["latlon"])
+    return parse_points(rows["point"])[::-1]
+
+
+def _may_lack_dates(values: pl.Series) -> bool:
+    return values.dtype in (pl.String, pl.Time)
+
+
+def _only_dates(values: pl.Series) -> bool:
+    if values.dtype != pl.String:
+        return values.dtype == pl.Date
+    date = r"^\s*\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\s*$"
+    return all(part.str.contains(date).fill_null(False).all() for part in (values.head(5), values))
+
+
+def _refuse_row_numbers(batch: Batch, micros: pl.Series) -> None:
+    """A column called just `id` that counts rows would make a vehicle of every fix."""
+    column = batch.layout.columns.get("user", "")
+    if not re.fullmatch(r"(?i)\W*(id|object_?id)\W*", column):
+        return
+    first = batch.rows[FILE] == batch.rows[0, FILE]
+    ids = as_text(batch.rows["user"].filter(first)).cast(pl.Int64, strict=False)
+    distinct = min(ids.drop_nulls().n_unique(), micros.filter(first).n_unique() * 2)
+    if len(ids) >= _ROW_NUMBERS and distinct == len(ids):
+        raise InputError(
+            f"{batch.files[batch.rows[0, FILE]]}: '{excerpt(column)}' is different on every row, so "
+            "it may number rows, not vehicles. Name the vehicle's column with --columns "
+            "user=COLUMN, or give --columns user= to take each file as one vehicle."
+        )

@@ -1,0 +1,122 @@
+"""Takes the text of times apart, a column at a time."""
+
+import polars as pl
+
+from mcs_hybrid.traces.numbers import tidy
+from mcs_hybrid.traces.spellings import offset_seconds
+
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
+# Receivers without a lock report 1970, or 6 January 1980, when GPS time began.
+EARLIEST, LATEST = 4_018 * DAY, 47_482 * DAY
+YEARS = "1981 to 2099"
+UNITS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
+
+_STAMP = (
+    r"(?i)^(?<date>.*?\d[.日]?)(?:(?:T|_|,?\s+(?:at\s+|-\s+)?)"
+    r"(?<hour>\d\d?):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d|60)(?:[.,](?<fraction>\d+))?)?"
+    r"\s*(?:(?<half>[ap])\.?m\.?)?\s*(?<zone>[-+\u2212a-z].*)?)?$"
+)
+_COMPACT = r"^((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)((?:\.\d+)?(?:Z|[-+]\d+)?)$"
+
+
+def split_iso(text: pl.Series) -> pl.DataFrame:
+    """`micros` and `local` of the usual YYYY-MM-DD HH:MM:SS.fff+ZZ; `micros` is null for others.
+
+    polars is six times quicker at a fixed width than with a fraction or an offset, so those are
+    cut off and read apart.
+    """
+    stamp = pl.col("stamp")
+    form = "%Y-%m-%dT%H:%M:%S" if text.head(1).str.contains("T").any() else "%Y-%m-%d %H:%M:%S"
+    whole = stamp.str.head(19).str.to_datetime(form, time_unit="us", strict=False, cache=False)
+    # polars also takes unpadded fields, with which the cut would fall in the wrong place.
+    whole = pl.when(stamp.str.slice(16, 1) == ":").then(whole.to_physical())
+    rest = stamp.str.slice(19)
+    parts = (
+        text.to_frame("stamp")
+        .lazy()
+        .select(whole=whole, rest=rest, zone=rest.str.strip_chars_start(".0123456789"))
+        .with_columns(rest=pl.col("rest").str.strip_suffix(pl.col("zone")))
+        .select("whole", "zone", fraction=_fraction(pl.col("rest")))
+        .collect()
+    )
+    zone = parts["zone"]
+    micros = parts["whole"] + parts["fraction"] - _offsets(zone)
+    return pl.DataFrame({"micros": micros, "local": (zone == "").fill_null(False)})
+
+
+def split_any(text: pl.Series) -> pl.DataFrame:
+    """The `date` as text, the `micros` to add to its midnight, and whether they are `local`."""
+    spelled = tidy(text).str.replace(_COMPACT, "${1} ${2}:${3}:${4}${5}")
+    parts = spelled.to_frame("stamp").lazy().select(pl.col("stamp").str.extract_groups(_STAMP))
+    hour, minute, second = (
+        pl.col(part).fill_null("0").cast(pl.Int64, strict=False)
+        for part in ("hour", "minute", "second")
+    )
+    afternoon = (pl.col("half").str.to_lowercase() == "p").cast(pl.Int64)
+    hour = (
+        pl.when(pl.col("half").is_null())
+        .then(pl.when((hour < 24) | ((hour == 24) & (minute + second == 0))).then(hour))
+        .when(hour <= 12)
+        .then(hour % 12 + 12 * afternoon)
+    )
+    fraction = pl.col("fraction").fill_null("").str.head(6).str.pad_end(6, "0")
+    clock = (hour * 3600 + minute * 60 + second) * SECOND + fraction.cast(pl.Int64, strict=False)
+    rows = parts.unnest("stamp").select("date", pl.col("zone").fill_null(""), clock=clock).collect()
+    micros = rows["clock"] - _offsets(rows["zone"])
+    return pl.DataFrame({"date": rows["date"], "micros": micros, "local": rows["zone"] == ""})
+
+
+def split_epochs(values: pl.Series) -> pl.DataFrame:
+    """`micros` of numbers counted from 1970, and the `unit` (in nanoseconds) that their size shows.
+
+    Both are null for a number that is outside the years EARLIEST to LATEST in every unit.
+    """
+    numbers = values.cast(pl.Int64, strict=False) if values.dtype == pl.String else values
+    if numbers.null_count() > values.null_count():
+        numbers = tidy(values).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        # 1.21E+09 is what a spreadsheet leaves of a time: its last digits are gone.
+        numbers = numbers.set(values.str.contains(r"^\s*\d[.,]?\d{0,7}[eE]").fill_null(True), None)
+    whole = numbers.dtype.is_integer()
+    number = pl.col("number").cast(pl.Int64 if whole else pl.Float64, strict=False)
+    unit = micros = pl.lit(None, pl.Int64)
+    frame = numbers.to_frame("number")
+    least, most = frame.select(least=number.min(), most=number.max()).row(0)
+    for nanos in UNITS.values():
+        low, high = EARLIEST * 1000 // nanos, LATEST * 1000 // nanos
+        if least is None or most < low or least >= high:
+            continue
+        if whole:
+            scaled = number * (nanos // 1000) if nanos > 1 else number // 1000
+        else:
+            scaled = (number * (nanos / 1000)).round().cast(pl.Int64, strict=False)
+        fits = number.is_between(low, high, closed="left")
+        unit = pl.when(fits).then(pl.lit(nanos, pl.Int64)).otherwise(unit)
+        micros = pl.when(fits).then(scaled).otherwise(micros)
+    return frame.lazy().with_columns(micros=micros, unit=unit).drop("number").collect()
+
+
+def join_date_and_time(date: pl.Series, time: pl.Series) -> pl.Series:
+    """One text from two columns. A time that has its own date keeps it."""
+    # A spreadsheet's dates come with a midnight, and its times with a day in 1899.
+    day = pl.col("date").str.strip_chars().str.replace(r"[ T]00:00:00(\.0*)?$", "")
+    clock = pl.col("time").str.strip_chars().str.replace(r"^1899-12-3\d[ T]", "")
+    alone = clock.str.contains(r"^(\d\d?:\d\d|\d{6}$)")
+    joined = pl.when(alone).then(day + " " + clock).otherwise(clock)
+    return pl.LazyFrame({"date": date, "time": time}).select(joined).collect().to_series()
+
+
+def _fraction(text: pl.Expr) -> pl.Expr:
+    """Microseconds of ".5" or of nothing; null for anything else."""
+    micros = (text.str.head(7).cast(pl.Float64, strict=False) * SECOND).round().cast(pl.Int64)
+    return pl.when(text == "").then(0).when(text.str.starts_with(".")).then(micros)
+
+
+def _offsets(zones: pl.Series) -> pl.Series:
+    """The microseconds by which each zone is ahead of UTC: 0 for none, null for nonsense."""
+    same = len(zones) and not zones.null_count() and (zones == zones[0]).all()
+    names = [zones[0]] if same else zones.drop_nulls().unique().to_list()
+    seconds = pl.Series([offset_seconds(name) if name else 0 for name in names], dtype=pl.Int64)
+    if same:
+        return seconds * SECOND
+    return zones.replace_strict(pl.Series(names, dtype=pl.String), seconds * SECOND, default=None)

@@ -1,0 +1,193 @@
+"""Turns columns of times into instants, settling what only the whole column can show."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from mcs_hybrid.errors import InputError, unknown
+from mcs_hybrid.traces import stamps
+from mcs_hybrid.traces.layout import as_text
+from mcs_hybrid.traces.messages import count, excerpt
+from mcs_hybrid.traces.spellings import ORDERS, readings
+from mcs_hybrid.traces.stamps import DAY, EARLIEST, LATEST, SECOND, UNITS
+
+logger = logging.getLogger(__name__)
+
+TWICE, NEVER = "happens twice", "never happens"
+_MINUTE = 60 * SECOND
+
+
+class Clock:
+    """Reads times in two steps: `parse` each batch, then `resolve` each once all have been seen.
+
+    Between the two, a time is `micros`, whether it is `local`, and, while the order of its day and
+    month is open, the number of its `date`.
+    """
+
+    def __init__(self, date_order: str | None) -> None:
+        if date_order is not None and date_order.lower() not in ORDERS:
+            raise unknown("--date-order", date_order, ORDERS)
+        self.changes: Counter[str] = Counter()  # Local times that fell in a change of the clocks.
+        self._given = date_order and date_order.lower()
+        self._open: dict[str, tuple[int, dict[str, int]]] = {}
+        self._against: dict[str, str] = {}
+        self._examples: dict[tuple[str, str], str] = {}
+        self._units: dict[int, tuple[int, str]] = {}
+
+    def parse(
+        self, values: pl.Series, files: pl.Series, where: Callable[[int], str]
+    ) -> pl.DataFrame:
+        """`micros` is null where a value isn't a time. Each file's epochs must be in one unit."""
+        times = self._parse(values, files, where)
+        plausible = pl.col("micros").is_between(EARLIEST, LATEST, closed="left")
+        if "date" in times.columns:
+            plausible |= pl.col("date").is_not_null()
+        return times.with_columns(micros=pl.when(plausible).then("micros"))
+
+    def resolve(self, times: pl.DataFrame, zone: str) -> pl.Series:
+        """Microseconds since 1970 of what `parse` returned, local times being in `zone`."""
+        micros = times["micros"]
+        if "date" in times.columns:
+            order = self._order()
+            midnights = pl.Series([days[order] * DAY for _, days in self._open.values()])
+            micros += midnights.gather(times["date"]).fill_null(0)
+        local = times["local"].arg_true()
+        if len(local) == len(micros):
+            return self._to_utc(micros, zone)
+        return micros.scatter(local, self._to_utc(micros[local], zone)) if len(local) else micros
+
+    def announce(self, zone: str) -> None:
+        """Say what became of times that a change of the clocks left in doubt."""
+        rules = {TWICE: "the first was taken", NEVER: "read with the offset before the change"}
+        for kind, number in (+self.changes).items():
+            rows = count(number, "row")
+            logger.warning("%s with a local time that %s in %s: %s.", rows, kind, zone, rules[kind])
+
+    def _parse(
+        self, values: pl.Series, files: pl.Series, where: Callable[[int], str]
+    ) -> pl.DataFrame:
+        if isinstance(values.dtype, pl.Datetime | pl.Date):
+            times = values.cast(pl.Datetime) if values.dtype == pl.Date else values
+            local = getattr(values.dtype, "time_zone", None) is None
+            return times.dt.epoch("us").to_frame("micros").with_columns(local=local)
+        values = values if values.dtype.is_numeric() else as_text(values)
+        if values.dtype == pl.String and values.head(20).str.contains(r"^\d{4}-").any():
+            times = stamps.split_iso(values)
+        else:
+            times = self._epochs(values, files, where)
+        left = (times["micros"].is_null() & values.is_not_null()).arg_true()
+        if left.is_empty():
+            return times
+        text = as_text(values[left])
+        rest = self._spelled(text, lambda row: where(left[row]))
+        numbers = (rest["micros"].is_null() & text.str.contains(r"^\s*\d{9}")).arg_true()
+        if len(numbers) and values.dtype == pl.String:
+            at = left[numbers]
+            epochs = self._epochs(values[at], files[at], lambda row: where(at[row]))
+            rest = _scatter(rest, numbers, epochs)
+        return _scatter(times, left, rest)
+
+    def _epochs(
+        self, values: pl.Series, files: pl.Series, where: Callable[[int], str]
+    ) -> pl.DataFrame:
+        times = stamps.split_epochs(values)
+        rows = times.select("unit", file=files).with_row_index().drop_nulls()
+        changed = pl.any_horizontal(pl.col("unit", "file").ne_missing(pl.col("unit", "file").shift()))
+        for row, unit, file in rows.filter(changed).iter_rows():
+            known, first = self._units.setdefault(file, (unit, where(row)))
+            if unit != known:
+                names = {nanos: name for name, nanos in UNITS.items()}
+                raise InputError(
+                    f"{where(row)}: the time {excerpt(values[row])} is in {names[unit]}, but that "
+                    f"of {first} is in {names[known]}. Put the whole column in one unit."
+                )
+        return times.select("micros", local=False)
+
+    def _spelled(self, text: pl.Series, where: Callable[[int], str]) -> pl.DataFrame:
+        parts = stamps.split_any(text)
+        firsts = parts.with_row_index().drop_nulls().unique("date", keep="first", maintain_order=True)
+        midnights, numbers = {}, {}
+        for row, date in firsts.select("index", "date").iter_rows():
+            days = {o: day for o, day in readings(date).items() if EARLIEST <= day * DAY < LATEST}
+            if self._given:
+                days = dict.fromkeys(ORDERS, days[self._given]) if self._given in days else {}
+            if len(days) == len(ORDERS) and len(set(days.values())) == 1:
+                midnights[date] = days["ymd"] * DAY
+            elif days:
+                if date not in self._open:
+                    self._note(date, days, f"{where(row)} ({excerpt(date)})")
+                midnights[date], numbers[date] = 0, self._open[date][0]
+        times = parts.select(pl.col("micros") + _lookup(midnights, pl.Int64), "local")
+        return times.hstack(parts.select(_lookup(numbers, pl.UInt32))) if numbers else times
+
+    def _note(self, date: str, days: dict[str, int], example: str) -> None:
+        """Keep the first evidence against each order, and of each pair of orders differing."""
+        self._open[date] = len(self._open), days
+        for order in ORDERS:
+            if order not in days:
+                self._against.setdefault(order, example)
+            for other in days:
+                if order in days and days[order] != days[other]:
+                    self._examples.setdefault((order, other), example)
+
+    def _order(self) -> str:
+        possible = [order for order in ORDERS if order not in self._against]
+        if not possible:
+            raise InputError(
+                f"The dates aren't in one order: {self._against['dmy']} can't be day first, and "
+                f"{self._against['mdy']} can't be month first. Give --date-order dmy or mdy to "
+                "drop the others, or write dates as YYYY-MM-DD."
+            )
+        for other in possible[1:]:
+            if example := self._examples.get((possible[0], other)):
+                words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+                choices = " or ".join(f"--date-order {o} ({words[o]})" for o in possible)
+                raise InputError(
+                    f"The date at {example} is ambiguous, and no other settles it. Give {choices}."
+                )
+        return possible[0]
+
+    def _to_utc(self, micros: pl.Series, zone: str) -> pl.Series:
+        walls = micros.cast(pl.Datetime("us"))
+        utc = walls.dt.replace_time_zone(zone, ambiguous="null", non_existent="null").to_physical()
+        odd = (utc.is_null() & micros.is_not_null()).arg_true()
+        if odd.is_empty():
+            return utc
+        minutes, offsets = micros[odd] // _MINUTE, {}
+        for minute, rows in minutes.rename("minute").value_counts().iter_rows():
+            wall = datetime(1970, 1, 1) + timedelta(minutes=minute)
+            before, after = (ZoneInfo(zone).utcoffset(wall.replace(fold=fold)) for fold in (0, 1))
+            assert before is not None and after is not None
+            self.changes[TWICE if before > after else NEVER] += rows
+            offsets[minute] = before // timedelta(microseconds=1)
+        return utc.scatter(odd, micros[odd] - minutes.replace_strict(offsets))
+
+
+def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
+    """Microseconds since 1970 of one time, spelled as in a table. Without an offset it is local."""
+    clock = Clock(date_order)
+    times = clock.parse(pl.Series([excerpt(text)]), pl.Series([0]), lambda _: "the time given")
+    if times["micros"].null_count():
+        raise InputError(
+            f"'{excerpt(text)}' isn't a time from {stamps.YEARS}. Write it as 2024-05-24T08:00, "
+            "with an offset such as +02:00 if it isn't local."
+        )
+    micros = int(clock.resolve(times, zone).item())
+    clock.announce(zone)
+    return micros
+
+
+def _lookup(table: dict[str, int], dtype: type[pl.DataType]) -> pl.Expr:
+    keys, values = pl.Series(list(table), dtype=pl.String), pl.Series(list(table.values()), dtype=dtype)
+    return pl.col("date").replace_strict(keys, values, default=None, return_dtype=dtype)
+
+
+def _scatter(times: pl.DataFrame, rows: pl.Series, patch: pl.DataFrame) -> pl.DataFrame:
+    """`times`, with these rows taken from `patch`."""
+    return times.with_columns(
+        times.get_column(new.name, default=new.clear(len(times))).scatter(rows, new) for new in patch
+    )
