@@ -1,0 +1,65 @@
+from typing import Self, final
+
+from mcs_hybrid.arrays import Bools, Floats, Ints
+
+__all__ = [
+    "Candidates",
+    "Chain",
+    "Forecast",
+    "Present",
+    "Tasks",
+    "__version__",
+    "lookahead",
+    "undominated",
+]
+
+__version__: str
+
+@final
+class Candidates:
+    def __new__(cls, probabilities: Floats, values: Floats | None, costs: Ints | None) -> Self: ...
+    def select(self, budget: int, substitute: bool) -> tuple[list[int], float]: ...
+
+@final
+class Chain:
+    def __new__(cls, places: int, starts: Ints, targets: Ints, weights: Floats) -> Self: ...
+
+@final
+class Tasks:
+    def __new__(
+        cls,
+        first_slot: Ints,
+        last_slot: Ints,
+        value: Floats,
+        places: int,
+        spot_cell: Ints,
+        spot_share: Floats,
+        spot_starts: Ints,
+        spot_tasks: Ints,
+    ) -> Self: ...
+
+@final
+class Present:
+    def __new__(
+        cls,
+        *,
+        slot: int,
+        period: int,
+        budget: int,
+        states: Ints,
+        costs: Ints,
+        asks_left: Ints,
+        open: Bools,
+        due: Ints,
+        serves: Bools,
+    ) -> Self: ...
+
+@final
+class Forecast:
+    def __new__(cls, chain: Chain, tasks: Tasks) -> Self: ...
+    def plan(self, present: Present, substitute: bool) -> list[tuple[int, int]]: ...
+
+def lookahead(
+    chain: Chain, tasks: Tasks, present: Present, *, futures: int, seed: int
+) -> list[int]: ...
+def undominated(serves: Bools, costs: Ints) -> list[int]: ...

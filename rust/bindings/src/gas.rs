@@ -1,0 +1,75 @@
+//! GAS, on an array or on a forecast.
+
+use std::sync::Arc;
+
+use mcs_core::gas;
+use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::call::detached;
+use crate::model::{Chain, Floats, Ints, Present, Tasks};
+
+/// The rows of a candidates-by-tasks array, checked and ready to choose from.
+#[pyclass(frozen, module = "mcs_hybrid._core")]
+pub struct Candidates(gas::Candidates);
+
+#[pymethods]
+impl Candidates {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        probabilities: PyReadonlyArray2<f64>,
+        values: Option<Floats>,
+        costs: Option<Ints>,
+    ) -> PyResult<Self> {
+        if !probabilities.is_c_contiguous() {
+            return Err(PyValueError::new_err("probabilities must be in row-major order"));
+        }
+        let (chances, shape) = (probabilities.as_slice()?, probabilities.shape());
+        let shape = [shape[0], shape[1]];
+        let values = values.as_ref().map(Floats::as_slice).transpose()?;
+        let costs = costs.as_ref().map(Ints::as_slice).transpose()?;
+        detached(py, |work| gas::Candidates::from_dense(chances, shape, values, costs, work))
+            .map(Self)
+    }
+
+    /// The chosen rows and their value.
+    fn select(&self, py: Python<'_>, budget: i64, substitute: bool) -> PyResult<(Vec<usize>, f64)> {
+        let (chosen, value) = detached(py, |work| self.0.choose(budget, None, substitute, work))?;
+        Ok((chosen.into_iter().map(|(_, row)| row).collect(), value))
+    }
+}
+
+/// Forecasts for one campaign, kept from slot to slot.
+#[pyclass(module = "mcs_hybrid._core")]
+pub struct Forecast(mcs_core::Forecast);
+
+#[pymethods]
+impl Forecast {
+    #[new]
+    fn new(chain: &Chain, tasks: &Tasks) -> Self {
+        Self(mcs_core::Forecast::new(Arc::clone(&chain.0), Arc::clone(&tasks.0)))
+    }
+
+    /// GAS's (slot, user) pairs from the present slot on.
+    fn plan(
+        &mut self,
+        py: Python<'_>,
+        present: &Present,
+        substitute: bool,
+    ) -> PyResult<Vec<(usize, usize)>> {
+        detached(py, |work| self.0.plan(&present.0, substitute, work))
+    }
+}
+
+/// One task's product of complements after these (adding, chance) changes, and the same without
+/// one reading of chance `without`. For checking the cache against its definition.
+#[pyfunction]
+pub fn trace_misses(changes: Vec<(bool, f64)>, without: f64) -> (f64, f64) {
+    let mut misses = gas::Misses::new(1);
+    for (adding, chance) in changes {
+        if adding { misses.add(0, chance) } else { misses.remove(0, chance) }
+    }
+    (misses.miss(0), misses.miss_without(0, without))
+}

@@ -1,0 +1,129 @@
+//! Finds the block structure of a plain candidates-by-tasks array.
+
+use std::hash::{Hash, Hasher};
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Block, Candidates, Offers};
+use crate::error::{require, require_costs, require_values};
+use crate::kernels::{mark_nonzero, ones};
+use crate::{Error, Result, Work};
+
+const MAX_BLOCKS: usize = 256;
+const MIN_BLOCK_ROWS: usize = 16;
+const ROWS_A_JOB: usize = 128;
+
+impl Candidates {
+    /// Candidates from a row-major array of `rows` by `tasks` chances. A row's user is its index.
+    ///
+    /// # Errors
+    /// If a chance, value or cost is out of range, lengths disagree, or on an interrupt.
+    pub fn from_dense(
+        chances: &[f64],
+        [rows, tasks]: [usize; 2],
+        values: Option<&[f64]>,
+        costs: Option<&[i64]>,
+        work: &Work,
+    ) -> Result<Self> {
+        require(rows.checked_mul(tasks) == Some(chances.len()), "the shape doesn't fit")?;
+        require(chances.len() < u32::MAX as usize, "there are too many probabilities")?;
+        require(values.is_none_or(|v| v.len() == tasks), "values needs one entry for each column")?;
+        require(costs.is_none_or(|c| c.len() == rows), "costs needs one entry for each row")?;
+        require_values(values.unwrap_or_default())?;
+        require_costs(costs.unwrap_or_default())?;
+        if chances.is_empty() {
+            return Ok(Self::new(Vec::new(), Vec::new()));
+        }
+
+        let parallel = chances.len() > 1 << 18;
+        let words = tasks.div_ceil(64);
+        let mut nonzero = vec![0; rows * words];
+        let jobs = chances.chunks(ROWS_A_JOB * tasks).zip(nonzero.chunks_mut(ROWS_A_JOB * words));
+        work.each(parallel, jobs, |(chances, nonzero)| {
+            for (row, bits) in chances.chunks(tasks).zip(nonzero.chunks_mut(words)) {
+                mark_nonzero(row, bits);
+            }
+        })?;
+        let runs = runs(&nonzero, words);
+        let blocks =
+            work.map(parallel, runs.len(), |run| block(chances, tasks, costs, &runs[run]))?;
+        let values = values.map_or_else(|| vec![1.0; tasks], <[f64]>::to_vec);
+        Ok(Self::new(blocks.into_iter().collect::<Result<_>>()?, values))
+    }
+}
+
+/// Consecutive rows, and the columns that any of them uses.
+struct Run {
+    rows: Range<usize>,
+    used: Vec<u64>,
+}
+
+/// Cuts the rows where new columns would pad the run so far with more zeros than a cut costs.
+fn runs(nonzero: &[u64], words: usize) -> Vec<Run> {
+    let shortest = MIN_BLOCK_ROWS.max(nonzero.len() / words / MAX_BLOCKS);
+    let mut runs = Vec::new();
+    let mut run = Run { rows: 0..0, used: vec![0; words] };
+    for (row, bits) in nonzero.chunks(words).enumerate() {
+        let new: u32 = bits.iter().zip(&run.used).map(|(b, used)| (b & !used).count_ones()).sum();
+        if new > 0 && run.rows.len() >= shortest {
+            let width: u32 = run.used.iter().map(|used| used.count_ones()).sum();
+            if new as usize * run.rows.len() > 4 * (width as usize + 16) {
+                runs.push(std::mem::replace(
+                    &mut run,
+                    Run { rows: row..row, used: vec![0; words] },
+                ));
+            }
+        }
+        run.rows.end += 1;
+        run.used.iter_mut().zip(bits).for_each(|(used, bits)| *used |= bits);
+    }
+    runs.push(run);
+    runs
+}
+
+fn block(chances: &[f64], width: usize, costs: Option<&[i64]>, run: &Run) -> Result<Block> {
+    let tasks: Vec<u32> = ones(&run.used).map(|task| task as u32).collect();
+    let row = |index: usize| Row { all: &chances[index * width..][..width], tasks: &tasks };
+    let users = run.rows.clone().map(|index| (index, costs.map_or(1, |c| c[index]), row(index)));
+    let offers = Arc::new(Offers::group(users));
+    let firsts: Vec<usize> = offers.first_users().collect();
+    for &index in &firsts {
+        let wrong = row(index).chances().zip(&tasks).find(|(p, _)| !(0.0..=1.0).contains(p));
+        if let Some((chance, task)) = wrong {
+            return Err(Error::Invalid(format!(
+                "probabilities must be from 0 to 1, but row {index}, column {task} is {chance}"
+            )));
+        }
+    }
+    Ok(Block::new(tasks.clone(), offers, |offer, out| {
+        out.iter_mut().zip(row(firsts[offer]).chances()).for_each(|(out, chance)| *out = chance);
+    }))
+}
+
+/// A row's entries in a run's columns, compared bit for bit.
+struct Row<'a> {
+    all: &'a [f64],
+    tasks: &'a [u32],
+}
+
+impl Row<'_> {
+    fn chances(&self) -> impl Iterator<Item = f64> {
+        self.tasks.iter().map(|&task| self.all[task as usize])
+    }
+}
+
+impl Hash for Row<'_> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u64(
+            self.chances().fold(0, |sum: u64, p| sum.rotate_left(7).wrapping_add(p.to_bits())),
+        );
+    }
+}
+
+impl PartialEq for Row<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.chances().map(f64::to_bits).eq(other.chances().map(f64::to_bits))
+    }
+}
+
+impl Eq for Row<'_> {}

@@ -1,0 +1,78 @@
+//! Greedy adding and substitution (Chen, Liu, Sun and Jiao, 2019).
+//!
+//! The value of a set `C` of candidates is `sum_i value_i * (1 - prod_{c in C} (1 - p_ic))`. Each
+//! round adds the candidate with the largest gain per cost, then makes the best single exchange
+//! if it raises the value. Bounds skip only what can't win, so the picks are those of the
+//! definition.
+
+mod adding;
+mod block;
+mod dense;
+mod misses;
+mod plan;
+mod substitution;
+
+pub(crate) use block::{Block, Offers};
+pub use misses::Misses;
+
+use crate::{Lists, Result, Work};
+use plan::Plan;
+use substitution::{Exchanges, Price};
+
+/// Gains within this fraction of the best are tied, and the earliest candidate wins.
+const TIE: f64 = 1e-12;
+/// An exchange must raise the value by more than this fraction of the largest task value.
+const IMPROVEMENT: f64 = 1e-9;
+
+/// Candidates, in blocks that each touch few tasks.
+pub struct Candidates {
+    blocks: Vec<Block>,
+    values: Vec<f64>,
+    /// For each task, the blocks that touch it.
+    touching: Lists,
+}
+
+impl Candidates {
+    pub(crate) fn new(blocks: Vec<Block>, values: Vec<f64>) -> Self {
+        let pairs =
+            blocks.iter().zip(0..).flat_map(|(b, index)| b.tasks.iter().map(move |&t| (t, index)));
+        Self { touching: Lists::group(values.len(), pairs), blocks, values }
+    }
+
+    /// The chosen (block, user) pairs, in order of entry, and their value. `caps` limits how
+    /// often each user is chosen.
+    ///
+    /// # Errors
+    /// On an interrupt.
+    pub fn choose(
+        &self,
+        budget: i64,
+        caps: Option<&[i64]>,
+        substitute: bool,
+        work: &Work,
+    ) -> Result<(Vec<(usize, usize)>, f64)> {
+        let mut plan = Plan::new(self, budget, caps);
+        let mut exchanges = Exchanges::new(self);
+        let lone = plan.best_alone();
+        loop {
+            work.check()?;
+            if let Some(pick) = plan.best_addition() {
+                plan.add(pick);
+                // While money can still buy additions, trading up would undo gain per cost.
+                if substitute {
+                    exchanges.make_best(&mut plan, Price::NoDearer, work)?;
+                }
+            } else if !(substitute && exchanges.make_best(&mut plan, Price::Dearer, work)?) {
+                break;
+            }
+        }
+        // Cheap picks can crowd out one dear candidate that is worth more than all of them.
+        let value = plan.value();
+        Ok(match lone {
+            Some((pick, worth)) if worth > value * (1.0 + IMPROVEMENT) => {
+                (vec![pick.name()], worth)
+            }
+            _ => (plan.chosen.iter().map(|pick| pick.name()).collect(), value),
+        })
+    }
+}

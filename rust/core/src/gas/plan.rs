@@ -1,0 +1,174 @@
+//! The chosen set, and upper bounds on what each row would add to it.
+
+use super::{Block, Candidates, Misses};
+use crate::kernels::dot;
+
+/// One candidate. Ties go to the least, which is the earliest block and then the lowest user.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Pick {
+    pub block: usize,
+    pub user: u32,
+    pub row: usize,
+}
+
+impl Pick {
+    pub fn name(self) -> (usize, usize) {
+        (self.block, self.user as usize)
+    }
+}
+
+/// What is known of one block's gains. Adding only lowers gains, so an old gain stays a bound.
+pub struct Gains {
+    /// Counts the changes to this block's tasks.
+    pub version: u32,
+    /// An upper bound on each row's gain, exact where `exact_at` is the `version`.
+    pub bound: Vec<f64>,
+    exact_at: Vec<u32>,
+    /// Upper bounds on the largest gain, and the largest gain per cost that can be added.
+    pub top: f64,
+    pub top_per_cost: f64,
+    /// The block's columns of [`Plan::wanted`], as of version `gathered_at`.
+    wanted: Vec<f64>,
+    gathered_at: u32,
+    /// How many of each row's users are chosen.
+    taken: Vec<u32>,
+}
+
+pub struct Plan<'a> {
+    pub blocks: &'a [Block],
+    pub candidates: &'a Candidates,
+    pub chosen: Vec<Pick>,
+    pub money: i64,
+    pub asks_left: Option<Vec<i64>>,
+    pub misses: Misses,
+    /// Each task's value times its chance of being missed.
+    pub wanted: Vec<f64>,
+    pub gains: Vec<Gains>,
+    changes: u32,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(candidates: &'a Candidates, budget: i64, caps: Option<&[i64]>) -> Self {
+        let gains = |block: &Block| {
+            let mut wanted = Vec::new();
+            block.gather(&candidates.values, &mut wanted);
+            let bound: Vec<f64> =
+                (0..block.rows()).map(|row| dot(block.row(row), &wanted)).collect();
+            let per_cost = bound.iter().zip(&block.offers.per_cost).map(|(gain, per)| gain * per);
+            Gains {
+                version: 0,
+                exact_at: vec![0; bound.len()],
+                top: bound.iter().copied().fold(0.0, f64::max),
+                top_per_cost: per_cost.fold(0.0, f64::max),
+                wanted,
+                gathered_at: 0,
+                taken: vec![0; bound.len()],
+                bound,
+            }
+        };
+        Self {
+            blocks: &candidates.blocks,
+            candidates,
+            chosen: Vec::new(),
+            money: budget,
+            asks_left: caps.map(<[i64]>::to_vec),
+            misses: Misses::new(candidates.values.len()),
+            wanted: candidates.values.clone(),
+            gains: candidates.blocks.iter().map(gains).collect(),
+            changes: 0,
+        }
+    }
+
+    pub fn value(&self) -> f64 {
+        let values = self.candidates.values.iter().enumerate();
+        values.fold(0.0, |sum, (task, value)| sum + value * (1.0 - self.misses.miss(task)))
+    }
+
+    pub fn cost(&self, pick: Pick) -> i64 {
+        self.blocks[pick.block].offers.cost[pick.row]
+    }
+
+    /// A row's exact gain.
+    #[inline]
+    pub fn gain(&mut self, block: usize, row: usize) -> f64 {
+        let gains = &mut self.gains[block];
+        if gains.exact_at[row] != gains.version {
+            if gains.gathered_at != gains.version {
+                self.blocks[block].gather(&self.wanted, &mut gains.wanted);
+                gains.gathered_at = gains.version;
+            }
+            gains.bound[row] = dot(self.blocks[block].row(row), &gains.wanted);
+            gains.exact_at[row] = gains.version;
+        }
+        gains.bound[row]
+    }
+
+    /// The row's lowest user who isn't chosen and may be asked, once `leaving` has left.
+    #[inline]
+    pub fn available(&self, block: usize, row: usize, leaving: Option<Pick>) -> Option<Pick> {
+        let users = &self.blocks[block].offers.users[row];
+        let taken = self.gains[block].taken[row] as usize;
+        if taken == users.len() {
+            return None;
+        }
+        let may_ask = |user: u32| {
+            self.asks_left.as_ref().is_none_or(|asks| asks[user as usize] > 0)
+                || leaving.is_some_and(|pick| pick.user == user)
+        };
+        let mut picks = users.iter().map(|&user| Pick { block, user, row });
+        picks.find(|pick| may_ask(pick.user) && (taken == 0 || !self.chosen.contains(pick)))
+    }
+
+    pub fn add(&mut self, pick: Pick) {
+        self.chosen.push(pick);
+        self.gains[pick.block].taken[pick.row] += 1;
+        self.enter(pick, 1, Misses::add);
+    }
+
+    /// Replaces `chosen[index]`. Returns the most that any gain in each block can have risen.
+    pub fn exchange(&mut self, index: usize, incoming: Pick) -> Vec<f64> {
+        let outgoing = self.chosen.remove(index);
+        let tasks = &self.blocks[outgoing.block].tasks;
+        let before: Vec<f64> = tasks.iter().map(|&task| self.wanted[task as usize]).collect();
+        self.gains[outgoing.block].taken[outgoing.row] -= 1;
+        self.enter(outgoing, -1, Misses::remove);
+        self.add(incoming);
+
+        let mut rises = vec![0.0; self.blocks.len()];
+        for (&task, before) in tasks.iter().zip(before) {
+            let rise = self.wanted[task as usize] - before;
+            if rise > 0.0 {
+                for &block in &self.candidates.touching[task as usize] {
+                    rises[block as usize] += rise * self.blocks[block as usize].peak_of(task);
+                }
+            }
+        }
+        // More rows may be on offer now: the outgoing one, or any if money or an ask came free.
+        let freed = self.asks_left.is_some() || self.cost(outgoing) > self.cost(incoming);
+        for (block, (gains, &rise)) in self.gains.iter_mut().zip(&rises).enumerate() {
+            if rise > 0.0 {
+                gains.bound.iter_mut().for_each(|bound| *bound += rise);
+                gains.top += rise;
+            }
+            if rise > 0.0 || freed || block == outgoing.block {
+                gains.top_per_cost = f64::INFINITY;
+            }
+        }
+        rises
+    }
+
+    fn enter(&mut self, pick: Pick, sign: i64, apply: impl Fn(&mut Misses, usize, f64)) {
+        self.money -= sign * self.cost(pick);
+        if let Some(asks) = &mut self.asks_left {
+            asks[pick.user as usize] -= sign;
+        }
+        self.changes += 1;
+        for (task, chance) in self.blocks[pick.block].entries(pick.row) {
+            apply(&mut self.misses, task, chance);
+            self.wanted[task] = self.candidates.values[task] * self.misses.miss(task);
+            for &block in &self.candidates.touching[task] {
+                self.gains[block as usize].version = self.changes;
+            }
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Deciding the present slot from sampled futures.
+//!
+//! Each future is solved as budgeted maximum coverage, present readings included. The readings
+//! that most futures want form a first decision. It is then changed one reading at a time, each
+//! change judged by the mean value of the futures after they are repaired around it.
+
+mod cover;
+mod decision;
+mod dominance;
+mod sampling;
+mod search;
+
+pub use dominance::undominated;
+
+use crate::error::require;
+use crate::random::Random;
+use crate::{Chain, Present, Result, Tasks, Work};
+use cover::Cover;
+use decision::Decision;
+use sampling::Sampler;
+use search::Search;
+
+pub(crate) struct Tuning {
+    price: f64,
+    sweeps: usize,
+    resweeps: usize,
+    tries: usize,
+    wait: f64,
+    last: f64,
+    free: bool,
+    passes: usize,
+    z: f64,
+    vote: f64,
+}
+pub(crate) static T: std::sync::LazyLock<Tuning> = std::sync::LazyLock::new(|| {
+    let e = |k: &str, d: f64| std::env::var(k).ok().and_then(|v| v.parse().ok()).unwrap_or(d);
+    Tuning {
+        price: e("PRICE", 0.5),
+        sweeps: e("SWEEPS", 6.0) as usize,
+        resweeps: e("RESWEEPS", 2.0) as usize,
+        tries: e("TRIES", 60.0) as usize,
+        wait: e("WAIT", 0.05),
+        last: e("LAST", 0.0),
+        free: e("FREE", 0.0) > 0.0,
+        passes: e("PASSES", 2.0) as usize,
+        z: e("Z", 2.5),
+        vote: e("VOTE", 0.5),
+    }
+});
+
+/// The largest task value, once values are made whole numbers.
+const FULL_VALUE: f64 = (1_u64 << 30) as f64;
+
+/// The users to recruit now.
+///
+/// # Errors
+/// If `present` doesn't fit the chain and tasks, a limit is passed, or on an interrupt.
+pub fn decide(
+    chain: &Chain,
+    tasks: &Tasks,
+    present: &Present,
+    futures: usize,
+    seed: u64,
+    work: &Work,
+) -> Result<Vec<usize>> {
+    present.check(chain, tasks)?;
+    require((1..=1 << 16).contains(&futures), "futures must be from 1 to 65536")?;
+    let sampler = Sampler::new(chain, tasks, present, work)?;
+    if sampler.now.len() == 0 {
+        return Ok(Vec::new());
+    }
+    let largest = tasks.value.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    let values: Vec<i64> =
+        tasks.value.iter().map(|v| (v / largest * FULL_VALUE).ceil() as i64).collect();
+    let mut futures = work.map(true, futures, |stream| {
+        let mut random = Random::new(seed, stream);
+        let cover =
+            Cover::new(sampler.sample(&mut random), &values, present.budget, present.caps());
+        let mut search = Search::new(cover, random);
+        search.sweep(T.sweeps);
+        search.cover.commit();
+        search
+    })?;
+
+    let can_wait: Vec<bool> =
+        tasks.last_slot.iter().map(|&last| last > present.slot as i64).collect();
+    let mut decision =
+        Decision::new(Cover::new(sampler.now.clone(), &values, present.budget, None), can_wait);
+    if sampler.has_future() {
+        decision.start_from_votes(&futures);
+    } else if let Some(best) =
+        futures.iter().max_by_key(|search| (search.cover.value, search.cover.money))
+    {
+        decision.start_from(&best.cover);
+    }
+    decision.improve(&mut futures, work)?;
+    Ok(decision.users())
+}

@@ -1,0 +1,260 @@
+//! Local search for budgeted maximum coverage in one future.
+//!
+//! A move adds one reading and drops the weakest until the budget holds. Moves that change
+//! nothing in value are taken too: most improvements lie at the end of a few such steps.
+
+use std::collections::BinaryHeap;
+
+use super::T;
+use super::cover::Cover;
+use crate::Lists;
+use crate::random::Random;
+
+pub struct Search {
+    pub cover: Cover,
+    /// For each task, the readings that serve it.
+    serving: Lists,
+    /// What each reading would be worth per cost if nothing else were chosen.
+    best_rate: Vec<f32>,
+    /// What a unit of unspent money counts for while searching, where costs differ.
+    price: f64,
+    random: Random,
+    least_strength: f32,
+    /// The chosen readings that alone serve a task of the one being tried, and those tasks' value.
+    overlaps: Vec<(u32, i64)>,
+    queue: Vec<u32>,
+    queued: Vec<bool>,
+}
+
+impl Search {
+    /// Starts from the greedy choice.
+    pub fn new(cover: Cover, random: Random) -> Self {
+        let count = cover.readings.len();
+        let mut search = Self {
+            serving: cover.readings.serves.transposed(cover.tasks.len()),
+            best_rate: (0..count).map(|reading| cover.rate(reading, cover.gain(reading))).collect(),
+            price: 0.0,
+            random,
+            least_strength: 0.0,
+            overlaps: Vec::new(),
+            queue: Vec::new(),
+            queued: vec![false; count],
+            cover,
+        };
+        search.choose_greedily();
+        search
+    }
+
+    fn choose_greedily(&mut self) {
+        let cover = &mut self.cover;
+        // Positive floats sort as their bits do. Ties go to the earliest reading.
+        let key = |rate: f32, reading: usize| {
+            u64::from(rate.to_bits()) << 32 | u64::from(!(reading as u32))
+        };
+        let mut heap: BinaryHeap<u64> =
+            self.best_rate.iter().enumerate().map(|(r, &rate)| key(rate, r)).collect();
+        while let Some(top) = heap.pop() {
+            let reading = !(top as u32) as usize;
+            let gain = cover.gain(reading);
+            let now = key(cover.rate(reading, gain), reading);
+            if gain == 0 || cover.asks(reading) == 0 {
+            } else if now < top {
+                heap.push(now);
+            } else if cover.readings.cost[reading] <= cover.money {
+                cover.toggle(reading);
+            } else {
+                if self.price == 0.0 {
+                    self.price = T.price * gain as f64 / cover.readings.cost[reading] as f64;
+                }
+                if cover.money == 0 {
+                    break;
+                }
+            }
+        }
+    }
+
+    /// Tries every reading, `sweeps` times over.
+    pub fn sweep(&mut self, sweeps: usize) {
+        let mut best = self.mark();
+        let (first, end) = (self.cover.fixed(), self.cover.readings.len());
+        for _ in 0..sweeps {
+            let start = first + self.random.below(end - first);
+            for reading in (start..end).chain(first..start) {
+                if self.try_adding(reading) {
+                    self.note(&mut best);
+                }
+            }
+        }
+        self.cover.roll_back(best.1);
+    }
+
+    /// Makes the fixed readings those of `wanted`, then repairs the rest around the change.
+    pub fn impose(&mut self, wanted: &[bool], tries: usize) {
+        let begun = self.cover.journal.len();
+        for (reading, &wanted) in wanted.iter().enumerate() {
+            if self.cover.has(reading) != wanted {
+                self.cover.toggle(reading);
+                if self.cover.asks(reading) < 0
+                    && let Some(own) = self.weakest_of_user(reading)
+                {
+                    self.cover.toggle(own);
+                }
+            }
+        }
+        let changes = self.cover.journal.len() - begun;
+        self.drop_until_affordable();
+        self.spend_the_rest();
+
+        let mut best = self.mark();
+        let (mut read, mut next) = (begun, 0);
+        while next < tries * changes {
+            self.enqueue_neighbours(read);
+            read = self.cover.journal.len();
+            let Some(&reading) = self.queue.get(next) else { break };
+            next += 1;
+            self.queued[reading as usize] = false;
+            if self.try_adding(reading as usize) {
+                self.spend_the_rest();
+                self.note(&mut best);
+            }
+        }
+        self.queue.drain(..).for_each(|reading| self.queued[reading as usize] = false);
+        self.cover.roll_back(best.1);
+    }
+
+    /// The value and journal length to come back to if nothing better is found.
+    fn mark(&mut self) -> (i64, usize) {
+        self.least_strength = self.cover.least_strength();
+        (self.cover.value, self.cover.journal.len())
+    }
+
+    fn note(&mut self, best: &mut (i64, usize)) {
+        let now = self.mark();
+        if now.0 >= best.0 {
+            *best = now;
+        }
+    }
+
+    /// Queues the readings that share a task with those toggled from journal entry `from` on.
+    fn enqueue_neighbours(&mut self, from: usize) {
+        let cover = &self.cover;
+        for &changed in &cover.journal[from..] {
+            for &task in &cover.readings.serves[changed as usize] {
+                for &reading in &self.serving[task as usize] {
+                    let index = reading as usize;
+                    if reading != changed
+                        && index >= cover.fixed()
+                        && !self.queued[index]
+                        && !cover.has(index)
+                    {
+                        self.queued[index] = true;
+                        self.queue.push(reading);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Adds `reading` in place of the weakest, unless that loses.
+    #[inline]
+    fn try_adding(&mut self, reading: usize) -> bool {
+        let cover = &self.cover;
+        if cover.has(reading) {
+            return false;
+        }
+        let mut gain = 0;
+        self.overlaps.clear();
+        for &task in &cover.readings.serves[reading] {
+            let task = cover.tasks[task as usize];
+            if task.times == 0 {
+                gain += task.value;
+            } else if task.times == 1 {
+                match self.overlaps.iter_mut().find(|(holder, _)| *holder == task.holder) {
+                    Some((_, shared)) => *shared += task.value,
+                    None => self.overlaps.push((task.holder, task.value)),
+                }
+            }
+        }
+        let (mut strength, mut displaced) = (self.least_strength, None);
+        for &(holder, shared) in &self.overlaps {
+            let rate = cover.rate(holder as usize, cover.loss[holder as usize] - shared);
+            if rate <= strength && rate.is_finite() {
+                (strength, displaced) = (rate, Some(holder as usize));
+            }
+        }
+        let cost = cover.readings.cost[reading];
+        let short = cost - cover.money;
+        let hopeless = if short > 0 {
+            gain as f32 + 1.0 < strength * short as f32 * 0.999
+        } else {
+            gain == 0 && displaced.is_none()
+        };
+        !hopeless && self.attempt(reading, displaced, strength)
+    }
+
+    fn attempt(&mut self, reading: usize, displaced: Option<usize>, strength: f32) -> bool {
+        let (value, money, length) = (self.cover.value, self.cover.money, self.cover.journal.len());
+        let short = self.cover.readings.cost[reading] > money;
+        let first_out = if self.cover.asks(reading) <= 0 {
+            let Some(own) = self.weakest_of_user(reading) else { return false };
+            Some(own)
+        } else if short || strength < 1.0 {
+            displaced.or_else(|| self.find(strength))
+        } else {
+            None
+        };
+        self.cover.toggle(reading);
+        if let Some(out) = first_out {
+            self.cover.toggle(out);
+        }
+        self.drop_until_affordable();
+        let freed = self.cover.money - money;
+        let change = (self.cover.value - value) as f64 + self.price * freed as f64;
+        let keep = self.cover.money >= 0 && (change > 0.0 || change == 0.0 && freed >= 0);
+        if !keep {
+            self.cover.roll_back(length);
+        }
+        keep
+    }
+
+    fn find(&mut self, strength: f32) -> Option<usize> {
+        self.cover.find(strength, self.random.below(self.cover.chosen.len()))
+    }
+
+    fn drop_until_affordable(&mut self) {
+        while self.cover.money < 0
+            && let Some(weakest) = self.find(self.cover.least_strength())
+        {
+            self.cover.toggle(weakest);
+        }
+    }
+
+    /// The least valuable chosen reading, not fixed, of the user of `reading`.
+    fn weakest_of_user(&self, reading: usize) -> Option<usize> {
+        let cover = &self.cover;
+        let chosen = cover.chosen.iter().map(|&other| other as usize);
+        let own = chosen.filter(|&other| {
+            other >= cover.fixed() && cover.readings.user[other] == cover.readings.user[reading]
+        });
+        own.min_by_key(|&other| cover.loss[other])
+    }
+
+    /// Buys the best readings that the money left allows.
+    fn spend_the_rest(&mut self) {
+        let cover = &mut self.cover;
+        while cover.money > 0 {
+            let (mut best, mut best_rate) = (None, 0.0);
+            for (reading, &at_most) in self.best_rate.iter().enumerate().skip(cover.fixed()) {
+                if at_most > best_rate && cover.readings.cost[reading] <= cover.money {
+                    let gain = cover.gain(reading);
+                    if gain > 0 && cover.rate(reading, gain) > best_rate && cover.asks(reading) > 0
+                    {
+                        (best, best_rate) = (Some(reading), cover.rate(reading, gain));
+                    }
+                }
+            }
+            let Some(reading) = best else { return };
+            cover.toggle(reading);
+        }
+    }
+}
