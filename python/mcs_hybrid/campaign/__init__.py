@@ -1,0 +1,1 @@
+"""The dynamic loop, the hindsight optimum, and real campaigns."""

@@ -1,0 +1,178 @@
+"""The one dynamic loop, which simulation, replay and live campaigns all drive."""
+
+import operator
+import time
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mcs_hybrid.arrays import Bools, Ints
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.model.history import History
+from mcs_hybrid.model.tasks import Tasks
+from mcs_hybrid.policies.protocol import Policy, Situation
+
+MAX_MONEY = 10**15
+"""The largest budget or cost, in whole units."""
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What is agreed before a campaign starts. Money is in whole units, so it adds up exactly.
+
+    Attributes:
+        costs: Each user's price, at least 1.
+        cap: The most times that one user is recruited.
+        pay_idle: Whether a recruit who fulfils nothing is still paid, as in the paper's
+            experiments. A real campaign passes such a user over.
+    """
+
+    tasks: Tasks
+    history: History
+    period: int
+    budget: int
+    costs: Ints
+    seed: tuple[int, ...]
+    cap: int | None = None
+    pay_idle: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """What one slot reveals.
+
+    Attributes:
+        recent: Users by slots: places in the latest `RECENT_SLOTS` at most, the present one last.
+        due: The tasks whose window holds the present, open or not, in ascending order.
+        serves: Users by `due`: who is in range of which.
+    """
+
+    slot: int
+    recent: Ints
+    due: Ints
+    serves: Bools
+
+
+@dataclass(frozen=True)
+class Pick:
+    """One paid reading, and the tasks that it was the first to fulfil."""
+
+    slot: int
+    user: int
+    cost: int
+    tasks: tuple[int, ...]
+
+
+@dataclass(eq=False)
+class Books:
+    """Everything that changes as a campaign runs."""
+
+    open: Bools
+    spent: int = 0
+    asked: Counter[int] = field(default_factory=Counter)
+    memory: dict[str, Any] = field(default_factory=dict)
+
+    def record(self, terms: Terms, seen: Sighting, users: Iterable[int]) -> list[Pick]:
+        """Pay these users, in order, and close the tasks that they serve."""
+        picks = []
+        for user in users:
+            served = seen.due[seen.serves[user] & self.open[seen.due]]
+            if len(served) or terms.pay_idle:
+                picks.append(Pick(seen.slot, user, int(terms.costs[user]), tuple(served.tolist())))
+                self.open[served] = False
+                self.spent += picks[-1].cost
+                self.asked[user] += 1
+        return picks
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a whole campaign went.
+
+    Attributes:
+        seconds: The time taken to decide, prediction included.
+        bound: Only for an optimum that its time limit cut short: the proven upper bound on value.
+    """
+
+    picks: tuple[Pick, ...]
+    value: float
+    seconds: float
+    bound: float | None = None
+
+    @classmethod
+    def of(
+        cls, picks: list[Pick], tasks: Tasks, seconds: float, bound: float | None = None
+    ) -> "Outcome":
+        """The outcome of these picks."""
+        served = sorted(task for pick in picks for task in pick.tasks)
+        return cls(tuple(picks), float(tasks.value[served].sum()), seconds, bound)
+
+    @property
+    def fulfilled(self) -> int:
+        """How many tasks were fulfilled."""
+        return sum(len(pick.tasks) for pick in self.picks)
+
+    @property
+    def spent(self) -> int:
+        """The money paid out."""
+        return sum(pick.cost for pick in self.picks)
+
+
+def step(policy: Policy, terms: Terms, books: Books, seen: Sighting) -> list[Pick]:
+    """Ask the policy about one slot, check its answer and enter it in the books."""
+    left = terms.budget - books.spent
+    if not books.open.any() or not (terms.costs <= left).any():
+        return []
+    asks_left = np.full(len(terms.costs), terms.period, dtype=np.int64)
+    if terms.cap is not None:
+        asks_left[:] = terms.cap
+        asks_left[list(books.asked)] -= np.fromiter(books.asked.values(), np.int64)
+    wanted = books.open[seen.due]
+    # Copies throughout: a policy can neither alter the books nor reach later slots through a view.
+    now = Situation(
+        slot=seen.slot,
+        period=terms.period,
+        budget=terms.budget,
+        budget_left=left,
+        tasks=terms.tasks,
+        open=books.open.copy(),
+        due=seen.due[wanted],
+        serves=seen.serves.compress(wanted, axis=1),
+        recent=seen.recent.copy(),
+        costs=terms.costs.copy(),
+        asks_left=asks_left.copy(),
+        history=terms.history,
+        memory=books.memory,
+        _seed=terms.seed,
+    )
+    users = [operator.index(user) for user in policy.recruit(now)]
+    if fault := _fault(users, terms.costs, asks_left, left):
+        raise InputError(f"In slot {seen.slot}, the policy {type(policy).__name__} {fault}.")
+    return books.record(terms, seen, users)
+
+
+def _fault(users: list[int], costs: Ints, asks_left: Ints, left: int) -> str | None:
+    if not all(0 <= user < len(costs) for user in users):
+        return f"named a user that isn't one of 0 to {len(costs) - 1}"
+    if len(set(users)) < len(users):
+        return "named a user twice"
+    if any(asks_left[user] <= 0 for user in users):
+        return "named a user with no asks left"
+    if sum(int(costs[user]) for user in users) > left:
+        return f"asked for more than the budget left, {left}"
+    return None
+
+
+def simulate(policy: Policy, terms: Terms, sightings: Iterable[Sighting]) -> Outcome:
+    """Run a policy through recorded slots, revealing each just before its decision."""
+    books = Books(np.ones(len(terms.tasks), np.bool_))
+    picks: list[Pick] = []
+    seconds = 0.0
+    for seen in sightings:
+        began = time.perf_counter()
+        picks += step(policy, terms, books, seen)
+        seconds += time.perf_counter() - began
+    return Outcome.of(picks, terms.tasks, seconds)

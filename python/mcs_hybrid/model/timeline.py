@@ -1,0 +1,48 @@
+"""The slots of one campaign on the clock."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from numbers import Real
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from mcs_hybrid.arrays import Ints
+from mcs_hybrid.errors import InputError, check_whole
+
+MAX_SLOTS = 10_000
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def microseconds(moment: datetime) -> int:
+    """An aware time as microseconds since 1970."""
+    return (moment - _EPOCH) // timedelta(microseconds=1)
+
+
+def slot_length(minutes: float) -> int:
+    """A slot's length in microseconds, refusing one under a second or over a day."""
+    if not isinstance(minutes, Real) or not 1 / 60 <= float(minutes) <= 1440:
+        raise InputError(f"--slot must be from a second to a day, in minutes, not {minutes!r}.")
+    return round(minutes * 60e6)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`period` slots of equal elapsed time, so a clock change stretches none. In microseconds."""
+
+    start: int
+    length: int
+    period: int
+
+    def __post_init__(self) -> None:
+        check_whole("The number of slots", self.period, 1, MAX_SLOTS)
+
+    @classmethod
+    def on(cls, day: date, start: time, zone: str, length: int, period: int) -> "Timeline":
+        """The slots that begin when the clocks of `zone` show `start` on `day`."""
+        return cls(microseconds(datetime.combine(day, start, ZoneInfo(zone))), length, period)
+
+    @property
+    def instants(self) -> Ints:
+        """When each slot starts."""
+        return self.start + self.length * np.arange(self.period, dtype=np.int64)

@@ -1,0 +1,50 @@
+"""The paper's policy, and the two that each leave a part of it out."""
+
+from mcs_hybrid import _core
+from mcs_hybrid.model.prediction import Mobility, PredictorSpec
+from mcs_hybrid.model.tasks import Tasks
+from mcs_hybrid.policies.plan import follow
+from mcs_hybrid.policies.present import compile_present
+from mcs_hybrid.policies.protocol import Situation
+
+
+class Gas:
+    """Greedy adding and substitution, planned afresh in every slot (Chen et al., 2019).
+
+    Maximises `sum_i value_i * (1 - prod_(j,t) (1 - p_i(j,t)))` over sets of (user, slot) pairs,
+    and recruits the pairs of the present slot.
+    """
+
+    substitute = True
+
+    def __init__(self, predictor: PredictorSpec = "markov") -> None:
+        self.predictor = predictor
+        self._prepared: tuple[Tasks, Mobility, _core.Forecast] | None = None
+
+    def recruit(self, now: Situation) -> list[int]:
+        """The users whom a fresh plan recruits now."""
+        if not now.serves.any():
+            return []  # No pair of this slot has a gain, so no plan holds one.
+        return [user for slot, user in self._plan(now) if slot == now.slot]
+
+    def _plan(self, now: Situation) -> list[tuple[int, int]]:
+        if self._prepared is None or self._prepared[0] is not now.tasks:
+            mobility = Mobility(now.history, self.predictor)
+            forecast = _core.Forecast(mobility.chain, now.tasks._compiled)
+            self._prepared = now.tasks, mobility, forecast
+        _, mobility, forecast = self._prepared
+        return forecast.plan(compile_present(now, mobility), self.substitute)
+
+
+class Greedy(Gas):
+    """GAS without substitution."""
+
+    substitute = False
+
+
+class StaticGas(Gas):
+    """GAS without replanning: the first slot's plan is followed to the end."""
+
+    def recruit(self, now: Situation) -> list[int]:
+        """The users whom the first plan named for this slot."""
+        return follow(now, self._plan)

@@ -1,0 +1,20 @@
+"""Hands a situation to the Rust core."""
+
+from mcs_hybrid import _core
+from mcs_hybrid.model.prediction import Mobility
+from mcs_hybrid.policies.protocol import Situation
+
+
+def compile_present(now: Situation, mobility: Mobility) -> _core.Present:
+    """The facts of this slot that planning needs."""
+    return _core.Present(
+        slot=now.slot,
+        period=now.period,
+        budget=now.budget_left,
+        states=mobility.states(now.recent),
+        costs=now.costs,
+        asks_left=now.asks_left,
+        open=now.open,
+        due=now.due,
+        serves=now.serves,
+    )
