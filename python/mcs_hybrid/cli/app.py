@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from mcs_hybrid.cli.console import show_notices
+from mcs_hybrid.cli.experiment import experiment
 from mcs_hybrid.errors import InputError
 
 app = typer.Typer(
@@ -15,6 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(experiment)
 
 
 def _print_version(asked: bool) -> None:

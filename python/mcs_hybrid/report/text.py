@@ -1,0 +1,45 @@
+"""Results as plain text."""
+
+from collections.abc import Sequence
+
+from mcs_hybrid.policies import OPTIMUM
+from mcs_hybrid.study.experiment import Experiment
+
+
+def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Aligned columns: the first to the left, the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    rule = ["-" * width for width in widths]
+    return "\n".join(
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+        for first, *rest in (header, rule, *rows)
+    )
+
+
+def summary_text(experiment: Experiment) -> str:
+    """Each policy's mean fulfilled tasks, share of the optimum, spending and time."""
+    settings, days = experiment.settings, len(experiment.settings["days"])
+    title = (
+        f"{experiment.data['label']}: {days * settings['repeats']} campaigns "
+        f"({days} days x {settings['repeats']}), {settings['tasks']} tasks, "
+        f"budget {settings['budget']}"
+    )
+    rows = [
+        [
+            f"{policy} (bound)" if policy == OPTIMUM else policy,
+            f"{fulfilled:.1f}",
+            "-" if interval is None else f"+/- {interval:.1f}",
+            "-" if share is None else f"{share:.1f}",
+            f"{spent:.1f}",
+            f"{seconds:.3f}",
+        ]
+        for policy, fulfilled, interval, share, spent, seconds in experiment.summary().rows()
+    ]
+    header = ["policy", "fulfilled", "95% interval", "% of optimum", "spent", "seconds"]
+    lines = [title, "", table_text(header, rows)]
+    if unproven := experiment.results["bound"].count():
+        lines.append(
+            f"\nThe optimum reached --time-limit in {unproven} of the campaigns. Its proven upper "
+            "bound is shown for those, so the true shares may be higher."
+        )
+    return "\n".join(lines)

@@ -1,0 +1,21 @@
+"""Writes CSV files that are safe to open in a spreadsheet."""
+
+from pathlib import Path
+
+import polars as pl
+
+
+def as_text(table: pl.DataFrame) -> pl.DataFrame:
+    """Put an apostrophe before any text that a spreadsheet would run as a formula."""
+    text = pl.col(pl.String)
+    formula = text.str.contains(r"^\s*[=+\-@]|^[\t\r]") & ~text.str.contains(
+        r"^-[0-9]+(\.[0-9]+)?$"
+    )
+    return table.with_columns(pl.when(formula).then("'" + text).otherwise(text).name.keep())
+
+
+def write_csv(table: pl.DataFrame, path: Path) -> None:
+    """Write a table whole or not at all."""
+    partial = path.with_name(f".{path.name}.partial")
+    as_text(table).write_csv(partial)
+    partial.replace(path)

@@ -1,0 +1,126 @@
+"""Runs every policy on every campaign of one setting."""
+
+import json
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from mcs_hybrid import _core
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.plugins import name_of
+from mcs_hybrid.sheets import write_csv
+from mcs_hybrid.study import records
+from mcs_hybrid.study.protocol import prepare, stage_day
+from mcs_hybrid.study.scenario import draw_scenario
+from mcs_hybrid.study.settings import Settings
+from mcs_hybrid.study.stats import summarise
+from mcs_hybrid.study.synthetic import synthetic_city
+from mcs_hybrid.traces import Source, read_traces
+
+log = logging.getLogger(__name__)
+
+FORMAT = "mcs-hybrid experiment"
+FORMAT_VERSION = 1
+_TABLES = ("results", "tasks", "users", "recruits")
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """What an experiment found, with enough to recount every score.
+
+    Attributes:
+        settings: The settings as run, with the box and days that were chosen.
+        data: The traces' label, zone, size, and whether they are synthetic.
+        results: One row for each day, repeat and policy.
+        tasks: Each campaign's tasks.
+        users: Each campaign's users.
+        recruits: Whom each policy paid, and when.
+    """
+
+    settings: dict[str, Any]
+    data: dict[str, Any]
+    results: pl.DataFrame
+    tasks: pl.DataFrame
+    users: pl.DataFrame
+    recruits: pl.DataFrame
+
+    def summary(self) -> pl.DataFrame:
+        """One row a policy: fulfilled, ci95, percent_of_optimum, spent and seconds."""
+        return summarise(self.results)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the four tables as CSV, and `settings.json`, replacing an earlier experiment's."""
+        out = Path(folder)
+        check_folder(out)
+        out.mkdir(parents=True, exist_ok=True)
+        about = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "version": _core.__version__,
+            "data": self.data,
+            "settings": self.settings,
+        }
+        (out / "settings.json").write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")
+        for name in _TABLES:
+            write_csv(getattr(self, name), out / f"{name}.csv")
+
+
+def check_folder(out: Path) -> None:
+    """Refuse a folder where saving would overwrite anything but an earlier experiment."""
+    if file := next((path for path in (out, *out.parents) if path.is_file()), None):
+        raise InputError(f"{file} is a file. Give --out a folder.")
+    try:
+        if json.loads((out / "settings.json").read_bytes())["format"] == FORMAT:
+            return
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    for name in ("settings.json", "report.html", *(f"{table}.csv" for table in _TABLES)):
+        if (out / name).exists():
+            raise InputError(
+                f"{out / name} exists and isn't from an experiment. Give --out another folder."
+            )
+
+
+def run_experiment(
+    traces: Source | None = None,
+    *,
+    tz: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **settings: Any,
+) -> Experiment:
+    """Compare policies by the paper's protocol.
+
+    Args:
+        traces: Anything that `read_traces` takes. Without it, the synthetic city.
+        tz: The local time zone, where the coordinates shouldn't decide it.
+        progress: Called with (runs done, runs in all).
+        **settings: The flags of `mcs-hybrid experiment`, such as `budget=20`, `start="12:00"`
+            or `policies=["gas", MyPolicy]`.
+    """
+    wanted = Settings.parse(**settings)
+    if traces is None:
+        log.info("No traces given: running on a synthetic city.")
+    source = read_traces(synthetic_city(seed=wanted.seed) if traces is None else traces, tz=tz)
+    fleet, chosen = prepare(source, wanted)
+    days = chosen.days or ()
+    tables: dict[str, list[pl.DataFrame]] = {name: [] for name in _TABLES}
+    for date in days:
+        day = stage_day(fleet, date, chosen)
+        for repeat in range(chosen.repeats):
+            scenario = draw_scenario(day, repeat, chosen)
+            tables["tasks"].append(records.tasks(scenario))
+            tables["users"].append(records.users(scenario))
+            for policy in chosen.policies:
+                outcome = scenario.run(policy)
+                tables["results"].append(records.result(scenario, name_of(policy), outcome))
+                tables["recruits"].append(records.recruits(scenario, name_of(policy), outcome))
+                if progress:
+                    total = len(days) * chosen.repeats * len(chosen.policies)
+                    progress(len(tables["results"]), total)
+    frames = {name: pl.concat(parts, rechunk=True) for name, parts in tables.items()}
+    return Experiment(chosen.as_json(), records.about(source), **frames)
