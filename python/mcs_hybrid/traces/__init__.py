@@ -3,7 +3,7 @@
 Every reader takes the same sources (files, folders, archives, patterns, "-", frames), in any
 format, encoding and dialect, and raises `InputError` with the file, the line and the way out.
 
-- `read_traces` gives `Traces`; `write_traces` stores them; `default_box` and `check_box` place them.
+- `read_traces` gives `Traces`, `write_traces` stores them, `default_box` and `check_box` box them.
 - `read_feed` gives `Traces` of live positions, where no fixes, or one or two, are ordinary.
 - `parse_time` reads one typed time as microseconds since 1970.
 - `read_table` gives a `Table` of any `Field`s. Its parsers drop nothing: they raise at the first

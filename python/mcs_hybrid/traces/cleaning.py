@@ -19,14 +19,14 @@ _LEAP_DEGREES = 0.17  # A leap changes latitude and longitude by more than this 
 
 
 def same_time(tracks: Tracks) -> Ints:
-    """All but the first of a user's fixes at one time: the southernmost, then westernmost, stays."""
+    """A user's fixes at one time, but for the southernmost (then westernmost)."""
     return tracks.steps(lambda before, rows: tracks.micros[before] == tracks.micros[rows])
 
 
 def repeats(tracks: Tracks) -> Ints:
     """Copies of the row before."""
-    rows = same_time(tracks)
-    return rows[(tracks.lat[rows] == tracks.lat[rows - 1]) & (tracks.lon[rows] == tracks.lon[rows - 1])]
+    rows, lat, lon = same_time(tracks), tracks.lat, tracks.lon
+    return np.compress((lat[rows] == lat[rows - 1]) & (lon[rows] == lon[rows - 1]), rows)
 
 
 def outliers(tracks: Tracks, centre: tuple[float, float]) -> Ints:
@@ -60,7 +60,7 @@ def jumbled_user(tracks: Tracks) -> str | None:
         rows = np.arange(start + 1, min(end, start + 1000))
         hops = _too_fast(tracks, rows) & (_metres(tracks, rows) > MAX_SPEED)
         if hops.sum() > max(SHORT_RUN, len(rows) / 3):
-            return tracks.names[tracks.user[start]]
+            return tracks.name(start)
     return None
 
 
@@ -91,11 +91,14 @@ def _runs(tracks: Tracks, leaps: Ints) -> tuple[Ints, Ints]:
 
 
 def _rows(starts: Ints, sizes: Ints) -> Ints:
-    return np.arange(sizes.sum()) + (starts - sizes.cumsum() + sizes).repeat(sizes)
+    shifts: Ints = (starts - sizes.cumsum() + sizes).repeat(sizes)
+    return np.arange(len(shifts)) + shifts
 
 
 def _metres(tracks: Tracks, rows: Ints) -> Floats:
-    return distance_m(tracks.lat[rows - 1], tracks.lon[rows - 1], tracks.lat[rows], tracks.lon[rows])
+    return distance_m(
+        tracks.lat[rows - 1], tracks.lon[rows - 1], tracks.lat[rows], tracks.lon[rows]
+    )
 
 
 def _too_fast(tracks: Tracks, rows: Ints) -> Bools:

@@ -4,6 +4,8 @@ import codecs
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces.sources import File
 
@@ -66,7 +68,7 @@ class Text:
             if last and block and not block.endswith(b"\n"):
                 block = block.removesuffix(b"\x1a") + b"\n"
             self._check_lengths(block, line)
-            lines = block.count(b"\n")
+            lines = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
             if block:
                 yield line, lines, block if block.isascii() else self._as_utf8(block)
             line += lines

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from mcs_hybrid.traces.fields import Wanted
@@ -29,7 +30,7 @@ class Delimited(TextLayout):
     def split(self, block: bytes) -> pl.DataFrame:
         if self.separator == " ":
             block = _single_spaced(block)
-        if header := self.preamble[self.preamble.rfind(b"\n", 0, -1) + 1 :]:
+        if header := self.preamble[self.preamble.rfind(b"\n", 0, -1) + 1 :].lstrip(b"\n"):
             # Files joined end to end repeat their header.
             block = block.replace(b"\n" + header, b"\n\n")
         if quoted := b'"' in block:
@@ -37,7 +38,7 @@ class Delimited(TextLayout):
         cells = _scan(block, self.separator, self.width + 1, quoted=quoted)
         fields = {field: pl.col(str(position)) for field, position in self.positions.items()}
         extra = pl.col(str(self.width)).str.strip_chars().str.len_bytes().fill_null(0) > 0
-        return cells.select(extra.alias(RAGGED), **fields).collect().slice(1)
+        return cells.select(extra.alias(RAGGED), **fields).collect()
 
     def _well_quoted(self, block: bytes) -> bytes:
         """The same rows, each on one line, so that a stray quote can't swallow the rows after."""
@@ -99,13 +100,12 @@ def first_lines(block: bytes) -> list[tuple[int, int, str]]:
 def split_lines(block: bytes) -> pl.Series:
     """The lines of a block."""
     # A block has no carriage returns left, so as a separator it splits nothing.
-    return _scan(block, "\r", 1, quoted=False).collect().to_series().slice(1).fill_null("")
+    return _scan(block, "\r", 1, quoted=False).collect().to_series().fill_null("")
 
 
 def _scan(block: bytes, separator: str, width: int, *, quoted: bool) -> pl.LazyFrame:
-    """A block's cells, after one blank row that stops polars from seeing a zlib stream in it."""
     return pl.scan_csv(
-        b"\n" + block,
+        block,
         has_header=False,
         separator=separator,
         quote_char='"' if quoted else None,
@@ -159,7 +159,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _single_spaced(block: bytes) -> bytes:
     """Columns lined up with spaces, with the padding taken out."""
-    # One pass of a regular expression in polars is quicker than three searches in Python.
-    if block.startswith(b" ") or pl.Series([block]).cast(pl.String).str.contains("[ \n] ").item():
+    codes = np.frombuffer(block, np.uint8)
+    if ((codes[1:] == ord(" ")) & (codes[:-1] <= ord(" "))).any():
         return re.sub(rb"(?m)^ +|(?<= ) +", b"", block)
     return block

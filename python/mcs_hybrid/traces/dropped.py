@@ -53,7 +53,9 @@ class Dropped:
 
     def add_batch(self, batch: Batch, reasons: pl.Series | None) -> None:
         """Count a batch's rows. `reasons` is null where a row is kept, and None if all are."""
-        self._rows.update(dict(batch.rows[FILE].rle().struct.unnest().select("value", "len").rows()))
+        self._rows.update(
+            dict(batch.rows[FILE].rle().struct.unnest().select("value", "len").rows())
+        )
         if reasons is None:
             return
         rows = batch.rows.select(FILE, reason=reasons).with_row_index().drop_nulls()
@@ -84,6 +86,6 @@ class Dropped:
         example = self._firsts.get((file, reason), self.examples[reason])
         advice = swap if swap and reason == OUT_OF_RANGE else _ADVICE[reason]
         return InputError(
-            f"{name} is mostly broken: {broken.total():,} of {rows:,} rows can't be used ({reason}), "
-            f"such as {example}. {advice}"
+            f"{name} is mostly broken: {broken.total():,} of {rows:,} rows can't be used "
+            f"({reason}), such as {example}. {advice}"
         )

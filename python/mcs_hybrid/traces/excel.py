@@ -23,7 +23,9 @@ def read_excel(file: File, wanted: Wanted, skip: Callable[[NotATable], None]) ->
     found, problems = [], []
     for title, cells in _sheets(file):
         name = f"{file.name}, sheet {excerpt(title)}"
-        rows = cells.with_row_index(LINE, 1).filter(pl.any_horizontal(pl.exclude(LINE).is_not_null()))
+        rows = cells.with_row_index(LINE, 1).filter(
+            pl.any_horizontal(pl.exclude(LINE).is_not_null())
+        )
         top = [[cell or "" for cell in row] for row in rows.drop(LINE).head(HEADER_LINES).rows()]
         try:
             index, positions = wanted.find_header(top, name)
@@ -35,8 +37,8 @@ def read_excel(file: File, wanted: Wanted, skip: Callable[[NotATable], None]) ->
         found.append((title, columns, rows.slice(index + 1).select(LINE, **fields)))
     if not found:
         raise problems[0] if problems else NotATable(file.name, "empty")
-    for problem in problems:
-        skip(problem)
+    for other in problems:
+        skip(other)
     for title, columns, rows in found:
         several = len(found) > 1
         layout = Layout(format="Excel", columns=columns, user_of=_sheet if several else stem)

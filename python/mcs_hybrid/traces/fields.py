@@ -30,7 +30,8 @@ class Field:
 
 LAT = Field("lat", ("latitude", "position_latitude", "position_lat", "gps_lat", "lat_deg", "y"))
 LON = Field(
-    "lon", ("lng", "longitude", "long", "position_longitude", "position_long", "gps_lon", "lon_deg", "x")
+    "lon",
+    ("lng", "longitude", "long", "position_longitude", "position_long", "gps_lon", "lon_deg", "x"),
 )
 
 

@@ -38,7 +38,9 @@ class _Points:
             self._track = None
         elif tag == "trkpt":
             line = self.parser.CurrentLineNumber
-            self.rows.append([attributes.get("lat"), attributes.get("lon"), None, self._track, line])
+            self.rows.append(
+                [attributes.get("lat"), attributes.get("lon"), None, self._track, line]
+            )
 
     def _end(self, _: str) -> None:
         if self._path[-2:] == ["trkpt", "time"]:
@@ -48,7 +50,9 @@ class _Points:
         self._path.pop()
 
     def _refuse_entity(self, *_: object) -> None:
-        raise InputError(f"{self._name} defines XML entities, which GPX has no use for. Remove them.")
+        raise InputError(
+            f"{self._name} defines XML entities, which GPX has no use for. Remove them."
+        )
 
 
 def read_gpx(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
@@ -79,5 +83,7 @@ def _tracks_overlap(rows: pl.DataFrame) -> bool:
     if rows["user"].null_count() or rows["user"].n_unique() == 1:
         return False
     time = pl.col("time")
-    spans = rows.drop_nulls("time").group_by(pl.col("user").rle_id()).agg(time.min(), end=time.max())
+    spans = (
+        rows.drop_nulls("time").group_by(pl.col("user").rle_id()).agg(time.min(), end=time.max())
+    )
     return any(later[1] < span[2] for span, later in pairwise(spans.sort("time", "end").rows()))

@@ -45,7 +45,10 @@ class TextLayout(Layout):
         return bool(self.preamble) and block.startswith(self.preamble)
 
     def split(self, block: bytes) -> pl.DataFrame:
-        """One row of text fields for each line, blank or not, and the column RAGGED."""
+        """One row of text fields for each line, blank or not, and the column RAGGED.
+
+        The block starts with a blank line, or polars would take a first "x^" for a zlib stream.
+        """
         raise NotImplementedError
 
 
@@ -67,7 +70,7 @@ class Batch:
     rows: pl.DataFrame
     layout: Layout
     files: Sequence[str]
-    lines_of: Callable[[int, int], str] | None = None
+    line_text: Callable[[int, int], str] | None = None
 
     def where(self, row: int) -> str:
         """The file and line of a row."""
@@ -76,8 +79,8 @@ class Batch:
 
     def quote(self, row: int) -> str:
         """Where a row is, and what it says."""
-        if self.lines_of:
-            text = self.lines_of(self.rows[row, FILE], self.rows[row, LINE])
+        if self.line_text:
+            text = self.line_text(self.rows[row, FILE], self.rows[row, LINE])
         else:
             cells = (self.rows[field].slice(row, 1) for field in self.layout.columns)
             text = ", ".join(str(as_text(cell).fill_null("").item()) for cell in cells)
@@ -91,7 +94,9 @@ def as_text(values: pl.Series) -> pl.Series:
     if values.dtype == pl.Binary:
         return values.bin.encode("hex")
     if values.dtype == pl.Object:
-        return pl.Series([None if value is None else str(value) for value in values], dtype=str)
+        return pl.Series(
+            [None if value is None else str(value) for value in values], dtype=pl.String
+        )
     if values.dtype.is_nested() or values.dtype == pl.Duration:
         return pl.repeat(None, len(values), dtype=pl.String, eager=True)
     return values.cast(pl.String)

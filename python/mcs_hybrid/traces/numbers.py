@@ -38,7 +38,9 @@ def parse_points(values: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The first and second coordinates of WKT or WKB points, or of GeoJSON's pairs."""
     if values.dtype == pl.Binary:
         points = values.set(~values.bin.starts_with(_WKB_POINT).fill_null(False), None)
-        first, second = (points.bin.slice(at, 8).bin.reinterpret(dtype=pl.Float64) for at in (5, 13))
+        first, second = (
+            points.bin.slice(at, 8).bin.reinterpret(dtype=pl.Float64) for at in (5, 13)
+        )
         return first.fill_nan(None), second.fill_nan(None)
     if isinstance(values.dtype, pl.List | pl.Array):
         pairs = values.arr.to_list() if isinstance(values.dtype, pl.Array) else values

@@ -67,7 +67,9 @@ _LAYOUTS = [
         _points(" ".join(_IN_ROME[::-1]), f"{_OVER_90} {_NUMBER}"),
     ),
     _published("T-Drive", ",", "user time lon lat", f"{_ID_TIME},{_OVER_90},{_NUMBER}"),
-    _published("text without a header", ",", "user time lat lon", f"{_ID_TIME},{_NUMBER},{_OVER_90}"),
+    _published(
+        "text without a header", ",", "user time lat lon", f"{_ID_TIME},{_NUMBER},{_OVER_90}"
+    ),
     replace(
         _published("Cabspotting", " ", "lat lon - time", rf"{_NUMBER},{_NUMBER},[01],\d{{9}}\d+"),
         user_of=_cab,

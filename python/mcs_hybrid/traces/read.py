@@ -18,7 +18,7 @@ from mcs_hybrid.traces.fixes import EPOCH, Reading, Traces
 from mcs_hybrid.traces.layout import Layout
 from mcs_hybrid.traces.messages import count, excerpt
 from mcs_hybrid.traces.reader import Reader
-from mcs_hybrid.traces.rows import FIELDS, Rows, swap_advice
+from mcs_hybrid.traces.rows import FIELDS, Rows, parse, swap_advice
 from mcs_hybrid.traces.sources import Progress
 from mcs_hybrid.traces.stored import Stored
 from mcs_hybrid.traces.times import Clock
@@ -105,8 +105,8 @@ class _Job:
 
     def run(self, progress: Progress | None) -> Traces:
         reader, rows, ledger = self.reader, self.rows, self.ledger
-        for batch in reader.batches(progress):
-            rows.add(batch)
+        for parsed in reader.batches(parse, progress):
+            rows.add(parsed)
         ledger.refuse_broken(reader.files, reader.label, rows.swap)
         if not self.live and not any(map(len, rows.chunks)):
             raise self._nothing()
@@ -128,7 +128,9 @@ class _Job:
             dict(self.clock.changes),
         )
         synthetic = any(layout.synthetic for layout in stored)
-        return Traces(*tracks.to_frame(), zone, reader.label, synthetic, dict(ledger.counts), reading)
+        return Traces(
+            *tracks.to_frame(), zone, reader.label, synthetic, dict(ledger.counts), reading
+        )
 
     def _nothing(self) -> InputError:
         label = self.reader.label
@@ -179,12 +181,14 @@ class _Job:
 def _refuse_jumble(tracks: Tracks) -> None:
     if user := cleaning.jumbled_user(tracks):
         raise InputError(
-            f"No column of '{excerpt(user)}' names the vehicle, but its fixes jump about like those "
-            "of several. Name the column with --columns user=COLUMN"
+            f"No column of '{excerpt(user)}' names the vehicle, but its fixes jump about like "
+            "those of several. Name the column with --columns user=COLUMN"
         )
 
 
-def _check_orientation(home: tuple[float, float], tz: str | None, layout: Layout, label: str) -> None:
+def _check_orientation(
+    home: tuple[float, float], tz: str | None, layout: Layout, label: str
+) -> None:
     """Within range either way round, a swap shows only in where the fleet would be."""
     lat, lon = home
     if abs(lon) > 90:
@@ -204,5 +208,5 @@ def _check_orientation(home: tuple[float, float], tz: str | None, layout: Layout
 
 def _describe(tracks: Tracks, row: int) -> str:
     time = (EPOCH + timedelta(microseconds=int(tracks.micros[row]))).isoformat()
-    user = excerpt(tracks.names[tracks.user[row]], 40)
+    user = excerpt(tracks.name(row), 40)
     return f"vehicle {user} at {time}: {tracks.lat[row]}, {tracks.lon[row]}"

@@ -1,24 +1,23 @@
-"""Reads any source as batches of rows, gathering small files so that each costs little."""
+"""Reads any source as batches of rows, whatever the format of each file."""
 
 import logging
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-import polars as pl
+from typing import Any, TypeVar
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import decoding, frames
+from mcs_hybrid.traces.ahead import map_ahead
+from mcs_hybrid.traces.batching import groups, join
 from mcs_hybrid.traces.delimited import sniff_delimited
 from mcs_hybrid.traces.excel import read_excel
 from mcs_hybrid.traces.fields import Wanted
 from mcs_hybrid.traces.gpx import read_gpx
 from mcs_hybrid.traces.jsonl import sniff_json
-from mcs_hybrid.traces.layout import FILE, LINE, RAGGED, Batch, Piece, TextLayout
+from mcs_hybrid.traces.layout import Batch, Piece, TextLayout
 from mcs_hybrid.traces.messages import NotATable, count, printable, some
 from mcs_hybrid.traces.published import sniff_published
 from mcs_hybrid.traces.sources import File, Progress, open_files
@@ -27,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 # These often quote a header and a few rows, so their content would mislead.
 _NOTES = re.compile(r"(?i)[/\\](readme|licen[cs]e)\b[^/\\]*$|\.(md|rst)$")
+_Out = TypeVar("_Out")
 _FORMATS = "Tables are read from delimited text, Parquet, .xlsx, JSON Lines and GPX."
 
 
@@ -47,21 +47,12 @@ class Reader:
         self._recent: list[TextLayout] = []
         self._guesses: dict[str, str] = {}
 
-    def batches(self, progress: Progress | None = None) -> Iterator[Batch]:
-        """Every row that isn't blank."""
-        waiting: list[tuple[int, Piece]] = []
-        size = 0
-        for file, piece in self._pieces(progress):
-            if waiting and not _alike(waiting[0][1], piece):
-                yield self._join(waiting)
-                waiting, size = [], 0
-            waiting.append((file, piece))
-            size += len(piece.content) * (1 if isinstance(piece.content, bytes) else 32)
-            if size >= decoding.BLOCK // 2:
-                yield self._join(waiting)
-                waiting, size = [], 0
-        if waiting:
-            yield self._join(waiting)
+    def batches(
+        self, prepare: Callable[[Batch], _Out], progress: Progress | None = None
+    ) -> Iterator[_Out]:
+        """What `prepare` makes of each batch, in order. It runs in several threads at once."""
+        pending = groups(self._pieces(progress))
+        yield from map_ahead(lambda group: prepare(join(group, self.files)), pending)
         self._finish()
 
     def _finish(self) -> None:
@@ -143,52 +134,6 @@ class Reader:
             if self._published and (layout := sniff_published(block, name)):
                 return layout
             raise
-
-    def _join(self, pieces: list[tuple[int, Piece]]) -> Batch:
-        layout = pieces[0][1].layout
-        contents: list[Any] = [piece.content for _, piece in pieces]
-        if isinstance(layout, TextLayout):
-            sizes = np.array([piece.lines for _, piece in pieces])
-            shifts = np.array([piece.first_line for _, piece in pieces]) - sizes.cumsum() + sizes
-            lines = pl.Series(LINE, np.arange(sizes.sum()) + shifts.repeat(sizes))
-            rows = layout.split(b"".join(contents)).with_columns(lines)
-        else:
-            sizes = np.array([len(content) for content in contents])
-            rows = pl.concat(contents).with_columns(pl.lit(False).alias(RAGGED))
-        files = np.array([file for file, _ in pieces], dtype=np.uint32).repeat(sizes)
-        rows = _without_blanks(rows.with_columns(pl.Series(FILE, files)), list(layout.columns))
-        quote = _line_finder(pieces) if isinstance(layout, TextLayout) else None
-        return Batch(rows, layout, self.files, quote)
-
-
-def _without_blanks(rows: pl.DataFrame, fields: list[str]) -> pl.DataFrame:
-    if not all(rows[field].null_count() or rows[field].dtype == pl.String for field in fields):
-        return rows
-    blank = rows.lazy().with_row_index("_row").filter(~pl.col(RAGGED))
-    for field in fields:  # One at a time, since the first nearly always leaves nothing to test.
-        value = pl.col(field)
-        text = rows[field].dtype == pl.String
-        blank = blank.filter((value.str.strip_chars() == "").fill_null(True) if text else value.is_null())
-        if (found := blank.collect()).is_empty():
-            return rows
-        blank = found.lazy()
-    return rows.filter(~pl.int_range(pl.len()).is_in(found["_row"].to_list()))
-
-
-def _line_finder(pieces: Sequence[tuple[int, Piece]]) -> Callable[[int, int], str]:
-    def find(file: int, line: int) -> str:
-        piece = next(p for f, p in pieces if f == file and line < p.first_line + p.lines)
-        assert isinstance(piece.content, bytes)
-        index = line - piece.first_line
-        return piece.content.split(b"\n", index + 1)[index].decode()
-
-    return find
-
-
-def _alike(one: Piece, other: Piece) -> bool:
-    if isinstance(one.content, bytes) or isinstance(other.content, bytes):
-        return one.layout is other.layout or one.layout == other.layout
-    return one.layout == other.layout and one.content.schema == other.content.schema
 
 
 def _paths(source: Any) -> list[str]:

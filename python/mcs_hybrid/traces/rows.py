@@ -1,16 +1,16 @@
 """From batches of text to typed fixes, one batch at a time."""
 
 import re
+from dataclasses import dataclass
 
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.traces import dropped
+from mcs_hybrid.traces import dropped, stamps
 from mcs_hybrid.traces.fields import LAT, LON, Field, says_utc
 from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, Layout, as_text
 from mcs_hybrid.traces.messages import excerpt
 from mcs_hybrid.traces.numbers import parse_degrees, parse_points
-from mcs_hybrid.traces.stamps import join_date_and_time
 from mcs_hybrid.traces.times import Clock
 
 
@@ -36,9 +36,9 @@ FIELDS = (
     _field(
         "time",
         "vehicle_timestamp timestamp datetime tracked_at time timestamp_utc datetime_utc time_utc "
-        "utc_time utc recorded_at recorded_at_time gps_time gps_timestamp fix_time location_timestamp "
-        "base_date_time local_time time_local timestamp_ms unix_time unix_timestamp epoch "
-        "epoch_time epoch_ms time_ms ts t",
+        "utc_time utc recorded_at recorded_at_time gps_time gps_timestamp fix_time "
+        "location_timestamp base_date_time local_time time_local timestamp_ms unix_time "
+        "unix_timestamp epoch epoch_time epoch_ms time_ms ts t",
         required=True,
         unless="date",
     ),
@@ -51,6 +51,23 @@ FIELDS = (
 _ROW_NUMBERS = 10
 
 
+@dataclass(frozen=True)
+class Parsed:
+    """A batch's values, as far as they can be read without knowing of other batches."""
+
+    batch: Batch
+    times: pl.DataFrame
+    ids: list[str]
+    id_index: pl.Series
+    lat: pl.Series
+    lon: pl.Series
+
+
+def parse(batch: Batch) -> Parsed:
+    """The bulk of the work on a batch. It shares no state, so it can run in any thread."""
+    return Parsed(batch, _times(batch), *_ids(batch), *_positions(batch.rows))
+
+
 class Rows:
     """Gathers `chunks` of usable rows: user (an index into `users`), lat, lon and parsed times."""
 
@@ -61,14 +78,18 @@ class Rows:
         self.swap: str | None = None  # Advice, if rows were out of range that a swap would mend.
         self._clock, self._ledger, self._ids_in_doubt = clock, ledger, ids_in_doubt
 
-    def add(self, batch: Batch) -> None:
-        """Parse a batch, keeping its good rows and counting the others."""
+    def add(self, parsed: Parsed) -> None:
+        """Keep a batch's good rows, and count the others."""
+        batch, lat, lon = parsed.batch, parsed.lat, parsed.lon
         if batch.layout not in self.layouts:
             self.layouts.append(batch.layout)
         if batch.rows.is_empty():
             return
-        lat, lon = _positions(batch.rows)
-        chunk = self._times(batch).with_columns(user=self._users(batch), lat=lat, lon=lon)
+        ids = parsed.ids
+        codes = [self.users.setdefault(name, len(self.users)) if name else None for name in ids]
+        user = pl.Series([*codes, None], dtype=pl.UInt32).gather(parsed.id_index)
+        times = self._clock.settle(parsed.times, batch.rows[FILE], batch.where)
+        chunk = times.with_columns(user=user, lat=lat, lon=lon)
         if self._ids_in_doubt and not self.chunks:
             _refuse_row_numbers(batch, chunk["micros"])
         north, east = pl.col("lat"), pl.col("lon")
@@ -90,34 +111,6 @@ class Rows:
         self._ledger.add_batch(batch, reasons)
         self.chunks.append(chunk)
 
-    def _times(self, batch: Batch) -> pl.DataFrame:
-        rows, layout = batch.rows, batch.layout
-        values = rows["time" if "time" in rows.columns else "date"]
-        if "date" in rows.columns and "time" in rows.columns and _may_lack_dates(values):
-            values = join_date_and_time(as_text(rows["date"]), as_text(values))
-        if _only_dates(values):
-            raise InputError(
-                f"{batch.quote(0)} has a date but no time of day. "
-                "Name both columns: --columns date=COLUMN,time=COLUMN"
-            )
-        times = self._clock.parse(values, rows[FILE], batch.where)
-        if layout.utc or any(says_utc(layout.columns.get(f, "")) for f in ("time", "date")):
-            return times.with_columns(local=False)
-        return times
-
-    def _users(self, batch: Batch) -> pl.Series:
-        if "user" in batch.rows.columns:
-            text = as_text(batch.rows["user"])
-            names = text.drop_nulls().unique()
-            index = text.cast(pl.Enum(names)).to_physical()
-            ids = names.str.strip_chars().to_list()
-        else:
-            files = batch.rows[FILE]
-            index = files - files[0]
-            ids = [batch.layout.user_of(name) for name in batch.files[files[0] : files[-1] + 1]]
-        codes = [self.users.setdefault(name, len(self.users)) if name else None for name in ids]
-        return pl.Series([*codes, None], dtype=pl.UInt32).gather(index)
-
 
 def swap_advice(layout: Layout) -> str:
     """How to read this layout with latitude and longitude the other way round."""
@@ -131,16 +124,39 @@ def swap_advice(layout: Layout) -> str:
     return f"Latitude and longitude look swapped. To swap them back, give --columns {flag}"
 
 
+def _times(batch: Batch) -> pl.DataFrame:
+    rows, layout = batch.rows, batch.layout
+    values = rows["time" if "time" in rows.columns else "date"]
+    if "date" in rows.columns and "time" in rows.columns and values.dtype in (pl.String, pl.Time):
+        values = stamps.join_date_and_time(as_text(rows["date"]), as_text(values))
+    if len(rows) and _only_dates(values):
+        raise InputError(
+            f"{batch.quote(0)} has a date but no time of day. "
+            "Name both columns: --columns date=COLUMN,time=COLUMN"
+        )
+    parts = stamps.split(values)
+    if layout.utc or any(says_utc(layout.columns.get(field, "")) for field in ("time", "date")):
+        return parts.with_columns(local=False)
+    return parts
+
+
+def _ids(batch: Batch) -> tuple[list[str], pl.Series]:
+    """The users of a batch, and each row's place among them."""
+    if "user" in batch.rows.columns:
+        text = as_text(batch.rows["user"])
+        names = text.drop_nulls().unique()
+        return names.str.strip_chars().to_list(), text.cast(pl.Enum(names)).to_physical()
+    files = batch.rows[FILE]
+    first, last = (files[0], files[-1]) if len(files) else (0, -1)
+    return [batch.layout.user_of(name) for name in batch.files[first : last + 1]], files - first
+
+
 def _positions(rows: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
     if "lat" in rows.columns and "lon" in rows.columns:
         return parse_degrees(rows["lat"], "NS"), parse_degrees(rows["lon"], "EW")
     if "latlon" in rows.columns:
         return parse_points(rows["latlon"])
     return parse_points(rows["point"])[::-1]
-
-
-def _may_lack_dates(values: pl.Series) -> bool:
-    return values.dtype in (pl.String, pl.Time)
 
 
 def _only_dates(values: pl.Series) -> bool:
@@ -160,7 +176,7 @@ def _refuse_row_numbers(batch: Batch, micros: pl.Series) -> None:
     distinct = min(ids.drop_nulls().n_unique(), micros.filter(first).n_unique() * 2)
     if len(ids) >= _ROW_NUMBERS and distinct == len(ids):
         raise InputError(
-            f"{batch.files[batch.rows[0, FILE]]}: '{excerpt(column)}' is different on every row, so "
-            "it may number rows, not vehicles. Name the vehicle's column with --columns "
+            f"{batch.files[batch.rows[0, FILE]]}: '{excerpt(column)}' is different on every row, "
+            "so it may number rows, not vehicles. Name the vehicle's column with --columns "
             "user=COLUMN, or give --columns user= to take each file as one vehicle."
         )

@@ -38,7 +38,9 @@ def readings(text: str) -> dict[str, int]:
     if all(part.isdigit() for part in parts) and len(parts[0]) != 4:
         days = {order: _day(parts, order) for order in ORDERS}
     else:
-        order = "ymd" if re.fullmatch(r"\d{4}", parts[0]) else "dmy" if parts[0].isdigit() else "mdy"
+        order = (
+            "ymd" if re.fullmatch(r"\d{4}", parts[0]) else "dmy" if parts[0].isdigit() else "mdy"
+        )
         days = dict.fromkeys(ORDERS, _day(parts, order))
     return {order: day for order, day in days.items() if day is not None}
 

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from mcs_hybrid.traces.layout import as_text
 from mcs_hybrid.traces.numbers import tidy
 from mcs_hybrid.traces.spellings import offset_seconds
 
@@ -13,15 +14,40 @@ YEARS = "1981 to 2099"
 UNITS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 
 _STAMP = (
-    r"(?i)^(?<date>.*?\d[.日]?)(?:(?:T|_|,?\s+(?:at\s+|-\s+)?)"
+    r"(?i)^(?<date>\d{8}|.*?\w[^\w:]+.*?\d\.?|.*?日)(?:(?:T|_|,?\s+(?:at\s+|-\s+)?)"
     r"(?<hour>\d\d?):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d|60)(?:[.,](?<fraction>\d+))?)?"
     r"\s*(?:(?<half>[ap])\.?m\.?)?\s*(?<zone>[-+\u2212a-z].*)?)?$"
 )
 _COMPACT = r"^((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)((?:\.\d+)?(?:Z|[-+]\d+)?)$"
 
 
-def split_iso(text: pl.Series) -> pl.DataFrame:
-    """`micros` and `local` of the usual YYYY-MM-DD HH:MM:SS.fff+ZZ; `micros` is null for others.
+def split(values: pl.Series) -> pl.DataFrame:
+    """What each value shows by itself: `micros` (null if it is no time) and whether it is `local`.
+
+    Where there are epoch numbers, `unit` is the nanoseconds that their size shows them to count.
+    Where dates are spelled out, `date` has the text, and `micros` is from its midnight.
+    """
+    if isinstance(values.dtype, pl.Datetime | pl.Date):
+        times = values.cast(pl.Datetime) if values.dtype == pl.Date else values
+        local = getattr(values.dtype, "time_zone", None) is None
+        return times.dt.epoch("us").to_frame("micros").with_columns(local=local)
+    values = values if values.dtype.is_numeric() else as_text(values)
+    # Each reader gets what those before it couldn't read, so the likeliest goes first.
+    iso = values.dtype == pl.String and values.head(20).str.contains(r"^\d{4}-").any()
+    first, *others = (_split_iso, _split_any, _split_epochs) if iso else (_split_epochs, _split_any)
+    parts = first(values)
+    for reader in others:
+        left = (parts["micros"].is_null() & values.is_not_null()).arg_true()
+        if len(left):
+            parts = parts.with_columns(
+                parts.get_column(new.name, default=new.clear(len(parts))).scatter(left, new)
+                for new in reader(as_text(values[left]))
+            )
+    return parts
+
+
+def _split_iso(text: pl.Series) -> pl.DataFrame:
+    """The usual YYYY-MM-DD HH:MM:SS.fff+ZZ.
 
     polars is six times quicker at a fixed width than with a fraction or an offset, so those are
     cut off and read apart.
@@ -45,8 +71,7 @@ def split_iso(text: pl.Series) -> pl.DataFrame:
     return pl.DataFrame({"micros": micros, "local": (zone == "").fill_null(False)})
 
 
-def split_any(text: pl.Series) -> pl.DataFrame:
-    """The `date` as text, the `micros` to add to its midnight, and whether they are `local`."""
+def _split_any(text: pl.Series) -> pl.DataFrame:
     spelled = tidy(text).str.replace(_COMPACT, "${1} ${2}:${3}:${4}${5}")
     parts = spelled.to_frame("stamp").lazy().select(pl.col("stamp").str.extract_groups(_STAMP))
     hour, minute, second = (
@@ -64,16 +89,14 @@ def split_any(text: pl.Series) -> pl.DataFrame:
     clock = (hour * 3600 + minute * 60 + second) * SECOND + fraction.cast(pl.Int64, strict=False)
     rows = parts.unnest("stamp").select("date", pl.col("zone").fill_null(""), clock=clock).collect()
     micros = rows["clock"] - _offsets(rows["zone"])
-    return pl.DataFrame({"date": rows["date"], "micros": micros, "local": rows["zone"] == ""})
+    date = rows["date"].set(micros.is_null(), None)
+    return pl.DataFrame({"date": date, "micros": micros, "local": rows["zone"] == ""})
 
 
-def split_epochs(values: pl.Series) -> pl.DataFrame:
-    """`micros` of numbers counted from 1970, and the `unit` (in nanoseconds) that their size shows.
-
-    Both are null for a number that is outside the years EARLIEST to LATEST in every unit.
-    """
+def _split_epochs(values: pl.Series) -> pl.DataFrame:
+    """Numbers counted from 1970. The years in range are few enough for size to show the unit."""
     numbers = values.cast(pl.Int64, strict=False) if values.dtype == pl.String else values
-    if numbers.null_count() > values.null_count():
+    if numbers.null_count() > values.null_count() and _has_floats(values, numbers):
         numbers = tidy(values).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
         # 1.21E+09 is what a spreadsheet leaves of a time: its last digits are gone.
         numbers = numbers.set(values.str.contains(r"^\s*\d[.,]?\d{0,7}[eE]").fill_null(True), None)
@@ -93,7 +116,7 @@ def split_epochs(values: pl.Series) -> pl.DataFrame:
         fits = number.is_between(low, high, closed="left")
         unit = pl.when(fits).then(pl.lit(nanos, pl.Int64)).otherwise(unit)
         micros = pl.when(fits).then(scaled).otherwise(micros)
-    return frame.lazy().with_columns(micros=micros, unit=unit).drop("number").collect()
+    return frame.lazy().with_columns(micros=micros, local=False, unit=unit).drop("number").collect()
 
 
 def join_date_and_time(date: pl.Series, time: pl.Series) -> pl.Series:
@@ -104,6 +127,12 @@ def join_date_and_time(date: pl.Series, time: pl.Series) -> pl.Series:
     alone = clock.str.contains(r"^(\d\d?:\d\d|\d{6}$)")
     joined = pl.when(alone).then(day + " " + clock).otherwise(clock)
     return pl.LazyFrame({"date": date, "time": time}).select(joined).collect().to_series()
+
+
+def _has_floats(text: pl.Series, integers: pl.Series) -> bool:
+    return (
+        text.filter(integers.is_null()).str.contains(r"^[\s']*\d+[.,]?\d*([eE]\+?\d+)?\s*$").any()
+    )
 
 
 def _fraction(text: pl.Expr) -> pl.Expr:

@@ -15,7 +15,7 @@ from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, as_text
 from mcs_hybrid.traces.messages import excerpt
 from mcs_hybrid.traces.numbers import parse_degrees, tidy
 from mcs_hybrid.traces.reader import Reader
-from mcs_hybrid.traces.stamps import YEARS
+from mcs_hybrid.traces.stamps import YEARS, split
 from mcs_hybrid.traces.times import Clock
 
 MAX_ROWS = 1_000_000
@@ -77,7 +77,7 @@ class Table:
         clock, parsed = Clock(date_order), []
         files = pl.concat([batch.rows[FILE] for batch in self._batches])
         for index, field in enumerate(fields):
-            times = clock.parse(self._cells(field), files * len(fields) + index, self.where)
+            times = clock.settle(split(self._cells(field)), files * len(fields) + index, self.where)
             problem = f"isn't a time from {YEARS}, such as 2024-05-24 08:00"
             self._refuse(field, times["micros"].is_null(), problem)
             if all(says_utc(batch.layout.columns.get(field, "")) for batch in self._batches):
@@ -141,7 +141,7 @@ def read_table(
     """Read the wanted fields from anything that traces can be read from."""
     reader = Reader(source, Wanted(fields, columns), encoding=encoding)
     batches, rows = [], 0
-    for batch in reader.batches():
+    for batch in reader.batches(lambda batch: batch):
         for row in batch.rows[RAGGED].arg_true().head(1):
             raise InputError(
                 f"{batch.quote(row)} doesn't fit the header. "

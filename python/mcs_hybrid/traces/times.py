@@ -10,7 +10,6 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, unknown
 from mcs_hybrid.traces import stamps
-from mcs_hybrid.traces.layout import as_text
 from mcs_hybrid.traces.messages import count, excerpt
 from mcs_hybrid.traces.spellings import ORDERS, readings
 from mcs_hybrid.traces.stamps import DAY, EARLIEST, LATEST, SECOND, UNITS
@@ -22,7 +21,7 @@ _MINUTE = 60 * SECOND
 
 
 class Clock:
-    """Reads times in two steps: `parse` each batch, then `resolve` each once all have been seen.
+    """Reads times in two steps: `settle` each batch, then `resolve` each once all have been seen.
 
     Between the two, a time is `micros`, whether it is `local`, and, while the order of its day and
     month is open, the number of its `date`.
@@ -38,18 +37,24 @@ class Clock:
         self._examples: dict[tuple[str, str], str] = {}
         self._units: dict[int, tuple[int, str]] = {}
 
-    def parse(
-        self, values: pl.Series, files: pl.Series, where: Callable[[int], str]
+    def settle(
+        self, parts: pl.DataFrame, files: pl.Series, where: Callable[[int], str]
     ) -> pl.DataFrame:
-        """`micros` is null where a value isn't a time. Each file's epochs must be in one unit."""
-        times = self._parse(values, files, where)
+        """Take in what `stamps.split` gave. In the result `micros` is null for what isn't a time."""
+        if "unit" in parts.columns:
+            self._check_units(parts["unit"], files, where)
+        times = (
+            self._dated(parts, where)
+            if "date" in parts.columns
+            else parts.select("micros", "local")
+        )
         plausible = pl.col("micros").is_between(EARLIEST, LATEST, closed="left")
         if "date" in times.columns:
             plausible |= pl.col("date").is_not_null()
         return times.with_columns(micros=pl.when(plausible).then("micros"))
 
     def resolve(self, times: pl.DataFrame, zone: str) -> pl.Series:
-        """Microseconds since 1970 of what `parse` returned, local times being in `zone`."""
+        """Microseconds since 1970 of what `settle` returned, local times being in `zone`."""
         micros = times["micros"]
         if "date" in times.columns:
             order = self._order()
@@ -67,49 +72,24 @@ class Clock:
             rows = count(number, "row")
             logger.warning("%s with a local time that %s in %s: %s.", rows, kind, zone, rules[kind])
 
-    def _parse(
-        self, values: pl.Series, files: pl.Series, where: Callable[[int], str]
-    ) -> pl.DataFrame:
-        if isinstance(values.dtype, pl.Datetime | pl.Date):
-            times = values.cast(pl.Datetime) if values.dtype == pl.Date else values
-            local = getattr(values.dtype, "time_zone", None) is None
-            return times.dt.epoch("us").to_frame("micros").with_columns(local=local)
-        values = values if values.dtype.is_numeric() else as_text(values)
-        if values.dtype == pl.String and values.head(20).str.contains(r"^\d{4}-").any():
-            times = stamps.split_iso(values)
-        else:
-            times = self._epochs(values, files, where)
-        left = (times["micros"].is_null() & values.is_not_null()).arg_true()
-        if left.is_empty():
-            return times
-        text = as_text(values[left])
-        rest = self._spelled(text, lambda row: where(left[row]))
-        numbers = (rest["micros"].is_null() & text.str.contains(r"^\s*\d{9}")).arg_true()
-        if len(numbers) and values.dtype == pl.String:
-            at = left[numbers]
-            epochs = self._epochs(values[at], files[at], lambda row: where(at[row]))
-            rest = _scatter(rest, numbers, epochs)
-        return _scatter(times, left, rest)
-
-    def _epochs(
-        self, values: pl.Series, files: pl.Series, where: Callable[[int], str]
-    ) -> pl.DataFrame:
-        times = stamps.split_epochs(values)
-        rows = times.select("unit", file=files).with_row_index().drop_nulls()
-        changed = pl.any_horizontal(pl.col("unit", "file").ne_missing(pl.col("unit", "file").shift()))
-        for row, unit, file in rows.filter(changed).iter_rows():
+    def _check_units(self, units: pl.Series, files: pl.Series, where: Callable[[int], str]) -> None:
+        """Each file's epoch numbers must all be in one unit."""
+        rows = pl.DataFrame({"unit": units, "file": files}).with_row_index().drop_nulls()
+        changed = pl.col("unit", "file").ne_missing(pl.col("unit", "file").shift())
+        for row, unit, file in rows.filter(pl.any_horizontal(changed)).iter_rows():
             known, first = self._units.setdefault(file, (unit, where(row)))
             if unit != known:
                 names = {nanos: name for name, nanos in UNITS.items()}
                 raise InputError(
-                    f"{where(row)}: the time {excerpt(values[row])} is in {names[unit]}, but that "
-                    f"of {first} is in {names[known]}. Put the whole column in one unit."
+                    f"{where(row)}: the time is in {names[unit]}, but that of {first} is in "
+                    f"{names[known]}. Put the whole column in one unit."
                 )
-        return times.select("micros", local=False)
 
-    def _spelled(self, text: pl.Series, where: Callable[[int], str]) -> pl.DataFrame:
-        parts = stamps.split_any(text)
-        firsts = parts.with_row_index().drop_nulls().unique("date", keep="first", maintain_order=True)
+    def _dated(self, parts: pl.DataFrame, where: Callable[[int], str]) -> pl.DataFrame:
+        """Add the midnight of each date that is certain, and number those that aren't."""
+        firsts = (
+            parts.with_row_index().filter(pl.col("date").is_first_distinct()).drop_nulls("date")
+        )
         midnights, numbers = {}, {}
         for row, date in firsts.select("index", "date").iter_rows():
             days = {o: day for o, day in readings(date).items() if EARLIEST <= day * DAY < LATEST}
@@ -121,7 +101,8 @@ class Clock:
                 if date not in self._open:
                     self._note(date, days, f"{where(row)} ({excerpt(date)})")
                 midnights[date], numbers[date] = 0, self._open[date][0]
-        times = parts.select(pl.col("micros") + _lookup(midnights, pl.Int64), "local")
+        midnight = pl.when(pl.col("date").is_null()).then(0).otherwise(_lookup(midnights, pl.Int64))
+        times = parts.select(pl.col("micros") + midnight, "local")
         return times.hstack(parts.select(_lookup(numbers, pl.UInt32))) if numbers else times
 
     def _note(self, date: str, days: dict[str, int], example: str) -> None:
@@ -170,7 +151,9 @@ class Clock:
 def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
     """Microseconds since 1970 of one time, spelled as in a table. Without an offset it is local."""
     clock = Clock(date_order)
-    times = clock.parse(pl.Series([excerpt(text)]), pl.Series([0]), lambda _: "the time given")
+    times = clock.settle(
+        stamps.split(pl.Series([excerpt(text)])), pl.Series([0]), lambda _: "the time given"
+    )
     if times["micros"].null_count():
         raise InputError(
             f"'{excerpt(text)}' isn't a time from {stamps.YEARS}. Write it as 2024-05-24T08:00, "
@@ -182,12 +165,8 @@ def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
 
 
 def _lookup(table: dict[str, int], dtype: type[pl.DataType]) -> pl.Expr:
-    keys, values = pl.Series(list(table), dtype=pl.String), pl.Series(list(table.values()), dtype=dtype)
-    return pl.col("date").replace_strict(keys, values, default=None, return_dtype=dtype)
-
-
-def _scatter(times: pl.DataFrame, rows: pl.Series, patch: pl.DataFrame) -> pl.DataFrame:
-    """`times`, with these rows taken from `patch`."""
-    return times.with_columns(
-        times.get_column(new.name, default=new.clear(len(times))).scatter(rows, new) for new in patch
+    keys, values = (
+        pl.Series(list(table), dtype=pl.String),
+        pl.Series(list(table.values()), dtype=dtype),
     )
+    return pl.col("date").replace_strict(keys, values, default=None, return_dtype=dtype)

@@ -25,6 +25,10 @@ class Tracks:
     def __len__(self) -> int:
         return len(self.user)
 
+    def name(self, row: int) -> str:
+        """The user of a row."""
+        return self.names[int(self.user[row])]
+
     def steps(self, test: Callable[[slice, slice], NDArray[np.bool_]]) -> Ints:
         """Rows that pass `test(rows before, rows)` and follow another row of the same user."""
         found = [np.empty(0, dtype=np.int64)]
@@ -33,7 +37,7 @@ class Tracks:
             end = min(start + _SLICE, len(self))
             found.append(np.flatnonzero(test(slice(start - 1, end - 1), slice(start, end))) + start)
         rows = np.concatenate(found)
-        return rows[self.user[rows] == self.user[rows - 1]]
+        return np.compress(self.user[rows] == self.user[rows - 1], rows)
 
     def starts(self) -> Ints:
         """The first row of each user that has any."""
@@ -60,7 +64,9 @@ class Tracks:
 
 
 def gather_tracks(
-    chunks: list[pl.DataFrame], users: dict[str, int], micros_of: Callable[[pl.DataFrame], pl.Series]
+    chunks: list[pl.DataFrame],
+    users: dict[str, int],
+    micros_of: Callable[[pl.DataFrame], pl.Series],
 ) -> Tracks:
     """Sort the chunks' rows, emptying the list on the way so that its memory can be reused."""
     names = sorted(users)
@@ -97,7 +103,9 @@ def _drain(chunks: list[pl.DataFrame]) -> Iterator[pl.DataFrame]:
 def _sort_by_time(tracks: Tracks, starts: Ints, ends: Ints) -> None:
     micros = tracks.micros
     unsorted = np.zeros(len(starts), dtype=bool)
-    unsorted[tracks.user[1:][(micros[1:] < micros[:-1]) & (tracks.user[1:] == tracks.user[:-1])]] = True
+    unsorted[
+        tracks.user[1:][(micros[1:] < micros[:-1]) & (tracks.user[1:] == tracks.user[:-1])]
+    ] = True
     for start, end in zip(starts[unsorted].tolist(), ends[unsorted].tolist(), strict=True):
         order = micros[start:end].argsort(kind="stable")
         for column in (micros, tracks.lat, tracks.lon):
