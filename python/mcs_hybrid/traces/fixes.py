@@ -19,7 +19,7 @@ MAX_POSITIONS = 200_000_000
 class Reading:
     """What was understood of the files."""
 
-    layouts: tuple[tuple[str, str], ...] = ()  # Each format, and its columns.
+    layouts: list[tuple[str, dict[str, str]]] = field(default_factory=list)  # Format and columns.
     files: int = 0
     skipped: dict[str, str] = field(default_factory=dict)  # The reason for each file.
     examples: dict[str, str] = field(default_factory=dict)  # A row for each reason to drop one.
@@ -51,6 +51,12 @@ class Traces:
     def last(self) -> datetime:
         """The time of the latest fix, in `zone`."""
         return self._local(self._micros.max())
+
+    @property
+    def ping_seconds(self) -> float | None:
+        """The median time from one fix of a user to the next; None if no user has two."""
+        gaps = np.delete(np.diff(self._micros), self._starts[1:-1] - 1)
+        return float(np.median(gaps, overwrite_input=True)) / 1e6 if len(gaps) else None
 
     def positions(self, instants: Ints, max_age: int) -> tuple[Floats, Floats]:
         """Latitudes and longitudes, each of shape (users, instants).

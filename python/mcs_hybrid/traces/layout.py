@@ -28,10 +28,6 @@ class Layout:
     user_of: Callable[[str], str] = stem  # From the file's name, where no column has the user.
     unit: str = "row"
 
-    def describe(self) -> str:
-        """The columns, as --columns would name them."""
-        return ",".join(f"{field}={excerpt(name, 40)}" for field, name in self.columns.items())
-
 
 @dataclass(frozen=True, kw_only=True)
 class TextLayout(Layout):

@@ -121,7 +121,7 @@ class _Job:
             reasons = ", ".join(f"{number:,} {why}" for why, number in ledger.counts.items())
             logger.info("Dropped %s: %s.", count(ledger.counts.total(), "row"), reasons)
         reading = Reading(
-            tuple(dict.fromkeys((each.format, each.describe()) for each in rows.layouts)),
+            _distinct(rows.layouts),
             len(reader.files),
             {problem.name: problem.reason for problem in reader.skipped},
             ledger.examples,
@@ -204,6 +204,11 @@ def _check_orientation(
         )
     if not tz and (lat < -60 or at_sea == [True, False]):
         logger.warning("The fixes are %s. %s", "in Antarctica" if lat < -60 else "at sea", advice)
+
+
+def _distinct(layouts: list[Layout]) -> list[tuple[str, dict[str, str]]]:
+    kinds = dict.fromkeys((layout.format, tuple(layout.columns.items())) for layout in layouts)
+    return [(name, dict(columns)) for name, columns in kinds]
 
 
 def _describe(tracks: Tracks, row: int) -> str:

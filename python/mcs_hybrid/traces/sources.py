@@ -1,11 +1,9 @@
-"""Turns paths, folders, patterns and archives into a run of files. Nothing is written to disk."""
+"""Opens files, and the files packed inside them. Nothing is written to disk."""
 
 import bz2
-import glob
 import gzip
 import io
 import lzma
-import os
 import sys
 import tarfile
 import zipfile
@@ -17,6 +15,7 @@ from typing import IO, Any, TypeAlias
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces.messages import printable
+from mcs_hybrid.traces.paths import is_hidden, list_files
 
 Progress: TypeAlias = Callable[[int, int], None]
 
@@ -80,7 +79,7 @@ class _Allowance:
 
 def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[File]:
     """Every file that the paths lead to. Each must be read before the next is asked for."""
-    listed = [entry for path in paths for entry in _expand(path)]
+    listed = list_files(paths)
     done, total = 0, sum(size for _, size, _ in listed)
 
     def counted(stream: IO[bytes]) -> Callable[[int], bytes]:
@@ -97,68 +96,24 @@ def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[File
     for path, size, named in listed:
         after = done + size
         name = "standard input" if path == "-" else printable(path)
+        stream, size = _open(path, size)
         allowance = _Allowance(name, max(FREE_EXPANSION, MAX_EXPANSION * size))
-        with _open(path) as stream:
-            if not size:  # A pipe: its length shows only as it is read.
-                allowance.left = MAX_EXPANSION * FREE_EXPANSION
+        with stream:
             yield from _unpack(File(name, counted(stream), named=named), allowance, 0)
         done = after
     if progress:
         progress(total, total)
 
 
-def _open(path: str) -> IO[bytes]:
+def _open(path: str, size: int) -> tuple[IO[bytes], int]:
+    """A file and its true size. A pipe shows its size only when it has been read."""
     try:
-        if path == "-":
-            return io.BytesIO(sys.stdin.buffer.read())
-        return open(path, "rb")  # noqa: PTH123 - a Path for each of many small files is slow.
+        if size:
+            return open(path, "rb"), size  # noqa: PTH123 - a Path for each of many files is slow.
+        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        return io.BytesIO(data), len(data)
     except OSError as error:
         raise InputError(f"Can't read {printable(path)}: {error.strerror}.") from None
-
-
-def _expand(path: str) -> Iterator[tuple[str, int, bool]]:
-    """The path, size and whether the user named it, for each file."""
-    place = Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises on an unknown user.
-    try:
-        if path == "-":
-            yield path, 0, True
-        elif path and place.is_dir():
-            yield from _walk(str(place), set())
-        elif path and place.exists():
-            yield str(place), place.stat().st_size, True
-        elif path and (matches := sorted(glob.glob(str(place), recursive=True))):  # noqa: PTH207
-            found = {name: size for match in matches for name, size, _ in _matched(match)}
-            yield from ((name, size, False) for name, size in found.items())
-        else:
-            raise InputError(f"No file or folder matches '{printable(path)}'. Check the path.")
-    except OSError as error:
-        raise InputError(f"Can't read {printable(error.filename)}: {error.strerror}.") from None
-
-
-def _matched(path: str) -> Iterator[tuple[str, int, bool]]:
-    if Path(path).is_dir():
-        yield from _walk(path, set())
-    elif Path(path).is_file():
-        yield path, Path(path).stat().st_size, False
-
-
-def _walk(folder: str, seen: set[Path]) -> Iterator[tuple[str, int, bool]]:
-    real = Path(folder).resolve()
-    if real in seen:
-        return
-    seen.add(real)
-    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
-        if _hidden(entry.name):
-            continue
-        if entry.is_dir():
-            yield from _walk(entry.path, seen)
-        elif entry.is_file():
-            yield entry.path, entry.stat().st_size, False
-
-
-def _hidden(name: str) -> bool:
-    """What systems and office programs leave beside a user's files."""
-    return name.startswith((".", "~$", "__MACOSX")) and name not in (".", "..")
 
 
 def _unpack(file: File, allowance: _Allowance, depth: int) -> Iterator[File]:
@@ -194,7 +149,7 @@ def _open_zip(data: bytes, name: str, allowance: _Allowance) -> zipfile.ZipFile:
 
 def _zip_members(archive: zipfile.ZipFile, name: str, allowance: _Allowance) -> Iterator[File]:
     for member in archive.infolist():
-        if member.filename.endswith("/") or any(map(_hidden, member.filename.split("/"))):
+        if member.filename.endswith("/") or any(map(is_hidden, member.filename.split("/"))):
             continue
         if member.flag_bits & 1:
             raise InputError(f"{name} needs a password. Unpack it first.")
@@ -209,7 +164,7 @@ def _tar_members(file: File) -> Iterator[File]:
     try:
         with tarfile.open(fileobj=file, mode="r|", bufsize=HEAD) as archive:
             for member in archive:
-                if member.isdir() or any(map(_hidden, member.name.split("/"))):
+                if member.isdir() or any(map(is_hidden, member.name.split("/"))):
                     continue
                 # Links are never followed, and holes never filled: both count as empty files.
                 plain = member.isfile() and not member.issparse()

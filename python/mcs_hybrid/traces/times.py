@@ -40,7 +40,7 @@ class Clock:
     def settle(
         self, parts: pl.DataFrame, files: pl.Series, where: Callable[[int], str]
     ) -> pl.DataFrame:
-        """Take in what `stamps.split` gave. In the result `micros` is null for what isn't a time."""
+        """Take in what `stamps.split` gave. `micros` comes back null for what isn't a time."""
         if "unit" in parts.columns:
             self._check_units(parts["unit"], files, where)
         times = (

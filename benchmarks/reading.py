@@ -1,0 +1,165 @@
+"""Reading and gridding generated traces, against a bare polars scan of the same file.
+
+    python -m benchmarks.reading [--lines 22000000] [--scratch DIR]
+
+Every run has a fresh process, so that its peak memory is its own. Runs of the things compared
+alternate, and the best of each is kept. The full size needs 2 GB of disk.
+"""
+
+import argparse
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from mcs_hybrid.model.grid import Grid
+from mcs_hybrid.model.timeline import microseconds
+from mcs_hybrid.traces import default_box, read_traces
+
+TAXIS = 320
+SMALL_FILES = 10_000
+START = 1_391_212_800_000_000  # 2014-02-01 00:00 on Rome's clocks, as if they showed UTC.
+STEP = 118_000  # Microseconds between lines: 22 million of them span 30 days.
+SLOT = 300_000_000
+_AT_ONCE = 1_000_000
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+
+
+def write_rome(path: Path, lines: int) -> None:
+    """Synthetic lines spelled like the Rome set's: in time order, fractions of varying length."""
+    rng = np.random.default_rng(0)
+    with path.open("wb") as stream:
+        for start in range(0, lines, _AT_ONCE):
+            rows = _fixes(rng, np.arange(start, min(start + _AT_ONCE, lines)), TAXIS)
+            stamp = pl.col("time").dt.strftime("%Y-%m-%d %H:%M:%S%.6f").str.strip_chars_end("0")
+            point = pl.format("POINT({} {})", pl.col("lat").round(13), pl.col("lon").round(13))
+            text = rows.select("user", stamp.str.strip_suffix(".") + "+01", point)
+            text.write_csv(stream, separator=";", include_header=False)
+
+
+def write_t_drive(folder: Path, whole: Path, lines: int) -> None:
+    """The same synthetic rows twice, spelled like T-Drive's: a file a taxi, and one file."""
+    rows = _fixes(np.random.default_rng(0), np.arange(lines), SMALL_FILES).select(
+        "user",
+        pl.col("time").dt.strftime("%Y-%m-%d %H:%M:%S"),
+        (pl.col("lon") + 103.9).round(5),
+        (pl.col("lat") - 2).round(5),
+    )
+    rows = rows.sort("user", maintain_order=True)
+    rows.write_csv(whole, include_header=False)
+    folder.mkdir()
+    for (user,), track in rows.group_by("user"):
+        track.write_csv(folder / f"{user}.txt", include_header=False)
+
+
+def _fixes(rng: np.random.Generator, line: np.ndarray, taxis: int) -> pl.DataFrame:
+    user = rng.integers(taxis, size=len(line))
+    micros = line * STEP + rng.integers(STEP, size=len(line))
+    turn = micros / 1e9 + user
+    return pl.DataFrame(
+        {
+            "user": user,
+            "time": pl.Series(START + micros).cast(pl.Datetime("us")),
+            "lat": 41.9 + 0.05 * np.sin(turn),
+            "lon": 12.5 + 0.1 * np.cos(0.7 * turn),
+        }
+    )
+
+
+def _scan(path: Path) -> pl.LazyFrame:
+    schema = {"user": pl.Int32, "time": pl.String, "point": pl.String}
+    return pl.scan_csv(path, separator=";", has_header=False, schema=schema)
+
+
+def scan_typed(path: Path) -> None:
+    """The baseline: id, time, latitude and longitude as numbers; no checks, order or grid."""
+    point = pl.col("point").str.strip_prefix("POINT(").str.strip_suffix(")").str.split_exact(" ", 1)
+    stamp = pl.col("time").str.to_datetime("%Y-%m-%d %H:%M:%S%.f%#z", time_unit="us", cache=False)
+    rows = _scan(path).select("user", stamp, point).unnest("point")
+    rows.with_columns(pl.col("field_0", "field_1").cast(pl.Float64)).collect(engine="streaming")
+
+
+def scan_text(path: Path) -> None:
+    """Only splits the lines: times and points stay text."""
+    _scan(path).collect(engine="streaming")
+
+
+def read_and_grid(path: Path) -> None:
+    """With no options, and every 5-minute slot of the span gridded."""
+    traces = read_traces(path)
+    instants = np.arange(microseconds(traces.first), microseconds(traces.last), SLOT)
+    Grid(default_box(traces)).locate(*traces.positions(instants, SLOT))
+
+
+def _measure(job: Callable[[Path], object], path: Path) -> Cost:
+    wall, cpu = time.perf_counter(), time.process_time()
+    job(path)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak *= 1 if sys.platform == "darwin" else 1024
+    return Cost(time.perf_counter() - wall, time.process_time() - cpu, peak / 1e6)
+
+
+def _apart(job: Callable[..., Cost | None], *args: object) -> Cost | None:
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(job, *args).result()
+
+
+def _compare(title: str, jobs: dict[str, tuple[Callable, Path]], repeats: int) -> dict[str, Cost]:
+    """Print a row for each job. The first is the baseline."""
+    runs = [[_apart(_measure, *job) for job in jobs.values()] for _ in range(repeats)]
+    costs = {}
+    for name, each in zip(jobs, np.array(runs).transpose(1, 0, 2), strict=True):
+        costs[name] = cost = Cost(*each[:, :2].min(axis=0), each[:, 2].max())
+        base = next(iter(costs.values()))
+        print(
+            f"| {title} | {name} | {cost.seconds:.2f} | {cost.seconds / base.seconds:.2f} "
+            f"| {cost.cpu_seconds:.2f} | {cost.cpu_seconds / base.cpu_seconds:.2f} "
+            f"| {cost.megabytes:,.0f} |",
+            flush=True,
+        )
+    return costs
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--lines", type=int, default=22_000_000)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--scratch", type=Path, help="where to put the generated files")
+    args = parser.parse_args()
+    tenth, ours, seconds = args.lines // 10, "read and grid", []
+    print("| input (synthetic) | job | seconds | ratio | CPU seconds | CPU ratio | peak MB |")
+    print("|---|---|--:|--:|--:|--:|--:|")
+    with tempfile.TemporaryDirectory(dir=args.scratch) as scratch:
+        rome, folder, whole = (Path(scratch, name) for name in ("rome.txt", "taxis", "taxis.txt"))
+        for lines in (tenth, args.lines):
+            _apart(write_rome, rome, lines)
+            jobs = {
+                "polars scan to numbers": (scan_typed, rome),
+                ours: (read_and_grid, rome),
+                "polars scan to text": (scan_text, rome),
+            }
+            costs = _compare(f"Rome format, {lines:,} lines", jobs, args.repeats)
+            seconds.append(costs[ours].seconds)
+        _apart(write_t_drive, folder, whole, tenth)
+        jobs = {
+            "read one file": (read_traces, whole),
+            f"read {SMALL_FILES:,} files": (read_traces, folder),
+        }
+        _compare(f"T-Drive format, {tenth:,} lines", jobs, args.repeats)
+    print(f"\nTen times the lines take {seconds[1] / seconds[0]:.1f} times as long to {ours}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""`mcs-hybrid convert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mcs_hybrid.cli.groups import with_groups
+from mcs_hybrid.cli.reading import ReadingFlags
+from mcs_hybrid.errors import InputError
+
+
+@with_groups
+def convert(
+    traces: Annotated[
+        list[str], Argument(help="Files, folders or archives; - for standard input.")
+    ],
+    *,
+    out: Annotated[Path, Option(metavar="FILE", help="The Parquet file to write.")],
+    force: Annotated[bool, Option("--force", help="Replace FILE if it exists.")] = False,
+    reading: ReadingFlags,
+) -> None:
+    """Save traces as one clean Parquet table, so that a large set is parsed only once.
+
+    \b
+    Example:
+      mcs-hybrid convert taxi_february.tar.gz --out rome.parquet
+    """
+    from mcs_hybrid.traces import write_traces
+    from mcs_hybrid.traces.messages import count
+
+    _check_out(out, traces, force=force)
+    fleet = reading.read(traces)
+    write_traces(fleet, out)
+    vehicles = count(len(fleet.users), "vehicle")
+    print(f"Wrote {out}: {count(len(fleet.fixes), 'row')}, {vehicles}, zone {fleet.zone}.")
+
+
+def _check_out(out: Path, traces: list[str], *, force: bool) -> None:
+    """A bad --out is refused before a long read, not after it."""
+    from mcs_hybrid.traces.paths import list_files
+
+    if not out.parent.is_dir() or (out.exists() and not out.is_file()):
+        raise InputError(
+            f"--out {out} must be a file in an existing folder, such as fixes.parquet."
+        )
+    if not out.exists():
+        return
+    if any(entry.path != "-" and out.samefile(entry.path) for entry in list_files(traces)):
+        raise InputError(f"--out {out} is one of the inputs. Write somewhere else.")
+    if not force:
+        raise InputError(f"{out} exists. Choose another --out, or replace it with --force.")

@@ -1,0 +1,151 @@
+"""`mcs-hybrid inspect`."""
+
+import json
+import logging
+from dataclasses import astuple, replace
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from mcs_hybrid.cli.groups import with_groups
+from mcs_hybrid.cli.reading import GridFlags, ReadingFlags
+from mcs_hybrid.errors import InputError
+
+if TYPE_CHECKING:
+    from mcs_hybrid.study.settings import Settings
+    from mcs_hybrid.traces import Traces
+
+log = logging.getLogger(__name__)
+
+_PICTURES = (".png", ".svg", ".pdf")
+_LISTED = 10
+
+
+@with_groups
+def inspect(
+    traces: Annotated[
+        list[str], Argument(help="Files, folders or archives; - for standard input.")
+    ],
+    *,
+    as_json: Annotated[bool, Option("--json", help="Print the same facts as JSON.")] = False,
+    plot: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Draw the fleet on the grid and by hour: .png, .svg or .pdf."),
+    ] = None,
+    grid: GridFlags,
+    reading: ReadingFlags,
+) -> None:
+    """Show what was understood of some traces, and what was dropped.
+
+    \b
+    Example:
+      mcs-hybrid inspect cabs.tar.gz --plot fleet.png
+    """
+    from mcs_hybrid.model.grid import Grid
+    from mcs_hybrid.study.settings import Settings
+    from mcs_hybrid.traces import check_box, default_box
+
+    settings = Settings.parse(box=grid.box, grid=grid.grid, slot=grid.slot)
+    if plot and (plot.suffix.lower() not in _PICTURES or not plot.parent.is_dir()):
+        raise InputError(f"--plot {plot} must be a .png, .svg or .pdf file in an existing folder.")
+    fleet = reading.read(traces)
+    box = settings.box or default_box(fleet)
+    check_box(fleet, box)
+    facts = _facts(fleet, replace(settings, box=box))
+    print(json.dumps(facts, indent=2) if as_json else _text(facts, suggested=grid.box is None))
+    if plot:
+        from mcs_hybrid.report.fleet import fleet_figure
+
+        fleet_figure(fleet, Grid(box, *settings.grid), settings.slot).savefig(plot)
+        log.info("Wrote %s.", plot)
+
+
+def _facts(traces: "Traces", settings: "Settings") -> dict[str, Any]:
+    from mcs_hybrid.study.protocol import usable_days
+
+    assert settings.box is not None
+    reading = traces.reading
+    try:
+        days = usable_days(traces, settings)
+    except InputError as limit:
+        log.warning("No usable days were looked for. %s", limit)
+        days = ()
+    inside = settings.box.contains(traces.fixes["lat"].to_numpy(), traces.fixes["lon"].to_numpy())
+    return {
+        "source": traces.label,
+        "synthetic": traces.synthetic,
+        "files": reading.files,
+        "formats": [{"format": name, "columns": columns} for name, columns in reading.layouts],
+        "skipped": reading.skipped,
+        "zone": traces.zone,
+        "vehicles": len(traces.users),
+        "ids": list(traces.users),
+        "fixes": len(traces.fixes),
+        "first": traces.first.isoformat(),
+        "last": traces.last.isoformat(),
+        "ping_seconds": traces.ping_seconds,
+        "dropped": traces.dropped,
+        "examples": reading.examples,
+        "clock_changes": reading.clock_changes,
+        "box": list(astuple(settings.box)),
+        "fixes_in_box": int(inside.sum()),
+        "usable_days": [day.isoformat() for day in days],
+    }
+
+
+def _text(facts: dict[str, Any], *, suggested: bool) -> str:
+    from mcs_hybrid.geo import Box
+    from mcs_hybrid.traces.messages import count, excerpt, some
+
+    ping, share = facts["ping_seconds"], facts["fixes_in_box"] / facts["fixes"]
+    ids = some([excerpt(user, 30) for user in facts["ids"]])
+    kind = ", synthetic" if facts["synthetic"] else ""
+    sections = {
+        "source": [f"{facts['source']} ({count(facts['files'], 'file')}{kind})"],
+        "format": _shortened([_format(**each) for each in facts["formats"]]),
+        "skipped": _shortened([f"{name}: {why}" for name, why in facts["skipped"].items()]),
+        "zone": [facts["zone"]],
+        "vehicles": [f"{facts['vehicles']:,} ({ids})"],
+        "fixes": [f"{facts['fixes']:,}"],
+        "first": [facts["first"]],
+        "last": [facts["last"]],
+        "ping": [f"every {round(ping, 3):,g} s (median)" if ping else "no vehicle has two fixes"],
+        "dropped": [
+            f"{rows:,} {reason}, such as {facts['examples'][reason]}"
+            for reason, rows in facts["dropped"].items()
+        ]
+        or ["nothing"],
+        "clock change": [
+            f"{count(rows, 'row')} with a local time that {kind}"
+            for kind, rows in facts["clock_changes"].items()
+        ],
+        "suggested box" if suggested else "box": [f"{Box(*facts['box'])} ({share:.1%} of fixes)"],
+        "usable days": [_days(facts["usable_days"])],
+    }
+    return "\n".join(
+        f"{'' if index else title:<15}{line}"
+        for title, lines in sections.items()
+        for index, line in enumerate(lines)
+    )
+
+
+def _format(format: str, columns: dict[str, str]) -> str:
+    from mcs_hybrid.traces.messages import excerpt
+
+    named = ",".join(f"{field}={excerpt(column, 40)}" for field, column in columns.items())
+    return f"{format}: {named}" + ("" if "user" in columns else "; the file's name gives the id")
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    rest = len(lines) - _LISTED
+    return lines if rest <= 1 else [*lines[:_LISTED], f"and {rest:,} more, which --json lists"]
+
+
+def _days(days: list[str]) -> str:
+    from mcs_hybrid.study.protocol import describe_days
+
+    if not days:
+        return "none: a day needs vehicles in the box from 08:00, and an earlier day like it"
+    return f"{describe_days(tuple(map(date.fromisoformat, days)))} ({len(days):,})"
