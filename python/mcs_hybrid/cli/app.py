@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from mcs_hybrid.cli.console import show_notices
+from mcs_hybrid.cli.convert import convert
 from mcs_hybrid.cli.experiment import experiment
+from mcs_hybrid.cli.inspect import inspect
 from mcs_hybrid.errors import InputError
 
 app = typer.Typer(
@@ -17,6 +19,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(experiment)
+app.command()(inspect)
+app.command()(convert)
 
 
 def _print_version(asked: bool) -> None:
