@@ -67,12 +67,13 @@ def write_t_drive(folder: Path, whole: Path, lines: int) -> None:
 def _fixes(rng: np.random.Generator, line: np.ndarray, taxis: int) -> pl.DataFrame:
     user = rng.integers(taxis, size=len(line))
     micros = line * STEP + rng.integers(STEP, size=len(line))
+    wild = line % 100_000 == 99_999  # Real sets have outliers, and taking them out costs memory.
     turn = micros / 1e9 + user
     return pl.DataFrame(
         {
             "user": user,
             "time": pl.Series(START + micros).cast(pl.Datetime("us")),
-            "lat": 41.9 + 0.05 * np.sin(turn),
+            "lat": 41.9 + 0.05 * np.sin(turn) + wild,
             "lon": 12.5 + 0.1 * np.cos(0.7 * turn),
         }
     )

@@ -22,7 +22,7 @@ _BINS = 20  # Along each side of the box, in the search for where to put it.
 def default_box(traces: Traces) -> Box:
     """The paper's box for a fleet in Rome; elsewhere, the busiest area of the same size."""
     lat, lon = _moving_sample(traces)
-    if ROME.contains(lat, lon).mean() >= 0.5:
+    if ROME.contains(lat, lon).mean() >= 0.25:
         return ROME
     height = HEIGHT_M / METRES_PER_DEGREE
     north, east = centre(lat, lon)

@@ -19,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY = re.compile("[\udc80-\udcff]")
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "gb18030", "big5", "cp932", "cp949"]
 
 
@@ -65,6 +66,8 @@ class Text:
             block, rest = data[:cut], data[cut:]
             if b"\r" in block:
                 block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if b"\0" in block:  # Padding, from fixed-width exports and loggers that lost power.
+                block = block.replace(b"\0", b"")
             if last and block and not block.endswith(b"\n"):
                 block = block.removesuffix(b"\x1a") + b"\n"
             self._check_lengths(block, line)
@@ -101,13 +104,18 @@ class Text:
             start = end + 1
 
     def _as_utf8(self, block: bytes) -> bytes:
-        text = block.decode(errors="replace")
-        bad = 0 if self._encoding else text.count("\ufffd") - block.count("\ufffd".encode())
-        # A few bad bytes among good accented letters are damage, not another code page.
-        if bad and (self.guess or 2 * bad > len(text) - len(text.encode("ascii", "ignore"))):
+        text, stray = _STRAY.subn("", block.decode(errors="surrogateescape"))
+        # A few stray bytes among good UTF-8 letters were pasted in, and show no code page.
+        if stray and (self.guess or stray > len(text) - len(text.encode("ascii", "ignore"))):
             self.guess = self.guess or _guess_code_page(block)
             text = block.decode(self.guess, errors="replace")
+        elif stray:
+            text = _STRAY.sub(_as_western, block.decode(errors="surrogateescape"))
         return text.replace("\ufeff", "").encode()
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _guess_code_page(block: bytes) -> str:

@@ -83,6 +83,11 @@ class Batch:
         return f"{self.where(row)}: {excerpt(text)}"
 
 
+def as_ids(text: pl.Series) -> pl.Series:
+    """Ids as typed, but the same wherever they look the same: accents composed, spaces plain."""
+    return text.str.normalize("NFC").str.replace_all("\u00a0", " ", literal=True).str.strip_chars()
+
+
 def as_text(values: pl.Series) -> pl.Series:
     """Values as a person would type them: 12, not 12.0. Null where they have no such form."""
     if values.dtype.is_float():

@@ -1,11 +1,21 @@
 """The public data sets that have no header, known by the shape of their lines."""
 
+import functools
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces.delimited import Delimited, first_lines
-from mcs_hybrid.traces.layout import stem
+from mcs_hybrid.traces.layout import Layout, stem
+
+# In a shape, "~" stands for the separator.
+_NUMBER = r"-?\d+(?:[.,]\d*)?"
+_OVER_90 = r"-?(?:9\d|1[0-7]\d)(?:[.,]\d*)?"
+_ID_TIME = r"[^,;\t\n]{1,100}~[-/.\w ]{6,20}[ T]\d\d?:\d\d[-+:.\w ]{0,30}"
+_ROME_LAT, _ROME_LON = r"4[12](?:\.\d*)?", r"1[123](?:\.\d*)?"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,18 +28,13 @@ class Published(Delimited):
         return block.startswith(self.preamble) and bool(self.shape.match(block, len(self.preamble)))
 
 
-def _published(name: str, separator: str, fields: str, shape: str) -> Published:
-    """`fields` names the columns in order, and `shape` has a comma for each separator."""
-    order = fields.split()
-    positions = {field: position for position, field in enumerate(order) if field != "-"}
-    return Published(
-        format=name,
-        columns={field: str(position + 1) for field, position in positions.items()},
-        separator=separator,
-        width=len(order),
-        positions=positions,
-        shape=re.compile((" *" + shape.replace(",", f'"? *{separator} *"?') + '"? *\n').encode()),
-    )
+@dataclass(frozen=True)
+class _Format:
+    name: str
+    fields: str  # The columns in order, with "-" for one that isn't needed.
+    shape: str
+    user_of: Callable[[str], str] = stem
+    utc: bool = False
 
 
 def _cab(name: str) -> str:
@@ -38,81 +43,105 @@ def _cab(name: str) -> str:
 
 def _geolife_user(name: str) -> str:
     """The set keeps each person's trips in `<user>/Trajectory`."""
-    folder = re.search(r"([^/\\]+)[/\\]Trajectory[/\\][^/\\]+$", name)
-    return folder[1] if folder else stem(name)
+    folder = Path(name).absolute().parent
+    return folder.parent.name if folder.name == "Trajectory" else stem(name)
 
 
-_NUMBER = r"-?\d+(?:\.\d*)?"
-_OVER_90 = r"-?(?:9\d|1\d\d)(?:\.\d*)?"
-_ID_TIME = r"[^,;\n]+".replace(",", r"\x2c") + r",\d{4}-\d\d-\d\d[ T]\d\d:[-+:.\dZ]+"
-_IN_ROME = r"4[12](?:\.\d*)?", r"1[123](?:\.\d*)?"
-
-
-def _points(first: str, second: str) -> str:
-    return rf"{_ID_TIME},POINT ?\((?:{first}|{second})\)"
+def _points(*shapes: str) -> str:
+    return rf"{_ID_TIME}~POINT ?\((?:{'|'.join(shapes)})\)"
 
 
 # Which coordinate comes first is taken as known only where the values themselves show it.
-_LAYOUTS = [
-    _published(
-        "Rome",
-        ";",
-        "user time latlon",
-        _points(" ".join(_IN_ROME), f"{_NUMBER} {_OVER_90}"),
+_FORMATS = [
+    _Format(
+        "Rome", "user time latlon", _points(f"{_ROME_LAT} {_ROME_LON}", f"{_NUMBER} {_OVER_90}")
     ),
-    _published(
-        "text with WKT points",
-        ";",
-        "user time point",
-        _points(" ".join(_IN_ROME[::-1]), f"{_OVER_90} {_NUMBER}"),
-    ),
-    _published("T-Drive", ",", "user time lon lat", f"{_ID_TIME},{_OVER_90},{_NUMBER}"),
-    _published(
-        "text without a header", ",", "user time lat lon", f"{_ID_TIME},{_NUMBER},{_OVER_90}"
-    ),
-    replace(
-        _published("Cabspotting", " ", "lat lon - time", rf"{_NUMBER},{_NUMBER},[01],\d{{9}}\d+"),
-        user_of=_cab,
-    ),
-    replace(
-        _published(
-            "GeoLife",
-            ",",
-            "lat lon - - - date time",
-            rf"{_NUMBER},{_NUMBER},\d,{_NUMBER},{_NUMBER},[-/\d]+,[:\d]+",
-        ),
-        user_of=_geolife_user,
+    _Format("WKT", "user time point", _points(f"{_ROME_LON} {_ROME_LAT}", f"{_OVER_90} {_NUMBER}")),
+    _Format("T-Drive", "user time lon lat", f"{_ID_TIME}~{_OVER_90}~{_NUMBER}"),
+    _Format("text with no header", "user time lat lon", f"{_ID_TIME}~{_NUMBER}~{_OVER_90}"),
+    _Format("Cabspotting", "lat lon - time", rf"{_NUMBER}~{_NUMBER}~[01]~\d{{9}}\d+", _cab),
+    _Format(
+        "GeoLife",
+        "lat lon - - - date time",
+        rf"{_NUMBER}~{_NUMBER}~\d~{_NUMBER}~{_NUMBER}~[-/\d]+~[:\d]+",
+        _geolife_user,
         utc=True,
     ),
 ]
 _UNDECIDED = {
-    "user=1,time=2,latlon=3 or user=1,time=2,point=3": _published(
-        "", ";", "", _points(f"{_NUMBER} {_NUMBER}", "EMPTY")
-    ),
-    "user=1,time=2,lat=3,lon=4 or user=1,time=2,lon=3,lat=4": _published(
-        "", ",", "", rf"{_ID_TIME},(?!0(?:\.0*)?\x2c){_NUMBER},{_NUMBER}"
-    ),
+    _points(f"{_NUMBER} {_NUMBER}"): ("latlon=3", "point=3"),
+    rf"{_ID_TIME}~{_NUMBER}~{_NUMBER}": ("lat=3,lon=4", "lon=3,lat=4"),
 }
+# Some T-Drive files start with, or hold only, fixes at (0, 0), which show no order.
+_NO_LOCK = re.compile(rb"(?:\d+,[-\d :]{19},0(?:\.0*)?,0(?:\.0*)?\n)++")
+_SEPARATORS = ";,\t "
+_GEOLIFE_TITLE_LINES = 6
 
 
-def sniff_published(block: bytes, name: str) -> Published | None:
+def sniff_published(block: bytes, name: str, earlier: Sequence[Layout]) -> Published | None:
     """The public format that a file starting with this block is in, if any."""
-    starts = [start for start, _, _ in first_lines(block)]
-    layout = max(_LAYOUTS, key=lambda layout: len(_matches(layout, block, starts)))
-    if matches := _matches(layout, block, starts):
-        if layout.format == "GeoLife" and block.startswith(b"Geolife"):
-            return replace(layout, preamble=block[: min([matches[0], *starts[6:7]])])
-        # Lines before the first good one are a title if they have no time; else, broken rows.
-        title = block[: matches[0]]
-        return layout if re.search(rb"\d:\d|\d{5}", title) else replace(layout, preamble=title)
-    for choices, layout in _UNDECIDED.items():
-        if starts and _matches(layout, block, starts[:1]):
-            raise InputError(
-                f"{name} has no header, and its values don't show whether latitude or longitude "
-                f"comes first. Give --columns {choices}, the first if latitude does."
-            )
+    no_lock = _NO_LOCK.match(block)
+    skip = no_lock.end() if no_lock else 0
+    starts = [skip + start for start, _, _ in first_lines(block[skip:])]
+    if not starts:
+        return next(
+            each for each in _layouts() if (each.format, each.separator) == ("T-Drive", ",")
+        )
+    found = [(each, [at for at in starts if each.shape.match(block, at)]) for each in _layouts()]
+    layout, matches = max(found, key=lambda pair: len(pair[1]))
+    if not matches:
+        return _undecided(block[starts[0] :], name, earlier)
+    if layout.format == "GeoLife" and block.startswith(b"Geolife"):
+        return replace(
+            layout, preamble=block[: min(matches[0], *starts[_GEOLIFE_TITLE_LINES:], len(block))]
+        )
+    # Lines before the first good one are a title if they have no time; else, broken rows.
+    title = block[: matches[0]]
+    return layout if re.search(rb"\d:\d|\d{5}", title) else replace(layout, preamble=title)
+
+
+def _undecided(block: bytes, name: str, earlier: Sequence[Layout]) -> Published | None:
+    """A file whose own values don't show the order follows the files before it."""
+    for (shape, (lat_first, lon_first)), separator in product(_UNDECIDED.items(), ";,\t"):
+        if not _compile(shape, separator).match(block):
+            continue
+        form = separator, 2 + lat_first.count("=")
+        for layout in earlier:
+            if isinstance(layout, Published) and (layout.separator, layout.width) == form:
+                return replace(layout, preamble=b"")
+        raise InputError(
+            f"{name} has no header, and its values don't show which coordinate comes first. "
+            f"Give --columns user=1,time=2,{lat_first} for latitude first, "
+            f"or --columns user=1,time=2,{lon_first} for longitude first."
+        )
     return None
 
 
-def _matches(layout: Published, block: bytes, starts: list[int]) -> list[int]:
-    return [start for start in starts if layout.shape.match(block, start)]
+@functools.cache
+def _layouts() -> list[Published]:
+    """Each format with each separator, since a spreadsheet may have saved it with another."""
+    layouts = []
+    for each in _FORMATS:
+        order = each.fields.split()
+        positions = {field: position for position, field in enumerate(order) if field != "-"}
+        layouts += [
+            Published(
+                format=each.name,
+                columns={field: str(position + 1) for field, position in positions.items()},
+                utc=each.utc,
+                user_of=each.user_of,
+                separator=separator,
+                width=len(order),
+                positions=positions,
+                shape=_compile(each.shape, separator),
+            )
+            for separator in _SEPARATORS
+            if separator != " " or "user" not in order  # Those have a space in their times.
+        ]
+    return layouts
+
+
+def _compile(shape: str, separator: str) -> re.Pattern[bytes]:
+    between = " ++" if separator == " " else f'"? *+{separator} *+"?'
+    shape = shape.replace("[.,]", r"\.") if separator == "," else shape
+    return re.compile(f' *+"?{shape.replace("~", between)}"?[ {separator}]*+\n'.encode())

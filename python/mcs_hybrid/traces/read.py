@@ -119,7 +119,7 @@ class _Job:
         self.clock.announce(zone)
         if ledger.counts:
             reasons = ", ".join(f"{number:,} {why}" for why, number in ledger.counts.items())
-            logger.info("Dropped %s: %s.", count(ledger.counts.total(), "row"), reasons)
+            logger.warning("Dropped %s: %s.", count(ledger.counts.total(), "row"), reasons)
         reading = Reading(
             _distinct(rows.layouts),
             len(reader.files),

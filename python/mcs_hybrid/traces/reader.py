@@ -16,7 +16,7 @@ from mcs_hybrid.traces.delimited import sniff_delimited
 from mcs_hybrid.traces.excel import read_excel
 from mcs_hybrid.traces.fields import Wanted
 from mcs_hybrid.traces.gpx import read_gpx
-from mcs_hybrid.traces.jsonl import sniff_json
+from mcs_hybrid.traces.jsonl import read_json_array, sniff_json
 from mcs_hybrid.traces.layout import Batch, Piece, TextLayout
 from mcs_hybrid.traces.messages import NotATable, count, printable, some
 from mcs_hybrid.traces.published import sniff_published
@@ -26,8 +26,9 @@ logger = logging.getLogger(__name__)
 
 # These often quote a header and a few rows, so their content would mislead.
 _NOTES = re.compile(r"(?i)[/\\](readme|licen[cs]e)\b[^/\\]*$|\.(md|rst)$")
+_CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19]|\0+")
 _Out = TypeVar("_Out")
-_FORMATS = "Tables are read from delimited text, Parquet, .xlsx, JSON Lines and GPX."
+_FORMATS = "Tables are read from delimited text, Parquet, .xlsx, JSON and GPX."
 
 
 class Reader:
@@ -63,7 +64,7 @@ class Reader:
         if self.files and self.skipped:
             ordered = sorted(self.skipped, key=lambda problem: problem.reason == "empty")
             names = [f"{_short(problem.name)} ({problem.reason})" for problem in ordered]
-            logger.info("Skipped %s: %s.", count(len(names), "file"), some(names))
+            logger.warning("Skipped %s: %s.", count(len(names), "file"), some(names))
         for code_page, name in self._guesses.items():
             logger.warning(
                 "%s isn't UTF-8, so it was read as %s. If names look wrong, give --encoding.",
@@ -103,9 +104,11 @@ class Reader:
         start = file.head[:2048].decode(marked or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
         if start.startswith("<") and re.search(r"<(\w+:)?gpx\b", start):
             return read_gpx(file, self._wanted, marked or self._encoding)
-        if "\0" in start[:200]:
+        if len(_CONTROLS.findall(start[:200])) > 3:
             raise NotATable(file.name, "not in a format that can be read", _FORMATS)
-        return self._read_text(file, json=start.lstrip("[ \t\r\n").startswith("{"))
+        if re.match(r"\[\s*[{\]]", start):
+            return read_json_array(file, self._wanted, marked or self._encoding)
+        return self._read_text(file, json=bool(re.search(r'(?m)^\s?{\s*"', start)))
 
     def _read_text(self, file: File, *, json: bool) -> Iterator[Piece]:
         text = decoding.Text(file, self._encoding)
@@ -131,7 +134,7 @@ class Reader:
         try:
             return sniff_delimited(block, name, self._wanted)
         except NotATable:
-            if self._published and (layout := sniff_published(block, name)):
+            if self._published and (layout := sniff_published(block, name, self._recent)):
                 return layout
             raise
 

@@ -8,7 +8,7 @@ import polars as pl
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import dropped, stamps
 from mcs_hybrid.traces.fields import LAT, LON, Field, says_utc
-from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, Layout, as_text
+from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
 from mcs_hybrid.traces.messages import excerpt
 from mcs_hybrid.traces.numbers import parse_degrees, parse_points
 from mcs_hybrid.traces.times import Clock
@@ -145,10 +145,11 @@ def _ids(batch: Batch) -> tuple[list[str], pl.Series]:
     if "user" in batch.rows.columns:
         text = as_text(batch.rows["user"])
         names = text.drop_nulls().unique()
-        return names.str.strip_chars().to_list(), text.cast(pl.Enum(names)).to_physical()
+        return as_ids(names).to_list(), text.cast(pl.Enum(names)).to_physical()
     files = batch.rows[FILE]
     first, last = (files[0], files[-1]) if len(files) else (0, -1)
-    return [batch.layout.user_of(name) for name in batch.files[first : last + 1]], files - first
+    ids = [batch.layout.user_of(name) for name in batch.files[first : last + 1]]
+    return as_ids(pl.Series(ids, dtype=pl.String)).to_list(), files - first
 
 
 def _positions(rows: pl.DataFrame) -> tuple[pl.Series, pl.Series]:

@@ -26,9 +26,10 @@ MAX_NESTING = 4
 
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
+_MAGICS = tuple(_DECOMPRESSORS)
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 
 
@@ -119,7 +120,7 @@ def _open(path: str, size: int) -> tuple[IO[bytes], int]:
 def _unpack(file: File, allowance: _Allowance, depth: int) -> Iterator[File]:
     if depth > MAX_NESTING:
         raise InputError(f"{file.name} is packed over {MAX_NESTING} layers deep. Unpack it first.")
-    if file.head.startswith(tuple(_DECOMPRESSORS)):
+    if file.head.startswith(_MAGICS):
         stream = next(o for magic, o in _DECOMPRESSORS.items() if file.head.startswith(magic))(file)
         members = iter([File(file.name, allowance.meter(stream), named=file.named)])
     elif file.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):

@@ -14,7 +14,7 @@ YEARS = "1981 to 2099"
 UNITS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 
 _STAMP = (
-    r"(?i)^(?<date>\d{8}|.*?\w[^\w:]+.*?\d\.?|.*?日)(?:(?:T|_|,?\s+(?:at\s+|-\s+)?)"
+    r"(?i)^(?<date>[^:]*?\d[.日]?)(?:(?:T|_|,?\s+(?:at\s+|-\s+)?)"
     r"(?<hour>\d\d?):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d|60)(?:[.,](?<fraction>\d+))?)?"
     r"\s*(?:(?<half>[ap])\.?m\.?)?\s*(?<zone>[-+\u2212a-z].*)?)?$"
 )
@@ -89,6 +89,8 @@ def _split_any(text: pl.Series) -> pl.DataFrame:
     clock = (hour * 3600 + minute * 60 + second) * SECOND + fraction.cast(pl.Int64, strict=False)
     rows = parts.unnest("stamp").select("date", pl.col("zone").fill_null(""), clock=clock).collect()
     micros = rows["clock"] - _offsets(rows["zone"])
+    number = rows["date"].str.contains(r"^\d{9,}([.,]\d*)?$|^\d[.,]?\d*[eE]\+?\d+$")
+    micros = micros.set(number.fill_null(True), None)
     date = rows["date"].set(micros.is_null(), None)
     return pl.DataFrame({"date": date, "micros": micros, "local": rows["zone"] == ""})
 

@@ -11,7 +11,7 @@ import polars as pl
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces.fields import Columns, Field, Wanted, says_utc
-from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, as_text
+from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, as_ids, as_text
 from mcs_hybrid.traces.messages import excerpt
 from mcs_hybrid.traces.numbers import parse_degrees, tidy
 from mcs_hybrid.traces.reader import Reader
@@ -93,7 +93,7 @@ class Table:
             as_text(batch.rows.get_column(field, default=absent.clear(len(batch.rows)))).rename("")
             for batch in self._batches
         ]
-        cells = pl.concat(columns).str.strip_chars().fill_null("")
+        cells = as_ids(pl.concat(columns)).fill_null("")
         blank = (cells == "").arg_true()
         if len(blank) and default is None:
             raise InputError(f"{self.where(blank[0])}: {field} is blank. Fill it in.")

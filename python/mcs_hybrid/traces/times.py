@@ -152,7 +152,9 @@ def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
     """Microseconds since 1970 of one time, spelled as in a table. Without an offset it is local."""
     clock = Clock(date_order)
     times = clock.settle(
-        stamps.split(pl.Series([excerpt(text)])), pl.Series([0]), lambda _: "the time given"
+        stamps.split(pl.Series([text.encode(errors="replace").decode()])),
+        pl.Series([0]),
+        lambda _: "the time given",
     )
     if times["micros"].null_count():
         raise InputError(
