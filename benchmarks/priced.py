@@ -1,0 +1,99 @@
+"""How near each policy comes to the optimum when tasks have values and users have prices.
+
+Campaigns run in San Francisco from 08:00 to 10:30 on each of 24-31 May 2008. Task centres are
+uniform over the city's box, radii over 100-1,000 m, values over 1-5, and windows last 15 minutes.
+Each cab costs 1, 2 or 3. Policies are run as `mcs-hybrid replay` runs them.
+"""
+
+import argparse
+from datetime import date, time, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from mcs_hybrid.campaign.loop import Outcome, Sighting, Terms
+from mcs_hybrid.campaign.money import ONE
+from mcs_hybrid.campaign.optimum import optimum
+from mcs_hybrid.campaign.options import Options
+from mcs_hybrid.campaign.plan import make_plan
+from mcs_hybrid.campaign.recording import Recording
+from mcs_hybrid.campaign.task_list import Task, TaskList
+from mcs_hybrid.geo import Box
+from mcs_hybrid.model.timeline import Timeline, slot_length
+from mcs_hybrid.policies import OPTIMUM, POLICIES
+from mcs_hybrid.traces import Traces, read_traces
+
+BOX = Box(-122.52, 37.708, -122.36, 37.81)
+DAYS = [date(2008, 5, 24) + timedelta(step) for step in range(8)]
+PERIOD, DURATION, TASKS, BUDGET = 30, 3, 200, 50
+
+
+def record(traces: Traces, day: date, seed: int, tasks: int = TASKS) -> Recording:
+    """Draw one campaign's tasks and prices, and plan it with every setting at its default."""
+    rng = np.random.default_rng([seed, day.toordinal()])
+    instants = Timeline.on(day, time(8), traces.zone, slot_length(5), PERIOD).instants.tolist()
+    drawn = [
+        Task(
+            id=str(number),
+            lat=rng.uniform(BOX.south, BOX.north),
+            lon=rng.uniform(BOX.west, BOX.east),
+            radius_m=rng.uniform(100, 1000),
+            start=instants[first],
+            end=instants[min(first + DURATION, PERIOD - 1)],
+            value=float(rng.integers(1, 6)),
+        )
+        for number, first in enumerate(rng.integers(PERIOD, size=tasks))
+    ]
+    costs = {user: int(rng.integers(1, 4)) * ONE for user in traces.users}
+    return Recording(make_plan(traces, TaskList(drawn), costs, Options(seed=seed)), traces)
+
+
+def campaign(
+    traces: Traces, day: date, seed: int, budget: int = BUDGET, tasks: int = TASKS
+) -> tuple[Terms, list[Sighting]]:
+    """One campaign as `simulate` and `optimum` take it, with every user known from the start."""
+    recording = record(traces, day, seed, tasks)
+    return recording.terms(budget * ONE), recording.sightings
+
+
+def outcomes(recording: Recording, budget: int, policies: list[str]) -> dict[str, Outcome]:
+    """The optimum and each policy, on one campaign."""
+    best = optimum(recording.terms(budget * ONE), recording.sightings)
+    runs = {name: recording.run(budget * ONE, Options(policy=name).recipe()) for name in policies}
+    return {OPTIMUM: best, **runs}
+
+
+def print_rows(budget: int, results: list[dict[str, Outcome]]) -> None:
+    """One row a policy. An optimum that ran out of time counts as its proven bound."""
+    best = np.array([each[OPTIMUM].bound or each[OPTIMUM].value for each in results])
+    for name in results[0]:
+        runs = [each[name] for each in results]
+        value = best if name == OPTIMUM else np.array([run.value for run in runs])
+        print(
+            f"| {budget} | {name} | {value.mean():.1f} | {100 * value.sum() / best.sum():.1f} "
+            f"| {100 * (value / best).min():.1f} | {np.mean([run.spent for run in runs]):.1f} "
+            f"| {np.mean([run.seconds for run in runs]):.2f} |",
+            flush=True,
+        )
+
+
+def main() -> None:
+    """Print the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2], help="a campaign a day")
+    parser.add_argument("--budgets", type=int, nargs="+", default=[20, BUDGET, 100])
+    parser.add_argument("--policies", nargs="+", default=list(POLICIES))
+    flags = parser.parse_args()
+
+    traces = read_traces(flags.data / "sf-cabs.tar.gz")
+    recordings = [record(traces, day, seed) for day in DAYS for seed in flags.seeds]
+    print(f"Means over {len(recordings)} campaigns of {TASKS} tasks.\n")
+    print("| budget | policy | value | % of optimum | worst campaign, % | spent | seconds |")
+    print("|---:|---|---:|---:|---:|---:|---:|")
+    for budget in flags.budgets:
+        print_rows(budget, [outcomes(each, budget, flags.policies) for each in recordings])
+
+
+if __name__ == "__main__":
+    main()

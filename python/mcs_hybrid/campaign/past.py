@@ -1,0 +1,121 @@
+"""What a campaign learns from: only fixes from before it starts."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import islice
+
+import numpy as np
+
+from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.campaign.clock import local
+from mcs_hybrid.model.circles import Whereabouts
+from mcs_hybrid.model.grid import Grid
+from mcs_hybrid.model.history import History
+from mcs_hybrid.model.timeline import Timeline, microseconds
+from mcs_hybrid.traces import Traces
+from mcs_hybrid.traces.messages import count
+
+log = logging.getLogger(__name__)
+
+DAYS = 7
+_DAY = 86_400_000_000
+_LEAST_SLOTS = 24
+_MOST_SLOTS = 1440
+_SAMPLES_A_SLOT = 5
+_STALE_DAYS = 28
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """The fleet before a campaign. `crowd` is the mean number of vehicles in each place."""
+
+    history: History
+    whereabouts: Whereabouts
+    crowd: Floats
+
+
+def learn(traces: Traces, grid: Grid, timeline: Timeline, zone: str) -> Past:
+    """Take the campaign's hours on the latest `DAYS` days that have them, or else any hours."""
+    a_day = max(2, min(_DAY // timeline.length, _MOST_SLOTS))
+    offsets = timeline.length * np.arange(min(max(timeline.period, _LEAST_SLOTS), a_day))
+    times = _times_inside(traces, grid, timeline.start)
+
+    def latest(starts: Iterable[int]) -> list[int]:
+        ended = (start for start in starts if start + offsets[-1] < timeline.start)
+        busy = (start for start in ended if _is_busy(times, start + offsets, timeline.length))
+        return list(islice(busy, DAYS))
+
+    same_hours = latest(_earlier_days(times, timeline.start, zone))
+    starts = same_hours or latest(_stretches(times, int(offsets[-1])))
+    _announce(starts, bool(same_hours), timeline.start, zone)
+    return _gather(traces, grid, [start + offsets for start in starts[::-1]], timeline.length)
+
+
+def _times_inside(traces: Traces, grid: Grid, before: int) -> Ints:
+    """When some vehicle reported from inside the box, in order."""
+    fixes = traces.fixes
+    times = fixes["time"].to_physical().to_numpy()
+    inside = grid.box.contains(fixes["lat"].to_numpy(), fixes["lon"].to_numpy())
+    return np.sort(times[inside & (times < before)])
+
+
+def _is_busy(times: Ints, instants: Ints, length: int) -> bool:
+    """Whether the box held a vehicle in enough of these slots to show some moves."""
+    fresh = times.searchsorted(instants, "right") > times.searchsorted(instants - length, "right")
+    return int(fresh.sum()) >= max(2, len(instants) // 4)
+
+
+def _earlier_days(times: Ints, start: int, zone: str) -> Iterator[int]:
+    """The same time on the local clock on each earlier day, the latest first."""
+    days = (start - int(times[0])) // _DAY + 1 if len(times) else 0
+    return (microseconds(local(start, zone) - timedelta(back)) for back in range(1, days + 1))
+
+
+def _stretches(times: Ints, span: int) -> Iterator[int]:
+    """The starts of stretches that each end at a fix and don't overlap, the latest first."""
+    remaining = len(times)
+    while remaining:
+        start = int(times[remaining - 1]) - span
+        yield start
+        remaining = int(times.searchsorted(start))
+
+
+def _announce(starts: list[int], same_hours: bool, campaign_start: int, zone: str) -> None:
+    if not starts:
+        log.warning(
+            "The history has too few fixes near the tasks from before the campaign starts, so "
+            "vehicles are predicted to stay where they are. Give an earlier --history."
+        )
+        return
+    span = f"{local(starts[-1], zone):%Y-%m-%d} to {local(starts[0], zone):%Y-%m-%d}"
+    if same_hours:
+        log.info("Learnt from the same hours of %s, %s.", count(len(starts), "day"), span)
+    else:
+        log.warning("The history lacks the campaign's hours, so others were used, %s.", span)
+    if (age := (campaign_start - starts[0]) // _DAY) > _STALE_DAYS:
+        log.warning(
+            "That is %s before the campaign; a newer --history is safer.", count(age, "day")
+        )
+
+
+def _gather(traces: Traces, grid: Grid, stretches: list[Ints], length: int) -> Past:
+    if not stretches:
+        history = History(grid, np.empty((0, 2), np.int64), np.empty(0, np.int64))
+        return Past(history, Whereabouts(np.empty(0), np.empty(0)), np.zeros(grid.places))
+    tracks, vehicles, fixes = [], [], []
+    # Positions between the slots' starts too, since a small circle needs many to be hit.
+    lags = length * np.arange(_SAMPLES_A_SLOT) // _SAMPLES_A_SLOT
+    for instants in stretches:
+        lat, lon = traces.positions((instants - lags[:, None]).ravel(), length)
+        slots = np.s_[:, : len(instants)]
+        seen = np.flatnonzero(np.isfinite(lat[slots]).any(axis=1))
+        tracks.append(grid.locate(lat[slots][seen], lon[slots][seen]))
+        vehicles.append(seen)
+        fixes.append(np.array([lat[np.isfinite(lat)], lon[np.isfinite(lat)]]))
+    # Renumbered, so that vehicles which the traces hold only later make no difference.
+    vehicle = np.unique(np.concatenate(vehicles), return_inverse=True)[1]
+    history = History(grid, np.concatenate(tracks), vehicle)
+    crowd = np.bincount(history.tracks.ravel(), minlength=grid.places) / np.size(stretches)
+    return Past(history, Whereabouts.sample(grid, *np.hstack(fixes)), crowd)

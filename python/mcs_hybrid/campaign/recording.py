@@ -1,0 +1,73 @@
+"""A campaign's hours in recorded traces: run as if live, or seen whole in hindsight."""
+
+import dataclasses
+import time
+from functools import cached_property
+
+import numpy as np
+
+from mcs_hybrid.campaign.clock import shown
+from mcs_hybrid.campaign.loop import Books, Outcome, Sighting, Terms
+from mcs_hybrid.campaign.options import Recipe
+from mcs_hybrid.campaign.plan import Plan
+from mcs_hybrid.campaign.run import Run, enrol, snapshots
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.model.prediction import RECENT_SLOTS
+from mcs_hybrid.model.timeline import microseconds
+from mcs_hybrid.traces import Traces
+
+
+class Recording:
+    """The fleet at the start of each slot.
+
+    Attributes:
+        users: In the order that a run enrols them, so its picks are indices into these.
+        lat: Users by slots, NaN where there is no fresh fix. `lon` likewise.
+    """
+
+    def __init__(self, plan: Plan, traces: Traces) -> None:
+        self.plan = plan
+        self._snapshots = list(snapshots(traces, plan.timeline.instants, plan.timeline.length))
+        roster: dict[str, int] = {}
+        places = [enrol(roster, seen) for seen in self._snapshots]
+        if not roster:
+            raise _no_overlap(plan, traces)
+        self.users = list(roster)
+        self.lat, self.lon = np.full((2, len(roster), len(places)), np.nan)
+        for slot, (lat, lon) in enumerate(places):
+            self.lat[: len(lat), slot], self.lon[: len(lon), slot] = lat, lon
+
+    def run(self, budget: int, recipe: Recipe | None = None) -> Outcome:
+        """Step through every slot, with the plan's policy unless another is given."""
+        plan = dataclasses.replace(self.plan, recipe=recipe or self.plan.recipe)
+        run = Run(plan, budget, Books(np.ones(len(plan.tasks), np.bool_)))
+        began = time.perf_counter()
+        picks = [pick for seen in self._snapshots for pick in run.advance(seen)]
+        return Outcome.of(picks, plan.slotted(), time.perf_counter() - began)
+
+    def terms(self, budget: int) -> Terms:
+        """The terms that go with `sightings`."""
+        return self.plan.terms(budget, self.users)
+
+    @cached_property
+    def sightings(self) -> list[Sighting]:
+        """Each slot's sighting of all the users, those yet to appear included."""
+        cells = self.plan.grid.locate(self.lat, self.lon)
+        return [
+            self.plan.sight(
+                seen.at,
+                self.lat[:, slot],
+                self.lon[:, slot],
+                cells[:, max(0, slot + 1 - RECENT_SLOTS) : slot + 1],
+            )
+            for slot, seen in enumerate(self._snapshots)
+        ]
+
+
+def _no_overlap(plan: Plan, traces: Traces) -> InputError:
+    start, end = (shown(at, plan.zone) for at in plan.timeline.instants[[0, -1]])
+    first, last = (shown(microseconds(at), plan.zone) for at in (traces.first, traces.last))
+    return InputError(
+        f"{traces.label} has no fix in the campaign's hours, {start} to {end}. Its fixes run from "
+        f"{first} to {last}. Move the tasks to a day that it covers, or check --tz."
+    )
