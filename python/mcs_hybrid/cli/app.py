@@ -5,10 +5,13 @@ from typing import Annotated
 
 import typer
 
+from mcs_hybrid.cli.campaign import campaign
 from mcs_hybrid.cli.console import show_notices
 from mcs_hybrid.cli.convert import convert
 from mcs_hybrid.cli.experiment import experiment
 from mcs_hybrid.cli.inspect import inspect
+from mcs_hybrid.cli.replay import replay
+from mcs_hybrid.cli.study import study
 from mcs_hybrid.errors import InputError
 
 app = typer.Typer(
@@ -19,6 +22,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(experiment)
+app.command()(study)
+app.command()(replay)
+app.add_typer(campaign)
 app.command()(inspect)
 app.command()(convert)
 

@@ -49,5 +49,6 @@ def experiment(
         result = run_experiment(source, tz=reading.tz, progress=progress, **settings)
     print(summary_text(result))
     if out:
-        result.save(out)
-        log.info("Wrote %s.", out)
+        from mcs_hybrid.report.write import write_report
+
+        log.info("Wrote %s, and the tables beside it.", write_report(result, out=out))

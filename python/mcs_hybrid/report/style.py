@@ -111,3 +111,8 @@ def save_figure(figure: Figure, folder: Path, name: str) -> None:
     """Write `name.png`, `name.svg` and `name.pdf`."""
     for kind in FORMATS:
         (folder / f"{name}.{kind}").write_bytes(figure_bytes(figure, kind))
+
+
+def data_note(data: dict[str, Any]) -> str:
+    """What a figure must say of its traces, wherever it is pasted."""
+    return "synthetic data" if data["synthetic"] else ""

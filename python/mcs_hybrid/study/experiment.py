@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from mcs_hybrid import _core
+from mcs_hybrid.campaign.loop import Pick
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.plugins import name_of
 from mcs_hybrid.sheets import write_csv
@@ -48,6 +49,9 @@ class Experiment:
     tasks: pl.DataFrame
     users: pl.DataFrame
     recruits: pl.DataFrame
+    # The first campaign and each policy's picks in it, for the report's map.
+    _sample: dict[str, Any] = field(repr=False)
+    _picks: dict[str, list[Pick]] = field(repr=False)
 
     def summary(self) -> pl.DataFrame:
         """One row a policy: fulfilled, ci95, percent_of_optimum, spent and seconds."""
@@ -65,6 +69,7 @@ class Experiment:
             "data": self.data,
             "settings": self.settings,
         }
+        (out / "report.html").unlink(missing_ok=True)  # It would describe the earlier results.
         (out / "settings.json").write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")
         for name in _TABLES:
             write_csv(getattr(self, name), out / f"{name}.csv")
@@ -79,7 +84,7 @@ def check_folder(out: Path) -> None:
             return
     except (OSError, ValueError, KeyError, TypeError):
         pass
-    for name in ("settings.json", "report.html", *(f"{table}.csv" for table in _TABLES)):
+    for name in ("settings.json", "study.json", "report.html", *(f"{t}.csv" for t in _TABLES)):
         if (out / name).exists():
             raise InputError(
                 f"{out / name} exists and isn't from an experiment. Give --out another folder."
@@ -109,18 +114,24 @@ def run_experiment(
     fleet, chosen = prepare(source, wanted)
     days = chosen.days or ()
     tables: dict[str, list[pl.DataFrame]] = {name: [] for name in _TABLES}
+    sample: dict[str, Any] = {}
+    picks: dict[str, list[Pick]] = {}
     for date in days:
         day = stage_day(fleet, date, chosen)
         for repeat in range(chosen.repeats):
             scenario = draw_scenario(day, repeat, chosen)
+            sample = sample or records.sample(scenario)
             tables["tasks"].append(records.tasks(scenario))
             tables["users"].append(records.users(scenario))
             for policy in chosen.policies:
                 outcome = scenario.run(policy)
+                picks.setdefault(name_of(policy), list(outcome.picks))
                 tables["results"].append(records.result(scenario, name_of(policy), outcome))
                 tables["recruits"].append(records.recruits(scenario, name_of(policy), outcome))
                 if progress:
                     total = len(days) * chosen.repeats * len(chosen.policies)
                     progress(len(tables["results"]), total)
     frames = {name: pl.concat(parts, rechunk=True) for name, parts in tables.items()}
-    return Experiment(chosen.as_json(), records.about(source), **frames)
+    return Experiment(
+        chosen.as_json(), records.about(source), _sample=sample, _picks=picks, **frames
+    )

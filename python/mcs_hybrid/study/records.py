@@ -65,6 +65,17 @@ def recruits(scenario: Scenario, policy: str, outcome: Outcome) -> pl.DataFrame:
     )
 
 
+def sample(scenario: Scenario) -> dict[str, Any]:
+    """A campaign as plain values, for a report's map."""
+    drawn = scenario.terms.tasks
+    return {
+        "day": scenario.day.day.isoformat(),
+        "users": list(scenario.day.users),
+        "cells": scenario.day.cells.tolist(),
+        "tasks": np.c_[scenario.row, scenario.col, drawn.first_slot, drawn.last_slot].tolist(),
+    }
+
+
 def _of_campaign(scenario: Scenario, **columns: Any) -> pl.DataFrame:
     keys = {"day": pl.lit(scenario.day.day), "repeat": pl.lit(scenario.repeat, pl.Int64)}
     return pl.DataFrame(columns).with_columns(**keys).select(*keys, *columns)

@@ -1,0 +1,144 @@
+"""Writes the report of an experiment or a study."""
+
+from datetime import date, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from mcs_hybrid.campaign.loop import Pick
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.report import claims
+from mcs_hybrid.report.map import map_fragment
+from mcs_hybrid.report.page import write_page
+from mcs_hybrid.report.sample import sample_map
+from mcs_hybrid.report.setting import SettingSection
+from mcs_hybrid.report.style import data_note
+from mcs_hybrid.report.sweep import sweep_section
+from mcs_hybrid.study.experiment import Experiment
+from mcs_hybrid.study.folder import Study, write_tables
+from mcs_hybrid.study.ledger import lock, open_ledger
+from mcs_hybrid.study.protocol import describe_days
+
+
+def write_report(
+    results: Experiment | Study | str | PathLike[str], *, out: str | PathLike[str] | None = None
+) -> Path:
+    """Write `report.html`, and return its path.
+
+    Args:
+        results: An experiment, a study, or the folder of a study, finished or not.
+        out: For an experiment, the folder to save it in, tables and all. A study's report and
+            figures go in the study's own folder.
+    """
+    if isinstance(results, Experiment) == (out is None):
+        raise InputError("Give write_report a folder as `out` for an experiment, and only then.")
+    if isinstance(results, Experiment):
+        assert out is not None
+        results.save(out)
+        path, values = Path(out) / "report.html", _of_experiment(results)
+    else:
+        study = Study(results.folder if isinstance(results, Study) else results)
+        with lock(study.folder):
+            path, values = study.folder / "report.html", _of_study(study)
+    write_page(path, "report.html", linear_r2=claims.LINEAR_R2, **values)
+    return path
+
+
+def _of_experiment(experiment: Experiment) -> dict[str, Any]:
+    days = tuple(map(date.fromisoformat, experiment.settings["days"]))
+    settings = experiment.settings | {
+        "days": describe_days(days),
+        "box": ",".join(map(str, experiment.settings["box"])),
+    }
+    users = experiment.users.group_by("day", "repeat").len()["len"].to_numpy().min()
+    notes = [f"On some days there are only {users} users."] if users < settings["users"] else []
+    results = _with_spending(experiment)
+    return _shared(results, settings, experiment.data, experiment._sample, experiment._picks) | {
+        "title": f"Experiment on {experiment.data['label']}",
+        "warnings": notes + _cut_short(results["bound"].count()),
+        "sweeps": [],
+    }
+
+
+def _with_spending(experiment: Experiment) -> pl.DataFrame:
+    keys, slots = ["day", "repeat", "policy"], range(experiment.settings["period"])
+    # In a simulated campaign each recruit costs 1.
+    counts = pl.concat_list((pl.col("slot") == slot).sum() for slot in slots)
+    spending = experiment.recruits.group_by(keys).agg(spending=counts)
+    results = experiment.results.join(spending, on=keys, how="left", maintain_order="left")
+    return results.with_columns(pl.col("spending").fill_null([]))
+
+
+def _of_study(study: Study) -> dict[str, Any]:
+    about, folder = study._about, study.folder
+    settings = about["settings"][about["base"]]
+    write_tables(study)
+    with open_ledger(folder) as ledger:
+        results = ledger.results(about["base"], settings["policies"], spending=True)
+        values = _shared(results, settings, about["data"], *ledger.sample())
+        sweeps = [sweep_section(about, name, ledger, folder) for name in about["figures"]]
+        warnings = about["notes"] + _cut_short(ledger.count_bounded())
+        warnings += _missing(about["runs"], ledger.count(), ledger.failures())
+    for panel in values["base"].panels:
+        panel.save(folder)
+    title = f"{about['title']}, on {about['data']['label']}"
+    return values | {"title": title, "warnings": warnings, "sweeps": sweeps}
+
+
+def _shared(
+    results: pl.DataFrame,
+    settings: dict[str, Any],
+    data: dict[str, Any],
+    sample: dict[str, Any] | None,
+    picks: dict[str, list[Pick]],
+) -> dict[str, Any]:
+    first, last = (datetime.fromisoformat(data[end]) for end in ("first", "last"))
+    return {
+        "synthetic": data["synthetic"],
+        "data": {
+            "traces": data["label"],
+            "vehicles": f"{data['vehicles']:,}",
+            "fixes": f"{data['fixes']:,}",
+            "from": f"{first:%Y-%m-%d %H:%M}",
+            "to": f"{last:%Y-%m-%d %H:%M}",
+            "time zone": data["zone"],
+        },
+        "settings": {name.replace("_", " "): _text(value) for name, value in settings.items()},
+        "days": results["day"].n_unique(),
+        "base": SettingSection(results, settings, data_note(data)),
+        "map": sample and map_fragment(sample_map(sample, picks, settings, data["zone"])),
+    }
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "each policy's own" if value is None else str(value).removesuffix(".0")
+
+
+def _cut_short(runs: int) -> list[str]:
+    text = (
+        f"The optimum reached its time limit in {runs:,} campaigns. Its proven upper bound stands "
+        "in for those, so the true shares of the optimum may be higher."
+    )
+    return [text] if runs else []
+
+
+def _missing(total: int, finished: int, failures: pl.DataFrame) -> list[str]:
+    if finished == total:
+        return []
+    causes = failures.group_by("policy", maintain_order=True).agg(
+        pl.len(), pl.col("error").first().str.split("\n").list.first()
+    )
+    return [
+        f"{total - finished:,} of the {total:,} runs are missing, so the policies' means may not "
+        "be over the same campaigns. The same command runs what is missing.",
+        *(
+            f"{policy} failed in {runs:,} runs, first with: {error}"
+            for policy, runs, error in causes.rows()
+        ),
+    ]
