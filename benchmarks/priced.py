@@ -10,7 +10,6 @@ from datetime import date, time, timedelta
 from pathlib import Path
 
 import numpy as np
-
 from mcs_hybrid.campaign.loop import Outcome, Sighting, Terms
 from mcs_hybrid.campaign.money import ONE
 from mcs_hybrid.campaign.optimum import optimum

@@ -1,6 +1,7 @@
 """What an operator chooses for a campaign, checked before any work is done."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -13,6 +14,8 @@ from mcs_hybrid.model.prediction import make_predictor
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
 from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
 from mcs_hybrid.policies.protocol import Policy
+from mcs_hybrid.traces import Source, Traces, read_traces
+from mcs_hybrid.traces.fields import Columns
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Options:
     start: str | datetime | None = None
     end: str | datetime | None = None
     tz: str | None = None
+    columns: Columns = None
     date_order: str | None = None
     encoding: str | None = None
 
@@ -75,6 +79,17 @@ class Options:
         if self.predictor is not None:
             make_predictor(self.predictor)
         self.recipe()
+
+    def read(self, source: Source, progress: Callable[[int, int], None] | None) -> Traces:
+        """Read traces with these options."""
+        return read_traces(
+            source,
+            tz=self.tz,
+            columns=self.columns,
+            date_order=self.date_order,
+            encoding=self.encoding,
+            progress=progress,
+        )
 
     def recipe(self) -> Recipe:
         """The policy, with its predictor named: a later release's default mustn't change it."""

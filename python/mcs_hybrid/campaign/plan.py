@@ -28,8 +28,6 @@ from mcs_hybrid.traces.messages import count, excerpt, some
 
 log = logging.getLogger(__name__)
 
-_DISTANCES_AT_ONCE = 1_000_000
-
 
 @dataclass(frozen=True)
 class Prices:
@@ -99,9 +97,8 @@ class Plan:
         """Who can serve what, by the true time and the true distance. NaN is no fix."""
         due, known = self.tasks.due(at), np.flatnonzero(np.isfinite(lat))
         serves = np.zeros((len(lat), len(due)), np.bool_)
-        for users in np.array_split(known, 1 + len(known) * len(due) // _DISTANCES_AT_ONCE):
-            metres = self.tasks.distances(lat[users], lon[users], due)
-            serves[users] = metres <= self.tasks.radius_m[due]
+        for block, metres in self.tasks.distances(lat[known], lon[known], due):
+            serves[known[block]] = metres <= self.tasks.radius_m[due]
         return Sighting((at - self.timeline.start) // self.timeline.length, recent, due, serves)
 
     def with_tasks(self, more: list[Task]) -> "Plan":

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mcs_hybrid.arrays import Floats
 from mcs_hybrid.campaign.clock import shown
 from mcs_hybrid.campaign.loop import Books, Outcome, Sighting, Terms
 from mcs_hybrid.campaign.options import Recipe
@@ -62,6 +63,16 @@ class Recording:
             )
             for slot, seen in enumerate(self._snapshots)
         ]
+
+    @cached_property
+    def nearest_m(self) -> Floats:
+        """For each task, the nearest that a vehicle came to its centre at a step of its window."""
+        nearest = np.full(len(self.plan.tasks), np.nan)
+        for seen in self._snapshots:
+            due = self.plan.tasks.due(seen.at)
+            for _, metres in self.plan.tasks.distances(seen.lat, seen.lon, due):
+                nearest[due] = np.fmin(nearest[due], metres.min(axis=0))
+        return nearest
 
 
 def _no_overlap(plan: Plan, traces: Traces) -> InputError:

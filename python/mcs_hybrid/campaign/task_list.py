@@ -1,6 +1,6 @@
 """An operator's own tasks: circles on the globe, with windows on the clock."""
 
-import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from mcs_hybrid.geo import METRES_PER_DEGREE, Box, distance_m
 
 MARGIN_M = 1500
 """About as far as city traffic goes in a slot, so that vehicles are seen as they approach."""
+_DISTANCES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,12 @@ class TaskList:
         """The tasks whose window holds this instant."""
         return np.flatnonzero((self.start <= at) & (at <= self.end))
 
-    def distances(self, lat: Floats, lon: Floats, tasks: Ints) -> Floats:
-        """Points by `tasks`: the metres to each centre."""
-        return distance_m(lat[:, None], lon[:, None], self.lat[tasks], self.lon[tasks])
+    def distances(self, lat: Floats, lon: Floats, tasks: Ints) -> Iterator[tuple[slice, Floats]]:
+        """A block of the points at a time, and the metres from each to the centres of `tasks`."""
+        size = max(1, _DISTANCES_AT_ONCE // max(1, len(tasks)))
+        for block in (slice(start, start + size) for start in range(0, len(lat), size)):
+            points = lat[block, None], lon[block, None]
+            yield block, distance_m(*points, self.lat[tasks], self.lon[tasks])
 
     def box(self) -> Box:
         """The area that holds every range, with a margin."""
@@ -60,6 +64,3 @@ class TaskList:
             min((self.lat + up).max(), 90),
         )
         return Box(*(round(float(edge), 4) for edge in edges))
-
-
-FIELDS = tuple(field.name for field in dataclasses.fields(Task))

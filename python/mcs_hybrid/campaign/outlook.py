@@ -1,0 +1,59 @@
+"""Which tasks the history gives little chance, said before any money is spent."""
+
+import logging
+
+import numpy as np
+
+from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.campaign.plan import Plan
+from mcs_hybrid.traces.messages import count, excerpt, some
+
+log = logging.getLogger(__name__)
+
+LITTLE_CHANCE = 0.25
+
+
+def chances(plan: Plan) -> Floats:
+    """For each task, roughly the chance that some vehicle is in range at a step of its window.
+
+    Vehicles in range are taken as a Poisson count, independent from slot to slot, with the mean
+    that the history shows. It is NaN with no history, and for a task outside the box.
+    """
+    steps = _steps(plan, 0)
+    chance = -np.expm1(-(plan.past.crowd @ plan.ranges.chance) * steps)
+    known = plan.grid.box.contains(plan.tasks.lat, plan.tasks.lon) & plan.past.crowd.any()
+    return np.where(known | (steps == 0), chance, np.nan)
+
+
+def warn_of_weak_tasks(plan: Plan, first_task: int = 0, next_slot: int = 0) -> None:
+    """Name the tasks, from `first_task` on, that the steps from `next_slot` on may well miss."""
+    tasks, line = plan.tasks, plan.timeline
+    chance = chances(plan)
+    opens, closes = line.start + next_slot * line.length, line.start + line.period * line.length
+    untimely = (tasks.end < opens) | (tasks.start >= closes)
+    between = ~untimely & (_steps(plan, next_slot) == 0)
+    outside = ~untimely & ~between & ~plan.grid.box.contains(tasks.lat, tasks.lon)
+    unlikely = ~untimely & ~between & (chance < LITTLE_CHANCE)
+
+    def warn(which: Bools, problem: str) -> None:
+        chosen = first_task + np.flatnonzero(which[first_task:])
+        chosen = chosen[np.argsort(chance[chosen], kind="stable")]
+        names = [excerpt(tasks.ids[task], 40) for task in chosen]
+        if which is unlikely:
+            names = [
+                f"{name} ({odds:.0%})" for name, odds in zip(names, chance[chosen], strict=True)
+            ]
+        if names:
+            log.warning("%s %s: %s.", count(len(names), "task"), problem, some(names, 10))
+
+    warn(untimely, "outside the campaign's remaining hours, which no step can serve")
+    warn(between, "with no slot's start in the window (lengthen it, or shorten --slot)")
+    warn(outside, "outside the box, to be served if a vehicle passes but not planned for")
+    warn(unlikely, "with little chance of a vehicle in range (widen the radius or the window)")
+
+
+def _steps(plan: Plan, next_slot: int) -> Ints:
+    """How many slots, from `next_slot` on, start within each task's window."""
+    slotted = plan.slotted()
+    steps: Ints = slotted.last_slot - slotted.first_slot.clip(next_slot) + 1
+    return steps.clip(0)

@@ -1,0 +1,25 @@
+"""`mcs-hybrid campaign`: the commands of a live campaign."""
+
+import typer
+
+from mcs_hybrid.cli.campaign.amend import add, cancel, no_show
+from mcs_hybrid.cli.campaign.export import ledger, tasks
+from mcs_hybrid.cli.campaign.new import new
+from mcs_hybrid.cli.campaign.status import status
+from mcs_hybrid.cli.campaign.step import step
+
+campaign = typer.Typer(
+    name="campaign",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="""Run a live campaign of your own tasks, kept in one file.
+
+    \b
+    Example:
+      mcs-hybrid campaign new city.db --history traces/ --tasks tasks.csv --budget 50
+      mcs-hybrid campaign step city.db --positions latest.csv
+      mcs-hybrid campaign status city.db
+    """,
+)
+for command in (new, step, status, add, cancel, no_show, ledger, tasks):
+    campaign.command()(command)

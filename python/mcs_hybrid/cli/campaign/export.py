@@ -1,0 +1,67 @@
+"""`mcs-hybrid campaign ledger` and `tasks`: a campaign's books as CSV."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from mcs_hybrid.cli.campaign.flags import File
+from mcs_hybrid.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Out = Annotated[
+    Path | None, Option(metavar="FILE.csv", help="Where to write. Default: standard output.")
+]
+
+
+def ledger(file: File, *, out: Out = None) -> None:
+    """Export who was paid, when, how much and for which tasks.
+
+    \b
+    Example:
+      mcs-hybrid campaign ledger city.db --out ledger.csv
+    """
+    from mcs_hybrid.campaign.live import Campaign
+
+    _export(Campaign(file).ledger(), out)
+
+
+def tasks(file: File, *, out: Out = None) -> None:
+    """Export each task with its chance and its status.
+
+    \b
+    Example:
+      mcs-hybrid campaign tasks city.db --out progress.csv
+    """
+    from mcs_hybrid.campaign.live import Campaign
+
+    _export(Campaign(file).tasks(), out)
+
+
+def _export(table: "pl.DataFrame", out: Path | None) -> None:
+    from mcs_hybrid.campaign.tables import flat
+    from mcs_hybrid.sheets import as_text, write_csv
+    from mcs_hybrid.traces.messages import printable
+
+    if out is not None:
+        _check_out(out, ",".join(table.columns))
+        write_csv(flat(table), out)
+        return
+    text = as_text(flat(table)).write_csv()
+    if sys.stdout.isatty():
+        print(*map(printable, text.splitlines()), sep="\n")
+    else:  # UTF-8 whatever the locale, which under cron may be none.
+        sys.stdout.buffer.write(text.encode())
+
+
+def _check_out(out: Path, header: str) -> None:
+    """Only an earlier export of the same kind is replaced."""
+    if not out.parent.is_dir() or (out.exists() and not out.is_file()):
+        raise InputError(f"--out {out} must be a file in an existing folder.")
+    if out.exists():
+        with out.open(encoding="utf-8-sig", errors="replace") as earlier:
+            if earlier.readline(1000).strip() != header:
+                raise InputError(f"{out} exists and isn't an earlier export. Choose another --out.")
