@@ -104,6 +104,17 @@ def test_refusals_name_the_cause_and_the_way_out(write, content, options, messag
         read_traces(write(content), **options)
 
 
+def test_a_named_point_column_wins_over_lat_and_lon(write):
+    path = write("user,time,lat,lon,snapped\n" + spelled("{user},{time},1,1,POINT({lon} {lat})"))
+    assert clean(path, columns="point=snapped") == FIXES
+
+
+def test_each_file_may_have_its_own_title(write):
+    lines = BODY.splitlines()
+    paths = [write("Export\n" * i + HEADER + line, f"{i}.csv") for i, line in enumerate(lines)]
+    assert clean(paths) == FIXES
+
+
 def test_a_guessed_code_page_is_announced_and_can_be_named(write, caplog):
     path = write(CSV.replace("Zoë", "Автобус номер пять").encode("cp1251"))
     assert read_traces(path).users[1] == "Автобус номер пять"

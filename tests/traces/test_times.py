@@ -63,6 +63,8 @@ def test_spellings_may_be_mixed(read, first):
     "stamp",
     [
         "08:00",
+        "2021-03-14 08:00:00.1e999",
+        "2021-03-&4 08:00",
         "2021-02-30 08:00:00",
         "2021-03-14 25:00:00",
         "2021-03-14 13:00 pm",
@@ -100,6 +102,12 @@ def test_fractions_of_any_length_with_and_without_z(read):
     assert [time[19:] for time in read_as] == ["", "", ".500000", ".250000", ".000001"] + [
         ".123456"
     ] * 2
+
+
+def test_an_offset_after_a_long_fraction_counts_among_local_times(read, caplog):
+    stamps = [f"2021-03-14 08:00:00.1234567{end}" for end in ("", "", "", "Z", "+03")]
+    assert [time[11:13] for time in times(read, *stamps)] == ["07", "07", "07", "08", "05"]
+    assert "3 rows with no UTC offset" in caplog.text
 
 
 def test_offsets_across_a_change_of_the_clocks(read):

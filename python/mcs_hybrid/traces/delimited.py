@@ -17,6 +17,7 @@ HEADER_LINES = 50
 # A comma comes late, since it may be the decimal mark in a file with another separator.
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _LINES_IN_A_CELL = 100
+_TITLE_BYTES = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,13 +27,23 @@ class Delimited(TextLayout):
     separator: str
     width: int
     positions: dict[str, int]
+    header: bytes = b""  # The whole line.
+
+    def rows_start(self, block: bytes) -> int | None:
+        if not self.header:
+            cells = _cells(block[: block.find(b"\n")].decode(), self.separator)
+            return 0 if len(cells) == self.width and _is_row(cells, self.positions) else None
+        if block.startswith(self.header):
+            return len(self.header)
+        # Each file may have its own title.
+        start = block.find(b"\n" + self.header, 0, _TITLE_BYTES)
+        return start + 1 + len(self.header) if start >= 0 else None
 
     def split(self, block: bytes) -> pl.DataFrame:
         if self.separator == " ":
             block = _single_spaced(block)
-        if header := self.preamble[self.preamble.rfind(b"\n", 0, -1) + 1 :].lstrip(b"\n"):
-            # Files joined end to end repeat their header.
-            block = block.replace(b"\n" + header, b"\n\n")
+        if self.header:  # Files joined end to end repeat it.
+            block = block.replace(b"\n" + self.header, b"\n\n")
         if quoted := b'"' in block:
             block = self._well_quoted(block)
         cells = _scan(block, self.separator, self.width + 1, quoted=quoted)
@@ -70,25 +81,26 @@ class Delimited(TextLayout):
         return _cells(lines[0], self.separator), 1
 
 
-def sniff_delimited(block: bytes, name: str, wanted: Wanted) -> Delimited:
-    """The layout of a file that starts with this block."""
+def sniff_delimited(block: bytes, name: str, wanted: Wanted) -> tuple[Delimited, int]:
+    """The layout of a file that starts with this block, and where its rows begin."""
     lines = first_lines(block)
-    if (positions := wanted.numbered()) and (layout := _by_number(block, lines, positions)):
-        return layout
+    if (positions := wanted.numbered()) and (found := _by_number(lines, positions)):
+        return found
     candidates = list(_candidates(lines))
     index, positions = wanted.find_header((cells for *_, cells in candidates), name)
     end, separator, header = candidates[index]
     below = [line for start, _, line in lines if start >= end and line.strip(separator + " ")]
     if below and not any(separator in line and re.search(r"\d", line) for line in below):
         raise NotATable(name, f"no rows of numbers under '{excerpt(separator.join(header))}'")
-    return Delimited(
+    layout = Delimited(
         format=f"{_SEPARATORS[separator]}-separated text",
         columns={field: header[position].strip() for field, position in positions.items()},
-        preamble=block[:end],
+        header=block[block.rfind(b"\n", 0, end - 1) + 1 : end],
         separator=separator,
         width=len(header),
         positions=positions,
     )
+    return layout, end
 
 
 def first_lines(block: bytes) -> list[tuple[int, int, str]]:
@@ -125,28 +137,28 @@ def _candidates(lines: Sequence[tuple[int, int, str]]) -> Iterator[tuple[int, st
 
 
 def _by_number(
-    block: bytes, lines: Sequence[tuple[int, int, str]], positions: dict[str, int]
-) -> Delimited | None:
+    lines: Sequence[tuple[int, int, str]], positions: dict[str, int]
+) -> tuple[Delimited, int] | None:
     """The layout that --columns gave. Lines with no digit in those columns come before the rows."""
     for separator, kind in _SEPARATORS.items():
         rows = [(start, _cells(line, separator)) for start, _, line in lines]
         rows = [row for row in rows if len(row[1]) > max(positions.values())]
-        starts = [
-            start
-            for start, cells in rows
-            if any(re.match(r"\W*\d", cells[position]) for position in positions.values())
-        ]
+        starts = [start for start, cells in rows if _is_row(cells, positions)]
         if starts and 2 * len(rows) >= sum(start >= rows[0][0] for start, _, _ in lines):
             widths = sorted(len(cells) for _, cells in rows)
-            return Delimited(
+            layout = Delimited(
                 format=f"{kind}-separated text",
                 columns={field: str(position + 1) for field, position in positions.items()},
-                preamble=block[: starts[0]] if block[: starts[0]].strip() else b"",
                 separator=separator,
                 width=widths[len(widths) // 2],
                 positions=positions,
             )
+            return layout, starts[0]
     return None
+
+
+def _is_row(cells: list[str], positions: dict[str, int]) -> bool:
+    return any(re.match(r"\W*\d", cells[position]) for position in positions.values())
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -60,12 +60,15 @@ def _sheets(file: File) -> Iterator[tuple[str, pl.DataFrame]]:
             sheet = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
             if sheet.width:
                 yield title, sheet.to_polars()
+    except InputError:
+        raise
     except (
         fastexcel.FastExcelError,
         zipfile.BadZipFile,
         zlib.error,
         EOFError,
         RuntimeError,
+        ValueError,
     ) as error:
         raise InputError(
             f"{file.name} is a damaged workbook ({excerpt(error)}). Save it again, or as CSV."

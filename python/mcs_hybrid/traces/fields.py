@@ -19,7 +19,8 @@ class Field:
     """A column that a reader wants, and the other names it goes by, best first.
 
     Names match whatever their case, accents, spaces, punctuation or units in brackets.
-    A required field may be absent if one of the fields in `unless` is there.
+    A required field may be absent if one of the fields in `unless` is there. An optional one isn't
+    looked for if they all are.
     """
 
     name: str
@@ -68,7 +69,10 @@ class Wanted:
             if column and (columns := _named(column, header))
         }
         taken = {column for columns in found.values() for column in columns}
-        for name, ranks in self._ranks.items():
+        for field in self.fields:
+            name, ranks = field.name, self._ranks[field.name]
+            if not field.required and field.unless and found.keys() >= set(field.unless):
+                continue
             claims = sorted(
                 ((ranks[key], dropped), column)
                 for column, suffixes in enumerate(keys)

@@ -27,8 +27,8 @@ class JsonLines(TextLayout):
     paths: dict[str, str]
     first_keys: bytes  # A line with its values taken out.
 
-    def fits(self, block: bytes) -> bool:
-        return _first_keys(block) == self.first_keys
+    def rows_start(self, block: bytes) -> int | None:
+        return 0 if _first_keys(block) == self.first_keys else None
 
     def split(self, block: bytes) -> pl.DataFrame:
         # Slower than polars' NDJSON reader, but a broken line costs only itself, and a value
@@ -66,7 +66,7 @@ def read_json_array(file: File, wanted: Wanted, encoding: str | None) -> Iterato
     data = file.read(MAX_ARRAY + 1)
     if len(data) > MAX_ARRAY:
         raise InputError(
-            f"{file.name} is a JSON array past the limit of {MAX_ARRAY >> 20} MB. "
+            f"{file.name} is a JSON array past the limit of {MAX_ARRAY >> 20} MiB. "
             "Save it as JSON Lines, with one object on each line."
         )
     try:

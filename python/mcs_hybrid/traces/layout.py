@@ -34,11 +34,10 @@ class TextLayout(Layout):
     """A layout with a row on each line, so that many files can be parsed as one block."""
 
     unit: str = "line"
-    preamble: bytes = b""  # The title and the header.
 
-    def fits(self, block: bytes) -> bool:
-        """A quick test that another file, which starts with this block, is laid out the same."""
-        return bool(self.preamble) and block.startswith(self.preamble)
+    def rows_start(self, block: bytes) -> int | None:
+        """Where the rows begin in a file's first block; None if it isn't plainly laid out so."""
+        raise NotImplementedError
 
     def split(self, block: bytes) -> pl.DataFrame:
         """One row of text fields for each line, blank or not, and the column RAGGED.

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
@@ -24,8 +24,9 @@ class Published(Delimited):
 
     shape: re.Pattern[bytes]
 
-    def fits(self, block: bytes) -> bool:
-        return block.startswith(self.preamble) and bool(self.shape.match(block, len(self.preamble)))
+    def rows_start(self, block: bytes) -> int | None:
+        start = _geolife_title(block)
+        return start if self.shape.match(block, start) else None
 
 
 @dataclass(frozen=True)
@@ -75,29 +76,31 @@ _UNDECIDED = {
 # Some T-Drive files start with, or hold only, fixes at (0, 0), which show no order.
 _NO_LOCK = re.compile(rb"(?:\d+,[-\d :]{19},0(?:\.0*)?,0(?:\.0*)?\n)++")
 _SEPARATORS = ";,\t "
-_GEOLIFE_TITLE_LINES = 6
+_GEOLIFE_TITLE = re.compile(rb"Geolife(?:[^\n]*\n+){6}")
 
 
-def sniff_published(block: bytes, name: str, earlier: Sequence[Layout]) -> Published | None:
-    """The public format that a file starting with this block is in, if any."""
+def sniff_published(
+    block: bytes, name: str, earlier: Sequence[Layout]
+) -> tuple[Published, int] | None:
+    """The public format of a file that starts with this block, and where its rows begin."""
     no_lock = _NO_LOCK.match(block)
     skip = no_lock.end() if no_lock else 0
     starts = [skip + start for start, _, _ in first_lines(block[skip:])]
     if not starts:
-        return next(
-            each for each in _layouts() if (each.format, each.separator) == ("T-Drive", ",")
-        )
+        return next(e for e in _layouts() if (e.format, e.separator) == ("T-Drive", ",")), 0
     found = [(each, [at for at in starts if each.shape.match(block, at)]) for each in _layouts()]
     layout, matches = max(found, key=lambda pair: len(pair[1]))
     if not matches:
-        return _undecided(block[starts[0] :], name, earlier)
-    if layout.format == "GeoLife" and block.startswith(b"Geolife"):
-        return replace(
-            layout, preamble=block[: min(matches[0], *starts[_GEOLIFE_TITLE_LINES:], len(block))]
-        )
+        inherited = _undecided(block[starts[0] :], name, earlier)
+        return (inherited, 0) if inherited else None
     # Lines before the first good one are a title if they have no time; else, broken rows.
-    title = block[: matches[0]]
-    return layout if re.search(rb"\d:\d|\d{5}", title) else replace(layout, preamble=title)
+    broken = re.search(rb"\d:\d|\d{5}", block[: matches[0]])
+    return layout, _geolife_title(block) if broken else matches[0]
+
+
+def _geolife_title(block: bytes) -> int:
+    title = _GEOLIFE_TITLE.match(block)
+    return title.end() if title else 0
 
 
 def _undecided(block: bytes, name: str, earlier: Sequence[Layout]) -> Published | None:
@@ -108,7 +111,7 @@ def _undecided(block: bytes, name: str, earlier: Sequence[Layout]) -> Published 
         form = separator, 2 + lat_first.count("=")
         for layout in earlier:
             if isinstance(layout, Published) and (layout.separator, layout.width) == form:
-                return replace(layout, preamble=b"")
+                return layout
         raise InputError(
             f"{name} has no header, and its values don't show which coordinate comes first. "
             f"Give --columns user=1,time=2,{lat_first} for latitude first, "

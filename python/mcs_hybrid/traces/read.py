@@ -13,12 +13,12 @@ from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import cleaning, dropped
 from mcs_hybrid.traces.area import ROME, centre
-from mcs_hybrid.traces.fields import Columns, Wanted
+from mcs_hybrid.traces.fields import Columns
 from mcs_hybrid.traces.fixes import EPOCH, Reading, Traces
 from mcs_hybrid.traces.layout import Layout
 from mcs_hybrid.traces.messages import count, excerpt
 from mcs_hybrid.traces.reader import Reader
-from mcs_hybrid.traces.rows import FIELDS, Rows, parse, swap_advice
+from mcs_hybrid.traces.rows import Rows, parse, swap_advice, wanted_fields
 from mcs_hybrid.traces.sources import Progress
 from mcs_hybrid.traces.stored import Stored
 from mcs_hybrid.traces.times import Clock
@@ -96,7 +96,7 @@ class _Job:
     ) -> None:
         self.tz = None if tz is None else check_zone(tz)
         self.live = live
-        self.wanted = Wanted(FIELDS, columns)
+        self.wanted = wanted_fields(columns)
         self.reader = Reader(source, self.wanted, encoding=encoding, published=True)
         self.clock = Clock(date_order)
         self.ledger = dropped.Dropped([dropped.ZERO] + [dropped.NO_POSITION] * live)
@@ -169,7 +169,7 @@ class _Job:
             home = centre(tracks.lat, tracks.lon)
             layouts = self.rows.layouts
             if "user" not in self.wanted.named and any("user" not in e.columns for e in layouts):
-                _refuse_jumble(tracks)
+                self._check_names_as_ids(tracks)
             if not self.live and not self.wanted.named.keys() & {"lat", "lon", "point", "latlon"}:
                 _check_orientation(home, self.tz, layouts[0], self.reader.label)
             drop(dropped.OUTLIER, lambda tracks: cleaning.outliers(tracks, home))
@@ -177,13 +177,16 @@ class _Job:
                 drop(dropped.STRAY_TIME, cleaning.stray_times)
         drop(dropped.CONFLICT, cleaning.same_time)
 
-
-def _refuse_jumble(tracks: Tracks) -> None:
-    if user := cleaning.jumbled_user(tracks):
-        raise InputError(
-            f"No column of '{excerpt(user)}' names the vehicle, but its fixes jump about like "
-            "those of several. Name the column with --columns user=COLUMN"
-        )
+    def _check_names_as_ids(self, tracks: Tracks) -> None:
+        """With no user column, each file is taken for a vehicle. That must be believable."""
+        advice = "Name the column with --columns user=COLUMN, or give user= if it is one vehicle."
+        if user := cleaning.jumbled_user(tracks):
+            raise InputError(
+                f"No column of '{excerpt(user)}' names the vehicle, but its fixes jump about like "
+                f"those of several. {advice}"
+            )
+        if self.live and len(self.reader.files) == 1:
+            raise InputError(f"No column of {self.reader.label} names the vehicle. {advice}")
 
 
 def _check_orientation(

@@ -117,25 +117,31 @@ class Reader:
             line, lines, block = next(each for each in blocks if not each[2].isspace())
         except StopIteration:
             raise NotATable(file.name, "empty") from None
-        layout = next((known for known in self._recent if known.fits(block)), None)
-        if layout is None:
-            layout = self._sniff(block, file.name, json=json)
-            self._recent = [layout, *self._recent[:3]]
-        above = layout.preamble.count(b"\n")
-        first = line + above, lines - above, block[len(layout.preamble) :]
+        layout, start = self._layout(block, file.name, json=json)
+        above = block.count(b"\n", 0, start)
+        first = line + above, lines - above, block[start:]
         for line, lines, block in chain([first], blocks):
             yield Piece(layout, block, line, lines)
         if text.guess:
             self._guesses.setdefault(text.guess, file.name)
 
-    def _sniff(self, block: bytes, name: str, *, json: bool) -> TextLayout:
+    def _layout(self, block: bytes, name: str, *, json: bool) -> tuple[TextLayout, int]:
+        """Sniffing costs as much as parsing a small file, so recent layouts are tried first."""
+        for known in self._recent:
+            if (start := known.rows_start(block)) is not None:
+                return known, start
+        layout, start = self._sniff(block, name, json=json)
+        self._recent = [layout, *self._recent[:3]]
+        return layout, start
+
+    def _sniff(self, block: bytes, name: str, *, json: bool) -> tuple[TextLayout, int]:
         if json:
-            return sniff_json(block, name, self._wanted)
+            return sniff_json(block, name, self._wanted), 0
         try:
             return sniff_delimited(block, name, self._wanted)
         except NotATable:
-            if self._published and (layout := sniff_published(block, name, self._recent)):
-                return layout
+            if self._published and (found := sniff_published(block, name, self._recent)):
+                return found
             raise
 
 

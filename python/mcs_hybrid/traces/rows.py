@@ -7,7 +7,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import dropped, stamps
-from mcs_hybrid.traces.fields import LAT, LON, Field, says_utc
+from mcs_hybrid.traces.fields import LAT, LON, Columns, Field, Wanted, says_utc
 from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
 from mcs_hybrid.traces.messages import excerpt
 from mcs_hybrid.traces.numbers import parse_degrees, parse_points
@@ -45,10 +45,22 @@ FIELDS = (
     _field("date", "date_utc utc_date gps_date local_date day"),
     _coordinate(LAT, "vehicle_position_latitude location_lat gps_latitude vehicle_lat"),
     _coordinate(LON, "vehicle_position_longitude location_long gps_longitude gps_lng vehicle_lon"),
-    _field("point", "geometry geom wkt the_geom geometry_coordinates position location"),
+    _field(
+        "point",
+        "geometry geom wkt the_geom geometry_coordinates position location",
+        unless="lat lon",
+    ),
     _field("latlon", ""),
 )
 _ROW_NUMBERS = 10
+
+
+def wanted_fields(columns: Columns) -> Wanted:
+    """The fields of a fix. A point column that the user names wins over any lat and lon."""
+    wanted = Wanted(FIELDS, columns)
+    if wanted.named.get("point") or wanted.named.get("latlon"):
+        return Wanted(FIELDS, {"lat": "", "lon": "", "point": ""} | wanted.named)
+    return wanted
 
 
 @dataclass(frozen=True)

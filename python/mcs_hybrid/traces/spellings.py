@@ -32,8 +32,9 @@ def readings(text: str) -> dict[str, int]:
     text = _WEEKDAY.sub("", text[:40].strip().lower())
     if re.fullmatch("[0-9]{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    parts = re.findall(r"[0-9]+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", text))
-    if len(parts) != 3:
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", text)
+    parts = re.findall("[0-9]+|[a-z]+", text)
+    if len(parts) != 3 or not re.fullmatch(r"[-/.,\s0-9a-z]+", text):
         return {}
     if all(part.isdigit() for part in parts) and len(parts[0]) != 4:
         days = {order: _day(parts, order) for order in ORDERS}

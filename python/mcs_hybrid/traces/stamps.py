@@ -1,5 +1,7 @@
 """Takes the text of times apart, a column at a time."""
 
+import statistics
+
 import polars as pl
 
 from mcs_hybrid.traces.layout import as_text
@@ -13,6 +15,7 @@ EARLIEST, LATEST = 4_018 * DAY, 47_482 * DAY
 YEARS = "1981 to 2099"
 UNITS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 
+_SAMPLE = 20
 _STAMP = (
     r"(?i)^(?<date>[^:]*?\d[.日]?)(?:(?:T|_|,?\s+(?:at\s+|-\s+)?)"
     r"(?<hour>\d\d?):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d|60)(?:[.,](?<fraction>\d+))?)?"
@@ -33,10 +36,13 @@ def split(values: pl.Series) -> pl.DataFrame:
         return times.dt.epoch("us").to_frame("micros").with_columns(local=local)
     values = values if values.dtype.is_numeric() else as_text(values)
     # Each reader gets what those before it couldn't read, so the likeliest goes first.
-    iso = values.dtype == pl.String and values.head(20).str.contains(r"^\d{4}-").any()
-    first, *others = (_split_iso, _split_any, _split_epochs) if iso else (_split_epochs, _split_any)
-    parts = first(values)
-    for reader in others:
+    iso = values.dtype == pl.String and values.head(_SAMPLE).str.contains(r"^\d{4}-").any()
+    # ISO comes twice, for the offsets before and after a change of the clocks.
+    readers = (
+        [_split_iso, _split_iso, _split_any, _split_epochs] if iso else [_split_epochs, _split_any]
+    )
+    parts = readers[0](values)
+    for reader in readers[1:]:
         left = (parts["micros"].is_null() & values.is_not_null()).arg_true()
         if len(left):
             parts = parts.with_columns(
@@ -50,25 +56,20 @@ def _split_iso(text: pl.Series) -> pl.DataFrame:
     """The usual YYYY-MM-DD HH:MM:SS.fff+ZZ.
 
     polars is six times quicker at a fixed width than with a fraction or an offset, so those are
-    cut off and read apart.
+    cut off and read apart. Only times with the commonest offset of the first rows are read.
     """
-    stamp = pl.col("stamp")
-    form = "%Y-%m-%dT%H:%M:%S" if text.head(1).str.contains("T").any() else "%Y-%m-%d %H:%M:%S"
+    stamp, sample = pl.col("stamp"), text.head(_SAMPLE).drop_nulls().to_list() or [""]
+    mark = statistics.mode(value[10:11] for value in sample)
+    zone = statistics.mode(value[19:].lstrip(".0123456789") for value in sample)
+    offset = offset_seconds(zone) if zone else 0
+    form = f"%Y-%m-%d{'T' if mark == 'T' else ' '}%H:%M:%S"
     whole = stamp.str.head(19).str.to_datetime(form, time_unit="us", strict=False, cache=False)
     # polars also takes unpadded fields, with which the cut would fall in the wrong place.
-    whole = pl.when(stamp.str.slice(16, 1) == ":").then(whole.to_physical())
-    rest = stamp.str.slice(19)
-    parts = (
-        text.to_frame("stamp")
-        .lazy()
-        .select(whole=whole, rest=rest, zone=rest.str.strip_chars_start(".0123456789"))
-        .with_columns(rest=pl.col("rest").str.strip_suffix(pl.col("zone")))
-        .select("whole", "zone", fraction=_fraction(pl.col("rest")))
-        .collect()
-    )
-    zone = parts["zone"]
-    micros = parts["whole"] + parts["fraction"] - _offsets(zone)
-    return pl.DataFrame({"micros": micros, "local": (zone == "").fill_null(False)})
+    fits = (stamp.str.slice(16, 1) == ":") & stamp.str.ends_with(zone) & (offset is not None)
+    rest = stamp.str.slice(19).str.strip_suffix(zone)
+    parts = text.to_frame("stamp").lazy().select(whole=pl.when(fits).then(whole), rest=rest)
+    micros = pl.col("whole").to_physical() + _fraction(pl.col("rest")) - (offset or 0) * SECOND
+    return parts.select(micros=micros, local=pl.lit(not zone)).collect()
 
 
 def _split_any(text: pl.Series) -> pl.DataFrame:
@@ -139,15 +140,13 @@ def _has_floats(text: pl.Series, integers: pl.Series) -> bool:
 
 def _fraction(text: pl.Expr) -> pl.Expr:
     """Microseconds of ".5" or of nothing; null for anything else."""
-    micros = (text.str.head(7).cast(pl.Float64, strict=False) * SECOND).round().cast(pl.Int64)
-    return pl.when(text == "").then(0).when(text.str.starts_with(".")).then(micros)
+    digits = pl.when(text.str.contains(r"^(?:\.[0-9]+)?$")).then(text.str.head(7))
+    seconds = pl.when(digits == "").then(0.0).otherwise(digits.cast(pl.Float64, strict=False))
+    return (seconds * SECOND).round().cast(pl.Int64)
 
 
 def _offsets(zones: pl.Series) -> pl.Series:
     """The microseconds by which each zone is ahead of UTC: 0 for none, null for nonsense."""
-    same = len(zones) and not zones.null_count() and (zones == zones[0]).all()
-    names = [zones[0]] if same else zones.drop_nulls().unique().to_list()
+    names = zones.drop_nulls().unique()
     seconds = pl.Series([offset_seconds(name) if name else 0 for name in names], dtype=pl.Int64)
-    if same:
-        return seconds * SECOND
-    return zones.replace_strict(pl.Series(names, dtype=pl.String), seconds * SECOND, default=None)
+    return zones.replace_strict(names, seconds * SECOND, default=None, return_dtype=pl.Int64)
