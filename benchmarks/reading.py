@@ -7,6 +7,7 @@ alternate, and the best of each is kept. The full size needs 2 GB of disk.
 """
 
 import argparse
+import logging
 import resource
 import sys
 import tempfile
@@ -105,6 +106,7 @@ def read_and_grid(path: Path) -> None:
 
 
 def _measure(job: Callable[[Path], object], path: Path) -> Cost:
+    logging.disable(logging.WARNING)
     wall, cpu = time.perf_counter(), time.process_time()
     job(path)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

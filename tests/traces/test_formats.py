@@ -189,6 +189,11 @@ def test_without_a_header_an_order_that_the_values_leave_open_is_asked_for(write
         read_traces(write(spelled(row)))
 
 
+def test_one_wild_fix_does_not_decide_the_order(write):
+    with pytest.raises(InputError, match="which coordinate comes first"):
+        read_traces(write(spelled("{user},{time},{lat},{lon}") + "7,2021-03-14 08:00:00,116.5,3\n"))
+
+
 def test_a_file_for_each_vehicle_by_folder_list_or_pattern(write, tmp_path):
     lines = spelled("{time},{lat},{lon}").splitlines()
     paths = [

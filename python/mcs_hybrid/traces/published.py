@@ -90,12 +90,18 @@ def sniff_published(
         return next(e for e in _layouts() if (e.format, e.separator) == ("T-Drive", ",")), 0
     found = [(each, [at for at in starts if each.shape.match(block, at)]) for each in _layouts()]
     layout, matches = max(found, key=lambda pair: len(pair[1]))
-    if not matches:
+    # One wild fix mustn't decide the order for all the others.
+    if not matches or 2 * len(matches) < sum(_has_a_place(block, at) for at in starts):
         inherited = _undecided(block[starts[0] :], name, earlier)
         return (inherited, 0) if inherited else None
     # Lines before the first good one are a title if they have no time; else, broken rows.
     broken = re.search(rb"\d:\d|\d{5}", block[: matches[0]])
     return layout, _geolife_title(block) if broken else matches[0]
+
+
+def _has_a_place(block: bytes, start: int) -> bool:
+    shapes = (_compile(shape, separator) for shape, separator in product(_UNDECIDED, ";,\t"))
+    return not _NO_LOCK.match(block, start) and any(shape.match(block, start) for shape in shapes)
 
 
 def _geolife_title(block: bytes) -> int:
@@ -144,6 +150,7 @@ def _layouts() -> list[Published]:
     return layouts
 
 
+@functools.cache
 def _compile(shape: str, separator: str) -> re.Pattern[bytes]:
     between = " ++" if separator == " " else f'"? *+{separator} *+"?'
     shape = shape.replace("[.,]", r"\.") if separator == "," else shape
