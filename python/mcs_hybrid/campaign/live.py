@@ -125,7 +125,7 @@ class Campaign:
             log.info("The positions hold no fix.")
         elif not seen.users:
             log.warning(
-                "No fix is from the slot's length before %s: they run from %s to %s.",
+                "No fix is fresh at %s: the positions run from %s to %s.",
                 *(shown(t, self._zone) for t in (at, *map(microseconds, (feed.first, feed.last)))),
             )
         return seen

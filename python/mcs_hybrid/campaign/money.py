@@ -1,6 +1,6 @@
 """Amounts of money. They are exact decimals outside, and whole millionths inside."""
 
-from decimal import Context, Decimal, InvalidOperation
+from decimal import Context, Decimal, InvalidOperation, Underflow
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces.messages import excerpt
@@ -9,6 +9,8 @@ PLACES = 6
 ONE = 1_000_000
 MOST = 10**9
 """With `PLACES`, this keeps an amount to 15 digits, which a JSON number holds exactly."""
+# Fifteen digits leave out the noise of a float, as in 0.30000000000000004.
+_CONTEXT = Context(prec=15, traps=[InvalidOperation, Underflow])
 
 Amount = Decimal | float | str
 
@@ -16,9 +18,8 @@ Amount = Decimal | float | str
 def millionths(amount: Amount, what: str, *, free: bool = False) -> int:
     """Read an amount. `what` names it in a refusal, and `free` allows 0."""
     try:
-        # Fifteen digits leave out the noise of a float, as in 0.30000000000000004.
-        number = Context(prec=15).create_decimal(str(amount).strip())
-    except (InvalidOperation, ArithmeticError):
+        number = _CONTEXT.create_decimal(str(amount).strip())
+    except ArithmeticError:
         number = Decimal("NaN")
     if not number.is_finite():
         problem = "isn't an amount. Write it as 50 or 12.75, with no currency"
@@ -26,7 +27,7 @@ def millionths(amount: Amount, what: str, *, free: bool = False) -> int:
         problem = "must be above 0. For a volunteer, give a token price such as 0.01"
     elif not 0 <= number <= MOST:
         problem = f"must be {'from 0 to' if free else 'above 0 and at most'} {MOST:,}"
-    elif (scaled := number.scaleb(PLACES, Context())) != int(scaled):
+    elif (scaled := number.scaleb(PLACES, _CONTEXT)) != int(scaled):
         problem = f"has more than {PLACES} decimal places. Round it"
     else:
         return int(scaled)

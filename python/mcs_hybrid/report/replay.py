@@ -1,5 +1,6 @@
 """A replay as text, as a figure and as a page."""
 
+import textwrap
 from collections import Counter
 from decimal import Decimal
 from pathlib import Path
@@ -26,7 +27,8 @@ _Table = tuple[list[str], list[list[str]]]
 
 def replay_text(replay: Replay) -> str:
     """The results at each budget, and why the policy missed what it did."""
-    parts = [printable(_about(replay)), table_text(*_results(replay)), table_text(*_misses(replay))]
+    about = textwrap.fill(printable(_about(replay)), 80, break_on_hyphens=False)
+    parts = [about, table_text(*_results(replay)), table_text(*_misses(replay))]
     return "\n\n".join(parts + _cautions(replay))
 
 
@@ -80,7 +82,7 @@ def _about(replay: Replay) -> str:
         f"{_source(replay)}: {count(len(tasks), 'task')} worth {tasks['value'].sum():.10g}, "
         f"{count(len(replay._recording.users), 'vehicle')}, {count(slots, 'slot')} from "
         f"{replay.settings['start'].replace('T', ' ')}. Tasks worth {_reachable(replay):.10g} had "
-        "a vehicle in range."
+        f"a vehicle in range. Policy: {replay.settings['policy']}."
     )
 
 
@@ -94,7 +96,7 @@ def _reachable(replay: Replay) -> float:
 def _cautions(replay: Replay) -> list[str]:
     if not replay.results["bound"].count():
         return []
-    return ["The optimum reached --time-limit. Shares and the figure use its proven upper bound."]
+    return ["The optimum reached --time-limit. Its proven upper bound is shown instead."]
 
 
 def _scored(replay: Replay) -> pl.DataFrame:
@@ -105,19 +107,17 @@ def _scored(replay: Replay) -> pl.DataFrame:
 
 
 def _results(replay: Replay) -> _Table:
+    policy = replay.settings["policy"]
     rows = [
         [
-            f"{OPTIMUM} (bound)" if row["policy"] == OPTIMUM else row["policy"],
-            str(row["budget"]),
-            str(row["spent"]),
-            str(row["recruits"]),
-            str(row["fulfilled"]),
+            *(str(row[name]) for name in ("budget", "spent", "recruits", "fulfilled")),
             f"{row['value']:.10g}",
+            f"{row['best']:.10g}",
             f"{100 * row['value'] / row['best']:.1f}" if row["best"] else "-",
         ]
-        for row in _scored(replay).iter_rows(named=True)
+        for row in _scored(replay).filter(policy=policy).iter_rows(named=True)
     ]
-    return ["policy", "budget", "spent", "recruits", "fulfilled", "value", "% of optimum"], rows
+    return ["budget", "spent", "recruits", "fulfilled", "value", OPTIMUM, "% of optimum"], rows
 
 
 def _misses(replay: Replay) -> _Table:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from mcs_hybrid.cli.campaign.flags import File
+from mcs_hybrid.cli.campaign.printing import say
 from mcs_hybrid.errors import InputError
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def _export(table: "pl.DataFrame", out: Path | None) -> None:
         return
     text = as_text(flat(table)).write_csv()
     if sys.stdout.isatty():
-        print(*map(printable, text.splitlines()), sep="\n")
+        say("\n".join(map(printable, text.splitlines())))
     else:  # UTF-8 whatever the locale, which under cron may be none.
         sys.stdout.buffer.write(text.encode())
 

@@ -1,15 +1,7 @@
 """`mcs-hybrid campaign status`."""
 
-import dataclasses
-import json
-from datetime import datetime
-from decimal import Decimal
-from typing import TYPE_CHECKING
-
 from mcs_hybrid.cli.campaign.flags import File, Json
-
-if TYPE_CHECKING:
-    from mcs_hybrid.campaign.records import Status, Step
+from mcs_hybrid.cli.campaign.printing import json_text, say, status_text
 
 
 def status(file: File, *, as_json: Json = False) -> None:
@@ -22,33 +14,4 @@ def status(file: File, *, as_json: Json = False) -> None:
     from mcs_hybrid.campaign.live import Campaign
 
     now = Campaign(file).status()
-    print(json_text(now) if as_json else status_text(now))
-
-
-def status_text(now: "Status") -> str:
-    """A campaign's status, for a person."""
-    from mcs_hybrid.traces.messages import count, printable
-
-    start, end, last = (
-        time and time.isoformat(" ", "seconds") for time in (now.start, now.end, now.last_step)
-    )
-    lines = {
-        "Hours": f"{start} to {end}, in {now.slot_minutes:g}-minute slots",
-        "Policy": printable(now.policy),
-        "Last step": last or "none yet",
-        "Money": f"{now.spent} of {now.budget} spent on {count(now.recruits, 'recruit')}, "
-        f"{now.budget_left} left",
-        "Tasks": f"{now.fulfilled} of {now.tasks} fulfilled (value {now.value:.15g}), "
-        f"{now.open} open, {now.missed} missed, {now.cancelled} cancelled",
-    }
-    return "\n".join(f"{name:<11}{text}" for name, text in lines.items())
-
-
-def json_text(record: "Status | Step") -> str:
-    """A record as one line of JSON: money as numbers, and times in ISO 8601."""
-    from mcs_hybrid.campaign.money import json_number
-
-    def plain(value: Decimal | datetime) -> object:
-        return json_number(value) if isinstance(value, Decimal) else value.isoformat()
-
-    return json.dumps(dataclasses.asdict(record), default=plain)
+    say(json_text(now) if as_json else status_text(now))

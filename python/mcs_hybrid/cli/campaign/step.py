@@ -1,16 +1,13 @@
 """`mcs-hybrid campaign step`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from mcs_hybrid.cli.campaign.flags import File, Json, TimeFlags
-from mcs_hybrid.cli.campaign.status import json_text
+from mcs_hybrid.cli.campaign.printing import json_text, say, step_text
 from mcs_hybrid.cli.groups import with_groups
 from mcs_hybrid.cli.settings import given
-
-if TYPE_CHECKING:
-    from mcs_hybrid.campaign.records import Step
 
 
 @with_groups
@@ -42,15 +39,4 @@ def step(
     from mcs_hybrid.campaign.live import Campaign
 
     answer = Campaign(file).step(positions, at, columns=columns, **given(times))
-    print(json_text(answer) if as_json else _text(answer))
-
-
-def _text(answer: "Step") -> str:
-    from mcs_hybrid.traces.messages import count, printable
-
-    lines = [
-        f"Recruit {each.number}: {each.user}, at a cost of {each.cost}, for {', '.join(each.tasks)}"
-        for each in answer.recruits
-    ]
-    time, recruits = answer.at.isoformat(" ", "seconds"), count(len(lines), "recruit")
-    return "\n".join(map(printable, [*lines, f"{time}: {recruits}, {answer.budget_left} left."]))
+    say(json_text(answer) if as_json else step_text(answer))

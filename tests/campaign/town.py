@@ -1,0 +1,99 @@
+"""Synthetic campaigns: a hamlet small enough to check by eye, and a town with random tasks."""
+
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from functools import cache
+
+import numpy as np
+import polars as pl
+from mcs_hybrid import Campaign, read_traces, synthetic_city
+from mcs_hybrid.geo import METRES_PER_DEGREE
+
+START = datetime(2024, 1, 4, 8, tzinfo=UTC)
+SLOTS = 12
+
+
+def at(minutes):
+    return START + timedelta(minutes=minutes)
+
+
+def north(metres):
+    """The hamlet is one street, which runs north from 30 N, 40 W."""
+    return 30 + metres / METRES_PER_DEGREE
+
+
+def fixes(*rows):
+    """From (user, minutes, metres) rows."""
+    schema = {"user": pl.String, "time": pl.Datetime("us", "UTC"), "lat": float, "lon": float}
+    table = [(user, at(minutes), north(metres), -40.0) for user, minutes, metres in rows]
+    return pl.DataFrame(table, schema=schema, orient="row")
+
+
+def tasks(*rows):
+    """From (id, metres, radius, first minute, last minute, value) rows."""
+    table = [(n, north(m), -40.0, float(r), at(a), at(b), float(v)) for n, m, r, a, b, v in rows]
+    columns = ["id", "lat", "lon", "radius_m", "start", "end", "value"]
+    return pl.DataFrame(table, schema=columns, orient="row")
+
+
+def parked(*places, days_ago=1, minutes=range(-5, 125, 5)):
+    """The fixes of vehicles that stood at these metres."""
+    rows = [(f"van{m}", minute - 1440 * days_ago, m) for m in places for minute in minutes]
+    return fixes(*rows)
+
+
+@cache
+def quiet_history():
+    return read_traces(parked(700), tz="UTC")
+
+
+def hamlet(path, *rows, budget=10, **settings):
+    """A campaign under gas, which takes what it can have for certain as soon as it can."""
+    settings = {"policy": "gas", "history": quiet_history(), **settings}
+    return Campaign.create(path, tasks=tasks(*rows), budget=budget, **settings)
+
+
+def paid(step):
+    return {recruit.user: recruit.tasks for recruit in step.recruits}
+
+
+@cache
+def city():
+    return synthetic_city(vehicles=40, days=4)
+
+
+@cache
+def city_tasks(count=40):
+    """Near where cabs go, with windows that ignore the slots."""
+    rng = np.random.default_rng(1)
+    places = city().fixes.sample(count, seed=1)
+    first = np.append(0, rng.integers(0, 45, count - 1))
+    return pl.DataFrame(
+        {
+            "id": [f"t{number}" for number in range(count)],
+            "lat": places["lat"],
+            "lon": places["lon"],
+            "radius_m": rng.integers(100, 1000, count),
+            "start": [at(int(minute)) for minute in first],
+            "end": [at(int(minute) + 14) for minute in first],
+            "value": rng.integers(1, 6, count),
+        }
+    )
+
+
+def city_costs():
+    return {user: Decimal("0.1") * (1 + n % 3) for n, user in enumerate(city().users[:30])}
+
+
+def city_feed(minutes):
+    """The fixes around a time: stale ones and later ones too."""
+    return city().fixes.filter(pl.col("time").is_between(at(minutes - 12), at(minutes + 3)))
+
+
+def town(path, **settings):
+    terms = {"history": city(), "tasks": city_tasks(), "costs": city_costs(), "budget": "1.75"}
+    return Campaign.create(path, **terms | settings)
+
+
+def run_town(campaign, slots=range(SLOTS)):
+    return [campaign.step(city_feed(5 * slot), at(5 * slot)) for slot in slots]
