@@ -103,6 +103,10 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
     """The figure as a file of one of `FORMATS`."""
     buffer = io.BytesIO()
     with paper_style():
+        # Laid out once: every format then matches, and each save draws once, not twice.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(buffer, format=kind, metadata=_METADATA.get(kind))
     return buffer.getvalue()
 

@@ -84,7 +84,7 @@ def run_locally(fleets: dict[str, Fleet], batches: Iterator[Batch], jobs: int) -
         for worker in busy:
             worker.send(fleets)
         while busy:
-            worker, message = events.get()
+            worker, message = _next(events)
             if worker not in busy:
                 continue
             if isinstance(message, Exception):
@@ -100,6 +100,13 @@ def run_locally(fleets: dict[str, Fleet], batches: Iterator[Batch], jobs: int) -
     finally:
         for worker in busy:
             worker.stop()
+
+
+def _next(events: _Events) -> tuple[_Worker, Any]:
+    # Ctrl-C can't break an endless wait on Windows, nor anywhere under polars' signal handler.
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return events.get(timeout=0.2)
 
 
 def _restart(worker: _Worker, fleets: dict[str, Fleet]) -> Run | None:

@@ -70,7 +70,7 @@
   function describe(picks, recruits, slot, counts) {
     const paid = picks.filter((pick) => pick.slot <= slot);
     const spent = paid.reduce((sum, pick) => sum + pick.cost, 0) * data.moneyUnit;
-    const tasks = Object.entries(counts).map(([state, count]) => `${count} ${state}`);
+    const tasks = Object.entries(counts).map(([state, count]) => `${count} ${state}`.replaceAll(" ", "\u00a0"));
     find(".status").textContent =
       `Slot ${slot}: ${data.slots[slot]}\nTasks: ${tasks.join(", ")}\n` +
       `Recruited now: ${recruits.length}. Spent so far: ${Number(spent.toPrecision(15))}`;

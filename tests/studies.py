@@ -1,0 +1,83 @@
+"""A study small enough to run in a moment, and ways to watch one run."""
+
+import functools
+import shutil
+import sys
+import time
+from pathlib import Path
+
+from mcs_hybrid import run_study, synthetic_city
+from mcs_hybrid.study.work import source_digest
+
+SMALL = """
+[settings]
+days = "2024-01-03..2024-01-04"
+history = 2
+grid = "6x8"
+users = 10
+tasks = 30
+budget = 6
+radius = 1
+period = 8
+repeats = 2
+policies = ["optimum", "gas", "random"]
+
+[figures.budget]
+sweep.budget = [3, 6]
+
+[figures.period]
+sweep.period = [8, 12]
+in_proportion = ["tasks"]
+"""
+
+
+@functools.cache
+def city(seed=0):
+    return synthetic_city(seed=seed, vehicles=25, days=5)
+
+
+def furnish(folder, text=SMALL):
+    """Put `small.toml`, `city.csv` and the module `troublemakers` in a folder."""
+    (folder / "small.toml").write_text(text, encoding="utf-8")
+    city().fixes.write_csv(folder / "city.csv")
+    shutil.copy(Path(__file__).parent / "study" / "troublemakers.py", folder)
+
+
+def small(out="out", traces=None, **options):
+    """Run `small.toml` of the current folder."""
+    return run_study(city() if traces is None else traces, out=out, study="small.toml", **options)
+
+
+def command(*flags):
+    """The command line that runs `small.toml` on `city.csv`."""
+    study = ["study", "city.csv", "--tz", "UTC", "--study", "small.toml", *flags]
+    return [sys.executable, "-m", "mcs_hybrid", *study]
+
+
+def scores(study):
+    """A study's results without their timings."""
+    return study.results().drop("seconds")
+
+
+def wait_for(condition, seconds=120):
+    """The condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return found
+
+
+def waiting(folder):
+    """The processes that `troublemakers.Waits` is holding."""
+    return [int(path.name.removeprefix("waiting-")) for path in folder.glob("waiting-*")]
+
+
+def enter(folder, monkeypatch):
+    """Work in a furnished folder, with no memory of another test's `troublemakers`."""
+    furnish(folder)
+    monkeypatch.chdir(folder)
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.delitem(sys.modules, "troublemakers", raising=False)
+    source_digest.cache_clear()
+    return folder

@@ -1,0 +1,80 @@
+"""A real scheduler and two real workers, on loopback, in a folder that holds no traces."""
+
+import json
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import pytest
+from mcs_hybrid import InputError
+from polars.testing import assert_frame_equal
+
+from tests.studies import enter, scores, small, wait_for, waiting
+
+pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
+
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture
+def dask(tmp_path, monkeypatch):
+    """Starts `dask ARGS...` in the folder `remote`."""
+    enter(tmp_path, monkeypatch)
+    remote = tmp_path / "remote"
+    remote.mkdir()
+    shutil.copy("troublemakers.py", remote)
+    started = []
+
+    def start(*args):
+        command = [sys.executable, "-m", "dask", *args, *LOOPBACK]
+        started.append(subprocess.Popen(command, cwd=remote, stderr=subprocess.DEVNULL))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def address_in(file):
+    with suppress(OSError, ValueError):
+        return json.loads(file.read_text())["address"]
+
+
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_path):
+    remote = tmp_path / "remote"
+    scheduler = dask("scheduler", "--port", "0", "--scheduler-file", "at.json")
+    worker = ("worker", "--scheduler-file", "at.json", "--nthreads", "1", "--no-nanny")
+    workers = {process.pid: process for process in (dask(*worker), dask(*worker))}
+    options = {"policies": "optimum,gas,lookahead,troublemakers:Waits", "effort": 0.1}
+    (tmp_path / "go").touch()
+    local = small("local", jobs=1, **options)
+    address = wait_for(lambda: address_in(remote / "at.json"))
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(small, "cluster", scheduler=address, **options)
+        try:
+            wait_for(lambda: len(waiting(remote)) == len(workers) or running.done())
+            psutil.Process(waiting(remote)[0]).kill()
+        finally:
+            (remote / "go").touch()
+        study = running.result()
+    assert study.failures().is_empty()
+    assert_frame_equal(scores(study), scores(local))
+
+    failing = small("fails", scheduler=address, policies="troublemakers:Raises,gas", figures=[])
+    assert (failing.failures().height, failing.results().height) == (4, 4)
+
+    (tmp_path / "only_here.py").write_text("from troublemakers import First\n")
+    with pytest.raises(InputError, match=r"On a worker: .*only_here"):
+        small("absent", scheduler=address, policies="only_here:First")
+
+    def lose_the_scheduler(done, total):
+        scheduler.kill()
+
+    with pytest.raises(InputError, match="Lost the Dask scheduler"):
+        small("lost", scheduler=address, progress=lose_the_scheduler, **options)
+    assert_frame_equal(scores(small("lost", jobs=1, **options)), scores(local))
