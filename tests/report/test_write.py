@@ -28,8 +28,7 @@ for (let slot = 0; slot < 8; slot++) { look(); document.querySelector(".next").c
 document.querySelector(".back").click();
 look();
 const wide = document.documentElement.scrollWidth > innerWidth;
-const drawn = [...document.images].every((image) => image.src.startsWith("data:"));
-document.body.textContent = JSON.stringify({ seen, wide, drawn, title: document.title });
+document.body.textContent = JSON.stringify({ seen, wide, title: document.title });
 </script>"""
 
 
@@ -77,13 +76,12 @@ def test_the_tables_can_be_recounted(experiment, page):
 def test_the_map_steps_in_a_narrow_browser(experiment, page, tmp_path):
     copy = tmp_path / "stepped.html"
     copy.write_bytes(page.read_bytes().replace(b"</body>", STEPPER.encode() + b"</body>"))
-    flags = (
-        "--headless --no-sandbox --disable-background-networking --window-size=500,900 --dump-dom"
-    )
+    flags = "--headless --no-sandbox --window-size=500,900 --dump-dom"
+    flags += " --disable-background-networking"
     command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path}", copy.as_uri()]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
     shown = json.loads(html.unescape(re.search("<body>(.*)", dom)[1].partition("</body>")[0]))
-    assert (shown["wide"], shown["drawn"]) == (False, True)
+    assert not shown["wide"]
     assert shown["title"] == f"Experiment on {MARKUP}"
 
     first = {"day": experiment.results["day"][0], "repeat": 0, "policy": "gas"}

@@ -65,8 +65,10 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_p
     assert study.failures().is_empty()
     assert_frame_equal(scores(study), scores(local))
 
-    failing = small("fails", scheduler=address, policies="troublemakers:Raises,gas", figures=[])
+    own = {"policies": "troublemakers:Raises,gas", "predictor": "troublemakers:Counted"}
+    failing = small("fails", scheduler=address, figures=[], **own)
     assert (failing.failures().height, failing.results().height) == (4, 4)
+    assert (remote / "fits").read_text() == "1" * 2  # Once a day, with one thread.
 
     (tmp_path / "only_here.py").write_text("from troublemakers import First\n")
     with pytest.raises(InputError, match=r"On a worker: .*only_here"):

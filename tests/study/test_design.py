@@ -81,6 +81,11 @@ def test_a_fault_is_named_with_its_file_and_line(design, text, message):
         design(text)
 
 
+def test_policies_given_as_a_flag_are_never_hidden(design):
+    assert design("hide = ['gas']").hide == ("gas",)
+    assert design("hide = ['gas', 'mine:Own']", policies="gas").hide == ()
+
+
 def test_a_bad_flag_is_not_blamed_on_the_file(design):
     with pytest.raises(InputError, match=r"^--budget"):
         design("[settings]\nbudget = 3", budget=-1)

@@ -58,7 +58,6 @@ def study(
     Example:
       mcs-hybrid study cabs.tar.gz --figures 1,3 --out study1
     """
-    from mcs_hybrid.report.write import write_report
     from mcs_hybrid.study.run import check_request, run_study
 
     # --grid and --slot have defaults of their own, which mustn't replace the file's settings.
@@ -83,6 +82,8 @@ def study(
                 **settings,
             )
         log.info("Drawing the figures.")
+        from mcs_hybrid.report.write import write_report
+
         print(write_report(result))
     except KeyboardInterrupt:
         log.warning("Stopped. The finished runs are kept, and the same command carries on.")

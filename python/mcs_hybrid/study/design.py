@@ -77,13 +77,13 @@ def read_design(
     options = _options(file, "settings", skip=overrides) | overrides
     base = Settings.parse(**options)
     names = _figure_names(file)
-    hide = file.names({OPTIMUM, *POLICIES, *map(name_of, base.policies)}, "hide")
+    policies = dict.fromkeys((OPTIMUM, *POLICIES, *map(name_of, base.policies)))
     sweeps = {name: _sweep(file, name, options) for name in names}
     return Design(
         title=file.get(str, "title") or file.path.stem,
         base=base,
         figures={name: sweeps[name] for name in _chosen(names, figures)},
-        hide=() if "policies" in overrides else hide,
+        hide=() if "policies" in overrides else file.names(policies, "hide"),
     )
 
 
