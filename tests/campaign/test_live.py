@@ -210,7 +210,7 @@ def test_weak_tasks_are_named_up_front(file, caplog):
     busy, lonely, brief = hamlet(file, *rows).tasks()["chance"]
     assert busy > 0.95 and lonely < 0.05 and brief == 0
     warnings = [r.getMessage() for r in caplog.records if r.levelno == logging.WARNING]
-    assert [text.rpartition(": ")[2] for text in warnings] == ["brief.", "lonely (0%)."]
+    assert [text.rpartition(": ")[2] for text in warnings] == ["brief.", "lonely (under 1%)."]
 
 
 def test_slots_start_at_round_local_times(file):

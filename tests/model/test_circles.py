@@ -55,7 +55,8 @@ def test_chances_match_a_count_of_the_fixes():
     found = ranges(*rows, fleet=Whereabouts.sample(GRID, lat, lon))
     crowd = np.bincount(GRID.locate(lat, lon), minlength=GRID.places)
     true = [(distance_m(lat, lon, 60 + n * UP, e * ACROSS) <= r).sum() for e, n, r in rows]
-    assert crowd @ found.chance == pytest.approx(true, rel=0.15)
+    ratios = crowd @ found.chance / true
+    assert ratios.mean() == pytest.approx(1, abs=0.02) and ratios.std() < 0.06
     assert np.bincount(found.cell, found.share).max() <= 1 + 1e-9
 
 

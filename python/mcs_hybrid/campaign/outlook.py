@@ -35,21 +35,22 @@ def warn_of_weak_tasks(plan: Plan, first_task: int = 0, next_slot: int = 0) -> N
     outside = ~untimely & ~between & ~plan.grid.box.contains(tasks.lat, tasks.lon)
     unlikely = ~untimely & ~between & (chance < LITTLE_CHANCE)
 
-    def warn(which: Bools, problem: str) -> None:
+    def warn(which: Bools, problem: str, *, odds: bool = False) -> None:
         chosen = first_task + np.flatnonzero(which[first_task:])
         chosen = chosen[np.argsort(chance[chosen], kind="stable")]
-        names = [excerpt(tasks.ids[task], 40) for task in chosen]
-        if which is unlikely:
-            names = [
-                f"{name} ({odds:.0%})" for name, odds in zip(names, chance[chosen], strict=True)
-            ]
+        names = [excerpt(tasks.ids[task], 40) + _odds(chance[task]) * odds for task in chosen]
         if names:
             log.warning("%s %s: %s.", count(len(names), "task"), problem, some(names, 10))
 
     warn(untimely, "outside the campaign's remaining hours, which no step can serve")
     warn(between, "with no slot's start in the window (lengthen it, or shorten --slot)")
     warn(outside, "outside the box, to be served if a vehicle passes but not planned for")
-    warn(unlikely, "with little chance of a vehicle in range (widen the radius or the window)")
+    advice = "widen the radius or the window"
+    warn(unlikely, f"with little chance of a vehicle in range ({advice})", odds=True)
+
+
+def _odds(chance: float) -> str:
+    return " (under 1%)" if chance < 0.01 else f" ({chance:.0%})"
 
 
 def _steps(plan: Plan, next_slot: int) -> Ints:
