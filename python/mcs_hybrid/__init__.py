@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from mcs_hybrid.report.write import write_report
     from mcs_hybrid.selection import Selection, select
     from mcs_hybrid.study.experiment import Experiment, run_experiment
-    from mcs_hybrid.study.predictors import score_predictors
     from mcs_hybrid.study.folder import Study
+    from mcs_hybrid.study.predictors import score_predictors
     from mcs_hybrid.study.run import run_study
     from mcs_hybrid.study.synthetic import synthetic_city
     from mcs_hybrid.traces import Traces, read_traces

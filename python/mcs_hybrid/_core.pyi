@@ -10,6 +10,8 @@ __all__ = [
     "Tasks",
     "__version__",
     "lookahead",
+    "trace_cover",
+    "trace_misses",
     "undominated",
 ]
 
@@ -23,6 +25,9 @@ class Candidates:
 @final
 class Chain:
     def __new__(cls, places: int, starts: Ints, targets: Ints, weights: Floats) -> Self: ...
+    def chances(self, states: Ints, places: Ints) -> list[float]: ...
+    def steadied(self, leaving: float) -> Chain: ...
+    def sample(self, states: Ints, seed: int) -> list[int]: ...
 
 @final
 class Tasks:
@@ -63,3 +68,7 @@ def lookahead(
     chain: Chain, tasks: Tasks, present: Present, *, futures: int, seed: int
 ) -> list[int]: ...
 def undominated(serves: Bools, costs: Ints) -> list[int]: ...
+def trace_cover(
+    serves: Bools, values: list[int], toggles: list[int], kept: int
+) -> tuple[int, list[tuple[int, int]]]: ...
+def trace_misses(changes: list[tuple[bool, float]], without: float) -> tuple[float, float]: ...

@@ -18,11 +18,12 @@ _CONTEXTS = 12
 class Heading:
     """A chain whose state is a place and how the user came to be there.
 
-    Each state's counts are blended with the plain chain's row for its place, weighted as
-    `smoothing` observations, so a state that was seldom seen predicts like the plain chain.
+    Each state's counts are blended with `smoothing` observations' worth of the plain chain's row
+    for its place, tilted by how the whole fleet tends to carry on, turn or wait. So where counts
+    are thin it predicts much like the plain chain.
     """
 
-    smoothing = 30.0
+    smoothing = 100.0
 
     def fit(self, history: History) -> sparse.csr_array:
         """Smoothed counts of the moves between states."""
@@ -35,8 +36,18 @@ class Heading:
         states = np.union1d(tracks, tracks % places)
         rows = plain[states % places]
         source = np.repeat(states, np.diff(rows.indptr))
-        prior = self.smoothing * rows.data / plain.sum(axis=1)[source % places]
         target = _advance(grid, source, rows.indices.astype(np.int64))
+        prior = rows.data / plain.sum(axis=1)[source % places]
+
+        # Over the whole city, how much likelier than under the plain chain is each turn?
+        turn = source // places * _CONTEXTS + target // places
+        expected = np.bincount(turn, prior * counts.sum(axis=1)[source], _CONTEXTS**2)
+        contexts = tracks // places
+        seen = np.bincount(
+            (contexts[:, :-1] * _CONTEXTS + contexts[:, 1:]).ravel(), None, _CONTEXTS**2
+        )
+        prior *= ((seen + self.smoothing) / (expected + self.smoothing))[turn]
+        prior *= self.smoothing / np.bincount(source, prior)[source]
         return sparse.csr_array(
             counts + sparse.csr_array((prior, (source, target)), shape=counts.shape)
         )
@@ -70,4 +81,4 @@ def _advance(grid: Grid, state: Ints, place: Ints) -> Ints:
         np.where(was_outside, absence, 1),
         np.where(was_outside, _ENTERED, inside),
     )
-    return context * grid.places + place
+    return np.asarray(context * grid.places + place, np.int64)

@@ -1,7 +1,7 @@
 """The predictor protocol, and the chain that a predictor's fit becomes."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -52,7 +52,8 @@ def make_predictor(spec: PredictorSpec) -> Predictor:
 def fitted_moves(history: History, spec: PredictorSpec) -> sparse.csr_array:
     """The predictor's matrix for this history, fitted on first use."""
     if spec not in history._fitted:
-        moves = sparse.csr_array(make_predictor(spec).fit(history), dtype=np.float64)
+        weights: Any = make_predictor(spec).fit(history)
+        moves: sparse.csr_array = sparse.csr_array(weights, dtype=np.float64)
         rows, cols = moves.shape[0], moves.shape[-1]
         if moves.ndim != 2 or rows != cols or rows == 0 or rows % history.grid.places:
             raise InputError(

@@ -4,7 +4,7 @@ use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::call::detached;
+use crate::call::{detached, to_python};
 use crate::model::{Chain, Ints, Present, Tasks, true_columns};
 
 /// The users to recruit now, judged over this many sampled futures.
@@ -31,4 +31,15 @@ pub fn undominated(serves: PyReadonlyArray2<bool>, costs: Ints) -> PyResult<Vec<
     }
     let users = (0..costs.len()).collect();
     Ok(mcs_core::lookahead::undominated(&true_columns(&serves), costs.as_slice()?, users, 1))
+}
+
+/// The incremental counts after some toggles and an undo. For checking them against a recount.
+#[pyfunction]
+pub fn trace_cover(
+    serves: PyReadonlyArray2<bool>,
+    values: Vec<u32>,
+    toggles: Vec<usize>,
+    kept: usize,
+) -> PyResult<(i64, Vec<(u32, i64)>)> {
+    mcs_core::lookahead::trace(true_columns(&serves), &values, &toggles, kept).map_err(to_python)
 }

@@ -11,7 +11,7 @@ mod model;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::coverage::{lookahead, undominated};
+    use crate::coverage::{lookahead, trace_cover, undominated};
     #[pymodule_export]
     use crate::gas::{Candidates, Forecast, trace_misses};
     #[pymodule_export]

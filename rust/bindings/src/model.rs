@@ -34,6 +34,16 @@ impl Chain {
         Ok(Self(Arc::new(chain.map_err(to_python)?)))
     }
 
+    /// Each user's chance of being at its entry of `places` next.
+    fn chances(&self, states: Ints, places: Ints) -> PyResult<Vec<f64>> {
+        self.0.chances_of(states.as_slice()?, places.as_slice()?).map_err(to_python)
+    }
+
+    /// The chain of users who leave the box `leaving` times as often.
+    fn steadied(&self, leaving: f64) -> PyResult<Self> {
+        Ok(Self(Arc::new(self.0.steadied(leaving).map_err(to_python)?)))
+    }
+
     /// A draw of each user's next place.
     fn sample(&self, states: Ints, seed: u64) -> PyResult<Vec<u32>> {
         self.0.sample(states.as_slice()?, seed).map_err(to_python)

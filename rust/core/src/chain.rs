@@ -6,6 +6,9 @@ use crate::error::require;
 use crate::random::{Lotteries, Random};
 use crate::{Lists, Result};
 
+/// How far ahead [`Chain::steadied`] looks for a way out.
+const STEADY_SLOTS: usize = 8;
+
 /// A chain whose caller numbers states `context * places + place`.
 ///
 /// Inside, states with a row of their own or that a move leads to come first and are *live*. Every
@@ -67,6 +70,42 @@ impl Chain {
         Ok(Self { places, inner, place, moves, chances, lotteries: OnceLock::new() })
     }
 
+    /// The chain of users who leave the box, which is every place but the last, about `leaving`
+    /// times as often. Each move is weighted by the chance of staying inside from where it ends
+    /// (Doob's transform), so such users also avoid the roads that lead out.
+    ///
+    /// # Errors
+    /// Unless `leaving` is above 0 and at most 1.
+    pub fn steadied(&self, leaving: f64) -> Result<Self> {
+        require((1e-9..=1.0).contains(&leaving), "leaving must be above 0 and at most 1")?;
+        let is_inside = |state: usize| self.place[state] as usize + 1 != self.places;
+        let live = 0..self.moves.len();
+        let mut stays: Vec<f64> = live.clone().map(|state| f64::from(is_inside(state))).collect();
+        for _ in 0..STEADY_SLOTS {
+            let onward = |state: usize| {
+                let moves = self.moves[state].iter().zip(&self.chances[self.moves.span(state)]);
+                moves.map(|(&target, chance)| chance * stays[target as usize]).sum()
+            };
+            stays = live
+                .clone()
+                .map(|state| if is_inside(state) { onward(state) } else { 0.0 })
+                .collect();
+        }
+        let mut chances = self.chances.clone();
+        for state in live.filter(|&state| is_inside(state)) {
+            let row = &mut chances[self.moves.span(state)];
+            for (chance, &target) in row.iter_mut().zip(&self.moves[state]) {
+                *chance *= leaving + (1.0 - leaving) * stays[target as usize];
+            }
+            let total: f64 = row.iter().sum();
+            for chance in row {
+                *chance /= total;
+            }
+        }
+        let (inner, place, moves) = (self.inner.clone(), self.place.clone(), self.moves.clone());
+        Ok(Self { places: self.places, inner, place, moves, chances, lotteries: OnceLock::new() })
+    }
+
     /// The places of users one slot on from `states`, sampled as the lookahead samples them.
     ///
     /// # Errors
@@ -75,6 +114,22 @@ impl Chain {
         let (lotteries, mut random) = (self.lotteries(), Random::new(seed, 0));
         let next = |state| self.place[lotteries.draw(state, &mut random) as usize];
         Ok(self.inner_states(states)?.into_iter().map(next).collect())
+    }
+
+    /// For each user, the chance of being at its entry of `places` one slot on from its state.
+    ///
+    /// # Errors
+    /// If a state isn't in the chain.
+    pub fn chances_of(&self, states: &[i64], places: &[i64]) -> Result<Vec<f64>> {
+        let chance = |(state, &place): (u32, &i64)| {
+            let arrives = |target: u32| f64::from(i64::from(self.place[target as usize]) == place);
+            if state as usize >= self.moves.len() {
+                return arrives(state);
+            }
+            let span = self.moves.span(state as usize);
+            span.map(|at| self.chances[at] * arrives(self.moves.items()[at])).sum()
+        };
+        Ok(self.inner_states(states)?.into_iter().zip(places).map(chance).collect())
     }
 
     pub(crate) fn inner_states(&self, states: &[i64]) -> Result<Vec<u32>> {

@@ -6,10 +6,9 @@ use rustc_hash::FxHashMap;
 
 use crate::error::require;
 use crate::gas::{Block, Candidates, Offers};
-use crate::kernels::{Lanes, mix};
+use crate::kernels::{LANES, Lanes, mix};
 use crate::{Chain, Lists, Present, Result, Tasks, Work};
 
-const LANES: usize = size_of::<Lanes>() / size_of::<f64>();
 /// How much memory may hold chances from one slot to the next. The rest are worked out afresh.
 const KEPT_BYTES: usize = 512 << 20;
 /// The most probabilities in one plan: 4 GB of them.
@@ -111,18 +110,24 @@ impl Forecast {
         let jobs = self.batches.iter_mut().zip(self.order.chunks(LANES)).zip(needed);
         let jobs: Vec<_> = jobs.filter(|((batch, _), (_, end))| batch.steps.len() < *end).collect();
         work.each(jobs.len() > 1, jobs.into_iter().rev(), |((batch, members), (first, end))| {
+            let now = in_range(chain, tasks, members);
             batch.steps.clear();
-            let mut chances = in_range(chain, tasks, members);
-            for step in 0..end {
-                let next = |s| mix(&chain.moves[s], &chain.chances[chain.moves.span(s)], &chances);
-                chances = (0..chain.moves.len()).map(next).collect();
-                let of_row = |&row: &u32| chances.get(row as usize).copied().unwrap_or_default();
-                batch.steps.push(match batch.kept {
-                    true => chances.clone(),
-                    false if step >= first => rows.iter().map(of_row).collect(),
-                    false => Vec::new(),
-                });
+            if batch.kept {
+                for _ in 0..end {
+                    batch.steps.push(one_slot_further(chain, batch.steps.last().unwrap_or(&now)));
+                }
+                return;
             }
+            (0..end).fold(now, |earlier, step| {
+                let chances = one_slot_further(chain, &earlier);
+                let of_row = |&row: &u32| chances.get(row as usize).copied().unwrap_or_default();
+                batch.steps.push(if step < first {
+                    Vec::new()
+                } else {
+                    rows.iter().map(of_row).collect()
+                });
+                chances
+            });
         })
     }
 
@@ -133,19 +138,25 @@ impl Forecast {
             (&batch.steps[step][..], batch.kept, rank % LANES)
         };
         let columns: Vec<_> = due.iter().map(column).collect();
-        Block::new(due.to_vec(), Arc::clone(offers), |row, chances| {
-            let state = rows[row] as usize;
-            for ((chance, &(table, kept, lane)), &task) in chances.iter_mut().zip(&columns).zip(due)
+        Block::new(due.to_vec(), Arc::clone(offers), |panel, column, lanes| {
+            let (table, kept, lane) = columns[column];
+            for (chance, (&state, row)) in
+                lanes.iter_mut().zip(rows[panel.clone()].iter().zip(panel))
             {
-                let sum = if state < self.chain.moves.len() {
-                    table[if kept { state } else { row }][lane]
+                let sum = if (state as usize) < self.chain.moves.len() {
+                    table[if kept { state as usize } else { row }].0[lane]
                 } else {
-                    self.tasks.chance(self.chain.place[state], task)
+                    self.tasks.chance(self.chain.place[state as usize], due[column])
                 };
-                *chance = sum.min(1.0);
+                *chance = if sum < 1.0 { sum } else { 1.0 };
             }
         })
     }
+}
+
+fn one_slot_further(chain: &Chain, chances: &[Lanes]) -> Vec<Lanes> {
+    let next = |state| mix(&chain.moves[state], &chain.chances[chain.moves.span(state)], chances);
+    (0..chain.moves.len()).map(next).collect()
 }
 
 /// For each live state, its chance of being in the range of each of `members` right now.
@@ -154,7 +165,7 @@ fn in_range(chain: &Chain, tasks: &Tasks, members: &[u32]) -> Vec<Lanes> {
     for (lane, &task) in members.iter().enumerate() {
         for &spot in &tasks.range[task as usize] {
             let place = tasks.spot_place[spot as usize];
-            of_place.entry(place).or_default()[lane] += tasks.spot_share[spot as usize];
+            of_place.entry(place).or_default().0[lane] += tasks.spot_share[spot as usize];
         }
     }
     let live = &chain.place[..chain.moves.len()];
@@ -170,9 +181,9 @@ fn present_block(present: &Present) -> Block {
     let offers = Arc::new(alike(present, |user| &present.serves[user]));
     let users: Vec<usize> = offers.first_users().collect();
     let due = present.due.iter().map(|&task| task as u32).collect();
-    Block::new(due, offers, |row, chances| {
-        for &column in &present.serves[users[row]] {
-            chances[column as usize] = 1.0;
+    Block::new(due, offers, |panel, column, lanes| {
+        for (chance, &user) in lanes.iter_mut().zip(&users[panel]) {
+            *chance = f64::from(present.serves[user].binary_search(&(column as u32)).is_ok());
         }
     })
 }

@@ -5,23 +5,34 @@
 
 use multiversion::multiversion;
 
-/// Rows given to [`dot`] are padded with zeros to a multiple of this.
-pub const DOT_LANES: usize = 8;
+/// How many numbers a vector loop works on at once.
+pub const LANES: usize = 16;
 
-/// One number for each of the tasks that a forecast advances together.
-pub type Lanes = [f64; 16];
+/// One number for each of several tasks, or of several candidates.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[repr(align(64))]
+pub struct Lanes(pub [f64; LANES]);
 
-/// The inner product of two padded rows.
-#[multiversion(targets("x86_64+avx2"))]
-pub fn dot(left: &[f64], right: &[f64]) -> f64 {
-    let mut sums = [0.0; DOT_LANES];
-    for (a, b) in left.as_chunks::<DOT_LANES>().0.iter().zip(right.as_chunks::<DOT_LANES>().0) {
-        for lane in 0..DOT_LANES {
-            sums[lane] += a[lane] * b[lane];
-        }
+impl Lanes {
+    /// Combines two sets of lanes, one by one.
+    #[inline]
+    pub fn zip(&self, other: &Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        Self(std::array::from_fn(|lane| combine(self.0[lane], other.0[lane])))
     }
-    let half: [f64; 4] = std::array::from_fn(|lane| sums[lane] + sums[lane + 4]);
-    (half[0] + half[2]) + (half[1] + half[3])
+
+    /// The largest lane; none may be NaN.
+    #[inline]
+    pub fn max(&self) -> f64 {
+        let half: [f64; 8] = std::array::from_fn(|lane| larger(self.0[lane], self.0[lane + 8]));
+        let quarter: [f64; 4] = std::array::from_fn(|lane| larger(half[lane], half[lane + 4]));
+        larger(larger(quarter[0], quarter[2]), larger(quarter[1], quarter[3]))
+    }
+}
+
+/// `f64::max` without its care for NaN, which keeps it from being one instruction.
+#[inline]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
 }
 
 /// Sets one bit for each entry that isn't zero. NaN isn't zero.
@@ -47,7 +58,7 @@ pub fn mark_nonzero(row: &[f64], bits: &mut [u64]) {
 pub fn mix(targets: &[u32], weights: &[f64], table: &[Lanes]) -> Lanes {
     let mut sums = Lanes::default();
     for (&target, &weight) in targets.iter().zip(weights) {
-        for (sum, entry) in sums.iter_mut().zip(&table[target as usize]) {
+        for (sum, entry) in sums.0.iter_mut().zip(&table[target as usize].0) {
             *sum += weight * entry;
         }
     }
@@ -79,25 +90,13 @@ pub fn ones(words: &[u64]) -> impl Iterator<Item = usize> {
 mod tests {
     use super::*;
 
-    fn awkward(count: usize) -> Vec<f64> {
-        (1..=count).map(|n| 1.0 / n as f64).collect()
-    }
-
-    #[test]
-    fn dot_rounds_as_plain_scalar_code_does() {
-        let row = awkward(40);
-        let lane = |k: usize| row[k..].iter().step_by(8).fold(0.0, |sum, x| sum + x * x);
-        let pair = |k: usize| lane(k) + lane(k + 4);
-        assert_eq!(dot(&row, &row), (pair(0) + pair(2)) + (pair(1) + pair(3)));
-    }
-
     #[test]
     fn mix_rounds_as_plain_scalar_code_does() {
-        let weights = awkward(30);
-        let table: Vec<Lanes> = weights.iter().map(|&entry| [entry; 16]).collect();
+        let weights: Vec<f64> = (1..=30).map(|n| 1.0 / f64::from(n)).collect();
+        let table: Vec<Lanes> = weights.iter().map(|&entry| Lanes([entry; LANES])).collect();
         let targets: Vec<u32> = (0..30).collect();
         let expected = weights.iter().fold(0.0, |sum, x| sum + x * x);
-        assert_eq!(mix(&targets, &weights, &table), [expected; 16]);
+        assert_eq!(mix(&targets, &weights, &table), Lanes([expected; LANES]));
     }
 
     #[test]

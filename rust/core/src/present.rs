@@ -21,7 +21,7 @@ pub struct Present {
     pub open: Vec<bool>,
     /// The open tasks that can be served now.
     pub due: Vec<i64>,
-    /// For each user, the positions in `due` of the tasks that it serves now.
+    /// For each user, the positions in `due` of the tasks that it serves now, ascending.
     pub serves: Lists,
 }
 

@@ -29,7 +29,7 @@ pub struct Tasks {
     pub(crate) spots: Lists,
     pub(crate) spot_place: Vec<u32>,
     pub(crate) spot_share: Vec<f64>,
-    lotteries: OnceLock<Lotteries>,
+    lotteries: OnceLock<Option<Lotteries>>,
 }
 
 impl Tasks {
@@ -72,8 +72,15 @@ impl Tasks {
     }
 
     /// For each place, the draw of a spot. One past the last spot stands for none.
-    pub(crate) fn lotteries(&self) -> &Lotteries {
-        self.lotteries.get_or_init(|| {
+    /// There is nothing to draw where the spots are just the places.
+    pub(crate) fn lotteries(&self) -> Option<&Lotteries> {
+        let build = || {
+            let places = 0..self.spots.len() as u32;
+            if self.spot_place.iter().copied().eq(places)
+                && self.spot_share.iter().all(|&s| s == 1.0)
+            {
+                return None;
+            }
             let mut lotteries = Lotteries::default();
             for place in 0..self.spots.len() {
                 let mut spots = self.spots[place].to_vec();
@@ -86,7 +93,8 @@ impl Tasks {
                 }
                 lotteries.push(&spots, &shares);
             }
-            lotteries
-        })
+            Some(lotteries)
+        };
+        self.lotteries.get_or_init(build).as_ref()
     }
 }

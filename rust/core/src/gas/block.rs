@@ -1,12 +1,13 @@
 //! Candidates that touch the same few tasks, such as those of one slot.
 
 use std::hash::Hash;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::Lists;
-use crate::kernels::DOT_LANES;
+use crate::kernels::{LANES, Lanes, larger, mix};
 
 /// Rows of interchangeable users: same cost, same chances. A row's gain is worked out once, yet
 /// each of its users can be chosen.
@@ -14,7 +15,8 @@ pub struct Offers {
     /// Each row's users, in ascending order.
     pub users: Lists,
     pub cost: Vec<i64>,
-    pub per_cost: Vec<f64>,
+    /// One over each row's cost, by panel.
+    pub per_cost: Vec<Lanes>,
 }
 
 impl Offers {
@@ -31,7 +33,12 @@ impl Offers {
             (row, user as u32)
         };
         let pairs: Vec<(u32, u32)> = users.map(place).collect();
-        let per_cost = cost.iter().map(|&cost| 1.0 / cost as f64).collect();
+        let inverse = |costs: &[i64]| {
+            Lanes(std::array::from_fn(|lane| {
+                costs.get(lane).map_or(0.0, |&cost| 1.0 / cost as f64)
+            }))
+        };
+        let per_cost = cost.chunks(LANES).map(inverse).collect();
         Self { users: Lists::group(cost.len(), pairs.into_iter()), cost, per_cost }
     }
 
@@ -40,38 +47,53 @@ impl Offers {
     }
 }
 
-/// A dense table of rows by `tasks`, each row padded with zeros to `width`.
+/// A table of rows by `tasks`, stored in *panels* of [`LANES`] rows. A vector lane holds one row,
+/// so each row's sum runs over its tasks in order, whatever the processor's vector width.
 pub struct Block {
     /// In ascending order.
     pub tasks: Vec<u32>,
     pub offers: Arc<Offers>,
-    pub width: usize,
-    chances: Vec<f64>,
+    /// By panel, then by column.
+    chances: Vec<Lanes>,
     /// Each column's largest chance.
-    pub peak: Vec<f64>,
+    peak: Vec<f64>,
+}
+
+/// Weights on some of a block's columns.
+#[derive(Default)]
+pub struct Weights {
+    columns: Vec<u32>,
+    weights: Vec<f64>,
 }
 
 impl Block {
-    /// `fill(row, chances)` writes a row's chances, one for each of `tasks`, over zeros.
-    pub fn new(tasks: Vec<u32>, offers: Arc<Offers>, fill: impl Fn(usize, &mut [f64])) -> Self {
-        let width = tasks.len().max(1).next_multiple_of(DOT_LANES);
-        let mut chances = vec![0.0; width * offers.cost.len()];
-        let mut peak = vec![0.0; width];
-        for (row, chances) in chances.chunks_exact_mut(width).enumerate() {
-            fill(row, &mut chances[..tasks.len()]);
-            for (peak, &chance) in peak.iter_mut().zip(&*chances) {
-                *peak = if chance > *peak { chance } else { *peak };
+    /// `fill(rows, column, lanes)` writes the chances of one panel's rows, over zeros.
+    pub fn new(
+        tasks: Vec<u32>,
+        offers: Arc<Offers>,
+        fill: impl Fn(Range<usize>, usize, &mut [f64]),
+    ) -> Self {
+        let rows = offers.cost.len();
+        let mut chances = Vec::with_capacity(offers.per_cost.len() * tasks.len());
+        let mut peak = vec![0.0; tasks.len()];
+        for first in (0..rows).step_by(LANES) {
+            let count = LANES.min(rows - first);
+            for (column, peak) in peak.iter_mut().enumerate() {
+                let mut lanes = Lanes::default();
+                fill(first..first + count, column, &mut lanes.0[..count]);
+                *peak = larger(*peak, lanes.max());
+                chances.push(lanes);
             }
         }
-        Self { tasks, offers, width, chances, peak }
+        Self { tasks, offers, chances, peak }
     }
 
-    pub fn rows(&self) -> usize {
-        self.offers.cost.len()
+    pub fn panels(&self) -> usize {
+        self.offers.per_cost.len()
     }
 
-    pub fn row(&self, row: usize) -> &[f64] {
-        &self.chances[row * self.width..][..self.width]
+    fn panel(&self, panel: usize) -> &[Lanes] {
+        &self.chances[panel * self.tasks.len()..][..self.tasks.len()]
     }
 
     /// The largest chance of serving `task`.
@@ -81,14 +103,33 @@ impl Block {
 
     /// A row's (task, chance) pairs, without the zeros.
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        let pairs = self.tasks.iter().zip(self.row(row));
-        pairs.filter(|&(_, &chance)| chance > 0.0).map(|(&task, &chance)| (task as usize, chance))
+        let columns = self.tasks.iter().zip(self.panel(row / LANES));
+        let pairs = columns.map(move |(&task, lanes)| (task as usize, lanes.0[row % LANES]));
+        pairs.filter(|&(_, chance)| chance != 0.0)
     }
 
-    /// Copies this block's columns out of a vector over all tasks, padded like a row.
-    pub fn gather(&self, of_task: &[f64], columns: &mut Vec<f64>) {
-        columns.clear();
-        columns.extend(self.tasks.iter().map(|&task| of_task[task as usize]));
-        columns.resize(self.width, 0.0);
+    /// Takes this block's nonzero weights out of a vector over all tasks.
+    pub fn gather(&self, of_task: &[f64], into: &mut Weights) {
+        into.columns.resize(self.tasks.len(), 0);
+        into.weights.resize(self.tasks.len(), 0.0);
+        let mut count = 0;
+        for (&task, column) in self.tasks.iter().zip(0..) {
+            let weight = of_task[task as usize];
+            (into.columns[count], into.weights[count]) = (column, weight);
+            count += usize::from(weight != 0.0);
+        }
+        into.columns.truncate(count);
+        into.weights.truncate(count);
+    }
+
+    /// The weighted sum of each row of a panel.
+    #[inline]
+    pub fn weigh(&self, panel: usize, by: &Weights) -> Lanes {
+        mix(&by.columns, &by.weights, self.panel(panel))
+    }
+
+    /// An upper bound on any row's weighted sum.
+    pub fn weigh_peak(&self, by: &Weights) -> f64 {
+        by.columns.iter().zip(&by.weights).map(|(&column, w)| w * self.peak[column as usize]).sum()
     }
 }

@@ -35,7 +35,7 @@ impl Candidates {
             return Ok(Self::new(Vec::new(), Vec::new()));
         }
 
-        let parallel = chances.len() > 1 << 18;
+        let parallel = chances.len() > 1 << 21;
         let words = tasks.div_ceil(64);
         let mut nonzero = vec![0; rows * words];
         let jobs = chances.chunks(ROWS_A_JOB * tasks).zip(nonzero.chunks_mut(ROWS_A_JOB * words));
@@ -95,8 +95,10 @@ fn block(chances: &[f64], width: usize, costs: Option<&[i64]>, run: &Run) -> Res
             )));
         }
     }
-    Ok(Block::new(tasks.clone(), offers, |offer, out| {
-        out.iter_mut().zip(row(firsts[offer]).chances()).for_each(|(out, chance)| *out = chance);
+    Ok(Block::new(tasks.clone(), offers, |rows, column, lanes| {
+        for (lane, &index) in lanes.iter_mut().zip(&firsts[rows]) {
+            *lane = chances[index * width + tasks[column] as usize];
+        }
     }))
 }
 

@@ -1,7 +1,8 @@
 //! The chosen set, and upper bounds on what each row would add to it.
 
+use super::block::Weights;
 use super::{Block, Candidates, Misses};
-use crate::kernels::dot;
+use crate::kernels::{Lanes, larger};
 
 /// One candidate. Ties go to the least, which is the earliest block and then the lowest user.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,19 +20,32 @@ impl Pick {
 
 /// What is known of one block's gains. Adding only lowers gains, so an old gain stays a bound.
 pub struct Gains {
-    /// Counts the changes to this block's tasks.
+    /// Changes whenever one of this block's tasks does.
     pub version: u32,
-    /// An upper bound on each row's gain, exact where `exact_at` is the `version`.
-    pub bound: Vec<f64>,
-    exact_at: Vec<u32>,
-    /// Upper bounds on the largest gain, and the largest gain per cost that can be added.
-    pub top: f64,
+    pub panels: Vec<Panel>,
+    /// An upper bound on the largest gain per cost that can be added.
     pub top_per_cost: f64,
     /// The block's columns of [`Plan::wanted`], as of version `gathered_at`.
-    wanted: Vec<f64>,
+    wanted: Weights,
     gathered_at: u32,
     /// How many of each row's users are chosen.
     taken: Vec<u32>,
+}
+
+/// Upper bounds on the gains of a panel's rows, exact if `exact_at` is the block's version.
+pub struct Panel {
+    pub gains: Lanes,
+    pub top: f64,
+    pub top_per_cost: f64,
+    exact_at: u32,
+}
+
+impl Panel {
+    fn exact(block: &Block, panel: usize, wanted: &Weights, version: u32) -> Self {
+        let gains = block.weigh(panel, wanted);
+        let per_cost = gains.zip(&block.offers.per_cost[panel], |gain, per| gain * per);
+        Self { gains, top: gains.max(), top_per_cost: per_cost.max(), exact_at: version }
+    }
 }
 
 pub struct Plan<'a> {
@@ -50,20 +64,17 @@ pub struct Plan<'a> {
 impl<'a> Plan<'a> {
     pub fn new(candidates: &'a Candidates, budget: i64, caps: Option<&[i64]>) -> Self {
         let gains = |block: &Block| {
-            let mut wanted = Vec::new();
+            let mut wanted = Weights::default();
             block.gather(&candidates.values, &mut wanted);
-            let bound: Vec<f64> =
-                (0..block.rows()).map(|row| dot(block.row(row), &wanted)).collect();
-            let per_cost = bound.iter().zip(&block.offers.per_cost).map(|(gain, per)| gain * per);
+            let panels: Vec<_> =
+                (0..block.panels()).map(|at| Panel::exact(block, at, &wanted, 0)).collect();
             Gains {
                 version: 0,
-                exact_at: vec![0; bound.len()],
-                top: bound.iter().copied().fold(0.0, f64::max),
-                top_per_cost: per_cost.fold(0.0, f64::max),
+                top_per_cost: panels.iter().map(|panel| panel.top_per_cost).fold(0.0, larger),
+                panels,
                 wanted,
                 gathered_at: 0,
-                taken: vec![0; bound.len()],
-                bound,
+                taken: vec![0; block.offers.cost.len()],
             }
         };
         Self {
@@ -88,19 +99,19 @@ impl<'a> Plan<'a> {
         self.blocks[pick.block].offers.cost[pick.row]
     }
 
-    /// A row's exact gain.
+    /// Makes a panel's gains exact.
     #[inline]
-    pub fn gain(&mut self, block: usize, row: usize) -> f64 {
+    pub fn refresh(&mut self, block: usize, panel: usize) -> &mut Panel {
         let gains = &mut self.gains[block];
-        if gains.exact_at[row] != gains.version {
+        if gains.panels[panel].exact_at != gains.version {
             if gains.gathered_at != gains.version {
                 self.blocks[block].gather(&self.wanted, &mut gains.wanted);
                 gains.gathered_at = gains.version;
             }
-            gains.bound[row] = dot(self.blocks[block].row(row), &gains.wanted);
-            gains.exact_at[row] = gains.version;
+            gains.panels[panel] =
+                Panel::exact(&self.blocks[block], panel, &gains.wanted, gains.version);
         }
-        gains.bound[row]
+        &mut gains.panels[panel]
     }
 
     /// The row's lowest user who isn't chosen and may be asked, once `leaving` has left.
@@ -146,12 +157,16 @@ impl<'a> Plan<'a> {
         // More rows may be on offer now: the outgoing one, or any if money or an ask came free.
         let freed = self.asks_left.is_some() || self.cost(outgoing) > self.cost(incoming);
         for (block, (gains, &rise)) in self.gains.iter_mut().zip(&rises).enumerate() {
-            if rise > 0.0 {
-                gains.bound.iter_mut().for_each(|bound| *bound += rise);
-                gains.top += rise;
-            }
             if rise > 0.0 || freed || block == outgoing.block {
-                gains.top_per_cost = f64::INFINITY;
+                gains.top_per_cost = 0.0;
+                for (panel, per_cost) in
+                    gains.panels.iter_mut().zip(&self.blocks[block].offers.per_cost)
+                {
+                    panel.gains = Lanes(panel.gains.0.map(|gain| gain + rise));
+                    panel.top += rise;
+                    panel.top_per_cost = panel.gains.zip(per_cost, |gain, per| gain * per).max();
+                    gains.top_per_cost = larger(gains.top_per_cost, panel.top_per_cost);
+                }
             }
         }
         rises

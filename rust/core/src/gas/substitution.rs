@@ -5,9 +5,10 @@
 //! only lower a replacement's worth, so for each `o` and block an upper bound on it is kept, and
 //! the block is searched again only once the loss has sunk below the bound.
 
+use super::block::Weights;
 use super::plan::{Pick, Plan};
 use super::{Candidates, IMPROVEMENT, TIE};
-use crate::kernels::dot;
+use crate::kernels::{LANES, Lanes, larger};
 use crate::{Result, Work};
 
 /// What the incoming candidate may cost, beside the outgoing one.
@@ -20,6 +21,8 @@ pub enum Price {
 /// What is known of replacing one chosen candidate.
 struct Seat {
     loss: f64,
+    /// The most by which a task's miss grows without this candidate: `1 / (1 - max p)`.
+    leverage: f64,
     /// The version of its block at which `loss` was worked out.
     version: Option<u32>,
     /// Upper bounds on a replacement's worth, in each block and in any.
@@ -28,6 +31,19 @@ struct Seat {
 }
 
 impl Seat {
+    fn new(plan: &Plan, pick: Pick) -> Self {
+        let surest =
+            plan.blocks[pick.block].entries(pick.row).map(|(_, chance)| chance).fold(0.0, larger);
+        let bounds = vec![f64::INFINITY; plan.blocks.len()];
+        Self {
+            loss: 0.0,
+            leverage: 1.0 / (1.0 - surest),
+            version: None,
+            bounds,
+            bound: f64::INFINITY,
+        }
+    }
+
     fn forget(&mut self) {
         self.bounds.fill(f64::INFINITY);
         self.bound = f64::INFINITY;
@@ -43,7 +59,7 @@ pub struct Exchanges {
     /// one block's columns.
     relief: Vec<f64>,
     touched: Vec<bool>,
-    columns: Vec<f64>,
+    columns: Weights,
     /// The rise in value to beat, and the (rise, incoming, outgoing, seat) that have done so.
     to_beat: f64,
     tied: Vec<(f64, Pick, Pick, usize)>,
@@ -56,7 +72,7 @@ impl Exchanges {
             scale: candidates.values.iter().copied().fold(0.0, f64::max),
             relief: vec![0.0; candidates.values.len()],
             touched: vec![false; candidates.blocks.len()],
-            columns: Vec::new(),
+            columns: Weights::default(),
             to_beat: 0.0,
             tied: Vec::new(),
         }
@@ -67,14 +83,9 @@ impl Exchanges {
         if price == Price::Dearer && plan.money == 0 {
             return Ok(false);
         }
-        let blocks = plan.blocks.len();
-        let seat = || Seat {
-            loss: 0.0,
-            version: None,
-            bounds: vec![f64::INFINITY; blocks],
-            bound: f64::INFINITY,
-        };
-        self.seats.resize_with(plan.chosen.len(), seat);
+        for &pick in &plan.chosen[self.seats.len()..] {
+            self.seats.push(Seat::new(plan, pick));
+        }
         // Bounds hold for replacements that are no dearer, so this rare search starts afresh.
         if price == Price::Dearer {
             self.seats.iter_mut().for_each(Seat::forget);
@@ -127,7 +138,7 @@ impl Exchanges {
             }
         }
         let seat = &mut self.seats[index];
-        seat.bound = seat.bounds.iter().copied().fold(0.0, f64::max);
+        seat.bound = seat.bounds.iter().copied().fold(0.0, larger);
         self.touched.fill(false);
         for &task in &plan.blocks[outgoing.block].tasks {
             self.relief[task as usize] = 0.0;
@@ -141,10 +152,7 @@ impl Exchanges {
         let mut most_shared = 0.0;
         if self.touched[block] {
             table.gather(&self.relief, &mut self.columns);
-            most_shared = dot(&self.columns, &table.peak);
-        }
-        if plan.gains[block].top + most_shared - loss <= self.to_beat {
-            return plan.gains[block].top + most_shared;
+            most_shared = table.weigh_peak(&self.columns);
         }
         let cost = plan.cost(outgoing);
         let costs = match price {
@@ -152,29 +160,39 @@ impl Exchanges {
             Price::Dearer => cost + 1..=cost + plan.money,
         };
         let mut bound = 0.0;
-        for row in 0..table.rows() {
-            let gain = plan.gains[block].bound[row];
-            let mut worth = gain + most_shared;
-            if worth - loss > self.to_beat {
-                let shared =
-                    if most_shared > 0.0 { dot(table.row(row), &self.columns) } else { 0.0 };
-                worth = gain + shared;
-                if worth - loss > self.to_beat {
-                    worth = plan.gain(block, row) + shared;
-                }
-            }
-            // A row that is the outgoing one's twin can never improve on it.
-            if (block, row) == (outgoing.block, outgoing.row)
-                || !costs.contains(&table.offers.cost[row])
-            {
+        for panel in 0..table.panels() {
+            let quick = plan.gains[block].panels[panel].top + most_shared;
+            if quick - loss <= self.to_beat {
+                bound = larger(bound, quick);
                 continue;
             }
-            if worth - loss > self.to_beat {
-                let Some(incoming) = plan.available(block, row, Some(outgoing)) else { continue };
-                self.to_beat = self.to_beat.max(worth - loss - TIE * self.scale);
-                self.tied.push((worth - loss, incoming, outgoing, index));
+            let shared = if most_shared > 0.0 {
+                table.weigh(panel, &self.columns)
+            } else {
+                Lanes::default()
+            };
+            let mut worths =
+                plan.refresh(block, panel).gains.zip(&shared, |gain, shared| gain + shared);
+            // The outgoing candidate's twins can never improve on it.
+            if (block, panel) == (outgoing.block, outgoing.row / LANES) {
+                worths.0[outgoing.row % LANES] = 0.0;
             }
-            bound = if worth > bound { worth } else { bound };
+            if worths.max() - loss > self.to_beat {
+                for (worth, row) in worths.0.iter_mut().zip(panel * LANES..) {
+                    if *worth - loss <= self.to_beat {
+                        continue;
+                    }
+                    let priced = costs.contains(&table.offers.cost[row]);
+                    match plan.available(block, row, Some(outgoing)).filter(|_| priced) {
+                        Some(incoming) => {
+                            self.to_beat = larger(self.to_beat, *worth - loss - TIE * self.scale);
+                            self.tied.push((*worth - loss, incoming, outgoing, index));
+                        }
+                        None => *worth = 0.0,
+                    }
+                }
+            }
+            bound = larger(bound, worths.max());
         }
         bound
     }
@@ -186,18 +204,19 @@ impl Exchanges {
                 self.touched[block as usize] = true;
             }
         }
+        let returned =
+            plan.gains[outgoing.block].panels[outgoing.row / LANES].gains.0[outgoing.row % LANES];
         let touched: Vec<usize> = (0..rises.len()).filter(|&block| self.touched[block]).collect();
         for (seat, pick) in self.seats.iter_mut().zip(&plan.chosen) {
             if plan.asks_left.is_some() {
                 seat.forget();
             }
-            // A seat that shares tasks with the outgoing candidate sees them rise by more.
-            let shares = self.touched[pick.block];
+            let factor = if self.touched[pick.block] { seat.leverage } else { 1.0 };
+            let scaled = |rise: f64| if factor.is_finite() { rise * factor } else { factor };
             for &block in &touched {
-                seat.bounds[block] += if shares { f64::INFINITY } else { rises[block] };
+                seat.bounds[block] += scaled(rises[block]);
             }
-            let returned = plan.gains[outgoing.block].bound[outgoing.row];
-            seat.bounds[outgoing.block] = seat.bounds[outgoing.block].max(returned);
+            seat.bounds[outgoing.block] = larger(seat.bounds[outgoing.block], scaled(returned));
             seat.bound =
                 touched.iter().fold(seat.bound, |most, &block| most.max(seat.bounds[block]));
         }

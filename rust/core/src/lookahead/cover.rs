@@ -1,7 +1,8 @@
 //! A choice of readings in one future, with incremental counts and undo.
 
-use crate::Lists;
+use crate::error::require;
 use crate::kernels::least;
+use crate::{Lists, Result};
 
 /// The readings that could be bought in one future.
 #[derive(Default, Clone)]
@@ -184,4 +185,28 @@ impl Cover {
         self.loss[reading] += by;
         self.strength[self.position[reading] as usize] = self.rate(reading, self.loss[reading]);
     }
+}
+
+/// The value, and each chosen reading's loss, after making `toggles` and undoing all but the first
+/// `kept`. For checking the incremental counts against a recount.
+///
+/// # Errors
+/// If a task or reading is out of range.
+pub fn trace(
+    serves: Lists,
+    values: &[u32],
+    toggles: &[usize],
+    kept: usize,
+) -> Result<(i64, Vec<(u32, i64)>)> {
+    let count = serves.len();
+    let known = serves.items().iter().all(|&task| (task as usize) < values.len());
+    require(known && toggles.iter().all(|&reading| reading < count), "an index is out of range")?;
+    let values: Vec<i64> = values.iter().map(|&value| value.into()).collect();
+    let readings = Readings { serves, user: vec![0; count], cost: vec![1; count] };
+    let mut cover = Cover::new(readings, &values, 0, None);
+    for &reading in toggles {
+        cover.toggle(reading);
+    }
+    cover.roll_back(kept.min(toggles.len()));
+    Ok((cover.value, cover.chosen.iter().map(|&r| (r, cover.loss[r as usize])).collect()))
 }

@@ -1,21 +1,33 @@
 //! The choice of present readings, which all futures must share.
 
-use super::T;
 use super::cover::Cover;
 use super::search::Search;
 use crate::{Result, Work};
 
+/// The extra credit on value that is served now. A future is solved with perfect knowledge, so
+/// it overrates what waiting will bring.
+const CERTAINTY: f64 = 0.05;
+/// How often all changes are tried, at most.
+const PASSES: usize = 2;
+/// How often a future's readings are all tried once its present ones are fixed.
+const SWEEPS: usize = 3;
+/// A change is tried on this many futures first, and given up if its mean is [`HOPELESS`]
+/// standard errors below zero.
+const FIRST_FUTURES: usize = 12;
+const HOPELESS: f64 = 2.5;
+/// A reading that no future chose is tried only if it yields this share of the futures' margin.
+const LONG_SHOT: f64 = 0.75;
+
 pub struct Decision {
     /// The present readings alone.
     now: Cover,
-    can_wait: Vec<bool>,
-    /// For each present reading, the share of futures that chose it when left free.
-    votes: Vec<f64>,
+    /// For each present reading, how many futures chose it when left free.
+    votes: Vec<usize>,
 }
 
 impl Decision {
-    pub fn new(now: Cover, can_wait: Vec<bool>) -> Self {
-        Self { votes: vec![0.0; now.readings.len()], now, can_wait }
+    pub fn new(now: Cover) -> Self {
+        Self { votes: vec![0; now.readings.len()], now }
     }
 
     /// Starts from the present readings of one solution.
@@ -28,34 +40,35 @@ impl Decision {
     /// Starts by serving the tasks that most futures serve now. Counting by task keeps two
     /// readings that are nearly alike from splitting their votes.
     pub fn start_from_votes(&mut self, futures: &[Search]) {
-        let (count, share) = (self.votes.len(), 1.0 / futures.len() as f64);
-        let mut support = vec![-T.vote; self.can_wait.len()];
-        let mut counted = vec![usize::MAX; support.len()];
+        let count = self.votes.len();
+        // For each task, the futures that serve it now, less half of all futures.
+        let mut majority = vec![-0.5 * futures.len() as f64; self.now.tasks.len()];
+        let mut counted = vec![usize::MAX; majority.len()];
         for (index, future) in futures.iter().enumerate() {
             for reading in (0..count).filter(|&reading| future.cover.has(reading)) {
-                self.votes[reading] += share;
+                self.votes[reading] += 1;
                 for &task in &self.now.readings.serves[reading] {
                     if std::mem::replace(&mut counted[task as usize], index) != index {
-                        support[task as usize] += share;
+                        majority[task as usize] += 1.0;
                     }
                 }
             }
         }
-        loop {
+        for reading in self.by_votes() {
             let now = &self.now;
-            let backing = |reading: usize| {
-                let tasks = now.readings.serves[reading].iter().map(|&task| task as usize);
-                let open = tasks.filter(|&task| now.tasks[task].times == 0);
-                open.map(|task| support[task] * now.tasks[task].value as f64).sum::<f64>()
-            };
-            let possible =
-                (0..count).filter(|&r| self.votes[r] > 0.0 && now.readings.cost[r] <= now.money);
-            let best = possible
-                .filter(|&r| backing(r) > 0.0)
-                .max_by(|&a, &b| self.votes[a].total_cmp(&self.votes[b]));
-            let Some(reading) = best else { return };
-            self.now.toggle(reading);
+            let tasks = now.readings.serves[reading].iter().map(|&task| task as usize);
+            let open = tasks.filter(|&task| now.tasks[task].times == 0);
+            let backing: f64 = open.map(|task| majority[task] * now.tasks[task].value as f64).sum();
+            if backing > 0.0 && self.votes[reading] > 0 && now.readings.cost[reading] <= now.money {
+                self.now.toggle(reading);
+            }
         }
+    }
+
+    fn by_votes(&self) -> Vec<usize> {
+        let mut order: Vec<usize> = (0..self.votes.len()).collect();
+        order.sort_by_key(|&reading| std::cmp::Reverse(self.votes[reading]));
+        order
     }
 
     /// Makes changes for as long as one raises the mean value of the futures.
@@ -65,19 +78,16 @@ impl Decision {
         let mut values = vec![0; futures.len()];
         work.each(true, futures.iter_mut().zip(&mut values), |(future, value)| {
             future.cover.fix(wanted.len());
-            future.impose(&wanted, T.tries);
-            if !T.free {
-                future.sweep(T.resweeps);
-                future.cover.commit();
-            }
+            future.impose(&wanted);
+            future.sweep(SWEEPS);
+            future.cover.commit();
             *value = future.cover.value;
         })?;
-        let mut order: Vec<usize> = (0..wanted.len()).collect();
-        order.sort_by(|&a, &b| self.votes[b].total_cmp(&self.votes[a]));
-        for _ in 0..T.passes {
+        for _ in 0..PASSES {
+            let margin = futures.iter().map(Search::margin).sum::<f64>() / futures.len() as f64;
             let mut changed = false;
-            for &reading in &order {
-                for toggles in self.changes(reading) {
+            for reading in self.by_votes() {
+                for toggles in self.changes(reading, futures.len(), margin) {
                     if self.try_change(&toggles, futures, &mut values, work)? {
                         changed = true;
                         break;
@@ -93,16 +103,19 @@ impl Decision {
 
     /// The changes worth trying with `reading`: to drop it, to add it, or to put it in the place
     /// of a chosen one.
-    fn changes(&self, reading: usize) -> Vec<Vec<usize>> {
+    fn changes(&self, reading: usize, voters: usize, margin: f64) -> Vec<Vec<usize>> {
         let now = &self.now;
         if now.has(reading) {
-            return if self.votes[reading] < 0.999 { vec![vec![reading]] } else { Vec::new() };
+            return if self.votes[reading] < voters { vec![vec![reading]] } else { Vec::new() };
         }
         let mut changes = Vec::new();
-        if now.gain(reading) > 0 {
+        let gain = now.gain(reading);
+        let promising =
+            self.votes[reading] > 0 || f64::from(now.rate(reading, gain)) >= LONG_SHOT * margin;
+        if gain > 0 && promising {
             changes.push(vec![reading]);
         }
-        if self.votes[reading] > 0.0 {
+        if self.votes[reading] > 0 {
             let tasks = now.readings.serves[reading].iter().map(|&task| now.tasks[task as usize]);
             let mut rivals: Vec<u32> =
                 tasks.filter(|task| task.times == 1).map(|task| task.holder).collect();
@@ -124,30 +137,36 @@ impl Decision {
         work: &Work,
     ) -> Result<bool> {
         self.now.commit();
-        let credit_before = self.credit();
-        toggles.iter().for_each(|&reading| self.now.toggle(reading));
+        let before = self.now.value;
+        for &reading in toggles {
+            self.now.toggle(reading);
+        }
         self.drop_idle();
-        let (wanted, credit) = (self.wanted(), self.credit() - credit_before);
+        let (wanted, credit) = (self.wanted(), CERTAINTY * (self.now.value - before) as f64);
         let mut after = values.clone();
         let (mut tried, mut better) = (0, self.now.money >= 0);
-        // Most changes are plainly bad, so they are judged on a few futures first.
         while better && tried < futures.len() {
-            let end = (4 * tried).max(12).min(futures.len());
+            let end = (4 * tried).max(FIRST_FUTURES).min(futures.len());
             let batch = futures[tried..end].iter_mut().zip(&mut after[tried..end]);
-            work.each(end - tried > 12, batch, |(future, value)| {
-                future.cover.roll_back(0);
-                future.impose(&wanted, T.tries);
-                *value = future.cover.value;
-            })?;
+            work.each(
+                end - tried > FIRST_FUTURES || wanted.len() > 100,
+                batch,
+                |(future, value)| {
+                    future.cover.roll_back(0); // Undoes the last change that was given up.
+                    future.impose(&wanted);
+                    *value = future.cover.value;
+                },
+            )?;
             tried = end;
             let rises =
                 after[..tried].iter().zip(&*values).map(|(after, before)| (after - before) as f64);
             let (mean, error) = mean_and_error(rises);
-            better = mean + credit + if tried < futures.len() { T.z * error } else { 0.0 } > 0.0;
+            better =
+                mean + credit + if tried < futures.len() { HOPELESS * error } else { 0.0 } > 0.0;
         }
         if better {
-            if !T.free {
-                futures.iter_mut().for_each(|future| future.cover.commit());
+            for future in futures {
+                future.cover.commit();
             }
             *values = after;
         } else {
@@ -156,16 +175,7 @@ impl Decision {
         Ok(better)
     }
 
-    /// What the decision is credited beyond the futures' value. A future is solved with perfect
-    /// knowledge, so it overrates waiting; a task served now is certain.
-    fn credit(&self) -> f64 {
-        let served = self.now.tasks.iter().zip(&self.can_wait).filter(|(task, _)| task.times > 0);
-        let sure: f64 = served
-            .map(|(task, &can_wait)| task.value as f64 * if can_wait { T.wait } else { T.last })
-            .sum();
-        sure
-    }
-
+    /// Drops readings that add nothing to the others, the dearest first.
     fn drop_idle(&mut self) {
         while let Some(idle) = self
             .now
@@ -188,6 +198,7 @@ impl Decision {
         chosen.map(|reading| self.now.readings.user[reading] as usize).collect()
     }
 }
+
 /// The mean of some numbers, and its standard error.
 fn mean_and_error(numbers: impl ExactSizeIterator<Item = f64> + Clone) -> (f64, f64) {
     let count = numbers.len() as f64;

@@ -10,6 +10,7 @@ mod dominance;
 mod sampling;
 mod search;
 
+pub use cover::trace;
 pub use dominance::undominated;
 
 use crate::error::require;
@@ -20,34 +21,8 @@ use decision::Decision;
 use sampling::Sampler;
 use search::Search;
 
-pub(crate) struct Tuning {
-    price: f64,
-    sweeps: usize,
-    resweeps: usize,
-    tries: usize,
-    wait: f64,
-    last: f64,
-    free: bool,
-    passes: usize,
-    z: f64,
-    vote: f64,
-}
-pub(crate) static T: std::sync::LazyLock<Tuning> = std::sync::LazyLock::new(|| {
-    let e = |k: &str, d: f64| std::env::var(k).ok().and_then(|v| v.parse().ok()).unwrap_or(d);
-    Tuning {
-        price: e("PRICE", 0.5),
-        sweeps: e("SWEEPS", 6.0) as usize,
-        resweeps: e("RESWEEPS", 2.0) as usize,
-        tries: e("TRIES", 60.0) as usize,
-        wait: e("WAIT", 0.05),
-        last: e("LAST", 0.0),
-        free: e("FREE", 0.0) > 0.0,
-        passes: e("PASSES", 2.0) as usize,
-        z: e("Z", 2.5),
-        vote: e("VOTE", 0.5),
-    }
-});
-
+/// How often each future's readings are all tried after the greedy choice.
+const SWEEPS: usize = 10;
 /// The largest task value, once values are made whole numbers.
 const FULL_VALUE: f64 = (1_u64 << 30) as f64;
 
@@ -77,15 +52,13 @@ pub fn decide(
         let cover =
             Cover::new(sampler.sample(&mut random), &values, present.budget, present.caps());
         let mut search = Search::new(cover, random);
-        search.sweep(T.sweeps);
+        search.sweep(SWEEPS);
         search.cover.commit();
         search
     })?;
 
-    let can_wait: Vec<bool> =
-        tasks.last_slot.iter().map(|&last| last > present.slot as i64).collect();
     let mut decision =
-        Decision::new(Cover::new(sampler.now.clone(), &values, present.budget, None), can_wait);
+        Decision::new(Cover::new(sampler.now.clone(), &values, present.budget, None));
     if sampler.has_future() {
         decision.start_from_votes(&futures);
     } else if let Some(best) =

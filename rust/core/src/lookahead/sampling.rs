@@ -46,7 +46,9 @@ impl Menu {
             }
         }
         let mut rank = vec![u32::MAX; nodes.len()];
-        of_spot.iter().for_each(|&node| rank[node as usize] = 0);
+        for &node in &of_spot {
+            rank[node as usize] = 0;
+        }
         let mut order: Vec<usize> = (0..nodes.len()).filter(|&node| rank[node] == 0).collect();
         order.sort_by_key(|&node| Reverse(nodes[node].size));
         let mut sets = Lists::default();
@@ -56,7 +58,9 @@ impl Menu {
                 std::iter::successors(Some(&nodes[node]), |at| Some(&nodes[at.parent as usize]));
             sets.push(path.take(nodes[node].size as usize).map(|at| at.task));
         }
-        of_spot.iter_mut().for_each(|node| *node = rank[*node as usize]);
+        for node in &mut of_spot {
+            *node = rank[*node as usize];
+        }
         Self { due: due.to_vec(), sets, of_spot }
     }
 }
@@ -80,6 +84,7 @@ impl<'a> Sampler<'a> {
         chain: &'a Chain,
         tasks: &'a Tasks,
         present: &'a Present,
+
         work: &Work,
     ) -> Result<Self> {
         let mut users: Vec<usize> = present.recruitable().collect();
@@ -120,9 +125,13 @@ impl<'a> Sampler<'a> {
             met.resize(menu.sets.len().div_ceil(64), 0_u64);
             first.clear();
             first.resize(menu.sets.len(), NOBODY);
-            for (index, (state, next)) in states.iter_mut().zip(&mut next).enumerate().rev() {
+            // A loop of its own lets the processor wait for many users' tables at once.
+            for state in &mut states {
                 *state = moves.draw(*state, random);
-                let spot = spots.draw(self.chain.place[*state as usize], random);
+            }
+            for (index, (state, next)) in states.iter().zip(&mut next).enumerate().rev() {
+                let place = self.chain.place[*state as usize];
+                let spot = spots.map_or(place, |spots| spots.draw(place, random));
                 let set = menu.of_spot[spot as usize] as usize;
                 met[set / 64] |= 1 << (set % 64);
                 *next = std::mem::replace(&mut first[set], index as u32);

@@ -5,15 +5,23 @@
 
 use std::collections::BinaryHeap;
 
-use super::T;
 use super::cover::Cover;
 use crate::Lists;
 use crate::random::Random;
 
+/// How many readings a repair tries for each present reading that changed.
+const TRIES: usize = 150;
+/// What unspent money counts for, as a share of what the first reading out of reach would yield.
+/// It lets a dear reading give way to cheap ones, one move at a time.
+const SPARE_MONEY: f64 = 0.5;
+
+/// One future and its solution so far.
 pub struct Search {
     pub cover: Cover,
     /// For each task, the readings that serve it.
     serving: Lists,
+    /// The value of all tasks that some reading serves.
+    reachable: i64,
     /// What each reading would be worth per cost if nothing else were chosen.
     best_rate: Vec<f32>,
     /// What a unit of unspent money counts for while searching, where costs differ.
@@ -30,8 +38,11 @@ impl Search {
     /// Starts from the greedy choice.
     pub fn new(cover: Cover, random: Random) -> Self {
         let count = cover.readings.len();
+        let serving = cover.readings.serves.transposed(cover.tasks.len());
+        let served = cover.tasks.iter().enumerate().filter(|&(task, _)| !serving[task].is_empty());
         let mut search = Self {
-            serving: cover.readings.serves.transposed(cover.tasks.len()),
+            reachable: served.map(|(_, task)| task.value).sum(),
+            serving,
             best_rate: (0..count).map(|reading| cover.rate(reading, cover.gain(reading))).collect(),
             price: 0.0,
             random,
@@ -58,13 +69,15 @@ impl Search {
             let gain = cover.gain(reading);
             let now = key(cover.rate(reading, gain), reading);
             if gain == 0 || cover.asks(reading) == 0 {
-            } else if now < top {
+                continue;
+            }
+            if now < top {
                 heap.push(now);
             } else if cover.readings.cost[reading] <= cover.money {
                 cover.toggle(reading);
             } else {
                 if self.price == 0.0 {
-                    self.price = T.price * gain as f64 / cover.readings.cost[reading] as f64;
+                    self.price = SPARE_MONEY * gain as f64 / cover.readings.cost[reading] as f64;
                 }
                 if cover.money == 0 {
                     break;
@@ -77,7 +90,10 @@ impl Search {
     pub fn sweep(&mut self, sweeps: usize) {
         let mut best = self.mark();
         let (first, end) = (self.cover.fixed(), self.cover.readings.len());
-        for _ in 0..sweeps {
+        let price = self.price;
+        for left in (0..sweeps).rev() {
+            // Money that is still unspent at the end buys nothing.
+            self.price = if left == 0 { 0.0 } else { price };
             let start = first + self.random.below(end - first);
             for reading in (start..end).chain(first..start) {
                 if self.try_adding(reading) {
@@ -85,11 +101,12 @@ impl Search {
                 }
             }
         }
+        self.price = price;
         self.cover.roll_back(best.1);
     }
 
     /// Makes the fixed readings those of `wanted`, then repairs the rest around the change.
-    pub fn impose(&mut self, wanted: &[bool], tries: usize) {
+    pub fn impose(&mut self, wanted: &[bool]) {
         let begun = self.cover.journal.len();
         for (reading, &wanted) in wanted.iter().enumerate() {
             if self.cover.has(reading) != wanted {
@@ -107,7 +124,7 @@ impl Search {
 
         let mut best = self.mark();
         let (mut read, mut next) = (begun, 0);
-        while next < tries * changes {
+        while next < TRIES * changes && !self.is_complete() {
             self.enqueue_neighbours(read);
             read = self.cover.journal.len();
             let Some(&reading) = self.queue.get(next) else { break };
@@ -120,6 +137,16 @@ impl Search {
         }
         self.queue.drain(..).for_each(|reading| self.queued[reading as usize] = false);
         self.cover.roll_back(best.1);
+    }
+
+    fn is_complete(&self) -> bool {
+        self.cover.value == self.reachable
+    }
+
+    /// What the least useful unit of money yields here; nothing if some is unspent.
+    pub fn margin(&self) -> f64 {
+        let least = self.cover.least_strength();
+        if self.cover.money > 0 || least.is_infinite() { 0.0 } else { least.into() }
     }
 
     /// The value and journal length to come back to if nothing better is found.
@@ -242,7 +269,7 @@ impl Search {
     /// Buys the best readings that the money left allows.
     fn spend_the_rest(&mut self) {
         let cover = &mut self.cover;
-        while cover.money > 0 {
+        while cover.money > 0 && cover.value < self.reachable {
             let (mut best, mut best_rate) = (None, 0.0);
             for (reading, &at_most) in self.best_rate.iter().enumerate().skip(cover.fixed()) {
                 if at_most > best_rate && cover.readings.cost[reading] <= cover.money {
