@@ -1,4 +1,4 @@
-"""The error for bad input, and the checks that raise it."""
+"""The errors for bad input, and the checks that raise them."""
 
 import difflib
 import importlib
@@ -11,6 +11,17 @@ class InputError(ValueError):
     """Something that the caller supplied can't be used. The message names the cause and the fix."""
 
 
+class NotATable(InputError):
+    """A file holds something else. Inside a folder or an archive, that is a reason to skip it."""
+
+    def __init__(self, name: str, reason: str, advice: str = "") -> None:
+        super().__init__(f"{name}: {reason}. {advice}".strip())
+        self.name, self.reason, self.advice = name, reason, advice
+
+    def __reduce__(self) -> tuple[type["NotATable"], tuple[str, str, str]]:
+        return NotATable, (self.name, self.reason, self.advice)
+
+
 def check_whole(name: str, value: object, least: int, most: int) -> None:
     """Refuse anything but a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral):
@@ -20,7 +31,7 @@ def check_whole(name: str, value: object, least: int, most: int) -> None:
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that isn't among `known`, suggesting the nearest that is."""
+    """The errors for a name that isn't among `known`, suggesting the nearest that is."""
     names = list(known)
     nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""

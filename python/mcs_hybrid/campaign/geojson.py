@@ -8,7 +8,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces.fields import MAX_COLUMNS, Field, Wanted
-from mcs_hybrid.traces.messages import excerpt
+from mcs_hybrid.wording import excerpt
 
 _TYPE = re.compile(rb'"type"\s*:\s*"Feature(Collection)?"|"features"\s*:\s*\[')
 _DEGREES = re.compile(r"CRS84|\b(4326|4269|4258)\b")

@@ -6,7 +6,7 @@ import re
 import polars as pl
 
 from mcs_hybrid.errors import InputError, import_extra
-from mcs_hybrid.traces.messages import count
+from mcs_hybrid.wording import count
 
 log = logging.getLogger(__name__)
 

@@ -16,8 +16,8 @@ from mcs_hybrid.campaign.task_list import Task
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.tasks import MAX_TASKS
 from mcs_hybrid.traces import LAT, LON, Field, Table, Traces, read_feed, read_table
-from mcs_hybrid.traces.messages import excerpt
 from mcs_hybrid.traces.rows import FIELDS as TRACE_FIELDS
+from mcs_hybrid.wording import excerpt
 
 MAX_RADIUS_M = 100_000
 MAX_VALUE = 10**9
@@ -112,8 +112,7 @@ def _ids(table: Table) -> list[str]:
 
 def _check_metres(table: Table) -> None:
     """Columns match whatever unit they name in brackets, and a radius in km would pass unseen."""
-    for batch in table._batches:
-        column = batch.layout.columns["radius_m"]
+    for column in table.headings("radius_m"):
         if re.search(r"(?i)[(\[]\s*(km|kilom\w+|mi|miles?|ft|feet|yd|yards?)\s*[)\]]", column):
             raise InputError(
                 f"{table.label}: the column '{excerpt(column)}' isn't in metres. "

@@ -25,7 +25,7 @@ from mcs_hybrid.campaign.task_list import TaskList
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.model.timeline import microseconds
 from mcs_hybrid.traces import Source, Traces, check_zone
-from mcs_hybrid.traces.messages import count, excerpt
+from mcs_hybrid.wording import count, excerpt
 
 log = logging.getLogger(__name__)
 

@@ -148,13 +148,16 @@ def step(policy: Policy, terms: Terms, books: Books, seen: Sighting) -> list[Pic
         memory=books.memory,
         _seed=terms.seed,
     )
-    users = [operator.index(user) for user in policy.recruit(now)]
+    answer = policy.recruit(now)
+    users: list[Any] = list(answer) if isinstance(answer, Iterable) else [None]
     if fault := _fault(users, terms.costs, asks_left, left):
         raise InputError(f"In slot {seen.slot}, the policy {type(policy).__name__} {fault}.")
-    return books.record(terms, seen, users)
+    return books.record(terms, seen, map(operator.index, users))
 
 
-def _fault(users: list[int], costs: Ints, asks_left: Ints, left: int) -> str | None:
+def _fault(users: list[Any], costs: Ints, asks_left: Ints, left: int) -> str | None:
+    if not all(isinstance(user, int | np.integer) for user in users):
+        return "must return a list of users' indices"
     if not all(0 <= user < len(costs) for user in users):
         return f"named a user that isn't one of 0 to {len(costs) - 1}"
     if len(set(users)) < len(users):

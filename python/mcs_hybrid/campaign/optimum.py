@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
@@ -75,7 +76,10 @@ def _solve(
     costs, budget = terms.costs[user] // unit, terms.budget // unit
     value = terms.tasks.value
     scale = float(value[value > 0].min(initial=value.max())) or 1.0
-    blocks = [[-serves.T, sparse.eye_array(tasks)], [sparse.csr_array(costs[None, :]), None]]
+    blocks: list[list[Any]] = [
+        [-serves.T, sparse.eye_array(tasks)],
+        [sparse.csr_array(costs[None, :]), None],
+    ]
     limits: list[Floats] = [np.zeros(tasks), np.array([float(budget)])]
     if terms.cap is not None:
         asks = sparse.csr_array((np.ones(readings), (user, np.arange(readings))))

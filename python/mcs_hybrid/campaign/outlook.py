@@ -6,7 +6,7 @@ import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.traces.messages import count, excerpt, some
+from mcs_hybrid.wording import count, excerpt, some
 
 log = logging.getLogger(__name__)
 

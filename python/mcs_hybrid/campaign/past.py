@@ -15,7 +15,7 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.timeline import Timeline, microseconds
 from mcs_hybrid.traces import Traces
-from mcs_hybrid.traces.messages import count
+from mcs_hybrid.wording import count
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from mcs_hybrid.traces.messages import printable
+from mcs_hybrid.wording import printable
 
 _HEAD = 4096
 

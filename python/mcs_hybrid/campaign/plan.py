@@ -24,7 +24,7 @@ from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.tasks import MAX_TASKS, Tasks
 from mcs_hybrid.model.timeline import MAX_SLOTS, Timeline, slot_length
 from mcs_hybrid.traces import Traces, check_zone, default_box
-from mcs_hybrid.traces.messages import count, excerpt, some
+from mcs_hybrid.wording import count, excerpt, some
 
 log = logging.getLogger(__name__)
 

@@ -1,5 +1,6 @@
 """The list of commands, and the one place where errors become messages."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -55,6 +56,9 @@ def _root(
 
 def main() -> None:
     """Run the command line. Bad input exits with status 2 and one message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # An id that the terminal's encoding lacks must not keep a stored answer from being said.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="mcs-hybrid")
     except InputError as error:

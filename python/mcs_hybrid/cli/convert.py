@@ -27,7 +27,7 @@ def convert(
       mcs-hybrid convert taxi_february.tar.gz --out rome.parquet
     """
     from mcs_hybrid.traces import write_traces
-    from mcs_hybrid.traces.messages import count
+    from mcs_hybrid.wording import count
 
     _check_out(out, traces, force=force)
     fleet = reading.read(traces)

@@ -97,7 +97,7 @@ def _facts(traces: "Traces", settings: "Settings") -> dict[str, Any]:
 
 def _text(facts: dict[str, Any], *, suggested: bool) -> str:
     from mcs_hybrid.geo import Box
-    from mcs_hybrid.traces.messages import count, excerpt, some
+    from mcs_hybrid.wording import count, excerpt, some
 
     ping, share = facts["ping_seconds"], facts["fixes_in_box"] / facts["fixes"]
     ids = some([excerpt(user, 30) for user in facts["ids"]])
@@ -132,7 +132,7 @@ def _text(facts: dict[str, Any], *, suggested: bool) -> str:
 
 
 def _format(format: str, columns: dict[str, str]) -> str:
-    from mcs_hybrid.traces.messages import excerpt
+    from mcs_hybrid.wording import excerpt
 
     named = ",".join(f"{field}={excerpt(column, 40)}" for field, column in columns.items())
     return f"{format}: {named}" + ("" if "user" in columns else "; the file's name gives the id")

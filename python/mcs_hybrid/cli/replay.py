@@ -8,7 +8,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.flags import AreaFlags, CampaignFlags
-from mcs_hybrid.cli.campaign.printing import say
 from mcs_hybrid.cli.console import progress_bar
 from mcs_hybrid.cli.groups import with_groups
 from mcs_hybrid.cli.reading import ReadingFlags
@@ -64,7 +63,7 @@ def replay(
             progress=progress,
             **settings,
         )
-    say(replay_text(result))
+    print(replay_text(result))
     if out:
         save_replay(result, out)
         log.info("Wrote %s.", out / "report.html")

@@ -18,7 +18,7 @@ from mcs_hybrid.report.map import CampaignMap, MapTask, map_fragment
 from mcs_hybrid.report.page import embed_figure, write_page
 from mcs_hybrid.report.style import looks, new_figure, paper_style
 from mcs_hybrid.report.text import table_text
-from mcs_hybrid.traces.messages import count, printable
+from mcs_hybrid.wording import count, printable
 
 MAX_ROWS = 500
 """The most rows of a table on the page. The CSV files have them all."""

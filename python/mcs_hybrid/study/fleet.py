@@ -12,8 +12,8 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import Timeline, microseconds, slot_length
 from mcs_hybrid.study.settings import Settings
 from mcs_hybrid.traces import Traces
+from mcs_hybrid.traces.fixes import MAX_POSITIONS
 
-MAX_POSITIONS = 200_000_000
 _POSITIONS_AT_ONCE = 4_000_000
 
 

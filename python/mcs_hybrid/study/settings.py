@@ -1,7 +1,7 @@
 """Everything that defines an experiment, checked before any work is done."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from numbers import Real
@@ -147,7 +147,7 @@ def _start(value: Any) -> time:
     return start
 
 
-_PARSERS = {
+_PARSERS: dict[str, Callable[[Any], Any]] = {
     "box": _box,
     "grid": _grid,
     "days": _days,

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from mcs_hybrid.errors import NotATable
 from mcs_hybrid.traces.fields import Wanted
 from mcs_hybrid.traces.layout import RAGGED, TextLayout
-from mcs_hybrid.traces.messages import NotATable, excerpt
+from mcs_hybrid.wording import excerpt
 
 HEADER_LINES = 50
 

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
-from mcs_hybrid.errors import InputError
+from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.traces.delimited import HEADER_LINES
 from mcs_hybrid.traces.fields import Wanted
 from mcs_hybrid.traces.layout import LINE, Layout, Piece, stem
-from mcs_hybrid.traces.messages import NotATable, excerpt
 from mcs_hybrid.traces.sources import HEAD, File
+from mcs_hybrid.wording import excerpt
 
 MAX_CELLS = 50_000_000
 

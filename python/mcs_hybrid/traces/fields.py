@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from mcs_hybrid.errors import InputError, unknown
-from mcs_hybrid.traces.messages import NotATable, excerpt, some
+from mcs_hybrid.errors import InputError, NotATable, unknown
+from mcs_hybrid.wording import excerpt, some
 
 Columns: TypeAlias = str | Mapping[str, str | int] | None
 

@@ -9,9 +9,9 @@ import polars as pl
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces.fields import Wanted
 from mcs_hybrid.traces.layout import LINE, Layout, Piece
-from mcs_hybrid.traces.messages import excerpt
 from mcs_hybrid.traces.sources import File
 from mcs_hybrid.traces.stored import stored_layout
+from mcs_hybrid.wording import excerpt
 
 ROWS = 1 << 19
 

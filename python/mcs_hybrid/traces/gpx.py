@@ -6,10 +6,9 @@ from xml.parsers import expat
 
 import polars as pl
 
-from mcs_hybrid.errors import InputError
+from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.traces.fields import Wanted
 from mcs_hybrid.traces.layout import LINE, Layout, Piece
-from mcs_hybrid.traces.messages import NotATable
 from mcs_hybrid.traces.sources import File
 
 _SCHEMA = pl.Schema({"lat": str, "lon": str, "time": str, "user": str, LINE: int})

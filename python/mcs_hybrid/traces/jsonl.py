@@ -8,12 +8,12 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.errors import InputError
+from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.traces.delimited import first_lines, split_lines
 from mcs_hybrid.traces.fields import Wanted
 from mcs_hybrid.traces.layout import RAGGED, Piece, TextLayout
-from mcs_hybrid.traces.messages import NotATable, excerpt
 from mcs_hybrid.traces.sources import File
+from mcs_hybrid.wording import excerpt
 
 MAX_ARRAY = 256 << 20
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from mcs_hybrid.traces.messages import excerpt
+from mcs_hybrid.wording import excerpt
 
 RAGGED = "_ragged"
 FILE = "_file"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.traces.messages import printable
+from mcs_hybrid.wording import printable
 
 
 class Entry(NamedTuple):

@@ -16,7 +16,6 @@ from mcs_hybrid.traces.area import ROME, centre
 from mcs_hybrid.traces.fields import Columns
 from mcs_hybrid.traces.fixes import EPOCH, Reading, Traces
 from mcs_hybrid.traces.layout import Layout
-from mcs_hybrid.traces.messages import count, excerpt
 from mcs_hybrid.traces.reader import Reader
 from mcs_hybrid.traces.rows import Rows, parse, swap_advice, wanted_fields
 from mcs_hybrid.traces.sources import Progress
@@ -24,6 +23,7 @@ from mcs_hybrid.traces.stored import Stored
 from mcs_hybrid.traces.times import Clock
 from mcs_hybrid.traces.tracks import Tracks, gather_tracks
 from mcs_hybrid.traces.zones import check_zone, zone_at
+from mcs_hybrid.wording import count, excerpt
 
 logger = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mcs_hybrid.errors import InputError
+from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.traces import decoding, frames
 from mcs_hybrid.traces.ahead import map_ahead
 from mcs_hybrid.traces.batching import groups, join
@@ -18,9 +18,9 @@ from mcs_hybrid.traces.fields import Wanted
 from mcs_hybrid.traces.gpx import read_gpx
 from mcs_hybrid.traces.jsonl import read_json_array, sniff_json
 from mcs_hybrid.traces.layout import Batch, Piece, TextLayout
-from mcs_hybrid.traces.messages import NotATable, count, printable, some
 from mcs_hybrid.traces.published import sniff_published
 from mcs_hybrid.traces.sources import File, Progress, open_files
+from mcs_hybrid.wording import count, printable, some
 
 logger = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import dropped, stamps
 from mcs_hybrid.traces.fields import LAT, LON, Columns, Field, Wanted, says_utc
 from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
-from mcs_hybrid.traces.messages import excerpt
 from mcs_hybrid.traces.numbers import parse_degrees, parse_points
 from mcs_hybrid.traces.times import Clock
+from mcs_hybrid.wording import excerpt
 
 
 def _field(name: str, aliases: str, *, required: bool = False, unless: str = "") -> Field:

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.traces.messages import printable
 from mcs_hybrid.traces.paths import is_hidden, list_files
+from mcs_hybrid.wording import printable
 
 Progress: TypeAlias = Callable[[int, int], None]
 

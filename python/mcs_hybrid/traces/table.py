@@ -12,11 +12,11 @@ from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces.fields import Columns, Field, Wanted, says_utc
 from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, as_ids, as_text
-from mcs_hybrid.traces.messages import excerpt
 from mcs_hybrid.traces.numbers import parse_degrees, tidy
 from mcs_hybrid.traces.reader import Reader
 from mcs_hybrid.traces.stamps import YEARS, split
 from mcs_hybrid.traces.times import Clock
+from mcs_hybrid.wording import excerpt
 
 MAX_ROWS = 1_000_000
 
@@ -42,6 +42,10 @@ class Table:
         """The file and line of a row, for a message: "tasks.csv, line 7"."""
         index = bisect_right(self._starts, row) - 1
         return self._batches[index].where(row - self._starts[index])
+
+    def headings(self, field: str) -> list[str]:
+        """What the files call a field's column."""
+        return [batch.layout.columns[field] for batch in self._batches]
 
     def text(self, field: str, *, default: str | None = None) -> list[str]:
         """Cells as typed, without padding. A blank one is `default`, or else an error."""

@@ -10,9 +10,9 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, unknown
 from mcs_hybrid.traces import stamps
-from mcs_hybrid.traces.messages import count, excerpt
 from mcs_hybrid.traces.spellings import ORDERS, readings
 from mcs_hybrid.traces.stamps import DAY, EARLIEST, LATEST, SECOND, UNITS
+from mcs_hybrid.wording import count, excerpt
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.flags import File, TasksFile, TimeFlags
-from mcs_hybrid.cli.campaign.printing import say, status_text
+from mcs_hybrid.cli.campaign.printing import status_text
 from mcs_hybrid.cli.groups import with_groups
 from mcs_hybrid.cli.settings import given
 
@@ -22,7 +22,7 @@ def add(file: File, *, tasks: TasksFile, times: TimeFlags) -> None:
 
     campaign = Campaign(file)
     campaign.add_tasks(tasks, **given(times))
-    say(status_text(campaign.status()))
+    print(status_text(campaign.status()))
 
 
 def cancel(file: File, ids: Annotated[list[str], Argument(metavar="ID...", help="Tasks.")]) -> None:
@@ -36,7 +36,7 @@ def cancel(file: File, ids: Annotated[list[str], Argument(metavar="ID...", help=
 
     campaign = Campaign(file)
     campaign.cancel_tasks(*ids)
-    say(status_text(campaign.status()))
+    print(status_text(campaign.status()))
 
 
 def no_show(
@@ -57,4 +57,4 @@ def no_show(
 
     campaign = Campaign(file)
     campaign.no_show(recruit, refund=refund)
-    say(status_text(campaign.status()))
+    print(status_text(campaign.status()))

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from mcs_hybrid.cli.campaign.flags import File
-from mcs_hybrid.cli.campaign.printing import say
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.wording import printable
 
 if TYPE_CHECKING:
     import polars as pl
@@ -45,7 +45,6 @@ def tasks(file: File, *, out: Out = None) -> None:
 def _export(table: "pl.DataFrame", out: Path | None) -> None:
     from mcs_hybrid.campaign.tables import flat
     from mcs_hybrid.sheets import as_text, write_csv
-    from mcs_hybrid.traces.messages import printable
 
     if out is not None:
         _check_out(out, ",".join(table.columns))
@@ -53,7 +52,7 @@ def _export(table: "pl.DataFrame", out: Path | None) -> None:
         return
     text = as_text(flat(table)).write_csv()
     if sys.stdout.isatty():
-        say("\n".join(map(printable, text.splitlines())))
+        print("\n".join(map(printable, text.splitlines())))
     else:  # UTF-8 whatever the locale, which under cron may be none.
         sys.stdout.buffer.write(text.encode())
 

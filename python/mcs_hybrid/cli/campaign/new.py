@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.flags import AreaFlags, CampaignFlags, File
-from mcs_hybrid.cli.campaign.printing import say, status_text
+from mcs_hybrid.cli.campaign.printing import status_text
 from mcs_hybrid.cli.console import progress_bar
 from mcs_hybrid.cli.groups import with_groups
 from mcs_hybrid.cli.reading import ReadingFlags
@@ -42,4 +42,4 @@ def new(
     traces, settings = history + (more or []), given(terms, policy, area, reading)
     with progress_bar("Reading") as progress:
         made = Campaign.create(file, history=traces, budget=budget, progress=progress, **settings)
-    say(status_text(made.status()))
+    print(status_text(made.status()))

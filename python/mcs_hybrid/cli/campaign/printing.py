@@ -2,24 +2,18 @@
 
 import dataclasses
 import json
-import sys
 from datetime import datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING
+
+from mcs_hybrid.wording import count, printable
 
 if TYPE_CHECKING:
     from mcs_hybrid.campaign.records import Status, Step
 
 
-def say(text: str) -> None:
-    """Print, escaping what the output's encoding lacks: a stored answer must not go unsaid."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
-
-
 def step_text(answer: "Step") -> str:
     """A line for each recruit, and the money left."""
-    from mcs_hybrid.traces.messages import count, printable
 
     lines = [
         f"Recruit {each.number}: {each.user}, at a cost of {each.cost}, for {', '.join(each.tasks)}"
@@ -31,7 +25,6 @@ def step_text(answer: "Step") -> str:
 
 def status_text(now: "Status") -> str:
     """A campaign's status, for a person."""
-    from mcs_hybrid.traces.messages import count, printable
 
     start, end, last = (
         time and time.isoformat(" ", "seconds") for time in (now.start, now.end, now.last_step)

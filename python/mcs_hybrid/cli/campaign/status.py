@@ -1,7 +1,7 @@
 """`mcs-hybrid campaign status`."""
 
 from mcs_hybrid.cli.campaign.flags import File, Json
-from mcs_hybrid.cli.campaign.printing import json_text, say, status_text
+from mcs_hybrid.cli.campaign.printing import json_text, status_text
 
 
 def status(file: File, *, as_json: Json = False) -> None:
@@ -14,4 +14,4 @@ def status(file: File, *, as_json: Json = False) -> None:
     from mcs_hybrid.campaign.live import Campaign
 
     now = Campaign(file).status()
-    say(json_text(now) if as_json else status_text(now))
+    print(json_text(now) if as_json else status_text(now))

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from mcs_hybrid.cli.campaign.flags import File, Json, TimeFlags
-from mcs_hybrid.cli.campaign.printing import json_text, say, step_text
+from mcs_hybrid.cli.campaign.printing import json_text, step_text
 from mcs_hybrid.cli.groups import with_groups
 from mcs_hybrid.cli.settings import given
 
@@ -39,4 +39,4 @@ def step(
     from mcs_hybrid.campaign.live import Campaign
 
     answer = Campaign(file).step(positions, at, columns=columns, **given(times))
-    say(json_text(answer) if as_json else step_text(answer))
+    print(json_text(answer) if as_json else step_text(answer))

@@ -1,19 +1,6 @@
-"""What the readers' messages have in common."""
+"""Puts counts, lists and users' text into messages."""
 
 from collections.abc import Sequence
-
-from mcs_hybrid.errors import InputError
-
-
-class NotATable(InputError):
-    """A file holds something else. Inside a folder or an archive, that is a reason to skip it."""
-
-    def __init__(self, name: str, reason: str, advice: str = "") -> None:
-        super().__init__(f"{name}: {reason}. {advice}".strip())
-        self.name, self.reason, self.advice = name, reason, advice
-
-    def __reduce__(self) -> tuple[type["NotATable"], tuple[str, str, str]]:
-        return NotATable, (self.name, self.reason, self.advice)
 
 
 def printable(text: str) -> str:
