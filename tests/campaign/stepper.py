@@ -4,8 +4,8 @@ import json
 import sys
 
 import polars as pl
-from mcs_hybrid import Campaign, InputError, read_traces
 
+from mcs_hybrid import Campaign, InputError, read_traces
 from tests.campaign.town import at
 
 

@@ -13,9 +13,9 @@ from types import SimpleNamespace
 
 import polars as pl
 import pytest
+
 from mcs_hybrid import Campaign, InputError
 from mcs_hybrid.campaign import database
-
 from tests.campaign.town import SLOTS, at, city, hamlet, run_town, town
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")

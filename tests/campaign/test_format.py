@@ -6,7 +6,6 @@ from pathlib import Path
 
 from mcs_hybrid import Campaign
 from mcs_hybrid.campaign.database import FORMAT_VERSION
-
 from tests.campaign.town import at, fixes, paid, tasks
 
 # Never remake these files. Each is a synthetic hamlet, two steps into its campaign.

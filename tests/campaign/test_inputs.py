@@ -6,6 +6,7 @@ import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 from hypothesis import given
 from hypothesis import strategies as st
+
 from mcs_hybrid import InputError
 from mcs_hybrid.campaign.inputs import TaskSheet, read_costs, read_positions
 from mcs_hybrid.campaign.money import decimal, json_number, millionths

@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
+
 from mcs_hybrid import Campaign, InputError
 from mcs_hybrid.model.heading import Heading
-
 from tests.campaign.town import at, fixes, hamlet, paid, parked, run_town, tasks, town
 
 WELL = ("well", 0, 50, 0, 30, 1)

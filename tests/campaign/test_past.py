@@ -3,11 +3,11 @@ import logging
 import numpy as np
 import polars as pl
 import pytest
+
 from mcs_hybrid import Grid, read_traces
 from mcs_hybrid.campaign.past import learn
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.timeline import Timeline, microseconds, slot_length
-
 from tests.campaign.town import START, at, city, fixes, hamlet, north, paid, parked
 
 # Ten rows of a kilometre each, so a van that is parked at 3,500 m is in cell 3.

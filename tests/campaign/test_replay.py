@@ -3,10 +3,10 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
+
 from mcs_hybrid import InputError, read_traces, replay
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.policies import POLICIES
-
 from tests.campaign import town
 from tests.campaign.town import START, at, city, city_costs, city_tasks, fixes, parked, tasks
 

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+
 from mcs_hybrid import Campaign, read_traces, synthetic_city
 from mcs_hybrid.geo import METRES_PER_DEGREE
 

@@ -1,6 +1,7 @@
 """Small files, written by the test that reads them."""
 
 import pytest
+
 from mcs_hybrid.traces import read_traces
 
 

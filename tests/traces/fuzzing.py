@@ -4,9 +4,9 @@ import contextlib
 import logging
 
 import polars as pl
+
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import LAT, LON, Field, default_box, read_table, read_traces
-
 from tests.traces.samples import GEOLIFE_TITLE, GPX, HEADER, spelled
 from tests.traces.test_formats import FILES
 from tests.traces.test_text import HEADERS, SAVED

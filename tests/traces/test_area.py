@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box, distance_m
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.traces import check_box, default_box
-
 from tests.traces.samples import drive
 
 

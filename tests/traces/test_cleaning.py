@@ -3,9 +3,9 @@
 import random
 
 import pytest
+
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_traces
-
 from tests.traces.samples import HEADER, drive, rows, spelled
 
 

@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_traces
-
 from tests.traces.samples import drive
 
 START = 1_615_730_700_000_000

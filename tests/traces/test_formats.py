@@ -14,9 +14,9 @@ import pandas as pd
 import polars as pl
 import pytest
 import xlsxwriter
+
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import default_box, read_traces, sources
-
 from tests.traces.samples import CELLS, CSV, FIXES, GEOLIFE_TITLE, GPX, clean, rows, spelled
 
 TYPED = [(u, datetime.fromisoformat(t), float(lat), float(lon)) for u, t, lat, lon in CELLS]

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import polars as pl
 import pytest
-from mcs_hybrid.traces import read_traces
 
+from mcs_hybrid.traces import read_traces
 from tests.traces.fuzzing import SEEDS, check, mutate
 from tests.traces.test_times import SPELLINGS
 

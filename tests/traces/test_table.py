@@ -5,9 +5,9 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 import pytest
+
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import LAT, LON, Field, read_feed, read_table
-
 from tests.traces.samples import CSV, FIXES, HEADER, rows
 
 FIELDS = [Field("id", ("task",)), LAT, LON, Field("start"), Field("end"), Field("value", (), False)]

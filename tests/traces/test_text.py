@@ -4,9 +4,9 @@ import re
 import unicodedata
 
 import pytest
+
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import decoding, read_traces
-
 from tests.traces.samples import BODY, CSV, FIXES, HEADER, clean, drive, rows, spelled
 
 SEMICOLONS = CSV.replace(",", ";")

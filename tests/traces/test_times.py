@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta, timezone
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import check_zone, parse_time, read_traces
-
 from tests.traces.samples import HEADER, rows
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -1,0 +1,118 @@
+"""The lookahead, and its Rust parts against the reference."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mcs_hybrid import _core
+from tests import reference
+from tests.worlds import OUTSIDE, Street, streets
+
+TABLES = st.integers(1, 7).flatmap(
+    lambda width: st.lists(
+        st.lists(st.booleans(), min_size=width, max_size=width), min_size=1, max_size=9
+    )
+)
+
+
+def check_dominance(table, costs):
+    serves = [set(np.flatnonzero(row)) for row in table]
+    found = _core.undominated(np.array(table), np.array(costs))
+    assert sorted(found) == reference.undominated(serves, costs)
+
+
+@given(TABLES, st.data())
+def test_dominance_is_the_references(table, data):
+    check_dominance(table, [data.draw(st.integers(1, 3)) for _ in table])
+
+
+def test_dominance_holds_past_one_word_of_bits():
+    rng = np.random.default_rng(0)
+    check_dominance(rng.random((300, 70)) < 0.05, rng.integers(1, 4, 300))
+
+
+@given(TABLES, st.data())
+def test_counts_equal_a_recount_after_any_toggles_and_an_undo(table, data):
+    values = [data.draw(st.integers(0, 5)) for _ in table[0]]
+    toggles = data.draw(st.lists(st.integers(0, len(table) - 1), max_size=25))
+    kept = data.draw(st.integers(0, len(toggles)))
+    value, losses = _core.trace_cover(np.array(table), values, toggles, kept)
+
+    def worth(rows):
+        return reference.value([reference.Candidate(table[row]) for row in rows], values)
+
+    chosen = {row for row in toggles if toggles[:kept].count(row) % 2}
+    assert value == worth(chosen)
+    assert dict(losses) == {row: worth(chosen) - worth(chosen - {row}) for row in chosen}
+
+
+@settings(max_examples=30)
+@given(st.lists(st.integers(0, 9), min_size=2, max_size=6), st.integers(0, 99))
+def test_moves_are_sampled_with_their_chances(weights, seed):
+    states = len(weights)
+    starts = np.array([0] + [states] * states)
+    chain = _core.Chain(states, starts, np.arange(states), np.array(weights, float))
+    shares = np.bincount(chain.sample(np.zeros(20_000, np.int64), seed), minlength=states) / 20_000
+    expected = reference.transitions([weights])[0]
+    assert shares == pytest.approx(expected, abs=0.015)
+    assert [share == 0 for share in shares] == [chance == 0 for chance in expected]
+
+
+@settings(max_examples=200)
+@given(streets(users=6, slots=1, tasks=9))
+def test_a_single_slot_is_solved_as_well_as_by_exhaustive_search(street):
+    assert street.run("lookahead").value == street.best_value()
+
+
+@settings(max_examples=200)
+@given(streets(users=3, slots=4, tasks=8, priced=False))
+def test_a_certain_future_is_solved_as_well_as_by_exhaustive_search(street):
+    circuit = [*range(OUTSIDE + 1), 0]
+    tracks = [[(t[0] + slot) % (OUTSIDE + 1) for slot in range(len(t))] for t in street.tracks]
+    known = street.but(tracks=tracks, history=[circuit])
+    assert known.run("lookahead", predictor="markov").value == known.best_value()
+
+
+@given(streets(users=5, slots=4, tasks=9))
+def test_no_recruit_adds_nothing(street):
+    wanted = set(range(len(street.tasks)))
+    recruits = street.recruits("lookahead")
+    for now in range(len(street.tracks[0])):
+        served = [street.served(slot, user) & wanted for slot, user in recruits if slot == now]
+        for own in served:
+            assert own.difference(*(other for other in served if other is not own))
+        wanted.difference_update(*served)
+
+
+@given(streets(users=5, slots=4, tasks=9))
+def test_spare_budget_secures_every_task_at_its_first_chance(street):
+    street = street.but(budget=3 * len(street.tasks), cap=None)
+    chances = {}
+    for slot in range(len(street.tracks[0])):
+        for user in range(len(street.tracks)):
+            chances = dict.fromkeys(street.served(slot, user), slot) | chances
+    assert {t: pick.slot for pick in street.run("lookahead").picks for t in pick.tasks} == chances
+
+
+def test_it_waits_for_the_best_of_many_users_where_gas_spends_now():
+    # One task can be had now, or two next slot from cell 4, which a user reaches one time in three.
+    tracks = [[0, 0]] + [[2, 2]] * 11 + [[2, 4]]
+    street = Street([(0, 0, 0, 0), (4, 0, 1, 1), (4, 0, 1, 1)], tracks, 1, [[2, 2], [2, 2], [2, 4]])
+    assert street.recruits("gas") == [(0, 0)]
+    assert street.recruits("lookahead") == [(1, 12)]
+
+
+def test_it_saves_a_capped_user_for_what_only_that_user_can_do():
+    tasks = [(0, 1, 0, 0), (0, 0, 1, 1)]
+    assert Street(tasks, [[0, 0], [1, 1]], budget=2, cap=1).recruits("lookahead") == [
+        (0, 1),
+        (1, 0),
+    ]
+
+
+def test_steady_users_avoid_the_road_that_leads_out():
+    # From cell 0, half go to cell 1, where they stay, and half to cell 2 and then outside (3).
+    chain = _core.Chain(4, np.array([0, 2, 2, 3, 3]), np.array([1, 2, 3]), np.ones(3))
+    steady = chain.steadied(0.25).chances(np.array([0, 0, 2]), np.array([1, 2, 3]))
+    assert steady == pytest.approx([0.8, 0.2, 1])

@@ -1,0 +1,152 @@
+"""`select`, and the product cache, against the reference."""
+
+import _thread
+import math
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mcs_hybrid import _core, select
+from tests import reference
+
+CHANCES = st.sampled_from([0.0, 0.0, 1.0, 0.5, 0.25]) | st.floats(1e-3, 1 - 1e-3)
+
+
+@st.composite
+def arrays(draw):
+    width = draw(st.integers(1, 6))
+    kinds = draw(
+        st.lists(st.lists(CHANCES, min_size=width, max_size=width), min_size=1, max_size=8)
+    )
+    return draw(st.lists(st.sampled_from(kinds), min_size=1, max_size=10))
+
+
+def check(rows, budget, substitute, values=None, costs=None):
+    worth = [1] * len(rows[0]) if values is None else values
+    candidates = [reference.Candidate(r, costs[i] if costs else 1) for i, r in enumerate(rows)]
+    expected = reference.gas(candidates, worth, budget, substitute)
+    found = select(rows, budget, substitute, values=values, costs=costs)
+    assert found.chosen == expected
+    assert found.value == pytest.approx(reference.value([candidates[i] for i in expected], worth))
+
+
+@settings(max_examples=300)
+@given(arrays(), st.integers(0, 12), st.booleans())
+def test_picks_and_value_are_the_references(rows, budget, substitute):
+    check(rows, budget, substitute)
+
+
+@settings(max_examples=300)
+@given(arrays(), st.integers(0, 12), st.booleans(), st.data())
+def test_values_and_costs_are_the_references(rows, budget, substitute, data):
+    values = [data.draw(st.integers(0, 5)) for _ in rows[0]]
+    check(rows, budget, substitute, values, [data.draw(st.integers(1, 4)) for _ in rows])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_arrays_of_several_blocks_are_the_references(seed):
+    rng = np.random.default_rng(seed)
+    rows = np.zeros((72, 22))
+    for block in range(3):
+        chances = (
+            rng.choice([0, 0, 0.2, 0.5, 1], (24, 10)) if seed % 2 else rng.random((24, 10)) ** 4
+        )
+        rows[24 * block : 24 * block + 24, 6 * block : 6 * block + 10] = chances
+    costs = rng.integers(1, 3, 72).tolist() if seed % 3 == 0 else None
+    check(rows.tolist(), 9, True, costs=costs)
+
+
+@given(st.lists(CHANCES | st.just(1 - 2**-53), min_size=1, max_size=60), st.randoms())
+def test_the_cache_is_the_product_after_any_adds_and_removals(chances, random):
+    changes, held = [], []
+    for chance in chances:
+        while held and random.random() < 0.3:
+            changes.append((False, held.pop(random.randrange(len(held)))))
+        changes.append((True, chance))
+        held.append(chance)
+    miss, without_first = _core.trace_misses(changes, held[0])
+    assert miss == pytest.approx(math.prod(1 - p for p in held), rel=1e-12, abs=0)
+    assert without_first == pytest.approx(math.prod(1 - p for p in held[1:]), rel=1e-12, abs=1e-290)
+
+
+def test_an_underflow_leaves_no_mark_on_the_cache():
+    changes = [(True, 0.5)] + [(True, 0.999)] * 200 + [(False, 0.999)] * 200
+    assert _core.trace_misses(changes, 0.5) == (0.5, 1.0)
+
+
+def test_substitution_undoes_the_first_pick():
+    rows = [[0, 1, 1, 1, 1, 0], [1, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1]]
+    assert (select(rows, 2, substitute=False).chosen, select(rows, 2, False).value) == ([0, 1], 5)
+    assert (select(rows, 2).chosen, select(rows, 2).value) == ([1, 2], 6)
+
+
+def test_twins_may_both_be_chosen_but_nobody_for_nothing():
+    assert select([[0.5], [0.5]], 5).chosen == [0, 1]
+    assert select([[1.0], [1.0], [0.0]], 10**30).chosen == [0]
+
+
+def test_one_dear_candidate_beats_cheap_crumbs():
+    assert select(np.eye(2), 10, False, values=[2, 10], costs=[1, 10]).chosen == [1]
+
+
+@given(arrays(), st.integers(0, 8))
+def test_equal_costs_and_values_change_no_pick(rows, budget):
+    scaled = select(rows, 4 * budget + 3, values=[2] * len(rows[0]), costs=[4] * len(rows))
+    assert scaled.chosen == select(rows, budget).chosen
+
+
+@pytest.mark.parametrize("shape", [(0, 0), (0, 3), (3, 0)])
+def test_empty_arrays_choose_nothing(shape):
+    found = select(np.zeros(shape), 2)
+    assert (found.chosen, found.value) == ([], 0)
+
+
+def test_layout_and_type_do_not_matter():
+    base = np.random.default_rng(0).integers(0, 5, (40, 14)) / 4
+    unaligned = np.frombuffer(b"\0" + base.tobytes(), offset=1).reshape(base.shape)
+    strided = np.repeat(base, 2, axis=1)[:, ::2]
+    forms = [base.astype("f4"), base.astype(">f8"), np.asfortranarray(base), strided, unaligned]
+    assert [select(form, 4).chosen for form in forms] == [select(base, 4).chosen] * len(forms)
+
+
+@pytest.mark.parametrize("wrong", [math.nan, math.inf, -0.1, 1.1])
+@pytest.mark.parametrize("budget", [0, 1])
+def test_a_wrong_probability_is_named(wrong, budget):
+    rows = np.zeros((3, 4))
+    rows[2, 1] = wrong
+    with pytest.raises(ValueError, match="row 2, column 1"):
+        select(rows, budget)
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"budget": -1},
+        {"budget": 1.5},
+        {"budget": math.nan},
+        {"budget": "2"},
+        {"probabilities": [0.5]},
+        {"probabilities": [["a"]]},
+        {"probabilities": [[0.5j]]},
+        {"values": [1, 2]},
+        {"values": [math.nan]},
+        {"costs": [0]},
+        {"costs": [1.5]},
+        {"costs": [1, 1]},
+    ],
+)
+def test_other_wrong_arguments_are_value_errors(wrong):
+    with pytest.raises(ValueError, match=next(iter(wrong))):
+        select(**{"probabilities": [[0.5]], "budget": 1, **wrong})
+
+
+def test_ctrl_c_ends_a_call_that_would_take_hours():
+    rows = np.random.default_rng(0).random((20_000, 200)) ** 8 / 100
+    candidates = _core.Candidates(rows, None, None)
+    # The timer can only fire if the call has released the GIL.
+    with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.1, _thread.interrupt_main).start()
+        candidates.select(20_000, True)

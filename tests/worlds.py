@@ -1,0 +1,123 @@
+"""Campaigns small enough to check by eye or by exhaustive search."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from hypothesis import strategies as st
+
+from mcs_hybrid.campaign.loop import Terms, simulate
+from mcs_hybrid.geo import Box
+from mcs_hybrid.model.grid import Grid
+from mcs_hybrid.model.history import History
+from mcs_hybrid.model.ranges import cell_ranges
+from mcs_hybrid.model.tasks import Tasks
+from mcs_hybrid.policies import make_policy
+from mcs_hybrid.study.scenario import sight_cells
+from tests import reference
+
+CELLS = 5
+OUTSIDE = CELLS
+STREET = Grid(Box(0, 0, CELLS, 1), 1, CELLS)
+
+
+@dataclass(frozen=True)
+class Street:
+    """A campaign on one row of five cells.
+
+    `tasks` holds (cell, radius, first slot, last slot); `tracks` and `history` hold each user's
+    cells. Without a history, everybody is predicted to stay put.
+    """
+
+    tasks: list
+    tracks: list
+    budget: int
+    history: list = ((OUTSIDE, OUTSIDE),)
+    values: list = None
+    costs: list = None
+    cap: int = None
+    seed: int = 0
+
+    def stage(self):
+        cell, radius, first, last = np.array(self.tasks, np.int64).T.copy()
+        ranges = cell_ranges(STREET, np.zeros_like(cell), cell, radius.astype(float))
+        tasks = Tasks(first, last, np.array(self.worth, float), ranges)
+        history = History(STREET, np.array(self.history), np.arange(len(self.history)))
+        tracks = np.array(self.tracks)
+        terms = Terms(
+            tasks,
+            history,
+            tracks.shape[1],
+            self.budget,
+            np.array(self.prices),
+            (self.seed,),
+            self.cap,
+        )
+        return terms, sight_cells(tasks, tracks)
+
+    def run(self, policy, **options):
+        return simulate(make_policy(policy, **options), *self.stage())
+
+    def recruits(self, policy, **options):
+        return [(pick.slot, pick.user) for pick in self.run(policy, **options).picks]
+
+    def but(self, **changes):
+        return replace(self, **changes)
+
+    @property
+    def worth(self):
+        return self.values or [1] * len(self.tasks)
+
+    @property
+    def prices(self):
+        return self.costs or [1] * len(self.tracks)
+
+    @property
+    def asks(self):
+        return None if self.cap is None else [self.cap] * len(self.tracks)
+
+    def in_range(self, task, cell, slot):
+        centre, radius, first, last = self.tasks[task]
+        return cell != OUTSIDE and abs(cell - centre) <= radius and first <= slot <= last
+
+    def served(self, slot, user):
+        return {
+            t for t in range(len(self.tasks)) if self.in_range(t, self.tracks[user][slot], slot)
+        }
+
+    def best_value(self):
+        readings = [
+            reference.Candidate(
+                [t in served for t in range(len(self.tasks))], self.prices[user], user
+            )
+            for user, track in enumerate(self.tracks)
+            for slot in range(len(track))
+            if (served := self.served(slot, user))
+        ]
+        return reference.exhaustive(readings, self.worth, self.budget, self.asks)
+
+
+@st.composite
+def streets(draw, users=3, slots=3, tasks=6, priced=True):
+    users, slots = draw(st.integers(1, users)), draw(st.integers(1, slots))
+
+    def some(elements, count):
+        return st.lists(elements, min_size=count, max_size=count)
+
+    windows = some(st.integers(0, slots - 1), 2).map(sorted)
+    task = st.tuples(st.integers(0, CELLS - 1), st.integers(0, 1), windows)
+    drawn = [(c, r, *window) for c, r, window in draw(st.lists(task, min_size=1, max_size=tasks))]
+    place = st.integers(0, OUTSIDE)
+    street = Street(
+        tasks=drawn,
+        tracks=draw(some(some(place, slots), users)),
+        budget=draw(st.integers(0, 6)),
+        history=draw(st.lists(some(place, 4), min_size=1, max_size=5)),
+        seed=draw(st.integers(0, 9)),
+    )
+    if not (priced and draw(st.booleans())):
+        return street
+    return street.but(
+        values=draw(some(st.integers(1, 5), len(drawn))),
+        costs=draw(some(st.integers(1, 3), users)),
+        cap=draw(st.sampled_from([None, 1, 2])),
+    )
