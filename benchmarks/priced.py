@@ -5,12 +5,12 @@ uniform over the city's box, radii over 100-1,000 m, values over 1-5, and window
 Each cab costs 1, 2 or 3. Policies are run as `mcs-hybrid replay` runs them.
 """
 
-import argparse
 from datetime import date, time, timedelta
-from pathlib import Path
 
 import numpy as np
-from mcs_hybrid.campaign.loop import Outcome, Sighting, Terms
+
+from benchmarks import common
+from mcs_hybrid.campaign.loop import Outcome
 from mcs_hybrid.campaign.money import ONE
 from mcs_hybrid.campaign.optimum import optimum
 from mcs_hybrid.campaign.options import Options
@@ -22,7 +22,7 @@ from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.policies import OPTIMUM, POLICIES
 from mcs_hybrid.traces import Traces, read_traces
 
-BOX = Box(-122.52, 37.708, -122.36, 37.81)
+BOX = Box.parse(common.SAN_FRANCISCO["box"])
 DAYS = [date(2008, 5, 24) + timedelta(step) for step in range(8)]
 PERIOD, DURATION, TASKS, BUDGET = 30, 3, 200, 50
 
@@ -45,14 +45,6 @@ def record(traces: Traces, day: date, seed: int, tasks: int = TASKS) -> Recordin
     ]
     costs = {user: int(rng.integers(1, 4)) * ONE for user in traces.users}
     return Recording(make_plan(traces, TaskList(drawn), costs, Options(seed=seed)), traces)
-
-
-def campaign(
-    traces: Traces, day: date, seed: int, budget: int = BUDGET, tasks: int = TASKS
-) -> tuple[Terms, list[Sighting]]:
-    """One campaign as `simulate` and `optimum` take it, with every user known from the start."""
-    recording = record(traces, day, seed, tasks)
-    return recording.terms(budget * ONE), recording.sightings
 
 
 def outcomes(recording: Recording, budget: int, policies: list[str]) -> dict[str, Outcome]:
@@ -78,8 +70,7 @@ def print_rows(budget: int, results: list[dict[str, Outcome]]) -> None:
 
 def main() -> None:
     """Print the table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser = common.flags(__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2], help="a campaign a day")
     parser.add_argument("--budgets", type=int, nargs="+", default=[20, BUDGET, 100])
     parser.add_argument("--policies", nargs="+", default=list(POLICIES))

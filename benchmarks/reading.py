@@ -8,18 +8,16 @@ alternate, and the best of each is kept. The full size needs 2 GB of disk.
 
 import argparse
 import logging
-import resource
-import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+
+from benchmarks.common import apart, peak_megabytes
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import microseconds
 from mcs_hybrid.traces import default_box, read_traces
@@ -109,19 +107,12 @@ def _measure(job: Callable[[Path], object], path: Path) -> Cost:
     logging.disable(logging.WARNING)
     wall, cpu = time.perf_counter(), time.process_time()
     job(path)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak *= 1 if sys.platform == "darwin" else 1024
-    return Cost(time.perf_counter() - wall, time.process_time() - cpu, peak / 1e6)
-
-
-def _apart(job: Callable[..., Cost | None], *args: object) -> Cost | None:
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(job, *args).result()
+    return Cost(time.perf_counter() - wall, time.process_time() - cpu, peak_megabytes())
 
 
 def _compare(title: str, jobs: dict[str, tuple[Callable, Path]], repeats: int) -> dict[str, Cost]:
     """Print a row for each job. The first is the baseline."""
-    runs = [[_apart(_measure, *job) for job in jobs.values()] for _ in range(repeats)]
+    runs = [[apart(_measure, *job) for job in jobs.values()] for _ in range(repeats)]
     costs = {}
     for name, each in zip(jobs, np.array(runs).transpose(1, 0, 2), strict=True):
         costs[name] = cost = Cost(*each[:, :2].min(axis=0), each[:, 2].max())
@@ -147,7 +138,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir=args.scratch) as scratch:
         rome, folder, whole = (Path(scratch, name) for name in ("rome.txt", "taxis", "taxis.txt"))
         for lines in (tenth, args.lines):
-            _apart(write_rome, rome, lines)
+            apart(write_rome, rome, lines)
             jobs = {
                 "polars scan to numbers": (scan_typed, rome),
                 ours: (read_and_grid, rome),
@@ -155,7 +146,7 @@ def main() -> None:
             }
             costs = _compare(f"Rome format, {lines:,} lines", jobs, args.repeats)
             seconds.append(costs[ours].seconds)
-        _apart(write_t_drive, folder, whole, tenth)
+        apart(write_t_drive, folder, whole, tenth)
         jobs = {
             "read one file": (read_traces, whole),
             f"read {SMALL_FILES:,} files": (read_traces, folder),

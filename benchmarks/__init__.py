@@ -1,0 +1,1 @@
+"""Measurements behind docs/benchmarks.md. `scripts/bench` runs them."""

@@ -1,0 +1,35 @@
+"""Runs every benchmark, or those named, each in a process of its own."""
+
+import subprocess
+import sys
+
+from benchmarks.common import flags
+
+# Whether each needs the public traces.
+BENCHMARKS = {
+    "quality": True,
+    "priced": True,
+    "speed": True,
+    "scale": False,
+    "reading": False,
+    "study": False,
+}
+
+
+def main() -> None:
+    parser = flags(__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    given = parser.parse_args()
+    if unknown := set(given.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is called {', '.join(unknown)}")
+    for name in given.names or BENCHMARKS:
+        print(f"\n## {name}\n", flush=True)
+        if BENCHMARKS[name] and not given.data.is_dir():
+            print(f"Skipped: {given.data} doesn't hold the public traces. Give --data DIR.")
+            continue
+        data = ["--data", str(given.data)] if BENCHMARKS[name] else []
+        subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *data], check=True)
+
+
+if __name__ == "__main__":
+    main()
