@@ -66,6 +66,25 @@ pub struct Weights {
     weights: Vec<f64>,
 }
 
+/// Stands for a task that a block doesn't touch.
+pub const NO_COLUMN: u32 = u32::MAX;
+
+impl Weights {
+    /// Takes the (column, weight) pairs that matter, with no branch to mispredict.
+    #[inline]
+    pub fn set(&mut self, pairs: impl ExactSizeIterator<Item = (u32, f64)>) {
+        self.columns.resize(pairs.len(), 0);
+        self.weights.resize(pairs.len(), 0.0);
+        let mut count = 0;
+        for (column, weight) in pairs {
+            (self.columns[count], self.weights[count]) = (column, weight);
+            count += usize::from(weight != 0.0) & usize::from(column != NO_COLUMN);
+        }
+        self.columns.truncate(count);
+        self.weights.truncate(count);
+    }
+}
+
 impl Block {
     /// `fill(rows, column, lanes)` writes the chances of one panel's rows, over zeros.
     pub fn new(
@@ -110,16 +129,10 @@ impl Block {
 
     /// Takes this block's nonzero weights out of a vector over all tasks.
     pub fn gather(&self, of_task: &[f64], into: &mut Weights) {
-        into.columns.resize(self.tasks.len(), 0);
-        into.weights.resize(self.tasks.len(), 0.0);
-        let mut count = 0;
-        for (&task, column) in self.tasks.iter().zip(0..) {
-            let weight = of_task[task as usize];
-            (into.columns[count], into.weights[count]) = (column, weight);
-            count += usize::from(weight != 0.0);
-        }
-        into.columns.truncate(count);
-        into.weights.truncate(count);
+        into.set(
+            (0..self.tasks.len())
+                .map(|column| (column as u32, of_task[self.tasks[column] as usize])),
+        );
     }
 
     /// The weighted sum of each row of a panel.

@@ -10,6 +10,7 @@ mod block;
 mod dense;
 mod misses;
 mod plan;
+mod seat;
 mod substitution;
 
 pub(crate) use block::{Block, Offers};

@@ -5,8 +5,9 @@
 //! only lower a replacement's worth, so for each `o` and block an upper bound on it is kept, and
 //! the block is searched again only once the loss has sunk below the bound.
 
-use super::block::Weights;
+use super::block::{NO_COLUMN, Weights};
 use super::plan::{Pick, Plan};
+use super::seat::Seat;
 use super::{Candidates, IMPROVEMENT, TIE};
 use crate::kernels::{LANES, Lanes, larger};
 use crate::{Result, Work};
@@ -18,36 +19,15 @@ pub enum Price {
     Dearer,
 }
 
-/// What is known of replacing one chosen candidate.
-struct Seat {
-    loss: f64,
-    /// The most by which a task's miss grows without this candidate: `1 / (1 - max p)`.
-    leverage: f64,
-    /// The version of its block at which `loss` was worked out.
-    version: Option<u32>,
-    /// Upper bounds on a replacement's worth, in each block and in any.
-    bounds: Vec<f64>,
+/// One seat's search of one block.
+#[derive(Default)]
+struct Probe {
+    seat: usize,
+    /// The seat's `r` on the block's columns, and the most that it adds to any row's worth.
+    reliefs: Weights,
+    most_shared: f64,
+    /// The largest worth so far.
     bound: f64,
-}
-
-impl Seat {
-    fn new(plan: &Plan, pick: Pick) -> Self {
-        let surest =
-            plan.blocks[pick.block].entries(pick.row).map(|(_, chance)| chance).fold(0.0, larger);
-        let bounds = vec![f64::INFINITY; plan.blocks.len()];
-        Self {
-            loss: 0.0,
-            leverage: 1.0 / (1.0 - surest),
-            version: None,
-            bounds,
-            bound: f64::INFINITY,
-        }
-    }
-
-    fn forget(&mut self) {
-        self.bounds.fill(f64::INFINITY);
-        self.bound = f64::INFINITY;
-    }
 }
 
 pub struct Exchanges {
@@ -55,26 +35,24 @@ pub struct Exchanges {
     seats: Vec<Seat>,
     /// The largest task value, which tolerances are relative to.
     scale: f64,
-    /// For the seat being searched: `r` over all tasks, the blocks that it touches, and `r` over
-    /// one block's columns.
-    relief: Vec<f64>,
-    touched: Vec<bool>,
-    columns: Weights,
+    /// Each task's column in the block being searched.
+    column_of: Vec<u32>,
     /// The rise in value to beat, and the (rise, incoming, outgoing, seat) that have done so.
     to_beat: f64,
     tied: Vec<(f64, Pick, Pick, usize)>,
+    /// Kept for their allocations.
+    probes: Vec<Probe>,
 }
 
 impl Exchanges {
     pub fn new(candidates: &Candidates) -> Self {
         Self {
             seats: Vec::new(),
-            scale: candidates.values.iter().copied().fold(0.0, f64::max),
-            relief: vec![0.0; candidates.values.len()],
-            touched: vec![false; candidates.blocks.len()],
-            columns: Weights::default(),
+            scale: candidates.values.iter().copied().fold(0.0, larger),
+            column_of: vec![NO_COLUMN; candidates.values.len()],
             to_beat: 0.0,
             tied: Vec::new(),
+            probes: Vec::new(),
         }
     }
 
@@ -86,26 +64,15 @@ impl Exchanges {
         for &pick in &plan.chosen[self.seats.len()..] {
             self.seats.push(Seat::new(plan, pick));
         }
-        // Bounds hold for replacements that are no dearer, so this rare search starts afresh.
+        // Bounds hold for replacements that are no dearer, so this rare search stands apart.
         if price == Price::Dearer {
             self.seats.iter_mut().for_each(Seat::forget);
         }
-        self.to_beat = IMPROVEMENT * self.scale;
-        self.tied.clear();
-        for index in 0..self.seats.len() {
-            if self.is_promising(plan, index) {
-                self.search_seat(plan, index, price);
-                if index % 16 == 15 {
-                    work.check()?;
-                }
-            }
-        }
-        let tied = self.tied.iter().filter(|(rise, ..)| *rise >= self.to_beat);
-        let best = tied.map(|&(_, incoming, outgoing, index)| (incoming, outgoing, index)).min();
+        let best = self.search(plan, price, work)?;
         if let Some((incoming, outgoing, index)) = best {
             let rises = plan.exchange(index, incoming);
             self.seats.remove(index);
-            self.loosen(plan, outgoing, &rises);
+            Seat::loosen_all(&mut self.seats, plan, outgoing, &rises);
         }
         if price == Price::Dearer {
             self.seats.iter_mut().for_each(Seat::forget);
@@ -113,120 +80,128 @@ impl Exchanges {
         Ok(best.is_some())
     }
 
-    fn is_promising(&mut self, plan: &Plan, index: usize) -> bool {
-        let (seat, pick) = (&mut self.seats[index], plan.chosen[index]);
-        let version = Some(plan.gains[pick.block].version);
-        if seat.version != version {
-            (seat.loss, seat.version) =
-                (reliefs(plan, pick).map(|(_, relief)| relief).sum(), version);
-        }
-        seat.bound - seat.loss > self.to_beat
-    }
-
-    fn search_seat(&mut self, plan: &mut Plan, index: usize, price: Price) {
-        let outgoing = plan.chosen[index];
-        for (task, relief) in reliefs(plan, outgoing) {
-            self.relief[task] = relief;
-            for &block in &plan.candidates.touching[task] {
-                self.touched[block as usize] = true;
+    /// The best (incoming, outgoing, seat).
+    fn search(
+        &mut self,
+        plan: &mut Plan,
+        price: Price,
+        work: &Work,
+    ) -> Result<Option<(Pick, Pick, usize)>> {
+        self.to_beat = IMPROVEMENT * self.scale;
+        self.tied.clear();
+        let mut promising = Vec::new();
+        for (index, seat) in self.seats.iter_mut().enumerate() {
+            seat.update(plan);
+            if seat.bound - seat.loss > self.to_beat {
+                promising.push(index);
             }
         }
+        let mut probes = std::mem::take(&mut self.probes);
+        probes.resize_with(probes.len().max(promising.len()), Probe::default);
         for block in 0..plan.blocks.len() {
-            let seat = &self.seats[index];
-            if seat.bounds[block] - seat.loss > self.to_beat {
-                self.seats[index].bounds[block] = self.search_block(plan, index, block, price);
+            let count = self.aim(plan, block, &promising, &mut probes);
+            // All seats take a panel in turn, so that it is read from memory once.
+            for panel in 0..plan.blocks[block].panels() * usize::from(count > 0) {
+                for probe in &mut probes[..count] {
+                    probe.bound =
+                        larger(probe.bound, self.search_panel(plan, block, panel, probe, price));
+                }
+                if panel % 16 == 15 {
+                    work.check()?;
+                }
+            }
+            for probe in &probes[..count] {
+                self.seats[probe.seat].bounds[block] = probe.bound;
             }
         }
-        let seat = &mut self.seats[index];
-        seat.bound = seat.bounds.iter().copied().fold(0.0, larger);
-        self.touched.fill(false);
-        for &task in &plan.blocks[outgoing.block].tasks {
-            self.relief[task as usize] = 0.0;
+        self.probes = probes;
+        for index in promising {
+            let seat = &mut self.seats[index];
+            seat.bound = seat.bounds.iter().copied().fold(0.0, larger);
         }
+        let tied = self.tied.iter().filter(|(rise, ..)| *rise >= self.to_beat);
+        Ok(tied.map(|&(_, incoming, outgoing, index)| (incoming, outgoing, index)).min())
     }
 
-    /// Notes the block's winning replacements, and returns a new bound on their worth.
-    fn search_block(&mut self, plan: &mut Plan, index: usize, block: usize, price: Price) -> f64 {
-        let (table, outgoing, loss) =
-            (&plan.blocks[block], plan.chosen[index], self.seats[index].loss);
-        let mut most_shared = 0.0;
-        if self.touched[block] {
-            table.gather(&self.relief, &mut self.columns);
-            most_shared = table.weigh_peak(&self.columns);
+    /// Prepares a probe for each of `seats` that the block may improve on, and counts them.
+    fn aim(&mut self, plan: &Plan, block: usize, seats: &[usize], probes: &mut [Probe]) -> usize {
+        let table = &plan.blocks[block];
+        let mut count = 0;
+        for &index in seats {
+            let seat = &self.seats[index];
+            if seat.bounds[block] - seat.loss <= self.to_beat {
+                continue;
+            }
+            if count == 0 {
+                for (&task, column) in table.tasks.iter().zip(0..) {
+                    self.column_of[task as usize] = column;
+                }
+            }
+            let probe = &mut probes[count];
+            probe.reliefs.set(seat.reliefs.iter().map(|&(task, r)| (self.column_of[task], r)));
+            (probe.seat, probe.most_shared, probe.bound) =
+                (index, table.weigh_peak(&probe.reliefs), 0.0);
+            count += 1;
+        }
+        if count > 0 {
+            for &task in &table.tasks {
+                self.column_of[task as usize] = NO_COLUMN;
+            }
+        }
+        count
+    }
+
+    /// Notes the panel's winning replacements, and returns a bound on their worth.
+    #[inline]
+    fn search_panel(
+        &mut self,
+        plan: &mut Plan,
+        block: usize,
+        panel: usize,
+        probe: &Probe,
+        price: Price,
+    ) -> f64 {
+        let (outgoing, loss) = (self.seats[probe.seat].pick, self.seats[probe.seat].loss);
+        let quick = plan.gains[block].panels[panel].top + probe.most_shared;
+        if quick - loss <= self.to_beat {
+            return quick;
+        }
+        let table = &plan.blocks[block];
+        let quick = plan.refresh(block, panel).top + probe.most_shared;
+        if quick - loss <= self.to_beat {
+            return quick;
+        }
+        let shared = if probe.most_shared > 0.0 {
+            table.weigh(panel, &probe.reliefs)
+        } else {
+            Lanes::default()
+        };
+        let mut worths =
+            plan.gains[block].panels[panel].gains.zip(&shared, |gain, shared| gain + shared);
+        // The outgoing candidate's twins can never improve on it.
+        if (block, panel) == (outgoing.block, outgoing.row / LANES) {
+            worths.0[outgoing.row % LANES] = 0.0;
+        }
+        if worths.max() - loss <= self.to_beat {
+            return worths.max();
         }
         let cost = plan.cost(outgoing);
         let costs = match price {
             Price::NoDearer => 1..=cost,
             Price::Dearer => cost + 1..=cost + plan.money,
         };
-        let mut bound = 0.0;
-        for panel in 0..table.panels() {
-            let quick = plan.gains[block].panels[panel].top + most_shared;
-            if quick - loss <= self.to_beat {
-                bound = larger(bound, quick);
-                continue;
-            }
-            let shared = if most_shared > 0.0 {
-                table.weigh(panel, &self.columns)
-            } else {
-                Lanes::default()
-            };
-            let mut worths =
-                plan.refresh(block, panel).gains.zip(&shared, |gain, shared| gain + shared);
-            // The outgoing candidate's twins can never improve on it.
-            if (block, panel) == (outgoing.block, outgoing.row / LANES) {
-                worths.0[outgoing.row % LANES] = 0.0;
-            }
-            if worths.max() - loss > self.to_beat {
-                for (worth, row) in worths.0.iter_mut().zip(panel * LANES..) {
-                    if *worth - loss <= self.to_beat {
-                        continue;
+        for (worth, row) in worths.0.iter_mut().zip(panel * LANES..) {
+            if *worth - loss > self.to_beat {
+                let priced = costs.contains(&table.offers.cost[row]);
+                match plan.available(block, row, Some(outgoing)).filter(|_| priced) {
+                    Some(incoming) => {
+                        self.to_beat = larger(self.to_beat, *worth - loss - TIE * self.scale);
+                        self.tied.push((*worth - loss, incoming, outgoing, probe.seat));
                     }
-                    let priced = costs.contains(&table.offers.cost[row]);
-                    match plan.available(block, row, Some(outgoing)).filter(|_| priced) {
-                        Some(incoming) => {
-                            self.to_beat = larger(self.to_beat, *worth - loss - TIE * self.scale);
-                            self.tied.push((*worth - loss, incoming, outgoing, index));
-                        }
-                        None => *worth = 0.0,
-                    }
+                    None => *worth = 0.0,
                 }
             }
-            bound = larger(bound, worths.max());
         }
-        bound
+        worths.max()
     }
-
-    /// Restores the bounds after `outgoing` has left and gains have risen by up to `rises`.
-    fn loosen(&mut self, plan: &Plan, outgoing: Pick, rises: &[f64]) {
-        for (task, _) in plan.blocks[outgoing.block].entries(outgoing.row) {
-            for &block in &plan.candidates.touching[task] {
-                self.touched[block as usize] = true;
-            }
-        }
-        let returned =
-            plan.gains[outgoing.block].panels[outgoing.row / LANES].gains.0[outgoing.row % LANES];
-        let touched: Vec<usize> = (0..rises.len()).filter(|&block| self.touched[block]).collect();
-        for (seat, pick) in self.seats.iter_mut().zip(&plan.chosen) {
-            if plan.asks_left.is_some() {
-                seat.forget();
-            }
-            let factor = if self.touched[pick.block] { seat.leverage } else { 1.0 };
-            let scaled = |rise: f64| if factor.is_finite() { rise * factor } else { factor };
-            for &block in &touched {
-                seat.bounds[block] += scaled(rises[block]);
-            }
-            seat.bounds[outgoing.block] = larger(seat.bounds[outgoing.block], scaled(returned));
-            seat.bound =
-                touched.iter().fold(seat.bound, |most, &block| most.max(seat.bounds[block]));
-        }
-        self.touched.fill(false);
-    }
-}
-
-/// For each task that `pick` may serve, how much more it would be wanted without `pick`.
-fn reliefs<'a>(plan: &'a Plan, pick: Pick) -> impl Iterator<Item = (usize, f64)> + 'a {
-    plan.blocks[pick.block].entries(pick.row).map(|(task, chance)| {
-        (task, plan.candidates.values[task] * plan.misses.miss_without(task, chance) * chance)
-    })
 }
