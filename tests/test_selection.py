@@ -59,6 +59,14 @@ def test_arrays_of_several_blocks_are_the_references(seed):
     check(rows.tolist(), 9, True, costs=costs)
 
 
+@pytest.mark.parametrize("substitute", [False, True])
+def test_an_array_that_threads_share_gives_the_same_picks(substitute):
+    chances = np.random.default_rng(0).random((100, 30)).round(1) ** 4
+    chances[50:70] = chances[:20]  # Twins, in different parts.
+    padded = np.hstack([chances, np.zeros((100, 20_000))])
+    assert select(padded, 25, substitute).chosen == select(chances, 25, substitute).chosen
+
+
 @given(st.lists(CHANCES | st.just(1 - 2**-53), min_size=1, max_size=60), st.randoms())
 def test_the_cache_is_the_product_after_any_adds_and_removals(chances, random):
     changes, held = [], []

@@ -56,14 +56,16 @@ pub struct Block {
     /// By panel, then by column.
     chances: Vec<Lanes>,
     /// Each column's largest chance.
-    peak: Vec<f64>,
+    pub peak: Vec<f64>,
 }
 
 /// Weights on some of a block's columns.
 #[derive(Default)]
 pub struct Weights {
     columns: Vec<u32>,
-    weights: Vec<f64>,
+    amounts: Vec<f64>,
+    /// How many of these are in use.
+    count: usize,
 }
 
 /// Stands for a task that a block doesn't touch.
@@ -73,15 +75,17 @@ impl Weights {
     /// Takes the (column, weight) pairs that matter, with no branch to mispredict.
     #[inline]
     pub fn set(&mut self, pairs: impl ExactSizeIterator<Item = (u32, f64)>) {
-        self.columns.resize(pairs.len(), 0);
-        self.weights.resize(pairs.len(), 0.0);
+        if self.columns.len() < pairs.len() {
+            self.columns.resize(pairs.len(), 0);
+            self.amounts.resize(pairs.len(), 0.0);
+        }
+        let (columns, amounts) = (&mut self.columns[..], &mut self.amounts[..]);
         let mut count = 0;
         for (column, weight) in pairs {
-            (self.columns[count], self.weights[count]) = (column, weight);
+            (columns[count], amounts[count]) = (column, weight);
             count += usize::from(weight != 0.0) & usize::from(column != NO_COLUMN);
         }
-        self.columns.truncate(count);
-        self.weights.truncate(count);
+        self.count = count;
     }
 }
 
@@ -115,11 +119,6 @@ impl Block {
         &self.chances[panel * self.tasks.len()..][..self.tasks.len()]
     }
 
-    /// The largest chance of serving `task`.
-    pub fn peak_of(&self, task: u32) -> f64 {
-        self.tasks.binary_search(&task).map_or(0.0, |column| self.peak[column])
-    }
-
     /// A row's (task, chance) pairs, without the zeros.
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let columns = self.tasks.iter().zip(self.panel(row / LANES));
@@ -138,11 +137,6 @@ impl Block {
     /// The weighted sum of each row of a panel.
     #[inline]
     pub fn weigh(&self, panel: usize, by: &Weights) -> Lanes {
-        mix(&by.columns, &by.weights, self.panel(panel))
-    }
-
-    /// An upper bound on any row's weighted sum.
-    pub fn weigh_peak(&self, by: &Weights) -> f64 {
-        by.columns.iter().zip(&by.weights).map(|(&column, w)| w * self.peak[column as usize]).sum()
+        mix(&by.columns[..by.count], &by.amounts, self.panel(panel))
     }
 }

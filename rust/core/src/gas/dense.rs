@@ -11,7 +11,9 @@ use crate::{Error, Result, Work};
 
 const MAX_BLOCKS: usize = 256;
 const MIN_BLOCK_ROWS: usize = 16;
-const ROWS_A_JOB: usize = 128;
+/// Threads share the rows in up to this many parts, of at least this size.
+const MAX_PARTS: usize = 8;
+const ENTRIES_A_PART: usize = 1 << 18;
 
 impl Candidates {
     /// Candidates from a row-major array of `rows` by `tasks` chances. A row's user is its index.
@@ -35,20 +37,15 @@ impl Candidates {
             return Ok(Self::new(Vec::new(), Vec::new()));
         }
 
-        let parallel = chances.len() > 1 << 21;
-        let words = tasks.div_ceil(64);
-        let mut nonzero = vec![0; rows * words];
-        let jobs = chances.chunks(ROWS_A_JOB * tasks).zip(nonzero.chunks_mut(ROWS_A_JOB * words));
-        work.each(parallel, jobs, |(chances, nonzero)| {
-            for (row, bits) in chances.chunks(tasks).zip(nonzero.chunks_mut(words)) {
-                mark_nonzero(row, bits);
-            }
+        // Where the rows are cut changes no pick: a sum only gains or loses terms that are zero.
+        let share = rows.div_ceil((chances.len() / ENTRIES_A_PART).clamp(1, MAX_PARTS));
+        let parts = work.map(share < rows, rows.div_ceil(share), |part| {
+            let runs = runs(chances, tasks, part * share..rows.min((part + 1) * share));
+            // Each run is copied as soon as it is found, while it is still in the cache.
+            runs.map(|run| block(chances, tasks, costs, &run)).collect::<Vec<_>>()
         })?;
-        let runs = runs(&nonzero, words);
-        let blocks =
-            work.map(parallel, runs.len(), |run| block(chances, tasks, costs, &runs[run]))?;
         let values = values.map_or_else(|| vec![1.0; tasks], <[f64]>::to_vec);
-        Ok(Self::new(blocks.into_iter().collect::<Result<_>>()?, values))
+        Ok(Self::new(parts.into_iter().flatten().collect::<Result<_>>()?, values))
     }
 }
 
@@ -58,27 +55,31 @@ struct Run {
     used: Vec<u64>,
 }
 
-/// Cuts the rows where new columns would pad the run so far with more zeros than a cut costs.
-fn runs(nonzero: &[u64], words: usize) -> Vec<Run> {
-    let shortest = MIN_BLOCK_ROWS.max(nonzero.len() / words / MAX_BLOCKS);
-    let mut runs = Vec::new();
-    let mut run = Run { rows: 0..0, used: vec![0; words] };
-    for (row, bits) in nonzero.chunks(words).enumerate() {
-        let new: u32 = bits.iter().zip(&run.used).map(|(b, used)| (b & !used).count_ones()).sum();
-        if new > 0 && run.rows.len() >= shortest {
-            let width: u32 = run.used.iter().map(|used| used.count_ones()).sum();
-            if new as usize * run.rows.len() > 4 * (width as usize + 16) {
-                runs.push(std::mem::replace(
-                    &mut run,
-                    Run { rows: row..row, used: vec![0; words] },
-                ));
-            }
-        }
-        run.rows.end += 1;
-        run.used.iter_mut().zip(bits).for_each(|(used, bits)| *used |= bits);
+impl Run {
+    /// Whether a row's new columns would pad the run with more zeros than a cut costs.
+    fn is_spoilt_by(&self, bits: &[u64]) -> bool {
+        let new: u32 = bits.iter().zip(&self.used).map(|(b, used)| (b & !used).count_ones()).sum();
+        let width = || self.used.iter().map(|used| used.count_ones() as usize).sum::<usize>();
+        new > 0 && new as usize * self.rows.len() > 4 * (width() + 16)
     }
-    runs.push(run);
-    runs
+}
+
+fn runs(chances: &[f64], width: usize, mut rows: Range<usize>) -> impl Iterator<Item = Run> {
+    let shortest = MIN_BLOCK_ROWS.max(chances.len() / width / MAX_BLOCKS);
+    let mut bits = vec![0; width.div_ceil(64)];
+    std::iter::from_fn(move || {
+        let mut run = Run { rows: rows.start..rows.start, used: vec![0; bits.len()] };
+        for row in rows.clone() {
+            mark_nonzero(&chances[row * width..][..width], &mut bits);
+            if run.rows.len() >= shortest && run.is_spoilt_by(&bits) {
+                break;
+            }
+            run.rows.end += 1;
+            run.used.iter_mut().zip(&bits).for_each(|(used, bits)| *used |= bits);
+        }
+        rows.start = run.rows.end;
+        (!run.rows.is_empty()).then_some(run)
+    })
 }
 
 fn block(chances: &[f64], width: usize, costs: Option<&[i64]>, run: &Run) -> Result<Block> {

@@ -7,14 +7,28 @@
 pub struct Misses {
     zeros: Vec<u32>,
     product: Vec<f64>,
-    factors: Vec<Vec<f64>>,
+    /// Each task's factors form a linked list, since a vector for each costs more than the sums.
+    newest: Vec<usize>,
+    factors: Vec<Factor>,
 }
+
+struct Factor {
+    value: f64,
+    older: usize,
+}
+
+const END: usize = usize::MAX;
 
 impl Misses {
     /// The cache for an empty set.
     #[must_use]
     pub fn new(tasks: usize) -> Self {
-        Self { zeros: vec![0; tasks], product: vec![1.0; tasks], factors: vec![Vec::new(); tasks] }
+        Self {
+            zeros: vec![0; tasks],
+            product: vec![1.0; tasks],
+            newest: vec![END; tasks],
+            factors: Vec::new(),
+        }
     }
 
     /// The chance that `task` is missed.
@@ -35,23 +49,31 @@ impl Misses {
     }
 
     /// Counts a reading that serves `task` with this chance.
+    #[inline]
     pub fn add(&mut self, task: usize, chance: f64) {
         if chance == 1.0 {
             self.zeros[task] += 1;
         } else {
-            self.factors[task].push(1.0 - chance);
+            let older = std::mem::replace(&mut self.newest[task], self.factors.len());
+            self.factors.push(Factor { value: 1.0 - chance, older });
             self.product[task] *= 1.0 - chance;
         }
     }
 
     /// Takes back an earlier [`Self::add`].
     pub fn remove(&mut self, task: usize, chance: f64) {
-        let factors = &mut self.factors[task];
         if chance == 1.0 {
             self.zeros[task] = self.zeros[task].saturating_sub(1);
-        } else if let Some(index) = factors.iter().position(|&factor| factor == 1.0 - chance) {
-            factors.remove(index);
-            self.product[task] = factors.iter().product();
+            return;
         }
+        let (mut at, mut product, mut unwanted) = (self.newest[task], 1.0, Some(1.0 - chance));
+        while let Some(factor) = self.factors.get_mut(at) {
+            if unwanted.take_if(|unwanted| *unwanted == factor.value).is_some() {
+                factor.value = 1.0;
+            }
+            product *= factor.value;
+            at = factor.older;
+        }
+        self.product[task] = product;
     }
 }

@@ -31,13 +31,32 @@ pub struct Candidates {
     values: Vec<f64>,
     /// For each task, the blocks that touch it.
     touching: Lists,
+    /// Parallel to the items of `touching`: the block's largest chance of serving the task.
+    peaks: Vec<f64>,
 }
 
 impl Candidates {
     pub(crate) fn new(blocks: Vec<Block>, values: Vec<f64>) -> Self {
         let pairs =
             blocks.iter().zip(0..).flat_map(|(b, index)| b.tasks.iter().map(move |&t| (t, index)));
-        Self { touching: Lists::group(values.len(), pairs), blocks, values }
+        let touching = Lists::group(values.len(), pairs);
+        let mut peaks = vec![0.0; touching.items().len()];
+        let mut spans: Vec<_> = (0..values.len()).map(|task| touching.span(task)).collect();
+        for (&task, &peak) in blocks.iter().flat_map(|block| block.tasks.iter().zip(&block.peak)) {
+            let span = &mut spans[task as usize];
+            peaks[span.start] = peak;
+            span.start += 1;
+        }
+        Self { blocks, values, touching, peaks }
+    }
+
+    /// Adds to each block's entry of `most` the most that any of its rows gains when `task` is
+    /// wanted `more`.
+    fn spread(&self, task: usize, more: f64, most: &mut [f64]) {
+        for (&block, peak) in self.touching[task].iter().zip(&self.peaks[self.touching.span(task)])
+        {
+            most[block as usize] += more * peak;
+        }
     }
 
     /// The chosen (block, user) pairs, in order of entry, and their value. `caps` limits how

@@ -2,7 +2,7 @@
 
 use super::block::Weights;
 use super::{Block, Candidates, Misses};
-use crate::kernels::{Lanes, larger};
+use crate::kernels::{LANES, Lanes, larger, ones};
 
 /// One candidate. Ties go to the least, which is the earliest block and then the lowest user.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -38,14 +38,28 @@ pub struct Panel {
     pub top: f64,
     pub top_per_cost: f64,
     exact_at: u32,
+    /// A bit for each row whose users are all chosen. Its gain counts as 0, to keep bounds tight.
+    used_up: u64,
 }
 
 impl Panel {
-    fn exact(block: &Block, panel: usize, wanted: &Weights, version: u32) -> Self {
-        let gains = block.weigh(panel, wanted);
+    fn exact(block: &Block, panel: usize, wanted: &Weights, version: u32, used_up: u64) -> Self {
+        let gains = without(used_up, block.weigh(panel, wanted));
         let per_cost = gains.zip(&block.offers.per_cost[panel], |gain, per| gain * per);
-        Self { gains, top: gains.max(), top_per_cost: per_cost.max(), exact_at: version }
+        Self { gains, top: gains.max(), top_per_cost: per_cost.max(), exact_at: version, used_up }
     }
+
+    /// The gains plus `extra`, for the rows that aren't used up.
+    #[inline]
+    pub fn gains_with(&self, extra: &Lanes) -> Lanes {
+        without(self.used_up, self.gains.zip(extra, |gain, extra| gain + extra))
+    }
+}
+
+#[inline]
+fn without(rows: u64, mut lanes: Lanes) -> Lanes {
+    ones(&[rows]).for_each(|row| lanes.0[row] = 0.0);
+    lanes
 }
 
 pub struct Plan<'a> {
@@ -67,7 +81,7 @@ impl<'a> Plan<'a> {
             let mut wanted = Weights::default();
             block.gather(&candidates.values, &mut wanted);
             let panels: Vec<_> =
-                (0..block.panels()).map(|at| Panel::exact(block, at, &wanted, 0)).collect();
+                (0..block.panels()).map(|at| Panel::exact(block, at, &wanted, 0, 0)).collect();
             Gains {
                 version: 0,
                 top_per_cost: panels.iter().map(|panel| panel.top_per_cost).fold(0.0, larger),
@@ -108,8 +122,9 @@ impl<'a> Plan<'a> {
                 self.blocks[block].gather(&self.wanted, &mut gains.wanted);
                 gains.gathered_at = gains.version;
             }
+            let used_up = gains.panels[panel].used_up;
             gains.panels[panel] =
-                Panel::exact(&self.blocks[block], panel, &gains.wanted, gains.version);
+                Panel::exact(&self.blocks[block], panel, &gains.wanted, gains.version, used_up);
         }
         &mut gains.panels[panel]
     }
@@ -132,7 +147,6 @@ impl<'a> Plan<'a> {
 
     pub fn add(&mut self, pick: Pick) {
         self.chosen.push(pick);
-        self.gains[pick.block].taken[pick.row] += 1;
         self.enter(pick, 1, Misses::add);
     }
 
@@ -141,7 +155,6 @@ impl<'a> Plan<'a> {
         let outgoing = self.chosen.remove(index);
         let tasks = &self.blocks[outgoing.block].tasks;
         let before: Vec<f64> = tasks.iter().map(|&task| self.wanted[task as usize]).collect();
-        self.gains[outgoing.block].taken[outgoing.row] -= 1;
         self.enter(outgoing, -1, Misses::remove);
         self.add(incoming);
 
@@ -149,11 +162,11 @@ impl<'a> Plan<'a> {
         for (&task, before) in tasks.iter().zip(before) {
             let rise = self.wanted[task as usize] - before;
             if rise > 0.0 {
-                for &block in &self.candidates.touching[task as usize] {
-                    rises[block as usize] += rise * self.blocks[block as usize].peak_of(task);
-                }
+                self.candidates.spread(task as usize, rise, &mut rises);
             }
         }
+        // The outgoing row may have been used up, and then had no bound.
+        self.refresh(outgoing.block, outgoing.row / LANES);
         // More rows may be on offer now: the outgoing one, or any if money or an ask came free.
         let freed = self.asks_left.is_some() || self.cost(outgoing) > self.cost(incoming);
         for (block, (gains, &rise)) in self.gains.iter_mut().zip(&rises).enumerate() {
@@ -162,8 +175,10 @@ impl<'a> Plan<'a> {
                 for (panel, per_cost) in
                     gains.panels.iter_mut().zip(&self.blocks[block].offers.per_cost)
                 {
-                    panel.gains = Lanes(panel.gains.0.map(|gain| gain + rise));
-                    panel.top += rise;
+                    if panel.exact_at != gains.version {
+                        panel.gains = Lanes(panel.gains.0.map(|gain| gain + rise));
+                        panel.top += rise;
+                    }
                     panel.top_per_cost = panel.gains.zip(per_cost, |gain, per| gain * per).max();
                     gains.top_per_cost = larger(gains.top_per_cost, panel.top_per_cost);
                 }
@@ -177,6 +192,12 @@ impl<'a> Plan<'a> {
         if let Some(asks) = &mut self.asks_left {
             asks[pick.user as usize] -= sign;
         }
+        let (gains, users) = (&mut self.gains[pick.block], &self.blocks[pick.block].offers.users);
+        let taken = &mut gains.taken[pick.row];
+        *taken = taken.wrapping_add_signed(sign as i32);
+        let (used_up, lane) = (&mut gains.panels[pick.row / LANES].used_up, pick.row % LANES);
+        *used_up =
+            *used_up & !(1 << lane) | u64::from(*taken as usize == users[pick.row].len()) << lane;
         self.changes += 1;
         for (task, chance) in self.blocks[pick.block].entries(pick.row) {
             apply(&mut self.misses, task, chance);

@@ -9,6 +9,8 @@ pub struct Seat {
     pub reliefs: Vec<(usize, f64)>,
     /// The sum of `reliefs`.
     pub loss: f64,
+    /// For each block, the most that `reliefs` add to a row's worth; empty until it is needed.
+    pub most_shared: Vec<f64>,
     /// The version of its block at which these were worked out.
     version: Option<u32>,
     /// The most by which a task's miss grows without it: `1 / (1 - max p)`.
@@ -25,6 +27,7 @@ impl Seat {
             pick,
             reliefs: Vec::with_capacity(plan.blocks[pick.block].tasks.len()),
             loss: 0.0,
+            most_shared: Vec::new(),
             version: None,
             leverage: 1.0 / (1.0 - chances.fold(0.0, larger)),
             bounds: vec![f64::INFINITY; plan.blocks.len()],
@@ -44,6 +47,17 @@ impl Seat {
         self.reliefs.clear();
         self.reliefs.extend(plan.blocks[self.pick.block].entries(self.pick.row).map(relief));
         self.loss = self.reliefs.iter().map(|(_, relief)| relief).sum();
+        self.most_shared.clear();
+    }
+
+    /// Works out `most_shared`, unless it is up to date.
+    pub fn share_out(&mut self, plan: &Plan) {
+        if self.most_shared.is_empty() {
+            self.most_shared.resize(plan.blocks.len(), 0.0);
+            for &(task, relief) in self.reliefs.iter().filter(|(_, relief)| *relief > 0.0) {
+                plan.candidates.spread(task, relief, &mut self.most_shared);
+            }
+        }
     }
 
     pub fn forget(&mut self) {

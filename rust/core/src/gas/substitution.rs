@@ -93,6 +93,7 @@ impl Exchanges {
         for (index, seat) in self.seats.iter_mut().enumerate() {
             seat.update(plan);
             if seat.bound - seat.loss > self.to_beat {
+                seat.share_out(plan);
                 promising.push(index);
             }
         }
@@ -125,26 +126,33 @@ impl Exchanges {
 
     /// Prepares a probe for each of `seats` that the block may improve on, and counts them.
     fn aim(&mut self, plan: &Plan, block: usize, seats: &[usize], probes: &mut [Probe]) -> usize {
-        let table = &plan.blocks[block];
-        let mut count = 0;
+        let tasks = &plan.blocks[block].tasks;
+        let (mut count, mut top, mut is_mapped) = (0, None, false);
         for &index in seats {
-            let seat = &self.seats[index];
+            let seat = &mut self.seats[index];
             if seat.bounds[block] - seat.loss <= self.to_beat {
                 continue;
             }
-            if count == 0 {
-                for (&task, column) in table.tasks.iter().zip(0..) {
-                    self.column_of[task as usize] = column;
-                }
+            let tops = plan.gains[block].panels.iter().map(|panel| panel.top);
+            let most_shared = seat.most_shared[block];
+            seat.bounds[block] = *top.get_or_insert_with(|| tops.fold(0.0, larger)) + most_shared;
+            if seat.bounds[block] - seat.loss <= self.to_beat {
+                continue;
             }
             let probe = &mut probes[count];
-            probe.reliefs.set(seat.reliefs.iter().map(|&(task, r)| (self.column_of[task], r)));
-            (probe.seat, probe.most_shared, probe.bound) =
-                (index, table.weigh_peak(&probe.reliefs), 0.0);
+            (probe.seat, probe.most_shared, probe.bound) = (index, most_shared, 0.0);
             count += 1;
+            if most_shared > 0.0 {
+                if !std::mem::replace(&mut is_mapped, true) {
+                    for (&task, column) in tasks.iter().zip(0..) {
+                        self.column_of[task as usize] = column;
+                    }
+                }
+                probe.reliefs.set(seat.reliefs.iter().map(|&(task, r)| (self.column_of[task], r)));
+            }
         }
-        if count > 0 {
-            for &task in &table.tasks {
+        if is_mapped {
+            for &task in tasks {
                 self.column_of[task as usize] = NO_COLUMN;
             }
         }
@@ -176,8 +184,7 @@ impl Exchanges {
         } else {
             Lanes::default()
         };
-        let mut worths =
-            plan.gains[block].panels[panel].gains.zip(&shared, |gain, shared| gain + shared);
+        let mut worths = plan.gains[block].panels[panel].gains_with(&shared);
         // The outgoing candidate's twins can never improve on it.
         if (block, panel) == (outgoing.block, outgoing.row / LANES) {
             worths.0[outgoing.row % LANES] = 0.0;

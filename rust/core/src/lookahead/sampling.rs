@@ -84,7 +84,6 @@ impl<'a> Sampler<'a> {
         chain: &'a Chain,
         tasks: &'a Tasks,
         present: &'a Present,
-
         work: &Work,
     ) -> Result<Self> {
         let mut users: Vec<usize> = present.recruitable().collect();
