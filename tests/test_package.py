@@ -38,7 +38,7 @@ def test_imports_run_one_way(layer):
     assert upward == []
 
 
-@pytest.mark.parametrize("path", commands(get_command(app)), ids=" ".join)
+@pytest.mark.parametrize("path", list(commands(get_command(app))), ids=" ".join)
 def test_help_has_an_example_and_loads_nothing_heavy(path):
     command = [sys.executable, "-X", "importtime", "-m", "mcs_hybrid", *path, "--help"]
     run = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -31,7 +31,7 @@ def check_whole(name: str, value: object, least: int, most: int) -> None:
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The errors for a name that isn't among `known`, suggesting the nearest that is."""
+    """The error for a name that isn't among `known`, suggesting the nearest that is."""
     names = list(known)
     nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""

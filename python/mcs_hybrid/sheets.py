@@ -4,6 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
+from mcs_hybrid.outputs import replacing
+
 
 def as_text(table: pl.DataFrame) -> pl.DataFrame:
     """Put an apostrophe before any text that a spreadsheet would run as a formula."""
@@ -16,6 +18,5 @@ def as_text(table: pl.DataFrame) -> pl.DataFrame:
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:
     """Write a table whole or not at all."""
-    partial = path.with_name(f".{path.name}.partial")
-    as_text(table).write_csv(partial)
-    partial.replace(path)
+    with replacing(path) as stream:
+        stream.write(as_text(table).write_csv().encode())

@@ -4,7 +4,7 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from mcs_hybrid import InputError, read_traces, replay
+from mcs_hybrid import InputError, read_traces, replay, write_report
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.policies import POLICIES
 from tests.campaign import town
@@ -73,6 +73,13 @@ def test_the_history_may_be_given_apart():
         for history in (None, parked(0), parked(900))
     ]
     assert chances == [None, pytest.approx(1, abs=0.05), pytest.approx(0, abs=0.05)]
+
+
+def test_a_replay_is_saved_from_python(tmp_path):
+    wanted, traces = tasks(("well", 0, 50, 0, 30, 1)), parked(0, days_ago=0)
+    page = write_report(replay(traces, tasks=wanted, budget=1, tz="UTC"), out=tmp_path)
+    assert "well" in page.read_text(encoding="utf-8")
+    assert pl.read_csv(tmp_path / "results.csv")["fulfilled"].to_list() == [1, 1]
 
 
 def test_traces_that_miss_the_campaign_are_refused():

@@ -5,6 +5,7 @@ import sys
 from types import SimpleNamespace
 
 import pytest
+
 from mcs_hybrid.cli.app import main
 
 

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 import polars as pl
 import pytest
+
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_traces, write_traces
-
 from tests.traces.samples import CSV, FIXES, rows
 
 

@@ -4,11 +4,11 @@ import json
 
 import numpy as np
 import pytest
+
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.report.fleet import presence
 from mcs_hybrid.traces import read_traces
-
 from tests.traces.samples import CSV, HEADER, drive
 
 DAY = "\n".join([*drive("0012", 180), *drive("12", 180), ""])

@@ -44,7 +44,7 @@ def test_several_budgets_then_one(run, tmp_path):
     run(f"{REPLAY} --budget 0 --out out")
     assert names(out) == TABLES | {"notes.txt"}
     (out / "value-against-budget.png").write_text("mine")
-    assert "isn't from a replay" in run(f"{REPLAY} --budget 1 --out out", status=2).stderr
+    assert "isn't from an earlier replay" in run(f"{REPLAY} --budget 1 --out out", status=2).stderr
 
 
 @pytest.mark.parametrize("name", ["results.csv", "settings.json", "report.html"])

@@ -4,9 +4,9 @@ import sys
 
 import polars as pl
 import pytest
-from mcs_hybrid import Study
 from polars.testing import assert_frame_equal
 
+from mcs_hybrid import Study
 from tests.studies import command, enter, scores, small, wait_for, waiting
 
 psutil = pytest.importorskip("psutil")

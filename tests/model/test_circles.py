@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from mcs_hybrid import Grid, InputError
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box, distance_m
 from mcs_hybrid.model import circles

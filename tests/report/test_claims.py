@@ -1,5 +1,6 @@
 import polars as pl
 import pytest
+
 from mcs_hybrid.report.claims import _CLAIMS, PAPER_ORDER, Point, judge
 from mcs_hybrid.study.design import CLAIMS
 

@@ -8,10 +8,10 @@ import subprocess
 import numpy as np
 import polars as pl
 import pytest
+
 from mcs_hybrid import InputError, read_traces, run_experiment, write_report
 from mcs_hybrid.policies import OPTIMUM, POLICIES
 from mcs_hybrid.report.style import looks
-
 from tests.studies import SMALL, city, enter, small
 
 MARKUP = "</script><img src=x onerror=\"document.title='run'\">&amp;$\\x$"

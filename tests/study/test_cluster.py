@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
-from mcs_hybrid import InputError
 from polars.testing import assert_frame_equal
 
+from mcs_hybrid import InputError
 from tests.studies import enter, scores, small, wait_for, waiting
 
 pytest.importorskip("distributed")

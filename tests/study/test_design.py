@@ -1,4 +1,5 @@
 import pytest
+
 from mcs_hybrid import InputError
 from mcs_hybrid.study.design import read_design
 from mcs_hybrid.study.settings import Settings

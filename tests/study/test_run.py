@@ -4,12 +4,12 @@ from contextlib import closing
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
+
 from mcs_hybrid import InputError, Study, run_experiment
 from mcs_hybrid.study.design import read_design
 from mcs_hybrid.study.ledger import lock
 from mcs_hybrid.study.work import source_digest
-from polars.testing import assert_frame_equal
-
 from tests.studies import SMALL, city, enter, scores, small
 
 
@@ -104,7 +104,7 @@ def test_a_folder_takes_more_figures_but_nothing_else(here):
             small(**options)
     with lock(here / "out"), pytest.raises(InputError, match="Another study is running"):
         small()
-    with pytest.raises(InputError, match="isn't from an experiment"):
+    with pytest.raises(InputError, match="isn't from an earlier experiment"):
         run_experiment(city(), history=2, period=2, policies="random").save("out")
     (here / "small.toml").write_text(SMALL.replace("[3, 6]", "[2, 6]"))
     with pytest.raises(InputError, match="figure budget has other values"):
@@ -120,8 +120,8 @@ def test_a_folder_takes_more_figures_but_nothing_else(here):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("results.csv", "mine", "isn't from a study"),
-        ("figure-1.png", "mine", "isn't from a study"),
+        ("results.csv", "mine", "isn't from an earlier study"),
+        ("figure-1.png", "mine", "isn't from an earlier study"),
         ("study.json", "[1", "damaged"),
         (
             "study.json",

@@ -1,7 +1,8 @@
 import polars as pl
 import pytest
-from mcs_hybrid.study.stats import estimate, minus, percent_of
 from scipy import stats
+
+from mcs_hybrid.study.stats import estimate, minus, percent_of
 
 
 def runs(*days):

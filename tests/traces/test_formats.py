@@ -116,6 +116,7 @@ def test_numeric_ids_print_as_whole_numbers():
 def test_traces_pass_through_and_other_objects_are_refused():
     traces = read_traces(FRAME)
     assert read_traces(traces) is traces
+    assert read_traces(traces, tz="Asia/Tokyo").first.utcoffset().total_seconds() == 9 * 3600
     with pytest.raises(InputError, match="Give a path"):
         read_traces(7)
 

@@ -78,6 +78,7 @@ def study(
                 figures=figures,
                 jobs=jobs,
                 scheduler=scheduler,
+                tz=reading.tz,
                 progress=progress,
                 **settings,
             )

@@ -17,6 +17,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from mcs_hybrid import _core
+from mcs_hybrid.outputs import replacing
 from mcs_hybrid.report.style import figure_bytes
 
 
@@ -38,10 +39,9 @@ def render(template: str, /, **values: Any) -> Markup:
 
 def write_page(path: Path, template: str, /, **values: Any) -> None:
     """Render a page and write it, whole or not at all."""
-    partial = path.with_name(f".{path.name}.partial")
-    # A file name that isn't valid Unicode reaches here as lone surrogates.
-    partial.write_bytes(render(template, **values).encode("utf-8", "replace"))
-    partial.replace(path)
+    with replacing(path) as stream:
+        # A file name that isn't valid Unicode reaches here as lone surrogates.
+        stream.write(render(template, **values).encode("utf-8", "replace"))
 
 
 def embed_figure(figure: Figure, description: str) -> Markup:

@@ -48,7 +48,7 @@ def budget_figure(replay: Replay) -> Figure:
     return figure
 
 
-def write_report(replay: Replay, path: Path) -> None:
+def write_replay_page(replay: Replay, path: Path) -> None:
     """The page: results, misses, the map, and each budget's recruits and tasks."""
     budgets = replay.results["budget"].unique(maintain_order=True).to_list()
     figure = len(budgets) > 1 and embed_figure(budget_figure(replay), "Value against budget")

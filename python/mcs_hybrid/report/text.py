@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.study.experiment import Experiment
+from mcs_hybrid.wording import count
 
 
 def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -20,8 +21,8 @@ def summary_text(experiment: Experiment) -> str:
     """Each policy's mean fulfilled tasks, share of the optimum, spending and time."""
     settings, days = experiment.settings, len(experiment.settings["days"])
     title = (
-        f"{experiment.data['label']}: {days * settings['repeats']} campaigns "
-        f"({days} days x {settings['repeats']}), {settings['tasks']} tasks, "
+        f"{experiment.data['label']}: {count(days * settings['repeats'], 'campaign')} "
+        f"({count(days, 'day')} x {settings['repeats']}), {count(settings['tasks'], 'task')}, "
         f"budget {settings['budget']}"
     )
     rows = [

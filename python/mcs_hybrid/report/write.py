@@ -1,4 +1,4 @@
-"""Writes the report of an experiment or a study."""
+"""Writes the report of an experiment, a replay or a study."""
 
 from datetime import date, datetime
 from os import PathLike
@@ -8,10 +8,12 @@ from typing import Any
 import polars as pl
 
 from mcs_hybrid.campaign.loop import Pick
+from mcs_hybrid.campaign.replay import Replay
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.report import claims
 from mcs_hybrid.report.map import map_fragment
 from mcs_hybrid.report.page import write_page
+from mcs_hybrid.report.replay_files import save_replay
 from mcs_hybrid.report.sample import sample_map
 from mcs_hybrid.report.setting import SettingSection
 from mcs_hybrid.report.style import data_note
@@ -23,27 +25,33 @@ from mcs_hybrid.study.protocol import describe_days
 
 
 def write_report(
-    results: Experiment | Study | str | PathLike[str], *, out: str | PathLike[str] | None = None
+    results: Experiment | Replay | Study | str | PathLike[str],
+    *,
+    out: str | PathLike[str] | None = None,
 ) -> Path:
     """Write `report.html`, and return its path.
 
     Args:
-        results: An experiment, a study, or the folder of a study, finished or not.
-        out: For an experiment, the folder to save it in, tables and all. A study's report and
-            figures go in the study's own folder.
+        results: An experiment, a replay, a study, or the folder of a study, finished or not.
+        out: For an experiment or a replay, the folder to save it in, tables and all. A study's
+            report and figures go in the study's own folder.
     """
-    if isinstance(results, Experiment) == (out is None):
-        raise InputError("Give write_report a folder as `out` for an experiment, and only then.")
-    if isinstance(results, Experiment):
-        assert out is not None
+    if isinstance(results, Experiment) and out is not None:
         results.save(out)
-        path, values = Path(out) / "report.html", _of_experiment(results)
-    else:
-        study = Study(results.folder if isinstance(results, Study) else results)
-        with lock(study.folder):
-            path, values = study.folder / "report.html", _of_study(study)
-    write_page(path, "report.html", linear_r2=claims.LINEAR_R2, **values)
-    return path
+        return _write(Path(out), _of_experiment(results))
+    if isinstance(results, Replay) and out is not None:
+        save_replay(results, Path(out))
+        return Path(out) / "report.html"
+    if isinstance(results, Experiment | Replay) or out is not None:
+        raise InputError("write_report takes `out` for an experiment or a replay, and only then.")
+    study = Study(results.folder if isinstance(results, Study) else results)
+    with lock(study.folder):
+        return _write(study.folder, _of_study(study))
+
+
+def _write(folder: Path, values: dict[str, Any]) -> Path:
+    write_page(folder / "report.html", "report.html", linear_r2=claims.LINEAR_R2, **values)
+    return folder / "report.html"
 
 
 def _of_experiment(experiment: Experiment) -> dict[str, Any]:

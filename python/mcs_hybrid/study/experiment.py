@@ -1,6 +1,5 @@
 """Runs every policy on every campaign of one setting."""
 
-import json
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,9 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid import _core
 from mcs_hybrid.campaign.loop import Pick
-from mcs_hybrid.errors import InputError
+from mcs_hybrid.outputs import FolderFormat
 from mcs_hybrid.plugins import name_of
 from mcs_hybrid.sheets import write_csv
 from mcs_hybrid.study import records
@@ -25,8 +23,7 @@ from mcs_hybrid.traces import Source, read_traces
 
 log = logging.getLogger(__name__)
 
-FORMAT = "mcs-hybrid experiment"
-FORMAT_VERSION = 1
+FORMAT = FolderFormat("experiment", 1, "settings.json")
 _TABLES = ("results", "tasks", "users", "recruits")
 
 
@@ -61,34 +58,18 @@ class Experiment:
         """Write the four tables as CSV, and `settings.json`, replacing an earlier experiment's."""
         out = Path(folder)
         check_folder(out)
-        out.mkdir(parents=True, exist_ok=True)
-        about = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "version": _core.__version__,
-            "data": self.data,
-            "settings": self.settings,
-        }
         (out / "report.html").unlink(missing_ok=True)  # It would describe the earlier results.
-        (out / "settings.json").write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")
+        FORMAT.write(out, {"data": self.data, "settings": self.settings})
         for name in _TABLES:
             write_csv(getattr(self, name), out / f"{name}.csv")
 
 
 def check_folder(out: Path) -> None:
     """Refuse a folder where saving would overwrite anything but an earlier experiment."""
-    if file := next((path for path in (out, *out.parents) if path.is_file()), None):
-        raise InputError(f"{file} is a file. Give --out a folder.")
-    try:
-        if json.loads((out / "settings.json").read_bytes())["format"] == FORMAT:
-            return
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
-    for name in ("settings.json", "study.json", "report.html", *(f"{t}.csv" for t in _TABLES)):
-        if (out / name).exists():
-            raise InputError(
-                f"{out / name} exists and isn't from an experiment. Give --out another folder."
-            )
+    if FORMAT.read(out) is None:
+        for name in (FORMAT.marker, "study.json", "report.html", *(f"{t}.csv" for t in _TABLES)):
+            if (out / name).exists():
+                raise FORMAT.refusal(out / name)
 
 
 def run_experiment(

@@ -7,10 +7,11 @@ from pathlib import Path
 import polars as pl
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.outputs import replacing
 from mcs_hybrid.sheets import as_text, write_csv
 from mcs_hybrid.study.design import BASE
 from mcs_hybrid.study.ledger import open_ledger
-from mcs_hybrid.study.manifest import MANIFEST, read_manifest
+from mcs_hybrid.study.manifest import FORMAT
 
 _ALWAYS_LISTED = ("users", "tasks", "budget", "radius", "duration", "period")
 
@@ -24,9 +25,9 @@ class Study:
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
-        about = read_manifest(self.folder)
+        about = FORMAT.read(self.folder)
         if about is None:
-            raise InputError(f"{self.folder} has no {MANIFEST}, so it isn't a study's folder.")
+            raise InputError(f"{self.folder} isn't a study's folder: it has no {FORMAT.marker}.")
         self._about = about
 
     def results(self) -> pl.DataFrame:
@@ -69,11 +70,9 @@ class Study:
 
 def write_tables(study: Study) -> None:
     """Write `results.csv`, a setting at a time, and `failures.csv` if any run failed."""
-    partial = study.folder / ".results.csv.partial"
-    with partial.open("wb") as file:
+    with replacing(study.folder / "results.csv") as stream:
         for index, table in enumerate(study._results()):
-            file.write(as_text(table).write_csv(include_header=index == 0).encode())
-    partial.replace(study.folder / "results.csv")
+            stream.write(as_text(table).write_csv(include_header=index == 0).encode())
     failures = study.failures()
     if failures.height:
         write_csv(failures, study.folder / "failures.csv")

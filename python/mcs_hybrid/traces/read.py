@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any, Protocol, TypeAlias
 
@@ -48,8 +49,8 @@ def read_traces(
     """Read GPS traces into one clean table.
 
     `source` is a file, folder, archive or glob pattern, a list of them, "-" for standard input, or
-    a polars or pandas frame. `Traces` are returned as they are. The options are needed only where
-    the data leave something open:
+    a polars or pandas frame. `Traces` are returned as they are, but for `tz`. The options are
+    needed only where the data leave something open:
 
     - `tz`: the local IANA zone. By default it is the zone of the coordinates.
     - `columns`: names or numbers (from 1) of columns, as "user=taxi,lat=3" or as a mapping.
@@ -59,7 +60,7 @@ def read_traces(
     `progress` is called with the bytes read so far and their total.
     """
     if isinstance(source, Traces):
-        return source
+        return source if tz in (None, source.zone) else replace(source, zone=check_zone(tz))
     return _Job(source, tz, columns, date_order, encoding, live=False).run(progress)
 
 

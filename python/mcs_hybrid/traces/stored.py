@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.outputs import replacing
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.layout import Layout
 from mcs_hybrid.traces.zones import check_zone
@@ -29,20 +30,13 @@ def write_traces(traces: Traces, path: str | os.PathLike[str]) -> None:
     """Write traces as Parquet. The file appears whole or not at all."""
     path = Path(path)
     about = {"version": VERSION, "zone": traces.zone, "synthetic": traces.synthetic}
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     rows = traces.fixes.lazy().with_columns(pl.col("user").cast(pl.String))
     try:
-        with partial.open("wb") as stream:
+        with replacing(path) as stream:
             rows.sink_parquet(stream, metadata={KEY: json.dumps(about)})
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(path)
     except (OSError, pl.exceptions.PolarsError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Can't write {path}: {cause}. Choose another place.") from None
-    finally:
-        if partial.exists():
-            partial.unlink()
 
 
 def stored_layout(

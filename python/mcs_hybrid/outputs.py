@@ -1,0 +1,74 @@
+"""Writes result files whole or not at all, and marks folders with what wrote them."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from mcs_hybrid import _core
+from mcs_hybrid.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream whose bytes become the file at `path`, unless the block raises."""
+    draft = path.with_name(f".{os.getpid()}-{path.name[:50]}.partial")
+    try:
+        with draft.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+@dataclass(frozen=True)
+class FolderFormat:
+    """A kind of result folder. Its `marker` is a JSON file that says which kind and version."""
+
+    kind: str
+    version: int
+    marker: str
+
+    def read(self, folder: Path) -> dict[str, Any] | None:
+        """The folder's marker, if it is of this kind. A newer version is refused."""
+        if file := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+            raise InputError(f"{file} is a file. Give --out a folder.")
+        path = folder / self.marker
+        try:
+            about: dict[str, Any] = json.loads(path.read_bytes())
+            if about["format"] != f"mcs-hybrid {self.kind}":
+                return None
+            is_newer = about["format_version"] > self.version
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        if is_newer:
+            raise InputError(
+                f"{path} has format version {about['format_version']}, and this mcs-hybrid reads "
+                f"up to {self.version}. Upgrade it, or give --out another folder."
+            )
+        return about
+
+    def write(self, folder: Path, about: dict[str, Any]) -> None:
+        """Make the folder if need be, and mark it."""
+        stamp = {
+            "format": f"mcs-hybrid {self.kind}",
+            "format_version": self.version,
+            "version": _core.__version__,
+        }
+        folder.mkdir(parents=True, exist_ok=True)
+        with replacing(folder / self.marker) as stream:
+            stream.write(f"{json.dumps(stamp | about, indent=2)}\n".encode())
+
+    def refusal(self, path: Path) -> InputError:
+        """The error for a file that is in the way."""
+        return InputError(
+            f"{path} exists and isn't from an earlier {self.kind}. Give --out another folder."
+        )
