@@ -15,6 +15,8 @@ REMOTE_M = 500_000
 SHORT_RUN = 5
 STRAY_DAYS = 365
 
+# A real cab or bus seldom drives this fast to a place where it was in its last few fixes.
+_ROAD_SPEED, _TURNS = 15, 8
 _LEAP_DEGREES = 0.17  # A leap changes latitude and longitude by more than this in all.
 
 
@@ -64,6 +66,19 @@ def jumbled_user(tracks: Tracks) -> str | None:
     return None
 
 
+def shared_users(tracks: Tracks) -> list[str]:
+    """Users whose fixes keep darting away and back, as if several vehicles took turns."""
+    found = []
+    for start, end in pairwise(np.append(tracks.starts(), len(tracks))[:100]):
+        rows = np.arange(start + _TURNS, min(end, start + 1000))
+        hop, seconds = _metres(tracks, rows), np.diff(tracks.micros[start:end][:1000]) / SECOND
+        back = np.min([_metres(tracks, rows, steps) for steps in range(2, _TURNS + 1)], axis=0)
+        darts = (hop > _ROAD_SPEED * seconds[_TURNS - 1 :]) & (hop > 2 * back + MAX_SPEED)
+        if darts.sum() > max(SHORT_RUN, len(rows) / 4):
+            found.append(tracks.name(start))
+    return found
+
+
 def _unreachable(tracks: Tracks, leaps: Ints, centre: tuple[float, float]) -> Ints:
     """At an impossible leap the short run is wrong; of two short runs, the further from home."""
     starts, sizes = _runs(tracks, leaps)
@@ -95,10 +110,9 @@ def _rows(starts: Ints, sizes: Ints) -> Ints:
     return np.arange(len(shifts)) + shifts
 
 
-def _metres(tracks: Tracks, rows: Ints) -> Floats:
-    return distance_m(
-        tracks.lat[rows - 1], tracks.lon[rows - 1], tracks.lat[rows], tracks.lon[rows]
-    )
+def _metres(tracks: Tracks, rows: Ints, steps: int = 1) -> Floats:
+    lat, lon = tracks.lat, tracks.lon
+    return distance_m(lat[rows - steps], lon[rows - steps], lat[rows], lon[rows])
 
 
 def _too_fast(tracks: Tracks, rows: Ints) -> Bools:

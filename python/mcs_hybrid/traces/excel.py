@@ -11,7 +11,7 @@ import polars as pl
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.traces.delimited import HEADER_LINES
 from mcs_hybrid.traces.fields import Wanted
-from mcs_hybrid.traces.layout import LINE, Layout, Piece, stem
+from mcs_hybrid.traces.layout import LINE, Layout, Piece, stem_or_folder
 from mcs_hybrid.traces.sources import HEAD, File
 from mcs_hybrid.wording import excerpt
 
@@ -41,7 +41,8 @@ def read_excel(file: File, wanted: Wanted, skip: Callable[[NotATable], None]) ->
         skip(other)
     for title, columns, rows in found:
         several = len(found) > 1
-        layout = Layout(format="Excel", columns=columns, user_of=_sheet if several else stem)
+        user_of = _sheet if several else stem_or_folder
+        layout = Layout(format="Excel", columns=columns, user_of=user_of)
         yield Piece(layout, rows, part=f", sheet {excerpt(title)}" if several else "")
 
 

@@ -21,6 +21,11 @@ def is_frame(source: object) -> bool:
     return isinstance(source, pl.DataFrame | pl.LazyFrame) or hasattr(source, "reset_index")
 
 
+def is_blank(frame: Any) -> bool:
+    """Whether a frame has neither rows nor columns, like an empty file."""
+    return getattr(frame, "shape", None) == (0, 0)
+
+
 def read_frame(frame: Any, name: str, wanted: Wanted) -> Iterator[Piece]:
     """The wanted columns of a polars or pandas frame."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):

@@ -18,6 +18,13 @@ def stem(name: str) -> str:
     return re.sub(r"(?i)(\.[a-z]\w{0,7})?(\.(gz|bz2|xz))?$", "", re.split(r"[/\\]", name)[-1])
 
 
+def stem_or_folder(name: str) -> str:
+    """A file's stem, unless that is a date: a vehicle's daily files go by their folder."""
+    *folders, _ = re.split(r"[/\\]", name)
+    is_dated = re.fullmatch(r"(19|20)\d\d([-_.]\d\d){2}([-_T ][-_.:\d]+)?", stem(name))
+    return folders[-1] if is_dated and folders and folders[-1].strip(".") else stem(name)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     """A format, and which column holds each field."""
@@ -25,7 +32,7 @@ class Layout:
     format: str
     columns: dict[str, str]
     utc: bool = False  # Times without an offset are UTC by the format's definition.
-    user_of: Callable[[str], str] = stem  # From the file's name, where no column has the user.
+    user_of: Callable[[str], str] = stem_or_folder  # Where no column has the user.
     unit: str = "row"
 
 

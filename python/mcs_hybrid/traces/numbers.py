@@ -34,6 +34,13 @@ def parse_degrees(values: pl.Series, compass: str) -> pl.Series:
     return degrees.fill_nan(None)
 
 
+def bracketed(values: pl.Series) -> pl.Series:
+    """Bare pairs, `41.9, 12.5` or `(41.9, 12.5)`, spelled so that `parse_points` takes them."""
+    if values.dtype != pl.String:
+        return values
+    return values.str.replace(rf"^\s*\(?\s*({_NUMBER}[\s,]+{_NUMBER})\s*\)?\s*$", "[${1}]")
+
+
 def parse_points(values: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The first and second coordinates of WKT or WKB points, or of GeoJSON's pairs."""
     if values.dtype == pl.Binary:

@@ -24,7 +24,7 @@ from mcs_hybrid.traces.stored import Stored
 from mcs_hybrid.traces.times import Clock
 from mcs_hybrid.traces.tracks import Tracks, gather_tracks
 from mcs_hybrid.traces.zones import check_zone, zone_at
-from mcs_hybrid.wording import count, excerpt
+from mcs_hybrid.wording import count, excerpt, some
 
 logger = logging.getLogger(__name__)
 
@@ -114,6 +114,9 @@ class _Job:
         stored = [layout for layout in rows.layouts if isinstance(layout, Stored)]
         zone = self.tz or self._find_zone(stored)
         self._note_mixed_times(zone)
+        for column in {layout.columns.get("offset") for layout in rows.layouts} - {None}:
+            name = excerpt(column)
+            logger.info("Any UTC offsets in '%s' are used (--columns offset= skips them).", name)
         tracks = gather_tracks(rows.chunks, rows.users, lambda rows: self.clock.resolve(rows, zone))
         if len(tracks):
             self._clean(tracks, cleaned=len(stored) == len(rows.layouts))
@@ -171,6 +174,12 @@ class _Job:
             layouts = self.rows.layouts
             if "user" not in self.wanted.named and any("user" not in e.columns for e in layouts):
                 self._check_names_as_ids(tracks)
+            if "user" not in self.wanted.named and (shared := cleaning.shared_users(tracks)):
+                logger.warning(
+                    "The fixes of %s dart about like those of several vehicles. If another column "
+                    "names the vehicle, give --columns user=COLUMN.",
+                    some([f"'{excerpt(user, 40)}'" for user in shared]),
+                )
             if not self.live and not self.wanted.named.keys() & {"lat", "lon", "point", "latlon"}:
                 _check_orientation(home, self.tz, layouts[0], self.reader.label)
             drop(dropped.OUTLIER, lambda tracks: cleaning.outliers(tracks, home))

@@ -1,5 +1,6 @@
 """Reads any source as batches of rows, whatever the format of each file."""
 
+import io
 import logging
 import os
 import re
@@ -73,7 +74,7 @@ class Reader:
             )
 
     def _pieces(self, progress: Progress | None) -> Iterator[tuple[int, Piece]]:
-        if self._frame is not None:
+        if self._frame is not None and not frames.is_blank(self._frame):
             pieces = frames.read_frame(self._frame, self.label, self._wanted)
             yield from self._numbered(self.label, pieces)
         for file in open_files(self._paths, progress):
@@ -146,7 +147,7 @@ class Reader:
 
 
 def _paths(source: Any) -> list[str]:
-    paths = [source] if isinstance(source, str | os.PathLike) else source
+    paths: Any = [source] if isinstance(source, str | os.PathLike | io.IOBase) else source
     try:
         names = [os.fsdecode(path) for path in paths]
     except TypeError:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.traces import dropped, stamps
+from mcs_hybrid.traces import dropped, qualifiers, stamps
 from mcs_hybrid.traces.fields import LAT, LON, Columns, Field, Wanted, says_utc
 from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
-from mcs_hybrid.traces.numbers import parse_degrees, parse_points
+from mcs_hybrid.traces.numbers import bracketed, parse_degrees, parse_points
 from mcs_hybrid.traces.times import Clock
 from mcs_hybrid.wording import excerpt
 
@@ -30,7 +30,8 @@ FIELDS = (
         "vehicle_id vehicle_vehicle_id user_id uid user vehicle veh_id taxi_id taxi cab_id cab "
         "driver_id driver bus_id bus car_id car truck_id truck bike_id device_id device unit_id "
         "tracker_id asset_id object_id mmsi imei vin plate license_plate vehicle_label "
-        "vehicle_name vehicle_no vehicle_number vehicle_ref individual_local_identifier person_id "
+        "vehicle_name vehicle_no vehicle_number vehicle_ref fleet_no fleet_number asset_name "
+        "unit_name device_name registration callsign individual_local_identifier person_id "
         "participant_id traj_id trajectory_id track_id id",
     ),
     _field(
@@ -50,7 +51,8 @@ FIELDS = (
         "geometry geom wkt the_geom geometry_coordinates position location",
         unless="lat lon",
     ),
-    _field("latlon", ""),
+    _field("latlon", "latlng latlong", unless="lat lon"),
+    *qualifiers.FIELDS,
 )
 _ROW_NUMBERS = 10
 
@@ -146,10 +148,10 @@ def _times(batch: Batch) -> pl.DataFrame:
             f"{batch.quote(0)} has a date but no time of day. "
             "Name both columns: --columns date=COLUMN,time=COLUMN"
         )
-    parts = stamps.split(values)
+    parts = stamps.split(qualifiers.with_half_of_day(values, rows))
     if layout.utc or any(says_utc(layout.columns.get(field, "")) for field in ("time", "date")):
         return parts.with_columns(local=False)
-    return parts
+    return qualifiers.with_offset(parts, rows)
 
 
 def _ids(batch: Batch) -> tuple[list[str], pl.Series]:
@@ -166,9 +168,10 @@ def _ids(batch: Batch) -> tuple[list[str], pl.Series]:
 
 def _positions(rows: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
     if "lat" in rows.columns and "lon" in rows.columns:
-        return parse_degrees(rows["lat"], "NS"), parse_degrees(rows["lon"], "EW")
+        lat = qualifiers.with_hemisphere(parse_degrees(rows["lat"], "NS"), rows, "ns")
+        return lat, qualifiers.with_hemisphere(parse_degrees(rows["lon"], "EW"), rows, "ew")
     if "latlon" in rows.columns:
-        return parse_points(rows["latlon"])
+        return parse_points(bracketed(rows["latlon"]))
     return parse_points(rows["point"])[::-1]
 
 

@@ -22,6 +22,7 @@ _STAMP = (
     r"\s*(?:(?<half>[ap])\.?m\.?)?\s*(?<zone>[-+\u2212a-z].*)?)?$"
 )
 _COMPACT = r"^((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)((?:\.\d+)?(?:Z|[-+]\d+)?)$"
+_ABBREVIATION = r"^([A-Z]{2,3}T|MSK|WIB)$"
 
 
 def split(values: pl.Series) -> pl.DataFrame:
@@ -29,6 +30,7 @@ def split(values: pl.Series) -> pl.DataFrame:
 
     Where there are epoch numbers, `unit` is the nanoseconds that their size shows them to count.
     Where dates are spelled out, `date` has the text, and `micros` is from its midnight.
+    Where a zone's `abbreviation` is in doubt, its offset has yet to be taken off.
     """
     if isinstance(values.dtype, pl.Datetime | pl.Date):
         times = values.cast(pl.Datetime) if values.dtype == pl.Date else values
@@ -89,11 +91,16 @@ def _split_any(text: pl.Series) -> pl.DataFrame:
     fraction = pl.col("fraction").fill_null("").str.head(6).str.pad_end(6, "0")
     clock = (hour * 3600 + minute * 60 + second) * SECOND + fraction.cast(pl.Int64, strict=False)
     rows = parts.unnest("stamp").select("date", pl.col("zone").fill_null(""), clock=clock).collect()
-    micros = rows["clock"] - _offsets(rows["zone"])
+    # CST, IST and BST each have several meanings, so only the local zone can say which.
+    is_short = rows["zone"].str.contains(_ABBREVIATION).fill_null(False)
+    ahead = offsets(rows["zone"])
+    abbreviation = rows["zone"].set(~(is_short & ahead.is_null()), None)
+    micros = rows["clock"] - ahead.set(abbreviation.is_not_null(), 0)
     number = rows["date"].str.contains(r"^\d{9,}([.,]\d*)?$|^\d[.,]?\d*[eE]\+?\d+$")
     micros = micros.set(number.fill_null(True), None)
     date = rows["date"].set(micros.is_null(), None)
-    return pl.DataFrame({"date": date, "micros": micros, "local": rows["zone"] == ""})
+    found = pl.DataFrame({"date": date, "micros": micros, "local": rows["zone"] == ""})
+    return found.with_columns(abbreviation=abbreviation) if abbreviation.count() else found
 
 
 def _split_epochs(values: pl.Series) -> pl.DataFrame:
@@ -145,7 +152,7 @@ def _fraction(text: pl.Expr) -> pl.Expr:
     return (seconds * SECOND).round().cast(pl.Int64)
 
 
-def _offsets(zones: pl.Series) -> pl.Series:
+def offsets(zones: pl.Series) -> pl.Series:
     """The microseconds by which each zone is ahead of UTC: 0 for none, null for nonsense."""
     names = zones.drop_nulls().unique()
     seconds = pl.Series([offset_seconds(name) if name else 0 for name in names], dtype=pl.Int64)

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces.fields import Columns, Field, Wanted, says_utc
 from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, as_ids, as_text
@@ -90,6 +90,12 @@ class Table:
         instants = [clock.resolve(times, zone).to_numpy(writable=True) for times in parsed]
         clock.announce(zone)
         return instants
+
+    def is_date(self, field: str) -> Bools:
+        """Which cells hold a date with no time of day."""
+        cells = self._cells(field)
+        date = split(cells).get_column("date", default=cells.clear(len(cells)))
+        return (date == tidy(cells)).fill_null(False).to_numpy()
 
     def _cells(self, field: str, default: str | None = None) -> pl.Series:
         absent = pl.Series(dtype=pl.String)

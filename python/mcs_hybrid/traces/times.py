@@ -18,6 +18,7 @@ logger = logging.getLogger(__name__)
 
 TWICE, NEVER = "happens twice", "never happens"
 _MINUTE = 60 * SECOND
+_MICROSECOND = timedelta(microseconds=1)
 
 
 class Clock:
@@ -36,6 +37,7 @@ class Clock:
         self._against: dict[str, str] = {}
         self._examples: dict[tuple[str, str], str] = {}
         self._units: dict[int, tuple[int, str]] = {}
+        self._abbreviations: dict[str | None, str] = {}  # Where each was first seen.
 
     def settle(
         self, parts: pl.DataFrame, files: pl.Series, where: Callable[[int], str]
@@ -48,6 +50,10 @@ class Clock:
             if "date" in parts.columns
             else parts.select("micros", "local")
         )
+        if "abbreviation" in parts.columns:
+            times = times.with_columns(parts["abbreviation"])
+            for row in parts["abbreviation"].arg_unique():
+                self._abbreviations.setdefault(parts[row, "abbreviation"], where(row))
         plausible = pl.col("micros").is_between(EARLIEST, LATEST, closed="left")
         if "date" in times.columns:
             plausible |= pl.col("date").is_not_null()
@@ -60,6 +66,8 @@ class Clock:
             order = self._order()
             midnights = pl.Series([days[order] * DAY for _, days in self._open.values()])
             micros += midnights.gather(times["date"]).fill_null(0)
+        if "abbreviation" in times.columns:
+            micros -= self._offsets(times["abbreviation"], micros, zone)
         local = times["local"].arg_true()
         if len(local) == len(micros):
             return self._to_utc(micros, zone)
@@ -132,6 +140,19 @@ class Clock:
                 )
         return possible[0]
 
+    def _offsets(self, abbreviations: pl.Series, micros: pl.Series, zone: str) -> pl.Series:
+        """What each abbreviation stands for in `zone`, in microseconds; 0 where there is none."""
+        year = micros.cast(pl.Datetime("us")).dt.year().fill_null(strategy="max").head(1).item()
+        seasons = [datetime(year or 2000, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
+        known = {day.tzname(): (day.utcoffset() or timedelta()) // _MICROSECOND for day in seasons}
+        for name in abbreviations.drop_nulls().unique(maintain_order=True):
+            if name not in known:
+                raise InputError(
+                    f"{self._abbreviations[name]}: {name} isn't a time of {zone}. Give --tz the "
+                    "zone that it belongs to, or write an offset such as -06:00 in its place."
+                )
+        return abbreviations.replace_strict(known, default=0, return_dtype=pl.Int64)
+
     def _to_utc(self, micros: pl.Series, zone: str) -> pl.Series:
         walls = micros.cast(pl.Datetime("us"))
         utc = walls.dt.replace_time_zone(zone, ambiguous="null", non_existent="null").to_physical()
@@ -144,7 +165,7 @@ class Clock:
             before, after = (ZoneInfo(zone).utcoffset(wall.replace(fold=fold)) for fold in (0, 1))
             assert before is not None and after is not None
             self.changes[TWICE if before > after else NEVER] += rows
-            offsets[minute] = before // timedelta(microseconds=1)
+            offsets[minute] = before // _MICROSECOND
         return utc.scatter(odd, micros[odd] - minutes.replace_strict(offsets))
 
 

@@ -17,9 +17,9 @@ def zone_at(lat: float, lon: float) -> str:
     return name if _usable(name) else f"Etc/GMT{-round(lon / 15):+d}"
 
 
-def check_zone(name: str) -> str:
+def check_zone(name: str | zoneinfo.ZoneInfo) -> str:
     """The IANA zone that a name in any case stands for."""
-    zones = _zones()
+    zones, name = _zones(), str(name)
     key = name.strip().casefold().replace(" ", "_")
     if key in zones and _usable(zones[key]):
         return zones[key]
