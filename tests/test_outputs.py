@@ -5,7 +5,7 @@ import errno
 import pytest
 
 from mcs_hybrid import InputError
-from mcs_hybrid.outputs import FolderFormat, replacing
+from mcs_hybrid.outputs import FolderFormat, check_suffix, replacing
 
 
 def test_a_failed_write_names_the_file_and_leaves_it_as_it_was(tmp_path):
@@ -17,6 +17,12 @@ def test_a_failed_write_names_the_file_and_leaves_it_as_it_was(tmp_path):
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [
         ("results.csv", "earlier")
     ]
+
+
+def test_a_name_may_not_promise_another_format(tmp_path):
+    check_suffix(tmp_path / "ledger.txt", ".csv")
+    with pytest.raises(InputError, match=r"End its name with \.csv"):
+        check_suffix(tmp_path / "ledger.XLSX", ".csv")
 
 
 def test_a_folder_is_known_by_its_kind_and_refused_if_newer(tmp_path):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 from mcs_hybrid import _core, select
 from tests import reference
@@ -110,6 +111,10 @@ def test_equal_costs_and_values_change_no_pick(rows, budget):
 def test_empty_arrays_choose_nothing(shape):
     found = select(np.zeros(shape), 2)
     assert (found.chosen, found.value) == ([], 0)
+
+
+def test_a_sparse_matrix_is_taken():
+    assert select(sparse.csr_array([[0.5, 0], [0, 1]]), 1).chosen == [1]
 
 
 def test_layout_and_type_do_not_matter():

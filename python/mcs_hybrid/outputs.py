@@ -29,6 +29,12 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
+def check_suffix(out: Path, suffix: str) -> None:
+    """Refuse a name that promises another kind of table than the `suffix` that will be written."""
+    if out.suffix.lower() in {".csv", ".json", ".parquet", ".xls", ".xlsx"} - {suffix}:
+        raise InputError(f"--out {out} won't be a {out.suffix} file. End its name with {suffix}.")
+
+
 @dataclass(frozen=True)
 class FolderFormat:
     """A kind of result folder. Its `marker` is a JSON file that says which kind and version."""

@@ -1,6 +1,7 @@
 """Finds a class by its built-in name or as `module:Class`."""
 
 import importlib
+import inspect
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -29,6 +30,10 @@ def load_class(kind: str, spec: str, built_in: Iterable[str], method: str) -> Ca
             f"Can't load the {kind} {spec!r}: {module_name} needs a class {class_name} "
             f"with a method `{method}`."
         )
+    try:
+        inspect.signature(found).bind()
+    except TypeError as error:
+        raise InputError(f"The {kind} {spec!r} must need no arguments to make: {error}.") from None
     return found
 
 

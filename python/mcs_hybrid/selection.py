@@ -35,7 +35,7 @@ def select(
     Ties go to the lowest row, and no row is added without a gain.
 
     Args:
-        probabilities: Candidates by tasks, each from 0 to 1.
+        probabilities: Candidates by tasks, each from 0 to 1. A sparse matrix is made dense.
         budget: The most that the chosen rows may cost together.
         substitute: Whether to try one exchange after each addition.
         values: Each task's worth, 1 by default.
@@ -56,7 +56,7 @@ def select(
 
 
 def _numbers(name: str, given: ArrayLike, dimensions: int) -> Floats:
-    array = np.asarray(given)
+    array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
     if array.dtype.kind not in "biuf" or array.ndim != dimensions:
         raise InputError(
             f"{name} must be a {dimensions}-dimensional array of real numbers, "

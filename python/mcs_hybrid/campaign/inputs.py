@@ -1,5 +1,6 @@
 """Reads what an operator supplies: tasks, costs and live positions."""
 
+import logging
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ import numpy as np
 
 from mcs_hybrid.arrays import Bools
 from mcs_hybrid.campaign import peek
+from mcs_hybrid.campaign.clock import end_of_day
 from mcs_hybrid.campaign.geojson import is_geojson, read_geojson
 from mcs_hybrid.campaign.gtfs import is_gtfs, read_gtfs
 from mcs_hybrid.campaign.money import millionths
@@ -18,6 +20,8 @@ from mcs_hybrid.model.tasks import MAX_TASKS
 from mcs_hybrid.traces import LAT, LON, Field, Table, Traces, read_feed, read_table
 from mcs_hybrid.traces.rows import FIELDS as TRACE_FIELDS
 from mcs_hybrid.wording import excerpt
+
+log = logging.getLogger(__name__)
 
 MAX_RADIUS_M = 100_000
 MAX_VALUE = 10**9
@@ -31,7 +35,7 @@ _TASK_FIELDS = (
     Field("radius_m", ("radius", "radius_metres", "radius_meters", "range_m")),
     Field("start", ("start_time", "start_utc", "starts", "begin", "from", "opens")),
     Field("end", ("end_time", "end_utc", "ends", "until", "to", "closes", "deadline")),
-    Field("value", ("worth", "weight"), required=False),
+    Field("value", ("values", "task_value", "worth", "weight"), required=False),
 )
 _USER = next(field for field in TRACE_FIELDS if field.name == "user")
 _COST_FIELDS = (Field("user", _USER.aliases), Field("cost", ("price", "fee", "payment")))
@@ -61,6 +65,9 @@ class TaskSheet:
         """The tasks. A time without an offset is local to `zone`."""
         with _reworded(self._geojson):
             start, end = self._table.times("start", "end", zone=zone, date_order=date_order)
+            if len(days := np.flatnonzero(self._table.is_date("end"))):
+                log.info("An end that is only a date is taken as the end of that day.")
+                end[days] = [end_of_day(midnight, zone) for midnight in end[days].tolist()]
             _refuse(self._table, end < start, "the task ends before it starts. Check its times")
         columns = self._lat, self._lon, self._radius_m, start, end, self._value
         return list(map(Task, self._ids, *(column.tolist() for column in columns)))

@@ -4,6 +4,7 @@ import logging
 import os
 import sqlite3
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from mcs_hybrid.campaign.inputs import TaskSheet, read_costs, read_positions
 from mcs_hybrid.campaign.money import Amount, millionths
 from mcs_hybrid.campaign.options import Options
 from mcs_hybrid.campaign.outlook import warn_of_weak_tasks
-from mcs_hybrid.campaign.plan import make_plan, zone_of
+from mcs_hybrid.campaign.plan import Plan, make_plan, zone_of
 from mcs_hybrid.campaign.records import Status, Step
 from mcs_hybrid.campaign.run import Snapshot, snapshots
 from mcs_hybrid.campaign.task_list import TaskList
@@ -28,6 +29,8 @@ from mcs_hybrid.traces import Source, Traces, check_zone
 from mcs_hybrid.wording import count, excerpt
 
 log = logging.getLogger(__name__)
+
+_CLOCK_SKEW = 30_000_000  # Microseconds by which a live feed's clock may run ahead of ours.
 
 
 class Campaign:
@@ -100,9 +103,11 @@ class Campaign:
             positions, zone, columns=columns, date_order=date_order, encoding=encoding
         )
         with transaction(self.path, write=True) as db:
-            return self._step(db, feed, microseconds(datetime.now(UTC)) if now is None else now)
+            if now is None:
+                return self._step(db, feed, microseconds(datetime.now(UTC)), _CLOCK_SKEW)
+            return self._step(db, feed, now, 0)
 
-    def _step(self, db: sqlite3.Connection, feed: Traces, at: int) -> Step:
+    def _step(self, db: sqlite3.Connection, feed: Traces, at: int, skew: int) -> Step:
         given, (latest, latest_at), zone = store.settings(db), store.latest_step(db), self._zone
         slot = (at - given["start"]) // given["slot"]
         if latest_at is not None and slot < latest:
@@ -115,12 +120,14 @@ class Campaign:
         if slot == latest:
             log.info("Slot %d is already decided. This is that answer again: pay only once.", slot)
         else:
-            run, seen = store.load_run(db), self._snapshot(feed, at, given["slot"])
+            run = store.load_run(db)
+            seen = self._snapshot(feed, at, skew, run.plan)
             store.save_step(db, run, seen, run.advance(seen))
         return records.step_taken(db, slot, zone)
 
-    def _snapshot(self, feed: Traces, at: int, slot: int) -> Snapshot:
-        [seen] = snapshots(feed, np.array([at]), slot)
+    def _snapshot(self, feed: Traces, at: int, skew: int, plan: Plan) -> Snapshot:
+        [seen] = snapshots(feed, np.array([at + skew]), plan.timeline.length + skew)
+        listed = plan.prices.listed.keys()
         if not feed.users:
             log.info("The positions hold no fix.")
         elif not seen.users:
@@ -128,7 +135,12 @@ class Campaign:
                 "No fix is fresh at %s: the positions run from %s to %s.",
                 *(shown(t, self._zone) for t in (at, *map(microseconds, (feed.first, feed.last)))),
             )
-        return seen
+        elif not plan.grid.box.contains(seen.lat, seen.lon).any():
+            log.warning("No vehicle is in the campaign's area, %s.", plan.grid.box)
+        elif len(listed) >= len(seen.users) and listed.isdisjoint(seen.users):
+            example = excerpt(seen.users[0], 40)
+            log.warning("None of these ids, such as '%s', is in the list of costs.", example)
+        return replace(seen, at=at)
 
     def _rest(self, db: sqlite3.Connection, at: int) -> Step:
         """Outside the campaign's hours. It counts as no step, so a mistyped year blocks nothing."""
@@ -159,7 +171,7 @@ class Campaign:
                 )
             more = [task for task in listed if task.id not in known]
             if skipped := len(listed) - len(more):
-                log.info("Skipped %s that the campaign already has.", count(skipped, "task"))
+                log.info("Skipped %s already added, cancelled or not.", count(skipped, "task"))
             if more:
                 plan = plan.with_tasks(more)
                 store.save_tasks(db, plan, len(known))

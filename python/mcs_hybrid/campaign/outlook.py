@@ -11,6 +11,7 @@ from mcs_hybrid.wording import count, excerpt, some
 log = logging.getLogger(__name__)
 
 LITTLE_CHANCE = 0.25
+_LATE = 10_000_000  # Microseconds after its slot's start that a step run by cron may well come.
 
 
 def chances(plan: Plan) -> Floats:
@@ -32,6 +33,7 @@ def warn_of_weak_tasks(plan: Plan, first_task: int = 0, next_slot: int = 0) -> N
     opens, closes = line.start + next_slot * line.length, line.start + line.period * line.length
     untimely = (tasks.end < opens) | (tasks.start >= closes)
     between = ~untimely & (_steps(plan, next_slot) == 0)
+    fleeting = ~untimely & ~between & (_steps(plan, next_slot, min(_LATE, line.length - 1)) == 0)
     outside = ~untimely & ~between & ~plan.grid.box.contains(tasks.lat, tasks.lon)
     unlikely = ~untimely & ~between & (chance < LITTLE_CHANCE)
 
@@ -44,6 +46,7 @@ def warn_of_weak_tasks(plan: Plan, first_task: int = 0, next_slot: int = 0) -> N
 
     warn(untimely, "outside the campaign's remaining hours, which no step can serve")
     warn(between, "with no slot's start in the window (lengthen it, or shorten --slot)")
+    warn(fleeting, "ending so soon after its only slot starts that a late step misses it")
     warn(outside, "outside the box, to be served if a vehicle passes but not planned for")
     advice = "widen the radius or the window"
     warn(unlikely, f"with little chance of a vehicle in range ({advice})", odds=True)
@@ -53,8 +56,8 @@ def _odds(chance: float) -> str:
     return " (under 1%)" if chance < 0.01 else f" ({chance:.0%})"
 
 
-def _steps(plan: Plan, next_slot: int) -> Ints:
-    """How many slots, from `next_slot` on, start within each task's window."""
-    slotted = plan.slotted()
+def _steps(plan: Plan, next_slot: int, delay: int = 0) -> Ints:
+    """How many slots, from `next_slot` on, have a step `delay` late in each task's window."""
+    slotted = plan.slotted(delay)
     steps: Ints = slotted.last_slot - slotted.first_slot.clip(next_slot) + 1
     return steps.clip(0)

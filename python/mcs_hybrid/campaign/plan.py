@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.clock import instant, local, shown
@@ -27,6 +28,8 @@ from mcs_hybrid.traces import Traces, check_zone, default_box
 from mcs_hybrid.wording import count, excerpt, some
 
 log = logging.getLogger(__name__)
+
+_REACH_M = 50_000
 
 
 @dataclass(frozen=True)
@@ -121,7 +124,7 @@ def make_plan(history: Traces, tasks: TaskList, costs: dict[str, int], options: 
     """Settle a campaign. Only the history's fixes from before its start are learnt from."""
     zone = zone_of(history, options)
     timeline = _timeline(tasks, options, zone)
-    grid = Grid(options.box or tasks.box(), *options.grid)
+    grid = Grid(options.box or _within_reach(tasks, history).box(), *options.grid)
     _check_place(history, grid.box)
     if strangers := sorted(costs.keys() - set(history.users)):
         names = some([excerpt(user, 40) for user in strangers])
@@ -162,6 +165,20 @@ def _spanning(start: int, end: int, length: int, zone: str) -> Timeline:
             "or make a campaign with a longer --slot."
         )
     return Timeline(start, length, period)
+
+
+def _within_reach(tasks: TaskList, history: Traces) -> TaskList:
+    """The tasks that the box should hold. One mistyped sign mustn't stretch it over the globe."""
+    places = history.fixes.select(pl.col("lat", "lon").round(1)).unique()
+    is_near = np.zeros(len(tasks), np.bool_)
+    lat, lon = places["lat"].to_numpy(), places["lon"].to_numpy()
+    for _, metres in tasks.distances(lat, lon, np.arange(len(tasks))):
+        is_near |= (metres < tasks.radius_m + _REACH_M).any(axis=0)
+    if is_near.all() or not is_near.any():
+        return tasks
+    far = [excerpt(tasks.ids[task], 40) for task in np.flatnonzero(~is_near)]
+    log.warning("%s far from the fleet (check lat, lon): %s.", count(len(far), "task"), some(far))
+    return TaskList([tasks.rows[task] for task in np.flatnonzero(is_near)])
 
 
 def _check_place(history: Traces, box: Box) -> None:

@@ -1,6 +1,7 @@
 """A campaign's hours in recorded traces: run as if live, or seen whole in hindsight."""
 
 import dataclasses
+import logging
 import time
 from functools import cached_property
 
@@ -11,11 +12,14 @@ from mcs_hybrid.campaign.clock import shown
 from mcs_hybrid.campaign.loop import Books, Outcome, Sighting, Terms
 from mcs_hybrid.campaign.options import Recipe
 from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.campaign.run import Run, enrol, snapshots
+from mcs_hybrid.campaign.run import Run, Snapshot, enrol, snapshots
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.prediction import RECENT_SLOTS
 from mcs_hybrid.model.timeline import microseconds
 from mcs_hybrid.traces import Traces
+from mcs_hybrid.wording import count, excerpt, some
+
+log = logging.getLogger(__name__)
 
 
 class Recording:
@@ -33,6 +37,7 @@ class Recording:
         places = [enrol(roster, seen) for seen in self._snapshots]
         if not roster:
             raise _no_overlap(plan, traces)
+        _warn_of_gaps(plan, self._snapshots)
         self.users = list(roster)
         self.lat, self.lon = np.full((2, len(roster), len(places)), np.nan)
         for slot, (lat, lon) in enumerate(places):
@@ -73,6 +78,18 @@ class Recording:
             for _, metres in self.plan.tasks.distances(seen.lat, seen.lon, due):
                 nearest[due] = np.fmin(nearest[due], metres.min(axis=0))
         return nearest
+
+
+def _warn_of_gaps(plan: Plan, seen: list[Snapshot]) -> None:
+    """A miss for nobody in range would mislead where the traces have nobody anywhere."""
+    recorded, stepped = np.zeros((2, len(plan.tasks)), np.bool_)
+    for snapshot in seen:
+        due = plan.tasks.due(snapshot.at)
+        stepped[due] = True
+        recorded[due] |= bool(snapshot.users)
+    if names := [excerpt(plan.tasks.ids[task], 40) for task in np.flatnonzero(stepped & ~recorded)]:
+        tasks = count(len(names), "task")
+        log.warning("%s at hours for which the traces have no fix: %s.", tasks, some(names))
 
 
 def _no_overlap(plan: Plan, traces: Traces) -> InputError:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from mcs_hybrid.campaign.loop import Books, Pick, step
 from mcs_hybrid.campaign.plan import Plan
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.prediction import RECENT_SLOTS
+from mcs_hybrid.policies import POLICIES
 from mcs_hybrid.policies.protocol import Policy
 from mcs_hybrid.traces import Traces
+from mcs_hybrid.wording import excerpt
 
 MAX_USERS = 100_000
 
@@ -70,8 +73,9 @@ class Run:
     slot: int = -1
 
     @cached_property
-    def _policy(self) -> Policy:
-        return self.plan.recipe.make()
+    def _built_in(self) -> Policy | None:
+        """Kept for its caches. A user's policy is made for each step, as it would be live."""
+        return self.plan.recipe.make() if self.plan.recipe.policy in POLICIES else None
 
     def advance(self, seen: Snapshot) -> list[Pick]:
         """Decide the slot that holds `seen.at`, which must be a later one of the period."""
@@ -85,4 +89,22 @@ class Run:
         recent[:, -1] = plan.grid.locate(lat, lon)
         self.recent, self.slot = recent, slot
         terms = plan.terms(self.budget, list(self.roster), delay)
-        return step(self._policy, terms, self.books, plan.sight(seen.at, lat, lon, recent))
+        policy = self._built_in or plan.recipe.make()
+        picks = step(policy, terms, self.books, plan.sight(seen.at, lat, lon, recent))
+        self.books.memory = _as_stored(self.books.memory, plan.recipe.policy)
+        return picks
+
+
+def _as_stored(value: Any, policy: str) -> Any:
+    """A policy's memory as it comes back from JSON, so that a replay meets what a campaign will."""
+    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, list | tuple):
+        return [_as_stored(item, policy) for item in value]
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {key: _as_stored(item, policy) for key, item in value.items()}
+    raise InputError(
+        f"The policy {policy} put {excerpt(repr(value), 60)} in `memory`, which can't be saved as "
+        "JSON. Keep to numbers, text, lists, and dicts whose keys are text."
+    )

@@ -18,7 +18,6 @@ from mcs_hybrid.campaign.past import Past
 from mcs_hybrid.campaign.plan import Plan, Prices
 from mcs_hybrid.campaign.run import Run, Snapshot
 from mcs_hybrid.campaign.task_list import Task, TaskList
-from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.circles import Whereabouts
 from mcs_hybrid.model.grid import Grid
@@ -141,13 +140,7 @@ def save_step(db: sqlite3.Connection, run: Run, seen: Snapshot, picks: list[Pick
         ).lastrowid
         db.executemany("INSERT INTO readings VALUES (?, ?)", [(number, t) for t in pick.tasks])
     _put_arrays(db, recent=run.recent)
-    try:
-        put_settings(db, memory=run.books.memory, clock=seen.at)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"The policy {run.plan.recipe.policy} put something in `memory` that can't be saved "
-            f"as JSON: {error}."
-        ) from None
+    put_settings(db, memory=run.books.memory, clock=seen.at)
 
 
 def _put_arrays(db: sqlite3.Connection, **arrays: NDArray[Any]) -> None:

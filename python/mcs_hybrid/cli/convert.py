@@ -38,15 +38,16 @@ def convert(
 
 def _check_out(out: Path, traces: list[str], *, force: bool) -> None:
     """A bad --out is refused before a long read, not after it."""
+    from mcs_hybrid.outputs import check_suffix
     from mcs_hybrid.traces.paths import list_files
 
     if not out.parent.is_dir() or (out.exists() and not out.is_file()):
         raise InputError(
             f"--out {out} must be a file in an existing folder, such as fixes.parquet."
         )
-    if not out.exists():
-        return
-    if any(entry.path != "-" and out.samefile(entry.path) for entry in list_files(traces)):
+    inputs = list_files(traces) if out.exists() else []
+    if any(entry.path != "-" and out.samefile(entry.path) for entry in inputs):
         raise InputError(f"--out {out} is one of the inputs. Write somewhere else.")
-    if not force:
+    if out.exists() and not force:
         raise InputError(f"{out} exists. Choose another --out, or replace it with --force.")
+    check_suffix(out, ".parquet")

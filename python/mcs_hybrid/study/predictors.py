@@ -16,7 +16,7 @@ from mcs_hybrid.traces import Source, read_traces
 def score_predictors(
     traces: Source,
     *,
-    predictors: Sequence[PredictorSpec] = tuple(PREDICTORS),
+    predictors: str | Sequence[PredictorSpec] = tuple(PREDICTORS),
     tz: str | None = None,
     **settings: Any,
 ) -> pl.DataFrame:
@@ -24,11 +24,12 @@ def score_predictors(
 
     Takes the settings of `run_experiment`, and returns the columns day, predictor and log_loss.
     """
+    specs = predictors.split(",") if isinstance(predictors, str) else predictors
     wanted = Settings.parse(**settings)
     fleet, chosen = prepare(read_traces(traces, tz=tz), wanted)
     rows = [
         (day.day, name_of(predictor), log_loss(predictor, day.history, day.cells))
         for day in (stage_day(fleet, date, chosen) for date in chosen.days or ())
-        for predictor in predictors
+        for predictor in specs
     ]
     return pl.DataFrame(rows, schema=["day", "predictor", "log_loss"], orient="row")

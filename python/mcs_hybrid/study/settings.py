@@ -78,6 +78,8 @@ class Settings:
     def parse(cls, **options: Any) -> "Settings":
         """Settings from values as Python has them or as they are typed on the command line."""
         names = [field.name for field in dataclasses.fields(cls)]
+        if "out" in options:
+            raise InputError("To save the result, pass it to write_report(result, out=FOLDER).")
         for name in options:
             if name not in names:
                 raise unknown("setting", name, names)

@@ -59,6 +59,9 @@ def _export(table: "pl.DataFrame", out: Path | None) -> None:
 
 def _check_out(out: Path, header: str) -> None:
     """Only an earlier export of the same kind is replaced."""
+    from mcs_hybrid.outputs import check_suffix
+
+    check_suffix(out, ".csv")
     if not out.parent.is_dir() or (out.exists() and not out.is_file()):
         raise InputError(f"--out {out} must be a file in an existing folder.")
     if out.exists():
