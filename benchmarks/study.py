@@ -16,9 +16,9 @@ from contextlib import contextmanager
 from typing import Any
 
 import psutil
-from mcs_hybrid import run_study, synthetic_city, write_report
 
 from benchmarks.common import apart, header, row
+from mcs_hybrid import run_study, synthetic_city, write_report
 
 SPEED = {"figures": "3", "repeats": 3}
 # Cheap runs, so that there can be many: what the coordinator holds doesn't depend on their cost.
