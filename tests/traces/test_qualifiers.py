@@ -36,7 +36,7 @@ def test_a_column_of_offsets_is_applied_to_times_that_have_none(write):
     ]
     rows = [f"v{n},2021-07-14 {cell},41.9,12.5" for n, cell in enumerate(cells)]
     path = write("\n".join(["id,time,timezone,lat,lon", *rows]))
-    assert hours(read_traces(path)) == ["08:00", "02:30", "08:00", "06:00", "06:00"]
+    assert hours(read_traces(path)) == ["08:00", "02:30", "08:00", "06:00", "06:00", "06:00"]
     assert hours(read_traces(path, columns="offset="))[:2] == ["06:00", "06:00"]
 
 
