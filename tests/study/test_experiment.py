@@ -1,13 +1,14 @@
 """Experiments from Python and from the command line."""
 
 import json
+import math
 import os
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from mcs_hybrid import InputError, run_experiment, synthetic_city
+from mcs_hybrid import InputError, run_experiment, score_predictors, synthetic_city
 from mcs_hybrid.study.settings import Settings
 
 SMALL = {"users": 20, "tasks": 60, "budget": 8, "period": 10, "repeats": 2, "history": 2}
@@ -146,3 +147,30 @@ def test_austin_runs_with_no_other_flag(real_data):
     best, lookahead, random = found.summary()["fulfilled"]
     assert best >= lookahead > random > 0
     assert found.data["zone"] == "America/Chicago"
+
+
+def test_predictors_are_scored_on_each_day_and_beat_a_uniform_guess(city):
+    losses = score_predictors(city, predictors="markov, heading", history=2)
+    assert losses["predictor"].to_list() == ["markov", "heading"] * 2
+    assert losses["log_loss"].is_between(0, math.log(601), closed="none").all()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"out": "run1"}, "write_report"),
+        ({"budgit": 5}, "Did you mean 'budget'"),
+        ({"policies": f"{__name__}:Needy"}, "must need no arguments"),
+    ],
+)
+def test_slips_in_python_name_the_way_out(settings, message):
+    with pytest.raises(InputError, match=message):
+        run_experiment(**settings)
+
+
+class Needy:
+    def __init__(self, threshold):
+        self.threshold = threshold
+
+    def recruit(self, now):
+        return []

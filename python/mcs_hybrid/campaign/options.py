@@ -1,15 +1,14 @@
 """What an operator chooses for a campaign, checked before any work is done."""
 
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from mcs_hybrid.campaign.money import Amount, millionths
-from mcs_hybrid.errors import InputError, check_whole, unknown
+from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.geo import Box
-from mcs_hybrid.model.grid import parse_shape
+from mcs_hybrid.model.keywords import parse_keywords
 from mcs_hybrid.model.prediction import make_predictor
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
 from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
@@ -54,16 +53,7 @@ class Options:
     @classmethod
     def parse(cls, **settings: Any) -> "Options":
         """Options from values as Python has them or as they are typed on the command line."""
-        names = [field.name for field in dataclasses.fields(cls)]
-        for name in settings:
-            if name not in names:
-                raise unknown("setting", name, names)
-        given = {name: value for name, value in settings.items() if value is not None}
-        if "box" in given:
-            given["box"] = Box.parse(_typed(given["box"], ","))
-        if "grid" in given:
-            given["grid"] = parse_shape(_typed(given["grid"], "x"))
-        return cls(**given)
+        return cls(**parse_keywords(cls, settings))
 
     def __post_init__(self) -> None:
         check_whole("--seed", self.seed, 0, 2**63 - 1)
@@ -97,7 +87,3 @@ class Options:
         predictor = getattr(policy, "predictor", None)
         named = predictor if isinstance(predictor, str) else None
         return Recipe(self.policy, named, float(self.effort))
-
-
-def _typed(value: object, between: str) -> str:
-    return between.join(map(str, value)) if isinstance(value, tuple | list) else str(value)

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from mcs_hybrid.model.keywords import items
 from mcs_hybrid.model.prediction import PREDICTORS, PredictorSpec
 from mcs_hybrid.model.scoring import log_loss
 from mcs_hybrid.plugins import name_of
@@ -24,12 +25,11 @@ def score_predictors(
 
     Takes the settings of `run_experiment`, and returns the columns day, predictor and log_loss.
     """
-    specs = predictors.split(",") if isinstance(predictors, str) else predictors
     wanted = Settings.parse(**settings)
     fleet, chosen = prepare(read_traces(traces, tz=tz), wanted)
     rows = [
         (day.day, name_of(predictor), log_loss(predictor, day.history, day.cells))
         for day in (stage_day(fleet, date, chosen) for date in chosen.days or ())
-        for predictor in specs
+        for predictor in items(predictors)
     ]
     return pl.DataFrame(rows, schema=["day", "predictor", "log_loss"], orient="row")

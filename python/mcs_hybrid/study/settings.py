@@ -1,7 +1,6 @@
 """Everything that defines an experiment, checked before any work is done."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from numbers import Real
@@ -9,9 +8,10 @@ from typing import Any
 
 from mcs_hybrid.campaign.loop import MAX_MONEY
 from mcs_hybrid.campaign.optimum import DEFAULT_TIME_LIMIT, check_time_limit
-from mcs_hybrid.errors import InputError, check_whole, unknown
+from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.geo import Box
-from mcs_hybrid.model.grid import MAX_CELLS, parse_shape
+from mcs_hybrid.model.grid import MAX_CELLS
+from mcs_hybrid.model.keywords import items, parse_keywords
 from mcs_hybrid.model.prediction import PredictorSpec, make_predictor
 from mcs_hybrid.model.tasks import MAX_TASKS
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
@@ -77,14 +77,9 @@ class Settings:
     @classmethod
     def parse(cls, **options: Any) -> "Settings":
         """Settings from values as Python has them or as they are typed on the command line."""
-        names = [field.name for field in dataclasses.fields(cls)]
         if "out" in options:
             raise InputError("To save the result, pass it to write_report(result, out=FOLDER).")
-        for name in options:
-            if name not in names:
-                raise unknown("setting", name, names)
-        given = {name: value for name, value in options.items() if value is not None}
-        return cls(**{name: _PARSERS.get(name, _same)(value) for name, value in given.items()})
+        return cls(**parse_keywords(cls, options, days=_days, start=_start, policies=_policies))
 
     def as_json(self) -> dict[str, Any]:
         """The settings as plain values, which `parse` reads back."""
@@ -101,27 +96,13 @@ class Settings:
         }
 
 
-def _same(value: Any) -> Any:
-    return value
-
-
-def _items(value: Any) -> list[Any]:
-    if isinstance(value, str):
-        return [item.strip() for item in value.split(",") if item.strip()]
-    return list(value) if isinstance(value, Iterable) else [value]
-
-
-def _box(value: Any) -> Box:
-    return value if isinstance(value, Box) else Box.parse(",".join(map(str, _items(value))))
-
-
-def _grid(value: Any) -> tuple[int, int]:
-    return parse_shape(value if isinstance(value, str) else "x".join(map(str, _items(value))))
+def _policies(value: Any) -> tuple[Any, ...]:
+    return tuple(items(value))
 
 
 def _days(value: Any) -> tuple[date, ...]:
     days: set[date] = set()
-    for item in _items(value):
+    for item in items(value):
         first, _, last = str(item).partition("..")
         try:
             start, end = date.fromisoformat(first), date.fromisoformat(last or first)
@@ -147,12 +128,3 @@ def _start(value: Any) -> time:
     if start is None or start.tzinfo is not None or not text:
         raise InputError(f"--start must be a local time of day such as 08:00, not {text!r}.")
     return start
-
-
-_PARSERS: dict[str, Callable[[Any], Any]] = {
-    "box": _box,
-    "grid": _grid,
-    "days": _days,
-    "start": _start,
-    "policies": lambda value: tuple(_items(value)),
-}
