@@ -150,9 +150,9 @@ def test_austin_runs_with_no_other_flag(real_data):
 
 
 def test_predictors_are_scored_on_each_day_and_beat_a_uniform_guess(city):
-    losses = score_predictors(city, predictors="markov, heading", history=2)
+    losses = score_predictors(city, predictors="markov, heading", history=2, grid="4x6")
     assert losses["predictor"].to_list() == ["markov", "heading"] * 2
-    assert losses["log_loss"].is_between(0, math.log(601), closed="none").all()
+    assert losses["log_loss"].is_between(0, math.log(25), closed="none").all()
 
 
 @pytest.mark.parametrize(
