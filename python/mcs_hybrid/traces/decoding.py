@@ -60,10 +60,12 @@ class Text:
         """The number of its first line, its count of lines, and each block."""
         line, rest = 1, b""
         for chunk, last in self._chunks():
-            data = rest + chunk
             # A final carriage return may be the first half of a line ending.
-            cut = len(data) if last else data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
-            block, rest = data[:cut], data[cut:]
+            cut = len(chunk) if last else chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
+            if cut or last:
+                block, rest = b"".join([rest, memoryview(chunk)[:cut]]), chunk[cut:]
+            else:
+                block, rest = b"", rest + chunk
             if b"\r" in block:
                 block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             if b"\0" in block:  # Padding, from fixed-width exports and loggers that lost power.

@@ -9,6 +9,7 @@ _POINT = (
     rf"(?i)^\s*(?:(?:SRID=4326;)?POINT\s*Z?M?\s*\(|\[)\s*({_NUMBER})[\s,]+({_NUMBER})"
     rf"(?:[\s,]+{_NUMBER}){{0,2}}\s*[)\]]\s*$"
 )
+_BARE = rf"^\s*\(?\s*({_NUMBER}[\s,]+{_NUMBER})\s*\)?\s*$"
 _WKB_POINT = b"\x01\x01\0\0\0"
 
 
@@ -34,15 +35,8 @@ def parse_degrees(values: pl.Series, compass: str) -> pl.Series:
     return degrees.fill_nan(None)
 
 
-def bracketed(values: pl.Series) -> pl.Series:
-    """Bare pairs, `41.9, 12.5` or `(41.9, 12.5)`, spelled so that `parse_points` takes them."""
-    if values.dtype != pl.String:
-        return values
-    return values.str.replace(rf"^\s*\(?\s*({_NUMBER}[\s,]+{_NUMBER})\s*\)?\s*$", "[${1}]")
-
-
-def parse_points(values: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The first and second coordinates of WKT or WKB points, or of GeoJSON's pairs."""
+def parse_points(values: pl.Series, *, bare: bool = False) -> tuple[pl.Series, pl.Series]:
+    """The first and second coordinates of WKT or WKB points, GeoJSON's pairs, or `bare` pairs."""
     if values.dtype == pl.Binary:
         points = values.set(~values.bin.starts_with(_WKB_POINT).fill_null(False), None)
         first, second = (
@@ -62,7 +56,8 @@ def parse_points(values: pl.Series) -> tuple[pl.Series, pl.Series]:
     first, second = _pair(text, plain.str.splitn(" ", 2))
     odd = ((first.is_null() | second.is_null()) & text.is_not_null()).arg_true()
     if len(odd):
-        mended = _pair(text.gather(odd), point.str.extract_groups(_POINT))
+        spelled = point.str.replace(_BARE, "[${1}]") if bare else point
+        mended = _pair(text.gather(odd), spelled.str.extract_groups(_POINT))
         first, second = first.scatter(odd, mended[0]), second.scatter(odd, mended[1])
     return first, second
 

@@ -9,7 +9,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import dropped, qualifiers, stamps
 from mcs_hybrid.traces.fields import LAT, LON, Columns, Field, Wanted, says_utc
 from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
-from mcs_hybrid.traces.numbers import bracketed, parse_degrees, parse_points
+from mcs_hybrid.traces.numbers import parse_degrees, parse_points
 from mcs_hybrid.traces.times import Clock
 from mcs_hybrid.wording import excerpt
 
@@ -171,7 +171,7 @@ def _positions(rows: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
         lat = qualifiers.with_hemisphere(parse_degrees(rows["lat"], "NS"), rows, "ns")
         return lat, qualifiers.with_hemisphere(parse_degrees(rows["lon"], "EW"), rows, "ew")
     if "latlon" in rows.columns:
-        return parse_points(bracketed(rows["latlon"]))
+        return parse_points(rows["latlon"], bare=True)
     return parse_points(rows["point"])[::-1]
 
 

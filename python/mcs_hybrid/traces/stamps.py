@@ -147,9 +147,12 @@ def _has_floats(text: pl.Series, integers: pl.Series) -> bool:
 
 def _fraction(text: pl.Expr) -> pl.Expr:
     """Microseconds of ".5" or of nothing; null for anything else."""
-    digits = pl.when(text.str.contains(r"^(?:\.[0-9]+)?$")).then(text.str.head(7))
-    seconds = pl.when(digits == "").then(0.0).otherwise(digits.cast(pl.Float64, strict=False))
-    return (seconds * SECOND).round().cast(pl.Int64)
+    seconds = text.cast(pl.Float64, strict=False)
+    # Cut, not rounded; the nudge makes up for a binary fraction that falls a hair short.
+    micros = (seconds * SECOND + 1e-6).cast(pl.Int64, strict=False)
+    return (
+        pl.when(text == "").then(0).when(text.str.starts_with(".") & (micros < SECOND)).then(micros)
+    )
 
 
 def offsets(zones: pl.Series) -> pl.Series:
