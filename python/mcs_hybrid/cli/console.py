@@ -23,12 +23,13 @@ def show_notices() -> None:
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """A bar with the time remaining, driven by calling what this yields with (done, total)."""
     from rich.console import Console
-    from rich.progress import Progress
 
     console = Console(stderr=True)
     if not console.is_terminal:
         yield lambda done, total: None
         return
+    from rich.progress import Progress
+
     with Progress(console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,5 +1,6 @@
 """Which well-formed fixes can't be believed. Each rule returns rows, whatever the files' order."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -57,26 +58,31 @@ def stray_times(tracks: Tracks) -> Ints:
 
 def jumbled_user(tracks: Tracks) -> str | None:
     """A user whose fixes hop about so that they must be those of several vehicles."""
-    starts = np.append(tracks.starts(), len(tracks))
-    for start, end in pairwise(starts[:100]):
-        rows = np.arange(start + 1, min(end, start + 1000))
+    for user, rows in _openings(tracks, 1):
         hops = _too_fast(tracks, rows) & (_metres(tracks, rows) > MAX_SPEED)
         if hops.sum() > max(SHORT_RUN, len(rows) / 3):
-            return tracks.name(start)
+            return user
     return None
 
 
 def shared_users(tracks: Tracks) -> list[str]:
     """Users whose fixes keep darting away and back, as if several vehicles took turns."""
     found = []
-    for start, end in pairwise(np.append(tracks.starts(), len(tracks))[:100]):
-        rows = np.arange(start + _TURNS, min(end, start + 1000))
-        hop, seconds = _metres(tracks, rows), np.diff(tracks.micros[start:end][:1000]) / SECOND
+    for user, rows in _openings(tracks, _TURNS):
         back = np.min([_metres(tracks, rows, steps) for steps in range(2, _TURNS + 1)], axis=0)
-        darts = (hop > _ROAD_SPEED * seconds[_TURNS - 1 :]) & (hop > 2 * back + MAX_SPEED)
+        returns = _metres(tracks, rows) > 2 * back + MAX_SPEED
+        darts = _too_fast(tracks, rows, _ROAD_SPEED) & returns
         if darts.sum() > max(SHORT_RUN, len(rows) / 4):
-            found.append(tracks.name(start))
+            found.append(user)
     return found
+
+
+def _openings(tracks: Tracks, skip: int) -> Iterator[tuple[str, Ints]]:
+    """The first users and their first rows after `skip`, where there are enough to judge by."""
+    for start, end in pairwise(np.append(tracks.starts(), len(tracks))[:100]):
+        rows = np.arange(start + skip, min(end, start + 1000))
+        if len(rows) > SHORT_RUN:
+            yield tracks.name(start), rows
 
 
 def _unreachable(tracks: Tracks, leaps: Ints, centre: tuple[float, float]) -> Ints:
@@ -115,9 +121,9 @@ def _metres(tracks: Tracks, rows: Ints, steps: int = 1) -> Floats:
     return distance_m(lat[rows - steps], lon[rows - steps], lat[rows], lon[rows])
 
 
-def _too_fast(tracks: Tracks, rows: Ints) -> Bools:
+def _too_fast(tracks: Tracks, rows: Ints, speed: float = MAX_SPEED) -> Bools:
     seconds = (tracks.micros[rows] - tracks.micros[rows - 1]) / SECOND
-    return _metres(tracks, rows) > MAX_SPEED * seconds
+    return _metres(tracks, rows) > speed * seconds
 
 
 def _from(centre: tuple[float, float], tracks: Tracks, rows: Ints) -> Floats:

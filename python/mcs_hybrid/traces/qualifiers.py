@@ -2,17 +2,8 @@
 
 import polars as pl
 
-from mcs_hybrid.traces.fields import Field
 from mcs_hybrid.traces.layout import as_text
 from mcs_hybrid.traces.stamps import offsets
-
-_NAMES = {
-    "ampm": "meridiem",
-    "offset": "utc_offset gmt_offset tz_offset timezone_offset timezone tz",
-    "ns": "ns_indicator lat_dir lat_direction lat_hemisphere latitude_hemisphere latitude_ref",
-    "ew": "ew_indicator lon_dir lon_direction lon_hemisphere longitude_hemisphere longitude_ref",
-}
-FIELDS = tuple(Field(name, tuple(names.split()), required=False) for name, names in _NAMES.items())
 
 
 def with_half_of_day(times: pl.Series, rows: pl.DataFrame) -> pl.Series:

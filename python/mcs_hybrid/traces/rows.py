@@ -52,7 +52,14 @@ FIELDS = (
         unless="lat lon",
     ),
     _field("latlon", "latlng latlong", unless="lat lon"),
-    *qualifiers.FIELDS,
+    _field("ampm", "meridiem"),
+    _field("offset", "utc_offset gmt_offset tz_offset timezone_offset timezone tz"),
+    _field(
+        "ns", "ns_indicator lat_dir lat_direction lat_hemisphere latitude_hemisphere latitude_ref"
+    ),
+    _field(
+        "ew", "ew_indicator lon_dir lon_direction lon_hemisphere longitude_hemisphere longitude_ref"
+    ),
 )
 _ROW_NUMBERS = 10
 
