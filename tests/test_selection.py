@@ -117,6 +117,11 @@ def test_a_sparse_matrix_is_taken():
     assert select(sparse.csr_array([[0.5, 0], [0, 1]]), 1).chosen == [1]
 
 
+def test_a_sparse_matrix_past_the_limit_is_refused_before_it_is_made_dense():
+    with pytest.raises(ValueError, match="the limit is"):
+        select(sparse.csr_array((1000, 2**30)), 1)
+
+
 def test_layout_and_type_do_not_matter():
     base = np.random.default_rng(0).integers(0, 5, (40, 14)) / 4
     unaligned = np.frombuffer(b"\0" + base.tobytes(), offset=1).reshape(base.shape)

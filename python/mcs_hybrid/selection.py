@@ -1,7 +1,9 @@
 """GAS on any array of probabilities."""
 
+import math
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,17 +58,20 @@ def select(
 
 
 def _numbers(name: str, given: ArrayLike, dimensions: int) -> Floats:
-    array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
+    is_sparse = hasattr(given, "toarray")
+    array: Any = given if is_sparse else np.asarray(given)
     if array.dtype.kind not in "biuf" or array.ndim != dimensions:
         raise InputError(
             f"{name} must be a {dimensions}-dimensional array of real numbers, "
             f"not {array.ndim}-dimensional of {array.dtype}."
         )
-    if max(array.shape) >= 2**31 or array.size >= 2**32:
+    if max(array.shape) >= 2**31 or math.prod(array.shape) >= 2**32:
         raise InputError(
             f"{name} has shape {array.shape}; the limit is 2**32 entries, 2**31 a side."
         )
-    return np.require(array, np.float64, ["C_CONTIGUOUS", "ALIGNED"])
+    return np.require(
+        array.toarray() if is_sparse else array, np.float64, ["C_CONTIGUOUS", "ALIGNED"]
+    )
 
 
 def _whole(costs: Floats) -> Ints:

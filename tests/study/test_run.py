@@ -160,3 +160,9 @@ def test_bad_requests_are_refused_before_a_folder_is_made(here):
     with pytest.raises(InputError, match="isn't a study's folder"):
         Study(here)
     assert not (here / "out").exists()
+
+
+def test_opening_a_damaged_study_says_so(tmp_path):
+    (tmp_path / "study.json").write_text("{")
+    with pytest.raises(InputError, match="is damaged"):
+        Study(tmp_path)

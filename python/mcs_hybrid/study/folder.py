@@ -11,7 +11,7 @@ from mcs_hybrid.outputs import replacing
 from mcs_hybrid.sheets import as_text, write_csv
 from mcs_hybrid.study.design import BASE
 from mcs_hybrid.study.ledger import open_ledger
-from mcs_hybrid.study.manifest import FORMAT
+from mcs_hybrid.study.manifest import FORMAT, read_manifest
 
 _ALWAYS_LISTED = ("users", "tasks", "budget", "radius", "duration", "period")
 
@@ -25,7 +25,7 @@ class Study:
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
-        about = FORMAT.read(self.folder)
+        about = read_manifest(self.folder)
         if about is None:
             raise InputError(f"{self.folder} isn't a study's folder: it has no {FORMAT.marker}.")
         self._about = about

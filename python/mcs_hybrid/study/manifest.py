@@ -11,19 +11,24 @@ FORMAT = FolderFormat("study", 1, "study.json")
 _OUTPUTS = ("runs.sqlite", "results.csv", "failures.csv", "report.html", "figure-*", "base-*")
 
 
+def read_manifest(folder: Path) -> dict[str, Any] | None:
+    """The folder's manifest; None if it has none."""
+    about = FORMAT.read(folder)
+    if about is None and (marker := folder / FORMAT.marker).exists():
+        raise InputError(f"{marker} is damaged or isn't from a study. Give --out another folder.")
+    return about
+
+
 def check_folder(folder: Path) -> None:
     """Refuse a folder where a study would overwrite files that aren't a study's."""
-    if FORMAT.read(folder) is not None:
-        return
-    if (marker := folder / FORMAT.marker).exists():
-        raise InputError(f"{marker} is damaged or isn't from a study. Give --out another folder.")
-    for path in (path for pattern in _OUTPUTS for path in folder.glob(pattern)):
-        raise FORMAT.refusal(path)
+    if read_manifest(folder) is None:
+        for path in (path for pattern in _OUTPUTS for path in folder.glob(pattern)):
+            raise FORMAT.refusal(path)
 
 
 def write_manifest(folder: Path, about: dict[str, Any]) -> None:
     """Claim the folder for this study, unless it holds a different one."""
-    stored = FORMAT.read(folder)
+    stored = read_manifest(folder)
     if stored and (difference := _difference(stored, about)):
         raise InputError(
             f"{folder} holds a study {difference}. Nothing was changed. Repeat its command to "
