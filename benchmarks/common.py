@@ -9,10 +9,10 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import TypeVar
 
-from mcs_hybrid.study.fleet import Fleet
-from mcs_hybrid.study.protocol import stage_day
-from mcs_hybrid.study.scenario import Scenario, draw_scenario
-from mcs_hybrid.study.settings import Settings
+from mcs_hybrid.experiment.days import stage_day
+from mcs_hybrid.experiment.gridding import Fleet
+from mcs_hybrid.experiment.scenario import Scenario, draw_scenario
+from mcs_hybrid.experiment.settings import Settings
 
 T = TypeVar("T")
 

@@ -11,15 +11,15 @@ import numpy as np
 
 from benchmarks import common
 from mcs_hybrid.campaign.loop import Outcome
-from mcs_hybrid.campaign.money import ONE
 from mcs_hybrid.campaign.optimum import optimum
 from mcs_hybrid.campaign.options import Options
 from mcs_hybrid.campaign.plan import make_plan
-from mcs_hybrid.campaign.recording import Recording
-from mcs_hybrid.campaign.task_list import Task, TaskList
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.policies import OPTIMUM, POLICIES
+from mcs_hybrid.replaying.recording import Recording
+from mcs_hybrid.tasks.money import ONE
+from mcs_hybrid.tasks.task_list import Task, TaskList
 from mcs_hybrid.traces import Traces, read_traces
 
 BOX = Box.parse(common.SAN_FRANCISCO["box"])

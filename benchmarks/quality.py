@@ -7,13 +7,13 @@ import polars as pl
 
 from benchmarks.common import AUSTIN, SAN_FRANCISCO, flags, header, row, scenarios
 from mcs_hybrid import Traces, read_traces, score_predictors
+from mcs_hybrid.experiment import result_rows
+from mcs_hybrid.experiment.days import prepare
+from mcs_hybrid.experiment.gridding import Fleet
+from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.experiment.stats import mean_interval
 from mcs_hybrid.model.prediction import PREDICTORS
 from mcs_hybrid.policies import OPTIMUM, POLICIES
-from mcs_hybrid.study import records
-from mcs_hybrid.study.fleet import Fleet
-from mcs_hybrid.study.protocol import prepare
-from mcs_hybrid.study.settings import Settings
-from mcs_hybrid.study.stats import mean_interval
 
 SWEEPS = {
     "budget": (10, 20, 100, 150),
@@ -27,7 +27,7 @@ SWEEPS = {
 def scores(fleet: Fleet, settings: Settings) -> pl.DataFrame:
     """One row a campaign, and one column of fulfilled tasks a policy."""
     results = pl.concat(
-        records.result(scenario, policy, scenario.run(policy))
+        result_rows.result(scenario, policy, scenario.run(policy))
         for scenario in scenarios(fleet, settings)
         for policy in settings.policies
     ).with_columns(fulfilled=pl.coalesce("bound", "fulfilled"))

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from benchmarks.common import apart, header, peak_megabytes, row, scenarios
 from mcs_hybrid import Situation, Traces, synthetic_city
 from mcs_hybrid.campaign.loop import simulate
+from mcs_hybrid.experiment.days import prepare
+from mcs_hybrid.experiment.gridding import Fleet
+from mcs_hybrid.experiment.settings import Settings
 from mcs_hybrid.policies import make_policy
-from mcs_hybrid.study.fleet import Fleet
-from mcs_hybrid.study.protocol import prepare
-from mcs_hybrid.study.settings import Settings
 
 DAY = {"days": "2024-01-08", "repeats": 1, "start": "07:00"}
 TENFOLD = {

@@ -11,9 +11,9 @@ from benchmarks.common import SAN_FRANCISCO, apart, flags, header, peak_megabyte
 from benchmarks.numpy_gas import NumpyGas
 from mcs_hybrid import Situation, _core, read_traces, run_experiment, select
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.study.fleet import Fleet
-from mcs_hybrid.study.protocol import prepare
-from mcs_hybrid.study.settings import Settings
+from mcs_hybrid.experiment.days import prepare
+from mcs_hybrid.experiment.gridding import Fleet
+from mcs_hybrid.experiment.settings import Settings
 
 
 def first_plan(fleet: Fleet, settings: Settings) -> Floats:

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from mcs_hybrid import run_study, synthetic_city
-from mcs_hybrid.study.work import source_digest
+from mcs_hybrid.study.runners.work import source_digest
 
 SMALL = """
 [settings]

@@ -6,13 +6,13 @@ import numpy as np
 from hypothesis import strategies as st
 
 from mcs_hybrid.campaign.loop import Terms, simulate
+from mcs_hybrid.experiment.scenario import sight_cells
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.ranges import cell_ranges
-from mcs_hybrid.model.tasks import Tasks
+from mcs_hybrid.model.slotted import Tasks
 from mcs_hybrid.policies import make_policy
-from mcs_hybrid.study.scenario import sight_cells
 from tests import reference
 
 CELLS = 5

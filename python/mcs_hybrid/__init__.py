@@ -8,50 +8,50 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mcs_hybrid._core import __version__
-    from mcs_hybrid.campaign.live import Campaign
-    from mcs_hybrid.campaign.records import Recruit, Status, Step
-    from mcs_hybrid.campaign.replay import Replay, replay
     from mcs_hybrid.errors import InputError
+    from mcs_hybrid.experiment.comparison import Experiment, run_experiment
+    from mcs_hybrid.experiment.predictor_scores import score_predictors
+    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live.statements import Recruit, Status, Step
     from mcs_hybrid.model.grid import Grid
     from mcs_hybrid.model.history import History
     from mcs_hybrid.model.markov import Markov
     from mcs_hybrid.model.prediction import Predictor
     from mcs_hybrid.policies.protocol import Policy, Situation
+    from mcs_hybrid.replaying.trial import Replay, replay
     from mcs_hybrid.report.write import write_report
     from mcs_hybrid.selection import Selection, select
-    from mcs_hybrid.study.experiment import Experiment, run_experiment
+    from mcs_hybrid.study.conducting import run_study
     from mcs_hybrid.study.folder import Study
-    from mcs_hybrid.study.predictors import score_predictors
-    from mcs_hybrid.study.run import run_study
-    from mcs_hybrid.study.synthetic import synthetic_city
     from mcs_hybrid.traces import Traces, read_traces
+    from mcs_hybrid.traces.synthetic import synthetic_city
 
 # Each name is imported on first use, so that the command's --help loads no heavy library.
 _HOMES = {
-    "Campaign": "campaign.live",
-    "Experiment": "study.experiment",
+    "Campaign": "live.operating",
+    "Experiment": "experiment.comparison",
     "Grid": "model.grid",
     "History": "model.history",
     "InputError": "errors",
     "Markov": "model.markov",
     "Policy": "policies.protocol",
     "Predictor": "model.prediction",
-    "Recruit": "campaign.records",
-    "Replay": "campaign.replay",
+    "Recruit": "live.statements",
+    "Replay": "replaying.trial",
     "Selection": "selection",
     "Situation": "policies.protocol",
-    "Status": "campaign.records",
-    "Step": "campaign.records",
+    "Status": "live.statements",
+    "Step": "live.statements",
     "Study": "study.folder",
     "Traces": "traces",
     "__version__": "_core",
     "read_traces": "traces",
-    "replay": "campaign.replay",
-    "run_experiment": "study.experiment",
-    "run_study": "study.run",
-    "score_predictors": "study.predictors",
+    "replay": "replaying.trial",
+    "run_experiment": "experiment.comparison",
+    "run_study": "study.conducting",
+    "score_predictors": "experiment.predictor_scores",
     "select": "selection",
-    "synthetic_city": "study.synthetic",
+    "synthetic_city": "traces.synthetic",
     "write_report": "report.write",
 }
 

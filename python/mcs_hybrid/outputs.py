@@ -29,6 +29,12 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
+def check_place(out: Path, example: str, flag: str = "--out") -> None:
+    """Refuse a path where no file can be written."""
+    if not out.parent.is_dir() or (out.exists() and not out.is_file()):
+        raise InputError(f"{flag} {out} must be a file in an existing folder, such as {example}.")
+
+
 def check_suffix(out: Path, suffix: str) -> None:
     """Refuse a name that promises another kind of table than the `suffix` that will be written."""
     if out.suffix.lower() in {".csv", ".json", ".parquet", ".xls", ".xlsx"} - {suffix}:

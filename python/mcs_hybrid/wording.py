@@ -1,6 +1,7 @@
 """Puts counts, lists and users' text into messages."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 
 def printable(text: str) -> str:
@@ -20,6 +21,14 @@ def some(names: Sequence[str], most: int = 5) -> str:
     """The first few names, and how many more there are."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def listing(
+    noun: str, problem: str, names: Sequence[str], most: int = 5, notes: Sequence[str] = ()
+) -> str:
+    """'7 tasks far from the fleet: a, b, c, d, e and 2 more.' A name may be followed by a note."""
+    shown = [excerpt(name, 40) + note for name, note in zip_longest(names, notes, fillvalue="")]
+    return f"{count(len(names), noun)} {problem}: {some(shown, most)}."
 
 
 def count(number: int, noun: str) -> str:

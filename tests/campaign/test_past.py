@@ -7,8 +7,9 @@ import pytest
 from mcs_hybrid import Grid, read_traces
 from mcs_hybrid.campaign.past import learn
 from mcs_hybrid.geo import Box
-from mcs_hybrid.model.timeline import Timeline, microseconds, slot_length
-from tests.campaign.town import START, at, city, fixes, hamlet, north, paid, parked
+from mcs_hybrid.instants import microseconds
+from mcs_hybrid.model.timeline import Timeline, slot_length
+from tests.town import START, at, city, fixes, hamlet, north, paid, parked
 
 # Ten rows of a kilometre each, so a van that is parked at 3,500 m is in cell 3.
 STREET = Grid(Box(-40.01, north(0), -39.99, north(10_000)), 10, 1)

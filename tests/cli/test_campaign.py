@@ -11,7 +11,7 @@ import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from mcs_hybrid import read_traces
-from tests.campaign.town import at, fixes, hamlet, north, parked, tasks
+from tests.town import at, fixes, hamlet, north, parked, tasks
 
 WELL = ("well", 0, 50, 0, 30, 1)
 

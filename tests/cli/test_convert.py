@@ -9,7 +9,7 @@ import pytest
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_traces, write_traces
-from tests.traces.samples import CSV, FIXES, rows
+from tests.samples import CSV, FIXES, rows
 
 
 @pytest.fixture

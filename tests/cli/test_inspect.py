@@ -7,9 +7,9 @@ import pytest
 
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import Grid
-from mcs_hybrid.report.fleet import presence
+from mcs_hybrid.report.fleet_figure import presence
 from mcs_hybrid.traces import read_traces
-from tests.traces.samples import CSV, HEADER, drive
+from tests.samples import CSV, HEADER, drive
 
 DAY = "\n".join([*drive("0012", 180), *drive("12", 180), ""])
 TWO_DAYS = HEADER + DAY + DAY.replace("03-14", "03-15") + "\x1b[2J,soon,1,1\n"

@@ -11,7 +11,7 @@ import pytest
 
 from mcs_hybrid import InputError, read_traces, run_experiment, write_report
 from mcs_hybrid.policies import OPTIMUM, POLICIES
-from mcs_hybrid.report.style import looks
+from mcs_hybrid.report.parts.style import looks
 from tests.studies import SMALL, city, enter, small
 
 MARKUP = "</script><img src=x onerror=\"document.title='run'\">&amp;$\\x$"

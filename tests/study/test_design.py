@@ -1,8 +1,8 @@
 import pytest
 
 from mcs_hybrid import InputError
+from mcs_hybrid.experiment.settings import Settings
 from mcs_hybrid.study.design import read_design
-from mcs_hybrid.study.settings import Settings
 
 
 @pytest.fixture

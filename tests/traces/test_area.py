@@ -7,7 +7,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box, distance_m
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.traces import check_box, default_box
-from tests.traces.samples import drive
+from tests.samples import drive
 
 
 def test_rome_gets_the_papers_box(read):

@@ -6,7 +6,7 @@ import pytest
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_traces
-from tests.traces.samples import HEADER, drive, rows, spelled
+from tests.samples import HEADER, drive, rows, spelled
 
 
 def test_ids_stay_as_typed(read):

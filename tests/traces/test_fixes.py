@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_traces
-from tests.traces.samples import drive
+from tests.samples import drive
 
 START = 1_615_730_700_000_000
 

@@ -1,1 +1,1 @@
-"""The dynamic loop, the hindsight optimum, and real campaigns."""
+"""The one dynamic loop, delivery and the hindsight optimum. No files and no SQL."""

@@ -12,7 +12,7 @@ import numpy as np
 from mcs_hybrid.arrays import Bools, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.history import History
-from mcs_hybrid.model.tasks import Tasks
+from mcs_hybrid.model.slotted import Tasks
 from mcs_hybrid.policies.protocol import Policy, Situation
 
 MAX_MONEY = 10**15

@@ -1,11 +1,9 @@
 """What an operator chooses for a campaign, checked before any work is done."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from mcs_hybrid.campaign.money import Amount, millionths
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.keywords import parse_keywords
@@ -13,8 +11,8 @@ from mcs_hybrid.model.prediction import make_predictor
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
 from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
 from mcs_hybrid.policies.protocol import Policy
-from mcs_hybrid.traces import Source, Traces, read_traces
-from mcs_hybrid.traces.fields import Columns
+from mcs_hybrid.reading.fields import Columns
+from mcs_hybrid.tasks.money import Amount, millionths
 
 
 @dataclass(frozen=True)
@@ -70,16 +68,10 @@ class Options:
             make_predictor(self.predictor)
         self.recipe()
 
-    def read(self, source: Source, progress: Callable[[int, int], None] | None) -> Traces:
-        """Read traces with these options."""
-        return read_traces(
-            source,
-            tz=self.tz,
-            columns=self.columns,
-            date_order=self.date_order,
-            encoding=self.encoding,
-            progress=progress,
-        )
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The options that say how traces are read."""
+        return {name: getattr(self, name) for name in ("tz", "columns", "date_order", "encoding")}
 
     def recipe(self) -> Recipe:
         """The policy, with its predictor named: a later release's default mustn't change it."""

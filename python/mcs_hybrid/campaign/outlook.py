@@ -1,14 +1,9 @@
 """Which tasks the history gives little chance, said before any money is spent."""
 
-import logging
-
 import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.wording import count, excerpt, some
-
-log = logging.getLogger(__name__)
 
 LITTLE_CHANCE = 0.25
 _LATE = 10_000_000  # Microseconds after its slot's start that a step run by cron may well come.
@@ -40,9 +35,7 @@ def warn_of_weak_tasks(plan: Plan, first_task: int = 0, next_slot: int = 0) -> N
     def warn(which: Bools, problem: str, *, odds: bool = False) -> None:
         chosen = first_task + np.flatnonzero(which[first_task:])
         chosen = chosen[np.argsort(chance[chosen], kind="stable")]
-        names = [excerpt(tasks.ids[task], 40) + _odds(chance[task]) * odds for task in chosen]
-        if names:
-            log.warning("%s %s: %s.", count(len(names), "task"), problem, some(names, 10))
+        tasks.warn(chosen, problem, 10, [_odds(chance[task]) for task in chosen if odds])
 
     warn(untimely, "outside the campaign's remaining hours, which no step can serve")
     warn(between, "with no slot's start in the window (lengthen it, or shorten --slot)")

@@ -9,11 +9,11 @@ from itertools import islice
 import numpy as np
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.clock import local
+from mcs_hybrid.instants import local, microseconds
 from mcs_hybrid.model.circles import Whereabouts
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
-from mcs_hybrid.model.timeline import Timeline, microseconds
+from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.wording import count
 

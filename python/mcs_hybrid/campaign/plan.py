@@ -2,52 +2,35 @@
 
 import dataclasses
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.clock import instant, local, shown
 from mcs_hybrid.campaign.loop import Sighting, Terms
-from mcs_hybrid.campaign.money import millionths
 from mcs_hybrid.campaign.options import Options, Recipe
 from mcs_hybrid.campaign.past import Past, learn
-from mcs_hybrid.campaign.task_list import Task, TaskList
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
+from mcs_hybrid.instants import local, shown
 from mcs_hybrid.model.circles import circle_ranges
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.ranges import Ranges
-from mcs_hybrid.model.tasks import MAX_TASKS, Tasks
+from mcs_hybrid.model.slotted import Tasks
 from mcs_hybrid.model.timeline import MAX_SLOTS, Timeline, slot_length
-from mcs_hybrid.traces import Traces, check_zone, default_box
-from mcs_hybrid.wording import count, excerpt, some
+from mcs_hybrid.reading.values.times import instant
+from mcs_hybrid.reading.values.zones import check_zone
+from mcs_hybrid.tasks.money import millionths
+from mcs_hybrid.tasks.prices import Prices
+from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
+from mcs_hybrid.traces import Traces, default_box
+from mcs_hybrid.wording import listing
 
 log = logging.getLogger(__name__)
 
 _REACH_M = 50_000
-
-
-@dataclass(frozen=True)
-class Prices:
-    """What a reading costs, in millionths: from each listed user, and from any other."""
-
-    listed: dict[str, int]
-    default: int
-
-    @cached_property
-    def unit(self) -> int:
-        """The amount that policies count in. It divides every price."""
-        return math.gcd(self.default, *self.listed.values())
-
-    def units(self, users: Sequence[str]) -> Ints:
-        """Each user's price, in `unit`s."""
-        prices = [self.listed.get(user, self.default) for user in users]
-        return np.array(prices, np.int64) // self.unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,8 +110,7 @@ def make_plan(history: Traces, tasks: TaskList, costs: dict[str, int], options: 
     grid = Grid(options.box or _within_reach(tasks, history).box(), *options.grid)
     _check_place(history, grid.box)
     if strangers := sorted(costs.keys() - set(history.users)):
-        names = some([excerpt(user, 40) for user in strangers])
-        log.warning("%s with a cost but no history: %s.", count(len(strangers), "user"), names)
+        log.warning(listing("user", "with a cost but no history", strangers))
     prices = Prices(costs, millionths(options.default_cost, "--default-cost"))
     past = learn(history, grid, timeline, zone)
     cap, seed = options.cap and int(options.cap), int(options.seed)
@@ -176,8 +158,7 @@ def _within_reach(tasks: TaskList, history: Traces) -> TaskList:
         is_near |= (metres < tasks.radius_m + _REACH_M).any(axis=0)
     if is_near.all() or not is_near.any():
         return tasks
-    far = [excerpt(tasks.ids[task], 40) for task in np.flatnonzero(~is_near)]
-    log.warning("%s far from the fleet (check lat, lon): %s.", count(len(far), "task"), some(far))
+    tasks.warn(np.flatnonzero(~is_near), "far from the fleet (check lat, lon)")
     return TaskList([tasks.rows[task] for task in np.flatnonzero(is_near)])
 
 

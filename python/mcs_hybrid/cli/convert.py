@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mcs_hybrid.cli.groups import with_groups
-from mcs_hybrid.cli.reading import ReadingFlags
+from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags.trace_flags import ReadingFlags
 from mcs_hybrid.errors import InputError
 
 
@@ -38,13 +38,10 @@ def convert(
 
 def _check_out(out: Path, traces: list[str], *, force: bool) -> None:
     """A bad --out is refused before a long read, not after it."""
-    from mcs_hybrid.outputs import check_suffix
-    from mcs_hybrid.traces.paths import list_files
+    from mcs_hybrid.outputs import check_place, check_suffix
+    from mcs_hybrid.reading.listing import list_files
 
-    if not out.parent.is_dir() or (out.exists() and not out.is_file()):
-        raise InputError(
-            f"--out {out} must be a file in an existing folder, such as fixes.parquet."
-        )
+    check_place(out, "fixes.parquet")
     inputs = list_files(traces) if out.exists() else []
     if any(entry.path != "-" and out.samefile(entry.path) for entry in inputs):
         raise InputError(f"--out {out} is one of the inputs. Write somewhere else.")

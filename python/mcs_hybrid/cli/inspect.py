@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from mcs_hybrid.cli.groups import with_groups
-from mcs_hybrid.cli.reading import GridFlags, ReadingFlags
+from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags.trace_flags import GridFlags, ReadingFlags
 from mcs_hybrid.errors import InputError
 
 if TYPE_CHECKING:
-    from mcs_hybrid.study.settings import Settings
+    from mcs_hybrid.experiment.settings import Settings
     from mcs_hybrid.traces import Traces
 
 log = logging.getLogger(__name__)
@@ -43,8 +43,8 @@ def inspect(
     Example:
       mcs-hybrid inspect cabs.tar.gz --plot fleet.png
     """
+    from mcs_hybrid.experiment.settings import Settings
     from mcs_hybrid.model.grid import Grid
-    from mcs_hybrid.study.settings import Settings
     from mcs_hybrid.traces import check_box, default_box
 
     settings = Settings.parse(box=grid.box, grid=grid.grid, slot=grid.slot)
@@ -56,14 +56,14 @@ def inspect(
     facts = _facts(fleet, replace(settings, box=box))
     print(json.dumps(facts, indent=2) if as_json else _text(facts, suggested=grid.box is None))
     if plot:
-        from mcs_hybrid.report.fleet import fleet_figure
+        from mcs_hybrid.report.fleet_figure import fleet_figure
 
         fleet_figure(fleet, Grid(box, *settings.grid), settings.slot).savefig(plot)
         log.info("Wrote %s.", plot)
 
 
 def _facts(traces: "Traces", settings: "Settings") -> dict[str, Any]:
-    from mcs_hybrid.study.protocol import usable_days
+    from mcs_hybrid.experiment.days import usable_days
 
     assert settings.box is not None
     reading = traces.reading
@@ -144,7 +144,7 @@ def _shortened(lines: list[str]) -> list[str]:
 
 
 def _days(days: list[str]) -> str:
-    from mcs_hybrid.study.protocol import describe_days
+    from mcs_hybrid.experiment.days import describe_days
 
     if not days:
         return "none: a day needs vehicles in the box from 08:00, and an earlier day like it"

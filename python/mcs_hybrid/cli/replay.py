@@ -7,11 +7,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mcs_hybrid.cli.campaign.flags import AreaFlags, CampaignFlags
 from mcs_hybrid.cli.console import progress_bar
-from mcs_hybrid.cli.groups import with_groups
-from mcs_hybrid.cli.reading import ReadingFlags
-from mcs_hybrid.cli.settings import PolicyFlags, given
+from mcs_hybrid.cli.flags.campaign_flags import AreaFlags, CampaignFlags
+from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags.policy_flags import PolicyFlags, given
+from mcs_hybrid.cli.flags.trace_flags import ReadingFlags
 from mcs_hybrid.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -47,9 +47,9 @@ def replay(
     Example:
       mcs-hybrid replay traces/ --tasks tasks.csv --budget 20,50,100 --out trial
     """
-    from mcs_hybrid.campaign.replay import replay as run
-    from mcs_hybrid.report.replay import replay_text
-    from mcs_hybrid.report.replay_files import check_folder, save_replay
+    from mcs_hybrid.replaying.trial import replay as run
+    from mcs_hybrid.report.replays.replay_files import check_folder, save_replay
+    from mcs_hybrid.report.replays.replay_page import replay_text
 
     budgets, settings = _amounts(",".join(budget)), given(terms, policy, area, reading)
     if out:

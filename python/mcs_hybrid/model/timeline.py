@@ -1,7 +1,7 @@
 """The slots of one campaign on the clock."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, time
 from numbers import Real
 from zoneinfo import ZoneInfo
 
@@ -9,14 +9,9 @@ import numpy as np
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError, check_whole
+from mcs_hybrid.instants import microseconds
 
 MAX_SLOTS = 10_000
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-
-def microseconds(moment: datetime) -> int:
-    """An aware time as microseconds since 1970."""
-    return (moment - _EPOCH) // timedelta(microseconds=1)
 
 
 def slot_length(minutes: float) -> int:

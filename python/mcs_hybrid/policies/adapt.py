@@ -5,7 +5,7 @@ from scipy import sparse
 
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.model.history import History
-from mcs_hybrid.model.tasks import Tasks
+from mcs_hybrid.model.slotted import Tasks
 from mcs_hybrid.policies.protocol import Situation
 
 # Sums of the same fractions in another order must count as equal.

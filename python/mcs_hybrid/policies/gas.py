@@ -2,8 +2,8 @@
 
 from mcs_hybrid import _core
 from mcs_hybrid.model.prediction import Mobility, PredictorSpec
-from mcs_hybrid.model.tasks import Tasks
-from mcs_hybrid.policies.plan import follow
+from mcs_hybrid.model.slotted import Tasks
+from mcs_hybrid.policies.following import follow
 from mcs_hybrid.policies.present import compile_present
 from mcs_hybrid.policies.protocol import Situation
 

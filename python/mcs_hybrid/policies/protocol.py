@@ -9,7 +9,7 @@ import numpy as np
 
 from mcs_hybrid.arrays import Bools, Ints
 from mcs_hybrid.model.history import History
-from mcs_hybrid.model.tasks import Tasks
+from mcs_hybrid.model.slotted import Tasks
 
 
 @dataclass(frozen=True, eq=False)

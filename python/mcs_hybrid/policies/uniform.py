@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from mcs_hybrid.policies.plan import follow
+from mcs_hybrid.policies.following import follow
 from mcs_hybrid.policies.protocol import Situation
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from mcs_hybrid.experiment.comparison import Experiment
 from mcs_hybrid.policies import OPTIMUM
-from mcs_hybrid.study.experiment import Experiment
 from mcs_hybrid.wording import count
 
 

@@ -8,20 +8,20 @@ from typing import Any
 import polars as pl
 
 from mcs_hybrid.campaign.loop import Pick
-from mcs_hybrid.campaign.replay import Replay
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.report import claims
-from mcs_hybrid.report.map import map_fragment
-from mcs_hybrid.report.page import write_page
-from mcs_hybrid.report.replay_files import save_replay
-from mcs_hybrid.report.sample import sample_map
-from mcs_hybrid.report.setting import SettingSection
-from mcs_hybrid.report.style import data_note
-from mcs_hybrid.report.sweep import sweep_section
-from mcs_hybrid.study.experiment import Experiment
+from mcs_hybrid.experiment.comparison import Experiment
+from mcs_hybrid.experiment.days import describe_days
+from mcs_hybrid.replaying.trial import Replay
+from mcs_hybrid.report.comparisons import claims
+from mcs_hybrid.report.comparisons.close_up import SettingSection
+from mcs_hybrid.report.comparisons.sample import sample_map
+from mcs_hybrid.report.comparisons.sweep import sweep_section
+from mcs_hybrid.report.parts.page import write_page
+from mcs_hybrid.report.parts.slot_map import map_fragment
+from mcs_hybrid.report.parts.style import data_note
+from mcs_hybrid.report.replays.replay_files import save_replay
 from mcs_hybrid.study.folder import Study, write_tables
-from mcs_hybrid.study.ledger import lock, open_ledger
-from mcs_hybrid.study.protocol import describe_days
+from mcs_hybrid.study.run_log import lock, open_ledger
 
 
 def write_report(

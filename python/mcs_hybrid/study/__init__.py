@@ -1,1 +1,1 @@
-"""The paper's experiment, and sweeps of it."""
+"""Sweeps of the experiment, and the folder that keeps them."""

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from mcs_hybrid.errors import InputError, unknown
+from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.experiment.stats import MEASURES
 from mcs_hybrid.plugins import name_of
 from mcs_hybrid.policies import OPTIMUM, POLICIES
-from mcs_hybrid.study.settings import Settings
-from mcs_hybrid.study.stats import MEASURES
 from mcs_hybrid.study.studyfile import StudyFile
 
 PAPER = Path(__file__).with_name("paper.toml")

@@ -1,17 +1,16 @@
 """The clean table of fixes that the rest of the package works from."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.instants import local
 
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MAX_POSITIONS = 200_000_000
 
 
@@ -45,12 +44,12 @@ class Traces:
     @cached_property
     def first(self) -> datetime:
         """The time of the earliest fix, in `zone`."""
-        return self._local(self._micros.min())
+        return local(int(self._micros.min()), self.zone)
 
     @cached_property
     def last(self) -> datetime:
         """The time of the latest fix, in `zone`."""
-        return self._local(self._micros.max())
+        return local(int(self._micros.max()), self.zone)
 
     @property
     def ping_seconds(self) -> float | None:
@@ -93,9 +92,6 @@ class Traces:
         codes = self.fixes["user"].to_physical().to_numpy()
         firsts = codes.searchsorted(np.arange(len(self.users), dtype=codes.dtype))
         return np.append(firsts, len(codes))
-
-    def _local(self, micros: np.int64) -> datetime:
-        return (EPOCH + timedelta(microseconds=int(micros))).astimezone(ZoneInfo(self.zone))
 
     def __repr__(self) -> str:
         return f"<Traces {self.label!r}: {len(self.users):,} vehicles, {len(self.fixes):,} fixes>"

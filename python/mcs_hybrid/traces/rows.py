@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.traces import dropped, qualifiers, stamps
-from mcs_hybrid.traces.fields import LAT, LON, Columns, Field, Wanted, says_utc
-from mcs_hybrid.traces.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
-from mcs_hybrid.traces.numbers import parse_degrees, parse_points
-from mcs_hybrid.traces.times import Clock
+from mcs_hybrid.reading.fields import LAT, LON, Columns, Field, Wanted, says_utc
+from mcs_hybrid.reading.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
+from mcs_hybrid.reading.values import qualifiers, stamps
+from mcs_hybrid.reading.values.numbers import parse_degrees, parse_points
+from mcs_hybrid.reading.values.times import Clock
+from mcs_hybrid.traces import dropped
 from mcs_hybrid.wording import excerpt
 
 

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mcs_hybrid.cli.campaign.flags import File, TasksFile, TimeFlags
 from mcs_hybrid.cli.campaign.printing import status_text
-from mcs_hybrid.cli.groups import with_groups
-from mcs_hybrid.cli.settings import given
+from mcs_hybrid.cli.flags.campaign_flags import File, TasksFile, TimeFlags
+from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags.policy_flags import given
 
 
 @with_groups
@@ -18,7 +18,7 @@ def add(file: File, *, tasks: TasksFile, times: TimeFlags) -> None:
     Example:
       mcs-hybrid campaign add city.db --tasks more.csv
     """
-    from mcs_hybrid.campaign.live import Campaign
+    from mcs_hybrid.live.operating import Campaign
 
     campaign = Campaign(file)
     campaign.add_tasks(tasks, **given(times))
@@ -32,7 +32,7 @@ def cancel(file: File, ids: Annotated[list[str], Argument(metavar="ID...", help=
     Example:
       mcs-hybrid campaign cancel city.db harbour school
     """
-    from mcs_hybrid.campaign.live import Campaign
+    from mcs_hybrid.live.operating import Campaign
 
     campaign = Campaign(file)
     campaign.cancel_tasks(*ids)
@@ -53,7 +53,7 @@ def no_show(
     Example:
       mcs-hybrid campaign no-show city.db 12 --refund
     """
-    from mcs_hybrid.campaign.live import Campaign
+    from mcs_hybrid.live.operating import Campaign
 
     campaign = Campaign(file)
     campaign.no_show(recruit, refund=refund)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from mcs_hybrid.cli.campaign.flags import File
+from mcs_hybrid.cli.flags.campaign_flags import File
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.wording import printable
 
@@ -25,7 +25,7 @@ def ledger(file: File, *, out: Out = None) -> None:
     Example:
       mcs-hybrid campaign ledger city.db --out ledger.csv
     """
-    from mcs_hybrid.campaign.live import Campaign
+    from mcs_hybrid.live.operating import Campaign
 
     _export(Campaign(file).ledger(), out)
 
@@ -37,13 +37,13 @@ def tasks(file: File, *, out: Out = None) -> None:
     Example:
       mcs-hybrid campaign tasks city.db --out progress.csv
     """
-    from mcs_hybrid.campaign.live import Campaign
+    from mcs_hybrid.live.operating import Campaign
 
     _export(Campaign(file).tasks(), out)
 
 
 def _export(table: "pl.DataFrame", out: Path | None) -> None:
-    from mcs_hybrid.campaign.tables import flat
+    from mcs_hybrid.campaign.columns import flat
     from mcs_hybrid.sheets import as_text, write_csv
 
     if out is not None:
@@ -59,11 +59,10 @@ def _export(table: "pl.DataFrame", out: Path | None) -> None:
 
 def _check_out(out: Path, header: str) -> None:
     """Only an earlier export of the same kind is replaced."""
-    from mcs_hybrid.outputs import check_suffix
+    from mcs_hybrid.outputs import check_place, check_suffix
 
     check_suffix(out, ".csv")
-    if not out.parent.is_dir() or (out.exists() and not out.is_file()):
-        raise InputError(f"--out {out} must be a file in an existing folder.")
+    check_place(out, "ledger.csv")
     if out.exists():
         with out.open(encoding="utf-8-sig", errors="replace") as earlier:
             if earlier.readline(1000).strip() != header:

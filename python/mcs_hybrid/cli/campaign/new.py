@@ -4,12 +4,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from mcs_hybrid.cli.campaign.flags import AreaFlags, CampaignFlags, File
 from mcs_hybrid.cli.campaign.printing import status_text
 from mcs_hybrid.cli.console import progress_bar
-from mcs_hybrid.cli.groups import with_groups
-from mcs_hybrid.cli.reading import ReadingFlags
-from mcs_hybrid.cli.settings import PolicyFlags, given
+from mcs_hybrid.cli.flags.campaign_flags import AreaFlags, CampaignFlags, File
+from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags.policy_flags import PolicyFlags, given
+from mcs_hybrid.cli.flags.trace_flags import ReadingFlags
 
 
 @with_groups
@@ -37,7 +37,7 @@ def new(
     Example:
       mcs-hybrid campaign new city.db --history traces/ --tasks tasks.csv --budget 50
     """
-    from mcs_hybrid.campaign.live import Campaign
+    from mcs_hybrid.live.operating import Campaign
 
     traces, settings = history + (more or []), given(terms, policy, area, reading)
     with progress_bar("Reading") as progress:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from mcs_hybrid.wording import count, printable
 
 if TYPE_CHECKING:
-    from mcs_hybrid.campaign.records import Status, Step
+    from mcs_hybrid.live.statements import Status, Step
 
 
 def step_text(answer: "Step") -> str:
@@ -43,7 +43,7 @@ def status_text(now: "Status") -> str:
 
 def json_text(record: "Status | Step") -> str:
     """A record as one line of JSON: money as numbers, and times in ISO 8601."""
-    from mcs_hybrid.campaign.money import json_number
+    from mcs_hybrid.tasks.money import json_number
 
     def plain(value: Decimal | datetime) -> object:
         return json_number(value) if isinstance(value, Decimal) else value.isoformat()

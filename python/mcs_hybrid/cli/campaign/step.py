@@ -4,10 +4,10 @@ from typing import Annotated
 
 from typer import Option
 
-from mcs_hybrid.cli.campaign.flags import File, Json, TimeFlags
 from mcs_hybrid.cli.campaign.printing import json_text, step_text
-from mcs_hybrid.cli.groups import with_groups
-from mcs_hybrid.cli.settings import given
+from mcs_hybrid.cli.flags.campaign_flags import File, Json, TimeFlags
+from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags.policy_flags import given
 
 
 @with_groups
@@ -36,7 +36,7 @@ def step(
     Example:
       mcs-hybrid campaign step city.db --positions latest.csv --at 2024-05-24T08:05 --json
     """
-    from mcs_hybrid.campaign.live import Campaign
+    from mcs_hybrid.live.operating import Campaign
 
     answer = Campaign(file).step(positions, at, columns=columns, **given(times))
     print(json_text(answer) if as_json else step_text(answer))

@@ -1,0 +1,1 @@
+"""The paper's protocol: policies compared on drawn tasks."""

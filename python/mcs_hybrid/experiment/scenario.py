@@ -1,0 +1,68 @@
+"""One simulated campaign: a day's users and a draw of tasks, the same for every policy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcs_hybrid.arrays import Ints
+from mcs_hybrid.campaign.loop import Outcome, Sighting, Terms, simulate
+from mcs_hybrid.campaign.optimum import optimum
+from mcs_hybrid.experiment.days import Day
+from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.model.prediction import RECENT_SLOTS
+from mcs_hybrid.model.ranges import cell_ranges
+from mcs_hybrid.model.slotted import Tasks
+from mcs_hybrid.policies import OPTIMUM, PolicySpec, make_policy
+
+_CENTRES, _WINDOWS, _POLICY = 1, 2, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A campaign ready to run. `row` and `col` are the tasks' centres."""
+
+    settings: Settings
+    day: Day
+    repeat: int
+    row: Ints
+    col: Ints
+    terms: Terms
+    sightings: list[Sighting]
+
+    def run(self, policy: PolicySpec) -> Outcome:
+        """The outcome of a policy, or of the optimum. No run affects another."""
+        settings = self.settings
+        if policy == OPTIMUM:
+            return optimum(self.terms, self.sightings, settings.time_limit)
+        recruiter = make_policy(policy, predictor=settings.predictor, effort=settings.effort)
+        return simulate(recruiter, self.terms, self.sightings)
+
+
+def draw_scenario(day: Day, repeat: int, settings: Settings) -> Scenario:
+    """Draw task centres and first slots uniformly; windows are cut at the period's end."""
+    grid, count, period = day.history.grid, settings.tasks, settings.period
+    seed = (int(settings.seed), day.day.toordinal(), repeat)
+    # With a stream each, a sweep of one setting leaves the rest of the draw as it was.
+    centres = np.random.default_rng([*seed, _CENTRES]).integers(grid.outside, size=count)
+    first = (np.random.default_rng([*seed, _WINDOWS]).random(count) * period).astype(np.int64)
+    row, col = np.divmod(centres, grid.cols)
+    tasks = Tasks(
+        first_slot=first,
+        last_slot=np.minimum(first + settings.duration, period - 1),
+        value=np.ones(count),
+        ranges=cell_ranges(grid, row, col, np.full(count, float(settings.radius))),
+    )
+    costs = np.ones(len(day.users), np.int64)
+    terms = Terms(tasks, day.history, period, int(settings.budget), costs, (*seed, _POLICY))
+    return Scenario(settings, day, repeat, row, col, terms, sight_cells(tasks, day.cells))
+
+
+def sight_cells(tasks: Tasks, cells: Ints) -> list[Sighting]:
+    """Each slot's sighting, for tasks whose ranges are whole cells. `cells` is users by slots."""
+    sightings = []
+    for slot in range(cells.shape[1]):
+        due = tasks.due(slot)
+        serves = tasks.ranges.chance[:, due].tocsr()[cells[:, slot]].astype(np.bool_).toarray()
+        recent = cells[:, max(0, slot + 1 - RECENT_SLOTS) : slot + 1]
+        sightings.append(Sighting(slot, recent, due, serves))
+    return sightings

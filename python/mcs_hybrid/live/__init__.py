@@ -1,0 +1,1 @@
+"""The durable campaign: its file, its books and what an operator does to them."""

@@ -1,0 +1,178 @@
+"""Delimited text: finding the header and the separator, and splitting lines into fields."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mcs_hybrid.errors import NotATable
+from mcs_hybrid.reading.fields import Wanted
+from mcs_hybrid.reading.layout import RAGGED, TextLayout
+from mcs_hybrid.wording import excerpt
+
+HEADER_LINES = 50
+
+# A comma comes late, since it may be the decimal mark in a file with another separator.
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+_LINES_IN_A_CELL = 100
+_TITLE_BYTES = 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delimited(TextLayout):
+    """Fields at fixed positions between separators."""
+
+    separator: str
+    width: int
+    positions: dict[str, int]
+    header: bytes = b""  # The whole line.
+
+    def rows_start(self, block: bytes) -> int | None:
+        if not self.header:
+            cells = _cells(block[: block.find(b"\n")].decode(), self.separator)
+            return 0 if len(cells) == self.width and _is_row(cells, self.positions) else None
+        if block.startswith(self.header):
+            return len(self.header)
+        # Each file may have its own title.
+        start = block.find(b"\n" + self.header, 0, _TITLE_BYTES)
+        return start + 1 + len(self.header) if start >= 0 else None
+
+    def split(self, block: bytes) -> pl.DataFrame:
+        if self.separator == " ":
+            block = _single_spaced(block)
+        if self.header:  # Files joined end to end repeat it.
+            block = block.replace(b"\n" + self.header, b"\n\n")
+        if quoted := b'"' in block:
+            block = self._well_quoted(block)
+        cells = _scan(block, self.separator, self.width + 1, quoted=quoted)
+        fields = {field: pl.col(str(position)) for field, position in self.positions.items()}
+        extra = pl.col(str(self.width)).str.strip_chars().str.len_bytes().fill_null(0) > 0
+        return cells.select(extra.alias(RAGGED), **fields).collect()
+
+    def _well_quoted(self, block: bytes) -> bytes:
+        """The same rows, each on one line, so that a stray quote can't swallow the rows after."""
+        separator = f"\\x{ord(self.separator):02x}"
+        cell = f'(?:"(?:[^"]|"")*"|[^"{separator}]*)'
+        lines = split_lines(block)
+        odd = (~lines.str.contains(f"^{cell}(?:{separator}{cell})*$")).arg_true()
+        if odd.is_empty():
+            return block
+        mended, done = lines.to_list(), 0
+        for index in odd:
+            if index >= done:
+                cells, used = self._record(mended[index : index + _LINES_IN_A_CELL])
+                quoted = ('"' + cell.replace('"', '""').replace("\n", " ") + '"' for cell in cells)
+                done = index + used
+                mended[index:done] = [self.separator.join(quoted)] + [""] * (used - 1)
+        return "\n".join([*mended, ""]).encode()
+
+    def _record(self, lines: list[str]) -> tuple[list[str], int]:
+        """The cells of the row that starts on the first of these lines, and the lines it takes."""
+        ended = (line + "\n" for line in lines)
+        reader = csv.reader(ended, delimiter=self.separator, skipinitialspace=True, strict=True)
+        try:
+            cells = next(reader)
+            if reader.line_num == 1 or len(cells) == self.width:
+                return cells, reader.line_num
+        except csv.Error:
+            pass
+        return _cells(lines[0], self.separator), 1
+
+
+def sniff_delimited(block: bytes, name: str, wanted: Wanted) -> tuple[Delimited, int]:
+    """The layout of a file that starts with this block, and where its rows begin."""
+    lines = first_lines(block)
+    if (positions := wanted.numbered()) and (found := _by_number(lines, positions)):
+        return found
+    candidates = list(_candidates(lines))
+    index, positions = wanted.find_header((cells for *_, cells in candidates), name)
+    end, separator, header = candidates[index]
+    below = [line for start, _, line in lines if start >= end and line.strip(separator + " ")]
+    if below and not any(separator in line and re.search(r"\d", line) for line in below):
+        raise NotATable(name, f"no rows of numbers under '{excerpt(separator.join(header))}'")
+    layout = Delimited(
+        format=f"{_SEPARATORS[separator]}-separated text",
+        columns={field: header[position].strip() for field, position in positions.items()},
+        header=block[block.rfind(b"\n", 0, end - 1) + 1 : end],
+        separator=separator,
+        width=len(header),
+        positions=positions,
+    )
+    return layout, end
+
+
+def first_lines(block: bytes) -> list[tuple[int, int, str]]:
+    """The start, end and text of the first lines that aren't blank."""
+    found = zip(range(HEADER_LINES), re.finditer(rb"(?m)^[ \t,;|]*+[^\n]+\n", block), strict=False)
+    return [(line.start(), line.end(), line[0][:-1].decode()) for _, line in found]
+
+
+def split_lines(block: bytes) -> pl.Series:
+    """The lines of a block."""
+    # A block has no carriage returns left, so as a separator it splits nothing.
+    return _scan(block, "\r", 1, quoted=False).collect().to_series().fill_null("")
+
+
+def _scan(block: bytes, separator: str, width: int, *, quoted: bool) -> pl.LazyFrame:
+    return pl.scan_csv(
+        block,
+        has_header=False,
+        separator=separator,
+        quote_char='"' if quoted else None,
+        schema={str(position): pl.String for position in range(width)},
+        missing_columns="insert",
+        extra_columns="ignore",
+        truncate_ragged_lines=True,
+    )
+
+
+def _candidates(lines: Sequence[tuple[int, int, str]]) -> Iterator[tuple[int, str, list[str]]]:
+    """Each way to read each line as a header."""
+    for _, end, line in lines:
+        marks = [mark for mark in _SEPARATORS if mark in line.strip(" ")] or [","]
+        for mark in marks[:-1] if len(marks) > 1 and marks[-1] == " " else marks:
+            yield end, mark, _cells(line, mark)
+
+
+def _by_number(
+    lines: Sequence[tuple[int, int, str]], positions: dict[str, int]
+) -> tuple[Delimited, int] | None:
+    """The layout that --columns gave. Lines with no digit in those columns come before the rows."""
+    for separator, kind in _SEPARATORS.items():
+        rows = [(start, _cells(line, separator)) for start, _, line in lines]
+        rows = [row for row in rows if len(row[1]) > max(positions.values())]
+        starts = [start for start, cells in rows if _is_row(cells, positions)]
+        if starts and 2 * len(rows) >= sum(start >= rows[0][0] for start, _, _ in lines):
+            widths = sorted(len(cells) for _, cells in rows)
+            layout = Delimited(
+                format=f"{kind}-separated text",
+                columns={field: str(position + 1) for field, position in positions.items()},
+                separator=separator,
+                width=widths[len(widths) // 2],
+                positions=positions,
+            )
+            return layout, starts[0]
+    return None
+
+
+def _is_row(cells: list[str], positions: dict[str, int]) -> bool:
+    return any(re.match(r"\W*\d", cells[position]) for position in positions.values())
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = line.strip(" ")
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return [cell.strip().strip('"') for cell in line.split(separator)]
+
+
+def _single_spaced(block: bytes) -> bytes:
+    """Columns lined up with spaces, with the padding taken out."""
+    codes = np.frombuffer(block, np.uint8)
+    if ((codes[1:] == ord(" ")) & (codes[:-1] <= ord(" "))).any():
+        return re.sub(rb"(?m)^ +|(?<= ) +", b"", block)
+    return block

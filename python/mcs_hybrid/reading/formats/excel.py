@@ -1,0 +1,94 @@
+"""Excel workbooks: every sheet that has the wanted columns."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+
+import polars as pl
+
+from mcs_hybrid.errors import InputError, NotATable
+from mcs_hybrid.reading.fields import Wanted
+from mcs_hybrid.reading.formats.delimited import HEADER_LINES
+from mcs_hybrid.reading.layout import LINE, Layout, Piece, stem_or_folder
+from mcs_hybrid.reading.sources import HEAD, File
+from mcs_hybrid.wording import excerpt
+
+MAX_CELLS = 50_000_000
+
+
+def read_excel(file: File, wanted: Wanted, skip: Callable[[NotATable], None]) -> Iterator[Piece]:
+    """Where several sheets are read and none has a user column, a sheet's name is its user."""
+    found, problems = [], []
+    for title, cells in _sheets(file):
+        name = f"{file.name}, sheet {excerpt(title)}"
+        rows = cells.with_row_index(LINE, 1).filter(
+            pl.any_horizontal(pl.exclude(LINE).is_not_null())
+        )
+        top = [[cell or "" for cell in row] for row in rows.drop(LINE).head(HEADER_LINES).rows()]
+        try:
+            index, positions = wanted.find_header(top, name)
+        except NotATable as problem:
+            problems.append(problem)
+            continue
+        columns = {field: top[index][position] for field, position in positions.items()}
+        fields = {field: pl.nth(position + 1) for field, position in positions.items()}
+        found.append((title, columns, rows.slice(index + 1).select(LINE, **fields)))
+    if not found:
+        raise problems[0] if problems else NotATable(file.name, "empty")
+    for other in problems:
+        skip(other)
+    for title, columns, rows in found:
+        several = len(found) > 1
+        user_of = _sheet if several else stem_or_folder
+        layout = Layout(format="Excel", columns=columns, user_of=user_of)
+        yield Piece(layout, rows, part=f", sheet {excerpt(title)}" if several else "")
+
+
+def _sheet(name: str) -> str:
+    return name.rpartition(", sheet ")[2]
+
+
+def _sheets(file: File) -> Iterator[tuple[str, pl.DataFrame]]:
+    import fastexcel
+
+    data = file.read()
+    try:
+        _check_workbook(data, file.name)
+        book = fastexcel.read_excel(data)
+        for title in book.sheet_names:
+            sheet = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
+            if sheet.width:
+                yield title, sheet.to_polars()
+    except InputError:
+        raise
+    except (
+        fastexcel.FastExcelError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        ValueError,
+    ) as error:
+        raise InputError(
+            f"{file.name} is a damaged workbook ({excerpt(error)}). Save it again, or as CSV."
+        ) from None
+
+
+def _check_workbook(data: bytes, name: str) -> None:
+    """A sheet is loaded as a full rectangle, so one cell in a far corner could exhaust memory."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    sheets = [member for member in archive.namelist() if member.startswith("xl/worksheets/")]
+    if not sheets:
+        raise NotATable(name, "not a workbook", "Save the table as .xlsx or CSV.")
+    for member in sheets:
+        with archive.open(member) as sheet:
+            corner = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', sheet.read(HEAD))
+        if corner:
+            width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
+            if width * int(corner[2]) > MAX_CELLS:
+                raise InputError(
+                    f"{name} has a sheet that reaches cell {(corner[1] + corner[2]).decode()}; the "
+                    f"limit is {MAX_CELLS:,} cells. Clear the stray cells, or save it as CSV."
+                )

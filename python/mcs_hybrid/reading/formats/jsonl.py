@@ -1,0 +1,99 @@
+"""JSON: one object on each line, or one array of objects. They may be nested."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from mcs_hybrid.errors import InputError, NotATable
+from mcs_hybrid.reading.fields import Wanted
+from mcs_hybrid.reading.formats.delimited import first_lines, split_lines
+from mcs_hybrid.reading.layout import RAGGED, Piece, TextLayout
+from mcs_hybrid.reading.sources import File
+from mcs_hybrid.wording import excerpt
+
+MAX_ARRAY = 256 << 20
+
+_DEPTH = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class JsonLines(TextLayout):
+    """Fields at fixed JSONPaths."""
+
+    paths: dict[str, str]
+    first_keys: bytes  # A line with its values taken out.
+
+    def rows_start(self, block: bytes) -> int | None:
+        return 0 if _first_keys(block) == self.first_keys else None
+
+    def split(self, block: bytes) -> pl.DataFrame:
+        # Slower than polars' NDJSON reader, but a broken line costs only itself, and a value
+        # may be a number on one line and a string on the next.
+        line = pl.col("line").str.strip_chars()
+        fields = {field: line.str.json_path_match(path) for field, path in self.paths.items()}
+        lost = pl.all_horizontal(pl.col(list(fields)).is_null()) & (line != "")
+        lines = split_lines(block).to_frame("line").lazy()
+        return lines.with_columns(**fields).select(lost.alias(RAGGED), *fields).collect()
+
+
+def sniff_json(block: bytes, name: str, wanted: Wanted) -> JsonLines:
+    """The layout of a file that starts with this block."""
+    keys: dict[tuple[str, ...], None] = {}
+    for _, _, line in first_lines(block):
+        try:
+            keys.update(dict.fromkeys(_leaves(json.loads(line), ())))
+        except (ValueError, RecursionError):
+            continue
+    paths = [path for path in keys if path and not any(p[:-1] == path for p in keys)]
+    if not paths:
+        raise NotATable(name, "not JSON Lines", "Put one whole object on each line.")
+    header = [".".join(path) for path in paths]
+    _, positions = wanted.find_header([header], name)
+    return JsonLines(
+        format="JSON Lines",
+        columns={field: header[position] for field, position in positions.items()},
+        paths={field: _json_path(paths[position]) for field, position in positions.items()},
+        first_keys=_first_keys(block),
+    )
+
+
+def read_json_array(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
+    """An array has to be parsed whole. Its items are then read as lines."""
+    data = file.read(MAX_ARRAY + 1)
+    if len(data) > MAX_ARRAY:
+        raise InputError(
+            f"{file.name} is a JSON array past the limit of {MAX_ARRAY >> 20} MiB. "
+            "Save it as JSON Lines, with one object on each line."
+        )
+    try:
+        items = json.loads(data.decode(encoding or "utf-8").lstrip("\ufeff"), parse_float=str)
+        block = "".join(json.dumps(item) + "\n" for item in items).encode()
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{file.name} isn't well-formed JSON ({excerpt(error)}). Export it again."
+        ) from None
+    if not items:
+        raise NotATable(file.name, "empty")
+    layout = replace(sniff_json(block, file.name, wanted), format="JSON", unit="item")
+    yield Piece(layout, block, 1, len(items))
+
+
+def _leaves(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    if isinstance(value, dict) and len(path) < _DEPTH:
+        for key, child in value.items():
+            if key.isprintable() and not {"'", "\\"} & set(key):  # JSONPath can't spell these.
+                yield from _leaves(child, (*path, key))
+    else:
+        yield path
+
+
+def _first_keys(block: bytes) -> bytes:
+    return b"".join(re.findall(rb'"[^"\n]{0,100}"\s*:', block[: block.find(b"\n")])) or block[:100]
+
+
+def _json_path(path: tuple[str, ...]) -> str:
+    return "$" + "".join(f"['{key}']" for key in path)

@@ -1,0 +1,1 @@
+"""Times, numbers and coordinates, however they are spelled."""

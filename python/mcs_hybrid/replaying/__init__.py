@@ -1,0 +1,1 @@
+"""A campaign of the user's own tasks, tried on recorded traces."""

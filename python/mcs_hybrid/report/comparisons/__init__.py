@@ -1,0 +1,1 @@
+"""The sections of an experiment's or a study's report."""

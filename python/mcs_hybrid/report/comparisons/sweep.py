@@ -1,0 +1,133 @@
+"""One figure of a study: its chart, its tables and its claims."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from markupsafe import Markup
+
+from mcs_hybrid.experiment.stats import MEASURES, Estimate, estimate, measure, minus
+from mcs_hybrid.policies import OPTIMUM
+from mcs_hybrid.report.comparisons.claims import Finding, Point, judge
+from mcs_hybrid.report.parts.cells import difference_cell, mean_cell
+from mcs_hybrid.report.parts.charts import line_chart
+from mcs_hybrid.report.parts.page import embed_figure
+from mcs_hybrid.report.parts.style import Look, data_note, looks, save_figure
+from mcs_hybrid.sheets import write_csv
+from mcs_hybrid.study.run_log import Ledger
+
+_AXES = {
+    "radius": "Task radius (cells)",
+    "duration": "Task duration (slots)",
+    "period": "Period (slots)",
+    "slot": "Slot (minutes)",
+    "history": "History (days)",
+    "time_limit": "Time limit (seconds)",
+}
+_Table = list[list[str]]
+
+
+@dataclass(frozen=True)
+class SweepSection:
+    """What the page shows of a figure. `more` holds further tables by their captions."""
+
+    name: str
+    title: str
+    caption: str
+    image: Markup
+    header: list[str]
+    means: _Table
+    more: dict[str, _Table]
+    findings: list[Finding]
+    notes: list[str]
+
+
+def sweep_section(about: dict[str, Any], name: str, ledger: Ledger, out: Path) -> SweepSection:
+    """Describe one figure, and write it to `out` as pictures and as CSV."""
+    figure = about["figures"][name]
+    settings = [about["settings"][key] for key in figure["points"]]
+    x, policies = figure["x"], settings[0]["policies"]
+    values, style = [point[x] for point in settings], looks(policies)
+    results = [ledger.results(key, policies) for key in figure["points"]]
+
+    def runs(y: str) -> list[dict[str, pl.DataFrame]]:
+        points = zip(results, settings, strict=True)
+        return [{p: measure(r, p, y, point["tasks"]) for p in policies} for r, point in points]
+
+    measured = runs(figure["y"])
+    lines = _estimates(measured)
+    drawn = {policy: line for policy, line in lines.items() if policy not in about["hide"]}
+    chart = line_chart(
+        values,
+        drawn or lines,
+        style,
+        labels=(_axis_label(figure), MEASURES[figure["y"]]),
+        note=data_note(about["data"]),
+        shade_bound=figure["y"] not in ("spent", "seconds"),
+    )
+    save_figure(chart, out, f"figure-{name}")
+    write_csv(_as_frame(x, values, lines), out / f"figure-{name}.csv")
+
+    more = _differences(measured, style)
+    if OPTIMUM in policies and figure["y"] != "percent_of_optimum":
+        more["Share of the optimum, in %"] = _cells(_estimates(runs("percent_of_optimum")), style)
+    points = [Point(f"{x} {_text(v)}", v, r) for v, r in zip(values, measured, strict=True)]
+    return SweepSection(
+        name=name,
+        title=figure["title"],
+        caption=MEASURES[figure["y"]],
+        image=embed_figure(chart, f"{MEASURES[figure['y']]} against {x}, as in the table"),
+        header=[x, *map(_text, values)],
+        means=[[also, *(_text(point[also]) for point in settings)] for also in figure["also"]]
+        + _cells(lines, style, digits=3 if figure["y"] == "seconds" else 1),
+        more=more,
+        findings=[judge(claim, x, points) for claim in figure["claims"]],
+        notes=figure["notes"],
+    )
+
+
+def _estimates(points: list[dict[str, pl.DataFrame]]) -> dict[str, list[Estimate | None]]:
+    return {policy: [estimate(point[policy]) for point in points] for policy in points[0]}
+
+
+def _cells(
+    lines: dict[str, list[Estimate | None]], style: dict[str, Look], digits: int = 1
+) -> _Table:
+    return [[style[p].label, *(mean_cell(e, digits) for e in line)] for p, line in lines.items()]
+
+
+def _differences(
+    points: list[dict[str, pl.DataFrame]], style: dict[str, Look]
+) -> dict[str, _Table]:
+    """Every policy against GAS, or without it against the first that isn't the bound."""
+    if len(style) < 2:
+        return {}
+    reference = "gas" if "gas" in style else next(p for p in style if p != OPTIMUM)
+    rows = [
+        [look.label, *(difference_cell(estimate(minus(at[p], at[reference]))) for at in points)]
+        for p, look in style.items()
+        if p != reference
+    ]
+    return {f"Paired differences from {style[reference].label}": rows}
+
+
+def _as_frame(x: str, values: list[Any], lines: dict[str, list[Estimate | None]]) -> pl.DataFrame:
+    rows = [
+        (value, policy, *(found or (None, None)))
+        for policy, line in lines.items()
+        for value, found in zip(values, line, strict=True)
+    ]
+    frame = pl.DataFrame(
+        rows, [x, "policy", "mean", "ci95"], orient="row", infer_schema_length=None
+    )
+    return frame.with_columns(pl.col("mean", "ci95").cast(pl.Float64).round(6))
+
+
+def _axis_label(figure: dict[str, Any]) -> str:
+    label = _AXES.get(figure["x"], figure["x"].replace("_", " ").capitalize())
+    return f"{label}, with {' and '.join(figure['also'])} in step" if figure["also"] else label
+
+
+def _text(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,1 @@
+"""A replay as text, as a page and as a folder."""

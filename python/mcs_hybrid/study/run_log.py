@@ -1,0 +1,156 @@
+"""`runs.sqlite`: every run that has ended, each written in a transaction of its own."""
+
+import json
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from mcs_hybrid.campaign.loop import Pick
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.study.runners.work import Run
+
+_COLUMNS = """
+    setting TEXT, day TEXT, repeat INTEGER, policy TEXT, code TEXT,
+    fulfilled INTEGER, spent INTEGER, seconds REAL, bound REAL, spending TEXT, picks TEXT
+"""
+_SCHEMA = f"""
+    PRAGMA cache_size = -256;
+    PRAGMA synchronous = NORMAL;
+    CREATE TABLE IF NOT EXISTS runs ({_COLUMNS}, PRIMARY KEY (setting, day, repeat, policy));
+    CREATE TABLE IF NOT EXISTS superseded ({_COLUMNS});
+    CREATE TABLE IF NOT EXISTS failures (
+        setting TEXT, day TEXT, repeat INTEGER, policy TEXT, error TEXT
+    );
+    CREATE TABLE IF NOT EXISTS sample (campaign TEXT);
+"""
+_RESULTS = pl.Schema(
+    {
+        "day": pl.String(),
+        "repeat": pl.Int64(),
+        "policy": pl.String(),
+        "fulfilled": pl.Int64(),
+        "spent": pl.Int64(),
+        "seconds": pl.Float64(),
+        "bound": pl.Float64(),
+    }
+)
+
+
+@contextmanager
+def lock(folder: Path) -> Iterator[None]:
+    """Keep other studies out. SQLite's lock works on every system and dies with its process."""
+    try:
+        with closing(sqlite3.connect(folder / ".lock", timeout=0.5)) as holder:
+            holder.execute("PRAGMA journal_mode = OFF")
+            holder.execute("BEGIN EXCLUSIVE")
+            yield
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise InputError(
+                f"Another study is running in {folder}. Wait for it, or give --out another folder."
+            ) from None
+        raise InputError(f"Can't write in {folder}: {error}. Give --out another folder.") from None
+
+
+@contextmanager
+def open_ledger(folder: Path) -> Iterator["Ledger"]:
+    """The folder's ledger, made if need be."""
+    path = folder / "runs.sqlite"
+    try:
+        with closing(sqlite3.connect(path, timeout=60)) as db:
+            db.executescript(_SCHEMA)
+            yield Ledger(db)
+    except sqlite3.DatabaseError as error:
+        raise InputError(
+            f"Can't use {path}: {error}. If the disk is full, make room and repeat the command. "
+            "If the file is damaged, move it away and the study starts afresh."
+        ) from None
+
+
+class Ledger:
+    """Reads and writes runs. Nothing here holds more than one setting's in memory."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def add(self, run: Run, code: str, *, keep_picks: bool) -> None:
+        """Enter a run, finished or failed. `code` is a digest of the user's code that made it."""
+        key, outcome = (run.setting, run.day.isoformat(), run.repeat, run.policy), run.outcome
+        with self._db:
+            if outcome is None:
+                error = run.error.encode("utf-8", "replace").decode()
+                self._db.execute("INSERT INTO failures VALUES (?, ?, ?, ?, ?)", (*key, error))
+                return
+            scores = outcome.fulfilled, outcome.spent, round(outcome.seconds, 6), outcome.bound
+            by_slot = Counter(pick.slot for pick in outcome.picks)
+            spending = [by_slot[slot] for slot in range(max(by_slot, default=-1) + 1)]
+            picks = [[pick.slot, pick.user, pick.cost, pick.tasks] for pick in outcome.picks]
+            self._db.execute(
+                "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (*key, code, *scores, _json(spending), _json(picks) if keep_picks else None),
+            )
+
+    def begin(self, sample: dict[str, Any]) -> None:
+        """Store the campaign that the map shows, and clear failures, which are to be retried."""
+        with self._db:
+            self._db.execute("DELETE FROM failures")
+            self._db.execute("DELETE FROM sample")
+            self._db.execute("INSERT INTO sample VALUES (?)", (_json(sample),))
+
+    def supersede(self, setting: str, policy: str, code: str) -> int:
+        """Set aside a policy's runs that other code made, and count them."""
+        stale = "FROM runs WHERE setting = ? AND policy = ? AND code != ?"
+        with self._db:
+            self._db.execute(f"INSERT INTO superseded SELECT * {stale}", (setting, policy, code))
+            return self._db.execute(f"DELETE {stale}", (setting, policy, code)).rowcount
+
+    def count(self) -> int:
+        """How many runs have finished."""
+        return int(self._db.execute("SELECT count(*) FROM runs").fetchone()[0])
+
+    def count_bounded(self) -> int:
+        """How many runs of the optimum its time limit cut short."""
+        return int(self._db.execute("SELECT count(bound) FROM runs").fetchone()[0])
+
+    def finished(self, setting: str, day: date) -> set[tuple[int, str]]:
+        """The repeat and policy of each finished run of one setting and day."""
+        query = "SELECT repeat, policy FROM runs WHERE setting = ? AND day = ?"
+        return set(self._db.execute(query, (setting, day.isoformat())))
+
+    def results(self, setting: str, policies: list[str], *, spending: bool = False) -> pl.DataFrame:
+        """One setting's runs as an experiment lists them, whatever order they ended in."""
+        schema = pl.Schema({**_RESULTS, "spending": pl.String()}) if spending else _RESULTS
+        query = f"SELECT {', '.join(schema)} FROM runs WHERE setting = ?"
+        runs = pl.DataFrame(self._db.execute(query, (setting,)).fetchall(), schema, orient="row")
+        if spending:
+            runs = runs.with_columns(pl.col("spending").str.json_decode(pl.List(pl.Int64)))
+        runs = runs.with_columns(pl.col("day").str.to_date("%Y-%m-%d"))
+        return runs.sort("day", "repeat", pl.col("policy").cast(pl.Enum(policies)))
+
+    def failures(self) -> pl.DataFrame:
+        """The runs that failed when last tried: setting, day, repeat, policy and error."""
+        rows = self._db.execute("SELECT * FROM failures ORDER BY 1, 2, 3, 4").fetchall()
+        names = ("setting", "day", "repeat", "policy", "error")
+        schema = {name: pl.Int64 if name == "repeat" else pl.String for name in names}
+        return pl.DataFrame(rows, schema, orient="row")
+
+    def sample(self) -> tuple[dict[str, Any] | None, dict[str, list[Pick]]]:
+        """The campaign that the map shows, and each policy's picks in it."""
+        campaign = self._db.execute("SELECT campaign FROM sample").fetchone()
+        rows = self._db.execute("SELECT policy, picks FROM runs WHERE picks IS NOT NULL")
+        return campaign and json.loads(campaign[0]), {
+            policy: [
+                Pick(at, user, cost, tuple(tasks)) for at, user, cost, tasks in json.loads(picks)
+            ]
+            for policy, picks in rows
+        }
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"))

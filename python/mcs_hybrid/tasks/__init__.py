@@ -1,0 +1,1 @@
+"""What is to be sensed, and at what prices."""

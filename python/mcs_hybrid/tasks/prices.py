@@ -1,0 +1,59 @@
+"""What each vehicle asks for one recording."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcs_hybrid.arrays import Ints
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.reading.fields import Field
+from mcs_hybrid.reading.table import read_table, reworded
+from mcs_hybrid.tasks.money import millionths
+from mcs_hybrid.traces.rows import FIELDS as TRACE_FIELDS
+from mcs_hybrid.wording import excerpt
+
+_USER = next(field for field in TRACE_FIELDS if field.name == "user")
+_COST_FIELDS = (Field("user", _USER.aliases), Field("cost", ("price", "fee", "payment")))
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What a reading costs, in millionths: from each listed user, and from any other."""
+
+    listed: dict[str, int]
+    default: int
+
+    @cached_property
+    def unit(self) -> int:
+        """The amount that policies count in. It divides every price."""
+        return math.gcd(self.default, *self.listed.values())
+
+    def units(self, users: Sequence[str]) -> Ints:
+        """Each user's price, in `unit`s."""
+        prices = [self.listed.get(user, self.default) for user in users]
+        return np.array(prices, np.int64) // self.unit
+
+
+def read_costs(source: Any, encoding: str | None = None) -> dict[str, int]:
+    """Each listed user's price in millionths, from a table or a mapping."""
+    if source is None or isinstance(source, Mapping):
+        return {
+            str(user): millionths(cost, f"The cost of {excerpt(user, 40)},")
+            for user, cost in (source or {}).items()
+        }
+    with reworded(None):
+        table = read_table(source, _COST_FIELDS, encoding=encoding)
+        users, amounts = table.text("user"), table.decimals("cost")
+    costs: dict[str, int] = {}
+    for row, (user, amount) in enumerate(zip(users, amounts, strict=True)):
+        try:
+            cost = millionths(amount, "cost")
+            if costs.setdefault(user, cost) != cost:
+                raise InputError(f"'{excerpt(user)}' has another cost above. Keep one of them.")
+        except InputError as error:
+            raise InputError(f"{table.where(row)}: {error}") from None
+    return costs

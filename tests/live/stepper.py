@@ -1,0 +1,35 @@
+"""A process that steps through the town's campaign, to be killed, raced and starved of disk."""
+
+import json
+import sys
+
+import polars as pl
+
+from mcs_hybrid import Campaign, InputError, read_traces
+from tests.town import at
+
+
+def attempt(campaign, feed, slot):
+    try:
+        answer = [recruit.number for recruit in campaign.step(feed, at(5 * slot)).recruits]
+    except InputError as error:
+        answer = str(error)
+    print(json.dumps(answer), flush=True)
+
+
+def main(fixes):
+    """Each line of input is [file, slots, most bytes in a file]. Each step prints a line."""
+    feed = read_traces(pl.read_parquet(fixes), tz="UTC")
+    print("ready", flush=True)
+    for file, slots, most in map(json.loads, sys.stdin):
+        if most:
+            import resource
+
+            hard = resource.getrlimit(resource.RLIMIT_FSIZE)[1]
+            resource.setrlimit(resource.RLIMIT_FSIZE, (most, hard))
+        for slot in slots:
+            attempt(Campaign(file), feed, slot)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

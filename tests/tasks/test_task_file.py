@@ -1,0 +1,165 @@
+import json
+import sys
+from decimal import Decimal
+
+import pytest
+from google.transit import gtfs_realtime_pb2 as gtfs
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mcs_hybrid import InputError
+from mcs_hybrid.tasks.money import decimal, json_number, millionths
+from mcs_hybrid.tasks.prices import read_costs
+from mcs_hybrid.tasks.task_file import TaskSheet
+from mcs_hybrid.tasks.task_list import Task
+from mcs_hybrid.traces.feed import read_positions
+
+EIGHT = 1_716_530_400  # 2024-05-24 08:00 in Rome.
+FORUM = Task("Città", 41.89, 12.48, 62.5, EIGHT * 10**6, (EIGHT + 1800) * 10**6, 1.0)
+HEADER = "id,lat,lon,radius_m,start,end,value\n"
+WINDOW = "2024-05-24 08:00,2024-05-24 08:30"
+PROPERTIES = {"radius_m": 62.5, "start": "2024-05-24T08:00", "end": "2024-05-24T06:30Z"}
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, encoding="utf-8"):
+        data = content if isinstance(content, bytes) else content.encode(encoding)
+        (tmp_path / "input").write_bytes(data)
+        return tmp_path / "input"
+
+    return write
+
+
+def read(path):
+    return TaskSheet(path).tasks("Europe/Rome")
+
+
+def feature(properties=(), geometry=(), **members):
+    point = {"type": "Point", "coordinates": [12.48, 41.89, 20], **dict(geometry)}
+    own = PROPERTIES | dict(properties)
+    return {"type": "Feature", "geometry": point, "properties": own, **members}
+
+
+def collection(*features, **members):
+    document = {"type": "FeatureCollection", **members, "features": features}
+    return json.dumps(document, ensure_ascii=False)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{HEADER}Città,41.89,12.48,62.5,{WINDOW},\n",
+        "Tasks for May\r\n\r\nName;Longitude;Latitude;Radius (m);From;To\r\n"
+        "Città;12,48;41,89;62,5;24.05.2024 08:00;24.05.2024 08:30\r\n",
+        collection(feature({"id": "Città"})),
+        collection(feature({"name": "Foro", "lat": 0}, id="Città")),
+        json.dumps(feature({"name": "Città", "value": None}), indent=2),
+    ],
+)
+def test_tasks_however_they_were_saved(write, text, encoding):
+    assert read(write(text, encoding)) == [FORUM]
+
+
+def test_features_with_no_id_are_numbered(write):
+    assert [task.id for task in read(write(collection(feature(), feature())))] == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{HEADER}a,41,12,0,{WINDOW},1", "input, line 2: radius_m must be above 0"),
+        (f"{HEADER}a,41,12,5,{WINDOW},-1", "line 2: value must be from 0"),
+        (f"{HEADER}a,41,12,5,{WINDOW},1\na,41,12,5,{WINDOW},1", "line 3: the id 'a' is also"),
+        (f"{HEADER}{'a' * 201},41,12,5,{WINDOW},1", "line 2: the id is longer"),
+        (f"{HEADER}a,41,12,5,2024-05-24 09:00,2024-05-24 08:00,1", "line 2: the task ends before"),
+        (f"id,lat,lon,radius (km),start,end\na,41,12,5,{WINDOW}", "isn't in metres"),
+        (f"id,lat,lon,size,start,end\na,41,12,5,{WINDOW}", r"radius_m.*Rename the columns\.$"),
+        (collection(feature(), feature({"radius_m": "wide"})), "input, feature 2: radius_m 'wide'"),
+        (collection(feature(geometry={"type": "Polygon"})), "feature 1 isn't a Point"),
+        (collection(feature(geometry={"coordinates": [37, -122]})), "look swapped"),
+        (collection(feature(), crs={"properties": {"name": "EPSG:3857"}}), "isn't in degrees"),
+        (collection(), "no list of features"),
+        (collection(feature())[:-5], "isn't valid JSON"),
+    ],
+)
+def test_bad_tasks_are_refused_with_their_place(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read(write(text))
+
+
+def test_costs_are_exact_and_ids_stay_text(write):
+    costs = read_costs(write("Vehicle;Price\n007;0,10\n7;1250,5\n007;0,1\n"))
+    assert costs == {"007": 100_000, "7": 1_250_500_000}
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("b,0", "line 3: cost '0' must be above 0"),
+        ("b,-2", "line 3: cost '-2' must be above 0"),
+        ("b,0.0000001", "line 3: .* more than 6 decimal places"),
+        ("b,1e10", "line 3: .* at most 1,000,000,000"),
+        ("b,", "line 3: cost is blank"),
+        ("a,2", "line 3: 'a' has another cost"),
+    ],
+)
+def test_bad_costs_are_refused_with_their_line(write, row, message):
+    with pytest.raises(InputError, match=message):
+        read_costs(write(f"user,cost\na,1\n{row}\n"))
+
+
+@given(st.integers(1, 10**15))
+def test_an_amount_survives_text_and_json(amount):
+    assert millionths(decimal(amount), "x") == amount
+    text = json.dumps(json_number(decimal(amount)))
+    assert json.loads(text, parse_float=Decimal) == decimal(amount)
+
+
+@pytest.mark.parametrize(
+    "amount", ["nan", "inf", "", "1,5", None, True, "1e999999999", "1e-9999999"]
+)
+def test_what_is_no_amount_is_refused(amount):
+    with pytest.raises(InputError, match="--budget"):
+        millionths(amount, "--budget", free=True)
+
+
+def test_a_floats_noise_is_left_out():
+    assert millionths(0.1 + 0.2, "x") == 300_000
+
+
+def message(*entities, timestamp=EIGHT):
+    header = {"gtfs_realtime_version": "2.0", "timestamp": timestamp}
+    return gtfs.FeedMessage(header=header, entity=entities).SerializeToString()
+
+
+def test_gtfs_realtime(write):
+    here = {"position": {"latitude": 41.5, "longitude": 12.25}}
+    data = message(
+        {"id": "1", "vehicle": {"vehicle": {"id": "007"}, "timestamp": EIGHT - 30, **here}},
+        {"id": "2", "vehicle": {"vehicle": {"label": "Line 64"}, **here}},
+        {"id": "3", "vehicle": here},
+        {"id": "lost", "vehicle": {"vehicle": {"id": "lost"}}},
+        {"id": "gone", "is_deleted": True, "vehicle": here},
+    )
+    rows = read_positions(write(data), "UTC").fixes.rows()
+    assert [(user, time.timestamp() - EIGHT, lat, lon) for user, time, lat, lon in rows] == [
+        ("007", -30, 41.5, 12.25),
+        ("3", 0, 41.5, 12.25),
+        ("Line 64", 0, 41.5, 12.25),
+    ]
+    assert read_positions(write(message()), "UTC").users == ()
+    assert (
+        read_positions(write(message({"id": "3", "vehicle": here}, timestamp=0)), "UTC").users == ()
+    )
+    with pytest.raises(InputError, match="damaged GTFS-realtime"):
+        read_positions(write(data[:-3]), "UTC")
+    with pytest.raises(InputError, match="Give the VehiclePositions feed"):
+        read_positions(write(message({"id": "1", "alert": {}})), "UTC")
+
+
+def test_gtfs_realtime_without_its_extra(write, monkeypatch):
+    monkeypatch.setitem(sys.modules, "google.transit.gtfs_realtime_pb2", None)
+    with pytest.raises(InputError, match="needs the 'gtfs' extra"):
+        read_positions(write(message()), "UTC")
