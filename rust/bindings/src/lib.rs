@@ -4,6 +4,7 @@
 
 mod call;
 mod coverage;
+mod equipping;
 mod gas;
 mod model;
 
@@ -16,6 +17,11 @@ mod _core {
     use crate::gas::{Candidates, Forecast, trace_misses};
     #[pymodule_export]
     use crate::model::{Chain, Present, Tasks};
+
+    #[pymodule_init]
+    fn init(module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        crate::equipping::register(module)
+    }
 
     #[pymodule_export]
     #[expect(non_upper_case_globals, reason = "Python's name for it")]

@@ -4,6 +4,7 @@
 //! any processor and at any number of threads.
 
 mod chain;
+pub mod equipping;
 mod error;
 mod forecast;
 pub mod gas;

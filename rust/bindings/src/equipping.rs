@@ -1,0 +1,7 @@
+//! Choosing which vehicles carry sensors.
+
+use pyo3::prelude::*;
+
+pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+    Ok(())
+}

@@ -1,0 +1,1 @@
+//! Choosing which vehicles carry sensors.
