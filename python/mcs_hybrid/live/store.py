@@ -70,7 +70,9 @@ def save_new(db: sqlite3.Connection, plan: Plan, budget: int) -> None:
 
 def save_tasks(db: sqlite3.Connection, plan: Plan, first: int) -> None:
     """Store the tasks from number `first` on, and all that depends on them."""
-    rows = [(n, *dataclasses.astuple(task)) for n, task in enumerate(plan.tasks.rows) if n >= first]
+    rows = [
+        (n, *dataclasses.astuple(task)[:7]) for n, task in enumerate(plan.tasks.rows) if n >= first
+    ]
     db.executemany(f"INSERT INTO tasks (number, {_TASK}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
     put_settings(db, period=plan.timeline.period)
     ranges = plan.ranges

@@ -1,6 +1,7 @@
 """Reads an operator's file of tasks."""
 
 import re
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -50,14 +51,27 @@ class TaskSheet:
             _refuse(table, wrong, f"value must be from 0 to {MAX_VALUE:,}")
             self._radius_m, self._value = radius, value
 
-    def tasks(self, zone: str, date_order: str | None = None) -> list[Task]:
+    def places(self, radius: float | str | None = None) -> list[Task]:
+        """The tasks as ground alone: shapes, radii and values, with a window of no length."""
+        never = [0] * len(self._ids)
+        lat, lon, radius_m = self._lat.tolist(), self._lon.tolist(), self._radius_m.tolist()
+        return list(map(Task, self._ids, lat, lon, radius_m, never, never, self._value.tolist()))
+
+    def tasks(
+        self,
+        zone: str,
+        date_order: str | None = None,
+        radius: float | str | None = None,
+        start: str | datetime | None = None,
+        end: str | datetime | None = None,
+    ) -> list[Task]:
         """The tasks. A time without an offset is local to `zone`."""
         with reworded(self._geojson):
-            start, end = self._table.times(
+            opens, closes = self._table.times(
                 "start", "end", zone=zone, date_order=date_order, closing="end"
             )
-            _refuse(self._table, end < start, "the task ends before it starts. Check its times")
-        columns = self._lat, self._lon, self._radius_m, start, end, self._value
+            _refuse(self._table, closes < opens, "the task ends before it starts. Check its times")
+        columns = self._lat, self._lon, self._radius_m, opens, closes, self._value
         return list(map(Task, self._ids, *(column.tolist() for column in columns)))
 
 

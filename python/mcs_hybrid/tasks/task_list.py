@@ -1,20 +1,27 @@
-"""An operator's own tasks: circles on the globe, with windows on the clock."""
+"""An operator's own tasks: places on the globe, with windows on the clock."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.geo import METRES_PER_DEGREE, Box, distance_m
-from mcs_hybrid.wording import listing
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.geo import Box, distance_m
+from mcs_hybrid.tasks.periods import count_periods, windows
+from mcs_hybrid.tasks.pieces import MAX_PIECES, Pieces
+from mcs_hybrid.tasks.runs import Shapes, numbered
+from mcs_hybrid.wording import excerpt, listing
+
+if TYPE_CHECKING:
+    from mcs_hybrid.tasks.cutting import Cutting
 
 log = logging.getLogger(__name__)
 
 MAX_TASKS = 100_000
-MARGIN_M = 1500
-"""About as far as city traffic goes in a slot, so that vehicles are seen as they approach."""
 _DISTANCES_AT_ONCE = 1_000_000
 
 
@@ -29,13 +36,24 @@ class Task:
     start: int
     end: int
     value: float
+    """What covering all of it earns, in each of its periods."""
+    geometry: str | None = None
+    """Its shape in WKT, on which `lat` and `lon` lie. A plain point has none."""
+    passes: int = 1
+    every: int | None = None
+    """The length of a period in microseconds, if it repeats."""
+    zone: str | None = None
+    """The zone whose clock its periods follow, if they are whole days."""
 
 
 class TaskList:
-    """Tasks in order, and each of their fields as an array."""
+    """Tasks in order, each of their fields as an array, and their pieces.
 
-    def __init__(self, tasks: list[Task]) -> None:
-        self.rows = tasks
+    A stored campaign hands in its `pieces`, so they stay as they are if the cutting changes.
+    """
+
+    def __init__(self, tasks: list[Task], pieces: Pieces | None = None) -> None:
+        self.rows, self._pieces = tasks, pieces
         self.ids = [task.id for task in tasks]
         self.lat: Floats = np.array([task.lat for task in tasks], np.float64)
         self.lon: Floats = np.array([task.lon for task in tasks], np.float64)
@@ -46,6 +64,47 @@ class TaskList:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def pieces(self) -> Pieces:
+        """The tasks' pieces: task by task, and within a task period by period."""
+        if self._pieces is None:
+            self._pieces = self._cut()
+        return self._pieces
+
+    def extended(self, more: list[Task]) -> "TaskList":
+        """These tasks and then `more`. The pieces of these keep their numbers."""
+        added = TaskList(more)
+        added.check_size(already=len(self.pieces))
+        return TaskList(self.rows + more, self.pieces.joined(added.pieces))
+
+    def only(self, tasks: Ints) -> "TaskList":
+        """Some of the tasks, given in ascending order, with their pieces."""
+        kept = self.pieces.take(np.isin(self.pieces.task, tasks))
+        pieces = replace(kept, task=np.searchsorted(tasks, kept.task))
+        return TaskList([self.rows[task] for task in tasks], pieces)
+
+    def covered(self, delivered: Ints) -> Floats:
+        """Each task's share, from 0 to 1, given the passes that were delivered to each piece."""
+        pieces = self.pieces
+        weight = np.where(self.value[pieces.task] > 0, pieces.value, 1.0)
+        done = np.clip(delivered / pieces.passes, 0, 1)
+        earned, whole = (np.bincount(pieces.task, w, len(self)) for w in (weight * done, weight))
+        return np.asarray(earned / whole, np.float64)
+
+    def check_size(self, where: Callable[[int], str] = lambda _: "", *, already: int = 0) -> None:
+        """Refuse, without cutting them, tasks that come to more than `MAX_PIECES`."""
+        counts = count_periods(*self._repeats).astype(np.float64)
+        if self._cutting:
+            counts[self._shaped] *= self._cutting.most()
+        if (total := counts.sum() + already) > MAX_PIECES:
+            worst = int(counts.argmax())
+            raise InputError(
+                f"{where(worst)}{': the' if where(worst) else 'The'} task "
+                f"'{excerpt(self.ids[worst], 40)}' comes to about {counts[worst]:,.0f} pieces, and "
+                f"all tasks to {total:,.0f}. The limit is {MAX_PIECES:,}. "
+                "Give a larger radius, a longer every, or fewer or smaller shapes."
+            )
 
     def due(self, at: int) -> Ints:
         """The tasks whose window holds this instant."""
@@ -65,12 +124,49 @@ class TaskList:
 
     def box(self) -> Box:
         """The area that holds every range, with a margin."""
-        up = (self.radius_m + MARGIN_M) / METRES_PER_DEGREE
-        across = up / np.cos(np.radians(self.lat))
-        edges = (
-            max((self.lon - across).min(), -180),
-            max((self.lat - up).min(), -90),
-            min((self.lon + across).max(), 180),
-            min((self.lat + up).max(), 90),
+        return self.pieces.box()
+
+    @cached_property
+    def _shaped(self) -> Ints:
+        return np.flatnonzero([task.geometry is not None for task in self.rows])
+
+    @cached_property
+    def _repeats(self) -> tuple[Ints, Ints, Ints, list[str | None]]:
+        every = np.array([task.every or 0 for task in self.rows], np.int64)
+        return self.start, self.end, every, [task.zone for task in self.rows]
+
+    @cached_property
+    def _cutting(self) -> "Cutting | None":
+        if not len(self._shaped):
+            return None
+        import shapely
+
+        from mcs_hybrid.tasks.cutting import Cutting
+
+        shapes: Shapes = shapely.from_wkt([self.rows[task].geometry for task in self._shaped])
+        return Cutting(shapes, self.radius_m[self._shaped])
+
+    def _cut(self) -> Pieces:
+        self.check_size()
+        plain = np.setdiff1d(np.arange(len(self)), self._shaped)
+        owner, share = plain, np.ones(len(plain))
+        centre = np.column_stack([self.lon[plain], self.lat[plain]])
+        if self._cutting:
+            shape, centres, shares = self._cutting.spots()
+            owner = np.concatenate([plain, self._shaped[shape]])
+            centre, share = np.concatenate([centre, centres]), np.concatenate([share, shares])
+        spots = np.bincount(owner, minlength=len(self))
+        repeated, opens, closes = windows(*self._repeats)
+        period, nth = numbered(spots[repeated])
+        task = repeated[period]
+        spot = np.argsort(owner, kind="stable")[(np.cumsum(spots) - spots)[task] + nth]
+        return Pieces(
+            task=task,
+            lat=centre[spot, 1],
+            lon=centre[spot, 0],
+            radius_m=self.radius_m[task],
+            start=opens[period],
+            end=closes[period],
+            value=self.value[task] * share[spot],
+            passes=np.array([row.passes for row in self.rows], np.int64)[task],
         )
-        return Box(*(round(float(edge), 4) for edge in edges))

@@ -1,0 +1,44 @@
+"""The windows of tasks that repeat."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from mcs_hybrid.arrays import Ints
+from mcs_hybrid.instants import local, microseconds
+from mcs_hybrid.tasks.runs import numbered
+
+DAY = 86_400_000_000
+
+
+def count_periods(start: Ints, end: Ints, every: Ints, zones: Sequence[str | None]) -> Ints:
+    """How many periods each task has. `every` is 0 for a task that doesn't repeat."""
+    counts = np.where(every > 0, -((start - end) // np.maximum(every, 1)), 1)
+    for task, zone in enumerate(zones):
+        if zone and every[task]:
+            first, last = (local(at[task], zone).replace(tzinfo=None) for at in (start, end))
+            counts[task] = -((first - last) // timedelta(microseconds=int(every[task])))
+    return np.maximum(counts, 1)
+
+
+def windows(
+    start: Ints, end: Ints, every: Ints, zones: Sequence[str | None]
+) -> tuple[Ints, Ints, Ints]:
+    """Each period's task, start and end. A period ends just before the next one starts."""
+    counts = count_periods(start, end, every, zones)
+    task, nth = numbered(counts)
+    opens, firsts = start[task] + nth * every[task], np.cumsum(counts) - counts
+    for each, zone in enumerate(zones):
+        if zone and counts[each] > 1:
+            days = _local_starts(int(start[each]), int(every[each]), int(counts[each]), zone)
+            opens[firsts[each] + 1 : firsts[each] + counts[each]] = np.minimum(days, end[each])
+    return task, opens, np.where(nth + 1 < counts[task], np.roll(opens, -1) - 1, end[task])
+
+
+@lru_cache(maxsize=64)
+def _local_starts(start: int, every: int, count: int, zone: str) -> Ints:
+    """The starts after the first. Adding to an aware time moves its clock, whatever the offset."""
+    first, step = local(start, zone), timedelta(microseconds=every)
+    return np.array([microseconds(first + nth * step) for nth in range(1, count)], np.int64)
