@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
+
+import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable, unknown
 from mcs_hybrid.wording import excerpt, some
@@ -12,6 +14,8 @@ from mcs_hybrid.wording import excerpt, some
 Columns: TypeAlias = str | Mapping[str, str | int] | None
 
 MAX_COLUMNS = 2_000
+SAMPLE_ROWS = 20_000
+GROUP = "group"  # A label kept beside the other fields. It may share a column with one of them.
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,16 @@ class Wanted:
             for field in fields
         }
 
+    def stored(self) -> "Wanted":
+        """The same fields in a converted file, where each column has its field's name."""
+        return Wanted(self.fields, None)
+
+    def choose(
+        self, header: Sequence[str], name: str, sample: Callable[[], pl.DataFrame]
+    ) -> dict[str, int]:
+        """Each field's column. `sample` gives the first `SAMPLE_ROWS` rows of every column."""
+        return self.find_header([header], name)[1]
+
     def numbered(self) -> dict[str, int] | None:
         """Each field's column, if the user's numbers are enough to do without a header."""
         found = {name: _position(column) for name, column in self.named.items() if column}
@@ -68,7 +82,10 @@ class Wanted:
             for name, column in self.named.items()
             if column and (columns := _named(column, header))
         }
-        taken = {column for columns in found.values() for column in columns}
+        if self.named.get(GROUP) and GROUP not in found:  # A route is often in `route_id`.
+            columns = _named(f"{self.named[GROUP]}_id", header)
+            found |= {GROUP: columns} if columns else {}
+        taken = {column for name in found.keys() - {GROUP} for column in found[name]}
         for field in self.fields:
             name, ranks = field.name, self._ranks[field.name]
             if not field.required and field.unless and found.keys() >= set(field.unless):
@@ -144,7 +161,7 @@ def _parse_columns(columns: Columns, fields: Sequence[Field]) -> dict[str, str]:
         if _key(name) not in known:
             raise unknown("field in --columns", name, [field.name for field in fields])
         named[known[_key(name)]] = str(column).strip()
-    given = [column for column in named.values() if column]
+    given = [column for name, column in named.items() if column and name != GROUP]
     if len(set(given)) < len(given):
         raise InputError("--columns gives one column to two fields. Give each its own.")
     return named

@@ -30,7 +30,8 @@ class Traces:
     """Where a fleet has been. Made by `read_traces`.
 
     `fixes` has the columns user (an Enum of `users`), time (UTC, microseconds), lat and lon. It is
-    sorted by user and then time, and holds at most one fix for a user at any one time.
+    sorted by user and then time, and holds at most one fix for a user at any one time. Traces
+    loaded from an `Archive` may have users with no fix, and the column group.
     """
 
     fixes: pl.DataFrame
@@ -54,8 +55,13 @@ class Traces:
     @property
     def ping_seconds(self) -> float | None:
         """The median time from one fix of a user to the next; None if no user has two."""
-        gaps = np.delete(np.diff(self._micros), self._starts[1:-1] - 1)
+        gaps = self.gaps()
         return float(np.median(gaps, overwrite_input=True)) / 1e6 if len(gaps) else None
+
+    def gaps(self) -> Ints:
+        """The microseconds from each fix to the next of the same user."""
+        starts = self._starts
+        return np.delete(np.diff(self._micros), starts[(starts > 0) & (starts < starts[-1])] - 1)
 
     def positions(self, instants: Ints, max_age: int) -> tuple[Floats, Floats]:
         """Latitudes and longitudes, each of shape (users, instants).
@@ -74,7 +80,7 @@ class Traces:
         lat, lon = np.full(shape, np.nan), np.full(shape, np.nan)
         micros, starts = self._micros, self._starts
         all_lat, all_lon = self.fixes["lat"].to_numpy(), self.fixes["lon"].to_numpy()
-        for user in range(shape[0]):
+        for user in np.flatnonzero(np.diff(starts)):
             start, end = starts[user], starts[user + 1]
             rows = micros[start:end].searchsorted(instants, side="right") + (start - 1)
             fresh = (rows >= start) & (instants - micros[rows] < max_age)

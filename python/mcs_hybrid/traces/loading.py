@@ -42,6 +42,7 @@ def read_traces(
     source: Source,
     *,
     tz: str | None = None,
+    source_tz: str | None = None,
     columns: Columns = None,
     date_order: str | None = None,
     encoding: str | None = None,
@@ -54,6 +55,7 @@ def read_traces(
     needed only where the data leave something open:
 
     - `tz`: the local IANA zone. By default it is the zone of the coordinates.
+    - `source_tz`: the zone of times that are written with no offset. By default it is `tz`.
     - `columns`: names or numbers (from 1) of columns, as "user=taxi,lat=3" or as a mapping.
     - `date_order`: "dmy", "mdy" or "ymd", for dates such as 03/04/2021.
     - `encoding`: the code page of text that isn't Unicode.
@@ -62,45 +64,52 @@ def read_traces(
     """
     if isinstance(source, Traces):
         return source if tz in (None, source.zone) else replace(source, zone=check_zone(tz))
-    return _Job(source, tz, columns, date_order, encoding, live=False).run(progress)
+    return Job(source, tz, source_tz, columns, date_order, encoding).run(progress)
 
 
 def read_feed(
     source: Source,
     *,
     tz: str,
+    source_tz: str | None = None,
     columns: Columns = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    at: int | None = None,
 ) -> Traces:
     """Read live positions as `read_traces` would, except that any number of fixes is ordinary.
 
     An empty file, or a header alone, gives `Traces` with no users, and so no `first` or `last`.
-    Every row must name its vehicle, unless there is a file for each.
+    Every row must name its vehicle, unless there is a file for each. `at` is the present, in
+    microseconds since 1970: a local time that happens twice is then the latest that has passed.
     """
     if isinstance(source, Traces):
         return source
-    return _Job(source, tz, columns, date_order, encoding, live=True).run(None)
+    return Job(source, tz, source_tz, columns, date_order, encoding, live=True, at=at).run(None)
 
 
-class _Job:
+class Job:
     """One read. A live feed is too short to judge by its bulk, so it is spared those checks."""
 
     def __init__(
         self,
         source: Source,
         tz: str | None,
+        source_tz: str | None,
         columns: Columns,
         date_order: str | None,
         encoding: str | None,
         *,
-        live: bool,
+        live: bool = False,
+        at: int | None = None,
+        by: str | None = None,
     ) -> None:
         self.tz = None if tz is None else check_zone(tz)
-        self.live = live
-        self.wanted = wanted_fields(columns)
+        self.source_tz = None if source_tz is None else check_zone(source_tz, "--source-tz")
+        self.live, self.by = live, by
+        self.wanted = wanted_fields(columns, by)
         self.reader = Reader(source, self.wanted, encoding=encoding, published=True)
-        self.clock = Clock(date_order)
+        self.clock = Clock(date_order, at)
         self.ledger = dropped.Dropped([dropped.ZERO] + [dropped.NO_POSITION] * live)
         ids_in_doubt = not live and "user" not in self.wanted.named
         self.rows = Rows(self.clock, self.ledger, ids_in_doubt=ids_in_doubt)
@@ -114,14 +123,18 @@ class _Job:
             raise self._nothing()
         stored = [layout for layout in rows.layouts if isinstance(layout, Stored)]
         zone = self.tz or self._find_zone(stored)
-        self._note_mixed_times(zone)
+        written = self.source_tz or zone
+        self._note_mixed_times(written)
         for column in {layout.columns.get("offset") for layout in rows.layouts} - {None}:
             name = excerpt(column)
             logger.info("Any UTC offsets in '%s' are used (--columns offset= skips them).", name)
-        tracks = gather_tracks(rows.chunks, rows.users, lambda rows: self.clock.resolve(rows, zone))
+        groups = None if self.by is None else rows.groups
+        tracks = gather_tracks(
+            rows.chunks, rows.users, lambda rows: self.clock.resolve(rows, written), groups
+        )
         if len(tracks):
             self._clean(tracks, cleaned=len(stored) == len(rows.layouts))
-        self.clock.announce(zone)
+        self.clock.announce(written)
         if ledger.counts:
             reasons = ", ".join(f"{number:,} {why}" for why, number in ledger.counts.items())
             logger.warning("Dropped %s: %s.", count(ledger.counts.total(), "row"), reasons)

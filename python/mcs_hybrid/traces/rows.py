@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.reading.fields import LAT, LON, Columns, Field, Wanted, says_utc
+from mcs_hybrid.reading.fields import GROUP, LAT, LON, Columns, Field, Wanted, says_utc
 from mcs_hybrid.reading.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
 from mcs_hybrid.reading.values import qualifiers, stamps
 from mcs_hybrid.reading.values.numbers import parse_degrees, parse_points
@@ -65,12 +65,16 @@ FIELDS = (
 _ROW_NUMBERS = 10
 
 
-def wanted_fields(columns: Columns) -> Wanted:
+def wanted_fields(columns: Columns, by: str | None = None) -> Wanted:
     """The fields of a fix. A point column that the user names wins over any lat and lon."""
-    wanted = Wanted(FIELDS, columns)
-    if wanted.named.get("point") or wanted.named.get("latlon"):
-        return Wanted(FIELDS, {"lat": "", "lon": "", "point": ""} | wanted.named)
-    return wanted
+    named = Wanted(FIELDS, columns).named
+    if named.get("point") or named.get("latlon"):
+        named = {"lat": "", "lon": "", "point": ""} | named
+    if by is None:
+        return Wanted(FIELDS, named)
+    if not by.strip():
+        raise InputError("--by needs the name or the number of a column.")
+    return Wanted((*FIELDS, Field(GROUP)), named | {GROUP: by})
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,7 @@ class Rows:
     def __init__(self, clock: Clock, ledger: dropped.Dropped, *, ids_in_doubt: bool) -> None:
         self.chunks: list[pl.DataFrame] = []
         self.users: dict[str, int] = {}
+        self.groups: dict[str, int] = {}
         self.layouts: list[Layout] = []
         self.swap: str | None = None  # Advice, if rows were out of range that a swap would mend.
         self._clock, self._ledger, self._ids_in_doubt = clock, ledger, ids_in_doubt
@@ -107,11 +112,11 @@ class Rows:
             self.layouts.append(batch.layout)
         if batch.rows.is_empty():
             return
-        ids = parsed.ids
-        codes = [self.users.setdefault(name, len(self.users)) if name else None for name in ids]
-        user = pl.Series([*codes, None], dtype=pl.UInt32).gather(parsed.id_index)
+        user = _codes(self.users, parsed.ids, parsed.id_index)
         times = self._clock.settle(parsed.times, batch.rows[FILE], batch.where)
         chunk = times.with_columns(user=user, lat=lat, lon=lon)
+        if GROUP in batch.rows.columns:
+            chunk = chunk.with_columns(group=_codes(self.groups, *_distinct(batch.rows[GROUP])))
         if self._ids_in_doubt and not self.chunks:
             _refuse_row_numbers(batch, chunk["micros"])
         north, east = pl.col("lat"), pl.col("lon")
@@ -165,13 +170,23 @@ def _times(batch: Batch) -> pl.DataFrame:
 def _ids(batch: Batch) -> tuple[list[str], pl.Series]:
     """The users of a batch, and each row's place among them."""
     if "user" in batch.rows.columns:
-        text = as_text(batch.rows["user"])
-        names = text.drop_nulls().unique()
-        return as_ids(names).to_list(), text.cast(pl.Enum(names)).to_physical()
+        return _distinct(batch.rows["user"])
     files = batch.rows[FILE]
     first, last = (files[0], files[-1]) if len(files) else (0, -1)
     ids = [batch.layout.user_of(name) for name in batch.files[first : last + 1]]
     return as_ids(pl.Series(ids, dtype=pl.String)).to_list(), files - first
+
+
+def _distinct(values: pl.Series) -> tuple[list[str], pl.Series]:
+    text = as_text(values)
+    names = text.drop_nulls().unique()
+    return as_ids(names).to_list(), text.cast(pl.Enum(names)).to_physical()
+
+
+def _codes(known: dict[str, int], names: list[str], index: pl.Series) -> pl.Series:
+    """Each row's number in `known`, which takes in new names. A blank name has none."""
+    codes = [known.setdefault(name, len(known)) if name else None for name in names]
+    return pl.Series([*codes, None], dtype=pl.UInt32).gather(index)
 
 
 def _positions(rows: pl.DataFrame) -> tuple[pl.Series, pl.Series]:

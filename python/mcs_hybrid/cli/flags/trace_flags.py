@@ -1,7 +1,7 @@
 """The flags of every command that reads or grids traces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,6 +21,12 @@ class ReadingFlags:
         str | None,
         typer.Option(
             metavar="ZONE", help="Local time zone, such as Europe/Rome. Default: that of the fixes."
+        ),
+    ] = None
+    source_tz: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE", help="Zone of fixes' times that have no offset. Default: the local one."
         ),
     ] = None
     columns: Annotated[
@@ -44,14 +50,7 @@ class ReadingFlags:
         from mcs_hybrid.traces import read_traces
 
         with progress_bar("Reading") as progress:
-            return read_traces(
-                paths,
-                tz=self.tz,
-                columns=self.columns,
-                date_order=self.date_order,
-                encoding=self.encoding,
-                progress=progress,
-            )
+            return read_traces(paths, **asdict(self), progress=progress)
 
 
 @dataclass(frozen=True)

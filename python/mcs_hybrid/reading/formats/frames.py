@@ -44,7 +44,7 @@ def read_parquet(file: File, wanted: Wanted) -> Iterator[Piece]:
     try:
         stored = stored_layout(pl.read_parquet_metadata(io.BytesIO(data)), file.name)
         # The stored format's columns are fixed, whatever --columns says of other files.
-        wanted = Wanted(wanted.fields, None) if stored else wanted
+        wanted = wanted.stored() if stored else wanted
         rows, columns = _select(pl.scan_parquet(data), file.name, wanted)
         layout = stored(columns) if stored else Layout(format="Parquet", columns=columns)
         for start in range(0, rows.select(pl.len()).collect().item() or 1, ROWS):

@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 
 TWICE, NEVER = "happens twice", "never happens"
 _MINUTE = 60 * SECOND
+_FAST_CLOCK = 5 * _MINUTE  # How far ahead of `now` a live fix may be stamped.
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -26,13 +27,15 @@ class Clock:
     """Reads times in two steps: `settle` each batch, then `resolve` each once all have been seen.
 
     Between the two, a time is `micros`, whether it is `local`, and, while the order of its day and
-    month is open, the number of its `date`.
+    month is open, the number of its `date`. `now`, the time at which a live feed is read, settles
+    the hour that happens twice.
     """
 
-    def __init__(self, date_order: str | None) -> None:
+    def __init__(self, date_order: str | None, now: int | None = None) -> None:
         if date_order is not None and date_order.lower() not in ORDERS:
             raise unknown("--date-order", date_order, ORDERS)
         self.changes: Counter[str] = Counter()  # Local times that fell in a change of the clocks.
+        self._now = now
         self._given = date_order and date_order.lower()
         self._open: dict[str, tuple[int, dict[str, int]]] = {}
         self._against: dict[str, str] = {}
@@ -76,7 +79,8 @@ class Clock:
 
     def announce(self, zone: str) -> None:
         """Say what became of times that a change of the clocks left in doubt."""
-        rules = {TWICE: "the first was taken", NEVER: "read with the offset before the change"}
+        taken = "the first" if self._now is None else "the latest that has passed"
+        rules = {TWICE: f"{taken} was taken", NEVER: "read with the offset before the change"}
         for kind, number in (+self.changes).items():
             rows = count(number, "row")
             logger.warning("%s with a local time that %s in %s: %s.", rows, kind, zone, rules[kind])
@@ -166,7 +170,9 @@ class Clock:
             before, after = (ZoneInfo(zone).utcoffset(wall.replace(fold=fold)) for fold in (0, 1))
             assert before is not None and after is not None
             self.changes[TWICE if before > after else NEVER] += rows
-            offsets[minute] = before // _MICROSECOND
+            second = minute * _MINUTE - after // _MICROSECOND
+            passed = self._now is not None and second <= self._now + _FAST_CLOCK
+            offsets[minute] = (after if before > after and passed else before) // _MICROSECOND
         return utc.scatter(odd, micros[odd] - minutes.replace_strict(offsets))
 
 

@@ -17,7 +17,7 @@ def zone_at(lat: float, lon: float) -> str:
     return name if _usable(name) else f"Etc/GMT{-round(lon / 15):+d}"
 
 
-def check_zone(name: str | zoneinfo.ZoneInfo) -> str:
+def check_zone(name: str | zoneinfo.ZoneInfo, flag: str = "--tz") -> str:
     """The IANA zone that a name in any case stands for."""
     zones, name = _zones(), str(name)
     key = name.strip().casefold().replace(" ", "_")
@@ -27,7 +27,7 @@ def check_zone(name: str | zoneinfo.ZoneInfo) -> str:
     nearest = difflib.get_close_matches(key.rpartition("/")[2], cities, n=1, cutoff=0.75)
     hint = f" Did you mean {zones[cities[nearest[0]]]}?" if nearest else ""
     raise InputError(
-        f"Unknown time zone {name!r}.{hint} Give --tz an IANA name, such as Europe/Rome or UTC."
+        f"Unknown time zone {name!r}.{hint} Give {flag} an IANA name, such as Europe/Rome or UTC."
     )
 
 
