@@ -40,7 +40,9 @@ def join(group: Group, names: Sequence[str]) -> Batch:
         rows = layout.split(b"".join([b"\n", *contents])).slice(1).hstack([lines])
     else:
         sizes = np.array([len(content) for content in contents])
-        rows = pl.concat(contents).with_columns(pl.lit(False).alias(RAGGED))
+        rows = pl.concat(contents)
+        if RAGGED not in rows.columns:
+            rows = rows.with_columns(pl.lit(False).alias(RAGGED))
     files = np.array([file for file, _ in group], dtype=np.uint32).repeat(sizes)
     rows = _without_blanks(rows.hstack([pl.Series(FILE, files)]), list(layout.columns))
     line_text = partial(_line_text, group) if isinstance(layout, TextLayout) else None

@@ -17,10 +17,15 @@ from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats import frames
 from mcs_hybrid.reading.formats.delimited import sniff_delimited
 from mcs_hybrid.reading.formats.excel import read_excel
+from mcs_hybrid.reading.formats.gis.json_features import is_geojson, is_sequence, read_geojson
+from mcs_hybrid.reading.formats.gis.kml import read_kml
+from mcs_hybrid.reading.formats.gis.layers import layered_format, read_layers, read_shapefile
 from mcs_hybrid.reading.formats.gpx import read_gpx
 from mcs_hybrid.reading.formats.jsonl import read_json_array, sniff_json
+from mcs_hybrid.reading.formats.parquet import read_parquet
 from mcs_hybrid.reading.formats.published import sniff_published
 from mcs_hybrid.reading.layout import Batch, Piece, TextLayout
+from mcs_hybrid.reading.listing import SHAPEFILE_PARTS, shapefile_part
 from mcs_hybrid.reading.sources import File, Progress, open_files
 from mcs_hybrid.wording import count, printable, some
 
@@ -30,7 +35,7 @@ logger = logging.getLogger(__name__)
 _NOTES = re.compile(r"(?i)[/\\](readme|licen[cs]e)\b[^/\\]*$|\.(md|rst)$")
 _CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19]|\0+")
 _Out = TypeVar("_Out")
-_FORMATS = "Tables are read from delimited text, Parquet, .xlsx, JSON and GPX."
+_FORMATS = "Tables are read from delimited text, Parquet, .xlsx, JSON, GPX and GIS files."
 
 
 class Reader:
@@ -78,13 +83,26 @@ class Reader:
         if self._frame is not None and not frames.is_blank(self._frame):
             pieces = frames.read_frame(self._frame, self.label, self._wanted)
             yield from self._numbered(self.label, pieces)
+        shapefiles: dict[tuple[str, bool], dict[str, bytes]] = {}
         for file in open_files(self._paths, progress):
-            try:
-                yield from self._numbered(file.name, self._read(file))
-            except NotATable as problem:
-                if file.named and problem.reason != "empty":
-                    raise
-                self.skipped.append(problem)
+            if not (part := shapefile_part(file.name)):
+                yield from self._unless_skipped(file.name, file.named, self._read(file))
+            elif part[1] in SHAPEFILE_PARTS:  # An archive may hold them in any order.
+                shapefiles.setdefault((part[0], file.named), {})[part[1]] = file.read()
+        for (stem, named), parts in shapefiles.items():
+            name, skip = f"{stem}.shp", self.skipped.append
+            pieces = read_shapefile(name, parts, self._wanted, self._encoding, skip)
+            yield from self._unless_skipped(name, named, pieces)
+
+    def _unless_skipped(
+        self, name: str, named: bool, pieces: Iterable[Piece]
+    ) -> Iterator[tuple[int, Piece]]:
+        try:
+            yield from self._numbered(name, pieces)
+        except NotATable as problem:
+            if named and problem.reason != "empty":
+                raise
+            self.skipped.append(problem)
 
     def _numbered(self, name: str, pieces: Iterable[Piece]) -> Iterator[tuple[int, Piece]]:
         part = None
@@ -95,17 +113,32 @@ class Reader:
             yield len(self.files) - 1, piece
 
     def _read(self, file: File) -> Iterator[Piece]:
+        yield from self._reader(file)
+
+    def _reader(self, file: File) -> Iterator[Piece]:
         """A file's format is told by its content, not by its extension."""
         if not file.named and _NOTES.search(file.name):
             raise NotATable(file.name, "notes, not a table")
         if file.head.startswith(b"PAR1"):
-            return frames.read_parquet(file, self._wanted)
+            return read_parquet(file, self._wanted)
         if file.head.startswith(b"PK\x03\x04"):
             return read_excel(file, self._wanted, self.skipped.append)
+        if form := layered_format(file.head):
+            return read_layers(file.name, file.read(), form, self._wanted, self.skipped.append)
         marked = decoding.marked_encoding(file.head)
         start = file.head[:2048].decode(marked or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
         if start.startswith("<") and re.search(r"<(\w+:)?gpx\b", start):
             return read_gpx(file, self._wanted, marked or self._encoding)
+        if start.startswith("<") and re.search(r"<(\w+:)?(kml|Placemark)\b", start):
+            return read_kml(file, self._wanted, marked or self._encoding)
+        if start.startswith(("{", "[", "\x1e")):
+            more = file.head.decode(marked or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
+            # Columns given by path or by number are those of the lines as plain JSON.
+            paths = any(
+                re.match(r"\d+$|(properties|geometry)\.", c) for c in self._wanted.named.values()
+            )
+            if is_geojson(more) and not (paths and is_sequence(more)):
+                return read_geojson(file, self._wanted, self._encoding, more)
         if len(_CONTROLS.findall(start[:200])) > 3:
             raise NotATable(file.name, "not in a format that can be read", _FORMATS)
         if re.match(r"\[\s*[{\]]", start):

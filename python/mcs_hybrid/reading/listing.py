@@ -2,12 +2,19 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.wording import printable
+
+# The files of a Shapefile: those that hold something, then indexes and notes.
+SHAPEFILE_PARTS = ("shp", "shx", "dbf", "prj", "cpg")
+_SHAPEFILE = re.compile(
+    rf"(?is)(.*?)\.({'|'.join(SHAPEFILE_PARTS)}|qix|sbn|sbx|qpj|qmd|shp\.xml)(\.(gz|bz2|xz))?"
+)
 
 
 class Entry(NamedTuple):
@@ -31,6 +38,12 @@ def is_hidden(name: str) -> bool:
     return name.startswith((".", "~$", "__MACOSX")) and name not in (".", "..")
 
 
+def shapefile_part(name: str) -> tuple[str, str] | None:
+    """The shared name and the extension of a file that belongs to a Shapefile."""
+    found = _SHAPEFILE.fullmatch(name) if _SHAPEFILE.fullmatch(name[-12:]) else None
+    return (found[1], found[2].lower()) if found else None
+
+
 def _expand(path: str) -> Iterator[Entry]:
     place = Path(os.path.expanduser(path))  # noqa: PTH111 - Path's raises on an unknown user.
     if path == "-":
@@ -50,6 +63,10 @@ def _visit(place: Path, *, named: bool) -> Iterator[Entry]:
         yield from _walk(str(place), set())
     else:
         yield Entry(str(place), place.stat().st_size, named)
+        if part := shapefile_part(place.name):
+            for other in sorted(place.parent.glob(f"{glob.escape(part[0])}.*")):
+                if other != place and (shapefile_part(other.name) or [""])[0] == part[0]:
+                    yield Entry(str(other), other.stat().st_size, named)
 
 
 def _walk(folder: str, seen: set[Path]) -> Iterator[Entry]:

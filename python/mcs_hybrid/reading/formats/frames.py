@@ -1,17 +1,15 @@
-"""Tables whose columns have types: Parquet files, and polars and pandas frames."""
+"""Tables whose columns have types: polars, pandas and geopandas frames."""
 
-import io
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.fields import Wanted
-from mcs_hybrid.reading.formats.converted import stored_layout
+from mcs_hybrid.reading.formats.gis.features import Features, read_features
+from mcs_hybrid.reading.formats.gis.geometries import Geometries
 from mcs_hybrid.reading.layout import LINE, Layout, Piece
-from mcs_hybrid.reading.sources import File
-from mcs_hybrid.wording import excerpt
 
 ROWS = 1 << 19
 
@@ -27,10 +25,15 @@ def is_blank(frame: Any) -> bool:
 
 
 def read_frame(frame: Any, name: str, wanted: Wanted) -> Iterator[Piece]:
-    """The wanted columns of a polars or pandas frame."""
+    """The wanted columns of a frame."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        rows, columns = _select(frame.lazy(), name, wanted)
-        table = rows.collect()
+        rows = frame.lazy()
+        values = leaves(rows)
+        columns = choose(rows, values, name, wanted)
+        table = rows.select(**{field: values[label] for field, label in columns.items()}).collect()
+    elif len(frame) and getattr(frame, "active_geometry_name", None) in list(frame.columns):
+        yield from read_features([_from_geopandas(frame)], name, wanted, "frame")
+        return
     else:
         table, columns = _from_pandas(frame, name, wanted)
     layout = Layout(format="frame", columns=columns)
@@ -38,57 +41,62 @@ def read_frame(frame: Any, name: str, wanted: Wanted) -> Iterator[Piece]:
         yield Piece(layout, table.slice(start, ROWS).with_row_index(LINE, start + 1))
 
 
-def read_parquet(file: File, wanted: Wanted) -> Iterator[Piece]:
-    """The wanted columns of a Parquet file."""
-    data = file.read()
-    try:
-        stored = stored_layout(pl.read_parquet_metadata(io.BytesIO(data)), file.name)
-        # The stored format's columns are fixed, whatever --columns says of other files.
-        wanted = wanted.stored() if stored else wanted
-        rows, columns = _select(pl.scan_parquet(data), file.name, wanted)
-        layout = stored(columns) if stored else Layout(format="Parquet", columns=columns)
-        for start in range(0, rows.select(pl.len()).collect().item() or 1, ROWS):
-            yield Piece(layout, rows.slice(start, ROWS).collect().with_row_index(LINE, start + 1))
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(
-            f"{file.name} is damaged Parquet ({excerpt(error)}). Copy it again."
-        ) from None
-
-
-def _select(rows: pl.LazyFrame, name: str, wanted: Wanted) -> tuple[pl.LazyFrame, dict[str, str]]:
-    leaves = [
+def leaves(rows: pl.LazyFrame) -> dict[str, pl.Expr]:
+    """Each column by its name. The fields of a struct count as columns, with dotted names."""
+    return dict(
         leaf
         for index, (column, dtype) in enumerate(rows.collect_schema().items())
         for leaf in _leaves(column, pl.nth(index), dtype)
-    ]
-    _, positions = wanted.find_header([[label for label, _ in leaves]], name)
-    chosen = {field: leaves[position] for field, position in positions.items()}
-    return (
-        rows.select(values.alias(field) for field, (_, values) in chosen.items()),
-        {field: label for field, (label, _) in chosen.items()},
     )
 
 
+def choose(
+    rows: pl.LazyFrame, columns: dict[str, pl.Expr], name: str, wanted: Wanted
+) -> dict[str, str]:
+    """Which of these `leaves` holds each field."""
+    header = list(columns)
+    _, positions = wanted.find_header([header], name)
+    return {field: header[position] for field, position in positions.items()}
+
+
 def _leaves(label: str, values: pl.Expr, dtype: Any) -> Iterator[tuple[str, pl.Expr]]:
-    if isinstance(dtype, pl.Struct):
+    if isinstance(dtype, pl.Extension):
+        yield from _leaves(label, values.ext.storage(), dtype.ext_storage())
+    elif isinstance(dtype, pl.Struct):
         for index, child in enumerate(dtype.fields):
             yield from _leaves(f"{label}.{child.name}", values.struct[index], child.dtype)
     else:
         yield label, values
 
 
+def _from_geopandas(frame: Any) -> Features:
+    series = {label: values for label, values in _series(frame) if values.dtype.name != "geometry"}
+    return Features(
+        list(series),
+        lambda label: _to_polars(series[label]),
+        Geometries(np.array(frame.geometry, dtype=object), frame.crs),
+        range(1, len(frame) + 1),
+    )
+
+
 def _from_pandas(frame: Any, name: str, wanted: Wanted) -> tuple[pl.DataFrame, dict[str, str]]:
     """Converted column by column, since `polars.from_pandas` needs pyarrow."""
-    series = [(str(label), values) for label, values in frame.items()]
-    for level, label in enumerate(frame.index.names):
-        values = frame.index.get_level_values(level).to_series()
-        if label not in frame.columns and (label is not None or values.dtype.kind == "M"):
-            series.append((str(label or "t"), values))
+    series = _series(frame)
     _, positions = wanted.find_header([[label for label, _ in series]], name)
     return (
         pl.DataFrame({field: _to_polars(series[at][1]) for field, at in positions.items()}),
         {field: series[at][0] for field, at in positions.items()},
     )
+
+
+def _series(frame: Any) -> list[tuple[str, Any]]:
+    """The columns of a pandas frame, and the levels of its index that have a name or hold times."""
+    series = [(str(label), values) for label, values in frame.items()]
+    for level, label in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level).to_series()
+        if label not in frame.columns and (label is not None or values.dtype.kind == "M"):
+            series.append((str(label or "t"), values))
+    return series
 
 
 def _to_polars(values: Any) -> pl.Series:

@@ -3,16 +3,18 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
+from mcs_hybrid.reading.decoding import marked_encoding
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats.delimited import first_lines, split_lines
 from mcs_hybrid.reading.layout import RAGGED, Piece, TextLayout
-from mcs_hybrid.reading.sources import File
+from mcs_hybrid.reading.sources import HEAD, File
 from mcs_hybrid.wording import excerpt
 
 MAX_ARRAY = 256 << 20
@@ -63,14 +65,9 @@ def sniff_json(block: bytes, name: str, wanted: Wanted) -> JsonLines:
 
 def read_json_array(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
     """An array has to be parsed whole. Its items are then read as lines."""
-    data = file.read(MAX_ARRAY + 1)
-    if len(data) > MAX_ARRAY:
-        raise InputError(
-            f"{file.name} is a JSON array past the limit of {MAX_ARRAY >> 20} MiB. "
-            "Save it as JSON Lines, with one object on each line."
-        )
+    text = whole_text(file, encoding)
     try:
-        items = json.loads(data.decode(encoding or "utf-8").lstrip("\ufeff"), parse_float=str)
+        items = json.loads(text, parse_float=str)
         block = "".join(json.dumps(item) + "\n" for item in items).encode()
     except (ValueError, RecursionError) as error:
         raise InputError(
@@ -80,6 +77,21 @@ def read_json_array(file: File, wanted: Wanted, encoding: str | None) -> Iterato
         raise NotATable(file.name, "empty")
     layout = replace(sniff_json(block, file.name, wanted), format="JSON", unit="item")
     yield Piece(layout, block, 1, len(items))
+
+
+def whole_text(file: File, encoding: str | None) -> str:
+    """A JSON document that has to be parsed whole."""
+    data = file.read(MAX_ARRAY + 1)
+    if len(data) > MAX_ARRAY:
+        raise InputError(
+            f"{file.name} is a JSON array past the limit of {MAX_ARRAY >> 20} MiB. "
+            "Save it as JSON Lines, with one object on each line."
+        )
+    # JSON is UTF-8 by definition, so --encoding may be meant for another of the files.
+    for each in filter(None, [marked_encoding(data[:HEAD]) or "utf-8", encoding]):
+        with suppress(UnicodeError):
+            return data.decode(each).lstrip("\ufeff")
+    raise InputError(f"{file.name} isn't UTF-8. Save it as that, or give --encoding.")
 
 
 def _leaves(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:

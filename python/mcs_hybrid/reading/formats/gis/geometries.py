@@ -1,0 +1,165 @@
+"""Geometries as files hold them, and as WKT or points in WGS 84."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mcs_hybrid.arrays import Floats
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.wording import excerpt
+
+# How many lists deep each kind keeps its positions.
+DEPTHS = {
+    "Point": 0,
+    "MultiPoint": 1,
+    "LineString": 1,
+    "MultiLineString": 2,
+    "Polygon": 2,
+    "MultiPolygon": 3,
+}
+_WGS84 = re.compile(r"(?i)(.*\W)?(CRS:?84|EPSG\W+([\d.]+\W)?4326)")
+_WKB_POINTS = [b"\x01" + code.to_bytes(4, "little") for code in (1, 1001, 2001, 3001)]
+_DIGITS = 20  # Enough that every float is written exactly.
+
+
+@dataclass(frozen=True)
+class Geometries:
+    """One for each feature: rows of x and y if all are points, or else shapely's objects.
+
+    Among those, None stands for no geometry, and a string says why one couldn't be read.
+    """
+
+    values: np.ndarray[Any, Any]
+    crs: Any = None  # Whatever pyproj takes. None if the file doesn't say.
+
+    def points(self, name: str) -> tuple[Floats, Floats]:
+        """Longitudes and latitudes. They are NaN for anything but one point."""
+        if self.values.ndim == 2:
+            return _to_wgs84(self.values[:, 0], self.values[:, 1], self.crs, name)
+        import shapely
+
+        shapes = np.where(shapely.is_geometry(self.values), self.values, np.array(None))
+        single = (shapely.get_num_coordinates(shapes) == 1).nonzero()[0]
+        places = np.full((len(shapes), 2), np.nan)
+        places[single] = shapely.get_coordinates(shapes[single])
+        return _to_wgs84(places[:, 0], places[:, 1], self.crs, name)
+
+    def wkt(self, name: str, numbers: Sequence[int]) -> pl.Series:
+        """Text, longitude first, in two dimensions. `numbers` name the features in an error."""
+        import shapely
+
+        shapes: Any = self.values
+        if shapes.ndim == 2:
+            shapes = np.where(np.isnan(shapes).all(axis=1), np.array(None), shapely.points(shapes))
+        for row in (~shapely.is_valid_input(shapes)).nonzero()[0][:1]:
+            raise InputError(f"{name}, feature {numbers[row]}: {shapes[row]}. Mend or remove it.")
+        shapes = shapely.force_2d(shapes)
+        places, rows = shapely.get_coordinates(shapes, return_index=True)
+        lon, lat = _to_wgs84(places[:, 0], places[:, 1], self.crs, name)
+        for at in (~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))).nonzero()[0][:1]:
+            problem = _misplaced(places[at, 0], places[at, 1], self.crs)
+            raise InputError(f"{name}, feature {numbers[rows[at]]}: {problem}.")
+        shapes = shapely.set_coordinates(shapes, np.column_stack([lon, lat]))
+        shapes[shapely.is_empty(shapes)] = None
+        return pl.Series(shapely.to_wkt(shapes, _DIGITS).tolist(), dtype=pl.String)
+
+
+def from_wkb(cells: pl.Series, crs: Any) -> Geometries:
+    """Well-known binary. Plain points, which may be millions, are read without shapely."""
+    if cells.bin.slice(0, 5).is_in(_WKB_POINTS).all():
+        x, y = (cells.bin.slice(at, 8).bin.reinterpret(dtype=pl.Float64) for at in (5, 13))
+        if y.null_count() == cells.null_count():
+            return Geometries(np.column_stack([x.to_numpy(), y.to_numpy()]), crs)
+    return Geometries(_objects([_from_wkb(cell) for cell in cells]), crs)
+
+
+def from_mappings(geometries: Sequence[Any], crs: Any) -> Geometries:
+    """GeoJSON's geometry objects."""
+    try:
+        pairs = [each["coordinates"][:2] for each in geometries if each["type"] == "Point"]
+        places = np.array(pairs, dtype=float)
+        if places.shape == (len(geometries), 2):
+            return Geometries(places, crs)
+    except (TypeError, LookupError, ValueError, OverflowError):
+        pass
+    return Geometries(_objects([_from_mapping(each) for each in geometries]), crs)
+
+
+def _objects(shapes: list[Any]) -> np.ndarray[Any, Any]:
+    return np.fromiter(shapes, dtype=object, count=len(shapes))
+
+
+def _from_wkb(cell: bytes | None) -> Any:
+    import shapely
+
+    try:
+        with np.errstate(all="ignore"):
+            return shapely.from_wkb(cell)
+    except (shapely.errors.ShapelyError, NotImplementedError) as error:
+        return f"its geometry can't be read ({excerpt(str(error).strip())})"
+
+
+def _from_mapping(geometry: Any) -> Any:
+    import shapely.geometry
+
+    try:
+        with np.errstate(all="ignore"):
+            return None if geometry is None else shapely.geometry.shape(_flat(geometry))
+    except (TypeError, LookupError, ValueError, OverflowError, RecursionError, AttributeError):
+        pass
+    except shapely.errors.ShapelyError:
+        pass
+    kind = geometry.get("type") if isinstance(geometry, dict) else None
+    if isinstance(kind, str) and kind in DEPTHS:
+        return f"its coordinates don't make a {kind}"
+    return f"'{excerpt(kind or geometry, 40)}' isn't a geometry that can be read"
+
+
+def _flat(geometry: dict[str, Any]) -> dict[str, Any]:
+    """Without heights, which some positions may have and others lack."""
+    kind = geometry["type"]
+    if kind == "GeometryCollection":
+        return {"type": kind, "geometries": [_flat(each) for each in geometry["geometries"]]}
+    return {"type": kind, "coordinates": _positions(geometry["coordinates"], DEPTHS[kind])}
+
+
+def _positions(nested: Any, depth: int) -> list[Any]:
+    if not isinstance(nested, list):
+        raise TypeError
+    if depth or not nested:
+        return [_positions(each, depth - 1) for each in nested]
+    return [float(nested[0]), float(nested[1])]
+
+
+def _to_wgs84(x: Floats, y: Floats, crs: Any, name: str) -> tuple[Floats, Floats]:
+    if crs is None or (isinstance(crs, str) and _WGS84.fullmatch(crs)):
+        return x, y
+    import pyproj
+
+    try:
+        # Every format here stores east before north, whatever order its system defines.
+        transformer = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
+        lon, lat = (
+            transformer.transform(x.tolist(), y.tolist())
+            if len(x) == 1
+            else (transformer.transform(x, y))
+        )
+    except (pyproj.exceptions.ProjError, ValueError, TypeError):
+        raise InputError(
+            f"{name} is in a coordinate system that can't be placed on the Earth "
+            f"('{excerpt(crs, 60)}'). Export it in WGS 84 (EPSG:4326)."
+        ) from None
+    return np.asarray(lon), np.asarray(lat)
+
+
+def _misplaced(x: float, y: float, crs: Any) -> str:
+    place = f"({x:.10g}, {y:.10g}) isn't a longitude and a latitude"
+    if abs(x) <= 90 < abs(y) <= 180:
+        return f"{place}. They look swapped"
+    if crs is None and np.isfinite([x, y]).all():
+        return f"{place}, and no coordinate system is declared. Export it in WGS 84 (EPSG:4326)"
+    return place

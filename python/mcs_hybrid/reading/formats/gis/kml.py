@@ -1,0 +1,83 @@
+"""KML: placemarks, with their names, extended data, times and geometries. KMZ is a zip of it."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from mcs_hybrid.reading.fields import Wanted
+from mcs_hybrid.reading.formats.gis.features import read_features
+from mcs_hybrid.reading.formats.gis.json_features import as_features
+from mcs_hybrid.reading.formats.markup import Markup
+from mcs_hybrid.reading.layout import Piece
+from mcs_hybrid.reading.sources import File
+
+_PROPERTIES = {
+    ("Placemark", "name"): "name",
+    ("Placemark", "description"): "description",
+    ("TimeStamp", "when"): "timestamp",
+    ("TimeSpan", "begin"): "begin",
+    ("TimeSpan", "end"): "end",
+}
+_KINDS = {"Point": "Point", "LineString": "LineString", "LinearRing": "LineString"}
+
+
+class _Placemarks(Markup):
+    """Collects placemarks as GeoJSON's features."""
+
+    def __init__(self, file: File) -> None:
+        super().__init__(file, "KML")
+        self.features: list[dict[str, Any]] = []
+        self._properties: dict[str, Any] = {}
+        self._parts: list[dict[str, Any]] = []
+        self._key = ""
+
+    def opened(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "Placemark":
+            self._properties, self._parts = {}, []
+        elif tag in ("Data", "SimpleData"):
+            self._key = attributes.get("name", "")
+        elif tag in ("Polygon", "Track"):
+            kind = "Polygon" if tag == "Polygon" else "LineString"
+            self._parts.append({"type": kind, "coordinates": []})
+
+    def closed(self, tag: str, text: str) -> None:
+        parent = self.path[-2]
+        if tag == "Placemark":
+            self.features.append({"properties": self._properties, "geometry": _whole(self._parts)})
+        elif "Placemark" not in self.path or "LookAt" in self.path or "Camera" in self.path:
+            return
+        elif (parent, tag) in _PROPERTIES:
+            self._properties.setdefault(_PROPERTIES[parent, tag], text)
+        elif tag == "SimpleData" or (parent, tag) == ("Data", "value"):
+            self._properties[self._key] = text
+        elif tag == "coordinates" and parent in _KINDS:
+            self._add(parent, [each.split(",") for each in re.sub(r"\s*,\s*", ",", text).split()])
+        elif (parent, tag) == ("Track", "coord") and text:
+            self._parts[-1]["coordinates"].append(text.replace(",", " ").split())
+
+    def _add(self, kind: str, positions: list[list[str]]) -> None:
+        if "Polygon" in self.path:
+            rings = self._parts[-1]["coordinates"]
+            rings.insert(0 if "outerBoundaryIs" in self.path else len(rings), positions)
+        else:
+            single = kind == "Point" and len(positions) == 1
+            self._parts.append(
+                {"type": _KINDS[kind], "coordinates": positions[0] if single else positions}
+            )
+
+
+def read_kml(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
+    """A row for each placemark, in whatever folder."""
+    placemarks = _Placemarks(file)
+    placemarks.parse(encoding)
+    features = as_features(placemarks.features, wanted, "OGC:CRS84")
+    yield from read_features([features], file.name, wanted, "KML")
+
+
+def _whole(parts: list[dict[str, Any]]) -> dict[str, Any] | None:
+    kinds = {part["type"] for part in parts}
+    if len(parts) < 2:
+        return parts[0] if parts else None
+    if len(kinds) > 1:
+        return {"type": "GeometryCollection", "geometries": parts}
+    return {"type": f"Multi{kinds.pop()}", "coordinates": [part["coordinates"] for part in parts]}

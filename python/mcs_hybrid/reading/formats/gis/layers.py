@@ -1,0 +1,105 @@
+"""GeoPackage, FlatGeobuf and Shapefile, which GDAL reads for us through pyogrio."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import polars as pl
+
+from mcs_hybrid.errors import InputError, NotATable, import_extra
+from mcs_hybrid.reading.fields import Wanted
+from mcs_hybrid.reading.formats.gis.features import Features, read_features
+from mcs_hybrid.reading.formats.gis.geometries import from_wkb
+from mcs_hybrid.reading.layout import Piece
+from mcs_hybrid.wording import excerpt
+
+_UNDEFINED = ("Undefined geographic SRS", "Undefined Cartesian SRS", "Undefined SRS")
+
+
+def layered_format(head: bytes) -> str | None:
+    """Which of the formats that are one file starts like this."""
+    if head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP":
+        return "GeoPackage"
+    return "FlatGeobuf" if head.startswith(b"fgb\x03fgb") else None
+
+
+def read_shapefile(
+    name: str,
+    parts: Mapping[str, bytes],
+    wanted: Wanted,
+    encoding: str | None,
+    skip: Callable[[NotATable], None],
+) -> Iterator[Piece]:
+    """The files of one name, by their extensions."""
+    if missing := [f".{each}" for each in ("shp", "shx", "dbf") if each not in parts]:
+        raise NotATable(
+            name,
+            f"a Shapefile without its {' and '.join(missing)}",
+            "Keep its files together, in one folder or zip.",
+        )
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for extension, data in parts.items():
+            archive.writestr(f"layer.{extension}", data)
+    encoding = None if "cpg" in parts else encoding
+    yield from read_layers(name, buffer.getvalue(), "Shapefile", wanted, skip, encoding)
+
+
+def read_layers(
+    name: str,
+    data: bytes,
+    form: str,
+    wanted: Wanted,
+    skip: Callable[[NotATable], None],
+    encoding: str | None = None,
+) -> Iterator[Piece]:
+    """Every layer that has the wanted columns."""
+    pyogrio = import_extra("pyogrio", "gis")
+    with _gdal(name, form):
+        listed = pyogrio.list_layers(data).tolist()
+    # Beside its layers, a GeoPackage may have plain tables, such as that of QGIS's styles.
+    titles = [title for title, kind in listed if kind] or [title for title, _ in listed]
+    problems = []
+    for title in titles:
+        part = f", layer {excerpt(title)}" if len(titles) > 1 else ""
+        with _gdal(name, form):
+            layer = pyogrio.raw.read(
+                data, layer=title, encoding=encoding, force_2d=True, datetime_as_string=True
+            )
+        try:
+            yield from read_features([_features(*layer)], name, wanted, form, part)
+        except NotATable as problem:
+            problems.append(problem)
+    if len(problems) == len(titles):
+        raise min(problems, key=lambda p: p.reason == "empty", default=NotATable(name, "empty"))
+    for problem_ in problems:
+        skip(problem_)
+
+
+def _features(about: dict[str, Any], _: Any, shapes: Any, arrays: list[Any]) -> Features:
+    columns = dict(zip(about["fields"], arrays, strict=True))
+    size = len(shapes) if shapes is not None else len(arrays[0]) if arrays else 0
+    crs = None if any(each in str(about["crs"]) for each in _UNDEFINED) else about["crs"]
+
+    def values(name: str) -> pl.Series:
+        array = columns[name]
+        if array.dtype.kind in "iufb":
+            return pl.Series(array)
+        return pl.Series([None if each is None else str(each) for each in array], dtype=pl.String)
+
+    cells = pl.Series([None] * size if shapes is None else shapes.tolist(), dtype=pl.Binary)
+    return Features(list(columns), values, from_wkb(cells, crs), range(1, size + 1))
+
+
+@contextmanager
+def _gdal(name: str, form: str) -> Iterator[None]:
+    """GDAL remarks on its own temporary names, and its errors come as several kinds."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (RuntimeError, ValueError, LookupError, OverflowError, MemoryError) as error:
+        raise InputError(
+            f"{name} is a damaged {form} ({excerpt(error)}). Export it again."
+        ) from None
