@@ -1,5 +1,7 @@
 """Fixtures that the whole suite shares."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -55,3 +57,26 @@ def read(write):
         return read_traces(write("\n".join(["user,time,lat,lon", *rows, ""])), **options)
 
     return read
+
+
+@pytest.fixture(scope="module")  # Playwright's event loop mustn't outlive the tests that use it.
+def browser():
+    """The system's Chromium. `.ci/run` installs it, so there its absence is a failure."""
+    from playwright.sync_api import sync_playwright
+
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
+    if found is None and not os.environ.get("CI"):
+        pytest.skip("Chromium isn't installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found)
+
+
+@pytest.fixture
+def browser_page(browser):
+    """A fresh page, 1280 by 800. An uncaught error in its scripts fails the test."""
+    context = browser.new_context(viewport={"width": 1280, "height": 800})
+    page, errors = context.new_page(), []
+    page.on("pageerror", lambda error: errors.append(error))
+    yield page
+    context.close()
+    assert errors == []

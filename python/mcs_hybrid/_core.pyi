@@ -5,7 +5,9 @@ from mcs_hybrid.arrays import Bools, Floats, Ints
 __all__ = [
     "Candidates",
     "Chain",
+    "Circles",
     "Forecast",
+    "Paths",
     "Present",
     "Tasks",
     "__version__",
@@ -63,6 +65,35 @@ class Present:
 class Forecast:
     def __new__(cls, chain: Chain, tasks: Tasks) -> Self: ...
     def plan(self, present: Present, substitute: bool) -> list[tuple[int, int]]: ...
+
+@final
+class Circles:
+    def __new__(cls, lat: Floats, lon: Floats, radius_m: Floats, start: Ints, end: Ints) -> Self: ...
+
+@final
+class Paths:
+    def __new__(cls, starts: Ints, micros: Ints, lat: Floats, lon: Floats, max_gap: int) -> Self: ...
+    def passes(
+        self, circles: Circles, track: Ints, begin: Ints, end: Ints
+    ) -> tuple[Ints, Ints, Ints, Floats]: ...
+    def known(self, track: Ints, begin: Ints, end: Ints) -> Bools: ...
+    def chances(
+        self,
+        circles: Circles,
+        *,
+        cut: Ints,
+        lat: Floats,
+        lon: Floats,
+        fixed: Ints,
+        analogues: Ints,
+        weights: Floats,
+        vehicle: Ints,
+        begin: Ints,
+        end: Ints,
+        fade_m: float,
+        blur: float,
+        least: float,
+    ) -> tuple[Ints, Ints, Floats, Ints, Ints]: ...
 
 def lookahead(
     chain: Chain, tasks: Tasks, present: Present, *, futures: int, seed: int

@@ -7,6 +7,7 @@ mod coverage;
 mod equipping;
 mod gas;
 mod model;
+mod paths;
 
 /// The private Rust core of mcs-hybrid.
 #[pyo3::pymodule]
@@ -17,6 +18,8 @@ mod _core {
     use crate::gas::{Candidates, Forecast, trace_misses};
     #[pymodule_export]
     use crate::model::{Chain, Present, Tasks};
+    #[pymodule_export]
+    use crate::paths::{Circles, Paths};
 
     #[pymodule_init]
     fn init(module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {

@@ -11,6 +11,7 @@ pub mod gas;
 mod kernels;
 mod lists;
 pub mod lookahead;
+pub mod paths;
 mod present;
 mod random;
 mod tasks;

@@ -1,0 +1,187 @@
+//! The chance that a vehicle passes a circle, from what followed moments like its present one.
+
+use rstar::Envelope;
+
+use super::circles::cosine;
+use super::leg::{Fix, Leg, METRES_PER_DEGREE};
+use super::{Circles, Paths, Span, in_chunks, require_places, require_times};
+use crate::error::require;
+use crate::{Result, Work};
+
+/// Vehicles at their latest fixes, and for each the same number of past fixes that resemble it.
+pub struct Analogues<'a> {
+    /// Each vehicle's latest place.
+    pub lat: &'a [f64],
+    /// With `lat`.
+    pub lon: &'a [f64],
+    /// When it was there.
+    pub fixed: &'a [i64],
+    /// Vehicles by analogues: indices of past fixes.
+    pub fixes: &'a [i64],
+    /// Vehicles by analogues: how much each counts.
+    pub weights: &'a [f64],
+    /// For each past track, when its recording was cut. What runs past that isn't counted.
+    pub cut: &'a [i64],
+    /// An analogue's path is moved to start where the vehicle is. At this distance from its start
+    /// half of the move is left, since further on it is likelier to be on the analogue's streets.
+    pub fade_m: f64,
+    /// A rim counts as blurred to either side by this share of the distance from the start, up to
+    /// the circle's radius.
+    pub blur: f64,
+    /// Smaller chances are left out.
+    pub least: f64,
+}
+
+/// How likely a circle is to be passed, and when.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Chance {
+    /// Which circle.
+    pub circle: u32,
+    /// The weighted share of the analogues that pass it.
+    pub chance: f64,
+    /// The mean, over those, of the first time that they are near it.
+    pub first: i64,
+    /// And of the last.
+    pub last: i64,
+}
+
+/// Sums over the analogues that pass one circle. Times count from the span's beginning.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    weight: f64,
+    first: f64,
+    last: f64,
+}
+
+impl Analogues<'_> {
+    /// For each span, whose track is one of the vehicles, its chances in order of circle.
+    ///
+    /// # Errors
+    /// If the arrays don't fit each other or `past`, or on an interrupt.
+    pub fn chances(
+        &self,
+        past: &Paths,
+        circles: &Circles,
+        spans: &[Span],
+        work: &Work,
+    ) -> Result<Vec<Vec<Chance>>> {
+        self.check(past, spans)?;
+        in_chunks(spans, 32 + circles.len() / 512, work, |spans| {
+            let mut tallies = vec![Tally::default(); circles.len()];
+            spans.iter().map(|&span| self.of_span(past, circles, span, &mut tallies)).collect()
+        })
+    }
+
+    fn check(&self, past: &Paths, spans: &[Span]) -> Result<()> {
+        let vehicles = self.fixed.len();
+        let fits = self.lat.len() == vehicles
+            && self.fixes.len() == self.weights.len()
+            && self.fixes.len().is_multiple_of(vehicles)
+            && self.cut.len() == past.tracks()
+            && spans.iter().all(|span| span.track < vehicles);
+        require(fits, "the analogues' arrays don't fit")?;
+        let known = self.fixes.iter().all(|fix| (0..past.fixes.len() as i64).contains(fix));
+        require(known, "an analogue is out of range")?;
+        require(self.weights.iter().all(|w| (0.0..=1e100).contains(w)), "a weight is unsound")?;
+        require(self.fade_m > 0.0 && self.blur >= 0.0, "fade_m or blur is out of range")?;
+        require_places(self.lat, self.lon).and(require_times(self.fixed))
+    }
+
+    /// `tallies` is all zero before and after.
+    fn of_span(
+        &self,
+        past: &Paths,
+        circles: &Circles,
+        span: Span,
+        tallies: &mut [Tally],
+    ) -> Vec<Chance> {
+        let (vehicle, each) = (span.track, self.fixes.len() / self.fixed.len());
+        let own = Fix { at: self.fixed[vehicle], lat: self.lat[vehicle], lon: self.lon[vehicle] };
+        let across = METRES_PER_DEGREE * cosine(own.lat);
+        let apart = |a: Fix, b: Fix| {
+            let (x, y) = ((a.lon - b.lon) * across, (a.lat - b.lat) * METRES_PER_DEGREE);
+            (x * x + y * y).sqrt()
+        };
+        let (mut total, mut touched, mut legs) = (0.0, Vec::new(), Vec::new());
+        for k in vehicle * each..(vehicle + 1) * each {
+            let (index, weight) = (self.fixes[k] as usize, self.weights[k]);
+            if weight == 0.0 {
+                continue;
+            }
+            let track = past.starts.partition_point(|&start| start <= index) - 1;
+            let origin = past.fixes[index];
+            let delay = own.at - origin.at;
+            let then = Span { track, begin: span.begin - delay, end: span.end - delay };
+            if then.end > self.cut[track] {
+                continue;
+            }
+            total += weight;
+            let moved = |fix: Fix| {
+                let left = self.fade_m / (self.fade_m + apart(fix, origin));
+                Fix {
+                    at: fix.at + delay,
+                    lat: fix.lat + left * (own.lat - origin.lat),
+                    lon: fix.lon + left * (own.lon - origin.lon),
+                }
+            };
+            legs.clear();
+            legs.extend(past.legs(past.around(then)).filter_map(|leg| {
+                let leg = Leg { from: moved(leg.from), to: moved(leg.to) }
+                    .during(span.begin, span.end)?;
+                Some((leg, self.blur * apart(leg.from, own).midpoint(apart(leg.to, own))))
+            }));
+            tally(circles, &legs, span, weight, tallies, &mut touched);
+        }
+        touched.sort_unstable();
+        let chance = |circle: u32| {
+            let Tally { weight, first, last } = std::mem::take(&mut tallies[circle as usize]);
+            let time = |sum: f64| span.begin + (sum / weight) as i64;
+            Chance {
+                circle,
+                chance: (weight / total).min(1.0),
+                first: time(first),
+                last: time(last),
+            }
+        };
+        touched.into_iter().map(chance).filter(|found| found.chance >= self.least).collect()
+    }
+}
+
+/// Counts one analogue's legs, each with its blur in metres, toward the circles that they pass.
+fn tally(
+    circles: &Circles,
+    legs: &[(Leg, f64)],
+    span: Span,
+    weight: f64,
+    tallies: &mut [Tally],
+    touched: &mut Vec<u32>,
+) {
+    let Some(bounds) = legs.iter().map(|(leg, _)| leg.bounds()).reduce(|a, b| a.merged(&b)) else {
+        return;
+    };
+    let margin = legs.iter().map(|&(_, blur)| blur).fold(0.0, f64::max);
+    for (circle, index) in circles.near(bounds, margin) {
+        if !circle.is_open(span.begin, span.end) {
+            continue;
+        }
+        let (mut most, mut first, mut last) = (0.0_f64, i64::MAX, i64::MIN);
+        for &(leg, blur) in legs {
+            let Some((at, metres)) = circle.approach(leg) else { continue };
+            let (inside, blur) = (circle.radius_m - metres, blur.min(circle.radius_m));
+            if inside >= -blur {
+                most = most.max(if inside >= blur { 1.0 } else { 0.5 + 0.5 * inside / blur });
+                (first, last) = (first.min(at), last.max(at));
+            }
+        }
+        let share = weight * most;
+        if share > 0.0 {
+            let sums = &mut tallies[index as usize];
+            if sums.weight == 0.0 {
+                touched.push(index);
+            }
+            sums.weight += share;
+            sums.first += share * (first - span.begin) as f64;
+            sums.last += share * (last - span.begin) as f64;
+        }
+    }
+}

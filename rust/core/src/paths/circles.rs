@@ -1,0 +1,108 @@
+//! Ranges with windows, in an R-tree.
+
+use rstar::primitives::{GeomWithData, Rectangle};
+use rstar::{AABB, RTree};
+
+use super::leg::{Bounds, Leg, METRES_PER_DEGREE};
+use super::{require_places, require_times};
+use crate::Result;
+use crate::error::require;
+
+pub struct Circle {
+    lat: f64,
+    lon: f64,
+    /// Metres in a degree of longitude. Distances are taken on the plane that touches the centre.
+    across: f64,
+    pub radius_m: f64,
+    start: i64,
+    end: i64,
+}
+
+impl Circle {
+    /// When, within the window, the leg comes nearest to the centre, and how near.
+    #[inline]
+    pub fn approach(&self, leg: Leg) -> Option<(i64, f64)> {
+        let Leg { from, to } = leg.during(self.start, self.end)?;
+        let (x, y) =
+            ((from.lon - self.lon) * self.across, (from.lat - self.lat) * METRES_PER_DEGREE);
+        let (dx, dy) = ((to.lon - from.lon) * self.across, (to.lat - from.lat) * METRES_PER_DEGREE);
+        let length = dx * dx + dy * dy;
+        let share = if length > 0.0 { (-(x * dx + y * dy) / length).clamp(0.0, 1.0) } else { 0.0 };
+        let (x, y) = (x + share * dx, y + share * dy);
+        Some((from.at + (share * (to.at - from.at) as f64) as i64, (x * x + y * y).sqrt()))
+    }
+
+    pub fn is_open(&self, begin: i64, end: i64) -> bool {
+        self.start <= end && begin <= self.end
+    }
+}
+
+/// Circles on the globe, each with a window that includes both its ends.
+pub struct Circles {
+    circles: Vec<Circle>,
+    tree: RTree<GeomWithData<Rectangle<[f64; 2]>, u32>>,
+}
+
+impl Circles {
+    /// One circle for each entry.
+    ///
+    /// # Errors
+    /// If the lengths differ, or a place, radius or time is out of range.
+    pub fn new(
+        lat: &[f64],
+        lon: &[f64],
+        radius_m: &[f64],
+        start: &[i64],
+        end: &[i64],
+    ) -> Result<Self> {
+        let count = lat.len();
+        let fits = [radius_m.len(), start.len(), end.len()] == [count; 3];
+        require(fits && count < u32::MAX as usize, "the circles' arrays differ in length")?;
+        require_places(lat, lon).and(require_times(start)).and(require_times(end))?;
+        require(radius_m.iter().all(|r| (0.0..=2e7).contains(r)), "a radius is out of range")?;
+        let circle = |k: usize| Circle {
+            lat: lat[k],
+            lon: lon[k],
+            across: METRES_PER_DEGREE * cosine(lat[k]),
+            radius_m: radius_m[k],
+            start: start[k],
+            end: end[k],
+        };
+        let circles: Vec<Circle> = (0..count).map(circle).collect();
+        let boxed = |(c, index): (&Circle, u32)| {
+            // A millimetre more, so that rounding can't lose a point on the rim.
+            let (up, across) =
+                ((c.radius_m + 1e-3) / METRES_PER_DEGREE, (c.radius_m + 1e-3) / c.across);
+            let corners = [[c.lon - across, c.lat - up], [c.lon + across, c.lat + up]];
+            GeomWithData::new(Rectangle::from_corners(corners[0], corners[1]), index)
+        };
+        let tree = RTree::bulk_load(circles.iter().zip(0..).map(boxed).collect());
+        Ok(Self { circles, tree })
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.circles.len()
+    }
+
+    /// At least the circles that come within `margin_m` of a rectangle, with their indices.
+    pub(super) fn near(
+        &self,
+        bounds: Bounds,
+        margin_m: f64,
+    ) -> impl Iterator<Item = (&Circle, u32)> {
+        let ([west, south], [east, north]) = (bounds.lower(), bounds.upper());
+        let up = margin_m / METRES_PER_DEGREE;
+        let across = if up > 0.0 { 1.01 * up / cosine(south.abs().max(north.abs())) } else { 0.0 };
+        let wider = AABB::from_corners([west - across, south - up], [east + across, north + up]);
+        let found = self.tree.locate_in_envelope_intersecting(&wider);
+        found.map(|entry| (&self.circles[entry.data as usize], entry.data))
+    }
+}
+
+/// The cosine of a latitude, kept above zero. By its series, which unlike the platform's `cos`
+/// gives the same bits everywhere.
+pub fn cosine(degrees: f64) -> f64 {
+    let square = degrees.to_radians() * degrees.to_radians();
+    let nest = |inner: f64, k: u32| 1.0 - inner * square / f64::from(2 * k * (2 * k - 1));
+    (1..=10).rev().fold(1.0, nest).max(1e-6)
+}
