@@ -29,9 +29,20 @@ def check(rows, budget, substitute, values=None, costs=None):
     worth = [1] * len(rows[0]) if values is None else values
     candidates = [reference.Candidate(r, costs[i] if costs else 1) for i, r in enumerate(rows)]
     expected = reference.gas(candidates, worth, budget, substitute)
-    found = select(rows, budget, substitute, values=values, costs=costs)
-    assert found.chosen == expected
-    assert found.value == pytest.approx(reference.value([candidates[i] for i in expected], worth))
+    for form in (rows, sparse.csr_array(rows)):
+        found = select(form, budget, substitute, values=values, costs=costs)
+        assert found.chosen == expected
+        chosen = [candidates[index] for index in expected]
+        assert found.value == pytest.approx(reference.value(chosen, worth))
+
+
+def both_forms(chances, values, costs):
+    rows = sparse.csr_array(chances)
+    parts = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data
+    return (
+        _core.Candidates(chances, values, costs),
+        _core.Candidates.from_sparse(*parts, rows.shape[1], values, costs),
+    )
 
 
 @settings(max_examples=300)
@@ -45,6 +56,29 @@ def test_picks_and_value_are_the_references(rows, budget, substitute):
 def test_values_and_costs_are_the_references(rows, budget, substitute, data):
     values = [data.draw(st.integers(0, 5)) for _ in rows[0]]
     check(rows, budget, substitute, values, [data.draw(st.integers(1, 4)) for _ in rows])
+
+
+@settings(max_examples=300)
+@given(arrays(), st.integers(0, 12), st.booleans(), st.data())
+def test_owners_caps_are_the_references(rows, budget, substitute, data):
+    owners, costs = ([data.draw(st.integers(low, 2)) for _ in rows] for low in (0, 1))
+    caps = [data.draw(st.integers(0, 2)) for _ in range(3)]
+    candidates = list(map(reference.Candidate, rows, costs, owners))
+    expected = reference.gas(candidates, [1] * len(rows[0]), budget, substitute, caps)
+    for form in both_forms(np.array(rows), None, np.array(costs)):
+        assert form.select(budget, substitute, np.array(owners), np.array(caps))[0] == expected
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_two_forms_agree_through_many_exchanges(seed):
+    rng = np.random.default_rng(seed)
+    near = abs(np.arange(600)[:, None] // 75 * 20 - np.arange(160)) < 30
+    levels = rng.choice([0.5, 1], near.shape) if seed % 2 else rng.random(near.shape)
+    chances = levels * near * (rng.random(near.shape) < rng.choice([0.05, 0.2]))
+    costs = rng.integers(1, 5, 600) if seed % 3 == 0 else None
+    caps = (rng.integers(0, 50, 600), rng.integers(0, 3, 50)) if seed % 5 < 2 else ()
+    dense, thin = both_forms(chances, rng.integers(1, 4, 160).astype(float), costs)
+    assert dense.select(70, True, *caps)[0] == thin.select(70, True, *caps)[0]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -113,13 +147,15 @@ def test_empty_arrays_choose_nothing(shape):
     assert (found.chosen, found.value) == ([], 0)
 
 
-def test_a_sparse_matrix_is_taken():
-    assert select(sparse.csr_array([[0.5, 0], [0, 1]]), 1).chosen == [1]
+def test_a_sparse_matrix_is_never_made_dense():
+    entries = [0.5, 0.25, 0.5], ([7, 900, 900], [2**30 - 1, 3, 3])
+    found = select(sparse.coo_array(entries, shape=(1000, 2**30)), 5)
+    assert (found.chosen, found.value) == ([900, 7], 1.25)
 
 
-def test_a_sparse_matrix_past_the_limit_is_refused_before_it_is_made_dense():
+def test_a_sparse_matrix_past_the_limit_is_refused():
     with pytest.raises(ValueError, match="the limit is"):
-        select(sparse.csr_array((1000, 2**30)), 1)
+        select(sparse.csr_array((1000, 2**31)), 1)
 
 
 def test_layout_and_type_do_not_matter():
@@ -135,8 +171,9 @@ def test_layout_and_type_do_not_matter():
 def test_a_wrong_probability_is_named(wrong, budget):
     rows = np.zeros((3, 4))
     rows[2, 1] = wrong
-    with pytest.raises(ValueError, match="row 2, column 1"):
-        select(rows, budget)
+    for form in (rows, sparse.csr_array(rows)):
+        with pytest.raises(ValueError, match="row 2, column 1"):
+            select(form, budget)
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,18 @@ __version__: str
 @final
 class Candidates:
     def __new__(cls, probabilities: Floats, values: Floats | None, costs: Ints | None) -> Self: ...
-    def select(self, budget: int, substitute: bool) -> tuple[list[int], float]: ...
+    @staticmethod
+    def from_sparse(
+        starts: Ints,
+        columns: Ints,
+        chances: Floats,
+        tasks: int,
+        values: Floats | None,
+        costs: Ints | None,
+    ) -> Candidates: ...
+    def select(
+        self, budget: int, substitute: bool, owners: Ints | None = None, caps: Ints | None = None
+    ) -> tuple[list[int], float]: ...
 
 @final
 class Chain:

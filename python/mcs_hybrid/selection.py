@@ -37,7 +37,8 @@ def select(
     Ties go to the lowest row, and no row is added without a gain.
 
     Args:
-        probabilities: Candidates by tasks, each from 0 to 1. A sparse matrix is made dense.
+        probabilities: Candidates by tasks, each from 0 to 1. A SciPy sparse matrix takes memory
+            in proportion to its entries.
         budget: The most that the chosen rows may cost together.
         substitute: Whether to try one exchange after each addition.
         values: Each task's worth, 1 by default.
@@ -46,32 +47,41 @@ def select(
     Raises:
         ValueError: If an argument is out of range or of the wrong shape.
     """
-    matrix = _numbers("probabilities", probabilities, 2)
+    matrix = _checked("probabilities", probabilities, 2)
     if not isinstance(budget, Real) or not budget >= 0 or budget % 1 != 0:
         raise InputError(f"budget must be a whole number from 0, not {budget!r}.")
-    chosen, value = _core.Candidates(
-        matrix,
-        None if values is None else _numbers("values", values, 1),
-        None if costs is None else _whole(_numbers("costs", costs, 1)),
-    ).select(min(int(budget), _MOST_MONEY), bool(substitute))
-    return Selection(chosen, value)
+    worth = None if values is None else _dense(_checked("values", values, 1))
+    prices = None if costs is None else _whole(_dense(_checked("costs", costs, 1)))
+    if hasattr(matrix, "tocsr"):
+        rows = matrix.tocsr(copy=True)
+        rows.sum_duplicates()
+        starts, columns = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
+        candidates = _core.Candidates.from_sparse(
+            starts, columns, _dense(rows.data), rows.shape[1], worth, prices
+        )
+    else:
+        candidates = _core.Candidates(_dense(matrix), worth, prices)
+    return Selection(*candidates.select(min(int(budget), _MOST_MONEY), bool(substitute)))
 
 
-def _numbers(name: str, given: ArrayLike, dimensions: int) -> Floats:
-    is_sparse = hasattr(given, "toarray")
-    array: Any = given if is_sparse else np.asarray(given)
+def _checked(name: str, given: ArrayLike, dimensions: int) -> Any:
+    array: Any = given if hasattr(given, "toarray") else np.asarray(given)
     if array.dtype.kind not in "biuf" or array.ndim != dimensions:
         raise InputError(
             f"{name} must be a {dimensions}-dimensional array of real numbers, "
             f"not {array.ndim}-dimensional of {array.dtype}."
         )
-    if max(array.shape) >= 2**31 or math.prod(array.shape) >= 2**32:
+    entries = array.nnz if hasattr(array, "tocsr") else math.prod(array.shape)
+    if max(array.shape) >= 2**31 or entries >= 2**32:
         raise InputError(
             f"{name} has shape {array.shape}; the limit is 2**32 entries, 2**31 a side."
         )
-    return np.require(
-        array.toarray() if is_sparse else array, np.float64, ["C_CONTIGUOUS", "ALIGNED"]
-    )
+    return array
+
+
+def _dense(array: Any) -> Floats:
+    plain = array.toarray() if hasattr(array, "toarray") else array
+    return np.require(plain, np.float64, ["C_CONTIGUOUS", "ALIGNED"])
 
 
 def _whole(costs: Floats) -> Ints:

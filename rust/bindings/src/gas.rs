@@ -7,12 +7,17 @@ use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::call::detached;
+use crate::call::{detached, to_python};
 use crate::model::{Chain, Floats, Ints, Present, Tasks};
 
 /// The rows of a candidates-by-tasks array, checked and ready to choose from.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Candidates(gas::Candidates);
+pub struct Candidates(Stored);
+
+enum Stored {
+    Dense(gas::Candidates),
+    Sparse(gas::Sparse),
+}
 
 #[pymethods]
 impl Candidates {
@@ -31,13 +36,52 @@ impl Candidates {
         let values = values.as_ref().map(Floats::as_slice).transpose()?;
         let costs = costs.as_ref().map(Ints::as_slice).transpose()?;
         detached(py, |work| gas::Candidates::from_dense(chances, shape, values, costs, work))
-            .map(Self)
+            .map(|dense| Self(Stored::Dense(dense)))
     }
 
-    /// The chosen rows and their value.
-    fn select(&self, py: Python<'_>, budget: i64, substitute: bool) -> PyResult<(Vec<usize>, f64)> {
-        let (chosen, value) = detached(py, |work| self.0.choose(budget, None, substitute, work))?;
-        Ok((chosen.into_iter().map(|(_, row)| row).collect(), value))
+    /// The same from a CSR matrix of this many `tasks`.
+    #[staticmethod]
+    fn from_sparse(
+        py: Python<'_>,
+        starts: Ints,
+        columns: Ints,
+        chances: Floats,
+        tasks: usize,
+        values: Option<Floats>,
+        costs: Option<Ints>,
+    ) -> PyResult<Self> {
+        let (starts, columns, chances) =
+            (starts.as_slice()?, columns.as_slice()?, chances.as_slice()?);
+        let values = values.as_ref().map(Floats::as_slice).transpose()?;
+        let costs = costs.as_ref().map(Ints::as_slice).transpose()?;
+        detached(py, |_| gas::Sparse::new(starts, columns, chances, tasks, values, costs))
+            .map(|sparse| Self(Stored::Sparse(sparse)))
+    }
+
+    /// The chosen rows and their value. At most `caps[k]` have `k` as their entry of `owners`.
+    #[pyo3(signature = (budget, substitute, owners=None, caps=None))]
+    fn select(
+        &self,
+        py: Python<'_>,
+        budget: i64,
+        substitute: bool,
+        owners: Option<Ints>,
+        caps: Option<Ints>,
+    ) -> PyResult<(Vec<usize>, f64)> {
+        let caps = match (owners, caps) {
+            (None, None) => None,
+            (Some(owners), Some(caps)) => {
+                Some(gas::Caps::new(owners.as_slice()?, caps.as_slice()?).map_err(to_python)?)
+            }
+            _ => return Err(PyValueError::new_err("owners and caps go together")),
+        };
+        detached(py, |work| match &self.0 {
+            Stored::Sparse(sparse) => sparse.choose(budget, caps, substitute, work),
+            Stored::Dense(dense) => {
+                let (chosen, value) = dense.choose(budget, caps, substitute, work)?;
+                Ok((chosen.into_iter().map(|(_, row)| row).collect(), value))
+            }
+        })
     }
 }
 

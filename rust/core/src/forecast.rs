@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::error::require;
-use crate::gas::{Block, Candidates, Offers};
+use crate::gas::{Block, Candidates, Caps, Offers};
 use crate::kernels::{LANES, Lanes, mix};
 use crate::{Chain, Lists, Present, Result, Tasks, Work};
 
@@ -93,7 +93,12 @@ impl Forecast {
             batch.steps.clear();
         }
         let candidates = Candidates::new(blocks, self.tasks.value.clone());
-        let (chosen, _) = candidates.choose(present.budget, present.caps(), substitute, work)?;
+        let (chosen, _) = candidates.choose(
+            present.budget,
+            present.caps().map(Caps::of_users),
+            substitute,
+            work,
+        )?;
         Ok(chosen.into_iter().map(|(block, user)| (present.slot + block, user)).collect())
     }
 

@@ -67,6 +67,27 @@ impl Lists {
         Self::group(count, (0..self.len()).flat_map(pairs))
     }
 
+    /// An array parallel to the items, from (list, entry) pairs in the order that made the lists.
+    pub(crate) fn arrange(&self, pairs: impl Iterator<Item = (u32, f64)>) -> Vec<f64> {
+        let (mut next, mut entries) = (self.starts.clone(), vec![0.0; self.items.len()]);
+        pairs.for_each(|(list, entry)| {
+            entries[next[list as usize] as usize] = entry;
+            next[list as usize] += 1;
+        });
+        entries
+    }
+
+    /// Numbers the items that occur from 0, in their order, and returns their old numbers.
+    pub(crate) fn renumber(&mut self) -> Vec<u32> {
+        let mut old = self.items.clone();
+        old.sort_unstable();
+        old.dedup();
+        for item in &mut self.items {
+            *item = old.partition_point(|other| other < item) as u32;
+        }
+        old
+    }
+
     pub(crate) fn push(&mut self, list: impl IntoIterator<Item = u32>) {
         self.items.extend(list);
         self.starts.push(self.items.len() as u32);

@@ -4,10 +4,10 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Block, Candidates, Offers};
+use super::{Block, Candidates, Offers, require_chance};
 use crate::error::{require, require_costs, require_values};
 use crate::kernels::{mark_nonzero, ones};
-use crate::{Error, Result, Work};
+use crate::{Result, Work};
 
 const MAX_BLOCKS: usize = 256;
 const MIN_BLOCK_ROWS: usize = 16;
@@ -89,11 +89,8 @@ fn block(chances: &[f64], width: usize, costs: Option<&[i64]>, run: &Run) -> Res
     let offers = Arc::new(Offers::group(users));
     let firsts: Vec<usize> = offers.first_users().collect();
     for &index in &firsts {
-        let wrong = row(index).chances().zip(&tasks).find(|(p, _)| !(0.0..=1.0).contains(p));
-        if let Some((chance, task)) = wrong {
-            return Err(Error::Invalid(format!(
-                "probabilities must be from 0 to 1, but row {index}, column {task} is {chance}"
-            )));
+        for (chance, &task) in row(index).chances().zip(&tasks) {
+            require_chance(chance, index, task as usize)?;
         }
     }
     Ok(Block::new(tasks.clone(), offers, |rows, column, lanes| {

@@ -37,7 +37,14 @@ impl Misses {
         if self.zeros[task] == 0 { self.product[task] } else { 0.0 }
     }
 
-    /// The same, without one reading of this `chance`. If the product has underflowed, the true
+    /// The expected value of the tasks that are served.
+    #[must_use]
+    pub fn value(&self, values: &[f64]) -> f64 {
+        let values = values.iter().enumerate();
+        values.fold(0.0, |sum, (task, value)| sum + value * (1.0 - self.miss(task)))
+    }
+
+    /// The chance of a miss without one reading of this `chance`. If the product has underflowed, the true
     /// answer is below 1e-290, so dividing is safe.
     #[must_use]
     pub fn miss_without(&self, task: usize, chance: f64) -> f64 {

@@ -7,18 +7,25 @@
 
 mod adding;
 mod block;
+mod caps;
 mod dense;
 mod misses;
 mod plan;
+mod rounds;
 mod seat;
+mod sparse;
 mod substitution;
 
 pub(crate) use block::{Block, Offers};
+pub use caps::Caps;
 pub use misses::Misses;
+pub use sparse::Sparse;
 
-use crate::{Lists, Result, Work};
+use crate::error::require;
+use crate::{Error, Lists, Result, Work};
 use plan::Plan;
-use substitution::{Exchanges, Price};
+use rounds::{Price, Search};
+use substitution::Exchanges;
 
 /// Gains within this fraction of the best are tied, and the earliest candidate wins.
 const TIE: f64 = 1e-12;
@@ -40,13 +47,9 @@ impl Candidates {
         let pairs =
             blocks.iter().zip(0..).flat_map(|(b, index)| b.tasks.iter().map(move |&t| (t, index)));
         let touching = Lists::group(values.len(), pairs);
-        let mut peaks = vec![0.0; touching.items().len()];
-        let mut spans: Vec<_> = (0..values.len()).map(|task| touching.span(task)).collect();
-        for (&task, &peak) in blocks.iter().flat_map(|block| block.tasks.iter().zip(&block.peak)) {
-            let span = &mut spans[task as usize];
-            peaks[span.start] = peak;
-            span.start += 1;
-        }
+        let columns =
+            blocks.iter().flat_map(|b| b.tasks.iter().copied().zip(b.peak.iter().copied()));
+        let peaks = touching.arrange(columns);
         Self { blocks, values, touching, peaks }
     }
 
@@ -59,40 +62,52 @@ impl Candidates {
         }
     }
 
-    /// The chosen (block, user) pairs, in order of entry, and their value. `caps` limits how
-    /// often each user is chosen.
+    /// The chosen (block, user) pairs, in order of entry, and their value.
     ///
     /// # Errors
-    /// On an interrupt.
+    /// If `caps` leaves a user out, or on an interrupt.
     pub fn choose(
         &self,
         budget: i64,
-        caps: Option<&[i64]>,
+        caps: Option<Caps>,
         substitute: bool,
         work: &Work,
     ) -> Result<(Vec<(usize, usize)>, f64)> {
-        let mut plan = Plan::new(self, budget, caps);
-        let mut exchanges = Exchanges::new(self);
-        let lone = plan.best_alone();
-        loop {
-            work.check()?;
-            if let Some(pick) = plan.best_addition() {
-                plan.add(pick);
-                // While money can still buy additions, trading up would undo gain per cost.
-                if substitute {
-                    exchanges.make_best(&mut plan, Price::NoDearer, work)?;
-                }
-            } else if !(substitute && exchanges.make_best(&mut plan, Price::Dearer, work)?) {
-                break;
-            }
-        }
-        // Cheap picks can crowd out one dear candidate that is worth more than all of them.
-        let value = plan.value();
-        Ok(match lone {
-            Some((pick, worth)) if worth > value * (1.0 + IMPROVEMENT) => {
-                (vec![pick.name()], worth)
-            }
-            _ => (plan.chosen.iter().map(|pick| pick.name()).collect(), value),
-        })
+        let mut users = self.blocks.iter().flat_map(|block| block.offers.users.items());
+        let fits = caps.as_ref().is_none_or(|caps| users.all(|&u| (u as usize) < caps.owner.len()));
+        require(fits, "owners needs one entry for each row")?;
+        (Plan::new(self, budget, caps), Exchanges::new(self)).run(substitute, work)
     }
+}
+
+impl Search for (Plan<'_>, Exchanges) {
+    type Name = (usize, usize);
+
+    fn best_alone(&mut self) -> Option<(Self::Name, f64)> {
+        self.0.best_alone().map(|(pick, worth)| (pick.name(), worth))
+    }
+
+    fn add_best(&mut self) -> bool {
+        self.0.best_addition().map(|pick| self.0.add(pick)).is_some()
+    }
+
+    fn exchange_best(&mut self, price: Price, work: &Work) -> Result<bool> {
+        self.1.make_best(&mut self.0, price, work)
+    }
+
+    fn outcome(&self) -> (Vec<Self::Name>, f64) {
+        let plan = &self.0;
+        let chosen = plan.chosen.iter().map(|pick| pick.name()).collect();
+        (chosen, plan.misses.value(&plan.candidates.values))
+    }
+}
+
+#[inline]
+fn require_chance(chance: f64, row: usize, column: usize) -> Result<()> {
+    if (0.0..=1.0).contains(&chance) {
+        return Ok(());
+    }
+    Err(Error::Invalid(format!(
+        "probabilities must be from 0 to 1, but row {row}, column {column} is {chance}"
+    )))
 }

@@ -1,7 +1,7 @@
 //! The chosen set, and upper bounds on what each row would add to it.
 
 use super::block::Weights;
-use super::{Block, Candidates, Misses};
+use super::{Block, Candidates, Caps, Misses};
 use crate::kernels::{LANES, Lanes, larger, ones};
 
 /// One candidate. Ties go to the least, which is the earliest block and then the lowest user.
@@ -67,7 +67,7 @@ pub struct Plan<'a> {
     pub candidates: &'a Candidates,
     pub chosen: Vec<Pick>,
     pub money: i64,
-    pub asks_left: Option<Vec<i64>>,
+    pub caps: Option<Caps>,
     pub misses: Misses,
     /// Each task's value times its chance of being missed.
     pub wanted: Vec<f64>,
@@ -76,7 +76,7 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(candidates: &'a Candidates, budget: i64, caps: Option<&[i64]>) -> Self {
+    pub fn new(candidates: &'a Candidates, budget: i64, caps: Option<Caps>) -> Self {
         let gains = |block: &Block| {
             let mut wanted = Weights::default();
             block.gather(&candidates.values, &mut wanted);
@@ -96,17 +96,12 @@ impl<'a> Plan<'a> {
             candidates,
             chosen: Vec::new(),
             money: budget,
-            asks_left: caps.map(<[i64]>::to_vec),
+            caps,
             misses: Misses::new(candidates.values.len()),
             wanted: candidates.values.clone(),
             gains: candidates.blocks.iter().map(gains).collect(),
             changes: 0,
         }
-    }
-
-    pub fn value(&self) -> f64 {
-        let values = self.candidates.values.iter().enumerate();
-        values.fold(0.0, |sum, (task, value)| sum + value * (1.0 - self.misses.miss(task)))
     }
 
     pub fn cost(&self, pick: Pick) -> i64 {
@@ -137,10 +132,8 @@ impl<'a> Plan<'a> {
         if taken == users.len() {
             return None;
         }
-        let may_ask = |user: u32| {
-            self.asks_left.as_ref().is_none_or(|asks| asks[user as usize] > 0)
-                || leaving.is_some_and(|pick| pick.user == user)
-        };
+        let leaving = leaving.map(|pick| pick.user);
+        let may_ask = |user| self.caps.as_ref().is_none_or(|caps| caps.allow(user, leaving));
         let mut picks = users.iter().map(|&user| Pick { block, user, row });
         picks.find(|pick| may_ask(pick.user) && (taken == 0 || !self.chosen.contains(pick)))
     }
@@ -168,7 +161,7 @@ impl<'a> Plan<'a> {
         // The outgoing row may have been used up, and then had no bound.
         self.refresh(outgoing.block, outgoing.row / LANES);
         // More rows may be on offer now: the outgoing one, or any if money or an ask came free.
-        let freed = self.asks_left.is_some() || self.cost(outgoing) > self.cost(incoming);
+        let freed = self.caps.is_some() || self.cost(outgoing) > self.cost(incoming);
         for (block, (gains, &rise)) in self.gains.iter_mut().zip(&rises).enumerate() {
             if rise > 0.0 || freed || block == outgoing.block {
                 gains.top_per_cost = 0.0;
@@ -189,8 +182,8 @@ impl<'a> Plan<'a> {
 
     fn enter(&mut self, pick: Pick, sign: i64, apply: impl Fn(&mut Misses, usize, f64)) {
         self.money -= sign * self.cost(pick);
-        if let Some(asks) = &mut self.asks_left {
-            asks[pick.user as usize] -= sign;
+        if let Some(caps) = &mut self.caps {
+            caps.count(pick.user, sign);
         }
         let (gains, users) = (&mut self.gains[pick.block], &self.blocks[pick.block].offers.users);
         let taken = &mut gains.taken[pick.row];

@@ -68,7 +68,7 @@ impl Seat {
     /// Restores the bounds after `outgoing` has left and gains have risen by up to `rises`.
     pub fn loosen_all(seats: &mut [Self], plan: &Plan, outgoing: Pick, rises: &[f64]) {
         // Under a cap, the user who left is free for any slot again.
-        if plan.asks_left.is_some() {
+        if plan.caps.is_some() {
             return seats.iter_mut().for_each(Self::forget);
         }
         let mut is_touched = vec![false; rises.len()];

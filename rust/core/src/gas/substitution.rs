@@ -7,17 +7,11 @@
 
 use super::block::{NO_COLUMN, Weights};
 use super::plan::{Pick, Plan};
+use super::rounds::Price;
 use super::seat::Seat;
 use super::{Candidates, IMPROVEMENT, TIE};
 use crate::kernels::{LANES, Lanes, larger};
 use crate::{Result, Work};
-
-/// What the incoming candidate may cost, beside the outgoing one.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Price {
-    NoDearer,
-    Dearer,
-}
 
 /// One seat's search of one block.
 #[derive(Default)]
@@ -192,11 +186,7 @@ impl Exchanges {
         if worths.max() - loss <= self.to_beat {
             return worths.max();
         }
-        let cost = plan.cost(outgoing);
-        let costs = match price {
-            Price::NoDearer => 1..=cost,
-            Price::Dearer => cost + 1..=cost + plan.money,
-        };
+        let costs = price.range(plan.cost(outgoing), plan.money);
         for (worth, row) in worths.0.iter_mut().zip(panel * LANES..) {
             if *worth - loss > self.to_beat {
                 let priced = costs.contains(&table.offers.cost[row]);
