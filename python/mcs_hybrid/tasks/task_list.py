@@ -68,9 +68,7 @@ class TaskList:
     @property
     def pieces(self) -> Pieces:
         """The tasks' pieces: task by task, and within a task period by period."""
-        if self._pieces is None:
-            self._pieces = self._cut()
-        return self._pieces
+        return self._cut[0] if self._pieces is None else self._pieces
 
     def extended(self, more: list[Task]) -> "TaskList":
         """These tasks and then `more`. The pieces of these keep their numbers."""
@@ -91,6 +89,18 @@ class TaskList:
         done = np.clip(delivered / pieces.passes, 0, 1)
         earned, whole = (np.bincount(pieces.task, w, len(self)) for w in (weight * done, weight))
         return np.asarray(earned / whole, np.float64)
+
+    def outlines(self) -> Shapes:
+        """What each piece stands for on a map: a point, a stretch of line or a patch of area."""
+        import shapely
+
+        pieces, (fresh, spot) = self.pieces, self._cut
+        outlines = np.asarray(shapely.points(pieces.lon, pieces.lat))
+        # Stored pieces that another release cut otherwise are left as points.
+        if self._cutting and np.array_equal(fresh.task, pieces.task):
+            shaped = (spot >= 0) & (np.hypot(fresh.lat - pieces.lat, fresh.lon - pieces.lon) < 1e-7)
+            outlines[shaped] = self._cutting.outlines()[spot[shaped]]
+        return outlines
 
     def check_size(self, where: Callable[[int], str] = lambda _: "", *, already: int = 0) -> None:
         """Refuse, without cutting them, tasks that come to more than `MAX_PIECES`."""
@@ -146,7 +156,9 @@ class TaskList:
         shapes: Shapes = shapely.from_wkt([self.rows[task].geometry for task in self._shaped])
         return Cutting(shapes, self.radius_m[self._shaped])
 
-    def _cut(self) -> Pieces:
+    @cached_property
+    def _cut(self) -> tuple[Pieces, Ints]:
+        """The pieces, and each one's spot in `_cutting`, which is below 0 for a plain point."""
         self.check_size()
         plain = np.setdiff1d(np.arange(len(self)), self._shaped)
         owner, share = plain, np.ones(len(plain))
@@ -160,7 +172,7 @@ class TaskList:
         period, nth = numbered(spots[repeated])
         task = repeated[period]
         spot = np.argsort(owner, kind="stable")[(np.cumsum(spots) - spots)[task] + nth]
-        return Pieces(
+        pieces = Pieces(
             task=task,
             lat=centre[spot, 1],
             lon=centre[spot, 0],
@@ -170,3 +182,4 @@ class TaskList:
             value=self.value[task] * share[spot],
             passes=np.array([row.passes for row in self.rows], np.int64)[task],
         )
+        return pieces, spot - len(plain)

@@ -12,7 +12,8 @@ from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.policies import OPTIMUM
-from mcs_hybrid.report.parts.slot_map import CampaignMap, MapTask
+from mcs_hybrid.report.parts.slot_map import CampaignMap, MapTasks
+from mcs_hybrid.tasks.pieces import Pieces
 
 # Users are spread this far, in cells, from their cell's centre so as not to hide each other.
 # Ranges are drawn as much wider, so that whoever is in range appears so.
@@ -47,13 +48,13 @@ def sample_map(
     )
 
 
-def _tasks(grid: Grid, tasks: list[list[int]], radius: float) -> list[MapTask]:
+def _tasks(grid: Grid, tasks: list[list[int]], radius: float) -> MapTasks:
     row, col, first, last = np.array(tasks).T
     lat, lon = grid.point(row + 0.5, col + 0.5)
     box = grid.box
     north = radius * (box.north - box.south) / grid.rows * METRES_PER_DEGREE
     east = radius * (box.east - box.west) / grid.cols * METRES_PER_DEGREE
     east *= np.cos(np.radians((box.south + box.north) / 2))
-    return [
-        MapTask(str(i), lat[i], lon[i], north, first[i], last[i], east) for i in range(len(row))
-    ]
+    each, ones = np.arange(len(row)), np.ones(len(row))
+    pieces = Pieces(each, lat, lon, north * ones, first, last, ones, np.ones_like(each))
+    return MapTasks([str(task) for task in each], pieces, widening=east / north)

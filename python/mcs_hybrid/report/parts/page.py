@@ -23,13 +23,15 @@ from mcs_hybrid.report.parts.style import figure_bytes
 
 @cache
 def _templates() -> jinja2.Environment:
-    return jinja2.Environment(
+    templates = jinja2.Environment(
         loader=jinja2.PackageLoader("mcs_hybrid.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}  # A map's data is large.
+    return templates
 
 
 def render(template: str, /, **values: Any) -> Markup:

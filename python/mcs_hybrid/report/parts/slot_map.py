@@ -1,41 +1,47 @@
-"""A map of one campaign that can be stepped slot by slot.
+"""A map of one campaign, whole or slot by slot.
 
 Describe the campaign as a `CampaignMap` and put `map_fragment(campaign)` in a page that extends
 `base.html`. The fragment carries its own script and style, and loads nothing.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import polars as pl
 from markupsafe import Markup
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.loop import Pick
-from mcs_hybrid.geo import METRES_PER_DEGREE, Box
+from mcs_hybrid.geo import Box
 from mcs_hybrid.report.parts.page import render
+from mcs_hybrid.report.parts.plane import Plane
+from mcs_hybrid.report.parts.streets import Streets
 from mcs_hybrid.report.parts.style import looks
+from mcs_hybrid.tasks.pieces import Pieces
+from mcs_hybrid.tasks.runs import Shapes
 
 MAX_POSITIONS = 300_000
 """Past this many, the map shows every recruit but only some of the other users, and says so."""
-_SIDE = 1000
+MAX_DRAWN = 60_000
+"""Past this many pieces, the map shows only some of the tasks, and says so."""
 
 
-@dataclass(frozen=True)
-class MapTask:
-    """A task as a circle. Its window includes both `first_slot` and `last_slot`.
+@dataclass(frozen=True, eq=False)
+class MapTasks:
+    """The tasks' labels, and their pieces.
 
-    `east_radius_m` makes it an ellipse, as a radius counted in oblong cells is.
+    Attributes:
+        pieces: Here `start` and `end` are the first and the last slot of each window.
+        outlines: What each piece stands for. Without them, all are circles.
+        widening: East-west radii over north-south ones, for radii counted in oblong cells.
     """
 
-    label: str
-    lat: float
-    lon: float
-    radius_m: float
-    first_slot: int
-    last_slot: int
-    east_radius_m: float | None = None
+    labels: Sequence[str]
+    pieces: Pieces
+    outlines: Shapes | None = None
+    widening: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +53,11 @@ class CampaignMap:
         slots: A label for each slot, such as its local time.
         users: The users' ids.
         lat: Users by slots, NaN where the position is unknown. `lon` likewise.
-        tasks: Every task.
         recruits: Each policy's `Outcome.picks`. Their `user` and `tasks` are indices into `users`
-            and `tasks`, and give the slot in which a task was fulfilled. The first policy is the
-            one shown when the page opens.
+            and the pieces. The first policy is the one shown when the page opens.
         money_unit: What one unit of a pick's `cost` is worth, such as 0.01.
+        paths: The line that a stint drove, by its user and slot.
+        opens_whole: Whether the page opens on all slots at once, and not on the first.
     """
 
     box: Box
@@ -59,80 +65,107 @@ class CampaignMap:
     users: Sequence[str]
     lat: Floats
     lon: Floats
-    tasks: Sequence[MapTask]
+    tasks: MapTasks
     recruits: Mapping[str, Sequence[Pick]]
     money_unit: float = 1.0
-
-
-class _Plane:
-    """Degrees to drawing units: x to the east and y to the south, on the same scale."""
-
-    def __init__(self, box: Box) -> None:
-        self.box = box
-        squeeze = float(np.cos(np.radians((box.south + box.north) / 2)))
-        across, up = (box.east - box.west) * squeeze, box.north - box.south
-        self.per_lat = _SIDE / max(across, up)
-        self.per_lon = self.per_lat * squeeze
-        self.per_metre = self.per_lat / METRES_PER_DEGREE
-        self.size = [round(across * self.per_lat, 1), round(up * self.per_lat, 1)]
-
-    def point(self, lat: float, lon: float) -> list[float]:
-        x, y = (lon - self.box.west) * self.per_lon, (self.box.north - lat) * self.per_lat
-        return [round(float(x), 1), round(float(y), 1)]
+    paths: Mapping[tuple[int, int], Any] = field(default_factory=dict)
+    streets: Streets | None = None
+    opens_whole: bool = False
 
 
 def map_fragment(campaign: CampaignMap) -> Markup:
     """The map, its controls and its legend, as HTML."""
-    plane, shown = _Plane(campaign.box), _users_shown(campaign)
-    labels = looks(campaign.recruits)
+    plane, shown = Plane(campaign.box), _users_shown(campaign)
+    labels, drawn = looks(campaign.recruits), _pieces_drawn(campaign.tasks.pieces)
+    numbers = {piece: number for number, piece in enumerate(drawn.tolist())}
+    paths = {stint: number for number, stint in enumerate(campaign.paths)}
     data = {
-        "size": plane.size,
-        "perMetre": plane.per_metre,
+        "view": plane.view(campaign.streets),
         "moneyUnit": campaign.money_unit,
+        "opensWhole": campaign.opens_whole,
         "slots": list(campaign.slots),
         "users": list(campaign.users),
         "positions": [
             _positions(campaign, plane, shown, slot) for slot in range(len(campaign.slots))
         ],
-        "tasks": [_task(plane, task) for task in campaign.tasks],
+        "paths": plane.paths(np.array(list(campaign.paths.values()), object)),
         "policies": [
-            {"name": labels[name].label, "picks": [_pick(campaign, plane, pick) for pick in picks]}
+            {
+                "name": labels[name].label,
+                "picks": [_pick(campaign, plane, pick, numbers, paths) for pick in picks],
+            }
             for name, picks in campaign.recruits.items()
         ],
     }
-    return render("map.html", data=data, box=campaign.box, shown=len(shown))
+    tasks = _tasks(campaign.tasks, plane, drawn)
+    return render(
+        "map.html",
+        data=data | tasks,
+        box=campaign.box,
+        shown=len(shown),
+        left_out=len(campaign.tasks.labels) - len(tasks["labels"]),
+        has_paths=bool(paths),
+        has_points=any("d" not in spot for spot in tasks["tasks"]),
+        has_shapes=any("d" in spot for spot in tasks["tasks"]),
+        has_repeats=sum(tasks["pieces"]["passes"]) > len(tasks["tasks"]),
+    )
 
 
 def _users_shown(campaign: CampaignMap) -> Ints:
-    users = np.arange(len(campaign.users))
-    if campaign.lat.size <= MAX_POSITIONS:
-        return users
-    return users[:: -(-campaign.lat.size // MAX_POSITIONS)]
+    return np.arange(len(campaign.users))[:: max(1, -(-campaign.lat.size // MAX_POSITIONS))]
 
 
-def _positions(campaign: CampaignMap, plane: _Plane, users: Ints, slot: int) -> list[list[float]]:
+def _pieces_drawn(pieces: Pieces) -> Ints:
+    """Those of every so many tasks. A task is drawn whole or not at all."""
+    return np.flatnonzero(pieces.task % max(1, -(-len(pieces) // MAX_DRAWN)) == 0)
+
+
+def _positions(campaign: CampaignMap, plane: Plane, users: Ints, slot: int) -> Any:
     lat, lon = campaign.lat[:, slot], campaign.lon[:, slot]
     inside = users[campaign.box.contains(lat[users], lon[users])]
-    return [[user, *map(round, plane.point(lat[user], lon[user]))] for user in inside.tolist()]
+    return np.column_stack([inside, plane.points(lat[inside], lon[inside])]).tolist()
 
 
-def _task(plane: _Plane, task: MapTask) -> dict[str, Any]:
-    east = task.radius_m if task.east_radius_m is None else task.east_radius_m
+def _tasks(tasks: MapTasks, plane: Plane, drawn: Ints) -> dict[str, Any]:
+    """The periods of a task that repeats share their spots, which are drawn once."""
+    pieces = tasks.pieces.take(drawn)
+    places = pl.DataFrame({"task": pieces.task, "lat": pieces.lat, "lon": pieces.lon})
+    twin = places.with_row_index().select(pl.col("index").first().over(places.columns))
+    firsts, spot = np.unique(twin.to_series().to_numpy(), return_inverse=True)
+    spots = pieces.take(firsts.astype(np.int64))
+    listed, task = np.unique(spots.task, return_inverse=True)
+    radii = np.outer(spots.radius_m * plane.per_metre, [tasks.widening, 1]).round(1)
+    outlines = tasks.outlines
+    paths = [""] * len(spots) if outlines is None else plane.paths(outlines[drawn[firsts]])
+    columns = task.tolist(), plane.points(spots.lat, spots.lon).tolist(), radii.tolist(), paths
     return {
-        "label": task.label,
-        "at": plane.point(task.lat, task.lon),
-        "radii": [round(float(metres) * plane.per_metre, 1) for metres in (east, task.radius_m)],
-        "first": int(task.first_slot),
-        "last": int(task.last_slot),
+        "labels": [tasks.labels[each] for each in listed],
+        "tasks": [
+            {"task": task, "at": at, "radii": radii} | ({"d": d} if d else {})
+            for task, at, radii, d in zip(*columns, strict=True)
+        ],
+        "pieces": {
+            "spot": spot.tolist(),
+            "first": pieces.start.tolist(),
+            "last": pieces.end.tolist(),
+            "passes": pieces.passes.tolist(),
+        },
     }
 
 
-def _pick(campaign: CampaignMap, plane: _Plane, pick: Pick) -> dict[str, Any]:
+def _pick(
+    campaign: CampaignMap,
+    plane: Plane,
+    pick: Pick,
+    pieces: Mapping[int, int],
+    paths: Mapping[tuple[int, int], int],
+) -> dict[str, Any]:
     lat, lon = campaign.lat[pick.user, pick.slot], campaign.lon[pick.user, pick.slot]
     return {
         "slot": int(pick.slot),
         "user": int(pick.user),
         "cost": int(pick.cost),
-        "tasks": [int(task) for task in pick.tasks],
-        "at": plane.point(lat, lon) if np.isfinite(lat) and np.isfinite(lon) else None,
+        "tasks": [pieces[piece] for piece in pick.tasks if piece in pieces],
+        "at": plane.points(lat, lon).tolist() if np.isfinite(lat + lon) else None,
+        "path": paths.get((pick.user, pick.slot)),
     }

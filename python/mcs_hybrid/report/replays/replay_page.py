@@ -2,6 +2,7 @@
 
 import textwrap
 from collections import Counter
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from mcs_hybrid.instants import local
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying.trial import Replay
 from mcs_hybrid.report.parts.page import embed_figure, write_page
-from mcs_hybrid.report.parts.slot_map import CampaignMap, MapTask, map_fragment
+from mcs_hybrid.report.parts.slot_map import CampaignMap, MapTasks, map_fragment
 from mcs_hybrid.report.parts.style import looks, new_figure, paper_style
 from mcs_hybrid.report.text import table_text
 from mcs_hybrid.tasks.money import ONE, decimal
@@ -176,17 +177,17 @@ def _map(replay: Replay) -> CampaignMap:
         users=recording.users,
         lat=recording.lat,
         lon=recording.lon,
-        tasks=[
-            MapTask(task.id, task.lat, task.lon, task.radius_m, first, last)
-            for task, first, last in zip(
-                plan.tasks.rows, slotted.first_slot, slotted.last_slot, strict=True
-            )
-        ],
+        tasks=MapTasks(
+            plan.tasks.ids,
+            replace(plan.tasks.pieces, start=slotted.first_slot, end=slotted.last_slot),
+            plan.tasks.outlines(),
+        ),
         recruits={
             f"{policy}, budget {decimal(budget)}" if several else policy: outcome.picks
             for (budget, policy), outcome in replay._runs.items()
         },
         money_unit=plan.prices.unit / ONE,
+        opens_whole=True,
     )
 
 

@@ -1,133 +1,143 @@
-(() => {
-  "use strict";
-  // Ids and labels reach the page through textContent alone, so they stay text.
-  const root = document.currentScript.parentElement;
-  const find = (selector) => root.querySelector(selector);
-  const data = JSON.parse(find("script[type='application/json']").textContent);
-  const [plane, slider, chooser, play] = [".plane", "input", "select", ".play"].map(find);
-  const [width, height] = data.size;
-  const lastSlot = data.slots.length - 1;
-  let timer = null;
+// A campaign, slot by slot or all at once. A spot is a place of a task; a piece, a spot in a window.
+const [slider, chooser, play, whole] = ["input", "select", ".play", ".whole"].map(find);
+const { pieces } = data;
+const lastSlot = data.slots.length - 1;
+const MARKS = { fulfilled: "M-5 0l3 4l7 -8", missed: "M-4 -4l8 8m0 -8l-8 8", partly: "M-5 0h10" };
+const WORDS = { partly: "in part", later: "to come" };
+const isWhole = () => whole.getAttribute("aria-pressed") === "true";
+let timer = null;
 
-  function add(parent, shape, attributes, title) {
-    const node = document.createElementNS(plane.namespaceURI, shape);
-    for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-    if (title !== undefined) add(node, "title", {}).textContent = title;
-    parent.append(node);
-    return node;
-  }
+// Things stand as they do after the slot's decision, when a last chance may have passed.
+function stateOf({ got, wanted, first, last }, slot) {
+  if (got >= wanted) return "fulfilled";
+  if (last <= slot) return got ? "partly" : "missed";
+  return first <= slot ? "open" : "later";
+}
 
-  // A task as it stands after the slot's decision, when its last chance may have passed.
-  function stateOf(task, fulfilledIn, slot) {
-    if (fulfilledIn <= slot) return "fulfilled";
-    if (task.last <= slot) return "missed";
-    return task.first <= slot ? "open" : "to come";
-  }
+function tally(groups, key, piece, got) {
+  const sum = (groups[key] ??= { got: 0, wanted: 0, first: Infinity, last: -Infinity });
+  sum.got += Math.min(got, pieces.passes[piece]);
+  sum.wanted += pieces.passes[piece];
+  sum.first = Math.min(sum.first, pieces.first[piece]);
+  sum.last = Math.max(sum.last, pieces.last[piece]);
+}
 
-  function drawTasks(layer, picks, slot, zoom) {
-    const fulfilledIn = new Map(picks.flatMap((pick) => pick.tasks.map((t) => [t, pick.slot])));
-    const counts = { fulfilled: 0, missed: 0, open: 0, "to come": 0 };
-    const [ranges, marks] = [add(layer, "g", {}), add(layer, "g", {})];
-    data.tasks.forEach((task, index) => {
-      const state = stateOf(task, fulfilledIn.get(index), slot);
-      const [cx, cy] = task.at;
-      const [rx, ry] = task.radii.map((radius) => Math.max(radius, 5 * zoom));
-      const title = `Task ${task.label}: ${state}`;
-      counts[state] += 1;
-      if (state === "open" || fulfilledIn.get(index) === slot) {
-        const kind = state === "open" ? "open" : "served";
-        add(ranges, "ellipse", { class: kind, cx, cy, rx, ry }, title);
-      }
-      if (state === "fulfilled" || state === "missed") {
-        const d = state === "missed" ? "M-4 -4l8 8m0 -8l-8 8" : "M-5 0l3 4l7 -8";
-        const transform = `translate(${cx} ${cy}) scale(${zoom})`;
-        add(marks, "path", { class: state, d, transform }, title);
-      }
-    });
-    return counts;
-  }
-
-  function drawUsers(layer, recruits, slot, zoom) {
-    for (const [user, cx, cy] of data.positions[slot]) {
-      add(layer, "circle", { class: "user", cx, cy, r: 3 * zoom }, data.users[user]);
-    }
-    for (const { user, at } of recruits.filter((pick) => pick.at)) {
-      const [cx, cy] = at;
-      add(layer, "circle", { class: "recruit", cx, cy, r: 7 * zoom }, data.users[user]);
-    }
-  }
-
-  function drawScale(zoom) {
-    const most = width / 5 / data.perMetre;
-    const power = 10 ** Math.floor(Math.log10(most));
-    const metres = power * [5, 2, 1].find((times) => times * power <= most);
-    const [length, y] = [metres * data.perMetre, height + 14 * zoom];
-    add(plane, "path", { class: "scale", d: `M0 ${y}h${length}` });
-    const label = add(plane, "text", { x: length + 6 * zoom, y: y + 4 * zoom, "font-size": 13 * zoom });
-    label.textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
-  }
-
-  function describe(picks, recruits, slot, counts) {
-    const paid = picks.filter((pick) => pick.slot <= slot);
-    const spent = paid.reduce((sum, pick) => sum + pick.cost, 0) * data.moneyUnit;
-    const tasks = Object.entries(counts).map(([state, count]) => `${count} ${state}`.replaceAll(" ", "\u00a0"));
-    find(".status").textContent =
-      `Slot ${slot}: ${data.slots[slot]}\nTasks: ${tasks.join(", ")}\n` +
-      `Recruited now: ${recruits.length}. Spent so far: ${Number(spent.toPrecision(15))}`;
-    find(".recruits").replaceChildren(...recruits.map((pick) => {
-      const item = document.createElement("li");
-      const served = pick.tasks.map((task) => data.tasks[task].label).join(", ");
-      item.textContent = `${data.users[pick.user]} fulfils ${served || "nothing"}`;
-      return item;
-    }));
-  }
-
-  function draw() {
-    const slot = Number(slider.value);
-    const picks = data.policies[chooser.selectedIndex]?.picks ?? [];
-    const recruits = picks.filter((pick) => pick.slot === slot);
-    // Marks shrink less than the map does, to stay legible on a phone.
-    const zoom = Math.max(1.2, Math.sqrt((1.5 * width) / (plane.clientWidth || width)));
-    plane.setAttribute("viewBox", `0 0 ${width} ${height + 26 * zoom}`);
-    plane.replaceChildren();
-    const layer = add(plane, "svg", { width, height });
-    add(layer, "rect", { class: "ground", width, height });
-    const counts = drawTasks(layer, picks, slot, zoom);
-    drawUsers(layer, recruits, slot, zoom);
-    drawScale(zoom);
-    describe(picks, recruits, slot, counts);
-  }
-
-  function go(slot) {
-    slider.value = slot;
-    draw();
-  }
-
-  function pause() {
-    clearInterval(timer);
-    timer = null;
-    play.textContent = "Play";
-  }
-
-  function step(by) {
-    pause();
-    go(Number(slider.value) + by);
-  }
-
-  play.addEventListener("click", () => {
-    if (timer !== null) return pause();
-    if (Number(slider.value) === lastSlot) go(0);
-    play.textContent = "Pause";
-    timer = setInterval(() => {
-      go(Number(slider.value) + 1);
-      if (Number(slider.value) === lastSlot) pause();
-    }, 700);
+// In one slot a spot shows its latest period; over all slots, the sum of its periods.
+function standing(picks, slot) {
+  const [got, spots, tasks] = [new Uint32Array(pieces.spot.length), [], []];
+  for (const pick of picks) for (const piece of pick.tasks) got[piece] += 1;
+  const summed = isWhole();
+  pieces.spot.forEach((spot, piece) => {
+    tally(tasks, data.tasks[spot].task, piece, got[piece]);
+    if (!summed && (pieces.first[piece] <= slot || got[piece])) spots[spot] = undefined;
+    if (summed || !spots[spot]) tally(spots, spot, piece, got[piece]);
   });
-  find(".back").addEventListener("click", () => step(-1));
-  find(".next").addEventListener("click", () => step(1));
-  slider.addEventListener("input", () => step(0));
-  chooser.addEventListener("change", draw);
-  window.addEventListener("resize", draw);
-  chooser.append(...data.policies.map((policy) => new Option(policy.name)));
-  draw();
-})();
+  return { spots, tasks };
+}
+
+function drawTasks(layer, spots, servedNow, slot, pixel) {
+  const [batch, shapes, ranges, marks] = [strokes(), add(layer, "g"), add(layer, "g"), add(layer, "g")];
+  const targets = data.tasks.flatMap(({ task, at, radii, d }, spot) => {
+    const [state, [cx, cy]] = [stateOf(spots[spot], slot), at];
+    const [rx, ry] = radii.map((radius) => Math.max(radius, 5 * pixel));
+    if (d) batch.add(`is-${state}`, d);
+    else if (state === "later") return [];
+    if (!d && (state === "open" || servedNow.has(spot))) {
+      add(ranges, "ellipse", { class: state === "open" ? "open" : "served", cx, cy, rx, ry });
+    }
+    if (!d && state in MARKS) {
+      add(marks, "path", { class: state, d: MARKS[state], transform: `translate(${at}) scale(${pixel})` });
+    }
+    const { got, wanted } = spots[spot];
+    const passes = wanted > 1 ? ` (${got} of ${wanted} passes)` : "";
+    return [{ at, reach: rx, text: `Task ${data.labels[task]}: ${WORDS[state] ?? state}${d ? " here" : ""}${passes}` }];
+  });
+  batch.draw(shapes);
+  return targets;
+}
+
+function drawUsers(layer, recruits, slot, pixel) {
+  const targets = [];
+  for (const [user, cx, cy] of isWhole() ? [] : data.positions[slot]) {
+    add(layer, "circle", { class: "user", cx, cy, r: 2.5 * pixel });
+    targets.push({ at: [cx, cy], reach: 0, text: data.users[user] });
+  }
+  for (const { path } of recruits.filter((pick) => pick.path !== null)) {
+    add(layer, "path", { class: "stint", d: data.paths[path] });
+  }
+  for (const { user, at, slot } of recruits.filter((pick) => pick.at)) {
+    const r = (isWhole() ? 3 : 6) * pixel;
+    add(layer, "circle", { class: "recruit", cx: at[0], cy: at[1], r }, data.users[user]);
+    targets.unshift({ at, reach: 0, text: `${data.users[user]}, recruited at ${data.slots[slot]}` });
+  }
+  return targets;
+}
+
+function describe(paid, recruits, slot, tasks) {
+  const spent = Number((paid.reduce((sum, pick) => sum + pick.cost, 0) * data.moneyUnit).toPrecision(15));
+  const counts = { fulfilled: 0, partly: 0, missed: 0, open: 0, later: 0 };
+  tasks.forEach((task) => { counts[stateOf(task, slot)] += 1; });
+  const words = Object.entries(counts)
+    .filter(([state, count]) => count || state === "fulfilled" || state === "missed")
+    .map(([state, count]) => `${count} ${WORDS[state] ?? state}`.replaceAll(" ", "\u00a0"));
+  const [when, now, soFar] = isWhole()
+    ? [`${data.slots[0]} to ${data.slots[lastSlot]}`, "", ""]
+    : [`Slot ${slot}: ${data.slots[slot]}`, " now", " so far"];
+  find(".status").textContent =
+    `${when}\nTasks: ${words.join(", ")}\nRecruited${now}: ${recruits.length}. Spent${soFar}: ${spent}`;
+  find(".recruits").replaceChildren(...recruits.slice(0, 500).map((pick) => {
+    const item = document.createElement("li");
+    const served = new Set(pick.tasks.map((piece) => data.labels[data.tasks[pieces.spot[piece]].task]));
+    const time = isWhole() ? `${data.slots[pick.slot]} ` : "";
+    item.textContent = `${time}${data.users[pick.user]} serves ${[...served].join(", ") || "nothing"}`;
+    return item;
+  }));
+}
+
+const redraw = viewer((layer, pixel) => {
+  const slot = isWhole() ? lastSlot : Number(slider.value);
+  const paid = (data.policies[chooser.selectedIndex]?.picks ?? []).filter((pick) => pick.slot <= slot);
+  const recruits = paid.filter((pick) => isWhole() || pick.slot === slot);
+  const servedNow = new Set(isWhole() ? [] : recruits.flatMap((pick) => pick.tasks.map((piece) => pieces.spot[piece])));
+  const { spots, tasks } = standing(paid, slot);
+  describe(paid, recruits, slot, tasks);
+  const targets = drawTasks(layer, spots, servedNow, slot, pixel);
+  return drawUsers(layer, recruits, slot, pixel).concat(targets);
+});
+
+function go(slot) {
+  whole.setAttribute("aria-pressed", false);
+  slider.value = slot;
+  redraw();
+}
+
+function pause() {
+  clearInterval(timer);
+  timer = null;
+  play.textContent = "Play";
+}
+
+function step(by) {
+  pause();
+  go(Number(slider.value) + (isWhole() ? 0 : by));
+}
+
+play.addEventListener("click", () => {
+  if (timer !== null) return pause();
+  go(Number(slider.value) === lastSlot ? 0 : slider.value);
+  play.textContent = "Pause";
+  timer = setInterval(() => {
+    go(Number(slider.value) + 1);
+    if (Number(slider.value) === lastSlot) pause();
+  }, 700);
+});
+whole.addEventListener("click", () => {
+  pause();
+  whole.setAttribute("aria-pressed", !isWhole());
+  redraw();
+});
+find(".back").addEventListener("click", () => step(-1));
+find(".next").addEventListener("click", () => step(1));
+slider.addEventListener("input", () => step(0));
+chooser.addEventListener("change", redraw);
+redraw();
