@@ -4,25 +4,20 @@ The standard pools won't do: they return nothing until a whole batch ends, one d
 breaks all the others, and their processes outlive a coordinator that is killed.
 """
 
-import contextlib
 import itertools
 import os
-import pickle
 import queue
-import subprocess
-import sys
-import threading
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import cloudpickle  # type: ignore[import-untyped]
 
+from mcs_hybrid.campaign.child import DIED, Child, wait_for
 from mcs_hybrid.experiment.gridding import Fleet
 from mcs_hybrid.study.runners.work import ONE_THREAD, Batch, Run
 
 _Events: TypeAlias = "queue.SimpleQueue[tuple[_Worker, Any]]"
-_DIED = object()
 
 
 def cores() -> int:
@@ -42,37 +37,16 @@ class _Worker:
 
     def start(self) -> None:
         self.ready = False
-        path = os.pathsep.join(entry or os.curdir for entry in map(str, sys.path))
-        # A group of its own keeps Ctrl-C for the coordinator, which then ends its workers.
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", "mcs_hybrid.study.runners.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, **ONE_THREAD, "PYTHONPATH": path},
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        self.child = Child(
+            "mcs_hybrid.study.runners.worker",
+            lambda message: self._events.put((self, message)),
+            ONE_THREAD,
         )
-        threading.Thread(target=self._listen, args=(self.process.stdout,), daemon=True).start()
 
     def send(self, message: Any) -> None:
-        assert self.process.stdin is not None
-        payload = cloudpickle.dumps(message)  # Unlike pickle, it carries a notebook's classes.
-        with contextlib.suppress(OSError):  # The listener reports a death.
-            pickle.dump(payload, self.process.stdin)
-            self.process.stdin.flush()
-
-    def stop(self) -> int:
-        assert self.process.stdin is not None
-        with contextlib.suppress(OSError):
-            self.process.stdin.close()
-        self.process.kill()
-        return self.process.wait()
-
-    def _listen(self, replies: Any) -> None:
-        with replies, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
-            while True:
-                self._events.put((self, pickle.load(replies)))
-        self._events.put((self, _DIED))
+        self.child.send(
+            cloudpickle.dumps(message)
+        )  # Unlike pickle, it carries a notebook's classes.
 
 
 def run_locally(fleets: dict[str, Fleet], batches: Iterator[Batch], jobs: int) -> Generator[Run]:
@@ -84,7 +58,7 @@ def run_locally(fleets: dict[str, Fleet], batches: Iterator[Batch], jobs: int) -
         for worker in busy:
             worker.send(fleets)
         while busy:
-            worker, message = _next(events)
+            worker, message = wait_for(events)
             if worker not in busy:
                 continue
             if isinstance(message, Exception):
@@ -92,26 +66,19 @@ def run_locally(fleets: dict[str, Fleet], batches: Iterator[Batch], jobs: int) -
             if message is None:
                 worker.ready = True
                 worker.send(worker.batch)
-            elif run := (_restart(worker, fleets) if message is _DIED else message):
+            elif run := (_restart(worker, fleets) if message is DIED else message):
                 if not _advance(worker, batches):
                     busy.remove(worker)
-                    worker.stop()
+                    worker.child.stop()
                 yield run
     finally:
         for worker in busy:
-            worker.stop()
-
-
-def _next(events: _Events) -> tuple[_Worker, Any]:
-    # Ctrl-C can't break an endless wait on Windows, nor anywhere under polars' signal handler.
-    while True:
-        with contextlib.suppress(queue.Empty):
-            return events.get(timeout=0.2)
+            worker.child.stop()
 
 
 def _restart(worker: _Worker, fleets: dict[str, Fleet]) -> Run | None:
     """Replace a dead process. Returns the run that it died in, if that was its second try."""
-    status = worker.stop()
+    status = worker.child.stop()
     if worker.retrying and not worker.ready:
         raise OSError(f"A worker process ended with status {status} before it could start")
     worker.start()
