@@ -1,4 +1,4 @@
-"""Writes CSV files that are safe to open in a spreadsheet."""
+"""Writes CSV files that are safe to open in a spreadsheet, and reads their text back."""
 
 from pathlib import Path
 
@@ -7,13 +7,24 @@ import polars as pl
 from mcs_hybrid.outputs import replacing
 
 
+def _needs_apostrophe(text: pl.Expr) -> pl.Expr:
+    """Text that has one before a formula gets another, so that taking one off is never wrong."""
+    formula = text.str.contains(r"^'*(\s*[=+\-@]|[\t\r])")
+    return formula & ~text.str.contains(r"^'*-[0-9]+(\.[0-9]+)?$")
+
+
 def as_text(table: pl.DataFrame) -> pl.DataFrame:
     """Put an apostrophe before any text that a spreadsheet would run as a formula."""
     text = pl.col(pl.String)
-    formula = text.str.contains(r"^\s*[=+\-@]|^[\t\r]") & ~text.str.contains(
-        r"^-[0-9]+(\.[0-9]+)?$"
-    )
-    return table.with_columns(pl.when(formula).then("'" + text).otherwise(text).name.keep())
+    guarded = pl.when(_needs_apostrophe(text)).then("'" + text).otherwise(text)
+    return table.with_columns(guarded.name.keep())
+
+
+def as_typed(cells: list[str]) -> list[str]:
+    """Take off the apostrophe that `as_text` put on."""
+    text = pl.lit(pl.Series(cells, dtype=pl.String))
+    typed = pl.when(_needs_apostrophe(text)).then(text.str.strip_prefix("'")).otherwise(text)
+    return pl.select(typed).to_series().to_list()
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:

@@ -12,6 +12,7 @@ from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.fields import Field
 from mcs_hybrid.reading.table import read_table, reworded
+from mcs_hybrid.sheets import as_typed
 from mcs_hybrid.tasks.money import millionths
 from mcs_hybrid.traces.rows import FIELDS as TRACE_FIELDS
 from mcs_hybrid.wording import excerpt
@@ -47,7 +48,7 @@ def read_costs(source: Any, encoding: str | None = None) -> dict[str, int]:
         }
     with reworded(None):
         table = read_table(source, _COST_FIELDS, encoding=encoding)
-        users, amounts = table.text("user"), table.decimals("cost")
+        users, amounts = as_typed(table.text("user")), table.decimals("cost")
     costs: dict[str, int] = {}
     for row, (user, amount) in enumerate(zip(users, amounts, strict=True)):
         try:
