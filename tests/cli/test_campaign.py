@@ -36,13 +36,17 @@ def test_from_tasks_to_the_ledger(run, tmp_path):
 
     step = "campaign step c.db --positions now.csv --at 2024-01-04T08:01"
     first, again = run(f"{step} --json"), run(f"{step} --json")
+    when = "2024-01-04T08:01:00+00:00"
+    recruit = {"number": 1, "user": "@ann\x1b[2J", "cost": 0.1, "tasks": ["=1+1"]}
     assert json.loads(first.stdout) == {
         "slot": 0,
-        "at": "2024-01-04T08:01:00+00:00",
-        "recruits": [{"number": 1, "user": "@ann\x1b[2J", "cost": 0.1, "tasks": ["=1+1"]}],
+        "at": when,
+        "recruits": [recruit | {"start": when, "end": when, "state": "paid"}],
         "budget_left": 0.2,
+        **{"repeat": False, "skipped": None, "dry_run": False, "settled": []},
     }
-    assert again.stdout == first.stdout and "already decided" in again.stderr
+    assert json.loads(again.stdout) == json.loads(first.stdout) | {"repeat": True}
+    assert "already decided" in again.stderr
     assert "Recruit 1: @ann\\x1b[2J, at a cost of 0.10, for =1+1\n" in run(step).stdout
 
     run("campaign add c.db --tasks more.csv")

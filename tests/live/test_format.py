@@ -22,7 +22,7 @@ def test_format_1(tmp_path):
     status, price = campaign.status(), Decimal("1.25")
     assert (status.budget, status.spent, status.value) == (Decimal("10.5"), Decimal("2.25"), 5)
     assert (status.policy, status.start.isoformat()) == ("lookahead", "2024-01-04T09:00:00+01:00")
-    assert campaign.ledger().drop("slot", "lat", "lon").rows() == [
+    assert campaign.ledger()[:, :10].drop("slot", "lat", "lon").rows() == [
         (1, at(0), "ann", 1, 0, False, ["mill"]),
         (2, at(0), "shuttle", price, price, True, ["well"]),
         (3, at(5), "shuttle", price, 0, False, ["ford"]),

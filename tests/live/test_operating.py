@@ -87,19 +87,17 @@ def test_a_slot_is_decided_once(file):
 @pytest.mark.parametrize("minute", [0, 5, -60])
 def test_a_step_back_in_time_is_refused(file, minute):
     campaign = hamlet(file, WELL)
-    campaign.step(fixes(), at(0))
-    campaign.step(fixes(), at(10))
+    campaign.step(fixes(("ann", 10, 900)), at(10))
     with pytest.raises(InputError, match=r"back in time: the latest was at 2024-01-04 08:10"):
         campaign.step(fixes(("ann", minute, 0)), at(minute))
 
 
-@pytest.mark.parametrize(("minute", "missed"), [(-1, 0), (35, 1), (10**7, 1)])
-def test_a_time_outside_the_hours_recruits_nobody_and_blocks_nothing(file, minute, missed):
+@pytest.mark.parametrize("minute", [-1, 35, 10**7])
+def test_a_time_outside_the_hours_recruits_nobody_and_blocks_nothing(file, minute):
     campaign = hamlet(file, WELL)
     step = campaign.step(fixes(("ann", minute, 0)), at(minute))
-    assert (step.slot, step.recruits, campaign.status().missed) == (None, (), missed)
-    campaign.step(fixes(), at(0))
-    assert campaign.status().open == 1
+    assert (step.slot, step.recruits, campaign.status().missed) == (None, (), 0)
+    assert paid(campaign.step(fixes(("ann", 0, 0)), at(0))) == {"ann": ("well",)}
 
 
 @pytest.mark.parametrize("policy", ["lookahead", "gas", "gas-static", "adapt-s", "random"])
@@ -242,7 +240,7 @@ def test_a_missing_file_is_not_created(file):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("PRAGMA user_version = 2", "newer mcs-hybrid: its format is 2"),
+        ("PRAGMA user_version = 3", "newer mcs-hybrid: its format is 3"),
         ("PRAGMA application_id = 0", "isn't a campaign"),
         ("UPDATE arrays SET data = x'00'", "is damaged"),
         ("DROP TABLE recruits", "is damaged"),

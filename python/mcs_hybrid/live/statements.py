@@ -1,46 +1,66 @@
-"""What a stored campaign reports: a step's answer, its status, its ledger and its tasks."""
+"""What a stored campaign reports: its status, its ledger, its tasks and their proofs."""
 
 import sqlite3
-from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
+from typing import Any
 
+import numpy as np
 import polars as pl
 
+from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.columns import money_column, task_table, time_column
 from mcs_hybrid.instants import local
-from mcs_hybrid.live import store
+from mcs_hybrid.live import asks, bookkeeping, store
+from mcs_hybrid.live.asks import Recruit as Recruit
 from mcs_hybrid.tasks.money import decimal
+from mcs_hybrid.tasks.task_list import TaskList
 
-_RECRUITS = "recruits JOIN users ON user = users.number JOIN steps USING (slot)"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recruit:
-    """One user to pay for one reading. `number` is its line in the ledger, from 1."""
-
-    number: int
-    user: str
-    cost: Decimal
-    tasks: tuple[str, ...]
+_HELD = "(state = 'held') * cost"
+_PROOFS = f"""
+    SELECT id AS task, piece, recruit, user, readings.at AS time, metres,
+        pieces.lat, pieces.lon, task AS place
+    FROM readings JOIN recruits ON recruit = recruits.number
+    JOIN pieces ON piece = pieces.number JOIN tasks ON task = tasks.number
+    WHERE {asks.COUNTING} ORDER BY place, piece, time, recruit"""
+_TYPES: dict[str, Any] = {
+    **dict.fromkeys(("user", "task", "state", "kind", "what"), pl.String),
+    **dict.fromkeys(("lat", "lon", "metres"), pl.Float64),
+    "no_show": pl.Boolean,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Step:
-    """Whom to recruit. `slot` is None at a time outside the campaign's hours."""
+    """Whom to recruit. `slot` is None at a time outside the campaign's hours.
+
+    Attributes:
+        repeat: The slot was decided earlier, and these recruits have been named before.
+        skipped: Why the slot wasn't decided and is still to be had: "no positions",
+            "no fresh fix", "paused" or "outside the hours".
+        settled: The stints of earlier steps, or recorded ones, that this step paid or released.
+    """
 
     slot: int | None
     at: datetime
     recruits: tuple[Recruit, ...]
     budget_left: Decimal
+    repeat: bool = field(default=False, compare=False)
+    skipped: str | None = None
+    dry_run: bool = False
+    settled: tuple[Recruit, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
     """Where a campaign stands. Of its `tasks`, each is fulfilled, open, missed or cancelled.
 
-    `start` and `end` bound its slots, and `value` is that of the tasks fulfilled.
+    Attributes:
+        spent: `held` for stints that aren't settled, and `paid`.
+        released: What was asked for and has gone back to the budget.
+        value: What has been earned, by tasks fulfilled and by the `partial` ones.
+        start: With `end`, the bounds of its slots.
     """
 
     budget: Decimal
@@ -58,96 +78,122 @@ class Status:
     end: datetime
     slot_minutes: float
     last_step: datetime | None
-
-
-def step_taken(db: sqlite3.Connection, slot: int, zone: str) -> Step:
-    """The answer that the step of this slot gave."""
-    at, left = db.execute("SELECT at, budget_left FROM steps WHERE slot = ?", (slot,)).fetchone()
-    served = _served(db)
-    query = f"SELECT recruits.number, id, cost FROM {_RECRUITS} WHERE slot = ? ORDER BY 1"
-    recruits = tuple(
-        Recruit(number=number, user=user, cost=decimal(cost), tasks=tuple(served[number]))
-        for number, user, cost in db.execute(query, (slot,))
-    )
-    return Step(slot=slot, at=local(at, zone), recruits=recruits, budget_left=decimal(left))
+    held: Decimal = Decimal(0)
+    paid: Decimal = Decimal(0)
+    released: Decimal = Decimal(0)
+    partial: int = 0
+    paused: bool = False
+    barred: tuple[str, ...] = ()
+    stint: str | None = None
 
 
 def status(db: sqlite3.Connection) -> Status:
     """Add up the books."""
-    given, spent, states = store.settings(db), store.spent(db), _states(db)
-    zone, last = given["zone"], store.latest_step(db)[1]
-    value = db.execute(f"SELECT total(value) FROM tasks WHERE number IN ({store.FULFILLED})")
+    given, spent, last = store.settings(db), store.spent(db), store.latest_step(db)[1]
+    listed, passes, zone = store.load_tasks(db), bookkeeping.delivered(db), given["zone"]
+    states, covered, pieces = _states(db, listed, passes), listed.covered(passes), listed.pieces
+    value = (pieces.value * (passes / pieces.passes).clip(max=1)).sum()
+    sums = f"count(*), coalesce(sum({_HELD}), 0), coalesce(sum(refund), 0)"
+    recruits, held, released = db.execute(
+        f"SELECT {sums} FROM recruits WHERE state != 'undone'"
+    ).fetchone()
     return Status(
         budget=decimal(given["budget"]),
         spent=decimal(spent),
         budget_left=decimal(given["budget"] - spent),
-        recruits=db.execute("SELECT count(*) FROM recruits").fetchone()[0],
+        recruits=recruits,
         tasks=len(states),
         fulfilled=states.count("fulfilled"),
         open=states.count("open"),
         missed=states.count("missed"),
         cancelled=states.count("cancelled"),
-        value=float(f"{value.fetchone()[0]:.15g}"),
+        value=float(f"{value:.12g}"),
         policy=given["policy"],
         start=local(given["start"], zone),
         end=local(given["start"] + given["period"] * given["slot"], zone),
         slot_minutes=given["slot"] / 60e6,
         last_step=None if last is None else local(last, zone),
+        held=decimal(held),
+        paid=decimal(spent - held),
+        released=decimal(released),
+        partial=int(((covered > 0) & (covered < 1)).sum()),
+        paused=given["paused"],
+        barred=tuple(user for (user,) in db.execute("SELECT user FROM barred ORDER BY 1")),
     )
 
 
 def ledger(db: sqlite3.Connection) -> pl.DataFrame:
-    """One row a recruit, in the order that they were made."""
-    rows = db.execute(
-        "SELECT recruits.number, slot, at, id, cost, refund, no_show, lat, lon "
-        f"FROM {_RECRUITS} ORDER BY 1"
-    ).fetchall()
-    number, slot, at, user, cost, refund, no_show, lat, lon = (
-        [r[i] for r in rows] for i in range(9)
+    """One row a recruit, in the order that they were made. Asked is held, paid or released."""
+    table = _table(
+        db,
+        f"""SELECT number AS recruit, slot, at AS time, user, cost, refund, no_show, lat, lon,
+            {asks.STATE} AS state, cost AS asked, {_HELD} AS held, cost - refund - {_HELD} AS paid,
+            refund AS released, start, end FROM recruits ORDER BY 1""",
     )
-    served = _served(db)
-    return pl.DataFrame(
-        {
-            "recruit": pl.Series(number, dtype=pl.Int64),
-            "slot": pl.Series(slot, dtype=pl.Int64),
-            "time": time_column(at, store.settings(db)["zone"]),
-            "user": pl.Series(user, dtype=pl.String),
-            "cost": money_column(cost),
-            "refund": money_column(refund),
-            "no_show": pl.Series(map(bool, no_show), dtype=pl.Boolean),
-            "lat": pl.Series(lat, dtype=pl.Float64),
-            "lon": pl.Series(lon, dtype=pl.Float64),
-            "tasks": pl.Series([served[each] for each in number], dtype=pl.List(pl.String)),
-        }
+    served, hoped = (
+        pl.Series(name, [ids[each] for each in table["recruit"]], pl.List(pl.String))
+        for name, ids in (
+            ("tasks", asks.task_ids(db, "readings")),
+            ("asked_for", asks.task_ids(db, "aims")),
+        )
     )
+    return table.insert_column(table.get_column_index("state"), served).with_columns(hoped)
+
+
+def changes(db: sqlite3.Connection) -> pl.DataFrame:
+    """One row for each step, each change and each undoing of one."""
+    query = "SELECT number AS change, at AS time, kind, what, undone AS undone_by FROM changes"
+    return _table(db, query)
+
+
+def proofs(db: sqlite3.Connection) -> pl.DataFrame:
+    """One row for each pass that counts: which vehicle was how near to which piece, and when."""
+    return _table(db, _PROOFS).drop("place")
 
 
 def tasks(db: sqlite3.Connection) -> pl.DataFrame:
-    """One row a task, with its state and the recruit that fulfilled it."""
-    table = task_table(store.load_plan(db))
-    query = "SELECT task, recruit FROM readings JOIN recruits ON recruit = number WHERE NOT no_show"
-    by = dict(db.execute(query))
-    recruit = pl.Series([by.get(task) for task in range(len(table))], dtype=pl.Int64)
-    return table.with_columns(status=pl.Series(_states(db)), recruit=recruit)
+    """One row a task, with its state, its share covered, and the latest pass that served it."""
+    plan, passes = store.load_plan(db), bookkeeping.delivered(db)
+    table, listed = task_table(plan), plan.tasks
+    latest = proofs(db).sort("time", "recruit").unique("task", keep="last")
+    proof = table.select(task="id").join(latest, "task", "left", maintain_order="left")
+    return table.with_columns(
+        pl.Series("status", _states(db, listed, passes)),
+        proof["recruit"],
+        pl.Series("covered", listed.covered(passes).round(6)),
+        proof["user"].alias("served_by"),
+        proof["time"].alias("served_at"),
+        proof["metres"].alias("distance_m"),
+    )
 
 
-def _served(db: sqlite3.Connection) -> dict[int, list[str]]:
-    """The ids of the tasks that each recruit was paid for."""
-    served = defaultdict(list)
-    query = "SELECT recruit, id FROM readings JOIN tasks ON task = number ORDER BY recruit, task"
-    for recruit, task in db.execute(query):
-        served[recruit].append(task)
-    return served
+def _table(db: sqlite3.Connection, query: str) -> pl.DataFrame:
+    """A query's rows, each column typed by its name."""
+    zone, cursor = store.settings(db)["zone"], db.execute(query)
+    rows, table = cursor.fetchall(), {}
+    for index, (name, *_) in enumerate(cursor.description):
+        cells = [row[index] for row in rows]
+        if name in {"time", "start", "end"}:
+            table[name] = time_column(cells, zone)
+        elif name in {"cost", "refund", "asked", "held", "paid", "released"}:
+            table[name] = money_column(cells)
+        else:
+            table[name] = pl.Series(cells, dtype=_TYPES.get(name, pl.Int64), strict=False)
+    return pl.DataFrame(table)
 
 
-def _states(db: sqlite3.Connection) -> list[str]:
-    """A task is missed once no further step can fall in its window."""
-    given = store.settings(db)
-    next_slot = given["start"] + (store.latest_step(db)[0] + 1) * given["slot"]
-    now = max(next_slot, given["clock"] or 0)
-    over = now >= given["start"] + given["period"] * given["slot"]
-    query = f"""
-        SELECT CASE WHEN number IN ({store.FULFILLED}) THEN 'fulfilled'
-            WHEN cancelled THEN 'cancelled' WHEN ? OR end < ? THEN 'missed' ELSE 'open' END
-        FROM tasks ORDER BY number"""
-    return [state for (state,) in db.execute(query, (over, now))]
+def _states(db: sqlite3.Connection, listed: TaskList, passes: Ints) -> list[str]:
+    """A task is missed once no further step can serve what is left of it."""
+    given, pieces = store.settings(db), listed.pieces
+    line = store.timeline(given)
+    now = max(line.start + (store.latest_step(db)[0] + 1) * line.length, given["clock"] or 0)
+    wanting = passes < pieces.passes
+    alive = wanting & (pieces.end >= now) & (now < line.start + line.period * line.length)
+    tasks = np.arange(len(listed))
+    cases = [
+        ~np.isin(tasks, pieces.task[wanting]),
+        np.isin(tasks, bookkeeping.cancelled(db)),
+        np.isin(tasks, pieces.task[alive]),
+    ]
+    states: list[str] = np.select(cases, ["fulfilled", "cancelled", "open"], "missed").tolist()
+    return states

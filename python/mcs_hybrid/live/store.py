@@ -1,34 +1,37 @@
-"""Puts a campaign's plan and its run in the database, and takes them out again."""
+"""Puts a campaign's settings and its plan in the database, and takes them out again."""
 
 import dataclasses
 import json
 import sqlite3
 import zlib
-from collections import Counter
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mcs_hybrid.campaign.loop import Books, Pick
 from mcs_hybrid.campaign.options import Recipe
 from mcs_hybrid.campaign.past import Past
 from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.campaign.stepping import Run, Snapshot
 from mcs_hybrid.geo import Box
+from mcs_hybrid.instants import microseconds
 from mcs_hybrid.model.circles import Whereabouts
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.prediction import fitted_moves
 from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.timeline import Timeline
+from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.tasks.task_list import Task, TaskList
 
-_TASK = "id, lat, lon, radius_m, start, end, value"
-FULFILLED = "SELECT task FROM readings JOIN recruits ON recruit = number WHERE NOT no_show"
+_TASK = "id, lat, lon, radius_m, start, end, value, geometry, passes, every, zone"
+_PIECE = ("task", "lat", "lon", "radius_m", "start", "end", "value", "passes")
+_PIECE_ROW = np.dtype(
+    list(zip(_PIECE, ["i8", "f8", "f8", "f8", "i8", "i8", "f8", "i8"], strict=True))
+)
 
 
 def settings(db: sqlite3.Connection) -> dict[str, Any]:
@@ -46,9 +49,46 @@ def put_settings(db: sqlite3.Connection, **values: Any) -> None:
     db.executemany("REPLACE INTO settings VALUES (?, ?)", rows)
 
 
+def revision(db: sqlite3.Connection) -> int:
+    """A number that grows with every change to the books. Fixes and tokens leave it alone."""
+    return int(db.execute("SELECT json FROM settings WHERE name = 'revision'").fetchone()[0])
+
+
+def revise(db: sqlite3.Connection) -> None:
+    """Tell a step that is thinking meanwhile that it must think again."""
+    put_settings(db, revision=revision(db) + 1)
+
+
+def record(
+    db: sqlite3.Connection, kind: str, what: str, at: int | None = None, /, **before: Any
+) -> int:
+    """Enter a change in the ledger, with what `undo` needs to take it back. Gives its number."""
+    revise(db)
+    row = microseconds(datetime.now(UTC)) if at is None else at, kind, what, json.dumps(before)
+    insert = "INSERT INTO changes (at, kind, what, before) VALUES (?, ?, ?, ?)"
+    return db.execute(insert, row).lastrowid or 0
+
+
 def spent(db: sqlite3.Connection) -> int:
-    """Payments less refunds, in millionths."""
+    """What is held or paid, in millionths."""
     return int(db.execute("SELECT coalesce(sum(cost - refund), 0) FROM recruits").fetchone()[0])
+
+
+def latest_step(db: sqlite3.Connection) -> tuple[int, int | None]:
+    """The slot and the time of the latest step; -1 and None before the first."""
+    row = db.execute("SELECT slot, at FROM steps ORDER BY slot DESC LIMIT 1").fetchone()
+    return row or (-1, None)
+
+
+def timeline(given: Mapping[str, Any]) -> Timeline:
+    """The slots, from the `settings`."""
+    return Timeline(given["start"], given["slot"], given["period"])
+
+
+def prices(db: sqlite3.Connection) -> Prices:
+    """The prices as they stand."""
+    listed = dict(db.execute("SELECT user, cost FROM costs"))
+    return Prices(listed, settings(db)["default_cost"])
 
 
 def save_new(db: sqlite3.Connection, plan: Plan, budget: int) -> None:
@@ -59,32 +99,44 @@ def save_new(db: sqlite3.Connection, plan: Plan, budget: int) -> None:
     put_settings(db, zone=plan.zone, start=plan.timeline.start, slot=plan.timeline.length)
     put_settings(db, box=dataclasses.astuple(plan.grid.box), grid=[plan.grid.rows, plan.grid.cols])
     put_settings(db, seed=plan.seed, memory={}, clock=None)
+    put_settings(db, planned=[plan.timeline.period, len(plan.tasks)])
     db.executemany("INSERT INTO costs VALUES (?, ?)", plan.prices.listed.items())
-    _put_arrays(db, tracks=history.tracks, track_vehicle=history.vehicle, crowd=plan.past.crowd)
-    _put_arrays(db, fix_lat=fleet.lat, fix_lon=fleet.lon, recent=np.empty((0, 0), np.int64))
+    put_arrays(db, tracks=history.tracks, track_vehicle=history.vehicle, crowd=plan.past.crowd)
+    put_arrays(db, fix_lat=fleet.lat, fix_lon=fleet.lon, recent=np.empty((0, 0), np.int64))
     if recipe.predictor:
         moves = fitted_moves(history, recipe.predictor)
-        _put_arrays(db, move_starts=moves.indptr, move_to=moves.indices, move_weight=moves.data)
+        put_arrays(db, move_starts=moves.indptr, move_to=moves.indices, move_weight=moves.data)
     save_tasks(db, plan, 0)
 
 
 def save_tasks(db: sqlite3.Connection, plan: Plan, first: int) -> None:
     """Store the tasks from number `first` on, and all that depends on them."""
     rows = [
-        (n, *dataclasses.astuple(task)[:7]) for n, task in enumerate(plan.tasks.rows) if n >= first
+        (n, *dataclasses.astuple(task)) for n, task in enumerate(plan.tasks.rows[first:], first)
     ]
-    db.executemany(f"INSERT INTO tasks (number, {_TASK}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+    db.executemany(f"INSERT INTO tasks (number, {_TASK}) VALUES (?{', ?' * 11})", rows)
+    new = np.flatnonzero(plan.tasks.pieces.task >= first)
+    columns = (getattr(plan.tasks.pieces, name)[new].tolist() for name in _PIECE)
+    insert = f"INSERT INTO pieces VALUES (?{', ?' * len(_PIECE)})"
+    db.executemany(insert, zip(new.tolist(), *columns, strict=True))
     put_settings(db, period=plan.timeline.period)
     ranges = plan.ranges
-    _put_arrays(db, spot_cell=ranges.cell, spot_share=ranges.share)
-    _put_arrays(db, spot_starts=ranges.serves.indptr, spot_tasks=ranges.serves.indices)
+    put_arrays(db, spot_cell=ranges.cell, spot_share=ranges.share)
+    put_arrays(db, spot_starts=ranges.serves.indptr, spot_tasks=ranges.serves.indices)
+
+
+def load_tasks(db: sqlite3.Connection) -> TaskList:
+    """The tasks, with their pieces as they were cut."""
+    rows = [Task(*row) for row in db.execute(f"SELECT {_TASK} FROM tasks ORDER BY number")]
+    query = f"SELECT {', '.join(_PIECE)} FROM pieces ORDER BY number"
+    cut = np.fromiter(db.execute(query), _PIECE_ROW)
+    return TaskList(rows, Pieces(**{name: cut[name].copy() for name in _PIECE}))
 
 
 def load_plan(db: sqlite3.Connection) -> Plan:
     """The plan, as it was made. Nothing is fitted again."""
-    given, arrays = settings(db), _arrays(db)
-    rows = db.execute(f"SELECT {_TASK} FROM tasks ORDER BY number")
-    tasks = TaskList([Task(*row) for row in rows])
+    given, arrays = settings(db), load_arrays(db)
+    tasks = load_tasks(db)
     grid = Grid(Box(*given["box"]), *given["grid"])
     history = History(grid, arrays["tracks"], arrays["track_vehicle"])
     if given["predictor"]:
@@ -93,13 +145,13 @@ def load_plan(db: sqlite3.Connection) -> Plan:
         history._fitted[given["predictor"]] = sparse.csr_array(moves, shape=(states, states))
     serves = sparse.csr_array(
         (np.ones(len(arrays["spot_tasks"]), np.bool_), arrays["spot_tasks"], arrays["spot_starts"]),
-        shape=(len(arrays["spot_cell"]), len(tasks)),
+        shape=(len(arrays["spot_cell"]), len(tasks.pieces)),
     )
     return Plan(
         tasks=tasks,
-        timeline=Timeline(given["start"], given["slot"], given["period"]),
+        timeline=timeline(given),
         zone=given["zone"],
-        prices=Prices(dict(db.execute("SELECT user, cost FROM costs")), given["default_cost"]),
+        prices=prices(db),
         cap=given["cap"],
         recipe=Recipe(given["policy"], given["predictor"], given["effort"]),
         seed=given["seed"],
@@ -108,45 +160,8 @@ def load_plan(db: sqlite3.Connection) -> Plan:
     )
 
 
-def latest_step(db: sqlite3.Connection) -> tuple[int, int | None]:
-    """The slot and the time of the latest step; -1 and None before the first."""
-    row = db.execute("SELECT slot, at FROM steps ORDER BY slot DESC LIMIT 1").fetchone()
-    return row or (-1, None)
-
-
-def load_run(db: sqlite3.Connection) -> Run:
-    """The campaign as its latest step left it. The books are added up afresh from the ledger."""
-    plan, given = load_plan(db), settings(db)
-    wanted = f"SELECT NOT cancelled AND number NOT IN ({FULFILLED}) FROM tasks ORDER BY number"
-    books = Books(
-        open=np.array([is_open for (is_open,) in db.execute(wanted)], np.bool_),
-        spent=spent(db) // plan.prices.unit,
-        asked=Counter(user for (user,) in db.execute("SELECT user FROM recruits")),
-        memory=given["memory"],
-    )
-    roster = dict(db.execute("SELECT id, number FROM users ORDER BY number"))
-    recent = _arrays(db, "recent")["recent"]
-    return Run(plan, given["budget"], books, roster, recent, latest_step(db)[0])
-
-
-def save_step(db: sqlite3.Connection, run: Run, seen: Snapshot, picks: list[Pick]) -> None:
-    """Store what one call of `run.advance(seen)` did."""
-    unit, users = run.plan.prices.unit, list(run.roster)
-    db.executemany("INSERT OR IGNORE INTO users VALUES (?, ?)", enumerate(users))
-    left = run.budget - run.books.spent * unit
-    db.execute("INSERT INTO steps VALUES (?, ?, ?)", (run.slot, seen.at, left))
-    for pick in picks:
-        fix = seen.users.index(users[pick.user])
-        number = db.execute(
-            "INSERT INTO recruits (slot, user, cost, lat, lon) VALUES (?, ?, ?, ?, ?)",
-            (pick.slot, pick.user, pick.cost * unit, seen.lat[fix], seen.lon[fix]),
-        ).lastrowid
-        db.executemany("INSERT INTO readings VALUES (?, ?)", [(number, t) for t in pick.tasks])
-    _put_arrays(db, recent=run.recent)
-    put_settings(db, memory=run.books.memory, clock=seen.at)
-
-
-def _put_arrays(db: sqlite3.Connection, **arrays: NDArray[Any]) -> None:
+def put_arrays(db: sqlite3.Connection, **arrays: NDArray[Any]) -> None:
+    """Set or replace arrays."""
     for name, array in arrays.items():
         kind = "<f8" if array.dtype.kind == "f" else "<i4"
         data = zlib.compress(array.astype(kind).tobytes(), 1)
@@ -154,7 +169,8 @@ def _put_arrays(db: sqlite3.Connection, **arrays: NDArray[Any]) -> None:
         db.execute("REPLACE INTO arrays VALUES (?, ?, ?, ?)", row)
 
 
-def _arrays(db: sqlite3.Connection, like: str = "%") -> Mapping[str, NDArray[Any]]:
+def load_arrays(db: sqlite3.Connection, like: str = "%") -> Mapping[str, NDArray[Any]]:
+    """The arrays whose names match an SQL pattern."""
     rows = db.execute("SELECT name, type, shape, data FROM arrays WHERE name LIKE ?", (like,))
     try:
         return {

@@ -1,9 +1,6 @@
 """A campaign's answers, for people and for programs."""
 
-import dataclasses
 import json
-from datetime import datetime
-from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from mcs_hybrid.wording import count, printable
@@ -43,9 +40,6 @@ def status_text(now: "Status") -> str:
 
 def json_text(record: "Status | Step") -> str:
     """A record as one line of JSON: money as numbers, and times in ISO 8601."""
-    from mcs_hybrid.tasks.money import json_number
+    from mcs_hybrid.live.asks import plain
 
-    def plain(value: Decimal | datetime) -> object:
-        return json_number(value) if isinstance(value, Decimal) else value.isoformat()
-
-    return json.dumps(dataclasses.asdict(record), default=plain)
+    return json.dumps(plain(record))
