@@ -10,7 +10,7 @@ from tests.samples import HEADER, drive, rows, spelled
 
 
 def test_ids_stay_as_typed(read):
-    ids = ["0012", "12", "12.0", "1e3", "NA", "null"]
+    ids = ["0012", "12", "12.0", "1e3", "Nan", "nullah"]
     assert read(*(drive(user, 1)[0] for user in reversed(ids))).users == tuple(ids)
 
 

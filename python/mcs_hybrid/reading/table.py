@@ -3,21 +3,29 @@
 import logging
 import re
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.instants import end_of_day
 from mcs_hybrid.reading.dispatch import Reader
 from mcs_hybrid.reading.fields import Columns, Field, Wanted, says_utc
 from mcs_hybrid.reading.layout import FILE, RAGGED, Batch, as_ids, as_text
-from mcs_hybrid.reading.values.numbers import parse_degrees, tidy
+from mcs_hybrid.reading.values import serials, units
+from mcs_hybrid.reading.values.numbers import (
+    WRAPPED,
+    parse_degrees,
+    plain_numerals,
+    tidy,
+    wrap_longitudes,
+)
 from mcs_hybrid.reading.values.stamps import YEARS, split
 from mcs_hybrid.reading.values.times import Clock
 from mcs_hybrid.wording import excerpt
@@ -25,8 +33,7 @@ from mcs_hybrid.wording import excerpt
 log = logging.getLogger(__name__)
 
 MAX_ROWS = 1_000_000
-
-_GROUPED = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,250 or 1.250: a thousand and more, or one and a bit.
+BLANK = -(2**63)  # The time of a cell that is skipped.
 
 
 class Table:
@@ -51,7 +58,16 @@ class Table:
 
     def headings(self, field: str) -> list[str]:
         """What the files call a field's column."""
-        return [batch.layout.columns[field] for batch in self._batches]
+        return [b.layout.columns[field] for b in self._batches if field in b.layout.columns]
+
+    @property
+    def from_gis(self) -> bool:
+        """Whether the rows are a map's features."""
+        return any(batch.layout.unit == "feature" for batch in self._batches)
+
+    def blank(self, field: str) -> Bools:
+        """Which cells are blank: all of them, where there is no such column."""
+        return (self._cells(field, "") == "").to_numpy(writable=True)
 
     def text(self, field: str, *, default: str | None = None) -> list[str]:
         """Cells as typed, without padding. A blank one is `default`, or else an error."""
@@ -60,22 +76,54 @@ class Table:
     def decimals(self, field: str, *, default: Decimal | float | None = None) -> list[Decimal]:
         """Finite numbers, exactly as typed. A blank cell is `default`, or else an error."""
         cells = self._cells(field, None if default is None else "")
-        numerals = self._numerals(field, tidy(cells))
-        valid = numerals.str.contains(r"^([-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?)?$")
-        self._refuse(field, ~valid | (cells.str.len_bytes() > 100), "isn't a number")
-        self._refuse(field, (numerals == "") & (cells != ""), "isn't a number")
-        return [Decimal(numeral or str(default)) for numeral in numerals]
+        return self._decimals(field, cells, tidy(cells), default)
 
     def numbers(self, field: str, *, default: float | None = None) -> Floats:
         """`decimals`, as an array of floats."""
         values = [float(number) for number in self.decimals(field, default=default)]
         return pl.Series(values, dtype=pl.Float64).to_numpy(writable=True)
 
-    def places(self, lat: str = "lat", lon: str = "lon") -> tuple[Floats, Floats]:
-        """Latitudes and longitudes, each within its range."""
-        north, east = parse_degrees(self._cells(lat), "NS"), parse_degrees(self._cells(lon), "EW")
-        self._refuse(lat, north.is_null(), "isn't a number of degrees")
-        self._refuse(lon, east.is_null(), "isn't a number of degrees")
+    def lengths(self, field: str, *, default: float | None = None) -> Floats:
+        """Lengths, each in its own unit (`0.3 km`), or else its heading's, or else metres.
+
+        A blank cell is `default`, in metres, or else an error.
+        """
+        cells = self._cells(field, None if default is None else "")
+        headed = pl.concat(
+            pl.repeat(units.heading_unit(b.layout.columns.get(field, "")), len(b.rows), eager=True)
+            for b in self._batches
+        )
+        text = tidy(cells)
+        numerals = text.str.replace(units.UNIT_AT_END, "")
+        self._decimals(field, cells, numerals, 0)  # A word is no number, before it is no unit.
+        own = text.str.extract(units.UNIT_AT_END).str.to_lowercase()
+        named = own.zip_with(own.is_not_null(), headed)
+        for row in (~named.is_in(list(units.METRES)) & (cells != "")).arg_true().head(1):
+            raise InputError(
+                f"{self.where(row)}: {field} is in '{excerpt(named[row])}', which isn't a known "
+                f"unit. Write it in {units.KNOWN}."
+            )
+        numbers = self._decimals(field, cells, numerals, 0)
+        return np.array(
+            [
+                float(number * Decimal(str(units.METRES[unit]))) if cell else default
+                for cell, number, unit in zip(cells, numbers, named, strict=True)
+            ],
+            dtype=float,
+        )
+
+    def places(
+        self, lat: str = "lat", lon: str = "lon", *, skip: Bools | None = None
+    ) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes, each within its range. A row in `skip` is NaN."""
+        cells = [self._cells(field, skip=skip) for field in (lat, lon)]
+        north, east = parse_degrees(cells[0], "NS"), parse_degrees(cells[1], "EW")
+        given = cells[0].is_not_null()
+        self._refuse(lat, north.is_null() & given, "isn't a number of degrees")
+        self._refuse(lon, east.is_null() & given, "isn't a number of degrees")
+        if (wrapped := wrap_longitudes(east)) is not None:
+            log.info(WRAPPED)
+            east = wrapped
         swapped = (north.abs() > 90) & (north.abs() <= 180) & (east.abs() <= 90)
         self._refuse(lat, swapped, "is past 90. Latitude and longitude look swapped")
         self._refuse(lat, north.abs() > 90, "isn't from -90 to 90 degrees")
@@ -83,26 +131,36 @@ class Table:
         return north.to_numpy(writable=True), east.to_numpy(writable=True)
 
     def times(
-        self, *fields: str, zone: str, date_order: str | None = None, closing: str | None = None
+        self,
+        *fields: str,
+        zone: str,
+        date_order: str | None = None,
+        closing: str | None = None,
+        skip: Mapping[str, Bools] | None = None,
     ) -> list[Ints]:
         """Microseconds since 1970, for each field. Read together, they share one date order.
 
-        In the field `closing`, a date with no time of day means the end of that day.
+        In the field `closing`, a date with no time of day means the end of that day. The rows
+        that `skip` has for a field aren't read, and are `BLANK`.
         """
         clock, parsed, days = Clock(date_order), [], []
         files = pl.concat([batch.rows[FILE] for batch in self._batches])
         for index, field in enumerate(fields):
-            cells = self._cells(field)
+            cells = self._cells(field, skip=(skip or {}).get(field))
+            if (spelled := serials.spell_days(cells, dates=True)) is not None:
+                cells, clock.notes[serials.NOTE] = spelled, None
             parts = split(cells)
             if field == closing and "date" in parts:
                 days = (parts["date"] == tidy(cells)).arg_true().to_list()
             times = clock.settle(parts, files * len(fields) + index, self.where)
             problem = f"isn't a time from {YEARS}, such as 2024-05-24 08:00"
-            self._refuse(field, times["micros"].is_null(), problem)
+            self._refuse(field, times["micros"].is_null() & cells.is_not_null(), problem)
             if all(says_utc(batch.layout.columns.get(field, "")) for batch in self._batches):
                 times = times.with_columns(local=False)
             parsed.append(times)
-        instants = [clock.resolve(times, zone).to_numpy(writable=True) for times in parsed]
+        instants = [
+            clock.resolve(times, zone).fill_null(BLANK).to_numpy(writable=True) for times in parsed
+        ]
         clock.announce(zone)
         if days:
             log.info("An end that is only a date is taken as the end of that day.")
@@ -110,42 +168,32 @@ class Table:
             ends[days] = [end_of_day(midnight, zone) for midnight in ends[days].tolist()]
         return instants
 
-    def _cells(self, field: str, default: str | None = None) -> pl.Series:
+    def _cells(
+        self, field: str, default: str | None = None, skip: Bools | None = None
+    ) -> pl.Series:
         absent = pl.Series(dtype=pl.String)
         columns = [
             as_text(batch.rows.get_column(field, default=absent.clear(len(batch.rows)))).rename("")
             for batch in self._batches
         ]
         cells = as_ids(pl.concat(columns)).fill_null("")
+        if skip is not None:
+            cells = cells.set(pl.Series(skip), None)
         blank = (cells == "").arg_true()
         if len(blank) and default is None:
             raise InputError(f"{self.where(blank[0])}: {field} is blank. Fill it in.")
         return cells.replace("", default) if default else cells
 
-    def _numerals(self, field: str, text: pl.Series) -> pl.Series:
-        """With a decimal point and no marks between thousands."""
-        everything = pl.concat([self._cells(each, "") for each in self._fields])
-        telling = everything.filter(~everything.str.contains(_GROUPED))
-        commas = telling.str.contains(r"^[-+]?[\d.]*,(\d\d?|\d{4,})$|^[-+]?0,\d+$").any()
-        points = telling.str.contains(r"^[-+]?[\d,]*\.(\d\d?|\d{4,})$|^[-+]?0\.\d+$").any()
-        comma_is_decimal = commas and not points
-        doubtful = text.str.contains(_GROUPED)
-        if commas != points:  # The mark that the table uses for decimals isn't in doubt.
-            doubtful &= text.str.contains("." if commas else ",", literal=True) & commas
-        elif not commas:
-            doubtful &= text.str.contains(",", literal=True)
+    def _decimals(
+        self, field: str, cells: pl.Series, text: pl.Series, default: Decimal | float | None
+    ) -> list[Decimal]:
+        everything = [text, *(self._cells(each, "") for each in self._fields)]
+        numerals, doubtful = plain_numerals(text, pl.concat(everything))
         self._refuse(field, doubtful, "is ambiguous. Write it with no mark between thousands")
-        cell = pl.col("cell").str.replace_all(r"(\d)[\s'\u2019](\d{3})", "${1}${2}")
-        thousands = cell.str.contains(r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$")
-        european = cell.str.contains(r"^[-+]?[1-9]\d{0,2}(\.\d{3})+,\d+$")
-        numeral = (
-            pl.when(thousands & pl.lit(not comma_is_decimal))
-            .then(cell.str.replace_all(",", ""))
-            .when(european)
-            .then(cell.str.replace_all(".", "", literal=True).str.replace(",", "."))
-            .otherwise(cell.str.replace(",", "."))
-        )
-        return text.to_frame("cell").select(numeral).to_series()
+        valid = numerals.str.contains(r"^([-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?)?$")
+        self._refuse(field, ~valid | (cells.str.len_bytes() > 100), "isn't a number")
+        self._refuse(field, (numerals == "") & (cells != ""), "isn't a number")
+        return [Decimal(numeral or str(default)) for numeral in numerals]
 
     def _refuse(self, field: str, bad: pl.Series, problem: str) -> None:
         for row in bad.arg_true().head(1):

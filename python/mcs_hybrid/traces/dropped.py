@@ -23,8 +23,7 @@ STRAY_TIME = "stray time"
 
 _ADVICE = {
     MALFORMED: "Rows must match the header; quote any value that contains the separator.",
-    NO_TIME: f"A time needs a date from {YEARS}, such as 2024-05-24 08:00:00, or an epoch number; "
-    "give a spreadsheet's day numbers a date format. "
+    NO_TIME: f"A time needs a date from {YEARS}, such as 2024-05-24 08:00:00, or an epoch number. "
     "Check --columns time=COLUMN and --date-order.",
     NO_POSITION: "Positions must be decimal degrees. Check --columns lat=COLUMN,lon=COLUMN.",
     NO_USER: "Fill in the ids, or name another column with --columns user=COLUMN.",

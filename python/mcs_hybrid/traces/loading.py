@@ -124,7 +124,7 @@ class Job:
         stored = [layout for layout in rows.layouts if isinstance(layout, Stored)]
         zone = self.tz or self._find_zone(stored)
         written = self.source_tz or zone
-        self._note_mixed_times(written)
+        self._note_local_times(written)
         for column in {layout.columns.get("offset") for layout in rows.layouts} - {None}:
             name = excerpt(column)
             logger.info("Any UTC offsets in '%s' are used (--columns offset= skips them).", name)
@@ -169,11 +169,17 @@ class Job:
         logger.info("Time zone %s, from the coordinates (change it with --tz).", zone)
         return zone
 
-    def _note_mixed_times(self, zone: str) -> None:
+    def _note_local_times(self, zone: str) -> None:
         local = sum(int(chunk["local"].sum()) for chunk in self.rows.chunks)
         if 0 < local < sum(map(len, self.rows.chunks)):
             rows = count(local, "row")
             logger.warning("%s with no UTC offset, unlike the rest: read as %s time.", rows, zone)
+        elif local and self.source_tz is None and zone != "UTC":
+            logger.info(
+                "The times have no UTC offset, so they are read as %s time. If the logger kept "
+                "another, such as UTC, give --source-tz UTC.",
+                zone,
+            )
 
     def _clean(self, tracks: Tracks, *, cleaned: bool) -> None:
         def drop(reason: str, rule: Callable[[Tracks], Ints]) -> None:

@@ -7,9 +7,10 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.fields import GROUP, LAT, LON, Columns, Field, Wanted, says_utc
+from mcs_hybrid.reading.formats.converted import Stored
 from mcs_hybrid.reading.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
-from mcs_hybrid.reading.values import qualifiers, stamps
-from mcs_hybrid.reading.values.numbers import parse_degrees, parse_points
+from mcs_hybrid.reading.values import qualifiers, serials, stamps
+from mcs_hybrid.reading.values.numbers import WRAPPED, parse_degrees, parse_points, wrap_longitudes
 from mcs_hybrid.reading.values.times import Clock
 from mcs_hybrid.traces import dropped
 from mcs_hybrid.wording import excerpt
@@ -63,6 +64,10 @@ FIELDS = (
     ),
 )
 _ROW_NUMBERS = 10
+# What databases, spreadsheets and data frames write for nothing. Case counts: Nan is a name.
+_NO_ID = re.compile(
+    r"(?i:\(?null\)?|#?n/a|undefined|unknown)|NaN|nan|None|none|nil|<?NA>?|\\N|[-?]+"
+)
 
 
 def wanted_fields(columns: Columns, by: str | None = None) -> Wanted:
@@ -87,11 +92,17 @@ class Parsed:
     id_index: pl.Series
     lat: pl.Series
     lon: pl.Series
+    notes: list[str]  # What was assumed.
 
 
 def parse(batch: Batch) -> Parsed:
     """The bulk of the work on a batch. It shares no state, so it can run in any thread."""
-    return Parsed(batch, _times(batch), *_ids(batch), *_positions(batch.rows))
+    notes: list[str] = []
+    lat, lon = _positions(batch.rows)
+    if (wrapped := wrap_longitudes(lon)) is not None:
+        lon = wrapped
+        notes.append(WRAPPED)
+    return Parsed(batch, _times(batch, notes), *_ids(batch), lat, lon, notes)
 
 
 class Rows:
@@ -112,11 +123,13 @@ class Rows:
             self.layouts.append(batch.layout)
         if batch.rows.is_empty():
             return
+        self._clock.notes |= dict.fromkeys(parsed.notes)
         user = _codes(self.users, parsed.ids, parsed.id_index)
         times = self._clock.settle(parsed.times, batch.rows[FILE], batch.where)
         chunk = times.with_columns(user=user, lat=lat, lon=lon)
         if GROUP in batch.rows.columns:
-            chunk = chunk.with_columns(group=_codes(self.groups, *_distinct(batch.rows[GROUP])))
+            labels, index = _distinct(batch.rows[GROUP])
+            chunk = chunk.with_columns(group=_codes(self.groups, _stated(labels), index))
         if self._ids_in_doubt and not self.chunks:
             _refuse_row_numbers(batch, chunk["micros"])
         north, east = pl.col("lat"), pl.col("lon")
@@ -132,7 +145,7 @@ class Rows:
         if chunk.select(pl.any_horizontal(faults.values()).any()).item():
             first = pl.coalesce(pl.when(fault).then(pl.lit(why)) for why, fault in faults.items())
             reasons = chunk.select(first).to_series()
-            if ((lat.abs() > 90) & (lat.abs() <= 180) & (lon.abs() <= 90)).any():
+            if ((lat.abs() > 90) & lat.is_between(-180, 360) & (lon.abs() <= 90)).any():
                 self.swap = swap_advice(batch.layout)
             chunk = chunk.filter(reasons.is_null())
         self._ledger.add_batch(batch, reasons)
@@ -151,11 +164,19 @@ def swap_advice(layout: Layout) -> str:
     return f"Latitude and longitude look swapped. To swap them back, give --columns {flag}"
 
 
-def _times(batch: Batch) -> pl.DataFrame:
+def _times(batch: Batch, notes: list[str]) -> pl.DataFrame:
     rows, layout = batch.rows, batch.layout
     values = rows["time" if "time" in rows.columns else "date"]
-    if "date" in rows.columns and "time" in rows.columns and values.dtype in (pl.String, pl.Time):
-        values = stamps.join_date_and_time(as_text(rows["date"]), as_text(values))
+    if (spelled := serials.spell_fixes(values)) is not None:
+        values = spelled
+        notes.append(serials.NOTE)
+    elif "date" in rows.columns and "time" in rows.columns:
+        dates, values = rows["date"], serials.spell_clocks(values)
+        if serials.has_days(dates) and (days := serials.spell_days(dates, dates=True)) is not None:
+            dates = days
+            notes.append(serials.NOTE)
+        if values.dtype in (pl.String, pl.Time):
+            values = stamps.join_date_and_time(as_text(dates), as_text(values))
     if len(rows) and _only_dates(values):
         raise InputError(
             f"{batch.quote(0)} has a date but no time of day. "
@@ -170,7 +191,8 @@ def _times(batch: Batch) -> pl.DataFrame:
 def _ids(batch: Batch) -> tuple[list[str], pl.Series]:
     """The users of a batch, and each row's place among them."""
     if "user" in batch.rows.columns:
-        return _distinct(batch.rows["user"])
+        names, index = _distinct(batch.rows["user"])
+        return (names, index) if isinstance(batch.layout, Stored) else (_stated(names), index)
     files = batch.rows[FILE]
     first, last = (files[0], files[-1]) if len(files) else (0, -1)
     ids = [batch.layout.user_of(name) for name in batch.files[first : last + 1]]
@@ -181,6 +203,10 @@ def _distinct(values: pl.Series) -> tuple[list[str], pl.Series]:
     text = as_text(values)
     names = text.drop_nulls().unique()
     return as_ids(names).to_list(), text.cast(pl.Enum(names)).to_physical()
+
+
+def _stated(names: list[str]) -> list[str]:
+    return ["" if _NO_ID.fullmatch(name) else name for name in names]
 
 
 def _codes(known: dict[str, int], names: list[str], index: pl.Series) -> pl.Series:

@@ -11,11 +11,42 @@ _POINT = (
 )
 _BARE = rf"^\s*\(?\s*({_NUMBER}[\s,]+{_NUMBER})\s*\)?\s*$"
 _WKB_POINT = b"\x01\x01\0\0\0"
+_GROUPED = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,250 or 1.250: a thousand and more, or one and a bit.
+_ODD, _NEAR_DEGREES = 5, 5
+
+WRAPPED = "Longitudes past 180 are read as running from 0 to 360."
 
 
 def tidy(text: pl.Series) -> pl.Series:
     """Without the padding, leading apostrophe and typographic minus of a spreadsheet."""
     return text.str.strip_chars().str.strip_prefix("'").str.replace("\u2212", "-", literal=True)
+
+
+def plain_numerals(text: pl.Series, everything: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Numbers with a decimal point and no marks between thousands, and which are in doubt.
+
+    `everything` is all the cells of their table, which may show its decimal mark.
+    """
+    telling = everything.filter(~everything.str.contains(_GROUPED))
+    commas = telling.str.contains(r"^[-+]?[\d.]*,(\d\d?|\d{4,})$|^[-+]?0,\d+$").any()
+    points = telling.str.contains(r"^[-+]?[\d,]*\.(\d\d?|\d{4,})$|^[-+]?0\.\d+$").any()
+    comma_is_decimal = commas and not points
+    doubtful = text.str.contains(_GROUPED)
+    if commas != points:  # The mark that the table uses for decimals isn't in doubt.
+        doubtful &= text.str.contains("." if commas else ",", literal=True) & commas
+    elif not commas:
+        doubtful &= text.str.contains(",", literal=True)
+    cell = pl.col("cell").str.replace_all(r"(\d)[\s'\u2019](\d{3})", "${1}${2}")
+    thousands = cell.str.contains(r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$")
+    european = cell.str.contains(r"^[-+]?[1-9]\d{0,2}(\.\d{3})+,\d+$")
+    numeral = (
+        pl.when(thousands & pl.lit(not comma_is_decimal))
+        .then(cell.str.replace_all(",", ""))
+        .when(european)
+        .then(cell.str.replace_all(".", "", literal=True).str.replace(",", "."))
+        .otherwise(cell.str.replace(",", "."))
+    )
+    return text.to_frame("cell").select(numeral).to_series(), doubtful
 
 
 def parse_degrees(values: pl.Series, compass: str) -> pl.Series:
@@ -33,6 +64,22 @@ def parse_degrees(values: pl.Series, compass: str) -> pl.Series:
             text = text.str.replace(pattern, sign + "${1}${2}")
         degrees = text.str.strip_suffix("°").cast(pl.Float64, strict=False)
     return degrees.fill_nan(None)
+
+
+def wrap_longitudes(lon: pl.Series) -> pl.Series | None:
+    """Longitudes that run from 0 to 360 as ones from -180 to 180; None if these don't.
+
+    The odd value past 180 is a fault, unless it puts its row among the others.
+    """
+    over = lon.is_between(180, 360, closed="right").fill_null(False)
+    if not over.any():
+        return None
+    wrapped = (lon - 360).round(10)  # 237.6 - 360 must be the very number that -122.4 is.
+    rest = lon.filter(~over).drop_nulls()
+    if over.sum() <= min(_ODD, len(rest)):
+        usual = rest.sort()[len(rest) // 2]
+        over &= (((wrapped - usual + 180) % 360 - 180).abs() < _NEAR_DEGREES).fill_null(False)
+    return wrapped.zip_with(over, lon) if over.any() else None
 
 
 def parse_points(values: pl.Series, *, bare: bool = False) -> tuple[pl.Series, pl.Series]:

@@ -5,6 +5,7 @@ import statistics
 import polars as pl
 
 from mcs_hybrid.reading.layout import as_text
+from mcs_hybrid.reading.values.digits import read_digits
 from mcs_hybrid.reading.values.numbers import tidy
 from mcs_hybrid.reading.values.spellings import offset_seconds
 
@@ -31,6 +32,7 @@ def split(values: pl.Series) -> pl.DataFrame:
     Where there are epoch numbers, `unit` is the nanoseconds that their size shows them to count.
     Where dates are spelled out, `date` has the text, and `micros` is from its midnight.
     Where a zone's `abbreviation` is in doubt, its offset has yet to be taken off.
+    Where the digits also spell a `calendar` time, in a `form`, that is given too.
     """
     if isinstance(values.dtype, pl.Datetime | pl.Date):
         times = values.cast(pl.Datetime) if values.dtype == pl.Date else values
@@ -51,6 +53,8 @@ def split(values: pl.Series) -> pl.DataFrame:
                 parts.get_column(new.name, default=new.clear(len(parts))).scatter(left, new)
                 for new in reader(as_text(values[left]))
             )
+    if not iso and (digits := read_digits(values)):
+        return parts.with_columns(calendar=digits.micros, form=pl.lit(digits.form))
     return parts
 
 
@@ -150,9 +154,8 @@ def _fraction(text: pl.Expr) -> pl.Expr:
     seconds = text.cast(pl.Float64, strict=False)
     # Cut, not rounded; the nudge makes up for a binary fraction that falls a hair short.
     micros = (seconds * SECOND + 1e-6).cast(pl.Int64, strict=False)
-    return (
-        pl.when(text == "").then(0).when(text.str.starts_with(".") & (micros < SECOND)).then(micros)
-    )
+    plain = text.str.starts_with(".") & ~text.str.contains("[eE]") & (micros < SECOND)
+    return pl.when(text == "").then(0).when(plain).then(micros)
 
 
 def offsets(zones: pl.Series) -> pl.Series:

@@ -9,8 +9,9 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from mcs_hybrid.errors import InputError, unknown
-from mcs_hybrid.instants import microseconds
+from mcs_hybrid.instants import end_of_day, microseconds
 from mcs_hybrid.reading.values import stamps
+from mcs_hybrid.reading.values.digits import is_calendar
 from mcs_hybrid.reading.values.spellings import ORDERS, readings
 from mcs_hybrid.reading.values.stamps import DAY, EARLIEST, LATEST, SECOND, UNITS
 from mcs_hybrid.wording import count, excerpt
@@ -35,7 +36,9 @@ class Clock:
         if date_order is not None and date_order.lower() not in ORDERS:
             raise unknown("--date-order", date_order, ORDERS)
         self.changes: Counter[str] = Counter()  # Local times that fell in a change of the clocks.
+        self.notes: dict[str, None] = {}  # What was assumed, to be said once.
         self._now = now
+        self._calendar: bool | None = None  # Whether earlier numbers were dates, if there were any.
         self._given = date_order and date_order.lower()
         self._open: dict[str, tuple[int, dict[str, int]]] = {}
         self._against: dict[str, str] = {}
@@ -47,6 +50,10 @@ class Clock:
         self, parts: pl.DataFrame, files: pl.Series, where: Callable[[int], str]
     ) -> pl.DataFrame:
         """Take in what `stamps.split` gave. `micros` comes back null for what isn't a time."""
+        if "calendar" in parts.columns:
+            parts = self._calendar_or_epoch(parts, where)
+        elif "unit" in parts.columns and parts["unit"].count() and self._calendar is None:
+            self._calendar = False
         if "unit" in parts.columns:
             self._check_units(parts["unit"], files, where)
         times = (
@@ -78,12 +85,32 @@ class Clock:
         return micros.scatter(local, self._to_utc(micros[local], zone)) if len(local) else micros
 
     def announce(self, zone: str) -> None:
-        """Say what became of times that a change of the clocks left in doubt."""
+        """Say what was assumed, and what became of times in a change of the clocks."""
+        for note in self.notes:
+            logger.warning("%s", note)
         taken = "the first" if self._now is None else "the latest that has passed"
         rules = {TWICE: f"{taken} was taken", NEVER: "read with the offset before the change"}
         for kind, number in (+self.changes).items():
             rows = count(number, "row")
             logger.warning("%s with a local time that %s in %s: %s.", rows, kind, zone, rules[kind])
+
+    def _calendar_or_epoch(self, parts: pl.DataFrame, where: Callable[[int], str]) -> pl.DataFrame:
+        """A batch that is too small to show which its numbers are follows those before it."""
+        calendar, form = parts["calendar"], parts[0, "form"]
+        place = where(calendar.is_not_null().arg_true()[0])
+        told = self._given == "ymd" or self._calendar
+        if told or is_calendar(calendar, parts["micros"]):
+            if not told:
+                self.notes[f"Times such as that of {place} are read as {form}."] = None
+            self._calendar = True
+            return parts.select(micros="calendar", local=True)
+        if self._calendar is None and self._now is None:
+            self.notes[
+                f"Times such as that of {place} are read as counted from 1970. "
+                f"If they are {form}, give --date-order ymd."
+            ] = None
+        self._calendar = False
+        return parts
 
     def _check_units(self, units: pl.Series, files: pl.Series, where: Callable[[int], str]) -> None:
         """Each file's epoch numbers must all be in one unit."""
@@ -153,8 +180,8 @@ class Clock:
         for name in abbreviations.drop_nulls().unique(maintain_order=True):
             if name not in known:
                 raise InputError(
-                    f"{self._abbreviations[name]}: {name} isn't a time of {zone}. Give --tz the "
-                    "zone that it belongs to, or write an offset such as -06:00 in its place."
+                    f"{self._abbreviations[name]}: {name} isn't a time of {zone}. Give --tz (or "
+                    "--source-tz) its zone, or write an offset such as -06:00 in its place."
                 )
         return abbreviations.replace_strict(known, default=0, return_dtype=pl.Int64)
 
@@ -194,11 +221,17 @@ def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
     return micros
 
 
-def instant(time: str | datetime, zone: str, date_order: str | None = None) -> int:
-    """Microseconds since 1970. A time without an offset is local to `zone`."""
+def instant(
+    time: str | datetime, zone: str, date_order: str | None = None, *, closing: bool = False
+) -> int:
+    """Microseconds since 1970. A time without an offset is local to `zone`.
+
+    With `closing`, a date with no time of day means the end of that day.
+    """
     if isinstance(time, datetime) and time.utcoffset() is not None:
         return microseconds(time)
-    return parse_time(str(time), zone, date_order=date_order)
+    micros = parse_time(str(time), zone, date_order=date_order)
+    return end_of_day(micros, zone) if closing and readings(str(time)) else micros
 
 
 def _lookup(table: dict[str, int], dtype: type[pl.DataType]) -> pl.Expr:
