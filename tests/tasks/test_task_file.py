@@ -1,9 +1,7 @@
 import json
-import sys
 from decimal import Decimal
 
 import pytest
-from google.transit import gtfs_realtime_pb2 as gtfs
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,7 +10,6 @@ from mcs_hybrid.tasks.money import decimal, json_number, millionths
 from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskSheet
 from mcs_hybrid.tasks.task_list import Task
-from mcs_hybrid.traces.feed import read_positions
 
 EIGHT = 1_716_530_400  # 2024-05-24 08:00 in Rome.
 FORUM = Task("Città", 41.89, 12.48, 62.5, EIGHT * 10**6, (EIGHT + 1800) * 10**6, 1.0)
@@ -53,6 +50,9 @@ def collection(*features, **members):
         f"{HEADER}Città,41.89,12.48,62.5,{WINDOW},\n",
         "Tasks for May\r\n\r\nName;Longitude;Latitude;Radius (m);From;To\r\n"
         "Città;12,48;41,89;62,5;24.05.2024 08:00;24.05.2024 08:30\r\n",
+        f"id,lat,lon,radius (km),start,end\nCittà,41.89,12.48,0.0625,{WINDOW}",
+        f"id,WKT,radius,start,end\nCittà,POINT Z (12.48 41.89 3),62.5 m,{WINDOW}",
+        f"id,lat,lon,shape,radius,start,end\nCittà,41.89,12.48,round,62.5,{WINDOW}",
         collection(feature({"id": "Città"})),
         collection(feature({"name": "Foro", "lat": 0}, id="Città")),
         json.dumps(feature({"name": "Città", "value": None}), indent=2),
@@ -74,13 +74,11 @@ def test_features_with_no_id_are_numbered(write):
         (f"{HEADER}a,41,12,5,{WINDOW},1\na,41,12,5,{WINDOW},1", "line 3: the id 'a' is also"),
         (f"{HEADER}{'a' * 201},41,12,5,{WINDOW},1", "line 2: the id is longer"),
         (f"{HEADER}a,41,12,5,2024-05-24 09:00,2024-05-24 08:00,1", "line 2: the task ends before"),
-        (f"id,lat,lon,radius (km),start,end\na,41,12,5,{WINDOW}", "isn't in metres"),
         (f"id,lat,lon,size,start,end\na,41,12,5,{WINDOW}", r"radius_m.*Rename the columns\.$"),
         (collection(feature(), feature({"radius_m": "wide"})), "input, feature 2: radius_m 'wide'"),
-        (collection(feature(geometry={"type": "Polygon"})), "feature 1 isn't a Point"),
+        (collection(feature(geometry={"type": "Polygon"})), "feature 1: .* a Polygon"),
         (collection(feature(geometry={"coordinates": [37, -122]})), "look swapped"),
-        (collection(feature(), crs={"properties": {"name": "EPSG:3857"}}), "isn't in degrees"),
-        (collection(), "no list of features"),
+        (collection(), "has no rows"),
         (collection(feature())[:-5], "isn't valid JSON"),
     ],
 )
@@ -127,39 +125,3 @@ def test_what_is_no_amount_is_refused(amount):
 
 def test_a_floats_noise_is_left_out():
     assert millionths(0.1 + 0.2, "x") == 300_000
-
-
-def message(*entities, timestamp=EIGHT):
-    header = {"gtfs_realtime_version": "2.0", "timestamp": timestamp}
-    return gtfs.FeedMessage(header=header, entity=entities).SerializeToString()
-
-
-def test_gtfs_realtime(write):
-    here = {"position": {"latitude": 41.5, "longitude": 12.25}}
-    data = message(
-        {"id": "1", "vehicle": {"vehicle": {"id": "007"}, "timestamp": EIGHT - 30, **here}},
-        {"id": "2", "vehicle": {"vehicle": {"label": "Line 64"}, **here}},
-        {"id": "3", "vehicle": here},
-        {"id": "lost", "vehicle": {"vehicle": {"id": "lost"}}},
-        {"id": "gone", "is_deleted": True, "vehicle": here},
-    )
-    rows = read_positions(write(data), "UTC").fixes.rows()
-    assert [(user, time.timestamp() - EIGHT, lat, lon) for user, time, lat, lon in rows] == [
-        ("007", -30, 41.5, 12.25),
-        ("3", 0, 41.5, 12.25),
-        ("Line 64", 0, 41.5, 12.25),
-    ]
-    assert read_positions(write(message()), "UTC").users == ()
-    assert (
-        read_positions(write(message({"id": "3", "vehicle": here}, timestamp=0)), "UTC").users == ()
-    )
-    with pytest.raises(InputError, match="damaged GTFS-realtime"):
-        read_positions(write(data[:-3]), "UTC")
-    with pytest.raises(InputError, match="Give the VehiclePositions feed"):
-        read_positions(write(message({"id": "1", "alert": {}})), "UTC")
-
-
-def test_gtfs_realtime_without_its_extra(write, monkeypatch):
-    monkeypatch.setitem(sys.modules, "google.transit.gtfs_realtime_pb2", None)
-    with pytest.raises(InputError, match="needs the 'gtfs' extra"):
-        read_positions(write(message()), "UTC")

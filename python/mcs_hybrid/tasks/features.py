@@ -72,7 +72,7 @@ def _shapes(tasks: Sequence[Task]) -> Shapes:
 
     shapes = shapely.from_wkt(np.array([task.geometry for task in tasks], object))
     points = shapely.points(np.reshape([(task.lon, task.lat) for task in tasks], (-1, 2)))
-    return np.where(shapely.is_missing(shapes), points, shapes)
+    return np.where(shapely.is_missing(shapes), np.asarray(points), shapes)
 
 
 def _fields(tasks: Sequence[Task]) -> dict[str, pl.Series]:
