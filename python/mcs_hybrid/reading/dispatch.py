@@ -3,7 +3,6 @@
 import io
 import logging
 import os
-import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -12,18 +11,22 @@ from typing import Any, TypeVar
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.reading import decoding
 from mcs_hybrid.reading.ahead import map_ahead
-from mcs_hybrid.reading.batching import groups, join
+from mcs_hybrid.reading.batching import Group, groups, join
+from mcs_hybrid.reading.detecting import detect
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats import frames
 from mcs_hybrid.reading.formats.delimited import sniff_delimited
 from mcs_hybrid.reading.formats.excel import read_excel
-from mcs_hybrid.reading.formats.gis.json_features import is_geojson, is_sequence, read_geojson
+from mcs_hybrid.reading.formats.gis.json_features import read_geojson, read_geojson_lines
 from mcs_hybrid.reading.formats.gis.kml import read_kml
-from mcs_hybrid.reading.formats.gis.layers import layered_format, read_layers, read_shapefile
-from mcs_hybrid.reading.formats.gpx import read_gpx
+from mcs_hybrid.reading.formats.gis.layers import read_layers, read_shapefile
 from mcs_hybrid.reading.formats.jsonl import read_json_array, sniff_json
 from mcs_hybrid.reading.formats.parquet import read_parquet
 from mcs_hybrid.reading.formats.published import sniff_published
+from mcs_hybrid.reading.formats.recorded import trips
+from mcs_hybrid.reading.formats.recorded.gpx import read_gpx
+from mcs_hybrid.reading.formats.recorded.gtfs import Snapshots, parse_snapshot
+from mcs_hybrid.reading.formats.recorded.nmea import read_nmea
 from mcs_hybrid.reading.layout import Batch, Piece, TextLayout
 from mcs_hybrid.reading.listing import SHAPEFILE_PARTS, shapefile_part
 from mcs_hybrid.reading.sources import File, Progress, open_files
@@ -31,11 +34,15 @@ from mcs_hybrid.wording import count, printable, some
 
 logger = logging.getLogger(__name__)
 
-# These often quote a header and a few rows, so their content would mislead.
-_NOTES = re.compile(r"(?i)[/\\](readme|licen[cs]e)\b[^/\\]*$|\.(md|rst)$")
-_CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19]|\0+")
 _Out = TypeVar("_Out")
-_FORMATS = "Tables are read from delimited text, Parquet, .xlsx, JSON, GPX and GIS files."
+_TEXT_READERS = {
+    "GeoJSON": read_geojson,
+    "GeoJSON lines": read_geojson_lines,
+    "GPX": read_gpx,
+    "JSON": read_json_array,
+    "KML": read_kml,
+    "NMEA": read_nmea,
+}
 
 
 class Reader:
@@ -54,14 +61,23 @@ class Reader:
         self._published = published and not wanted.named
         self._recent: list[TextLayout] = []
         self._guesses: dict[str, str] = {}
+        self._snapshots = Snapshots(wanted)
+        self._evenly_spaced = False
 
     def batches(
         self, prepare: Callable[[Batch], _Out], progress: Progress | None = None
     ) -> Iterator[_Out]:
         """What `prepare` makes of each batch, in order. It runs in several threads at once."""
         pending = groups(self._pieces(progress))
-        yield from map_ahead(lambda group: prepare(join(group, self.files)), pending)
+        yield from map_ahead(lambda group: prepare(self._batch(group)), pending)
         self._finish()
+
+    def _batch(self, group: Group) -> Batch:
+        batch = join(group, self.files)
+        if not (field := trips.trips_field(batch)):
+            return batch
+        self._evenly_spaced |= "end" not in batch.layout.columns
+        return trips.unfold(batch, field)
 
     def _finish(self) -> None:
         refusals = [problem for problem in self.skipped if problem.reason != "empty"]
@@ -72,6 +88,8 @@ class Reader:
             ordered = sorted(self.skipped, key=lambda problem: problem.reason == "empty")
             names = [f"{_short(problem.name)} ({problem.reason})" for problem in ordered]
             logger.warning("Skipped %s: %s.", count(len(names), "file"), some(names))
+        if self._evenly_spaced:
+            logger.info("Each row is a trip with no end time: its points are taken as 15 s apart.")
         for code_page, name in self._guesses.items():
             logger.warning(
                 "%s isn't UTF-8, so it was read as %s. If names look wrong, give --encoding.",
@@ -89,6 +107,8 @@ class Reader:
                 yield from self._unless_skipped(file.name, file.named, self._read(file))
             elif part[1] in SHAPEFILE_PARTS:  # An archive may hold them in any order.
                 shapefiles.setdefault((part[0], file.named), {})[part[1]] = file.read()
+        for name, piece in self._snapshots.rest():
+            yield from self._numbered(name, [piece])
         for (stem, named), parts in shapefiles.items():
             name, skip = f"{stem}.shp", self.skipped.append
             pieces = read_shapefile(name, parts, self._wanted, self._encoding, skip)
@@ -113,37 +133,22 @@ class Reader:
             yield len(self.files) - 1, piece
 
     def _read(self, file: File) -> Iterator[Piece]:
-        yield from self._reader(file)
-
-    def _reader(self, file: File) -> Iterator[Piece]:
-        """A file's format is told by its content, not by its extension."""
-        if not file.named and _NOTES.search(file.name):
-            raise NotATable(file.name, "notes, not a table")
-        if file.head.startswith(b"PAR1"):
-            return read_parquet(file, self._wanted)
-        if file.head.startswith(b"PK\x03\x04"):
-            return read_excel(file, self._wanted, self.skipped.append)
-        if form := layered_format(file.head):
-            return read_layers(file.name, file.read(), form, self._wanted, self.skipped.append)
-        marked = decoding.marked_encoding(file.head)
-        start = file.head[:2048].decode(marked or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
-        if start.startswith("<") and re.search(r"<(\w+:)?gpx\b", start):
-            return read_gpx(file, self._wanted, marked or self._encoding)
-        if start.startswith("<") and re.search(r"<(\w+:)?(kml|Placemark)\b", start):
-            return read_kml(file, self._wanted, marked or self._encoding)
-        if start.startswith(("{", "[", "\x1e")):
-            more = file.head.decode(marked or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
-            # Columns given by path or by number are those of the lines as plain JSON.
-            paths = any(
-                re.match(r"\d+$|(properties|geometry)\.", c) for c in self._wanted.named.values()
-            )
-            if is_geojson(more) and not (paths and is_sequence(more)):
-                return read_geojson(file, self._wanted, self._encoding, more)
-        if len(_CONTROLS.findall(start[:200])) > 3:
-            raise NotATable(file.name, "not in a format that can be read", _FORMATS)
-        if re.match(r"\[\s*[{\]]", start):
-            return read_json_array(file, self._wanted, marked or self._encoding)
-        return self._read_text(file, json=bool(re.search(r'(?m)^\s?{\s*"', start)))
+        wanted, skip = self._wanted, self.skipped.append
+        form = detect(file, wanted)
+        encoding = decoding.marked_encoding(file.head) or self._encoding
+        match form:
+            case "text" | "JSON Lines":
+                yield from self._read_text(file, json=form != "text")
+            case "Parquet":
+                yield from read_parquet(file, wanted)
+            case "Excel":
+                yield from read_excel(file, wanted, skip)
+            case "GeoPackage" | "FlatGeobuf":
+                yield from read_layers(file.name, file.read(), form, wanted, skip)
+            case "GTFS-realtime":
+                yield from self._snapshots.add(parse_snapshot(file.name, file.read()))
+            case _:
+                yield from _TEXT_READERS[form](file, wanted, encoding)
 
     def _read_text(self, file: File, *, json: bool) -> Iterator[Piece]:
         text = decoding.Text(file, self._encoding)

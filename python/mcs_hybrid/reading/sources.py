@@ -106,6 +106,12 @@ def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[File
         progress(total, total)
 
 
+def open_bytes(name: str, data: bytes) -> Iterator[File]:
+    """Every file that these bytes hold, with the same limits as on disk."""
+    allowance = _Allowance(name, max(FREE_EXPANSION, MAX_EXPANSION * len(data)))
+    return _unpack(File(name, io.BytesIO(data).read, named=True), allowance, 0)
+
+
 def _open(path: str, size: int) -> tuple[IO[bytes], int]:
     """A file and its true size. A pipe shows its size only when it has been read."""
     try:

@@ -1,18 +1,38 @@
 """The positions that a live campaign is stepped with."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from mcs_hybrid.reading import peek
-from mcs_hybrid.reading.formats.gtfs import is_gtfs, read_gtfs
-from mcs_hybrid.reading.table import reworded
+import polars as pl
+
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.reading.formats.recorded.gtfs import Snapshots, is_gtfs, parse_snapshot
+from mcs_hybrid.reading.sources import open_bytes
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.loading import read_feed
+from mcs_hybrid.traces.rows import wanted_fields
+
+
+class Poll(NamedTuple):
+    """One answer from a GTFS-realtime feed."""
+
+    fixes: pl.DataFrame  # user, time (UTC), lat and lon. A row that isn't a fix is left out.
+    micros: int | None  # The time in its header, since 1970.
 
 
 def read_positions(source: Any, zone: str, **reading: Any) -> Traces:
-    """Live positions, from anything that `read_feed` takes or from GTFS-realtime."""
-    if not is_gtfs(peek.head(source)):
-        return read_feed(source, tz=zone, **reading)
-    name, data = peek.whole(source)
-    with reworded(name, "vehicle"):
-        return read_feed(read_gtfs(name, data), tz=zone)
+    """Live positions, from anything that `read_feed` takes."""
+    return read_feed(source, tz=zone, **reading)
+
+
+def parse_poll(data: bytes, name: str = "the feed") -> Poll:
+    """What a feed answered, compressed or not."""
+    file = next(open_bytes(name, data), None)
+    if file is None or not is_gtfs(file.head):
+        raise InputError(f"{name} isn't GTFS-realtime. Give the VehiclePositions feed.")
+    snapshot, named = parse_snapshot(name, file.read()), Snapshots(wanted_fields(None))
+    (piece,) = [*named.add(snapshot), *(piece for _, piece in named.rest(quiet=True))]
+    assert isinstance(piece.content, pl.DataFrame)
+    lat, lon = pl.col("lat"), pl.col("lon")
+    placed = (lat.abs() <= 90) & (lon.abs() <= 180) & ((lat != 0) | (lon != 0))
+    fixes = piece.content.select("user", "time", "lat", "lon").drop_nulls().filter(placed)
+    return Poll(fixes, snapshot.micros)

@@ -14,41 +14,40 @@ from mcs_hybrid.reading import decoding
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats.gis.features import Features, read_features, wants_shapes
 from mcs_hybrid.reading.formats.gis.geometries import from_mappings
+from mcs_hybrid.reading.formats.gis.timed_lines import track_points
 from mcs_hybrid.reading.formats.jsonl import whole_text
 from mcs_hybrid.reading.layout import Piece
 from mcs_hybrid.reading.sources import File
 from mcs_hybrid.wording import excerpt
 
-_TYPE = re.compile(r'"type"\s*:\s*"Feature(Collection)?"|"features"\s*:\s*\[\s*[{\]]')
-_FEATURE_LINE = re.compile(r'\x1e?\{(?!.*"features")(?=.*"Feature").*\}\s*[\r\n]\s*\{')
 _BETWEEN = re.compile(r"[\s,\0]*")
 _RUN = 50_000
 _DEPTH = 4
 
 
-def is_geojson(start: str) -> bool:
-    """Whether a file that starts with this text is GeoJSON."""
-    if not start.startswith(("{", "[", "\x1e")):
-        return False
-    return bool(_TYPE.search(start)) and bool(re.search(r'"geometry"|"Feature', start))
+def read_geojson(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
+    """A row for each feature."""
+    features, crs = _parse(whole_text(file, encoding), file.name)
+    yield from read_objects(features, file.name, wanted, "GeoJSON", crs)
 
 
-def is_sequence(start: str) -> bool:
-    """Whether GeoJSON that starts with this text has a feature on each line."""
-    return bool(_FEATURE_LINE.match(start))
+def read_geojson_lines(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
+    """With a feature on each line, traces are read a run at a time."""
+    if wants_shapes(wanted):
+        return read_geojson(file, wanted, encoding)
+    return read_features(_line_runs(file, wanted, encoding), file.name, wanted, "GeoJSON")
 
 
-def read_geojson(file: File, wanted: Wanted, encoding: str | None, start: str) -> Iterator[Piece]:
-    """A row for each feature. Traces with a feature on each line are read a run at a time."""
-    if is_sequence(start) and not wants_shapes(wanted):
-        runs = _line_runs(file, wanted, encoding)
-    else:
-        features, crs = _parse(whole_text(file, encoding), file.name)
-        runs = iter([as_features(features, wanted, crs)])
-    yield from read_features(runs, file.name, wanted, "GeoJSON")
+def read_objects(
+    features: list[Any], name: str, wanted: Wanted, form: str, crs: Any
+) -> Iterator[Piece]:
+    """The rows of feature objects. As traces, lines with a time for each point are tracks."""
+    points = None if wants_shapes(wanted) else track_points(features, name, wanted)
+    features, numbers = points or (features, range(1, len(features) + 1))
+    return read_features([_as_run(features, numbers, wanted, crs)], name, wanted, form)
 
 
-def as_features(items: Sequence[Any], wanted: Wanted, crs: Any = None, first: int = 1) -> Features:
+def _as_run(items: Sequence[Any], numbers: Sequence[int], wanted: Wanted, crs: Any) -> Features:
     """GeoJSON's feature objects. Nested properties go by dotted names."""
     features = [each if isinstance(each, dict) else {"geometry": each or ""} for each in items]
     rows = [_flattened(each.get("properties")) for each in features]
@@ -61,7 +60,7 @@ def as_features(items: Sequence[Any], wanted: Wanted, crs: Any = None, first: in
         names,
         lambda name: pl.Series([_text(row.get(name)) for row in rows], dtype=pl.String),
         from_mappings([each.get("geometry") for each in features], crs),
-        range(first, first + len(rows)),
+        numbers,
         [each is None for each in items],
     )
 
@@ -130,7 +129,7 @@ def _line_runs(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Fea
     items, first = map(_line, filter(None, lines)), 1
     while run := list(islice(items, _RUN)):
         crs = _crs(run[0].get("crs")) if run[0] else None
-        yield as_features(run, wanted, crs, first)
+        yield _as_run(run, range(first, first + len(run)), wanted, crs)
         first += len(run)
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from mcs_hybrid.reading.fields import Wanted
-from mcs_hybrid.reading.formats.gis.features import read_features
-from mcs_hybrid.reading.formats.gis.json_features import as_features
+from mcs_hybrid.reading.formats.gis.features import wants_shapes
+from mcs_hybrid.reading.formats.gis.json_features import read_objects
 from mcs_hybrid.reading.formats.markup import Markup
 from mcs_hybrid.reading.layout import Piece
 from mcs_hybrid.reading.sources import File
@@ -18,6 +18,7 @@ _PROPERTIES = {
     ("TimeSpan", "begin"): "begin",
     ("TimeSpan", "end"): "end",
 }
+_FOLDERS = ("Folder", "Document")
 _KINDS = {"Point": "Point", "LineString": "LineString", "LinearRing": "LineString"}
 
 
@@ -27,6 +28,8 @@ class _Placemarks(Markup):
     def __init__(self, file: File) -> None:
         super().__init__(file, "KML")
         self.features: list[dict[str, Any]] = []
+        self.folders: list[tuple[int, str]] = []  # Each feature's: a number and a name.
+        self._open = [(0, "")]
         self._properties: dict[str, Any] = {}
         self._parts: list[dict[str, Any]] = []
         self._key = ""
@@ -34,6 +37,8 @@ class _Placemarks(Markup):
     def opened(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "Placemark":
             self._properties, self._parts = {}, []
+        elif tag in _FOLDERS:
+            self._open.append((len(self.features), ""))
         elif tag in ("Data", "SimpleData"):
             self._key = attributes.get("name", "")
         elif tag in ("Polygon", "Track"):
@@ -44,6 +49,11 @@ class _Placemarks(Markup):
         parent = self.path[-2]
         if tag == "Placemark":
             self.features.append({"properties": self._properties, "geometry": _whole(self._parts)})
+            self.folders.append(self._open[-1])
+        elif tag in _FOLDERS:
+            self._open.pop()
+        elif tag == "name" and parent in _FOLDERS:
+            self._open[-1] = self._open[-1][0], text
         elif "Placemark" not in self.path or "LookAt" in self.path or "Camera" in self.path:
             return
         elif (parent, tag) in _PROPERTIES:
@@ -52,7 +62,9 @@ class _Placemarks(Markup):
             self._properties[self._key] = text
         elif tag == "coordinates" and parent in _KINDS:
             self._add(parent, [each.split(",") for each in re.sub(r"\s*,\s*", ",", text).split()])
-        elif (parent, tag) == ("Track", "coord") and text:
+        elif (parent, tag) == ("Track", "when"):
+            self._properties.setdefault("coordTimes", []).append(text)
+        elif (parent, tag) == ("Track", "coord"):  # An empty one stands for a time with no fix.
             self._parts[-1]["coordinates"].append(text.replace(",", " ").split())
 
     def _add(self, kind: str, positions: list[list[str]]) -> None:
@@ -70,8 +82,34 @@ def read_kml(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece
     """A row for each placemark, in whatever folder."""
     placemarks = _Placemarks(file)
     placemarks.parse(encoding)
-    features = as_features(placemarks.features, wanted, "OGC:CRS84")
-    yield from read_features([features], file.name, wanted, "KML")
+    features = placemarks.features
+    if not wants_shapes(wanted):
+        features = _folders_as_tracks(features, placemarks.folders, wanted)
+    return read_objects(features, file.name, wanted, "KML", "OGC:CRS84")
+
+
+def _folders_as_tracks(
+    features: list[dict[str, Any]], folders: list[tuple[int, str]], wanted: Wanted
+) -> list[dict[str, Any]]:
+    """Points with a time stamp are fixes, and where no data name their vehicle, a folder does."""
+    stamped = [
+        (folder, each)
+        for folder, each in zip(folders, features, strict=True)
+        if "timestamp" in each["properties"] and (each["geometry"] or {}).get("type") == "Point"
+    ]
+    if not stamped or any("coordTimes" in each["properties"] for each in features):
+        return features
+    keys = list({key for _, each in stamped for key in each["properties"]})
+    if "user" in wanted.match(keys) or len({folder for folder, _ in stamped}) == 1:
+        return [each for _, each in stamped]
+    tracks: dict[tuple[int, str], dict[str, Any]] = {}
+    for folder, each in stamped:
+        line = {"type": "LineString", "coordinates": []}
+        about = {"name": folder[1], "coordTimes": []}
+        track = tracks.setdefault(folder, {"geometry": line, "properties": about})
+        track["geometry"]["coordinates"].append(each["geometry"]["coordinates"])
+        track["properties"]["coordTimes"].append(each["properties"]["timestamp"])
+    return list(tracks.values())
 
 
 def _whole(parts: list[dict[str, Any]]) -> dict[str, Any] | None:

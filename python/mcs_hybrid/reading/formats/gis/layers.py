@@ -19,13 +19,6 @@ from mcs_hybrid.wording import excerpt
 _UNDEFINED = ("Undefined geographic SRS", "Undefined Cartesian SRS", "Undefined SRS")
 
 
-def layered_format(head: bytes) -> str | None:
-    """Which of the formats that are one file starts like this."""
-    if head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP":
-        return "GeoPackage"
-    return "FlatGeobuf" if head.startswith(b"fgb\x03fgb") else None
-
-
 def read_shapefile(
     name: str,
     parts: Mapping[str, bytes],

@@ -1,0 +1,164 @@
+"""GTFS-realtime VehiclePositions, in which transit agencies publish: protocol buffers or JSON."""
+
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from mcs_hybrid.errors import InputError, NotATable, import_extra
+from mcs_hybrid.reading.fields import GROUP, Wanted
+from mcs_hybrid.reading.layout import LINE, Layout, Piece
+from mcs_hybrid.reading.values.stamps import EARLIEST, LATEST, UNITS
+from mcs_hybrid.wording import count, excerpt, some
+
+log = logging.getLogger(__name__)
+
+# Field 1, the header, and its length; then the header's field 1, a version such as "2.0".
+_START = re.compile(rb"\n[\x80-\xff]?[\x00-\x7f]\n(\x01\d|[\x03-\x08]\d\.\d|\0[\x10\x18])")
+_JSON = re.compile(
+    rb'(?i)(\xef\xbb\xbf)?\s*\{\s*"(header"\s*:\s*\{[^{}]*"gtfs_?realtime|entity"\s*:\s*\[)'
+)
+_NAMES = ["vehicle_id", "label", "license_plate", "entity_id"]
+_TEXTS = [*_NAMES, "route_id", "trip_id"]
+_SCHEMA = pl.Schema(
+    {LINE: int, "time": int, "lat": float, "lon": float} | dict.fromkeys(_TEXTS, str)
+)
+_COLUMNS = {"user": "vehicle", "time": "timestamp", "lat": "latitude", "lon": "longitude"}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One message: a row for each vehicle with a position, and the time in its header."""
+
+    name: str
+    rows: pl.DataFrame
+    micros: int | None
+    untimed: int  # Vehicles left out because neither they nor the header have a time.
+
+
+def is_gtfs(head: bytes) -> bool:
+    """Whether a file that starts like this is a GTFS-realtime message."""
+    return bool(_START.match(head) or _JSON.match(head))
+
+
+def parse_snapshot(name: str, data: bytes) -> Snapshot:
+    """A vehicle with no time of its own takes the header's."""
+    feed = _message(name, data)
+    entities = [entity for entity in feed.entity if not entity.is_deleted]
+    # Alerts go on through the night, but trip updates with no vehicle mean the wrong feed.
+    if not any(entity.HasField("vehicle") for entity in entities) and any(
+        entity.HasField("trip_update") for entity in entities
+    ):
+        raise NotATable(name, "trip updates, not positions", "Give the VehiclePositions feed.")
+    rows, untimed = [], 0
+    for number, entity in enumerate(entities, 1):
+        vehicle = entity.vehicle
+        if not vehicle.HasField("position"):
+            continue
+        if stamp := vehicle.timestamp or feed.header.timestamp:
+            names, trip, place = vehicle.vehicle, vehicle.trip, vehicle.position
+            texts = (
+                names.id,
+                names.label,
+                names.license_plate,
+                entity.id,
+                trip.route_id,
+                trip.trip_id,
+            )
+            rows.append(
+                (number, _micros(stamp), place.latitude, place.longitude, *map(_text, texts))
+            )
+        else:
+            untimed += 1
+    frame = pl.DataFrame(rows, schema=_SCHEMA, orient="row")
+    return Snapshot(name, frame, _micros(feed.header.timestamp), untimed)
+
+
+class Snapshots:
+    """The messages of one read. Vehicles with no id are named last, alike in every message."""
+
+    def __init__(self, wanted: Wanted) -> None:
+        self._waiting: list[Snapshot] = []
+        self._untimed = 0
+        # --columns may be meant for other files, so only what names a field of the feed counts.
+        named = [field for field in ("user", GROUP) if not wanted.named.get(field, "0").isdigit()]
+        found = wanted.match(_TEXTS)
+        self._chosen = {field: _TEXTS[found[field][0]] for field in named if field in found}
+        self._layout = Layout(
+            format="GTFS-realtime", columns=_COLUMNS | self._chosen, unit="entity"
+        )
+        self._needed = {
+            field.name for field in wanted.fields if field.required and not field.unless
+        }
+
+    def add(self, snapshot: Snapshot) -> Iterator[Piece]:
+        """Its rows, unless they have to wait for `rest`."""
+        if missing := sorted(self._needed - self._layout.columns.keys()):
+            reason = f"GTFS-realtime has no {', '.join(missing)}"
+            raise NotATable(snapshot.name, reason, f"It has {', '.join(_TEXTS)}.")
+        self._untimed += snapshot.untimed
+        if snapshot.rows["vehicle_id"].null_count() and "user" not in self._chosen:
+            self._waiting.append(snapshot)
+        else:
+            yield self._piece(snapshot, pl.col("vehicle_id"))
+
+    def rest(self, *, quiet: bool = False) -> Iterator[tuple[str, Piece]]:
+        """The messages that waited, each after its name."""
+        if self._untimed and not quiet:
+            log.warning("Left out %s with no timestamp.", count(self._untimed, "vehicle"))
+        if not self._waiting:
+            return
+        shared = {column: self._shared(column) for column in ("label", "license_plate")}
+        label, plate = (pl.when(~pl.col(c).is_in(shared[c])).then(pl.col(c)) for c in shared)
+        # A label with no digit is likelier a destination than a fleet number.
+        number = pl.when(label.str.contains(r"\d")).then(label)
+        user = pl.coalesce("vehicle_id", number, plate, label, "entity_id")
+        labels = [f"'{excerpt(each, 40)}'" for each in shared["label"]]
+        if labels and not quiet:
+            log.info("Vehicles that share a label (%s) go by plate or entity id.", some(labels))
+        for snapshot in self._waiting:
+            yield snapshot.name, self._piece(snapshot, user)
+
+    def _shared(self, column: str) -> list[str]:
+        """The values that some message has in two places."""
+        rows = pl.concat(
+            each.rows.select("vehicle_id", column, "lat", "lon", message=index)
+            for index, each in enumerate(self._waiting)
+        )
+        places = rows.filter(pl.col("vehicle_id").is_null()).unique().select("message", column)
+        return places.filter(places.is_duplicated())[column].drop_nulls().unique().sort().to_list()
+
+    def _piece(self, snapshot: Snapshot, user: pl.Expr) -> Piece:
+        time = pl.col("time").cast(pl.Datetime("us", "UTC"))
+        fields = {"user": user} | {field: pl.col(name) for field, name in self._chosen.items()}
+        return Piece(self._layout, snapshot.rows.select(LINE, time, "lat", "lon", **fields))
+
+
+def _message(name: str, data: bytes) -> Any:
+    feed = import_extra("google.transit.gtfs_realtime_pb2", "gtfs").FeedMessage()
+    json_format = import_extra("google.protobuf.json_format", "gtfs") if _JSON.match(data) else None
+    damage = import_extra("google.protobuf.message", "gtfs").DecodeError
+    try:
+        if json_format:
+            damage = json_format.Error
+            json_format.Parse(data.decode("utf-8-sig"), feed, ignore_unknown_fields=True)
+        else:
+            feed.ParseFromString(data)
+    except (damage, ValueError):
+        raise InputError(f"{name} is damaged GTFS-realtime. Download it again.") from None
+    return feed
+
+
+def _micros(stamp: int) -> int | None:
+    """The specification says seconds, but some vehicles count in milliseconds. Size tells which."""
+    instants = (stamp * nanos // 1000 for nanos in UNITS.values())
+    return next((each for each in instants if EARLIEST <= each < LATEST), None)
+
+
+def _text(field: str | bytes) -> str | None:
+    """The bindings give bytes for a string that isn't UTF-8."""
+    text = field if isinstance(field, str) else field.decode(errors="backslashreplace")
+    return text.strip() or None

@@ -1,0 +1,73 @@
+"""Tables with a row for each trip: a start time and a list of points, as the Porto taxis have."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from mcs_hybrid.reading.layout import Batch
+from mcs_hybrid.reading.values.stamps import DAY, SECOND, split
+
+AFTER = "_after"  # Microseconds from a trip's start to each of its points.
+STEP = 15 * SECOND  # The Porto set's, for trips that have no `end`.
+
+_LIST = r"(?i)^\s*(\[\s*[\[(\]]|(SRID=4326;)?LINESTRING)"
+_SAMPLE = 100
+
+
+def trips_field(batch: Batch) -> str | None:
+    """The field that holds lists of points, if one does."""
+    for field in {"point", "latlon"}.intersection(batch.rows.columns):
+        cells = batch.rows[field]
+        if isinstance(cells.dtype, pl.List) and isinstance(cells.dtype.inner, pl.List | pl.Array):
+            return field
+        if cells.dtype == pl.String and _mostly_lists(cells.head(_SAMPLE).drop_nulls()):
+            return field
+    return None
+
+
+def unfold(batch: Batch, field: str) -> Batch:
+    """A row for each point, with the column AFTER. A trip with no points gives none."""
+    points, cells = pl.col(field), batch.rows[field]
+    rows = batch.rows.with_columns(_duration(batch.rows).alias(AFTER))
+    if cells.dtype == pl.String:
+        rows = rows.with_columns(_points(points))
+    rows = rows.filter(points.list.len() > 0)
+    size = points.list.len().cast(pl.Int64)
+    step = (pl.col(AFTER) / (size - 1).clip(1)).fill_null(STEP)
+    rows = rows.with_columns(step.alias(AFTER), _nth=pl.int_ranges(size)).explode(field, "_nth")
+    rows = rows.with_columns((pl.col(AFTER) * pl.col("_nth")).round().cast(pl.Int64)).drop("_nth")
+    if cells.dtype == pl.String:
+        rows = rows.with_columns(points.str.split(","))
+    return replace(batch, rows=rows)
+
+
+def _mostly_lists(cells: pl.Series) -> bool:
+    return 2 * cells.str.contains(_LIST).sum() > (cells.str.strip_chars() != "").sum()
+
+
+def _points(text: pl.Expr) -> pl.Expr:
+    """Each point as "x,y". A list that is cut short gives one point that can't be read."""
+    text = text.str.strip_chars().fill_null("")
+    pairs = text.str.replace_many([" ", '"', "'", "[", "(", ")"], ["", "", "", "", "", "]"])
+    listed = pairs.str.strip_chars_end("],").str.split("],")
+    inner = text.str.extract(r"\(\s*(.*?)\s*\)").str.replace_all(r"\s*,\s*", ";")
+    drawn = inner.str.replace_all(r"\s+", ",").str.split(";")
+    return (
+        pl.when(text.str.contains(r"(?i)^(\[\s*\]|LINESTRING\s+EMPTY)?$"))
+        .then(pl.lit([], pl.List(pl.String)))
+        .when(text.str.starts_with("[") & text.str.contains(r"[\])]\s*\]$"))
+        .then(listed)
+        .when(text.str.contains(r"(?i)^(SRID=4326;)?LINESTRING.*\)$"))
+        .then(drawn)
+        .otherwise(pl.lit([""]))
+    )
+
+
+def _duration(rows: pl.DataFrame) -> pl.Expr:
+    if not {"time", "end"} <= set(rows.columns):
+        return pl.lit(None, pl.Int64)
+    start, end = (split(rows[field]) for field in ("time", "end"))
+    micros = end["micros"] - start["micros"]
+    if "date" in start.columns or "date" in end.columns:  # Then only the times of day are known.
+        micros %= DAY
+    return pl.when(pl.lit(micros) > 0).then(pl.lit(micros))
