@@ -21,6 +21,7 @@ from mcs_hybrid.report.parts.streets import Streets
 from mcs_hybrid.report.parts.style import looks
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.runs import Shapes
+from mcs_hybrid.wording import count
 
 MAX_POSITIONS = 300_000
 """Past this many, the map shows every recruit but only some of the other users, and says so."""
@@ -98,12 +99,13 @@ def map_fragment(campaign: CampaignMap) -> Markup:
         ],
     }
     tasks = _tasks(campaign.tasks, plane, drawn)
+    left_out = len(np.unique(campaign.tasks.pieces.task)) - len(tasks["labels"])
     return render(
         "map.html",
         data=data | tasks,
         box=campaign.box,
         shown=len(shown),
-        left_out=len(campaign.tasks.labels) - len(tasks["labels"]),
+        left_out=left_out and count(left_out, "task"),
         has_paths=bool(paths),
         has_points=any("d" not in spot for spot in tasks["tasks"]),
         has_shapes=any("d" in spot for spot in tasks["tasks"]),
