@@ -11,6 +11,8 @@ import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from mcs_hybrid import read_traces
+from mcs_hybrid.live import tokens
+from mcs_hybrid.live.database import transaction
 from tests.town import at, fixes, hamlet, north, parked, tasks
 
 WELL = ("well", 0, 50, 0, 30, 1)
@@ -85,7 +87,11 @@ def gtfs_feed():
 
 @pytest.mark.parametrize(
     ("feed", "users"),
-    [(gtfs_feed(), ["ann"]), (fixes(("ann", 0, 0)).write_csv().encode(), ["ann"]), (b"", [])],
+    [
+        (gtfs_feed(), ["ann"]),
+        (fixes(("ann", 0, 0)).write_csv().encode(), ["ann"]),
+        (b"user,time,lat,lon", []),
+    ],
     ids=["gtfs", "csv", "empty"],
 )
 def test_positions_on_standard_input(run, tmp_path, monkeypatch, feed, users):
@@ -141,3 +147,73 @@ def test_stepping_through_a_san_francisco_morning_equals_its_replay(run, real_da
     replayed = pl.read_csv("trial/recruits.csv").filter(policy="lookahead")
     assert len(live) > 25
     assert live == replayed["slot", "user", "cost", "tasks"].rows()
+
+
+def test_a_failed_fetch_fails_the_step_and_the_retry_recruits(run, tmp_path, monkeypatch):
+    hamlet(tmp_path / "c.db", WELL)
+    fixes(("ann", 0, 0)).write_csv("now.csv")
+    step = "campaign step c.db --at 2024-01-04T08:00"
+    for command in (f"{step} --positions -", "campaign positions c.db -"):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO())))
+        assert "did the fetch fail?" in run(command, status=2).stderr
+    assert "Give --positions" in run(step, status=2).stderr
+    assert run("campaign positions c.db now.csv").stdout == "Stored 1 new position.\n"
+    assert run(f"{step} --dry-run").stdout.startswith("Would ask. Recruit 1: ann")
+    assert run(step).stdout.startswith("Recruit 1: ann")
+    assert run(step).stdout.startswith("Already asked (paid). Recruit 1: ann")
+
+
+def test_each_change_is_a_command_and_is_in_the_ledger(run, tmp_path):
+    hamlet(tmp_path / "c.db", WELL).step(fixes(("a=b", 0, 0)), at(0))
+    for line in ("decline c.db 1", "top-up c.db 2.5", "price c.db a=b=3", "bar c.db a=b"):
+        run(f"campaign {line}")
+    assert "; paused" in run("campaign pause c.db").stdout
+    assert "Barred     a=b" in run("campaign resume c.db").stdout
+    assert run("campaign undo c.db 3 --dry-run").stdout.startswith("Would undo change 3, top-up")
+    assert "0 of 10 spent" in run("campaign undo c.db 3").stdout
+    for line in ("price c.db", "price c.db 3", "price c.db ann=x", "top-up c.db 0"):
+        run(f"campaign {line}", status=2)
+    run("campaign backup c.db copy.db")
+    assert [row["what"] for row in rows(run("campaign ledger copy.db --changes").stdout)] == [
+        *("slot 0", "recruit 1, a=b", "2.50, to 12.50", "a=b at 3", "a=b"),
+        *("the campaign", "the campaign", "change 3, top-up: 2.50, to 12.50"),
+    ]
+
+
+def test_tokens_are_shown_once_and_revoked(run, tmp_path):
+    campaign = hamlet(tmp_path / "c.db", WELL)
+    mine, hers = (
+        run(f"campaign token c.db {flag}").stdout.strip() for flag in ("", "--vehicle ann")
+    )
+    assert not any(token[4:].encode() in campaign.path.read_bytes() for token in (mine, hers))
+    assert run("campaign token c.db --list").stdout.endswith("vehicle ann\n")
+    run("campaign token c.db --revoke 1")
+    with transaction(campaign.path) as db:
+        assert (tokens.whose(db, mine), tokens.whose(db, hers).vehicle) == (None, "ann")
+    run(f"campaign token c.db --revoke {hers}")
+    run(f"campaign token c.db --revoke {hers}", status=2)
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.geojson"])
+def test_exported_tasks_come_back_as_the_same_tasks(run, tmp_path, name):
+    campaign = hamlet(tmp_path / "c.db", ("=1+1", 0, 50, 0, 30, 1), ("'-x", 9, 50, 0, 30, 1))
+    for _ in range(2):
+        run(f"campaign tasks c.db --out {name}")
+    run(f"campaign add c.db --tasks {name}")
+    assert campaign.status().tasks == 2
+    if name.endswith("json"):
+        [first, _] = json.loads((tmp_path / name).read_text())["features"]
+        assert first["geometry"] == {"type": "Point", "coordinates": [-40, 30]}
+        assert first["properties"].items() >= {"id": "=1+1", "status": "open"}.items()
+
+
+def test_an_export_is_what_its_name_says_and_replaces_one_of_any_release(run, tmp_path):
+    hamlet(tmp_path / "c.db", WELL)
+    for line in ("ledger c.db --out l.geojson", "tasks c.db --out t.gpkg"):
+        assert "won't be a" in run(f"campaign {line}", status=2).stderr
+    (tmp_path / "l.csv").write_text("recruit,slot,time,user,cost,refund,no_show,lat,lon,tasks\n")
+    run("campaign ledger c.db --out l.csv")
+    tasks(WELL).write_csv("mine.csv")
+    (tmp_path / "mine.geojson").write_text('{"features": [{"properties": {"id": "well"}}]}')
+    for name in ("mine.csv", "mine.geojson"):
+        assert "earlier export" in run(f"campaign tasks c.db --out {name}", status=2).stderr

@@ -1,12 +1,17 @@
 """A campaign stored by any earlier release must open, and go on."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
 
-from mcs_hybrid import Campaign
-from mcs_hybrid.live.database import FORMAT_VERSION
-from tests.town import at, fixes, paid, tasks
+import pytest
+
+from mcs_hybrid import Campaign, InputError
+from mcs_hybrid.live import store
+from mcs_hybrid.live.database import FORMAT_VERSION, transaction
+from tests.town import at, fixes, hamlet, paid, tasks
 
 # Never remake these files. Each is a synthetic hamlet, two steps into its campaign.
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -42,3 +47,52 @@ def test_format_1(tmp_path):
     feed = fixes(("shuttle", 10, 900), ("ann", 10, 1200), ("bob", 10, 150))
     step = campaign.step(feed, at(10))
     assert (paid(step), step.budget_left) == ({"bob": ("école",)}, Decimal("7.25"))
+
+
+@pytest.fixture(params=["campaign-format-1.db", "format-1/own-policy.db"])
+def old(request, tmp_path):
+    return Path(shutil.copy(FIXTURES / request.param, tmp_path))
+
+
+def books(file):
+    campaign = Campaign(file)
+    return campaign.status(), campaign.ledger().rows(), campaign.tasks().rows()
+
+
+def test_reading_leaves_an_old_file_alone_and_migrating_changes_nothing_in_its_books(old):
+    written = old.read_bytes()
+    old.chmod(0o444)
+    read = books(old)
+    assert old.read_bytes() == written
+    old.chmod(0o644)
+    with transaction(old, write=True):
+        pass
+    with closing(sqlite3.connect(old)) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
+        assert db.execute("PRAGMA foreign_key_check").fetchall() == []
+    assert books(old) == read
+
+
+def test_a_migrated_file_has_the_tables_of_a_new_one(old, tmp_path):
+    def tables(file):
+        with transaction(file, write=True) as db:
+            rows = db.execute("SELECT name FROM sqlite_master WHERE name NOT LIKE 'sqlite%'")
+            names = [name for (name,) in rows]
+            columns = {name: db.execute(f"PRAGMA table_info({name})").fetchall() for name in names}
+            return columns, store.settings(db).keys()
+
+    assert tables(old) == tables(hamlet(tmp_path / "new.db", ("well", 0, 50, 0, 30, 1)).path)
+
+
+def test_a_migration_is_kept_only_with_the_change_that_needed_it(old):
+    written = old.read_bytes()
+    with pytest.raises(InputError, match="no task"):
+        Campaign(old).cancel_tasks("no such task")
+    assert old.read_bytes() == written
+
+
+def test_a_step_of_format_1_can_be_undone(tmp_path):
+    campaign = Campaign(shutil.copy(FIXTURES / "campaign-format-1.db", tmp_path))
+    campaign.undo()
+    assert campaign.ledger()["state"].to_list() == ["paid", "no-show", "undone"]
+    assert campaign.step(fixes(("bob", 5, 0)), at(5)).repeat is False

@@ -9,6 +9,7 @@ from mcs_hybrid.campaign.plan import Plan
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.instants import shown
 from mcs_hybrid.live import asks, bookkeeping, store
+from mcs_hybrid.sheets import as_typed
 from mcs_hybrid.tasks.money import MOST, ONE, decimal
 from mcs_hybrid.tasks.task_list import Task
 from mcs_hybrid.wording import count, excerpt, listing, some
@@ -72,7 +73,9 @@ def cancel(db: sqlite3.Connection, ids: Iterable[str]) -> None:
         tasks.covered(bookkeeping.delivered(db)),
     )
     chosen = []
-    for name in dict.fromkeys(ids):
+    named = list(dict.fromkeys(ids))
+    for given, typed in zip(named, as_typed(named), strict=True):
+        name = given if given in numbers else typed  # As pasted from an export.
         if name not in numbers:
             raise InputError(
                 f"There is no task '{excerpt(name)}', so nothing was cancelled. "

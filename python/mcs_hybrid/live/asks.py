@@ -5,7 +5,7 @@ import json
 import sqlite3
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -93,8 +93,9 @@ def post(db: sqlite3.Connection, kind: str, where: str, *values: Any) -> None:
     A recruit's number is never given twice, even after an undo, so neither is a message's id.
     """
     for ask in _described(db, where, *values):
+        when = ask["at"] if kind == "ask" else datetime.now(UTC).isoformat()
         name = ask["id"] if kind == "ask" else f"{ask['id']}-{kind}"
-        payload = json.dumps(ask | {"id": name, "type": kind, "ask": ask["id"]})
+        payload = json.dumps(ask | {"id": name, "type": kind, "ask": ask["id"], "timestamp": when})
         insert = "INSERT OR IGNORE INTO outbox (id, type, recruit, payload) VALUES (?, ?, ?, ?)"
         db.execute(insert, (name, kind, ask["number"], payload))
 

@@ -108,7 +108,7 @@ def save_step(db: sqlite3.Connection, run: Run, seen: Snapshot, picks: list[Pick
         )
         db.executemany("INSERT INTO aims VALUES (?, ?, 1)", [(number, t) for t in pick.tasks])
         rows = [(number, t, seen.at) for t in pick.tasks]
-        db.executemany("INSERT INTO readings VALUES (?, ?, ?, NULL)", rows)
+        db.executemany("INSERT INTO readings VALUES (?, ?, ?, NULL, NULL)", rows)
     left = given["budget"] - store.spent(db)
     db.execute("INSERT INTO steps VALUES (?, ?, ?)", (run.slot, seen.at, left))
     store.put_arrays(db, recent=run.recent)

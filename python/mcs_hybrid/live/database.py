@@ -10,6 +10,7 @@ from pathlib import Path
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import schema
 from mcs_hybrid.live.schema import APPLICATION_ID, FORMAT_VERSION
+from mcs_hybrid.outputs import sync_folder
 
 WAIT_SECONDS = 120
 
@@ -60,17 +61,7 @@ def _drafting(path: Path) -> Iterator[sqlite3.Connection]:
             draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-    _sync_folder(path.parent)
-
-
-def _sync_folder(folder: Path) -> None:
-    """A new name survives a power cut only once its folder is synced."""
-    with suppress(OSError):  # Windows opens no folder, and some file systems sync none.
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
+    sync_folder(path.parent)
 
 
 def _make_durable(db: sqlite3.Connection) -> None:

@@ -68,7 +68,9 @@ class _Turn:
             )
         self.repeat = latest_at is not None and self.slot == self.latest
         self.skipped: str | None = None
-        if not 0 <= self.slot < self.line.period:
+        if feed is not None and fix_log.is_nothing(feed) and not self.repeat:
+            self.skipped = NO_POSITIONS
+        elif not 0 <= self.slot < self.line.period:
             self.skipped = OUTSIDE
         elif self.given["paused"] and not self.repeat:
             self.skipped = PAUSED
@@ -92,20 +94,21 @@ class _Turn:
 
     def save(self, db: sqlite3.Connection) -> Step:
         if self.feed is not None:
-            fix_log.save_fixes(db, fix_log.fixes_of(self.feed, [self.span]))
+            fix_log.keep(db, fix_log.during(self.feed, *self.span))
         if self.repeat:
             log.info(
                 "Slot %d is already decided. This is that answer again: pay only once.", self.slot
             )
         elif self.skipped:
-            self._pass_time(db)
+            if self.skipped != NO_POSITIONS:
+                self._pass_time(db)
         else:
             _check_fit(self.seen, self.run.plan)
             self._check_leap()
             bookkeeping.save_step(db, self.run, self.seen, self.picks)
         mine = "0" if self.skipped else f"slot = {self.slot} AND state != 'undone'"
         return Step(
-            slot=None if self.skipped == OUTSIDE else self.slot,
+            slot=self.slot if 0 <= self.slot < self.line.period else None,
             at=local(self.at if self.skipped else store.latest_step(db)[1] or 0, self.zone),
             recruits=asks.recruits(db, mine),
             budget_left=decimal(self.given["budget"] - store.spent(db)),

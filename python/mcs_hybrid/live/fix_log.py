@@ -1,20 +1,27 @@
 """The fixes that a campaign has been given. Their order and repeats leave no mark."""
 
+import logging
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from mcs_hybrid.campaign.stepping import MAX_USERS
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.instants import microseconds
+from mcs_hybrid.live import store
 from mcs_hybrid.traces import Traces, cleaning
 from mcs_hybrid.traces.area import centre
 from mcs_hybrid.traces.tracks import gather_tracks
 
+log = logging.getLogger(__name__)
+
 Fix = tuple[str, int, float, float]
 """User, microseconds since 1970, latitude and longitude."""
 
+_DAY = 86_400_000_000
 _ROW = np.dtype([("user", "u4"), ("time", "i8"), ("lat", "f8"), ("lon", "f8")])
 _VEHICLE = "(SELECT number FROM vehicles WHERE id = ?1)"
 # Of two fixes at one time the southernmost stays, as in any traces that are read.
@@ -56,7 +63,7 @@ def drop_fixes(db: sqlite3.Connection, before: int, most: int = -1) -> int:
     """Drop up to `most` fixes stamped before a time, but none that an unsettled stint needs."""
     [needed] = db.execute("SELECT min(start) FROM recruits WHERE state = 'held'").fetchone()
     if needed is not None:
-        before = min(before, needed - 3_600_000_000)
+        before = min(before, needed - reach(store.settings(db)))
     old = "SELECT time, vehicle FROM fixes WHERE time < ? ORDER BY time LIMIT ?"
     dropped = db.execute(f"DELETE FROM fixes WHERE (time, vehicle) IN ({old})", (before, most))
     return -_counted(db, -dropped.rowcount)
@@ -69,11 +76,41 @@ def _counted(db: sqlite3.Connection, more: int) -> int:
     return more
 
 
-def fixes_of(feed: Traces, spans: Iterable[tuple[int, int]]) -> list[Fix]:
-    """The feed's fixes that lie in any of these spans of time, ends included."""
-    table = feed.fixes.with_columns(pl.col("time").to_physical())
-    inside = pl.any_horizontal(pl.col("time").is_between(*span) for span in spans)
-    return table.filter(inside).sort("time", maintain_order=True).rows()
+def reach(given: Mapping[str, Any]) -> int:
+    """How far back from its time a step looks, in a campaign with these settings."""
+    stint = given["stint"]
+    return int(given["slot"] + (stint["length"] + 2 * stint["max_gap"] if stint else 0))
+
+
+def is_nothing(feed: Traces) -> bool:
+    """What a failed fetch leaves: not even a header."""
+    return not feed.users and not feed.reading.files
+
+
+def hand_in(db: sqlite3.Connection, feed: Traces) -> int:
+    """Store the fixes of a feed that a step could still use, and return how many were new."""
+    given, latest = store.settings(db), store.latest_step(db)[1]
+    [held] = db.execute("SELECT min(start) FROM recruits WHERE state = 'held'").fetchone()
+    since = latest or given["start"]
+    end = given["start"] + given["period"] * given["slot"]
+    useful = during(feed, min(since, held or since) - reach(given), end + _DAY)
+    if feed.users and useful.is_empty() and microseconds(feed.last) < given["start"] - _DAY:
+        log.warning("The positions end on %s, before the campaign.", feed.last.date())
+    return keep(db, useful)
+
+
+def during(feed: Traces, first: int, last: int) -> pl.DataFrame:
+    """A feed's fixes from `first` to `last`, as `load_fixes` gives them."""
+    table = feed.fixes.filter(pl.col("time").to_physical().is_between(first, last))
+    return table.select(pl.col("user").cast(pl.String), pl.col("time").to_physical(), "lat", "lon")
+
+
+def keep(db: sqlite3.Connection, fixes: pl.DataFrame) -> int:
+    """Store a table of fixes, and drop those from over a day before the latest step."""
+    new = sum(save_fixes(db, part.rows()) for part in fixes.sort("time", "user").iter_slices())
+    if (latest := store.latest_step(db)[1]) is not None:
+        drop_fixes(db, latest - _DAY)
+    return new
 
 
 def load_fixes(db: sqlite3.Connection, first: int, last: int) -> pl.DataFrame:

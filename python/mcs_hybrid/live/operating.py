@@ -11,8 +11,9 @@ import polars as pl
 from mcs_hybrid.campaign.options import Options
 from mcs_hybrid.campaign.outlook import warn_of_weak_tasks
 from mcs_hybrid.campaign.plan import make_plan, zone_of
+from mcs_hybrid.errors import InputError
 from mcs_hybrid.instants import microseconds
-from mcs_hybrid.live import amending, database, deciding, statements, store, undoing
+from mcs_hybrid.live import amending, database, deciding, fix_log, statements, store, undoing
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.statements import Status, Step
 from mcs_hybrid.reading.values.times import instant
@@ -21,8 +22,7 @@ from mcs_hybrid.tasks.money import Amount, millionths
 from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskSheet
 from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.traces import Source, read_traces
-from mcs_hybrid.traces.feed import read_positions
+from mcs_hybrid.traces import Source, Traces, read_feed, read_traces
 
 _Result = TypeVar("_Result")
 _CLOCK_SKEW = 30_000_000  # Microseconds by which a live feed's clock may run ahead of ours.
@@ -82,6 +82,7 @@ class Campaign:
         *,
         dry_run: bool = False,
         tz: str | None = None,
+        source_tz: str | None = None,
         columns: str | Mapping[str, str | int] | None = None,
         date_order: str | None = None,
         encoding: str | None = None,
@@ -95,23 +96,47 @@ class Campaign:
         """
         zone = check_zone(tz) if tz else self._zone
         now = None if at is None else instant(at, zone, date_order)
+        reading = {"columns": columns, "date_order": date_order, "encoding": encoding}
         feed = None
         if positions is not None:  # Read before the time is taken, as a pipe may keep us waiting.
-            reading = {"columns": columns, "date_order": date_order, "encoding": encoding}
-            feed = read_positions(positions, zone, **reading)
-        skew, now = (_CLOCK_SKEW, microseconds(datetime.now(UTC))) if now is None else (0, now)
+            feed = _read(positions, zone, now, source_tz, reading)
+        skew, now = (_CLOCK_SKEW, _now()) if now is None else (0, now)
         return deciding.take_step(self.path, now, feed, skew=skew, dry_run=dry_run)
+
+    def add_positions(
+        self,
+        positions: Source,
+        *,
+        tz: str | None = None,
+        source_tz: str | None = None,
+        columns: str | Mapping[str, str | int] | None = None,
+        date_order: str | None = None,
+        encoding: str | None = None,
+    ) -> int:
+        """Store fixes for later steps, and return how many were new. The options are `step`'s."""
+        reading = {"columns": columns, "date_order": date_order, "encoding": encoding}
+        feed = _read(positions, check_zone(tz) if tz else self._zone, None, source_tz, reading)
+        if fix_log.is_nothing(feed):
+            raise InputError("The positions are empty: did the fetch fail?")
+        return self._change(fix_log.hand_in, feed)
 
     def add_tasks(
         self,
         tasks: Source,
         *,
+        radius: float | str | None = None,
+        start: str | datetime | None = None,
+        end: str | datetime | None = None,
         tz: str | None = None,
         date_order: str | None = None,
         encoding: str | None = None,
     ) -> int:
-        """Add tasks, and return how many. One that the campaign already has is skipped."""
-        listed = TaskSheet(tasks, encoding).tasks(check_zone(tz) if tz else self._zone, date_order)
+        """Add tasks, and return how many. One that the campaign already has is skipped.
+
+        `radius`, `start` and `end` fill in what the tasks leave out.
+        """
+        sheet, zone = TaskSheet(tasks, encoding), check_zone(tz) if tz else self._zone
+        listed = sheet.tasks(zone, date_order, radius=radius, start=start, end=end)
         return self._change(amending.add, listed)
 
     def cancel_tasks(self, *ids: str) -> None:
@@ -192,3 +217,15 @@ class Campaign:
 
     def __repr__(self) -> str:
         return f"Campaign({str(self.path)!r})"
+
+
+def _now() -> int:
+    return microseconds(datetime.now(UTC))
+
+
+def _read(
+    positions: Source, zone: str, at: int | None, source_tz: str | None, reading: dict[str, Any]
+) -> Traces:
+    """The zone is named outright, or cron would mail a notice of it at every step."""
+    at = _now() if at is None else at
+    return read_feed(positions, tz=zone, at=at, source_tz=source_tz or zone, **reading)

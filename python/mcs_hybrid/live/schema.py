@@ -42,7 +42,8 @@ _TABLES = {
         chance REAL NOT NULL, PRIMARY KEY (recruit, piece)) WITHOUT ROWID""",
     "readings": """(
         recruit INTEGER NOT NULL REFERENCES recruits, piece INTEGER NOT NULL REFERENCES pieces,
-        at INTEGER NOT NULL, metres REAL, PRIMARY KEY (recruit, piece)) WITHOUT ROWID""",
+        at INTEGER NOT NULL, metres REAL, change INTEGER REFERENCES changes,
+        PRIMARY KEY (recruit, piece)) WITHOUT ROWID""",
     "changes": """(
         number INTEGER PRIMARY KEY, at INTEGER NOT NULL, kind TEXT NOT NULL, what TEXT NOT NULL,
         before TEXT NOT NULL, undone INTEGER REFERENCES changes)""",
@@ -97,7 +98,7 @@ INSERT INTO recruits (number, slot, at, user, cost, lat, lon, start, end, state,
     FROM old_recruits AS old JOIN users ON user = users.number JOIN steps USING (slot);
 INSERT INTO aims SELECT recruit, task, 1 FROM old_readings;
 INSERT INTO readings
-    SELECT recruit, task, at, NULL FROM old_readings JOIN recruits ON recruit = number;
+    SELECT recruit, task, at, NULL, NULL FROM old_readings JOIN recruits ON recruit = number;
 INSERT INTO changes (at, kind, what, before)
     SELECT at, 'step', 'slot ' || slot, '{"slot": ' || slot || '}' FROM steps ORDER BY slot;
 UPDATE settings SET json = coalesce((SELECT max(at) FROM steps), 'null') WHERE name = 'clock';

@@ -11,6 +11,7 @@ import polars as pl
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.columns import money_column, task_table, time_column
+from mcs_hybrid.campaign.plan import Plan
 from mcs_hybrid.instants import local
 from mcs_hybrid.live import asks, bookkeeping, store
 from mcs_hybrid.live.asks import Recruit as Recruit
@@ -151,9 +152,9 @@ def proofs(db: sqlite3.Connection) -> pl.DataFrame:
     return _table(db, _PROOFS).drop("place")
 
 
-def tasks(db: sqlite3.Connection) -> pl.DataFrame:
+def tasks(db: sqlite3.Connection, plan: Plan | None = None) -> pl.DataFrame:
     """One row a task, with its state, its share covered, and the latest pass that served it."""
-    plan, passes = store.load_plan(db), bookkeeping.delivered(db)
+    plan, passes = plan or store.load_plan(db), bookkeeping.delivered(db)
     table, listed = task_table(plan), plan.tasks
     latest = proofs(db).sort("time", "recruit").unique("task", keep="last")
     proof = table.select(task="id").join(latest, "task", "left", maintain_order="left")

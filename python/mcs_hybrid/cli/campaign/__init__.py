@@ -2,11 +2,13 @@
 
 import typer
 
-from mcs_hybrid.cli.campaign.amend import add, cancel, no_show
-from mcs_hybrid.cli.campaign.export import ledger, tasks
+from mcs_hybrid.cli.campaign.access import token
+from mcs_hybrid.cli.campaign.amend import add, cancel, decline, no_show, undo
+from mcs_hybrid.cli.campaign.export import backup, ledger, tasks
 from mcs_hybrid.cli.campaign.new import new
 from mcs_hybrid.cli.campaign.status import status
-from mcs_hybrid.cli.campaign.step import step
+from mcs_hybrid.cli.campaign.step import positions, step
+from mcs_hybrid.cli.campaign.terms import bar, pause, price, resume, top_up
 
 campaign = typer.Typer(
     name="campaign",
@@ -21,5 +23,9 @@ campaign = typer.Typer(
       mcs-hybrid campaign status city.db
     """,
 )
-for command in (new, step, status, add, cancel, no_show, ledger, tasks):
+for command in (
+    *(new, step, positions, status),
+    *(add, cancel, no_show, decline, top_up, price, bar, pause, resume, undo),
+    *(ledger, tasks, backup, token),
+):
     campaign.command()(command)

@@ -1,10 +1,11 @@
-"""`mcs-hybrid campaign ledger` and `tasks`: a campaign's books as CSV."""
+"""`mcs-hybrid campaign ledger`, `tasks`, `report` and `backup`: a campaign's books as files."""
 
+import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from mcs_hybrid.cli.flags.campaign_flags import File
 from mcs_hybrid.errors import InputError
@@ -13,13 +14,25 @@ from mcs_hybrid.wording import printable
 if TYPE_CHECKING:
     import polars as pl
 
-Out = Annotated[
-    Path | None, Option(metavar="FILE.csv", help="Where to write. Default: standard output.")
-]
+_HELP = "Where to write. Default: standard output."
+# The columns by which any release's export of a kind is known, so that it may be replaced.
+_LEDGER = {"recruit", "slot", "time", "user", "cost", "refund", "no_show", "tasks"}
+_TASKS = {"id", "radius_m", "start", "end", "value", "chance", "status", "recruit"}
+_OTHER_KINDS = {".geojson", ".gpkg", ".gpx", ".htm", ".html", ".kml", ".ods", ".pdf", ".shp"}
 
 
-def ledger(file: File, *, out: Out = None) -> None:
-    """Export who was paid, when, how much and for which tasks.
+def ledger(
+    file: File,
+    *,
+    out: Annotated[Path | None, Option(metavar="FILE.csv", help=_HELP)] = None,
+    changes: Annotated[
+        bool, Option("--changes", help="List every step, change and undo instead.")
+    ] = False,
+    proofs: Annotated[
+        bool, Option("--proofs", help="List every pass instead: its vehicle, time and distance.")
+    ] = False,
+) -> None:
+    """Export who was asked, when and for which tasks, and the money held, paid and released.
 
     \b
     Example:
@@ -27,27 +40,67 @@ def ledger(file: File, *, out: Out = None) -> None:
     """
     from mcs_hybrid.live.operating import Campaign
 
-    _export(Campaign(file).ledger(), out)
+    if changes and proofs:
+        raise InputError("Give only one of --changes and --proofs.")
+    campaign = Campaign(file)
+    if changes or proofs:
+        table = campaign.changes() if changes else campaign.proofs()
+        _export(table, out, set(table.columns))
+    else:
+        _export(campaign.ledger(), out, _LEDGER)
 
 
-def tasks(file: File, *, out: Out = None) -> None:
-    """Export each task with its chance and its status.
+def tasks(
+    file: File,
+    *,
+    out: Annotated[Path | None, Option(metavar="FILE.csv|FILE.geojson", help=_HELP)] = None,
+) -> None:
+    """Export each task with its chance, its status and what proves it.
 
     \b
     Example:
-      mcs-hybrid campaign tasks city.db --out progress.csv
+      mcs-hybrid campaign tasks city.db --out progress.geojson
     """
-    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live import statements, store
+    from mcs_hybrid.live.database import transaction
 
-    _export(Campaign(file).tasks(), out)
+    with transaction(file.expanduser()) as db:
+        plan = store.load_plan(db)
+        table = statements.tasks(db, plan)
+    if out is not None and out.suffix.lower() == ".geojson":
+        from mcs_hybrid.tasks.features import write_features
+
+        _check_out(out, _TASKS)
+        write_features(out, plan.tasks.rows, table)
+    else:
+        _export(table, out, _TASKS)
 
 
-def _export(table: "pl.DataFrame", out: Path | None) -> None:
+def backup(
+    file: File, copy: Annotated[Path, Argument(metavar="COPY", help="A file to make.")]
+) -> None:
+    """Copy a campaign safely, even while it is stepped or served.
+
+    \b
+    Example:
+      mcs-hybrid campaign backup city.db monday.db
+    """
+    from mcs_hybrid.live.database import back_up
+
+    back_up(file.expanduser(), copy.expanduser())
+
+
+def _export(table: "pl.DataFrame", out: Path | None, marks: set[str]) -> None:
     from mcs_hybrid.campaign.columns import flat
+    from mcs_hybrid.outputs import check_suffix
     from mcs_hybrid.sheets import as_text, write_csv
 
     if out is not None:
-        _check_out(out, ",".join(table.columns))
+        check_suffix(out, ".csv")
+        if out.suffix.lower() in _OTHER_KINDS:
+            ends = ".csv or .geojson" if marks == _TASKS else ".csv"
+            raise InputError(f"--out {out} won't be a {out.suffix} file. End its name with {ends}.")
+        _check_out(out, marks)
         write_csv(flat(table), out)
         return
     text = as_text(flat(table)).write_csv()
@@ -57,13 +110,20 @@ def _export(table: "pl.DataFrame", out: Path | None) -> None:
         sys.stdout.buffer.write(text.encode())
 
 
-def _check_out(out: Path, header: str) -> None:
+def _check_out(out: Path, marks: set[str]) -> None:
     """Only an earlier export of the same kind is replaced."""
-    from mcs_hybrid.outputs import check_place, check_suffix
+    from mcs_hybrid.outputs import check_place
 
-    check_suffix(out, ".csv")
     check_place(out, "ledger.csv")
-    if out.exists():
-        with out.open(encoding="utf-8-sig", errors="replace") as earlier:
-            if earlier.readline(1000).strip() != header:
-                raise InputError(f"{out} exists and isn't an earlier export. Choose another --out.")
+    if out.exists() and not marks <= _columns(out):
+        raise InputError(f"{out} exists and isn't an earlier export. Choose another --out.")
+
+
+def _columns(file: Path) -> set[str]:
+    with file.open(encoding="utf-8-sig", errors="replace") as stream:
+        if not (first := stream.readline(1000)).startswith("{"):
+            return set(first.strip().split(","))
+        try:
+            return set(json.loads(first + stream.read())["features"][0]["properties"])
+        except (ValueError, LookupError, TypeError, RecursionError):
+            return set()

@@ -1,13 +1,32 @@
-"""`mcs-hybrid campaign step`."""
+"""`mcs-hybrid campaign step` and `positions`."""
 
+from dataclasses import dataclass
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.printing import json_text, step_text
 from mcs_hybrid.cli.flags.campaign_flags import File, Json, TimeFlags
 from mcs_hybrid.cli.flags.groups import with_groups
 from mcs_hybrid.cli.flags.policy_flags import given
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.wording import count
+
+_FIXES = "A table or a GTFS-realtime file; - for standard input."
+
+
+@dataclass(frozen=True)
+class FeedFlags(TimeFlags):
+    """What a file of positions may leave open."""
+
+    columns: Annotated[
+        str | None,
+        Option(metavar="FIELD=COLUMN,...", help="Columns that aren't recognised: user=taxi,lat=4."),
+    ] = None
+    source_tz: Annotated[
+        str | None,
+        Option(metavar="ZONE", help="The zone of the fixes' times with no offset, if not --tz."),
+    ] = None
 
 
 @with_groups
@@ -15,28 +34,51 @@ def step(
     file: File,
     *,
     positions: Annotated[
-        str,
-        Option(metavar="FIXES", help="A table or a GTFS-realtime file; - for standard input."),
-    ],
+        str | None, Option(metavar="FIXES", help=f"{_FIXES} Default: the stored fixes.")
+    ] = None,
     at: Annotated[
         str | None, Option(metavar="TIME", help="The time of the decision. Default: now.")
     ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the answer; store nothing.")] = False,
     as_json: Json = False,
-    columns: Annotated[
-        str | None,
-        Option(metavar="FIELD=COLUMN,...", help="Columns that aren't recognised: user=taxi,lat=4."),
-    ] = None,
-    times: TimeFlags,
+    feed: FeedFlags,
 ) -> None:
-    """Say whom to recruit now, and enter them in the books.
+    """Settle the stints that have ended, and say whom to recruit now.
 
     Run it once a slot. Repeating it within the slot gives the same answer and pays nobody twice.
+    With no fresh position the slot stays open, and with nothing to read the step fails.
 
     \b
     Example:
       mcs-hybrid campaign step city.db --positions latest.csv --at 2024-05-24T08:05 --json
     """
+    from mcs_hybrid.live.deciding import NO_FRESH_FIX, NO_POSITIONS
     from mcs_hybrid.live.operating import Campaign
 
-    answer = Campaign(file).step(positions, at, columns=columns, **given(times))
-    print(json_text(answer) if as_json else step_text(answer))
+    answer = Campaign(file).step(positions, at, dry_run=dry_run, **given(feed))
+    unfed = positions is None and answer.skipped == NO_FRESH_FIX and not answer.settled
+    failed = unfed or answer.skipped == NO_POSITIONS
+    if as_json or not failed:
+        print(json_text(answer) if as_json else step_text(answer))
+    if unfed:
+        raise InputError("No stored fix is fresh, so the slot is still open. Give --positions.")
+    if failed:
+        raise InputError(
+            f"{'Standard input' if positions == '-' else positions} holds no positions: did the "
+            "fetch fail? The slot is still open, so repeat the step."
+        )
+
+
+@with_groups
+def positions(
+    file: File, fixes: Annotated[str, Argument(metavar="FIXES", help=_FIXES)], *, feed: FeedFlags
+) -> None:
+    """Store positions between steps, so that the path of a stint is known.
+
+    \b
+    Example:
+      fetch-positions | mcs-hybrid campaign positions city.db -
+    """
+    from mcs_hybrid.live.operating import Campaign
+
+    print(f"Stored {count(Campaign(file).add_positions(fixes, **given(feed)), 'new position')}.")

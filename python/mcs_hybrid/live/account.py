@@ -1,0 +1,52 @@
+"""All that a report shows of a live campaign, read at one moment."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.campaign.plan import Plan
+from mcs_hybrid.live import bookkeeping, statements, store
+from mcs_hybrid.live.database import transaction
+from mcs_hybrid.live.statements import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """The frames are those of `Campaign`'s methods of the same names.
+
+    Attributes:
+        delivered: For each of the plan's pieces, the passes that count.
+        paths: By a recruit's number, the fixes of its settled stint, as rows of lat and lon.
+    """
+
+    name: str
+    plan: Plan
+    status: Status
+    tasks: pl.DataFrame
+    ledger: pl.DataFrame
+    proofs: pl.DataFrame
+    changes: pl.DataFrame
+    delivered: Ints
+    paths: dict[int, Floats]
+
+
+def read_account(path: Path) -> Account:
+    """The account of the campaign in a file."""
+    with transaction(path) as db:
+        plan = store.load_plan(db)
+        paths = db.execute("SELECT number, path FROM recruits WHERE path IS NOT NULL").fetchall()
+        return Account(
+            name=path.name,
+            plan=plan,
+            status=statements.status(db),
+            tasks=statements.tasks(db, plan),
+            ledger=statements.ledger(db),
+            proofs=statements.proofs(db),
+            changes=statements.changes(db),
+            delivered=bookkeeping.delivered(db),
+            paths={n: np.reshape(json.loads(text), (-1, 3))[:, 1:] for n, text in paths},
+        )

@@ -1,0 +1,49 @@
+"""A campaign at rest is one file, whatever was done with it."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from mcs_hybrid import Campaign, InputError
+from mcs_hybrid.live import database
+from tests.town import at, fixes, hamlet
+
+WELL = ("well", 0, 50, 0, 30, 1)
+
+
+def test_a_served_file_is_backed_up_whole_and_is_one_file_afterwards(tmp_path):
+    campaign, copy = hamlet(tmp_path / "c.db", WELL), tmp_path / "copy.db"
+    with database.serving(campaign.path):
+        campaign.step(fixes(("ann", 0, 0)), at(0))
+        assert (tmp_path / "c.db-wal").stat().st_size
+        database.back_up(campaign.path, copy)
+    assert sorted(tmp_path.iterdir()) == [campaign.path, copy]
+    for file in (campaign.path, copy):
+        with closing(sqlite3.connect(file)) as db:
+            assert db.execute("PRAGMA journal_mode").fetchone() == ("delete",)
+        assert Campaign(file).status().spent == 1
+    with pytest.raises(InputError, match="never replaces"):
+        database.back_up(campaign.path, copy)
+
+
+def test_after_a_crash_of_the_service_any_command_folds_the_log_back(tmp_path):
+    campaign, wreck = hamlet(tmp_path / "c.db", WELL), tmp_path / "wreck"
+    with database.serving(campaign.path):
+        campaign.top_up(5)
+        wreck.mkdir()
+        for name in ("c.db", "c.db-wal"):
+            shutil.copy(tmp_path / name, wreck)
+    assert Campaign(wreck / "c.db").status().budget == 15
+    assert [file.name for file in wreck.iterdir()] == ["c.db"]
+
+
+def test_a_new_file_is_synced_with_its_folder_and_commits_reach_the_platter(tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(database, "sync_folder", lambda folder: synced.extend(folder.iterdir()))
+    campaign = hamlet(tmp_path / "c.db", WELL)
+    assert synced == [campaign.path]
+    with database.transaction(campaign.path) as db:
+        pragmas = [db.execute(f"PRAGMA {name}").fetchone() for name in ("fullfsync", "synchronous")]
+    assert pragmas == [(1,), (3,)]
