@@ -1,0 +1,1 @@
+"""The service: HTTP, a clock and a page in front of a live campaign."""

@@ -1,0 +1,147 @@
+// The figures and lists beside the map.
+
+const ROWS = 60;
+const WORDS = { fulfilled: "served", later: "not open yet" };
+const number = (value) => value.toLocaleString(undefined, { maximumFractionDigits: 6 });
+const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+function span(milliseconds) {
+  const seconds = Math.max(0, Math.round(milliseconds / 1000));
+  if (seconds < 90) return `${seconds} s`;
+  if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
+}
+
+function button(label, action, className = "") {
+  return Object.assign(element("button", className, label), { onclick: action });
+}
+
+// Replacing what hasn't changed would take a button from under a finger, or lose the focus.
+function refill(list, rows, make) {
+  const key = JSON.stringify(rows);
+  if (list.dataset.rows !== key) list.replaceChildren(...rows.map(make));
+  list.dataset.rows = key;
+}
+
+class Panel {
+  constructor(zone, actions) {
+    this.actions = actions;
+    this.tab = "asks";
+    const format = (options) => new Intl.DateTimeFormat("en-GB", { timeZone: zone, ...options }).format;
+    this.seconds = format({ timeStyle: "medium" });
+    this.minutes = format({ timeStyle: "short" });
+    this.day = format({ day: "numeric", month: "short", year: "numeric" });
+  }
+
+  time(text) {
+    const at = Date.parse(text);
+    return (this.day(at) === this.day(this.now) ? "" : `${this.day(at)} `) + this.minutes(at);
+  }
+
+  stateOf(task) {
+    return task.status === "open" && Date.parse(task.start) > this.now ? "later" : task.status;
+  }
+
+  taskText(task) {
+    const state = this.stateOf(task);
+    const part = task.covered > 0 && task.covered < 1 ? `, ${Math.round(100 * task.covered)}% done` : "";
+    const by = task.served_by && state === "fulfilled" ? ` by ${task.served_by}` : "";
+    return `${WORDS[state] ?? state}${by}${part} · ${this.time(task.start)}–${this.time(task.end)}`;
+  }
+
+  askText(ask) {
+    const tasks = ask.tasks.slice(0, 5).join(", ") || "no task";
+    let state = ask.state;
+    if (state === "held") {
+      const begun = Date.parse(ask.start) <= this.now, left = Date.parse(ask.end) - this.now;
+      state = !begun ? "asked" : left > 0 ? `under way until ${this.time(ask.end)}` : "to be settled";
+    }
+    return `${state} · ${tasks}`;
+  }
+
+  showClock(now, speed) {
+    this.now = now;
+    $("#clock").textContent = speed > 1 ? this.minutes(now) : this.seconds(now);
+    $("#day").textContent = this.day(now) + (speed > 1 ? ` · ${speed}×` : "");
+  }
+
+  showStatus(status, steps) {
+    const [start, end] = [status.start, status.end].map(Date.parse);
+    const phase = this.now >= end ? "ended" : status.paused ? "paused" : this.now < start ? "waiting" : "running";
+    const next = {
+      ended: `at ${this.time(status.end)}`,
+      paused: "nobody is asked",
+      waiting: `starts in ${span(start - this.now)}`,
+      running: steps.waiting === "no fresh fix" ? "waiting for a fresh fix" : `next step at ${this.time(steps.next)}`,
+    };
+    Object.assign($("#phase"), { textContent: phase, className: `pill ${phase}` });
+    $("#next").textContent = next[phase];
+    $("#pause").textContent = status.paused ? "Resume" : "Pause";
+    $("#budget").textContent = `of a budget of ${number(status.budget)}`;
+    const cancelled = status.cancelled ? `, ${number(status.cancelled)} cancelled` : "";
+    $("#worth").textContent = `value ${number(+status.value.toFixed(2))} earned${cancelled}`;
+    const { paid, held, budget_left: left, fulfilled, missed, open } = status;
+    for (const [name, value] of Object.entries({ paid, held, left, fulfilled, missed, open })) {
+      $(`#${name}`).textContent = number(value);
+      const whole = name in { paid, held, left } ? status.budget : status.tasks;
+      $(`.bar .${name}`).style.flexGrow = (1000 * value) / (whole || 1);
+    }
+  }
+
+  showHealth({ steps, positions, feed, webhook }, fresh) {
+    const rows = [[fresh ? "fulfilled" : "missed", "Fleet", `${plural(fresh, "vehicle")} with a fresh fix`]];
+    if (positions.skipped) rows.push(["held", "Skipped", `${number(positions.skipped)}; the latest since ${positions.problem}`]);
+    if (feed) {
+      const age = feed.newest && `its newest fix is ${span(this.now - Date.parse(feed.newest))} old`;
+      const text = { ok: age, stale: `stale: ${age}`, failing: feed.problem, empty: "it holds no vehicle" };
+      rows.push([feed.state === "ok" ? "fulfilled" : "missed", "Feed", text[feed.state] ?? feed.state]);
+    }
+    if (webhook) {
+      const counts = `${number(webhook.delivered)} delivered, ${number(webhook.waiting)} waiting`;
+      const text = webhook.problem ? `${counts}: ${webhook.problem}` : counts;
+      rows.push([webhook.state === "ok" ? "fulfilled" : "missed", "Webhook", text]);
+    }
+    if (steps.problem) rows.push(["missed", "Step", steps.problem]);
+    refill($("#health"), rows, ([state, name, text]) =>
+      element("li", "", element("i", `key ${state}`), name, element("span", "", text)));
+  }
+
+  // A row is its colour, its title, its note, what a click shows, and its button.
+  rows({ asks, tasks, changes }) {
+    if (this.tab === "asks") {
+      const shade = { held: "held", paid: "fulfilled", "no-show": "missed" };
+      return asks.toReversed().map((ask) => [
+        shade[ask.state] ?? "cancelled", ask.user, this.askText(ask), ["vehicle", ask.user],
+        ["held", "paid"].includes(ask.state) && ["No-show", "noShow", ask.number, ask.user],
+      ]);
+    }
+    if (this.tab === "tasks") {
+      const order = ["open", "later", "fulfilled", "missed", "cancelled"];
+      const all = tasks.features.map(({ properties: task }) => [this.stateOf(task), task]);
+      return order.flatMap((wanted) => all.filter(([state]) => state === wanted)).map(([state, task]) => [
+        state, task.id, () => this.taskText(task), ["task", task.id],
+        task.status === "open" && ["Cancel", "cancel", task.id],
+      ]);
+    }
+    return changes.toReversed().map(({ change, kind, what, undone_by: undone }) => [
+      undone ? "cancelled" : "paid", undone ? `${kind}, undone` : kind, what, null,
+      !undone && !["undo", "decline"].includes(kind) && ["Undo", "undo", change],
+    ]);
+  }
+
+  showList(books) {
+    const sought = $("#filter").value.trim().toLowerCase();
+    const found = this.rows(books).filter(([, title, note]) =>
+      `${title} ${typeof note === "string" ? note : ""}`.toLowerCase().includes(sought));
+    const rows = found.slice(0, ROWS).map((row) => row.map((it) => (typeof it === "function" ? it() : it)));
+    const act = (name, ...values) => () => this.actions[name](...values);
+    refill($("#rows"), rows, ([state, title, note, target, action]) => {
+      const what = element(target ? "button" : "div", "what", element("b", "", title), element("span", "note", note));
+      Object.assign(what, { title: note, onclick: target && act(...target) });
+      const offer = action ? [button(action[0], act(...action.slice(1)))] : [];
+      return element("li", "", element("i", `key ${state}`), what, ...offer);
+    });
+    const rest = found.length - rows.length;
+    $("#more").textContent = rest ? `And ${number(rest)} more.` : rows.length ? "" : "None.";
+  }
+}

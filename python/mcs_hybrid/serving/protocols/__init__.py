@@ -1,0 +1,1 @@
+"""The ways in which fleets send positions, a file for each. None touches the network."""

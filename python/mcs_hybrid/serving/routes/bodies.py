@@ -1,0 +1,37 @@
+"""Reads requests within their limits, and describes by hand those that FastAPI doesn't parse."""
+
+import asyncio
+from typing import Any
+
+from fastapi import HTTPException, Request
+from starlette.requests import ClientDisconnect
+
+from mcs_hybrid.serving.protocols.inflating import read_body
+
+SMALL, LARGE = 64 << 10, 8 << 20
+PATIENCE = 30
+
+
+async def body_of(request: Request, limit: int) -> bytes:
+    """The body, unpacked. One that says it is too large is refused unread."""
+    try:
+        async with asyncio.timeout(PATIENCE):
+            return await read_body(request.stream(), request.headers.get("content-length"), limit)
+    except (TimeoutError, ClientDisconnect):
+        raise HTTPException(408, f"The body didn't arrive within {PATIENCE} s.") from None
+
+
+def takes(**schemas: dict[str, Any]) -> dict[str, Any]:
+    """The OpenAPI of a body that may be `json`, `csv` or a `form`."""
+    types = {
+        "json": "application/json",
+        "csv": "text/csv",
+        "form": "application/x-www-form-urlencoded",
+    }
+    return {"requestBody": {"content": {types[k]: {"schema": v} for k, v in schemas.items()}}}
+
+
+def shape(**fields: str | dict[str, Any]) -> dict[str, Any]:
+    """The JSON Schema of an object, from each field's type or schema."""
+    named = {name: {"type": it} if isinstance(it, str) else it for name, it in fields.items()}
+    return {"type": "object", "properties": named}

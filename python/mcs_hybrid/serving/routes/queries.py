@@ -1,0 +1,93 @@
+"""The routes that read the campaign."""
+
+import json
+import sqlite3
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+import polars as pl
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+
+from mcs_hybrid.campaign.columns import flat
+from mcs_hybrid.live import asks, fix_log, statements, store
+from mcs_hybrid.serving.station import Station
+from mcs_hybrid.sheets import as_text
+from mcs_hybrid.tasks.features import feature_collection
+
+Format = Annotated[Literal["json", "csv"], Query(alias="format")]
+
+
+def as_json(value: Any) -> Response:
+    """An answer that was written in a thread. FastAPI's encoder would hold up the event loop."""
+    text = json.dumps(value, default=asks.plain, separators=(",", ":"), allow_nan=False)
+    return Response(text, media_type="application/json")
+
+
+def task_features(db: sqlite3.Connection) -> dict[str, Any]:
+    """The tasks as GeoJSON."""
+    return feature_collection(store.load_tasks(db).rows, statements.tasks(db))
+
+
+def query_routes(station: Station) -> APIRouter:
+    """Status, vehicles, asks, tasks, the ledger and its changes."""
+    router = APIRouter(prefix="/api", tags=["books"])
+
+    async def table(make: Callable[[sqlite3.Connection], pl.DataFrame], form: str) -> Response:
+        def look(db: sqlite3.Connection) -> Response:
+            if form == "csv":
+                return Response(as_text(flat(make(db))).write_csv(), media_type="text/csv")
+            return as_json(make(db).to_dicts())
+
+        return await station.read(look)
+
+    @router.get("/status")
+    async def status() -> Response:
+        """What `campaign status --json` prints, and `fixes`, the number stored."""
+        return await station.read(
+            lambda db: as_json(
+                asks.plain(statements.status(db)) | {"fixes": fix_log.count_fixes(db)}
+            )
+        )
+
+    @router.get("/vehicles")
+    async def vehicles() -> Response:
+        """Each vehicle's latest fix, as user, time, lat and lon."""
+        return await station.read(
+            lambda db: as_json(
+                [
+                    {"user": user, "time": station.time(time), "lat": lat, "lon": lon}
+                    for user, time, lat, lon in fix_log.latest_fixes(db)
+                ]
+            )
+        )
+
+    @router.get("/asks")
+    async def list_asks(
+        request: Request, user: str | None = None, after: Annotated[int, Query(ge=0, lt=2**63)] = 0
+    ) -> Response:
+        """The asks whose number is above `after`. A vehicle's token gets that vehicle's alone."""
+        own = request.user.vehicle
+        if own and user not in (None, own):
+            raise HTTPException(403, "A vehicle's token reads only that vehicle's asks.")
+        return await station.read(lambda db: as_json(asks.asks(db, own or user, after)))
+
+    @router.get("/tasks")
+    async def tasks(
+        form: Annotated[Literal["json", "csv", "geojson"], Query(alias="format")] = "json",
+    ) -> Response:
+        """The rows of `campaign tasks`."""
+        if form == "geojson":
+            return await station.read(lambda db: as_json(task_features(db)))
+        return await table(statements.tasks, form)
+
+    @router.get("/ledger")
+    async def ledger(form: Format = "json") -> Response:
+        """The rows of `campaign ledger`."""
+        return await table(statements.ledger, form)
+
+    @router.get("/changes")
+    async def changes(form: Format = "json") -> Response:
+        """Each step and change, with the number by which it can be undone."""
+        return await table(statements.changes, form)
+
+    return router
