@@ -17,10 +17,11 @@ from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats import frames
 from mcs_hybrid.reading.formats.delimited import sniff_delimited
 from mcs_hybrid.reading.formats.excel import read_excel
-from mcs_hybrid.reading.formats.gis.json_features import read_geojson, read_geojson_lines
+from mcs_hybrid.reading.formats.gis.geojson import read_geojson, read_geojson_lines
 from mcs_hybrid.reading.formats.gis.kml import read_kml
 from mcs_hybrid.reading.formats.gis.layers import read_layers, read_shapefile
 from mcs_hybrid.reading.formats.jsonl import read_json_array, sniff_json
+from mcs_hybrid.reading.formats.later_headers import text_pieces
 from mcs_hybrid.reading.formats.parquet import read_parquet
 from mcs_hybrid.reading.formats.published import sniff_published
 from mcs_hybrid.reading.formats.recorded import trips
@@ -160,8 +161,7 @@ class Reader:
         layout, start = self._layout(block, file.name, json=json)
         above = block.count(b"\n", 0, start)
         first = line + above, lines - above, block[start:]
-        for line, lines, block in chain([first], blocks):
-            yield Piece(layout, block, line, lines)
+        yield from text_pieces(layout, chain([first], blocks), self._wanted, file.name)
         if text.guess:
             self._guesses.setdefault(text.guess, file.name)
 

@@ -1,7 +1,7 @@
 """What a format's reader works out about a file, and the rows that it hands on."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -87,6 +87,11 @@ class Batch:
             cells = (self.rows[field].slice(row, 1) for field in self.layout.columns)
             text = ", ".join(str(as_text(cell).fill_null("").item()) for cell in cells)
         return f"{self.where(row)}: {excerpt(text)}"
+
+
+def side_by_side(columns: Iterable[pl.Series]) -> pl.DataFrame:
+    """Columns that are known by their place, since their names may repeat."""
+    return pl.DataFrame({str(place): column for place, column in enumerate(columns)})
 
 
 def as_ids(text: pl.Series) -> pl.Series:

@@ -4,13 +4,14 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import sys
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from mcs_hybrid.errors import InputError
@@ -29,6 +30,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
+_ICON = re.compile(r"(?i)(\.(png|jpe?g|gif|bmp|dae|xsl)|/)$")
 _MAGICS = tuple(_DECOMPRESSORS)
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 
@@ -36,9 +38,14 @@ _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, tarfile.TarError, zipf
 class File(io.RawIOBase):
     """A file that is read once from its start, with its first bytes on view in `head`."""
 
-    def __init__(self, name: str, read: Callable[[int], bytes], *, named: bool) -> None:
+    def __init__(
+        self, name: str, read: Callable[[int], bytes], *, named: bool, path: str | None = None
+    ) -> None:
         self.name = name
+        self.advance: Callable[[int], None] = lambda _: None  # Told of bytes read through `path`.
+        self.path = path  # Where it lies on disk just as it is, for a format that needs to seek.
         self.named = named  # By the user, rather than found in a folder or an archive.
+        self.is_document = False  # An office program's zip, which is not to be unpacked.
         self.head = self._unread = read(HEAD)
         self._read = read
 
@@ -65,6 +72,16 @@ class _Allowance:
                 "If you trust it, unpack it yourself and name what comes out."
             )
 
+    def earned_by(self, read: Callable[[int], bytes]) -> Callable[[int], bytes]:
+        """A pipe's size isn't known, so its allowance grows as it is read."""
+
+        def earning(size: int) -> bytes:
+            data = read(size)
+            self.left += MAX_EXPANSION * len(data)
+            return data
+
+        return earning
+
     def meter(self, stream: IO[bytes]) -> Callable[[int], bytes]:
         def read(size: int) -> bytes:
             try:
@@ -83,13 +100,16 @@ def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[File
     listed = list_files(paths)
     done, total = 0, sum(size for _, size, _ in listed)
 
+    def advance(size: int) -> None:
+        nonlocal done
+        done = min(done + size, after)
+        if progress:
+            progress(done, total)
+
     def counted(stream: IO[bytes]) -> Callable[[int], bytes]:
         def read(size: int) -> bytes:
-            nonlocal done
             data = stream.read(size)
-            done += len(data)
-            if progress:
-                progress(min(done, total), total)
+            advance(len(data))
             return data
 
         return read
@@ -97,10 +117,12 @@ def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[File
     for path, size, named in listed:
         after = done + size
         name = "standard input" if path == "-" else printable(path)
-        stream, size = _open(path, size)
         allowance = _Allowance(name, max(FREE_EXPANSION, MAX_EXPANSION * size))
-        with stream:
-            yield from _unpack(File(name, counted(stream), named=named), allowance, 0)
+        with _open(path) as stream:
+            read = counted(stream) if size else allowance.earned_by(counted(stream))
+            file = File(name, read, named=named, path=path if size else None)
+            file.advance = advance
+            yield from _unpack(file, allowance, 0)
         done = after
     if progress:
         progress(total, total)
@@ -112,13 +134,11 @@ def open_bytes(name: str, data: bytes) -> Iterator[File]:
     return _unpack(File(name, io.BytesIO(data).read, named=True), allowance, 0)
 
 
-def _open(path: str, size: int) -> tuple[IO[bytes], int]:
-    """A file and its true size. A pipe shows its size only when it has been read."""
+def _open(path: str) -> AbstractContextManager[IO[bytes]]:
     try:
-        if size:
-            return open(path, "rb"), size  # noqa: PTH123 - a Path for each of many files is slow.
-        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
-        return io.BytesIO(data), len(data)
+        if path == "-":
+            return nullcontext(sys.stdin.buffer)
+        return open(path, "rb")  # noqa: PTH123 - a Path for each of many files is slow.
     except OSError as error:
         raise InputError(f"Can't read {printable(path)}: {error.strerror}.") from None
 
@@ -130,32 +150,42 @@ def _unpack(file: File, allowance: _Allowance, depth: int) -> Iterator[File]:
         stream = next(o for magic, o in _DECOMPRESSORS.items() if file.head.startswith(magic))(file)
         members = iter([File(file.name, allowance.meter(stream), named=file.named)])
     elif file.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        data = file.read()
-        archive = _open_zip(data, file.name, allowance)
-        if "[Content_Types].xml" in archive.namelist():  # An office document, not an archive.
-            yield File(file.name, io.BytesIO(data).read, named=file.named)
-            return
-        members = _zip_members(archive, file.name, allowance)
+        members = _unzip(file, allowance)
     elif file.head[257:263] in (b"ustar\0", b"ustar "):
         members = _tar_members(file)
     else:
         yield file
         return
     for member in members:
-        yield from _unpack(member, allowance, depth + 1)
+        yield from [member] if member.is_document else _unpack(member, allowance, depth + 1)
 
 
-def _open_zip(data: bytes, name: str, allowance: _Allowance) -> zipfile.ZipFile:
+def _unzip(file: File, allowance: _Allowance) -> Iterator[File]:
+    data = b"" if file.path else file.read()
+    with _open_zip(file.path or io.BytesIO(data), file.name, allowance) as archive:
+        if "[Content_Types].xml" not in archive.namelist():
+            yield from _zip_members(archive, file, allowance)
+            return
+    document = file if file.path else File(file.name, io.BytesIO(data).read, named=file.named)
+    document.is_document = True
+    yield document
+
+
+def _open_zip(source: str | IO[bytes], name: str, allowance: _Allowance) -> zipfile.ZipFile:
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
+        archive = zipfile.ZipFile(source)
     except (*_DAMAGE, ValueError, NotImplementedError) as error:
         raise _damaged(name, error) from None
     allowance.check(sum(member.file_size for member in archive.infolist()))
     return archive
 
 
-def _zip_members(archive: zipfile.ZipFile, name: str, allowance: _Allowance) -> Iterator[File]:
-    for member in archive.infolist():
+def _zip_members(archive: zipfile.ZipFile, file: File, allowance: _Allowance) -> Iterator[File]:
+    name, members = file.name, archive.infolist()
+    # A KMZ is one document, always called doc.kml, with its icons.
+    if is_kmz := "doc.kml" in archive.namelist():
+        members = [member for member in members if not _ICON.search(member.filename)]
+    for member in members:
         if member.filename.endswith("/") or any(map(is_hidden, member.filename.split("/"))):
             continue
         if member.flag_bits & 1:
@@ -164,7 +194,11 @@ def _zip_members(archive: zipfile.ZipFile, name: str, allowance: _Allowance) -> 
             stream = archive.open(member)
         except (*_DAMAGE, ValueError, OverflowError, NotImplementedError) as error:
             raise _damaged(name, error) from None
-        yield File(f"{name}/{printable(member.filename)}", allowance.meter(stream), named=False)
+        if is_kmz and len(members) == 1:
+            yield File(name, allowance.meter(stream), named=file.named)
+        else:
+            yield File(f"{name}/{printable(member.filename)}", allowance.meter(stream), named=False)
+        file.advance(member.compress_size)
 
 
 def _tar_members(file: File) -> Iterator[File]:

@@ -1,14 +1,12 @@
-"""The positions that a live campaign is stepped with."""
+"""A GTFS-realtime feed's answer, for whoever polls one."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.formats.recorded.gtfs import Snapshots, is_gtfs, parse_snapshot
 from mcs_hybrid.reading.sources import open_bytes
-from mcs_hybrid.traces.fixes import Traces
-from mcs_hybrid.traces.loading import read_feed
 from mcs_hybrid.traces.rows import wanted_fields
 
 
@@ -17,11 +15,6 @@ class Poll(NamedTuple):
 
     fixes: pl.DataFrame  # user, time (UTC), lat and lon. A row that isn't a fix is left out.
     micros: int | None  # The time in its header, since 1970.
-
-
-def read_positions(source: Any, zone: str, **reading: Any) -> Traces:
-    """Live positions, from anything that `read_feed` takes."""
-    return read_feed(source, tz=zone, **reading)
 
 
 def parse_poll(data: bytes, name: str = "the feed") -> Poll:

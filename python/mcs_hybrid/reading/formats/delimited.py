@@ -38,7 +38,9 @@ class Delimited(TextLayout):
             return len(self.header)
         # Each file may have its own title.
         start = block.find(b"\n" + self.header, 0, _TITLE_BYTES)
-        return start + 1 + len(self.header) if start >= 0 else None
+        if start < 0 or block[:start].count(self.separator.encode()) > 2 * (self.width - 2):
+            return None  # So many cells above it may be another header and its rows.
+        return start + 1 + len(self.header)
 
     def split(self, block: bytes) -> pl.DataFrame:
         if self.separator == " ":
@@ -132,9 +134,15 @@ def _scan(block: bytes, separator: str, width: int, *, quoted: bool) -> pl.LazyF
 def _candidates(lines: Sequence[tuple[int, int, str]]) -> Iterator[tuple[int, str, list[str]]]:
     """Each way to read each line as a header."""
     for _, end, line in lines:
-        marks = [mark for mark in _SEPARATORS if mark in line.strip(" ")] or [","]
-        for mark in marks[:-1] if len(marks) > 1 and marks[-1] == " " else marks:
-            yield end, mark, _cells(line, mark)
+        for mark, cells in readings(line):
+            yield end, mark, cells
+
+
+def readings(line: str) -> Iterator[tuple[str, list[str]]]:
+    """Each separator that a header may have, and its cells then."""
+    marks = [mark for mark in _SEPARATORS if mark in line.strip(" ")] or [","]
+    for mark in marks[:-1] if len(marks) > 1 and marks[-1] == " " else marks:
+        yield mark, _cells(line, mark)
 
 
 def _by_number(

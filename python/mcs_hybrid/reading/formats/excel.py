@@ -11,6 +11,8 @@ import polars as pl
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats.delimited import HEADER_LINES
+from mcs_hybrid.reading.formats.excel_dates import Dates, column_number
+from mcs_hybrid.reading.formats.later_headers import sections
 from mcs_hybrid.reading.layout import LINE, Layout, Piece, stem_or_folder
 from mcs_hybrid.reading.sources import HEAD, File
 from mcs_hybrid.wording import excerpt
@@ -21,7 +23,7 @@ MAX_CELLS = 50_000_000
 def read_excel(file: File, wanted: Wanted, skip: Callable[[NotATable], None]) -> Iterator[Piece]:
     """Where several sheets are read and none has a user column, a sheet's name is its user."""
     found, problems = [], []
-    for title, cells in _sheets(file):
+    for title, cells, dates in _sheets(file):
         name = f"{file.name}, sheet {excerpt(title)}"
         rows = cells.with_row_index(LINE, 1).filter(
             pl.any_horizontal(pl.exclude(LINE).is_not_null())
@@ -32,35 +34,36 @@ def read_excel(file: File, wanted: Wanted, skip: Callable[[NotATable], None]) ->
         except NotATable as problem:
             problems.append(problem)
             continue
-        columns = {field: top[index][position] for field, position in positions.items()}
-        fields = {field: pl.nth(position + 1) for field, position in positions.items()}
-        found.append((title, columns, rows.slice(index + 1).select(LINE, **fields)))
+        parts = sections(rows.slice(index + 1), top[index], positions, wanted, name)
+        found.append((title, [(columns, dates.from_1900(part)) for columns, part in parts]))
     if not found:
         raise problems[0] if problems else NotATable(file.name, "empty")
     for other in problems:
         skip(other)
-    for title, columns, rows in found:
-        several = len(found) > 1
-        user_of = _sheet if several else stem_or_folder
-        layout = Layout(format="Excel", columns=columns, user_of=user_of)
-        yield Piece(layout, rows, part=f", sheet {excerpt(title)}" if several else "")
+    several = len(found) > 1
+    for title, tables in found:
+        for columns, rows in tables:
+            user_of = _sheet if several else stem_or_folder
+            layout = Layout(format="Excel", columns=columns, user_of=user_of)
+            yield Piece(layout, rows, part=f", sheet {excerpt(title)}" if several else "")
 
 
 def _sheet(name: str) -> str:
     return name.rpartition(", sheet ")[2]
 
 
-def _sheets(file: File) -> Iterator[tuple[str, pl.DataFrame]]:
+def _sheets(file: File) -> Iterator[tuple[str, pl.DataFrame, Dates]]:
     import fastexcel
 
     data = file.read()
     try:
         _check_workbook(data, file.name)
-        book = fastexcel.read_excel(data)
+        book, dates = fastexcel.read_excel(data), Dates(data)
         for title in book.sheet_names:
             sheet = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
             if sheet.width:
-                yield title, sheet.to_polars()
+                left = sheet.selected_columns[0].absolute_index
+                yield title, dates.as_shown(sheet.to_polars(), title, left), dates
     except InputError:
         raise
     except (
@@ -68,6 +71,9 @@ def _sheets(file: File) -> Iterator[tuple[str, pl.DataFrame]]:
         zipfile.BadZipFile,
         zlib.error,
         EOFError,
+        LookupError,
+        SyntaxError,
+        OSError,
         RuntimeError,
         ValueError,
     ) as error:
@@ -85,10 +91,8 @@ def _check_workbook(data: bytes, name: str) -> None:
     for member in sheets:
         with archive.open(member) as sheet:
             corner = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', sheet.read(HEAD))
-        if corner:
-            width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
-            if width * int(corner[2]) > MAX_CELLS:
-                raise InputError(
-                    f"{name} has a sheet that reaches cell {(corner[1] + corner[2]).decode()}; the "
-                    f"limit is {MAX_CELLS:,} cells. Clear the stray cells, or save it as CSV."
-                )
+        if corner and column_number(corner[1]) * int(corner[2]) > MAX_CELLS:
+            raise InputError(
+                f"{name} has a sheet that reaches cell {(corner[1] + corner[2]).decode()}; the "
+                f"limit is {MAX_CELLS:,} cells. Clear the stray cells, or save it as CSV."
+            )

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.reading.fields import Wanted
-from mcs_hybrid.reading.formats.gis.features import Features, read_features
+from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted
+from mcs_hybrid.reading.formats.gis.feature_rows import Features, read_features
 from mcs_hybrid.reading.formats.gis.geometries import Geometries
-from mcs_hybrid.reading.layout import LINE, Layout, Piece
+from mcs_hybrid.reading.layout import LINE, Layout, Piece, side_by_side
 
 ROWS = 1 << 19
 
@@ -55,7 +55,10 @@ def choose(
 ) -> dict[str, str]:
     """Which of these `leaves` holds each field."""
     header = list(columns)
-    _, positions = wanted.find_header([header], name)
+    sample = rows.head(SAMPLE_ROWS).select(
+        v.alias(str(at)) for at, v in enumerate(columns.values())
+    )
+    positions = wanted.choose(header, name, sample.collect)
     return {field: header[position] for field, position in positions.items()}
 
 
@@ -82,7 +85,11 @@ def _from_geopandas(frame: Any) -> Features:
 def _from_pandas(frame: Any, name: str, wanted: Wanted) -> tuple[pl.DataFrame, dict[str, str]]:
     """Converted column by column, since `polars.from_pandas` needs pyarrow."""
     series = _series(frame)
-    _, positions = wanted.find_header([[label for label, _ in series]], name)
+    positions = wanted.choose(
+        [label for label, _ in series],
+        name,
+        lambda: side_by_side(_to_polars(values.iloc[:SAMPLE_ROWS]) for _, values in series),
+    )
     return (
         pl.DataFrame({field: _to_polars(series[at][1]) for field, at in positions.items()}),
         {field: series[at][0] for field, at in positions.items()},

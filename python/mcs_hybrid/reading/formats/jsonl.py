@@ -11,9 +11,9 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.reading.decoding import marked_encoding
-from mcs_hybrid.reading.fields import Wanted
+from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted
 from mcs_hybrid.reading.formats.delimited import first_lines, split_lines
-from mcs_hybrid.reading.layout import RAGGED, Piece, TextLayout
+from mcs_hybrid.reading.layout import RAGGED, Piece, TextLayout, side_by_side
 from mcs_hybrid.reading.sources import HEAD, File
 from mcs_hybrid.wording import excerpt
 
@@ -54,7 +54,12 @@ def sniff_json(block: bytes, name: str, wanted: Wanted) -> JsonLines:
     if not paths:
         raise NotATable(name, "not JSON Lines", "Put one whole object on each line.")
     header = [".".join(path) for path in paths]
-    _, positions = wanted.find_header([header], name)
+
+    def sample() -> pl.DataFrame:
+        lines = split_lines(b"\n" + block).slice(1, SAMPLE_ROWS).str.strip_chars()
+        return side_by_side(lines.str.json_path_match(_json_path(path)) for path in paths)
+
+    positions = wanted.choose(header, name, sample)
     return JsonLines(
         format="JSON Lines",
         columns={field: header[position] for field, position in positions.items()},
@@ -84,8 +89,8 @@ def whole_text(file: File, encoding: str | None) -> str:
     data = file.read(MAX_ARRAY + 1)
     if len(data) > MAX_ARRAY:
         raise InputError(
-            f"{file.name} is a JSON array past the limit of {MAX_ARRAY >> 20} MiB. "
-            "Save it as JSON Lines, with one object on each line."
+            f"{file.name} is one JSON document, past the limit of {MAX_ARRAY >> 20} MiB. "
+            "Save it as JSON Lines, with one object or feature on each line."
         )
     # JSON is UTF-8 by definition, so --encoding may be meant for another of the files.
     for each in filter(None, [marked_encoding(data[:HEAD]) or "utf-8", encoding]):

@@ -9,7 +9,8 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_traces
-from mcs_hybrid.traces.feed import parse_poll, read_positions
+from mcs_hybrid.traces.feed import parse_poll
+from mcs_hybrid.traces.loading import read_feed
 
 EIGHT = 1_716_530_400  # 2024-05-24 08:00 in Rome.
 
@@ -35,7 +36,7 @@ def as_json(data):
 def read(request, write):
     def read(data):
         polled = request.param == "poll"
-        fixes = (parse_poll(data) if polled else read_positions(write(data), "UTC")).fixes
+        fixes = (parse_poll(data) if polled else read_feed(write(data), tz="UTC")).fixes
         return sorted((user, time.timestamp() - EIGHT) for user, time, *_ in fixes.rows())
 
     return read

@@ -1,7 +1,9 @@
 """Geometries as files hold them, and as WKT or points in WGS 84."""
 
+import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,7 +76,13 @@ def from_wkb(cells: pl.Series, crs: Any) -> Geometries:
         x, y = (cells.bin.slice(at, 8).bin.reinterpret(dtype=pl.Float64) for at in (5, 13))
         if y.null_count() == cells.null_count():
             return Geometries(np.column_stack([x.to_numpy(), y.to_numpy()]), crs)
-    return Geometries(_objects([_from_wkb(cell) for cell in cells]), crs)
+    import shapely
+
+    try:
+        with np.errstate(all="ignore"):
+            return Geometries(shapely.from_wkb(_objects(cells.to_list())), crs)
+    except (shapely.errors.ShapelyError, NotImplementedError):
+        return Geometries(_objects([_from_wkb(cell) for cell in cells]), crs)
 
 
 def from_mappings(geometries: Sequence[Any], crs: Any) -> Geometries:
@@ -86,7 +94,22 @@ def from_mappings(geometries: Sequence[Any], crs: Any) -> Geometries:
             return Geometries(places, crs)
     except (TypeError, LookupError, ValueError, OverflowError):
         pass
-    return Geometries(_objects([_from_mapping(each) for each in geometries]), crs)
+    import shapely
+
+    # GEOS is several times quicker, but it refuses an unclosed ring or a number in quotes.
+    with np.errstate(all="ignore"):
+        shapes = shapely.from_geojson(_objects(list(map(_for_geos, geometries))), "ignore")
+    for row in shapely.is_missing(shapes).nonzero()[0].tolist():
+        shapes[row] = _from_mapping(geometries[row])
+    return Geometries(shapes, crs)
+
+
+def _for_geos(geometry: Any) -> str | None:
+    match geometry:
+        case {"type": str(kind), "coordinates": list(positions)} if kind in DEPTHS:
+            with suppress(RecursionError):
+                return f'{{"type": "{kind}", "coordinates": {json.dumps(positions)}}}'
+    return None
 
 
 def _objects(shapes: list[Any]) -> np.ndarray[Any, Any]:

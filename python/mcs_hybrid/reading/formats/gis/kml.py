@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 from mcs_hybrid.reading.fields import Wanted
-from mcs_hybrid.reading.formats.gis.features import wants_shapes
-from mcs_hybrid.reading.formats.gis.json_features import read_objects
+from mcs_hybrid.reading.formats.gis.feature_rows import wants_shapes
+from mcs_hybrid.reading.formats.gis.geojson import read_objects
 from mcs_hybrid.reading.formats.markup import Markup
 from mcs_hybrid.reading.layout import Piece
 from mcs_hybrid.reading.sources import File
@@ -18,6 +18,8 @@ _PROPERTIES = {
     ("TimeSpan", "begin"): "begin",
     ("TimeSpan", "end"): "end",
 }
+_Folder: TypeAlias = tuple[int, str]  # The number of features before it, and its name.
+
 _FOLDERS = ("Folder", "Document")
 _KINDS = {"Point": "Point", "LineString": "LineString", "LinearRing": "LineString"}
 
@@ -28,8 +30,8 @@ class _Placemarks(Markup):
     def __init__(self, file: File) -> None:
         super().__init__(file, "KML")
         self.features: list[dict[str, Any]] = []
-        self.folders: list[tuple[int, str]] = []  # Each feature's: a number and a name.
-        self._open = [(0, "")]
+        self.folders: list[list[_Folder]] = []  # Those around each feature, outermost first.
+        self._open: list[_Folder] = []
         self._properties: dict[str, Any] = {}
         self._parts: list[dict[str, Any]] = []
         self._key = ""
@@ -49,7 +51,7 @@ class _Placemarks(Markup):
         parent = self.path[-2]
         if tag == "Placemark":
             self.features.append({"properties": self._properties, "geometry": _whole(self._parts)})
-            self.folders.append(self._open[-1])
+            self.folders.append([*self._open])
         elif tag in _FOLDERS:
             self._open.pop()
         elif tag == "name" and parent in _FOLDERS:
@@ -89,7 +91,7 @@ def read_kml(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece
 
 
 def _folders_as_tracks(
-    features: list[dict[str, Any]], folders: list[tuple[int, str]], wanted: Wanted
+    features: list[dict[str, Any]], folders: list[list[_Folder]], wanted: Wanted
 ) -> list[dict[str, Any]]:
     """Points with a time stamp are fixes, and where no data name their vehicle, a folder does."""
     stamped = [
@@ -100,10 +102,13 @@ def _folders_as_tracks(
     if not stamped or any("coordTimes" in each["properties"] for each in features):
         return features
     keys = list({key for _, each in stamped for key in each["properties"]})
-    if "user" in wanted.match(keys) or len({folder for folder, _ in stamped}) == 1:
+    # The outermost folders that differ are the vehicles': inner ones sort points or days.
+    levels = zip(*(around for around, _ in stamped), strict=False)
+    level = next((each for each in levels if len(set(each)) > 1), None)
+    if "user" in wanted.match(keys) or level is None:
         return [each for _, each in stamped]
-    tracks: dict[tuple[int, str], dict[str, Any]] = {}
-    for folder, each in stamped:
+    tracks: dict[_Folder, dict[str, Any]] = {}
+    for folder, (_, each) in zip(level, stamped, strict=True):
         line = {"type": "LineString", "coordinates": []}
         about = {"name": folder[1], "coordTimes": []}
         track = tracks.setdefault(folder, {"geometry": line, "properties": about})

@@ -11,7 +11,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable, import_extra
 from mcs_hybrid.reading.fields import Wanted
-from mcs_hybrid.reading.formats.gis.features import Features, read_features
+from mcs_hybrid.reading.formats.gis.feature_rows import Features, read_features
 from mcs_hybrid.reading.formats.gis.geometries import from_wkb
 from mcs_hybrid.reading.layout import Piece
 from mcs_hybrid.wording import excerpt

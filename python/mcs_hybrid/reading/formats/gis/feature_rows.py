@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
-from mcs_hybrid.reading.fields import MAX_COLUMNS, Wanted
+from mcs_hybrid.reading.fields import MAX_COLUMNS, SAMPLE_ROWS, Wanted
 from mcs_hybrid.reading.formats.gis.geometries import Geometries
-from mcs_hybrid.reading.layout import LINE, RAGGED, Layout, Piece, as_text
+from mcs_hybrid.reading.layout import LINE, RAGGED, Layout, Piece, as_text, side_by_side
 
 _PLACES = ("geometry", "lat", "lon", "point", "latlon", "ns", "ew")
 
@@ -45,11 +45,11 @@ def read_features(
             placed, lacking = _is_placed(run, name + part, wanted)
         places = _places(run, name + part, wanted) if placed else {}
         if layout is None:
-            sources = _choose(run.names, list(places), name + part, wanted, lacking)
+            sources = _choose(run, places, name + part, wanted, lacking)
             columns = {field: names[0] for field, names in sources.items()}
             layout = Layout(format=form, columns=columns, unit="feature")
         cells = {
-            field: places[field] if field in places else _merged(run, names)
+            field: places[names[0]] if names[0] in places else _merged(run, names)
             for field, names in sources.items()
         }
         rows = pl.DataFrame({**cells, LINE: pl.Series(np.asarray(run.numbers))})
@@ -63,10 +63,11 @@ def read_features(
 def _is_placed(run: Features, name: str, wanted: Wanted) -> tuple[bool, InputError | None]:
     """Whether to take the place from the geometry; if not, what to say should no property do."""
     fields = {field.name for field in wanted.fields}
-    named = [column for field, column in wanted.named.items() if field in _PLACES and column]
+    named = [column for field, column in wanted.named.items() if field in _PLACES]
+    properties = {each.casefold() for each in run.names}
     values = run.geometries.values
     absent = np.isnan(values).all() if values.ndim == 2 else all(each is None for each in values)
-    if absent or not fields & {"geometry", "lat"} or any(map(_is_property(run), named)):
+    if absent or not fields & {"geometry", "lat"} or properties & set(map(str.casefold, named)):
         return False, None
     if wants_shapes(wanted):
         return True, None
@@ -81,43 +82,50 @@ def _is_placed(run: Features, name: str, wanted: Wanted) -> tuple[bool, InputErr
     return True, None
 
 
-def _is_property(run: Features) -> Callable[[str], bool]:
-    names = {name.casefold() for name in run.names}
-    return lambda column: column.casefold() in names or column.isdigit()
-
-
 def _places(run: Features, name: str, wanted: Wanted) -> dict[str, pl.Series]:
     if wants_shapes(wanted):
         return {"geometry": run.geometries.wkt(name, run.numbers)}
     lon, lat = (pl.Series(each).fill_nan(None) for each in run.geometries.points(name))
-    swapped = wanted.named.get("lat") == "lon"  # As the advice on swapped coordinates has it.
-    return {"lat": lon, "lon": lat} if swapped else {"lat": lat, "lon": lon}
+    return {"lat": lat, "lon": lon}
 
 
 def _choose(
-    names: Sequence[str], places: list[str], name: str, wanted: Wanted, lacking: InputError | None
+    run: Features,
+    places: dict[str, pl.Series],
+    name: str,
+    wanted: Wanted,
+    lacking: InputError | None,
 ) -> dict[str, list[str]]:
     """The properties that hold each field. `id`, `ID` and OpenStreetMap's `@id` count as one."""
     alike: dict[str, list[str]] = {}
-    for each in names:
+    for each in run.names:
         key = each if each in wanted.named.values() else each.lstrip("@_").casefold()
         alike.setdefault(key, []).append(each)
     groups = [sorted(group, key=lambda each: each != key) for key, group in alike.items()]
-    header = [group[0] for group in groups[: MAX_COLUMNS - len(places)]]
+    groups = groups[: MAX_COLUMNS - len(places)]
     # A property that repeats the place gives way to the geometry.
-    while places and (claims := [c for f, c in wanted.match(header).items() if f in _PLACES]):
-        hidden = {column for columns in claims for column in columns if header[column]}
+    while places:
+        claims = wanted.match([group[0] for group in groups])
+        hidden = {at for field in _PLACES for at in claims.get(field, [])}
         if not hidden:
             break
-        header = ["" if column in hidden else each for column, each in enumerate(header)]
-    groups[len(header) :] = [[place] for place in places]
+        groups = [group for at, group in enumerate(groups) if at not in hidden]
+    header = [group[0] for group in groups]
+
+    def sample() -> pl.DataFrame:
+        columns = [*(_merged(run, group) for group in groups), *places.values()]
+        return side_by_side(column.head(SAMPLE_ROWS) for column in columns)
+
     try:
-        _, positions = wanted.find_header([[*header, *places] or ["no properties"]], name)
+        if not header and not places:
+            raise NotATable(name, "features with neither geometry nor properties")
+        positions = wanted.choose([*header, *places], name, sample)
     except NotATable:
         if lacking and "lat" not in wanted.match(header):
             raise lacking from None
         raise
-    return {field: groups[position] for field, position in positions.items()}
+    sources = [*groups, *([place] for place in places)]
+    return {field: sources[position] for field, position in positions.items()}
 
 
 def _merged(run: Features, names: list[str]) -> pl.Series:

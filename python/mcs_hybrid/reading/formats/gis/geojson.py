@@ -12,7 +12,7 @@ import polars as pl
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading import decoding
 from mcs_hybrid.reading.fields import Wanted
-from mcs_hybrid.reading.formats.gis.features import Features, read_features, wants_shapes
+from mcs_hybrid.reading.formats.gis.feature_rows import Features, read_features, wants_shapes
 from mcs_hybrid.reading.formats.gis.geometries import from_mappings
 from mcs_hybrid.reading.formats.gis.timed_lines import track_points
 from mcs_hybrid.reading.formats.jsonl import whole_text
