@@ -1,11 +1,13 @@
 """Result files appear whole, and folders say what wrote them."""
 
 import errno
+import signal
+from pathlib import Path
 
 import pytest
 
 from mcs_hybrid import InputError
-from mcs_hybrid.outputs import FolderFormat, check_suffix, replacing
+from mcs_hybrid.outputs import FolderFormat, check_suffix, filling, replacing
 
 
 def test_a_failed_write_names_the_file_and_leaves_it_as_it_was(tmp_path):
@@ -17,6 +19,45 @@ def test_a_failed_write_names_the_file_and_leaves_it_as_it_was(tmp_path):
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [
         ("results.csv", "earlier")
     ]
+
+
+def contents(folder):
+    return {file.name: file.read_text() for file in folder.iterdir()}
+
+
+def test_a_folder_is_filled_whole_or_left_as_it_was(tmp_path):
+    for name in ("a.csv", "old.png", "notes.txt"):
+        (tmp_path / name).write_text("earlier")
+    before = contents(tmp_path)
+    for folder in (tmp_path, tmp_path / "new" / "results"):
+        with pytest.raises(KeyboardInterrupt), filling(folder, ["old.png"]) as draft:
+            (draft / "a.csv").write_text("later")
+            raise KeyboardInterrupt
+        assert contents(tmp_path) == before
+    with pytest.raises(OSError) as caught, filling(tmp_path) as draft, replacing(draft / "a.csv"):
+        raise OSError(errno.ENOSPC, "No space")
+    assert caught.value.filename == str(tmp_path / "a.csv")
+    with filling(tmp_path, ["old.png"]) as draft:
+        (draft / "a.csv").write_text("later")
+    assert contents(tmp_path) == {"a.csv": "later", "notes.txt": "earlier"}
+
+
+def test_ctrl_c_waits_until_all_files_have_moved(tmp_path, monkeypatch):
+    move = Path.replace
+    monkeypatch.setattr(Path, "replace", lambda *a: (move(*a), signal.raise_signal(signal.SIGINT)))
+    with pytest.raises(KeyboardInterrupt), filling(tmp_path) as draft:
+        (draft / "a.csv").write_text("a")
+        (draft / "b.csv").write_text("b")
+    assert contents(tmp_path) == {"a.csv": "a", "b.csv": "b"}
+
+
+def test_only_files_that_the_marker_lists_may_be_replaced(tmp_path):
+    kind = FolderFormat("trial", 1, "about.json")
+    kind.write(tmp_path, {"files": ["about.json"]})
+    kind.check(tmp_path, ["about.json", "a.csv"])
+    (tmp_path / "a.csv").touch()
+    with pytest.raises(InputError, match=r"a\.csv exists"):
+        kind.check(tmp_path, ["about.json", "a.csv"])
 
 
 def test_a_name_may_not_promise_another_format(tmp_path):

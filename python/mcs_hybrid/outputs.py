@@ -2,7 +2,9 @@
 
 import json
 import os
-from collections.abc import Iterator
+import shutil
+import uuid
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +30,52 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def filling(folder: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
+    """A draft folder, whose files all move into `folder` unless the block raises.
+
+    Files of `folder` with a `stale` name are removed then, if the draft has none to replace them.
+    """
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    draft = folder / f".{uuid.uuid4().hex[:12]}.partial"
+
+    def move_in() -> None:
+        for name in unwanted:
+            (folder / name).unlink(missing_ok=True)
+        # The marker goes first, so that even after a power cut the folder is known as ours.
+        for file in sorted(draft.iterdir(), key=lambda file: file.suffix != ".json"):
+            file.replace(folder / file.name)
+        sync_folder(folder)
+
+    def tidy() -> None:
+        shutil.rmtree(draft, ignore_errors=True)
+        with suppress(OSError):
+            for path in made:
+                path.rmdir()  # Fails, as it should, once there are results in it.
+
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        unwanted = [name for name in stale if not (draft / name).exists()]
+        _finish(move_in)
+    except OSError as error:
+        if error.filename is None or not Path(error.filename).is_relative_to(draft):
+            raise
+        path = folder / Path(error.filename).relative_to(draft)
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        _finish(tidy)
+
+
+def _finish(job: Callable[[], None]) -> None:
+    """See a job that may be repeated to its end, and only then give way to Ctrl-C."""
+    try:
+        job()
+    except KeyboardInterrupt:
+        _finish(job)
+        raise
 
 
 def sync_folder(folder: Path) -> None:
@@ -79,6 +127,13 @@ class FolderFormat:
                 f"up to {self.version}. Upgrade it, or give --out another folder."
             )
         return about
+
+    def check(self, folder: Path, names: Iterable[str]) -> None:
+        """Refuse a folder that has a file of these `names` which its marker doesn't list."""
+        written = (self.read(folder) or {}).get("files", ())
+        for name in names:
+            if (folder / name).exists() and name not in written:
+                raise self.refusal(folder / name)
 
     def write(self, folder: Path, about: dict[str, Any]) -> None:
         """Make the folder if need be, and mark it."""

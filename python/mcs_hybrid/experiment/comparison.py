@@ -15,7 +15,7 @@ from mcs_hybrid.experiment.days import prepare, stage_day
 from mcs_hybrid.experiment.scenario import draw_scenario
 from mcs_hybrid.experiment.settings import Settings
 from mcs_hybrid.experiment.stats import summarise
-from mcs_hybrid.outputs import FolderFormat
+from mcs_hybrid.outputs import FolderFormat, filling
 from mcs_hybrid.plugins import name_of
 from mcs_hybrid.sheets import write_csv
 from mcs_hybrid.traces import Source, read_traces
@@ -58,10 +58,10 @@ class Experiment:
         """Write the four tables as CSV, and `settings.json`, replacing an earlier experiment's."""
         out = Path(folder)
         check_folder(out)
-        (out / "report.html").unlink(missing_ok=True)  # It would describe the earlier results.
-        FORMAT.write(out, {"data": self.data, "settings": self.settings})
-        for name in _TABLES:
-            write_csv(getattr(self, name), out / f"{name}.csv")
+        with filling(out, stale=["report.html"]) as draft:  # It describes the earlier results.
+            FORMAT.write(draft, {"data": self.data, "settings": self.settings})
+            for name in _TABLES:
+                write_csv(getattr(self, name), draft / f"{name}.csv")
 
 
 def check_folder(out: Path) -> None:
