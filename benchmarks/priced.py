@@ -49,7 +49,7 @@ def record(traces: Traces, day: date, seed: int, tasks: int = TASKS) -> Recordin
 
 def outcomes(recording: Recording, budget: int, policies: list[str]) -> dict[str, Outcome]:
     """The optimum and each policy, on one campaign."""
-    best = optimum(recording.terms(budget * ONE), recording.sightings)
+    best = optimum(recording.terms(budget * ONE), recording.readings)
     runs = {name: recording.run(budget * ONE, Options(policy=name).recipe()) for name in policies}
     return {OPTIMUM: best, **runs}
 

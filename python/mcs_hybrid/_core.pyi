@@ -7,12 +7,14 @@ __all__ = [
     "Chain",
     "Circles",
     "Forecast",
+    "Offers",
     "Paths",
     "Present",
     "Tasks",
     "__version__",
     "lookahead",
     "trace_cover",
+    "trace_expectation",
     "trace_misses",
     "undominated",
 ]
@@ -86,7 +88,7 @@ class Paths:
     def __new__(cls, starts: Ints, micros: Ints, lat: Floats, lon: Floats, max_gap: int) -> Self: ...
     def passes(
         self, circles: Circles, track: Ints, begin: Ints, end: Ints
-    ) -> tuple[Ints, Ints, Ints, Floats]: ...
+    ) -> tuple[Ints, Ints, Ints, Floats, Ints, Ints]: ...
     def known(self, track: Ints, begin: Ints, end: Ints) -> Bools: ...
     def chances(
         self,
@@ -106,6 +108,47 @@ class Paths:
         least: float,
     ) -> tuple[Ints, Ints, Floats, Ints, Ints]: ...
 
+@final
+class Offers:
+    def __new__(
+        cls,
+        *,
+        starts: Ints,
+        place: Ints,
+        chance: Floats,
+        first: Ints,
+        last: Ints,
+        piece_place: Ints,
+        piece_start: Ints,
+        piece_end: Ints,
+    ) -> Self: ...
+    def decide(
+        self,
+        *,
+        starts: Ints,
+        pieces: Ints,
+        chances: Floats,
+        costs: Ints,
+        values: Floats,
+        needed: Ints,
+        pending: Ints,
+        pending_chances: Floats,
+        at: Ints,
+        offsets: tuple[int, int],
+        low: Ints,
+        high: Ints,
+        fleet: Ints,
+        prices: Ints,
+        money: int,
+        futures: int,
+        discount: float,
+        bonus: float,
+        seed: int,
+    ) -> list[int]: ...
+
+def trace_expectation(
+    chances: list[list[float]], values: list[float], needed: list[int], toggles: list[int]
+) -> tuple[float, list[float]]: ...
 def lookahead(
     chain: Chain, tasks: Tasks, present: Present, *, futures: int, seed: int
 ) -> list[int]: ...

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
+from mcs_hybrid.tasks.features import further_columns
 from mcs_hybrid.campaign.outlook import chances
 from mcs_hybrid.campaign.plan import Plan
 from mcs_hybrid.tasks.money import decimal
@@ -34,6 +35,7 @@ def task_table(plan: Plan) -> pl.DataFrame:
             "start": time_column(tasks.start.tolist(), plan.zone),
             "end": time_column(tasks.end.tolist(), plan.zone),
             "value": tasks.value,
+            **further_columns(tasks.rows),
             "chance": pl.Series(chances(plan).round(3), nan_to_null=True),
         }
     )

@@ -9,83 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from mcs_hybrid.campaign.books import Books, Pick, Terms
+from mcs_hybrid.campaign.sightings import Sighting, StintSighting
 from mcs_hybrid.arrays import Bools, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.slotted import Tasks
 from mcs_hybrid.policies.protocol import Policy, Situation
 
+__all__ = ["MAX_MONEY", "Books", "Outcome", "Pick", "Sighting", "Terms", "simulate", "step"]
+
 MAX_MONEY = 10**15
 """The largest budget or cost, in whole units."""
-
-
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """What is agreed before a campaign starts. Money is in whole units, so it adds up exactly.
-
-    Attributes:
-        costs: Each user's price, at least 1.
-        cap: The most times that one user is recruited.
-        pay_idle: Whether a recruit who fulfils nothing is still paid, as in the paper's
-            experiments. A real campaign passes such a user over.
-    """
-
-    tasks: Tasks
-    history: History
-    period: int
-    budget: int
-    costs: Ints
-    seed: tuple[int, ...]
-    cap: int | None = None
-    pay_idle: bool = True
-
-
-@dataclass(frozen=True, eq=False)
-class Sighting:
-    """What one slot reveals.
-
-    Attributes:
-        recent: Users by slots: places in the latest `RECENT_SLOTS` at most, the present one last.
-        due: The tasks whose window holds the present, open or not, in ascending order.
-        serves: Users by `due`: who is in range of which.
-    """
-
-    slot: int
-    recent: Ints
-    due: Ints
-    serves: Bools
-
-
-@dataclass(frozen=True)
-class Pick:
-    """One paid reading, and the tasks that it was the first to fulfil."""
-
-    slot: int
-    user: int
-    cost: int
-    tasks: tuple[int, ...]
-
-
-@dataclass(eq=False)
-class Books:
-    """Everything that changes as a campaign runs."""
-
-    open: Bools
-    spent: int = 0
-    asked: Counter[int] = field(default_factory=Counter)
-    memory: dict[str, Any] = field(default_factory=dict)
-
-    def record(self, terms: Terms, seen: Sighting, users: Iterable[int]) -> list[Pick]:
-        """Pay these users, in order, and close the tasks that they serve."""
-        picks = []
-        for user in users:
-            served = seen.due[seen.serves[user] & self.open[seen.due]]
-            if len(served) or terms.pay_idle:
-                picks.append(Pick(seen.slot, user, int(terms.costs[user]), tuple(served.tolist())))
-                self.open[served] = False
-                self.spent += picks[-1].cost
-                self.asked[user] += 1
-        return picks
 
 
 @dataclass(frozen=True)
@@ -121,7 +56,7 @@ class Outcome:
         return sum(pick.cost for pick in self.picks)
 
 
-def step(policy: Policy, terms: Terms, books: Books, seen: Sighting) -> list[Pick]:
+def step(policy: Policy, terms: Terms, books: Books, seen: Sighting | StintSighting) -> list[Pick]:
     """Ask the policy about one slot, check its answer and enter it in the books."""
     left = terms.budget - books.spent
     if not books.open.any() or not (terms.costs <= left).any():
@@ -130,7 +65,8 @@ def step(policy: Policy, terms: Terms, books: Books, seen: Sighting) -> list[Pic
     if terms.cap is not None:
         asks_left[:] = terms.cap
         asks_left[list(books.asked)] -= np.fromiter(books.asked.values(), np.int64)
-    wanted = books.open[seen.due]
+    asks_left[list(books.barred) + seen.busy(books)] = 0
+    needed = books.needed(terms.passes_wanted)
     # Copies throughout: a policy can neither alter the books nor reach later slots through a view.
     now = Situation(
         slot=seen.slot,
@@ -139,20 +75,21 @@ def step(policy: Policy, terms: Terms, books: Books, seen: Sighting) -> list[Pic
         budget_left=left,
         tasks=terms.tasks,
         open=books.open.copy(),
-        due=seen.due[wanted],
-        serves=seen.serves.compress(wanted, axis=1),
         recent=seen.recent.copy(),
         costs=terms.costs.copy(),
         asks_left=asks_left.copy(),
         history=terms.history,
         memory=books.memory,
         _seed=terms.seed,
+        _needed=needed,
+        _pays_idle=terms.pay_idle,
+        **seen.shown(books, needed),
     )
     answer = policy.recruit(now)
     users: list[Any] = list(answer) if isinstance(answer, Iterable) else [None]
     if fault := _fault(users, terms.costs, asks_left, left):
         raise InputError(f"In slot {seen.slot}, the policy {type(policy).__name__} {fault}.")
-    return books.record(terms, seen, map(operator.index, users))
+    return seen.record(terms, books, map(operator.index, users))
 
 
 def _fault(users: list[Any], costs: Ints, asks_left: Ints, left: int) -> str | None:

@@ -1,36 +1,45 @@
-"""Why tasks went unfulfilled."""
+"""Why pieces went unserved."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mcs_hybrid.campaign.loop import Pick, Sighting, Terms
+from mcs_hybrid.arrays import Bools, Ints
+from mcs_hybrid.campaign.books import Pick, Terms
+from mcs_hybrid.campaign.readings import Readings
 
 REASONS = {
-    "no step": "No slot of the campaign starts within the task's window.",
-    "nobody in range": "No vehicle was in range at any step of its window. No budget would help.",
+    "no step": "No slot of the campaign starts within the task's window, or has a stint in it.",
+    "nobody in range": "No vehicle was in range at any step, or in any stint, of its window. "
+    "No budget would help.",
     "cap reached": "Everyone in range had been recruited as often as the cap allows.",
     "budget spent": "Someone was in range, but cost more than was left.",
-    "passed over": "Someone in range was affordable, but the money was kept for other tasks.",
+    "passed over": "Someone in range was affordable, but wasn't asked.",
+    "not delivered": "A recruit was likely to pass it, and didn't.",
 }
 """Ordered by how near the task came to being served."""
 
 
-def reasons(terms: Terms, sightings: Sequence[Sighting], picks: Sequence[Pick]) -> list[str | None]:
-    """For each task, the nearest that any step came to serving it; None if one did."""
-    reached = np.zeros(len(terms.tasks), np.int64)
+def nearness(
+    terms: Terms, readings: Readings, stepped: Bools, picks: Sequence[Pick], hoped: Iterable[int]
+) -> Ints:
+    """For each piece, the index in `REASONS` of the nearest that any step came to serving it.
+
+    `stepped` marks the pieces that were due at some step, and `hoped` has those that asks named.
+    """
     asked, left = np.zeros(len(terms.costs), np.int64), terms.budget
-    fulfilled: set[int] = set()
+    cleared = np.zeros(len(readings.user), np.int64)
     waiting = list(picks)[::-1]
-    for seen in sightings:
-        allowed = asked < (terms.cap or terms.period)
-        hurdles = seen.serves, seen.serves[allowed], seen.serves[allowed & (terms.costs <= left)]
-        cleared = 1 + np.sum([serves.any(axis=0) for serves in hurdles], axis=0)
-        reached[seen.due] = np.maximum(reached[seen.due], cleared)
-        while waiting and waiting[-1].slot == seen.slot:
+    for slot, first, size in zip(*np.unique(readings.slot, True, False, True), strict=True):
+        while waiting and waiting[-1].slot < slot:
             pick = waiting.pop()
             asked[pick.user] += 1
             left -= pick.cost
-            fulfilled.update(pick.tasks)
-    names = list(REASONS)
-    return [None if task in fulfilled else names[stage] for task, stage in enumerate(reached)]
+        user = readings.user[first : first + size]
+        allowed = asked[user] < (terms.cap or terms.period)
+        cleared[first : first + size] = 2 + allowed + (allowed & (terms.costs[user] <= left))
+    reached = stepped.astype(np.int64)
+    serves = readings.serves
+    np.maximum.at(reached, serves.indices, np.repeat(cleared, np.diff(serves.indptr)))
+    reached[list(hoped)] = len(REASONS) - 1
+    return reached

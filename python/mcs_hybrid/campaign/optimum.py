@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
+from mcs_hybrid.campaign import solver
+from mcs_hybrid.campaign.readings import Readings
+from mcs_hybrid.tasks.runs import numbered
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.loop import Books, Outcome, Pick, Sighting, Terms
@@ -24,52 +27,56 @@ def check_time_limit(seconds: float) -> None:
 
 
 def optimum(
-    terms: Terms, sightings: Sequence[Sighting], time_limit: float = DEFAULT_TIME_LIMIT
+    terms: Terms, truth: Readings | Sequence[Sighting], time_limit: float = DEFAULT_TIME_LIMIT
 ) -> Outcome:
-    """Solve budgeted maximum coverage over the true positions, as an integer programme on HiGHS.
+    """Solve budgeted maximum coverage over the true paths, as an integer programme on HiGHS.
 
-    Maximise `sum_i value_i y_i`, where `y_i <= sum of x over the readings that serve task i`,
-    within the budget and the cap. If time runs out, the outcome holds the best recruits found
-    and its `bound` is what was proven.
+    Maximise `sum_i value_i y_i`, where `y_i` is at most the passes that piece i wants and the sum
+    of x over the readings that serve it, within the budget and the cap, and with no two stints of
+    a user overlapping. If time runs out, the outcome holds the best recruits found and its `bound`
+    is what was proven.
     """
     began = time.perf_counter()
-    at, user, serves = _readings(terms, sightings)
+    if not isinstance(truth, Readings):
+        truth = Readings.of_sightings(truth, len(terms.tasks))
+    readings, passes = _worth_considering(terms, truth), terms.passes_wanted
     picks: list[Pick] = []
     bound = None
-    if len(user):
-        chosen, bound = _solve(terms, user, serves, time_limit)
-        chosen = _without_idle(chosen, serves)
+    if len(readings.user):
+        chosen, bound = _solve(terms, readings, time_limit)
         books = Books(np.ones(len(terms.tasks), np.bool_))
-        for index, seen in enumerate(sightings):
-            picks += books.record(terms, seen, user[chosen[at[chosen] == index]].tolist())
+        for reading in _without_idle(chosen, readings, passes).tolist():
+            slot, user = int(readings.slot[reading]), int(readings.user[reading])
+            earned = books.credit(readings.pieces(reading).tolist(), passes)
+            picks.append(Pick(slot, user, int(terms.costs[user]), earned))
     return Outcome.of(picks, terms.tasks, time.perf_counter() - began, bound)
 
 
-def _readings(terms: Terms, sightings: Sequence[Sighting]) -> tuple[Ints, Ints, sparse.csr_array]:
-    """The readings worth considering: their sighting, their user, and readings by tasks."""
-    none = np.empty(0, np.int64)
-    at, users, rows, cols = [none], [none], [none], [none]
-    count = 0
-    for index, seen in enumerate(sightings):
-        if terms.cap is None:
-            useful = np.array(_core.undominated(seen.serves, terms.costs), np.int64)
-        else:  # A user who is outdone now may be needed to save the better one for later.
-            useful = np.flatnonzero(seen.serves.any(axis=1))
-        useful = useful[terms.costs[useful] <= terms.budget]
-        row, col = np.nonzero(seen.serves[useful])
-        at.append(np.full(len(useful), index))
-        users.append(useful)
-        rows.append(count + row)
-        cols.append(seen.due[col])
-        count += len(useful)
-    row, col = np.concatenate(rows), np.concatenate(cols)
-    serves = sparse.csr_array((np.ones(len(row)), (row, col)), shape=(count, len(terms.tasks)))
-    return np.concatenate(at), np.concatenate(users), serves
+def _worth_considering(terms: Terms, readings: Readings) -> Readings:
+    """Leave out those that cost too much, and those that another in their slot outdoes."""
+    useful = np.arange(len(readings.user))
+    # Otherwise one that is outdone may be needed: as a further pass, or to save the better one.
+    if terms.cap is None and readings.spacing == 1 and terms.passes_wanted.max() == 1:
+        kept = []
+        for rows in np.split(useful, np.flatnonzero(np.diff(readings.slot)) + 1):
+            serves = readings.serves[rows].astype(np.bool_)
+            table = serves[:, np.unique(serves.indices)].toarray(order="C")
+            kept.append(rows[_core.undominated(table, terms.costs[readings.user[rows]])])
+        useful = np.concatenate(kept)
+    return readings.take(useful[terms.costs[readings.user[useful]] <= terms.budget])
 
 
-def _solve(
-    terms: Terms, user: Ints, serves: sparse.csr_array, time_limit: float
-) -> tuple[Ints, float | None]:
+def _overlaps(readings: Readings) -> sparse.csr_array:
+    """A row for each reading: it and its user's next ones that start before it ends."""
+    key = readings.user * (readings.slot.max() + readings.spacing) + readings.slot
+    order = np.argsort(key)
+    sizes = key[order].searchsorted(key[order] + readings.spacing) - np.arange(len(key))
+    row, nth = numbered(sizes)
+    return sparse.csr_array((np.ones(len(row)), (row, order[row + nth])))
+
+
+def _solve(terms: Terms, offered: Readings, time_limit: float) -> tuple[Ints, float | None]:
+    user, serves, passes = offered.user, offered.serves, terms.passes_wanted
     readings, tasks = serves.shape
     # Small whole numbers keep the solver's tolerances from mattering.
     unit = int(np.gcd.reduce(terms.costs[user]))
@@ -85,10 +92,13 @@ def _solve(
         asks = sparse.csr_array((np.ones(readings), (user, np.arange(readings))))
         blocks.append([asks, None])
         limits.append(np.full(asks.shape[0], float(terms.cap)))
-    result = optimize.milp(
+    if offered.spacing > 1:
+        blocks.append([_overlaps(offered), None])
+        limits.append(np.ones(readings))
+    result = solver.milp(
         np.concatenate([np.zeros(readings), -value / scale]),
         integrality=np.concatenate([np.ones(readings, np.int64), np.zeros(tasks, np.int64)]),
-        bounds=optimize.Bounds(0, 1),
+        bounds=optimize.Bounds(0, np.concatenate([np.ones(readings), passes])),
         constraints=optimize.LinearConstraint(
             sparse.block_array(blocks, format="csr", dtype=np.float64), ub=np.concatenate(limits)
         ),
@@ -100,20 +110,20 @@ def _solve(
     affordable = chosen[np.cumsum(costs[chosen]) <= budget]
     if result.status == 0 and len(affordable) == len(chosen):
         return chosen, None
-    bound = float(value[np.unique(serves.indices)].sum())
+    bound = float(value @ np.minimum(serves.sum(axis=0), passes))
     if result.mip_dual_bound is not None and np.isfinite(result.mip_dual_bound):
         bound = min(bound, -result.mip_dual_bound * scale)
     whole = bool(np.all(value == np.rint(value)))
     return affordable, float(math.floor(bound + 1e-6)) if whole else bound
 
 
-def _without_idle(chosen: Ints, serves: sparse.csr_array) -> Ints:
+def _without_idle(chosen: Ints, readings: Readings, passes: Ints) -> Ints:
     """Drop readings that the others make needless: spare budget is free to the solver."""
-    times = serves[chosen].sum(axis=0)
+    times = readings.serves[chosen].sum(axis=0)
     keep = np.ones(len(chosen), np.bool_)
     for index, reading in reversed(list(enumerate(chosen))):
-        tasks = serves.indices[serves.indptr[reading] : serves.indptr[reading + 1]]
-        if np.all(times[tasks] > 1):
+        tasks = readings.pieces(reading)
+        if np.all(times[tasks] > passes[tasks]):
             times[tasks] -= 1
             keep[index] = False
     return chosen[keep]

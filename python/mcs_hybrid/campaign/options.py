@@ -1,9 +1,14 @@
 """What an operator chooses for a campaign, checked before any work is done."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
+from mcs_hybrid.tasks.task_file import TaskSheet
+from mcs_hybrid.tasks.task_list import TaskList
+from mcs_hybrid.instants import SECOND, duration_text, parse_duration
+from mcs_hybrid.model.road.stint import Stint
+from mcs_hybrid.traces.paths import LEAST_GAP
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.keywords import parse_keywords
@@ -13,6 +18,10 @@ from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
 from mcs_hybrid.policies.protocol import Policy
 from mcs_hybrid.reading.fields import Columns
 from mcs_hybrid.tasks.money import Amount, millionths
+
+DEFAULT_NOTICE = "30s"
+LONGEST = 6 * 3600 * SECOND
+"""The limit of a stint, a notice and a gap."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,13 @@ class Options:
     slot: float = 5.0
     start: str | datetime | None = None
     end: str | datetime | None = None
+    radius: float | str | None = None
+    stint: str | timedelta | None = None
+    notice: str | timedelta | None = None
+    recorded: bool = False
+    max_gap: str | timedelta | None = None
     tz: str | None = None
+    source_tz: str | None = None
     columns: Columns = None
     date_order: str | None = None
     encoding: str | None = None
@@ -67,15 +82,53 @@ class Options:
         if self.predictor is not None:
             make_predictor(self.predictor)
         self.recipe()
+        self.stint_with(LEAST_GAP)
 
     @property
     def reading(self) -> dict[str, Any]:
         """The options that say how traces are read."""
-        return {name: getattr(self, name) for name in ("tz", "columns", "date_order", "encoding")}
+        names = "tz", "source_tz", "columns", "date_order", "encoding"
+        return {name: getattr(self, name) for name in names}
+
+    def tasks_of(self, sheet: TaskSheet, zone: str) -> TaskList:
+        """A file's tasks, with what it leaves out filled in from these options."""
+        return TaskList(sheet.tasks(zone, self.date_order, radius=self.radius, start=self.start, end=self.end))
+
+    def gap_or(self, usual: int) -> int:
+        """The longest gap that paths are joined across: the one given, or else this."""
+        return usual if self.max_gap is None else _duration(self.max_gap, "--max-gap", SECOND)
+
+    def stint_with(self, usual_gap: int) -> Stint | None:
+        """The stint that was asked for, if any, for a fleet with this usual gap."""
+        max_gap = self.gap_or(usual_gap)
+        if self.recorded and self.notice is not None:
+            raise InputError(
+                "--notice is for a stint that lies ahead, and --recorded for one just driven. "
+                "Give one of them."
+            )
+        if self.stint is None:
+            if self.recorded or self.notice is not None:
+                flag = "--recorded" if self.recorded else "--notice"
+                raise InputError(f"{flag} needs a stint's length too, such as --stint 5m.")
+            return None
+        notice = DEFAULT_NOTICE if self.notice is None else self.notice
+        return Stint(
+            length=_duration(self.stint, "--stint", SECOND),
+            notice=0 if self.recorded else _duration(notice, "--notice", 0),
+            recorded=bool(self.recorded),
+            max_gap=max_gap,
+        )
 
     def recipe(self) -> Recipe:
         """The policy, with its predictor named: a later release's default mustn't change it."""
         policy = make_policy(self.policy, predictor=self.predictor, effort=self.effort)
         predictor = getattr(policy, "predictor", None)
-        named = predictor if isinstance(predictor, str) else None
+        named = predictor if isinstance(predictor, str) and self.stint is None else None
         return Recipe(self.policy, named, float(self.effort))
+
+
+def _duration(given: str | timedelta, flag: str, least: int) -> int:
+    if not least <= (micros := parse_duration(given, flag)) <= LONGEST:
+        limits = f"from {duration_text(least)} to {duration_text(LONGEST)}"
+        raise InputError(f"{flag} must be {limits}, not {duration_text(micros)}.")
+    return micros

@@ -8,6 +8,14 @@ from itertools import islice
 
 import numpy as np
 
+from dataclasses import replace
+import polars as pl
+from mcs_hybrid.geo import Box
+from mcs_hybrid.traces.archive import Archive
+from mcs_hybrid.campaign.past_paths import hours_around
+from mcs_hybrid.campaign.past_paths import recall_paths
+from mcs_hybrid.model.road.analogues import PastPaths
+from mcs_hybrid.traces.paths import Paths
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.instants import local, microseconds
 from mcs_hybrid.model.circles import Whereabouts
@@ -29,18 +37,21 @@ _STALE_DAYS = 28
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """The fleet before a campaign. `crowd` is the mean number of vehicles in each place."""
+    """The fleet before a campaign. `crowd` is the mean number of vehicles in each place.
+
+    Only a campaign of stints has `paths`.
+    """
 
     history: History
     whereabouts: Whereabouts
     crowd: Floats
+    paths: PastPaths | None = None
 
 
-def learn(traces: Traces, grid: Grid, timeline: Timeline, zone: str) -> Past:
+def learn(traces: Traces, grid: Grid, timeline: Timeline, zone: str, *, paths: bool = False) -> Past:
     """Take the campaign's hours on the latest `DAYS` days that have them, or else any hours."""
-    a_day = max(2, min(_DAY // timeline.length, _MOST_SLOTS))
-    offsets = timeline.length * np.arange(min(max(timeline.period, _LEAST_SLOTS), a_day))
-    times = _times_inside(traces, grid, timeline.start)
+    offsets = _offsets(timeline)
+    times = _times_inside(traces, grid.box, timeline.start)
 
     def latest(starts: Iterable[int]) -> list[int]:
         ended = (start for start in starts if start + offsets[-1] < timeline.start)
@@ -50,14 +61,47 @@ def learn(traces: Traces, grid: Grid, timeline: Timeline, zone: str) -> Past:
     same_hours = latest(_earlier_days(times, timeline.start, zone))
     starts = same_hours or latest(_stretches(times, int(offsets[-1])))
     _announce(starts, bool(same_hours), timeline.start, zone)
-    return _gather(traces, grid, [start + offsets for start in starts[::-1]], timeline.length)
+    past = _gather(traces, grid, [start + offsets for start in starts[::-1]], timeline.length)
+    if not paths:
+        return past
+    return replace(past, paths=recall_paths(Paths.of(traces), starts, timeline, grid.box))
 
 
-def _times_inside(traces: Traces, grid: Grid, before: int) -> Ints:
+def days_to_learn_from(archive: Archive, box: Box, timeline: Timeline, zone: str) -> Traces:
+    """As much of a history as `learn` will look at. A long one is never loaded whole."""
+    offsets, (before, after) = _offsets(timeline), hours_around(timeline)
+    before, after = min(before, -2 * timeline.length), max(after, int(offsets[-1]) + 1)
+    recorded = np.array([archive.midnight(day) for day in archive.days])
+    parts = []
+    for start in _earlier_days(recorded, timeline.start, zone):
+        if np.any((recorded < start + after) & (start + before < recorded + 2 * _DAY)):
+            part = archive.load(start + before, min(start + after, timeline.start))
+            times = _times_inside(part, box, timeline.start)
+            ended = start + offsets[-1] < timeline.start
+            if ended and _is_busy(times, start + offsets, timeline.length):
+                parts.append(part)
+        if len(parts) == DAYS:
+            break
+    if not parts:  # Other hours will stand in or, with none, the fleet's place is still checked.
+        latest = max(1, int(recorded.searchsorted(timeline.start)))
+        days = list(archive.days)[max(0, latest - DAYS - 1) : latest]
+        return archive.load_days(days[0], days[-1])
+    fixes = pl.concat([part.fixes for part in parts]).sort("user", "time")
+    is_new = pl.any_horizontal(pl.col(c).ne_missing(pl.col(c).shift()) for c in ("user", "time"))
+    return replace(parts[0], fixes=fixes.filter(is_new).rechunk())
+
+
+def _offsets(timeline: Timeline) -> Ints:
+    """The instants of an earlier day that are learnt from, counted from the start."""
+    a_day = max(2, min(_DAY // timeline.length, _MOST_SLOTS))
+    return timeline.length * np.arange(min(max(timeline.period, _LEAST_SLOTS), a_day))
+
+
+def _times_inside(traces: Traces, box: Box, before: int) -> Ints:
     """When some vehicle reported from inside the box, in order."""
     fixes = traces.fixes
     times = fixes["time"].to_physical().to_numpy()
-    inside = grid.box.contains(fixes["lat"].to_numpy(), fixes["lon"].to_numpy())
+    inside = box.contains(fixes["lat"].to_numpy(), fixes["lon"].to_numpy())
     return np.sort(times[inside & (times < before)])
 
 

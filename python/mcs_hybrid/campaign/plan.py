@@ -8,6 +8,18 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from functools import cached_property
+from mcs_hybrid.arrays import Bools
+from mcs_hybrid.wording import excerpt
+from mcs_hybrid.model.nearby import nearest_m
+from mcs_hybrid.traces.archive import Archive
+from mcs_hybrid.campaign.past import days_to_learn_from
+from mcs_hybrid.instants import SECOND, duration_text
+from mcs_hybrid.model.road.prospect import Road
+from mcs_hybrid.model.road.stint import Stint
+from mcs_hybrid.tasks.pieces import Pieces
+from mcs_hybrid.model.nearby import within
+from mcs_hybrid.traces.paths import LEAST_GAP, Paths, usual_gap
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.loop import Sighting, Terms
 from mcs_hybrid.campaign.options import Options, Recipe
@@ -31,6 +43,7 @@ from mcs_hybrid.wording import listing
 log = logging.getLogger(__name__)
 
 _REACH_M = 50_000
+_GRACE = 30 * SECOND
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +59,7 @@ class Plan:
     seed: int
     past: Past
     ranges: Ranges
+    stint: Stint | None = None
     _slotted: dict[int, Tasks] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -53,17 +67,33 @@ class Plan:
         """The cells that prediction works on."""
         return self.past.history.grid
 
-    def slotted(self, delay: int = 0) -> Tasks:
-        """The tasks as policies see them, if each step comes `delay` after its slot's start.
+    @property
+    def pieces(self) -> Pieces:
+        """What the loop and the policies take as the tasks."""
+        return self.tasks.pieces
 
-        A step at 08:00:03 must not count on serving, at 08:05:03, a task that ends at 08:05.
+    @cached_property
+    def road(self) -> Road:
+        """The model of a campaign of stints."""
+        assert self.stint is not None and self.past.paths is not None
+        return Road(self.stint, self.pieces, self.timeline, self.past.paths)
+
+    def forgiven(self, delay: int) -> int:
+        """How much of a step's delay doesn't count against a window that ended meanwhile.
+
+        A step that cron starts at 08:05 and that runs at 08:05:03 serves a task that ends at 08:05.
         """
+        return delay if self.stint is None and delay <= min(_GRACE, self.timeline.length / 10) else 0
+
+    def slotted(self, delay: int = 0) -> Tasks:
+        """The pieces as policies see them, if each step comes `delay` after its slot's start."""
         if delay not in self._slotted:
-            line, tasks = self.timeline, self.tasks
-            first = -((line.start + delay - tasks.start) // line.length)
-            last = (tasks.end - line.start - delay) // line.length
+            line, pieces = self.timeline, self.pieces
+            begin, end = self.stint.offsets if self.stint else (-self.forgiven(delay), 0)
+            first = -((line.start + delay + end - pieces.start) // line.length)
+            last = (pieces.end - line.start - delay - begin) // line.length
             first, last = first.clip(0, line.period), last.clip(-1, line.period - 1)
-            self._slotted[delay] = Tasks(first, last, tasks.value.copy(), self.ranges)
+            self._slotted[delay] = Tasks(first, last, pieces.value / pieces.passes, self.ranges)
         return self._slotted[delay]
 
     def terms(self, budget: int, users: Sequence[str], delay: int = 0) -> Terms:
@@ -77,52 +107,88 @@ class Plan:
             (self.seed,),
             self.cap,
             pay_idle=False,
+            passes=self.pieces.passes,
         )
 
+    def in_range(self, at: int, lat: Floats, lon: Floats) -> tuple[Ints, Ints, Ints]:
+        """The pieces due at an instant, and the pairs of a user and a place among those in range.
+
+        The time and the distance are the true ones. NaN is no fix.
+        """
+        slot, delay = divmod(at - self.timeline.start, self.timeline.length)
+        due, known = self.slotted(delay).due(slot), np.flatnonzero(np.isfinite(lat))
+        some = self.pieces.take(due)
+        user, piece = within(lat[known], lon[known], some.lat, some.lon, some.radius_m)
+        return due, known[user], piece
+
     def sight(self, at: int, lat: Floats, lon: Floats, recent: Ints) -> Sighting:
-        """Who can serve what, by the true time and the true distance. NaN is no fix."""
-        due, known = self.tasks.due(at), np.flatnonzero(np.isfinite(lat))
+        """Who can serve what at an instant."""
+        due, user, piece = self.in_range(at, lat, lon)
         serves = np.zeros((len(lat), len(due)), np.bool_)
-        for block, metres in self.tasks.distances(lat[known], lon[known], due):
-            serves[known[block]] = metres <= self.tasks.radius_m[due]
+        serves[user, piece] = True
         return Sighting((at - self.timeline.start) // self.timeline.length, recent, due, serves)
 
     def with_tasks(self, more: list[Task]) -> "Plan":
         """The plan with further tasks. The period grows to hold them; the box stays."""
-        tasks, line = TaskList(self.tasks.rows + more), self.timeline
-        if len(tasks) > MAX_TASKS:
-            raise InputError(f"That makes {len(tasks):,} tasks; the limit is {MAX_TASKS:,}.")
-        end = max(int(line.instants[-1]), *(task.end for task in more))
-        timeline = _spanning(line.start, end, line.length, self.zone)
+        line = self.timeline
+        if (total := len(self.tasks) + len(more)) > MAX_TASKS:
+            raise InputError(f"That makes {total:,} tasks; the limit is {MAX_TASKS:,}.")
+        tasks = self.tasks.extended(more)
+        last = last_step(max(task.end for task in more), line.length, self.stint)
+        timeline = _spanning(line.start, max(int(line.instants[-1]), last), line.length, self.zone)
         ranges = _ranges(tasks, self.past)
         return dataclasses.replace(self, tasks=tasks, timeline=timeline, ranges=ranges)
 
 
-def zone_of(history: Traces, options: Options) -> str:
+def last_step(end: int, slot: int, stint: Stint | None) -> int:
+    """A time in the last slot that can serve a window with this end."""
+    return end + slot - 1 if stint and stint.recorded else end
+
+
+def zone_of(history: Traces | Archive, options: Options) -> str:
     """The zone of the campaign's local times."""
     return check_zone(options.tz) if options.tz else history.zone
 
 
-def make_plan(history: Traces, tasks: TaskList, costs: dict[str, int], options: Options) -> Plan:
+def make_plan(history: Traces | Archive, tasks: TaskList, costs: dict[str, int], options: Options) -> Plan:
     """Settle a campaign. Only the history's fixes from before its start are learnt from."""
     zone = zone_of(history, options)
-    timeline = _timeline(tasks, options, zone)
+    timeline = timeline_of(tasks, options, zone)
+    if isinstance(history, Archive):
+        history = days_to_learn_from(history, options.box or tasks.box(), timeline, zone)
     grid = Grid(options.box or _within_reach(tasks, history).box(), *options.grid)
     _check_place(history, grid.box)
     if strangers := sorted(costs.keys() - set(history.users)):
         log.warning(listing("user", "with a cost but no history", strangers))
     prices = Prices(costs, millionths(options.default_cost, "--default-cost"))
-    past = learn(history, grid, timeline, zone)
+    past = learn(history, grid, timeline, zone, paths=options.stint is not None)
+    stint = _stint(options, past, history)
     cap, seed = options.cap and int(options.cap), int(options.seed)
     ranges = _ranges(tasks, past)
-    return Plan(tasks, timeline, zone, prices, cap, options.recipe(), seed, past, ranges)
+    return Plan(tasks, timeline, zone, prices, cap, options.recipe(), seed, past, ranges, stint)
+
+
+def _stint(options: Options, past: Past, history: Traces) -> Stint | None:
+    if past.paths is None:
+        return None
+    if options.predictor:
+        log.warning("--predictor is for instants. A stint's chances come from the fleet's paths.")
+    paths = past.paths.paths if len(past.paths.cut) else Paths.of(history)
+    stint = options.stint_with(usual_gap(paths))
+    if stint and options.max_gap is None:
+        gap = duration_text(stint.max_gap)
+        log.info("Paths are joined across gaps of up to %s (--max-gap changes it).", gap)
+    return stint
 
 
 def _ranges(tasks: TaskList, past: Past) -> Ranges:
-    return circle_ranges(past.history.grid, tasks.lat, tasks.lon, tasks.radius_m, past.whereabouts)
+    pieces = tasks.pieces
+    circles = pieces.lat, pieces.lon, pieces.radius_m
+    return circle_ranges(past.history.grid, *circles, past.whereabouts)
 
 
-def _timeline(tasks: TaskList, options: Options, zone: str) -> Timeline:
+def timeline_of(tasks: TaskList, options: Options, zone: str) -> Timeline:
+    """The campaign's slots."""
     length = slot_length(options.slot)
     if options.start is None:
         # Slots begin at round times of the local clock, as cron's jobs do.
@@ -132,8 +198,11 @@ def _timeline(tasks: TaskList, options: Options, zone: str) -> Timeline:
         start = first - (seconds * 1_000_000 + clock.microsecond) % length
     else:
         start = instant(options.start, zone, options.date_order)
-    end = tasks.end.max() if options.end is None else instant(options.end, zone, options.date_order)
-    return _spanning(start, int(end), length, zone)
+    if options.end is None:
+        end = last_step(int(tasks.end.max()), length, options.stint_with(LEAST_GAP))
+    else:
+        end = instant(options.end, zone, options.date_order, closing=True)
+    return _spanning(start, end, length, zone)
 
 
 def _spanning(start: int, end: int, length: int, zone: str) -> Timeline:
@@ -152,14 +221,23 @@ def _spanning(start: int, end: int, length: int, zone: str) -> Timeline:
 def _within_reach(tasks: TaskList, history: Traces) -> TaskList:
     """The tasks that the box should hold. One mistyped sign mustn't stretch it over the globe."""
     places = history.fixes.select(pl.col("lat", "lon").round(1)).unique()
-    is_near = np.zeros(len(tasks), np.bool_)
-    lat, lon = places["lat"].to_numpy(), places["lon"].to_numpy()
-    for _, metres in tasks.distances(lat, lon, np.arange(len(tasks))):
-        is_near |= (metres < tasks.radius_m + _REACH_M).any(axis=0)
+    lat, lon, pieces = places["lat"].to_numpy(), places["lon"].to_numpy(), tasks.pieces
+
+    def near(lat: Floats, lon: Floats) -> Bools:
+        close = nearest_m(lat, lon, pieces.lat, pieces.lon) < pieces.radius_m + _REACH_M
+        return np.bincount(pieces.task, close) > 0
+
+    is_near = near(lat, lon)
+    is_shape = np.array([task.geometry is not None for task in tasks.rows])
+    for task in np.flatnonzero(is_shape & ~is_near & near(lon, lat))[:1]:
+        raise InputError(
+            f"The task '{excerpt(tasks.ids[task], 40)}' is far from the fleet, and among it with "
+            "its coordinates exchanged. They look swapped: longitude comes first."
+        )
     if is_near.all() or not is_near.any():
         return tasks
     tasks.warn(np.flatnonzero(~is_near), "far from the fleet (check lat, lon)")
-    return TaskList([tasks.rows[task] for task in np.flatnonzero(is_near)])
+    return tasks.only(np.flatnonzero(is_near))
 
 
 def _check_place(history: Traces, box: Box) -> None:

@@ -7,6 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from mcs_hybrid.campaign.delivery import Delivery, settle
+from mcs_hybrid.campaign.sightings import Sighting, StintSighting
+from mcs_hybrid.model.road.motion import LAGS
+from mcs_hybrid.model.road.prospect import Prospect
+from mcs_hybrid.model.road.stint import Stint
+from mcs_hybrid.traces.paths import Paths
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.loop import Books, Pick, step
 from mcs_hybrid.campaign.plan import Plan
@@ -22,12 +28,16 @@ MAX_USERS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The vehicles that have a fresh fix at one instant, and where they are."""
+    """The vehicles that have a fresh fix at one instant, and where they are.
+
+    For stints, `paths` has those vehicles' recent fixes, in the same order.
+    """
 
     at: int
     users: list[str]
     lat: Floats
     lon: Floats
+    paths: Paths | None = None
 
 
 def snapshots(traces: Traces, instants: Ints, slot: int) -> Iterator[Snapshot]:
@@ -37,6 +47,20 @@ def snapshots(traces: Traces, instants: Ints, slot: int) -> Iterator[Snapshot]:
         fresh = np.flatnonzero(np.isfinite(lat[:, column]))
         users = [traces.users[user] for user in fresh.tolist()]
         yield Snapshot(at, users, lat[fresh, column], lon[fresh, column])
+
+
+def memory_span(stint: Stint) -> int:
+    """How far back the fixes go that a step's decision depends on."""
+    return stint.freshness + stint.max_gap + LAGS[-1]
+
+
+def stint_snapshot(paths: Paths, at: int, stint: Stint) -> Snapshot:
+    """The vehicles that may be asked for a stint at `at`. No later fix is looked at."""
+    recent = paths.between(at - memory_span(stint), at)
+    is_fresh = at - recent.micros[recent.starts[1:] - 1] < stint.freshness
+    fresh = recent.where(is_fresh[recent.track])
+    latest = fresh.starts[1:] - 1
+    return Snapshot(at, list(fresh.users), fresh.lat[latest], fresh.lon[latest], fresh)
 
 
 def enrol(roster: dict[str, int], seen: Snapshot) -> tuple[Floats, Floats]:
@@ -63,6 +87,7 @@ class Run:
         roster: The number of each vehicle that has had a fresh fix so far.
         recent: Users by slots: their places in the latest unbroken run of steps.
         slot: That of the latest step, or -1.
+        barred: The vehicles that may not be recruited, whether seen yet or not.
     """
 
     plan: Plan
@@ -71,14 +96,30 @@ class Run:
     roster: dict[str, int] = field(default_factory=dict)
     recent: Ints = field(default_factory=lambda: np.empty((0, 0), np.int64))
     slot: int = -1
+    barred: set[str] = field(default_factory=set)
 
     @cached_property
     def _built_in(self) -> Policy | None:
         """Kept for its caches. A user's policy is made for each step, as it would be live."""
         return self.plan.recipe.make() if self.plan.recipe.policy in POLICIES else None
 
+    def needs_fixes_from(self, at: int) -> int:
+        """The time of the earliest fix that settling and deciding at `at` can depend on."""
+        stint = self.plan.road.stint
+        return min([at - memory_span(stint), *(a.begin - stint.max_gap for a in self.books.held)])
+
+    def settle(self, paths: Paths, at: int) -> list[Delivery]:
+        """Settle stints by the fixes stamped `at` or earlier. Do it before each `advance`."""
+        if not self.books.held:
+            return []
+        known = paths.between(self.needs_fixes_from(at), at)
+        return settle(self.plan.road, self.books, list(self.roster), known, at)
+
     def advance(self, seen: Snapshot) -> list[Pick]:
-        """Decide the slot that holds `seen.at`, which must be a later one of the period."""
+        """Decide the slot that holds `seen.at`, which must be a later one of the period.
+
+        For stints, the picks are asks: they end `books.held`, and name what they are likely to serve.
+        """
         plan = self.plan
         slot, delay = divmod(seen.at - plan.timeline.start, plan.timeline.length)
         lat, lon = enrol(self.roster, seen)
@@ -90,7 +131,15 @@ class Run:
         self.recent, self.slot = recent, slot
         terms = plan.terms(self.budget, list(self.roster), delay)
         policy = self._built_in or plan.recipe.make()
-        picks = step(policy, terms, self.books, plan.sight(seen.at, lat, lon, recent))
+        self.books.barred = {self.roster[user] for user in self.barred & self.roster.keys()}
+        sighting: Sighting | StintSighting
+        if seen.paths is None:
+            sighting = plan.sight(seen.at, lat, lon, recent)
+        else:
+            numbers = np.array([self.roster[user] for user in seen.users], np.int64)
+            prospect = Prospect(plan.road, seen.at, seen.paths, numbers, len(self.roster))
+            sighting = StintSighting.of(slot, recent, prospect, self.books)
+        picks = step(policy, terms, self.books, sighting)
         self.books.memory = _as_stored(self.books.memory, plan.recipe.policy)
         return picks
 

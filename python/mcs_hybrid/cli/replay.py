@@ -33,6 +33,10 @@ def replay(
         list[str] | None,
         Option(metavar="TRACES", help="What to learn from. Default: the traces' earlier days."),
     ] = None,
+    day: Annotated[
+        str | None,
+        Option(metavar="DATE", help="Move the tasks to this recorded day, at the same hours."),
+    ] = None,
     terms: CampaignFlags,
     policy: PolicyFlags,
     time_limit: Annotated[
@@ -45,7 +49,7 @@ def replay(
 
     \b
     Example:
-      mcs-hybrid replay traces/ --tasks tasks.csv --budget 20,50,100 --out trial
+      mcs-hybrid replay traces/ --tasks tasks.csv --budget 20,50,100 --stint 5m --out trial
     """
     from mcs_hybrid.replaying.trial import replay as run
     from mcs_hybrid.report.replays.replay_files import check_folder, save_replay
@@ -59,6 +63,7 @@ def replay(
             traces,
             budget=budgets,
             history=history or None,
+            day=day,
             time_limit=time_limit,
             progress=progress,
             **settings,

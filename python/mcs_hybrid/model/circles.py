@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
+from mcs_hybrid.model.nearby import on_sphere
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import EARTH_RADIUS_M, METRES_PER_DEGREE
@@ -111,7 +112,7 @@ def _within(points: Floats, circles: Floats, copies: Ints) -> sparse.csr_array:
     """Points by circles: which is in which. Each circle is that of `copies` tasks."""
     from scipy.spatial import KDTree  # A step of a stored campaign has no need of it.
 
-    tree, centres = KDTree(_on_sphere(*points)), _on_sphere(circles[:, 0], circles[:, 1])
+    tree, centres = KDTree(on_sphere(*points)), on_sphere(circles[:, 0], circles[:, 1])
     chord = 2 * np.sin(circles[:, 2] / (2 * EARTH_RADIUS_M))
     counts = np.asarray(tree.query_ball_point(centres, chord, return_length=True), np.int64)
     if counts @ copies > MAX_RANGE_ENTRIES:
@@ -125,11 +126,6 @@ def _within(points: Floats, circles: Floats, copies: Ints) -> sparse.csr_array:
     starts = np.concatenate([[0], np.cumsum(counts)])
     shape = points.shape[1], len(circles)
     return sparse.csc_array((np.ones(len(rows), np.bool_), rows, starts), shape=shape).tocsr()
-
-
-def _on_sphere(lat: Floats, lon: Floats) -> Floats:
-    phi, turn = np.radians(lat), np.radians(lon)
-    return np.column_stack([np.cos(phi) * np.cos(turn), np.cos(phi) * np.sin(turn), np.sin(phi)])
 
 
 def _alike(cell: Ints, within: sparse.csr_array) -> tuple[Ints, Ints]:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from mcs_hybrid.policies.filling import Basket
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.slotted import Tasks
@@ -16,7 +17,7 @@ class AdaptB:
     """Recruits by priority while that beats the mean so far or spending is behind its pace.
 
     A user's priority is the weighted value of the open tasks that it would fulfil, per unit of
-    its cost. Here every task weighs 1.
+    its cost. For a stint each counts by its chance. Here every task weighs 1.
     """
 
     eps_gain = 0.2
@@ -26,25 +27,20 @@ class AdaptB:
         """The users of highest priority, for as long as the rule says to go on."""
         last = now.slot == now.period - 1
         weights = now.tasks.value[now.due] * (1.0 if last else self._weights(now))
-        serves = now.serves.astype(np.float64)
         priorities: list[float] = now.memory.setdefault("priorities", [])
-        left = now.budget_left
-        recruits = []
+        basket = Basket(now)
         while True:
-            allowed = (now.costs <= left) & (now.asks_left > 0)
-            priority = np.where(allowed, serves @ weights / now.costs, 0.0)
+            priority = basket.rates(weights)
             user = int(np.argmax(priority >= priority.max() * _TIE))
             if priority[user] <= 0:
                 break
             good = priority[user] * len(priorities) >= sum(priorities) * _TIE
-            behind = (now.budget - left) * now.period < now.budget * (now.slot + 1)
+            behind = (now.budget - basket.money) * now.period < now.budget * (now.slot + 1)
             if not (last or self._go_on(good, behind, now.rng)):
                 break
-            recruits.append(user)
+            basket.add(user)
             priorities.append(float(priority[user]))
-            left -= int(now.costs[user])
-            weights = np.where(now.serves[user], 0.0, weights)
-        return recruits
+        return basket.users
 
     def _go_on(self, good: bool, behind: bool, rng: np.random.Generator) -> bool:
         if good == behind:

@@ -1,5 +1,7 @@
 """The paper's policy, and the two that each leave a part of it out."""
 
+from mcs_hybrid.policies.filling import Basket, with_further_passes
+from mcs_hybrid.policies.stint_plans import plan_by_gas
 from mcs_hybrid import _core
 from mcs_hybrid.model.prediction import Mobility, PredictorSpec
 from mcs_hybrid.model.slotted import Tasks
@@ -23,11 +25,14 @@ class Gas:
 
     def recruit(self, now: Situation) -> list[int]:
         """The users whom a fresh plan recruits now."""
-        if not now.serves.any():
+        if not now._chances.nnz:
             return []  # No pair of this slot has a gain, so no plan holds one.
-        return [user for slot, user in self._plan(now) if slot == now.slot]
+        users = [user for slot, user in self._plan(now) if slot == now.slot]
+        return with_further_passes(now, users)
 
     def _plan(self, now: Situation) -> list[tuple[int, int]]:
+        if now._stints:
+            return plan_by_gas(now, now._stints, self.substitute)
         if self._prepared is None or self._prepared[0] is not now.tasks:
             mobility = Mobility(now.history, self.predictor)
             forecast = _core.Forecast(mobility.chain, now.tasks._compiled)
@@ -46,5 +51,19 @@ class StaticGas(Gas):
     """GAS without replanning: the first slot's plan is followed to the end."""
 
     def recruit(self, now: Situation) -> list[int]:
-        """The users whom the first plan named for this slot."""
-        return follow(now, self._plan)
+        """The users whom the first plan named for this slot.
+
+        In a real campaign nobody is paid for nothing, so the money that the plan no longer needs
+        goes to the best buys at hand.
+        """
+        named = follow(now, self._plan)
+        if now._pays_idle:
+            return named
+        basket, value = Basket(now), now.tasks.value[now.due]
+        for user in named:
+            if basket.rates(value)[user] > 0:
+                basket.add(user)
+        later = [user for slot, user in now.memory["plan"] if slot > now.slot]
+        basket.money -= int(now.costs[later].sum())
+        basket.fill(value)
+        return basket.users

@@ -1,5 +1,10 @@
 """The policy that decides from sampled futures."""
 
+import dataclasses
+import numpy as np
+from mcs_hybrid.model.slotted import Tasks
+from mcs_hybrid.policies.filling import with_further_passes
+from mcs_hybrid.policies.stint_plans import decide_by_futures
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.model.prediction import Mobility, PredictorSpec
@@ -21,6 +26,7 @@ class Lookahead:
 
     def __init__(self, predictor: PredictorSpec = DEFAULT_PREDICTOR, effort: float = 1.0) -> None:
         self.predictor = predictor
+        self._effort = effort
         self._futures = max(1, round(effort * FUTURES_PER_EFFORT))
         self._mobility: Mobility | None = None
         self._usual_exit_rate = 0.0
@@ -28,6 +34,8 @@ class Lookahead:
 
     def recruit(self, now: Situation) -> list[int]:
         """The best set of users found."""
+        if now._stints:
+            return decide_by_futures(now, now._stints, self._effort)
         if not now.serves.any():
             return []
         if self._mobility is None:
@@ -38,13 +46,24 @@ class Lookahead:
         leaving = _leaving(now, self._usual_exit_rate)
         if leaving not in self._chains:
             self._chains[leaving] = self._mobility.chain.steadied(leaving)
-        return _core.lookahead(
+        users = _core.lookahead(
             self._chains[leaving],
-            now.tasks._compiled,
+            _next_passes(now)._compiled,
             compile_present(now, self._mobility),
             futures=self._futures,
             seed=int(now.rng.integers(2**63)),
         )
+        return with_further_passes(now, users)
+
+
+def _next_passes(now: Situation) -> Tasks:
+    """The tasks, where one that wants several passes has only the next pass's part of its window."""
+    tasks = now.tasks
+    if now._needed.max() <= 1:
+        return tasks
+    first = tasks.first_slot.clip(now.slot)
+    last = np.minimum(first + (tasks.last_slot - first) // now._needed.clip(1), tasks.last_slot)
+    return dataclasses.replace(tasks, last_slot=last)
 
 
 def _leaving(now: Situation, usual_rate: float) -> float:

@@ -2,95 +2,150 @@
 
 import dataclasses
 import time
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mcs_hybrid.arrays import Floats
-from mcs_hybrid.campaign.loop import Books, Outcome, Sighting, Terms
+from mcs_hybrid.arrays import Ints
+from mcs_hybrid.campaign.books import Books, Pick, Terms
+from mcs_hybrid.campaign.loop import Outcome
 from mcs_hybrid.campaign.options import Recipe
 from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.campaign.stepping import Run, Snapshot, enrol, snapshots
+from mcs_hybrid.campaign.readings import Readings
+from mcs_hybrid.campaign.stepping import (
+    Run,
+    Snapshot,
+    enrol,
+    memory_span,
+    snapshots,
+    stint_snapshot,
+)
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.instants import microseconds, shown
-from mcs_hybrid.model.prediction import RECENT_SLOTS
+from mcs_hybrid.instants import SECOND, microseconds, shown
 from mcs_hybrid.traces import Traces
+from mcs_hybrid.traces.archive import Archive
+from mcs_hybrid.traces.paths import Passes, Paths
+
+_AROUND = 3600 * SECOND
+
+
+@dataclass(frozen=True)
+class Course(Outcome):
+    """An outcome of stints. A released ask is a pick that cost nothing and served nothing.
+
+    Attributes:
+        hoped: The pieces that some ask was likely to serve.
+    """
+
+    hoped: frozenset[int] = frozenset()
 
 
 class Recording:
-    """The fleet at the start of each slot.
+    """The fleet through a campaign's hours.
 
     Attributes:
         users: In the order that a run enrols them, so its picks are indices into these.
-        lat: Users by slots, NaN where there is no fresh fix. `lon` likewise.
+        lat: Users by slots: the latest fix at each step, NaN if none is fresh. `lon` likewise.
+        paths: Everyone's fixes, from a little before the first step to a little after the last.
+        track: Each user's track in `paths`.
+        snapshots: What each step sees.
     """
 
-    def __init__(self, plan: Plan, traces: Traces) -> None:
-        self.plan = plan
-        self._snapshots = list(snapshots(traces, plan.timeline.instants, plan.timeline.length))
+    def __init__(self, plan: Plan, traces: Traces | Archive) -> None:
+        self.plan, line, stint = plan, plan.timeline, plan.stint
+        margin = line.length + _AROUND + (memory_span(stint) + stint.offsets[1] if stint else 0)
+        begin, end = line.start - margin, int(line.instants[-1]) + margin
+        hours = traces.load(begin, end + 1) if isinstance(traces, Archive) else traces
+        self.paths = Paths.of(hours).between(begin, end)
+        self.snapshots: list[Snapshot] = (
+            [stint_snapshot(self.paths, at, stint) for at in line.instants.tolist()]
+            if stint
+            else list(snapshots(hours, line.instants, line.length))
+        )
         roster: dict[str, int] = {}
-        places = [enrol(roster, seen) for seen in self._snapshots]
+        places = [enrol(roster, seen) for seen in self.snapshots]
         if not roster:
             raise _no_overlap(plan, traces)
-        _warn_of_gaps(plan, self._snapshots)
-        self.users = list(roster)
+        self.users, self.roster = list(roster), roster
+        tracks = {user: track for track, user in enumerate(self.paths.users)}
+        self.track = np.array([tracks[user] for user in roster], np.int64)
         self.lat, self.lon = np.full((2, len(roster), len(places)), np.nan)
         for slot, (lat, lon) in enumerate(places):
             self.lat[: len(lat), slot], self.lon[: len(lon), slot] = lat, lon
+        self._warn_of_gaps()
 
     def run(self, budget: int, recipe: Recipe | None = None) -> Outcome:
         """Step through every slot, with the plan's policy unless another is given."""
-        plan = dataclasses.replace(self.plan, recipe=recipe or self.plan.recipe)
-        run = Run(plan, budget, Books(np.ones(len(plan.tasks), np.bool_)))
+        plan = dataclasses.replace(self.plan, recipe=recipe) if recipe else self.plan
+        run = Run(plan, budget, Books(np.ones(len(plan.pieces), np.bool_)))
         began = time.perf_counter()
-        picks = [pick for seen in self._snapshots for pick in run.advance(seen)]
-        return Outcome.of(picks, plan.slotted(), time.perf_counter() - began)
+        if plan.stint is None:
+            picks = [pick for seen in self.snapshots for pick in run.advance(seen)]
+            return Outcome.of(picks, plan.slotted(), time.perf_counter() - began)
+        picks, hoped = self._run_stints(run)
+        done = Outcome.of(picks, plan.slotted(), time.perf_counter() - began)
+        return Course(done.picks, done.value, done.seconds, hoped=hoped)
+
+    def _run_stints(self, run: Run) -> tuple[list[Pick], frozenset[int]]:
+        asks: list[Pick] = []
+        news = []
+        for seen in self.snapshots:
+            news += run.settle(self.paths, seen.at)
+            asks += run.advance(seen)
+        at = self.snapshots[-1].at
+        while run.books.held:  # As steps after a live campaign's end would.
+            at += run.plan.timeline.length
+            news += run.settle(self.paths, at)
+        served = {(n.ask.slot, n.ask.user): n.ask.served for n in news if n.state == "paid"}
+        picks = [
+            dataclasses.replace(ask, tasks=tuple(sorted(served[ask.slot, ask.user])))
+            if (ask.slot, ask.user) in served
+            else Pick(ask.slot, ask.user, 0, ())
+            for ask in asks
+        ]
+        return picks, frozenset(piece for ask in asks for piece in ask.tasks)
 
     def terms(self, budget: int) -> Terms:
-        """The terms that go with `sightings`."""
+        """The terms that go with `readings`."""
         return self.plan.terms(budget, self.users)
 
-    @cached_property
-    def sightings(self) -> list[Sighting]:
-        """Each slot's sighting of all the users, those yet to appear included."""
-        cells = self.plan.grid.locate(self.lat, self.lon)
-        return [
-            self.plan.sight(
-                seen.at,
-                self.lat[:, slot],
-                self.lon[:, slot],
-                cells[:, max(0, slot + 1 - RECENT_SLOTS) : slot + 1],
-            )
-            for slot, seen in enumerate(self._snapshots)
-        ]
+    def passes(self, slot: int, users: Ints, pieces: Ints) -> Passes:
+        """What these users' stints of one slot really served, among these pieces."""
+        road = self.plan.road
+        begin, end = road.stint.span(self.snapshots[slot].at)
+        circles = road.circles(pieces)
+        return self.paths.passes(circles, self.track[users], begin, end, road.stint.max_gap)
 
     @cached_property
-    def nearest_m(self) -> Floats:
-        """For each task, the nearest that a vehicle came to its centre at a step of its window."""
-        nearest = np.full(len(self.plan.tasks), np.nan)
-        for seen in self._snapshots:
-            due = self.plan.tasks.due(seen.at)
-            for _, metres in self.plan.tasks.distances(seen.lat, seen.lon, due):
-                nearest[due] = np.fmin(nearest[due], metres.min(axis=0))
-        return nearest
+    def readings(self) -> Readings:
+        """What every user would have served, in every slot."""
+        plan, slots = self.plan, []
+        for slot, seen in enumerate(self.snapshots):
+            if plan.stint:
+                due, everyone = plan.slotted().due(slot), np.arange(len(self.users))
+                passes = self.passes(slot, everyone, due)
+                slots.append((slot, passes.span, due[passes.circle]))
+            else:
+                due, user, piece = plan.in_range(seen.at, self.lat[:, slot], self.lon[:, slot])
+                slots.append((slot, user, due[piece]))
+        spacing = -(-plan.stint.length // plan.timeline.length) if plan.stint else 1
+        return Readings.of(slots, len(plan.pieces), spacing)
+
+    def _warn_of_gaps(self) -> None:
+        """A miss for nobody in range would mislead where the traces have nobody anywhere."""
+        plan, slotted = self.plan, self.plan.slotted()
+        before = np.append(0, np.cumsum([bool(seen.users) for seen in self.snapshots]))
+        stepped = np.bincount(plan.pieces.task, slotted.first_slot <= slotted.last_slot) > 0
+        seen = before[slotted.last_slot + 1] > before[slotted.first_slot]
+        empty = np.flatnonzero(stepped & (np.bincount(plan.pieces.task, seen) == 0))
+        plan.tasks.warn(empty, "at hours for which the traces have no fix")
 
 
-def _warn_of_gaps(plan: Plan, seen: list[Snapshot]) -> None:
-    """A miss for nobody in range would mislead where the traces have nobody anywhere."""
-    recorded, stepped = np.zeros((2, len(plan.tasks)), np.bool_)
-    for snapshot in seen:
-        due = plan.tasks.due(snapshot.at)
-        stepped[due] = True
-        recorded[due] |= bool(snapshot.users)
-    plan.tasks.warn(
-        np.flatnonzero(stepped & ~recorded), "at hours for which the traces have no fix"
-    )
-
-
-def _no_overlap(plan: Plan, traces: Traces) -> InputError:
+def _no_overlap(plan: Plan, traces: Traces | Archive) -> InputError:
     start, end = (shown(at, plan.zone) for at in plan.timeline.instants[[0, -1]])
     first, last = (shown(microseconds(at), plan.zone) for at in (traces.first, traces.last))
     return InputError(
         f"{traces.label} has no fix in the campaign's hours, {start} to {end}. Its fixes run from "
-        f"{first} to {last}. Move the tasks to a day that it covers, or check --tz."
+        f"{first} to {last}. Move the tasks to a day that it covers with --day, or check --tz."
     )

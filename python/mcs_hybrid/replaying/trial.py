@@ -8,6 +8,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from contextlib import ExitStack
+from datetime import date
+from functools import cached_property
+from mcs_hybrid.replaying import evidence
+from mcs_hybrid.replaying.other_day import moved_to
+from mcs_hybrid.replaying.run_tables import Runs, RunTables
+from mcs_hybrid.traces.archive import open_traces
+from mcs_hybrid.traces.paths import usual_gap
 from mcs_hybrid.campaign.columns import money_column, task_table, time_column
 from mcs_hybrid.campaign.loop import Outcome
 from mcs_hybrid.campaign.misses import reasons
@@ -27,9 +35,6 @@ from mcs_hybrid.traces import Source, read_traces
 
 MAX_BUDGETS = 50
 
-Runs = dict[tuple[int, str], Outcome]
-"""By budget, in millionths, and policy."""
-
 
 @dataclass(frozen=True, eq=False)
 class Replay:
@@ -41,6 +46,9 @@ class Replay:
         results: One row for each budget and policy: value, fulfilled and spent.
         recruits: Whom each paid, when, where and for which tasks.
         outcomes: What became of each task: who fulfilled it, or why it was missed.
+        coverage: The share of each task that was covered, from 0 to 1.
+        proofs: For each pass that counted, who came how near, and when.
+        calibration: For stints, how often the predicted chances came true, by tenths.
     """
 
     settings: dict[str, Any]
@@ -48,8 +56,24 @@ class Replay:
     results: pl.DataFrame
     recruits: pl.DataFrame
     outcomes: pl.DataFrame
+    coverage: pl.DataFrame
+    proofs: pl.DataFrame
     _recording: Recording = field(repr=False)
     _runs: Runs = field(repr=False)
+    _max_gap: int = field(repr=False)
+
+    @cached_property
+    def calibration(self) -> pl.DataFrame:
+        """The columns tenth, cases, predicted and observed. With instants it has no rows."""
+        return evidence.calibration(*evidence.predictions(self._recording))
+
+    def _really_in_range(self, outcome: Outcome) -> tuple[int, int]:
+        """Of what instants booked, how much was in range at the step, and a moment later."""
+        now, later = (
+            evidence.really_in_range(self._recording, outcome.picks, delay, self._max_gap)
+            for delay in (0, evidence.MOMENT_LATER)
+        )
+        return now, later
 
 
 def replay(
@@ -59,6 +83,7 @@ def replay(
     budget: Amount | Iterable[Amount],
     costs: Source | Mapping[str, Amount] | None = None,
     history: Source | None = None,
+    day: str | date | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
     progress: Callable[[int, int], None] | None = None,
     **settings: Any,
@@ -70,32 +95,42 @@ def replay(
         tasks: As for `Campaign.create`, and so are `costs` and `settings`.
         budget: One amount, or several to compare.
         history: What to learn from. By default, the part of `traces` before the campaign.
+        day: Move the tasks to this date, at the same times on the clock.
         time_limit: Seconds for each optimum, after which its bound is given.
         progress: Called with (done, total): bytes while traces are read, and then budgets.
     """
     options, budgets = Options.parse(**settings), _budgets(budget)
     check_time_limit(time_limit)
     sheet, prices = TaskSheet(tasks, options.encoding), read_costs(costs, options.encoding)
-    recorded = read_traces(traces, progress=progress, **options.reading)
-    earlier = (
-        recorded if history is None else read_traces(history, progress=progress, **options.reading)
-    )
-    listed = TaskList(sheet.tasks(zone_of(earlier, options), options.date_order))
-    recording = Recording(make_plan(earlier, listed, prices, options), recorded)
+    with ExitStack() as stack:
+        recorded = earlier = stack.enter_context(
+            open_traces(traces, progress=progress, **options.reading)
+        )
+        if history is not None:
+            earlier = stack.enter_context(open_traces(history, progress=progress, **options.reading))
+        zone = zone_of(earlier, options)
+        listed = options.tasks_of(sheet, zone)
+        if day is not None:
+            listed, options = moved_to(day, listed, options, zone)
+        recording = Recording(make_plan(earlier, listed, prices, options), recorded)
     warn_of_weak_tasks(recording.plan)
     runs: Runs = {}
     for done, money in enumerate(budgets, 1):
         runs[money, options.policy] = recording.run(money)
-        runs[money, OPTIMUM] = optimum(recording.terms(money), recording.sightings, time_limit)
+        runs[money, OPTIMUM] = optimum(recording.terms(money), recording.readings, time_limit)
         if progress:
             progress(done, len(budgets))
     about = {"traces": recorded.label, "history": earlier.label, "synthetic": recorded.synthetic}
+    tables = RunTables(recording, runs)
     return Replay(
         settings=about | _settings(recording.plan, budgets) | {"time_limit": float(time_limit)},
         tasks=task_table(recording.plan),
-        results=_stacked(_result, recording, runs),
-        recruits=_stacked(_recruits, recording, runs),
-        outcomes=_stacked(_outcomes, recording, runs),
+        results=tables.stacked(tables.result),
+        recruits=tables.stacked(tables.recruits),
+        outcomes=tables.stacked(tables.outcomes),
+        coverage=tables.stacked(tables.coverage),
+        proofs=tables.stacked(tables.proofs),
+        _max_gap=options.gap_or(usual_gap(recording.paths)),
         _recording=recording,
         _runs=runs,
     )
@@ -123,60 +158,7 @@ def _settings(plan: Plan, budgets: list[int]) -> dict[str, Any]:
         "start": local(line.start, plan.zone).isoformat(),
         "end": local(line.instants[-1], plan.zone).isoformat(),
         "tz": plan.zone,
+        **(plan.stint.described() if plan.stint else {}),
     }
 
 
-def _stacked(
-    columns: Callable[[Recording, int, Outcome], dict[str, Any]], recording: Recording, runs: Runs
-) -> pl.DataFrame:
-    """The rows of every run. Money is made decimal last, so that a column has one scale."""
-    parts = []
-    for (budget, policy), outcome in runs.items():
-        keys = {"budget": pl.lit(budget, pl.Int64), "policy": pl.lit(policy)}
-        own = columns(recording, budget, outcome)
-        parts.append(pl.DataFrame(own).with_columns(**keys).select(*keys, *own))
-    table = pl.concat(parts, rechunk=True)
-    money = [name for name in ("budget", "cost", "spent") if name in table.columns]
-    return table.with_columns(money_column(table[name].to_list()).alias(name) for name in money)
-
-
-def _result(recording: Recording, _: int, outcome: Outcome) -> dict[str, Any]:
-    return {
-        "value": [float(f"{outcome.value:.15g}")],
-        "fulfilled": [outcome.fulfilled],
-        "recruits": [len(outcome.picks)],
-        "spent": [outcome.spent * recording.plan.prices.unit],
-        "bound": pl.Series([outcome.bound], dtype=pl.Float64),
-    }
-
-
-def _recruits(recording: Recording, _: int, outcome: Outcome) -> dict[str, Any]:
-    plan, picks = recording.plan, outcome.picks
-    slot = np.array([pick.slot for pick in picks], np.int64)
-    user = np.array([pick.user for pick in picks], np.int64)
-    served = [[plan.tasks.ids[task] for task in pick.tasks] for pick in picks]
-    return {
-        "recruit": np.arange(1, len(picks) + 1),
-        "slot": slot,
-        "time": time_column(plan.timeline.instants[slot].tolist(), plan.zone),
-        "user": pl.Series([recording.users[each] for each in user], dtype=pl.String),
-        "cost": pl.Series([pick.cost * plan.prices.unit for pick in picks], dtype=pl.Int64),
-        "lat": recording.lat[user, slot],
-        "lon": recording.lon[user, slot],
-        "tasks": pl.Series(served, dtype=pl.List(pl.String)),
-    }
-
-
-def _outcomes(recording: Recording, budget: int, outcome: Outcome) -> dict[str, Any]:
-    plan, instants = recording.plan, recording.plan.timeline.instants.tolist()
-    by = {task: pick for pick in outcome.picks for task in pick.tasks}
-    picks = [by.get(task) for task in range(len(plan.tasks))]
-    why = reasons(recording.terms(budget), recording.sightings, outcome.picks)
-    return {
-        "task": plan.tasks.ids,
-        "status": ["fulfilled" if pick else "missed" for pick in picks],
-        "user": pl.Series([pick and recording.users[pick.user] for pick in picks], dtype=pl.String),
-        "time": time_column((instants[pick.slot] if pick else None for pick in picks), plan.zone),
-        "reason": pl.Series(why, dtype=pl.String),
-        "nearest_m": pl.Series(recording.nearest_m.round(1), nan_to_null=True),
-    }

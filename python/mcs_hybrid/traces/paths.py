@@ -21,13 +21,16 @@ _MINUTE = 60 * SECOND
 class Passes:
     """Each time that a span's path was inside a circle, by span and then circle.
 
-    `at` and `metres` are those of its nearest approach to the centre.
+    `at` and `metres` are those of its nearest approach to the centre. `first` and `last` are the
+    times of the nearest approach on the first and the last leg that was inside.
     """
 
     span: Ints
     circle: Ints
     at: Ints
     metres: Floats
+    first: Ints
+    last: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +87,8 @@ class Paths:
 
         The three arguments broadcast to a list of spans.
         """
-        starts, *found = self.compiled(max_gap).passes(circles, *spans(track, begin, end))
-        return Passes(np.repeat(np.arange(len(starts) - 1), np.diff(starts)), *found)  # type: ignore[arg-type]
+        found = self.compiled(max_gap).passes(circles, *spans(track, begin, end))
+        return Passes(np.repeat(np.arange(len(found[0]) - 1), np.diff(found[0])), *found[1:])
 
     def known(self, track: ArrayLike, begin: ArrayLike, end: ArrayLike, max_gap: int) -> Bools:
         """For each span, whether the path is known at every moment of it."""

@@ -8,6 +8,7 @@ mod equipping;
 mod gas;
 mod model;
 mod paths;
+mod stints;
 
 /// The private Rust core of mcs-hybrid.
 #[pyo3::pymodule]
@@ -20,6 +21,8 @@ mod _core {
     use crate::model::{Chain, Present, Tasks};
     #[pymodule_export]
     use crate::paths::{Circles, Paths};
+    #[pymodule_export]
+    use crate::stints::{Offers, trace_expectation};
 
     #[pymodule_init]
     fn init(module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {

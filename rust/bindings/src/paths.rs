@@ -8,9 +8,9 @@ use crate::call::{detached, to_python};
 use crate::model::{Floats, Ints};
 
 type Column<'py, T> = Bound<'py, PyArray1<T>>;
-type Passes<'py> = (Column<'py, i64>, Column<'py, i64>, Column<'py, i64>, Column<'py, f64>);
-type Chances<'py> =
-    (Column<'py, i64>, Column<'py, i64>, Column<'py, f64>, Column<'py, i64>, Column<'py, i64>);
+type Whole<'py> = Column<'py, i64>;
+type Passes<'py> = (Whole<'py>, Whole<'py>, Whole<'py>, Column<'py, f64>, Whole<'py>, Whole<'py>);
+type Chances<'py> = (Whole<'py>, Whole<'py>, Column<'py, f64>, Whole<'py>, Whole<'py>);
 
 fn starts<'py, T>(py: Python<'py>, rows: &[Vec<T>]) -> Column<'py, i64> {
     let ends = rows.iter().scan(0, |end, row| {
@@ -57,7 +57,7 @@ impl Paths {
             .map_err(to_python)
     }
 
-    /// A row for each span: the circles passed, and the time and distance of the nearest approach.
+    /// A row for each span: the circles passed, and the other fields of each `Pass`.
     fn passes<'py>(
         &self,
         py: Python<'py>,
@@ -73,6 +73,8 @@ impl Paths {
             column(py, &rows, |pass| i64::from(pass.circle)),
             column(py, &rows, |pass| pass.at),
             column(py, &rows, |pass| pass.metres),
+            column(py, &rows, |pass| pass.first),
+            column(py, &rows, |pass| pass.last),
         ))
     }
 

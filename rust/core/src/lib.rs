@@ -14,6 +14,7 @@ pub mod lookahead;
 pub mod paths;
 mod present;
 mod random;
+pub mod stints;
 mod tasks;
 mod work;
 

@@ -13,8 +13,9 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 TasksFile = Annotated[
     str,
     Option(
-        metavar="TASKS.csv",
-        help="A table or GeoJSON points: id, lat, lon, radius_m, start, end and optionally value.",
+        metavar="FILE",
+        help="Points, streets or areas, as a table or a GIS file, with radius_m, start and end "
+        "and optionally value, passes and every.",
     ),
 ]
 
@@ -24,6 +25,32 @@ class CampaignFlags:
     """What is wanted, and on what terms."""
 
     tasks: TasksFile
+    stint: Annotated[
+        str | None,
+        Option(
+            metavar="DURATION",
+            help="Pay for this long a recording, such as 5m, and count only what its path passed. "
+            "Default: the paper's instant.",
+        ),
+    ] = None
+    notice: Annotated[
+        str | None,
+        Option(metavar="DURATION", help="From the ask to the stint's start. Default: 30s."),
+    ] = None
+    recorded: Annotated[
+        bool, Option("--recorded", help="The stint is the minutes just driven: buy their upload.")
+    ] = False
+    max_gap: Annotated[
+        str | None,
+        Option(
+            metavar="DURATION",
+            help="A path is unknown across a longer gap between fixes. Default: 3m, or more for "
+            "a fleet that reports less often.",
+        ),
+    ] = None
+    radius: Annotated[
+        str | None, Option(metavar="METRES", help="The radius of tasks that have none.")
+    ] = None
     costs: Annotated[
         str | None, Option(metavar="COSTS.csv", help="A table of user and cost, for one reading.")
     ] = None
@@ -35,11 +62,13 @@ class CampaignFlags:
     ] = None
     start: Annotated[
         str | None,
-        Option(metavar="TIME", help="When the first slot starts. Default: by the first task."),
+        Option(metavar="TIME", help="When the first slot starts, and tasks that have no start. "
+ "Default: by the first task."),
     ] = None
     end: Annotated[
         str | None,
-        Option(metavar="TIME", help="A time in the last slot. Default: the last task's end."),
+        Option(metavar="TIME", help="A time in the last slot, and the end of tasks that have none. "
+ "Default: the last task's end."),
     ] = None
     policy: Annotated[
         str,

@@ -88,10 +88,8 @@ def _about(replay: Replay) -> str:
 
 
 def _reachable(replay: Replay) -> float:
-    served = {
-        task for seen in replay._recording.sightings for task in seen.due[seen.serves.any(axis=0)]
-    }
-    return float(replay._recording.plan.tasks.value[sorted(served)].sum())
+    pieces, served = replay._recording.plan.pieces, replay._recording.readings.serves.sum(axis=0)
+    return float(pieces.value @ (served / pieces.passes).clip(max=1))
 
 
 def _cautions(replay: Replay) -> list[str]:

@@ -2,8 +2,7 @@
 
 use rstar::Envelope;
 
-use super::circles::cosine;
-use super::leg::{Fix, Leg, METRES_PER_DEGREE};
+use super::leg::{Fix, Leg, METRES_PER_DEGREE, cosine};
 use super::{Circles, Paths, Span, in_chunks, require_places, require_times};
 use crate::error::require;
 use crate::{Result, Work};

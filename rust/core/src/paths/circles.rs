@@ -3,7 +3,7 @@
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-use super::leg::{Bounds, Leg, METRES_PER_DEGREE};
+use super::leg::{Bounds, Leg, METRES_PER_DEGREE, cosine};
 use super::{require_places, require_times};
 use crate::Result;
 use crate::error::require;
@@ -97,12 +97,4 @@ impl Circles {
         let found = self.tree.locate_in_envelope_intersecting(&wider);
         found.map(|entry| (&self.circles[entry.data as usize], entry.data))
     }
-}
-
-/// The cosine of a latitude, kept above zero. By its series, which unlike the platform's `cos`
-/// gives the same bits everywhere.
-pub fn cosine(degrees: f64) -> f64 {
-    let square = degrees.to_radians() * degrees.to_radians();
-    let nest = |inner: f64, k: u32| 1.0 - inner * square / f64::from(2 * k * (2 * k - 1));
-    (1..=10).rev().fold(1.0, nest).max(1e-6)
 }

@@ -1,7 +1,7 @@
 //! Vehicles' paths against tasks' ranges: what was passed, and what is likely to be.
 //!
 //! A path runs straight, at even speed, from each fix to the next, unless they are further apart
-//! in time than the longest gap. Times are microseconds, and places are degrees.
+//! in time than the longest gap, or in space than a vehicle can go. Times are microseconds, and places are degrees.
 
 mod analogues;
 mod circles;
@@ -62,6 +62,10 @@ pub struct Pass {
     pub at: i64,
     /// How near.
     pub metres: f64,
+    /// The time of the nearest approach on the first leg that was inside.
+    pub first: i64,
+    /// And on the last.
+    pub last: i64,
 }
 
 /// Tracks of fixes, each in order of time.
@@ -120,12 +124,19 @@ impl Paths {
                 if let Some((at, metres)) = circle.approach(leg)
                     && metres <= circle.radius_m
                 {
-                    passes.push(Pass { circle: index, at, metres });
+                    passes.push(Pass { circle: index, at, metres, first: at, last: at });
                 }
             }
         }
         passes.sort_by(|a, b| a.circle.cmp(&b.circle).then(a.metres.total_cmp(&b.metres)));
-        passes.dedup_by_key(|pass| pass.circle);
+        passes.dedup_by(|pass, nearest| {
+            let same = pass.circle == nearest.circle;
+            if same {
+                nearest.first = nearest.first.min(pass.at);
+                nearest.last = nearest.last.max(pass.at);
+            }
+            same
+        });
         passes
     }
 
@@ -147,9 +158,8 @@ impl Paths {
         })
     }
 
-    /// A step over longitude 180 would otherwise be a line round the globe.
     fn joins(&self, from: Fix, to: Fix) -> bool {
-        to.at - from.at <= self.max_gap && (to.lon - from.lon).abs() < 180.0
+        to.at - from.at <= self.max_gap && Leg { from, to }.is_drivable()
     }
 }
 

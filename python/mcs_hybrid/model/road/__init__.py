@@ -1,0 +1,1 @@
+"""Stints, and what vehicles on the road are likely to pass during them."""

@@ -1,0 +1,97 @@
+"""Hands a situation with stints to the Rust core, for GAS and for the lookahead."""
+
+import numpy as np
+from scipy import sparse
+
+from mcs_hybrid import _core
+from mcs_hybrid.arrays import Floats
+from mcs_hybrid.policies.protocol import Situation, StintFacts
+
+HORIZON = 48
+"""The most slots that are planned at once. Later ones keep their share of the money."""
+L = dict(discount=0.95, bonus=0.0, futures=32, fleet=1.0)
+# Paths that GAS may trace in a step, and offers that the lookahead may draw for each unit of effort.
+_TRACED, _DRAWN = 2_000_000, 1_000_000
+_FEWEST_ANALOGUES, _FEWEST_FUTURES = 6, 3
+
+
+def plan_by_gas(now: Situation, facts: StintFacts, substitute: bool) -> list[tuple[int, int]]:
+    """GAS's (slot, user) pairs. A user's later stints are predicted from where it is now."""
+    prospect, road = facts.prospect, facts.prospect.road
+    slots, money = _horizon(now)
+    # Far enough apart that no two of a user's stints overlap.
+    ahead = range(0, slots, -(-road.stint.length // road.timeline.length))
+    analogues = max(_FEWEST_ANALOGUES, _TRACED // (len(ahead) * max(1, len(prospect.user))))
+    blocks = []
+    for slot in ahead:
+        at = prospect.at + slot * road.timeline.length
+        due = road.during(*road.stint.span(at), now.open) if slot else now.due
+        chances = prospect.later(slot, due, analogues) if slot else facts.chances
+        rows = chances.data, due[chances.indices], chances.indptr
+        blocks.append(sparse.csr_array(rows, shape=(len(now.costs), len(now.open))))
+    table = sparse.vstack(blocks, format="csr")
+    owners = np.tile(np.arange(len(now.costs)), len(blocks))
+    candidates = _core.Candidates.from_sparse(
+        table.indptr.astype(np.int64),
+        table.indices.astype(np.int64),
+        table.data,
+        len(now.open),
+        now.tasks.value * now.wanted.clip(max=1),
+        now.costs[owners],
+    )
+    chosen, _ = candidates.select(money, substitute, owners, now.asks_left)
+    return [(now.slot + ahead[row // len(now.costs)], int(owners[row])) for row in chosen]
+
+
+def decide_by_futures(now: Situation, facts: StintFacts, effort: float) -> list[int]:
+    """The users whose stints leave the most expected value, over futures drawn from the past."""
+    prospect, road = facts.prospect, facts.prospect.road
+    askable = np.flatnonzero((now.asks_left > 0) & (now.costs <= now.budget_left))
+    users = askable[np.diff(facts.chances.indptr)[askable] > 0]
+    if not len(users):
+        return []
+    slots, money = _horizon(now)
+    at = prospect.at + road.timeline.length * np.arange(slots)
+    low, high, usual = road.offers.around(at)
+    # The fleet is taken to grow and shrink from its present size as it did on the earlier days.
+    present = np.intersect1d(askable, prospect.user)
+    fleet = np.rint(L["fleet"] * len(present) * (usual + 1) / (usual[0] + 1)).astype(np.int64)
+    futures = min(L["futures"], max(_FEWEST_FUTURES, _DRAWN // int(fleet.sum())))
+    chances = sparse.csr_array(facts.chances[users])
+    chosen = road.offers.compiled.decide(
+        starts=chances.indptr.astype(np.int64),
+        pieces=now.due[chances.indices],
+        chances=chances.data,
+        costs=now.costs[users],
+        values=now.tasks.value,
+        needed=now._needed,
+        pending=facts.pending,
+        pending_chances=facts.pending_chance,
+        at=at[1:],
+        offsets=road.stint.offsets,
+        low=low[1:],
+        high=high[1:],
+        fleet=fleet[1:],
+        prices=now.costs[present],
+        money=min(money, int(now.costs[present].astype(np.float64) @ now.asks_left[present])),
+        futures=max(1, round(effort * futures)),
+        discount=L["discount"],
+        bonus=L["bonus"],
+        seed=int(now.rng.integers(2**63)),
+    )
+    return [int(users[row]) for row in chosen]
+
+
+def _horizon(now: Situation) -> tuple[int, int]:
+    """How many slots to plan, this one included, and the money that is for them."""
+    tasks = now.tasks
+    slots = min(now.period, int(tasks.last_slot[now.open].max()) + 1) - now.slot
+    if slots <= HORIZON:
+        return max(slots, 1), now.budget_left
+    first = tasks.first_slot.clip(now.slot)
+    lengths = (tasks.last_slot + 1 - first).clip(0)
+    worth: Floats = tasks.value * now._needed * (lengths > 0)
+    within = (now.slot + HORIZON - first).clip(0, lengths) / lengths.clip(1)
+    share = float(worth @ within / worth.sum()) if worth.any() else 1.0
+    enough_for_one = max(int(np.ceil(share * now.budget_left)), int(now.costs.min()))
+    return HORIZON, min(now.budget_left, enough_for_one)
