@@ -2,18 +2,16 @@
 
 import operator
 import time
-from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.books import Books, Pick, Terms
 from mcs_hybrid.campaign.sightings import Sighting, StintSighting
-from mcs_hybrid.arrays import Bools, Ints
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.model.history import History
 from mcs_hybrid.model.slotted import Tasks
 from mcs_hybrid.policies.protocol import Policy, Situation
 

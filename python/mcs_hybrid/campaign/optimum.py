@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from mcs_hybrid.campaign import solver
-from mcs_hybrid.campaign.readings import Readings
-from mcs_hybrid.tasks.runs import numbered
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.campaign import solver
 from mcs_hybrid.campaign.loop import Books, Outcome, Pick, Sighting, Terms
+from mcs_hybrid.campaign.readings import Readings
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.tasks.runs import numbered
 
 DEFAULT_TIME_LIMIT = 60.0
 

@@ -4,20 +4,20 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from mcs_hybrid.tasks.task_file import TaskSheet
-from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.instants import SECOND, duration_text, parse_duration
-from mcs_hybrid.model.road.stint import Stint
-from mcs_hybrid.traces.paths import LEAST_GAP
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.geo import Box
+from mcs_hybrid.instants import SECOND, duration_text, parse_duration
 from mcs_hybrid.model.keywords import parse_keywords
 from mcs_hybrid.model.prediction import make_predictor
+from mcs_hybrid.model.road.stint import Stint
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
 from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
 from mcs_hybrid.policies.protocol import Policy
 from mcs_hybrid.reading.fields import Columns
 from mcs_hybrid.tasks.money import Amount, millionths
+from mcs_hybrid.tasks.task_file import TaskSheet
+from mcs_hybrid.tasks.task_list import TaskList
+from mcs_hybrid.traces.paths import LEAST_GAP
 
 DEFAULT_NOTICE = "30s"
 LONGEST = 6 * 3600 * SECOND
@@ -92,7 +92,9 @@ class Options:
 
     def tasks_of(self, sheet: TaskSheet, zone: str) -> TaskList:
         """A file's tasks, with what it leaves out filled in from these options."""
-        return TaskList(sheet.tasks(zone, self.date_order, radius=self.radius, start=self.start, end=self.end))
+        return TaskList(
+            sheet.tasks(zone, self.date_order, radius=self.radius, start=self.start, end=self.end)
+        )
 
     def gap_or(self, usual: int) -> int:
         """The longest gap that paths are joined across: the one given, or else this."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mcs_hybrid.model.road.offers import campaign_hours, places, sample_moments
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.plan import Plan
+from mcs_hybrid.model.road.offers import campaign_hours, places, sample_moments
 
 LITTLE_CHANCE = 0.25
 _MOMENTS = 50_000

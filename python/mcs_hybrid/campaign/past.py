@@ -2,27 +2,25 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import islice
 
 import numpy as np
-
-from dataclasses import replace
 import polars as pl
-from mcs_hybrid.geo import Box
-from mcs_hybrid.traces.archive import Archive
-from mcs_hybrid.campaign.past_paths import hours_around
-from mcs_hybrid.campaign.past_paths import recall_paths
-from mcs_hybrid.model.road.analogues import PastPaths
-from mcs_hybrid.traces.paths import Paths
+
 from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.campaign.past_paths import hours_around, recall_paths
+from mcs_hybrid.geo import Box
 from mcs_hybrid.instants import local, microseconds
 from mcs_hybrid.model.circles import Whereabouts
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
+from mcs_hybrid.model.road.analogues import PastPaths
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.traces import Traces
+from mcs_hybrid.traces.archive import Archive
+from mcs_hybrid.traces.paths import Paths
 from mcs_hybrid.wording import count
 
 log = logging.getLogger(__name__)
@@ -48,7 +46,9 @@ class Past:
     paths: PastPaths | None = None
 
 
-def learn(traces: Traces, grid: Grid, timeline: Timeline, zone: str, *, paths: bool = False) -> Past:
+def learn(
+    traces: Traces, grid: Grid, timeline: Timeline, zone: str, *, paths: bool = False
+) -> Past:
     """Take the campaign's hours on the latest `DAYS` days that have them, or else any hours."""
     offsets = _offsets(timeline)
     times = _times_inside(traces, grid.box, timeline.start)

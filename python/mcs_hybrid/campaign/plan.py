@@ -4,41 +4,36 @@ import dataclasses
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from functools import cached_property
-from mcs_hybrid.arrays import Bools
-from mcs_hybrid.wording import excerpt
-from mcs_hybrid.model.nearby import nearest_m
-from mcs_hybrid.traces.archive import Archive
-from mcs_hybrid.campaign.past import days_to_learn_from
-from mcs_hybrid.instants import SECOND, duration_text
-from mcs_hybrid.model.road.prospect import Road
-from mcs_hybrid.model.road.stint import Stint
-from mcs_hybrid.tasks.pieces import Pieces
-from mcs_hybrid.model.nearby import within
-from mcs_hybrid.traces.paths import LEAST_GAP, Paths, usual_gap
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.loop import Sighting, Terms
 from mcs_hybrid.campaign.options import Options, Recipe
 from mcs_hybrid.campaign.past import Past, learn
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
-from mcs_hybrid.instants import local, shown
+from mcs_hybrid.instants import SECOND, duration_text, local, shown
 from mcs_hybrid.model.circles import circle_ranges
 from mcs_hybrid.model.grid import Grid
+from mcs_hybrid.model.nearby import nearest_m, within
 from mcs_hybrid.model.ranges import Ranges
+from mcs_hybrid.model.road.prospect import Road
+from mcs_hybrid.model.road.stint import Stint
 from mcs_hybrid.model.slotted import Tasks
 from mcs_hybrid.model.timeline import MAX_SLOTS, Timeline, slot_length
 from mcs_hybrid.reading.values.times import instant
 from mcs_hybrid.reading.values.zones import check_zone
 from mcs_hybrid.tasks.money import millionths
+from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
 from mcs_hybrid.traces import Traces, default_box
-from mcs_hybrid.wording import listing
+from mcs_hybrid.traces.archive import Archive
+from mcs_hybrid.traces.paths import LEAST_GAP, Paths, usual_gap
+from mcs_hybrid.wording import excerpt, listing
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +78,9 @@ class Plan:
 
         A step that cron starts at 08:05 and that runs at 08:05:03 serves a task that ends at 08:05.
         """
-        return delay if self.stint is None and delay <= min(_GRACE, self.timeline.length / 10) else 0
+        return (
+            delay if self.stint is None and delay <= min(_GRACE, self.timeline.length / 10) else 0
+        )
 
     def slotted(self, delay: int = 0) -> Tasks:
         """The pieces as policies see them, if each step comes `delay` after its slot's start."""
@@ -134,8 +131,8 @@ class Plan:
         if (total := len(self.tasks) + len(more)) > MAX_TASKS:
             raise InputError(f"That makes {total:,} tasks; the limit is {MAX_TASKS:,}.")
         tasks = self.tasks.extended(more)
-        last = last_step(max(task.end for task in more), line.length, self.stint)
-        timeline = _spanning(line.start, max(int(line.instants[-1]), last), line.length, self.zone)
+        ends = [int(line.instants[-1]), *(last_step(t.end, line.length, self.stint) for t in more)]
+        timeline = _spanning(line.start, max(ends), line.length, self.zone)
         ranges = _ranges(tasks, self.past)
         return dataclasses.replace(self, tasks=tasks, timeline=timeline, ranges=ranges)
 
@@ -150,12 +147,12 @@ def zone_of(history: Traces | Archive, options: Options) -> str:
     return check_zone(options.tz) if options.tz else history.zone
 
 
-def make_plan(history: Traces | Archive, tasks: TaskList, costs: dict[str, int], options: Options) -> Plan:
+def make_plan(
+    history: Traces | Archive, tasks: TaskList, costs: dict[str, int], options: Options
+) -> Plan:
     """Settle a campaign. Only the history's fixes from before its start are learnt from."""
     zone = zone_of(history, options)
     timeline = timeline_of(tasks, options, zone)
-    if isinstance(history, Archive):
-        history = days_to_learn_from(history, options.box or tasks.box(), timeline, zone)
     grid = Grid(options.box or _within_reach(tasks, history).box(), *options.grid)
     _check_place(history, grid.box)
     if strangers := sorted(costs.keys() - set(history.users)):

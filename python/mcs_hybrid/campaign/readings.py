@@ -45,8 +45,8 @@ class Readings:
     @classmethod
     def of_sightings(cls, sightings: Sequence[Sighting], pieces: int) -> "Readings":
         """Those of instants."""
-        pairs = ((seen, *np.nonzero(seen.serves)) for seen in sightings)
-        return cls.of(((seen.slot, user, seen.due[due]) for seen, user, due in pairs), pieces)
+        pairs = ((seen, np.nonzero(seen.serves)) for seen in sightings)
+        return cls.of(((seen.slot, user, seen.due[due]) for seen, (user, due) in pairs), pieces)
 
     def take(self, rows: Ints) -> "Readings":
         """Some of the readings."""

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mcs_hybrid.policies.protocol import StintFacts
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.books import Ask, Books, Pick, Terms
 from mcs_hybrid.model.road.prospect import Prospect
+from mcs_hybrid.policies.protocol import StintFacts
 
 LIKELY = 0.5
 """From this chance on, `Situation.serves` counts a stint as serving."""

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.delivery import Delivery, settle
+from mcs_hybrid.campaign.loop import Books, Pick, step
+from mcs_hybrid.campaign.plan import Plan
 from mcs_hybrid.campaign.sightings import Sighting, StintSighting
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.model.prediction import RECENT_SLOTS
 from mcs_hybrid.model.road.motion import LAGS
 from mcs_hybrid.model.road.prospect import Prospect
 from mcs_hybrid.model.road.stint import Stint
-from mcs_hybrid.traces.paths import Paths
-from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.loop import Books, Pick, step
-from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.errors import InputError
-from mcs_hybrid.model.prediction import RECENT_SLOTS
 from mcs_hybrid.policies import POLICIES
 from mcs_hybrid.policies.protocol import Policy
 from mcs_hybrid.traces import Traces
+from mcs_hybrid.traces.paths import Paths
 from mcs_hybrid.wording import excerpt
 
 MAX_USERS = 100_000
@@ -118,7 +118,7 @@ class Run:
     def advance(self, seen: Snapshot) -> list[Pick]:
         """Decide the slot that holds `seen.at`, which must be a later one of the period.
 
-        For stints, the picks are asks: they end `books.held`, and name what they are likely to serve.
+        For stints, the picks are asks: they end `books.held`, and name what they may well serve.
         """
         plan = self.plan
         slot, delay = divmod(seen.at - plan.timeline.start, plan.timeline.length)

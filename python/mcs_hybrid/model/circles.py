@@ -6,11 +6,11 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from mcs_hybrid.model.nearby import on_sphere
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import EARTH_RADIUS_M, METRES_PER_DEGREE
 from mcs_hybrid.model.grid import Grid
+from mcs_hybrid.model.nearby import on_sphere
 from mcs_hybrid.model.ranges import MAX_RANGE_ENTRIES, Ranges
 
 _FIXES_A_CELL = 256

@@ -34,8 +34,6 @@ def nearest_m(lat: Floats, lon: Floats, centre_lat: Floats, centre_lon: Floats) 
 
 
 def on_sphere(lat: Floats, lon: Floats) -> Floats:
-    """Points on the unit sphere, where the nearest by a straight line is the nearest by the surface."""
+    """Points on the unit sphere, where the nearest in space is the nearest on the surface."""
     phi, turn = np.radians(lat), np.radians(lon)
     return np.column_stack([np.cos(phi) * np.cos(turn), np.cos(phi) * np.sin(turn), np.sin(phi)])
-
-

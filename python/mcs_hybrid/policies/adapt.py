@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from mcs_hybrid.policies.filling import Basket
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.slotted import Tasks
+from mcs_hybrid.policies.filling import Basket
 from mcs_hybrid.policies.protocol import Situation
 
 # Sums of the same fractions in another order must count as equal.

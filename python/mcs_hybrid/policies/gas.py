@@ -1,13 +1,13 @@
 """The paper's policy, and the two that each leave a part of it out."""
 
-from mcs_hybrid.policies.filling import Basket, with_further_passes
-from mcs_hybrid.policies.stint_plans import plan_by_gas
 from mcs_hybrid import _core
 from mcs_hybrid.model.prediction import Mobility, PredictorSpec
 from mcs_hybrid.model.slotted import Tasks
+from mcs_hybrid.policies.filling import Basket, with_further_passes
 from mcs_hybrid.policies.following import follow
 from mcs_hybrid.policies.present import compile_present
 from mcs_hybrid.policies.protocol import Situation
+from mcs_hybrid.policies.stint_plans import plan_by_gas
 
 
 class Gas:

@@ -1,15 +1,17 @@
 """The policy that decides from sampled futures."""
 
 import dataclasses
+
 import numpy as np
-from mcs_hybrid.model.slotted import Tasks
-from mcs_hybrid.policies.filling import with_further_passes
-from mcs_hybrid.policies.stint_plans import decide_by_futures
+
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.model.prediction import Mobility, PredictorSpec
+from mcs_hybrid.model.slotted import Tasks
+from mcs_hybrid.policies.filling import with_further_passes
 from mcs_hybrid.policies.present import compile_present
 from mcs_hybrid.policies.protocol import Situation
+from mcs_hybrid.policies.stint_plans import decide_by_futures
 
 DEFAULT_PREDICTOR = "heading"
 FUTURES_PER_EFFORT = 48
@@ -57,7 +59,7 @@ class Lookahead:
 
 
 def _next_passes(now: Situation) -> Tasks:
-    """The tasks, where one that wants several passes has only the next pass's part of its window."""
+    """The tasks, where one that wants several passes has the next one's part of its window."""
     tasks = now.tasks
     if now._needed.max() <= 1:
         return tasks

@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
-
 from scipy import sparse
-from mcs_hybrid.arrays import Floats
-from mcs_hybrid.model.road.prospect import Prospect
-from mcs_hybrid.arrays import Bools, Ints
+
+from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.model.history import History
+from mcs_hybrid.model.road.prospect import Prospect
 from mcs_hybrid.model.slotted import Tasks
 
 
@@ -48,7 +47,7 @@ class Situation:
             way. With one pass, that is the chance that it will still be open.
         recent: Users by slots: their places in up to 12 latest slots, the present one last.
         costs: What recruiting each user costs.
-        asks_left: How many more times each user may be recruited; 0 while it is barred or on a stint.
+        asks_left: How many more times each user may be recruited; 0 if barred or on a stint.
         history: The fleet's tracks on earlier days.
         memory: The policy's own notes, kept from slot to slot. A stored campaign saves them as
             JSON between steps, when the policy object itself is gone.

@@ -22,7 +22,7 @@ _MOST_SLOTS = 48
 
 
 def proofs(recording: Recording, picks: Sequence[Pick]) -> tuple[Ints, Ints, Ints, Floats]:
-    """For each pass that was earned: its pick, its piece, and the nearest approach's time and metres."""
+    """For each pass earned: its pick, its piece, and the nearest approach's time and metres."""
     pick, piece, slot, user = _earned(picks)
     plan = recording.plan
     at, pieces = plan.timeline.instants[slot], plan.pieces
@@ -81,15 +81,18 @@ def predictions(recording: Recording) -> tuple[Floats, Floats]:
     Every vehicle counts, asked or not. Of a long campaign, evenly spaced slots are taken.
     """
     plan = recording.plan
-    predicted, observed = [np.empty(0)], [np.empty(0)]
+    predicted: list[Floats] = [np.empty(0)]
+    observed: list[Floats] = [np.empty(0)]
     for slot in range(0, plan.timeline.period, -(-plan.timeline.period // _MOST_SLOTS)):
         seen, due = recording.snapshots[slot], plan.slotted().due(slot)
         if seen.paths is not None and seen.users and len(due):
             rows = np.arange(len(seen.users))
             chances = Prospect(plan.road, seen.at, seen.paths, rows, len(rows)).chances(due).tocoo()
-            passes = recording.passes(slot, np.array([recording.roster[u] for u in seen.users]), due)
+            passes = recording.passes(
+                slot, np.array([recording.roster[u] for u in seen.users]), due
+            )
             pairs = chances.row.astype(np.int64) * len(due) + chances.col
-            predicted.append(chances.data)
+            predicted.append(np.asarray(chances.data, np.float64))
             observed.append(np.isin(pairs, passes.span * len(due) + passes.circle) * 1.0)
     return np.concatenate(predicted), np.concatenate(observed)
 

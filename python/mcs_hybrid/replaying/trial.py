@@ -2,36 +2,33 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
-import polars as pl
-
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from mcs_hybrid.replaying import evidence
-from mcs_hybrid.replaying.other_day import moved_to
-from mcs_hybrid.replaying.run_tables import Runs, RunTables
-from mcs_hybrid.traces.archive import open_traces
-from mcs_hybrid.traces.paths import usual_gap
-from mcs_hybrid.campaign.columns import money_column, task_table, time_column
+from typing import Any
+
+import polars as pl
+
+from mcs_hybrid.campaign.columns import task_table
 from mcs_hybrid.campaign.loop import Outcome
-from mcs_hybrid.campaign.misses import reasons
 from mcs_hybrid.campaign.optimum import DEFAULT_TIME_LIMIT, check_time_limit, optimum
 from mcs_hybrid.campaign.options import Options
 from mcs_hybrid.campaign.outlook import warn_of_weak_tasks
-from mcs_hybrid.campaign.plan import Plan, make_plan, zone_of
+from mcs_hybrid.campaign.plan import Plan, history_for, make_plan, zone_of
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.instants import local
 from mcs_hybrid.policies import OPTIMUM
+from mcs_hybrid.replaying import evidence
+from mcs_hybrid.replaying.other_day import moved_to
 from mcs_hybrid.replaying.recording import Recording
+from mcs_hybrid.replaying.run_tables import Runs, RunTables
 from mcs_hybrid.tasks.money import Amount, decimal, json_number, millionths
 from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskSheet
-from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.traces import Source, read_traces
+from mcs_hybrid.traces import Source, Traces
+from mcs_hybrid.traces.archive import open_traces
+from mcs_hybrid.traces.paths import usual_gap
 
 MAX_BUDGETS = 50
 
@@ -60,6 +57,7 @@ class Replay:
     proofs: pl.DataFrame
     _recording: Recording = field(repr=False)
     _runs: Runs = field(repr=False)
+    _history: Traces = field(repr=False)
     _max_gap: int = field(repr=False)
 
     @cached_property
@@ -107,12 +105,15 @@ def replay(
             open_traces(traces, progress=progress, **options.reading)
         )
         if history is not None:
-            earlier = stack.enter_context(open_traces(history, progress=progress, **options.reading))
+            earlier = stack.enter_context(
+                open_traces(history, progress=progress, **options.reading)
+            )
         zone = zone_of(earlier, options)
         listed = options.tasks_of(sheet, zone)
         if day is not None:
             listed, options = moved_to(day, listed, options, zone)
-        recording = Recording(make_plan(earlier, listed, prices, options), recorded)
+        learnt = history_for(earlier, listed, options)
+        recording = Recording(make_plan(learnt, listed, prices, options), recorded)
     warn_of_weak_tasks(recording.plan)
     runs: Runs = {}
     for done, money in enumerate(budgets, 1):
@@ -130,6 +131,7 @@ def replay(
         outcomes=tables.stacked(tables.outcomes),
         coverage=tables.stacked(tables.coverage),
         proofs=tables.stacked(tables.proofs),
+        _history=learnt,
         _max_gap=options.gap_or(usual_gap(recording.paths)),
         _recording=recording,
         _runs=runs,
@@ -160,5 +162,3 @@ def _settings(plan: Plan, budgets: list[int]) -> dict[str, Any]:
         "tz": plan.zone,
         **(plan.stint.described() if plan.stint else {}),
     }
-
-

@@ -62,13 +62,19 @@ class CampaignFlags:
     ] = None
     start: Annotated[
         str | None,
-        Option(metavar="TIME", help="When the first slot starts, and tasks that have no start. "
- "Default: by the first task."),
+        Option(
+            metavar="TIME",
+            help="When the first slot starts, and tasks that have no start. "
+            "Default: by the first task.",
+        ),
     ] = None
     end: Annotated[
         str | None,
-        Option(metavar="TIME", help="A time in the last slot, and the end of tasks that have none. "
- "Default: the last task's end."),
+        Option(
+            metavar="TIME",
+            help="A time in the last slot, and the end of tasks that have none. "
+            "Default: the last task's end.",
+        ),
     ] = None
     policy: Annotated[
         str,

@@ -12,7 +12,9 @@ from mcs_hybrid.model.road.motion import describe
 from mcs_hybrid.model.road.stint import Stint
 from mcs_hybrid.traces.paths import Paths, spans
 
-Q: dict[str, Any] = dict(k=80, fade=500.0, blur=0.1, least=0.01, eps=1.0, soft=1.0, age=1, hour=0.0, own=0.0)
+Q: dict[str, Any] = dict(
+    k=80, fade=500.0, blur=0.1, least=0.01, eps=1.0, soft=1.0, age=1, hour=0.0, own=0.0
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +103,15 @@ class Recall:
         past, max_gap = self.past.paths, self._stint.max_gap
         moments, tree = self._index
         is_past = paths is past
-        points = self._points[latest] if is_past else describe(paths, latest, self._latitude, max_gap)
+        points = (
+            self._points[latest] if is_past else describe(paths, latest, self._latitude, max_gap)
+        )
         count = min(count or Q["k"], len(moments))
         metres, nearest = tree.query(points, range(1, count + 1), eps=Q["eps"], workers=-1)
         fixes = moments[nearest]
-        weights = 1 / (1 + (metres / (Q["soft"] * metres.mean(axis=1, keepdims=True) + 1)) ** 2) ** 2
+        weights = (
+            1 / (1 + (metres / (Q["soft"] * metres.mean(axis=1, keepdims=True) + 1)) ** 2) ** 2
+        )
         age = at - paths.micros[latest]
         if Q["age"]:
             # It has sent nothing since, so moments that were soon followed by a fix fit less well.
@@ -140,7 +146,9 @@ class Recall:
         from scipy.spatial import KDTree
 
         left = self.past.cut[self._tracks] - self.past.paths.micros
-        moments = np.flatnonzero(left >= min(self._stint.offsets[1] + self._stint.max_gap, left.max()))
+        moments = np.flatnonzero(
+            left >= min(self._stint.offsets[1] + self._stint.max_gap, left.max())
+        )
         return moments, KDTree(self._points[moments], leafsize=32, balanced_tree=False)
 
 

@@ -11,7 +11,7 @@ from mcs_hybrid.model.road.analogues import PastPaths, Recall
 from mcs_hybrid.model.road.stint import Stint
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.pieces import Pieces
-from mcs_hybrid.traces.paths import ALWAYS, Paths
+from mcs_hybrid.traces.paths import ALWAYS
 
 DAY = 86_400 * SECOND
 O = dict(moments=12_000, k=48, near=30)
