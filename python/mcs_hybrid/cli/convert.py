@@ -18,6 +18,10 @@ def convert(
     *,
     out: Annotated[Path, Option(metavar="FILE", help="The Parquet file to write.")],
     force: Annotated[bool, Option("--force", help="Replace FILE if it exists.")] = False,
+    by: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="A column to keep too, such as the route, for equip --by."),
+    ] = None,
     reading: ReadingFlags,
 ) -> None:
     """Save traces as one clean Parquet table, so that a large set is parsed only once.
@@ -26,14 +30,15 @@ def convert(
     Example:
       mcs-hybrid convert taxi_february.tar.gz --out rome.parquet
     """
-    from mcs_hybrid.traces import write_traces
+    from mcs_hybrid.traces.converting import write_stock
     from mcs_hybrid.wording import count
 
     _check_out(out, traces, force=force)
-    fleet = reading.read(traces)
-    write_traces(fleet, out)
+    with reading.stream(traces, by) as stock:
+        write_stock(stock, out)
+    fleet = stock.about
     vehicles = count(len(fleet.users), "vehicle")
-    print(f"Wrote {out}: {count(len(fleet.fixes), 'row')}, {vehicles}, zone {fleet.zone}.")
+    print(f"Wrote {out}: {count(stock.shelf.size, 'row')}, {vehicles}, zone {fleet.zone}.")
 
 
 def _check_out(out: Path, traces: list[str], *, force: bool) -> None:

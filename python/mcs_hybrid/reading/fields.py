@@ -53,7 +53,9 @@ class Wanted:
 
     def stored(self) -> "Wanted":
         """The same fields in a converted file, where each column has its field's name."""
-        return Wanted(self.fields, None)
+        return Wanted(
+            [Field(GROUP, required=False) if f.name == GROUP else f for f in self.fields], None
+        )
 
     def choose(
         self, header: Sequence[str], name: str, sample: Callable[[], pl.DataFrame]
@@ -129,6 +131,11 @@ class Wanted:
             f"Its columns are {cells}. Say which is which, by name or by number from 1: "
             f"--columns {','.join(f'{field}=COLUMN' for field in missing)}",
         )
+
+
+def answers_to(heading: str, by: str) -> bool:
+    """Whether `--by` means the column with this heading."""
+    return _key(heading) in (_key(by), _key(f"{by}_id"))
 
 
 def says_utc(column: str) -> bool:

@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -34,6 +35,8 @@ log = logging.getLogger(__name__)
 
 MAX_ROWS = 1_000_000
 BLANK = -(2**63)  # The time of a cell that is skipped.
+
+_LONGEST_NUMBER = 100
 
 
 class Table:
@@ -168,6 +171,12 @@ class Table:
             ends[days] = [end_of_day(midnight, zone) for midnight in ends[days].tolist()]
         return instants
 
+    @cached_property
+    def _short_cells(self) -> pl.Series:
+        """Those that could be numbers, and so show the table's decimal mark."""
+        cells = pl.concat([as_text(b.rows[f]) for b in self._batches for f in b.layout.columns])
+        return as_ids(cells.filter(cells.str.len_bytes() <= _LONGEST_NUMBER).unique())
+
     def _cells(
         self, field: str, default: str | None = None, skip: Bools | None = None
     ) -> pl.Series:
@@ -187,11 +196,10 @@ class Table:
     def _decimals(
         self, field: str, cells: pl.Series, text: pl.Series, default: Decimal | float | None
     ) -> list[Decimal]:
-        everything = [text, *(self._cells(each, "") for each in self._fields)]
-        numerals, doubtful = plain_numerals(text, pl.concat(everything))
+        numerals, doubtful = plain_numerals(text, pl.concat([text, self._short_cells]))
         self._refuse(field, doubtful, "is ambiguous. Write it with no mark between thousands")
         valid = numerals.str.contains(r"^([-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?)?$")
-        self._refuse(field, ~valid | (cells.str.len_bytes() > 100), "isn't a number")
+        self._refuse(field, ~valid | (cells.str.len_bytes() > _LONGEST_NUMBER), "isn't a number")
         self._refuse(field, (numerals == "") & (cells != ""), "isn't a number")
         return [Decimal(numeral or str(default)) for numeral in numerals]
 

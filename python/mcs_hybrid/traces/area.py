@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 ROME = Box(12.4, 41.85, 12.6, 41.95)
 WIDTH_M, HEIGHT_M = 16_600, 11_100
 
-_SAMPLE = 200_000
+SAMPLE = 200_000
 _MOVED_DEGREES = 5e-4  # About 50 m: more than a parked receiver drifts.
 _BINS = 20  # Along each side of the box, in the search for where to put it.
 
@@ -39,7 +39,7 @@ def default_box(traces: Traces) -> Box:
 
 def centre(lat: Floats, lon: Floats) -> tuple[float, float]:
     """A point amid the busiest degree square: unlike a mean, it is where the fleet really is."""
-    step = max(1, len(lat) // _SAMPLE)
+    step = max(1, len(lat) // SAMPLE)
     lat, lon = lat[::step], lon[::step]
     busy = _busiest(lat, lon, 1.0, 1.0, bins=2)
     return float(np.median(lat[busy])), float(np.median(lon[busy]))
@@ -65,7 +65,7 @@ def _moving_sample(traces: Traces) -> tuple[Floats, Floats]:
     """Evenly spaced fixes, without those of vehicles that are standing still."""
     lat, lon = traces.fixes["lat"].to_numpy(), traces.fixes["lon"].to_numpy()
     users = traces.fixes["user"].to_physical().to_numpy()
-    rows = np.arange(0, len(lat), max(1, len(lat) // _SAMPLE))
+    rows = np.arange(0, len(lat), max(1, len(lat) // SAMPLE))
     lat, lon, users = lat[rows], lon[rows], users[rows]
     moved = (np.hypot(np.diff(lat), np.diff(lon)) > _MOVED_DEGREES) & (users[1:] == users[:-1])
     # Both ends of a move must be under way, or the jump to a stray fix would count as traffic.

@@ -1,20 +1,19 @@
 """Which well-formed fixes can't be believed. Each rule returns rows, whatever the files' order."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise
 
 import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.geo import distance_m
-from mcs_hybrid.reading.values.stamps import DAY, SECOND
+from mcs_hybrid.reading.values.stamps import SECOND
 from mcs_hybrid.traces.tracks import Tracks
 
 MAX_SPEED = 350  # Metres a second: faster than an airliner.
 LEAP_M = 20_000
 REMOTE_M = 500_000
 SHORT_RUN = 5
-STRAY_DAYS = 365
 
 # A real cab or bus seldom drives this fast to a place where it was in its last few fixes.
 _ROAD_SPEED, _TURNS = 15, 8
@@ -34,55 +33,57 @@ def repeats(tracks: Tracks) -> Ints:
 
 def outliers(tracks: Tracks, centre: tuple[float, float]) -> Ints:
     """Short runs of fixes that no vehicle could have reached, or that are far from all others."""
+    return outliers_by_part([tracks], centre)[0]
+
+
+def outliers_by_part(parts: Iterable[Tracks], centre: tuple[float, float]) -> list[Ints]:
+    """The `outliers` of a fleet whose vehicles are in several parts."""
+    found = [(len(tracks), *_suspects(tracks, centre)) for tracks in parts]
+    # Any more remote fixes, and the fleet is simply spread wide.
+    few = 10 * sum(len(remote) for *_, remote in found) <= sum(size for size, *_ in found)
+    return [np.union1d(wild, remote) if few else wild for _, wild, remote in found]
+
+
+def _suspects(tracks: Tracks, centre: tuple[float, float]) -> tuple[Ints, Ints]:
     lat, lon = tracks.lat, tracks.lon
     leaps = tracks.steps(lambda a, b: abs(lat[b] - lat[a]) + abs(lon[b] - lon[a]) > _LEAP_DEGREES)
     metres = _metres(tracks, leaps)
     wild = _unreachable(tracks, leaps[metres > LEAP_M], centre)
-    return np.union1d(wild, _remote(tracks, leaps[metres > REMOTE_M], centre))
+    return wild, _remote(tracks, leaps[metres > REMOTE_M], centre)
 
 
-def stray_times(tracks: Tracks) -> Ints:
-    """The odd fix more than a year from the others, as a reset clock makes."""
-    micros = tracks.micros
-    if len(micros) < 2 * SHORT_RUN or np.ptp(micros) <= STRAY_DAYS * DAY:
-        return np.empty(0, dtype=np.int64)
-    day = micros // DAY
-    fixes = np.bincount(day)
-    days = np.flatnonzero(fixes)
-    stray = np.zeros(len(fixes), dtype=bool)
-    for era in np.split(days, np.flatnonzero(np.diff(days) > STRAY_DAYS) + 1):
-        stray[era] = fixes[era].sum() <= max(1, len(micros) // 1000)
-    rows = np.flatnonzero(stray[day])
-    return rows if 10 * len(rows) <= len(micros) else rows[:0]
-
-
-def jumbled_user(tracks: Tracks) -> str | None:
+def jumbled_user(parts: Iterable[Tracks]) -> str | None:
     """A user whose fixes hop about so that they must be those of several vehicles."""
-    for user, rows in _openings(tracks, 1):
+    for tracks, rows in _openings(parts, 1):
         hops = _too_fast(tracks, rows) & (_metres(tracks, rows) > MAX_SPEED)
         if hops.sum() > max(SHORT_RUN, len(rows) / 3):
-            return user
+            return tracks.name(rows[0])
     return None
 
 
-def shared_users(tracks: Tracks) -> list[str]:
+def shared_users(parts: Iterable[Tracks]) -> list[str]:
     """Users whose fixes keep darting away and back, as if several vehicles took turns."""
-    found = []
-    for user, rows in _openings(tracks, _TURNS):
-        back = np.min([_metres(tracks, rows, steps) for steps in range(2, _TURNS + 1)], axis=0)
-        returns = _metres(tracks, rows) > 2 * back + MAX_SPEED
-        darts = _too_fast(tracks, rows, _ROAD_SPEED) & returns
-        if darts.sum() > max(SHORT_RUN, len(rows) / 4):
-            found.append(user)
-    return found
+    return [
+        tracks.name(rows[0])
+        for tracks, rows in _openings(parts, _TURNS)
+        if _darts(tracks, rows).sum() > max(SHORT_RUN, len(rows) / 4)
+    ]
 
 
-def _openings(tracks: Tracks, skip: int) -> Iterator[tuple[str, Ints]]:
-    """The first users and their first rows after `skip`, where there are enough to judge by."""
-    for start, end in pairwise(np.append(tracks.starts(), len(tracks))[:100]):
-        rows = np.arange(start + skip, min(end, start + 1000))
-        if len(rows) > SHORT_RUN:
-            yield tracks.name(start), rows
+def _darts(tracks: Tracks, rows: Ints) -> Bools:
+    back = np.min([_metres(tracks, rows, steps) for steps in range(2, _TURNS + 1)], axis=0)
+    returns: Bools = _metres(tracks, rows) > 2 * back + MAX_SPEED
+    return _too_fast(tracks, rows, _ROAD_SPEED) & returns
+
+
+def _openings(parts: Iterable[Tracks], skip: int) -> Iterator[tuple[Tracks, Ints]]:
+    """The first users' first rows after `skip`, where there are enough to judge by."""
+    users = (
+        (tracks, np.arange(start + skip, min(end, start + 1000)))
+        for tracks in parts
+        for start, end in pairwise(np.append(tracks.starts(), len(tracks)))
+    )
+    return ((tracks, rows) for tracks, rows in islice(users, 100) if len(rows) > SHORT_RUN)
 
 
 def _unreachable(tracks: Tracks, leaps: Ints, centre: tuple[float, float]) -> Ints:
@@ -100,9 +101,7 @@ def _unreachable(tracks: Tracks, leaps: Ints, centre: tuple[float, float]) -> In
 def _remote(tracks: Tracks, leaps: Ints, centre: tuple[float, float]) -> Ints:
     starts, sizes = _runs(tracks, leaps)
     remote = (sizes <= SHORT_RUN) & (_from(centre, tracks, starts) > REMOTE_M)
-    rows = _rows(starts[remote], sizes[remote])
-    # Any more, and the fleet is simply spread wide.
-    return rows if 10 * len(rows) <= len(tracks) else rows[:0]
+    return _rows(starts[remote], sizes[remote])
 
 
 def _runs(tracks: Tracks, leaps: Ints) -> tuple[Ints, Ints]:

@@ -1,5 +1,6 @@
 """The clean table of fixes that the rest of the package works from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -10,8 +11,11 @@ import polars as pl
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.instants import local
+from mcs_hybrid.reading.values.stamps import LATEST
 
 MAX_POSITIONS = 200_000_000
+
+_TIME = pl.Datetime("us", "UTC")
 
 
 @dataclass(frozen=True)
@@ -101,3 +105,16 @@ class Traces:
 
     def __repr__(self) -> str:
         return f"<Traces {self.label!r}: {len(self.users):,} vehicles, {len(self.fixes):,} fixes>"
+
+
+def no_fixes(users: Sequence[str], groups: Sequence[str] | None) -> pl.DataFrame:
+    """The table of fixes, with no rows."""
+    types = {"user": pl.Enum(users), "time": _TIME, "lat": pl.Float64(), "lon": pl.Float64()}
+    return pl.DataFrame(schema=types if groups is None else types | {"group": pl.Enum(groups)})
+
+
+def within(start: int | None, end: int | None) -> pl.Expr:
+    """Whether a fix is at or after `start` and before `end`, in microseconds since 1970."""
+    first = pl.lit(0 if start is None else int(start), pl.Int64).cast(_TIME)
+    limit = pl.lit(LATEST * 2 if end is None else int(end), pl.Int64).cast(_TIME)
+    return (pl.col("time") >= first) & (pl.col("time") < limit)

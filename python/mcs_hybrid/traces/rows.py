@@ -13,6 +13,7 @@ from mcs_hybrid.reading.values import qualifiers, serials, stamps
 from mcs_hybrid.reading.values.numbers import WRAPPED, parse_degrees, parse_points, wrap_longitudes
 from mcs_hybrid.reading.values.times import Clock
 from mcs_hybrid.traces import dropped
+from mcs_hybrid.traces.bulk.heap import Heap
 from mcs_hybrid.wording import excerpt
 
 
@@ -106,12 +107,18 @@ def parse(batch: Batch) -> Parsed:
 
 
 class Rows:
-    """Gathers `chunks` of usable rows: user (an index into `users`), lat, lon and parsed times."""
+    """Puts the usable rows of each batch on a heap."""
 
-    def __init__(self, clock: Clock, ledger: dropped.Dropped, *, ids_in_doubt: bool) -> None:
-        self.chunks: list[pl.DataFrame] = []
-        self.users: dict[str, int] = {}
-        self.groups: dict[str, int] = {}
+    def __init__(
+        self,
+        heap: Heap,
+        clock: Clock,
+        ledger: dropped.Dropped,
+        *,
+        ids_in_doubt: bool,
+        by: str | None,
+    ) -> None:
+        self._heap, self._by = heap, by
         self.layouts: list[Layout] = []
         self.swap: str | None = None  # Advice, if rows were out of range that a swap would mend.
         self._clock, self._ledger, self._ids_in_doubt = clock, ledger, ids_in_doubt
@@ -123,14 +130,19 @@ class Rows:
             self.layouts.append(batch.layout)
         if batch.rows.is_empty():
             return
+        name = batch.files[batch.rows[0, FILE]]
+        if isinstance(batch.layout, Stored):
+            batch.layout.check_by(self._by, name)
+        elif self._by is not None and GROUP not in batch.rows.columns:
+            raise InputError(f"{name} is {batch.layout.format}, which has no column for --by.")
         self._clock.notes |= dict.fromkeys(parsed.notes)
-        user = _codes(self.users, parsed.ids, parsed.id_index)
+        user = _codes(self._heap.users, parsed.ids, parsed.id_index)
         times = self._clock.settle(parsed.times, batch.rows[FILE], batch.where)
         chunk = times.with_columns(user=user, lat=lat, lon=lon)
-        if GROUP in batch.rows.columns:
+        if self._heap.groups is not None:
             labels, index = _distinct(batch.rows[GROUP])
-            chunk = chunk.with_columns(group=_codes(self.groups, _stated(labels), index))
-        if self._ids_in_doubt and not self.chunks:
+            chunk = chunk.with_columns(group=_codes(self._heap.groups, _stated(labels), index))
+        if self._ids_in_doubt and not self._heap.size:
             _refuse_row_numbers(batch, chunk["micros"])
         north, east = pl.col("lat"), pl.col("lon")
         faults = {
@@ -149,7 +161,7 @@ class Rows:
                 self.swap = swap_advice(batch.layout)
             chunk = chunk.filter(reasons.is_null())
         self._ledger.add_batch(batch, reasons)
-        self.chunks.append(chunk)
+        self._heap.add(chunk)
 
 
 def swap_advice(layout: Layout) -> str:

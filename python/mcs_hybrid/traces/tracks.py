@@ -1,7 +1,8 @@
 """Fixes as plain arrays, grouped by a counting sort: quicker and leaner than a general one."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -48,16 +49,28 @@ class Tracks:
         """The first row of each user that has any."""
         return np.flatnonzero(np.append(len(self) > 0, self.user[1:] != self.user[:-1]))
 
+    @property
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """What a fix has besides its user."""
+        columns = {"micros": self.micros, "lat": self.lat, "lon": self.lon, "group": self.group}
+        return {name: values for name, values in columns.items() if values is not None}
+
+    def take(self, rows: Ints) -> "Tracks":
+        """A copy of some rows."""
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return replace(self, user=self.user[rows], **columns)  # type: ignore[arg-type]
+
     def remove(self, rows: Ints) -> None:
         """Take these rows out."""
-        if len(rows):
-            keep = np.ones(len(self), dtype=bool)
-            keep[rows] = False
-            self.user = self.user[keep]
-            self.micros = self.micros[keep]
-            self.lat = self.lat[keep]
-            self.lon = self.lon[keep]
-            self.group = None if self.group is None else self.group[keep]
+        keep = np.ones(len(self), dtype=bool)
+        keep[rows] = False
+        for name in ["user", *self.columns]:  # One at a time, so that only one is held twice.
+            setattr(self, name, getattr(self, name)[keep])
+
+    def sort(self) -> None:
+        """Put each user's rows in order."""
+        _sort_by_time(self)
+        _sort_ties(self)
 
     def to_frame(self) -> tuple[pl.DataFrame, tuple[str, ...]]:
         """The table of fixes, and the users that have any."""
@@ -80,10 +93,7 @@ def gather_tracks(
     groups: dict[str, int] | None = None,
 ) -> Tracks:
     """Sort the chunks' rows, emptying the list on the way so that its memory can be reused."""
-    names = sorted(users)
-    # numpy sorts 16-bit keys by radix, in linear time.
-    rank = np.empty(len(names), dtype=np.uint16 if len(names) <= 1 << 16 else np.uint32)
-    rank[[users[name] for name in names]] = np.arange(len(names))
+    names, rank = sorted(users), ranks(users)
     counts = np.zeros(len(names), dtype=np.int64)
     for chunk in chunks:
         counts += np.bincount(rank[chunk["user"].to_numpy()], minlength=len(names))
@@ -92,12 +102,11 @@ def gather_tracks(
     tracks = Tracks(names, user, np.empty(size, np.int64), np.empty(size), np.empty(size))
     if groups is not None:
         tracks.group, tracks.groups = np.empty(size, np.uint32), sorted(groups)
-        group_rank = np.argsort([*(groups[name] for name in tracks.groups), len(groups)])
+        group_rank = np.append(ranks(groups), len(groups))
     free = counts.cumsum() - counts
     for chunk in _drain(chunks):
-        keys = rank[chunk["user"].to_numpy()]
-        order, held = keys.argsort(kind="stable"), np.bincount(keys, minlength=len(names))
-        places = np.arange(len(keys)) + (free - held.cumsum() + held).repeat(held)
+        order, held = grouping(rank[chunk["user"].to_numpy()], len(names))
+        places = np.arange(len(order)) + (free - held.cumsum() + held).repeat(held)
         tracks.micros[places] = micros_of(chunk).to_numpy()[order]
         # Adding zero turns -0.0 into 0.0, which equals it but would print differently.
         tracks.lat[places] = chunk["lat"].to_numpy()[order] + 0.0
@@ -106,9 +115,20 @@ def gather_tracks(
             codes = chunk["group"].fill_null(len(tracks.groups)).to_numpy()
             tracks.group[places] = group_rank[codes[order]]
         free += held
-    _sort_by_time(tracks, free - counts, free)
-    _sort_ties(tracks)
+    tracks.sort()
     return tracks
+
+
+def ranks(numbers: dict[str, int]) -> Ints:
+    """For each of the numbers 0, 1, ..., the place of its name among the sorted names."""
+    return np.argsort(np.array([numbers[name] for name in sorted(numbers)], dtype=np.int64))
+
+
+def grouping(keys: NDArray[np.integer], kinds: int) -> tuple[Ints, Ints]:
+    """The stable order that sorts keys below `kinds`, and how many there are of each."""
+    # numpy sorts 16-bit keys by radix, in linear time.
+    narrow = keys.astype(np.uint16) if kinds <= 1 << 16 else keys
+    return narrow.argsort(kind="stable"), np.bincount(keys, minlength=kinds)
 
 
 def _drain(chunks: list[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -117,17 +137,16 @@ def _drain(chunks: list[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         yield chunks.pop()
 
 
-def _sort_by_time(tracks: Tracks, starts: Ints, ends: Ints) -> None:
-    micros = tracks.micros
-    unsorted = np.zeros(len(starts), dtype=bool)
-    unsorted[
-        tracks.user[1:][(micros[1:] < micros[:-1]) & (tracks.user[1:] == tracks.user[:-1])]
-    ] = True
-    for start, end in zip(starts[unsorted].tolist(), ends[unsorted].tolist(), strict=True):
+def _sort_by_time(tracks: Tracks) -> None:
+    micros, user = tracks.micros, tracks.user
+    unsorted = np.zeros(len(tracks.names), dtype=bool)
+    unsorted[user[1:][(micros[1:] < micros[:-1]) & (user[1:] == user[:-1])]] = True
+    users = np.flatnonzero(unsorted).astype(user.dtype)
+    starts, ends = user.searchsorted(users).tolist(), user.searchsorted(users, "right").tolist()
+    for start, end in zip(starts, ends, strict=True):
         order = micros[start:end].argsort(kind="stable")
-        for column in (micros, tracks.lat, tracks.lon, tracks.group):
-            if column is not None:
-                column[start:end] = column[start:end][order]
+        for column in tracks.columns.values():
+            column[start:end] = column[start:end][order]
 
 
 def _sort_ties(tracks: Tracks) -> None:

@@ -1,6 +1,7 @@
 """The flags of every command that reads or grids traces."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +12,7 @@ from mcs_hybrid.cli.console import progress_bar
 
 if TYPE_CHECKING:
     from mcs_hybrid.traces import Traces
+    from mcs_hybrid.traces.bulk.stock import Stock
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,18 @@ class ReadingFlags:
 
         with progress_bar("Reading") as progress:
             return read_traces(paths, **asdict(self), progress=progress)
+
+    @contextmanager
+    def stream(self, paths: Sequence[str | Path], by: str | None = None) -> Iterator["Stock"]:
+        """Read traces of any size. Those of a large source are on disk during the block."""
+        from mcs_hybrid.traces.bulk.job import Job
+
+        job = Job(paths, **asdict(self), by=by)
+        with ExitStack() as stack:
+            with progress_bar("Reading") as progress:
+                stock = stack.enter_context(job.stock(progress, streamed=True))
+            yield stock
+        job.note_local_times()
 
 
 @dataclass(frozen=True)
