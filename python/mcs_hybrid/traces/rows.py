@@ -8,6 +8,7 @@ import polars as pl
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.fields import GROUP, LAT, LON, Columns, Field, Wanted, says_utc
 from mcs_hybrid.reading.formats.converted import Stored
+from mcs_hybrid.reading.formats.recorded.trips import AFTER
 from mcs_hybrid.reading.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
 from mcs_hybrid.reading.values import qualifiers, serials, stamps
 from mcs_hybrid.reading.values.numbers import WRAPPED, parse_degrees, parse_points, wrap_longitudes
@@ -26,6 +27,7 @@ def _coordinate(field: Field, more: str) -> Field:
     return Field(field.name, (*names, *more.split(), letter), unless=("point", "latlon"))
 
 
+TRIP_STARTS = "start_time trip_start start departure_time departure"
 # A name that may stand for something narrower than a vehicle (a trip, a row) comes late.
 FIELDS = (
     _field(
@@ -42,7 +44,7 @@ FIELDS = (
         "vehicle_timestamp timestamp datetime tracked_at time timestamp_utc datetime_utc time_utc "
         "utc_time utc recorded_at recorded_at_time gps_time gps_timestamp fix_time "
         "location_timestamp base_date_time local_time time_local timestamp_ms unix_time "
-        "unix_timestamp epoch epoch_time epoch_ms time_ms ts t",
+        "unix_timestamp epoch epoch_time epoch_ms time_ms ts t " + TRIP_STARTS,
         required=True,
         unless="date",
     ),
@@ -51,10 +53,12 @@ FIELDS = (
     _coordinate(LON, "vehicle_position_longitude location_long gps_longitude gps_lng vehicle_lon"),
     _field(
         "point",
-        "geometry geom wkt the_geom geometry_coordinates position location",
+        "geometry geom wkt the_geom geometry_coordinates position location polyline points "
+        "coordinates trajectory",
         unless="lat lon",
     ),
     _field("latlon", "latlng latlong", unless="lat lon"),
+    _field("end", "end_time trip_end arrival_time arrival", unless="lat lon"),
     _field("ampm", "meridiem"),
     _field("offset", "utc_offset gmt_offset tz_offset timezone_offset timezone tz"),
     _field(
@@ -195,6 +199,8 @@ def _times(batch: Batch, notes: list[str]) -> pl.DataFrame:
             "Name both columns: --columns date=COLUMN,time=COLUMN"
         )
     parts = stamps.split(qualifiers.with_half_of_day(values, rows))
+    if AFTER in rows.columns:  # A trip's points follow its start.
+        parts = parts.with_columns(pl.col("^(micros|calendar)$") + rows[AFTER])
     if layout.utc or any(says_utc(layout.columns.get(field, "")) for field in ("time", "date")):
         return parts.with_columns(local=False)
     return qualifiers.with_offset(parts, rows)
