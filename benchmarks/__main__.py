@@ -9,10 +9,12 @@ from benchmarks.common import flags
 BENCHMARKS = {
     "quality": True,
     "priced": True,
+    "stints": True,
     "speed": True,
     "scale": False,
     "reading": False,
     "study": False,
+    "service": False,
 }
 
 

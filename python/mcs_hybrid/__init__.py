@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mcs_hybrid.replaying.trial import Replay, replay
     from mcs_hybrid.report.write import write_report
     from mcs_hybrid.selection import Selection, select
+    from mcs_hybrid.serving.launch import serve
     from mcs_hybrid.study.conducting import run_study
     from mcs_hybrid.study.folder import Study
     from mcs_hybrid.traces import Traces, read_traces
@@ -50,6 +51,7 @@ _HOMES = {
     "run_experiment": "experiment.comparison",
     "run_study": "study.conducting",
     "score_predictors": "experiment.predictor_scores",
+    "serve": "serving.launch",
     "select": "selection",
     "synthetic_city": "traces.synthetic",
     "write_report": "report.write",
@@ -79,6 +81,7 @@ __all__ = [
     "run_study",
     "score_predictors",
     "select",
+    "serve",
     "synthetic_city",
     "write_report",
 ]

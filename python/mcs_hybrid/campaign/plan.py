@@ -147,9 +147,14 @@ def zone_of(history: Traces | Archive, options: Options) -> str:
     return check_zone(options.tz) if options.tz else history.zone
 
 
-def make_plan(
-    history: Traces | Archive, tasks: TaskList, costs: dict[str, int], options: Options
-) -> Plan:
+def history_for(archive: Archive, tasks: TaskList, options: Options) -> Traces:
+    """The part of a history that `make_plan` needs."""
+    zone = zone_of(archive, options)
+    timeline = timeline_of(tasks, options, zone)
+    return days_to_learn_from(archive, options.box or tasks.box(), timeline, zone)
+
+
+def make_plan(history: Traces, tasks: TaskList, costs: dict[str, int], options: Options) -> Plan:
     """Settle a campaign. Only the history's fixes from before its start are learnt from."""
     zone = zone_of(history, options)
     timeline = timeline_of(tasks, options, zone)

@@ -12,6 +12,7 @@ from mcs_hybrid.cli.convert import convert
 from mcs_hybrid.cli.experiment import experiment
 from mcs_hybrid.cli.inspect import inspect
 from mcs_hybrid.cli.replay import replay
+from mcs_hybrid.cli.serve import serve
 from mcs_hybrid.cli.study import study
 from mcs_hybrid.errors import InputError
 
@@ -26,6 +27,7 @@ app.command()(experiment)
 app.command()(study)
 app.command()(replay)
 app.add_typer(campaign)
+app.command()(serve)
 app.command()(inspect)
 app.command()(convert)
 
