@@ -1,6 +1,7 @@
 """Where a fleet is, and when."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import polars as pl
@@ -52,14 +53,21 @@ def presence(traces: Traces, grid: Grid, slot: float) -> Presence:
     )
 
 
-def fleet_figure(traces: Traces, grid: Grid, slot: float) -> Figure:
-    """The fleet's density on the grid, beside the vehicles active by hour."""
-    counts = presence(traces, grid, slot)
+def fleet_figure(fleet: Traces | Iterable[Traces], grid: Grid, slot: float) -> Figure:
+    """The fleet's density on the grid, beside the vehicles active by hour.
+
+    A large fleet may come in parts, each with the whole fleet's `first` and `last`.
+    """
+    found, vehicles = [], 0
+    for traces in [fleet] if isinstance(fleet, Traces) else fleet:
+        found.append(astuple(presence(traces, grid, slot)))
+        vehicles += len(traces.users)
+    counts = Presence(*(np.sum(means, axis=0) for means in zip(*found, strict=True)))
     figure = Figure(figsize=(12, 4.6), dpi=130, layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     kind = " (synthetic)" if traces.synthetic and "synthetic" not in traces.label else ""
     span = f"{traces.first:%Y-%m-%d} to {traces.last:%Y-%m-%d}"
-    title = f"{traces.label}{kind}: {len(traces.users):,} vehicles, {span}"
+    title = f"{traces.label}{kind}: {vehicles:,} vehicles, {span}"
     figure.suptitle(title, parse_math=False)
     _draw_density(figure, left, grid, counts.by_cell)
     _draw_hours(right, counts, traces.zone)
