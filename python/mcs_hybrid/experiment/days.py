@@ -1,8 +1,10 @@
 """The paper's protocol: which days, which history and which users."""
 
 import logging
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,7 +36,7 @@ def prepare(traces: Traces, settings: Settings) -> tuple[Fleet, Settings]:
     if settings.box is None:
         log.info("Box: %s, chosen from the traces (--box changes it).", box)
     fleet = grid_fleet(traces, Grid(box, *settings.grid), settings)
-    days = settings.days or _default_days(fleet, settings)
+    days = settings.days or _default_days(fleet.days, fleet.cut_short, settings)
     _check_days(traces, fleet, days, settings)
     if settings.days is None:
         log.info("Days: %s (--days changes them).", describe_days(days))
@@ -43,10 +45,15 @@ def prepare(traces: Traces, settings: Settings) -> tuple[Fleet, Settings]:
     return fleet, settings
 
 
-def usable_days(traces: Traces, settings: Settings) -> tuple[date, ...]:
-    """The days that an experiment would choose; there may be none."""
-    grid = Grid(settings.box or default_box(traces), *settings.grid)
-    return _default_days(grid_fleet(traces, grid, settings), settings)
+def usable_days(traces: Traces | Iterable[Traces], settings: Settings) -> tuple[date, ...]:
+    """The days that an experiment would choose, if any. A large fleet may come in parts."""
+    days: set[date] = set()
+    cut_short: set[date] = set()
+    for part in [traces] if isinstance(traces, Traces) else traces:
+        fleet = grid_fleet(part, Grid(settings.box or default_box(part), *settings.grid), settings)
+        days |= fleet.days.keys()
+        cut_short |= fleet.cut_short
+    return _default_days(sorted(days), cut_short, settings)
 
 
 def describe_days(days: tuple[date, ...]) -> str:
@@ -90,11 +97,15 @@ def _history(fleet: Fleet, day: date, settings: Settings) -> list[date]:
     return [past for past in fleet.days if 0 < (day - past).days <= settings.history]
 
 
-def _default_days(fleet: Fleet, settings: Settings) -> tuple[date, ...]:
+def _default_days(
+    days: Collection[date], cut_short: Collection[date], settings: Settings
+) -> tuple[date, ...]:
     possible = [
-        day for day in fleet.days if day not in fleet.cut_short and _history(fleet, day, settings)
+        day
+        for before, day in pairwise(days)
+        if day not in cut_short and (day - before).days <= settings.history
     ]
-    complete = [day for day in possible if (day - min(fleet.days)).days >= settings.history]
+    complete = [day for day in possible if (day - min(days)).days >= settings.history]
     return tuple(complete or possible)
 
 
