@@ -62,7 +62,8 @@ def main() -> None:
         # An id that the terminal's encoding lacks must not keep a stored answer from being said.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="mcs-hybrid")
+        # The reader expands patterns itself. On Windows, typer would first, in every argument.
+        app(prog_name="mcs-hybrid", windows_expand_args=False)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

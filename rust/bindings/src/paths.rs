@@ -7,12 +7,12 @@ use pyo3::prelude::*;
 use crate::call::{detached, to_python};
 use crate::model::{Floats, Ints};
 
-type Column<'py, T> = Bound<'py, PyArray1<T>>;
+pub type Column<'py, T> = Bound<'py, PyArray1<T>>;
 type Whole<'py> = Column<'py, i64>;
 type Passes<'py> = (Whole<'py>, Whole<'py>, Whole<'py>, Column<'py, f64>, Whole<'py>, Whole<'py>);
 type Chances<'py> = (Whole<'py>, Whole<'py>, Column<'py, f64>, Whole<'py>, Whole<'py>);
 
-fn starts<'py, T>(py: Python<'py>, rows: &[Vec<T>]) -> Column<'py, i64> {
+pub fn starts<'py, T>(py: Python<'py>, rows: &[Vec<T>]) -> Column<'py, i64> {
     let ends = rows.iter().scan(0, |end, row| {
         *end += row.len() as i64;
         Some(*end)
@@ -20,7 +20,11 @@ fn starts<'py, T>(py: Python<'py>, rows: &[Vec<T>]) -> Column<'py, i64> {
     PyArray1::from_iter(py, std::iter::once(0).chain(ends))
 }
 
-fn column<'py, T, E: Element>(py: Python<'py>, rows: &[Vec<T>], of: fn(&T) -> E) -> Column<'py, E> {
+pub fn column<'py, T, E: Element>(
+    py: Python<'py>,
+    rows: &[Vec<T>],
+    of: fn(&T) -> E,
+) -> Column<'py, E> {
     PyArray1::from_iter(py, rows.iter().flatten().map(of))
 }
 
