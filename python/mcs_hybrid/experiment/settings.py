@@ -79,7 +79,9 @@ class Settings:
         """Settings from values as Python has them or as they are typed on the command line."""
         if "out" in options:
             raise InputError("To save the result, pass it to write_report(result, out=FOLDER).")
-        return cls(**parse_keywords(cls, options, days=_days, start=_start, policies=_policies))
+        return cls(
+            **parse_keywords(cls, options, days=parse_days, start=_start, policies=_policies)
+        )
 
     def as_json(self) -> dict[str, Any]:
         """The settings as plain values, which `parse` reads back."""
@@ -100,7 +102,8 @@ def _policies(value: Any) -> tuple[Any, ...]:
     return tuple(items(value))
 
 
-def _days(value: Any) -> tuple[date, ...]:
+def parse_days(value: Any, flag: str = "--days") -> tuple[date, ...]:
+    """Days, and ranges of them, in order."""
     days: set[date] = set()
     for item in items(value):
         first, _, last = str(item).partition("..")
@@ -108,14 +111,14 @@ def _days(value: Any) -> tuple[date, ...]:
             start, end = date.fromisoformat(first), date.fromisoformat(last or first)
         except ValueError:
             raise InputError(
-                f"--days can't read {str(item)!r}. Give days such as 2008-05-24, or ranges such "
+                f"{flag} can't read {str(item)!r}. Give days such as 2008-05-24, or ranges such "
                 "as 2008-05-24..2008-05-31, with commas between."
             ) from None
         if not 0 <= (end - start).days < _MAX_DAYS:
-            raise InputError(f"--days {item} must run forwards, for at most {_MAX_DAYS:,} days.")
+            raise InputError(f"{flag} {item} must run forwards, for at most {_MAX_DAYS:,} days.")
         days.update(start + timedelta(step) for step in range((end - start).days + 1))
     if not days:
-        raise InputError("--days names no day. Leave it out to use every day that has its history.")
+        raise InputError(f"{flag} names no day. Leave it out to use every day that can be used.")
     return tuple(sorted(days))
 
 

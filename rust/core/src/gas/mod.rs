@@ -28,9 +28,9 @@ use rounds::{Price, Search};
 use substitution::Exchanges;
 
 /// Gains within this fraction of the best are tied, and the earliest candidate wins.
-const TIE: f64 = 1e-12;
+pub(crate) const TIE: f64 = 1e-12;
 /// An exchange must raise the value by more than this fraction of the largest task value.
-const IMPROVEMENT: f64 = 1e-9;
+pub(crate) const IMPROVEMENT: f64 = 1e-9;
 
 /// Candidates, in blocks that each touch few tasks.
 pub struct Candidates {
