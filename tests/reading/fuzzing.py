@@ -4,6 +4,7 @@ import contextlib
 import logging
 
 import polars as pl
+import shapely
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.fields import LAT, LON, Field
@@ -50,6 +51,7 @@ def check(path):
     logging.disable(logging.WARNING)
     try:
         _check_table(path)
+        _check_shapes(path)
         traces = read_traces(path)
     except InputError as error:
         assert str(error).isprintable()
@@ -65,6 +67,17 @@ def check(path):
     assert 1980 <= traces.first.year <= traces.last.year <= 2100
     assert default_box(traces).contains(fixes["lat"].to_numpy(), fixes["lon"].to_numpy()).any()
     return True
+
+
+def _check_shapes(path):
+    try:
+        table = read_table(path, [Field("geometry"), Field("id", required=False)])
+    except InputError as error:
+        assert str(error).isprintable()
+        return
+    if ", feature " in table.where(0) and table.headings("geometry")[0] == "geometry":
+        shapes = shapely.from_wkt([each for each in table.text("geometry", default="") if each])
+        assert (abs(shapely.get_coordinates(shapes)) <= [360, 90]).all()
 
 
 def _check_table(path):

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid.traces import read_traces
+from tests.reading import seeds
 from tests.reading.fuzzing import SEEDS, check, mutate
 from tests.reading.values.test_times import SPELLINGS
 
@@ -19,11 +20,22 @@ def test_damaged_files_give_clean_rows_or_one_message(write):
     assert files / 4 < read < files
 
 
+def test_every_parser_gives_clean_rows_or_one_message(write):
+    rng = random.Random(0)
+    files = int(os.environ.get("MCS_HYBRID_FUZZ", "150")) // 10
+    for parser, sound in seeds.by_parser().items():
+        assert any(check(write(each)) for each in sound), parser
+        for _ in range(files):
+            data = rng.choice(sound)
+            inside = rng.random() < 0.7
+            check(write(seeds.damage_inside(data, rng, mutate) if inside else mutate(data, rng)))
+
+
 @pytest.mark.parametrize("usual", ["2021-03-14 15:05:00", "2021-03-14T15:05:00.123456+01:00"])
 def test_damaged_times_are_dropped_or_read_as_the_standard_library_would(usual):
     rng = random.Random(0)
-    seeds = [stamp.encode() for stamp in (*SPELLINGS[:19], *["2021-03-14 15:05:00.123456-03"] * 5)]
-    damaged = [mutate(rng.choice(seeds), rng).decode(errors="ignore") for _ in range(5000)]
+    sound = [stamp.encode() for stamp in (*SPELLINGS[:19], *["2021-03-14 15:05:00.123456-03"] * 5)]
+    damaged = [mutate(rng.choice(sound), rng).decode(errors="ignore") for _ in range(5000)]
     stamps = [usual] * 5000 + damaged
     frame = pl.DataFrame({"time": stamps, "lat": 41.9, "lon": 12.5}).with_row_index("user")
     compared = 0
