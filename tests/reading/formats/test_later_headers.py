@@ -33,6 +33,10 @@ def test_a_second_header_has_its_own_order(write, monkeypatch, second, block):
     assert clean(write(FIRST + second)) == FIXES
 
 
+def test_a_second_header_far_down(write):
+    assert clean(write(FIRST + "\n" * 200_000 + SWAPPED)) == FIXES
+
+
 def test_named_columns_are_followed(write):
     text = (FIRST + SWAPPED).replace("lat", "north").replace("lon", "east")
     assert clean(write(text), columns="lat=north,lon=east") == FIXES

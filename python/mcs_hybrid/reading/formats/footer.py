@@ -5,6 +5,16 @@ from typing import Any
 
 _INT96 = 3
 _SCHEMA, _TYPE, _NAME, _CHILDREN = 2, 1, 4, 5  # The numbers of fields in parquet.thrift.
+_ROW_GROUPS, _COLUMNS, _ABOUT = 4, 1, 3
+_EXTENTS = (5, 6, 7, 9, 11)  # A column chunk's count of values, its sizes and its offsets.
+
+
+def check_footer(footer: bytes) -> None:
+    """Raise at the damage that polars would panic at, which prints a trace of its own."""
+    for group in _Compact(footer).struct(until=_ROW_GROUPS)[_ROW_GROUPS]:
+        for chunk in group[_COLUMNS]:
+            if any(chunk[_ABOUT].get(field, 0) < 0 for field in _EXTENTS):
+                raise ValueError("a column has a negative size or offset")
 
 
 def int96_columns(footer: bytes) -> set[str]:
@@ -22,7 +32,7 @@ def int96_columns(footer: bytes) -> set[str]:
 
 
 class _Compact:
-    """Reads Thrift's compact protocol, as far as a schema uses it."""
+    """Reads Thrift's compact protocol, as far as a footer uses it."""
 
     def __init__(self, data: bytes) -> None:
         self._read = io.BytesIO(data).read

@@ -13,6 +13,7 @@ from mcs_hybrid.reading.formats.delimited import Delimited, readings
 from mcs_hybrid.reading.layout import LINE, Piece, TextLayout
 
 _LATITUDES = ("lat", "Lat", "LAT")
+_LARGE = 1 << 17
 _PATIENCE = 1000  # Cells that look like a heading and aren't, after which the search stops.
 
 
@@ -64,20 +65,20 @@ def _headings(columns: Mapping[str, str]) -> set[str]:
 
 
 def _lines_with_headings(block: bytes, columns: Mapping[str, str]) -> Iterator[tuple[int, int]]:
-    """Most blocks lack one of a heading's letters, which takes next to no time to see."""
-    needles = [each.encode() for each in _headings(columns)]
-    searches = [
-        (found.start() for found in re.compile(_whole_cell(needle)).finditer(block))
-        for needle in needles
-        if all(letter in block for letter in needle) and needle in block
-    ]
-    for at in merge(*searches):
+    """The start and end of each line with such a cell. Nearly always there is none."""
+    # That a block lacks one of a heading's letters takes next to no time to see.
+    headings = [each for each in _headings(columns) if all(b in block for b in each.encode())]
+    if not headings:
+        return
+    ending = '(?i:itude)?"?[ ,;|\t\n]'
+    if len(block) > _LARGE:  # polars searches several times faster, once it has started.
+        pattern = rf"(?:{'|'.join(map(pl.escape_regex, headings))}){ending}"
+        if not pl.Series([block]).cast(pl.String).str.contains(pattern).item():
+            return
+    texts = (re.escape(each) for each in headings)
+    searches = [re.finditer(rf"{text}(?<!\w{text}){ending}".encode(), block) for text in texts]
+    for at in merge(*((found.start() for found in search) for search in searches)):
         yield block.rfind(b"\n", 0, at) + 1, block.find(b"\n", at) + 1
-
-
-def _whole_cell(needle: bytes) -> bytes:
-    text = re.escape(needle)
-    return rb'%s(?<!\w%s)(?i:itude)?"?[ ,;|\t\n]' % (text, text)
 
 
 def _layout(line: bytes, old: Delimited, wanted: Wanted, name: str) -> Delimited | None:

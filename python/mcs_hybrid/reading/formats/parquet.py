@@ -13,7 +13,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats import frames
 from mcs_hybrid.reading.formats.converted import stored_layout
-from mcs_hybrid.reading.formats.footer import int96_columns
+from mcs_hybrid.reading.formats.footer import check_footer, int96_columns
 from mcs_hybrid.reading.formats.gis.feature_rows import Features, read_features
 from mcs_hybrid.reading.formats.gis.geoparquet import GeoColumn, geo_column
 from mcs_hybrid.reading.layout import LINE, Layout, Piece
@@ -75,10 +75,13 @@ def _scan(file: File) -> tuple[pl.LazyFrame, dict[str, str], bytes]:
         if not _FIXED_ZONE.search(base64.b64decode(metadata.get("ARROW:schema", ""))):
             return pl.scan_parquet(path, glob=False, hive_partitioning=False), metadata, footer
     data = file.read()
+    if not data.endswith(b"PAR1"):
+        raise ValueError("it is cut short")
     start = max(0, len(data) - _footer_size(data))
     # Arrow's copy of the schema may name a zone such as +05:30, at which polars panics.
     # Parquet's own schema says all that is needed: which times are instants.
     footer = data[start:].replace(b"\x0cARROW:schema", b"\x0cARROW:unread")
+    check_footer(footer)
     data = b"".join([memoryview(data)[:start], footer])
     return pl.scan_parquet(data), pl.read_parquet_metadata(io.BytesIO(data)), footer
 

@@ -88,11 +88,11 @@ def _features(about: dict[str, Any], _: Any, shapes: Any, arrays: list[Any]) -> 
 
 @contextmanager
 def _gdal(name: str, form: str) -> Iterator[None]:
-    """GDAL remarks on its own temporary names, and its errors come as several kinds."""
+    """GDAL remarks on its own temporary names, and damage surfaces as any kind of error."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (RuntimeError, ValueError, LookupError, OverflowError, MemoryError) as error:
+    except Exception as error:
         raise InputError(
             f"{name} is a damaged {form} ({excerpt(error)}). Export it again."
         ) from None

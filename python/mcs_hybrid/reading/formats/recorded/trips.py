@@ -30,7 +30,7 @@ def unfold(batch: Batch, field: str) -> Batch:
     points, cells = pl.col(field), batch.rows[field]
     rows = batch.rows.with_columns(_duration(batch.rows).alias(AFTER))
     if cells.dtype == pl.String:
-        rows = rows.with_columns(_points(points))
+        rows = rows.with_columns(_points(points).alias(field))
     rows = rows.filter(points.list.len() > 0)
     size = points.list.len().cast(pl.Int64)
     step = (pl.col(AFTER) / (size - 1).clip(1)).fill_null(STEP)
