@@ -119,10 +119,11 @@ def test_two_fingers_zoom_on_a_phone(browser, campaign):
 
 
 def test_a_large_campaign_says_what_it_leaves_out(browser_page, campaign, monkeypatch):
-    monkeypatch.setattr(slot_map, "MAX_DRAWN", 4)
+    monkeypatch.setattr(slot_map, "MAX_DRAWN", 3)
     show(browser_page, map_fragment(campaign))
     assert "leaves out 1 task" in browser_page.inner_text(".map .note")
-    assert hue(browser_page, 0.017, 0.01) == "green"
+    assert hue(browser_page, 0.017, 0.01) is None
+    assert browser_page.locator(".plane .missed").count() == 1
 
 
 def test_layers_fill_areas_but_not_their_holes(browser_page):

@@ -53,7 +53,7 @@ def replay(
     """
     from mcs_hybrid.replaying.trial import replay as run
     from mcs_hybrid.report.replays.replay_files import check_folder, save_replay
-    from mcs_hybrid.report.replays.replay_page import replay_text
+    from mcs_hybrid.report.replays.replay_text import replay_text
 
     budgets, settings = _amounts(",".join(budget)), given(terms, policy, area, reading)
     if out:

@@ -6,6 +6,9 @@ from mcs_hybrid.experiment.comparison import Experiment
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.wording import count
 
+Cells = tuple[list[str], list[list[str]]]
+"""A table's header and rows."""
+
 
 def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Aligned columns: the first to the left, the rest to the right."""

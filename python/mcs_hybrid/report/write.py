@@ -1,4 +1,4 @@
-"""Writes the report of an experiment, a replay or a study."""
+"""Writes the report of any kind of result."""
 
 from datetime import date, datetime
 from os import PathLike
@@ -9,7 +9,11 @@ import polars as pl
 
 from mcs_hybrid.campaign.loop import Pick
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.experiment.comparison import Experiment
+from mcs_hybrid.experiment.comparison import Experiment, check_folder
+from mcs_hybrid.live.account import read_account
+from mcs_hybrid.live.operating import Campaign
+from mcs_hybrid.outputs import filling
+from mcs_hybrid.report.live_page import save_account
 from mcs_hybrid.experiment.days import describe_days
 from mcs_hybrid.replaying.trial import Replay
 from mcs_hybrid.report.comparisons import claims
@@ -25,33 +29,40 @@ from mcs_hybrid.study.run_log import lock, open_ledger
 
 
 def write_report(
-    results: Experiment | Replay | Study | str | PathLike[str],
+    results: Experiment | Replay | Campaign | Study | str | PathLike[str],
     *,
     out: str | PathLike[str] | None = None,
 ) -> Path:
     """Write `report.html`, and return its path.
 
     Args:
-        results: An experiment, a replay, a study, or the folder of a study, finished or not.
-        out: For an experiment or a replay, the folder to save it in, tables and all. A study's
-            report and figures go in the study's own folder.
+        results: An experiment, a replay, a live campaign, a study, or the folder of a study,
+            finished or not.
+        out: The folder to save it in, tables and all. A study takes none: its report and figures
+            go in its own folder.
     """
-    if isinstance(results, Experiment) and out is not None:
-        results.save(out)
-        return _write(Path(out), _of_experiment(results))
-    if isinstance(results, Replay) and out is not None:
-        save_replay(results, Path(out))
-        return Path(out) / "report.html"
-    if isinstance(results, Experiment | Replay) or out is not None:
-        raise InputError("write_report takes `out` for an experiment or a replay, and only then.")
-    study = Study(results.folder if isinstance(results, Study) else results)
-    with lock(study.folder):
-        return _write(study.folder, _of_study(study))
-
-
-def _write(folder: Path, values: dict[str, Any]) -> Path:
-    write_page(folder / "report.html", "report.html", linear_r2=claims.LINEAR_R2, **values)
+    if isinstance(results, Study | str | PathLike) != (out is None):
+        raise InputError("write_report takes `out` for anything but a study, and only then.")
+    if isinstance(results, Study | str | PathLike):
+        study = Study(results.folder if isinstance(results, Study) else results)
+        with lock(study.folder), filling(study.folder) as draft:
+            _write(draft, _of_study(study, draft))
+        return study.folder / "report.html"
+    folder = Path(out or "")
+    if isinstance(results, Experiment):
+        check_folder(folder)
+        with filling(folder) as draft:
+            results.save(draft)
+            _write(draft, _of_experiment(results))
+    elif isinstance(results, Replay):
+        save_replay(results, folder)
+    else:
+        save_account(read_account(results.path), folder)
     return folder / "report.html"
+
+
+def _write(folder: Path, values: dict[str, Any]) -> None:
+    write_page(folder / "report.html", "report.html", linear_r2=claims.LINEAR_R2, **values)
 
 
 def _of_experiment(experiment: Experiment) -> dict[str, Any]:
@@ -79,18 +90,18 @@ def _with_spending(experiment: Experiment) -> pl.DataFrame:
     return results.with_columns(pl.col("spending").fill_null([]))
 
 
-def _of_study(study: Study) -> dict[str, Any]:
+def _of_study(study: Study, draft: Path) -> dict[str, Any]:
     about, folder = study._about, study.folder
     settings = about["settings"][about["base"]]
     write_tables(study)
     with open_ledger(folder) as ledger:
         results = ledger.results(about["base"], settings["policies"], spending=True)
         values = _shared(results, settings, about["data"], *ledger.sample())
-        sweeps = [sweep_section(about, name, ledger, folder) for name in about["figures"]]
+        sweeps = [sweep_section(about, name, ledger, draft) for name in about["figures"]]
         warnings = about["notes"] + _cut_short(ledger.count_bounded())
         warnings += _missing(about["runs"], ledger.count(), ledger.failures())
     for panel in values["base"].panels:
-        panel.save(folder)
+        panel.save(draft)
     title = f"{about['title']}, on {about['data']['label']}"
     return values | {"title": title, "warnings": warnings, "sweeps": sweeps}
 

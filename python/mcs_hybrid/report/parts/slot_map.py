@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from markupsafe import Markup
 
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.loop import Pick
 from mcs_hybrid.geo import Box
 from mcs_hybrid.report.parts.page import render
@@ -37,12 +37,14 @@ class MapTasks:
         pieces: Here `start` and `end` are the first and the last slot of each window.
         outlines: What each piece stands for. Without them, all are circles.
         widening: East-west radii over north-south ones, for radii counted in oblong cells.
+        hidden: The pieces to leave out.
     """
 
     labels: Sequence[str]
     pieces: Pieces
     outlines: Shapes | None = None
     widening: float = 1.0
+    hidden: Bools | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +55,10 @@ class CampaignMap:
         box: The area shown.
         slots: A label for each slot, such as its local time.
         users: The users' ids.
-        lat: Users by slots, NaN where the position is unknown. `lon` likewise.
         recruits: Each policy's `Outcome.picks`. Their `user` and `tasks` are indices into `users`
             and the pieces. The first policy is the one shown when the page opens.
+        lat: Users by slots, NaN where the position is unknown. `lon` likewise.
+        places: Without those, each recruit's latitude and longitude, by its user and slot.
         money_unit: What one unit of a pick's `cost` is worth, such as 0.01.
         paths: The line that a stint drove, by its user and slot.
         opens_whole: Whether the page opens on all slots at once, and not on the first.
@@ -64,10 +67,11 @@ class CampaignMap:
     box: Box
     slots: Sequence[str]
     users: Sequence[str]
-    lat: Floats
-    lon: Floats
     tasks: MapTasks
     recruits: Mapping[str, Sequence[Pick]]
+    lat: Floats | None = None
+    lon: Floats | None = None
+    places: Mapping[tuple[int, int], tuple[float, float]] = field(default_factory=dict)
     money_unit: float = 1.0
     paths: Mapping[tuple[int, int], Any] = field(default_factory=dict)
     streets: Streets | None = None
@@ -77,7 +81,7 @@ class CampaignMap:
 def map_fragment(campaign: CampaignMap) -> Markup:
     """The map, its controls and its legend, as HTML."""
     plane, shown = Plane(campaign.box), _users_shown(campaign)
-    labels, drawn = looks(campaign.recruits), _pieces_drawn(campaign.tasks.pieces)
+    labels, (drawn, left_out) = looks(campaign.recruits), _pieces_drawn(campaign.tasks)
     numbers = {piece: number for number, piece in enumerate(drawn.tolist())}
     paths = {stint: number for number, stint in enumerate(campaign.paths)}
     data = {
@@ -99,13 +103,13 @@ def map_fragment(campaign: CampaignMap) -> Markup:
         ],
     }
     tasks = _tasks(campaign.tasks, plane, drawn)
-    left_out = len(np.unique(campaign.tasks.pieces.task)) - len(tasks["labels"])
     return render(
         "map.html",
         data=data | tasks,
         box=campaign.box,
         shown=len(shown),
         left_out=left_out and count(left_out, "task"),
+        has_users=campaign.lat is not None,
         has_paths=bool(paths),
         has_points=any("d" not in spot for spot in tasks["tasks"]),
         has_shapes=any("d" in spot for spot in tasks["tasks"]),
@@ -114,15 +118,28 @@ def map_fragment(campaign: CampaignMap) -> Markup:
 
 
 def _users_shown(campaign: CampaignMap) -> Ints:
-    return np.arange(len(campaign.users))[:: max(1, -(-campaign.lat.size // MAX_POSITIONS))]
+    size = 0 if campaign.lat is None else campaign.lat.size
+    return np.arange(len(campaign.users))[:: max(1, -(-size // MAX_POSITIONS))]
 
 
-def _pieces_drawn(pieces: Pieces) -> Ints:
-    """Those of every so many tasks. A task is drawn whole or not at all."""
-    return np.flatnonzero(pieces.task % max(1, -(-len(pieces) // MAX_DRAWN)) == 0)
+def _pieces_drawn(tasks: MapTasks) -> tuple[Ints, int]:
+    """The pieces of as many whole tasks as fit, and the number of tasks that don't."""
+    task = tasks.pieces.task
+    wanted = np.ones(len(task), np.bool_) if tasks.hidden is None else ~tasks.hidden
+    sizes = np.bincount(task[wanted], minlength=len(tasks.labels))
+    # Files are often sorted by place, so the first tasks would be one corner of the map.
+    order = np.random.default_rng(0).permutation(np.flatnonzero(sizes))
+    room, kept = MAX_DRAWN, []
+    for each in order.tolist():
+        if sizes[each] <= room:
+            room -= sizes[each]
+            kept.append(each)
+    return np.flatnonzero(wanted & np.isin(task, kept)), len(order) - len(kept)
 
 
 def _positions(campaign: CampaignMap, plane: Plane, users: Ints, slot: int) -> Any:
+    if campaign.lat is None or campaign.lon is None:
+        return []
     lat, lon = campaign.lat[:, slot], campaign.lon[:, slot]
     inside = users[campaign.box.contains(lat[users], lon[users])]
     return np.column_stack([inside, plane.points(lat[inside], lon[inside])]).tolist()
@@ -162,12 +179,16 @@ def _pick(
     pieces: Mapping[int, int],
     paths: Mapping[tuple[int, int], int],
 ) -> dict[str, Any]:
-    lat, lon = campaign.lat[pick.user, pick.slot], campaign.lon[pick.user, pick.slot]
+    key = pick.user, pick.slot
+    if campaign.lat is None or campaign.lon is None:
+        lat, lon = campaign.places[key]
+    else:
+        lat, lon = campaign.lat[key], campaign.lon[key]
     return {
         "slot": int(pick.slot),
         "user": int(pick.user),
         "cost": int(pick.cost),
         "tasks": [pieces[piece] for piece in pick.tasks if piece in pieces],
         "at": plane.points(lat, lon).tolist() if np.isfinite(lat + lon) else None,
-        "path": paths.get((pick.user, pick.slot)),
+        "path": paths.get(key),
     }

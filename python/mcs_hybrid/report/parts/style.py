@@ -15,6 +15,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from mcs_hybrid.outputs import replacing
+
 COLUMN_INCHES = 3.5
 FORMATS = ("png", "svg", "pdf")
 
@@ -114,7 +116,8 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
 def save_figure(figure: Figure, folder: Path, name: str) -> None:
     """Write `name.png`, `name.svg` and `name.pdf`."""
     for kind in FORMATS:
-        (folder / f"{name}.{kind}").write_bytes(figure_bytes(figure, kind))
+        with replacing(folder / f"{name}.{kind}") as stream:
+            stream.write(figure_bytes(figure, kind))
 
 
 def data_note(data: dict[str, Any]) -> str:
