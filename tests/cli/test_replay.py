@@ -7,6 +7,7 @@ from tests.town import parked, tasks
 
 REPLAY = "replay traces.csv --tasks tasks.csv --tz UTC"
 TABLES = {"settings.json", "report.html", "results.csv", "recruits.csv", "outcomes.csv"}
+TABLES |= {"proofs.csv", "tasks.geojson"}
 FIGURES = {f"value-against-budget.{kind}" for kind in ("png", "svg", "pdf")}
 SCRIPT = "</script><script>alert(1)</script>"
 
