@@ -95,7 +95,9 @@ def test_instants_say_how_many_recruits_were_really_in_range(trial, tmp_path):
 
 def test_a_path_is_drawn_only_within_its_stint_and_where_it_is_known():
     seconds = pl.Series([0, 100, 200, 900, 1000]).to_numpy()
-    paths = Paths(("van",), pl.Series([0, 5]).to_numpy(), seconds * SECOND, seconds / 1e5, seconds * 0.0)
+    paths = Paths(
+        ("van",), pl.Series([0, 5]).to_numpy(), seconds * SECOND, seconds / 1e5, seconds * 0.0
+    )
     lines = driven(paths, 0, 50 * SECOND, 925 * SECOND, 180 * SECOND).geoms
     assert [[round(y * 1e5) for y in line.xy[1]] for line in lines] == [[50, 100, 200], [900, 925]]
     assert driven(paths, 0, 300 * SECOND, 400 * SECOND, 180 * SECOND).is_empty

@@ -45,7 +45,10 @@ def campaign():
     """A street of two pieces, wanted in slots 0 to 1 and again in 2 to 3, and a point."""
     street = "LINESTRING (0.01 0.01, 0.03 0.01)"
     tasks = TaskList(
-        [Task(MARKUP, 0.01, 0.02, 600, 0, 3, 1, street, every=2), Task("p", 0.02, 0.02, 99, 0, 1, 1)]
+        [
+            Task(MARKUP, 0.01, 0.02, 600, 0, 3, 1, street, every=2),
+            Task("p", 0.02, 0.02, 99, 0, 1, 1),
+        ]
     )
     return CampaignMap(
         box=BOX,
@@ -147,7 +150,9 @@ def test_streets_follow_the_fixes_and_cut_no_corner():
     streets = draw_streets(np.repeat(np.arange(200), 8), lat, lon, BOX)
     ink = np.array(Image.open(io.BytesIO(streets.png)).convert("RGBA"))[..., 3] > 0
     rows, columns = np.nonzero(ink)
-    drawn = shapely.multipoints(np.c_[columns / ink.shape[1], 1 - rows / ink.shape[0]] * (0.04, 0.03))
+    drawn = shapely.multipoints(
+        np.c_[columns / ink.shape[1], 1 - rows / ink.shape[0]] * (0.04, 0.03)
+    )
     street = shapely.LineString([(0.01, 0.005), (0.03, 0.005), (0.03, 0.025)])
     assert drawn.hausdorff_distance(street) * METRES_PER_DEGREE < 60
 

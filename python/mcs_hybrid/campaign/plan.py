@@ -12,7 +12,7 @@ import polars as pl
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.loop import Sighting, Terms
 from mcs_hybrid.campaign.options import Options, Recipe
-from mcs_hybrid.campaign.past import Past, learn
+from mcs_hybrid.campaign.past import Past, days_to_learn_from, learn
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
 from mcs_hybrid.instants import SECOND, duration_text, local, shown

@@ -63,7 +63,9 @@ def _write_page(account: Account, path: Path) -> None:
         money=money,
         states=states | {"covered in part": status.partial},
         map=map_fragment(_map(account)),
-        ledger=_cells(account.ledger.select("recruit", "user", "time", "cost", "state", "tasks"), clock),
+        ledger=_cells(
+            account.ledger.select("recruit", "user", "time", "cost", "state", "tasks"), clock
+        ),
         tasks=_cells(tasks.select("id", "status", "covered", "value", *proof).rename(proof), clock),
         changes=_cells(_changes(account), clock),
     )
@@ -71,7 +73,9 @@ def _write_page(account: Account, path: Path) -> None:
 
 def _about(account: Account) -> str:
     status, worth = account.status, account.plan.tasks.pieces.value.sum()
-    stage = f"Its last step was at {status.last_step:%Y-%m-%d %H:%M:%S}" if status.last_step else None
+    stage = (
+        f"Its last step was at {status.last_step:%Y-%m-%d %H:%M:%S}" if status.last_step else None
+    )
     return (
         f"{count(status.tasks, 'task')} worth {worth:.10g}, from {status.start:%Y-%m-%d %H:%M} to "
         f"{status.end:%Y-%m-%d %H:%M} ({account.plan.zone}). {stage or 'It has had no step yet'}. "
@@ -141,6 +145,7 @@ def _streets(account: Account) -> Streets | None:
     past = account.plan.past.paths
     fleets = [account.fleet, *([past.paths] if past else [])]
     track, lat, lon = (
-        np.concatenate([getattr(paths, name) for paths in fleets]) for name in ("track", "lat", "lon")
+        np.concatenate([getattr(paths, name) for paths in fleets])
+        for name in ("track", "lat", "lon")
     )
     return draw_streets(track, lat, lon, account.plan.grid.box) if len(lat) else None

@@ -10,16 +10,16 @@ import polars as pl
 from mcs_hybrid.campaign.loop import Pick
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.comparison import Experiment, check_folder
+from mcs_hybrid.experiment.days import describe_days
 from mcs_hybrid.live.account import read_account
 from mcs_hybrid.live.operating import Campaign
 from mcs_hybrid.outputs import filling
-from mcs_hybrid.report.live_page import save_account
-from mcs_hybrid.experiment.days import describe_days
 from mcs_hybrid.replaying.trial import Replay
 from mcs_hybrid.report.comparisons import claims
 from mcs_hybrid.report.comparisons.close_up import SettingSection
 from mcs_hybrid.report.comparisons.sample import sample_map
 from mcs_hybrid.report.comparisons.sweep import sweep_section
+from mcs_hybrid.report.live_page import save_account
 from mcs_hybrid.report.parts.page import write_page
 from mcs_hybrid.report.parts.slot_map import map_fragment
 from mcs_hybrid.report.parts.style import data_note

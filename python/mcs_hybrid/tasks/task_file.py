@@ -105,7 +105,7 @@ class TaskSheet:
     def _need(self, *fields: str) -> None:
         found = {*self._timed, "radius_m"} if "radius_m" in self._table else {*self._timed}
         if absent := [field for field in fields if field not in found]:
-            flags = " and ".join(f"--{field.removesuffix('_m')}" for field in absent)
+            flags = ", ".join(f"--{field.removesuffix('_m')}" for field in absent)
             raise InputError(
                 f"{self._table.label}: no column for {', '.join(absent)}. Give {flags} for all the "
                 "tasks. In the file under other names? Rename the columns."

@@ -30,7 +30,9 @@ def calibration_figure(tenths: pl.DataFrame, note: str) -> Figure:
         bars = counts.bar(tenths["tenth"] + 0.05, tenths["cases"], 0.09, color="#a9cde3")
         counts.bar_label(bars, [f"{cases:,}" for cases in tenths["cases"]], fontsize=5)
         most = max(tenths["cases"], default=1)
-        counts.set(xlabel="predicted chance", ylabel="cases", yscale="log", ylim=(0.7, most**1.4 + 9))
+        counts.set(
+            xlabel="predicted chance", ylabel="cases", yscale="log", ylim=(0.7, most**1.4 + 9)
+        )
         counts.minorticks_off()
         counts.set_yticks([])
         counts.grid(False)
@@ -41,6 +43,8 @@ def calibration_table(tenths: pl.DataFrame) -> Cells:
     """The same as a header and rows."""
     rows = [
         [f"{low:.1f} to {low + 0.1:.1f}", f"{mean:.2f}", f"{rate:.2f}", f"{cases:,}"]
-        for low, mean, rate, cases in tenths.select("tenth", "predicted", "observed", "cases").rows()
+        for low, mean, rate, cases in tenths.select(
+            "tenth", "predicted", "observed", "cases"
+        ).rows()
     ]
     return ["chance", "predicted", "observed", "cases"], rows
