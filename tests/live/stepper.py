@@ -5,13 +5,14 @@ import sys
 
 import polars as pl
 
-from mcs_hybrid import Campaign, InputError, read_traces
+from mcs_hybrid import Campaign, InputError
 from tests.town import at
 
 
 def attempt(campaign, feed, slot):
+    fresh = feed.filter(pl.col("time") <= at(5 * slot + 3))
     try:
-        answer = [recruit.number for recruit in campaign.step(feed, at(5 * slot)).recruits]
+        answer = [recruit.number for recruit in campaign.step(fresh, at(5 * slot)).recruits]
     except InputError as error:
         answer = str(error)
     print(json.dumps(answer), flush=True)
@@ -19,7 +20,7 @@ def attempt(campaign, feed, slot):
 
 def main(fixes):
     """Each line of input is [file, slots, most bytes in a file]. Each step prints a line."""
-    feed = read_traces(pl.read_parquet(fixes), tz="UTC")
+    feed = pl.read_parquet(fixes)
     print("ready", flush=True)
     for file, slots, most in map(json.loads, sys.stdin):
         if most:

@@ -35,7 +35,7 @@ def test_true_time_decides_even_within_one_slot(file, minute, served):
 
 def test_a_late_step_does_not_wait_for_a_slot_that_it_would_miss(file):
     rows = ("well", 0, 2000, 0, 5, 1), ("mill", 0, 2000, 5, 6, 1)
-    for name, minute, expected in ("prompt", 0, {}), ("late", 0.1, {"ann": ("well",)}):
+    for name, minute, expected in ("prompt", 0, {}), ("late", 0.6, {"ann": ("well",)}):
         campaign = hamlet(file.with_name(name), *rows, budget=1)
         assert paid(campaign.step(fixes(("ann", 0, 700)), at(minute))) == expected
 

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import Campaign, InputError, replay
-from tests.town import at, fixes, hamlet, paid, parked, quiet_history, tasks
+from tests.town import at, fixes, hamlet, paid, parked, quiet_history, run_town, tasks, town
 
 WELL = ("well", 0, 50, 0, 30, 1)
 
@@ -27,9 +27,21 @@ def test_a_date_alone_is_that_whole_day(tmp_path):
     ]
 
 
-def test_a_window_that_a_late_step_misses_is_named(tmp_path, caplog):
-    hamlet(tmp_path / "c.db", WELL, ("blink", 0, 50, 1, 5, 1), ("glance", 0, 50, 5, 6, 1))
-    assert "a late step misses it: blink." in caplog.text
+@pytest.mark.parametrize("policy", ["lookahead", "gas", "adapt-t"])
+@pytest.mark.parametrize(("seconds", "served"), [(3, True), (30, True), (31, False)])
+def test_a_step_a_little_late_serves_a_window_that_ended_with_the_last_slot(
+    tmp_path, policy, seconds, served
+):
+    campaign = hamlet(tmp_path / "c.db", ("blink", 0, 50, 1, 5, 1), policy=policy)
+    step = campaign.step(fixes(("ann", 5, 0)), at(5 + seconds / 60))
+    assert bool(step.recruits) == served
+
+
+@pytest.mark.parametrize("policy", ["random", "gas-static"])
+def test_a_policy_that_plans_once_spends_its_money(tmp_path, policy):
+    campaign = town(tmp_path / "c.db", policy=policy, costs=None, budget=6)
+    run_town(campaign)
+    assert campaign.status().budget_left == 0
 
 
 def test_a_task_with_a_wrong_sign_is_named_and_leaves_the_box_alone(caplog):

@@ -9,9 +9,12 @@ import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.live import bookkeeping, statements, store
+from mcs_hybrid.live import bookkeeping, fix_log, statements, store
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.statements import Status
+from mcs_hybrid.traces.paths import Paths
+
+_MOST_FIXES = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,7 @@ class Account:
     Attributes:
         delivered: For each of the plan's pieces, the passes that count.
         paths: By a recruit's number, the fixes of its settled stint, as rows of lat and lon.
+        fleet: The latest of the stored fixes.
     """
 
     name: str
@@ -32,6 +36,7 @@ class Account:
     changes: pl.DataFrame
     delivered: Ints
     paths: dict[int, Floats]
+    fleet: Paths
 
 
 def read_account(path: Path) -> Account:
@@ -49,4 +54,5 @@ def read_account(path: Path) -> Account:
             changes=statements.changes(db),
             delivered=bookkeeping.delivered(db),
             paths={n: np.reshape(json.loads(text), (-1, 3))[:, 1:] for n, text in paths},
+            fleet=Paths.of(fix_log.as_traces(fix_log.newest(db, _MOST_FIXES), plan.zone)),
         )

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterable, Mapping
 
 from mcs_hybrid.campaign.outlook import warn_of_weak_tasks
-from mcs_hybrid.campaign.plan import Plan
+from mcs_hybrid.campaign.plan import Plan, last_step
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.instants import shown
 from mcs_hybrid.live import asks, bookkeeping, store
@@ -60,7 +60,8 @@ def fit_hours(db: sqlite3.Connection) -> None:
     period, tasks = given["planned"]
     query = "SELECT max(end) FROM tasks WHERE number >= ? AND NOT cancelled"
     if (end := db.execute(query, (tasks,)).fetchone()[0]) is not None:
-        period = max(period, (end - given["start"]) // given["slot"] + 1)
+        last = last_step(end, given["slot"], store.stint(given))
+        period = max(period, (last - given["start"]) // given["slot"] + 1)
     period = max(period, store.latest_step(db)[0] + 1)
     store.put_settings(db, period=min(period, given["period"]))
 

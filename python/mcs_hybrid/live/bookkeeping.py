@@ -4,16 +4,22 @@ import json
 import sqlite3
 import zlib
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.campaign.loop import Books, Pick
+from mcs_hybrid.campaign.books import Ask, Books, Pick
+from mcs_hybrid.campaign.delivery import Delivery, Proof
 from mcs_hybrid.campaign.stepping import Run, Snapshot
+from mcs_hybrid.geo import distance_m
 from mcs_hybrid.live import asks, store
 from mcs_hybrid.policies import POLICIES
+from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
+from mcs_hybrid.traces.paths import Paths
 
 _REMEMBERED_STEPS = 50
 _DELIVERED = f"""
@@ -41,18 +47,42 @@ def load_run(db: sqlite3.Connection) -> Run:
     plan, given, spent = store.load_plan(db), store.settings(db), store.spent(db)
     roster = dict(db.execute("SELECT id, number FROM users ORDER BY number"))
     pieces, unit = plan.tasks.pieces, plan.prices.unit
-    needed = np.where(np.isin(pieces.task, cancelled(db)), 0, pieces.passes - delivered(db)).clip(0)
-    asked = db.execute("SELECT user FROM recruits WHERE state != 'undone'")
+    passes = delivered(db)
     books = Books(
-        open=needed > 0,
+        open=(passes < pieces.passes) & ~np.isin(pieces.task, cancelled(db)),
         spent=spent // unit,
-        asked=Counter(roster[user] for (user,) in asked),
         memory=_memory(given, plan.prices),
+        delivered=Counter({piece: int(passes[piece]) for piece in passes.nonzero()[0].tolist()}),
+        failed={(roster[user], piece) for user, piece in _failures(db, pieces)},
     )
+    query = "SELECT number, slot, user, cost, start, end, state FROM recruits ORDER BY number"
+    for number, slot, user, cost, start, end, state in db.execute(query):
+        if state != "undone":
+            books.asked[roster[user]] += 1
+            books.busy_until[roster[user]] = end
+        if state == "held":
+            served = db.execute("SELECT piece FROM readings WHERE recruit = ?", (number,))
+            books.held.append(
+                Ask(slot, roster[user], cost // unit, start, end, {p for (p,) in served})
+            )
     recent = store.load_arrays(db, "recent")["recent"]
+    barred = {user for (user,) in db.execute("SELECT user FROM barred")}
     # What was paid at earlier prices may be no whole number of today's unit.
     budget = given["budget"] - spent % unit
-    return Run(plan, budget, books, roster, recent, store.latest_step(db)[0])
+    return Run(plan, budget, books, roster, recent, store.latest_step(db)[0], barred)
+
+
+def _failures(db: sqlite3.Connection, pieces: Pieces) -> Iterator[tuple[str, int]]:
+    """Who failed or declined a piece isn't asked for any of that task, until its next period."""
+    query = """
+        SELECT DISTINCT user, task, pieces.start
+        FROM (SELECT recruit, piece FROM aims UNION ALL SELECT recruit, piece FROM readings)
+        JOIN recruits ON recruit = recruits.number JOIN pieces ON piece = pieces.number
+        WHERE state = 'declined' OR (no_show AND state != 'undone')"""
+    for user, task, start in db.execute(query):
+        first, last = pieces.task.searchsorted([task, task + 1])
+        for piece in (first + np.flatnonzero(pieces.start[first:last] == start)).tolist():
+            yield user, piece
 
 
 def _terms(given: dict[str, Any], prices: Prices) -> list[int]:
@@ -78,43 +108,73 @@ def pin_memory(db: sqlite3.Connection) -> None:
         store.put_settings(db, memory_terms=_terms(given, store.prices(db)))
 
 
-def save_step(db: sqlite3.Connection, run: Run, seen: Snapshot, picks: list[Pick]) -> None:
-    """Store what one call of `run.advance(seen)` did, and post its asks."""
-    given, unit, users = store.settings(db), run.plan.prices.unit, list(run.roster)
+def save_step(db: sqlite3.Connection, run: Run, seen: Snapshot, picks: list[Pick]) -> int:
+    """Store what one call of `run.advance(seen)` did, post its asks, and number the change."""
+    given, plan, users, at = store.settings(db), run.plan, list(run.roster), seen.at
     [known] = db.execute("SELECT count(*) FROM users").fetchone()
     [last] = db.execute("SELECT coalesce(max(number), 0) FROM recruits").fetchone()
     _remember(db, run.slot)
-    store.record(db, "step", f"slot {run.slot}", seen.at, slot=run.slot, users=known)
+    change = store.record(db, "step", f"slot {run.slot}", at, slot=run.slot, users=known)
     db.executemany("INSERT INTO users VALUES (?, ?)", enumerate(users[known:], known))
-    places = {
-        user: (lat, lon) for user, lat, lon in zip(seen.users, seen.lat, seen.lon, strict=True)
-    }
+    terms = (*plan.stint.span(at), "held") if plan.stint else (at, at, "paid")
     for number, pick in enumerate(picks, last + 1):
-        user = users[pick.user]
+        user, cost = users[pick.user], pick.cost * plan.prices.unit
+        lat, lon = (axis[seen.users.index(user)] for axis in (seen.lat, seen.lon))
         db.execute(
             "INSERT INTO recruits (number, slot, at, user, cost, lat, lon, start, end, state) "
             "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (
-                number,
-                pick.slot,
-                seen.at,
-                user,
-                pick.cost * unit,
-                *places[user],
-                seen.at,
-                seen.at,
-                "paid",
-            ),
+            (number, pick.slot, at, user, cost, lat, lon, *terms),
         )
-        db.executemany("INSERT INTO aims VALUES (?, ?, 1)", [(number, t) for t in pick.tasks])
-        rows = [(number, t, seen.at) for t in pick.tasks]
-        db.executemany("INSERT INTO readings VALUES (?, ?, ?, NULL, NULL)", rows)
+        db.executemany("INSERT INTO aims VALUES (?, ?)", [(number, each) for each in pick.tasks])
+        if not plan.stint:
+            served = plan.pieces.take(np.array(pick.tasks))
+            metres = distance_m(lat, lon, served.lat, served.lon).tolist()
+            _prove(db, number, map(Proof, pick.tasks, repeat(at), metres), change)
     left = given["budget"] - store.spent(db)
-    db.execute("INSERT INTO steps VALUES (?, ?, ?)", (run.slot, seen.at, left))
+    db.execute("INSERT INTO steps VALUES (?, ?, ?)", (run.slot, at, left))
     store.put_arrays(db, recent=run.recent)
-    terms = _terms(given, run.plan.prices)
-    store.put_settings(db, memory=run.books.memory, memory_terms=terms, clock=seen.at)
+    store.put_settings(
+        db, memory=run.books.memory, memory_terms=_terms(given, plan.prices), clock=at
+    )
     asks.post(db, "ask", "number > ?", last)
+    return change
+
+
+def save_news(
+    db: sqlite3.Connection, run: Run, news: list[Delivery], paths: Paths, change: int
+) -> None:
+    """Store what `run.settle` found. A settled stint keeps its path, which outlasts the fixes."""
+    users, tracks = list(run.roster), {user: n for n, user in enumerate(paths.users)}
+    for each in news:
+        user = users[each.ask.user]
+        query = "SELECT number FROM recruits WHERE user = ? AND slot = ? AND state = 'held'"
+        [number] = db.execute(query, (user, each.ask.slot)).fetchone()
+        _prove(db, number, each.proofs, change)
+        if each.state != "held":
+            path = _path(paths, tracks[user], each.ask) if user in tracks else []
+            db.execute(
+                "UPDATE recruits SET state = ?1, refund = cost * (?1 = 'released'), settled = ?2, "
+                "path = ?3 WHERE number = ?4",
+                (each.state, change, json.dumps(path), number),
+            )
+
+
+def _prove(db: sqlite3.Connection, recruit: int, proofs: Iterable[Proof], change: int) -> None:
+    rows = [(recruit, proof.piece, proof.at, proof.metres, change) for proof in proofs]
+    db.executemany("INSERT INTO readings VALUES (?, ?, ?, ?, ?)", rows)
+
+
+def _path(paths: Paths, track: int, ask: Ask) -> list[tuple[int, float, float]]:
+    """The fixes of a stint, and the one on either side of it."""
+    own = slice(*paths.starts[track : track + 2])
+    first, last = paths.micros[own].searchsorted([ask.begin + 1, ask.end])
+    rows = slice(max(first - 1, 0), last + 1)
+    return list(
+        zip(
+            *(axis[own][rows].tolist() for axis in (paths.micros, paths.lat, paths.lon)),
+            strict=True,
+        )
+    )
 
 
 def _remember(db: sqlite3.Connection, slot: int) -> None:

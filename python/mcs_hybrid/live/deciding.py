@@ -2,31 +2,29 @@
 
 import logging
 import sqlite3
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
+from mcs_hybrid.campaign.delivery import Delivery
 from mcs_hybrid.campaign.loop import Pick
 from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.campaign.stepping import Snapshot, snapshots
+from mcs_hybrid.campaign.stepping import Snapshot, snapshots, stint_snapshot
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.instants import local, microseconds, shown
+from mcs_hybrid.instants import duration_text, local, microseconds, shown
 from mcs_hybrid.live import asks, bookkeeping, fix_log, store
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.statements import Step
 from mcs_hybrid.tasks.money import decimal
 from mcs_hybrid.traces import Traces
+from mcs_hybrid.traces.paths import Paths
 from mcs_hybrid.wording import count, excerpt
 
 log = logging.getLogger(__name__)
 
-NO_POSITIONS, NO_FRESH_FIX, PAUSED, OUTSIDE = (
-    "no positions",
-    "no fresh fix",
-    "paused",
-    "outside the hours",
-)
+NO_POSITIONS, NO_FRESH_FIX = "no positions", "no fresh fix"
+PAUSED, OUTSIDE = "paused", "outside the hours"
 _TRIES = 3
 _NEAR_SLOTS = 3
 
@@ -34,10 +32,10 @@ _NEAR_SLOTS = 3
 def take_step(
     path: Path, at: int, feed: Traces | None = None, *, skew: int = 0, dry_run: bool = False
 ) -> Step:
-    """Decide the slot that holds `at`, from a feed or else from the stored fixes.
+    """Settle stints and decide the slot that holds `at`, from a feed or the stored fixes.
 
-    A fix stamped up to `skew` after `at` counts. An answer is stored only if the books are still
-    those that it was worked out from, so two steps at once never both pay.
+    For an instant, a fix stamped up to `skew` after `at` counts. An answer is stored only if the
+    books are still those that it was worked out from, so two steps at once never both pay.
     """
     for _ in range(_TRIES):
         with transaction(path) as db:
@@ -45,21 +43,21 @@ def take_step(
         turn.think()
         with transaction(path, write=True, keep=not dry_run) as db:
             if store.revision(db) == turn.given["revision"]:
-                return replace(turn.save(db), dry_run=dry_run)
+                return turn.save(db, dry_run=dry_run)
     with transaction(path, write=True, keep=not dry_run) as db:  # Changes keep coming: they wait.
         turn = _Turn(db, at, feed, skew)
         turn.think()
-        return replace(turn.save(db), dry_run=dry_run)
+        return turn.save(db, dry_run=dry_run)
 
 
 class _Turn:
     """Reads all that a step needs, thinks without the file, and saves."""
 
     def __init__(self, db: sqlite3.Connection, at: int, feed: Traces | None, skew: int) -> None:
-        self.at, self.feed, self.skew = at, feed, skew
         self.given, (self.latest, latest_at) = store.settings(db), store.latest_step(db)
         self.line, self.zone = store.timeline(self.given), self.given["zone"]
-        self.slot = (at - self.line.start) // self.line.length
+        self.stint, self.slot = store.stint(self.given), (at - self.line.start) // self.line.length
+        self.at, self.feed, self.skew = at, feed, 0 if self.stint else skew
         if latest_at is not None and self.slot < self.latest:
             raise InputError(
                 f"A step at {shown(at, self.zone)} goes back in time: the latest was at "
@@ -67,94 +65,121 @@ class _Turn:
                 "`mcs-hybrid campaign undo`. Earlier answers are in `mcs-hybrid campaign ledger`."
             )
         self.repeat = latest_at is not None and self.slot == self.latest
-        self.skipped: str | None = None
-        if feed is not None and fix_log.is_nothing(feed) and not self.repeat:
-            self.skipped = NO_POSITIONS
-        elif not 0 <= self.slot < self.line.period:
-            self.skipped = OUTSIDE
-        elif self.given["paused"] and not self.repeat:
-            self.skipped = PAUSED
-        self.span = at - self.line.length, at + skew
+        self.skipped = None if self.repeat else self._hindrance()
+        self.news: list[Delivery] = []
         self.picks: list[Pick] = []
-        if not self.repeat and not self.skipped:
+        held, reach = fix_log.held_span(db), fix_log.reach(self.given)
+        self.deciding = not self.repeat and not self.skipped
+        self.settling = held is not None and self._may_settle(held[1])
+        spans = [(at - reach, at + max(skew, self.line.length)), *([held] if held else [])]
+        self.handed = None if feed is None else fix_log.during(feed, spans)
+        if self.deciding or self.settling:
             self.run = bookkeeping.load_run(db)
-            if feed is None:
-                self.stored = fix_log.load_fixes(db, *self.span)
+        self.fixes = [] if self.handed is None else [self.handed]
+        # An instant rests on the positions given. A stint's path is pieced together from all.
+        if self.deciding and (self.stint or feed is None):
+            self.fixes.append(fix_log.load_fixes(db, at - reach, at + self.skew))
+        if self.settling and held:
+            self.fixes.append(fix_log.load_fixes(db, *held, only_held=True))
+
+    def _hindrance(self) -> str | None:
+        if self.feed is not None and fix_log.is_nothing(self.feed):
+            return NO_POSITIONS
+        if not 0 <= self.slot < self.line.period:
+            return OUTSIDE
+        return PAUSED if self.given["paused"] else None
+
+    def _may_settle(self, due: int) -> bool:
+        """A failed fetch or a stray time mustn't make every recruit look silent."""
+        if self.skipped == OUTSIDE and self.feed is not None and self.at > due + fix_log.DAY:
+            log.warning(
+                "This is over a day after the stints that are held, so it settles none. To settle "
+                "them, step with --at '%s'.",
+                shown(due + 1_000_000, self.zone),
+            )
+            return False
+        return not self.repeat and self.skipped != NO_POSITIONS
 
     def think(self) -> None:
-        if self.repeat or self.skipped:
+        if not (self.deciding or self.settling):
             return
-        fleet = self.feed if self.feed is not None else fix_log.as_traces(self.stored, self.zone)
-        [seen] = snapshots(fleet, np.array([self.at + self.skew]), self.line.length + self.skew)
-        self.seen = replace(seen, at=self.at)
-        if seen.users:
+        at, fixes = self.at, pl.concat(self.fixes)
+        if self.stint:
+            self.paths = Paths.of(fix_log.as_traces(fixes.filter(pl.col("time") <= at), self.zone))
+            self.news = self.run.settle(self.paths, at)
+            self.seen = stint_snapshot(self.paths, at, self.stint)
+        else:
+            fleet = fix_log.as_traces(fixes, self.zone) if self.feed is None else self.feed
+            [seen] = snapshots(fleet, np.array([at + self.skew]), self.line.length + self.skew)
+            self.seen = Snapshot(at, seen.users, seen.lat, seen.lon)
+        if self.deciding and self.seen.users:
             self.picks = self.run.advance(self.seen)
-        else:
-            self.skipped = NO_FRESH_FIX
+        elif self.deciding:
+            self.deciding, self.skipped = False, NO_FRESH_FIX
 
-    def save(self, db: sqlite3.Connection) -> Step:
-        if self.feed is not None:
-            fix_log.keep(db, fix_log.during(self.feed, *self.span))
-        if self.repeat:
-            log.info(
-                "Slot %d is already decided. This is that answer again: pay only once.", self.slot
-            )
-        elif self.skipped:
-            if self.skipped != NO_POSITIONS:
-                self._pass_time(db)
-        else:
-            _check_fit(self.seen, self.run.plan)
-            self._check_leap()
-            bookkeeping.save_step(db, self.run, self.seen, self.picks)
-        mine = "0" if self.skipped else f"slot = {self.slot} AND state != 'undone'"
+    def save(self, db: sqlite3.Connection, *, dry_run: bool) -> Step:
+        if self.handed is not None:
+            fix_log.keep(db, self.handed)
+        change = 0
+        if self.deciding:
+            _check_fit(self.seen, self.run.plan, self.slot - self.latest - 1)
+            change = bookkeeping.save_step(db, self.run, self.seen, self.picks)
+        elif self.repeat:
+            log.info("Slot %d is already decided. This is that answer again: pay once.", self.slot)
+        elif self.skipped != NO_POSITIONS:
+            self._pass_time(db)
+        if self.news:
+            change = change or store.record(db, "step", "settling", self.at, slot=None)
+            bookkeeping.save_news(db, self.run, self.news, self.paths, change)
         return Step(
             slot=self.slot if 0 <= self.slot < self.line.period else None,
             at=local(self.at if self.skipped else store.latest_step(db)[1] or 0, self.zone),
-            recruits=asks.recruits(db, mine),
+            recruits=asks.recruits(db, "slot = ? AND state != 'undone'", self.slot),
             budget_left=decimal(self.given["budget"] - store.spent(db)),
             repeat=self.repeat,
             skipped=self.skipped,
+            dry_run=dry_run,
+            settled=asks.recruits(db, "settled = ?", change),
         )
 
     def _pass_time(self, db: sqlite3.Connection) -> None:
         """Windows close only by a time that follows on from the last, never by a stray one."""
-        line, clock = self.line, self.given["clock"]
-        end = line.start + line.period * line.length
-        if (
-            clock is not None
-            and clock < min(self.at, end) <= self.at <= clock + _NEAR_SLOTS * line.length
-        ):
-            store.put_settings(
-                db, clock=max(clock, line.start + min(self.slot, line.period) * line.length)
-            )
+        line, clock, feed = self.line, self.given["clock"], self.feed
+        reached = line.start + min(self.slot, line.period) * line.length
+        if clock is not None and clock < reached and self.at <= clock + _NEAR_SLOTS * line.length:
+            store.put_settings(db, clock=reached)
             store.revise(db)
         if self.skipped == OUTSIDE:
-            verb, edge = ("starts", line.start) if self.slot < 0 else ("ended", end)
+            verb, edge = ("starts", line.start) if self.slot < 0 else ("ended", reached)
             log.info("The campaign %s at %s.", verb, shown(edge, self.zone))
-        elif self.skipped == PAUSED:
-            log.info("The campaign is paused: `mcs-hybrid campaign resume` goes on.")
-        elif (feed := self.feed) is not None and feed.users:
-            log.warning(
-                "No fix is fresh at %s: the positions run from %s to %s.",
-                *(
-                    shown(t, self.zone)
-                    for t in (self.at, *map(microseconds, (feed.first, feed.last)))
-                ),
-            )
-
-    def _check_leap(self) -> None:
-        if (skipped := self.slot - self.latest - 1) >= _NEAR_SLOTS:
-            log.warning(
-                "This step leaves out %s. If its time is a mistake, take it back with "
-                "`mcs-hybrid campaign undo`.",
-                count(skipped, "slot"),
-            )
+        elif self.skipped == NO_FRESH_FIX and feed is not None and feed.users:
+            times = self.at, microseconds(feed.first), microseconds(feed.last)
+            message = "No fix is fresh at %s: the positions run from %s to %s."
+            log.warning(message, *(shown(time, self.zone) for time in times))
+        elif self.skipped == NO_FRESH_FIX and feed is not None:
+            log.warning("The positions hold no fix.")
 
 
-def _check_fit(seen: Snapshot, plan: Plan) -> None:
+def _check_fit(seen: Snapshot, plan: Plan, left_out: int) -> None:
+    """Say what looks like a slip in a step that went through."""
     listed = plan.prices.listed.keys()
     if not plan.grid.box.contains(seen.lat, seen.lon).any():
         log.warning("No vehicle is in the campaign's area, %s.", plan.grid.box)
     elif len(listed) >= len(seen.users) and listed.isdisjoint(seen.users):
         example = excerpt(seen.users[0], 40)
         log.warning("None of these ids, such as '%s', is in the list of costs.", example)
+    if left_out >= _NEAR_SLOTS:
+        log.warning(
+            "This step leaves out %s. If its time is a mistake, take it back with "
+            "`mcs-hybrid campaign undo`.",
+            count(left_out, "slot"),
+        )
+    if seen.paths and plan.stint and (gap := plan.stint.max_gap) < plan.timeline.length:
+        joined = (np.diff(seen.paths.micros) <= gap) & (np.diff(seen.paths.track) == 0)
+        if 2 * joined.sum() < len(seen.users):
+            log.warning(
+                "Most vehicles have no two fixes within %s, so their paths are unknown and their "
+                "stints will be released unpaid. Give each step all the fixes since the last, or "
+                "run `mcs-hybrid campaign positions` every minute.",
+                duration_text(gap),
+            )

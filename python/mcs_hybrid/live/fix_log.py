@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.campaign.stepping import MAX_USERS
+from mcs_hybrid.campaign.stepping import MAX_USERS, memory_span
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.instants import microseconds
 from mcs_hybrid.live import store
 from mcs_hybrid.traces import Traces, cleaning
 from mcs_hybrid.traces.area import centre
+from mcs_hybrid.traces.paths import ALWAYS
 from mcs_hybrid.traces.tracks import gather_tracks
 
 log = logging.getLogger(__name__)
 
+DAY = 86_400_000_000
+
 Fix = tuple[str, int, float, float]
 """User, microseconds since 1970, latitude and longitude."""
 
-_DAY = 86_400_000_000
 _ROW = np.dtype([("user", "u4"), ("time", "i8"), ("lat", "f8"), ("lon", "f8")])
 _VEHICLE = "(SELECT number FROM vehicles WHERE id = ?1)"
 # Of two fixes at one time the southernmost stays, as in any traces that are read.
@@ -61,9 +62,8 @@ def latest_fixes(db: sqlite3.Connection) -> list[Fix]:
 
 def drop_fixes(db: sqlite3.Connection, before: int, most: int = -1) -> int:
     """Drop up to `most` fixes stamped before a time, but none that an unsettled stint needs."""
-    [needed] = db.execute("SELECT min(start) FROM recruits WHERE state = 'held'").fetchone()
-    if needed is not None:
-        before = min(before, needed - reach(store.settings(db)))
+    if held := held_span(db):
+        before = min(before, held[0])
     old = "SELECT time, vehicle FROM fixes WHERE time < ? ORDER BY time LIMIT ?"
     dropped = db.execute(f"DELETE FROM fixes WHERE (time, vehicle) IN ({old})", (before, most))
     return -_counted(db, -dropped.rowcount)
@@ -77,9 +77,19 @@ def _counted(db: sqlite3.Connection, more: int) -> int:
 
 
 def reach(given: Mapping[str, Any]) -> int:
-    """How far back from its time a step looks, in a campaign with these settings."""
-    stint = given["stint"]
-    return int(given["slot"] + (stint["length"] + 2 * stint["max_gap"] if stint else 0))
+    """How far back from its time a decision looks, in a campaign with these settings."""
+    stint = store.stint(given)
+    return memory_span(stint) if stint else int(given["slot"])
+
+
+def held_span(db: sqlite3.Connection) -> tuple[int, int] | None:
+    """The times of the fixes that can settle the stints now held, if any is."""
+    query = "SELECT min(start), max(end) FROM recruits WHERE state = 'held'"
+    first, last = db.execute(query).fetchone()
+    if first is None:
+        return None
+    gap = store.settings(db)["stint"]["max_gap"]
+    return first - gap, last + gap
 
 
 def is_nothing(feed: Traces) -> bool:
@@ -89,37 +99,50 @@ def is_nothing(feed: Traces) -> bool:
 
 def hand_in(db: sqlite3.Connection, feed: Traces) -> int:
     """Store the fixes of a feed that a step could still use, and return how many were new."""
-    given, latest = store.settings(db), store.latest_step(db)[1]
-    [held] = db.execute("SELECT min(start) FROM recruits WHERE state = 'held'").fetchone()
-    since = latest or given["start"]
-    end = given["start"] + given["period"] * given["slot"]
-    useful = during(feed, min(since, held or since) - reach(given), end + _DAY)
-    if feed.users and useful.is_empty() and microseconds(feed.last) < given["start"] - _DAY:
-        log.warning("The positions end on %s, before the campaign.", feed.last.date())
+    given, latest, held = store.settings(db), store.latest_step(db)[1], held_span(db)
+    first = (latest or given["start"]) - reach(given)
+    last = given["start"] + given["period"] * given["slot"] + DAY
+    useful = during(feed, [(first, last), *([held] if held else [])])
+    if feed.users and useful.is_empty():
+        ends = (each.isoformat(" ", "seconds") for each in (feed.first, feed.last))
+        log.warning("No step to come can use these positions, which run from %s to %s.", *ends)
     return keep(db, useful)
 
 
-def during(feed: Traces, first: int, last: int) -> pl.DataFrame:
-    """A feed's fixes from `first` to `last`, as `load_fixes` gives them."""
-    table = feed.fixes.filter(pl.col("time").to_physical().is_between(first, last))
-    return table.select(pl.col("user").cast(pl.String), pl.col("time").to_physical(), "lat", "lon")
+def during(feed: Traces, spans: list[tuple[int, int]]) -> pl.DataFrame:
+    """A feed's fixes in any of these spans of time, as `load_fixes` gives them."""
+    time = pl.col("time").to_physical()
+    table = feed.fixes.filter(pl.any_horizontal(time.is_between(*span) for span in spans))
+    return table.select(pl.col("user").cast(pl.String), time, "lat", "lon")
 
 
 def keep(db: sqlite3.Connection, fixes: pl.DataFrame) -> int:
     """Store a table of fixes, and drop those from over a day before the latest step."""
     new = sum(save_fixes(db, part.rows()) for part in fixes.sort("time", "user").iter_slices())
     if (latest := store.latest_step(db)[1]) is not None:
-        drop_fixes(db, latest - _DAY)
+        drop_fixes(db, latest - DAY)
     return new
 
 
-def load_fixes(db: sqlite3.Connection, first: int, last: int) -> pl.DataFrame:
+def load_fixes(
+    db: sqlite3.Connection, first: int, last: int, *, only_held: bool = False
+) -> pl.DataFrame:
     """The fixes from `first` to `last`, as user, time in microseconds, lat and lon."""
     query = "SELECT vehicle, time, lat, lon FROM fixes WHERE time BETWEEN ? AND ?"
+    if only_held:
+        query += """ AND +vehicle IN (
+            SELECT vehicles.number FROM vehicles JOIN recruits ON id = user WHERE state = 'held')"""
     rows = np.fromiter(db.execute(query, (first, last)), _ROW)
     ids = [name for (name,) in db.execute("SELECT id FROM vehicles ORDER BY number")]
     users = pl.Series(ids, dtype=pl.String).gather(rows["user"] - 1)
     return pl.DataFrame({"user": users, **{name: rows[name] for name in ("time", "lat", "lon")}})
+
+
+def newest(db: sqlite3.Connection, most: int) -> pl.DataFrame:
+    """About this many of the latest fixes, as `load_fixes` gives them."""
+    query = "SELECT time FROM fixes ORDER BY time DESC LIMIT 1 OFFSET ?"
+    [first] = db.execute(query, (most,)).fetchone() or [-ALWAYS]
+    return load_fixes(db, first, ALWAYS)
 
 
 def as_traces(fixes: pl.DataFrame, zone: str) -> Traces:

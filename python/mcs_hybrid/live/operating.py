@@ -21,8 +21,8 @@ from mcs_hybrid.reading.values.zones import check_zone
 from mcs_hybrid.tasks.money import Amount, millionths
 from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskSheet
-from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.traces import Source, Traces, read_feed, read_traces
+from mcs_hybrid.traces import Source, Traces, read_feed
+from mcs_hybrid.traces.archive import open_traces
 
 _Result = TypeVar("_Result")
 _CLOCK_SKEW = 30_000_000  # Microseconds by which a live feed's clock may run ahead of ours.
@@ -57,20 +57,20 @@ class Campaign:
         Args:
             path: The file to make.
             history: Traces of the fleet. Only fixes from before the campaign are learnt from.
-            tasks: A table or GeoJSON of id, lat, lon, radius_m, start, end and optionally value.
+            tasks: Points, streets or areas, with their windows: a table, a GIS file or a frame.
             budget: The most that is ever spent.
             costs: A table of user and cost, or a mapping.
             progress: Called with (bytes of history read, bytes in all).
-            **settings: The other flags of `mcs-hybrid campaign new`, such as `cap=3` or
-                `policy="gas"`.
+            **settings: The other flags of `mcs-hybrid campaign new`, such as `stint="5m"` or
+                `cap=3`.
         """
         options, money = Options.parse(**settings), millionths(budget, "--budget", free=True)
         file = Path(path).expanduser()
         database.check_new(file)
         sheet, prices = TaskSheet(tasks, options.encoding), read_costs(costs, options.encoding)
-        traces = read_traces(history, progress=progress, **options.reading)
-        listed = TaskList(sheet.tasks(zone_of(traces, options), options.date_order))
-        plan = make_plan(traces, listed, prices, options)
+        with open_traces(history, progress=progress, **options.reading) as archive:
+            listed = options.tasks_of(sheet, zone_of(archive, options))
+            plan = make_plan(archive.load(), listed, prices, options)
         database.create(file, lambda db: store.save_new(db, plan, money))
         warn_of_weak_tasks(plan)
         return cls(file)

@@ -4,6 +4,8 @@ import json
 import secrets
 import sqlite3
 
+from mcs_hybrid.geo import distance_m
+
 APPLICATION_ID = int.from_bytes(b"MCSH")
 FORMAT_VERSION = 2
 
@@ -39,7 +41,7 @@ _TABLES = {
         settled INTEGER REFERENCES changes, path TEXT)""",
     "aims": """(
         recruit INTEGER NOT NULL REFERENCES recruits, piece INTEGER NOT NULL REFERENCES pieces,
-        chance REAL NOT NULL, PRIMARY KEY (recruit, piece)) WITHOUT ROWID""",
+        PRIMARY KEY (recruit, piece)) WITHOUT ROWID""",
     "readings": """(
         recruit INTEGER NOT NULL REFERENCES recruits, piece INTEGER NOT NULL REFERENCES pieces,
         at INTEGER NOT NULL, metres REAL, change INTEGER REFERENCES changes,
@@ -73,6 +75,7 @@ _FRESH = {
 }
 _INDEXES = (
     "recruits_of_user ON recruits (user)",
+    "held ON recruits (state) WHERE state = 'held'",
     "undelivered ON outbox (number) WHERE delivered IS NULL",
 )
 
@@ -96,9 +99,10 @@ INSERT INTO pieces SELECT number, number, lat, lon, radius_m, start, end, value,
 INSERT INTO recruits (number, slot, at, user, cost, lat, lon, start, end, state, no_show, refund)
     SELECT old.number, slot, at, id, cost, lat, lon, at, at, 'paid', no_show, refund
     FROM old_recruits AS old JOIN users ON user = users.number JOIN steps USING (slot);
-INSERT INTO aims SELECT recruit, task, 1 FROM old_readings;
+INSERT INTO aims SELECT recruit, task FROM old_readings;
 INSERT INTO readings
-    SELECT recruit, task, at, NULL, NULL FROM old_readings JOIN recruits ON recruit = number;
+    SELECT recruit, task, at, metres(recruits.lat, recruits.lon, tasks.lat, tasks.lon), NULL
+    FROM old_readings JOIN recruits ON recruit = recruits.number JOIN tasks ON task = tasks.number;
 INSERT INTO changes (at, kind, what, before)
     SELECT at, 'step', 'slot ' || slot, '{"slot": ' || slot || '}' FROM steps ORDER BY slot;
 UPDATE settings SET json = coalesce((SELECT max(at) FROM steps), 'null') WHERE name = 'clock';
@@ -113,5 +117,6 @@ def migrate(db: sqlite3.Connection) -> None:
     for name in ("tasks", "recruits", "readings"):
         db.execute(f"ALTER TABLE {name} RENAME TO old_{name}")
     lay_out(db)
+    db.create_function("metres", 4, lambda *ends: float(distance_m(*ends)))
     for statement in _FROM_1.split(";"):  # `executescript` would commit first.
         db.execute(statement)

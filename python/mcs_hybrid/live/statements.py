@@ -12,15 +12,17 @@ import polars as pl
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.columns import money_column, task_table, time_column
 from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.instants import local
+from mcs_hybrid.instants import duration_text, local
 from mcs_hybrid.live import asks, bookkeeping, store
 from mcs_hybrid.live.asks import Recruit as Recruit
+from mcs_hybrid.model.road.stint import Stint
 from mcs_hybrid.tasks.money import decimal
 from mcs_hybrid.tasks.task_list import TaskList
 
 _HELD = "(state = 'held') * cost"
+_STANDS = "(state != 'undone')"
 _PROOFS = f"""
-    SELECT id AS task, piece, recruit, user, readings.at AS time, metres,
+    SELECT id AS task, piece, recruit, user, readings.at AS time, round(metres, 1) AS metres,
         pieces.lat, pieces.lon, task AS place
     FROM readings JOIN recruits ON recruit = recruits.number
     JOIN pieces ON piece = pieces.number JOIN tasks ON task = tasks.number
@@ -40,7 +42,7 @@ class Step:
         repeat: The slot was decided earlier, and these recruits have been named before.
         skipped: Why the slot wasn't decided and is still to be had: "no positions",
             "no fresh fix", "paused" or "outside the hours".
-        settled: The stints of earlier steps, or recorded ones, that this step paid or released.
+        settled: The stints of earlier steps that this step paid or released.
     """
 
     slot: int | None
@@ -62,6 +64,7 @@ class Status:
         released: What was asked for and has gone back to the budget.
         value: What has been earned, by tasks fulfilled and by the `partial` ones.
         start: With `end`, the bounds of its slots.
+        stint: Its terms in words, or None for instants.
     """
 
     budget: Decimal
@@ -120,7 +123,15 @@ def status(db: sqlite3.Connection) -> Status:
         partial=int(((covered > 0) & (covered < 1)).sum()),
         paused=given["paused"],
         barred=tuple(user for (user,) in db.execute("SELECT user FROM barred ORDER BY 1")),
+        stint=_stint_text(store.stint(given)),
     )
+
+
+def _stint_text(stint: Stint | None) -> str | None:
+    if stint is None:
+        return None
+    kind = "recorded" if stint.recorded else f"at {duration_text(stint.notice)} notice"
+    return f"{duration_text(stint.length)}, {kind}; max-gap {duration_text(stint.max_gap)}"
 
 
 def ledger(db: sqlite3.Connection) -> pl.DataFrame:
@@ -128,8 +139,9 @@ def ledger(db: sqlite3.Connection) -> pl.DataFrame:
     table = _table(
         db,
         f"""SELECT number AS recruit, slot, at AS time, user, cost, refund, no_show, lat, lon,
-            {asks.STATE} AS state, cost AS asked, {_HELD} AS held, cost - refund - {_HELD} AS paid,
-            refund AS released, start, end FROM recruits ORDER BY 1""",
+            {asks.STATE} AS state, cost * {_STANDS} AS asked, {_HELD} AS held,
+            cost - refund - {_HELD} AS paid,
+            refund * {_STANDS} AS released, start, end FROM recruits ORDER BY 1""",
     )
     served, hoped = (
         pl.Series(name, [ids[each] for each in table["recruit"]], pl.List(pl.String))
@@ -184,17 +196,20 @@ def _table(db: sqlite3.Connection, query: str) -> pl.DataFrame:
 
 
 def _states(db: sqlite3.Connection, listed: TaskList, passes: Ints) -> list[str]:
-    """A task is missed once no further step can serve what is left of it."""
+    """A task is missed once no stint under way and no further step can serve what is left of it."""
     given, pieces = store.settings(db), listed.pieces
     line = store.timeline(given)
     now = max(line.start + (store.latest_step(db)[0] + 1) * line.length, given["clock"] or 0)
     wanting = passes < pieces.passes
-    alive = wanting & (pieces.end >= now) & (now < line.start + line.period * line.length)
+    stint, is_over = store.stint(given), now >= line.start + line.period * line.length
+    alive = (pieces.end >= now + (stint.offsets[0] if stint else 0)) & (not is_over)
+    for start, end in db.execute("SELECT DISTINCT start, end FROM recruits WHERE state = 'held'"):
+        alive |= (pieces.start <= end) & (start <= pieces.end)
     tasks = np.arange(len(listed))
     cases = [
         ~np.isin(tasks, pieces.task[wanting]),
         np.isin(tasks, bookkeeping.cancelled(db)),
-        np.isin(tasks, pieces.task[alive]),
+        np.isin(tasks, pieces.task[alive & wanting]),
     ]
     states: list[str] = np.select(cases, ["fulfilled", "cancelled", "open"], "missed").tolist()
     return states

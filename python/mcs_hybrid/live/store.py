@@ -22,13 +22,17 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.prediction import fitted_moves
 from mcs_hybrid.model.ranges import Ranges
+from mcs_hybrid.model.road.analogues import PastPaths
+from mcs_hybrid.model.road.stint import Stint
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.tasks.task_list import Task, TaskList
+from mcs_hybrid.traces.paths import Paths
 
 _TASK = "id, lat, lon, radius_m, start, end, value, geometry, passes, every, zone"
 _PIECE = ("task", "lat", "lon", "radius_m", "start", "end", "value", "passes")
+_PATH = ("starts", "micros", "lat", "lon")
 _PIECE_ROW = np.dtype(
     list(zip(_PIECE, ["i8", "f8", "f8", "f8", "i8", "i8", "f8", "i8"], strict=True))
 )
@@ -85,6 +89,11 @@ def timeline(given: Mapping[str, Any]) -> Timeline:
     return Timeline(given["start"], given["slot"], given["period"])
 
 
+def stint(given: Mapping[str, Any]) -> Stint | None:
+    """What a recruit is paid for, from the `settings`. None is an instant."""
+    return Stint(**given["stint"]) if given["stint"] else None
+
+
 def prices(db: sqlite3.Connection) -> Prices:
     """The prices as they stand."""
     listed = dict(db.execute("SELECT user, cost FROM costs"))
@@ -103,6 +112,9 @@ def save_new(db: sqlite3.Connection, plan: Plan, budget: int) -> None:
     db.executemany("INSERT INTO costs VALUES (?, ?)", plan.prices.listed.items())
     put_arrays(db, tracks=history.tracks, track_vehicle=history.vehicle, crowd=plan.past.crowd)
     put_arrays(db, fix_lat=fleet.lat, fix_lon=fleet.lon, recent=np.empty((0, 0), np.int64))
+    if plan.stint and (past := plan.past.paths):
+        put_settings(db, stint=dataclasses.asdict(plan.stint), path_days=past.days)
+        put_arrays(db, path_cut=past.cut, **{f"path_{n}": getattr(past.paths, n) for n in _PATH})
     if recipe.predictor:
         moves = fitted_moves(history, recipe.predictor)
         put_arrays(db, move_starts=moves.indptr, move_to=moves.indices, move_weight=moves.data)
@@ -147,6 +159,10 @@ def load_plan(db: sqlite3.Connection) -> Plan:
         (np.ones(len(arrays["spot_tasks"]), np.bool_), arrays["spot_tasks"], arrays["spot_starts"]),
         shape=(len(arrays["spot_cell"]), len(tasks.pieces)),
     )
+    paths = None
+    if given["stint"]:
+        tracks = Paths(("",) * len(arrays["path_cut"]), *(arrays[f"path_{n}"] for n in _PATH))
+        paths = PastPaths(tracks, arrays["path_cut"], given["path_days"])
     return Plan(
         tasks=tasks,
         timeline=timeline(given),
@@ -155,15 +171,18 @@ def load_plan(db: sqlite3.Connection) -> Plan:
         cap=given["cap"],
         recipe=Recipe(given["policy"], given["predictor"], given["effort"]),
         seed=given["seed"],
-        past=Past(history, Whereabouts(arrays["fix_lat"], arrays["fix_lon"]), arrays["crowd"]),
+        past=Past(
+            history, Whereabouts(arrays["fix_lat"], arrays["fix_lon"]), arrays["crowd"], paths
+        ),
         ranges=Ranges(grid.places, arrays["spot_cell"], arrays["spot_share"], serves),
+        stint=stint(given),
     )
 
 
 def put_arrays(db: sqlite3.Connection, **arrays: NDArray[Any]) -> None:
     """Set or replace arrays."""
     for name, array in arrays.items():
-        kind = "<f8" if array.dtype.kind == "f" else "<i4"
+        kind = "<f8" if array.dtype.kind == "f" else "<i4" if (abs(array) < 2**31).all() else "<i8"
         data = zlib.compress(array.astype(kind).tobytes(), 1)
         row = name, kind, json.dumps(array.shape), data
         db.execute("REPLACE INTO arrays VALUES (?, ?, ?, ?)", row)

@@ -61,13 +61,12 @@ def _later(
 
 def _step(db: sqlite3.Connection, number: int, before: _Before) -> str:
     _later(db, number, "step")
-    settled = "settled = ? AND NOT no_show AND state IN ('paid', 'released')"
+    db.execute("DELETE FROM readings WHERE change = ?", (number,))
     db.execute(
-        f"DELETE FROM readings WHERE recruit IN (SELECT number FROM recruits WHERE {settled})",
+        "UPDATE recruits SET state = 'held', refund = 0, settled = NULL, path = NULL "
+        "WHERE settled = ? AND NOT no_show AND state IN ('paid', 'released')",
         (number,),
     )
-    change = "UPDATE recruits SET state = 'held', refund = 0, settled = NULL, path = NULL"
-    db.execute(f"{change} WHERE {settled}", (number,))
     withdrawn = 0
     if (slot := before["slot"]) is not None:
         asked = "slot = ? AND state != 'undone'"

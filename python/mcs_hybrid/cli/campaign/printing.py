@@ -25,8 +25,7 @@ def changing(file: Path) -> Iterator["Campaign"]:
 
 def step_text(answer: "Step") -> str:
     """A line for each stint settled and each recruit, and the money left."""
-    new = {each.number for each in answer.recruits}
-    lines = [_settled(each) for each in answer.settled if each.number not in new]
+    lines = [_settled(each) for each in answer.settled]
     lines += [_asked(each, answer) for each in answer.recruits]
     made = count(len(answer.recruits), "recruit")
     if answer.repeat:

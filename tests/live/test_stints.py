@@ -1,0 +1,156 @@
+"""A stint's cost is held at the ask, and only fixes settle it."""
+
+import polars as pl
+import pytest
+
+from mcs_hybrid import Campaign, InputError, replay
+from mcs_hybrid.live.account import read_account
+from tests.town import at, city, city_costs, city_feed, city_tasks, fixes, north, paid, tasks
+
+WELL = ("well", 1200, 50, 0, 30, 1)
+KINDS = [{"notice": "30s"}, {"recorded": True}]
+
+
+def drive(user, first, last, days_ago=0):
+    """North at 400 m a minute, from 0 m at minute 0."""
+    return fixes(*[(user, m - 1440 * days_ago, 400 * m) for m in range(first, last + 1)])
+
+
+def street(path, wanted=None, **settings):
+    history = pl.concat([drive(f"van{n}", -10, 130, 1 + n % 2) for n in range(4)])
+    terms = {"budget": 1, "stint": "5m", "policy": "greedy", "box": "-40.1,29.9,-39.9,30.6"}
+    wanted = tasks(WELL) if wanted is None else wanted
+    return Campaign.create(path, history=history, tasks=wanted, tz="UTC", **terms | settings)
+
+
+@pytest.fixture
+def asked(tmp_path):
+    campaign = street(tmp_path / "c.db")
+    [ann] = campaign.step(drive("ann", -5, 0), at(0)).recruits
+    assert (ann.tasks, ann.start, ann.end, ann.state) == (("well",), at(0.5), at(5.5), "held")
+    return campaign
+
+
+def money(campaign):
+    status = campaign.status()
+    found = status.held, status.paid, status.released
+    assert campaign.ledger()["held", "paid", "released"].sum().row(0) == found
+    return found
+
+
+def test_an_ask_holds_money_and_fixes_prove_the_task_and_pay(asked):
+    assert (money(asked), asked.status().fulfilled) == ((1, 0, 0), 0)
+    assert asked.step(drive("ann", 1, 5), at(5)).settled == ()
+    assert (money(asked), asked.status().fulfilled) == ((1, 0, 0), 1)
+    [ann] = asked.step(drive("ann", 6, 10), at(10)).settled
+    assert (ann.state, money(asked)) == ("paid", (0, 1, 0))
+    [(user, time, metres)] = asked.tasks()["served_by", "served_at", "distance_m"].rows()
+    assert (user, metres) == ("ann", 0) and abs(time - at(3)).total_seconds() < 0.01
+    assert read_account(asked.path).paths[1][:, 0].tolist() == [north(400 * m) for m in range(7)]
+    with pytest.raises(InputError, match="already settled"):
+        asked.decline(1)
+
+
+def test_a_recruit_that_reports_but_misses_is_paid_and_its_task_stays_open(asked):
+    [ann] = asked.step(fixes(*[("ann", m, 0) for m in range(1, 11)]), at(10)).settled
+    assert (ann.state, ann.tasks, asked.status().open) == ("paid", (), 1)
+    assert asked.ledger()["tasks", "asked_for"].row(0) == ([], ["well"])
+
+
+def test_a_silent_recruit_is_released_and_the_money_spent_again(asked):
+    bob = drive("bob", -5, 0).with_columns(pl.col("time").dt.offset_by("10m"))
+    step = asked.step(bob, at(10))
+    assert ([each.state for each in step.settled], paid(step)) == (["released"], {"bob": ("well",)})
+    assert money(asked) == (1, 0, 1)
+
+
+@pytest.mark.parametrize(("feed", "minute"), [(pl.DataFrame(), 10), (drive("ann", 0, 0), 9000)])
+def test_a_failed_fetch_or_a_stray_time_releases_nobody(asked, feed, minute):
+    before = asked.status()
+    asked.step(feed, at(minute))
+    assert asked.status() == before
+
+
+@pytest.mark.parametrize("paused", [True, False])
+def test_steps_while_paused_or_after_the_end_still_settle(asked, paused):
+    if paused:
+        asked.pause()
+    asked.add_positions(drive("ann", 1, 7))
+    step = asked.step(at=at(10 if paused else 200))
+    assert (step.skipped is not None, money(asked)) == (True, (0, 1, 0))
+
+
+def test_undoing_a_step_holds_again_what_it_released(asked):
+    before = asked.status()
+    asked.step(fixes(("bob", 25, 0)), at(25))
+    assert money(asked)[2] == 1
+    asked.undo()
+    assert asked.status() == before
+    asked.step(drive("ann", 1, 10), at(10))
+    assert (money(asked), asked.status().fulfilled) == ((0, 1, 0), 1)
+    asked.undo()
+    assert asked.status() == before
+
+
+@pytest.mark.parametrize(("refund", "expected"), [(True, (0, 0, 1)), (False, (0, 1, 0))])
+def test_a_no_show_settles_a_stint_whatever_its_fixes_show(asked, refund, expected):
+    asked.no_show(1, refund=refund)
+    asked.step(drive("ann", 1, 10), at(10))
+    assert (money(asked), asked.status().fulfilled) == (expected, 0)
+
+
+def test_a_street_is_earned_in_part(tmp_path):
+    line = f"LINESTRING (-40 {north(1000)}, -40 {north(3400)})"
+    wanted = (
+        tasks(("high street", 0, 100, 0, 30, 6))
+        .drop("lat", "lon")
+        .with_columns(geometry=pl.lit(line))
+    )
+    campaign = street(tmp_path / "c.db", wanted)
+    campaign.step(drive("ann", -5, 0), at(0))
+    campaign.step(drive("ann", 1, 10), at(10))
+    status, [covered] = campaign.status(), campaign.tasks()["covered"]
+    assert covered == pytest.approx(0.5, abs=0.09) and status.value == pytest.approx(
+        6 * covered, abs=1e-4
+    )
+    assert (status.fulfilled, status.partial, status.open) == (0, 1, 1)
+
+
+def test_steps_too_far_apart_to_show_a_path_are_warned_of(tmp_path, caplog):
+    campaign = street(tmp_path / "c.db")
+    campaign.step(drive("ann", 0, 0), at(0))
+    assert "no two fixes within 3m" in caplog.text
+    caplog.clear()
+    for minute in range(1, 5):
+        campaign.add_positions(drive("ann", minute, minute))
+    campaign.step(drive("ann", 5, 5), at(5))
+    assert (caplog.text, campaign.status().fulfilled) == ("", 1)
+
+
+def assert_live_equals_replay(path, traces, feed, minutes, *, stored, **terms):
+    campaign, trial = Campaign.create(path, history=traces, **terms), replay(traces, **terms)
+    for minute in minutes:
+        now, fresh = feed(minute)
+        if stored:
+            campaign.add_positions(fresh.reverse())
+        campaign.step(None if stored else fresh, now)
+    replayed = trial.recruits.filter(policy=terms.get("policy", "lookahead"))
+    columns = "slot", "user", "cost", "tasks"
+    assert campaign.ledger()[columns].rows() == replayed[columns].rows()
+    status = campaign.status()
+    assert status.held == 0 and status.fulfilled > 5
+    assert status.value == pytest.approx(trial.results["value"][0])
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+@pytest.mark.parametrize(("policy", "stored"), [("lookahead", False), ("adapt-t", True)])
+def test_the_same_fixes_recruit_as_in_a_replay(tmp_path, kind, policy, stored):
+    terms = {"tasks": city_tasks(), "costs": city_costs(), "budget": "1.75", "policy": policy}
+    terms["effort"] = 0.1
+
+    def feed(minute):
+        return at(minute), city_feed(minute)
+
+    assert_live_equals_replay(
+        tmp_path / "c.db", city(), feed, range(0, 75, 5), stored=stored, stint="5m", **terms | kind
+    )
