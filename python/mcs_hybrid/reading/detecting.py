@@ -14,6 +14,7 @@ _NOTES = re.compile(r"(?i)[/\\](readme|licen[cs]e)\b[^/\\]*$|\.(md|rst)$")
 _CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19]|\0+")
 _MAGICS = {b"PAR1": "Parquet", b"PK\x03\x04": "Excel", b"fgb\x03fgb": "FlatGeobuf"}
 _FEATURES = re.compile(r'"type"\s*:\s*"Feature(Collection)?"|"features"\s*:\s*\[\s*[{\]]')
+_GEOMETRY = re.compile(r'\{\s*"type"\s*:\s*"\w+"\s*,\s*"(coordinates|geometries)"')
 _FEATURE_LINE = re.compile(r"\x1e?\{.*\}[ \t]*[\r\n]\s*\{")
 _FORMATS = (
     "Those that can are delimited text, Parquet, .xlsx, JSON, GeoJSON, GeoPackage, Shapefile, "
@@ -54,6 +55,8 @@ def _text(head: bytes) -> str:
 
 
 def _geojson(start: str, wanted: Wanted) -> str | None:
+    if _GEOMETRY.match(start) and not _FEATURE_LINE.match(start):
+        return "GeoJSON"
     if not (_FEATURES.search(start) and re.search(r'"geometry"|"Feature', start)):
         return None
     if '"features"' in start or not _FEATURE_LINE.match(start):

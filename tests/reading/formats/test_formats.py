@@ -6,6 +6,7 @@ import io
 import json
 import lzma
 import struct
+import sys
 import tarfile
 import zipfile
 from datetime import datetime
@@ -70,7 +71,7 @@ FILES = {
     "nested": zipped({"b.csv.gz": gzip.compress(CSV.encode())}),
     "parquet": parquet(FRAME),
     "parquet struct": parquet(FRAME.select("user", "time", position=pl.struct("lat", "lon"))),
-    "geoparquet": parquet(FRAME.select("user", "time", geometry=pl.Series(WKB))),
+    "parquet with WKB": parquet(FRAME.select("user", "time", geometry=pl.Series(WKB))),
     "excel": workbook({"About": [["hello"]], "Data": [[], ["March"], [], NAMES, *TYPED]}),
     "excel date and time": workbook(
         {"A": [["user", "date", *NAMES[1:]], *[(u, t.date(), t.time(), *p) for u, t, *p in TYPED]]}
@@ -279,3 +280,17 @@ def test_public_sets(real_data, name, vehicles, fixes, zone, downtown):
     traces = read_traces(real_data / name)
     assert (len(traces.users), len(traces.fixes), traces.zone) == (vehicles, fixes, zone)
     assert default_box(traces).contains(*downtown)
+
+
+def test_geolife_as_it_is_downloaded(write):
+    title = GEOLIFE_TITLE.replace("x,0,0,2,8", "My Track,0,0,2,8421376")
+    text = title + "39.984702,116.318417,0,-777,39744.1201851852,2008-10-23,02:53:04\n"
+    name = "Geolife Trajectories 1.3/Data/010/Trajectory/20081023025304.plt"
+    path = write(zipped({name: text.replace("\n", "\r\n")}), "geolife.zip")
+    assert clean(path) == [("010", "2008-10-23 02:53:04", 39.984702, 116.318417)]
+
+
+@pytest.mark.parametrize("kind", ["gzip", "zip", "parquet", "excel"])
+def test_standard_input_takes_any_format(monkeypatch, kind):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(FILES[kind])))
+    assert clean("-") == FIXES

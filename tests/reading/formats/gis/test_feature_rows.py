@@ -3,6 +3,9 @@
 import gzip
 import json
 import shutil
+import sqlite3
+import sys
+from contextlib import closing
 
 import geopandas as gpd
 import pandas as pd
@@ -13,7 +16,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.fields import LAT, LON, Field
 from mcs_hybrid.reading.table import read_table
 from mcs_hybrid.traces import read_traces
-from tests.samples import CELLS, FIXES, clean
+from tests.samples import CELLS, CSV, FIXES, clean, rows
 
 FIELDS = [
     Field("id", ("name",), required=False),
@@ -158,3 +161,79 @@ def test_a_fix_with_no_point_is_dropped(tmp_path):
     frame = pd.concat([fleet(), fleet()[:1].assign(vehicle="lost").set_geometry([None], crs=4326)])
     for kind in ("geojson", "geopackage", "geoparquet", "geoarrow", "frame"):
         assert read_traces(saved(frame, kind, tmp_path)).dropped == {"unreadable position": 1}
+
+
+def test_a_bare_geometry_is_a_feature(write):
+    text = shapely.to_geojson(shapely.from_wkt(SHAPES["lines"][0]))
+    assert read_table(write(text), FIELDS).text("geometry") == SHAPES["lines"][:1]
+
+
+def test_a_broken_line_costs_only_itself_and_members_count_as_properties(write):
+    lines = [
+        json.dumps(feature(f"POINT ({lon} {lat})", properties={"car": user}, time=time))
+        for user, time, lat, lon in CELLS
+    ]
+    path = write("\n".join([*lines, lines[0][:30]]))
+    for columns in (None, "user=properties.car"):
+        traces = read_traces(path, columns=columns)
+        assert (rows(traces), traces.dropped) == (FIXES, {"malformed row": 1})
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Rome", "UTC"])
+@pytest.mark.parametrize("kind", ["geojson", "geopackage", "flatgeobuf", "shapefile", "frame"])
+@pytest.mark.filterwarnings("ignore:.*created as")
+def test_typed_times_keep_their_zone(tmp_path, kind, zone):
+    times = pd.to_datetime(fleet()["time"]).dt.tz_localize(zone and "Europe/Rome")
+    times = times.dt.tz_convert(zone) if zone else times
+    assert clean(saved(fleet().assign(time=times), kind, tmp_path)) == FIXES
+
+
+def test_every_layer_with_the_columns_is_read(tmp_path):
+    path = tmp_path / "city.gpkg"
+    fleet()[:2].to_file(path, layer="am")
+    fleet()[2:].to_file(path, layer="pm")
+    fleet().assign(geometry=shapely.box(12, 41, 13, 42)).to_file(path, layer="zones")
+    with closing(sqlite3.connect(path)) as db:
+        db.execute("PRAGMA journal_mode=WAL")  # As QGIS leaves a file that it has edited.
+    traces = read_traces(path)
+    assert (rows(traces), traces.reading.skipped) == (FIXES, {f"{path}, layer zones": "no points"})
+    assert read_table(path, FIELDS).where(2) == f"{path}, layer pm, feature 1"
+
+
+def test_a_shapefiles_parts_are_gathered(tmp_path):
+    folder = tmp_path / "parts"
+    folder.mkdir()
+    fleet().to_file(folder / "a.b.shp", encoding="cp1252")
+    for part in list(folder.iterdir()):
+        part.rename(part.with_name(part.name.upper()))
+    archive = shutil.make_archive(folder, "gztar", folder)
+    for source in (folder, folder / "A.B.SHP", folder / "*.SHP", archive):
+        assert clean(source) == FIXES
+    (folder / "A.B.DBF").unlink()
+    with pytest.raises(InputError, match=r"a Shapefile without its \.dbf"):
+        read_traces(folder / "A.B.SHP")
+
+
+def test_a_shapefile_in_metres_needs_its_prj(tmp_path):
+    path = saved(fleet(32633), "shapefile", tmp_path)
+    path.with_suffix(".prj").unlink()
+    with pytest.raises(InputError, match="no coordinate system is declared"):
+        read_traces(path)
+
+
+def test_without_the_extra_a_layer_is_skipped_or_asks_for_it(write, tmp_path, monkeypatch):
+    path = saved(fleet(), "geopackage", tmp_path)
+    write(CSV)
+    monkeypatch.setitem(sys.modules, "pyogrio", None)
+    assert clean(tmp_path) == FIXES
+    with pytest.raises(InputError, match="'gis' extra"):
+        read_traces(path)
+
+
+def test_swapped_points_are_mended_by_the_advice(tmp_path):
+    path = saved(
+        fleet().set_geometry(fleet().geometry.transform(lambda p: p[:, ::-1])), "geojson", tmp_path
+    )
+    with pytest.raises(InputError, match="--columns lat=lon,lon=lat"):
+        read_traces(path)
+    assert clean(path, columns="lat=lon,lon=lat") == clean(path, columns="latlon=geometry") == FIXES

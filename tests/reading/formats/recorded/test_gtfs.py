@@ -9,6 +9,7 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_traces
+from mcs_hybrid.traces.archive import open_traces
 from mcs_hybrid.traces.feed import parse_poll
 from mcs_hybrid.traces.loading import read_feed
 
@@ -110,3 +111,21 @@ def test_saved_snapshots_are_traces(write, tmp_path):
         assert traces.fixes["user"].to_list() == ["7", "a", "a", "a", "b", "b"]
         assert (traces.dropped, len(traces.reading.skipped)) == ({"repeated": 2}, 1)
     assert read_traces(folder, columns="user=entity_id").users == ("a", "b", "c")
+
+
+def test_a_failed_download_among_snapshots_is_skipped(write, tmp_path):
+    write(message(bus("1")), "a.pb")
+    cut = write(message(bus("2"))[:-3], "b.pb")
+    assert read_traces(tmp_path).reading.skipped == {str(cut): "damaged GTFS-realtime"}
+
+
+def test_routes_can_group_the_fixes(write):
+    entity = bus("1")
+    entity["vehicle"]["trip"] = {"route_id": "64"}
+    with open_traces(write(message(entity)), by="route") as archive:
+        assert archive.load().fixes["group"].to_list() == ["64"]
+    with (
+        pytest.raises(InputError, match="It has .*route_id"),
+        open_traces(write(message(entity)), by="depot"),
+    ):
+        pass

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.errors import InputError, NotATable
-from mcs_hybrid.reading.fields import MAX_COLUMNS, SAMPLE_ROWS, Wanted
+from mcs_hybrid.errors import NotATable
+from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted
 from mcs_hybrid.reading.formats.gis.geometries import Geometries
 from mcs_hybrid.reading.layout import LINE, RAGGED, Layout, Piece, as_text, side_by_side
 
@@ -60,7 +60,7 @@ def read_features(
         raise NotATable(name + part, "empty")
 
 
-def _is_placed(run: Features, name: str, wanted: Wanted) -> tuple[bool, InputError | None]:
+def _is_placed(run: Features, name: str, wanted: Wanted) -> tuple[bool, NotATable | None]:
     """Whether to take the place from the geometry; if not, what to say should no property do."""
     fields = {field.name for field in wanted.fields}
     named = [column for field, column in wanted.named.items() if field in _PLACES]
@@ -75,10 +75,8 @@ def _is_placed(run: Features, name: str, wanted: Wanted) -> tuple[bool, InputErr
     if np.isnan(lon).all():
         return False, NotATable(name, "no points", "Export a point, with its time, for each fix.")
     if run.geometries.crs is None and not (np.maximum(abs(lon), abs(lat)) <= 360).any():
-        return False, InputError(
-            f"{name} isn't in degrees, and no coordinate system is declared. "
-            "Export it with one, or in WGS 84 (EPSG:4326)."
-        )
+        reason = "not in degrees, and no coordinate system is declared"
+        return False, NotATable(name, reason, "Export it with one, or in WGS 84 (EPSG:4326).")
     return True, None
 
 
@@ -86,6 +84,8 @@ def _places(run: Features, name: str, wanted: Wanted) -> dict[str, pl.Series]:
     if wants_shapes(wanted):
         return {"geometry": run.geometries.wkt(name, run.numbers)}
     lon, lat = (pl.Series(each).fill_nan(None) for each in run.geometries.points(name))
+    if column := wanted.named.get("point") or wanted.named.get("latlon"):
+        return {column: pl.select(pl.concat_list(lon.rename("x"), lat.rename("y"))).to_series()}
     return {"lat": lat, "lon": lon}
 
 
@@ -94,7 +94,7 @@ def _choose(
     places: dict[str, pl.Series],
     name: str,
     wanted: Wanted,
-    lacking: InputError | None,
+    lacking: NotATable | None,
 ) -> dict[str, list[str]]:
     """The properties that hold each field. `id`, `ID` and OpenStreetMap's `@id` count as one."""
     alike: dict[str, list[str]] = {}
@@ -102,7 +102,6 @@ def _choose(
         key = each if each in wanted.named.values() else each.lstrip("@_").casefold()
         alike.setdefault(key, []).append(each)
     groups = [sorted(group, key=lambda each: each != key) for key, group in alike.items()]
-    groups = groups[: MAX_COLUMNS - len(places)]
     # A property that repeats the place gives way to the geometry.
     while places:
         claims = wanted.match([group[0] for group in groups])

@@ -11,7 +11,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading import decoding
-from mcs_hybrid.reading.fields import Wanted
+from mcs_hybrid.reading.fields import MAX_COLUMNS, Wanted
 from mcs_hybrid.reading.formats.gis.feature_rows import Features, read_features, wants_shapes
 from mcs_hybrid.reading.formats.gis.geometries import from_mappings
 from mcs_hybrid.reading.formats.gis.timed_lines import track_points
@@ -21,6 +21,7 @@ from mcs_hybrid.reading.sources import File
 from mcs_hybrid.wording import excerpt
 
 _BETWEEN = re.compile(r"[\s,\0]*")
+_MEMBERS = {"type", "id", "geometry", "properties", "bbox", "crs"}
 _RUN = 50_000
 _DEPTH = 4
 
@@ -50,8 +51,11 @@ def read_objects(
 def _as_run(items: Sequence[Any], numbers: Sequence[int], wanted: Wanted, crs: Any) -> Features:
     """GeoJSON's feature objects. Nested properties go by dotted names."""
     features = [each if isinstance(each, dict) else {"geometry": each or ""} for each in items]
-    rows = [_flattened(each.get("properties")) for each in features]
-    names = list(Counter(chain.from_iterable(rows)))
+    rows = [_properties(each) for each in features]
+    counts = Counter(chain.from_iterable(rows))
+    # A city from OpenStreetMap has thousands of tags, and those that matter are common.
+    kept = {name for name, _ in counts.most_common(MAX_COLUMNS - 3)}
+    names = [name for name in counts if name in kept]
     if _takes_own_ids([each.get("id") for each in features], names, wanted):
         names += ["_id"] if any(name.lstrip("@").lower() == "id" for name in names) else ["id"]
         for row, feature in zip(rows, features, strict=True):
@@ -73,6 +77,14 @@ def _takes_own_ids(ids: list[Any], names: list[str], wanted: Wanted) -> bool:
         return any(str(each) != str(row) for row, each in enumerate(ids))  # Not a frame's index.
     found = wanted.match(names).get("id")
     return None not in ids or not found or names[found[0]].lstrip("@").lower() == "id"
+
+
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+    """Some trackers put a time or a name beside the properties, as the format allows."""
+    row = _flattened(feature.get("properties"))
+    if feature.keys() <= _MEMBERS:
+        return row
+    return _flattened({key: value for key, value in feature.items() if key not in _MEMBERS}) | row
 
 
 def _flattened(properties: Any, prefix: str = "", depth: int = _DEPTH) -> dict[str, Any]:
@@ -103,7 +115,13 @@ def _parse(text: str, name: str) -> tuple[list[Any], Any]:
             document, at = decoder.raw_decode(text, gap.end())
         except (ValueError, RecursionError) as error:
             raise InputError(f"{name} isn't valid JSON: {excerpt(error)}.") from None
-        items = document.get("features", [document]) if isinstance(document, dict) else document
+        match document:
+            case {"features": items}:
+                pass
+            case {"coordinates": _} | {"geometries": _}:
+                items = [{"geometry": document}]
+            case _:
+                items = document if isinstance(document, list) else [document]
         if not isinstance(items, list):
             raise InputError(f"{name} has no list of features. Export it again.")
         features += [each or {} for each in items]

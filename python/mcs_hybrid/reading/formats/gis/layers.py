@@ -49,7 +49,10 @@ def read_layers(
     encoding: str | None = None,
 ) -> Iterator[Piece]:
     """Every layer that has the wanted columns."""
-    pyogrio = import_extra("pyogrio", "gis")
+    try:
+        pyogrio = import_extra("pyogrio", "gis")
+    except InputError as error:  # A map that lies beside the traces mustn't stop them being read.
+        raise NotATable(name, f"a {form}, which needs pyogrio", str(error)) from None
     with _gdal(name, form):
         listed = pyogrio.list_layers(data).tolist()
     # Beside its layers, a GeoPackage may have plain tables, such as that of QGIS's styles.
@@ -67,8 +70,8 @@ def read_layers(
             problems.append(problem)
     if len(problems) == len(titles):
         raise min(problems, key=lambda p: p.reason == "empty", default=NotATable(name, "empty"))
-    for problem_ in problems:
-        skip(problem_)
+    for other in problems:
+        skip(other)
 
 
 def _features(about: dict[str, Any], _: Any, shapes: Any, arrays: list[Any]) -> Features:

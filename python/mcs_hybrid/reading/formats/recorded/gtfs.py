@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.errors import InputError, NotATable, import_extra
+from mcs_hybrid.errors import NotATable, import_extra
 from mcs_hybrid.reading.fields import GROUP, Wanted
 from mcs_hybrid.reading.layout import LINE, Layout, Piece
 from mcs_hybrid.reading.values.stamps import EARLIEST, LATEST, UNITS
@@ -148,7 +148,8 @@ def _message(name: str, data: bytes) -> Any:
         else:
             feed.ParseFromString(data)
     except (damage, ValueError):
-        raise InputError(f"{name} is damaged GTFS-realtime. Download it again.") from None
+        # One failed download among thousands of snapshots is skipped, and listed.
+        raise NotATable(name, "damaged GTFS-realtime", "Download it again.") from None
     return feed
 
 
