@@ -104,7 +104,6 @@ class Paths:
         begin: Ints,
         end: Ints,
         fade_m: float,
-        blur: float,
         least: float,
     ) -> tuple[Ints, Ints, Floats, Ints, Ints]: ...
 

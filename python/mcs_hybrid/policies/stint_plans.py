@@ -11,7 +11,7 @@ HORIZON = 48
 """The most slots that are planned at once. Later ones keep their share of the money."""
 L = dict(discount=0.95, bonus=0.0, futures=32, fleet=1.0)
 # Paths that GAS may trace in a step, and offers that the lookahead may draw for each unit of effort.
-_TRACED, _DRAWN = 2_000_000, 1_000_000
+_TRACED, _DRAWN = 120_000, 1_000_000
 _FEWEST_ANALOGUES, _FEWEST_FUTURES = 6, 3
 
 

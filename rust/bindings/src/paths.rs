@@ -49,7 +49,7 @@ impl Circles {
 
 /// Tracks of fixes.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Paths(paths::Paths);
+pub struct Paths(pub paths::Paths);
 
 #[pymethods]
 impl Paths {
@@ -97,7 +97,7 @@ impl Paths {
     /// A row for each span of a vehicle whose analogues lie on these paths: the circles, their
     /// chances, and the mean first and last times near each.
     #[pyo3(signature = (
-        circles, *, cut, lat, lon, fixed, analogues, weights, vehicle, begin, end, fade_m, blur, least
+        circles, *, cut, lat, lon, fixed, analogues, weights, vehicle, begin, end, fade_m, least
     ))]
     #[expect(clippy::too_many_arguments, reason = "they are keywords in Python")]
     fn chances<'py>(
@@ -114,7 +114,6 @@ impl Paths {
         begin: Ints,
         end: Ints,
         fade_m: f64,
-        blur: f64,
         least: f64,
     ) -> PyResult<Chances<'py>> {
         let like = Analogues {
@@ -125,7 +124,6 @@ impl Paths {
             weights: weights.as_slice()?,
             cut: cut.as_slice()?,
             fade_m,
-            blur,
             least,
         };
         let spans = spans(&vehicle, &begin, &end, like.fixed.len())?;

@@ -12,9 +12,11 @@ from mcs_hybrid.model.road.motion import describe
 from mcs_hybrid.model.road.stint import Stint
 from mcs_hybrid.traces.paths import Paths, spans
 
-Q: dict[str, Any] = dict(
-    k=80, fade=500.0, blur=0.1, least=0.01, eps=1.0, soft=1.0, age=1, hour=0.0, own=0.0
-)
+ANALOGUES = 80
+LEAST_CHANCE = 0.02
+_FADE_M = 500.0
+# The search may settle for neighbours up to twice as far as the nearest, at half the time.
+_SLACK = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +86,8 @@ class Analogues:
             vehicle=vehicle,
             begin=np.maximum(begin, self.fixed[vehicle] + 1),
             end=end,
-            fade_m=Q["fade"],
-            blur=Q["blur"],
-            least=Q["least"],
+            fade_m=_FADE_M,
+            least=LEAST_CHANCE,
         )
         return Chances(*found)
 
@@ -98,27 +99,15 @@ class Recall:
         self.past = past if len(past.paths.micros) else _standing_still(stint)
         self._stint, self._latitude = stint, latitude
 
-    def of(self, paths: Paths, latest: Ints, at: Ints | int, count: int | None = None) -> Analogues:
-        """The analogues, at the time `at`, of the vehicles whose latest fixes these are."""
-        past, max_gap = self.past.paths, self._stint.max_gap
-        moments, tree = self._index
-        is_past = paths is past
-        points = (
-            self._points[latest] if is_past else describe(paths, latest, self._latitude, max_gap)
-        )
-        count = min(count or Q["k"], len(moments))
-        metres, nearest = tree.query(points, range(1, count + 1), eps=Q["eps"], workers=-1)
+    def of(self, paths: Paths, latest: Ints, count: int = ANALOGUES) -> Analogues:
+        """The analogues of the vehicles whose latest fixes these are."""
+        max_gap, (moments, tree) = self._stint.max_gap, self._index
+        is_past = paths is self.past.paths
+        points = self._points[latest] if is_past else describe(paths, latest, self._latitude, max_gap)
+        ranks = range(1, min(count, len(moments)) + 1)
+        metres, nearest = tree.query(points, ranks, eps=_SLACK, workers=-1)
         fixes = moments[nearest]
-        weights = (
-            1 / (1 + (metres / (Q["soft"] * metres.mean(axis=1, keepdims=True) + 1)) ** 2) ** 2
-        )
-        age = at - paths.micros[latest]
-        if Q["age"]:
-            # It has sent nothing since, so moments that were soon followed by a fix fit less well.
-            weights *= np.where(self._waits[fixes] > age[:, None], 1, Q["age"])
-        if Q["hour"]:
-            hours = (past.micros[fixes] - paths.micros[latest, None]) / 3.6e9
-            weights /= 1 + (hours * Q["hour"]) ** 2
+        weights = 1 / (1 + (metres / (metres.mean(axis=1, keepdims=True) + 1)) ** 2) ** 2
         if is_past:  # Its own future is what is to be predicted.
             weights *= self._tracks[fixes] != self._tracks[latest, None]
         place = paths.lat[latest], paths.lon[latest]
@@ -127,14 +116,6 @@ class Recall:
     @cached_property
     def _tracks(self) -> Ints:
         return self.past.paths.track
-
-    @cached_property
-    def _waits(self) -> Ints:
-        """The time from each fix to its track's next."""
-        paths = self.past.paths
-        waits = np.diff(paths.micros, append=0)
-        waits[paths.starts[1:] - 1] = 2**62
-        return waits
 
     @cached_property
     def _points(self) -> Floats:
@@ -149,7 +130,7 @@ class Recall:
         moments = np.flatnonzero(
             left >= min(self._stint.offsets[1] + self._stint.max_gap, left.max())
         )
-        return moments, KDTree(self._points[moments], leafsize=32, balanced_tree=False)
+        return moments, KDTree(self._points[moments], leafsize=32, balanced_tree=False, compact_nodes=False)
 
 
 def _standing_still(stint: Stint) -> PastPaths:

@@ -9,7 +9,9 @@ from mcs_hybrid.traces.paths import Paths
 
 LAGS = (60 * SECOND, 180 * SECOND)
 """How far back a vehicle's course is looked at."""
-P = dict(w0=1.0, w1=0.2, s0=1.0, s1=1.0, knee=100.0, power=1.0)
+# A move of d metres counts as these times sqrt(d) metres of distance: where it led, for each lag,
+# and how far the longer one was. The root sets a parked vehicle well apart from a slow one.
+_COURSE, _PACE = (9.0, 2.0), 8.0
 
 
 def describe(paths: Paths, fixes: Ints, latitude: float, max_gap: int) -> Floats:
@@ -23,12 +25,9 @@ def describe(paths: Paths, fixes: Ints, latitude: float, max_gap: int) -> Floats
     clock = np.cumsum(np.where(breaks, 1, gaps)).astype(np.float64)
     since = np.maximum.accumulate(np.where(breaks, clock, 0))[fixes]
     columns = [east[fixes], north[fixes]]
-    for n, lag in enumerate(LAGS):
+    for lag, weight in zip(LAGS, _COURSE, strict=True):
         then = np.maximum(clock[fixes] - lag, since)
-        moved = [axis[fixes] - np.interp(then, clock, axis) for axis in (east, north)]
-        metres = np.hypot(*moved)
-        scale = (np.maximum(metres, 1) / 300) ** (P["power"] - 1)
-        columns += [P[f"w{n}"] * axis * scale for axis in moved]
-        if P[f"s{n}"]:
-            columns.append(P[f"s{n}"] * P["knee"] * np.log1p(metres / P["knee"]))
-    return np.column_stack(columns)
+        x, y = (axis[fixes] - np.interp(then, clock, axis) for axis in (east, north))
+        root = np.sqrt(np.sqrt(x * x + y * y + 1))
+        columns += [weight * x / root, weight * y / root]
+    return np.column_stack([*columns, _PACE * root])

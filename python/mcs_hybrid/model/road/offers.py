@@ -100,7 +100,7 @@ def sample_offers(
     if len(at):
         paths = past.paths
         begin, end = (at + offset for offset in stint.offsets)
-        like = recall.of(paths, moments.fix, at, O["k"])
+        like = recall.of(paths, moments.fix, O["k"])
         ahead = like.chances(circles, np.arange(len(at)), begin, end)
         known = np.minimum(end, paths.micros[moments.fix])
         seen = paths.passes(circles, paths.track[moments.fix], begin, known, stint.max_gap)

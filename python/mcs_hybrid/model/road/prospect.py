@@ -100,7 +100,7 @@ class Prospect:
 
     @cached_property
     def _analogues(self) -> Analogues:
-        return self.road.recall.of(self.paths, self.paths.starts[1:] - 1, self.at)
+        return self.road.recall.of(self.paths, self.paths.starts[1:] - 1)
 
     def _table(self, chance: Floats, vehicle: Ints, circle: Ints, circles: int) -> sparse.csr_array:
         return sparse.csr_array((chance, (self.user[vehicle], circle)), shape=(self.users, circles))

@@ -2,7 +2,7 @@
 
 use rstar::Envelope;
 
-use super::leg::{Fix, Leg, METRES_PER_DEGREE, cosine};
+use super::leg::{Bounds, Fix, Leg, METRES_PER_DEGREE, cosine};
 use super::{Circles, Paths, Span, in_chunks, require_places, require_times};
 use crate::error::require;
 use crate::{Result, Work};
@@ -24,9 +24,6 @@ pub struct Analogues<'a> {
     /// An analogue's path is moved to start where the vehicle is. At this distance from its start
     /// half of the move is left, since further on it is likelier to be on the analogue's streets.
     pub fade_m: f64,
-    /// A rim counts as blurred to either side by this share of the distance from the start, up to
-    /// the circle's radius.
-    pub blur: f64,
     /// Smaller chances are left out.
     pub least: f64,
 }
@@ -82,7 +79,7 @@ impl Analogues<'_> {
         let known = self.fixes.iter().all(|fix| (0..past.fixes.len() as i64).contains(fix));
         require(known, "an analogue is out of range")?;
         require(self.weights.iter().all(|w| (0.0..=1e100).contains(w)), "a weight is unsound")?;
-        require(self.fade_m > 0.0 && self.blur >= 0.0, "fade_m or blur is out of range")?;
+        require(self.fade_m > 0.0, "fade_m must be above 0")?;
         require_places(self.lat, self.lon).and(require_times(self.fixed))
     }
 
@@ -104,7 +101,7 @@ impl Analogues<'_> {
         let (mut total, mut touched, mut legs) = (0.0, Vec::new(), Vec::new());
         for k in vehicle * each..(vehicle + 1) * each {
             let (index, weight) = (self.fixes[k] as usize, self.weights[k]);
-            if weight == 0.0 {
+            if weight == 0.0 || span.end < span.begin {
                 continue;
             }
             let track = past.starts.partition_point(|&start| start <= index) - 1;
@@ -124,10 +121,9 @@ impl Analogues<'_> {
                 }
             };
             legs.clear();
-            legs.extend(past.legs(past.around(then)).filter_map(|leg| {
-                let leg = Leg { from: moved(leg.from), to: moved(leg.to) }
-                    .during(span.begin, span.end)?;
-                Some((leg, self.blur * apart(leg.from, own).midpoint(apart(leg.to, own))))
+            legs.extend(past.legs(past.around(then, index)).filter_map(|leg| {
+                let leg = Leg { from: moved(leg.from), to: moved(leg.to) };
+                leg.during(span.begin, span.end).map(|leg| (leg, leg.bounds()))
             }));
             tally(circles, &legs, span, weight, tallies, &mut touched);
         }
@@ -146,41 +142,28 @@ impl Analogues<'_> {
     }
 }
 
-/// Counts one analogue's legs, each with its blur in metres, toward the circles that they pass.
+/// Counts one analogue's legs, each with its bounds, toward the circles that they pass.
 fn tally(
     circles: &Circles,
-    legs: &[(Leg, f64)],
+    legs: &[(Leg, Bounds)],
     span: Span,
     weight: f64,
     tallies: &mut [Tally],
     touched: &mut Vec<u32>,
 ) {
-    let Some(bounds) = legs.iter().map(|(leg, _)| leg.bounds()).reduce(|a, b| a.merged(&b)) else {
+    let Some(bounds) = legs.iter().map(|&(_, bounds)| bounds).reduce(|a, b| a.merged(&b)) else {
         return;
     };
-    let margin = legs.iter().map(|&(_, blur)| blur).fold(0.0, f64::max);
-    for (circle, index) in circles.near(bounds, margin) {
-        if !circle.is_open(span.begin, span.end) {
-            continue;
+    circles.each_near(&bounds, |circle, index| {
+        let near = legs.iter().filter(|(_, bounds)| circle.bounds.intersects(bounds));
+        let mut times = near.filter_map(|&(leg, _)| circle.approach(leg)).map(|(at, _)| at);
+        let Some(first) = times.next() else { return };
+        let sums = &mut tallies[index as usize];
+        if sums.weight == 0.0 {
+            touched.push(index);
         }
-        let (mut most, mut first, mut last) = (0.0_f64, i64::MAX, i64::MIN);
-        for &(leg, blur) in legs {
-            let Some((at, metres)) = circle.approach(leg) else { continue };
-            let (inside, blur) = (circle.radius_m - metres, blur.min(circle.radius_m));
-            if inside >= -blur {
-                most = most.max(if inside >= blur { 1.0 } else { 0.5 + 0.5 * inside / blur });
-                (first, last) = (first.min(at), last.max(at));
-            }
-        }
-        let share = weight * most;
-        if share > 0.0 {
-            let sums = &mut tallies[index as usize];
-            if sums.weight == 0.0 {
-                touched.push(index);
-            }
-            sums.weight += share;
-            sums.first += share * (first - span.begin) as f64;
-            sums.last += share * (last - span.begin) as f64;
-        }
-    }
+        sums.weight += weight;
+        sums.first += weight * (first - span.begin) as f64;
+        sums.last += weight * (times.next_back().unwrap_or(first) - span.begin) as f64;
+    });
 }

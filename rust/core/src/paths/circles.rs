@@ -1,5 +1,7 @@
 //! Ranges with windows, in an R-tree.
 
+use std::ops::ControlFlow;
+
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
@@ -13,13 +15,14 @@ pub struct Circle {
     lon: f64,
     /// Metres in a degree of longitude. Distances are taken on the plane that touches the centre.
     across: f64,
-    pub radius_m: f64,
+    radius_m: f64,
+    pub bounds: Bounds,
     start: i64,
     end: i64,
 }
 
 impl Circle {
-    /// When, within the window, the leg comes nearest to the centre, and how near.
+    /// When, within the window, the leg comes nearest to the centre and how near, if in range.
     #[inline]
     pub fn approach(&self, leg: Leg) -> Option<(i64, f64)> {
         let Leg { from, to } = leg.during(self.start, self.end)?;
@@ -29,11 +32,9 @@ impl Circle {
         let length = dx * dx + dy * dy;
         let share = if length > 0.0 { (-(x * dx + y * dy) / length).clamp(0.0, 1.0) } else { 0.0 };
         let (x, y) = (x + share * dx, y + share * dy);
-        Some((from.at + (share * (to.at - from.at) as f64) as i64, (x * x + y * y).sqrt()))
-    }
-
-    pub fn is_open(&self, begin: i64, end: i64) -> bool {
-        self.start <= end && begin <= self.end
+        let metres = (x * x + y * y).sqrt();
+        (metres <= self.radius_m)
+            .then(|| (from.at + (share * (to.at - from.at) as f64) as i64, metres))
     }
 }
 
@@ -60,21 +61,17 @@ impl Circles {
         require(fits && count < u32::MAX as usize, "the circles' arrays differ in length")?;
         require_places(lat, lon).and(require_times(start)).and(require_times(end))?;
         require(radius_m.iter().all(|r| (0.0..=2e7).contains(r)), "a radius is out of range")?;
-        let circle = |k: usize| Circle {
-            lat: lat[k],
-            lon: lon[k],
-            across: METRES_PER_DEGREE * cosine(lat[k]),
-            radius_m: radius_m[k],
-            start: start[k],
-            end: end[k],
+        let circle = |k: usize| {
+            let (lat, lon, radius_m) = (lat[k], lon[k], radius_m[k]);
+            let across = METRES_PER_DEGREE * cosine(lat);
+            // A millimetre more, so that rounding can't lose a point on the rim.
+            let (up, wide) = ((radius_m + 1e-3) / METRES_PER_DEGREE, (radius_m + 1e-3) / across);
+            let bounds = AABB::from_corners([lon - wide, lat - up], [lon + wide, lat + up]);
+            Circle { lat, lon, across, radius_m, bounds, start: start[k], end: end[k] }
         };
         let circles: Vec<Circle> = (0..count).map(circle).collect();
-        let boxed = |(c, index): (&Circle, u32)| {
-            // A millimetre more, so that rounding can't lose a point on the rim.
-            let (up, across) =
-                ((c.radius_m + 1e-3) / METRES_PER_DEGREE, (c.radius_m + 1e-3) / c.across);
-            let corners = [[c.lon - across, c.lat - up], [c.lon + across, c.lat + up]];
-            GeomWithData::new(Rectangle::from_corners(corners[0], corners[1]), index)
+        let boxed = |(circle, index): (&Circle, u32)| {
+            GeomWithData::new(Rectangle::from_aabb(circle.bounds), index)
         };
         let tree = RTree::bulk_load(circles.iter().zip(0..).map(boxed).collect());
         Ok(Self { circles, tree })
@@ -84,17 +81,11 @@ impl Circles {
         self.circles.len()
     }
 
-    /// At least the circles that come within `margin_m` of a rectangle, with their indices.
-    pub(super) fn near(
-        &self,
-        bounds: Bounds,
-        margin_m: f64,
-    ) -> impl Iterator<Item = (&Circle, u32)> {
-        let ([west, south], [east, north]) = (bounds.lower(), bounds.upper());
-        let up = margin_m / METRES_PER_DEGREE;
-        let across = if up > 0.0 { 1.01 * up / cosine(south.abs().max(north.abs())) } else { 0.0 };
-        let wider = AABB::from_corners([west - across, south - up], [east + across, north + up]);
-        let found = self.tree.locate_in_envelope_intersecting(&wider);
-        found.map(|entry| (&self.circles[entry.data as usize], entry.data))
+    /// Visits the circles whose bounds meet these, with their indices.
+    pub(super) fn each_near(&self, bounds: &Bounds, mut visit: impl FnMut(&Circle, u32)) {
+        let _ = self.tree.locate_in_envelope_intersecting_int(bounds, |entry| {
+            visit(&self.circles[entry.data as usize], entry.data);
+            ControlFlow::<()>::Continue(())
+        });
     }
 }

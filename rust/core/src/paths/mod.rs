@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use crate::error::require;
 use crate::{Result, Work};
-use leg::{Fix, Leg};
+pub(crate) use leg::{Fix, Leg};
 
 /// Times lie within this of 1970, so that sums and differences of a few can't overflow.
 const FOREVER: i64 = 1 << 60;
@@ -110,7 +110,7 @@ impl Paths {
     /// Whether the path is known at every moment of the span.
     #[must_use]
     pub fn is_known(&self, span: Span) -> bool {
-        let fixes = &self.fixes[self.around(span)];
+        let fixes = &self.fixes[self.around(span, self.starts[span.track])];
         fixes.first().is_some_and(|first| first.at <= span.begin)
             && fixes.last().is_some_and(|last| last.at >= span.end)
             && fixes.windows(2).all(|pair| self.joins(pair[0], pair[1]))
@@ -118,15 +118,12 @@ impl Paths {
 
     fn passed(&self, circles: &Circles, span: Span) -> Vec<Pass> {
         let mut passes = Vec::new();
-        let legs = self.legs(self.around(span)).filter_map(|leg| leg.during(span.begin, span.end));
-        for leg in legs {
-            for (circle, index) in circles.near(leg.bounds(), 0.0) {
-                if let Some((at, metres)) = circle.approach(leg)
-                    && metres <= circle.radius_m
-                {
+        for leg in self.legs_during(span.track, span.begin, span.end) {
+            circles.each_near(&leg.bounds(), |circle, index| {
+                if let Some((at, metres)) = circle.approach(leg) {
                     passes.push(Pass { circle: index, at, metres, first: at, last: at });
                 }
-            }
+            });
         }
         passes.sort_by(|a, b| a.circle.cmp(&b.circle).then(a.metres.total_cmp(&b.metres)));
         passes.dedup_by(|pass, nearest| {
@@ -140,11 +137,25 @@ impl Paths {
         passes
     }
 
-    /// The fixes from the last at or before the span to the first at or after it.
-    fn around(&self, span: Span) -> Range<usize> {
-        let first = self.starts[span.track];
+    /// A track's known path from `begin` to `end`, both included.
+    pub(crate) fn legs_during(
+        &self,
+        track: usize,
+        begin: i64,
+        end: i64,
+    ) -> impl Iterator<Item = Leg> {
+        self.legs(self.around(Span { track, begin, end }, self.starts[track]))
+            .filter_map(move |leg| leg.during(begin, end))
+    }
+
+    /// The fixes from the last at or before the span to the first at or after it, among its
+    /// track's from `first` on.
+    fn around(&self, span: Span, first: usize) -> Range<usize> {
         let track = &self.fixes[first..self.starts[span.track + 1]];
-        let from = track.partition_point(|fix| fix.at <= span.begin).saturating_sub(1);
+        // Most spans begin within a few fixes, and a search of the whole track would miss the cache.
+        let soon = track.get(8).is_some_and(|fix| fix.at > span.begin);
+        let searched = if soon { &track[..8] } else { track };
+        let from = searched.partition_point(|fix| fix.at <= span.begin).saturating_sub(1);
         let to = from + track[from..].iter().take_while(|fix| fix.at < span.end).count();
         first + from..first + (to + 1).min(track.len())
     }
