@@ -217,3 +217,21 @@ def test_an_export_is_what_its_name_says_and_replaces_one_of_any_release(run, tm
     (tmp_path / "mine.geojson").write_text('{"features": [{"properties": {"id": "well"}}]}')
     for name in ("mine.csv", "mine.geojson"):
         assert "earlier export" in run(f"campaign tasks c.db --out {name}", status=2).stderr
+
+
+def test_stints_from_the_ask_to_the_report(run, tmp_path):
+    parked(0).write_csv("monday.csv")
+    tasks(WELL).write_csv("tasks.csv")
+    fixes(*[("ann", minute, 0) for minute in range(-5, 11)]).write_csv("feed.csv")
+    run(
+        "campaign new c.db --history monday.csv --tasks tasks.csv --budget 1 --tz UTC "
+        "--stint 5m --recorded --policy greedy"
+    )
+    step = "campaign step c.db --positions feed.csv --at 2024-01-04T08:"
+    assert "ann, at a cost of 1, to upload 07:55:00 to 08:00:00, for well" in run(f"{step}00").stdout
+    assert "(0 paid, 1 held; 0 released)" in run("campaign status c.db").stdout
+    assert "Paid 1: recruit 1, ann, served well" in run(f"{step}05").stdout
+    [proof] = rows(run("campaign ledger c.db --proofs").stdout)
+    assert (proof["task"], proof["user"], proof["metres"]) == ("well", "ann", "0.0")
+    run("campaign report c.db --out page")
+    assert rows((tmp_path / "page" / "proofs.csv").read_text()) == [proof]

@@ -1,9 +1,11 @@
 """A stint's cost is held at the ask, and only fixes settle it."""
 
+from datetime import UTC, datetime, timedelta
+
 import polars as pl
 import pytest
 
-from mcs_hybrid import Campaign, InputError, replay
+from mcs_hybrid import Campaign, InputError, read_traces, replay
 from mcs_hybrid.live.account import read_account
 from tests.town import at, city, city_costs, city_feed, city_tasks, fixes, north, paid, tasks
 
@@ -154,3 +156,22 @@ def test_the_same_fixes_recruit_as_in_a_replay(tmp_path, kind, policy, stored):
     assert_live_equals_replay(
         tmp_path / "c.db", city(), feed, range(0, 75, 5), stored=stored, stint="5m", **terms | kind
     )
+
+
+def test_a_san_francisco_morning_of_stints_equals_its_replay(tmp_path, real_data):
+    start, time = datetime(2008, 5, 27, 15, tzinfo=UTC), pl.col("time")
+    cabs = read_traces(real_data / "sf-cabs.tar.gz").fixes
+    cabs = read_traces(cabs.filter(time.dt.hour().is_between(14, 17), time > start - timedelta(3)))
+    wanted = cabs.fixes.sample(60, seed=0).select(
+        "lat", "lon", radius_m=150, start=pl.lit(start) + pl.duration(minutes=pl.int_range(60) % 20)
+    )
+    wanted = wanted.with_columns(end=pl.col("start").dt.offset_by("10m"))
+
+    def feed(minute):
+        now = start + timedelta(minutes=minute)
+        return now, cabs.fixes.filter((time - now).abs() < timedelta(minutes=15))
+
+    for stored, kind in enumerate(KINDS):
+        terms = {"tasks": wanted, "budget": 10, "stint": "5m", "effort": 0.1, **kind}
+        file = tmp_path / f"{stored}.db"
+        assert_live_equals_replay(file, cabs, feed, range(0, 50, 5), stored=stored, **terms)

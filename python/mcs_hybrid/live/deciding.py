@@ -158,6 +158,11 @@ class _Turn:
             log.warning(message, *(shown(time, self.zone) for time in times))
         elif self.skipped == NO_FRESH_FIX and feed is not None:
             log.warning("The positions hold no fix.")
+        if self.skipped == NO_FRESH_FIX and any(each.state == "released" for each in self.news):
+            log.warning(
+                "Stints were released while the whole fleet is silent. If it is the feed that "
+                "failed, run `mcs-hybrid campaign undo` and repeat the step with their fixes."
+            )
 
 
 def _check_fit(seen: Snapshot, plan: Plan, left_out: int) -> None:
@@ -174,7 +179,7 @@ def _check_fit(seen: Snapshot, plan: Plan, left_out: int) -> None:
             "`mcs-hybrid campaign undo`.",
             count(left_out, "slot"),
         )
-    if seen.paths and plan.stint and (gap := plan.stint.max_gap) < plan.timeline.length:
+    if seen.paths and plan.stint and (gap := plan.stint.max_gap) <= plan.timeline.length:
         joined = (np.diff(seen.paths.micros) <= gap) & (np.diff(seen.paths.track) == 0)
         if 2 * joined.sum() < len(seen.users):
             log.warning(

@@ -10,7 +10,7 @@ import polars as pl
 
 from mcs_hybrid.campaign.options import Options
 from mcs_hybrid.campaign.outlook import warn_of_weak_tasks
-from mcs_hybrid.campaign.plan import make_plan, zone_of
+from mcs_hybrid.campaign.plan import history_for, make_plan, zone_of
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.instants import microseconds
 from mcs_hybrid.live import amending, database, deciding, fix_log, statements, store, undoing
@@ -70,7 +70,7 @@ class Campaign:
         sheet, prices = TaskSheet(tasks, options.encoding), read_costs(costs, options.encoding)
         with open_traces(history, progress=progress, **options.reading) as archive:
             listed = options.tasks_of(sheet, zone_of(archive, options))
-            plan = make_plan(archive.load(), listed, prices, options)
+            plan = make_plan(history_for(archive, listed, options), listed, prices, options)
         database.create(file, lambda db: store.save_new(db, plan, money))
         warn_of_weak_tasks(plan)
         return cls(file)

@@ -4,7 +4,7 @@ import typer
 
 from mcs_hybrid.cli.campaign.access import token
 from mcs_hybrid.cli.campaign.amend import add, cancel, decline, no_show, undo
-from mcs_hybrid.cli.campaign.export import backup, ledger, tasks
+from mcs_hybrid.cli.campaign.export import backup, ledger, report, tasks
 from mcs_hybrid.cli.campaign.new import new
 from mcs_hybrid.cli.campaign.status import status
 from mcs_hybrid.cli.campaign.step import positions, step
@@ -18,7 +18,7 @@ campaign = typer.Typer(
 
     \b
     Example:
-      mcs-hybrid campaign new city.db --history traces/ --tasks tasks.csv --budget 50
+      mcs-hybrid campaign new city.db --history traces/ --tasks tasks.csv --budget 50 --stint 5m
       mcs-hybrid campaign step city.db --positions latest.csv
       mcs-hybrid campaign status city.db
     """,
@@ -26,6 +26,6 @@ campaign = typer.Typer(
 for command in (
     *(new, step, positions, status),
     *(add, cancel, no_show, decline, top_up, price, bar, pause, resume, undo),
-    *(ledger, tasks, backup, token),
+    *(ledger, tasks, report, backup, token),
 ):
     campaign.command()(command)

@@ -1,6 +1,7 @@
 """`mcs-hybrid campaign ledger`, `tasks`, `report` and `backup`: a campaign's books as files."""
 
 import json
+import logging
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +14,8 @@ from mcs_hybrid.wording import printable
 
 if TYPE_CHECKING:
     import polars as pl
+
+log = logging.getLogger(__name__)
 
 _HELP = "Where to write. Default: standard output."
 # The columns by which any release's export of a kind is known, so that it may be replaced.
@@ -74,6 +77,22 @@ def tasks(
         write_features(out, plan.tasks.rows, table)
     else:
         _export(table, out, _TASKS)
+
+
+def report(
+    file: File, *, out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
+) -> None:
+    """Write a page with the campaign's map and books as they stand.
+
+    \b
+    Example:
+      mcs-hybrid campaign report city.db --out progress
+    """
+    from mcs_hybrid.live.account import read_account
+    from mcs_hybrid.report.live_page import save_account
+
+    save_account(read_account(file.expanduser()), out)
+    log.info("Wrote %s.", out / "report.html")
 
 
 def backup(

@@ -35,7 +35,7 @@ def new(
 
     \b
     Example:
-      mcs-hybrid campaign new city.db --history traces/ --tasks tasks.csv --budget 50
+      mcs-hybrid campaign new city.db --history traces/ --tasks tasks.csv --budget 50 --stint 5m
     """
     from mcs_hybrid.live.operating import Campaign
 
