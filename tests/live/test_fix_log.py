@@ -35,8 +35,11 @@ def test_order_and_repeats_leave_no_mark(batches):
 
 
 def test_old_fixes_are_dropped_a_few_at_a_time(db):
+    fix_log.save_fixes(db, [("gone", 0, 2.0, 2.0)])
     fix_log.save_fixes(db, [("ann", time, 1.0, 1.0) for time in range(10)])
-    assert [fix_log.drop_fixes(db, 5, 3) for _ in range(3)] == [3, 2, 0]
+    assert [fix_log.drop_fixes(db, 5, 3) for _ in range(3)] == [3, 3, 0]
+    assert fix_log.latest_fixes(db) == [("ann", 9, 1.0, 1.0)]
+    assert set(fix_log.load_fixes(db, 0, 9)["user"]) == {"ann"}
     assert (fix_log.count_fixes(db), fix_log.load_fixes(db, 0, 9)["time"].min()) == (5, 5)
 
 

@@ -137,8 +137,8 @@ def assert_live_equals_replay(path, traces, feed, minutes, *, stored, **terms):
             campaign.add_positions(fresh.reverse())
         campaign.step(None if stored else fresh, now)
     replayed = trial.recruits.filter(policy=terms.get("policy", "lookahead"))
-    columns = "slot", "user", "cost", "tasks"
-    assert campaign.ledger()[columns].rows() == replayed[columns].rows()
+    live = campaign.ledger()["slot", "user", "paid", "tasks"].rows()
+    assert live == replayed["slot", "user", "cost", "tasks"].rows()
     status = campaign.status()
     assert status.held == 0 and status.fulfilled > 5
     assert status.value == pytest.approx(trial.results["value"][0])

@@ -38,7 +38,11 @@ _CONFLICT = f"""
 def save_fixes(db: sqlite3.Connection, fixes: Sequence[Fix]) -> int:
     """Store fixes whose values have been checked, and return how many were new."""
     db.executemany(_LATEST, fixes)
-    if (db.execute("SELECT max(number) FROM vehicles").fetchone()[0] or 0) > MAX_USERS:
+    [highest] = db.execute("SELECT coalesce(max(number), 0) FROM vehicles").fetchone()
+    if (
+        highest > MAX_USERS
+        and db.execute("SELECT count(*) FROM vehicles").fetchone()[0] > MAX_USERS
+    ):
         raise InputError(
             f"The positions bring the campaign past its limit of {MAX_USERS:,} vehicles. Check "
             "that a vehicle keeps its id from one fix to the next."
@@ -66,6 +70,11 @@ def drop_fixes(db: sqlite3.Connection, before: int, most: int = -1) -> int:
         before = min(before, held[0])
     old = "SELECT time, vehicle FROM fixes WHERE time < ? ORDER BY time LIMIT ?"
     dropped = db.execute(f"DELETE FROM fixes WHERE (time, vehicle) IN ({old})", (before, most))
+    if dropped.rowcount:  # A vehicle goes with its last fix, so that no place outlasts the rest.
+        db.execute(
+            "DELETE FROM vehicles WHERE time < coalesce((SELECT min(time) FROM fixes), ?)",
+            (ALWAYS,),
+        )
     return -_counted(db, -dropped.rowcount)
 
 
@@ -133,8 +142,10 @@ def load_fixes(
         query += """ AND +vehicle IN (
             SELECT vehicles.number FROM vehicles JOIN recruits ON id = user WHERE state = 'held')"""
     rows = np.fromiter(db.execute(query, (first, last)), _ROW)
-    ids = [name for (name,) in db.execute("SELECT id FROM vehicles ORDER BY number")]
-    users = pl.Series(ids, dtype=pl.String).gather(rows["user"] - 1)
+    ids = dict(db.execute("SELECT number, id FROM vehicles ORDER BY number"))
+    users = pl.Series(ids.values(), dtype=pl.String).gather(
+        np.searchsorted(list(ids), rows["user"])
+    )
     return pl.DataFrame({"user": users, **{name: rows[name] for name in ("time", "lat", "lon")}})
 
 

@@ -13,7 +13,16 @@ from mcs_hybrid.campaign.outlook import warn_of_weak_tasks
 from mcs_hybrid.campaign.plan import history_for, make_plan, zone_of
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.instants import microseconds
-from mcs_hybrid.live import amending, database, deciding, fix_log, statements, store, undoing
+from mcs_hybrid.live import (
+    amending,
+    database,
+    deciding,
+    fix_log,
+    statements,
+    store,
+    tokens,
+    undoing,
+)
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.statements import Status, Step
 from mcs_hybrid.reading.values.times import instant
@@ -185,6 +194,10 @@ class Campaign:
         """Take back the latest step or change, or that of a number in `changes`, and say which."""
         with transaction(self.path, write=True, keep=not dry_run) as db:
             return undoing.undo(db, change)
+
+    def token(self, vehicle: str | None = None) -> str:
+        """A new token for `serve`: the operator's, or one vehicle's. Only its hash is kept."""
+        return self._change(tokens.new_token, None if vehicle is None else str(vehicle))
 
     def _change(self, change: Callable[..., _Result], *args: Any, **options: Any) -> _Result:
         with transaction(self.path, write=True) as db:
