@@ -16,18 +16,11 @@ from mcs_hybrid.reading.detecting import detect
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats import frames
 from mcs_hybrid.reading.formats.delimited import sniff_delimited
-from mcs_hybrid.reading.formats.excel import read_excel
-from mcs_hybrid.reading.formats.gis.geojson import read_geojson, read_geojson_lines
-from mcs_hybrid.reading.formats.gis.kml import read_kml
-from mcs_hybrid.reading.formats.gis.layers import read_layers, read_shapefile
-from mcs_hybrid.reading.formats.jsonl import read_json_array, sniff_json
+from mcs_hybrid.reading.formats.jsonl import sniff_json
 from mcs_hybrid.reading.formats.later_headers import text_pieces
-from mcs_hybrid.reading.formats.parquet import read_parquet
 from mcs_hybrid.reading.formats.published import sniff_published
 from mcs_hybrid.reading.formats.recorded import trips
-from mcs_hybrid.reading.formats.recorded.gpx import read_gpx
 from mcs_hybrid.reading.formats.recorded.gtfs import Snapshots, parse_snapshot
-from mcs_hybrid.reading.formats.recorded.nmea import read_nmea
 from mcs_hybrid.reading.layout import Batch, Piece, TextLayout
 from mcs_hybrid.reading.listing import SHAPEFILE_PARTS, shapefile_part
 from mcs_hybrid.reading.sources import File, Progress, open_files
@@ -36,14 +29,6 @@ from mcs_hybrid.wording import count, printable, some
 logger = logging.getLogger(__name__)
 
 _Out = TypeVar("_Out")
-_TEXT_READERS = {
-    "GeoJSON": read_geojson,
-    "GeoJSON lines": read_geojson_lines,
-    "GPX": read_gpx,
-    "JSON": read_json_array,
-    "KML": read_kml,
-    "NMEA": read_nmea,
-}
 
 
 class Reader:
@@ -111,6 +96,8 @@ class Reader:
         for name, piece in self._snapshots.rest():
             yield from self._numbered(name, [piece])
         for (stem, named), parts in shapefiles.items():
+            from mcs_hybrid.reading.formats.gis.layers import read_shapefile
+
             name, skip = f"{stem}.shp", self.skipped.append
             pieces = read_shapefile(name, parts, self._wanted, self._encoding, skip)
             yield from self._unless_skipped(name, named, pieces)
@@ -134,22 +121,16 @@ class Reader:
             yield len(self.files) - 1, piece
 
     def _read(self, file: File) -> Iterator[Piece]:
-        wanted, skip = self._wanted, self.skipped.append
-        form = detect(file, wanted)
-        encoding = decoding.marked_encoding(file.head) or self._encoding
-        match form:
-            case "text" | "JSON Lines":
-                yield from self._read_text(file, json=form != "text")
-            case "Parquet":
-                yield from read_parquet(file, wanted)
-            case "Excel":
-                yield from read_excel(file, wanted, skip)
-            case "GeoPackage" | "FlatGeobuf":
-                yield from read_layers(file.name, file.read(), form, wanted, skip)
-            case "GTFS-realtime":
-                yield from self._snapshots.add(parse_snapshot(file.name, file.read()))
-            case _:
-                yield from _TEXT_READERS[form](file, wanted, encoding)
+        form = detect(file, self._wanted)
+        if form in ("text", "JSON Lines"):
+            yield from self._read_text(file, json=form != "text")
+        elif form == "GTFS-realtime":
+            yield from self._snapshots.add(parse_snapshot(file.name, file.read()))
+        else:
+            from mcs_hybrid.reading.formats.readers import read_as
+
+            encoding = decoding.marked_encoding(file.head) or self._encoding
+            yield from read_as(form, file, self._wanted, encoding, self.skipped.append)
 
     def _read_text(self, file: File, *, json: bool) -> Iterator[Piece]:
         text = decoding.Text(file, self._encoding)

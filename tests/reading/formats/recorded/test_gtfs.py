@@ -125,7 +125,7 @@ def test_routes_can_group_the_fixes(write):
     with open_traces(write(message(entity)), by="route") as archive:
         assert archive.load().fixes["group"].to_list() == ["64"]
     with (
-        pytest.raises(InputError, match="It has .*route_id"),
+        pytest.raises(InputError, match=r"It has .*route_id"),
         open_traces(write(message(entity)), by="depot"),
     ):
         pass

@@ -1,16 +1,15 @@
 """Geometries as files hold them, and as WKT or points in WGS 84."""
 
-import json
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.arrays import Floats
+from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.wording import excerpt
 
@@ -25,6 +24,7 @@ DEPTHS = {
 }
 _WGS84 = re.compile(r"(?i)(.*\W)?(CRS:?84|EPSG\W+([\d.]+\W)?4326)")
 _WKB_POINTS = [b"\x01" + code.to_bytes(4, "little") for code in (1, 1001, 2001, 3001)]
+_ODD = (TypeError, LookupError, ValueError, OverflowError)
 _DIGITS = 20  # Enough that every float is written exactly.
 
 
@@ -86,30 +86,41 @@ def from_wkb(cells: pl.Series, crs: Any) -> Geometries:
 
 
 def from_mappings(geometries: Sequence[Any], crs: Any) -> Geometries:
-    """GeoJSON's geometry objects."""
-    try:
-        pairs = [each["coordinates"][:2] for each in geometries if each["type"] == "Point"]
-        places = np.array(pairs, dtype=float)
-        if places.shape == (len(geometries), 2):
+    """GeoJSON's geometry objects. Those of a kind are made at once, unless one of them is odd."""
+    kinds: dict[str, list[int]] = {}
+    for row, each in enumerate(geometries):
+        kinds.setdefault(str(each.get("type")) if isinstance(each, dict) else "", []).append(row)
+    shapes = np.full(len(geometries), None)
+    for kind, rows in kinds.items():
+        try:
+            places, offsets = _ragged([geometries[row]["coordinates"] for row in rows], kind)
+        except _ODD:
+            shapes[rows] = _objects([_from_mapping(geometries[row]) for row in rows])
+            continue
+        if list(kinds) == ["Point"]:
             return Geometries(places, crs)
-    except (TypeError, LookupError, ValueError, OverflowError):
-        pass
-    import shapely
+        import shapely
 
-    # GEOS is several times quicker, but it refuses an unclosed ring or a number in quotes.
-    with np.errstate(all="ignore"):
-        shapes = shapely.from_geojson(_objects(list(map(_for_geos, geometries))), "ignore")
-    for row in shapely.is_missing(shapes).nonzero()[0].tolist():
-        shapes[row] = _from_mapping(geometries[row])
+        shapes[rows] = shapely.from_ragged_array(
+            shapely.GeometryType[kind.upper()], places, offsets or None
+        )
     return Geometries(shapes, crs)
 
 
-def _for_geos(geometry: Any) -> str | None:
-    match geometry:
-        case {"type": str(kind), "coordinates": list(positions)} if kind in DEPTHS:
-            with suppress(RecursionError):
-                return f'{{"type": "{kind}", "coordinates": {json.dumps(positions)}}}'
-    return None
+def _ragged(nested: list[Any], kind: str) -> tuple[Floats, list[Ints]]:
+    """All the positions, and where each list of them starts, from the innermost lists out."""
+    offsets: list[Ints] = []
+    for depth in range(DEPTHS[kind], 0, -1):
+        sizes = np.fromiter(map(len, nested), np.int64)
+        least = 1 if depth > 1 or kind == "MultiPoint" else 4 if "Polygon" in kind else 2
+        if sizes.min() < least:
+            raise ValueError
+        offsets.insert(0, np.append(0, sizes.cumsum()))
+        nested = list(chain.from_iterable(nested))
+    places = np.array(nested, dtype=float)
+    if places.ndim != 2 or places.shape[1] < 2 or not np.isfinite(places).all():
+        raise ValueError
+    return np.ascontiguousarray(places[:, :2]), offsets
 
 
 def _objects(shapes: list[Any]) -> np.ndarray[Any, Any]:
@@ -132,11 +143,8 @@ def _from_mapping(geometry: Any) -> Any:
     try:
         with np.errstate(all="ignore"):
             return None if geometry is None else shapely.geometry.shape(_flat(geometry))
-    except (TypeError, LookupError, ValueError, OverflowError, RecursionError, AttributeError):
-        pass
-    except shapely.errors.ShapelyError:
-        pass
-    kind = geometry.get("type") if isinstance(geometry, dict) else None
+    except (*_ODD, RecursionError, AttributeError, shapely.errors.ShapelyError):
+        kind = geometry.get("type") if isinstance(geometry, dict) else None
     if isinstance(kind, str) and kind in DEPTHS:
         return f"its coordinates don't make a {kind}"
     return f"'{excerpt(kind or geometry, 40)}' isn't a geometry that can be read"

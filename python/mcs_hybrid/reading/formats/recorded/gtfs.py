@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import polars as pl
@@ -26,6 +27,7 @@ _TEXTS = [*_NAMES, "route_id", "trip_id"]
 _SCHEMA = pl.Schema(
     {LINE: int, "time": int, "lat": float, "lon": float} | dict.fromkeys(_TEXTS, str)
 )
+_REMEMBERED = 1 << 15  # Each snapshot repeats the names in the last, and most of its times.
 _COLUMNS = {"user": "vehicle", "time": "timestamp", "lat": "latitude", "lon": "longitude"}
 
 
@@ -153,12 +155,14 @@ def _message(name: str, data: bytes) -> Any:
     return feed
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def _micros(stamp: int) -> int | None:
     """The specification says seconds, but some vehicles count in milliseconds. Size tells which."""
     instants = (stamp * nanos // 1000 for nanos in UNITS.values())
     return next((each for each in instants if EARLIEST <= each < LATEST), None)
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def _text(field: str | bytes) -> str | None:
     """The bindings give bytes for a string that isn't UTF-8."""
     text = field if isinstance(field, str) else field.decode(errors="backslashreplace")
