@@ -55,8 +55,10 @@ class Dates:
 
     def _date_cells(self, title: str) -> dict[int, list[int]]:
         """For each column, from 0, the rows whose format is a date with no time."""
-        sheet = next(e for e in self._book.iterfind(".//{*}sheet") if e.get("name") == title)
-        link = next(value for key, value in sheet.items() if key.endswith("}id"))
+        if not self._date_styles:
+            return {}
+        sheet = {e.get("name"): e for e in self._book.iterfind(".//{*}sheet")}[title]
+        link = {key.rpartition("}")[2]: value for key, value in sheet.items()}["id"]
         links = {e.get("Id"): e.get("Target", "") for e in self._xml("xl/_rels/workbook.xml.rels")}
         path = posixpath.normpath(posixpath.join("/xl", links[link]))[1:]
         rows: dict[bytes, list[int]] = {}
@@ -67,8 +69,6 @@ class Dates:
 
     @cached_property
     def _date_styles(self) -> set[int]:
-        if "xl/styles.xml" not in self._archive.namelist():
-            return set()
         styles, formats = self._xml("xl/styles.xml"), {str(each) for each in _BUILT_IN}
         for each in styles.iterfind("{*}numFmts/{*}numFmt"):
             code = _LITERALS.sub("", each.get("formatCode", "")).lower()
@@ -78,6 +78,8 @@ class Dates:
         return {index for index, each in cells if each.get("numFmtId") in formats}
 
     def _xml(self, member: str) -> ElementTree.Element:
+        if member not in self._archive.namelist():  # A binary workbook has none of these.
+            return ElementTree.Element("absent")
         return ElementTree.fromstring(self._archive.read(member))
 
 

@@ -8,7 +8,9 @@ import sys
 from contextlib import closing
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 import shapely
 
@@ -237,3 +239,16 @@ def test_swapped_points_are_mended_by_the_advice(tmp_path):
     with pytest.raises(InputError, match="--columns lat=lon,lon=lat"):
         read_traces(path)
     assert clean(path, columns="lat=lon,lon=lat") == clean(path, columns="latlon=geometry") == FIXES
+
+
+def test_a_geopackages_own_key_is_a_column(tmp_path):
+    fleet().assign(id=[5, 70, 900]).to_file(tmp_path / "a.gpkg", FID="id")
+    assert read_table(tmp_path / "a.gpkg", FIELDS).text("id") == ["5", "70", "900"]
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson"])
+def test_a_date_field_stays_a_date(tmp_path, suffix):
+    path, ends = (tmp_path / "a").with_suffix(suffix), np.array(["2024-05-25"], "datetime64[D]")
+    place = shapely.to_wkb([shapely.Point(12, 41)])
+    pyogrio.raw.write(path, place, [ends], ["end"], geometry_type="Point", crs="EPSG:4326")
+    assert read_table(path, [Field("end")]).text("end") == ["2024-05-25"]

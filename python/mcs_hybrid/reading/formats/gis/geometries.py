@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -172,19 +173,23 @@ def _to_wgs84(x: Floats, y: Floats, crs: Any, name: str) -> tuple[Floats, Floats
     import pyproj
 
     try:
-        # Every format here stores east before north, whatever order its system defines.
-        transformer = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-        lon, lat = (
-            transformer.transform(x.tolist(), y.tolist())
-            if len(x) == 1
-            else (transformer.transform(x, y))
-        )
+        transform = _transformer(crs).transform
+        # pyproj takes an array of one for a number, which numpy warns of.
+        lon, lat = transform(x.tolist(), y.tolist()) if len(x) == 1 else transform(x, y)
     except (pyproj.exceptions.ProjError, ValueError, TypeError):
         raise InputError(
             f"{name} is in a coordinate system that can't be placed on the Earth "
             f"('{excerpt(crs, 60)}'). Export it in WGS 84 (EPSG:4326)."
         ) from None
     return np.asarray(lon), np.asarray(lat)
+
+
+@lru_cache(maxsize=8)
+def _transformer(crs: Any) -> Any:
+    """Every format here stores east before north, whatever order its system defines."""
+    import pyproj
+
+    return pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
 
 
 def _misplaced(x: float, y: float, crs: Any) -> str:

@@ -41,8 +41,9 @@ def geo_column(metadata: str, name: str) -> GeoColumn:
         column = about["columns"][about["primary_column"]]
         encoding = column["encoding"].lower()
         crs = column.get("crs", "OGC:CRS84")  # The default. A null means that it is unknown.
-        if isinstance(crs, dict) and crs.get("id") == {"authority": "EPSG", "code": 4326}:
-            crs = "EPSG:4326"
+        if isinstance(crs, dict):
+            is_usual = crs.get("id") == {"authority": "EPSG", "code": 4326}
+            crs = "EPSG:4326" if is_usual else json.dumps(crs)
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         raise InputError(f"{name} has damaged GeoParquet metadata. Export it again.") from None
     if encoding != "wkb" and encoding not in _KINDS:

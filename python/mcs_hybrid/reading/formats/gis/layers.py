@@ -16,6 +16,7 @@ from mcs_hybrid.reading.formats.gis.geometries import from_wkb
 from mcs_hybrid.reading.layout import Piece
 from mcs_hybrid.wording import excerpt
 
+_ROW_NUMBERS = ("fid", "ogc_fid", "objectid")
 _UNDEFINED = ("Undefined geographic SRS", "Undefined Cartesian SRS", "Undefined SRS")
 
 
@@ -61,11 +62,11 @@ def read_layers(
     for title in titles:
         part = f", layer {excerpt(title)}" if len(titles) > 1 else ""
         with _gdal(name, form):
-            layer = pyogrio.raw.read(
-                data, layer=title, encoding=encoding, force_2d=True, datetime_as_string=True
-            )
+            key = pyogrio.read_info(data, layer=title).get("fid_column")
+            options = {"force_2d": True, "datetime_as_string": True, "return_fids": True}
+            layer = pyogrio.raw.read(data, layer=title, encoding=encoding, **options)
         try:
-            yield from read_features([_features(*layer)], name, wanted, form, part)
+            yield from read_features([_features(key, *layer)], name, wanted, form, part)
         except NotATable as problem:
             problems.append(problem)
     if len(problems) == len(titles):
@@ -74,9 +75,10 @@ def read_layers(
         skip(other)
 
 
-def _features(about: dict[str, Any], _: Any, shapes: Any, arrays: list[Any]) -> Features:
-    columns = dict(zip(about["fields"], arrays, strict=True))
-    size = len(shapes) if shapes is not None else len(arrays[0]) if arrays else 0
+def _features(key: str, about: dict[str, Any], ids: Any, shapes: Any, arrays: Any) -> Features:
+    columns, size = dict(zip(about["fields"], arrays, strict=True)), len(ids)
+    if key and key.lower() not in _ROW_NUMBERS:  # GDAL keeps a table's primary key apart.
+        columns[key] = ids
     crs = None if any(each in str(about["crs"]) for each in _UNDEFINED) else about["crs"]
 
     def values(name: str) -> pl.Series:
