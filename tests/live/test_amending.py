@@ -72,6 +72,15 @@ def test_a_wrong_month_is_warned_of_and_cancelling_moves_the_end_back(campaign, 
     assert campaign.status().end == at(65)
 
 
+@pytest.mark.parametrize(("given", "end"), [(None, 35), (at(44_670), 44_675)])
+def test_a_wrong_month_from_the_outset_is_cancelled_too(tmp_path, given, end):
+    campaign = hamlet(tmp_path / "c.db", WELL, ("typo", 0, 50, 0, 44_670, 1), end=given)
+    campaign.cancel_tasks("typo")
+    assert campaign.status().end == at(end)
+    campaign.undo()
+    assert campaign.status().end == at(44_675)
+
+
 def test_the_end_never_moves_back_past_a_step(campaign):
     campaign.add_tasks(tasks(("late", 0, 50, 0, 90, 1)))
     campaign.step(fixes(("ann", 50, 900)), at(50))

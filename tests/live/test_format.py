@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from mcs_hybrid import Campaign, InputError
-from mcs_hybrid.live import store
+from mcs_hybrid.live import store, tokens
 from mcs_hybrid.live.database import FORMAT_VERSION, transaction
 from tests.town import at, fixes, hamlet, paid, tasks
 
-# Never remake these files. Each is a synthetic hamlet, two steps into its campaign.
+# Never remake these files. Each is a synthetic hamlet, a few steps into its campaign.
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
@@ -96,3 +96,29 @@ def test_a_step_of_format_1_can_be_undone(tmp_path):
     campaign.undo()
     assert campaign.ledger()["state"].to_list() == ["paid", "no-show", "undone"]
     assert campaign.step(fixes(("bob", 5, 0)), at(5)).repeat is False
+
+
+def test_format_2(tmp_path):
+    campaign = Campaign(shutil.copy(FIXTURES / "campaign-format-2.db", tmp_path))
+    status = campaign.status()
+    assert (status.budget, status.held, status.paid, status.released) == (6, 1, Decimal("1.25"), 0)
+    assert (status.stint, status.barred) == ("5m, at 30s notice; max-gap 3m", ("dee",))
+    assert campaign.ledger()["user", "state"].rows() == [
+        ("ann", "paid"),
+        ("bob", "undone"),
+        ("bob", "held"),
+    ]
+    assert campaign.tasks()["id", "status", "covered"].rows() == [
+        ("well", "fulfilled", 1),
+        ("école", "open", 0.25),
+        ("barn", "cancelled", 0),
+    ]
+    with transaction(campaign.path) as db:
+        assert tokens.whose(db, "mcs_" + "0" * 40).vehicle == "ann"
+        assert db.execute("SELECT count(*) FROM outbox WHERE delivered IS NULL").fetchone() == (4,)
+
+    # Bob's stint is proved by fixes that the file holds, and by these.
+    [bob] = campaign.step(fixes(*[("bob", 10 + m, 400 * m) for m in range(4, 11)]), at(20)).settled
+    assert (bob.state, bob.tasks, campaign.status().value) == ("paid", ("école",), 3)
+    campaign.undo()
+    assert campaign.status() == status

@@ -73,6 +73,20 @@ def test_a_failed_fetch_or_a_stray_time_releases_nobody(asked, feed, minute):
     assert asked.status() == before
 
 
+def test_a_time_in_the_future_releases_nobody(asked):
+    before = asked.status()
+    assert asked.step(at=datetime.now(UTC) + timedelta(hours=2)).settled == ()
+    assert asked.status() == before
+
+
+def test_a_release_that_may_be_the_feeds_fault_is_warned_of(asked, caplog):
+    asked.step(drive("ann", 0, 0), at(10))
+    assert money(asked) == (0, 0, 1) and "the feed that failed" in caplog.text
+    asked.no_show(1)
+    with pytest.raises(InputError, match="a later no-show"):
+        asked.undo(2)
+
+
 @pytest.mark.parametrize("paused", [True, False])
 def test_steps_while_paused_or_after_the_end_still_settle(asked, paused):
     if paused:

@@ -9,6 +9,7 @@ from mcs_hybrid.campaign.plan import Plan, last_step
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.instants import shown
 from mcs_hybrid.live import asks, bookkeeping, store
+from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.sheets import as_typed
 from mcs_hybrid.tasks.money import MOST, ONE, decimal
 from mcs_hybrid.tasks.task_list import Task
@@ -44,7 +45,7 @@ def _check_growth(plan: Plan, grown: Plan, more: list[Task]) -> None:
     """Money is spread over the hours ahead, so a wrong date starves today's tasks."""
     line = plan.timeline
     old, new = (line.start + each.timeline.period * line.length for each in (plan, grown))
-    if new - old > min(24 * _HOUR, max(old - line.start, 2 * _HOUR)):
+    if _is_far(line, line.period, grown.timeline.period):
         log.warning(
             "The campaign's end moves from %s to %s, for '%s'. If that date is wrong, "
             "`mcs-hybrid campaign undo` takes the tasks out and moves the end back.",
@@ -54,16 +55,30 @@ def _check_growth(plan: Plan, grown: Plan, more: list[Task]) -> None:
         )
 
 
+def _is_far(line: Timeline, period: int, longer: int) -> bool:
+    hours, more = period * line.length / _HOUR, (longer - period) * line.length / _HOUR
+    return more > min(24, max(hours, 2))
+
+
 def fit_hours(db: sqlite3.Connection) -> None:
-    """Move the end back to the one first planned, or as far as added tasks and steps allow."""
+    """Move the end back to the one first planned, or as far as added tasks and steps allow.
+
+    The planned end goes too, if a task that is now cancelled put it far beyond the others.
+    """
     given = store.settings(db)
-    period, tasks = given["planned"]
-    query = "SELECT max(end) FROM tasks WHERE number >= ? AND NOT cancelled"
-    if (end := db.execute(query, (tasks,)).fetchone()[0]) is not None:
-        last = last_step(end, given["slot"], store.stint(given))
-        period = max(period, (last - given["start"]) // given["slot"] + 1)
+    line, planned = store.timeline(given), given["planned"]
+
+    def needed(first_task: int) -> int:
+        query = "SELECT max(end) FROM tasks WHERE number >= ? AND NOT cancelled"
+        if (end := db.execute(query, (first_task,)).fetchone()[0]) is None:
+            return 1
+        return (last_step(end, line.length, store.stint(given)) - line.start) // line.length + 1
+
+    period, least = max(planned["period"], needed(planned["tasks"])), max(needed(0), 1)
+    if not planned["end_given"] and len(bookkeeping.cancelled(db)) and _is_far(line, least, period):
+        period = least
     period = max(period, store.latest_step(db)[0] + 1)
-    store.put_settings(db, period=min(period, given["period"]))
+    store.put_settings(db, period=min(period, line.period))
 
 
 def cancel(db: sqlite3.Connection, ids: Iterable[str]) -> None:

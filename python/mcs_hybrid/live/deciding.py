@@ -2,6 +2,7 @@
 
 import logging
 import sqlite3
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from mcs_hybrid.campaign.loop import Pick
 from mcs_hybrid.campaign.plan import Plan
 from mcs_hybrid.campaign.stepping import Snapshot, snapshots, stint_snapshot
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.instants import duration_text, local, microseconds, shown
+from mcs_hybrid.instants import SECOND, duration_text, local, microseconds, shown
 from mcs_hybrid.live import asks, bookkeeping, fix_log, store
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.statements import Step
@@ -70,7 +71,7 @@ class _Turn:
         self.picks: list[Pick] = []
         held, reach = fix_log.held_span(db), fix_log.reach(self.given)
         self.deciding = not self.repeat and not self.skipped
-        self.settling = held is not None and self._may_settle(held[1])
+        self.settling = held is not None and self._may_settle(db, held[1])
         spans = [(at - reach, at + max(skew, self.line.length)), *([held] if held else [])]
         self.handed = None if feed is None else fix_log.during(feed, spans)
         if self.deciding or self.settling:
@@ -89,16 +90,22 @@ class _Turn:
             return OUTSIDE
         return PAUSED if self.given["paused"] else None
 
-    def _may_settle(self, due: int) -> bool:
+    def _may_settle(self, db: sqlite3.Connection, due: int) -> bool:
         """A failed fetch or a stray time mustn't make every recruit look silent."""
+        if self.repeat or self.skipped == NO_POSITIONS:
+            return False
+        soon = microseconds(datetime.now(UTC)) + self.line.length
+        if fix_log.latest_time(db, self.feed) < soon < self.at:
+            log.warning("%s is in the future, so no stint is settled.", shown(self.at, self.zone))
+            return False
         if self.skipped == OUTSIDE and self.feed is not None and self.at > due + fix_log.DAY:
             log.warning(
                 "This is over a day after the stints that are held, so it settles none. To settle "
                 "them, step with --at '%s'.",
-                shown(due + 1_000_000, self.zone),
+                shown(due + SECOND, self.zone),
             )
             return False
-        return not self.repeat and self.skipped != NO_POSITIONS
+        return True
 
     def think(self) -> None:
         if not (self.deciding or self.settling):
@@ -146,7 +153,8 @@ class _Turn:
         """Windows close only by a time that follows on from the last, never by a stray one."""
         line, clock, feed = self.line, self.given["clock"], self.feed
         reached = line.start + min(self.slot, line.period) * line.length
-        if clock is not None and clock < reached and self.at <= clock + _NEAR_SLOTS * line.length:
+        follows = clock is not None and self.at <= clock + _NEAR_SLOTS * line.length
+        if follows and clock < reached:
             store.put_settings(db, clock=reached)
             store.revise(db)
         if self.skipped == OUTSIDE:
@@ -158,10 +166,11 @@ class _Turn:
             log.warning(message, *(shown(time, self.zone) for time in times))
         elif self.skipped == NO_FRESH_FIX and feed is not None:
             log.warning("The positions hold no fix.")
-        if self.skipped == NO_FRESH_FIX and any(each.state == "released" for each in self.news):
+        in_doubt = self.skipped == NO_FRESH_FIX or not follows
+        if in_doubt and any(each.state == "released" for each in self.news):
             log.warning(
-                "Stints were released while the whole fleet is silent. If it is the feed that "
-                "failed, run `mcs-hybrid campaign undo` and repeat the step with their fixes."
+                "Stints were released as silent. If it is the feed that failed, or the time that "
+                "is wrong, run `mcs-hybrid campaign undo` and repeat the step with their fixes."
             )
 
 

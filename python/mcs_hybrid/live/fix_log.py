@@ -10,6 +10,7 @@ import polars as pl
 
 from mcs_hybrid.campaign.stepping import MAX_USERS, memory_span
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.instants import microseconds
 from mcs_hybrid.live import store
 from mcs_hybrid.traces import Traces, cleaning
 from mcs_hybrid.traces.area import centre
@@ -147,6 +148,12 @@ def load_fixes(
         np.searchsorted(list(ids), rows["user"])
     )
     return pl.DataFrame({"user": users, **{name: rows[name] for name in ("time", "lat", "lon")}})
+
+
+def latest_time(db: sqlite3.Connection, feed: Traces | None) -> int:
+    """That of the latest fix, stored or in a feed; 0 if there is none."""
+    [stored] = db.execute("SELECT coalesce(max(time), 0) FROM fixes").fetchone()
+    return max(int(stored), microseconds(feed.last) if feed and feed.users else 0)
 
 
 def newest(db: sqlite3.Connection, most: int) -> pl.DataFrame:

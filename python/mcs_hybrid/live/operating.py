@@ -80,7 +80,8 @@ class Campaign:
         with open_traces(history, progress=progress, **options.reading) as archive:
             listed = options.tasks_of(sheet, zone_of(archive, options))
             plan = make_plan(history_for(archive, listed, options), listed, prices, options)
-        database.create(file, lambda db: store.save_new(db, plan, money))
+        end_given = options.end is not None
+        database.create(file, lambda db: store.save_new(db, plan, money, end_given=end_given))
         warn_of_weak_tasks(plan)
         return cls(file)
 

@@ -71,7 +71,6 @@ _FRESH = {
     "paused": False,
     "stint": None,
     "memory_terms": None,
-    "planned": [1, 0],
 }
 _INDEXES = (
     "recruits_of_user ON recruits (user)",
@@ -106,6 +105,10 @@ INSERT INTO readings
 INSERT INTO changes (at, kind, what, before)
     SELECT at, 'step', 'slot ' || slot, '{"slot": ' || slot || '}' FROM steps ORDER BY slot;
 UPDATE settings SET json = coalesce((SELECT max(at) FROM steps), 'null') WHERE name = 'clock';
+INSERT INTO settings
+    SELECT 'planned', '{"period": ' || json || ', "tasks": ' || (SELECT count(*) FROM tasks)
+        || ', "end_given": false}'
+    FROM settings WHERE name = 'period';
 DROP TABLE old_readings;
 DROP TABLE old_recruits;
 DROP TABLE old_tasks

@@ -100,7 +100,7 @@ def prices(db: sqlite3.Connection) -> Prices:
     return Prices(listed, settings(db)["default_cost"])
 
 
-def save_new(db: sqlite3.Connection, plan: Plan, budget: int) -> None:
+def save_new(db: sqlite3.Connection, plan: Plan, budget: int, *, end_given: bool) -> None:
     """Store a campaign that has taken no step, with its predictor fitted."""
     history, fleet, recipe = plan.past.history, plan.past.whereabouts, plan.recipe
     put_settings(db, budget=budget, default_cost=plan.prices.default, cap=plan.cap)
@@ -108,7 +108,8 @@ def save_new(db: sqlite3.Connection, plan: Plan, budget: int) -> None:
     put_settings(db, zone=plan.zone, start=plan.timeline.start, slot=plan.timeline.length)
     put_settings(db, box=dataclasses.astuple(plan.grid.box), grid=[plan.grid.rows, plan.grid.cols])
     put_settings(db, seed=plan.seed, memory={}, clock=None)
-    put_settings(db, planned=[plan.timeline.period, len(plan.tasks)])
+    planned = {"period": plan.timeline.period, "tasks": len(plan.tasks), "end_given": end_given}
+    put_settings(db, planned=planned)
     db.executemany("INSERT INTO costs VALUES (?, ?)", plan.prices.listed.items())
     put_arrays(db, tracks=history.tracks, track_vehicle=history.vehicle, crowd=plan.past.crowd)
     put_arrays(db, fix_lat=fleet.lat, fix_lon=fleet.lon, recent=np.empty((0, 0), np.int64))

@@ -61,10 +61,12 @@ def _later(
 
 def _step(db: sqlite3.Connection, number: int, before: _Before) -> str:
     _later(db, number, "step")
+    settled = {n for (n,) in db.execute("SELECT number FROM recruits WHERE settled = ?", (number,))}
+    _later(db, number, "no-show", lambda later: later["recruit"] in settled)
     db.execute("DELETE FROM readings WHERE change = ?", (number,))
     db.execute(
         "UPDATE recruits SET state = 'held', refund = 0, settled = NULL, path = NULL "
-        "WHERE settled = ? AND NOT no_show AND state IN ('paid', 'released')",
+        "WHERE settled = ? AND state IN ('paid', 'released')",
         (number,),
     )
     withdrawn = 0

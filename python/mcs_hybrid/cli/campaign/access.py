@@ -20,9 +20,9 @@ def token(
         str | None, Option(metavar="NUMBER", help="Stop a token, given as itself or its number.")
     ] = None,
 ) -> None:
-    """Print a new token for `mcs-hybrid serve`: the operator's, or one vehicle's.
+    """Print a new token for `mcs-hybrid serve`.
 
-    The file keeps only its hash, so it is shown this once.
+    It is the operator's, or one vehicle's. The file keeps only its hash, so it is shown this once.
 
     \b
     Example:

@@ -21,7 +21,18 @@ _HELP = "Where to write. Default: standard output."
 # The columns by which any release's export of a kind is known, so that it may be replaced.
 _LEDGER = {"recruit", "slot", "time", "user", "cost", "refund", "no_show", "tasks"}
 _TASKS = {"id", "radius_m", "start", "end", "value", "chance", "status", "recruit"}
-_OTHER_KINDS = {".geojson", ".gpkg", ".gpx", ".htm", ".html", ".kml", ".ods", ".pdf", ".shp"}
+_OTHER_KINDS = {
+    ".geojson",
+    ".gpkg",
+    ".gpx",
+    ".htm",
+    ".html",
+    ".json",
+    ".kml",
+    ".ods",
+    ".pdf",
+    ".shp",
+}
 
 
 def ledger(
@@ -35,7 +46,7 @@ def ledger(
         bool, Option("--proofs", help="List every pass instead: its vehicle, time and distance.")
     ] = False,
 ) -> None:
-    """Export who was asked, when and for which tasks, and the money held, paid and released.
+    """Export each ask, with the money held, paid and released.
 
     \b
     Example:
@@ -58,7 +69,7 @@ def tasks(
     *,
     out: Annotated[Path | None, Option(metavar="FILE.csv|FILE.geojson", help=_HELP)] = None,
 ) -> None:
-    """Export each task with its chance, its status and what proves it.
+    """Export each task with its status and what proves it.
 
     \b
     Example:
@@ -115,10 +126,10 @@ def _export(table: "pl.DataFrame", out: Path | None, marks: set[str]) -> None:
     from mcs_hybrid.sheets import as_text, write_csv
 
     if out is not None:
-        check_suffix(out, ".csv")
         if out.suffix.lower() in _OTHER_KINDS:
             ends = ".csv or .geojson" if marks == _TASKS else ".csv"
             raise InputError(f"--out {out} won't be a {out.suffix} file. End its name with {ends}.")
+        check_suffix(out, ".csv")
         _check_out(out, marks)
         write_csv(flat(table), out)
         return

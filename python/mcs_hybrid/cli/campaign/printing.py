@@ -25,7 +25,7 @@ def changing(file: Path) -> Iterator["Campaign"]:
 
 def step_text(answer: "Step") -> str:
     """A line for each stint settled and each recruit, and the money left."""
-    lines = [_settled(each) for each in answer.settled]
+    lines = ["Would settle. " * answer.dry_run + _settled(each) for each in answer.settled]
     lines += [_asked(each, answer) for each in answer.recruits]
     made = count(len(answer.recruits), "recruit")
     if answer.repeat:

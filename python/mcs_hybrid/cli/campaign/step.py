@@ -73,7 +73,7 @@ def step(
 def positions(
     file: File, fixes: Annotated[str, Argument(metavar="FIXES", help=_FIXES)], *, feed: FeedFlags
 ) -> None:
-    """Store positions between steps, so that the path of a stint is known.
+    """Store positions between steps, to show a stint's path.
 
     \b
     Example:
