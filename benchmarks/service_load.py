@@ -1,0 +1,141 @@
+"""The service under load: flat out beside the bare framework, then at a steady rate with steps."""
+
+import asyncio
+import itertools
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.common import header, row
+from benchmarks.service_rig import Fleet, Line, sleep_until, start_campaign, tokens_for
+
+VEHICLES, TRACKERS, PING, BATCH, SLOT = 10_000, 2_500, 5, 200, 20
+
+# The same routes on the same server. It parses what it is sent, and checks and stores nothing.
+_BARE = """
+import socket, uvicorn
+from fastapi import FastAPI, Request, Response
+app = FastAPI()
+@app.get("/osmand")
+async def osmand(request: Request):
+    dict(request.query_params)
+    return Response()
+@app.post("/api/positions")
+async def positions(request: Request):
+    return {"stored": len(await request.json())}
+listener = socket.create_server(("127.0.0.1", 0))
+listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+print(f"http://127.0.0.1:{listener.getsockname()[1]}/", flush=True)
+config = uvicorn.Config(app, http="h11", loop="asyncio", log_level="critical", access_log=False)
+uvicorn.Server(config).run([listener])
+"""
+
+
+@contextmanager
+def _running(*arguments: object) -> Iterator[tuple[int, psutil.Process]]:
+    command = [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        try:
+            yield int(child.stdout.readline().split(b":")[2].strip(b"/\r\n")), psutil.Process(child.pid)
+        finally:
+            child.terminate()
+
+
+def _cpu(process: psutil.Process) -> float:
+    return sum(process.cpu_times()[:2])
+
+
+def flat_out(folder: Path, seconds: float) -> None:
+    """As many fixes as each server will take, from clients that wait for every answer."""
+    path, fleet = folder / "flat-out.db", Fleet(VEHICLES)
+    token = start_campaign(path, tasks=1, seconds=1, slot=1, budget=0)
+
+    async def push(port: int, size: int, lines: int) -> int:
+        end, turns = time.time() + seconds, itertools.count()
+
+        async def client() -> int:
+            taken = 0
+            with closing(Line(port)) as line:
+                while (now := time.time()) < end:
+                    first = next(turns) * size
+                    fixes = [fleet.fix((first + n) % VEHICLES, now) for n in range(size)]
+                    taken += size * await line.send(fixes, token)
+            return taken
+
+        return sum(await asyncio.gather(*(client() for _ in range(lines))))
+
+    found = {}
+    for server in (("-c", _BARE), ("-m", "mcs_hybrid", "serve", path, "--port", 0)):
+        with _running(*server) as (port, process):
+            for name, size, lines in (("singly", 1, 32), (f"in batches of {BATCH}", BATCH, 8)):
+                before, taken = _cpu(process), asyncio.run(push(port, size, lines))
+                cost = (_cpu(process) - before) / taken * 1e6
+                found.setdefault(name, []).append((taken / seconds, cost))
+    header("fixes sent", "a second", "bare FastAPI", "ratio", "CPU a fix", "bare FastAPI")
+    for name, ((bare, bare_cost), (ours, cost)) in found.items():
+        rates = f"{ours:,.0f}", f"{bare:,.0f}", f"{ours / bare:.2f}"
+        row(name, *rates, f"{cost:.0f} µs", f"{bare_cost:.0f} µs")
+
+
+def steady(folder: Path, seconds: float) -> None:
+    """Both target rates at once, with steps, the dropping of old fixes and an open page."""
+    path, fleet = folder / "steady.db", Fleet(VEHICLES + TRACKERS)
+    terms = {"budget": 100}
+    token = start_campaign(path, tasks=200, seconds=seconds, slot=SLOT, **terms)
+    own = tokens_for(path, [f"v{VEHICLES + number}" for number in range(TRACKERS)])
+    waits: dict[int, list[tuple[float, float]]] = {BATCH: [], 1: []}
+    samples: list[tuple[float, float, float]] = []
+
+    async def hold(port: int, process: psutil.Process) -> None:
+        began = time.time()
+
+        async def client(size: int, first: int, count: int, turns: Iterator[int]) -> None:
+            """A wait counts from when a fix was due, so a stall can't hide by slowing us down."""
+            with closing(Line(port)) as line:
+                while (due := (turn := next(turns)) * size * PING / count) < seconds:
+                    await sleep_until(began + due)
+                    nth = turn * size % count
+                    fixes = [fleet.fix(first + nth + n, began + due) for n in range(size)]
+                    if await line.send(fixes, token if size > 1 else own[nth]):
+                        waits[size].append((due, time.time() - began - due))
+
+        async def page() -> None:
+            with closing(Line(port)) as line:
+                while (now := time.time() - began) < seconds:
+                    samples.append((now, process.memory_info().rss / 1e6, _cpu(process)))
+                    for target in ("/api/service", "/page/fleet", "/page/books"):
+                        await line.ask(target, token)
+                    await sleep_until(began + now + 2)
+
+        batches, singles = itertools.count(), itertools.count()
+        await asyncio.gather(
+            page(),
+            *(client(BATCH, 0, VEHICLES, batches) for _ in range(16)),
+            *(client(1, VEHICLES, TRACKERS, singles) for _ in range(200)),
+        )
+
+    async def books(port: int) -> list[dict[str, object]]:
+        with closing(Line(port)) as line:
+            return json.loads((await line.ask("/api/changes", token))[1])
+
+    serve = ("-m", "mcs_hybrid", "serve", path, "--port", 0, "--keep", "1m")
+    with _running(*serve) as (port, process):
+        asyncio.run(hold(port, process))
+        steps = sum(change["kind"] == "step" for change in asyncio.run(books(port)))
+    header("seconds", "batched a second", "singly", "median wait", "99%", "most", "memory", "CPU")
+    for start in np.arange(0, seconds, part := min(60, seconds / 2)):
+        span = min(part, seconds - start)
+        batched, singly = ([w for at, w in waits[n] if start <= at < start + part] for n in waits)
+        rates = f"{len(batched) * BATCH / span:,.0f}", f"{len(singly) / span:,.0f}"
+        slow = (f"{1000 * wait:,.0f} ms" for wait in np.quantile(batched + singly, [0.5, 0.99, 1]))
+        at, memory, cpu = np.array([s for s in samples if start <= s[0] < start + part]).T
+        load = f"{np.ptp(cpu) / np.ptp(at):.0%}"
+        row(f"{start:.0f} to {start + span:.0f}", *rates, *slow, f"{memory.max():.0f} MB", load)
+    print(f"\n{steps} steps were taken.")

@@ -1,0 +1,98 @@
+"""What the service's benchmarks share: a synthetic fleet, its campaign and a lean HTTP client.
+
+Everything stays on 127.0.0.1.
+"""
+
+import asyncio
+import json
+import logging
+import math
+import re
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from mcs_hybrid import Campaign, synthetic_city
+from mcs_hybrid.live.database import transaction
+from mcs_hybrid.live.tokens import new_token
+
+
+class Fleet:
+    """Vehicles that drive round and round at 30 km/h, all over the synthetic city."""
+
+    def __init__(self, size: int) -> None:
+        rng = np.random.default_rng(0)
+        self.size = size
+        self._rounds = rng.uniform((29.96, -40.07, 0), (30.04, -39.93, 7), (size, 3)).tolist()
+
+    def fix(self, vehicle: int, at: float) -> dict[str, object]:
+        """Where a vehicle is at a time in seconds since 1970."""
+        lat, lon, phase = self._rounds[vehicle]
+        angle = phase + at / 120
+        lat, lon = round(lat + 0.009 * math.sin(angle), 6), round(lon + 0.01 * math.cos(angle), 6)
+        return {"user": f"v{vehicle}", "time": int(at * 1000), "lat": lat, "lon": lon}
+
+
+def start_campaign(path: Path, *, tasks: int, seconds: float, slot: float, **terms: object) -> str:
+    """Make a campaign that runs from now for `seconds`, and return an operator's token."""
+    history, rng = synthetic_city(vehicles=100, days=3), np.random.default_rng(1)
+    now = datetime.now(UTC).replace(microsecond=0)
+    opens = [now + timedelta(seconds=int(after)) for after in np.linspace(0, seconds, tasks)]
+    places = history.fixes.sample(tasks, seed=1)
+    table = places.select("lat", "lon").with_columns(
+        id=pl.Series([f"t{number}" for number in range(tasks)]),
+        radius_m=rng.integers(200, 800, tasks),
+        start=pl.Series(opens),
+        end=pl.Series(opens) + timedelta(seconds=4 * slot),
+    )
+    logging.getLogger("mcs_hybrid").setLevel(logging.ERROR)
+    Campaign.create(path, history=history, tasks=table, slot=slot / 60, start=now, **terms)
+    return tokens_for(path, [None])[0]
+
+
+def tokens_for(path: Path, vehicles: list[str | None]) -> list[str]:
+    """A token for each vehicle."""
+    with transaction(path, write=True) as db:
+        return [new_token(db, vehicle) for vehicle in vehicles]
+
+
+class Line:
+    """One connection that is kept alive. httpx would use more CPU than the service does."""
+
+    def __init__(self, port: int) -> None:
+        self._port, self._streams = port, None
+
+    async def ask(self, target: str, token: str, body: object = None) -> tuple[int, bytes]:
+        """The status and the body of the answer to a GET or, with a body, a POST of JSON."""
+        self._streams = self._streams or await asyncio.open_connection("127.0.0.1", self._port)
+        reader, writer = self._streams
+        sent = b"" if body is None else json.dumps(body).encode()
+        writer.write(
+            f"{'POST' if sent else 'GET'} {target} HTTP/1.1\r\nhost: 127.0.0.1\r\n"
+            f"authorization: Bearer {token}\r\ncontent-length: {len(sent)}\r\n\r\n".encode()
+            + sent
+        )
+        async with asyncio.timeout(60):
+            head = await reader.readuntil(b"\r\n\r\n")
+            length = int(re.search(rb"content-length: (\d+)", head)[1])
+            return int(head[9:12]), await reader.readexactly(length)
+
+    async def send(self, fixes: list[dict[str, object]], token: str) -> bool:
+        """Whether fixes were acknowledged: one as Traccar Client sends it, or several as a batch."""
+        if len(fixes) > 1:
+            return (await self.ask("/api/positions", token, fixes))[0] == 200
+        query = "id={user}&timestamp={time}&lat={lat}&lon={lon}".format(**fixes[0])
+        return await self.ask(f"/osmand?{query}", token) == (200, b"")
+
+    def close(self) -> None:
+        if self._streams:
+            self._streams[1].close()
+
+
+async def sleep_until(moment: float) -> None:
+    """Wait for a time in seconds since 1970."""
+    if (wait := moment - time.time()) > 0:
+        await asyncio.sleep(wait)
