@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import store
 from mcs_hybrid.live.operating import Campaign
+from mcs_hybrid.reading.decoding import marked_encoding
 from mcs_hybrid.serving.routes.bodies import LARGE, body_of, takes
 from mcs_hybrid.serving.station import Station
 from mcs_hybrid.wording import count, excerpt, some
@@ -186,6 +187,9 @@ def control_routes(station: Station) -> APIRouter:
 
 def _add(campaign: Campaign, body: bytes) -> int:
     """Through a file, so that a request is read exactly as `campaign add` would read it."""
+    binary = b"\0" in body[:200] and not marked_encoding(body)
+    if binary or body.lstrip().startswith((b"<", b"PK\x03")):
+        raise InputError("Send tasks as JSON, GeoJSON or CSV. `campaign add` reads other files.")
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "request"
         file.write_bytes(body)

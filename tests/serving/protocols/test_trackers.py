@@ -1,0 +1,144 @@
+"""Requests shaped as each sender's source or documentation shapes them."""
+
+import json
+
+import pytest
+
+from tests.service import bearer, token_for
+
+TIME, EPOCH = "2024-01-04T07:58:00+00:00", 1_704_355_080
+ISO = "2024-01-04T07:58:00.000Z"
+
+
+def traccar(user, **changes):
+    position = {"id": 0, "deviceId": 7, "protocol": "gt06", "attributes": {"ignition": True}}
+    position |= {"serverTime": "2024-01-04T07:58:40.000+00:00", "outdated": False, "valid": True}
+    position |= {"fixTime": "2024-01-04T07:58:00.000+00:00", "latitude": 30.01, "longitude": -40.02}
+    return {"position": position | changes, "device": {"id": 7, "name": "Van", "uniqueId": user}}
+
+
+def owntracks(**changes):
+    message = {"_type": "location", "acc": 12, "tid": "ph", "created_at": EPOCH + 30}
+    return message | {"tst": EPOCH, "lat": 30.01, "lon": -40.02} | changes
+
+
+def flat(user, **changes):
+    return {"id": user, "timestamp": EPOCH, "lat": 30.01, "lon": -40.02, "batt": 80.0} | changes
+
+
+def nested(user):
+    coords = {"latitude": 30.01, "longitude": -40.02, "speed": -1, "heading": -1}
+    # Version 9 adds this, for servers that take its JSON for a form.
+    decoy = f"&id={user}&lat=30.01&lon=-40.02&timestamp={ISO}&"
+    return {"location": {"timestamp": ISO, "coords": coords, "_": decoy}, "device_id": user}
+
+
+SENDERS = {
+    "Traccar Client 8": lambda u: ("POST", "/osmand", {"params": flat(u)}),
+    "Traccar Client 9": lambda u: ("POST", "/osmand", {"json": nested(u)}),
+    "Traccar Client SDK": lambda u: ("POST", "/osmand/", {"data": flat(u)}),
+    "OsmAnd": lambda u: ("GET", "/osmand", {"params": flat(u, timestamp=EPOCH * 1000)}),
+    "location": lambda u: (
+        "GET",
+        f"/osmand?deviceid={u}&location=30.01,-40.02&timestamp=2024-01-04+07%3A58%3A00",
+        {},
+    ),
+    "GPSLogger URL": lambda u: (
+        "GET",
+        f"/osmand?id={u}&lat=30.01&longitude=-40.02&time=2024-01-04T09:58:00.000+02:00",
+        {},
+    ),
+    "GPSLogger form": lambda u: (
+        "POST",
+        f"/osmand?id={u}",
+        {"content": f"lat=30.01&lon=-40.02&timestamp={EPOCH}"},
+    ),
+    "GPSLogger JSON": lambda u: ("POST", "/osmand", {"content": json.dumps(flat(u))}),
+    "Traccar server": lambda u: ("POST", "/traccar", {"json": traccar(u)}),
+    "OwnTracks headers": lambda u: (
+        "POST",
+        "/owntracks",
+        {"json": owntracks(), "headers": {"X-Limit-U": u, "X-Limit-D": "phone"}},
+    ),
+    "OwnTracks query": lambda u: ("POST", f"/owntracks?u={u}&d=phone", {"json": owntracks()}),
+    "OwnTracks topic": lambda u: (
+        "POST",
+        "/owntracks",
+        {"json": owntracks(topic=f"owntracks/{u}/phone")},
+    ),
+}
+
+
+@pytest.mark.parametrize("sender", SENDERS)
+def test_a_trackers_fix_is_stored_once_however_often_it_comes(shared, sender):
+    user, before = sender.replace(" ", "-"), shared.read("status")["fixes"]
+    method, path, options = SENDERS[sender](user)
+    for _ in range(2):
+        answer = shared.request(method, path, **options)
+        assert (answer.status_code, answer.text) == (200, "[]" if "Own" in sender else "")
+    assert shared.vehicle(user) == {"user": user, "time": TIME, "lat": 30.01, "lon": -40.02}
+    assert shared.read("status")["fixes"] == before + 1
+
+
+@pytest.mark.parametrize(
+    ("path", "options"),
+    [
+        ("/osmand", {"data": {"id": "bad", "timestamp": EPOCH, "batt": 50}}),  # A heartbeat.
+        ("/osmand", {"params": flat("bad", lat=0.0, lon=0.0)}),
+        ("/osmand", {"params": flat("bad", timestamp=0)}),
+        ("/osmand", {"params": flat("bad", lat=123)}),
+        ("/osmand", {"params": flat("bad", valid="false")}),
+        ("/traccar", {"json": traccar("bad", valid=False)}),
+        ("/traccar", {"json": traccar("bad", outdated=True)}),
+        ("/owntracks?u=bad", {"json": owntracks(tst=EPOCH + 10**6)}),
+    ],
+)
+def test_a_hopeless_fix_is_acknowledged_so_that_the_phone_moves_on(shared, path, options):
+    before = shared.read("service")["positions"]["skipped"]
+    assert shared.post(path, **options).status_code == 200
+    assert shared.vehicle("bad") is None
+    assert shared.read("service")["positions"]["skipped"] == before + 1
+
+
+@pytest.mark.parametrize("body", ["", '{"_type": "card"}', json.dumps(owntracks(_type="waypoint"))])
+def test_owntracks_other_messages_get_an_empty_list(shared, body):
+    answer = shared.post("/owntracks?u=other", content=body)
+    assert (answer.status_code, answer.json(), shared.vehicle("other")) == (200, [], None)
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "advice"),
+    [
+        ("/osmand", {"params": flat("")}, "names no vehicle"),
+        ("/osmand", {"content": '{"location": '}, "isn't JSON at line 1"),
+        ("/traccar", {"json": {"latitude": 30}}, "forward.type"),
+        ("/owntracks", {"json": {"_type": "encrypted", "data": "AAAA"}}, "encryption key"),
+    ],
+)
+def test_what_a_setting_can_mend_is_refused(shared, path, options, advice):
+    answer = shared.post(path, **options)
+    assert answer.status_code == 400 and advice in answer.json()["detail"]
+
+
+def test_a_fix_without_a_time_is_from_now(shared):
+    shared.get("/osmand?id=timeless&lat=30&lon=-40")
+    assert shared.vehicle("timeless")["time"] == "2024-01-04T07:59:00+00:00"
+
+
+def test_a_vehicles_token_names_it_and_writes_for_no_other(shared):
+    token = token_for(shared.path, "mine")
+    phone = {"json": owntracks(), "headers": {"X-Limit-U": "jane"}, "auth": ("jane", token)}
+    assert shared.stranger("POST", "/owntracks", **phone).status_code == 200
+    assert shared.vehicle("mine")["lat"] == 30.01 and shared.vehicle("jane") is None
+    shared.stranger("GET", f"/osmand?token={token}&lat=30.5&lon=-40")
+    assert shared.vehicle("mine")["lat"] == 30.5
+    before = shared.read("status")["fixes"]
+    batch = [{"user": user, "time": EPOCH - 9, "lat": 30, "lon": -40} for user in ("mine", "yours")]
+    for path, body in {
+        "/osmand": flat("yours"),
+        "/traccar": traccar("yours"),
+        "/owntracks?id=yours": owntracks(),
+        "/api/positions": batch,
+    }.items():
+        assert shared.post(path, json=body, headers=bearer(token)).status_code == 403
+    assert shared.read("status")["fixes"] == before
