@@ -43,7 +43,10 @@ def _running(*arguments: object) -> Iterator[tuple[int, psutil.Process]]:
     command = [sys.executable, *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
         try:
-            yield int(child.stdout.readline().split(b":")[2].strip(b"/\r\n")), psutil.Process(child.pid)
+            yield (
+                int(child.stdout.readline().split(b":")[2].strip(b"/\r\n")),
+                psutil.Process(child.pid),
+            )
         finally:
             child.terminate()
 

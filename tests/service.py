@@ -59,7 +59,9 @@ class Client(httpx.Client):
 
     def stranger(self, method, path, **options):
         """A request with no token but what `options` give."""
-        request = self.build_request(method, path, **{k: v for k, v in options.items() if k != "auth"})
+        request = self.build_request(
+            method, path, **{k: v for k, v in options.items() if k != "auth"}
+        )
         if "authorization" not in options.get("headers", {}):
             del request.headers["authorization"]
         return self.send(request, auth=options.get("auth"))

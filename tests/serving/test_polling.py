@@ -41,7 +41,10 @@ def test_a_keyed_gzipped_feed_is_fetched_only_when_it_has_changed(hamlet):
         headers = {"etag": '"v1"', "last-modified": stamp, "content-encoding": "gzip"}
         return 200, headers, gzip.compress(message(("bus", -2)))
 
-    with peer(answer) as site, served(hamlet, feed=site.url, feed_header=["X-Api-Key: k: 1"]) as client:
+    with (
+        peer(answer) as site,
+        served(hamlet, feed=site.url, feed_header=["X-Api-Key: k: 1"]) as client,
+    ):
         eventually(lambda: len(site.seen) >= 3)
         assert [request.status for request in site.seen[:3]] == [200, 304, 304]
         assert site.seen[1].headers["if-modified-since"] == stamp
@@ -82,7 +85,10 @@ def test_no_kind_of_dead_feed_uses_up_the_slot(hamlet, monkeypatch, caplog):
 
 def test_a_feed_that_hangs_is_given_up(hamlet, monkeypatch):
     monkeypatch.setattr(outbound, "TIMEOUT", 0.1)
-    with peer(lambda _: time.sleep(1) or (200, {}, b"")) as site, served(hamlet, feed=site.url) as client:
+    with (
+        peer(lambda _: time.sleep(1) or (200, {}, b"")) as site,
+        served(hamlet, feed=site.url) as client,
+    ):
         state(client, "failing", "didn't answer within")
 
 
@@ -101,7 +107,11 @@ def test_a_redirect_takes_the_key_to_no_other_server(hamlet):
 def test_tries_grow_rarer_and_heed_retry_after():
     for failures, least in {1: 15, 2: 30, 3: 60, 5000: 60}.items():
         assert least <= outbound.pause(failures, 15) <= 1.2 * least
-    for said, seconds in {"120": 120, "9" * 400: 3600, "Fri, 01 Jan 2100 00:00:00 GMT": 3600}.items():
+    for said, seconds in {
+        "120": 120,
+        "9" * 400: 3600,
+        "Fri, 01 Jan 2100 00:00:00 GMT": 3600,
+    }.items():
         assert outbound.pause(1, 1, httpx.Response(429, headers={"retry-after": said})) == seconds
     assert outbound.pause(1, 1, httpx.Response(429, headers={"retry-after": "soon"})) < 2
 

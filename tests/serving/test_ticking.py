@@ -30,7 +30,9 @@ def test_the_same_fixes_give_the_same_recruits_as_steps_and_a_replay(tmp_path, t
             client.place(town.city_feed(5 * slot).sample(fraction=1, shuffle=True, seed=slot))
             step_at(client, 5 * slot)
     given = {"tasks": town.city_tasks(), "costs": town.city_costs(), "budget": "1.75", **terms}
-    replayed = mcs_hybrid.replay(town.city(), **given).recruits.filter(pl.col("policy") != "optimum")
+    replayed = mcs_hybrid.replay(town.city(), **given).recruits.filter(
+        pl.col("policy") != "optimum"
+    )
     columns = ["slot", "time", "user", "cost", "tasks"]
     ours = served_campaign.ledger().select(columns).rows()
     assert len(ours) >= 5
@@ -87,7 +89,10 @@ def test_a_pause_keeps_the_slot_and_an_undone_step_stays_undone(hamlet):
         assert "1 ask withdrawn" in client.do("undo")["done"]
         client.place(town.fixes(("bus", 0, 900)))
         step_at(client, 5)
-        assert [(a["slot"], a["state"]) for a in client.read("asks")] == [(0, "undone"), (1, "paid")]
+        assert [(a["slot"], a["state"]) for a in client.read("asks")] == [
+            (0, "undone"),
+            (1, "paid"),
+        ]
 
 
 def test_a_mistyped_step_beside_the_service_is_shown_and_can_be_undone(hamlet, monkeypatch):

@@ -31,7 +31,9 @@ def test_an_ask_is_signed_and_sent_until_it_is_taken(hamlet, monkeypatch):
         client.clock.minutes = 0.05
         settled(client, 1)
         [ask], secret = client.read("asks"), client.read("webhook")["secret"]
-    assert [(request.path, request.headers["webhook-id"]) for request in hook.seen] == [("/", ask["id"])] * 3
+    assert [(request.path, request.headers["webhook-id"]) for request in hook.seen] == [
+        ("/", ask["id"])
+    ] * 3
     for request in hook.seen:
         sent = Webhook(secret).verify(request.body, request.headers)
         assert sent.items() >= {**ask, "type": "ask"}.items()
@@ -41,7 +43,9 @@ def test_an_ask_is_signed_and_sent_until_it_is_taken(hamlet, monkeypatch):
         assert client.read("webhook")["secret"] == secret
 
 
-def test_asks_made_without_the_service_are_sent_and_a_withdrawal_follows_its_ask(hamlet, monkeypatch):
+def test_asks_made_without_the_service_are_sent_and_a_withdrawal_follows_its_ask(
+    hamlet, monkeypatch
+):
     monkeypatch.setattr(outbound, "pause", lambda *_: 0)
     campaign = Campaign(hamlet)
     campaign.step(town.fixes(("van", 0, 0)), town.at(0))

@@ -21,9 +21,8 @@ T = TypeVar("T")
 class Arrivals:
     """What has come in since the service started."""
 
-    stored: int = 0
+    taken: int = 0
     skipped: int = 0
-    latest: int | None = None
     problem: str | None = None
 
 
@@ -33,8 +32,8 @@ class Station:
     def __init__(self, path: Path, pace: Pace) -> None:
         self.path, self.pace = path, pace
         self._link = Link(path)
-        with self._link.transaction() as db:
-            given = store.settings(db)
+        with self._link.transaction() as self._db:
+            given = store.settings(self._db)
         self.zone: str = given["zone"]
         self.slot: int = given["slot"]
         self._start: int = given["start"]
@@ -50,16 +49,13 @@ class Station:
 
     def whose(self, token: str) -> tokens.Holder | None:
         """Asks the file each time, so a token works and stops at once. No writer delays this."""
-        with self._link.transaction() as db:
-            return tokens.whose(db, token)
+        return tokens.whose(self._db, token)  # One statement is its own transaction.
 
-    async def take(self, checked: Checked) -> int:
-        """Store the usable fixes, count the others, and return how many were new."""
-        new = await self.intake.store(checked.fixes)
-        self.arrivals.stored += new
+    async def take(self, checked: Checked, *, count: bool = False) -> int:
+        """Store the usable fixes and note the others. With `count`, return how many were new."""
+        new = await self.intake.store(checked.fixes, count=count)
+        self.arrivals.taken += len(checked.fixes)
         self.arrivals.skipped += len(checked.skipped)
-        if new:
-            self.arrivals.latest = self.pace.now()
         if checked.skipped:
             self.arrivals.problem = checked.skipped[0][1]
         return new

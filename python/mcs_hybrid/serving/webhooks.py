@@ -94,7 +94,9 @@ class Courier:
         """Deliver until cancelled, or until the receiver says that it wants no more."""
         with closing(Threads(1)) as self._thread:
             # A crash leaves leases behind, and a restart is how an operator says "try now".
-            await self._write("UPDATE outbox SET next_try = 0 WHERE delivered IS NULL")
+            await self._write(
+                "UPDATE outbox SET next_try = 0, attempts = 0 WHERE delivered IS NULL"
+            )
             sending: set[asyncio.Task[None]] = set()
             async with outbound.client_for(self._url) as client, asyncio.TaskGroup() as group:
                 while not self._gone:

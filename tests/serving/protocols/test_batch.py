@@ -18,7 +18,9 @@ BODIES = {
     "JSON lines": FRAME.write_ndjson().encode(),
     "pandas CSV, with its index": PANDAS.to_csv().encode(),
     "pandas JSON": PANDAS.to_json(orient="records", date_format="iso", indent=2).encode(),
-    "a German spreadsheet": PANDAS.to_csv(sep=";", decimal=",", index=False, lineterminator="\r\n").encode("utf-8-sig"),
+    "a German spreadsheet": PANDAS.to_csv(
+        sep=";", decimal=",", index=False, lineterminator="\r\n"
+    ).encode("utf-8-sig"),
     "UTF-16 with tabs": PANDAS.to_csv(sep="\t", index=False).encode("utf-16"),
     "other names": FRAME.rename({"user": "Vehicle ID", "lon": "lng"}).write_csv().encode(),
     "other keys": FRAME.rename({"time": "timestamp", "lat": "latitude"}).write_json().encode(),
@@ -53,7 +55,9 @@ def test_a_bad_row_is_named_and_costs_no_other(shared):
 def test_a_named_encoding_is_used(shared):
     body = "user,time,lat,lon\nRené,1704355000,30,-40\n".encode("cp1252")
     assert "Name its encoding" in shared.post("/api/positions", content=body).json()["detail"]
-    shared.post("/api/positions", content=body, headers={"content-type": "text/csv; charset=cp1252"})
+    shared.post(
+        "/api/positions", content=body, headers={"content-type": "text/csv; charset=cp1252"}
+    )
     assert shared.vehicle("René")
 
 

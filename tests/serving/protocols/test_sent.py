@@ -72,8 +72,25 @@ def test_an_id_is_what_a_file_of_traces_makes_of_it(user, write):
 
 
 KEYS = st.sampled_from(
-    "user time lat lon id location coords timestamp latitude position device fixTime uniqueId "
-    "_type tst topic valid".split()
+    [
+        "user",
+        "time",
+        "lat",
+        "lon",
+        "id",
+        "location",
+        "coords",
+        "timestamp",
+        "latitude",
+        "position",
+        "device",
+        "fixTime",
+        "uniqueId",
+        "_type",
+        "tst",
+        "topic",
+        "valid",
+    ]
 )
 JSON = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text() | st.just("location"),

@@ -89,7 +89,12 @@ def test_a_task_in_the_wrong_month_is_noticed_and_cancelling_moves_the_end_back(
         ("price", "{}", 400, "Give `costs`"),
         ("cancel", '{"ids": ["wel"]}', 400, "no task 'wel'"),
         ("asks/99999999999999999999999/no-show", "", 404, "no ask"),
-        ("tasks", "id,lat,lon,radius_m,start,end\na,95,0,9,2024-01-04,2024-01-04", 400, "the request"),
+        (
+            "tasks",
+            "id,lat,lon,radius_m,start,end\na,95,0,9,2024-01-04,2024-01-04",
+            400,
+            "the request",
+        ),
         ("tasks", b"PK\x03\x04", 400, "JSON, GeoJSON or CSV"),
     ],
 )

@@ -31,7 +31,9 @@ def test_only_the_health_check_is_open(shared):
 
 def test_a_vehicle_reaches_only_its_own_routes(shared):
     headers = bearer(token_for(shared.path, "van"))
-    reached = {p for v, p in routes(shared) if shared.request(v, p, headers=headers).status_code != 403}
+    reached = {
+        p for v, p in routes(shared) if shared.request(v, p, headers=headers).status_code != 403
+    }
     assert reached == {
         *("/health", "/openapi.json", "/osmand", "/traccar", "/owntracks"),
         *("/api/positions", "/api/asks", "/api/asks/1/decline"),
@@ -89,7 +91,9 @@ def test_one_vehicles_rate_is_its_own(shared, monkeypatch):
     assert answers[-1].headers["retry-after"] == "1"
     assert shared.get("/api/asks", headers=calm).status_code == 200
     many = town.fixes(*[("c", -minutes, 0) for minutes in range(300)]).write_csv()
-    statuses = [shared.post("/api/positions", content=many, headers=bulky).status_code for _ in "12"]
+    statuses = [
+        shared.post("/api/positions", content=many, headers=bulky).status_code for _ in "12"
+    ]
     assert statuses == [200, 429]
 
 

@@ -3,8 +3,10 @@
 from dataclasses import asdict
 from typing import Any
 
-from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
+from starlette.applications import Starlette
+from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from mcs_hybrid import __version__
@@ -14,7 +16,7 @@ from mcs_hybrid.serving.polling import Poller
 from mcs_hybrid.serving.protocols.inflating import TooLarge
 from mcs_hybrid.serving.protocols.sent import NotYours
 from mcs_hybrid.serving.routes.controls import control_routes
-from mcs_hybrid.serving.routes.guard import Allowance, Guard, refusal
+from mcs_hybrid.serving.routes.guard import TRACKERS, Allowance, Guard, refusal
 from mcs_hybrid.serving.routes.positions import position_routes
 from mcs_hybrid.serving.routes.queries import as_json, query_routes
 from mcs_hybrid.serving.routes.watching import View, page_routes
@@ -37,7 +39,7 @@ def assemble(
     # FastAPI's own documentation pages load their scripts from another host.
     app = FastAPI(title="mcs-hybrid", version=__version__, docs_url=None, redoc_url=None)
     allowance = Allowance()
-    app.include_router(position_routes(station, allowance))
+    app.include_router(positions := position_routes(station, allowance))
     app.include_router(query_routes(station))
     app.include_router(control_routes(station))
     app.include_router(page_routes(station, view))
@@ -58,8 +60,7 @@ def assemble(
                 "now": station.time(station.pace.now()),
                 "speed": station.pace.speed,
                 "steps": ticker.health(),
-                "positions": asdict(station.arrivals)
-                | {"latest": station.time(station.arrivals.latest)},
+                "positions": asdict(station.arrivals),
                 "feed": poller and poller.health(),
                 "webhook": courier and await station.read(courier.health),
             }
@@ -78,7 +79,18 @@ def assemble(
         return found | {"security": [{name: []} for name in _SCHEMES]}
 
     app.openapi = schema  # type: ignore[method-assign]
-    return Guard(app, station.whose, allowance, view.shell)
+    return Guard(_with_short_cut(app, positions), station.whose, allowance, view.shell)
+
+
+def _with_short_cut(app: FastAPI, positions: APIRouter) -> ASGIApp:
+    """Trackers' routes use nothing that FastAPI adds to Starlette, and are quicker without."""
+    routes = [
+        Route(each.path, each.endpoint, methods=each.methods)
+        for each in positions.routes
+        if isinstance(each, Route) and each.path in TRACKERS
+    ]
+    quick = Starlette(routes=routes, exception_handlers=app.exception_handlers)
+    return lambda scope, *pipes: (quick if scope["path"] in TRACKERS else app)(scope, *pipes)
 
 
 async def _refuse(_: Request, error: Exception) -> Response:

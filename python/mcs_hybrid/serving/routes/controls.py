@@ -35,7 +35,7 @@ class _Body(BaseModel):
 
     @classmethod
     async def of(cls, request: Request) -> Self:
-        if stray := [name for name in request.query_params if name != "token"]:
+        if stray := list(request.query_params):
             raise InputError(f"Give '{excerpt(stray[0], 40)}' in a JSON body, not in the URL.")
         try:
             return cls.model_validate_json(await body_of(request, LARGE) or b"{}")

@@ -4,7 +4,7 @@ import base64
 import logging
 import time
 from collections.abc import Callable
-from urllib.parse import parse_qsl
+from urllib.parse import unquote
 
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -77,7 +77,7 @@ class Guard:
     def _refusal(self, scope: Scope) -> Response | None:
         if (path := scope["path"]) == "/health":
             return None
-        holder = next(filter(None, map(self._whose, _tokens(scope))), None)
+        holder = next(filter(None, map(self._whose, _take_tokens(scope))), None)
         if holder is None:
             if path == "/":
                 return self._sign_in(401)
@@ -102,8 +102,11 @@ def _for_vehicles(path: str) -> bool:
     return path in _FOR_VEHICLES or (path.startswith("/api/asks/") and path.endswith("/decline"))
 
 
-def _tokens(scope: Scope) -> list[str]:
-    """All that might be one. A proxy in front may have a password of its own."""
+def _take_tokens(scope: Scope) -> list[str]:
+    """All that might be one, since a proxy in front may have a password of its own.
+
+    The query loses its token, so that nothing further in can log or trace it.
+    """
     found = []
     header = next((value for name, value in scope["headers"] if name == b"authorization"), b"")
     scheme, _, value = header.decode("latin-1").partition(" ")
@@ -115,6 +118,11 @@ def _tokens(scope: Scope) -> list[str]:
             found += [password, user]
         except ValueError:
             pass
-    if b"token=" in (query := scope["query_string"]):
-        found += [text for key, text in parse_qsl(query.decode("latin-1")) if key == "token"][:1]
-    return found
+    kept = []
+    for pair in scope["query_string"].split(b"&"):
+        if pair.startswith(b"token="):
+            found.append(unquote(pair.removeprefix(b"token=").decode("latin-1")))
+        else:
+            kept.append(pair)
+    scope["query_string"] = b"&".join(kept)
+    return found[:3]

@@ -111,7 +111,7 @@ def position_routes(station: Station, allowance: Allowance) -> APIRouter:
         allowance.spend(
             request.user, (len(checked.fixes) + len(checked.skipped)) // _FIXES_A_REQUEST
         )
-        new = await station.take(checked)
+        new = await station.take(checked, count=True)
         if problems and not checked.fixes:
             raise InputError(f"No fix of the batch can be used. At {problems[0]}.")
         repeated, skipped = len(checked.fixes) - new, len(checked.skipped)
