@@ -81,7 +81,7 @@ class Line:
             return int(head[9:12]), await reader.readexactly(length)
 
     async def send(self, fixes: list[dict[str, object]], token: str) -> bool:
-        """Whether fixes were acknowledged: one as Traccar Client sends it, or several as a batch."""
+        """Whether fixes were acknowledged: one as a tracker sends it, or several as a batch."""
         if len(fixes) > 1:
             return (await self.ask("/api/positions", token, fixes))[0] == 200
         query = "id={user}&timestamp={time}&lat={lat}&lon={lon}".format(**fixes[0])

@@ -143,7 +143,7 @@ def campaign_now(path, *, slot, tasks=1, **settings):
 
 @contextmanager
 def peer(answer):
-    """A web server. `answer(request)` gives a status, headers and a body; `.seen` has the requests."""
+    """A web server whose `answer(request)` gives status, headers and body. `.seen` is its log."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):

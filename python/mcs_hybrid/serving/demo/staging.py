@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 _MINUTE, _HOUR = 60 * SECOND, 3600 * SECOND
 _HOURS, _PAST_DAYS, _BUDGET = 3, 7, 60
 _POST_EVERY = 0.25
+_TERMS = {"stint": "5m", "notice": "30s"}
 
 
 @dataclass
@@ -75,6 +77,8 @@ def staged(
     """A demo in a folder that is deleted afterwards."""
     if not 1 <= (speed := 30 if speed is None else speed) <= 300:
         raise InputError(f"--speed must be from 1 to 300, not {speed:g}.")
+    if isinstance(source, str | os.PathLike) and Path(source).suffix == ".db":
+        raise InputError(f"{source} is a campaign, and --demo takes traces. Leave one out.")
     fleet = synthetic_city(vehicles=240, days=6) if source is None else source
     with open_traces(fleet, **reading) as archive:
         start, end = _hours(archive)
@@ -96,9 +100,6 @@ def staged(
             *(name, shown(start, traces.zone), speed),
         )
         yield Show(name, path, token, streets_of(known, box), start, speed, fixes)
-
-
-_TERMS: dict[str, Any] = {}
 
 
 def _hours(archive: Archive) -> tuple[int, int]:

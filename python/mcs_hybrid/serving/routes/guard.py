@@ -69,9 +69,7 @@ class Guard:
         scope["path"] = scope["path"].rstrip("/") or "/"  # Trackers don't follow redirects.
         try:
             await (self._refusal(scope) or self._app)(scope, receive, marked)
-        except (
-            Exception
-        ) as error:  # It has had a 500. Its query, which may hold a token, isn't told.
+        except Exception as error:  # It has been answered with a 500.
             log.exception("%s %r failed: %r", scope["method"], scope["path"], error)
 
     def _refusal(self, scope: Scope) -> Response | None:

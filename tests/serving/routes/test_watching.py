@@ -1,0 +1,113 @@
+"""The page, in Chromium."""
+
+import io
+
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+from tests import town
+from tests.service import eventually, peer, served, token_for
+
+MARKUP = '<img src=x onerror="window.ran=1">' + "W" * 60
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+def client(tmp_path):
+    tasks = ("well", 0, 50, 0, 30, 1), (f"mill {MARKUP}", 2000, 50, 0, 30, 1)
+    with served(town.hamlet(tmp_path / "c.db", *tasks).path) as client:
+        client.place(town.fixes((MARKUP, -1, 0), ("bus", -1, 900)))
+        client.clock.minutes = 0.05
+        eventually(lambda: client.read("asks"))
+        yield client
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).last.click()
+
+
+@pytest.mark.parametrize("width", [1280, 380])
+def test_the_page_shows_the_books_and_names_stay_text(browser_page, client, width):
+    page, urls, complaints = browser_page, [], []
+    page.on("request", lambda request: urls.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.set_viewport_size({"width": width, "height": 760})
+    answer = page.goto(f"{client.url}?token={client.token}")
+    expect(page.locator("dd")).to_have_text(["1", "0", "9", "1", "0", "1"])
+    expect(page.locator("#health")).to_contain_text("2 vehicles with a fresh fix")
+    for tab, title in (("Asks", MARKUP), ("Tasks", f"mill {MARKUP}")):
+        press(page, tab)
+        page.locator("#rows .what").first.click()
+        expect(page.locator(".leaflet-popup b").last).to_have_text(title)
+    assert page.locator("img[src=x]").count() == 0 and page.evaluate("() => window.ran") is None
+    assert page.evaluate("() => document.documentElement.scrollWidth") == width
+    picture = Image.open(io.BytesIO(page.locator("#map").screenshot())).convert("RGB")
+    assert {(0x34, 0x41, 0x4E), (0xF0, 0xA5, 0x00)} <= {c for _, c in picture.getcolors(1 << 24)}
+    assert page.url == client.url and complaints == []
+    assert all(url.startswith((client.url, "data:")) for url in urls)
+    assert not any(client.token in url for url in urls[1:])
+    policy = answer.headers["content-security-policy"]
+    assert policy.startswith("default-src 'none'") and "unsafe" not in policy
+
+
+def test_an_operator_runs_the_campaign_from_the_page(browser_page, client):
+    page = browser_page
+    page.goto(f"{client.url}?token={client.token}")
+    press(page, "Add a task")
+    page.locator("#map").click(position={"x": 448, "y": 100})
+    page.get_by_label("Name").fill("well")
+    press(page, "Add")
+    expect(page.locator("#new-task .error")).to_contain_text("another task with the id 'well'")
+    page.get_by_label("Name").fill("bridge")
+    press(page, "Add")
+    expect(page.locator("#open")).to_have_text("2")
+    bridge = client.read("tasks")[-1]
+    assert bridge["id"] == "bridge" and bridge["lat"] > town.north(2000)
+    assert bridge["lon"] == pytest.approx(-40, abs=1e-3)
+
+    press(page, "No-show")
+    press(page, "Report a no-show")
+    expect(page.locator("#left")).to_have_text("10")
+    press(page, "Top up")
+    page.get_by_label("Amount").fill("2.5")
+    press(page, "Top up")
+    expect(page.locator("#left")).to_have_text("12.5")
+
+    press(page, "Tasks")
+    page.get_by_label("Filter the list").fill("brid")
+    press(page, "Cancel")
+    press(page, "Cancel the task")
+    expect(page.locator("#worth")).to_contain_text("1 cancelled")
+    press(page, "Changes")
+    page.get_by_label("Filter the list").fill("cancel")
+    press(page, "Undo")
+    expect(page.locator("#question")).to_contain_text("cancel: bridge")
+    press(page, "Undo")
+    expect(page.locator("#open")).to_have_text("3")
+
+    for label, phase in (("Pause", "paused"), ("Resume", "running")):
+        press(page, label)
+        expect(page.locator("#phase")).to_have_text(phase)
+        assert client.read("status")["paused"] == (phase == "paused")
+
+
+def test_signing_in_tiles_a_reload_and_a_service_that_goes_away(browser_page, hamlet):
+    page = browser_page
+    Image.new("RGB", (256, 256), "white").save(tile := io.BytesIO(), "png")
+    with (
+        peer(lambda _: (200, {"content-type": "image/png"}, tile.getvalue())) as tiles,
+        served(hamlet, tiles=tiles.url + "{z}/{x}/{y}.png") as client,
+    ):
+        assert page.goto(client.url).status == 401
+        for token, problem in (("guess", "isn't known"), (token_for(hamlet, "van"), "a vehicle's")):
+            page.get_by_label("Operator's token").fill(token)
+            press(page, "Open the campaign")
+            expect(page.locator("#sign-in .error")).to_contain_text(problem)
+        page.get_by_label("Operator's token").fill(client.token)
+        press(page, "Open the campaign")
+        expect(page.locator(".leaflet-tile-loaded").first).to_be_visible()
+        page.reload()
+        expect(page.locator("#next")).to_have_text("starts in 60 s")
+    expect(page.locator("#notice")).to_contain_text("out of date")
+    assert tiles.seen and not any(client.token in str(request.headers) for request in tiles.seen)

@@ -1,0 +1,140 @@
+"""The service as a process of its own, on the real clock."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+from datetime import UTC, datetime
+from urllib.parse import urlsplit
+
+import pytest
+from standardwebhooks import Webhook
+
+import mcs_hybrid
+from benchmarks.service_kills import kill_and_audit
+from mcs_hybrid import InputError
+from tests import town
+from tests.service import Client, campaign_now, eventually, interrupt, launched, peer, token_for
+
+posix = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
+SECRET = "whsec_" + "A" * 32
+
+
+@posix
+def test_a_fix_becomes_a_signed_ask_and_no_token_is_left_anywhere(tmp_path):
+    path = campaign_now(tmp_path / "c.db", slot=2).path
+    operator, van = token_for(path), token_for(path, "van")
+    environment = os.environ | {"MCS_HYBRID_WEBHOOK_SECRET": SECRET}
+    with (
+        peer(lambda _: (200, {}, b"")) as hook,
+        launched(path, "--webhook", hook.url, env=environment) as (process, url),
+        Client(url, operator) as client,
+    ):
+        assert urlsplit(url).hostname == "127.0.0.1"
+
+        def driving():
+            client.stranger("GET", f"/osmand?token={van}&lat=30&lon=-40").raise_for_status()
+            return hook.seen
+
+        [request] = eventually(driving)
+        client.stranger("GET", f"/api/status?token={van}")
+        ask = Webhook(SECRET).verify(request.body, request.headers)
+        assert (ask["user"], ask["tasks"]) == ("van", ["t0"])
+        assert datetime.fromisoformat(ask["at"]) < datetime.now(UTC)
+        status, said = interrupt(process)
+    assert status == 0 and "1 ask, 9 left" in said and "Traceback" not in said
+    assert [file.name for file in tmp_path.iterdir()] == ["c.db"]
+    for secret in (operator, van, SECRET):
+        assert secret not in said and secret.encode() not in path.read_bytes()
+
+
+@posix
+def test_it_stops_amid_a_step_that_never_ends_and_stores_none_of_it(tmp_path, monkeypatch):
+    (tmp_path / "stuck.py").write_text(
+        "import pathlib, time\n"
+        "class Stuck:\n"
+        "    def decide(self, situation):\n"
+        "        pathlib.Path('thinking').touch()\n"
+        "        time.sleep(100)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    campaign = campaign_now(tmp_path / "c.db", slot=2, policy="stuck:Stuck")
+    with launched(campaign.path, cwd=tmp_path) as (process, url):
+        with Client(url, token_for(campaign.path)) as client:
+
+            def thinking():
+                client.get("/osmand?id=van&lat=30&lon=-40").raise_for_status()
+                return (tmp_path / "thinking").exists()
+
+            eventually(thinking)
+            assert thinking()  # Fixes are still taken.
+            status, said = interrupt(process, signal.SIGTERM)
+    assert status == 0 and "campaign token" in said and "Traceback" not in said
+    assert campaign.status().last_step is None
+
+
+@posix
+def test_kills_lose_nothing(tmp_path):
+    found = kill_and_audit(tmp_path, 4)
+    assert found.pop("fixes acknowledged") > 0
+    del found["asks"], found["asks delivered more than once"]
+    assert set(found.values()) == {0}
+
+
+def test_the_demo_runs_from_python_until_it_is_stopped(tmp_path):
+    stop, links = threading.Event(), []
+    options = {"demo": True, "speed": 300, "port": 0, "ready": links.append, "stop": stop}
+    town.city().fixes.write_parquet(traces := tmp_path / "cabs.parquet")
+    thread = threading.Thread(
+        target=mcs_hybrid.serve, args=(traces,), kwargs=options | {"tz": "UTC"}
+    )
+    thread.start()
+    try:
+        url, _, token = eventually(lambda: links)[0].partition("?token=")
+        with Client(url, token) as client:
+            eventually(lambda: client.read("status")["paid"], 90)
+            assert client.read("status")["stint"] and client.read("vehicles")
+            shapes = {
+                f["geometry"]["type"] for f in client.read("tasks", format="geojson")["features"]
+            }
+            assert shapes == {"LineString", "Point"}
+            assert client.get("/page/ground").json()["name"] == "Demo: cabs.parquet"
+    finally:
+        stop.set()
+        thread.join()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"source": None}, "Name one campaign file"),
+        ({"source": "nowhere.db"}, "no campaign at"),
+        ({"port": 70_000}, "--port"),
+        ({"feed": "ftp://127.0.0.1/feed"}, "--feed must be a URL"),
+        ({"webhook": "127.0.0.1/asks"}, "--webhook must be a URL"),
+        ({"feed_header": "Key: 1"}, "needs a --feed"),
+        ({"webhook_secret": "password"}, "24 to 64 bytes"),
+        ({"keep": "7"}, "--keep"),
+        ({"tiles": "http://127.0.0.1;script-src */{z}/{x}/{y}"}, "--tiles"),
+        ({"speed": 2}, "--speed is for --demo"),
+        ({"source": None, "demo": True, "speed": 0}, "--speed must be"),
+        ({"demo": True}, "is a campaign"),
+    ],
+)
+def test_bad_options_are_refused_before_anything_starts(hamlet, options, words):
+    with pytest.raises(InputError, match=words):
+        mcs_hybrid.serve(**{"source": hamlet, "port": 0, "ready": pytest.fail} | options)
+
+
+def test_a_port_in_use_is_named(hamlet):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with pytest.raises(InputError, match=f"port {port}: .* another --port"):
+            mcs_hybrid.serve(hamlet, port=port)
+
+
+def test_without_the_extra_it_says_what_to_install(hamlet, monkeypatch):
+    monkeypatch.setitem(sys.modules, "fastapi", None)
+    with pytest.raises(InputError, match=r"pip install .*\[serve\]"):
+        mcs_hybrid.serve(hamlet)
