@@ -54,22 +54,24 @@ def test_it_stops_amid_a_step_that_never_ends_and_stores_none_of_it(tmp_path, mo
     (tmp_path / "stuck.py").write_text(
         "import pathlib, time\n"
         "class Stuck:\n"
-        "    def decide(self, situation):\n"
+        "    def recruit(self, now):\n"
         "        pathlib.Path('thinking').touch()\n"
         "        time.sleep(100)\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
     campaign = campaign_now(tmp_path / "c.db", slot=2, policy="stuck:Stuck")
-    with launched(campaign.path, cwd=tmp_path) as (process, url):
-        with Client(url, token_for(campaign.path)) as client:
+    with (
+        launched(campaign.path, cwd=tmp_path) as (process, url),
+        Client(url, token_for(campaign.path)) as client,
+    ):
 
-            def thinking():
-                client.get("/osmand?id=van&lat=30&lon=-40").raise_for_status()
-                return (tmp_path / "thinking").exists()
+        def thinking():
+            client.get("/osmand?id=van&lat=30&lon=-40").raise_for_status()
+            return (tmp_path / "thinking").exists()
 
-            eventually(thinking)
-            assert thinking()  # Fixes are still taken.
-            status, said = interrupt(process, signal.SIGTERM)
+        eventually(thinking)
+        assert thinking()  # Fixes are still taken.
+        status, said = interrupt(process, signal.SIGTERM)
     assert status == 0 and "campaign token" in said and "Traceback" not in said
     assert campaign.status().last_step is None
 

@@ -6,7 +6,7 @@ import signal
 import socket
 import threading
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import uvicorn
@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 Job = Callable[[], Awaitable[None]]
 _RESTART_AFTER = 2
+_MOST_FILES = 1 << 17
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -43,6 +44,17 @@ def listen(host: str, port: int) -> socket.socket:
     # Connections inherit it. Without it, an answer's body waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
+
+
+def _allow_many_connections() -> None:
+    """Each tracker holds a socket, and the usual limit of 1,024 files would leave SQLite none."""
+    with suppress(ImportError, ValueError, OSError):  # Windows has no such limit.
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        most = _MOST_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_FILES)
+        if 0 < soft < most:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
 
 
 def address_of(listener: socket.socket) -> str:
@@ -63,6 +75,7 @@ def run(
     *jobs: Job,
 ) -> None:
     """Serve until `stop` is set, by the caller or by Ctrl-C or SIGTERM."""
+    _allow_many_connections()
     with database.serving(path), closing(Station(path, pace)) as station:
         ticker = Ticker(station, wiring.grace)
         feed, hook = wiring.feed, wiring.webhook

@@ -65,7 +65,7 @@ class Ticker:
     def _try(self, start: int, moment: int) -> None:
         station, first = self._station, start != self._tried
         punctual = first and moment - start <= station.pace.span(ON_TIME)
-        at = start if punctual else moment
+        at = start if punctual else moment - (moment - start) % SECOND
         with transaction(station.path) as db:
             if not self._worth_a_step(db, at, first=first):
                 return

@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 _MINUTE, _HOUR = 60 * SECOND, 3600 * SECOND
 _HOURS, _PAST_DAYS, _BUDGET = 3, 7, 60
 _POST_EVERY = 0.25
-_TERMS = {"stint": "5m", "notice": "30s"}
+_TERMS: dict[str, Any] = {"stint": "5m", "notice": "30s"}
 
 
 @dataclass

@@ -8,7 +8,7 @@ from starlette.requests import ClientDisconnect
 
 from mcs_hybrid.serving.protocols.inflating import read_body
 
-SMALL, LARGE = 64 << 10, 8 << 20
+SMALL, MEDIUM, LARGE = 64 << 10, 1 << 20, 8 << 20
 PATIENCE = 30
 
 

@@ -15,7 +15,7 @@ from mcs_hybrid.serving.protocols.osmand import read_osmand
 from mcs_hybrid.serving.protocols.owntracks import read_owntracks
 from mcs_hybrid.serving.protocols.sent import Checked, Sent, check_fixes
 from mcs_hybrid.serving.protocols.traccar import read_traccar
-from mcs_hybrid.serving.routes.bodies import LARGE, SMALL, body_of, shape, takes
+from mcs_hybrid.serving.routes.bodies import LARGE, MEDIUM, SMALL, body_of, shape, takes
 from mcs_hybrid.serving.routes.guard import Allowance
 from mcs_hybrid.serving.station import Station
 
@@ -99,7 +99,7 @@ def position_routes(station: Station, allowance: Allowance) -> APIRouter:
     )
     async def positions(request: Request) -> Receipt:
         """A batch of fixes. A bad one is skipped; a batch with no good one is refused."""
-        body = await body_of(request, LARGE)
+        body = await body_of(request, MEDIUM if request.user.vehicle else LARGE)
         charset = request.headers.get("content-type", "").lower().partition("charset=")[2]
 
         def check() -> tuple[Checked, list[str]]:
