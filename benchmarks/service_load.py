@@ -90,7 +90,7 @@ def flat_out(folder: Path, seconds: float) -> None:
 def steady(folder: Path, seconds: float) -> None:
     """Both target rates at once, with steps, the dropping of old fixes and an open page."""
     path, fleet = folder / "steady.db", Fleet(VEHICLES + TRACKERS)
-    terms = {"budget": 100}
+    terms = {"budget": 100, "stint": f"{SLOT}s", "notice": "10s"}
     token = start_campaign(path, tasks=200, seconds=seconds, slot=SLOT, **terms)
     own = tokens_for(path, [f"v{VEHICLES + number}" for number in range(TRACKERS)])
     waits: dict[int, list[tuple[float, float]]] = {BATCH: [], 1: []}

@@ -15,10 +15,11 @@ import httpx
 import polars as pl
 
 from mcs_hybrid import Campaign
-from mcs_hybrid.instants import SECOND, microseconds
+from mcs_hybrid.instants import microseconds
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.tokens import new_token
 from mcs_hybrid.serving import server
+from mcs_hybrid.serving.pace import Pace
 from mcs_hybrid.serving.routes.watching import View
 from mcs_hybrid.serving.wiring import Wiring
 from tests import town
@@ -74,10 +75,8 @@ class Client(httpx.Client):
         return next((each for each in self.read("vehicles") if each["user"] == user), None)
 
 
-class HandClock:
+class HandClock(Pace):
     """A clock that stands at so many minutes into the town's campaign until it is set."""
-
-    speed = 1
 
     def __init__(self, minutes):
         self.minutes = minutes
@@ -85,11 +84,8 @@ class HandClock:
     def now(self):
         return microseconds(town.at(self.minutes))
 
-    def span(self, seconds):
-        return round(seconds * SECOND)
-
     def until(self, moment):
-        return 0.02
+        return 0.02 if moment > self.now() else 0
 
 
 @contextmanager

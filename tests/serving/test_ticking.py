@@ -4,6 +4,7 @@ import pytest
 import mcs_hybrid
 from mcs_hybrid import Campaign
 from mcs_hybrid.serving import ticking
+from mcs_hybrid.serving.pace import FastPace
 from tests import town
 from tests.service import HandClock, eventually, served
 
@@ -20,7 +21,7 @@ def waiting(client, why):
     eventually(lambda: client.read("service")["steps"]["waiting"] == why)
 
 
-@pytest.mark.parametrize("terms", [{}], ids=str)
+@pytest.mark.parametrize("terms", [{}, {"stint": "5m"}, {"stint": "5m", "recorded": True}], ids=str)
 def test_the_same_fixes_give_the_same_recruits_as_steps_and_a_replay(tmp_path, terms):
     served_campaign, stepped = (town.town(tmp_path / name, **terms) for name in ("a.db", "b.db"))
     slots = range(town.SLOTS)
@@ -113,3 +114,26 @@ def test_old_fixes_are_dropped(hamlet, monkeypatch):
         client.place(town.fixes(*[("old", -62 - n, 0) for n in range(5)], ("new", -60, 0)))
         eventually(lambda: client.read("status")["fixes"] == 1)
         assert [vehicle["user"] for vehicle in client.read("vehicles")] == ["new"]
+
+
+def test_after_an_outage_a_stint_is_paid_by_the_fixes_that_its_tracker_kept(tmp_path):
+    path = town.hamlet(tmp_path / "c.db", ("well", 0, 50, 0, 4, 1), stint="2m").path
+    with served(path) as client:
+        client.place(town.fixes(*[("van", minutes, 0) for minutes in (-2, -1, 0)]))
+        step_at(client, 0)
+        assert client.read("status")["held"] == 1
+    with served(path, HandClock(41)) as client:
+        for _ in range(20):  # Time enough for a hasty step.
+            assert client.read("status")["held"] == 1
+        client.place(town.fixes(*[("van", minutes, 0) for minutes in range(1, 40)]))
+        client.clock.minutes = 42
+        eventually(lambda: not client.read("status")["held"])
+        assert (client.read("status")["paid"], client.read("status")["fulfilled"]) == (1, 1)
+
+
+def test_a_demos_clock_waits_for_a_step_and_then_goes_on():
+    pace = FastPace(0, 10**6)
+    with pace.held_at(limit := pace.now() + 10**11):
+        eventually(lambda: pace.now() >= limit)
+        assert pace.now() == limit
+    eventually(lambda: pace.now() > limit)

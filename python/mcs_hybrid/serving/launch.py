@@ -65,7 +65,7 @@ def serve(
         import_extra(library, "serve")
     from mcs_hybrid.serving import server
     from mcs_hybrid.serving.outbound import is_loopback
-    from mcs_hybrid.serving.pace import Pace
+    from mcs_hybrid.serving.pace import FastPace, Pace
     from mcs_hybrid.serving.routes.watching import View
     from mcs_hybrid.serving.wiring import Wiring
 
@@ -90,8 +90,7 @@ def serve(
         from mcs_hybrid.serving.demo.staging import staged
 
         with staged(source, speed, reading) as show:
-            view.name, view.streets = show.name, show.streets
-            pace = Pace(show.origin, show.speed)
+            view.name, pace = show.name, FastPace(show.origin, show.speed)
             play = partial(show.play, url, pace)
             run(show.path, pace, lambda: tell(f"{url}?token={show.token}"), play)
 

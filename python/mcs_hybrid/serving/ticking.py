@@ -17,7 +17,8 @@ from mcs_hybrid.wording import count, excerpt
 
 log = logging.getLogger(__name__)
 
-ON_TIME = 10  # Seconds past its grace within which a step is still taken as of the slot's start.
+ON_TIME = 10 * SECOND  # This long after its grace, a step is still taken as of the slot's start.
+CATCH_UP = 60 * SECOND
 _LOOK_EVERY, _RETRY_AFTER = 0.25, 5
 _DROP_EVERY, _DROP_AT_ONCE = 300, 20_000
 
@@ -46,6 +47,7 @@ class Ticker:
     async def run(self) -> None:
         """Step until cancelled."""
         station = self._station
+        await self._let_trackers_catch_up()
         with closing(Threads(1)) as thread:
             while True:
                 moment = station.pace.now() - self._grace
@@ -53,7 +55,8 @@ class Ticker:
                 # A slot that was decided and then undone isn't decided again behind your back.
                 if start != self._done:
                     try:
-                        await thread.run(self._try, start, moment)
+                        with station.pace.held_at(start + station.slot * 4 // 5):
+                            await thread.run(self._try, start, moment)
                         self._problem = None
                     except Exception as error:  # A user's policy may raise anything.
                         self._failed(error)
@@ -62,9 +65,17 @@ class Ticker:
                     min(wait, station.pace.until(start + station.slot + self._grace))
                 )
 
+    async def _let_trackers_catch_up(self) -> None:
+        """After an outage, stints that were driven would look silent, and go unpaid."""
+        station, now = self._station, self._station.pace.now()
+        if await station.read(lambda db: fix_log.held_span(db) and not _heard(db, now, CATCH_UP)):
+            log.info("Stints are unsettled, so trackers get a moment to send what they kept.")
+            while (wait := station.pace.until(now + min(CATCH_UP, station.slot))) > 0:
+                await asyncio.sleep(wait)
+
     def _try(self, start: int, moment: int) -> None:
         station, first = self._station, start != self._tried
-        punctual = first and moment - start <= station.pace.span(ON_TIME)
+        punctual = first and moment - start <= ON_TIME * station.pace.speed
         at = start if punctual else moment - (moment - start) % SECOND
         with transaction(station.path) as db:
             if not self._worth_a_step(db, at, first=first):
@@ -82,11 +93,8 @@ class Ticker:
         if at < line.start:
             return False
         if at >= line.start + line.period * line.length:  # A task that is added may move the end.
-            held = db.execute("SELECT 1 FROM recruits WHERE state = 'held'").fetchone()
-            return first and (not self._over or held is not None)
-        fresh = "SELECT 1 FROM fixes WHERE time > ? AND time <= ?"
-        seen = db.execute(fresh, (at - line.length, at)).fetchone()
-        return first or (not given["paused"] and seen is not None)
+            return first and (not self._over or fix_log.held_span(db) is not None)
+        return first or (not given["paused"] and _heard(db, at, line.length))
 
     def _announce(self, step: Step, at: int) -> None:
         when = shown(at, self._station.zone)
@@ -104,12 +112,18 @@ class Ticker:
         self._problem = problem
 
 
+def _heard(db: sqlite3.Connection, at: int, within: int) -> bool:
+    query = "SELECT 1 FROM fixes WHERE time > ? AND time <= ?"
+    return db.execute(query, (at - within, at)).fetchone() is not None
+
+
 async def drop_old_fixes(station: Station, keep: int) -> None:
     """Delete fixes older than `keep`, a few at a time so that new ones never wait long."""
 
     def drop() -> int:
-        before = station.pace.now() - max(keep, 2 * station.slot)
         with transaction(station.path, write=True) as db:
+            needed = fix_log.reach(store.settings(db)) + station.slot
+            before = station.pace.now() - max(keep, needed)
             return fix_log.drop_fixes(db, before, _DROP_AT_ONCE)
 
     while True:

@@ -9,7 +9,7 @@ from mcs_hybrid.instants import SECOND
 from mcs_hybrid.traces import Traces
 
 _STREETS, _SPOTS = 50, 30
-_STREET_RADIUS_M, _SPOT_RADIUS_M = 100, 200
+_STREET_RADIUS_M, _SPOT_RADIUS_M = 150, 200
 _APART_M = 700
 _MINUTE = 60 * SECOND
 
@@ -51,7 +51,7 @@ def draw_errands(past: Traces, box: Box, start: int, end: int) -> pl.DataFrame:
     # A good many are open from the first, so there is something to see at once.
     minutes = rng.permutation(np.linspace(-40, (end - start) / _MINUTE - 30, len(rows))).clip(0)
     opens = start + (minutes - minutes.min()).astype(np.int64) // 5 * 5 * _MINUTE
-    closes = (opens + rng.integers(6, 13, len(rows)) * 5 * _MINUTE).clip(max=end)
+    closes = (opens + rng.integers(4, 10, len(rows)) * 5 * _MINUTE).clip(max=end)
     return pl.DataFrame(rows, ["id", "geometry", "radius_m", "value"], orient="row").with_columns(
         pl.Series(name, times).cast(pl.Datetime("us", "UTC"))
         for name, times in (("start", opens), ("end", closes))

@@ -20,7 +20,6 @@ from mcs_hybrid.instants import SECOND, microseconds, shown
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.operating import Campaign
 from mcs_hybrid.live.tokens import new_token
-from mcs_hybrid.report.parts.streets import Streets, streets_of
 from mcs_hybrid.serving.demo.errands import draw_errands
 from mcs_hybrid.serving.pace import Pace
 from mcs_hybrid.serving.protocols.batch import MAX_BATCH
@@ -44,7 +43,6 @@ class Show:
     name: str
     path: Path
     token: str
-    streets: Streets
     start: int
     speed: float
     fixes: pl.DataFrame
@@ -52,7 +50,7 @@ class Show:
     @property
     def origin(self) -> int:
         """Just before the campaign, so that the fleet is there for its first step."""
-        return self.start - round(self.speed * SECOND)
+        return self.start - round(self.speed * SECOND / 2)
 
     async def play(self, url: str, pace: Pace) -> None:
         """Post each fix when its time comes, as a fleet's gateway would."""
@@ -99,7 +97,7 @@ def staged(
             "%s, from %s at %g times life's speed. Its tasks are made up. Open:",
             *(name, shown(start, traces.zone), speed),
         )
-        yield Show(name, path, token, streets_of(known, box), start, speed, fixes)
+        yield Show(name, path, token, start, speed, fixes)
 
 
 def _hours(archive: Archive) -> tuple[int, int]:

@@ -109,7 +109,7 @@ class Chart {
     const attribution = element("span", "", credit ?? "").innerHTML;
     this.ground = tiles
       ? L.tileLayer(tiles, { attribution, maxZoom: 19, referrerPolicy: "strict-origin" })
-      : L.imageOverlay(streets.uri, streets.box, { pane: "ground", opacity: 0.55 });
+      : L.imageOverlay(streets, box, { pane: "ground", opacity: 0.7 });
     this.ground.addTo(this.map);
   }
 

@@ -15,18 +15,18 @@ from mcs_hybrid.report.parts.streets import Streets, draw_streets
 from mcs_hybrid.serving.routes.queries import as_json, task_features
 from mcs_hybrid.serving.routes.shell import Shell
 from mcs_hybrid.serving.station import Station
+from mcs_hybrid.traces.paths import Paths
 
 LISTED = 200
 _STREET_FIXES, _REDRAW_AFTER = 200_000, 300
 
 
 class View:
-    """What the page shows beside the books. `streets` are drawn from the file unless given."""
+    """What the page shows beside the books."""
 
     def __init__(self, tiles: str | None, credit: str | None) -> None:
         self.name, self.tiles, self.credit = "", tiles, credit
         self.shell = Shell(tiles)
-        self.streets: Streets | None = None
 
 
 def page_routes(station: Station, view: View) -> APIRouter:
@@ -46,14 +46,14 @@ def page_routes(station: Station, view: View) -> APIRouter:
 
     def ground(db: sqlite3.Connection) -> dict[str, Any]:
         box = Box(*store.settings(db)["box"])
-        streets = None if view.tiles else view.streets or _streets(db, box)
+        streets = None if view.tiles else _streets(db, box, station.zone)
         return {
             "name": view.name,
             "zone": station.zone,
-            "box": _corners(box),
+            "box": [[box.south, box.west], [box.north, box.east]],
             "tiles": view.tiles,
             "credit": view.credit,
-            "streets": streets and {"uri": streets.uri, "box": _corners(streets.box)},
+            "streets": streets and streets.uri,
         }
 
     @router.get("/")
@@ -97,17 +97,11 @@ def _books(db: sqlite3.Connection) -> dict[str, Any]:
     }
 
 
-def _streets(db: sqlite3.Connection, box: Box) -> Streets:
-    """From the latest stored fixes, and from the places of the history, which have no order."""
-    latest = f"SELECT vehicle, time, lat, lon FROM fixes ORDER BY time DESC LIMIT {_STREET_FIXES}"
-    rows = np.fromiter(db.execute(latest), [(n, "f8") for n in ("user", "time", "lat", "lon")])
-    rows.sort(order=["user", "time"])
-    past = store.load_arrays(db, "fix_l%")
-    apart = -1 - np.arange(len(past["fix_lat"]))
-    user = np.append(rows["user"].astype(np.int64), apart)
-    lat, lon = (np.append(rows[name], past[f"fix_{name}"]) for name in ("lat", "lon"))
-    return draw_streets(user, lat, lon, box)
-
-
-def _corners(box: Box) -> list[list[float]]:
-    return [[box.south, box.west], [box.north, box.east]]
+def _streets(db: sqlite3.Connection, box: Box, zone: str) -> Streets:
+    """From the latest stored fixes, and from the history's paths or else its scattered places."""
+    past = store.load_plan(db).past
+    fleet = Paths.of(fix_log.as_traces(fix_log.newest(db, _STREET_FIXES), zone))
+    known = past.paths.paths if past.paths else past.whereabouts
+    track = past.paths.paths.track if past.paths else np.arange(len(known.lat))
+    lat, lon = np.append(fleet.lat, known.lat), np.append(fleet.lon, known.lon)
+    return draw_streets(np.append(fleet.track, len(fleet.users) + track), lat, lon, box)
