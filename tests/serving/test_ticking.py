@@ -25,11 +25,14 @@ def waiting(client, why):
 def test_the_same_fixes_give_the_same_recruits_as_steps_and_a_replay(tmp_path, terms):
     served_campaign, stepped = (town.town(tmp_path / name, **terms) for name in ("a.db", "b.db"))
     slots = range(town.SLOTS)
-    town.run_town(stepped, slots)
+    town.run_town(stepped, range(town.SLOTS + 3))  # The last ones settle stints.
     with served(served_campaign.path) as client:
         for slot in slots:  # Shuffled, overlapping, and with fixes from after the slot's start.
             client.place(town.city_feed(5 * slot).sample(fraction=1, shuffle=True, seed=slot))
             step_at(client, 5 * slot)
+        client.place(town.city_feed(67))
+        client.clock.minutes = 70 + GRACE
+        eventually(lambda: not client.read("status")["held"])
     given = {"tasks": town.city_tasks(), "costs": town.city_costs(), "budget": "1.75", **terms}
     replayed = mcs_hybrid.replay(town.city(), **given).recruits.filter(
         pl.col("policy") != "optimum"
@@ -70,7 +73,7 @@ def test_a_service_started_after_the_end_misses_nothing(hamlet):
 
 
 def test_open_tasks_are_missed_when_the_hours_run_out(hamlet):
-    with served(hamlet) as client:
+    with served(hamlet, HandClock(24)) as client:
         client.place(town.fixes(("van", 25, 900)))
         step_at(client, 25)
         client.clock.minutes = 30 + GRACE
