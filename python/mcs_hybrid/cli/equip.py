@@ -1,0 +1,97 @@
+"""`mcs-hybrid equip`."""
+
+import json
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.cli.flags.campaign_flags import Json
+from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags.policy_flags import given
+from mcs_hybrid.cli.flags.trace_flags import ReadingFlags
+
+log = logging.getLogger(__name__)
+
+
+def _flag(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help)
+
+
+@dataclass(frozen=True)
+class EquipFlags:
+    """How many to choose, what counts, who may be chosen, and on which days."""
+
+    sensors: Annotated[int | None, _flag("N", "How many to choose, with those kept.")] = None
+    budget: Annotated[str | None, _flag("AMOUNT", "Or the money to spend, at --costs.")] = None
+    target: Annotated[str | None, _flag("SHARE", "Or the coverage to reach, such as 70%.")] = None
+    costs: Annotated[str | None, _flag("COSTS.csv", "A table of user and cost, to fit one.")] = None
+    default_cost: Annotated[
+        str | None, _flag("AMOUNT", "The cost of a vehicle that isn't in --costs.")
+    ] = None
+    cell: Annotated[float, _flag("METRES", "The side of a cell.")] = 200
+    hours: Annotated[float, _flag("H", "The length of a part of the day; 24 for none.")] = 6
+    visits: Annotated[
+        int | None, _flag("N", "Want each place on N distinct days. Default: on every day.")
+    ] = None
+    box: Annotated[
+        str | None, _flag("WEST,SOUTH,EAST,NORTH", "The area. Default: wherever the fleet drives.")
+    ] = None
+    tasks: Annotated[
+        str | None, _flag("FILE", "Your own points, streets and areas, in place of cells.")
+    ] = None
+    radius: Annotated[str | None, _flag("METRES", "For tasks that have no radius_m.")] = None
+    by: Annotated[
+        str | None,
+        _flag("COLUMN", "Choose whole groups, such as routes or depots, by this column."),
+    ] = None
+    keep: Annotated[list[str] | None, _flag("ID,...", "Those that are fitted already.")] = None
+    exclude: Annotated[list[str] | None, _flag("ID,...", "Those that can't be fitted.")] = None
+    days: Annotated[str | None, _flag("FROM..TO", "The days to choose on.")] = None
+    test_days: Annotated[
+        str | None,
+        _flag("FROM..TO", "The days to judge on. Default: later ones, or the last third."),
+    ] = None
+    max_gap: Annotated[
+        str | None, _flag("DURATION", "The longest gap in a path. Default: 3m, or 2.5 pings.")
+    ] = None
+    seed: Annotated[int, _flag("N", "For the random choices that it is compared with.")] = 0
+
+
+@with_groups
+def equip(
+    traces: Annotated[
+        list[str] | None,
+        Argument(help="Files, folders or archives. Without any, a synthetic city."),
+    ] = None,
+    *,
+    choice: EquipFlags,
+    out: Annotated[
+        Path | None, _flag("DIR", "A folder for the tables, the coverage as GeoJSON, and a report.")
+    ] = None,
+    as_json: Json = False,
+    reading: ReadingFlags,
+) -> None:
+    """Choose which vehicles should carry your sensors.
+
+    \b
+    Example:
+      mcs-hybrid equip cabs.tar.gz --sensors 20 --out choice
+    """
+    from mcs_hybrid.equipping.outfitting import equip as run
+    from mcs_hybrid.report.equipment.equipment_files import check_folder, save_equipment
+    from mcs_hybrid.report.equipment.equipment_text import equipment_facts, equipment_text
+
+    settings = given(choice, reading)
+    settings |= {name: ",".join(settings.get(name, ())) for name in ("keep", "exclude")}
+    if out:
+        check_folder(out)
+    with progress_bar("Following the fleet") as progress:
+        result = run(traces or None, progress=progress, **settings)
+    print(json.dumps(equipment_facts(result), indent=2) if as_json else equipment_text(result))
+    if out:
+        save_equipment(result, out)
+        log.info("Wrote %s, and the tables beside it.", out / "report.html")

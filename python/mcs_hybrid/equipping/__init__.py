@@ -1,0 +1,1 @@
+"""Chooses which vehicles carry sensors, and judges the choice on days that it never saw."""

@@ -1,0 +1,1 @@
+"""The text, files and page of a choice of vehicles."""
