@@ -80,3 +80,9 @@ def browser_page(browser):
     yield page
     context.close()
     assert errors == []
+
+
+@pytest.fixture(scope="session")
+def real_cabs(real_data):
+    """San Francisco's cabs, parsed once."""
+    return read_traces(real_data / "sf-cabs.tar.gz")

@@ -124,10 +124,8 @@ class Offers:
     def decide(
         self,
         *,
-        starts: Ints,
-        pieces: Ints,
-        chances: Floats,
-        costs: Ints,
+        now: tuple[Ints, Ints, Floats, Ints],
+        soon: tuple[Ints, Ints, Floats, Ints],
         values: Floats,
         needed: Ints,
         pending: Ints,
@@ -141,7 +139,6 @@ class Offers:
         money: int,
         futures: int,
         discount: float,
-        bonus: float,
         seed: int,
     ) -> list[int]: ...
 

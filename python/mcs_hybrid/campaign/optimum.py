@@ -44,6 +44,8 @@ def optimum(
     bound = None
     if len(readings.user):
         chosen, bound = _solve(terms, readings, time_limit)
+        if bound is not None:  # Cut short, the solver may have found little or nothing.
+            chosen = max(chosen, _greedy(terms, readings), key=lambda x: _worth(terms, readings, x))
         books = Books(np.ones(len(terms.tasks), np.bool_))
         for reading in _without_idle(chosen, readings, passes).tolist():
             slot, user = int(readings.slot[reading]), int(readings.user[reading])
@@ -110,11 +112,29 @@ def _solve(terms: Terms, offered: Readings, time_limit: float) -> tuple[Ints, fl
     affordable = chosen[np.cumsum(costs[chosen]) <= budget]
     if result.status == 0 and len(affordable) == len(chosen):
         return chosen, None
-    bound = float(value @ np.minimum(serves.sum(axis=0), passes))
+    bound = _worth(terms, offered, np.arange(readings))
     if result.mip_dual_bound is not None and np.isfinite(result.mip_dual_bound):
         bound = min(bound, -result.mip_dual_bound * scale)
     whole = bool(np.all(value == np.rint(value)))
     return affordable, float(math.floor(bound + 1e-6)) if whole else bound
+
+
+def _worth(terms: Terms, readings: Readings, chosen: Ints) -> float:
+    passes = np.minimum(readings.serves[chosen].sum(axis=0), terms.passes_wanted)
+    return float(terms.tasks.value @ passes)
+
+
+def _greedy(terms: Terms, readings: Readings) -> Ints:
+    """A good choice, among slots far enough apart that no stints overlap."""
+    rows = np.flatnonzero(readings.slot % readings.spacing == 0)
+    some, passes = readings.take(rows), terms.passes_wanted
+    starts, pieces = (x.astype(np.int64) for x in (some.serves.indptr, some.serves.indices))
+    worth, costs = terms.tasks.value * passes, terms.costs[some.user]
+    table = _core.Candidates.from_sparse(
+        starts, pieces, 1 / passes[pieces], len(worth), worth, costs
+    )
+    caps = np.full(len(terms.costs), terms.cap or terms.period)
+    return np.sort(rows[table.select(terms.budget, False, some.user, caps)[0]])
 
 
 def _without_idle(chosen: Ints, readings: Readings, passes: Ints) -> Ints:

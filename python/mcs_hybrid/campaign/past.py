@@ -69,17 +69,20 @@ def learn(
 
 def days_to_learn_from(archive: Archive, box: Box, timeline: Timeline, zone: str) -> Traces:
     """As much of a history as `learn` will look at. A long one is never loaded whole."""
-    offsets, (before, after) = _offsets(timeline), hours_around(timeline)
-    before, after = min(before, -2 * timeline.length), max(after, int(offsets[-1]) + 1)
+    offsets, slot = _offsets(timeline), timeline.length
     recorded = np.array([archive.midnight(day) for day in archive.days])
     parts = []
     for start in _earlier_days(recorded, timeline.start, zone):
-        if np.any((recorded < start + after) & (start + before < recorded + 2 * _DAY)):
-            part = archive.load(start + before, min(start + after, timeline.start))
-            times = _times_inside(part, box, timeline.start)
-            ended = start + offsets[-1] < timeline.start
-            if ended and _is_busy(times, start + offsets, timeline.length):
-                parts.append(part)
+        begin, end = start - 2 * slot, min(start + int(offsets[-1]) + slot, timeline.start - 1)
+        if start + offsets[-1] < end + 1 and np.any(
+            (recorded <= end) & (begin < recorded + 2 * _DAY)
+        ):
+            part = archive.load(begin, end + 1)
+            if _is_busy(_times_inside(part, box, timeline.start), start + offsets, slot):
+                first, last = hours_around(start, timeline, Paths.of(part), box)
+                parts.append(
+                    archive.load(min(begin, first), min(max(end, last) + 1, timeline.start))
+                )
         if len(parts) == DAYS:
             break
     if not parts:  # Other hours will stand in or, with none, the fleet's place is still checked.

@@ -9,17 +9,26 @@ from mcs_hybrid.model.road.offers import DAY
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.traces.paths import Paths
 
-H = dict(margin=3)
 MOST_FIXES = 1_500_000
+_FIXES_A_DAY = 130_000
+_LEAST_MARGIN = 3600 * SECOND
 _CLOSEST_FIXES = 15 * SECOND
 _REACH_M = 10_000
 
 
-def hours_around(timeline: Timeline) -> tuple[int, int]:
-    """What is kept of an earlier day, counted from the campaign's start on it: a day at most."""
+def hours_around(start: int, timeline: Timeline, history: Paths, box: Box) -> tuple[int, int]:
+    """What is kept of the earlier day on which the campaign would have begun at `start`.
+
+    That is the campaign's hours and, up to a whole day, the more around them the fewer fixes
+    they have.
+    """
     length = min(timeline.period * timeline.length, DAY)
-    margin = min(int(H["margin"] * 3600 * SECOND), (DAY - length) // 2)
-    return -margin, length + margin
+    fixes = len(
+        _thinned(history.between(start, min(start + length, timeline.start - 1)), box).micros
+    )
+    margin = max(_LEAST_MARGIN, (length * _FIXES_A_DAY // max(fixes, 1) - length) // 2)
+    margin = min(margin, (DAY - length) // 2)
+    return start - margin, start + length + margin
 
 
 def recall_paths(history: Paths, starts: list[int], timeline: Timeline, box: Box) -> PastPaths:
@@ -27,13 +36,12 @@ def recall_paths(history: Paths, starts: list[int], timeline: Timeline, box: Box
 
     Where there are too many fixes, the oldest days are left out.
     """
-    before, after = hours_around(timeline)
     days: list[tuple[Paths, int, int]] = []
     limit, size = timeline.start, 0
     for start in starts:
-        end = min(start + after, limit - 1)
-        limit = start + before  # So that stretches of one day don't overlap.
-        day = _thinned(history.between(limit, end), box)
+        begin, end = hours_around(start, timeline, history, box)
+        end, limit = min(end, limit - 1), begin  # So that stretches of one day don't overlap.
+        day = _thinned(history.between(begin, end), box)
         if days and size + len(day.micros) > MOST_FIXES:
             break
         if len(day.micros):

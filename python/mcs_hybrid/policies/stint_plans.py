@@ -9,10 +9,12 @@ from mcs_hybrid.policies.protocol import Situation, StintFacts
 
 HORIZON = 48
 """The most slots that are planned at once. Later ones keep their share of the money."""
-L = dict(discount=0.95, bonus=0.0, futures=32, fleet=1.0)
-# Paths that GAS may trace in a step, and offers that the lookahead may draw for each unit of effort.
-_TRACED, _DRAWN = 120_000, 1_000_000
-_FEWEST_ANALOGUES, _FEWEST_FUTURES = 6, 3
+_TRACED, _FEWEST_ANALOGUES = 120_000, 4
+"""Paths that GAS traces in a step for the later slots, and the fewest for one stint."""
+_FUTURES, _FEWEST_FUTURES, _DRAWN = 24, 3, 1_000_000
+"""At an effort of 1. There are fewer where they would have more stints in all than the last."""
+_DISCOUNT = 0.98
+_CONTINUED_SLOTS = 2
 
 
 def plan_by_gas(now: Situation, facts: StintFacts, substitute: bool) -> list[tuple[int, int]]:
@@ -55,28 +57,40 @@ def decide_by_futures(now: Situation, facts: StintFacts, effort: float) -> list[
     low, high, usual = road.offers.around(at)
     # The fleet is taken to grow and shrink from its present size as it did on the earlier days.
     present = np.intersect1d(askable, prospect.user)
-    fleet = np.rint(L["fleet"] * len(present) * (usual + 1) / (usual[0] + 1)).astype(np.int64)
-    futures = min(L["futures"], max(_FEWEST_FUTURES, _DRAWN // int(fleet.sum())))
+    fleet = np.rint(len(present) * (usual + 1) / (usual[0] + 1)).astype(np.int64)
+    futures = min(_FUTURES, max(_FEWEST_FUTURES, _DRAWN // int(fleet.sum())))
+    futures = max(1, round(effort * futures))
+    # A recorded stint is bought once it has been seen, so where today's vehicles are heading tells
+    # what the next steps will be offered.
+    near = min(_CONTINUED_SLOTS, slots - 1) if road.stint.recorded else 0
+    soon, soon_costs = sparse.csr_array((0, len(now.open))), np.empty(0, np.int64)
+    if near:
+        owner = np.tile(np.repeat(prospect.user, near), futures)
+        kept = np.flatnonzero(np.isin(owner, present))
+        soon = prospect.continued(near, futures, now.open, now.rng)[kept]
+        soon_costs = now.costs[owner[kept]]
     chances = sparse.csr_array(facts.chances[users])
     chosen = road.offers.compiled.decide(
-        starts=chances.indptr.astype(np.int64),
-        pieces=now.due[chances.indices],
-        chances=chances.data,
-        costs=now.costs[users],
+        now=(
+            chances.indptr.astype(np.int64),
+            now.due[chances.indices],
+            chances.data,
+            now.costs[users],
+        ),
+        soon=(soon.indptr.astype(np.int64), soon.indices.astype(np.int64), soon.data, soon_costs),
         values=now.tasks.value,
         needed=now._needed,
         pending=facts.pending,
         pending_chances=facts.pending_chance,
-        at=at[1:],
+        at=at[1 + near :],
         offsets=road.stint.offsets,
-        low=low[1:],
-        high=high[1:],
-        fleet=fleet[1:],
+        low=low[1 + near :],
+        high=high[1 + near :],
+        fleet=fleet[1 + near :],
         prices=now.costs[present],
         money=min(money, int(now.costs[present].astype(np.float64) @ now.asks_left[present])),
-        futures=max(1, round(effort * futures)),
-        discount=L["discount"],
-        bonus=L["bonus"],
+        futures=futures,
+        discount=_DISCOUNT,
         seed=int(now.rng.integers(2**63)),
     )
     return [int(users[row]) for row in chosen]

@@ -6,6 +6,9 @@ use pyo3::prelude::*;
 use crate::call::{detached, to_python};
 use crate::model::{Floats, Ints};
 
+/// The row starts, pieces and chances of a compressed sparse matrix, and each row's cost.
+type Table<'py> = (Ints<'py>, Ints<'py>, Floats<'py>, Ints<'py>);
+
 /// Stints at past moments, and the pieces' windows.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
 pub struct Offers(stints::Offers);
@@ -32,18 +35,16 @@ impl Offers {
             .map_err(to_python)
     }
 
-    /// Which of the present stints, the rows of a compressed sparse matrix, to ask for.
+    /// Which of the present stints to ask for.
     #[pyo3(signature = (
-        *, starts, pieces, chances, costs, values, needed, pending, pending_chances, at, offsets,
-        low, high, fleet, prices, money, futures, discount, bonus, seed
+        *, now, soon, values, needed, pending, pending_chances, at, offsets,
+        low, high, fleet, prices, money, futures, discount, seed
     ))]
     fn decide(
         &self,
         py: Python<'_>,
-        starts: Ints,
-        pieces: Ints,
-        chances: Floats,
-        costs: Ints,
+        now: Table,
+        soon: Table,
         values: Floats,
         needed: Ints,
         pending: Ints,
@@ -57,12 +58,13 @@ impl Offers {
         money: i64,
         futures: usize,
         discount: f64,
-        bonus: f64,
         seed: u64,
     ) -> PyResult<Vec<usize>> {
-        let (starts, pieces) = (starts.as_slice()?, pieces.as_slice()?);
-        let now =
-            Rows::new(starts, pieces, chances.as_slice()?, costs.as_slice()?, self.0.pieces());
+        let rows = |(starts, pieces, chances, costs): &Table| {
+            let (starts, pieces) = (starts.as_slice()?, pieces.as_slice()?);
+            Rows::new(starts, pieces, chances.as_slice()?, costs.as_slice()?, self.0.pieces())
+                .map_err(to_python)
+        };
         let ranges = low.as_slice()?.iter().zip(high.as_slice()?);
         let slots = at.as_slice()?.iter().zip(ranges).zip(fleet.as_slice()?);
         let slots = slots.map(|((&at, (&low, &high)), &fleet)| Slot {
@@ -72,7 +74,8 @@ impl Offers {
             fleet: fleet as usize,
         });
         let choice = Choice {
-            now: now.map_err(to_python)?,
+            now: rows(&now)?,
+            soon: rows(&soon)?,
             wants: Wants {
                 values: values.as_slice()?,
                 needed: needed.as_slice()?,
@@ -83,7 +86,6 @@ impl Offers {
             prices: prices.as_slice()?,
             money,
             discount,
-            bonus,
         };
         detached(py, |work| choice.decide(&self.0, futures, seed, work))
     }

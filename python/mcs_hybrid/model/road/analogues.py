@@ -1,22 +1,15 @@
-"""Predicts a vehicle's next minutes from what followed the past moments most like its present."""
+"""A vehicle's chances, from what followed the past moments that resemble its present one."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.model.road.motion import describe
-from mcs_hybrid.model.road.stint import Stint
 from mcs_hybrid.traces.paths import Paths, spans
 
-ANALOGUES = 80
 LEAST_CHANCE = 0.02
-_FADE_M = 500.0
-# The search may settle for neighbours up to twice as far as the nearest, at half the time.
-_SLACK = 1.0
+FADE_M = 500.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,57 +79,16 @@ class Analogues:
             vehicle=vehicle,
             begin=np.maximum(begin, self.fixed[vehicle] + 1),
             end=end,
-            fade_m=_FADE_M,
+            fade_m=FADE_M,
             least=LEAST_CHANCE,
         )
         return Chances(*found)
 
-
-class Recall:
-    """The past's moments, indexed by place and motion."""
-
-    def __init__(self, past: PastPaths, stint: Stint, latitude: float) -> None:
-        self.past = past if len(past.paths.micros) else _standing_still(stint)
-        self._stint, self._latitude = stint, latitude
-
-    def of(self, paths: Paths, latest: Ints, count: int = ANALOGUES) -> Analogues:
-        """The analogues of the vehicles whose latest fixes these are."""
-        max_gap, (moments, tree) = self._stint.max_gap, self._index
-        is_past = paths is self.past.paths
-        points = self._points[latest] if is_past else describe(paths, latest, self._latitude, max_gap)
-        ranks = range(1, min(count, len(moments)) + 1)
-        metres, nearest = tree.query(points, ranks, eps=_SLACK, workers=-1)
-        fixes = moments[nearest]
-        weights = 1 / (1 + (metres / (metres.mean(axis=1, keepdims=True) + 1)) ** 2) ** 2
-        if is_past:  # Its own future is what is to be predicted.
-            weights *= self._tracks[fixes] != self._tracks[latest, None]
-        place = paths.lat[latest], paths.lon[latest]
-        return Analogues(self.past, max_gap, *place, paths.micros[latest], fixes, weights)
-
-    @cached_property
-    def _tracks(self) -> Ints:
-        return self.past.paths.track
-
-    @cached_property
-    def _points(self) -> Floats:
-        paths = self.past.paths
-        return describe(paths, np.arange(len(paths.micros)), self._latitude, self._stint.max_gap)
-
-    @cached_property
-    def _index(self) -> tuple[Ints, Any]:
-        from scipy.spatial import KDTree
-
-        left = self.past.cut[self._tracks] - self.past.paths.micros
-        moments = np.flatnonzero(
-            left >= min(self._stint.offsets[1] + self._stint.max_gap, left.max())
-        )
-        return moments, KDTree(self._points[moments], leafsize=32, balanced_tree=False, compact_nodes=False)
-
-
-def _standing_still(stint: Stint) -> PastPaths:
-    """With no history, the one moment known is that of a vehicle that stayed where it was."""
-    ahead = stint.offsets[1] + stint.freshness + stint.max_gap
-    micros = np.linspace(0, ahead, ahead // stint.max_gap + 2).astype(np.int64)
-    nowhere = np.zeros(len(micros))
-    paths = Paths(("",), np.array([0, len(micros)]), micros, nowhere, nowhere)
-    return PastPaths(paths, np.array([ahead]), 1)
+    def drawn(self, times: int, rng: np.random.Generator) -> "Analogues":
+        """The vehicles so many times over, each time with one analogue, drawn by its weight."""
+        vehicle = np.tile(np.arange(len(self.fixed)), times)
+        shares = self.weights.cumsum(axis=1)
+        marks = rng.random(len(vehicle)) * shares[vehicle, -1]
+        fix = self.fixes[vehicle, (shares[vehicle] < marks[:, None]).sum(axis=1)]
+        place = self.lat[vehicle], self.lon[vehicle], self.fixed[vehicle]
+        return Analogues(self.past, self.max_gap, *place, fix[:, None], np.ones((len(fix), 1)))

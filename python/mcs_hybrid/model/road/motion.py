@@ -14,8 +14,11 @@ LAGS = (60 * SECOND, 180 * SECOND)
 _COURSE, _PACE = (9.0, 2.0), 8.0
 
 
-def describe(paths: Paths, fixes: Ints, latitude: float, max_gap: int) -> Floats:
-    """A row for each of these fixes, in metres: where it is, and how it came there."""
+def describe(paths: Paths, fixes: Ints, latitude: float, max_gap: int, emphasis: float) -> Floats:
+    """A row for each of these fixes, in metres: where it is, and how it came there.
+
+    `emphasis` scales the second against the first.
+    """
     east = paths.lon * (METRES_PER_DEGREE * np.cos(np.radians(latitude)))
     north = paths.lat * METRES_PER_DEGREE
     # One clock that runs through all the tracks, so that one search serves them all.
@@ -29,5 +32,5 @@ def describe(paths: Paths, fixes: Ints, latitude: float, max_gap: int) -> Floats
         then = np.maximum(clock[fixes] - lag, since)
         x, y = (axis[fixes] - np.interp(then, clock, axis) for axis in (east, north))
         root = np.sqrt(np.sqrt(x * x + y * y + 1))
-        columns += [weight * x / root, weight * y / root]
-    return np.column_stack([*columns, _PACE * root])
+        columns += [emphasis * weight * axis / root for axis in (x, y)]
+    return np.column_stack([*columns, emphasis * _PACE * root])

@@ -7,14 +7,16 @@ import numpy as np
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.instants import SECOND
-from mcs_hybrid.model.road.analogues import PastPaths, Recall
+from mcs_hybrid.model.road.analogues import Chances, PastPaths
+from mcs_hybrid.model.road.recall import Recall
 from mcs_hybrid.model.road.stint import Stint
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.traces.paths import ALWAYS
 
 DAY = 86_400 * SECOND
-O = dict(moments=12_000, k=48, near=30)
+_MOMENTS, _ANALOGUES = 8_000, 32
+_SAME_HOUR = 1800 * SECOND
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +45,8 @@ class Offers:
     def around(self, at: Ints) -> tuple[Ints, Ints, Floats]:
         """For each time, the offers from about that time of day, and the mean size of the fleet."""
         first, last = self.hours
-        reach = O["near"] * 60 * SECOND
         time = (first + (at - first) % DAY).clip(first, last)
-        begin, end = np.maximum(time - reach, first), np.minimum(time + reach, last)
+        begin, end = np.maximum(time - _SAME_HOUR, first), np.minimum(time + _SAME_HOUR, last)
         low, high = self.moments.at.searchsorted(begin), self.moments.at.searchsorted(end, "right")
         return low, high, (high - low) * self.moments.weight / np.maximum(end - begin, 1)
 
@@ -63,9 +64,10 @@ def campaign_hours(past: PastPaths, stint: Stint, timeline: Timeline) -> tuple[i
     """The part of the past that stands for the campaign's steps: a day of them at most."""
     if not len(past.cut):
         return timeline.start, timeline.start
-    reach = O["near"] * 60 * SECOND
-    first = max(timeline.start - reach, int(past.paths.micros.min()) - min(stint.offsets[0], 0))
-    end = timeline.start + (timeline.period - 1) * timeline.length + reach
+    first = max(
+        timeline.start - _SAME_HOUR, int(past.paths.micros.min()) - min(stint.offsets[0], 0)
+    )
+    end = timeline.start + (timeline.period - 1) * timeline.length + _SAME_HOUR
     return first, max(first, min(end, first + DAY, int(past.cut.max()) - stint.offsets[1]))
 
 
@@ -93,32 +95,26 @@ def sample_offers(
 ) -> Offers:
     """Predict each sampled moment's stint as a step would have, without its own future."""
     hours = campaign_hours(past, stint, timeline)
-    moments = sample_moments(past, stint, hours, O["moments"])
+    moments = sample_moments(past, stint, hours, _MOMENTS)
     circles, place = places(pieces)
-    at, none = moments.at, np.empty(0, np.int64)
-    offer, circle, chance, first, last = none, none, np.empty(0), none, none
+    at, paths, none = moments.at, past.paths, np.empty(0, np.int64)
+    begin, end = (at + offset for offset in stint.offsets)
+    fixed = paths.micros[moments.fix]
+    seen = paths.passes(
+        circles, paths.track[moments.fix], begin, fixed.clip(max=end), stint.max_gap
+    )
+    ahead = Chances(np.zeros(1, np.int64), none, np.empty(0), none, none)
     if len(at):
-        paths = past.paths
-        begin, end = (at + offset for offset in stint.offsets)
-        like = recall.of(paths, moments.fix, O["k"])
+        like = recall.of(paths, moments.fix, at - fixed, _ANALOGUES)
         ahead = like.chances(circles, np.arange(len(at)), begin, end)
-        known = np.minimum(end, paths.micros[moments.fix])
-        seen = paths.passes(circles, paths.track[moments.fix], begin, known, stint.max_gap)
-        offer, circle, chance, first, last = map(
-            np.concatenate,
-            zip(
-                (seen.span, seen.circle, np.ones(len(seen.at)), seen.first, seen.last),
-                (ahead.span, ahead.circle, ahead.chance, ahead.first, ahead.last),
-                strict=True,
-            ),
-        )
+    offer, circle = np.append(seen.span, ahead.span), np.append(seen.circle, ahead.circle)
     order = np.lexsort((circle, offer))  # Stable, so a certain entry precedes a likely twin.
     compiled = _core.Offers(
         starts=offer[order].searchsorted(np.arange(len(at) + 1)),
         place=circle[order],
-        chance=chance[order],
-        first=(first - at[offer])[order],
-        last=(last - at[offer])[order],
+        chance=np.append(np.ones(len(seen.span)), ahead.chance)[order],
+        first=(np.append(seen.first, ahead.first) - at[offer])[order],
+        last=(np.append(seen.last, ahead.last) - at[offer])[order],
         piece_place=place,
         piece_start=pieces.start,
         piece_end=pieces.end,

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.model.road.analogues import Analogues, PastPaths, Recall
+from mcs_hybrid.model.road.analogues import Analogues, PastPaths
 from mcs_hybrid.model.road.offers import Offers, sample_offers
+from mcs_hybrid.model.road.recall import Recall
 from mcs_hybrid.model.road.stint import Stint
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.pieces import Pieces
@@ -82,6 +83,22 @@ class Prospect:
         ahead = self._analogues.chances(self.road.circles(due), everyone, begin, end, analogues)
         return self._table(ahead.chance, ahead.span, ahead.circle, len(due))
 
+    def continued(
+        self, slots: int, times: int, among: Bools, rng: np.random.Generator
+    ) -> sparse.csr_array:
+        """What each vehicle's stints of the next slots serve, if it goes on as an analogue did.
+
+        The columns are all the pieces. The rows go by draw, then by vehicle, then by slot.
+        """
+        road, stints = self.road, np.arange(times * len(self.user) * slots)
+        at = self.at + road.timeline.length * (1 + stints % slots)
+        begin, end = (at + offset for offset in road.stint.offsets)
+        due = road.during(int(begin.min()), int(end.max()), among)
+        drawn = self._analogues.drawn(times, rng)
+        found = drawn.chances(road.circles(due), stints // slots, begin, end)
+        rows = found.chance, due[found.circle], found.starts
+        return sparse.csr_array(rows, shape=(len(stints), len(among)))
+
     def under_way(
         self, held: Sequence[tuple[int, int, int, Set[int]]], among: Bools
     ) -> tuple[Ints, Floats]:
@@ -100,7 +117,10 @@ class Prospect:
 
     @cached_property
     def _analogues(self) -> Analogues:
-        return self.road.recall.of(self.paths, self.paths.starts[1:] - 1)
+        latest = self.paths.starts[1:] - 1
+        age = self.at - self.paths.micros[latest]
+        # A delay that the whole feed has says nothing of any one vehicle.
+        return self.road.recall.of(self.paths, latest, age - np.sort(age)[len(age) // 50])
 
     def _table(self, chance: Floats, vehicle: Ints, circle: Ints, circles: int) -> sparse.csr_array:
         return sparse.csr_array((chance, (self.user[vehicle], circle)), shape=(self.users, circles))

@@ -14,12 +14,7 @@ const RIVALS: usize = 3;
 
 /// The rows to ask for, the most valuable first. `now` has the present rows, with which each
 /// future's rows begin; the futures come solved with those rows free.
-pub fn agree(
-    mut now: Expectation,
-    futures: &mut [Expectation],
-    bonus: f64,
-    work: &Work,
-) -> Result<Vec<usize>> {
+pub fn agree(mut now: Expectation, futures: &mut [Expectation], work: &Work) -> Result<Vec<usize>> {
     let count = now.rows.len();
     let votes: Vec<usize> =
         (0..count).map(|row| futures.iter().filter(|future| future.has(row)).count()).collect();
@@ -41,7 +36,7 @@ pub fn agree(
         let mut changed = false;
         for &row in &wanted {
             for toggles in changes(&now, row) {
-                if try_change(&mut now, futures, &toggles, bonus, work)? {
+                if try_change(&mut now, futures, &toggles, work)? {
                     changed = true;
                     break;
                 }
@@ -91,13 +86,10 @@ fn try_change(
     now: &mut Expectation,
     futures: &mut [Expectation],
     toggles: &[usize],
-    bonus: f64,
     work: &Work,
 ) -> Result<bool> {
     now.commit();
-    let before = now.value;
     toggles.iter().for_each(|&row| now.toggle(row));
-    let credit = bonus * (now.value - before) - now.tiny;
     let mut rises = vec![0.0; futures.len()];
     let (mut tried, mut better) = (0, now.money >= 0);
     while better && tried < futures.len() {
@@ -113,7 +105,7 @@ fn try_change(
         let squares: f64 = rises[..tried].iter().map(|rise| (rise - mean) * (rise - mean)).sum();
         let doubt =
             if tried < futures.len() { HOPELESS * squares.sqrt() / tried as f64 } else { 0.0 };
-        better = mean + credit + doubt > 0.0;
+        better = mean + doubt > now.tiny;
     }
     for set in futures[..tried].iter_mut().chain([now]) {
         if better { set.commit() } else { set.roll_back(0) }

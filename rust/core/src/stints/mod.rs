@@ -40,9 +40,11 @@ pub struct Wants<'a> {
 pub struct Choice<'a> {
     /// The stints that can be asked for now.
     pub now: Rows,
+    /// Later stints that were drawn elsewhere: an equal share of these for each future.
+    pub soon: Rows,
     /// What is still to be sensed.
     pub wants: Wants<'a>,
-    /// The slots to come.
+    /// The slots to come whose stints are drawn from past offers.
     pub slots: Vec<Slot>,
     /// A later stint costs one of these, at random.
     pub prices: &'a [i64],
@@ -50,8 +52,6 @@ pub struct Choice<'a> {
     pub money: i64,
     /// Later chances are multiplied by this, since a future is solved knowing all its offers.
     pub discount: f64,
-    /// Tuning.
-    pub bonus: f64,
 }
 
 impl Choice<'_> {
@@ -71,9 +71,16 @@ impl Choice<'_> {
         let tables = work.map(true, self.slots.len(), |slot| {
             offers.during(&self.slots[slot], wants.needed, self.discount)
         })?;
+        let each = self.soon.len() / futures;
         let mut futures = work.map(true, futures, |stream| {
             let mut random = Random::new(seed, stream);
             let mut rows = self.now.clone();
+            for row in
+                (stream * each..(stream + 1) * each).filter(|&row| self.soon.entries(row).len() > 0)
+            {
+                let entries = self.soon.entries(row).map(|(piece, p)| (piece, self.discount * p));
+                rows.push(entries, self.soon.cost(row));
+            }
             for (slot, table) in self.slots.iter().zip(&tables).filter(|(_, t)| t.len() > 0) {
                 for _ in 0..slot.fleet {
                     let row = random.below(table.len());
@@ -90,13 +97,13 @@ impl Choice<'_> {
             future
         })?;
         let now = Expectation::new(self.now.clone(), wants, self.money);
-        agreement::agree(now, &mut futures, self.bonus, work)
+        agreement::agree(now, &mut futures, work)
     }
 
     fn check(&self, offers: &Offers, futures: usize) -> Result<()> {
         let Wants { values, needed, pending, pending_chances } = self.wants;
         let pieces = offers.pieces();
-        let fits = [values.len(), needed.len(), self.now.width()] == [pieces; 3]
+        let fits = [values.len(), needed.len(), self.now.width(), self.soon.width()] == [pieces; 4]
             && pending.len() == pending_chances.len()
             && pending.iter().all(|piece| (0..pieces as i64).contains(piece))
             && self.slots.iter().all(|slot| slot.fits(offers))

@@ -1,0 +1,159 @@
+"""How near each policy comes to the optimum with stints, and how true the chances are.
+
+A campaign has 200 street tasks of 20 minutes, 30 slots and a budget of 40 five-minute stints. A
+task lies at a fix of the earlier days, in one of the 200 m squares that had 500 fixes or more then
+(20 for the buses, which have a thirtieth of the fixes). Each day learns from the days before it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from itertools import product
+
+import numpy as np
+import polars as pl
+
+from benchmarks import common
+from mcs_hybrid.campaign.optimum import optimum
+from mcs_hybrid.campaign.options import Options
+from mcs_hybrid.campaign.plan import make_plan
+from mcs_hybrid.experiment.stats import mean_interval
+from mcs_hybrid.geo import METRES_PER_DEGREE, Box
+from mcs_hybrid.instants import local
+from mcs_hybrid.model.timeline import Timeline, slot_length
+from mcs_hybrid.policies import POLICIES
+from mcs_hybrid.replaying import evidence
+from mcs_hybrid.replaying.recording import Recording
+from mcs_hybrid.tasks.money import ONE
+from mcs_hybrid.tasks.task_list import Task, TaskList
+from mcs_hybrid.traces import Traces, read_traces
+
+PERIOD, WINDOW, TASKS, BUDGET, SQUARE_M = 30, 4, 200, 40, 200
+KINDS = {"recorded": {"recorded": True}, "30 s notice": {"notice": "30s"}}
+RADII = (100, 250, 500)
+ENOUGH_CASES = 100
+
+
+@dataclass(frozen=True)
+class City:
+    file: str
+    box: str
+    days: list[date]
+    start: time
+    busy: int
+    draws: int
+
+
+def days(first: date, count: int) -> list[date]:
+    return [first + timedelta(step) for step in range(count)]
+
+
+CITIES = {
+    "cabs": City(
+        "sf-cabs.tar.gz", common.SAN_FRANCISCO["box"], days(date(2008, 5, 26), 6), time(8), 500, 2
+    ),
+    "buses": City(
+        "austin-buses", common.AUSTIN["box"], days(date(2016, 11, 25), 3), time(12), 20, 4
+    ),
+}
+
+
+def streets(traces: Traces, city: City, before: int) -> pl.DataFrame:
+    """A fix in each busy square."""
+    box, time, side = (
+        Box.parse(city.box),
+        pl.col("time").to_physical(),
+        SQUARE_M / METRES_PER_DEGREE,
+    )
+    fixes = traces.fixes.filter(
+        time < before,
+        pl.col("lat").is_between(box.south, box.north),
+        pl.col("lon").is_between(box.west, box.east),
+    )
+    square = pl.col("lat") // side, pl.col("lon") * np.cos(np.radians(box.south)) // side
+    middle = pl.col("lat", "lon").get(pl.len() // 2)
+    squares = fixes.group_by(row=square[0], col=square[1]).agg(pl.len(), middle)
+    return squares.filter(pl.col("len") >= city.busy).sort("row", "col")
+
+
+def campaigns(
+    traces: Traces, city: City, radius: float, kind: dict, seeds: range, tasks: int = TASKS
+) -> Iterator[Recording]:
+    """Each day's draws of tasks, planned with every other setting at its default."""
+    for day in city.days:
+        line = Timeline.on(day, city.start, traces.zone, slot_length(5), PERIOD)
+        places, instants = streets(traces, city, line.start), line.instants.tolist()
+        hours = {"start": local(instants[0], traces.zone), "end": local(instants[-1], traces.zone)}
+        for seed in seeds:
+            rng = np.random.default_rng([seed, day.toordinal()])
+            chosen = places[rng.choice(len(places), tasks, replace=tasks > len(places))]
+            starts = line.instants[rng.integers(PERIOD, size=tasks)].tolist()
+            drawn = [
+                Task(str(n), lat, lon, radius, start, start + WINDOW * line.length, 1.0)
+                for n, (lat, lon, start) in enumerate(
+                    zip(chosen["lat"], chosen["lon"], starts, strict=True)
+                )
+            ]
+            options = Options(stint="5m", seed=seed, **kind, **hours)
+            yield Recording(make_plan(traces, TaskList(drawn), {}, options), traces)
+
+
+def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> None:
+    """Print a row for each kind and radius."""
+    common.header(
+        "stint", "radius, m", "optimum", *policies, "lead", "released", "calibration", "s"
+    )
+    for (name, kind), radius in product(KINDS.items(), RADII):
+        rows, chances = [], []
+        for recording in campaigns(traces, city, radius, kind, seeds):
+            recipes = {each: Options(policy=each, stint="5m").recipe() for each in policies}
+            runs = {each: recording.run(BUDGET * ONE, recipe) for each, recipe in recipes.items()}
+            best = optimum(recording.terms(BUDGET * ONE), recording.readings)
+            ours = runs["lookahead"]
+            rows.append(
+                {each: run.value for each, run in runs.items()}
+                | {"day": recording.plan.timeline.start, "optimum": best.bound or best.value}
+                | {"released": sum(not pick.cost for pick in ours.picks)}
+                | {"seconds": max(run.seconds for run in runs.values())}
+            )
+            chances.append(evidence.predictions(recording))
+        found = pl.DataFrame(rows)
+        mean = found.mean().row(0, named=True)
+        rival = max((each for each in policies if each != "lookahead"), key=mean.get)
+        lead, error = mean_interval(
+            found.with_columns(lead=pl.col("lookahead") - pl.col(rival)), "lead"
+        )
+        tenths = evidence.calibration(*map(np.concatenate, zip(*chances, strict=True)))
+        tenths = tenths.filter(pl.col("cases") >= ENOUGH_CASES)
+        common.row(
+            name,
+            radius,
+            f"{mean['optimum']:.1f}",
+            *(f"{100 * mean[each] / mean['optimum']:.1f}" for each in policies),
+            f"{lead:+.1f} ± {error:.1f}",
+            f"{mean['released']:.1f}",
+            f"{(tenths['observed'] - tenths['predicted']).abs().max():.3f}",
+            f"{mean['seconds']:.1f}",
+        )
+
+
+def main() -> None:
+    parser = common.flags(__doc__)
+    parser.add_argument("--only", choices=CITIES)
+    parser.add_argument("--seed", type=int, default=0, help="that of the first draw of tasks")
+    parser.add_argument("--policies", nargs="+", default=list(POLICIES))
+    given = parser.parse_args()
+    print(
+        "The optimum is in tasks, and policies are percentages of it. Then come the lookahead's lead"
+        " in tasks, its released asks, the widest gap between a tenth's predicted and observed rate,"
+        " and the slowest policy's time."
+    )
+    for name in [given.only] if given.only else CITIES:
+        city = CITIES[name]
+        print(f"\n{name}: {len(city.days) * city.draws} campaigns a row.")
+        seeds = range(given.seed, given.seed + city.draws)
+        quality(read_traces(given.data / city.file), city, seeds, given.policies)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,87 @@
+"""Paths, chances and expected value in plain Python, with no index and no kept sums.
+
+A fix is (time, lat, lon), and a circle is (lat, lon, radius, start, end).
+"""
+
+import math
+from itertools import pairwise, product
+
+from mcs_hybrid.geo import METRES_PER_DEGREE
+
+
+def metres(lat, lon, origin_lat, origin_lon):
+    """East and north of an origin, on the plane that touches it."""
+    across = METRES_PER_DEGREE * math.cos(math.radians(origin_lat))
+    return (lon - origin_lon) * across, (lat - origin_lat) * METRES_PER_DEGREE
+
+
+def joined(a, b, max_gap):
+    far = math.hypot(*metres(*b[1:], *a[1:]))
+    return b[0] - a[0] <= max_gap and far <= 250 + 50 * (b[0] - a[0]) / 1e6
+
+
+def legs(fixes, max_gap):
+    return [(fix, fix) for fix in fixes] + [
+        (a, b) for a, b in pairwise(fixes) if joined(a, b, max_gap)
+    ]
+
+
+def nearest(legs, circle, begin, end):
+    """The least distance to the centre while both the span and the window last; inf if never."""
+    lat, lon, _, opens, closes = circle
+    least = math.inf
+    for a, b in legs:
+        first, last = max(a[0], begin, opens), min(b[0], end, closes)
+        if first <= last:
+            (x, y), (far_x, far_y) = (metres(*fix[1:], lat, lon) for fix in (a, b))
+            vx, vy = (far_x - x) / (b[0] - a[0] or 1), (far_y - y) / (b[0] - a[0] or 1)
+            closest = -(x * vx + y * vy) / (vx * vx + vy * vy or 1)
+            elapsed = min(max(closest, first - a[0]), last - a[0])
+            least = min(least, math.hypot(x + vx * elapsed, y + vy * elapsed))
+    return least
+
+
+def passes(fixes, circles, begin, end, max_gap):
+    """The nearest approach to each circle that the path was inside."""
+    found = {n: nearest(legs(fixes, max_gap), c, begin, end) for n, c in enumerate(circles)}
+    return {n: near for n, near in found.items() if near <= circles[n][2]}
+
+
+def is_known(fixes, begin, end, max_gap):
+    reached = None
+    for a, b in sorted(legs(fixes, max_gap)):
+        if a[0] <= (begin if reached is None else reached) <= b[0]:
+            reached = b[0]
+    return reached is not None and reached >= end
+
+
+def chances(own, analogues, circles, begin, end, max_gap, fade):
+    """From (track's fixes, index of a fix, weight, when the track was cut) for each analogue."""
+    total, sums = 0, [0] * len(circles)
+    for fixes, index, weight, cut in analogues:
+        origin = fixes[index]
+        delay = own[0] - origin[0]
+
+        def moved(fix, origin=origin, delay=delay):
+            east, north = metres(own[1] + fix[1] - origin[1], fix[2], own[1], origin[2])
+            left = fade / (fade + math.hypot(east, north))
+            return fix[0] + delay, *(fix[k] + left * (own[k] - origin[k]) for k in (1, 2))
+
+        if end - delay <= cut:
+            total += weight
+            path = [(moved(a), moved(b)) for a, b in legs(fixes[index:], max_gap)]
+            for n, circle in enumerate(circles):
+                sums[n] += weight * (nearest(path, circle, begin, end) <= circle[2])
+    return [each / total if total else 0 for each in sums]
+
+
+def expected_value(rows, values, needed):
+    """By going through every way in which the rows may or may not pass each piece."""
+    total = 0
+    for piece, (value, wanted) in enumerate(zip(values, needed, strict=True)):
+        for passed in product((0, 1), repeat=len(rows)):
+            odds = (
+                row[piece] if hit else 1 - row[piece] for row, hit in zip(rows, passed, strict=True)
+            )
+            total += math.prod(odds) * value * min(wanted, sum(passed))
+    return total
