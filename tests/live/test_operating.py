@@ -92,11 +92,11 @@ def test_a_step_back_in_time_is_refused(file, minute):
         campaign.step(fixes(("ann", minute, 0)), at(minute))
 
 
-@pytest.mark.parametrize("minute", [-1, 35, 10**7])
-def test_a_time_outside_the_hours_recruits_nobody_and_blocks_nothing(file, minute):
+@pytest.mark.parametrize(("minute", "missed"), [(-1, 0), (35, 1), (120, 0), (10**7, 0)])
+def test_a_time_outside_the_hours_recruits_nobody_and_blocks_nothing(file, minute, missed):
     campaign = hamlet(file, WELL)
     step = campaign.step(fixes(("ann", minute, 0)), at(minute))
-    assert (step.slot, step.recruits, campaign.status().missed) == (None, (), 0)
+    assert (step.slot, step.recruits, campaign.status().missed) == (None, (), missed)
     assert paid(campaign.step(fixes(("ann", 0, 0)), at(0))) == {"ann": ("well",)}
 
 

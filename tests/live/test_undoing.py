@@ -62,6 +62,16 @@ def test_a_mistyped_time_is_warned_of_and_taken_back(campaign, caplog):
         assert [ask["id"] for ask in asks.asks(db, "bob")] == [messages[2][2]]
 
 
+@pytest.mark.parametrize("minute", [20, 135, 600])
+def test_undo_after_a_step_that_did_nothing_spares_the_one_before(campaign, minute):
+    campaign.step(fixes(("ann", 0, 0)), at(0))
+    before = campaign.status()
+    for _ in range(2):
+        campaign.step(fixes(("ann", 0, 0)), at(minute))
+    assert campaign.undo().startswith("change 2, idle step")
+    assert campaign.status() == before
+
+
 def test_a_step_older_than_the_checkpoints_is_undone_too(campaign, monkeypatch):
     monkeypatch.setattr(bookkeeping, "_REMEMBERED_STEPS", 1)
     new = campaign.status()

@@ -140,6 +140,16 @@ def save_step(db: sqlite3.Connection, run: Run, seen: Snapshot, picks: list[Pick
     return change
 
 
+def save_idle_step(db: sqlite3.Connection, at: int, why: str) -> None:
+    """Enter a step that did nothing, or the `undo` that is meant for it would take a real one.
+
+    A night of them from cron makes one entry.
+    """
+    latest = db.execute("SELECT kind FROM changes ORDER BY number DESC LIMIT 1").fetchone()
+    if latest != ("idle step",):
+        store.record(db, "idle step", why, at)
+
+
 def save_news(
     db: sqlite3.Connection, run: Run, news: list[Delivery], paths: Paths, change: int
 ) -> None:
@@ -153,9 +163,9 @@ def save_news(
         if each.state != "held":
             path = _path(paths, tracks[user], each.ask) if user in tracks else []
             db.execute(
-                "UPDATE recruits SET state = ?1, refund = cost * (?1 = 'released'), settled = ?2, "
-                "path = ?3 WHERE number = ?4",
-                (each.state, change, json.dumps(path), number),
+                "UPDATE recruits SET state = ?, refund = cost * ?, settled = ?, path = ? "
+                "WHERE number = ?",
+                (each.state, each.state == "released", change, json.dumps(path), number),
             )
 
 

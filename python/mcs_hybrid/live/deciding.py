@@ -138,6 +138,8 @@ class _Turn:
         if self.news:
             change = change or store.record(db, "step", "settling", self.at, slot=None)
             bookkeeping.save_news(db, self.run, self.news, self.paths, change)
+        elif self.skipped in {OUTSIDE, NO_FRESH_FIX} and self.feed is not None:
+            bookkeeping.save_idle_step(db, self.at, self.skipped)
         return Step(
             slot=self.slot if 0 <= self.slot < self.line.period else None,
             at=local(self.at if self.skipped else store.latest_step(db)[1] or 0, self.zone),
@@ -150,11 +152,12 @@ class _Turn:
         )
 
     def _pass_time(self, db: sqlite3.Connection) -> None:
-        """Windows close only by a time that follows on from the last, never by a stray one."""
+        """Windows close by a time soon after the last or after the end, never by a stray one."""
         line, clock, feed = self.line, self.given["clock"], self.feed
         reached = line.start + min(self.slot, line.period) * line.length
         follows = clock is not None and self.at <= clock + _NEAR_SLOTS * line.length
-        if follows and clock < reached:
+        follows |= 0 <= self.slot - line.period < _NEAR_SLOTS
+        if follows and (clock or 0) < reached:
             store.put_settings(db, clock=reached)
             store.revise(db)
         if self.skipped == OUTSIDE:

@@ -25,15 +25,16 @@ Fix = tuple[str, int, float, float]
 """User, microseconds since 1970, latitude and longitude."""
 
 _ROW = np.dtype([("user", "u4"), ("time", "i8"), ("lat", "f8"), ("lon", "f8")])
-_VEHICLE = "(SELECT number FROM vehicles WHERE id = ?1)"
+_INTO = """INTO fixes (vehicle, time, lat, lon)
+    VALUES ((SELECT number FROM vehicles WHERE id = ?), ?, ?, ?)"""
 # Of two fixes at one time the southernmost stays, as in any traces that are read.
 _LATEST = """
     INSERT INTO vehicles (id, time, lat, lon) VALUES (?, ?, ?, ?)
     ON CONFLICT (id) DO UPDATE SET time = excluded.time, lat = excluded.lat, lon = excluded.lon
     WHERE (-excluded.time, excluded.lat, excluded.lon) < (-time, lat, lon)"""
 _CONFLICT = f"""
-    UPDATE fixes SET lat = ?3, lon = ?4
-    WHERE time = ?2 AND vehicle = {_VEHICLE} AND (?3, ?4) < (lat, lon)"""
+    INSERT {_INTO} ON CONFLICT (time, vehicle) DO UPDATE SET lat = excluded.lat, lon = excluded.lon
+    WHERE (excluded.lat, excluded.lon) < (lat, lon)"""
 
 
 def save_fixes(db: sqlite3.Connection, fixes: Sequence[Fix]) -> int:
@@ -48,8 +49,7 @@ def save_fixes(db: sqlite3.Connection, fixes: Sequence[Fix]) -> int:
             f"The positions bring the campaign past its limit of {MAX_USERS:,} vehicles. Check "
             "that a vehicle keeps its id from one fix to the next."
         )
-    insert = f"INSERT OR IGNORE INTO fixes VALUES (?2, {_VEHICLE}, ?3, ?4)"
-    new = db.executemany(insert, fixes).rowcount
+    new = db.executemany(f"INSERT OR IGNORE {_INTO}", fixes).rowcount
     if new < len(fixes):
         db.executemany(_CONFLICT, fixes)
     return _counted(db, new)

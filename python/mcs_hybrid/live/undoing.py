@@ -34,7 +34,7 @@ def undo(db: sqlite3.Connection, number: int | None = None) -> str:
         why = "is already undone" if undone else f"can't be undone: no {kind} can"
         raise InputError(f"Change {number} {why}. {_LISTED}")
     told = f"change {number}, {kind}: {what}"
-    if kind == "step":
+    if kind in {"step", "idle step"}:
         told += f" at {shown(at, store.settings(db)['zone'])}"
     told += _UNDO[kind](db, int(number), json.loads(before)) or ""
     if (over := store.spent(db) - store.settings(db)["budget"]) > 0:
@@ -87,6 +87,10 @@ def _step(db: sqlite3.Connection, number: int, before: _Before) -> str:
     return f"; {count(withdrawn, 'ask')} withdrawn" if withdrawn else ""
 
 
+def _idle_step(db: sqlite3.Connection, *_: Any) -> None:
+    store.put_settings(db, clock=store.latest_step(db)[1])
+
+
 def _no_show(db: sqlite3.Connection, number: int, before: _Before) -> None:
     _later(db, number, "no-show", lambda later: later["recruit"] == before["recruit"])
     db.execute(
@@ -137,6 +141,7 @@ def _price(db: sqlite3.Connection, number: int, before: _Before) -> None:
 
 _UNDO: dict[str, Callable[[sqlite3.Connection, int, _Before], str | None]] = {
     "step": _step,
+    "idle step": _idle_step,
     "no-show": _no_show,
     "cancel": _cancel,
     "add": _add,
