@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,11 @@ import psutil
 
 from benchmarks.common import header, row
 from benchmarks.service_rig import Fleet, Line, sleep_until, start_campaign, tokens_for
+from mcs_hybrid.live import fix_log, store
+from mcs_hybrid.live.database import transaction
 
-VEHICLES, TRACKERS, PING, BATCH, SLOT = 10_000, 2_500, 5, 200, 20
+VEHICLES, TRACKERS, PING, BATCH, SLOT = 10_000, 2_500, 5, 200, 60
+_SETTING_UP = 30
 
 # The same routes on the same server. It parses what it is sent, and checks and stores nothing.
 _BARE = """
@@ -87,17 +91,28 @@ def flat_out(folder: Path, seconds: float) -> None:
         row(name, *rates, f"{cost:.0f} µs", f"{bare_cost:.0f} µs")
 
 
+def _fill(path: Path, fleet: Fleet, until: float) -> None:
+    """The fixes of the minutes before, so that the first step has as many to read as the last."""
+    with transaction(path, write=True) as db:
+        rounds = fix_log.reach(store.settings(db)) // 1_000_000 // PING + 1
+        for start in until - PING * np.arange(rounds, 0, -1.0):
+            fixes = (fleet.fix(n, start + n * PING / fleet.size) for n in range(fleet.size))
+            fix_log.save_fixes(db, [(f["user"], f["time"] * 1000, f["lat"], f["lon"]) for f in fixes])
+
+
 def steady(folder: Path, seconds: float) -> None:
     """Both target rates at once, with steps, the dropping of old fixes and an open page."""
-    path, fleet = folder / "steady.db", Fleet(VEHICLES + TRACKERS)
-    terms = {"budget": 100, "stint": f"{SLOT}s", "notice": "10s"}
+    path, fleet, begins = folder / "steady.db", Fleet(VEHICLES + TRACKERS), time.time() + _SETTING_UP
+    terms = {"budget": 100, "stint": "5m", "notice": "30s", "begins": begins}
     token = start_campaign(path, tasks=200, seconds=seconds, slot=SLOT, **terms)
     own = tokens_for(path, [f"v{VEHICLES + number}" for number in range(TRACKERS)])
+    _fill(path, fleet, begins - 5)
     waits: dict[int, list[tuple[float, float]]] = {BATCH: [], 1: []}
     samples: list[tuple[float, float, float]] = []
+    steps: dict[str, float] = {}
 
     async def hold(port: int, process: psutil.Process) -> None:
-        began = time.time()
+        began = max(time.time(), begins - 5)
 
         async def client(size: int, first: int, count: int, turns: Iterator[int]) -> None:
             """A wait counts from when a fix was due, so a stall can't hide by slowing us down."""
@@ -111,10 +126,13 @@ def steady(folder: Path, seconds: float) -> None:
 
         async def page() -> None:
             with closing(Line(port)) as line:
+                await sleep_until(began)
                 while (now := time.time() - began) < seconds:
                     samples.append((now, process.memory_info().rss / 1e6, _cpu(process)))
                     for target in ("/api/service", "/page/fleet", "/page/books"):
-                        await line.ask(target, token)
+                        _, body = await line.ask(target, token)
+                    if step := json.loads(body)["status"]["last_step"]:
+                        steps.setdefault(step, time.time() - datetime.fromisoformat(step).timestamp())
                     await sleep_until(began + now + 2)
 
         batches, singles = itertools.count(), itertools.count()
@@ -124,14 +142,9 @@ def steady(folder: Path, seconds: float) -> None:
             *(client(1, VEHICLES, TRACKERS, singles) for _ in range(200)),
         )
 
-    async def books(port: int) -> list[dict[str, object]]:
-        with closing(Line(port)) as line:
-            return json.loads((await line.ask("/api/changes", token))[1])
-
     serve = ("-m", "mcs_hybrid", "serve", path, "--port", 0, "--keep", "1m")
     with _running(*serve) as (port, process):
         asyncio.run(hold(port, process))
-        steps = sum(change["kind"] == "step" for change in asyncio.run(books(port)))
     header("seconds", "batched a second", "singly", "median wait", "99%", "most", "memory", "CPU")
     for start in np.arange(0, seconds, part := min(60, seconds / 2)):
         span = min(part, seconds - start)
@@ -141,4 +154,5 @@ def steady(folder: Path, seconds: float) -> None:
         at, memory, cpu = np.array([s for s in samples if start <= s[0] < start + part]).T
         load = f"{np.ptp(cpu) / np.ptp(at):.0%}"
         row(f"{start:.0f} to {start + span:.0f}", *rates, *slow, f"{memory.max():.0f} MB", load)
-    print(f"\n{steps} steps were taken.")
+    delays = ", ".join(f"{delay:.0f}" for delay in steps.values())
+    print(f"\nSeconds from a slot's start until the page had its step: {delays}.")

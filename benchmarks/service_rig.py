@@ -36,17 +36,19 @@ class Fleet:
         return {"user": f"v{vehicle}", "time": int(at * 1000), "lat": lat, "lon": lon}
 
 
-def start_campaign(path: Path, *, tasks: int, seconds: float, slot: float, **terms: object) -> str:
-    """Make a campaign that runs from now for `seconds`, and return an operator's token."""
+def start_campaign(
+    path: Path, *, tasks: int, seconds: float, slot: float, begins: float = 0, **terms: object
+) -> str:
+    """Make a campaign of `seconds` that by default begins now, and return an operator's token."""
     history, rng = synthetic_city(vehicles=100, days=3), np.random.default_rng(1)
-    now = datetime.now(UTC).replace(microsecond=0)
+    now = datetime.fromtimestamp(int(begins or time.time()), UTC)
     opens = [now + timedelta(seconds=int(after)) for after in np.linspace(0, seconds, tasks)]
     places = history.fixes.sample(tasks, seed=1)
     table = places.select("lat", "lon").with_columns(
         id=pl.Series([f"t{number}" for number in range(tasks)]),
         radius_m=rng.integers(200, 800, tasks),
         start=pl.Series(opens),
-        end=pl.Series(opens) + timedelta(seconds=4 * slot),
+        end=pl.Series(opens) + timedelta(seconds=10 * slot),
     )
     logging.getLogger("mcs_hybrid").setLevel(logging.ERROR)
     Campaign.create(path, history=history, tasks=table, slot=slot / 60, start=now, **terms)
