@@ -6,7 +6,7 @@ import polars as pl
 import pyogrio
 import pytest
 
-from mcs_hybrid import InputError, replay, write_report
+from mcs_hybrid import Campaign, InputError, replay, write_report
 from mcs_hybrid.instants import SECOND
 from mcs_hybrid.report.parts.plan_map import driven
 from mcs_hybrid.report.replays import replay_files
@@ -139,3 +139,14 @@ def test_a_live_campaign_before_and_after_its_steps(tmp_path, browser_page):
     (tmp_path / "ledger.csv").write_text("mine")
     with pytest.raises(InputError, match=r"ledger\.csv exists"):
         write_report(campaign, out=tmp_path)
+
+
+def test_a_live_stint_is_open_until_its_fixes_are_in(tmp_path, browser_page):
+    campaign = Campaign.create(tmp_path / "c.db", history=DRIVES, tasks=STREET, budget=1, **FLAGS)
+    for minute, covered, held in ((0, 0, "1"), (5, 1, "0")):
+        campaign.step(DRIVES.filter(pl.col("time").is_between(at(-5), at(minute))), at(minute))
+        browser_page.goto(write_report(campaign, out=tmp_path / "out").as_uri())
+        assert browser_page.inner_text("dt:text('held') + dd") == held
+        kinds = ".is-fulfilled", ".stint", ".is-open", ".is-missed", "image"
+        drawn = [browser_page.locator(f".plane {kind}").count() for kind in kinds]
+        assert drawn == [covered, covered, 1, 0, 1]

@@ -143,9 +143,7 @@ def _settled_until(account: Account) -> int:
 def _streets(account: Account) -> Streets | None:
     """From the fixes that it has been given, and those that it learnt from if it keeps them."""
     past = account.plan.past.paths
-    if past is None:
-        return None
-    fleets = [past.paths]
+    fleets = [account.fleet, *([past.paths] if past else [])]
     track, lat, lon = (
         np.concatenate([getattr(paths, name) for paths in fleets])
         for name in ("track", "lat", "lon")

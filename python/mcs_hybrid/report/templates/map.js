@@ -2,7 +2,7 @@
 const [slider, chooser, play, whole] = ["input", "select", ".play", ".whole"].map(find);
 const { pieces } = data;
 const lastSlot = data.slots.length - 1;
-const MARKS = { fulfilled: "M-5 0l3 4l7 -8", missed: "M-4 -4l8 8m0 -8l-8 8", partly: "M-5 0h10" };
+const MARKS = { fulfilled: "m-5 0l3 4l7 -8", missed: "m-4 -4l8 8m0 -8l-8 8", partly: "m-5 0h10" };
 const WORDS = { partly: "in part", later: "to come" };
 const isWhole = () => whole.getAttribute("aria-pressed") === "true";
 let timer = null;
@@ -36,23 +36,24 @@ function standing(picks, slot) {
 }
 
 function drawTasks(layer, spots, servedNow, slot, pixel) {
-  const [batch, shapes, ranges, marks] = [strokes(), add(layer, "g"), add(layer, "g"), add(layer, "g")];
+  const [shapes, ranges, marks] = [strokes(), strokes(500), strokes(500)];
+  const scaled = (d) => d.replace(/-?\d+/g, (length) => (length * pixel).toFixed(1));
+  const signs = new Map(Object.entries(MARKS).map(([state, d]) => [state, scaled(d)]));
   const targets = data.tasks.flatMap(({ task, at, radii, d }, spot) => {
-    const [state, [cx, cy]] = [stateOf(spots[spot], slot), at];
-    const [rx, ry] = radii.map((radius) => Math.max(radius, 5 * pixel));
-    if (d) batch.add(`is-${state}`, d);
+    const state = stateOf(spots[spot], slot);
+    const [rx, ry] = radii.map((radius) => Math.ceil(Math.max(radius, 5 * pixel)));
+    if (d) shapes.add(`${areaOrLine(d)} is-${state}`, d);
     else if (state === "later") return [];
-    if (!d && (state === "open" || servedNow.has(spot))) {
-      add(ranges, "ellipse", { class: state === "open" ? "open" : "served", cx, cy, rx, ry });
-    }
-    if (!d && state in MARKS) {
-      add(marks, "path", { class: state, d: MARKS[state], transform: `translate(${at}) scale(${pixel})` });
+    else {
+      if (state === "open") ranges.add("open", ellipse(at, rx, ry));
+      else marks.add(state, `M${at}${signs.get(state)}`);
+      if (servedNow.has(spot)) ranges.add("served", ellipse(at, rx, ry));
     }
     const { got, wanted } = spots[spot];
     const passes = wanted > 1 ? ` (${got} of ${wanted} passes)` : "";
     return [{ at, reach: rx, text: `Task ${data.labels[task]}: ${WORDS[state] ?? state}${d ? " here" : ""}${passes}` }];
   });
-  batch.draw(shapes);
+  for (const batch of [shapes, ranges, marks]) batch.draw(layer);
   return targets;
 }
 

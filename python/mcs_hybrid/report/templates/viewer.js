@@ -124,14 +124,20 @@ function viewer(draw) {
   return redraw;
 }
 
-// One path for each class of lines or areas, since a browser slows with tens of thousands.
-function strokes() {
+const ellipse = ([x, y], rx, ry) => `M${x - rx} ${y}a${rx} ${ry} 0 1 0 ${2 * rx} 0a${rx} ${ry} 0 1 0 ${-2 * rx} 0z`;
+const areaOrLine = (d) => (d.endsWith("z") ? "area" : "line");
+
+// Shapes of one class share at most `most` paths, since a browser slows with tens of thousands.
+function strokes(most = 1) {
   const found = new Map();
   return {
     add(kind, d) {
-      const key = `${d.endsWith("z") ? "area" : "line"} ${kind}`;
-      found.set(key, (found.get(key) ?? "") + d);
+      if (!found.has(kind)) found.set(kind, { paths: [], count: 0 });
+      const own = found.get(kind);
+      own.paths[own.count % most] = (own.paths[own.count % most] ?? "") + d;
+      own.count += 1;
     },
-    draw: (layer) => [...found.keys()].sort().map((key) => add(layer, "path", { class: key, d: found.get(key) })),
+    draw: (layer) => [...found.keys()].sort().flatMap(
+      (kind) => found.get(kind).paths.map((d) => add(layer, "path", { class: kind, d }))),
   };
 }
