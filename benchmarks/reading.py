@@ -103,7 +103,8 @@ def read_and_grid(path: Path) -> None:
     Grid(default_box(traces)).locate(*traces.positions(instants, SLOT))
 
 
-def _measure(job: Callable[[Path], object], path: Path) -> Cost:
+def measure(job: Callable[[Path], object], path: Path) -> Cost:
+    """Run a job with its notices off."""
     logging.disable(logging.WARNING)
     wall, cpu = time.perf_counter(), time.process_time()
     job(path)
@@ -112,7 +113,7 @@ def _measure(job: Callable[[Path], object], path: Path) -> Cost:
 
 def _compare(title: str, jobs: dict[str, tuple[Callable, Path]], repeats: int) -> dict[str, Cost]:
     """Print a row for each job. The first is the baseline."""
-    runs = [[apart(_measure, *job) for job in jobs.values()] for _ in range(repeats)]
+    runs = [[apart(measure, *job) for job in jobs.values()] for _ in range(repeats)]
     costs = {}
     for name, each in zip(jobs, np.array(runs).transpose(1, 0, 2), strict=True):
         costs[name] = cost = Cost(*each[:, :2].min(axis=0), each[:, 2].max())

@@ -120,9 +120,7 @@ def test_a_fleet_at_sea_gets_a_hint(read, caplog):
 
 def test_an_unrecognised_id_column_does_not_merge_vehicles(write):
     path = write("Wagen,time,lat,lon\n" + "\n".join(drive("a") + drive("b", lat=41.95)))
-    with pytest.raises(InputError, match="--columns user=COLUMN"):
-        read_traces(path)
-    assert read_traces(path, columns="user=Wagen").users == ("a", "b")
+    assert read_traces(path).users == ("a", "b")
 
 
 def test_row_numbers_are_not_vehicles(write):

@@ -15,7 +15,7 @@ from mcs_hybrid.errors import InputError
 
 if TYPE_CHECKING:
     from mcs_hybrid.experiment.settings import Settings
-    from mcs_hybrid.traces import Traces
+    from mcs_hybrid.traces.bulk.stock import Stock
 
 log = logging.getLogger(__name__)
 
@@ -45,34 +45,42 @@ def inspect(
     """
     from mcs_hybrid.experiment.settings import Settings
     from mcs_hybrid.model.grid import Grid
+    from mcs_hybrid.outputs import replacing
     from mcs_hybrid.traces import check_box, default_box
 
     settings = Settings.parse(box=grid.box, grid=grid.grid, slot=grid.slot)
     if plot and (plot.suffix.lower() not in _PICTURES or not plot.parent.is_dir()):
         raise InputError(f"--plot {plot} must be a .png, .svg or .pdf file in an existing folder.")
-    fleet = reading.read(traces)
-    box = settings.box or default_box(fleet)
-    check_box(fleet, box)
-    facts = _facts(fleet, replace(settings, box=box))
+    with reading.stream(traces) as stock:
+        sample = stock.sample()
+        box = settings.box or default_box(sample)
+        inside = sum(int(box.contains(part.lat, part.lon).sum()) for part in stock.shelf)
+        if not inside:
+            check_box(sample, box)
+        facts = _facts(stock, replace(settings, box=box), inside)
+        if plot:
+            from mcs_hybrid.report.fleet_figure import fleet_figure
+
+            figure = fleet_figure(stock.parts(), Grid(box, *settings.grid), settings.slot)
     print(json.dumps(facts, indent=2) if as_json else _text(facts, suggested=grid.box is None))
     if plot:
-        from mcs_hybrid.report.fleet_figure import fleet_figure
-
-        fleet_figure(fleet, Grid(box, *settings.grid), settings.slot).savefig(plot)
+        with replacing(plot) as stream:
+            figure.savefig(stream, format=plot.suffix[1:].lower())
         log.info("Wrote %s.", plot)
 
 
-def _facts(traces: "Traces", settings: "Settings") -> dict[str, Any]:
+def _facts(stock: "Stock", settings: "Settings", inside: int) -> dict[str, Any]:
     from mcs_hybrid.experiment.days import usable_days
+    from mcs_hybrid.instants import local
 
     assert settings.box is not None
-    reading = traces.reading
+    traces, reading = stock.about, stock.about.reading
+    first, last = (local(end, traces.zone).isoformat() for end in stock.shelf.span)
     try:
-        days = usable_days(traces, settings)
+        days = usable_days(stock.parts(), settings)
     except InputError as limit:
         log.warning("No usable days were looked for. %s", limit)
         days = ()
-    inside = settings.box.contains(traces.fixes["lat"].to_numpy(), traces.fixes["lon"].to_numpy())
     return {
         "source": traces.label,
         "synthetic": traces.synthetic,
@@ -82,15 +90,15 @@ def _facts(traces: "Traces", settings: "Settings") -> dict[str, Any]:
         "zone": traces.zone,
         "vehicles": len(traces.users),
         "ids": list(traces.users),
-        "fixes": len(traces.fixes),
-        "first": traces.first.isoformat(),
-        "last": traces.last.isoformat(),
-        "ping_seconds": traces.ping_seconds,
+        "fixes": stock.shelf.size,
+        "first": first,
+        "last": last,
+        "ping_seconds": stock.ping_seconds(),
         "dropped": traces.dropped,
         "examples": reading.examples,
         "clock_changes": reading.clock_changes,
         "box": list(astuple(settings.box)),
-        "fixes_in_box": int(inside.sum()),
+        "fixes_in_box": inside,
         "usable_days": [day.isoformat() for day in days],
     }
 

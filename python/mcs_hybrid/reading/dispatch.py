@@ -15,7 +15,7 @@ from mcs_hybrid.reading.batching import Group, groups, join
 from mcs_hybrid.reading.detecting import detect
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats import frames
-from mcs_hybrid.reading.formats.delimited import sniff_delimited
+from mcs_hybrid.reading.formats.delimited import sniff_delimited, sniff_unnamed
 from mcs_hybrid.reading.formats.jsonl import sniff_json
 from mcs_hybrid.reading.formats.later_headers import text_pieces
 from mcs_hybrid.reading.formats.published import sniff_published
@@ -161,8 +161,10 @@ class Reader:
         try:
             return sniff_delimited(block, name, self._wanted)
         except NotATable:
-            if self._published and (found := sniff_published(block, name, self._recent)):
+            if self._published and (found := sniff_published(block, self._recent)):
                 return found
+            if self._wanted.by_values and (told := sniff_unnamed(block, name, self._wanted)):
+                return told
             raise
 
 

@@ -1,6 +1,7 @@
 """Finds the wanted fields among a table's columns."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,13 +10,15 @@ from typing import TypeAlias
 import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable, unknown
-from mcs_hybrid.wording import excerpt, some
+from mcs_hybrid.wording import excerpt
 
 Columns: TypeAlias = str | Mapping[str, str | int] | None
 
 MAX_COLUMNS = 2_000
 SAMPLE_ROWS = 20_000
 GROUP = "group"  # A label kept beside the other fields. It may share a column with one of them.
+
+_PLAIN = r"[\w.,=-]*"  # What no shell needs quoted.
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ LON = Field(
 class Wanted:
     """The fields to find, and the columns that the user named for some of them."""
 
+    by_values = False  # Whether `choose` can tell columns whose names aren't known.
+
     def __init__(self, fields: Sequence[Field], columns: Columns) -> None:
         self.fields = fields
         self.named = _parse_columns(columns, fields)
@@ -61,7 +66,8 @@ class Wanted:
         self, header: Sequence[str], name: str, sample: Callable[[], pl.DataFrame]
     ) -> dict[str, int]:
         """Each field's column. `sample` gives the first `SAMPLE_ROWS` rows of every column."""
-        return self.find_header([header], name)[1]
+        # A table with no header has blank headings, and its columns go by number.
+        return self.find_header([header if any(header) else ["?"] * len(header)], name)[1]
 
     def numbered(self) -> dict[str, int] | None:
         """Each field's column, if the user's numbers are enough to do without a header."""
@@ -110,12 +116,11 @@ class Wanted:
         for index, row in enumerate(rows):
             if not any(cell.strip() for cell in row):
                 continue
-            if len(row) > MAX_COLUMNS:
-                raise NotATable(name, f"{len(row):,} columns; the limit is {MAX_COLUMNS:,}")
+            check_width(row, name)
             claims = self.match(row)
             found = {field: columns[0] for field, columns in claims.items()}
             if not self.missing(found):
-                _refuse_ties(claims, row, name)
+                self._refuse_ties(claims, row, name)
                 return index, found
             if (len(found), len(row) > 1) > nearest:
                 nearest, problem = (len(found), len(row) > 1), self._lacking(found, row, name)
@@ -124,13 +129,44 @@ class Wanted:
     def _lacking(self, found: Mapping[str, int], row: Sequence[str], name: str) -> NotATable:
         missing = self.missing(found)
         wanted = [f"{f} ({self.named[f]!r})" if self.named.get(f) else f for f in missing]
-        cells = some([f"'{excerpt(cell, 40)}'" for cell in row], 12)
+        cells = ", ".join(f"'{excerpt(cell, 40)}'" for cell in row)
         return NotATable(
             name,
             f"no column for {', '.join(wanted)}",
             f"Its columns are {cells}. Say which is which, by name or by number from 1: "
-            f"--columns {','.join(f'{field}=COLUMN' for field in missing)}",
+            + flag(self.named | dict.fromkeys(missing, "COLUMN")),
         )
+
+    def _refuse_ties(self, claims: Mapping[str, list[int]], row: Sequence[str], name: str) -> None:
+        ties = {field: columns for field, columns in claims.items() if len(columns) > 1}
+        problems = [
+            f"columns {first + 1} ('{excerpt(row[first])}') and {second + 1} "
+            f"('{excerpt(row[second])}') could both be {field}"
+            for field, (first, second, *_) in ties.items()
+        ]
+        if problems:
+            firsts = {field: str(columns[0] + 1) for field, columns in ties.items()}
+            whole = flag(self.named | firsts)
+            raise InputError(f"{name}: {'; '.join(problems)}. Choose one: {whole}")
+
+
+def check_width(header: Sequence[str], name: str) -> None:
+    """Refuse a table with too many columns."""
+    if len(header) > MAX_COLUMNS:
+        raise NotATable(name, f"{len(header):,} columns; the limit is {MAX_COLUMNS:,}")
+
+
+def flag(columns: Mapping[str, str]) -> str:
+    """The flag that names these columns, as it can be pasted into a shell."""
+    text = ",".join(f"{name}={excerpt(col)}" for name, col in columns.items() if name != GROUP)
+    return f"--columns {text if re.fullmatch(_PLAIN, text) else shlex.quote(text)}"
+
+
+def spelled(position: int, header: Sequence[str]) -> str:
+    """A column as `--columns` takes it: by name, unless that needs quotes or means another."""
+    heading = header[position].strip()
+    plain = re.fullmatch(r"[\w.-]{1,40}", heading) and _named(heading, header) == [position]
+    return heading if plain else str(position + 1)
 
 
 def answers_to(heading: str, by: str) -> bool:
@@ -141,16 +177,6 @@ def answers_to(heading: str, by: str) -> bool:
 def says_utc(column: str) -> bool:
     """Whether a column's name, such as `time_utc`, says that its times are not local."""
     return bool(re.search(r"(utc|gmt)\W*$|^(utc|gmt)(?![+-])", column, re.IGNORECASE))
-
-
-def _refuse_ties(claims: Mapping[str, list[int]], row: Sequence[str], name: str) -> None:
-    for field, (first, *others) in claims.items():
-        if others:
-            raise InputError(
-                f"{name}: columns {first + 1} ('{excerpt(row[first])}') and {others[0] + 1} "
-                f"('{excerpt(row[others[0]])}') could both be {field}. "
-                f"Choose one: --columns {field}={first + 1}"
-            )
 
 
 def _parse_columns(columns: Columns, fields: Sequence[Field]) -> dict[str, str]:

@@ -14,7 +14,7 @@ from mcs_hybrid.reading.fields import Field
 from mcs_hybrid.reading.table import read_table, reworded
 from mcs_hybrid.sheets import as_typed
 from mcs_hybrid.tasks.money import millionths
-from mcs_hybrid.traces.rows import FIELDS as TRACE_FIELDS
+from mcs_hybrid.traces.columns.names import FIELDS as TRACE_FIELDS
 from mcs_hybrid.wording import excerpt
 
 _USER = next(field for field in TRACE_FIELDS if field.name == "user")

@@ -16,7 +16,7 @@ REMOTE_M = 500_000
 SHORT_RUN = 5
 
 # A real cab or bus seldom drives this fast to a place where it was in its last few fixes.
-_ROAD_SPEED, _TURNS = 15, 8
+ROAD_SPEED, TURNS = 15, 8
 _LEAP_DEGREES = 0.17  # A leap changes latitude and longitude by more than this in all.
 
 
@@ -65,15 +65,15 @@ def shared_users(parts: Iterable[Tracks]) -> list[str]:
     """Users whose fixes keep darting away and back, as if several vehicles took turns."""
     return [
         tracks.name(rows[0])
-        for tracks, rows in _openings(parts, _TURNS)
+        for tracks, rows in _openings(parts, TURNS)
         if _darts(tracks, rows).sum() > max(SHORT_RUN, len(rows) / 4)
     ]
 
 
 def _darts(tracks: Tracks, rows: Ints) -> Bools:
-    back = np.min([_metres(tracks, rows, steps) for steps in range(2, _TURNS + 1)], axis=0)
+    back = np.min([_metres(tracks, rows, steps) for steps in range(2, TURNS + 1)], axis=0)
     returns: Bools = _metres(tracks, rows) > 2 * back + MAX_SPEED
-    return _too_fast(tracks, rows, _ROAD_SPEED) & returns
+    return _too_fast(tracks, rows, ROAD_SPEED) & returns
 
 
 def _openings(parts: Iterable[Tracks], skip: int) -> Iterator[tuple[Tracks, Ints]]:

@@ -7,7 +7,7 @@ import polars as pl
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.formats.recorded.gtfs import Snapshots, is_gtfs, parse_snapshot
 from mcs_hybrid.reading.sources import open_bytes
-from mcs_hybrid.traces.rows import wanted_fields
+from mcs_hybrid.traces.columns.finding import WantedFix
 
 
 class Poll(NamedTuple):
@@ -22,7 +22,7 @@ def parse_poll(data: bytes, name: str = "the feed") -> Poll:
     file = next(open_bytes(name, data), None)
     if file is None or not is_gtfs(file.head):
         raise InputError(f"{name} isn't GTFS-realtime. Give the VehiclePositions feed.")
-    snapshot, named = parse_snapshot(name, file.read()), Snapshots(wanted_fields(None))
+    snapshot, named = parse_snapshot(name, file.read()), Snapshots(WantedFix(None))
     (piece,) = [*named.add(snapshot), *(piece for _, piece in named.rest(quiet=True))]
     assert isinstance(piece.content, pl.DataFrame)
     lat, lon = pl.col("lat"), pl.col("lon")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.reading.fields import GROUP, LAT, LON, Columns, Field, Wanted, says_utc
+from mcs_hybrid.reading.fields import GROUP, says_utc
 from mcs_hybrid.reading.formats.converted import Stored
 from mcs_hybrid.reading.formats.recorded.trips import AFTER
 from mcs_hybrid.reading.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
@@ -15,76 +15,11 @@ from mcs_hybrid.reading.values.numbers import WRAPPED, parse_degrees, parse_poin
 from mcs_hybrid.reading.values.times import Clock
 from mcs_hybrid.traces import dropped
 from mcs_hybrid.traces.bulk.heap import Heap
+from mcs_hybrid.traces.columns.finding import WantedFix
+from mcs_hybrid.traces.columns.names import NO_ID
 from mcs_hybrid.wording import excerpt
 
-
-def _field(name: str, aliases: str, *, required: bool = False, unless: str = "") -> Field:
-    return Field(name, tuple(aliases.split()), required, tuple(unless.split()))
-
-
-def _coordinate(field: Field, more: str) -> Field:
-    *names, letter = field.aliases
-    return Field(field.name, (*names, *more.split(), letter), unless=("point", "latlon"))
-
-
-TRIP_STARTS = "start_time trip_start start departure_time departure"
-# A name that may stand for something narrower than a vehicle (a trip, a row) comes late.
-FIELDS = (
-    _field(
-        "user",
-        "vehicle_id vehicle_vehicle_id user_id uid user vehicle veh_id taxi_id taxi cab_id cab "
-        "driver_id driver bus_id bus car_id car truck_id truck bike_id device_id device unit_id "
-        "tracker_id asset_id object_id mmsi imei vin plate license_plate vehicle_label "
-        "vehicle_name vehicle_no vehicle_number vehicle_ref fleet_no fleet_number asset_name "
-        "unit_name device_name registration callsign individual_local_identifier person_id "
-        "participant_id traj_id trajectory_id track_id id",
-    ),
-    _field(
-        "time",
-        "vehicle_timestamp timestamp datetime tracked_at time timestamp_utc datetime_utc time_utc "
-        "utc_time utc recorded_at recorded_at_time gps_time gps_timestamp fix_time "
-        "location_timestamp base_date_time local_time time_local timestamp_ms unix_time "
-        "unix_timestamp epoch epoch_time epoch_ms time_ms ts t " + TRIP_STARTS,
-        required=True,
-        unless="date",
-    ),
-    _field("date", "date_utc utc_date gps_date local_date day"),
-    _coordinate(LAT, "vehicle_position_latitude location_lat gps_latitude vehicle_lat"),
-    _coordinate(LON, "vehicle_position_longitude location_long gps_longitude gps_lng vehicle_lon"),
-    _field(
-        "point",
-        "geometry geom wkt the_geom geometry_coordinates position location polyline points "
-        "coordinates trajectory",
-        unless="lat lon",
-    ),
-    _field("latlon", "latlng latlong", unless="lat lon"),
-    _field("end", "end_time trip_end arrival_time arrival", unless="lat lon"),
-    _field("ampm", "meridiem"),
-    _field("offset", "utc_offset gmt_offset tz_offset timezone_offset timezone tz"),
-    _field(
-        "ns", "ns_indicator lat_dir lat_direction lat_hemisphere latitude_hemisphere latitude_ref"
-    ),
-    _field(
-        "ew", "ew_indicator lon_dir lon_direction lon_hemisphere longitude_hemisphere longitude_ref"
-    ),
-)
 _ROW_NUMBERS = 10
-# What databases, spreadsheets and data frames write for nothing. Case counts: Nan is a name.
-_NO_ID = re.compile(
-    r"(?i:\(?null\)?|#?n/a|undefined|unknown)|NaN|nan|None|none|nil|<?NA>?|\\N|[-?]+"
-)
-
-
-def wanted_fields(columns: Columns, by: str | None = None) -> Wanted:
-    """The fields of a fix. A point column that the user names wins over any lat and lon."""
-    named = Wanted(FIELDS, columns).named
-    if named.get("point") or named.get("latlon"):
-        named = {"lat": "", "lon": "", "point": ""} | named
-    if by is None:
-        return Wanted(FIELDS, named)
-    if not by.strip():
-        raise InputError("--by needs the name or the number of a column.")
-    return Wanted((*FIELDS, Field(GROUP)), named | {GROUP: by})
 
 
 @dataclass(frozen=True)
@@ -115,14 +50,14 @@ class Rows:
 
     def __init__(
         self,
+        wanted: WantedFix,
         heap: Heap,
         clock: Clock,
         ledger: dropped.Dropped,
         *,
         ids_in_doubt: bool,
-        by: str | None,
     ) -> None:
-        self._heap, self._by = heap, by
+        self._wanted, self._heap, self._by = wanted, heap, wanted.named.get(GROUP)
         self.layouts: list[Layout] = []
         self.swap: str | None = None  # Advice, if rows were out of range that a swap would mend.
         self._clock, self._ledger, self._ids_in_doubt = clock, ledger, ids_in_doubt
@@ -147,7 +82,7 @@ class Rows:
             labels, index = _distinct(batch.rows[GROUP])
             chunk = chunk.with_columns(group=_codes(self._heap.groups, _stated(labels), index))
         if self._ids_in_doubt and not self._heap.size:
-            _refuse_row_numbers(batch, chunk["micros"])
+            _refuse_row_numbers(batch, chunk["micros"], self._wanted)
         north, east = pl.col("lat"), pl.col("lon")
         faults = {
             dropped.MALFORMED: pl.lit(batch.rows[RAGGED]),
@@ -162,22 +97,10 @@ class Rows:
             first = pl.coalesce(pl.when(fault).then(pl.lit(why)) for why, fault in faults.items())
             reasons = chunk.select(first).to_series()
             if ((lat.abs() > 90) & lat.is_between(-180, 360) & (lon.abs() <= 90)).any():
-                self.swap = swap_advice(batch.layout)
+                self.swap = self._wanted.ask_to_swap(batch.layout)
             chunk = chunk.filter(reasons.is_null())
         self._ledger.add_batch(batch, reasons)
         self._heap.add(chunk)
-
-
-def swap_advice(layout: Layout) -> str:
-    """How to read this layout with latitude and longitude the other way round."""
-    columns = {field: excerpt(column, 40) for field, column in layout.columns.items()}
-    if "lat" in columns and "lon" in columns:
-        flag = f"lat={columns['lon']},lon={columns['lat']}"
-    elif "latlon" in columns:
-        flag = f"point={columns['latlon']}"
-    else:
-        flag = f"latlon={columns['point']}"
-    return f"Latitude and longitude look swapped. To swap them back, give --columns {flag}"
 
 
 def _times(batch: Batch, notes: list[str]) -> pl.DataFrame:
@@ -224,7 +147,7 @@ def _distinct(values: pl.Series) -> tuple[list[str], pl.Series]:
 
 
 def _stated(names: list[str]) -> list[str]:
-    return ["" if _NO_ID.fullmatch(name) else name for name in names]
+    return ["" if re.match(NO_ID, name) else name for name in names]
 
 
 def _codes(known: dict[str, int], names: list[str], index: pl.Series) -> pl.Series:
@@ -249,7 +172,7 @@ def _only_dates(values: pl.Series) -> bool:
     return all(part.str.contains(date).fill_null(False).all() for part in (values.head(5), values))
 
 
-def _refuse_row_numbers(batch: Batch, micros: pl.Series) -> None:
+def _refuse_row_numbers(batch: Batch, micros: pl.Series, wanted: WantedFix) -> None:
     """A column called just `id` that counts rows would make a vehicle of every fix."""
     column = batch.layout.columns.get("user", "")
     if not re.fullmatch(r"(?i)\W*(id|object_?id)\W*", column):
@@ -260,6 +183,5 @@ def _refuse_row_numbers(batch: Batch, micros: pl.Series) -> None:
     if len(ids) >= _ROW_NUMBERS and distinct == len(ids):
         raise InputError(
             f"{batch.files[batch.rows[0, FILE]]}: '{excerpt(column)}' is different on every row, "
-            "so it may number rows, not vehicles. Name the vehicle's column with --columns "
-            "user=COLUMN, or give --columns user= to take each file as one vehicle."
+            f"so it may number rows, not vehicles. {wanted.ask_for_ids(spare=False)}"
         )

@@ -82,7 +82,11 @@ def test_columns_can_be_named_or_numbered(write, header, columns):
     [
         ("", {}, "fixes.csv is empty"),
         (HEADER, {}, "no rows under its header"),
-        ("user,time,Breite,lon\n" + BODY, {}, "no column for lat.*'Breite'.*--columns lat=COLUMN"),
+        (
+            "user,time,Ort,lon\n" + spelled("{user},{time},Rom,{lon}"),
+            {},
+            "for lat.*'Ort'.*lat=COLUMN",
+        ),
         ("user,time,lat,lon,LAT\n" + BODY, {}, "columns 3 .* and 5 .* --columns lat=3"),
         (CSV, {"columns": "user=cab"}, r"no column for user \('cab'\)"),
         (CSV, {"columns": "latt=3"}, "Did you mean 'lat'"),
@@ -93,7 +97,7 @@ def test_columns_can_be_named_or_numbered(write, header, columns):
         (bytes(range(256)), {}, "not in a format that can be read"),
         (CSV + "x" * (decoding.MAX_LINE + 1), {}, "line 5 is longer than the limit of 1,048,576"),
         (
-            "user,date,Uhr,lat,lon\n" + spelled("{user},{date},{clock},{lat},{lon}"),
+            "user,date,Uhr,lat,lon\n" + spelled("{user},{date},early,{lat},{lon}"),
             {},
             "time of day",
         ),

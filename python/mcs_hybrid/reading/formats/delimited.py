@@ -3,14 +3,15 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.reading.fields import Wanted
+from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted
 from mcs_hybrid.reading.layout import RAGGED, TextLayout
+from mcs_hybrid.reading.unnamed import find_rows
 from mcs_hybrid.wording import excerpt
 
 HEADER_LINES = 50
@@ -88,22 +89,51 @@ def sniff_delimited(block: bytes, name: str, wanted: Wanted) -> tuple[Delimited,
     """The layout of a file that starts with this block, and where its rows begin."""
     lines = first_lines(block)
     if (positions := wanted.numbered()) and (found := _by_number(lines, positions)):
-        return found
+        separator, width, start = found
+        return _chosen(block, start, separator, [""] * width, name, wanted), start
     candidates = list(_candidates(lines))
-    index, positions = wanted.find_header((cells for *_, cells in candidates), name)
+    index, _ = wanted.find_header((cells for *_, cells in candidates), name)
     end, separator, header = candidates[index]
     below = [line for start, _, line in lines if start >= end and line.strip(separator + " ")]
     if below and not any(separator in line and re.search(r"\d", line) for line in below):
         raise NotATable(name, f"no rows of numbers under '{excerpt(separator.join(header))}'")
-    layout = Delimited(
+    return _chosen(block, end, separator, header, name, wanted), end
+
+
+def sniff_unnamed(block: bytes, name: str, wanted: Wanted) -> tuple[Delimited, int] | None:
+    """As `sniff_delimited`, for a table whose columns must be told by their values."""
+    lines = first_lines(block)
+    for separator in _SEPARATORS:
+        if found := find_rows([_cells(line, separator) for *_, line in lines]):
+            header, first = found
+            start = lines[first - 1][1] if any(header) else lines[first][0]
+            return _chosen(block, start, separator, header, name, wanted), start
+    return None
+
+
+def _chosen(
+    block: bytes, start: int, separator: str, header: list[str], name: str, wanted: Wanted
+) -> Delimited:
+    """The layout of the rows from `start` on. A blank `header` is none."""
+    every = Delimited(
         format=f"{_SEPARATORS[separator]}-separated text",
-        columns={field: header[position].strip() for field, position in positions.items()},
-        header=block[block.rfind(b"\n", 0, end - 1) + 1 : end],
+        columns={},
+        header=block[block.rfind(b"\n", 0, start - 1) + 1 : start] if any(header) else b"",
         separator=separator,
         width=len(header),
-        positions=positions,
+        positions={str(position): position for position in range(len(header))},
     )
-    return layout, end
+
+    def sample() -> pl.DataFrame:
+        rows = every.split(b"\n" + block[start:]).filter(~pl.col(RAGGED)).drop(RAGGED)
+        rows = rows.filter(pl.any_horizontal(pl.all().is_not_null()))
+        # In a file that is in order of vehicle, the first rows may all be one vehicle's.
+        half = SAMPLE_ROWS // 2
+        return rows if len(rows) <= SAMPLE_ROWS else pl.concat([rows.head(half), rows.tail(half)])
+
+    positions = wanted.choose(header, name, sample)
+    columns = {field: header[at].strip() or str(at + 1) for field, at in positions.items()}
+    return replace(every, columns=columns, positions=positions)
 
 
 def first_lines(block: bytes) -> list[tuple[int, int, str]]:
@@ -147,22 +177,15 @@ def readings(line: str) -> Iterator[tuple[str, list[str]]]:
 
 def _by_number(
     lines: Sequence[tuple[int, int, str]], positions: dict[str, int]
-) -> tuple[Delimited, int] | None:
-    """The layout that --columns gave. Lines with no digit in those columns come before the rows."""
-    for separator, kind in _SEPARATORS.items():
+) -> tuple[str, int, int] | None:
+    """The separator, the width and the first row: the first with a digit in the columns given."""
+    for separator in _SEPARATORS:
         rows = [(start, _cells(line, separator)) for start, _, line in lines]
         rows = [row for row in rows if len(row[1]) > max(positions.values())]
         starts = [start for start, cells in rows if _is_row(cells, positions)]
         if starts and 2 * len(rows) >= sum(start >= rows[0][0] for start, _, _ in lines):
             widths = sorted(len(cells) for _, cells in rows)
-            layout = Delimited(
-                format=f"{kind}-separated text",
-                columns={field: str(position + 1) for field, position in positions.items()},
-                separator=separator,
-                width=widths[len(widths) // 2],
-                positions=positions,
-            )
-            return layout, starts[0]
+            return separator, widths[len(widths) // 2], starts[0]
     return None
 
 

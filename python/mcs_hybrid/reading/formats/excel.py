@@ -9,12 +9,13 @@ from collections.abc import Callable, Iterator
 import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
-from mcs_hybrid.reading.fields import Wanted
+from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted
 from mcs_hybrid.reading.formats.delimited import HEADER_LINES
 from mcs_hybrid.reading.formats.excel_dates import Dates, column_number
 from mcs_hybrid.reading.formats.later_headers import sections
 from mcs_hybrid.reading.layout import LINE, Layout, Piece, stem_or_folder
 from mcs_hybrid.reading.sources import HEAD, File
+from mcs_hybrid.reading.unnamed import find_rows
 from mcs_hybrid.wording import excerpt
 
 MAX_CELLS = 50_000_000
@@ -28,13 +29,12 @@ def read_excel(file: File, wanted: Wanted, skip: Callable[[NotATable], None]) ->
         rows = cells.with_row_index(LINE, 1).filter(
             pl.any_horizontal(pl.exclude(LINE).is_not_null())
         )
-        top = [[cell or "" for cell in row] for row in rows.drop(LINE).head(HEADER_LINES).rows()]
         try:
-            index, positions = wanted.find_header(top, name)
+            header, first, positions = _table(rows.drop(LINE), name, wanted)
         except NotATable as problem:
             problems.append(problem)
             continue
-        parts = sections(rows.slice(index + 1), top[index], positions, wanted, name)
+        parts = sections(rows.slice(first), header, positions, wanted, name)
         found.append((title, [(columns, dates.from_1900(part)) for columns, part in parts]))
     if not found:
         raise problems[0] if problems else NotATable(file.name, "empty")
@@ -46,6 +46,22 @@ def read_excel(file: File, wanted: Wanted, skip: Callable[[NotATable], None]) ->
             user_of = _sheet if several else stem_or_folder
             layout = Layout(format="Excel", columns=columns, user_of=user_of)
             yield Piece(layout, rows, part=f", sheet {excerpt(title)}" if several else "")
+
+
+def _table(rows: pl.DataFrame, name: str, wanted: Wanted) -> tuple[list[str], int, dict[str, int]]:
+    """The headings, the first row of values, and each field's column."""
+    top = [[cell or "" for cell in row] for row in rows.head(HEADER_LINES).rows()]
+    try:
+        index = wanted.find_header(top, name)[0]
+        header, first = top[index], index + 1
+    except NotATable:
+        if not (wanted.by_values and (found := find_rows(top))):
+            raise
+        header, first = found
+    if wanted.numbered() and (found := find_rows(top)):  # Any first row would pass for the header.
+        header, first = found
+    positions = wanted.choose(header, name, lambda: rows.slice(first, SAMPLE_ROWS))
+    return [cell or f"column {at + 1}" for at, cell in enumerate(header)], first, positions
 
 
 def _sheet(name: str) -> str:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.formats.delimited import Delimited, first_lines
 from mcs_hybrid.reading.layout import Layout, stem
 
@@ -69,9 +68,9 @@ _FORMATS = [
         utc=True,
     ),
 ]
-_UNDECIDED = {
-    _points(f"{_NUMBER} {_NUMBER}"): ("latlon=3", "point=3"),
-    rf"{_ID_TIME}~{_NUMBER}~{_NUMBER}": ("lat=3,lon=4", "lon=3,lat=4"),
+_UNDECIDED = {  # Each shape's number of columns.
+    _points(f"{_NUMBER} {_NUMBER}"): 3,
+    rf"{_ID_TIME}~{_NUMBER}~{_NUMBER}": 4,
 }
 # Some T-Drive files start with, or hold only, fixes at (0, 0), which show no order.
 _NO_LOCK = re.compile(rb"(?:\d+,[-\d :]{19},0(?:\.0*)?,0(?:\.0*)?\n)++")
@@ -79,9 +78,7 @@ _SEPARATORS = ";,\t "
 _GEOLIFE_TITLE = re.compile(rb"Geolife(?:[^\n]*\n+){6}")
 
 
-def sniff_published(
-    block: bytes, name: str, earlier: Sequence[Layout]
-) -> tuple[Published, int] | None:
+def sniff_published(block: bytes, earlier: Sequence[Layout]) -> tuple[Published, int] | None:
     """The public format of a file that starts with this block, and where its rows begin."""
     no_lock = _NO_LOCK.match(block)
     skip = no_lock.end() if no_lock else 0
@@ -92,7 +89,7 @@ def sniff_published(
     layout, matches = max(found, key=lambda pair: len(pair[1]))
     # One wild fix mustn't decide the order for all the others.
     if not matches or 2 * len(matches) < sum(_has_a_place(block, at) for at in starts):
-        inherited = _undecided(block[starts[0] :], name, earlier)
+        inherited = _undecided(block[starts[0] :], earlier)
         return (inherited, 0) if inherited else None
     # Lines before the first good one are a title if they have no time; else, broken rows.
     broken = re.search(rb"\d:\d|\d{5}", block[: matches[0]])
@@ -109,20 +106,15 @@ def _geolife_title(block: bytes) -> int:
     return title.end() if title else 0
 
 
-def _undecided(block: bytes, name: str, earlier: Sequence[Layout]) -> Published | None:
+def _undecided(block: bytes, earlier: Sequence[Layout]) -> Published | None:
     """A file whose own values don't show the order follows the files before it."""
-    for (shape, (lat_first, lon_first)), separator in product(_UNDECIDED.items(), ";,\t"):
+    for (shape, width), separator in product(_UNDECIDED.items(), ";,\t"):
         if not _compile(shape, separator).match(block):
             continue
-        form = separator, 2 + lat_first.count("=")
+        form = separator, width
         for layout in earlier:
             if isinstance(layout, Published) and (layout.separator, layout.width) == form:
                 return layout
-        raise InputError(
-            f"{name} has no header, and its values don't show which coordinate comes first. "
-            f"Give --columns user=1,time=2,{lat_first} for latitude first, "
-            f"or --columns user=1,time=2,{lon_first} for longitude first."
-        )
     return None
 
 

@@ -42,11 +42,14 @@ def rollovers(fixes: Ints, today: int | None = None) -> Ints:
     else:
         found, true = eras(fixes), [np.array([today])]
     for target in reversed(true):
+        # Its odd days may be faults too, so only the bulk of it counts.
+        so_far = np.maximum(fixes[target], 1).cumsum()
+        start, end = target[so_far.searchsorted(so_far[-1] * np.array([0.05, 0.95]))]
         for era in found:
             if shifts[target[0]] or shifts[era[0]]:
                 continue
             turns = round((np.mean(target[[0, -1]]) - np.mean(era[[0, -1]])) / ROLLOVER_DAYS)
             first, last = era[[0, -1]] + turns * ROLLOVER_DAYS
-            if first <= target[-1] + _NEAR_DAYS and last >= target[0] - _NEAR_DAYS:
+            if first <= end + _NEAR_DAYS and last >= start - _NEAR_DAYS:
                 shifts[era] = turns * ROLLOVER_DAYS
     return shifts

@@ -11,7 +11,7 @@ from mcs_hybrid.reading.decoding import marked_encoding
 from mcs_hybrid.reading.fields import says_utc
 from mcs_hybrid.serving.protocols.inflating import TooLarge
 from mcs_hybrid.serving.protocols.sent import Sent, parse_json
-from mcs_hybrid.traces.rows import wanted_fields
+from mcs_hybrid.traces.columns.finding import WantedFix
 from mcs_hybrid.wording import excerpt, some
 
 MAX_BATCH = 50_000
@@ -101,7 +101,7 @@ def _table(text: str) -> Iterator[tuple[str, Sent]]:
 
 def _columns(names: tuple[str, ...]) -> list[int]:
     """Where each field is, by the names that a file of traces may give it; -1 if nowhere."""
-    found = wanted_fields(None).match(names[:_MAX_KEYS])
+    found = WantedFix(None).match(names[:_MAX_KEYS])
     return [found.get(field, [-1])[0] for field in _FIELDS]
 
 

@@ -22,8 +22,9 @@ from mcs_hybrid.traces.bulk.heap import Heap
 from mcs_hybrid.traces.bulk.shelf import Shelf
 from mcs_hybrid.traces.bulk.sifting import Sieve
 from mcs_hybrid.traces.bulk.stock import Stock
+from mcs_hybrid.traces.columns.finding import WantedFix
 from mcs_hybrid.traces.fixes import Reading, Traces, no_fixes
-from mcs_hybrid.traces.rows import Rows, parse, swap_advice, wanted_fields
+from mcs_hybrid.traces.rows import Rows, parse
 from mcs_hybrid.wording import count, excerpt, some
 
 logger = logging.getLogger(__name__)
@@ -49,7 +50,7 @@ class Job:
         self.source_tz = None if source_tz is None else check_zone(source_tz, "--source-tz")
         self.live, self.by = live, by
         self.at = at
-        self.wanted = wanted_fields(columns, by)
+        self.wanted = WantedFix(columns, by, self.tz)
         self.reader = Reader(source, self.wanted, encoding=encoding, published=True)
         self.clock = Clock(date_order, at)
         self.ledger = dropped.Dropped([dropped.ZERO] + [dropped.NO_POSITION] * live)
@@ -93,7 +94,7 @@ class Job:
 
     def _read(self, heap: Heap, progress: Progress | None) -> list[Layout]:
         ids_in_doubt = not self.live and "user" not in self.wanted.named
-        rows = Rows(heap, self.clock, self.ledger, ids_in_doubt=ids_in_doubt, by=self.by)
+        rows = Rows(self.wanted, heap, self.clock, self.ledger, ids_in_doubt=ids_in_doubt)
         for parsed in self.reader.batches(parse, progress):
             rows.add(parsed)
         self.ledger.refuse_broken(self.reader.files, self.reader.label, rows.swap)
@@ -154,7 +155,8 @@ class Job:
                     some([f"'{excerpt(user, 40)}'" for user in shared]),
                 )
             if not self.live and not named.keys() & {"lat", "lon", "point", "latlon"}:
-                _check_orientation(home, self.tz, layouts[0], self.reader.label)
+                advice = self.wanted.ask_to_swap(layouts[0])
+                _check_orientation(home, self.tz, self.reader.label, advice)
             sieve.drop_outliers(home)
             if not self.live:
                 sieve.drop_stray_times()
@@ -163,7 +165,7 @@ class Job:
 
     def _check_names_as_ids(self, shelf: Shelf) -> None:
         """With no user column, each file is taken for a vehicle. That must be believable."""
-        advice = "Name the column with --columns user=COLUMN, or give user= if it is one vehicle."
+        advice = self.wanted.ask_for_ids(spare=True)
         if user := cleaning.jumbled_user(shelf):
             raise InputError(
                 f"No column of '{excerpt(user)}' names the vehicle, but its fixes jump about like "
@@ -185,21 +187,19 @@ def _find_zone(heap: Heap, stored: list[Stored]) -> str:
     return zone
 
 
-def _check_orientation(
-    home: tuple[float, float], tz: str | None, layout: Layout, label: str
-) -> None:
+def _check_orientation(home: tuple[float, float], tz: str | None, label: str, advice: str) -> None:
     """Within range either way round, a swap shows only in where the fleet would be."""
     lat, lon = home
     if abs(lon) > 90:
         return
     here, swapped = zone_at(lat, lon), zone_at(lon, lat)
-    advice = swap_advice(layout)
     at_sea = [zone.startswith("Etc/") for zone in (here, swapped)]
     in_rome = ROME.contains(np.array(lon), np.array(lat))
     if here != tz and (in_rome or (swapped == tz and not at_sea[1])):
         raise InputError(
             f"The fixes of {label} are around latitude {lat:.2f}, longitude {lon:.2f}, but the "
-            f"other way round they are in {swapped}. {advice} (or name the columns as they are)."
+            f"other way round they are in {swapped}. If they are right, name the columns as "
+            f"they are. {advice}"
         )
     if not tz and (lat < -60 or at_sea == [True, False]):
         logger.warning("The fixes are %s. %s", "in Antarctica" if lat < -60 else "at sea", advice)

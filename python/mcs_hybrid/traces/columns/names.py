@@ -1,0 +1,75 @@
+"""The usual names of a fix's columns, and the words that hint at what another column holds."""
+
+import re
+
+from mcs_hybrid.reading.fields import LAT, LON, Field
+
+# Each is searched for in a heading's words, in lower case.
+_ID = " ?(id|no|nr|num|number|code|key|ref|name|serial|uuid)"
+VEHICLE = re.compile(
+    "(^| )((vehicle|veh|car|bus|taxi|cab|truck|van|tram|bike|scooter|vessel|ship|tracker|logger"
+    f"|device|terminal|driver|plate|imei|mmsi|vin)({_ID})?|(unit|asset|fleet){_ID})$"
+)
+TRIP = re.compile(f"(^| )(trip|traj|trajectory|track|journey|ride)({_ID})?$")
+ANY_ID = re.compile("^(properties )?(object ?)?id$")
+NARROWER = re.compile(
+    r"(^| )(trip|traj|track(?!er)|journey|ride|route|line|block|stop|seg|session)"
+)
+NORTH = re.compile(r"lat(itud\w*)?\b|\by$")
+EAST = re.compile(r"(lon|lng|longitud\w*)\b|\blong\b|\bx$")
+WINDOW = re.compile("(^| )(start|end|departure|arrival|from|to|until)( ?time)?$")
+
+# What databases, spreadsheets and data frames write for nothing. Case counts: Nan is a name.
+NO_ID = r"^((?i:\(?null\)?|#?n/a|undefined|unknown)|NaN|nan|None|none|nil|<?NA>?|\\N|[-?]+)$"
+
+
+def _field(name: str, aliases: str, *, required: bool = False, unless: str = "") -> Field:
+    return Field(name, tuple(aliases.split()), required, tuple(unless.split()))
+
+
+def _coordinate(field: Field, more: str) -> Field:
+    *names, letter = field.aliases
+    return Field(field.name, (*names, *more.split(), letter), unless=("point", "latlon"))
+
+
+# A name that may stand for something narrower than a vehicle (a trip, a row) comes late.
+FIELDS = (
+    _field(
+        "user",
+        "vehicle_id vehicle_vehicle_id user_id uid user vehicle veh_id taxi_id taxi cab_id cab "
+        "driver_id driver bus_id bus car_id car truck_id truck bike_id device_id device unit_id "
+        "tracker_id asset_id object_id mmsi imei vin plate license_plate vehicle_label "
+        "vehicle_name vehicle_no vehicle_number vehicle_ref fleet_no fleet_number asset_name "
+        "unit_name device_name registration callsign individual_local_identifier person_id "
+        "participant_id traj_id trajectory_id track_id id",
+    ),
+    _field(
+        "time",
+        "vehicle_timestamp timestamp datetime tracked_at time timestamp_utc datetime_utc time_utc "
+        "utc_time utc recorded_at recorded_at_time gps_time gps_timestamp fix_time "
+        "location_timestamp base_date_time local_time time_local timestamp_ms unix_time "
+        "unix_timestamp epoch epoch_time epoch_ms time_ms ts t "
+        "start_time trip_start start departure_time departure",
+        required=True,
+        unless="date",
+    ),
+    _field("date", "date_utc utc_date gps_date local_date day"),
+    _coordinate(LAT, "vehicle_position_latitude location_lat gps_latitude vehicle_lat"),
+    _coordinate(LON, "vehicle_position_longitude location_long gps_longitude gps_lng vehicle_lon"),
+    _field(
+        "point",
+        "geometry geom wkt the_geom geometry_coordinates position location polyline points "
+        "coordinates trajectory",
+        unless="lat lon",
+    ),
+    _field("latlon", "latlng latlong", unless="lat lon"),
+    _field("end", "end_time trip_end arrival_time arrival", unless="lat lon"),
+    _field("ampm", "meridiem"),
+    _field("offset", "utc_offset gmt_offset tz_offset timezone_offset timezone tz"),
+    _field(
+        "ns", "ns_indicator lat_dir lat_direction lat_hemisphere latitude_hemisphere latitude_ref"
+    ),
+    _field(
+        "ew", "ew_indicator lon_dir lon_direction lon_hemisphere longitude_hemisphere longitude_ref"
+    ),
+)
