@@ -10,9 +10,12 @@ BENCHMARKS = {
     "quality": True,
     "priced": True,
     "stints": True,
+    "equipping": True,
     "speed": True,
     "scale": False,
     "reading": False,
+    "streaming": False,
+    "cutting": False,
     "study": False,
     "service": False,
 }

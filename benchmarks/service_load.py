@@ -97,12 +97,18 @@ def _fill(path: Path, fleet: Fleet, until: float) -> None:
         rounds = fix_log.reach(store.settings(db)) // 1_000_000 // PING + 1
         for start in until - PING * np.arange(rounds, 0, -1.0):
             fixes = (fleet.fix(n, start + n * PING / fleet.size) for n in range(fleet.size))
-            fix_log.save_fixes(db, [(f["user"], f["time"] * 1000, f["lat"], f["lon"]) for f in fixes])
+            fix_log.save_fixes(
+                db, [(f["user"], f["time"] * 1000, f["lat"], f["lon"]) for f in fixes]
+            )
 
 
 def steady(folder: Path, seconds: float) -> None:
     """Both target rates at once, with steps, the dropping of old fixes and an open page."""
-    path, fleet, begins = folder / "steady.db", Fleet(VEHICLES + TRACKERS), time.time() + _SETTING_UP
+    path, fleet, begins = (
+        folder / "steady.db",
+        Fleet(VEHICLES + TRACKERS),
+        time.time() + _SETTING_UP,
+    )
     terms = {"budget": 100, "stint": "5m", "notice": "30s", "begins": begins}
     token = start_campaign(path, tasks=200, seconds=seconds, slot=SLOT, **terms)
     own = tokens_for(path, [f"v{VEHICLES + number}" for number in range(TRACKERS)])
@@ -132,7 +138,9 @@ def steady(folder: Path, seconds: float) -> None:
                     for target in ("/api/service", "/page/fleet", "/page/books"):
                         _, body = await line.ask(target, token)
                     if step := json.loads(body)["status"]["last_step"]:
-                        steps.setdefault(step, time.time() - datetime.fromisoformat(step).timestamp())
+                        steps.setdefault(
+                            step, time.time() - datetime.fromisoformat(step).timestamp()
+                        )
                     await sleep_until(began + now + 2)
 
         batches, singles = itertools.count(), itertools.count()

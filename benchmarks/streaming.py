@@ -90,7 +90,13 @@ def main() -> None:
             cost = apart(measure, job, folder)
             base = base or cost.cpu_seconds / fixes
             ratio = cost.cpu_seconds / fixes / base
-            row(name, f"{fixes:,}", f"{cost.cpu_seconds:.1f}", f"{ratio:.2f}", f"{cost.megabytes:,.0f}")
+            row(
+                name,
+                f"{fixes:,}",
+                f"{cost.cpu_seconds:.1f}",
+                f"{ratio:.2f}",
+                f"{cost.megabytes:,.0f}",
+            )
 
 
 if __name__ == "__main__":

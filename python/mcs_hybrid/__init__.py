@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mcs_hybrid._core import __version__
+    from mcs_hybrid.equipping.outfitting import equip
+    from mcs_hybrid.equipping.result import Equipment
     from mcs_hybrid.errors import InputError
     from mcs_hybrid.experiment.comparison import Experiment, run_experiment
     from mcs_hybrid.experiment.predictor_scores import score_predictors
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that the command's --help loads no heavy library.
 _HOMES = {
     "Campaign": "live.operating",
+    "Equipment": "equipping.result",
     "Experiment": "experiment.comparison",
     "Grid": "model.grid",
     "History": "model.history",
@@ -46,19 +49,21 @@ _HOMES = {
     "Study": "study.folder",
     "Traces": "traces",
     "__version__": "_core",
+    "equip": "equipping.outfitting",
     "read_traces": "traces",
     "replay": "replaying.trial",
     "run_experiment": "experiment.comparison",
     "run_study": "study.conducting",
     "score_predictors": "experiment.predictor_scores",
-    "serve": "serving.launch",
     "select": "selection",
+    "serve": "serving.launch",
     "synthetic_city": "traces.synthetic",
     "write_report": "report.write",
 }
 
 __all__ = [
     "Campaign",
+    "Equipment",
     "Experiment",
     "Grid",
     "History",
@@ -75,6 +80,7 @@ __all__ = [
     "Study",
     "Traces",
     "__version__",
+    "equip",
     "read_traces",
     "replay",
     "run_experiment",

@@ -1,15 +1,20 @@
-from typing import Self, final
+from collections.abc import Sequence
+from typing import Self, TypeAlias, final
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 
 __all__ = [
     "Candidates",
+    "Cells",
     "Chain",
+    "Chances",
     "Circles",
+    "Day",
     "Forecast",
     "Offers",
     "Paths",
     "Present",
+    "Span",
     "Tasks",
     "__version__",
     "lookahead",
@@ -20,6 +25,8 @@ __all__ = [
 ]
 
 __version__: str
+
+_Terms: TypeAlias = tuple[list[int], list[int], list[int], int]
 
 @final
 class Candidates:
@@ -81,11 +88,15 @@ class Forecast:
 
 @final
 class Circles:
-    def __new__(cls, lat: Floats, lon: Floats, radius_m: Floats, start: Ints, end: Ints) -> Self: ...
+    def __new__(
+        cls, lat: Floats, lon: Floats, radius_m: Floats, start: Ints, end: Ints
+    ) -> Self: ...
 
 @final
 class Paths:
-    def __new__(cls, starts: Ints, micros: Ints, lat: Floats, lon: Floats, max_gap: int) -> Self: ...
+    def __new__(
+        cls, starts: Ints, micros: Ints, lat: Floats, lon: Floats, max_gap: int
+    ) -> Self: ...
     def passes(
         self, circles: Circles, track: Ints, begin: Ints, end: Ints
     ) -> tuple[Ints, Ints, Ints, Floats, Ints, Ints]: ...
@@ -141,6 +152,46 @@ class Offers:
         discount: float,
         seed: int,
     ) -> list[int]: ...
+
+@final
+class Cells:
+    def __new__(
+        cls, origin: Sequence[float], size: Sequence[float], corner: Sequence[float] | None
+    ) -> Self: ...
+    def entered(self) -> Ints: ...
+    def trace(
+        self, paths: Paths, edges: Ints, owners: Ints, candidates: int, most: int
+    ) -> Day | None: ...
+
+@final
+class Day:
+    def __new__(cls, starts: Ints, units: Ints, owners: Ints, candidates: int) -> Self: ...
+
+@final
+class Span:
+    def __new__(cls, days: list[Day], worth: Floats, need: int) -> Self: ...
+    def gains(self, orders: list[list[int]]) -> list[list[float]]: ...
+    def days_covered(self, chosen: list[int]) -> Ints: ...
+    def rank(self, terms: _Terms, most: int) -> list[int]: ...
+    def bound(self, terms: _Terms) -> float: ...
+    def tally(self, amounts: Floats, kinds: Ints, count: int) -> Floats: ...
+    def visits(self, scales: Floats) -> Floats: ...
+    def frequencies(self, scales: Floats) -> tuple[Ints, Ints, Floats]: ...
+
+@final
+class Chances:
+    def __new__(
+        cls,
+        worth: Floats,
+        pattern: Floats,
+        cuts: list[int],
+        scale: Floats,
+        own: tuple[Ints, Ints, Floats],
+    ) -> Self: ...
+    def choose(self, terms: _Terms) -> list[int]: ...
+    def rank(self, terms: _Terms, most: int) -> list[int]: ...
+    def gains(self, order: list[int]) -> list[float]: ...
+    def dense(self) -> Floats: ...
 
 def trace_expectation(
     chances: list[list[float]], values: list[float], needed: list[int], toggles: list[int]

@@ -228,7 +228,9 @@ def test_stints_from_the_ask_to_the_report(run, tmp_path):
         "--stint 5m --recorded --policy greedy"
     )
     step = "campaign step c.db --positions feed.csv --at 2024-01-04T08:"
-    assert "ann, at a cost of 1, to upload 07:55:00 to 08:00:00, for well" in run(f"{step}00").stdout
+    assert (
+        "ann, at a cost of 1, to upload 07:55:00 to 08:00:00, for well" in run(f"{step}00").stdout
+    )
     assert "(0 paid, 1 held; 0 released)" in run("campaign status c.db").stdout
     assert "Paid 1: recruit 1, ann, served well" in run(f"{step}05").stdout
     [proof] = rows(run("campaign ledger c.db --proofs").stdout)

@@ -72,9 +72,7 @@ def test_flags_fill_in_only_what_the_file_leaves_out():
     assert found == [(30, "24 08:00:00", "25 23:59:59"), (100, "24 08:00:00", "24 09:00:00")]
     with pytest.raises(InputError, match=r"row 2: radius_m is blank. Fill it in, or give --radius"):
         read(given, radius=None)
-    with pytest.raises(
-        InputError, match=r"no column for radius_m, start. Give --radius, --start"
-    ):
+    with pytest.raises(InputError, match=r"no column for radius_m, start. Give --radius, --start"):
         read(table([STREET]), radius=None, start=None)
     with pytest.raises(InputError, match="--radius must be above 0"):
         read(given, radius=0)

@@ -22,7 +22,7 @@ impl Terms {
 
 /// A grid whose cells are numbered as paths first enter them.
 #[pyclass(module = "mcs_hybrid._core")]
-struct Cells(equipping::Cells);
+pub struct Cells(equipping::Cells);
 
 #[pymethods]
 impl Cells {
@@ -56,7 +56,7 @@ impl Cells {
 
 /// The units that each candidate entered on one day.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-struct Day(Arc<equipping::Day>);
+pub struct Day(Arc<equipping::Day>);
 
 impl Day {
     fn of(paths: &Lists, owners: &[i64], candidates: usize) -> mcs_core::Result<Self> {
@@ -77,7 +77,7 @@ impl Day {
 
 /// Some days, on which choices are scored.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-struct Span(equipping::Span);
+pub struct Span(equipping::Span);
 
 #[pymethods]
 impl Span {
@@ -133,7 +133,7 @@ impl Span {
 
 /// Each candidate's chance of covering each unit on a day to come.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-struct Chances(equipping::Chances);
+pub struct Chances(equipping::Chances);
 
 #[pymethods]
 impl Chances {
@@ -168,11 +168,4 @@ impl Chances {
     fn dense<'py>(&self, py: Python<'py>) -> Column<'py, f64> {
         PyArray1::from_iter(py, (0..self.0.candidates()).flat_map(|each| self.0.row(each)))
     }
-}
-
-pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Cells>()?;
-    module.add_class::<Chances>()?;
-    module.add_class::<Day>()?;
-    module.add_class::<Span>()
 }

@@ -16,6 +16,8 @@ mod _core {
     #[pymodule_export]
     use crate::coverage::{lookahead, trace_cover, undominated};
     #[pymodule_export]
+    use crate::equipping::{Cells, Chances, Day, Span};
+    #[pymodule_export]
     use crate::gas::{Candidates, Forecast, trace_misses};
     #[pymodule_export]
     use crate::model::{Chain, Present, Tasks};
@@ -23,11 +25,6 @@ mod _core {
     use crate::paths::{Circles, Paths};
     #[pymodule_export]
     use crate::stints::{Offers, trace_expectation};
-
-    #[pymodule_init]
-    fn init(module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
-        crate::equipping::register(module)
-    }
 
     #[pymodule_export]
     #[expect(non_upper_case_globals, reason = "Python's name for it")]
