@@ -10,8 +10,8 @@ from datetime import date, time, timedelta
 import numpy as np
 
 from benchmarks import common
+from mcs_hybrid.campaign.hindsight.optimum import optimum
 from mcs_hybrid.campaign.loop import Outcome
-from mcs_hybrid.campaign.optimum import optimum
 from mcs_hybrid.campaign.options import Options
 from mcs_hybrid.campaign.plan import make_plan
 from mcs_hybrid.geo import Box

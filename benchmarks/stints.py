@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks import common
-from mcs_hybrid.campaign.optimum import optimum
+from mcs_hybrid.campaign.hindsight.optimum import optimum
 from mcs_hybrid.campaign.options import Options
 from mcs_hybrid.campaign.plan import make_plan
 from mcs_hybrid.experiment.stats import mean_interval
@@ -144,9 +144,9 @@ def main() -> None:
     parser.add_argument("--policies", nargs="+", default=list(POLICIES))
     given = parser.parse_args()
     print(
-        "The optimum is in tasks, and policies are percentages of it. Then come the lookahead's lead"
-        " in tasks, its released asks, the widest gap between a tenth's predicted and observed rate,"
-        " and the slowest policy's time."
+        "The optimum is in tasks, and policies are percentages of it. Then come the lookahead's"
+        " lead in tasks, its released asks, the widest gap between a tenth's predicted and observed"
+        " rate, and the slowest policy's time."
     )
     for name in [given.only] if given.only else CITIES:
         city = CITIES[name]

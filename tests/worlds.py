@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from hypothesis import strategies as st
 
-from mcs_hybrid.campaign.loop import Terms, simulate
+from mcs_hybrid.campaign.books import Terms
+from mcs_hybrid.campaign.loop import simulate
 from mcs_hybrid.experiment.scenario import sight_cells
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import Grid

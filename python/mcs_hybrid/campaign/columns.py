@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-from mcs_hybrid.campaign.outlook import chances
+from mcs_hybrid.campaign.learning.outlook import chances
 from mcs_hybrid.campaign.plan import Plan
 from mcs_hybrid.tasks.features import further_columns
 from mcs_hybrid.tasks.money import decimal

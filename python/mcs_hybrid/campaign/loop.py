@@ -15,8 +15,6 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.slotted import Tasks
 from mcs_hybrid.policies.protocol import Policy, Situation
 
-__all__ = ["MAX_MONEY", "Books", "Outcome", "Pick", "Sighting", "Terms", "simulate", "step"]
-
 MAX_MONEY = 10**15
 """The largest budget or cost, in whole units."""
 

@@ -10,9 +10,10 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.campaign.loop import Sighting, Terms
+from mcs_hybrid.campaign.books import Terms
+from mcs_hybrid.campaign.learning.past import Past, days_to_learn_from, learn
 from mcs_hybrid.campaign.options import Options, Recipe
-from mcs_hybrid.campaign.past import Past, days_to_learn_from, learn
+from mcs_hybrid.campaign.sightings import Sighting
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
 from mcs_hybrid.instants import SECOND, duration_text, local, shown

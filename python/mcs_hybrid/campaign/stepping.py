@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.campaign.books import Books, Pick
 from mcs_hybrid.campaign.delivery import Delivery, settle
-from mcs_hybrid.campaign.loop import Books, Pick, step
+from mcs_hybrid.campaign.loop import step
 from mcs_hybrid.campaign.plan import Plan
 from mcs_hybrid.campaign.sightings import Sighting, StintSighting
 from mcs_hybrid.errors import InputError

@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.campaign.loop import Pick
+from mcs_hybrid.campaign.books import Pick
 from mcs_hybrid.experiment import result_rows
 from mcs_hybrid.experiment.days import prepare, stage_day
 from mcs_hybrid.experiment.scenario import draw_scenario

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.campaign.loop import Outcome, Sighting, Terms, simulate
-from mcs_hybrid.campaign.optimum import optimum
+from mcs_hybrid.campaign.books import Terms
+from mcs_hybrid.campaign.hindsight.optimum import optimum
+from mcs_hybrid.campaign.loop import Outcome, simulate
+from mcs_hybrid.campaign.sightings import Sighting
 from mcs_hybrid.experiment.days import Day
 from mcs_hybrid.experiment.settings import Settings
 from mcs_hybrid.model.prediction import RECENT_SLOTS

@@ -6,8 +6,8 @@ from datetime import date, time, timedelta
 from numbers import Real
 from typing import Any
 
+from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit
 from mcs_hybrid.campaign.loop import MAX_MONEY
-from mcs_hybrid.campaign.optimum import DEFAULT_TIME_LIMIT, check_time_limit
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import MAX_CELLS

@@ -4,7 +4,7 @@ import logging
 import sqlite3
 from collections.abc import Iterable, Mapping
 
-from mcs_hybrid.campaign.outlook import warn_of_weak_tasks
+from mcs_hybrid.campaign.learning.outlook import warn_of_weak_tasks
 from mcs_hybrid.campaign.plan import Plan, last_step
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.instants import shown

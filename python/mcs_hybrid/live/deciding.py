@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from mcs_hybrid.campaign.books import Pick
 from mcs_hybrid.campaign.delivery import Delivery
-from mcs_hybrid.campaign.loop import Pick
 from mcs_hybrid.campaign.plan import Plan
 from mcs_hybrid.campaign.stepping import Snapshot, snapshots, stint_snapshot
 from mcs_hybrid.errors import InputError

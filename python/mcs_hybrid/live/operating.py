@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import polars as pl
 
+from mcs_hybrid.campaign.learning.outlook import warn_of_weak_tasks
 from mcs_hybrid.campaign.options import Options
-from mcs_hybrid.campaign.outlook import warn_of_weak_tasks
 from mcs_hybrid.campaign.plan import history_for, make_plan, zone_of
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.instants import microseconds

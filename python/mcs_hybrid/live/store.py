@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from mcs_hybrid.campaign.learning.past import Past
 from mcs_hybrid.campaign.options import Recipe
-from mcs_hybrid.campaign.past import Past
 from mcs_hybrid.campaign.plan import Plan
 from mcs_hybrid.geo import Box
 from mcs_hybrid.instants import microseconds

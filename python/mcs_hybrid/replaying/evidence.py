@@ -93,7 +93,7 @@ def predictions(recording: Recording) -> tuple[Floats, Floats]:
             )
             pairs = chances.row.astype(np.int64) * len(due) + chances.col
             predicted.append(np.asarray(chances.data, np.float64))
-            observed.append(np.isin(pairs, passes.span * len(due) + passes.circle) * 1.0)
+            observed.append(np.isin(pairs, passes.span * len(due) + passes.circle).astype(float))
     return np.concatenate(predicted), np.concatenate(observed)
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.books import Books, Pick, Terms
+from mcs_hybrid.campaign.hindsight.readings import Readings
 from mcs_hybrid.campaign.loop import Outcome
 from mcs_hybrid.campaign.options import Recipe
 from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.campaign.readings import Readings
 from mcs_hybrid.campaign.stepping import (
     Run,
     Snapshot,

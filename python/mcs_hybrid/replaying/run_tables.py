@@ -9,8 +9,8 @@ import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.columns import money_column, time_column
+from mcs_hybrid.campaign.hindsight.misses import REASONS, nearness
 from mcs_hybrid.campaign.loop import Outcome
-from mcs_hybrid.campaign.misses import REASONS, nearness
 from mcs_hybrid.replaying import evidence
 from mcs_hybrid.replaying.recording import Course, Recording
 

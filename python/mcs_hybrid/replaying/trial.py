@@ -11,10 +11,10 @@ from typing import Any
 import polars as pl
 
 from mcs_hybrid.campaign.columns import task_table
+from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit, optimum
+from mcs_hybrid.campaign.learning.outlook import warn_of_weak_tasks
 from mcs_hybrid.campaign.loop import Outcome
-from mcs_hybrid.campaign.optimum import DEFAULT_TIME_LIMIT, check_time_limit, optimum
 from mcs_hybrid.campaign.options import Options
-from mcs_hybrid.campaign.outlook import warn_of_weak_tasks
 from mcs_hybrid.campaign.plan import Plan, history_for, make_plan, zone_of
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.instants import local

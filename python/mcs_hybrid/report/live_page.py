@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 import shapely
 
+from mcs_hybrid.campaign.books import Pick
 from mcs_hybrid.campaign.columns import flat
-from mcs_hybrid.campaign.loop import Pick
 from mcs_hybrid.instants import microseconds
 from mcs_hybrid.live.account import Account
 from mcs_hybrid.outputs import FolderFormat, filling

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.campaign.loop import Pick
+from mcs_hybrid.campaign.books import Pick
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.comparison import Experiment, check_folder
 from mcs_hybrid.experiment.days import describe_days

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mcs_hybrid.campaign.loop import Pick
+from mcs_hybrid.campaign.books import Pick
 from mcs_hybrid.experiment.settings import Settings
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.model.grid import Grid

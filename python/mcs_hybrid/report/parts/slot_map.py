@@ -13,7 +13,7 @@ import polars as pl
 from markupsafe import Markup
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.campaign.loop import Pick
+from mcs_hybrid.campaign.books import Pick
 from mcs_hybrid.geo import Box
 from mcs_hybrid.report.parts.page import render
 from mcs_hybrid.report.parts.plane import Plane

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 from matplotlib.figure import Figure
 
-from mcs_hybrid.campaign.misses import REASONS
+from mcs_hybrid.campaign.hindsight.misses import REASONS
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying.trial import Replay
 from mcs_hybrid.report.parts.page import embed_figure, write_page

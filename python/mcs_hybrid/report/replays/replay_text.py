@@ -5,7 +5,7 @@ from collections import Counter
 
 import polars as pl
 
-from mcs_hybrid.campaign.misses import REASONS
+from mcs_hybrid.campaign.hindsight.misses import REASONS
 from mcs_hybrid.instants import SECOND
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying.evidence import MOMENT_LATER

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
-from mcs_hybrid.traces.columns import candidates
-from mcs_hybrid.traces.columns.candidates import When, Where
-from mcs_hybrid.traces.columns.motion import Moves
+from mcs_hybrid.traces.columns import pairings
 from mcs_hybrid.traces.columns.names import VEHICLE, WINDOW
+from mcs_hybrid.traces.columns.pairings import When, Where
 from mcs_hybrid.traces.columns.profiles import Column
+from mcs_hybrid.traces.columns.smoothness import Moves
 from mcs_hybrid.traces.columns.vehicle_ids import likeliest_id, only_label, rank_ids
 
 
@@ -32,8 +32,8 @@ class Teller:
     ) -> None:
         self._found, self._open_id = found, open_id
         self._free = [column for column in columns if column not in found.values()]
-        self._whens = candidates.times(found, self._free)
-        self._wheres = candidates.places(found, self._free)
+        self._whens = pairings.times(found, self._free)
+        self._wheres = pairings.places(found, self._free)
 
     def vehicle(self) -> Telling:
         """Where names give the time and the place, and leave only the id in doubt."""
@@ -58,7 +58,7 @@ class Teller:
                 return telling
             where = self._wheres[0]
         rest = {name: column for name, column in telling.fields.items() if name not in where.fields}
-        if settled := candidates.oriented(where, zone):
+        if settled := pairings.oriented(where, zone):
             telling.fields, telling.why = rest | settled[0].fields, settled[1]
         else:
             telling.swapped = rest | where.swapped.fields

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcs_hybrid.traces.columns.motion import Gait, Moves
 from mcs_hybrid.traces.columns.names import ANY_ID, NARROWER, TRIP, VEHICLE
 from mcs_hybrid.traces.columns.profiles import Column
+from mcs_hybrid.traces.columns.smoothness import Gait, Moves
 
 _MIXED = 0.15  # With this share of jumps, the fixes are those of several vehicles.
 _AS_SMOOTH = 0.03

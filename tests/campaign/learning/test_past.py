@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import Grid, read_traces
-from mcs_hybrid.campaign.past import learn
+from mcs_hybrid.campaign.learning.past import learn
 from mcs_hybrid.geo import Box
 from mcs_hybrid.instants import microseconds
 from mcs_hybrid.model.timeline import Timeline, slot_length

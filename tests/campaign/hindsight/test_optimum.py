@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import given, settings
 
-from mcs_hybrid.campaign.optimum import optimum
+from mcs_hybrid.campaign.hindsight.optimum import optimum
 from tests.worlds import Street, streets
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.past_paths import hours_around, recall_paths
+from mcs_hybrid.campaign.learning.past_paths import hours_around, recall_paths
 from mcs_hybrid.geo import Box
 from mcs_hybrid.instants import local, microseconds
 from mcs_hybrid.model.circles import Whereabouts

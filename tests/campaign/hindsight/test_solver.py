@@ -10,7 +10,7 @@ import psutil
 import pytest
 from scipy import optimize
 
-from mcs_hybrid.campaign import solver
+from mcs_hybrid.campaign.hindsight import solver
 
 KNAPSACK = {
     "integrality": np.ones(3),
@@ -21,7 +21,7 @@ KNAPSACK = {
 ENDLESS = """
 import numpy as np, polars
 from scipy import optimize
-from mcs_hybrid.campaign import solver
+from mcs_hybrid.campaign.hindsight import solver
 rows = np.random.default_rng(0).integers(100, size=(7, 60))
 half = rows.sum(axis=1) // 2
 try:

@@ -11,9 +11,11 @@ from scipy import optimize, sparse
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign import solver
-from mcs_hybrid.campaign.loop import Books, Outcome, Pick, Sighting, Terms
-from mcs_hybrid.campaign.readings import Readings
+from mcs_hybrid.campaign.books import Books, Pick, Terms
+from mcs_hybrid.campaign.hindsight import solver
+from mcs_hybrid.campaign.hindsight.readings import Readings
+from mcs_hybrid.campaign.loop import Outcome
+from mcs_hybrid.campaign.sightings import Sighting
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.tasks.runs import numbered
 

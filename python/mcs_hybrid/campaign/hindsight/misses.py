@@ -6,7 +6,7 @@ import numpy as np
 
 from mcs_hybrid.arrays import Bools, Ints
 from mcs_hybrid.campaign.books import Pick, Terms
-from mcs_hybrid.campaign.readings import Readings
+from mcs_hybrid.campaign.hindsight.readings import Readings
 
 REASONS = {
     "no step": "No slot of the campaign starts within the task's window, or has a stint in it.",

@@ -1,0 +1,1 @@
+"""What is known only afterwards: the optimum, and why tasks were missed."""

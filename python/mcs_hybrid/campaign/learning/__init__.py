@@ -1,0 +1,1 @@
+"""What a campaign learns from the days before it."""
