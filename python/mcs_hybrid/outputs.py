@@ -2,15 +2,15 @@
 
 import json
 import os
-import shutil
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from mcs_hybrid import _core
+from mcs_hybrid.drafts import drafting, finish, publishing
 from mcs_hybrid.errors import InputError
 
 
@@ -19,17 +19,15 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     """A stream whose bytes become the file at `path`, unless the block raises."""
     draft = path.with_name(f".{os.getpid()}-{path.name[:50]}.partial")
     try:
-        with draft.open("wb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(path)
+        with drafting(draft):
+            with draft.open("wb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(path)
         sync_folder(path.parent)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 @contextmanager
@@ -38,7 +36,6 @@ def filling(folder: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
 
     Files of `folder` with a `stale` name are removed then, if the draft has none to replace them.
     """
-    made = [path for path in (folder, *folder.parents) if not path.exists()]
     draft = folder / f".{uuid.uuid4().hex[:12]}.partial"
 
     def move_in() -> None:
@@ -47,35 +44,20 @@ def filling(folder: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
         # The marker goes first, so that even after a power cut the folder is known as ours.
         for file in sorted(draft.iterdir(), key=lambda file: file.suffix != ".json"):
             file.replace(folder / file.name)
-        sync_folder(folder)
-
-    def tidy() -> None:
-        shutil.rmtree(draft, ignore_errors=True)
-        with suppress(OSError):
-            for path in made:
-                path.rmdir()  # Fails, as it should, once there are results in it.
 
     try:
-        draft.mkdir(parents=True)
-        yield draft
-        unwanted = [name for name in stale if not (draft / name).exists()]
-        _finish(move_in)
+        with drafting(draft):
+            draft.mkdir(parents=True)
+            yield draft
+            unwanted = [name for name in stale if not (draft / name).exists()]
+            with publishing:
+                finish(move_in)
+        sync_folder(folder)
     except OSError as error:
         if error.filename is None or not Path(error.filename).is_relative_to(draft):
             raise
         path = folder / Path(error.filename).relative_to(draft)
         raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        _finish(tidy)
-
-
-def _finish(job: Callable[[], None]) -> None:
-    """See a job that may be repeated to its end, and only then give way to Ctrl-C."""
-    try:
-        job()
-    except KeyboardInterrupt:
-        _finish(job)
-        raise
 
 
 def sync_folder(folder: Path) -> None:
