@@ -1,6 +1,7 @@
 """A real scheduler and two real workers, on loopback, in a folder that holds no traces."""
 
 import json
+import logging
 import shutil
 import subprocess
 import sys
@@ -44,7 +45,7 @@ def address_in(file):
         return json.loads(file.read_text())["address"]
 
 
-def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_path):
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_path, caplog):
     remote = tmp_path / "remote"
     scheduler = dask("scheduler", "--port", "0", "--scheduler-file", "at.json")
     worker = ("worker", "--scheduler-file", "at.json", "--nthreads", "1", "--no-nanny")
@@ -77,6 +78,9 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_p
     def lose_the_scheduler(done, total):
         scheduler.kill()
 
+    logging.getLogger("distributed").addHandler(caplog.handler)
     with pytest.raises(InputError, match="Lost the Dask scheduler"):
         small("lost", scheduler=address, progress=lose_the_scheduler, **options)
+    logging.getLogger("distributed").removeHandler(caplog.handler)
+    assert "Traceback" not in caplog.text
     assert_frame_equal(scores(small("lost", jobs=1, **options)), scores(local))

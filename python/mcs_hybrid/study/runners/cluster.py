@@ -23,6 +23,11 @@ _CONNECT_SECONDS = 10
 _POLL_SECONDS = 2
 # Enough to keep every thread fed, and no more, so that memory doesn't grow with the study.
 _TASKS_A_THREAD = 6
+_LOGGERS = (
+    *(f"distributed.{part}" for part in ("client", "batched", "comm", "core", "utils")),
+    "tornado.application",
+    "asyncio",
+)
 
 
 @contextmanager
@@ -36,8 +41,26 @@ def connect(address: str) -> Iterator[Any]:
             f"Can't reach a Dask scheduler at {address!r}: {error}. Give --scheduler the address "
             "that `dask scheduler` printed, such as tcp://127.0.0.1:8786."
         ) from None
-    with client:
+    with _hushed(client), client:
         yield client
+
+
+@contextmanager
+def _hushed(client: Any) -> Iterator[None]:
+    """Keep Dask from logging the tracebacks of a lost scheduler, which `_lost` explains."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        error = record.exc_info and record.exc_info[1]
+        return client.status == "running" and not isinstance(error, OSError)
+
+    loggers = list(map(logging.getLogger, _LOGGERS))
+    for logger in loggers:
+        logger.addFilter(is_news)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(is_news)
 
 
 def run_on_cluster(
@@ -74,6 +97,8 @@ class _Cluster:
             }
 
     def has_room(self) -> bool:
+        if self._client.status != "running":
+            raise _lost()
         if time.monotonic() - self._counted > _POLL_SECONDS:
             try:
                 threads = sum(self._client.nthreads().values())
@@ -120,9 +145,12 @@ class _Cluster:
         return runs
 
     def _call(self, function: Any, data: Any, batch: Batch) -> Any:
-        if self._client.status != "running":
-            raise _lost()
-        return self._client.submit(function, data, batch, pure=False)
+        try:
+            return self._client.submit(function, data, batch, pure=False)
+        except Exception:
+            if self._client.status == "running":
+                raise
+            raise _lost() from None
 
 
 def _lost() -> InputError:
