@@ -83,7 +83,9 @@ class Present:
 
 @final
 class Forecast:
-    def __new__(cls, chain: Chain, tasks: Tasks) -> Self: ...
+    def __new__(cls, chain: Chain, tasks: Tasks, limit: int | None = None) -> Self: ...
+    @property
+    def pooled(self) -> bool: ...
     def plan(self, present: Present, substitute: bool) -> list[tuple[int, int]]: ...
 
 @final
@@ -197,7 +199,13 @@ def trace_expectation(
     chances: list[list[float]], values: list[float], needed: list[int], toggles: list[int]
 ) -> tuple[float, list[float]]: ...
 def lookahead(
-    chain: Chain, tasks: Tasks, present: Present, *, futures: int, seed: int
+    chain: Chain,
+    tasks: Tasks,
+    present: Present,
+    *,
+    futures: int,
+    seed: int,
+    limit: int | None = None,
 ) -> list[int]: ...
 def undominated(serves: Bools, costs: Ints) -> list[int]: ...
 def trace_cover(

@@ -9,7 +9,7 @@ use crate::model::{Chain, Ints, Present, Tasks, true_columns};
 
 /// The users to recruit now, judged over this many sampled futures.
 #[pyfunction]
-#[pyo3(signature = (chain, tasks, present, *, futures, seed))]
+#[pyo3(signature = (chain, tasks, present, *, futures, seed, limit=None))]
 pub fn lookahead(
     py: Python<'_>,
     chain: &Chain,
@@ -17,9 +17,11 @@ pub fn lookahead(
     present: &Present,
     futures: usize,
     seed: u64,
+    limit: Option<usize>,
 ) -> PyResult<Vec<usize>> {
+    let sizes = [futures, limit.unwrap_or(mcs_core::lookahead::LIMIT)];
     detached(py, |work| {
-        mcs_core::lookahead::decide(&chain.0, &tasks.0, &present.0, futures, seed, work)
+        mcs_core::lookahead::decide(&chain.0, &tasks.0, &present.0, sizes, seed, work)
     })
 }
 

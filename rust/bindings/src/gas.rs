@@ -92,8 +92,16 @@ pub struct Forecast(mcs_core::Forecast);
 #[pymethods]
 impl Forecast {
     #[new]
-    fn new(chain: &Chain, tasks: &Tasks) -> Self {
-        Self(mcs_core::Forecast::new(Arc::clone(&chain.0), Arc::clone(&tasks.0)))
+    #[pyo3(signature = (chain, tasks, limit=None))]
+    fn new(chain: &Chain, tasks: &Tasks, limit: Option<usize>) -> Self {
+        let limit = limit.unwrap_or(mcs_core::Forecast::LIMIT);
+        Self(mcs_core::Forecast::new(Arc::clone(&chain.0), Arc::clone(&tasks.0), limit))
+    }
+
+    /// Whether the latest plan was past the `limit`, so that users in different states shared forecasts.
+    #[getter]
+    fn pooled(&self) -> bool {
+        self.0.pooled()
     }
 
     /// GAS's (slot, user) pairs from the present slot on.

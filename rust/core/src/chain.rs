@@ -3,6 +3,8 @@
 use std::sync::OnceLock;
 
 use crate::error::require;
+use crate::kernels::{Lanes, mix};
+use crate::lists::Matrix;
 use crate::random::{Lotteries, Random};
 use crate::{Lists, Result};
 
@@ -22,6 +24,7 @@ pub struct Chain {
     pub(crate) moves: Lists,
     pub(crate) chances: Vec<f64>,
     lotteries: OnceLock<Lotteries>,
+    arrivals: OnceLock<Matrix>,
 }
 
 impl Chain {
@@ -67,7 +70,15 @@ impl Chain {
             }
         }
         let place = order.iter().map(|state| (state % places) as u32).collect();
-        Ok(Self { places, inner, place, moves, chances, lotteries: OnceLock::new() })
+        Ok(Self {
+            places,
+            inner,
+            place,
+            moves,
+            chances,
+            lotteries: OnceLock::new(),
+            arrivals: OnceLock::new(),
+        })
     }
 
     /// The chain of users who leave the box, which is every place but the last, about `leaving`
@@ -103,7 +114,15 @@ impl Chain {
             }
         }
         let (inner, place, moves) = (self.inner.clone(), self.place.clone(), self.moves.clone());
-        Ok(Self { places: self.places, inner, place, moves, chances, lotteries: OnceLock::new() })
+        Ok(Self {
+            places: self.places,
+            inner,
+            place,
+            moves,
+            chances,
+            lotteries: OnceLock::new(),
+            arrivals: OnceLock::new(),
+        })
     }
 
     /// The places of users one slot on from `states`, sampled as the lookahead samples them.
@@ -136,6 +155,18 @@ impl Chain {
         let known = states.iter().all(|state| (0..self.inner.len() as i64).contains(state));
         require(known, "the predictor gave a state that isn't in its matrix")?;
         Ok(states.iter().map(|&state| self.inner[state as usize]).collect())
+    }
+
+    /// For each live state, the expected entry of `of_state` one slot on.
+    pub(crate) fn expect(&self, of_state: &[Lanes]) -> Vec<Lanes> {
+        let next = |state| mix(&self.moves[state], &self.chances[self.moves.span(state)], of_state);
+        (0..self.moves.len()).map(next).collect()
+    }
+
+    /// For each live state, the moves that lead to it.
+    pub(crate) fn arrivals(&self) -> &Matrix {
+        self.arrivals
+            .get_or_init(|| Matrix::columns_of(&self.moves, &self.chances, self.moves.len()))
     }
 
     /// For each inner state, the draw of the next.

@@ -67,16 +67,6 @@ impl Lists {
         Self::group(count, (0..self.len()).flat_map(pairs))
     }
 
-    /// An array parallel to the items, from (list, entry) pairs in the order that made the lists.
-    pub(crate) fn arrange(&self, pairs: impl Iterator<Item = (u32, f64)>) -> Vec<f64> {
-        let (mut next, mut entries) = (self.starts.clone(), vec![0.0; self.items.len()]);
-        pairs.for_each(|(list, entry)| {
-            entries[next[list as usize] as usize] = entry;
-            next[list as usize] += 1;
-        });
-        entries
-    }
-
     /// Numbers the items that occur from 0, in their order, and returns their old numbers.
     pub(crate) fn renumber(&mut self) -> Vec<u32> {
         let mut old = self.items.clone();
@@ -102,6 +92,11 @@ impl Lists {
         self.starts[list] as usize..self.starts[list + 1] as usize
     }
 
+    /// How many items the first `lists` have.
+    pub(crate) fn items_before(&self, lists: usize) -> usize {
+        self.starts[lists] as usize
+    }
+
     pub(crate) fn items(&self) -> &[u32] {
         &self.items
     }
@@ -112,6 +107,35 @@ impl Index<usize> for Lists {
 
     fn index(&self, list: usize) -> &[u32] {
         &self.items[self.span(list)]
+    }
+}
+
+/// Lists whose items each have a chance: the rows of a sparse matrix.
+pub(crate) struct Matrix {
+    pub lists: Lists,
+    pub chances: Vec<f64>,
+}
+
+impl Matrix {
+    /// The columns of the matrix that has these rows and `count` columns.
+    pub fn columns_of(rows: &Lists, chances: &[f64], count: usize) -> Self {
+        let lists = rows.transposed(count);
+        let (mut next, mut moved) = (lists.starts.clone(), vec![0.0; chances.len()]);
+        for (&column, &chance) in rows.items.iter().zip(chances) {
+            moved[next[column as usize] as usize] = chance;
+            next[column as usize] += 1;
+        }
+        Self { lists, chances: moved }
+    }
+
+    #[inline]
+    pub fn chances_of(&self, list: usize) -> &[f64] {
+        &self.chances[self.lists.span(list)]
+    }
+
+    #[inline]
+    pub fn entries(&self, list: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.lists[list].iter().zip(self.chances_of(list)).map(|(&item, &p)| (item as usize, p))
     }
 }
 

@@ -52,10 +52,15 @@ impl Present {
         self.recruitable().any(|user| self.asks_left[user] < slots).then_some(&self.asks_left)
     }
 
-    /// For each later slot up to the last that matters, the open tasks whose window holds it.
-    pub(crate) fn due_later(&self, tasks: &Tasks) -> Lists {
+    /// For each later slot up to the last that matters, the open tasks whose window holds it, in
+    /// the given `order` of all tasks.
+    pub(crate) fn due_later(
+        &self,
+        tasks: &Tasks,
+        order: impl Iterator<Item = usize> + Clone,
+    ) -> Lists {
         let next = self.slot as i64 + 1;
-        let pairs = (0..self.open.len()).filter(|&task| self.open[task]).flat_map(|task| {
+        let pairs = order.filter(|&task| self.open[task]).flat_map(|task| {
             let last = tasks.last_slot[task].min(self.period as i64 - 1);
             (tasks.first_slot[task].max(next)..=last)
                 .map(move |slot| ((slot - next) as u32, task as u32))

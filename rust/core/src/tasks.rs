@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use crate::error::{require, require_values};
+use crate::lists::Matrix;
 use crate::random::Lotteries;
 use crate::{Lists, Result};
 
@@ -30,6 +31,7 @@ pub struct Tasks {
     pub(crate) spot_place: Vec<u32>,
     pub(crate) spot_share: Vec<f64>,
     lotteries: OnceLock<Option<Lotteries>>,
+    areas: OnceLock<Matrix>,
 }
 
 impl Tasks {
@@ -61,14 +63,35 @@ impl Tasks {
             spot_place,
             spot_share: spots.share.to_vec(),
             lotteries: OnceLock::new(),
+            areas: OnceLock::new(),
+        })
+    }
+
+    /// For each task, the places from which it may be served, ascending, and the chance at each.
+    pub(crate) fn areas(&self) -> &Matrix {
+        self.areas.get_or_init(|| {
+            let mut areas = Matrix { lists: Lists::default(), chances: Vec::new() };
+            let place = |&spot: &u32| self.spot_place[spot as usize];
+            for task in 0..self.value.len() {
+                let mut spots = self.range[task].to_vec();
+                spots.sort_by_key(place);
+                let groups = spots.chunk_by(|a, b| place(a) == place(b));
+                let share = |&spot: &u32| self.spot_share[spot as usize];
+                areas
+                    .chances
+                    .extend(groups.clone().map(|spots| spots.iter().map(share).sum::<f64>()));
+                areas.lists.push(groups.map(|spots| place(&spots[0])));
+            }
+            areas
         })
     }
 
     /// The chance that a user in `place` is in the task's range.
     pub(crate) fn chance(&self, place: u32, task: u32) -> f64 {
-        let in_range = |spot: &&u32| self.range[task as usize].binary_search(spot).is_ok();
-        let spots = self.spots[place as usize].iter().filter(in_range);
-        spots.fold(0.0, |sum, &spot| sum + self.spot_share[spot as usize])
+        let (areas, task) = (self.areas(), task as usize);
+        areas.lists[task]
+            .binary_search(&place)
+            .map_or(0.0, |at| areas.chances_of(task)[at].min(1.0))
     }
 
     /// For each place, the draw of a spot. One past the last spot stands for none.

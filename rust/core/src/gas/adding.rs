@@ -2,7 +2,7 @@
 
 use super::TIE;
 use super::plan::{Pick, Plan};
-use crate::kernels::{LANES, larger};
+use crate::kernels::{first_product, larger};
 
 impl Plan<'_> {
     /// The affordable candidate with the largest gain per cost, if any has a gain.
@@ -10,63 +10,59 @@ impl Plan<'_> {
         if self.money <= 0 {
             return None;
         }
-        let mut leaders = Leaders { to_beat: f64::from_bits(1), tied: Vec::new() };
+        let mut leaders = Leaders::new();
         // The most promising block goes first, so that its best lets most others be skipped.
         let first = first_largest(self.gains.iter().map(|gains| gains.top_per_cost))?;
         for block in (first..self.blocks.len()).chain(0..first) {
             if self.gains[block].top_per_cost >= leaders.to_beat {
+                self.gains[block].catch_up(&self.wanted);
                 self.search(block, &mut leaders);
             }
         }
-        let tied = leaders.tied.iter().filter(|(score, _)| *score >= leaders.to_beat);
-        tied.map(|&(_, pick)| pick).min()
+        leaders.winner().map(|(pick, _)| pick)
     }
 
+    /// Looks at the block's most promising rows, and then at any that may still lead.
     fn search(&mut self, block: usize, leaders: &mut Leaders) {
-        let tops = self.gains[block].panels.iter().map(|panel| panel.top_per_cost);
-        let first = first_largest(tops).unwrap_or(0);
-        let mut top = 0.0;
-        for panel in (first..self.blocks[block].panels()).chain(0..first) {
-            if self.gains[block].panels[panel].top_per_cost >= leaders.to_beat
-                && self.refresh(block, panel).top_per_cost >= leaders.to_beat
-            {
-                self.search_panel(block, panel, leaders);
-            }
-            top = larger(top, self.gains[block].panels[panel].top_per_cost);
-        }
-        self.gains[block].top_per_cost = top;
-    }
-
-    fn search_panel(&mut self, block: usize, panel: usize, leaders: &mut Leaders) {
-        let offers = &*self.blocks[block].offers;
-        let gains = &self.gains[block].panels[panel].gains;
-        let mut scores = gains.zip(&offers.per_cost[panel], |gain, per| gain * per);
-        for (score, row) in scores.0.iter_mut().zip(panel * LANES..) {
-            if *score >= leaders.to_beat {
-                match self.available(block, row, None).filter(|_| offers.cost[row] <= self.money) {
-                    Some(pick) => leaders.enter(*score, pick),
-                    None => *score = 0.0,
+        for mut least in [self.gains[block].top_per_cost, 0.0] {
+            let mut row = 0;
+            while self.gains[block].top_per_cost >= leaders.to_beat {
+                least = larger(least, leaders.to_beat);
+                let gains = &mut self.gains[block];
+                row += first_product(&gains.rows[row..], &gains.per_cost[row..], least);
+                let Some(&per_cost) = gains.per_cost.get(row) else { break };
+                let score = gains.refresh(row) * per_cost;
+                if score >= leaders.to_beat {
+                    match self.affordable(block, row) {
+                        Some(pick) => leaders.enter(score, pick),
+                        None => self.gains[block].close(row),
+                    }
                 }
+                row += 1;
             }
         }
-        self.gains[block].panels[panel].top_per_cost = scores.max();
+        self.gains[block].find_tops();
     }
 
-    /// The most valuable single candidate that the money buys. Only for an empty plan.
-    pub fn best_alone(&self) -> Option<(Pick, f64)> {
-        let mut best = None;
-        let mut most = 0.0;
-        for (block, gains) in self.gains.iter().enumerate() {
-            for (row, &gain) in gains.panels.iter().flat_map(|panel| &panel.gains.0).enumerate() {
-                if gain > most * (1.0 + TIE)
-                    && self.blocks[block].offers.cost[row] <= self.money
-                    && let Some(pick) = self.available(block, row, None)
+    /// The most valuable single candidate that the money buys, where it may not be the first to be
+    /// added. Only for an empty plan.
+    pub fn best_alone(&mut self) -> Option<(Pick, f64)> {
+        let mut offers = self.blocks.iter().map(|block| block.offers.even_cost);
+        let first = offers.next()?;
+        if first.is_some() && offers.all(|cost| cost == first) {
+            return None;
+        }
+        let mut leaders = Leaders::new();
+        for block in 0..self.blocks.len() {
+            for row in 0..self.gains[block].rows.len() {
+                if self.gains[block].rows[row] >= leaders.to_beat
+                    && let Some(pick) = self.affordable(block, row)
                 {
-                    (best, most) = (Some((pick, gain)), gain);
+                    leaders.enter(self.gains[block].refresh(row), pick);
                 }
             }
         }
-        best
+        leaders.winner()
     }
 }
 
@@ -78,12 +74,21 @@ fn first_largest(numbers: impl Iterator<Item = f64>) -> Option<usize> {
 /// The candidates that were tied for the lead when they were found.
 struct Leaders {
     to_beat: f64,
-    tied: Vec<(f64, Pick)>,
+    tied: Vec<(Pick, f64)>,
 }
 
 impl Leaders {
+    fn new() -> Self {
+        Self { to_beat: f64::from_bits(1), tied: Vec::new() }
+    }
+
     fn enter(&mut self, score: f64, pick: Pick) {
         self.to_beat = self.to_beat.max(score * (1.0 - TIE));
-        self.tied.push((score, pick));
+        self.tied.push((pick, score));
+    }
+
+    fn winner(self) -> Option<(Pick, f64)> {
+        let tied = self.tied.into_iter().filter(|&(_, score)| score >= self.to_beat);
+        tied.min_by_key(|&(pick, _)| pick)
     }
 }

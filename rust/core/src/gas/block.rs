@@ -1,13 +1,12 @@
 //! Candidates that touch the same few tasks, such as those of one slot.
 
 use std::hash::Hash;
-use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::outline::Outline;
 use crate::Lists;
-use crate::kernels::{LANES, Lanes, larger, mix};
 
 /// Rows of interchangeable users: same cost, same chances. A row's gain is worked out once, yet
 /// each of its users can be chosen.
@@ -15,8 +14,12 @@ pub struct Offers {
     /// Each row's users, in ascending order.
     pub users: Lists,
     pub cost: Vec<i64>,
-    /// One over each row's cost, by panel.
-    pub per_cost: Vec<Lanes>,
+    /// Their one cost, if they are all alike.
+    pub even_cost: Option<i64>,
+    /// One over each row's cost.
+    pub per_cost: Vec<f64>,
+    /// Where a table holds each row's chances. Rows that differ only in cost may share them.
+    pub line: Vec<u32>,
 }
 
 impl Offers {
@@ -33,13 +36,24 @@ impl Offers {
             (row, user as u32)
         };
         let pairs: Vec<(u32, u32)> = users.map(place).collect();
-        let inverse = |costs: &[i64]| {
-            Lanes(std::array::from_fn(|lane| {
-                costs.get(lane).map_or(0.0, |&cost| 1.0 / cost as f64)
-            }))
-        };
-        let per_cost = cost.chunks(LANES).map(inverse).collect();
-        Self { users: Lists::group(cost.len(), pairs.into_iter()), cost, per_cost }
+        let even_cost = cost.first().copied().filter(|first| cost.iter().all(|c| c == first));
+        let per_cost = cost.iter().map(|&cost| 1.0 / cost as f64).collect();
+        Self {
+            users: Lists::group(cost.len(), pairs.into_iter()),
+            line: (0..cost.len() as u32).collect(),
+            cost,
+            even_cost,
+            per_cost,
+        }
+    }
+
+    /// The same for (user, cost), where the key is each user's `line`.
+    pub fn on_lines(
+        users: impl Iterator<Item = (usize, i64)>,
+        line: impl Fn(usize) -> u32,
+    ) -> Self {
+        let offers = Self::group(users.map(|(user, cost)| (user, cost, line(user))));
+        Self { line: offers.first_users().map(line).collect(), ..offers }
     }
 
     pub fn first_users(&self) -> impl Iterator<Item = usize> {
@@ -47,96 +61,29 @@ impl Offers {
     }
 }
 
-/// A table of rows by `tasks`, stored in *panels* of [`LANES`] rows. A vector lane holds one row,
-/// so each row's sum runs over its tasks in order, whatever the processor's vector width.
+/// A table of rows by `tasks`.
 pub struct Block {
-    /// In ascending order.
     pub tasks: Vec<u32>,
     pub offers: Arc<Offers>,
-    /// By panel, then by column.
-    chances: Vec<Lanes>,
-    /// Each column's largest chance.
-    pub peak: Vec<f64>,
-}
-
-/// Weights on some of a block's columns.
-#[derive(Default)]
-pub struct Weights {
-    columns: Vec<u32>,
-    amounts: Vec<f64>,
-    /// How many of these are in use.
-    count: usize,
-}
-
-/// Stands for a task that a block doesn't touch.
-pub const NO_COLUMN: u32 = u32::MAX;
-
-impl Weights {
-    /// Takes the (column, weight) pairs that matter, with no branch to mispredict.
-    #[inline]
-    pub fn set(&mut self, pairs: impl ExactSizeIterator<Item = (u32, f64)>) {
-        if self.columns.len() < pairs.len() {
-            self.columns.resize(pairs.len(), 0);
-            self.amounts.resize(pairs.len(), 0.0);
-        }
-        let (columns, amounts) = (&mut self.columns[..], &mut self.amounts[..]);
-        let mut count = 0;
-        for (column, weight) in pairs {
-            (columns[count], amounts[count]) = (column, weight);
-            count += usize::from(weight != 0.0) & usize::from(column != NO_COLUMN);
-        }
-        self.count = count;
-    }
+    chances: Vec<f64>,
+    pub outline: Outline,
 }
 
 impl Block {
-    /// `fill(rows, column, lanes)` writes the chances of one panel's rows, over zeros.
-    pub fn new(
-        tasks: Vec<u32>,
-        offers: Arc<Offers>,
-        fill: impl Fn(Range<usize>, usize, &mut [f64]),
-    ) -> Self {
-        let rows = offers.cost.len();
-        let mut chances = Vec::with_capacity(offers.per_cost.len() * tasks.len());
-        let mut peak = vec![0.0; tasks.len()];
-        for first in (0..rows).step_by(LANES) {
-            let count = LANES.min(rows - first);
-            for (column, peak) in peak.iter_mut().enumerate() {
-                let mut lanes = Lanes::default();
-                fill(first..first + count, column, &mut lanes.0[..count]);
-                *peak = larger(*peak, lanes.max());
-                chances.push(lanes);
-            }
-        }
-        Self { tasks, offers, chances, peak }
+    /// `chances` holds one line after another.
+    pub fn new(tasks: Vec<u32>, offers: Arc<Offers>, chances: Vec<f64>) -> Self {
+        Self { outline: Outline::new(&chances, tasks.len(), &offers.line), tasks, offers, chances }
     }
 
-    pub fn panels(&self) -> usize {
-        self.offers.per_cost.len()
-    }
-
-    fn panel(&self, panel: usize) -> &[Lanes] {
-        &self.chances[panel * self.tasks.len()..][..self.tasks.len()]
+    /// A row's chance in each column.
+    #[inline]
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.chances[self.offers.line[row] as usize * self.tasks.len()..][..self.tasks.len()]
     }
 
     /// A row's (task, chance) pairs, without the zeros.
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        let columns = self.tasks.iter().zip(self.panel(row / LANES));
-        let pairs = columns.map(move |(&task, lanes)| (task as usize, lanes.0[row % LANES]));
+        let pairs = self.tasks.iter().zip(self.row(row)).map(|(&task, &p)| (task as usize, p));
         pairs.filter(|&(_, chance)| chance != 0.0)
-    }
-
-    /// Takes this block's nonzero weights out of a vector over all tasks.
-    pub fn gather(&self, of_task: &[f64], into: &mut Weights) {
-        into.set(
-            (0..self.tasks.len())
-                .map(|column| (column as u32, of_task[self.tasks[column] as usize])),
-        );
-    }
-
-    /// The weighted sum of each row of a panel.
-    #[inline]
-    pub fn weigh(&self, panel: usize, by: &Weights) -> Lanes {
-        mix(&by.columns[..by.count], &by.amounts, self.panel(panel))
     }
 }

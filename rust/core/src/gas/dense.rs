@@ -37,7 +37,7 @@ impl Candidates {
             return Ok(Self::new(Vec::new(), Vec::new()));
         }
 
-        // Where the rows are cut changes no pick: a sum only gains or loses terms that are zero.
+        // Where the rows are cut affects rounding, so it mustn't depend on the number of threads.
         let share = rows.div_ceil((chances.len() / ENTRIES_A_PART).clamp(1, MAX_PARTS));
         let parts = work.map(share < rows, rows.div_ceil(share), |part| {
             let runs = runs(chances, tasks, part * share..rows.min((part + 1) * share));
@@ -87,17 +87,17 @@ fn block(chances: &[f64], width: usize, costs: Option<&[i64]>, run: &Run) -> Res
     let row = |index: usize| Row { all: &chances[index * width..][..width], tasks: &tasks };
     let users = run.rows.clone().map(|index| (index, costs.map_or(1, |c| c[index]), row(index)));
     let offers = Arc::new(Offers::group(users));
-    let firsts: Vec<usize> = offers.first_users().collect();
-    for &index in &firsts {
-        for (chance, &task) in row(index).chances().zip(&tasks) {
-            require_chance(chance, index, task as usize)?;
+    let mut table = Vec::with_capacity(offers.cost.len() * tasks.len());
+    for index in offers.first_users() {
+        table.extend(row(index).chances());
+        let copied = &table[table.len() - tasks.len()..];
+        if !copied.iter().fold(true, |sound, p| sound & (0.0..=1.0).contains(p)) {
+            for (&chance, &task) in copied.iter().zip(&tasks) {
+                require_chance(chance, index, task as usize)?;
+            }
         }
     }
-    Ok(Block::new(tasks.clone(), offers, |rows, column, lanes| {
-        for (lane, &index) in lanes.iter_mut().zip(&firsts[rows]) {
-            *lane = chances[index * width + tasks[column] as usize];
-        }
-    }))
+    Ok(Block::new(tasks, offers, table))
 }
 
 /// A row's entries in a run's columns, compared bit for bit.

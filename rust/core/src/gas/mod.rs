@@ -8,9 +8,13 @@
 mod adding;
 mod block;
 mod caps;
+mod challengers;
 mod dense;
+mod gains;
 mod misses;
+mod outline;
 mod plan;
+mod reliefs;
 mod rounds;
 mod seat;
 mod sparse;
@@ -23,7 +27,7 @@ pub use sparse::Sparse;
 
 use crate::error::require;
 use crate::{Error, Lists, Result, Work};
-use plan::Plan;
+use plan::{Pick, Plan};
 use rounds::{Price, Search};
 use substitution::Exchanges;
 
@@ -38,8 +42,8 @@ pub struct Candidates {
     values: Vec<f64>,
     /// For each task, the blocks that touch it.
     touching: Lists,
-    /// Parallel to the items of `touching`: the block's largest chance of serving the task.
-    peaks: Vec<f64>,
+    /// For each task, the first of the run of tasks that the same blocks touch.
+    run: Vec<u32>,
 }
 
 impl Candidates {
@@ -47,18 +51,20 @@ impl Candidates {
         let pairs =
             blocks.iter().zip(0..).flat_map(|(b, index)| b.tasks.iter().map(move |&t| (t, index)));
         let touching = Lists::group(values.len(), pairs);
-        let columns =
-            blocks.iter().flat_map(|b| b.tasks.iter().copied().zip(b.peak.iter().copied()));
-        let peaks = touching.arrange(columns);
-        Self { blocks, values, touching, peaks }
+        let mut run: Vec<u32> = (0..values.len() as u32).collect();
+        for task in (1..values.len()).filter(|&task| touching[task] == touching[task - 1]) {
+            run[task] = run[task - 1];
+        }
+        Self { blocks, values, touching, run }
     }
 
-    /// Adds to each block's entry of `most` the most that any of its rows gains when `task` is
-    /// wanted `more`.
-    fn spread(&self, task: usize, more: f64, most: &mut [f64]) {
-        for (&block, peak) in self.touching[task].iter().zip(&self.peaks[self.touching.span(task)])
-        {
-            most[block as usize] += more * peak;
+    /// Visits each block that touches one of a candidate's tasks, at least once.
+    fn touched_by(&self, pick: Pick, mut visit: impl FnMut(usize)) {
+        let mut last = u32::MAX;
+        for (task, _) in self.blocks[pick.block].entries(pick.row) {
+            if std::mem::replace(&mut last, self.run[task]) != last {
+                self.touching[task].iter().for_each(|&block| visit(block as usize));
+            }
         }
     }
 

@@ -1,93 +1,122 @@
-//! What is known of replacing one chosen candidate.
+//! The chosen rows, and what the set would lose without each.
 
 use super::plan::{Pick, Plan};
-use crate::kernels::{LANES, larger};
+use crate::kernels::{dot, larger};
 
+/// The chosen users of one row, who are interchangeable but for their caps.
+#[derive(Default)]
 pub struct Seat {
-    pub pick: Pick,
-    /// For each task that it may serve, how much more that would be wanted without it.
-    pub reliefs: Vec<(usize, f64)>,
-    /// The sum of `reliefs`.
-    pub loss: f64,
-    /// For each block, the most that `reliefs` add to a row's worth; empty until it is needed.
-    pub most_shared: Vec<f64>,
-    /// The version of its block at which these were worked out.
-    version: Option<u32>,
-    /// The most by which a task's miss grows without it: `1 / (1 - max p)`.
-    leverage: f64,
-    /// Upper bounds on a replacement's worth, in each block and in any.
-    pub bounds: Vec<f64>,
-    pub bound: f64,
+    pub block: usize,
+    pub row: usize,
+    /// In ascending order. A seat with none is free.
+    pub users: Vec<u32>,
+    /// `p / (1 - p)` for each column of its block, and 0 where `p` is 1. A task's relief is this
+    /// times how much it is wanted.
+    pub odds: Vec<f64>,
+    /// The tasks that it serves for certain, with their reliefs.
+    pub certain: Vec<(usize, f64)>,
+    /// The sum of all rises in its reliefs.
+    pub risen: f64,
 }
 
-impl Seat {
-    pub fn new(plan: &Plan, pick: Pick) -> Self {
-        let chances = plan.blocks[pick.block].entries(pick.row).map(|(_, chance)| chance);
-        Self {
-            pick,
-            reliefs: Vec::with_capacity(plan.blocks[pick.block].tasks.len()),
-            loss: 0.0,
-            most_shared: Vec::new(),
-            version: None,
-            leverage: 1.0 / (1.0 - chances.fold(0.0, larger)),
-            bounds: vec![f64::INFINITY; plan.blocks.len()],
-            bound: f64::INFINITY,
-        }
+/// The seats in one block.
+#[derive(Default, Clone)]
+struct Bench {
+    seats: Vec<usize>,
+    /// How much each column was wanted at this version of the block.
+    wanted: Vec<f64>,
+    version: u32,
+}
+
+pub struct Seats {
+    pub all: Vec<Seat>,
+    /// For each seat, the sum of its reliefs; infinite if it is free.
+    pub losses: Vec<f64>,
+    /// For each seat, how far its reliefs rose in the latest update.
+    pub rises: Vec<f64>,
+    benches: Vec<Bench>,
+    free: Vec<usize>,
+}
+
+impl Seats {
+    pub fn new(blocks: usize) -> Self {
+        let benches = vec![Bench::default(); blocks];
+        Self { all: Vec::new(), losses: Vec::new(), rises: Vec::new(), benches, free: Vec::new() }
     }
 
-    /// Brings `reliefs` and `loss` up to date.
-    pub fn update(&mut self, plan: &Plan) {
-        let version = Some(plan.gains[self.pick.block].version);
-        if std::mem::replace(&mut self.version, version) == version {
-            return;
+    fn find(&self, pick: Pick) -> Option<usize> {
+        self.benches[pick.block].seats.iter().copied().find(|&at| self.all[at].row == pick.row)
+    }
+
+    /// Seats a candidate that has just been chosen. Returns its seat, and whether that is new.
+    pub fn take(&mut self, plan: &Plan, pick: Pick) -> (usize, bool) {
+        if let Some(index) = self.find(pick) {
+            let users = &mut self.all[index].users;
+            users.insert(users.partition_point(|&user| user < pick.user), pick.user);
+            return (index, false);
         }
-        let relief = |(task, chance): (usize, f64)| {
-            (task, plan.candidates.values[task] * plan.misses.miss_without(task, chance) * chance)
+        let index = self.free.pop().unwrap_or_else(|| {
+            self.all.push(Seat::default());
+            self.losses.push(0.0);
+            self.rises.push(0.0);
+            self.all.len() - 1
+        });
+        let block = &plan.blocks[pick.block];
+        let certain = block.entries(pick.row).filter(|&(_, chance)| chance == 1.0);
+        self.all[index] = Seat {
+            block: pick.block,
+            row: pick.row,
+            users: vec![pick.user],
+            odds: block
+                .row(pick.row)
+                .iter()
+                .map(|&p| if p < 1.0 { p / (1.0 - p) } else { 0.0 })
+                .collect(),
+            certain: certain.map(|(task, _)| (task, 0.0)).collect(),
+            risen: 0.0,
         };
-        self.reliefs.clear();
-        self.reliefs.extend(plan.blocks[self.pick.block].entries(self.pick.row).map(relief));
-        self.loss = self.reliefs.iter().map(|(_, relief)| relief).sum();
-        self.most_shared.clear();
+        self.benches[pick.block].seats.push(index);
+        (index, true)
     }
 
-    /// Works out `most_shared`, unless it is up to date.
-    pub fn share_out(&mut self, plan: &Plan) {
-        if self.most_shared.is_empty() {
-            self.most_shared.resize(plan.blocks.len(), 0.0);
-            for &(task, relief) in self.reliefs.iter().filter(|(_, relief)| *relief > 0.0) {
-                plan.candidates.spread(task, relief, &mut self.most_shared);
-            }
+    pub fn leave(&mut self, pick: Pick) {
+        let Some(index) = self.find(pick) else { return };
+        self.all[index].users.retain(|&user| user != pick.user);
+        if self.all[index].users.is_empty() {
+            self.benches[pick.block].seats.retain(|&other| other != index);
+            self.losses[index] = f64::INFINITY;
+            self.free.push(index);
         }
     }
 
-    pub fn forget(&mut self) {
-        self.bounds.fill(f64::INFINITY);
-        self.bound = f64::INFINITY;
-    }
-
-    /// Restores the bounds after `outgoing` has left and gains have risen by up to `rises`.
-    pub fn loosen_all(seats: &mut [Self], plan: &Plan, outgoing: Pick, rises: &[f64]) {
-        // Under a cap, the user who left is free for any slot again.
-        if plan.caps.is_some() {
-            return seats.iter_mut().for_each(Self::forget);
-        }
-        let mut is_touched = vec![false; rises.len()];
-        for (task, _) in plan.blocks[outgoing.block].entries(outgoing.row) {
-            for &block in &plan.candidates.touching[task] {
-                is_touched[block as usize] = true;
+    /// Brings the seats of the blocks that have changed up to date.
+    pub fn update(&mut self, plan: &Plan) {
+        self.rises.fill(0.0);
+        let mut more = Vec::new();
+        for (bench, gains) in self.benches.iter_mut().zip(&plan.gains) {
+            if bench.seats.is_empty() || bench.version == gains.version {
+                continue;
             }
-        }
-        let touched: Vec<usize> = (0..rises.len()).filter(|&block| is_touched[block]).collect();
-        let panel = &plan.gains[outgoing.block].panels[outgoing.row / LANES];
-        let returned = panel.gains.0[outgoing.row % LANES];
-        for seat in seats {
-            let factor = if is_touched[seat.pick.block] { seat.leverage } else { 1.0 };
-            let scaled = |rise: f64| if factor.is_finite() { rise * factor } else { factor };
-            for &block in &touched {
-                seat.bounds[block] += scaled(rises[block]);
+            bench.version = gains.version;
+            bench.wanted.resize(gains.block.tasks.len(), f64::INFINITY);
+            more.clear();
+            more.extend(bench.wanted.iter_mut().zip(&gains.block.tasks).map(|(wanted, &task)| {
+                let before = std::mem::replace(wanted, plan.wanted[task as usize]);
+                larger(0.0, *wanted - before)
+            }));
+            let has_risen = more.iter().any(|&more| more > 0.0);
+            for &index in &bench.seats {
+                let seat = &mut self.all[index];
+                let mut loss = dot(&seat.odds, &bench.wanted);
+                let mut rise = if has_risen { dot(&seat.odds, &more) } else { 0.0 };
+                for (task, relief) in &mut seat.certain {
+                    let now = plan.candidates.values[*task] * plan.misses.miss_without(*task, 1.0);
+                    rise += larger(0.0, now - std::mem::replace(relief, now));
+                    loss += now;
+                }
+                seat.risen += rise;
+                (self.losses[index], self.rises[index]) = (loss, rise);
             }
-            seat.bounds[outgoing.block] = larger(seat.bounds[outgoing.block], scaled(returned));
-            seat.bound = touched.iter().map(|&block| seat.bounds[block]).fold(seat.bound, larger);
         }
     }
 }

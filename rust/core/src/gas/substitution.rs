@@ -1,52 +1,54 @@
 //! The best exchange of a chosen candidate for an unchosen one.
 //!
-//! Without the chosen `o`, task `i` is wanted `r_i = value_i * miss_i^(-o) * p_io` more. So `o`
-//! is worth `loss = sum r_i`, and a replacement `c` is worth `gain(c) + sum r_i * p_ic`. Additions
-//! only lower a replacement's worth, so for each `o` and block an upper bound on it is kept, and
-//! the block is searched again only once the loss has sunk below the bound.
+//! Without the chosen `o`, task `i` is wanted `r_i = value_i * miss_i^(-o) * p_io` more: its
+//! *relief*. So `o` is worth `loss = sum r_i`, and a replacement `c` is worth its gain plus
+//! `shared = sum r_i * p_ic`. Additions only lower both, so old values of them are bounds. One gain
+//! serves every `o`, and `shared` is the smaller part, so it seldom needs working out again.
 
-use super::block::{NO_COLUMN, Weights};
+use std::sync::{Mutex, PoisonError};
+
+use super::challengers::{Challengers, Round};
 use super::plan::{Pick, Plan};
+use super::reliefs::Reliefs;
 use super::rounds::Price;
-use super::seat::Seat;
+use super::seat::Seats;
 use super::{Candidates, IMPROVEMENT, TIE};
-use crate::kernels::{LANES, Lanes, larger};
+use crate::kernels::larger;
 use crate::{Result, Work};
 
-/// One seat's search of one block.
-#[derive(Default)]
-struct Probe {
-    seat: usize,
-    /// The seat's `r` on the block's columns, and the most that it adds to any row's worth.
-    reliefs: Weights,
-    most_shared: f64,
-    /// The largest worth so far.
-    bound: f64,
-}
+/// How much memory may hold what chosen rows share with the others.
+const KEPT_BYTES: usize = 512 << 20;
+/// Threads pay for their waking once rounds read about this many numbers.
+const THREADED_EFFORT: usize = 500_000;
 
 pub struct Exchanges {
-    /// Parallel to [`Plan::chosen`].
-    seats: Vec<Seat>,
+    seats: Seats,
+    /// How many of [`Plan::chosen`] have a seat.
+    seated: usize,
+    /// One for each block.
+    challengers: Vec<Challengers>,
     /// The largest task value, which tolerances are relative to.
     scale: f64,
-    /// Each task's column in the block being searched.
-    column_of: Vec<u32>,
-    /// The rise in value to beat, and the (rise, incoming, outgoing, seat) that have done so.
-    to_beat: f64,
-    tied: Vec<(f64, Pick, Pick, usize)>,
+    /// A running mean of the numbers read in a round.
+    effort: usize,
     /// Kept for their allocations.
-    probes: Vec<Probe>,
+    spare: Mutex<Vec<Reliefs>>,
 }
 
 impl Exchanges {
     pub fn new(candidates: &Candidates) -> Self {
+        let blocks = &candidates.blocks;
+        let room = |rows: &[f64]| KEPT_BYTES / (blocks.len() * size_of_val(rows)).max(1);
         Self {
-            seats: Vec::new(),
+            seats: Seats::new(blocks.len()),
+            seated: 0,
+            challengers: blocks
+                .iter()
+                .map(|block| Challengers::new(block, room(&block.offers.per_cost)))
+                .collect(),
             scale: candidates.values.iter().copied().fold(0.0, larger),
-            column_of: vec![NO_COLUMN; candidates.values.len()],
-            to_beat: 0.0,
-            tied: Vec::new(),
-            probes: Vec::new(),
+            effort: 0,
+            spare: Mutex::default(),
         }
     }
 
@@ -55,150 +57,93 @@ impl Exchanges {
         if price == Price::Dearer && plan.money == 0 {
             return Ok(false);
         }
-        for &pick in &plan.chosen[self.seats.len()..] {
-            self.seats.push(Seat::new(plan, pick));
+        for &pick in &plan.chosen[self.seated..] {
+            self.seat(plan, pick);
         }
-        // Bounds hold for replacements that are no dearer, so this rare search stands apart.
-        if price == Price::Dearer {
-            self.seats.iter_mut().for_each(Seat::forget);
-        }
+        self.seats.update(plan);
+        // Bounds hold for replacements that are no dearer, so the rarer search stands apart.
+        self.forget_if(price == Price::Dearer);
         let best = self.search(plan, price, work)?;
-        if let Some((incoming, outgoing, index)) = best {
-            let rises = plan.exchange(index, incoming);
-            self.seats.remove(index);
-            Seat::loosen_all(&mut self.seats, plan, outgoing, &rises);
-        }
-        if price == Price::Dearer {
-            self.seats.iter_mut().for_each(Seat::forget);
-        }
-        Ok(best.is_some())
+        self.forget_if(price == Price::Dearer);
+        self.seated = plan.chosen.len();
+        let Some((incoming, outgoing)) = best else { return Ok(false) };
+        self.seats.leave(outgoing);
+        self.seated -= 1;
+        plan.exchange(outgoing, incoming);
+        Ok(true)
     }
 
-    /// The best (incoming, outgoing, seat).
+    fn forget_if(&mut self, wanted: bool) {
+        self.challengers.iter_mut().filter(|_| wanted).for_each(|block| block.forget(None));
+    }
+
+    fn seat(&mut self, plan: &Plan, pick: Pick) {
+        let (index, is_new) = self.seats.take(plan, pick);
+        if is_new {
+            let mut overlaps = vec![false; plan.blocks.len()];
+            plan.candidates.touched_by(pick, |block| overlaps[block] = true);
+            for ((block, gains), overlaps) in
+                self.challengers.iter_mut().zip(&plan.gains).zip(overlaps)
+            {
+                block.seat(index, overlaps, gains);
+            }
+        } else if plan.caps.is_some() {
+            // The newcomer could make way for its own other rows.
+            self.challengers.iter_mut().for_each(|block| block.forget(Some(index)));
+        }
+    }
+
+    /// The best (incoming, outgoing).
     fn search(
         &mut self,
         plan: &mut Plan,
         price: Price,
         work: &Work,
-    ) -> Result<Option<(Pick, Pick, usize)>> {
-        self.to_beat = IMPROVEMENT * self.scale;
-        self.tied.clear();
-        let mut promising = Vec::new();
-        for (index, seat) in self.seats.iter_mut().enumerate() {
-            seat.update(plan);
-            if seat.bound - seat.loss > self.to_beat {
-                seat.share_out(plan);
-                promising.push(index);
-            }
-        }
-        let mut probes = std::mem::take(&mut self.probes);
-        probes.resize_with(probes.len().max(promising.len()), Probe::default);
-        for block in 0..plan.blocks.len() {
-            let count = self.aim(plan, block, &promising, &mut probes);
-            // All seats take a panel in turn, so that it is read from memory once.
-            for panel in 0..plan.blocks[block].panels() * usize::from(count > 0) {
-                for probe in &mut probes[..count] {
-                    probe.bound =
-                        larger(probe.bound, self.search_panel(plan, block, panel, probe, price));
-                }
-                if panel % 16 == 15 {
+    ) -> Result<Option<(Pick, Pick)>> {
+        let (least, tie) = (IMPROVEMENT * self.scale, TIE * self.scale);
+        let (blocks, wanted, caps) = (plan.blocks, &plan.wanted[..], plan.caps.as_ref());
+        let round = Round {
+            blocks,
+            wanted,
+            caps,
+            seats: &self.seats,
+            money: plan.money,
+            price,
+            tie,
+            lead: least.to_bits().into(),
+        };
+        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let borrow = || spare().pop().unwrap_or_else(|| Reliefs::new(wanted.len()));
+        let blocks = self.challengers.iter_mut().zip(&mut plan.gains).enumerate();
+        if self.effort < THREADED_EFFORT {
+            let mut reliefs = borrow();
+            for (block, (challengers, gains)) in blocks {
+                challengers.begin(gains, &round);
+                while !challengers.search(block, gains, &round, &mut reliefs) {
                     work.check()?;
                 }
             }
-            for probe in &probes[..count] {
-                self.seats[probe.seat].bounds[block] = probe.bound;
-            }
-        }
-        self.probes = probes;
-        for index in promising {
-            let seat = &mut self.seats[index];
-            seat.bound = seat.bounds.iter().copied().fold(0.0, larger);
-        }
-        let tied = self.tied.iter().filter(|(rise, ..)| *rise >= self.to_beat);
-        Ok(tied.map(|&(_, incoming, outgoing, index)| (incoming, outgoing, index)).min())
-    }
-
-    /// Prepares a probe for each of `seats` that the block may improve on, and counts them.
-    fn aim(&mut self, plan: &Plan, block: usize, seats: &[usize], probes: &mut [Probe]) -> usize {
-        let tasks = &plan.blocks[block].tasks;
-        let (mut count, mut top, mut is_mapped) = (0, None, false);
-        for &index in seats {
-            let seat = &mut self.seats[index];
-            if seat.bounds[block] - seat.loss <= self.to_beat {
-                continue;
-            }
-            let tops = plan.gains[block].panels.iter().map(|panel| panel.top);
-            let most_shared = seat.most_shared[block];
-            seat.bounds[block] = *top.get_or_insert_with(|| tops.fold(0.0, larger)) + most_shared;
-            if seat.bounds[block] - seat.loss <= self.to_beat {
-                continue;
-            }
-            let probe = &mut probes[count];
-            (probe.seat, probe.most_shared, probe.bound) = (index, most_shared, 0.0);
-            count += 1;
-            if most_shared > 0.0 {
-                if !std::mem::replace(&mut is_mapped, true) {
-                    for (&task, column) in tasks.iter().zip(0..) {
-                        self.column_of[task as usize] = column;
-                    }
-                }
-                probe.reliefs.set(seat.reliefs.iter().map(|&(task, r)| (self.column_of[task], r)));
-            }
-        }
-        if is_mapped {
-            for &task in tasks {
-                self.column_of[task as usize] = NO_COLUMN;
-            }
-        }
-        count
-    }
-
-    /// Notes the panel's winning replacements, and returns a bound on their worth.
-    #[inline]
-    fn search_panel(
-        &mut self,
-        plan: &mut Plan,
-        block: usize,
-        panel: usize,
-        probe: &Probe,
-        price: Price,
-    ) -> f64 {
-        let (outgoing, loss) = (self.seats[probe.seat].pick, self.seats[probe.seat].loss);
-        let quick = plan.gains[block].panels[panel].top + probe.most_shared;
-        if quick - loss <= self.to_beat {
-            return quick;
-        }
-        let table = &plan.blocks[block];
-        let quick = plan.refresh(block, panel).top + probe.most_shared;
-        if quick - loss <= self.to_beat {
-            return quick;
-        }
-        let shared = if probe.most_shared > 0.0 {
-            table.weigh(panel, &probe.reliefs)
+            spare().push(reliefs);
         } else {
-            Lanes::default()
-        };
-        let mut worths = plan.gains[block].panels[panel].gains_with(&shared);
-        // The outgoing candidate's twins can never improve on it.
-        if (block, panel) == (outgoing.block, outgoing.row / LANES) {
-            worths.0[outgoing.row % LANES] = 0.0;
-        }
-        if worths.max() - loss <= self.to_beat {
-            return worths.max();
-        }
-        let costs = price.range(plan.cost(outgoing), plan.money);
-        for (worth, row) in worths.0.iter_mut().zip(panel * LANES..) {
-            if *worth - loss > self.to_beat {
-                let priced = costs.contains(&table.offers.cost[row]);
-                match plan.available(block, row, Some(outgoing)).filter(|_| priced) {
-                    Some(incoming) => {
-                        self.to_beat = larger(self.to_beat, *worth - loss - TIE * self.scale);
-                        self.tied.push((*worth - loss, incoming, outgoing, probe.seat));
-                    }
-                    None => *worth = 0.0,
+            let mut jobs: Vec<_> = blocks.collect();
+            jobs.iter_mut().for_each(|(_, (challengers, gains))| challengers.begin(gains, &round));
+            loop {
+                jobs.retain_mut(|(_, (challengers, gains))| challengers.advance(gains, &round));
+                if jobs.is_empty() {
+                    break;
                 }
+                work.each(jobs.len() > 1, jobs.iter_mut(), |(block, (challengers, gains))| {
+                    let mut reliefs = borrow();
+                    challengers.search(*block, gains, &round, &mut reliefs);
+                    spare().push(reliefs);
+                })?;
             }
         }
-        worths.max()
+        let effort: usize = self.challengers.iter().map(|block| block.effort).sum();
+        self.effort = (3 * self.effort + effort) / 4;
+        let to_beat = round.to_beat();
+        let found = self.challengers.iter().flat_map(|block| &block.found);
+        let tied = found.filter(|(rise, ..)| *rise >= to_beat);
+        Ok(tied.map(|&(_, incoming, outgoing)| (incoming, outgoing)).min())
     }
 }

@@ -1,7 +1,7 @@
 //! A choice of readings in one future, with incremental counts and undo.
 
 use crate::error::require;
-use crate::kernels::least;
+use crate::kernels::{least, position};
 use crate::{Lists, Result};
 
 /// The readings that could be bought in one future.
@@ -17,6 +17,13 @@ impl Readings {
         self.serves.push(serves);
         self.user.push(user as u32);
         self.cost.push(cost);
+    }
+
+    /// Appends some of another's readings.
+    pub fn copy(&mut self, other: &Self, readings: impl Iterator<Item = usize>) {
+        for at in readings {
+            self.push(other.user[at] as usize, other.cost[at], other.serves[at].iter().copied());
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -55,6 +62,10 @@ pub struct Cover {
     strength: Vec<f32>,
     /// The readings toggled since the last commit.
     pub journal: Vec<u32>,
+    /// The readings toggled since [`Self::next_changed`] took them, and for each reading on that
+    /// list, whether it was chosen then.
+    changed: Vec<u32>,
+    was_chosen: Vec<Option<bool>>,
 }
 
 impl Cover {
@@ -71,6 +82,8 @@ impl Cover {
             per_cost: readings.cost.iter().map(|&cost| 1.0 / cost as f32).collect(),
             strength: Vec::new(),
             journal: Vec::new(),
+            changed: Vec::new(),
+            was_chosen: vec![None; readings.len()],
             readings,
         }
     }
@@ -117,8 +130,10 @@ impl Cover {
 
     /// A chosen reading of that `strength`, looking from position `start` on.
     pub fn find(&self, strength: f32, start: usize) -> Option<usize> {
-        let mut positions = (start..self.chosen.len()).chain(0..start);
-        let found = positions.find(|&at| self.strength[at] == strength && strength.is_finite());
+        let (before, after) = self.strength.split_at(start);
+        let found =
+            position(after, strength).map(|at| start + at).or_else(|| position(before, strength));
+        let found = found.filter(|_| strength.is_finite());
         found.map(|at| self.chosen[at] as usize)
     }
 
@@ -140,8 +155,22 @@ impl Cover {
         self.journal.clear();
     }
 
+    /// A reading that isn't as it was when this last returned None.
+    pub fn next_changed(&mut self) -> Option<usize> {
+        loop {
+            let reading = self.changed.pop()? as usize;
+            if self.was_chosen[reading].take() != Some(self.has(reading)) {
+                return Some(reading);
+            }
+        }
+    }
+
     fn flip(&mut self, reading: usize) {
         let adding = !self.has(reading);
+        if self.was_chosen[reading].is_none() {
+            self.was_chosen[reading] = Some(!adding);
+            self.changed.push(reading as u32);
+        }
         let sign = if adding { 1 } else { -1 };
         self.money -= sign * self.readings.cost[reading];
         if let Some(asks) = &mut self.asks_left {

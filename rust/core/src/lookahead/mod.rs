@@ -7,8 +7,10 @@
 mod cover;
 mod decision;
 mod dominance;
+mod pilots;
 mod sampling;
 mod search;
+mod shelf;
 
 pub use cover::trace;
 pub use dominance::undominated;
@@ -18,6 +20,7 @@ use crate::random::Random;
 use crate::{Chain, Present, Result, Tasks, Work};
 use cover::Cover;
 use decision::Decision;
+use pilots::Pilots;
 use sampling::Sampler;
 use search::Search;
 
@@ -26,7 +29,10 @@ const SWEEPS: usize = 10;
 /// The largest task value, once values are made whole numbers.
 const FULL_VALUE: f64 = (1_u64 << 30) as f64;
 
-/// The users to recruit now.
+/// The usual number of (reading, task) pairs past which a future is cut short.
+pub const LIMIT: usize = 1 << 18;
+
+/// The users to recruit now, judged over `futures` of up to about `limit` (reading, task) pairs.
 ///
 /// # Errors
 /// If `present` doesn't fit the chain and tasks, a limit is passed, or on an interrupt.
@@ -34,7 +40,7 @@ pub fn decide(
     chain: &Chain,
     tasks: &Tasks,
     present: &Present,
-    futures: usize,
+    [futures, limit]: [usize; 2],
     seed: u64,
     work: &Work,
 ) -> Result<Vec<usize>> {
@@ -47,14 +53,16 @@ pub fn decide(
     let largest = tasks.value.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
     let values: Vec<i64> =
         tasks.value.iter().map(|v| (v / largest * FULL_VALUE).ceil() as i64).collect();
-    let mut futures = work.map(true, futures, |stream| {
-        let mut random = Random::new(seed, stream);
-        let cover =
-            Cover::new(sampler.sample(&mut random), &values, present.budget, present.caps());
-        let mut search = Search::new(cover, random);
+    let solve = |readings, budget, random| {
+        let mut search = Search::new(Cover::new(readings, &values, budget, present.caps()), random);
         search.sweep(SWEEPS);
         search.cover.commit();
         search
+    };
+    let pilots = Pilots::new(&sampler, present.budget, limit, seed, solve, work)?;
+    let mut futures = work.map(true, futures, |stream| {
+        let mut random = Random::new(seed, stream);
+        solve(pilots.sample(&sampler, stream, &mut random), present.budget, random)
     })?;
 
     let mut decision =

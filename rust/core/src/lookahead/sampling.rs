@@ -96,7 +96,7 @@ impl<'a> Sampler<'a> {
         }
         let all_states = chain.inner_states(&present.states)?;
         let states = users.iter().map(|&user| all_states[user]).collect();
-        let due = present.due_later(tasks);
+        let due = present.due_later(tasks, 0..tasks.value.len());
         let table = due.len() * tasks.spot_share.len();
         require(
             table <= MAX_TABLE,
@@ -110,8 +110,14 @@ impl<'a> Sampler<'a> {
         !self.menus.is_empty()
     }
 
-    /// The undominated readings of one future, the present ones first.
-    pub fn sample(&self, random: &mut Random) -> Readings {
+    /// The most (reading, task) pairs that a future's later slots can have.
+    pub fn most_pairs(&self) -> usize {
+        self.menus.iter().map(|menu| menu.sets.items().len() * self.rivals).sum()
+    }
+
+    /// The undominated readings of one future, the present ones first, in as many later `slots`.
+    /// Also gives how many readings there are before each of those slots.
+    pub fn sample(&self, slots: usize, random: &mut Random) -> (Readings, Vec<usize>) {
         const NOBODY: u32 = u32::MAX;
         let (moves, spots) = (self.chain.lotteries(), self.tasks.lotteries());
         let mut readings = self.now.clone();
@@ -119,7 +125,9 @@ impl<'a> Sampler<'a> {
         let mut frontier = Frontier::default();
         // The users at each set form a linked list, the preferred first.
         let (mut met, mut first, mut next) = (Vec::new(), Vec::new(), vec![NOBODY; states.len()]);
-        for menu in &self.menus {
+        let mut starts = Vec::new();
+        for menu in self.menus.iter().take(slots) {
+            starts.push(readings.len());
             met.clear();
             met.resize(menu.sets.len().div_ceil(64), 0_u64);
             first.clear();
@@ -153,6 +161,6 @@ impl<'a> Sampler<'a> {
                 }
             }
         }
-        readings
+        (readings, starts)
     }
 }

@@ -6,6 +6,7 @@
 use std::collections::BinaryHeap;
 
 use super::cover::Cover;
+use super::shelf::Shelf;
 use crate::Lists;
 use crate::random::Random;
 
@@ -15,6 +16,13 @@ const TRIES: usize = 150;
 /// It lets a dear reading give way to cheap ones, one move at a time.
 const SPARE_MONEY: f64 = 0.5;
 
+const MANY_TASKS: usize = 5;
+
+/// Whether a gain is clearly less than what raising `short` more money loses, at this `strength`.
+fn falls_short(gain: i64, strength: f32, short: i64) -> bool {
+    gain as f32 + 1.0 < strength * short as f32 * 0.999
+}
+
 /// One future and its solution so far.
 pub struct Search {
     pub cover: Cover,
@@ -22,14 +30,16 @@ pub struct Search {
     serving: Lists,
     /// The value of all tasks that some reading serves.
     reachable: i64,
-    /// What each reading would be worth per cost if nothing else were chosen.
-    best_rate: Vec<f32>,
+    shelf: Shelf,
     /// What a unit of unspent money counts for while searching, where costs differ.
     price: f64,
     random: Random,
     least_strength: f32,
     /// The chosen readings that alone serve a task of the one being tried, and those tasks' value.
     overlaps: Vec<(u32, i64)>,
+    /// The same, task by task, and summed for each reading; all 0 between tries.
+    holders: Vec<(u32, i64)>,
+    shared: Vec<i64>,
     queue: Vec<u32>,
     queued: Vec<bool>,
 }
@@ -43,11 +53,13 @@ impl Search {
         let mut search = Self {
             reachable: served.map(|(_, task)| task.value).sum(),
             serving,
-            best_rate: (0..count).map(|reading| cover.rate(reading, cover.gain(reading))).collect(),
+            shelf: Shelf::new(&cover),
             price: 0.0,
             random,
             least_strength: 0.0,
             overlaps: Vec::new(),
+            holders: Vec::new(),
+            shared: vec![0; count],
             queue: Vec::new(),
             queued: vec![false; count],
             cover,
@@ -62,8 +74,13 @@ impl Search {
         let key = |rate: f32, reading: usize| {
             u64::from(rate.to_bits()) << 32 | u64::from(!(reading as u32))
         };
-        let mut heap: BinaryHeap<u64> =
-            self.best_rate.iter().enumerate().map(|(r, &rate)| key(rate, r)).collect();
+        let mut heap: BinaryHeap<u64> = self
+            .shelf
+            .gains
+            .iter()
+            .enumerate()
+            .map(|(r, &gain)| key(cover.rate(r, gain), r))
+            .collect();
         while let Some(top) = heap.pop() {
             let reading = !(top as u32) as usize;
             let gain = cover.gain(reading);
@@ -186,9 +203,10 @@ impl Search {
     #[inline]
     fn try_adding(&mut self, reading: usize) -> bool {
         let cover = &self.cover;
-        if cover.has(reading) {
+        if cover.has(reading) || self.is_plainly_hopeless(reading) {
             return false;
         }
+        let cover = &self.cover;
         let mut gain = 0;
         self.overlaps.clear();
         for &task in &cover.readings.serves[reading] {
@@ -212,11 +230,43 @@ impl Search {
         let cost = cover.readings.cost[reading];
         let short = cost - cover.money;
         let hopeless = if short > 0 {
-            gain as f32 + 1.0 < strength * short as f32 * 0.999
+            falls_short(gain, strength, short)
         } else {
             gain == 0 && displaced.is_none()
         };
         !hopeless && self.attempt(reading, displaced, strength)
+    }
+
+    /// The same test for a reading of many tasks, with no branch to mispredict on each.
+    #[inline]
+    fn is_plainly_hopeless(&mut self, reading: usize) -> bool {
+        let cover = &self.cover;
+        let (serves, short) =
+            (&cover.readings.serves[reading], cover.readings.cost[reading] - cover.money);
+        if serves.len() < MANY_TASKS || short <= 0 {
+            return false;
+        }
+        if self.holders.len() < serves.len() {
+            self.holders.resize(serves.len(), (0, 0));
+        }
+        let (mut gain, mut count, holders) = (0, 0, &mut self.holders[..]);
+        for &task in serves {
+            let task = cover.tasks[task as usize];
+            gain += task.value * i64::from(task.times == 0);
+            holders[count] = (task.holder, task.value);
+            count += usize::from(task.times == 1);
+        }
+        let mut strength = self.least_strength;
+        for &(holder, value) in &holders[..count] {
+            let holder = holder as usize;
+            self.shared[holder] += value;
+            let rate = cover.rate(holder, cover.loss[holder] - self.shared[holder]);
+            strength = if rate < strength { rate } else { strength };
+        }
+        for &(holder, _) in &holders[..count] {
+            self.shared[holder as usize] = 0;
+        }
+        falls_short(gain, strength, short)
     }
 
     fn attempt(&mut self, reading: usize, displaced: Option<usize>, strength: f32) -> bool {
@@ -269,18 +319,10 @@ impl Search {
     /// Buys the best readings that the money left allows.
     fn spend_the_rest(&mut self) {
         let cover = &mut self.cover;
-        while cover.money > 0 && cover.value < self.reachable {
-            let (mut best, mut best_rate) = (None, 0.0);
-            for (reading, &at_most) in self.best_rate.iter().enumerate().skip(cover.fixed()) {
-                if at_most > best_rate && cover.readings.cost[reading] <= cover.money {
-                    let gain = cover.gain(reading);
-                    if gain > 0 && cover.rate(reading, gain) > best_rate && cover.asks(reading) > 0
-                    {
-                        (best, best_rate) = (Some(reading), cover.rate(reading, gain));
-                    }
-                }
-            }
-            let Some(reading) = best else { return };
+        while cover.money > 0
+            && cover.value < self.reachable
+            && let Some(reading) = self.shelf.best(cover, &self.serving)
+        {
             cover.toggle(reading);
         }
     }

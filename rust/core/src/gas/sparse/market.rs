@@ -2,10 +2,11 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use super::Sparse;
 use super::tournament::Tournament;
-use super::{Matrix, Sparse};
 use crate::Lists;
 use crate::gas::{Caps, Misses, TIE};
+use crate::lists::Matrix;
 
 /// Keeps a gain that is updated, not summed afresh, from being rounded below the truth.
 const ROUND_UP: f64 = 1.0 + 4.0 * f64::EPSILON;

@@ -10,28 +10,8 @@ use super::rounds::Search;
 use super::{Caps, require_chance};
 use crate::error::{require, require_costs, require_values};
 use crate::kernels::larger;
+use crate::lists::Matrix;
 use crate::{Lists, Result, Work};
-
-/// The rows of a sparse matrix.
-struct Matrix {
-    lists: Lists,
-    chances: Vec<f64>,
-}
-
-impl Matrix {
-    #[inline]
-    fn entries(&self, list: usize) -> impl Iterator<Item = (usize, f64)> {
-        let chances = &self.chances[self.lists.span(list)];
-        self.lists[list].iter().zip(chances).map(|(&item, &chance)| (item as usize, chance))
-    }
-
-    fn transposed(&self, count: usize) -> Self {
-        let lists = self.lists.transposed(count);
-        let chances =
-            lists.arrange(self.lists.items().iter().copied().zip(self.chances.iter().copied()));
-        Self { lists, chances }
-    }
-}
 
 /// Candidates as the rows of a sparse matrix.
 pub struct Sparse {
@@ -102,8 +82,11 @@ impl Sparse {
     ) -> Result<(Vec<usize>, f64)> {
         let fits = caps.as_ref().is_none_or(|caps| caps.owner.len() == self.costs.len());
         require(fits, "owners needs one entry for each row")?;
-        let columns = substitute
-            .then(|| self.columns.get_or_init(|| self.rows.transposed(self.values.len())));
+        let columns = substitute.then(|| {
+            self.columns.get_or_init(|| {
+                Matrix::columns_of(&self.rows.lists, &self.rows.chances, self.values.len())
+            })
+        });
         rivals::Contest::new(market::Market::new(self, budget, caps), columns).run(substitute, work)
     }
 }

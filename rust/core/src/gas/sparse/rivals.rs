@@ -4,11 +4,11 @@
 //! gain, so the market knows the best. For the rivals, each seat keeps a bound that additions can't
 //! break, and an exchange raises it through the few rows whose worth has risen.
 
-use super::Matrix;
 use super::market::{By, Market};
 use crate::gas::rounds::{Price, Search};
 use crate::gas::{IMPROVEMENT, TIE};
 use crate::kernels::larger;
+use crate::lists::Matrix;
 use crate::{Result, Work};
 
 /// A chosen row.
