@@ -1,10 +1,15 @@
 """Time and memory as a campaign grows, and a whole city, on the synthetic fleet.
 
 Each campaign runs in a fresh process, which is handed gridded traces.
+
+The city is always the same box, of about 17 by 11 km, in 60 by 60 cells, for 96 slots of 5 minutes.
+It has five tasks for each user, and money for one recruit to every two users. A plan covers all
+slots that are left, so the first are the slowest, and only those are run unless `--slots` says so.
 """
 
 import argparse
 import time
+from itertools import islice
 from typing import Any, NamedTuple
 
 from benchmarks.common import apart, header, peak_megabytes, row, scenarios
@@ -23,12 +28,13 @@ TENFOLD = {
     "6,000 cells (radius 9.5, the same area)": {"grid": "63x95", "radius": 9.5},
     "300 slots": {"period": 300},
 }
-CITY = {"users": 2000, "tasks": 5000, "budget": 1000, "grid": "60x60", "period": 96}
+CITY = {"grid": "60x60", "period": 96, "borrow_days": True}
+CITY_USERS = (1000, 3000, 10_000)
+FIRST_SLOTS = 6
 
 
 class Run(NamedTuple):
     users: int
-    fulfilled: int
     seconds: float
     slowest_slot: float
     megabytes: float
@@ -47,16 +53,16 @@ class Timed:
         return users
 
 
-def run(fleet: Fleet, settings: Settings, name: str) -> Run:
+def run(fleet: Fleet, settings: Settings, name: str, slots: int | None) -> Run:
     scenario, policy = next(scenarios(fleet, settings)), Timed(name)
-    outcome = simulate(policy, scenario.terms, scenario.sightings)
+    outcome = simulate(policy, scenario.terms, islice(scenario.sightings, slots))
     users = len(scenario.day.users)
-    return Run(users, outcome.fulfilled, outcome.seconds, policy.slowest, peak_megabytes())
+    return Run(users, outcome.seconds, policy.slowest, peak_megabytes())
 
 
-def runs(traces: Traces, changes: dict[str, Any], *policies: str) -> list[Run]:
+def runs(traces: Traces, changes: dict[str, Any], slots: int | None = None) -> list[Run]:
     fleet, settings = prepare(traces, Settings.parse(**DAY, **changes))
-    return [apart(run, fleet, settings, name) for name in policies]
+    return [apart(run, fleet, settings, name, slots) for name in ("gas", "lookahead")]
 
 
 def tenfold() -> None:
@@ -64,7 +70,7 @@ def tenfold() -> None:
     header("campaign", "gas, s", "ratio", "peak MB", "lookahead, s", "ratio", "peak MB")
     base: list[Run] = []
     for name, changes in TENFOLD.items():
-        found = runs(traces, changes, "gas", "lookahead")
+        found = runs(traces, changes)
         base = base or found
         cells = [
             (f"{now.seconds:.2f}", f"{now.seconds / then.seconds:.1f}", f"{now.megabytes:,.0f}")
@@ -73,22 +79,26 @@ def tenfold() -> None:
         row(name, *cells[0], *cells[1])
 
 
-def city() -> None:
-    policies = "lookahead", "gas", "adapt-t"
-    found = runs(synthetic_city(vehicles=3000, days=8), CITY, *policies)
-    header("city", "users", "fulfilled", "campaign, s", "slowest slot, s", "of a slot", "peak MB")
-    for name, (users, fulfilled, seconds, slowest, megabytes) in zip(policies, found, strict=True):
-        times = f"{seconds:.0f}", f"{slowest:.2f}", f"{slowest / 300:.2%}"
-        row(name, f"{users:,}", f"{fulfilled:,}", *times, f"{megabytes:,.0f}")
+def city(slots: int) -> None:
+    print(f"\nThe slowest of the first {slots} slots, with the fitting that the first one does:")
+    header("users", "tasks", "budget", "gas, s", "peak MB", "lookahead, s", "peak MB")
+    for users in CITY_USERS:
+        sizes = {"users": users, "tasks": 5 * users, "budget": users // 2}
+        # Not every cab works those hours, so the next day's make up the number.
+        found = runs(synthetic_city(vehicles=users, days=9), CITY | sizes, slots)
+        cells = [(f"{run.slowest_slot:.2f}", f"{run.megabytes:,.0f}") for run in found]
+        row(f"{found[0].users:,}", f"{5 * users:,}", f"{users // 2:,}", *cells[0], *cells[1])
 
 
 def main() -> None:
-    parts = {"tenfold": tenfold, "city": city}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    for name in [only] if only else parts:
-        parts[name]()
+    parser.add_argument("--only", choices=("tenfold", "city"))
+    parser.add_argument("--slots", type=int, default=FIRST_SLOTS, help="of the city's 96")
+    flags = parser.parse_args()
+    if flags.only != "city":
+        tenfold()
+    if flags.only != "tenfold":
+        city(flags.slots)
 
 
 if __name__ == "__main__":

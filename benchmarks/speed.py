@@ -59,6 +59,7 @@ def against_peer(chances: Floats, budget: int, rounds: int) -> None:
         ("array in, answer out, adding only", whole, lambda: select(chances, budget, False).value),
         ("the same with substitution", whole, lambda: select(chances, budget).value),
         ("the solve alone, adding only", solve, lambda: prepared.select(budget, False)[1]),
+        ("the solve alone, with substitution", solve, lambda: prepared.select(budget, True)[1]),
     ]:
         ours, peers = median_seconds(job, 3 * rounds), float(np.median(theirs))
         size = f"{count:,} x {tasks:,}, budget {budget}"
@@ -94,8 +95,9 @@ def main() -> None:
     path = flags(__doc__).parse_args().data / "sf-cabs.tar.gz"
     fleet, settings = prepare(read_traces(path), Settings.parse(**SAN_FRANCISCO, borrow_days=True))
     header("size", "measure", "submodlib, ms", "ours, ms", "times faster", "its value", "our value")
-    against_peer(first_plan(fleet, settings), 50, rounds=15)
-    against_peer(first_plan(fleet, replace(settings, users=1000, tasks=2000)), 500, rounds=3)
+    for users, rounds in ((100, 15), (300, 5), (600, 3), (1000, 3)):
+        chances = first_plan(fleet, replace(settings, users=users, tasks=2 * users))
+        against_peer(chances, users // 2, rounds)
     whole_campaigns(fleet, settings)
     seconds, megabytes = apart(default_run, path)
     print(f"The whole default experiment takes {seconds:.0f} s and peaks at {megabytes:,.0f} MB.")

@@ -1,6 +1,8 @@
 """One simulated campaign: a day's users and a draw of tasks, the same for every policy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import overload
 
 import numpy as np
 
@@ -17,6 +19,8 @@ from mcs_hybrid.model.slotted import Tasks
 from mcs_hybrid.policies import OPTIMUM, PolicySpec, make_policy
 
 _CENTRES, _WINDOWS, _POLICY = 1, 2, 3
+# Sightings that take more than this in all are made as they are needed.
+_KEPT_BYTES = 200_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +33,7 @@ class Scenario:
     row: Ints
     col: Ints
     terms: Terms
-    sightings: list[Sighting]
+    sightings: Sequence[Sighting]
 
     def run(self, policy: PolicySpec) -> Outcome:
         """The outcome of a policy, or of the optimum. No run affects another."""
@@ -59,12 +63,30 @@ def draw_scenario(day: Day, repeat: int, settings: Settings) -> Scenario:
     return Scenario(settings, day, repeat, row, col, terms, sight_cells(tasks, day.cells))
 
 
-def sight_cells(tasks: Tasks, cells: Ints) -> list[Sighting]:
+def sight_cells(tasks: Tasks, cells: Ints) -> Sequence[Sighting]:
     """Each slot's sighting, for tasks whose ranges are whole cells. `cells` is users by slots."""
-    sightings = []
-    for slot in range(cells.shape[1]):
-        due = tasks.due(slot)
-        serves = tasks.ranges.chance[:, due].tocsr()[cells[:, slot]].astype(np.bool_).toarray()
-        recent = cells[:, max(0, slot + 1 - RECENT_SLOTS) : slot + 1]
-        sightings.append(Sighting(slot, recent, due, serves))
-    return sightings
+    sightings = _Sightings(tasks, cells)
+    pairs = len(cells) * int((tasks.last_slot - tasks.first_slot + 1).sum())
+    return list(sightings) if pairs <= _KEPT_BYTES else sightings
+
+
+@dataclass(frozen=True, eq=False)
+class _Sightings(Sequence[Sighting]):
+    tasks: Tasks
+    cells: Ints
+
+    def __len__(self) -> int:
+        return int(self.cells.shape[1])
+
+    @overload
+    def __getitem__(self, index: int) -> Sighting: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Sighting]: ...
+    def __getitem__(self, index: int | slice) -> Sighting | list[Sighting]:
+        if isinstance(index, slice):
+            return [self[slot] for slot in range(len(self))[index]]
+        slot = range(len(self))[index]
+        due = self.tasks.due(slot)
+        in_range = self.tasks.ranges.chance[:, due].tocsr()[self.cells[:, slot]]
+        recent = self.cells[:, max(0, slot + 1 - RECENT_SLOTS) : slot + 1]
+        return Sighting(slot, recent, due, in_range.astype(np.bool_).toarray())

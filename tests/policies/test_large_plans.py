@@ -1,0 +1,93 @@
+"""What GAS and the lookahead do past their limits, tried on small campaigns with low limits."""
+
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from mcs_hybrid import _core, synthetic_city
+from mcs_hybrid.campaign.loop import simulate
+from mcs_hybrid.experiment import scenario as scenarios
+from mcs_hybrid.experiment.days import prepare, stage_day
+from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.model.prediction import Mobility, fitted_moves
+from mcs_hybrid.policies import make_policy
+from mcs_hybrid.policies.present import compile_present
+from tests.worlds import streets
+
+
+class First:
+    def recruit(self, now):
+        self.now = now
+        return []
+
+
+def first_slot(terms, sightings):
+    simulate(policy := First(), terms, sightings[:1])
+    return getattr(policy, "now", None)
+
+
+def plan(now, limit=None):
+    mobility = Mobility(now.history, "markov")
+    forecast = _core.Forecast(mobility.chain, now.tasks._compiled, limit)
+    return forecast.plan(compile_present(now, mobility), True), forecast.pooled
+
+
+@functools.cache
+def campaign():
+    sizes = {"users": 200, "tasks": 600, "budget": 60, "period": 20, "radius": 2}
+    asked = Settings.parse(days="2024-01-04", history=3, **sizes)
+    fleet, settings = prepare(synthetic_city(vehicles=400, days=4), asked)
+    return scenarios.draw_scenario(stage_day(fleet, settings.days[0], settings), 0, settings)
+
+
+def expected_value(now, pairs):
+    moves = fitted_moves(now.history, "markov").toarray()
+    moves += np.diag(moves.sum(axis=1) == 0)
+    moves /= moves.sum(axis=1, keepdims=True)
+    miss = np.ones(len(now.tasks))
+    for slot, user in pairs:
+        where = np.eye(len(moves))[now.recent[user, -1]]
+        for _ in range(slot):
+            where = where @ moves
+        due = now.tasks.due(slot)
+        miss[due] *= 1 - (where @ now.tasks.ranges.chance)[due]
+    return (1 - miss).sum()
+
+
+@given(streets(users=5, slots=5, tasks=12))
+def test_forecasts_made_forwards_give_the_same_plan(street):
+    # So few states are never pooled, so the limit only changes the direction.
+    if now := first_slot(*street.stage()):
+        assert plan(now, limit=0) == plan(now)
+
+
+def test_a_pooled_plan_is_worth_nearly_as_much():
+    now = first_slot(campaign().terms, campaign().sightings)
+    (exact, was_pooled), (pooled, is_pooled) = plan(now), plan(now, limit=0)
+    assert (was_pooled, is_pooled) == (False, True)
+    assert len(set(pooled)) == now.budget
+    assert expected_value(now, pooled) == pytest.approx(expected_value(now, exact), rel=0.1)
+
+
+def test_futures_that_are_cut_fulfil_nearly_as_much(monkeypatch):
+    def run():
+        return simulate(
+            make_policy("lookahead", effort=0.25), campaign().terms, campaign().sightings
+        )
+
+    whole = run()
+    monkeypatch.setattr(_core, "lookahead", functools.partial(_core.lookahead, limit=0))
+    cut = run()
+    assert cut.picks != whole.picks
+    assert cut.fulfilled >= 0.98 * whole.fulfilled
+
+
+def test_sightings_made_as_they_are_needed_are_the_same(monkeypatch):
+    monkeypatch.setattr(scenarios, "_KEPT_BYTES", 0)
+    made = scenarios.sight_cells(campaign().terms.tasks, campaign().day.cells)
+    assert not isinstance(made, list)
+    for one, other in zip(made, campaign().sightings, strict=True):
+        assert one.slot == other.slot
+        assert np.array_equal(one.serves, other.serves)
