@@ -10,6 +10,7 @@ BENCHMARKS = {
     "quality": True,
     "priced": True,
     "stints": True,
+    "stints_scale": True,
     "equipping": True,
     "speed": True,
     "scale": False,

@@ -32,6 +32,7 @@ PERIOD, WINDOW, TASKS, BUDGET, SQUARE_M = 30, 4, 200, 40, 200
 KINDS = {"recorded": {"recorded": True}, "30 s notice": {"notice": "30s"}}
 RADII = (100, 250, 500)
 ENOUGH_CASES = 100
+MORNING = time(8)
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def days(first: date, count: int) -> list[date]:
 
 CITIES = {
     "cabs": City(
-        "sf-cabs.tar.gz", common.SAN_FRANCISCO["box"], days(date(2008, 5, 26), 6), time(8), 500, 2
+        "sf-cabs.tar.gz", common.SAN_FRANCISCO["box"], days(date(2008, 5, 26), 6), MORNING, 500, 2
     ),
     "buses": City(
         "austin-buses", common.AUSTIN["box"], days(date(2016, 11, 25), 3), time(12), 20, 4
@@ -60,13 +61,9 @@ CITIES = {
 
 def streets(traces: Traces, city: City, before: int) -> pl.DataFrame:
     """A fix in each busy square."""
-    box, time, side = (
-        Box.parse(city.box),
-        pl.col("time").to_physical(),
-        SQUARE_M / METRES_PER_DEGREE,
-    )
+    box, side = Box.parse(city.box), SQUARE_M / METRES_PER_DEGREE
     fixes = traces.fixes.filter(
-        time < before,
+        pl.col("time").to_physical() < before,
         pl.col("lat").is_between(box.south, box.north),
         pl.col("lon").is_between(box.west, box.east),
     )
@@ -76,26 +73,37 @@ def streets(traces: Traces, city: City, before: int) -> pl.DataFrame:
     return squares.filter(pl.col("len") >= city.busy).sort("row", "col")
 
 
+def draw_tasks(
+    places: pl.DataFrame, line: Timeline, radius: float, count: int, seed: list[int]
+) -> TaskList:
+    """Tasks at some of these places, each opening at a random slot."""
+    rng = np.random.default_rng(seed)
+    chosen = places[rng.choice(len(places), count, replace=count > len(places))]
+    starts = line.instants[rng.integers(line.period, size=count)].tolist()
+    rows = enumerate(zip(chosen["lat"], chosen["lon"], starts, strict=True))
+    length = WINDOW * line.length
+    return TaskList(
+        [Task(str(n), lat, lon, radius, at, at + length, 1.0) for n, (lat, lon, at) in rows]
+    )
+
+
+def options(line: Timeline, zone: str, **changes: object) -> Options:
+    """Five-minute stints in these slots, with every other setting at its default."""
+    start, end = (local(at, zone) for at in line.instants[[0, -1]].tolist())
+    return Options(stint="5m", start=start, end=end, **changes)
+
+
 def campaigns(
-    traces: Traces, city: City, radius: float, kind: dict, seeds: range, tasks: int = TASKS
+    traces: Traces, city: City, radius: float, kind: dict, seeds: range
 ) -> Iterator[Recording]:
-    """Each day's draws of tasks, planned with every other setting at its default."""
+    """Each day's draws of tasks."""
     for day in city.days:
         line = Timeline.on(day, city.start, traces.zone, slot_length(5), PERIOD)
-        places, instants = streets(traces, city, line.start), line.instants.tolist()
-        hours = {"start": local(instants[0], traces.zone), "end": local(instants[-1], traces.zone)}
+        places = streets(traces, city, line.start)
         for seed in seeds:
-            rng = np.random.default_rng([seed, day.toordinal()])
-            chosen = places[rng.choice(len(places), tasks, replace=tasks > len(places))]
-            starts = line.instants[rng.integers(PERIOD, size=tasks)].tolist()
-            drawn = [
-                Task(str(n), lat, lon, radius, start, start + WINDOW * line.length, 1.0)
-                for n, (lat, lon, start) in enumerate(
-                    zip(chosen["lat"], chosen["lon"], starts, strict=True)
-                )
-            ]
-            options = Options(stint="5m", seed=seed, **kind, **hours)
-            yield Recording(make_plan(traces, TaskList(drawn), {}, options), traces)
+            tasks = draw_tasks(places, line, radius, TASKS, [seed, day.toordinal()])
+            settings = options(line, traces.zone, seed=seed, **kind)
+            yield Recording(make_plan(traces, tasks, {}, settings), traces)
 
 
 def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> None:

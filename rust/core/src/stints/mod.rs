@@ -22,6 +22,8 @@ use expectation::Expectation;
 
 /// An offer is kept in a future if by itself it yields this share of the future's margin.
 const LONG_SHOT: f64 = 0.85;
+/// A large fleet draws each offer many times. Only this many copies are kept, the cheapest.
+const COPIES: usize = 2;
 const SWEEPS: usize = 2;
 
 /// What is still to be sensed.
@@ -82,10 +84,13 @@ impl Choice<'_> {
                 rows.push(entries, self.soon.cost(row));
             }
             for (slot, table) in self.slots.iter().zip(&tables).filter(|(_, t)| t.len() > 0) {
-                for _ in 0..slot.fleet {
-                    let row = random.below(table.len());
-                    let cost = self.prices[random.below(self.prices.len())];
-                    if table.entries(row).len() > 0 {
+                let mut draw =
+                    || (random.below(table.len()), self.prices[random.below(self.prices.len())]);
+                let mut drawn: Vec<(usize, i64)> = (0..slot.fleet).map(|_| draw()).collect();
+                drawn.retain(|&(row, _)| table.entries(row).len() > 0);
+                drawn.sort_unstable();
+                for copies in drawn.chunk_by(|a, b| a.0 == b.0) {
+                    for &(row, cost) in copies.iter().take(COPIES) {
                         rows.push(table.entries(row), cost);
                     }
                 }
