@@ -9,6 +9,8 @@ from mcs_hybrid.policies.protocol import Situation, StintFacts
 
 HORIZON = 48
 """The most slots that are planned at once. Later ones keep their share of the money."""
+_PAIRS, _SHORTEST_HORIZON = 160_000, 12
+"""A large fleet has a shorter horizon, so that its (vehicle, slot) pairs stay near the first."""
 _TRACED, _FEWEST_ANALOGUES = 120_000, 4
 """Paths that GAS traces in a step for the later slots, and the fewest for one stint."""
 _FUTURES, _FEWEST_FUTURES, _DRAWN = 24, 3, 1_000_000
@@ -20,7 +22,7 @@ _CONTINUED_SLOTS = 2
 def plan_by_gas(now: Situation, facts: StintFacts, substitute: bool) -> list[tuple[int, int]]:
     """GAS's (slot, user) pairs. A user's later stints are predicted from where it is now."""
     prospect, road = facts.prospect, facts.prospect.road
-    slots, money = _horizon(now)
+    slots, money = _horizon(now, len(prospect.user))
     # Far enough apart that no two of a user's stints overlap.
     ahead = range(0, slots, -(-road.stint.length // road.timeline.length))
     analogues = max(_FEWEST_ANALOGUES, _TRACED // (len(ahead) * max(1, len(prospect.user))))
@@ -52,7 +54,7 @@ def decide_by_futures(now: Situation, facts: StintFacts, effort: float) -> list[
     users = askable[np.diff(facts.chances.indptr)[askable] > 0]
     if not len(users):
         return []
-    slots, money = _horizon(now)
+    slots, money = _horizon(now, len(prospect.user))
     at = prospect.at + road.timeline.length * np.arange(slots)
     low, high, usual = road.offers.around(at)
     # The fleet is taken to grow and shrink from its present size as it did on the earlier days.
@@ -96,16 +98,17 @@ def decide_by_futures(now: Situation, facts: StintFacts, effort: float) -> list[
     return [int(users[row]) for row in chosen]
 
 
-def _horizon(now: Situation) -> tuple[int, int]:
+def _horizon(now: Situation, vehicles: int) -> tuple[int, int]:
     """How many slots to plan, this one included, and the money that is for them."""
     tasks = now.tasks
+    horizon = min(HORIZON, max(_SHORTEST_HORIZON, _PAIRS // max(vehicles, 1)))
     slots = min(now.period, int(tasks.last_slot[now.open].max()) + 1) - now.slot
-    if slots <= HORIZON:
+    if slots <= horizon:
         return max(slots, 1), now.budget_left
     first = tasks.first_slot.clip(now.slot)
     lengths = (tasks.last_slot + 1 - first).clip(0)
     worth: Floats = tasks.value * now._needed * (lengths > 0)
-    within = (now.slot + HORIZON - first).clip(0, lengths) / lengths.clip(1)
+    within = (now.slot + horizon - first).clip(0, lengths) / lengths.clip(1)
     share = float(worth @ within / worth.sum()) if worth.any() else 1.0
     enough_for_one = max(int(np.ceil(share * now.budget_left)), int(now.costs.min()))
-    return HORIZON, min(now.budget_left, enough_for_one)
+    return horizon, min(now.budget_left, enough_for_one)

@@ -1,5 +1,7 @@
 """Which tasks the history gives little chance, said before any money is spent."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
@@ -8,6 +10,7 @@ from mcs_hybrid.model.road.offers import campaign_hours, places, sample_moments
 
 LITTLE_CHANCE = 0.25
 _MOMENTS = 50_000
+_known: WeakKeyDictionary[Plan, Floats] = WeakKeyDictionary()
 
 
 def chances(plan: Plan) -> Floats:
@@ -16,6 +19,12 @@ def chances(plan: Plan) -> Floats:
     Vehicles in range are taken as a Poisson count, independent from slot to slot, with the mean
     that the history shows. It is NaN with no history, and for a task outside the box.
     """
+    if plan not in _known:
+        _known[plan] = _estimate(plan)
+    return _known[plan]
+
+
+def _estimate(plan: Plan) -> Floats:
     pieces, steps = plan.pieces, _steps(plan, 0)
     expected = _passes(plan) if plan.stint else (plan.past.crowd @ plan.ranges.chance) * steps
     chance = np.minimum(-np.expm1(-expected), expected / pieces.passes) * (steps > 0)

@@ -18,7 +18,11 @@ class PolicyFlags:
 
     predictor: Annotated[
         str | None,
-        _flag("markov, heading or module:Class.", "markov for gas, heading for lookahead", "NAME"),
+        _flag(
+            "For instants: markov, heading or module:Class.",
+            "markov for gas, heading for lookahead",
+            "NAME",
+        ),
     ] = None
     effort: Annotated[
         float | None, _flag("The lookahead's effort: 4 takes four times as long.", 1, "X")
