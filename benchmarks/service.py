@@ -1,6 +1,7 @@
 """The service: how many fixes it takes, and what `kill -9` costs it. It stays on 127.0.0.1."""
 
 import argparse
+import logging
 import tempfile
 from pathlib import Path
 
@@ -15,6 +16,7 @@ def main() -> None:
     parser.add_argument("--hold", type=float, default=240, help="seconds at the steady rate")
     parser.add_argument("--kills", type=int, default=200, help="how often to kill it")
     given = parser.parse_args()
+    logging.getLogger("mcs_hybrid").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
         if given.burst:
             flat_out(Path(folder), given.burst)

@@ -18,7 +18,7 @@ from pathlib import Path
 import mcs_hybrid
 from benchmarks.service_rig import Fleet, Line, start_campaign
 
-_LONGEST_LIFE = 1.2
+_LONGEST_LIFE, _TASKS_A_LIFE = 1.5, 4
 
 
 class _Receiver(BaseHTTPRequestHandler):
@@ -39,7 +39,7 @@ class _Receiver(BaseHTTPRequestHandler):
 
 def _serve(path: Path, port: int, webhook: str, up: object) -> None:
     logging.getLogger("mcs_hybrid").setLevel(logging.ERROR)
-    threading.Timer(60, (stop := threading.Event()).set).start()  # Should the killer die first.
+    threading.Timer(300, (stop := threading.Event()).set).start()  # Should the killer die first.
     mcs_hybrid.serve(
         path, port=port, webhook=webhook, grace="0.1s", ready=lambda _: up.send(True), stop=stop
     )
@@ -48,9 +48,7 @@ def _serve(path: Path, port: int, webhook: str, up: object) -> None:
 def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
     """What was sent and asked over so many kills, and the faults among it."""
     path, fleet, rng = folder / "killed.db", Fleet(200), random.Random(0)
-    seconds = 20 + 3 * kills
-    terms = {"budget": 3 * seconds, "policy": "gas"}
-    token = start_campaign(path, tasks=4 * seconds, seconds=seconds, slot=1, **terms)
+    token = start_campaign(path, tasks=1, seconds=1, slot=1, budget=20 * kills, policy="gas")
     acknowledged: set[tuple[object, ...]] = set()
     shown: dict[str, tuple[object, ...]] = {}
     with socket.create_server(("127.0.0.1", 0)) as free:
@@ -69,7 +67,9 @@ def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
                     shown.update({ask["id"]: _terms(ask) for ask in asks})
                 await asyncio.sleep(0.001 * size)
 
-    async def life(child: multiprocessing.Process) -> None:
+    async def life(child: multiprocessing.Process, number: int) -> None:
+        if number % 10:  # Every tenth kill may come while it is still starting.
+            await _give_work(port, token, fleet, number)
         asyncio.get_running_loop().call_later(rng.uniform(0, _LONGEST_LIFE), child.kill)
         await asyncio.gather(talk(1), talk(25))
 
@@ -86,14 +86,29 @@ def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
             url = f"http://127.0.0.1:{hook.server_port}/"
             (child := context.Process(target=_serve, args=(path, port, url, up))).start()
             try:
-                if not is_up.poll(60):
+                if not is_up.poll(300):
                     raise RuntimeError("The service didn't start again.")
-                asyncio.run(life(child) if left else _drained(port, token))
+                asyncio.run(life(child, left) if left else _drained(port, token))
             finally:
                 child.kill()
                 child.join()
         hook.shutdown()
     return _audit(path, acknowledged, shown, hook.heard)
+
+
+async def _give_work(port: int, token: str, fleet: Fleet, life: int) -> None:
+    """Tasks where vehicles are now, so that each life has asks to make however slow the machine."""
+    now = time.time()
+    fixes = [fleet.fix((_TASKS_A_LIFE * life + n) % 150, now) for n in range(_TASKS_A_LIFE)]
+    window = {"radius_m": 300, "start": int(now), "end": int(now) + 20}
+    tasks = [
+        {"id": f"{life}-{fix['user']}", "lat": fix["lat"], "lon": fix["lon"], **window}
+        for fix in fixes
+    ]
+    with closing(Line(port)) as line:
+        status, answer = await line.ask("/api/tasks", token, tasks)
+    if status != 200:
+        raise RuntimeError(f"The service refused the tasks: {answer.decode()}")
 
 
 async def _drained(port: int, token: str) -> None:

@@ -5,7 +5,6 @@ Everything stays on 127.0.0.1.
 
 import asyncio
 import json
-import logging
 import math
 import re
 import time
@@ -50,7 +49,6 @@ def start_campaign(
         start=pl.Series(opens),
         end=pl.Series(opens) + timedelta(seconds=10 * slot),
     )
-    logging.getLogger("mcs_hybrid").setLevel(logging.ERROR)
     Campaign.create(path, history=history, tasks=table, slot=slot / 60, start=now, **terms)
     return tokens_for(path, [None])[0]
 
