@@ -11,7 +11,7 @@ import pytest
 
 from mcs_hybrid import InputError, read_traces, replay
 from mcs_hybrid.instants import microseconds
-from mcs_hybrid.policies import POLICIES
+from mcs_hybrid.policies import POLICIES, stint_plans
 from tests import road_reference as reference
 from tests.town import at, city, city_costs, city_tasks, fixes, tasks
 
@@ -95,6 +95,15 @@ def test_each_of_the_first_passes_earns_its_share(policy, kind, budget, covered)
     assert found.coverage["covered"].item() == pytest.approx(covered, abs=1e-6)
     assert found.results.select("value", "spent").row(0) == (6 * covered, 3 * covered)
     assert found.outcomes["status"].item() == ("fulfilled" if covered == 1 else "partial")
+
+
+@pytest.mark.parametrize("policy", ["lookahead", "gas"])
+def test_tasks_beyond_the_horizon_keep_their_share_of_the_money(policy, monkeypatch):
+    monkeypatch.setattr(stint_plans, "_PAIRS", 1)  # As for a very large fleet: an hour ahead.
+    rows = [row for n in range(3) for row in drive(f"p{n}", range(-5, 110), 0, 2000 * n)]
+    listed = tasks(("a", 0, 50, 0, 4, 1), ("b", 2000, 50, 0, 4, 1), ("late", 4000, 50, 95, 99, 2))
+    found = run(rows, listed, budget=2, policy=policy, recorded=True)
+    assert found.results["value"].to_list() == [3]
 
 
 def test_with_no_history_vehicles_are_expected_to_stay():

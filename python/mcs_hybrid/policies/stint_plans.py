@@ -9,7 +9,7 @@ from mcs_hybrid.policies.protocol import Situation, StintFacts
 
 HORIZON = 48
 """The most slots that are planned at once. Later ones keep their share of the money."""
-_PAIRS, _SHORTEST_HORIZON = 160_000, 12
+_PAIRS, _SHORTEST_HORIZON = 120_000, 12
 """A large fleet has a shorter horizon, so that its (vehicle, slot) pairs stay near the first."""
 _TRACED, _FEWEST_ANALOGUES = 120_000, 4
 """Paths that GAS traces in a step for the later slots, and the fewest for one stint."""

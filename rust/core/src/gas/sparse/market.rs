@@ -124,8 +124,14 @@ impl<'a> Market<'a> {
         self.ranks[by as usize].get(at)
     }
 
-    /// Ranks the row by its entry of `gains`, as it must be when that has risen.
-    pub fn rank(&mut self, row: usize) {
+    /// Keeps the row's ranks above its entry of `gains`, which may have risen.
+    pub fn raise(&mut self, row: usize) {
+        if self.gains[row] > self.ranks[By::Gain as usize].get(self.place[row] as usize) {
+            self.rank(row);
+        }
+    }
+
+    fn rank(&mut self, row: usize) {
         let gain = if self.offers(row, None) { self.gains[row] } else { 0.0 };
         for by in [By::Gain, By::GainPerCost] {
             self.ranks[by as usize].set(self.place[row] as usize, score(self.table, row, gain, by));

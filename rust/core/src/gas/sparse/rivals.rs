@@ -28,6 +28,31 @@ impl Seat {
         let bound = &mut self.bounds[usize::from(cost > self.cost)];
         *bound = larger(*bound, worth);
     }
+
+    /// No rival that is worth this much or less can raise a bound, if none costs over `dearest`.
+    fn floor(&self, dearest: i64) -> f64 {
+        if self.cost < dearest { self.bounds[0].min(self.bounds[1]) } else { self.bounds[0] }
+    }
+}
+
+/// A seat that may serve a task.
+#[derive(Clone, Copy)]
+struct Server {
+    seat: usize,
+    chance: f64,
+    /// What its leaving would free of the task, as of the task's [`Glance`].
+    relief: f64,
+}
+
+/// The seats that may serve one task, at a glance.
+#[derive(Clone, Copy, Default)]
+struct Glance {
+    /// When it was taken.
+    turn: usize,
+    /// The most that any one's leaving would free.
+    relief: f64,
+    /// Their lowest [`Seat::floor`].
+    floor: f64,
 }
 
 /// Sums for a few of many indices.
@@ -62,10 +87,12 @@ pub struct Contest<'a> {
     columns: Option<&'a Matrix>,
     seats: Vec<Seat>,
     turns: usize,
-    /// For each task, the (seat, chance) pairs that may serve it; for each owner, its seats.
-    serving: Vec<Vec<(usize, f64)>>,
+    /// For each task, the seats that may serve it; for each owner, its seats.
+    serving: Vec<Vec<Server>>,
     held: Vec<Vec<usize>>,
     tally: Tally,
+    glances: Vec<Glance>,
+    dearest: i64,
 }
 
 impl<'a> Contest<'a> {
@@ -75,6 +102,8 @@ impl<'a> Contest<'a> {
             serving: vec![Vec::new(); needed(market.table.values.len())],
             held: vec![Vec::new(); needed(market.caps.as_ref().map_or(0, |caps| caps.left.len()))],
             tally: Tally::new(needed(market.gains.len())),
+            glances: vec![Glance::default(); needed(market.table.values.len())],
+            dearest: market.table.costs.iter().copied().max().unwrap_or(0),
             market,
             columns,
             seats: Vec::new(),
@@ -103,9 +132,9 @@ impl<'a> Contest<'a> {
         let enters = self.market.is_chosen[row];
         for (task, chance) in self.market.table.rows.entries(row) {
             let serving = &mut self.serving[task];
-            serving.retain(|&(seat, _)| seat != index);
-            serving.iter().for_each(|&(seat, _)| self.seats[seat].loss = None);
-            serving.extend(enters.then_some((index, chance)));
+            serving.retain(|server| server.seat != index);
+            serving.iter().for_each(|server| self.seats[server.seat].loss = None);
+            serving.extend(enters.then_some(Server { seat: index, chance, relief: 0.0 }));
         }
         if let Some(caps) = &self.market.caps {
             let held = &mut self.held[caps.owner[row] as usize];
@@ -160,11 +189,14 @@ impl<'a> Contest<'a> {
         }
         let risen: Vec<usize> = self.tally.drain().map(|(row, _)| row).collect();
         for row in risen {
-            self.market.rank(row);
+            self.market.raise(row);
+            if !self.may_raise_a_bound(row) {
+                continue;
+            }
             let market = &self.market;
             for (task, chance) in table.rows.entries(row) {
-                for &(seat, own) in &self.serving[task] {
-                    self.tally.add(seat, relief(market, task, own) * chance);
+                for server in &self.serving[task] {
+                    self.tally.add(server.seat, server.relief * chance);
                 }
             }
             if let Some(caps) = &market.caps {
@@ -177,6 +209,27 @@ impl<'a> Contest<'a> {
                 }
             }
         }
+    }
+
+    /// Rules out most rows in one pass over their tasks, without visiting the seats of each.
+    fn may_raise_a_bound(&mut self, row: usize) -> bool {
+        let (market, seats, dearest) = (&self.market, &self.seats, self.dearest);
+        let (mut worth, mut floor) = (market.gains[row], f64::INFINITY);
+        for (task, chance) in market.table.rows.entries(row) {
+            let glance = &mut self.glances[task];
+            if glance.turn != self.turns {
+                *glance = Glance { turn: self.turns, relief: 0.0, floor: f64::INFINITY };
+                for server in &mut self.serving[task] {
+                    server.relief = relief(market, task, server.chance);
+                    glance.relief = larger(glance.relief, server.relief);
+                    glance.floor = glance.floor.min(seats[server.seat].floor(dearest));
+                }
+            }
+            worth += glance.relief * chance;
+            floor = if glance.floor < floor { glance.floor } else { floor };
+        }
+        let held = market.caps.iter().flat_map(|caps| &self.held[caps.owner[row] as usize]);
+        worth > held.fold(floor, |floor, &seat| floor.min(seats[seat].floor(dearest)))
     }
 }
 
