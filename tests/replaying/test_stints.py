@@ -98,12 +98,21 @@ def test_each_of_the_first_passes_earns_its_share(policy, kind, budget, covered)
 
 
 @pytest.mark.parametrize("policy", ["lookahead", "gas"])
-def test_tasks_beyond_the_horizon_keep_their_share_of_the_money(policy, monkeypatch):
+@pytest.mark.parametrize(
+    ("early", "late", "budget", "value"),
+    [([1, 1], [2], 2, 3), ([1, 1, 1], [100], 6, 103), ([3], [2, 2, 2, 2], 1, 3)],
+)
+def test_money_is_shared_with_tasks_beyond_the_horizon(
+    policy, early, late, budget, value, monkeypatch
+):
     monkeypatch.setattr(stint_plans, "_PAIRS", 1)  # As for a very large fleet: an hour ahead.
-    rows = [row for n in range(3) for row in drive(f"p{n}", range(-5, 110), 0, 2000 * n)]
-    listed = tasks(("a", 0, 50, 0, 4, 1), ("b", 2000, 50, 0, 4, 1), ("late", 4000, 50, 95, 99, 2))
-    found = run(rows, listed, budget=2, policy=policy, recorded=True)
-    assert found.results["value"].to_list() == [3]
+    rows = [row for n in range(4) for row in drive(f"p{n}", range(-5, 110), 0, 2000 * n)]
+    listed = tasks(
+        *((f"early{n}", 2000 * n, 50, 0, 4, worth) for n, worth in enumerate(early)),
+        *((f"late{n}", 2000 * n, 50, 95, 99, worth) for n, worth in enumerate(late)),
+    )
+    found = run(rows, listed, budget=budget, policy=policy, recorded=True)
+    assert found.results["value"].to_list() == [value]
 
 
 def test_with_no_history_vehicles_are_expected_to_stay():

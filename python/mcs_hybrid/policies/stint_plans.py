@@ -15,6 +15,8 @@ _TRACED, _FEWEST_ANALOGUES = 120_000, 4
 """Paths that GAS traces in a step for the later slots, and the fewest for one stint."""
 _FUTURES, _FEWEST_FUTURES, _DRAWN = 24, 3, 1_000_000
 """At an effort of 1. There are fewer where they would have more stints in all than the last."""
+_TRIES = 3
+"""The most stints that are saved up for one pass beyond the horizon."""
 _DISCOUNT = 0.98
 _CONTINUED_SLOTS = 2
 
@@ -107,8 +109,17 @@ def _horizon(now: Situation, vehicles: int) -> tuple[int, int]:
         return max(slots, 1), now.budget_left
     first = tasks.first_slot.clip(now.slot)
     lengths = (tasks.last_slot + 1 - first).clip(0)
-    worth: Floats = tasks.value * now._needed * (lengths > 0)
+    passes = now._needed * (lengths > 0)
     within = (now.slot + horizon - first).clip(0, lengths) / lengths.clip(1)
-    share = float(worth @ within / worth.sum()) if worth.any() else 1.0
-    enough_for_one = max(int(np.ceil(share * now.budget_left)), int(now.costs.min()))
-    return horizon, min(now.budget_left, enough_for_one)
+    return horizon, _share_of_money(now, passes * within, passes * (1 - within))
+
+
+def _share_of_money(now: Situation, within: Floats, beyond: Floats) -> int:
+    """The money for the passes within the horizon: their share by value, to the nearest stint."""
+    value, left, price = now.tasks.value, now.budget_left, float(np.median(now.costs))
+    near, far = float(value @ within), float(value @ beyond)
+    money = left * near / (near + far) + price / 2 if far else left
+    money = max(money, left - _TRIES * price * float(beyond.sum()))
+    # A piece that outdoes what the money could buy later is worth a stint, however many those are.
+    rivals = beyond[value >= value[within > 0].max(initial=0)].sum()
+    return min(left, int(max(money, price) if rivals * price < left else money))
