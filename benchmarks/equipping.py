@@ -37,7 +37,7 @@ def surveyed(traces: Traces, box: str) -> Survey:
         brief, split = Brief.parse(sensors=1, box=box), split_days(archive.days, None, None)
         survey = begin_survey(archive, split, brief, None)
         for day in archive.days:
-            survey_day(survey, archive, day)
+            survey_day(survey, archive, day, archive.days)
     return survey
 
 

@@ -104,7 +104,7 @@ def whole_city(sizes: list[int], slots: int) -> None:
     for size in sizes:
         traces = synthetic_city(vehicles=size, days=4)
         line = Timeline.on(date(2024, 1, 2), stints.MORNING, "UTC", slot_length(5), CITY_SLOTS)
-        history = dataclasses.replace(traces, fixes=traces.fixes.filter(_TIME < line.start))
+        history = dataclasses.replace(traces, fixes=traces.fixes.filter(line.start > _TIME))
         fleet = crowded(traces, line, [0, 1, 2], size)
         tasks = stints.draw_tasks(history.fixes, line, 100, 5 * size, [0])
         cells: list[str] = []

@@ -60,7 +60,8 @@ def equip(
         check_names(brief, survey.names, listed)
         days = split.past + split.test
         for done, day in enumerate(days, 1):
-            survey_day(survey, archive, day)
+            # Not even the end of a leg may reach the choice from another day.
+            survey_day(survey, archive, day, split.past if day in split.past else archive.days)
             if progress:  # One step more than the days, so that the bar isn't full too soon.
                 progress(done, len(days) + 1)
         about = {"traces": archive.label, "synthetic": archive.synthetic, "zone": archive.zone}

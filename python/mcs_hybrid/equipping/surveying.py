@@ -1,6 +1,6 @@
 """Follows a fleet over the ground, one day's fixes at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -63,10 +63,15 @@ def begin_survey(archive: Archive, split: Split, brief: Brief, tasks: TaskGround
     )
 
 
-def survey_day(survey: Survey, archive: Archive, day: date) -> None:
-    """Load one day, and enter it in the survey."""
-    traces = archive.load_days(day, margin=survey.max_gap)
-    paths, edges = Paths.of(traces), _edges(day, survey.parts, archive.zone)
+def survey_day(survey: Survey, archive: Archive, day: date, beside: Container[date]) -> None:
+    """Load one day, and enter it in the survey.
+
+    A leg over midnight is followed only if its other end is on one of the days `beside`.
+    """
+    before, after = (survey.max_gap * (day + timedelta(step) in beside) for step in (-1, 1))
+    edges = _edges(day, survey.parts, archive.zone)
+    traces = archive.load(int(edges[0]) - before, int(edges[-1]) + after)
+    paths = Paths.of(traces)
     vehicle = traces.fixes["user"].to_physical().to_numpy()
     owner = (
         traces.fixes[GROUP].to_physical().cast(pl.Int64).fill_null(-1).to_numpy()

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from mcs_hybrid.campaign.books import Pick
+from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.comparison import Experiment, check_folder
 from mcs_hybrid.experiment.days import describe_days
@@ -19,6 +20,7 @@ from mcs_hybrid.report.comparisons import claims
 from mcs_hybrid.report.comparisons.close_up import SettingSection
 from mcs_hybrid.report.comparisons.sample import sample_map
 from mcs_hybrid.report.comparisons.sweep import sweep_section
+from mcs_hybrid.report.equipment.equipment_files import save_equipment
 from mcs_hybrid.report.live_page import save_account
 from mcs_hybrid.report.parts.page import write_page
 from mcs_hybrid.report.parts.slot_map import map_fragment
@@ -29,15 +31,15 @@ from mcs_hybrid.study.run_log import lock, open_ledger
 
 
 def write_report(
-    results: Experiment | Replay | Campaign | Study | str | PathLike[str],
+    results: Experiment | Replay | Equipment | Campaign | Study | str | PathLike[str],
     *,
     out: str | PathLike[str] | None = None,
 ) -> Path:
     """Write `report.html`, and return its path.
 
     Args:
-        results: An experiment, a replay, a live campaign, a study, or the folder of a study,
-            finished or not.
+        results: An experiment, a replay, a choice of vehicles, a live campaign, a study, or the
+            folder of a study, finished or not.
         out: The folder to save it in, tables and all. A study takes none: its report and figures
             go in its own folder.
     """
@@ -56,6 +58,8 @@ def write_report(
             _write(draft, _of_experiment(results))
     elif isinstance(results, Replay):
         save_replay(results, folder)
+    elif isinstance(results, Equipment):
+        save_equipment(results, folder)
     else:
         save_account(read_account(results.path), folder)
     return folder / "report.html"
