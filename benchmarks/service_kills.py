@@ -69,7 +69,9 @@ def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
 
     async def life(child: multiprocessing.Process, number: int) -> None:
         if number % 10:  # Every tenth kill may come while it is still starting.
-            await _give_work(port, token, fleet, number)
+            acknowledged.update(
+                tuple(f.values()) for f in await _give_work(port, token, fleet, number)
+            )
         asyncio.get_running_loop().call_later(rng.uniform(0, _LONGEST_LIFE), child.kill)
         await asyncio.gather(talk(1), talk(25))
 
@@ -96,9 +98,9 @@ def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
     return _audit(path, acknowledged, shown, hook.heard)
 
 
-async def _give_work(port: int, token: str, fleet: Fleet, life: int) -> None:
-    """Tasks where vehicles are now, so that each life has asks to make however slow the machine."""
-    now = time.time()
+async def _give_work(port: int, token: str, fleet: Fleet, life: int) -> list[dict[str, object]]:
+    """Fixes, and tasks at them, so that each life has asks to make however slow the machine."""
+    now = time.time() - 0.001  # The clients' own fixes will be later, so none clashes.
     fixes = [fleet.fix((_TASKS_A_LIFE * life + n) % 150, now) for n in range(_TASKS_A_LIFE)]
     window = {"radius_m": 300, "start": int(now), "end": int(now) + 20}
     tasks = [
@@ -107,8 +109,9 @@ async def _give_work(port: int, token: str, fleet: Fleet, life: int) -> None:
     ]
     with closing(Line(port)) as line:
         status, answer = await line.ask("/api/tasks", token, tasks)
-    if status != 200:
-        raise RuntimeError(f"The service refused the tasks: {answer.decode()}")
+        if status != 200 or not await line.send(fixes, token):
+            raise RuntimeError(f"The service refused its work: {answer.decode()}")
+    return fixes
 
 
 async def _drained(port: int, token: str) -> None:

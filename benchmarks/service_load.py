@@ -128,7 +128,7 @@ def steady(folder: Path, seconds: float) -> None:
                     nth = turn * size % count
                     fixes = [fleet.fix(first + nth + n, began + due) for n in range(size)]
                     if await line.send(fixes, token if size > 1 else own[nth]):
-                        waits[size].append((due, time.time() - began - due))
+                        waits[size].append((answered := time.time() - began, answered - due))
 
         async def page() -> None:
             with closing(Line(port)) as line:
@@ -153,12 +153,16 @@ def steady(folder: Path, seconds: float) -> None:
     serve = ("-m", "mcs_hybrid", "serve", path, "--port", 0, "--keep", "1m")
     with _running(*serve) as (port, process):
         asyncio.run(hold(port, process))
+    # Fixes count when they were answered, so a service that falls behind shows less than was sent.
     header("seconds", "batched a second", "singly", "median wait", "99%", "most", "memory", "CPU")
     for start in np.arange(0, seconds, part := min(60, seconds / 2)):
         span = min(part, seconds - start)
         batched, singly = ([w for at, w in waits[n] if start <= at < start + part] for n in waits)
         rates = f"{len(batched) * BATCH / span:,.0f}", f"{len(singly) / span:,.0f}"
-        slow = (f"{1000 * wait:,.0f} ms" for wait in np.quantile(batched + singly, [0.5, 0.99, 1]))
+        slow = (
+            f"{1000 * wait:,.0f} ms"
+            for wait in np.quantile(batched + singly or [np.inf], [0.5, 0.99, 1])
+        )
         at, memory, cpu = np.array([s for s in samples if start <= s[0] < start + part]).T
         load = f"{np.ptp(cpu) / np.ptp(at):.0%}"
         row(f"{start:.0f} to {start + span:.0f}", *rates, *slow, f"{memory.max():.0f} MB", load)
