@@ -10,7 +10,6 @@ import polars as pl
 import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 
-from mcs_hybrid import read_traces
 from mcs_hybrid.live import tokens
 from mcs_hybrid.live.database import transaction
 from tests.town import at, fixes, hamlet, north, parked, tasks
@@ -113,8 +112,8 @@ def test_a_step_from_cron_loads_little_and_needs_no_locale(cli, tmp_path):
         assert f" {heavy}" not in step.stderr
 
 
-def test_stepping_through_a_san_francisco_morning_equals_its_replay(run, real_data):
-    cabs, start = read_traces(real_data / "sf-cabs.tar.gz"), datetime(2008, 5, 27, 15, tzinfo=UTC)
+def test_stepping_through_a_san_francisco_morning_equals_its_replay(run, real_cabs):
+    cabs, start = real_cabs, datetime(2008, 5, 27, 15, tzinfo=UTC)
     mornings = cabs.fixes.filter(pl.col("time").dt.hour().is_between(14, 17))
     mornings.write_parquet("cabs.parquet")
     mornings.filter(pl.col("time") < start).write_parquet("earlier.parquet")
@@ -190,6 +189,7 @@ def test_tokens_are_shown_once_and_revoked(run, tmp_path):
     run("campaign token c.db --revoke 1")
     with transaction(campaign.path) as db:
         assert (tokens.whose(db, mine), tokens.whose(db, hers).vehicle) == (None, "ann")
+    assert campaign.tokens()["token", "vehicle"].rows() == [(2, "ann")]
     run(f"campaign token c.db --revoke {hers}")
     run(f"campaign token c.db --revoke {hers}", status=2)
 

@@ -18,14 +18,14 @@ def test_a_served_file_is_backed_up_whole_and_is_one_file_afterwards(tmp_path):
     with database.serving(campaign.path):
         campaign.step(fixes(("ann", 0, 0)), at(0))
         assert (tmp_path / "c.db-wal").stat().st_size
-        database.back_up(campaign.path, copy)
+        campaign.backup(copy)
     assert sorted(tmp_path.iterdir()) == [campaign.path, copy]
     for file in (campaign.path, copy):
         with closing(sqlite3.connect(file)) as db:
             assert db.execute("PRAGMA journal_mode").fetchone() == ("delete",)
         assert Campaign(file).status().spent == 1
     with pytest.raises(InputError, match="never replaces"):
-        database.back_up(campaign.path, copy)
+        campaign.backup(copy)
 
 
 def test_after_a_crash_of_the_service_any_command_folds_the_log_back(tmp_path):

@@ -96,13 +96,10 @@ def test_a_crash_at_any_statement_leaves_the_step_undone(calm, tmp_path, monkeyp
     slot = next(slot for slot, recruits in enumerate(calm.answers) if recruits)
     campaign = Campaign(shutil.copy(calm.new, tmp_path / "c.db"))
     run_town(campaign, range(slot))
-    connect, wrecks = sqlite3.connect, []
+    connect, journal, wrecks = sqlite3.connect, Path(f"{campaign.path}-journal"), set()
 
     def copy_files(_):
-        wrecks.append(tmp_path / f"wreck{len(wrecks)}")
-        for suffix in ("", "-journal"):
-            if Path(f"{campaign.path}{suffix}").exists():
-                shutil.copy(f"{campaign.path}{suffix}", f"{wrecks[-1]}{suffix}")
+        wrecks.add((campaign.path.read_bytes(), journal.read_bytes() if journal.exists() else b""))
 
     def watched(*args, **options):
         db = connect(*args, **options)
@@ -113,8 +110,10 @@ def test_a_crash_at_any_statement_leaves_the_step_undone(calm, tmp_path, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(sqlite3, "connect", watched)
         run_town(campaign, [slot])
-    assert len({wreck.read_bytes() for wreck in wrecks}) > 1, "no copy was half written"
-    for wreck in wrecks:
+    assert len({content for content, _ in wrecks}) > 1, "no copy was half written"
+    for number, (content, undoing) in enumerate(wrecks):
+        (wreck := tmp_path / f"wreck{number}").write_bytes(content)
+        Path(f"{wreck}-journal").write_bytes(undoing)
         assert Campaign(wreck).status().recruits == 0
         assert dump(wreck) == calm.states[slot]
 

@@ -172,10 +172,10 @@ def test_the_same_fixes_recruit_as_in_a_replay(tmp_path, kind, policy, stored):
     )
 
 
-def test_a_san_francisco_morning_of_stints_equals_its_replay(tmp_path, real_data):
+def test_a_san_francisco_morning_of_stints_equals_its_replay(tmp_path, real_cabs):
     start, time = datetime(2008, 5, 27, 15, tzinfo=UTC), pl.col("time")
-    cabs = read_traces(real_data / "sf-cabs.tar.gz").fixes
-    cabs = read_traces(cabs.filter(time.dt.hour().is_between(14, 17), time > start - timedelta(3)))
+    mornings = time.dt.hour().is_between(14, 17), time > start - timedelta(3)
+    cabs = read_traces(real_cabs.fixes.filter(mornings))
     wanted = cabs.fixes.sample(60, seed=0).select(
         "lat", "lon", radius_m=150, start=pl.lit(start) + pl.duration(minutes=pl.int_range(60) % 20)
     )

@@ -62,12 +62,14 @@ def test_a_mistyped_time_is_warned_of_and_taken_back(campaign, caplog):
         assert [ask["id"] for ask in asks.asks(db, "bob")] == [messages[2][2]]
 
 
-@pytest.mark.parametrize("minute", [20, 135, 600])
-def test_undo_after_a_step_that_did_nothing_spares_the_one_before(campaign, minute):
+@pytest.mark.parametrize(
+    ("minute", "stored"), [(20, False), (135, False), (600, False), (135, True), (600, True)]
+)
+def test_undo_after_a_step_that_did_nothing_spares_the_one_before(campaign, minute, stored):
     campaign.step(fixes(("ann", 0, 0)), at(0))
     before = campaign.status()
     for _ in range(2):
-        campaign.step(fixes(("ann", 0, 0)), at(minute))
+        campaign.step(None if stored else fixes(("ann", 0, 0)), at(minute))
     assert campaign.undo().startswith("change 2, idle step")
     assert campaign.status() == before
 

@@ -138,7 +138,7 @@ class _Turn:
         if self.news:
             change = change or store.record(db, "step", "settling", self.at, slot=None)
             bookkeeping.save_news(db, self.run, self.news, self.paths, change)
-        elif self.skipped in {OUTSIDE, NO_FRESH_FIX} and self.feed is not None:
+        elif self.skipped == OUTSIDE or (self.skipped == NO_FRESH_FIX and self.feed is not None):
             bookkeeping.save_idle_step(db, self.at, self.skipped)
         return Step(
             slot=self.slot if 0 <= self.slot < self.line.period else None,

@@ -200,6 +200,19 @@ class Campaign:
         """A new token for `serve`: the operator's, or one vehicle's. Only its hash is kept."""
         return self._change(tokens.new_token, None if vehicle is None else str(vehicle))
 
+    def tokens(self) -> pl.DataFrame:
+        """One row for each token that works: its number, when it was made, and its vehicle."""
+        with transaction(self.path) as db:
+            return statements.tokens(db)
+
+    def revoke(self, token: str | int) -> None:
+        """Stop a token from working, at once. Give it, or its number."""
+        self._change(tokens.revoke, str(token))
+
+    def backup(self, copy: str | os.PathLike[str]) -> None:
+        """Copy the campaign to a new file, even while it is stepped or served."""
+        database.back_up(self.path, Path(copy).expanduser())
+
     def _change(self, change: Callable[..., _Result], *args: Any, **options: Any) -> _Result:
         with transaction(self.path, write=True) as db:
             return change(db, *args, **options)

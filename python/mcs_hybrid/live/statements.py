@@ -28,7 +28,7 @@ _PROOFS = f"""
     JOIN pieces ON piece = pieces.number JOIN tasks ON task = tasks.number
     WHERE {asks.COUNTING} ORDER BY place, piece, time, recruit"""
 _TYPES: dict[str, Any] = {
-    **dict.fromkeys(("user", "task", "state", "kind", "what"), pl.String),
+    **dict.fromkeys(("user", "vehicle", "task", "state", "kind", "what"), pl.String),
     **dict.fromkeys(("lat", "lon", "metres"), pl.Float64),
     "no_show": pl.Boolean,
 }
@@ -157,6 +157,11 @@ def changes(db: sqlite3.Connection) -> pl.DataFrame:
     """One row for each step, each change and each undoing of one."""
     query = "SELECT number AS change, at AS time, kind, what, undone AS undone_by FROM changes"
     return _table(db, query)
+
+
+def tokens(db: sqlite3.Connection) -> pl.DataFrame:
+    """One row for each token that works. An operator's has no vehicle."""
+    return _table(db, "SELECT number AS token, made AS time, vehicle FROM tokens")
 
 
 def proofs(db: sqlite3.Connection) -> pl.DataFrame:

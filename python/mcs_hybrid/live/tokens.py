@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 import sqlite3
+import unicodedata
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -15,7 +16,6 @@ class Holder(NamedTuple):
 
     number: int
     vehicle: str | None
-    made: int
 
 
 def new_token(db: sqlite3.Connection, vehicle: str | None = None) -> str:
@@ -23,24 +23,26 @@ def new_token(db: sqlite3.Connection, vehicle: str | None = None) -> str:
     if vehicle is not None and not vehicle.strip():
         raise InputError("--vehicle is empty. Give the id that the vehicle has in the positions.")
     token = f"mcs_{secrets.token_hex(20)}"
-    row = _hashed(token), vehicle and vehicle.strip(), microseconds(datetime.now(UTC))
+    # Spelt as in the fixes that it will bring.
+    vehicle = vehicle and unicodedata.normalize("NFC", vehicle).replace("\xa0", " ").strip()
+    row = _hashed(token), vehicle, microseconds(datetime.now(UTC))
     db.execute("INSERT INTO tokens (hash, vehicle, made) VALUES (?, ?, ?)", row)
     return token
 
 
 def whose(db: sqlite3.Connection, token: str) -> Holder | None:
     """The holder of a token; None if it is unknown or revoked."""
-    query = "SELECT number, vehicle, made FROM tokens WHERE hash = ?"
+    query = "SELECT number, vehicle FROM tokens WHERE hash = ?"
     row = db.execute(query, (_hashed(token),)).fetchone()
     return row and Holder(*row)
 
 
 def holders(db: sqlite3.Connection) -> list[Holder]:
     """One for each token that works, the oldest first."""
-    return [Holder(*row) for row in db.execute("SELECT number, vehicle, made FROM tokens")]
+    return [Holder(*row) for row in db.execute("SELECT number, vehicle FROM tokens")]
 
 
-def revoke(db: sqlite3.Connection, which: str) -> Holder:
+def revoke(db: sqlite3.Connection, which: str) -> None:
     """Stop a token from working. `which` is the token or its number."""
     holder = whose(db, which) or next((h for h in holders(db) if str(h.number) == which), None)
     if holder is None:
@@ -48,7 +50,6 @@ def revoke(db: sqlite3.Connection, which: str) -> Holder:
             "There is no such token. The numbers are in `mcs-hybrid campaign token FILE --list`."
         )
     db.execute("DELETE FROM tokens WHERE number = ?", (holder.number,))
-    return holder
 
 
 def _hashed(token: str) -> bytes:

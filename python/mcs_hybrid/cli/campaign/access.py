@@ -28,22 +28,20 @@ def token(
     Example:
       mcs-hybrid campaign token city.db --vehicle bus-12
     """
-    from mcs_hybrid.instants import shown
-    from mcs_hybrid.live import store, tokens
-    from mcs_hybrid.live.database import transaction
-
-    def whose(holder: tokens.Holder) -> str:
-        return "operator" if holder.vehicle is None else f"vehicle {printable(holder.vehicle)}"
+    from mcs_hybrid.live.operating import Campaign
 
     if show + (revoke is not None) + (vehicle is not None) > 1:
         raise InputError("Give only one of --vehicle, --list and --revoke.")
-    with transaction(file.expanduser(), write=not show) as db:
-        if show:
-            zone = store.settings(db)["zone"]
-            lines = [f"{h.number}  {shown(h.made, zone)}  {whose(h)}" for h in tokens.holders(db)]
-        elif revoke is not None:
-            holder = tokens.revoke(db, revoke)
-            lines = [f"Revoked token {holder.number} ({whose(holder)})."]
-        else:
-            lines = [tokens.new_token(db, vehicle)]
-    print("\n".join(lines) or "There is no token.")
+    campaign = Campaign(file)
+    if show:
+        lines = [
+            f"{number}  {made.isoformat(' ', 'seconds')}  "
+            + (f"vehicle {printable(whose)}" if whose else "operator")
+            for number, made, whose in campaign.tokens().rows()
+        ]
+        print("\n".join(lines) or "There is no token.")
+    elif revoke is not None:
+        campaign.revoke(revoke)
+        print("Revoked the token.")
+    else:
+        print(campaign.token(vehicle))

@@ -30,8 +30,11 @@ _OTHER_KINDS = {
     ".json",
     ".kml",
     ".ods",
+    ".parquet",
     ".pdf",
     ".shp",
+    ".xls",
+    ".xlsx",
 }
 
 
@@ -115,21 +118,19 @@ def backup(
     Example:
       mcs-hybrid campaign backup city.db monday.db
     """
-    from mcs_hybrid.live.database import back_up
+    from mcs_hybrid.live.operating import Campaign
 
-    back_up(file.expanduser(), copy.expanduser())
+    Campaign(file).backup(copy)
 
 
 def _export(table: "pl.DataFrame", out: Path | None, marks: set[str]) -> None:
     from mcs_hybrid.campaign.columns import flat
-    from mcs_hybrid.outputs import check_suffix
     from mcs_hybrid.sheets import as_text, write_csv
 
     if out is not None:
         if out.suffix.lower() in _OTHER_KINDS:
             ends = ".csv or .geojson" if marks == _TASKS else ".csv"
             raise InputError(f"--out {out} won't be a {out.suffix} file. End its name with {ends}.")
-        check_suffix(out, ".csv")
         _check_out(out, marks)
         write_csv(flat(table), out)
         return
