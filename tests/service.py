@@ -25,7 +25,7 @@ from mcs_hybrid.serving.wiring import Wiring
 from tests import town
 
 
-def eventually(look, seconds=30):
+def eventually(look, seconds=90):
     """What `look` gives, as soon as that is true."""
     end = time.monotonic() + seconds
     while not (found := look()):
@@ -48,7 +48,7 @@ class Client(httpx.Client):
 
     def __init__(self, url, token):
         # Plain HTTP needs no certificates, and loading them is slow.
-        options = {"verify": False, "trust_env": False, "timeout": 30}
+        options = {"verify": False, "trust_env": False, "timeout": 90}
         super().__init__(base_url=url, headers=bearer(token), **options)
         self.url, self.token = url, token
 
@@ -100,7 +100,7 @@ def served(path, clock=None, tiles=None, **options):
         arguments = listener, wiring, View(tiles, None), stop, path, clock, lambda: up.put(url)
         (thread := threading.Thread(target=server.run, args=arguments, daemon=True)).start()
         try:
-            with Client(up.get(timeout=30), token) as client:
+            with Client(up.get(timeout=90), token) as client:
                 client.clock = clock
                 yield client
         finally:

@@ -95,7 +95,7 @@ def test_the_demo_runs_from_python_until_it_is_stopped(tmp_path):
     try:
         url, _, token = eventually(lambda: links)[0].partition("?token=")
         with Client(url, token) as client:
-            eventually(lambda: client.read("status")["paid"], 90)
+            eventually(lambda: client.read("status")["paid"])
             assert client.read("status")["stint"] and client.read("vehicles")
             shapes = {
                 f["geometry"]["type"] for f in client.read("tasks", format="geojson")["features"]

@@ -1,4 +1,5 @@
 import gzip
+import logging
 import time
 
 import httpx
@@ -57,6 +58,7 @@ def test_a_keyed_gzipped_feed_is_fetched_only_when_it_has_changed(hamlet):
 def test_no_kind_of_dead_feed_uses_up_the_slot(hamlet, monkeypatch, caplog):
     monkeypatch.setattr(outbound, "MAX_PAUSE", 0.1)
     monkeypatch.setattr(polling, "MAX_FEED", 1 << 20)
+    caplog.set_level(logging.DEBUG)
     now = [(503, {}, b"")]
     with (
         peer(lambda _: now[0]) as site,
@@ -78,9 +80,18 @@ def test_no_kind_of_dead_feed_uses_up_the_slot(hamlet, monkeypatch, caplog):
         now[0] = 200, {}, message(("bus", 0))
         [ask] = eventually(lambda: client.read("asks"))
         assert (ask["user"], ask["slot"], ask["tasks"]) == ("bus", 0, ["well"])
-    ours = [r.getMessage() for r in caplog.records if r.name.startswith("mcs_hybrid")]
-    assert "The feed failed: it answered 503 Service Unavailable. Trying again." in ours
-    assert "hidden" not in "".join(ours)
+    assert "The feed failed: it answered 503 Service Unavailable. Trying again." in caplog.messages
+    assert "hidden" not in caplog.text
+
+
+def test_a_feed_whose_first_bytes_spell_a_bracket_is_no_json(hamlet):
+    feed = gtfs_realtime_pb2.FeedMessage.FromString(message(("bus", -2)))
+    length = ord("[") - feed.header.ByteSize() - 2
+    feed.header.MergeFromString(bytes([4 << 3 | 2, length]) + b"v" * length)  # Its feed_version.
+    body = feed.SerializeToString()
+    assert body.startswith(b"\n[")
+    with peer(lambda _: (200, {}, body)) as site, served(hamlet, feed=site.url) as client:
+        assert state(client, "ok")["vehicles"] == 1
 
 
 def test_a_feed_that_hangs_is_given_up(hamlet, monkeypatch):

@@ -63,6 +63,15 @@ def test_a_slot_without_fixes_is_decided_when_they_come(hamlet):
         assert (ask["slot"], ask["at"]) == (0, town.at(3).isoformat())
 
 
+def test_a_late_fix_opens_the_slot_if_it_is_fresh_enough_for_a_stint(tmp_path):
+    terms = {"stint": "10m", "recorded": True}
+    path = town.hamlet(tmp_path / "c.db", ("well", 0, 50, 0, 30, 1), **terms).path
+    with served(path, HandClock(10 + GRACE)) as client:
+        waiting(client, "no fresh fix")
+        client.place(town.fixes(("van", 2, 0), ("van", 3, 0)))  # Over a slot old.
+        eventually(lambda: client.read("status")["last_step"])
+
+
 def test_a_service_started_after_the_end_misses_nothing(hamlet):
     with served(hamlet, HandClock(60 * 24 * 30)) as client:
         client.place(town.fixes(("van", 60 * 24 * 30 - 1, 0)))

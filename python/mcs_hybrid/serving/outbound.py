@@ -1,9 +1,11 @@
 """What the feed and the webhook share: their addresses, a client and when to try again."""
 
+import logging
 import random
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from contextvars import ContextVar
 from email.utils import parsedate_to_datetime
 from ipaddress import ip_address
 
@@ -15,6 +17,10 @@ from mcs_hybrid.errors import InputError
 TIMEOUT = 15
 MAX_PAUSE = 60  # An ask is of use for minutes, so a longer back-off would be as bad as none.
 _MAX_ASKED_PAUSE = 3600
+
+# httpx logs every URL in full, and a feed's or a webhook's may hold a key.
+_calling_out = ContextVar("calling_out", default=False)
+logging.getLogger("httpx").addFilter(lambda _: not _calling_out.get())
 
 
 def check_url(url: str, flag: str) -> httpx.URL:
@@ -48,7 +54,8 @@ def is_loopback(host: str) -> bool:
 
 
 def client_for(url: httpx.URL) -> httpx.AsyncClient:
-    """A client that follows no redirect. The environment's proxy isn't used for this machine."""
+    """A client for this task. It follows no redirect, and uses no proxy for this machine."""
+    _calling_out.set(True)
     return httpx.AsyncClient(
         headers={"User-Agent": f"mcs-hybrid/{__version__}"},
         timeout=None,  # Callers limit the whole exchange, which a trickle of bytes can't prolong.

@@ -10,6 +10,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.instants import SECOND, shown
+from mcs_hybrid.reading.formats.recorded.gtfs import is_gtfs
 from mcs_hybrid.serving import outbound
 from mcs_hybrid.serving.protocols.batch import read_batch
 from mcs_hybrid.serving.protocols.inflating import read_body
@@ -54,7 +55,8 @@ class Poller:
         if self._newest is None:
             return "empty"
         # Stale is what a step would pass over.
-        return "ok" if self._station.pace.now() - self._newest < self._station.slot else "stale"
+        age = self._station.pace.now() - self._newest
+        return "ok" if age < self._station.freshness else "stale"
 
     async def run(self) -> None:
         """Poll until cancelled."""
@@ -118,7 +120,8 @@ class Poller:
         raise InputError(f"it redirects more than {_MAX_REDIRECTS} times")
 
     def _read(self, body: bytes, response: httpx.Response) -> Checked:
-        if body.lstrip().startswith(b"[") or "csv" in response.headers.get("content-type", ""):
+        listed = body.lstrip().startswith(b"[") or "csv" in response.headers.get("content-type", "")
+        if listed and not is_gtfs(body):  # One whose header is 91 bytes long starts with "\n[".
             rows, _ = read_batch(body, response.charset_encoding)
         elif body:
             fixes = parse_poll(body, "it").fixes.with_columns(pl.col("time").to_physical())

@@ -27,7 +27,11 @@ class Arrivals:
 
 
 class Station:
-    """One campaign being served. Its methods are for the event loop."""
+    """One campaign being served. Its methods are for the event loop.
+
+    Attributes:
+        freshness: A vehicle can be asked while its latest fix is less old than this.
+    """
 
     def __init__(self, path: Path, pace: Pace) -> None:
         self.path, self.pace = path, pace
@@ -36,6 +40,8 @@ class Station:
             given = store.settings(self._db)
         self.zone: str = given["zone"]
         self.slot: int = given["slot"]
+        stint = store.stint(given)
+        self.freshness = stint.freshness if stint else self.slot
         self._start: int = given["start"]
         self.intake, self.threads, self.arrivals = Intake(path), Threads(4), Arrivals()
 

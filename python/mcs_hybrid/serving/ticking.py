@@ -94,7 +94,7 @@ class Ticker:
             return False
         if at >= line.start + line.period * line.length:  # A task that is added may move the end.
             return first and (not self._over or fix_log.held_span(db) is not None)
-        return first or (not given["paused"] and _heard(db, at, line.length))
+        return first or (not given["paused"] and _heard(db, at, self._station.freshness))
 
     def _announce(self, step: Step, at: int) -> None:
         when = shown(at, self._station.zone)

@@ -54,6 +54,11 @@ SENDERS = {
         {"content": f"lat=30.01&lon=-40.02&timestamp={EPOCH}"},
     ),
     "GPSLogger JSON": lambda u: ("POST", "/osmand", {"content": json.dumps(flat(u))}),
+    "Traccar server URL": lambda u: (
+        "GET",
+        f"/osmand?id={u}&lat=30.01&lon=-40.02&timestamp={EPOCH}000&valid=true",
+        {},
+    ),
     "Traccar server": lambda u: ("POST", "/traccar", {"json": traccar(u)}),
     "OwnTracks headers": lambda u: (
         "POST",
@@ -123,6 +128,11 @@ def test_what_a_setting_can_mend_is_refused(shared, path, options, advice):
 def test_a_fix_without_a_time_is_from_now(shared):
     shared.get("/osmand?id=timeless&lat=30&lon=-40")
     assert shared.vehicle("timeless")["time"] == "2024-01-04T07:59:00+00:00"
+
+
+def test_a_token_fits_its_vehicle_however_the_accent_is_encoded(shared):
+    headers = bearer(token_for(shared.path, "Zoe\u0308"))
+    assert shared.get("/osmand", params=flat("Zo\u00eb"), headers=headers).status_code == 200
 
 
 def test_a_vehicles_token_names_it_and_writes_for_no_other(shared):

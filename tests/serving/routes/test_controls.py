@@ -36,9 +36,23 @@ def test_the_books_are_those_of_the_commands(client, hamlet, cli):
     sheet = pl.read_csv(io.StringIO(client.get("/api/ledger?format=csv").text))
     assert set(sheet["user"]) == {"van", "'=bus"}
     assert [task["status"] for task in client.read("tasks")] == ["fulfilled"] * 2
+    assert {(row["task"], row["user"]) for row in client.read("proofs")} == {
+        ("well", "van"),
+        ("mill", "=bus"),
+    }
     features = client.read("tasks", format="geojson")
     assert features["features"][0]["geometry"] == {"type": "Point", "coordinates": [-40, 30]}
     assert client.post("/api/tasks", json=features).json()["done"] == "added 0 tasks"
+
+
+def test_the_schema_names_the_keys_that_are_given(client):
+    paths = client.get("/openapi.json").json()["paths"]
+    for name in ("status", "vehicles", "asks"):
+        answers = paths[f"/api/{name}"]["get"]["responses"]
+        schema, given = answers["200"]["content"]["application/json"]["schema"], client.read(name)
+        if schema["type"] == "array":
+            schema, given = schema["items"], given[0]
+        assert schema["properties"].keys() == given.keys() and answers.keys() == {"200", "4XX"}
 
 
 def test_a_vehicle_sees_and_declines_only_its_own_asks(client, hamlet):

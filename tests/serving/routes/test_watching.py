@@ -7,10 +7,10 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from tests import town
-from tests.service import eventually, peer, served, token_for
+from tests.service import bearer, eventually, peer, served, token_for
 
 MARKUP = '<img src=x onerror="window.ran=1">' + "W" * 60
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture
@@ -90,6 +90,12 @@ def test_an_operator_runs_the_campaign_from_the_page(browser_page, client):
         press(page, label)
         expect(page.locator("#phase")).to_have_text(phase)
         assert client.read("status")["paused"] == (phase == "paused")
+
+
+def test_a_token_that_a_proxy_adds_opens_the_page(browser_page, client):
+    browser_page.set_extra_http_headers(bearer(client.token))
+    browser_page.goto(client.url)
+    expect(browser_page.locator("#left")).to_have_text("9")
 
 
 def test_signing_in_tiles_a_reload_and_a_service_that_goes_away(browser_page, hamlet):

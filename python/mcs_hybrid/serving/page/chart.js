@@ -94,7 +94,7 @@ class Fleet {
 class Chart {
   constructor(onTask) {
     this.onTask = onTask;
-    this.map = L.map("map", { zoomSnap: 0.25, maxZoom: 19, renderer: L.canvas({ tolerance: 5 }) });
+    this.map = L.map("map", { zoomSnap: 0.1, maxZoom: 19, renderer: L.canvas({ tolerance: 5 }) });
     this.map.attributionControl.setPrefix("Leaflet");
     this.map.createPane("ground").style.zIndex = 250;
     this.shapes = new Map();
@@ -104,7 +104,7 @@ class Chart {
   }
 
   setGround({ box, tiles, credit, streets }) {
-    if (!this.ground) this.map.fitBounds(box);
+    if (!this.ground) this.map.fitBounds((this.box = L.latLngBounds(box)));
     this.ground?.remove();
     const attribution = element("span", "", credit ?? "").innerHTML;
     this.ground = tiles
@@ -126,6 +126,17 @@ class Chart {
     }
     this.shapes.forEach(({ layer }) => layer.remove());
     this.shapes = kept;
+    this.framed ??= this.frame(features);
+  }
+
+  // The box may be far wider than the tasks. One outside it is likelier a slip than worth showing.
+  frame(features) {
+    const places = features.flatMap(({ properties: { id } }) => {
+      const bounds = this.shapes.get(id).layer.getBounds();
+      return this.box.intersects(bounds) ? [bounds.getSouthWest(), bounds.getNorthEast()] : [];
+    });
+    if (places.length) this.map.fitBounds(L.latLngBounds(places).pad(0.04), { maxZoom: 14, animate: false });
+    return true;
   }
 
   outline(geometry, { id, radius_m: radius }) {

@@ -1,7 +1,7 @@
 // Keeps the page up to date, and sends what the operator does.
 
 const STREETS_EVERY = 300_000;
-let chart, panel, books, groundAt, placing;
+let chart, panel, books, groundAt, freshness, placing;
 
 // The token leaves the address bar, so that it isn't bookmarked or seen on a shared screen.
 const linked = new URLSearchParams(location.search).get("token");
@@ -9,7 +9,8 @@ if (linked) sessionStorage.setItem("token", linked);
 if (location.search) history.replaceState(null, "", location.pathname);
 
 async function call(path, body) {
-  const headers = { authorization: `Bearer ${encodeURIComponent(sessionStorage.getItem("token"))}` };
+  const token = sessionStorage.getItem("token"); // With none, a proxy in front may add its own.
+  const headers = token ? { authorization: `Bearer ${encodeURIComponent(token)}` } : {};
   const sending = body ? { method: "POST", body: JSON.stringify(body) } : {};
   const response = await fetch(path, { headers, signal: AbortSignal.timeout(60_000), ...sending });
   const answer = await response.json().catch(() => ({}));
@@ -30,17 +31,19 @@ async function refresh() {
     chart.setGround(ground);
     $("#name").textContent = ground.name;
     document.title = `${ground.name} · mcs-hybrid`;
-    groundAt = performance.now();
+    [groundAt, freshness] = [performance.now(), ground.freshness];
   }
   const [service, fleet] = await Promise.all([call("api/service"), call("page/fleet")]);
   if (fleet.revision !== books?.revision) books = await call("page/books");
-  const now = Date.parse(service.now), staleBefore = now - books.status.slot_minutes * 60_000;
+  const now = Date.parse(service.now), staleBefore = now - freshness;
   panel.showClock(now, service.speed);
   panel.showStatus(books.status, service.steps);
   panel.showHealth(service, fleet.vehicles.filter(([, time]) => time > staleBefore).length);
   panel.showList(books);
   chart.setTasks(books.tasks.features, (task) => panel.stateOf(task));
-  const live = (ask) => ask.state === "held" || (ask.state === "paid" && Date.parse(ask.at) > staleBefore);
+  // An instant and a recorded stint are over when they are asked for, and are marked for a slot.
+  const until = (ask) => Math.max(Date.parse(ask.end), Date.parse(ask.at) + books.status.slot_minutes * 60_000);
+  const live = (ask) => ["held", "paid"].includes(ask.state) && until(ask) > now;
   chart.fleet.asked = new Set(books.asks.filter(live).map((ask) => ask.user));
   chart.fleet.update(fleet.vehicles, staleBefore, service.speed);
 }
@@ -51,7 +54,7 @@ async function watch() {
     if (!document.hidden) await refresh();
     if ($("#notice").lost) notify("");
   } catch (error) {
-    if (error.status === 401) return signIn("That token isn't known to this campaign.");
+    if (error.status === 401) return signIn(sessionStorage.getItem("token") ? "That token isn't known to this campaign." : "");
     if (error.status === 403) return signIn("That is a vehicle's token. The page needs an operator's.");
     notify(`What you see is out of date. ${error.status ? error.message : "The service doesn't answer."}`, true);
   }
@@ -185,5 +188,4 @@ for (const tab of document.querySelectorAll(".tabs button")) {
   };
 }
 
-if (sessionStorage.getItem("token")) watch();
-else signIn("");
+watch();

@@ -15,6 +15,7 @@ from mcs_hybrid.serving.intake import Unavailable
 from mcs_hybrid.serving.polling import Poller
 from mcs_hybrid.serving.protocols.inflating import TooLarge
 from mcs_hybrid.serving.protocols.sent import NotYours
+from mcs_hybrid.serving.routes.bodies import shape
 from mcs_hybrid.serving.routes.controls import control_routes
 from mcs_hybrid.serving.routes.guard import TRACKERS, Allowance, Guard, refusal
 from mcs_hybrid.serving.routes.positions import position_routes
@@ -25,6 +26,12 @@ from mcs_hybrid.serving.ticking import Ticker
 from mcs_hybrid.serving.webhooks import Courier
 
 _STATUS: dict[type[Exception], int] = {NotYours: 403, TooLarge: 413, Unavailable: 503}
+_REFUSALS: dict[int | str, dict[str, Any]] = {
+    "4XX": {
+        "description": "Refused, for the reason in `detail`.",
+        "content": {"application/json": {"schema": shape(detail="string")}},
+    }
+}
 _SCHEMES = {
     "bearer": {"type": "http", "scheme": "bearer"},
     "basic": {"type": "http", "scheme": "basic"},
@@ -37,7 +44,9 @@ def assemble(
 ) -> ASGIApp:
     """The whole service, as ASGI."""
     # FastAPI's own documentation pages load their scripts from another host.
-    app = FastAPI(title="mcs-hybrid", version=__version__, docs_url=None, redoc_url=None)
+    app = FastAPI(
+        title="mcs-hybrid", version=__version__, docs_url=None, redoc_url=None, responses=_REFUSALS
+    )
     allowance = Allowance()
     app.include_router(positions := position_routes(station, allowance))
     app.include_router(query_routes(station))

@@ -1,9 +1,10 @@
-"""Reads requests within their limits, and describes by hand those that FastAPI doesn't parse."""
+"""Reads requests within their limits, and describes the bodies that FastAPI doesn't see."""
 
 import asyncio
 from typing import Any
 
 from fastapi import HTTPException, Request
+from pydantic import TypeAdapter
 from starlette.requests import ClientDisconnect
 
 from mcs_hybrid.serving.protocols.inflating import read_body
@@ -29,6 +30,18 @@ def takes(**schemas: dict[str, Any]) -> dict[str, Any]:
         "form": "application/x-www-form-urlencoded",
     }
     return {"requestBody": {"content": {types[k]: {"schema": v} for k, v in schemas.items()}}}
+
+
+def gives(schema: dict[str, Any], *other_types: str) -> dict[str, Any]:
+    """The OpenAPI of an answer in JSON or, on request, in other media types."""
+    content = {"application/json": {"schema": schema}, **{name: {} for name in other_types}}
+    return {"responses": {"200": {"content": content}}}
+
+
+def fields_of(record: type) -> dict[str, Any]:
+    """The JSON Schema of each field of a dataclass."""
+    fields: dict[str, Any] = TypeAdapter(record).json_schema()["properties"]
+    return fields
 
 
 def shape(**fields: str | dict[str, Any]) -> dict[str, Any]:

@@ -10,11 +10,17 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from mcs_hybrid.campaign.columns import flat
 from mcs_hybrid.live import asks, fix_log, statements, store
+from mcs_hybrid.serving.routes.bodies import fields_of, gives, shape
 from mcs_hybrid.serving.station import Station
 from mcs_hybrid.sheets import as_text
 from mcs_hybrid.tasks.features import feature_collection
 
 Format = Annotated[Literal["json", "csv"], Query(alias="format")]
+_TIME = {"type": "string", "format": "date-time"}
+_STATUS = shape(**fields_of(statements.Status), fixes="integer")
+_VEHICLE = shape(user="string", time=_TIME, lat="number", lon="number")
+_ASK = shape(id="string", **fields_of(asks.Recruit), slot="integer", at=_TIME)
+_ROWS = gives({"type": "array", "items": {"type": "object"}}, "text/csv")
 
 
 def as_json(value: Any) -> Response:
@@ -29,7 +35,7 @@ def task_features(db: sqlite3.Connection) -> dict[str, Any]:
 
 
 def query_routes(station: Station) -> APIRouter:
-    """Status, vehicles, asks, tasks, the ledger and its changes."""
+    """Status, vehicles, asks, tasks, and the ledger with its proofs and changes."""
     router = APIRouter(prefix="/api", tags=["books"])
 
     async def table(make: Callable[[sqlite3.Connection], pl.DataFrame], form: str) -> Response:
@@ -40,7 +46,7 @@ def query_routes(station: Station) -> APIRouter:
 
         return await station.read(look)
 
-    @router.get("/status")
+    @router.get("/status", openapi_extra=gives(_STATUS))
     async def status() -> Response:
         """What `campaign status --json` prints, and `fixes`, the number stored."""
         return await station.read(
@@ -49,7 +55,7 @@ def query_routes(station: Station) -> APIRouter:
             )
         )
 
-    @router.get("/vehicles")
+    @router.get("/vehicles", openapi_extra=gives({"type": "array", "items": _VEHICLE}))
     async def vehicles() -> Response:
         """Each vehicle's latest fix, as user, time, lat and lon."""
         return await station.read(
@@ -61,7 +67,7 @@ def query_routes(station: Station) -> APIRouter:
             )
         )
 
-    @router.get("/asks")
+    @router.get("/asks", openapi_extra=gives({"type": "array", "items": _ASK}))
     async def list_asks(
         request: Request, user: str | None = None, after: Annotated[int, Query(ge=0, lt=2**63)] = 0
     ) -> Response:
@@ -71,7 +77,7 @@ def query_routes(station: Station) -> APIRouter:
             raise HTTPException(403, "A vehicle's token reads only that vehicle's asks.")
         return await station.read(lambda db: as_json(asks.asks(db, own or user, after)))
 
-    @router.get("/tasks")
+    @router.get("/tasks", openapi_extra=_ROWS)
     async def tasks(
         form: Annotated[Literal["json", "csv", "geojson"], Query(alias="format")] = "json",
     ) -> Response:
@@ -80,12 +86,17 @@ def query_routes(station: Station) -> APIRouter:
             return await station.read(lambda db: as_json(task_features(db)))
         return await table(statements.tasks, form)
 
-    @router.get("/ledger")
+    @router.get("/ledger", openapi_extra=_ROWS)
     async def ledger(form: Format = "json") -> Response:
         """The rows of `campaign ledger`."""
         return await table(statements.ledger, form)
 
-    @router.get("/changes")
+    @router.get("/proofs", openapi_extra=_ROWS)
+    async def proofs(form: Format = "json") -> Response:
+        """Each pass that counts: its task, vehicle, time and distance."""
+        return await table(statements.proofs, form)
+
+    @router.get("/changes", openapi_extra=_ROWS)
     async def changes(form: Format = "json") -> Response:
         """Each step and change, with the number by which it can be undone."""
         return await table(statements.changes, form)

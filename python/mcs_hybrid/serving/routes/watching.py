@@ -50,6 +50,7 @@ def page_routes(station: Station, view: View) -> APIRouter:
         return {
             "name": view.name,
             "zone": station.zone,
+            "freshness": station.freshness // 1000,
             "box": [[box.south, box.west], [box.north, box.east]],
             "tiles": view.tiles,
             "credit": view.credit,
@@ -71,7 +72,7 @@ def page_routes(station: Station, view: View) -> APIRouter:
     @router.get("/page/fleet")
     async def page_fleet() -> Response:
         def look(db: sqlite3.Connection) -> Response:
-            since = station.pace.now() - 3 * max(station.slot, 300 * SECOND)
+            since = station.pace.now() - 3 * max(station.freshness, 300 * SECOND)
             vehicles = [
                 (user, at // 1000, round(lat, 5), round(lon, 5))
                 for user, at, lat, lon in fix_log.latest_fixes(db)
