@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 
 import geopandas as gpd
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
@@ -17,6 +18,7 @@ from tests.reading.formats.gis import test_feature_rows as gis
 from tests.reading.formats.recorded import test_gtfs as gtfs
 from tests.reading.formats.recorded import test_recorded as recorded
 from tests.reading.formats.test_formats import NAMES, TYPED, zipped
+from tests.traces.columns import test_finding
 
 ODD_VALUES = [None, True, 0, -1e308, 10**400, float("nan"), "", "x", "\ud800", [], {}, [[]], [None]]
 
@@ -33,6 +35,7 @@ def by_parser():
     dated = [[*NAMES, "end"], *([*row, date(2024, 5, 25)] for row in TYPED), NAMES[::-1]]
     with tempfile.TemporaryDirectory() as folder:
         book = test_excel.saved(Path(folder), dated, CALENDAR_MAC_1904).read_bytes()
+    fixes = pd.DataFrame(TYPED, columns=NAMES)
     seeds = {
         "geojson": [
             *_saved(["geojson", "geojson lines", "geojson sequence"], gis.fleet(32633), areas),
@@ -50,6 +53,15 @@ def by_parser():
         "gtfs": [feed, gtfs.as_json(feed)],
         "nmea": [recorded.sentences(*recorded.NMEA), "\n".join(f"${s}" for s in recorded.NMEA)],
         "trips": [recorded.LISTED.write_csv(), recorded.TRIPS.write_ndjson()],
+        "json": [fixes.to_json(orient=each, date_format="iso") for each in ("split", "columns")],
+        "databases": [
+            gis.fleet().to_wkb(hex=True).to_csv(),
+            gis.fleet(32633).to_csv().replace("POINT", "SRID=32633;POINT"),
+        ],
+        "values": [
+            test_finding.shuffled(test_finding.fleet(fixes=4), 0).write_csv(include_header=header)
+            for header in (True, False)
+        ],
         "later headers": [test_later_headers.FIRST + test_later_headers.SWAPPED],
     }
     return {

@@ -16,6 +16,8 @@ _MAGICS = {b"PAR1": "Parquet", b"PK\x03\x04": "Excel", b"fgb\x03fgb": "FlatGeobu
 _FEATURES = re.compile(r'"type"\s*:\s*"Feature(Collection)?"|"features"\s*:\s*\[\s*[{\]]')
 _GEOMETRY = re.compile(r'\{\s*"type"\s*:\s*"\w+"\s*,\s*"(coordinates|geometries)"')
 _FEATURE_LINE = re.compile(r"\x1e?\{.*\}[ \t]*[\r\n]\s*\{")
+_OBJECT_LINE = re.compile(r'[\r\n]\{ ?".*\}[ \t]*([\r\n]|$)')
+_HOLDER = re.compile(r'"\s*:\s*\[\s*[{\[\]]|\{\s*"\d+"\s*:|^\{\s*[\r\n]')
 _FORMATS = (
     "Those that can are delimited text, Parquet, .xlsx, JSON, GeoJSON, GeoPackage, Shapefile, "
     "FlatGeobuf, KML, GPX, NMEA and GTFS-realtime."
@@ -46,12 +48,19 @@ def detect(file: File, wanted: Wanted) -> str:
     if len(_CONTROLS.findall(start[:200])) > 3:
         raise NotATable(file.name, "not in a format that can be read", _FORMATS)
     if is_json:
-        return "JSON" if re.match(r"\[\s*[{\]]", start) else "JSON Lines"
+        return "JSON" if _is_document(_text(head)) else "JSON Lines"
     return "text"
 
 
 def _text(head: bytes) -> str:
     return head.decode(marked_encoding(head) or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
+
+
+def _is_document(start: str) -> bool:
+    """Whether JSON is one array or object that holds rows, rather than a row on each line."""
+    if not start.startswith("{"):
+        return bool(re.match(r"\[\s*[{\]]", start))
+    return not _OBJECT_LINE.search(start) and bool(_HOLDER.search(start))
 
 
 def _geojson(start: str, wanted: Wanted) -> str | None:

@@ -4,6 +4,7 @@ import io
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
@@ -50,6 +51,11 @@ class Reader:
         self._snapshots = Snapshots(wanted)
         self._evenly_spaced = False
 
+    @property
+    def can_repeat(self) -> bool:
+        """Whether another pass would find the same: standard input and pipes are used up."""
+        return not any(path == "-" or Path(path).is_fifo() for path in self._paths)
+
     def batches(
         self, prepare: Callable[[Batch], _Out], progress: Progress | None = None
     ) -> Iterator[_Out]:
@@ -62,8 +68,9 @@ class Reader:
         batch = join(group, self.files)
         if not (field := trips.trips_field(batch)):
             return batch
-        self._evenly_spaced |= "end" not in batch.layout.columns
-        return trips.unfold(batch, field)
+        rows = trips.unfold(batch.rows, field)
+        self._evenly_spaced |= trips.AFTER in rows.columns and "end" not in rows.columns
+        return replace(batch, rows=rows)
 
     def _finish(self) -> None:
         refusals = [problem for problem in self.skipped if problem.reason != "empty"]

@@ -65,7 +65,7 @@ class Wanted:
     def choose(
         self, header: Sequence[str], name: str, sample: Callable[[], pl.DataFrame]
     ) -> dict[str, int]:
-        """Each field's column. `sample` gives the first `SAMPLE_ROWS` rows of every column."""
+        """Each field's column. `sample` gives the `sampled` rows of every column."""
         # A table with no header has blank headings, and its columns go by number.
         return self.find_header([header if any(header) else ["?"] * len(header)], name)[1]
 
@@ -150,6 +150,13 @@ class Wanted:
             raise InputError(f"{name}: {'; '.join(problems)}. Choose one: {whole}")
 
 
+def sampled(size: int) -> pl.Series:
+    """The rows to tell columns by: both ends, since the first may all be one vehicle's."""
+    half = SAMPLE_ROWS // 2
+    ends = [(0, min(size, half)), (max(half, size - half), size)]
+    return pl.concat(pl.int_range(*end, dtype=pl.UInt32, eager=True) for end in ends)
+
+
 def check_width(header: Sequence[str], name: str) -> None:
     """Refuse a table with too many columns."""
     if len(header) > MAX_COLUMNS:
@@ -195,6 +202,8 @@ def _parse_columns(columns: Columns, fields: Sequence[Field]) -> dict[str, str]:
             raise unknown("field in --columns", name, [field.name for field in fields])
         named[known[_key(name)]] = str(column).strip()
     given = [column for name, column in named.items() if column and name != GROUP]
+    if given.count("COLUMN") > 1:
+        raise InputError("In --columns, put a column's name or number in place of each COLUMN.")
     if len(set(given)) < len(given):
         raise InputError("--columns gives one column to two fields. Give each its own.")
     return named

@@ -25,6 +25,18 @@ def stem_or_folder(name: str) -> str:
     return folders[-1] if is_dated and folders and folders[-1].strip(".") else stem(name)
 
 
+def folder_above(name: str, levels: int) -> str:
+    """The name of the folder so many levels above a file; blank if there is none."""
+    parts = re.split(r"[/\\]", name)[::-1] if levels else []
+    return parts[levels].strip(".") if levels < len(parts) else ""
+
+
+def parting_level(names: Sequence[str]) -> int:
+    """How many levels above these files their folders first differ; 0 if they never do."""
+    levels = range(1, max((len(re.findall(r"[/\\]", name)) for name in names), default=0) + 1)
+    return next((at for at in levels if len({folder_above(name, at) for name in names}) > 1), 0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     """A format, and which column holds each field."""
@@ -104,7 +116,10 @@ def as_text(values: pl.Series) -> pl.Series:
     if values.dtype.is_float():
         return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     if values.dtype == pl.Binary:
-        return values.bin.encode("hex")
+        # Hive and Impala store text as bytes, and don't mark it.
+        digits = values.bin.encode("hex")
+        is_text = digits.str.contains("^([2-6].|7[^f])*$").fill_null(False)
+        return values.set(~is_text, None).cast(pl.String).zip_with(is_text, digits)
     if values.dtype == pl.Object:
         return pl.Series(
             [None if value is None else str(value) for value in values], dtype=pl.String

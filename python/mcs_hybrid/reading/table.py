@@ -5,6 +5,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import accumulate
@@ -20,6 +21,7 @@ from mcs_hybrid.reading.dispatch import Reader
 from mcs_hybrid.reading.fields import Columns, Field, Wanted, says_utc
 from mcs_hybrid.reading.layout import FILE, RAGGED, Batch, as_ids, as_text
 from mcs_hybrid.reading.values import serials, units
+from mcs_hybrid.reading.values.extended import plain_wkt
 from mcs_hybrid.reading.values.numbers import (
     WRAPPED,
     parse_degrees,
@@ -75,6 +77,10 @@ class Table:
     def text(self, field: str, *, default: str | None = None) -> list[str]:
         """Cells as typed, without padding. A blank one is `default`, or else an error."""
         return self._cells(field, default).to_list()
+
+    def wkt(self, field: str) -> list[str]:
+        """Geometries as text, with WKB and any SRID converted. A blank cell stays blank."""
+        return plain_wkt(self._cells(field, "")).to_list()
 
     def decimals(self, field: str, *, default: Decimal | float | None = None) -> list[Decimal]:
         """Finite numbers, exactly as typed. A blank cell is `default`, or else an error."""
@@ -220,7 +226,7 @@ def read_table(
     """Read the wanted fields from anything that traces can be read from."""
     reader = Reader(source, Wanted(fields, columns), encoding=encoding)
     batches, rows = [], 0
-    for batch in reader.batches(lambda batch: batch):
+    for batch in reader.batches(_with_dates):
         for row in batch.rows[RAGGED].arg_true().head(1):
             raise InputError(
                 f"{batch.quote(row)} doesn't fit the header. "
@@ -234,6 +240,22 @@ def read_table(
         needed = ", ".join(field.name for field in fields if field.required)
         raise InputError(f"{reader.label} has no rows. It needs a header ({needed}) and a row.")
     return Table(batches, reader.label)
+
+
+def _with_dates(batch: Batch) -> Batch:
+    """A field such as `end_date` is the date of `end`, and is all of it where `end` is blank."""
+    rows, columns = batch.rows, dict(batch.layout.columns)
+    for dated in [field for field in columns if field.endswith("_date")]:
+        field, heading = dated.removesuffix("_date"), columns.pop(dated)
+        times = as_text(rows[dated])
+        if field in columns:
+            given = (as_text(rows[field]).str.strip_chars() != "").fill_null(False)
+            times = as_text(serials.on_dates(rows[field], rows[dated])).zip_with(given, times)
+        rows = rows.drop(dated).with_columns(times.alias(field))
+        columns.setdefault(field, heading)
+    if columns == batch.layout.columns:
+        return batch
+    return replace(batch, rows=rows, layout=replace(batch.layout, columns=columns))
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.fields import GROUP, says_utc
 from mcs_hybrid.reading.formats.converted import Stored
 from mcs_hybrid.reading.formats.recorded.trips import AFTER
-from mcs_hybrid.reading.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text
+from mcs_hybrid.reading.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text, folder_above
 from mcs_hybrid.reading.values import qualifiers, serials, stamps
 from mcs_hybrid.reading.values.numbers import WRAPPED, parse_degrees, parse_points, wrap_longitudes
 from mcs_hybrid.reading.values.times import Clock
@@ -17,9 +17,11 @@ from mcs_hybrid.traces import dropped
 from mcs_hybrid.traces.bulk.heap import Heap
 from mcs_hybrid.traces.columns.finding import WantedFix
 from mcs_hybrid.traces.columns.names import NO_ID
+from mcs_hybrid.traces.columns.smoothness import Moves
 from mcs_hybrid.wording import excerpt
 
 _ROW_NUMBERS = 10
+_FASTEST_MEAN = 45  # Metres a second. Minutes taken for seconds make a walk this fast.
 
 
 @dataclass(frozen=True)
@@ -35,14 +37,17 @@ class Parsed:
     notes: list[str]  # What was assumed.
 
 
-def parse(batch: Batch) -> Parsed:
-    """The bulk of the work on a batch. It shares no state, so it can run in any thread."""
+def parse(batch: Batch, folder: int = 0) -> Parsed:
+    """The bulk of the work on a batch. It shares no state, so it can run in any thread.
+
+    With no user column, a file goes by its name, or by the `folder` so many levels above it.
+    """
     notes: list[str] = []
     lat, lon = _positions(batch.rows)
     if (wrapped := wrap_longitudes(lon)) is not None:
         lon = wrapped
         notes.append(WRAPPED)
-    return Parsed(batch, _times(batch, notes), *_ids(batch), lat, lon, notes)
+    return Parsed(batch, _times(batch, notes), *_ids(batch, folder), lat, lon, notes)
 
 
 class Rows:
@@ -76,7 +81,8 @@ class Rows:
             raise InputError(f"{name} is {batch.layout.format}, which has no column for --by.")
         self._clock.notes |= dict.fromkeys(parsed.notes)
         user = _codes(self._heap.users, parsed.ids, parsed.id_index)
-        times = self._clock.settle(parsed.times, batch.rows[FILE], batch.where)
+        rushed = _is_rushed(parsed, user)
+        times = self._clock.settle(parsed.times, batch.rows[FILE], batch.where, rushed=rushed)
         chunk = times.with_columns(user=user, lat=lat, lon=lon)
         if self._heap.groups is not None:
             labels, index = _distinct(batch.rows[GROUP])
@@ -110,12 +116,8 @@ def _times(batch: Batch, notes: list[str]) -> pl.DataFrame:
         values = spelled
         notes.append(serials.NOTE)
     elif "date" in rows.columns and "time" in rows.columns:
-        dates, values = rows["date"], serials.spell_clocks(values)
-        if serials.has_days(dates) and (days := serials.spell_days(dates, dates=True)) is not None:
-            dates = days
-            notes.append(serials.NOTE)
-        if values.dtype in (pl.String, pl.Time):
-            values = stamps.join_date_and_time(as_text(dates), as_text(values))
+        values = serials.on_dates(values, rows["date"])
+        notes += [serials.NOTE] if serials.has_days(rows["date"]) else []
     if len(rows) and _only_dates(values):
         raise InputError(
             f"{batch.quote(0)} has a date but no time of day. "
@@ -129,14 +131,29 @@ def _times(batch: Batch, notes: list[str]) -> pl.DataFrame:
     return qualifiers.with_offset(parts, rows)
 
 
-def _ids(batch: Batch) -> tuple[list[str], pl.Series]:
+def _is_rushed(parsed: Parsed, user: pl.Series) -> bool:
+    """Whether digits that spell a calendar too give believable tracks only when read as that."""
+    times = parsed.times
+    if "calendar" not in times.columns or times["calendar"].count() < times["micros"].count():
+        return False
+    codes = (user.cast(pl.Int64) + 1).fill_null(0).to_numpy()
+    lat, lon = parsed.lat.to_numpy(), parsed.lon.to_numpy()
+    epoch, calendar = (
+        Moves((times[reading] / stamps.SECOND).to_numpy(), lat, lon).gait(codes)
+        for reading in ("micros", "calendar")
+    )
+    return calendar.smooth and epoch.metres > _FASTEST_MEAN * epoch.seconds > 0
+
+
+def _ids(batch: Batch, folder: int) -> tuple[list[str], pl.Series]:
     """The users of a batch, and each row's place among them."""
     if "user" in batch.rows.columns:
         names, index = _distinct(batch.rows["user"])
         return (names, index) if isinstance(batch.layout, Stored) else (_stated(names), index)
     files = batch.rows[FILE]
     first, last = (files[0], files[-1]) if len(files) else (0, -1)
-    ids = [batch.layout.user_of(name) for name in batch.files[first : last + 1]]
+    paths = batch.files[first : last + 1]
+    ids = [folder_above(path, folder) or batch.layout.user_of(path) for path in paths]
     return as_ids(pl.Series(ids, dtype=pl.String)).to_list(), files - first
 
 

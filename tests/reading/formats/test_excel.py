@@ -1,6 +1,6 @@
 """Dates in workbooks, as openpyxl, XlsxWriter and pandas write them."""
 
-from datetime import date, datetime
+from datetime import date, datetime, time
 
 import openpyxl
 import pandas as pd
@@ -76,3 +76,27 @@ def test_day_numbers_count_from_the_workbooks_own_day(tmp_path, epoch):
 def test_a_second_header_in_another_order(tmp_path):
     rows = [NAMES, TYPED[0], NAMES, TYPED[1], NAMES[::-1], TYPED[2][::-1]]
     assert clean(saved(tmp_path, rows)) == FIXES
+
+
+@pytest.mark.parametrize("engine", ["openpyxl", "xlsxwriter"])
+def test_an_index_that_pandas_merges(tmp_path, engine):
+    frame = pd.DataFrame(TYPED, columns=NAMES).set_index(["user", "time"])
+    frame.to_excel(tmp_path / "book.xlsx", engine=engine, startcol=1, startrow=2)
+    assert clean(tmp_path / "book.xlsx") == FIXES
+
+
+@pytest.mark.parametrize(
+    ("code", "metres"),
+    [('0.0 "km"', 1500), (r"0.0\ \k\m", 1500), ('0.0, "km"', 1.5), ("0.00", 1.5)],
+)
+def test_a_unit_that_only_the_format_shows(tmp_path, code, metres):
+    book = saved(tmp_path, [["radius"], [1.5]], formats={"B3": code})
+    assert read_table(book, [Field("radius")]).lengths("radius").tolist() == [metres]
+
+
+@EPOCHS
+def test_a_tasks_date_and_time_apart(tmp_path, epoch):
+    cells = [["End date", "End"], [MIDNIGHT.date(), time(9)], [MIDNIGHT.date(), None]]
+    table = read_table(saved(tmp_path, cells, epoch), [Field("end"), Field("end_date")])
+    (ends,) = table.times("end", zone="UTC", closing="end")
+    assert (ends // 10**6 - 1_716_595_200).tolist() == [9 * 3600, 86_399]

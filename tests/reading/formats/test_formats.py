@@ -294,3 +294,20 @@ def test_geolife_as_it_is_downloaded(write):
 def test_standard_input_takes_any_format(monkeypatch, kind):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(FILES[kind])))
     assert clean("-") == FIXES
+
+
+@pytest.mark.parametrize("orient", ["records", "columns", "index", "split", "table"])
+@pytest.mark.parametrize("indent", [0, 2])
+def test_json_as_pandas_writes_it(write, orient, indent):
+    text = pd.DataFrame(TYPED, columns=NAMES).to_json(
+        orient=orient, indent=indent, date_format="iso"
+    )
+    assert clean(write(text)) == FIXES
+
+
+def test_rows_inside_an_object_and_an_object_that_is_a_row(write):
+    items = [dict(zip(NAMES, row, strict=True), doors=[{"open": 0}]) for row in CELLS]
+    assert clean(write(json.dumps({"errors": [], "result": {"vehicles": items}}))) == FIXES
+    assert clean(write(json.dumps(items[0], indent=1))) == FIXES[:1]
+    assert clean(write(json.dumps(items[0]) + "\n")) == FIXES[:1]
+    assert clean(write("".join(json.dumps(item) + "\n" for item in items))) == FIXES

@@ -82,3 +82,9 @@ def test_geo_metadata_that_cannot_be_used(path, column, message):
 def test_rows_keep_their_numbers_from_run_to_run(path):
     TABLE.assign(lat=[41.9, 41.9, None]).to_parquet(path)
     assert ", row 3: " in read_traces(path).reading.examples["unreadable position"]
+
+
+def test_text_that_is_not_marked_as_text(tmp_path):
+    cells = {"user": [b"van", bytes(range(4))], "time": [b"2024-05-24T06:00:00Z"] * 2}
+    pq.write_table(pa.table(cells | {"lat": [41.9] * 2, "lon": [12.5] * 2}), tmp_path / "hive")
+    assert read_traces(tmp_path / "hive").users == ("00010203", "van")

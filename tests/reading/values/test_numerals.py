@@ -197,3 +197,12 @@ def test_typed_lengths_and_ends():
         parse_length("1,250", "--radius")
     ends = [instant(end, "UTC", closing=True) for end in ("24 May 2024", "2024-05-24 00:00")]
     assert [shown(end, "UTC")[11:19] for end in ends] == ["23:59:59", "00:00:00"]
+
+
+def test_minutes_are_not_seconds_where_that_is_too_fast(write):
+    def last(degrees):
+        lines = (f"a,13032108{n:02},{41.9 + n * degrees:.5f},12.5\n" for n in range(5))
+        return str(read_traces(write("user,time,lat,lon\n" + "".join(lines))).last)
+
+    assert last(0.002) == "2013-03-21 08:04:00+01:00"
+    assert last(0.0001) == "2011-04-19 13:00:04+02:00"

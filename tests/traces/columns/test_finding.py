@@ -12,7 +12,7 @@ import pytest
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_feed, read_traces
-from tests.reading.formats.test_formats import workbook
+from tests.reading.formats.test_formats import parquet, workbook
 from tests.samples import HEADER, drive, rows
 
 AUSTIN, ROME, DUBLIN = (30.26, -97.74), (41.9, 12.5), (53.33, -6.27)
@@ -89,8 +89,7 @@ def test_columns_are_told_by_their_values(write, caplog, kind, seed):
     source = source if kind == "frame" else write(SAVED[kind](source))
     expected = rows(read_traces(table))
     assert rows(read_traces(source)) == expected
-    notice = caplog.messages[-1]
-    assert "going by the values" in notice
+    (notice,) = [message for message in caplog.messages if "going by the values" in message]
     assert "runner-up for user" in notice
     assert rows(read_traces(source, columns=pasted(notice))) == expected
 
@@ -173,7 +172,7 @@ def test_good_names_are_not_second_guessed(caplog):
     assert len(read_traces(fleet().rename({"user": "id"})).users) == 4
     assert len(read_traces(fleet().with_columns(plate=pl.col("user") + "x")).users) == 4
     assert len(read_traces(fleet().rename({"trip": "traj_id"}), columns="user=traj_id").users) == 12
-    assert caplog.messages == []
+    assert "--columns" not in caplog.text
 
 
 def test_a_file_for_each_vehicle_keeps_its_name(write, tmp_path):
@@ -224,3 +223,89 @@ def test_real_buses_with_no_header(real_data, write):
     assert read_traces(write(table.write_csv(include_header=False))).fixes.equals(
         read_traces(path).fixes
     )
+
+
+def in_turns(table):
+    """The same buses, each out on a day of its own."""
+    days = pl.duration(days=pl.col("user").rank("dense"))
+    return table.with_columns(pl.col("time").str.to_datetime() + days).sort("time")
+
+
+@pytest.mark.parametrize("trip", ["trip_id", "trajectory_id", "id"])
+@pytest.mark.parametrize("table", [fleet(), in_turns(fleet())], ids=["together", "in turns"])
+def test_a_tracker_of_any_name_wins_over_its_trips(table, trip):
+    named = table.select("time", "lat", "lon", pl.col("trip").alias(trip), Kasten="user")
+    assert rows(read_traces(named)) == rows(read_traces(table))
+
+
+def test_a_state_of_one_vehicle_is_no_id(write):
+    table = in_turns(fleet()).select("time", "lat", "lon", day=pl.col("user").rank("dense") % 2)
+    assert read_traces(write(table.rename({"day": "state"}).write_csv(), "van.csv")).users == (
+        "van",
+    )
+
+
+@pytest.mark.parametrize("saved", ["frame", "pandas", "parquet", "csv"])
+def test_the_first_rows_may_all_be_one_vehicles(write, saved):
+    step, van = pl.int_range(pl.len()) % 21_000, pl.int_range(pl.len()) // 21_000
+    table = pl.DataFrame({"Wagen": [701] * 21_000 + [702] * 21_000}).with_columns(
+        time=1_716_530_400 + 2 * step, lat=41.9 + step / 1e6 + van / 20, lon=12.5
+    )
+    sources = {
+        "frame": lambda: table,
+        "pandas": table.to_pandas,
+        "parquet": lambda: write(parquet(table)),
+        "csv": lambda: write(table.write_csv()),
+    }
+    assert read_traces(sources[saved]()).users == ("701", "702")
+
+
+@pytest.mark.parametrize("heading", ["CARNO", "Wagen"])
+def test_files_that_each_hold_part_of_one_vehicle(write, tmp_path, caplog, heading):
+    for (trip,), track in fleet().group_by("trip"):
+        part = track.select("time", "lat", "lon", ("70" + pl.col("user")).alias(heading))
+        write(part.write_csv(), f"export {trip}.csv")
+    assert len(read_traces(tmp_path).users) == {"CARNO": 4, "Wagen": 12}[heading]
+    assert f"user is '{heading}'" in caplog.text  # As the choice, or as the runner-up.
+
+
+@pytest.mark.parametrize("name", ["{}/track.csv", "{}/20240524.csv", "{}/2024/05/24.csv"])
+def test_files_of_one_name_go_by_their_folders(write, tmp_path, name):
+    for (user,), track in fleet().group_by("user"):
+        write(track.select("time", "lat", "lon").write_csv(), name.format(user))
+    assert rows(read_traces(tmp_path)) == rows(read_traces(fleet()))
+
+
+@pytest.mark.parametrize(
+    ("renamed", "added"),
+    [
+        ({"lat": "Breite", "lon": "Laenge"}, {"x": 621_000.5, "y": 3_348_000.5}),
+        ({"time": "Zeit"}, {"time": pl.int_range(pl.len()) / 2}),
+        ({"lat": "a", "lon": "b"}, {"location": pl.lit("Main Street")}),
+    ],
+)
+def test_values_overrule_a_name_that_misleads(write, renamed, added):
+    table = fleet().rename(renamed).with_columns(**added)
+    assert rows(read_traces(write(table.write_csv()))) == rows(read_traces(fleet()))
+
+
+@pytest.mark.parametrize("names", [("date", "time"), ("Tag", "Uhr")])
+@pytest.mark.parametrize("spelling", ["digits", "days"])
+def test_date_and_time_apart_as_numbers(write, names, spelling):
+    time = pl.col("time").str.to_datetime()
+    days = time.dt.epoch("s") / 86_400 + 25_569
+    parts = {
+        "digits": [time.dt.strftime(form).cast(int) for form in ("%Y%m%d", "%H%M%S")],
+        "days": [days.cast(int), days % 1],
+    }
+    table = fleet().select("user", "lat", "lon", **dict(zip(names, parts[spelling], strict=True)))
+    assert rows(read_traces(write(table.write_csv()))) == rows(read_traces(fleet()))
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_trips_are_told_by_their_values(write, header):
+    points = pl.format("[{}]", pl.format("[{},{}]", "lon", "lat").str.join(","))
+    trips = fleet().group_by("trip", "user", maintain_order=True)
+    table = trips.agg(a=pl.first("time"), b=pl.last("time"), c=points)
+    source = write(shuffled(table, 6).write_csv(include_header=header))
+    assert rows(read_traces(source)) == rows(read_traces(fleet()))

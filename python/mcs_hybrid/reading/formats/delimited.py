@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted
+from mcs_hybrid.reading.fields import Wanted, sampled
 from mcs_hybrid.reading.layout import RAGGED, TextLayout
 from mcs_hybrid.reading.unnamed import find_rows
 from mcs_hybrid.wording import excerpt
@@ -103,12 +103,17 @@ def sniff_delimited(block: bytes, name: str, wanted: Wanted) -> tuple[Delimited,
 def sniff_unnamed(block: bytes, name: str, wanted: Wanted) -> tuple[Delimited, int] | None:
     """As `sniff_delimited`, for a table whose columns must be told by their values."""
     lines = first_lines(block)
-    for separator in _SEPARATORS:
-        if found := find_rows([_cells(line, separator) for *_, line in lines]):
-            header, first = found
-            start = lines[first - 1][1] if any(header) else lines[first][0]
-            return _chosen(block, start, separator, header, name, wanted), start
-    return None
+    tables = [
+        (separator, *found)
+        for separator in _SEPARATORS
+        if (found := find_rows([_cells(line, separator) for *_, line in lines]))
+    ]
+    if not tables:
+        return None
+    # A mark that parts a header too is the separator, though any title has spaces.
+    separator, header, first = max(tables, key=lambda table: table[0] != " " and any(table[1]))
+    start = lines[first - 1][1] if any(header) else lines[first][0]
+    return _chosen(block, start, separator, header, name, wanted), start
 
 
 def _chosen(
@@ -127,9 +132,7 @@ def _chosen(
     def sample() -> pl.DataFrame:
         rows = every.split(b"\n" + block[start:]).filter(~pl.col(RAGGED)).drop(RAGGED)
         rows = rows.filter(pl.any_horizontal(pl.all().is_not_null()))
-        # In a file that is in order of vehicle, the first rows may all be one vehicle's.
-        half = SAMPLE_ROWS // 2
-        return rows if len(rows) <= SAMPLE_ROWS else pl.concat([rows.head(half), rows.tail(half)])
+        return rows[sampled(len(rows))]
 
     positions = wanted.choose(header, name, sample)
     columns = {field: header[at].strip() or str(at + 1) for field, at in positions.items()}

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
-from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted
+from mcs_hybrid.reading.fields import Wanted, sampled
 from mcs_hybrid.reading.formats.delimited import HEADER_LINES
-from mcs_hybrid.reading.formats.excel_dates import Dates, column_number
+from mcs_hybrid.reading.formats.excel_display import Display, column_number
 from mcs_hybrid.reading.formats.later_headers import sections
 from mcs_hybrid.reading.layout import LINE, Layout, Piece, stem_or_folder
 from mcs_hybrid.reading.sources import HEAD, File
@@ -24,7 +24,7 @@ MAX_CELLS = 50_000_000
 def read_excel(file: File, wanted: Wanted, skip: Callable[[NotATable], None]) -> Iterator[Piece]:
     """Where several sheets are read and none has a user column, a sheet's name is its user."""
     found, problems = [], []
-    for title, cells, dates in _sheets(file):
+    for title, cells, display in _sheets(file):
         name = f"{file.name}, sheet {excerpt(title)}"
         rows = cells.with_row_index(LINE, 1).filter(
             pl.any_horizontal(pl.exclude(LINE).is_not_null())
@@ -35,7 +35,7 @@ def read_excel(file: File, wanted: Wanted, skip: Callable[[NotATable], None]) ->
             problems.append(problem)
             continue
         parts = sections(rows.slice(first), header, positions, wanted, name)
-        found.append((title, [(columns, dates.from_1900(part)) for columns, part in parts]))
+        found.append((title, [(columns, display.from_1900(part)) for columns, part in parts]))
     if not found:
         raise problems[0] if problems else NotATable(file.name, "empty")
     for other in problems:
@@ -60,7 +60,7 @@ def _table(rows: pl.DataFrame, name: str, wanted: Wanted) -> tuple[list[str], in
         header, first = found
     if wanted.numbered() and (found := find_rows(top)):  # Any first row would pass for the header.
         header, first = found
-    positions = wanted.choose(header, name, lambda: rows.slice(first, SAMPLE_ROWS))
+    positions = wanted.choose(header, name, lambda: rows[first:][sampled(len(rows) - first)])
     return [cell or f"column {at + 1}" for at, cell in enumerate(header)], first, positions
 
 
@@ -68,18 +68,18 @@ def _sheet(name: str) -> str:
     return name.rpartition(", sheet ")[2]
 
 
-def _sheets(file: File) -> Iterator[tuple[str, pl.DataFrame, Dates]]:
+def _sheets(file: File) -> Iterator[tuple[str, pl.DataFrame, Display]]:
     import fastexcel
 
     data = file.read()
     try:
         _check_workbook(data, file.name)
-        book, dates = fastexcel.read_excel(data), Dates(data)
+        book, display = fastexcel.read_excel(data), Display(data)
         for title in book.sheet_names:
             sheet = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
             if sheet.width:
                 left = sheet.selected_columns[0].absolute_index
-                yield title, dates.as_shown(sheet.to_polars(), title, left), dates
+                yield title, display.as_shown(sheet.to_polars(), title, left), display
     except InputError:
         raise
     except (

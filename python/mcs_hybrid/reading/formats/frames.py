@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted
+from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted, sampled
 from mcs_hybrid.reading.formats.gis.feature_rows import Features, read_features
 from mcs_hybrid.reading.formats.gis.geometries import Geometries
 from mcs_hybrid.reading.layout import LINE, Layout, Piece, side_by_side
@@ -55,10 +55,14 @@ def choose(
 ) -> dict[str, str]:
     """Which of these `leaves` holds each field."""
     header = list(columns)
-    sample = rows.head(SAMPLE_ROWS).select(
-        v.alias(str(at)) for at, v in enumerate(columns.values())
-    )
-    positions = wanted.choose(header, name, sample.collect)
+
+    def sample() -> pl.DataFrame:
+        """The `sampled` rows, by slices, so that a file's other row groups aren't read."""
+        every = rows.select(values.alias(str(at)) for at, values in enumerate(columns.values()))
+        half, size = SAMPLE_ROWS // 2, rows.select(pl.len()).collect().item()
+        return pl.concat(every.slice(at, half).collect() for at in (0, max(half, size - half)))
+
+    positions = wanted.choose(header, name, sample)
     return {field: header[position] for field, position in positions.items()}
 
 
@@ -85,10 +89,11 @@ def _from_geopandas(frame: Any) -> Features:
 def _from_pandas(frame: Any, name: str, wanted: Wanted) -> tuple[pl.DataFrame, dict[str, str]]:
     """Converted column by column, since `polars.from_pandas` needs pyarrow."""
     series = _series(frame)
+    rows = sampled(len(frame)).to_numpy()
     positions = wanted.choose(
         [label for label, _ in series],
         name,
-        lambda: side_by_side(_to_polars(values.iloc[:SAMPLE_ROWS]) for _, values in series),
+        lambda: side_by_side(_to_polars(values.iloc[rows]) for _, values in series),
     )
     return (
         pl.DataFrame({field: _to_polars(series[at][1]) for field, at in positions.items()}),

@@ -1,4 +1,4 @@
-"""JSON: one object on each line, or one array of objects. They may be nested."""
+"""JSON: one object on each line, or one document that holds the rows. They may be nested."""
 
 import json
 import re
@@ -11,7 +11,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.reading.decoding import marked_encoding
-from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted
+from mcs_hybrid.reading.fields import Wanted, sampled
 from mcs_hybrid.reading.formats.delimited import first_lines, split_lines
 from mcs_hybrid.reading.layout import RAGGED, Piece, TextLayout, side_by_side
 from mcs_hybrid.reading.sources import HEAD, File
@@ -56,7 +56,8 @@ def sniff_json(block: bytes, name: str, wanted: Wanted) -> JsonLines:
     header = [".".join(path) for path in paths]
 
     def sample() -> pl.DataFrame:
-        lines = split_lines(b"\n" + block).slice(1, SAMPLE_ROWS).str.strip_chars()
+        lines = split_lines(b"\n" + block).slice(1)
+        lines = lines[sampled(len(lines))].str.strip_chars()
         return side_by_side(lines.str.json_path_match(_json_path(path)) for path in paths)
 
     positions = wanted.choose(header, name, sample)
@@ -68,13 +69,19 @@ def sniff_json(block: bytes, name: str, wanted: Wanted) -> JsonLines:
     )
 
 
-def read_json_array(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
-    """An array has to be parsed whole. Its items are then read as lines."""
+def read_json_document(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
+    """A document has to be parsed whole. Its items are then read as lines."""
     text = whole_text(file, encoding)
     try:
-        items = json.loads(text, parse_float=str)
+        items = _items(json.loads(text, parse_float=str), wanted)
         block = "".join(json.dumps(item) + "\n" for item in items).encode()
     except (ValueError, RecursionError) as error:
+        if re.match(r"\s*\{.*\}\s*\n", text):  # JSON Lines after all, with a long first line.
+            block = text.replace("\r", "").encode() + b"\n"
+            yield Piece(sniff_json(block, file.name, wanted), block, 1, block.count(b"\n"))
+            return
+        if not text.lstrip().startswith("["):  # It may be any program's settings.
+            raise NotATable(file.name, f"not well-formed JSON ({excerpt(error)})") from None
         raise InputError(
             f"{file.name} isn't well-formed JSON ({excerpt(error)}). Export it again."
         ) from None
@@ -82,6 +89,33 @@ def read_json_array(file: File, wanted: Wanted, encoding: str | None) -> Iterato
         raise NotATable(file.name, "empty")
     layout = replace(sniff_json(block, file.name, wanted), format="JSON", unit="item")
     yield Piece(layout, block, 1, len(items))
+
+
+def _items(document: Any, wanted: Wanted) -> list[Any]:
+    """The rows of an array, of any of pandas' orients, or of the object that an API puts around."""
+    match document:
+        case list():
+            return document
+        case {"columns": [*names], "data": [*rows]} if all(isinstance(row, list) for row in rows):
+            return [dict(zip(map(str, names), row, strict=False)) for row in rows]
+    parts = list(document.values())
+    if parts and all(isinstance(part, dict) and part.keys() == parts[0].keys() for part in parts):
+        if all(map(str.isdigit, document)):
+            return parts
+        if all(map(str.isdigit, parts[0])):
+            return [{name: cells[row] for name, cells in document.items()} for row in parts[0]]
+    header = [".".join(path) for path in _leaves(document, ())]
+    if not wanted.missing(dict.fromkeys(wanted.match(header), 0)):
+        return [document]
+    return max(_arrays(document, _DEPTH), key=len, default=[document])
+
+
+def _arrays(holder: dict[str, Any], depth: int) -> Iterator[list[Any]]:
+    for key, value in holder.items():
+        if isinstance(value, list) and all(isinstance(item, dict) for item in value):
+            yield value
+        elif isinstance(value, dict) and depth and key != "schema":
+            yield from _arrays(value, depth - 1)
 
 
 def whole_text(file: File, encoding: str | None) -> str:

@@ -8,7 +8,7 @@ from mcs_hybrid.reading.formats.excel import read_excel
 from mcs_hybrid.reading.formats.gis.geojson import read_geojson, read_geojson_lines
 from mcs_hybrid.reading.formats.gis.kml import read_kml
 from mcs_hybrid.reading.formats.gis.layers import read_layers
-from mcs_hybrid.reading.formats.jsonl import read_json_array
+from mcs_hybrid.reading.formats.jsonl import read_json_document
 from mcs_hybrid.reading.formats.parquet import read_parquet
 from mcs_hybrid.reading.formats.recorded.gpx import read_gpx
 from mcs_hybrid.reading.formats.recorded.nmea import read_nmea
@@ -19,7 +19,7 @@ _ENCODED = {
     "GeoJSON": read_geojson,
     "GeoJSON lines": read_geojson_lines,
     "GPX": read_gpx,
-    "JSON": read_json_array,
+    "JSON": read_json_document,
     "KML": read_kml,
     "NMEA": read_nmea,
 }

@@ -3,6 +3,7 @@
 import polars as pl
 
 from mcs_hybrid.reading.layout import as_text
+from mcs_hybrid.reading.values.extended import plain_wkt
 
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 _POINT = (
@@ -84,10 +85,9 @@ def wrap_longitudes(lon: pl.Series) -> pl.Series | None:
 
 def parse_points(values: pl.Series, *, bare: bool = False) -> tuple[pl.Series, pl.Series]:
     """The first and second coordinates of WKT or WKB points, GeoJSON's pairs, or `bare` pairs."""
-    if values.dtype == pl.Binary:
-        points = values.set(~values.bin.starts_with(_WKB_POINT).fill_null(False), None)
+    if values.dtype == pl.Binary and values.bin.starts_with(_WKB_POINT).all():
         first, second = (
-            points.bin.slice(at, 8).bin.reinterpret(dtype=pl.Float64) for at in (5, 13)
+            values.bin.slice(at, 8).bin.reinterpret(dtype=pl.Float64) for at in (5, 13)
         )
         return first.fill_nan(None), second.fill_nan(None)
     if isinstance(values.dtype, pl.List | pl.Array):
@@ -104,7 +104,7 @@ def parse_points(values: pl.Series, *, bare: bool = False) -> tuple[pl.Series, p
     odd = ((first.is_null() | second.is_null()) & text.is_not_null()).arg_true()
     if len(odd):
         spelled = point.str.replace(_BARE, "[${1}]") if bare else point
-        mended = _pair(text.gather(odd), spelled.str.extract_groups(_POINT))
+        mended = _pair(plain_wkt(text.gather(odd)), spelled.str.extract_groups(_POINT))
         first, second = first.scatter(odd, mended[0]), second.scatter(odd, mended[1])
     return first, second
 

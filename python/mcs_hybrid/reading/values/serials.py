@@ -1,10 +1,10 @@
-"""A spreadsheet's day numbers, such as 45436.25, which a cell shows when it loses its format."""
+"""Numbers that stand for days or times of day, such as a spreadsheet's 45436.25."""
 
 import polars as pl
 
 from mcs_hybrid.reading.layout import as_text
 from mcs_hybrid.reading.values.numbers import tidy
-from mcs_hybrid.reading.values.stamps import DAY, EARLIEST, LATEST, SECOND
+from mcs_hybrid.reading.values.stamps import DAY, EARLIEST, LATEST, SECOND, join_date_and_time
 
 NOTE = "Numbers such as 45436.25 are read as a spreadsheet's days, counted from 1900."
 
@@ -13,6 +13,7 @@ _FIRST, _LAST = (_DAYS_TO_1970 + micros // DAY for micros in (EARLIEST, LATEST))
 _SAMPLE = 20
 _LONGEST_PING = 0.09  # Days. Seconds since midnight are the same size, but step by a tenth or more.
 _FEW = 10
+_LAST_SECOND = 235_959
 
 
 def has_days(values: pl.Series) -> bool:
@@ -49,10 +50,22 @@ def spell_fixes(values: pl.Series) -> pl.Series | None:
     return spell_days(values) if close else None
 
 
+def on_dates(clocks: pl.Series, dates: pl.Series) -> pl.Series:
+    """Times of day joined to their dates, however either is written. A whole time is kept."""
+    clocks = spell_clocks(clocks)
+    if clocks.dtype not in (pl.String, pl.Time):
+        return clocks
+    days = spell_days(dates, dates=True) if has_days(dates) else None
+    return join_date_and_time(as_text(dates if days is None else days), as_text(clocks))
+
+
 def spell_clocks(values: pl.Series) -> pl.Series:
-    """Times of day, with any fraction of a day, such as 0.25, spelled out."""
-    if not _numbers(values.head(_SAMPLE)).is_between(0, 1, closed="none").any():
-        return values
+    """Times of day spelled out, from a duration, a part of a day (0.25) or digits (80000)."""
+    if values.dtype == pl.Duration:
+        values = values.dt.total_microseconds() / DAY
+    first = _numbers(values.head(_SAMPLE))
+    if not first.is_between(0, 1, closed="none").any():
+        return _spell_digits(values) if first.is_between(0, _LAST_SECOND).any() else values
     part = _numbers(values)
     is_part = part.is_between(0, 1, closed="left").fill_null(False)
     micros = _micros(part.set(~is_part, None)).clip(0, DAY - 1000)
@@ -60,6 +73,21 @@ def spell_clocks(values: pl.Series) -> pl.Series:
         micros.cast(pl.Datetime("us"))
         .dt.strftime("%H:%M:%S%.3f")
         .zip_with(is_part, as_text(values))
+    )
+
+
+def _spell_digits(values: pl.Series) -> pl.Series:
+    """As a number, hhmmss loses its first zeros. Seconds since midnight soon fail to fit it."""
+    text = as_text(values).str.strip_chars()
+    digits = text.set(~text.str.contains(r"^\d{1,6}$").fill_null(False), None).str.zfill(6)
+    distinct = digits.drop_nulls().unique()
+    fits = distinct.str.contains(r"^([01]\d|2[0-3])[0-5]\d[0-5]\d$").all()
+    minutes = distinct.filter(distinct >= "01").str.head(4).n_unique()
+    told = (text.str.len_bytes() == 6).any() or (len(distinct) >= _FEW and minutes > 2)
+    if not (fits and told):
+        return values
+    return digits.str.replace(r"(..)(..)(..)", "${1}:${2}:${3}").zip_with(
+        digits.is_not_null(), text
     )
 
 

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -47,11 +48,19 @@ class Clock:
         self._abbreviations: dict[str | None, str] = {}  # Where each was first seen.
 
     def settle(
-        self, parts: pl.DataFrame, files: pl.Series, where: Callable[[int], str]
+        self,
+        parts: pl.DataFrame,
+        files: pl.Series,
+        where: Callable[[int], str],
+        *,
+        rushed: bool = False,
     ) -> pl.DataFrame:
-        """Take in what `stamps.split` gave. `micros` comes back null for what isn't a time."""
+        """Take in what `stamps.split` gave. `micros` comes back null for what isn't a time.
+
+        `rushed` says that, if the numbers count from 1970, the vehicles are impossibly fast.
+        """
         if "calendar" in parts.columns:
-            parts = self._calendar_or_epoch(parts, where)
+            parts = self._calendar_or_epoch(parts, where, rushed)
         elif "unit" in parts.columns and parts["unit"].count() and self._calendar is None:
             self._calendar = False
         if "unit" in parts.columns:
@@ -94,12 +103,14 @@ class Clock:
             rows = count(number, "row")
             logger.warning("%s with a local time that %s in %s: %s.", rows, kind, zone, rules[kind])
 
-    def _calendar_or_epoch(self, parts: pl.DataFrame, where: Callable[[int], str]) -> pl.DataFrame:
+    def _calendar_or_epoch(
+        self, parts: pl.DataFrame, where: Callable[[int], str], rushed: bool
+    ) -> pl.DataFrame:
         """A batch that is too small to show which its numbers are follows those before it."""
         calendar, form = parts["calendar"], parts[0, "form"]
         place = where(calendar.is_not_null().arg_true()[0])
         told = self._given == "ymd" or self._calendar
-        if told or is_calendar(calendar, parts["micros"]):
+        if told or rushed or is_calendar(calendar, parts["micros"]):
             if not told:
                 self.notes[f"Times such as that of {place} are read as {form}."] = None
             self._calendar = True
@@ -201,6 +212,21 @@ class Clock:
             passed = self._now is not None and second <= self._now + _FAST_CLOCK
             offsets[minute] = (after if before > after and passed else before) // _MICROSECOND
         return utc.scatter(odd, micros[odd] - minutes.replace_strict(offsets))
+
+
+def rough_micros(values: pl.Series) -> pl.Series:
+    """Near enough to judge motion by: no zone, and the order of day and month that fits most."""
+    parts = stamps.split(values).drop("abbreviation", "unit", strict=False)
+    files, best = pl.zeros(len(parts), pl.UInt32, eager=True), parts["micros"].clear(len(parts))
+    spelled = "calendar" in parts.columns and parts["calendar"].count() >= parts["micros"].count()
+    for order in (None, "dmy", "mdy"):
+        with suppress(InputError):
+            clock = Clock(order)
+            micros = clock.resolve(clock.settle(parts, files, str, rushed=spelled), "UTC")
+            if order is None:
+                return micros
+            best = max(best, micros, key=pl.Series.count)
+    return best
 
 
 def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.dispatch import Reader
 from mcs_hybrid.reading.fields import Columns
 from mcs_hybrid.reading.formats.converted import Stored
-from mcs_hybrid.reading.layout import Layout
+from mcs_hybrid.reading.layout import Layout, parting_level
 from mcs_hybrid.reading.sources import Progress
 from mcs_hybrid.reading.values.times import Clock
 from mcs_hybrid.reading.values.zones import check_zone, zone_at
@@ -28,6 +28,17 @@ from mcs_hybrid.traces.rows import Rows, parse
 from mcs_hybrid.wording import count, excerpt, some
 
 logger = logging.getLogger(__name__)
+
+
+class _NamedAlike(Exception):
+    """Files of one name hold several vehicles, whose folders are `level` above them."""
+
+    def __init__(self, name: str, level: int) -> None:
+        super().__init__(
+            f"The files called '{excerpt(name, 40)}' hold several vehicles, so the files are read "
+            "again, with their folders' names as the ids."
+        )
+        self.level = level
 
 
 class Job:
@@ -51,10 +62,15 @@ class Job:
         self.live, self.by = live, by
         self.at = at
         self.wanted = WantedFix(columns, by, self.tz)
-        self.reader = Reader(source, self.wanted, encoding=encoding, published=True)
-        self.clock = Clock(date_order, at)
-        self.ledger = dropped.Dropped([dropped.ZERO] + [dropped.NO_POSITION] * live)
+        self._source, self._encoding, self._date_order = source, encoding, date_order
         self._assumed: str | None = None  # The zone of times that had none, if nobody gave it.
+        self._begin(folder=0)
+
+    def _begin(self, folder: int) -> None:
+        self._folder = folder
+        self.reader = Reader(self._source, self.wanted, encoding=self._encoding, published=True)
+        self.clock = Clock(self._date_order, self.at)
+        self.ledger = dropped.Dropped([dropped.ZERO] + [dropped.NO_POSITION] * self.live)
 
     def run(self, progress: Progress | None) -> Traces:
         """Read everything into memory."""
@@ -65,6 +81,17 @@ class Job:
     @contextmanager
     def stock(self, progress: Progress | None, *, streamed: bool) -> Iterator[Stock]:
         """The clean fixes. If `streamed`, those of a large source are on disk during the block."""
+        with ExitStack() as stack:
+            try:
+                stock = stack.enter_context(self._stock(progress, streamed=streamed))
+            except _NamedAlike as files:
+                logger.warning("%s", files)
+                self._begin(files.level)
+                stock = stack.enter_context(self._stock(progress, streamed=streamed))
+            yield stock
+
+    @contextmanager
+    def _stock(self, progress: Progress | None, *, streamed: bool) -> Iterator[Stock]:
         with closing(Heap(streamed=streamed, grouped=self.by is not None)) as heap:
             layouts = self._read(heap, progress)
             stored = [layout for layout in layouts if isinstance(layout, Stored)]
@@ -95,7 +122,7 @@ class Job:
     def _read(self, heap: Heap, progress: Progress | None) -> list[Layout]:
         ids_in_doubt = not self.live and "user" not in self.wanted.named
         rows = Rows(self.wanted, heap, self.clock, self.ledger, ids_in_doubt=ids_in_doubt)
-        for parsed in self.reader.batches(parse, progress):
+        for parsed in self.reader.batches(partial(parse, folder=self._folder), progress):
             rows.add(parsed)
         self.ledger.refuse_broken(self.reader.files, self.reader.label, rows.swap)
         if not self.live and not heap.size:
@@ -147,7 +174,7 @@ class Job:
             sample = shelf.sample(SAMPLE)
             home = centre(sample.lat, sample.lon)
             if "user" not in named and any("user" not in e.columns for e in layouts):
-                self._check_names_as_ids(shelf)
+                self._check_names_as_ids(shelf, layouts)
             if "user" not in named and (shared := cleaning.shared_users(shelf)):
                 logger.warning(
                     "The fixes of %s dart about like those of several vehicles. If another column "
@@ -163,10 +190,16 @@ class Job:
                 sieve.warn_of_other_years()
         sieve.drop(dropped.CONFLICT, cleaning.same_time)
 
-    def _check_names_as_ids(self, shelf: Shelf) -> None:
+    def _check_names_as_ids(self, shelf: Shelf, layouts: list[Layout]) -> None:
         """With no user column, each file is taken for a vehicle. That must be believable."""
         advice = self.wanted.ask_for_ids(spare=True)
-        if user := cleaning.jumbled_user(shelf):
+        user = cleaning.jumbled_user(shelf)
+        mixed = user or next(iter(cleaning.shared_users(shelf)), None)
+        if mixed and not self._folder and self.reader.can_repeat:
+            user_of = next(each.user_of for each in layouts if "user" not in each.columns)
+            if level := parting_level([f for f in self.reader.files if user_of(f) == mixed]):
+                raise _NamedAlike(mixed, level)
+        if user:
             raise InputError(
                 f"No column of '{excerpt(user)}' names the vehicle, but its fixes jump about like "
                 f"those of several. {advice}"

@@ -9,7 +9,7 @@ import polars as pl
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.reading.fields import GROUP, Columns, Field, Wanted, check_width, flag, spelled
 from mcs_hybrid.reading.layout import Layout
-from mcs_hybrid.traces.columns.names import ANY_ID, FIELDS, TRIP, VEHICLE, WINDOW
+from mcs_hybrid.traces.columns.names import ANY_ID, FIELDS, RADIUS, TRIP, VEHICLE, WINDOW
 from mcs_hybrid.traces.columns.profiles import Column
 from mcs_hybrid.traces.columns.telling import Teller, Telling
 from mcs_hybrid.wording import excerpt
@@ -64,22 +64,29 @@ class WantedFix(Wanted):
         if (known := self._chosen.get(tuple(header))) is not None:
             return dict(known)
         found = {field: claims[0] for field, claims in self.match(header).items()}
-        if not self.missing(found):
+        if complete := not self.missing(found):
             found = super().choose(header, name, sample)
-            if not self._in_doubt(header, found):
+            bare = [Column(at, heading, pl.Series()) for at, heading in enumerate(header)]
+            if len(set(found.values())) == len(header) and not self._in_doubt(bare, found):
                 return found
         check_width(header, name)
         rows = sample()
         if rows.is_empty():
             return super().choose(header, name, sample)
         columns = [Column(at, header[at], values) for at, values in enumerate(rows)]
-        self._chosen[tuple(header)] = self._tell(columns, found, name)
-        return dict(self._chosen[tuple(header)])
+        believed = self._believed(columns, found)
+        if not complete or believed != found or self._in_doubt(columns, found):
+            found = self._tell(columns, believed, name)
+        self._chosen[tuple(header)] = found
+        return dict(found)
 
     def ask_for_ids(self, *, spare: bool) -> str:
         """How to name the vehicle: by the likeliest `spare` column, or else by the file."""
         if self._spare is None:
-            return "Name the column with --columns user=COLUMN, or give user= if it is one vehicle."
+            return (
+                "Give each vehicle a file or a track with a name of its own, or a column. "
+                "If it is one vehicle after all, give --columns user="
+            )
         table, found, likeliest = self._spare
         found = {field: position for field, position in found.items() if field != "user"}
         if spare and likeliest is not None:
@@ -101,13 +108,28 @@ class WantedFix(Wanted):
         rest = {field: column for field, column in self.named.items() if field not in _ORDER[3:]}
         return f"Latitude and longitude look swapped. To swap them back, give {flag(swap | rest)}"
 
-    def _in_doubt(self, header: Sequence[str], found: Mapping[str, int]) -> bool:
+    def _believed(self, columns: Sequence[Column], found: Mapping[str, int]) -> dict[str, int]:
+        """Without the names that mislead, such as x and y in metres beside a pair in degrees."""
+        spare = [column for column in columns if column.position not in found.values()]
+        own = {field: columns[at] for field, at in found.items() if field not in self.named}
+        wrong = set[str]()
+        if "time" in own and not own["time"].has_times and any(c.has_times for c in spare):
+            wrong |= set() if "date" in found or own["time"].is_clock else {"time"}
+        places = {field: own[field] for field in _ORDER[3:] if field in own}
+        usable = (c.in_degrees if f in ("lat", "lon") else c.points for f, c in places.items())
+        if places and not all(usable):
+            others = sum(2 if c.points else c.is_angle and c.is_fine for c in spare)
+            wrong |= places.keys() if others >= 2 else set()
+        return {field: at for field, at in found.items() if field not in wrong}
+
+    def _in_doubt(self, columns: Sequence[Column], found: Mapping[str, int]) -> bool:
         """Whether names that give every field should still be checked against the values."""
-        columns = [Column(at, heading, pl.Series()) for at, heading in enumerate(header)]
         spare = [column for column in columns if column.position not in found.values()]
         if "time" not in found:
             return bool(spare)
         if "time" not in self.named and columns[found["time"]].says(WINDOW):
+            return True
+        if any(columns[found[field]].is_trips for field in found.keys() & {"point", "latlon"}):
             return True
         if "user" in self.named or "user" not in found:
             return "user" not in self.named and bool(spare)
@@ -122,13 +144,13 @@ class WantedFix(Wanted):
             fields = {field: c for field, c in fields.items() if field not in ("time", "end")}
         kept = {GROUP: fields.pop(GROUP).position} if GROUP in fields else {}
         absent = [f"{f} ({c!r})" for f, c in self.named.items() if c and f not in found]
-        teller = Teller(columns, fields, open_id=self.named.get("user") is None or bool(absent))
+        teller = Teller(columns, fields, self.named.keys() - ({"user"} if absent else set()))
         clockless = "time" not in fields and "date" in fields and fields["date"].is_date
         lacking = self.missing(dict.fromkeys([*fields, *kept], 0))
         if lacking or (clockless and any(column.is_clock for column in columns)):
             telling = teller.everything(self._zone)
         else:
-            telling = Telling(fields) if "user" in self.named else teller.vehicle()
+            telling = Telling(fields) if self.named.keys() >= {"user", "time"} else teller.vehicle()
         if absent:
             telling.doubt = f"no column for {', '.join(absent)}"
         chosen = _positions(telling.fields)
@@ -145,7 +167,7 @@ class WantedFix(Wanted):
         chosen = _positions(telling.fields)
         told = [f"{f} is {table.name(at)}" for f, at in chosen.items() if by_name.get(f) != at]
         notes = [f"going by the values, {', '.join(told)}."] if told else []
-        if told and "user" not in chosen:
+        if (told or telling.runners_up) and "user" not in chosen:
             notes.append("The file's name gives the id.")
         if telling.why:
             notes.append(f"The other way round, the fixes {telling.why}.")
@@ -192,6 +214,5 @@ def _is_window(fields: Mapping[str, Column], columns: Sequence[Column]) -> bool:
     """A `start` is the time of a trip's points, but not of one place, nor of a task."""
     if "time" not in fields or not fields["time"].says(WINDOW):
         return False
-    place = fields.get("point") or fields.get("latlon")
-    is_task = any("radius" in column.heading.lower() for column in columns)
-    return is_task or place is None or place.mostly(r"(?i)^(SRID=\d+;)?(POINT|POLYGON)")
+    is_task = any(column.says(RADIUS) for column in columns)
+    return is_task or not any(column.is_trips for column in columns)

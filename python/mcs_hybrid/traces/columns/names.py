@@ -11,13 +11,18 @@ VEHICLE = re.compile(
     f"|device|terminal|driver|plate|imei|mmsi|vin)({_ID})?|(unit|asset|fleet){_ID})$"
 )
 TRIP = re.compile(f"(^| )(trip|traj|trajectory|track|journey|ride)({_ID})?$")
+NUMBERED = re.compile("(id|no|nr|num|number|serial|plate|imei|mmsi|vin)$")
 ANY_ID = re.compile("^(properties )?(object ?)?id$")
 NARROWER = re.compile(
     r"(^| )(trip|traj|track(?!er)|journey|ride|route|line|block|stop|seg|session)"
 )
 NORTH = re.compile(r"lat(itud\w*)?\b|\by$")
 EAST = re.compile(r"(lon|lng|longitud\w*)\b|\blong\b|\bx$")
-WINDOW = re.compile("(^| )(start|end|departure|arrival|from|to|until)( ?time)?$")
+RADIUS = re.compile("radius")  # It marks a table of tasks.
+WINDOW = re.compile(
+    "(^| )(start(ed)?|end(ed)?|departure|arrival|from|to|until|pickup|dropoff)"
+    "( ?(time|datetime|timestamp|at|t))?$"
+)
 
 # What databases, spreadsheets and data frames write for nothing. Case counts: Nan is a name.
 NO_ID = r"^((?i:\(?null\)?|#?n/a|undefined|unknown)|NaN|nan|None|none|nil|<?NA>?|\\N|[-?]+)$"

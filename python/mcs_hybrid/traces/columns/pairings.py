@@ -8,9 +8,11 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats
+from mcs_hybrid.reading.values.extended import EXTENDED
 from mcs_hybrid.reading.values.zones import zone_at
 from mcs_hybrid.traces.columns.names import EAST, NORTH, WINDOW
 from mcs_hybrid.traces.columns.profiles import Column
+from mcs_hybrid.traces.columns.smoothness import Moves
 
 _MOST_TIMES, _MOST_ANGLES, _MOST_PLACES = 3, 8, 6
 _SOUTHMOST = -60  # Past this is Antarctica.
@@ -34,6 +36,18 @@ class Where:
     known: bool = False
 
     @property
+    def trips(self) -> Column | None:
+        """The column, if it holds a list of points in each row."""
+        return next((column for column in self.fields.values() if column.is_trips), None)
+
+    def moves(self, when: When) -> Moves:
+        """The fixes that these places make at those times."""
+        if self.trips is None:
+            return Moves(when.seconds, self.lat, self.lon)
+        rows, after = (self.trips.trips[name].to_numpy() for name in ("row", "seconds"))
+        return Moves(when.seconds[rows] + after, self.lat, self.lon, rows)
+
+    @property
     def swapped(self) -> "Where":
         """With latitude and longitude the other way round."""
         other = {"lat": "lon", "lon": "lat", "point": "latlon", "latlon": "point"}
@@ -52,19 +66,23 @@ class Where:
 def times(found: Mapping[str, Column], free: Sequence[Column]) -> list[When]:
     """Spelled times come before numbers, which may be ids, and a window's ends come last."""
     time, date = found.get("time"), found.get("date")
-    if time and not time.is_clock:
+    if time and not (time.is_clock or (time.times is None and time.could_be_clock)):
         return [] if time.times is None else [When({"time": time}, time.times)]
     if date and not time and date.times is not None:
         return [When({"date": date}, date.times)]
     ways = [({"time": c}, c.times) for c in free if not time]
-    clocks = [time] if time else [column for column in free if column.is_clock]
-    for clock in clocks[:_MOST_TIMES]:
-        for day in [date] if date else [column for column in free if column.is_date][:1]:
-            ways.append(({"time": clock, "date": day}, clock.times_on(day)))
+    dates = [date] if date else [column for column in free if column.is_date]
+    for day in sorted(dates, key=lambda column: column.mostly(r"^\d+$"))[:1]:
+        clocks = [time] if time else [c for c in free if c.is_clock]
+        if not (clocks or any(seconds is not None for _, seconds in ways)):
+            clocks = [c for c in free if c is not day and c.could_be_clock]
+        clocks.sort(key=lambda column: -column.cells.n_unique() * (not column.is_clock))
+        ways += [({"time": c, "date": day}, c.times_on(day)) for c in clocks[:_MOST_TIMES]]
 
-    def doubt(when: When) -> tuple[bool, bool, bool]:
+    def doubt(when: When) -> tuple[bool, ...]:
         column = when.fields["time"]
-        return column.says(WINDOW), column.mostly(r"^[\d.,]+$"), (np.diff(when.seconds) == 1).all()
+        counts = (np.diff(when.seconds) == 1).all()
+        return column.says(WINDOW), column.mostly(r"^[\d.,]+$"), counts, column.mostly(r"^\d{17}")
 
     whens = [When(fields, seconds) for fields, seconds in ways if seconds is not None]
     return sorted(whens, key=doubt)[:_MOST_TIMES]
@@ -85,7 +103,7 @@ def places(found: Mapping[str, Column], free: Sequence[Column]) -> list[Where]:
         return [_pair(*pair, known=True) for pair in pairs[:_MOST_PLACES]]
     pairs = sorted(combinations(angles, 2), key=lambda pair: sorted(map(_doubt, pair))[::-1])
     ways = [_pair(*sorted(pair, key=lambda c: c.position)) for pair in pairs[:_MOST_PLACES]]
-    points = [_point(c, "point", known=c.values.dtype != pl.String) for c in free if c.points]
+    points = [_point(c, "point", known=_is_typed(c)) for c in free if c.points]
     ways = [way.swapped if abs(way.middle[0]) > 90 else way for way in [*points, *ways]]
     return [way for way in ways if abs(way.middle[0]) <= 90][:_MOST_PLACES]
 
@@ -104,13 +122,18 @@ def oriented(where: Where, zone: str | None) -> tuple[Where, str] | None:
     return None
 
 
+def _is_typed(column: Column) -> bool:
+    """WKB has longitude first by definition, and a list of numbers follows GeoJSON."""
+    return column.values.dtype != pl.String or column.mostly(EXTENDED)
+
+
 def _pair(lat: Column, lon: Column, *, known: bool = False) -> Where:
     return Where({"lat": lat, "lon": lon}, lat.degrees, lon.degrees, known)
 
 
 def _point(column: Column, field: str, *, known: bool) -> Where:
     assert column.points is not None
-    bare = column.mostly(r"^\(?\s*[-+\d]")  # Such a pair is read only with latitude first.
+    bare = column.mostly(r"^\(?\s*[-+]?\d+\.")  # Such a pair is read only with latitude first.
     if field == "latlon" or bare:
         return Where({"latlon": column}, *column.points, known)
     return Where({"point": column}, *column.points[::-1], known)

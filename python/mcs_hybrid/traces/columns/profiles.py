@@ -9,15 +9,17 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.errors import InputError
+from mcs_hybrid.reading.formats.recorded import trips
 from mcs_hybrid.reading.layout import as_text
 from mcs_hybrid.reading.values import serials, stamps
+from mcs_hybrid.reading.values.extended import EXTENDED
 from mcs_hybrid.reading.values.numbers import parse_degrees, parse_points
-from mcs_hybrid.reading.values.times import Clock
-from mcs_hybrid.traces.columns.names import NO_ID
+from mcs_hybrid.reading.values.times import rough_micros
+from mcs_hybrid.traces.columns.names import NO_ID, NUMBERED
 
 _LOOK = 200  # Cells that are looked at before a whole column is parsed.
 _MOST = 0.7
+_OPENING = 8
 _CLOCK = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?|z|[-+][\d:]+)?$"
 
 
@@ -45,20 +47,33 @@ class Column:
         return self.mostly(_CLOCK)
 
     @cached_property
+    def could_be_clock(self) -> bool:
+        """Whether, beside a date, its numbers would be times of day."""
+        spelled = Column(self.position, self.heading, serials.spell_clocks(self.values))
+        return self.is_clock or (spelled.is_clock and not self.says(NUMBERED))
+
+    @cached_property
     def is_date(self) -> bool:
         """Whether it holds dates, with no time of day or with midnight."""
         bare = self.mostly(r"^[^:]{6,20}([ T]00:00:00(\.0*)?)?$") and not self.mostly(r"^\d{9}")
-        return bare and not self.mostly(r"^\d{5}[.,]") and _parse_times(self.cells) is not None
+        if serials.has_days(self.values) and self.mostly(r"^\d{5}$"):
+            return not self.says(NUMBERED)
+        return bare and not self.mostly(r"^\d{5}[.,]") and self.has_times
+
+    @cached_property
+    def has_times(self) -> bool:
+        """A quick look at whether it holds dates, with times or without."""
+        return _parse_times(self.cells) is not None
 
     @cached_property
     def times(self) -> Floats | None:
         """Seconds since 1970, or NaN, if it holds dates with times."""
-        spelled = serials.has_days(self.values) or _parse_times(self.cells) is not None
+        spelled = serials.has_days(self.values) or self.has_times
         return _parse_times(self.values) if spelled and not self.is_date else None
 
     def times_on(self, dates: "Column") -> Floats | None:
         """The `times` of this clock on those dates."""
-        return _parse_times(stamps.join_date_and_time(as_text(dates.values), as_text(self.values)))
+        return _parse_times(serials.on_dates(self.values, dates.values))
 
     @cached_property
     def degrees(self) -> Floats:
@@ -73,9 +88,14 @@ class Column:
         return fractions and self.mostly(r"(?i)^[-+\u2212nsew]?\s*[\d.,]+(e-?\d+)?\s*°?\s*[nsew]?$")
 
     @cached_property
+    def in_degrees(self) -> bool:
+        """Whether most cells are in the range of a longitude."""
+        return bool((np.abs(self.degrees - 90) <= 270).mean() > 0.5)
+
+    @cached_property
     def is_angle(self) -> bool:
         """Whether it could be a latitude or a longitude."""
-        return self.is_decimal and bool((np.abs(self.degrees - 90) <= 270).mean() > 0.5)
+        return self.is_decimal and self.in_degrees
 
     @cached_property
     def is_fine(self) -> bool:
@@ -84,15 +104,29 @@ class Column:
 
     @cached_property
     def points(self) -> tuple[Floats, Floats] | None:
-        """The first and second coordinates, if each cell has both."""
+        """The first and second coordinates, if each cell has both; or those of `trips`."""
         typed = self.values.dtype == pl.Binary or self.values.dtype.is_nested()
-        if not (typed or self.mostly(r"\d\.\d+[\s,]+-?\d+\.\d")):
+        if not (typed or self.is_trips or self.mostly(rf"\d\.\d+[\s,]+-?\d+\.\d|{EXTENDED}")):
             return None
         with suppress(pl.exceptions.PolarsError):
-            first, second = parse_points(self.values, bare=True)
+            cells = self.trips["point"] if self.is_trips else self.values
+            first, second = parse_points(cells, bare=True)
             if second.count() > _MOST * len(second):
                 return first.to_numpy(), second.to_numpy()
         return None
+
+    @cached_property
+    def is_trips(self) -> bool:
+        """Whether each cell is a list of points."""
+        return trips.holds_trips(self.values)
+
+    @cached_property
+    def trips(self) -> pl.DataFrame:
+        """The first points of each trip, each with its `row` and the `seconds` since it began."""
+        rows = trips.unfold(self.values.to_frame("point").with_row_index("row"), "point")
+        nth = pl.int_range(pl.len()).over("row")
+        seconds = nth * (trips.STEP / stamps.SECOND)
+        return rows.select("row", "point", seconds=seconds).filter(nth < _OPENING)
 
     @cached_property
     def codes(self) -> Ints:
@@ -108,6 +142,11 @@ class Column:
             return False
         return not self.cells.str.contains(r"^-\d+$").any() and (self.codes > 0).mean() > 0.5
 
+    @cached_property
+    def looks_like_id(self) -> bool:
+        """Whether it is headed as an id is, or has numbers too long for a count or a state."""
+        return self.says(NUMBERED) or self.mostly(r"\d{3}|\pL[-_ ]?\d|\d\pL")
+
     def says(self, pattern: re.Pattern[str]) -> bool:
         """Whether the heading matches, with its words in lower case and one space between them."""
         parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.heading[:100])
@@ -115,14 +154,6 @@ class Column:
 
 
 def _parse_times(values: pl.Series) -> Floats | None:
-    """Near enough to judge motion by: no zone, and any order of day and month that fits."""
     spelled = serials.spell_fixes(values)
-    parts = stamps.split(values if spelled is None else spelled).drop("abbreviation", strict=False)
-    files = pl.zeros(len(parts), pl.UInt32, eager=True)
-    for order in (None, "dmy", "mdy"):
-        with suppress(InputError):
-            clock = Clock(order)
-            micros = clock.resolve(clock.settle(parts, files, str), "UTC")
-            if micros.count() > _MOST * len(micros):
-                return (micros / stamps.SECOND).to_numpy()
-    return None
+    micros = rough_micros(values if spelled is None else spelled)
+    return (micros / stamps.SECOND).to_numpy() if micros.count() > _MOST * len(micros) else None

@@ -10,6 +10,7 @@ from mcs_hybrid.traces.cleaning import MAX_SPEED, ROAD_SPEED, TURNS
 
 _FASTEST = 70  # Metres a second, on a road or a railway.
 _NOISE_M = 100
+_ELSEWHERE_M = 500
 _SMOOTH = 0.1
 _LONGEST_PING = 3600
 
@@ -36,12 +37,18 @@ class Gait:
 
 
 class Moves:
-    """The rows of a sample that have a time and a place, in order of time."""
+    """The fixes of a sample that have a time and a place, in order of time.
 
-    def __init__(self, seconds: Floats, lat: Floats, lon: Floats) -> None:
+    `owners` has the row of each, where a row has several.
+    """
+
+    def __init__(
+        self, seconds: Floats, lat: Floats, lon: Floats, owners: Ints | None = None
+    ) -> None:
         usable = np.isfinite(seconds) & (np.abs(lat) <= 360) & (np.abs(lon) <= 360)
         rows = np.flatnonzero(usable & ((lat != 0) | (lon != 0)))
-        self._rows = rows = rows[seconds[rows].argsort(kind="stable")]
+        rows = rows[seconds[rows].argsort(kind="stable")]
+        self._rows = rows if owners is None else owners[rows]
         self._seconds = seconds[rows]
         # A clock that shows only minutes hides up to a minute of each step.
         self._tick = 0 if (self._seconds % 60).any() else 30
@@ -72,6 +79,15 @@ class Moves:
         moving = seconds[(seconds > 0) | (metres > 0)]  # A repeated row shows nothing.
         ping = float(np.median(moving)) if len(moving) else 0
         return Gait(len(users) - len(rows), len(rows), jumps.mean(), metres.mean(), ping)
+
+    def take_turns(self, codes: Ints) -> bool:
+        """Whether the code changes only at a pause, and the next fix is then somewhere else."""
+        changes = np.diff(codes[self._rows]) != 0
+        if not 0 < 3 * changes.sum() < len(changes):
+            return False
+        metres, seconds = np.abs(np.diff(self._places)), np.diff(self._seconds)
+        far = metres[changes] > max(_ELSEWHERE_M, 3 * np.median(metres[~changes]))
+        return bool(far.mean() > 0.7 and seconds[changes].min() > 3 * np.median(seconds[~changes]))
 
     def runs(self, codes: Ints) -> int:
         """How many stretches of time have one code each."""

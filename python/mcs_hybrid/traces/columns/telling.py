@@ -1,15 +1,16 @@
 """Tells the columns of one table by their values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import product
 
 from mcs_hybrid.traces.columns import pairings
-from mcs_hybrid.traces.columns.names import VEHICLE, WINDOW
+from mcs_hybrid.traces.columns.names import RADIUS, VEHICLE, WINDOW
 from mcs_hybrid.traces.columns.pairings import When, Where
 from mcs_hybrid.traces.columns.profiles import Column
-from mcs_hybrid.traces.columns.smoothness import Moves
-from mcs_hybrid.traces.columns.vehicle_ids import likeliest_id, only_label, rank_ids
+from mcs_hybrid.traces.columns.vehicle_ids import constant_id, likeliest_id, only_label, rank_ids
+
+_LONGEST_TRIP = 86_400
 
 
 @dataclass
@@ -25,21 +26,28 @@ class Telling:
 
 
 class Teller:
-    """`found` has the fields that names give. Unless `open_id`, the user's is not to be changed."""
+    """`found` has the fields that names give. Those in `closed` are not to be chosen."""
 
     def __init__(
-        self, columns: Sequence[Column], found: Mapping[str, Column], *, open_id: bool
+        self, columns: Sequence[Column], found: Mapping[str, Column], closed: Set[str]
     ) -> None:
-        self._found, self._open_id = found, open_id
+        self._found, self._open_id = found, "user" not in closed
+        self._open_end = "end" not in {*closed, *found}
         self._free = [column for column in columns if column not in found.values()]
+        self._are_tasks = any(column.says(RADIUS) for column in columns)
         self._whens = pairings.times(found, self._free)
         self._wheres = pairings.places(found, self._free)
+        self._ways = [
+            (when, where)
+            for when, where in product(self._whens, self._wheres)
+            if not {*when.fields.values()} & {*where.fields.values()}
+        ]
 
     def vehicle(self) -> Telling:
         """Where names give the time and the place, and leave only the id in doubt."""
-        if self._whens and self._wheres:
-            return self._attempt(self._whens[0], self._wheres[0], bare=False)[0]
-        fields = dict(self._found)  # Such as trips, whose rows don't each have one place.
+        if self._ways:
+            return self._attempt(*self._ways[0], bare=False)[0]
+        fields = dict(self._found)
         called = [column for column in self._free if column.says(VEHICLE) and column.could_be_id]
         if called and not ("user" in fields and fields["user"].says(VEHICLE)):
             fields["user"] = called[0]
@@ -47,28 +55,32 @@ class Teller:
 
     def everything(self, zone: str | None) -> Telling:
         """The first time and place with which the fixes move as vehicles do."""
-        for when, where in product(self._whens, self._wheres):
+        for when, where in self._ways:
             telling, believable = self._attempt(when, where, bare=True)
-            if believable and not any(column.says(WINDOW) for column in when.fields.values()):
+            is_window = any(column.says(WINDOW) for column in when.fields.values())
+            if believable and (not is_window or (where.trips and not self._are_tasks)):
                 self._weigh_rivals(telling, when, where)
                 break
         else:
             telling = self._suggestion()
-            if not (self._whens and self._wheres):
+            if not self._ways:
                 return telling
-            where = self._wheres[0]
+            where = self._ways[0][1]
         rest = {name: column for name, column in telling.fields.items() if name not in where.fields}
         if settled := pairings.oriented(where, zone):
             telling.fields, telling.why = rest | settled[0].fields, settled[1]
         else:
             telling.swapped = rest | where.swapped.fields
-            telling.doubt = telling.doubt or "its values don't show which coordinate comes first"
+            order = "its values don't show which coordinate comes first"
+            telling.doubt = f"{telling.doubt}, and {order}" if telling.doubt else order
         return telling
 
     def _attempt(self, when: When, where: Where, *, bare: bool) -> tuple[Telling, bool]:
         """The columns that go with this time and place, and whether the tracks are believable."""
-        moves = Moves(when.seconds, where.lat, where.lon)
+        moves = where.moves(when)
         fields = {**self._found, **when.fields, **where.fields}
+        if where.trips and self._open_end and (end := self._end(when)):
+            fields["end"] = end
         spare = [column for column in self._free if column not in fields.values()]
         telling = Telling(fields)
         if self._open_id:
@@ -78,6 +90,8 @@ class Teller:
             fields |= {"user": ids[0]} if ids else {}
             telling.runners_up = {"user": ids[1]} if len(ids) > 1 else {}
             telling.spare_id = likeliest_id(moves, [c for c in spare if c not in ids[:1]])
+            if not ids and (constant := constant_id(spare)):
+                telling.runners_up = {"user": constant}
         user = fields.get("user")
         gait = moves.gait(user.codes if user else None)
         if not gait.steps:  # One fix of each vehicle shows no motion, so names must do.
@@ -86,6 +100,15 @@ class Teller:
             )
         return telling, gait.smooth and gait.advances
 
+    def _end(self, start: When) -> Column | None:
+        """The column of times that come soon after each trip's start."""
+        for column in self._free:
+            if column.times is not None and column not in start.fields.values():
+                seconds = column.times - start.seconds
+                if ((seconds > 1) & (seconds < _LONGEST_TRIP)).mean() > 0.8:
+                    return column
+        return None
+
     def _weigh_rivals(self, telling: Telling, when: When, where: Where) -> None:
         """Another time, such as that of receipt, differs little. Another place may be anywhere."""
         user = telling.fields.get("user")
@@ -93,26 +116,32 @@ class Teller:
         def fits(time: When, place: Where) -> bool:
             if user in (*time.fields.values(), *place.fields.values()):
                 return False
-            gait = Moves(time.seconds, place.lat, place.lon).gait(user.codes if user else None)
+            gait = place.moves(time).gait(user.codes if user else None)
             return gait.advances and gait.smooth if gait.steps else True
 
-        for time in self._whens:
-            if time is not when and fits(time, where):
+        for time in (time for time, place in self._ways if place is where):
+            if time is not when and not where.trips and fits(time, where):
                 telling.runners_up.setdefault("time", time.fields["time"])
-        for place in self._wheres:
+        for place in (place for time, place in self._ways if time is when):
             others = set(place.fields.values()) - set(where.fields.values())
             moving = all(column.is_fine and column.cells.n_unique() > 1 for column in others)
             if others and moving and fits(when, place) and not _same(place, where):
                 telling.doubt = "more than one pair of its columns could be the position"
 
     def _suggestion(self) -> Telling:
-        if not (self._whens and self._wheres):
-            ways: list[When | Where] = [*self._whens[:1], *self._wheres[:1]]
+        if not self._ways:
+            ways: list[When | Where] = [*self._whens[:1]] or [*self._wheres[:1]]
             fields = {name: column for way in ways for name, column in way.fields.items()}
-            lacking = ["time"] * (not self._whens) + ["lat", "lon"] * (not self._wheres)
+            lacking = ["time"] * (not self._whens) + ["lat", "lon"] * (
+                bool(self._whens) or not self._wheres
+            )
             lacking = [name for name in lacking if name not in self._found] or lacking
-            return Telling({**self._found, **fields}, f"no column for {', '.join(lacking)}")
-        telling = self._attempt(self._whens[0], self._wheres[0], bare=True)[0]
+            fields = {**self._found, **fields}
+            spare = [c for c in self._free if c not in fields.values() and c.looks_like_id]
+            if self._open_id and (likeliest := likeliest_id(None, spare)):
+                fields.setdefault("user", likeliest)
+            return Telling(fields, f"no column for {', '.join(lacking)}")
+        telling = self._attempt(*self._ways[0], bare=True)[0]
         if "user" not in telling.fields and telling.spare_id:
             telling.fields["user"] = telling.spare_id
         telling.doubt = "neither names nor values settle its columns"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcs_hybrid.traces.columns.names import ANY_ID, NARROWER, TRIP, VEHICLE
+from mcs_hybrid.traces.columns.names import ANY_ID, NARROWER, NUMBERED, TRIP, VEHICLE
 from mcs_hybrid.traces.columns.profiles import Column
 from mcs_hybrid.traces.columns.smoothness import Gait, Moves
 
@@ -24,9 +24,11 @@ def rank_ids(moves: Moves, named: Column | None, others: Sequence[Column]) -> li
     merged = moves.gait()
     parting = _parting(gaits, merged, len(moves))
     called = [c for c in others if c.says(VEHICLE) and (gaits[c].smooth or not gaits[c].steps)]
+    if not parting:
+        parting = _in_turns(moves, gaits)
     if named is None:
-        # A column with one value would make one vehicle of files that each go by their name.
-        called = [column for column in called if gaits[column].vehicles > 1]
+        # One value, such as a logger's model, would merge files that each go by their name.
+        called = [c for c in called if gaits[c].vehicles > 1 or _is_fleet_number(c)]
         return list(dict.fromkeys([*called, *parting]))
     own = gaits[named]
     called = [column for column in called if gaits[column].steps or not own.steps]
@@ -37,6 +39,11 @@ def rank_ids(moves: Moves, named: Column | None, others: Sequence[Column]) -> li
         better = [*called, *coarser]
     elif named.says(ANY_ID):
         better = [column for column in called if gaits[column].vehicles < own.vehicles]
+        better += [
+            column
+            for column in coarser
+            if column.looks_like_id and _holds(column, named) and _has_trips(gaits[column], own)
+        ]
     elif named.says(TRIP):
         better = [*called, *(column for column in coarser if _holds(column, named))]
     else:
@@ -52,6 +59,12 @@ def only_label(moves: Moves, others: Sequence[Column]) -> Column | None:
     gait = moves.gait(others[0].codes)
     fits = gait.vehicles == moves.runs(others[0].codes) and 3 * gait.steps >= len(moves)
     return others[0] if fits else None
+
+
+def constant_id(others: Sequence[Column]) -> Column | None:
+    """A column that could name a file's one vehicle better than the file does."""
+    alike = (c for c in others if c.could_be_id and c.codes.max() == 1 and c.looks_like_id)
+    return next((column for column in alike if not column.says(NARROWER)), None)
 
 
 def likeliest_id(moves: Moves | None, others: Sequence[Column]) -> Column | None:
@@ -87,6 +100,26 @@ def _parting(gaits: dict[Column, Gait], merged: Gait, rows: int) -> list[Column]
         (column for column in found if gaits[column].jumps <= least + _AS_SMOOTH),
         key=lambda column: (column.says(NARROWER), gaits[column].vehicles),
     )
+
+
+def _in_turns(moves: Moves, gaits: dict[Column, Gait]) -> list[Column]:
+    """Ids of vehicles that were never out together, so that even their merged track is smooth."""
+    found = [
+        column
+        for column, gait in gaits.items()
+        if gait.smooth and column.looks_like_id and not column.says(NARROWER)
+        if moves.take_turns(column.codes)
+    ]
+    return sorted(found, key=lambda column: gaits[column].vehicles)
+
+
+def _is_fleet_number(column: Column) -> bool:
+    return column.says(NUMBERED) or column.mostly(r"^\d+$")
+
+
+def _has_trips(outer: Gait, inner: Gait) -> bool:
+    """A vehicle makes several trips, but a duty seldom changes its vehicle more than once."""
+    return inner.vehicles >= 2 * outer.vehicles
 
 
 def _holds(outer: Column, inner: Column) -> bool:

@@ -252,3 +252,16 @@ def test_a_date_field_stays_a_date(tmp_path, suffix):
     place = shapely.to_wkb([shapely.Point(12, 41)])
     pyogrio.raw.write(path, place, [ends], ["end"], geometry_type="Point", crs="EPSG:4326")
     assert read_table(path, [Field("end")]).text("end") == ["2024-05-25"]
+
+
+@pytest.mark.parametrize("crs", [4326, 32633])
+@pytest.mark.parametrize("heading", ["geom", "Ort"])
+@pytest.mark.parametrize("binary", [True, False])
+def test_geometry_as_a_database_exports_it(write, crs, heading, binary):
+    points = shapely.set_srid(np.array(fleet(crs).geometry), crs)
+    cells = shapely.to_wkb(points, hex=True, include_srid=True)
+    cells = cells if binary else [f"SRID={crs};{point.wkt}" for point in points]
+    path = write(fleet().drop(columns="geometry").assign(**{heading: cells}).to_csv(index=False))
+    assert clean(path) == [pytest.approx(fix) for fix in FIXES]
+    shapes = shapely.from_wkt(read_table(path, [Field(heading)]).wkt(heading))
+    assert shapely.distance(shapes, fleet().geometry.array).max() < 1e-9

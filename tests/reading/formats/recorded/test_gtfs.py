@@ -69,7 +69,7 @@ def test_only_a_label_of_its_own_names_a_vehicle(read):
         "a",
         "AB 123",
         "CD 456",
-        "1204",
+        "EF 789",
         "e",
         "f",
         "Coupled",
@@ -129,3 +129,11 @@ def test_routes_can_group_the_fixes(write):
         open_traces(write(message(entity)), by="depot"),
     ):
         pass
+
+
+def test_a_label_that_passes_from_bus_to_bus_gives_way_to_the_plate(write, tmp_path):
+    for step, labels in enumerate(["12", "21"]):
+        buses = (bus(f"e{n}", n, label=labels[n], license_plate=f"P{n}") for n in range(2))
+        write(message(*buses, timestamp=EIGHT + 600 * step), f"{step}.pb")
+    fixes = read_traces(tmp_path).fixes.select("user", "lat").unique()
+    assert sorted(fixes.rows()) == [("P0", 41.5), ("P1", 41.5 + 1 / 64)]

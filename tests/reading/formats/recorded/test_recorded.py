@@ -212,3 +212,79 @@ def test_points_are_spread_up_to_a_trips_end():
 def test_a_list_cut_short_is_dropped_whole(write):
     traces = read_traces(write(LISTED.write_csv() + '3,7,1379409800,"[[-8.6,41.1],[-8.6,4"\n'))
     assert (rows(traces), traces.dropped) == (trip(0, 15, 30), {"unreadable position": 1})
+
+
+@pytest.mark.parametrize(
+    "times",
+    [["2004-10-08T06:05:00Z", "2004-10-08T06:15:00Z"], [1_716_530_700_000, 1_716_531_300_000]],
+    ids=["rollover", "epoch"],
+)
+def test_tracks_overlap_however_their_times_are_written(write, times):
+    traces = read_traces(write(geojson([("a", EARLY), ("b", times)])))
+    assert [(user, time[11:16]) for user, time, *_ in rows(traces)] == [
+        ("a", "06:00"),
+        ("a", "06:10"),
+        ("b", "06:05"),
+        ("b", "06:15"),
+    ]
+
+
+def test_tracks_of_one_name_go_by_their_folders(write):
+    def folder(number, name):
+        marks = "".join(
+            "<Placemark><name>Track</name><MultiGeometry>"
+            "<Point><coordinates>1,2</coordinates></Point><gx:Track>"
+            + "".join(f"<when>{time}</when>" for time in times)
+            + "".join(f"<gx:coord>{x} {y}</gx:coord>" for x, y in places(number))
+            + "</gx:Track></MultiGeometry></Placemark>"
+            for times in (EARLY, LATE)
+        )
+        return f"<Folder><name>{name}</name>{marks}</Folder>"
+
+    traces = read_traces(write(kml(folder(0, "a") + folder(1, "b"))))
+    assert traces.fixes["user"].to_list() == list("aaaabbbb")
+
+
+TIMED = [[12.5, 41.9, 0, 1_716_530_400], [12.51, 41.9, 0, 1_716_530_500]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f'taxi,start,points\nlog,1716530400,"{TIMED}"\n',
+        json.dumps(
+            {
+                "type": "Feature",
+                "properties": {"taxi": "log"},
+                "geometry": {"type": "LineString", "coordinates": TIMED},
+            }
+        ),
+    ],
+    ids=["table", "geojson"],
+)
+def test_points_that_end_in_their_own_times(write, text):
+    assert clean(write(text)) == [
+        ("log", "2024-05-24 06:00:00", 41.9, 12.5),
+        ("log", "2024-05-24 06:01:40", 41.9, 12.51),
+    ]
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".geojson", ".shp"])
+def test_lines_in_a_gis_are_trips_if_they_have_a_vehicle(tmp_path, suffix):
+    line = gpd.GeoSeries.from_wkt(["LINESTRING (12.5 41.9, 12.51 41.9)"], crs=4326).to_crs(32633)
+    trips = gpd.GeoDataFrame(
+        {"taxi": ["a"], "start": EARLY[:1], "end_time": EARLY[1:]}, geometry=line
+    )
+    expected = [("a", f"2024-05-24 06:{at}0:00", 41.9, 12.5 + at / 100) for at in (0, 1)]
+    trips.to_file(path := tmp_path / f"trips{suffix}")
+    assert clean(path) == [pytest.approx(row) for row in expected]
+    trips.rename(columns={"taxi": "id"}).to_file(path)
+    with pytest.raises(InputError, match=r"--columns point=geometry$"):
+        read_traces(path)
+    assert clean(path, columns="point=geometry") == [pytest.approx(row) for row in expected]
+
+
+def test_nmea_after_a_long_wait_for_a_lock(write):
+    log = sentences(*NMEA)
+    waited = write("$GPGSV,1,1,00*79\n" * 5000 + log)
+    assert rows(read_traces(waited)) == rows(read_traces(write(log)))

@@ -3,6 +3,7 @@
 A caller with a field named `geometry` gets WKT. One with `lat` and `lon` gets those of points.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted
+from mcs_hybrid.reading.fields import Wanted, sampled
 from mcs_hybrid.reading.formats.gis.geometries import Geometries
 from mcs_hybrid.reading.layout import LINE, RAGGED, Layout, Piece, as_text, side_by_side
 
@@ -43,7 +44,11 @@ def read_features(
             continue
         if layout is None:
             placed, lacking = _is_placed(run, name + part, wanted)
-        places = _places(run, name + part, wanted) if placed else {}
+            trips = lacking is not None and _are_trips(run, wanted, alone=not part)
+        if trips:
+            places = {"geometry": run.geometries.wkt(name + part, run.numbers)}
+        else:
+            places = _places(run, name + part, wanted) if placed else {}
         if layout is None:
             sources = _choose(run, places, name + part, wanted, lacking)
             columns = {field: names[0] for field, names in sources.items()}
@@ -73,11 +78,29 @@ def _is_placed(run: Features, name: str, wanted: Wanted) -> tuple[bool, NotATabl
         return True, None
     lon, lat = run.geometries.points(name)
     if np.isnan(lon).all():
-        return False, NotATable(name, "no points", "Export a point, with its time, for each fix.")
+        advice = "Export a point, with its time, for each fix."
+        if "point" in fields:
+            advice += " If each line is a trip with a start time, give --columns point=geometry"
+        return False, NotATable(name, "no points", advice)
     if run.geometries.crs is None and not (np.maximum(abs(lon), abs(lat)) <= 360).any():
         reason = "not in degrees, and no coordinate system is declared"
         return False, NotATable(name, reason, "Export it with one, or in WGS 84 (EPSG:4326).")
     return True, None
+
+
+def _are_trips(run: Features, wanted: Wanted, *, alone: bool) -> bool:
+    """Lines with a time and a vehicle. Streets to be sensed have a time too, but a plain id.
+
+    Beside other layers, such lines are likelier to have been drawn from the fixes there.
+    """
+    if not any(getattr(each, "geom_type", "") == "LineString" for each in run.geometries.values):
+        return False
+    if wanted.named.get("point") == "geometry":
+        return True
+    found = wanted.match(run.names)
+    if not (alone and found.keys() >= {"user", "time"}) or "lat" in found:
+        return False
+    return not re.fullmatch(r"(?i)[\W_]*(object_?)?id", run.names[found["user"][0]])
 
 
 def _places(run: Features, name: str, wanted: Wanted) -> dict[str, pl.Series]:
@@ -113,7 +136,7 @@ def _choose(
 
     def sample() -> pl.DataFrame:
         columns = [*(_merged(run, group) for group in groups), *places.values()]
-        return side_by_side(column.head(SAMPLE_ROWS) for column in columns)
+        return side_by_side(column[sampled(len(column))] for column in columns)
 
     try:
         if not header and not places:

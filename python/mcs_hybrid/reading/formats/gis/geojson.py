@@ -14,7 +14,7 @@ from mcs_hybrid.reading import decoding
 from mcs_hybrid.reading.fields import MAX_COLUMNS, Wanted
 from mcs_hybrid.reading.formats.gis.feature_rows import Features, read_features, wants_shapes
 from mcs_hybrid.reading.formats.gis.geometries import from_mappings
-from mcs_hybrid.reading.formats.gis.timed_lines import track_points
+from mcs_hybrid.reading.formats.gis.timed_lines import plain_text, track_points
 from mcs_hybrid.reading.formats.jsonl import whole_text
 from mcs_hybrid.reading.layout import Piece
 from mcs_hybrid.reading.sources import File
@@ -62,7 +62,7 @@ def _as_run(items: Sequence[Any], numbers: Sequence[int], wanted: Wanted, crs: A
             row[names[-1]] = feature.get("id")
     return Features(
         names,
-        lambda name: pl.Series([_text(row.get(name)) for row in rows], dtype=pl.String),
+        lambda name: pl.Series([plain_text(row.get(name)) for row in rows], dtype=pl.String),
         from_mappings([each.get("geometry") for each in features], crs),
         numbers,
         [each is None for each in items],
@@ -99,11 +99,6 @@ def _flattened(properties: Any, prefix: str = "", depth: int = _DEPTH) -> dict[s
         else:
             row[prefix + key] = value
     return row
-
-
-def _text(value: object) -> str | None:
-    """JSON can spell half of a surrogate pair, which no text column can hold."""
-    return None if value is None else str(value).encode(errors="replace").decode()
 
 
 def _parse(text: str, name: str) -> tuple[list[Any], Any]:

@@ -23,10 +23,11 @@ DEPTHS = {
     "Polygon": 2,
     "MultiPolygon": 3,
 }
+DIGITS = 20  # Enough that every float is written exactly.
+
 _WGS84 = re.compile(r"(?i)(.*\W)?(CRS:?84|EPSG\W+([\d.]+\W)?4326)")
 _WKB_POINTS = [b"\x01" + code.to_bytes(4, "little") for code in (1, 1001, 2001, 3001)]
 _ODD = (TypeError, LookupError, ValueError, OverflowError)
-_DIGITS = 20  # Enough that every float is written exactly.
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,14 @@ class Geometries:
     def points(self, name: str) -> tuple[Floats, Floats]:
         """Longitudes and latitudes. They are NaN for anything but one point."""
         if self.values.ndim == 2:
-            return _to_wgs84(self.values[:, 0], self.values[:, 1], self.crs, name)
+            return to_wgs84(self.values[:, 0], self.values[:, 1], self.crs, name)
         import shapely
 
         shapes = np.where(shapely.is_geometry(self.values), self.values, np.array(None))
         single = (shapely.get_num_coordinates(shapes) == 1).nonzero()[0]
         places = np.full((len(shapes), 2), np.nan)
         places[single] = shapely.get_coordinates(shapes[single])
-        return _to_wgs84(places[:, 0], places[:, 1], self.crs, name)
+        return to_wgs84(places[:, 0], places[:, 1], self.crs, name)
 
     def wkt(self, name: str, numbers: Sequence[int]) -> pl.Series:
         """Text, longitude first, in two dimensions. `numbers` name the features in an error."""
@@ -62,13 +63,13 @@ class Geometries:
             raise InputError(f"{name}, feature {numbers[row]}: {shapes[row]}. Mend or remove it.")
         shapes = shapely.force_2d(shapes)
         places, rows = shapely.get_coordinates(shapes, return_index=True)
-        lon, lat = _to_wgs84(places[:, 0], places[:, 1], self.crs, name)
+        lon, lat = to_wgs84(places[:, 0], places[:, 1], self.crs, name)
         for at in (~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))).nonzero()[0][:1]:
             problem = _misplaced(places[at, 0], places[at, 1], self.crs)
             raise InputError(f"{name}, feature {numbers[rows[at]]}: {problem}.")
         shapes = shapely.set_coordinates(shapes, np.column_stack([lon, lat]))
         shapes[shapely.is_empty(shapes)] = None
-        return pl.Series(shapely.to_wkt(shapes, _DIGITS).tolist(), dtype=pl.String)
+        return pl.Series(shapely.to_wkt(shapes, DIGITS).tolist(), dtype=pl.String)
 
 
 def from_wkb(cells: pl.Series, crs: Any) -> Geometries:
@@ -167,7 +168,8 @@ def _positions(nested: Any, depth: int) -> list[Any]:
     return [float(nested[0]), float(nested[1])]
 
 
-def _to_wgs84(x: Floats, y: Floats, crs: Any, name: str) -> tuple[Floats, Floats]:
+def to_wgs84(x: Floats, y: Floats, crs: Any, name: str) -> tuple[Floats, Floats]:
+    """Longitudes and latitudes. With no `crs`, that is what they are already."""
     if crs is None or (isinstance(crs, str) and _WGS84.fullmatch(crs)):
         return x, y
     import pyproj

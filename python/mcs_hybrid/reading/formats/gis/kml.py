@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats.gis.feature_rows import wants_shapes
 from mcs_hybrid.reading.formats.gis.geojson import read_objects
+from mcs_hybrid.reading.formats.gis.timed_lines import FOLDER
 from mcs_hybrid.reading.formats.markup import Markup
 from mcs_hybrid.reading.layout import Piece
 from mcs_hybrid.reading.sources import File
@@ -50,6 +51,8 @@ class _Placemarks(Markup):
     def closed(self, tag: str, text: str) -> None:
         parent = self.path[-2]
         if tag == "Placemark":
+            if "coordTimes" in self._properties:  # A marker may share a track's placemark.
+                self._parts = [part for part in self._parts if part["type"] == "LineString"]
             self.features.append({"properties": self._properties, "geometry": _whole(self._parts)})
             self.folders.append([*self._open])
         elif tag in _FOLDERS:
@@ -94,18 +97,19 @@ def _folders_as_tracks(
     features: list[dict[str, Any]], folders: list[list[_Folder]], wanted: Wanted
 ) -> list[dict[str, Any]]:
     """Points with a time stamp are fixes, and where no data name their vehicle, a folder does."""
+    timed = [at for at, each in enumerate(features) if "coordTimes" in each["properties"]]
+    for at, (_, name) in zip(timed, _parting([folders[at] for at in timed]), strict=False):
+        features[at]["properties"][FOLDER] = name
     stamped = [
         (folder, each)
         for folder, each in zip(folders, features, strict=True)
         if "timestamp" in each["properties"] and (each["geometry"] or {}).get("type") == "Point"
     ]
-    if not stamped or any("coordTimes" in each["properties"] for each in features):
+    if timed or not stamped:
         return features
     keys = list({key for _, each in stamped for key in each["properties"]})
-    # The outermost folders that differ are the vehicles': inner ones sort points or days.
-    levels = zip(*(around for around, _ in stamped), strict=False)
-    level = next((each for each in levels if len(set(each)) > 1), None)
-    if "user" in wanted.match(keys) or level is None:
+    level = _parting([around for around, _ in stamped])
+    if "user" in wanted.match(keys) or not level:
         return [each for _, each in stamped]
     tracks: dict[_Folder, dict[str, Any]] = {}
     for folder, (_, each) in zip(level, stamped, strict=True):
@@ -115,6 +119,11 @@ def _folders_as_tracks(
         track["geometry"]["coordinates"].append(each["geometry"]["coordinates"])
         track["properties"]["coordTimes"].append(each["properties"]["timestamp"])
     return list(tracks.values())
+
+
+def _parting(folders: list[list[_Folder]]) -> tuple[_Folder, ...]:
+    """The outermost folders that differ are the vehicles': inner ones sort points or days."""
+    return next((level for level in zip(*folders, strict=False) if len(set(level)) > 1), ())
 
 
 def _whole(parts: list[dict[str, Any]]) -> dict[str, Any] | None:

@@ -4,7 +4,10 @@ from typing import Any
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.fields import Wanted
-from mcs_hybrid.reading.formats.recorded.fixed import track_users
+from mcs_hybrid.reading.formats.recorded.fixed import Track, track_users
+from mcs_hybrid.reading.values.stamps import EARLIEST, SECOND
+
+FOLDER = "folder"  # The property that names the folder of a track.
 
 _TIMES = ("coordTimes", "times", "timestamps")
 _TRACK = "track_id"  # A name that the caller takes for the user's.
@@ -36,7 +39,12 @@ def track_points(
     if "user" not in found:
         users = track_users(
             [
-                (str(about.get("name") or ""), list(map(str, times)), places[0])
+                Track(
+                    plain_text(about.get("name")),
+                    list(map(plain_text, times)),
+                    places[0],
+                    plain_text(about.get(FOLDER)) or "",
+                )
                 for _, about, places, times in tracks
             ],
             name,
@@ -50,6 +58,11 @@ def track_points(
                 points.append({"geometry": geometry, "properties": shared | {"timestamp": time}})
                 numbers.append(number)
     return points, numbers
+
+
+def plain_text(value: object) -> str | None:
+    """JSON can spell half of a surrogate pair, which no text column can hold."""
+    return None if value is None else str(value).encode(errors="replace").decode()
 
 
 def _track(feature: Any) -> tuple[dict[str, Any], list[Any], list[Any]] | None:
@@ -70,7 +83,17 @@ def _track(feature: Any) -> tuple[dict[str, Any], list[Any], list[Any]] | None:
         for key in _TIMES:
             if isinstance(holder.get(key), list) and places:
                 return about, places, _joined(holder[key])
+    if places and all(map(_is_timed, places)):
+        return about, [place[:2] for place in places], [place[-1] for place in places]
     return None
+
+
+def _is_timed(place: Any) -> bool:
+    """kepler.gl's trips end each position with an epoch number, which no height comes near."""
+    match place:
+        case [_, _, *_, int(last) | float(last)]:
+            return last >= EARLIEST // SECOND
+    return False
 
 
 def _joined(parts: list[Any]) -> list[Any]:

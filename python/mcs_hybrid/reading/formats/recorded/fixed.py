@@ -1,16 +1,29 @@
 """What formats with a fixed set of fields share."""
 
 from collections.abc import Collection, Sequence
-from datetime import UTC, datetime
 from itertools import pairwise
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import polars as pl
 
 from mcs_hybrid.errors import NotATable
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.layout import stem
+from mcs_hybrid.reading.values.eras import ROLLOVER_DAYS
+from mcs_hybrid.reading.values.stamps import DAY
+from mcs_hybrid.reading.values.times import rough_micros
 
-# A name, if it has one; the times of its points, as text; and the place where it starts.
-Track: TypeAlias = tuple[str | None, Sequence[str | None], object]
+_Span: TypeAlias = tuple[float, float]
+
+
+class Track(NamedTuple):
+    """`times` are those of its points, and `start` is the place of the first."""
+
+    name: str | None
+    times: Sequence[str | None]
+    start: object
+    folder: str = ""
 
 
 def check_fields(wanted: Wanted, fields: Collection[str], name: str, form: str) -> None:
@@ -23,36 +36,44 @@ def track_users(tracks: Sequence[Track], file: str) -> list[str] | None:
     """The user of each track, if any two overlap in time. Otherwise all are one vehicle's trips.
 
     Tracks of one name are one user's, unless they overlap each other. Those, and any with no name,
-    are told apart by their place in the file.
+    go by their folder, or failing that by their place in the file.
     """
-    names = [(name or "").strip() for name, *_ in tracks]
-    by_name: dict[str, list[tuple[datetime, datetime]]] = {}
-    # Apps often save a track twice, and the copy is no second vehicle.
-    distinct = {(n, _span(times), str(at)) for n, (_, times, at) in zip(names, tracks, strict=True)}
-    for name, span, _ in distinct:
-        by_name.setdefault(name, []).extend([span] if span else [])
-    if not _overlap([span for spans in by_name.values() for span in spans]):
+    if len(tracks) < 2:
         return None
-    shared = {name for name, each in by_name.items() if not name or _overlap(each)}
+    spans = _spans(tracks)
+
+    def unfit(names: Sequence[str]) -> set[str]:
+        """The names under which tracks overlap. Apps often save a track twice, which isn't that."""
+        by_name: dict[str, set[tuple[_Span, str]]] = {}
+        for name, span, track in zip(names, spans, tracks, strict=True):
+            if span:
+                by_name.setdefault(name, set()).add((span, f"{track.name} {track.start}"))
+        return {
+            name
+            for name, each in by_name.items()
+            if any(later[0] < span[1] for (span, _), (later, _) in pairwise(sorted(each)))
+        }
+
+    if not unfit([""] * len(tracks)):
+        return None
+    names = [(track.name or "").strip() for track in tracks]
+    shared, folders = unfit(names) | {""}, [track.folder for track in tracks]
+    mixed = unfit(folders) | {""}
     return [
-        f"{name or stem(file)} {number}" if name in shared else name
-        for number, name in enumerate(names, 1)
+        name
+        if name not in shared
+        else folder
+        if folder not in mixed
+        else f"{name or stem(file)} {number}"
+        for number, (name, folder) in enumerate(zip(names, folders, strict=True), 1)
     ]
 
 
-def _overlap(spans: list[tuple[datetime, datetime]]) -> bool:
-    return any(later[0] < span[1] for span, later in pairwise(sorted(spans)))
-
-
-def _span(times: Sequence[str | None]) -> tuple[datetime, datetime] | None:
-    instants = [each for each in map(_instant, times) if each]
-    return (min(instants), max(instants)) if instants else None
-
-
-def _instant(text: str | None) -> datetime | None:
-    try:
-        time = datetime.fromisoformat(text or "")
-    except ValueError:
-        return None
-    # A receiver with no lock reports 1970 or 1980, which would overlap everything.
-    return time.replace(tzinfo=time.tzinfo or UTC) if time.year > 1980 else None
+def _spans(tracks: Sequence[Track]) -> list[_Span | None]:
+    """A receiver that is whole rollovers behind the others is out at the same time as they are."""
+    texts = pl.Series([time for track in tracks for time in track.times], dtype=pl.String)
+    micros, turn = rough_micros(texts), ROLLOVER_DAYS * DAY
+    folded = ((micros - (micros.max() or 0) + turn // 2) % turn).cast(pl.Float64).to_numpy()
+    parts = np.split(folded, np.cumsum([len(track.times) for track in tracks[:-1]]))
+    known = (part[np.isfinite(part)] for part in parts)
+    return [(part.min(), part.max()) if len(part) else None for part in known]

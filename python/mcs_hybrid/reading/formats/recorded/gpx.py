@@ -8,7 +8,7 @@ import polars as pl
 from mcs_hybrid.errors import NotATable
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats.markup import Markup
-from mcs_hybrid.reading.formats.recorded.fixed import check_fields, track_users
+from mcs_hybrid.reading.formats.recorded.fixed import Track, check_fields, track_users
 from mcs_hybrid.reading.layout import LINE, Layout, Piece
 from mcs_hybrid.reading.sources import File
 
@@ -55,7 +55,7 @@ def read_gpx(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece
     places = [place for track in tracks for place in track.places]
     times = pl.Series("time", [time for track in tracks for time in track.times], dtype=pl.String)
     rows = pl.DataFrame(places, schema=_SCHEMA, orient="row").with_columns(times)
-    users = track_users([(t.name, t.times, t.places[0][:2]) for t in tracks], file.name)
+    users = track_users([Track(t.name, t.times, t.places[0][:2]) for t in tracks], file.name)
     if users and wanted.named.get("user") != "":
         columns["user"] = "track name"
         each = [user for user, track in zip(users, tracks, strict=True) for _ in track.times]

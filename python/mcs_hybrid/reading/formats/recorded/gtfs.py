@@ -115,9 +115,8 @@ class Snapshots:
             return
         shared = {column: self._shared(column) for column in ("label", "license_plate")}
         label, plate = (pl.when(~pl.col(c).is_in(shared[c])).then(pl.col(c)) for c in shared)
-        # A label with no digit is likelier a destination than a fleet number.
-        number = pl.when(label.str.contains(r"\d")).then(label)
-        user = pl.coalesce("vehicle_id", number, plate, label, "entity_id")
+        # A label may be a route's number, which passes from bus to bus. A plate never does.
+        user = pl.coalesce("vehicle_id", plate, label, "entity_id")
         labels = [f"'{excerpt(each, 40)}'" for each in shared["label"]]
         if labels and not quiet:
             log.info("Vehicles that share a label (%s) go by plate or entity id.", some(labels))

@@ -17,6 +17,7 @@ from mcs_hybrid.reading.sources import File
 from mcs_hybrid.reading.values.stamps import DAY, SECOND
 
 _SENTENCE = re.compile(r"\$([A-OQ-Z][A-Z](RMC|GGA|GLL|ZDA),[^$*\r\n]{0,200})(?:\*(\w\w))?")
+_ANY = re.compile(r"(?m)^\$G[A-Z]{4},.*\*\w\w\r?$")  # Before a lock there may be only satellites.
 _CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d|60)(?:\.(\d*))?", re.ASCII)
 _ANGLE = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)", re.ASCII)
 # Among a sentence's cells: its time, its latitude, and its status, with the values of no real fix.
@@ -31,7 +32,7 @@ _COLUMNS = {"time": "time", "lat": "lat", "lon": "lon"}
 
 def is_nmea(start: str, wanted: Wanted) -> bool:
     """Whether text that starts like this is a log, rather than a table that quotes sentences."""
-    found = _SENTENCE.search(start) if "$" in start else None
+    found = _SENTENCE.search(start) or _ANY.search(start)
     if found is None:
         return False
     above = start[: start.rfind("\n", 0, found.start()) + 1].splitlines()[:50]

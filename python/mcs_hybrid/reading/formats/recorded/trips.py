@@ -1,11 +1,9 @@
 """Tables with a row for each trip: a start time and a list of points, as the Porto taxis have."""
 
-from dataclasses import replace
-
 import polars as pl
 
-from mcs_hybrid.reading.layout import Batch
-from mcs_hybrid.reading.values.stamps import DAY, SECOND, split
+from mcs_hybrid.reading.layout import Batch, as_text
+from mcs_hybrid.reading.values.stamps import DAY, EARLIEST, SECOND, split
 
 AFTER = "_after"  # Microseconds from a trip's start to each of its points.
 STEP = 15 * SECOND  # The Porto set's, for trips that have no `end`.
@@ -16,29 +14,43 @@ _SAMPLE = 100
 
 def trips_field(batch: Batch) -> str | None:
     """The field that holds lists of points, if one does."""
-    for field in {"point", "latlon"}.intersection(batch.rows.columns):
-        cells = batch.rows[field]
-        if isinstance(cells.dtype, pl.List) and isinstance(cells.dtype.inner, pl.List | pl.Array):
-            return field
-        if cells.dtype == pl.String and _mostly_lists(cells.head(_SAMPLE).drop_nulls()):
-            return field
-    return None
+    fields = {"point", "latlon"}.intersection(batch.rows.columns)
+    return next((field for field in fields if holds_trips(batch.rows[field])), None)
 
 
-def unfold(batch: Batch, field: str) -> Batch:
-    """A row for each point, with the column AFTER. A trip with no points gives none."""
-    points, cells = pl.col(field), batch.rows[field]
-    rows = batch.rows.with_columns(_duration(batch.rows).alias(AFTER))
-    if cells.dtype == pl.String:
+def holds_trips(cells: pl.Series) -> bool:
+    """Whether these are lists of points."""
+    if isinstance(cells.dtype, pl.List):
+        return isinstance(cells.dtype.inner, pl.List | pl.Array)
+    return cells.dtype == pl.String and _mostly_lists(cells.head(_SAMPLE).drop_nulls())
+
+
+def unfold(rows: pl.DataFrame, field: str) -> pl.DataFrame:
+    """A row for each point. A trip with no points gives none.
+
+    Points that end in an epoch number get it as their `time`. Others get the column AFTER.
+    """
+    points, is_text = pl.col(field), rows[field].dtype == pl.String
+    rows = rows.with_columns(_duration(rows).alias(AFTER))
+    if is_text:
         rows = rows.with_columns(_points(points).alias(field))
     rows = rows.filter(points.list.len() > 0)
     size = points.list.len().cast(pl.Int64)
     step = (pl.col(AFTER) / (size - 1).clip(1)).fill_null(STEP)
     rows = rows.with_columns(step.alias(AFTER), _nth=pl.int_ranges(size)).explode(field, "_nth")
     rows = rows.with_columns((pl.col(AFTER) * pl.col("_nth")).round().cast(pl.Int64)).drop("_nth")
-    if cells.dtype == pl.String:
+    if is_text:
         rows = rows.with_columns(points.str.split(","))
-    return replace(batch, rows=rows)
+    elif isinstance(rows[field].dtype, pl.Array):
+        rows = rows.with_columns(points.arr.to_list())
+    if _are_timed(rows[field].head(_SAMPLE)):
+        return rows.drop(AFTER).with_columns(time=points.list.last())
+    return rows
+
+
+def _are_timed(points: pl.Series) -> bool:
+    last = as_text(points.list.last()).cast(pl.Float64, strict=False)
+    return 2 * ((points.list.len() > 2) & (last >= EARLIEST // SECOND)).sum() > len(points)
 
 
 def _mostly_lists(cells: pl.Series) -> bool:
