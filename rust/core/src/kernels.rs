@@ -3,7 +3,12 @@
 //! Each spells out its lanes and never fuses a multiply with an add, so every instruction set
 //! does the same operations in the same order and rounds alike.
 
-use std::array::from_fn;
+#![expect(
+    clippy::inline_always,
+    reason = "parts must be compiled with their callers' instructions"
+)]
+
+use std::hint::black_box;
 
 use multiversion::multiversion;
 
@@ -35,106 +40,166 @@ pub fn smaller(a: f64, b: f64) -> f64 {
     if b < a { b } else { a }
 }
 
+/// How many rows or seats a vector loop takes at once. Lists of them are padded to a multiple.
+pub const STRIDE: usize = 8;
+
+/// Some `numbers`, and then as much `filler` as makes whole strides.
+pub fn padded(numbers: impl Iterator<Item = f64>, filler: f64) -> Vec<f64> {
+    let mut list = Vec::with_capacity(numbers.size_hint().0.next_multiple_of(STRIDE));
+    list.extend(numbers);
+    list.resize(list.len().next_multiple_of(STRIDE), filler);
+    list
+}
+
+/// `array::from_fn`, which isn't always inlined, and then loses its caller's instructions.
+#[inline(always)]
+pub fn lanes<T: Copy + Default, const N: usize>(mut lane: impl FnMut(usize) -> T) -> [T; N] {
+    let mut all = [T::default(); N];
+    for (index, entry) in all.iter_mut().enumerate() {
+        *entry = lane(index);
+    }
+    all
+}
+
+/// Lowers each of `limits` to its entry of `bounds`, if that is less.
+#[inline(always)]
+pub fn lower(limits: &mut [f64; STRIDE], bounds: [f64; STRIDE]) {
+    // Without the zero this becomes a masked store, which is very slow on AMD's processors.
+    *limits = lanes(|lane| smaller(limits[lane], bounds[lane]) + 0.0);
+}
+
+/// Folds two lists of one length, `N` entries at a time. A loop over what is left would cost more
+/// than all else, so the last `N` reach back, and `add` is given a 1 for each that is fresh, else 0.
+#[inline(always)]
+fn fold_lanes<const N: usize, T>(
+    [numbers, weights]: [&[f64]; 2],
+    mut sums: T,
+    add: impl Fn(T, [f64; N], [f64; N], [f64; N]) -> T,
+) -> T {
+    const FRESH: [[f64; LANES]; 2] = [[0.0; LANES], [1.0; LANES]];
+    let weights = &weights[..numbers.len()];
+    let (Some(last), Some(last_weights)) = (numbers.last_chunk(), weights.last_chunk()) else {
+        return add(sums, filled(numbers), filled(weights), [1.0; N]);
+    };
+    for (numbers, weights) in numbers.as_chunks().0.iter().zip(weights.as_chunks().0) {
+        sums = add(sums, *numbers, *weights, [1.0; N]);
+    }
+    let fresh = &FRESH.as_flattened()[LANES - N + numbers.len() % N..][..N];
+    add(sums, *last, *last_weights, lanes(|lane| fresh[lane]))
+}
+
+#[cold]
+#[inline(never)]
+fn filled<const N: usize>(short: &[f64]) -> [f64; N] {
+    lanes(|lane| short.get(lane).copied().unwrap_or(0.0))
+}
+
 /// `sum_k a[k] * b[k]`, summed lane by lane and then across.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
-    for (a, b) in a.iter().zip(b) {
-        sums = from_fn(|lane| sums[lane] + a[lane] * b[lane]);
-    }
-    let mut sums: [f64; 4] = from_fn(|k| (sums[k] + sums[k + 4]) + (sums[k + 8] + sums[k + 12]));
-    let ((a, a_rest), (b, b_rest)) = (a_rest.as_chunks::<4>(), b_rest.as_chunks::<4>());
-    for (a, b) in a.iter().zip(b) {
-        sums = from_fn(|lane| sums[lane] + a[lane] * b[lane]);
-    }
-    let rest = a_rest.iter().zip(b_rest).fold(0.0, |sum, (a, b)| sum + a * b);
-    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
+    let sums = fold_lanes([a, b], [0.0; 8], |sums, a, b, fresh: [f64; 8]| {
+        lanes(|lane| sums[lane] + a[lane] * fresh[lane] * b[lane])
+    });
+    across(lanes(|lane| sums[lane] + sums[lane + 4]), |a, b| a + b)
 }
 
 /// `sum w x`, `sum w x^2`, and the sum of the positive `x`.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn moments(x: &[f64], w: &[f64]) -> [f64; 3] {
-    let ((x, x_rest), (w, w_rest)) = (x.as_chunks::<8>(), w.as_chunks::<8>());
-    let [mut first, mut second, mut positive] = [[0.0; 8]; 3];
-    for (x, w) in x.iter().zip(w) {
-        first = from_fn(|lane| first[lane] + w[lane] * x[lane]);
-        second = from_fn(|lane| second[lane] + w[lane] * x[lane] * x[lane]);
-        positive = from_fn(|lane| positive[lane] + larger(x[lane], 0.0));
-    }
-    let across = |s: [f64; 8]| ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
-    let add = |s: [f64; 3], (&x, &w): (&f64, &f64)| {
-        [s[0] + w * x, s[1] + w * x * x, s[2] + larger(x, 0.0)]
-    };
-    x_rest.iter().zip(w_rest).fold([first, second, positive].map(across), add)
+    let sums =
+        fold_lanes::<8, _>([x, w], [[0.0; 8]; 3], |[first, second, positive], x, w, fresh| {
+            let x: [f64; 8] = lanes(|lane| x[lane] * fresh[lane]);
+            [
+                lanes(|lane| first[lane] + w[lane] * x[lane]),
+                lanes(|lane| second[lane] + w[lane] * x[lane] * x[lane]),
+                lanes(|lane| positive[lane] + larger(0.0, x[lane])),
+            ]
+        });
+    let total = |sums: [f64; 8]| across(lanes(|k| sums[k] + sums[k + 4]), |a, b| a + b);
+    [total(sums[0]), total(sums[1]), total(sums[2])]
 }
 
-/// The largest of 0 and `term` of the `k`th entries of some lists of one length.
-#[expect(clippy::inline_always, reason = "it must be compiled with its caller's instructions")]
+/// Joins the lanes of one vector.
+#[inline]
+fn across<T: Copy>(lanes: [T; 4], join: impl Fn(T, T) -> T) -> T {
+    // A compiler that sees this step makes the loop before it one of pairs, not of whole vectors.
+    let lanes = black_box(lanes);
+    join(join(lanes[0], lanes[2]), join(lanes[1], lanes[3]))
+}
+
+/// The first `count` strides of a list.
+#[inline]
+pub fn strides(list: &[f64], count: usize) -> &[[f64; STRIDE]] {
+    &list.as_chunks().0[..count]
+}
+
+/// The largest of 0 and the `terms` of `count` strides.
 #[inline(always)]
-pub fn most_of<const N: usize>(lists: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
-    let count = lists[0].len();
-    let chunks = lists.map(|list| &list.as_chunks::<8>().0[..count / 8]);
-    let mut highs = [0.0; 8];
-    for at in 0..count / 8 {
-        highs = from_fn(|lane| larger(term(from_fn(|list| chunks[list][at][lane])), highs[lane]));
+pub fn most_of(count: usize, mut terms: impl FnMut(usize) -> [f64; STRIDE]) -> f64 {
+    let mut highs = [0.0; STRIDE];
+    for at in 0..count {
+        let terms = terms(at);
+        highs = lanes(|lane| larger(highs[lane], terms[lane]));
     }
-    let half: [f64; 4] = from_fn(|lane| larger(highs[lane], highs[lane + 4]));
-    let high = larger(larger(half[0], half[2]), larger(half[1], half[3]));
-    (count / 8 * 8..count).map(|at| term(from_fn(|list| lists[list][at]))).fold(high, larger)
+    across(lanes(|lane| larger(highs[lane], highs[lane + 4])), larger)
+}
+
+/// Sets a bit of `marks` for each of the `terms` that is above `limit`. Returns the largest of the
+/// others, or 0.
+#[inline(always)]
+pub fn mark_above(
+    count: usize,
+    limit: f64,
+    marks: &mut Vec<u64>,
+    mut terms: impl FnMut(usize) -> [f64; STRIDE],
+) -> f64 {
+    marks.clear();
+    let mut highs = [0.0; STRIDE];
+    for first in (0..count).step_by(64 / STRIDE) {
+        let (mut bits, mut set) = (lanes::<_, STRIDE>(|lane| 1_u64 << lane), [0; STRIDE]);
+        for at in first..count.min(first + 64 / STRIDE) {
+            let terms = terms(at);
+            let above: [u64; STRIDE] = lanes(|lane| if terms[lane] > limit { !0 } else { 0 });
+            set = lanes(|lane| set[lane] | bits[lane] & above[lane]);
+            bits = lanes(|lane| bits[lane] << STRIDE);
+            highs = lanes(|k| larger(highs[k], f64::from_bits(terms[k].to_bits() & !above[k])));
+        }
+        marks.push(across(lanes(|lane| set[lane] | set[lane + 4]), |a, b| a | b));
+    }
+    across(lanes(|lane| larger(highs[lane], highs[lane + 4])), larger)
 }
 
 /// The largest of some numbers and 0.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn most(numbers: &[f64]) -> f64 {
-    most_of([numbers], |[number]| number)
+    let highs = fold_lanes([numbers; 2], [0.0; 8], |highs, numbers: [f64; 8], _, _| {
+        lanes(|lane| larger(highs[lane], numbers[lane]))
+    });
+    across(lanes(|lane| larger(highs[lane], highs[lane + 4])), larger)
 }
 
-/// The largest `a[k] * b[k]`, or 0.
+/// The largest `a[k] * b[k]` of padded lists, or 0.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn most_product(a: &[f64], b: &[f64]) -> f64 {
-    most_of([a, b], |[a, b]| a * b)
+    let count = a.len() / STRIDE;
+    let (a, b) = (strides(a, count), strides(b, count));
+    most_of(count, |at| lanes(|lane| a[at][lane] * b[at][lane]))
 }
 
-/// The largest `a[k] + b[k] + c[k] * scale`, or 0.
+/// The largest `a[k] + b[k] + c[k] * scale` of padded lists, or 0.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn most_sum(a: &[f64], b: &[f64], c: &[f64], scale: f64) -> f64 {
-    most_of([a, b, c], |[a, b, c]| a + b + c * scale)
+    let count = a.len() / STRIDE;
+    let (a, b, c) = (strides(a, count), strides(b, count), strides(c, count));
+    most_of(count, |at| lanes(|lane| a[at][lane] + b[at][lane] + c[at][lane] * scale))
 }
 
-/// The first `k` at which `holds` of the `k`th entries of some lists, or else their length.
-#[expect(clippy::inline_always, reason = "it must be compiled with its caller's instructions")]
-#[inline(always)]
-fn first_of<const N: usize>(lists: [&[f64]; N], holds: impl Fn([f64; N]) -> bool) -> usize {
-    let count = lists[0].len();
-    let chunks = lists.map(|list| &list.as_chunks::<8>().0[..count / 8]);
-    let mut at = 0;
-    while at < count / 8 {
-        let found: [bool; 8] = from_fn(|lane| holds(from_fn(|list| chunks[list][at][lane])));
-        if found.into_iter().fold(false, |any, found| any | found) {
-            break;
-        }
-        at += 1;
-    }
-    (8 * at..count).find(|&at| holds(from_fn(|list| lists[list][at]))).unwrap_or(count)
-}
-
-/// The first `k` at which `a[k] - b[k]` is above `limit`, or else their length.
+/// Marks each `k` of padded lists at which `a[k] * b[k]` is above `limit`.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub fn first_difference(a: &[f64], b: &[f64], limit: f64) -> usize {
-    first_of([a, b], |[a, b]| a - b > limit)
-}
-
-/// The first `k` at which `a[k] * b[k]` is at least `least`, or else their length.
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub fn first_product(a: &[f64], b: &[f64], least: f64) -> usize {
-    first_of([a, b], |[a, b]| a * b >= least)
-}
-
-/// The first `k` at which `a[k] + b[k] + c[k] * scale` is above `limit`, or else their length.
-#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub fn first_sum(a: &[f64], b: &[f64], c: &[f64], scale: f64, limit: f64) -> usize {
-    first_of([a, b, c], |[a, b, c]| a + b + c * scale > limit)
+pub fn mark_products(a: &[f64], b: &[f64], limit: f64, marks: &mut Vec<u64>) {
+    let count = a.len() / STRIDE;
+    let (a, b) = (strides(a, count), strides(b, count));
+    mark_above(count, limit, marks, |at| lanes(|lane| a[at][lane] * b[at][lane]));
 }
 
 /// Sets one bit for each entry that isn't zero. NaN isn't zero.
@@ -173,13 +238,13 @@ pub fn least(numbers: &[f32]) -> f32 {
     let (whole, rest) = numbers.as_chunks::<32>();
     let mut lows = [f32::INFINITY; 32];
     for chunk in whole {
-        lows = from_fn(|lane| smaller(chunk[lane], lows[lane]));
+        lows = lanes(|lane| smaller(chunk[lane], lows[lane]));
     }
     let mut lows: [f32; 8] =
-        from_fn(|k| smaller(smaller(lows[k], lows[k + 8]), smaller(lows[k + 16], lows[k + 24])));
+        lanes(|k| smaller(smaller(lows[k], lows[k + 8]), smaller(lows[k + 16], lows[k + 24])));
     let (whole, rest) = rest.as_chunks::<8>();
     for chunk in whole {
-        lows = from_fn(|lane| smaller(chunk[lane], lows[lane]));
+        lows = lanes(|lane| smaller(chunk[lane], lows[lane]));
     }
     lows.iter().chain(rest).copied().fold(f32::INFINITY, smaller)
 }
@@ -213,6 +278,25 @@ mod tests {
         let targets: Vec<u32> = (0..30).collect();
         let expected = weights.iter().fold(0.0, |sum, x| sum + x * x);
         assert_eq!(mix(&targets, &weights, &table), Lanes([expected; LANES]));
+    }
+
+    #[test]
+    fn sums_count_each_entry_once_at_any_length() {
+        for length in 0..70 {
+            let x: Vec<f64> = (0..length).map(|k| f64::from(k - 3)).collect();
+            let w: Vec<f64> = (0..length).map(|k| f64::from(k % 5 + 1)).collect();
+            let sum = |term: fn(f64, f64) -> f64| x.iter().zip(&w).map(|(&x, &w)| term(x, w)).sum();
+            let sums = [sum(|x, w| w * x), sum(|x, w| w * x * x), sum(|x, _| x.max(0.0))];
+            assert_eq!((dot(&x, &w), moments(&x, &w)), (sums[0], sums));
+            assert_eq!(most(&x), f64::from(length - 4).max(0.0));
+        }
+    }
+
+    #[test]
+    fn terms_above_a_limit_are_marked_across_words() {
+        let (terms, mut marks) = (padded((0..150).map(|k| f64::from(k % 70)), 0.0), vec![!0; 9]);
+        let rest = mark_above(19, 67.0, &mut marks, |at| strides(&terms, 19)[at]);
+        assert_eq!((rest, ones(&marks).collect()), (67.0, vec![68, 69, 138, 139]));
     }
 
     #[test]

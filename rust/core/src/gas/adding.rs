@@ -2,7 +2,7 @@
 
 use super::TIE;
 use super::plan::{Pick, Plan};
-use crate::kernels::{first_product, larger};
+use crate::kernels::{larger, mark_products, ones};
 
 impl Plan<'_> {
     /// The affordable candidate with the largest gain per cost, if any has a gain.
@@ -24,23 +24,27 @@ impl Plan<'_> {
 
     /// Looks at the block's most promising rows, and then at any that may still lead.
     fn search(&mut self, block: usize, leaders: &mut Leaders) {
-        for mut least in [self.gains[block].top_per_cost, 0.0] {
-            let mut row = 0;
-            while self.gains[block].top_per_cost >= leaders.to_beat {
-                least = larger(least, leaders.to_beat);
-                let gains = &mut self.gains[block];
-                row += first_product(&gains.rows[row..], &gains.per_cost[row..], least);
-                let Some(&per_cost) = gains.per_cost.get(row) else { break };
-                let score = gains.refresh(row) * per_cost;
-                if score >= leaders.to_beat {
+        let mut marks = std::mem::take(&mut self.marks);
+        for least in [self.gains[block].top_per_cost, 0.0] {
+            let (gains, least) = (&self.gains[block], larger(least, leaders.to_beat));
+            if gains.top_per_cost < least {
+                break;
+            }
+            mark_products(&gains.rows, &gains.per_cost, least.next_down(), &mut marks);
+            for row in ones(&marks) {
+                let (gains, to_beat) = (&mut self.gains[block], leaders.to_beat);
+                let per_cost = gains.per_cost[row];
+                if gains.rows[row] * per_cost >= to_beat && gains.refresh(row) * per_cost >= to_beat
+                {
+                    let score = gains.rows[row] * per_cost;
                     match self.affordable(block, row) {
                         Some(pick) => leaders.enter(score, pick),
                         None => self.gains[block].close(row),
                     }
                 }
-                row += 1;
             }
         }
+        self.marks = marks;
         self.gains[block].find_tops();
     }
 

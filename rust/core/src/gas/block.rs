@@ -7,6 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::outline::Outline;
 use crate::Lists;
+use crate::kernels::padded;
 
 /// Rows of interchangeable users: same cost, same chances. A row's gain is worked out once, yet
 /// each of its users can be chosen.
@@ -16,7 +17,7 @@ pub struct Offers {
     pub cost: Vec<i64>,
     /// Their one cost, if they are all alike.
     pub even_cost: Option<i64>,
-    /// One over each row's cost.
+    /// One over each row's cost, padded.
     pub per_cost: Vec<f64>,
     /// Where a table holds each row's chances. Rows that differ only in cost may share them.
     pub line: Vec<u32>,
@@ -36,10 +37,15 @@ impl Offers {
             (row, user as u32)
         };
         let pairs: Vec<(u32, u32)> = users.map(place).collect();
+        Self::new(cost, &pairs)
+    }
+
+    /// From each row's cost, and (row, user) pairs in ascending order of user.
+    pub fn new(cost: Vec<i64>, pairs: &[(u32, u32)]) -> Self {
         let even_cost = cost.first().copied().filter(|first| cost.iter().all(|c| c == first));
-        let per_cost = cost.iter().map(|&cost| 1.0 / cost as f64).collect();
+        let per_cost = padded(cost.iter().map(|&cost| 1.0 / cost as f64), 0.0);
         Self {
-            users: Lists::group(cost.len(), pairs.into_iter()),
+            users: Lists::group(cost.len(), pairs.iter().copied()),
             line: (0..cost.len() as u32).collect(),
             cost,
             even_cost,

@@ -2,20 +2,25 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use multiversion::multiversion;
+
 use super::gains::{Gains, USED_UP};
-use super::outline::lower_to_bounds;
+use super::outline::{discount, sift};
 use super::plan::Pick;
 use super::reliefs::Reliefs;
 use super::rounds::Price;
 use super::seat::{Seat, Seats};
 use super::{Block, Caps};
-use crate::kernels::{dot, first_difference, first_sum, larger, most, most_sum};
+use crate::kernels::{
+    STRIDE, dot, lanes, larger, lower, mark_above, most, most_sum, ones, smaller, strides,
+};
 
 /// A search pauses after reading about this many numbers, so that an interrupt is noticed.
 const STRETCH: usize = 1 << 26;
-const RUN: usize = 8;
 /// Room for this many seats is made at once.
 const FIRST_SEATS: usize = 64;
+/// The line of `shared` that serves every seat that has none of its own.
+const SCRATCH: u32 = 0;
 
 /// What all blocks' searches read.
 pub struct Round<'a> {
@@ -35,52 +40,71 @@ impl Round<'_> {
     pub fn to_beat(&self) -> f64 {
         f64::from_bits(self.lead.load(Relaxed))
     }
+
+    /// Adds an exchange to those `found`, if its `rise` in value puts it in the lead.
+    fn enter(
+        &self,
+        rise: f64,
+        pair: impl FnOnce() -> Option<(Pick, Pick)>,
+        found: &mut Vec<(f64, Pick, Pick)>,
+    ) {
+        if rise > self.to_beat()
+            && let Some((incoming, outgoing)) = pair()
+        {
+            self.lead.fetch_max(larger(0.0, rise - self.tie).to_bits(), Relaxed);
+            found.push((rise, incoming, outgoing));
+        }
+    }
 }
 
-/// What one block knows of its rows as replacements. The vectors have an entry for each seat.
+/// What one block knows of its rows as replacements.
 #[derive(Default)]
 pub struct Challengers {
-    /// An upper bound on any replacement's worth.
+    /// For each seat, an upper bound on any replacement's worth.
     bounds: Vec<f64>,
-    /// The block's largest chance, or 0 if it serves none of the seat's tasks.
+    /// For each seat, the block's largest chance, or 0 if it serves none of the seat's tasks.
     reach: Vec<f64>,
-    /// What the seat's reliefs added to each row's worth when that was last worked out,
-    /// less the row's largest chance times the seat's `risen` then. Empty if none is kept.
-    shared: Vec<Vec<f64>>,
-    /// How many more seats may keep `shared`.
+    /// For each seat, its line of `shared`.
+    line: Vec<u32>,
+    /// What a seat's reliefs added to each row's worth when that was last worked out,
+    /// less the row's largest chance times the [`discount`] then.
+    shared: Vec<f64>,
+    free_lines: Vec<u32>,
+    /// How many numbers `shared` may hold.
     room: usize,
     /// The block's largest chance.
     largest: f64,
-    /// The next seat to look at, and how many numbers this round has read.
-    pub next: usize,
+    /// A bit for each seat that this round has yet to look at, none before the word `next`.
+    suspects: Vec<u64>,
+    next: usize,
+    /// Kept for its allocation.
+    marks: Vec<u64>,
+    /// How many numbers this round has read.
     pub effort: usize,
     /// The (rise in value, incoming, outgoing) that were in the lead when they were found.
     pub found: Vec<(f64, Pick, Pick)>,
 }
 
 impl Challengers {
-    pub fn new(block: &Block, room: usize) -> Self {
-        Self { room, largest: most(&block.outline.largest), ..Self::default() }
+    pub fn new(block: &Block, bytes: usize) -> Self {
+        let (largest, room) = (&block.outline.largest, bytes / size_of::<f64>());
+        let mut shared = Vec::with_capacity(room.min(FIRST_SEATS / 4 * largest.len()));
+        shared.resize(largest.len(), 0.0);
+        Self { shared, room, largest: most(largest), ..Self::default() }
     }
 
     /// Starts afresh on a seat that has a new row.
+    #[inline]
     pub fn seat(&mut self, index: usize, overlaps: bool, gains: &Gains) {
-        if index == 0 {
-            self.bounds.reserve(FIRST_SEATS);
-            self.reach.reserve(FIRST_SEATS);
-            self.shared.reserve(FIRST_SEATS);
-        }
         if index == self.bounds.len() {
-            self.bounds.push(0.0);
-            self.reach.push(0.0);
-            self.shared.push(Vec::new());
+            self.bounds.resize(index + FIRST_SEATS, 0.0);
+            self.reach.resize(index + FIRST_SEATS, 0.0);
+            self.line.resize(index + FIRST_SEATS, SCRATCH);
         }
         (self.bounds[index], self.reach[index]) =
             if overlaps { (f64::MAX, self.largest) } else { (gains.top, 0.0) };
-        self.room += usize::from(!self.shared[index].is_empty());
-        self.shared[index].clear();
-        if !overlaps {
-            self.shared[index].shrink_to_fit();
+        if self.line[index] != SCRATCH {
+            self.free_lines.push(std::mem::replace(&mut self.line[index], SCRATCH));
         }
     }
 
@@ -92,78 +116,69 @@ impl Challengers {
         }
     }
 
-    /// Prepares a round.
-    pub fn begin(&mut self, gains: &mut Gains, round: &Round) {
-        let seats = round.seats;
-        if std::mem::take(&mut gains.is_loosened) {
-            let (most, returned) = (std::mem::take(&mut gains.rise), gains.returned.take());
-            let seats = self.reach.iter().zip(seats.rises.iter().zip(&seats.losses));
-            for (bound, (reach, (rise, loss))) in self.bounds.iter_mut().zip(seats) {
-                let returned = returned.map_or(0.0, |gain| gain + reach * loss);
-                *bound = larger(*bound + most + reach * rise, returned);
-            }
-        }
+    /// Prepares a round, and says whether any seat needs a look.
+    pub fn begin(&mut self, gains: &mut Gains, round: &Round) -> bool {
+        let loosening = std::mem::take(&mut gains.is_loosened)
+            .then(|| (std::mem::take(&mut gains.rise), gains.returned.take()));
+        mark_suspects(self, gains.top, loosening, round);
         (self.next, self.effort) = (0, 0);
         self.found.clear();
+        self.has_suspects()
     }
 
-    /// Moves to the next seat that a replacement may beat, and says whether there is one.
-    pub fn advance(&mut self, gains: &Gains, round: &Round) -> bool {
-        let (losses, to_beat) = (&round.seats.losses, round.to_beat());
-        loop {
-            self.next += first_difference(&self.bounds[self.next..], &losses[self.next..], to_beat);
-            // Seats that need another look come in runs, so a few are taken without the vector loop.
-            for _ in 0..RUN {
-                let Some((bound, &loss)) =
-                    self.bounds.get_mut(self.next).zip(losses.get(self.next))
-                else {
-                    return false;
-                };
-                if *bound - loss > to_beat {
-                    *bound = gains.top + self.reach[self.next] * loss;
-                    if *bound - loss > to_beat {
-                        return true;
-                    }
-                }
-                self.next += 1;
-            }
+    pub fn has_suspects(&mut self) -> bool {
+        while self.suspects.get(self.next) == Some(&0) {
+            self.next += 1;
         }
+        self.next < self.suspects.len()
     }
 
-    /// Searches the seats from `next` on for a stretch, and says whether that was all of them.
+    /// Looks at the seats that need it, for a stretch.
     pub fn search(
         &mut self,
         block: usize,
         gains: &mut Gains,
         round: &Round,
         reliefs: &mut Reliefs,
-    ) -> bool {
+    ) {
         let pause = self.effort + STRETCH;
-        while self.advance(gains, round) {
-            if self.effort > pause {
-                return false;
+        while self.effort <= pause && self.has_suspects() {
+            let word = &mut self.suspects[self.next];
+            let index = 64 * self.next + word.trailing_zeros() as usize;
+            *word &= *word - 1;
+            // Earlier looks may have lowered the top, or raised the lead.
+            let (loss, reach) = (round.seats.losses[index], self.reach[index]);
+            self.bounds[index] = smaller(self.bounds[index], gains.top + reach * loss);
+            if self.bounds[index] - loss > round.to_beat() {
+                gains.catch_up(round.wanted);
+                self.bounds[index] = if reach == 0.0 {
+                    self.search_apart(index, block, gains, round)
+                } else {
+                    self.search_near(index, block, gains, round, reliefs)
+                };
             }
-            gains.catch_up(round.wanted);
-            self.bounds[self.next] = if self.reach[self.next] == 0.0 {
-                self.search_apart(block, gains, round)
-            } else {
-                self.search_near(block, gains, round, reliefs)
-            };
-            self.next += 1;
         }
-        true
     }
 
-    /// Notes the winning replacements for the seat `next`, which shares nothing with them, and
+    /// Notes the winning replacements for the seat `index`, which shares nothing with them, and
     /// returns a bound on their worth.
-    fn search_apart(&mut self, block: usize, gains: &mut Gains, round: &Round) -> f64 {
-        let (seat, loss) = (&round.seats.all[self.next], round.seats.losses[self.next]);
+    fn search_apart(
+        &mut self,
+        index: usize,
+        block: usize,
+        gains: &mut Gains,
+        round: &Round,
+    ) -> f64 {
+        let (seat, loss) = (&round.seats.all[index], round.seats.losses[index]);
         let mut bound = 0.0;
         for row in 0..gains.rows.len() {
             if gains.rows[row] - loss > round.to_beat() {
-                let Some(pair) = swap(block, row, seat, gains, round) else { continue };
+                if !may_swap(block, row, seat, gains, round) {
+                    continue;
+                }
                 self.effort += gains.wanted.len();
-                self.enter(gains.refresh(row) - loss, pair, round);
+                let rise = gains.refresh(row) - loss;
+                round.enter(rise, || swap(block, row, seat, gains, round), &mut self.found);
             }
             bound = larger(bound, gains.rows[row]);
         }
@@ -176,71 +191,103 @@ impl Challengers {
     /// taken only for rows that may still win.
     fn search_near(
         &mut self,
+        index: usize,
         block: usize,
         gains: &mut Gains,
         round: &Round,
         reliefs: &mut Reliefs,
     ) -> f64 {
-        let (index, table) = (self.next, gains.block);
-        let (seat, loss) = (&round.seats.all[index], round.seats.losses[index]);
+        let (table, seat, loss) = (gains.block, &round.seats.all[index], round.seats.losses[index]);
         let (largest, risen) = (&table.outline.largest, seat.risen);
-        let mut shared = std::mem::take(&mut self.shared[index]);
+        let is_kept = self.line[index] != SCRATCH;
+        if !is_kept {
+            self.line[index] = self.new_line(largest.len());
+        }
+        let shared = &mut self.shared[self.line[index] as usize * largest.len()..][..largest.len()];
         self.effort += 3 * largest.len();
-        let mut bound = f64::MAX;
-        if shared.is_empty() {
-            shared.resize(largest.len(), f64::MAX);
+        if is_kept {
+            let bound = most_sum(&gains.rows, shared, largest, risen);
+            if bound - loss <= round.to_beat() {
+                return bound;
+            }
+        } else {
+            shared.fill(f64::MAX);
             if block == seat.block {
                 shared[seat.row] = USED_UP; // Its twins can never improve on it.
             }
-        } else {
-            self.room += 1;
-            bound = most_sum(&gains.rows, &shared, largest, risen);
         }
-        if bound - loss > round.to_beat() {
-            let reliefs = reliefs.lay_out(index, block, gains, round);
-            let gist = table.outline.gist(reliefs);
-            // A little less is taken off than will be added, to allow for rounding.
-            let discount = risen * (1.0 - 4.0 * f64::EPSILON);
-            lower_to_bounds(&table.outline, gist, discount, &mut shared);
-            self.effort += 8 * (largest.len() + table.tasks.len());
-            let (mut row, mut ruled_out) = (0, Vec::new());
-            loop {
-                let needed = loss + round.to_beat();
-                row +=
-                    first_sum(&gains.rows[row..], &shared[row..], &largest[row..], risen, needed);
-                let Some(kept) = shared.get_mut(row) else { break };
-                self.effort += table.tasks.len();
-                match swap(block, row, seat, gains, round) {
-                    None => ruled_out.push((row, std::mem::replace(kept, USED_UP))),
-                    Some(pair) if gains.refresh(row) + *kept + largest[row] * risen > needed => {
-                        let exact = dot(table.row(row), reliefs);
-                        *kept = exact - largest[row] * discount;
-                        self.enter(gains.rows[row] + exact - loss, pair, round);
-                    }
-                    Some(_) => {}
-                }
-                row += 1;
+        let reliefs = reliefs.lay_out(index, block, gains, round);
+        let (gist, needed) = (table.outline.gist(reliefs), loss + round.to_beat());
+        let worths = (&gains.rows[..], &mut *shared, risen);
+        let mut bound = sift(&table.outline, gist, worths, needed, &mut self.marks);
+        self.effort += 8 * (largest.len() + table.tasks.len());
+        for row in ones(&self.marks) {
+            if !may_swap(block, row, seat, gains, round) {
+                continue;
             }
-            bound = most_sum(&gains.rows, &shared, largest, risen);
-            ruled_out.into_iter().for_each(|(row, kept)| shared[row] = kept);
-            gains.top = most(&gains.rows);
+            self.effort += table.tasks.len();
+            let gain = gains.refresh(row);
+            let mut worth = gain + shared[row] + largest[row] * risen;
+            if worth - loss > round.to_beat() {
+                let exact = dot(table.row(row), reliefs);
+                (shared[row], worth) = (exact - largest[row] * discount(risen), gain + exact);
+                round.enter(worth - loss, || swap(block, row, seat, gains, round), &mut self.found);
+            }
+            bound = larger(bound, worth);
         }
-        if self.room > 0 {
-            self.room -= 1;
-            self.shared[index] = shared;
-        }
+        gains.top = most(&gains.rows);
         bound
     }
 
-    fn enter(&mut self, rise: f64, (incoming, outgoing): (Pick, Pick), round: &Round) {
-        if rise > round.to_beat() {
-            round.lead.fetch_max(larger(0.0, rise - round.tie).to_bits(), Relaxed);
-            self.found.push((rise, incoming, outgoing));
-        }
+    fn new_line(&mut self, rows: usize) -> u32 {
+        self.free_lines.pop().unwrap_or_else(|| {
+            if self.shared.len() + rows > self.room {
+                return SCRATCH;
+            }
+            self.shared.resize(self.shared.len() + rows, 0.0);
+            (self.shared.len() / rows - 1) as u32
+        })
     }
 }
 
-/// The least (incoming, outgoing) between a row and a seat that the money and the caps allow.
+/// Brings each seat's bound up to date, and marks those that a replacement may beat. `loosening`
+/// is the most by which a gain has risen, and the largest gain that has come on offer again.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn mark_suspects(
+    block: &mut Challengers,
+    top: f64,
+    loosening: Option<(f64, Option<f64>)>,
+    round: &Round,
+) {
+    let count = round.seats.losses.len() / STRIDE;
+    let (losses, rises) = (strides(&round.seats.losses, count), strides(&round.seats.rises, count));
+    let (bounds, reach) =
+        (&mut block.bounds.as_chunks_mut::<STRIDE>().0[..count], strides(&block.reach, count));
+    if let Some((most, returned)) = loosening {
+        let returned = returned.unwrap_or(f64::NEG_INFINITY);
+        for (at, bounds) in bounds.iter_mut().enumerate() {
+            let (reach, rises, losses) = (reach[at], rises[at], losses[at]);
+            *bounds = lanes(|k| {
+                larger(bounds[k] + most + reach[k] * rises[k], returned + reach[k] * losses[k])
+            });
+        }
+    }
+    mark_above(count, round.to_beat(), &mut block.suspects, |at| {
+        let (reach, losses) = (reach[at], losses[at]);
+        lower(&mut bounds[at], lanes(|k| top + reach[k] * losses[k]));
+        lanes(|k| bounds[at][k] - losses[k])
+    });
+}
+
+/// Whether the money and the caps allow a row to replace a seat.
+#[inline]
+fn may_swap(block: usize, row: usize, seat: &Seat, gains: &mut Gains, round: &Round) -> bool {
+    let cost = round.blocks[seat.block].offers.cost[seat.row];
+    round.price.range(cost, round.money).contains(&gains.block.offers.cost[row])
+        && (round.caps.is_none() || swap(block, row, seat, gains, round).is_some())
+}
+
+/// The least (incoming, outgoing) between a row and a seat that the caps allow.
 fn swap(
     block: usize,
     row: usize,
@@ -248,10 +295,6 @@ fn swap(
     gains: &mut Gains,
     round: &Round,
 ) -> Option<(Pick, Pick)> {
-    let cost = round.blocks[seat.block].offers.cost[seat.row];
-    if !round.price.range(cost, round.money).contains(&gains.block.offers.cost[row]) {
-        return None;
-    }
     let leaving = &seat.users[..if round.caps.is_some() { seat.users.len() } else { 1 }];
     let pair = |&user| Some((gains.available(row, round.caps, Some(user))?, user));
     let Some((incoming, outgoing)) = leaving.iter().filter_map(pair).min() else {

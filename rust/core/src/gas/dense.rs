@@ -1,16 +1,20 @@
 //! Finds the block structure of a plain candidates-by-tasks array.
 
-use std::hash::{Hash, Hasher};
+use std::f64::consts::PI;
 use std::ops::Range;
 use std::sync::Arc;
 
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
 use super::{Block, Candidates, Offers, require_chance};
 use crate::error::{require, require_costs, require_values};
-use crate::kernels::{mark_nonzero, ones};
+use crate::kernels::{dot, mark_nonzero, ones};
 use crate::{Result, Work};
 
 const MAX_BLOCKS: usize = 256;
 const MIN_BLOCK_ROWS: usize = 16;
+/// A row that has only just been copied entry by entry is slow to read as vectors.
+const ROWS_AT_ONCE: usize = 8;
 /// Threads share the rows in up to this many parts, of at least this size.
 const MAX_PARTS: usize = 8;
 const ENTRIES_A_PART: usize = 1 << 18;
@@ -58,9 +62,12 @@ struct Run {
 impl Run {
     /// Whether a row's new columns would pad the run with more zeros than a cut costs.
     fn is_spoilt_by(&self, bits: &[u64]) -> bool {
+        if bits.iter().zip(&self.used).all(|(bits, used)| bits & !used == 0) {
+            return false;
+        }
         let new: u32 = bits.iter().zip(&self.used).map(|(b, used)| (b & !used).count_ones()).sum();
-        let width = || self.used.iter().map(|used| used.count_ones() as usize).sum::<usize>();
-        new > 0 && new as usize * self.rows.len() > 4 * (width() + 16)
+        let width = self.used.iter().map(|used| used.count_ones() as usize).sum::<usize>();
+        new as usize * self.rows.len() > 4 * (width + 16)
     }
 }
 
@@ -84,46 +91,46 @@ fn runs(chances: &[f64], width: usize, mut rows: Range<usize>) -> impl Iterator<
 
 fn block(chances: &[f64], width: usize, costs: Option<&[i64]>, run: &Run) -> Result<Block> {
     let tasks: Vec<u32> = ones(&run.used).map(|task| task as u32).collect();
-    let row = |index: usize| Row { all: &chances[index * width..][..width], tasks: &tasks };
-    let users = run.rows.clone().map(|index| (index, costs.map_or(1, |c| c[index]), row(index)));
-    let offers = Arc::new(Offers::group(users));
-    let mut table = Vec::with_capacity(offers.cost.len() * tasks.len());
-    for index in offers.first_users() {
-        table.extend(row(index).chances());
-        let copied = &table[table.len() - tasks.len()..];
-        if !copied.iter().fold(true, |sound, p| sound & (0.0..=1.0).contains(p)) {
-            for (&chance, &task) in copied.iter().zip(&tasks) {
-                require_chance(chance, index, task as usize)?;
+    // Twins are found by one weighted sum. Should two others share it, a twin merely goes unseen.
+    let weights: Vec<f64> = tasks.iter().map(|&task| 1.0 / (f64::from(task) + PI)).collect();
+    let mut rows = FxHashMap::with_capacity_and_hasher(run.rows.len(), FxBuildHasher);
+    let mut table = Vec::with_capacity(run.rows.len() * tasks.len());
+    let (mut cost, mut pairs) =
+        (Vec::with_capacity(run.rows.len()), Vec::with_capacity(run.rows.len()));
+    let mut lines = Vec::with_capacity(ROWS_AT_ONCE * tasks.len());
+    for first in run.rows.clone().step_by(ROWS_AT_ONCE) {
+        let batch = first..run.rows.end.min(first + ROWS_AT_ONCE);
+        lines.clear();
+        for all in chances[batch.start * width..batch.end * width].chunks_exact(width) {
+            lines.extend(tasks.iter().map(|&task| all[task as usize]));
+        }
+        if !are_chances(&lines) {
+            for (at, &chance) in lines.iter().enumerate() {
+                require_chance(chance, first + at / tasks.len(), tasks[at % tasks.len()] as usize)?;
             }
         }
+        for index in batch {
+            let line = &lines[(index - first) * tasks.len()..][..tasks.len()];
+            let (price, fresh) = (costs.map_or(1, |costs| costs[index]), cost.len());
+            let mut row = *rows.entry((price, dot(line, &weights).to_bits())).or_insert(fresh);
+            if row == fresh || !are_equal(&table[row * tasks.len()..], line) {
+                row = fresh;
+                table.extend_from_slice(line);
+                cost.push(price);
+            }
+            pairs.push((row as u32, index as u32));
+        }
     }
-    Ok(Block::new(tasks, offers, table))
+    Ok(Block::new(tasks, Arc::new(Offers::new(cost, &pairs)), table))
 }
 
-/// A row's entries in a run's columns, compared bit for bit.
-struct Row<'a> {
-    all: &'a [f64],
-    tasks: &'a [u32],
+/// Whether the shorter list begins the longer. With no early exit, this is a vector loop.
+fn are_equal(a: &[f64], b: &[f64]) -> bool {
+    a.iter().zip(b).fold(0, |odd, (a, b)| odd | (a.to_bits() ^ b.to_bits())) == 0
 }
 
-impl Row<'_> {
-    fn chances(&self) -> impl Iterator<Item = f64> {
-        self.tasks.iter().map(|&task| self.all[task as usize])
-    }
+/// Whether all are from +0 to 1. Their bits, read as whole numbers, sort as they do.
+fn are_chances(numbers: &[f64]) -> bool {
+    let signs = |bits: u64| bits | 1.0_f64.to_bits().wrapping_sub(bits);
+    numbers.iter().fold(0, |all, number| all | signs(number.to_bits())) >> 63 == 0
 }
-
-impl Hash for Row<'_> {
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        hasher.write_u64(
-            self.chances().fold(0, |sum: u64, p| sum.rotate_left(7).wrapping_add(p.to_bits())),
-        );
-    }
-}
-
-impl PartialEq for Row<'_> {
-    fn eq(&self, other: &Self) -> bool {
-        self.chances().map(f64::to_bits).eq(other.chances().map(f64::to_bits))
-    }
-}
-
-impl Eq for Row<'_> {}

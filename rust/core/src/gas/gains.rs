@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::outline::add_bounds;
 use super::{Block, Caps};
-use crate::kernels::{dot, larger, most, most_product};
+use crate::kernels::{dot, larger, most, most_product, padded};
 
 /// The gain of a row whose users are all chosen. No rise lifts it, and times zero it is zero.
 pub const USED_UP: f64 = -1e300;
@@ -48,7 +48,7 @@ impl<'a> Gains<'a> {
         let mut gains = Self {
             block,
             version: 1,
-            rows: vec![0.0; count],
+            rows: padded(std::iter::repeat_n(0.0, count), USED_UP),
             exact_at: vec![0; count],
             per_cost: block.offers.per_cost.clone(),
             even_per_cost: block.offers.even_cost.map(|cost| 1.0 / cost as f64),

@@ -9,7 +9,9 @@
 
 use multiversion::multiversion;
 
-use crate::kernels::{larger, moments, most, most_of, smaller};
+use crate::kernels::{
+    STRIDE, lanes, larger, lower, mark_above, moments, most, most_of, padded, smaller, strides,
+};
 
 /// The least entry of a pattern, which is divided by.
 const FAINTEST: f64 = 1e-100;
@@ -17,7 +19,7 @@ const FAINTEST: f64 = 1e-100;
 pub struct Outline {
     pattern: Vec<f64>,
     total: f64,
-    /// For each row: its `size`, the first of the roots, and its largest chance.
+    /// For each row: its `size`, the first of the roots, and its largest chance. Padded.
     size: Vec<f64>,
     scatter: Vec<f64>,
     pub largest: Vec<f64>,
@@ -56,11 +58,12 @@ impl Outline {
         let inverse: Vec<f64> = pattern.iter().map(|entry| 1.0 / entry).collect();
         let describe = |row| {
             let [_, squares, sum] = moments(row, &inverse);
-            (sum / total, scatter(squares, sum, total), most(row))
+            [sum / total, scatter(squares, sum, total), most(row)]
         };
         let described: Vec<_> = rows.map(describe).collect();
         let of_line = |&line: &u32| described.get(line as usize).copied().unwrap_or_default();
-        let (size, scatter, largest) = lines.iter().map(of_line).collect();
+        let [size, scatter, largest] =
+            std::array::from_fn(|part| padded(lines.iter().map(|line| of_line(line)[part]), 0.0));
         Self { pattern, total, size, scatter, largest }
     }
 
@@ -69,28 +72,50 @@ impl Outline {
         Gist { along, scatter: scatter(squares, along, self.total), positive }
     }
 
-    fn rows(&self) -> impl Iterator<Item = [f64; 3]> {
-        let rows = self.size.iter().zip(&self.scatter).zip(&self.largest);
-        rows.map(|((&size, &scatter), &largest)| [size, scatter, largest])
+    /// The first `count` strides of what is known of the rows.
+    #[inline]
+    fn strides(&self, count: usize) -> [&[[f64; STRIDE]]; 3] {
+        [strides(&self.size, count), strides(&self.scatter, count), strides(&self.largest, count)]
     }
 }
 
 /// Adds each row's bound to its entry of `sums`. Returns the largest bound, or 0.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn add_bounds(outline: &Outline, gist: Gist, sums: &mut [f64]) -> f64 {
-    for (sum, row) in sums.iter_mut().zip(outline.rows()) {
-        *sum += gist.bound(row);
-    }
-    if gist.positive == 0.0 {
-        return 0.0;
-    }
-    most_of([&outline.size, &outline.scatter, &outline.largest], |row| gist.bound(row))
+    let sums = sums.as_chunks_mut::<STRIDE>().0;
+    let [size, scatter, largest] = outline.strides(sums.len());
+    most_of(sums.len(), |at| {
+        let bounds: [f64; STRIDE] =
+            lanes(|k| gist.bound([size[at][k], scatter[at][k], largest[at][k]]));
+        sums[at] = lanes(|lane| sums[at][lane] + bounds[lane]);
+        bounds
+    })
 }
 
-/// Lowers each of `limits` to its row's bound, less its largest chance times `discount`.
+/// What a row's `shared` is kept less of, for each unit of its largest chance: a little less than
+/// the `risen` that will be added again, to allow for rounding.
+pub fn discount(risen: f64) -> f64 {
+    risen * (1.0 - 4.0 * f64::EPSILON)
+}
+
+/// Lowers each row's `shared` to its bound, and marks the rows whose worth, which is
+/// `gain + shared + largest * risen`, may be above `needed`. Returns the most that another's is.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub fn lower_to_bounds(outline: &Outline, gist: Gist, discount: f64, limits: &mut [f64]) {
-    for (limit, row) in limits.iter_mut().zip(outline.rows()) {
-        *limit = smaller(*limit, gist.bound(row) - row[2] * discount);
-    }
+pub fn sift(
+    outline: &Outline,
+    gist: Gist,
+    (gains, shared, risen): (&[f64], &mut [f64], f64),
+    needed: f64,
+    marks: &mut Vec<u64>,
+) -> f64 {
+    let (shared, discount) = (shared.as_chunks_mut::<STRIDE>().0, discount(risen));
+    let count = shared.len();
+    let (gains, [size, scatter, largest]) = (strides(gains, count), outline.strides(count));
+    mark_above(count, needed, marks, |at| {
+        let (size, scatter, largest) = (size[at], scatter[at], largest[at]);
+        let bounds =
+            lanes(|k| gist.bound([size[k], scatter[k], largest[k]]) - largest[k] * discount);
+        lower(&mut shared[at], bounds);
+        lanes(|k| gains[at][k] + shared[at][k] + largest[k] * risen)
+    })
 }

@@ -28,6 +28,8 @@ pub struct Plan<'a> {
     pub wanted: Vec<f64>,
     pub gains: Vec<Gains<'a>>,
     changes: u32,
+    /// Kept for its allocation.
+    pub marks: Vec<u64>,
 }
 
 impl<'a> Plan<'a> {
@@ -43,6 +45,7 @@ impl<'a> Plan<'a> {
             wanted: values.clone(),
             gains: blocks.iter().map(|block| Gains::new(block, values)).collect(),
             changes: 1,
+            marks: Vec::new(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! The chosen rows, and what the set would lose without each.
 
 use super::plan::{Pick, Plan};
-use crate::kernels::{dot, larger};
+use crate::kernels::{STRIDE, dot, larger, most};
 
 /// The chosen users of one row, who are interchangeable but for their caps.
 #[derive(Default)]
@@ -28,20 +28,22 @@ struct Bench {
     version: u32,
 }
 
+#[derive(Default)]
 pub struct Seats {
     pub all: Vec<Seat>,
-    /// For each seat, the sum of its reliefs; infinite if it is free.
+    /// For each seat, the sum of its reliefs; infinite if it is free. Padded with free seats.
     pub losses: Vec<f64>,
     /// For each seat, how far its reliefs rose in the latest update.
     pub rises: Vec<f64>,
     benches: Vec<Bench>,
     free: Vec<usize>,
+    /// Kept for its allocation.
+    more: Vec<f64>,
 }
 
 impl Seats {
     pub fn new(blocks: usize) -> Self {
-        let benches = vec![Bench::default(); blocks];
-        Self { all: Vec::new(), losses: Vec::new(), rises: Vec::new(), benches, free: Vec::new() }
+        Self { benches: vec![Bench::default(); blocks], ..Self::default() }
     }
 
     fn find(&self, pick: Pick) -> Option<usize> {
@@ -57,24 +59,22 @@ impl Seats {
         }
         let index = self.free.pop().unwrap_or_else(|| {
             self.all.push(Seat::default());
-            self.losses.push(0.0);
-            self.rises.push(0.0);
+            self.losses.resize(self.all.len().next_multiple_of(STRIDE), f64::INFINITY);
+            self.rises.resize(self.losses.len(), 0.0);
             self.all.len() - 1
         });
         let block = &plan.blocks[pick.block];
-        let certain = block.entries(pick.row).filter(|&(_, chance)| chance == 1.0);
-        self.all[index] = Seat {
-            block: pick.block,
-            row: pick.row,
-            users: vec![pick.user],
-            odds: block
-                .row(pick.row)
-                .iter()
-                .map(|&p| if p < 1.0 { p / (1.0 - p) } else { 0.0 })
-                .collect(),
-            certain: certain.map(|(task, _)| (task, 0.0)).collect(),
-            risen: 0.0,
-        };
+        let seat = &mut self.all[index];
+        (seat.block, seat.row, seat.risen) = (pick.block, pick.row, 0.0);
+        seat.users.push(pick.user);
+        seat.odds.clear();
+        let odds = |&p: &f64| if p < 1.0 { p / (1.0 - p) } else { 0.0 };
+        seat.odds.extend(block.row(pick.row).iter().map(odds));
+        seat.certain.clear();
+        if block.outline.largest[pick.row] == 1.0 {
+            let certain = block.entries(pick.row).filter(|&(_, chance)| chance == 1.0);
+            seat.certain.extend(certain.map(|(task, _)| (task, 0.0)));
+        }
         self.benches[pick.block].seats.push(index);
         (index, true)
     }
@@ -92,7 +92,7 @@ impl Seats {
     /// Brings the seats of the blocks that have changed up to date.
     pub fn update(&mut self, plan: &Plan) {
         self.rises.fill(0.0);
-        let mut more = Vec::new();
+        let more = &mut self.more;
         for (bench, gains) in self.benches.iter_mut().zip(&plan.gains) {
             if bench.seats.is_empty() || bench.version == gains.version {
                 continue;
@@ -104,11 +104,11 @@ impl Seats {
                 let before = std::mem::replace(wanted, plan.wanted[task as usize]);
                 larger(0.0, *wanted - before)
             }));
-            let has_risen = more.iter().any(|&more| more > 0.0);
+            let has_risen = most(more) > 0.0;
             for &index in &bench.seats {
                 let seat = &mut self.all[index];
                 let mut loss = dot(&seat.odds, &bench.wanted);
-                let mut rise = if has_risen { dot(&seat.odds, &more) } else { 0.0 };
+                let mut rise = if has_risen { dot(&seat.odds, more) } else { 0.0 };
                 for (task, relief) in &mut seat.certain {
                     let now = plan.candidates.values[*task] * plan.misses.miss_without(*task, 1.0);
                     rise += larger(0.0, now - std::mem::replace(relief, now));

@@ -38,13 +38,12 @@ pub struct Exchanges {
 impl Exchanges {
     pub fn new(candidates: &Candidates) -> Self {
         let blocks = &candidates.blocks;
-        let room = |rows: &[f64]| KEPT_BYTES / (blocks.len() * size_of_val(rows)).max(1);
         Self {
             seats: Seats::new(blocks.len()),
             seated: 0,
             challengers: blocks
                 .iter()
-                .map(|block| Challengers::new(block, room(&block.offers.per_cost)))
+                .map(|block| Challengers::new(block, KEPT_BYTES / blocks.len()))
                 .collect(),
             scale: candidates.values.iter().copied().fold(0.0, larger),
             effort: 0,
@@ -118,25 +117,25 @@ impl Exchanges {
         if self.effort < THREADED_EFFORT {
             let mut reliefs = borrow();
             for (block, (challengers, gains)) in blocks {
-                challengers.begin(gains, &round);
-                while !challengers.search(block, gains, &round, &mut reliefs) {
+                if challengers.begin(gains, &round) {
+                    challengers.search(block, gains, &round, &mut reliefs);
+                }
+                while challengers.has_suspects() {
                     work.check()?;
+                    challengers.search(block, gains, &round, &mut reliefs);
                 }
             }
             spare().push(reliefs);
         } else {
             let mut jobs: Vec<_> = blocks.collect();
-            jobs.iter_mut().for_each(|(_, (challengers, gains))| challengers.begin(gains, &round));
-            loop {
-                jobs.retain_mut(|(_, (challengers, gains))| challengers.advance(gains, &round));
-                if jobs.is_empty() {
-                    break;
-                }
+            jobs.retain_mut(|(_, (challengers, gains))| challengers.begin(gains, &round));
+            while !jobs.is_empty() {
                 work.each(jobs.len() > 1, jobs.iter_mut(), |(block, (challengers, gains))| {
                     let mut reliefs = borrow();
                     challengers.search(*block, gains, &round, &mut reliefs);
                     spare().push(reliefs);
                 })?;
+                jobs.retain_mut(|(_, (challengers, _))| challengers.has_suspects());
             }
         }
         let effort: usize = self.challengers.iter().map(|block| block.effort).sum();
