@@ -1,6 +1,5 @@
 //! Finds the block structure of a plain candidates-by-tasks array.
 
-use std::f64::consts::PI;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -8,13 +7,13 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::{Block, Candidates, Offers, require_chance};
 use crate::error::{require, require_costs, require_values};
-use crate::kernels::{dot, mark_nonzero, ones};
+use crate::kernels::{lanes, mark_nonzero, ones};
 use crate::{Result, Work};
 
 const MAX_BLOCKS: usize = 256;
 const MIN_BLOCK_ROWS: usize = 16;
-/// A row that has only just been copied entry by entry is slow to read as vectors.
-const ROWS_AT_ONCE: usize = 8;
+/// Rows are copied several at a time, so that the waits for memory overlap.
+const ROWS_AT_ONCE: usize = 4;
 /// Threads share the rows in up to this many parts, of at least this size.
 const MAX_PARTS: usize = 8;
 const ENTRIES_A_PART: usize = 1 << 18;
@@ -60,14 +59,17 @@ struct Run {
 }
 
 impl Run {
+    fn width(&self) -> usize {
+        self.used.iter().map(|used| used.count_ones() as usize).sum()
+    }
+
     /// Whether a row's new columns would pad the run with more zeros than a cut costs.
     fn is_spoilt_by(&self, bits: &[u64]) -> bool {
         if bits.iter().zip(&self.used).all(|(bits, used)| bits & !used == 0) {
             return false;
         }
         let new: u32 = bits.iter().zip(&self.used).map(|(b, used)| (b & !used).count_ones()).sum();
-        let width = self.used.iter().map(|used| used.count_ones() as usize).sum::<usize>();
-        new as usize * self.rows.len() > 4 * (width + 16)
+        new as usize * self.rows.len() > 4 * (self.width() + 16)
     }
 }
 
@@ -90,38 +92,52 @@ fn runs(chances: &[f64], width: usize, mut rows: Range<usize>) -> impl Iterator<
 }
 
 fn block(chances: &[f64], width: usize, costs: Option<&[i64]>, run: &Run) -> Result<Block> {
-    let tasks: Vec<u32> = ones(&run.used).map(|task| task as u32).collect();
-    // Twins are found by one weighted sum. Should two others share it, a twin merely goes unseen.
-    let weights: Vec<f64> = tasks.iter().map(|&task| 1.0 / (f64::from(task) + PI)).collect();
-    let mut rows = FxHashMap::with_capacity_and_hasher(run.rows.len(), FxBuildHasher);
-    let mut table = Vec::with_capacity(run.rows.len() * tasks.len());
-    let (mut cost, mut pairs) =
-        (Vec::with_capacity(run.rows.len()), Vec::with_capacity(run.rows.len()));
-    let mut lines = Vec::with_capacity(ROWS_AT_ONCE * tasks.len());
+    let (mut tasks, count) = (Vec::with_capacity(run.width()), run.rows.len());
+    tasks.extend(ones(&run.used).map(|task| task as u32));
+    // Twins are found by a checksum. Should two others share one, a twin merely goes unseen.
+    let mut rows = FxHashMap::with_capacity_and_hasher(count, FxBuildHasher);
+    let (mut table, mut lines) =
+        (Vec::with_capacity(count * tasks.len()), vec![0.0; ROWS_AT_ONCE * tasks.len()]);
+    let (mut cost, mut pairs) = (Vec::with_capacity(count), Vec::with_capacity(count));
     for first in run.rows.clone().step_by(ROWS_AT_ONCE) {
-        let batch = first..run.rows.end.min(first + ROWS_AT_ONCE);
-        lines.clear();
-        for all in chances[batch.start * width..batch.end * width].chunks_exact(width) {
-            lines.extend(tasks.iter().map(|&task| all[task as usize]));
-        }
-        if !are_chances(&lines) {
-            for (at, &chance) in lines.iter().enumerate() {
-                require_chance(chance, first + at / tasks.len(), tasks[at % tasks.len()] as usize)?;
-            }
-        }
-        for index in batch {
-            let line = &lines[(index - first) * tasks.len()..][..tasks.len()];
-            let (price, fresh) = (costs.map_or(1, |costs| costs[index]), cost.len());
-            let mut row = *rows.entry((price, dot(line, &weights).to_bits())).or_insert(fresh);
-            if row == fresh || !are_equal(&table[row * tasks.len()..], line) {
+        let batch = lanes(|at| &chances[(first + at).min(run.rows.end - 1) * width..][..width]);
+        let checksums = gather(batch, &tasks, &mut lines);
+        for (at, index) in (first..run.rows.end).take(ROWS_AT_ONCE).enumerate() {
+            let line = &lines[at * tasks.len()..][..tasks.len()];
+            let (price, fresh) = (costs.map_or(1, |costs| costs[index]), cost.len() as u32);
+            let mut row = *rows.entry(checksums[at] ^ price as u64).or_insert(fresh);
+            let is_twin =
+                |row: usize| cost[row] == price && are_equal(&table[row * line.len()..], line);
+            if row == fresh || !is_twin(row as usize) {
                 row = fresh;
                 table.extend_from_slice(line);
                 cost.push(price);
             }
-            pairs.push((row as u32, index as u32));
+            pairs.push((row, index as u32));
+        }
+    }
+    if !are_chances(&table) {
+        for (row, task) in run.rows.clone().flat_map(|row| ones(&run.used).map(move |at| (row, at)))
+        {
+            require_chance(chances[row * width + task], row, task)?;
         }
     }
     Ok(Block::new(tasks, Arc::new(Offers::new(cost, &pairs)), table))
+}
+
+/// Copies these `columns` of each row to its line of `lines`, and returns the lines' checksums.
+#[inline]
+fn gather(rows: [&[f64]; ROWS_AT_ONCE], columns: &[u32], lines: &mut [f64]) -> [u64; ROWS_AT_ONCE] {
+    let mut sums = [0_u64; ROWS_AT_ONCE];
+    let mut parts = lines.chunks_exact_mut(columns.len().max(1));
+    let mut lines: [_; ROWS_AT_ONCE] = std::array::from_fn(|_| parts.next().unwrap_or_default());
+    for (at, &column) in columns.iter().enumerate() {
+        for ((row, line), sum) in rows.iter().zip(&mut lines).zip(&mut sums) {
+            line[at] = row[column as usize];
+            *sum = sum.rotate_left(7).wrapping_add(line[at].to_bits());
+        }
+    }
+    sums
 }
 
 /// Whether the shorter list begins the longer. With no early exit, this is a vector loop.

@@ -58,12 +58,14 @@ impl Outline {
         let inverse: Vec<f64> = pattern.iter().map(|entry| 1.0 / entry).collect();
         let describe = |row| {
             let [_, squares, sum] = moments(row, &inverse);
-            [sum / total, scatter(squares, sum, total), most(row)]
+            [sum, squares, most(row)]
         };
         let described: Vec<_> = rows.map(describe).collect();
-        let of_line = |&line: &u32| described.get(line as usize).copied().unwrap_or_default();
-        let [size, scatter, largest] =
-            std::array::from_fn(|part| padded(lines.iter().map(|line| of_line(line)[part]), 0.0));
+        let of_lines = || lines.iter().map(|&at| described.get(at as usize).unwrap_or(&[0.0; 3]));
+        let size = padded(of_lines().map(|&[sum, ..]| sum / total), 0.0);
+        let scatter =
+            padded(of_lines().map(|&[sum, squares, _]| scatter(squares, sum, total)), 0.0);
+        let largest = padded(of_lines().map(|&[.., largest]| largest), 0.0);
         Self { pattern, total, size, scatter, largest }
     }
 

@@ -33,6 +33,7 @@ pub struct Exchanges {
     effort: usize,
     /// Kept for their allocations.
     spare: Mutex<Vec<Reliefs>>,
+    overlaps: Vec<bool>,
 }
 
 impl Exchanges {
@@ -48,6 +49,7 @@ impl Exchanges {
             scale: candidates.values.iter().copied().fold(0.0, larger),
             effort: 0,
             spare: Mutex::default(),
+            overlaps: vec![false; blocks.len()],
         }
     }
 
@@ -79,12 +81,12 @@ impl Exchanges {
     fn seat(&mut self, plan: &Plan, pick: Pick) {
         let (index, is_new) = self.seats.take(plan, pick);
         if is_new {
-            let mut overlaps = vec![false; plan.blocks.len()];
+            let overlaps = &mut self.overlaps;
             plan.candidates.touched_by(pick, |block| overlaps[block] = true);
             for ((block, gains), overlaps) in
                 self.challengers.iter_mut().zip(&plan.gains).zip(overlaps)
             {
-                block.seat(index, overlaps, gains);
+                block.seat(index, std::mem::take(overlaps), gains);
             }
         } else if plan.caps.is_some() {
             // The newcomer could make way for its own other rows.
