@@ -76,6 +76,7 @@ def run_experiment(
     traces: Source | None = None,
     *,
     tz: str | None = None,
+    source_tz: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     **settings: Any,
 ) -> Experiment:
@@ -84,6 +85,7 @@ def run_experiment(
     Args:
         traces: Anything that `read_traces` takes. Without it, the synthetic city.
         tz: The local time zone, where the coordinates shouldn't decide it.
+        source_tz: The zone of times written with no offset, where it isn't the local one.
         progress: Called with (runs done, runs in all).
         **settings: The flags of `mcs-hybrid experiment`, such as `budget=20`, `start="12:00"`
             or `policies=["gas", MyPolicy]`.
@@ -91,7 +93,9 @@ def run_experiment(
     wanted = Settings.parse(**settings)
     if traces is None:
         log.info("No traces given: running on a synthetic city.")
-    source = read_traces(synthetic_city(seed=wanted.seed) if traces is None else traces, tz=tz)
+    source = read_traces(
+        synthetic_city(seed=wanted.seed) if traces is None else traces, tz=tz, source_tz=source_tz
+    )
     fleet, chosen = prepare(source, wanted)
     days = chosen.days or ()
     tables: dict[str, list[pl.DataFrame]] = {name: [] for name in _TABLES}

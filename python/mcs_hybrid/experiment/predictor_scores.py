@@ -19,6 +19,7 @@ def score_predictors(
     *,
     predictors: str | Sequence[PredictorSpec] = tuple(PREDICTORS),
     tz: str | None = None,
+    source_tz: str | None = None,
     **settings: Any,
 ) -> pl.DataFrame:
     """Each predictor's log loss, in nats a move, on each day's users after fitting on its history.
@@ -26,7 +27,7 @@ def score_predictors(
     Takes the settings of `run_experiment`, and returns the columns day, predictor and log_loss.
     """
     wanted = Settings.parse(**settings)
-    fleet, chosen = prepare(read_traces(traces, tz=tz), wanted)
+    fleet, chosen = prepare(read_traces(traces, tz=tz, source_tz=source_tz), wanted)
     rows = [
         (day.day, name_of(predictor), log_loss(predictor, day.history, day.cells))
         for day in (stage_day(fleet, date, chosen) for date in chosen.days or ())

@@ -40,6 +40,7 @@ def run_study(
     jobs: int | None = None,
     scheduler: str | None = None,
     tz: str | None = None,
+    source_tz: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     **settings: Any,
 ) -> Study:
@@ -55,6 +56,7 @@ def run_study(
         jobs: Local worker processes, of one thread each. Without it, one for each core.
         scheduler: The address of a Dask scheduler to run on instead.
         tz: The local time zone, where the coordinates shouldn't decide it.
+        source_tz: The zone of times written with no offset, where it isn't the local one.
         progress: Called with (runs done, runs in all), counting only those left to do.
         **settings: As for `run_experiment`. They replace the study file's base settings.
     """
@@ -68,7 +70,7 @@ def run_study(
         if traces is None:
             log.info("No traces given: running on a synthetic city.")
             traces = synthetic_city(seed=design.base.seed)
-        plan = make_plan(read_traces(traces, tz=tz), design)
+        plan = make_plan(read_traces(traces, tz=tz, source_tz=source_tz), design)
         folder.mkdir(parents=True, exist_ok=True)
         stack.enter_context(lock(folder))
         write_manifest(folder, plan.about)
