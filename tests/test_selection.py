@@ -81,6 +81,22 @@ def test_the_two_forms_agree_through_many_exchanges(seed):
     assert dense.select(70, True, *caps)[0] == thin.select(70, True, *caps)[0]
 
 
+def alike(rng, rows, tasks):
+    """Nearly multiples of one pattern, as forecasts are, and as the dense form's bounds hope."""
+    return rng.random((rows, 1)) * rng.random(tasks) * (1 - rng.random((rows, tasks)) / 5) / 2
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_the_two_forms_agree_at_any_shape(seed):
+    rng = np.random.default_rng(seed)
+    rows, tasks = rng.choice([5, 40, 700]), rng.choice([3, 9, 30, 130])
+    near = abs(np.arange(rows)[:, None] * 8 // rows / 8 - np.arange(tasks) / tasks) < rng.random()
+    chances = near * (alike(rng, rows, tasks) if seed % 2 else rng.random(near.shape) ** 8)
+    twins = chances[np.sort(rng.integers(0, rows, rows))]
+    dense, thin = both_forms(twins, None, rng.integers(1, 4, rows) if seed % 3 == 0 else None)
+    assert dense.select(60, True)[0] == thin.select(60, True)[0]
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_arrays_of_several_blocks_are_the_references(seed):
     rng = np.random.default_rng(seed)
