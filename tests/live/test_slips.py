@@ -74,12 +74,13 @@ def test_a_frame_with_no_columns_is_an_empty_feed(tmp_path):
     assert hamlet(tmp_path / "c.db", WELL).step(pl.DataFrame(), at(0)).recruits == ()
 
 
-def test_a_live_feeds_clock_may_run_a_little_fast(tmp_path):
+def test_a_live_feeds_clock_may_run_a_little_fast(tmp_path, caplog):
     now, hour = datetime.now(UTC), timedelta(hours=1)
     campaign = create(tmp_path, tasks(WELL).with_columns(start=now - hour, end=now + hour))
     times = [datetime.now(UTC) + ahead for ahead in (hour, timedelta(seconds=20))]
     feed = fixes(("ann", 0, 0), ("bob", 0, 0)).with_columns(time=pl.Series(times))
     assert paid(campaign.step(feed)) == {"bob": ("well",)}
+    assert "leaves out" not in caplog.text  # The present can't be mistyped.
 
 
 class Forgetful:

@@ -74,6 +74,15 @@ def test_undo_after_a_step_that_did_nothing_spares_the_one_before(campaign, minu
     assert campaign.status() == before
 
 
+def test_undoing_a_stray_step_after_the_end_reopens_no_task(campaign):
+    campaign.step(fixes(), at(135))
+    campaign.top_up(1)
+    ended = campaign.status()
+    campaign.step(fixes(), at(9000))
+    campaign.undo()
+    assert campaign.status() == ended and ended.open == 0
+
+
 def test_a_step_older_than_the_checkpoints_is_undone_too(campaign, monkeypatch):
     monkeypatch.setattr(bookkeeping, "_REMEMBERED_STEPS", 1)
     new = campaign.status()

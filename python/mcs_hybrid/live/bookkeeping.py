@@ -114,7 +114,8 @@ def save_step(db: sqlite3.Connection, run: Run, seen: Snapshot, picks: list[Pick
     [known] = db.execute("SELECT count(*) FROM users").fetchone()
     [last] = db.execute("SELECT coalesce(max(number), 0) FROM recruits").fetchone()
     _remember(db, run.slot)
-    change = store.record(db, "step", f"slot {run.slot}", at, slot=run.slot, users=known)
+    before = {"slot": run.slot, "users": known, "clock": given["clock"]}
+    change = store.record(db, "step", f"slot {run.slot}", at, **before)
     db.executemany("INSERT INTO users VALUES (?, ?)", enumerate(users[known:], known))
     terms = (*plan.stint.span(at), "held") if plan.stint else (at, at, "paid")
     for number, pick in enumerate(picks, last + 1):
@@ -140,14 +141,14 @@ def save_step(db: sqlite3.Connection, run: Run, seen: Snapshot, picks: list[Pick
     return change
 
 
-def save_idle_step(db: sqlite3.Connection, at: int, why: str) -> None:
+def save_idle_step(db: sqlite3.Connection, at: int, why: str, clock: int | None) -> None:
     """Enter a step that did nothing, or the `undo` that is meant for it would take a real one.
 
     A night of them from cron makes one entry.
     """
     latest = db.execute("SELECT kind FROM changes ORDER BY number DESC LIMIT 1").fetchone()
     if latest != ("idle step",):
-        store.record(db, "idle step", why, at)
+        store.record(db, "idle step", why, at, clock=clock)
 
 
 def save_news(

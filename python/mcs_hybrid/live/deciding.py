@@ -127,7 +127,7 @@ class _Turn:
     def save(self, db: sqlite3.Connection, *, dry_run: bool) -> Step:
         if self.handed is not None:
             fix_log.keep(db, self.handed)
-        change = 0
+        change, clock = 0, self.given["clock"]
         if self.deciding:
             _check_fit(self.seen, self.run.plan, self.slot - self.latest - 1)
             change = bookkeeping.save_step(db, self.run, self.seen, self.picks)
@@ -136,10 +136,10 @@ class _Turn:
         elif self.skipped != NO_POSITIONS:
             self._pass_time(db)
         if self.news:
-            change = change or store.record(db, "step", "settling", self.at, slot=None)
+            change = change or store.record(db, "step", "settling", self.at, slot=None, clock=clock)
             bookkeeping.save_news(db, self.run, self.news, self.paths, change)
         elif self.skipped == OUTSIDE or (self.skipped == NO_FRESH_FIX and self.feed is not None):
-            bookkeeping.save_idle_step(db, self.at, self.skipped)
+            bookkeeping.save_idle_step(db, self.at, self.skipped, clock)
         return Step(
             slot=self.slot if 0 <= self.slot < self.line.period else None,
             at=local(self.at if self.skipped else store.latest_step(db)[1] or 0, self.zone),
@@ -185,7 +185,8 @@ def _check_fit(seen: Snapshot, plan: Plan, left_out: int) -> None:
     elif len(listed) >= len(seen.users) and listed.isdisjoint(seen.users):
         example = excerpt(seen.users[0], 40)
         log.warning("None of these ids, such as '%s', is in the list of costs.", example)
-    if left_out >= _NEAR_SLOTS:
+    is_present = abs(seen.at - microseconds(datetime.now(UTC))) < plan.timeline.length
+    if left_out >= _NEAR_SLOTS and not is_present:
         log.warning(
             "This step leaves out %s. If its time is a mistake, take it back with "
             "`mcs-hybrid campaign undo`.",

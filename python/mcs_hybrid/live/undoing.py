@@ -82,13 +82,15 @@ def _step(db: sqlite3.Connection, number: int, before: _Before) -> str:
         bookkeeping.recall(db, slot)
         db.execute("DELETE FROM users WHERE number >= ?", (before.get("users"),))
         db.execute("DELETE FROM steps WHERE slot = ?", (slot,))
-    store.put_settings(db, clock=store.latest_step(db)[1])
+    _turn_back_clock(db, number, before)
     amending.fit_hours(db)
     return f"; {count(withdrawn, 'ask')} withdrawn" if withdrawn else ""
 
 
-def _idle_step(db: sqlite3.Connection, *_: Any) -> None:
-    store.put_settings(db, clock=store.latest_step(db)[1])
+def _turn_back_clock(db: sqlite3.Connection, _: int, before: _Before) -> None:
+    """The windows that had closed before a step stay closed. Format 1 kept no note of them."""
+    times = before.get("clock"), store.latest_step(db)[1]
+    store.put_settings(db, clock=max(filter(None, times), default=None))
 
 
 def _no_show(db: sqlite3.Connection, number: int, before: _Before) -> None:
@@ -141,7 +143,7 @@ def _price(db: sqlite3.Connection, number: int, before: _Before) -> None:
 
 _UNDO: dict[str, Callable[[sqlite3.Connection, int, _Before], str | None]] = {
     "step": _step,
-    "idle step": _idle_step,
+    "idle step": _turn_back_clock,
     "no-show": _no_show,
     "cancel": _cancel,
     "add": _add,
