@@ -160,6 +160,7 @@ def test_a_second_time_is_the_runner_up(caplog):
         ("tracker", "id", pl.col("trip")),
         ("Wagen", "id", pl.int_range(pl.len())),
         ("device_id", "user_id", pl.lit("acme")),
+        ("Wagen", "user_id", pl.lit("acme")),
     ],
 )
 def test_the_vehicle_wins_over_a_trip_a_row_or_an_account(caplog, vehicle, other, values):
@@ -309,3 +310,10 @@ def test_trips_are_told_by_their_values(write, header):
     table = trips.agg(a=pl.first("time"), b=pl.last("time"), c=points)
     source = write(shuffled(table, 6).write_csv(include_header=header))
     assert rows(read_traces(source)) == rows(read_traces(fleet()))
+
+
+@pytest.mark.parametrize("trip", ["traj_id", "id"])
+def test_real_buses_that_swap_in_the_middle_of_a_trip(real_data, trip):
+    path = real_data / "austin-buses" / "2016-11-25.csv"
+    table = pl.read_csv(path, infer_schema=False).rename({"vehicle_id": "Wagen", "trip_id": trip})
+    assert read_traces(table).fixes.equals(read_traces(path).fixes)

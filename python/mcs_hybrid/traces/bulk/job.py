@@ -177,9 +177,9 @@ class Job:
                 self._check_names_as_ids(shelf, layouts)
             if "user" not in named and (shared := cleaning.shared_users(shelf)):
                 logger.warning(
-                    "The fixes of %s dart about like those of several vehicles. If another column "
-                    "names the vehicle, give --columns user=COLUMN.",
+                    "The fixes of %s dart about like those of several vehicles. %s",
                     some([f"'{excerpt(user, 40)}'" for user in shared]),
+                    self.wanted.ask_for_ids(spare=True),
                 )
             if not self.live and not named.keys() & {"lat", "lon", "point", "latlon"}:
                 advice = self.wanted.ask_to_swap(layouts[0])

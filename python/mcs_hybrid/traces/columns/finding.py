@@ -75,7 +75,9 @@ class WantedFix(Wanted):
             return super().choose(header, name, sample)
         columns = [Column(at, header[at], values) for at, values in enumerate(rows)]
         believed = self._believed(columns, found)
-        if not complete or believed != found or self._in_doubt(columns, found):
+        sure = complete and believed == found and not self._in_doubt(columns, found)
+        fields = {field: columns[position] for field, position in found.items()}
+        if not sure or Teller(columns, fields, self.named.keys()).is_jumbled():
             found = self._tell(columns, believed, name)
         self._chosen[tuple(header)] = found
         return dict(found)
@@ -84,8 +86,8 @@ class WantedFix(Wanted):
         """How to name the vehicle: by the likeliest `spare` column, or else by the file."""
         if self._spare is None:
             return (
-                "Give each vehicle a file or a track with a name of its own, or a column. "
-                "If it is one vehicle after all, give --columns user="
+                "Give each vehicle an id, a track or a file of its own. "
+                "If each file is one vehicle after all, give --columns user="
             )
         table, found, likeliest = self._spare
         found = {field: position for field, position in found.items() if field != "user"}

@@ -11,6 +11,7 @@ from mcs_hybrid.traces.cleaning import MAX_SPEED, ROAD_SPEED, TURNS
 _FASTEST = 70  # Metres a second, on a road or a railway.
 _NOISE_M = 100
 _ELSEWHERE_M = 500
+_SELDOM = 0.15
 _SMOOTH = 0.1
 _LONGEST_PING = 3600
 
@@ -88,6 +89,12 @@ class Moves:
         metres, seconds = np.abs(np.diff(self._places)), np.diff(self._seconds)
         far = metres[changes] > max(_ELSEWHERE_M, 3 * np.median(metres[~changes]))
         return bool(far.mean() > 0.7 and seconds[changes].min() > 3 * np.median(seconds[~changes]))
+
+    def keeps(self, outer: Ints, inner: Ints) -> bool:
+        """Whether `outer` seldom changes under a code of `inner`, as a trip's bus does."""
+        rows = self._rows[inner[self._rows].argsort(kind="stable")]
+        changes = (np.diff(outer[rows]) != 0)[np.diff(inner[rows]) == 0]
+        return bool(changes.sum() <= _SELDOM * len(changes))
 
     def runs(self, codes: Ints) -> int:
         """How many stretches of time have one code each."""

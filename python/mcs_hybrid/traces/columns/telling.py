@@ -8,7 +8,7 @@ from mcs_hybrid.traces.columns import pairings
 from mcs_hybrid.traces.columns.names import RADIUS, VEHICLE, WINDOW
 from mcs_hybrid.traces.columns.pairings import When, Where
 from mcs_hybrid.traces.columns.profiles import Column
-from mcs_hybrid.traces.columns.vehicle_ids import constant_id, likeliest_id, only_label, rank_ids
+from mcs_hybrid.traces.columns.vehicle_ids import MIXED, constant_id, likeliest_id, only_label, rank_ids
 
 _LONGEST_TRIP = 86_400
 
@@ -42,6 +42,14 @@ class Teller:
             for when, where in product(self._whens, self._wheres)
             if not {*when.fields.values()} & {*where.fields.values()}
         ]
+
+    def is_jumbled(self) -> bool:
+        """Whether the fixes of the id that names give are those of several vehicles."""
+        user = self._found.get("user")
+        if not (user and self._ways and self._open_id):
+            return False
+        when, where = self._ways[0]
+        return where.moves(when).gait(user.codes).jumps > MIXED
 
     def vehicle(self) -> Telling:
         """Where names give the time and the place, and leave only the id in doubt."""

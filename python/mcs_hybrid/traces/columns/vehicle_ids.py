@@ -8,7 +8,7 @@ from mcs_hybrid.traces.columns.names import ANY_ID, NARROWER, NUMBERED, TRIP, VE
 from mcs_hybrid.traces.columns.profiles import Column
 from mcs_hybrid.traces.columns.smoothness import Gait, Moves
 
-_MIXED = 0.15  # With this share of jumps, the fixes are those of several vehicles.
+MIXED = 0.15  # With this share of jumps, the fixes are those of several vehicles.
 _AS_SMOOTH = 0.03
 _MOST_COLUMNS = 40
 
@@ -33,19 +33,16 @@ def rank_ids(moves: Moves, named: Column | None, others: Sequence[Column]) -> li
     own = gaits[named]
     called = [column for column in called if gaits[column].steps or not own.steps]
     coarser = [c for c in parting if gaits[c].vehicles < own.vehicles and not c.says(NARROWER)]
-    if own.jumps > _MIXED:  # Such as an account that several trackers share.
+    holders = [column for column in coarser if moves.keeps(column.codes, named.codes)]
+    if own.jumps > MIXED:  # Such as an account that several trackers share.
         better = [*called, *parting]
     elif named.says(ANY_ID) and not own.steps:  # It may number the rows.
         better = [*called, *coarser]
     elif named.says(ANY_ID):
         better = [column for column in called if gaits[column].vehicles < own.vehicles]
-        better += [
-            column
-            for column in coarser
-            if column.looks_like_id and _holds(column, named) and _has_trips(gaits[column], own)
-        ]
+        better += [c for c in holders if c.looks_like_id and _has_trips(gaits[c], own)]
     elif named.says(TRIP):
-        better = [*called, *(column for column in coarser if _holds(column, named))]
+        better = [*called, *holders]
     else:
         better = []
     rivals = [c for c in [*called, *coarser] if not (_holds(c, named) and _holds(named, c))]
@@ -87,7 +84,7 @@ def likeliest_id(moves: Moves | None, others: Sequence[Column]) -> Column | None
 
 def _parting(gaits: dict[Column, Gait], merged: Gait, rows: int) -> list[Column]:
     """Columns that turn a jumble into tracks. A trip's id does too, so the fewest values win."""
-    if merged.jumps <= _MIXED:
+    if merged.jumps <= MIXED:
         return []
     # Rows dealt out at random have longer to go as far, and so jump less, but come no nearer.
     found = [
