@@ -1,4 +1,6 @@
-"""Users' files as typed rows. It knows nothing of campaigns; docs/input-formats.md has the rules.
+"""Users' files as typed rows. It knows nothing of campaigns.
+
+The rules are in docs/input-formats.md and docs/columns.md.
 
 Every reader takes the same sources (files, folders, archives, patterns, "-", frames), in any
 format, encoding and dialect, and raises `InputError` with the file, the line and the way out.

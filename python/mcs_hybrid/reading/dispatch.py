@@ -3,7 +3,8 @@
 import io
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -60,8 +61,8 @@ class Reader:
         self, prepare: Callable[[Batch], _Out], progress: Progress | None = None
     ) -> Iterator[_Out]:
         """What `prepare` makes of each batch, in order. It runs in several threads at once."""
-        pending = groups(self._pieces(progress))
-        yield from map_ahead(lambda group: prepare(self._batch(group)), pending)
+        with closing(self._pieces(progress)) as pieces:  # So that an error leaves no file open.
+            yield from map_ahead(lambda group: prepare(self._batch(group)), groups(pieces))
         self._finish()
 
     def _batch(self, group: Group) -> Batch:
@@ -90,7 +91,7 @@ class Reader:
                 code_page,
             )
 
-    def _pieces(self, progress: Progress | None) -> Iterator[tuple[int, Piece]]:
+    def _pieces(self, progress: Progress | None) -> Generator[tuple[int, Piece]]:
         if self._frame is not None and not frames.is_blank(self._frame):
             pieces = frames.read_frame(self._frame, self.label, self._wanted)
             yield from self._numbered(self.label, pieces)

@@ -18,7 +18,7 @@ import xlsxwriter
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading import sources
-from mcs_hybrid.traces import default_box, read_traces
+from mcs_hybrid.traces import default_box, read_feed, read_traces
 from tests.samples import CELLS, CSV, FIXES, GEOLIFE_TITLE, GPX, clean, rows, spelled
 
 TYPED = [(u, datetime.fromisoformat(t), float(lat), float(lon)) for u, t, lat, lon in CELLS]
@@ -311,3 +311,15 @@ def test_rows_inside_an_object_and_an_object_that_is_a_row(write):
     assert clean(write(json.dumps(items[0], indent=1))) == FIXES[:1]
     assert clean(write(json.dumps(items[0]) + "\n")) == FIXES[:1]
     assert clean(write("".join(json.dumps(item) + "\n" for item in items))) == FIXES
+
+
+@pytest.mark.parametrize("key", ["location", "wo"])
+def test_a_pair_in_an_array_of_objects(write, key):
+    items = [{"user": u, "time": str(t), key: [lon, lat]} for u, t, lat, lon in TYPED]
+    assert clean(write(json.dumps(items)), tz="Europe/Rome") == FIXES
+
+
+def test_an_answer_with_no_errors_and_no_rows_is_not_an_empty_feed(write):
+    assert read_feed(write('{"errors": [], "vehicles": []}'), tz="UTC").users == ()
+    with pytest.raises(InputError, match="no column for"):
+        read_feed(write('{"errors": [], "message": "Too many requests"}'), tz="UTC")

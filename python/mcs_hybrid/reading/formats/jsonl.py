@@ -112,9 +112,11 @@ def _items(document: Any, wanted: Wanted) -> list[Any]:
 
 def _arrays(holder: dict[str, Any], depth: int) -> Iterator[list[Any]]:
     for key, value in holder.items():
+        if re.match("(?i)error|warning|schema", key):
+            continue
         if isinstance(value, list) and all(isinstance(item, dict) for item in value):
             yield value
-        elif isinstance(value, dict) and depth and key != "schema":
+        elif isinstance(value, dict) and depth:
             yield from _arrays(value, depth - 1)
 
 

@@ -103,7 +103,8 @@ def parse_points(values: pl.Series, *, bare: bool = False) -> tuple[pl.Series, p
     first, second = _pair(text, plain.str.splitn(" ", 2))
     odd = ((first.is_null() | second.is_null()) & text.is_not_null()).arg_true()
     if len(odd):
-        spelled = point.str.replace(_BARE, "[${1}]") if bare else point
+        unquoted = point.str.replace_all('"', "", literal=True)  # JSON's numbers may be strings.
+        spelled = unquoted.str.replace(_BARE, "[${1}]") if bare else unquoted
         mended = _pair(plain_wkt(text.gather(odd)), spelled.str.extract_groups(_POINT))
         first, second = first.scatter(odd, mended[0]), second.scatter(odd, mended[1])
     return first, second

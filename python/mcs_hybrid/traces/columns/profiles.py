@@ -19,7 +19,8 @@ from mcs_hybrid.traces.columns.names import NO_ID, NUMBERED
 
 _LOOK = 200  # Cells that are looked at before a whole column is parsed.
 _MOST = 0.7
-_OPENING = 8
+_OPENING = 8  # The points of each trip that are judged.
+_PAIR = r'\d\.\d+[\s,"]+-?\d+\.\d'
 _CLOCK = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?|z|[-+][\d:]+)?$"
 
 
@@ -106,7 +107,7 @@ class Column:
     def points(self) -> tuple[Floats, Floats] | None:
         """The first and second coordinates, if each cell has both; or those of `trips`."""
         typed = self.values.dtype == pl.Binary or self.values.dtype.is_nested()
-        if not (typed or self.is_trips or self.mostly(rf"\d\.\d+[\s,]+-?\d+\.\d|{EXTENDED}")):
+        if not (typed or self.is_trips or self.mostly(f"{_PAIR}|{EXTENDED}")):
             return None
         with suppress(pl.exceptions.PolarsError):
             cells = self.trips["point"] if self.is_trips else self.values

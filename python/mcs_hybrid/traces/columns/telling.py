@@ -8,7 +8,13 @@ from mcs_hybrid.traces.columns import pairings
 from mcs_hybrid.traces.columns.names import RADIUS, VEHICLE, WINDOW
 from mcs_hybrid.traces.columns.pairings import When, Where
 from mcs_hybrid.traces.columns.profiles import Column
-from mcs_hybrid.traces.columns.vehicle_ids import MIXED, constant_id, likeliest_id, only_label, rank_ids
+from mcs_hybrid.traces.columns.vehicle_ids import (
+    MIXED,
+    constant_id,
+    likeliest_id,
+    only_label,
+    rank_ids,
+)
 
 _LONGEST_TRIP = 86_400
 

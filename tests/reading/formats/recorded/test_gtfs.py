@@ -137,3 +137,13 @@ def test_a_label_that_passes_from_bus_to_bus_gives_way_to_the_plate(write, tmp_p
         write(message(*buses, timestamp=EIGHT + 600 * step), f"{step}.pb")
     fixes = read_traces(tmp_path).fixes.select("user", "lat").unique()
     assert sorted(fixes.rows()) == [("P0", 41.5), ("P1", 41.5 + 1 / 64)]
+
+
+@pytest.mark.parametrize("steady", ["label", "entity"])
+def test_of_label_and_entity_the_one_that_keeps_to_a_bus_names_it(write, tmp_path, steady):
+    for step, passing in enumerate(["12", "21"]):
+        names = [(f"bus{n}", passing[n]) for n in range(2)]
+        names = [pair[::-1] for pair in names] if steady == "label" else names
+        buses = (bus(entity, 4 * n, label=label) for n, (entity, label) in enumerate(names))
+        write(message(*buses, timestamp=EIGHT + 30 * step), f"{step}.pb")
+    assert read_traces(tmp_path).users == ("bus0", "bus1")

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import NotATable, import_extra
+from mcs_hybrid.geo import distance_m
 from mcs_hybrid.reading.fields import GROUP, Wanted
 from mcs_hybrid.reading.layout import LINE, Layout, Piece
-from mcs_hybrid.reading.values.stamps import EARLIEST, LATEST, UNITS
+from mcs_hybrid.reading.values.stamps import EARLIEST, LATEST, SECOND, UNITS
 from mcs_hybrid.wording import count, excerpt, some
 
 log = logging.getLogger(__name__)
@@ -28,6 +30,7 @@ _SCHEMA = pl.Schema(
     {LINE: int, "time": int, "lat": float, "lon": float} | dict.fromkeys(_TEXTS, str)
 )
 _REMEMBERED = 1 << 15  # Each snapshot repeats the names in the last, and most of its times.
+_FASTEST = 70  # Metres a second.
 _COLUMNS = {"user": "vehicle", "time": "timestamp", "lat": "latitude", "lon": "longitude"}
 
 
@@ -117,6 +120,10 @@ class Snapshots:
         label, plate = (pl.when(~pl.col(c).is_in(shared[c])).then(pl.col(c)) for c in shared)
         # A label may be a route's number, which passes from bus to bus. A plate never does.
         user = pl.coalesce("vehicle_id", plate, label, "entity_id")
+        unlabelled = pl.coalesce("vehicle_id", plate, "entity_id")
+        if len(self._waiting) > 1 and 2 * self._leaps(unlabelled) < self._leaps(user):
+            log.info("The labels pass from vehicle to vehicle, so entity ids are used instead.")
+            user = unlabelled
         labels = [f"'{excerpt(each, 40)}'" for each in shared["label"]]
         if labels and not quiet:
             log.info("Vehicles that share a label (%s) go by plate or entity id.", some(labels))
@@ -131,6 +138,17 @@ class Snapshots:
         )
         places = rows.filter(pl.col("vehicle_id").is_null()).unique().select("message", column)
         return places.filter(places.is_duplicated())[column].drop_nulls().unique().sort().to_list()
+
+    def _leaps(self, user: pl.Expr) -> int:
+        """How often a vehicle with this id would have moved faster than any bus or train."""
+        rows = pl.concat(each.rows for each in self._waiting).with_columns(id=user)
+        ids, times, lat, lon = (
+            rows.select("id", "time", "lat", "lon").drop_nulls().sort("id", "time")
+        )
+        north, east = (each.clip(-360, 360).to_numpy() for each in (lat, lon))
+        metres = distance_m(north[:-1], east[:-1], north[1:], east[1:])
+        fast = metres > _FASTEST * (np.diff(times.to_numpy()) / SECOND + 1)
+        return int((fast & (ids == ids.shift())[1:].to_numpy()).sum())
 
     def _piece(self, snapshot: Snapshot, user: pl.Expr) -> Piece:
         time = pl.col("time").cast(pl.Datetime("us", "UTC"))
