@@ -7,6 +7,7 @@ import subprocess
 import sys
 from datetime import datetime, timedelta
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -317,3 +318,10 @@ def test_real_buses_that_swap_in_the_middle_of_a_trip(real_data, trip):
     path = real_data / "austin-buses" / "2016-11-25.csv"
     table = pl.read_csv(path, infer_schema=False).rename({"vehicle_id": "Wagen", "trip_id": trip})
     assert read_traces(table).fixes.equals(read_traces(path).fixes)
+
+
+def test_a_table_as_numpy_saves_it(tmp_path):
+    expected = read_traces(fleet()).fixes.with_columns(pl.col("user").to_physical().cast(int) + 701)
+    np.savetxt(tmp_path / "fixes", expected.with_columns(pl.col("time").dt.epoch("s")).to_numpy())
+    fixes = read_traces(tmp_path / "fixes").fixes
+    assert fixes.with_columns(pl.col("user").cast(str).cast(float).cast(int)).equals(expected)

@@ -21,6 +21,7 @@ _LOOK = 200  # Cells that are looked at before a whole column is parsed.
 _MOST = 0.7
 _OPENING = 8  # The points of each trip that are judged.
 _PAIR = r'\d\.\d+[\s,"]+-?\d+\.\d'
+_NUMBER = r"(?i)^[-+\u2212nsew]?\s*[\d.,]+(e[-+]?\d+)?\s*°?\s*[nsew]?$"
 _CLOCK = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?|z|[-+][\d:]+)?$"
 
 
@@ -85,8 +86,9 @@ class Column:
     @cached_property
     def is_decimal(self) -> bool:
         """Whether it holds numbers of which some have a fraction, as no id does."""
-        fractions = self.cells.str.contains(r"\d[.,]\d*[1-9]").sum() > len(self.cells) / 10
-        return fractions and self.mostly(r"(?i)^[-+\u2212nsew]?\s*[\d.,]+(e-?\d+)?\s*°?\s*[nsew]?$")
+        whole = (self.cells.cast(pl.Float64, strict=False) % 1 == 0).fill_null(False)  # 7.01e+02
+        fractions = (self.cells.str.contains(r"\d[.,]\d*[1-9]") & ~whole).sum()
+        return fractions > len(self.cells) / 10 and self.mostly(_NUMBER)
 
     @cached_property
     def in_degrees(self) -> bool:
