@@ -62,9 +62,8 @@ def test_a_mistyped_time_is_warned_of_and_taken_back(campaign, caplog):
         assert [ask["id"] for ask in asks.asks(db, "bob")] == [messages[2][2]]
 
 
-@pytest.mark.parametrize(
-    ("minute", "stored"), [(20, False), (135, False), (600, False), (135, True), (600, True)]
-)
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize("minute", [20, 135, 600])
 def test_undo_after_a_step_that_did_nothing_spares_the_one_before(campaign, minute, stored):
     campaign.step(fixes(("ann", 0, 0)), at(0))
     before = campaign.status()

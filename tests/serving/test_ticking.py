@@ -89,6 +89,7 @@ def test_open_tasks_are_missed_when_the_hours_run_out(hamlet):
         waiting(client, "no fresh fix")
         client.clock.minutes = 35 + GRACE
         eventually(lambda: client.read("status")["missed"] == 2)
+        assert [change["what"] for change in client.read("changes")] == ["slot 5"]
 
 
 def test_a_pause_keeps_the_slot_and_an_undone_step_stays_undone(hamlet):

@@ -31,12 +31,19 @@ _NEAR_SLOTS = 3
 
 
 def take_step(
-    path: Path, at: int, feed: Traces | None = None, *, skew: int = 0, dry_run: bool = False
+    path: Path,
+    at: int,
+    feed: Traces | None = None,
+    *,
+    skew: int = 0,
+    dry_run: bool = False,
+    served: bool = False,
 ) -> Step:
     """Settle stints and decide the slot that holds `at`, from a feed or the stored fixes.
 
     For an instant, a fix stamped up to `skew` after `at` counts. An answer is stored only if the
     books are still those that it was worked out from, so two steps at once never both pay.
+    A `served` step is nobody's slip, so the ledger leaves it out if it does nothing.
     """
     for _ in range(_TRIES):
         with transaction(path) as db:
@@ -44,11 +51,11 @@ def take_step(
         turn.think()
         with transaction(path, write=True, keep=not dry_run) as db:
             if store.revision(db) == turn.given["revision"]:
-                return turn.save(db, dry_run=dry_run)
+                return turn.save(db, dry_run=dry_run, served=served)
     with transaction(path, write=True, keep=not dry_run) as db:  # Changes keep coming: they wait.
         turn = _Turn(db, at, feed, skew)
         turn.think()
-        return turn.save(db, dry_run=dry_run)
+        return turn.save(db, dry_run=dry_run, served=served)
 
 
 class _Turn:
@@ -124,7 +131,7 @@ class _Turn:
         elif self.deciding:
             self.deciding, self.skipped = False, NO_FRESH_FIX
 
-    def save(self, db: sqlite3.Connection, *, dry_run: bool) -> Step:
+    def save(self, db: sqlite3.Connection, *, dry_run: bool, served: bool) -> Step:
         if self.handed is not None:
             fix_log.keep(db, self.handed)
         change, clock = 0, self.given["clock"]
@@ -138,7 +145,7 @@ class _Turn:
         if self.news:
             change = change or store.record(db, "step", "settling", self.at, slot=None, clock=clock)
             bookkeeping.save_news(db, self.run, self.news, self.paths, change)
-        elif self.skipped == OUTSIDE or (self.skipped == NO_FRESH_FIX and self.feed is not None):
+        elif not served and self.skipped in {OUTSIDE, NO_FRESH_FIX}:
             bookkeeping.save_idle_step(db, self.at, self.skipped, clock)
         return Step(
             slot=self.slot if 0 <= self.slot < self.line.period else None,

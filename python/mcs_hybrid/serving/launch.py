@@ -90,7 +90,7 @@ def serve(
         from mcs_hybrid.serving.demo.staging import staged
 
         with staged(source, speed, reading) as show:
-            view.name, pace = show.name, FastPace(show.origin, show.speed)
+            view.name, pace = show.name, FastPace(show.start, show.speed)
             play = partial(show.play, url, pace)
             run(show.path, pace, lambda: tell(f"{url}?token={show.token}"), play)
 

@@ -80,7 +80,7 @@ class Ticker:
         with transaction(station.path) as db:
             if not self._worth_a_step(db, at, first=first):
                 return
-        step = deciding.take_step(station.path, at)
+        step = deciding.take_step(station.path, at, served=True)
         self._tried, self._over = start, step.slot is None
         if not step.skipped:
             self._done = start

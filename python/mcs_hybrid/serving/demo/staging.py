@@ -17,9 +17,9 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.instants import SECOND, microseconds, shown
+from mcs_hybrid.live import fix_log
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.operating import Campaign
-from mcs_hybrid.live.tokens import new_token
 from mcs_hybrid.serving.demo.errands import draw_errands
 from mcs_hybrid.serving.pace import Pace
 from mcs_hybrid.serving.protocols.batch import MAX_BATCH
@@ -31,7 +31,7 @@ from mcs_hybrid.traces.synthetic import synthetic_city
 log = logging.getLogger(__name__)
 
 _MINUTE, _HOUR = 60 * SECOND, 3600 * SECOND
-_HOURS, _PAST_DAYS, _BUDGET = 3, 7, 60
+_HOURS, _PAST_DAYS, _BUDGET = 3, 7, 100
 _POST_EVERY = 0.25
 _TERMS: dict[str, Any] = {"stint": "5m", "notice": "30s"}
 
@@ -46,11 +46,6 @@ class Show:
     start: int
     speed: float
     fixes: pl.DataFrame
-
-    @property
-    def origin(self) -> int:
-        """Just before the campaign, so that the fleet is there for its first step."""
-        return self.start - round(self.speed * SECOND / 2)
 
     async def play(self, url: str, pace: Pace) -> None:
         """Post each fix when its time comes, as a fleet's gateway would."""
@@ -88,16 +83,19 @@ def staged(
     with tempfile.TemporaryDirectory(prefix="mcs-hybrid-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "demo.db"
         tasks = draw_errands(known, box, start, end)
-        Campaign.create(path, history=traces, tasks=tasks, budget=_BUDGET, box=box, **_TERMS)
+        campaign = Campaign.create(
+            path, history=traces, tasks=tasks, budget=_BUDGET, box=box, **_TERMS
+        )
+        # The fleet is there for the first step, however slowly the player starts.
         with transaction(path, write=True) as db:
-            token = new_token(db)
+            fix_log.keep(db, fix_log.during(traces, [(start - 15 * _MINUTE, start)]))
         fixes = traces.fixes.select("user", micros, "lat", "lon").sort("time")
-        fixes = fixes.filter(pl.col("time") > start - 10 * _MINUTE)
+        fixes = fixes.filter(pl.col("time") > start)
         log.info(
             "%s, from %s at %g times life's speed. Its tasks are made up. Open:",
             *(name, shown(start, traces.zone), speed),
         )
-        yield Show(name, path, token, start, speed, fixes)
+        yield Show(name, path, campaign.token(), start, speed, fixes)
 
 
 def _hours(archive: Archive) -> tuple[int, int]:
