@@ -12,6 +12,7 @@ its `habit` is that ratio shrunk. Sums go through einsum, since BLAS's depend on
 
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -26,6 +27,10 @@ _BANDS, _SHIFTS = 6, 6
 _OTHERS = 20
 """A day is worth what it adds to this many ordinary vehicles."""
 _RIDGE = 0.05
+_RECURS = 4
+"""What happened on this many days is no accident."""
+_LEEWAYS, _FOLDS = (np.inf, 2.0, 1.5), 7
+"""How many usual days a rare one may be worth. Some fleets' far trips recur, and some are luck."""
 
 
 def estimate_chances(survey: Survey, days: Sequence[date], stretch: float = 1) -> _core.Chances:
@@ -88,11 +93,39 @@ def _within(chance: Floats, days: float) -> Floats:
 
 
 def _credit(worth: Floats) -> Floats:
-    """What a visit counts, by day and candidate: less on a best day that no other comes near."""
+    """What a visit counts, by day and candidate: less on a day that stands far above its others."""
     if len(worth) == 1 or not worth.any():
         return np.ones_like(worth)
-    ceiling = np.maximum(np.sort(worth, axis=0)[-2], np.quantile(worth[worth > 0], 0.75))
+    leeway = np.inf
+    if len(worth) >= _RECURS:
+        leeway = max(_LEEWAYS, key=partial(_foresight, worth[:, worth.any(axis=0)]))
+    ceiling = _ceiling(worth, leeway)
     return np.asarray(ceiling / np.maximum(worth, ceiling))
+
+
+def _ceiling(worth: Floats, leeway: float) -> Floats:
+    """The most that each candidate's day may be worth.
+
+    That is its second best, or a good day of the fleet, but no more than `leeway` usual days.
+    """
+    best = np.sort(worth, axis=0)[::-1]
+    middling, good = np.quantile(worth[worth > 0], [0.5, 0.75])
+    # Its median day, of those on which it drove, or a better one that has recurred.
+    place = np.minimum((best > 0).sum(axis=0, keepdims=True) // 2, _RECURS - 1)
+    usual = np.maximum(np.take_along_axis(best, place, axis=0), middling)
+    return np.asarray(np.minimum(np.maximum(best[1], good), leeway * usual))
+
+
+def _foresight(worth: Floats, leeway: float) -> float:
+    """How well the days, held to their ceiling, foretell days left out: a sum of correlations."""
+    total, folds = 0.0, np.arange(len(worth)) % _FOLDS
+    for fold in np.unique(folds):
+        if not (rest := worth[folds != fold]).any():
+            continue
+        told, true = np.minimum(rest, _ceiling(rest, leeway)), worth[folds == fold]
+        x, y = (each.mean(axis=0) - each.mean() for each in (told, true))
+        total += (x * y).sum() / (np.sqrt((x * x).sum() * (y * y).sum()) or 1)
+    return total
 
 
 def _kinds(pattern: Floats, parts: int) -> tuple[Ints, Ints]:
