@@ -15,7 +15,7 @@ from mcs_hybrid.tasks.runs import Shapes
 
 MOST_SHAPES = 60_000
 _MOST_LAYERS = 12
-_COLOURS = ("#0072B2", "#56B4E9", "#D55E00", "#777777")
+_COLOURS = ("#005CC8", "#8CD0F5", "#D55E00", "#777777")
 _LEFT_OUT = 0.002
 """The share of the fleet's visits that may lie beyond each edge of the map, as far trips do."""
 
@@ -51,6 +51,7 @@ class CoverageMap:
             names = [f"covered_{start.replace(':', '')}" for start in self._clock[:-1]]
             columns |= dict(zip(names, shares, strict=True))
         table = pl.DataFrame(columns, nan_to_null=True)
+        table = table.with_columns(pl.col("weight").round_sig_figs(9))
         if isinstance(self._ground, TaskGround):
             table.insert_column(0, pl.Series("id", self._ground.ids))
             table = table.with_columns(radius_m=self._ground.radius_m)

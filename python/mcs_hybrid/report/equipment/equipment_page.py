@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from mcs_hybrid.equipping.candidates import noun_of
 from mcs_hybrid.equipping.result import Equipment
@@ -25,7 +25,7 @@ _LINES = {
 def write_equipment_page(equipment: Equipment, where: CoverageMap, path: Path) -> None:
     """Write the page, whole or not at all."""
     with paper_style():
-        figure = new_figure(4.2, 3.1)
+        figure = new_figure(3.7, 2.7)
         draw_curve(figure.subplots(), equipment)
     fragment, left_out = where.fragment()
     settings = equipment.settings
@@ -43,8 +43,9 @@ def write_equipment_page(equipment: Equipment, where: CoverageMap, path: Path) -
         figure=embed_figure(figure, "Coverage on the test days against sensors, for each method"),
         map=fragment,
         left_out=left_out,
-        test_days=settings["test_days"],
-        is_refitted=settings["final_days"] != settings["days"],
+        roll_call=words.roll_call(equipment),
+        test_days=words.days_text(equipment, "test_days"),
+        is_refitted=words.is_refitted(equipment),
         settings={
             name.replace("_", " "): _text(value)
             for name, value in settings.items()
@@ -70,6 +71,8 @@ def draw_curve(axes: Axes, equipment: Equipment) -> None:
     axes.plot(at, reached, "o", color=_LINES["gas"][0])
     bound = (brief.budget / ONE if brief.budget else at), equipment.coverage["bound"]
     lines += axes.plot(*bound, "v", color="#000000", label="Proven upper bound", clip_on=False)
+    if brief.target:
+        lines.append(axes.axhline(brief.target, color="#D55E00", linewidth=0.7, label="Target"))
     axes.set(
         xlabel="Money spent" if brief.is_priced else f"{noun_of(brief).title()}s equipped",
         ylabel="Coverage on the test days",
@@ -77,7 +80,7 @@ def draw_curve(axes: Axes, equipment: Equipment) -> None:
     axes.set_xlim(left=0)
     axes.set_ylim(0, min(axes.get_ylim()[1], 1.02))
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=x[-1] >= 2, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
     axes.legend(handles=lines, loc="lower right")
     axes.set_title(data_note(equipment.settings), loc="right", fontsize=6, color="#56606b", pad=2)
 

@@ -5,9 +5,10 @@ from typing import Any
 from mcs_hybrid.equipping.candidates import noun_of
 from mcs_hybrid.equipping.judging import DRAWS
 from mcs_hybrid.equipping.result import Equipment
+from mcs_hybrid.instants import SECOND
 from mcs_hybrid.report.text import table_text
 from mcs_hybrid.tasks.money import ONE
-from mcs_hybrid.wording import count, excerpt
+from mcs_hybrid.wording import count, excerpt, some
 
 METHODS = {
     "gas": "GAS",
@@ -15,7 +16,7 @@ METHODS = {
     "busiest": "The busiest",
     "random": "Random",
 }
-_LISTED = 50
+_LISTED, _CALLED = 50, 20
 _STEPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 Table = tuple[list[str], list[list[str]]]
@@ -40,11 +41,18 @@ def equipment_text(equipment: Equipment) -> str:
 
 def equipment_facts(equipment: Equipment) -> dict[str, Any]:
     """What `--json` prints."""
+    costs = {}
+    if equipment._brief.is_priced:
+        costs = {
+            "cost": round(equipment.vehicles["cost"].sum(), 6),
+            "random_equivalent_cost": equipment._standings.as_good[1] / ONE,
+        }
     return {
         "chosen": equipment.chosen,
         "coverage": equipment.coverage,
         "random_sd": equipment._standings.random_sd,
         "random_equivalent": equipment.random_equivalent,
+        **costs,
         "hindsight": equipment._standings.hindsight,
         "whole_fleet": equipment._test.whole_fleet,
         "cautions": equipment.cautions,
@@ -55,6 +63,8 @@ def equipment_facts(equipment: Equipment) -> dict[str, Any]:
 def title(equipment: Equipment) -> str:
     """What was chosen, and from which traces."""
     chosen = count(len(equipment.chosen), noun_of(equipment._brief))
+    if by := equipment._brief.by:
+        chosen += f" by {excerpt(by, 40)}"
     if equipment._brief.is_priced:
         chosen += f" for {money(equipment.vehicles['cost'].sum())}"
     settings = equipment.settings
@@ -65,24 +75,41 @@ def title(equipment: Equipment) -> str:
 def measure(equipment: Equipment) -> str:
     """What coverage means here."""
     brief = equipment._brief
-    ground = f"the fleet's {brief.cell:g} m cells" if brief.tasks is None else "the tasks' value"
+    worth = excerpt(brief.weight or "value", 40)
+    ground = f"the fleet's {brief.cell:g} m cells" if brief.tasks is None else f"the tasks' {worth}"
+    gap = equipment._test.survey.max_gap / (60 * SECOND)
     parts = f", by {brief.hours:g}-hour part of the day," if brief.parts > 1 else ""
     when = f"on {count(brief.visits, 'distinct day')}" if brief.visits else "on a mean day"
     return (
         f"Coverage is the share of {ground}{parts} that is passed {when}. "
-        f"Gaps of up to {equipment.settings['max_gap']} are joined."
+        f"Fixes up to {gap:.4g} min apart are joined."
     )
 
 
 def trial(equipment: Equipment) -> str:
     """Which days did what."""
-    days, test, final = (equipment.settings[name] for name in ("days", "test_days", "final_days"))
+    days, test, final = (days_text(equipment, name) for name in ("days", "test_days", "final_days"))
     text = f"Chosen on {days} and judged on {test}."
-    if final != days:
+    if is_refitted(equipment):
         text += f" That tests the method: the list was then chosen on all of {final}."
     if equipment._brief.target:
         text += " The number that reaches the target was read from the test days."
     return text
+
+
+def days_text(equipment: Equipment, setting: str) -> str:
+    """The days of a setting, as they read in a sentence."""
+    return str(equipment.settings[setting]).replace("..", " to ").replace(",", ", ")
+
+
+def is_refitted(equipment: Equipment) -> bool:
+    """Whether the list is another than the one that was judged, having seen the test days too."""
+    return bool(equipment.settings["final_days"] != equipment.settings["days"])
+
+
+def roll_call(equipment: Equipment) -> str:
+    """The first of the chosen, on one line."""
+    return some([excerpt(name, 40) for name in equipment.chosen], _CALLED)
 
 
 def headline(equipment: Equipment) -> str:
@@ -90,9 +117,12 @@ def headline(equipment: Equipment) -> str:
     noun, standings = noun_of(equipment._brief), equipment._standings
     many, cost = standings.as_good
     price = f", at about {money(round(cost / ONE, 2))}," if equipment._brief.is_priced else ""
+    judged = count(equipment._judged, f"chosen {noun}")
+    if is_refitted(equipment):
+        judged = f"{count(equipment._judged, noun)} chosen in the same way"
     return (
-        f"{count(equipment._judged, f'chosen {noun}')} covered {standings.coverage['gas']:.1%} on "
-        f"the test days. It takes {count(many, f'random {noun}')}{price} to do as well."
+        f"{judged} covered {standings.coverage['gas']:.1%} on the test days. It takes "
+        f"{count(many, f'random {noun}')}{price} to do as well."
     )
 
 
