@@ -32,6 +32,7 @@ def test_json_is_all_that_is_printed(run, write, tmp_path):
     assert facts["chosen"] == ["short", "middle", "twin"]
     assert list(facts["coverage"]) == ["gas", "greedy", "busiest", "random", "bound"]
     assert facts["coverage"]["gas"] == pytest.approx(0.95)
+    assert facts["cost"] == 100.5 and facts["random_equivalent_cost"] >= 100.5
     assert "3 vehicles for 100.50 to equip" in (tmp_path / "out" / "report.html").read_text()
 
 

@@ -110,7 +110,7 @@ def test_a_vehicle_that_roamed_once_does_not_win(is_shared, days):
     assert result.coverage["greedy"] < result.coverage["gas"] / 5
 
 
-def test_it_beats_greedy_where_single_days_are_mostly_luck():
+def test_it_finds_the_better_vehicles_where_single_days_are_mostly_luck():
     rng, leads = np.random.default_rng(0), []
     for _ in range(4):
         drives = [
@@ -119,8 +119,10 @@ def test_it_beats_greedy_where_single_days_are_mostly_luck():
             for day in range(25)
         ]
         coverage = run(fleet(*drives), sensors=6, test_days=None).coverage
-        leads.append(coverage["gas"] - coverage["greedy"])
-    assert np.mean(leads) > 0
+        leads.append([coverage["gas"] - coverage[rival] for rival in ("random", "greedy")])
+    # Here the past's totals say all that there is to know, so greedy can be matched but not beaten.
+    on_random, on_greedy = np.mean(leads, axis=0)
+    assert on_random > 0.015 and on_greedy > -0.005
 
 
 def test_alike_vehicles_gain_nothing_and_it_says_so():
@@ -254,6 +256,27 @@ def test_tasks_count_by_value_whether_or_not_anyone_passes():
     assert run(sensors=3, tasks=tasks(), radius=50, hours=6).coverage["gas"] == approx(0.175, 0.02)
 
 
+def test_any_column_may_weigh_the_tasks():
+    census = tasks().with_columns(population=pl.Series([100, 900, 0]))
+    assert run(sensors=1, tasks=census).chosen == ["short"]
+    result = run(sensors=1, tasks=census, weight="population")
+    assert (result.chosen, result.coverage["gas"]) == (["middle"], approx(0.45, abs=0.02))
+
+
+def test_tasks_with_no_radius_are_cut_as_fine_as_cells():
+    result = run(sensors=3, tasks=tasks(), cell=100)
+    assert result.settings["radius"] == 50
+    assert result.coverage == run(sensors=3, tasks=tasks(), radius=50).coverage
+
+
+def test_what_a_file_holds_in_vain_is_pointed_out(caplog):
+    caplog.set_level("INFO", "mcs_hybrid")
+    plain = tasks().drop("value").with_columns(passes=2)
+    run(budget=200, costs=COSTS | {"lung": 1}, tasks=plain)
+    for notice in ("Every task weighs the same", "give --visits", "but not in the traces: lung."):
+        assert notice in caplog.text
+
+
 def test_doubtful_picks_are_named():
     hops = [fix | {"lat": fix["lat"] + 0.05 * (n % 2)} for n, fix in enumerate(drive("two", 3, 99))]
     traces = pl.concat([four(), fleet(hops, drive("gone", 9, 99, range(3)))])
@@ -269,6 +292,8 @@ def test_doubtful_picks_are_named():
         ({"target": "70%"}, "Give one of --sensors"),
         ({"sensors": 0}, "--sensors must be from 1"),
         ({"costs": COSTS}, "--sensors takes no prices"),
+        ({"sensors": None, "budget": 5000}, "--budget needs prices"),
+        ({"weight": "population"}, "--weight names a column of --tasks"),
         ({"keep": "lung"}, "--keep: the traces have no vehicle 'lung'. Did you mean 'long'"),
         ({"exclude": "zzz"}, "--exclude: .* no vehicle 'zzz'. They have long, middle"),
         ({"keep": "long", "exclude": "long"}, "in both --keep and --exclude"),
@@ -291,6 +316,7 @@ def test_doubtful_picks_are_named():
         ({"visits": 0}, "--visits must be from 1"),
         ({"max_gap": "2d"}, "--max-gap can be at most"),
         ({"box": "-1,9,1,11"}, "look swapped"),
+        ({"tasks": tasks(), "weight": "people"}, r"no column for value \('people'\)"),
         ({"radius": 50}, "--radius is for --tasks"),
         ({"tasks": tasks()[2:], "radius": 50}, "No vehicle passes any task"),
         ({"tasks": tasks(), "radius": 50, "box": "1,1,2,2"}, "No task in the box"),

@@ -43,7 +43,12 @@ class EquipFlags:
     tasks: Annotated[
         str | None, _flag("FILE", "Your own points, streets and areas, in place of cells.")
     ] = None
-    radius: Annotated[str | None, _flag("METRES", "For tasks that have no radius_m.")] = None
+    radius: Annotated[
+        str | None, _flag("METRES", "For tasks that have no radius_m. Default: half of --cell.")
+    ] = None
+    weight: Annotated[
+        str | None, _flag("COLUMN", "What weighs the tasks, such as population. Default: value.")
+    ] = None
     by: Annotated[
         str | None,
         _flag("COLUMN", "Choose whole groups, such as routes or depots, by this column."),

@@ -33,6 +33,7 @@ class Brief:
     box: Box | None = None
     tasks: Any = None
     radius: float | str | None = None
+    weight: str | None = None
     max_gap: int | None = None
     by: str | None = None
     keep: tuple[str, ...] = ()
@@ -59,6 +60,7 @@ class Brief:
             hours=lambda hours: _number("--hours", hours, "hours", 24 / MAX_PARTS, 24),
             max_gap=_gap,
             by=str,
+            weight=str,
             keep=_names,
             exclude=_names,
             days=lambda days: parse_days(days, "--days"),
@@ -75,6 +77,12 @@ class Brief:
             check_whole("--sensors", self.sensors, 1, 1_000_000)
             if self.costs is not None or self.default_cost is not None:
                 raise InputError("--sensors takes no prices. To spend money, give --budget.")
+        # Among groups, a budget with no prices counts their vehicles.
+        if self.budget and not self.by and self.costs is None and self.default_cost is None:
+            raise InputError(
+                "--budget needs prices: give --costs FILE or --default-cost. To count vehicles, "
+                "give --sensors."
+            )
         if self.visits is not None:
             check_whole("--visits", self.visits, 1, 3660)
         check_whole("--seed", self.seed, 0, 2**63 - 1)
@@ -82,6 +90,8 @@ class Brief:
             raise InputError(f"--hours must divide a day, as 3, 6 and 24 do, not {self.hours:g}.")
         if self.radius is not None and self.tasks is None:
             raise InputError("--radius is for --tasks. The size of a cell is --cell.")
+        if self.weight is not None and self.tasks is None:
+            raise InputError("--weight names a column of --tasks. Cells all weigh the same.")
         if both := [name for name in self.keep if name in self.exclude]:
             raise InputError(f"'{excerpt(both[0], 40)}' is in both --keep and --exclude.")
 

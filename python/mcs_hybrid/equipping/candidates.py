@@ -63,9 +63,9 @@ def noun_of(brief: Brief) -> str:
     return "group" if brief.by else "vehicle"
 
 
-def check_names(brief: Brief, names: Sequence[str], listed: Mapping[str, int]) -> None:
+def check_names(brief: Brief, survey: Survey, listed: Mapping[str, int]) -> None:
     """Refuse what is wrong with `--keep` and `--exclude`, before the days are traced."""
-    known = set(names)
+    names, known = survey.names, set(survey.names)
     for flag, wanted in (("--keep", brief.keep), ("--exclude", brief.exclude)):
         for name in (name for name in wanted if name not in known):
             near = get_close_matches(name[:100], names, n=1)
@@ -80,6 +80,8 @@ def check_names(brief: Brief, names: Sequence[str], listed: Mapping[str, int]) -
         )
     if not brief.by and all(name in listed for name in brief.keep):
         _check_budget(brief, sum(listed[name] for name in brief.keep))
+    if strangers := sorted(listed.keys() - known - set(survey.vehicles)):
+        log.warning(listing("id", "in --costs but not in the traces", strangers))
 
 
 def make_offers(

@@ -43,7 +43,7 @@ def of_the_result(standings: Standings, split: Split, brief: Brief) -> Iterator[
     if lead < max(_POINT, 2 * standings.random_sd) or is_unsteady:
         yield (
             f"Choosing gains little here: {100 * lead:+z.1f} points on random {noun}s, which is "
-            "under a point or within what luck gives."
+            + ("under a point." if lead < _POINT else "within what luck gives.")
         )
     rival = max(_RIVALS, key=coverage.__getitem__)
     if (behind := coverage[rival] - coverage["gas"]) >= _POINT / 10:
@@ -99,7 +99,7 @@ def of_the_chosen(
         return
     if jumpy := [survey.names[each] for each in _jumping(Paths.of(survey.sample), chosen)]:
         yield (
-            listing("chosen id", "often jumping faster than a vehicle drives", jumpy)
+            listing("chosen id", "with many jumps faster than a vehicle drives", jumpy)
             + " Such an id may be two vehicles, and one sensor would then cover less. Check it, "
             "or --exclude it."
         )

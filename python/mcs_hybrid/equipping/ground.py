@@ -3,6 +3,7 @@
 A unit is a piece of ground in a part of the day, and its number is `piece * parts + part`.
 """
 
+import logging
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +18,8 @@ from mcs_hybrid.tasks.task_file import TaskSheet
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.traces.area import centre
 from mcs_hybrid.traces.paths import ALWAYS, Paths
+
+log = logging.getLogger(__name__)
 
 MAX_UNITS = 4_000_000
 _PATHS_AT_ONCE = 256
@@ -95,7 +98,9 @@ class TaskGround:
         self._circles = _core.Circles(pieces.lat, pieces.lon, pieces.radius_m, -always, always)
 
     def shapes(self) -> Shapes:
-        return self._tasks.outlines()[self._kept]
+        import shapely
+
+        return shapely.transform(self._tasks.outlines()[self._kept], lambda at: at.round(7))
 
     def trace(self, paths: Paths, gap: int, edges: Ints, owners: Ints, count: int) -> _core.Day:
         parts, tracks = len(edges) - 1, np.arange(len(owners))
@@ -113,7 +118,13 @@ def read_ground(brief: Brief) -> TaskGround | None:
     """The ground of `--tasks`, if there are any."""
     if brief.tasks is None:
         return None
-    places = TaskSheet(brief.tasks, brief.encoding).places(brief.radius)
+    sheet = TaskSheet(brief.tasks, brief.encoding, value=brief.weight)
+    # An area is cut into pieces twice the radius across, which are then the size of a cell.
+    places = sheet.places(brief.cell / 2 if brief.radius is None else brief.radius)
+    if len(places) > 1 and len({place.value for place in places}) == 1:
+        log.info("Every task weighs the same. To weigh them by a column, give --weight.")
+    if any(place.passes > 1 for place in places):
+        log.info("The tasks' passes aren't used here. To want repeat visits, give --visits.")
     return TaskGround(TaskList(places), brief.box, brief.parts)
 
 

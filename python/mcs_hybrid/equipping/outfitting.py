@@ -57,7 +57,7 @@ def equip(
     with open_traces(traces, progress=progress, **brief.reading) as archive:
         split = split_days(archive.days, brief.days, brief.test_days)
         survey = begin_survey(archive, split, brief, tasks)
-        check_names(brief, survey.names, listed)
+        check_names(brief, survey, listed)
         days = split.past + split.test
         for done, day in enumerate(days, 1):
             # Not even the end of a leg may reach the choice from another day.

@@ -2,6 +2,8 @@
 
 from dataclasses import astuple, dataclass, field
 from itertools import accumulate
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -89,6 +91,9 @@ def settings_as_run(survey: Survey, split: Split, brief: Brief) -> dict[str, Any
         "target": brief.target,
         "default_cost": brief.default_cost and json_number(decimal(brief.default_cost)),
         "cell": brief.cell if brief.tasks is None else None,
+        "tasks": Path(brief.tasks).name if isinstance(brief.tasks, str | PathLike) else None,
+        "radius": None if brief.tasks is None else brief.radius or brief.cell / 2,
+        "weight": brief.weight,
         "hours": brief.hours,
         "visits": brief.visits and int(brief.visits),
         "box": brief.box and list(astuple(brief.box)),

@@ -56,9 +56,13 @@ _PERIODS = {"hour": "1h", "hourly": "1h", "day": "1d", "daily": "1d", "week": "7
 class TaskSheet:
     """A table or GIS file of tasks, checked but for what needs the campaign's zone or flags."""
 
-    def __init__(self, source: Any, encoding: str | None = None) -> None:
+    def __init__(self, source: Any, encoding: str | None = None, value: str | None = None) -> None:
+        """`value` names the column of values, if it has no name that is known."""
+        named = {"value": value} if value else None
         with reworded(None):
-            table = read_table(source, _TASK_FIELDS, encoding=encoding, max_rows=MAX_TASKS)
+            table = read_table(
+                source, _TASK_FIELDS, columns=named, encoding=encoding, max_rows=MAX_TASKS
+            )
         self._table, self._timed = table, [f for f in ("start", "end") if _has_times(table, f)]
         self._ids = read_ids(table, may_repeat="policy" in table)
         self._lat, self._lon, self._geometry = _places(table)
