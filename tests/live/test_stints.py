@@ -1,11 +1,13 @@
 """A stint's cost is held at the ask, and only fixes settle it."""
 
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
 
 from mcs_hybrid import Campaign, InputError, read_traces, replay
+from mcs_hybrid.live import deciding
 from mcs_hybrid.live.account import read_account
 from tests.town import at, city, city_costs, city_feed, city_tasks, fixes, north, paid, tasks
 
@@ -77,6 +79,12 @@ def test_a_time_in_the_future_releases_nobody(asked):
     before = asked.status()
     assert asked.step(at=datetime.now(UTC) + timedelta(hours=2)).settled == ()
     assert asked.status() == before
+
+
+def test_nor_does_one_within_the_hours(asked, monkeypatch):
+    monkeypatch.setattr(deciding, "datetime", SimpleNamespace(now=lambda _: at(4)))
+    step = asked.step(drive("ann", 1, 2), at(25))
+    assert (step.skipped, step.settled, money(asked)) == ("no fresh fix", (), (1, 0, 0))
 
 
 def test_a_release_that_may_be_the_feeds_fault_is_warned_of(asked, caplog):

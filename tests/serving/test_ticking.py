@@ -144,6 +144,21 @@ def test_after_an_outage_a_stint_is_paid_by_the_fixes_that_its_tracker_kept(tmp_
         assert (client.read("status")["paid"], client.read("status")["fulfilled"]) == (1, 1)
 
 
+@pytest.mark.parametrize(("returns", "state"), [(True, "paid"), (False, "released")])
+def test_a_stint_waits_a_while_for_a_gateway_that_is_down(tmp_path, returns, state):
+    path = town.hamlet(tmp_path / "c.db", ("well", 0, 50, 0, 30, 1), stint="2m").path
+    with served(path) as client:
+        client.place(town.fixes(*[("van", minutes, 0) for minutes in (-2, -1, 0)]))
+        step_at(client, 0)
+        client.clock.minutes = 15 + GRACE
+        waiting(client, "no fresh fix")
+        assert client.read("status")["held"] == 1
+        if returns:
+            client.place(town.fixes(*[("van", minutes, 0) for minutes in range(1, 16)]))
+        client.clock.minutes = 30 + GRACE
+        eventually(lambda: client.read("asks")[0]["state"] == state)
+
+
 def test_a_demos_clock_waits_for_a_step_and_then_goes_on():
     pace = FastPace(0, 10**6)
     with pace.held_at(limit := pace.now() + 10**11):

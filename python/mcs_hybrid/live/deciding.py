@@ -43,25 +43,29 @@ def take_step(
 
     For an instant, a fix stamped up to `skew` after `at` counts. An answer is stored only if the
     books are still those that it was worked out from, so two steps at once never both pay.
-    A `served` step is nobody's slip, so the ledger leaves it out if it does nothing.
+    A `served` step is nobody's slip, so the ledger leaves it out if it does nothing. Nor does it
+    take a whole fleet's silence for the recruits' at once, since a gateway may yet catch up.
     """
     for _ in range(_TRIES):
         with transaction(path) as db:
-            turn = _Turn(db, at, feed, skew)
+            turn = _Turn(db, at, feed, skew, served=served)
         turn.think()
         with transaction(path, write=True, keep=not dry_run) as db:
             if store.revision(db) == turn.given["revision"]:
-                return turn.save(db, dry_run=dry_run, served=served)
+                return turn.save(db, dry_run=dry_run)
     with transaction(path, write=True, keep=not dry_run) as db:  # Changes keep coming: they wait.
-        turn = _Turn(db, at, feed, skew)
+        turn = _Turn(db, at, feed, skew, served=served)
         turn.think()
-        return turn.save(db, dry_run=dry_run, served=served)
+        return turn.save(db, dry_run=dry_run)
 
 
 class _Turn:
     """Reads all that a step needs, thinks without the file, and saves."""
 
-    def __init__(self, db: sqlite3.Connection, at: int, feed: Traces | None, skew: int) -> None:
+    def __init__(
+        self, db: sqlite3.Connection, at: int, feed: Traces | None, skew: int, *, served: bool
+    ) -> None:
+        self.served = served
         self.given, (self.latest, latest_at) = store.settings(db), store.latest_step(db)
         self.line, self.zone = store.timeline(self.given), self.given["zone"]
         self.stint, self.slot = store.stint(self.given), (at - self.line.start) // self.line.length
@@ -101,8 +105,13 @@ class _Turn:
         """A failed fetch or a stray time mustn't make every recruit look silent."""
         if self.repeat or self.skipped == NO_POSITIONS:
             return False
+        heard = fix_log.latest_time(db, self.feed)
         soon = microseconds(datetime.now(UTC)) + self.line.length
-        if fix_log.latest_time(db, self.feed) < soon < self.at:
+        # Nobody can be asked meanwhile, so waiting changes no recruit.
+        is_silent = self.stint is not None and self.at - heard >= self.stint.freshness
+        if self.served and is_silent and self.at < due + _NEAR_SLOTS * self.line.length:
+            return False
+        if heard < soon < self.at:
             log.warning("%s is in the future, so no stint is settled.", shown(self.at, self.zone))
             return False
         if self.skipped == OUTSIDE and self.feed is not None and self.at > due + fix_log.DAY:
@@ -120,7 +129,7 @@ class _Turn:
         at, fixes = self.at, pl.concat(self.fixes)
         if self.stint:
             self.paths = Paths.of(fix_log.as_traces(fixes.filter(pl.col("time") <= at), self.zone))
-            self.news = self.run.settle(self.paths, at)
+            self.news = self.run.settle(self.paths, at) if self.settling else []
             self.seen = stint_snapshot(self.paths, at, self.stint)
         else:
             fleet = fix_log.as_traces(fixes, self.zone) if self.feed is None else self.feed
@@ -131,7 +140,7 @@ class _Turn:
         elif self.deciding:
             self.deciding, self.skipped = False, NO_FRESH_FIX
 
-    def save(self, db: sqlite3.Connection, *, dry_run: bool, served: bool) -> Step:
+    def save(self, db: sqlite3.Connection, *, dry_run: bool) -> Step:
         if self.handed is not None:
             fix_log.keep(db, self.handed)
         change, clock = 0, self.given["clock"]
@@ -145,7 +154,7 @@ class _Turn:
         if self.news:
             change = change or store.record(db, "step", "settling", self.at, slot=None, clock=clock)
             bookkeeping.save_news(db, self.run, self.news, self.paths, change)
-        elif not served and self.skipped in {OUTSIDE, NO_FRESH_FIX}:
+        elif not self.served and self.skipped in {OUTSIDE, NO_FRESH_FIX}:
             bookkeeping.save_idle_step(db, self.at, self.skipped, clock)
         return Step(
             slot=self.slot if 0 <= self.slot < self.line.period else None,
