@@ -194,6 +194,14 @@ pub fn most_sum(a: &[f64], b: &[f64], c: &[f64], scale: f64) -> f64 {
     most_of(count, |at| lanes(|lane| a[at][lane] + b[at][lane] + c[at][lane] * scale))
 }
 
+/// The same, but those above `limit` are marked and left out.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+pub fn mark_sums(lists: [&[f64]; 3], scale: f64, limit: f64, marks: &mut Vec<u64>) -> f64 {
+    let count = lists[0].len() / STRIDE;
+    let [a, b, c] = lists.map(|list| strides(list, count));
+    mark_above(count, limit, marks, |at| lanes(|k| a[at][k] + b[at][k] + c[at][k] * scale))
+}
+
 /// Marks each `k` of padded lists at which `a[k] * b[k]` is above `limit`.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn mark_products(a: &[f64], b: &[f64], limit: f64, marks: &mut Vec<u64>) {

@@ -32,15 +32,11 @@ impl Plan<'_> {
             }
             mark_products(&gains.rows, &gains.per_cost, least.next_down(), &mut marks);
             for row in ones(&marks) {
-                let (gains, to_beat) = (&mut self.gains[block], leaders.to_beat);
-                let per_cost = gains.per_cost[row];
-                if gains.rows[row] * per_cost >= to_beat && gains.refresh(row) * per_cost >= to_beat
+                let per_cost = self.gains[block].per_cost[row];
+                if self.gains[block].rows[row] * per_cost >= leaders.to_beat
+                    && let Some(pick) = self.affordable(block, row)
                 {
-                    let score = gains.rows[row] * per_cost;
-                    match self.affordable(block, row) {
-                        Some(pick) => leaders.enter(score, pick),
-                        None => self.gains[block].close(row),
-                    }
+                    leaders.enter(self.gains[block].refresh(row) * per_cost, pick);
                 }
             }
         }
@@ -87,8 +83,10 @@ impl Leaders {
     }
 
     fn enter(&mut self, score: f64, pick: Pick) {
-        self.to_beat = self.to_beat.max(score * (1.0 - TIE));
-        self.tied.push((pick, score));
+        if score >= self.to_beat {
+            self.to_beat = self.to_beat.max(score * (1.0 - TIE));
+            self.tied.push((pick, score));
+        }
     }
 
     fn winner(self) -> Option<(Pick, f64)> {

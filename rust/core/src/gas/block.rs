@@ -14,6 +14,8 @@ use crate::kernels::padded;
 pub struct Offers {
     /// Each row's users, in ascending order.
     pub users: Lists,
+    /// The (row, user) pairs, in ascending order of user.
+    pairs: Vec<(u32, u32)>,
     pub cost: Vec<i64>,
     /// Their one cost, if they are all alike.
     pub even_cost: Option<i64>,
@@ -37,17 +39,18 @@ impl Offers {
             (row, user as u32)
         };
         let pairs: Vec<(u32, u32)> = users.map(place).collect();
-        Self::new(cost, &pairs)
+        Self::new(cost, pairs)
     }
 
     /// From each row's cost, and (row, user) pairs in ascending order of user.
-    pub fn new(cost: Vec<i64>, pairs: &[(u32, u32)]) -> Self {
+    pub fn new(cost: Vec<i64>, pairs: Vec<(u32, u32)>) -> Self {
         let even_cost = cost.first().copied().filter(|first| cost.iter().all(|c| c == first));
         let per_cost = padded(cost.iter().map(|&cost| 1.0 / cost as f64), 0.0);
         Self {
             users: Lists::group(cost.len(), pairs.iter().copied()),
             line: (0..cost.len() as u32).collect(),
             cost,
+            pairs,
             even_cost,
             per_cost,
         }
@@ -60,6 +63,22 @@ impl Offers {
     ) -> Self {
         let offers = Self::group(users.map(|(user, cost)| (user, cost, line(user))));
         Self { line: offers.first_users().map(line).collect(), ..offers }
+    }
+
+    /// The (row, user) of those of these ascending `users` who are here.
+    pub fn find(&self, users: &[u32]) -> impl Iterator<Item = (usize, u32)> {
+        let [first, last] =
+            [self.pairs.first(), self.pairs.last()].map(|pair| pair.map_or(0, |p| p.1));
+        let near = users[users.partition_point(|&user| user < first)..].iter();
+        near.take_while(move |&&user| user <= last).filter_map(|&user| {
+            let at = self.pairs.binary_search_by_key(&user, |pair| pair.1).ok()?;
+            Some((self.pairs[at].0 as usize, user))
+        })
+    }
+
+    /// Where a row's user is among the items of `users`.
+    pub fn place(&self, row: usize, user: u32) -> usize {
+        self.users.span(row).start + self.users[row].partition_point(|&other| other < user)
     }
 
     pub fn first_users(&self) -> impl Iterator<Item = usize> {

@@ -9,10 +9,12 @@ use super::outline::{discount, sift};
 use super::plan::Pick;
 use super::reliefs::Reliefs;
 use super::rounds::Price;
-use super::seat::{Seat, Seats};
+use super::seat::Seats;
+use super::terms::Terms;
 use super::{Block, Caps};
 use crate::kernels::{
-    STRIDE, dot, lanes, larger, lower, mark_above, most, most_sum, ones, smaller, strides,
+    STRIDE, dot, lanes, larger, lower, mark_above, mark_sums, most, most_sum, ones, smaller,
+    strides,
 };
 
 /// A search pauses after reading about this many numbers, so that an interrupt is noticed.
@@ -77,8 +79,9 @@ pub struct Challengers {
     /// A bit for each seat that this round has yet to look at, none before the word `next`.
     suspects: Vec<u64>,
     next: usize,
-    /// Kept for its allocation.
+    /// Kept for their allocations.
     marks: Vec<u64>,
+    kin: Vec<usize>,
     /// How many numbers this round has read.
     pub effort: usize,
     /// The (rise in value, incoming, outgoing) that were in the lead when they were found.
@@ -118,9 +121,12 @@ impl Challengers {
 
     /// Prepares a round, and says whether any seat needs a look.
     pub fn begin(&mut self, gains: &mut Gains, round: &Round) -> bool {
-        let loosening = std::mem::take(&mut gains.is_loosened)
-            .then(|| (std::mem::take(&mut gains.rise), gains.returned.take()));
-        mark_suspects(self, gains.top, loosening, round);
+        if let Some(caps) = round.caps {
+            gains.unbar(caps, round.wanted);
+        }
+        mark_suspects(self, gains, round);
+        (gains.is_loosened, gains.rise) = (false, 0.0);
+        gains.returned.clear();
         (self.next, self.effort) = (0, 0);
         self.found.clear();
         self.has_suspects()
@@ -170,15 +176,15 @@ impl Challengers {
         round: &Round,
     ) -> f64 {
         let (seat, loss) = (&round.seats.all[index], round.seats.losses[index]);
-        let mut bound = 0.0;
+        let (mut terms, mut bound) = (Terms::new(seat, round, &mut self.kin), 0.0);
         for row in 0..gains.rows.len() {
             if gains.rows[row] - loss > round.to_beat() {
-                if !may_swap(block, row, seat, gains, round) {
+                if !terms.allow(row, gains) {
                     continue;
                 }
                 self.effort += gains.wanted.len();
                 let rise = gains.refresh(row) - loss;
-                round.enter(rise, || swap(block, row, seat, gains, round), &mut self.found);
+                round.enter(rise, || terms.swap(block, row, gains), &mut self.found);
             }
             bound = larger(bound, gains.rows[row]);
         }
@@ -205,10 +211,19 @@ impl Challengers {
         }
         let shared = &mut self.shared[self.line[index] as usize * largest.len()..][..largest.len()];
         self.effort += 3 * largest.len();
+        let mut terms = Terms::new(seat, round, &mut self.kin);
         if is_kept {
             let bound = most_sum(&gains.rows, shared, largest, risen);
             if bound - loss <= round.to_beat() {
                 return bound;
+            }
+            if terms.may_refuse(table) {
+                let needed = loss + round.to_beat();
+                let bound =
+                    mark_sums([&gains.rows, shared, largest], risen, needed, &mut self.marks);
+                if !ones(&self.marks).any(|row| terms.allow(row, gains)) {
+                    return bound;
+                }
             }
         } else {
             shared.fill(f64::MAX);
@@ -222,7 +237,7 @@ impl Challengers {
         let mut bound = sift(&table.outline, gist, worths, needed, &mut self.marks);
         self.effort += 8 * (largest.len() + table.tasks.len());
         for row in ones(&self.marks) {
-            if !may_swap(block, row, seat, gains, round) {
+            if !terms.allow(row, gains) {
                 continue;
             }
             self.effort += table.tasks.len();
@@ -231,7 +246,7 @@ impl Challengers {
             if worth - loss > round.to_beat() {
                 let exact = dot(table.row(row), reliefs);
                 (shared[row], worth) = (exact - largest[row] * discount(risen), gain + exact);
-                round.enter(worth - loss, || swap(block, row, seat, gains, round), &mut self.found);
+                round.enter(worth - loss, || terms.swap(block, row, gains), &mut self.found);
             }
             bound = larger(bound, worth);
         }
@@ -250,26 +265,23 @@ impl Challengers {
     }
 }
 
-/// Brings each seat's bound up to date, and marks those that a replacement may beat. `loosening`
-/// is the most by which a gain has risen, and the largest gain that has come on offer again.
+/// Brings each seat's bound up to date, and marks those that a replacement may beat.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-fn mark_suspects(
-    block: &mut Challengers,
-    top: f64,
-    loosening: Option<(f64, Option<f64>)>,
-    round: &Round,
-) {
-    let count = round.seats.losses.len() / STRIDE;
-    let (losses, rises) = (strides(&round.seats.losses, count), strides(&round.seats.rises, count));
-    let (bounds, reach) =
-        (&mut block.bounds.as_chunks_mut::<STRIDE>().0[..count], strides(&block.reach, count));
-    if let Some((most, returned)) = loosening {
-        let returned = returned.unwrap_or(f64::NEG_INFINITY);
+fn mark_suspects(block: &mut Challengers, gains: &Gains, round: &Round) {
+    let (seats, top, count) = (round.seats, gains.top, round.seats.losses.len() / STRIDE);
+    let (losses, reach) = (strides(&seats.losses, count), strides(&block.reach, count));
+    let bounds = &mut block.bounds.as_chunks_mut::<STRIDE>().0[..count];
+    if gains.is_loosened {
+        let (rises, costs) = (strides(&seats.rises, count), strides(&seats.costs, count));
         for (at, bounds) in bounds.iter_mut().enumerate() {
-            let (reach, rises, losses) = (reach[at], rises[at], losses[at]);
-            *bounds = lanes(|k| {
-                larger(bounds[k] + most + reach[k] * rises[k], returned + reach[k] * losses[k])
-            });
+            let (reach, losses, costs) = (reach[at], losses[at], costs[at]);
+            let mut raised = lanes(|k| bounds[k] + gains.rise + reach[k] * rises[at][k]);
+            for &(cost, gain) in &gains.returned {
+                let worth =
+                    |k: usize| if cost <= costs[k] { gain + reach[k] * losses[k] } else { 0.0 };
+                raised = lanes(|k| larger(raised[k], worth(k)));
+            }
+            *bounds = raised;
         }
     }
     mark_above(count, round.to_beat(), &mut block.suspects, |at| {
@@ -277,32 +289,4 @@ fn mark_suspects(
         lower(&mut bounds[at], lanes(|k| top + reach[k] * losses[k]));
         lanes(|k| bounds[at][k] - losses[k])
     });
-}
-
-/// Whether the money and the caps allow a row to replace a seat.
-#[inline]
-fn may_swap(block: usize, row: usize, seat: &Seat, gains: &mut Gains, round: &Round) -> bool {
-    let cost = round.blocks[seat.block].offers.cost[seat.row];
-    round.price.range(cost, round.money).contains(&gains.block.offers.cost[row])
-        && (round.caps.is_none() || swap(block, row, seat, gains, round).is_some())
-}
-
-/// The least (incoming, outgoing) between a row and a seat that the caps allow.
-fn swap(
-    block: usize,
-    row: usize,
-    seat: &Seat,
-    gains: &mut Gains,
-    round: &Round,
-) -> Option<(Pick, Pick)> {
-    let leaving = &seat.users[..if round.caps.is_some() { seat.users.len() } else { 1 }];
-    let pair = |&user| Some((gains.available(row, round.caps, Some(user))?, user));
-    let Some((incoming, outgoing)) = leaving.iter().filter_map(pair).min() else {
-        gains.barred.insert(row);
-        return None;
-    };
-    Some((
-        Pick { block, user: incoming, row },
-        Pick { block: seat.block, user: outgoing, row: seat.row },
-    ))
 }

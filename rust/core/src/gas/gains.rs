@@ -1,7 +1,5 @@
 //! Upper bounds on what each row of a block would add to the chosen set.
 
-use rustc_hash::FxHashSet;
-
 use super::outline::add_bounds;
 use super::{Block, Caps};
 use crate::kernels::{dot, larger, most, most_product, padded};
@@ -25,13 +23,17 @@ pub struct Gains<'a> {
     /// Upper bounds on the largest gain, and on the largest gain per cost that can be added.
     pub top: f64,
     pub top_per_cost: f64,
-    /// The rows that an exchange has passed over because their users were at their caps.
-    pub barred: FxHashSet<usize>,
+    /// Whether a row has been closed for want of money.
+    is_short: bool,
+    /// The rows that an exchange has passed over because their users were at their caps, and those
+    /// of them with a user who has since been given up.
+    pub is_barred: Vec<bool>,
+    pardoned: Vec<usize>,
     /// Since the last search for an exchange: whether a worth in this block may have risen, the
-    /// most by which a gain has, and the largest gain of a row that has come on offer again.
+    /// most by which a gain has, and the (cost, gain) of rows that have come on offer again.
     pub is_loosened: bool,
     pub rise: f64,
-    pub returned: Option<f64>,
+    pub returned: Vec<(f64, f64)>,
     /// How much each column is wanted, as of the version that the bounds have caught up with.
     pub wanted: Vec<f64>,
     caught_up: u32,
@@ -39,6 +41,8 @@ pub struct Gains<'a> {
     changes: Vec<f64>,
     /// Parallel to the users of the block's offers.
     is_chosen: Vec<bool>,
+    /// For each row, a place among them before which all of its own are chosen or at their caps.
+    first_free: Vec<usize>,
 }
 
 impl<'a> Gains<'a> {
@@ -54,14 +58,17 @@ impl<'a> Gains<'a> {
             even_per_cost: block.offers.even_cost.map(|cost| 1.0 / cost as f64),
             top: 0.0,
             top_per_cost: 0.0,
-            barred: FxHashSet::default(),
+            is_short: false,
+            is_barred: vec![false; count],
+            pardoned: Vec::new(),
             is_loosened: false,
             rise: 0.0,
-            returned: None,
+            returned: Vec::new(),
             changes: vec![0.0; width],
             wanted: vec![0.0; width],
             caught_up: 0,
             is_chosen: vec![false; block.offers.users.items().len()],
+            first_free: (0..count).map(|row| block.offers.users.span(row).start).collect(),
         };
         gains.catch_up(values);
         Self { rise: 0.0, ..gains }
@@ -102,52 +109,91 @@ impl<'a> Gains<'a> {
         self.rows[row]
     }
 
-    /// Notes that the money or the caps rule out adding a row.
-    pub fn close(&mut self, row: usize) {
-        (self.per_cost[row], self.even_per_cost) = (0.0, None);
+    /// The row's lowest user who isn't chosen and may be asked.
+    #[inline]
+    pub fn available(&mut self, row: usize, caps: Option<&Caps>) -> Option<u32> {
+        let (users, at) = (&self.block.offers.users, &mut self.first_free[row]);
+        while *at < users.span(row).end {
+            let user = users.items()[*at];
+            if !self.is_chosen[*at] && caps.is_none_or(|caps| caps.allow(user, None)) {
+                return Some(user);
+            }
+            *at += 1;
+        }
+        None
     }
 
-    /// Lets all rows be added again, now that money or an ask has come free.
-    pub fn reopen(&mut self) {
-        self.per_cost.clone_from(&self.block.offers.per_cost);
-        self.find_tops();
+    /// The same if `money` buys it. Otherwise the row is closed to additions.
+    #[inline]
+    pub fn affordable(&mut self, row: usize, caps: Option<&Caps>, money: i64) -> Option<u32> {
+        let is_dear = self.block.offers.cost[row] > money;
+        let user = self.available(row, caps).filter(|_| !is_dear);
+        if user.is_none() {
+            (self.per_cost[row], self.even_per_cost) = (0.0, None);
+            self.is_short |= is_dear;
+        }
+        user
     }
 
-    /// Notes that a row has come on offer again. The bounds must have caught up.
-    pub fn offer_again(&mut self, row: usize) {
-        let gain = self.refresh(row);
-        self.returned = Some(larger(self.returned.unwrap_or(0.0), gain));
-        self.is_loosened = true;
+    /// The unchosen (row, user) that may be asked once `leaving` has left, being of its owner.
+    pub fn kin(&self, caps: &Caps, leaving: u32) -> impl Iterator<Item = (usize, u32)> {
+        let offers = &self.block.offers;
+        offers
+            .find(caps.kin(leaving))
+            .filter(|&(row, user)| !self.is_chosen[offers.place(row, user)])
     }
 
-    /// Offers again the barred rows that the caps now allow.
-    pub fn unbar(&mut self, caps: &Caps, wanted: &[f64]) {
-        for row in std::mem::take(&mut self.barred) {
-            if self.available(row, Some(caps), None).is_some() {
-                self.catch_up(wanted);
-                self.offer_again(row);
-            } else {
-                self.barred.insert(row);
+    /// Opens the rows that were too dear, now that money has come free.
+    pub fn refund(&mut self) {
+        if std::mem::take(&mut self.is_short) {
+            self.per_cost.clone_from(&self.block.offers.per_cost);
+            self.find_tops();
+        }
+    }
+
+    /// Opens the rows of these users, whose owner has an ask again.
+    pub fn uncap(&mut self, users: &[u32]) {
+        for (row, user) in self.block.offers.find(users) {
+            self.open(row, user);
+            if self.is_barred[row] {
+                self.pardoned.push(row);
             }
         }
     }
 
-    /// The row's lowest user who isn't chosen and may be asked, once the user `leaving` has left.
-    #[inline]
-    pub fn available(&self, row: usize, caps: Option<&Caps>, leaving: Option<u32>) -> Option<u32> {
-        let users = &self.block.offers.users;
-        let mut offers = users[row].iter().zip(&self.is_chosen[users.span(row)]);
-        let may_ask = |user| caps.is_none_or(|caps| caps.allow(user, leaving));
-        offers.find(|&(&user, &chosen)| !chosen && may_ask(user)).map(|(&user, _)| user)
+    fn open(&mut self, row: usize, user: u32) {
+        let offers = &self.block.offers;
+        self.first_free[row] = self.first_free[row].min(offers.place(row, user));
+        self.per_cost[row] = offers.per_cost[row];
+        self.top_per_cost = larger(self.top_per_cost, self.rows[row] * self.per_cost[row]);
+    }
+
+    /// Notes that a row has come on offer again.
+    pub fn offer_again(&mut self, row: usize, user: u32, wanted: &[f64]) {
+        self.catch_up(wanted);
+        let gain = self.refresh(row);
+        self.open(row, user);
+        self.returned.push((self.block.offers.cost[row] as f64, gain));
+        (self.top, self.is_loosened) = (larger(self.top, gain), true);
+    }
+
+    /// Offers again the barred rows that the caps now allow. This waits for the next search, since
+    /// an ask that comes free is mostly taken again before it.
+    pub fn unbar(&mut self, caps: &Caps, wanted: &[f64]) {
+        while let Some(row) = self.pardoned.pop() {
+            if let Some(user) = self.available(row, Some(caps)) {
+                self.is_barred[row] = false;
+                self.offer_again(row, user, wanted);
+            }
+        }
     }
 
     /// Notes that a user of the row has been chosen, or given up. A row that was used up has no
     /// bound until it is refreshed.
     pub fn toggle(&mut self, row: usize, user: u32) {
-        let users = &self.block.offers.users;
-        let is_chosen = &mut self.is_chosen[users.span(row)];
-        is_chosen[users[row].partition_point(|&other| other < user)] ^= true;
-        if !is_chosen.contains(&false) {
+        let offers = &self.block.offers;
+        self.is_chosen[offers.place(row, user)] ^= true;
+        if !self.is_chosen[offers.users.span(row)].contains(&false) {
             self.rows[row] = USED_UP;
         }
     }

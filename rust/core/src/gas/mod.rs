@@ -19,6 +19,7 @@ mod rounds;
 mod seat;
 mod sparse;
 mod substitution;
+mod terms;
 
 pub(crate) use block::{Block, Offers};
 pub use caps::Caps;

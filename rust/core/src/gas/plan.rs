@@ -55,9 +55,9 @@ impl<'a> Plan<'a> {
 
     /// The row's lowest user who isn't chosen, if the caps and the money allow one.
     #[inline]
-    pub fn affordable(&self, block: usize, row: usize) -> Option<Pick> {
-        let user = self.gains[block].available(row, self.caps.as_ref(), None)?;
-        Some(Pick { block, user, row }).filter(|&pick| self.cost(pick) <= self.money)
+    pub fn affordable(&mut self, block: usize, row: usize) -> Option<Pick> {
+        let user = self.gains[block].affordable(row, self.caps.as_ref(), self.money)?;
+        Some(Pick { block, user, row })
     }
 
     pub fn add(&mut self, pick: Pick) {
@@ -67,7 +67,7 @@ impl<'a> Plan<'a> {
 
     pub fn exchange(&mut self, outgoing: Pick, incoming: Pick) {
         let was_capped = self.caps.as_ref().is_some_and(|caps| !caps.allow(outgoing.user, None));
-        let freed = was_capped || self.cost(outgoing) > self.cost(incoming);
+        let freed = self.cost(outgoing) > self.cost(incoming);
         self.chosen.retain(|&pick| pick != outgoing);
         self.enter(outgoing, -1, Misses::remove);
         let left_at = self.changes;
@@ -80,13 +80,13 @@ impl<'a> Plan<'a> {
                 gains.catch_up(&self.wanted);
             }
             if block == outgoing.block {
-                gains.offer_again(outgoing.row);
+                gains.offer_again(outgoing.row, outgoing.user, &self.wanted);
             }
             if let Some(caps) = self.caps.as_ref().filter(|_| was_capped) {
-                gains.unbar(caps, &self.wanted);
+                gains.uncap(caps.kin(outgoing.user));
             }
-            if freed || block == outgoing.block {
-                gains.reopen();
+            if freed {
+                gains.refund();
             }
         }
     }

@@ -35,6 +35,8 @@ pub struct Seats {
     pub losses: Vec<f64>,
     /// For each seat, how far its reliefs rose in the latest update.
     pub rises: Vec<f64>,
+    /// For each seat, the cost of one of its users.
+    pub costs: Vec<f64>,
     benches: Vec<Bench>,
     free: Vec<usize>,
     /// Kept for its allocation.
@@ -61,9 +63,11 @@ impl Seats {
             self.all.push(Seat::default());
             self.losses.resize(self.all.len().next_multiple_of(STRIDE), f64::INFINITY);
             self.rises.resize(self.losses.len(), 0.0);
+            self.costs.resize(self.losses.len(), 0.0);
             self.all.len() - 1
         });
         let block = &plan.blocks[pick.block];
+        self.costs[index] = plan.cost(pick) as f64;
         let seat = &mut self.all[index];
         (seat.block, seat.row, seat.risen) = (pick.block, pick.row, 0.0);
         seat.users.push(pick.user);

@@ -55,7 +55,8 @@ pub struct Cover {
     pub loss: Vec<i64>,
     /// Readings below this index are fixed: the search may neither add nor drop them.
     fixed: usize,
-    position: Vec<u32>,
+    /// Each chosen reading's place in `chosen`.
+    pub position: Vec<u32>,
     /// One over each reading's cost; infinite for a fixed one.
     per_cost: Vec<f32>,
     /// Parallel to `chosen`: loss per cost.

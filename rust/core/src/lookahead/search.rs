@@ -16,6 +16,7 @@ const TRIES: usize = 150;
 /// It lets a dear reading give way to cheap ones, one move at a time.
 const SPARE_MONEY: f64 = 0.5;
 
+/// From this many tasks on, a reading is first tested without branches.
 const MANY_TASKS: usize = 5;
 
 /// Whether a gain is clearly less than what raising `short` more money loses, at this `strength`.
@@ -28,6 +29,8 @@ pub struct Search {
     pub cover: Cover,
     /// For each task, the readings that serve it.
     serving: Lists,
+    /// Under caps, each user's readings.
+    of_user: Lists,
     /// The value of all tasks that some reading serves.
     reachable: i64,
     shelf: Shelf,
@@ -50,7 +53,10 @@ impl Search {
         let count = cover.readings.len();
         let serving = cover.readings.serves.transposed(cover.tasks.len());
         let served = cover.tasks.iter().enumerate().filter(|&(task, _)| !serving[task].is_empty());
+        let users = cover.readings.user.iter().copied().zip(0..);
+        let of_user = cover.asks_left.as_ref().map(|asks| Lists::group(asks.len(), users));
         let mut search = Self {
+            of_user: of_user.unwrap_or_default(),
             reachable: served.map(|(_, task)| task.value).sum(),
             serving,
             shelf: Shelf::new(&cover),
@@ -309,11 +315,9 @@ impl Search {
     /// The least valuable chosen reading, not fixed, of the user of `reading`.
     fn weakest_of_user(&self, reading: usize) -> Option<usize> {
         let cover = &self.cover;
-        let chosen = cover.chosen.iter().map(|&other| other as usize);
-        let own = chosen.filter(|&other| {
-            other >= cover.fixed() && cover.readings.user[other] == cover.readings.user[reading]
-        });
-        own.min_by_key(|&other| cover.loss[other])
+        let own = self.of_user[cover.readings.user[reading] as usize].iter().map(|&r| r as usize);
+        let own = own.filter(|&other| other >= cover.fixed() && cover.has(other));
+        own.min_by_key(|&other| (cover.loss[other], cover.position[other]))
     }
 
     /// Buys the best readings that the money left allows.

@@ -1,0 +1,67 @@
+//! Which of a block's rows the money and the caps allow in the place of a seat.
+
+use std::ops::RangeInclusive;
+
+use super::challengers::Round;
+use super::gains::Gains;
+use super::plan::Pick;
+use super::seat::Seat;
+use super::{Block, Caps};
+
+/// For one look at one block.
+pub struct Terms<'a> {
+    seat: &'a Seat,
+    costs: RangeInclusive<i64>,
+    caps: Option<&'a Caps>,
+    /// The rows that the seat's own owners could take, once they `are_known`.
+    kin: &'a mut Vec<usize>,
+    are_known: bool,
+}
+
+impl<'a> Terms<'a> {
+    /// `kin` is working space.
+    #[inline]
+    pub fn new(seat: &'a Seat, round: &Round<'a>, kin: &'a mut Vec<usize>) -> Self {
+        let costs = round.price.range(round.blocks[seat.block].offers.cost[seat.row], round.money);
+        Self { seat, costs, caps: round.caps, kin, are_known: false }
+    }
+
+    pub fn may_refuse(&self, block: &Block) -> bool {
+        self.caps.is_some() || block.offers.even_cost.is_none_or(|cost| !self.costs.contains(&cost))
+    }
+
+    #[inline]
+    pub fn allow(&mut self, row: usize, gains: &mut Gains) -> bool {
+        self.costs.contains(&gains.block.offers.cost[row])
+            && self.caps.is_none_or(|caps| {
+                gains.available(row, Some(caps)).is_some() || self.is_kin(row, caps, gains)
+            })
+    }
+
+    fn is_kin(&mut self, row: usize, caps: &Caps, gains: &mut Gains) -> bool {
+        if !std::mem::replace(&mut self.are_known, true) {
+            let kin = self.seat.users.iter().flat_map(|&user| gains.kin(caps, user));
+            self.kin.clear();
+            self.kin.extend(kin.map(|(row, _)| row));
+        }
+        gains.is_barred[row] = true;
+        self.kin.contains(&row)
+    }
+
+    /// The least (incoming, outgoing) between an allowed row and the seat.
+    pub fn swap(&self, block: usize, row: usize, gains: &mut Gains) -> Option<(Pick, Pick)> {
+        let (seat, free) = (self.seat, gains.available(row, self.caps));
+        let gains = &*gains;
+        let own = self.caps.into_iter().flat_map(|caps| {
+            seat.users.iter().flat_map(move |&leaving| {
+                let kin = gains.kin(caps, leaving).filter(move |&(other, _)| other == row);
+                kin.map(move |(_, user)| (user, leaving))
+            })
+        });
+        let (incoming, outgoing) = own.chain(free.map(|user| (user, seat.users[0]))).min()?;
+        Some((
+            Pick { block, user: incoming, row },
+            Pick { block: seat.block, user: outgoing, row: seat.row },
+        ))
+    }
+}
