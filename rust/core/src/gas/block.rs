@@ -1,7 +1,7 @@
 //! Candidates that touch the same few tasks, such as those of one slot.
 
 use std::hash::Hash;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -14,8 +14,9 @@ use crate::kernels::padded;
 pub struct Offers {
     /// Each row's users, in ascending order.
     pub users: Lists,
-    /// The (row, user) pairs, in ascending order of user.
-    pairs: Vec<(u32, u32)>,
+    /// From the lowest user on, each one's row and place among the items of `users`, once needed.
+    lowest: u32,
+    whereabouts: OnceLock<Vec<Option<(u32, u32)>>>,
     pub cost: Vec<i64>,
     /// Their one cost, if they are all alike.
     pub even_cost: Option<i64>,
@@ -39,18 +40,19 @@ impl Offers {
             (row, user as u32)
         };
         let pairs: Vec<(u32, u32)> = users.map(place).collect();
-        Self::new(cost, pairs)
+        Self::new(cost, &pairs)
     }
 
     /// From each row's cost, and (row, user) pairs in ascending order of user.
-    pub fn new(cost: Vec<i64>, pairs: Vec<(u32, u32)>) -> Self {
+    pub fn new(cost: Vec<i64>, pairs: &[(u32, u32)]) -> Self {
         let even_cost = cost.first().copied().filter(|first| cost.iter().all(|c| c == first));
         let per_cost = padded(cost.iter().map(|&cost| 1.0 / cost as f64), 0.0);
         Self {
             users: Lists::group(cost.len(), pairs.iter().copied()),
             line: (0..cost.len() as u32).collect(),
             cost,
-            pairs,
+            lowest: pairs.first().map_or(0, |&(_, user)| user),
+            whereabouts: OnceLock::new(),
             even_cost,
             per_cost,
         }
@@ -65,15 +67,23 @@ impl Offers {
         Self { line: offers.first_users().map(line).collect(), ..offers }
     }
 
-    /// The (row, user) of those of these ascending `users` who are here.
-    pub fn find(&self, users: &[u32]) -> impl Iterator<Item = (usize, u32)> {
-        let [first, last] =
-            [self.pairs.first(), self.pairs.last()].map(|pair| pair.map_or(0, |p| p.1));
-        let near = users[users.partition_point(|&user| user < first)..].iter();
-        near.take_while(move |&&user| user <= last).filter_map(|&user| {
-            let at = self.pairs.binary_search_by_key(&user, |pair| pair.1).ok()?;
-            Some((self.pairs[at].0 as usize, user))
-        })
+    /// The row and place of each of these `users` who is here.
+    #[inline]
+    pub fn find(&self, users: &[u32]) -> impl Iterator<Item = (usize, usize)> {
+        let whereabouts = self.whereabouts.get_or_init(|| self.list_whereabouts());
+        let find = |&user: &u32| *whereabouts.get(user.wrapping_sub(self.lowest) as usize)?;
+        users.iter().filter_map(find).map(|(row, place)| (row as usize, place as usize))
+    }
+
+    fn list_whereabouts(&self) -> Vec<Option<(u32, u32)>> {
+        let offsets = || self.users.items().iter().map(|user| (user - self.lowest) as usize);
+        let rows =
+            (0..self.cost.len()).flat_map(|row| self.users.span(row).map(move |at| (row, at)));
+        let mut whereabouts = vec![None; offsets().max().map_or(0, |last| last + 1)];
+        for (offset, (row, place)) in offsets().zip(rows) {
+            whereabouts[offset] = Some((row as u32, place as u32));
+        }
+        whereabouts
     }
 
     /// Where a row's user is among the items of `users`.

@@ -46,6 +46,7 @@ impl Caps {
     }
 
     /// All candidates of this one's owner, in ascending order.
+    #[inline]
     pub(super) fn kin(&self, candidate: u32) -> &[u32] {
         let group = || Lists::group(self.left.len(), self.owner.iter().copied().zip(0..));
         &self.owned.get_or_init(group)[self.owner[candidate as usize] as usize]

@@ -122,7 +122,7 @@ fn block(chances: &[f64], width: usize, costs: Option<&[i64]>, run: &Run) -> Res
             require_chance(chances[row * width + task], row, task)?;
         }
     }
-    Ok(Block::new(tasks, Arc::new(Offers::new(cost, pairs)), table))
+    Ok(Block::new(tasks, Arc::new(Offers::new(cost, &pairs)), table))
 }
 
 /// Copies these `columns` of each row to its line of `lines`, and returns the lines' checksums.

@@ -136,11 +136,11 @@ impl<'a> Gains<'a> {
     }
 
     /// The unchosen (row, user) that may be asked once `leaving` has left, being of its owner.
+    #[inline]
     pub fn kin(&self, caps: &Caps, leaving: u32) -> impl Iterator<Item = (usize, u32)> {
         let offers = &self.block.offers;
-        offers
-            .find(caps.kin(leaving))
-            .filter(|&(row, user)| !self.is_chosen[offers.place(row, user)])
+        let unchosen = offers.find(caps.kin(leaving)).filter(|&(_, place)| !self.is_chosen[place]);
+        unchosen.map(|(row, place)| (row, offers.users.items()[place]))
     }
 
     /// Opens the rows that were too dear, now that money has come free.
@@ -153,17 +153,17 @@ impl<'a> Gains<'a> {
 
     /// Opens the rows of these users, whose owner has an ask again.
     pub fn uncap(&mut self, users: &[u32]) {
-        for (row, user) in self.block.offers.find(users) {
-            self.open(row, user);
+        for (row, place) in self.block.offers.find(users) {
+            self.open(row, place);
             if self.is_barred[row] {
                 self.pardoned.push(row);
             }
         }
     }
 
-    fn open(&mut self, row: usize, user: u32) {
+    fn open(&mut self, row: usize, place: usize) {
         let offers = &self.block.offers;
-        self.first_free[row] = self.first_free[row].min(offers.place(row, user));
+        self.first_free[row] = self.first_free[row].min(place);
         self.per_cost[row] = offers.per_cost[row];
         self.top_per_cost = larger(self.top_per_cost, self.rows[row] * self.per_cost[row]);
     }
@@ -172,7 +172,7 @@ impl<'a> Gains<'a> {
     pub fn offer_again(&mut self, row: usize, user: u32, wanted: &[f64]) {
         self.catch_up(wanted);
         let gain = self.refresh(row);
-        self.open(row, user);
+        self.open(row, self.block.offers.place(row, user));
         self.returned.push((self.block.offers.cost[row] as f64, gain));
         (self.top, self.is_loosened) = (larger(self.top, gain), true);
     }

@@ -8,18 +8,14 @@
 mod adding;
 mod block;
 mod caps;
-mod challengers;
 mod dense;
+mod exchanges;
 mod gains;
 mod misses;
 mod outline;
 mod plan;
-mod reliefs;
 mod rounds;
-mod seat;
 mod sparse;
-mod substitution;
-mod terms;
 
 pub(crate) use block::{Block, Offers};
 pub use caps::Caps;
@@ -28,9 +24,9 @@ pub use sparse::Sparse;
 
 use crate::error::require;
 use crate::{Error, Lists, Result, Work};
+use exchanges::Exchanges;
 use plan::{Pick, Plan};
 use rounds::{Price, Search};
-use substitution::Exchanges;
 
 /// Gains within this fraction of the best are tied, and the earliest candidate wins.
 pub(crate) const TIE: f64 = 1e-12;

@@ -1,7 +1,7 @@
 //! A seat's reliefs, laid out on the columns of the block that is being searched.
 
 use super::challengers::Round;
-use super::gains::Gains;
+use crate::gas::gains::Gains;
 
 /// Stands for a task that a block doesn't touch.
 const NO_COLUMN: u32 = u32::MAX;

@@ -1,6 +1,6 @@
 //! The chosen rows, and what the set would lose without each.
 
-use super::plan::{Pick, Plan};
+use crate::gas::plan::{Pick, Plan};
 use crate::kernels::{STRIDE, dot, larger, most};
 
 /// The chosen users of one row, who are interchangeable but for their caps.
@@ -35,7 +35,7 @@ pub struct Seats {
     pub losses: Vec<f64>,
     /// For each seat, how far its reliefs rose in the latest update.
     pub rises: Vec<f64>,
-    /// For each seat, the cost of one of its users.
+    /// For each seat, the cost of one of its users. Costs are at most 2^53, so it is exact.
     pub costs: Vec<f64>,
     benches: Vec<Bench>,
     free: Vec<usize>,

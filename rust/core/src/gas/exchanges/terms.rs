@@ -3,10 +3,10 @@
 use std::ops::RangeInclusive;
 
 use super::challengers::Round;
-use super::gains::Gains;
-use super::plan::Pick;
 use super::seat::Seat;
-use super::{Block, Caps};
+use crate::gas::gains::Gains;
+use crate::gas::plan::Pick;
+use crate::gas::{Block, Caps};
 
 /// For one look at one block.
 pub struct Terms<'a> {
@@ -42,7 +42,7 @@ impl<'a> Terms<'a> {
         if !std::mem::replace(&mut self.are_known, true) {
             let kin = self.seat.users.iter().flat_map(|&user| gains.kin(caps, user));
             self.kin.clear();
-            self.kin.extend(kin.map(|(row, _)| row));
+            kin.for_each(|(row, _)| self.kin.push(row));
         }
         gains.is_barred[row] = true;
         self.kin.contains(&row)

@@ -4,14 +4,15 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use multiversion::multiversion;
 
-use super::gains::{Gains, USED_UP};
-use super::outline::{discount, sift};
-use super::plan::Pick;
+use super::ceilings::Ceilings;
 use super::reliefs::Reliefs;
-use super::rounds::Price;
 use super::seat::Seats;
 use super::terms::Terms;
-use super::{Block, Caps};
+use crate::gas::gains::{Gains, USED_UP};
+use crate::gas::outline::{discount, sift};
+use crate::gas::plan::Pick;
+use crate::gas::rounds::Price;
+use crate::gas::{Block, Caps};
 use crate::kernels::{
     STRIDE, dot, lanes, larger, lower, mark_above, mark_sums, most, most_sum, ones, smaller,
     strides,
@@ -79,6 +80,7 @@ pub struct Challengers {
     /// A bit for each seat that this round has yet to look at, none before the word `next`.
     suspects: Vec<u64>,
     next: usize,
+    ceilings: Ceilings,
     /// Kept for their allocations.
     marks: Vec<u64>,
     kin: Vec<usize>,
@@ -129,6 +131,7 @@ impl Challengers {
         gains.returned.clear();
         (self.next, self.effort) = (0, 0);
         self.found.clear();
+        self.ceilings.clear();
         self.has_suspects()
     }
 
@@ -154,7 +157,8 @@ impl Challengers {
             *word &= *word - 1;
             // Earlier looks may have lowered the top, or raised the lead.
             let (loss, reach) = (round.seats.losses[index], self.reach[index]);
-            self.bounds[index] = smaller(self.bounds[index], gains.top + reach * loss);
+            let top = self.ceilings.over(index, gains, round);
+            self.bounds[index] = smaller(self.bounds[index], top + reach * loss);
             if self.bounds[index] - loss > round.to_beat() {
                 gains.catch_up(round.wanted);
                 self.bounds[index] = if reach == 0.0 {
@@ -187,6 +191,9 @@ impl Challengers {
                 round.enter(rise, || terms.swap(block, row, gains), &mut self.found);
             }
             bound = larger(bound, gains.rows[row]);
+        }
+        if round.price == Price::NoDearer && terms.may_refuse(gains.block) {
+            self.ceilings.note(round.seats.costs[index], bound);
         }
         self.effort += gains.rows.len();
         gains.top = most(&gains.rows);

@@ -5,16 +5,22 @@
 //! `shared = sum r_i * p_ic`. Additions only lower both, so old values of them are bounds. One gain
 //! serves every `o`, and `shared` is the smaller part, so it seldom needs working out again.
 
+mod ceilings;
+mod challengers;
+mod reliefs;
+mod seat;
+mod terms;
+
 use std::sync::{Mutex, PoisonError};
 
-use super::challengers::{Challengers, Round};
-use super::plan::{Pick, Plan};
-use super::reliefs::Reliefs;
-use super::rounds::Price;
-use super::seat::Seats;
-use super::{Candidates, IMPROVEMENT, TIE};
+use crate::gas::plan::{Pick, Plan};
+use crate::gas::rounds::Price;
+use crate::gas::{Candidates, IMPROVEMENT, TIE};
 use crate::kernels::larger;
 use crate::{Result, Work};
+use challengers::{Challengers, Round};
+use reliefs::Reliefs;
+use seat::Seats;
 
 /// How much memory may hold what chosen rows share with the others.
 const KEPT_BYTES: usize = 512 << 20;

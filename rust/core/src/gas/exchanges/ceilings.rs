@@ -1,0 +1,34 @@
+//! What one seat's search of a block shows about the gains that other seats could get there.
+//!
+//! A block's largest gain bounds them all, but says little where it belongs to a row that is too
+//! dear or at its cap. Without this, each rise would send every seat through the block again.
+
+use super::challengers::Round;
+use crate::gas::gains::Gains;
+use crate::kernels::{larger, smaller};
+
+/// Pairs of (cost, gain): no row of up to that cost gains more, unless it is barred. They hold for
+/// one round, and for replacements that are no dearer.
+#[derive(Default)]
+pub struct Ceilings(Vec<(f64, f64)>);
+
+impl Ceilings {
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    pub fn note(&mut self, cost: f64, gain: f64) {
+        self.0.retain(|&(other, most)| other > cost || most < gain);
+        self.0.push((cost, gain));
+    }
+
+    /// The most that a replacement for the seat `index` can gain.
+    #[inline]
+    pub fn over(&self, index: usize, gains: &Gains, round: &Round) -> f64 {
+        let known = self.0.iter().filter(|&&(cost, _)| cost >= round.seats.costs[index]);
+        let gain = known.map(|&(_, gain)| gain).fold(gains.top, smaller);
+        let Some(caps) = round.caps.filter(|_| gain < gains.top) else { return gain };
+        let own = round.seats.all[index].users.iter().flat_map(|&user| gains.kin(caps, user));
+        own.map(|(row, _)| gains.rows[row]).fold(gain, larger)
+    }
+}
