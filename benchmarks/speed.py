@@ -58,12 +58,13 @@ def against_peer(chances: Floats, budget: int, rounds: int) -> None:
     for measure, theirs, job in [
         ("array in, answer out, adding only", whole, lambda: select(chances, budget, False).value),
         ("the same with substitution", whole, lambda: select(chances, budget).value),
+        ("that, beside its solve alone", solve, lambda: select(chances, budget).value),
         ("the solve alone, adding only", solve, lambda: prepared.select(budget, False)[1]),
         ("the solve alone, with substitution", solve, lambda: prepared.select(budget, True)[1]),
     ]:
         ours, peers = median_seconds(job, 3 * rounds), float(np.median(theirs))
         size = f"{count:,} x {tasks:,}, budget {budget}"
-        times = f"{1e3 * peers:,.2f}", f"{1e3 * ours:,.2f}", f"{peers / ours:.0f}"
+        times = f"{1e3 * peers:,.2f}", f"{1e3 * ours:,.2f}", f"{peers / ours:.1f}"
         row(size, measure, *times, f"{peer_value:.4f}", f"{job():.4f}")
 
 
