@@ -106,6 +106,11 @@ def side_by_side(columns: Iterable[pl.Series]) -> pl.DataFrame:
     return pl.DataFrame({str(place): column for place, column in enumerate(columns)})
 
 
+def plain_text(value: object) -> str | None:
+    """JSON and Python can spell half of a surrogate pair, which no text column can hold."""
+    return None if value is None else str(value).encode(errors="replace").decode()
+
+
 def as_ids(text: pl.Series) -> pl.Series:
     """Ids as typed, but the same wherever they look the same: accents composed, spaces plain."""
     return text.str.normalize("NFC").str.replace_all("\u00a0", " ", literal=True).str.strip_chars()
@@ -120,6 +125,8 @@ def as_text(values: pl.Series) -> pl.Series:
         digits = values.bin.encode("hex")
         is_text = digits.str.contains("^([2-6].|7[^f])*$").fill_null(False)
         return values.set(~is_text, None).cast(pl.String).zip_with(is_text, digits)
+    if values.dtype in (pl.Datetime, pl.Date):  # polars panics at a database's "infinity".
+        values = values.set(~values.dt.year().is_between(0, 9999).fill_null(False), None)
     if values.dtype == pl.Object:
         return pl.Series(
             [None if value is None else str(value) for value in values], dtype=pl.String

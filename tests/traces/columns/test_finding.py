@@ -5,10 +5,14 @@ import random
 import shlex
 import subprocess
 import sys
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
+from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from mcs_hybrid.errors import InputError
@@ -325,3 +329,25 @@ def test_a_table_as_numpy_saves_it(tmp_path):
     np.savetxt(tmp_path / "fixes", expected.with_columns(pl.col("time").dt.epoch("s")).to_numpy())
     fixes = read_traces(tmp_path / "fixes").fixes
     assert fixes.with_columns(pl.col("user").cast(str).cast(float).cast(int)).equals(expected)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        pa.scalar(Decimal("1.5"), pa.decimal256(60, 3)),
+        pa.scalar(2**62, pa.timestamp("ms")),
+        pa.scalar(date(2024, 5, 24)),
+        pa.scalar("POINT (-97.7 30.2)"),
+    ],
+    ids=["wide decimal", "infinite time", "date", "depot"],
+)
+def test_another_column_of_any_kind_changes_nothing(tmp_path, cell):
+    table = shuffled(fleet(), 0).to_arrow().append_column("more", pa.repeat(cell, len(fleet())))
+    pq.write_table(table, tmp_path / "fixes")
+    assert rows(read_traces(tmp_path / "fixes")) == rows(read_traces(fleet()))
+
+
+def test_a_pandas_frame_with_arrow_dates_and_broken_text():
+    frame = fleet().with_columns(made=date(2020, 1, 1)).to_pandas(use_pyarrow_extension_array=True)
+    frame["note"] = pd.Series("\ud800", frame.index, dtype=object)
+    assert rows(read_traces(frame)) == rows(read_traces(fleet()))

@@ -9,7 +9,7 @@ import polars as pl
 from mcs_hybrid.reading.fields import SAMPLE_ROWS, Wanted, sampled
 from mcs_hybrid.reading.formats.gis.feature_rows import Features, read_features
 from mcs_hybrid.reading.formats.gis.geometries import Geometries
-from mcs_hybrid.reading.layout import LINE, Layout, Piece, side_by_side
+from mcs_hybrid.reading.layout import LINE, Layout, Piece, plain_text, side_by_side
 
 ROWS = 1 << 19
 
@@ -57,13 +57,24 @@ def choose(
     header = list(columns)
 
     def sample() -> pl.DataFrame:
-        """The `sampled` rows, by slices, so that a file's other row groups aren't read."""
-        every = rows.select(values.alias(str(at)) for at, values in enumerate(columns.values()))
-        half, size = SAMPLE_ROWS // 2, rows.select(pl.len()).collect().item()
-        return pl.concat(every.slice(at, half).collect() for at in (0, max(half, size - half)))
+        size = rows.select(pl.len()).collect().item()
+        return side_by_side(_ends(rows, list(columns.values()), size))
 
     positions = wanted.choose(header, name, sample)
     return {field: header[position] for field, position in positions.items()}
+
+
+def _ends(rows: pl.LazyFrame, columns: list[pl.Expr], size: int) -> list[pl.Series]:
+    """The `sampled` rows, by slices, so that a file's other row groups aren't read."""
+    half = SAMPLE_ROWS // 2
+    chosen = rows.select(values.alias(str(at)) for at, values in enumerate(columns))
+    try:
+        ends = pl.collect_all(chosen.slice(at, half) for at in (0, max(half, size - half)))
+    except pl.exceptions.PolarsError:  # A type that polars can't read matters only if it is chosen.
+        if len(columns) > 1:
+            return [_ends(rows, [values], size)[0] for values in columns]
+        return [pl.repeat(None, min(size, SAMPLE_ROWS), dtype=pl.String, eager=True)]
+    return pl.concat(ends).get_columns()
 
 
 def _leaves(label: str, values: pl.Expr, dtype: Any) -> Iterator[tuple[str, pl.Expr]]:
@@ -112,7 +123,7 @@ def _series(frame: Any) -> list[tuple[str, Any]]:
 
 
 def _to_polars(values: Any) -> pl.Series:
-    if values.dtype.kind == "M":
+    if values.dtype.kind == "M" and not str(values.dtype).startswith(("date32", "date64")):
         aware = getattr(values.dt, "tz", None) is not None
         naive = values.dt.tz_convert("UTC").dt.tz_localize(None) if aware else values
         times = pl.Series(naive.to_numpy(dtype="datetime64[us]"))
@@ -120,4 +131,6 @@ def _to_polars(values: Any) -> pl.Series:
     if values.dtype.kind in "iuf" and (array := values.to_numpy()).dtype.kind in "iuf":
         return pl.Series(array)
     cells = zip(values.tolist(), values.isna().tolist(), strict=True)
-    return pl.Series([None if absent else str(cell) for cell, absent in cells], dtype=pl.String)
+    return pl.Series(
+        [None if absent else plain_text(cell) for cell, absent in cells], dtype=pl.String
+    )

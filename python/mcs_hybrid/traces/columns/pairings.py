@@ -105,7 +105,8 @@ def places(found: Mapping[str, Column], free: Sequence[Column]) -> list[Where]:
     ways = [_pair(*sorted(pair, key=lambda c: c.position)) for pair in pairs[:_MOST_PLACES]]
     points = [_point(c, "point", known=_is_typed(c)) for c in free if c.points]
     ways = [way.swapped if abs(way.middle[0]) > 90 else way for way in [*points, *ways]]
-    return [way for way in ways if abs(way.middle[0]) <= 90][:_MOST_PLACES]
+    ways = [way for way in ways if abs(way.middle[0]) <= 90]
+    return sorted(ways, key=_is_still)[:_MOST_PLACES]
 
 
 def oriented(where: Where, zone: str | None) -> tuple[Where, str] | None:
@@ -120,6 +121,11 @@ def oriented(where: Where, zone: str | None) -> tuple[Where, str] | None:
     if len(ashore) == 1:
         return ashore[0], f"would be at sea or in Antarctica, not in {zones[ashore[0]]}"
     return None
+
+
+def _is_still(where: Where) -> bool:
+    """Whether it is one place, such as the depot, in every row."""
+    return all(len(np.unique(degrees)) == 1 for degrees in (where.lat, where.lon))
 
 
 def _is_typed(column: Column) -> bool:

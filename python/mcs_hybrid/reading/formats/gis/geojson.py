@@ -14,9 +14,9 @@ from mcs_hybrid.reading import decoding
 from mcs_hybrid.reading.fields import MAX_COLUMNS, Wanted
 from mcs_hybrid.reading.formats.gis.feature_rows import Features, read_features, wants_shapes
 from mcs_hybrid.reading.formats.gis.geometries import from_mappings
-from mcs_hybrid.reading.formats.gis.timed_lines import plain_text, track_points
+from mcs_hybrid.reading.formats.gis.timed_lines import track_points
 from mcs_hybrid.reading.formats.jsonl import whole_text
-from mcs_hybrid.reading.layout import Piece
+from mcs_hybrid.reading.layout import Piece, plain_text
 from mcs_hybrid.reading.sources import File
 from mcs_hybrid.wording import excerpt
 

@@ -5,6 +5,7 @@ from typing import Any
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.reading.fields import Wanted
 from mcs_hybrid.reading.formats.recorded.fixed import Track, track_users
+from mcs_hybrid.reading.layout import plain_text
 from mcs_hybrid.reading.values.stamps import EARLIEST, SECOND
 
 FOLDER = "folder"  # The property that names the folder of a track.
@@ -58,11 +59,6 @@ def track_points(
                 points.append({"geometry": geometry, "properties": shared | {"timestamp": time}})
                 numbers.append(number)
     return points, numbers
-
-
-def plain_text(value: object) -> str | None:
-    """JSON can spell half of a surrogate pair, which no text column can hold."""
-    return None if value is None else str(value).encode(errors="replace").decode()
 
 
 def _track(feature: Any) -> tuple[dict[str, Any], list[Any], list[Any]] | None:
