@@ -121,7 +121,7 @@ def test_passes_and_periods():
         ({"geometry": "LINESTRING (37.7 -122.4, 37.8 -122.4)"}, "look swapped"),
         ({"geometry": "LINESTRING (1 1, 551000 4180000)"}, r"\(551000 4180000\) isn't a place"),
         ({"geometry": "LINESTRING (1 1, nan 2)"}, "isn't a place"),
-        ({"geometry": "SRID=3857;POINT (1 1)"}, "has SRID=3857"),
+        ({"geometry": "SRID=999999;POINT (1 1)"}, "has SRID=999999"),
         ({"geometry": "LINESTRING (179 1, -179 1)"}, "crosses longitude 180"),
         ({"geometry": "POLYGON ((0 0, 9 0, 9 9, 0 0))"}, "task '2' .* The limit is 500,000"),
         ({"passes": "1.5"}, "passes must be a whole number"),

@@ -2,6 +2,7 @@ import json
 from decimal import Decimal
 
 import pytest
+import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -125,3 +126,36 @@ def test_what_is_no_amount_is_refused(amount):
 
 def test_a_floats_noise_is_left_out():
     assert millionths(0.1 + 0.2, "x") == 300_000
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"geom,radius,start,end\nSRID=3857;POINT (1389267.245 5144516.193),62.5,{WINDOW}",
+        f"geom,radius,start,end\n{shapely.Point(12.48, 41.89).wkb_hex},62.5,{WINDOW}",
+        f"lat,lon,Radius in kilometres,start,end\n41.89,12.48,0.0625,{WINDOW}",
+        "lat,lon,radius,start_date,start_time,end_date,end_time\n"
+        "41.89,12.48,62.5,2024-05-24,08:00,2024-05-24,08:30",
+        f"lat,lon,radius,start_date,end_date\n41.89,12.48,62.5,{WINDOW}",
+    ],
+)
+def test_other_exports_of_one_task(write, text):
+    (task,) = read(write(text))
+    assert (task.lat, task.lon) == pytest.approx((FORUM.lat, FORUM.lon), abs=1e-7)
+    assert (task.radius_m, task.start, task.end) == (FORUM.radius_m, FORUM.start, FORUM.end)
+
+
+def test_the_day_a_street_opened_is_not_when_to_sense_it(write):
+    sheet = TaskSheet(write("name,lat,lon,start_date\nVia Sacra,41.89,12.48,2015-06-01\n"))
+    (task,) = sheet.tasks("Europe/Rome", None, 50, *WINDOW.split(","))
+    assert (task.start, task.end) == (FORUM.start, FORUM.end)
+
+
+@pytest.mark.parametrize(
+    "nest",
+    ["SRID=4326;" + "GEOMETRYCOLLECTION(" * 50_000, "010400000001000000" * 50_000],
+    ids=["wkt", "wkb"],
+)
+def test_endless_collections_are_refused(write, nest):
+    with pytest.raises(InputError, match="line 2"):
+        read(write(f"geom,radius,start,end\n{nest},62.5,{WINDOW}"))

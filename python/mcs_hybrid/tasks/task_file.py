@@ -13,7 +13,7 @@ from mcs_hybrid.instants import parse_duration
 from mcs_hybrid.reading.fields import LAT, LON, Field
 from mcs_hybrid.reading.table import Table, read_table, reworded
 from mcs_hybrid.reading.values.times import instant
-from mcs_hybrid.reading.values.units import parse_length
+from mcs_hybrid.reading.values.units import METRES, parse_length
 from mcs_hybrid.tasks.naming import ID, read_ids, repeated
 from mcs_hybrid.tasks.periods import DAY
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
@@ -22,6 +22,7 @@ MAX_RADIUS_M = 100_000
 MAX_VALUE = 10**9
 MAX_PASSES = 1000
 
+_RADII = [f"radius_{word}{unit}" for unit in METRES if unit.isalpha() for word in ("", "in_")]
 _TASK_FIELDS = (
     ID,
     Field("geometry", ("wkt", "geom", "the_geom", "wkt_geom", "shape"), required=False),
@@ -30,16 +31,11 @@ _TASK_FIELDS = (
     *(
         Field(name, aliases, required=False)
         for name, aliases in {
-            "radius_m": (
-                "radius",
-                "radius_metres",
-                "radius_meters",
-                "range_m",
-                "radius_km",
-                "radius_ft",
-            ),
+            "radius_m": ("radius", "radius_metres", "radius_meters", "range_m", *_RADII),
             "start": ("start_time", "start_utc", "starts", "begin", "from", "opens"),
             "end": ("end_time", "end_utc", "ends", "until", "to", "closes", "deadline"),
+            "start_date": (),
+            "end_date": (),
             "value": ("values", "task_value", "worth", "weight"),
             "passes": (),
             "every": (),
@@ -144,7 +140,9 @@ class TaskSheet:
 
 
 def _has_times(table: Table, field: str) -> bool:
-    """On OpenStreetMap, `from` and `to` are where a route runs, not when."""
+    """OpenStreetMap's `from` and `to` are where a route runs, and `start_date` when it opened."""
+    if any(re.fullmatch(rf"(?i){field}.?date", heading) for heading in table.headings(field)):
+        return not (table.blank("start") | table.blank("end")).any()
     if set(table.headings(field)) <= {"from", "to"}:
         return any(map(_TIME.search, table.text(field, default="")))
     return True
@@ -152,7 +150,7 @@ def _has_times(table: Table, field: str) -> bool:
 
 def _places(table: Table) -> tuple[Floats, Floats, list[str | None]]:
     """A line or an area overrules `lat` and `lon`, which overrule anything else in `geometry`."""
-    texts, geometry = table.text("geometry", default=""), list[str | None]([None] * len(table))
+    texts, geometry = table.wkt("geometry"), list[str | None]([None] * len(table))
     unplaced = table.blank("lat") & table.blank("lon") & ("geometry" in table)
     by_shape = unplaced | [bool(_SHAPE.match(text)) for text in texts]
     (lat, lon), shaped = table.places(skip=by_shape), np.flatnonzero(by_shape)

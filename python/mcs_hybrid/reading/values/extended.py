@@ -8,10 +8,19 @@ from mcs_hybrid.reading.formats.gis.geometries import DIGITS, to_wgs84
 
 EXTENDED = r"(?i)^\s*(SRID=\d{1,9};|(\\x|0x)?0[01]([0-9a-f]{2}){20,}\s*$)"
 
+# In WKT; then in WKB, with either order of bytes and any dimensions.
+_COLLECTION = (
+    "(?i)COLLECTION|01(0[4-7]00|e[c-f]03|d[4-7]07|b[c-f]0b)00.0"
+    "|00.000(000[4-7]|03e[c-f]|07d[4-7]|0bb[c-f])"
+)
+_MOST_COLLECTIONS = 1000
+
 
 def plain_wkt(cells: pl.Series) -> pl.Series:
     """Such cells as WKT in WGS 84. Any other stays as it is, and so does one that is malformed."""
     rows = cells.str.contains(EXTENDED).arg_true()
+    # GEOS parses collections by recursion, which a long enough chain of them would crash.
+    rows = rows.filter(cells[rows].str.count_matches(_COLLECTION) <= _MOST_COLLECTIONS)
     if rows.is_empty():
         return cells
     import shapely
