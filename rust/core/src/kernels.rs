@@ -202,6 +202,24 @@ pub fn mark_sums(lists: [&[f64]; 3], scale: f64, limit: f64, marks: &mut Vec<u64
     mark_above(count, limit, marks, |at| lanes(|k| a[at][k] + b[at][k] + c[at][k] * scale))
 }
 
+/// Marks the `gains` above `limit`, of those whose `per_cost` is at least `least`. Returns the
+/// largest of the rest of those, or 0. Both lists are padded.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+pub fn mark_cheap(
+    gains: &[f64],
+    per_cost: &[f64],
+    least: f64,
+    limit: f64,
+    marks: &mut Vec<u64>,
+) -> f64 {
+    let count = gains.len() / STRIDE;
+    let (gains, per_cost) = (strides(gains, count), strides(per_cost, count));
+    mark_above(count, limit, marks, |at| {
+        let (gains, per_cost) = (gains[at], per_cost[at]);
+        lanes(|k| if per_cost[k] >= least { gains[k] } else { 0.0 })
+    })
+}
+
 /// Marks each `k` of padded lists at which `a[k] * b[k]` is above `limit`.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub fn mark_products(a: &[f64], b: &[f64], limit: f64, marks: &mut Vec<u64>) {

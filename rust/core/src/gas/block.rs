@@ -9,6 +9,8 @@ use super::outline::Outline;
 use crate::Lists;
 use crate::kernels::padded;
 
+const ABSENT: (u32, u32) = (u32::MAX, u32::MAX);
+
 /// Rows of interchangeable users: same cost, same chances. A row's gain is worked out once, yet
 /// each of its users can be chosen.
 pub struct Offers {
@@ -16,7 +18,7 @@ pub struct Offers {
     pub users: Lists,
     /// From the lowest user on, each one's row and place among the items of `users`, once needed.
     lowest: u32,
-    whereabouts: OnceLock<Vec<Option<(u32, u32)>>>,
+    whereabouts: OnceLock<Vec<(u32, u32)>>,
     pub cost: Vec<i64>,
     /// Their one cost, if they are all alike.
     pub even_cost: Option<i64>,
@@ -71,17 +73,19 @@ impl Offers {
     #[inline]
     pub fn find(&self, users: &[u32]) -> impl Iterator<Item = (usize, usize)> {
         let whereabouts = self.whereabouts.get_or_init(|| self.list_whereabouts());
-        let find = |&user: &u32| *whereabouts.get(user.wrapping_sub(self.lowest) as usize)?;
-        users.iter().filter_map(find).map(|(row, place)| (row as usize, place as usize))
+        let find = |&user: &u32| {
+            whereabouts.get(user.wrapping_sub(self.lowest) as usize).filter(|&&at| at != ABSENT)
+        };
+        users.iter().filter_map(find).map(|&(row, place)| (row as usize, place as usize))
     }
 
-    fn list_whereabouts(&self) -> Vec<Option<(u32, u32)>> {
+    fn list_whereabouts(&self) -> Vec<(u32, u32)> {
         let offsets = || self.users.items().iter().map(|user| (user - self.lowest) as usize);
         let rows =
             (0..self.cost.len()).flat_map(|row| self.users.span(row).map(move |at| (row, at)));
-        let mut whereabouts = vec![None; offsets().max().map_or(0, |last| last + 1)];
+        let mut whereabouts = vec![ABSENT; offsets().max().map_or(0, |last| last + 1)];
         for (offset, (row, place)) in offsets().zip(rows) {
-            whereabouts[offset] = Some((row as u32, place as u32));
+            whereabouts[offset] = (row as u32, place as u32);
         }
         whereabouts
     }

@@ -3,9 +3,7 @@
 //! A block's largest gain bounds them all, but says little where it belongs to a row that is too
 //! dear or at its cap. Without this, each rise would send every seat through the block again.
 
-use super::challengers::Round;
-use crate::gas::gains::Gains;
-use crate::kernels::{larger, smaller};
+use crate::kernels::smaller;
 
 /// Pairs of (cost, gain): no row of up to that cost gains more, unless it is barred. They hold for
 /// one round, and for replacements that are no dearer.
@@ -22,13 +20,10 @@ impl Ceilings {
         self.0.push((cost, gain));
     }
 
-    /// The most that a replacement for the seat `index` can gain.
+    /// The most that a row of up to this `cost` gains, unless it is barred.
     #[inline]
-    pub fn over(&self, index: usize, gains: &Gains, round: &Round) -> f64 {
-        let known = self.0.iter().filter(|&&(cost, _)| cost >= round.seats.costs[index]);
-        let gain = known.map(|&(_, gain)| gain).fold(gains.top, smaller);
-        let Some(caps) = round.caps.filter(|_| gain < gains.top) else { return gain };
-        let own = round.seats.all[index].users.iter().flat_map(|&user| gains.kin(caps, user));
-        own.map(|(row, _)| gains.rows[row]).fold(gain, larger)
+    pub fn over(&self, cost: f64) -> f64 {
+        let known = self.0.iter().filter(|&&(other, _)| other >= cost);
+        known.map(|&(_, gain)| gain).fold(f64::MAX, smaller)
     }
 }

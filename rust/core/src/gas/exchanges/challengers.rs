@@ -14,8 +14,8 @@ use crate::gas::plan::Pick;
 use crate::gas::rounds::Price;
 use crate::gas::{Block, Caps};
 use crate::kernels::{
-    STRIDE, dot, lanes, larger, lower, mark_above, mark_sums, most, most_sum, ones, smaller,
-    strides,
+    STRIDE, dot, lanes, larger, lower, mark_above, mark_cheap, mark_sums, most, most_sum, ones,
+    smaller, strides,
 };
 
 /// A search pauses after reading about this many numbers, so that an interrupt is noticed.
@@ -84,6 +84,7 @@ pub struct Challengers {
     /// Kept for their allocations.
     marks: Vec<u64>,
     kin: Vec<usize>,
+    rows: Vec<usize>,
     /// How many numbers this round has read.
     pub effort: usize,
     /// The (rise in value, incoming, outgoing) that were in the lead when they were found.
@@ -157,8 +158,7 @@ impl Challengers {
             *word &= *word - 1;
             // Earlier looks may have lowered the top, or raised the lead.
             let (loss, reach) = (round.seats.losses[index], self.reach[index]);
-            let top = self.ceilings.over(index, gains, round);
-            self.bounds[index] = smaller(self.bounds[index], top + reach * loss);
+            self.bounds[index] = smaller(self.bounds[index], gains.top + reach * loss);
             if self.bounds[index] - loss > round.to_beat() {
                 gains.catch_up(round.wanted);
                 self.bounds[index] = if reach == 0.0 {
@@ -180,8 +180,23 @@ impl Challengers {
         round: &Round,
     ) -> f64 {
         let (seat, loss) = (&round.seats.all[index], round.seats.losses[index]);
-        let (mut terms, mut bound) = (Terms::new(seat, round, &mut self.kin), 0.0);
-        for row in 0..gains.rows.len() {
+        let (cost, mut terms) = (round.seats.costs[index], Terms::new(seat, round, &mut self.kin));
+        let mut bound = self.ceilings.over(cost);
+        let is_known = bound - loss <= round.to_beat();
+        self.rows.clear();
+        if !is_known {
+            let (per_cost, needed) = (&gains.block.offers.per_cost, loss + round.to_beat());
+            bound =
+                mark_cheap(&gains.rows, per_cost, terms.least_per_cost(), needed, &mut self.marks);
+            self.rows.extend(ones(&self.marks));
+            self.effort += gains.rows.len();
+        } else if let Some(caps) = round.caps {
+            for &user in &seat.users {
+                gains.kin(caps, user).for_each(|(row, _)| self.rows.push(row));
+            }
+            self.effort += STRIDE * seat.users.len();
+        }
+        for &row in &self.rows {
             if gains.rows[row] - loss > round.to_beat() {
                 if !terms.allow(row, gains) {
                     continue;
@@ -192,11 +207,12 @@ impl Challengers {
             }
             bound = larger(bound, gains.rows[row]);
         }
-        if round.price == Price::NoDearer && terms.may_refuse(gains.block) {
-            self.ceilings.note(round.seats.costs[index], bound);
+        if !is_known {
+            gains.top = most(&gains.rows);
+            if round.price == Price::NoDearer && terms.may_refuse(gains.block) {
+                self.ceilings.note(cost, bound);
+            }
         }
-        self.effort += gains.rows.len();
-        gains.top = most(&gains.rows);
         bound
     }
 

@@ -26,6 +26,11 @@ impl<'a> Terms<'a> {
         Self { seat, costs, caps: round.caps, kin, are_known: false }
     }
 
+    /// One over the highest cost that is allowed.
+    pub fn least_per_cost(&self) -> f64 {
+        1.0 / *self.costs.end() as f64
+    }
+
     pub fn may_refuse(&self, block: &Block) -> bool {
         self.caps.is_some() || block.offers.even_cost.is_none_or(|cost| !self.costs.contains(&cost))
     }
