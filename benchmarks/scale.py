@@ -5,12 +5,16 @@ Each campaign runs in a fresh process, which is handed gridded traces.
 The city is always the same box, of about 17 by 11 km, in 60 by 60 cells, for 96 slots of 5 minutes.
 It has five tasks for each user, and money for one recruit to every two users. A plan covers all
 slots that are left, so the first are the slowest, and only those are run unless `--slots` says so.
+The largest is also run with prices of 1 to 3 and a cap of two asks, which make exchanges harder.
 """
 
 import argparse
 import time
+from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from benchmarks.common import apart, header, peak_megabytes, row, scenarios
 from mcs_hybrid import Situation, Traces, synthetic_city
@@ -29,7 +33,7 @@ TENFOLD = {
     "300 slots": {"period": 300},
 }
 CITY = {"grid": "60x60", "period": 96, "borrow_days": True}
-CITY_USERS = (1000, 3000, 10_000)
+CITIES = ((1000, False), (3000, False), (10_000, False), (10_000, True))
 FIRST_SLOTS = 6
 
 
@@ -53,16 +57,20 @@ class Timed:
         return users
 
 
-def run(fleet: Fleet, settings: Settings, name: str, slots: int | None) -> Run:
+def run(fleet: Fleet, settings: Settings, name: str, slots: int | None, priced: bool) -> Run:
     scenario, policy = next(scenarios(fleet, settings)), Timed(name)
-    outcome = simulate(policy, scenario.terms, islice(scenario.sightings, slots))
-    users = len(scenario.day.users)
+    terms, users = scenario.terms, len(scenario.day.users)
+    if priced:
+        terms = replace(terms, costs=np.random.default_rng(0).integers(1, 4, users), cap=2)
+    outcome = simulate(policy, terms, islice(scenario.sightings, slots))
     return Run(users, outcome.seconds, policy.slowest, peak_megabytes())
 
 
-def runs(traces: Traces, changes: dict[str, Any], slots: int | None = None) -> list[Run]:
+def runs(
+    traces: Traces, changes: dict[str, Any], slots: int | None = None, priced: bool = False
+) -> list[Run]:
     fleet, settings = prepare(traces, Settings.parse(**DAY, **changes))
-    return [apart(run, fleet, settings, name, slots) for name in ("gas", "lookahead")]
+    return [apart(run, fleet, settings, name, slots, priced) for name in ("gas", "lookahead")]
 
 
 def tenfold() -> None:
@@ -81,13 +89,14 @@ def tenfold() -> None:
 
 def city(slots: int) -> None:
     print(f"\nThe slowest of the first {slots} slots, with the fitting that the first one does:")
-    header("users", "tasks", "budget", "gas, s", "peak MB", "lookahead, s", "peak MB")
-    for users in CITY_USERS:
+    header("users", "tasks", "budget", "prices", "gas, s", "peak MB", "lookahead, s", "peak MB")
+    for users, priced in CITIES:
         sizes = {"users": users, "tasks": 5 * users, "budget": users // 2}
         # Not every cab works those hours, so the next day's make up the number.
-        found = runs(synthetic_city(vehicles=users, days=9), CITY | sizes, slots)
+        found = runs(synthetic_city(vehicles=users, days=9), CITY | sizes, slots, priced)
         cells = [(f"{run.slowest_slot:.2f}", f"{run.megabytes:,.0f}") for run in found]
-        row(f"{found[0].users:,}", f"{5 * users:,}", f"{users // 2:,}", *cells[0], *cells[1])
+        counts = (f"{count:,}" for count in (found[0].users, sizes["tasks"], sizes["budget"]))
+        row(*counts, "1 to 3, capped" if priced else "1", *cells[0], *cells[1])
 
 
 def main() -> None:
