@@ -94,7 +94,8 @@ def test_the_two_forms_agree_at_any_shape(seed):
     chances = near * (alike(rng, rows, tasks) if seed % 2 else rng.random(near.shape) ** 8)
     twins = chances[np.sort(rng.integers(0, rows, rows))]
     dense, thin = both_forms(twins, None, rng.integers(1, 4, rows) if seed % 3 == 0 else None)
-    assert dense.select(60, True)[0] == thin.select(60, True)[0]
+    caps = (rng.integers(0, 20, rows), rng.integers(0, 3, 20)) if seed % 5 < 2 else ()
+    assert dense.select(60, True, *caps)[0] == thin.select(60, True, *caps)[0]
 
 
 @pytest.mark.parametrize("seed", range(12))

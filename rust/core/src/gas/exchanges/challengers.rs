@@ -228,11 +228,14 @@ impl Challengers {
     ) -> f64 {
         let (table, seat, loss) = (gains.block, &round.seats.all[index], round.seats.losses[index]);
         let (largest, risen) = (&table.outline.largest, seat.risen);
-        let is_kept = self.line[index] != SCRATCH;
-        if !is_kept {
+        // A kept line leaves out the dearer rows for good.
+        let may_keep = round.price == Price::NoDearer;
+        let is_kept = may_keep && self.line[index] != SCRATCH;
+        if may_keep && !is_kept {
             self.line[index] = self.new_line(largest.len());
         }
-        let shared = &mut self.shared[self.line[index] as usize * largest.len()..][..largest.len()];
+        let line = if may_keep { self.line[index] } else { SCRATCH };
+        let shared = &mut self.shared[line as usize * largest.len()..][..largest.len()];
         self.effort += 3 * largest.len();
         let mut terms = Terms::new(seat, round, &mut self.kin);
         if is_kept {
@@ -240,7 +243,7 @@ impl Challengers {
             if bound - loss <= round.to_beat() {
                 return bound;
             }
-            if terms.may_refuse(table) {
+            if round.caps.is_some() {
                 let needed = loss + round.to_beat();
                 let bound =
                     mark_sums([&gains.rows, shared, largest], risen, needed, &mut self.marks);
@@ -250,6 +253,11 @@ impl Challengers {
             }
         } else {
             shared.fill(f64::MAX);
+            if terms.may_refuse(table) {
+                for (shared, cost) in shared.iter_mut().zip(&table.offers.cost) {
+                    *shared = if terms.costs.contains(cost) { f64::MAX } else { USED_UP };
+                }
+            }
             if block == seat.block {
                 shared[seat.row] = USED_UP; // Its twins can never improve on it.
             }

@@ -11,7 +11,7 @@ use crate::gas::{Block, Caps};
 /// For one look at one block.
 pub struct Terms<'a> {
     seat: &'a Seat,
-    costs: RangeInclusive<i64>,
+    pub costs: RangeInclusive<i64>,
     caps: Option<&'a Caps>,
     /// The rows that the seat's own owners could take, once they `are_known`.
     kin: &'a mut Vec<usize>,
