@@ -278,6 +278,7 @@ pub fn least(numbers: &[f32]) -> f32 {
 /// Where `wanted` first is among some numbers.
 #[multiversion(targets("x86_64+avx2"))]
 pub fn position(numbers: &[f32], wanted: f32) -> Option<usize> {
+    #[expect(clippy::needless_bitwise_bool, reason = "an early exit would keep it from vectors")]
     let lacks =
         |chunk: &&[f32; 16]| !chunk.iter().fold(false, |any, &number| any | (number == wanted));
     let from = 16 * numbers.as_chunks::<16>().0.iter().take_while(lacks).count();

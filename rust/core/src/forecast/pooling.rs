@@ -62,7 +62,9 @@ impl Pools {
             levels
                 .push((step, levels[levels.len() - 1].1.iter().map(|&at| moves_to[at]).collect()));
             let mut is_picked = vec![false; states.len()];
-            picked.iter().for_each(|&point| is_picked[order[point]] = true);
+            for point in picked {
+                is_picked[order[point]] = true;
+            }
             order[..kept].sort_by_key(|&at| !is_picked[at]);
             kept = count;
         }

@@ -53,7 +53,9 @@ impl Outline {
         for row in rows.clone() {
             pattern.iter_mut().zip(row).for_each(|(sum, chance)| *sum += chance);
         }
-        pattern.iter_mut().for_each(|sum| *sum = larger(FAINTEST, *sum / rows.len() as f64));
+        for sum in &mut pattern {
+            *sum = larger(FAINTEST, *sum / rows.len() as f64);
+        }
         let total = larger(FAINTEST, pattern.iter().sum());
         let inverse: Vec<f64> = pattern.iter().map(|entry| 1.0 / entry).collect();
         let describe = |row| {

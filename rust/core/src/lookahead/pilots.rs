@@ -38,9 +38,9 @@ impl Pilots {
             return Ok(whole);
         }
         let random = |pilot: usize| Random::new(!seed, pilot);
-        let samples =
+        let whole_futures =
             work.map(true, PILOTS, |pilot| sampler.sample(usize::MAX, &mut random(pilot)))?;
-        let (first, starts) = &samples[0];
+        let (first, starts) = &whole_futures[0];
         let pairs = |readings: usize| {
             first.serves.items_before(readings) - sampler.now.serves.items().len()
         };
@@ -50,7 +50,7 @@ impl Pilots {
             return Ok(whole);
         }
         let tails = work.map(true, PILOTS, |pilot| {
-            let (readings, starts) = &samples[pilot];
+            let (readings, starts) = &whole_futures[pilot];
             let money = budget + (SURPLUS * budget as f64) as i64;
             let cover = solve(readings.clone(), money, random(PILOTS + pilot)).cover;
             let mut tail = Readings::default();

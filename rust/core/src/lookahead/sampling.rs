@@ -115,9 +115,9 @@ impl<'a> Sampler<'a> {
         self.menus.iter().map(|menu| menu.sets.items().len() * self.rivals).sum()
     }
 
-    /// The undominated readings of one future, the present ones first, in as many later `slots`.
+    /// The undominated readings of one future, the present ones first, up to `horizon` slots on.
     /// Also gives how many readings there are before each of those slots.
-    pub fn sample(&self, slots: usize, random: &mut Random) -> (Readings, Vec<usize>) {
+    pub fn sample(&self, horizon: usize, random: &mut Random) -> (Readings, Vec<usize>) {
         const NOBODY: u32 = u32::MAX;
         let (moves, spots) = (self.chain.lotteries(), self.tasks.lotteries());
         let mut readings = self.now.clone();
@@ -126,7 +126,7 @@ impl<'a> Sampler<'a> {
         // The users at each set form a linked list, the preferred first.
         let (mut met, mut first, mut next) = (Vec::new(), Vec::new(), vec![NOBODY; states.len()]);
         let mut starts = Vec::new();
-        for menu in self.menus.iter().take(slots) {
+        for menu in self.menus.iter().take(horizon) {
             starts.push(readings.len());
             met.clear();
             met.resize(menu.sets.len().div_ceil(64), 0_u64);
