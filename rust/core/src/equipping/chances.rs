@@ -105,6 +105,16 @@ impl Chances {
 
     /// The sum of want times chance.
     pub(super) fn weigh(&self, candidate: usize, wants: &Wants) -> f64 {
+        self.weigh_own(candidate, wants) + self.weigh_pattern(candidate, wants)
+    }
+
+    /// The pattern's part of that sum, which takes one term a kind.
+    pub(super) fn weigh_pattern(&self, candidate: usize, wants: &Wants) -> f64 {
+        dot(self.scale(candidate), &wants.of_kind)
+    }
+
+    /// The remainder's part, which takes nearly all the time.
+    pub(super) fn weigh_own(&self, candidate: usize, wants: &Wants) -> f64 {
         let (units, own) = self.own(candidate);
         let ((units, last_units), (own, last_own)) = (units.as_chunks::<4>(), own.as_chunks::<4>());
         let term = |unit: u32, own: f64| wants.of_unit[unit as usize] * own;
@@ -113,7 +123,7 @@ impl Chances {
             sums = std::array::from_fn(|lane| sums[lane] + term(units[lane], own[lane]));
         }
         let rest = last_units.iter().zip(last_own).map(|(&unit, &own)| term(unit, own));
-        sums.into_iter().chain(rest).sum::<f64>() + dot(self.scale(candidate), &wants.of_kind)
+        sums.into_iter().chain(rest).sum()
     }
 
     /// What each of `order` is expected to add to those before it.

@@ -5,6 +5,9 @@
 //! the two *share*, less what the member alone brings. What they share is known for nothing when
 //! the member joins (it is the fall in the candidate's gain), and only falls afterwards, so it
 //! bounds the exchange and few are ever worked out.
+//!
+//! A gain has two parts. The pattern's is cheap, and is kept exact. The candidate's own is dear,
+//! so an old one stands as a bound until the candidate could win an addition or an exchange.
 
 use super::chances::{Chances, Wants, dot};
 use super::ranking::Terms;
@@ -21,8 +24,12 @@ struct Member {
     candidate: usize,
     /// For each unit, chance / (1 - chance): the share by which its want rises if this one leaves.
     odds: Vec<f64>,
-    /// For each of the pool, at least what it shares with this member.
+    /// For each of the pool: with its gain, at least what it would gain in this member's stead.
     shared: Vec<f64>,
+    /// The change of the team by which it joined.
+    joined: usize,
+    /// What the team would lose without it.
+    loss: f64,
 }
 
 struct Team<'a> {
@@ -34,8 +41,13 @@ struct Team<'a> {
     /// Those of `chosen` that can be exchanged.
     members: Vec<Member>,
     wants: Wants,
-    /// For each of the pool.
-    gains: Vec<f64>,
+    /// How many changes the team has seen.
+    changes: usize,
+    /// For each of the pool, the pattern's part of its gain, and at least its own part.
+    usual: Vec<f64>,
+    own: Vec<f64>,
+    /// The change after which `own` was exact, or 0 if a member has left since.
+    weighed: Vec<usize>,
     is_free: Vec<bool>,
 }
 
@@ -49,10 +61,10 @@ impl Chances {
         let mut team = Team::new(self, terms, work)?;
         let scale = team.wants.of_unit.iter().copied().fold(0.0, f64::max);
         let at_stake: f64 = team.wants.of_unit.iter().sum();
-        let lone = team.best_addition(false).map(|place| (team.pool[place], team.gains[place]));
+        let lone = team.best_addition(false, work)?.map(|at| (team.pool[at], team.gain(at)));
         loop {
-            if let Some(place) = team.best_addition(true) {
-                team.add(place, work)?;
+            if let Some(place) = team.best_addition(true, work)? {
+                team.add(place);
                 // While money can still buy additions, trading up would undo gain per cost.
                 team.exchange(false, scale, work)?;
             } else if !team.exchange(true, scale, work)? {
@@ -81,21 +93,51 @@ impl<'a> Team<'a> {
             chosen: Vec::new(),
             members: Vec::new(),
             wants: terms.given.iter().fold(all, after),
-            gains: Vec::new(),
+            changes: 0,
+            usual: Vec::new(),
+            own: Vec::new(),
+            weighed: vec![0; pool.len()],
             is_free: vec![true; pool.len()],
             pool,
         };
-        team.gains = team.weigh_all(&team.wants, work)?;
+        team.usual = team.weigh_pattern(&team.wants);
+        team.own = team.weigh_own(&team.pool, &team.wants, work)?;
         Ok(team)
     }
 
-    fn weigh_all(&self, wants: &Wants, work: &Work) -> Result<Vec<f64>> {
-        let (chances, mut sums) = (self.chances, vec![0.0; self.pool.len()]);
-        let parts = sums.chunks_mut(32).zip(self.pool.chunks(32));
-        work.each(chances.entries() > ENTRIES_FOR_THREADS, parts, |(sums, pool)| {
-            sums.iter_mut().zip(pool).for_each(|(sum, &each)| *sum = chances.weigh(each, wants));
+    fn weigh_pattern(&self, wants: &Wants) -> Vec<f64> {
+        self.pool.iter().map(|&each| self.chances.weigh_pattern(each, wants)).collect()
+    }
+
+    fn weigh_own(&self, some: &[usize], wants: &Wants, work: &Work) -> Result<Vec<f64>> {
+        let (chances, mut sums) = (self.chances, vec![0.0; some.len()]);
+        let is_large = chances.entries() * some.len() > ENTRIES_FOR_THREADS * chances.candidates();
+        work.each(is_large, sums.chunks_mut(16).zip(some.chunks(16)), |(sums, some)| {
+            for (sum, &each) in sums.iter_mut().zip(some) {
+                *sum = chances.weigh_own(each, wants);
+            }
         })?;
         Ok(sums)
+    }
+
+    /// Makes exact the gains at the places that are `wanted`.
+    fn refresh(&mut self, wanted: impl Fn(&Self, usize) -> bool, work: &Work) -> Result<()> {
+        let is_due = |&at: &usize| self.weighed[at] < self.changes && wanted(self, at);
+        let places: Vec<usize> = (0..self.pool.len()).filter(is_due).collect();
+        let some: Vec<usize> = places.iter().map(|&at| self.pool[at]).collect();
+        for (at, own) in places.into_iter().zip(self.weigh_own(&some, &self.wants, work)?) {
+            // Any of the members that joined since may have caused all of the fall.
+            let fall = self.own[at] * (1.0 + SLACK) - own;
+            for member in self.members.iter_mut().filter(|each| each.joined > self.weighed[at]) {
+                member.shared[at] += fall;
+            }
+            (self.own[at], self.weighed[at]) = (own, self.changes);
+        }
+        Ok(())
+    }
+
+    fn gain(&self, place: usize) -> f64 {
+        self.own[place] + self.usual[place]
     }
 
     fn cost(&self, place: usize) -> i64 {
@@ -103,29 +145,37 @@ impl<'a> Team<'a> {
     }
 
     /// The place in the pool of the affordable candidate with the largest gain, if any has one.
-    fn best_addition(&self, per_cost: bool) -> Option<usize> {
-        let open =
-            (0..self.pool.len()).filter(|&at| self.is_free[at] && self.cost(at) <= self.money);
-        let score = |at: usize| self.gains[at] / if per_cost { self.cost(at) as f64 } else { 1.0 };
-        let best = open.clone().map(score).fold(0.0, f64::max);
-        open.into_iter().find(|&at| best > 0.0 && score(at) >= best * (1.0 - TIE))
+    fn best_addition(&mut self, per_cost: bool, work: &Work) -> Result<Option<usize>> {
+        let is_open = |team: &Self, at: usize| team.is_free[at] && team.cost(at) <= team.money;
+        let score = |team: &Self, at: usize| {
+            team.gain(at) / if per_cost { team.cost(at) as f64 } else { 1.0 }
+        };
+        let open: Vec<usize> = (0..self.pool.len()).filter(|&at| is_open(self, at)).collect();
+        let leader = open.iter().max_by(|&&a, &&b| score(self, a).total_cmp(&score(self, b)));
+        let Some(&leader) = leader else { return Ok(None) };
+        self.refresh(|_, at| at == leader, work)?;
+        let least = score(self, leader) * (1.0 - TIE);
+        self.refresh(|team, at| is_open(team, at) && score(team, at) >= least, work)?;
+        let best = open.iter().map(|&at| score(self, at)).fold(0.0, f64::max);
+        Ok(open.into_iter().find(|&at| best > 0.0 && score(self, at) >= best * (1.0 - TIE)))
     }
 
-    fn add(&mut self, place: usize, work: &Work) -> Result<()> {
+    fn add(&mut self, place: usize) {
         let candidate = self.pool[place];
         let row = self.chances.row(candidate);
         self.wants = self.chances.after(&self.wants, &row);
-        let gains = self.weigh_all(&self.wants, work)?;
+        self.changes += 1;
+        let usual = self.weigh_pattern(&self.wants);
         if (self.members.len() + 1) * row.len() <= MOST_ODDS {
-            let falls = self.gains.iter().zip(&gains).map(|(old, new)| old * (1.0 + SLACK) - new);
+            let fall = |at: usize| self.usual[at] - usual[at] + SLACK * self.gain(at);
+            let (shared, joined) = ((0..usual.len()).map(fall).collect(), self.changes);
             let odds = row.into_iter().map(|chance| chance / (1.0 - chance)).collect();
-            self.members.push(Member { candidate, odds, shared: falls.collect() });
+            self.members.push(Member { candidate, odds, shared, joined, loss: 0.0 });
         }
-        self.gains = gains;
+        self.usual = usual;
         self.is_free[place] = false;
         self.money -= self.costs[candidate];
         self.chosen.push(candidate);
-        Ok(())
     }
 
     fn remove(&mut self, seat: usize, work: &Work) -> Result<()> {
@@ -136,13 +186,19 @@ impl<'a> Team<'a> {
         for member in &self.members {
             highest.iter_mut().zip(&member.odds).for_each(|(high, &odds)| *high = high.max(odds));
         }
-        let lifts = self.weigh_all(&self.chances.wants(product(&rise, &highest)), work)?;
+        let lift = self.chances.wants(product(&rise, &highest));
+        let lifts = self.weigh_pattern(&lift);
         for member in &mut self.members {
-            member.shared.iter_mut().zip(&lifts).for_each(|(shared, lift)| *shared += lift);
+            member.shared = sum(&member.shared, &lifts);
         }
-        let wants = self.wants.of_unit.iter().zip(rise).map(|(want, rise)| want + rise);
-        self.wants = self.chances.wants(wants.collect());
-        self.gains = self.weigh_all(&self.wants, work)?;
+        // The own parts take both rises in one pass, and so are bounds again.
+        let rises =
+            self.weigh_own(&self.pool, &self.chances.wants(sum(&rise, &lift.of_unit)), work)?;
+        self.own = sum(&self.own, &rises).into_iter().map(|own| own * (1.0 + SLACK)).collect();
+        self.weighed.fill(0);
+        self.changes += 1;
+        self.wants = self.chances.wants(sum(&self.wants.of_unit, &rise));
+        self.usual = self.weigh_pattern(&self.wants);
         self.is_free[self.pool.partition_point(|&each| each < candidate)] = true;
         self.money += self.costs[candidate];
         self.chosen.retain(|&each| each != candidate);
@@ -153,9 +209,15 @@ impl<'a> Team<'a> {
     /// raises the value.
     fn exchange(&mut self, dearer: bool, scale: f64, work: &Work) -> Result<bool> {
         let (least, tie) = (IMPROVEMENT * scale, TIE * scale);
+        let wants = &self.wants.of_unit;
+        let is_large = wants.len() * self.members.len() > ENTRIES_FOR_THREADS;
+        work.each(is_large, self.members.iter_mut(), |each| each.loss = dot(wants, &each.odds))?;
+        let may_win = |team: &Self, at| {
+            team.members.iter().any(|each| team.may_replace(each, at, dearer, least - tie))
+        };
+        self.refresh(may_win, work)?;
         let mut members = std::mem::take(&mut self.members);
         let mut found = vec![Vec::new(); members.len()];
-        let is_large = self.chances.entries() > ENTRIES_FOR_THREADS;
         work.each(is_large, members.iter_mut().zip(&mut found), |(member, found)| {
             *found = self.replacements(member, dearer, least - tie);
         })?;
@@ -168,28 +230,37 @@ impl<'a> Team<'a> {
         let tied = rises.filter(|&(rise, _)| best > least && rise >= best - tie);
         let Some((place, _, seat)) = tied.map(|(_, pair)| pair).min() else { return Ok(false) };
         self.remove(seat, work)?;
-        self.add(place, work)?;
+        self.add(place);
         Ok(true)
+    }
+
+    /// At least the rise in value from an exchange.
+    fn rise(&self, member: &Member, place: usize) -> f64 {
+        self.gain(place) + member.shared[place] - member.loss
+    }
+
+    /// Whether the bounds allow that an exchange raises the value by at least `least`.
+    fn may_replace(&self, member: &Member, place: usize, dearer: bool, least: f64) -> bool {
+        let cost = self.costs[member.candidate];
+        self.rise(member, place) >= least
+            && self.is_free[place]
+            && (self.cost(place) > cost) == dearer
+            && self.cost(place) - cost <= self.money
     }
 
     /// The places in the pool that would raise the value by at least `least` in a member's stead.
     fn replacements(&self, member: &mut Member, dearer: bool, least: f64) -> Vec<(usize, f64)> {
-        let (loss, cost) = (dot(&self.wants.of_unit, &member.odds), self.costs[member.candidate]);
         let (mut freed, mut found) = (None, Vec::new());
-        for (place, shared) in member.shared.iter_mut().enumerate() {
-            let rise = |shared: f64| self.gains[place] + shared - loss;
-            if rise(*shared) >= least
-                && self.is_free[place]
-                && (self.cost(place) > cost) == dearer
-                && self.cost(place) - cost <= self.money
-            {
+        for place in (0..self.pool.len()).filter(|&at| self.weighed[at] == self.changes) {
+            if self.may_replace(member, place, dearer, least) {
                 let freed = freed.get_or_insert_with(|| {
                     self.chances.wants(product(&self.wants.of_unit, &member.odds))
                 });
-                *shared = self.chances.weigh(self.pool[place], freed);
+                member.shared[place] = self.chances.weigh(self.pool[place], freed);
+                let rise = self.rise(member, place);
                 // Rounding alone must not pass for a rise, or exchanges could go round for ever.
-                if rise(*shared) >= least.max(SLACK * loss) {
-                    found.push((place, rise(*shared)));
+                if rise >= least.max(SLACK * member.loss) {
+                    found.push((place, rise));
                 }
             }
         }
@@ -199,4 +270,8 @@ impl<'a> Team<'a> {
 
 fn product(left: &[f64], right: &[f64]) -> Vec<f64> {
     left.iter().zip(right).map(|(a, b)| a * b).collect()
+}
+
+fn sum(left: &[f64], right: &[f64]) -> Vec<f64> {
+    left.iter().zip(right).map(|(a, b)| a + b).collect()
 }
