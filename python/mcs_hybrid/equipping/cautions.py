@@ -40,7 +40,9 @@ def of_the_result(standings: Standings, split: Split, brief: Brief) -> Iterator[
         )
     lead, (daily, interval) = coverage["gas"] - coverage["random"], standings.leads["random"]
     is_unsteady = not brief.visits and len(split.test) >= ENOUGH_DAYS and daily <= (interval or 0)
-    if lead < max(_POINT, 2 * standings.random_sd) or is_unsteady:
+    if lead <= -_POINT / 10:
+        yield f"Choosing gains little here: random {noun}s did better, by {-100 * lead:.1f} points."
+    elif lead < max(_POINT, 2 * standings.random_sd) or is_unsteady:
         yield (
             f"Choosing gains little here: {100 * lead:+z.1f} points on random {noun}s, which is "
             + ("under a point." if lead < _POINT else "within what luck gives.")
