@@ -119,6 +119,18 @@ def test_an_array_that_threads_share_gives_the_same_picks(substitute):
     assert select(padded, 25, substitute).chosen == select(chances, 25, substitute).chosen
 
 
+@pytest.mark.parametrize("priced", [False, True])
+def test_exchanges_that_threads_share_give_the_same_picks(priced):
+    rng = np.random.default_rng(0)
+    # With no pattern to bound them by, rounds read enough to be worth threads.
+    chances = rng.random((4000, 200)) ** 8
+    costs = rng.integers(1, 3, 4000) if priced else None
+    caps = (np.arange(4000) % 12, np.full(12, 2)) if priced else ()
+    dense, thin = both_forms(chances, None, costs)
+    chosen = dense.select(25, True, *caps)[0]
+    assert chosen == thin.select(25, True, *caps)[0] != dense.select(25, False, *caps)[0]
+
+
 @given(st.lists(CHANCES | st.just(1 - 2**-53), min_size=1, max_size=60), st.randoms())
 def test_the_cache_is_the_product_after_any_adds_and_removals(chances, random):
     changes, held = [], []
