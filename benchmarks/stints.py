@@ -108,9 +108,7 @@ def campaigns(
 
 def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> None:
     """Print a row for each kind and radius."""
-    common.header(
-        "stint", "radius, m", "optimum", *policies, "lead", "released", "calibration", "s"
-    )
+    common.header("stint", "radius, m", "optimum", *policies, "lead", "released", "calibration")
     for (name, kind), radius in product(KINDS.items(), RADII):
         rows, chances = [], []
         for recording in campaigns(traces, city, radius, kind, seeds):
@@ -122,7 +120,6 @@ def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> No
                 {each: run.value for each, run in runs.items()}
                 | {"day": recording.plan.timeline.start, "optimum": best.bound or best.value}
                 | {"released": sum(not pick.cost for pick in ours.picks)}
-                | {"seconds": max(run.seconds for run in runs.values())}
             )
             chances.append(evidence.predictions(recording))
         found = pl.DataFrame(rows)
@@ -141,7 +138,6 @@ def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> No
             f"{lead:+.1f} ± {error:.1f}",
             f"{mean['released']:.1f}",
             f"{(tenths['observed'] - tenths['predicted']).abs().max():.3f}",
-            f"{mean['seconds']:.1f}",
         )
 
 
@@ -153,8 +149,8 @@ def main() -> None:
     given = parser.parse_args()
     print(
         "The optimum is in tasks, and policies are percentages of it. Then come the lookahead's"
-        " lead in tasks, its released asks, the widest gap between a tenth's predicted and observed"
-        " rate, and the slowest policy's time."
+        " lead in tasks, its released asks, and the widest gap between a tenth's predicted and"
+        " observed rate."
     )
     for name in [given.only] if given.only else CITIES:
         city = CITIES[name]

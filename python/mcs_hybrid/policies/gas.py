@@ -1,5 +1,8 @@
 """The paper's policy, and the two that each leave a part of it out."""
 
+import logging
+from functools import cache
+
 from mcs_hybrid import _core
 from mcs_hybrid.model.prediction import Mobility, PredictorSpec
 from mcs_hybrid.model.slotted import Tasks
@@ -38,7 +41,17 @@ class Gas:
             forecast = _core.Forecast(mobility.chain, now.tasks._compiled)
             self._prepared = now.tasks, mobility, forecast
         _, mobility, forecast = self._prepared
-        return forecast.plan(compile_present(now, mobility), self.substitute)
+        plan = forecast.plan(compile_present(now, mobility), self.substitute)
+        if forecast.pooled:
+            _note_pooling()
+        return plan
+
+
+@cache
+def _note_pooling() -> None:
+    logging.getLogger(__name__).info(
+        "The plan is large, so GAS lets users in like states share a forecast of later slots."
+    )
 
 
 class Greedy(Gas):

@@ -89,7 +89,9 @@ fn try_change(
     work: &Work,
 ) -> Result<bool> {
     now.commit();
-    toggles.iter().for_each(|&row| now.toggle(row));
+    for &row in toggles {
+        now.toggle(row);
+    }
     let mut rises = vec![0.0; futures.len()];
     let (mut tried, mut better) = (0, now.money >= 0);
     while better && tried < futures.len() {

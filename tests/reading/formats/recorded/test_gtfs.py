@@ -147,3 +147,13 @@ def test_of_label_and_entity_the_one_that_keeps_to_a_bus_names_it(write, tmp_pat
         buses = (bus(entity, 4 * n, label=label) for n, (entity, label) in enumerate(names))
         write(message(*buses, timestamp=EIGHT + 30 * step), f"{step}.pb")
     assert read_traces(tmp_path).users == ("bus0", "bus1")
+
+
+@pytest.mark.parametrize("name", ["label", "license_plate"])
+def test_a_bus_whose_id_comes_and_goes_is_one_vehicle(write, tmp_path, name):
+    for minute in range(4):
+        first = bus("1", **{name: "A"}, **({"id": "17"} if minute % 2 else {}))
+        twins = bus("2", 0.01, id="18", **{name: "B"}), bus("3", 0.02, **{name: "B"})
+        write(message(first, *twins, timestamp=EIGHT + 60 * minute), f"saved/{minute}.pb")
+    fixes = read_traces(tmp_path / "saved").fixes
+    assert dict(fixes["user"].value_counts().iter_rows()) == {"17": 4, "18": 4, "B": 4}

@@ -88,6 +88,7 @@ class Snapshots:
     def __init__(self, wanted: Wanted) -> None:
         self._waiting: list[Snapshot] = []
         self._untimed = 0
+        self._known: set[tuple[str, str | None, str | None]] = set()  # Ids, labels and plates.
         # --columns may be meant for other files, so only what names a field of the feed counts.
         named = [field for field in ("user", GROUP) if not wanted.named.get(field, "0").isdigit()]
         found = wanted.match(_TEXTS)
@@ -105,6 +106,7 @@ class Snapshots:
             reason = f"GTFS-realtime has no {', '.join(missing)}"
             raise NotATable(snapshot.name, reason, f"It has {', '.join(_TEXTS)}.")
         self._untimed += snapshot.untimed
+        self._known.update(snapshot.rows.drop_nulls("vehicle_id").select(_NAMES[:3]).iter_rows())
         if snapshot.rows["vehicle_id"].null_count() and "user" not in self._chosen:
             self._waiting.append(snapshot)
         else:
@@ -117,7 +119,7 @@ class Snapshots:
         if not self._waiting:
             return
         shared = {column: self._shared(column) for column in ("label", "license_plate")}
-        label, plate = (pl.when(~pl.col(c).is_in(shared[c])).then(pl.col(c)) for c in shared)
+        label, plate = (pl.when(~pl.col(c).is_in(shared[c])).then(self._as_id(c)) for c in shared)
         # A label may be a route's number, which passes from bus to bus. A plate never does.
         user = pl.coalesce("vehicle_id", plate, label, "entity_id")
         unlabelled = pl.coalesce("vehicle_id", plate, "entity_id")
@@ -129,6 +131,20 @@ class Snapshots:
             log.info("Vehicles that share a label (%s) go by plate or entity id.", some(labels))
         for snapshot in self._waiting:
             yield snapshot.name, self._piece(snapshot, user)
+
+    def _as_id(self, column: str) -> pl.Expr:
+        """The column, with the vehicle's id for a value that other messages give to one alone."""
+        known = pl.DataFrame(list(self._known), dict.fromkeys(_NAMES[:3], pl.String), orient="row")
+        pairs = known.select(column, "vehicle_id").drop_nulls().unique()
+        rows = pl.concat(
+            each.rows.select("vehicle_id", column, message=index)
+            for index, each in enumerate(self._waiting)
+        )
+        nameless = rows.filter(pl.col("vehicle_id").is_null()).drop("vehicle_id")
+        # A message that has both the id and the bare value has two vehicles.
+        two = nameless.join(pairs, column).join(rows, ["vehicle_id", "message"], "semi")
+        pairs = pairs.filter(pl.col(column).is_unique()).join(two, column, "anti")
+        return pl.col(column).replace(dict(pairs.iter_rows()))
 
     def _shared(self, column: str) -> list[str]:
         """The values that some message has in two places."""

@@ -133,7 +133,9 @@ impl<'a> Contest<'a> {
         for (task, chance) in self.market.table.rows.entries(row) {
             let serving = &mut self.serving[task];
             serving.retain(|server| server.seat != index);
-            serving.iter().for_each(|server| self.seats[server.seat].loss = None);
+            for server in serving.iter() {
+                self.seats[server.seat].loss = None;
+            }
             serving.extend(enters.then_some(Server { seat: index, chance, relief: 0.0 }));
         }
         if let Some(caps) = &self.market.caps {
@@ -267,7 +269,7 @@ impl Search for Contest<'_> {
             }
             if seat.bounds[price as usize] - loss >= best - tie && !costs.is_empty() {
                 self.scan(index, price, best - tie, |rise, row| {
-                    found.push((rise, index, Some(row)))
+                    found.push((rise, index, Some(row)));
                 });
                 work.check()?;
             }
