@@ -20,10 +20,10 @@ STREET = pl.DataFrame(
     {"id": [MARKUP], "geometry": [f"LINESTRING (-40 {north(200)}, -40 {north(2200)})"]}
 )
 FLAGS = {"radius": 100, "start": at(0), "end": at(10), "tz": "UTC", "stint": "5m", "notice": "0"}
-# Each day the van drives 1,150 m north from 08:00 to 08:05, and parks.
+# Each day the van comes from the south, drives 1,150 m from 08:00 to 08:05, and parks.
 DRIVES = fixes(
     *(
-        ("van", minute - 1440 * day, 230 * min(max(minute, 0), 5))
+        ("van", minute - 1440 * day, 230 * min(minute, 5))
         for day in range(4)
         for minute in range(-10, 30)
     )

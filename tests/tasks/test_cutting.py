@@ -61,7 +61,8 @@ def test_driving_along_a_street_serves_all_its_pieces(points, radius):
     street = shapely.LineString(points)
     tasks = TaskList([task("POINT (5 5)"), task(street, radius)]).only(np.array([1]))
     pieces, (lon, lat) = tasks.pieces, shapely.get_coordinates(placed(street)).T
-    drive = Paths(("cab",), np.array([0, len(lat)]), np.arange(len(lat)) * SECOND, lat + 0, lon + 0)
+    times = np.arange(len(lat)) * 120 * SECOND
+    drive = Paths(("cab",), np.array([0, len(lat)]), times, lat + 0, lon + 0)
     narrow = _core.Circles(pieces.lat, pieces.lon, np.ones(len(pieces)), pieces.start, pieces.end)
     assert len(drive.passes(narrow, 0, 0, HOUR, HOUR).circle) == len(pieces)
     nearest = distance_m(lat[:, None], lon[:, None], pieces.lat, pieces.lon).min(axis=1)

@@ -13,8 +13,10 @@ _PAIRS, _SHORTEST_HORIZON = 120_000, 12
 """A large fleet has a shorter horizon, so that its (vehicle, slot) pairs stay near the first."""
 _TRACED, _FEWEST_ANALOGUES = 120_000, 4
 """Paths that GAS traces in a step for the later slots, and the fewest for one stint."""
-_FUTURES, _FEWEST_FUTURES, _DRAWN = 24, 3, 1_000_000
-"""At an effort of 1. There are fewer where they would have more stints in all than the last."""
+_FUTURES, _FEWEST_FUTURES = 24, 3
+"""At an effort of 1. A large future is its own average, so fewer of those are needed."""
+_DRAWN, _CHANCES = 1_000_000, 5_000_000
+"""About the most stints, and chances of theirs, in all the futures together."""
 _TRIES = 3
 """The most stints that are saved up for one pass beyond the horizon."""
 _DISCOUNT = 0.98
@@ -62,7 +64,8 @@ def decide_by_futures(now: Situation, facts: StintFacts, effort: float) -> list[
     # The fleet is taken to grow and shrink from its present size as it did on the earlier days.
     present = np.intersect1d(askable, prospect.user)
     fleet = np.rint(len(present) * (usual + 1) / (usual[0] + 1)).astype(np.int64)
-    futures = min(_FUTURES, max(_FEWEST_FUTURES, _DRAWN // int(fleet.sum())))
+    room = min(_DRAWN, _CHANCES * len(present) // facts.chances.nnz)
+    futures = min(_FUTURES, max(_FEWEST_FUTURES, room // int(fleet.sum())))
     futures = max(1, round(effort * futures))
     # A recorded stint is bought once it has been seen, so where today's vehicles are heading tells
     # what the next steps will be offered.

@@ -1,7 +1,8 @@
 //! Vehicles' paths against tasks' ranges: what was passed, and what is likely to be.
 //!
 //! A path runs straight, at even speed, from each fix to the next, unless they are further apart
-//! in time than the longest gap, or in space than a vehicle can go. Times are microseconds, and places are degrees.
+//! in time than the longest gap, or in space than a vehicle can go. Times are microseconds, and
+//! places are degrees.
 
 mod analogues;
 mod circles;

@@ -24,6 +24,9 @@ use expectation::Expectation;
 const LONG_SHOT: f64 = 0.85;
 /// A large fleet draws each offer many times. Only this many copies are kept, the cheapest.
 const COPIES: usize = 2;
+/// Where a future would keep more offers than this, it keeps only so many leaders for each pass.
+const CROWD: usize = 16_000;
+const LEADERS: usize = 8;
 const SWEEPS: usize = 2;
 
 /// What is still to be sensed.
@@ -124,9 +127,47 @@ impl Choice<'_> {
 /// The first `kept` rows, and those others that come near to the margin of a greedy choice.
 fn promising(rows: &Rows, wants: &Wants, money: i64, kept: usize) -> Rows {
     let (alone, margin) = mending::greedy_margin(rows, wants, money);
+    let mut hopeful: Vec<bool> = alone.iter().map(|&rate| rate >= LONG_SHOT * margin).collect();
+    if hopeful.iter().filter(|&&is| is).count() > CROWD {
+        let leading = leaders(rows, &alone, wants.needed);
+        hopeful.iter_mut().zip(leading).for_each(|(is, leads)| *is &= leads);
+    }
     let mut few = Rows::empty(rows.width());
-    for row in (0..rows.len()).filter(|&row| row < kept || alone[row] >= LONG_SHOT * margin) {
+    for row in (0..rows.len()).filter(|&row| row < kept || hopeful[row]) {
         few.push(rows.entries(row), rows.cost(row));
     }
     few
+}
+
+/// Marks the best few rows of each piece, by their chance of it times what they yield `alone`.
+fn leaders(rows: &Rows, alone: &[f64], needed: &[i64]) -> Vec<bool> {
+    let (by_piece, mut leading) = (rows.transposed(), vec![false; rows.len()]);
+    let mut ranked = Vec::new();
+    for (piece, &passes) in needed.iter().enumerate() {
+        let count = LEADERS.saturating_mul(passes.max(0) as usize);
+        ranked.clear();
+        ranked.extend(by_piece.entries(piece).map(|(row, chance)| (chance * alone[row], row)));
+        if ranked.len() > count {
+            ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        }
+        ranked.iter().take(count).for_each(|&(_, row)| leading[row] = true);
+    }
+    leading
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_pass_keeps_its_leaders_and_a_rare_piece_its_only_offer() {
+        let mut rows = Rows::empty(2);
+        rows.push([(1, 0.01)].into_iter(), 1);
+        for row in 1..=40 {
+            rows.push([(0, f64::from(row) / 40.0)].into_iter(), 1);
+        }
+        let leading = leaders(&rows, &[1.0; 41], &[2, 1]);
+        let kept: Vec<usize> = (0..41).filter(|&row| leading[row]).collect();
+        assert_eq!(kept, [0].into_iter().chain(41 - 2 * LEADERS..41).collect::<Vec<_>>());
+    }
 }
