@@ -23,7 +23,9 @@ def one_at_a_time(texts: list[str]) -> int:
     for shape in map(shapely.from_wkt, texts):
         if not shape.area:
             count = int(np.ceil(shape.length / SIDE))
-            centres += [shape.interpolate((nth + 0.5) / count, True) for nth in range(count)]
+            centres += [
+                shape.interpolate((nth + 0.5) / count, normalized=True) for nth in range(count)
+            ]
             continue
         west, south, east, north = shape.bounds
         for x in np.arange(west, east, SIDE):
