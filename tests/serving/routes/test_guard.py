@@ -51,9 +51,10 @@ def test_a_token_works_in_each_place_until_it_is_revoked(shared):
 
 
 def test_the_schema_is_valid_and_says_how_to_sign_in(shared):
-    schema = OpenAPI.model_validate(shared.get("/openapi.json").json())
+    sent = shared.get("/openapi.json").json()
+    schema = OpenAPI.model_validate(sent)
     assert set(schema.components.securitySchemes) == {"bearer", "basic", "query"}
-    assert set(schema.paths["/api/positions"].post.requestBody.content) == {
+    assert set(sent["paths"]["/api/positions"]["post"]["requestBody"]["content"]) == {
         "application/json",
         "text/csv",
     }
