@@ -96,6 +96,11 @@ class Brief:
             raise InputError(f"'{excerpt(both[0], 40)}' is in both --keep and --exclude.")
 
     @property
+    def task_radius(self) -> float | str:
+        """For tasks that have none. By default an area's pieces are then the size of a cell."""
+        return self.cell / 2 if self.radius is None else self.radius
+
+    @property
     def parts(self) -> int:
         """How many parts a day has."""
         return round(24 / self.hours)

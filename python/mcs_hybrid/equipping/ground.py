@@ -119,8 +119,7 @@ def read_ground(brief: Brief) -> TaskGround | None:
     if brief.tasks is None:
         return None
     sheet = TaskSheet(brief.tasks, brief.encoding, value=brief.weight)
-    # An area is cut into pieces twice the radius across, which are then the size of a cell.
-    places = sheet.places(brief.cell / 2 if brief.radius is None else brief.radius)
+    places = sheet.places(brief.task_radius)
     if len(places) > 1 and len({place.value for place in places}) == 1:
         log.info("Every task weighs the same. To weigh them by a column, give --weight.")
     if any(place.passes > 1 for place in places):

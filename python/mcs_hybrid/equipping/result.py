@@ -92,7 +92,7 @@ def settings_as_run(survey: Survey, split: Split, brief: Brief) -> dict[str, Any
         "default_cost": brief.default_cost and json_number(decimal(brief.default_cost)),
         "cell": brief.cell if brief.tasks is None else None,
         "tasks": Path(brief.tasks).name if isinstance(brief.tasks, str | PathLike) else None,
-        "radius": None if brief.tasks is None else brief.radius or brief.cell / 2,
+        "radius": None if brief.tasks is None else brief.task_radius,
         "weight": brief.weight,
         "hours": brief.hours,
         "visits": brief.visits and int(brief.visits),

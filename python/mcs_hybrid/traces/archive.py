@@ -47,10 +47,10 @@ class Archive:
         """
         return replace(self._about, fixes=self._fetch(start, end))
 
-    def load_days(self, first: date, last: date | None = None, *, margin: int = 0) -> Traces:
-        """The local days from `first` to `last`, or one day, with `margin` microseconds around."""
+    def load_days(self, first: date, last: date | None = None) -> Traces:
+        """The local days from `first` to `last`, or one day."""
         start, end = self.midnight(first), self.midnight((last or first) + timedelta(1))
-        return self.load(start - margin, end + margin)
+        return self.load(start, end)
 
     def midnight(self, day: date) -> int:
         """When a local day begins."""

@@ -1,6 +1,7 @@
 //! Stints as rows of chances.
 
 use crate::error::{require, require_costs};
+use crate::lists::Matrix;
 use crate::{Lists, Result};
 
 pub fn require_chances(chances: &[f64]) -> Result<()> {
@@ -72,13 +73,7 @@ impl Rows {
 
     /// A row for each piece, of the stints that may serve it.
     pub(super) fn transposed(&self) -> Self {
-        let holders = self.pieces.transposed(self.width);
-        let mut next: Vec<usize> = (0..self.width).map(|piece| holders.span(piece).start).collect();
-        let mut chances = vec![0.0; self.chances.len()];
-        for (&piece, &chance) in self.pieces.items().iter().zip(&self.chances) {
-            chances[next[piece as usize]] = chance;
-            next[piece as usize] += 1;
-        }
-        Self { pieces: holders, chances, costs: vec![1; self.width], width: self.len() }
+        let Matrix { lists, chances } = Matrix::columns_of(&self.pieces, &self.chances, self.width);
+        Self { pieces: lists, chances, costs: vec![1; self.width], width: self.len() }
     }
 }

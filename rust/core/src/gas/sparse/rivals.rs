@@ -7,7 +7,7 @@
 use super::market::{By, Market};
 use crate::gas::rounds::{Price, Search};
 use crate::gas::{IMPROVEMENT, TIE};
-use crate::kernels::larger;
+use crate::kernels::{larger, smaller};
 use crate::lists::Matrix;
 use crate::{Result, Work};
 
@@ -228,7 +228,7 @@ impl<'a> Contest<'a> {
                 }
             }
             worth += glance.relief * chance;
-            floor = if glance.floor < floor { glance.floor } else { floor };
+            floor = smaller(floor, glance.floor);
         }
         let held = market.caps.iter().flat_map(|caps| &self.held[caps.owner[row] as usize]);
         worth > held.fold(floor, |floor, &seat| floor.min(seats[seat].floor(dearest)))
