@@ -11,8 +11,8 @@ from typing import TypeVar
 
 from mcs_hybrid.experiment.days import stage_day
 from mcs_hybrid.experiment.gridding import Fleet
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.scenario import Scenario, draw_scenario
-from mcs_hybrid.experiment.settings import Settings
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ def flags(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def scenarios(fleet: Fleet, settings: Settings) -> Iterator[Scenario]:
+def scenarios(fleet: Fleet, settings: ExperimentOptions) -> Iterator[Scenario]:
     """The campaigns of an experiment."""
     for date in settings.days or ():
         day = stage_day(fleet, date, settings)

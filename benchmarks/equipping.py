@@ -16,25 +16,25 @@ from benchmarks.common import AUSTIN, SAN_FRANCISCO, apart, flags, header, peak_
 from benchmarks.speed import median_seconds
 from mcs_hybrid import Traces, _core, equip, read_traces, select
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.equipping.brief import Brief
 from mcs_hybrid.equipping.candidates import make_offers
-from mcs_hybrid.equipping.choosing import Chooser
-from mcs_hybrid.equipping.judging import Judge, at_random
-from mcs_hybrid.equipping.shrinking import estimate_chances
-from mcs_hybrid.equipping.splitting import split_days
-from mcs_hybrid.equipping.surveying import Survey, begin_survey, survey_day
+from mcs_hybrid.equipping.choose import Chooser
+from mcs_hybrid.equipping.estimate import estimate_chances
+from mcs_hybrid.equipping.evaluate import Judge, at_random
+from mcs_hybrid.equipping.options import EquipOptions
+from mcs_hybrid.equipping.split import split_days
+from mcs_hybrid.equipping.visits import Survey, begin_survey, survey_day
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.traces.archive import open_traces
 
 SENSORS = (5, 20, 50)
 BASELINES = ("random", "busiest", "ever covered", "frequencies", "past coverage")
 PARTS = ("coverage", "splits", "selection", "command", "large")
-BRIEF = Brief.parse(sensors=1)
+BRIEF = EquipOptions.parse(sensors=1)
 
 
 def surveyed(traces: Traces, box: str) -> Survey:
     with open_traces(traces) as archive:
-        brief, split = Brief.parse(sensors=1, box=box), split_days(archive.days, None, None)
+        brief, split = EquipOptions.parse(sensors=1, box=box), split_days(archive.days, None, None)
         survey = begin_survey(archive, split, brief, None)
         for day in archive.days:
             survey_day(survey, archive, day, archive.days)

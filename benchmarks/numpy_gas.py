@@ -9,7 +9,7 @@ from scipy import sparse
 
 from mcs_hybrid import Situation
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.model.prediction import fitted_moves
+from mcs_hybrid.model.predictor import fitted_moves
 
 TIE, IMPROVEMENT = 1e-12, 1e-9
 

@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks import common
 from mcs_hybrid.campaign.hindsight.optimum import optimum
 from mcs_hybrid.campaign.loop import Outcome
-from mcs_hybrid.campaign.options import Options
-from mcs_hybrid.campaign.plan import make_plan
+from mcs_hybrid.campaign.options import CampaignOptions
+from mcs_hybrid.campaign.spec import make_spec
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.policies import OPTIMUM, POLICIES
@@ -44,13 +44,16 @@ def record(traces: Traces, day: date, seed: int, tasks: int = TASKS) -> Recordin
         for number, first in enumerate(rng.integers(PERIOD, size=tasks))
     ]
     costs = {user: int(rng.integers(1, 4)) * ONE for user in traces.users}
-    return Recording(make_plan(traces, TaskList(drawn), costs, Options(seed=seed)), traces)
+    return Recording(make_spec(traces, TaskList(drawn), costs, CampaignOptions(seed=seed)), traces)
 
 
 def outcomes(recording: Recording, budget: int, policies: list[str]) -> dict[str, Outcome]:
     """The optimum and each policy, on one campaign."""
     best = optimum(recording.terms(budget * ONE), recording.readings)
-    runs = {name: recording.run(budget * ONE, Options(policy=name).recipe()) for name in policies}
+    runs = {
+        name: recording.run(budget * ONE, CampaignOptions(policy=name).recipe())
+        for name in policies
+    }
     return {OPTIMUM: best, **runs}
 
 

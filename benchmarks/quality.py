@@ -10,9 +10,9 @@ from mcs_hybrid import Traces, read_traces, score_predictors
 from mcs_hybrid.experiment import result_rows
 from mcs_hybrid.experiment.days import prepare
 from mcs_hybrid.experiment.gridding import Fleet
-from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.stats import mean_interval
-from mcs_hybrid.model.prediction import PREDICTORS
+from mcs_hybrid.model.predictor import PREDICTORS
 from mcs_hybrid.policies import OPTIMUM, POLICIES
 
 SWEEPS = {
@@ -24,7 +24,7 @@ SWEEPS = {
 }
 
 
-def scores(fleet: Fleet, settings: Settings) -> pl.DataFrame:
+def scores(fleet: Fleet, settings: ExperimentOptions) -> pl.DataFrame:
     """One row a campaign, and one column of fulfilled tasks a policy."""
     results = pl.concat(
         result_rows.result(scenario, policy, scenario.run(policy))
@@ -38,7 +38,7 @@ def share(table: pl.DataFrame, policy: str, best: float) -> str:
     return f"{100 * table[policy].mean() / best:.1f}"
 
 
-def compare(name: str, fleet: Fleet, settings: Settings) -> float:
+def compare(name: str, fleet: Fleet, settings: ExperimentOptions) -> float:
     """Print a setting's row, and return its mean optimum."""
     table = scores(fleet, settings)
     best = table[OPTIMUM].mean()
@@ -53,7 +53,7 @@ def compare(name: str, fleet: Fleet, settings: Settings) -> float:
 
 def predictors(name: str, traces: Traces, place: dict[str, Any], repeats: int, seed: int) -> None:
     losses = score_predictors(traces, **place)
-    fleet, settings = prepare(traces, Settings.parse(**place, repeats=repeats, seed=seed))
+    fleet, settings = prepare(traces, ExperimentOptions.parse(**place, repeats=repeats, seed=seed))
     for predictor in PREDICTORS:
         table = scores(fleet, replace(settings, predictor=predictor, policies=("lookahead", "gas")))
         loss = losses.filter(predictor=predictor)["log_loss"].mean()
@@ -71,12 +71,17 @@ def main() -> None:
     given = parser.parse_args()
     cabs, buses = (read_traces(given.data / name) for name in ("sf-cabs.tar.gz", "austin-buses"))
     # The longest period is gridded, since it serves the shorter ones too.
-    fleet, base = prepare(cabs, Settings.parse(**SAN_FRANCISCO, period=60, borrow_days=True))
+    fleet, base = prepare(
+        cabs, ExperimentOptions.parse(**SAN_FRANCISCO, period=60, borrow_days=True)
+    )
     base = replace(base, period=30, repeats=5, seed=given.seed)
 
     header("setting", "campaigns", "optimum", *POLICIES, "lookahead's lead over the next")
     best = compare("San Francisco", fleet, base)
-    compare("Austin, 12:00", *prepare(buses, Settings.parse(**AUSTIN, repeats=14, seed=given.seed)))
+    compare(
+        "Austin, 12:00",
+        *prepare(buses, ExperimentOptions.parse(**AUSTIN, repeats=14, seed=given.seed)),
+    )
     for name, values in SWEEPS.items():
         for value in values:
             compare(f"{name} {value}", fleet, replace(base, **{name: value}))

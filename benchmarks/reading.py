@@ -18,8 +18,8 @@ import numpy as np
 import polars as pl
 
 from benchmarks.common import apart, peak_megabytes
-from mcs_hybrid.instants import microseconds
 from mcs_hybrid.model.grid import Grid
+from mcs_hybrid.times import microseconds
 from mcs_hybrid.traces import default_box, read_traces
 
 TAXIS = 320

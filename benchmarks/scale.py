@@ -21,7 +21,7 @@ from mcs_hybrid import Situation, Traces, synthetic_city
 from mcs_hybrid.campaign.loop import simulate
 from mcs_hybrid.experiment.days import prepare
 from mcs_hybrid.experiment.gridding import Fleet
-from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.policies import make_policy
 
 DAY = {"days": "2024-01-08", "repeats": 1, "start": "07:00"}
@@ -57,7 +57,9 @@ class Timed:
         return users
 
 
-def run(fleet: Fleet, settings: Settings, name: str, slots: int | None, priced: bool) -> Run:
+def run(
+    fleet: Fleet, settings: ExperimentOptions, name: str, slots: int | None, priced: bool
+) -> Run:
     scenario, policy = next(scenarios(fleet, settings)), Timed(name)
     terms, users = scenario.terms, len(scenario.day.users)
     if priced:
@@ -69,7 +71,7 @@ def run(fleet: Fleet, settings: Settings, name: str, slots: int | None, priced: 
 def runs(
     traces: Traces, changes: dict[str, Any], slots: int | None = None, priced: bool = False
 ) -> list[Run]:
-    fleet, settings = prepare(traces, Settings.parse(**DAY, **changes))
+    fleet, settings = prepare(traces, ExperimentOptions.parse(**DAY, **changes))
     return [apart(run, fleet, settings, name, slots, priced) for name in ("gas", "lookahead")]
 
 

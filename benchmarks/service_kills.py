@@ -77,7 +77,7 @@ def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
 
     # Forked from a process that has done the imports, which would take longer than a life.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__, "mcs_hybrid.serving.server"])
+    context.set_forkserver_preload([__name__, "mcs_hybrid.service.server"])
     with ThreadingHTTPServer(("127.0.0.1", 0), _Receiver) as hook:
         hook.heard = defaultdict(list)
         threading.Thread(target=hook.serve_forever, daemon=True).start()

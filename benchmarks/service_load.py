@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks.common import header, row
 from benchmarks.service_rig import Fleet, Line, sleep_until, start_campaign, tokens_for
-from mcs_hybrid.live import fix_log, store
+from mcs_hybrid.live import fix_store, spec_store
 from mcs_hybrid.live.database import transaction
 
 VEHICLES, TRACKERS, PING, BATCH, SLOT = 10_000, 2_500, 5, 200, 60
@@ -94,10 +94,10 @@ def flat_out(folder: Path, seconds: float) -> None:
 def _fill(path: Path, fleet: Fleet, until: float) -> None:
     """The fixes of the minutes before, so that the first step has as many to read as the last."""
     with transaction(path, write=True) as db:
-        rounds = fix_log.reach(store.settings(db)) // 1_000_000 // PING + 1
+        rounds = fix_store.reach(spec_store.settings(db)) // 1_000_000 // PING + 1
         for start in until - PING * np.arange(rounds, 0, -1.0):
             fixes = (fleet.fix(n, start + n * PING / fleet.size) for n in range(fleet.size))
-            fix_log.save_fixes(
+            fix_store.save_fixes(
                 db, [(f["user"], f["time"] * 1000, f["lat"], f["lon"]) for f in fixes]
             )
 

@@ -13,10 +13,10 @@ from mcs_hybrid import Situation, _core, read_traces, run_experiment, select
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.experiment.days import prepare
 from mcs_hybrid.experiment.gridding import Fleet
-from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.experiment.options import ExperimentOptions
 
 
-def first_plan(fleet: Fleet, settings: Settings) -> Floats:
+def first_plan(fleet: Fleet, settings: ExperimentOptions) -> Floats:
     """The probabilities that GAS is given in the first slot of the first campaign."""
     arrays = []
 
@@ -68,7 +68,7 @@ def against_peer(chances: Floats, budget: int, rounds: int) -> None:
         row(size, measure, *times, f"{peer_value:.4f}", f"{job():.4f}")
 
 
-def whole_campaigns(fleet: Fleet, settings: Settings) -> None:
+def whole_campaigns(fleet: Fleet, settings: ExperimentOptions) -> None:
     seconds: dict[str, list[float]] = {"NumPy/SciPy GAS": [], "gas": [], "lookahead": []}
     same = 0
     for scenario in scenarios(fleet, settings):
@@ -94,7 +94,9 @@ def default_run(traces: Path) -> tuple[float, float]:
 
 def main() -> None:
     path = flags(__doc__).parse_args().data / "sf-cabs.tar.gz"
-    fleet, settings = prepare(read_traces(path), Settings.parse(**SAN_FRANCISCO, borrow_days=True))
+    fleet, settings = prepare(
+        read_traces(path), ExperimentOptions.parse(**SAN_FRANCISCO, borrow_days=True)
+    )
     header("size", "measure", "submodlib, ms", "ours, ms", "times faster", "its value", "our value")
     for users, rounds in ((100, 15), (300, 5), (600, 3), (1000, 3)):
         chances = first_plan(fleet, replace(settings, users=users, tasks=2 * users))

@@ -15,17 +15,17 @@ import polars as pl
 
 from benchmarks import common
 from mcs_hybrid.campaign.hindsight.optimum import optimum
-from mcs_hybrid.campaign.options import Options
-from mcs_hybrid.campaign.plan import make_plan
+from mcs_hybrid.campaign.options import CampaignOptions
+from mcs_hybrid.campaign.spec import make_spec
 from mcs_hybrid.experiment.stats import mean_interval
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
-from mcs_hybrid.instants import local
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.policies import POLICIES
 from mcs_hybrid.replaying import evidence
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.tasks.money import ONE
 from mcs_hybrid.tasks.task_list import Task, TaskList
+from mcs_hybrid.times import local
 from mcs_hybrid.traces import Traces, read_traces
 
 PERIOD, WINDOW, TASKS, BUDGET, SQUARE_M = 30, 4, 200, 40, 200
@@ -87,10 +87,10 @@ def draw_tasks(
     )
 
 
-def options(line: Timeline, zone: str, **changes: object) -> Options:
+def options(line: Timeline, zone: str, **changes: object) -> CampaignOptions:
     """Five-minute stints in these slots, with every other setting at its default."""
     start, end = (local(at, zone) for at in line.instants[[0, -1]].tolist())
-    return Options(stint="5m", start=start, end=end, **changes)
+    return CampaignOptions(stint="5m", start=start, end=end, **changes)
 
 
 def campaigns(
@@ -103,7 +103,7 @@ def campaigns(
         for seed in seeds:
             tasks = draw_tasks(places, line, radius, TASKS, [seed, day.toordinal()])
             settings = options(line, traces.zone, seed=seed, **kind)
-            yield Recording(make_plan(traces, tasks, {}, settings), traces)
+            yield Recording(make_spec(traces, tasks, {}, settings), traces)
 
 
 def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> None:
@@ -112,7 +112,7 @@ def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> No
     for (name, kind), radius in product(KINDS.items(), RADII):
         rows, chances = [], []
         for recording in campaigns(traces, city, radius, kind, seeds):
-            recipes = {each: Options(policy=each, stint="5m").recipe() for each in policies}
+            recipes = {each: CampaignOptions(policy=each, stint="5m").recipe() for each in policies}
             runs = {each: recording.run(BUDGET * ONE, recipe) for each, recipe in recipes.items()}
             best = optimum(recording.terms(BUDGET * ONE), recording.readings)
             ours = runs["lookahead"]

@@ -20,16 +20,16 @@ import polars as pl
 
 from benchmarks import common, stints
 from mcs_hybrid import Traces, read_traces, synthetic_city
-from mcs_hybrid.campaign.books import Books
-from mcs_hybrid.campaign.options import Options
-from mcs_hybrid.campaign.plan import make_plan
-from mcs_hybrid.campaign.stepping import Run, stint_snapshot
-from mcs_hybrid.instants import SECOND
-from mcs_hybrid.model.road.offers import DAY
+from mcs_hybrid.campaign.options import CampaignOptions
+from mcs_hybrid.campaign.runner import CampaignRunner, stint_snapshot
+from mcs_hybrid.campaign.spec import make_spec
+from mcs_hybrid.campaign.state import CampaignState
+from mcs_hybrid.model.stints.scenarios import DAY
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.tasks.money import ONE
 from mcs_hybrid.tasks.task_list import TaskList
+from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths
 
 POLICIES = ("lookahead", "gas", "adapt-t")
@@ -75,18 +75,20 @@ def tenfold(traces: Traces) -> None:
         for kind, policy in product(stints.KINDS.values(), POLICIES):
             options = stints.options(line, traces.zone, policy=policy, **kind)
             began = time.perf_counter()
-            recording = Recording(make_plan(traces, listed, {}, options), fleets[vehicles])
+            recording = Recording(make_spec(traces, listed, {}, options), fleets[vehicles])
             recording.run(money * stints.BUDGET * ONE)
             seconds.append(f"{time.perf_counter() - began:.1f}")
         common.row(name, f"{len(recording.users):,}", *seconds)
 
 
 def first_slots(
-    history: Traces, fleet: Traces, tasks: TaskList, options: Options, slots: int
+    history: Traces, fleet: Traces, tasks: TaskList, options: CampaignOptions, slots: int
 ) -> tuple[str, str]:
     """The slowest slot's seconds and the peak megabytes."""
-    plan, paths = make_plan(history, tasks, {}, options), Paths.of(fleet)
-    run = Run(plan, len(fleet.users) // 2 * ONE, Books(np.ones(len(plan.pieces), np.bool_)))
+    plan, paths = make_spec(history, tasks, {}, options), Paths.of(fleet)
+    run = CampaignRunner(
+        plan, len(fleet.users) // 2 * ONE, CampaignState(np.ones(len(plan.pieces), np.bool_))
+    )
     slowest = 0.0
     for at in plan.timeline.instants[:slots].tolist():
         began = time.perf_counter()

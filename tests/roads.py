@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from mcs_hybrid import _core
-from mcs_hybrid.instants import SECOND
+from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths
 
 GAP = 180 * SECOND

@@ -15,13 +15,13 @@ import httpx
 import polars as pl
 
 from mcs_hybrid import Campaign
-from mcs_hybrid.instants import microseconds
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.tokens import new_token
-from mcs_hybrid.serving import server
-from mcs_hybrid.serving.pace import Pace
-from mcs_hybrid.serving.routes.watching import View
-from mcs_hybrid.serving.wiring import Wiring
+from mcs_hybrid.service import server
+from mcs_hybrid.service.clock import Pace
+from mcs_hybrid.service.options import ServeOptions
+from mcs_hybrid.service.routes.watching import View
+from mcs_hybrid.times import microseconds
 from tests import town
 
 
@@ -93,7 +93,7 @@ def served(path, clock=None, tiles=None, **options):
     """The whole service in a thread of this process, on a clock that the test sets."""
     defaults = {"feed": None, "feed_header": (), "feed_every": "0.1s", "webhook": None}
     defaults |= {"webhook_secret": None, "grace": "2s", "keep": "7d"}
-    wiring, stop, up = Wiring.parse(**defaults | options), threading.Event(), queue.Queue()
+    wiring, stop, up = ServeOptions.parse(**defaults | options), threading.Event(), queue.Queue()
     clock, token = clock or HandClock(-1), token_for(path)
     with closing(server.listen("127.0.0.1", 0)) as listener:
         url = server.address_of(listener)

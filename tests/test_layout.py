@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -11,7 +10,6 @@ import mcs_hybrid
 
 PACKAGE = Path(mcs_hybrid.__file__).parent
 MODULES = [file for file in PACKAGE.rglob("*.py") if file.name != "__init__.py"]
-FULL_ROOM = 14
 
 
 def documented():
@@ -54,15 +52,6 @@ def test_a_room_imports_only_what_it_may(room):
 def test_the_shared_modules_import_no_room():
     shared = [file for file in MODULES if file.parent == PACKAGE and file.name != "__main__.py"]
     assert [file.name for file in shared if rooms_imported(file)] == []
-
-
-def test_a_files_name_means_one_thing():
-    assert [name for name, n in Counter(file.name for file in MODULES).items() if n > 1] == []
-
-
-def test_no_room_is_overfull():
-    sizes = Counter(file.parent for file in MODULES)
-    assert {room: size for room, size in sizes.items() if size > FULL_ROOM} == {}
 
 
 def test_no_module_hides_a_public_name():

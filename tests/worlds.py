@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from hypothesis import strategies as st
 
-from mcs_hybrid.campaign.books import Terms
 from mcs_hybrid.campaign.loop import simulate
+from mcs_hybrid.campaign.state import Problem
 from mcs_hybrid.experiment.scenario import sight_cells
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.ranges import cell_ranges
-from mcs_hybrid.model.slotted import Tasks
+from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.policies import make_policy
 from tests import reference
 
@@ -41,10 +41,10 @@ class Street:
     def stage(self):
         cell, radius, first, last = np.array(self.tasks, np.int64).T.copy()
         ranges = cell_ranges(STREET, np.zeros_like(cell), cell, radius.astype(float))
-        tasks = Tasks(first, last, np.array(self.worth, float), ranges)
+        tasks = SlotTasks(first, last, np.array(self.worth, float), ranges)
         history = History(STREET, np.array(self.history), np.arange(len(self.history)))
         tracks = np.array(self.tracks)
-        terms = Terms(
+        terms = Problem(
             tasks,
             history,
             tracks.shape[1],

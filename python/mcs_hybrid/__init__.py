@@ -8,55 +8,55 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mcs_hybrid._core import __version__
-    from mcs_hybrid.equipping.outfitting import equip
+    from mcs_hybrid.equipping.equip import equip
     from mcs_hybrid.equipping.result import Equipment
     from mcs_hybrid.errors import InputError
-    from mcs_hybrid.experiment.comparison import Experiment, run_experiment
-    from mcs_hybrid.experiment.predictor_scores import score_predictors
-    from mcs_hybrid.live.operating import Campaign
-    from mcs_hybrid.live.statements import Recruit, Status, Step
+    from mcs_hybrid.experiment.run import Experiment, run_experiment
+    from mcs_hybrid.experiment.score_predictors import score_predictors
+    from mcs_hybrid.live.campaign import Campaign
+    from mcs_hybrid.live.queries import Recruit, Status, Step
     from mcs_hybrid.model.grid import Grid
     from mcs_hybrid.model.history import History
     from mcs_hybrid.model.markov import Markov
-    from mcs_hybrid.model.prediction import Predictor
-    from mcs_hybrid.policies.protocol import Policy, Situation
-    from mcs_hybrid.replaying.trial import Replay, replay
+    from mcs_hybrid.model.predictor import Predictor
+    from mcs_hybrid.policies.base import Policy, Situation
+    from mcs_hybrid.replaying.replay import Replay, replay
     from mcs_hybrid.report.write import write_report
     from mcs_hybrid.selection import Selection, select
-    from mcs_hybrid.serving.launch import serve
-    from mcs_hybrid.study.conducting import run_study
+    from mcs_hybrid.service.serve import serve
     from mcs_hybrid.study.folder import Study
+    from mcs_hybrid.study.run import run_study
     from mcs_hybrid.traces import Traces, read_traces
     from mcs_hybrid.traces.synthetic import synthetic_city
 
 # Each name is imported on first use, so that the command's --help loads no heavy library.
 _HOMES = {
-    "Campaign": "live.operating",
+    "Campaign": "live.campaign",
     "Equipment": "equipping.result",
-    "Experiment": "experiment.comparison",
+    "Experiment": "experiment.run",
     "Grid": "model.grid",
     "History": "model.history",
     "InputError": "errors",
     "Markov": "model.markov",
-    "Policy": "policies.protocol",
-    "Predictor": "model.prediction",
-    "Recruit": "live.statements",
-    "Replay": "replaying.trial",
+    "Policy": "policies.base",
+    "Predictor": "model.predictor",
+    "Recruit": "live.queries",
+    "Replay": "replaying.replay",
     "Selection": "selection",
-    "Situation": "policies.protocol",
-    "Status": "live.statements",
-    "Step": "live.statements",
+    "Situation": "policies.base",
+    "Status": "live.queries",
+    "Step": "live.queries",
     "Study": "study.folder",
     "Traces": "traces",
     "__version__": "_core",
-    "equip": "equipping.outfitting",
+    "equip": "equipping.equip",
     "read_traces": "traces",
-    "replay": "replaying.trial",
-    "run_experiment": "experiment.comparison",
-    "run_study": "study.conducting",
-    "score_predictors": "experiment.predictor_scores",
+    "replay": "replaying.replay",
+    "run_experiment": "experiment.run",
+    "run_study": "study.run",
+    "score_predictors": "experiment.score_predictors",
     "select": "selection",
-    "serve": "serving.launch",
+    "serve": "service.serve",
     "synthetic_city": "traces.synthetic",
     "write_report": "report.write",
 }

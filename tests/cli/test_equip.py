@@ -6,7 +6,6 @@ import os
 import pytest
 
 from mcs_hybrid import synthetic_city
-from mcs_hybrid.equipping import outfitting
 from tests.streets import BOX, four
 
 FLAGS = f"fleet.csv --tz UTC --hours 24 --box {','.join(map(str, BOX))}"
@@ -44,7 +43,7 @@ def test_bad_input_writes_nothing(run, tmp_path):
 
 def test_without_traces_it_runs_on_a_synthetic_city(run, monkeypatch):
     monkeypatch.setattr(
-        outfitting, "synthetic_city", lambda seed: synthetic_city(vehicles=9, days=3)
+        "mcs_hybrid.equipping.equip.synthetic_city", lambda seed: synthetic_city(vehicles=9, days=3)
     )
     assert "3 vehicles to equip, from synthetic city" in run("equip --sensors 3").stdout
 

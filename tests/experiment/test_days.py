@@ -7,7 +7,7 @@ import pytest
 
 from mcs_hybrid import InputError, read_traces
 from mcs_hybrid.experiment.days import prepare, stage_day
-from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.experiment.options import ExperimentOptions
 
 
 def traces(pings):
@@ -30,7 +30,9 @@ def daily(days, slots_inside):
 
 
 def prepared(source, **options):
-    return prepare(source, Settings.parse(box="20,10,20.1,10.1", grid="1x1", period=3, **options))
+    return prepare(
+        source, ExperimentOptions.parse(box="20,10,20.1,10.1", grid="1x1", period=3, **options)
+    )
 
 
 def last_day(source, **options):

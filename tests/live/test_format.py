@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from mcs_hybrid import Campaign, InputError
-from mcs_hybrid.live import store, tokens
+from mcs_hybrid.live import spec_store, tokens
 from mcs_hybrid.live.database import FORMAT_VERSION, transaction
 from tests.town import at, fixes, hamlet, paid, tasks
 
@@ -79,7 +79,7 @@ def test_a_migrated_file_has_the_tables_of_a_new_one(old, tmp_path):
             rows = db.execute("SELECT name FROM sqlite_master WHERE name NOT LIKE 'sqlite%'")
             names = [name for (name,) in rows]
             columns = {name: db.execute(f"PRAGMA table_info({name})").fetchall() for name in names}
-            return columns, store.settings(db).keys()
+            return columns, spec_store.settings(db).keys()
 
     assert tables(old) == tables(hamlet(tmp_path / "new.db", ("well", 0, 50, 0, 30, 1)).path)
 

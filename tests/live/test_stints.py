@@ -7,8 +7,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import Campaign, InputError, read_traces, replay
-from mcs_hybrid.live import deciding
-from mcs_hybrid.live.account import read_account
+from mcs_hybrid.live.report_data import read_account
 from tests.town import at, city, city_costs, city_feed, city_tasks, fixes, north, paid, tasks
 
 WELL = ("well", 1200, 50, 0, 30, 1)
@@ -82,7 +81,7 @@ def test_a_time_in_the_future_releases_nobody(asked):
 
 
 def test_nor_does_one_within_the_hours(asked, monkeypatch):
-    monkeypatch.setattr(deciding, "datetime", SimpleNamespace(now=lambda _: at(4)))
+    monkeypatch.setattr("mcs_hybrid.live.step.datetime", SimpleNamespace(now=lambda _: at(4)))
     step = asked.step(drive("ann", 1, 2), at(25))
     assert (step.skipped, step.settled, money(asked)) == ("no fresh fix", (), (1, 0, 0))
 

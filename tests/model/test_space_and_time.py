@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from mcs_hybrid import Grid, InputError
 from mcs_hybrid.geo import Box, distance_m
-from mcs_hybrid.instants import microseconds
 from mcs_hybrid.model.ranges import cell_ranges
 from mcs_hybrid.model.timeline import Timeline
+from mcs_hybrid.times import microseconds
 from tests.worlds import Street
 
 ROME = Grid(Box(12.4, 41.85, 12.6, 41.95))

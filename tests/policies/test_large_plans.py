@@ -10,8 +10,8 @@ from mcs_hybrid import _core, synthetic_city
 from mcs_hybrid.campaign.loop import simulate
 from mcs_hybrid.experiment import scenario as scenarios
 from mcs_hybrid.experiment.days import prepare, stage_day
-from mcs_hybrid.experiment.settings import Settings
-from mcs_hybrid.model.prediction import Mobility, fitted_moves
+from mcs_hybrid.experiment.options import ExperimentOptions
+from mcs_hybrid.model.predictor import Mobility, fitted_moves
 from mcs_hybrid.policies import make_policy
 from mcs_hybrid.policies.present import compile_present
 from tests.worlds import streets
@@ -37,7 +37,7 @@ def plan(now, limit=None):
 @functools.cache
 def campaign():
     sizes = {"users": 200, "tasks": 600, "budget": 60, "period": 20, "radius": 2}
-    asked = Settings.parse(days="2024-01-04", history=3, **sizes)
+    asked = ExperimentOptions.parse(days="2024-01-04", history=3, **sizes)
     fleet, settings = prepare(synthetic_city(vehicles=400, days=4), asked)
     return scenarios.draw_scenario(stage_day(fleet, settings.days[0], settings), 0, settings)
 

@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import InputError, read_traces, replay
-from mcs_hybrid.instants import microseconds
 from mcs_hybrid.policies import POLICIES, stint_plans
+from mcs_hybrid.times import microseconds
 from tests import road_reference as reference
 from tests.town import at, city, city_costs, city_tasks, fixes, tasks
 

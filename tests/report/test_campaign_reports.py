@@ -7,11 +7,11 @@ import pyogrio
 import pytest
 
 from mcs_hybrid import Campaign, InputError, replay, write_report
-from mcs_hybrid.instants import SECOND
 from mcs_hybrid.report.parts.plan_map import driven
-from mcs_hybrid.report.replays import replay_files
-from mcs_hybrid.report.replays.replay_text import replay_text
+from mcs_hybrid.report.replay import files
+from mcs_hybrid.report.replay.text import replay_text
 from mcs_hybrid.tasks.task_file import TaskSheet
+from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths
 from tests.town import at, fixes, hamlet, north, tasks
 
@@ -117,7 +117,7 @@ def test_ctrl_c_leaves_the_earlier_folder_as_it_was(trial, tmp_path, monkeypatch
 
     write_report(replay(DRIVES, tasks=STREET, budget=2, **FLAGS), out=tmp_path)
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
-    monkeypatch.setattr(replay_files, "write_replay_page", interrupt)
+    monkeypatch.setattr(files, "write_replay_page", interrupt)
     with pytest.raises(KeyboardInterrupt):
         write_report(trial, out=tmp_path)
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before

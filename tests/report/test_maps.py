@@ -7,7 +7,7 @@ import pytest
 import shapely
 from PIL import Image
 
-from mcs_hybrid.campaign.books import Pick
+from mcs_hybrid.campaign.state import Pick
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.report.parts import slot_map
 from mcs_hybrid.report.parts.layer_map import layer_map

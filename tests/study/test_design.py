@@ -1,7 +1,7 @@
 import pytest
 
 from mcs_hybrid import InputError
-from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.study.design import read_design
 
 
@@ -16,7 +16,7 @@ def design(tmp_path):
 
 def test_the_shipped_study_is_the_papers():
     paper = read_design(None, None, {})
-    assert paper.base == Settings()
+    assert paper.base == ExperimentOptions()
     swept = [sweep.x for sweep in paper.figures.values()]
     assert swept == ["users", "tasks", "budget", "radius", "duration", *["period"] * 3]
     most = paper.figures["1"].points[-1]

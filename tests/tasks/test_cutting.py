@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from mcs_hybrid import InputError, _core
 from mcs_hybrid.geo import METRES_PER_DEGREE, distance_m
-from mcs_hybrid.instants import SECOND, local, microseconds
 from mcs_hybrid.tasks.task_list import Task, TaskList
+from mcs_hybrid.times import SECOND, local, microseconds
 from mcs_hybrid.traces.paths import Paths
 
 HOUR = 3600 * SECOND

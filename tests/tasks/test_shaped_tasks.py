@@ -11,10 +11,10 @@ import pytest
 import shapely
 
 from mcs_hybrid import InputError
-from mcs_hybrid.instants import SECOND, shown
-from mcs_hybrid.sheets import write_csv
-from mcs_hybrid.tasks.features import feature_collection, further_columns, write_features
+from mcs_hybrid.csv_export import write_csv
+from mcs_hybrid.tasks.export import feature_collection, further_columns, write_features
 from mcs_hybrid.tasks.task_file import TaskSheet
+from mcs_hybrid.times import SECOND, shown
 
 ZONE = "Europe/Rome"
 FLAGS = {"radius": "0.1 km", "start": "2024-05-24 08:00", "end": "2024-05-25"}

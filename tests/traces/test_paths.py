@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcs_hybrid import read_traces
-from mcs_hybrid.instants import SECOND
+from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths, usual_gap
 from tests import road_reference as reference
 from tests.roads import GAP, as_circles, as_paths, circle_lists, times, tracks

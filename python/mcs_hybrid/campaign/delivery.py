@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from mcs_hybrid.campaign.books import Ask, Books
-from mcs_hybrid.model.road.prospect import Road
+from mcs_hybrid.campaign.state import Ask, CampaignState
+from mcs_hybrid.model.stints.forecast import StintModel
 from mcs_hybrid.traces.paths import Paths
 
 
@@ -28,7 +28,9 @@ class Delivery:
     state: Literal["held", "paid", "released"]
 
 
-def settle(road: Road, books: Books, users: list[str], paths: Paths, at: int) -> list[Delivery]:
+def settle(
+    road: StintModel, books: CampaignState, users: list[str], paths: Paths, at: int
+) -> list[Delivery]:
     """Credit what the held stints have served, and pay or release those that are over.
 
     A stint is paid once its path is known throughout. Failing that, fixes are awaited for the

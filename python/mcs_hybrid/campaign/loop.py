@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.campaign.books import Books, Pick, Terms
 from mcs_hybrid.campaign.sightings import Sighting, StintSighting
+from mcs_hybrid.campaign.state import CampaignState, Pick, Problem
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.model.slotted import Tasks
-from mcs_hybrid.policies.protocol import Policy, Situation
+from mcs_hybrid.model.tasks import SlotTasks
+from mcs_hybrid.policies.base import Policy, Situation
 
 MAX_MONEY = 10**15
 """The largest budget or cost, in whole units."""
@@ -35,7 +35,7 @@ class Outcome:
 
     @classmethod
     def of(
-        cls, picks: list[Pick], tasks: Tasks, seconds: float, bound: float | None = None
+        cls, picks: list[Pick], tasks: SlotTasks, seconds: float, bound: float | None = None
     ) -> "Outcome":
         """The outcome of these picks."""
         served = sorted(task for pick in picks for task in pick.tasks)
@@ -52,7 +52,9 @@ class Outcome:
         return sum(pick.cost for pick in self.picks)
 
 
-def step(policy: Policy, terms: Terms, books: Books, seen: Sighting | StintSighting) -> list[Pick]:
+def step(
+    policy: Policy, terms: Problem, books: CampaignState, seen: Sighting | StintSighting
+) -> list[Pick]:
     """Ask the policy about one slot, check its answer and enter it in the books."""
     left = terms.budget - books.spent
     if not books.open.any() or not (terms.costs <= left).any():
@@ -102,9 +104,9 @@ def _fault(users: list[Any], costs: Ints, asks_left: Ints, left: int) -> str | N
     return None
 
 
-def simulate(policy: Policy, terms: Terms, sightings: Iterable[Sighting]) -> Outcome:
+def simulate(policy: Policy, terms: Problem, sightings: Iterable[Sighting]) -> Outcome:
     """Run a policy through recorded slots, revealing each just before its decision."""
-    books = Books(np.ones(len(terms.tasks), np.bool_))
+    books = CampaignState(np.ones(len(terms.tasks), np.bool_))
     picks: list[Pick] = []
     seconds = 0.0
     for seen in sightings:

@@ -6,17 +6,17 @@ from typing import Any
 
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.geo import Box
-from mcs_hybrid.instants import SECOND, duration_text, parse_duration
 from mcs_hybrid.model.keywords import parse_keywords
-from mcs_hybrid.model.prediction import make_predictor
-from mcs_hybrid.model.road.stint import Stint
+from mcs_hybrid.model.predictor import make_predictor
+from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
 from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
-from mcs_hybrid.policies.protocol import Policy
-from mcs_hybrid.reading.fields import Columns
+from mcs_hybrid.policies.base import Policy
+from mcs_hybrid.readers.fields import Columns
 from mcs_hybrid.tasks.money import Amount, millionths
 from mcs_hybrid.tasks.task_file import TaskSheet
 from mcs_hybrid.tasks.task_list import TaskList
+from mcs_hybrid.times import SECOND, duration_text, parse_duration
 from mcs_hybrid.traces.paths import LEAST_GAP
 
 DEFAULT_NOTICE = "30s"
@@ -25,7 +25,7 @@ LONGEST = 6 * 3600 * SECOND
 
 
 @dataclass(frozen=True)
-class Recipe:
+class PolicyConfig:
     """How to make a campaign's policy. `predictor` is None only if the policy takes none."""
 
     policy: str
@@ -38,7 +38,7 @@ class Recipe:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class CampaignOptions:
     """The settings that a live campaign and a replay share. None is chosen from the data."""
 
     policy: str = DEFAULT_POLICY
@@ -64,7 +64,7 @@ class Options:
     encoding: str | None = None
 
     @classmethod
-    def parse(cls, **settings: Any) -> "Options":
+    def parse(cls, **settings: Any) -> "CampaignOptions":
         """Options from values as Python has them or as they are typed on the command line."""
         return cls(**parse_keywords(cls, settings))
 
@@ -121,12 +121,12 @@ class Options:
             max_gap=max_gap,
         )
 
-    def recipe(self) -> Recipe:
+    def recipe(self) -> PolicyConfig:
         """The policy, with its predictor named: a later release's default mustn't change it."""
         policy = make_policy(self.policy, predictor=self.predictor, effort=self.effort)
         predictor = getattr(policy, "predictor", None)
         named = predictor if isinstance(predictor, str) and self.stint is None else None
-        return Recipe(self.policy, named, float(self.effort))
+        return PolicyConfig(self.policy, named, float(self.effort))
 
 
 def _duration(given: str | timedelta, flag: str, least: int) -> int:

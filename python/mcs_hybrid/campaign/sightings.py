@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.campaign.books import Ask, Books, Pick, Terms
-from mcs_hybrid.model.road.prospect import Prospect
-from mcs_hybrid.policies.protocol import StintFacts
+from mcs_hybrid.campaign.state import Ask, CampaignState, Pick, Problem
+from mcs_hybrid.model.stints.forecast import StintForecast
+from mcs_hybrid.policies.base import StintFacts
 
 LIKELY = 0.5
 """From this chance on, `Situation.serves` counts a stint as serving."""
@@ -33,18 +33,18 @@ class Sighting:
     due: Ints
     serves: Bools
 
-    def shown(self, books: Books, needed: Ints) -> dict[str, Any]:
+    def shown(self, books: CampaignState, needed: Ints) -> dict[str, Any]:
         """The part of a `Situation` that depends on the kind of reading."""
         wanted = books.open[self.due]
         due, serves = self.due[wanted], self.serves.compress(wanted, axis=1)
         serves[_failed(books, due)] = False
         return {"due": due, "serves": serves, "wanted": needed.astype(np.float64)}
 
-    def busy(self, books: Books) -> list[int]:
+    def busy(self, books: CampaignState) -> list[int]:
         """An instant overlaps no other."""
         return []
 
-    def record(self, terms: Terms, books: Books, users: Iterable[int]) -> list[Pick]:
+    def record(self, terms: Problem, books: CampaignState, users: Iterable[int]) -> list[Pick]:
         """Pay these users, in order, and credit the tasks that they serve."""
         picks, passes = [], terms.passes_wanted
         for user in users:
@@ -69,10 +69,12 @@ class StintSighting:
     recent: Ints
     due: Ints
     chances: sparse.csr_array
-    prospect: Prospect
+    prospect: StintForecast
 
     @classmethod
-    def of(cls, slot: int, recent: Ints, prospect: Prospect, books: Books) -> "StintSighting":
+    def of(
+        cls, slot: int, recent: Ints, prospect: StintForecast, books: CampaignState
+    ) -> "StintSighting":
         """Predict the stints that could be asked for."""
         due = prospect.road.during(*prospect.road.stint.span(prospect.at), books.open)
         chances = prospect.chances(due)
@@ -80,7 +82,7 @@ class StintSighting:
         barred = sparse.csr_array((np.ones(len(user)), (user, piece)), shape=chances.shape)
         return cls(slot, recent, due, sparse.csr_array(chances - chances * barred), prospect)
 
-    def shown(self, books: Books, needed: Ints) -> dict[str, Any]:
+    def shown(self, books: CampaignState, needed: Ints) -> dict[str, Any]:
         """The part of a `Situation` that depends on the kind of reading."""
         held = [(ask.user, ask.begin, ask.end, ask.served) for ask in books.held]
         piece, chance = self.prospect.under_way(held, books.open)
@@ -93,12 +95,12 @@ class StintSighting:
             "_stints": StintFacts(self.chances.copy(), self.prospect, piece, chance),
         }
 
-    def busy(self, books: Books) -> list[int]:
+    def busy(self, books: CampaignState) -> list[int]:
         """The users whose stint, asked for now, would overlap one that they have."""
         begin, _ = self.prospect.road.stint.span(self.prospect.at)
         return [user for user, end in books.busy_until.items() if end > begin]
 
-    def record(self, terms: Terms, books: Books, users: Iterable[int]) -> list[Pick]:
+    def record(self, terms: Problem, books: CampaignState, users: Iterable[int]) -> list[Pick]:
         """Ask these users, but for those who have no chance of anything, and hold their cost."""
         begin, end = self.prospect.road.stint.span(self.prospect.at)
         picks = []
@@ -122,7 +124,7 @@ def still_wanted(needed: Ints, piece: Ints, chance: Floats) -> Floats:
     return wanted
 
 
-def _failed(books: Books, due: Ints) -> tuple[Ints, Ints]:
+def _failed(books: CampaignState, due: Ints) -> tuple[Ints, Ints]:
     """The pairs that aren't bought again, as users and places in `due`."""
     user, piece = np.array(sorted(books.failed), np.int64).reshape(-1, 2).T
     is_due = np.isin(piece, due)

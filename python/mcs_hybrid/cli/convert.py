@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.flags.groups import with_groups
-from mcs_hybrid.cli.flags.trace_flags import ReadingFlags
+from mcs_hybrid.cli.flags.traces import ReadingFlags
 from mcs_hybrid.errors import InputError
 
 
@@ -30,8 +30,8 @@ def convert(
     Example:
       mcs-hybrid convert taxi_february.tar.gz --out rome.parquet
     """
-    from mcs_hybrid.traces.converting import write_stock
-    from mcs_hybrid.wording import count
+    from mcs_hybrid.messages import count
+    from mcs_hybrid.traces.convert import write_stock
 
     _check_out(out, traces, force=force)
     with reading.stream(traces, by) as stock:
@@ -44,7 +44,7 @@ def convert(
 def _check_out(out: Path, traces: list[str], *, force: bool) -> None:
     """A bad --out is refused before a long read, not after it."""
     from mcs_hybrid.outputs import check_place, check_suffix
-    from mcs_hybrid.reading.listing import list_files
+    from mcs_hybrid.readers.file_list import list_files
 
     check_place(out, "fixes.parquet")
     inputs = list_files(traces) if out.exists() else []

@@ -9,10 +9,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from mcs_hybrid.cli.console import progress_bar
-from mcs_hybrid.cli.flags.campaign_flags import Json
+from mcs_hybrid.cli.flags.campaign import Json
+from mcs_hybrid.cli.flags.experiment import given
 from mcs_hybrid.cli.flags.groups import with_groups
-from mcs_hybrid.cli.flags.policy_flags import given
-from mcs_hybrid.cli.flags.trace_flags import ReadingFlags
+from mcs_hybrid.cli.flags.traces import ReadingFlags
 
 log = logging.getLogger(__name__)
 
@@ -86,9 +86,9 @@ def equip(
     Example:
       mcs-hybrid equip cabs.tar.gz --sensors 20 --out choice
     """
-    from mcs_hybrid.equipping.outfitting import equip as run
-    from mcs_hybrid.report.equipment.equipment_files import check_folder, save_equipment
-    from mcs_hybrid.report.equipment.equipment_text import equipment_facts, equipment_text
+    from mcs_hybrid.equipping.equip import equip as run
+    from mcs_hybrid.report.equip.files import check_folder, save_equipment
+    from mcs_hybrid.report.equip.text import equipment_facts, equipment_text
 
     settings = given(choice, reading)
     settings |= {name: ",".join(settings.get(name, ())) for name in ("keep", "exclude")}

@@ -7,9 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.cli.flags.experiment import PolicyFlags, ProtocolFlags, given
 from mcs_hybrid.cli.flags.groups import with_groups
-from mcs_hybrid.cli.flags.policy_flags import PolicyFlags, ProtocolFlags, given
-from mcs_hybrid.cli.flags.trace_flags import GridFlags, ReadingFlags
+from mcs_hybrid.cli.flags.traces import GridFlags, ReadingFlags
 
 log = logging.getLogger(__name__)
 
@@ -36,12 +36,12 @@ def experiment(
     Example:
       mcs-hybrid experiment cabs.tar.gz --budget 20 --policies optimum,lookahead,gas --out run1
     """
-    from mcs_hybrid.experiment.comparison import check_folder, run_experiment
-    from mcs_hybrid.experiment.settings import Settings
+    from mcs_hybrid.experiment.options import ExperimentOptions
+    from mcs_hybrid.experiment.run import check_folder, run_experiment
     from mcs_hybrid.report.text import summary_text
 
     settings = given(protocol, policy, grid)
-    Settings.parse(**settings)  # A bad flag is refused before a long read, not after it.
+    ExperimentOptions.parse(**settings)  # A bad flag is refused before a long read, not after it.
     if out:
         check_folder(out)
     source = reading.read(traces) if traces else None

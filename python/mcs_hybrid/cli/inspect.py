@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from mcs_hybrid.cli.flags.groups import with_groups
-from mcs_hybrid.cli.flags.trace_flags import GridFlags, ReadingFlags
+from mcs_hybrid.cli.flags.traces import GridFlags, ReadingFlags
 from mcs_hybrid.errors import InputError
 
 if TYPE_CHECKING:
-    from mcs_hybrid.experiment.settings import Settings
+    from mcs_hybrid.experiment.options import ExperimentOptions
     from mcs_hybrid.traces.bulk.stock import Stock
 
 log = logging.getLogger(__name__)
@@ -43,12 +43,12 @@ def inspect(
     Example:
       mcs-hybrid inspect cabs.tar.gz --plot fleet.png
     """
-    from mcs_hybrid.experiment.settings import Settings
+    from mcs_hybrid.experiment.options import ExperimentOptions
     from mcs_hybrid.model.grid import Grid
     from mcs_hybrid.outputs import replacing
     from mcs_hybrid.traces import check_box, default_box
 
-    settings = Settings.parse(box=grid.box, grid=grid.grid, slot=grid.slot)
+    settings = ExperimentOptions.parse(box=grid.box, grid=grid.grid, slot=grid.slot)
     if plot and (plot.suffix.lower() not in _PICTURES or not plot.parent.is_dir()):
         raise InputError(f"--plot {plot} must be a .png, .svg or .pdf file in an existing folder.")
     with reading.stream(traces) as stock:
@@ -69,9 +69,9 @@ def inspect(
         log.info("Wrote %s.", plot)
 
 
-def _facts(stock: "Stock", settings: "Settings", inside: int) -> dict[str, Any]:
+def _facts(stock: "Stock", settings: "ExperimentOptions", inside: int) -> dict[str, Any]:
     from mcs_hybrid.experiment.days import usable_days
-    from mcs_hybrid.instants import local
+    from mcs_hybrid.times import local
 
     assert settings.box is not None
     traces, reading = stock.about, stock.about.reading
@@ -105,7 +105,7 @@ def _facts(stock: "Stock", settings: "Settings", inside: int) -> dict[str, Any]:
 
 def _text(facts: dict[str, Any], *, suggested: bool) -> str:
     from mcs_hybrid.geo import Box
-    from mcs_hybrid.wording import count, excerpt, some
+    from mcs_hybrid.messages import count, excerpt, some
 
     ping, share = facts["ping_seconds"], facts["fixes_in_box"] / facts["fixes"]
     ids = some([excerpt(user, 30) for user in facts["ids"]])
@@ -140,7 +140,7 @@ def _text(facts: dict[str, Any], *, suggested: bool) -> str:
 
 
 def _format(format: str, columns: dict[str, str]) -> str:
-    from mcs_hybrid.wording import excerpt
+    from mcs_hybrid.messages import excerpt
 
     named = ",".join(f"{field}={excerpt(column, 40)}" for field, column in columns.items())
     return f"{format}: {named}" + ("" if "user" in columns else "; the file's name gives the id")

@@ -8,10 +8,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.console import progress_bar
-from mcs_hybrid.cli.flags.campaign_flags import AreaFlags, CampaignFlags
+from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFlags
+from mcs_hybrid.cli.flags.experiment import PolicyFlags, given
 from mcs_hybrid.cli.flags.groups import with_groups
-from mcs_hybrid.cli.flags.policy_flags import PolicyFlags, given
-from mcs_hybrid.cli.flags.trace_flags import ReadingFlags
+from mcs_hybrid.cli.flags.traces import ReadingFlags
 from mcs_hybrid.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -51,9 +51,9 @@ def replay(
     Example:
       mcs-hybrid replay traces/ --tasks tasks.csv --budget 20,50,100 --stint 5m --out trial
     """
-    from mcs_hybrid.replaying.trial import replay as run
-    from mcs_hybrid.report.replays.replay_files import check_folder, save_replay
-    from mcs_hybrid.report.replays.replay_text import replay_text
+    from mcs_hybrid.replaying.replay import replay as run
+    from mcs_hybrid.report.replay.files import check_folder, save_replay
+    from mcs_hybrid.report.replay.text import replay_text
 
     budgets, settings = _amounts(",".join(budget)), given(terms, policy, area, reading)
     if out:

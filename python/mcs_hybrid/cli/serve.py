@@ -7,9 +7,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from mcs_hybrid.cli.flags.experiment import given
 from mcs_hybrid.cli.flags.groups import with_groups
-from mcs_hybrid.cli.flags.policy_flags import given
-from mcs_hybrid.cli.flags.trace_flags import ReadingFlags
+from mcs_hybrid.cli.flags.traces import ReadingFlags
 
 
 @with_groups
@@ -58,7 +58,7 @@ def serve(
       mcs-hybrid serve --demo
       mcs-hybrid serve city.db --feed https://example.org/positions.pb --webhook https://example.org/asks
     """
-    from mcs_hybrid.serving.launch import serve as run
+    from mcs_hybrid.service.serve import serve as run
 
     run(
         file[0] if file and len(file) == 1 else file or None,

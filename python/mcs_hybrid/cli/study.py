@@ -12,9 +12,9 @@ from typing import Annotated
 from typer import Argument, Context, Exit, Option
 
 from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.cli.flags.experiment import PolicyFlags, ProtocolFlags, given
 from mcs_hybrid.cli.flags.groups import with_groups
-from mcs_hybrid.cli.flags.policy_flags import PolicyFlags, ProtocolFlags, given
-from mcs_hybrid.cli.flags.trace_flags import GridFlags, ReadingFlags
+from mcs_hybrid.cli.flags.traces import GridFlags, ReadingFlags
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ def study(
     Example:
       mcs-hybrid study cabs.tar.gz --figures 1,3 --out study1
     """
-    from mcs_hybrid.study.conducting import check_request, run_study
+    from mcs_hybrid.study.run import check_request, run_study
 
     # --grid and --slot have defaults of their own, which mustn't replace the file's settings.
     settings = {

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.equipping.brief import Brief
-from mcs_hybrid.equipping.surveying import Survey
+from mcs_hybrid.equipping.options import EquipOptions
+from mcs_hybrid.equipping.visits import Survey
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.messages import count, excerpt, listing, some
 from mcs_hybrid.tasks.money import ONE, decimal
-from mcs_hybrid.wording import count, excerpt, listing, some
 
 log = logging.getLogger(__name__)
 
@@ -58,12 +58,12 @@ class Offers:
         return sum(self.costs[list(chosen)].tolist())
 
 
-def noun_of(brief: Brief) -> str:
+def noun_of(brief: EquipOptions) -> str:
     """What is chosen."""
     return "group" if brief.by else "vehicle"
 
 
-def check_names(brief: Brief, survey: Survey, listed: Mapping[str, int]) -> None:
+def check_names(brief: EquipOptions, survey: Survey, listed: Mapping[str, int]) -> None:
     """Refuse what is wrong with `--keep` and `--exclude`, before the days are traced."""
     names, known = survey.names, set(survey.names)
     for flag, wanted in (("--keep", brief.keep), ("--exclude", brief.exclude)):
@@ -85,7 +85,7 @@ def check_names(brief: Brief, survey: Survey, listed: Mapping[str, int]) -> None
 
 
 def make_offers(
-    survey: Survey, brief: Brief, listed: Mapping[str, int], days: Sequence[date]
+    survey: Survey, brief: EquipOptions, listed: Mapping[str, int], days: Sequence[date]
 ) -> Offers:
     """The kept, and whoever else covered something on `days` and isn't excluded."""
     index = {name: each for each, name in enumerate(survey.names)}
@@ -108,7 +108,7 @@ def make_offers(
     return Offers(kept, pool, costs, crews)
 
 
-def check_offers(offers: Offers, brief: Brief) -> None:
+def check_offers(offers: Offers, brief: EquipOptions) -> None:
     """Refuse a choice that can't be made."""
     _check_budget(brief, offers.cost(offers.kept))
     if offers.kept:
@@ -142,7 +142,7 @@ def _crews(survey: Survey, days: Sequence[date]) -> list[list[int]]:
 
 
 def _price(
-    survey: Survey, brief: Brief, listed: Mapping[str, int], candidate: int, crew: list[int]
+    survey: Survey, brief: EquipOptions, listed: Mapping[str, int], candidate: int, crew: list[int]
 ) -> int | None:
     """A group that isn't listed itself costs what its vehicles do."""
     if survey.names[candidate] in listed:
@@ -152,7 +152,7 @@ def _price(
     return None if None in prices else sum(price or 0 for price in prices)
 
 
-def _check_budget(brief: Brief, kept: int) -> None:
+def _check_budget(brief: EquipOptions, kept: int) -> None:
     if brief.budget is not None and kept > brief.budget:
         raise InputError(
             f"The kept {noun_of(brief)}s cost {decimal(kept)}, which already exceeds --budget "

@@ -9,16 +9,16 @@ from typing import Any
 import polars as pl
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.equipping.brief import Brief
+from mcs_hybrid.equipping.baselines import Standings
 from mcs_hybrid.equipping.candidates import Offers
-from mcs_hybrid.equipping.choosing import Chooser
-from mcs_hybrid.equipping.judging import Choice, Judge
-from mcs_hybrid.equipping.splitting import Split
-from mcs_hybrid.equipping.standings import Standings
-from mcs_hybrid.equipping.surveying import Survey
+from mcs_hybrid.equipping.choose import Chooser
+from mcs_hybrid.equipping.evaluate import Choice, Judge
+from mcs_hybrid.equipping.options import EquipOptions
+from mcs_hybrid.equipping.split import Split
+from mcs_hybrid.equipping.visits import Survey
 from mcs_hybrid.experiment.days import describe_days
-from mcs_hybrid.instants import duration_text
 from mcs_hybrid.tasks.money import ONE, decimal, json_number
+from mcs_hybrid.times import duration_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Equipment:
     vehicles: pl.DataFrame = field(repr=False)
     curve: pl.DataFrame = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
-    _brief: Brief = field(repr=False)
+    _brief: EquipOptions = field(repr=False)
     _standings: Standings = field(repr=False)
     _test: Judge = field(repr=False)
     _days_covered: Ints = field(repr=False)
@@ -54,7 +54,7 @@ class Equipment:
 
 
 def vehicle_table(
-    chosen: list[int], chooser: Chooser, survey: Survey, brief: Brief
+    chosen: list[int], chooser: Chooser, survey: Survey, brief: EquipOptions
 ) -> pl.DataFrame:
     """A row for each of the chosen."""
     offers = chooser.offers
@@ -72,7 +72,9 @@ def vehicle_table(
     return pl.DataFrame(columns)
 
 
-def curve_table(ours: Choice, standings: Standings, offers: Offers, brief: Brief) -> pl.DataFrame:
+def curve_table(
+    ours: Choice, standings: Standings, offers: Offers, brief: EquipOptions
+) -> pl.DataFrame:
     """A row for each number of sensors."""
     columns: dict[str, Any] = {"sensors": range(1, len(ours.order) + 1)}
     columns |= {"coverage" if name == "gas" else name: at for name, at in standings.curves.items()}
@@ -83,7 +85,7 @@ def curve_table(ours: Choice, standings: Standings, offers: Offers, brief: Brief
     return pl.DataFrame(columns)
 
 
-def settings_as_run(survey: Survey, split: Split, brief: Brief) -> dict[str, Any]:
+def settings_as_run(survey: Survey, split: Split, brief: EquipOptions) -> dict[str, Any]:
     """The settings, with those that the traces decided."""
     return {
         "sensors": brief.sensors and int(brief.sensors),

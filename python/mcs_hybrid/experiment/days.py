@@ -11,7 +11,7 @@ import numpy as np
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.gridding import Fleet, grid_fleet
-from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.traces import Traces, check_box, default_box
@@ -29,7 +29,7 @@ class Day:
     history: History
 
 
-def prepare(traces: Traces, settings: Settings) -> tuple[Fleet, Settings]:
+def prepare(traces: Traces, settings: ExperimentOptions) -> tuple[Fleet, ExperimentOptions]:
     """Grid the traces and fill in the box and days that were left open, saying what was chosen."""
     box = settings.box or default_box(traces)
     check_box(traces, box)
@@ -45,7 +45,7 @@ def prepare(traces: Traces, settings: Settings) -> tuple[Fleet, Settings]:
     return fleet, settings
 
 
-def usable_days(traces: Traces | Iterable[Traces], settings: Settings) -> tuple[date, ...]:
+def usable_days(traces: Traces | Iterable[Traces], settings: ExperimentOptions) -> tuple[date, ...]:
     """The days that an experiment would choose, if any. A large fleet may come in parts."""
     days: set[date] = set()
     cut_short: set[date] = set()
@@ -67,7 +67,7 @@ def describe_days(days: tuple[date, ...]) -> str:
     return ",".join(f"{first}..{last}" if first < last else str(first) for first, last in runs)
 
 
-def stage_day(fleet: Fleet, day: date, settings: Settings) -> Day:
+def stage_day(fleet: Fleet, day: date, settings: ExperimentOptions) -> Day:
     """The users and history of one day, over the first `settings.period` slots of the fleet's."""
     users, cells = _users(fleet, day, settings)
     earlier = [fleet.days[past][:, : settings.period] for past in _history(fleet, day, settings)]
@@ -75,7 +75,7 @@ def stage_day(fleet: Fleet, day: date, settings: Settings) -> Day:
     return Day(day, users, cells, History(fleet.grid, np.vstack(earlier, dtype=np.int64), vehicle))
 
 
-def _users(fleet: Fleet, day: date, settings: Settings) -> tuple[tuple[str, ...], Ints]:
+def _users(fleet: Fleet, day: date, settings: ExperimentOptions) -> tuple[tuple[str, ...], Ints]:
     """The vehicles inside the box for the most slots; ties go by id."""
     sources = [later for later in fleet.days if later >= day] if settings.borrow_days else [day]
     names: list[str] = []
@@ -93,12 +93,12 @@ def _users(fleet: Fleet, day: date, settings: Settings) -> tuple[tuple[str, ...]
     return tuple(names), np.vstack(tracks, dtype=np.int64)
 
 
-def _history(fleet: Fleet, day: date, settings: Settings) -> list[date]:
+def _history(fleet: Fleet, day: date, settings: ExperimentOptions) -> list[date]:
     return [past for past in fleet.days if 0 < (day - past).days <= settings.history]
 
 
 def _default_days(
-    days: Collection[date], cut_short: Collection[date], settings: Settings
+    days: Collection[date], cut_short: Collection[date], settings: ExperimentOptions
 ) -> tuple[date, ...]:
     possible = [
         day
@@ -109,7 +109,9 @@ def _default_days(
     return tuple(complete or possible)
 
 
-def _check_days(traces: Traces, fleet: Fleet, days: tuple[date, ...], settings: Settings) -> None:
+def _check_days(
+    traces: Traces, fleet: Fleet, days: tuple[date, ...], settings: ExperimentOptions
+) -> None:
     hours = f"the {settings.period} slots from {settings.start:%H:%M} ({traces.zone})"
     span = f"The traces run from {traces.first:%Y-%m-%d %H:%M} to {traces.last:%Y-%m-%d %H:%M %Z}."
     if not days:
@@ -130,7 +132,7 @@ def _check_days(traces: Traces, fleet: Fleet, days: tuple[date, ...], settings: 
             )
 
 
-def _report_shortfalls(fleet: Fleet, days: tuple[date, ...], settings: Settings) -> None:
+def _report_shortfalls(fleet: Fleet, days: tuple[date, ...], settings: ExperimentOptions) -> None:
     if cut := tuple(day for day in days if day in fleet.cut_short):
         log.warning("The traces cover only part of the campaign on %s.", describe_days(cut))
     histories = [len(_history(fleet, day, settings)) for day in days]

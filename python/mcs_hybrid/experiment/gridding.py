@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.experiment.settings import Settings
-from mcs_hybrid.instants import microseconds
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import Timeline, slot_length
+from mcs_hybrid.times import microseconds
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.fixes import MAX_POSITIONS
 
@@ -34,7 +34,7 @@ class Fleet:
     cut_short: frozenset[date]
 
 
-def grid_fleet(traces: Traces, grid: Grid, settings: Settings) -> Fleet:
+def grid_fleet(traces: Traces, grid: Grid, settings: ExperimentOptions) -> Fleet:
     """Grid `settings.period` slots from `settings.start`, local time, on every day."""
     zone, length = ZoneInfo(traces.zone), slot_length(settings.slot)
     first, last = traces.first.astimezone(zone).date(), traces.last.astimezone(zone).date()

@@ -7,15 +7,15 @@ from typing import overload
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.campaign.books import Terms
 from mcs_hybrid.campaign.hindsight.optimum import optimum
 from mcs_hybrid.campaign.loop import Outcome, simulate
 from mcs_hybrid.campaign.sightings import Sighting
+from mcs_hybrid.campaign.state import Problem
 from mcs_hybrid.experiment.days import Day
-from mcs_hybrid.experiment.settings import Settings
-from mcs_hybrid.model.prediction import RECENT_SLOTS
+from mcs_hybrid.experiment.options import ExperimentOptions
+from mcs_hybrid.model.predictor import RECENT_SLOTS
 from mcs_hybrid.model.ranges import cell_ranges
-from mcs_hybrid.model.slotted import Tasks
+from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.policies import OPTIMUM, PolicySpec, make_policy
 
 _CENTRES, _WINDOWS, _POLICY = 1, 2, 3
@@ -27,12 +27,12 @@ _KEPT_BYTES = 200_000_000
 class Scenario:
     """A campaign ready to run. `row` and `col` are the tasks' centres."""
 
-    settings: Settings
+    settings: ExperimentOptions
     day: Day
     repeat: int
     row: Ints
     col: Ints
-    terms: Terms
+    terms: Problem
     sightings: Sequence[Sighting]
 
     def run(self, policy: PolicySpec) -> Outcome:
@@ -44,7 +44,7 @@ class Scenario:
         return simulate(recruiter, self.terms, self.sightings)
 
 
-def draw_scenario(day: Day, repeat: int, settings: Settings) -> Scenario:
+def draw_scenario(day: Day, repeat: int, settings: ExperimentOptions) -> Scenario:
     """Draw task centres and first slots uniformly; windows are cut at the period's end."""
     grid, count, period = day.history.grid, settings.tasks, settings.period
     seed = (int(settings.seed), day.day.toordinal(), repeat)
@@ -52,18 +52,18 @@ def draw_scenario(day: Day, repeat: int, settings: Settings) -> Scenario:
     centres = np.random.default_rng([*seed, _CENTRES]).integers(grid.outside, size=count)
     first = (np.random.default_rng([*seed, _WINDOWS]).random(count) * period).astype(np.int64)
     row, col = np.divmod(centres, grid.cols)
-    tasks = Tasks(
+    tasks = SlotTasks(
         first_slot=first,
         last_slot=np.minimum(first + settings.duration, period - 1),
         value=np.ones(count),
         ranges=cell_ranges(grid, row, col, np.full(count, float(settings.radius))),
     )
     costs = np.ones(len(day.users), np.int64)
-    terms = Terms(tasks, day.history, period, int(settings.budget), costs, (*seed, _POLICY))
+    terms = Problem(tasks, day.history, period, int(settings.budget), costs, (*seed, _POLICY))
     return Scenario(settings, day, repeat, row, col, terms, sight_cells(tasks, day.cells))
 
 
-def sight_cells(tasks: Tasks, cells: Ints) -> Sequence[Sighting]:
+def sight_cells(tasks: SlotTasks, cells: Ints) -> Sequence[Sighting]:
     """Each slot's sighting, for tasks whose ranges are whole cells. `cells` is users by slots."""
     sightings = _Sightings(tasks, cells)
     pairs = len(cells) * int((tasks.last_slot - tasks.first_slot + 1).sum())
@@ -72,7 +72,7 @@ def sight_cells(tasks: Tasks, cells: Ints) -> Sequence[Sighting]:
 
 @dataclass(frozen=True, eq=False)
 class _Sightings(Sequence[Sighting]):
-    tasks: Tasks
+    tasks: SlotTasks
     cells: Ints
 
     def __len__(self) -> int:

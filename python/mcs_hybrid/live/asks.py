@@ -9,9 +9,9 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
-from mcs_hybrid.instants import local
-from mcs_hybrid.live import store
+from mcs_hybrid.live import spec_store
 from mcs_hybrid.tasks.money import decimal, json_number
+from mcs_hybrid.times import local
 
 STATE = "CASE WHEN no_show AND state IN ('paid', 'released') THEN 'no-show' ELSE state END"
 COUNTING = "state IN ('held', 'paid') AND NOT no_show"
@@ -39,7 +39,7 @@ class Recruit:
 
 def recruits(db: sqlite3.Connection, where: str, *values: Any) -> tuple[Recruit, ...]:
     """The recruits that meet an SQL condition, in order."""
-    zone = store.settings(db)["zone"]
+    zone = spec_store.settings(db)["zone"]
     hoped, served = (task_ids(db, table, where, *values) for table in ("aims", "readings"))
     query = f"SELECT number, user, cost, start, end, {STATE} FROM recruits WHERE {where} ORDER BY 1"
     return tuple(
@@ -78,7 +78,7 @@ def asks(db: sqlite3.Connection, user: str | None = None, after: int = 0) -> lis
 
 
 def _described(db: sqlite3.Connection, where: str, *values: Any) -> list[dict[str, Any]]:
-    given, found = store.settings(db), recruits(db, where, *values)
+    given, found = spec_store.settings(db), recruits(db, where, *values)
     steps = db.execute(f"SELECT slot, at FROM recruits WHERE {where} ORDER BY number", values)
     return [
         {"id": f"{given['id']}-{each.number}", **plain(each)}

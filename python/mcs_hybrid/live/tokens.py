@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.instants import microseconds
+from mcs_hybrid.times import microseconds
 
 
 class Holder(NamedTuple):

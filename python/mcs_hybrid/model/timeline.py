@@ -9,7 +9,7 @@ import numpy as np
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError, check_whole
-from mcs_hybrid.instants import microseconds
+from mcs_hybrid.times import microseconds
 
 MAX_SLOTS = 10_000
 

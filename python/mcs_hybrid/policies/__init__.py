@@ -5,13 +5,13 @@ from numbers import Real
 from typing import TypeAlias
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.model.prediction import PredictorSpec
+from mcs_hybrid.model.predictor import PredictorSpec
 from mcs_hybrid.plugins import load_class
 from mcs_hybrid.policies.adapt import AdaptB, AdaptS, AdaptT
+from mcs_hybrid.policies.base import Policy
 from mcs_hybrid.policies.gas import Gas, Greedy, StaticGas
 from mcs_hybrid.policies.lookahead import Lookahead
-from mcs_hybrid.policies.protocol import Policy
-from mcs_hybrid.policies.uniform import Random
+from mcs_hybrid.policies.random import Random
 
 PolicySpec: TypeAlias = str | Callable[[], Policy]
 

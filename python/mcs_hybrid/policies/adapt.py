@@ -5,9 +5,9 @@ from scipy import sparse
 
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.model.history import History
-from mcs_hybrid.model.slotted import Tasks
-from mcs_hybrid.policies.filling import Basket
-from mcs_hybrid.policies.protocol import Situation
+from mcs_hybrid.model.tasks import SlotTasks
+from mcs_hybrid.policies.base import Situation
+from mcs_hybrid.policies.greedy_fill import GreedyFill
 
 # Sums of the same fractions in another order must count as equal.
 _TIE = 1 - 1e-12
@@ -28,7 +28,7 @@ class AdaptB:
         last = now.slot == now.period - 1
         weights = now.tasks.value[now.due] * (1.0 if last else self._weights(now))
         priorities: list[float] = now.memory.setdefault("priorities", [])
-        basket = Basket(now)
+        basket = GreedyFill(now)
         while True:
             priority = basket.rates(weights)
             user = int(np.argmax(priority >= priority.max() * _TIE))
@@ -61,7 +61,7 @@ class AdaptT(AdaptB):
 class AdaptS(AdaptB):
     """Prefers tasks that few vehicles pass: each weighs 1 / (1 + entropy of its visitors)."""
 
-    _known: tuple[Tasks, Floats] | None = None
+    _known: tuple[SlotTasks, Floats] | None = None
 
     def _weights(self, now: Situation) -> Floats:
         if self._known is None or self._known[0] is not now.tasks:
@@ -69,7 +69,7 @@ class AdaptS(AdaptB):
         return 1.0 / (1 + self._known[1][now.due])
 
 
-def visitor_entropy(history: History, tasks: Tasks) -> Floats:
+def visitor_entropy(history: History, tasks: SlotTasks) -> Floats:
     """For each task, the Shannon entropy, in nats, of which vehicle made a visit to its range."""
     vehicle = np.repeat(history.vehicle, history.tracks.shape[1])
     stays = sparse.csr_array(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from mcs_hybrid.policies.protocol import Situation
+from mcs_hybrid.policies.base import Situation
 
 
 def follow(now: Situation, make_plan: Callable[[Situation], list[tuple[int, int]]]) -> list[int]:

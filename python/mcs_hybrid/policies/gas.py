@@ -4,12 +4,12 @@ import logging
 from functools import cache
 
 from mcs_hybrid import _core
-from mcs_hybrid.model.prediction import Mobility, PredictorSpec
-from mcs_hybrid.model.slotted import Tasks
-from mcs_hybrid.policies.filling import Basket, with_further_passes
+from mcs_hybrid.model.predictor import Mobility, PredictorSpec
+from mcs_hybrid.model.tasks import SlotTasks
+from mcs_hybrid.policies.base import Situation
 from mcs_hybrid.policies.following import follow
+from mcs_hybrid.policies.greedy_fill import GreedyFill, with_further_passes
 from mcs_hybrid.policies.present import compile_present
-from mcs_hybrid.policies.protocol import Situation
 from mcs_hybrid.policies.stint_plans import plan_by_gas
 
 
@@ -24,7 +24,7 @@ class Gas:
 
     def __init__(self, predictor: PredictorSpec = "markov") -> None:
         self.predictor = predictor
-        self._prepared: tuple[Tasks, Mobility, _core.Forecast] | None = None
+        self._prepared: tuple[SlotTasks, Mobility, _core.Forecast] | None = None
 
     def recruit(self, now: Situation) -> list[int]:
         """The users whom a fresh plan recruits now."""
@@ -72,7 +72,7 @@ class StaticGas(Gas):
         named = follow(now, self._plan)
         if now._pays_idle:
             return named
-        basket, value = Basket(now), now.tasks.value[now.due]
+        basket, value = GreedyFill(now), now.tasks.value[now.due]
         for user in named:
             if basket.rates(value)[user] > 0:
                 basket.add(user)

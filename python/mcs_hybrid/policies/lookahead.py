@@ -6,11 +6,11 @@ import numpy as np
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.model.prediction import Mobility, PredictorSpec
-from mcs_hybrid.model.slotted import Tasks
-from mcs_hybrid.policies.filling import with_further_passes
+from mcs_hybrid.model.predictor import Mobility, PredictorSpec
+from mcs_hybrid.model.tasks import SlotTasks
+from mcs_hybrid.policies.base import Situation
+from mcs_hybrid.policies.greedy_fill import with_further_passes
 from mcs_hybrid.policies.present import compile_present
-from mcs_hybrid.policies.protocol import Situation
 from mcs_hybrid.policies.stint_plans import decide_by_futures
 
 DEFAULT_PREDICTOR = "heading"
@@ -58,7 +58,7 @@ class Lookahead:
         return with_further_passes(now, users)
 
 
-def _next_passes(now: Situation) -> Tasks:
+def _next_passes(now: Situation) -> SlotTasks:
     """The tasks, where one that wants several passes has the next one's part of its window."""
     tasks = now.tasks
     if now._needed.max() <= 1:

@@ -1,8 +1,8 @@
 """Hands a situation to the Rust core."""
 
 from mcs_hybrid import _core
-from mcs_hybrid.model.prediction import Mobility
-from mcs_hybrid.policies.protocol import Situation
+from mcs_hybrid.model.predictor import Mobility
+from mcs_hybrid.policies.base import Situation
 
 
 def compile_present(now: Situation, mobility: Mobility) -> _core.Present:

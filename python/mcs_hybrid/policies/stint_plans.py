@@ -5,7 +5,7 @@ from scipy import sparse
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.policies.protocol import Situation, StintFacts
+from mcs_hybrid.policies.base import Situation, StintFacts
 
 HORIZON = 48
 """The most slots that are planned at once. Later ones keep their share of the money."""

@@ -7,12 +7,12 @@ import polars as pl
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.books import Pick
+from mcs_hybrid.campaign.state import Pick
 from mcs_hybrid.geo import distance_m
-from mcs_hybrid.instants import SECOND
 from mcs_hybrid.model.nearby import nearest_m
-from mcs_hybrid.model.road.prospect import Prospect
+from mcs_hybrid.model.stints.forecast import StintForecast
 from mcs_hybrid.replaying.recording import Recording
+from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import ALWAYS
 
 MOMENT_LATER = 30 * SECOND
@@ -87,7 +87,9 @@ def predictions(recording: Recording) -> tuple[Floats, Floats]:
         seen, due = recording.snapshots[slot], plan.slotted().due(slot)
         if seen.paths is not None and seen.users and len(due):
             rows = np.arange(len(seen.users))
-            chances = Prospect(plan.road, seen.at, seen.paths, rows, len(rows)).chances(due).tocoo()
+            chances = (
+                StintForecast(plan.road, seen.at, seen.paths, rows, len(rows)).chances(due).tocoo()
+            )
             passes = recording.passes(
                 slot, np.array([recording.roster[u] for u in seen.users]), due
             )

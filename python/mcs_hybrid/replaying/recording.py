@@ -8,21 +8,21 @@ from functools import cached_property
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.campaign.books import Books, Pick, Terms
-from mcs_hybrid.campaign.hindsight.readings import Readings
+from mcs_hybrid.campaign.hindsight.candidates import Readings
 from mcs_hybrid.campaign.loop import Outcome
-from mcs_hybrid.campaign.options import Recipe
-from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.campaign.stepping import (
-    Run,
+from mcs_hybrid.campaign.options import PolicyConfig
+from mcs_hybrid.campaign.runner import (
+    CampaignRunner,
     Snapshot,
     enrol,
     memory_span,
     snapshots,
     stint_snapshot,
 )
+from mcs_hybrid.campaign.spec import CampaignSpec
+from mcs_hybrid.campaign.state import CampaignState, Pick, Problem
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.instants import SECOND, microseconds, shown
+from mcs_hybrid.times import SECOND, microseconds, shown
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.paths import Passes, Paths
@@ -52,7 +52,7 @@ class Recording:
         snapshots: What each step sees.
     """
 
-    def __init__(self, plan: Plan, traces: Traces | Archive) -> None:
+    def __init__(self, plan: CampaignSpec, traces: Traces | Archive) -> None:
         self.plan, line, stint = plan, plan.timeline, plan.stint
         margin = line.length + _AROUND + (memory_span(stint) + stint.offsets[1] if stint else 0)
         begin, end = line.start - margin, int(line.instants[-1]) + margin
@@ -75,10 +75,10 @@ class Recording:
             self.lat[: len(lat), slot], self.lon[: len(lon), slot] = lat, lon
         self._warn_of_gaps()
 
-    def run(self, budget: int, recipe: Recipe | None = None) -> Outcome:
+    def run(self, budget: int, recipe: PolicyConfig | None = None) -> Outcome:
         """Step through every slot, with the plan's policy unless another is given."""
         plan = dataclasses.replace(self.plan, recipe=recipe) if recipe else self.plan
-        run = Run(plan, budget, Books(np.ones(len(plan.pieces), np.bool_)))
+        run = CampaignRunner(plan, budget, CampaignState(np.ones(len(plan.pieces), np.bool_)))
         began = time.perf_counter()
         if plan.stint is None:
             picks = [pick for seen in self.snapshots for pick in run.advance(seen)]
@@ -87,7 +87,7 @@ class Recording:
         done = Outcome.of(picks, plan.slotted(), time.perf_counter() - began)
         return Course(done.picks, done.value, done.seconds, hoped=hoped)
 
-    def _run_stints(self, run: Run) -> tuple[list[Pick], frozenset[int]]:
+    def _run_stints(self, run: CampaignRunner) -> tuple[list[Pick], frozenset[int]]:
         asks: list[Pick] = []
         news = []
         for seen in self.snapshots:
@@ -106,7 +106,7 @@ class Recording:
         ]
         return picks, frozenset(piece for ask in asks for piece in ask.tasks)
 
-    def terms(self, budget: int) -> Terms:
+    def terms(self, budget: int) -> Problem:
         """The terms that go with `readings`."""
         return self.plan.terms(budget, self.users)
 
@@ -142,7 +142,7 @@ class Recording:
         plan.tasks.warn(empty, "at hours for which the traces have no fix")
 
 
-def _no_overlap(plan: Plan, traces: Traces | Archive) -> InputError:
+def _no_overlap(plan: CampaignSpec, traces: Traces | Archive) -> InputError:
     start, end = (shown(at, plan.zone) for at in plan.timeline.instants[[0, -1]])
     first, last = (shown(microseconds(at), plan.zone) for at in (traces.first, traces.last))
     return InputError(

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.instants import microseconds
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import slot_length
+from mcs_hybrid.times import microseconds
 from mcs_hybrid.traces import Traces
 
 _MOST_SLOTS = 20_000

@@ -7,20 +7,20 @@ import numpy as np
 import polars as pl
 import shapely
 
-from mcs_hybrid.campaign.books import Pick
-from mcs_hybrid.campaign.columns import flat
-from mcs_hybrid.instants import microseconds
-from mcs_hybrid.live.account import Account
+from mcs_hybrid.campaign.state import Pick
+from mcs_hybrid.campaign.tables import flat
+from mcs_hybrid.csv_export import write_csv
+from mcs_hybrid.live.report_data import Account
+from mcs_hybrid.messages import count
 from mcs_hybrid.outputs import FolderFormat, filling
 from mcs_hybrid.report.parts.page import write_page
 from mcs_hybrid.report.parts.plan_map import map_tasks, slot_labels, time_format
 from mcs_hybrid.report.parts.slot_map import CampaignMap, map_fragment
 from mcs_hybrid.report.parts.streets import Streets, draw_streets
 from mcs_hybrid.report.text import Cells
-from mcs_hybrid.sheets import write_csv
-from mcs_hybrid.tasks.features import write_features
+from mcs_hybrid.tasks.export import write_features
 from mcs_hybrid.tasks.money import ONE
-from mcs_hybrid.wording import count
+from mcs_hybrid.times import microseconds
 
 FORMAT = FolderFormat("campaign report", 1, "settings.json")
 # No file is named tasks.csv, as the campaign's input often is.

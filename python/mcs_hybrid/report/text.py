@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from mcs_hybrid.experiment.comparison import Experiment
+from mcs_hybrid.experiment.run import Experiment
+from mcs_hybrid.messages import count
 from mcs_hybrid.policies import OPTIMUM
-from mcs_hybrid.wording import count
 
 Cells = tuple[list[str], list[list[str]]]
 """A table's header and rows."""

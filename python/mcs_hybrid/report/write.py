@@ -7,25 +7,25 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.campaign.books import Pick
+from mcs_hybrid.campaign.state import Pick
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.experiment.comparison import Experiment, check_folder
 from mcs_hybrid.experiment.days import describe_days
-from mcs_hybrid.live.account import read_account
-from mcs_hybrid.live.operating import Campaign
+from mcs_hybrid.experiment.run import Experiment, check_folder
+from mcs_hybrid.live.campaign import Campaign
+from mcs_hybrid.live.report_data import read_account
 from mcs_hybrid.outputs import filling
-from mcs_hybrid.replaying.trial import Replay
+from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.comparisons import claims
-from mcs_hybrid.report.comparisons.close_up import SettingSection
 from mcs_hybrid.report.comparisons.sample import sample_map
+from mcs_hybrid.report.comparisons.setting import SettingSection
 from mcs_hybrid.report.comparisons.sweep import sweep_section
-from mcs_hybrid.report.equipment.equipment_files import save_equipment
+from mcs_hybrid.report.equip.files import save_equipment
 from mcs_hybrid.report.live_page import save_account
 from mcs_hybrid.report.parts.page import write_page
 from mcs_hybrid.report.parts.slot_map import map_fragment
 from mcs_hybrid.report.parts.style import data_note
-from mcs_hybrid.report.replays.replay_files import save_replay
+from mcs_hybrid.report.replay.files import save_replay
 from mcs_hybrid.study.folder import Study, write_tables
 from mcs_hybrid.study.run_log import lock, open_ledger
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from mcs_hybrid.errors import InputError, unknown
-from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.stats import MEASURES
 from mcs_hybrid.plugins import name_of
 from mcs_hybrid.policies import OPTIMUM, POLICIES
-from mcs_hybrid.study.studyfile import StudyFile
+from mcs_hybrid.study.study_file import StudyFile
 
 PAPER = Path(__file__).with_name("paper.toml")
 FORMAT_VERSION = 1
@@ -32,7 +32,7 @@ CLAIMS = (
     "gas-lead-shrinks",
 )
 
-_SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
+_SETTINGS = tuple(field.name for field in dataclasses.fields(ExperimentOptions))
 _FIGURE_KEYS = ("title", "sweep", "in_proportion", "settings", "y", "claims")
 _COUNTS = ("users", "tasks", "budget", "duration", "period", "history")
 
@@ -46,7 +46,7 @@ class Sweep:
     also: tuple[str, ...]
     y: str
     claims: tuple[str, ...]
-    points: tuple[Settings, ...]
+    points: tuple[ExperimentOptions, ...]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Design:
     """A study, checked. `hide` names policies that are run but not drawn in the sweeps."""
 
     title: str
-    base: Settings
+    base: ExperimentOptions
     figures: dict[str, Sweep]
     hide: tuple[str, ...]
 
@@ -66,7 +66,7 @@ def read_design(
 ) -> Design:
     """Read a study file, by default the paper's. `overrides` replace its base settings."""
     overrides = {name: value for name, value in overrides.items() if value is not None}
-    Settings.parse(**overrides)  # So that a fault in these isn't blamed on the file.
+    ExperimentOptions.parse(**overrides)  # So that a fault in these isn't blamed on the file.
     file = StudyFile(PAPER if path is None else Path(path))
     with file.at("format_version"):
         if file.top.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
@@ -75,7 +75,7 @@ def read_design(
             )
     file.table(("format_version", "title", "hide", "settings", "figures"))
     options = _options(file, "settings", skip=overrides) | overrides
-    base = Settings.parse(**options)
+    base = ExperimentOptions.parse(**options)
     names = _figure_names(file)
     policies = dict.fromkeys((OPTIMUM, *POLICIES, *map(name_of, base.policies)))
     sweeps = {name: _sweep(file, name, options) for name in names}
@@ -101,7 +101,7 @@ def _check(name: str, value: Any, *, in_figure: bool) -> None:
         raise InputError("every figure compares the same policies. Name them under [settings].")
     if name == "predictor" and not isinstance(value, str):
         raise InputError(f'predictor must be a name in "quotes", not {value!r}.')
-    Settings.parse(**{name: value})
+    ExperimentOptions.parse(**{name: value})
 
 
 def _figure_names(file: StudyFile) -> list[str]:
@@ -141,7 +141,7 @@ def _sweep(file: StudyFile, name: str, base: dict[str, Any]) -> Sweep:
     with file.at(*here, "y"):
         if y not in MEASURES:
             raise unknown("measure", y, MEASURES)
-        if y == "percent_of_optimum" and OPTIMUM not in Settings.parse(**fixed).policies:
+        if y == "percent_of_optimum" and OPTIMUM not in ExperimentOptions.parse(**fixed).policies:
             raise InputError(f"{y} needs {OPTIMUM} among the policies.")
     with file.at(*here):
         if (scaled or claims) and not all(isinstance(value, Real) for value in swept[x]):
@@ -173,11 +173,13 @@ def _swept(file: StudyFile, here: tuple[str, str]) -> dict[str, list[Any]]:
     return swept
 
 
-def _point(fixed: dict[str, Any], step: dict[str, Any], x: str, scaled: Iterable[str]) -> Settings:
-    usual = Settings.parse(**fixed)
+def _point(
+    fixed: dict[str, Any], step: dict[str, Any], x: str, scaled: Iterable[str]
+) -> ExperimentOptions:
+    usual = ExperimentOptions.parse(**fixed)
     for name in scaled:
         if not getattr(usual, x):
             raise InputError(f"nothing can be in proportion to {x} while its base value is 0.")
         count = getattr(usual, name)
         step[name] = max(round(count * step[x] / getattr(usual, x)), min(count, 1))
-    return Settings.parse(**fixed | step)
+    return ExperimentOptions.parse(**fixed | step)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
+from mcs_hybrid.csv_export import as_text, write_csv
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.outputs import replacing
-from mcs_hybrid.sheets import as_text, write_csv
 from mcs_hybrid.study.design import BASE
 from mcs_hybrid.study.manifest import FORMAT, read_manifest
 from mcs_hybrid.study.run_log import open_ledger

@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.campaign.books import Pick
+from mcs_hybrid.campaign.state import Pick
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.study.runners.work import Run
 

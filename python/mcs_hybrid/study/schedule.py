@@ -12,12 +12,12 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment import result_rows
 from mcs_hybrid.experiment.days import describe_days, prepare, stage_day
 from mcs_hybrid.experiment.gridding import Fleet, grid_fleet
-from mcs_hybrid.experiment.settings import Settings
-from mcs_hybrid.instants import microseconds
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.study.design import Design
 from mcs_hybrid.study.runners.work import fleet_key, shortened
+from mcs_hybrid.times import microseconds
 from mcs_hybrid.traces import Traces, check_box
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Plan:
     """
 
     fleets: dict[str, Fleet]
-    settings: dict[str, Settings]
+    settings: dict[str, ExperimentOptions]
     about: dict[str, Any]
 
 
@@ -78,7 +78,7 @@ def make_plan(traces: Traces, design: Design) -> Plan:
     return Plan(fleets, settings, json.loads(json.dumps(about)))
 
 
-def _plain(settings: Settings) -> dict[str, Any]:
+def _plain(settings: ExperimentOptions) -> dict[str, Any]:
     """The settings as flags take them, one value each."""
     return settings.as_json() | {
         "box": str(settings.box),
@@ -86,7 +86,7 @@ def _plain(settings: Settings) -> dict[str, Any]:
     }
 
 
-def _id(settings: Settings) -> str:
+def _id(settings: ExperimentOptions) -> str:
     return hashlib.sha256(json.dumps(_plain(settings), sort_keys=True).encode()).hexdigest()[:12]
 
 
@@ -99,8 +99,8 @@ def _digest(traces: Traces) -> str:
     return digest.hexdigest()
 
 
-def _grid_fleets(traces: Traces, points: Iterable[Settings]) -> dict[str, Fleet]:
-    sharing: dict[str, list[Settings]] = {}
+def _grid_fleets(traces: Traces, points: Iterable[ExperimentOptions]) -> dict[str, Fleet]:
+    sharing: dict[str, list[ExperimentOptions]] = {}
     for point in points:
         sharing.setdefault(fleet_key(point), []).append(point)
     fleets = {}
@@ -118,11 +118,11 @@ def _grid_fleets(traces: Traces, points: Iterable[Settings]) -> dict[str, Fleet]
     return fleets
 
 
-def _fewest_users(fleet: Fleet, point: Settings) -> int:
+def _fewest_users(fleet: Fleet, point: ExperimentOptions) -> int:
     return min(len(stage_day(fleet, day, point).users) for day in point.days or ())
 
 
-def _check_days(fleet: Fleet, point: Settings, where: str) -> None:
+def _check_days(fleet: Fleet, point: ExperimentOptions, where: str) -> None:
     def has_history(day: date) -> bool:
         return any(0 < (day - past).days <= point.history for past in fleet.days)
 
@@ -134,7 +134,7 @@ def _check_days(fleet: Fleet, point: Settings, where: str) -> None:
         )
 
 
-def _shortfalls(traces: Traces, fleet: Fleet, point: Settings) -> set[str]:
+def _shortfalls(traces: Traces, fleet: Fleet, point: ExperimentOptions) -> set[str]:
     """The ways in which the traces give less than a setting asks for."""
     notes = set()
     if (users := _fewest_users(fleet, point)) < point.users:

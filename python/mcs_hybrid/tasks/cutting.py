@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.tasks.patches import Patches
+from mcs_hybrid.tasks.cut_areas import Patches
+from mcs_hybrid.tasks.cut_lines import Stretches
 from mcs_hybrid.tasks.runs import Shapes
-from mcs_hybrid.tasks.stretches import Stretches
 
 
 class _Points:

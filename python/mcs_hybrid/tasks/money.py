@@ -3,7 +3,7 @@
 from decimal import Context, Decimal, InvalidOperation, Underflow
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.wording import excerpt
+from mcs_hybrid.messages import excerpt
 
 PLACES = 6
 ONE = 1_000_000

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.instants import local, microseconds
 from mcs_hybrid.tasks.runs import numbered
+from mcs_hybrid.times import local, microseconds
 
 DAY = 86_400_000_000
 

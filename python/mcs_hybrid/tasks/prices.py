@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
+from mcs_hybrid.csv_export import as_typed
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.reading.fields import Field
-from mcs_hybrid.reading.table import read_table, reworded
-from mcs_hybrid.sheets import as_typed
+from mcs_hybrid.messages import excerpt
+from mcs_hybrid.readers.fields import Field
+from mcs_hybrid.readers.table import read_table, reworded
 from mcs_hybrid.tasks.money import millionths
 from mcs_hybrid.traces.columns.names import FIELDS as TRACE_FIELDS
-from mcs_hybrid.wording import excerpt
 
 _USER = next(field for field in TRACE_FIELDS if field.name == "user")
 _COST_FIELDS = (Field("user", _USER.aliases), Field("cost", ("price", "fee", "payment")))

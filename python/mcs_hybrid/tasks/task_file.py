@@ -9,14 +9,14 @@ import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.instants import parse_duration
-from mcs_hybrid.reading.fields import LAT, LON, Field
-from mcs_hybrid.reading.table import Table, read_table, reworded
-from mcs_hybrid.reading.values.times import instant
-from mcs_hybrid.reading.values.units import METRES, parse_length
-from mcs_hybrid.tasks.naming import ID, read_ids, repeated
+from mcs_hybrid.readers.fields import LAT, LON, Field
+from mcs_hybrid.readers.table import Table, read_table, reworded
+from mcs_hybrid.readers.values.times import instant
+from mcs_hybrid.readers.values.units import METRES, parse_length
+from mcs_hybrid.tasks.ids import ID, read_ids, repeated
 from mcs_hybrid.tasks.periods import DAY
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
+from mcs_hybrid.times import parse_duration
 
 MAX_RADIUS_M = 100_000
 MAX_VALUE = 10**9

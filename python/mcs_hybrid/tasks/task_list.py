@@ -11,10 +11,10 @@ import numpy as np
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box, distance_m
+from mcs_hybrid.messages import excerpt, listing
 from mcs_hybrid.tasks.periods import count_periods, windows
 from mcs_hybrid.tasks.pieces import MAX_PIECES, Pieces
 from mcs_hybrid.tasks.runs import Shapes, numbered
-from mcs_hybrid.wording import excerpt, listing
 
 if TYPE_CHECKING:
     from mcs_hybrid.tasks.cutting import Cutting

@@ -8,9 +8,9 @@ import shapely
 
 from mcs_hybrid.arrays import Bools, Floats
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.messages import excerpt
 from mcs_hybrid.tasks.cutting import simple_parts
 from mcs_hybrid.tasks.runs import Shapes
-from mcs_hybrid.wording import excerpt
 
 MAX_VERTICES = 5_000_000
 _MOST_COLLECTIONS = 100

@@ -5,9 +5,9 @@ them. `read_feed` gives `Traces` of live positions, where no fixes, or one or tw
 """
 
 from mcs_hybrid.traces.area import check_box, default_box
-from mcs_hybrid.traces.converting import write_traces
+from mcs_hybrid.traces.convert import write_traces
 from mcs_hybrid.traces.fixes import Traces
-from mcs_hybrid.traces.loading import Source, read_feed, read_traces
+from mcs_hybrid.traces.read import Source, read_feed, read_traces
 
 __all__ = [
     "Source",

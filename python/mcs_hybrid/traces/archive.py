@@ -9,15 +9,15 @@ from typing import Self
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.instants import local, microseconds
-from mcs_hybrid.reading.fields import GROUP, Columns
-from mcs_hybrid.reading.sources import Progress
+from mcs_hybrid.readers.fields import GROUP, Columns
+from mcs_hybrid.readers.sources import Progress
+from mcs_hybrid.times import local, microseconds
 from mcs_hybrid.traces.bulk.daily import Daily, count_days, midnight
 from mcs_hybrid.traces.bulk.indexed import open_indexed
-from mcs_hybrid.traces.bulk.job import Job
 from mcs_hybrid.traces.bulk.scratch import Scratch
 from mcs_hybrid.traces.fixes import Traces, within
-from mcs_hybrid.traces.loading import Source, read_traces
+from mcs_hybrid.traces.read import Source, read_traces
+from mcs_hybrid.traces.reader import TraceReader
 from mcs_hybrid.traces.tracks import grouping
 
 
@@ -85,7 +85,7 @@ def open_traces(
         if by is not None and GROUP not in source.fixes.columns:
             raise InputError(f"--by needs the files, since {source.label} was read without {by}.")
         return _in_memory(read_traces(source, tz=tz))
-    job = Job(source, tz, source_tz, columns, date_order, encoding, by=by)
+    job = TraceReader(source, tz, source_tz, columns, date_order, encoding, by=by)
     if file := open_indexed(source, by):
         about, index = read_traces(file.about, tz=job.tz), file.index
         days = index.days if about.zone == file.about.zone else file.days(about.zone)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.geo import distance_m
-from mcs_hybrid.reading.values.stamps import SECOND
+from mcs_hybrid.readers.values.stamps import SECOND
 from mcs_hybrid.traces.tracks import Tracks
 
 MAX_SPEED = 350  # Metres a second: faster than an airliner.

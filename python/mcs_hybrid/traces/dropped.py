@@ -7,8 +7,8 @@ from functools import partial
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.reading.layout import FILE, Batch
-from mcs_hybrid.reading.values.stamps import YEARS
+from mcs_hybrid.readers.layout import FILE, Batch
+from mcs_hybrid.readers.values.stamps import YEARS
 
 MALFORMED = "malformed row"
 NO_TIME = "unreadable time"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.reading.formats.recorded.gtfs import Snapshots, is_gtfs, parse_snapshot
-from mcs_hybrid.reading.sources import open_bytes
+from mcs_hybrid.readers.formats.recorded.gtfs import Snapshots, is_gtfs, parse_snapshot
+from mcs_hybrid.readers.sources import open_bytes
 from mcs_hybrid.traces.columns.finding import WantedFix
 
 

@@ -10,8 +10,8 @@ import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.instants import local
-from mcs_hybrid.reading.values.stamps import LATEST
+from mcs_hybrid.readers.values.stamps import LATEST
+from mcs_hybrid.times import local
 
 MAX_POSITIONS = 200_000_000
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.instants import SECOND
+from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.fixes import Traces
 
 LEAST_GAP = 180 * SECOND

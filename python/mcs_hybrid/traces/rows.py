@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.reading.fields import GROUP, says_utc
-from mcs_hybrid.reading.formats.converted import Stored
-from mcs_hybrid.reading.formats.recorded.trips import AFTER
-from mcs_hybrid.reading.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text, folder_above
-from mcs_hybrid.reading.values import qualifiers, serials, stamps
-from mcs_hybrid.reading.values.numbers import WRAPPED, parse_degrees, parse_points, wrap_longitudes
-from mcs_hybrid.reading.values.times import Clock
+from mcs_hybrid.messages import excerpt
+from mcs_hybrid.readers.fields import GROUP, says_utc
+from mcs_hybrid.readers.formats.converted import Stored
+from mcs_hybrid.readers.formats.recorded.trips import AFTER
+from mcs_hybrid.readers.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text, folder_above
+from mcs_hybrid.readers.values import qualifiers, serials, stamps
+from mcs_hybrid.readers.values.numbers import WRAPPED, parse_degrees, parse_points, wrap_longitudes
+from mcs_hybrid.readers.values.times import Clock
 from mcs_hybrid.traces import dropped
 from mcs_hybrid.traces.bulk.heap import Heap
 from mcs_hybrid.traces.columns.finding import WantedFix
 from mcs_hybrid.traces.columns.names import NO_ID
 from mcs_hybrid.traces.columns.smoothness import Moves
-from mcs_hybrid.wording import excerpt
 
 _ROW_NUMBERS = 10
 _FASTEST_MEAN = 45  # Metres a second. Minutes taken for seconds make a walk this fast.

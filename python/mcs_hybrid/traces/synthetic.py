@@ -9,9 +9,9 @@ import polars as pl
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.errors import check_whole
 from mcs_hybrid.geo import METRES_PER_DEGREE
-from mcs_hybrid.instants import microseconds
+from mcs_hybrid.times import microseconds
 from mcs_hybrid.traces.fixes import Traces
-from mcs_hybrid.traces.loading import read_traces
+from mcs_hybrid.traces.read import read_traces
 
 # Open ocean, so that no map of it can be taken for a real place.
 _LAT, _LON = 30.0, -40.0

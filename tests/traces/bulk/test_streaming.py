@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 from mcs_hybrid.cli.app import app
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.instants import microseconds
-from mcs_hybrid.reading import decoding
-from mcs_hybrid.traces import converting, read_traces, write_traces
+from mcs_hybrid.readers import decoding
+from mcs_hybrid.times import microseconds
+from mcs_hybrid.traces import convert, read_traces, write_traces
 from mcs_hybrid.traces.archive import open_traces
 from mcs_hybrid.traces.bulk import heap, scratch
 
@@ -40,7 +40,7 @@ def dirty(seed):
 @pytest.fixture
 def shrink(monkeypatch):
     """Stores by day from the start; calling it makes a few hundred rows too many to hold."""
-    monkeypatch.setattr(converting, "BY_DAY", 100)
+    monkeypatch.setattr(convert, "BY_DAY", 100)
     monkeypatch.setattr(decoding, "BLOCK", 2048)
 
     def shrink(part=130):
@@ -108,7 +108,7 @@ def test_an_archive_loads_any_span(write, tmp_path, shrink, kind):
 
 def test_a_day_of_a_converted_file_is_loaded_without_the_rest(write, tmp_path, shrink, monkeypatch):
     """The last day's rows are overwritten on disk, which only a reader of them can notice."""
-    monkeypatch.setattr(converting, "_ROW_GROUP", 50)
+    monkeypatch.setattr(convert, "_ROW_GROUP", 50)
     traces = read_traces(write(dirty(4)))
     write_traces(traces, path := tmp_path / "a.parquet")
     data = path.read_bytes()
@@ -123,7 +123,7 @@ def test_a_day_of_a_converted_file_is_loaded_without_the_rest(write, tmp_path, s
 
 @pytest.mark.parametrize("large", [False, True])
 def test_by_needs_the_column_that_was_kept(write, tmp_path, monkeypatch, large):
-    monkeypatch.setattr(converting, "BY_DAY", 100 if large else 10**6)
+    monkeypatch.setattr(convert, "BY_DAY", 100 if large else 10**6)
     source, bare, kept = write(dirty(5)), tmp_path / "bare.parquet", tmp_path / "kept.parquet"
     run("convert", source, "--out", bare)
     run("convert", source, "--out", kept, "--by", "route")

@@ -11,11 +11,11 @@ from scipy import optimize, sparse
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.books import Books, Pick, Terms
 from mcs_hybrid.campaign.hindsight import solver
-from mcs_hybrid.campaign.hindsight.readings import Readings
+from mcs_hybrid.campaign.hindsight.candidates import Readings
 from mcs_hybrid.campaign.loop import Outcome
 from mcs_hybrid.campaign.sightings import Sighting
+from mcs_hybrid.campaign.state import CampaignState, Pick, Problem
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.tasks.runs import numbered
 
@@ -29,7 +29,7 @@ def check_time_limit(seconds: float) -> None:
 
 
 def optimum(
-    terms: Terms, truth: Readings | Sequence[Sighting], time_limit: float = DEFAULT_TIME_LIMIT
+    terms: Problem, truth: Readings | Sequence[Sighting], time_limit: float = DEFAULT_TIME_LIMIT
 ) -> Outcome:
     """Solve budgeted maximum coverage over the true paths, as an integer programme on HiGHS.
 
@@ -48,7 +48,7 @@ def optimum(
         chosen, bound = _solve(terms, readings, time_limit)
         if bound is not None:  # Cut short, the solver may have found little or nothing.
             chosen = max(chosen, _greedy(terms, readings), key=lambda x: _worth(terms, readings, x))
-        books = Books(np.ones(len(terms.tasks), np.bool_))
+        books = CampaignState(np.ones(len(terms.tasks), np.bool_))
         for reading in _without_idle(chosen, readings, passes).tolist():
             slot, user = int(readings.slot[reading]), int(readings.user[reading])
             earned = books.credit(readings.pieces(reading).tolist(), passes)
@@ -56,7 +56,7 @@ def optimum(
     return Outcome.of(picks, terms.tasks, time.perf_counter() - began, bound)
 
 
-def _worth_considering(terms: Terms, readings: Readings) -> Readings:
+def _worth_considering(terms: Problem, readings: Readings) -> Readings:
     """Leave out those that cost too much, and those that another in their slot outdoes."""
     useful = np.arange(len(readings.user))
     # Otherwise one that is outdone may be needed: as a further pass, or to save the better one.
@@ -79,7 +79,7 @@ def _overlaps(readings: Readings) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(row)), (row, order[row + nth])))
 
 
-def _solve(terms: Terms, offered: Readings, time_limit: float) -> tuple[Ints, float | None]:
+def _solve(terms: Problem, offered: Readings, time_limit: float) -> tuple[Ints, float | None]:
     user, serves, passes = offered.user, offered.serves, terms.passes_wanted
     readings, tasks = serves.shape
     # Small whole numbers keep the solver's tolerances from mattering.
@@ -121,12 +121,12 @@ def _solve(terms: Terms, offered: Readings, time_limit: float) -> tuple[Ints, fl
     return affordable, float(math.floor(bound + 1e-6)) if whole else bound
 
 
-def _worth(terms: Terms, readings: Readings, chosen: Ints) -> float:
+def _worth(terms: Problem, readings: Readings, chosen: Ints) -> float:
     passes = np.minimum(readings.serves[chosen].sum(axis=0), terms.passes_wanted)
     return float(terms.tasks.value @ passes)
 
 
-def _greedy(terms: Terms, readings: Readings) -> Ints:
+def _greedy(terms: Problem, readings: Readings) -> Ints:
     """A good choice, among slots far enough apart that no stints overlap."""
     rows = np.flatnonzero(readings.slot % readings.spacing == 0)
     some, passes = readings.take(rows), terms.passes_wanted

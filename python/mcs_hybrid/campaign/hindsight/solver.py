@@ -15,7 +15,7 @@ from typing import Any
 
 from scipy import optimize
 
-from mcs_hybrid.campaign.hindsight.child import DIED, Child, serve, wait_for
+from mcs_hybrid.campaign.hindsight.child_process import DIED, Child, serve, wait_for
 
 _QUICK_SECONDS = 1.0
 # HiGHS looks at its clock only between steps, which grow with the problem.

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
-from mcs_hybrid.cli.flags.campaign_flags import File
+from mcs_hybrid.cli.flags.campaign import File
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.wording import printable
+from mcs_hybrid.messages import printable
 
 
 def token(
@@ -28,7 +28,7 @@ def token(
     Example:
       mcs-hybrid campaign token city.db --vehicle bus-12
     """
-    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live.campaign import Campaign
 
     if show + (revoke is not None) + (vehicle is not None) > 1:
         raise InputError("Give only one of --vehicle, --list and --revoke.")

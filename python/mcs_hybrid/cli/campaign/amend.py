@@ -6,10 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.printing import changing
-from mcs_hybrid.cli.flags.campaign_flags import File, TasksFile, TimeFlags
+from mcs_hybrid.cli.flags.campaign import File, TasksFile, TimeFlags
+from mcs_hybrid.cli.flags.experiment import given
 from mcs_hybrid.cli.flags.groups import with_groups
-from mcs_hybrid.cli.flags.policy_flags import given
-from mcs_hybrid.wording import printable
+from mcs_hybrid.messages import printable
 
 Number = Annotated[
     int, Argument(metavar="RECRUIT", help="Its number, from the step or the ledger.")
@@ -96,7 +96,7 @@ def undo(
     Example:
       mcs-hybrid campaign undo city.db
     """
-    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live.campaign import Campaign
 
     if dry_run:
         print(printable(f"Would undo {Campaign(file).undo(change, dry_run=True)}."))

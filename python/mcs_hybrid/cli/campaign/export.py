@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from mcs_hybrid.cli.flags.campaign_flags import File
+from mcs_hybrid.cli.flags.campaign import File
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.wording import printable
+from mcs_hybrid.messages import printable
 
 if TYPE_CHECKING:
     import polars as pl
@@ -55,7 +55,7 @@ def ledger(
     Example:
       mcs-hybrid campaign ledger city.db --out ledger.csv
     """
-    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live.campaign import Campaign
 
     if changes and proofs:
         raise InputError("Give only one of --changes and --proofs.")
@@ -78,14 +78,14 @@ def tasks(
     Example:
       mcs-hybrid campaign tasks city.db --out progress.geojson
     """
-    from mcs_hybrid.live import statements, store
+    from mcs_hybrid.live import queries, spec_store
     from mcs_hybrid.live.database import transaction
 
     with transaction(file.expanduser()) as db:
-        plan = store.load_plan(db)
-        table = statements.tasks(db, plan)
+        plan = spec_store.load_plan(db)
+        table = queries.tasks(db, plan)
     if out is not None and out.suffix.lower() == ".geojson":
-        from mcs_hybrid.tasks.features import write_features
+        from mcs_hybrid.tasks.export import write_features
 
         _check_out(out, _TASKS)
         write_features(out, plan.tasks.rows, table)
@@ -102,7 +102,7 @@ def report(
     Example:
       mcs-hybrid campaign report city.db --out progress
     """
-    from mcs_hybrid.live.account import read_account
+    from mcs_hybrid.live.report_data import read_account
     from mcs_hybrid.report.live_page import save_account
 
     save_account(read_account(file.expanduser()), out)
@@ -118,14 +118,14 @@ def backup(
     Example:
       mcs-hybrid campaign backup city.db monday.db
     """
-    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live.campaign import Campaign
 
     Campaign(file).backup(copy)
 
 
 def _export(table: "pl.DataFrame", out: Path | None, marks: set[str]) -> None:
-    from mcs_hybrid.campaign.columns import flat
-    from mcs_hybrid.sheets import as_text, write_csv
+    from mcs_hybrid.campaign.tables import flat
+    from mcs_hybrid.csv_export import as_text, write_csv
 
     if out is not None:
         if out.suffix.lower() in _OTHER_KINDS:

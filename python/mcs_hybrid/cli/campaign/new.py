@@ -6,10 +6,10 @@ from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.printing import status_text
 from mcs_hybrid.cli.console import progress_bar
-from mcs_hybrid.cli.flags.campaign_flags import AreaFlags, CampaignFlags, File
+from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFlags, File
+from mcs_hybrid.cli.flags.experiment import PolicyFlags, given
 from mcs_hybrid.cli.flags.groups import with_groups
-from mcs_hybrid.cli.flags.policy_flags import PolicyFlags, given
-from mcs_hybrid.cli.flags.trace_flags import ReadingFlags
+from mcs_hybrid.cli.flags.traces import ReadingFlags
 
 
 @with_groups
@@ -37,7 +37,7 @@ def new(
     Example:
       mcs-hybrid campaign new city.db --history traces/ --tasks tasks.csv --budget 50 --stint 5m
     """
-    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live.campaign import Campaign
 
     traces, settings = history + (more or []), given(terms, policy, area, reading)
     with progress_bar("Reading") as progress:

@@ -6,17 +6,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mcs_hybrid.wording import count, printable, some
+from mcs_hybrid.messages import count, printable, some
 
 if TYPE_CHECKING:
-    from mcs_hybrid.live.operating import Campaign
-    from mcs_hybrid.live.statements import Recruit, Status, Step
+    from mcs_hybrid.live.campaign import Campaign
+    from mcs_hybrid.live.queries import Recruit, Status, Step
 
 
 @contextmanager
 def changing(file: Path) -> Iterator["Campaign"]:
     """The campaign in a file. Its status is printed once it has been changed."""
-    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live.campaign import Campaign
 
     campaign = Campaign(file)
     yield campaign

@@ -1,7 +1,7 @@
 """`mcs-hybrid campaign status`."""
 
 from mcs_hybrid.cli.campaign.printing import json_text, status_text
-from mcs_hybrid.cli.flags.campaign_flags import File, Json
+from mcs_hybrid.cli.flags.campaign import File, Json
 
 
 def status(file: File, *, as_json: Json = False) -> None:
@@ -11,7 +11,7 @@ def status(file: File, *, as_json: Json = False) -> None:
     Example:
       mcs-hybrid campaign status city.db --json
     """
-    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live.campaign import Campaign
 
     now = Campaign(file).status()
     print(json_text(now) if as_json else status_text(now))

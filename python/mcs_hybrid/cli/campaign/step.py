@@ -6,11 +6,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.printing import json_text, step_text
-from mcs_hybrid.cli.flags.campaign_flags import File, Json, TimeFlags
+from mcs_hybrid.cli.flags.campaign import File, Json, TimeFlags
+from mcs_hybrid.cli.flags.experiment import given
 from mcs_hybrid.cli.flags.groups import with_groups
-from mcs_hybrid.cli.flags.policy_flags import given
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.wording import count
+from mcs_hybrid.messages import count
 
 _FIXES = "A table or a GTFS-realtime file; - for standard input."
 
@@ -52,8 +52,8 @@ def step(
     Example:
       mcs-hybrid campaign step city.db --positions latest.csv --at 2024-05-24T08:05 --json
     """
-    from mcs_hybrid.live.deciding import NO_FRESH_FIX, NO_POSITIONS
-    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live.campaign import Campaign
+    from mcs_hybrid.live.step import NO_FRESH_FIX, NO_POSITIONS
 
     answer = Campaign(file).step(positions, at, dry_run=dry_run, **given(feed))
     unfed = positions is None and answer.skipped == NO_FRESH_FIX and not answer.settled
@@ -79,6 +79,6 @@ def positions(
     Example:
       fetch-positions | mcs-hybrid campaign positions city.db -
     """
-    from mcs_hybrid.live.operating import Campaign
+    from mcs_hybrid.live.campaign import Campaign
 
     print(f"Stored {count(Campaign(file).add_positions(fixes, **given(feed)), 'new position')}.")

@@ -5,9 +5,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.printing import changing
-from mcs_hybrid.cli.flags.campaign_flags import File
+from mcs_hybrid.cli.flags.campaign import File
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.wording import excerpt
+from mcs_hybrid.messages import excerpt
 
 
 def top_up(

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mcs_hybrid.campaign.books import Pick
-from mcs_hybrid.experiment.settings import Settings
+from mcs_hybrid.campaign.state import Pick
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import Timeline, slot_length
@@ -25,7 +25,9 @@ def sample_map(
     sample: dict[str, Any], picks: dict[str, list[Pick]], plain: dict[str, Any], zone: str
 ) -> CampaignMap:
     """The map of a `records.sample`, which was drawn with the settings `plain`."""
-    settings = Settings.parse(**{name: plain[name] for name in ("box", "grid", "slot", "start")})
+    settings = ExperimentOptions.parse(
+        **{name: plain[name] for name in ("box", "grid", "slot", "start")}
+    )
     assert settings.box is not None
     grid, cells = Grid(settings.box, *settings.grid), np.array(sample["cells"])
     row, col = np.divmod(np.where(cells == grid.outside, np.nan, cells), grid.cols)

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 from markupsafe import Markup
 
+from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.experiment.stats import MEASURES, Estimate, estimate, measure, minus
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.report.comparisons.claims import Finding, Point, judge
@@ -14,7 +15,6 @@ from mcs_hybrid.report.parts.cells import difference_cell, mean_cell
 from mcs_hybrid.report.parts.charts import line_chart
 from mcs_hybrid.report.parts.page import embed_figure
 from mcs_hybrid.report.parts.style import Look, data_note, looks, save_figure
-from mcs_hybrid.sheets import write_csv
 from mcs_hybrid.study.run_log import Ledger
 
 _AXES = {

@@ -6,13 +6,13 @@ import numpy as np
 import shapely
 
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.campaign.plan import Plan
-from mcs_hybrid.instants import local
+from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.report.parts.slot_map import MapTasks
+from mcs_hybrid.times import local
 from mcs_hybrid.traces.paths import Paths
 
 
-def time_format(plan: Plan) -> str:
+def time_format(plan: CampaignSpec) -> str:
     """With the day only if there are several, and seconds only if some slot starts on them."""
     line = plan.timeline
     first, last = (local(at, plan.zone).date() for at in line.instants[[0, -1]])
@@ -20,13 +20,13 @@ def time_format(plan: Plan) -> str:
     return clock if first == last else f"%m-%d {clock}"
 
 
-def slot_labels(plan: Plan) -> list[str]:
+def slot_labels(plan: CampaignSpec) -> list[str]:
     """Each slot's local time."""
     clock = time_format(plan)
     return [local(at, plan.zone).strftime(clock) for at in plan.timeline.instants]
 
 
-def map_tasks(plan: Plan) -> MapTasks:
+def map_tasks(plan: CampaignSpec) -> MapTasks:
     """The pieces, each with the slots in which it can be bought."""
     tasks, slotted = plan.tasks, plan.slotted()
     pieces = replace(tasks.pieces, start=slotted.first_slot, end=slotted.last_slot)

@@ -13,15 +13,15 @@ import polars as pl
 from markupsafe import Markup
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.campaign.books import Pick
+from mcs_hybrid.campaign.state import Pick
 from mcs_hybrid.geo import Box
+from mcs_hybrid.messages import count
 from mcs_hybrid.report.parts.page import render
 from mcs_hybrid.report.parts.plane import Plane
 from mcs_hybrid.report.parts.streets import Streets
 from mcs_hybrid.report.parts.style import looks
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.runs import Shapes
-from mcs_hybrid.wording import count
 
 MAX_POSITIONS = 300_000
 """Past this many, the map shows every recruit but only some of the other users, and says so."""

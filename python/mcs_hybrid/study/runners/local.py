@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from mcs_hybrid.campaign.hindsight.child import DIED, Child, wait_for
+from mcs_hybrid.campaign.hindsight.child_process import DIED, Child, wait_for
 from mcs_hybrid.experiment.gridding import Fleet
 from mcs_hybrid.study.runners.work import ONE_THREAD, Batch, Run
 

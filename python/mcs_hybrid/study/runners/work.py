@@ -22,9 +22,9 @@ from mcs_hybrid.campaign.loop import Outcome
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.days import Day, stage_day
 from mcs_hybrid.experiment.gridding import Fleet
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.scenario import draw_scenario
-from mcs_hybrid.experiment.settings import Settings
-from mcs_hybrid.model.prediction import fitted_moves
+from mcs_hybrid.model.predictor import fitted_moves
 from mcs_hybrid.plugins import load_class, name_of
 from mcs_hybrid.policies import OPTIMUM, PolicySpec, make_policy
 from mcs_hybrid.policies.gas import Gas
@@ -67,7 +67,7 @@ class Batch:
     """
 
     setting: str
-    settings: Settings
+    settings: ExperimentOptions
     day: date
     runs: tuple[tuple[int, str], ...]
     software: tuple[str, ...]
@@ -86,7 +86,7 @@ class UnfitWorker(InputError):
     """A worker lacks the coordinator's code, so none of its results could be trusted."""
 
 
-def fleet_key(settings: Settings) -> str:
+def fleet_key(settings: ExperimentOptions) -> str:
     """Settings with the same key can share one gridding of the traces."""
     return f"{settings.box} {settings.grid} {float(settings.slot)} {settings.start}"
 
@@ -113,7 +113,7 @@ def source_digest(spec: Any) -> str:
     return hashlib.sha256(source).hexdigest()[:12]
 
 
-def software(settings: Settings) -> tuple[str, ...]:
+def software(settings: ExperimentOptions) -> tuple[str, ...]:
     """What must be the same wherever these settings are run."""
     named = [spec for spec in (*settings.policies, settings.predictor) if isinstance(spec, str)]
     return (_core.__version__, *map(source_digest, named))

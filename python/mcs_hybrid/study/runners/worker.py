@@ -6,7 +6,7 @@ In: the fleets, then batches. Out: None once it is ready, then each `Run`, or an
 from collections.abc import Callable
 from typing import Any
 
-from mcs_hybrid.campaign.hindsight.child import serve
+from mcs_hybrid.campaign.hindsight.child_process import serve
 from mcs_hybrid.study.runners import work
 
 

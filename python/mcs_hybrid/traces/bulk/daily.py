@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.instants import local, microseconds
+from mcs_hybrid.times import local, microseconds
 from mcs_hybrid.traces.bulk.scratch import Scratch, Spot
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.tracks import grouping

@@ -8,9 +8,9 @@ from pathlib import Path
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.reading.formats.converted import Index, stored_index, stored_layout
+from mcs_hybrid.messages import excerpt, printable
+from mcs_hybrid.readers.formats.converted import Index, stored_index, stored_layout
 from mcs_hybrid.traces.fixes import Reading, Traces, no_fixes, within
-from mcs_hybrid.wording import excerpt, printable
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from datetime import timedelta
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.instants import EPOCH
-from mcs_hybrid.reading.values import eras
-from mcs_hybrid.reading.values.stamps import DAY
+from mcs_hybrid.messages import excerpt, listing
+from mcs_hybrid.readers.values import eras
+from mcs_hybrid.readers.values.stamps import DAY
+from mcs_hybrid.times import EPOCH
 from mcs_hybrid.traces import cleaning, dropped
 from mcs_hybrid.traces.bulk.shelf import Shelf
 from mcs_hybrid.traces.tracks import Tracks
-from mcs_hybrid.wording import excerpt, listing
 
 logger = logging.getLogger(__name__)
 

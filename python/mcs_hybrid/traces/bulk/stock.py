@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.instants import local
+from mcs_hybrid.times import local
 from mcs_hybrid.traces.area import SAMPLE
 from mcs_hybrid.traces.bulk.daily import Daily
 from mcs_hybrid.traces.bulk.scratch import Scratch

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
-from mcs_hybrid.reading.fields import GROUP, Columns, Field, Wanted, check_width, flag, spelled
-from mcs_hybrid.reading.layout import Layout
+from mcs_hybrid.messages import excerpt
+from mcs_hybrid.readers.fields import GROUP, Columns, Field, Wanted, check_width, flag, spelled
+from mcs_hybrid.readers.layout import Layout
 from mcs_hybrid.traces.columns.names import ANY_ID, FIELDS, RADIUS, TRIP, VEHICLE, WINDOW
 from mcs_hybrid.traces.columns.profiles import Column
 from mcs_hybrid.traces.columns.telling import Teller, Telling
-from mcs_hybrid.wording import excerpt
 
 logger = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 import re
 
-from mcs_hybrid.reading.fields import LAT, LON, Field
+from mcs_hybrid.readers.fields import LAT, LON, Field
 
 # Each is searched for in a heading's words, in lower case.
 _ID = " ?(id|no|nr|num|number|code|key|ref|name|serial|uuid)"

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.reading.values.extended import EXTENDED
-from mcs_hybrid.reading.values.zones import zone_at
+from mcs_hybrid.readers.values.extended import EXTENDED
+from mcs_hybrid.readers.values.zones import zone_at
 from mcs_hybrid.traces.columns.names import EAST, NORTH, WINDOW
 from mcs_hybrid.traces.columns.profiles import Column
 from mcs_hybrid.traces.columns.smoothness import Moves

@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.reading.formats.recorded import trips
-from mcs_hybrid.reading.layout import as_text
-from mcs_hybrid.reading.values import serials, stamps
-from mcs_hybrid.reading.values.extended import EXTENDED
-from mcs_hybrid.reading.values.numbers import parse_degrees, parse_points
-from mcs_hybrid.reading.values.times import rough_micros
+from mcs_hybrid.readers.formats.recorded import trips
+from mcs_hybrid.readers.layout import as_text
+from mcs_hybrid.readers.values import serials, stamps
+from mcs_hybrid.readers.values.extended import EXTENDED
+from mcs_hybrid.readers.values.numbers import parse_degrees, parse_points
+from mcs_hybrid.readers.values.times import rough_micros
 from mcs_hybrid.traces.columns.names import NO_ID, NUMBERED
 
 _LOOK = 200  # Cells that are looked at before a whole column is parsed.

@@ -1,0 +1,45 @@
+"""Why pieces went unserved."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from mcs_hybrid.arrays import Bools, Ints
+from mcs_hybrid.campaign.hindsight.candidates import Readings
+from mcs_hybrid.campaign.state import Pick, Problem
+
+REASONS = {
+    "no step": "No slot of the campaign starts within the task's window, or has a stint in it.",
+    "nobody in range": "No vehicle was in range at any step, or in any stint, of its window. "
+    "No budget would help.",
+    "cap reached": "Everyone in range had been recruited as often as the cap allows.",
+    "budget spent": "Someone was in range, but cost more than was left.",
+    "passed over": "Someone in range was affordable, but wasn't asked.",
+    "not delivered": "A recruit was likely to pass it, and didn't.",
+}
+"""Ordered by how near the task came to being served."""
+
+
+def nearness(
+    terms: Problem, readings: Readings, stepped: Bools, picks: Sequence[Pick], hoped: Iterable[int]
+) -> Ints:
+    """For each piece, the index in `REASONS` of the nearest that any step came to serving it.
+
+    `stepped` marks the pieces that were due at some step, and `hoped` has those that asks named.
+    """
+    asked, left = np.zeros(len(terms.costs), np.int64), terms.budget
+    cleared = np.zeros(len(readings.user), np.int64)
+    waiting = list(picks)[::-1]
+    for slot, first, size in zip(*np.unique(readings.slot, True, False, True), strict=True):
+        while waiting and waiting[-1].slot < slot:
+            pick = waiting.pop()
+            asked[pick.user] += 1
+            left -= pick.cost
+        user = readings.user[first : first + size]
+        allowed = asked[user] < (terms.cap or terms.period)
+        cleared[first : first + size] = 2 + allowed + (allowed & (terms.costs[user] <= left))
+    reached = stepped.astype(np.int64)
+    serves = readings.serves
+    np.maximum.at(reached, serves.indices, np.repeat(cleared, np.diff(serves.indptr)))
+    reached[list(hoped)] = len(REASONS) - 1
+    return reached

@@ -1,0 +1,81 @@
+"""The flags of every command that reads or grids traces."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mcs_hybrid.cli.console import progress_bar
+
+if TYPE_CHECKING:
+    from mcs_hybrid.traces import Traces
+    from mcs_hybrid.traces.bulk.stock import Stock
+
+
+@dataclass(frozen=True)
+class ReadingFlags:
+    """What a file may leave open."""
+
+    tz: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE", help="Local time zone, such as Europe/Rome. Default: that of the fixes."
+        ),
+    ] = None
+    source_tz: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE", help="Zone of fixes' times that have no offset. Default: the local one."
+        ),
+    ] = None
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FIELD=COLUMN,...",
+            help="Columns that aren't recognised, by name or number: user=taxi,time=2,lat=4,lon=3.",
+        ),
+    ] = None
+    date_order: Annotated[
+        str | None,
+        typer.Option(metavar="dmy|mdy|ymd", help="How to read a date such as 03/04/2021."),
+    ] = None
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Code page of text that isn't Unicode, such as cp1252."),
+    ] = None
+
+    def read(self, paths: Sequence[str | Path]) -> "Traces":
+        """Read traces, with a progress bar."""
+        from mcs_hybrid.traces import read_traces
+
+        with progress_bar("Reading") as progress:
+            return read_traces(paths, **asdict(self), progress=progress)
+
+    @contextmanager
+    def stream(self, paths: Sequence[str | Path], by: str | None = None) -> Iterator["Stock"]:
+        """Read traces of any size. Those of a large source are on disk during the block."""
+        from mcs_hybrid.traces.reader import TraceReader
+
+        job = TraceReader(paths, **asdict(self), by=by)
+        with ExitStack() as stack:
+            with progress_bar("Reading") as progress:
+                stock = stack.enter_context(job.stock(progress, streamed=True))
+            yield stock
+        job.note_local_times()
+
+
+@dataclass(frozen=True)
+class GridFlags:
+    """How space and time are cut up."""
+
+    box: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WEST,SOUTH,EAST,NORTH", help="The area, in degrees. Default: the busiest."
+        ),
+    ] = None
+    grid: Annotated[str, typer.Option(metavar="ROWSxCOLUMNS", help="Cells in the box.")] = "20x30"
+    slot: Annotated[float, typer.Option(metavar="MINUTES", help="Length of a slot.")] = 5

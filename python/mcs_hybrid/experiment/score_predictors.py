@@ -1,0 +1,36 @@
+"""Scores predictors on the days of an experiment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from mcs_hybrid.experiment.days import prepare, stage_day
+from mcs_hybrid.experiment.options import ExperimentOptions
+from mcs_hybrid.model.keywords import items
+from mcs_hybrid.model.log_loss import log_loss
+from mcs_hybrid.model.predictor import PREDICTORS, PredictorSpec
+from mcs_hybrid.plugins import name_of
+from mcs_hybrid.traces import Source, read_traces
+
+
+def score_predictors(
+    traces: Source,
+    *,
+    predictors: str | Sequence[PredictorSpec] = tuple(PREDICTORS),
+    tz: str | None = None,
+    source_tz: str | None = None,
+    **settings: Any,
+) -> pl.DataFrame:
+    """Each predictor's log loss, in nats a move, on each day's users after fitting on its history.
+
+    Takes the settings of `run_experiment`, and returns the columns day, predictor and log_loss.
+    """
+    wanted = ExperimentOptions.parse(**settings)
+    fleet, chosen = prepare(read_traces(traces, tz=tz, source_tz=source_tz), wanted)
+    rows = [
+        (day.day, name_of(predictor), log_loss(predictor, day.history, day.cells))
+        for day in (stage_day(fleet, date, chosen) for date in chosen.days or ())
+        for predictor in items(predictors)
+    ]
+    return pl.DataFrame(rows, schema=["day", "predictor", "log_loss"], orient="row")

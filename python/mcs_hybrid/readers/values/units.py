@@ -1,0 +1,45 @@
+"""Units of length, after a number or in a column's heading."""
+
+import re
+
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.messages import excerpt
+
+_SPELLINGS = {
+    1.0: "m mt mtr meter meters metre metres metri metros",
+    1000.0: "km kms kilometer kilometers kilometre kilometres",
+    0.3048: "ft foot feet '",
+    0.9144: "yd yds yard yards",
+    1609.344: "mi mile miles",
+    1852.0: "nmi",
+}
+METRES = {unit: size for size, units in _SPELLINGS.items() for unit in units.split()}
+KNOWN = "m, km, ft, yd or mi"
+UNIT_AT_END = r"\s*([a-zA-Z]+|')\.?$"
+
+
+def parse_length(length: str | float, flag: str) -> float:
+    """The metres in 300, "300 m" or "0.3 km"."""
+    text = str(length).strip()
+    unit = re.search(UNIT_AT_END, text)
+    number = text[: unit.start()] if unit else text
+    size = METRES.get(unit[1].lower()) if unit else 1.0
+    if size is None or not re.fullmatch(r"-?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]{1,2})?", number):
+        raise InputError(
+            f"{flag} '{excerpt(text)}' isn't a length. Write it as 300 or 0.3km, in {KNOWN}."
+        )
+    return round(float(number) * size, 9)
+
+
+def heading_unit(heading: str) -> str:
+    """The unit of `radius_km`, `radiusKm` or `Radius (in feet)`; "m" if there is none.
+
+    Whatever is in brackets is taken for a unit, so that an unknown one isn't read as metres.
+    """
+    bracketed = re.search(r"[(\[]([^)\]]*)[)\]]", heading)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bracketed[1] if bracketed else heading)
+    words = re.findall(r"[^\W_]+", text.lower())
+    if "nautical" in words:
+        return "nmi"
+    unknown = " ".join(words) if bracketed and words else "m"
+    return next((word for word in reversed(words) if word in METRES), unknown)

@@ -1,0 +1,26 @@
+"""Moves tasks to a day that was recorded, so that tomorrow's can be tried today."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+from mcs_hybrid.campaign.options import CampaignOptions
+from mcs_hybrid.campaign.spec import timeline_of
+from mcs_hybrid.readers.values.times import instant
+from mcs_hybrid.tasks.task_list import TaskList
+from mcs_hybrid.times import local, microseconds
+
+
+def moved_to(
+    day: str | date, tasks: TaskList, options: CampaignOptions, zone: str
+) -> tuple[TaskList, CampaignOptions]:
+    """The same times on the local clock, with the campaign starting on `day`."""
+    line = timeline_of(tasks, options, zone)
+    wanted = local(instant(str(day), zone, options.date_order), zone).date()
+    shift: timedelta = wanted - local(line.start, zone).date()
+
+    def moved(micros: int) -> int:
+        return microseconds(local(micros, zone) + shift)
+
+    rows = [replace(task, start=moved(task.start), end=moved(task.end)) for task in tasks.rows]
+    start, end = (local(at, zone) + shift for at in line.instants[[0, -1]])
+    return TaskList(rows), replace(options, start=start, end=end)

@@ -1,0 +1,35 @@
+"""The folder that a choice of vehicles is saved in."""
+
+from pathlib import Path
+
+import polars as pl
+
+from mcs_hybrid.csv_export import write_csv
+from mcs_hybrid.equipping.result import Equipment
+from mcs_hybrid.outputs import FolderFormat, filling
+from mcs_hybrid.report.equip.text import equipment_facts
+
+FORMAT = FolderFormat("equip", 1, "settings.json")
+_FILES = (FORMAT.marker, "vehicles.csv", "curve.csv", "coverage.geojson", "report.html")
+
+
+def check_folder(out: Path) -> None:
+    """Refuse a folder where saving would replace a file that no earlier `equip` wrote."""
+    FORMAT.check(out, _FILES)
+
+
+def save_equipment(equipment: Equipment, out: Path) -> None:
+    """Write the settings and results, the tables, the coverage as GeoJSON, and the report."""
+    # Late, since the folder is checked before a long run, and these take a while to import.
+    from mcs_hybrid.report.equip.coverage_map import CoverageMap
+    from mcs_hybrid.report.equip.page import write_equipment_page
+    from mcs_hybrid.tasks.export import write_features
+
+    check_folder(out)
+    where = CoverageMap(equipment)
+    with filling(out) as draft:
+        FORMAT.write(draft, {"files": _FILES, **equipment_facts(equipment)})
+        for name, table in (("vehicles", equipment.vehicles), ("curve", equipment.curve)):
+            write_csv(table.with_columns(pl.col(pl.Float64).round(8)), draft / f"{name}.csv")
+        write_features(draft / "coverage.geojson", where.shapes, where.properties())
+        write_equipment_page(equipment, where, draft / "report.html")

@@ -1,0 +1,74 @@
+"""From files or frames to `Traces`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Protocol, TypeAlias
+
+import polars as pl
+
+from mcs_hybrid.readers.fields import Columns
+from mcs_hybrid.readers.sources import Progress
+from mcs_hybrid.readers.values.zones import check_zone
+from mcs_hybrid.traces.fixes import Traces
+from mcs_hybrid.traces.reader import TraceReader
+
+
+class _PandasFrame(Protocol):
+    def reset_index(self) -> Any: ...
+
+
+_Path: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = _Path | Sequence[_Path] | pl.DataFrame | pl.LazyFrame | _PandasFrame | Traces
+
+
+def read_traces(
+    source: Source,
+    *,
+    tz: str | None = None,
+    source_tz: str | None = None,
+    columns: Columns = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+) -> Traces:
+    """Read GPS traces into one clean table.
+
+    `source` is a file, folder, archive or glob pattern, a list of them, "-" for standard input, or
+    a polars or pandas frame. `Traces` are returned as they are, but for `tz`. The options are
+    needed only where the data leave something open:
+
+    - `tz`: the local IANA zone. By default it is the zone of the coordinates.
+    - `source_tz`: the zone of times that are written with no offset. By default it is `tz`.
+    - `columns`: names or numbers (from 1) of columns, as "user=taxi,lat=3" or as a mapping.
+    - `date_order`: "dmy", "mdy" or "ymd", for dates such as 03/04/2021.
+    - `encoding`: the code page of text that isn't Unicode.
+
+    `progress` is called with the bytes read so far and their total.
+    """
+    if isinstance(source, Traces):
+        return source if tz in (None, source.zone) else replace(source, zone=check_zone(tz))
+    return TraceReader(source, tz, source_tz, columns, date_order, encoding).run(progress)
+
+
+def read_feed(
+    source: Source,
+    *,
+    tz: str,
+    source_tz: str | None = None,
+    columns: Columns = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    at: int | None = None,
+) -> Traces:
+    """Read live positions as `read_traces` would, except that any number of fixes is ordinary.
+
+    An empty file, or a header alone, gives `Traces` with no users, and so no `first` or `last`.
+    Every row must name its vehicle, unless there is a file for each. `at` is the present, in
+    microseconds since 1970: a local time that happens twice is then the latest that has passed.
+    """
+    if isinstance(source, Traces):
+        return source
+    return TraceReader(source, tz, source_tz, columns, date_order, encoding, live=True, at=at).run(
+        None
+    )

@@ -1,0 +1,124 @@
+from decimal import Decimal
+
+import pytest
+
+from mcs_hybrid import InputError
+from mcs_hybrid.live import asks, changes, spec_store
+from mcs_hybrid.live.database import transaction
+from tests.town import SLOTS, at, fixes, hamlet, paid, run_town, tasks, town
+
+WELL = ("well", 0, 50, 0, 30, 1)
+MILL = ("mill", 300, 50, 0, 30, 1)
+POLICIES = ["lookahead", "gas", "greedy", "gas-static", "adapt-b", "adapt-t", "adapt-s", "random"]
+
+
+@pytest.fixture
+def campaign(tmp_path):
+    return hamlet(tmp_path / "c.db", WELL, MILL, budget=2)
+
+
+@pytest.mark.parametrize("failure", ["no_show", "decline"])
+def test_whoever_failed_a_task_is_hired_only_for_others(campaign, failure):
+    campaign.top_up(1)
+    campaign.step(fixes(("ann", 0, 0)), at(0))
+    getattr(campaign, failure)(1)
+    assert paid(campaign.step(fixes(("ann", 5, 0)), at(5))) == {}
+    step = campaign.step(fixes(("ann", 10, 300), ("bob", 10, 0)), at(10))
+    assert paid(step) == {"ann": ("mill",), "bob": ("well",)}
+
+
+def test_a_vehicle_declines_only_its_own_ask_and_frees_the_money_once(campaign):
+    campaign.step(fixes(("ann", 0, 0)), at(0))
+    with transaction(campaign.path, write=True) as db:
+        with pytest.raises(InputError, match="no recruit 1"):
+            changes.decline(db, 1, "bob")
+        for _ in range(2):
+            changes.decline(db, 1, "ann")
+        assert [ask["state"] for ask in asks.asks(db, "ann")] == ["declined"]
+        assert asks.asks(db, "bob") == asks.asks(db, after=1) == []
+        assert db.execute("SELECT type FROM outbox").fetchall() == [("ask",), ("withdrawal",)]
+    status = campaign.status()
+    assert (status.budget_left, status.released, status.open) == (2, 1, 2)
+    with pytest.raises(InputError, match="is declined"):
+        campaign.no_show(1)
+
+
+def test_a_vehicle_is_barred_even_before_it_is_seen(campaign, caplog):
+    campaign.step(fixes(("bob", 0, 900)), at(0))
+    campaign.bar("ann")
+    assert "check the id): ann." in caplog.text and campaign.status().barred == ("ann",)
+    assert paid(campaign.step(fixes(("ann", 5, 0), ("bob", 5, 300)), at(5))) == {"bob": ("mill",)}
+    campaign.bar("ann", lift=True)
+    assert paid(campaign.step(fixes(("ann", 10, 0)), at(10))) == {"ann": ("well",)}
+
+
+def test_a_pause_uses_up_no_slot(campaign):
+    campaign.pause()
+    step = campaign.step(fixes(("ann", 0, 0)), at(0))
+    assert (step.skipped, step.recruits, campaign.status().paused) == ("paused", (), True)
+    campaign.resume()
+    assert paid(campaign.step(at=at(1))) == {"ann": ("well",)}
+
+
+def test_a_wrong_month_is_warned_of_and_cancelling_moves_the_end_back(campaign, caplog):
+    campaign.add_tasks(tasks(("soon", 0, 50, 0, 60, 1)))
+    assert "end moves" not in caplog.text
+    campaign.add_tasks(tasks(("typo", 0, 50, 44_640, 44_670, 1)))
+    assert "end moves from 2024-01-04 09:05:00+00:00 to 2024-02-04 08:35" in caplog.text
+    for task, end in ("typo", 65), ("soon", 35), ("well", 35):
+        campaign.cancel_tasks(task)
+        assert campaign.status().end == at(end)
+    campaign.undo(4)
+    assert campaign.status().end == at(65)
+
+
+@pytest.mark.parametrize(("given", "end"), [(None, 35), (at(44_670), 44_675)])
+def test_a_wrong_month_from_the_outset_is_cancelled_too(tmp_path, given, end):
+    campaign = hamlet(tmp_path / "c.db", WELL, ("typo", 0, 50, 0, 44_670, 1), end=given)
+    campaign.cancel_tasks("typo")
+    assert campaign.status().end == at(end)
+    campaign.undo()
+    assert campaign.status().end == at(44_675)
+
+
+def test_the_end_never_moves_back_past_a_step(campaign):
+    campaign.add_tasks(tasks(("late", 0, 50, 0, 90, 1)))
+    campaign.step(fixes(("ann", 50, 900)), at(50))
+    campaign.cancel_tasks("late")
+    assert campaign.status().end == at(55)
+
+
+def test_an_id_is_cancelled_as_an_export_spells_it(campaign):
+    campaign.add_tasks(tasks(("=1", 0, 50, 0, 30, 1)))
+    campaign.cancel_tasks("'=1")
+    assert campaign.status().cancelled == 1
+
+
+@pytest.mark.parametrize(("top_up", "affordable"), [("0.29", False), ("0.30", True)])
+def test_money_stays_exact_when_a_new_price_changes_the_unit(tmp_path, top_up, affordable):
+    campaign = hamlet(tmp_path / "c.db", WELL, MILL, budget=2, default_cost="0.3")
+    campaign.step(fixes(("ann", 0, 0)), at(0))
+    campaign.set_prices(default_cost=2)
+    campaign.top_up(top_up)
+    step = campaign.step(fixes(("ann", 5, 300)), at(5))
+    assert step.budget_left == (0 if affordable else Decimal("1.99"))
+    assert campaign.ledger()["cost"].to_list() == [Decimal("0.3"), 2][: 1 + affordable]
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_every_policy_spends_a_top_up_at_the_new_prices(tmp_path, policy):
+    campaign = town(tmp_path / "c.db", policy=policy, budget="0.2", costs=None, default_cost="0.1")
+    run_town(campaign, range(3))
+    campaign.set_prices(default_cost="0.75")
+    campaign.top_up(3)
+    later = [each for step in run_town(campaign, range(3, SLOTS)) for each in step.recruits]
+    assert [each.cost for each in later] == [Decimal("0.75")] * 4
+
+
+def test_adapt_judges_by_the_same_threshold_when_a_price_changes_the_unit(tmp_path):
+    same, changed = (town(tmp_path / name, policy="adapt-t") for name in ("a.db", "b.db"))
+    assert run_town(same, range(4)) == run_town(changed, range(4))
+    with transaction(same.path) as db:
+        assert spec_store.settings(db)["memory"]["priorities"]
+    changed.set_prices({"absent": "0.01"})
+    assert run_town(same, range(4, SLOTS)) == run_town(changed, range(4, SLOTS))

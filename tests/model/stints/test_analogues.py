@@ -1,0 +1,55 @@
+"""Chances from past moments: the Rust core against the reference, and what they tell apart."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mcs_hybrid.model.stints.analogues import FADE_M, LEAST_CHANCE, Analogues, PastPaths
+from mcs_hybrid.model.stints.knn import Recall
+from mcs_hybrid.model.stints.stint import Stint
+from mcs_hybrid.times import SECOND
+from tests import road_reference as reference
+from tests.roads import GAP, as_circles, as_paths, circle_lists, times, tracks
+from tests.town import north
+
+MINUTE = 60 * SECOND
+
+
+@given(st.lists(tracks, min_size=1, max_size=3), tracks, circle_lists, times, times, st.data())
+def test_chances_are_the_references(fleet, own, circles, wait, length, data):
+    paths, own = as_paths(fleet), own[0]
+    every = [(track, index) for track, fixes in enumerate(fleet) for index in range(len(fixes))]
+    picks = data.draw(st.lists(st.integers(0, len(every) - 1), min_size=1, max_size=6))
+    weights = [data.draw(st.sampled_from([0.0, 0.5, 1.0])) for _ in picks]
+    cut = [data.draw(st.sampled_from([600, 2000])) * SECOND for _ in fleet]
+    begin = own[0] + wait // 2 + 1
+    end = begin + length
+    fixed, lat, lon = (np.array([each]) for each in own)
+    past = PastPaths(paths, np.array(cut), 1)
+    like = Analogues(past, GAP, lat, lon, fixed, np.array([picks]), np.array([weights]))
+    found = like.chances(as_circles(circles), np.array([0]), begin, end)
+    analogues = [
+        (fleet[every[pick][0]], every[pick][1], weight, cut[every[pick][0]])
+        for pick, weight in zip(picks, weights, strict=True)
+    ]
+    expected = reference.chances(own, analogues, circles, begin, end, GAP, FADE_M)
+    got = dict(zip(found.circle.tolist(), found.chance.tolist(), strict=True))
+    assert got == pytest.approx({n: p for n, p in enumerate(expected) if p >= LEAST_CHANCE})
+
+
+def driving(speed, minutes):
+    """Through the point 0 at minute 0, at so many metres a minute."""
+    return [(minute * MINUTE, north(speed * minute), -40.0) for minute in minutes]
+
+
+@pytest.mark.parametrize(("speed", "passed"), [(400, [0]), (-400, [1]), (0, [2])])
+def test_vehicles_at_one_place_are_told_apart_by_how_they_came(speed, passed):
+    fleet = [driving(each, range(-10, 20)) for each in (400, -400, 0) for _ in range(90)]
+    past = PastPaths(as_paths(fleet), np.full(len(fleet), 19 * MINUTE), 1)
+    recall = Recall(past, Stint(5 * MINUTE, MINUTE, False, GAP), 30)
+    like = recall.of(as_paths([driving(speed, range(-4, 1))]), np.array([4]), np.array([0]))
+    circles = as_circles([(north(m), -40, 100, 0, 60 * MINUTE) for m in (1500, -1500, 0)])
+    found = like.chances(circles, np.array([0]), MINUTE, 6 * MINUTE)
+    assert found.circle[found.chance > 0.8].tolist() == passed
+    assert found.chance.sum() < 1.2

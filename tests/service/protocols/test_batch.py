@@ -1,0 +1,88 @@
+import gzip
+import json
+
+import pandas as pd
+import polars as pl
+import pytest
+
+from mcs_hybrid.live import fix_store
+from mcs_hybrid.service.protocols.batch import MAX_BATCH, read_batch
+from mcs_hybrid.service.protocols.sent import check_fixes
+from tests import town
+
+FRAME = town.fixes(("Zoë", -3, 0), ("a,b", -2, 100)).with_columns(pl.col("lat").round(6))
+PANDAS = pd.DataFrame(FRAME.to_dicts())
+BODIES = {
+    "polars CSV": FRAME.write_csv().encode(),
+    "polars JSON": FRAME.write_json().encode(),
+    "JSON lines": FRAME.write_ndjson().encode(),
+    "pandas CSV, with its index": PANDAS.to_csv().encode(),
+    "pandas JSON": PANDAS.to_json(orient="records", date_format="iso", indent=2).encode(),
+    "a German spreadsheet": PANDAS.to_csv(
+        sep=";", decimal=",", index=False, lineterminator="\r\n"
+    ).encode("utf-8-sig"),
+    "UTF-16 with tabs": PANDAS.to_csv(sep="\t", index=False).encode("utf-16"),
+    "other names": FRAME.rename({"user": "Vehicle ID", "lon": "lng"}).write_csv().encode(),
+    "other keys": FRAME.rename({"time": "timestamp", "lat": "latitude"}).write_json().encode(),
+    "UTC by its heading": FRAME.with_columns(pl.col("time").dt.replace_time_zone(None))
+    .rename({"time": "time_utc"})
+    .write_csv()
+    .encode(),
+}
+
+
+@pytest.mark.parametrize("kind", BODIES)
+def test_a_batch_however_saved(kind):
+    found = check_fixes(read_batch(BODIES[kind])[0], "Asia/Tokyo", 2**60)
+    assert found.fixes == FRAME.with_columns(pl.col("time").to_physical()).rows()
+
+
+def test_late_and_repeated_fixes_are_ordinary(shared):
+    assert shared.place(town.fixes(("van", -2, 200)))["stored"] == 1
+    receipt = shared.place(town.fixes(("van", -2, 200), ("van", -9, 900), ("van", -9, 900)))
+    assert receipt == {"stored": 1, "repeated": 2, "skipped": 0, "problems": []}
+    assert shared.vehicle("van")["lat"] == town.north(200)
+
+
+def test_a_bad_row_is_named_and_costs_no_other(shared):
+    text = "user,time,lat,lon\n\nok,1704355000,30,-40\nx,noon,30,-40\ny,1704355000,30\n"
+    receipt = shared.post("/api/positions", content=gzip.compress(text.encode())).json()
+    assert (receipt["stored"], receipt["skipped"]) == (1, 2)
+    assert receipt["problems"][0].startswith("line 4: 'noon' isn't")
+    assert receipt["problems"][1] == "line 5: it has 3 values for 4 columns"
+
+
+def test_a_named_encoding_is_used(shared):
+    body = "user,time,lat,lon\nRené,1704355000,30,-40\n".encode("cp1252")
+    assert "Name its encoding" in shared.post("/api/positions", content=body).json()["detail"]
+    shared.post(
+        "/api/positions", content=body, headers={"content-type": "text/csv; charset=cp1252"}
+    )
+    assert shared.vehicle("René")
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "words"),
+    [
+        ("", 200, '"stored":0'),
+        ("[]", 200, '"stored":0'),
+        ('[{"user": "a",\n "time": }]', 400, "line 2, column 10"),
+        ("[1]", 400, "item 1: it isn't an object"),
+        ("[" * 100_000, 400, "isn't JSON"),
+        ("user,when,lat,lon\n", 400, "no column for time"),
+        (json.dumps([0] * (MAX_BATCH + 1)), 413, "50,000 fixes"),
+        (gzip.compress(b" " * (9 << 20), 1), 413, "8 MiB"),
+        (gzip.compress(b"user,time,lat,lon")[:-9], 400, "damaged gzip"),
+    ],
+    ids=range(9),
+)
+def test_odd_batches(shared, body, status, words):
+    answer = shared.post("/api/positions", content=body)
+    assert answer.status_code == status and words in answer.text
+
+
+def test_a_batch_past_the_limit_of_vehicles_is_refused_whole(shared, monkeypatch):
+    monkeypatch.setattr(fix_store, "MAX_USERS", len(shared.read("vehicles")) + 1)
+    two = town.fixes(("one", -1, 0), ("two", -1, 0))
+    assert shared.post("/api/positions", content=two.write_csv()).status_code == 400
+    assert shared.place(two.head(1))["stored"] == 1

@@ -1,0 +1,125 @@
+import socket
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+from fastapi.openapi.models import OpenAPI
+
+from mcs_hybrid.live import tokens
+from mcs_hybrid.live.database import transaction
+from mcs_hybrid.service import intake
+from mcs_hybrid.service.routes import bodies, guard
+from tests import town
+from tests.service import bearer, eventually, token_for
+
+PAGE = ["/", "/page/ground", "/page/books", "/page/fleet"]
+
+
+def routes(client):
+    paths = client.get("/openapi.json").json()["paths"]
+    listed = [(verb.upper(), path.replace("{ask}", "1")) for path in paths for verb in paths[path]]
+    return listed + [("GET", path) for path in [*PAGE, "/openapi.json", "/nowhere"]]
+
+
+def test_only_the_health_check_is_open(shared):
+    for headers in ({}, bearer("mcs_wrong"), {"authorization": "Basic !!"}):
+        found = {r: shared.stranger(*r, headers=headers).status_code for r in routes(shared)}
+        assert found.pop(("GET", "/health")) == 200
+        assert set(found.values()) == {401} and len(found) > 25
+
+
+def test_a_vehicle_reaches_only_its_own_routes(shared):
+    headers = bearer(token_for(shared.path, "van"))
+    reached = {
+        p for v, p in routes(shared) if shared.request(v, p, headers=headers).status_code != 403
+    }
+    assert reached == {
+        *("/health", "/openapi.json", "/osmand", "/traccar", "/owntracks"),
+        *("/api/positions", "/api/asks", "/api/asks/1/decline"),
+    }
+
+
+def test_a_token_works_in_each_place_until_it_is_revoked(shared):
+    token = token_for(shared.path)
+    ways = [{"headers": bearer(token)}, {"params": {"token": token}}]
+    ways += [{"auth": ("anyone", token)}, {"auth": (token, "")}]
+    assert {shared.stranger("GET", "/api/status", **way).status_code for way in ways} == {200}
+    with transaction(shared.path, write=True) as db:
+        tokens.revoke(db, token)
+    assert {shared.stranger("GET", "/api/status", **way).status_code for way in ways} == {401}
+
+
+def test_the_schema_is_valid_and_says_how_to_sign_in(shared):
+    sent = shared.get("/openapi.json").json()
+    schema = OpenAPI.model_validate(sent)
+    assert set(schema.components.securitySchemes) == {"bearer", "basic", "query"}
+    assert set(sent["paths"]["/api/positions"]["post"]["requestBody"]["content"]) == {
+        "application/json",
+        "text/csv",
+    }
+
+
+def raw(client, head, body=b""):
+    with socket.create_connection(("127.0.0.1", client.base_url.port), 20) as line:
+        line.sendall(f"{head}\r\nhost: x\r\nauthorization: Bearer {client.token}\r\n\r\n".encode())
+        line.sendall(body)
+        return int(line.recv(100).split()[1])
+
+
+@pytest.mark.parametrize(
+    ("path", "size"), [("/osmand", 65_537), ("/api/positions", 10**12), ("/api/undo", 10**7)]
+)
+def test_a_large_body_is_refused_before_it_is_sent(shared, path, size):
+    assert raw(shared, f"POST {path} HTTP/1.1\r\ncontent-length: {size}") == 413
+
+
+def test_a_body_of_unstated_size_is_cut_off(shared):
+    chunks = b"8000\r\n" + b" " * 0x8000 + b"\r\n"
+    assert raw(shared, "POST /osmand HTTP/1.1\r\ntransfer-encoding: chunked", 3 * chunks) == 413
+
+
+def test_a_body_that_never_comes_is_given_up(shared, monkeypatch):
+    monkeypatch.setattr(bodies, "PATIENCE", 0.1)
+    assert raw(shared, "POST /osmand HTTP/1.1\r\ncontent-length: 10") == 408
+
+
+def test_one_vehicles_rate_is_its_own(shared, monkeypatch):
+    monkeypatch.setattr(guard, "VEHICLE_RATE", (0.001, 3))
+    hasty, calm, bulky = (bearer(token_for(shared.path, user)) for user in "abc")
+    answers = [shared.get("/api/asks", headers=hasty) for _ in range(4)]
+    assert [answer.status_code for answer in answers] == [200, 200, 200, 429]
+    assert answers[-1].headers["retry-after"] == "1"
+    assert shared.get("/api/asks", headers=calm).status_code == 200
+    many = town.fixes(*[("c", -minutes, 0) for minutes in range(300)]).write_csv()
+    statuses = [
+        shared.post("/api/positions", content=many, headers=bulky).status_code for _ in "12"
+    ]
+    assert statuses == [200, 429]
+
+
+def test_no_fix_is_acknowledged_before_it_is_stored_and_a_backlog_is_refused(shared, monkeypatch):
+    monkeypatch.setattr(intake, "MAX_WAITING", 1)
+    with closing(sqlite3.connect(shared.path)) as db, ThreadPoolExecutor() as pool:
+        db.execute("BEGIN IMMEDIATE")
+        sent = [pool.submit(shared.get, f"/osmand?id=slow{n}&lat=30&lon=-40") for n in range(2)]
+        [refused] = eventually(lambda: [each for each in sent if each.done()])
+        assert (refused.result().status_code, refused.result().headers["retry-after"]) == (503, "5")
+        assert shared.get("/health").status_code == 200
+        sent.remove(refused)
+        assert not sent[0].done()
+        db.rollback()
+        assert sent[0].result().status_code == 200
+
+
+def test_a_full_disk_asks_for_the_fix_again(shared, monkeypatch):
+    def full(db, fixes):
+        error = sqlite3.OperationalError("database or disk is full")
+        error.sqlite_errorcode = sqlite3.SQLITE_FULL
+        raise error
+
+    with monkeypatch.context() as patch:
+        patch.setattr(intake, "save_fixes", full)
+        answer = shared.get("/osmand?id=full&lat=30&lon=-40")
+    assert answer.status_code == 503 and "disk space" in answer.text
+    assert shared.get("/osmand?id=full&lat=30&lon=-40").status_code == 200
