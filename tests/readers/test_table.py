@@ -8,6 +8,7 @@ import pytest
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.fields import LAT, LON, Field
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.table import read_table
 from mcs_hybrid.traces import read_feed
 from tests.samples import CSV, FIXES, HEADER, rows
@@ -99,19 +100,19 @@ def test_tables_that_are_refused(write, text, message):
 
 @pytest.mark.parametrize("text", ["", "\ufeff\r\n", "[]", HEADER, HEADER + "a,1615730700,,\n"])
 def test_an_empty_feed_is_ordinary(write, text):
-    feed = read_feed(write(text), tz="UTC")
+    feed = read_feed(write(text), ReadOptions(tz="UTC"))
     assert feed.users == ()
     assert feed.positions(np.array([0]), 1)[0].shape == (0, 1)
 
 
 def test_a_feed_reads_like_traces(write):
-    assert rows(read_feed(write(CSV), tz="Europe/Rome")) == FIXES
+    assert rows(read_feed(write(CSV), ReadOptions(tz="Europe/Rome"))) == FIXES
     snapshot = "id,time,lat,lon\n" + "".join(f"{i},{1615730700 + i},41.9,12.5\n" for i in range(20))
-    assert len(read_feed(write(snapshot), tz="UTC").users) == 20
+    assert len(read_feed(write(snapshot), ReadOptions(tz="UTC")).users) == 20
 
 
 def test_a_feed_that_is_not_positions_is_refused(write):
     with pytest.raises(InputError, match="no column for"):
-        read_feed(write("<html>503 Service Unavailable</html>"), tz="UTC")
+        read_feed(write("<html>503 Service Unavailable</html>"), ReadOptions(tz="UTC"))
     with pytest.raises(InputError, match="names the vehicle"):
-        read_feed(write("Wagen,time,lat,lon\n7,1615730700,41.9,12.5"), tz="UTC")
+        read_feed(write("Wagen,time,lat,lon\n7,1615730700,41.9,12.5"), ReadOptions(tz="UTC"))

@@ -1,7 +1,7 @@
 import pytest
 
 from tests import town
-from tests.service import served
+from tests.running_service import served
 
 
 @pytest.fixture

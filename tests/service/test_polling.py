@@ -9,7 +9,7 @@ from google.transit import gtfs_realtime_pb2
 from mcs_hybrid import InputError
 from mcs_hybrid.service import outbound, polling
 from tests import town
-from tests.service import HandClock, eventually, peer, served
+from tests.running_service import HandClock, eventually, peer, served
 
 
 def message(*vehicles):

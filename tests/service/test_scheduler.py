@@ -6,7 +6,7 @@ from mcs_hybrid import Campaign
 from mcs_hybrid.service import scheduler
 from mcs_hybrid.service.clock import FastPace
 from tests import town
-from tests.service import HandClock, eventually, served
+from tests.running_service import HandClock, eventually, served
 
 GRACE = 0.05  # In minutes: a little over the default.
 

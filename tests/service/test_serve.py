@@ -15,7 +15,15 @@ import mcs_hybrid
 from benchmarks.service_kills import kill_and_audit
 from mcs_hybrid import InputError
 from tests import town
-from tests.service import Client, campaign_now, eventually, interrupt, launched, peer, token_for
+from tests.running_service import (
+    Client,
+    campaign_now,
+    eventually,
+    interrupt,
+    launched,
+    peer,
+    token_for,
+)
 
 posix = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
 SECRET = "whsec_" + "A" * 32

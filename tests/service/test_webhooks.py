@@ -7,7 +7,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from mcs_hybrid import Campaign
 from mcs_hybrid.service import outbound
 from tests import town
-from tests.service import HandClock, eventually, peer, served
+from tests.running_service import HandClock, eventually, peer, served
 
 OTHER = "whsec_" + base64.b64encode(bytes(range(32))).decode()
 

@@ -1,18 +1,19 @@
 """What an operator chooses for a campaign, checked before any work is done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any
+from typing import ClassVar
 
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.geo import Box
-from mcs_hybrid.model.keywords import parse_keywords
+from mcs_hybrid.model.grid import parse_shape
 from mcs_hybrid.model.predictor import make_predictor
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
+from mcs_hybrid.options import CommandOptions, parse_box
 from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
 from mcs_hybrid.policies.base import Policy
-from mcs_hybrid.readers.fields import Columns
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.tasks.money import Amount, millionths
 from mcs_hybrid.tasks.task_file import TaskSheet
 from mcs_hybrid.tasks.task_list import TaskList
@@ -38,8 +39,10 @@ class PolicyConfig:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CampaignOptions:
+class CampaignOptions(CommandOptions):
     """The settings that a live campaign and a replay share. None is chosen from the data."""
+
+    parsers: ClassVar = {"box": parse_box, "grid": parse_shape}
 
     policy: str = DEFAULT_POLICY
     predictor: str | None = None
@@ -57,16 +60,7 @@ class CampaignOptions:
     notice: str | timedelta | None = None
     recorded: bool = False
     max_gap: str | timedelta | None = None
-    tz: str | None = None
-    source_tz: str | None = None
-    columns: Columns = None
-    date_order: str | None = None
-    encoding: str | None = None
-
-    @classmethod
-    def parse(cls, **settings: Any) -> "CampaignOptions":
-        """Options from values as Python has them or as they are typed on the command line."""
-        return cls(**parse_keywords(cls, settings))
+    read: ReadOptions = field(default_factory=ReadOptions)
 
     def __post_init__(self) -> None:
         check_whole("--seed", self.seed, 0, 2**63 - 1)
@@ -84,16 +78,12 @@ class CampaignOptions:
         self.recipe()
         self.stint_with(LEAST_GAP)
 
-    @property
-    def reading(self) -> dict[str, Any]:
-        """The options that say how traces are read."""
-        names = "tz", "source_tz", "columns", "date_order", "encoding"
-        return {name: getattr(self, name) for name in names}
-
     def tasks_of(self, sheet: TaskSheet, zone: str) -> TaskList:
         """A file's tasks, with what it leaves out filled in from these options."""
         return TaskList(
-            sheet.tasks(zone, self.date_order, radius=self.radius, start=self.start, end=self.end)
+            sheet.tasks(
+                zone, self.read.date_order, radius=self.radius, start=self.start, end=self.end
+            )
         )
 
     def gap_or(self, usual: int) -> int:

@@ -145,7 +145,7 @@ def last_step(end: int, slot: int, stint: Stint | None) -> int:
 
 def zone_of(history: Traces | Archive, options: CampaignOptions) -> str:
     """The zone of the campaign's local times."""
-    return check_zone(options.tz) if options.tz else history.zone
+    return check_zone(options.read.tz) if options.read.tz else history.zone
 
 
 def history_for(archive: Archive, tasks: TaskList, options: CampaignOptions) -> Traces:
@@ -204,11 +204,11 @@ def timeline_of(tasks: TaskList, options: CampaignOptions, zone: str) -> Timelin
         seconds = (clock.hour * 60 + clock.minute) * 60 + clock.second
         start = first - (seconds * 1_000_000 + clock.microsecond) % length
     else:
-        start = instant(options.start, zone, options.date_order)
+        start = instant(options.start, zone, options.read.date_order)
     if options.end is None:
         end = last_step(int(tasks.end.max()), length, options.stint_with(LEAST_GAP))
     else:
-        end = instant(options.end, zone, options.date_order, closing=True)
+        end = instant(options.end, zone, options.read.date_order, closing=True)
     return _spanning(start, end, length, zone)
 
 

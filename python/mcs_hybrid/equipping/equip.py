@@ -50,11 +50,11 @@ def equip(
             `costs={"a": 250}` or `test_days="2008-05-25..2008-05-31"`.
     """
     brief = EquipOptions.parse(sensors=sensors, budget=budget, target=target, **settings)
-    listed, tasks = read_costs(brief.costs, brief.encoding), read_ground(brief)
+    listed, tasks = read_costs(brief.costs, brief.read.encoding), read_ground(brief)
     if traces is None:
         log.info("No traces given: running on a synthetic city.")
         traces = synthetic_city(seed=brief.seed)
-    with open_traces(traces, progress=progress, **brief.reading) as archive:
+    with open_traces(traces, brief.read, by=brief.by, progress=progress) as archive:
         split = split_days(archive.days, brief.days, brief.test_days)
         survey = begin_survey(archive, split, brief, tasks)
         check_names(brief, survey, listed)

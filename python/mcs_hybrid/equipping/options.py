@@ -1,15 +1,15 @@
 """What a user asks of `equip`, checked before any trace is read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, ClassVar
 
 from mcs_hybrid.errors import InputError, check_whole
-from mcs_hybrid.experiment.options import parse_days
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.model.keywords import items, parse_keywords
+from mcs_hybrid.options import CommandOptions, parse_box, parse_days, parse_list
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.tasks.money import millionths
 from mcs_hybrid.times import parse_duration
 
@@ -18,9 +18,63 @@ _CELL_M = (10, 100_000)
 _LONGEST_GAP = "1d"
 
 
-@dataclass(frozen=True)
-class EquipOptions:
+def _float(value: Any) -> float:
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _number(flag: str, value: Any, unit: str, least: float, most: float) -> float:
+    if not least <= _float(value) <= most:
+        raise InputError(
+            f"{flag} must be from {least:,g} to {most:,g} {unit}, not {excerpt(value, 40)}."
+        )
+    return float(value)
+
+
+def _share(value: Any) -> float:
+    """70%, 70 and 0.7 are all the same."""
+    text = str(value).strip()
+    number = _float(text.removesuffix("%"))
+    share = number / 100 if text.endswith("%") or number > 1 else number
+    if not 0 < share <= 1:
+        raise InputError(
+            f"--target must be a share of up to 100%, such as 70%, not {excerpt(text, 40)}."
+        )
+    return share
+
+
+def _gap(value: Any) -> int:
+    gap = parse_duration(value, "--max-gap")
+    if gap > parse_duration(_LONGEST_GAP, "--max-gap"):
+        raise InputError(f"--max-gap can be at most {_LONGEST_GAP}, not {excerpt(value, 40)}.")
+    return gap
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(str, parse_list(value))))
+
+
+@dataclass(frozen=True, kw_only=True)
+class EquipOptions(CommandOptions):
     """The flags of `mcs-hybrid equip`. Money is in millionths, and `max_gap` in microseconds."""
+
+    parsers: ClassVar = {
+        "box": parse_box,
+        "budget": lambda amount: millionths(amount, "--budget"),
+        "default_cost": lambda amount: millionths(amount, "--default-cost"),
+        "target": _share,
+        "cell": lambda metres: _number("--cell", metres, "metres", *_CELL_M),
+        "hours": lambda hours: _number("--hours", hours, "hours", 24 / MAX_PARTS, 24),
+        "max_gap": _gap,
+        "by": str,
+        "weight": str,
+        "keep": _names,
+        "exclude": _names,
+        "days": parse_days,
+        "test_days": lambda days: parse_days(days, "--test-days"),
+    }
 
     sensors: int | None = None
     budget: int | None = None
@@ -41,32 +95,7 @@ class EquipOptions:
     days: tuple[date, ...] | None = None
     test_days: tuple[date, ...] | None = None
     seed: int = 0
-    tz: str | None = None
-    source_tz: str | None = None
-    columns: Any = None
-    date_order: str | None = None
-    encoding: str | None = None
-
-    @classmethod
-    def parse(cls, **keywords: Any) -> "EquipOptions":
-        """From keywords as Python has them, or as they are typed."""
-        given = parse_keywords(
-            cls,
-            keywords,
-            budget=lambda amount: millionths(amount, "--budget"),
-            default_cost=lambda amount: millionths(amount, "--default-cost"),
-            target=_share,
-            cell=lambda metres: _number("--cell", metres, "metres", *_CELL_M),
-            hours=lambda hours: _number("--hours", hours, "hours", 24 / MAX_PARTS, 24),
-            max_gap=_gap,
-            by=str,
-            weight=str,
-            keep=_names,
-            exclude=_names,
-            days=lambda days: parse_days(days, "--days"),
-            test_days=lambda days: parse_days(days, "--test-days"),
-        )
-        return cls(**given)
+    read: ReadOptions = field(default_factory=ReadOptions)
 
     def __post_init__(self) -> None:
         if [self.sensors, self.budget, self.target].count(None) != 2:
@@ -109,47 +138,3 @@ class EquipOptions:
     def is_priced(self) -> bool:
         """Whether choices are weighed by what they cost, rather than counted."""
         return any(each is not None for each in (self.budget, self.costs, self.default_cost))
-
-    @property
-    def reading(self) -> dict[str, Any]:
-        """The keywords of `open_traces`."""
-        names = "tz", "source_tz", "columns", "date_order", "encoding", "by"
-        return {name: getattr(self, name) for name in names}
-
-
-def _float(value: Any) -> float:
-    try:
-        return math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
-
-
-def _number(flag: str, value: Any, unit: str, least: float, most: float) -> float:
-    if not least <= _float(value) <= most:
-        raise InputError(
-            f"{flag} must be from {least:,g} to {most:,g} {unit}, not {excerpt(value, 40)}."
-        )
-    return float(value)
-
-
-def _share(value: Any) -> float:
-    """70%, 70 and 0.7 are all the same."""
-    text = str(value).strip()
-    number = _float(text.removesuffix("%"))
-    share = number / 100 if text.endswith("%") or number > 1 else number
-    if not 0 < share <= 1:
-        raise InputError(
-            f"--target must be a share of up to 100%, such as 70%, not {excerpt(text, 40)}."
-        )
-    return share
-
-
-def _gap(value: Any) -> int:
-    gap = parse_duration(value, "--max-gap")
-    if gap > parse_duration(_LONGEST_GAP, "--max-gap"):
-        raise InputError(f"--max-gap can be at most {_LONGEST_GAP}, not {excerpt(value, 40)}.")
-    return gap
-
-
-def _names(value: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(str, items(value))))

@@ -118,7 +118,7 @@ def read_ground(brief: EquipOptions) -> TaskGround | None:
     """The ground of `--tasks`, if there are any."""
     if brief.tasks is None:
         return None
-    sheet = TaskSheet(brief.tasks, brief.encoding, value=brief.weight)
+    sheet = TaskSheet(brief.tasks, brief.read.encoding, value=brief.weight)
     places = sheet.places(brief.task_radius)
     if len(places) > 1 and len({place.value for place in places}) == 1:
         log.info("Every task weighs the same. To weigh them by a column, give --weight.")

@@ -2,25 +2,24 @@
 
 import dataclasses
 from dataclasses import dataclass
-from datetime import date, time, timedelta
+from datetime import date, time
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit
 from mcs_hybrid.campaign.loop import MAX_MONEY
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.geo import Box
-from mcs_hybrid.model.grid import MAX_CELLS
-from mcs_hybrid.model.keywords import items, parse_keywords
+from mcs_hybrid.model.grid import MAX_CELLS, parse_shape
 from mcs_hybrid.model.predictor import PredictorSpec, make_predictor
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
+from mcs_hybrid.options import MAX_DAYS, CommandOptions, parse_box, parse_days, parse_list
 from mcs_hybrid.plugins import name_of
 from mcs_hybrid.policies import DEFAULT_POLICY, OPTIMUM, POLICIES, PolicySpec, make_policy
 from mcs_hybrid.tasks.task_list import MAX_TASKS
 
-_MAX_DAYS = 3660
 _LIMITS = {
-    "history": (1, _MAX_DAYS),
+    "history": (1, MAX_DAYS),
     "users": (1, 100_000),
     "tasks": (1, MAX_TASKS),
     "budget": (0, MAX_MONEY),
@@ -31,9 +30,28 @@ _LIMITS = {
 }
 
 
+def _parse_start(value: Any) -> time:
+    text = str(value).strip()
+    try:
+        start = time.fromisoformat(f"0{text}" if text[1:2] in ("", ":") else text)
+    except ValueError:
+        start = None
+    if start is None or start.tzinfo is not None or not text:
+        raise InputError(f"--start must be a local time of day such as 08:00, not {text!r}.")
+    return start
+
+
 @dataclass(frozen=True, kw_only=True)
-class ExperimentOptions:
+class ExperimentOptions(CommandOptions):
     """An experiment's settings. The defaults are the paper's; None means chosen from the traces."""
+
+    parsers: ClassVar = {
+        "box": parse_box,
+        "grid": parse_shape,
+        "days": parse_days,
+        "start": _parse_start,
+        "policies": lambda value: tuple(parse_list(value)),
+    }
 
     box: Box | None = None
     grid: tuple[int, int] = (20, 30)
@@ -75,13 +93,11 @@ class ExperimentOptions:
             make_policy(DEFAULT_POLICY if policy == OPTIMUM else policy, effort=self.effort)
 
     @classmethod
-    def parse(cls, **options: Any) -> "ExperimentOptions":
-        """Settings from values as Python has them or as they are typed on the command line."""
-        if "out" in options:
+    def parse(cls, **keywords: Any) -> Self:
+        """Make options from Python values or from text as it is typed."""
+        if "out" in keywords:
             raise InputError("To save the result, pass it to write_report(result, out=FOLDER).")
-        return cls(
-            **parse_keywords(cls, options, days=parse_days, start=_start, policies=_policies)
-        )
+        return super().parse(**keywords)
 
     def as_json(self) -> dict[str, Any]:
         """The settings as plain values, which `parse` reads back."""
@@ -96,38 +112,3 @@ class ExperimentOptions:
             **{name: int(plain[name]) for name in _LIMITS},
             **{name: float(plain[name]) for name in ("slot", "radius", "effort", "time_limit")},
         }
-
-
-def _policies(value: Any) -> tuple[Any, ...]:
-    return tuple(items(value))
-
-
-def parse_days(value: Any, flag: str = "--days") -> tuple[date, ...]:
-    """Days, and ranges of them, in order."""
-    days: set[date] = set()
-    for item in items(value):
-        first, _, last = str(item).partition("..")
-        try:
-            start, end = date.fromisoformat(first), date.fromisoformat(last or first)
-        except ValueError:
-            raise InputError(
-                f"{flag} can't read {str(item)!r}. Give days such as 2008-05-24, or ranges such "
-                "as 2008-05-24..2008-05-31, with commas between."
-            ) from None
-        if not 0 <= (end - start).days < _MAX_DAYS:
-            raise InputError(f"{flag} {item} must run forwards, for at most {_MAX_DAYS:,} days.")
-        days.update(start + timedelta(step) for step in range((end - start).days + 1))
-    if not days:
-        raise InputError(f"{flag} names no day. Leave it out to use every day that can be used.")
-    return tuple(sorted(days))
-
-
-def _start(value: Any) -> time:
-    text = str(value).strip()
-    try:
-        start = time.fromisoformat(f"0{text}" if text[1:2] in ("", ":") else text)
-    except ValueError:
-        start = None
-    if start is None or start.tzinfo is not None or not text:
-        raise InputError(f"--start must be a local time of day such as 08:00, not {text!r}.")
-    return start

@@ -7,9 +7,9 @@ import polars as pl
 
 from mcs_hybrid.experiment.days import prepare, stage_day
 from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.model.keywords import items
 from mcs_hybrid.model.log_loss import log_loss
 from mcs_hybrid.model.predictor import PREDICTORS, PredictorSpec
+from mcs_hybrid.options import parse_list
 from mcs_hybrid.plugins import name_of
 from mcs_hybrid.traces import Source, read_traces
 
@@ -31,6 +31,6 @@ def score_predictors(
     rows = [
         (day.day, name_of(predictor), log_loss(predictor, day.history, day.cells))
         for day in (stage_day(fleet, date, chosen) for date in chosen.days or ())
-        for predictor in items(predictors)
+        for predictor in parse_list(predictors)
     ]
     return pl.DataFrame(rows, schema=["day", "predictor", "log_loss"], orient="row")

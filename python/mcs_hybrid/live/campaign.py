@@ -16,13 +16,14 @@ from mcs_hybrid.live import changes, database, fix_store, queries, spec_store, t
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Status, Step
 from mcs_hybrid.live.step import take_step
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.values.times import instant
 from mcs_hybrid.readers.values.zones import check_zone
 from mcs_hybrid.tasks.money import Amount, millionths
 from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskSheet
 from mcs_hybrid.times import microseconds
-from mcs_hybrid.traces import Source, Traces, read_feed
+from mcs_hybrid.traces import Source, read_feed
 from mcs_hybrid.traces.archive import open_traces
 
 _Result = TypeVar("_Result")
@@ -71,8 +72,11 @@ class Campaign:
         )
         file = Path(path).expanduser()
         database.check_new(file)
-        sheet, prices = TaskSheet(tasks, options.encoding), read_costs(costs, options.encoding)
-        with open_traces(history, progress=progress, **options.reading) as archive:
+        sheet, prices = (
+            TaskSheet(tasks, options.read.encoding),
+            read_costs(costs, options.read.encoding),
+        )
+        with open_traces(history, options.read, progress=progress) as archive:
             listed = options.tasks_of(sheet, zone_of(archive, options))
             plan = make_spec(history_for(archive, listed, options), listed, prices, options)
         end_given = options.end is not None
@@ -101,10 +105,11 @@ class Campaign:
         """
         zone = check_zone(tz) if tz else self._zone
         now = None if at is None else instant(at, zone, date_order)
-        reading = {"columns": columns, "date_order": date_order, "encoding": encoding}
+        # With a `source_tz` the reader logs no notice, which cron would mail at every step.
+        options = ReadOptions(zone, source_tz or zone, columns, date_order, encoding)
         feed = None
         if positions is not None:  # Read before the time is taken, as a pipe may keep us waiting.
-            feed = _read(positions, zone, now, source_tz, reading)
+            feed = read_feed(positions, options, _now() if now is None else now)
         skew, now = (_CLOCK_SKEW, _now()) if now is None else (0, now)
         return take_step(self.path, now, feed, skew=skew, dry_run=dry_run)
 
@@ -119,8 +124,9 @@ class Campaign:
         encoding: str | None = None,
     ) -> int:
         """Store fixes for later steps, and return how many were new. The options are `step`'s."""
-        reading = {"columns": columns, "date_order": date_order, "encoding": encoding}
-        feed = _read(positions, check_zone(tz) if tz else self._zone, None, source_tz, reading)
+        zone = check_zone(tz) if tz else self._zone
+        options = ReadOptions(zone, source_tz or zone, columns, date_order, encoding)
+        feed = read_feed(positions, options, _now())
         if fix_store.is_nothing(feed):
             raise InputError("The positions are empty: did the fetch fail?")
         return self._change(fix_store.hand_in, feed)
@@ -243,11 +249,3 @@ class Campaign:
 
 def _now() -> int:
     return microseconds(datetime.now(UTC))
-
-
-def _read(
-    positions: Source, zone: str, at: int | None, source_tz: str | None, reading: dict[str, Any]
-) -> Traces:
-    """The zone is named outright, or cron would mail a notice of it at every step."""
-    at = _now() if at is None else at
-    return read_feed(positions, tz=zone, at=at, source_tz=source_tz or zone, **reading)

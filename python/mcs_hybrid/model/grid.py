@@ -8,6 +8,7 @@ import numpy as np
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError, check_whole
 from mcs_hybrid.geo import Box
+from mcs_hybrid.options import parse_list
 
 MAX_CELLS = 250_000
 
@@ -69,8 +70,9 @@ def check_shape(rows: int, cols: int) -> None:
         )
 
 
-def parse_shape(text: str) -> tuple[int, int]:
-    """Read `ROWSxCOLUMNS`."""
+def parse_shape(value: object) -> tuple[int, int]:
+    """The rows and columns of a grid, from a pair or from the text `ROWSxCOLUMNS`."""
+    text = value if isinstance(value, str) else "x".join(map(str, parse_list(value)))
     match = re.fullmatch(r"\s*(\d{1,12})\s*[xX]\s*(\d{1,12})\s*", text)
     if not match:
         raise InputError(f"The grid {text!r} isn't ROWSxCOLUMNS, such as 20x30.")

@@ -15,7 +15,7 @@ def moved_to(
 ) -> tuple[TaskList, CampaignOptions]:
     """The same times on the local clock, with the campaign starting on `day`."""
     line = timeline_of(tasks, options, zone)
-    wanted = local(instant(str(day), zone, options.date_order), zone).date()
+    wanted = local(instant(str(day), zone, options.read.date_order), zone).date()
     shift: timedelta = wanted - local(line.start, zone).date()
 
     def moved(micros: int) -> int:

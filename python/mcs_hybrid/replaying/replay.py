@@ -99,15 +99,16 @@ def replay(
     """
     options, budgets = CampaignOptions.parse(**settings), _budgets(budget)
     check_time_limit(time_limit)
-    sheet, prices = TaskSheet(tasks, options.encoding), read_costs(costs, options.encoding)
+    sheet, prices = (
+        TaskSheet(tasks, options.read.encoding),
+        read_costs(costs, options.read.encoding),
+    )
     with ExitStack() as stack:
         recorded = earlier = stack.enter_context(
-            open_traces(traces, progress=progress, **options.reading)
+            open_traces(traces, options.read, progress=progress)
         )
         if history is not None:
-            earlier = stack.enter_context(
-                open_traces(history, progress=progress, **options.reading)
-            )
+            earlier = stack.enter_context(open_traces(history, options.read, progress=progress))
         zone = zone_of(earlier, options)
         listed = options.tasks_of(sheet, zone)
         if day is not None:

@@ -1,53 +1,42 @@
-"""What a service is connected to, and its timings, checked before anything starts."""
+"""The options of `serve`: what the service connects to, and its timings."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, field
+from typing import ClassVar
 
 import httpx
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.options import CommandOptions
 from mcs_hybrid.service.outbound import check_headers, check_url
 from mcs_hybrid.service.webhooks import signing_key
 from mcs_hybrid.times import SECOND, parse_duration
 
 
-@dataclass(frozen=True, repr=False)  # It holds keys.
-class ServeOptions:
-    """`serve`'s options of these names. Durations are in microseconds."""
+@dataclass(frozen=True, kw_only=True, repr=False)  # No repr, because the fields hold secrets.
+class ServeOptions(CommandOptions):
+    """The arguments of `serve` that have these names. Durations are in microseconds."""
 
-    feed: httpx.URL | None
-    feed_headers: dict[str, str]
+    parsers: ClassVar = {
+        "feed_every": lambda duration: parse_duration(duration, "--feed-every"),
+        "feed": lambda url: check_url(url, "--feed"),
+        "feed_header": check_headers,
+        "webhook": lambda url: check_url(url, "--webhook"),
+        "grace": lambda duration: parse_duration(duration, "--grace"),
+        "keep": lambda duration: parse_duration(duration, "--keep"),
+    }
+
+    feed: httpx.URL | None = None
+    feed_header: dict[str, str] = field(default_factory=dict)
     feed_every: int
-    webhook: httpx.URL | None
-    webhook_secret: str | None
+    webhook: httpx.URL | None = None
+    webhook_secret: str | None = None
     grace: int
     keep: int
 
-    @classmethod
-    def parse(
-        cls,
-        feed: str | None,
-        feed_header: str | Sequence[str] | Mapping[str, str],
-        feed_every: str | timedelta,
-        webhook: str | None,
-        webhook_secret: str | None,
-        grace: str | timedelta,
-        keep: str | timedelta,
-    ) -> "ServeOptions":
-        """From values as they are typed."""
-        if feed_header and feed is None:
+    def __post_init__(self) -> None:
+        if self.feed_header and self.feed is None:
             raise InputError("--feed-header needs a --feed to send it to.")
-        if (every := parse_duration(feed_every, "--feed-every")) < SECOND // 10:
+        if self.feed_every < SECOND // 10:
             raise InputError("--feed-every must be at least 0.1s.")
-        if webhook_secret is not None:
-            signing_key(webhook_secret)
-        return cls(
-            feed=None if feed is None else check_url(feed, "--feed"),
-            feed_headers=check_headers(feed_header),
-            feed_every=every,
-            webhook=None if webhook is None else check_url(webhook, "--webhook"),
-            webhook_secret=webhook_secret,
-            grace=parse_duration(grace, "--grace"),
-            keep=parse_duration(keep, "--keep"),
-        )
+        if self.webhook_secret is not None:
+            signing_key(self.webhook_secret)

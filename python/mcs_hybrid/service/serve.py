@@ -71,7 +71,15 @@ def serve(
 
     check_whole("--port", port, 0, 65535)
     secret = webhook_secret or os.environ.get(_SECRET) or None
-    wiring = ServeOptions.parse(feed, feed_header, feed_every, webhook, secret, grace, keep)
+    wiring = ServeOptions.parse(
+        feed=feed,
+        feed_header=feed_header,
+        feed_every=feed_every,
+        webhook=webhook,
+        webhook_secret=secret,
+        grace=grace,
+        keep=keep,
+    )
     view, tell = View(tiles, tiles_credit), ready or partial(print, flush=True)
     if demo and feed:
         raise InputError("--demo plays traces in the past, so it takes no --feed.")

@@ -79,7 +79,7 @@ def run(
     with database.serving(path), closing(Station(path, pace)) as station:
         ticker = Ticker(station, wiring.grace)
         feed, hook = wiring.feed, wiring.webhook
-        poller = Poller(station, feed, wiring.feed_headers, wiring.feed_every) if feed else None
+        poller = Poller(station, feed, wiring.feed_header, wiring.feed_every) if feed else None
         courier = Courier(path, hook, wiring.webhook_secret) if hook else None
         config = uvicorn.Config(
             assemble(station, view, ticker, poller, courier),

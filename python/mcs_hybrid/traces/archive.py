@@ -9,7 +9,8 @@ from typing import Self
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.fields import GROUP, Columns
+from mcs_hybrid.readers.fields import GROUP
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.sources import Progress
 from mcs_hybrid.times import local, microseconds
 from mcs_hybrid.traces.bulk.daily import Daily, count_days, midnight
@@ -19,6 +20,8 @@ from mcs_hybrid.traces.fixes import Traces, within
 from mcs_hybrid.traces.read import Source, read_traces
 from mcs_hybrid.traces.reader import TraceReader
 from mcs_hybrid.traces.tracks import grouping
+
+_DEFAULT_OPTIONS = ReadOptions()
 
 
 class Archive:
@@ -66,12 +69,8 @@ class Archive:
 
 def open_traces(
     source: Source,
+    options: ReadOptions = _DEFAULT_OPTIONS,
     *,
-    tz: str | None = None,
-    source_tz: str | None = None,
-    columns: Columns = None,
-    date_order: str | None = None,
-    encoding: str | None = None,
     by: str | None = None,
     progress: Progress | None = None,
 ) -> Archive:
@@ -84,8 +83,8 @@ def open_traces(
     if isinstance(source, Traces):
         if by is not None and GROUP not in source.fixes.columns:
             raise InputError(f"--by needs the files, since {source.label} was read without {by}.")
-        return _in_memory(read_traces(source, tz=tz))
-    job = TraceReader(source, tz, source_tz, columns, date_order, encoding, by=by)
+        return _in_memory(read_traces(source, tz=options.tz))
+    job = TraceReader(source, options, by=by)
     if file := open_indexed(source, by):
         about, index = read_traces(file.about, tz=job.tz), file.index
         days = index.days if about.zone == file.about.zone else file.days(about.zone)

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias
 import polars as pl
 
 from mcs_hybrid.readers.fields import Columns
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.sources import Progress
 from mcs_hybrid.readers.values.zones import check_zone
 from mcs_hybrid.traces.fixes import Traces
@@ -48,19 +49,11 @@ def read_traces(
     """
     if isinstance(source, Traces):
         return source if tz in (None, source.zone) else replace(source, zone=check_zone(tz))
-    return TraceReader(source, tz, source_tz, columns, date_order, encoding).run(progress)
+    options = ReadOptions(tz, source_tz, columns, date_order, encoding)
+    return TraceReader(source, options).run(progress)
 
 
-def read_feed(
-    source: Source,
-    *,
-    tz: str,
-    source_tz: str | None = None,
-    columns: Columns = None,
-    date_order: str | None = None,
-    encoding: str | None = None,
-    at: int | None = None,
-) -> Traces:
+def read_feed(source: Source, options: ReadOptions, at: int | None = None) -> Traces:
     """Read live positions as `read_traces` would, except that any number of fixes is ordinary.
 
     An empty file, or a header alone, gives `Traces` with no users, and so no `first` or `last`.
@@ -69,6 +62,4 @@ def read_feed(
     """
     if isinstance(source, Traces):
         return source
-    return TraceReader(source, tz, source_tz, columns, date_order, encoding, live=True, at=at).run(
-        None
-    )
+    return TraceReader(source, options, live=True, at=at).run(None)

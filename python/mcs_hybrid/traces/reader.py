@@ -10,9 +10,9 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import count, excerpt, some
-from mcs_hybrid.readers.fields import Columns
 from mcs_hybrid.readers.formats.converted import Stored
 from mcs_hybrid.readers.layout import Layout, parting_level
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.reader import Reader
 from mcs_hybrid.readers.sources import Progress
 from mcs_hybrid.readers.values.times import Clock
@@ -47,29 +47,28 @@ class TraceReader:
     def __init__(
         self,
         source: object,
-        tz: str | None,
-        source_tz: str | None,
-        columns: Columns,
-        date_order: str | None,
-        encoding: str | None,
+        options: ReadOptions,
         *,
         live: bool = False,
         at: int | None = None,
         by: str | None = None,
     ) -> None:
+        tz, source_tz = options.tz, options.source_tz
         self.tz = None if tz is None else check_zone(tz)
         self.source_tz = None if source_tz is None else check_zone(source_tz, "--source-tz")
         self.live, self.by = live, by
         self.at = at
-        self.wanted = WantedFix(columns, by, self.tz)
-        self._source, self._encoding, self._date_order = source, encoding, date_order
+        self.wanted = WantedFix(options.columns, by, self.tz)
+        self._source, self._options = source, options
         self._assumed: str | None = None  # The zone of times that had none, if nobody gave it.
         self._begin(folder=0)
 
     def _begin(self, folder: int) -> None:
         self._folder = folder
-        self.reader = Reader(self._source, self.wanted, encoding=self._encoding, published=True)
-        self.clock = Clock(self._date_order, self.at)
+        self.reader = Reader(
+            self._source, self.wanted, encoding=self._options.encoding, published=True
+        )
+        self.clock = Clock(self._options.date_order, self.at)
         self.ledger = dropped.Dropped([dropped.ZERO] + [dropped.NO_POSITION] * self.live)
 
     def run(self, progress: Progress | None) -> Traces:

@@ -18,6 +18,7 @@ import xlsxwriter
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers import sources
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.traces import default_box, read_feed, read_traces
 from tests.samples import CELLS, CSV, FIXES, GEOLIFE_TITLE, GPX, clean, rows, spelled
 
@@ -320,6 +321,6 @@ def test_a_pair_in_an_array_of_objects(write, key):
 
 
 def test_an_answer_with_no_errors_and_no_rows_is_not_an_empty_feed(write):
-    assert read_feed(write('{"errors": [], "vehicles": []}'), tz="UTC").users == ()
+    assert read_feed(write('{"errors": [], "vehicles": []}'), ReadOptions(tz="UTC")).users == ()
     with pytest.raises(InputError, match="no column for"):
-        read_feed(write('{"errors": [], "message": "Too many requests"}'), tz="UTC")
+        read_feed(write('{"errors": [], "message": "Too many requests"}'), ReadOptions(tz="UTC"))

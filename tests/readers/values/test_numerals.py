@@ -8,6 +8,7 @@ import pytest
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.fields import LAT, LON, Field
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.table import BLANK, read_table
 from mcs_hybrid.readers.values.times import instant
 from mcs_hybrid.readers.values.units import parse_length
@@ -115,7 +116,9 @@ def test_unmarked_utc_is_declared_without_moving_the_local_day(read, caplog):
 )
 def test_the_present_settles_the_repeated_hour(write, now, wall, utc):
     at = microseconds(datetime.fromisoformat(f"2021-10-31T{now}Z"))
-    feed = read_feed(write(f"{HEADER}a,2021-10-31 {wall},41.9,12.5"), tz="Europe/Rome", at=at)
+    feed = read_feed(
+        write(f"{HEADER}a,2021-10-31 {wall},41.9,12.5"), ReadOptions(tz="Europe/Rome"), at=at
+    )
     assert rows(feed)[0][1] == f"2021-10-31 {utc}:00"
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.service import bearer, token_for
+from tests.running_service import bearer, token_for
 
 TIME, EPOCH = "2024-01-04T07:58:00+00:00", 1_704_355_080
 ISO = "2024-01-04T07:58:00.000Z"

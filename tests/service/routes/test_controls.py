@@ -6,7 +6,7 @@ import pytest
 
 from mcs_hybrid import Campaign
 from tests import town
-from tests.service import bearer, eventually, served, token_for
+from tests.running_service import bearer, eventually, served, token_for
 
 
 @pytest.fixture

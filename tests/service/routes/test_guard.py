@@ -11,7 +11,7 @@ from mcs_hybrid.live.database import transaction
 from mcs_hybrid.service import intake
 from mcs_hybrid.service.routes import bodies, guard
 from tests import town
-from tests.service import bearer, eventually, token_for
+from tests.running_service import bearer, eventually, token_for
 
 PAGE = ["/", "/page/ground", "/page/books", "/page/fleet"]
 

@@ -7,7 +7,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from tests import town
-from tests.service import bearer, eventually, peer, served, token_for
+from tests.running_service import bearer, eventually, peer, served, token_for
 
 MARKUP = '<img src=x onerror="window.ran=1">' + "W" * 60
 expect.set_options(timeout=60_000)

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 from mcs_hybrid.cli.app import app
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers import decoding
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.times import microseconds
 from mcs_hybrid.traces import convert, read_traces, write_traces
 from mcs_hybrid.traces.archive import open_traces
@@ -89,7 +90,7 @@ def test_an_archive_loads_any_span(write, tmp_path, shrink, kind):
         rows, metadata = pl.read_parquet(source, glob=False), pl.read_parquet_metadata(source)
         metadata.pop("ARROW:schema")
         rows.sort("lat").write_parquet(source, metadata=metadata)
-    with open_traces(source, by="route", tz=tz) as archive:
+    with open_traces(source, ReadOptions(tz), by="route") as archive:
         assert (archive.users, archive.first, archive.last) == (
             whole.users,
             whole.first,

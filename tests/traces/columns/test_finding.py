@@ -17,6 +17,7 @@ import pytest
 from tests.reading.formats.test_formats import parquet, workbook
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.traces import read_feed, read_traces
 from tests.samples import HEADER, drive, rows
 
@@ -216,11 +217,11 @@ def test_every_other_refusal_ends_in_a_flag_that_works(write, names, columns):
 
 def test_a_snapshot_has_no_motion_to_go_by(write):
     snapshot = fleet().head(4).select("route", "time", "lat", "lon", "user")
-    assert len(read_feed(snapshot.rename({"user": "BusNo"}), tz="UTC").users) == 4
+    assert len(read_feed(snapshot.rename({"user": "BusNo"}), ReadOptions(tz="UTC")).users) == 4
     path = write(json.dumps(snapshot.rename({"user": "Wagen"}).to_dicts()))
     with pytest.raises(InputError, match="names the vehicle") as caught:
-        read_feed(path, tz="UTC")
-    assert len(read_feed(path, tz="UTC", columns=pasted(str(caught.value))).users) == 4
+        read_feed(path, ReadOptions(tz="UTC"))
+    assert len(read_feed(path, ReadOptions(tz="UTC", columns=pasted(str(caught.value)))).users) == 4
 
 
 def test_real_buses_with_no_header(real_data, write):

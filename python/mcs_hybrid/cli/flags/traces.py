@@ -57,9 +57,10 @@ class ReadingFlags:
     @contextmanager
     def stream(self, paths: Sequence[str | Path], by: str | None = None) -> Iterator["Stock"]:
         """Read traces of any size. Those of a large source are on disk during the block."""
+        from mcs_hybrid.readers.options import ReadOptions
         from mcs_hybrid.traces.reader import TraceReader
 
-        job = TraceReader(paths, **asdict(self), by=by)
+        job = TraceReader(paths, ReadOptions(**asdict(self)), by=by)
         with ExitStack() as stack:
             with progress_bar("Reading") as progress:
                 stock = stack.enter_context(job.stock(progress, streamed=True))

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime, time
@@ -19,6 +19,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import fix_store
 from mcs_hybrid.live.campaign import Campaign
 from mcs_hybrid.live.database import transaction
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.service.clock import Pace
 from mcs_hybrid.service.demo.tasks import draw_errands
 from mcs_hybrid.service.protocols.batch import MAX_BATCH
@@ -64,16 +65,15 @@ class Show:
 
 
 @contextmanager
-def staged(
-    source: Source | None, speed: float | None, reading: Mapping[str, Any]
-) -> Iterator[Show]:
+def staged(source: Source | None, speed: float | None, reading: dict[str, Any]) -> Iterator[Show]:
     """A demo in a folder that is deleted afterwards."""
     if not 1 <= (speed := 30 if speed is None else speed) <= 300:
         raise InputError(f"--speed must be from 1 to 300, not {speed:g}.")
     if isinstance(source, str | os.PathLike) and Path(source).suffix == ".db":
         raise InputError(f"{source} is a campaign, and --demo takes traces. Leave one out.")
     fleet = synthetic_city(vehicles=240, days=6) if source is None else source
-    with open_traces(fleet, **reading) as archive:
+    progress = reading.pop("progress", None)
+    with open_traces(fleet, ReadOptions(**reading), progress=progress) as archive:
         start, end = _hours(archive)
         traces = archive.load(start - (_PAST_DAYS * 24 + 1) * _HOUR, end + _HOUR // 3)
         past = archive.load(start - 48 * _HOUR, start)

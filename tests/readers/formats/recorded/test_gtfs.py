@@ -8,6 +8,7 @@ from google.protobuf import json_format
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.traces import read_traces
 from mcs_hybrid.traces.archive import open_traces
 from mcs_hybrid.traces.feed import parse_poll
@@ -37,7 +38,9 @@ def as_json(data):
 def read(request, write):
     def read(data):
         polled = request.param == "poll"
-        fixes = (parse_poll(data) if polled else read_feed(write(data), tz="UTC")).fixes
+        fixes = (
+            parse_poll(data) if polled else read_feed(write(data), ReadOptions(tz="UTC"))
+        ).fixes
         return sorted((user, time.timestamp() - EIGHT) for user, time, *_ in fixes.rows())
 
     return read
