@@ -18,7 +18,7 @@ from mcs_hybrid.geo import Box
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.policies import OPTIMUM, POLICIES
 from mcs_hybrid.replaying.recording import Recording
-from mcs_hybrid.tasks.money import ONE
+from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.tasks.task_list import Task, TaskList
 from mcs_hybrid.traces import Traces, read_traces
 
@@ -43,15 +43,15 @@ def record(traces: Traces, day: date, seed: int, tasks: int = TASKS) -> Recordin
         )
         for number, first in enumerate(rng.integers(PERIOD, size=tasks))
     ]
-    costs = {user: int(rng.integers(1, 4)) * ONE for user in traces.users}
+    costs = {user: int(rng.integers(1, 4)) * MILLION for user in traces.users}
     return Recording(make_spec(traces, TaskList(drawn), costs, CampaignOptions(seed=seed)), traces)
 
 
 def outcomes(recording: Recording, budget: int, policies: list[str]) -> dict[str, Outcome]:
     """The optimum and each policy, on one campaign."""
-    best = optimum(recording.terms(budget * ONE), recording.readings)
+    best = optimum(recording.terms(budget * MILLION), recording.readings)
     runs = {
-        name: recording.run(budget * ONE, CampaignOptions(policy=name).recipe())
+        name: recording.run(budget * MILLION, CampaignOptions(policy=name).recipe())
         for name in policies
     }
     return {OPTIMUM: best, **runs}

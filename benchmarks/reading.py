@@ -19,7 +19,7 @@ import polars as pl
 
 from benchmarks.common import apart, peak_megabytes
 from mcs_hybrid.model.grid import Grid
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import default_box, read_traces
 
 TAXIS = 320
@@ -99,7 +99,7 @@ def scan_text(path: Path) -> None:
 def read_and_grid(path: Path) -> None:
     """With no options, and every 5-minute slot of the span gridded."""
     traces = read_traces(path)
-    instants = np.arange(microseconds(traces.first), microseconds(traces.last), SLOT)
+    instants = np.arange(to_micros(traces.first), to_micros(traces.last), SLOT)
     Grid(default_box(traces)).locate(*traces.positions(instants, SLOT))
 
 

@@ -23,9 +23,9 @@ from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.policies import POLICIES
 from mcs_hybrid.replaying import evidence
 from mcs_hybrid.replaying.recording import Recording
-from mcs_hybrid.tasks.money import ONE
+from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.tasks.task_list import Task, TaskList
-from mcs_hybrid.times import local
+from mcs_hybrid.times import to_datetime
 from mcs_hybrid.traces import Traces, read_traces
 
 PERIOD, WINDOW, TASKS, BUDGET, SQUARE_M = 30, 4, 200, 40, 200
@@ -89,7 +89,7 @@ def draw_tasks(
 
 def options(line: Timeline, zone: str, **changes: object) -> CampaignOptions:
     """Five-minute stints in these slots, with every other setting at its default."""
-    start, end = (local(at, zone) for at in line.instants[[0, -1]].tolist())
+    start, end = (to_datetime(at, zone) for at in line.instants[[0, -1]].tolist())
     return CampaignOptions(stint="5m", start=start, end=end, **changes)
 
 
@@ -113,8 +113,10 @@ def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> No
         rows, chances = [], []
         for recording in campaigns(traces, city, radius, kind, seeds):
             recipes = {each: CampaignOptions(policy=each, stint="5m").recipe() for each in policies}
-            runs = {each: recording.run(BUDGET * ONE, recipe) for each, recipe in recipes.items()}
-            best = optimum(recording.terms(BUDGET * ONE), recording.readings)
+            runs = {
+                each: recording.run(BUDGET * MILLION, recipe) for each, recipe in recipes.items()
+            }
+            best = optimum(recording.terms(BUDGET * MILLION), recording.readings)
             ours = runs["lookahead"]
             rows.append(
                 {each: run.value for each, run in runs.items()}

@@ -27,7 +27,7 @@ from mcs_hybrid.campaign.state import CampaignState
 from mcs_hybrid.model.stints.scenarios import DAY
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.replaying.recording import Recording
-from mcs_hybrid.tasks.money import ONE
+from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths
@@ -76,7 +76,7 @@ def tenfold(traces: Traces) -> None:
             options = stints.options(line, traces.zone, policy=policy, **kind)
             began = time.perf_counter()
             recording = Recording(make_spec(traces, listed, {}, options), fleets[vehicles])
-            recording.run(money * stints.BUDGET * ONE)
+            recording.run(money * stints.BUDGET * MILLION)
             seconds.append(f"{time.perf_counter() - began:.1f}")
         common.row(name, f"{len(recording.users):,}", *seconds)
 
@@ -87,7 +87,7 @@ def first_slots(
     """The slowest slot's seconds and the peak megabytes."""
     plan, paths = make_spec(history, tasks, {}, options), Paths.of(fleet)
     run = CampaignRunner(
-        plan, len(fleet.users) // 2 * ONE, CampaignState(np.ones(len(plan.pieces), np.bool_))
+        plan, len(fleet.users) // 2 * MILLION, CampaignState(np.ones(len(plan.pieces), np.bool_))
     )
     slowest = 0.0
     for at in plan.timeline.instants[:slots].tolist():

@@ -21,7 +21,7 @@ from mcs_hybrid.service import server
 from mcs_hybrid.service.clock import Pace
 from mcs_hybrid.service.options import ServeOptions
 from mcs_hybrid.service.routes.watching import View
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from tests import town
 
 
@@ -82,7 +82,7 @@ class HandClock(Pace):
         self.minutes = minutes
 
     def now(self):
-        return microseconds(town.at(self.minutes))
+        return to_micros(town.at(self.minutes))
 
     def until(self, moment):
         return 0.02 if moment > self.now() else 0

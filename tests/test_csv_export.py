@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from mcs_hybrid.csv_export import as_text
+from mcs_hybrid.csv_export import escape_formulas
 
 
 def test_formulas_are_defused_and_the_rest_is_left_alone():
     risky, plain = ["=1+1", "+a", "-a", "@a", " =a", "\ta"], ["cab", "0012", "-12", "a=b", None]
-    table = as_text(pl.DataFrame({"user": risky + plain, "number": -1}))
+    table = escape_formulas(pl.DataFrame({"user": risky + plain, "number": -1}))
     assert table["user"].to_list() == [f"'{text}" for text in risky] + plain
     assert set(table["number"]) == {-1}

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 from mcs_hybrid import InputError
-from mcs_hybrid.outputs import FolderFormat, check_suffix, filling, replacing
+from mcs_hybrid.outputs import FolderFormat, atomic_file, atomic_folder, check_suffix
 
 
 def test_a_failed_write_names_the_file_and_leaves_it_as_it_was(tmp_path):
     path = tmp_path / "results.csv"
     path.write_text("earlier")
-    with pytest.raises(OSError, match=r"No space.*results\.csv'"), replacing(path) as stream:
+    with pytest.raises(OSError, match=r"No space.*results\.csv'"), atomic_file(path) as stream:
         stream.write(b"half")
         raise OSError(errno.ENOSPC, "No space")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [
@@ -30,14 +30,18 @@ def test_a_folder_is_filled_whole_or_left_as_it_was(tmp_path):
         (tmp_path / name).write_text("earlier")
     before = contents(tmp_path)
     for folder in (tmp_path, tmp_path / "new" / "results"):
-        with pytest.raises(KeyboardInterrupt), filling(folder, ["old.png"]) as draft:
+        with pytest.raises(KeyboardInterrupt), atomic_folder(folder, ["old.png"]) as draft:
             (draft / "a.csv").write_text("later")
             raise KeyboardInterrupt
         assert contents(tmp_path) == before
-    with pytest.raises(OSError) as caught, filling(tmp_path) as draft, replacing(draft / "a.csv"):
+    with (
+        pytest.raises(OSError) as caught,
+        atomic_folder(tmp_path) as draft,
+        atomic_file(draft / "a.csv"),
+    ):
         raise OSError(errno.ENOSPC, "No space")
     assert caught.value.filename == str(tmp_path / "a.csv")
-    with filling(tmp_path, ["old.png"]) as draft:
+    with atomic_folder(tmp_path, ["old.png"]) as draft:
         (draft / "a.csv").write_text("later")
     assert contents(tmp_path) == {"a.csv": "later", "notes.txt": "earlier"}
 
@@ -45,7 +49,7 @@ def test_a_folder_is_filled_whole_or_left_as_it_was(tmp_path):
 def test_ctrl_c_waits_until_all_files_have_moved(tmp_path, monkeypatch):
     move = Path.replace
     monkeypatch.setattr(Path, "replace", lambda *a: (move(*a), signal.raise_signal(signal.SIGINT)))
-    with pytest.raises(KeyboardInterrupt), filling(tmp_path) as draft:
+    with pytest.raises(KeyboardInterrupt), atomic_folder(tmp_path) as draft:
         (draft / "a.csv").write_text("a")
         (draft / "b.csv").write_text("b")
     assert contents(tmp_path) == {"a.csv": "a", "b.csv": "b"}

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from mcs_hybrid import InputError
-from mcs_hybrid.times import SECOND, duration_text, parse_duration
+from mcs_hybrid.times import SECOND, format_duration, parse_duration
 
 
 @pytest.mark.parametrize(
@@ -22,7 +22,7 @@ from mcs_hybrid.times import SECOND, duration_text, parse_duration
 )
 def test_a_duration_reads_back(given, seconds, shown):
     assert parse_duration(given, "--stint") == seconds * SECOND == parse_duration(shown, "--stint")
-    assert duration_text(int(seconds * SECOND)) == shown
+    assert format_duration(int(seconds * SECOND)) == shown
 
 
 @pytest.mark.parametrize("given", ["", "5", "5ms", "m", "-1s", "1e9d", "9" * 200 + "d", "99999d"])

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from mcs_hybrid.outputs import replacing
+from mcs_hybrid.outputs import atomic_file
 
 
 def _needs_apostrophe(text: pl.Expr) -> pl.Expr:
@@ -13,15 +13,15 @@ def _needs_apostrophe(text: pl.Expr) -> pl.Expr:
     return formula & ~text.str.contains(r"^'*-[0-9]+(\.[0-9]+)?$")
 
 
-def as_text(table: pl.DataFrame) -> pl.DataFrame:
+def escape_formulas(table: pl.DataFrame) -> pl.DataFrame:
     """Put an apostrophe before any text that a spreadsheet would run as a formula."""
     text = pl.col(pl.String)
     guarded = pl.when(_needs_apostrophe(text)).then("'" + text).otherwise(text)
     return table.with_columns(guarded.name.keep())
 
 
-def as_typed(cells: list[str]) -> list[str]:
-    """Take off the apostrophe that `as_text` put on."""
+def unescape_formulas(cells: list[str]) -> list[str]:
+    """Take off the apostrophe that `escape_formulas` put on."""
     text = pl.lit(pl.Series(cells, dtype=pl.String))
     typed = pl.when(_needs_apostrophe(text)).then(text.str.strip_prefix("'")).otherwise(text)
     return pl.select(typed).to_series().to_list()
@@ -29,5 +29,5 @@ def as_typed(cells: list[str]) -> list[str]:
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:
     """Write a table whole or not at all."""
-    with replacing(path) as stream:
-        stream.write(as_text(table).write_csv().encode())
+    with atomic_file(path) as stream:
+        stream.write(escape_formulas(table).write_csv().encode())

@@ -17,20 +17,20 @@ def excerpt(value: object, most: int = 120) -> str:
     return printable(text[:most]) + ("..." if len(text) > most else "")
 
 
-def some(names: Sequence[str], most: int = 5) -> str:
+def join_first(names: Sequence[str], most: int = 5) -> str:
     """The first few names, and how many more there are."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
 
 
-def listing(
+def describe_group(
     noun: str, problem: str, names: Sequence[str], most: int = 5, notes: Sequence[str] = ()
 ) -> str:
     """'7 tasks far from the fleet: a, b, c, d, e and 2 more.' A name may be followed by a note."""
     shown = [excerpt(name, 40) + note for name, note in zip_longest(names, notes, fillvalue="")]
-    return f"{count(len(names), noun)} {problem}: {some(shown, most)}."
+    return f"{plural(len(names), noun)} {problem}: {join_first(shown, most)}."
 
 
-def count(number: int, noun: str) -> str:
+def plural(number: int, noun: str) -> str:
     """'1 row', '2,000 rows'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

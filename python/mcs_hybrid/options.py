@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date, timedelta
 from typing import Any, ClassVar, Self
 
-from mcs_hybrid.errors import InputError, unknown
+from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.geo import Box
 
 MAX_DAYS = 3660
@@ -36,7 +36,7 @@ class CommandOptions:
                 group_of[field.name] = None
         for flag in keywords:
             if flag not in group_of:
-                raise unknown("setting", flag, group_of)
+                raise unknown_name("setting", flag, group_of)
         values = {flag: value for flag, value in keywords.items() if value is not None}
         values |= {
             flag: parse(values[flag]) for flag, parse in cls.parsers.items() if flag in values

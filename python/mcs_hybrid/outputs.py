@@ -15,7 +15,7 @@ from mcs_hybrid.errors import InputError
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """A stream whose bytes become the file at `path`, unless the block raises."""
     draft = path.with_name(f".{os.getpid()}-{path.name[:50]}.partial")
     try:
@@ -31,7 +31,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def filling(folder: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
+def atomic_folder(folder: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
     """A draft folder, whose files all move into `folder` unless the block raises.
 
     Files of `folder` with a `stale` name are removed then, if the draft has none to replace them.
@@ -71,7 +71,7 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def check_place(out: Path, example: str, flag: str = "--out") -> None:
+def check_output_path(out: Path, example: str, flag: str = "--out") -> None:
     """Refuse a path where no file can be written."""
     if not out.parent.is_dir() or (out.exists() and not out.is_file()):
         raise InputError(f"{flag} {out} must be a file in an existing folder, such as {example}.")
@@ -125,7 +125,7 @@ class FolderFormat:
             "version": _core.__version__,
         }
         folder.mkdir(parents=True, exist_ok=True)
-        with replacing(folder / self.marker) as stream:
+        with atomic_file(folder / self.marker) as stream:
             stream.write(f"{json.dumps(stamp | about, indent=2)}\n".encode())
 
     def refusal(self, path: Path) -> InputError:

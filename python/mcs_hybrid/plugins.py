@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from mcs_hybrid.errors import InputError, unknown
+from mcs_hybrid.errors import InputError, unknown_name
 
 
 def load_class(kind: str, spec: str, built_in: Iterable[str], method: str) -> Callable[[], Any]:
     """Import `module:Class`, looking in the current folder too, and check that it has `method`."""
     module_name, colon, class_name = spec.partition(":")
     if not (colon and module_name and class_name) or module_name.startswith("."):
-        raise unknown(kind, spec, [*built_in, "module:Class"])
+        raise unknown_name(kind, spec, [*built_in, "module:Class"])
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:

@@ -20,24 +20,24 @@ _UNITS = {
 }
 
 
-def microseconds(moment: datetime) -> int:
+def to_micros(moment: datetime) -> int:
     """An aware time as microseconds since 1970."""
     return (moment - EPOCH) // timedelta(microseconds=1)
 
 
-def local(micros: int, zone: str) -> datetime:
+def to_datetime(micros: int, zone: str) -> datetime:
     """An instant on the clocks of `zone`."""
     return (EPOCH + timedelta(microseconds=int(micros))).astimezone(ZoneInfo(zone))
 
 
 def end_of_day(micros: int, zone: str) -> int:
     """The last second of the local day that holds an instant."""
-    return microseconds(local(micros, zone).replace(hour=23, minute=59, second=59, fold=1))
+    return to_micros(to_datetime(micros, zone).replace(hour=23, minute=59, second=59, fold=1))
 
 
-def shown(micros: int, zone: str) -> str:
+def format_time(micros: int, zone: str) -> str:
     """An instant for a message: 2024-05-24 08:00:00+02:00."""
-    return local(micros, zone).isoformat(" ", "seconds")
+    return to_datetime(micros, zone).isoformat(" ", "seconds")
 
 
 def parse_duration(given: str | timedelta, what: str) -> int:
@@ -57,7 +57,7 @@ def parse_duration(given: str | timedelta, what: str) -> int:
     return round(micros)
 
 
-def duration_text(micros: int) -> str:
+def format_duration(micros: int) -> str:
     """A duration as `parse_duration` reads it, in the largest unit that divides it."""
     for unit in "dhm":
         if micros and micros % (size := _UNITS[unit] * SECOND) == 0:

@@ -11,7 +11,7 @@ from mcs_hybrid import Grid, InputError
 from mcs_hybrid.geo import Box, distance_m
 from mcs_hybrid.model.ranges import cell_ranges
 from mcs_hybrid.model.timeline import Timeline
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from tests.worlds import Street
 
 ROME = Grid(Box(12.4, 41.85, 12.6, 41.95))
@@ -65,4 +65,4 @@ def test_a_window_includes_both_ends():
 def test_eight_o_clock_stays_local_across_a_clock_change(day, utc_hour):
     timeline = Timeline.on(date(2014, 3, day), time(8), "Europe/Rome", 300_000_000, 2)
     expected = [datetime(2014, 3, day, utc_hour, minute, tzinfo=UTC) for minute in (0, 5)]
-    assert timeline.instants.tolist() == [microseconds(moment) for moment in expected]
+    assert timeline.instants.tolist() == [to_micros(moment) for moment in expected]

@@ -11,7 +11,7 @@ import pytest
 
 from mcs_hybrid import InputError, read_traces, replay
 from mcs_hybrid.policies import POLICIES, stint_plans
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from tests import road_reference as reference
 from tests.town import at, city, city_costs, city_tasks, fixes, tasks
 
@@ -155,7 +155,7 @@ def test_every_policy_keeps_the_rules_and_earns_just_what_its_paths_show(policy,
     found, length = town(policy, stint, recorded), int(stint[:-1]) * MINUTE
     listed = city_tasks()
     circles = [
-        (lat, lon, radius, microseconds(start), microseconds(end))
+        (lat, lon, radius, to_micros(start), to_micros(end))
         for lat, lon, radius, start, end in listed["lat", "lon", "radius_m", "start", "end"].rows()
     ]
     morning = city().fixes.filter(pl.col("time").is_between(at(-30), at(120)))
@@ -165,7 +165,7 @@ def test_every_policy_keeps_the_rules_and_earns_just_what_its_paths_show(policy,
             own = (
                 morning.filter(user=user).select(pl.col("time").to_physical(), "lat", "lon").rows()
             )
-            begin = microseconds(time) + (-length if recorded else MINUTE // 2)
+            begin = to_micros(time) + (-length if recorded else MINUTE // 2)
             passed = {
                 listed["id"][n]
                 for n in reference.passes(own, circles, begin, begin + length, 5 * MINUTE)
@@ -208,7 +208,7 @@ def test_the_optimum_equals_exhaustive_search(stint):
         own = (
             fixes(*rows)
             .filter(user=user)
-            .select(pl.col("time").to_physical() - microseconds(at(0)), "lat", "lon")
+            .select(pl.col("time").to_physical() - to_micros(at(0)), "lat", "lon")
         )
         begin = step * MINUTE + MINUTE // 2
         return reference.passes(own.rows(), circles, begin, begin + stint * MINUTE, 3 * MINUTE)

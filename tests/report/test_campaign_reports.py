@@ -10,7 +10,7 @@ from mcs_hybrid import Campaign, InputError, replay, write_report
 from mcs_hybrid.report.parts.plan_map import driven
 from mcs_hybrid.report.replay import files
 from mcs_hybrid.report.replay.text import replay_text
-from mcs_hybrid.tasks.task_file import TaskSheet
+from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths
 from tests.town import at, fixes, hamlet, north, tasks
@@ -49,7 +49,7 @@ def test_a_gis_opens_each_tasks_coverage_and_it_reads_back(trial, tmp_path):
     ]
     assert pl.read_csv(tmp_path / "proofs.csv").filter(policy="lookahead").height == 5
     for name in ("tasks.geojson", "outcomes.csv"):
-        assert TaskSheet(tmp_path / name).tasks("UTC") == trial._recording.plan.tasks.rows
+        assert TaskFile(tmp_path / name).tasks("UTC") == trial._recording.plan.tasks.rows
 
 
 def test_the_page_of_stints(trial, tmp_path, browser_page):

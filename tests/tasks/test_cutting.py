@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from mcs_hybrid import InputError, _core
 from mcs_hybrid.geo import METRES_PER_DEGREE, distance_m
 from mcs_hybrid.tasks.task_list import Task, TaskList
-from mcs_hybrid.times import SECOND, local, microseconds
+from mcs_hybrid.times import SECOND, to_datetime, to_micros
 from mcs_hybrid.traces.paths import Paths
 
 HOUR = 3600 * SECOND
@@ -134,10 +134,10 @@ def test_each_period_is_a_whole_copy_and_no_moment_is_in_two():
 
 @pytest.mark.parametrize(("month", "day", "hours"), [(3, 30, 23), (10, 26, 25)])
 def test_days_follow_the_local_clock(month, day, hours):
-    first = microseconds(datetime(2024, month, day, 8, tzinfo=ZoneInfo("Europe/Rome")))
+    first = to_micros(datetime(2024, month, day, 8, tzinfo=ZoneInfo("Europe/Rome")))
     daily = task(start=first, end=first + (hours + 48) * HOUR, every=24 * HOUR, zone="Europe/Rome")
     pieces = TaskList([daily]).pieces
-    assert [local(start, "Europe/Rome").hour for start in pieces.start] == [8, 8, 8]
+    assert [to_datetime(start, "Europe/Rome").hour for start in pieces.start] == [8, 8, 8]
     assert np.diff(pieces.start).tolist() == [hours * HOUR, 24 * HOUR]
 
 

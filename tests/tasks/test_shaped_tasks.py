@@ -12,9 +12,9 @@ import shapely
 
 from mcs_hybrid import InputError
 from mcs_hybrid.csv_export import write_csv
-from mcs_hybrid.tasks.export import feature_collection, further_columns, write_features
-from mcs_hybrid.tasks.task_file import TaskSheet
-from mcs_hybrid.times import SECOND, shown
+from mcs_hybrid.tasks.export import feature_collection, optional_columns, write_features
+from mcs_hybrid.tasks.task_file import TaskFile
+from mcs_hybrid.times import SECOND, format_time
 
 ZONE = "Europe/Rome"
 FLAGS = {"radius": "0.1 km", "start": "2024-05-24 08:00", "end": "2024-05-25"}
@@ -35,7 +35,7 @@ SHAPES = [
 
 
 def read(source, **flags):
-    return TaskSheet(source).tasks(ZONE, **FLAGS | flags)
+    return TaskFile(source).tasks(ZONE, **FLAGS | flags)
 
 
 def table(shapes, **columns):
@@ -67,7 +67,8 @@ def test_every_kind_of_shape_as_geopandas_writes_it(tmp_path, name, crs):
 def test_flags_fill_in_only_what_the_file_leaves_out():
     given = table([STREET] * 2, radius=["30 m", None], end=[None, "2024-05-24 09:00"])
     found = [
-        (t.radius_m, shown(t.start, ZONE)[8:19], shown(t.end, ZONE)[8:19]) for t in read(given)
+        (t.radius_m, format_time(t.start, ZONE)[8:19], format_time(t.end, ZONE)[8:19])
+        for t in read(given)
     ]
     assert found == [(30, "24 08:00:00", "25 23:59:59"), (100, "24 08:00:00", "24 09:00:00")]
     with pytest.raises(InputError, match=r"row 2: radius_m is blank. Fill it in, or give --radius"):
@@ -79,7 +80,7 @@ def test_flags_fill_in_only_what_the_file_leaves_out():
 
 
 def test_ground_alone_needs_no_times():
-    (task,) = TaskSheet(table([STREET], every=["1h"], value=[3], start=["soon"])).places(50)
+    (task,) = TaskFile(table([STREET], every=["1h"], value=[3], start=["soon"])).places(50)
     assert (task.start, task.end, task.every, task.value, task.radius_m) == (0, 0, None, 3, 50)
 
 
@@ -158,6 +159,6 @@ def test_our_exports_read_back_as_the_same_tasks(tasks, tmp_path):
     write_features(tmp_path / "t.geojson", tasks)
     write_features(tmp_path / "r.geojson", tasks * 2, pl.DataFrame({"policy": [*"aaaaaaabbbbbbb"]}))
     plain = pl.DataFrame(tasks).select("id", "lat", "lon", "radius_m", "start", "end", "value")
-    write_csv(plain.with_columns(**further_columns(tasks)), tmp_path / "t.csv")
+    write_csv(plain.with_columns(**optional_columns(tasks)), tmp_path / "t.csv")
     for name in ("t.geojson", "r.geojson", "t.csv"):
-        assert TaskSheet(tmp_path / name).tasks(ZONE) == tasks
+        assert TaskFile(tmp_path / name).tasks(ZONE) == tasks

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcs_hybrid import InputError
-from mcs_hybrid.tasks.money import decimal, json_number, millionths
+from mcs_hybrid.tasks.money import json_number, parse_money, to_decimal
 from mcs_hybrid.tasks.prices import read_costs
-from mcs_hybrid.tasks.task_file import TaskSheet
+from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.tasks.task_list import Task
 
 EIGHT = 1_716_530_400  # 2024-05-24 08:00 in Rome.
@@ -30,7 +30,7 @@ def write(tmp_path):
 
 
 def read(path):
-    return TaskSheet(path).tasks("Europe/Rome")
+    return TaskFile(path).tasks("Europe/Rome")
 
 
 def feature(properties=(), geometry=(), **members):
@@ -111,9 +111,9 @@ def test_bad_costs_are_refused_with_their_line(write, row, message):
 
 @given(st.integers(1, 10**15))
 def test_an_amount_survives_text_and_json(amount):
-    assert millionths(decimal(amount), "x") == amount
-    text = json.dumps(json_number(decimal(amount)))
-    assert json.loads(text, parse_float=Decimal) == decimal(amount)
+    assert parse_money(to_decimal(amount), "x") == amount
+    text = json.dumps(json_number(to_decimal(amount)))
+    assert json.loads(text, parse_float=Decimal) == to_decimal(amount)
 
 
 @pytest.mark.parametrize(
@@ -121,11 +121,11 @@ def test_an_amount_survives_text_and_json(amount):
 )
 def test_what_is_no_amount_is_refused(amount):
     with pytest.raises(InputError, match="--budget"):
-        millionths(amount, "--budget", free=True)
+        parse_money(amount, "--budget", free=True)
 
 
 def test_a_floats_noise_is_left_out():
-    assert millionths(0.1 + 0.2, "x") == 300_000
+    assert parse_money(0.1 + 0.2, "x") == 300_000
 
 
 @pytest.mark.parametrize(
@@ -146,7 +146,7 @@ def test_other_exports_of_one_task(write, text):
 
 
 def test_the_day_a_street_opened_is_not_when_to_sense_it(write):
-    sheet = TaskSheet(write("name,lat,lon,start_date\nVia Sacra,41.89,12.48,2015-06-01\n"))
+    sheet = TaskFile(write("name,lat,lon,start_date\nVia Sacra,41.89,12.48,2015-06-01\n"))
     (task,) = sheet.tasks("Europe/Rome", None, 50, *WINDOW.split(","))
     assert (task.start, task.end) == (FORUM.start, FORUM.end)
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mcs_hybrid import read_traces
 from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.paths import Paths, usual_gap
+from mcs_hybrid.traces.paths import Paths, default_max_gap
 from tests import road_reference as reference
 from tests.roads import GAP, as_circles, as_paths, circle_lists, times, tracks
 from tests.town import fixes, north
@@ -48,4 +48,4 @@ def test_a_step_over_longitude_180_doesnt_go_round_the_globe():
 @pytest.mark.parametrize(("ping", "gap"), [(0.1, 3), (1, 3), (2, 5), (4, 10)])
 def test_the_usual_gap_bridges_one_lost_report(ping, gap):
     traces = read_traces(fixes(*[("bus", n * ping, n) for n in range(9)]), tz="UTC")
-    assert usual_gap(Paths.of(traces)) == gap * 60 * SECOND
+    assert default_max_gap(Paths.of(traces)) == gap * 60 * SECOND

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import ClassVar
 
-from mcs_hybrid.errors import InputError, check_whole
+from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import parse_shape
 from mcs_hybrid.model.predictor import make_predictor
@@ -14,11 +14,11 @@ from mcs_hybrid.options import CommandOptions, parse_box
 from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
 from mcs_hybrid.policies.base import Policy
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.tasks.money import Amount, millionths
-from mcs_hybrid.tasks.task_file import TaskSheet
+from mcs_hybrid.tasks.money import Amount, parse_money
+from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.times import SECOND, duration_text, parse_duration
-from mcs_hybrid.traces.paths import LEAST_GAP
+from mcs_hybrid.times import SECOND, format_duration, parse_duration
+from mcs_hybrid.traces.paths import SHORTEST_MAX_GAP
 
 DEFAULT_NOTICE = "30s"
 LONGEST = 6 * 3600 * SECOND
@@ -63,10 +63,10 @@ class CampaignOptions(CommandOptions):
     read: ReadOptions = field(default_factory=ReadOptions)
 
     def __post_init__(self) -> None:
-        check_whole("--seed", self.seed, 0, 2**63 - 1)
+        check_integer("--seed", self.seed, 0, 2**63 - 1)
         if self.cap is not None:
-            check_whole("--cap", self.cap, 1, MAX_SLOTS)
-        millionths(self.default_cost, "--default-cost")
+            check_integer("--cap", self.cap, 1, MAX_SLOTS)
+        parse_money(self.default_cost, "--default-cost")
         slot_length(self.slot)
         if not isinstance(self.policy, str) or not isinstance(self.predictor, str | None):
             raise InputError(
@@ -76,9 +76,9 @@ class CampaignOptions(CommandOptions):
         if self.predictor is not None:
             make_predictor(self.predictor)
         self.recipe()
-        self.stint_with(LEAST_GAP)
+        self.stint_with(SHORTEST_MAX_GAP)
 
-    def tasks_of(self, sheet: TaskSheet, zone: str) -> TaskList:
+    def tasks_of(self, sheet: TaskFile, zone: str) -> TaskList:
         """A file's tasks, with what it leaves out filled in from these options."""
         return TaskList(
             sheet.tasks(
@@ -121,6 +121,6 @@ class CampaignOptions(CommandOptions):
 
 def _duration(given: str | timedelta, flag: str, least: int) -> int:
     if not least <= (micros := parse_duration(given, flag)) <= LONGEST:
-        limits = f"from {duration_text(least)} to {duration_text(LONGEST)}"
-        raise InputError(f"{flag} must be {limits}, not {duration_text(micros)}.")
+        limits = f"from {format_duration(least)} to {format_duration(LONGEST)}"
+        raise InputError(f"{flag} must be {limits}, not {format_duration(micros)}.")
     return micros

@@ -16,7 +16,7 @@ from mcs_hybrid.campaign.state import Problem
 from mcs_hybrid.campaign.training.data import TrainingData, days_to_learn_from, learn
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
-from mcs_hybrid.messages import excerpt, listing
+from mcs_hybrid.messages import describe_group, excerpt
 from mcs_hybrid.model.circle_ranges import circle_ranges
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.nearby import nearest_m, within
@@ -25,16 +25,16 @@ from mcs_hybrid.model.stints.forecast import StintModel
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.model.timeline import MAX_SLOTS, Timeline, slot_length
-from mcs_hybrid.readers.values.times import instant
+from mcs_hybrid.readers.values.times import parse_timestamp
 from mcs_hybrid.readers.values.zones import check_zone
-from mcs_hybrid.tasks.money import millionths
+from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
-from mcs_hybrid.times import SECOND, duration_text, local, shown
+from mcs_hybrid.times import SECOND, format_duration, format_time, to_datetime
 from mcs_hybrid.traces import Traces, default_box
 from mcs_hybrid.traces.archive import Archive
-from mcs_hybrid.traces.paths import LEAST_GAP, Paths, usual_gap
+from mcs_hybrid.traces.paths import SHORTEST_MAX_GAP, Paths, default_max_gap
 
 log = logging.getLogger(__name__)
 
@@ -164,8 +164,8 @@ def make_spec(
     grid = Grid(options.box or _within_reach(tasks, history).box(), *options.grid)
     _check_place(history, grid.box)
     if strangers := sorted(costs.keys() - set(history.users)):
-        log.warning(listing("user", "with a cost but no history", strangers))
-    prices = Prices(costs, millionths(options.default_cost, "--default-cost"))
+        log.warning(describe_group("user", "with a cost but no history", strangers))
+    prices = Prices(costs, parse_money(options.default_cost, "--default-cost"))
     past = learn(history, grid, timeline, zone, paths=options.stint is not None)
     stint = _stint(options, past, history)
     cap, seed = options.cap and int(options.cap), int(options.seed)
@@ -181,9 +181,9 @@ def _stint(options: CampaignOptions, past: TrainingData, history: Traces) -> Sti
     if options.predictor:
         log.warning("--predictor is for instants. A stint's chances come from the fleet's paths.")
     paths = past.paths.paths if len(past.paths.cut) else Paths.of(history)
-    stint = options.stint_with(usual_gap(paths))
+    stint = options.stint_with(default_max_gap(paths))
     if stint and options.max_gap is None:
-        gap = duration_text(stint.max_gap)
+        gap = format_duration(stint.max_gap)
         log.info("Paths are joined across gaps of up to %s (--max-gap changes it).", gap)
     return stint
 
@@ -200,21 +200,21 @@ def timeline_of(tasks: TaskList, options: CampaignOptions, zone: str) -> Timelin
     if options.start is None:
         # Slots begin at round times of the local clock, as cron's jobs do.
         first = int(tasks.start.min())
-        clock = local(first, zone)
+        clock = to_datetime(first, zone)
         seconds = (clock.hour * 60 + clock.minute) * 60 + clock.second
         start = first - (seconds * 1_000_000 + clock.microsecond) % length
     else:
-        start = instant(options.start, zone, options.read.date_order)
+        start = parse_timestamp(options.start, zone, options.read.date_order)
     if options.end is None:
-        end = last_step(int(tasks.end.max()), length, options.stint_with(LEAST_GAP))
+        end = last_step(int(tasks.end.max()), length, options.stint_with(SHORTEST_MAX_GAP))
     else:
-        end = instant(options.end, zone, options.read.date_order, closing=True)
+        end = parse_timestamp(options.end, zone, options.read.date_order, closing=True)
     return _spanning(start, end, length, zone)
 
 
 def _spanning(start: int, end: int, length: int, zone: str) -> Timeline:
     period = (end - start) // length + 1
-    span = f"The campaign would run from {shown(start, zone)} to {shown(end, zone)}"
+    span = f"The campaign would run from {format_time(start, zone)} to {format_time(end, zone)}"
     if period < 1:
         raise InputError(f"{span}, which is backwards. Check --start and --end.")
     if period > MAX_SLOTS:

@@ -6,13 +6,13 @@ import polars as pl
 
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.training.task_chances import chances
-from mcs_hybrid.tasks.export import further_columns
-from mcs_hybrid.tasks.money import decimal
+from mcs_hybrid.tasks.export import optional_columns
+from mcs_hybrid.tasks.money import to_decimal
 
 
 def money_column(amounts: Sequence[int]) -> pl.Series:
     """Millionths as exact decimals, all with as many places as the longest needs."""
-    exact = [decimal(amount) for amount in amounts]
+    exact = [to_decimal(amount) for amount in amounts]
     places = max((len(str(each).partition(".")[2]) for each in exact), default=0)
     return pl.Series(exact, dtype=pl.Decimal(38, places))
 
@@ -35,7 +35,7 @@ def task_table(plan: CampaignSpec) -> pl.DataFrame:
             "start": time_column(tasks.start.tolist(), plan.zone),
             "end": time_column(tasks.end.tolist(), plan.zone),
             "value": tasks.value,
-            **further_columns(tasks.rows),
+            **optional_columns(tasks.rows),
             "chance": pl.Series(chances(plan).round(3), nan_to_null=True),
         }
     )

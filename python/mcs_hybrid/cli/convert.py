@@ -30,23 +30,23 @@ def convert(
     Example:
       mcs-hybrid convert taxi_february.tar.gz --out rome.parquet
     """
-    from mcs_hybrid.messages import count
+    from mcs_hybrid.messages import plural
     from mcs_hybrid.traces.convert import write_stock
 
     _check_out(out, traces, force=force)
     with reading.stream(traces, by) as stock:
         write_stock(stock, out)
     fleet = stock.about
-    vehicles = count(len(fleet.users), "vehicle")
-    print(f"Wrote {out}: {count(stock.shelf.size, 'row')}, {vehicles}, zone {fleet.zone}.")
+    vehicles = plural(len(fleet.users), "vehicle")
+    print(f"Wrote {out}: {plural(stock.shelf.size, 'row')}, {vehicles}, zone {fleet.zone}.")
 
 
 def _check_out(out: Path, traces: list[str], *, force: bool) -> None:
     """A bad --out is refused before a long read, not after it."""
-    from mcs_hybrid.outputs import check_place, check_suffix
+    from mcs_hybrid.outputs import check_output_path, check_suffix
     from mcs_hybrid.readers.file_list import list_files
 
-    check_place(out, "fixes.parquet")
+    check_output_path(out, "fixes.parquet")
     inputs = list_files(traces) if out.exists() else []
     if any(entry.path != "-" and out.samefile(entry.path) for entry in inputs):
         raise InputError(f"--out {out} is one of the inputs. Write somewhere else.")

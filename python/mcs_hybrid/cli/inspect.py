@@ -45,7 +45,7 @@ def inspect(
     """
     from mcs_hybrid.experiment.options import ExperimentOptions
     from mcs_hybrid.model.grid import Grid
-    from mcs_hybrid.outputs import replacing
+    from mcs_hybrid.outputs import atomic_file
     from mcs_hybrid.traces import check_box, default_box
 
     settings = ExperimentOptions.parse(box=grid.box, grid=grid.grid, slot=grid.slot)
@@ -64,18 +64,18 @@ def inspect(
             figure = fleet_figure(stock.parts(), Grid(box, *settings.grid), settings.slot)
     print(json.dumps(facts, indent=2) if as_json else _text(facts, suggested=grid.box is None))
     if plot:
-        with replacing(plot) as stream:
+        with atomic_file(plot) as stream:
             figure.savefig(stream, format=plot.suffix[1:].lower())
         log.info("Wrote %s.", plot)
 
 
 def _facts(stock: "Stock", settings: "ExperimentOptions", inside: int) -> dict[str, Any]:
     from mcs_hybrid.experiment.days import usable_days
-    from mcs_hybrid.times import local
+    from mcs_hybrid.times import to_datetime
 
     assert settings.box is not None
     traces, reading = stock.about, stock.about.reading
-    first, last = (local(end, traces.zone).isoformat() for end in stock.shelf.span)
+    first, last = (to_datetime(end, traces.zone).isoformat() for end in stock.shelf.span)
     try:
         days = usable_days(stock.parts(), settings)
     except InputError as limit:
@@ -105,13 +105,13 @@ def _facts(stock: "Stock", settings: "ExperimentOptions", inside: int) -> dict[s
 
 def _text(facts: dict[str, Any], *, suggested: bool) -> str:
     from mcs_hybrid.geo import Box
-    from mcs_hybrid.messages import count, excerpt, some
+    from mcs_hybrid.messages import excerpt, join_first, plural
 
     ping, share = facts["ping_seconds"], facts["fixes_in_box"] / facts["fixes"]
-    ids = some([excerpt(user, 30) for user in facts["ids"]])
+    ids = join_first([excerpt(user, 30) for user in facts["ids"]])
     kind = ", synthetic" if facts["synthetic"] else ""
     sections = {
-        "source": [f"{facts['source']} ({count(facts['files'], 'file')}{kind})"],
+        "source": [f"{facts['source']} ({plural(facts['files'], 'file')}{kind})"],
         "format": _shortened([_format(**each) for each in facts["formats"]]),
         "skipped": _shortened([f"{name}: {why}" for name, why in facts["skipped"].items()]),
         "zone": [facts["zone"]],
@@ -126,7 +126,7 @@ def _text(facts: dict[str, Any], *, suggested: bool) -> str:
         ]
         or ["nothing"],
         "clock change": [
-            f"{count(rows, 'row')} with a local time that {kind}"
+            f"{plural(rows, 'row')} with a local time that {kind}"
             for kind, rows in facts["clock_changes"].items()
         ],
         "suggested box" if suggested else "box": [f"{Box(*facts['box'])} ({share:.1%} of fixes)"],

@@ -13,8 +13,8 @@ from mcs_hybrid.arrays import Ints
 from mcs_hybrid.equipping.options import EquipOptions
 from mcs_hybrid.equipping.visits import Survey
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.messages import count, excerpt, listing, some
-from mcs_hybrid.tasks.money import ONE, decimal
+from mcs_hybrid.messages import describe_group, excerpt, join_first, plural
+from mcs_hybrid.tasks.money import MILLION, to_decimal
 
 log = logging.getLogger(__name__)
 
@@ -70,18 +70,18 @@ def check_names(brief: EquipOptions, survey: Survey, listed: Mapping[str, int]) 
         for name in (name for name in wanted if name not in known):
             near = get_close_matches(name[:100], names, n=1)
             hint = f"Did you mean '{excerpt(near[0], 40)}'?" if near else "They have "
-            hint += "" if near else f"{some([excerpt(each, 40) for each in names])}."
+            hint += "" if near else f"{join_first([excerpt(each, 40) for each in names])}."
             what = excerpt(brief.by) if brief.by else "vehicle"
             raise InputError(f"{flag}: the traces have no {what} '{excerpt(name, 40)}'. {hint}")
     if brief.sensors is not None and len(brief.keep) > brief.sensors:
         raise InputError(
-            f"--keep names {count(len(brief.keep), noun_of(brief))}, which already exceeds "
+            f"--keep names {plural(len(brief.keep), noun_of(brief))}, which already exceeds "
             f"--sensors {brief.sensors}. The kept count among the sensors."
         )
     if not brief.by and all(name in listed for name in brief.keep):
         _check_budget(brief, sum(listed[name] for name in brief.keep))
     if strangers := sorted(listed.keys() - known - set(survey.vehicles)):
-        log.warning(listing("id", "in --costs but not in the traces", strangers))
+        log.warning(describe_group("id", "in --costs but not in the traces", strangers))
 
 
 def make_offers(
@@ -101,7 +101,7 @@ def make_offers(
         prices = [_price(survey, brief, listed, each, crews[each]) for each in range(len(index))]
         if unpriced := [survey.names[each] for each in kept + pool if prices[each] is None]:
             raise InputError(
-                f"{listing(noun_of(brief), 'with no price in --costs', unpriced)} "
+                f"{describe_group(noun_of(brief), 'with no price in --costs', unpriced)} "
                 "Add a price for each, give --default-cost, or --exclude them."
             )
         costs[:] = [min(price or 1, _DEAREST) for price in prices]
@@ -117,8 +117,8 @@ def check_offers(offers: Offers, brief: EquipOptions) -> None:
         raise InputError(f"--exclude leaves no {noun_of(brief)} that covers anything.")
     if brief.budget is not None and (least := int(offers.costs[offers.pool].min())) > brief.budget:
         raise InputError(
-            f"--budget {decimal(brief.budget)} buys nothing: the cheapest {noun_of(brief)} costs "
-            f"{decimal(least)}."
+            f"--budget {to_decimal(brief.budget)} buys nothing: the cheapest {noun_of(brief)} "
+            f"costs {to_decimal(least)}."
         )
 
 
@@ -147,7 +147,7 @@ def _price(
     """A group that isn't listed itself costs what its vehicles do."""
     if survey.names[candidate] in listed:
         return listed[survey.names[candidate]]
-    default = brief.default_cost or (ONE if brief.costs is None else None)
+    default = brief.default_cost or (MILLION if brief.costs is None else None)
     prices = [listed.get(survey.vehicles[vehicle], default) for vehicle in crew]
     return None if None in prices else sum(price or 0 for price in prices)
 
@@ -155,6 +155,6 @@ def _price(
 def _check_budget(brief: EquipOptions, kept: int) -> None:
     if brief.budget is not None and kept > brief.budget:
         raise InputError(
-            f"The kept {noun_of(brief)}s cost {decimal(kept)}, which already exceeds --budget "
-            f"{decimal(brief.budget)}. The budget includes them: raise it, or keep fewer."
+            f"The kept {noun_of(brief)}s cost {to_decimal(kept)}, which already exceeds --budget "
+            f"{to_decimal(brief.budget)}. The budget includes them: raise it, or keep fewer."
         )

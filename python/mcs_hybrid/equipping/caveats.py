@@ -10,9 +10,9 @@ from mcs_hybrid.equipping.evaluate import Judge
 from mcs_hybrid.equipping.options import EquipOptions
 from mcs_hybrid.equipping.split import Split
 from mcs_hybrid.equipping.visits import Survey
-from mcs_hybrid.messages import count, excerpt, listing
+from mcs_hybrid.messages import describe_group, excerpt, plural
 from mcs_hybrid.traces.area import default_box
-from mcs_hybrid.traces.paths import ALWAYS, Paths
+from mcs_hybrid.traces.paths import FOREVER, Paths
 
 ENOUGH_DAYS = 3
 _POINT = 0.01
@@ -35,7 +35,7 @@ def of_the_result(standings: Standings, split: Split, brief: EquipOptions) -> It
         yield "Some test days come before days of the choice, so they don't show how it ages."
     if brief.visits and brief.visits > len(split.test):
         yield (
-            f"{count(len(split.test), 'test day')} can't hold {brief.visits} visits on distinct "
+            f"{plural(len(split.test), 'test day')} can't hold {brief.visits} visits on distinct "
             f"days, so no coverage exceeds {len(split.test) / brief.visits:.0%}."
         )
     lead, (daily, interval) = coverage["gas"] - coverage["random"], standings.leads["random"]
@@ -80,28 +80,28 @@ def of_the_chosen(
     """What is odd about the chosen themselves."""
     noun = noun_of(brief)
     if brief.sensors is not None and len(chosen) < brief.sensors:
-        yield f"Only {count(len(chosen), noun)} can add anything, so no more are chosen."
+        yield f"Only {plural(len(chosen), noun)} can add anything, so no more are chosen."
     if len(split.final) >= 2 * ENOUGH_DAYS:
         recent = {*np.vstack([survey.crews[day] for day in split.final[-ENOUGH_DAYS:]])[:, 0]}
         if idle := [survey.names[each] for each in chosen if each not in recent]:
             problem = f"had no fix on the last {ENOUGH_DAYS} days of the choice, and may be retired"
-            yield listing(f"chosen {noun}", problem, idle)
+            yield describe_group(f"chosen {noun}", problem, idle)
     if brief.by:
         if not brief.is_priced:
             yield (
                 f"Each {excerpt(brief.by)} counts as one, and those chosen have "
-                f"{count(offers.sensors(chosen), 'vehicle')} to fit. To count vehicles instead, "
+                f"{plural(offers.sensors(chosen), 'vehicle')} to fit. To count vehicles instead, "
                 "give their number as --budget, with no --costs."
             )
         if movers := changes_group(survey, split.final):
             yield (
-                f"{count(movers, 'vehicle')} drove under more than one {excerpt(brief.by)}. The "
+                f"{plural(movers, 'vehicle')} drove under more than one {excerpt(brief.by)}. The "
                 "figures hold only if whichever vehicle serves a chosen one carries a sensor."
             )
         return
     if jumpy := [survey.names[each] for each in _jumping(Paths.of(survey.sample), chosen)]:
         yield (
-            listing("chosen id", "with many jumps faster than a vehicle drives", jumpy)
+            describe_group("chosen id", "with many jumps faster than a vehicle drives", jumpy)
             + " Such an id may be two vehicles, and one sensor would then cover less. Check it, "
             "or --exclude it."
         )
@@ -111,6 +111,6 @@ def _jumping(paths: Paths, vehicles: list[int]) -> Iterator[int]:
     """Those whose paths are often unknown for no reason but the distance between two fixes."""
     for each in vehicles:
         times = paths.micros[paths.starts[each] : paths.starts[each + 1]]
-        jumps = ~paths.known(each, times[:-1], times[1:], ALWAYS)
+        jumps = ~paths.known(each, times[:-1], times[1:], FOREVER)
         if jumps.sum() > _JUMPY * max(len(jumps), _FEW_LEGS):
             yield each

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, ClassVar
 
-from mcs_hybrid.errors import InputError, check_whole
+from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.options import CommandOptions, parse_box, parse_days, parse_list
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.tasks.money import millionths
+from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.times import parse_duration
 
 MAX_PARTS = 48
@@ -62,8 +62,8 @@ class EquipOptions(CommandOptions):
 
     parsers: ClassVar = {
         "box": parse_box,
-        "budget": lambda amount: millionths(amount, "--budget"),
-        "default_cost": lambda amount: millionths(amount, "--default-cost"),
+        "budget": lambda amount: parse_money(amount, "--budget"),
+        "default_cost": lambda amount: parse_money(amount, "--default-cost"),
         "target": _share,
         "cell": lambda metres: _number("--cell", metres, "metres", *_CELL_M),
         "hours": lambda hours: _number("--hours", hours, "hours", 24 / MAX_PARTS, 24),
@@ -103,7 +103,7 @@ class EquipOptions(CommandOptions):
                 "Give one of --sensors 20, --budget 5000 (with --costs) and --target 70%."
             )
         if self.sensors is not None:
-            check_whole("--sensors", self.sensors, 1, 1_000_000)
+            check_integer("--sensors", self.sensors, 1, 1_000_000)
             if self.costs is not None or self.default_cost is not None:
                 raise InputError("--sensors takes no prices. To spend money, give --budget.")
         # Among groups, a budget with no prices counts their vehicles.
@@ -113,8 +113,8 @@ class EquipOptions(CommandOptions):
                 "give --sensors."
             )
         if self.visits is not None:
-            check_whole("--visits", self.visits, 1, 3660)
-        check_whole("--seed", self.seed, 0, 2**63 - 1)
+            check_integer("--visits", self.visits, 1, 3660)
+        check_integer("--seed", self.seed, 0, 2**63 - 1)
         if not math.isclose(self.parts * self.hours, 24):
             raise InputError(f"--hours must divide a day, as 3, 6 and 24 do, not {self.hours:g}.")
         if self.radius is not None and self.tasks is None:

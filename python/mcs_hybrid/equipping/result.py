@@ -17,8 +17,8 @@ from mcs_hybrid.equipping.options import EquipOptions
 from mcs_hybrid.equipping.split import Split
 from mcs_hybrid.equipping.visits import Survey
 from mcs_hybrid.experiment.days import describe_days
-from mcs_hybrid.tasks.money import ONE, decimal, json_number
-from mcs_hybrid.times import duration_text
+from mcs_hybrid.tasks.money import MILLION, json_number, to_decimal
+from mcs_hybrid.times import format_duration
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def vehicle_table(
         "gain": chooser.expected(chosen),
     }
     if brief.is_priced:
-        columns["cost"] = offers.costs[chosen] / ONE
+        columns["cost"] = offers.costs[chosen] / MILLION
     if brief.by:
         columns["vehicles"] = [offers.sensors([each]) for each in chosen]
     if brief.keep:
@@ -79,7 +79,7 @@ def curve_table(
     columns: dict[str, Any] = {"sensors": range(1, len(ours.order) + 1)}
     columns |= {"coverage" if name == "gas" else name: at for name, at in standings.curves.items()}
     if brief.is_priced:
-        columns["cost"] = [cost / ONE for cost in accumulate(offers.costs[ours.order].tolist())]
+        columns["cost"] = [cost / MILLION for cost in accumulate(offers.costs[ours.order].tolist())]
     if brief.by:
         columns["vehicles"] = list(accumulate(offers.sensors([each]) for each in ours.order))
     return pl.DataFrame(columns)
@@ -89,9 +89,9 @@ def settings_as_run(survey: Survey, split: Split, brief: EquipOptions) -> dict[s
     """The settings, with those that the traces decided."""
     return {
         "sensors": brief.sensors and int(brief.sensors),
-        "budget": brief.budget and json_number(decimal(brief.budget)),
+        "budget": brief.budget and json_number(to_decimal(brief.budget)),
         "target": brief.target,
-        "default_cost": brief.default_cost and json_number(decimal(brief.default_cost)),
+        "default_cost": brief.default_cost and json_number(to_decimal(brief.default_cost)),
         "cell": brief.cell if brief.tasks is None else None,
         "tasks": Path(brief.tasks).name if isinstance(brief.tasks, str | PathLike) else None,
         "radius": None if brief.tasks is None else brief.task_radius,
@@ -105,6 +105,6 @@ def settings_as_run(survey: Survey, split: Split, brief: EquipOptions) -> dict[s
         "days": describe_days(split.past),
         "test_days": describe_days(split.test),
         "final_days": describe_days(split.final),
-        "max_gap": duration_text(survey.max_gap),
+        "max_gap": format_duration(survey.max_gap),
         "seed": int(brief.seed),
     }

@@ -14,10 +14,10 @@ from mcs_hybrid.equipping.options import EquipOptions
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.tasks.runs import Shapes
-from mcs_hybrid.tasks.task_file import TaskSheet
+from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.traces.area import centre
-from mcs_hybrid.traces.paths import ALWAYS, Paths
+from mcs_hybrid.traces.paths import FOREVER, Paths
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ class TaskGround:
             raise _too_many("The tasks' pieces", "a larger --radius, fewer tasks")
         self.values, self.radius_m = pieces.value, pieces.radius_m
         self.ids = [tasks.ids[task] for task in pieces.task.tolist()]
-        always = np.full(len(pieces), ALWAYS)
+        always = np.full(len(pieces), FOREVER)
         self._circles = _core.Circles(pieces.lat, pieces.lon, pieces.radius_m, -always, always)
 
     def shapes(self) -> Shapes:
@@ -118,7 +118,7 @@ def read_ground(brief: EquipOptions) -> TaskGround | None:
     """The ground of `--tasks`, if there are any."""
     if brief.tasks is None:
         return None
-    sheet = TaskSheet(brief.tasks, brief.read.encoding, value=brief.weight)
+    sheet = TaskFile(brief.tasks, brief.read.encoding, value=brief.weight)
     places = sheet.places(brief.task_radius)
     if len(places) > 1 and len({place.value for place in places}) == 1:
         log.info("Every task weighs the same. To weigh them by a column, give --weight.")

@@ -14,10 +14,10 @@ from mcs_hybrid.equipping.options import EquipOptions
 from mcs_hybrid.equipping.split import Split
 from mcs_hybrid.equipping.units import CellGround, Ground, TaskGround
 from mcs_hybrid.readers.fields import GROUP
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import Archive
-from mcs_hybrid.traces.paths import Paths, usual_gap
+from mcs_hybrid.traces.paths import Paths, default_max_gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def begin_survey(
     """A survey of no day yet. Its grid and gap come from a past day, so no test day moves them."""
     sample = archive.load_days(max(split.past, key=archive.days.__getitem__))
     paths = Paths.of(sample)
-    gap = usual_gap(paths) if brief.max_gap is None else brief.max_gap
+    gap = default_max_gap(paths) if brief.max_gap is None else brief.max_gap
     groups = sample.fixes.schema[GROUP] if brief.by else None
     return Survey(
         names=tuple(groups.categories) if isinstance(groups, pl.Enum) else archive.users,
@@ -94,6 +94,6 @@ def survey_day(survey: Survey, archive: Archive, day: date, beside: Container[da
 def _edges(day: date, parts: int, zone: str) -> Ints:
     """Where the parts of a day begin on the local clock, and where the last ends."""
     midnight = datetime.combine(day, time(), ZoneInfo(zone))
-    edges = [microseconds(midnight + timedelta(1) * part / parts) for part in range(parts + 1)]
+    edges = [to_micros(midnight + timedelta(1) * part / parts) for part in range(parts + 1)]
     # A time that the clocks skip reads as an hour later, which may be past the next edge.
     return np.minimum.accumulate(edges[::-1])[::-1].copy()

@@ -11,7 +11,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import Timeline, slot_length
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.fixes import MAX_POSITIONS
 
@@ -65,7 +65,7 @@ def grid_fleet(traces: Traces, grid: Grid, settings: ExperimentOptions) -> Fleet
         for day, slots, places in zip(some, instants, np.hsplit(cells, len(some)), strict=True):
             if (places != grid.outside).any():
                 days[day] = places.astype(np.int32)
-                began_late = microseconds(traces.first) > slots[0] + length
-                if began_late or microseconds(traces.last) <= slots[-1] - length:
+                began_late = to_micros(traces.first) > slots[0] + length
+                if began_late or to_micros(traces.last) <= slots[-1] - length:
                     cut_short.add(day)
     return Fleet(grid, traces.users, days, frozenset(cut_short))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit
 from mcs_hybrid.campaign.loop import MAX_MONEY
-from mcs_hybrid.errors import InputError, check_whole
+from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import MAX_CELLS, parse_shape
 from mcs_hybrid.model.predictor import PredictorSpec, make_predictor
@@ -75,7 +75,7 @@ class ExperimentOptions(CommandOptions):
 
     def __post_init__(self) -> None:
         for name, limits in _LIMITS.items():
-            check_whole(f"--{name}", getattr(self, name), *limits)
+            check_integer(f"--{name}", getattr(self, name), *limits)
         if not isinstance(self.radius, Real) or not 0 <= float(self.radius) <= MAX_CELLS:
             raise InputError(
                 f"--radius must be from 0 to {MAX_CELLS:,} cells, not {self.radius!r}."

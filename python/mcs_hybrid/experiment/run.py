@@ -16,7 +16,7 @@ from mcs_hybrid.experiment.days import prepare, stage_day
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.scenario import draw_scenario
 from mcs_hybrid.experiment.stats import summarise
-from mcs_hybrid.outputs import FolderFormat, filling
+from mcs_hybrid.outputs import FolderFormat, atomic_folder
 from mcs_hybrid.plugins import name_of
 from mcs_hybrid.traces import Source, read_traces
 from mcs_hybrid.traces.synthetic import synthetic_city
@@ -58,7 +58,9 @@ class Experiment:
         """Write the four tables as CSV, and `settings.json`, replacing an earlier experiment's."""
         out = Path(folder)
         check_folder(out)
-        with filling(out, stale=["report.html"]) as draft:  # It describes the earlier results.
+        with atomic_folder(
+            out, stale=["report.html"]
+        ) as draft:  # It describes the earlier results.
             FORMAT.write(draft, {"data": self.data, "settings": self.settings})
             for name in _TABLES:
                 write_csv(getattr(self, name), draft / f"{name}.csv")

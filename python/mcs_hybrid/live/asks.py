@@ -10,8 +10,8 @@ from decimal import Decimal
 from typing import Any
 
 from mcs_hybrid.live import spec_store
-from mcs_hybrid.tasks.money import decimal, json_number
-from mcs_hybrid.times import local
+from mcs_hybrid.tasks.money import json_number, to_decimal
+from mcs_hybrid.times import to_datetime
 
 STATE = "CASE WHEN no_show AND state IN ('paid', 'released') THEN 'no-show' ELSE state END"
 COUNTING = "state IN ('held', 'paid') AND NOT no_show"
@@ -46,10 +46,10 @@ def recruits(db: sqlite3.Connection, where: str, *values: Any) -> tuple[Recruit,
         Recruit(
             number=number,
             user=user,
-            cost=decimal(cost),
+            cost=to_decimal(cost),
             tasks=tuple((served if state in {"paid", "released"} else hoped)[number]),
-            start=local(start, zone),
-            end=local(end, zone),
+            start=to_datetime(start, zone),
+            end=to_datetime(end, zone),
             state=state,
         )
         for number, user, cost, start, end, state in db.execute(query, values)
@@ -82,7 +82,7 @@ def _described(db: sqlite3.Connection, where: str, *values: Any) -> list[dict[st
     steps = db.execute(f"SELECT slot, at FROM recruits WHERE {where} ORDER BY number", values)
     return [
         {"id": f"{given['id']}-{each.number}", **plain(each)}
-        | {"slot": slot, "at": plain(local(at, given["zone"]))}
+        | {"slot": slot, "at": plain(to_datetime(at, given["zone"]))}
         for each, (slot, at) in zip(found, steps, strict=True)
     ]
 

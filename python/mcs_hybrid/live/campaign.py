@@ -17,12 +17,12 @@ from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Status, Step
 from mcs_hybrid.live.step import take_step
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.readers.values.times import instant
+from mcs_hybrid.readers.values.times import parse_timestamp
 from mcs_hybrid.readers.values.zones import check_zone
-from mcs_hybrid.tasks.money import Amount, millionths
+from mcs_hybrid.tasks.money import Amount, parse_money
 from mcs_hybrid.tasks.prices import read_costs
-from mcs_hybrid.tasks.task_file import TaskSheet
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.tasks.task_file import TaskFile
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import Source, read_feed
 from mcs_hybrid.traces.archive import open_traces
 
@@ -68,12 +68,12 @@ class Campaign:
         """
         options, money = (
             CampaignOptions.parse(**settings),
-            millionths(budget, "--budget", free=True),
+            parse_money(budget, "--budget", free=True),
         )
         file = Path(path).expanduser()
         database.check_new(file)
         sheet, prices = (
-            TaskSheet(tasks, options.read.encoding),
+            TaskFile(tasks, options.read.encoding),
             read_costs(costs, options.read.encoding),
         )
         with open_traces(history, options.read, progress=progress) as archive:
@@ -104,7 +104,7 @@ class Campaign:
         slot is refused. With no fresh fix the slot stays open. A `dry_run` stores nothing.
         """
         zone = check_zone(tz) if tz else self._zone
-        now = None if at is None else instant(at, zone, date_order)
+        now = None if at is None else parse_timestamp(at, zone, date_order)
         # With a `source_tz` the reader logs no notice, which cron would mail at every step.
         options = ReadOptions(zone, source_tz or zone, columns, date_order, encoding)
         feed = None
@@ -146,7 +146,7 @@ class Campaign:
 
         `radius`, `start` and `end` fill in what the tasks leave out.
         """
-        sheet, zone = TaskSheet(tasks, encoding), check_zone(tz) if tz else self._zone
+        sheet, zone = TaskFile(tasks, encoding), check_zone(tz) if tz else self._zone
         listed = sheet.tasks(zone, date_order, radius=radius, start=start, end=end)
         return self._change(changes.add, listed)
 
@@ -171,7 +171,7 @@ class Campaign:
 
     def top_up(self, amount: Amount) -> None:
         """Add to the budget."""
-        self._change(changes.top_up, millionths(amount, "The amount"))
+        self._change(changes.top_up, parse_money(amount, "The amount"))
 
     def set_prices(
         self,
@@ -181,7 +181,7 @@ class Campaign:
         encoding: str | None = None,
     ) -> None:
         """Change what later asks cost: from the users in `costs`, and from any who isn't listed."""
-        default = None if default_cost is None else millionths(default_cost, "--default-cost")
+        default = None if default_cost is None else parse_money(default_cost, "--default-cost")
         self._change(changes.set_prices, read_costs(costs, encoding), default)
 
     def pause(self) -> None:
@@ -248,4 +248,4 @@ class Campaign:
 
 
 def _now() -> int:
-    return microseconds(datetime.now(UTC))
+    return to_micros(datetime.now(UTC))

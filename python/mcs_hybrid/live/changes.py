@@ -6,14 +6,14 @@ from collections.abc import Iterable, Mapping
 
 from mcs_hybrid.campaign.spec import CampaignSpec, last_step
 from mcs_hybrid.campaign.training.task_chances import warn_of_weak_tasks
-from mcs_hybrid.csv_export import as_typed
-from mcs_hybrid.errors import InputError, check_whole
+from mcs_hybrid.csv_export import unescape_formulas
+from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.live import asks, spec_store, state_store
-from mcs_hybrid.messages import count, excerpt, listing, some
+from mcs_hybrid.messages import describe_group, excerpt, join_first, plural
 from mcs_hybrid.model.timeline import Timeline
-from mcs_hybrid.tasks.money import MOST, ONE, decimal
+from mcs_hybrid.tasks.money import MILLION, MOST, to_decimal
 from mcs_hybrid.tasks.task_list import Task
-from mcs_hybrid.times import shown
+from mcs_hybrid.times import format_time
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def add(db: sqlite3.Connection, listed: list[Task]) -> int:
         )
     more = [task for task in listed if task.id not in known]
     if skipped := len(listed) - len(more):
-        log.info("Skipped %s already added, cancelled or not.", count(skipped, "task"))
+        log.info("Skipped %s already added, cancelled or not.", plural(skipped, "task"))
     if more:
         grown = plan.with_tasks(more)
         spec_store.save_tasks(db, grown, len(known))
@@ -49,8 +49,8 @@ def _check_growth(plan: CampaignSpec, grown: CampaignSpec, more: list[Task]) -> 
         log.warning(
             "The campaign's end moves from %s to %s, for '%s'. If that date is wrong, "
             "`mcs-hybrid campaign undo` takes the tasks out and moves the end back.",
-            shown(old, plan.zone),
-            shown(new, plan.zone),
+            format_time(old, plan.zone),
+            format_time(new, plan.zone),
             excerpt(max(more, key=lambda task: task.end).id, 40),
         )
 
@@ -92,7 +92,7 @@ def cancel(db: sqlite3.Connection, ids: Iterable[str]) -> None:
     )
     chosen = []
     named = list(dict.fromkeys(ids))
-    for given, typed in zip(named, as_typed(named), strict=True):
+    for given, typed in zip(named, unescape_formulas(named), strict=True):
         name = given if given in numbers else typed  # As pasted from an export.
         if name not in numbers:
             raise InputError(
@@ -145,7 +145,7 @@ def decline(db: sqlite3.Connection, number: int, user: str | None = None) -> Non
 def _recruit(
     db: sqlite3.Connection, number: int, user: str | None = None
 ) -> tuple[str, int, str, int, int]:
-    check_whole("A recruit's number", number, 1, 2**63 - 1)
+    check_integer("A recruit's number", number, 1, 2**63 - 1)
     query = "SELECT user, cost, state, no_show, refund FROM recruits WHERE number = ?"
     row: tuple[str, int, str, int, int] | None = db.execute(query, (int(number),)).fetchone()
     if row is None or user not in {None, row[0]}:
@@ -161,7 +161,7 @@ def bar(db: sqlite3.Connection, users: Iterable[str], *, barred: bool = True) ->
     now = {user for (user,) in db.execute("SELECT user FROM barred")}
     named = list(dict.fromkeys(users))
     if not barred and (free := [user for user in named if user not in now]):
-        log.warning(listing("vehicle", "not barred in the first place", free))
+        log.warning(describe_group("vehicle", "not barred in the first place", free))
     if changed := [user for user in named if (user in now) != barred]:
         _check_known(db, changed if barred else [])
         put_bars(db, changed, barred=barred)
@@ -179,17 +179,17 @@ def _check_known(db: sqlite3.Connection, users: Iterable[str]) -> None:
     query = "SELECT id FROM users UNION SELECT id FROM vehicles UNION SELECT user FROM costs"
     known = {user for (user,) in db.execute(query)}
     if known and (strangers := [user for user in users if user not in known]):
-        log.warning(listing("vehicle", "not seen so far (check the id)", strangers))
+        log.warning(describe_group("vehicle", "not seen so far (check the id)", strangers))
 
 
 def top_up(db: sqlite3.Connection, amount: int) -> None:
     """Add to the budget."""
     budget = spec_store.settings(db)["budget"] + amount
-    if budget > MOST * ONE:
-        raise InputError(f"That makes a budget of {decimal(budget)}; the limit is {MOST:,}.")
+    if budget > MOST * MILLION:
+        raise InputError(f"That makes a budget of {to_decimal(budget)}; the limit is {MOST:,}.")
     state_store.pin_memory(db)
     spec_store.put_settings(db, budget=budget)
-    spec_store.record(db, "top-up", f"{decimal(amount)}, to {decimal(budget)}", amount=amount)
+    spec_store.record(db, "top-up", f"{to_decimal(amount)}, to {to_decimal(budget)}", amount=amount)
 
 
 def set_prices(db: sqlite3.Connection, costs: Mapping[str, int], default: int | None) -> None:
@@ -202,7 +202,7 @@ def set_prices(db: sqlite3.Connection, costs: Mapping[str, int], default: int | 
         state_store.pin_memory(db)
         put_prices(db, costs, default)
         new = {**costs, "anyone not listed": default} if default else costs
-        what = _names(f"{user} at {decimal(cost)}" for user, cost in new.items())
+        what = _names(f"{user} at {to_decimal(cost)}" for user, cost in new.items())
         before = {user: old.listed.get(user) for user in costs}
         spec_store.record(db, "price", what, costs=before, default=default and old.default)
 
@@ -225,4 +225,4 @@ def pause(db: sqlite3.Connection, *, paused: bool = True) -> None:
 
 
 def _names(names: Iterable[str]) -> str:
-    return some(list(names), 20)
+    return join_first(list(names), 20)

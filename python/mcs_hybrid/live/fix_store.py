@@ -11,10 +11,10 @@ import polars as pl
 from mcs_hybrid.campaign.runner import MAX_USERS, memory_span
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import spec_store
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import Traces, cleaning
 from mcs_hybrid.traces.area import centre
-from mcs_hybrid.traces.paths import ALWAYS
+from mcs_hybrid.traces.paths import FOREVER
 from mcs_hybrid.traces.tracks import gather_tracks
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ def drop_fixes(db: sqlite3.Connection, before: int, most: int = -1) -> int:
     if dropped.rowcount:  # A vehicle goes with its last fix, so that no place outlasts the rest.
         db.execute(
             "DELETE FROM vehicles WHERE time < coalesce((SELECT min(time) FROM fixes), ?)",
-            (ALWAYS,),
+            (FOREVER,),
         )
     return -_counted(db, -dropped.rowcount)
 
@@ -153,14 +153,14 @@ def load_fixes(
 def latest_time(db: sqlite3.Connection, feed: Traces | None) -> int:
     """That of the latest fix, stored or in a feed; 0 if there is none."""
     [stored] = db.execute("SELECT coalesce(max(time), 0) FROM fixes").fetchone()
-    return max(int(stored), microseconds(feed.last) if feed and feed.users else 0)
+    return max(int(stored), to_micros(feed.last) if feed and feed.users else 0)
 
 
 def newest(db: sqlite3.Connection, most: int) -> pl.DataFrame:
     """About this many of the latest fixes, as `load_fixes` gives them."""
     query = "SELECT time FROM fixes ORDER BY time DESC LIMIT 1 OFFSET ?"
-    [first] = db.execute(query, (most,)).fetchone() or [-ALWAYS]
-    return load_fixes(db, first, ALWAYS)
+    [first] = db.execute(query, (most,)).fetchone() or [-FOREVER]
+    return load_fixes(db, first, FOREVER)
 
 
 def as_traces(fixes: pl.DataFrame, zone: str) -> Traces:

@@ -15,9 +15,9 @@ from mcs_hybrid.campaign.tables import money_column, task_table, time_column
 from mcs_hybrid.live import asks, spec_store, state_store
 from mcs_hybrid.live.asks import Recruit as Recruit
 from mcs_hybrid.model.stints.stint import Stint
-from mcs_hybrid.tasks.money import decimal
+from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.times import duration_text, local
+from mcs_hybrid.times import format_duration, to_datetime
 
 _HELD = "(state = 'held') * cost"
 _STANDS = "(state != 'undone')"
@@ -106,9 +106,9 @@ def status(db: sqlite3.Connection) -> Status:
         f"SELECT {sums} FROM recruits WHERE state != 'undone'"
     ).fetchone()
     return Status(
-        budget=decimal(given["budget"]),
-        spent=decimal(spent),
-        budget_left=decimal(given["budget"] - spent),
+        budget=to_decimal(given["budget"]),
+        spent=to_decimal(spent),
+        budget_left=to_decimal(given["budget"] - spent),
         recruits=recruits,
         tasks=len(states),
         fulfilled=states.count("fulfilled"),
@@ -117,13 +117,13 @@ def status(db: sqlite3.Connection) -> Status:
         cancelled=states.count("cancelled"),
         value=float(f"{value:.12g}"),
         policy=given["policy"],
-        start=local(given["start"], zone),
-        end=local(given["start"] + given["period"] * given["slot"], zone),
+        start=to_datetime(given["start"], zone),
+        end=to_datetime(given["start"] + given["period"] * given["slot"], zone),
         slot_minutes=given["slot"] / 60e6,
-        last_step=None if last is None else local(last, zone),
-        held=decimal(held),
-        paid=decimal(spent - held),
-        released=decimal(released),
+        last_step=None if last is None else to_datetime(last, zone),
+        held=to_decimal(held),
+        paid=to_decimal(spent - held),
+        released=to_decimal(released),
         partial=int(((covered > 0) & (covered < 1)).sum()),
         paused=given["paused"],
         barred=tuple(user for (user,) in db.execute("SELECT user FROM barred ORDER BY 1")),
@@ -134,8 +134,8 @@ def status(db: sqlite3.Connection) -> Status:
 def _stint_text(stint: Stint | None) -> str | None:
     if stint is None:
         return None
-    kind = "recorded" if stint.recorded else f"at {duration_text(stint.notice)} notice"
-    return f"{duration_text(stint.length)}, {kind}; max-gap {duration_text(stint.max_gap)}"
+    kind = "recorded" if stint.recorded else f"at {format_duration(stint.notice)} notice"
+    return f"{format_duration(stint.length)}, {kind}; max-gap {format_duration(stint.max_gap)}"
 
 
 def ledger(db: sqlite3.Connection) -> pl.DataFrame:

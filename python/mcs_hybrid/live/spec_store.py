@@ -27,7 +27,7 @@ from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.tasks.task_list import Task, TaskList
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.paths import Paths
 
 _TASK = "id, lat, lon, radius_m, start, end, value, geometry, passes, every, zone"
@@ -68,7 +68,7 @@ def record(
 ) -> int:
     """Enter a change in the ledger, with what `undo` needs to take it back. Gives its number."""
     revise(db)
-    row = microseconds(datetime.now(UTC)) if at is None else at, kind, what, json.dumps(before)
+    row = to_micros(datetime.now(UTC)) if at is None else at, kind, what, json.dumps(before)
     insert = "INSERT INTO changes (at, kind, what, before) VALUES (?, ?, ?, ?)"
     return db.execute(insert, row).lastrowid or 0
 

@@ -16,9 +16,9 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import asks, fix_store, spec_store, state_store
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Step
-from mcs_hybrid.messages import count, excerpt
-from mcs_hybrid.tasks.money import decimal
-from mcs_hybrid.times import SECOND, duration_text, local, microseconds, shown
+from mcs_hybrid.messages import excerpt, plural
+from mcs_hybrid.tasks.money import to_decimal
+from mcs_hybrid.times import SECOND, format_duration, format_time, to_datetime, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.paths import Paths
 
@@ -75,9 +75,10 @@ class _Turn:
         self.at, self.feed, self.skew = at, feed, 0 if self.stint else skew
         if latest_at is not None and self.slot < self.latest:
             raise InputError(
-                f"A step at {shown(at, self.zone)} goes back in time: the latest was at "
-                f"{shown(latest_at, self.zone)}. If that one was a mistake, take it back with "
-                "`mcs-hybrid campaign undo`. Earlier answers are in `mcs-hybrid campaign ledger`."
+                f"A step at {format_time(at, self.zone)} goes back in time: the latest was at "
+                f"{format_time(latest_at, self.zone)}. If that one was a mistake, take it back "
+                "with `mcs-hybrid campaign undo`. Earlier answers are in "
+                "`mcs-hybrid campaign ledger`."
             )
         self.repeat = latest_at is not None and self.slot == self.latest
         self.skipped = None if self.repeat else self._hindrance()
@@ -109,19 +110,21 @@ class _Turn:
         if self.repeat or self.skipped == NO_POSITIONS:
             return False
         heard = fix_store.latest_time(db, self.feed)
-        soon = microseconds(datetime.now(UTC)) + self.line.length
+        soon = to_micros(datetime.now(UTC)) + self.line.length
         # Nobody can be asked meanwhile, so waiting changes no recruit.
         is_silent = self.stint is not None and self.at - heard >= self.stint.freshness
         if self.served and is_silent and self.at < due + _NEAR_SLOTS * self.line.length:
             return False
         if heard < soon < self.at:
-            log.warning("%s is in the future, so no stint is settled.", shown(self.at, self.zone))
+            log.warning(
+                "%s is in the future, so no stint is settled.", format_time(self.at, self.zone)
+            )
             return False
         if self.skipped == OUTSIDE and self.feed is not None and self.at > due + fix_store.DAY:
             log.warning(
                 "This is over a day after the stints that are held, so it settles none. To settle "
                 "them, step with --at '%s'.",
-                shown(due + SECOND, self.zone),
+                format_time(due + SECOND, self.zone),
             )
             return False
         return True
@@ -165,9 +168,11 @@ class _Turn:
             state_store.save_idle_step(db, self.at, self.skipped, clock)
         return Step(
             slot=self.slot if 0 <= self.slot < self.line.period else None,
-            at=local(self.at if self.skipped else spec_store.latest_step(db)[1] or 0, self.zone),
+            at=to_datetime(
+                self.at if self.skipped else spec_store.latest_step(db)[1] or 0, self.zone
+            ),
             recruits=asks.recruits(db, "slot = ? AND state != 'undone'", self.slot),
-            budget_left=decimal(self.given["budget"] - spec_store.spent(db)),
+            budget_left=to_decimal(self.given["budget"] - spec_store.spent(db)),
             repeat=self.repeat,
             skipped=self.skipped,
             dry_run=dry_run,
@@ -185,11 +190,11 @@ class _Turn:
             spec_store.revise(db)
         if self.skipped == OUTSIDE:
             verb, edge = ("starts", line.start) if self.slot < 0 else ("ended", reached)
-            log.info("The campaign %s at %s.", verb, shown(edge, self.zone))
+            log.info("The campaign %s at %s.", verb, format_time(edge, self.zone))
         elif self.skipped == NO_FRESH_FIX and feed is not None and feed.users:
-            times = self.at, microseconds(feed.first), microseconds(feed.last)
+            times = self.at, to_micros(feed.first), to_micros(feed.last)
             message = "No fix is fresh at %s: the positions run from %s to %s."
-            log.warning(message, *(shown(time, self.zone) for time in times))
+            log.warning(message, *(format_time(time, self.zone) for time in times))
         elif self.skipped == NO_FRESH_FIX and feed is not None:
             log.warning("The positions hold no fix.")
         in_doubt = self.skipped == NO_FRESH_FIX or not follows
@@ -208,12 +213,12 @@ def _check_fit(seen: Snapshot, plan: CampaignSpec, left_out: int) -> None:
     elif len(listed) >= len(seen.users) and listed.isdisjoint(seen.users):
         example = excerpt(seen.users[0], 40)
         log.warning("None of these ids, such as '%s', is in the list of costs.", example)
-    is_present = abs(seen.at - microseconds(datetime.now(UTC))) < plan.timeline.length
+    is_present = abs(seen.at - to_micros(datetime.now(UTC))) < plan.timeline.length
     if left_out >= _NEAR_SLOTS and not is_present:
         log.warning(
             "This step leaves out %s. If its time is a mistake, take it back with "
             "`mcs-hybrid campaign undo`.",
-            count(left_out, "slot"),
+            plural(left_out, "slot"),
         )
     if seen.paths and plan.stint and (gap := plan.stint.max_gap) <= plan.timeline.length:
         joined = (np.diff(seen.paths.micros) <= gap) & (np.diff(seen.paths.track) == 0)
@@ -222,5 +227,5 @@ def _check_fit(seen: Snapshot, plan: CampaignSpec, left_out: int) -> None:
                 "Most vehicles have no two fixes within %s, so their paths are unknown and their "
                 "stints will be released unpaid. Give each step all the fixes since the last, or "
                 "run `mcs-hybrid campaign positions` every minute.",
-                duration_text(gap),
+                format_duration(gap),
             )

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 
 
 class Holder(NamedTuple):
@@ -25,7 +25,7 @@ def new_token(db: sqlite3.Connection, vehicle: str | None = None) -> str:
     token = f"mcs_{secrets.token_hex(20)}"
     # Spelt as in the fixes that it will bring.
     vehicle = vehicle and unicodedata.normalize("NFC", vehicle).replace("\xa0", " ").strip()
-    row = _hashed(token), vehicle, microseconds(datetime.now(UTC))
+    row = _hashed(token), vehicle, to_micros(datetime.now(UTC))
     db.execute("INSERT INTO tokens (hash, vehicle, made) VALUES (?, ?, ?)", row)
     return token
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mcs_hybrid.errors import InputError, check_whole
+from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.live import asks, changes, spec_store, state_store
-from mcs_hybrid.messages import count
-from mcs_hybrid.tasks.money import decimal
-from mcs_hybrid.times import shown
+from mcs_hybrid.messages import plural
+from mcs_hybrid.tasks.money import to_decimal
+from mcs_hybrid.times import format_time
 
 _Before = dict[str, Any]
 _STANDING = "undone IS NULL AND kind NOT IN ('undo', 'decline')"
@@ -25,7 +25,7 @@ def undo(db: sqlite3.Connection, number: int | None = None) -> str:
         [number] = db.execute(f"SELECT max(number) FROM changes WHERE {_STANDING}").fetchone()
         if number is None:
             raise InputError("There is nothing to undo.")
-    check_whole("A change's number", number, 1, 2**63 - 1)
+    check_integer("A change's number", number, 1, 2**63 - 1)
     query = "SELECT at, kind, what, before, undone FROM changes WHERE number = ?"
     if not (row := db.execute(query, (int(number),)).fetchone()):
         raise InputError(f"There is no change {number}. {_LISTED}")
@@ -35,12 +35,12 @@ def undo(db: sqlite3.Connection, number: int | None = None) -> str:
         raise InputError(f"Change {number} {why}. {_LISTED}")
     told = f"change {number}, {kind}: {what}"
     if kind in {"step", "idle step"}:
-        told += f" at {shown(at, spec_store.settings(db)['zone'])}"
+        told += f" at {format_time(at, spec_store.settings(db)['zone'])}"
     told += _UNDO[kind](db, int(number), json.loads(before)) or ""
     if (over := spec_store.spent(db) - spec_store.settings(db)["budget"]) > 0:
         raise InputError(
-            f"Undoing change {number} would pass the budget by {decimal(over)}, since that money "
-            "has been spent. Top up first, or undo the later steps."
+            f"Undoing change {number} would pass the budget by {to_decimal(over)}, since that "
+            "money has been spent. Top up first, or undo the later steps."
         )
     entry = spec_store.record(db, "undo", told)
     db.execute("UPDATE changes SET undone = ? WHERE number = ?", (entry, int(number)))
@@ -84,7 +84,7 @@ def _step(db: sqlite3.Connection, number: int, before: _Before) -> str:
         db.execute("DELETE FROM steps WHERE slot = ?", (slot,))
     _turn_back_clock(db, number, before)
     changes.fit_hours(db)
-    return f"; {count(withdrawn, 'ask')} withdrawn" if withdrawn else ""
+    return f"; {plural(withdrawn, 'ask')} withdrawn" if withdrawn else ""
 
 
 def _turn_back_clock(db: sqlite3.Connection, _: int, before: _Before) -> None:

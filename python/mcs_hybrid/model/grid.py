@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.errors import InputError, check_whole
+from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.geo import Box
 from mcs_hybrid.options import parse_list
 
@@ -61,8 +61,8 @@ def _band(degrees: Floats, low: float, high: float, bands: int) -> Ints:
 
 def check_shape(rows: int, cols: int) -> None:
     """Refuse a grid that is empty or past the limit."""
-    check_whole("The grid's rows", rows, 1, MAX_CELLS)
-    check_whole("The grid's columns", cols, 1, MAX_CELLS)
+    check_integer("The grid's rows", rows, 1, MAX_CELLS)
+    check_integer("The grid's columns", cols, 1, MAX_CELLS)
     if rows * cols > MAX_CELLS:
         raise InputError(
             f"A {rows}x{cols} grid has {rows * cols:,} cells; the limit is {MAX_CELLS:,}. "

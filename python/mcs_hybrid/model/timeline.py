@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.errors import InputError, check_whole
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.errors import InputError, check_integer
+from mcs_hybrid.times import to_micros
 
 MAX_SLOTS = 10_000
 
@@ -30,12 +30,12 @@ class Timeline:
     period: int
 
     def __post_init__(self) -> None:
-        check_whole("The number of slots", self.period, 1, MAX_SLOTS)
+        check_integer("The number of slots", self.period, 1, MAX_SLOTS)
 
     @classmethod
     def on(cls, day: date, start: time, zone: str, length: int, period: int) -> "Timeline":
         """The slots that begin when the clocks of `zone` show `start` on `day`."""
-        return cls(microseconds(datetime.combine(day, start, ZoneInfo(zone))), length, period)
+        return cls(to_micros(datetime.combine(day, start, ZoneInfo(zone))), length, period)
 
     @property
     def instants(self) -> Ints:

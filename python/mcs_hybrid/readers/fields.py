@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import polars as pl
 
-from mcs_hybrid.errors import InputError, NotATable, unknown
+from mcs_hybrid.errors import InputError, NotATable, unknown_name
 from mcs_hybrid.messages import excerpt
 
 Columns: TypeAlias = str | Mapping[str, str | int] | None
@@ -199,7 +199,7 @@ def _parse_columns(columns: Columns, fields: Sequence[Field]) -> dict[str, str]:
     named = {}
     for name, column in (columns or {}).items():
         if _key(name) not in known:
-            raise unknown("field in --columns", name, [field.name for field in fields])
+            raise unknown_name("field in --columns", name, [field.name for field in fields])
         named[known[_key(name)]] = str(column).strip()
     given = [column for name, column in named.items() if column and name != GROUP]
     if given.count("COLUMN") > 1:

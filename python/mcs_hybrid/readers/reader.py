@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mcs_hybrid.errors import InputError, NotATable
-from mcs_hybrid.messages import count, printable, some
+from mcs_hybrid.messages import join_first, plural, printable
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.batching import Group, groups, join
 from mcs_hybrid.readers.detect_format import detect
@@ -43,7 +43,7 @@ class Reader:
         self.skipped: list[NotATable] = []
         self._frame = source if frames.is_frame(source) else None
         self._paths = [] if frames.is_frame(source) else _paths(source)
-        self.label = some([_short(path) for path in self._paths], 3) or "the frame"
+        self.label = join_first([_short(path) for path in self._paths], 3) or "the frame"
         self._wanted = wanted
         self._encoding = decoding.check_encoding(encoding) if encoding else None
         self._published = published and not wanted.named
@@ -81,7 +81,7 @@ class Reader:
         if self.files and self.skipped:
             ordered = sorted(self.skipped, key=lambda problem: problem.reason == "empty")
             names = [f"{_short(problem.name)} ({problem.reason})" for problem in ordered]
-            logger.warning("Skipped %s: %s.", count(len(names), "file"), some(names))
+            logger.warning("Skipped %s: %s.", plural(len(names), "file"), join_first(names))
         if self._evenly_spaced:
             logger.info("Each row is a trip with no end time: its points are taken as 15 s apart.")
         for code_page, name in self._guesses.items():

@@ -13,7 +13,7 @@ from mcs_hybrid.model.nearby import nearest_m
 from mcs_hybrid.model.stints.forecast import StintForecast
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.paths import ALWAYS
+from mcs_hybrid.traces.paths import FOREVER
 
 MOMENT_LATER = 30 * SECOND
 """About as soon as a driver can act on an ask."""
@@ -41,7 +41,7 @@ def really_in_range(recording: Recording, picks: Sequence[Pick], delay: int, max
     """Of the passes that instants booked, how many had a recruit's path in range `delay` later."""
     _, piece, slot, _ = _earned(picks)
     pieces, instants = recording.plan.pieces, recording.plan.timeline.instants
-    always = np.full(len(pieces), ALWAYS)
+    always = np.full(len(pieces), FOREVER)
     circles = _core.Circles(pieces.lat, pieces.lon, pieces.radius_m, -always, always)
     asked, users = np.array([(pick.slot, pick.user) for pick in picks], np.int64).reshape(-1, 2).T
     at = instants[asked] + delay

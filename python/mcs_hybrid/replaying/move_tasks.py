@@ -5,9 +5,9 @@ from datetime import date, timedelta
 
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.spec import timeline_of
-from mcs_hybrid.readers.values.times import instant
+from mcs_hybrid.readers.values.times import parse_timestamp
 from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.times import local, microseconds
+from mcs_hybrid.times import to_datetime, to_micros
 
 
 def moved_to(
@@ -15,12 +15,12 @@ def moved_to(
 ) -> tuple[TaskList, CampaignOptions]:
     """The same times on the local clock, with the campaign starting on `day`."""
     line = timeline_of(tasks, options, zone)
-    wanted = local(instant(str(day), zone, options.read.date_order), zone).date()
-    shift: timedelta = wanted - local(line.start, zone).date()
+    wanted = to_datetime(parse_timestamp(str(day), zone, options.read.date_order), zone).date()
+    shift: timedelta = wanted - to_datetime(line.start, zone).date()
 
     def moved(micros: int) -> int:
-        return microseconds(local(micros, zone) + shift)
+        return to_micros(to_datetime(micros, zone) + shift)
 
     rows = [replace(task, start=moved(task.start), end=moved(task.end)) for task in tasks.rows]
-    start, end = (local(at, zone) + shift for at in line.instants[[0, -1]])
+    start, end = (to_datetime(at, zone) + shift for at in line.instants[[0, -1]])
     return TaskList(rows), replace(options, start=start, end=end)

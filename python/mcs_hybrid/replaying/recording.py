@@ -22,10 +22,10 @@ from mcs_hybrid.campaign.runner import (
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.state import CampaignState, Pick, Problem
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.times import SECOND, microseconds, shown
+from mcs_hybrid.times import SECOND, format_time, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import Archive
-from mcs_hybrid.traces.paths import Passes, Paths
+from mcs_hybrid.traces.paths import Approaches, Paths
 
 _AROUND = 3600 * SECOND
 
@@ -110,7 +110,7 @@ class Recording:
         """The terms that go with `readings`."""
         return self.plan.terms(budget, self.users)
 
-    def passes(self, slot: int, users: Ints, pieces: Ints) -> Passes:
+    def passes(self, slot: int, users: Ints, pieces: Ints) -> Approaches:
         """What these users' stints of one slot really served, among these pieces."""
         road = self.plan.road
         begin, end = road.stint.span(self.snapshots[slot].at)
@@ -143,8 +143,8 @@ class Recording:
 
 
 def _no_overlap(plan: CampaignSpec, traces: Traces | Archive) -> InputError:
-    start, end = (shown(at, plan.zone) for at in plan.timeline.instants[[0, -1]])
-    first, last = (shown(microseconds(at), plan.zone) for at in (traces.first, traces.last))
+    start, end = (format_time(at, plan.zone) for at in plan.timeline.instants[[0, -1]])
+    first, last = (format_time(to_micros(at), plan.zone) for at in (traces.first, traces.last))
     return InputError(
         f"{traces.label} has no fix in the campaign's hours, {start} to {end}. Its fixes run from "
         f"{first} to {last}. Move the tasks to a day that it covers with --day, or check --tz."

@@ -22,13 +22,13 @@ from mcs_hybrid.replaying import evidence
 from mcs_hybrid.replaying.move_tasks import moved_to
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.replaying.tables import Runs, RunTables
-from mcs_hybrid.tasks.money import Amount, decimal, json_number, millionths
+from mcs_hybrid.tasks.money import Amount, json_number, parse_money, to_decimal
 from mcs_hybrid.tasks.prices import read_costs
-from mcs_hybrid.tasks.task_file import TaskSheet
-from mcs_hybrid.times import local
+from mcs_hybrid.tasks.task_file import TaskFile
+from mcs_hybrid.times import to_datetime
 from mcs_hybrid.traces import Source, Traces
 from mcs_hybrid.traces.archive import open_traces
-from mcs_hybrid.traces.paths import usual_gap
+from mcs_hybrid.traces.paths import default_max_gap
 
 MAX_BUDGETS = 50
 
@@ -100,7 +100,7 @@ def replay(
     options, budgets = CampaignOptions.parse(**settings), _budgets(budget)
     check_time_limit(time_limit)
     sheet, prices = (
-        TaskSheet(tasks, options.read.encoding),
+        TaskFile(tasks, options.read.encoding),
         read_costs(costs, options.read.encoding),
     )
     with ExitStack() as stack:
@@ -133,7 +133,7 @@ def replay(
         coverage=tables.stacked(tables.coverage),
         proofs=tables.stacked(tables.proofs),
         _history=learnt,
-        _max_gap=options.gap_or(usual_gap(recording.paths)),
+        _max_gap=options.gap_or(default_max_gap(recording.paths)),
         _recording=recording,
         _runs=runs,
     )
@@ -141,7 +141,7 @@ def replay(
 
 def _budgets(budget: Amount | Iterable[Amount]) -> list[int]:
     given = budget if isinstance(budget, Iterable) and not isinstance(budget, str) else [budget]
-    budgets = sorted({millionths(each, "--budget", free=True) for each in given})
+    budgets = sorted({parse_money(each, "--budget", free=True) for each in given})
     if not 1 <= len(budgets) <= MAX_BUDGETS:
         raise InputError(f"Give from 1 to {MAX_BUDGETS} budgets, not {len(budgets):,}.")
     return budgets
@@ -150,16 +150,16 @@ def _budgets(budget: Amount | Iterable[Amount]) -> list[int]:
 def _settings(plan: CampaignSpec, budgets: list[int]) -> dict[str, Any]:
     line, grid = plan.timeline, plan.grid
     return {
-        "budgets": [json_number(decimal(budget)) for budget in budgets],
+        "budgets": [json_number(to_decimal(budget)) for budget in budgets],
         **dataclasses.asdict(plan.recipe),
         "seed": plan.seed,
-        "default_cost": json_number(decimal(plan.prices.default)),
+        "default_cost": json_number(to_decimal(plan.prices.default)),
         "cap": plan.cap,
         "box": list(dataclasses.astuple(grid.box)),
         "grid": f"{grid.rows}x{grid.cols}",
         "slot": line.length / 60e6,
-        "start": local(line.start, plan.zone).isoformat(),
-        "end": local(line.instants[-1], plan.zone).isoformat(),
+        "start": to_datetime(line.start, plan.zone).isoformat(),
+        "end": to_datetime(line.instants[-1], plan.zone).isoformat(),
         "tz": plan.zone,
         **(plan.stint.described() if plan.stint else {}),
     }

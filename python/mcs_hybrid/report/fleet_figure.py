@@ -13,7 +13,7 @@ from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import slot_length
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import Traces
 
 _MOST_SLOTS = 20_000
@@ -76,7 +76,7 @@ def fleet_figure(fleet: Traces | Iterable[Traces], grid: Grid, slot: float) -> F
 
 def _instants(traces: Traces, length: int) -> Ints:
     """Slot starts over the span: all of them, or a fixed random sample where there are too many."""
-    first, last = (-(-microseconds(time) // length) for time in (traces.first, traces.last))
+    first, last = (-(-to_micros(time) // length) for time in (traces.first, traces.last))
     slots = last - first + 1
     chosen = np.random.default_rng(0).choice(slots, min(slots, _MOST_SLOTS), replace=False)
     return (first + np.sort(chosen)) * length

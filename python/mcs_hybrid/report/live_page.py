@@ -11,16 +11,16 @@ from mcs_hybrid.campaign.state import Pick
 from mcs_hybrid.campaign.tables import flat
 from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.live.report_data import Account
-from mcs_hybrid.messages import count
-from mcs_hybrid.outputs import FolderFormat, filling
+from mcs_hybrid.messages import plural
+from mcs_hybrid.outputs import FolderFormat, atomic_folder
 from mcs_hybrid.report.parts.page import write_page
 from mcs_hybrid.report.parts.plan_map import map_tasks, slot_labels, time_format
 from mcs_hybrid.report.parts.slot_map import CampaignMap, map_fragment
 from mcs_hybrid.report.parts.streets import Streets, draw_streets
 from mcs_hybrid.report.text import Cells
 from mcs_hybrid.tasks.export import write_features
-from mcs_hybrid.tasks.money import ONE
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.tasks.money import MILLION
+from mcs_hybrid.times import to_micros
 
 FORMAT = FolderFormat("campaign report", 1, "settings.json")
 # No file is named tasks.csv, as the campaign's input often is.
@@ -31,7 +31,7 @@ _FILES = (FORMAT.marker, "report.html", "tasks.geojson", *_TABLES)
 def save_account(account: Account, out: Path) -> None:
     """Write the page, the tables and the tasks' shapes, in place of an earlier report's."""
     FORMAT.check(out, _FILES)
-    with filling(out) as draft:
+    with atomic_folder(out) as draft:
         FORMAT.write(draft, {"files": list(_FILES), "campaign": account.name})
         for file, table in _TABLES.items():
             write_csv(flat(getattr(account, table)), draft / file)
@@ -77,9 +77,9 @@ def _about(account: Account) -> str:
         f"Its last step was at {status.last_step:%Y-%m-%d %H:%M:%S}" if status.last_step else None
     )
     return (
-        f"{count(status.tasks, 'task')} worth {worth:.10g}, from {status.start:%Y-%m-%d %H:%M} to "
+        f"{plural(status.tasks, 'task')} worth {worth:.10g}, from {status.start:%Y-%m-%d %H:%M} to "
         f"{status.end:%Y-%m-%d %H:%M} ({account.plan.zone}). {stage or 'It has had no step yet'}. "
-        f"{count(status.recruits, 'recruit')} earned {status.value:.6g}. Policy: {status.policy}."
+        f"{plural(status.recruits, 'recruit')} earned {status.value:.6g}. Policy: {status.policy}."
         + (f" Stints: {status.stint}." if status.stint else "")
     )
 
@@ -100,7 +100,7 @@ def _cells(table: pl.DataFrame, clock: str) -> Cells:
 def _map(account: Account) -> CampaignMap:
     plan, ledger = account.plan, account.ledger.filter(pl.col("state") != "undone")
     last, line = account.status.last_step, plan.timeline
-    elapsed = (microseconds(last) - line.start) // line.length if last else 0
+    elapsed = (to_micros(last) - line.start) // line.length if last else 0
     slots = slot_labels(plan)[: int(np.clip(elapsed, 0, line.period)) + 1]
     users = ledger["user"].unique(maintain_order=True).to_list()
     numbers = {user: number for number, user in enumerate(users)}
@@ -108,7 +108,7 @@ def _map(account: Account) -> CampaignMap:
     picks, places, paths = [], {}, {}
     for row in ledger.iter_rows(named=True):
         user, slot = key = numbers[row["user"]], row["slot"]
-        cost = int((row["cost"] - row["refund"]) * ONE)
+        cost = int((row["cost"] - row["refund"]) * MILLION)
         picks.append(Pick(slot, user, cost, tuple(earned.get(row["recruit"], ()))))
         places[key] = row["lat"], row["lon"]
         if len(path := account.paths.get(row["recruit"], np.empty(0))) > 1:
@@ -126,7 +126,7 @@ def _map(account: Account) -> CampaignMap:
         tasks=replace(tasks, pieces=replace(pieces, end=end), hidden=state == "cancelled"),
         recruits={account.status.policy: picks},
         places=places,
-        money_unit=1 / ONE,
+        money_unit=1 / MILLION,
         paths=paths,
         streets=_streets(account),
         opens_whole=True,
@@ -137,7 +137,7 @@ def _settled_until(account: Account) -> int:
     """No stint that is under way, or yet to be asked for, begins before this."""
     held = account.ledger.filter(state="held")["start"].drop_nulls().dt.epoch("us").to_list()
     last = account.status.last_step
-    return int(min([*held, microseconds(last) + 1 if last else account.plan.timeline.start]))
+    return int(min([*held, to_micros(last) + 1 if last else account.plan.timeline.start]))
 
 
 def _streets(account: Account) -> Streets | None:

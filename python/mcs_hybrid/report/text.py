@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mcs_hybrid.experiment.run import Experiment
-from mcs_hybrid.messages import count
+from mcs_hybrid.messages import plural
 from mcs_hybrid.policies import OPTIMUM
 
 Cells = tuple[list[str], list[list[str]]]
@@ -24,8 +24,8 @@ def summary_text(experiment: Experiment) -> str:
     """Each policy's mean fulfilled tasks, share of the optimum, spending and time."""
     settings, days = experiment.settings, len(experiment.settings["days"])
     title = (
-        f"{experiment.data['label']}: {count(days * settings['repeats'], 'campaign')} "
-        f"({count(days, 'day')} x {settings['repeats']}), {count(settings['tasks'], 'task')}, "
+        f"{experiment.data['label']}: {plural(days * settings['repeats'], 'campaign')} "
+        f"({plural(days, 'day')} x {settings['repeats']}), {plural(settings['tasks'], 'task')}, "
         f"budget {settings['budget']}"
     )
     rows = [

@@ -14,7 +14,7 @@ from mcs_hybrid.experiment.days import describe_days
 from mcs_hybrid.experiment.run import Experiment, check_folder
 from mcs_hybrid.live.campaign import Campaign
 from mcs_hybrid.live.report_data import read_account
-from mcs_hybrid.outputs import filling
+from mcs_hybrid.outputs import atomic_folder
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.comparisons import claims
 from mcs_hybrid.report.comparisons.sample import sample_map
@@ -47,13 +47,13 @@ def write_report(
         raise InputError("write_report takes `out` for anything but a study, and only then.")
     if isinstance(results, Study | str | PathLike):
         study = Study(results.folder if isinstance(results, Study) else results)
-        with lock(study.folder), filling(study.folder) as draft:
+        with lock(study.folder), atomic_folder(study.folder) as draft:
             _write(draft, _of_study(study, draft))
         return study.folder / "report.html"
     folder = Path(out or "")
     if isinstance(results, Experiment):
         check_folder(folder)
-        with filling(folder) as draft:
+        with atomic_folder(folder) as draft:
             results.save(draft)
             _write(draft, _of_experiment(results))
     elif isinstance(results, Replay):

@@ -12,7 +12,7 @@ from mcs_hybrid.service.clock import Pace
 from mcs_hybrid.service.intake import Intake
 from mcs_hybrid.service.protocols.sent import Checked
 from mcs_hybrid.service.threads import Threads
-from mcs_hybrid.times import local
+from mcs_hybrid.times import to_datetime
 
 T = TypeVar("T")
 
@@ -51,7 +51,7 @@ class Station:
 
     def time(self, micros: int | None) -> str | None:
         """An instant as the routes give it."""
-        return None if micros is None else local(micros, self.zone).isoformat()
+        return None if micros is None else to_datetime(micros, self.zone).isoformat()
 
     def whose(self, token: str) -> tokens.Holder | None:
         """Asks the file each time, so a token works and stops at once. No writer delays this."""

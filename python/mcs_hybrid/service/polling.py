@@ -15,7 +15,7 @@ from mcs_hybrid.service.context import Station
 from mcs_hybrid.service.protocols.batch import read_batch
 from mcs_hybrid.service.protocols.inflating import read_body
 from mcs_hybrid.service.protocols.sent import Checked, Sent, check_fixes
-from mcs_hybrid.times import SECOND, shown
+from mcs_hybrid.times import SECOND, format_time
 from mcs_hybrid.traces.feed import parse_poll
 
 log = logging.getLogger(__name__)
@@ -140,7 +140,7 @@ class Poller:
             case "empty":
                 log.warning("The feed holds no vehicle.")
             case "stale":
-                newest = shown(self._newest or 0, self._station.zone)
+                newest = format_time(self._newest or 0, self._station.zone)
                 log.warning("The feed is stale: its newest fix is from %s.", newest)
             case _:
                 log.info("The feed works.")

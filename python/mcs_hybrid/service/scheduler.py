@@ -11,10 +11,10 @@ from mcs_hybrid.live import fix_store, spec_store
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.step import NO_FRESH_FIX, take_step
-from mcs_hybrid.messages import count, excerpt
+from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.service.context import Station
 from mcs_hybrid.service.threads import Threads
-from mcs_hybrid.times import SECOND, shown
+from mcs_hybrid.times import SECOND, format_time
 
 log = logging.getLogger(__name__)
 
@@ -98,11 +98,11 @@ class Ticker:
         return first or (not given["paused"] and _heard(db, at, self._station.freshness))
 
     def _announce(self, step: Step, at: int) -> None:
-        when = shown(at, self._station.zone)
+        when = format_time(at, self._station.zone)
         if step.skipped == NO_FRESH_FIX and self._waiting != step.skipped:
             log.warning("%s: no fresh fix. The slot stays open until one comes.", when)
         elif not step.skipped and not step.repeat:
-            log.info("%s: %s, %s left.", when, count(len(step.recruits), "ask"), step.budget_left)
+            log.info("%s: %s, %s left.", when, plural(len(step.recruits), "ask"), step.budget_left)
         self._waiting = None if step.slot is None else step.skipped
 
     def _failed(self, error: Exception) -> None:

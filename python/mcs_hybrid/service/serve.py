@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mcs_hybrid.errors import InputError, check_whole, import_extra
+from mcs_hybrid.errors import InputError, check_integer, import_extra
 from mcs_hybrid.messages import printable
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def serve(
     from mcs_hybrid.service.outbound import is_loopback
     from mcs_hybrid.service.routes.watching import View
 
-    check_whole("--port", port, 0, 65535)
+    check_integer("--port", port, 0, 65535)
     secret = webhook_secret or os.environ.get(_SECRET) or None
     wiring = ServeOptions.parse(
         feed=feed,

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mcs_hybrid.errors import InputError, unknown
+from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.stats import MEASURES
 from mcs_hybrid.plugins import name_of
@@ -125,7 +125,7 @@ def _chosen(names: list[str], figures: str | int | Iterable[str | int] | None) -
     wanted = [str(name).strip() for name in listed]
     for name in wanted:
         if name not in names:
-            raise unknown("figure", name, names)
+            raise unknown_name("figure", name, names)
     return [name for name in names if name in wanted]
 
 
@@ -140,7 +140,7 @@ def _sweep(file: StudyFile, name: str, base: dict[str, Any]) -> Sweep:
     y = file.get(str, *here, "y") or "fulfilled"
     with file.at(*here, "y"):
         if y not in MEASURES:
-            raise unknown("measure", y, MEASURES)
+            raise unknown_name("measure", y, MEASURES)
         if y == "percent_of_optimum" and OPTIMUM not in ExperimentOptions.parse(**fixed).policies:
             raise InputError(f"{y} needs {OPTIMUM} among the policies.")
     with file.at(*here):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
-from mcs_hybrid.csv_export import as_text, write_csv
+from mcs_hybrid.csv_export import escape_formulas, write_csv
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.outputs import replacing
+from mcs_hybrid.outputs import atomic_file
 from mcs_hybrid.study.design import BASE
 from mcs_hybrid.study.manifest import FORMAT, read_manifest
 from mcs_hybrid.study.run_log import open_ledger
@@ -70,9 +70,9 @@ class Study:
 
 def write_tables(study: Study) -> None:
     """Write `results.csv`, a setting at a time, and `failures.csv` if any run failed."""
-    with replacing(study.folder / "results.csv") as stream:
+    with atomic_file(study.folder / "results.csv") as stream:
         for index, table in enumerate(study._results()):
-            stream.write(as_text(table).write_csv(include_header=index == 0).encode())
+            stream.write(escape_formulas(table).write_csv(include_header=index == 0).encode())
     failures = study.failures()
     if failures.height:
         write_csv(failures, study.folder / "failures.csv")

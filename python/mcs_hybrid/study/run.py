@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mcs_hybrid.errors import InputError, check_whole, import_extra
+from mcs_hybrid.errors import InputError, check_integer, import_extra
 from mcs_hybrid.experiment import result_rows
 from mcs_hybrid.experiment.days import stage_day
 from mcs_hybrid.experiment.scenario import draw_scenario
@@ -95,7 +95,7 @@ def check_request(
 ) -> Design:
     """Refuse whatever can be found wrong without the traces."""
     if jobs is not None:
-        check_whole("--jobs", jobs, 1, MAX_JOBS)
+        check_integer("--jobs", jobs, 1, MAX_JOBS)
         if scheduler is not None:
             raise InputError("--jobs counts local processes. With --scheduler, leave it out.")
     if scheduler is not None:

@@ -17,7 +17,7 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.study.design import Design
 from mcs_hybrid.study.runners.work import fleet_key, shortened
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import Traces, check_box
 
 log = logging.getLogger(__name__)
@@ -143,6 +143,6 @@ def _shortfalls(traces: Traces, fleet: Fleet, point: ExperimentOptions) -> set[s
     if sum(0 < (days[0] - past).days <= point.history for past in fleet.days) < point.history:
         notes.add(f"The traces hold less than {point.history} days of history for {days[0]}.")
     last_slot = Timeline.on(days[-1], point.start, traces.zone, length, point.period).instants[-1]
-    if microseconds(traces.last) <= last_slot - length:
+    if to_micros(traces.last) <= last_slot - length:
         notes.add(f"The traces end before the campaign of {days[-1]} does.")
     return notes

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mcs_hybrid.errors import InputError, unknown
+from mcs_hybrid.errors import InputError, unknown_name
 
 MAX_BYTES = 1_000_000
 _KINDS = {dict: "a table", list: "a list in [brackets]", str: 'text in "quotes"', int: "a number"}
@@ -49,7 +49,7 @@ class StudyFile:
         for key in table:
             with self.at(*keys, key):
                 if key not in known:
-                    raise unknown("key", key, known)
+                    raise unknown_name("key", key, known)
         return table
 
     def names(self, known: Iterable[str], *keys: str) -> tuple[str, ...]:
@@ -58,7 +58,7 @@ class StudyFile:
         with self.at(*keys):
             for name in names:
                 if name not in known:
-                    raise unknown("name", name, known)
+                    raise unknown_name("name", name, known)
         return names
 
     def _line(self, keys: tuple[str, ...]) -> int:

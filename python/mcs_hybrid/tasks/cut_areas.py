@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Floats, Ints, enumerate_runs
 from mcs_hybrid.geo import METRES_PER_DEGREE
-from mcs_hybrid.tasks.runs import Shapes, how_many, numbered
+from mcs_hybrid.tasks.runs import Shapes, count_parts
 
 _NOISE = 1e-7
 """A share of a block's area that is only rounding."""
@@ -22,7 +22,7 @@ class Patches:
         self._corner, extent = bounds[:, :2], bounds[:, 2:] - bounds[:, :2]
         nearest_equator = np.radians(np.clip(0, bounds[:, 1], bounds[:, 3]))
         metres = np.column_stack([np.cos(nearest_equator), np.ones(len(side))]) * METRES_PER_DEGREE
-        self._grid = how_many(extent * metres, side[:, None])
+        self._grid = count_parts(extent * metres, side[:, None])
         self._cell = extent / self._grid
 
     def most(self) -> Floats:
@@ -68,7 +68,7 @@ class Patches:
             full, some = filled > cells - _NOISE, filled > _NOISE
             some |= (size == self._grid[polygon]).all(axis=1)
             done = full | (some & (cells == 1))
-            block, nth = numbered(np.where(done, cells, 0))
+            block, nth = enumerate_runs(np.where(done, cells, 0))
             cell = low[block] + np.column_stack(np.divmod(nth, size[block, 0])[::-1])
             found.append((polygon[block], cell, np.where(full, np.array(None), shapes)[block]))
             rest = np.flatnonzero(some & ~done)

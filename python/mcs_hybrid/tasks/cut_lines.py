@@ -3,9 +3,9 @@
 import numpy as np
 import shapely
 
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Floats, Ints, enumerate_runs
 from mcs_hybrid.geo import distance_m
-from mcs_hybrid.tasks.runs import Shapes, how_many, numbered
+from mcs_hybrid.tasks.runs import Shapes, count_parts
 
 
 class Stretches:
@@ -24,7 +24,7 @@ class Stretches:
 
     def most(self) -> Floats:
         """How many stretches each line has."""
-        return how_many(self._length, self._side)
+        return count_parts(self._length, self._side)
 
     def spots(self) -> tuple[Ints, Floats, Floats]:
         """Each stretch's line, its middle (lon, lat), and its length in sides."""
@@ -36,7 +36,7 @@ class Stretches:
         _, begins, length = self._cut()
         first = np.searchsorted(self._along, begins, "right")
         bends = np.maximum(np.searchsorted(self._along, begins + length) - first, 0)
-        stretch, nth = numbered(bends + 2)
+        stretch, nth = enumerate_runs(bends + 2)
         vertex = np.minimum(first[stretch] + nth - 1, len(self._along) - 1)
         along = np.where(nth > bends[stretch], (begins + length)[stretch], self._along[vertex])
         along = np.where(nth == 0, begins[stretch], along)
@@ -44,7 +44,7 @@ class Stretches:
 
     def _cut(self) -> tuple[Ints, Floats, Floats]:
         counts = self.most().astype(np.int64)
-        line, nth = numbered(counts)
+        line, nth = enumerate_runs(counts)
         length = (self._length / counts)[line]
         return line, self._first[line] + nth * length, length
 

@@ -9,15 +9,15 @@ import numpy as np
 import polars as pl
 import polars.selectors as cs
 
-from mcs_hybrid.outputs import replacing
+from mcs_hybrid.outputs import atomic_file
 from mcs_hybrid.tasks.runs import Shapes
 from mcs_hybrid.tasks.task_list import Task
-from mcs_hybrid.times import duration_text
+from mcs_hybrid.times import format_duration
 
 _AT_ONCE = 10_000
 
 
-def further_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
+def optional_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
     """`geometry`, `passes` and `every` as a task file has them, each only if some task needs it."""
     columns = {}
     if any(task.geometry for task in tasks):
@@ -25,7 +25,7 @@ def further_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
     if any(task.passes > 1 for task in tasks):
         columns["passes"] = pl.Series([task.passes for task in tasks], dtype=pl.Int64)
     if any(task.every for task in tasks):
-        every = [duration_text(task.every) if task.every else None for task in tasks]
+        every = [format_duration(task.every) if task.every else None for task in tasks]
         columns["every"] = pl.Series(every, dtype=pl.String)
     return columns
 
@@ -45,7 +45,7 @@ def write_features(
 
     A task also gets those of its own fields that `properties` lacks, so the file reads back.
     """
-    with replacing(path) as stream:
+    with atomic_file(path) as stream:
         stream.writelines(part.encode() for part in _text(rows, properties))
 
 
@@ -81,7 +81,7 @@ def _fields(tasks: Sequence[Task]) -> dict[str, pl.Series]:
     return {
         name: pl.Series([getattr(task, name) for task in tasks], dtype=kind)
         for name, kind in (kinds | {"value": pl.Float64()}).items()
-    } | further_columns(tasks)
+    } | optional_columns(tasks)
 
 
 def _plain(table: pl.DataFrame) -> pl.DataFrame:

@@ -4,9 +4,9 @@ import logging
 import re
 from collections import Counter
 
-from mcs_hybrid.csv_export import as_typed
+from mcs_hybrid.csv_export import unescape_formulas
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.messages import count, excerpt
+from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.readers.fields import Field
 from mcs_hybrid.readers.table import Table
 
@@ -22,7 +22,7 @@ def read_ids(table: Table, *, may_repeat: bool = False) -> list[str]:
     typed = "id" in table and are_ids and not table.from_gis
     ids = table.text("id", default=None if typed else "")
     if not table.from_gis:
-        ids = as_typed(ids)
+        ids = unescape_formulas(ids)
     elif len(ids) > 1 and set(ids) == {"0"}:  # A new shapefile's Id, which nobody filled in.
         ids = [""] * len(ids)
     firsts: dict[str, int] = {}
@@ -57,7 +57,7 @@ def _distinct(names: list[str]) -> list[str]:
     if renamed := [each for name, each in zip(names, ids, strict=True) if name and name != each]:
         log.info(
             "Numbered %s whose name is taken, such as '%s'.",
-            count(len(renamed), "task"),
+            plural(len(renamed), "task"),
             excerpt(renamed[0], 60),
         )
     return ids

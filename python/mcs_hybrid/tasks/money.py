@@ -6,7 +6,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 
 PLACES = 6
-ONE = 1_000_000
+MILLION = 1_000_000
 MOST = 10**9
 """With `PLACES`, this keeps an amount to 15 digits, which a JSON number holds exactly."""
 # Fifteen digits leave out the noise of a float, as in 0.30000000000000004.
@@ -15,7 +15,7 @@ _CONTEXT = Context(prec=15, traps=[InvalidOperation, Underflow])
 Amount = Decimal | float | str
 
 
-def millionths(amount: Amount, what: str, *, free: bool = False) -> int:
+def parse_money(amount: Amount, what: str, *, free: bool = False) -> int:
     """Read an amount. `what` names it in a refusal, and `free` allows 0."""
     try:
         number = _CONTEXT.create_decimal(str(amount).strip())
@@ -34,9 +34,9 @@ def millionths(amount: Amount, what: str, *, free: bool = False) -> int:
     raise InputError(f"{what} '{excerpt(amount, 40)}' {problem}.")
 
 
-def decimal(amount: int) -> Decimal:
+def to_decimal(amount: int) -> Decimal:
     """Millionths as money is written: 50, 12.50 or 0.125."""
-    whole, part = divmod(amount, ONE)
+    whole, part = divmod(amount, MILLION)
     digits = f"{part:06}".rstrip("0").ljust(2, "0")
     return Decimal(f"{whole}.{digits}" if part else whole)
 

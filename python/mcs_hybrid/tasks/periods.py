@@ -6,9 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from mcs_hybrid.arrays import Ints
-from mcs_hybrid.tasks.runs import numbered
-from mcs_hybrid.times import local, microseconds
+from mcs_hybrid.arrays import Ints, enumerate_runs
+from mcs_hybrid.times import to_datetime, to_micros
 
 DAY = 86_400_000_000
 
@@ -18,7 +17,7 @@ def count_periods(start: Ints, end: Ints, every: Ints, zones: Sequence[str | Non
     counts = np.where(every > 0, -((start - end) // np.maximum(every, 1)), 1)
     for task, zone in enumerate(zones):
         if zone and every[task]:
-            first, last = (local(at[task], zone).replace(tzinfo=None) for at in (start, end))
+            first, last = (to_datetime(at[task], zone).replace(tzinfo=None) for at in (start, end))
             counts[task] = -((first - last) // timedelta(microseconds=int(every[task])))
     return np.maximum(counts, 1)
 
@@ -28,7 +27,7 @@ def windows(
 ) -> tuple[Ints, Ints, Ints]:
     """Each period's task, start and end. A period ends just before the next one starts."""
     counts = count_periods(start, end, every, zones)
-    task, nth = numbered(counts)
+    task, nth = enumerate_runs(counts)
     opens, firsts = start[task] + nth * every[task], np.cumsum(counts) - counts
     for each, zone in enumerate(zones):
         if zone and counts[each] > 1:
@@ -40,5 +39,5 @@ def windows(
 @lru_cache(maxsize=64)
 def _local_starts(start: int, every: int, count: int, zone: str) -> Ints:
     """The starts after the first. Adding to an aware time moves its clock, whatever the offset."""
-    first, step = local(start, zone), timedelta(microseconds=every)
-    return np.array([microseconds(first + nth * step) for nth in range(1, count)], np.int64)
+    first, step = to_datetime(start, zone), timedelta(microseconds=every)
+    return np.array([to_micros(first + nth * step) for nth in range(1, count)], np.int64)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.csv_export import as_typed
+from mcs_hybrid.csv_export import unescape_formulas
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.fields import Field
 from mcs_hybrid.readers.table import read_table, reworded
-from mcs_hybrid.tasks.money import millionths
+from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.traces.columns.names import FIELDS as TRACE_FIELDS
 
 _USER = next(field for field in TRACE_FIELDS if field.name == "user")
@@ -43,16 +43,16 @@ def read_costs(source: Any, encoding: str | None = None) -> dict[str, int]:
     """Each listed user's price in millionths, from a table or a mapping."""
     if source is None or isinstance(source, Mapping):
         return {
-            str(user): millionths(cost, f"The cost of {excerpt(user, 40)},")
+            str(user): parse_money(cost, f"The cost of {excerpt(user, 40)},")
             for user, cost in (source or {}).items()
         }
     with reworded(None):
         table = read_table(source, _COST_FIELDS, encoding=encoding)
-        users, amounts = as_typed(table.text("user")), table.decimals("cost")
+        users, amounts = unescape_formulas(table.text("user")), table.decimals("cost")
     costs: dict[str, int] = {}
     for row, (user, amount) in enumerate(zip(users, amounts, strict=True)):
         try:
-            cost = millionths(amount, "cost")
+            cost = parse_money(amount, "cost")
             if costs.setdefault(user, cost) != cost:
                 raise InputError(f"'{excerpt(user)}' has another cost above. Keep one of them.")
         except InputError as error:

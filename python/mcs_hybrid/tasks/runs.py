@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Floats
 
 Shapes: TypeAlias = NDArray[np.object_]
 """An array of shapely's geometries, in degrees, longitude first."""
@@ -14,12 +14,6 @@ _SLACK = 1.01
 """A kilometre that a GIS measured on the ellipsoid is a little more on our sphere."""
 
 
-def how_many(length: Floats, side: Floats) -> Floats:
+def count_parts(length: Floats, side: Floats) -> Floats:
     """Into how many equal parts a length goes, if none is to be longer than `side`."""
     return np.maximum(np.ceil(length / (side * _SLACK)), 1)
-
-
-def numbered(counts: Ints) -> tuple[Ints, Ints]:
-    """For runs of these lengths, each item's run and its place in it."""
-    run = np.repeat(np.arange(len(counts)), counts)
-    return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]

@@ -11,7 +11,7 @@ from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.fields import LAT, LON, Field
 from mcs_hybrid.readers.table import Table, read_table, reworded
-from mcs_hybrid.readers.values.times import instant
+from mcs_hybrid.readers.values.times import parse_timestamp
 from mcs_hybrid.readers.values.units import METRES, parse_length
 from mcs_hybrid.tasks.ids import ID, read_ids, repeated
 from mcs_hybrid.tasks.periods import DAY
@@ -49,7 +49,7 @@ _TIME = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d|(19|20)\d\d|\d{5}")
 _PERIODS = {"hour": "1h", "hourly": "1h", "day": "1d", "daily": "1d", "week": "7d", "weekly": "7d"}
 
 
-class TaskSheet:
+class TaskFile:
     """A table or GIS file of tasks, checked but for what needs the campaign's zone or flags."""
 
     def __init__(self, source: Any, encoding: str | None = None, value: str | None = None) -> None:
@@ -98,7 +98,7 @@ class TaskSheet:
             if flag is None:
                 _refuse(table, blank[name], f"{name} is blank. Fill it in, or give --{name}")
             elif blank[name].any():
-                times[blank[name]] = instant(flag, zone, date_order, closing=name == "end")
+                times[blank[name]] = parse_timestamp(flag, zone, date_order, closing=name == "end")
         _refuse(table, closes < opens, "the task ends before it starts. Check its times")
         return self._listed(self._radii(radius), opens, closes, self._every, zone)
 

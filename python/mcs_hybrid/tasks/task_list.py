@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Floats, Ints, enumerate_runs
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box, distance_m
-from mcs_hybrid.messages import excerpt, listing
+from mcs_hybrid.messages import describe_group, excerpt
 from mcs_hybrid.tasks.periods import count_periods, windows
 from mcs_hybrid.tasks.pieces import MAX_PIECES, Pieces
-from mcs_hybrid.tasks.runs import Shapes, numbered
+from mcs_hybrid.tasks.runs import Shapes
 
 if TYPE_CHECKING:
     from mcs_hybrid.tasks.cutting import Cutting
@@ -123,7 +123,9 @@ class TaskList:
     def warn(self, tasks: Ints, problem: str, most: int = 5, notes: Sequence[str] = ()) -> None:
         """Name these tasks, if there are any, as having a problem."""
         if len(tasks):
-            log.warning(listing("task", problem, [self.ids[task] for task in tasks], most, notes))
+            log.warning(
+                describe_group("task", problem, [self.ids[task] for task in tasks], most, notes)
+            )
 
     def distances(self, lat: Floats, lon: Floats, tasks: Ints) -> Iterator[tuple[slice, Floats]]:
         """A block of the points at a time, and the metres from each to the centres of `tasks`."""
@@ -169,7 +171,7 @@ class TaskList:
             centre, share = np.concatenate([centre, centres]), np.concatenate([share, shares])
         spots = np.bincount(owner, minlength=len(self))
         repeated, opens, closes = windows(*self._repeats)
-        period, nth = numbered(spots[repeated])
+        period, nth = enumerate_runs(spots[repeated])
         task = repeated[period]
         spot = np.argsort(owner, kind="stable")[(np.cumsum(spots) - spots)[task] + nth]
         pieces = Pieces(

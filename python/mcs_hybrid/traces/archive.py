@@ -12,7 +12,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.fields import GROUP
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.sources import Progress
-from mcs_hybrid.times import local, microseconds
+from mcs_hybrid.times import to_datetime, to_micros
 from mcs_hybrid.traces.bulk.daily import Daily, count_days, midnight
 from mcs_hybrid.traces.bulk.indexed import open_indexed
 from mcs_hybrid.traces.bulk.scratch import Scratch
@@ -40,7 +40,7 @@ class Archive:
     ) -> None:
         self.zone, self.label, self.users = about.zone, about.label, about.users
         self.synthetic, self.days, self.size = about.synthetic, days, sum(days.values())
-        self.first, self.last = (local(end, about.zone) for end in span)
+        self.first, self.last = (to_datetime(end, about.zone) for end in span)
         self._about, self._fetch, self._scratch = about, fetch, scratch
 
     def load(self, start: int | None = None, end: int | None = None) -> Traces:
@@ -99,7 +99,7 @@ def open_traces(
 
 
 def _in_memory(traces: Traces) -> Archive:
-    span = microseconds(traces.first), microseconds(traces.last)
+    span = to_micros(traces.first), to_micros(traces.last)
     days = count_days(traces, span)
     return Archive(traces, span, days, lambda *span: traces.fixes.filter(within(*span)).rechunk())
 

@@ -11,10 +11,10 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.outputs import replacing
+from mcs_hybrid.outputs import atomic_file
 from mcs_hybrid.readers.fields import GROUP
 from mcs_hybrid.readers.formats.converted import KEY, VERSION, Index
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.bulk.daily import Daily
 from mcs_hybrid.traces.bulk.scratch import Scratch
 from mcs_hybrid.traces.bulk.stock import Stock
@@ -29,7 +29,7 @@ def write_traces(traces: Traces, path: str | os.PathLike[str]) -> None:
     if len(traces.fixes) <= BY_DAY:
         _write(traces, traces.fixes.lazy(), None, Path(path))
         return
-    span = microseconds(traces.first), microseconds(traces.last)
+    span = to_micros(traces.first), to_micros(traces.last)
     _write_by_day(traces, Daily(traces, span, [traces], None), span, Path(path))
 
 
@@ -64,7 +64,7 @@ def _write(traces: Traces, rows: pl.LazyFrame, index: Index | None, path: Path) 
         about["index"] = index.to_json()
     rows = rows.with_columns(pl.selectors.enum().cast(pl.String))
     try:
-        with replacing(path) as stream:
+        with atomic_file(path) as stream:
             rows.sink_parquet(stream, row_group_size=_ROW_GROUP, metadata={KEY: json.dumps(about)})
     except (OSError, pl.exceptions.PolarsError) as error:
         cause = getattr(error, "strerror", None) or error

@@ -11,7 +11,7 @@ import polars as pl
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.values.stamps import LATEST
-from mcs_hybrid.times import local
+from mcs_hybrid.times import to_datetime
 
 MAX_POSITIONS = 200_000_000
 
@@ -19,7 +19,7 @@ _TIME = pl.Datetime("us", "UTC")
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadSummary:
     """What was understood of the files."""
 
     layouts: list[tuple[str, dict[str, str]]] = field(default_factory=list)  # Format and columns.
@@ -44,17 +44,17 @@ class Traces:
     label: str
     synthetic: bool = False
     dropped: dict[str, int] = field(default_factory=dict)
-    reading: Reading = field(default_factory=Reading)
+    reading: ReadSummary = field(default_factory=ReadSummary)
 
     @cached_property
     def first(self) -> datetime:
         """The time of the earliest fix, in `zone`."""
-        return local(int(self._micros.min()), self.zone)
+        return to_datetime(int(self._micros.min()), self.zone)
 
     @cached_property
     def last(self) -> datetime:
         """The time of the latest fix, in `zone`."""
-        return local(int(self._micros.max()), self.zone)
+        return to_datetime(int(self._micros.max()), self.zone)
 
     @property
     def ping_seconds(self) -> float | None:

@@ -10,15 +10,15 @@ from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.fixes import Traces
 
-LEAST_GAP = 180 * SECOND
-ALWAYS = 2**59
+SHORTEST_MAX_GAP = 180 * SECOND
+FOREVER = 2**59
 """A window from minus this to this holds every time."""
 
 _MINUTE = 60 * SECOND
 
 
 @dataclass(frozen=True, eq=False)
-class Passes:
+class Approaches:
     """Each time that a span's path was inside a circle, by span and then circle.
 
     `at` and `metres` are those of its nearest approach to the centre. `first` and `last` are the
@@ -82,34 +82,34 @@ class Paths:
         begin: ArrayLike,
         end: ArrayLike,
         max_gap: int,
-    ) -> Passes:
+    ) -> Approaches:
         """What each track came within range of from `begin` to `end`, inside the circle's window.
 
         The three arguments broadcast to a list of spans.
         """
-        found = self.compiled(max_gap).passes(circles, *spans(track, begin, end))
-        return Passes(np.repeat(np.arange(len(found[0]) - 1), np.diff(found[0])), *found[1:])
+        found = self.compiled(max_gap).passes(circles, *broadcast_spans(track, begin, end))
+        return Approaches(np.repeat(np.arange(len(found[0]) - 1), np.diff(found[0])), *found[1:])
 
     def known(self, track: ArrayLike, begin: ArrayLike, end: ArrayLike, max_gap: int) -> Bools:
         """For each span, whether the path is known at every moment of it."""
-        return self.compiled(max_gap).known(*spans(track, begin, end))
+        return self.compiled(max_gap).known(*broadcast_spans(track, begin, end))
 
 
-def spans(track: ArrayLike, begin: ArrayLike, end: ArrayLike) -> tuple[Ints, Ints, Ints]:
+def broadcast_spans(track: ArrayLike, begin: ArrayLike, end: ArrayLike) -> tuple[Ints, Ints, Ints]:
     """The three broadcast against each other, and flat."""
     a, b, c = (np.array(x, np.int64).ravel() for x in np.broadcast_arrays(track, begin, end))
     return a, b, c
 
 
-def usual_ping(paths: Paths) -> float:
+def median_fix_interval(paths: Paths) -> float:
     """The median microseconds from one fix of a track to the next; 0 if none has two."""
     gaps = np.diff(paths.micros)[np.diff(paths.track) == 0]
     return float(np.median(gaps)) if len(gaps) else 0.0
 
 
-def usual_gap(paths: Paths) -> int:
+def default_max_gap(paths: Paths) -> int:
     """The longest gap to join: 3 minutes, or 2.5 usual pings to the nearest minute if that is more.
 
     One lost report is thus bridged, and two in a row are not.
     """
-    return max(LEAST_GAP, round(2.5 * usual_ping(paths) / _MINUTE) * _MINUTE)
+    return max(SHORTEST_MAX_GAP, round(2.5 * median_fix_interval(paths) / _MINUTE) * _MINUTE)

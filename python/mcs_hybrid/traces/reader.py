@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.messages import count, excerpt, some
+from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.formats.converted import Stored
 from mcs_hybrid.readers.layout import Layout, parting_level
 from mcs_hybrid.readers.options import ReadOptions
@@ -24,7 +24,7 @@ from mcs_hybrid.traces.bulk.shelf import Shelf
 from mcs_hybrid.traces.bulk.sifting import Sieve
 from mcs_hybrid.traces.bulk.stock import Stock
 from mcs_hybrid.traces.columns.finding import WantedFix
-from mcs_hybrid.traces.fixes import Reading, Traces, no_fixes
+from mcs_hybrid.traces.fixes import ReadSummary, Traces, no_fixes
 from mcs_hybrid.traces.rows import Rows, parse
 
 logger = logging.getLogger(__name__)
@@ -134,8 +134,8 @@ class TraceReader:
         reader, counts = self.reader, self.ledger.counts
         if counts:
             reasons = ", ".join(f"{number:,} {why}" for why, number in counts.items())
-            logger.warning("Dropped %s: %s.", count(counts.total(), "row"), reasons)
-        reading = Reading(
+            logger.warning("Dropped %s: %s.", plural(counts.total(), "row"), reasons)
+        reading = ReadSummary(
             _distinct(layouts),
             len(reader.files),
             {problem.name: problem.reason for problem in reader.skipped},
@@ -155,7 +155,7 @@ class TraceReader:
 
     def _note_offsets(self, heap: Heap, layouts: list[Layout], zone: str) -> None:
         if 0 < heap.local < heap.size:
-            rows = count(heap.local, "row")
+            rows = plural(heap.local, "row")
             logger.warning("%s with no UTC offset, unlike the rest: read as %s time.", rows, zone)
         elif heap.local and self.source_tz is None:
             self._assumed = zone
@@ -177,7 +177,7 @@ class TraceReader:
             if "user" not in named and (shared := cleaning.shared_users(shelf)):
                 logger.warning(
                     "The fixes of %s dart about like those of several vehicles. %s",
-                    some([f"'{excerpt(user, 40)}'" for user in shared]),
+                    join_first([f"'{excerpt(user, 40)}'" for user in shared]),
                     self.wanted.ask_for_ids(spare=True),
                 )
             if not self.live and not named.keys() & {"lat", "lon", "point", "latlon"}:

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.errors import check_whole
+from mcs_hybrid.errors import check_integer
 from mcs_hybrid.geo import METRES_PER_DEGREE
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.read import read_traces
 
@@ -26,9 +26,9 @@ def synthetic_city(*, seed: int = 0, vehicles: int = 320, days: int = 12) -> Tra
 
     The city lies around 30 N, 40 W, keeps UTC, and its traces begin on 1 January 2024.
     """
-    check_whole("seed", seed, 0, 2**63 - 1)
-    check_whole("vehicles", vehicles, 1, 10_000)
-    check_whole("days", days, 1, 100)
+    check_integer("seed", seed, 0, 2**63 - 1)
+    check_integer("vehicles", vehicles, 1, 10_000)
+    check_integer("days", days, 1, 100)
     rng = np.random.default_rng(seed)
     hot_spots = rng.uniform(-0.75, 0.75, (_HOT_SPOTS, 2)) * _HALF_SIZE_KM
     cabs = []
@@ -36,7 +36,7 @@ def synthetic_city(*, seed: int = 0, vehicles: int = 320, days: int = 12) -> Tra
         minutes = _shifts(rng, days)
         east, north = _drive(rng, hot_spots, minutes) * 1000 / METRES_PER_DEGREE
         fixes = {
-            "time": microseconds(_FIRST_DAY) + (minutes * 60).astype(np.int64) * 1_000_000,
+            "time": to_micros(_FIRST_DAY) + (minutes * 60).astype(np.int64) * 1_000_000,
             "lat": _LAT + north,
             "lon": _LON + east / np.cos(np.radians(_LAT)),
         }

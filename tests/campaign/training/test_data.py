@@ -8,7 +8,7 @@ from mcs_hybrid import Grid, read_traces
 from mcs_hybrid.campaign.training.data import learn
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.timeline import Timeline, slot_length
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from tests.town import START, at, city, fixes, hamlet, north, paid, parked
 
 # Ten rows of a kilometre each, so a van that is parked at 3,500 m is in cell 3.
@@ -16,7 +16,7 @@ STREET = Grid(Box(-40.01, north(0), -39.99, north(10_000)), 10, 1)
 
 
 def learnt(*frames, grid=STREET, start=START, period=6, zone="UTC"):
-    timeline = Timeline(microseconds(start), slot_length(5), period)
+    timeline = Timeline(to_micros(start), slot_length(5), period)
     return learn(read_traces(pl.concat(frames), tz=zone), grid, timeline, zone)
 
 

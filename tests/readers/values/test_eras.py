@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import read_feed
 from tests.samples import HEADER, rows
 
@@ -34,7 +34,7 @@ def test_a_rollover_midway_through_a_track(read):
 
 def test_a_live_feed_is_shifted_to_the_present(write):
     feed = read_feed(
-        write(HEADER + track("a", -1024)[0]), ReadOptions(tz="UTC"), at=microseconds(START)
+        write(HEADER + track("a", -1024)[0]), ReadOptions(tz="UTC"), at=to_micros(START)
     )
     assert feed.first == START
 

@@ -10,9 +10,9 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.fields import LAT, LON, Field
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.table import BLANK, read_table
-from mcs_hybrid.readers.values.times import instant
+from mcs_hybrid.readers.values.times import parse_timestamp
 from mcs_hybrid.readers.values.units import parse_length
-from mcs_hybrid.times import microseconds, shown
+from mcs_hybrid.times import format_time, to_micros
 from mcs_hybrid.traces import read_feed, read_traces
 from tests.samples import HEADER, clean, drive, rows
 
@@ -115,7 +115,7 @@ def test_unmarked_utc_is_declared_without_moving_the_local_day(read, caplog):
     [("00:30", "02:29", "00:29"), ("01:30", "02:29", "01:29"), ("01:01", "02:59", "00:59")],
 )
 def test_the_present_settles_the_repeated_hour(write, now, wall, utc):
-    at = microseconds(datetime.fromisoformat(f"2021-10-31T{now}Z"))
+    at = to_micros(datetime.fromisoformat(f"2021-10-31T{now}Z"))
     feed = read_feed(
         write(f"{HEADER}a,2021-10-31 {wall},41.9,12.5"), ReadOptions(tz="Europe/Rome"), at=at
     )
@@ -186,7 +186,7 @@ def test_places_and_times_may_be_skipped(write):
     np.testing.assert_equal(table.places(skip=table.blank("lat"))[0], [np.nan, 41.9, 41.9])
     skip = {field: table.blank(field) for field in ("start", "end", "absent")}
     start, end, absent = table.times("start", "end", "absent", zone="UTC", closing="end", skip=skip)
-    assert [shown(time, "UTC")[:19] for time in (start[0], end[0], start[2])] == [
+    assert [format_time(time, "UTC")[:19] for time in (start[0], end[0], start[2])] == [
         "2024-05-24 06:00:00",
         "2024-05-24 23:59:59",
         "2024-05-13 00:00:00",
@@ -198,8 +198,10 @@ def test_typed_lengths_and_ends():
     assert [parse_length(each, "--radius") for each in (300, "300m", "0.3 km")] == [300] * 3
     with pytest.raises(InputError, match="--radius '1,250' isn't a length"):
         parse_length("1,250", "--radius")
-    ends = [instant(end, "UTC", closing=True) for end in ("24 May 2024", "2024-05-24 00:00")]
-    assert [shown(end, "UTC")[11:19] for end in ends] == ["23:59:59", "00:00:00"]
+    ends = [
+        parse_timestamp(end, "UTC", closing=True) for end in ("24 May 2024", "2024-05-24 00:00")
+    ]
+    assert [format_time(end, "UTC")[11:19] for end in ends] == ["23:59:59", "00:00:00"]
 
 
 def test_minutes_are_not_seconds_where_that_is_too_fast(write):

@@ -11,7 +11,7 @@ from mcs_hybrid.service.protocols.osmand import read_osmand
 from mcs_hybrid.service.protocols.owntracks import read_owntracks
 from mcs_hybrid.service.protocols.sent import Sent, check_fixes
 from mcs_hybrid.service.protocols.traccar import read_traccar
-from mcs_hybrid.times import SECOND, microseconds
+from mcs_hybrid.times import SECOND, to_micros
 
 NOW = 1_704_355_200 * SECOND  # 08:00 UTC on 4 January 2024, which is 09:00 in Rome.
 GOOD = Sent("van", NOW, 41.9, 12.5)
@@ -36,7 +36,7 @@ def test_spellings_of_one_time(time):
 
 def test_in_the_repeated_hour_a_local_time_is_the_latest_that_has_come():
     for hour in (0, 1):
-        moment = microseconds(datetime(2024, 10, 27, hour, 30, tzinfo=UTC))
+        moment = to_micros(datetime(2024, 10, 27, hour, 30, tzinfo=UTC))
         assert checked(moment + SECOND, time="2024-10-27 02:30:00").fixes[0][1] == moment
 
 

@@ -13,7 +13,7 @@ from mcs_hybrid.cli.app import app
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import convert, read_traces, write_traces
 from mcs_hybrid.traces.archive import open_traces
 from mcs_hybrid.traces.bulk import heap, scratch
@@ -119,7 +119,7 @@ def test_a_day_of_a_converted_file_is_loaded_without_the_rest(write, tmp_path, s
         early = pl.col("time").to_physical() < archive.midnight(DAYS[1])
         assert archive.load_days(DAYS[0]).fixes.equals(traces.fixes.filter(early))
         with pytest.raises(InputError, match="damaged"):
-            archive.load(microseconds(traces.last))
+            archive.load(to_micros(traces.last))
 
 
 @pytest.mark.parametrize("large", [False, True])

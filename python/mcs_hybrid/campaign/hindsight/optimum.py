@@ -10,14 +10,13 @@ import numpy as np
 from scipy import optimize, sparse
 
 from mcs_hybrid import _core
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Floats, Ints, enumerate_runs
 from mcs_hybrid.campaign.hindsight import solver
 from mcs_hybrid.campaign.hindsight.candidates import Readings
 from mcs_hybrid.campaign.loop import Outcome
 from mcs_hybrid.campaign.sightings import Sighting
 from mcs_hybrid.campaign.state import CampaignState, Pick, Problem
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.tasks.runs import numbered
 
 DEFAULT_TIME_LIMIT = 60.0
 
@@ -75,7 +74,7 @@ def _overlaps(readings: Readings) -> sparse.csr_array:
     key = readings.user * (readings.slot.max() + readings.spacing) + readings.slot
     order = np.argsort(key)
     sizes = key[order].searchsorted(key[order] + readings.spacing) - np.arange(len(key))
-    row, nth = numbered(sizes)
+    row, nth = enumerate_runs(sizes)
     return sparse.csr_array((np.ones(len(row)), (row, order[row + nth])))
 
 

@@ -12,13 +12,13 @@ import polars as pl
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.training.paths import hours_around, recall_paths
 from mcs_hybrid.geo import Box
-from mcs_hybrid.messages import count
+from mcs_hybrid.messages import plural
 from mcs_hybrid.model.circle_ranges import PositionSample
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.stints.analogues import PastPaths
 from mcs_hybrid.model.timeline import Timeline
-from mcs_hybrid.times import local, microseconds
+from mcs_hybrid.times import to_datetime, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.paths import Paths
@@ -117,7 +117,7 @@ def _is_busy(times: Ints, instants: Ints, length: int) -> bool:
 def _earlier_days(times: Ints, start: int, zone: str) -> Iterator[int]:
     """The same time on the local clock on each earlier day, the latest first."""
     days = (start - int(times[0])) // _DAY + 1 if len(times) else 0
-    return (microseconds(local(start, zone) - timedelta(back)) for back in range(1, days + 1))
+    return (to_micros(to_datetime(start, zone) - timedelta(back)) for back in range(1, days + 1))
 
 
 def _stretches(times: Ints, span: int) -> Iterator[int]:
@@ -136,14 +136,14 @@ def _announce(starts: list[int], same_hours: bool, campaign_start: int, zone: st
             "vehicles are predicted to stay where they are. Give an earlier --history."
         )
         return
-    span = f"{local(starts[-1], zone):%Y-%m-%d} to {local(starts[0], zone):%Y-%m-%d}"
+    span = f"{to_datetime(starts[-1], zone):%Y-%m-%d} to {to_datetime(starts[0], zone):%Y-%m-%d}"
     if same_hours:
-        log.info("Learnt from the same hours of %s, %s.", count(len(starts), "day"), span)
+        log.info("Learnt from the same hours of %s, %s.", plural(len(starts), "day"), span)
     else:
         log.warning("The history lacks the campaign's hours, so others were used, %s.", span)
     if (age := (campaign_start - starts[0]) // _DAY) > _STALE_DAYS:
         log.warning(
-            "That is %s before the campaign; a newer --history is safer.", count(age, "day")
+            "That is %s before the campaign; a newer --history is safer.", plural(age, "day")
         )
 
 

@@ -125,7 +125,7 @@ def backup(
 
 def _export(table: "pl.DataFrame", out: Path | None, marks: set[str]) -> None:
     from mcs_hybrid.campaign.tables import flat
-    from mcs_hybrid.csv_export import as_text, write_csv
+    from mcs_hybrid.csv_export import escape_formulas, write_csv
 
     if out is not None:
         if out.suffix.lower() in _OTHER_KINDS:
@@ -134,7 +134,7 @@ def _export(table: "pl.DataFrame", out: Path | None, marks: set[str]) -> None:
         _check_out(out, marks)
         write_csv(flat(table), out)
         return
-    text = as_text(flat(table)).write_csv()
+    text = escape_formulas(flat(table)).write_csv()
     if sys.stdout.isatty():
         print("\n".join(map(printable, text.splitlines())))
     else:  # UTF-8 whatever the locale, which under cron may be none.
@@ -143,9 +143,9 @@ def _export(table: "pl.DataFrame", out: Path | None, marks: set[str]) -> None:
 
 def _check_out(out: Path, marks: set[str]) -> None:
     """Only an earlier export of the same kind is replaced."""
-    from mcs_hybrid.outputs import check_place
+    from mcs_hybrid.outputs import check_output_path
 
-    check_place(out, "ledger.csv")
+    check_output_path(out, "ledger.csv")
     if out.exists() and not marks <= _columns(out):
         raise InputError(f"{out} exists and isn't an earlier export. Choose another --out.")
 

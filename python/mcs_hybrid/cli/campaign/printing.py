@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mcs_hybrid.messages import count, printable, some
+from mcs_hybrid.messages import join_first, plural, printable
 
 if TYPE_CHECKING:
     from mcs_hybrid.live.campaign import Campaign
@@ -27,7 +27,7 @@ def step_text(answer: "Step") -> str:
     """A line for each stint settled and each recruit, and the money left."""
     lines = ["Would settle. " * answer.dry_run + _settled(each) for each in answer.settled]
     lines += [_asked(each, answer) for each in answer.recruits]
-    made = count(len(answer.recruits), "recruit")
+    made = plural(len(answer.recruits), "recruit")
     if answer.repeat:
         made = f"a repeat of the slot's answer ({made}, none new)"
     elif answer.skipped:
@@ -68,11 +68,11 @@ def status_text(now: "Status") -> str:
         "Stints": now.stint,
         "Policy": now.policy,
         "Last step": (last or "none yet") + ("; paused" if now.paused else ""),
-        "Money": f"{now.spent} of {now.budget} spent on {count(now.recruits, 'recruit')}{split}, "
+        "Money": f"{now.spent} of {now.budget} spent on {plural(now.recruits, 'recruit')}{split}, "
         f"{now.budget_left} left",
         "Tasks": f"{now.fulfilled} of {now.tasks} fulfilled{partial} (value {now.value:.15g}), "
         f"{now.open} open, {now.missed} missed, {now.cancelled} cancelled",
-        "Barred": some(now.barred, 10),
+        "Barred": join_first(now.barred, 10),
     }
     return "\n".join(f"{name:<11}{printable(text)}" for name, text in lines.items() if text)
 

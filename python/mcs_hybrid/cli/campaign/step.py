@@ -10,7 +10,7 @@ from mcs_hybrid.cli.flags.campaign import File, Json, TimeFlags
 from mcs_hybrid.cli.flags.experiment import given
 from mcs_hybrid.cli.flags.groups import with_groups
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.messages import count
+from mcs_hybrid.messages import plural
 
 _FIXES = "A table or a GTFS-realtime file; - for standard input."
 
@@ -81,4 +81,4 @@ def positions(
     """
     from mcs_hybrid.live.campaign import Campaign
 
-    print(f"Stored {count(Campaign(file).add_positions(fixes, **given(feed)), 'new position')}.")
+    print(f"Stored {plural(Campaign(file).add_positions(fixes, **given(feed)), 'new position')}.")

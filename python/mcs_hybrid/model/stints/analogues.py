@@ -6,7 +6,7 @@ import numpy as np
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.traces.paths import Paths, spans
+from mcs_hybrid.traces.paths import Paths, broadcast_spans
 
 LEAST_CHANCE = 0.02
 FADE_M = 500.0
@@ -67,7 +67,7 @@ class Analogues:
 
         Only its `most` nearest analogues are used, if that is given.
         """
-        vehicle, begin, end = spans(vehicle, begin, end)
+        vehicle, begin, end = broadcast_spans(vehicle, begin, end)
         found = self.past.paths.compiled(self.max_gap).chances(
             circles,
             cut=self.past.cut,

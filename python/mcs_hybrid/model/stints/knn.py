@@ -10,7 +10,7 @@ from mcs_hybrid.model.stints.analogues import Analogues, PastPaths
 from mcs_hybrid.model.stints.motion import describe
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.paths import ALWAYS, Paths
+from mcs_hybrid.traces.paths import FOREVER, Paths
 
 ANALOGUES = 80
 _FEWEST_ANALOGUES = 16
@@ -77,7 +77,7 @@ class Recall:
         """The time from each fix to its track's next."""
         paths = self.past.paths
         waits = np.diff(paths.micros, append=0)
-        waits[paths.starts[1:] - 1] = ALWAYS
+        waits[paths.starts[1:] - 1] = FOREVER
         return waits
 
     @cached_property
@@ -90,7 +90,7 @@ class Recall:
         micros = self.past.paths.micros
         left = self.past.cut[self._tracks] - micros
         is_followed = left >= min(self._stint.offsets[1] + self._stint.max_gap, left.max())
-        return np.flatnonzero(is_followed & (np.diff(micros // _APART, prepend=-ALWAYS) != 0))
+        return np.flatnonzero(is_followed & (np.diff(micros // _APART, prepend=-FOREVER) != 0))
 
     @cached_property
     def _overdue(self) -> Ints:

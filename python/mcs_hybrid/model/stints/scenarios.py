@@ -12,7 +12,7 @@ from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.paths import ALWAYS
+from mcs_hybrid.traces.paths import FOREVER
 
 DAY = 86_400 * SECOND
 _MOMENTS, _ANALOGUES = 8_000, 32
@@ -56,7 +56,7 @@ def places(pieces: Pieces) -> tuple[_core.Circles, Ints]:
     table = np.column_stack([pieces.lat, pieces.lon, pieces.radius_m])
     distinct, place = np.unique(table, axis=0, return_inverse=True)
     lat, lon, radius_m = np.ascontiguousarray(distinct.T)
-    always = np.full(len(distinct), ALWAYS)
+    always = np.full(len(distinct), FOREVER)
     return _core.Circles(lat, lon, radius_m, -always, always), place.ravel()
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mcs_hybrid.times import duration_text
+from mcs_hybrid.times import format_duration
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Stint:
     def described(self) -> dict[str, str | bool | None]:
         """The settings that give this stint."""
         return {
-            "stint": duration_text(self.length),
-            "notice": None if self.recorded else duration_text(self.notice),
+            "stint": format_duration(self.length),
+            "notice": None if self.recorded else format_duration(self.notice),
             "recorded": self.recorded,
-            "max_gap": duration_text(self.max_gap),
+            "max_gap": format_duration(self.max_gap),
         }

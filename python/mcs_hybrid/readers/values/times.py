@@ -9,13 +9,13 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from mcs_hybrid.errors import InputError, unknown
-from mcs_hybrid.messages import count, excerpt
+from mcs_hybrid.errors import InputError, unknown_name
+from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.readers.values import stamps
 from mcs_hybrid.readers.values.digits import is_calendar
 from mcs_hybrid.readers.values.spellings import ORDERS, readings
 from mcs_hybrid.readers.values.stamps import DAY, EARLIEST, LATEST, SECOND, UNITS
-from mcs_hybrid.times import end_of_day, microseconds
+from mcs_hybrid.times import end_of_day, to_micros
 
 logger = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Clock:
 
     def __init__(self, date_order: str | None, now: int | None = None) -> None:
         if date_order is not None and date_order.lower() not in ORDERS:
-            raise unknown("--date-order", date_order, ORDERS)
+            raise unknown_name("--date-order", date_order, ORDERS)
         self.changes: Counter[str] = Counter()  # Local times that fell in a change of the clocks.
         self.notes: dict[str, None] = {}  # What was assumed, to be said once.
         self._now = now
@@ -100,7 +100,7 @@ class Clock:
         taken = "the first" if self._now is None else "the latest that has passed"
         rules = {TWICE: f"{taken} was taken", NEVER: "read with the offset before the change"}
         for kind, number in (+self.changes).items():
-            rows = count(number, "row")
+            rows = plural(number, "row")
             logger.warning("%s with a local time that %s in %s: %s.", rows, kind, zone, rules[kind])
 
     def _calendar_or_epoch(
@@ -247,7 +247,7 @@ def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
     return micros
 
 
-def instant(
+def parse_timestamp(
     time: str | datetime, zone: str, date_order: str | None = None, *, closing: bool = False
 ) -> int:
     """Microseconds since 1970. A time without an offset is local to `zone`.
@@ -255,7 +255,7 @@ def instant(
     With `closing`, a date with no time of day means the end of that day.
     """
     if isinstance(time, datetime) and time.utcoffset() is not None:
-        return microseconds(time)
+        return to_micros(time)
     micros = parse_time(str(time), zone, date_order=date_order)
     return end_of_day(micros, zone) if closing and readings(str(time)) else micros
 

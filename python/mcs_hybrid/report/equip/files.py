@@ -6,7 +6,7 @@ import polars as pl
 
 from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.equipping.result import Equipment
-from mcs_hybrid.outputs import FolderFormat, filling
+from mcs_hybrid.outputs import FolderFormat, atomic_folder
 from mcs_hybrid.report.equip.text import equipment_facts
 
 FORMAT = FolderFormat("equip", 1, "settings.json")
@@ -27,7 +27,7 @@ def save_equipment(equipment: Equipment, out: Path) -> None:
 
     check_folder(out)
     where = CoverageMap(equipment)
-    with filling(out) as draft:
+    with atomic_folder(out) as draft:
         FORMAT.write(draft, {"files": _FILES, **equipment_facts(equipment)})
         for name, table in (("vehicles", equipment.vehicles), ("curve", equipment.curve)):
             write_csv(table.with_columns(pl.col(pl.Float64).round(8)), draft / f"{name}.csv")

@@ -12,7 +12,7 @@ from mcs_hybrid.report.equip import text as words
 from mcs_hybrid.report.equip.coverage_map import CoverageMap
 from mcs_hybrid.report.parts.page import embed_figure, write_page
 from mcs_hybrid.report.parts.style import data_note, new_figure, paper_style
-from mcs_hybrid.tasks.money import ONE
+from mcs_hybrid.tasks.money import MILLION
 
 _LINES = {
     "random": ("#777777", "-"),
@@ -66,10 +66,10 @@ def draw_curve(axes: Axes, equipment: Equipment) -> None:
     ][::-1]
     at, reached = x[equipment._judged - 1], equipment.coverage["gas"]
     many, cost = equipment._standings.as_good
-    if at < (as_good := cost / ONE if brief.is_priced else many) <= x[-1]:
+    if at < (as_good := cost / MILLION if brief.is_priced else many) <= x[-1]:
         axes.plot([at, as_good], [reached, reached], ":", color="#000000", linewidth=0.7)
     axes.plot(at, reached, "o", color=_LINES["gas"][0])
-    bound = (brief.budget / ONE if brief.budget else at), equipment.coverage["bound"]
+    bound = (brief.budget / MILLION if brief.budget else at), equipment.coverage["bound"]
     lines += axes.plot(*bound, "v", color="#000000", label="Proven upper bound", clip_on=False)
     if brief.target:
         lines.append(axes.axhline(brief.target, color="#D55E00", linewidth=0.7, label="Target"))

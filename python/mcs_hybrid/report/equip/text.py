@@ -5,9 +5,9 @@ from typing import Any
 from mcs_hybrid.equipping.candidates import noun_of
 from mcs_hybrid.equipping.evaluate import DRAWS
 from mcs_hybrid.equipping.result import Equipment
-from mcs_hybrid.messages import count, excerpt, some
+from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.report.text import table_text
-from mcs_hybrid.tasks.money import ONE
+from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.times import SECOND
 
 METHODS = {
@@ -45,7 +45,7 @@ def equipment_facts(equipment: Equipment) -> dict[str, Any]:
     if equipment._brief.is_priced:
         costs = {
             "cost": round(equipment.vehicles["cost"].sum(), 6),
-            "random_equivalent_cost": equipment._standings.as_good[1] / ONE,
+            "random_equivalent_cost": equipment._standings.as_good[1] / MILLION,
         }
     return {
         "chosen": equipment.chosen,
@@ -62,7 +62,7 @@ def equipment_facts(equipment: Equipment) -> dict[str, Any]:
 
 def title(equipment: Equipment) -> str:
     """What was chosen, and from which traces."""
-    chosen = count(len(equipment.chosen), noun_of(equipment._brief))
+    chosen = plural(len(equipment.chosen), noun_of(equipment._brief))
     if by := equipment._brief.by:
         chosen += f" by {excerpt(by, 40)}"
     if equipment._brief.is_priced:
@@ -79,7 +79,7 @@ def measure(equipment: Equipment) -> str:
     ground = f"the fleet's {brief.cell:g} m cells" if brief.tasks is None else f"the tasks' {worth}"
     gap = equipment._test.survey.max_gap / (60 * SECOND)
     parts = f", by {brief.hours:g}-hour part of the day," if brief.parts > 1 else ""
-    when = f"on {count(brief.visits, 'distinct day')}" if brief.visits else "on a mean day"
+    when = f"on {plural(brief.visits, 'distinct day')}" if brief.visits else "on a mean day"
     return (
         f"Coverage is the share of {ground}{parts} that is passed {when}. "
         f"Fixes up to {gap:.4g} min apart are joined."
@@ -109,20 +109,20 @@ def is_refitted(equipment: Equipment) -> bool:
 
 def roll_call(equipment: Equipment) -> str:
     """The first of the chosen, on one line."""
-    return some([excerpt(name, 40) for name in equipment.chosen], _CALLED)
+    return join_first([excerpt(name, 40) for name in equipment.chosen], _CALLED)
 
 
 def headline(equipment: Equipment) -> str:
     """The result, and how many random candidates it is worth."""
     noun, standings = noun_of(equipment._brief), equipment._standings
     many, cost = standings.as_good
-    price = f", at about {money(round(cost / ONE, 2))}," if equipment._brief.is_priced else ""
-    judged = count(equipment._judged, f"chosen {noun}")
+    price = f", at about {money(round(cost / MILLION, 2))}," if equipment._brief.is_priced else ""
+    judged = plural(equipment._judged, f"chosen {noun}")
     if is_refitted(equipment):
-        judged = f"{count(equipment._judged, noun)} chosen in the same way"
+        judged = f"{plural(equipment._judged, noun)} chosen in the same way"
     return (
         f"{judged} covered {standings.coverage['gas']:.1%} on the test days. It takes "
-        f"{count(many, f'random {noun}')}{price} to do as well."
+        f"{plural(many, f'random {noun}')}{price} to do as well."
     )
 
 

@@ -17,7 +17,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from mcs_hybrid import _core
-from mcs_hybrid.outputs import replacing
+from mcs_hybrid.outputs import atomic_file
 from mcs_hybrid.report.parts.style import figure_bytes
 
 
@@ -41,7 +41,7 @@ def render(template: str, /, **values: Any) -> Markup:
 
 def write_page(path: Path, template: str, /, **values: Any) -> None:
     """Render a page and write it, whole or not at all."""
-    with replacing(path) as stream:
+    with atomic_file(path) as stream:
         # A file name that isn't valid Unicode reaches here as lone surrogates.
         stream.write(render(template, **values).encode("utf-8", "replace"))
 

@@ -8,14 +8,14 @@ import shapely
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.report.parts.slot_map import MapTasks
-from mcs_hybrid.times import local
+from mcs_hybrid.times import to_datetime
 from mcs_hybrid.traces.paths import Paths
 
 
 def time_format(plan: CampaignSpec) -> str:
     """With the day only if there are several, and seconds only if some slot starts on them."""
     line = plan.timeline
-    first, last = (local(at, plan.zone).date() for at in line.instants[[0, -1]])
+    first, last = (to_datetime(at, plan.zone).date() for at in line.instants[[0, -1]])
     clock = "%H:%M:%S" if line.length % 60_000_000 or line.start % 60_000_000 else "%H:%M"
     return clock if first == last else f"%m-%d {clock}"
 
@@ -23,7 +23,7 @@ def time_format(plan: CampaignSpec) -> str:
 def slot_labels(plan: CampaignSpec) -> list[str]:
     """Each slot's local time."""
     clock = time_format(plan)
-    return [local(at, plan.zone).strftime(clock) for at in plan.timeline.instants]
+    return [to_datetime(at, plan.zone).strftime(clock) for at in plan.timeline.instants]
 
 
 def map_tasks(plan: CampaignSpec) -> MapTasks:

@@ -15,7 +15,7 @@ from markupsafe import Markup
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.state import Pick
 from mcs_hybrid.geo import Box
-from mcs_hybrid.messages import count
+from mcs_hybrid.messages import plural
 from mcs_hybrid.report.parts.page import render
 from mcs_hybrid.report.parts.plane import Plane
 from mcs_hybrid.report.parts.streets import Streets
@@ -108,7 +108,7 @@ def map_fragment(campaign: CampaignMap) -> Markup:
         data=data | tasks,
         box=campaign.box,
         shown=len(shown),
-        left_out=left_out and count(left_out, "task"),
+        left_out=left_out and plural(left_out, "task"),
         has_users=campaign.lat is not None,
         has_paths=bool(paths),
         has_points=any("d" not in spot for spot in tasks["tasks"]),

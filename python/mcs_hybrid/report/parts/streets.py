@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy.ndimage import uniform_filter
 
-from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.arrays import Bools, Floats, Ints, enumerate_runs
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
-from mcs_hybrid.tasks.runs import numbered
 from mcs_hybrid.traces import Traces
 
 MAX_PIXELS = 1800
@@ -94,7 +93,7 @@ def _dots(starts: _Points, legs: _Points, apart: float) -> _Points:
     """Points along the legs, or along as many of them as `_MOST_DOTS` allows."""
     counts = np.ceil(np.abs(legs) / apart).astype(np.int64)
     some = slice(None, None, int(counts.sum()) // _MOST_DOTS + 1)
-    leg, nth = numbered(counts[some])
+    leg, nth = enumerate_runs(counts[some])
     return np.asarray(starts[some][leg] + legs[some][leg] * (nth / counts[some][leg]))
 
 

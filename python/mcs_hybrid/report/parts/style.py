@@ -15,7 +15,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from mcs_hybrid.outputs import replacing
+from mcs_hybrid.outputs import atomic_file
 
 COLUMN_INCHES = 3.5
 FORMATS = ("png", "svg", "pdf")
@@ -116,7 +116,7 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
 def save_figure(figure: Figure, folder: Path, name: str) -> None:
     """Write `name.png`, `name.svg` and `name.pdf`."""
     for kind in FORMATS:
-        with replacing(folder / f"{name}.{kind}") as stream:
+        with atomic_file(folder / f"{name}.{kind}") as stream:
             stream.write(figure_bytes(figure, kind))
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from mcs_hybrid.campaign.tables import flat
 from mcs_hybrid.csv_export import write_csv
-from mcs_hybrid.outputs import FolderFormat, filling
+from mcs_hybrid.outputs import FolderFormat, atomic_folder
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.parts.style import FORMATS, save_figure
 from mcs_hybrid.report.replay.page import budget_figure, write_replay_page
@@ -33,7 +33,7 @@ def save_replay(replay: Replay, out: Path) -> None:
     check_folder(out)
     shapes, proofs = names = _free_names(out)
     figures = _FIGURES if len(replay.settings["budgets"]) > 1 else ()
-    with filling(out, stale=_FIGURES) as draft:
+    with atomic_folder(out, stale=_FIGURES) as draft:
         FORMAT.write(draft, {"files": [*_ALWAYS, *names, *figures], "settings": replay.settings})
         write_csv(flat(replay.results), draft / "results.csv")
         write_csv(flat(replay.recruits), draft / "recruits.csv")

@@ -17,7 +17,7 @@ from mcs_hybrid.report.parts.streets import streets_of
 from mcs_hybrid.report.parts.style import data_note, looks, new_figure, paper_style
 from mcs_hybrid.report.replay import text as words
 from mcs_hybrid.report.replay.calibration import calibration_figure, calibration_table
-from mcs_hybrid.tasks.money import ONE, decimal
+from mcs_hybrid.tasks.money import MILLION, to_decimal
 
 
 def budget_figure(replay: Replay) -> Figure:
@@ -109,10 +109,10 @@ def _map(replay: Replay) -> CampaignMap:
         lon=recording.lon,
         tasks=map_tasks(plan),
         recruits={
-            f"{policy}, budget {decimal(budget)}" if several else policy: outcome.picks
+            f"{policy}, budget {to_decimal(budget)}" if several else policy: outcome.picks
             for (budget, policy), outcome in replay._runs.items()
         },
-        money_unit=plan.prices.unit / ONE,
+        money_unit=plan.prices.unit / MILLION,
         paths=_paths(replay),
         streets=streets_of(replay._history, plan.grid.box),
         opens_whole=True,

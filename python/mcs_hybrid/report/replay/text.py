@@ -6,12 +6,12 @@ from collections import Counter
 import polars as pl
 
 from mcs_hybrid.campaign.hindsight.miss_reasons import REASONS
-from mcs_hybrid.messages import count, printable
+from mcs_hybrid.messages import plural, printable
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying.evidence import MOMENT_LATER
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.text import Cells, table_text
-from mcs_hybrid.tasks.money import decimal
+from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.times import SECOND
 
 
@@ -34,9 +34,9 @@ def about(replay: Replay) -> str:
     plan, settings = replay._recording.plan, replay.settings
     cut = f" in {len(plan.pieces):,} pieces," if len(plan.pieces) > len(plan.tasks) else ""
     text = (
-        f"{source(replay)}: {count(len(plan.tasks), 'task')}{cut} worth "
-        f"{plan.pieces.value.sum():.10g}, {count(len(replay._recording.users), 'vehicle')}, "
-        f"{count(plan.timeline.period, 'slot')} from {settings['start'].replace('T', ' ')}. Tasks "
+        f"{source(replay)}: {plural(len(plan.tasks), 'task')}{cut} worth "
+        f"{plan.pieces.value.sum():.10g}, {plural(len(replay._recording.users), 'vehicle')}, "
+        f"{plural(plan.timeline.period, 'slot')} from {settings['start'].replace('T', ' ')}. Tasks "
         f"worth {worth(replay, reachable(replay))} had a vehicle in range. "
         f"Policy: {settings['policy']}."
     )
@@ -77,9 +77,9 @@ def _really_in_range(replay: Replay) -> list[str]:
         return []
     now, later = replay._really_in_range(outcome)
     noun = "task" if plan.pieces.passes.sum() == len(plan.tasks) else "visit"
-    which = f" at budget {decimal(budget)}" if len(replay.settings["budgets"]) > 1 else ""
+    which = f" at budget {to_decimal(budget)}" if len(replay.settings["budgets"]) > 1 else ""
     return [
-        f"Of {count(outcome.fulfilled, noun)} booked{which}, a recruit was really in range of "
+        f"Of {plural(outcome.fulfilled, noun)} booked{which}, a recruit was really in range of "
         f"{now:,} at the step, and of {later:,} after {MOMENT_LATER // SECOND} s. "
         "--stint 5m counts only what is delivered."
     ]

@@ -23,7 +23,7 @@ from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.service.clock import Pace
 from mcs_hybrid.service.demo.tasks import draw_errands
 from mcs_hybrid.service.protocols.batch import MAX_BATCH
-from mcs_hybrid.times import SECOND, microseconds, shown
+from mcs_hybrid.times import SECOND, format_time, to_micros
 from mcs_hybrid.traces import Source
 from mcs_hybrid.traces.archive import Archive, open_traces
 from mcs_hybrid.traces.area import default_box
@@ -93,7 +93,7 @@ def staged(source: Source | None, speed: float | None, reading: dict[str, Any]) 
         fixes = fixes.filter(pl.col("time") > start)
         log.info(
             "%s, from %s at %g times life's speed. Its tasks are made up. Open:",
-            *(name, shown(start, traces.zone), speed),
+            *(name, format_time(start, traces.zone), speed),
         )
         yield Show(name, path, campaign.token(), start, speed, fixes)
 
@@ -103,7 +103,7 @@ def _hours(archive: Archive) -> tuple[int, int]:
     enough = max(archive.days.values()) / 2
     day = max(day for day, fixes in archive.days.items() if fixes >= enough)
     times = archive.load_days(day).fixes["time"].to_physical()
-    morning = microseconds(datetime.combine(day, time(8), ZoneInfo(archive.zone)))
+    morning = to_micros(datetime.combine(day, time(8), ZoneInfo(archive.zone)))
     starts = [morning + hours * _HOUR for hours in range(-8, 16)]
     fixes = {at: int(times.is_between(at, at + _HOUR).sum()) for at in starts}
     start = (

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.messages import excerpt, some
+from mcs_hybrid.messages import excerpt, join_first
 from mcs_hybrid.readers.decoding import marked_encoding
 from mcs_hybrid.readers.fields import says_utc
 from mcs_hybrid.service.protocols.inflating import TooLarge
@@ -85,7 +85,7 @@ def _table(text: str) -> Iterator[tuple[str, Sent]]:
         header = tuple(next(filled, ()))
         columns = _columns(header)
         if missing := [f for f, column in zip(_FIELDS[1:], columns[1:], strict=True) if column < 0]:
-            names = some([f"'{excerpt(name, 40)}'" for name in header], 12)
+            names = join_first([f"'{excerpt(name, 40)}'" for name in header], 12)
             raise InputError(
                 f"The batch has no column for {', '.join(missing)}: its first line is {names}. "
                 "Begin it with user,time,lat,lon."

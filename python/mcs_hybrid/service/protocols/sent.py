@@ -13,7 +13,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.live.fix_store import Fix
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.values.stamps import EARLIEST, LATEST, SECOND, UNITS, YEARS
-from mcs_hybrid.times import microseconds
+from mcs_hybrid.times import to_micros
 
 MAX_ID = 200
 MAX_AHEAD = 15 * 60 * SECOND  # A fix from the future would stand as its vehicle's latest.
@@ -133,7 +133,7 @@ def _instant(value: object, zone: ZoneInfo, now: int) -> int:
                 whole = isinstance(value, int)
                 return int(value * nanos // 1000) if whole else round(value * (nanos / 1000))
     elif isinstance(value, str) and (moment := _iso(value)):
-        micros = microseconds(moment) if moment.tzinfo else _local(moment, zone, now)
+        micros = to_micros(moment) if moment.tzinfo else _local(moment, zone, now)
         if EARLIEST <= micros < LATEST:
             return micros
     raise ValueError(f"'{excerpt(value, 40)}' isn't an ISO 8601 or epoch time from {YEARS}")
@@ -152,5 +152,5 @@ def _iso(text: str) -> datetime | None:
 
 def _local(wall: datetime, zone: ZoneInfo, now: int) -> int:
     """In the hour that the clocks repeat, a time is the later one once that has come."""
-    first, second = (microseconds(wall.replace(tzinfo=zone, fold=fold)) for fold in (0, 1))
+    first, second = (to_micros(wall.replace(tzinfo=zone, fold=fold)) for fold in (0, 1))
     return second if first < second <= now + MAX_AHEAD else first

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import spec_store
 from mcs_hybrid.live.campaign import Campaign
-from mcs_hybrid.messages import count, excerpt, some
+from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.decoding import marked_encoding
 from mcs_hybrid.service.context import Station
 from mcs_hybrid.service.routes.bodies import LARGE, body_of, takes
@@ -134,13 +134,13 @@ def control_routes(station: Station) -> APIRouter:
     async def add(request: Request) -> Outcome:
         """Add tasks: a JSON array of objects, GeoJSON or CSV, with the fields of a task file."""
         body = await body_of(request, LARGE)
-        return await change(lambda: f"added {count(_add(campaign, body), 'task')}")
+        return await change(lambda: f"added {plural(_add(campaign, body), 'task')}")
 
     @router.post("/cancel", openapi_extra=Cancel.described())
     async def cancel(request: Request) -> Outcome:
         """Pay for these tasks no more."""
         ids = (await Cancel.of(request)).ids
-        return await change(lambda: campaign.cancel_tasks(*ids), f"cancelled {some(ids)}")
+        return await change(lambda: campaign.cancel_tasks(*ids), f"cancelled {join_first(ids)}")
 
     @router.post("/pause")
     async def pause() -> Outcome:
@@ -156,7 +156,7 @@ def control_routes(station: Station) -> APIRouter:
     async def bar(request: Request) -> Outcome:
         """Ask these vehicles no more or, with `lift`, again."""
         body = await Bar.of(request)
-        done = f"{'unbarred' if body.lift else 'barred'} {some(body.users)}"
+        done = f"{'unbarred' if body.lift else 'barred'} {join_first(body.users)}"
         return await change(lambda: campaign.bar(*body.users, lift=body.lift), done)
 
     @router.post("/top-up", openapi_extra=TopUp.described())

@@ -9,7 +9,7 @@ import polars as pl
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from mcs_hybrid.campaign.tables import flat
-from mcs_hybrid.csv_export import as_text
+from mcs_hybrid.csv_export import escape_formulas
 from mcs_hybrid.live import asks, fix_store, queries, spec_store
 from mcs_hybrid.service.context import Station
 from mcs_hybrid.service.routes.bodies import fields_of, gives, shape
@@ -41,7 +41,7 @@ def query_routes(station: Station) -> APIRouter:
     async def table(make: Callable[[sqlite3.Connection], pl.DataFrame], form: str) -> Response:
         def look(db: sqlite3.Connection) -> Response:
             if form == "csv":
-                return Response(as_text(flat(make(db))).write_csv(), media_type="text/csv")
+                return Response(escape_formulas(flat(make(db))).write_csv(), media_type="text/csv")
             return as_json(make(db).to_dicts())
 
         return await station.read(look)

@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.times import local, microseconds
+from mcs_hybrid.times import to_datetime, to_micros
 from mcs_hybrid.traces.bulk.scratch import Scratch, Spot
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.tracks import grouping
@@ -101,11 +101,11 @@ def count_days(traces: Traces, span: tuple[int, int]) -> dict[date, int]:
 
 def midnight(day: date, zone: str) -> int:
     """When a local day begins."""
-    return microseconds(datetime.combine(day, time(), ZoneInfo(zone)))
+    return to_micros(datetime.combine(day, time(), ZoneInfo(zone)))
 
 
 def _calendar(span: tuple[int, int], zone: str) -> tuple[list[date], Ints]:
     """The local days of a span, and the midnights between them."""
-    first, last = (local(end, zone).date() for end in span)
+    first, last = (to_datetime(end, zone).date() for end in span)
     dates = [first + timedelta(step) for step in range(max(0, (last - first).days) + 1)]
     return dates, np.array([midnight(day, zone) for day in dates[1:]], dtype=np.int64)

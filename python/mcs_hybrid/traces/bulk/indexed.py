@@ -10,7 +10,7 @@ import polars as pl
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, printable
 from mcs_hybrid.readers.formats.converted import Index, stored_index, stored_layout
-from mcs_hybrid.traces.fixes import Reading, Traces, no_fixes, within
+from mcs_hybrid.traces.fixes import ReadSummary, Traces, no_fixes, within
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,6 @@ def open_indexed(source: object, by: str | None) -> Indexed | None:
     fixes = no_fixes(index.users, None if by is None else index.groups)
     layout = make({column: column for column in fixes.columns})
     layout.check_by(by, label)
-    reading = Reading([(layout.format, layout.columns)], 1)
+    reading = ReadSummary([(layout.format, layout.columns)], 1)
     about = Traces(fixes, index.users, layout.zone, label, layout.synthetic, {}, reading)
     return Indexed(about, index, rows)

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.messages import excerpt, listing
+from mcs_hybrid.messages import describe_group, excerpt
 from mcs_hybrid.readers.values import eras
 from mcs_hybrid.readers.values.stamps import DAY
 from mcs_hybrid.times import EPOCH
@@ -54,7 +54,7 @@ class Sieve:
             self._shelf.put(number, tracks)
         weeks = " or ".join(f"{days // 7:+,}" for days in np.unique(shifts[shifts != 0]))
         problem = f"with a GPS week rollover, whose dates were moved by {weeks} weeks"
-        logger.warning("%s", listing("vehicle", problem, users))
+        logger.warning("%s", describe_group("vehicle", problem, users))
 
     def warn_of_other_years(self) -> None:
         """Name the vehicles with fixes over a year from most of the fleet's."""
@@ -70,7 +70,7 @@ class Sieve:
             users += map(tracks.name, rows.tolist())
             notes += [f" ({_dates(days[[row]])})" for row in rows]
         problem = f"with fixes over a year from the fleet's ({_dates(main[[0, -1]])}), all kept"
-        logger.warning("%s", listing("vehicle", problem, users, notes=notes))
+        logger.warning("%s", describe_group("vehicle", problem, users, notes=notes))
 
     def _fixes_by_day(self, now: int | None = None) -> Ints:
         """Since 1970. Fixes that all lie within a year aren't counted: that is the usual case."""

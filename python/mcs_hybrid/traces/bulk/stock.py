@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.times import local
+from mcs_hybrid.times import to_datetime
 from mcs_hybrid.traces.area import SAMPLE
 from mcs_hybrid.traces.bulk.daily import Daily
 from mcs_hybrid.traces.bulk.scratch import Scratch
@@ -28,11 +28,11 @@ class _Part(Traces):
 
     @cached_property
     def first(self) -> datetime:
-        return local(self.span[0], self.zone)
+        return to_datetime(self.span[0], self.zone)
 
     @cached_property
     def last(self) -> datetime:
-        return local(self.span[1], self.zone)
+        return to_datetime(self.span[1], self.zone)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import polars as pl
 
 from mcs_hybrid.errors import NotATable, import_extra
 from mcs_hybrid.geo import distance_m
-from mcs_hybrid.messages import count, excerpt, some
+from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.fields import GROUP, Wanted
 from mcs_hybrid.readers.layout import LINE, Layout, Piece
 from mcs_hybrid.readers.values.stamps import EARLIEST, LATEST, SECOND, UNITS
@@ -115,7 +115,7 @@ class Snapshots:
     def rest(self, *, quiet: bool = False) -> Iterator[tuple[str, Piece]]:
         """The messages that waited, each after its name."""
         if self._untimed and not quiet:
-            log.warning("Left out %s with no timestamp.", count(self._untimed, "vehicle"))
+            log.warning("Left out %s with no timestamp.", plural(self._untimed, "vehicle"))
         if not self._waiting:
             return
         shared = {column: self._shared(column) for column in ("label", "license_plate")}
@@ -128,7 +128,9 @@ class Snapshots:
             user = unlabelled
         labels = [f"'{excerpt(each, 40)}'" for each in shared["label"]]
         if labels and not quiet:
-            log.info("Vehicles that share a label (%s) go by plate or entity id.", some(labels))
+            log.info(
+                "Vehicles that share a label (%s) go by plate or entity id.", join_first(labels)
+            )
         for snapshot in self._waiting:
             yield snapshot.name, self._piece(snapshot, user)
 
