@@ -1,4 +1,4 @@
-"""Choosing vehicles: coverage on later days, the time that it takes, and a very large fleet."""
+"""Benchmarks of `equip`: coverage on test days, run time, and memory on a very large fleet."""
 
 import subprocess
 import sys
@@ -16,87 +16,100 @@ from benchmarks.common import AUSTIN, SAN_FRANCISCO, apart, flags, header, peak_
 from benchmarks.speed import median_seconds
 from mcs_hybrid import Traces, _core, equip, read_traces, select
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.equipping.candidates import make_offers
-from mcs_hybrid.equipping.choose import Chooser
+from mcs_hybrid.equipping.baselines import busiest, greedy, random_draws
+from mcs_hybrid.equipping.candidates import find_candidates
 from mcs_hybrid.equipping.estimate import estimate_chances
-from mcs_hybrid.equipping.evaluate import Judge, at_random
+from mcs_hybrid.equipping.evaluate import CoverageEvaluator
 from mcs_hybrid.equipping.options import EquipOptions
+from mcs_hybrid.equipping.selector import GasSelector
 from mcs_hybrid.equipping.split import split_days
-from mcs_hybrid.equipping.visits import Survey, begin_survey, survey_day
+from mcs_hybrid.equipping.visits import Visits
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.traces.archive import open_traces
 
 SENSORS = (5, 20, 50)
 BASELINES = ("random", "busiest", "ever covered", "frequencies", "past coverage")
 PARTS = ("coverage", "splits", "selection", "command", "large")
-BRIEF = EquipOptions.parse(sensors=1)
+OPTIONS = EquipOptions.parse(sensors=1)
 
 
-def surveyed(traces: Traces, box: str) -> Survey:
+def load_visits(traces: Traces, box: str) -> Visits:
     with open_traces(traces) as archive:
-        brief, split = EquipOptions.parse(sensors=1, box=box), split_days(archive.days, None, None)
-        survey = begin_survey(archive, split, brief, None)
+        options = EquipOptions.parse(sensors=1, box=box)
+        split = split_days(archive.days, None, None)
+        visits = Visits(archive, split, options, None)
         for day in archive.days:
-            survey_day(survey, archive, day, archive.days)
-    return survey
+            visits.add_day(archive, day, archive.days)
+    return visits
 
 
-def frequencies(survey: Survey, days: list[date]) -> Floats:
-    count, span = len(survey.names), survey.span(days, survey.weights)
+def frequencies(visits: Visits, days: list[date]) -> Floats:
+    count, span = len(visits.names), visits.span(days, visits.weights)
     starts, units, sums = span.frequencies(np.ones(len(days) * count))
-    table = np.zeros((count, len(survey.weights)))
+    table = np.zeros((count, len(visits.weights)))
     table[np.repeat(np.arange(count), np.diff(starts)), units] = sums / len(days)
     return table
 
 
-def trial(survey: Survey, days: list[date], later: list[date]) -> Iterator[dict[str, float]]:
+def evaluate_methods(
+    visits: Visits, days: list[date], test_days: list[date]
+) -> Iterator[dict[str, float]]:
     """Each method's coverage in percent, for each number of `SENSORS`."""
-    past, test = Judge(survey, days, None), Judge(survey, later, None)
-    offers, known = (make_offers(survey, BRIEF, {}, each) for each in (days, later))
-    chooser, most = Chooser(survey, offers, days, len(later), None), max(SENSORS)
+    train, test = CoverageEvaluator(visits, days, None), CoverageEvaluator(visits, test_days, None)
+    candidates, test_candidates = (
+        find_candidates(visits, OPTIONS, {}, each) for each in (days, test_days)
+    )
+    selector = GasSelector(visits, candidates, days, len(test_days), None)
+    limit = max(SENSORS)
     orders = {
-        "random": [choice.chosen for choice in at_random(offers, most, 0, 0)],
-        "busiest": [past.busiest(offers, most, 0).chosen],
-        "ever covered": [Judge(survey, days, 1).greedy(offers, most, 0).chosen],
-        "frequencies": [select(frequencies(survey, days), most, False).chosen],
-        "past coverage": [past.greedy(offers, most, 0).chosen],
-        "hindsight": [test.greedy(known, most, 0).chosen],
+        "random": [choice.chosen for choice in random_draws(candidates, limit, 0, 0)],
+        "busiest": [busiest(train, candidates, limit).chosen],
+        "ever covered": [greedy(CoverageEvaluator(visits, days, 1), candidates, limit).chosen],
+        "frequencies": [select(frequencies(visits, days), limit, False).chosen],
+        "past coverage": [greedy(train, candidates, limit).chosen],
+        "hindsight": [greedy(test, test_candidates, limit).chosen],
     }
     gains = {name: np.mean(test.span.gains(each), axis=0) for name, each in orders.items()}
     for sensors in SENSORS:
         shares = {name: each[:sensors].sum() for name, each in gains.items()}
-        shares["equip"] = test.score(chooser.choose(sensors))
+        shares["equip"] = test.coverage(selector.choose(sensors))
         yield {name: 100 * share for name, share in shares.items()}
 
 
-def coverage(name: str, survey: Survey, days: list[date], later: list[date]) -> None:
-    test, known = Judge(survey, later, None), make_offers(survey, BRIEF, {}, later)
-    for sensors, shares in zip(SENSORS, trial(survey, days, later), strict=True):
+def coverage(name: str, visits: Visits, days: list[date], test_days: list[date]) -> None:
+    test, test_candidates = (
+        CoverageEvaluator(visits, test_days, None),
+        find_candidates(visits, OPTIONS, {}, test_days),
+    )
+    for sensors, shares in zip(SENSORS, evaluate_methods(visits, days, test_days), strict=True):
         figures = [shares[method] for method in (*BASELINES, "equip", "hindsight")]
-        figures += [100 * test.span.bound(known.terms(sensors)), 100 * figures[-2] / figures[-1]]
+        figures += [
+            100 * test.span.bound(test_candidates.problem(sensors)),
+            100 * figures[-2] / figures[-1],
+        ]
         row(f"{sensors} {name}", *(f"{figure:.1f}" for figure in figures))
 
 
-def splits(name: str, survey: Survey, pairs: list[tuple[list[date], list[date]]]) -> None:
-    trials = [list(trial(survey, *pair)) for pair in pairs]
-    for sensors, found in zip(SENSORS, zip(*trials, strict=True), strict=True):
+def splits(name: str, visits: Visits, pairs: list[tuple[list[date], list[date]]]) -> None:
+    results = [list(evaluate_methods(visits, *pair)) for pair in pairs]
+    for sensors, found in zip(SENSORS, zip(*results, strict=True), strict=True):
         table = pl.DataFrame(found)
         means = [f"{table[method].mean():.1f}" for method in (*BASELINES, "equip", "hindsight")]
         ahead = (table["equip"] > table["past coverage"]).sum()
         row(f"{sensors} {name}", *means, f"{ahead} of {len(pairs)}")
 
 
-def selection(survey: Survey, days: list[date]) -> None:
+def selection(visits: Visits, days: list[date]) -> None:
     from apricot import MaxCoverageSelection
     from submodlib import ProbabilisticSetCoverFunction
 
-    chances, count = estimate_chances(survey, days), len(survey.names)
+    chances, count = estimate_chances(visits, days), len(visits.names)
     table = chances.dense().reshape(count, -1)
     rows, columns = table.nonzero()
     units = table.shape[1]
 
     def plain() -> _core.Chances:
-        """With no use of the table's structure: all of it is remainder."""
+        """The same chances with no fleet part: the whole table is the sparse remainder."""
         entries = rows.searchsorted(np.arange(count + 1)), np.array(columns), table[rows, columns]
         return _core.Chances(np.ones(units), np.zeros(units), [0, units], np.zeros(count), entries)
 
@@ -106,18 +119,18 @@ def selection(survey: Survey, days: list[date]) -> None:
     header(f"{count} x {units:,}", "method", "ms", "times ours", "expected units")
     ready = submodlib()
     for sensors in SENSORS:
-        terms = [], list(range(count)), [1] * count, sensors
+        problem = [], list(range(count)), [1] * count, sensors
 
-        def lazily(peer: ProbabilisticSetCoverFunction, sensors: int = sensors) -> list[int]:
-            picks = peer.maximize(sensors, optimizer="LazyGreedy", show_progress=False)
-            return [pick for pick, _ in picks]
+        def lazy_greedy(peer: ProbabilisticSetCoverFunction, sensors: int = sensors) -> list[int]:
+            selected = peer.maximize(sensors, optimizer="LazyGreedy", show_progress=False)
+            return [index for index, _ in selected]
 
         jobs: dict[str, Callable[[], list[int]]] = {
-            "ours, GAS": lambda terms=terms: chances.choose(terms),
-            "ours, adding only": lambda terms=terms: chances.rank(terms, count),
-            "ours, GAS from the plain table": lambda terms=terms: plain().choose(terms),
-            "submodlib, the solve alone": lambda lazily=lazily: lazily(ready),
-            "submodlib, from the table": lambda lazily=lazily: lazily(submodlib()),
+            "ours, GAS": lambda problem=problem: chances.choose(problem),
+            "ours, adding only": lambda problem=problem: chances.rank(problem, count),
+            "ours, GAS from the plain table": lambda problem=problem: plain().choose(problem),
+            "submodlib, the solve alone": lambda lazy_greedy=lazy_greedy: lazy_greedy(ready),
+            "submodlib, from the table": lambda lazy_greedy=lazy_greedy: lazy_greedy(submodlib()),
             # apricot has no product of chances. Its nearest is their sum, capped at 1.
             "apricot": lambda k=sensors: (
                 MaxCoverageSelection(k, optimizer="lazy").fit(table).ranking
@@ -147,7 +160,7 @@ def command(archive: Path, folder: Path) -> None:
 
 
 def write_fleet(folder: Path, vehicles: int, days: int) -> None:
-    """A file a day of synthetic vehicles that wander round their homes, with a fix a minute."""
+    """Write a file for each day. Synthetic vehicles loop near their homes, with a fix a minute."""
     rng = np.random.default_rng(0)
     homes = rng.normal(0, 3000, (2, vehicles, 1))
     minutes = np.arange(1440)
@@ -185,28 +198,28 @@ def large(folder: Path, vehicles: int = 2000, days: int = 30) -> None:
 def main() -> None:
     parser = flags(__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    given = parser.parse_args()
-    archive = given.data / "sf-cabs.tar.gz"
-    if {"coverage", "splits", "selection"} & set(given.parts):
-        cabs = surveyed(read_traces(archive), SAN_FRANCISCO["box"])
-        buses = surveyed(read_traces(given.data / "austin-buses"), AUSTIN["box"])
+    args = parser.parse_args()
+    archive = args.data / "sf-cabs.tar.gz"
+    if {"coverage", "splits", "selection"} & set(args.parts):
+        cabs = load_visits(read_traces(archive), SAN_FRANCISCO["box"])
+        buses = load_visits(read_traces(args.data / "austin-buses"), AUSTIN["box"])
         may, november = list(cabs.days), list(buses.days)
-    if "coverage" in given.parts:
+    if "coverage" in args.parts:
         header("coverage, %", *BASELINES, "equip", "hindsight", "bound", "% of hindsight")
         coverage("cabs", cabs, may[1:8], may[8:])
         coverage("buses", buses, november[:2], november[2:])
-    if "splits" in given.parts:
+    if "splits" in args.parts:
         header("mean over splits, %", *BASELINES, "equip", "hindsight", "ahead of past coverage")
         runs = [(first, length) for length in (3, 5, 7) for first in range(0, 13 - length, 2)]
         splits("cabs", cabs, [(may[at : at + n], may[at + n : at + n + 3]) for at, n in runs])
-        pasts = [list(days) for size in (1, 2, 3) for days in combinations(november, size)]
-        splits("buses", buses, [(p, [day for day in november if day not in p]) for p in pasts])
-    if "selection" in given.parts:
+        train_sets = [list(days) for size in (1, 2, 3) for days in combinations(november, size)]
+        splits("buses", buses, [(p, [day for day in november if day not in p]) for p in train_sets])
+    if "selection" in args.parts:
         selection(cabs, may[1:8])
     with tempfile.TemporaryDirectory() as folder:
-        if "command" in given.parts:
+        if "command" in args.parts:
             command(archive, Path(folder))
-        if "large" in given.parts:
+        if "large" in args.parts:
             large(Path(folder))
 
 

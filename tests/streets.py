@@ -1,4 +1,4 @@
-"""A fleet small enough to check by eye: each vehicle drives east along a row of cells."""
+"""A small synthetic fleet for testing `equip`. Each vehicle drives east along a row of cells."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -8,7 +8,7 @@ from mcs_hybrid.geo import METRES_PER_DEGREE
 
 CELL = 200 / METRES_PER_DEGREE
 BOX = (10, -200 * CELL, 10 + 100 * CELL, 200 * CELL)
-"""Astride the equator, so that its cells are square in degrees."""
+"""The box spans the equator, so that its cells are square in degrees."""
 PLAIN = {"box": BOX, "hours": 24, "tz": "UTC"}
 WEEK = {"days": "2024-03-01..2024-03-04", "test_days": "2024-03-05..2024-03-07"}
 
@@ -19,7 +19,7 @@ def place(row, column):
 
 
 def drive(user, row, cells, days=range(7), *, first=0, hour=9, **labels):
-    """Through `cells` cells of a row on each of `days`, with a fix in every fourth."""
+    """Fixes of a drive through `cells` cells of a row on each of `days`, in every fourth cell."""
     columns = sorted({*range(first, first + cells, 4), first + cells - 1})
     start = datetime(2024, 3, 1, hour, tzinfo=UTC)
     return [
@@ -36,7 +36,7 @@ def fleet(*drives):
 
 
 def four():
-    """Of 100 cells, long has 50, twin 45 of the same, middle 30 and short 20."""
+    """Four vehicles in 100 cells: long covers 50, twin 45 of those, middle 30 and short 20."""
     return fleet(
         drive("long", 0, 50), drive("twin", 0, 45), drive("middle", 1, 30), drive("short", 2, 20)
     )

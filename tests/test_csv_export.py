@@ -1,11 +1,11 @@
-"""Text stays text in a spreadsheet."""
+"""Escaping spreadsheet formulas in CSV output."""
 
 import polars as pl
 
 from mcs_hybrid.csv_export import escape_formulas
 
 
-def test_formulas_are_defused_and_the_rest_is_left_alone():
+def test_formulas_are_escaped_and_other_text_is_unchanged():
     risky, plain = ["=1+1", "+a", "-a", "@a", " =a", "\ta"], ["cab", "0012", "-12", "a=b", None]
     table = escape_formulas(pl.DataFrame({"user": risky + plain, "number": -1}))
     assert table["user"].to_list() == [f"'{text}" for text in risky] + plain

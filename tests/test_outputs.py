@@ -1,4 +1,4 @@
-"""Result files appear whole, and folders say what wrote them."""
+"""Atomic writes, and the marker files of result folders."""
 
 import errno
 import signal
@@ -25,7 +25,7 @@ def contents(folder):
     return {file.name: file.read_text() for file in folder.iterdir()}
 
 
-def test_a_folder_is_filled_whole_or_left_as_it_was(tmp_path):
+def test_a_folder_gets_all_the_new_files_or_none(tmp_path):
     for name in ("a.csv", "old.png", "notes.txt"):
         (tmp_path / name).write_text("earlier")
     before = contents(tmp_path)
@@ -64,13 +64,13 @@ def test_only_files_that_the_marker_lists_may_be_replaced(tmp_path):
         kind.check(tmp_path, ["about.json", "a.csv"])
 
 
-def test_a_name_may_not_promise_another_format(tmp_path):
+def test_the_extension_of_another_format_is_refused(tmp_path):
     check_suffix(tmp_path / "ledger.txt", ".csv")
     with pytest.raises(InputError, match=r"End its name with \.csv"):
         check_suffix(tmp_path / "ledger.XLSX", ".csv")
 
 
-def test_a_folder_is_known_by_its_kind_and_refused_if_newer(tmp_path):
+def test_a_folder_is_recognised_by_its_kind_and_refused_if_newer(tmp_path):
     FolderFormat("trial", 2, "about.json").write(tmp_path, {"seed": 7})
     assert FolderFormat("trial", 3, "about.json").read(tmp_path)["seed"] == 7
     assert FolderFormat("other", 2, "about.json").read(tmp_path) is None

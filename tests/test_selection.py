@@ -1,4 +1,4 @@
-"""`select`, and the product cache, against the reference."""
+"""`select` and the core's cache of products, checked against the Python reference."""
 
 import _thread
 import math
@@ -26,14 +26,14 @@ def arrays(draw):
 
 
 def check(rows, budget, substitute, values=None, costs=None):
-    worth = [1] * len(rows[0]) if values is None else values
+    task_values = [1] * len(rows[0]) if values is None else values
     candidates = [reference.Candidate(r, costs[i] if costs else 1) for i, r in enumerate(rows)]
-    expected = reference.gas(candidates, worth, budget, substitute)
+    expected = reference.gas(candidates, task_values, budget, substitute)
     for form in (rows, sparse.csr_array(rows)):
         found = select(form, budget, substitute, values=values, costs=costs)
         assert found.chosen == expected
         chosen = [candidates[index] for index in expected]
-        assert found.value == pytest.approx(reference.value(chosen, worth))
+        assert found.value == pytest.approx(reference.value(chosen, task_values))
 
 
 def both_forms(chances, values, costs):
@@ -47,20 +47,20 @@ def both_forms(chances, values, costs):
 
 @settings(max_examples=300)
 @given(arrays(), st.integers(0, 12), st.booleans())
-def test_picks_and_value_are_the_references(rows, budget, substitute):
+def test_choice_and_value_match_the_reference(rows, budget, substitute):
     check(rows, budget, substitute)
 
 
 @settings(max_examples=300)
 @given(arrays(), st.integers(0, 12), st.booleans(), st.data())
-def test_values_and_costs_are_the_references(rows, budget, substitute, data):
+def test_values_and_costs_match_the_reference(rows, budget, substitute, data):
     values = [data.draw(st.integers(0, 5)) for _ in rows[0]]
     check(rows, budget, substitute, values, [data.draw(st.integers(1, 4)) for _ in rows])
 
 
 @settings(max_examples=300)
 @given(arrays(), st.integers(0, 12), st.booleans(), st.data())
-def test_owners_caps_are_the_references(rows, budget, substitute, data):
+def test_owners_caps_match_the_reference(rows, budget, substitute, data):
     owners, costs = ([data.draw(st.integers(low, 2)) for _ in rows] for low in (0, 1))
     caps = [data.draw(st.integers(0, 2)) for _ in range(3)]
     candidates = list(map(reference.Candidate, rows, costs, owners))
@@ -70,36 +70,38 @@ def test_owners_caps_are_the_references(rows, budget, substitute, data):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_the_two_forms_agree_through_many_exchanges(seed):
+def test_dense_and_sparse_agree_through_many_swaps(seed):
     rng = np.random.default_rng(seed)
     near = abs(np.arange(600)[:, None] // 75 * 20 - np.arange(160)) < 30
     levels = rng.choice([0.5, 1], near.shape) if seed % 2 else rng.random(near.shape)
     chances = levels * near * (rng.random(near.shape) < rng.choice([0.05, 0.2]))
     costs = rng.integers(1, 5, 600) if seed % 3 == 0 else None
     caps = (rng.integers(0, 50, 600), rng.integers(0, 3, 50)) if seed % 5 < 2 else ()
-    dense, thin = both_forms(chances, rng.integers(1, 4, 160).astype(float), costs)
-    assert dense.select(70, True, *caps)[0] == thin.select(70, True, *caps)[0]
+    dense, compressed = both_forms(chances, rng.integers(1, 4, 160).astype(float), costs)
+    assert dense.select(70, True, *caps)[0] == compressed.select(70, True, *caps)[0]
 
 
-def alike(rng, rows, tasks):
-    """Nearly multiples of one pattern, as forecasts are, and as the dense form's bounds hope."""
+def similar_rows(rng, rows, tasks):
+    """Rows that are nearly multiples of one row, like forecasts. The dense bounds prune these."""
     return rng.random((rows, 1)) * rng.random(tasks) * (1 - rng.random((rows, tasks)) / 5) / 2
 
 
 @pytest.mark.parametrize("seed", range(80))
-def test_the_two_forms_agree_at_any_shape(seed):
+def test_dense_and_sparse_agree_at_any_shape(seed):
     rng = np.random.default_rng(seed)
     rows, tasks = rng.choice([5, 40, 700]), rng.choice([3, 9, 30, 130])
     near = abs(np.arange(rows)[:, None] * 8 // rows / 8 - np.arange(tasks) / tasks) < rng.random()
-    chances = near * (alike(rng, rows, tasks) if seed % 2 else rng.random(near.shape) ** 8)
-    twins = chances[np.sort(rng.integers(0, rows, rows))]
-    dense, thin = both_forms(twins, None, rng.integers(1, 4, rows) if seed % 3 == 0 else None)
+    chances = near * (similar_rows(rng, rows, tasks) if seed % 2 else rng.random(near.shape) ** 8)
+    duplicated = chances[np.sort(rng.integers(0, rows, rows))]
+    dense, compressed = both_forms(
+        duplicated, None, rng.integers(1, 4, rows) if seed % 3 == 0 else None
+    )
     caps = (rng.integers(0, 20, rows), rng.integers(0, 3, 20)) if seed % 5 < 2 else ()
-    assert dense.select(60, True, *caps)[0] == thin.select(60, True, *caps)[0]
+    assert dense.select(60, True, *caps)[0] == compressed.select(60, True, *caps)[0]
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_arrays_of_several_blocks_are_the_references(seed):
+def test_arrays_of_several_blocks_match_the_reference(seed):
     rng = np.random.default_rng(seed)
     rows = np.zeros((72, 22))
     for block in range(3):
@@ -112,23 +114,23 @@ def test_arrays_of_several_blocks_are_the_references(seed):
 
 
 @pytest.mark.parametrize("substitute", [False, True])
-def test_an_array_that_threads_share_gives_the_same_picks(substitute):
+def test_an_array_large_enough_for_threads_gives_the_same_choice(substitute):
     chances = np.random.default_rng(0).random((100, 30)).round(1) ** 4
-    chances[50:70] = chances[:20]  # Twins, in different parts.
+    chances[50:70] = chances[:20]  # Duplicate rows, which go to different threads.
     padded = np.hstack([chances, np.zeros((100, 20_000))])
     assert select(padded, 25, substitute).chosen == select(chances, 25, substitute).chosen
 
 
 @pytest.mark.parametrize("priced", [False, True])
-def test_exchanges_that_threads_share_give_the_same_picks(priced):
+def test_parallel_swaps_give_the_same_choice(priced):
     rng = np.random.default_rng(0)
-    # With no pattern to bound them by, rounds read enough to be worth threads.
+    # The bounds prune few random rows, so each round has enough work to use threads.
     chances = rng.random((4000, 200)) ** 8
     costs = rng.integers(1, 3, 4000) if priced else None
     caps = (np.arange(4000) % 12, np.full(12, 2)) if priced else ()
-    dense, thin = both_forms(chances, None, costs)
+    dense, compressed = both_forms(chances, None, costs)
     chosen = dense.select(25, True, *caps)[0]
-    assert chosen == thin.select(25, True, *caps)[0] != dense.select(25, False, *caps)[0]
+    assert chosen == compressed.select(25, True, *caps)[0] != dense.select(25, False, *caps)[0]
 
 
 @given(st.lists(CHANCES | st.just(1 - 2**-53), min_size=1, max_size=60), st.randoms())
@@ -144,28 +146,28 @@ def test_the_cache_is_the_product_after_any_adds_and_removals(chances, random):
     assert without_first == pytest.approx(math.prod(1 - p for p in held[1:]), rel=1e-12, abs=1e-290)
 
 
-def test_an_underflow_leaves_no_mark_on_the_cache():
+def test_the_cache_recovers_from_an_underflow():
     changes = [(True, 0.5)] + [(True, 0.999)] * 200 + [(False, 0.999)] * 200
     assert _core.trace_misses(changes, 0.5) == pytest.approx((0.5, 1.0), rel=1e-13)
 
 
-def test_substitution_undoes_the_first_pick():
+def test_a_swap_replaces_the_first_choice():
     rows = [[0, 1, 1, 1, 1, 0], [1, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1]]
     assert (select(rows, 2, substitute=False).chosen, select(rows, 2, False).value) == ([0, 1], 5)
     assert (select(rows, 2).chosen, select(rows, 2).value) == ([1, 2], 6)
 
 
-def test_twins_may_both_be_chosen_but_nobody_for_nothing():
+def test_duplicate_rows_may_both_be_chosen_but_no_row_without_a_gain():
     assert select([[0.5], [0.5]], 5).chosen == [0, 1]
     assert select([[1.0], [1.0], [0.0]], 10**30).chosen == [0]
 
 
-def test_one_dear_candidate_beats_cheap_crumbs():
+def test_one_expensive_candidate_beats_a_cheap_one_with_a_better_ratio():
     assert select(np.eye(2), 10, False, values=[2, 10], costs=[1, 10]).chosen == [1]
 
 
 @given(arrays(), st.integers(0, 8))
-def test_equal_costs_and_values_change_no_pick(rows, budget):
+def test_equal_costs_and_values_do_not_change_the_choice(rows, budget):
     scaled = select(rows, 4 * budget + 3, values=[2] * len(rows[0]), costs=[4] * len(rows))
     assert scaled.chosen == select(rows, budget).chosen
 

@@ -1,4 +1,4 @@
-"""Durations, as they are typed and shown."""
+"""Parsing and formatting durations."""
 
 from datetime import timedelta
 
@@ -9,7 +9,7 @@ from mcs_hybrid.times import SECOND, format_duration, parse_duration
 
 
 @pytest.mark.parametrize(
-    ("given", "seconds", "shown"),
+    ("value", "seconds", "shown"),
     [
         ("30s", 30, "30s"),
         (" 5 Min", 300, "5m"),
@@ -20,12 +20,12 @@ from mcs_hybrid.times import SECOND, format_duration, parse_duration
         (timedelta(hours=2), 7200, "2h"),
     ],
 )
-def test_a_duration_reads_back(given, seconds, shown):
-    assert parse_duration(given, "--stint") == seconds * SECOND == parse_duration(shown, "--stint")
+def test_a_duration_is_parsed_and_formatted(value, seconds, shown):
+    assert parse_duration(value, "--stint") == seconds * SECOND == parse_duration(shown, "--stint")
     assert format_duration(int(seconds * SECOND)) == shown
 
 
-@pytest.mark.parametrize("given", ["", "5", "5ms", "m", "-1s", "1e9d", "9" * 200 + "d", "99999d"])
-def test_anything_else_is_refused(given):
+@pytest.mark.parametrize("value", ["", "5", "5ms", "m", "-1s", "1e9d", "9" * 200 + "d", "99999d"])
+def test_invalid_durations_are_refused(value):
     with pytest.raises(InputError, match="--stint"):
-        parse_duration(given, "--stint")
+        parse_duration(value, "--stint")

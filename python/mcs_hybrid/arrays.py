@@ -1,4 +1,4 @@
-"""Names for the array types that the package passes around."""
+"""Type aliases for NumPy arrays, and an indexing helper."""
 
 from typing import TypeAlias
 
@@ -8,9 +8,14 @@ from numpy.typing import NDArray
 Bools: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+Shapes: TypeAlias = NDArray[np.object_]
+"""An array of shapely geometries, in degrees, with longitude first."""
 
 
 def enumerate_runs(counts: Ints) -> tuple[Ints, Ints]:
-    """For runs of these lengths, each item's run and its place in it."""
+    """For consecutive runs of `counts` items, return each item's run and its index in that run.
+
+    For example, counts [2, 3] give runs [0, 0, 1, 1, 1] and indices [0, 1, 0, 1, 2].
+    """
     run = np.repeat(np.arange(len(counts)), counts)
     return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]

@@ -1,4 +1,4 @@
-"""Writes CSV files that are safe to open in a spreadsheet, and reads their text back."""
+"""Writes CSV files, escaping any text that a spreadsheet would run as a formula."""
 
 from pathlib import Path
 
@@ -8,7 +8,11 @@ from mcs_hybrid.outputs import atomic_file
 
 
 def _needs_apostrophe(text: pl.Expr) -> pl.Expr:
-    """Text that has one before a formula gets another, so that taking one off is never wrong."""
+    """Whether the text starts like a formula. A plain negative number doesn't count.
+
+    Leading apostrophes are ignored, so text that looks escaped is escaped again. Removing one
+    apostrophe then always restores the original.
+    """
     formula = text.str.contains(r"^'*(\s*[=+\-@]|[\t\r])")
     return formula & ~text.str.contains(r"^'*-[0-9]+(\.[0-9]+)?$")
 
@@ -16,18 +20,18 @@ def _needs_apostrophe(text: pl.Expr) -> pl.Expr:
 def escape_formulas(table: pl.DataFrame) -> pl.DataFrame:
     """Put an apostrophe before any text that a spreadsheet would run as a formula."""
     text = pl.col(pl.String)
-    guarded = pl.when(_needs_apostrophe(text)).then("'" + text).otherwise(text)
-    return table.with_columns(guarded.name.keep())
+    escaped = pl.when(_needs_apostrophe(text)).then("'" + text).otherwise(text)
+    return table.with_columns(escaped.name.keep())
 
 
 def unescape_formulas(cells: list[str]) -> list[str]:
-    """Take off the apostrophe that `escape_formulas` put on."""
+    """Remove the apostrophe that `escape_formulas` added."""
     text = pl.lit(pl.Series(cells, dtype=pl.String))
-    typed = pl.when(_needs_apostrophe(text)).then(text.str.strip_prefix("'")).otherwise(text)
-    return pl.select(typed).to_series().to_list()
+    original = pl.when(_needs_apostrophe(text)).then(text.str.strip_prefix("'")).otherwise(text)
+    return pl.select(original).to_series().to_list()
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:
-    """Write a table whole or not at all."""
+    """Write a table atomically, with formulas escaped."""
     with atomic_file(path) as stream:
         stream.write(escape_formulas(table).write_csv().encode())

@@ -1,4 +1,4 @@
-"""The errors for bad input, and the checks that raise them."""
+"""Exceptions for bad input, and shared checks that raise them."""
 
 import difflib
 import importlib
@@ -12,7 +12,7 @@ class InputError(ValueError):
 
 
 class NotATable(InputError):
-    """A file holds something else. Inside a folder or an archive, that is a reason to skip it."""
+    """A file isn't a table that can be read. Inside a folder or an archive, it is skipped."""
 
     def __init__(self, name: str, reason: str, advice: str = "") -> None:
         super().__init__(f"{name}: {reason}. {advice}".strip())
@@ -22,16 +22,16 @@ class NotATable(InputError):
         return NotATable, (self.name, self.reason, self.advice)
 
 
-def check_integer(name: str, value: object, least: int, most: int) -> None:
-    """Refuse anything but a whole number from `least` to `most`."""
+def check_integer(name: str, value: object, minimum: int, maximum: int) -> None:
+    """Raise `InputError` unless `value` is a whole number from `minimum` to `maximum`."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}.")
-    if not least <= int(value) <= most:
-        raise InputError(f"{name} must be from {least:,} to {most:,}, not {int(value):,}.")
+    if not minimum <= int(value) <= maximum:
+        raise InputError(f"{name} must be from {minimum:,} to {maximum:,}, not {int(value):,}.")
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that isn't among `known`, suggesting the nearest that is."""
+    """Build the error for a name that isn't in `known`. It suggests the most similar name."""
     names = list(known)
     nearest = difflib.get_close_matches(name, names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
@@ -39,7 +39,7 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
-    """Import a module that only an optional extra installs, or say how to get it."""
+    """Import a module of an optional extra. If it is missing, the error says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""Boxes and distances on the globe, in WGS 84 degrees."""
+"""Bounding boxes and great-circle distances. Coordinates are WGS 84 degrees."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
 
 @dataclass(frozen=True)
 class Box:
-    """An area. Its west and south edges are inside it; its east and north edges are not."""
+    """A bounding box. It includes its west and south edges, but not its east and north edges."""
 
     west: float
     south: float
@@ -35,7 +35,7 @@ class Box:
 
     @classmethod
     def parse(cls, text: str) -> "Box":
-        """Read `WEST,SOUTH,EAST,NORTH`."""
+        """Parse `WEST,SOUTH,EAST,NORTH`."""
         try:
             west, south, east, north = (float(part) for part in text.split(","))
         except ValueError:
@@ -46,7 +46,7 @@ class Box:
         return cls(west, south, east, north)
 
     def contains(self, lat: Floats, lon: Floats) -> Bools:
-        """Which points are inside. NaN is outside."""
+        """Whether each point is inside the box. A point with a NaN coordinate is outside."""
         return (lat >= self.south) & (lat < self.north) & (lon >= self.west) & (lon < self.east)
 
     def __str__(self) -> str:
@@ -56,6 +56,7 @@ class Box:
 def distance_m(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:
     """Great-circle distance in metres, by the haversine formula. Arguments broadcast."""
     phi1, phi2 = np.radians(lat1), np.radians(lat2)
-    half_turn = np.radians(np.subtract(lon2, lon1)) / 2
-    chord = np.sin((phi2 - phi1) / 2) ** 2 + np.cos(phi1) * np.cos(phi2) * np.sin(half_turn) ** 2
-    return np.asarray(2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(chord, 1.0))), np.float64)
+    half_lon = np.radians(np.subtract(lon2, lon1)) / 2
+    haversine = np.sin((phi2 - phi1) / 2) ** 2 + np.cos(phi1) * np.cos(phi2) * np.sin(half_lon) ** 2
+    half_angle = np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
+    return np.asarray(2 * EARTH_RADIUS_M * half_angle, np.float64)

@@ -9,7 +9,7 @@ from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.geo import Box
 
 MAX_DAYS = 3660
-"""The most days in one range of days."""
+"""The maximum number of days in one range such as 2008-05-24..2008-05-31."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)

@@ -1,4 +1,4 @@
-"""Instants, which are microseconds since 1970, and durations, as they are typed and shown."""
+"""Converts and formats timestamps (microseconds since 1970) and durations (microseconds)."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -9,10 +9,11 @@ from mcs_hybrid.messages import excerpt
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 SECOND = 1_000_000
+"""One second, in microseconds."""
 
-_LONGEST_DAYS = 3660
-_PART = r"(\d+(?:\.\d+)?|\.\d+) ?([a-z]+) ?"
-_UNITS = {
+_MAX_DURATION_DAYS = 3660
+_NUMBER_AND_UNIT = r"(\d+(?:\.\d+)?|\.\d+) ?([a-z]+) ?"
+_UNIT_SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
@@ -21,45 +22,51 @@ _UNITS = {
 
 
 def to_micros(moment: datetime) -> int:
-    """An aware time as microseconds since 1970."""
+    """Convert a datetime that has a time zone to a timestamp."""
     return (moment - EPOCH) // timedelta(microseconds=1)
 
 
 def to_datetime(micros: int, zone: str) -> datetime:
-    """An instant on the clocks of `zone`."""
+    """Convert a timestamp to a datetime in the time zone `zone`."""
     return (EPOCH + timedelta(microseconds=int(micros))).astimezone(ZoneInfo(zone))
 
 
 def end_of_day(micros: int, zone: str) -> int:
-    """The last second of the local day that holds an instant."""
+    """The timestamp of 23:59:59 on the same local day as `micros`."""
     return to_micros(to_datetime(micros, zone).replace(hour=23, minute=59, second=59, fold=1))
 
 
 def format_time(micros: int, zone: str) -> str:
-    """An instant for a message: 2024-05-24 08:00:00+02:00."""
+    """Format a timestamp for a message, such as 2024-05-24 08:00:00+02:00."""
     return to_datetime(micros, zone).isoformat(" ", "seconds")
 
 
-def parse_duration(given: str | timedelta, what: str) -> int:
-    """Microseconds in `30s`, `5m`, `2h`, `1d` or `1h30m`. `what` names it in a refusal."""
-    if isinstance(given, timedelta):
-        micros = given / timedelta(microseconds=1)
+def parse_duration(value: str | timedelta, label: str) -> int:
+    """Parse `30s`, `5m`, `2h`, `1d` or `1h30m` to microseconds. Errors start with `label`."""
+    if isinstance(value, timedelta):
+        micros = value / timedelta(microseconds=1)
     else:
-        text = str(given).strip().lower()[:100]
-        parts = re.findall(_PART, text) if re.fullmatch(f"(?:{_PART})+", text) else []
-        if text != "0" and not (parts and all(unit in _UNITS for _, unit in parts)):
+        text = str(value).strip().lower()[:100]
+        parts = (
+            re.findall(_NUMBER_AND_UNIT, text)
+            if re.fullmatch(f"(?:{_NUMBER_AND_UNIT})+", text)
+            else []
+        )
+        if text != "0" and not (parts and all(unit in _UNIT_SECONDS for _, unit in parts)):
             raise InputError(
-                f"{what} '{excerpt(given, 40)}' isn't a duration. Write it as 30s, 5m, 2h or 1d."
+                f"{label} '{excerpt(value, 40)}' isn't a duration. Write it as 30s, 5m, 2h or 1d."
             )
-        micros = sum(float(number) * _UNITS[unit] * SECOND for number, unit in parts)
-    if not 0 <= micros <= _LONGEST_DAYS * _UNITS["d"] * SECOND:
-        raise InputError(f"{what} must be from 0 to {_LONGEST_DAYS:,} days, not {excerpt(given)}.")
+        micros = sum(float(number) * _UNIT_SECONDS[unit] * SECOND for number, unit in parts)
+    if not 0 <= micros <= _MAX_DURATION_DAYS * _UNIT_SECONDS["d"] * SECOND:
+        raise InputError(
+            f"{label} must be from 0 to {_MAX_DURATION_DAYS:,} days, not {excerpt(value)}."
+        )
     return round(micros)
 
 
 def format_duration(micros: int) -> str:
-    """A duration as `parse_duration` reads it, in the largest unit that divides it."""
+    """Format a duration in the largest unit that divides it. `parse_duration` reads it back."""
     for unit in "dhm":
-        if micros and micros % (size := _UNITS[unit] * SECOND) == 0:
+        if micros and micros % (size := _UNIT_SECONDS[unit] * SECOND) == 0:
             return f"{micros // size}{unit}"
     return f"{micros / SECOND:.6f}".rstrip("0").rstrip(".") + "s"

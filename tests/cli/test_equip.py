@@ -16,7 +16,7 @@ def traces(tmp_path):
     four().write_csv(tmp_path / "fleet.csv")
 
 
-def test_it_says_who_how_well_and_how_many(run):
+def test_the_choice_the_baselines_and_the_curve_are_printed(run):
     lines = [line.split() for line in run(f"equip {FLAGS} --sensors 2").stdout.splitlines()]
     assert ["long", "1"] in [line[:2] for line in lines]
     assert ["The", "busiest", "50.0%", "+30.0", "+/-", "0.0"] in lines
@@ -27,11 +27,11 @@ def test_it_says_who_how_well_and_how_many(run):
 def test_json_is_all_that_is_printed(run, write, tmp_path):
     write("vehicle,price\nlong,100\ntwin,40\nmiddle,30\nshort,30.5\n", "costs.csv")
     flags = "--budget 101 --costs costs.csv --keep short --keep middle --json --out out"
-    facts = json.loads(run(f"equip {FLAGS} {flags}").stdout)
-    assert facts["chosen"] == ["short", "middle", "twin"]
-    assert list(facts["coverage"]) == ["gas", "greedy", "busiest", "random", "bound"]
-    assert facts["coverage"]["gas"] == pytest.approx(0.95)
-    assert facts["cost"] == 100.5 and facts["random_equivalent_cost"] >= 100.5
+    printed = json.loads(run(f"equip {FLAGS} {flags}").stdout)
+    assert printed["chosen"] == ["short", "middle", "twin"]
+    assert list(printed["coverage"]) == ["gas", "greedy", "busiest", "random", "bound"]
+    assert printed["coverage"]["gas"] == pytest.approx(0.95)
+    assert printed["cost"] == 100.5 and printed["random_equivalent_cost"] >= 100.5
     assert "3 vehicles for 100.50 to equip" in (tmp_path / "out" / "report.html").read_text()
 
 

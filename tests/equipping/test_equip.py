@@ -1,4 +1,4 @@
-"""`equip` on fleets whose answers are plain to see."""
+"""`equip` on small synthetic fleets whose best choice is known."""
 
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from mcs_hybrid import InputError, equip
-from mcs_hybrid.equipping import units
+from mcs_hybrid.equipping import places
 from mcs_hybrid.traces.archive import Archive
 from tests.streets import PLAIN, WEEK, drive, fleet, four, place
 
@@ -20,11 +20,11 @@ def run(traces=None, **settings):
     return equip(four() if traces is None else traces, **PLAIN | WEEK | settings)
 
 
-def cautioned(result, words):
+def has_caution(result, words):
     return any(words in caution for caution in result.cautions)
 
 
-def test_it_passes_over_a_busy_vehicle_that_adds_nothing():
+def test_a_busy_vehicle_that_adds_nothing_is_not_chosen():
     result = run(sensors=2)
     assert result.chosen == ["long", "middle"]
     # The six pairs cover 50, 80, 70, 75, 65 and 50.
@@ -32,25 +32,25 @@ def test_it_passes_over_a_busy_vehicle_that_adds_nothing():
     assert result.coverage == approx(result.coverage | expected, abs=1e-3)
     assert result.coverage["random"] == approx(0.65, abs=0.03)
     assert result.random_equivalent == 3
-    # Four days don't prove a route, so a little of middle's is expected on the others' ground.
+    # With only four days, the estimate gives middle a small chance in the other vehicles' cells.
     assert result.vehicles["gain"].to_list() == approx([0.5, 0.3], abs=0.04)
     assert result.vehicles["test_gain"].to_list() == approx([0.5, 0.3])
     assert result.curve["coverage"].to_list() == approx([0.5, 0.8, 1, 1])
     assert result.curve["busiest"].to_list() == approx([0.5, 0.5, 0.8, 1])
 
 
-def test_the_test_days_take_no_part_in_the_choice():
+def test_the_test_days_do_not_affect_the_choice():
     past = [drive("a", 0, 40, range(4)), drive("b", 1, 30, range(4)), drive("c", 2, 9, range(4))]
     later = [drive("a", 0, 10, range(4, 7)), drive("new", 5, 90, range(4, 7))]
     plain = run(fleet(*past, drive("a", 0, 40, range(4, 7))), sensors=2, box=None)
-    upset = run(fleet(*past, *later), sensors=2, box=None)
-    assert upset.vehicles.drop("test_gain").equals(plain.vehicles.drop("test_gain"))
-    assert upset.chosen == ["a", "b"]
-    assert (upset.coverage["gas"], upset.coverage["bound"]) == approx((0.1, 1), abs=0.02)
-    assert cautioned(upset, "poor guide")
+    changed = run(fleet(*past, *later), sensors=2, box=None)
+    assert changed.vehicles.drop("test_gain").equals(plain.vehicles.drop("test_gain"))
+    assert changed.chosen == ["a", "b"]
+    assert (changed.coverage["gas"], changed.coverage["bound"]) == approx((0.1, 1), abs=0.02)
+    assert has_caution(changed, "poor guide")
 
 
-def test_a_leg_that_ends_on_a_test_day_is_no_part_of_the_choice():
+def test_a_move_that_ends_on_a_test_day_does_not_affect_the_choice():
     late = pl.col("time") + timedelta(minutes=59, seconds=1)
     start, *rest = drive("night", 7, 30, [3], hour=23)
     overnight = fleet([start, rest[-1] | {"time": start["time"] + timedelta(minutes=2.5)}])
@@ -60,7 +60,7 @@ def test_a_leg_that_ends_on_a_test_day_is_no_part_of_the_choice():
     assert both.chosen == ["night"]
 
 
-def test_by_default_the_last_third_judges_and_then_joins_in():
+def test_by_default_the_last_third_is_tested_on_and_then_used_to_refit():
     traces = fleet(drive("old", 0, 20, range(6)), drive("new", 1, 80, range(4, 6)))
     result = equip(traces, sensors=1, **PLAIN)
     days = [result.settings[name] for name in ("days", "test_days", "final_days")]
@@ -77,12 +77,12 @@ def test_by_default_the_last_third_judges_and_then_joins_in():
         ({"days": "2024-03-05..2024-03-31"}, "2024-03-05..2024-03-06", "2024-03-07"),
     ],
 )
-def test_one_flag_for_the_days_implies_the_other(given, past, test):
-    settings = equip(four(), sensors=1, **PLAIN, **given).settings
+def test_one_flag_for_the_days_implies_the_other(flags, past, test):
+    settings = equip(four(), sensors=1, **PLAIN, **flags).settings
     assert (settings["days"], settings["test_days"]) == (past, test)
 
 
-def test_the_ragged_end_of_an_export_is_no_test_day():
+def test_a_partial_last_day_is_not_a_test_day():
     traces = pl.concat([four(), fleet(drive("long", 0, 2, [7]))])
     assert equip(traces, sensors=1, **PLAIN).settings["test_days"] == "2024-03-06..2024-03-07"
 
@@ -99,9 +99,9 @@ def test_only_the_days_that_are_used_are_loaded_and_one_at_a_time(monkeypatch):
     assert steps[-3:] == [(1, 3), (2, 3), (3, 3)]
 
 
-@pytest.mark.parametrize("is_shared", [False, True], ids=["its own ground", "the others' ground"])
+@pytest.mark.parametrize("is_shared", [False, True], ids=["its own cells", "the others' cells"])
 @pytest.mark.parametrize("days", [2, 4, 6])
-def test_a_vehicle_that_roamed_once_does_not_win(is_shared, days):
+def test_a_vehicle_with_one_outlier_day_is_not_chosen(is_shared, days):
     steady = [drive(f"steady{row}", row, 30 - row, range(9)) for row in range(8)]
     tour = [drive("roamer", row + 20 * (not is_shared), 30, [1], hour=row) for row in range(8)]
     traces = fleet(*steady, *tour, drive("roamer", 10, 3, range(9), hour=20))
@@ -110,7 +110,7 @@ def test_a_vehicle_that_roamed_once_does_not_win(is_shared, days):
     assert result.coverage["greedy"] < result.coverage["gas"] / 5
 
 
-def test_it_finds_the_better_vehicles_where_single_days_are_mostly_luck():
+def test_the_better_vehicles_are_found_when_single_days_are_noisy():
     rng, leads = np.random.default_rng(0), []
     for _ in range(4):
         drives = [
@@ -119,21 +119,21 @@ def test_it_finds_the_better_vehicles_where_single_days_are_mostly_luck():
             for day in range(25)
         ]
         coverage = run(fleet(*drives), sensors=6, test_days=None).coverage
-        leads.append([coverage["gas"] - coverage[rival] for rival in ("random", "greedy")])
-    # Here the past's totals say all that there is to know, so greedy can be matched but not beaten.
+        leads.append([coverage["gas"] - coverage[baseline] for baseline in ("random", "greedy")])
+    # Here the past totals hold all the information, so greedy can be matched but not beaten.
     on_random, on_greedy = np.mean(leads, axis=0)
     assert on_random > 0.015 and on_greedy > -0.005
 
 
-def test_alike_vehicles_gain_nothing_and_it_says_so():
+def test_a_caution_says_when_choosing_gains_little():
     result = run(fleet(*(drive(f"v{row}", row, 20) for row in range(5))), sensors=2)
-    assert cautioned(result, "gains little") and result.random_equivalent == 2
+    assert has_caution(result, "gains little") and result.random_equivalent == 2
     clear = fleet(drive("long", 0, 90), *(drive(f"v{row}", row, 2) for row in range(1, 20)))
     assert run(clear, sensors=1).cautions == []
 
 
-def test_few_days_are_called_too_few():
-    assert cautioned(run(sensors=1, test_days="2024-03-07"), "too few to tell")
+def test_a_caution_says_when_there_are_too_few_days():
+    assert has_caution(run(sensors=1, test_days="2024-03-07"), "too few to tell")
 
 
 def test_parts_of_the_day_are_units_of_their_own():
@@ -155,12 +155,12 @@ def test_parts_follow_the_local_clock_when_it_changes():
         assert result.curve["coverage"].to_list() == approx([0.5, 1])
 
 
-def test_a_leg_over_midnight_counts_on_both_days():
+def test_a_move_across_midnight_counts_on_both_days():
     late = pl.col("time") + timedelta(minutes=59, seconds=30)
     traces = fleet(drive("a", 0, 5, hour=23)).with_columns(late)
     # It is in cell 2 at midnight, and in 3 and 4 after it.
     result = run(traces, sensors=1, hours=12, test_days="2024-03-08")
-    assert result._test.stake == 3
+    assert result._test.total_weight == 3
 
 
 def test_a_long_gap_covers_nothing_unless_it_is_allowed():
@@ -177,17 +177,17 @@ def test_visits_count_distinct_days_up_to_the_number_wanted():
     found = [run(traces, sensors=1, visits=visits, **days) for visits in (1, 2, 6, None, 12)]
     assert [each.chosen[0] for each in found] == ["rota", "rota", "daily", "daily", "daily"]
     assert [each.coverage["gas"] for each in found] == approx([0.6, 0.6, 0.4, 0.4, 0.2])
-    assert cautioned(found[-1], "no coverage exceeds 50%")
+    assert has_caution(found[-1], "no coverage exceeds 50%")
 
 
-def test_keep_and_exclude_bind_every_method():
+def test_keep_and_exclude_apply_to_every_method():
     kept = run(sensors=2, keep="twin")
     assert kept.chosen == ["twin", "middle"] and kept.vehicles["kept"].to_list() == [True, False]
     assert kept.coverage["bound"] == approx(0.75, abs=1e-3)
     assert run(sensors=1, keep=["short"]).coverage == approx(dict.fromkeys(kept.coverage, 0.2))
     left = run(sensors=4, exclude=["long"])
     assert left.coverage == approx(dict.fromkeys(kept.coverage, 0.95), abs=1e-3)
-    assert left.chosen == ["twin", "middle", "short"] and cautioned(left, "Only 3 vehicles")
+    assert left.chosen == ["twin", "middle", "short"] and has_caution(left, "Only 3 vehicles")
 
 
 def test_a_budget_buys_the_most_coverage_to_the_cent():
@@ -222,8 +222,8 @@ def routes():
 def test_a_group_covers_what_is_driven_under_its_name():
     result = run(routes(), sensors=1, by="route")
     assert (result.chosen, result.coverage["gas"]) == (["north"], approx(50 / 90))
-    assert cautioned(result, "have 2 vehicles to fit")
-    assert cautioned(result, "2 vehicles drove under more than one route")
+    assert has_caution(result, "have 2 vehicles to fit")
+    assert has_caution(result, "2 vehicles drove under more than one route")
 
 
 def test_a_group_costs_its_own_price_or_that_of_its_vehicles():
@@ -252,7 +252,7 @@ def test_tasks_count_by_value_whether_or_not_anyone_passes():
     result = run(sensors=3, tasks=tasks(), radius=50)
     assert result.chosen == ["short", "middle"]
     assert result.vehicles["test_gain"].to_list() == approx([0.5, 0.2], abs=0.01)
-    assert cautioned(result, "No vehicle passed 30%")
+    assert has_caution(result, "No vehicle passed 30%")
     assert run(sensors=3, tasks=tasks(), radius=50, hours=6).coverage["gas"] == approx(0.175, 0.02)
 
 
@@ -269,7 +269,7 @@ def test_tasks_with_no_radius_are_cut_as_fine_as_cells():
     assert result.coverage == run(sensors=3, tasks=tasks(), radius=50).coverage
 
 
-def test_what_a_file_holds_in_vain_is_pointed_out(caplog):
+def test_unused_columns_and_unknown_ids_are_logged(caplog):
     caplog.set_level("INFO", "mcs_hybrid")
     plain = tasks().drop("value").with_columns(passes=2)
     run(budget=200, costs=COSTS | {"lung": 1}, tasks=plain)
@@ -277,12 +277,12 @@ def test_what_a_file_holds_in_vain_is_pointed_out(caplog):
         assert notice in caplog.text
 
 
-def test_doubtful_picks_are_named():
+def test_cautions_name_chosen_vehicles_that_jump_or_may_be_retired():
     hops = [fix | {"lat": fix["lat"] + 0.05 * (n % 2)} for n, fix in enumerate(drive("two", 3, 99))]
     traces = pl.concat([four(), fleet(hops, drive("gone", 9, 99, range(3)))])
     result = equip(traces, sensors=6, **PLAIN)
-    assert cautioned(result, "faster than a vehicle drives: two.")
-    assert cautioned(result, "may be retired: gone.")
+    assert has_caution(result, "faster than a vehicle drives: two.")
+    assert has_caution(result, "may be retired: gone.")
 
 
 @pytest.mark.parametrize(
@@ -335,7 +335,7 @@ def test_one_day_is_too_few():
 
 
 def test_too_many_cells_are_refused(monkeypatch):
-    monkeypatch.setattr(units, "MAX_UNITS", 99)
+    monkeypatch.setattr(places, "MAX_UNITS", 99)
     with pytest.raises(InputError, match=r"limit of 99\. Give a larger --cell"):
         run(sensors=1)
 
@@ -343,7 +343,7 @@ def test_too_many_cells_are_refused(monkeypatch):
 def test_the_buses_are_scored_as_an_independent_prototype_scored_them(real_data):
     box, days = "-97.83,30.22,-97.657,30.32", "2016-11-24..2016-11-25"
     result = equip(real_data / "austin-buses", sensors=20, box=box, days=days)
-    found = result.coverage["random"], result.coverage["busiest"], result._standings.hindsight
+    found = result.coverage["random"], result.coverage["busiest"], result._comparison.hindsight
     assert found == approx((0.36, 0.457, 0.658), abs=0.01)
     assert (
         max(result.coverage[name] for name in ("greedy", "busiest")) < result.coverage["gas"] + 0.01

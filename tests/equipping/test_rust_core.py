@@ -1,4 +1,4 @@
-"""The Rust core of equipping, held to plain Python."""
+"""The Rust core of `equip`, checked against reference implementations in Python."""
 
 import math
 import random
@@ -39,8 +39,8 @@ def traced(fixes, edges, corner=None, origin=(0, 0)):
     return {(*places[unit // parts], unit % parts) for unit in np.flatnonzero(days).tolist()}
 
 
-def plainly_traced(fixes, edges, corner):
-    """Asks of every cell and part whether some leg is inside both at once."""
+def reference_traced(fixes, edges, corner):
+    """The reference: tests every cell and part of the day against every segment of the path."""
 
     def meets(start, end, ranges):
         low, high = 0, 1
@@ -70,7 +70,7 @@ def test_a_path_enters_the_cells_that_its_lines_meet(seed, corner):
         at += draw.choice([draw.randint(GAP - 10**7, GAP), GAP, GAP + 1])
         fixes.append((at, draw.uniform(-2, 5), draw.uniform(-2, 5)))
     edges = sorted(draw.randint(0, at + GAP) for _ in range(draw.randint(2, 4)))
-    assert traced(fixes, edges, corner) == plainly_traced(fixes, edges, corner)
+    assert traced(fixes, edges, corner) == reference_traced(fixes, edges, corner)
 
 
 def test_a_jump_covers_nothing_between_its_ends():
@@ -83,13 +83,13 @@ def test_a_fix_at_an_edge_is_in_the_later_part_and_outside_the_far_side():
     assert traced([(5, 0, 0)], [0, 10], corner=(2, 2)) == {(0, 0, 0)}
 
 
-def test_cells_carry_on_over_longitude_180():
+def test_cells_continue_across_longitude_180():
     fixes = [(0, 51.5, 0.5), (GAP, 53.5, 0.5)]
     assert traced(fixes, [0, 2 * GAP], origin=(179.9, 0)) == {(x, 0, 0) for x in (51, 52, 53)}
 
 
-class Covering:
-    """Some days of a few candidates, with whole worths so that ties are exact."""
+class CoverageCase:
+    """A random small coverage problem, with integer values so that ties are exact."""
 
     def __init__(self, seed):
         draw = random.Random(seed)
@@ -98,30 +98,38 @@ class Covering:
             [draw.sample(range(units), draw.randint(0, min(units, 4))) for _ in range(self.count)]
             for _ in range(days)
         ]
-        self.worth, self.need = [draw.randint(0, 4) for _ in range(units)], draw.randint(1, 5)
+        self.unit_values, self.days_needed = (
+            [draw.randint(0, 4) for _ in range(units)],
+            draw.randint(1, 5),
+        )
         self.costs = [draw.choice([1, 1, 2, 4]) for _ in range(self.count)]
         order = draw.sample(range(self.count), self.count)
-        self.given, self.pool = order[: (kept := draw.randint(0, 1))], order[kept:]
+        self.fixed, self.pool = order[: (kept := draw.randint(0, 1))], order[kept:]
         self.money = draw.randint(0, 6)
-        self.terms = self.given, self.pool, self.costs, self.money
-        self.span = _core.Span(list(map(day_of, self.days)), np.array(self.worth, float), self.need)
+        self.problem = self.fixed, self.pool, self.costs, self.money
+        self.span = _core.Span(
+            list(map(day_of, self.days)), np.array(self.unit_values, float), self.days_needed
+        )
 
     def days_covered(self, chosen):
         return [
             sum(any(unit in day[each] for each in chosen) for day in self.days)
-            for unit in range(len(self.worth))
+            for unit in range(len(self.unit_values))
         ]
 
     def value(self, chosen):
-        days = self.days_covered([*self.given, *chosen])
-        return sum(worth * min(n, self.need) for worth, n in zip(self.worth, days, strict=True))
+        days = self.days_covered([*self.fixed, *chosen])
+        return sum(
+            unit_values * min(n, self.days_needed)
+            for unit_values, n in zip(self.unit_values, days, strict=True)
+        )
 
-    def left(self, chosen):
+    def money_left(self, chosen):
         return self.money - sum(self.costs[each] for each in chosen)
 
     def relaxation(self):
         """Variables: each candidate, each (day, unit), and each unit's visits that count."""
-        units, pairs = len(self.worth), len(self.days) * len(self.worth)
+        units, pairs = len(self.unit_values), len(self.days) * len(self.unit_values)
         entered = [[unit in row for row in day] for day in self.days for unit in range(units)]
         sums = np.tile(np.eye(units), len(self.days))
         prices = [cost * (each in self.pool) for each, cost in enumerate(self.costs)]
@@ -133,44 +141,47 @@ class Covering:
             ]
         )
         bounds = [(0, int(price <= self.money)) for price in prices]
-        bounds += [(0, 1)] * pairs + [(0, self.need)] * units
-        gains = [0] * (self.count + pairs) + [-worth for worth in self.worth]
+        bounds += [(0, 1)] * pairs + [(0, self.days_needed)] * units
+        gains = [0] * (self.count + pairs) + [-unit_values for unit_values in self.unit_values]
         return -linprog(gains, rows, [0] * (pairs + units) + [self.money], bounds=bounds).fun
 
 
-@given(seeds.map(Covering))
+@given(seeds.map(CoverageCase))
 def test_gains_add_up_to_the_definition(case):
     totals = np.cumsum(case.span.gains([case.given + case.pool])[0])[len(case.given) :]
     assert totals.tolist() == [case.value(case.pool[: n + 1]) for n in range(len(case.pool))]
     assert case.span.days_covered(case.pool).tolist() == case.days_covered(case.pool)
 
 
-@given(seeds.map(Covering))
+@given(seeds.map(CoverageCase))
 def test_lazy_greedy_is_plain_greedy(case):
     chosen = []
     while free := [
-        e for e in sorted(case.pool) if e not in chosen and case.left([*chosen, e]) >= 0
+        e for e in sorted(case.pool) if e not in chosen and case.money_left([*chosen, e]) >= 0
     ]:
         before = case.value(chosen)
         chosen.append(max(free, key=lambda e: (case.value([*chosen, e]) - before) / case.costs[e]))
-    assert case.span.rank(case.terms, 99) == chosen
+    assert case.span.rank(case.problem, 99) == chosen
 
 
-@given(seeds.map(Covering))
+@given(seeds.map(CoverageCase))
 def test_the_bound_holds_and_is_near_the_linear_relaxation(case):
     sets = (s for size in range(len(case.pool) + 1) for s in combinations(case.pool, size))
-    best = max(case.value(each) for each in sets if case.left(each) >= 0)
-    assert best - 1e-9 <= case.span.bound(case.terms) <= 1.05 * case.relaxation() + 0.2
+    best = max(case.value(each) for each in sets if case.money_left(each) >= 0)
+    assert best - 1e-9 <= case.span.bound(case.problem) <= 1.05 * case.relaxation() + 0.2
 
 
-@given(seeds.map(Covering))
-def test_the_sums_for_the_estimate_are_those_of_the_table(case):
-    units = len(case.worth)
+@given(seeds.map(CoverageCase))
+def test_the_sums_for_the_estimate_match_a_dense_table(case):
+    units = len(case.unit_values)
     table = np.array([[[u in row for u in range(units)] for row in day] for day in case.days])
     scales, kinds = np.arange(1.0, 1 + table[:, :, 0].size), np.arange(units) % 2
     scaled = table * scales.reshape(len(case.days), -1, 1)
-    tally = (table * case.worth) @ np.eye(2)[kinds]
-    assert case.span.tally(np.array(case.worth, float), kinds, 2).tolist() == tally.ravel().tolist()
+    tally = (table * case.unit_values) @ np.eye(2)[kinds]
+    assert (
+        case.span.tally(np.array(case.unit_values, float), kinds, 2).tolist()
+        == tally.ravel().tolist()
+    )
     assert case.span.visits(scales).tolist() == scaled.sum(axis=(0, 1)).tolist()
     starts, columns, sums = case.span.frequencies(scales)
     found = np.zeros((case.count, units))
@@ -185,44 +196,44 @@ def chances_of(seed):
     cut, pattern = int(rng.integers(units)), rng.random(units) * 0.1
     scale = rng.random((count, 2)) * rng.integers(2)
     own = (rng.random((count, units)) < 0.4) * rng.choice([0.3, 0.85, 0.89], (count, units))
-    worth, (rows, columns) = rng.integers(0, 4, units).astype(float), own.nonzero()
+    unit_values, (rows, columns) = rng.integers(0, 4, units).astype(float), own.nonzero()
     sparse = rows.searchsorted(np.arange(count + 1)), columns.copy(), own[rows, columns]
-    chances = _core.Chances(worth, pattern, [0, cut, int(units)], scale.ravel(), sparse)
-    return chances, scale[:, 1 * (np.arange(units) >= cut)] * pattern + own, worth
+    chances = _core.Chances(unit_values, pattern, [0, cut, int(units)], scale.ravel(), sparse)
+    return chances, scale[:, 1 * (np.arange(units) >= cut)] * pattern + own, unit_values
 
 
 @settings(max_examples=300)
 @given(seeds, st.booleans(), st.integers(0, 1), st.integers(0, 9))
-def test_the_choice_is_the_literal_gas(seed, is_priced, kept, money):
-    chances, table, worth = chances_of(seed)
+def test_the_choice_matches_the_reference_gas(seed, is_priced, kept, money):
+    chances, table, unit_values = chances_of(seed)
     assert chances.dense().tolist() == table.ravel().tolist()
     costs = [random.Random(seed + each).randint(1, 1 + 4 * is_priced) for each in range(len(table))]
     pool = list(range(kept, len(table)))
-    values = (worth * (1 - table[:kept]).prod(axis=0)).tolist()
-    offered = [reference.Candidate(table[each].tolist(), costs[each]) for each in pool]
-    expected = [pool[each] for each in reference.gas(offered, values, money)]
+    values = (unit_values * (1 - table[:kept]).prod(axis=0)).tolist()
+    candidates = [reference.Candidate(table[each].tolist(), costs[each]) for each in pool]
+    expected = [pool[each] for each in reference.gas(candidates, values, money)]
     assert chances.choose((list(range(kept)), pool[::-1], costs, money)) == expected
 
 
-def test_those_cases_do_make_exchanges():
+def test_the_random_cases_include_swaps():
     def differs(seed):
         chances, table, _ = chances_of(seed)
-        terms = [], list(range(len(table))), [1] * len(table), 3
-        return not set(chances.choose(terms)) <= set(chances.rank(terms, 3))
+        problem = [], list(range(len(table))), [1] * len(table), 3
+        return not set(chances.choose(problem)) <= set(chances.rank(problem, 3))
 
     assert sum(map(differs, range(200))) >= 10
 
 
 @given(seeds)
 def test_ranking_takes_the_largest_expected_gain_each_time(seed):
-    chances, table, worth = chances_of(seed)
+    chances, table, unit_values = chances_of(seed)
     order = chances.rank(([], list(range(len(table))), [1] * len(table), 99), 99)
     for place, gain in enumerate(chances.gains(order)):
-        gains = table[order[place:]] @ (worth * (1 - table[order[:place]]).prod(axis=0))
+        gains = table[order[place:]] @ (unit_values * (1 - table[order[:place]]).prod(axis=0))
         assert math.isclose(gain, gains[0]) and math.isclose(gain, gains.max())
 
 
-def test_unsound_arrays_are_refused():
+def test_invalid_arrays_are_refused():
     span, one = _core.Span([day_of([[0], [1]])], np.ones(2), 1), np.ones(1)
     for call in (
         lambda: _core.Span([day_of([[2]])], np.ones(2), 1),

@@ -1,4 +1,4 @@
-"""Pieces, held to what pyproj measures on the ellipsoid."""
+"""Cutting tasks into pieces, checked against pyproj's measurements on the ellipsoid."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -25,16 +25,16 @@ corners = st.lists(
 radii = st.sampled_from([30, 100, 125, 2000])
 
 
-def placed(metres):
-    """A shape in metres, or its WKT, moved to the globe."""
+def to_degrees(metres):
+    """Convert a shape in metres, or its WKT, to degrees near LAT and LON."""
     scale = np.array([np.cos(np.radians(LAT)), 1]) * METRES_PER_DEGREE
     shape = shapely.from_wkt(metres) if isinstance(metres, str) else metres
     return shapely.transform(shape, lambda points: points / scale + (LON, LAT))
 
 
-def task(shape=None, radius=100, *, name="a", start=0, end=HOUR, value=1.0, **further):
-    geometry = None if shape is None else shapely.to_wkt(placed(shape), 20)
-    return Task(name, LAT, LON, radius, start, end, value, geometry, **further)
+def task(shape=None, radius=100, *, name="a", start=0, end=HOUR, value=1.0, **fields):
+    geometry = None if shape is None else shapely.to_wkt(to_degrees(shape), 20)
+    return Task(name, LAT, LON, radius, start, end, value, geometry, **fields)
 
 
 def centres(pieces):
@@ -50,7 +50,7 @@ def test_a_plain_point_is_one_piece_with_all_its_value():
 
 def test_a_kilometre_is_five_lengths_of_twice_the_radius():
     pieces = TaskList([task("LINESTRING (0 0, 600 0, 600 400)", value=10)]).pieces
-    middles = placed("MULTIPOINT (100 0, 300 0, 500 0, 600 100, 600 300)")
+    middles = to_degrees("MULTIPOINT (100 0, 300 0, 500 0, 600 100, 600 300)")
     assert np.allclose(shapely.get_coordinates(middles), np.c_[pieces.lon, pieces.lat], 0, 1e-6)
     assert pieces.value == pytest.approx([2] * 5)
 
@@ -60,7 +60,7 @@ def test_a_kilometre_is_five_lengths_of_twice_the_radius():
 def test_driving_along_a_street_serves_all_its_pieces(points, radius):
     street = shapely.LineString(points)
     tasks = TaskList([task("POINT (5 5)"), task(street, radius)]).only(np.array([1]))
-    pieces, (lon, lat) = tasks.pieces, shapely.get_coordinates(placed(street)).T
+    pieces, (lon, lat) = tasks.pieces, shapely.get_coordinates(to_degrees(street)).T
     times = np.arange(len(lat)) * 120 * SECOND
     drive = Paths(("cab",), np.array([0, len(lat)]), times, lat + 0, lon + 0)
     narrow = _core.Circles(pieces.lat, pieces.lon, np.ones(len(pieces)), pieces.start, pieces.end)
@@ -68,15 +68,17 @@ def test_driving_along_a_street_serves_all_its_pieces(points, radius):
     nearest = distance_m(lat[:, None], lon[:, None], pieces.lat, pieces.lon).min(axis=1)
     assert nearest.max() <= 1.011 * radius
     lengths = np.array([GEOD.geometry_length(each) for each in tasks.outlines()])
-    assert lengths / GEOD.geometry_length(placed(street)) == pytest.approx(pieces.value, rel=0.01)
+    assert lengths / GEOD.geometry_length(to_degrees(street)) == pytest.approx(
+        pieces.value, rel=0.01
+    )
 
 
 @settings(max_examples=40)
 @given(corners, corners, radii)
-def test_cells_share_an_areas_value_by_what_they_hold(outer, hole, radius):
+def test_an_areas_value_is_shared_in_proportion_to_area(outer, hole, radius):
     area = shapely.MultiPoint(outer).convex_hull - shapely.MultiPoint(hole).convex_hull.buffer(3)
     assume(area.area > 0)
-    tasks, area = TaskList([task(area, radius)]), placed(area)
+    tasks, area = TaskList([task(area, radius)]), to_degrees(area)
     pieces, outlines = tasks.pieces, tasks.outlines()
     assert shapely.dwithin(area, centres(pieces), 1e-10).all()
     assert shapely.area(outlines).sum() == pytest.approx(area.area, rel=1e-6)
@@ -103,8 +105,8 @@ def test_parts_count_by_their_size():
     assert pieces.value == pytest.approx([0.95, 0.05, 0.5, 0.5, 0.5, 0.25, 0.25], rel=1e-3)
 
 
-def test_a_thin_slanting_area_is_not_judged_by_its_bounds():
-    strip = shapely.LineString([(0, 0), (20_000, 20_000)]).buffer(4)  # In a million cells.
+def test_a_thin_diagonal_area_is_not_counted_by_its_bounding_box():
+    strip = shapely.LineString([(0, 0), (20_000, 20_000)]).buffer(4)  # Bounds: a million cells.
     assert 1000 < len(TaskList([task(strip, 10)]).pieces) < 4000
 
 
@@ -122,13 +124,13 @@ def test_too_many_pieces_are_refused_before_they_are_cut(large):
         TaskList([task(), large]).pieces  # noqa: B018
 
 
-def test_each_period_is_a_whole_copy_and_no_moment_is_in_two():
+def test_each_period_has_the_full_value_and_periods_do_not_overlap():
     tasks = TaskList([task("LINESTRING (0 0, 400 0)", end=5 * HOUR // 2, every=HOUR, value=4)])
     pieces = tasks.pieces
     assert pieces.start.tolist() == [0, 0, HOUR, HOUR, 2 * HOUR, 2 * HOUR]
     assert pieces.end[::2].tolist() == [HOUR - 1, 2 * HOUR - 1, 5 * HOUR // 2]
     assert pieces.value == pytest.approx([2] * 6)
-    assert pieces.due(HOUR).tolist() == [2, 3]
+    assert np.flatnonzero((pieces.start <= HOUR) & (pieces.end >= HOUR)).tolist() == [2, 3]
     assert len(TaskList([task(end=2 * HOUR, every=HOUR), task(end=0, every=HOUR)]).pieces) == 3
 
 
@@ -148,7 +150,7 @@ def test_covered_is_the_share_of_length_and_of_passes():
     assert tasks.covered(np.full(5, 2)).tolist() == [1, 1, 1]
 
 
-def test_stored_pieces_keep_their_numbers_though_they_would_now_be_cut_otherwise():
+def test_stored_pieces_are_kept_even_if_cutting_again_would_differ():
     street = "LINESTRING (0 0, 1000 0)"
     stored = TaskList([task(street, 250)]).pieces
     tasks = TaskList([task(street)], stored).extended([task(), task(street, 500)])

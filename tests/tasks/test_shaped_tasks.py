@@ -1,4 +1,4 @@
-"""Streets and areas as GIS tools write them, and as we write them back."""
+"""Reading line and area tasks from GIS files, and exporting them."""
 
 import dataclasses
 import json
@@ -65,21 +65,21 @@ def test_every_kind_of_shape_as_geopandas_writes_it(tmp_path, name, crs):
 
 
 def test_flags_fill_in_only_what_the_file_leaves_out():
-    given = table([STREET] * 2, radius=["30 m", None], end=[None, "2024-05-24 09:00"])
+    source = table([STREET] * 2, radius=["30 m", None], end=[None, "2024-05-24 09:00"])
     found = [
         (t.radius_m, format_time(t.start, ZONE)[8:19], format_time(t.end, ZONE)[8:19])
-        for t in read(given)
+        for t in read(source)
     ]
     assert found == [(30, "24 08:00:00", "25 23:59:59"), (100, "24 08:00:00", "24 09:00:00")]
     with pytest.raises(InputError, match=r"row 2: radius_m is blank. Fill it in, or give --radius"):
-        read(given, radius=None)
+        read(source, radius=None)
     with pytest.raises(InputError, match=r"no column for radius_m, start. Give --radius, --start"):
         read(table([STREET]), radius=None, start=None)
     with pytest.raises(InputError, match="--radius must be above 0"):
-        read(given, radius=0)
+        read(source, radius=0)
 
 
-def test_ground_alone_needs_no_times():
+def test_places_need_no_times():
     (task,) = TaskFile(table([STREET], every=["1h"], value=[3], start=["soon"])).places(50)
     assert (task.start, task.end, task.every, task.value, task.radius_m) == (0, 0, None, 3, 50)
 

@@ -1,14 +1,11 @@
+"""Reading and validating task files."""
+
 import json
-from decimal import Decimal
 
 import pytest
 import shapely
-from hypothesis import given
-from hypothesis import strategies as st
 
 from mcs_hybrid import InputError
-from mcs_hybrid.tasks.money import json_number, parse_money, to_decimal
-from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.tasks.task_list import Task
 
@@ -59,7 +56,7 @@ def collection(*features, **members):
         json.dumps(feature({"name": "Città", "value": None}), indent=2),
     ],
 )
-def test_tasks_however_they_were_saved(write, text, encoding):
+def test_every_format_and_encoding_gives_the_same_task(write, text, encoding):
     assert read(write(text, encoding)) == [FORUM]
 
 
@@ -83,49 +80,9 @@ def test_features_with_no_id_are_numbered(write):
         (collection(feature())[:-5], "isn't valid JSON"),
     ],
 )
-def test_bad_tasks_are_refused_with_their_place(write, text, message):
+def test_bad_tasks_are_refused_with_their_line_or_feature(write, text, message):
     with pytest.raises(InputError, match=message):
         read(write(text))
-
-
-def test_costs_are_exact_and_ids_stay_text(write):
-    costs = read_costs(write("Vehicle;Price\n007;0,10\n7;1250,5\n007;0,1\n"))
-    assert costs == {"007": 100_000, "7": 1_250_500_000}
-
-
-@pytest.mark.parametrize(
-    ("row", "message"),
-    [
-        ("b,0", "line 3: cost '0' must be above 0"),
-        ("b,-2", "line 3: cost '-2' must be above 0"),
-        ("b,0.0000001", "line 3: .* more than 6 decimal places"),
-        ("b,1e10", "line 3: .* at most 1,000,000,000"),
-        ("b,", "line 3: cost is blank"),
-        ("a,2", "line 3: 'a' has another cost"),
-    ],
-)
-def test_bad_costs_are_refused_with_their_line(write, row, message):
-    with pytest.raises(InputError, match=message):
-        read_costs(write(f"user,cost\na,1\n{row}\n"))
-
-
-@given(st.integers(1, 10**15))
-def test_an_amount_survives_text_and_json(amount):
-    assert parse_money(to_decimal(amount), "x") == amount
-    text = json.dumps(json_number(to_decimal(amount)))
-    assert json.loads(text, parse_float=Decimal) == to_decimal(amount)
-
-
-@pytest.mark.parametrize(
-    "amount", ["nan", "inf", "", "1,5", None, True, "1e999999999", "1e-9999999"]
-)
-def test_what_is_no_amount_is_refused(amount):
-    with pytest.raises(InputError, match="--budget"):
-        parse_money(amount, "--budget", free=True)
-
-
-def test_a_floats_noise_is_left_out():
-    assert parse_money(0.1 + 0.2, "x") == 300_000
 
 
 @pytest.mark.parametrize(
@@ -145,9 +102,9 @@ def test_other_exports_of_one_task(write, text):
     assert (task.radius_m, task.start, task.end) == (FORUM.radius_m, FORUM.start, FORUM.end)
 
 
-def test_the_day_a_street_opened_is_not_when_to_sense_it(write):
-    sheet = TaskFile(write("name,lat,lon,start_date\nVia Sacra,41.89,12.48,2015-06-01\n"))
-    (task,) = sheet.tasks("Europe/Rome", None, 50, *WINDOW.split(","))
+def test_a_start_date_column_alone_is_not_a_window(write):
+    task_file = TaskFile(write("name,lat,lon,start_date\nVia Sacra,41.89,12.48,2015-06-01\n"))
+    (task,) = task_file.tasks("Europe/Rome", None, 50, *WINDOW.split(","))
     assert (task.start, task.end) == (FORUM.start, FORUM.end)
 
 
@@ -156,6 +113,6 @@ def test_the_day_a_street_opened_is_not_when_to_sense_it(write):
     ["SRID=4326;" + "GEOMETRYCOLLECTION(" * 50_000, "010400000001000000" * 50_000],
     ids=["wkt", "wkb"],
 )
-def test_endless_collections_are_refused(write, nest):
+def test_deeply_nested_collections_are_refused(write, nest):
     with pytest.raises(InputError, match="line 2"):
         read(write(f"geom,radius,start,end\n{nest},62.5,{WINDOW}"))

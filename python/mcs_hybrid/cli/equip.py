@@ -1,4 +1,4 @@
-"""`mcs-hybrid equip`."""
+"""The `mcs-hybrid equip` command and its flags."""
 
 import json
 import logging
@@ -23,19 +23,25 @@ def _flag(metavar: str, help: str) -> Any:
 
 @dataclass(frozen=True)
 class EquipFlags:
-    """How many to choose, what counts, who may be chosen, and on which days."""
+    """The flags that `equip` passes on to `EquipOptions`."""
 
-    sensors: Annotated[int | None, _flag("N", "How many to choose, with those kept.")] = None
+    sensors: Annotated[int | None, _flag("N", "How many to choose, including --keep.")] = None
     budget: Annotated[str | None, _flag("AMOUNT", "Or the money to spend, at --costs.")] = None
     target: Annotated[str | None, _flag("SHARE", "Or the coverage to reach, such as 70%.")] = None
-    costs: Annotated[str | None, _flag("COSTS.csv", "A table of user and cost, to fit one.")] = None
+    costs: Annotated[
+        str | None,
+        _flag("COSTS.csv", "A table of user and cost: the price of equipping each vehicle."),
+    ] = None
     default_cost: Annotated[
         str | None, _flag("AMOUNT", "The cost of a vehicle that isn't in --costs.")
     ] = None
     cell: Annotated[float, _flag("METRES", "The side of a cell.")] = 200
-    hours: Annotated[float, _flag("H", "The length of a part of the day; 24 for none.")] = 6
+    hours: Annotated[
+        float, _flag("H", "The length of a part of the day; 24 for the whole day.")
+    ] = 6
     visits: Annotated[
-        int | None, _flag("N", "Want each place on N distinct days. Default: on every day.")
+        int | None,
+        _flag("N", "Require a visit to each place on N distinct days. Default: every day."),
     ] = None
     box: Annotated[
         str | None, _flag("WEST,SOUTH,EAST,NORTH", "The area. Default: wherever the fleet drives.")
@@ -47,23 +53,32 @@ class EquipFlags:
         str | None, _flag("METRES", "For tasks that have no radius_m. Default: half of --cell.")
     ] = None
     weight: Annotated[
-        str | None, _flag("COLUMN", "What weighs the tasks, such as population. Default: value.")
+        str | None,
+        _flag("COLUMN", "The column of task weights, such as population. Default: value."),
     ] = None
     by: Annotated[
         str | None,
         _flag("COLUMN", "Choose whole groups, such as routes or depots, by this column."),
     ] = None
-    keep: Annotated[list[str] | None, _flag("ID,...", "Those that are fitted already.")] = None
-    exclude: Annotated[list[str] | None, _flag("ID,...", "Those that can't be fitted.")] = None
+    keep: Annotated[
+        list[str] | None, _flag("ID,...", "Vehicles or groups that already have a sensor.")
+    ] = None
+    exclude: Annotated[
+        list[str] | None, _flag("ID,...", "Vehicles or groups that must not be chosen.")
+    ] = None
     days: Annotated[str | None, _flag("FROM..TO", "The days to choose on.")] = None
     test_days: Annotated[
         str | None,
-        _flag("FROM..TO", "The days to judge on. Default: later ones, or the last third."),
+        _flag("FROM..TO", "The days to test on. Default: later ones, or the last third."),
     ] = None
     max_gap: Annotated[
-        str | None, _flag("DURATION", "The longest gap in a path. Default: 3m, or 2.5 pings.")
+        str | None,
+        _flag(
+            "DURATION",
+            "The longest gap in a path. Default: 3m, or 2.5 median gaps if longer.",
+        ),
     ] = None
-    seed: Annotated[int, _flag("N", "For the random choices that it is compared with.")] = 0
+    seed: Annotated[int, _flag("N", "The seed of the random baseline.")] = 0
 
 
 @with_groups
@@ -88,15 +103,15 @@ def equip(
     """
     from mcs_hybrid.equipping.equip import equip as run
     from mcs_hybrid.report.equip.files import check_folder, save_equipment
-    from mcs_hybrid.report.equip.text import equipment_facts, equipment_text
+    from mcs_hybrid.report.equip.text import equipment_json, equipment_text
 
     settings = given(choice, reading)
     settings |= {name: ",".join(settings.get(name, ())) for name in ("keep", "exclude")}
     if out:
         check_folder(out)
-    with progress_bar("Following the fleet") as progress:
+    with progress_bar("Loading the traces") as progress:
         result = run(traces or None, progress=progress, **settings)
-    print(json.dumps(equipment_facts(result), indent=2) if as_json else equipment_text(result))
+    print(json.dumps(equipment_json(result), indent=2) if as_json else equipment_text(result))
     if out:
         save_equipment(result, out)
         log.info("Wrote %s, and the tables beside it.", out / "report.html")

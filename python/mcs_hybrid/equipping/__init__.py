@@ -1,1 +1,1 @@
-"""Chooses which vehicles carry sensors, and judges the choice on days that it never saw."""
+"""Chooses which vehicles carry sensors, and evaluates the choice on held-out test days."""

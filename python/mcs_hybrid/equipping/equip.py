@@ -1,4 +1,4 @@
-"""`equip`: from traces and a number of sensors to a choice that has been judged."""
+"""The public `equip` function: loads the traces, chooses vehicles, and evaluates the choice."""
 
 import logging
 from collections.abc import Callable
@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from mcs_hybrid.equipping import caveats
-from mcs_hybrid.equipping.baselines import compare
-from mcs_hybrid.equipping.candidates import check_names, check_offers, make_offers, noun_of
-from mcs_hybrid.equipping.choose import Chooser
-from mcs_hybrid.equipping.evaluate import Judge
+from mcs_hybrid.equipping import cautions
+from mcs_hybrid.equipping.baselines import compare_with_baselines
+from mcs_hybrid.equipping.candidates import check_feasible, check_names, find_candidates
+from mcs_hybrid.equipping.evaluate import CoverageEvaluator
 from mcs_hybrid.equipping.options import EquipOptions
+from mcs_hybrid.equipping.places import read_task_places
 from mcs_hybrid.equipping.result import Equipment, curve_table, settings_as_run, vehicle_table
-from mcs_hybrid.equipping.split import Split, split_days
-from mcs_hybrid.equipping.units import read_ground
-from mcs_hybrid.equipping.visits import Survey, begin_survey, survey_day
+from mcs_hybrid.equipping.selector import GasSelector
+from mcs_hybrid.equipping.split import DaySplit, split_days
+from mcs_hybrid.equipping.visits import Visits
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.days import describe_days
 from mcs_hybrid.tasks.money import Amount
@@ -26,7 +26,8 @@ from mcs_hybrid.traces.synthetic import synthetic_city
 
 log = logging.getLogger(__name__)
 
-_SHORTEST_CURVE = 100
+_MIN_CURVE_LENGTH = 100
+"""The coverage curve goes up to at least this many candidates, if there are that many."""
 
 
 def equip(
@@ -38,118 +39,135 @@ def equip(
     progress: Callable[[int, int], None] | None = None,
     **settings: Any,
 ) -> Equipment:
-    """Choose which vehicles should carry sensors, so that they cover the most on days to come.
+    """Choose which vehicles should carry sensors, so that they cover the most on future days.
 
     Args:
         traces: Anything that `read_traces` takes. By default, a synthetic city.
-        sensors: How many to choose. Give this, `budget` or `target`.
+        sensors: How many vehicles to choose. Give exactly one of this, `budget` and `target`.
         budget: The money to spend, at the prices in `costs`.
-        target: The coverage to reach with the fewest, such as 0.7 or "70%".
+        target: The coverage to reach with the fewest vehicles, such as 0.7 or "70%".
         progress: Called with (done, total): bytes while traces are read, and then days.
         **settings: The other flags of `mcs-hybrid equip`, such as `cell=100`, `keep=["a", "b"]`,
             `costs={"a": 250}` or `test_days="2008-05-25..2008-05-31"`.
     """
-    brief = EquipOptions.parse(sensors=sensors, budget=budget, target=target, **settings)
-    listed, tasks = read_costs(brief.costs, brief.read.encoding), read_ground(brief)
+    options = EquipOptions.parse(sensors=sensors, budget=budget, target=target, **settings)
+    prices = read_costs(options.costs, options.read.encoding)
+    tasks = read_task_places(options)
     if traces is None:
         log.info("No traces given: running on a synthetic city.")
-        traces = synthetic_city(seed=brief.seed)
-    with open_traces(traces, brief.read, by=brief.by, progress=progress) as archive:
-        split = split_days(archive.days, brief.days, brief.test_days)
-        survey = begin_survey(archive, split, brief, tasks)
-        check_names(brief, survey, listed)
-        days = split.past + split.test
+        traces = synthetic_city(seed=options.seed)
+    with open_traces(traces, options.read, by=options.by, progress=progress) as archive:
+        split = split_days(archive.days, options.days, options.test_days)
+        visits = Visits(archive, split, options, tasks)
+        check_names(options, visits, prices)
+        days = split.train + split.test
         for done, day in enumerate(days, 1):
-            # Not even the end of a leg may reach the choice from another day.
-            survey_day(survey, archive, day, split.past if day in split.past else archive.days)
-            if progress:  # One step more than the days, so that the bar isn't full too soon.
+            # A training day must not use any fix of a test day, even to continue past midnight.
+            visits.add_day(archive, day, split.train if day in split.train else archive.days)
+            if progress:  # The total has one extra step, for the choice itself.
                 progress(done, len(days) + 1)
-        about = {"traces": archive.label, "synthetic": archive.synthetic, "zone": archive.zone}
-    equipment = _decide(survey, split, brief, listed, about)
+        source = {"traces": archive.label, "synthetic": archive.synthetic, "zone": archive.zone}
+    equipment = _choose_and_evaluate(visits, split, options, prices, source)
     if progress:
         progress(len(days) + 1, len(days) + 1)
     return equipment
 
 
-def _decide(
-    survey: Survey, split: Split, brief: EquipOptions, listed: dict[str, int], about: dict[str, Any]
+def _choose_and_evaluate(
+    visits: Visits,
+    split: DaySplit,
+    options: EquipOptions,
+    prices: dict[str, int],
+    source: dict[str, Any],
 ) -> Equipment:
-    ahead, visits = len(split.test), brief.visits
-    # Plain greedy wants as many visits a day of the past as the test days will.
-    past = Judge(survey, split.past, visits and max(round(visits * len(split.past) / ahead), 1))
-    test = Judge(survey, split.test, visits)
-    _check_reach(past, test, brief)
-    offers = make_offers(survey, brief, listed, split.past)
-    known = make_offers(survey, brief, listed, split.past + split.test)
-    check_offers(offers, brief)
+    horizon = len(split.test)
+    # Scale --visits to the number of training days, so that greedy needs as many visits per day.
+    train_needed = options.visits and max(round(options.visits * len(split.train) / horizon), 1)
+    train = CoverageEvaluator(visits, split.train, train_needed)
+    test = CoverageEvaluator(visits, split.test, options.visits)
+    _check_fleet_covers_something(train, options)
+    if options.tasks is None:  # Tasks that nobody passes on the test days simply score 0.
+        _check_fleet_covers_something(test, options)
+    candidates = find_candidates(visits, options, prices, split.train)
+    all_candidates = find_candidates(visits, options, prices, split.train + split.test)
+    check_feasible(candidates, options)
 
-    chooser = Chooser(survey, offers, split.past, ahead, visits)
-    limit = brief.sensors or brief.budget
-    chosen = chooser.choose(limit) if limit else _reaching(chooser, test, brief)
-    ours = chooser.extended(chosen, max(3 * len(chosen), _SHORTEST_CURVE))
-    limit = limit or offers.cost(chosen)
-    standings = compare(ours, past, test, offers, known, limit, brief.seed)
+    selector = GasSelector(visits, candidates, split.train, horizon, options.visits)
+    limit = options.sensors or options.budget
+    chosen = selector.choose(limit) if limit else _choose_for_target(selector, test, options)
+    ranking = selector.extend(chosen, max(3 * len(chosen), _MIN_CURVE_LENGTH))
+    limit = limit or candidates.cost(chosen)
+    comparison = compare_with_baselines(
+        ranking, train, test, candidates, all_candidates, limit, options.seed
+    )
 
     if split.is_refitted:
-        if brief.target:
-            limit = max(limit, known.cost(known.kept))
-        check_offers(known, brief)
-        chooser = Chooser(survey, known, split.final, ahead, visits)
-        chosen = chooser.choose(limit)
-    vehicles = vehicle_table(chosen, chooser, survey, brief)
+        if options.target:
+            limit = max(limit, all_candidates.cost(all_candidates.kept))
+        check_feasible(all_candidates, options)
+        selector = GasSelector(visits, all_candidates, split.final, horizon, options.visits)
+        chosen = selector.choose(limit)
+    vehicles = vehicle_table(chosen, selector, visits, options)
     if not split.is_refitted:
         vehicles = vehicles.with_columns(test_gain=test.gains(chosen))
     return Equipment(
-        chosen=[survey.names[each] for each in chosen],
-        coverage=standings.coverage | {"bound": standings.bound},
-        random_equivalent=standings.as_good[0],
+        chosen=[visits.names[candidate] for candidate in chosen],
+        coverage=comparison.coverage | {"bound": comparison.bound},
+        random_equivalent=comparison.random_equivalent,
         cautions=[
-            *caveats.of_the_result(standings, split, brief),
-            *caveats.of_the_ground(test, brief),
-            *caveats.of_the_chosen(chosen, survey, chooser.offers, split, brief),
+            *cautions.about_result(comparison, split, options),
+            *cautions.about_places(test, options),
+            *cautions.about_chosen(chosen, visits, selector.candidates, split, options),
         ],
         vehicles=vehicles,
-        curve=curve_table(ours, standings, offers, brief),
-        settings=about | settings_as_run(survey, split, brief),
-        _brief=brief,
-        _standings=standings,
+        curve=curve_table(ranking, comparison, candidates, options),
+        settings=source | settings_as_run(visits, split, options),
+        _options=options,
+        _comparison=comparison,
         _test=test,
         _days_covered=test.span.days_covered(chosen),
-        _judged=len(ours.chosen),
+        _evaluated_count=len(ranking.chosen),
     )
 
 
-def _check_reach(past: Judge, test: Judge, brief: EquipOptions) -> None:
-    """Refuse ground that the fleet never enters. Tasks that the test days miss just score 0."""
-    for judge in (past,) if brief.tasks is not None else (past, test):
-        if judge.whole_fleet > 0:
-            continue
-        if brief.tasks is not None:
-            problem = "passes any task", "Check that the tasks lie where the fleet drives."
-        elif brief.box:
-            check_box(judge.survey.sample, brief.box)
-            problem = f"enters the box {brief.box}", "Give other days, or a larger box."
-        else:
-            problem = "has a fix", f"Check the column {brief.by}."
-        raise InputError(
-            f"No {noun_of(brief)} {problem[0]} on {describe_days(tuple(judge.days))}. {problem[1]}"
-        )
+def _check_fleet_covers_something(evaluator: CoverageEvaluator, options: EquipOptions) -> None:
+    """Raise `InputError` if no candidate visits any place on the evaluator's days."""
+    if evaluator.whole_fleet > 0:
+        return
+    if options.tasks is not None:
+        problem, advice = "passes any task", "Check that the tasks lie where the fleet drives."
+    elif options.box:
+        check_box(evaluator.visits.sample, options.box)
+        problem, advice = f"enters the box {options.box}", "Give other days, or a larger box."
+    else:
+        problem, advice = "has a fix", f"Check the column {options.by}."
+    days = describe_days(tuple(evaluator.days))
+    raise InputError(f"No {options.noun} {problem} on {days}. {advice}")
 
 
-def _reaching(chooser: Chooser, test: Judge, brief: EquipOptions) -> list[int]:
-    """The fewest that reach the target on the test days, which thus give the number but no name."""
-    offers = chooser.offers
+def _choose_for_target(
+    selector: GasSelector, test: CoverageEvaluator, options: EquipOptions
+) -> list[int]:
+    """Choose the fewest, or with prices the cheapest, candidates that reach `--target`.
 
-    def enough(first: list[int]) -> list[int]:
-        order = chooser.extended(first, len(offers.costs)).order
+    The test days decide how many candidates are taken, but never which ones.
+    """
+    candidates, target = selector.candidates, options.target or 0
+
+    def shortest_prefix(first: list[int]) -> list[int]:
+        """Rank all candidates, starting with `first`, and cut where the target is reached."""
+        order = selector.extend(first, len(candidates.costs)).order
         totals = test.gains(order).cumsum()
-        if (reached := int(totals.searchsorted((brief.target or 0) - 1e-9))) == len(order):
-            advice = "" if brief.box or brief.tasks is not None else ", or a --box"
+        last = int(totals.searchsorted(target - 1e-9))
+        if last == len(order):
+            advice = "" if options.box or options.tasks is not None else ", or a --box"
             raise InputError(
-                f"--target {100 * (brief.target or 0):g}% is out of reach: all {len(order):,} "
-                f"{noun_of(brief)}s that can be chosen cover {np.floor(1000 * totals[-1]) / 10}% "
+                f"--target {100 * target:g}% is out of reach: all {len(order):,} "
+                f"{options.noun}s that can be chosen cover {np.floor(1000 * totals[-1]) / 10}% "
                 f"on the test days. Give a lower target, a larger --cell, longer --hours{advice}."
             )
-        return order[: max(reached + 1, len(offers.kept))]
+        return order[: max(last + 1, len(candidates.kept))]
 
-    return enough(chooser.choose(offers.cost(enough(offers.kept))))
+    # Greedy finds roughly what the target costs, and GAS then chooses within that limit.
+    limit = candidates.cost(shortest_prefix(candidates.kept))
+    return shortest_prefix(selector.choose(limit))

@@ -1,13 +1,17 @@
-"""Estimates each candidate's chance of covering each unit on a day to come.
+"""Estimates each candidate's chance of covering each unit on a future day.
 
-A few days' frequencies are noisy, and the best of hundreds of noisy vehicles is mostly the
-luckiest. So each difference from the fleet's pattern is kept only as far as it recurs from one day
-to the next:
+Frequencies from a few days are noisy, and the best of hundreds of vehicles is mostly the luckiest.
+So each candidate's frequencies are shrunk towards those of the fleet. A difference from the fleet
+is kept only as far as it repeats from day to day:
 
-    chance = trust * own frequency + (habit - trust * ratio) * pattern
+    chance = own_weight * own_rate + (shrunk_ratio - own_weight * ratio) * fleet_rate
 
-A candidate's `ratio` is how much it drove in units of that kind, where the fleet's mean is 1, and
-its `habit` is that ratio shrunk. Sums go through einsum, since BLAS's depend on its threads.
+`own_rate` is how often the candidate visited the unit, and `fleet_rate` how often the average
+candidate did. Units are grouped into strata by fleet rate and time of day. `ratio` is how much the
+candidate drove in the unit's stratum, relative to the fleet's mean, and `shrunk_ratio` is that
+ratio shrunk towards 1.
+
+Large sums use einsum, because the results of BLAS depend on its number of threads.
 """
 
 from collections.abc import Sequence
@@ -19,155 +23,199 @@ import numpy as np
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.equipping.visits import Survey
+from mcs_hybrid.equipping.visits import Visits
 
-SUREST = 0.999
-"""No vehicle is certain to run."""
-_BANDS, _SHIFTS = 6, 6
-_OTHERS = 20
-"""A day is worth what it adds to this many ordinary vehicles."""
+_MAX_CHANCE = 0.999
+"""The cap on every chance, because no vehicle is certain to run."""
+_RATE_BANDS = 6
+"""The number of bands of fleet rate that the strata distinguish."""
+_TIME_BANDS = 6
+"""The maximum number of times of day that the strata distinguish."""
+_REFERENCE_VEHICLES = 20
+"""The value of a candidate's day is what it adds to this many average vehicles."""
 _RIDGE = 0.05
-_RECURS = 4
-"""What happened on this many days is no accident."""
-_LEEWAYS, _FOLDS = (np.inf, 2.0, 1.5), 7
-"""How many usual days a rare one may be worth. Some fleets' far trips recur, and some are luck."""
+"""The share by which the diagonal of the noise covariance is increased, to regularise it."""
+_RECURRING_DAYS = 4
+"""A daily value that a candidate reached on this many days is not treated as an outlier."""
+_CAP_FACTORS = (np.inf, 2.0, 1.5)
+"""The caps to try on a day's value, as multiples of the candidate's typical day.
+
+Cross-validation chooses one, because long trips recur in some fleets and are luck in others.
+"""
+_FOLDS = 7
+"""The maximum number of folds of that cross-validation."""
 
 
-def estimate_chances(survey: Survey, days: Sequence[date], stretch: float = 1) -> _core.Chances:
-    """The chances that `days` give of a visit within `stretch` days."""
-    weights, count = survey.weights, len(survey.names)
-    span, ones = survey.span(days, weights), np.ones(len(weights))
+def estimate_chances(visits: Visits, days: Sequence[date], window_days: float = 1) -> _core.Chances:
+    """Estimate from `days` each candidate's chance of visiting each unit within `window_days`."""
+    weights = visits.weights
+    count = len(visits.names)
+    span = visits.span(days, weights)
+    ones = np.ones(len(weights))
 
-    def tally(amounts: Floats, kinds: Ints) -> Floats:
-        return span.tally(amounts, kinds, int(kinds.max()) + 1).reshape(len(days), count, -1)
+    def sum_visited(amounts: Floats, strata: Ints) -> Floats:
+        """Sum `amounts` over the visited units. The axes are day, candidate and stratum."""
+        return span.tally(amounts, strata, int(strata.max()) + 1).reshape(len(days), count, -1)
 
-    alike = np.zeros(len(weights), np.int64)
-    active = np.asarray(tally(ones, alike).any(axis=(0, 2)))
+    # Find the fleet's rates, giving less weight to each candidate's outlier days.
+    one_stratum = np.zeros(len(weights), np.int64)
+    active = np.asarray(sum_visited(ones, one_stratum).any(axis=(0, 2)))
     vehicle_days = len(days) * active.sum()
-    seen = span.visits(np.ones(len(days) * count)) / vehicle_days
-    credit = _credit(tally(weights * (1 - seen) ** _OTHERS, alike))
-    pattern = span.visits(credit.ravel()) / vehicle_days
+    raw_rate = span.visits(np.ones(len(days) * count)) / vehicle_days
+    day_values = sum_visited(weights * (1 - raw_rate) ** _REFERENCE_VEHICLES, one_stratum)
+    day_weights = _day_weights(day_values)
+    fleet_rate = span.visits(day_weights.ravel()) / vehicle_days
 
-    order, kind = _kinds(pattern, survey.parts)
-    mass = np.bincount(kind, pattern)
-    ratios = tally(ones, kind) * credit / mass
-    ratio = ratios.mean(axis=0)
-    starts, units, own = span.frequencies(credit.ravel() / len(days))
+    # Find each candidate's ratios, and its own rates as a compressed sparse row matrix.
+    order, stratum = _stratify(fleet_rate, visits.day_parts)
+    stratum_rate = np.bincount(stratum, fleet_rate)
+    daily_ratios = sum_visited(ones, stratum) * day_weights / stratum_rate
+    ratio = daily_ratios.mean(axis=0)
+    starts, units, own_rate = span.frequencies(day_weights.ravel() / len(days))
     rows = [slice(*ends) for ends in pairwise(starts.tolist())]
 
-    # Squared distances from the scaled pattern, in which a unit counts by its rarity.
-    rarity = np.divide(1, pattern, out=np.zeros_like(pattern), where=pattern > 0)
-    of_days = (tally(rarity, kind) * credit**2 - ratios**2 * mass).sum(axis=2).mean(axis=0)
-    of_mean = np.array([(own[row] ** 2 * rarity[units[row]]).sum() for row in rows])
+    # The squared distance of each candidate from ratio * fleet_rate, with each unit weighted by
+    # 1 / fleet_rate: for its single days on average, and for the mean of its days.
+    rarity = np.divide(1, fleet_rate, out=np.zeros_like(fleet_rate), where=fleet_rate > 0)
+    distances = sum_visited(rarity, stratum) * day_weights**2 - daily_ratios**2 * stratum_rate
+    daily_distance = distances.sum(axis=2).mean(axis=0)
+    mean_distance = np.array([(own_rate[row] ** 2 * rarity[units[row]]).sum() for row in rows])
+    mean_distance -= (ratio**2 * stratum_rate).sum(axis=1)
 
-    # What few days say of shrinking is noisy too, so a rule of thumb counts as one of them: half a
-    # candidate's own frequencies, and half the pattern, scaled by how much it drives in all.
-    thumb = 0.5 / len(days)
-    trust = np.full(count, thumb)
-    scale = np.repeat(thumb * (ratio * mass).sum(axis=1, keepdims=True) / mass.sum(), len(mass), 1)
-    if learnt := 1 - 1 / len(days):
-        own_part = _trust(of_days, of_mean - (ratio**2 * mass).sum(axis=1), active, len(days))
-        rest = _habits(ratios[:, active]) - (own_part[:, None] * ratio)[active]
-        trust += learnt * own_part
-        scale[active] += learnt * rest
+    # With few days the amount of shrinkage is itself noisy, so a prior gets the weight of one day.
+    # The prior is half the candidate's own rates, plus half the fleet's rates scaled by how much
+    # the candidate drives overall.
+    prior = 0.5 / len(days)
+    own_weight = np.full(count, prior)
+    prior_scale = prior * (ratio * stratum_rate).sum(axis=1, keepdims=True) / stratum_rate.sum()
+    scale = np.repeat(prior_scale, len(stratum_rate), 1)
+    if len(days) > 1:
+        data_weight = 1 - 1 / len(days)
+        persistent = _persistent_share(daily_distance, mean_distance, active, len(days))
+        shrunk_ratio = _shrink_ratios(daily_ratios[:, active])
+        own_weight += data_weight * persistent
+        scale[active] += data_weight * (shrunk_ratio - (persistent[:, None] * ratio)[active])
     scale = np.maximum(scale, 0)
 
-    # The core takes the units in order of kind, and a chance as a scaled pattern and a remainder.
-    cuts, place = kind[order].searchsorted(np.arange(len(mass) + 1)), np.zeros_like(kind)
-    place[order] = np.arange(len(order))
-    stretched = _within(pattern, stretch)
-    held = np.minimum(scale, SUREST / np.maximum.reduceat(stretched[order], cuts[:-1]))
-    for each, row in enumerate(rows):  # A row at a time, so that no copy of them all is made.
-        at, kinds = units[row], kind[units[row]]
-        chance = _within(trust[each] * own[row] + scale[each][kinds] * pattern[at], stretch)
-        own[row] = np.maximum(chance - held[each][kinds] * stretched[at], 0)
-        units[row] = place[at]
-    parts = weights[order], stretched[order], cuts.tolist(), held.ravel(), (starts, units, own)
-    return _core.Chances(*parts)
+    # The Rust core takes the units sorted by stratum, and each chance as a multiple of the fleet's
+    # chance plus a sparse remainder. The remainders overwrite `own_rate` one row at a time, which
+    # avoids a copy of the whole matrix.
+    stratum_starts = stratum[order].searchsorted(np.arange(len(stratum_rate) + 1))
+    sorted_index = np.zeros_like(stratum)
+    sorted_index[order] = np.arange(len(order))
+    fleet_chance = _chance_within(fleet_rate, window_days)
+    max_scale = _MAX_CHANCE / np.maximum.reduceat(fleet_chance[order], stratum_starts[:-1])
+    capped_scale = np.minimum(scale, max_scale)
+    for candidate, row in enumerate(rows):
+        visited = units[row]
+        strata = stratum[visited]
+        daily = (
+            own_weight[candidate] * own_rate[row] + scale[candidate][strata] * fleet_rate[visited]
+        )
+        fleet_part = capped_scale[candidate][strata] * fleet_chance[visited]
+        own_rate[row] = np.maximum(_chance_within(daily, window_days) - fleet_part, 0)
+        units[row] = sorted_index[visited]
+    remainder = starts, units, own_rate
+    return _core.Chances(
+        weights[order],
+        fleet_chance[order],
+        stratum_starts.tolist(),
+        capped_scale.ravel(),
+        remainder,
+    )
 
 
-def _within(chance: Floats, days: float) -> Floats:
-    """From the chance on one day, that on any of several."""
-    chance = np.minimum(chance, SUREST)
-    return np.minimum(1 - (1 - chance) ** days, SUREST) if days > 1 else chance
+def _chance_within(daily_chance: Floats, days: float) -> Floats:
+    """The chance of at least one visit within `days`, given the chance on one day."""
+    chance = np.minimum(daily_chance, _MAX_CHANCE)
+    return np.minimum(1 - (1 - chance) ** days, _MAX_CHANCE) if days > 1 else chance
 
 
-def _credit(worth: Floats) -> Floats:
-    """What a visit counts, by day and candidate: less on a day that stands far above its others."""
-    if len(worth) == 1 or not worth.any():
-        return np.ones_like(worth)
-    leeway = np.inf
-    if len(worth) >= _RECURS:
-        leeway = max(_LEEWAYS, key=partial(_foresight, worth[:, worth.any(axis=0)]))
-    ceiling = _ceiling(worth, leeway)
-    return np.asarray(ceiling / np.maximum(worth, ceiling))
+def _day_weights(day_values: Floats) -> Floats:
+    """A weight for each day and candidate: 1, or less if that scales an outlier down to the cap."""
+    if len(day_values) == 1 or not day_values.any():
+        return np.ones_like(day_values)
+    factor = np.inf
+    if len(day_values) >= _RECURRING_DAYS:
+        of_active = day_values[:, day_values.any(axis=0)]
+        factor = max(_CAP_FACTORS, key=partial(_cross_validate, of_active))
+    cap = _day_cap(day_values, factor)
+    return np.asarray(cap / np.maximum(day_values, cap))
 
 
-def _ceiling(worth: Floats, leeway: float) -> Floats:
-    """The most that each candidate's day may be worth.
+def _day_cap(day_values: Floats, factor: float) -> Floats:
+    """The cap on the value of one day, for each candidate.
 
-    That is its second best, or a good day of the fleet, but no more than `leeway` usual days.
+    The cap is the candidate's second best day, or the fleet's upper quartile if that is higher. It
+    is at most `factor` times the candidate's typical day.
     """
-    best = np.sort(worth, axis=0)[::-1]
-    middling, good = np.quantile(worth[worth > 0], [0.5, 0.75])
-    # Its median day, of those on which it drove, or a better one that has recurred.
-    place = np.minimum((best > 0).sum(axis=0, keepdims=True) // 2, _RECURS - 1)
-    usual = np.maximum(np.take_along_axis(best, place, axis=0), middling)
-    return np.asarray(np.minimum(np.maximum(best[1], good), leeway * usual))
+    descending = np.sort(day_values, axis=0)[::-1]
+    median, upper_quartile = np.quantile(day_values[day_values > 0], [0.5, 0.75])
+    # The typical day is the median of the days driven, or a higher value that has recurred.
+    rank = np.minimum((descending > 0).sum(axis=0, keepdims=True) // 2, _RECURRING_DAYS - 1)
+    typical = np.maximum(np.take_along_axis(descending, rank, axis=0), median)
+    return np.asarray(np.minimum(np.maximum(descending[1], upper_quartile), factor * typical))
 
 
-def _foresight(worth: Floats, leeway: float) -> float:
-    """How well the days, held to their ceiling, foretell days left out: a sum of correlations."""
-    total, folds = 0.0, np.arange(len(worth)) % _FOLDS
+def _cross_validate(day_values: Floats, factor: float) -> float:
+    """Score a cap factor: the correlation of capped days with held-out days, summed over folds."""
+    score = 0.0
+    folds = np.arange(len(day_values)) % _FOLDS
     for fold in np.unique(folds):
-        if not (rest := worth[folds != fold]).any():
+        train, held_out = day_values[folds != fold], day_values[folds == fold]
+        if not train.any():
             continue
-        told, true = np.minimum(rest, _ceiling(rest, leeway)), worth[folds == fold]
-        x, y = (each.mean(axis=0) - each.mean() for each in (told, true))
-        total += (x * y).sum() / (np.sqrt((x * x).sum() * (y * y).sum()) or 1)
-    return total
+        capped = np.minimum(train, _day_cap(train, factor))
+        x, y = (values.mean(axis=0) - values.mean() for values in (capped, held_out))
+        score += (x * y).sum() / (np.sqrt((x * x).sum() * (y * y).sum()) or 1)
+    return score
 
 
-def _kinds(pattern: Floats, parts: int) -> tuple[Ints, Ints]:
-    """The units that were entered, in order of kind, and each unit's kind.
+def _stratify(fleet_rate: Floats, day_parts: int) -> tuple[Ints, Ints]:
+    """Group the units into strata of similar fleet rate and time of day.
 
-    Units of a kind are about as busy, at about the same time of day.
+    Returns the visited units sorted by stratum, and the stratum of every unit.
     """
-    entered = np.flatnonzero(pattern)
-    rates = np.sort(pattern[entered])
-    # By the root of the rate, so that neither the few busy units nor the many rare ones fill all.
-    mass = np.sqrt(rates).cumsum()
-    edges = rates[mass.searchsorted(mass[-1] * np.arange(1, _BANDS) / _BANDS)]
-    band, shift = edges.searchsorted(pattern[entered]), entered % parts * _SHIFTS // parts
-    kind = np.zeros(len(pattern), np.int64)
-    kind[entered] = np.unique(band * _SHIFTS + shift, return_inverse=True)[1]
-    return entered[np.argsort(kind[entered], kind="stable")], kind
+    visited = np.flatnonzero(fleet_rate)
+    rates = np.sort(fleet_rate[visited])
+    # Each band has an equal sum of square roots of rates, so that neither the few busy units nor
+    # the many rarely visited ones take up all the bands.
+    cumulative = np.sqrt(rates).cumsum()
+    edges = rates[cumulative.searchsorted(cumulative[-1] * np.arange(1, _RATE_BANDS) / _RATE_BANDS)]
+    rate_band = edges.searchsorted(fleet_rate[visited])
+    time_band = visited % day_parts * _TIME_BANDS // day_parts
+    stratum = np.zeros(len(fleet_rate), np.int64)
+    stratum[visited] = np.unique(rate_band * _TIME_BANDS + time_band, return_inverse=True)[1]
+    return visited[np.argsort(stratum[visited], kind="stable")], stratum
 
 
-def _habits(ratios: Floats) -> Floats:
-    """How much each candidate will drive in each kind, by multivariate empirical Bayes.
+def _shrink_ratios(daily_ratios: Floats) -> Floats:
+    """Shrink each candidate's mean ratios towards 1, by multivariate empirical Bayes.
 
-    There are axes along which both the day-to-day noise and the candidates' means are
-    uncorrelated. Along each, a mean keeps the share of the means' variance that isn't noise.
+    The means are transformed to axes on which both they and the day-to-day noise are uncorrelated.
+    On each axis, a mean is multiplied by the share of the means' variance that isn't noise.
     """
-    days, count, kinds = ratios.shape
-    mean = ratios.mean(axis=0)
-    # What the whole fleet did on a day, as on a holiday, is no vehicle's noise.
-    errors = (ratios - ratios.mean(axis=1, keepdims=True) - (mean - 1)).reshape(-1, kinds)
-    noise = np.einsum("ik,il->kl", errors, errors) / (count * (days - 1) * days)
-    root = np.linalg.cholesky(noise + np.diag(_RIDGE * noise.diagonal() + 1e-9))
-    white = np.einsum("kl,il->ik", np.linalg.inv(root), mean - 1)
-    spread, axes = np.linalg.eigh(np.einsum("ik,il->kl", white, white) / count)
-    kept = 1 - 1 / np.maximum(spread, 1)
-    return np.asarray(1 + np.einsum("kl,il->ik", root @ (axes * kept) @ axes.T, white))
+    days, count, strata = daily_ratios.shape
+    mean = daily_ratios.mean(axis=0)
+    # An effect on the whole fleet, such as a holiday, is not counted as any candidate's noise.
+    day_effect = daily_ratios.mean(axis=1, keepdims=True)
+    residuals = (daily_ratios - day_effect - (mean - 1)).reshape(-1, strata)
+    noise = np.einsum("ik,il->kl", residuals, residuals) / (count * (days - 1) * days)
+    cholesky = np.linalg.cholesky(noise + np.diag(_RIDGE * noise.diagonal() + 1e-9))
+    whitened = np.einsum("kl,il->ik", np.linalg.inv(cholesky), mean - 1)
+    variances, axes = np.linalg.eigh(np.einsum("ik,il->kl", whitened, whitened) / count)
+    signal = 1 - 1 / np.maximum(variances, 1)
+    return np.asarray(1 + np.einsum("kl,il->ik", cholesky @ (axes * signal) @ axes.T, whitened))
 
 
-def _trust(of_days: Floats, of_mean: Floats, active: Bools, days: int) -> Floats:
-    """The share of the detail in each candidate's own frequencies that will recur.
+def _persistent_share(
+    daily_distance: Floats, mean_distance: Floats, active: Bools, days: int
+) -> Floats:
+    """For each candidate, the share of its difference from the fleet that repeats every day.
 
-    The square of a mean holds all of a lasting difference, but only 1/days of a passing one.
+    `mean_distance` includes all of a persistent difference, but only 1 / `days` of daily noise.
     """
-    lasting = (days * of_mean - of_days) / (days - 1)
-    # A candidate's own evidence, with that of an average one beside it.
-    lasting, of_mean = (each + each[active].mean() for each in (lasting, of_mean))
-    return np.asarray(np.clip(lasting / np.maximum(of_mean, 1e-9), 0, 1))
+    persistent = (days * mean_distance - daily_distance) / (days - 1)
+    # Each candidate's own figures are pooled with those of the average candidate.
+    persistent, total = (own + own[active].mean() for own in (persistent, mean_distance))
+    return np.asarray(np.clip(persistent / np.maximum(total, 1e-9), 0, 1))

@@ -1,4 +1,4 @@
-"""What a user asks of `equip`, checked before any trace is read."""
+"""The options of `equip`, which are validated before any traces are read."""
 
 import math
 from dataclasses import dataclass, field
@@ -13,30 +13,33 @@ from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.times import parse_duration
 
-MAX_PARTS = 48
-_CELL_M = (10, 100_000)
+MAX_DAY_PARTS = 48
+"""The most parts that `--hours` may divide a day into."""
+_CELL_RANGE_M = (10, 100_000)
+"""The smallest and largest `--cell`, in metres."""
 _LONGEST_GAP = "1d"
+"""The largest `--max-gap`."""
 
 
-def _float(value: Any) -> float:
+def _float_or_nan(value: Any) -> float:
     try:
         return math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
         return math.nan
 
 
-def _number(flag: str, value: Any, unit: str, least: float, most: float) -> float:
-    if not least <= _float(value) <= most:
+def _parse_in_range(flag: str, value: Any, unit: str, minimum: float, maximum: float) -> float:
+    if not minimum <= _float_or_nan(value) <= maximum:
         raise InputError(
-            f"{flag} must be from {least:,g} to {most:,g} {unit}, not {excerpt(value, 40)}."
+            f"{flag} must be from {minimum:,g} to {maximum:,g} {unit}, not {excerpt(value, 40)}."
         )
     return float(value)
 
 
-def _share(value: Any) -> float:
-    """70%, 70 and 0.7 are all the same."""
+def _parse_target(value: Any) -> float:
+    """Parse `--target` to a share from 0 to 1. 70%, 70 and 0.7 all give 0.7."""
     text = str(value).strip()
-    number = _float(text.removesuffix("%"))
+    number = _float_or_nan(text.removesuffix("%"))
     share = number / 100 if text.endswith("%") or number > 1 else number
     if not 0 < share <= 1:
         raise InputError(
@@ -45,14 +48,14 @@ def _share(value: Any) -> float:
     return share
 
 
-def _gap(value: Any) -> int:
+def _parse_max_gap(value: Any) -> int:
     gap = parse_duration(value, "--max-gap")
     if gap > parse_duration(_LONGEST_GAP, "--max-gap"):
         raise InputError(f"--max-gap can be at most {_LONGEST_GAP}, not {excerpt(value, 40)}.")
     return gap
 
 
-def _names(value: Any) -> tuple[str, ...]:
+def _parse_ids(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(str, parse_list(value))))
 
 
@@ -64,14 +67,14 @@ class EquipOptions(CommandOptions):
         "box": parse_box,
         "budget": lambda amount: parse_money(amount, "--budget"),
         "default_cost": lambda amount: parse_money(amount, "--default-cost"),
-        "target": _share,
-        "cell": lambda metres: _number("--cell", metres, "metres", *_CELL_M),
-        "hours": lambda hours: _number("--hours", hours, "hours", 24 / MAX_PARTS, 24),
-        "max_gap": _gap,
+        "target": _parse_target,
+        "cell": lambda metres: _parse_in_range("--cell", metres, "metres", *_CELL_RANGE_M),
+        "hours": lambda hours: _parse_in_range("--hours", hours, "hours", 24 / MAX_DAY_PARTS, 24),
+        "max_gap": _parse_max_gap,
         "by": str,
         "weight": str,
-        "keep": _names,
-        "exclude": _names,
+        "keep": _parse_ids,
+        "exclude": _parse_ids,
         "days": parse_days,
         "test_days": lambda days: parse_days(days, "--test-days"),
     }
@@ -106,7 +109,7 @@ class EquipOptions(CommandOptions):
             check_integer("--sensors", self.sensors, 1, 1_000_000)
             if self.costs is not None or self.default_cost is not None:
                 raise InputError("--sensors takes no prices. To spend money, give --budget.")
-        # Among groups, a budget with no prices counts their vehicles.
+        # With --by, a budget without prices is allowed: it is the number of vehicles to equip.
         if self.budget and not self.by and self.costs is None and self.default_cost is None:
             raise InputError(
                 "--budget needs prices: give --costs FILE or --default-cost. To count vehicles, "
@@ -115,7 +118,7 @@ class EquipOptions(CommandOptions):
         if self.visits is not None:
             check_integer("--visits", self.visits, 1, 3660)
         check_integer("--seed", self.seed, 0, 2**63 - 1)
-        if not math.isclose(self.parts * self.hours, 24):
+        if not math.isclose(self.day_parts * self.hours, 24):
             raise InputError(f"--hours must divide a day, as 3, 6 and 24 do, not {self.hours:g}.")
         if self.radius is not None and self.tasks is None:
             raise InputError("--radius is for --tasks. The size of a cell is --cell.")
@@ -126,15 +129,20 @@ class EquipOptions(CommandOptions):
 
     @property
     def task_radius(self) -> float | str:
-        """For tasks that have none. By default an area's pieces are then the size of a cell."""
+        """The radius for tasks that have none. The default makes pieces the size of a cell."""
         return self.cell / 2 if self.radius is None else self.radius
 
     @property
-    def parts(self) -> int:
-        """How many parts a day has."""
+    def day_parts(self) -> int:
+        """How many parts the day is divided into."""
         return round(24 / self.hours)
 
     @property
     def is_priced(self) -> bool:
-        """Whether choices are weighed by what they cost, rather than counted."""
-        return any(each is not None for each in (self.budget, self.costs, self.default_cost))
+        """Whether candidates have prices. Otherwise each one costs 1."""
+        return any(flag is not None for flag in (self.budget, self.costs, self.default_cost))
+
+    @property
+    def noun(self) -> str:
+        """The word for a candidate in messages."""
+        return "group" if self.by else "vehicle"

@@ -1,4 +1,4 @@
-"""What `equip` returns, and its tables."""
+"""`Equipment`, the result of `equip`, and the functions that build its tables."""
 
 from dataclasses import astuple, dataclass, field
 from itertools import accumulate
@@ -9,13 +9,13 @@ from typing import Any
 import polars as pl
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.equipping.baselines import Standings
-from mcs_hybrid.equipping.candidates import Offers
-from mcs_hybrid.equipping.choose import Chooser
-from mcs_hybrid.equipping.evaluate import Choice, Judge
+from mcs_hybrid.equipping.baselines import Comparison
+from mcs_hybrid.equipping.candidates import CandidateSet, Ranking
+from mcs_hybrid.equipping.evaluate import CoverageEvaluator
 from mcs_hybrid.equipping.options import EquipOptions
-from mcs_hybrid.equipping.split import Split
-from mcs_hybrid.equipping.visits import Survey
+from mcs_hybrid.equipping.selector import GasSelector
+from mcs_hybrid.equipping.split import DaySplit
+from mcs_hybrid.equipping.visits import Visits
 from mcs_hybrid.experiment.days import describe_days
 from mcs_hybrid.tasks.money import MILLION, json_number, to_decimal
 from mcs_hybrid.times import format_duration
@@ -23,16 +23,17 @@ from mcs_hybrid.times import format_duration
 
 @dataclass(frozen=True, eq=False)
 class Equipment:
-    """Which vehicles should carry the sensors, and how well choosing did on days held back.
+    """The vehicles that should carry the sensors, and the results on the held-out test days.
 
     Shares are from 0 to 1.
 
     Attributes:
-        chosen: The ids of the vehicles, or groups: the kept, and then the most useful first.
-        coverage: On the test days, for gas, greedy, busiest and random, and the proven bound.
-        random_equivalent: How many chosen at random do as well, on average.
-        cautions: What to know before trusting the choice.
-        vehicles: A row for each of `chosen`: rank, user, and the gain expected on days to come.
+        chosen: The ids of the vehicles or groups. The kept come first, then the most useful.
+        coverage: The coverage on the test days for the keys gas, greedy, busiest and random. The
+            key bound holds a proven upper bound.
+        random_equivalent: How many random vehicles or groups cover as much, on average.
+        cautions: Warnings to read before relying on the choice.
+        vehicles: A row for each of `chosen`: rank, user, and the gain expected on future days.
         curve: Coverage on the test days against the number of sensors, for each method.
         settings: The settings as run, with the days that were used.
     """
@@ -44,67 +45,69 @@ class Equipment:
     vehicles: pl.DataFrame = field(repr=False)
     curve: pl.DataFrame = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
-    _brief: EquipOptions = field(repr=False)
-    _standings: Standings = field(repr=False)
-    _test: Judge = field(repr=False)
+    _options: EquipOptions = field(repr=False)
+    _comparison: Comparison = field(repr=False)
+    _test: CoverageEvaluator = field(repr=False)
     _days_covered: Ints = field(repr=False)
-    """For each unit, on how many test days `chosen` covered it."""
-    _judged: int = field(repr=False)
-    """How many were in the choice that was judged."""
+    """For each unit, the number of test days on which `chosen` covered it."""
+    _evaluated_count: int = field(repr=False)
+    """The size of the choice that was evaluated, which differs from `chosen` after some refits."""
 
 
 def vehicle_table(
-    chosen: list[int], chooser: Chooser, survey: Survey, brief: EquipOptions
+    chosen: list[int], selector: GasSelector, visits: Visits, options: EquipOptions
 ) -> pl.DataFrame:
-    """A row for each of the chosen."""
-    offers = chooser.offers
+    """Build `Equipment.vehicles`, with a row for each chosen candidate."""
+    candidates = selector.candidates
     columns: dict[str, Any] = {
         "rank": range(1, len(chosen) + 1),
-        "user": [survey.names[each] for each in chosen],
-        "gain": chooser.expected(chosen),
+        "user": [visits.names[candidate] for candidate in chosen],
+        "gain": selector.expected_gains(chosen),
     }
-    if brief.is_priced:
-        columns["cost"] = offers.costs[chosen] / MILLION
-    if brief.by:
-        columns["vehicles"] = [offers.sensors([each]) for each in chosen]
-    if brief.keep:
-        columns["kept"] = [each in offers.kept for each in chosen]
+    if options.is_priced:
+        columns["cost"] = candidates.costs[chosen] / MILLION
+    if options.by:
+        columns["vehicles"] = candidates.vehicle_counts(chosen)
+    if options.keep:
+        columns["kept"] = [candidate in candidates.kept for candidate in chosen]
     return pl.DataFrame(columns)
 
 
 def curve_table(
-    ours: Choice, standings: Standings, offers: Offers, brief: EquipOptions
+    ranking: Ranking, comparison: Comparison, candidates: CandidateSet, options: EquipOptions
 ) -> pl.DataFrame:
-    """A row for each number of sensors."""
-    columns: dict[str, Any] = {"sensors": range(1, len(ours.order) + 1)}
-    columns |= {"coverage" if name == "gas" else name: at for name, at in standings.curves.items()}
-    if brief.is_priced:
-        columns["cost"] = [cost / MILLION for cost in accumulate(offers.costs[ours.order].tolist())]
-    if brief.by:
-        columns["vehicles"] = list(accumulate(offers.sensors([each]) for each in ours.order))
+    """Build `Equipment.curve`, with a row for each number of sensors."""
+    columns: dict[str, Any] = {"sensors": range(1, len(ranking.order) + 1)}
+    for method, curve in comparison.curves.items():
+        columns["coverage" if method == "gas" else method] = curve
+    if options.is_priced:
+        spent = accumulate(candidates.costs[ranking.order].tolist())
+        columns["cost"] = [cost / MILLION for cost in spent]
+    if options.by:
+        columns["vehicles"] = list(accumulate(candidates.vehicle_counts(ranking.order)))
     return pl.DataFrame(columns)
 
 
-def settings_as_run(survey: Survey, split: Split, brief: EquipOptions) -> dict[str, Any]:
-    """The settings, with those that the traces decided."""
+def settings_as_run(visits: Visits, split: DaySplit, options: EquipOptions) -> dict[str, Any]:
+    """Build `Equipment.settings`: the options, with the defaults that depend on the traces."""
     return {
-        "sensors": brief.sensors and int(brief.sensors),
-        "budget": brief.budget and json_number(to_decimal(brief.budget)),
-        "target": brief.target,
-        "default_cost": brief.default_cost and json_number(to_decimal(brief.default_cost)),
-        "cell": brief.cell if brief.tasks is None else None,
-        "tasks": Path(brief.tasks).name if isinstance(brief.tasks, str | PathLike) else None,
-        "radius": None if brief.tasks is None else brief.task_radius,
-        "weight": brief.weight,
-        "hours": brief.hours,
-        "visits": brief.visits and int(brief.visits),
-        "box": brief.box and list(astuple(brief.box)),
-        "by": brief.by,
-        "keep": list(brief.keep),
-        "exclude": list(brief.exclude),
-        "days": describe_days(split.past),
+        "sensors": options.sensors and int(options.sensors),
+        "budget": options.budget and json_number(to_decimal(options.budget)),
+        "target": options.target,
+        "default_cost": options.default_cost and json_number(to_decimal(options.default_cost)),
+        "cell": options.cell if options.tasks is None else None,
+        "tasks": Path(options.tasks).name if isinstance(options.tasks, str | PathLike) else None,
+        "radius": None if options.tasks is None else options.task_radius,
+        "weight": options.weight,
+        "hours": options.hours,
+        "visits": options.visits and int(options.visits),
+        "box": options.box and list(astuple(options.box)),
+        "by": options.by,
+        "keep": list(options.keep),
+        "exclude": list(options.exclude),
+        "days": describe_days(split.train),
         "test_days": describe_days(split.test),
         "final_days": describe_days(split.final),
-        "max_gap": format_duration(survey.max_gap),
-        "seed": int(brief.seed),
+        "max_gap": format_duration(visits.max_gap),
+        "seed": int(options.seed),
     }

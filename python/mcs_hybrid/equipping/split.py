@@ -1,4 +1,4 @@
-"""Which days the choice learns from, and which are held back to judge it."""
+"""Splits the days into training days, on which the choice is made, and test days."""
 
 import logging
 from collections.abc import Mapping
@@ -13,69 +13,76 @@ log = logging.getLogger(__name__)
 
 Days = tuple[date, ...]
 
-_STUB = 0.1
-"""A first or last day with less than this share of the usual fixes is the edge of an export."""
+_PARTIAL_DAY_SHARE = 0.1
+"""A first or last day with less than this share of the median day's fixes is left out."""
 
 
 @dataclass(frozen=True)
-class Split:
-    """A choice made on `past` is judged on `test`. The one that is given out is made on `final`."""
+class DaySplit:
+    """A choice is made on `train` and evaluated on `test`.
 
-    past: Days
+    The choice that is returned to the user is made on `final`.
+    """
+
+    train: Days
     test: Days
     final: Days
 
     @property
     def is_refitted(self) -> bool:
-        """Whether the test days judge the method, and then take part in the final choice."""
-        return self.final != self.past
+        """Whether the choice is made again after the evaluation, with the test days included."""
+        return self.final != self.train
 
 
-def split_days(fixes: Mapping[date, int], days: Days | None, test_days: Days | None) -> Split:
-    """The split that `--days` and `--test-days` ask for, given the number of fixes on each day."""
-    if days and test_days and (both := tuple(sorted({*days} & {*test_days}))):
+def split_days(
+    fix_counts: Mapping[date, int], days: Days | None, test_days: Days | None
+) -> DaySplit:
+    """Split the days as `--days` and `--test-days` ask. By default, test on the last third."""
+    if days and test_days and (overlap := tuple(sorted({*days} & {*test_days}))):
         raise InputError(
-            f"{describe_days(both)} is in both --days and --test-days. A day that takes part in "
-            "the choice can't judge it."
+            f"{describe_days(overlap)} is in both --days and --test-days. A day that is used to "
+            "make the choice can't be used to test it."
         )
-    past = _recorded(fixes, days, "--days") if days else None
-    test = _recorded(fixes, test_days, "--test-days") if test_days else None
-    if past and test:
-        return Split(past, test, past)
-    whole = _whole_days(fixes)
+    train = _days_with_fixes(fix_counts, days, "--days") if days else None
+    test = _days_with_fixes(fix_counts, test_days, "--test-days") if test_days else None
+    if train and test:
+        return DaySplit(train, test, train)
+    full_days = _full_days(fix_counts)
     if test:
-        if not (past := tuple(day for day in whole if day < test[0])):
+        if not (train := tuple(day for day in full_days if day < test[0])):
             raise InputError(
                 f"The traces have no day before {test[0]} to choose on. Give later --test-days."
             )
-        return Split(past, test, past)
-    if past and (later := tuple(day for day in whole if day > past[-1])):
-        return Split(past, later, past)
-    every = past or whole
-    if len(every) < 2:
+        return DaySplit(train, test, train)
+    if train and (later := tuple(day for day in full_days if day > train[-1])):
+        return DaySplit(train, later, train)
+    all_days = train or full_days
+    if len(all_days) < 2:
         raise InputError(
-            f"Too few days to hold any back: there is only {every[0]}. A choice needs at least 2 "
-            "days, one to be made on and one to be judged on, and 2 weeks are better."
+            f"Too few days to hold any back: there is only {all_days[0]}. At least 2 days are "
+            "needed, one to choose on and one to test on, and 2 weeks are better."
         )
-    cut = len(every) - round(len(every) / 3)
-    return Split(every[:cut], every[cut:], every)
+    train_count = len(all_days) - round(len(all_days) / 3)
+    return DaySplit(all_days[:train_count], all_days[train_count:], all_days)
 
 
-def _recorded(fixes: Mapping[date, int], wanted: Days, flag: str) -> Days:
-    found = tuple(day for day in wanted if day in fixes)
+def _days_with_fixes(fix_counts: Mapping[date, int], requested: Days, flag: str) -> Days:
+    found = tuple(day for day in requested if day in fix_counts)
     if not found:
         raise InputError(
-            f"The traces have no fix on {flag} {describe_days(wanted)}. They run from "
-            f"{min(fixes)} to {max(fixes)}."
+            f"The traces have no fix on {flag} {describe_days(requested)}. They run from "
+            f"{min(fix_counts)} to {max(fix_counts)}."
         )
-    if missing := tuple(day for day in wanted if day not in fixes):
+    if missing := tuple(day for day in requested if day not in fix_counts):
         log.warning("Left out of %s, with no fix: %s.", flag, describe_days(missing))
     return found
 
 
-def _whole_days(fixes: Mapping[date, int]) -> Days:
-    days, least = sorted(fixes), _STUB * median(fixes.values())
-    stubs = tuple(day for day in sorted({days[0], days[-1]}) if fixes[day] < least)
-    if stubs:
-        log.info("Left out, as the traces hold little of it: %s.", describe_days(stubs))
-    return tuple(day for day in days if day not in stubs)
+def _full_days(fix_counts: Mapping[date, int]) -> Days:
+    """All days, except a first or last day that the export covers only partly."""
+    days = sorted(fix_counts)
+    min_fixes = _PARTIAL_DAY_SHARE * median(fix_counts.values())
+    partial_days = tuple(day for day in sorted({days[0], days[-1]}) if fix_counts[day] < min_fixes)
+    if partial_days:
+        log.info("Left out, with too few fixes for a full day: %s.", describe_days(partial_days))
+    return tuple(day for day in days if day not in partial_days)

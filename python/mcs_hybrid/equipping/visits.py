@@ -1,7 +1,6 @@
-"""Follows a fleet over the ground, one day's fixes at a time."""
+"""Records which units each candidate visited on each day, loading one day of fixes at a time."""
 
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -11,89 +10,90 @@ import polars as pl
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.equipping.options import EquipOptions
-from mcs_hybrid.equipping.split import Split
-from mcs_hybrid.equipping.units import CellGround, Ground, TaskGround
+from mcs_hybrid.equipping.places import CellPlaces, Places, TaskPlaces
+from mcs_hybrid.equipping.split import DaySplit
 from mcs_hybrid.readers.fields import GROUP
 from mcs_hybrid.times import to_micros
-from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.paths import Paths, default_max_gap
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """What each candidate, a vehicle or a group, covered on each day."""
+class Visits:
+    """The units that each candidate (a vehicle or a group) visited on each day that was added.
 
-    names: tuple[str, ...]
-    vehicles: tuple[str, ...]
-    is_grouped: bool
-    ground: Ground
-    parts: int
-    max_gap: int
-    sample: Traces
-    """The fullest of the days that the choice is made on."""
-    days: dict[date, _core.Day] = field(default_factory=dict)
-    crews: dict[date, Ints] = field(default_factory=dict)
-    """Each (candidate, vehicle) that drove on a day, as two columns."""
+    Attributes:
+        sample: The fixes of the training day that has the most. The grid and the default `max_gap`
+            are derived from this day, so no test day can affect them.
+        names: The id of each candidate.
+        vehicles: The id of each vehicle. Without `--by`, this is the same as `names`.
+        days: The visits of each day, as the Rust core stores them.
+        members: For each day, a row (candidate, vehicle) for each such pair that drove.
+    """
+
+    def __init__(
+        self, archive: Archive, split: DaySplit, options: EquipOptions, tasks: TaskPlaces | None
+    ) -> None:
+        self.sample = archive.load_days(max(split.train, key=archive.days.__getitem__))
+        paths = Paths.of(self.sample)
+        self.max_gap = default_max_gap(paths) if options.max_gap is None else options.max_gap
+        groups = self.sample.fixes.schema[GROUP] if options.by else None
+        self.names = tuple(groups.categories) if isinstance(groups, pl.Enum) else archive.users
+        self.vehicles = archive.users
+        self.places: Places = tasks or CellPlaces(options.cell, options.box, paths)
+        self.day_parts = options.day_parts
+        self.days: dict[date, _core.Day] = {}
+        self.members: dict[date, Ints] = {}
+        self._is_grouped = groups is not None
+
+    def add_day(self, archive: Archive, day: date, allowed_days: Container[date]) -> None:
+        """Load the fixes of one day, and record its visits.
+
+        Two fixes on either side of midnight are joined only if the other day is in `allowed_days`.
+        """
+        before, after = (self.max_gap * (day + timedelta(step) in allowed_days) for step in (-1, 1))
+        edges = _day_part_edges(day, self.day_parts, archive.zone)
+        traces = archive.load(int(edges[0]) - before, int(edges[-1]) + after)
+        paths = Paths.of(traces)
+        vehicle = traces.fixes["user"].to_physical().to_numpy()
+        candidate = (
+            traces.fixes[GROUP].to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+            if self._is_grouped
+            else vehicle
+        )
+        # Split a vehicle's path where its group changes, so that each run has one candidate.
+        cuts = np.flatnonzero((vehicle[1:] != vehicle[:-1]) | (candidate[1:] != candidate[:-1])) + 1
+        starts = np.concatenate([[0], cuts, [len(vehicle)]])
+        first_fix, last_fix = starts[:-1], starts[1:] - 1
+        runs = Paths(("",) * (len(cuts) + 1), starts, paths.micros, paths.lat, paths.lon)
+        owners = candidate[first_fix].astype(np.int64)
+        self.days[day] = self.places.find_visits(runs, self.max_gap, edges, owners, len(self.names))
+        is_today = (paths.micros[first_fix] < edges[-1]) & (paths.micros[last_fix] >= edges[0])
+        pairs = np.column_stack([owners, vehicle[first_fix]])[is_today & (owners >= 0)]
+        self.members[day] = np.unique(pairs, axis=0)
 
     @property
     def weights(self) -> Floats:
         """Each unit's weight."""
-        return np.repeat(self.ground.values, self.parts)
+        return np.repeat(self.places.values, self.day_parts)
 
-    def span(self, days: Sequence[date], worth: Floats, need: int | None = None) -> _core.Span:
-        """Some days, on which a unit earns `worth` for each of its first `need` days covered."""
-        return _core.Span([self.days[day] for day in days], worth, need or len(days))
+    def span(self, days: Sequence[date], values: Floats, needed: int | None = None) -> _core.Span:
+        """The Rust object that scores sets of candidates on `days`.
 
+        A unit earns its entry of `values` on each of the first `needed` days on which it is
+        covered. By default every day counts.
+        """
+        return _core.Span([self.days[day] for day in days], values, needed or len(days))
 
-def begin_survey(
-    archive: Archive, split: Split, brief: EquipOptions, tasks: TaskGround | None
-) -> Survey:
-    """A survey of no day yet. Its grid and gap come from a past day, so no test day moves them."""
-    sample = archive.load_days(max(split.past, key=archive.days.__getitem__))
-    paths = Paths.of(sample)
-    gap = default_max_gap(paths) if brief.max_gap is None else brief.max_gap
-    groups = sample.fixes.schema[GROUP] if brief.by else None
-    return Survey(
-        names=tuple(groups.categories) if isinstance(groups, pl.Enum) else archive.users,
-        vehicles=archive.users,
-        is_grouped=groups is not None,
-        ground=tasks or CellGround(brief.cell, brief.box, paths),
-        parts=brief.parts,
-        max_gap=gap,
-        sample=sample,
-    )
+    def totals(self, days: Sequence[date], values: Floats) -> Floats:
+        """For each candidate, the sum of `values` over the units that it visited on each day."""
+        daily = self.span(days, values).tally(values, np.zeros(len(values), np.int64), 1)
+        return np.asarray(daily.reshape(len(days), -1).sum(axis=0))
 
 
-def survey_day(survey: Survey, archive: Archive, day: date, beside: Container[date]) -> None:
-    """Load one day, and enter it in the survey.
-
-    A leg over midnight is followed only if its other end is on one of the days `beside`.
-    """
-    before, after = (survey.max_gap * (day + timedelta(step) in beside) for step in (-1, 1))
-    edges = _edges(day, survey.parts, archive.zone)
-    traces = archive.load(int(edges[0]) - before, int(edges[-1]) + after)
-    paths = Paths.of(traces)
-    vehicle = traces.fixes["user"].to_physical().to_numpy()
-    owner = (
-        traces.fixes[GROUP].to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-        if survey.is_grouped
-        else vehicle
-    )
-    # A group has a vehicle's path only while the vehicle drives under its name.
-    cuts = np.flatnonzero((vehicle[1:] != vehicle[:-1]) | (owner[1:] != owner[:-1])) + 1
-    starts = np.concatenate([[0], cuts, [len(vehicle)]])
-    runs = Paths(("",) * (len(cuts) + 1), starts, paths.micros, paths.lat, paths.lon)
-    owners = owner[starts[:-1]].astype(np.int64)
-    survey.days[day] = survey.ground.trace(runs, survey.max_gap, edges, owners, len(survey.names))
-    today = (paths.micros[starts[:-1]] < edges[-1]) & (paths.micros[starts[1:] - 1] >= edges[0])
-    crews = np.column_stack([owners, vehicle[starts[:-1]]])[today & (owners >= 0)]
-    survey.crews[day] = np.unique(crews, axis=0)
-
-
-def _edges(day: date, parts: int, zone: str) -> Ints:
-    """Where the parts of a day begin on the local clock, and where the last ends."""
+def _day_part_edges(day: date, day_parts: int, zone: str) -> Ints:
+    """The timestamp at which each part of a local day starts, and then the end of the day."""
     midnight = datetime.combine(day, time(), ZoneInfo(zone))
-    edges = [to_micros(midnight + timedelta(1) * part / parts) for part in range(parts + 1)]
-    # A time that the clocks skip reads as an hour later, which may be past the next edge.
+    edges = [to_micros(midnight + timedelta(1) * part / day_parts) for part in range(day_parts + 1)]
+    # A local time that daylight saving skips converts to an hour later, which may be after the next
+    # edge. The running minimum keeps the edges in order.
     return np.minimum.accumulate(edges[::-1])[::-1].copy()

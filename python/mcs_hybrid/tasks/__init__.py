@@ -1,1 +1,1 @@
-"""What is to be sensed, and at what prices."""
+"""Reading, cutting and exporting tasks, and the prices of vehicles."""

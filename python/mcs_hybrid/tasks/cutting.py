@@ -1,77 +1,82 @@
-"""Cuts shapes of any kind into spots: places of about one reading's reach."""
+"""Cuts shapes of any kind into pieces that are about twice the sensing radius across."""
 
 import numpy as np
 import shapely
 
-from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.tasks.cut_areas import Patches
-from mcs_hybrid.tasks.cut_lines import Stretches
-from mcs_hybrid.tasks.runs import Shapes
+from mcs_hybrid.arrays import Floats, Ints, Shapes
+from mcs_hybrid.tasks.cut_areas import AreaCutter
+from mcs_hybrid.tasks.cut_lines import LineCutter
 
 
-class _Points:
-    """Points, which need no cutting."""
+class _PointCutter:
+    """Makes one piece of each point. It has the same methods as `LineCutter` and `AreaCutter`."""
 
-    def __init__(self, points: Shapes, side: Floats) -> None:
+    def __init__(self, points: Shapes, size_m: Floats) -> None:
         self._points = points
 
-    def most(self) -> Floats:
+    def estimate_counts(self) -> Floats:
         return np.ones(len(self._points))
 
-    def spots(self) -> tuple[Ints, Floats, Floats]:
-        return np.arange(len(self._points)), shapely.get_coordinates(self._points), self.most()
+    def cut(self) -> tuple[Ints, Floats, Floats]:
+        count = len(self._points)
+        return np.arange(count), shapely.get_coordinates(self._points), np.ones(count)
 
     def outlines(self) -> Shapes:
         return self._points
 
 
-_BY_DIMENSION: tuple[type[_Points | Stretches | Patches], ...] = (_Points, Stretches, Patches)
+_Cutter = _PointCutter | LineCutter | AreaCutter
+_CUTTER_BY_DIMENSION: tuple[type[_Cutter], ...] = (_PointCutter, LineCutter, AreaCutter)
 
 
-class Cutting:
-    """Valid shapes, each with its radius. A spot is about twice that long, or wide."""
+class ShapeCutter:
+    """Splits valid shapes into points, lines and polygons, and cuts each with its own cutter."""
 
     def __init__(self, shapes: Shapes, radius_m: Floats) -> None:
-        parts, owner = simple_parts(shapes)
-        dimension = shapely.get_dimensions(parts)
-        self._count = len(shapes)
-        self._kinds = [
-            (owner[these], kind(parts[these], 2 * radius_m[owner[these]]))
-            for each, kind in enumerate(_BY_DIMENSION)
-            if (these := dimension == each).any()
-        ]
+        parts, part_shape = simple_parts(shapes)
+        dimensions = shapely.get_dimensions(parts)
+        self._shape_count = len(shapes)
+        self._cutters: list[tuple[Ints, _Cutter]] = []
+        """Each cutter, after the index of the shape that each of its parts came from."""
+        for dimension, cutter in enumerate(_CUTTER_BY_DIMENSION):
+            if (selected := dimensions == dimension).any():
+                shape = part_shape[selected]
+                self._cutters.append((shape, cutter(parts[selected], 2 * radius_m[shape])))
 
-    def most(self) -> Floats:
-        """About how many spots each shape has. This is quick, whatever the answer."""
-        counts = [np.bincount(owner, kind.most(), self._count) for owner, kind in self._kinds]
+    def estimate_counts(self) -> Floats:
+        """Estimate how many pieces each shape has. This is fast even if there are very many."""
+        counts = [
+            np.bincount(shape, cutter.estimate_counts(), self._shape_count)
+            for shape, cutter in self._cutters
+        ]
         return np.asarray(np.sum(counts, axis=0), np.float64)
 
-    def spots(self) -> tuple[Ints, Floats, Floats]:
-        """Each spot's shape, ascending; its centre (lon, lat); and its share of the shape."""
-        shape, centre, size = self._unsorted()
+    def cut(self) -> tuple[Ints, Floats, Floats]:
+        """Each piece's shape (ascending), its centre (lon, lat), and its share of that shape."""
+        shape, centre, size = self._cut_unsorted()
         order = np.argsort(shape, kind="stable")
         size = np.maximum(size, np.finfo(float).tiny)
         return shape[order], centre[order], (size / np.bincount(shape, size)[shape])[order]
 
     def outlines(self) -> Shapes:
-        """What each spot stands for: a point, a stretch of a line or a patch of an area."""
-        outlines = np.concatenate([kind.outlines() for _, kind in self._kinds])
-        return outlines[np.argsort(self._unsorted()[0], kind="stable")]
+        """The point, line or polygon that each piece represents, in the order of `cut`."""
+        outlines = np.concatenate([cutter.outlines() for _, cutter in self._cutters])
+        return outlines[np.argsort(self._cut_unsorted()[0], kind="stable")]
 
-    def _unsorted(self) -> tuple[Ints, Floats, Floats]:
-        found = [(owner, *kind.spots()) for owner, kind in self._kinds]
+    def _cut_unsorted(self) -> tuple[Ints, Floats, Floats]:
+        results = [(shape, *cutter.cut()) for shape, cutter in self._cutters]
         return (
-            np.concatenate([owner[part] for owner, part, _, _ in found]),
-            np.concatenate([centre for _, _, centre, _ in found]),
-            np.concatenate([size for _, _, _, size in found]),
+            np.concatenate([shape[part] for shape, part, _, _ in results]),
+            np.concatenate([centre for _, _, centre, _ in results]),
+            np.concatenate([size for _, _, _, size in results]),
         )
 
 
 def simple_parts(shapes: Shapes) -> tuple[Shapes, Ints]:
-    """The points, lines and polygons that shapes are made of, and the shape that each is from."""
-    parts, owner = shapes, np.arange(len(shapes))
+    """The non-empty points, lines and polygons in `shapes`, and the shape that each is from."""
+    parts, part_shape = shapes, np.arange(len(shapes))
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        parts, whole = shapely.get_parts(parts, return_index=True)
-        owner = owner[whole]
-    real = ~shapely.is_empty(parts)
-    return parts[real], owner[real]
+        parts, parent = shapely.get_parts(parts, return_index=True)
+        part_shape = part_shape[parent]
+    non_empty = ~shapely.is_empty(parts)
+    return parts[non_empty], part_shape[non_empty]

@@ -1,4 +1,4 @@
-"""Tasks, and what became of them, as GeoJSON (RFC 7946) and as columns that read back."""
+"""Exports tasks and their results as GeoJSON (RFC 7946) or as the columns of a task file."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -9,16 +9,17 @@ import numpy as np
 import polars as pl
 import polars.selectors as cs
 
+from mcs_hybrid.arrays import Shapes
 from mcs_hybrid.outputs import atomic_file
-from mcs_hybrid.tasks.runs import Shapes
 from mcs_hybrid.tasks.task_list import Task
 from mcs_hybrid.times import format_duration
 
-_AT_ONCE = 10_000
+_CHUNK_ROWS = 10_000
+"""How many features are converted to text at a time."""
 
 
 def optional_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
-    """`geometry`, `passes` and `every` as a task file has them, each only if some task needs it."""
+    """The task file columns `geometry`, `passes` and `every`, each only if some task uses it."""
     columns = {}
     if any(task.geometry for task in tasks):
         columns["geometry"] = pl.Series([task.geometry for task in tasks], dtype=pl.String)
@@ -33,41 +34,45 @@ def optional_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
 def feature_collection(
     rows: Sequence[Task] | Shapes, properties: pl.DataFrame | None = None
 ) -> dict[str, Any]:
-    """What `write_features` writes, as a dictionary."""
-    collection: dict[str, Any] = json.loads("".join(_text(rows, properties)))
+    """The GeoJSON that `write_features` writes, as a dictionary."""
+    collection: dict[str, Any] = json.loads("".join(_geojson_chunks(rows, properties)))
     return collection
 
 
 def write_features(
     path: Path, rows: Sequence[Task] | Shapes, properties: pl.DataFrame | None = None
 ) -> None:
-    """Write a feature for each task or bare shape, with its row of `properties`.
+    """Write GeoJSON with a feature for each task or shape, with its row of `properties`.
 
-    A task also gets those of its own fields that `properties` lacks, so the file reads back.
+    A task's own fields are added where `properties` lacks them, so the result is a valid task file.
     """
     with atomic_file(path) as stream:
-        stream.writelines(part.encode() for part in _text(rows, properties))
+        stream.writelines(chunk.encode() for chunk in _geojson_chunks(rows, properties))
 
 
-def _text(rows: Sequence[Task] | Shapes, properties: pl.DataFrame | None) -> Iterator[str]:
+def _geojson_chunks(
+    rows: Sequence[Task] | Shapes, properties: pl.DataFrame | None
+) -> Iterator[str]:
     import shapely
 
-    given = {} if properties is None else properties.to_dict()
-    shapes, own = (rows, {}) if isinstance(rows, np.ndarray) else (_shapes(rows), _fields(rows))
-    table = _plain(pl.DataFrame(own | given).drop("lat", "lon", "geometry", strict=False))
+    shapes = rows if isinstance(rows, np.ndarray) else _task_shapes(rows)
+    columns = {} if isinstance(rows, np.ndarray) else _task_columns(rows)
+    if properties is not None:
+        columns |= properties.to_dict()
+    table = _to_gis_types(pl.DataFrame(columns).drop("lat", "lon", "geometry", strict=False))
     yield '{"type":"FeatureCollection","features":['
-    for first in range(0, len(shapes), _AT_ONCE):
-        block = slice(first, first + _AT_ONCE)
-        geometries = shapely.to_geojson(shapely.orient_polygons(shapes[block]))
-        values = table[block].write_ndjson().split("\n")[:-1] or ["{}"] * len(geometries)
+    for first in range(0, len(shapes), _CHUNK_ROWS):
+        chunk = slice(first, first + _CHUNK_ROWS)
+        geometries = shapely.to_geojson(shapely.orient_polygons(shapes[chunk]))
+        values = table[chunk].write_ndjson().split("\n")[:-1] or ["{}"] * len(geometries)
         yield ("," if first else "") + ",".join(
-            f'\n{{"type":"Feature","properties":{each},"geometry":{geometry}}}'
-            for each, geometry in zip(values, geometries, strict=True)
+            f'\n{{"type":"Feature","properties":{row_json},"geometry":{geometry}}}'
+            for row_json, geometry in zip(values, geometries, strict=True)
         )
     yield "\n]}\n"
 
 
-def _shapes(tasks: Sequence[Task]) -> Shapes:
+def _task_shapes(tasks: Sequence[Task]) -> Shapes:
     import shapely
 
     shapes = shapely.from_wkt(np.array([task.geometry for task in tasks], object))
@@ -75,17 +80,17 @@ def _shapes(tasks: Sequence[Task]) -> Shapes:
     return np.where(shapely.is_missing(shapes), np.asarray(points), shapes)
 
 
-def _fields(tasks: Sequence[Task]) -> dict[str, pl.Series]:
-    time = pl.Datetime("us", "UTC")
-    kinds = {"id": pl.String(), "radius_m": pl.Float64(), "start": time, "end": time}
+def _task_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
+    time, number = pl.Datetime("us", "UTC"), pl.Float64()
+    dtypes = {"id": pl.String(), "radius_m": number, "start": time, "end": time, "value": number}
     return {
-        name: pl.Series([getattr(task, name) for task in tasks], dtype=kind)
-        for name, kind in (kinds | {"value": pl.Float64()}).items()
+        name: pl.Series([getattr(task, name) for task in tasks], dtype=dtype)
+        for name, dtype in dtypes.items()
     } | optional_columns(tasks)
 
 
-def _plain(table: pl.DataFrame) -> pl.DataFrame:
-    """In the types that a GIS has fields for."""
+def _to_gis_types(table: pl.DataFrame) -> pl.DataFrame:
+    """Convert times, decimals and lists to types that a GIS can read."""
     return table.with_columns(
         cs.datetime(time_zone="*").dt.to_string("%Y-%m-%dT%H:%M:%S%.f%:z"),
         cs.decimal().cast(pl.Float64),

@@ -1,4 +1,4 @@
-"""Gives each task of a file an id of its own."""
+"""Reads the ids of a task file, and makes them unique."""
 
 import logging
 import re
@@ -12,49 +12,59 @@ from mcs_hybrid.readers.table import Table
 
 log = logging.getLogger(__name__)
 
-MAX_ID = 200
+MAX_ID_LENGTH = 200
 ID = Field("id", ("task_id", "task", "name", "label", "osm_id", "fid", "objectid"), required=False)
+_ID_HEADING = re.compile(r"(?i)\W*(task)?[\W_]*(id)?")
+"""Matches the heading of a true id column, as opposed to a column of names, which may repeat."""
 
 
 def read_ids(table: Table, *, may_repeat: bool = False) -> list[str]:
-    """The ids as typed. Where there is none, the row's number; a repeated name is numbered too."""
-    are_ids = all(re.fullmatch(r"(?i)\W*(task)?[\W_]*(id)?", each) for each in table.headings("id"))
-    typed = "id" in table and are_ids and not table.from_gis
-    ids = table.text("id", default=None if typed else "")
+    """Read the id of each row. A row without one gets its row number.
+
+    A repeated name gets a suffix such as " (2)", and a repeated true id is an error. With
+    `may_repeat`, repeats are returned unchanged as long as no id is blank.
+    """
+    is_id_column = all(map(_ID_HEADING.fullmatch, table.headings("id")))
+    is_required = "id" in table and is_id_column and not table.from_gis
+    ids = table.text("id", default=None if is_required else "")
     if not table.from_gis:
         ids = unescape_formulas(ids)
-    elif len(ids) > 1 and set(ids) == {"0"}:  # A new shapefile's Id, which nobody filled in.
+    elif len(ids) > 1 and set(ids) == {"0"}:  # A new shapefile has an Id column of zeros.
         ids = [""] * len(ids)
-    firsts: dict[str, int] = {}
-    for row, each in enumerate(ids):
-        if len(each) > MAX_ID:
+    first_row: dict[str, int] = {}
+    for row, name in enumerate(ids):
+        if len(name) > MAX_ID_LENGTH:
             raise InputError(
-                f"{table.where(row)}: the id is longer than the limit of {MAX_ID} characters."
+                f"{table.where(row)}: the id is longer than the limit of {MAX_ID_LENGTH} "
+                "characters."
             )
-        if each and firsts.setdefault(each, row) != row and are_ids and not may_repeat:
-            raise repeated(table, each, firsts[each], row)
-    return ids if may_repeat and all(ids) else _distinct(ids)
+        if name and first_row.setdefault(name, row) != row and is_id_column and not may_repeat:
+            raise duplicate_id_error(table, name, first_row[name], row)
+    return ids if may_repeat and all(ids) else _make_unique(ids)
 
 
-def repeated(table: Table, name: str, first: int, row: int) -> InputError:
-    """The error for two rows with one id."""
+def duplicate_id_error(table: Table, name: str, first_row: int, row: int) -> InputError:
+    """Build the error for two rows with the same id."""
     return InputError(
-        f"{table.where(row)}: the id '{excerpt(name)}' is also that of {table.where(first)}. "
+        f"{table.where(row)}: the id '{excerpt(name)}' is also that of {table.where(first_row)}. "
         "Give each task its own."
     )
 
 
-def _distinct(names: list[str]) -> list[str]:
-    """No made id is one that another row has, or will get, by its own name."""
-    reserved, given, copies, ids = set(names), set[str](), Counter[str](), []
+def _make_unique(names: list[str]) -> list[str]:
+    """Number the blank and repeated names. A generated id never equals the name of another row."""
+    reserved = set(names)
+    used = set[str]()
+    copies = Counter[str]()
+    ids = []
     for number, name in enumerate(names, 1):
-        stem = each = name or str(number)
-        while each in given or (each != name and each in reserved):
+        stem = unique = name or str(number)
+        while unique in used or (unique != name and unique in reserved):
             copies[stem] += 1
-            each = f"{stem[: MAX_ID - 10]} ({copies[stem] + 1})"
-        given.add(each)
-        ids.append(each)
-    if renamed := [each for name, each in zip(names, ids, strict=True) if name and name != each]:
+            unique = f"{stem[: MAX_ID_LENGTH - 10]} ({copies[stem] + 1})"
+        used.add(unique)
+        ids.append(unique)
+    if renamed := [new for old, new in zip(names, ids, strict=True) if old and old != new]:
         log.info(
             "Numbered %s whose name is taken, such as '%s'.",
             plural(len(renamed), "task"),

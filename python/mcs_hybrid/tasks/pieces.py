@@ -1,4 +1,7 @@
-"""Pieces: the circles with windows that tasks become. Nothing past them knows about shapes."""
+"""The pieces that tasks are cut into. Each piece is a circle with a time window.
+
+Models and policies see only pieces, and never the shapes of tasks.
+"""
 
 from dataclasses import dataclass, fields, replace
 
@@ -9,12 +12,15 @@ from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 
 MAX_PIECES = 500_000
 MARGIN_M = 1500
-"""About as far as city traffic goes in a slot, so that vehicles are seen as they approach."""
+"""The margin of `Pieces.box`: about one slot of city driving, to include approaching vehicles."""
 
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Arrays of one length. A window includes `start` and `end`, in microseconds since 1970."""
+    """A table of pieces, with one array for each field.
+
+    A window includes both `start` and `end`, which are microseconds since 1970.
+    """
 
     task: Ints
     """The index of each piece's task, ascending."""
@@ -24,34 +30,30 @@ class Pieces:
     start: Ints
     end: Ints
     value: Floats
-    """Its whole share of the task's value. Each pass earns `value / passes`."""
+    """The piece's share of its task's value, over all passes. Each pass earns `value / passes`."""
     passes: Ints
 
     def __len__(self) -> int:
         return len(self.task)
 
-    def due(self, at: int) -> Ints:
-        """The pieces whose window holds this instant."""
-        return np.flatnonzero((self.start <= at) & (at <= self.end))
-
     def take(self, which: Ints | Bools) -> "Pieces":
-        """Some of the pieces, which keep their tasks' numbers."""
+        """Select pieces by index or by mask. Task indices are not renumbered."""
         return Pieces(*(getattr(self, field.name)[which] for field in fields(self)))
 
-    def joined(self, later: "Pieces") -> "Pieces":
-        """These pieces, then those of a list of tasks that is appended to theirs."""
+    def concat(self, later: "Pieces") -> "Pieces":
+        """Append the pieces `later`, renumbering their tasks to follow the existing ones."""
         later = replace(later, task=later.task + self.task.max(initial=-1) + 1)
         names = [field.name for field in fields(self)]
         return Pieces(*(np.concatenate([getattr(self, n), getattr(later, n)]) for n in names))
 
     def box(self) -> Box:
-        """The area that holds every range, with a margin."""
-        up = (self.radius_m + MARGIN_M) / METRES_PER_DEGREE
-        across = up / np.cos(np.radians(self.lat))
+        """The bounding box of all the circles, with a margin."""
+        lat_margin = (self.radius_m + MARGIN_M) / METRES_PER_DEGREE
+        lon_margin = lat_margin / np.cos(np.radians(self.lat))
         edges = (
-            max((self.lon - across).min(), -180),
-            max((self.lat - up).min(), -90),
-            min((self.lon + across).max(), 180),
-            min((self.lat + up).max(), 90),
+            max((self.lon - lon_margin).min(), -180),
+            max((self.lat - lat_margin).min(), -90),
+            min((self.lon + lon_margin).max(), 180),
+            min((self.lat + lat_margin).max(), 90),
         )
         return Box(*(round(float(edge), 4) for edge in edges))

@@ -1,4 +1,4 @@
-"""What each vehicle asks for one recording."""
+"""The price of each vehicle, and the reader of `--costs` files."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,30 +17,30 @@ from mcs_hybrid.readers.table import read_table, reworded
 from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.traces.columns.names import FIELDS as TRACE_FIELDS
 
-_USER = next(field for field in TRACE_FIELDS if field.name == "user")
-_COST_FIELDS = (Field("user", _USER.aliases), Field("cost", ("price", "fee", "payment")))
+_USER_FIELD = next(field for field in TRACE_FIELDS if field.name == "user")
+_COST_FIELDS = (Field("user", _USER_FIELD.aliases), Field("cost", ("price", "fee", "payment")))
 
 
 @dataclass(frozen=True)
 class Prices:
-    """What a reading costs, in millionths: from each listed user, and from any other."""
+    """The price of one recruitment, in millionths: for each listed vehicle, and for any other."""
 
     listed: dict[str, int]
     default: int
 
     @cached_property
     def unit(self) -> int:
-        """The amount that policies count in. It divides every price."""
+        """The greatest common divisor of the prices. Policies count money in this unit."""
         return math.gcd(self.default, *self.listed.values())
 
     def units(self, users: Sequence[str]) -> Ints:
-        """Each user's price, in `unit`s."""
+        """Each vehicle's price, as a multiple of `unit`."""
         prices = [self.listed.get(user, self.default) for user in users]
         return np.array(prices, np.int64) // self.unit
 
 
 def read_costs(source: Any, encoding: str | None = None) -> dict[str, int]:
-    """Each listed user's price in millionths, from a table or a mapping."""
+    """Read each vehicle's price in millionths from a table or a mapping. None gives no prices."""
     if source is None or isinstance(source, Mapping):
         return {
             str(user): parse_money(cost, f"The cost of {excerpt(user, 40)},")

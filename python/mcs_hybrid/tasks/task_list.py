@@ -1,28 +1,26 @@
-"""An operator's own tasks: places on the globe, with windows on the clock."""
+"""`Task`, a place to sense in a time window, and `TaskList`, which cuts tasks into pieces."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcs_hybrid.arrays import Floats, Ints, enumerate_runs
+from mcs_hybrid.arrays import Floats, Ints, Shapes, enumerate_runs
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.geo import Box, distance_m
+from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import describe_group, excerpt
-from mcs_hybrid.tasks.periods import count_periods, windows
+from mcs_hybrid.tasks.periods import count_periods, period_windows
 from mcs_hybrid.tasks.pieces import MAX_PIECES, Pieces
-from mcs_hybrid.tasks.runs import Shapes
 
 if TYPE_CHECKING:
-    from mcs_hybrid.tasks.cutting import Cutting
+    from mcs_hybrid.tasks.cutting import ShapeCutter
 
 log = logging.getLogger(__name__)
 
 MAX_TASKS = 100_000
-_DISTANCES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -36,24 +34,26 @@ class Task:
     start: int
     end: int
     value: float
-    """What covering all of it earns, in each of its periods."""
+    """The value of covering the whole task, in each of its periods."""
     geometry: str | None = None
-    """Its shape in WKT, on which `lat` and `lon` lie. A plain point has none."""
+    """The shape as WKT, or None for a single point. `lat` and `lon` lie on the shape."""
     passes: int = 1
     every: int | None = None
-    """The length of a period in microseconds, if it repeats."""
+    """The length of a period in microseconds, if the task repeats."""
     zone: str | None = None
-    """The zone whose clock its periods follow, if they are whole days."""
+    """The time zone whose local clock the periods follow, if they are whole days."""
 
 
 class TaskList:
-    """Tasks in order, each of their fields as an array, and their pieces.
+    """A list of tasks, with their fields as arrays, and their pieces.
 
-    A stored campaign hands in its `pieces`, so they stay as they are if the cutting changes.
+    A stored campaign passes its saved `pieces`, so that they stay the same even if a later release
+    cuts tasks differently.
     """
 
     def __init__(self, tasks: list[Task], pieces: Pieces | None = None) -> None:
-        self.rows, self._pieces = tasks, pieces
+        self.rows = tasks
+        self._stored_pieces = pieces
         self.ids = [task.id for task in tasks]
         self.lat: Floats = np.array([task.lat for task in tasks], np.float64)
         self.lon: Floats = np.array([task.lon for task in tasks], np.float64)
@@ -67,121 +67,125 @@ class TaskList:
 
     @property
     def pieces(self) -> Pieces:
-        """The tasks' pieces: task by task, and within a task period by period."""
-        return self._cut[0] if self._pieces is None else self._pieces
+        """The pieces, sorted by task and then by period."""
+        return self._cut[0] if self._stored_pieces is None else self._stored_pieces
 
     def extended(self, more: list[Task]) -> "TaskList":
-        """These tasks and then `more`. The pieces of these keep their numbers."""
+        """A new list with `more` appended. The existing pieces keep their indices."""
         added = TaskList(more)
-        added.check_size(already=len(self.pieces))
-        return TaskList(self.rows + more, self.pieces.joined(added.pieces))
+        added.check_size(existing_pieces=len(self.pieces))
+        return TaskList(self.rows + more, self.pieces.concat(added.pieces))
 
     def only(self, tasks: Ints) -> "TaskList":
-        """Some of the tasks, given in ascending order, with their pieces."""
+        """A new list of the tasks at these indices, which must be ascending, with their pieces."""
         kept = self.pieces.take(np.isin(self.pieces.task, tasks))
         pieces = replace(kept, task=np.searchsorted(tasks, kept.task))
         return TaskList([self.rows[task] for task in tasks], pieces)
 
-    def covered(self, delivered: Ints) -> Floats:
-        """Each task's share, from 0 to 1, given the passes that were delivered to each piece."""
+    def covered(self, passes_done: Ints) -> Floats:
+        """The covered share of each task, from 0 to 1, given the passes that each piece has had."""
         pieces = self.pieces
         weight = np.where(self.value[pieces.task] > 0, pieces.value, 1.0)
-        done = np.clip(delivered / pieces.passes, 0, 1)
-        earned, whole = (np.bincount(pieces.task, w, len(self)) for w in (weight * done, weight))
-        return np.asarray(earned / whole, np.float64)
+        done = np.clip(passes_done / pieces.passes, 0, 1)
+        earned = np.bincount(pieces.task, weight * done, len(self))
+        return np.asarray(earned / np.bincount(pieces.task, weight, len(self)), np.float64)
 
     def outlines(self) -> Shapes:
-        """What each piece stands for on a map: a point, a stretch of line or a patch of area."""
+        """The point, line or polygon that each piece represents on a map."""
         import shapely
 
-        pieces, (fresh, spot) = self.pieces, self._cut
+        pieces = self.pieces
+        recut, cutter_index = self._cut
         outlines = np.asarray(shapely.points(pieces.lon, pieces.lat))
-        # Stored pieces that another release cut otherwise are left as points.
-        if self._cutting and np.array_equal(fresh.task, pieces.task):
-            shaped = (spot >= 0) & (np.hypot(fresh.lat - pieces.lat, fresh.lon - pieces.lon) < 1e-7)
-            outlines[shaped] = self._cutting.outlines()[spot[shaped]]
+        # Stored pieces that another release cut differently are left as points.
+        if self._cutter and np.array_equal(recut.task, pieces.task):
+            unmoved = np.hypot(recut.lat - pieces.lat, recut.lon - pieces.lon) < 1e-7
+            has_outline = (cutter_index >= 0) & unmoved
+            outlines[has_outline] = self._cutter.outlines()[cutter_index[has_outline]]
         return outlines
 
-    def check_size(self, where: Callable[[int], str] = lambda _: "", *, already: int = 0) -> None:
-        """Refuse, without cutting them, tasks that come to more than `MAX_PIECES`."""
-        counts = count_periods(*self._repeats).astype(np.float64)
-        if self._cutting:
-            counts[self._shaped] *= self._cutting.most()
-        if (total := counts.sum() + already) > MAX_PIECES:
-            worst = int(counts.argmax())
+    def check_size(
+        self, locate: Callable[[int], str] = lambda _: "", *, existing_pieces: int = 0
+    ) -> None:
+        """Raise `InputError` if there would be more than `MAX_PIECES` pieces. Nothing is cut.
+
+        `locate` gives the file and line of a task's index, for the message.
+        """
+        counts = count_periods(*self._period_columns).astype(np.float64)
+        if self._cutter:
+            counts[self._shape_tasks] *= self._cutter.estimate_counts()
+        if (total := counts.sum() + existing_pieces) > MAX_PIECES:
+            largest = int(counts.argmax())
             raise InputError(
-                f"{where(worst)}{': the' if where(worst) else 'The'} task "
-                f"'{excerpt(self.ids[worst], 40)}' comes to about {counts[worst]:,.0f} pieces, and "
-                f"all tasks to {total:,.0f}. The limit is {MAX_PIECES:,}. "
+                f"{locate(largest)}{': the' if locate(largest) else 'The'} task "
+                f"'{excerpt(self.ids[largest], 40)}' comes to about {counts[largest]:,.0f} pieces, "
+                f"and all tasks to {total:,.0f}. The limit is {MAX_PIECES:,}. "
                 "Give a larger radius, a longer every, or fewer or smaller shapes."
             )
 
-    def due(self, at: int) -> Ints:
-        """The tasks whose window holds this instant."""
-        return np.flatnonzero((self.start <= at) & (at <= self.end))
-
-    def warn(self, tasks: Ints, problem: str, most: int = 5, notes: Sequence[str] = ()) -> None:
-        """Name these tasks, if there are any, as having a problem."""
+    def warn(self, tasks: Ints, problem: str, limit: int = 5, notes: Sequence[str] = ()) -> None:
+        """Log a warning that names the tasks at these indices, if there are any."""
         if len(tasks):
             log.warning(
-                describe_group("task", problem, [self.ids[task] for task in tasks], most, notes)
+                describe_group("task", problem, [self.ids[task] for task in tasks], limit, notes)
             )
 
-    def distances(self, lat: Floats, lon: Floats, tasks: Ints) -> Iterator[tuple[slice, Floats]]:
-        """A block of the points at a time, and the metres from each to the centres of `tasks`."""
-        size = max(1, _DISTANCES_AT_ONCE // max(1, len(tasks)))
-        for block in (slice(start, start + size) for start in range(0, len(lat), size)):
-            points = lat[block, None], lon[block, None]
-            yield block, distance_m(*points, self.lat[tasks], self.lon[tasks])
-
     def box(self) -> Box:
-        """The area that holds every range, with a margin."""
+        """The bounding box of all the pieces, with a margin."""
         return self.pieces.box()
 
     @cached_property
-    def _shaped(self) -> Ints:
+    def _shape_tasks(self) -> Ints:
         return np.flatnonzero([task.geometry is not None for task in self.rows])
 
     @cached_property
-    def _repeats(self) -> tuple[Ints, Ints, Ints, list[str | None]]:
+    def _period_columns(self) -> tuple[Ints, Ints, Ints, list[str | None]]:
         every = np.array([task.every or 0 for task in self.rows], np.int64)
         return self.start, self.end, every, [task.zone for task in self.rows]
 
     @cached_property
-    def _cutting(self) -> "Cutting | None":
-        if not len(self._shaped):
+    def _cutter(self) -> "ShapeCutter | None":
+        if not len(self._shape_tasks):
             return None
         import shapely
 
-        from mcs_hybrid.tasks.cutting import Cutting
+        from mcs_hybrid.tasks.cutting import ShapeCutter
 
-        shapes: Shapes = shapely.from_wkt([self.rows[task].geometry for task in self._shaped])
-        return Cutting(shapes, self.radius_m[self._shaped])
+        shapes: Shapes = shapely.from_wkt([self.rows[task].geometry for task in self._shape_tasks])
+        return ShapeCutter(shapes, self.radius_m[self._shape_tasks])
 
     @cached_property
     def _cut(self) -> tuple[Pieces, Ints]:
-        """The pieces, and each one's spot in `_cutting`, which is below 0 for a plain point."""
+        """Cut the tasks. Each shape is cut once, and the result is repeated for every period.
+
+        Returns the pieces, and the index of each in the output of `_cutter`. That index is negative
+        for a task that is a single point.
+        """
         self.check_size()
-        plain = np.setdiff1d(np.arange(len(self)), self._shaped)
-        owner, share = plain, np.ones(len(plain))
-        centre = np.column_stack([self.lon[plain], self.lat[plain]])
-        if self._cutting:
-            shape, centres, shares = self._cutting.spots()
-            owner = np.concatenate([plain, self._shaped[shape]])
-            centre, share = np.concatenate([centre, centres]), np.concatenate([share, shares])
-        spots = np.bincount(owner, minlength=len(self))
-        repeated, opens, closes = windows(*self._repeats)
-        period, nth = enumerate_runs(spots[repeated])
-        task = repeated[period]
-        spot = np.argsort(owner, kind="stable")[(np.cumsum(spots) - spots)[task] + nth]
+        point_tasks = np.setdiff1d(np.arange(len(self)), self._shape_tasks)
+        # These three arrays have a row per location: the point tasks, then the cutter's output.
+        location_task = point_tasks
+        share = np.ones(len(point_tasks))
+        centre = np.column_stack([self.lon[point_tasks], self.lat[point_tasks]])
+        if self._cutter:
+            shape, centres, shares = self._cutter.cut()
+            location_task = np.concatenate([point_tasks, self._shape_tasks[shape]])
+            share = np.concatenate([share, shares])
+            centre = np.concatenate([centre, centres])
+        location_counts = np.bincount(location_task, minlength=len(self))
+        period_task, period_start, period_end = period_windows(*self._period_columns)
+        period, index = enumerate_runs(location_counts[period_task])
+        task = period_task[period]
+        first_location = np.cumsum(location_counts) - location_counts
+        location = np.argsort(location_task, kind="stable")[first_location[task] + index]
         pieces = Pieces(
             task=task,
-            lat=centre[spot, 1],
-            lon=centre[spot, 0],
+            lat=centre[location, 1],
+            lon=centre[location, 0],
             radius_m=self.radius_m[task],
-            start=opens[period],
-            end=closes[period],
-            value=self.value[task] * share[spot],
+            start=period_start[period],
+            end=period_end[period],
+            value=self.value[task] * share[location],
             passes=np.array([row.passes for row in self.rows], np.int64)[task],
         )
-        return pieces, spot - len(plain)
+        return pieces, location - len(point_tasks)

@@ -1,4 +1,4 @@
-"""Reads the shapes of tasks from well-known text, and refuses those that can't be cut."""
+"""Parses and validates the shapes of tasks, given as well-known text (WKT)."""
 
 from collections.abc import Callable
 
@@ -6,83 +6,95 @@ import numpy as np
 import polars as pl
 import shapely
 
-from mcs_hybrid.arrays import Bools, Floats
+from mcs_hybrid.arrays import Bools, Floats, Shapes
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.tasks.cutting import simple_parts
-from mcs_hybrid.tasks.runs import Shapes
 
 MAX_VERTICES = 5_000_000
-_MOST_COLLECTIONS = 100
-_DIGITS = 20
-"""Enough that every float is written exactly."""
+"""The limit on the vertices of all shapes together."""
+_MAX_COLLECTIONS = 100
+"""The limit on geometry collections in one shape. GEOS parses them recursively, and could crash."""
+_WKT_DIGITS = 20
+"""Enough decimal places to write every coordinate exactly."""
 
 
 def read_shapes(
-    texts: list[str], where: Callable[[int], str]
+    texts: list[str], locate: Callable[[int], str]
 ) -> tuple[Floats, Floats, list[str | None]]:
-    """The latitude and longitude of a point on each shape, and its WKT unless it is that point."""
+    """Parse shapes, and raise `InputError` for the first one that can't be cut into pieces.
 
-    def refuse(wrong: Bools, problem: Callable[[int], str]) -> None:
-        if wrong.any():
-            raise InputError(f"{where(row := int(wrong.argmax()))}: {problem(row)}.")
+    Args:
+        texts: The WKT of each shape.
+        locate: Gives the file and line of an index into `texts`, for error messages.
+
+    Returns:
+        The latitude and longitude of a point on each shape, and the shape's normalised WKT. The WKT
+        is None if the shape is a single point.
+    """
+
+    def reject_rows(is_bad: Bools, problem: Callable[[int], str]) -> None:
+        if is_bad.any():
+            row = int(is_bad.argmax())
+            raise InputError(f"{locate(row)}: {problem(row)}.")
 
     cells = pl.Series(texts, dtype=pl.String).str.to_uppercase()
     cells = cells.str.replace(r"^SRID=(4326|4269|4258);\s*", "")
-    refuse(
+    reject_rows(
         (cells.str.count_matches(",").cum_sum() > MAX_VERTICES).to_numpy(),
         lambda _: f"the shapes so far pass the limit of {MAX_VERTICES:,} vertices. Simplify them",
     )
     shapes = _parse(cells)
-    refuse((cells == "").to_numpy() | shapely.is_empty(shapes), lambda _: "its geometry is empty")
-    refuse(shapely.is_missing(shapes), lambda row: _unreadable(texts[row]))
+    reject_rows(
+        (cells == "").to_numpy() | shapely.is_empty(shapes), lambda _: "its geometry is empty"
+    )
+    reject_rows(shapely.is_missing(shapes), lambda row: _unparsable_message(texts[row]))
 
-    points, owner = shapely.get_coordinates(shapes, return_index=True)
-    astray = ~(np.abs(points) <= (360, 90)).all(axis=1)
-    refuse(
-        np.bincount(owner, astray, len(shapes)) > 0,
-        lambda row: _misplaced(*points[astray & (owner == row)][0]),
+    points, point_row = shapely.get_coordinates(shapes, return_index=True)
+    out_of_range = ~(np.abs(points) <= (360, 90)).all(axis=1)
+    reject_rows(
+        np.bincount(point_row, out_of_range, len(shapes)) > 0,
+        lambda row: _out_of_range_message(*points[out_of_range & (point_row == row)][0]),
     )
     points[:, 0] -= 360 * np.sign(points[:, 0]) * (np.abs(points[:, 0]) > 180)
     shapes = shapely.set_coordinates(shapes, points)
-    parts, whole = simple_parts(shapes)
+    parts, part_row = simple_parts(shapes)
     west, _, east, _ = shapely.bounds(parts).T
-    refuse(
-        np.bincount(whole, east - west > 180, len(shapes)) > 0,
+    reject_rows(
+        np.bincount(part_row, east - west > 180, len(shapes)) > 0,
         lambda _: "its shape crosses longitude 180, or spans half the globe. Split it",
     )
-    refuse(
+    reject_rows(
         ~shapely.is_valid(shapes),
         lambda row: (
             f"its shape isn't valid: {shapely.is_valid_reason(shapes[row])}. "
-            "Mend it in a GIS (in QGIS: Fix geometries), or remove it"
+            "Repair it in a GIS (in QGIS: Fix geometries), or remove it"
         ),
     )
-    return _described(shapely.orient_polygons(shapes))
+    return _centres_and_wkt(shapely.orient_polygons(shapes))
 
 
 def _parse(cells: pl.Series) -> Shapes:
-    """None for what isn't WKT of straight lines."""
-    # GEOS parses collections by recursion, which a long enough chain of them would crash.
-    odd = cells.str.contains("CURVE|CIRCULAR|SURFACE|\0") | (
-        cells.str.count_matches("COLLECTION") > _MOST_COLLECTIONS
+    """Parse WKT to 2D shapes. Invalid text and curved shapes give None."""
+    unsupported = cells.str.contains("CURVE|CIRCULAR|SURFACE|\0") | (
+        cells.str.count_matches("COLLECTION") > _MAX_COLLECTIONS
     )
     texts = cells.str.replace_all("LINEARRING", "LINESTRING").to_numpy()
     with np.errstate(all="ignore"):
-        shapes = shapely.from_wkt(np.where(odd, np.array(None), texts), on_invalid="ignore")
+        shapes = shapely.from_wkt(np.where(unsupported, np.array(None), texts), on_invalid="ignore")
         return np.asarray(shapely.force_2d(shapes))
 
 
-def _described(shapes: Shapes) -> tuple[Floats, Floats, list[str | None]]:
-    middles = shapely.point_on_surface(shapes)
-    lines = shapely.get_type_id(shapes) == shapely.GeometryType.LINESTRING
-    middles[lines] = shapely.line_interpolate_point(shapes[lines], 0.5, normalized=True)
-    shaped = shapely.get_num_coordinates(shapes) > 1
-    texts = shapely.to_wkt(np.where(shaped, shapes, np.array(None)), _DIGITS)
-    return shapely.get_y(middles), shapely.get_x(middles), texts.tolist()
+def _centres_and_wkt(shapes: Shapes) -> tuple[Floats, Floats, list[str | None]]:
+    centres = shapely.point_on_surface(shapes)
+    is_line = shapely.get_type_id(shapes) == shapely.GeometryType.LINESTRING
+    centres[is_line] = shapely.line_interpolate_point(shapes[is_line], 0.5, normalized=True)
+    has_extent = shapely.get_num_coordinates(shapes) > 1
+    texts = shapely.to_wkt(np.where(has_extent, shapes, np.array(None)), _WKT_DIGITS)
+    return shapely.get_y(centres), shapely.get_x(centres), texts.tolist()
 
 
-def _unreadable(text: str) -> str:
+def _unparsable_message(text: str) -> str:
     if text.upper().startswith("SRID="):
         return f"its geometry has {excerpt(text.partition(';')[0], 20)}. Export it in EPSG:4326"
     return (
@@ -91,7 +103,7 @@ def _unreadable(text: str) -> str:
     )
 
 
-def _misplaced(x: float, y: float) -> str:
+def _out_of_range_message(x: float, y: float) -> str:
     place = f"({x:.10g} {y:.10g}) isn't a place in degrees"
     if abs(x) <= 90 < abs(y) <= 180:
         return f"{place}. Its coordinates look swapped: longitude comes first"

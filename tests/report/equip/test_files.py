@@ -64,7 +64,7 @@ def test_tasks_keep_their_ids(tmp_path):
     assert found == [("near", 1), ("far", 0)]
 
 
-def test_the_page_stands_alone_and_keeps_ids_as_text(saved, browser_page):
+def test_the_page_needs_no_network_and_keeps_ids_as_text(saved, browser_page):
     requests = []
     browser_page.on("request", lambda request: requests.append(request.url))
     browser_page.goto((saved[1] / "report.html").as_uri())
@@ -78,9 +78,9 @@ def test_the_page_stands_alone_and_keeps_ids_as_text(saved, browser_page):
 
 def test_a_folder_is_replaced_only_if_this_command_wrote_it(saved, tmp_path):
     result, folder = saved
-    about = json.loads((folder / "settings.json").read_text())
-    assert (about["format"], about["format_version"]) == ("mcs-hybrid equip", 1)
-    assert about["chosen"] == result.chosen
+    marker = json.loads((folder / "settings.json").read_text())
+    assert (marker["format"], marker["format_version"]) == ("mcs-hybrid equip", 1)
+    assert marker["chosen"] == result.chosen
     before = {file.name: file.read_bytes() for file in folder.iterdir()}
     write_report(result, out=folder)
     assert {file.name: file.read_bytes() for file in folder.iterdir()} == before
@@ -88,7 +88,7 @@ def test_a_folder_is_replaced_only_if_this_command_wrote_it(saved, tmp_path):
     (tmp_path / "vehicles.csv").write_text("mine")
     with pytest.raises(InputError, match=r"vehicles\.csv exists"):
         write_report(result, out=tmp_path)
-    (tmp_path / "settings.json").write_text(json.dumps(about | {"format_version": 2}))
+    (tmp_path / "settings.json").write_text(json.dumps(marker | {"format_version": 2}))
     with pytest.raises(InputError, match="format version 2"):
         write_report(result, out=tmp_path)
     assert (tmp_path / "vehicles.csv").read_text() == "mine"

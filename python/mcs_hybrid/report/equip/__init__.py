@@ -1,1 +1,1 @@
-"""The text, files and page of a choice of vehicles."""
+"""The output of `equip`: terminal text, JSON, result files and the HTML report."""

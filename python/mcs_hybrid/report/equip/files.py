@@ -1,4 +1,4 @@
-"""The folder that a choice of vehicles is saved in."""
+"""Writes the folder of `equip --out`."""
 
 from pathlib import Path
 
@@ -7,29 +7,29 @@ import polars as pl
 from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.outputs import FolderFormat, atomic_folder
-from mcs_hybrid.report.equip.text import equipment_facts
+from mcs_hybrid.report.equip.text import equipment_json
 
 FORMAT = FolderFormat("equip", 1, "settings.json")
 _FILES = (FORMAT.marker, "vehicles.csv", "curve.csv", "coverage.geojson", "report.html")
 
 
 def check_folder(out: Path) -> None:
-    """Refuse a folder where saving would replace a file that no earlier `equip` wrote."""
+    """Raise `InputError` if saving would replace a file that no earlier `equip` wrote."""
     FORMAT.check(out, _FILES)
 
 
 def save_equipment(equipment: Equipment, out: Path) -> None:
     """Write the settings and results, the tables, the coverage as GeoJSON, and the report."""
-    # Late, since the folder is checked before a long run, and these take a while to import.
+    # These imports are slow, and `check_folder`, which is called before the run, doesn't need them.
     from mcs_hybrid.report.equip.coverage_map import CoverageMap
     from mcs_hybrid.report.equip.page import write_equipment_page
     from mcs_hybrid.tasks.export import write_features
 
     check_folder(out)
-    where = CoverageMap(equipment)
+    coverage_map = CoverageMap(equipment)
     with atomic_folder(out) as draft:
-        FORMAT.write(draft, {"files": _FILES, **equipment_facts(equipment)})
+        FORMAT.write(draft, {"files": _FILES, **equipment_json(equipment)})
         for name, table in (("vehicles", equipment.vehicles), ("curve", equipment.curve)):
             write_csv(table.with_columns(pl.col(pl.Float64).round(8)), draft / f"{name}.csv")
-        write_features(draft / "coverage.geojson", where.shapes, where.properties())
-        write_equipment_page(equipment, where, draft / "report.html")
+        write_features(draft / "coverage.geojson", coverage_map.shapes, coverage_map.properties())
+        write_equipment_page(equipment, coverage_map, draft / "report.html")
