@@ -70,7 +70,7 @@ def test_by_default_the_last_third_is_tested_on_and_then_used_to_refit():
 
 
 @pytest.mark.parametrize(
-    ("given", "past", "test"),
+    ("flags", "past", "test"),
     [
         ({"days": "2024-03-02..2024-03-03"}, "2024-03-02..2024-03-03", "2024-03-04..2024-03-07"),
         ({"test_days": "2024-03-03"}, "2024-03-01..2024-03-02", "2024-03-03"),

@@ -148,7 +148,7 @@ class CoverageCase:
 
 @given(seeds.map(CoverageCase))
 def test_gains_add_up_to_the_definition(case):
-    totals = np.cumsum(case.span.gains([case.given + case.pool])[0])[len(case.given) :]
+    totals = np.cumsum(case.span.gains([case.fixed + case.pool])[0])[len(case.fixed) :]
     assert totals.tolist() == [case.value(case.pool[: n + 1]) for n in range(len(case.pool))]
     assert case.span.days_covered(case.pool).tolist() == case.days_covered(case.pool)
 
