@@ -1,18 +1,18 @@
-"""The property that fuzzing holds the readers to: clean rows, or an InputError. Nothing else."""
+"""The property that fuzzing checks: a reader returns clean rows or raises InputError."""
 
 import contextlib
 import logging
 
 import polars as pl
 import shapely
-from tests.reading.formats.test_formats import FILES
-from tests.reading.formats.test_text import HEADERS, SAVED
-from tests.reading.values.test_times import SPELLINGS
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.fields import LAT, LON, Field
 from mcs_hybrid.readers.table import read_table
 from mcs_hybrid.traces import default_box, read_traces
+from tests.readers.formats.test_delimited import HEADERS, SAVED
+from tests.readers.formats.test_formats import FILES
+from tests.readers.time.test_parser import TIME_FORMATS
 from tests.samples import GEOLIFE_TITLE, GPX, HEADER, spelled
 
 SEEDS = [
@@ -21,7 +21,7 @@ SEEDS = [
         *FILES.values(),
         *SAVED.values(),
         *(f"{header}\n{spelled(row)}" for header, row in HEADERS.items()),
-        *(HEADER + f'a,"{stamp}",41.9,12.5\n' * 3 for stamp in SPELLINGS),
+        *(HEADER + f'a,"{stamp}",41.9,12.5\n' * 3 for stamp in TIME_FORMATS),
         GPX,
         GEOLIFE_TITLE + spelled("{lat},{lon},0,492,39744.12,{date},{clock}"),
         spelled("{user},{time},116.5,39.9"),
@@ -38,16 +38,16 @@ TOKENS = [
 
 
 def mutate(data, rng):
-    """A few bytes cut, copied or replaced."""
+    """Delete, copy or replace a few bytes."""
     for _ in range(rng.randint(1, 4)):
         at, other = rng.randrange(len(data) + 1), rng.randrange(len(data) + 1)
-        piece = rng.choice([b"", rng.choice(TOKENS), rng.randbytes(1), data[other : other + 20]])
-        data = data[:at] + piece + data[at + rng.choice([0, len(piece), rng.randrange(9)]) :]
+        insert = rng.choice([b"", rng.choice(TOKENS), rng.randbytes(1), data[other : other + 20]])
+        data = data[:at] + insert + data[at + rng.choice([0, len(insert), rng.randrange(9)]) :]
     return data
 
 
 def check(path):
-    """Whether the file was read as traces."""
+    """Check the property on a file, and return whether the file was read as traces."""
     logging.disable(logging.WARNING)
     try:
         _check_table(path)

@@ -1,4 +1,4 @@
-"""Tables in which every row matters, and live feeds."""
+"""`read_table`, which drops no row, and live feeds."""
 
 from decimal import Decimal
 
@@ -54,7 +54,7 @@ def test_an_absent_optional_field_takes_its_default():
         (["1.250", "\u22123", "1e2"], ["1.25", "-3", "100"]),
     ],
 )
-def test_the_table_shows_its_decimal_mark(write, cells, numbers):
+def test_the_decimal_mark_is_inferred_from_the_table(write, cells, numbers):
     table = read_table(write("user;cost\n" + "\n".join(f"a;{cell}" for cell in cells)), COSTS)
     assert table.decimals("cost") == [Decimal(number) for number in numbers]
 
@@ -75,7 +75,7 @@ def test_the_first_bad_number_is_named(write, cell, problem):
         table.numbers("cost")
 
 
-def test_bad_places_and_times_are_named(write):
+def test_bad_coordinates_and_times_are_named(write):
     table = read_table(write("id,lat,lon,start,end\na,-122.4,37.7,soon,03/04/2021 08:00"), FIELDS)
     with pytest.raises(InputError, match=r"line 2: lat '-122\.4' .* swapped"):
         table.places()
@@ -99,7 +99,7 @@ def test_tables_that_are_refused(write, text, message):
 
 
 @pytest.mark.parametrize("text", ["", "\ufeff\r\n", "[]", HEADER, HEADER + "a,1615730700,,\n"])
-def test_an_empty_feed_is_ordinary(write, text):
+def test_an_empty_feed_is_accepted(write, text):
     feed = read_feed(write(text), ReadOptions(tz="UTC"))
     assert feed.users == ()
     assert feed.positions(np.array([0]), 1)[0].shape == (0, 1)

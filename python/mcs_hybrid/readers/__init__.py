@@ -1,11 +1,11 @@
-"""Users' files as typed rows. It knows nothing of campaigns.
+"""Reads users' files as typed rows. This package knows nothing about campaigns.
 
-The rules are in docs/input-formats.md and docs/columns.md.
+Every reader accepts the same sources (files, folders, archives, glob patterns, "-" and data frames)
+in any format, encoding and dialect. Bad input raises an `InputError` that names the file, the line
+and how to correct it. The rules are in docs/input-formats.md and docs/columns.md.
 
-Every reader takes the same sources (files, folders, archives, patterns, "-", frames), in any
-format, encoding and dialect, and raises `InputError` with the file, the line and the way out.
-
-`dispatch.Reader` gives batches of rows, for bulk data in which a bad row is dropped.
-`table.read_table` gives a `Table` of any `Field`s. Its parsers drop nothing: they raise at the
-first bad cell, and `Table.where(row)` names the file and line for a caller's own checks.
+There are two entry points:
+- `reader.Reader` yields batches of rows. It is for bulk data, where a bad row is dropped.
+- `table.read_table` returns a `Table` with any `Field`s. It drops nothing: its parsers raise at the
+  first bad cell, and `Table.where(row)` gives the file and line for the caller's own checks.
 """

@@ -1,4 +1,4 @@
-"""Joins pieces of files into batches, so that many small files cost little more than one."""
+"""Joins chunks of files into batches, so that many small files cost little more than one."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -10,32 +10,32 @@ import polars as pl
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.layout import FILE, LINE, RAGGED, Batch, Piece, TextLayout
 
-Group: TypeAlias = list[tuple[int, Piece]]  # Each piece, after the number of its file.
+ChunkGroup: TypeAlias = list[tuple[int, Piece]]  # Pairs of (index of the file, chunk).
 
-_BYTES_A_ROW = 32
+_BYTES_PER_ROW = 32  # The assumed size of a row in a chunk that is a data frame.
 
 
-def groups(pieces: Iterable[tuple[int, Piece]]) -> Iterator[Group]:
-    """Runs of pieces that have one layout and make up about a block."""
-    group: Group = []
+def group_chunks(chunks: Iterable[tuple[int, Piece]]) -> Iterator[ChunkGroup]:
+    """Group consecutive chunks that have the same layout, up to about one block in size."""
+    group: ChunkGroup = []
     size = 0
-    for file, piece in pieces:
-        if group and (size >= decoding.BLOCK // 2 or not _alike(group[0][1], piece)):
+    for file_index, chunk in chunks:
+        if group and (size >= decoding.BLOCK // 2 or not _same_layout(group[0][1], chunk)):
             yield group
             group, size = [], 0
-        group.append((file, piece))
-        size += len(piece.content) * (1 if isinstance(piece.content, bytes) else _BYTES_A_ROW)
+        group.append((file_index, chunk))
+        size += len(chunk.content) * (1 if isinstance(chunk.content, bytes) else _BYTES_PER_ROW)
     if group:
         yield group
 
 
-def join(group: Group, names: Sequence[str]) -> Batch:
-    """The rows of a group that aren't blank."""
+def join_chunks(group: ChunkGroup, file_names: Sequence[str]) -> Batch:
+    """Parse a group of chunks as one batch, without its blank rows."""
     layout = group[0][1].layout
-    contents: list[Any] = [piece.content for _, piece in group]
+    contents: list[Any] = [chunk.content for _, chunk in group]
     if isinstance(layout, TextLayout):
-        sizes = np.array([piece.lines for _, piece in group])
-        shifts = np.array([piece.first_line for _, piece in group]) - sizes.cumsum() + sizes
+        sizes = np.array([chunk.line_count for _, chunk in group])
+        shifts = np.array([chunk.first_line for _, chunk in group]) - sizes.cumsum() + sizes
         lines = pl.Series(LINE, np.arange(sizes.sum()) + shifts.repeat(sizes))
         rows = layout.split(b"".join([b"\n", *contents])).slice(1).hstack([lines])
     else:
@@ -43,34 +43,39 @@ def join(group: Group, names: Sequence[str]) -> Batch:
         rows = pl.concat(contents)
         if RAGGED not in rows.columns:
             rows = rows.with_columns(pl.lit(False).alias(RAGGED))
-    files = np.array([file for file, _ in group], dtype=np.uint32).repeat(sizes)
-    rows = _without_blanks(rows.hstack([pl.Series(FILE, files)]), list(layout.columns))
+    file_indices = np.array([file_index for file_index, _ in group], dtype=np.uint32).repeat(sizes)
+    rows = _drop_blank_rows(rows.hstack([pl.Series(FILE, file_indices)]), list(layout.columns))
     line_text = partial(_line_text, group) if isinstance(layout, TextLayout) else None
-    return Batch(rows, layout, names, line_text)
+    return Batch(rows, layout, file_names, line_text)
 
 
-def _alike(one: Piece, other: Piece) -> bool:
+def _same_layout(one: Piece, other: Piece) -> bool:
     if isinstance(one.content, bytes) or isinstance(other.content, bytes):
         return one.layout is other.layout or one.layout == other.layout
     return one.layout == other.layout and one.content.schema == other.content.schema
 
 
-def _without_blanks(rows: pl.DataFrame, fields: list[str]) -> pl.DataFrame:
-    texts = [field for field in fields if rows[field].dtype == pl.String]
-    # Spaces sort first, so a column's least value shows whether it has any blank.
+def _drop_blank_rows(rows: pl.DataFrame, fields: list[str]) -> pl.DataFrame:
+    text_fields = [field for field in fields if rows[field].dtype == pl.String]
+    # Whitespace sorts first, so a column's minimum shows whether it has any blank cell.
     if any(
-        not rows[f].null_count() and (f not in texts or str(rows[f].min()) > "!") for f in fields
+        not rows[field].null_count() and (field not in text_fields or str(rows[field].min()) > "!")
+        for field in fields
     ):
         return rows
     filled = [
-        (pl.col(field).str.strip_chars() != "") if field in texts else pl.col(field).is_not_null()
+        (pl.col(field).str.strip_chars() != "")
+        if field in text_fields
+        else pl.col(field).is_not_null()
         for field in fields
     ]
     return rows.filter(pl.any_horizontal(RAGGED, *filled))
 
 
-def _line_text(group: Group, file: int, line: int) -> str:
-    piece = next(p for number, p in group if number == file and line < p.first_line + p.lines)
-    assert isinstance(piece.content, bytes)
-    index = line - piece.first_line
-    return piece.content.split(b"\n", index + 1)[index].decode()
+def _line_text(group: ChunkGroup, file_index: int, line: int) -> str:
+    """The original text of one line of a group, to quote in a message."""
+    chunks = (chunk for index, chunk in group if index == file_index)
+    chunk = next(chunk for chunk in chunks if line < chunk.first_line + chunk.line_count)
+    assert isinstance(chunk.content, bytes)
+    index = line - chunk.first_line
+    return chunk.content.split(b"\n", index + 1)[index].decode()

@@ -1,4 +1,4 @@
-"""The options that say how to read a file, where its content leaves that open."""
+"""`ReadOptions`: how to read a file, where the file's content does not say."""
 
 from dataclasses import dataclass
 

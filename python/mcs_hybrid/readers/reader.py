@@ -1,9 +1,11 @@
-"""Reads any source as batches of rows, whatever the format of each file."""
+"""`Reader`: reads any source as batches of rows, whatever the format of each file."""
 
 import io
 import logging
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from itertools import chain
@@ -13,170 +15,200 @@ from typing import Any, TypeVar
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.messages import join_first, plural, printable
 from mcs_hybrid.readers import decoding
-from mcs_hybrid.readers.batching import Group, groups, join
-from mcs_hybrid.readers.detect_format import detect
+from mcs_hybrid.readers.batching import ChunkGroup, group_chunks, join_chunks
+from mcs_hybrid.readers.detect_format import detect_format
 from mcs_hybrid.readers.fields import Wanted
-from mcs_hybrid.readers.file_list import SHAPEFILE_PARTS, shapefile_part
-from mcs_hybrid.readers.formats import frames
-from mcs_hybrid.readers.formats.delimited import sniff_delimited, sniff_unnamed
-from mcs_hybrid.readers.formats.jsonl import sniff_json
-from mcs_hybrid.readers.formats.later_headers import text_pieces
-from mcs_hybrid.readers.formats.published import sniff_published
+from mcs_hybrid.readers.file_list import SHAPEFILE_SUFFIXES, split_shapefile_name
+from mcs_hybrid.readers.formats import dataframes
+from mcs_hybrid.readers.formats.delimited import sniff_delimited, sniff_headerless
+from mcs_hybrid.readers.formats.json import sniff_json
+from mcs_hybrid.readers.formats.mid_file_headers import split_text_at_headers
+from mcs_hybrid.readers.formats.public_datasets import sniff_public_dataset
 from mcs_hybrid.readers.formats.recorded import trips
 from mcs_hybrid.readers.formats.recorded.gtfs import Snapshots, parse_snapshot
 from mcs_hybrid.readers.layout import Batch, Piece, TextLayout
-from mcs_hybrid.readers.prefetch import map_ahead
-from mcs_hybrid.readers.sources import File, Progress, open_files
+from mcs_hybrid.readers.sources import Progress, SourceFile, open_files
 
 logger = logging.getLogger(__name__)
 
 _Out = TypeVar("_Out")
 
+# A fixed number, so that memory use and the first error reported are the same on every machine.
+_THREADS = 3
+
 
 class Reader:
-    """One pass over a source. `files` and `skipped` fill as the batches are taken."""
+    """Reads a source once. `files` and `skipped` are filled in as the batches are consumed.
+
+    With `detect_public_datasets`, files without a header are compared with the layouts of known
+    public data sets, unless the user named columns.
+    """
 
     def __init__(
-        self, source: Any, wanted: Wanted, *, encoding: str | None, published: bool = False
+        self, source: Any, matcher: Wanted, *, encoding: str | None, published: bool = False
     ) -> None:
         self.files: list[str] = []
         self.skipped: list[NotATable] = []
-        self._frame = source if frames.is_frame(source) else None
-        self._paths = [] if frames.is_frame(source) else _paths(source)
-        self.label = join_first([_short(path) for path in self._paths], 3) or "the frame"
-        self._wanted = wanted
+        self._frame = source if dataframes.is_frame(source) else None
+        self._paths = [] if dataframes.is_frame(source) else _source_paths(source)
+        self.label = join_first([_short_name(path) for path in self._paths], 3) or "the frame"
+        self._matcher = matcher
         self._encoding = decoding.check_encoding(encoding) if encoding else None
-        self._published = published and not wanted.named
-        self._recent: list[TextLayout] = []
-        self._guesses: dict[str, str] = {}
-        self._snapshots = Snapshots(wanted)
-        self._evenly_spaced = False
+        self._try_datasets = published and not matcher.named
+        self._recent: list[TextLayout] = []  # The latest layouts, newest first.
+        # For each guessed encoding, the first file that had it.
+        self._guessed_encodings: dict[str, str] = {}
+        self._snapshots = Snapshots(matcher)
+        self._assumed_trip_interval = False
 
     @property
     def can_repeat(self) -> bool:
-        """Whether another pass would find the same: standard input and pipes are used up."""
+        """Whether the source can be read a second time. Standard input and pipes cannot."""
         return not any(path == "-" or Path(path).is_fifo() for path in self._paths)
 
     def batches(
         self, prepare: Callable[[Batch], _Out], progress: Progress | None = None
     ) -> Iterator[_Out]:
-        """What `prepare` makes of each batch, in order. It runs in several threads at once."""
-        with closing(self._pieces(progress)) as pieces:  # So that an error leaves no file open.
-            yield from map_ahead(lambda group: prepare(self._batch(group)), groups(pieces))
+        """Yield `prepare(batch)` for each batch, in order.
+
+        While this thread reads on, `prepare` runs on the next few batches in other threads.
+        """
+        pending: deque[Future[_Out]] = deque()
+        # The generator is closed explicitly, so that an error leaves no file open.
+        with closing(self._read_chunks(progress)) as chunks, ThreadPoolExecutor(_THREADS) as pool:
+            for group in group_chunks(chunks):
+                pending.append(pool.submit(self._prepare_batch, group, prepare))
+                if len(pending) > _THREADS:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
         self._finish()
 
-    def _batch(self, group: Group) -> Batch:
-        batch = join(group, self.files)
-        if not (field := trips.trips_field(batch)):
-            return batch
-        rows = trips.unfold(batch.rows, field)
-        self._evenly_spaced |= trips.AFTER in rows.columns and "end" not in rows.columns
-        return replace(batch, rows=rows)
+    def _prepare_batch(self, group: ChunkGroup, prepare: Callable[[Batch], _Out]) -> _Out:
+        batch = join_chunks(group, self.files)
+        if field := trips.find_trips_field(batch):
+            rows = trips.unfold(batch.rows, field)
+            self._assumed_trip_interval |= trips.AFTER in rows.columns and "end" not in rows.columns
+            batch = replace(batch, rows=rows)
+        return prepare(batch)
 
     def _finish(self) -> None:
-        refusals = [problem for problem in self.skipped if problem.reason != "empty"]
-        if refusals and not self.files:
-            # The file that lacks the fewest columns is the likeliest to be the table.
-            raise min(refusals, key=lambda p: ("column" not in p.reason, p.reason.count(",")))
+        """Raise if no file could be read. Otherwise log what was skipped or assumed."""
+        problems = [problem for problem in self.skipped if problem.reason != "empty"]
+        if problems and not self.files:
+            # Report the file that lacks the fewest columns: it is most likely the intended one.
+            raise min(
+                problems, key=lambda error: ("column" not in error.reason, error.reason.count(","))
+            )
         if self.files and self.skipped:
             ordered = sorted(self.skipped, key=lambda problem: problem.reason == "empty")
-            names = [f"{_short(problem.name)} ({problem.reason})" for problem in ordered]
+            names = [f"{_short_name(problem.name)} ({problem.reason})" for problem in ordered]
             logger.warning("Skipped %s: %s.", plural(len(names), "file"), join_first(names))
-        if self._evenly_spaced:
+        if self._assumed_trip_interval:
             logger.info("Each row is a trip with no end time: its points are taken as 15 s apart.")
-        for code_page, name in self._guesses.items():
+        for code_page, name in self._guessed_encodings.items():
             logger.warning(
                 "%s isn't UTF-8, so it was read as %s. If names look wrong, give --encoding.",
                 name,
                 code_page,
             )
 
-    def _pieces(self, progress: Progress | None) -> Generator[tuple[int, Piece]]:
-        if self._frame is not None and not frames.is_blank(self._frame):
-            pieces = frames.read_frame(self._frame, self.label, self._wanted)
-            yield from self._numbered(self.label, pieces)
+    def _read_chunks(self, progress: Progress | None) -> Generator[tuple[int, Piece]]:
+        """Yield (index in `files`, chunk) for every chunk of the source."""
+        if self._frame is not None and not dataframes.is_blank(self._frame):
+            chunks = dataframes.read_frame(self._frame, self.label, self._matcher)
+            yield from self._register(self.label, chunks)
         shapefiles: dict[tuple[str, bool], dict[str, bytes]] = {}
         for file in open_files(self._paths, progress):
-            if not (part := shapefile_part(file.name)):
-                yield from self._unless_skipped(file.name, file.named, self._read(file))
-            elif part[1] in SHAPEFILE_PARTS:  # An archive may hold them in any order.
-                shapefiles.setdefault((part[0], file.named), {})[part[1]] = file.read()
-        for name, piece in self._snapshots.rest():
-            yield from self._numbered(name, [piece])
-        for (stem, named), parts in shapefiles.items():
-            from mcs_hybrid.readers.formats.gis.layers import read_shapefile
+            if not (shapefile := split_shapefile_name(file.name)):
+                yield from self._register_or_skip(file.name, file.explicit, self._read_file(file))
+                continue
+            stem, extension = shapefile
+            # An archive may have a Shapefile's files in any order, so they are collected first.
+            if extension in SHAPEFILE_SUFFIXES:
+                shapefiles.setdefault((stem, file.explicit), {})[extension] = file.read()
+        for name, chunk in self._snapshots.rest():
+            yield from self._register(name, [chunk])
+        for (stem, explicit), parts in shapefiles.items():
+            from mcs_hybrid.readers.formats.gis.gdal import read_shapefile
 
-            name, skip = f"{stem}.shp", self.skipped.append
-            pieces = read_shapefile(name, parts, self._wanted, self._encoding, skip)
-            yield from self._unless_skipped(name, named, pieces)
+            name = f"{stem}.shp"
+            chunks = read_shapefile(name, parts, self._matcher, self._encoding, self.skipped.append)
+            yield from self._register_or_skip(name, explicit, chunks)
 
-    def _unless_skipped(
-        self, name: str, named: bool, pieces: Iterable[Piece]
+    def _register_or_skip(
+        self, name: str, explicit: bool, chunks: Iterable[Piece]
     ) -> Iterator[tuple[int, Piece]]:
+        """As `_register`, but skip a file that is empty, or isn't a table and wasn't named."""
         try:
-            yield from self._numbered(name, pieces)
+            yield from self._register(name, chunks)
         except NotATable as problem:
-            if named and problem.reason != "empty":
+            if explicit and problem.reason != "empty":
                 raise
             self.skipped.append(problem)
 
-    def _numbered(self, name: str, pieces: Iterable[Piece]) -> Iterator[tuple[int, Piece]]:
+    def _register(self, name: str, chunks: Iterable[Piece]) -> Iterator[tuple[int, Piece]]:
+        """Add the file, or each of its sheets or layers, to `files`, and yield (index, chunk)."""
         part = None
-        for piece in pieces:
-            if piece.part != part:
-                part = piece.part
+        for chunk in chunks:
+            if chunk.part != part:
+                part = chunk.part
                 self.files.append(name + part)
-            yield len(self.files) - 1, piece
+            yield len(self.files) - 1, chunk
 
-    def _read(self, file: File) -> Iterator[Piece]:
-        form = detect(file, self._wanted)
-        if form in ("text", "JSON Lines"):
-            yield from self._read_text(file, json=form != "text")
-        elif form == "GTFS-realtime":
+    def _read_file(self, file: SourceFile) -> Iterator[Piece]:
+        format_name = detect_format(file, self._matcher)
+        if format_name in ("text", "JSON Lines"):
+            yield from self._read_text(file, json=format_name != "text")
+        elif format_name == "GTFS-realtime":
             yield from self._snapshots.add(parse_snapshot(file.name, file.read()))
         else:
-            from mcs_hybrid.readers.formats.readers import read_as
+            from mcs_hybrid.readers.formats.dispatch import read_format
 
             encoding = decoding.marked_encoding(file.head) or self._encoding
-            yield from read_as(form, file, self._wanted, encoding, self.skipped.append)
+            yield from read_format(format_name, file, self._matcher, encoding, self.skipped.append)
 
-    def _read_text(self, file: File, *, json: bool) -> Iterator[Piece]:
-        text = decoding.Text(file, self._encoding)
-        blocks = text.blocks()
+    def _read_text(self, file: SourceFile, *, json: bool) -> Iterator[Piece]:
+        decoder = decoding.TextDecoder(file, self._encoding)
+        blocks = decoder.blocks()
         try:
-            line, lines, block = next(each for each in blocks if not each[2].isspace())
+            line, line_count, block = next(item for item in blocks if not item[2].isspace())
         except StopIteration:
             raise NotATable(file.name, "empty") from None
-        layout, start = self._layout(block, file.name, json=json)
-        above = block.count(b"\n", 0, start)
-        first = line + above, lines - above, block[start:]
-        yield from text_pieces(layout, chain([first], blocks), self._wanted, file.name)
-        if text.guess:
-            self._guesses.setdefault(text.guess, file.name)
+        layout, start = self._find_layout(block, file.name, json=json)
+        header_lines = block.count(b"\n", 0, start)
+        first = line + header_lines, line_count - header_lines, block[start:]
+        yield from split_text_at_headers(layout, chain([first], blocks), self._matcher, file.name)
+        if decoder.guessed_encoding:
+            self._guessed_encodings.setdefault(decoder.guessed_encoding, file.name)
 
-    def _layout(self, block: bytes, name: str, *, json: bool) -> tuple[TextLayout, int]:
-        """Sniffing costs as much as parsing a small file, so recent layouts are tried first."""
-        for known in self._recent:
-            if (start := known.rows_start(block)) is not None:
-                return known, start
+    def _find_layout(self, block: bytes, name: str, *, json: bool) -> tuple[TextLayout, int]:
+        """Return the layout of a file that starts with `block`, and the offset of its first row.
+
+        Sniffing costs as much as parsing a small file, so recent layouts are tried first.
+        """
+        for recent in self._recent:
+            if (start := recent.rows_start(block)) is not None:
+                return recent, start
         layout, start = self._sniff(block, name, json=json)
         self._recent = [layout, *self._recent[:3]]
         return layout, start
 
     def _sniff(self, block: bytes, name: str, *, json: bool) -> tuple[TextLayout, int]:
+        matcher = self._matcher
         if json:
-            return sniff_json(block, name, self._wanted), 0
+            return sniff_json(block, name, matcher), 0
         try:
-            return sniff_delimited(block, name, self._wanted)
+            return sniff_delimited(block, name, matcher)
         except NotATable:
-            if self._published and (found := sniff_published(block, self._recent)):
-                return found
-            if self._wanted.by_values and (told := sniff_unnamed(block, name, self._wanted)):
-                return told
+            if self._try_datasets and (sniffed := sniff_public_dataset(block, self._recent)):
+                return sniffed
+            if matcher.by_values and (table := sniff_headerless(block, name, matcher)):
+                return table
             raise
 
 
-def _paths(source: Any) -> list[str]:
+def _source_paths(source: Any) -> list[str]:
     paths: Any = [source] if isinstance(source, str | os.PathLike | io.IOBase) else source
     try:
         names = [os.fsdecode(path) for path in paths]
@@ -189,7 +221,7 @@ def _paths(source: Any) -> list[str]:
     return names
 
 
-def _short(path: str) -> str:
+def _short_name(path: str) -> str:
     if path == "-":
         return "standard input"
     return printable(Path(os.path.abspath(path)).name or path)  # noqa: PTH100 - keeps links.

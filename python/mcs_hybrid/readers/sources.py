@@ -1,4 +1,4 @@
-"""Opens files, and the files packed inside them. Nothing is written to disk."""
+"""Opens files, and decompresses and unpacks archives. Nothing is written to disk."""
 
 import bz2
 import gzip
@@ -18,95 +18,106 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import printable
 from mcs_hybrid.readers.file_list import is_hidden, list_files
 
-Progress: TypeAlias = Callable[[int, int], None]
+Progress: TypeAlias = Callable[[int, int], None]  # Called with (bytes done, total bytes).
 
-HEAD = 1 << 16
-MAX_EXPANSION = 200
-FREE_EXPANSION = 64 << 20
-MAX_NESTING = 4
+HEAD_BYTES = 1 << 16  # How much of a file is read in advance, to detect its format.
+MAX_EXPANSION = 200  # A file may unpack to this many times its size. This guards against zip bombs.
+FREE_EXPANSION = 64 << 20  # Bytes that any file may unpack to, however small it is.
+MAX_NESTING = 4  # Levels of archives or compression inside each other.
 
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
-_ICON = re.compile(r"(?i)(\.(png|jpe?g|gif|bmp|dae|xsl)|/)$")
-_MAGICS = tuple(_DECOMPRESSORS)
-_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
+_KMZ_ASSET = re.compile(r"(?i)(\.(png|jpe?g|gif|bmp|dae|xsl)|/)$")
+_COMPRESSION_MAGICS = tuple(_DECOMPRESSORS)
+_DAMAGE_ERRORS = (
+    EOFError,
+    OSError,
+    zlib.error,
+    lzma.LZMAError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+)
 
 
-class File(io.RawIOBase):
-    """A file that is read once from its start, with its first bytes on view in `head`."""
+class SourceFile(io.RawIOBase):
+    """A file that is read once, from its start. `head` has its first bytes, read in advance."""
 
     def __init__(
-        self, name: str, read: Callable[[int], bytes], *, named: bool, path: str | None = None
+        self, name: str, read: Callable[[int], bytes], *, explicit: bool, path: str | None = None
     ) -> None:
         self.name = name
-        self.advance: Callable[[int], None] = lambda _: None  # Told of bytes read through `path`.
-        self.path = path  # Where it lies on disk just as it is, for a format that needs to seek.
-        self.named = named  # By the user, rather than found in a folder or an archive.
-        self.is_document = False  # An office program's zip, which is not to be unpacked.
-        self.head = self._unread = read(HEAD)
+        # A reader that goes through `path` calls this with the number of bytes that it read.
+        self.advance: Callable[[int], None] = lambda _: None
+        self.path = path  # For formats that need to seek. None unless it is a plain file on disk.
+        self.explicit = explicit  # Whether the user named this file, and not its folder or archive.
+        # An office document is a zip too, but must not be unpacked.
+        self.is_office_document = False
+        self.head = self._unread = read(HEAD_BYTES)
         self._read = read
 
     def read(self, size: int = -1) -> bytes:
         if size < 0:
             return b"".join(iter(lambda: self.read(1 << 24), b""))
         data, self._unread = self._unread[:size], self._unread[size:]
-        if len(data) < size and len(self.head) == HEAD:
+        if len(data) < size and len(self.head) == HEAD_BYTES:
             data += self._read(size - len(data))
         return data
 
 
 @dataclass
-class _Allowance:
-    """How many more bytes one file on disk may unpack to."""
+class _SizeLimit:
+    """The number of bytes that one file on disk may still unpack to."""
 
     name: str
-    left: int
+    remaining: int
 
     def check(self, size: int) -> None:
-        if size > self.left:
+        if size > self.remaining:
             raise InputError(
                 f"{self.name} unpacks to over {MAX_EXPANSION} times its size, which is the limit. "
-                "If you trust it, unpack it yourself and name what comes out."
+                "If you trust it, unpack it yourself and give the unpacked files."
             )
 
-    def earned_by(self, read: Callable[[int], bytes]) -> Callable[[int], bytes]:
-        """A pipe's size isn't known, so its allowance grows as it is read."""
+    def growing_reader(self, read: Callable[[int], bytes]) -> Callable[[int], bytes]:
+        """Wrap `read` so that the limit grows with the input. A pipe's size is not known ahead."""
 
-        def earning(size: int) -> bytes:
+        def read_and_grow(size: int) -> bytes:
             data = read(size)
-            self.left += MAX_EXPANSION * len(data)
+            self.remaining += MAX_EXPANSION * len(data)
             return data
 
-        return earning
+        return read_and_grow
 
-    def meter(self, stream: IO[bytes]) -> Callable[[int], bytes]:
+    def reader(self, stream: IO[bytes]) -> Callable[[int], bytes]:
+        """Return a function that reads unpacked bytes from `stream` and enforces the limit."""
+
         def read(size: int) -> bytes:
             try:
                 data = stream.read(size)
-            except _DAMAGE as error:
-                raise _damaged(self.name, error) from None
+            except _DAMAGE_ERRORS as error:
+                raise _damage_error(self.name, error) from None
             self.check(len(data))
-            self.left -= len(data)
+            self.remaining -= len(data)
             return data
 
         return read
 
 
-def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[File]:
-    """Every file that the paths lead to. Each must be read before the next is asked for."""
-    listed = list_files(paths)
-    done, total = 0, sum(size for _, size, _ in listed)
+def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[SourceFile]:
+    """Yield every file under the paths, unpacked. Read each file before asking for the next."""
+    entries = list_files(paths)
+    done, total = 0, sum(size for _, size, _ in entries)
 
     def advance(size: int) -> None:
         nonlocal done
-        done = min(done + size, after)
+        done = min(done + size, done_after_file)
         if progress:
             progress(done, total)
 
-    def counted(stream: IO[bytes]) -> Callable[[int], bytes]:
+    def with_progress(stream: IO[bytes]) -> Callable[[int], bytes]:
         def read(size: int) -> bytes:
             data = stream.read(size)
             advance(len(data))
@@ -114,24 +125,24 @@ def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[File
 
         return read
 
-    for path, size, named in listed:
-        after = done + size
+    for path, size, explicit in entries:
+        done_after_file = done + size
         name = "standard input" if path == "-" else printable(path)
-        allowance = _Allowance(name, max(FREE_EXPANSION, MAX_EXPANSION * size))
+        limit = _SizeLimit(name, max(FREE_EXPANSION, MAX_EXPANSION * size))
         with _open(path) as stream:
-            read = counted(stream) if size else allowance.earned_by(counted(stream))
-            file = File(name, read, named=named, path=path if size else None)
+            read = with_progress(stream) if size else limit.growing_reader(with_progress(stream))
+            file = SourceFile(name, read, explicit=explicit, path=path if size else None)
             file.advance = advance
-            yield from _unpack(file, allowance, 0)
-        done = after
+            yield from _unpack(file, limit, 0)
+        done = done_after_file
     if progress:
         progress(total, total)
 
 
-def open_bytes(name: str, data: bytes) -> Iterator[File]:
-    """Every file that these bytes hold, with the same limits as on disk."""
-    allowance = _Allowance(name, max(FREE_EXPANSION, MAX_EXPANSION * len(data)))
-    return _unpack(File(name, io.BytesIO(data).read, named=True), allowance, 0)
+def open_bytes(name: str, data: bytes) -> Iterator[SourceFile]:
+    """Yield every file in `data`, unpacked, with the same limits as for a file on disk."""
+    limit = _SizeLimit(name, max(FREE_EXPANSION, MAX_EXPANSION * len(data)))
+    return _unpack(SourceFile(name, io.BytesIO(data).read, explicit=True), limit, 0)
 
 
 def _open(path: str) -> AbstractContextManager[IO[bytes]]:
@@ -143,48 +154,55 @@ def _open(path: str) -> AbstractContextManager[IO[bytes]]:
         raise InputError(f"Can't read {printable(path)}: {error.strerror}.") from None
 
 
-def _unpack(file: File, allowance: _Allowance, depth: int) -> Iterator[File]:
+def _unpack(file: SourceFile, limit: _SizeLimit, depth: int) -> Iterator[SourceFile]:
+    """Yield the file itself or, recursively, the files that it contains."""
     if depth > MAX_NESTING:
         raise InputError(f"{file.name} is packed over {MAX_NESTING} layers deep. Unpack it first.")
-    if file.head.startswith(_MAGICS):
-        stream = next(o for magic, o in _DECOMPRESSORS.items() if file.head.startswith(magic))(file)
-        members = iter([File(file.name, allowance.meter(stream), named=file.named)])
+    if file.head.startswith(_COMPRESSION_MAGICS):
+        magic = next(filter(file.head.startswith, _COMPRESSION_MAGICS))
+        stream = _DECOMPRESSORS[magic](file)
+        members = iter([SourceFile(file.name, limit.reader(stream), explicit=file.explicit)])
     elif file.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        members = _unzip(file, allowance)
+        members = _unzip(file, limit)
     elif file.head[257:263] in (b"ustar\0", b"ustar "):
         members = _tar_members(file)
     else:
         yield file
         return
     for member in members:
-        yield from [member] if member.is_document else _unpack(member, allowance, depth + 1)
+        yield from [member] if member.is_office_document else _unpack(member, limit, depth + 1)
 
 
-def _unzip(file: File, allowance: _Allowance) -> Iterator[File]:
+def _unzip(file: SourceFile, limit: _SizeLimit) -> Iterator[SourceFile]:
+    """Yield the members of a zip, or the zip itself if it is an office document."""
     data = b"" if file.path else file.read()
-    with _open_zip(file.path or io.BytesIO(data), file.name, allowance) as archive:
+    with _open_zip(file.path or io.BytesIO(data), file.name, limit) as archive:
         if "[Content_Types].xml" not in archive.namelist():
-            yield from _zip_members(archive, file, allowance)
+            yield from _zip_members(archive, file, limit)
             return
-    document = file if file.path else File(file.name, io.BytesIO(data).read, named=file.named)
-    document.is_document = True
+    document = (
+        file if file.path else SourceFile(file.name, io.BytesIO(data).read, explicit=file.explicit)
+    )
+    document.is_office_document = True
     yield document
 
 
-def _open_zip(source: str | IO[bytes], name: str, allowance: _Allowance) -> zipfile.ZipFile:
+def _open_zip(source: str | IO[bytes], name: str, limit: _SizeLimit) -> zipfile.ZipFile:
     try:
         archive = zipfile.ZipFile(source)
-    except (*_DAMAGE, ValueError, NotImplementedError) as error:
-        raise _damaged(name, error) from None
-    allowance.check(sum(member.file_size for member in archive.infolist()))
+    except (*_DAMAGE_ERRORS, ValueError, NotImplementedError) as error:
+        raise _damage_error(name, error) from None
+    limit.check(sum(member.file_size for member in archive.infolist()))
     return archive
 
 
-def _zip_members(archive: zipfile.ZipFile, file: File, allowance: _Allowance) -> Iterator[File]:
+def _zip_members(
+    archive: zipfile.ZipFile, file: SourceFile, limit: _SizeLimit
+) -> Iterator[SourceFile]:
     name, members = file.name, archive.infolist()
-    # A KMZ is one document, always called doc.kml, with its icons.
+    # A KMZ contains one document, always called doc.kml, and its icons.
     if is_kmz := "doc.kml" in archive.namelist():
-        members = [member for member in members if not _ICON.search(member.filename)]
+        members = [member for member in members if not _KMZ_ASSET.search(member.filename)]
     for member in members:
         if member.filename.endswith("/") or any(map(is_hidden, member.filename.split("/"))):
             continue
@@ -192,31 +210,33 @@ def _zip_members(archive: zipfile.ZipFile, file: File, allowance: _Allowance) ->
             raise InputError(f"{name} needs a password. Unpack it first.")
         try:
             stream = archive.open(member)
-        except (*_DAMAGE, ValueError, OverflowError, NotImplementedError) as error:
-            raise _damaged(name, error) from None
+        except (*_DAMAGE_ERRORS, ValueError, OverflowError, NotImplementedError) as error:
+            raise _damage_error(name, error) from None
         if is_kmz and len(members) == 1:
-            yield File(name, allowance.meter(stream), named=file.named)
+            yield SourceFile(name, limit.reader(stream), explicit=file.explicit)
         else:
-            yield File(f"{name}/{printable(member.filename)}", allowance.meter(stream), named=False)
+            yield SourceFile(
+                f"{name}/{printable(member.filename)}", limit.reader(stream), explicit=False
+            )
         file.advance(member.compress_size)
 
 
-def _tar_members(file: File) -> Iterator[File]:
+def _tar_members(file: SourceFile) -> Iterator[SourceFile]:
     try:
-        with tarfile.open(fileobj=file, mode="r|", bufsize=HEAD) as archive:
+        with tarfile.open(fileobj=file, mode="r|", bufsize=HEAD_BYTES) as archive:
             for member in archive:
                 if member.isdir() or any(map(is_hidden, member.name.split("/"))):
                     continue
-                # Links are never followed, and holes never filled: both count as empty files.
-                plain = member.isfile() and not member.issparse()
-                stream = (plain and archive.extractfile(member)) or io.BytesIO()
-                read = _Allowance(file.name, member.size).meter(stream)
-                yield File(f"{file.name}/{printable(member.name)}", read, named=False)
+                # Links and sparse files are never expanded: both count as empty files.
+                is_regular = member.isfile() and not member.issparse()
+                stream = (is_regular and archive.extractfile(member)) or io.BytesIO()
+                read = _SizeLimit(file.name, member.size).reader(stream)
+                yield SourceFile(f"{file.name}/{printable(member.name)}", read, explicit=False)
     except tarfile.TarError as error:
-        raise _damaged(file.name, error) from None
-    while file.read(HEAD):  # A compressed stream's checksum comes at its very end.
+        raise _damage_error(file.name, error) from None
+    while file.read(HEAD_BYTES):  # Read to the end, where a compressed stream has its checksum.
         pass
 
 
-def _damaged(name: str, error: Exception) -> InputError:
+def _damage_error(name: str, error: Exception) -> InputError:
     return InputError(f"{name} is damaged or cut short ({printable(str(error))}). Copy it again.")

@@ -1,4 +1,4 @@
-"""Small tables in which every row matters, such as tasks and costs."""
+"""Reads small tables, such as tasks and costs, from which no row may be dropped."""
 
 import logging
 import re
@@ -18,31 +18,27 @@ from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.fields import Columns, Field, Wanted, says_utc
-from mcs_hybrid.readers.layout import FILE, RAGGED, Batch, as_ids, as_text
+from mcs_hybrid.readers.layout import FILE, RAGGED, Batch
 from mcs_hybrid.readers.reader import Reader
 from mcs_hybrid.readers.values import serials, units
-from mcs_hybrid.readers.values.extended import plain_wkt
-from mcs_hybrid.readers.values.numbers import (
-    WRAPPED,
-    parse_degrees,
-    plain_numerals,
-    tidy,
-    wrap_longitudes,
-)
+from mcs_hybrid.readers.values.decimals import normalise_numbers
+from mcs_hybrid.readers.values.extended import convert_to_wkt
+from mcs_hybrid.readers.values.numbers import WRAPPED, parse_degrees, wrap_longitudes
 from mcs_hybrid.readers.values.stamps import YEARS, split
+from mcs_hybrid.readers.values.text import as_ids, as_text, strip_formatting
 from mcs_hybrid.readers.values.times import Clock
 from mcs_hybrid.times import end_of_day
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 MAX_ROWS = 1_000_000
-BLANK = -(2**63)  # The time of a cell that is skipped.
+BLANK_TIME = -(2**63)  # The time that `Table.times` returns for a skipped cell.
 
-_LONGEST_NUMBER = 100
+_MAX_NUMBER_BYTES = 100  # A longer cell is not a number.
 
 
 class Table:
-    """The rows of a table, in order. A parser raises `InputError` at the first bad cell."""
+    """A table's rows, in order. Each parsing method raises `InputError` at the first bad cell."""
 
     def __init__(self, batches: Sequence[Batch], label: str) -> None:
         self.label = label
@@ -62,82 +58,84 @@ class Table:
         return self._batches[index].where(row - self._starts[index])
 
     def headings(self, field: str) -> list[str]:
-        """What the files call a field's column."""
-        return [b.layout.columns[field] for b in self._batches if field in b.layout.columns]
+        """The headings that the field's column has in the files."""
+        return [
+            batch.layout.columns[field] for batch in self._batches if field in batch.layout.columns
+        ]
 
     @property
     def from_gis(self) -> bool:
-        """Whether the rows are a map's features."""
-        return any(batch.layout.unit == "feature" for batch in self._batches)
+        """Whether the rows are the features of a GIS file."""
+        return any(batch.layout.row_noun == "feature" for batch in self._batches)
 
     def blank(self, field: str) -> Bools:
-        """Which cells are blank: all of them, where there is no such column."""
+        """Which cells of a field are blank. All are, if the table has no such column."""
         return (self._cells(field, "") == "").to_numpy(writable=True)
 
     def text(self, field: str, *, default: str | None = None) -> list[str]:
-        """Cells as typed, without padding. A blank one is `default`, or else an error."""
+        """The cells as text, stripped. A blank cell is `default`, or an error without one."""
         return self._cells(field, default).to_list()
 
     def wkt(self, field: str) -> list[str]:
-        """Geometries as text, with WKB and any SRID converted. A blank cell stays blank."""
-        return plain_wkt(self._cells(field, "")).to_list()
+        """The cells as WKT, converting WKB and any SRID. A blank cell stays blank."""
+        return convert_to_wkt(self._cells(field, "")).to_list()
 
     def decimals(self, field: str, *, default: Decimal | float | None = None) -> list[Decimal]:
-        """Finite numbers, exactly as typed. A blank cell is `default`, or else an error."""
+        """Parse finite numbers exactly. A blank cell is `default`, or an error without one."""
         cells = self._cells(field, None if default is None else "")
-        return self._decimals(field, cells, tidy(cells), default)
+        return self._parse_decimals(field, cells, strip_formatting(cells), default)
 
     def numbers(self, field: str, *, default: float | None = None) -> Floats:
-        """`decimals`, as an array of floats."""
+        """As `decimals`, but as an array of floats."""
         values = [float(number) for number in self.decimals(field, default=default)]
         return pl.Series(values, dtype=pl.Float64).to_numpy(writable=True)
 
     def lengths(self, field: str, *, default: float | None = None) -> Floats:
-        """Lengths, each in its own unit (`0.3 km`), or else its heading's, or else metres.
+        """Parse lengths as metres. A blank cell is `default`, or an error without one.
 
-        A blank cell is `default`, in metres, or else an error.
+        The unit is the cell's own (`0.3 km`), or else the heading's, or else metres.
         """
         cells = self._cells(field, None if default is None else "")
-        headed = pl.concat(
-            pl.repeat(units.heading_unit(b.layout.columns.get(field, "")), len(b.rows), eager=True)
-            for b in self._batches
-        )
-        text = tidy(cells)
-        numerals = text.str.replace(units.UNIT_AT_END, "")
-        self._decimals(field, cells, numerals, 0)  # A word is no number, before it is no unit.
-        own = text.str.extract(units.UNIT_AT_END).str.to_lowercase()
-        named = own.zip_with(own.is_not_null(), headed)
-        for row in (~named.is_in(list(units.METRES)) & (cells != "")).arg_true().head(1):
-            raise InputError(
-                f"{self.where(row)}: {field} is in '{excerpt(named[row])}', which isn't a known "
-                f"unit. Write it in {units.KNOWN}."
+        heading_units = pl.concat(
+            pl.repeat(
+                units.heading_unit(batch.layout.columns.get(field, "")), len(batch.rows), eager=True
             )
-        numbers = self._decimals(field, cells, numerals, 0)
+            for batch in self._batches
+        )
+        text = strip_formatting(cells)
+        numerals = text.str.replace(units.UNIT_AT_END, "")
+        numbers = self._parse_decimals(field, cells, numerals, 0)
+        cell_units = text.str.extract(units.UNIT_AT_END).str.to_lowercase()
+        row_units = cell_units.zip_with(cell_units.is_not_null(), heading_units)
+        for row in (~row_units.is_in(list(units.METRES)) & (cells != "")).arg_true().head(1):
+            raise InputError(
+                f"{self.where(row)}: {field} is in '{excerpt(row_units[row])}', which isn't a "
+                f"known unit. Write it in {units.KNOWN_UNITS}."
+            )
         return np.array(
             [
                 float(number * Decimal(str(units.METRES[unit]))) if cell else default
-                for cell, number, unit in zip(cells, numbers, named, strict=True)
+                for cell, number, unit in zip(cells, numbers, row_units, strict=True)
             ],
             dtype=float,
         )
 
-    def places(
-        self, lat: str = "lat", lon: str = "lon", *, skip: Bools | None = None
-    ) -> tuple[Floats, Floats]:
-        """Latitudes and longitudes, each within its range. A row in `skip` is NaN."""
-        cells = [self._cells(field, skip=skip) for field in (lat, lon)]
-        north, east = parse_degrees(cells[0], "NS"), parse_degrees(cells[1], "EW")
-        given = cells[0].is_not_null()
-        self._refuse(lat, north.is_null() & given, "isn't a number of degrees")
-        self._refuse(lon, east.is_null() & given, "isn't a number of degrees")
-        if (wrapped := wrap_longitudes(east)) is not None:
-            log.info(WRAPPED)
-            east = wrapped
-        swapped = (north.abs() > 90) & (north.abs() <= 180) & (east.abs() <= 90)
-        self._refuse(lat, swapped, "is past 90. Latitude and longitude look swapped")
-        self._refuse(lat, north.abs() > 90, "isn't from -90 to 90 degrees")
-        self._refuse(lon, east.abs() > 180, "isn't from -180 to 180 degrees")
-        return north.to_numpy(writable=True), east.to_numpy(writable=True)
+    def places(self, *, skip: Bools | None = None) -> tuple[Floats, Floats]:
+        """Parse and validate the latitudes and longitudes. Rows in `skip` are NaN."""
+        lat_cells = self._cells("lat", skip=skip)
+        lat = parse_degrees(lat_cells, "NS")
+        lon = parse_degrees(self._cells("lon", skip=skip), "EW")
+        present = lat_cells.is_not_null()
+        self._reject("lat", lat.is_null() & present, "isn't a number of degrees")
+        self._reject("lon", lon.is_null() & present, "isn't a number of degrees")
+        if (wrapped := wrap_longitudes(lon)) is not None:
+            logger.info(WRAPPED)
+            lon = wrapped
+        swapped = (lat.abs() > 90) & (lat.abs() <= 180) & (lon.abs() <= 90)
+        self._reject("lat", swapped, "is past 90. Latitude and longitude look swapped")
+        self._reject("lat", lat.abs() > 90, "isn't from -90 to 90 degrees")
+        self._reject("lon", lon.abs() > 180, "isn't from -180 to 180 degrees")
+        return lat.to_numpy(writable=True), lon.to_numpy(writable=True)
 
     def times(
         self,
@@ -147,45 +145,57 @@ class Table:
         closing: str | None = None,
         skip: Mapping[str, Bools] | None = None,
     ) -> list[Ints]:
-        """Microseconds since 1970, for each field. Read together, they share one date order.
+        """Parse each field as microseconds since 1970. The fields share one date order.
 
-        In the field `closing`, a date with no time of day means the end of that day. The rows
-        that `skip` has for a field aren't read, and are `BLANK`.
+        In the field `end_field`, a date with no time of day means the end of that day. The rows
+        that `skip` marks for a field are not parsed, and are `BLANK_TIME`.
         """
-        clock, parsed, days = Clock(date_order), [], []
+        parser = Clock(date_order)
+        parsed, date_only_rows = [], []
         files = pl.concat([batch.rows[FILE] for batch in self._batches])
         for index, field in enumerate(fields):
             cells = self._cells(field, skip=(skip or {}).get(field))
-            if (spelled := serials.spell_days(cells, dates=True)) is not None:
-                cells, clock.notes[serials.NOTE] = spelled, None
+            if (from_serials := serials.serials_to_text(cells, dates=True)) is not None:
+                cells = from_serials
+                parser.notes[serials.NOTE] = None
             parts = split(cells)
             if field == closing and "date" in parts:
-                days = (parts["date"] == tidy(cells)).arg_true().to_list()
-            times = clock.settle(parts, files * len(fields) + index, self.where)
+                date_only_rows = (parts["date"] == strip_formatting(cells)).arg_true().to_list()
+            times = parser.settle(parts, files * len(fields) + index, self.where)
             problem = f"isn't a time from {YEARS}, such as 2024-05-24 08:00"
-            self._refuse(field, times["micros"].is_null() & cells.is_not_null(), problem)
+            self._reject(field, times["micros"].is_null() & cells.is_not_null(), problem)
             if all(says_utc(batch.layout.columns.get(field, "")) for batch in self._batches):
                 times = times.with_columns(local=False)
             parsed.append(times)
-        instants = [
-            clock.resolve(times, zone).fill_null(BLANK).to_numpy(writable=True) for times in parsed
+        micros = [
+            parser.resolve(times, zone).fill_null(BLANK_TIME).to_numpy(writable=True)
+            for times in parsed
         ]
-        clock.announce(zone)
-        if days:
-            log.info("An end that is only a date is taken as the end of that day.")
-            ends = instants[fields.index(closing)]
-            ends[days] = [end_of_day(midnight, zone) for midnight in ends[days].tolist()]
-        return instants
+        parser.announce(zone)
+        if date_only_rows:
+            logger.info("An end that is only a date is taken as the end of that day.")
+            ends = micros[fields.index(closing)]
+            ends[date_only_rows] = [
+                end_of_day(midnight, zone) for midnight in ends[date_only_rows].tolist()
+            ]
+        return micros
 
     @cached_property
     def _short_cells(self) -> pl.Series:
-        """Those that could be numbers, and so show the table's decimal mark."""
-        cells = pl.concat([as_text(b.rows[f]) for b in self._batches for f in b.layout.columns])
-        return as_ids(cells.filter(cells.str.len_bytes() <= _LONGEST_NUMBER).unique())
+        """The distinct cells that are short enough to be numbers. They show the decimal mark."""
+        cells = pl.concat(
+            [
+                as_text(batch.rows[field])
+                for batch in self._batches
+                for field in batch.layout.columns
+            ]
+        )
+        return as_ids(cells.filter(cells.str.len_bytes() <= _MAX_NUMBER_BYTES).unique())
 
     def _cells(
         self, field: str, default: str | None = None, skip: Bools | None = None
     ) -> pl.Series:
+        """A field's cells as stripped text. The rows in `skip` are null."""
         absent = pl.Series(dtype=pl.String)
         columns = [
             as_text(batch.rows.get_column(field, default=absent.clear(len(batch.rows)))).rename("")
@@ -199,17 +209,19 @@ class Table:
             raise InputError(f"{self.where(blank[0])}: {field} is blank. Fill it in.")
         return cells.replace("", default) if default else cells
 
-    def _decimals(
+    def _parse_decimals(
         self, field: str, cells: pl.Series, text: pl.Series, default: Decimal | float | None
     ) -> list[Decimal]:
-        numerals, doubtful = plain_numerals(text, pl.concat([text, self._short_cells]))
-        self._refuse(field, doubtful, "is ambiguous. Write it with no mark between thousands")
+        """Parse `text`, which is the number in each of `cells`."""
+        numerals, ambiguous = normalise_numbers(text, pl.concat([text, self._short_cells]))
+        self._reject(field, ambiguous, "is ambiguous. Write it with no mark between thousands")
         valid = numerals.str.contains(r"^([-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?)?$")
-        self._refuse(field, ~valid | (cells.str.len_bytes() > _LONGEST_NUMBER), "isn't a number")
-        self._refuse(field, (numerals == "") & (cells != ""), "isn't a number")
+        self._reject(field, ~valid | (cells.str.len_bytes() > _MAX_NUMBER_BYTES), "isn't a number")
+        self._reject(field, (numerals == "") & (cells != ""), "isn't a number")
         return [Decimal(numeral or str(default)) for numeral in numerals]
 
-    def _refuse(self, field: str, bad: pl.Series, problem: str) -> None:
+    def _reject(self, field: str, bad: pl.Series, problem: str) -> None:
+        """Raise an error for the first row that `bad` marks, if there is one."""
         for row in bad.arg_true().head(1):
             cell = excerpt(self._cells(field, "")[row])
             raise InputError(f"{self.where(row)}: {field} '{cell}' {problem}.")
@@ -223,35 +235,40 @@ def read_table(
     encoding: str | None = None,
     max_rows: int = MAX_ROWS,
 ) -> Table:
-    """Read the wanted fields from anything that traces can be read from."""
+    """Read the given fields from any source that traces can be read from."""
     reader = Reader(source, Wanted(fields, columns), encoding=encoding)
-    batches, rows = [], 0
-    for batch in reader.batches(_with_dates):
+    batches = []
+    row_count = 0
+    for batch in reader.batches(_merge_date_fields):
         for row in batch.rows[RAGGED].arg_true().head(1):
             raise InputError(
                 f"{batch.quote(row)} doesn't fit the header. "
                 "Put quotes around a value that contains the separator."
             )
         batches.append(batch)
-        rows += len(batch.rows)
-        if rows > max_rows:
+        row_count += len(batch.rows)
+        if row_count > max_rows:
             raise InputError(f"{reader.label} has more rows than the limit of {max_rows:,}.")
-    if not rows:
+    if not row_count:
         needed = ", ".join(field.name for field in fields if field.required)
         raise InputError(f"{reader.label} has no rows. It needs a header ({needed}) and a row.")
     return Table(batches, reader.label)
 
 
-def _with_dates(batch: Batch) -> Batch:
-    """A field such as `end_date` is the date of `end`, and is all of it where `end` is blank."""
-    rows, columns = batch.rows, dict(batch.layout.columns)
-    for dated in [field for field in columns if field.endswith("_date")]:
-        field, heading = dated.removesuffix("_date"), columns.pop(dated)
-        times = as_text(rows[dated])
+def _merge_date_fields(batch: Batch) -> Batch:
+    """Merge a field such as `end_date` into `end`. Where `end` is blank, the date is its value."""
+    rows = batch.rows
+    columns = dict(batch.layout.columns)
+    for date_field in [field for field in columns if field.endswith("_date")]:
+        field = date_field.removesuffix("_date")
+        heading = columns.pop(date_field)
+        times = as_text(rows[date_field])
         if field in columns:
-            given = (as_text(rows[field]).str.strip_chars() != "").fill_null(False)
-            times = as_text(serials.on_dates(rows[field], rows[dated])).zip_with(given, times)
-        rows = rows.drop(dated).with_columns(times.alias(field))
+            has_time = (as_text(rows[field]).str.strip_chars() != "").fill_null(False)
+            times = as_text(serials.on_dates(rows[field], rows[date_field])).zip_with(
+                has_time, times
+            )
+        rows = rows.drop(date_field).with_columns(times.alias(field))
         columns.setdefault(field, heading)
     if columns == batch.layout.columns:
         return batch
@@ -259,13 +276,10 @@ def _with_dates(batch: Batch) -> Batch:
 
 
 @contextmanager
-def reworded(file: str | None, row: str = "feature") -> Iterator[None]:
-    """Name the `file` that a frame was made from, and don't advise --columns: that is for fixes."""
+def reworded(_: None = None) -> Iterator[None]:
+    """Replace the advice to use --columns in errors, since that flag applies only to traces."""
     try:
         yield
     except InputError as error:
         advice = r"(Say which is which|Choose one)[^:]*: --columns.*"
-        message = re.sub(advice, "Rename the columns.", str(error))
-        if file:
-            message = message.replace("the frame, row", f"{file}, {row}").replace("the frame", file)
-        raise InputError(message) from None
+        raise InputError(re.sub(advice, "Rename the columns.", str(error))) from None

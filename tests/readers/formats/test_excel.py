@@ -6,10 +6,10 @@ import openpyxl
 import pandas as pd
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900, to_excel
-from tests.reading.formats.test_formats import NAMES, TYPED
 
 from mcs_hybrid.readers.fields import Field
 from mcs_hybrid.readers.table import read_table
+from tests.readers.formats.test_formats import NAMES, TYPED
 from tests.samples import FIXES, clean
 
 EPOCHS = pytest.mark.parametrize("epoch", [CALENDAR_WINDOWS_1900, CALENDAR_MAC_1904], ids=str)
@@ -36,7 +36,7 @@ def last_days(path):
 
 @EPOCHS
 @pytest.mark.parametrize("iso_dates", [False, True])
-def test_a_date_keeps_its_last_day_and_a_midnight_does_not(tmp_path, epoch, iso_dates):
+def test_an_end_date_includes_its_day_and_a_midnight_does_not(tmp_path, epoch, iso_dates):
     rows = [["end"], [date(2024, 5, 25)], [MIDNIGHT], [datetime(2024, 5, 25, 8)]]
     assert last_days(saved(tmp_path, rows, epoch, iso_dates=iso_dates)) == [25, 24, 25]
 
@@ -51,7 +51,7 @@ def test_a_date_keeps_its_last_day_and_a_midnight_does_not(tmp_path, epoch, iso_
         ("DD/MM/YYYY HH:MM", 24),
     ],
 )
-def test_the_number_format_tells_a_date(tmp_path, code, day):
+def test_the_number_format_distinguishes_a_date_from_midnight(tmp_path, code, day):
     assert last_days(saved(tmp_path, [["end"], [MIDNIGHT]], formats={"B3": code})) == [day]
 
 
@@ -62,13 +62,13 @@ def test_dates_from_pandas(tmp_path, engine):
 
 
 @EPOCHS
-def test_date_and_time_apart(tmp_path, epoch):
+def test_date_and_time_in_separate_columns(tmp_path, epoch):
     rows = [(user, time.date(), time.time(), *place) for user, time, *place in TYPED]
     assert clean(saved(tmp_path, [["user", "date", *NAMES[1:]], *rows], epoch)) == FIXES
 
 
 @EPOCHS
-def test_day_numbers_count_from_the_workbooks_own_day(tmp_path, epoch):
+def test_serial_dates_use_the_workbooks_date_system(tmp_path, epoch):
     rows = [(user, to_excel(time, epoch), *place) for user, time, *place in TYPED]
     assert clean(saved(tmp_path, [NAMES, *rows], epoch)) == FIXES
 
@@ -95,7 +95,7 @@ def test_a_unit_that_only_the_format_shows(tmp_path, code, metres):
 
 
 @EPOCHS
-def test_a_tasks_date_and_time_apart(tmp_path, epoch):
+def test_a_tasks_date_and_time_in_separate_columns(tmp_path, epoch):
     cells = [["End date", "End"], [MIDNIGHT.date(), time(9)], [MIDNIGHT.date(), None]]
     table = read_table(saved(tmp_path, cells, epoch), [Field("end"), Field("end_date")])
     (ends,) = table.times("end", zone="UTC", closing="end")

@@ -90,7 +90,7 @@ FILES = {
 
 
 @pytest.mark.parametrize("kind", FILES)
-def test_formats_are_known_by_content(write, kind):
+def test_formats_are_detected_by_content(write, kind):
     assert clean(write(FILES[kind], "data")) == FIXES
 
 
@@ -124,18 +124,18 @@ def test_traces_pass_through_and_other_objects_are_refused():
         read_traces(7)
 
 
-def test_gpx_is_one_user_in_utc(write):
+def test_gpx_is_one_vehicle_in_utc(write):
     assert clean(write(GPX, "0012.gpx")) == FIXES[:2]
 
 
-def test_gpx_tracks_that_overlap_in_time_are_users(write):
+def test_gpx_tracks_that_overlap_in_time_are_vehicles(write):
     track = GPX[GPX.index("<trk>") : GPX.index("</gpx>")].replace("0012", "b")
     assert read_traces(write(GPX.replace("</gpx>", track + "</gpx>"))).users == ("0012", "b")
     later = GPX.replace("</gpx>", track.replace("T07", "T09") + "</gpx>")
     assert read_traces(write(later, "me.gpx")).users == ("me",)
 
 
-def test_sheets_without_a_user_column_are_users(write):
+def test_sheets_without_a_vehicle_column_are_vehicles(write):
     sheets = {u: [NAMES[1:], *[row[1:] for row in TYPED if row[0] == u]] for u in ("0012", "Zoë")}
     assert clean(write(workbook(sheets))) == FIXES
 
@@ -145,7 +145,7 @@ def test_excel_rows_keep_their_numbers(write):
     assert "row 7: x, soon, 1, 2" in read_traces(path).reading.examples["unreadable time"]
 
 
-def test_a_broken_json_line_costs_only_itself(write):
+def test_only_the_broken_json_line_is_dropped(write):
     traces = read_traces(write(FILES["json lines"] + '\n{"id": "e", "vehi'))
     assert (rows(traces), traces.dropped) == (FIXES, {"malformed row": 1})
 
@@ -169,13 +169,13 @@ def test_t_drive_is_longitude_first_in_beijing_time(write):
     assert traces.dropped == {"at (0, 0)": 2}
 
 
-def test_a_t_drive_file_of_wild_fixes_follows_the_files_before_it(write):
+def test_a_t_drive_file_of_outliers_uses_the_previous_layout(write):
     first = write("1,2008-02-02 15:36:08,116.5,39.9\n", "1.txt")
     traces = read_traces([first, write("2,2008-02-02 15:36:08,16.5,3.9\n", "2.txt")])
     assert rows(traces)[1][2:] == (3.9, 16.5)
 
 
-def test_geolife_is_in_utc_with_a_folder_for_each_user(write, tmp_path):
+def test_geolife_is_in_utc_with_a_folder_for_each_person(write, tmp_path):
     for user, day in (("000", 23), ("000", 24), ("001", 23)):
         line = f"39.98,116.31,0,492,39744.12,2008-10-{day},02:53:04\n"
         write(GEOLIFE_TITLE + line, f"Data/{user}/Trajectory/200810{day}.plt")
@@ -188,12 +188,12 @@ def test_geolife_is_in_utc_with_a_folder_for_each_user(write, tmp_path):
 
 
 @pytest.mark.parametrize("row", ["{user},{time},{lat},{lon}", "{user};{time};POINT(45.4 9.2)"])
-def test_without_a_header_an_order_that_the_values_leave_open_is_asked_for(write, row):
+def test_an_ambiguous_coordinate_order_without_a_header_is_an_error(write, row):
     with pytest.raises(InputError, match=r"which coordinate comes first.*--columns user=1,time=2"):
         read_traces(write(spelled(row)))
 
 
-def test_one_wild_fix_does_not_decide_the_order(write):
+def test_one_outlier_does_not_decide_the_coordinate_order(write):
     with pytest.raises(InputError, match="which coordinate comes first"):
         read_traces(write(spelled("{user},{time},{lat},{lon}") + "7,2021-03-14 08:00:00,116.5,3\n"))
 
@@ -219,7 +219,7 @@ def test_a_named_file_is_never_skipped(write):
         read_traces([write(CSV, "a.csv"), write("stop,lat,lon\n1,2,3\n", "b.csv")])
 
 
-def test_a_folder_with_no_traces_explains_its_nearest_miss(write, tmp_path):
+def test_a_folder_with_no_traces_reports_the_closest_file(write, tmp_path):
     write("hello\n", "a.txt")
     write("stop,lat,lon\n1,2,3\n", "b.csv")
     with pytest.raises(InputError, match=r"b\.csv: no column for time"):
@@ -237,7 +237,7 @@ def test_archives_write_nothing(write, tmp_path, monkeypatch, pack):
 
 
 @pytest.mark.parametrize("kind", ["gzip", "xz", "zip", "tar.gz", "parquet", "excel", "json array"])
-def test_a_file_cut_short_is_refused(write, kind):
+def test_a_truncated_file_is_refused(write, kind):
     with pytest.raises(InputError, match=r"damaged|well-formed"):
         read_traces(write(FILES[kind][:-12]))
 
@@ -320,7 +320,7 @@ def test_a_pair_in_an_array_of_objects(write, key):
     assert clean(write(json.dumps(items)), tz="Europe/Rome") == FIXES
 
 
-def test_an_answer_with_no_errors_and_no_rows_is_not_an_empty_feed(write):
+def test_a_response_with_no_errors_and_no_rows_is_not_an_empty_feed(write):
     assert read_feed(write('{"errors": [], "vehicles": []}'), ReadOptions(tz="UTC")).users == ()
     with pytest.raises(InputError, match="no column for"):
         read_feed(write('{"errors": [], "message": "Too many requests"}'), ReadOptions(tz="UTC"))

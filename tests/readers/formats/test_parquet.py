@@ -6,26 +6,26 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from tests.reading.formats.gis.test_feature_rows import fleet
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.formats import frames, parquet
+from mcs_hybrid.readers.formats import dataframes, parquet
 from mcs_hybrid.traces import read_traces
+from tests.readers.formats.gis.test_features import fleet
 from tests.samples import FIXES, clean
 
 TABLE = pd.DataFrame(FIXES, columns=["user", "time", "lat", "lon"])
 TABLE["time"] = pd.to_datetime(TABLE["time"], utc=True)
 
 
-@pytest.fixture(params=[0, parquet.IN_MEMORY], ids=["on disk", "loaded"])
+@pytest.fixture(params=[0, parquet.IN_MEMORY_BYTES], ids=["on disk", "loaded"])
 def path(request, monkeypatch, tmp_path):
-    monkeypatch.setattr(parquet, "IN_MEMORY", request.param)
-    monkeypatch.setattr(frames, "ROWS", 2)
+    monkeypatch.setattr(parquet, "IN_MEMORY_BYTES", request.param)
+    monkeypatch.setattr(dataframes, "CHUNK_ROWS", 2)
     return tmp_path / "fleet [1].parquet"
 
 
 @pytest.mark.parametrize("zone", ["+05:30", "-03:30", "+01:00", "Asia/Tokyo", "UTC"])
-def test_a_time_with_any_zone_is_an_instant(path, zone, capfd):
+def test_a_time_with_any_zone_is_converted_to_utc(path, zone, capfd):
     TABLE.assign(time=TABLE["time"].dt.tz_convert(zone)).to_parquet(path, row_group_size=1)
     assert clean(path) == FIXES
     assert "panic" not in capfd.readouterr().err
@@ -47,7 +47,7 @@ def test_other_times_with_no_zone_are_local(path):
     assert clean(path) == FIXES
 
 
-def test_a_column_that_names_the_folders(path):
+def test_partition_folders_become_a_column(path):
     TABLE.to_parquet(path, partition_cols=["user"])
     assert clean(path) == FIXES
 
@@ -79,7 +79,7 @@ def test_geo_metadata_that_cannot_be_used(path, column, message):
         read_traces(path)
 
 
-def test_rows_keep_their_numbers_from_run_to_run(path):
+def test_row_numbers_continue_across_chunks(path):
     TABLE.assign(lat=[41.9, 41.9, None]).to_parquet(path)
     assert ", row 3: " in read_traces(path).reading.examples["unreadable position"]
 

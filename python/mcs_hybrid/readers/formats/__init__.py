@@ -1,1 +1,1 @@
-"""One file for each format that users' files come in."""
+"""The readers of the supported file formats."""

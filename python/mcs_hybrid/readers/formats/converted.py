@@ -1,4 +1,4 @@
-"""The Parquet file that `convert` writes: clean fixes, with their zone and a format version."""
+"""Reads the metadata of the Parquet file of clean fixes that the `convert` command writes."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -8,26 +8,26 @@ from typing import Any
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.fields import GROUP, answers_to
+from mcs_hybrid.readers.fields import GROUP, matches_by_option
 from mcs_hybrid.readers.layout import Layout
 from mcs_hybrid.readers.values.stamps import LATEST
 from mcs_hybrid.readers.values.zones import check_zone
 
 VERSION = 1
-KEY = "mcs_hybrid.traces"
+KEY = "mcs_hybrid.traces"  # The key in the Parquet file's metadata.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Stored(Layout):
-    """The layout of a file that was cleaned when it was written."""
+    """The layout of a converted file, whose fixes are already clean."""
 
     zone: str
     synthetic: bool
 
     def check_by(self, by: str | None, name: str) -> None:
-        """Refuse a `--by` that isn't the column that was kept."""
+        """Reject a `--by` that isn't the column that was kept when the file was converted."""
         kept = self.columns.get(GROUP)
-        if by is not None and not (kept and (by == GROUP or answers_to(kept, by))):
+        if by is not None and not (kept and (by == GROUP or matches_by_option(kept, by))):
             state = f"with the column '{excerpt(kept)}' and " if kept else ""
             raise InputError(
                 f"{name} was converted {state}without '{excerpt(by)}'. Convert the traces again "
@@ -37,7 +37,10 @@ class Stored(Layout):
 
 @dataclass(frozen=True)
 class Index:
-    """What a file that is in order of day holds. `days` counts the fixes of each local day."""
+    """A summary of a converted file that is sorted by day.
+
+    `first` and `last` are times in microseconds. `days` counts the fixes of each local day.
+    """
 
     users: tuple[str, ...]
     groups: tuple[str, ...] | None
@@ -46,12 +49,12 @@ class Index:
     days: dict[date, int]
 
     def to_json(self) -> dict[str, Any]:
-        """As the metadata has it."""
+        """The index as it is stored in the metadata."""
         return asdict(self) | {"days": {str(day): fixes for day, fixes in self.days.items()}}
 
 
 def stored_index(metadata: Mapping[str, str]) -> Index | None:
-    """A file's index, if it has a sound one. The rows can always be read without it."""
+    """Parse a file's index; None if it is absent or invalid. The rows can be read without it."""
     try:
         index = json.loads(metadata[KEY])["index"]
         users, groups = (
@@ -61,31 +64,29 @@ def stored_index(metadata: Mapping[str, str]) -> Index | None:
         first, last = int(index["first"]), int(index["last"])
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
         return None
-    sound = users and 0 <= first <= last < 2 * LATEST
-    return (
-        Index(users, None if index["groups"] is None else groups, first, last, days)
-        if sound
-        else None
-    )
+    if not (users and 0 <= first <= last < 2 * LATEST):
+        return None
+    return Index(users, None if index["groups"] is None else groups, first, last, days)
 
 
 def stored_layout(
     metadata: Mapping[str, str], name: str
 ) -> Callable[[dict[str, str]], Stored] | None:
-    """What makes the layout of a file with this metadata, if `write_traces` wrote it."""
+    """Return a function from columns to the layout, or None if `write_traces` didn't write this."""
     if KEY not in metadata:
         return None
     try:
-        about = json.loads(metadata[KEY])
-        newer = about["version"] > VERSION
+        info = json.loads(metadata[KEY])
+        newer = info["version"] > VERSION
         if not newer:
-            zone, synthetic = check_zone(about["zone"]), bool(about["synthetic"])
-            by = str(about.get("by", GROUP))
+            zone = check_zone(info["zone"])
+            synthetic = bool(info["synthetic"])
+            by = str(info.get("by", GROUP))
     except (ValueError, TypeError, KeyError, AttributeError):
         raise InputError(f"{name} has damaged metadata. Convert the traces again.") from None
     if newer:
         raise InputError(
-            f"{name} is in format {about['version']}, and this mcs-hybrid reads up to {VERSION}. "
+            f"{name} is in format {info['version']}, and this mcs-hybrid reads up to {VERSION}. "
             "Upgrade mcs-hybrid, or convert the traces again."
         )
     return lambda columns: Stored(

@@ -1,1 +1,1 @@
-"""Times, numbers and coordinates, however they are spelled."""
+"""Parsers for the values in cells: text, numbers, lengths, coordinates and geometries."""

@@ -1,4 +1,7 @@
-"""Times that lie years from the rest. Each rule takes the fixes on each day since 1970."""
+"""Finds dates that are years away from the rest: GPS week rollovers, and outliers.
+
+Each function takes `counts`, the number of fixes on each day since 1970.
+"""
 
 import time
 
@@ -6,50 +9,60 @@ import numpy as np
 
 from mcs_hybrid.arrays import Bools, Ints
 
-GAP_DAYS = 365
-ROLLOVER_DAYS = 1024 * 7  # GPS counts weeks in ten bits, and an old receiver starts again.
+GAP_DAYS = 365  # A longer gap without fixes separates two periods.
+ROLLOVER_DAYS = 1024 * 7  # GPS counts weeks in ten bits, so an old receiver's date wraps around.
 
-_NEAR_DAYS = 31
-_FEW = 10
+_NEAR_DAYS = 31  # The tolerance when periods are compared.
+_MIN_FIXES = 10  # With fewer fixes in all, none is an outlier.
 
 
-def eras(fixes: Ints) -> list[Ints]:
-    """The days that have fixes, cut wherever over a year has none."""
-    days = np.flatnonzero(fixes)
+def eras(counts: Ints) -> list[Ints]:
+    """Split the days that have fixes into periods, at every gap of more than a year."""
+    days = np.flatnonzero(counts)
     return np.split(days, np.flatnonzero(np.diff(days) > GAP_DAYS) + 1) if len(days) else []
 
 
-def stray_days(fixes: Ints) -> Bools:
-    """The days of eras with one fix or a thousandth of all, if such fixes are at most a tenth."""
-    stray, total = np.zeros(len(fixes), dtype=bool), fixes.sum()
-    for era in eras(fixes):
-        stray[era] = fixes[era].sum() <= max(1, total // 1000)
-    return stray if total >= max(_FEW, 10 * fixes[stray].sum()) else np.zeros_like(stray)
+def stray_days(counts: Ints) -> Bools:
+    """Mark the days of the periods that have one fix, or at most a thousandth of all the fixes.
 
-
-def rollovers(fixes: Ints, today: int | None = None) -> Ints:
-    """The days to add to each day: whole rollovers, where they put its era amid the true one.
-
-    A receiver falls behind, so the later era is the true one, unless it has yet to come or has
-    hardly any of the fixes. In a live feed only `today` is. Elsewhere one fix alone shows nothing,
-    and is left to be a stray.
+    Nothing is marked if those periods together have more than a tenth of the fixes.
     """
-    shifts = np.zeros(len(fixes), dtype=np.int64)
+    is_outlier = np.zeros(len(counts), dtype=bool)
+    total = counts.sum()
+    for period in eras(counts):
+        is_outlier[period] = counts[period].sum() <= max(1, total // 1000)
+    return (
+        is_outlier
+        if total >= max(_MIN_FIXES, 10 * counts[is_outlier].sum())
+        else np.zeros_like(is_outlier)
+    )
+
+
+def rollovers(counts: Ints, today: int | None = None) -> Ints:
+    """Return the number of days to add to each day, to correct GPS week rollovers.
+
+    A period is shifted by whole rollovers if that makes it overlap a trusted period. A rollover
+    makes a receiver's date too early, so later periods are trusted first, unless they are in the
+    future or have very few of the fixes. In a live feed, only `today` is trusted. In other data, a
+    period with a single fix is too little evidence, and is left to `outlier_days`.
+    """
+    shifts = np.zeros(len(counts), dtype=np.int64)
     if today is None:
-        found = [era for era in eras(fixes) if fixes[era].sum() > 1]
-        past = [era for era in found if era[0] <= time.time() / 86_400 + _NEAR_DAYS]
-        true = [era for era in past if 100 * fixes[era].sum() > fixes.sum()]
+        periods = [period for period in eras(counts) if counts[period].sum() > 1]
+        past = [period for period in periods if period[0] <= time.time() / 86_400 + _NEAR_DAYS]
+        trusted = [period for period in past if 100 * counts[period].sum() > counts.sum()]
     else:
-        found, true = eras(fixes), [np.array([today])]
-    for target in reversed(true):
-        # Its odd days may be faults too, so only the bulk of it counts.
-        so_far = np.maximum(fixes[target], 1).cumsum()
-        start, end = target[so_far.searchsorted(so_far[-1] * np.array([0.05, 0.95]))]
-        for era in found:
-            if shifts[target[0]] or shifts[era[0]]:
+        periods = eras(counts)
+        trusted = [np.array([today])]
+    for target in reversed(trusted):
+        # The target's first and last days may be errors too, so only its middle 90% counts.
+        cumulative = np.maximum(counts[target], 1).cumsum()
+        start, end = target[cumulative.searchsorted(cumulative[-1] * np.array([0.05, 0.95]))]
+        for period in periods:
+            if shifts[target[0]] or shifts[period[0]]:
                 continue
-            turns = round((np.mean(target[[0, -1]]) - np.mean(era[[0, -1]])) / ROLLOVER_DAYS)
-            first, last = era[[0, -1]] + turns * ROLLOVER_DAYS
+            count = round((np.mean(target[[0, -1]]) - np.mean(period[[0, -1]])) / ROLLOVER_DAYS)
+            first, last = period[[0, -1]] + count * ROLLOVER_DAYS
             if first <= end + _NEAR_DAYS and last >= start - _NEAR_DAYS:
-                shifts[era] = turns * ROLLOVER_DAYS
+                shifts[period] = count * ROLLOVER_DAYS
     return shifts

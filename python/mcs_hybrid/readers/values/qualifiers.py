@@ -1,34 +1,35 @@
-"""Columns that change what another column means: AM or PM, a UTC offset, a hemisphere."""
+"""Applies columns that modify another column: AM or PM, a UTC offset, or a hemisphere."""
 
 import polars as pl
 
-from mcs_hybrid.readers.layout import as_text
 from mcs_hybrid.readers.values.stamps import offsets
+from mcs_hybrid.readers.values.text import as_text
 
 
 def with_half_of_day(times: pl.Series, rows: pl.DataFrame) -> pl.Series:
-    """The text of times, with the AM or PM of the `ampm` column after a 12-hour clock's."""
+    """Append the `ampm` column to the times that have a 12-hour clock and no AM or PM."""
     if "ampm" not in rows.columns or times.dtype != pl.String:
         return times
-    bare = times.str.contains(r"[ T](0?\d|1[012]):\d\d(:[\d.,]+)?\s*$").fill_null(False)
-    return (times + " " + as_text(rows["ampm"]).fill_null("")).zip_with(bare, times)
+    is_12_hour = times.str.contains(r"[ T](0?\d|1[012]):\d\d(:[\d.,]+)?\s*$").fill_null(False)
+    return (times + " " + as_text(rows["ampm"]).fill_null("")).zip_with(is_12_hour, times)
 
 
 def with_offset(parts: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
-    """Local times, fixed by the `offset` column wherever that holds a UTC offset."""
+    """Convert local times to UTC in the rows where the `offset` column has a UTC offset."""
     if "offset" not in rows.columns:
         return parts
     text = as_text(rows["offset"]).str.strip_chars()
-    # As a column's value, EST or CET names a zone all year round, so it is no offset.
+    # In such a column, EST or CET names a zone for the whole year, so it is not used as an offset.
     applies = parts["local"] & text.str.contains(r"(?i)\d|^(z|utc|gmt)$")
-    ahead = offsets(text).set(~applies.fill_null(False), None)
+    offset_micros = offsets(text).set(~applies.fill_null(False), None)
     return parts.with_columns(
-        micros=parts["micros"] - ahead.fill_null(0), local=parts["local"] & ahead.is_null()
+        micros=parts["micros"] - offset_micros.fill_null(0),
+        local=parts["local"] & offset_micros.is_null(),
     )
 
 
 def with_hemisphere(degrees: pl.Series, rows: pl.DataFrame, field: str) -> pl.Series:
-    """Degrees, made negative where the `ns` or `ew` column says south or west."""
+    """Make the degrees negative where the column `field` (`ns` or `ew`) says south or west."""
     if field not in rows.columns:
         return degrees
     negative = as_text(rows[field]).str.contains(r"(?i)^\s*(s|south|w|west)\s*$").fill_null(False)

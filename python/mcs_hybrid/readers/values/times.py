@@ -1,4 +1,8 @@
-"""Turns columns of times into instants, settling what only the whole column can show."""
+"""`TimeParser`: converts times to UTC, and decides what only a whole column can show.
+
+That is the order of day and month, the unit of epoch numbers, whether digits are compact times, and
+the meaning of zone abbreviations and of local times near a daylight saving change.
+"""
 
 import logging
 from collections import Counter
@@ -11,41 +15,50 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.messages import excerpt, plural
+from mcs_hybrid.readers.time.compact import is_compact
+from mcs_hybrid.readers.time.dates_and_offsets import DATE_ORDERS, parse_date_in_each_order
 from mcs_hybrid.readers.values import stamps
-from mcs_hybrid.readers.values.digits import is_calendar
-from mcs_hybrid.readers.values.spellings import ORDERS, readings
 from mcs_hybrid.readers.values.stamps import DAY, EARLIEST, LATEST, SECOND, UNITS
 from mcs_hybrid.times import end_of_day, to_micros
 
 logger = logging.getLogger(__name__)
 
-TWICE, NEVER = "happens twice", "never happens"
+REPEATED = "happens twice"  # A local time in the hour that repeats when the clocks go back.
+SKIPPED = "never happens"  # A local time in the hour that is skipped when the clocks go forward.
 _MINUTE = 60 * SECOND
-_FAST_CLOCK = 5 * _MINUTE  # How far ahead of `now` a live fix may be stamped.
+_MAX_CLOCK_SKEW = 5 * _MINUTE  # How far ahead of `now` the time of a live fix may be.
 _MICROSECOND = timedelta(microseconds=1)
 
 
 class Clock:
-    """Reads times in two steps: `settle` each batch, then `resolve` each once all have been seen.
+    """Parses times in two steps: `add_batch` for every batch, and then `resolve` for every result.
 
-    Between the two, a time is `micros`, whether it is `local`, and, while the order of its day and
-    month is open, the number of its `date`. `now`, the time at which a live feed is read, settles
-    the hour that happens twice.
+    Between the steps, a time is a row with `micros` and whether it is `local`. If its meaning
+    depends on the date order, `date` is an index into the ambiguous dates.
+
+    `now` is the time at which a live feed is read. It decides which occurrence of a repeated local
+    hour is meant.
     """
 
     def __init__(self, date_order: str | None, now: int | None = None) -> None:
-        if date_order is not None and date_order.lower() not in ORDERS:
-            raise unknown_name("--date-order", date_order, ORDERS)
-        self.changes: Counter[str] = Counter()  # Local times that fell in a change of the clocks.
-        self.notes: dict[str, None] = {}  # What was assumed, to be said once.
+        if date_order is not None and date_order.lower() not in DATE_ORDERS:
+            raise unknown_name("--date-order", date_order, DATE_ORDERS)
+        self.changes: Counter[str] = Counter()  # Rows with a REPEATED or a SKIPPED local time.
+        self.notes: dict[str, None] = {}  # Assumptions to log, as an ordered set.
         self._now = now
-        self._calendar: bool | None = None  # Whether earlier numbers were dates, if there were any.
-        self._given = date_order and date_order.lower()
-        self._open: dict[str, tuple[int, dict[str, int]]] = {}
-        self._against: dict[str, str] = {}
-        self._examples: dict[tuple[str, str], str] = {}
-        self._units: dict[int, tuple[int, str]] = {}
-        self._abbreviations: dict[str | None, str] = {}  # Where each was first seen.
+        self._date_order = date_order and date_order.lower()
+        # Whether the numbers in earlier batches were compact times. None if there were no numbers.
+        self._is_compact: bool | None = None
+        # For each date that depends on the date order: its index, and its day in each valid order.
+        self._ambiguous_dates: dict[str, tuple[int, dict[str, int]]] = {}
+        # For each date order that is ruled out, the first date that is invalid in it.
+        self._ruled_out: dict[str, str] = {}
+        # For each pair of date orders, the first date on which they disagree.
+        self._disagreements: dict[tuple[str, str], str] = {}
+        # For each file, the unit of its epoch numbers and the location of the first.
+        self._epoch_units: dict[int, tuple[int, str]] = {}
+        # For each zone abbreviation, the location where it was first seen.
+        self._abbreviations: dict[str | None, str] = {}
 
     def settle(
         self,
@@ -55,21 +68,22 @@ class Clock:
         *,
         rushed: bool = False,
     ) -> pl.DataFrame:
-        """Take in what `stamps.split` gave. `micros` comes back null for what isn't a time.
+        """Check one result of `split_times`, and record its evidence. Invalid times become null.
 
-        `rushed` says that, if the numbers count from 1970, the vehicles are impossibly fast.
+        `files` has the file index of each row, and `where(row)` gives its location for messages.
+        `prefer_calendar` says that the vehicles would be impossibly fast if the numbers were
+        counted from 1970.
         """
         if "calendar" in parts.columns:
-            parts = self._calendar_or_epoch(parts, where, rushed)
-        elif "unit" in parts.columns and parts["unit"].count() and self._calendar is None:
-            self._calendar = False
+            parts = self._compact_or_epoch(parts, where, rushed)
+        elif "unit" in parts.columns and parts["unit"].count() and self._is_compact is None:
+            self._is_compact = False
         if "unit" in parts.columns:
             self._check_units(parts["unit"], files, where)
-        times = (
-            self._dated(parts, where)
-            if "date" in parts.columns
-            else parts.select("micros", "local")
-        )
+        if "date" in parts.columns:
+            times = self._apply_dates(parts, where)
+        else:
+            times = parts.select("micros", "local")
         if "abbreviation" in parts.columns:
             times = times.with_columns(parts["abbreviation"])
             for row in parts["abbreviation"].arg_unique():
@@ -80,149 +94,176 @@ class Clock:
         return times.with_columns(micros=pl.when(plausible).then("micros"))
 
     def resolve(self, times: pl.DataFrame, zone: str) -> pl.Series:
-        """Microseconds since 1970 of what `settle` returned, local times being in `zone`."""
+        """Convert a result of `add_batch` to microseconds since 1970. Local times are in `zone`."""
         micros = times["micros"]
         if "date" in times.columns:
-            order = self._order()
-            midnights = pl.Series([days[order] * DAY for _, days in self._open.values()])
+            order = self._choose_date_order()
+            midnights = pl.Series([days[order] * DAY for _, days in self._ambiguous_dates.values()])
             micros += midnights.gather(times["date"]).fill_null(0)
         if "abbreviation" in times.columns:
-            micros -= self._offsets(times["abbreviation"], micros, zone)
+            micros -= self._abbreviation_offsets(times["abbreviation"], micros, zone)
         local = times["local"].arg_true()
         if len(local) == len(micros):
             return self._to_utc(micros, zone)
         return micros.scatter(local, self._to_utc(micros[local], zone)) if len(local) else micros
 
     def announce(self, zone: str) -> None:
-        """Say what was assumed, and what became of times in a change of the clocks."""
+        """Log the assumptions, and how local times in a daylight saving change were read."""
         for note in self.notes:
             logger.warning("%s", note)
         taken = "the first" if self._now is None else "the latest that has passed"
-        rules = {TWICE: f"{taken} was taken", NEVER: "read with the offset before the change"}
-        for kind, number in (+self.changes).items():
-            rows = plural(number, "row")
+        rules = {REPEATED: f"{taken} was taken", SKIPPED: "read with the offset before the change"}
+        for kind, count in (+self.changes).items():
+            rows = plural(count, "row")
             logger.warning("%s with a local time that %s in %s: %s.", rows, kind, zone, rules[kind])
 
-    def _calendar_or_epoch(
+    def _compact_or_epoch(
         self, parts: pl.DataFrame, where: Callable[[int], str], rushed: bool
     ) -> pl.DataFrame:
-        """A batch that is too small to show which its numbers are follows those before it."""
-        calendar, form = parts["calendar"], parts[0, "form"]
-        place = where(calendar.is_not_null().arg_true()[0])
-        told = self._given == "ymd" or self._calendar
-        if told or rushed or is_calendar(calendar, parts["micros"]):
-            if not told:
-                self.notes[f"Times such as that of {place} are read as {form}."] = None
-            self._calendar = True
+        """Decide whether digits are compact times or epoch numbers.
+
+        A batch that is too small to show this follows the batches before it.
+        """
+        calendar = parts["calendar"]
+        pattern = parts[0, "form"]
+        location = where(calendar.is_not_null().arg_true()[0])
+        already_known = self._date_order == "ymd" or self._is_compact
+        if already_known or rushed or is_compact(calendar, parts["micros"]):
+            if not already_known:
+                self.notes[f"Times such as that of {location} are read as {pattern}."] = None
+            self._is_compact = True
             return parts.select(micros="calendar", local=True)
-        if self._calendar is None and self._now is None:
+        if self._is_compact is None and self._now is None:
             self.notes[
-                f"Times such as that of {place} are read as counted from 1970. "
-                f"If they are {form}, give --date-order ymd."
+                f"Times such as that of {location} are read as counted from 1970. "
+                f"If they are {pattern}, give --date-order ymd."
             ] = None
-        self._calendar = False
+        self._is_compact = False
         return parts
 
     def _check_units(self, units: pl.Series, files: pl.Series, where: Callable[[int], str]) -> None:
-        """Each file's epoch numbers must all be in one unit."""
+        """Check that all the epoch numbers of a file have the same unit."""
         rows = pl.DataFrame({"unit": units, "file": files}).with_row_index().drop_nulls()
         changed = pl.col("unit", "file").ne_missing(pl.col("unit", "file").shift())
         for row, unit, file in rows.filter(pl.any_horizontal(changed)).iter_rows():
-            known, first = self._units.setdefault(file, (unit, where(row)))
-            if unit != known:
+            file_unit, first_location = self._epoch_units.setdefault(file, (unit, where(row)))
+            if unit != file_unit:
                 names = {nanos: name for name, nanos in UNITS.items()}
                 raise InputError(
-                    f"{where(row)}: the time is in {names[unit]}, but that of {first} is in "
-                    f"{names[known]}. Put the whole column in one unit."
+                    f"{where(row)}: the time is in {names[unit]}, but that of {first_location} "
+                    f"is in {names[file_unit]}. Put the whole column in one unit."
                 )
 
-    def _dated(self, parts: pl.DataFrame, where: Callable[[int], str]) -> pl.DataFrame:
-        """Add the midnight of each date that is certain, and number those that aren't."""
-        firsts = (
+    def _apply_dates(self, parts: pl.DataFrame, where: Callable[[int], str]) -> pl.DataFrame:
+        """Add each unambiguous date to `micros`, and replace the others by their index."""
+        first_rows = (
             parts.with_row_index().filter(pl.col("date").is_first_distinct()).drop_nulls("date")
         )
-        midnights, numbers = {}, {}
-        for row, date in firsts.select("index", "date").iter_rows():
-            days = {o: day for o, day in readings(date).items() if EARLIEST <= day * DAY < LATEST}
-            if self._given:
-                days = dict.fromkeys(ORDERS, days[self._given]) if self._given in days else {}
-            if len(days) == len(ORDERS) and len(set(days.values())) == 1:
+        midnights, indices = {}, {}
+        for row, date in first_rows.select("index", "date").iter_rows():
+            days = {
+                order: day
+                for order, day in parse_date_in_each_order(date).items()
+                if EARLIEST <= day * DAY < LATEST
+            }
+            if self._date_order:
+                days = (
+                    dict.fromkeys(DATE_ORDERS, days[self._date_order])
+                    if self._date_order in days
+                    else {}
+                )
+            if len(days) == len(DATE_ORDERS) and len(set(days.values())) == 1:
                 midnights[date] = days["ymd"] * DAY
             elif days:
-                if date not in self._open:
-                    self._note(date, days, f"{where(row)} ({excerpt(date)})")
-                midnights[date], numbers[date] = 0, self._open[date][0]
-        midnight = pl.when(pl.col("date").is_null()).then(0).otherwise(_lookup(midnights, pl.Int64))
+                if date not in self._ambiguous_dates:
+                    self._record_ambiguous_date(date, days, f"{where(row)} ({excerpt(date)})")
+                midnights[date], indices[date] = 0, self._ambiguous_dates[date][0]
+        midnight = (
+            pl.when(pl.col("date").is_null()).then(0).otherwise(_map_dates(midnights, pl.Int64))
+        )
         times = parts.select(pl.col("micros") + midnight, "local")
-        return times.hstack(parts.select(_lookup(numbers, pl.UInt32))) if numbers else times
+        return times.hstack(parts.select(_map_dates(indices, pl.UInt32))) if indices else times
 
-    def _note(self, date: str, days: dict[str, int], example: str) -> None:
-        """Keep the first evidence against each order, and of each pair of orders differing."""
-        self._open[date] = len(self._open), days
-        for order in ORDERS:
+    def _record_ambiguous_date(self, date: str, days: dict[str, int], example: str) -> None:
+        """Record a date that depends on the date order, and what it shows about each order."""
+        self._ambiguous_dates[date] = len(self._ambiguous_dates), days
+        for order in DATE_ORDERS:
             if order not in days:
-                self._against.setdefault(order, example)
+                self._ruled_out.setdefault(order, example)
             for other in days:
                 if order in days and days[order] != days[other]:
-                    self._examples.setdefault((order, other), example)
+                    self._disagreements.setdefault((order, other), example)
 
-    def _order(self) -> str:
-        possible = [order for order in ORDERS if order not in self._against]
+    def _choose_date_order(self) -> str:
+        """Return the date order that fits every date. Raise if none does, or several disagree."""
+        possible = [order for order in DATE_ORDERS if order not in self._ruled_out]
         if not possible:
             raise InputError(
-                f"The dates aren't in one order: {self._against['dmy']} can't be day first, and "
-                f"{self._against['mdy']} can't be month first. Give --date-order dmy or mdy to "
+                f"The dates aren't in one order: {self._ruled_out['dmy']} can't be day first, and "
+                f"{self._ruled_out['mdy']} can't be month first. Give --date-order dmy or mdy to "
                 "drop the others, or write dates as YYYY-MM-DD."
             )
         for other in possible[1:]:
-            if example := self._examples.get((possible[0], other)):
+            if example := self._disagreements.get((possible[0], other)):
                 words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-                choices = " or ".join(f"--date-order {o} ({words[o]})" for o in possible)
+                choices = " or ".join(
+                    f"--date-order {order} ({words[order]})" for order in possible
+                )
                 raise InputError(
                     f"The date at {example} is ambiguous, and no other settles it. Give {choices}."
                 )
         return possible[0]
 
-    def _offsets(self, abbreviations: pl.Series, micros: pl.Series, zone: str) -> pl.Series:
-        """What each abbreviation stands for in `zone`, in microseconds; 0 where there is none."""
+    def _abbreviation_offsets(
+        self, abbreviations: pl.Series, micros: pl.Series, zone: str
+    ) -> pl.Series:
+        """The UTC offset of each abbreviation in `zone`, in microseconds; 0 if it is null."""
         year = micros.cast(pl.Datetime("us")).dt.year().fill_null(strategy="max").head(1).item()
         seasons = [datetime(year or 2000, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
-        known = {day.tzname(): (day.utcoffset() or timedelta()) // _MICROSECOND for day in seasons}
+        offsets = {
+            day.tzname(): (day.utcoffset() or timedelta()) // _MICROSECOND for day in seasons
+        }
         for name in abbreviations.drop_nulls().unique(maintain_order=True):
-            if name not in known:
+            if name not in offsets:
                 raise InputError(
                     f"{self._abbreviations[name]}: {name} isn't a time of {zone}. Give --tz (or "
                     "--source-tz) its zone, or write an offset such as -06:00 in its place."
                 )
-        return abbreviations.replace_strict(known, default=0, return_dtype=pl.Int64)
+        return abbreviations.replace_strict(offsets, default=0, return_dtype=pl.Int64)
 
     def _to_utc(self, micros: pl.Series, zone: str) -> pl.Series:
-        walls = micros.cast(pl.Datetime("us"))
-        utc = walls.dt.replace_time_zone(zone, ambiguous="null", non_existent="null").to_physical()
-        odd = (utc.is_null() & micros.is_not_null()).arg_true()
-        if odd.is_empty():
+        naive = micros.cast(pl.Datetime("us"))
+        utc = naive.dt.replace_time_zone(zone, ambiguous="null", non_existent="null").to_physical()
+        unresolved = (utc.is_null() & micros.is_not_null()).arg_true()
+        if unresolved.is_empty():
             return utc
-        minutes, offsets = micros[odd] // _MINUTE, {}
-        for minute, rows in minutes.rename("minute").value_counts().iter_rows():
-            wall = datetime(1970, 1, 1) + timedelta(minutes=minute)
-            before, after = (ZoneInfo(zone).utcoffset(wall.replace(fold=fold)) for fold in (0, 1))
+        # polars gives null for a repeated or skipped local time. Python's zoneinfo resolves those.
+        minutes = micros[unresolved] // _MINUTE
+        offsets = {}
+        for minute, count in minutes.rename("minute").value_counts().iter_rows():
+            moment = datetime(1970, 1, 1) + timedelta(minutes=minute)
+            before, after = (ZoneInfo(zone).utcoffset(moment.replace(fold=fold)) for fold in (0, 1))
             assert before is not None and after is not None
-            self.changes[TWICE if before > after else NEVER] += rows
-            second = minute * _MINUTE - after // _MICROSECOND
-            passed = self._now is not None and second <= self._now + _FAST_CLOCK
+            self.changes[REPEATED if before > after else SKIPPED] += count
+            second_occurrence = minute * _MINUTE - after // _MICROSECOND
+            passed = self._now is not None and second_occurrence <= self._now + _MAX_CLOCK_SKEW
             offsets[minute] = (after if before > after and passed else before) // _MICROSECOND
-        return utc.scatter(odd, micros[odd] - minutes.replace_strict(offsets))
+        return utc.scatter(unresolved, micros[unresolved] - minutes.replace_strict(offsets))
 
 
 def rough_micros(values: pl.Series) -> pl.Series:
-    """Near enough to judge motion by: no zone, and the order of day and month that fits most."""
+    """Parse times approximately, which is enough to judge how vehicles move.
+
+    Local times are taken as UTC, and the date order is the one that fits the most rows.
+    """
     parts = stamps.split(values).drop("abbreviation", "unit", strict=False)
-    files, best = pl.zeros(len(parts), pl.UInt32, eager=True), parts["micros"].clear(len(parts))
-    spelled = "calendar" in parts.columns and parts["calendar"].count() >= parts["micros"].count()
+    files = pl.zeros(len(parts), pl.UInt32, eager=True)
+    best = parts["micros"].clear(len(parts))
+    compact = "calendar" in parts.columns and parts["calendar"].count() >= parts["micros"].count()
     for order in (None, "dmy", "mdy"):
         with suppress(InputError):
-            clock = Clock(order)
-            micros = clock.resolve(clock.settle(parts, files, str, rushed=spelled), "UTC")
+            parser = Clock(order)
+            micros = parser.resolve(parser.settle(parts, files, str, rushed=compact), "UTC")
             if order is None:
                 return micros
             best = max(best, micros, key=pl.Series.count)
@@ -230,9 +271,12 @@ def rough_micros(values: pl.Series) -> pl.Series:
 
 
 def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
-    """Microseconds since 1970 of one time, spelled as in a table. Without an offset it is local."""
-    clock = Clock(date_order)
-    times = clock.settle(
+    """Parse one time, in any format that a table may use, as microseconds since 1970.
+
+    A time without an offset is local to `zone`.
+    """
+    parser = Clock(date_order)
+    times = parser.settle(
         stamps.split(pl.Series([text.encode(errors="replace").decode()])),
         pl.Series([0]),
         lambda _: "the time given",
@@ -242,27 +286,25 @@ def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
             f"'{excerpt(text)}' isn't a time from {stamps.YEARS}. Write it as 2024-05-24T08:00, "
             "with an offset such as +02:00 if it isn't local."
         )
-    micros = int(clock.resolve(times, zone).item())
-    clock.announce(zone)
+    micros = int(parser.resolve(times, zone).item())
+    parser.announce(zone)
     return micros
 
 
 def parse_timestamp(
     time: str | datetime, zone: str, date_order: str | None = None, *, closing: bool = False
 ) -> int:
-    """Microseconds since 1970. A time without an offset is local to `zone`.
+    """As `parse_time`, for text or a datetime.
 
-    With `closing`, a date with no time of day means the end of that day.
+    With `is_end`, a date with no time of day means the end of that day.
     """
     if isinstance(time, datetime) and time.utcoffset() is not None:
         return to_micros(time)
     micros = parse_time(str(time), zone, date_order=date_order)
-    return end_of_day(micros, zone) if closing and readings(str(time)) else micros
+    return end_of_day(micros, zone) if closing and parse_date_in_each_order(str(time)) else micros
 
 
-def _lookup(table: dict[str, int], dtype: type[pl.DataType]) -> pl.Expr:
-    keys, values = (
-        pl.Series(list(table), dtype=pl.String),
-        pl.Series(list(table.values()), dtype=dtype),
-    )
+def _map_dates(value_by_date: dict[str, int], dtype: type[pl.DataType]) -> pl.Expr:
+    keys = pl.Series(list(value_by_date), dtype=pl.String)
+    values = pl.Series(list(value_by_date.values()), dtype=dtype)
     return pl.col("date").replace_strict(keys, values, default=None, return_dtype=dtype)

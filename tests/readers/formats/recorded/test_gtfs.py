@@ -1,4 +1,4 @@
-"""Feeds as gtfs-realtime-bindings writes them."""
+"""GTFS-realtime feeds, as gtfs-realtime-bindings writes them."""
 
 import gzip
 import shutil
@@ -58,7 +58,7 @@ def test_vehicles_with_a_position(read, saved):
     assert read(saved(data)) == [("007", -30), ("3", 0), ("Line 64", 0)]
 
 
-def test_only_a_label_of_its_own_names_a_vehicle(read):
+def test_only_an_unshared_label_identifies_a_vehicle(read):
     data = message(
         bus("a", 1, label="Downtown"),
         bus("b", 2, label="Downtown", license_plate="AB 123"),
@@ -79,7 +79,7 @@ def test_only_a_label_of_its_own_names_a_vehicle(read):
     }
 
 
-def test_each_stamp_has_its_own_unit(read):
+def test_each_timestamp_may_have_its_own_unit(read):
     stamps = {"a": EIGHT - 1, "b": EIGHT * 1000 - 500, "c": 0, "d": 2**64 - 1}
     data = message(
         *(bus(name, timestamp=at) for name, at in stamps.items()), timestamp=EIGHT * 1000
@@ -93,7 +93,7 @@ def test_feeds_with_no_fix_are_empty(read):
     assert read(message(bus("1"), timestamp=0)) == []
 
 
-def test_what_is_refused(read):
+def test_invalid_feeds_are_rejected(read):
     with pytest.raises(InputError, match="damaged GTFS-realtime"):
         read(message(bus("1"))[:-3])
     with pytest.raises(InputError, match="Give the VehiclePositions feed"):
@@ -134,7 +134,7 @@ def test_routes_can_group_the_fixes(write):
         pass
 
 
-def test_a_label_that_passes_from_bus_to_bus_gives_way_to_the_plate(write, tmp_path):
+def test_the_plate_is_used_when_a_label_moves_between_buses(write, tmp_path):
     for step, labels in enumerate(["12", "21"]):
         buses = (bus(f"e{n}", n, label=labels[n], license_plate=f"P{n}") for n in range(2))
         write(message(*buses, timestamp=EIGHT + 600 * step), f"{step}.pb")
@@ -143,7 +143,7 @@ def test_a_label_that_passes_from_bus_to_bus_gives_way_to_the_plate(write, tmp_p
 
 
 @pytest.mark.parametrize("steady", ["label", "entity"])
-def test_of_label_and_entity_the_one_that_keeps_to_a_bus_names_it(write, tmp_path, steady):
+def test_the_id_is_whichever_of_label_and_entity_is_stable(write, tmp_path, steady):
     for step, passing in enumerate(["12", "21"]):
         names = [(f"bus{n}", passing[n]) for n in range(2)]
         names = [pair[::-1] for pair in names] if steady == "label" else names
@@ -153,7 +153,7 @@ def test_of_label_and_entity_the_one_that_keeps_to_a_bus_names_it(write, tmp_pat
 
 
 @pytest.mark.parametrize("name", ["label", "license_plate"])
-def test_a_bus_whose_id_comes_and_goes_is_one_vehicle(write, tmp_path, name):
+def test_a_bus_whose_id_is_sometimes_missing_is_one_vehicle(write, tmp_path, name):
     for minute in range(4):
         first = bus("1", **{name: "A"}, **({"id": "17"} if minute % 2 else {}))
         twins = bus("2", 0.01, id="18", **{name: "B"}), bus("3", 0.02, **{name: "B"})

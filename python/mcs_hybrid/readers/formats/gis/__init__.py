@@ -1,1 +1,1 @@
-"""Formats in which each row is a feature: a geometry and its properties."""
+"""GIS formats, in which each row is a feature: a geometry and its properties."""

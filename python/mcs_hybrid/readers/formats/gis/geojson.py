@@ -1,4 +1,4 @@
-"""GeoJSON: a collection of features, one feature, or a sequence of them (RFC 7946 and 8142)."""
+"""Reads GeoJSON: a feature collection, one feature, or a sequence of them (RFC 7946 and 8142)."""
 
 import json
 import re
@@ -13,81 +13,90 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.fields import MAX_COLUMNS, Wanted
-from mcs_hybrid.readers.formats.gis.feature_rows import Features, read_features, wants_shapes
-from mcs_hybrid.readers.formats.gis.geometries import from_mappings
-from mcs_hybrid.readers.formats.gis.timed_lines import track_points
-from mcs_hybrid.readers.formats.jsonl import whole_text
-from mcs_hybrid.readers.layout import Piece, plain_text
-from mcs_hybrid.readers.sources import File
+from mcs_hybrid.readers.formats.gis.features import Features, read_features, wants_geometry
+from mcs_hybrid.readers.formats.gis.geometries import from_geojson
+from mcs_hybrid.readers.formats.gis.timed_lines import timed_lines_to_points
+from mcs_hybrid.readers.formats.json import read_json_text
+from mcs_hybrid.readers.layout import Piece
+from mcs_hybrid.readers.sources import SourceFile
+from mcs_hybrid.readers.values.text import to_valid_text
 
-_BETWEEN = re.compile(r"[\s,\0]*")
-_MEMBERS = {"type", "id", "geometry", "properties", "bbox", "crs"}
-_RUN = 50_000
-_DEPTH = 4
-
-
-def read_geojson(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
-    """A row for each feature."""
-    features, crs = _parse(whole_text(file, encoding), file.name)
-    yield from read_objects(features, file.name, wanted, "GeoJSON", crs)
+_BETWEEN_DOCUMENTS = re.compile(r"[\s,\0]*")  # What may separate the documents of a sequence.
+_STANDARD_MEMBERS = {"type", "id", "geometry", "properties", "bbox", "crs"}
+_CHUNK_FEATURES = 50_000  # The most features in one chunk of GeoJSON lines.
+_MAX_DEPTH = 4  # Levels of nested properties that are flattened.
 
 
-def read_geojson_lines(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
-    """With a feature on each line, traces are read a run at a time."""
-    if wants_shapes(wanted):
-        return read_geojson(file, wanted, encoding)
-    return read_features(_line_runs(file, wanted, encoding), file.name, wanted, "GeoJSON")
+def read_geojson(file: SourceFile, matcher: Wanted, encoding: str | None) -> Iterator[Piece]:
+    """Read a whole GeoJSON file, with one row for each feature."""
+    features, crs = _parse(read_json_text(file, encoding), file.name)
+    yield from read_feature_objects(features, file.name, matcher, "GeoJSON", crs)
 
 
-def read_objects(
-    features: list[Any], name: str, wanted: Wanted, form: str, crs: Any
+def read_geojson_lines(file: SourceFile, matcher: Wanted, encoding: str | None) -> Iterator[Piece]:
+    """Read GeoJSON with one feature on each line. Traces are streamed, one chunk at a time."""
+    if wants_geometry(matcher):
+        return read_geojson(file, matcher, encoding)
+    return read_features(_read_lines(file, matcher, encoding), file.name, matcher, "GeoJSON")
+
+
+def read_feature_objects(
+    features: list[Any], name: str, matcher: Wanted, format_name: str, crs: Any
 ) -> Iterator[Piece]:
-    """The rows of feature objects. As traces, lines with a time for each point are tracks."""
-    points = None if wants_shapes(wanted) else track_points(features, name, wanted)
+    """Convert parsed features to rows. For traces, lines with a time for each point are tracks."""
+    points = None if wants_geometry(matcher) else timed_lines_to_points(features, name, matcher)
     features, numbers = points or (features, range(1, len(features) + 1))
-    return read_features([_as_run(features, numbers, wanted, crs)], name, wanted, form)
+    return read_features(
+        [_to_features(features, numbers, matcher, crs)], name, matcher, format_name
+    )
 
 
-def _as_run(items: Sequence[Any], numbers: Sequence[int], wanted: Wanted, crs: Any) -> Features:
-    """GeoJSON's feature objects. Nested properties go by dotted names."""
-    features = [each if isinstance(each, dict) else {"geometry": each or ""} for each in items]
-    rows = [_properties(each) for each in features]
+def _to_features(
+    items: Sequence[Any], numbers: Sequence[int], matcher: Wanted, crs: Any
+) -> Features:
+    """Convert GeoJSON feature objects to `Features`. Nested properties get dotted names."""
+    features = [item if isinstance(item, dict) else {"geometry": item or ""} for item in items]
+    rows = [_properties(item) for item in features]
     counts = Counter(chain.from_iterable(rows))
-    # A city from OpenStreetMap has thousands of tags, and those that matter are common.
+    # A city from OpenStreetMap has thousands of tags. The ones that matter are common.
     kept = {name for name, _ in counts.most_common(MAX_COLUMNS - 3)}
     names = [name for name in counts if name in kept]
-    if _takes_own_ids([each.get("id") for each in features], names, wanted):
+    if _use_feature_ids([item.get("id") for item in features], names, matcher):
         names += ["_id"] if any(name.lstrip("@").lower() == "id" for name in names) else ["id"]
         for row, feature in zip(rows, features, strict=True):
             row[names[-1]] = feature.get("id")
     return Features(
         names,
-        lambda name: pl.Series([plain_text(row.get(name)) for row in rows], dtype=pl.String),
-        from_mappings([each.get("geometry") for each in features], crs),
+        lambda name: pl.Series([to_valid_text(row.get(name)) for row in rows], dtype=pl.String),
+        from_geojson([item.get("geometry") for item in features], crs),
         numbers,
-        [each is None for each in items],
+        [item is None for item in items],
     )
 
 
-def _takes_own_ids(ids: list[Any], names: list[str], wanted: Wanted) -> bool:
-    """Whether the features' own ids stand in where they have no property called id."""
-    if all(each is None for each in ids):
+def _use_feature_ids(ids: list[Any], names: list[str], matcher: Wanted) -> bool:
+    """Whether to add the features' `id` members as a column beside their properties."""
+    if all(value is None for value in ids):
         return False
-    if not any(field.name == "id" for field in wanted.fields):
-        return any(str(each) != str(row) for row, each in enumerate(ids))  # Not a frame's index.
-    found = wanted.match(names).get("id")
-    return None not in ids or not found or names[found[0]].lstrip("@").lower() == "id"
+    if not any(field.name == "id" for field in matcher.fields):
+        # Ids that count from 0 are only a data frame's index.
+        return any(str(value) != str(row) for row, value in enumerate(ids))
+    id_columns = matcher.match(names).get("id")
+    return None not in ids or not id_columns or names[id_columns[0]].lstrip("@").lower() == "id"
 
 
 def _properties(feature: dict[str, Any]) -> dict[str, Any]:
-    """Some trackers put a time or a name beside the properties, as the format allows."""
-    row = _flattened(feature.get("properties"))
-    if feature.keys() <= _MEMBERS:
+    """A feature's properties and non-standard members, where some trackers put a time or a name."""
+    row = _flatten(feature.get("properties"))
+    if feature.keys() <= _STANDARD_MEMBERS:
         return row
-    return _flattened({key: value for key, value in feature.items() if key not in _MEMBERS}) | row
+    return (
+        _flatten({key: value for key, value in feature.items() if key not in _STANDARD_MEMBERS})
+        | row
+    )
 
 
-def _flattened(properties: Any, prefix: str = "", depth: int = _DEPTH) -> dict[str, Any]:
+def _flatten(properties: Any, prefix: str = "", depth: int = _MAX_DEPTH) -> dict[str, Any]:
     if not isinstance(properties, dict):
         return {}
     if not prefix and dict not in map(type, properties.values()):
@@ -95,19 +104,21 @@ def _flattened(properties: Any, prefix: str = "", depth: int = _DEPTH) -> dict[s
     row = {}
     for key, value in properties.items():
         if isinstance(value, dict) and depth:
-            row.update(_flattened(value, f"{prefix}{key}.", depth - 1))
+            row.update(_flatten(value, f"{prefix}{key}.", depth - 1))
         else:
             row[prefix + key] = value
     return row
 
 
 def _parse(text: str, name: str) -> tuple[list[Any], Any]:
-    """The features of each document in a text, and the coordinate system that they declare."""
-    features, systems, at = [], set(), 0
+    """Return the features of every document in the text, and their declared coordinate system."""
+    features = []
+    systems = set()
+    offset = 0
     decoder = json.JSONDecoder(strict=False)
-    while (gap := _BETWEEN.match(text, at)) and gap.end() < len(text):
+    while (gap := _BETWEEN_DOCUMENTS.match(text, offset)) and gap.end() < len(text):
         try:
-            document, at = decoder.raw_decode(text, gap.end())
+            document, offset = decoder.raw_decode(text, gap.end())
         except (ValueError, RecursionError) as error:
             raise InputError(f"{name} isn't valid JSON: {excerpt(error)}.") from None
         match document:
@@ -119,15 +130,15 @@ def _parse(text: str, name: str) -> tuple[list[Any], Any]:
                 items = document if isinstance(document, list) else [document]
         if not isinstance(items, list):
             raise InputError(f"{name} has no list of features. Export it again.")
-        features += [each or {} for each in items]
-        systems.add(_crs(document.get("crs")) if isinstance(document, dict) else None)
+        features += [item or {} for item in items]
+        systems.add(_parse_crs(document.get("crs")) if isinstance(document, dict) else None)
     if len(systems - {None}) > 1:
         raise InputError(f"{name} declares several coordinate systems. Export it in one.")
     return features, next(iter(systems - {None}), None)
 
 
-def _crs(member: Any) -> str | None:
-    """The `crs` member of GeoJSON from before RFC 7946, which GDAL still writes."""
+def _parse_crs(member: Any) -> str | None:
+    """Parse the `crs` member of GeoJSON from before RFC 7946, which GDAL still writes."""
     match member:
         case {"properties": {"name": str(name)}} | {"properties": {"href": str(name)}}:
             return re.sub(r"(?i).*/epsg/(?:0/)?(\d+)\b.*", r"EPSG:\1", name)
@@ -136,18 +147,19 @@ def _crs(member: Any) -> str | None:
     return str(member) if member else None
 
 
-def _line_runs(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Features]:
-    blocks = decoding.Text(file, encoding).blocks()
+def _read_lines(file: SourceFile, matcher: Wanted, encoding: str | None) -> Iterator[Features]:
+    blocks = decoding.TextDecoder(file, encoding).blocks()
     lines = (line.strip(b"\x1e \t,") for *_, block in blocks for line in block.split(b"\n"))
-    items, first = map(_line, filter(None, lines)), 1
-    while run := list(islice(items, _RUN)):
-        crs = _crs(run[0].get("crs")) if run[0] else None
-        yield _as_run(run, range(first, first + len(run)), wanted, crs)
-        first += len(run)
+    items = map(_parse_line, filter(None, lines))
+    first = 1
+    while features := list(islice(items, _CHUNK_FEATURES)):
+        crs = _parse_crs(features[0].get("crs")) if features[0] else None
+        yield _to_features(features, range(first, first + len(features)), matcher, crs)
+        first += len(features)
 
 
-def _line(line: bytes) -> dict[str, Any] | None:
-    """A broken line costs only itself."""
+def _parse_line(line: bytes) -> dict[str, Any] | None:
+    """Parse one feature. Return None for a broken line, so that only its row is lost."""
     try:
         feature = json.loads(line)
     except (ValueError, RecursionError):

@@ -1,4 +1,4 @@
-"""GeoParquet's `geo` metadata, and its geometries in WKB or in GeoArrow's nested lists."""
+"""Parses GeoParquet's `geo` metadata, and its geometries in WKB or in GeoArrow's nested lists."""
 
 import json
 from dataclasses import dataclass
@@ -8,9 +8,14 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.formats.gis.geometries import DEPTHS, Geometries, from_mappings, from_wkb
+from mcs_hybrid.readers.formats.gis.geometries import (
+    NESTING_DEPTHS,
+    Geometries,
+    from_geojson,
+    from_wkb,
+)
 
-_KINDS = {kind.lower(): kind for kind in DEPTHS}
+_GEOARROW_TYPES = {kind.lower(): kind for kind in NESTING_DEPTHS}
 
 
 @dataclass(frozen=True)
@@ -22,36 +27,36 @@ class GeoColumn:
     crs: Any
 
     def geometries(self, cells: pl.Series) -> Geometries:
-        """What the column's cells hold."""
+        """Decode the column's cells."""
         if self.encoding == "wkb":
             return from_wkb(cells.cast(pl.Binary), self.crs)
-        kind = _KINDS[self.encoding]
+        kind = _GEOARROW_TYPES[self.encoding]
         if kind == "Point":
-            places = cells.struct.unnest().select("x", "y").cast(pl.Float64)
-            return Geometries(places.to_numpy(), self.crs)
+            coordinates = cells.struct.unnest().select("x", "y").cast(pl.Float64)
+            return Geometries(coordinates.to_numpy(), self.crs)
         nested = (_positions(cell) for cell in cells.to_list())
-        shapes = [each and {"type": kind, "coordinates": each} for each in nested]
-        return from_mappings([each or None for each in shapes], self.crs)
+        shapes = [item and {"type": kind, "coordinates": item} for item in nested]
+        return from_geojson([item or None for item in shapes], self.crs)
 
 
-def geo_column(metadata: str, name: str) -> GeoColumn:
-    """The primary column that a file's `geo` metadata describes."""
+def parse_geo_metadata(metadata: str, name: str) -> GeoColumn:
+    """Return the primary geometry column that a file's `geo` metadata describes."""
     try:
-        about = json.loads(metadata)
-        column = about["columns"][about["primary_column"]]
+        info = json.loads(metadata)
+        column = info["columns"][info["primary_column"]]
         encoding = column["encoding"].lower()
-        crs = column.get("crs", "OGC:CRS84")  # The default. A null means that it is unknown.
+        crs = column.get("crs", "OGC:CRS84")  # This is the default. A null means an unknown system.
         if isinstance(crs, dict):
-            is_usual = crs.get("id") == {"authority": "EPSG", "code": 4326}
-            crs = "EPSG:4326" if is_usual else json.dumps(crs)
+            is_wgs84 = crs.get("id") == {"authority": "EPSG", "code": 4326}
+            crs = "EPSG:4326" if is_wgs84 else json.dumps(crs)
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
         raise InputError(f"{name} has damaged GeoParquet metadata. Export it again.") from None
-    if encoding != "wkb" and encoding not in _KINDS:
+    if encoding != "wkb" and encoding not in _GEOARROW_TYPES:
         raise InputError(f"{name} has geometries in '{excerpt(encoding)}'. Export them as WKB.")
-    return GeoColumn(about["primary_column"], encoding, crs)
+    return GeoColumn(info["primary_column"], encoding, crs)
 
 
 def _positions(cell: Any) -> Any:
     if isinstance(cell, dict):
         return [cell.get("x"), cell.get("y")]
-    return [_positions(each) for each in cell] if isinstance(cell, list) else cell
+    return [_positions(item) for item in cell] if isinstance(cell, list) else cell

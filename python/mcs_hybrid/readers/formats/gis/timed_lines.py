@@ -1,96 +1,104 @@
-"""Lines with a time for each point, as KML's tracks are and as GeoJSON made from GPX has them."""
+"""Converts lines with a time for each point to points: KML tracks, and GeoJSON made from GPX."""
 
 from typing import Any
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.fields import Wanted
-from mcs_hybrid.readers.formats.recorded.fixed import Track, track_users
-from mcs_hybrid.readers.layout import plain_text
+from mcs_hybrid.readers.formats.recorded.track_vehicles import Track, assign_vehicles
 from mcs_hybrid.readers.values.stamps import EARLIEST, SECOND
+from mcs_hybrid.readers.values.text import to_valid_text
 
-FOLDER = "folder"  # The property that names the folder of a track.
+FOLDER_PROPERTY = "folder"  # The property that names the folder of a track.
 
-_TIMES = ("coordTimes", "times", "timestamps")
-_TRACK = "track_id"  # A name that the caller takes for the user's.
+# Properties that may list the time of each point.
+_TIME_PROPERTIES = ("coordTimes", "times", "timestamps")
+_VEHICLE_PROPERTY = "track_id"  # A name that the column matcher accepts as the vehicle column.
 
 
-def track_points(
-    features: list[Any], name: str, wanted: Wanted
+def timed_lines_to_points(
+    features: list[Any], name: str, matcher: Wanted
 ) -> tuple[list[dict[str, Any]], list[int]] | None:
-    """A feature for each point of such lines, and its line's number. None if there are none.
+    """Return a feature for each point of the timed lines, and the feature number of its line.
 
-    Other features are left out: beside a track, they mark its start, its end or its stops.
+    Return None if there is no timed line. Other features are dropped: next to a track, they only
+    mark its start, its end or its stops.
     """
     tracks = []
     for number, feature in enumerate(features, 1):
-        if track := _track(feature):
-            if len(track[1]) != len(track[2]):
+        if track := _parse_track(feature):
+            _, positions, times = track
+            if len(positions) != len(times):
                 raise InputError(
-                    f"{name}, feature {number} has {len(track[2]):,} times for "
-                    f"{len(track[1]):,} points. Export it again."
+                    f"{name}, feature {number} has {len(times):,} times for "
+                    f"{len(positions):,} points. Export it again."
                 )
             tracks.append((number, *track))
     if not tracks:
         return None
-    keys = list({key: None for _, about, _, _ in tracks for key in about})
-    found = wanted.match(keys)
-    # A line's own time is that of its start.
-    kept = [keys[at] for field in found.keys() - {"time", "date"} for at in found[field]]
-    users = None
-    if "user" not in found:
-        users = track_users(
+    keys = list({key: None for _, properties, _, _ in tracks for key in properties})
+    matches = matcher.match(keys)
+    # A line's own time is the time of its start, so it is not copied to the points.
+    kept = [
+        keys[column] for field in matches.keys() - {"time", "date"} for column in matches[field]
+    ]
+    vehicles = None
+    if "user" not in matches:
+        vehicles = assign_vehicles(
             [
                 Track(
-                    plain_text(about.get("name")),
-                    list(map(plain_text, times)),
-                    places[0],
-                    plain_text(about.get(FOLDER)) or "",
+                    to_valid_text(properties.get("name")),
+                    list(map(to_valid_text, times)),
+                    positions[0],
+                    to_valid_text(properties.get(FOLDER_PROPERTY)) or "",
                 )
-                for _, about, places, times in tracks
+                for _, properties, positions, times in tracks
             ],
             name,
         )
     points, numbers = [], []
-    for index, (number, about, places, times) in enumerate(tracks):
-        shared = {key: about.get(key) for key in kept} | ({_TRACK: users[index]} if users else {})
-        for place, time in zip(places, times, strict=True):
-            if place:
-                geometry = {"type": "Point", "coordinates": place}
+    for index, (number, properties, positions, times) in enumerate(tracks):
+        shared = {key: properties.get(key) for key in kept} | (
+            {_VEHICLE_PROPERTY: vehicles[index]} if vehicles else {}
+        )
+        for position, time in zip(positions, times, strict=True):
+            if position:
+                geometry = {"type": "Point", "coordinates": position}
                 points.append({"geometry": geometry, "properties": shared | {"timestamp": time}})
                 numbers.append(number)
     return points, numbers
 
 
-def _track(feature: Any) -> tuple[dict[str, Any], list[Any], list[Any]] | None:
-    """Its properties, its positions and its times."""
+def _parse_track(feature: Any) -> tuple[dict[str, Any], list[Any], list[Any]] | None:
+    """Return (properties, positions, times) if the feature is a timed line, and None otherwise."""
     match feature:
-        case {"geometry": {"type": "LineString", "coordinates": [*places]}, "properties": dict()}:
+        case {"geometry": geometry, "properties": dict(properties)}:
             pass
-        case {
-            "geometry": {"type": "MultiLineString", "coordinates": list(parts)},
-            "properties": dict(),
-        }:
-            places = _joined(parts)
         case _:
             return None
-    about = feature["properties"]
-    nested = about.get("coordinateProperties")
-    for holder in (about, nested if isinstance(nested, dict) else {}):
-        for key in _TIMES:
-            if isinstance(holder.get(key), list) and places:
-                return about, places, _joined(holder[key])
-    if places and all(map(_is_timed, places)):
-        return about, [place[:2] for place in places], [place[-1] for place in places]
+    match geometry:
+        case {"type": "LineString", "coordinates": [*points]}:
+            pass
+        case {"type": "MultiLineString", "coordinates": list(parts)}:
+            points = _flatten(parts)
+        case _:
+            return None
+    nested = properties.get("coordinateProperties")
+    for container in (properties, nested if isinstance(nested, dict) else {}):
+        for key in _TIME_PROPERTIES:
+            if isinstance(container.get(key), list) and points:
+                return properties, points, _flatten(container[key])
+    if points and all(map(_ends_in_time, points)):
+        return (properties, [point[:2] for point in points], [point[-1] for point in points])
     return None
 
 
-def _is_timed(place: Any) -> bool:
-    """kepler.gl's trips end each position with an epoch number, which no height comes near."""
-    match place:
+def _ends_in_time(position: Any) -> bool:
+    """Whether a position ends in an epoch number, as in kepler.gl. No height is so large."""
+    match position:
         case [_, _, *_, int(last) | float(last)]:
             return last >= EARLIEST // SECOND
     return False
 
 
-def _joined(parts: list[Any]) -> list[Any]:
-    return [each for part in parts for each in (part if isinstance(part, list) else [part])]
+def _flatten(parts: list[Any]) -> list[Any]:
+    return [item for part in parts for item in (part if isinstance(part, list) else [part])]

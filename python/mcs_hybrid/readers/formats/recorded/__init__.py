@@ -1,1 +1,1 @@
-"""Formats that hold nothing but fixes, as receivers, apps and feeds record them."""
+"""Formats that contain only GPS fixes, as receivers, apps and transit feeds record them."""

@@ -1,4 +1,4 @@
-"""NMEA 0183, as receivers write it: the sentences RMC, GGA and GLL, with dates from RMC or ZDA."""
+"""Reads NMEA 0183 logs: positions from RMC, GGA and GLL sentences, and dates from RMC or ZDA."""
 
 import re
 from collections.abc import Iterator
@@ -11,64 +11,61 @@ import polars as pl
 from mcs_hybrid.errors import NotATable
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.fields import Wanted
-from mcs_hybrid.readers.formats.recorded.fixed import check_fields
 from mcs_hybrid.readers.layout import LINE, RAGGED, Layout, Piece
-from mcs_hybrid.readers.sources import File
+from mcs_hybrid.readers.sources import SourceFile
 from mcs_hybrid.readers.values.stamps import DAY, SECOND
 
 _SENTENCE = re.compile(r"\$([A-OQ-Z][A-Z](RMC|GGA|GLL|ZDA),[^$*\r\n]{0,200})(?:\*(\w\w))?")
-_ANY = re.compile(r"(?m)^\$G[A-Z]{4},.*\*\w\w\r?$")  # Before a lock there may be only satellites.
-_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d|60)(?:\.(\d*))?", re.ASCII)
+# Before it has a lock, a receiver may write only sentences about satellites.
+_ANY_SENTENCE = re.compile(r"(?m)^\$G[A-Z]{4},.*\*\w\w\r?$")
+_TIME_OF_DAY = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d|60)(?:\.(\d*))?", re.ASCII)
 _ANGLE = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)", re.ASCII)
-# Among a sentence's cells: its time, its latitude, and its status, with the values of no real fix.
-_CELLS = {
-    "RMC": (1, 3, 2, ("V",)),
-    "GGA": (1, 2, 6, ("", "0")),
-    "GLL": (5, 1, 6, ("V",)),
-}
+# For each sentence type: the positions of its time, its latitude and its status, and the statuses
+# that mean that there is no valid fix.
+_CELL_POSITIONS = {"RMC": (1, 3, 2, ("V",)), "GGA": (1, 2, 6, ("", "0")), "GLL": (5, 1, 6, ("V",))}
 _SCHEMA = pl.Schema({"time": int, "lat": float, "lon": float, LINE: int, RAGGED: bool})
 _COLUMNS = {"time": "time", "lat": "lat", "lon": "lon"}
 
 
-def is_nmea(start: str, wanted: Wanted) -> bool:
-    """Whether text that starts like this is a log, rather than a table that quotes sentences."""
-    found = _SENTENCE.search(start) or _ANY.search(start)
-    if found is None:
+def is_nmea(start: str, matcher: Wanted) -> bool:
+    """Whether text that starts like this is an NMEA log, and not a table of sentences."""
+    match = _SENTENCE.search(start) or _ANY_SENTENCE.search(start)
+    if match is None:
         return False
-    above = start[: start.rfind("\n", 0, found.start()) + 1].splitlines()[:50]
-    headed = any(_is_header(line, wanted) for line in above)
-    return not headed and not wanted.numbered()
+    above = start[: start.rfind("\n", 0, match.start()) + 1].splitlines()[:50]
+    has_header = any(
+        not matcher.missing(matcher.match(re.split("[,;\t|]", line))) for line in above
+    )
+    return not has_header and not matcher.positions_by_number()
 
 
-def _is_header(line: str, wanted: Wanted) -> bool:
-    return not wanted.missing(dict.fromkeys(wanted.match(re.split("[,;\t|]", line)), 0))
-
-
-def read_nmea(file: File, wanted: Wanted, encoding: str | None) -> Iterator[Piece]:
-    """One vehicle's fixes. Whatever a logger puts between the sentences is passed over."""
-    check_fields(wanted, _COLUMNS, file.name, "NMEA")
-    layout, log = Layout(format="NMEA", columns=_COLUMNS, unit="line"), _Log()
-    for first, _, block in decoding.Text(file, encoding or "latin-1").blocks():
-        for line, text in enumerate(block.decode().split("\n"), first):
+def read_nmea(file: SourceFile, matcher: Wanted, encoding: str | None) -> Iterator[Piece]:
+    """Read one vehicle's fixes. Any text that a logger puts between the sentences is ignored."""
+    matcher.check_format_has(_COLUMNS, file.name, "NMEA")
+    layout = Layout(format="NMEA", columns=_COLUMNS, row_noun="line")
+    parser = _SentenceParser()
+    for first_line, _, block in decoding.TextDecoder(file, encoding or "latin-1").blocks():
+        for line, text in enumerate(block.decode().split("\n"), first_line):
             for sentence in _SENTENCE.finditer(text):
-                log.add(line, *sentence.groups())
-        if log.latest is not None:
-            yield Piece(layout, log.take())
-    if log.latest is None:
-        reason = "NMEA with no date" if log.undated else "NMEA with no fix"
+                parser.add(line, *sentence.groups())
+        if parser.latest is not None:
+            yield Piece(layout, parser.take())
+    if parser.latest is None:
+        reason = "NMEA with no date" if parser.undated else "NMEA with no fix"
         raise NotATable(file.name, reason, "Log RMC sentences, once the receiver has a lock.")
-    log.flush()
-    yield Piece(layout, log.take())
+    parser.flush()
+    yield Piece(layout, parser.take())
 
 
-class _Log:
-    """Turns sentences into rows. Only some carry a date, and the rest take the nearest."""
+class _SentenceParser:
+    """Converts sentences to rows. A sentence without a date gets the nearest known date."""
 
     def __init__(self) -> None:
         self._rows: list[tuple[int | None, float | None, float | None, int, bool]] = []
+        # The fixes that wait for a date, as (time of day, lat, lon, line).
         self.undated: list[tuple[int, float | None, float | None, int]] = []
-        self.latest: int | None = None
-        self._written: int | None = None
+        self.latest: int | None = None  # The most recent time whose date is known.
+        self._written: int | None = None  # The time of the most recent row.
 
     def add(self, line: int, body: str, kind: str, checksum: str | None) -> None:
         cells = [cell.strip() for cell in body.split(",")] + [""] * 9
@@ -76,67 +73,72 @@ class _Log:
             self._rows.append((None, None, None, line, True))
             return
         if kind == "ZDA":
-            self._set_date(_midnight(cells[2], cells[3], cells[4]), _clock(cells[1]))
+            self._set_date(_parse_date(cells[2], cells[3], cells[4]), _parse_time_of_day(cells[1]))
             return
-        time, lat, status, void = _CELLS[kind]
-        if cells[status] in void:
+        time_index, lat_index, status_index, invalid_statuses = _CELL_POSITIONS[kind]
+        if cells[status_index] in invalid_statuses:
             return
-        clock = _clock(cells[time])
-        midnight = _midnight(cells[9][:2], cells[9][2:4], cells[9][4:]) if kind == "RMC" else 0
-        if clock is None or midnight is None:
+        time_of_day = _parse_time_of_day(cells[time_index])
+        midnight = _parse_date(cells[9][:2], cells[9][2:4], cells[9][4:]) if kind == "RMC" else 0
+        if time_of_day is None or midnight is None:
             self._rows.append((None, None, None, line, True))
             return
         fix = (
-            clock,
-            _degrees(cells[lat : lat + 2], "NS"),
-            _degrees(cells[lat + 2 : lat + 4], "EW"),
+            time_of_day,
+            _parse_degrees(cells[lat_index : lat_index + 2], "NS"),
+            _parse_degrees(cells[lat_index + 2 : lat_index + 4], "EW"),
             line,
         )
         if kind == "RMC":
-            self._set_date(midnight, clock)
+            self._set_date(midnight, time_of_day)
             self._write(*fix)
         else:
             self.undated.append(fix)
 
     def take(self) -> pl.DataFrame:
-        """The rows since the last time."""
-        rows, self._rows = pl.DataFrame(self._rows, schema=_SCHEMA, orient="row"), []
+        """Remove and return the rows that were added since the previous call."""
+        rows = pl.DataFrame(self._rows, schema=_SCHEMA, orient="row")
+        self._rows = []
         return rows.cast({"time": pl.Datetime("us", "UTC")})
 
     def flush(self) -> None:
-        """Date the fixes that wait by the time before each."""
+        """Write the undated fixes, dating each from the time before it."""
         for fix in self.undated:
             self._write(*fix)
         self.undated = []
 
-    def _set_date(self, midnight: int | None, clock: int | None) -> None:
-        if midnight is None or clock is None:
+    def _set_date(self, midnight: int | None, time_of_day: int | None) -> None:
+        if midnight is None or time_of_day is None:
             return
-        # A second's GGA often comes before its RMC, which after a pause has another date.
-        own = [fix for fix in self.undated if fix[0] == clock or self.latest is None]
-        self.undated = [fix for fix in self.undated if fix[0] != clock and self.latest is not None]
+        # A fix's GGA often comes before its RMC, whose date may have changed after a pause.
+        on_new_date = [fix for fix in self.undated if fix[0] == time_of_day or self.latest is None]
+        self.undated = [
+            fix for fix in self.undated if fix[0] != time_of_day and self.latest is not None
+        ]
         self.flush()
-        self.latest, self.undated = midnight + clock, own
+        self.latest = midnight + time_of_day
+        self.undated = on_new_date
         self.flush()
-        self.latest = midnight + clock
+        self.latest = midnight + time_of_day
 
-    def _write(self, clock: int, lat: float | None, lon: float | None, line: int) -> None:
+    def _write(self, time_of_day: int, lat: float | None, lon: float | None, line: int) -> None:
+        """Add a row, on the date that puts `time_of_day` nearest to the latest time."""
         assert self.latest is not None
-        self.latest += (clock - self.latest + DAY // 2) % DAY - DAY // 2
-        if self.latest != self._written:  # Each kind of sentence repeats the one fix.
+        self.latest += (time_of_day - self.latest + DAY // 2) % DAY - DAY // 2
+        if self.latest != self._written:  # Several sentence types repeat the same fix.
             self._rows.append((self.latest, lat, lon, line, False))
             self._written = self.latest
 
 
-def _clock(text: str) -> int | None:
-    if not (found := _CLOCK.fullmatch(text)):
+def _parse_time_of_day(text: str) -> int | None:
+    if not (match := _TIME_OF_DAY.fullmatch(text)):
         return None
-    seconds = int(found[1]) * 3600 + int(found[2]) * 60 + int(found[3])
-    return seconds * SECOND + int((found[4] or "")[:6].ljust(6, "0"))
+    seconds = int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3])
+    return seconds * SECOND + int((match[4] or "")[:6].ljust(6, "0"))
 
 
 @lru_cache(maxsize=16)
-def _midnight(day: str, month: str, year: str) -> int | None:
+def _parse_date(day: str, month: str, year: str) -> int | None:
     try:
         century = 0 if len(year) == 4 else 1900 if int(year) >= 80 else 2000
         days = date(century + int(year), int(month), int(day)) - date(1970, 1, 1)
@@ -145,9 +147,9 @@ def _midnight(day: str, month: str, year: str) -> int | None:
     return days.days * DAY if len(year) in (2, 4) else None
 
 
-def _degrees(cells: list[str], compass: str) -> float | None:
-    """From degrees and minutes run together, and a letter."""
-    found, letter = _ANGLE.fullmatch(cells[0]), cells[1]
-    if not found or letter not in tuple(compass):
+def _parse_degrees(cells: list[str], compass: str) -> float | None:
+    """Parse two cells: degrees and minutes as dddmm.mmm, and a hemisphere letter."""
+    match, letter = _ANGLE.fullmatch(cells[0]), cells[1]
+    if not match or letter not in tuple(compass):
         return None
-    return (int(found[1]) + float(found[2]) / 60) * (1 if letter == compass[0] else -1)
+    return (int(match[1]) + float(match[2]) / 60) * (1 if letter == compass[0] else -1)

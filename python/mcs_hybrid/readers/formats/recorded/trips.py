@@ -1,81 +1,84 @@
-"""Tables with a row for each trip: a start time and a list of points, as the Porto taxis have."""
+"""Reads tables with one row per trip: a start time and a list of points, like the Porto taxis."""
 
 import polars as pl
 
-from mcs_hybrid.readers.layout import Batch, as_text
+from mcs_hybrid.readers.layout import Batch
 from mcs_hybrid.readers.values.stamps import DAY, EARLIEST, SECOND, split
+from mcs_hybrid.readers.values.text import as_text
 
-AFTER = "_after"  # Microseconds from a trip's start to each of its points.
-STEP = 15 * SECOND  # The Porto set's, for trips that have no `end`.
+AFTER = "_after"  # The column with the microseconds from a trip's start to each point.
+STEP = 15 * SECOND  # Between the points of a trip that has no `end`, as in the Porto data set.
 
-_LIST = r"(?i)^\s*(\[\s*[\[(\]]|(SRID=4326;)?LINESTRING)"
-_SAMPLE = 100
+_POINT_LIST = r"(?i)^\s*(\[\s*[\[(\]]|(SRID=4326;)?LINESTRING)"
+_SAMPLE_ROWS = 100
 
 
-def trips_field(batch: Batch) -> str | None:
-    """The field that holds lists of points, if one does."""
+def find_trips_field(batch: Batch) -> str | None:
+    """The field that holds lists of points, or None."""
     fields = {"point", "latlon"}.intersection(batch.rows.columns)
     return next((field for field in fields if holds_trips(batch.rows[field])), None)
 
 
 def holds_trips(cells: pl.Series) -> bool:
-    """Whether these are lists of points."""
+    """Whether the cells are lists of points."""
     if isinstance(cells.dtype, pl.List):
         return isinstance(cells.dtype.inner, pl.List | pl.Array)
-    return cells.dtype == pl.String and _mostly_lists(cells.head(_SAMPLE).drop_nulls())
+    if cells.dtype != pl.String:
+        return False
+    sample = cells.head(_SAMPLE_ROWS).drop_nulls()
+    return 2 * sample.str.contains(_POINT_LIST).sum() > (sample.str.strip_chars() != "").sum()
 
 
 def unfold(rows: pl.DataFrame, field: str) -> pl.DataFrame:
-    """A row for each point. A trip with no points gives none.
+    """Expand each trip into one row per point. A trip with no points gives no rows.
 
-    Points that end in an epoch number get it as their `time`. Others get the column AFTER.
+    If the points end in an epoch number, that becomes their `time`. Otherwise the rows get the
+    column SINCE_START.
     """
-    points, is_text = pl.col(field), rows[field].dtype == pl.String
+    points = pl.col(field)
+    is_text = rows[field].dtype == pl.String
     rows = rows.with_columns(_duration(rows).alias(AFTER))
     if is_text:
-        rows = rows.with_columns(_points(points).alias(field))
+        rows = rows.with_columns(_split_points(points).alias(field))
     rows = rows.filter(points.list.len() > 0)
     size = points.list.len().cast(pl.Int64)
-    step = (pl.col(AFTER) / (size - 1).clip(1)).fill_null(STEP)
-    rows = rows.with_columns(step.alias(AFTER), _nth=pl.int_ranges(size)).explode(field, "_nth")
+    interval = (pl.col(AFTER) / (size - 1).clip(1)).fill_null(STEP)
+    rows = rows.with_columns(interval.alias(AFTER), _nth=pl.int_ranges(size)).explode(field, "_nth")
     rows = rows.with_columns((pl.col(AFTER) * pl.col("_nth")).round().cast(pl.Int64)).drop("_nth")
     if is_text:
         rows = rows.with_columns(points.str.split(","))
     elif isinstance(rows[field].dtype, pl.Array):
         rows = rows.with_columns(points.arr.to_list())
-    if _are_timed(rows[field].head(_SAMPLE)):
+    if _points_have_times(rows[field].head(_SAMPLE_ROWS)):
         return rows.drop(AFTER).with_columns(time=points.list.last())
     return rows
 
 
-def _are_timed(points: pl.Series) -> bool:
+def _points_have_times(points: pl.Series) -> bool:
     last = as_text(points.list.last()).cast(pl.Float64, strict=False)
     return 2 * ((points.list.len() > 2) & (last >= EARLIEST // SECOND)).sum() > len(points)
 
 
-def _mostly_lists(cells: pl.Series) -> bool:
-    return 2 * cells.str.contains(_LIST).sum() > (cells.str.strip_chars() != "").sum()
-
-
-def _points(text: pl.Expr) -> pl.Expr:
-    """Each point as "x,y". A list that is cut short gives one point that can't be read."""
+def _split_points(text: pl.Expr) -> pl.Expr:
+    """Split text into a list of "x,y" points. A truncated list gives one unparsable point."""
     text = text.str.strip_chars().fill_null("")
     pairs = text.str.replace_many([" ", '"', "'", "[", "(", ")"], ["", "", "", "", "", "]"])
-    listed = pairs.str.strip_chars_end("],").str.split("],")
+    from_json = pairs.str.strip_chars_end("],").str.split("],")
     inner = text.str.extract(r"\(\s*(.*?)\s*\)").str.replace_all(r"\s*,\s*", ";")
-    drawn = inner.str.replace_all(r"\s+", ",").str.split(";")
+    from_wkt = inner.str.replace_all(r"\s+", ",").str.split(";")
     return (
         pl.when(text.str.contains(r"(?i)^(\[\s*\]|LINESTRING\s+EMPTY)?$"))
         .then(pl.lit([], pl.List(pl.String)))
         .when(text.str.starts_with("[") & text.str.contains(r"[\])]\s*\]$"))
-        .then(listed)
+        .then(from_json)
         .when(text.str.contains(r"(?i)^(SRID=4326;)?LINESTRING.*\)$"))
-        .then(drawn)
+        .then(from_wkt)
         .otherwise(pl.lit([""]))
     )
 
 
 def _duration(rows: pl.DataFrame) -> pl.Expr:
+    """Each trip's duration in microseconds, or null if it is unknown."""
     if not {"time", "end"} <= set(rows.columns):
         return pl.lit(None, pl.Int64)
     start, end = (split(rows[field]) for field in ("time", "end"))

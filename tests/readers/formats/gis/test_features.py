@@ -95,7 +95,7 @@ def collection(*features, **members):
 
 @pytest.mark.parametrize(
     ("shapes", "crs"), [("points", 4326), ("lines", 32633), ("areas", 3035)]
-)  # The last has north as its first axis.
+)  # The last system has north as its first axis.
 @pytest.mark.parametrize("kind", WRITERS)
 def test_shapes_come_as_wkt_in_degrees(tmp_path, kind, shapes, crs):
     drawn = gpd.GeoSeries.from_wkt(SHAPES[shapes], crs=4326)
@@ -170,7 +170,7 @@ def test_a_bare_geometry_is_a_feature(write):
     assert read_table(write(text), FIELDS).text("geometry") == SHAPES["lines"][:1]
 
 
-def test_a_broken_line_costs_only_itself_and_members_count_as_properties(write):
+def test_only_a_broken_line_is_dropped_and_members_count_as_properties(write):
     lines = [
         json.dumps(feature(f"POINT ({lon} {lat})", properties={"car": user}, time=time))
         for user, time, lat, lon in CELLS
@@ -232,7 +232,7 @@ def test_without_the_extra_a_layer_is_skipped_or_asks_for_it(write, tmp_path, mo
         read_traces(path)
 
 
-def test_swapped_points_are_mended_by_the_advice(tmp_path):
+def test_the_suggested_flag_corrects_swapped_points(tmp_path):
     path = saved(
         fleet().set_geometry(fleet().geometry.transform(lambda p: p[:, ::-1])), "geojson", tmp_path
     )

@@ -1,4 +1,4 @@
-"""Exports joined end to end."""
+"""Concatenated exports, which have a header in the middle of the file."""
 
 import pytest
 
@@ -37,7 +37,7 @@ def test_a_second_header_far_down(write):
     assert clean(write(FIRST + "\n" * 200_000 + SWAPPED)) == FIXES
 
 
-def test_named_columns_are_followed(write):
+def test_named_columns_apply_after_a_second_header(write):
     text = (FIRST + SWAPPED).replace("lat", "north").replace("lon", "east")
     assert clean(write(text), columns="lat=north,lon=east") == FIXES
 
@@ -48,11 +48,11 @@ def test_the_first_order_may_come_back_and_lines_keep_their_numbers(write):
     assert "line 7: x,soon" in traces.reading.examples["unreadable time"]
 
 
-def test_rows_above_a_header_known_from_another_file_are_no_title(write):
+def test_rows_above_a_header_known_from_another_file_are_kept(write):
     files = [write(FIRST, "a.csv"), write(SWAPPED + HEADER, "b.csv")]
     assert clean(files) == FIXES
 
 
-def test_a_cell_that_reads_like_a_heading_is_a_cell(write):
+def test_a_cell_that_looks_like_a_heading_is_data(write):
     assert read_traces(write(CSV.replace("Zoë", "lat"))).users == ("0012", "lat")
     assert read_table(write("name,size\nname,5\n"), [Field("size")]).text("size") == ["5"]

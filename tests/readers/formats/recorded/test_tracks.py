@@ -1,4 +1,4 @@
-"""Tracks, logs and trips."""
+"""GPX, KML and GeoJSON tracks, NMEA logs, and tables with a row for each trip."""
 
 import json
 from functools import reduce
@@ -8,10 +8,10 @@ import geopandas as gpd
 import pandas as pd
 import polars as pl
 import pytest
-from tests.reading.formats.test_formats import zipped
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_traces
+from tests.readers.formats.test_formats import zipped
 from tests.samples import FIXES, clean, rows
 
 EARLY = ["2024-05-24T06:00:00Z", "2024-05-24T06:10:00Z"]
@@ -107,7 +107,7 @@ def test_a_track_saved_twice_is_one_vehicle(write):
     assert read_traces(write(once.replace("</gpx>", once[5:]), "log.gpx")).users == ("log",)
 
 
-def test_a_kmz_goes_by_its_own_name(write, tmp_path):
+def test_a_kmz_vehicle_is_named_after_the_file(write, tmp_path):
     for name in "ab":
         write(
             zipped({"doc.kml": kml_tracks([("Track", EARLY)]), "files/i.png": "\1" * 9}),
@@ -160,7 +160,7 @@ def test_nmea_across_midnight_and_a_pause(write, around):
     assert clean(write(sentences(*NMEA, around=around).encode("latin-1"), "van.log")) == expected
 
 
-def test_a_wrong_checksum_costs_its_sentence(write):
+def test_a_sentence_with_a_wrong_checksum_is_dropped(write):
     traces = read_traces(write(sentences(*NMEA).replace("000001.00,33", "000001.00,34")))
     assert (len(traces.fixes), traces.dropped) == (3, {"malformed row": 1})
     assert "line 6" in traces.reading.examples["malformed row"]
@@ -209,7 +209,7 @@ def test_points_are_spread_up_to_a_trips_end():
     assert clean(TRIPS.with_columns(end_time=pl.col("TIMESTAMP") + 40)) == trip(0, 20, 40)
 
 
-def test_a_list_cut_short_is_dropped_whole(write):
+def test_a_truncated_list_of_points_is_dropped_whole(write):
     traces = read_traces(write(LISTED.write_csv() + '3,7,1379409800,"[[-8.6,41.1],[-8.6,4"\n'))
     assert (rows(traces), traces.dropped) == (trip(0, 15, 30), {"unreadable position": 1})
 
@@ -229,7 +229,7 @@ def test_tracks_overlap_however_their_times_are_written(write, times):
     ]
 
 
-def test_tracks_of_one_name_go_by_their_folders(write):
+def test_tracks_with_one_name_are_identified_by_folder(write):
     def folder(number, name):
         marks = "".join(
             "<Placemark><name>Track</name><MultiGeometry>"

@@ -1,4 +1,4 @@
-"""Trackers whose dates are years from their fleet's."""
+"""GPS week rollovers, and other dates that are years away from the rest of the fleet's."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -17,13 +17,13 @@ def track(user, weeks=0, minutes=range(6)):
 
 
 @pytest.mark.parametrize("weeks", [-1024, -2048, 3072])
-def test_a_rollover_is_shifted_and_said(read, caplog, weeks):
+def test_a_rollover_is_corrected_and_logged(read, caplog, weeks):
     traces = read(*track("a"), *track("b"), *track("old", weeks))
     assert f"week rollover, whose dates were moved by {-weeks:+,} weeks: old." in caplog.text
     assert rows(traces) == rows(read(*track("a"), *track("b"), *track("old")))
 
 
-def test_most_of_a_fleet_may_be_behind(read):
+def test_most_of_a_fleet_may_have_a_rollover(read):
     assert read(*track("a", -1024), *track("b", -1024), *track("c")).first == START
 
 

@@ -1,4 +1,4 @@
-"""Sound files of every format, for fuzzing to start from, and ways to damage their insides."""
+"""Valid files of every format, for fuzzing to start from, and a way to corrupt their content."""
 
 import io
 import json
@@ -12,15 +12,29 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
-from tests.reading.formats import test_excel, test_later_headers, test_parquet
-from tests.reading.formats.gis import test_feature_rows as gis
-from tests.reading.formats.recorded import test_gtfs as gtfs
-from tests.reading.formats.recorded import test_recorded as recorded
-from tests.reading.formats.test_formats import NAMES, TYPED, zipped
 
+from tests.readers.formats import test_excel, test_mid_file_headers, test_parquet
+from tests.readers.formats.gis import test_features as gis
+from tests.readers.formats.recorded import test_gtfs as gtfs
+from tests.readers.formats.recorded import test_tracks as recorded
+from tests.readers.formats.test_formats import NAMES, TYPED, zipped
 from tests.traces.columns import test_finding
 
-ODD_VALUES = [None, True, 0, -1e308, 10**400, float("nan"), "", "x", "\ud800", [], {}, [[]], [None]]
+INVALID_VALUES = [
+    None,
+    True,
+    0,
+    -1e308,
+    10**400,
+    float("nan"),
+    "",
+    "x",
+    "\ud800",
+    [],
+    {},
+    [[]],
+    [None],
+]
 
 
 def by_parser():
@@ -62,7 +76,7 @@ def by_parser():
             test_finding.shuffled(test_finding.fleet(fixes=4), 0).write_csv(include_header=header)
             for header in (True, False)
         ],
-        "later headers": [test_later_headers.FIRST + test_later_headers.SWAPPED],
+        "later headers": [test_mid_file_headers.FIRST + test_mid_file_headers.SWAPPED],
     }
     return {
         parser: [seed.encode() if isinstance(seed, str) else seed for seed in files]
@@ -71,7 +85,7 @@ def by_parser():
 
 
 def damage_inside(data, rng, mutate):
-    """One file of a zip, or one value of JSON: most damage to the outside stops at the door."""
+    """Corrupt one member of a zip or one JSON value. Other damage is mostly rejected at once."""
     if data.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(data))
         members = {name: archive.read(name) for name in archive.namelist()}
@@ -81,16 +95,16 @@ def damage_inside(data, rng, mutate):
         document = json.loads(data)
     except ValueError:
         return mutate(data, rng)
-    holder, key = rng.choice(list(_places(document)))
-    holder[key] = rng.choice([*ODD_VALUES, [holder[key]]])
+    holder, key = rng.choice(list(_json_slots(document)))
+    holder[key] = rng.choice([*INVALID_VALUES, [holder[key]]])
     return json.dumps(document).encode()
 
 
-def _places(value):
+def _json_slots(value):
     if isinstance(value, dict | list):
         for key in value if isinstance(value, dict) else range(len(value)):
             yield value, key
-            yield from _places(value[key])
+            yield from _json_slots(value[key])
 
 
 def _saved(kinds, *frames):

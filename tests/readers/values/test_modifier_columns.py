@@ -40,7 +40,7 @@ def test_a_column_of_offsets_is_applied_to_times_that_have_none(write):
     assert hours(read_traces(path, columns="offset="))[:2] == ["06:00", "06:00"]
 
 
-def test_an_abbreviation_of_several_meanings_is_the_local_zones(read):
+def test_an_ambiguous_abbreviation_is_resolved_by_the_local_zone(read):
     rows = [f"a,2021-11-07 01:30:00 {name},30.27,-97.74" for name in ("CDT", "CST")]
     assert hours(read(*rows)) == ["06:30", "07:30"]
     assert read(rows[1], tz=ZoneInfo("Asia/Shanghai")).first == datetime(
@@ -56,7 +56,7 @@ def test_a_bare_pair_is_read_where_its_order_is_named(write, pair):
     assert traces.fixes.select("lat", "lon").rows() == [(41.9, 12.5)]
 
 
-def test_daily_files_go_by_their_folder(write, tmp_path):
+def test_daily_files_take_the_vehicle_id_from_their_folder(write, tmp_path):
     for name in ("bus7/2021-03-13.csv", "bus7/2021-03-14.csv", "bus8/2021-03-13.csv"):
         write(f"time,lat,lon\n{name[5:15]} 08:00,41.9,12.5\n", name)
     traces = read_traces(tmp_path)

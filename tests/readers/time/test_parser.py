@@ -1,4 +1,4 @@
-"""Times, however they are spelled, and whatever the clocks do."""
+"""Time formats, date orders, time zones and daylight saving changes."""
 
 from datetime import UTC, datetime, timedelta, timezone
 
@@ -13,7 +13,7 @@ from mcs_hybrid.traces import read_traces
 from tests.samples import HEADER, rows
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-SPELLINGS = [
+TIME_FORMATS = [
     "2021-03-14 15:05:00",
     "2021-03-14T15:05",
     "2021-3-14 15:05:00",
@@ -49,15 +49,15 @@ def times(read, *stamps, **options):
     return [time for _, time, _, _ in rows(traces)]
 
 
-@pytest.mark.parametrize("stamp", SPELLINGS)
-def test_spellings(read, stamp):
+@pytest.mark.parametrize("stamp", TIME_FORMATS)
+def test_time_formats(read, stamp):
     assert times(read, stamp) == ["2021-03-14 14:05:00"]
     assert parse_time(stamp, "Europe/Rome") == 1_615_730_700_000_000
 
 
 @pytest.mark.parametrize("first", [0, 11, 21])
-def test_spellings_may_be_mixed(read, first):
-    stamps = [SPELLINGS[first], *SPELLINGS[:13], *SPELLINGS[15:23]]
+def test_time_formats_may_be_mixed(read, first):
+    stamps = [TIME_FORMATS[first], *TIME_FORMATS[:13], *TIME_FORMATS[15:23]]
     assert times(read, *stamps) == ["2021-03-14 14:05:00"] * len(stamps)
 
 
@@ -82,7 +82,7 @@ def test_spellings_may_be_mixed(read, first):
         "",
     ],
 )
-def test_what_is_no_time(stamp):
+def test_invalid_times_are_rejected(stamp):
     with pytest.raises(InputError, match="isn't a time"):
         parse_time(stamp, "UTC")
 
@@ -112,7 +112,7 @@ def test_an_offset_after_a_long_fraction_counts_among_local_times(read, caplog):
     assert "3 rows with no UTC offset" in caplog.text
 
 
-def test_offsets_across_a_change_of_the_clocks(read):
+def test_offsets_across_a_daylight_saving_change(read):
     stamps = "2021-03-28 01:55:00+01:00", "2021-03-28 03:05:00+02:00"
     assert times(read, *stamps) == ["2021-03-28 00:55:00", "2021-03-28 01:05:00"]
 
@@ -140,7 +140,7 @@ def test_each_file_may_have_its_own_unit(write):
     assert {row[1] for row in rows(read_traces(paths))} == {"2021-03-14 14:05:00"}
 
 
-def test_an_ambiguous_date_is_a_question(read):
+def test_an_ambiguous_date_needs_date_order(read):
     stamps = "03/04/2021 08:00", "04/04/2021 08:00"
     with pytest.raises(InputError, match=r"line 2 \(03/04/2021\).*--date-order dmy.*mdy"):
         times(read, *stamps)
@@ -151,7 +151,7 @@ def test_an_ambiguous_date_is_a_question(read):
         times(read, "14/03/21 08:00")
 
 
-def test_a_later_file_settles_the_order(write):
+def test_a_later_file_decides_the_date_order(write):
     first = write(HEADER + "a,03/04/2021 08:00,41.9,12.5", "1.csv")
     later = write("lat,lon,user,time\n41.9,12.5,a,13/04/2021 08:00", "2.csv")
     assert read_traces([first, later]).first.isoformat() == "2021-04-03T08:00:00+02:00"

@@ -1,43 +1,52 @@
-"""What polars doesn't tell of a Parquet file: the stored types in its footer, which is Thrift."""
+"""Parses a Parquet file's Thrift footer, for the details that polars does not expose."""
 
 import io
 from typing import Any
 
-_INT96 = 3
-_SCHEMA, _TYPE, _NAME, _CHILDREN = 2, 1, 4, 5  # The numbers of fields in parquet.thrift.
-_ROW_GROUPS, _COLUMNS, _ABOUT = 4, 1, 3
-_EXTENTS = (5, 6, 7, 9, 11)  # A column chunk's count of values, its sizes and its offsets.
+_INT96 = 3  # The code of the physical type.
+
+# Field numbers in parquet.thrift.
+_SCHEMA = 2  # FileMetaData.schema
+_ROW_GROUPS = 4  # FileMetaData.row_groups
+_TYPE = 1  # SchemaElement.type
+_NAME = 4  # SchemaElement.name
+_CHILDREN = 5  # SchemaElement.num_children
+_COLUMNS = 1  # RowGroup.columns
+_METADATA = 3  # ColumnChunk.meta_data
+# In ColumnMetaData: the count of values, the sizes and the offsets.
+_SIZES_AND_OFFSETS = (5, 6, 7, 9, 11)
 
 
 def check_footer(footer: bytes) -> None:
-    """Raise at the damage that polars would panic at, which prints a trace of its own."""
-    for group in _Compact(footer).struct(until=_ROW_GROUPS)[_ROW_GROUPS]:
+    """Raise `ValueError` for damage at which polars would panic and print its own stack trace."""
+    for group in _ThriftReader(footer).struct(until=_ROW_GROUPS)[_ROW_GROUPS]:
         for chunk in group[_COLUMNS]:
-            if any(chunk[_ABOUT].get(field, 0) < 0 for field in _EXTENTS):
+            if any(chunk[_METADATA].get(field, 0) < 0 for field in _SIZES_AND_OFFSETS):
                 raise ValueError("a column has a negative size or offset")
 
 
 def int96_columns(footer: bytes) -> set[str]:
-    """The dotted names of the columns that hold times as Spark, Hive and Impala write them."""
-    elements = iter(_Compact(footer).struct(until=_SCHEMA)[_SCHEMA])
+    """The dotted names of the INT96 columns, in which Spark, Hive and Impala store times."""
+    elements = iter(_ThriftReader(footer).struct(until=_SCHEMA)[_SCHEMA])
 
-    def below(parent: dict[int, Any], prefix: str) -> set[str]:
-        found: set[str] = set()
+    def search(parent: dict[int, Any], prefix: str) -> set[str]:
+        names: set[str] = set()
         for _, element in zip(range(parent.get(_CHILDREN, 0)), elements, strict=False):
             name = prefix + element[_NAME].decode()
-            found |= {name} if element.get(_TYPE) == _INT96 else below(element, f"{name}.")
-        return found
+            names |= {name} if element.get(_TYPE) == _INT96 else search(element, f"{name}.")
+        return names
 
-    return below(next(elements, {}), "")
+    return search(next(elements, {}), "")
 
 
-class _Compact:
-    """Reads Thrift's compact protocol, as far as a footer uses it."""
+class _ThriftReader:
+    """Reads the subset of Thrift's compact protocol that a Parquet footer uses."""
 
     def __init__(self, data: bytes) -> None:
         self._read = io.BytesIO(data).read
 
     def struct(self, until: int | None = None) -> dict[int, Any]:
+        """Read a struct's fields, by number. Stop after the field `until`, if it is given."""
         fields: dict[int, Any] = {}
         number = 0
         while until not in fields and (byte := self._read(1)[0]):

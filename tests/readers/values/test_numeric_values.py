@@ -1,4 +1,4 @@
-"""Numbers that stand for times, lengths and longitudes, and words that stand for nothing."""
+"""Compact times, serial dates, lengths, longitudes from 0 to 360, and null markers."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -9,7 +9,7 @@ import pytest
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.fields import LAT, LON, Field
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.readers.table import BLANK, read_table
+from mcs_hybrid.readers.table import BLANK_TIME, read_table
 from mcs_hybrid.readers.values.times import parse_timestamp
 from mcs_hybrid.readers.values.units import parse_length
 from mcs_hybrid.times import format_time, to_micros
@@ -19,8 +19,8 @@ from tests.samples import HEADER, clean, drive, rows
 RADIUS = [Field("id"), Field("radius", ("radius_km", "radius_feet"))]
 
 
-def walls(read, stamps, **options):
-    """The local times that one vehicle's stamps are read as."""
+def local_times(read, stamps, **options):
+    """The local times that one vehicle's timestamps are read as."""
     traces = read(*(f"a,{stamp},41.9,12.5" for stamp in stamps), **options)
     assert traces.dropped == {}
     local = traces.fixes["time"].dt.convert_time_zone(traces.zone)
@@ -46,48 +46,48 @@ def serial(time):
         ("%Y%m%d%H%M", datetime(2024, 5, 24, 8), 3),
     ],
 )
-def test_digits_that_spell_a_calendar(read, caplog, form, start, count):
+def test_compact_times(read, caplog, form, start, count):
     times = minutes(start, count)
-    assert walls(read, [time.strftime(form) for time in times]) == times
+    assert local_times(read, [time.strftime(form) for time in times]) == times
     assert "are read as YY" in caplog.text
 
 
-def test_digits_in_a_column_of_integers():
+def test_compact_times_in_a_column_of_integers():
     frame = pl.DataFrame({"user": "a", "time": [2405240800, 2405240801], "lat": 41.9, "lon": 12.5})
     assert read_traces(frame).last.isoformat() == "2024-05-24T08:01:00+02:00"
 
 
-def test_a_few_numbers_with_both_readings_are_an_epoch_until_declared(read, caplog):
+def test_a_few_ambiguous_numbers_are_epochs_unless_the_order_is_given(read, caplog):
     stamps = [1305240800, 1305240801]
-    assert walls(read, stamps)[0] == datetime(2011, 5, 13, 0, 53, 20)
+    assert local_times(read, stamps)[0] == datetime(2011, 5, 13, 0, 53, 20)
     assert "If they are YYMMDDhhmm, give --date-order ymd" in caplog.text
-    assert walls(read, stamps, date_order="ymd")[0] == datetime(2013, 5, 24, 8)
+    assert local_times(read, stamps, date_order="ymd")[0] == datetime(2013, 5, 24, 8)
 
 
 @pytest.mark.parametrize("step", [1, 15, 60, 100, 300, 3600])
-def test_epochs_that_start_out_like_a_calendar_stay_epochs(read, step):
+def test_epochs_that_start_like_compact_times_stay_epochs(read, step):
     seconds = range(1305240000, 1305240000 + 30 * step, step)
     expected = [datetime.fromtimestamp(second, UTC).replace(tzinfo=None) for second in seconds]
-    assert walls(read, seconds, tz="UTC") == expected
+    assert local_times(read, seconds, tz="UTC") == expected
 
 
 @pytest.mark.parametrize("digits", [5, 6, 8, 11])
-def test_day_numbers(read, caplog, digits):
+def test_serial_dates(read, caplog, digits):
     times = [datetime(2024, 5, 23, 23, 59) + timedelta(seconds=10 * n) for n in range(30)]
-    assert walls(read, [round(serial(time), digits) for time in times]) == times
+    assert local_times(read, [round(serial(time), digits) for time in times]) == times
     assert "spreadsheet's days" in caplog.text
 
 
 @pytest.mark.parametrize(
     "cells", ["45436;0,34375", "45436;08:15:00", "2024-05-24;0.34375", "45436;45436,34375"]
 )
-def test_day_numbers_with_date_and_time_apart(write, cells):
+def test_serial_dates_with_the_time_in_another_column(write, cells):
     path = write(f"user;date;time;lat;lon\na;{cells};41,9;12,5\n")
     assert clean(path) == [("a", "2024-05-24 06:15:00", 41.9, 12.5)]
 
 
 @pytest.mark.parametrize("step", [1, 0.1, 30.25])
-def test_seconds_since_midnight_are_not_day_numbers(read, step):
+def test_seconds_since_midnight_are_not_serial_dates(read, step):
     with pytest.raises(InputError, match="unreadable time"):
         read(*(f"a,{36000 + step * n:.2f},41.9,12.5" for n in range(20)))
 
@@ -114,7 +114,7 @@ def test_unmarked_utc_is_declared_without_moving_the_local_day(read, caplog):
     ("now", "wall", "utc"),
     [("00:30", "02:29", "00:29"), ("01:30", "02:29", "01:29"), ("01:01", "02:59", "00:59")],
 )
-def test_the_present_settles_the_repeated_hour(write, now, wall, utc):
+def test_the_current_time_decides_the_repeated_hour(write, now, wall, utc):
     at = to_micros(datetime.fromisoformat(f"2021-10-31T{now}Z"))
     feed = read_feed(
         write(f"{HEADER}a,2021-10-31 {wall},41.9,12.5"), ReadOptions(tz="Europe/Rome"), at=at
@@ -123,7 +123,7 @@ def test_the_present_settles_the_repeated_hour(write, now, wall, utc):
 
 
 @pytest.mark.parametrize("nothing", ["NULL", "null", "NaN", "None", "NA", "#N/A", r"\N", "-"])
-def test_a_word_for_nothing_is_no_vehicle(read, nothing):
+def test_a_null_marker_is_not_a_vehicle_id(read, nothing):
     traces = read(*drive("a"), *drive(nothing, 2))
     assert (traces.users, traces.dropped) == (("a",), {"no vehicle id": 2})
 
@@ -139,7 +139,7 @@ def test_longitudes_from_0_to_360(write, written, meant):
     assert read_table(path, [LAT, LON]).places()[1].tolist() == meant
 
 
-def test_one_longitude_past_180_is_a_fault(read, write):
+def test_one_longitude_past_180_is_an_error(read, write):
     assert read(*drive("a"), "a,2021-03-14 09:00,41.9,212.5").dropped == {"out of range": 1}
     with pytest.raises(InputError, match=r"line 3: lon '212\.5' isn't from"):
         read_table(write("lat,lon\n41.9,12.5\n41.9,212.5"), [LAT, LON]).places()
@@ -174,12 +174,12 @@ def test_lengths(write, heading, cells, metres):
         ("radius", "", "is blank"),
     ],
 )
-def test_what_is_no_length(write, heading, cell, problem):
+def test_invalid_lengths_are_rejected(write, heading, cell, problem):
     with pytest.raises(InputError, match=f"line 2: radius {problem}"):
         read_table(write(f"id;{heading}\n1;{cell}\n"), RADIUS).lengths("radius")
 
 
-def test_places_and_times_may_be_skipped(write):
+def test_coordinates_and_times_may_be_skipped(write):
     fields = [Field("id"), LAT, LON, Field("start"), Field("end"), Field("absent", (), False)]
     text = "id,lat,lon,start,end\n1,,,45436.25,45436\n2,41.9,12.5,,\n3,41.9,12.5,13/05/2024,\n"
     table = read_table(write(text), fields)
@@ -191,7 +191,7 @@ def test_places_and_times_may_be_skipped(write):
         "2024-05-24 23:59:59",
         "2024-05-13 00:00:00",
     ]
-    assert [start[1], *end[1:], *absent] == [BLANK] * 6
+    assert [start[1], *end[1:], *absent] == [BLANK_TIME] * 6
 
 
 def test_typed_lengths_and_ends():

@@ -54,7 +54,7 @@ HEADERS = {
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_however_it_was_saved(write, way):
+def test_every_dialect_and_encoding(write, way):
     assert clean(write(SAVED[way])) == FIXES
 
 
@@ -95,7 +95,11 @@ def test_columns_can_be_named_or_numbered(write, header, columns):
         (CSV, {"encoding": "klingon"}, "Unknown encoding"),
         (CSV.encode("cp1252"), {"encoding": "utf-8"}, "isn't utf-8.*--encoding"),
         (bytes(range(256)), {}, "not in a format that can be read"),
-        (CSV + "x" * (decoding.MAX_LINE + 1), {}, "line 5 is longer than the limit of 1,048,576"),
+        (
+            CSV + "x" * (decoding.MAX_LINE_BYTES + 1),
+            {},
+            "line 5 is longer than the limit of 1,048,576",
+        ),
         (
             "user,date,Uhr,lat,lon\n" + spelled("{user},{date},early,{lat},{lon}"),
             {},
@@ -104,7 +108,7 @@ def test_columns_can_be_named_or_numbered(write, header, columns):
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
-def test_refusals_name_the_cause_and_the_way_out(write, content, options, message):
+def test_errors_name_the_cause_and_the_remedy(write, content, options, message):
     with pytest.raises(InputError, match=message):
         read_traces(write(content), **options)
 
@@ -120,7 +124,7 @@ def test_each_file_may_have_its_own_title(write):
     assert clean(paths) == FIXES
 
 
-def test_a_guessed_code_page_is_announced_and_can_be_named(write, caplog):
+def test_a_guessed_encoding_is_logged_and_can_be_overridden(write, caplog):
     path = write(CSV.replace("Zoë", "Автобус номер пять").encode("cp1251"))
     assert read_traces(path).users[1] == "Автобус номер пять"
     assert "read as cp1251" in caplog.text
@@ -135,12 +139,12 @@ def test_blocks_may_end_anywhere(write, monkeypatch, block, encoding):
     path = write("\r\n".join(lines).encode(encoding))
     whole = read_traces(path)
     monkeypatch.setattr(decoding, "BLOCK", block)
-    pieces = read_traces(path)
-    assert rows(pieces) == rows(whole)
-    assert pieces.reading.examples == {"unreadable time": f"{path}, line 32: é,soon,41.9,12.5"}
+    in_blocks = read_traces(path)
+    assert rows(in_blocks) == rows(whole)
+    assert in_blocks.reading.examples == {"unreadable time": f"{path}, line 32: é,soon,41.9,12.5"}
 
 
-def test_a_row_cut_inside_its_point_is_not_read_short(write):
+def test_a_truncated_point_is_dropped(write):
     text = "user,time,geom\n" + spelled("{user},{time},POINT({lon} {lat})")
     traces = read_traces(write(text[:-3]))
     assert (rows(traces), traces.dropped) == (FIXES[:2], {"unreadable position": 1})

@@ -1,0 +1,46 @@
+"""Calls the reader for each format other than delimited text, JSON Lines and GTFS-realtime.
+
+This module is imported only when needed, so that a campaign step that cron runs starts quickly.
+"""
+
+from collections.abc import Callable, Iterator
+
+from mcs_hybrid.errors import NotATable
+from mcs_hybrid.readers.fields import Wanted
+from mcs_hybrid.readers.formats.excel import read_excel
+from mcs_hybrid.readers.formats.gis.gdal import read_layers
+from mcs_hybrid.readers.formats.gis.geojson import read_geojson, read_geojson_lines
+from mcs_hybrid.readers.formats.gis.kml import read_kml
+from mcs_hybrid.readers.formats.json import read_json_document
+from mcs_hybrid.readers.formats.parquet import read_parquet
+from mcs_hybrid.readers.formats.recorded.gpx import read_gpx
+from mcs_hybrid.readers.formats.recorded.nmea import read_nmea
+from mcs_hybrid.readers.layout import Piece
+from mcs_hybrid.readers.sources import SourceFile
+
+# The formats whose readers take a text encoding.
+_TEXT_READERS = {
+    "GeoJSON": read_geojson,
+    "GeoJSON lines": read_geojson_lines,
+    "GPX": read_gpx,
+    "JSON": read_json_document,
+    "KML": read_kml,
+    "NMEA": read_nmea,
+}
+
+
+def read_format(
+    format_name: str,
+    file: SourceFile,
+    matcher: Wanted,
+    encoding: str | None,
+    skip: Callable[[NotATable], None],
+) -> Iterator[Piece]:
+    """Read a file in the detected format. `skip` is called for each unusable sheet or layer."""
+    if format_name in _TEXT_READERS:
+        return _TEXT_READERS[format_name](file, matcher, encoding)
+    if format_name == "Parquet":
+        return read_parquet(file, matcher)
+    if format_name == "Excel":
+        return read_excel(file, matcher, skip)
+    return read_layers(file.name, file.read(), format_name, matcher, skip)

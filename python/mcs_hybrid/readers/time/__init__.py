@@ -1,0 +1,1 @@
+"""Parsers for dates, times and time zones, in any common format."""

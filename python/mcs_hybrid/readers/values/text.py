@@ -1,0 +1,38 @@
+"""Converts cells of any type to text, and normalises that text."""
+
+import polars as pl
+
+
+def to_valid_text(value: object) -> str | None:
+    """Convert a value to text, replacing lone surrogates. JSON allows them, but polars does not."""
+    return None if value is None else str(value).encode(errors="replace").decode()
+
+
+def as_ids(text: pl.Series) -> pl.Series:
+    """Normalise ids, so that those that look the same are equal: compose accents, trim spaces."""
+    return text.str.normalize("NFC").str.replace_all("\u00a0", " ", literal=True).str.strip_chars()
+
+
+def as_text(values: pl.Series) -> pl.Series:
+    """Format values as a person would type them: 12, not 12.0. Null where that isn't possible."""
+    if values.dtype.is_float():
+        return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    if values.dtype == pl.Binary:
+        # Hive and Impala store text as bytes without marking it as text.
+        hex_digits = values.bin.encode("hex")
+        is_text = hex_digits.str.contains("^([2-6].|7[^f])*$").fill_null(False)
+        return values.set(~is_text, None).cast(pl.String).zip_with(is_text, hex_digits)
+    if values.dtype in (pl.Datetime, pl.Date):  # polars panics at a database's date "infinity".
+        values = values.set(~values.dt.year().is_between(0, 9999).fill_null(False), None)
+    if values.dtype == pl.Object:
+        return pl.Series(
+            [None if value is None else str(value) for value in values], dtype=pl.String
+        )
+    if values.dtype.is_nested() or values.dtype == pl.Duration:
+        return pl.repeat(None, len(values), dtype=pl.String, eager=True)
+    return values.cast(pl.String)
+
+
+def strip_formatting(text: pl.Series) -> pl.Series:
+    """Remove a spreadsheet's padding and leading apostrophe, and replace its typographic minus."""
+    return text.str.strip_chars().str.strip_prefix("'").str.replace("\u2212", "-", literal=True)
