@@ -12,7 +12,7 @@ from typing import TypeVar
 from mcs_hybrid.experiment.days import stage_day
 from mcs_hybrid.experiment.gridding import Fleet
 from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.experiment.scenario import Scenario, draw_scenario
+from mcs_hybrid.experiment.trial import Trial, draw_trial
 
 T = TypeVar("T")
 
@@ -32,12 +32,12 @@ def flags(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def scenarios(fleet: Fleet, settings: ExperimentOptions) -> Iterator[Scenario]:
+def scenarios(fleet: Fleet, settings: ExperimentOptions) -> Iterator[Trial]:
     """The campaigns of an experiment."""
     for date in settings.days or ():
         day = stage_day(fleet, date, settings)
         for repeat in range(settings.repeats):
-            yield draw_scenario(day, repeat, settings)
+            yield draw_trial(day, repeat, settings)
 
 
 def apart(job: Callable[..., T], *arguments: object) -> T:

@@ -11,8 +11,8 @@ import numpy as np
 
 from benchmarks import common
 from mcs_hybrid.campaign.hindsight.optimum import optimum
-from mcs_hybrid.campaign.loop import Outcome
 from mcs_hybrid.campaign.options import CampaignOptions
+from mcs_hybrid.campaign.simulator import Outcome
 from mcs_hybrid.campaign.spec import make_spec
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.timeline import Timeline, slot_length
@@ -30,7 +30,7 @@ PERIOD, DURATION, TASKS, BUDGET = 30, 3, 200, 50
 def record(traces: Traces, day: date, seed: int, tasks: int = TASKS) -> Recording:
     """Draw one campaign's tasks and prices, and plan it with every setting at its default."""
     rng = np.random.default_rng([seed, day.toordinal()])
-    instants = Timeline.on(day, time(8), traces.zone, slot_length(5), PERIOD).instants.tolist()
+    instants = Timeline.on(day, time(8), traces.zone, slot_length(5), PERIOD).times.tolist()
     drawn = [
         Task(
             id=str(number),
@@ -49,9 +49,9 @@ def record(traces: Traces, day: date, seed: int, tasks: int = TASKS) -> Recordin
 
 def outcomes(recording: Recording, budget: int, policies: list[str]) -> dict[str, Outcome]:
     """The optimum and each policy, on one campaign."""
-    best = optimum(recording.terms(budget * MILLION), recording.readings)
+    best = optimum(recording.problem(budget * MILLION), recording.candidates)
     runs = {
-        name: recording.run(budget * MILLION, CampaignOptions(policy=name).recipe())
+        name: recording.run(budget * MILLION, CampaignOptions(policy=name).policy_config())
         for name in policies
     }
     return {OPTIMUM: best, **runs}

@@ -11,14 +11,13 @@ The largest is also run with prices of 1 to 3 and a cap of two asks, which make 
 import argparse
 import time
 from dataclasses import replace
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.common import apart, header, peak_megabytes, row, scenarios
 from mcs_hybrid import Situation, Traces, synthetic_city
-from mcs_hybrid.campaign.loop import simulate
+from mcs_hybrid.campaign.simulator import simulate
 from mcs_hybrid.experiment.days import prepare
 from mcs_hybrid.experiment.gridding import Fleet
 from mcs_hybrid.experiment.options import ExperimentOptions
@@ -61,10 +60,10 @@ def run(
     fleet: Fleet, settings: ExperimentOptions, name: str, slots: int | None, priced: bool
 ) -> Run:
     scenario, policy = next(scenarios(fleet, settings)), Timed(name)
-    terms, users = scenario.terms, len(scenario.day.users)
+    terms, users = scenario.problem, len(scenario.day.users)
     if priced:
         terms = replace(terms, costs=np.random.default_rng(0).integers(1, 4, users), cap=2)
-    outcome = simulate(policy, terms, islice(scenario.sightings, slots))
+    outcome = simulate(policy, terms, scenario.environment, slots)
     return Run(users, outcome.seconds, policy.slowest, peak_megabytes())
 
 

@@ -94,7 +94,7 @@ def flat_out(folder: Path, seconds: float) -> None:
 def _fill(path: Path, fleet: Fleet, until: float) -> None:
     """The fixes of the minutes before, so that the first step has as many to read as the last."""
     with transaction(path, write=True) as db:
-        rounds = fix_store.reach(spec_store.settings(db)) // 1_000_000 // PING + 1
+        rounds = spec_store.sensing(spec_store.settings(db)).lookback // 1_000_000 // PING + 1
         for start in until - PING * np.arange(rounds, 0, -1.0):
             fixes = (fleet.fix(n, start + n * PING / fleet.size) for n in range(fleet.size))
             fix_store.save_fixes(

@@ -74,10 +74,10 @@ def whole_campaigns(fleet: Fleet, settings: ExperimentOptions) -> None:
     for scenario in scenarios(fleet, settings):
         picks = []
         for name, policy in zip(seconds, (NumpyGas, "gas", "lookahead"), strict=True):
-            scenario.terms.history._fitted.clear()  # Each pays for fitting its own predictor.
+            scenario.problem.history._fitted.clear()  # Each pays for fitting its own predictor.
             outcome = scenario.run(policy)
             seconds[name].append(outcome.seconds)
-            picks.append(outcome.picks)
+            picks.append(outcome.recruitments)
         same += picks[0] == picks[1]
     header("a default campaign, fitting and prediction included", "ms", "times faster")
     baseline = np.mean(seconds["NumPy/SciPy GAS"])

@@ -21,7 +21,7 @@ from mcs_hybrid.experiment.stats import mean_interval
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.policies import POLICIES
-from mcs_hybrid.replaying import evidence
+from mcs_hybrid.replaying import checks
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.tasks.task_list import Task, TaskList
@@ -79,7 +79,7 @@ def draw_tasks(
     """Tasks at some of these places, each opening at a random slot."""
     rng = np.random.default_rng(seed)
     chosen = places[rng.choice(len(places), count, replace=count > len(places))]
-    starts = line.instants[rng.integers(line.period, size=count)].tolist()
+    starts = line.times[rng.integers(line.period, size=count)].tolist()
     rows = enumerate(zip(chosen["lat"], chosen["lon"], starts, strict=True))
     length = WINDOW * line.length
     return TaskList(
@@ -89,7 +89,7 @@ def draw_tasks(
 
 def options(line: Timeline, zone: str, **changes: object) -> CampaignOptions:
     """Five-minute stints in these slots, with every other setting at its default."""
-    start, end = (to_datetime(at, zone) for at in line.instants[[0, -1]].tolist())
+    start, end = (to_datetime(at, zone) for at in line.times[[0, -1]].tolist())
     return CampaignOptions(stint="5m", start=start, end=end, **changes)
 
 
@@ -112,25 +112,27 @@ def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> No
     for (name, kind), radius in product(KINDS.items(), RADII):
         rows, chances = [], []
         for recording in campaigns(traces, city, radius, kind, seeds):
-            recipes = {each: CampaignOptions(policy=each, stint="5m").recipe() for each in policies}
+            recipes = {
+                each: CampaignOptions(policy=each, stint="5m").policy_config() for each in policies
+            }
             runs = {
                 each: recording.run(BUDGET * MILLION, recipe) for each, recipe in recipes.items()
             }
-            best = optimum(recording.terms(BUDGET * MILLION), recording.readings)
+            best = optimum(recording.problem(BUDGET * MILLION), recording.candidates)
             ours = runs["lookahead"]
             rows.append(
                 {each: run.value for each, run in runs.items()}
-                | {"day": recording.plan.timeline.start, "optimum": best.bound or best.value}
-                | {"released": sum(not pick.cost for pick in ours.picks)}
+                | {"day": recording.spec.timeline.start, "optimum": best.bound or best.value}
+                | {"released": sum(not pick.spent for pick in ours.recruitments)}
             )
-            chances.append(evidence.predictions(recording))
+            chances.append(checks.predictions(recording))
         found = pl.DataFrame(rows)
         mean = found.mean().row(0, named=True)
         rival = max((each for each in policies if each != "lookahead"), key=mean.get)
         lead, error = mean_interval(
             found.with_columns(lead=pl.col("lookahead") - pl.col(rival)), "lead"
         )
-        tenths = evidence.calibration(*map(np.concatenate, zip(*chances, strict=True)))
+        tenths = checks.calibration(*map(np.concatenate, zip(*chances, strict=True)))
         tenths = tenths.filter(pl.col("cases") >= ENOUGH_CASES)
         common.row(
             name,

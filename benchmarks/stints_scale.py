@@ -15,17 +15,15 @@ import time
 from datetime import date
 from itertools import product
 
-import numpy as np
 import polars as pl
 
 from benchmarks import common, stints
 from mcs_hybrid import Traces, read_traces, synthetic_city
 from mcs_hybrid.campaign.options import CampaignOptions
-from mcs_hybrid.campaign.runner import CampaignRunner, stint_snapshot
+from mcs_hybrid.campaign.runner import CampaignRunner
 from mcs_hybrid.campaign.spec import make_spec
 from mcs_hybrid.campaign.state import CampaignState
-from mcs_hybrid.model.stints.scenarios import DAY
-from mcs_hybrid.model.timeline import Timeline, slot_length
+from mcs_hybrid.model.timeline import DAY, Timeline, slot_length
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.tasks.task_list import TaskList
@@ -48,7 +46,7 @@ _TIME = pl.col("time").to_physical()
 
 def crowded(traces: Traces, line: Timeline, shifts: list[int], most: int | None = None) -> Traces:
     """The campaign's hours, with the vehicles of those many days later. `most` are on the road."""
-    begin, end = line.start - _MARGIN, int(line.instants[-1]) + _MARGIN
+    begin, end = line.start - _MARGIN, int(line.times[-1]) + _MARGIN
     fixes = pl.concat(
         traces.fixes.filter((_TIME - shift * DAY).is_between(begin, end)).with_columns(
             pl.format(f"{shift}/{{}}", pl.col("user").cast(pl.String)).alias("user"),
@@ -78,7 +76,7 @@ def tenfold(traces: Traces) -> None:
             recording = Recording(make_spec(traces, listed, {}, options), fleets[vehicles])
             recording.run(money * stints.BUDGET * MILLION)
             seconds.append(f"{time.perf_counter() - began:.1f}")
-        common.row(name, f"{len(recording.users):,}", *seconds)
+        common.row(name, f"{len(recording.ids):,}", *seconds)
 
 
 def first_slots(
@@ -87,13 +85,13 @@ def first_slots(
     """The slowest slot's seconds and the peak megabytes."""
     plan, paths = make_spec(history, tasks, {}, options), Paths.of(fleet)
     run = CampaignRunner(
-        plan, len(fleet.users) // 2 * MILLION, CampaignState(np.ones(len(plan.pieces), np.bool_))
+        plan, len(fleet.users) // 2 * MILLION, CampaignState.initial(len(plan.pieces))
     )
     slowest = 0.0
-    for at in plan.timeline.instants[:slots].tolist():
+    for at in plan.timeline.times[:slots].tolist():
         began = time.perf_counter()
         run.settle(paths, at)
-        run.advance(stint_snapshot(paths, at, plan.road.stint))
+        run.advance(plan.sensing.snapshot(paths, at))
         slowest = max(slowest, time.perf_counter() - began)
     return f"{slowest:.1f}", f"{common.peak_megabytes():,.0f}"
 

@@ -56,3 +56,15 @@ def test_the_shared_modules_import_no_room():
 
 def test_no_module_hides_a_public_name():
     assert not {path.stem for path in PACKAGE.iterdir()} & set(mcs_hybrid.__all__)
+
+
+def test_built_in_policies_use_no_private_attribute_of_what_they_are_shown():
+    private = [
+        f"{file.name}: {ast.unparse(node)}"
+        for file in (PACKAGE / "policies").glob("*.py")
+        for node in ast.walk(ast.parse(file.read_bytes()))
+        if isinstance(node, ast.Attribute)
+        and node.attr.startswith("_")
+        and ast.unparse(node.value) != "self"
+    ]
+    assert private == []

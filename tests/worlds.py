@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from hypothesis import strategies as st
 
-from mcs_hybrid.campaign.loop import simulate
+from mcs_hybrid.campaign.hindsight.optimum import optimum
+from mcs_hybrid.campaign.simulator import simulate
 from mcs_hybrid.campaign.state import Problem
-from mcs_hybrid.experiment.scenario import sight_cells
+from mcs_hybrid.experiment.trial import GridEnvironment
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
@@ -46,6 +47,7 @@ class Street:
         tracks = np.array(self.tracks)
         terms = Problem(
             tasks,
+            np.ones(len(tasks), np.int64),
             history,
             tracks.shape[1],
             self.budget,
@@ -53,13 +55,17 @@ class Street:
             (self.seed,),
             self.cap,
         )
-        return terms, sight_cells(tasks, tracks)
+        return terms, GridEnvironment(terms, tracks)
 
     def run(self, policy, **options):
         return simulate(make_policy(policy, **options), *self.stage())
 
+    def optimum(self, **options):
+        problem, environment = self.stage()
+        return optimum(problem, environment.candidates, **options)
+
     def recruits(self, policy, **options):
-        return [(pick.slot, pick.user) for pick in self.run(policy, **options).picks]
+        return [(pick.slot, pick.vehicle) for pick in self.run(policy, **options).recruitments]
 
     def but(self, **changes):
         return replace(self, **changes)

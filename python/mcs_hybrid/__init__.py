@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mcs_hybrid.model.history import History
     from mcs_hybrid.model.markov import Markov
     from mcs_hybrid.model.predictor import Predictor
+    from mcs_hybrid.model.stints.path_predictor import PathPredictor, PathSamples
     from mcs_hybrid.policies.base import Policy, Situation
     from mcs_hybrid.replaying.replay import Replay, replay
     from mcs_hybrid.report.write import write_report
@@ -38,6 +39,8 @@ _HOMES = {
     "History": "model.history",
     "InputError": "errors",
     "Markov": "model.markov",
+    "PathPredictor": "model.stints.path_predictor",
+    "PathSamples": "model.stints.path_predictor",
     "Policy": "policies.base",
     "Predictor": "model.predictor",
     "Recruit": "live.queries",
@@ -69,6 +72,8 @@ __all__ = [
     "History",
     "InputError",
     "Markov",
+    "PathPredictor",
+    "PathSamples",
     "Policy",
     "Predictor",
     "Recruit",

@@ -10,7 +10,7 @@ PROGRAM = """
 import hashlib, signal, sys, threading, time
 from pathlib import Path
 from mcs_hybrid.cli import app, main
-from mcs_hybrid.outputs import filling, replacing
+from mcs_hybrid.outputs import atomic_folder, atomic_file
 
 def busy():
     print("busy", flush=True)
@@ -41,7 +41,7 @@ def leave_a_thread():
 
 @app.app.command()
 def write(how: str):
-    with replacing(Path("old.csv")) as stream, filling(Path("new/results")) as draft:
+    with atomic_file(Path("old.csv")) as stream, atomic_folder(Path("new/results")) as draft:
         stream.write(b"half")
         (draft / "a.csv").write_text("half")
         globals()[how]()

@@ -44,7 +44,7 @@ def test_old_fixes_are_dropped_a_few_at_a_time(db):
 
 
 def test_too_many_vehicles_are_refused(db, monkeypatch):
-    monkeypatch.setattr(fix_store, "MAX_USERS", 2)
+    monkeypatch.setattr(fix_store, "MAX_VEHICLES", 2)
     with pytest.raises(InputError, match="limit of 2 vehicles"):
         fix_store.save_fixes(db, [(user, 1, 1.0, 1.0) for user in "abc"])
 

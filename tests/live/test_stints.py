@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import polars as pl
 import pytest
 
-from mcs_hybrid import Campaign, InputError, read_traces, replay
+from mcs_hybrid import Campaign, InputError, PathSamples, read_traces, replay
 from mcs_hybrid.live.report_data import read_account
 from tests.town import at, city, city_costs, city_feed, city_tasks, fixes, north, paid, tasks
 
@@ -196,3 +196,28 @@ def test_a_san_francisco_morning_of_stints_equals_its_replay(tmp_path, real_cabs
         terms = {"tasks": wanted, "budget": 10, "stint": "5m", "effort": 0.1, **kind}
         file = tmp_path / f"{stored}.db"
         assert_live_equals_replay(file, cabs, feed, range(0, 50, 5), stored=stored, **terms)
+
+
+class DrivesSouth:
+    """A path predictor that is wrong about this fleet, which drives north."""
+
+    def fit(self, history, stint):
+        self.seconds = [0, sum(stint.offsets) / 1e6 + 600]
+
+    def predict(self, paths, latest, silence, samples):
+        lat = paths.lat[latest, None, None] - [0, north(400 * self.seconds[1] / 60) - north(0)]
+        return PathSamples.from_points(self.seconds, lat, lat * 0 + paths.lon[latest, None, None])
+
+
+@pytest.mark.parametrize("policy", ["greedy", "lookahead"])
+def test_a_users_path_predictor_gives_the_chances_live_and_in_a_replay(tmp_path, policy):
+    wanted = tasks(WELL, ("south", -1200, 50, 0, 30, 1))
+    options = {"policy": policy, "predictor": f"{__name__}:DrivesSouth"}
+    street(tmp_path / "c.db", wanted, **options)
+    [ann] = Campaign(tmp_path / "c.db").step(drive("ann", -5, 0), at(0)).recruits
+    assert ann.tasks == ("south",)
+    traces = pl.concat([drive("ann", -5, 40), drive("van", -10, 130, 1)])
+    found = replay(traces, tasks=wanted, budget=1, stint="5m", tz="UTC", **options)
+    assert found.settings["predictor"] == options["predictor"]
+    reasons = found.outcomes.filter(policy=policy, task="south")["reason"]
+    assert reasons.to_list() == ["not delivered"]

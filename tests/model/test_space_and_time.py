@@ -57,12 +57,12 @@ def test_a_range_is_every_cell_within_the_radius(tasks):
 
 
 def test_a_window_includes_both_ends():
-    _, sightings = Street([(0, 0, 1, 2)], [[0] * 4], budget=1).stage()
-    assert [bool(seen.serves.any()) for seen in sightings] == [False, True, True, False]
+    _, environment = Street([(0, 0, 1, 2)], [[0] * 4], budget=1).stage()
+    assert environment.candidates.slot.tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(("day", "utc_hour"), [(29, 7), (30, 6)])
 def test_eight_o_clock_stays_local_across_a_clock_change(day, utc_hour):
     timeline = Timeline.on(date(2014, 3, day), time(8), "Europe/Rome", 300_000_000, 2)
     expected = [datetime(2014, 3, day, utc_hour, minute, tzinfo=UTC) for minute in (0, 5)]
-    assert timeline.instants.tolist() == [to_micros(moment) for moment in expected]
+    assert timeline.times.tolist() == [to_micros(moment) for moment in expected]

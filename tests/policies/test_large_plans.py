@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 
 from mcs_hybrid import _core, synthetic_city
-from mcs_hybrid.campaign.loop import simulate
-from mcs_hybrid.experiment import scenario as scenarios
+from mcs_hybrid.campaign.simulator import simulate
+from mcs_hybrid.experiment import trial
 from mcs_hybrid.experiment.days import prepare, stage_day
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.predictor import Mobility, fitted_moves
 from mcs_hybrid.policies import make_policy
-from mcs_hybrid.policies.present import compile_present
+from mcs_hybrid.policies.core_inputs import core_situation, core_tasks
 from tests.worlds import streets
 
 
@@ -23,15 +23,15 @@ class First:
         return []
 
 
-def first_slot(terms, sightings):
-    simulate(policy := First(), terms, sightings[:1])
+def first_slot(terms, environment):
+    simulate(policy := First(), terms, environment, slots=1)
     return getattr(policy, "now", None)
 
 
 def plan(now, limit=None):
     mobility = Mobility(now.history, "markov")
-    forecast = _core.Forecast(mobility.chain, now.tasks._compiled, limit)
-    return forecast.plan(compile_present(now, mobility), True), forecast.pooled
+    forecast = _core.Forecast(mobility.chain, core_tasks(now.tasks), limit)
+    return forecast.plan(core_situation(now, mobility), True), forecast.pooled
 
 
 @functools.cache
@@ -39,7 +39,7 @@ def campaign():
     sizes = {"users": 200, "tasks": 600, "budget": 60, "period": 20, "radius": 2}
     asked = ExperimentOptions.parse(days="2024-01-04", history=3, **sizes)
     fleet, settings = prepare(synthetic_city(vehicles=400, days=4), asked)
-    return scenarios.draw_scenario(stage_day(fleet, settings.days[0], settings), 0, settings)
+    return trial.draw_trial(stage_day(fleet, settings.days[0], settings), 0, settings)
 
 
 def expected_value(now, pairs):
@@ -64,7 +64,7 @@ def test_forecasts_made_forwards_give_the_same_plan(street):
 
 
 def test_a_pooled_plan_is_worth_nearly_as_much():
-    now = first_slot(campaign().terms, campaign().sightings)
+    now = first_slot(campaign().problem, campaign().environment)
     (exact, was_pooled), (pooled, is_pooled) = plan(now), plan(now, limit=0)
     assert (was_pooled, is_pooled) == (False, True)
     assert len(set(pooled)) == now.budget
@@ -74,20 +74,21 @@ def test_a_pooled_plan_is_worth_nearly_as_much():
 def test_futures_that_are_cut_fulfil_nearly_as_much(monkeypatch):
     def run():
         return simulate(
-            make_policy("lookahead", effort=0.25), campaign().terms, campaign().sightings
+            make_policy("lookahead", effort=0.25), campaign().problem, campaign().environment
         )
 
     whole = run()
     monkeypatch.setattr(_core, "lookahead", functools.partial(_core.lookahead, limit=0))
     cut = run()
-    assert cut.picks != whole.picks
+    assert cut.recruitments != whole.recruitments
     assert cut.fulfilled >= 0.98 * whole.fulfilled
 
 
-def test_sightings_made_as_they_are_needed_are_the_same(monkeypatch):
-    monkeypatch.setattr(scenarios, "_KEPT_BYTES", 0)
-    made = scenarios.sight_cells(campaign().terms.tasks, campaign().day.cells)
-    assert not isinstance(made, list)
-    for one, other in zip(made, campaign().sightings, strict=True):
-        assert one.slot == other.slot
-        assert np.array_equal(one.serves, other.serves)
+def test_ranges_that_are_not_cached_give_the_same_recruitments(monkeypatch):
+    problem, cached = campaign().problem, campaign().environment
+    monkeypatch.setattr(trial, "_MAX_CACHED_BYTES", 0)
+    uncached = trial.GridEnvironment(problem, campaign().day.cells)
+    assert cached._cache and not uncached._cache
+    first, second = (simulate(make_policy("adapt-t"), problem, each) for each in (cached, uncached))
+    assert first.recruitments == second.recruitments != ()
+    assert (cached.candidates.serves != uncached.candidates.serves).nnz == 0

@@ -92,7 +92,9 @@ def test_spare_budget_secures_every_task_at_its_first_chance(street):
     for slot in range(len(street.tracks[0])):
         for user in range(len(street.tracks)):
             chances = dict.fromkeys(street.served(slot, user), slot) | chances
-    assert {t: pick.slot for pick in street.run("lookahead").picks for t in pick.tasks} == chances
+    assert {
+        t: pick.slot for pick in street.run("lookahead").recruitments for t in pick.served
+    } == chances
 
 
 def test_it_waits_for_the_best_of_many_users_where_gas_spends_now():

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import InputError, read_traces, replay
-from mcs_hybrid.policies import POLICIES, stint_plans
+from mcs_hybrid.policies import POLICIES, stint_planning
 from mcs_hybrid.times import to_micros
 from tests import road_reference as reference
 from tests.town import at, city, city_costs, city_tasks, fixes, tasks
@@ -105,7 +105,9 @@ def test_each_of_the_first_passes_earns_its_share(policy, kind, budget, covered)
 def test_money_is_shared_with_tasks_beyond_the_horizon(
     policy, early, late, budget, value, monkeypatch
 ):
-    monkeypatch.setattr(stint_plans, "_PAIRS", 1)  # As for a very large fleet: an hour ahead.
+    monkeypatch.setattr(
+        stint_planning, "_MAX_PAIRS", 1
+    )  # As for a very large fleet: an hour ahead.
     rows = [row for n in range(4) for row in drive(f"p{n}", range(-5, 110), 0, 2000 * n)]
     listed = tasks(
         *((f"early{n}", 2000 * n, 50, 0, 4, worth) for n, worth in enumerate(early)),

@@ -49,7 +49,7 @@ def test_a_gis_opens_each_tasks_coverage_and_it_reads_back(trial, tmp_path):
     ]
     assert pl.read_csv(tmp_path / "proofs.csv").filter(policy="lookahead").height == 5
     for name in ("tasks.geojson", "outcomes.csv"):
-        assert TaskFile(tmp_path / name).tasks("UTC") == trial._recording.plan.tasks.rows
+        assert TaskFile(tmp_path / name).tasks("UTC") == trial._recording.spec.tasks.rows
 
 
 def test_the_page_of_stints(trial, tmp_path, browser_page):

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from PIL import Image
 
-from mcs_hybrid.campaign.state import Pick
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.report.parts import slot_map
 from mcs_hybrid.report.parts.layer_map import layer_map
@@ -57,7 +57,7 @@ def campaign():
         lat=np.full((1, 4), 0.005),
         lon=np.full((1, 4), 0.005),
         tasks=MapTasks(tasks.ids, tasks.pieces, tasks.outlines()),
-        recruits={"mine": [Pick(0, 0, 1, (0,)), Pick(3, 0, 1, (2,))], "idle": []},
+        recruits={"mine": [Recruitment(0, 0, 1, (0,)), Recruitment(3, 0, 1, (2,))], "idle": []},
         paths={(0, slot): shapely.LineString([(0.005, 0.005), (0.012, 0.011)]) for slot in (0, 3)},
         opens_whole=True,
     )

@@ -1,18 +1,22 @@
-"""What an operator chooses for a campaign, checked before any work is done."""
+"""The options of `campaign new` and `replay`, validated before any work is done."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import ClassVar
 
+from mcs_hybrid.campaign.sensing.base import Sensing
+from mcs_hybrid.campaign.sensing.instant import InstantSensing
+from mcs_hybrid.campaign.sensing.stint import StintSensing
+from mcs_hybrid.campaign.stored_policy import PolicyConfig
 from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import parse_shape
-from mcs_hybrid.model.predictor import make_predictor
+from mcs_hybrid.model.predictor import PREDICTORS, make_predictor
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
 from mcs_hybrid.options import CommandOptions, parse_box
+from mcs_hybrid.plugins import load_class
 from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
-from mcs_hybrid.policies.base import Policy
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.tasks.money import Amount, parse_money
 from mcs_hybrid.tasks.task_file import TaskFile
@@ -20,27 +24,14 @@ from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import SECOND, format_duration, parse_duration
 from mcs_hybrid.traces.paths import SHORTEST_MAX_GAP
 
-DEFAULT_NOTICE = "30s"
-LONGEST = 6 * 3600 * SECOND
-"""The limit of a stint, a notice and a gap."""
-
-
-@dataclass(frozen=True)
-class PolicyConfig:
-    """How to make a campaign's policy. `predictor` is None only if the policy takes none."""
-
-    policy: str
-    predictor: str | None
-    effort: float
-
-    def make(self) -> Policy:
-        """A new policy."""
-        return make_policy(self.policy, predictor=self.predictor, effort=self.effort)
+_DEFAULT_NOTICE = "30s"
+_MAX_DURATION = 6 * 3600 * SECOND
+"""The limit of --stint, --notice and --max-gap."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class CampaignOptions(CommandOptions):
-    """The settings that a live campaign and a replay share. None is chosen from the data."""
+    """The options that a live campaign and a replay share. None means chosen from the data."""
 
     parsers: ClassVar = {"box": parse_box, "grid": parse_shape}
 
@@ -73,26 +64,25 @@ class CampaignOptions(CommandOptions):
                 "A campaign is stored, so give its policy and predictor by name: a built-in one, "
                 "or 'module:Class'."
             )
-        if self.predictor is not None:
+        if self.predictor is not None and self._path_predictor is None:
             make_predictor(self.predictor)
-        self.recipe()
-        self.stint_with(SHORTEST_MAX_GAP)
+        self.policy_config()
+        self.sensing()
 
-    def tasks_of(self, sheet: TaskFile, zone: str) -> TaskList:
-        """A file's tasks, with what it leaves out filled in from these options."""
+    def tasks_of(self, file: TaskFile, zone: str) -> TaskList:
+        """A file's tasks, with what the file leaves out taken from these options."""
+        date_order = self.read.date_order
         return TaskList(
-            sheet.tasks(
-                zone, self.read.date_order, radius=self.radius, start=self.start, end=self.end
-            )
+            file.tasks(zone, date_order, radius=self.radius, start=self.start, end=self.end)
         )
 
-    def gap_or(self, usual: int) -> int:
-        """The longest gap that paths are joined across: the one given, or else this."""
-        return usual if self.max_gap is None else _duration(self.max_gap, "--max-gap", SECOND)
+    def max_gap_or(self, default: int) -> int:
+        """--max-gap in microseconds, or `default` if it wasn't given."""
+        return default if self.max_gap is None else _duration(self.max_gap, "--max-gap", SECOND)
 
-    def stint_with(self, usual_gap: int) -> Stint | None:
-        """The stint that was asked for, if any, for a fleet with this usual gap."""
-        max_gap = self.gap_or(usual_gap)
+    def sensing(self, default_gap: int = SHORTEST_MAX_GAP) -> Sensing:
+        """The way of sensing that these options choose. `default_gap` stands in for --max-gap."""
+        max_gap, slot = self.max_gap_or(default_gap), slot_length(self.slot)
         if self.recorded and self.notice is not None:
             raise InputError(
                 "--notice is for a stint that lies ahead, and --recorded for one just driven. "
@@ -102,25 +92,34 @@ class CampaignOptions(CommandOptions):
             if self.recorded or self.notice is not None:
                 flag = "--recorded" if self.recorded else "--notice"
                 raise InputError(f"{flag} needs a stint's length too, such as --stint 5m.")
-            return None
-        notice = DEFAULT_NOTICE if self.notice is None else self.notice
-        return Stint(
+            return InstantSensing(slot)
+        notice = _DEFAULT_NOTICE if self.notice is None else self.notice
+        stint = Stint(
             length=_duration(self.stint, "--stint", SECOND),
             notice=0 if self.recorded else _duration(notice, "--notice", 0),
             recorded=bool(self.recorded),
             max_gap=max_gap,
         )
+        return StintSensing(slot, stint, self._path_predictor)
 
-    def recipe(self) -> PolicyConfig:
-        """The policy, with its predictor named: a later release's default mustn't change it."""
+    def policy_config(self) -> PolicyConfig:
+        """The policy, with its predictor named so that a later default can't change it."""
         policy = make_policy(self.policy, predictor=self.predictor, effort=self.effort)
         predictor = getattr(policy, "predictor", None)
-        named = predictor if isinstance(predictor, str) and self.stint is None else None
-        return PolicyConfig(self.policy, named, float(self.effort))
+        name = predictor if isinstance(predictor, str) and self.stint is None else None
+        return PolicyConfig(self.policy, name, float(self.effort))
+
+    @property
+    def _path_predictor(self) -> str | None:
+        """--predictor, if it names a `PathPredictor` for stints and not a Markov predictor."""
+        if self.stint is None or self.predictor is None or self.predictor in PREDICTORS:
+            return None
+        found = load_class("predictor", self.predictor, PREDICTORS, "fit")
+        return self.predictor if hasattr(found, "predict") else None
 
 
-def _duration(given: str | timedelta, flag: str, least: int) -> int:
-    if not least <= (micros := parse_duration(given, flag)) <= LONGEST:
-        limits = f"from {format_duration(least)} to {format_duration(LONGEST)}"
+def _duration(value: str | timedelta, flag: str, least: int) -> int:
+    if not least <= (micros := parse_duration(value, flag)) <= _MAX_DURATION:
+        limits = f"from {format_duration(least)} to {format_duration(_MAX_DURATION)}"
         raise InputError(f"{flag} must be {limits}, not {format_duration(micros)}.")
     return micros

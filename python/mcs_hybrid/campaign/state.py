@@ -1,9 +1,9 @@
-"""What is agreed before a campaign starts, and all that changes as it runs."""
+"""The data of a running campaign: the fixed `Problem`, and the `CampaignState` that changes."""
 
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,96 +14,113 @@ from mcs_hybrid.model.tasks import SlotTasks
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What is agreed before a campaign starts. Money is in whole units, so it adds up exactly.
+    """The inputs of a campaign that no step changes. Money is in whole units, so sums are exact.
 
     Attributes:
-        tasks: The pieces of the tasks. A piece's value is that of one pass.
-        costs: Each user's price, at least 1.
-        cap: The most times that one user is recruited.
-        pay_idle: Whether a recruit who fulfils nothing is still paid, as in the paper's
-            experiments. A real campaign passes such a user over.
-        passes: How many each piece wants. None is one each.
+        tasks: The pieces of the tasks. A piece's value is the value of one pass.
+        passes: How many passes each piece wants in all.
+        period: The number of slots.
+        costs: Each vehicle's price, at least 1.
+        cap: The most times that one vehicle may be recruited.
+        pays_idle: Whether a vehicle that serves nothing is still paid, as in the paper's
+            experiments. A real campaign skips such a vehicle.
     """
 
     tasks: SlotTasks
+    passes: Ints
     history: History
     period: int
     budget: int
     costs: Ints
     seed: tuple[int, ...]
     cap: int | None = None
-    pay_idle: bool = True
-    passes: Ints | None = None
+    pays_idle: bool = True
+
+
+@dataclass
+class Recruitment:
+    """One vehicle recruited in one slot, for an instant or a stint. Pieces are indices.
+
+    Attributes:
+        served: The pieces that it has earned a pass of so far, in ascending order.
+        expected: The pieces that it was likely to serve when it was made, in ascending order.
+        state: A stint's cost is "held" until the stint is settled, and then "paid" or "released".
+        begin: When a stint starts, in microseconds since 1970. `end` is when it stops.
+    """
+
+    slot: int
+    vehicle: int
+    cost: int
+    served: tuple[int, ...] = ()
+    expected: tuple[int, ...] = ()
+    state: Literal["held", "paid", "released"] = "paid"
+    begin: int = 0
+    end: int = 0
 
     @property
-    def passes_wanted(self) -> Ints:
-        """How many passes each piece wants in all."""
-        return np.ones(len(self.tasks), np.int64) if self.passes is None else self.passes
-
-
-@dataclass(frozen=True)
-class Pick:
-    """One recruit, and the pieces that it earned a pass of or, for an ask, is likely to."""
-
-    slot: int
-    user: int
-    cost: int
-    tasks: tuple[int, ...]
-
-
-@dataclass(eq=False)
-class Ask:
-    """A stint whose cost is held. `served` has the pieces that it has earned a pass of so far."""
-
-    slot: int
-    user: int
-    cost: int
-    begin: int
-    end: int
-    served: set[int] = field(default_factory=set)
+    def spent(self) -> int:
+        """The money that it takes from the budget."""
+        return 0 if self.state == "released" else self.cost
 
 
 @dataclass(eq=False)
 class CampaignState:
-    """Everything that changes as a campaign runs. Users and pieces are indices.
+    """Everything that changes as a campaign runs. Vehicles and pieces are indices.
 
     Attributes:
         open: For each piece, whether it wants another pass.
-        spent: The money paid or held.
-        asked: How often each user has been recruited.
-        memory: The policy's notes.
-        delivered: The passes that each piece has had. A closed piece may be left out.
-        held: The stints that are yet to be settled, in the order that they were asked for.
-        busy_until: When each user's latest stint ends.
-        barred: Users who may not be recruited.
-        failed: (user, piece) pairs that aren't bought again, after a no-show or a refusal.
+        spent: The money that is paid or held.
+        times_recruited: For each vehicle, how often it has been recruited.
+        passes_served: For each piece, the passes that it has had. A closed piece may be left out.
+        held: The recruitments that are not settled yet, in the order in which they were made.
+        busy_until: For each vehicle, when its latest stint ends.
+        barred: The vehicles that may not be recruited.
+        excluded: The (vehicle, piece) pairs that are not bought again, because the vehicle declined
+            or was reported as a no-show.
+        memory: The policy's notes. `money_changed` and `unit_ratio` are as in `Situation`.
     """
 
     open: Bools
     spent: int = 0
-    asked: Counter[int] = field(default_factory=Counter)
-    memory: dict[str, Any] = field(default_factory=dict)
-    delivered: Counter[int] = field(default_factory=Counter)
-    held: list[Ask] = field(default_factory=list)
+    times_recruited: Counter[int] = field(default_factory=Counter)
+    passes_served: Counter[int] = field(default_factory=Counter)
+    held: list[Recruitment] = field(default_factory=list)
     busy_until: dict[int, int] = field(default_factory=dict)
     barred: set[int] = field(default_factory=set)
-    failed: set[tuple[int, int]] = field(default_factory=set)
+    excluded: set[tuple[int, int]] = field(default_factory=set)
+    memory: dict[str, Any] = field(default_factory=dict)
+    money_changed: bool = False
+    unit_ratio: float = 1.0
 
-    def needed(self, passes: Ints) -> Ints:
-        """How many more passes each piece wants, of these in all."""
+    @classmethod
+    def initial(cls, pieces: int) -> "CampaignState":
+        """The state before the first step of a campaign with this many pieces."""
+        return cls(np.ones(pieces, np.bool_))
+
+    def passes_needed(self, passes: Ints) -> Ints:
+        """How many more passes each piece wants, given how many it wants in all."""
         needed = passes.copy()
-        needed[list(self.delivered)] -= np.fromiter(self.delivered.values(), np.int64)
+        needed[list(self.passes_served)] -= np.fromiter(self.passes_served.values(), np.int64)
         return np.where(self.open, needed, 0)
 
-    def charge(self, user: int, cost: int) -> None:
-        """Enter a recruit."""
-        self.spent += cost
-        self.asked[user] += 1
+    def excluded_among(self, pieces: Ints) -> tuple[Ints, Ints]:
+        """The excluded pairs as vehicles and positions in `pieces`, which must be ascending."""
+        vehicle, piece = np.array(sorted(self.excluded), np.int64).reshape(-1, 2).T
+        is_listed = np.isin(piece, pieces)
+        return vehicle[is_listed], pieces.searchsorted(piece[is_listed])
+
+    def add(self, recruitment: Recruitment) -> None:
+        """Take a new recruitment's cost from the budget, and count the recruitment."""
+        self.spent += recruitment.cost
+        self.times_recruited[recruitment.vehicle] += 1
+        if recruitment.state == "held":
+            self.held.append(recruitment)
+            self.busy_until[recruitment.vehicle] = recruitment.end
 
     def credit(self, pieces: Iterable[int], passes: Ints) -> tuple[int, ...]:
-        """Enter a pass of each of these pieces that is open, and return those."""
+        """Count one pass for each of `pieces` that is still open, and return those pieces."""
         earned = tuple(piece for piece in pieces if self.open[piece])
         for piece in earned:
-            self.delivered[piece] += 1
-            self.open[piece] = self.delivered[piece] < passes[piece]
+            self.passes_served[piece] += 1
+            self.open[piece] = self.passes_served[piece] < passes[piece]
         return earned

@@ -57,7 +57,7 @@ def grid_fleet(traces: Traces, grid: Grid, settings: ExperimentOptions) -> Fleet
         some = dates[offset : offset + batch]
         instants = np.array(
             [
-                Timeline.on(d, settings.start, traces.zone, length, settings.period).instants
+                Timeline.on(d, settings.start, traces.zone, length, settings.period).times
                 for d in some
             ]
         )

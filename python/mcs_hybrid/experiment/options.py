@@ -7,7 +7,6 @@ from numbers import Real
 from typing import Any, ClassVar, Self
 
 from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit
-from mcs_hybrid.campaign.loop import MAX_MONEY
 from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import MAX_CELLS, parse_shape
@@ -18,11 +17,12 @@ from mcs_hybrid.plugins import name_of
 from mcs_hybrid.policies import DEFAULT_POLICY, OPTIMUM, POLICIES, PolicySpec, make_policy
 from mcs_hybrid.tasks.task_list import MAX_TASKS
 
+_MAX_BUDGET = 10**15
 _LIMITS = {
     "history": (1, MAX_DAYS),
     "users": (1, 100_000),
     "tasks": (1, MAX_TASKS),
-    "budget": (0, MAX_MONEY),
+    "budget": (0, _MAX_BUDGET),
     "duration": (0, MAX_SLOTS),
     "period": (1, MAX_SLOTS),
     "repeats": (1, 10_000),

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.campaign.loop import Outcome
-from mcs_hybrid.experiment.scenario import Scenario
+from mcs_hybrid.campaign.simulator import Outcome
+from mcs_hybrid.experiment.trial import Trial
 from mcs_hybrid.traces import Traces
 
 
@@ -23,9 +23,9 @@ def about(traces: Traces) -> dict[str, Any]:
     }
 
 
-def tasks(scenario: Scenario) -> pl.DataFrame:
+def tasks(scenario: Trial) -> pl.DataFrame:
     """One row a task."""
-    drawn, radius = scenario.terms.tasks, scenario.settings.radius
+    drawn, radius = scenario.problem.tasks, scenario.options.radius
     return _of_campaign(
         scenario,
         task=np.arange(len(drawn)),
@@ -37,12 +37,12 @@ def tasks(scenario: Scenario) -> pl.DataFrame:
     )
 
 
-def users(scenario: Scenario) -> pl.DataFrame:
+def users(scenario: Trial) -> pl.DataFrame:
     """One row a user."""
     return _of_campaign(scenario, user=pl.Series(scenario.day.users, dtype=pl.String))
 
 
-def result(scenario: Scenario, policy: str, outcome: Outcome) -> pl.DataFrame:
+def result(scenario: Trial, policy: str, outcome: Outcome) -> pl.DataFrame:
     """One row. `bound` is set only for an optimum that ran out of time."""
     return _of_campaign(
         scenario,
@@ -54,20 +54,20 @@ def result(scenario: Scenario, policy: str, outcome: Outcome) -> pl.DataFrame:
     )
 
 
-def recruits(scenario: Scenario, policy: str, outcome: Outcome) -> pl.DataFrame:
+def recruits(scenario: Trial, policy: str, outcome: Outcome) -> pl.DataFrame:
     """One row a recruit."""
-    picks = outcome.picks
+    picks = outcome.recruitments
     return _of_campaign(
         scenario,
         policy=pl.Series([policy] * len(picks), dtype=pl.String),
         slot=pl.Series([pick.slot for pick in picks], dtype=pl.Int64),
-        user=pl.Series([scenario.day.users[pick.user] for pick in picks], dtype=pl.String),
+        user=pl.Series([scenario.day.users[pick.vehicle] for pick in picks], dtype=pl.String),
     )
 
 
-def sample(scenario: Scenario) -> dict[str, Any]:
+def sample(scenario: Trial) -> dict[str, Any]:
     """A campaign as plain values, for a report's map."""
-    drawn = scenario.terms.tasks
+    drawn = scenario.problem.tasks
     return {
         "day": scenario.day.day.isoformat(),
         "users": list(scenario.day.users),
@@ -76,6 +76,6 @@ def sample(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _of_campaign(scenario: Scenario, **columns: Any) -> pl.DataFrame:
+def _of_campaign(scenario: Trial, **columns: Any) -> pl.DataFrame:
     keys = {"day": pl.lit(scenario.day.day), "repeat": pl.lit(scenario.repeat, pl.Int64)}
     return pl.DataFrame(columns).with_columns(**keys).select(*keys, *columns)

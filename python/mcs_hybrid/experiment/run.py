@@ -9,13 +9,13 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.campaign.state import Pick
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.experiment import result_rows
 from mcs_hybrid.experiment.days import prepare, stage_day
 from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.experiment.scenario import draw_scenario
 from mcs_hybrid.experiment.stats import summarise
+from mcs_hybrid.experiment.trial import draw_trial
 from mcs_hybrid.outputs import FolderFormat, atomic_folder
 from mcs_hybrid.plugins import name_of
 from mcs_hybrid.traces import Source, read_traces
@@ -48,7 +48,7 @@ class Experiment:
     recruits: pl.DataFrame
     # The first campaign and each policy's picks in it, for the report's map.
     _sample: dict[str, Any] = field(repr=False)
-    _picks: dict[str, list[Pick]] = field(repr=False)
+    _picks: dict[str, list[Recruitment]] = field(repr=False)
 
     def summary(self) -> pl.DataFrame:
         """One row a policy: fulfilled, ci95, percent_of_optimum, spent and seconds."""
@@ -102,17 +102,17 @@ def run_experiment(
     days = chosen.days or ()
     tables: dict[str, list[pl.DataFrame]] = {name: [] for name in _TABLES}
     sample: dict[str, Any] = {}
-    picks: dict[str, list[Pick]] = {}
+    picks: dict[str, list[Recruitment]] = {}
     for date in days:
         day = stage_day(fleet, date, chosen)
         for repeat in range(chosen.repeats):
-            scenario = draw_scenario(day, repeat, chosen)
+            scenario = draw_trial(day, repeat, chosen)
             sample = sample or result_rows.sample(scenario)
             tables["tasks"].append(result_rows.tasks(scenario))
             tables["users"].append(result_rows.users(scenario))
             for policy in chosen.policies:
                 outcome = scenario.run(policy)
-                picks.setdefault(name_of(policy), list(outcome.picks))
+                picks.setdefault(name_of(policy), list(outcome.recruitments))
                 tables["results"].append(result_rows.result(scenario, name_of(policy), outcome))
                 tables["recruits"].append(result_rows.recruits(scenario, name_of(policy), outcome))
                 if progress:

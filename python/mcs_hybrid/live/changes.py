@@ -4,7 +4,7 @@ import logging
 import sqlite3
 from collections.abc import Iterable, Mapping
 
-from mcs_hybrid.campaign.spec import CampaignSpec, last_step
+from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.training.task_chances import warn_of_weak_tasks
 from mcs_hybrid.csv_export import unescape_formulas
 from mcs_hybrid.errors import InputError, check_integer
@@ -72,9 +72,7 @@ def fit_hours(db: sqlite3.Connection) -> None:
         query = "SELECT max(end) FROM tasks WHERE number >= ? AND NOT cancelled"
         if (end := db.execute(query, (first_task,)).fetchone()[0]) is None:
             return 1
-        return (
-            last_step(end, line.length, spec_store.stint(given)) - line.start
-        ) // line.length + 1
+        return line.locate(spec_store.sensing(given).last_step_time(end))[0] + 1
 
     period, least = max(planned["period"], needed(planned["tasks"])), max(needed(0), 1)
     if not planned["end_given"] and len(state_store.cancelled(db)) and _is_far(line, least, period):

@@ -2,13 +2,12 @@
 
 import logging
 import sqlite3
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.campaign.runner import MAX_USERS, memory_span
+from mcs_hybrid.campaign.runner import MAX_VEHICLES
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import spec_store
 from mcs_hybrid.times import to_micros
@@ -42,11 +41,11 @@ def save_fixes(db: sqlite3.Connection, fixes: Sequence[Fix]) -> int:
     db.executemany(_LATEST, fixes)
     [highest] = db.execute("SELECT coalesce(max(number), 0) FROM vehicles").fetchone()
     if (
-        highest > MAX_USERS
-        and db.execute("SELECT count(*) FROM vehicles").fetchone()[0] > MAX_USERS
+        highest > MAX_VEHICLES
+        and db.execute("SELECT count(*) FROM vehicles").fetchone()[0] > MAX_VEHICLES
     ):
         raise InputError(
-            f"The positions bring the campaign past its limit of {MAX_USERS:,} vehicles. Check "
+            f"The positions bring the campaign past its limit of {MAX_VEHICLES:,} vehicles. Check "
             "that a vehicle keeps its id from one fix to the next."
         )
     new = db.executemany(f"INSERT OR IGNORE {_INTO}", fixes).rowcount
@@ -86,19 +85,13 @@ def _counted(db: sqlite3.Connection, more: int) -> int:
     return more
 
 
-def reach(given: Mapping[str, Any]) -> int:
-    """How far back from its time a decision looks, in a campaign with these settings."""
-    stint = spec_store.stint(given)
-    return memory_span(stint) if stint else int(given["slot"])
-
-
 def held_span(db: sqlite3.Connection) -> tuple[int, int] | None:
     """The times of the fixes that can settle the stints now held, if any is."""
     query = "SELECT min(start), max(end) FROM recruits WHERE state = 'held'"
     first, last = db.execute(query).fetchone()
     if first is None:
         return None
-    gap = spec_store.settings(db)["stint"]["max_gap"]
+    gap = spec_store.sensing(spec_store.settings(db)).max_gap
     return first - gap, last + gap
 
 
@@ -110,7 +103,7 @@ def is_nothing(feed: Traces) -> bool:
 def hand_in(db: sqlite3.Connection, feed: Traces) -> int:
     """Store the fixes of a feed that a step could still use, and return how many were new."""
     given, latest, held = spec_store.settings(db), spec_store.latest_step(db)[1], held_span(db)
-    first = (latest or given["start"]) - reach(given)
+    first = (latest or given["start"]) - spec_store.sensing(given).lookback
     last = given["start"] + given["period"] * given["slot"] + DAY
     useful = during(feed, [(first, last), *([held] if held else [])])
     if feed.users and useful.is_empty():

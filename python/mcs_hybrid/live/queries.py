@@ -14,10 +14,9 @@ from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.tables import money_column, task_table, time_column
 from mcs_hybrid.live import asks, spec_store, state_store
 from mcs_hybrid.live.asks import Recruit as Recruit
-from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.times import format_duration, to_datetime
+from mcs_hybrid.times import to_datetime
 
 _HELD = "(state = 'held') * cost"
 _STANDS = "(state != 'undone')"
@@ -127,15 +126,8 @@ def status(db: sqlite3.Connection) -> Status:
         partial=int(((covered > 0) & (covered < 1)).sum()),
         paused=given["paused"],
         barred=tuple(user for (user,) in db.execute("SELECT user FROM barred ORDER BY 1")),
-        stint=_stint_text(spec_store.stint(given)),
+        stint=spec_store.sensing(given).describe(),
     )
-
-
-def _stint_text(stint: Stint | None) -> str | None:
-    if stint is None:
-        return None
-    kind = "recorded" if stint.recorded else f"at {format_duration(stint.notice)} notice"
-    return f"{format_duration(stint.length)}, {kind}; max-gap {format_duration(stint.max_gap)}"
 
 
 def ledger(db: sqlite3.Connection) -> pl.DataFrame:
@@ -210,8 +202,8 @@ def _states(db: sqlite3.Connection, listed: TaskList, passes: Ints) -> list[str]
     line = spec_store.timeline(given)
     now = max(line.start + (spec_store.latest_step(db)[0] + 1) * line.length, given["clock"] or 0)
     wanting = passes < pieces.passes
-    stint, is_over = spec_store.stint(given), now >= line.start + line.period * line.length
-    alive = (pieces.end >= now + (stint.offsets[0] if stint else 0)) & (not is_over)
+    sensing, is_over = spec_store.sensing(given), now >= line.start + line.period * line.length
+    alive = (pieces.end >= now + sensing.offsets[0]) & (not is_over)
     for start, end in db.execute("SELECT DISTINCT start, end FROM recruits WHERE state = 'held'"):
         alive |= (pieces.start <= end) & (start <= pieces.end)
     tasks = np.arange(len(listed))

@@ -12,8 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mcs_hybrid.campaign.options import PolicyConfig
+from mcs_hybrid.campaign.sensing.base import Sensing
+from mcs_hybrid.campaign.sensing.instant import InstantSensing
+from mcs_hybrid.campaign.sensing.stint import StintSensing
 from mcs_hybrid.campaign.spec import CampaignSpec
+from mcs_hybrid.campaign.stored_policy import PolicyConfig
 from mcs_hybrid.campaign.training.data import TrainingData
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.circle_ranges import PositionSample
@@ -21,7 +24,7 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.predictor import fitted_moves
 from mcs_hybrid.model.ranges import Ranges
-from mcs_hybrid.model.stints.analogues import PastPaths
+from mcs_hybrid.model.stints.path_predictor import PathHistory
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.pieces import Pieces
@@ -89,9 +92,11 @@ def timeline(given: Mapping[str, Any]) -> Timeline:
     return Timeline(given["start"], given["slot"], given["period"])
 
 
-def stint(given: Mapping[str, Any]) -> Stint | None:
-    """What a recruit is paid for, from the `settings`. None is an instant."""
-    return Stint(**given["stint"]) if given["stint"] else None
+def sensing(given: Mapping[str, Any]) -> Sensing:
+    """The campaign's way of sensing, from the `settings`."""
+    if not given["stint"]:
+        return InstantSensing(given["slot"])
+    return StintSensing(given["slot"], Stint(**given["stint"]), given.get("path_predictor"))
 
 
 def prices(db: sqlite3.Connection) -> Prices:
@@ -102,7 +107,7 @@ def prices(db: sqlite3.Connection) -> Prices:
 
 def save_new(db: sqlite3.Connection, plan: CampaignSpec, budget: int, *, end_given: bool) -> None:
     """Store a campaign that has taken no step, with its predictor fitted."""
-    history, fleet, recipe = plan.past.history, plan.past.whereabouts, plan.recipe
+    history, fleet, recipe = plan.training.history, plan.training.positions, plan.policy
     put_settings(db, budget=budget, default_cost=plan.prices.default, cap=plan.cap)
     put_settings(db, policy=recipe.policy, predictor=recipe.predictor, effort=recipe.effort)
     put_settings(db, zone=plan.zone, start=plan.timeline.start, slot=plan.timeline.length)
@@ -111,10 +116,12 @@ def save_new(db: sqlite3.Connection, plan: CampaignSpec, budget: int, *, end_giv
     planned = {"period": plan.timeline.period, "tasks": len(plan.tasks), "end_given": end_given}
     put_settings(db, planned=planned)
     db.executemany("INSERT INTO costs VALUES (?, ?)", plan.prices.listed.items())
-    put_arrays(db, tracks=history.tracks, track_vehicle=history.vehicle, crowd=plan.past.crowd)
+    put_arrays(db, tracks=history.tracks, track_vehicle=history.vehicle, crowd=plan.training.crowd)
     put_arrays(db, fix_lat=fleet.lat, fix_lon=fleet.lon, recent=np.empty((0, 0), np.int64))
-    if plan.stint and (past := plan.past.paths):
-        put_settings(db, stint=dataclasses.asdict(plan.stint), path_days=past.days)
+    if isinstance(plan.sensing, StintSensing):
+        past = plan.training.paths
+        put_settings(db, path_predictor=plan.sensing.predictor)
+        put_settings(db, stint=dataclasses.asdict(plan.sensing.stint), path_days=past.days)
         put_arrays(db, path_cut=past.cut, **{f"path_{n}": getattr(past.paths, n) for n in _PATH})
     if recipe.predictor:
         moves = fitted_moves(history, recipe.predictor)
@@ -160,23 +167,23 @@ def load_plan(db: sqlite3.Connection) -> CampaignSpec:
         (np.ones(len(arrays["spot_tasks"]), np.bool_), arrays["spot_tasks"], arrays["spot_starts"]),
         shape=(len(arrays["spot_cell"]), len(tasks.pieces)),
     )
-    paths = None
+    paths = PathHistory.empty()
     if given["stint"]:
         tracks = Paths(("",) * len(arrays["path_cut"]), *(arrays[f"path_{n}"] for n in _PATH))
-        paths = PastPaths(tracks, arrays["path_cut"], given["path_days"])
+        paths = PathHistory(tracks, arrays["path_cut"], given["path_days"])
     return CampaignSpec(
         tasks=tasks,
         timeline=timeline(given),
         zone=given["zone"],
         prices=prices(db),
         cap=given["cap"],
-        recipe=PolicyConfig(given["policy"], given["predictor"], given["effort"]),
+        policy=PolicyConfig(given["policy"], given["predictor"], given["effort"]),
         seed=given["seed"],
-        past=TrainingData(
+        training=TrainingData(
             history, PositionSample(arrays["fix_lat"], arrays["fix_lon"]), arrays["crowd"], paths
         ),
         ranges=Ranges(grid.places, arrays["spot_cell"], arrays["spot_share"], serves),
-        stint=stint(given),
+        sensing=sensing(given),
     )
 
 

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.campaign.delivery import Delivery, Proof
-from mcs_hybrid.campaign.runner import CampaignRunner, Snapshot
-from mcs_hybrid.campaign.state import Ask, CampaignState, Pick
+from mcs_hybrid.campaign.runner import CampaignRunner
+from mcs_hybrid.campaign.sensing.base import Proof, Settlement, Snapshot
+from mcs_hybrid.campaign.state import CampaignState, Recruitment
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.live import asks, spec_store
-from mcs_hybrid.policies import POLICIES
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.traces.paths import Paths
@@ -51,19 +50,24 @@ def load_run(db: sqlite3.Connection) -> CampaignRunner:
     books = CampaignState(
         open=(passes < pieces.passes) & ~np.isin(pieces.task, cancelled(db)),
         spent=spent // unit,
-        memory=_memory(given, plan.prices),
-        delivered=Counter({piece: int(passes[piece]) for piece in passes.nonzero()[0].tolist()}),
-        failed={(roster[user], piece) for user, piece in _failures(db, pieces)},
+        memory=given["memory"],
+        passes_served=Counter(
+            {piece: int(passes[piece]) for piece in passes.nonzero()[0].tolist()}
+        ),
+        excluded={(roster[user], piece) for user, piece in _failures(db, pieces)},
     )
+    if (earlier := given["memory_terms"]) and earlier != _terms(given, plan.prices):
+        books.money_changed, books.unit_ratio = True, unit / earlier[0]
     query = "SELECT number, slot, user, cost, start, end, state FROM recruits ORDER BY number"
     for number, slot, user, cost, start, end, state in db.execute(query):
         if state != "undone":
-            books.asked[roster[user]] += 1
+            books.times_recruited[roster[user]] += 1
             books.busy_until[roster[user]] = end
         if state == "held":
-            served = db.execute("SELECT piece FROM readings WHERE recruit = ?", (number,))
+            rows = db.execute("SELECT piece FROM readings WHERE recruit = ? ORDER BY 1", (number,))
+            served = tuple(piece for (piece,) in rows)
             books.held.append(
-                Ask(slot, roster[user], cost // unit, start, end, {p for (p,) in served})
+                Recruitment(slot, roster[user], cost // unit, served, (), state, start, end)
             )
     recent = spec_store.load_arrays(db, "recent")["recent"]
     barred = {user for (user,) in db.execute("SELECT user FROM barred")}
@@ -93,17 +97,6 @@ def _terms(given: dict[str, Any], prices: Prices) -> list[int]:
     return [prices.unit, given["budget"], zlib.crc32(listed.encode())]
 
 
-def _memory(given: dict[str, Any], prices: Prices) -> dict[str, Any]:
-    """A built-in policy's memory is put right after a top-up or a change of price."""
-    memory: dict[str, Any] = given["memory"]
-    then = given["memory_terms"]
-    if then and then != _terms(given, prices) and given["policy"] in POLICIES:
-        memory.pop("plan", None)
-        if "priorities" in memory:  # Value for each unit of money.
-            memory["priorities"] = [each * prices.unit / then[0] for each in memory["priorities"]]
-    return memory
-
-
 def pin_memory(db: sqlite3.Connection) -> None:
     """Note the terms that the memory dates from, before they change. Format 1 kept no note."""
     if (given := spec_store.settings(db))["memory_terms"] is None:
@@ -111,36 +104,35 @@ def pin_memory(db: sqlite3.Connection) -> None:
 
 
 def save_step(
-    db: sqlite3.Connection, run: CampaignRunner, seen: Snapshot, picks: list[Pick]
+    db: sqlite3.Connection, run: CampaignRunner, seen: Snapshot, picks: list[Recruitment]
 ) -> int:
     """Store what one call of `run.advance(seen)` did, post its asks, and number the change."""
-    given, plan, users, at = spec_store.settings(db), run.plan, list(run.roster), seen.at
+    given, plan, users, at = spec_store.settings(db), run.spec, list(run.roster), seen.at
     [known] = db.execute("SELECT count(*) FROM users").fetchone()
     [last] = db.execute("SELECT coalesce(max(number), 0) FROM recruits").fetchone()
     _remember(db, run.slot)
     before = {"slot": run.slot, "users": known, "clock": given["clock"]}
     change = spec_store.record(db, "step", f"slot {run.slot}", at, **before)
     db.executemany("INSERT INTO users VALUES (?, ?)", enumerate(users[known:], known))
-    terms = (*plan.stint.span(at), "held") if plan.stint else (at, at, "paid")
     for number, pick in enumerate(picks, last + 1):
-        user, cost = users[pick.user], pick.cost * plan.prices.unit
-        lat, lon = (axis[seen.users.index(user)] for axis in (seen.lat, seen.lon))
+        user, cost = users[pick.vehicle], pick.cost * plan.prices.unit
+        lat, lon = (axis[seen.ids.index(user)] for axis in seen.position)
         db.execute(
             "INSERT INTO recruits (number, slot, at, user, cost, lat, lon, start, end, state) "
             "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (number, pick.slot, at, user, cost, lat, lon, *terms),
+            (number, pick.slot, at, user, cost, lat, lon, *plan.sensing.span(at), pick.state),
         )
-        db.executemany("INSERT INTO aims VALUES (?, ?)", [(number, each) for each in pick.tasks])
-        if not plan.stint:
-            served = plan.pieces.take(np.array(pick.tasks))
+        db.executemany("INSERT INTO aims VALUES (?, ?)", [(number, each) for each in pick.expected])
+        if pick.served:  # An instant serves at once, from the position of the snapshot.
+            served = plan.pieces.take(np.array(pick.served))
             metres = distance_m(lat, lon, served.lat, served.lon).tolist()
-            _prove(db, number, map(Proof, pick.tasks, repeat(at), metres), change)
+            _prove(db, number, map(Proof, pick.served, repeat(at), metres), change)
     left = given["budget"] - spec_store.spent(db)
     db.execute("INSERT INTO steps VALUES (?, ?, ?)", (run.slot, at, left))
     spec_store.put_arrays(db, recent=run.recent)
-    spec_store.put_settings(
-        db, memory=run.books.memory, memory_terms=_terms(given, plan.prices), clock=at
-    )
+    spec_store.put_settings(db, memory=run.state.memory, clock=at)
+    if not run.state.money_changed:  # Otherwise the policy wasn't called, and has yet to be told.
+        spec_store.put_settings(db, memory_terms=_terms(given, plan.prices))
     asks.post(db, "ask", "number > ?", last)
     return change
 
@@ -156,21 +148,27 @@ def save_idle_step(db: sqlite3.Connection, at: int, why: str, clock: int | None)
 
 
 def save_news(
-    db: sqlite3.Connection, run: CampaignRunner, news: list[Delivery], paths: Paths, change: int
+    db: sqlite3.Connection, run: CampaignRunner, news: list[Settlement], paths: Paths, change: int
 ) -> None:
     """Store what `run.settle` found. A settled stint keeps its path, which outlasts the fixes."""
     users, tracks = list(run.roster), {user: n for n, user in enumerate(paths.users)}
     for each in news:
-        user = users[each.ask.user]
+        user = users[each.recruitment.vehicle]
         query = "SELECT number FROM recruits WHERE user = ? AND slot = ? AND state = 'held'"
-        [number] = db.execute(query, (user, each.ask.slot)).fetchone()
-        _prove(db, number, each.proofs, change)
-        if each.state != "held":
-            path = _path(paths, tracks[user], each.ask) if user in tracks else []
+        [number] = db.execute(query, (user, each.recruitment.slot)).fetchone()
+        _prove(db, number, each.new_proofs, change)
+        if each.recruitment.state != "held":
+            path = _path(paths, tracks[user], each.recruitment) if user in tracks else []
             db.execute(
                 "UPDATE recruits SET state = ?, refund = cost * ?, settled = ?, path = ? "
                 "WHERE number = ?",
-                (each.state, each.state == "released", change, json.dumps(path), number),
+                (
+                    each.recruitment.state,
+                    each.recruitment.state == "released",
+                    change,
+                    json.dumps(path),
+                    number,
+                ),
             )
 
 
@@ -179,7 +177,7 @@ def _prove(db: sqlite3.Connection, recruit: int, proofs: Iterable[Proof], change
     db.executemany("INSERT INTO readings VALUES (?, ?, ?, ?, ?)", rows)
 
 
-def _path(paths: Paths, track: int, ask: Ask) -> list[tuple[int, float, float]]:
+def _path(paths: Paths, track: int, ask: Recruitment) -> list[tuple[int, float, float]]:
     """The fixes of a stint, and the one on either side of it."""
     own = slice(*paths.starts[track : track + 2])
     first, last = paths.micros[own].searchsorted([ask.begin + 1, ask.end])

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.campaign.delivery import Delivery
-from mcs_hybrid.campaign.runner import Snapshot, snapshots, stint_snapshot
+from mcs_hybrid.campaign.sensing.base import Settlement, Snapshot
 from mcs_hybrid.campaign.spec import CampaignSpec
-from mcs_hybrid.campaign.state import Pick
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import asks, fix_store, spec_store, state_store
 from mcs_hybrid.live.database import transaction
@@ -68,11 +67,8 @@ class _Turn:
         self.served = served
         self.given, (self.latest, latest_at) = spec_store.settings(db), spec_store.latest_step(db)
         self.line, self.zone = spec_store.timeline(self.given), self.given["zone"]
-        self.stint, self.slot = (
-            spec_store.stint(self.given),
-            (at - self.line.start) // self.line.length,
-        )
-        self.at, self.feed, self.skew = at, feed, 0 if self.stint else skew
+        self.sensing, self.slot = spec_store.sensing(self.given), self.line.locate(at)[0]
+        self.at, self.feed, self.skew = at, feed, 0 if self.sensing.uses_paths else skew
         if latest_at is not None and self.slot < self.latest:
             raise InputError(
                 f"A step at {format_time(at, self.zone)} goes back in time: the latest was at "
@@ -82,9 +78,9 @@ class _Turn:
             )
         self.repeat = latest_at is not None and self.slot == self.latest
         self.skipped = None if self.repeat else self._hindrance()
-        self.news: list[Delivery] = []
-        self.picks: list[Pick] = []
-        held, reach = fix_store.held_span(db), fix_store.reach(self.given)
+        self.news: list[Settlement] = []
+        self.picks: list[Recruitment] = []
+        held, reach = fix_store.held_span(db), self.sensing.lookback
         self.deciding = not self.repeat and not self.skipped
         self.settling = held is not None and self._may_settle(db, held[1])
         spans = [(at - reach, at + max(skew, self.line.length)), *([held] if held else [])]
@@ -93,7 +89,7 @@ class _Turn:
             self.run = state_store.load_run(db)
         self.fixes = [] if self.handed is None else [self.handed]
         # An instant rests on the positions given. A stint's path is pieced together from all.
-        if self.deciding and (self.stint or feed is None):
+        if self.deciding and (self.sensing.uses_paths or feed is None):
             self.fixes.append(fix_store.load_fixes(db, at - reach, at + self.skew))
         if self.settling and held:
             self.fixes.append(fix_store.load_fixes(db, *held, only_held=True))
@@ -112,7 +108,7 @@ class _Turn:
         heard = fix_store.latest_time(db, self.feed)
         soon = to_micros(datetime.now(UTC)) + self.line.length
         # Nobody can be asked meanwhile, so waiting changes no recruit.
-        is_silent = self.stint is not None and self.at - heard >= self.stint.freshness
+        is_silent = self.at - heard >= self.sensing.max_fix_age
         if self.served and is_silent and self.at < due + _NEAR_SLOTS * self.line.length:
             return False
         if heard < soon < self.at:
@@ -133,17 +129,14 @@ class _Turn:
         if not (self.deciding or self.settling):
             return
         at, fixes = self.at, pl.concat(self.fixes)
-        if self.stint:
-            self.paths = Paths.of(
-                fix_store.as_traces(fixes.filter(pl.col("time") <= at), self.zone)
-            )
-            self.news = self.run.settle(self.paths, at) if self.settling else []
-            self.seen = stint_snapshot(self.paths, at, self.stint)
+        if self.feed is None or self.sensing.uses_paths:
+            known = fixes.filter(pl.col("time") <= at + self.skew)
+            self.paths = Paths.of(fix_store.as_traces(known, self.zone))
         else:
-            fleet = fix_store.as_traces(fixes, self.zone) if self.feed is None else self.feed
-            [seen] = snapshots(fleet, np.array([at + self.skew]), self.line.length + self.skew)
-            self.seen = Snapshot(at, seen.users, seen.lat, seen.lon)
-        if self.deciding and self.seen.users:
+            self.paths = Paths.of(self.feed)
+        self.news = self.run.settle(self.paths, at) if self.settling else []
+        self.seen = self.sensing.snapshot(self.paths, at, self.skew)
+        if self.deciding and self.seen.ids:
             self.picks = self.run.advance(self.seen)
         elif self.deciding:
             self.deciding, self.skipped = False, NO_FRESH_FIX
@@ -153,7 +146,7 @@ class _Turn:
             fix_store.keep(db, self.handed)
         change, clock = 0, self.given["clock"]
         if self.deciding:
-            _check_fit(self.seen, self.run.plan, self.slot - self.latest - 1)
+            _check_fit(self.seen, self.run.spec, self.slot - self.latest - 1)
             change = state_store.save_step(db, self.run, self.seen, self.picks)
         elif self.repeat:
             log.info("Slot %d is already decided. This is that answer again: pay once.", self.slot)
@@ -198,7 +191,7 @@ class _Turn:
         elif self.skipped == NO_FRESH_FIX and feed is not None:
             log.warning("The positions hold no fix.")
         in_doubt = self.skipped == NO_FRESH_FIX or not follows
-        if in_doubt and any(each.state == "released" for each in self.news):
+        if in_doubt and any(each.recruitment.state == "released" for each in self.news):
             log.warning(
                 "Stints were released as silent. If it is the feed that failed, or the time that "
                 "is wrong, run `mcs-hybrid campaign undo` and repeat the step with their fixes."
@@ -208,10 +201,10 @@ class _Turn:
 def _check_fit(seen: Snapshot, plan: CampaignSpec, left_out: int) -> None:
     """Say what looks like a slip in a step that went through."""
     listed = plan.prices.listed.keys()
-    if not plan.grid.box.contains(seen.lat, seen.lon).any():
+    if not plan.grid.box.contains(*seen.position).any():
         log.warning("No vehicle is in the campaign's area, %s.", plan.grid.box)
-    elif len(listed) >= len(seen.users) and listed.isdisjoint(seen.users):
-        example = excerpt(seen.users[0], 40)
+    elif len(listed) >= len(seen.ids) and listed.isdisjoint(seen.ids):
+        example = excerpt(seen.ids[0], 40)
         log.warning("None of these ids, such as '%s', is in the list of costs.", example)
     is_present = abs(seen.at - to_micros(datetime.now(UTC))) < plan.timeline.length
     if left_out >= _NEAR_SLOTS and not is_present:
@@ -220,9 +213,9 @@ def _check_fit(seen: Snapshot, plan: CampaignSpec, left_out: int) -> None:
             "`mcs-hybrid campaign undo`.",
             plural(left_out, "slot"),
         )
-    if seen.paths and plan.stint and (gap := plan.stint.max_gap) <= plan.timeline.length:
+    if plan.sensing.uses_paths and (gap := plan.sensing.max_gap) <= plan.timeline.length:
         joined = (np.diff(seen.paths.micros) <= gap) & (np.diff(seen.paths.track) == 0)
-        if 2 * joined.sum() < len(seen.users):
+        if 2 * joined.sum() < len(seen.ids):
             log.warning(
                 "Most vehicles have no two fixes within %s, so their paths are unknown and their "
                 "stints will be released unpaid. Give each step all the fixes since the last, or "

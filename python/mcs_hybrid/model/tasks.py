@@ -1,11 +1,9 @@
 """The tasks of a campaign, with windows in slots and ranges on the grid."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.model.ranges import Ranges
 
@@ -31,16 +29,7 @@ class SlotTasks:
         """The tasks whose window holds `slot`."""
         return np.flatnonzero((self.first_slot <= slot) & (slot <= self.last_slot))
 
-    @cached_property
-    def _compiled(self) -> _core.Tasks:
-        ranges = self.ranges
-        return _core.Tasks(
-            self.first_slot,
-            self.last_slot,
-            self.value,
-            ranges.places,
-            ranges.cell,
-            ranges.share,
-            ranges.serves.indptr.astype(np.int64),
-            ranges.serves.indices.astype(np.int64),
-        )
+    def slots_left(self, slot: int) -> Ints:
+        """For each task, how many slots of its window are `slot` or later."""
+        left: Ints = self.last_slot + 1 - self.first_slot.clip(slot)
+        return left.clip(0)

@@ -9,9 +9,10 @@ import numpy as np
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError, check_integer
-from mcs_hybrid.times import to_micros
+from mcs_hybrid.times import SECOND, to_micros
 
 MAX_SLOTS = 10_000
+DAY = 86_400 * SECOND
 
 
 def slot_length(minutes: float) -> int:
@@ -37,7 +38,11 @@ class Timeline:
         """The slots that begin when the clocks of `zone` show `start` on `day`."""
         return cls(to_micros(datetime.combine(day, start, ZoneInfo(zone))), length, period)
 
+    def locate(self, at: int) -> tuple[int, int]:
+        """The slot that holds a time, and how long after that slot's start the time is."""
+        return divmod(at - self.start, self.length)
+
     @property
-    def instants(self) -> Ints:
+    def times(self) -> Ints:
         """When each slot starts."""
         return self.start + self.length * np.arange(self.period, dtype=np.int64)

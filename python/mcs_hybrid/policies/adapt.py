@@ -9,40 +9,43 @@ from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.policies.base import Situation
 from mcs_hybrid.policies.greedy_fill import GreedyFill
 
-# Sums of the same fractions in another order must count as equal.
+# Priorities within this factor are equal: the same fractions may be summed in another order.
 _TIE = 1 - 1e-12
 
 
 class AdaptB:
-    """Recruits by priority while that beats the mean so far or spending is behind its pace.
+    """Recruits in order of priority, while the priority is good or spending is behind an even pace.
 
-    A user's priority is the weighted value of the open tasks that it would fulfil, per unit of
-    its cost. For a stint each counts by its chance. Here every task weighs 1.
+    A vehicle's priority is the weighted value of the open tasks that it would serve, per unit of
+    its cost. For a stint, each task counts by its chance. A priority is good if it is at least the
+    mean of the recruitments so far. In AdaptB every task has the weight 1.
     """
 
     eps_gain = 0.2
     eps_budget = 0.2
 
     def recruit(self, now: Situation) -> list[int]:
-        """The users of highest priority, for as long as the rule says to go on."""
-        last = now.slot == now.period - 1
-        weights = now.tasks.value[now.due] * (1.0 if last else self._weights(now))
-        priorities: list[float] = now.memory.setdefault("priorities", [])
-        basket = GreedyFill(now)
+        """The vehicles of highest priority, until the rule ends the slot."""
+        is_last_slot = now.slot == now.period - 1
+        weights = now.tasks.value[now.due] * (1.0 if is_last_slot else self._weights(now))
+        # A priority is value per unit of money, so the earlier ones follow a change of that unit.
+        priorities = [each * now.unit_ratio for each in now.memory.get("priorities", [])]
+        now.memory["priorities"] = priorities
+        chosen = GreedyFill(now)
         while True:
-            priority = basket.rates(weights)
-            user = int(np.argmax(priority >= priority.max() * _TIE))
-            if priority[user] <= 0:
+            priority = chosen.rates(weights)
+            vehicle = int(np.argmax(priority >= priority.max() * _TIE))
+            if priority[vehicle] <= 0:
                 break
-            good = priority[user] * len(priorities) >= sum(priorities) * _TIE
-            behind = (now.budget - basket.money) * now.period < now.budget * (now.slot + 1)
-            if not (last or self._go_on(good, behind, now.rng)):
+            good = priority[vehicle] * len(priorities) >= sum(priorities) * _TIE
+            behind = (now.budget - chosen.money) * now.period < now.budget * (now.slot + 1)
+            if not (is_last_slot or self._continues(good, behind, now.rng)):
                 break
-            basket.add(user)
-            priorities.append(float(priority[user]))
-        return basket.users
+            chosen.add(vehicle)
+            priorities.append(float(priority[vehicle]))
+        return chosen.vehicles
 
-    def _go_on(self, good: bool, behind: bool, rng: np.random.Generator) -> bool:
+    def _continues(self, good: bool, behind: bool, rng: np.random.Generator) -> bool:
         if good == behind:
             return good
         return rng.random() >= (self.eps_gain if good else self.eps_budget)
@@ -61,12 +64,12 @@ class AdaptT(AdaptB):
 class AdaptS(AdaptB):
     """Prefers tasks that few vehicles pass: each weighs 1 / (1 + entropy of its visitors)."""
 
-    _known: tuple[SlotTasks, Floats] | None = None
+    _entropy_cache: tuple[SlotTasks, Floats] | None = None
 
     def _weights(self, now: Situation) -> Floats:
-        if self._known is None or self._known[0] is not now.tasks:
-            self._known = now.tasks, visitor_entropy(now.history, now.tasks)
-        return 1.0 / (1 + self._known[1][now.due])
+        if self._entropy_cache is None or self._entropy_cache[0] is not now.tasks:
+            self._entropy_cache = now.tasks, visitor_entropy(now.history, now.tasks)
+        return 1.0 / (1 + self._entropy_cache[1][now.due])
 
 
 def visitor_entropy(history: History, tasks: SlotTasks) -> Floats:

@@ -1,4 +1,4 @@
-"""What a policy is, and everything that it is shown."""
+"""The `Policy` protocol, and the `Situation` that a policy is shown in each slot."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,43 +14,39 @@ from mcs_hybrid.model.stints.forecast import StintForecast
 from mcs_hybrid.model.tasks import SlotTasks
 
 
-@dataclass(frozen=True, eq=False)
-class StintFacts:
-    """What the built-in policies know of stints.
-
-    Attributes:
-        chances: Users by the due tasks.
-        pending: A task for each chance that a stint under way has, and `pending_chance` those.
-    """
-
-    chances: sparse.csr_array
-    prospect: StintForecast
-    pending: Ints
-    pending_chance: Floats
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Situation:
-    """The present and the past of a campaign. Users and tasks are indices; money is whole units.
+    """The present and the past of a campaign. The built-in policies see nothing more than this.
+
+    Vehicles and tasks are indices, and money is in whole units. A street, an area or a repeated
+    task appears as several tasks, one for each of its pieces.
 
     Attributes:
         slot: The present slot, from 0.
         period: How many slots the campaign has.
-        budget: The money that the campaign began with.
-        budget_left: The money not yet spent.
-        tasks: Every task, open or not. A street, an area or a repeated task appears as its pieces.
-        open: For each task, whether it is still wanted.
-        due: The open tasks whose window holds this slot, or meets the stint asked for in it.
-        serves: Users by `due`: whether a reading from that user now fulfils that task. For a
-            stint, whether that is at least as likely as not, once stints under way are counted.
-        wanted: For each task, the passes that it still needs, less those expected of stints under
-            way. With one pass, that is the chance that it will still be open.
-        recent: Users by slots: their places in up to 12 latest slots, the present one last.
-        costs: What recruiting each user costs.
-        asks_left: How many more times each user may be recruited; 0 if barred or on a stint.
+        budget: The campaign's whole budget.
+        budget_left: The money that is neither paid nor held.
+        tasks: Every task, open or not.
+        open: For each task, whether it wants another pass.
+        due: The open tasks that a vehicle recruited in this slot is in time for.
+        serves: Vehicles by `due`: whether recruiting the vehicle now serves the task. For a stint,
+            whether that is at least as likely as not, given the stints that are under way.
+        passes_needed: For each task, how many more passes it wants.
+        wanted: `passes_needed`, less the passes expected from stints that are under way. For a task
+            that wants one pass, this is the chance that it will still be open after them.
+        recent: Vehicles by slots: their places in the latest 12 slots at most, this slot last.
+        costs: What recruiting each vehicle costs.
+        asks_left: How many more times each vehicle may be recruited; 0 if barred or on a stint.
+        pays_idle: Whether a recruited vehicle that serves nothing is paid, as in the paper's
+            experiments. Replays and live campaigns skip such a vehicle.
         history: The fleet's tracks on earlier days.
-        memory: The policy's own notes, kept from slot to slot. A stored campaign saves them as
-            JSON between steps, when the policy object itself is gone.
+        stints: Predictions of the stints of this slot and later ones. None for instants.
+        memory: The policy's own notes, kept from slot to slot. A live campaign saves them as JSON
+            between steps, when the policy object no longer exists.
+        money_changed: Whether the operator has changed the budget or a price since the policy was
+            last called. A plan in `memory` may then be out of date.
+        unit_ratio: The present unit of money divided by the unit when the policy was last called.
+            It is 1 unless a change of prices has changed the unit.
     """
 
     slot: int
@@ -61,26 +57,29 @@ class Situation:
     open: Bools
     due: Ints
     serves: Bools
+    passes_needed: Ints
     wanted: Floats
     recent: Ints
     costs: Ints
     asks_left: Ints
+    pays_idle: bool
     history: History
+    stints: StintForecast | None
     memory: dict[str, Any]
+    money_changed: bool
+    unit_ratio: float
     _seed: tuple[int, ...]
-    _needed: Ints
-    _pays_idle: bool
-    _stints: StintFacts | None = None
 
     @cached_property
     def chances(self) -> Floats:
-        """Users by `due`: the chance that recruiting that user now serves that task."""
-        return self._chances.toarray()
+        """Vehicles by `due`: the chance that recruiting the vehicle now serves the task."""
+        return self.sparse_chances.toarray()
 
     @cached_property
-    def _chances(self) -> sparse.csr_array:
-        if self._stints:
-            return self._stints.chances
+    def sparse_chances(self) -> sparse.csr_array:
+        """`chances` as a sparse matrix, which is much smaller in a large campaign."""
+        if self.stints:
+            return self.stints.chances
         return sparse.csr_array(self.serves).astype(np.float64)
 
     @cached_property
@@ -93,4 +92,4 @@ class Policy(Protocol):
     """Decides whom to pay. One object is made, with no arguments, for each campaign."""
 
     def recruit(self, now: Situation) -> Iterable[int]:
-        """The users to recruit in this slot, each once and together within `now.budget_left`."""
+        """The vehicles to recruit in this slot, each once and together within `now.budget_left`."""

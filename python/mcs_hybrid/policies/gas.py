@@ -1,4 +1,4 @@
-"""The paper's policy, and the two that each leave a part of it out."""
+"""GAS, the paper's policy, and its two simpler forms: `greedy` and `gas-static`."""
 
 import logging
 from functools import cache
@@ -7,16 +7,15 @@ from mcs_hybrid import _core
 from mcs_hybrid.model.predictor import Mobility, PredictorSpec
 from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.policies.base import Situation
-from mcs_hybrid.policies.following import follow
-from mcs_hybrid.policies.greedy_fill import GreedyFill, with_further_passes
-from mcs_hybrid.policies.present import compile_present
-from mcs_hybrid.policies.stint_plans import plan_by_gas
+from mcs_hybrid.policies.core_inputs import core_situation, core_tasks
+from mcs_hybrid.policies.greedy_fill import GreedyFill, add_urgent_passes
+from mcs_hybrid.policies.stint_planning import plan_stints_by_gas
 
 
 class Gas:
-    """Greedy adding and substitution, planned afresh in every slot (Chen et al., 2019).
+    """Greedy adding and substitution, planned again in every slot (Chen et al., 2019).
 
-    Maximises `sum_i value_i * (1 - prod_(j,t) (1 - p_i(j,t)))` over sets of (user, slot) pairs,
+    Maximises `sum_i value_i * (1 - prod_(j,t) (1 - p_i(j,t)))` over sets of (vehicle, slot) pairs,
     and recruits the pairs of the present slot.
     """
 
@@ -24,33 +23,33 @@ class Gas:
 
     def __init__(self, predictor: PredictorSpec = "markov") -> None:
         self.predictor = predictor
-        self._prepared: tuple[SlotTasks, Mobility, _core.Forecast] | None = None
+        self._cache: tuple[SlotTasks, Mobility, _core.Forecast] | None = None
 
     def recruit(self, now: Situation) -> list[int]:
-        """The users whom a fresh plan recruits now."""
-        if not now._chances.nnz:
-            return []  # No pair of this slot has a gain, so no plan holds one.
-        users = [user for slot, user in self._plan(now) if slot == now.slot]
-        return with_further_passes(now, users)
+        """The vehicles that a new plan has for this slot."""
+        if not now.sparse_chances.nnz:
+            return []  # No vehicle can serve anything now, so no plan would recruit one.
+        vehicles = [vehicle for slot, vehicle in self._plan(now) if slot == now.slot]
+        return add_urgent_passes(now, vehicles)
 
     def _plan(self, now: Situation) -> list[tuple[int, int]]:
-        if now._stints:
-            return plan_by_gas(now, now._stints, self.substitute)
-        if self._prepared is None or self._prepared[0] is not now.tasks:
+        """The (slot, vehicle) pairs that GAS chooses for the rest of the campaign."""
+        if now.stints:
+            return plan_stints_by_gas(now, now.stints, self.substitute)
+        if self._cache is None or self._cache[0] is not now.tasks:
             mobility = Mobility(now.history, self.predictor)
-            forecast = _core.Forecast(mobility.chain, now.tasks._compiled)
-            self._prepared = now.tasks, mobility, forecast
-        _, mobility, forecast = self._prepared
-        plan = forecast.plan(compile_present(now, mobility), self.substitute)
+            self._cache = now.tasks, mobility, _core.Forecast(mobility.chain, core_tasks(now.tasks))
+        _, mobility, forecast = self._cache
+        plan = forecast.plan(core_situation(now, mobility), self.substitute)
         if forecast.pooled:
-            _note_pooling()
+            _log_pooling_once()
         return plan
 
 
 @cache
-def _note_pooling() -> None:
+def _log_pooling_once() -> None:
     logging.getLogger(__name__).info(
-        "The plan is large, so GAS lets users in like states share a forecast of later slots."
+        "The plan is large, so GAS lets vehicles in similar states share a forecast of later slots."
     )
 
 
@@ -61,22 +60,24 @@ class Greedy(Gas):
 
 
 class StaticGas(Gas):
-    """GAS without replanning: the first slot's plan is followed to the end."""
+    """GAS that plans once, and plans again only if the operator changes the budget or a price."""
 
     def recruit(self, now: Situation) -> list[int]:
-        """The users whom the first plan named for this slot.
+        """The vehicles that the plan has for this slot.
 
-        In a real campaign nobody is paid for nothing, so the money that the plan no longer needs
-        goes to the best buys at hand.
+        A real campaign skips those that turn out to serve nothing. Their money then goes to the
+        vehicles with the most gain per unit of cost.
         """
-        named = follow(now, self._plan)
-        if now._pays_idle:
-            return named
-        basket, value = GreedyFill(now), now.tasks.value[now.due]
-        for user in named:
-            if basket.rates(value)[user] > 0:
-                basket.add(user)
-        later = [user for slot, user in now.memory["plan"] if slot > now.slot]
-        basket.money -= int(now.costs[later].sum())
-        basket.fill(value)
-        return basket.users
+        if "plan" not in now.memory or now.money_changed:
+            now.memory["plan"] = self._plan(now)
+        planned = [vehicle for slot, vehicle in now.memory["plan"] if slot == now.slot]
+        if now.pays_idle:
+            return planned
+        chosen, value = GreedyFill(now), now.tasks.value[now.due]
+        for vehicle in planned:
+            if chosen.rates(value)[vehicle] > 0:
+                chosen.add(vehicle)
+        later = [vehicle for slot, vehicle in now.memory["plan"] if slot > now.slot]
+        chosen.money -= int(now.costs[later].sum())
+        chosen.fill(value)
+        return chosen.vehicles

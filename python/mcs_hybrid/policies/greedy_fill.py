@@ -1,4 +1,4 @@
-"""Adds recruits to those that a plan names, one best buy at a time."""
+"""Greedy choice within one slot, by gain per unit of cost."""
 
 import numpy as np
 
@@ -7,46 +7,53 @@ from mcs_hybrid.policies.base import Situation
 
 
 class GreedyFill:
-    """This slot's recruits so far, and the passes that the due tasks would still want."""
+    """The vehicles chosen so far in this slot, and the money and the passes that they leave."""
 
     def __init__(self, now: Situation) -> None:
-        self.users: list[int] = []
+        self.vehicles: list[int] = []
         self.money = now.budget_left
-        self.wanted = now.wanted[now.due]
-        self._now, self._free = now, now.asks_left > 0
+        self._now = now
+        self._wanted = now.wanted[now.due]
+        self._available = now.asks_left > 0
 
     def rates(self, weights: Floats) -> Floats:
-        """What each user who can be added would add to the weighted tasks, per unit of cost."""
-        gains = self._now._chances @ (weights * self.wanted.clip(max=1))
-        return np.where(self._free & (self._now.costs <= self.money), gains / self._now.costs, 0.0)
+        """Each vehicle's gain per unit of cost, with these weights on the due tasks.
 
-    def add(self, user: int) -> None:
-        """Recruit this user too."""
-        chances = self._now._chances
-        row = slice(*chances.indptr[user : user + 2])
+        It is 0 for a vehicle that can't be added.
+        """
+        costs = self._now.costs
+        gains = self._now.sparse_chances @ (weights * self._wanted.clip(max=1))
+        return np.where(self._available & (costs <= self.money), gains / costs, 0.0)
+
+    def add(self, vehicle: int) -> None:
+        """Choose this vehicle too."""
+        chances = self._now.sparse_chances
+        row = slice(*chances.indptr[vehicle : vehicle + 2])
         tasks = chances.indices[row]
-        self.wanted[tasks] -= chances.data[row] * self.wanted[tasks].clip(max=1)
-        self.users.append(user)
-        self.money -= int(self._now.costs[user])
-        self._free[user] = False
+        self._wanted[tasks] -= chances.data[row] * self._wanted[tasks].clip(max=1)
+        self.vehicles.append(vehicle)
+        self.money -= int(self._now.costs[vehicle])
+        self._available[vehicle] = False
 
-    def fill(self, weights: Floats, least: float = 0.0) -> None:
-        """Add the best buy for as long as one is above 0 and at least `least`."""
-        while (rates := self.rates(weights)).max() > 0 and rates.max() >= least:
+    def fill(self, weights: Floats, min_rate: float = 0.0) -> None:
+        """Keep adding the vehicle of highest rate, if that is above 0 and at least `min_rate`."""
+        while (rates := self.rates(weights)).max() > 0 and rates.max() >= min_rate:
             self.add(int(rates.argmax()))
 
 
-def with_further_passes(now: Situation, users: list[int]) -> list[int]:
-    """These users, and others for passes that can't wait, if they are no worse buys.
+def add_urgent_passes(now: Situation, vehicles: list[int]) -> list[int]:
+    """Add vehicles for tasks that need more passes than they have slots left.
 
-    A plan that takes each task as wanting one more pass gets it one pass a slot at most.
+    GAS and the lookahead plan for one more pass of each task, so they buy at most one pass in a
+    slot. A vehicle is added only if its rate is no lower than the worst rate among `vehicles`.
     """
-    pressed = now._needed[now.due] > 1 + now.tasks.last_slot[now.due] - now.slot
-    if not (users and pressed.any()):
-        return users
-    basket, value, worst = GreedyFill(now), now.tasks.value[now.due], np.inf
-    for user in users:
-        worst = min(worst, basket.rates(value)[user])
-        basket.add(user)
-    basket.fill(value * pressed, worst * (1 - 1e-9))
-    return basket.users
+    is_urgent = now.passes_needed[now.due] > 1 + now.tasks.last_slot[now.due] - now.slot
+    if not (vehicles and is_urgent.any()):
+        return vehicles
+    chosen, value = GreedyFill(now), now.tasks.value[now.due]
+    worst_rate = np.inf
+    for vehicle in vehicles:
+        worst_rate = min(worst_rate, chosen.rates(value)[vehicle])
+        chosen.add(vehicle)
+    chosen.fill(value * is_urgent, worst_rate * (1 - 1e-9))
+    return chosen.vehicles

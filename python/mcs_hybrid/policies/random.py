@@ -1,47 +1,54 @@
-"""The baseline that knows nothing."""
+"""The `random` baseline."""
 
 from collections import Counter
 
 import numpy as np
 
 from mcs_hybrid.policies.base import Situation
-from mcs_hybrid.policies.following import follow
 from mcs_hybrid.policies.greedy_fill import GreedyFill
 
 
 class Random:
-    """Draws distinct (user, slot) pairs uniformly at the start, until the budget is gone.
+    """Draws distinct (vehicle, slot) pairs uniformly at the start, until the budget is used up.
 
-    A real campaign pays nobody who can serve nothing, which would leave most of that money unspent.
-    There it spreads what is left evenly over the slots, and draws among those who can serve.
+    A real campaign skips vehicles that can serve nothing, so that rule would leave most of its
+    money unspent. There this policy spreads the money evenly over the remaining slots instead, and
+    in each slot draws among the vehicles that can serve something.
     """
 
     def recruit(self, now: Situation) -> list[int]:
-        """The users drawn for this slot."""
-        return follow(now, _draw) if now._pays_idle else _draw_useful(now)
+        """The vehicles drawn for this slot."""
+        if not now.pays_idle:
+            return _draw_useful_vehicles(now)
+        if "plan" not in now.memory:
+            now.memory["plan"] = _draw_plan(now)
+        return [vehicle for slot, vehicle in now.memory["plan"] if slot == now.slot]
 
 
-def _draw_useful(now: Situation) -> list[int]:
-    basket, every = GreedyFill(now), np.ones(len(now.due))
-    share = now.budget_left / max(1, int(now.tasks.last_slot[now.open].max()) + 1 - now.slot)
-    while share > 0 and len(useful := np.flatnonzero(basket.rates(every))):
-        user = int(now.rng.choice(useful))
-        if now.rng.random() * now.costs[user] < share:
-            basket.add(user)
-        share -= now.costs[user]
-    return basket.users
+def _draw_useful_vehicles(now: Situation) -> list[int]:
+    chosen, equal_weights = GreedyFill(now), np.ones(len(now.due))
+    slots_left = max(1, int(now.tasks.last_slot[now.open].max()) + 1 - now.slot)
+    money = now.budget_left / slots_left
+    while money > 0 and len(useful := np.flatnonzero(chosen.rates(equal_weights))):
+        vehicle = int(now.rng.choice(useful))
+        # A vehicle that costs more than this slot's remaining money is taken with that share.
+        if now.rng.random() * now.costs[vehicle] < money:
+            chosen.add(vehicle)
+        money -= now.costs[vehicle]
+    return chosen.vehicles
 
 
-def _draw(now: Situation) -> list[tuple[int, int]]:
-    users, left, cheapest = len(now.costs), now.budget_left, int(now.costs.min())
-    asked: Counter[int] = Counter()
+def _draw_plan(now: Situation) -> list[tuple[int, int]]:
+    fleet_size, cheapest = len(now.costs), int(now.costs.min())
+    money = now.budget_left
+    times_drawn: Counter[int] = Counter()
     plan = []
-    for pair in now.rng.permutation(users * (now.period - now.slot)):
-        if left < cheapest:
+    for pair in now.rng.permutation(fleet_size * (now.period - now.slot)):
+        if money < cheapest:
             break
-        ahead, user = divmod(int(pair), users)
-        if now.costs[user] <= left and asked[user] < now.asks_left[user]:
-            plan.append((now.slot + ahead, user))
-            left -= int(now.costs[user])
-            asked[user] += 1
+        slots_ahead, vehicle = divmod(int(pair), fleet_size)
+        if now.costs[vehicle] <= money and times_drawn[vehicle] < now.asks_left[vehicle]:
+            plan.append((now.slot + slots_ahead, vehicle))
+            money -= int(now.costs[vehicle])
+            times_drawn[vehicle] += 1
     return plan

@@ -22,5 +22,5 @@ def moved_to(
         return to_micros(to_datetime(micros, zone) + shift)
 
     rows = [replace(task, start=moved(task.start), end=moved(task.end)) for task in tasks.rows]
-    start, end = (to_datetime(at, zone) + shift for at in line.instants[[0, -1]])
+    start, end = (to_datetime(at, zone) + shift for at in line.times[[0, -1]])
     return TaskList(rows), replace(options, start=start, end=end)

@@ -1,150 +1,129 @@
-"""A campaign's hours in recorded traces: run as if live, or seen whole in hindsight."""
+"""The recorded traces of a campaign's hours, as an environment for the simulator."""
 
-import dataclasses
-import time
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.campaign.hindsight.candidates import Readings
-from mcs_hybrid.campaign.loop import Outcome
-from mcs_hybrid.campaign.options import PolicyConfig
-from mcs_hybrid.campaign.runner import (
-    CampaignRunner,
-    Snapshot,
-    enrol,
-    memory_span,
-    snapshots,
-    stint_snapshot,
-)
+from mcs_hybrid.campaign.hindsight.candidates import Candidates
+from mcs_hybrid.campaign.runner import number_vehicles
+from mcs_hybrid.campaign.sensing.base import Observation
+from mcs_hybrid.campaign.simulator import Outcome, simulate
 from mcs_hybrid.campaign.spec import CampaignSpec
-from mcs_hybrid.campaign.state import CampaignState, Pick, Problem
+from mcs_hybrid.campaign.state import CampaignState, Problem
+from mcs_hybrid.campaign.stored_policy import PolicyConfig, StoredPolicy
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.model.predictor import RECENT_SLOTS
 from mcs_hybrid.times import SECOND, format_time, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import Archive
+from mcs_hybrid.traces.fixes import MAX_POSITIONS
 from mcs_hybrid.traces.paths import Approaches, Paths
 
-_AROUND = 3600 * SECOND
-
-
-@dataclass(frozen=True)
-class Course(Outcome):
-    """An outcome of stints. A released ask is a pick that cost nothing and served nothing.
-
-    Attributes:
-        hoped: The pieces that some ask was likely to serve.
-    """
-
-    hoped: frozenset[int] = frozenset()
+_MARGIN = 3600 * SECOND
+"""Fixes are loaded for at least this long before the first step and after the last."""
 
 
 class Recording:
-    """The fleet through a campaign's hours.
+    """The fleet during a campaign's hours, with a step at the start of every slot.
 
     Attributes:
-        users: In the order that a run enrols them, so its picks are indices into these.
-        lat: Users by slots: the latest fix at each step, NaN if none is fresh. `lon` likewise.
-        paths: Everyone's fixes, from a little before the first step to a little after the last.
-        track: Each user's track in `paths`.
-        snapshots: What each step sees.
+        ids: The vehicles' ids, in the order in which a live campaign would number them.
+        lat: Vehicles by slots: the latest fix at each step, or NaN if none is fresh. `lon`
+            likewise.
+        paths: All the fixes, from a little before the first step to a little after the last.
+        track: Each vehicle's track in `paths`.
     """
 
-    def __init__(self, plan: CampaignSpec, traces: Traces | Archive) -> None:
-        self.plan, line, stint = plan, plan.timeline, plan.stint
-        margin = line.length + _AROUND + (memory_span(stint) + stint.offsets[1] if stint else 0)
-        begin, end = line.start - margin, int(line.instants[-1]) + margin
-        hours = traces.load(begin, end + 1) if isinstance(traces, Archive) else traces
-        self.paths = Paths.of(hours).between(begin, end)
-        self.snapshots: list[Snapshot] = (
-            [stint_snapshot(self.paths, at, stint) for at in line.instants.tolist()]
-            if stint
-            else list(snapshots(hours, line.instants, line.length))
-        )
+    def __init__(self, spec: CampaignSpec, traces: Traces | Archive) -> None:
+        self.spec = spec
+        sensing, times = spec.sensing, spec.timeline.times.tolist()
+        margin = spec.timeline.length + _MARGIN
+        if sensing.uses_paths:
+            margin += sensing.lookback + sensing.offsets[1]
+        begin, end = times[0] - margin, times[-1] + margin
+        loaded = traces.load(begin, end + 1) if isinstance(traces, Archive) else traces
+        self.paths = Paths.of(loaded).between(begin, end)
+        _check_size(len(self.paths.users), len(times))
+        self._snapshots = [sensing.snapshot(self.paths, at) for at in times]
         roster: dict[str, int] = {}
-        places = [enrol(roster, seen) for seen in self.snapshots]
+        self._vehicles: list[Ints] = []
+        self._fleet_sizes: list[int] = []
+        for snapshot in self._snapshots:
+            self._vehicles.append(number_vehicles(roster, snapshot))
+            self._fleet_sizes.append(len(roster))
         if not roster:
-            raise _no_overlap(plan, traces)
-        self.users, self.roster = list(roster), roster
-        tracks = {user: track for track, user in enumerate(self.paths.users)}
-        self.track = np.array([tracks[user] for user in roster], np.int64)
-        self.lat, self.lon = np.full((2, len(roster), len(places)), np.nan)
-        for slot, (lat, lon) in enumerate(places):
-            self.lat[: len(lat), slot], self.lon[: len(lon), slot] = lat, lon
-        self._warn_of_gaps()
+            raise _no_overlap(spec, traces)
+        self.ids = list(roster)
+        track_of = {name: track for track, name in enumerate(self.paths.users)}
+        self.track = np.array([track_of[name] for name in roster], np.int64)
+        self.lat, self.lon = np.full((2, len(roster), len(times)), np.nan)
+        for slot, vehicles in enumerate(self._vehicles):
+            self.lat[vehicles, slot], self.lon[vehicles, slot] = self._snapshots[slot].position
+        self._warn_of_empty_hours()
 
-    def run(self, budget: int, recipe: PolicyConfig | None = None) -> Outcome:
-        """Step through every slot, with the plan's policy unless another is given."""
-        plan = dataclasses.replace(self.plan, recipe=recipe) if recipe else self.plan
-        run = CampaignRunner(plan, budget, CampaignState(np.ones(len(plan.pieces), np.bool_)))
-        began = time.perf_counter()
-        if plan.stint is None:
-            picks = [pick for seen in self.snapshots for pick in run.advance(seen)]
-            return Outcome.of(picks, plan.slotted(), time.perf_counter() - began)
-        picks, hoped = self._run_stints(run)
-        done = Outcome.of(picks, plan.slotted(), time.perf_counter() - began)
-        return Course(done.picks, done.value, done.seconds, hoped=hoped)
+    def problem(self, budget: int) -> Problem:
+        """The problem for all the vehicles, and a budget in millionths."""
+        return self.spec.problem(budget, self.ids)
 
-    def _run_stints(self, run: CampaignRunner) -> tuple[list[Pick], frozenset[int]]:
-        asks: list[Pick] = []
-        news = []
-        for seen in self.snapshots:
-            news += run.settle(self.paths, seen.at)
-            asks += run.advance(seen)
-        at = self.snapshots[-1].at
-        while run.books.held:  # As steps after a live campaign's end would.
-            at += run.plan.timeline.length
-            news += run.settle(self.paths, at)
-        served = {(n.ask.slot, n.ask.user): n.ask.served for n in news if n.state == "paid"}
-        picks = [
-            dataclasses.replace(ask, tasks=tuple(sorted(served[ask.slot, ask.user])))
-            if (ask.slot, ask.user) in served
-            else Pick(ask.slot, ask.user, 0, ())
-            for ask in asks
-        ]
-        return picks, frozenset(piece for ask in asks for piece in ask.tasks)
+    def run(self, budget: int, policy: PolicyConfig | None = None) -> Outcome:
+        """Simulate the campaign, with its own policy unless another is given."""
+        return simulate(StoredPolicy(policy or self.spec.policy), self.problem(budget), self)
 
-    def terms(self, budget: int) -> Problem:
-        """The terms that go with `readings`."""
-        return self.plan.terms(budget, self.users)
+    def fleet_size(self, slot: int) -> int:
+        """How many vehicles have had a fresh fix by this slot."""
+        return self._fleet_sizes[slot]
 
-    def passes(self, slot: int, users: Ints, pieces: Ints) -> Approaches:
-        """What these users' stints of one slot really served, among these pieces."""
-        road = self.plan.road
-        begin, end = road.stint.span(self.snapshots[slot].at)
-        circles = road.circles(pieces)
-        return self.paths.passes(circles, self.track[users], begin, end, road.stint.max_gap)
+    def observe(self, slot: int, state: CampaignState) -> Observation:
+        """What is known at the start of a slot."""
+        latest = np.s_[: self.fleet_size(slot), max(0, slot + 1 - RECENT_SLOTS) : slot + 1]
+        recent = self.spec.grid.locate(self.lat[latest], self.lon[latest])
+        snapshot, vehicles = self._snapshots[slot], self._vehicles[slot]
+        return self.spec.sensing.observe(self.spec, state, snapshot, vehicles, recent)
+
+    def settle(self, slot: int, state: CampaignState) -> None:
+        """Settle the held recruitments as of the start of a slot."""
+        at = self.spec.timeline.start + slot * self.spec.timeline.length
+        self.spec.sensing.settle(self.spec.pieces, state, self.ids, self.paths, at)
+
+    def served(self, slot: int, vehicles: Ints, pieces: Ints) -> Approaches:
+        """What these vehicles would really have served of these pieces, if recruited in a slot."""
+        spec, at = self.spec, self._snapshots[slot].at
+        return spec.sensing.hindsight(
+            spec.pieces.take(pieces), self.paths, self.track[vehicles], at
+        )
 
     @cached_property
-    def readings(self) -> Readings:
-        """What every user would have served, in every slot."""
-        plan, slots = self.plan, []
-        for slot, seen in enumerate(self.snapshots):
-            if plan.stint:
-                due, everyone = plan.slotted().due(slot), np.arange(len(self.users))
-                passes = self.passes(slot, everyone, due)
-                slots.append((slot, passes.span, due[passes.circle]))
-            else:
-                due, user, piece = plan.in_range(seen.at, self.lat[:, slot], self.lon[:, slot])
-                slots.append((slot, user, due[piece]))
-        spacing = -(-plan.stint.length // plan.timeline.length) if plan.stint else 1
-        return Readings.of(slots, len(plan.pieces), spacing)
+    def candidates(self) -> Candidates:
+        """What every vehicle would have served in every slot."""
+        spec, pairs = self.spec, []
+        for slot in range(spec.timeline.period):
+            due = spec.slot_tasks().due(slot)
+            served = self.served(slot, np.arange(len(self.ids)), due)
+            pairs.append((served.span, due[served.circle]))
+        return Candidates.of(pairs, len(spec.pieces), spec.sensing.spacing)
 
-    def _warn_of_gaps(self) -> None:
-        """A miss for nobody in range would mislead where the traces have nobody anywhere."""
-        plan, slotted = self.plan, self.plan.slotted()
-        before = np.append(0, np.cumsum([bool(seen.users) for seen in self.snapshots]))
-        stepped = np.bincount(plan.pieces.task, slotted.first_slot <= slotted.last_slot) > 0
-        seen = before[slotted.last_slot + 1] > before[slotted.first_slot]
-        empty = np.flatnonzero(stepped & (np.bincount(plan.pieces.task, seen) == 0))
-        plan.tasks.warn(empty, "at hours for which the traces have no fix")
+    def _warn_of_empty_hours(self) -> None:
+        """Name the tasks whose hours have no fix at all. "Nobody in range" would mislead there."""
+        spec, windows = self.spec, self.spec.slot_tasks()
+        busy_slots = np.append(0, np.cumsum([len(each) > 0 for each in self._vehicles]))
+        has_step = np.bincount(spec.pieces.task, windows.first_slot <= windows.last_slot) > 0
+        has_fix = busy_slots[windows.last_slot + 1] > busy_slots[windows.first_slot]
+        empty = np.flatnonzero(has_step & (np.bincount(spec.pieces.task, has_fix) == 0))
+        spec.tasks.warn(empty, "at hours for which the traces have no fix")
 
 
-def _no_overlap(plan: CampaignSpec, traces: Traces | Archive) -> InputError:
-    start, end = (format_time(at, plan.zone) for at in plan.timeline.instants[[0, -1]])
-    first, last = (format_time(to_micros(at), plan.zone) for at in (traces.first, traces.last))
+def _check_size(vehicles: int, slots: int) -> None:
+    if vehicles * slots > MAX_POSITIONS:
+        raise InputError(
+            f"{vehicles:,} vehicles in {slots:,} slots are too many positions; the limit is "
+            f"{MAX_POSITIONS:,}. Choose a longer --slot or fewer days."
+        )
+
+
+def _no_overlap(spec: CampaignSpec, traces: Traces | Archive) -> InputError:
+    start, end = (format_time(at, spec.zone) for at in spec.timeline.times[[0, -1]])
+    first, last = (format_time(to_micros(at), spec.zone) for at in (traces.first, traces.last))
     return InputError(
         f"{traces.label} has no fix in the campaign's hours, {start} to {end}. Its fixes run from "
         f"{first} to {last}. Move the tasks to a day that it covers with --day, or check --tz."

@@ -11,14 +11,14 @@ from typing import Any
 import polars as pl
 
 from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit, optimum
-from mcs_hybrid.campaign.loop import Outcome
 from mcs_hybrid.campaign.options import CampaignOptions
+from mcs_hybrid.campaign.simulator import Outcome
 from mcs_hybrid.campaign.spec import CampaignSpec, history_for, make_spec, zone_of
 from mcs_hybrid.campaign.tables import task_table
 from mcs_hybrid.campaign.training.task_chances import warn_of_weak_tasks
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.policies import OPTIMUM
-from mcs_hybrid.replaying import evidence
+from mcs_hybrid.replaying import checks
 from mcs_hybrid.replaying.move_tasks import moved_to
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.replaying.tables import Runs, RunTables
@@ -63,13 +63,13 @@ class Replay:
     @cached_property
     def calibration(self) -> pl.DataFrame:
         """The columns tenth, cases, predicted and observed. With instants it has no rows."""
-        return evidence.calibration(*evidence.predictions(self._recording))
+        return checks.calibration(*checks.predictions(self._recording))
 
     def _really_in_range(self, outcome: Outcome) -> tuple[int, int]:
         """Of what instants booked, how much was in range at the step, and a moment later."""
         now, later = (
-            evidence.really_in_range(self._recording, outcome.picks, delay, self._max_gap)
-            for delay in (0, evidence.MOMENT_LATER)
+            checks.count_in_range(self._recording, outcome.recruitments, delay, self._max_gap)
+            for delay in (0, checks.REACTION_TIME)
         )
         return now, later
 
@@ -115,25 +115,25 @@ def replay(
             listed, options = moved_to(day, listed, options, zone)
         learnt = history_for(earlier, listed, options)
         recording = Recording(make_spec(learnt, listed, prices, options), recorded)
-    warn_of_weak_tasks(recording.plan)
+    warn_of_weak_tasks(recording.spec)
     runs: Runs = {}
     for done, money in enumerate(budgets, 1):
         runs[money, options.policy] = recording.run(money)
-        runs[money, OPTIMUM] = optimum(recording.terms(money), recording.readings, time_limit)
+        runs[money, OPTIMUM] = optimum(recording.problem(money), recording.candidates, time_limit)
         if progress:
             progress(done, len(budgets))
     about = {"traces": recorded.label, "history": earlier.label, "synthetic": recorded.synthetic}
     tables = RunTables(recording, runs)
     return Replay(
-        settings=about | _settings(recording.plan, budgets) | {"time_limit": float(time_limit)},
-        tasks=task_table(recording.plan),
+        settings=about | _settings(recording.spec, budgets) | {"time_limit": float(time_limit)},
+        tasks=task_table(recording.spec),
         results=tables.stacked(tables.result),
         recruits=tables.stacked(tables.recruits),
         outcomes=tables.stacked(tables.outcomes),
         coverage=tables.stacked(tables.coverage),
         proofs=tables.stacked(tables.proofs),
         _history=learnt,
-        _max_gap=options.gap_or(default_max_gap(recording.paths)),
+        _max_gap=options.max_gap_or(default_max_gap(recording.paths)),
         _recording=recording,
         _runs=runs,
     )
@@ -151,7 +151,7 @@ def _settings(plan: CampaignSpec, budgets: list[int]) -> dict[str, Any]:
     line, grid = plan.timeline, plan.grid
     return {
         "budgets": [json_number(to_decimal(budget)) for budget in budgets],
-        **dataclasses.asdict(plan.recipe),
+        **dataclasses.asdict(plan.policy),
         "seed": plan.seed,
         "default_cost": json_number(to_decimal(plan.prices.default)),
         "cap": plan.cap,
@@ -159,7 +159,7 @@ def _settings(plan: CampaignSpec, budgets: list[int]) -> dict[str, Any]:
         "grid": f"{grid.rows}x{grid.cols}",
         "slot": line.length / 60e6,
         "start": to_datetime(line.start, plan.zone).isoformat(),
-        "end": to_datetime(line.instants[-1], plan.zone).isoformat(),
+        "end": to_datetime(line.times[-1], plan.zone).isoformat(),
         "tz": plan.zone,
-        **(plan.stint.described() if plan.stint else {}),
+        **plan.sensing.settings(),
     }

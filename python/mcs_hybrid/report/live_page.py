@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import shapely
 
-from mcs_hybrid.campaign.state import Pick
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.campaign.tables import flat
 from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.live.report_data import Account
@@ -109,7 +109,7 @@ def _map(account: Account) -> CampaignMap:
     for row in ledger.iter_rows(named=True):
         user, slot = key = numbers[row["user"]], row["slot"]
         cost = int((row["cost"] - row["refund"]) * MILLION)
-        picks.append(Pick(slot, user, cost, tuple(earned.get(row["recruit"], ()))))
+        picks.append(Recruitment(slot, user, cost, tuple(earned.get(row["recruit"], ()))))
         places[key] = row["lat"], row["lon"]
         if len(path := account.paths.get(row["recruit"], np.empty(0))) > 1:
             paths[key] = shapely.LineString(path[:, ::-1])
@@ -142,8 +142,8 @@ def _settled_until(account: Account) -> int:
 
 def _streets(account: Account) -> Streets | None:
     """From the fixes that it has been given, and those that it learnt from if it keeps them."""
-    past = account.plan.past.paths
-    fleets = [account.fleet, *([past.paths] if past else [])]
+    past = account.plan.training.paths
+    fleets = [account.fleet, past.paths]
     track, lat, lon = (
         np.concatenate([getattr(paths, name) for paths in fleets])
         for name in ("track", "lat", "lon")

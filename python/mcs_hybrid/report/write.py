@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.campaign.state import Pick
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.days import describe_days
@@ -115,7 +115,7 @@ def _shared(
     settings: dict[str, Any],
     data: dict[str, Any],
     sample: dict[str, Any] | None,
-    picks: dict[str, list[Pick]],
+    picks: dict[str, list[Recruitment]],
 ) -> dict[str, Any]:
     first, last = (datetime.fromisoformat(data[end]) for end in ("first", "last"))
     return {

@@ -40,8 +40,7 @@ class Station:
             given = spec_store.settings(self._db)
         self.zone: str = given["zone"]
         self.slot: int = given["slot"]
-        stint = spec_store.stint(given)
-        self.freshness = stint.freshness if stint else self.slot
+        self.freshness = spec_store.sensing(given).max_fix_age
         self._start: int = given["start"]
         self.intake, self.threads, self.arrivals = Intake(path), Threads(4), Arrivals()
 

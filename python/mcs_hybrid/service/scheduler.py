@@ -123,7 +123,7 @@ async def drop_old_fixes(station: Station, keep: int) -> None:
 
     def drop() -> int:
         with transaction(station.path, write=True) as db:
-            needed = fix_store.reach(spec_store.settings(db)) + station.slot
+            needed = spec_store.sensing(spec_store.settings(db)).lookback + station.slot
             before = station.pace.now() - max(keep, needed)
             return fix_store.drop_fixes(db, before, _DROP_AT_ONCE)
 

@@ -12,7 +12,7 @@ from typing import Any
 from mcs_hybrid.errors import InputError, check_integer, import_extra
 from mcs_hybrid.experiment import result_rows
 from mcs_hybrid.experiment.days import stage_day
-from mcs_hybrid.experiment.scenario import draw_scenario
+from mcs_hybrid.experiment.trial import draw_trial
 from mcs_hybrid.plugins import name_of
 from mcs_hybrid.study.design import Design, read_design
 from mcs_hybrid.study.folder import Study, write_tables
@@ -107,7 +107,7 @@ def check_request(
 def _sample(plan: Plan) -> dict[str, Any]:
     base = plan.settings[plan.about["base"]]
     fleet = work.shortened(plan.fleets[work.fleet_key(base)], base.period)
-    return result_rows.sample(draw_scenario(stage_day(fleet, min(base.days or ()), base), 0, base))
+    return result_rows.sample(draw_trial(stage_day(fleet, min(base.days or ()), base), 0, base))
 
 
 def _codes(plan: Plan) -> dict[tuple[str, str], str]:

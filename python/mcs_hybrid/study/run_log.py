@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.campaign.state import Pick
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.study.runners.work import Run
 
@@ -88,9 +88,11 @@ class Ledger:
                 self._db.execute("INSERT INTO failures VALUES (?, ?, ?, ?, ?)", (*key, error))
                 return
             scores = outcome.fulfilled, outcome.spent, round(outcome.seconds, 6), outcome.bound
-            by_slot = Counter(pick.slot for pick in outcome.picks)
+            by_slot = Counter(pick.slot for pick in outcome.recruitments)
             spending = [by_slot[slot] for slot in range(max(by_slot, default=-1) + 1)]
-            picks = [[pick.slot, pick.user, pick.cost, pick.tasks] for pick in outcome.picks]
+            picks = [
+                [pick.slot, pick.vehicle, pick.cost, pick.served] for pick in outcome.recruitments
+            ]
             self._db.execute(
                 "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 (*key, code, *scores, _json(spending), _json(picks) if keep_picks else None),
@@ -140,13 +142,14 @@ class Ledger:
         schema = {name: pl.Int64 if name == "repeat" else pl.String for name in names}
         return pl.DataFrame(rows, schema, orient="row")
 
-    def sample(self) -> tuple[dict[str, Any] | None, dict[str, list[Pick]]]:
+    def sample(self) -> tuple[dict[str, Any] | None, dict[str, list[Recruitment]]]:
         """The campaign that the map shows, and each policy's picks in it."""
         campaign = self._db.execute("SELECT campaign FROM sample").fetchone()
         rows = self._db.execute("SELECT policy, picks FROM runs WHERE picks IS NOT NULL")
         return campaign and json.loads(campaign[0]), {
             policy: [
-                Pick(at, user, cost, tuple(tasks)) for at, user, cost, tasks in json.loads(picks)
+                Recruitment(at, user, cost, tuple(tasks))
+                for at, user, cost, tasks in json.loads(picks)
             ]
             for policy, picks in rows
         }

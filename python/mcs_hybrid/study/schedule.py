@@ -142,7 +142,7 @@ def _shortfalls(traces: Traces, fleet: Fleet, point: ExperimentOptions) -> set[s
     days, length = point.days or (), slot_length(point.slot)
     if sum(0 < (days[0] - past).days <= point.history for past in fleet.days) < point.history:
         notes.add(f"The traces hold less than {point.history} days of history for {days[0]}.")
-    last_slot = Timeline.on(days[-1], point.start, traces.zone, length, point.period).instants[-1]
+    last_slot = Timeline.on(days[-1], point.start, traces.zone, length, point.period).times[-1]
     if to_micros(traces.last) <= last_slot - length:
         notes.add(f"The traces end before the campaign of {days[-1]} does.")
     return notes

@@ -58,7 +58,7 @@ def test_nothing_from_the_start_on_is_learnt(period):
     assert len(one.history.tracks) > 20
     assert np.array_equal(one.history.tracks, other.history.tracks)
     assert np.array_equal(one.history.vehicle, other.history.vehicle)
-    assert np.array_equal(one.whereabouts.lat, other.whereabouts.lat)
+    assert np.array_equal(one.positions.lat, other.positions.lat)
 
 
 @pytest.mark.parametrize("policy", ["lookahead", "gas", "adapt-s"])

@@ -1,58 +1,52 @@
-"""What each recruit would really have served. Only hindsight knows it."""
+"""What each vehicle would really have served in each slot: the optimum chooses among these."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.campaign.sightings import Sighting
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
-    """The (slot, user) pairs that serve anything, by slot and then user.
+class Candidates:
+    """The (slot, vehicle) pairs that serve anything, sorted by slot and then by vehicle.
 
     Attributes:
-        serves: Readings by pieces, 1 where it serves.
-        spacing: The fewest slots from one of a user's readings to the next, so that none overlap.
+        serves: Candidates by pieces: 1 where the candidate serves the piece.
+        spacing: The fewest slots between two recruitments of one vehicle.
     """
 
     slot: Ints
-    user: Ints
+    vehicle: Ints
     serves: sparse.csr_array
     spacing: int = 1
 
     @classmethod
-    def of(
-        cls, slots: Iterable[tuple[int, Ints, Ints]], pieces: int, spacing: int = 1
-    ) -> "Readings":
-        """From each slot's number, and the users and pieces of its pairs in order of user."""
+    def of(cls, slots: Iterable[tuple[Ints, Ints]], pieces: int, spacing: int = 1) -> "Candidates":
+        """From each slot's (vehicle, piece) pairs, given as two arrays sorted by vehicle."""
         none = np.empty(0, np.int64)
-        at, users, sizes, served = [none], [none], [none], [none]
-        for slot, user, piece in slots:
-            distinct, size = np.unique(user, return_counts=True)
-            at.append(np.full(len(distinct), slot))
-            users.append(distinct)
-            sizes.append(size)
-            served.append(piece)
-        starts, columns = np.append(0, np.cumsum(np.concatenate(sizes))), np.concatenate(served)
+        row_slots, row_vehicles, row_sizes, columns = [none], [none], [none], [none]
+        for slot, (vehicle, piece) in enumerate(slots):
+            distinct, sizes = np.unique(vehicle, return_counts=True)
+            row_slots.append(np.full(len(distinct), slot))
+            row_vehicles.append(distinct)
+            row_sizes.append(sizes)
+            columns.append(piece)
+        starts, served = np.append(0, np.cumsum(np.concatenate(row_sizes))), np.concatenate(columns)
         shape = len(starts) - 1, pieces
-        serves = sparse.csr_array((np.ones(len(columns)), columns, starts), shape=shape)
-        return cls(np.concatenate(at), np.concatenate(users), serves, spacing)
+        serves = sparse.csr_array((np.ones(len(served)), served, starts), shape=shape)
+        return cls(np.concatenate(row_slots), np.concatenate(row_vehicles), serves, spacing)
 
-    @classmethod
-    def of_sightings(cls, sightings: Sequence[Sighting], pieces: int) -> "Readings":
-        """Those of instants."""
-        pairs = ((seen, np.nonzero(seen.serves)) for seen in sightings)
-        return cls.of(((seen.slot, user, seen.due[due]) for seen, (user, due) in pairs), pieces)
+    def __len__(self) -> int:
+        return len(self.slot)
 
-    def take(self, rows: Ints) -> "Readings":
-        """Some of the readings."""
+    def take(self, rows: Ints) -> "Candidates":
+        """Some of the candidates."""
         serves = sparse.csr_array(self.serves[rows])
-        return Readings(self.slot[rows], self.user[rows], serves, self.spacing)
+        return Candidates(self.slot[rows], self.vehicle[rows], serves, self.spacing)
 
-    def pieces(self, reading: int) -> Ints:
-        """What one reading serves."""
-        return np.asarray(self.serves.indices[slice(*self.serves.indptr[reading : reading + 2])])
+    def pieces(self, row: int) -> Ints:
+        """The pieces that one candidate serves."""
+        return np.asarray(self.serves.indices[slice(*self.serves.indptr[row : row + 2])])

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -12,10 +11,9 @@ from scipy import optimize, sparse
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints, enumerate_runs
 from mcs_hybrid.campaign.hindsight import solver
-from mcs_hybrid.campaign.hindsight.candidates import Readings
-from mcs_hybrid.campaign.loop import Outcome
-from mcs_hybrid.campaign.sightings import Sighting
-from mcs_hybrid.campaign.state import CampaignState, Pick, Problem
+from mcs_hybrid.campaign.hindsight.candidates import Candidates
+from mcs_hybrid.campaign.simulator import Outcome
+from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
 from mcs_hybrid.errors import InputError
 
 DEFAULT_TIME_LIMIT = 60.0
@@ -28,7 +26,7 @@ def check_time_limit(seconds: float) -> None:
 
 
 def optimum(
-    terms: Problem, truth: Readings | Sequence[Sighting], time_limit: float = DEFAULT_TIME_LIMIT
+    terms: Problem, candidates: Candidates, time_limit: float = DEFAULT_TIME_LIMIT
 ) -> Outcome:
     """Solve budgeted maximum coverage over the true paths, as an integer programme on HiGHS.
 
@@ -38,48 +36,46 @@ def optimum(
     is what was proven.
     """
     began = time.perf_counter()
-    if not isinstance(truth, Readings):
-        truth = Readings.of_sightings(truth, len(terms.tasks))
-    readings, passes = _worth_considering(terms, truth), terms.passes_wanted
-    picks: list[Pick] = []
+    readings, passes = _worth_considering(terms, candidates), terms.passes
+    picks: list[Recruitment] = []
     bound = None
-    if len(readings.user):
+    if len(readings.vehicle):
         chosen, bound = _solve(terms, readings, time_limit)
         if bound is not None:  # Cut short, the solver may have found little or nothing.
             chosen = max(chosen, _greedy(terms, readings), key=lambda x: _worth(terms, readings, x))
-        books = CampaignState(np.ones(len(terms.tasks), np.bool_))
+        books = CampaignState.initial(len(terms.tasks))
         for reading in _without_idle(chosen, readings, passes).tolist():
-            slot, user = int(readings.slot[reading]), int(readings.user[reading])
+            slot, user = int(readings.slot[reading]), int(readings.vehicle[reading])
             earned = books.credit(readings.pieces(reading).tolist(), passes)
-            picks.append(Pick(slot, user, int(terms.costs[user]), earned))
-    return Outcome.of(picks, terms.tasks, time.perf_counter() - began, bound)
+            picks.append(Recruitment(slot, user, int(terms.costs[user]), earned))
+    return Outcome.of(picks, terms, time.perf_counter() - began, bound)
 
 
-def _worth_considering(terms: Problem, readings: Readings) -> Readings:
+def _worth_considering(terms: Problem, readings: Candidates) -> Candidates:
     """Leave out those that cost too much, and those that another in their slot outdoes."""
-    useful = np.arange(len(readings.user))
+    useful = np.arange(len(readings.vehicle))
     # Otherwise one that is outdone may be needed: as a further pass, or to save the better one.
-    if terms.cap is None and readings.spacing == 1 and terms.passes_wanted.max() == 1:
+    if terms.cap is None and readings.spacing == 1 and terms.passes.max() == 1:
         kept = []
         for rows in np.split(useful, np.flatnonzero(np.diff(readings.slot)) + 1):
             serves = readings.serves[rows].astype(np.bool_)
             table = serves[:, np.unique(serves.indices)].toarray(order="C")
-            kept.append(rows[_core.undominated(table, terms.costs[readings.user[rows]])])
+            kept.append(rows[_core.undominated(table, terms.costs[readings.vehicle[rows]])])
         useful = np.concatenate(kept)
-    return readings.take(useful[terms.costs[readings.user[useful]] <= terms.budget])
+    return readings.take(useful[terms.costs[readings.vehicle[useful]] <= terms.budget])
 
 
-def _overlaps(readings: Readings) -> sparse.csr_array:
+def _overlaps(readings: Candidates) -> sparse.csr_array:
     """A row for each reading: it and its user's next ones that start before it ends."""
-    key = readings.user * (readings.slot.max() + readings.spacing) + readings.slot
+    key = readings.vehicle * (readings.slot.max() + readings.spacing) + readings.slot
     order = np.argsort(key)
     sizes = key[order].searchsorted(key[order] + readings.spacing) - np.arange(len(key))
     row, nth = enumerate_runs(sizes)
     return sparse.csr_array((np.ones(len(row)), (row, order[row + nth])))
 
 
-def _solve(terms: Problem, offered: Readings, time_limit: float) -> tuple[Ints, float | None]:
-    user, serves, passes = offered.user, offered.serves, terms.passes_wanted
+def _solve(terms: Problem, offered: Candidates, time_limit: float) -> tuple[Ints, float | None]:
+    user, serves, passes = offered.vehicle, offered.serves, terms.passes
     readings, tasks = serves.shape
     # Small whole numbers keep the solver's tolerances from mattering.
     unit = int(np.gcd.reduce(terms.costs[user]))
@@ -120,25 +116,25 @@ def _solve(terms: Problem, offered: Readings, time_limit: float) -> tuple[Ints, 
     return affordable, float(math.floor(bound + 1e-6)) if whole else bound
 
 
-def _worth(terms: Problem, readings: Readings, chosen: Ints) -> float:
-    passes = np.minimum(readings.serves[chosen].sum(axis=0), terms.passes_wanted)
+def _worth(terms: Problem, readings: Candidates, chosen: Ints) -> float:
+    passes = np.minimum(readings.serves[chosen].sum(axis=0), terms.passes)
     return float(terms.tasks.value @ passes)
 
 
-def _greedy(terms: Problem, readings: Readings) -> Ints:
+def _greedy(terms: Problem, readings: Candidates) -> Ints:
     """A good choice, among slots far enough apart that no stints overlap."""
     rows = np.flatnonzero(readings.slot % readings.spacing == 0)
-    some, passes = readings.take(rows), terms.passes_wanted
+    some, passes = readings.take(rows), terms.passes
     starts, pieces = (x.astype(np.int64) for x in (some.serves.indptr, some.serves.indices))
-    worth, costs = terms.tasks.value * passes, terms.costs[some.user]
+    worth, costs = terms.tasks.value * passes, terms.costs[some.vehicle]
     table = _core.Candidates.from_sparse(
         starts, pieces, 1 / passes[pieces], len(worth), worth, costs
     )
     caps = np.full(len(terms.costs), terms.cap or terms.period)
-    return np.sort(rows[table.select(terms.budget, False, some.user, caps)[0]])
+    return np.sort(rows[table.select(terms.budget, False, some.vehicle, caps)[0]])
 
 
-def _without_idle(chosen: Ints, readings: Readings, passes: Ints) -> Ints:
+def _without_idle(chosen: Ints, readings: Candidates, passes: Ints) -> Ints:
     """Drop readings that the others make needless: spare budget is free to the solver."""
     times = readings.serves[chosen].sum(axis=0)
     keep = np.ones(len(chosen), np.bool_)

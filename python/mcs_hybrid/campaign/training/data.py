@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from itertools import islice
 
@@ -16,7 +16,7 @@ from mcs_hybrid.messages import plural
 from mcs_hybrid.model.circle_ranges import PositionSample
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
-from mcs_hybrid.model.stints.analogues import PastPaths
+from mcs_hybrid.model.stints.path_predictor import PathHistory
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.times import to_datetime, to_micros
 from mcs_hybrid.traces import Traces
@@ -37,13 +37,13 @@ _STALE_DAYS = 28
 class TrainingData:
     """The fleet before a campaign. `crowd` is the mean number of vehicles in each place.
 
-    Only a campaign of stints has `paths`.
+    `paths` is empty unless the campaign has stints.
     """
 
     history: History
-    whereabouts: PositionSample
+    positions: PositionSample
     crowd: Floats
-    paths: PastPaths | None = None
+    paths: PathHistory = field(default_factory=PathHistory.empty)
 
 
 def learn(

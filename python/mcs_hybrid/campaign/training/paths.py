@@ -3,9 +3,8 @@
 import numpy as np
 
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
-from mcs_hybrid.model.stints.analogues import PastPaths
-from mcs_hybrid.model.stints.scenarios import DAY
-from mcs_hybrid.model.timeline import Timeline
+from mcs_hybrid.model.stints.path_predictor import PathHistory
+from mcs_hybrid.model.timeline import DAY, Timeline
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths
 
@@ -31,7 +30,7 @@ def hours_around(start: int, timeline: Timeline, history: Paths, box: Box) -> tu
     return start - margin, start + length + margin
 
 
-def recall_paths(history: Paths, starts: list[int], timeline: Timeline, box: Box) -> PastPaths:
+def recall_paths(history: Paths, starts: list[int], timeline: Timeline, box: Box) -> PathHistory:
     """The paths near the box around these earlier starts, which are given latest first.
 
     Where there are too many fixes, the oldest days are left out.
@@ -57,7 +56,7 @@ def recall_paths(history: Paths, starts: list[int], timeline: Timeline, box: Box
         np.concatenate([np.empty(0), *(day.lon for day, _, _ in days)]),
     )
     cut = [np.full(len(day.users), end + shift) for day, shift, end in days]
-    return PastPaths(paths, np.concatenate([none, *cut]), max(1, len(days)))
+    return PathHistory(paths, np.concatenate([none, *cut]), max(1, len(days)))
 
 
 def _thinned(paths: Paths, box: Box) -> Paths:

@@ -1,1 +1,1 @@
-"""Stints, and what vehicles on the road are likely to pass during them."""
+"""Stints, and the prediction of which pieces a vehicle will pass during one."""

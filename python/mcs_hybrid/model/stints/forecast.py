@@ -1,6 +1,6 @@
-"""What can be expected of stints at one step, from the fixes stamped no later."""
+"""What the stints of one step and of later steps are likely to serve, from the fixes so far."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,118 +9,176 @@ from scipy import sparse
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.model.stints.analogues import Analogues, PastPaths
-from mcs_hybrid.model.stints.knn import Recall
-from mcs_hybrid.model.stints.scenarios import Offers, sample_offers
+from mcs_hybrid.model.stints.historical_stints import HistoricalStints, sample_stints
+from mcs_hybrid.model.stints.knn import KnnPathPredictor
+from mcs_hybrid.model.stints.path_predictor import (
+    PathHistory,
+    PathPredictor,
+    PredictedPaths,
+    index_pieces,
+    overlapping,
+)
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import Timeline
+from mcs_hybrid.plugins import load_class
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.traces.paths import Paths
+
+_PATH_SAMPLES = 80
+"""How many predicted paths give the chances of one vehicle."""
 
 
 @dataclass(frozen=True, eq=False)
 class StintModel:
-    """What stays the same through a campaign of stints. Its costly parts are made on first use."""
+    """The parts of a forecast that all steps share. They are slow to make, so they are lazy.
+
+    `predictor_name` is the `module:Class` of a user's path predictor, or None for the built-in one.
+    """
 
     stint: Stint
     pieces: Pieces
     timeline: Timeline
-    past: PastPaths
+    history: PathHistory
+    predictor_name: str | None = None
 
     @cached_property
-    def recall(self) -> Recall:
-        """The predictor."""
-        lat = self.past.paths.lat
-        return Recall(self.past, self.stint, float(lat.mean()) if len(lat) else 0.0)
+    def predictor(self) -> PathPredictor:
+        """The path predictor, fitted."""
+        name = self.predictor_name
+        predictor = load_class("predictor", name, (), "predict")() if name else KnnPathPredictor()
+        predictor.fit(self.history, self.stint)
+        return predictor
 
     @cached_property
-    def offers(self) -> Offers:
-        """What stints would have promised on the earlier days."""
-        return sample_offers(self.past, self.recall, self.stint, self.pieces, self.timeline)
-
-    def during(self, begin: int, end: int, among: Bools) -> Ints:
-        """The pieces, among those marked, whose window meets a stretch of time."""
-        return np.flatnonzero(among & (self.pieces.start <= end) & (begin <= self.pieces.end))
-
-    def circles(self, which: Ints) -> _core.Circles:
-        """Some pieces in a spatial index, numbered in this order."""
-        some = self.pieces.take(which)
-        return _core.Circles(some.lat, some.lon, some.radius_m, some.start, some.end)
+    def historical_stints(self) -> HistoricalStints:
+        """Stints sampled from the history."""
+        return sample_stints(self.history, self.predictor, self.stint, self.pieces, self.timeline)
 
 
-@dataclass(frozen=True, eq=False)
 class StintForecast:
-    """The fleet at one step.
+    """What a policy can know of stints at one step. It holds no fix later than `time`.
 
     Attributes:
-        paths: The recent fixes of the vehicles that may be asked, none later than `at`.
-        user: The number in the campaign of each of those vehicles.
-        users: How many vehicles the campaign knows.
+        stint: The length and the notice of every stint.
+        time: The time of this step, in microseconds since 1970.
+        slot_length: The time from one step to the next, in microseconds.
+        vehicles: The vehicles that have a fresh fix. Only they have any chance.
+        due: The open pieces whose window overlaps a stint of this step.
+        chances: Vehicles by `due`: the chance that a stint of this step serves the piece.
+        pending: For the stints that are under way, the pieces that they may still serve and the
+            chance of each. A piece appears once for each stint.
     """
 
-    road: StintModel
-    at: int
-    paths: Paths
-    user: Ints
-    users: int
+    def __init__(
+        self,
+        model: StintModel,
+        time: int,
+        paths: Paths,
+        vehicles: Ints,
+        *,
+        fleet_size: int,
+        is_open: Bools,
+        excluded: Callable[[Ints], tuple[Ints, Ints]],
+        under_way: Sequence[tuple[int, int, int, Sequence[int]]],
+    ) -> None:
+        """Predict the stints of this step.
 
-    def chances(self, due: Ints) -> sparse.csr_array:
-        """Users by `due`: the chance that a stint asked for now serves a piece."""
-        stint, everyone = self.road.stint, np.arange(len(self.user))
-        if not (len(due) and len(everyone)):
-            return sparse.csr_array((self.users, len(due)))
-        circles, (begin, end) = self.road.circles(due), stint.span(self.at)
-        ahead = self._analogues.chances(circles, everyone, begin, end)
-        seen = self.paths.passes(circles, everyone, begin, end, stint.max_gap)
-        likely = self._table(ahead.chance, ahead.span, ahead.circle, len(due))
-        certain = self._table(np.ones(len(seen.span)), seen.span, seen.circle, len(due))
-        return sparse.csr_array(likely.maximum(certain))
-
-    def later(self, slots: int, due: Ints, analogues: int) -> sparse.csr_array:
-        """`chances`, of a stint that is asked for this many slots from now."""
-        begin, end = self.road.stint.span(self.at + slots * self.road.timeline.length)
-        everyone = np.arange(len(self.user))
-        ahead = self._analogues.chances(self.road.circles(due), everyone, begin, end, analogues)
-        return self._table(ahead.chance, ahead.span, ahead.circle, len(due))
-
-    def continued(
-        self, slots: int, times: int, among: Bools, rng: np.random.Generator
-    ) -> sparse.csr_array:
-        """What each vehicle's stints of the next slots serve, if it goes on as an analogue did.
-
-        The columns are all the pieces. The rows go by draw, then by vehicle, then by slot.
+        Args:
+            paths: A track of recent fixes for each of `vehicles`.
+            fleet_size: How many vehicles the campaign knows, which is the number of matrix rows.
+            is_open: For each piece, whether it wants another pass.
+            excluded: Given some pieces, the (vehicles, positions) pairs that are not to be bought.
+            under_way: The vehicle, begin, end and served pieces of each stint that is held.
         """
-        road, stints = self.road, np.arange(times * len(self.user) * slots)
-        at = self.at + road.timeline.length * (1 + stints % slots)
-        begin, end = (at + offset for offset in road.stint.offsets)
-        due = road.during(int(begin.min()), int(end.max()), among)
-        drawn = self._analogues.drawn(times, rng)
-        found = drawn.chances(road.circles(due), stints // slots, begin, end)
-        rows = found.chance, due[found.circle], found.starts
-        return sparse.csr_array(rows, shape=(len(stints), len(among)))
+        self.stint = model.stint
+        self.time = time
+        self.slot_length = model.timeline.length
+        self.vehicles = vehicles
+        self._model = model
+        self._paths = paths
+        self._fleet_size = fleet_size
+        self._is_open = is_open
+        self.due, chances = self._predict_this_step()
+        pairs = excluded(self.due)
+        is_excluded = sparse.csr_array((np.ones(len(pairs[0])), pairs), shape=chances.shape)
+        self.chances = sparse.csr_array(chances - chances * is_excluded)
+        self.pending = self._predict_rest_of(under_way)
 
-    def under_way(
-        self, held: Sequence[tuple[int, int, int, Set[int]]], among: Bools
+    @property
+    def history(self) -> HistoricalStints:
+        """Stints of earlier days, from which to draw the stints of later slots."""
+        return self._model.historical_stints
+
+    def chances_after(self, slots: int, max_samples: int | None = None) -> sparse.csr_array:
+        """Vehicles by all pieces: the chances of the stints of the step `slots` slots from now.
+
+        With `max_samples`, only that many of a vehicle's predicted paths are used, which is faster.
+        """
+        due, chances = self.due, self.chances
+        if slots:
+            begin, end = (self.time + slots * self.slot_length + x for x in self.stint.offsets)
+            due, circles = self._due_during(begin, end)
+            tracks = np.arange(len(self.vehicles))
+            ahead = self._predicted.chances(circles, tracks, begin, end, max_samples)
+            chances = self._matrix(ahead.chance, ahead.span, ahead.circle, len(due))
+        rows = chances.data, due[chances.indices], chances.indptr
+        return sparse.csr_array(rows, shape=(self._fleet_size, len(self._is_open)))
+
+    def sample(self, slots: int, draws: int, rng: np.random.Generator) -> sparse.csr_array:
+        """Draw one path for each of `vehicles`, and give what its stints of the next slots serve.
+
+        The rows go by draw, then by vehicle, then by slot. The columns are all the pieces.
+        """
+        row = np.arange(draws * len(self.vehicles) * slots)
+        step_time = self.time + self.slot_length * (1 + row % slots)
+        begin, end = (step_time + offset for offset in self.stint.offsets)
+        due, circles = self._due_during(int(begin.min()), int(end.max()))
+        found = self._predicted.draw(draws, rng).chances(circles, row // slots, begin, end)
+        rows = found.chance, due[found.circle], found.starts
+        return sparse.csr_array(rows, shape=(len(row), len(self._is_open)))
+
+    def _predict_this_step(self) -> tuple[Ints, sparse.csr_array]:
+        """`due` and `chances`. What a recorded stint passed before its latest fix is certain."""
+        begin, end = (self.time + offset for offset in self.stint.offsets)
+        due, circles = self._due_during(begin, end)
+        tracks = np.arange(len(self.vehicles))
+        if not (len(due) and len(tracks)):
+            return due, sparse.csr_array((self._fleet_size, len(due)))
+        ahead = self._predicted.chances(circles, tracks, begin, end)
+        driven = self._paths.passes(circles, tracks, begin, end, self.stint.max_gap)
+        likely = self._matrix(ahead.chance, ahead.span, ahead.circle, len(due))
+        certain = self._matrix(np.ones(len(driven.span)), driven.span, driven.circle, len(due))
+        return due, sparse.csr_array(likely.maximum(certain))
+
+    def _predict_rest_of(
+        self, stints: Sequence[tuple[int, int, int, Sequence[int]]]
     ) -> tuple[Ints, Floats]:
-        """Pieces, and the chance of each from the rest of a (user, begin, end, served) stint."""
-        vehicle = dict(zip(self.user.tolist(), range(len(self.user)), strict=True))
-        held = [ask for ask in held if ask[0] in vehicle]
-        if not held:
+        track_of = {vehicle: track for track, vehicle in enumerate(self.vehicles.tolist())}
+        stints = [each for each in stints if each[0] in track_of]
+        if not stints:
             return np.empty(0, np.int64), np.empty(0)
-        row, begin, end = np.array([(vehicle[ask[0]], ask[1], ask[2]) for ask in held]).T
-        due = self.road.during(int(begin.min()), int(end.max()), among)
-        ahead = self._analogues.chances(self.road.circles(due), row, begin, end)
-        piece = due[ahead.circle]
-        pairs = zip(ahead.span.tolist(), piece.tolist(), strict=True)
-        new = np.array([each not in held[ask][3] for ask, each in pairs], np.bool_)
-        return piece[new], ahead.chance[new]
+        track, begin, end = np.array([(track_of[v], begin, end) for v, begin, end, _ in stints]).T
+        served = [set(each[3]) for each in stints]
+        due, circles = self._due_during(int(begin.min()), int(end.max()))
+        ahead = self._predicted.chances(circles, track, begin, end)
+        pieces = due[ahead.circle]
+        pairs = zip(ahead.span.tolist(), pieces.tolist(), strict=True)
+        is_new = np.array([piece not in served[stint] for stint, piece in pairs], np.bool_)
+        return pieces[is_new], ahead.chance[is_new]
 
     @cached_property
-    def _analogues(self) -> Analogues:
-        latest = self.paths.starts[1:] - 1
-        age = self.at - self.paths.micros[latest]
-        # A delay that the whole feed has says nothing of any one vehicle.
-        return self.road.recall.of(self.paths, latest, age - np.sort(age)[len(age) // 50])
+    def _predicted(self) -> PredictedPaths:
+        latest = self._paths.starts[1:] - 1
+        age = self.time - self._paths.micros[latest]
+        # The feed's own delay is taken to be the 2nd percentile of the ages, and is subtracted.
+        silence = age - np.sort(age)[len(age) // 50]
+        return PredictedPaths.of(self._model.predictor, self._paths, latest, silence, _PATH_SAMPLES)
 
-    def _table(self, chance: Floats, vehicle: Ints, circle: Ints, circles: int) -> sparse.csr_array:
-        return sparse.csr_array((chance, (self.user[vehicle], circle)), shape=(self.users, circles))
+    def _due_during(self, begin: int, end: int) -> tuple[Ints, _core.Circles]:
+        """The open pieces whose window overlaps this time, and a spatial index of them."""
+        due = np.flatnonzero(self._is_open & overlapping(self._model.pieces, begin, end))
+        return due, index_pieces(self._model.pieces.take(due))
+
+    def _matrix(self, chance: Floats, track: Ints, column: Ints, columns: int) -> sparse.csr_array:
+        shape = self._fleet_size, columns
+        return sparse.csr_array((chance, (self.vehicles[track], column)), shape=shape)

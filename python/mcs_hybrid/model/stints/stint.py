@@ -1,19 +1,18 @@
-"""What a recruit is paid for, when that is a stretch of its path and not an instant."""
+"""The `Stint` class: the recording period that a recruited vehicle is paid for."""
 
 from dataclasses import dataclass
-
-from mcs_hybrid.times import format_duration
 
 
 @dataclass(frozen=True)
 class Stint:
-    """All in microseconds.
+    """The recording period that a recruited vehicle is paid for. Durations are in microseconds.
 
     Attributes:
-        length: How long it records.
-        notice: From the ask to its start. A recorded stint has none.
-        recorded: Whether it ends at the ask: the sensor was on, and the price buys the upload.
-        max_gap: Between fixes further apart than this, a path is unknown.
+        length: How long the vehicle records.
+        notice: The time from the step to the start of the recording. It is 0 if `recorded`.
+        recorded: Whether the stint ends at the step. The sensor was then on anyway, and the price
+            buys the upload.
+        max_gap: A path is unknown between two fixes that are further apart than this.
     """
 
     length: int
@@ -23,24 +22,11 @@ class Stint:
 
     @property
     def offsets(self) -> tuple[int, int]:
-        """When it begins and ends, counted from the ask."""
+        """When the stint begins and ends, counted from the step."""
         begin = -self.length if self.recorded else self.notice
         return begin, begin + self.length
 
-    def span(self, at: int) -> tuple[int, int]:
-        """When the stint that is asked for at `at` begins and ends."""
-        return at + self.offsets[0], at + self.offsets[1]
-
     @property
-    def freshness(self) -> int:
-        """How old a vehicle's latest fix may be, if it is to be asked."""
+    def max_fix_age(self) -> int:
+        """A vehicle may be recruited only if its latest fix is younger than this."""
         return max(self.max_gap, self.length) if self.recorded else self.max_gap
-
-    def described(self) -> dict[str, str | bool | None]:
-        """The settings that give this stint."""
-        return {
-            "stint": format_duration(self.length),
-            "notice": None if self.recorded else format_duration(self.notice),
-            "recorded": self.recorded,
-            "max_gap": format_duration(self.max_gap),
-        }

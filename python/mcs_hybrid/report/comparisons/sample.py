@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mcs_hybrid.campaign.state import Pick
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.model.grid import Grid
@@ -22,7 +22,7 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 def sample_map(
-    sample: dict[str, Any], picks: dict[str, list[Pick]], plain: dict[str, Any], zone: str
+    sample: dict[str, Any], picks: dict[str, list[Recruitment]], plain: dict[str, Any], zone: str
 ) -> CampaignMap:
     """The map of a `records.sample`, which was drawn with the settings `plain`."""
     settings = ExperimentOptions.parse(
@@ -35,7 +35,7 @@ def sample_map(
     offset = _SPREAD * np.sqrt((user + 0.5) / len(cells)) * np.exp(1j * _GOLDEN_ANGLE * user)
     lat, lon = grid.point(row + 0.5 + offset.imag, col + 0.5 + offset.real)
     day, length = date.fromisoformat(sample["day"]), slot_length(settings.slot)
-    instants = Timeline.on(day, settings.start, zone, length, cells.shape[1]).instants
+    instants = Timeline.on(day, settings.start, zone, length, cells.shape[1]).times
     times = (datetime.fromtimestamp(instant / 1e6, ZoneInfo(zone)) for instant in instants)
     # The bound goes last, so that the page opens on a policy.
     policies = sorted((p for p in plain["policies"] if p in picks), key=lambda p: p == OPTIMUM)

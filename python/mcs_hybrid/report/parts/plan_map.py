@@ -15,7 +15,7 @@ from mcs_hybrid.traces.paths import Paths
 def time_format(plan: CampaignSpec) -> str:
     """With the day only if there are several, and seconds only if some slot starts on them."""
     line = plan.timeline
-    first, last = (to_datetime(at, plan.zone).date() for at in line.instants[[0, -1]])
+    first, last = (to_datetime(at, plan.zone).date() for at in line.times[[0, -1]])
     clock = "%H:%M:%S" if line.length % 60_000_000 or line.start % 60_000_000 else "%H:%M"
     return clock if first == last else f"%m-%d {clock}"
 
@@ -23,12 +23,12 @@ def time_format(plan: CampaignSpec) -> str:
 def slot_labels(plan: CampaignSpec) -> list[str]:
     """Each slot's local time."""
     clock = time_format(plan)
-    return [to_datetime(at, plan.zone).strftime(clock) for at in plan.timeline.instants]
+    return [to_datetime(at, plan.zone).strftime(clock) for at in plan.timeline.times]
 
 
 def map_tasks(plan: CampaignSpec) -> MapTasks:
     """The pieces, each with the slots in which it can be bought."""
-    tasks, slotted = plan.tasks, plan.slotted()
+    tasks, slotted = plan.tasks, plan.slot_tasks()
     pieces = replace(tasks.pieces, start=slotted.first_slot, end=slotted.last_slot)
     return MapTasks(tasks.ids, pieces, tasks.outlines())
 

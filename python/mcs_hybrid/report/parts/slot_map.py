@@ -13,7 +13,7 @@ import polars as pl
 from markupsafe import Markup
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.campaign.state import Pick
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import plural
 from mcs_hybrid.report.parts.page import render
@@ -68,7 +68,7 @@ class CampaignMap:
     slots: Sequence[str]
     users: Sequence[str]
     tasks: MapTasks
-    recruits: Mapping[str, Sequence[Pick]]
+    recruits: Mapping[str, Sequence[Recruitment]]
     lat: Floats | None = None
     lon: Floats | None = None
     places: Mapping[tuple[int, int], tuple[float, float]] = field(default_factory=dict)
@@ -175,20 +175,20 @@ def _tasks(tasks: MapTasks, plane: Plane, drawn: Ints) -> dict[str, Any]:
 def _pick(
     campaign: CampaignMap,
     plane: Plane,
-    pick: Pick,
+    pick: Recruitment,
     pieces: Mapping[int, int],
     paths: Mapping[tuple[int, int], int],
 ) -> dict[str, Any]:
-    key = pick.user, pick.slot
+    key = pick.vehicle, pick.slot
     if campaign.lat is None or campaign.lon is None:
         lat, lon = campaign.places[key]
     else:
         lat, lon = campaign.lat[key], campaign.lon[key]
     return {
         "slot": int(pick.slot),
-        "user": int(pick.user),
-        "cost": int(pick.cost),
-        "tasks": [pieces[piece] for piece in pick.tasks if piece in pieces],
+        "user": int(pick.vehicle),
+        "cost": int(pick.spent),
+        "tasks": [pieces[piece] for piece in pick.served if piece in pieces],
         "at": plane.points(lat, lon).tolist() if np.isfinite(lat + lon) else None,
         "path": paths.get(key),
     }

@@ -42,7 +42,7 @@ def save_replay(replay: Replay, out: Path) -> None:
         tasks = replay.tasks.rename({"id": "task"})
         outcomes = replay.outcomes.join(tasks, on="task", maintain_order="left")
         write_csv(flat(outcomes), draft / "outcomes.csv")
-        rows = replay._recording.plan.tasks.rows * len(replay._runs)
+        rows = replay._recording.spec.tasks.rows * len(replay._runs)
         write_features(draft / shapes, rows, _properties(replay, outcomes))
         write_replay_page(replay, draft / "report.html")
         if figures:

@@ -72,7 +72,7 @@ def _details(replay: Replay, budget: Decimal) -> dict[str, Any]:
     own = pl.col("budget") == budget, pl.col("policy") == replay.settings["policy"]
     recruits = replay.recruits.filter(own).select(
         "user",
-        pl.col("time").dt.to_string(time_format(replay._recording.plan)),
+        pl.col("time").dt.to_string(time_format(replay._recording.spec)),
         "cost",
         pl.col("tasks").list.join(", "),
     )
@@ -100,16 +100,16 @@ def _metres(length: float | None) -> str:
 
 def _map(replay: Replay) -> CampaignMap:
     recording, several = replay._recording, len(replay.settings["budgets"]) > 1
-    plan = recording.plan
+    plan = recording.spec
     return CampaignMap(
         box=plan.grid.box,
         slots=slot_labels(plan),
-        users=recording.users,
+        users=recording.ids,
         lat=recording.lat,
         lon=recording.lon,
         tasks=map_tasks(plan),
         recruits={
-            f"{policy}, budget {to_decimal(budget)}" if several else policy: outcome.picks
+            f"{policy}, budget {to_decimal(budget)}" if several else policy: outcome.recruitments
             for (budget, policy), outcome in replay._runs.items()
         },
         money_unit=plan.prices.unit / MILLION,
@@ -120,14 +120,16 @@ def _map(replay: Replay) -> CampaignMap:
 
 
 def _paths(replay: Replay) -> dict[tuple[int, int], Any]:
-    recording, stint = replay._recording, replay._recording.plan.stint
-    if stint is None:
+    recording, sensing = replay._recording, replay._recording.spec.sensing
+    if not sensing.uses_paths:
         return {}
-    asked = {(pick.user, pick.slot) for run in replay._runs.values() for pick in run.picks}
-    instants = recording.plan.timeline.instants
+    asked = {
+        (pick.vehicle, pick.slot) for run in replay._runs.values() for pick in run.recruitments
+    }
+    instants = recording.spec.timeline.times
     return {
         (user, slot): driven(
-            recording.paths, recording.track[user], *stint.span(instants[slot]), stint.max_gap
+            recording.paths, recording.track[user], *sensing.span(instants[slot]), sensing.max_gap
         )
         for user, slot in sorted(asked)
     }

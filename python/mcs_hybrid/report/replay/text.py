@@ -8,7 +8,7 @@ import polars as pl
 from mcs_hybrid.campaign.hindsight.miss_reasons import REASONS
 from mcs_hybrid.messages import plural, printable
 from mcs_hybrid.policies import OPTIMUM
-from mcs_hybrid.replaying.evidence import MOMENT_LATER
+from mcs_hybrid.replaying.checks import REACTION_TIME
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.text import Cells, table_text
 from mcs_hybrid.tasks.money import to_decimal
@@ -31,24 +31,26 @@ def source(replay: Replay) -> str:
 
 def about(replay: Replay) -> str:
     """What was replayed."""
-    plan, settings = replay._recording.plan, replay.settings
+    plan, settings = replay._recording.spec, replay.settings
     cut = f" in {len(plan.pieces):,} pieces," if len(plan.pieces) > len(plan.tasks) else ""
     text = (
         f"{source(replay)}: {plural(len(plan.tasks), 'task')}{cut} worth "
-        f"{plan.pieces.value.sum():.10g}, {plural(len(replay._recording.users), 'vehicle')}, "
+        f"{plan.pieces.value.sum():.10g}, {plural(len(replay._recording.ids), 'vehicle')}, "
         f"{plural(plan.timeline.period, 'slot')} from {settings['start'].replace('T', ' ')}. Tasks "
         f"worth {worth(replay, reachable(replay))} had a vehicle in range. "
         f"Policy: {settings['policy']}."
     )
-    if plan.stint is None:
+    if "stint" not in settings:
         return text
-    kind = ", already recorded" if plan.stint.recorded else f" after {settings['notice']} of notice"
+    kind = (
+        ", already recorded" if settings["recorded"] else f" after {settings['notice']} of notice"
+    )
     return f"{text} Stints: {settings['stint']}{kind}; gaps up to {settings['max_gap']} are joined."
 
 
 def worth(replay: Replay, value: float) -> str:
     """A value in full, unless it is made of shares, whose digits go on for ever."""
-    plan = replay._recording.plan
+    plan = replay._recording.spec
     if plan.pieces.passes.sum() > len(plan.tasks):
         value = round(value, 2) if value >= 1 else float(f"{value:.3g}")
     return f"{value:.10g}"
@@ -56,13 +58,13 @@ def worth(replay: Replay, value: float) -> str:
 
 def reachable(replay: Replay) -> float:
     """The value of all the passes that vehicles made, whoever paid for them."""
-    pieces, served = replay._recording.plan.pieces, replay._recording.readings.serves.sum(axis=0)
+    pieces, served = replay._recording.spec.pieces, replay._recording.candidates.serves.sum(axis=0)
     return float(pieces.value @ (served / pieces.passes).clip(max=1))
 
 
 def cautions(replay: Replay) -> list[str]:
     """What to know before trusting the results."""
-    found = [] if replay._recording.plan.stint else _really_in_range(replay)
+    found = [] if replay._recording.spec.sensing.uses_paths else _really_in_range(replay)
     if replay.results["bound"].count():
         found.append("The optimum reached --time-limit. Its proven upper bound is shown instead.")
     return found
@@ -70,7 +72,7 @@ def cautions(replay: Replay) -> list[str]:
 
 def _really_in_range(replay: Replay) -> list[str]:
     """An instant books a task on a vehicle's last fix. Its path shows where it really was."""
-    plan, policy = replay._recording.plan, replay.settings["policy"]
+    plan, policy = replay._recording.spec, replay.settings["policy"]
     budget = max(money for money, _ in replay._runs)
     outcome = replay._runs[budget, policy]
     if not outcome.fulfilled:
@@ -80,7 +82,7 @@ def _really_in_range(replay: Replay) -> list[str]:
     which = f" at budget {to_decimal(budget)}" if len(replay.settings["budgets"]) > 1 else ""
     return [
         f"Of {plural(outcome.fulfilled, noun)} booked{which}, a recruit was really in range of "
-        f"{now:,} at the step, and of {later:,} after {MOMENT_LATER // SECOND} s. "
+        f"{now:,} at the step, and of {later:,} after {REACTION_TIME // SECOND} s. "
         "--stint 5m counts only what is delivered."
     ]
 

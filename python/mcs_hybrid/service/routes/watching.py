@@ -100,9 +100,10 @@ def _books(db: sqlite3.Connection) -> dict[str, Any]:
 
 def _streets(db: sqlite3.Connection, box: Box, zone: str) -> Streets:
     """From the latest stored fixes, and from the history's paths or else its scattered places."""
-    past = spec_store.load_plan(db).past
+    past = spec_store.load_plan(db).training
     fleet = Paths.of(fix_store.as_traces(fix_store.newest(db, _STREET_FIXES), zone))
-    known = past.paths.paths if past.paths else past.whereabouts
-    track = past.paths.paths.track if past.paths else np.arange(len(known.lat))
+    has_paths = len(past.paths.cut) > 0
+    known = past.paths.paths if has_paths else past.positions
+    track = past.paths.paths.track if has_paths else np.arange(len(known.lat))
     lat, lon = np.append(fleet.lat, known.lat), np.append(fleet.lon, known.lon)
     return draw_streets(np.append(fleet.track, len(fleet.users) + track), lat, lon, box)

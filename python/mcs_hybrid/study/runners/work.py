@@ -18,12 +18,12 @@ import numpy as np
 from scipy import optimize
 
 from mcs_hybrid import _core
-from mcs_hybrid.campaign.loop import Outcome
+from mcs_hybrid.campaign.simulator import Outcome
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.days import Day, stage_day
 from mcs_hybrid.experiment.gridding import Fleet
 from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.experiment.scenario import draw_scenario
+from mcs_hybrid.experiment.trial import draw_trial
 from mcs_hybrid.model.predictor import fitted_moves
 from mcs_hybrid.plugins import load_class, name_of
 from mcs_hybrid.policies import OPTIMUM, PolicySpec, make_policy
@@ -168,7 +168,7 @@ def run_batch(day: Day, batch: Batch) -> Iterator[Run]:
         for repeat, policy in campaign.runs:
             run = Run(batch.setting, batch.day, repeat, policy)
             try:
-                scenario = scenario or draw_scenario(day, repeat, batch.settings)
+                scenario = scenario or draw_trial(day, repeat, batch.settings)
                 run = replace(run, outcome=scenario.run(specs[policy]))
             except KeyboardInterrupt:
                 raise

@@ -18,10 +18,10 @@ STREET = Street([(0, 0, 0, 1), (4, 0, 1, 1)], [[0, 1], [3, 4]], budget=1)
 @given(street=streets(users=4, slots=4))
 def test_the_score_is_a_recount_of_recruits_within_budget_and_cap(policy, street):
     outcome = street.run(policy)
-    served = set().union(*(street.served(pick.slot, pick.user) for pick in outcome.picks))
+    served = set().union(*(street.served(pick.slot, pick.vehicle) for pick in outcome.recruitments))
     assert outcome.fulfilled == len(served)
     assert outcome.value == sum(street.worth[task] for task in served)
-    users = [pick.user for pick in outcome.picks]
+    users = [pick.vehicle for pick in outcome.recruitments]
     assert outcome.spent == sum(street.prices[user] for user in users) <= street.budget
     assert all(users.count(user) <= (street.cap or 4) for user in users)
 

@@ -5,8 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mcs_hybrid.model.stints.analogues import FADE_M, LEAST_CHANCE, Analogues, PastPaths
-from mcs_hybrid.model.stints.knn import Recall
+from mcs_hybrid import InputError
+from mcs_hybrid.model.stints.knn import KnnPathPredictor
+from mcs_hybrid.model.stints.path_predictor import (
+    FADE_M,
+    MIN_CHANCE,
+    PathHistory,
+    PathSamples,
+    PredictedPaths,
+)
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.times import SECOND
 from tests import road_reference as reference
@@ -26,8 +33,10 @@ def test_chances_are_the_references(fleet, own, circles, wait, length, data):
     begin = own[0] + wait // 2 + 1
     end = begin + length
     fixed, lat, lon = (np.array([each]) for each in own)
-    past = PastPaths(paths, np.array(cut), 1)
-    like = Analogues(past, GAP, lat, lon, fixed, np.array([picks]), np.array([weights]))
+    past = PathHistory(paths, np.array(cut), 1)
+    like = PredictedPaths(
+        PathSamples(past, GAP, np.array([picks]), np.array([weights])), fixed, lat, lon
+    )
     found = like.chances(as_circles(circles), np.array([0]), begin, end)
     analogues = [
         (fleet[every[pick][0]], every[pick][1], weight, cut[every[pick][0]])
@@ -35,7 +44,7 @@ def test_chances_are_the_references(fleet, own, circles, wait, length, data):
     ]
     expected = reference.chances(own, analogues, circles, begin, end, GAP, FADE_M)
     got = dict(zip(found.circle.tolist(), found.chance.tolist(), strict=True))
-    assert got == pytest.approx({n: p for n, p in enumerate(expected) if p >= LEAST_CHANCE})
+    assert got == pytest.approx({n: p for n, p in enumerate(expected) if p >= MIN_CHANCE})
 
 
 def driving(speed, minutes):
@@ -46,10 +55,39 @@ def driving(speed, minutes):
 @pytest.mark.parametrize(("speed", "passed"), [(400, [0]), (-400, [1]), (0, [2])])
 def test_vehicles_at_one_place_are_told_apart_by_how_they_came(speed, passed):
     fleet = [driving(each, range(-10, 20)) for each in (400, -400, 0) for _ in range(90)]
-    past = PastPaths(as_paths(fleet), np.full(len(fleet), 19 * MINUTE), 1)
-    recall = Recall(past, Stint(5 * MINUTE, MINUTE, False, GAP), 30)
-    like = recall.of(as_paths([driving(speed, range(-4, 1))]), np.array([4]), np.array([0]))
+    past = PathHistory(as_paths(fleet), np.full(len(fleet), 19 * MINUTE), 1)
+    predictor = KnnPathPredictor()
+    predictor.fit(past, Stint(5 * MINUTE, MINUTE, False, GAP))
+    own = as_paths([driving(speed, range(-4, 1))])
+    like = PredictedPaths.of(predictor, own, np.array([4]), np.array([0]), 80)
     circles = as_circles([(north(m), -40, 100, 0, 60 * MINUTE) for m in (1500, -1500, 0)])
     found = like.chances(circles, np.array([0]), MINUTE, 6 * MINUTE)
     assert found.circle[found.chance > 0.8].tolist() == passed
     assert found.chance.sum() < 1.2
+
+
+def test_samples_given_as_points_count_by_their_weights():
+    lat = [[[north(0), north(3000)], [north(0), north(-3000)]]]
+    samples = PathSamples.from_points([0, 600], lat, np.full((1, 2, 2), -40.0), [[3, 1]])
+    predicted = PredictedPaths(samples, np.array([MINUTE]), np.array([north(0)]), np.array([-40.0]))
+    circles = as_circles([(north(m), -40, 50, 0, 60 * MINUTE) for m in (1000, -1000, 2900)])
+    found = predicted.chances(circles, [0], MINUTE, 6 * MINUTE)  # Half of the way.
+    assert (found.circle.tolist(), found.chance.tolist()) == ([0, 1], [0.75, 0.25])
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"seconds": [30, 60]}, "start at 0"),
+        ({"seconds": [0, 0]}, "increase"),
+        ({"lat": [[1, 2]]}, "vehicles by samples by 2 points"),
+        ({"lat": [[[1, np.nan]]]}, "not a latitude"),
+        ({"weights": [[-1]]}, "0 or more"),
+        ({"weights": [1, 1]}, "vehicles by samples"),
+    ],
+)
+def test_unusable_samples_are_refused(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        PathSamples.from_points(
+            **{"seconds": [0, 60], "lat": [[[1, 2]]], "lon": [[[3, 4]]]} | changes
+        )

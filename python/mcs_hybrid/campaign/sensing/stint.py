@@ -1,0 +1,239 @@
+"""Sensing during a stint: the price is held at the step, and the vehicle's fixes settle it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from mcs_hybrid.arrays import Floats, Ints, enumerate_runs
+from mcs_hybrid.campaign.sensing.base import (
+    Observation,
+    Proof,
+    Sensing,
+    Settlement,
+    Snapshot,
+    fixes_up_to,
+)
+from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
+from mcs_hybrid.model.stints.forecast import StintForecast, StintModel
+from mcs_hybrid.model.stints.historical_stints import passes_per_stint
+from mcs_hybrid.model.stints.knn import MOTION_LAGS
+from mcs_hybrid.model.stints.path_predictor import index_pieces, overlapping
+from mcs_hybrid.model.stints.stint import Stint
+from mcs_hybrid.tasks.pieces import Pieces
+from mcs_hybrid.times import format_duration
+from mcs_hybrid.traces.paths import Approaches, Paths
+
+if TYPE_CHECKING:
+    from mcs_hybrid.campaign.spec import CampaignSpec
+
+_LIKELY = 0.5
+"""`Situation.serves` is true where a stint has at least this chance."""
+_EXPECTED = 0.2
+"""An ask names the pieces that have at least this chance or, if none has, the likeliest ones."""
+_SEARCH_M = 1000
+"""How far outside a piece's range `nearest_m` looks."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StintObservation(Observation):
+    """A step in which a recruited vehicle's price is held, and nothing is credited yet.
+
+    `pieces` is a copy of `due`, and `chances` is vehicles by them. `span` is when a stint of this
+    step starts and stops.
+    """
+
+    pieces: Ints
+    chances: sparse.csr_array
+    span: tuple[int, int]
+
+    def recruit(self, vehicle: int, problem: Problem, state: CampaignState) -> Recruitment | None:
+        """Hold the vehicle's price, unless it has no chance of serving anything."""
+        row = slice(*self.chances.indptr[vehicle : vehicle + 2])
+        piece, chance = self.pieces[self.chances.indices[row]], self.chances.data[row]
+        if not len(piece):
+            return None
+        expected = np.sort(piece[chance >= min(_EXPECTED, chance.max())])
+        cost = int(problem.costs[vehicle])
+        return Recruitment(
+            self.slot, vehicle, cost, (), tuple(expected.tolist()), "held", *self.span
+        )
+
+
+class StintSensing(Sensing):
+    """A vehicle serves the pieces that its path passes during a stint.
+
+    `predictor` names a user's path predictor. None is the built-in one.
+    """
+
+    name = "stint"
+    uses_paths = True
+
+    def __init__(self, slot_length: int, stint: Stint, predictor: str | None = None) -> None:
+        self.slot_length = slot_length
+        self.stint = stint
+        self.predictor = predictor
+        self.offsets = stint.offsets
+        self.max_fix_age = stint.max_fix_age
+        self.lookback = stint.max_fix_age + stint.max_gap + MOTION_LAGS[-1]
+        self.max_gap = stint.max_gap
+        self._model: StintModel | None = None
+
+    def describe(self) -> str:
+        stint = self.stint
+        kind = "recorded" if stint.recorded else f"at {format_duration(stint.notice)} notice"
+        return f"{format_duration(stint.length)}, {kind}; max-gap {format_duration(stint.max_gap)}"
+
+    def settings(self) -> dict[str, Any]:
+        stint = self.stint
+        return {
+            **({"predictor": self.predictor} if self.predictor else {}),
+            "stint": format_duration(stint.length),
+            "notice": None if stint.recorded else format_duration(stint.notice),
+            "recorded": stint.recorded,
+            "max_gap": format_duration(stint.max_gap),
+        }
+
+    def snapshot(self, paths: Paths, at: int, clock_skew: int = 0) -> Snapshot:
+        recent = _cut(paths, np.arange(len(paths.users)), at - self.lookback, at)
+        is_fresh = at - recent.micros[recent.starts[1:] - 1] < self.max_fix_age
+        return Snapshot(at, recent.where(is_fresh[recent.track]))
+
+    def observe(
+        self,
+        spec: "CampaignSpec",
+        state: CampaignState,
+        snapshot: Snapshot,
+        vehicles: Ints,
+        recent: Ints,
+    ) -> Observation:
+        begin, end = self.span(snapshot.at)
+        forecast = StintForecast(
+            self._model_of(spec),
+            snapshot.at,
+            snapshot.paths,
+            vehicles.copy(),
+            fleet_size=len(recent),
+            is_open=state.open.copy(),
+            excluded=state.excluded_among,
+            under_way=[(each.vehicle, each.begin, each.end, each.served) for each in state.held],
+        )
+        wanted = state.passes_needed(spec.pieces.passes).astype(np.float64)
+        for piece, chance in zip(*(part.tolist() for part in forecast.pending), strict=True):
+            wanted[piece] -= chance * min(wanted[piece], 1)
+        useful = sparse.csr_array(forecast.chances * wanted[forecast.due].clip(max=1))
+        return StintObservation(
+            slot=spec.timeline.locate(snapshot.at)[0],
+            recent=recent,
+            due=forecast.due.copy(),
+            pieces=forecast.due.copy(),
+            serves=(useful >= _LIKELY).toarray(),
+            wanted=wanted,
+            busy=[vehicle for vehicle, until in state.busy_until.items() if until > begin],
+            stints=forecast,
+            chances=forecast.chances.copy(),
+            span=(begin, end),
+        )
+
+    def settle(
+        self, pieces: Pieces, state: CampaignState, ids: Sequence[str], paths: Paths, at: int
+    ) -> list[Settlement]:
+        """Credit what the held stints have served by `at`, and pay or release finished ones.
+
+        A stint is paid as soon as its whole path is known. Otherwise its fixes are awaited until
+        `max_gap` after its end. It is then paid if it served anything, and released if not.
+        """
+        held, state.held = state.held, []
+        if not held:
+            return []
+        proofs, is_known = self._credit(pieces, state, held, ids, paths, at)
+        settlements = []
+        for recruitment, new_proofs, known in zip(held, proofs, is_known, strict=True):
+            if not known and at < recruitment.end + self.max_gap:
+                state.held.append(recruitment)
+            elif known or recruitment.served:
+                recruitment.state = "paid"
+            else:
+                recruitment.state = "released"
+                state.spent -= recruitment.cost
+            if new_proofs or recruitment.state != "held":
+                settlements.append(Settlement(recruitment, tuple(new_proofs)))
+        return settlements
+
+    def _credit(
+        self,
+        pieces: Pieces,
+        state: CampaignState,
+        held: list[Recruitment],
+        ids: Sequence[str],
+        paths: Paths,
+        at: int,
+    ) -> tuple[list[list[Proof]], list[bool]]:
+        """Credit new passes, the earliest first.
+
+        Returns the new proofs of each of `held`, and whether its whole path is known.
+        """
+        held_ids = {ids[each.vehicle] for each in held}
+        tracks = np.flatnonzero([name in held_ids for name in paths.users])
+        earliest = min(at - self.lookback, *(each.begin - self.max_gap for each in held))
+        paths = _cut(paths, tracks, earliest, at)
+        track_of = {name: track for track, name in enumerate(paths.users)}
+        heard = [index for index, each in enumerate(held) if ids[each.vehicle] in track_of]
+        proofs: list[list[Proof]] = [[] for _ in held]
+        is_known = np.zeros(len(held), np.bool_)
+        if heard:
+            spans = [(track_of[ids[held[n].vehicle]], held[n].begin, held[n].end) for n in heard]
+            track, begin, end = np.array(spans).T
+            due = np.flatnonzero(state.open & overlapping(pieces, int(begin.min()), int(end.max())))
+            found = paths.passes(index_pieces(pieces.take(due)), track, begin, end, self.max_gap)
+            for entry in np.argsort(found.first, kind="stable").tolist():
+                index, piece = heard[found.span[entry]], int(due[found.circle[entry]])
+                served = held[index].served
+                if piece not in served and state.credit([piece], pieces.passes):
+                    held[index].served = tuple(sorted((*served, piece)))
+                    proof = Proof(piece, int(found.at[entry]), float(found.metres[entry]))
+                    proofs[index].append(proof)
+            is_known[heard] = paths.known(track, begin, end, self.max_gap)
+        return proofs, is_known.tolist()
+
+    def hindsight(self, pieces: Pieces, paths: Paths, tracks: Ints, at: int) -> Approaches:
+        return paths.passes(index_pieces(pieces), tracks, *self.span(at), self.max_gap)
+
+    def nearest_m(self, spec: "CampaignSpec", paths: Paths, tracks: Ints) -> Floats:
+        """As in `Sensing`, but NaN where no path came within `_SEARCH_M` of the piece's range."""
+        least = np.full(len(spec.pieces), np.nan)
+        for margin_m in (0, _SEARCH_M):  # The wide search is slow, so it gets only what is left.
+            pieces = replace(spec.pieces, radius_m=spec.pieces.radius_m + margin_m)
+            unfound = np.isnan(least)
+            for at in spec.timeline.times.tolist():
+                due = np.flatnonzero(unfound & overlapping(pieces, *self.span(at)))
+                found = self.hindsight(pieces.take(due), paths, tracks, at)
+                np.fmin.at(least, due[found.circle], found.metres)
+        return least
+
+    def expected_passes(self, spec: "CampaignSpec") -> Floats:
+        pieces = spec.pieces
+        stints = np.maximum((pieces.end - pieces.start) / self.stint.length, 0.5)
+        return passes_per_stint(spec.training.paths, self.stint, pieces, spec.timeline) * stints
+
+    def _model_of(self, spec: "CampaignSpec") -> StintModel:
+        """The model is slow to fit, so it is kept until the pieces change."""
+        if self._model is None or self._model.pieces is not spec.pieces:
+            history = spec.training.paths
+            self._model = StintModel(
+                self.stint, spec.pieces, spec.timeline, history, self.predictor
+            )
+        return self._model
+
+
+def _cut(paths: Paths, tracks: Ints, begin: int, end: int) -> Paths:
+    """The fixes of `tracks` from `begin` to `end`, both included. Empty tracks are left out."""
+    first = fixes_up_to(paths, tracks, begin - 1)
+    sizes = fixes_up_to(paths, tracks, end) - first
+    run, position = enumerate_runs(sizes)
+    rows = first[run] + position
+    ids = tuple(paths.users[track] for track in tracks[sizes > 0].tolist())
+    starts = np.append(0, np.cumsum(sizes[sizes > 0]))
+    return Paths(ids, starts, paths.micros[rows], paths.lat[rows], paths.lon[rows])

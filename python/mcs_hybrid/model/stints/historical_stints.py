@@ -1,0 +1,150 @@
+"""Stints sampled from earlier days, by time of day, for the lookahead's scenarios."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcs_hybrid import _core
+from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.model.stints.path_predictor import (
+    PassChances,
+    PathHistory,
+    PathPredictor,
+    PredictedPaths,
+)
+from mcs_hybrid.model.stints.stint import Stint
+from mcs_hybrid.model.timeline import DAY, Timeline
+from mcs_hybrid.tasks.pieces import Pieces
+from mcs_hybrid.times import SECOND
+from mcs_hybrid.traces.paths import FOREVER
+
+_SCENARIO_STINTS = 8_000
+"""How many stints are sampled for the scenarios."""
+_PATH_SAMPLES = 32
+"""How many predicted paths give the chances of one of those stints."""
+_ESTIMATE_STINTS = 50_000
+"""How many stints are sampled to estimate how often a piece is passed."""
+_TIME_MARGIN = 1800 * SECOND
+"""A stint stands for the steps whose time of day is at most this far from its own."""
+_MIN_TIME_PER_SAMPLE = 20 * SECOND
+"""At most one stint is sampled for this much of a vehicle's time."""
+
+
+@dataclass(frozen=True, eq=False)
+class HistoricalStints:
+    """Stints of earlier days in order of time, each with the chances that it had at its step.
+
+    A place is a circle that one or more pieces share, without their windows. Times are in
+    microseconds.
+
+    Attributes:
+        time: The time of each stint's step, moved to the campaign's first day.
+        hours: The first and the last time that could be sampled.
+        weight: How much of one vehicle's time on an average day each stint stands for.
+        chances: Stints by places. Its times are counted from the stint's step.
+        piece_place: The place of each piece. `piece_start` and `piece_end` are its window.
+    """
+
+    time: Ints
+    hours: tuple[int, int]
+    weight: float
+    chances: PassChances
+    piece_place: Ints
+    piece_start: Ints
+    piece_end: Ints
+
+    def around(self, times: Ints) -> tuple[Ints, Ints, Floats]:
+        """For each time, the stints `low:high` at that time of day, and the fleet's size."""
+        first, last = self.hours
+        time = (first + (times - first) % DAY).clip(first, last)
+        begin, end = np.maximum(time - _TIME_MARGIN, first), np.minimum(time + _TIME_MARGIN, last)
+        low, high = self.time.searchsorted(begin), self.time.searchsorted(end, "right")
+        return low, high, (high - low) * self.weight / np.maximum(end - begin, 1)
+
+
+def sample_stints(
+    history: PathHistory, predictor: PathPredictor, stint: Stint, pieces: Pieces, timeline: Timeline
+) -> HistoricalStints:
+    """Sample stints, and predict each as its step would have, without using its own future."""
+    hours = _campaign_hours(history, stint, timeline)
+    at, fix, weight = _sample_steps(history, stint, hours, _SCENARIO_STINTS)
+    circles, piece_place = _index_places(pieces)
+    paths, none = history.paths, np.empty(0, np.int64)
+    begin, end = (at + offset for offset in stint.offsets)
+    fix_time = paths.micros[fix]
+    driven = paths.passes(circles, paths.track[fix], begin, fix_time.clip(max=end), stint.max_gap)
+    ahead = PassChances(np.zeros(1, np.int64), none, np.empty(0), none, none)
+    if len(at):
+        predicted = PredictedPaths.of(predictor, paths, fix, at - fix_time, _PATH_SAMPLES)
+        ahead = predicted.chances(circles, np.arange(len(at)), begin, end)
+    row, place = np.append(driven.span, ahead.span), np.append(driven.circle, ahead.circle)
+    # The sort is stable, so where a place is both driven and predicted, the certain entry is first.
+    order = np.lexsort((place, row))
+    chances = PassChances(
+        starts=row[order].searchsorted(np.arange(len(at) + 1)),
+        circle=place[order],
+        chance=np.append(np.ones(len(driven.span)), ahead.chance)[order],
+        first=(np.append(driven.first, ahead.first) - at[row])[order],
+        last=(np.append(driven.last, ahead.last) - at[row])[order],
+    )
+    return HistoricalStints(at, hours, weight, chances, piece_place, pieces.start, pieces.end)
+
+
+def passes_per_stint(
+    history: PathHistory, stint: Stint, pieces: Pieces, timeline: Timeline
+) -> Floats:
+    """For each piece, how many vehicles passed its place during one stint, on average."""
+    hours, paths = _campaign_hours(history, stint, timeline), history.paths
+    at, fix, weight = _sample_steps(history, stint, hours, _ESTIMATE_STINTS)
+    circles, piece_place = _index_places(pieces)
+    begin, end = (at + offset for offset in stint.offsets)
+    passed = paths.passes(circles, paths.track[fix], begin, end, stint.max_gap).circle
+    per_place = np.bincount(passed, minlength=len(pieces)) * weight / max(1, np.ptp(hours))
+    return np.asarray(per_place[piece_place])
+
+
+def _index_places(pieces: Pieces) -> tuple[_core.Circles, Ints]:
+    """A spatial index of the pieces' distinct circles, always open, and each piece's circle."""
+    table = np.column_stack([pieces.lat, pieces.lon, pieces.radius_m])
+    distinct, piece_place = np.unique(table, axis=0, return_inverse=True)
+    lat, lon, radius_m = np.ascontiguousarray(distinct.T)
+    forever = np.full(len(distinct), FOREVER)
+    return _core.Circles(lat, lon, radius_m, -forever, forever), piece_place.ravel()
+
+
+def _campaign_hours(history: PathHistory, stint: Stint, timeline: Timeline) -> tuple[int, int]:
+    """The span of the history that stands for the campaign's steps. It is a day at most."""
+    if not len(history.cut):
+        return timeline.start, timeline.start
+    first_possible = int(history.paths.micros.min()) - min(stint.offsets[0], 0)
+    last_possible = int(history.cut.max()) - stint.offsets[1]
+    first = max(timeline.start - _TIME_MARGIN, first_possible)
+    last = min(int(timeline.times[-1]) + _TIME_MARGIN, first + DAY, last_possible)
+    return first, max(first, last)
+
+
+def _sample_steps(
+    history: PathHistory, stint: Stint, hours: tuple[int, int], count: int
+) -> tuple[Ints, Ints, float]:
+    """Sample moments evenly from all the time in `hours` during which a vehicle had a fresh fix.
+
+    Returns the moments' times in order, the vehicle's latest fix at each, and the `weight` of
+    `HistoricalStints`.
+    """
+    paths = history.paths
+    next_fix = np.append(paths.micros[1:], 0)[: len(paths.micros)]
+    next_fix[paths.starts[1:] - 1] = history.cut
+    fresh_from = np.maximum(paths.micros, hours[0])
+    fresh_until = np.minimum(next_fix, paths.micros + stint.max_fix_age).clip(max=hours[1])
+    durations = (fresh_until - fresh_from).clip(0)
+    if not (total := int(durations.sum())):
+        return np.empty(0, np.int64), np.empty(0, np.int64), 0.0
+    # Stratified sampling along all the fresh periods, laid end to end.
+    count = min(count, max(1, total // _MIN_TIME_PER_SAMPLE))
+    offsets = (np.arange(count) + np.random.default_rng(0).random(count)) * (total / count)
+    offsets = offsets.astype(np.int64).clip(max=total - 1)
+    ends = np.cumsum(durations)
+    fix = ends.searchsorted(offsets, "right")
+    at = fresh_from[fix] + offsets - (ends[fix] - durations[fix])
+    order = np.argsort(at, kind="stable")
+    return at[order], fix[order], total / count / history.days

@@ -1,0 +1,138 @@
+"""GAS and the lookahead for stints: how far they plan, and the inputs that the Rust core gets."""
+
+import numpy as np
+from scipy import sparse
+
+from mcs_hybrid import _core
+from mcs_hybrid.arrays import Floats
+from mcs_hybrid.model.stints.forecast import StintForecast
+from mcs_hybrid.policies.base import Situation
+from mcs_hybrid.policies.core_inputs import core_stints
+
+_MAX_HORIZON = 48
+"""The most slots that are planned at once. Later slots keep their share of the money."""
+_MIN_HORIZON = 12
+_MAX_PAIRS = 120_000
+"""A large fleet gets a shorter horizon, so that it has about this many (vehicle, slot) pairs."""
+_MAX_STINTS_PER_PASS = 3
+"""For each pass beyond the horizon, money is kept for at most this many stints."""
+
+_GAS_PATHS = 120_000
+"""About how many predicted paths GAS tests against the tasks in one step, for its later slots."""
+_GAS_MIN_PATHS = 4
+"""The fewest predicted paths for one later stint."""
+
+_MAX_SCENARIOS = 24
+"""The lookahead's number of scenarios at an effort of 1."""
+_MIN_SCENARIOS = 3
+"""The scenarios of a large campaign differ little in value, so it needs fewer of them."""
+_MAX_DRAWN_STINTS = 1_000_000
+"""About the most stints in all the scenarios together."""
+_MAX_DRAWN_CHANCES = 5_000_000
+"""About the most nonzero chances in all the scenarios together."""
+_DISCOUNT = 0.98
+"""The factor on later chances. A scenario is solved knowing all its stints, which is optimistic."""
+_PREDICTED_SLOTS = 2
+"""For recorded stints, this many next slots follow today's vehicles instead of the history."""
+
+
+def plan_stints_by_gas(
+    now: Situation, forecast: StintForecast, substitute: bool
+) -> list[tuple[int, int]]:
+    """GAS's (slot, vehicle) pairs. A vehicle's later stints are predicted from where it is now."""
+    slots, money = _horizon(now, len(forecast.vehicles))
+    # The planned slots are a stint's length apart, so that no two stints of a vehicle overlap.
+    ahead = range(0, slots, -(-forecast.stint.length // forecast.slot_length))
+    samples = max(_GAS_MIN_PATHS, _GAS_PATHS // (len(ahead) * max(1, len(forecast.vehicles))))
+    table = sparse.vstack([forecast.chances_after(slot, samples) for slot in ahead], format="csr")
+    row_vehicle = np.tile(np.arange(len(now.costs)), len(ahead))
+    candidates = _core.Candidates.from_sparse(
+        table.indptr.astype(np.int64),
+        table.indices.astype(np.int64),
+        table.data,
+        len(now.open),
+        now.tasks.value * now.wanted.clip(max=1),
+        now.costs[row_vehicle],
+    )
+    chosen, _ = candidates.select(money, substitute, row_vehicle, now.asks_left)
+    return [(now.slot + ahead[row // len(now.costs)], int(row_vehicle[row])) for row in chosen]
+
+
+def choose_stints_by_lookahead(now: Situation, forecast: StintForecast, effort: float) -> list[int]:
+    """The vehicles whose stints lead to the most expected value, over sampled scenarios."""
+    allowed = np.flatnonzero((now.asks_left > 0) & (now.costs <= now.budget_left))
+    useful = allowed[np.diff(forecast.chances.indptr)[allowed] > 0]
+    if not len(useful):
+        return []
+    slots, money = _horizon(now, len(forecast.vehicles))
+    times = forecast.time + forecast.slot_length * np.arange(slots)
+    low, high, past_fleet_size = forecast.history.around(times)
+    # The fleet is assumed to grow and shrink from its present size as it did on the earlier days.
+    present = np.intersect1d(allowed, forecast.vehicles)
+    fleet_size = len(present) * (past_fleet_size + 1) / (past_fleet_size[0] + 1)
+    fleet = np.rint(fleet_size).astype(np.int64)
+    max_stints = min(_MAX_DRAWN_STINTS, _MAX_DRAWN_CHANCES * len(present) // forecast.chances.nnz)
+    scenarios = min(_MAX_SCENARIOS, max(_MIN_SCENARIOS, max_stints // int(fleet.sum())))
+    scenarios = max(1, round(effort * scenarios))
+    # A recorded stint is bought after it has been driven, so where today's vehicles are heading
+    # shows what the next few steps will be able to buy.
+    predicted_slots = min(_PREDICTED_SLOTS, slots - 1) if forecast.stint.recorded else 0
+    soon, soon_costs = sparse.csr_array((0, len(now.open))), np.empty(0, np.int64)
+    if predicted_slots:
+        row_vehicle = np.tile(np.repeat(forecast.vehicles, predicted_slots), scenarios)
+        kept = np.flatnonzero(np.isin(row_vehicle, present))
+        soon = forecast.sample(predicted_slots, scenarios, now.rng)[kept]
+        soon_costs = now.costs[row_vehicle[kept]]
+    drawn_slots = slice(1 + predicted_slots, None)
+    chances = sparse.csr_array(forecast.chances[useful])
+    chosen = core_stints(forecast.history).decide(
+        now=(
+            chances.indptr.astype(np.int64),
+            now.due[chances.indices],
+            chances.data,
+            now.costs[useful],
+        ),
+        soon=(soon.indptr.astype(np.int64), soon.indices.astype(np.int64), soon.data, soon_costs),
+        values=now.tasks.value,
+        needed=now.passes_needed,
+        pending=forecast.pending[0],
+        pending_chances=forecast.pending[1],
+        at=times[drawn_slots],
+        offsets=forecast.stint.offsets,
+        low=low[drawn_slots],
+        high=high[drawn_slots],
+        fleet=fleet[drawn_slots],
+        prices=now.costs[present],
+        money=min(money, int(now.costs[present].astype(np.float64) @ now.asks_left[present])),
+        futures=scenarios,
+        discount=_DISCOUNT,
+        seed=int(now.rng.integers(2**63)),
+    )
+    return [int(useful[row]) for row in chosen]
+
+
+def _horizon(now: Situation, vehicles: int) -> tuple[int, int]:
+    """How many slots to plan, this one included, and how much money they may spend."""
+    tasks = now.tasks
+    horizon = min(_MAX_HORIZON, max(_MIN_HORIZON, _MAX_PAIRS // max(vehicles, 1)))
+    slots = min(now.period, int(tasks.last_slot[now.open].max()) + 1) - now.slot
+    if slots <= horizon:
+        return max(slots, 1), now.budget_left
+    lengths = tasks.slots_left(now.slot)
+    passes = now.passes_needed * (lengths > 0)
+    slots_inside = (now.slot + horizon - tasks.first_slot.clip(now.slot)).clip(0, lengths)
+    share_inside = slots_inside / lengths.clip(1)
+    return horizon, _money_for_horizon(now, passes * share_inside, passes * (1 - share_inside))
+
+
+def _money_for_horizon(now: Situation, passes_inside: Floats, passes_beyond: Floats) -> int:
+    """The horizon's share of the money, by the value of the passes inside it and beyond it."""
+    value, left, price = now.tasks.value, now.budget_left, float(np.median(now.costs))
+    inside, beyond = float(value @ passes_inside), float(value @ passes_beyond)
+    money = left * inside / (inside + beyond) + price / 2 if beyond else left
+    money = max(money, left - _MAX_STINTS_PER_PASS * price * float(passes_beyond.sum()))
+    # The best piece inside gets one stint if money is left after paying for all the later passes
+    # that are worth as much, however small its share of the total value is.
+    best_inside = value[passes_inside > 0].max(initial=0)
+    better_passes = passes_beyond[value >= best_inside].sum()
+    return min(left, int(max(money, price) if better_passes * price < left else money))
