@@ -1,9 +1,9 @@
-"""Converting generated traces that outgrow memory, against holding a tenth of them.
+"""Measures converting synthetic traces on disk, compared with converting a tenth in memory.
 
     python -m benchmarks.streaming [--fixes 200000000] [--scratch DIR]
 
-Every job has a fresh process, so that its peak memory is its own. The full size needs 20 GB of
-disk.
+Each job runs in a new process, so that its peak memory is measured alone. The full size needs
+20 GB of disk.
 """
 
 import argparse
@@ -22,32 +22,33 @@ from mcs_hybrid.cli.app import app
 from mcs_hybrid.traces import read_traces, write_traces
 from mcs_hybrid.traces.archive import open_traces
 
-VEHICLES, DAYS = 5_000, 30
+VEHICLES = 5_000
+DAYS = 30
 START = 1_714_514_400  # 2024-05-01 00:00 in Rome.
-_AT_ONCE = 1_000_000
+_CHUNK_ROWS = 1_000_000
 
 
 def write_days(folder: Path, fixes: int) -> None:
-    """A synthetic CSV file a day, in order of time, with a wild fix now and then."""
+    """Write one synthetic CSV file for each day, in order of time, with a few outliers."""
     folder.mkdir()
-    a_day = fixes // DAYS
+    fixes_per_day = fixes // DAYS
     for day in range(DAYS):
         with (folder / f"day-{day:02}.csv").open("wb") as stream:
-            for first in range(0, a_day, _AT_ONCE):
-                line = np.arange(first, min(first + _AT_ONCE, a_day))
-                user, seconds = line % VEHICLES, day * 86_400 + line * 86_400 // a_day
-                turn = (seconds / 1e3 + user).astype(np.float32)
+            for first in range(0, fixes_per_day, _CHUNK_ROWS):
+                line = np.arange(first, min(first + _CHUNK_ROWS, fixes_per_day))
+                user, seconds = line % VEHICLES, day * 86_400 + line * 86_400 // fixes_per_day
+                angle = (seconds / 1e3 + user).astype(np.float32)
                 rows = {
                     "user": user,
                     "time": START + seconds,
-                    "lat": 41.9 + 0.05 * np.sin(turn) + 5 * (line % 100_003 == 100_002),
-                    "lon": 12.5 + 0.1 * np.cos(0.7 * turn),
+                    "lat": 41.9 + 0.05 * np.sin(angle) + 5 * (line % 100_003 == 100_002),
+                    "lon": 12.5 + 0.1 * np.cos(0.7 * angle),
                 }
                 pl.DataFrame(rows).write_csv(stream, include_header=not first, float_precision=5)
 
 
-def hold_some(folder: Path) -> None:
-    """The baseline: a tenth of the days, read into memory and written."""
+def convert_in_memory(folder: Path) -> None:
+    """The baseline: read a tenth of the days into memory and write them."""
     days = sorted(folder.iterdir())[: DAYS // 10]
     write_traces(read_traces(days), folder.with_name("tenth.parquet"))
 
@@ -77,7 +78,7 @@ def main() -> None:
     parser.add_argument("--scratch", type=Path, help="where to put the generated files")
     args = parser.parse_args()
     jobs = {
-        "convert in memory (baseline)": (hold_some, args.fixes // 10),
+        "convert in memory (baseline)": (convert_in_memory, args.fixes // 10),
         "convert": (convert, args.fixes),
         "load a day of the converted file": (load_a_day, args.fixes // DAYS),
         "inspect the converted file": (inspect, args.fixes),

@@ -32,7 +32,7 @@ def test_json_from_standard_input(cli):
     assert {key: facts[key] for key in expected} == expected
 
 
-def test_text_and_picture(cli, tmp_path):
+def test_text_output_and_plot(cli, tmp_path):
     (tmp_path / "$x^$").mkdir()
     (tmp_path / "$x^$" / "a.csv").write_text(CSV + "\x1b[2J,soon,1,1\n", encoding="utf-8")
     (tmp_path / "$x^$" / "stops.txt").write_text("stop,lat,lon\n1,2,3\n", encoding="utf-8")
@@ -63,7 +63,7 @@ def test_bad_flags_get_one_message(cli, flags, message):
     assert message in done.stderr
 
 
-def test_the_pictures_counts(tmp_path):
+def test_the_counts_behind_the_plot(tmp_path):
     lines = [
         "a,2021-03-14 08:55,41.9,12.5",
         "a,2021-03-14 09:00,41.9,12.5",

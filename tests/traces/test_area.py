@@ -1,4 +1,4 @@
-"""The default box, and boxes that miss."""
+"""The default box, and the errors for a box with no fix in it."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ def test_rome_gets_the_papers_box(read):
 
 
 @pytest.mark.parametrize("place", [(48.85, 2.35), (-33.9, 151.2), (0.0, 32.5), (78.2, 15.6)])
-def test_elsewhere_the_box_has_that_size_around_the_fleet(read, place):
+def test_elsewhere_the_box_has_the_papers_size_around_the_fleet(read, place):
     traces = read(*drive("a", 40, *place))
     box = default_box(traces)
     assert box.contains(traces.fixes["lat"].to_numpy(), traces.fixes["lon"].to_numpy()).all()
@@ -23,7 +23,7 @@ def test_elsewhere_the_box_has_that_size_around_the_fleet(read, place):
     assert distance_m(box.south, 0, box.north, 0) == pytest.approx(11_100, rel=0.01)
 
 
-def test_neither_a_depot_nor_strays_drag_the_box(read):
+def test_neither_a_depot_nor_outliers_move_the_box(read):
     moving = drive("a", 40, 48.85, 2.35)
     parked = [",".join([*line.split(",")[:2], "49.1,2.9"]) for line in drive("parked", 300)]
     strays = ["a,2021-03-14 08:05:30,0,0", "a,2021-03-14 08:06:30,10,80", *drive("far", 8, 40, -3)]
@@ -38,14 +38,14 @@ def test_a_fleet_across_longitude_180_gets_its_busier_side(read, caplog):
     assert "longitude 180" in caplog.text
 
 
-def test_crossing_longitude_180_is_no_leap(read):
+def test_crossing_longitude_180_is_not_a_jump(read):
     lines = [
         f"a,2021-03-14 08:0{i}:00,-16.8,{lon}" for i, lon in enumerate([179.999, -179.999] * 4)
     ]
     assert read(*lines).dropped == {}
 
 
-def test_a_box_that_misses_suggests_the_swap_or_the_busiest_area(read):
+def test_an_empty_box_suggests_the_swap_or_the_busiest_area(read):
     traces = read(*drive("a"))
     check_box(traces, Box(12.5, 41.9, 12.5001, 41.9001))
     with pytest.raises(InputError, match=r"swapped.*--box 12\.4,41\.8,12\.6,42"):

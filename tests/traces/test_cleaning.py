@@ -1,4 +1,4 @@
-"""What is dropped, what is kept, and what is refused."""
+"""Which rows cleaning drops or keeps, and which files it rejects."""
 
 import random
 
@@ -20,11 +20,11 @@ def test_repeats_change_nothing(read):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_row_order_leaves_no_mark(read, seed):
-    rivals = [
+def test_row_order_has_no_effect(read, seed):
+    conflicts = [
         f"a,2021-03-14 08:05:00,{place}" for place in ("41.8999,12.51", "41.8999,12.5", "5,5")
     ]
-    lines = [*drive("a"), *drive("b"), *rivals, rivals[0]]
+    lines = [*drive("a"), *drive("b"), *conflicts, conflicts[0]]
     random.Random(seed).shuffle(lines)
     traces = read(*lines)
     expected = rows(read(*drive("a"), *drive("b")))
@@ -64,7 +64,7 @@ def test_a_broken_row_is_counted_and_shown(read, line, reason):
         (["a,2001-07-29 08:00:00,41.9,12.5"], "stray time"),
     ],
 )
-def test_wild_fixes_are_dropped(read, lines, reason):
+def test_outliers_and_stray_times_are_dropped(read, lines, reason):
     traces = read(*drive("a"), *lines)
     assert (rows(traces), traces.dropped) == (rows(read(*drive("a"))), {reason: len(lines)})
 
@@ -101,8 +101,8 @@ def test_a_receiver_with_no_lock_does_not_break_the_file(read):
 def test_a_swap_is_suggested_and_the_suggestion_works(read, place, tz):
     with pytest.raises(InputError, match=r"swapped.*--columns lat=lon,lon=lat"):
         read(*drive("a", 3, *place), tz=tz)
-    mended = read(*drive("a", 3, *place), tz=tz, columns="lat=lon,lon=lat")
-    assert rows(mended)[0][2:] == place[::-1]
+    corrected = read(*drive("a", 3, *place), tz=tz, columns="lat=lon,lon=lat")
+    assert rows(corrected)[0][2:] == place[::-1]
 
 
 def test_rome_points_under_a_header_are_not_taken_for_africa(write):

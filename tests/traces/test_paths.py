@@ -1,4 +1,4 @@
-"""Paths against circles: the Rust core against the reference, and the edges of the definition."""
+"""Which circles a path enters: the Rust core compared with the reference, and edge cases."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from tests.town import fixes, north
 
 
 @given(st.lists(tracks, min_size=1, max_size=3), circle_lists, times, times)
-def test_passes_and_known_spans_are_the_references(fleet, circles, one, other):
+def test_passes_and_known_spans_match_the_reference(fleet, circles, one, other):
     begin, end = sorted((one, other))
     paths, everyone = as_paths(fleet), np.arange(len(fleet))
     found = paths.passes(as_circles(circles), everyone, begin, end, GAP)
@@ -45,7 +45,7 @@ def test_a_step_over_longitude_180_doesnt_go_round_the_globe():
     assert not len(paths.passes(as_circles([(10, 0, 500, 0, 10**9)]), 0, 0, 10**9, GAP).span)
 
 
-@pytest.mark.parametrize(("ping", "gap"), [(0.1, 3), (1, 3), (2, 5), (4, 10)])
-def test_the_usual_gap_bridges_one_lost_report(ping, gap):
-    traces = read_traces(fixes(*[("bus", n * ping, n) for n in range(9)]), tz="UTC")
+@pytest.mark.parametrize(("interval", "gap"), [(0.1, 3), (1, 3), (2, 5), (4, 10)])
+def test_the_default_max_gap_allows_one_lost_fix(interval, gap):
+    traces = read_traces(fixes(*[("bus", n * interval, n) for n in range(9)]), tz="UTC")
     assert default_max_gap(Paths.of(traces)) == gap * 60 * SECOND

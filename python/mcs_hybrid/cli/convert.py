@@ -1,4 +1,4 @@
-"""`mcs-hybrid convert`."""
+"""The `mcs-hybrid convert` command, which saves clean traces as Parquet."""
 
 from pathlib import Path
 from typing import Annotated
@@ -31,18 +31,20 @@ def convert(
       mcs-hybrid convert taxi_february.tar.gz --out rome.parquet
     """
     from mcs_hybrid.messages import plural
-    from mcs_hybrid.traces.convert import write_stock
+    from mcs_hybrid.traces.convert import write_read_result
 
     _check_out(out, traces, force=force)
-    with reading.stream(traces, by) as stock:
-        write_stock(stock, out)
-    fleet = stock.about
-    vehicles = plural(len(fleet.users), "vehicle")
-    print(f"Wrote {out}: {plural(stock.shelf.size, 'row')}, {vehicles}, zone {fleet.zone}.")
+    with reading.stream(traces, by) as result:
+        write_read_result(result, out)
+    metadata = result.metadata
+    vehicles = plural(len(metadata.users), "vehicle")
+    print(
+        f"Wrote {out}: {plural(result.partitions.size, 'row')}, {vehicles}, zone {metadata.zone}."
+    )
 
 
 def _check_out(out: Path, traces: list[str], *, force: bool) -> None:
-    """A bad --out is refused before a long read, not after it."""
+    """Validate --out before the traces are read, since reading may take a long time."""
     from mcs_hybrid.outputs import check_output_path, check_suffix
     from mcs_hybrid.readers.file_list import list_files
 

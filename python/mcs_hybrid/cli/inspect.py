@@ -1,4 +1,4 @@
-"""`mcs-hybrid inspect`."""
+"""The `mcs-hybrid inspect` command, which summarises traces as text or JSON."""
 
 import json
 import logging
@@ -15,12 +15,12 @@ from mcs_hybrid.errors import InputError
 
 if TYPE_CHECKING:
     from mcs_hybrid.experiment.options import ExperimentOptions
-    from mcs_hybrid.traces.bulk.stock import Stock
+    from mcs_hybrid.traces.read_result import ReadResult
 
 log = logging.getLogger(__name__)
 
-_PICTURES = (".png", ".svg", ".pdf")
-_LISTED = 10
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_MAX_LISTED = 10  # Formats or skipped files in the text output.
 
 
 @with_groups
@@ -37,7 +37,7 @@ def inspect(
     grid: GridFlags,
     reading: ReadingFlags,
 ) -> None:
-    """Show what was understood of some traces, and what was dropped.
+    """Show how some traces were read, and which rows were dropped.
 
     \b
     Example:
@@ -48,78 +48,88 @@ def inspect(
     from mcs_hybrid.outputs import atomic_file
     from mcs_hybrid.traces import check_box, default_box
 
-    settings = ExperimentOptions.parse(box=grid.box, grid=grid.grid, slot=grid.slot)
-    if plot and (plot.suffix.lower() not in _PICTURES or not plot.parent.is_dir()):
+    options = ExperimentOptions.parse(box=grid.box, grid=grid.grid, slot=grid.slot)
+    if plot and (plot.suffix.lower() not in _PLOT_SUFFIXES or not plot.parent.is_dir()):
         raise InputError(f"--plot {plot} must be a .png, .svg or .pdf file in an existing folder.")
-    with reading.stream(traces) as stock:
-        sample = stock.sample()
-        box = settings.box or default_box(sample)
-        inside = sum(int(box.contains(part.lat, part.lon).sum()) for part in stock.shelf)
+    with reading.stream(traces) as result:
+        sample = result.sample()
+        box = options.box or default_box(sample)
+        inside = sum(
+            int(box.contains(partition.lat, partition.lon).sum()) for partition in result.partitions
+        )
         if not inside:
             check_box(sample, box)
-        facts = _facts(stock, replace(settings, box=box), inside)
+        facts = _collect_facts(result, replace(options, box=box), inside)
         if plot:
             from mcs_hybrid.report.fleet_figure import fleet_figure
 
-            figure = fleet_figure(stock.parts(), Grid(box, *settings.grid), settings.slot)
-    print(json.dumps(facts, indent=2) if as_json else _text(facts, suggested=grid.box is None))
+            figure = fleet_figure(result.partition_traces(), Grid(box, *options.grid), options.slot)
+    print(
+        json.dumps(facts, indent=2) if as_json else _format_facts(facts, suggested=grid.box is None)
+    )
     if plot:
         with atomic_file(plot) as stream:
             figure.savefig(stream, format=plot.suffix[1:].lower())
         log.info("Wrote %s.", plot)
 
 
-def _facts(stock: "Stock", settings: "ExperimentOptions", inside: int) -> dict[str, Any]:
+def _collect_facts(
+    result: "ReadResult", options: "ExperimentOptions", inside: int
+) -> dict[str, Any]:
     from mcs_hybrid.experiment.days import usable_days
     from mcs_hybrid.times import to_datetime
 
-    assert settings.box is not None
-    traces, reading = stock.about, stock.about.reading
-    first, last = (to_datetime(end, traces.zone).isoformat() for end in stock.shelf.span)
+    assert options.box is not None
+    traces = result.metadata
+    summary = traces.reading
+    first, last = (to_datetime(end, traces.zone).isoformat() for end in result.partitions.span)
     try:
-        days = usable_days(stock.parts(), settings)
-    except InputError as limit:
-        log.warning("No usable days were looked for. %s", limit)
+        days = usable_days(result.partition_traces(), options)
+    except InputError as error:
+        log.warning("No usable days were looked for. %s", error)
         days = ()
     return {
         "source": traces.label,
         "synthetic": traces.synthetic,
-        "files": reading.files,
-        "formats": [{"format": name, "columns": columns} for name, columns in reading.layouts],
-        "skipped": reading.skipped,
+        "files": summary.files,
+        "formats": [{"format": name, "columns": columns} for name, columns in summary.layouts],
+        "skipped": summary.skipped,
         "zone": traces.zone,
         "vehicles": len(traces.users),
         "ids": list(traces.users),
-        "fixes": stock.shelf.size,
+        "fixes": result.partitions.size,
         "first": first,
         "last": last,
-        "ping_seconds": stock.ping_seconds(),
+        "ping_seconds": result.ping_seconds(),
         "dropped": traces.dropped,
-        "examples": reading.examples,
-        "clock_changes": reading.clock_changes,
-        "box": list(astuple(settings.box)),
+        "examples": summary.examples,
+        "clock_changes": summary.clock_changes,
+        "box": list(astuple(options.box)),
         "fixes_in_box": inside,
         "usable_days": [day.isoformat() for day in days],
     }
 
 
-def _text(facts: dict[str, Any], *, suggested: bool) -> str:
+def _format_facts(facts: dict[str, Any], *, suggested: bool) -> str:
     from mcs_hybrid.geo import Box
     from mcs_hybrid.messages import excerpt, join_first, plural
 
-    ping, share = facts["ping_seconds"], facts["fixes_in_box"] / facts["fixes"]
+    interval = facts["ping_seconds"]
+    share = facts["fixes_in_box"] / facts["fixes"]
     ids = join_first([excerpt(user, 30) for user in facts["ids"]])
     kind = ", synthetic" if facts["synthetic"] else ""
     sections = {
         "source": [f"{facts['source']} ({plural(facts['files'], 'file')}{kind})"],
-        "format": _shortened([_format(**each) for each in facts["formats"]]),
-        "skipped": _shortened([f"{name}: {why}" for name, why in facts["skipped"].items()]),
+        "format": _truncate([_describe_format(**layout) for layout in facts["formats"]]),
+        "skipped": _truncate([f"{name}: {reason}" for name, reason in facts["skipped"].items()]),
         "zone": [facts["zone"]],
         "vehicles": [f"{facts['vehicles']:,} ({ids})"],
         "fixes": [f"{facts['fixes']:,}"],
         "first": [facts["first"]],
         "last": [facts["last"]],
-        "ping": [f"every {round(ping, 3):,g} s (median)" if ping else "no vehicle has two fixes"],
+        "ping": [
+            f"every {round(interval, 3):,g} s (median)" if interval else "no vehicle has two fixes"
+        ],
         "dropped": [
             f"{rows:,} {reason}, such as {facts['examples'][reason]}"
             for reason, rows in facts["dropped"].items()
@@ -130,7 +140,7 @@ def _text(facts: dict[str, Any], *, suggested: bool) -> str:
             for kind, rows in facts["clock_changes"].items()
         ],
         "suggested box" if suggested else "box": [f"{Box(*facts['box'])} ({share:.1%} of fixes)"],
-        "usable days": [_days(facts["usable_days"])],
+        "usable days": [_describe_usable_days(facts["usable_days"])],
     }
     return "\n".join(
         f"{'' if index else title:<15}{line}"
@@ -139,19 +149,19 @@ def _text(facts: dict[str, Any], *, suggested: bool) -> str:
     )
 
 
-def _format(format: str, columns: dict[str, str]) -> str:
+def _describe_format(format: str, columns: dict[str, str]) -> str:
     from mcs_hybrid.messages import excerpt
 
     named = ",".join(f"{field}={excerpt(column, 40)}" for field, column in columns.items())
     return f"{format}: {named}" + ("" if "user" in columns else "; the file's name gives the id")
 
 
-def _shortened(lines: list[str]) -> list[str]:
-    rest = len(lines) - _LISTED
-    return lines if rest <= 1 else [*lines[:_LISTED], f"and {rest:,} more, which --json lists"]
+def _truncate(lines: list[str]) -> list[str]:
+    rest = len(lines) - _MAX_LISTED
+    return lines if rest <= 1 else [*lines[:_MAX_LISTED], f"and {rest:,} more, which --json lists"]
 
 
-def _days(days: list[str]) -> str:
+def _describe_usable_days(days: list[str]) -> str:
     from mcs_hybrid.experiment.days import describe_days
 
     if not days:

@@ -1,7 +1,12 @@
-"""Rows of positions as clean fixes, tracks and paths.
+"""Reads, cleans and stores a fleet's GPS fixes.
 
-`read_traces` gives `Traces`, `write_traces` stores them, and `default_box` and `check_box` box
-them. `read_feed` gives `Traces` of live positions, where no fixes, or one or two, are ordinary.
+`read_traces` reads files or frames as `Traces`, and `read_feed` does the same for live positions,
+of which there may be few or none. `write_traces` saves them as Parquet. `default_box` and
+`check_box` choose and check the area.
+
+Sorted fixes have three forms. `Traces` is the public table. `FixArrays` are the mutable arrays that
+are sorted and cleaned to make that table. `Paths` is a read-only view of the table that says where
+vehicles were between their fixes.
 """
 
 from mcs_hybrid.traces.area import check_box, default_box

@@ -1,4 +1,4 @@
-"""Traces of any size, from which a span of time is loaded when it is needed."""
+"""Opens traces of any size, and loads a span of time from them on demand."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,58 +13,65 @@ from mcs_hybrid.readers.fields import GROUP
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.sources import Progress
 from mcs_hybrid.times import to_datetime, to_micros
-from mcs_hybrid.traces.bulk.daily import Daily, count_days, midnight
-from mcs_hybrid.traces.bulk.indexed import open_indexed
-from mcs_hybrid.traces.bulk.scratch import Scratch
 from mcs_hybrid.traces.fixes import Traces, within
+from mcs_hybrid.traces.out_of_core.day_store import DayStore, count_fixes_by_day, midnight
+from mcs_hybrid.traces.out_of_core.indexed_file import open_indexed_file
+from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
 from mcs_hybrid.traces.read import Source, read_traces
 from mcs_hybrid.traces.reader import TraceReader
-from mcs_hybrid.traces.tracks import grouping
+from mcs_hybrid.traces.tracks import counting_sort
 
 _DEFAULT_OPTIONS = ReadOptions()
 
 
 class Archive:
-    """What is known of some traces without loading them. Use it in a `with` block.
+    """Traces that are loaded one span of time at a time. Use it in a `with` block.
 
     `days` counts the fixes of each local day that has any, in order, and `size` counts them all.
     """
 
     def __init__(
         self,
-        about: Traces,
+        metadata: Traces,
         span: tuple[int, int],
         days: dict[date, int],
         fetch: Callable[[int | None, int | None], pl.DataFrame],
-        scratch: Scratch | None = None,
+        spill_file: SpillFile | None = None,
     ) -> None:
-        self.zone, self.label, self.users = about.zone, about.label, about.users
-        self.synthetic, self.days, self.size = about.synthetic, days, sum(days.values())
-        self.first, self.last = (to_datetime(end, about.zone) for end in span)
-        self._about, self._fetch, self._scratch = about, fetch, scratch
+        self.zone = metadata.zone
+        self.label = metadata.label
+        self.users = metadata.users
+        self.synthetic = metadata.synthetic
+        self.days = days
+        self.size = sum(days.values())
+        self.first, self.last = (to_datetime(end, metadata.zone) for end in span)
+        self._metadata = metadata
+        self._fetch = fetch
+        self._spill_file = spill_file
 
     def load(self, start: int | None = None, end: int | None = None) -> Traces:
-        """The fixes from `start` up to but not at `end`, in microseconds since 1970.
+        """Load the fixes from `start` up to but not at `end`, in microseconds since 1970.
 
-        There may be none. `users` is always the archive's, so a user has one index in every span.
+        There may be none. `users` is always the whole archive's, so a vehicle has the same index in
+        every span.
         """
-        return replace(self._about, fixes=self._fetch(start, end))
+        return replace(self._metadata, fixes=self._fetch(start, end))
 
     def load_days(self, first: date, last: date | None = None) -> Traces:
-        """The local days from `first` to `last`, or one day."""
+        """Load the local days from `first` to `last`, both included, or only `first`."""
         start, end = self.midnight(first), self.midnight((last or first) + timedelta(1))
         return self.load(start, end)
 
     def midnight(self, day: date) -> int:
-        """When a local day begins."""
+        """The start of a local day, in microseconds since 1970."""
         return midnight(day, self.zone)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._scratch:
-            self._scratch.close()
+        if self._spill_file:
+            self._spill_file.close()
 
 
 def open_traces(
@@ -76,7 +83,7 @@ def open_traces(
 ) -> Archive:
     """Open whatever `read_traces` reads, with the same options and the same cleaning.
 
-    A large converted file opens at once. Any other large source is read through and kept on disk.
+    A large converted file opens at once. Any other large source is read once and kept on disk.
     `by` names a column, such as a route, to keep with the fixes as `group`: an Enum, null where
     the cell is blank.
     """
@@ -84,36 +91,46 @@ def open_traces(
         if by is not None and GROUP not in source.fixes.columns:
             raise InputError(f"--by needs the files, since {source.label} was read without {by}.")
         return _in_memory(read_traces(source, tz=options.tz))
-    job = TraceReader(source, options, by=by)
-    if file := open_indexed(source, by):
-        about, index = read_traces(file.about, tz=job.tz), file.index
-        days = index.days if about.zone == file.about.zone else file.days(about.zone)
-        return Archive(about, (index.first, index.last), days, lambda *s: _by_user(file.load(*s)))
-    with job.stock(progress, streamed=True) as stock:
-        job.note_local_times()
-        if not stock.shelf.on_disk:
-            return _in_memory(stock.whole())
-        daily = stock.by_day(scratch := Scratch())
-        fetch = partial(_from_days, stock.about, daily)
-        return Archive(stock.about, stock.shelf.span, daily.days, fetch, scratch)
+    reader = TraceReader(source, options, by=by)
+    if file := open_indexed_file(source, by):
+        metadata = read_traces(file.metadata, tz=reader.tz)
+        index = file.index
+        days = (
+            index.days
+            if metadata.zone == file.metadata.zone
+            else file.count_fixes_by_day(metadata.zone)
+        )
+        return Archive(
+            metadata, (index.first, index.last), days, lambda *span: _sort_by_user(file.load(*span))
+        )
+    with reader.open(progress, streamed=True) as result:
+        reader.log_assumed_zone()
+        if not result.partitions.on_disk:
+            return _in_memory(result.to_traces())
+        spill_file = SpillFile()
+        day_store = result.to_day_store(spill_file)
+        fetch = partial(_load_from_day_store, result.metadata, day_store)
+        return Archive(result.metadata, result.partitions.span, day_store.days, fetch, spill_file)
 
 
 def _in_memory(traces: Traces) -> Archive:
     span = to_micros(traces.first), to_micros(traces.last)
-    days = count_days(traces, span)
+    days = count_fixes_by_day(traces, span)
     return Archive(traces, span, days, lambda *span: traces.fixes.filter(within(*span)).rechunk())
 
 
-def _from_days(about: Traces, daily: Daily, start: int | None, end: int | None) -> pl.DataFrame:
-    frames = (frame.filter(within(start, end)) for frame in daily.frames(start, end))
-    return _by_user(pl.concat([about.fixes, *frames]))
+def _load_from_day_store(
+    metadata: Traces, day_store: DayStore, start: int | None, end: int | None
+) -> pl.DataFrame:
+    frames = (frame.filter(within(start, end)) for frame in day_store.frames(start, end))
+    return _sort_by_user(pl.concat([metadata.fixes, *frames]))
 
 
-def _by_user(fixes: pl.DataFrame) -> pl.DataFrame:
-    """Rows that come day by day, in order of user and time."""
+def _sort_by_user(fixes: pl.DataFrame) -> pl.DataFrame:
+    """Sort rows by vehicle and time. Rows in order of day need only a stable sort by vehicle."""
     users = fixes["user"]
     assert isinstance(users.dtype, pl.Enum)
-    order = pl.Series(grouping(users.to_physical().to_numpy(), len(users.dtype.categories))[0])
+    order = pl.Series(counting_sort(users.to_physical().to_numpy(), len(users.dtype.categories))[0])
     order = order.cast(pl.get_index_type())
     for name in fixes.columns:  # One at a time, so that only one is held twice.
         fixes.replace_column(fixes.get_column_index(name), fixes[name].rechunk().gather(order))

@@ -1,4 +1,4 @@
-"""Which area a fleet covers."""
+"""Finds the area in which a fleet drives: its centre and its default box."""
 
 import logging
 
@@ -11,12 +11,13 @@ from mcs_hybrid.traces.fixes import Traces
 
 logger = logging.getLogger(__name__)
 
-ROME = Box(12.4, 41.85, 12.6, 41.95)
-WIDTH_M, HEIGHT_M = 16_600, 11_100
+ROME = Box(12.4, 41.85, 12.6, 41.95)  # The paper's box.
+_BOX_WIDTH_M = 16_600  # The width of the paper's box.
+_BOX_HEIGHT_M = 11_100  # The height of the paper's box.
 
-SAMPLE = 200_000
+SAMPLE_FIXES = 200_000  # About this many fixes are used to find the centre and the box.
 _MOVED_DEGREES = 5e-4  # About 50 m: more than a parked receiver drifts.
-_BINS = 20  # Along each side of the box, in the search for where to put it.
+_BINS = 20  # The search moves the box in steps of 1/20 of its sides.
 
 
 def default_box(traces: Traces) -> Box:
@@ -24,9 +25,9 @@ def default_box(traces: Traces) -> Box:
     lat, lon = _moving_sample(traces)
     if ROME.contains(lat, lon).mean() >= 0.25:
         return ROME
-    height = HEIGHT_M / METRES_PER_DEGREE
+    height = _BOX_HEIGHT_M / METRES_PER_DEGREE
     north, east = centre(lat, lon)
-    width = WIDTH_M / METRES_PER_DEGREE / max(np.cos(np.radians(north)), 0.01)
+    width = _BOX_WIDTH_M / METRES_PER_DEGREE / max(np.cos(np.radians(north)), 0.01)
     if ((np.abs(lon - east) > 360 - width) & (np.abs(lat - north) < height)).any():
         logger.warning("The fleet crosses longitude 180, which a box can't: it takes one side.")
     near = (np.abs(lat - north) < 1) & (np.abs(lon - east) < 1)
@@ -38,24 +39,24 @@ def default_box(traces: Traces) -> Box:
 
 
 def centre(lat: Floats, lon: Floats) -> tuple[float, float]:
-    """A point amid the busiest degree square: unlike a mean, it is where the fleet really is."""
-    step = max(1, len(lat) // SAMPLE)
+    """The median position in the busiest one-degree square, which outliers can't move."""
+    step = max(1, len(lat) // SAMPLE_FIXES)
     lat, lon = lat[::step], lon[::step]
     busy = _busiest(lat, lon, 1.0, 1.0, bins=2)
     return float(np.median(lat[busy])), float(np.median(lon[busy]))
 
 
 def check_box(traces: Traces, box: Box) -> None:
-    """Refuse a box with no fix in it."""
+    """Raise an error, with a suggested box, if no fix is inside `box`."""
     lat, lon = traces.fixes["lat"].to_numpy(), traces.fixes["lon"].to_numpy()
     if box.contains(lat, lon).any():
         return
     problem = f"No fix of {traces.label} is inside the box {box}."
     if box.contains(lon, lat).any():
-        turned = ",".join(f"{edge:.12g}" for edge in (box.south, box.west, box.north, box.east))
+        swapped = ",".join(f"{edge:.12g}" for edge in (box.south, box.west, box.north, box.east))
         raise InputError(
             f"{problem} Latitude and longitude look swapped. If the box is at fault, use "
-            f"--box {turned} (WEST,SOUTH,EAST,NORTH); if the traces are, name their columns "
+            f"--box {swapped} (WEST,SOUTH,EAST,NORTH); if the traces are, name their columns "
             "with --columns lat=...,lon=..."
         )
     raise InputError(f"{problem} The busiest area is --box {default_box(traces)}")
@@ -65,31 +66,36 @@ def _moving_sample(traces: Traces) -> tuple[Floats, Floats]:
     """Evenly spaced fixes, without those of vehicles that are standing still."""
     lat, lon = traces.fixes["lat"].to_numpy(), traces.fixes["lon"].to_numpy()
     users = traces.fixes["user"].to_physical().to_numpy()
-    rows = np.arange(0, len(lat), max(1, len(lat) // SAMPLE))
+    rows = np.arange(0, len(lat), max(1, len(lat) // SAMPLE_FIXES))
     lat, lon, users = lat[rows], lon[rows], users[rows]
     moved = (np.hypot(np.diff(lat), np.diff(lon)) > _MOVED_DEGREES) & (users[1:] == users[:-1])
-    # Both ends of a move must be under way, or the jump to a stray fix would count as traffic.
-    under_way = np.flatnonzero(moved[1:] & moved[:-1]) + 1
-    return (lat[under_way], lon[under_way]) if len(under_way) >= _BINS else (lat, lon)
+    # A fix needs a move both before and after it, or the jump to a stray fix would count.
+    moving = np.flatnonzero(moved[1:] & moved[:-1]) + 1
+    return (lat[moving], lon[moving]) if len(moving) >= _BINS else (lat, lon)
 
 
 def _busiest(lat: Floats, lon: Floats, height: float, width: float, bins: int) -> Ints:
-    """The points in the fullest window of this size, moved in steps of 1/`bins` of its sides."""
+    """The indexes of the points in the window of this size that holds the most.
+
+    The window is moved in steps of 1/`bins` of its sides.
+    """
     row = np.floor(lat * (bins / height)).astype(np.int64)
     col = np.floor(lon * (bins / width)).astype(np.int64)
     row, col = row - row.min(), col - col.min()
     counts = np.zeros((row.max() + bins + 1, col.max() + bins + 1), dtype=np.int64)
     np.add.at(counts, (row + 1, col + 1), 1)
     total = counts.cumsum(axis=0).cumsum(axis=1)
-    held = total[bins:, bins:] - total[:-bins, bins:] - total[bins:, :-bins] + total[:-bins, :-bins]
-    south, west = np.unravel_index(held.argmax(), held.shape)
+    window_counts = (
+        total[bins:, bins:] - total[:-bins, bins:] - total[bins:, :-bins] + total[:-bins, :-bins]
+    )
+    south, west = np.unravel_index(window_counts.argmax(), window_counts.shape)
     return np.flatnonzero(
         (row >= south) & (row < south + bins) & (col >= west) & (col < west + bins)
     )
 
 
 def _edges(degrees: Floats, size: float, limit: float) -> tuple[float, float]:
-    """An interval of this size around the points, moved back where it would pass the limit."""
+    """An interval of `size` centred on the points, shifted if needed to stay within ±`limit`."""
     low = (degrees.min() + degrees.max() - size) / 2
     low = float(np.clip(low, -limit, limit - size))
     return round(low, 3), round(low + size, 3)

@@ -1,4 +1,4 @@
-"""A GTFS-realtime feed's answer, for whoever polls one."""
+"""Parses one response of a GTFS-realtime feed, for the service that polls it."""
 
 from typing import NamedTuple
 
@@ -11,21 +11,22 @@ from mcs_hybrid.traces.columns.finding import WantedFix
 
 
 class Poll(NamedTuple):
-    """One answer from a GTFS-realtime feed."""
+    """The vehicle positions in one response of a GTFS-realtime feed."""
 
     fixes: pl.DataFrame  # user, time (UTC), lat and lon. A row that isn't a fix is left out.
-    micros: int | None  # The time in its header, since 1970.
+    micros: int | None  # The time in the response's header, in microseconds since 1970.
 
 
 def parse_poll(data: bytes, name: str = "the feed") -> Poll:
-    """What a feed answered, compressed or not."""
+    """Parse the body of a feed's response, which may be compressed."""
     file = next(open_bytes(name, data), None)
     if file is None or not is_gtfs(file.head):
         raise InputError(f"{name} isn't GTFS-realtime. Give the VehiclePositions feed.")
-    snapshot, named = parse_snapshot(name, file.read()), Snapshots(WantedFix(None))
-    (piece,) = [*named.add(snapshot), *(piece for _, piece in named.rest(quiet=True))]
-    assert isinstance(piece.content, pl.DataFrame)
+    snapshot = parse_snapshot(name, file.read())
+    snapshots = Snapshots(WantedFix(None))
+    (chunk,) = [*snapshots.add(snapshot), *(chunk for _, chunk in snapshots.rest(quiet=True))]
+    assert isinstance(chunk.content, pl.DataFrame)
     lat, lon = pl.col("lat"), pl.col("lon")
-    placed = (lat.abs() <= 90) & (lon.abs() <= 180) & ((lat != 0) | (lon != 0))
-    fixes = piece.content.select("user", "time", "lat", "lon").drop_nulls().filter(placed)
+    is_valid = (lat.abs() <= 90) & (lon.abs() <= 180) & ((lat != 0) | (lon != 0))
+    fixes = chunk.content.select("user", "time", "lat", "lon").drop_nulls().filter(is_valid)
     return Poll(fixes, snapshot.micros)

@@ -1,4 +1,4 @@
-"""The clean table of fixes that the rest of the package works from."""
+"""`Traces`, the table of clean fixes that the rest of the package uses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,29 +13,29 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.values.stamps import LATEST
 from mcs_hybrid.times import to_datetime
 
-MAX_POSITIONS = 200_000_000
+MAX_POSITIONS = 200_000_000  # The most vehicles times slots that `positions` will allocate.
 
 _TIME = pl.Datetime("us", "UTC")
 
 
 @dataclass(frozen=True)
 class ReadSummary:
-    """What was understood of the files."""
+    """What a read found in its files, as `inspect` shows it."""
 
     layouts: list[tuple[str, dict[str, str]]] = field(default_factory=list)  # Format and columns.
     files: int = 0
-    skipped: dict[str, str] = field(default_factory=dict)  # The reason for each file.
-    examples: dict[str, str] = field(default_factory=dict)  # A row for each reason to drop one.
-    clock_changes: dict[str, int] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)  # Why each skipped file was skipped.
+    examples: dict[str, str] = field(default_factory=dict)  # One dropped row for each reason.
+    clock_changes: dict[str, int] = field(default_factory=dict)  # Ambiguous or skipped local times.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Traces:
-    """Where a fleet has been. Made by `read_traces`.
+    """The clean GPS fixes of a fleet. Made by `read_traces`.
 
     `fixes` has the columns user (an Enum of `users`), time (UTC, microseconds), lat and lon. It is
-    sorted by user and then time, and holds at most one fix for a user at any one time. Traces
-    loaded from an `Archive` may have users with no fix, and the column group.
+    sorted by vehicle and then time, and holds at most one fix for a vehicle at any one time. Traces
+    loaded from an `Archive` may have vehicles with no fix, and the column group.
     """
 
     fixes: pl.DataFrame
@@ -58,21 +58,21 @@ class Traces:
 
     @property
     def ping_seconds(self) -> float | None:
-        """The median time from one fix of a user to the next; None if no user has two."""
+        """The median time between a vehicle's consecutive fixes; None if no vehicle has two."""
         gaps = self.gaps()
         return float(np.median(gaps, overwrite_input=True)) / 1e6 if len(gaps) else None
 
     def gaps(self) -> Ints:
-        """The microseconds from each fix to the next of the same user."""
+        """The microseconds from each fix to the next of the same vehicle."""
         starts = self._starts
         return np.delete(np.diff(self._micros), starts[(starts > 0) & (starts < starts[-1])] - 1)
 
     def positions(self, instants: Ints, max_age: int) -> tuple[Floats, Floats]:
         """Latitudes and longitudes, each of shape (users, instants).
 
-        A position is the user's latest fix at or before the instant if that is less than
-        `max_age` old, and otherwise NaN. Instants are microseconds since 1970, in any order;
-        `max_age` is in microseconds too.
+        `instants` are times in microseconds since 1970, in any order. A position is the vehicle's
+        latest fix at or before the time if that fix is less than `max_age` microseconds old, and
+        otherwise NaN.
         """
         instants = np.asarray(instants, dtype=np.int64)
         shape = len(self.users), len(instants)
@@ -87,9 +87,9 @@ class Traces:
         for user in np.flatnonzero(np.diff(starts)):
             start, end = starts[user], starts[user + 1]
             rows = micros[start:end].searchsorted(instants, side="right") + (start - 1)
-            fresh = (rows >= start) & (instants - micros[rows] < max_age)
-            rows = rows[fresh]
-            lat[user, fresh], lon[user, fresh] = all_lat[rows], all_lon[rows]
+            recent = (rows >= start) & (instants - micros[rows] < max_age)
+            rows = rows[recent]
+            lat[user, recent], lon[user, recent] = all_lat[rows], all_lon[rows]
         return lat, lon
 
     @property
@@ -98,7 +98,7 @@ class Traces:
 
     @cached_property
     def _starts(self) -> Ints:
-        """The first row of each user, and one past the last row."""
+        """The first row of each vehicle, and one past the last row."""
         codes = self.fixes["user"].to_physical().to_numpy()
         firsts = codes.searchsorted(np.arange(len(self.users), dtype=codes.dtype))
         return np.append(firsts, len(codes))
@@ -107,8 +107,8 @@ class Traces:
         return f"<Traces {self.label!r}: {len(self.users):,} vehicles, {len(self.fixes):,} fixes>"
 
 
-def no_fixes(users: Sequence[str], groups: Sequence[str] | None) -> pl.DataFrame:
-    """The table of fixes, with no rows."""
+def empty_fixes(users: Sequence[str], groups: Sequence[str] | None) -> pl.DataFrame:
+    """A table with the columns of `Traces.fixes` and no rows."""
     types = {"user": pl.Enum(users), "time": _TIME, "lat": pl.Float64(), "lon": pl.Float64()}
     return pl.DataFrame(schema=types if groups is None else types | {"group": pl.Enum(groups)})
 

@@ -1,4 +1,8 @@
-"""Where vehicles were between their fixes: on straight lines, at even speed, but for long gaps."""
+"""Where vehicles were between their fixes.
+
+A vehicle is assumed to move in a straight line at constant speed from one fix to the next. Its
+position is unknown during a gap longer than `max_gap`. Times are microseconds since 1970.
+"""
 
 from dataclasses import dataclass, field
 
@@ -10,19 +14,19 @@ from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.fixes import Traces
 
-SHORTEST_MAX_GAP = 180 * SECOND
-FOREVER = 2**59
-"""A window from minus this to this holds every time."""
+SHORTEST_MAX_GAP = 180 * SECOND  # The lower limit of `default_max_gap`.
+FOREVER = 2**59  # The window from -FOREVER to FOREVER contains every time.
 
 _MINUTE = 60 * SECOND
 
 
 @dataclass(frozen=True, eq=False)
 class Approaches:
-    """Each time that a span's path was inside a circle, by span and then circle.
+    """A row for each span of a path and each circle that it entered, by span and then circle.
 
-    `at` and `metres` are those of its nearest approach to the centre. `first` and `last` are the
-    times of the nearest approach on the first and the last leg that was inside.
+    `at` and `metres` are the time and distance of the nearest approach to the centre. `first` and
+    `last` are the times of the nearest approach on the first and the last leg inside the circle. A
+    leg is the line from one fix to the next.
     """
 
     span: Ints
@@ -35,7 +39,11 @@ class Approaches:
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Tracks of fixes in order of time. That of `users[k]` is rows `starts[k]:starts[k + 1]`."""
+    """A read-only view of tracks, with queries about the paths between their fixes.
+
+    The track of `users[k]` is rows `starts[k]:starts[k + 1]` of `micros`, `lat` and `lon`, in order
+    of time.
+    """
 
     users: tuple[str, ...]
     starts: Ints
@@ -46,17 +54,17 @@ class Paths:
 
     @classmethod
     def of(cls, traces: Traces) -> "Paths":
-        """A track for each user."""
+        """The paths of `traces`, with one track for each vehicle."""
         lat, lon = (traces.fixes[name].to_numpy() for name in ("lat", "lon"))
         return cls(traces.users, traces._starts.astype(np.int64), traces._micros, lat, lon)
 
     @property
     def track(self) -> Ints:
-        """Each fix's track."""
+        """The index of each fix's track."""
         return np.repeat(np.arange(len(self.users)), np.diff(self.starts))
 
     def where(self, kept: Bools) -> "Paths":
-        """These fixes alone. A track that has none of them is left out."""
+        """Keep the fixes where `kept` is true, and leave out tracks that then have none."""
         rows = np.flatnonzero(kept)
         starts = rows.searchsorted(self.starts)
         tracks = np.flatnonzero(np.diff(starts))
@@ -65,11 +73,11 @@ class Paths:
         return Paths(users, starts, self.micros[rows], self.lat[rows], self.lon[rows])
 
     def between(self, begin: int, end: int) -> "Paths":
-        """The fixes from `begin` to `end`, both included."""
+        """Keep the fixes from `begin` to `end`, both included."""
         return self.where((begin <= self.micros) & (self.micros <= end))
 
     def compiled(self, max_gap: int) -> _core.Paths:
-        """The paths as the Rust core takes them, unknown across gaps longer than `max_gap`."""
+        """The Rust core's version of these paths for one `max_gap`, which is cached."""
         if max_gap not in self._compiled:
             arrays = self.starts, self.micros, self.lat, self.lon
             self._compiled[max_gap] = _core.Paths(*arrays, max_gap)
@@ -83,9 +91,9 @@ class Paths:
         end: ArrayLike,
         max_gap: int,
     ) -> Approaches:
-        """What each track came within range of from `begin` to `end`, inside the circle's window.
+        """Find the circles that each track entered from `begin` to `end`, within their windows.
 
-        The three arguments broadcast to a list of spans.
+        `track`, `begin` and `end` are broadcast to a list of spans.
         """
         found = self.compiled(max_gap).passes(circles, *broadcast_spans(track, begin, end))
         return Approaches(np.repeat(np.arange(len(found[0]) - 1), np.diff(found[0])), *found[1:])
@@ -96,9 +104,10 @@ class Paths:
 
 
 def broadcast_spans(track: ArrayLike, begin: ArrayLike, end: ArrayLike) -> tuple[Ints, Ints, Ints]:
-    """The three broadcast against each other, and flat."""
-    a, b, c = (np.array(x, np.int64).ravel() for x in np.broadcast_arrays(track, begin, end))
-    return a, b, c
+    """Broadcast the three arguments against each other, as flat arrays of integers."""
+    arrays = np.broadcast_arrays(track, begin, end)
+    tracks, begins, ends = (np.array(array, np.int64).ravel() for array in arrays)
+    return tracks, begins, ends
 
 
 def median_fix_interval(paths: Paths) -> float:
@@ -108,8 +117,9 @@ def median_fix_interval(paths: Paths) -> float:
 
 
 def default_max_gap(paths: Paths) -> int:
-    """The longest gap to join: 3 minutes, or 2.5 usual pings to the nearest minute if that is more.
+    """The longest gap to interpolate: 2.5 median intervals, but at least 3 minutes.
 
-    One lost report is thus bridged, and two in a row are not.
+    The result is rounded to the nearest minute. With 2.5 intervals, a path continues across one
+    lost fix but not across two in a row.
     """
     return max(SHORTEST_MAX_GAP, round(2.5 * median_fix_interval(paths) / _MINUTE) * _MINUTE)

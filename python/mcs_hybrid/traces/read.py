@@ -1,4 +1,4 @@
-"""From files or frames to `Traces`."""
+"""The functions that read files or frames as `Traces`."""
 
 import os
 from collections.abc import Sequence
@@ -36,8 +36,8 @@ def read_traces(
     """Read GPS traces into one clean table.
 
     `source` is a file, folder, archive or glob pattern, a list of them, "-" for standard input, or
-    a polars or pandas frame. `Traces` are returned as they are, but for `tz`. The options are
-    needed only where the data leave something open:
+    a polars or pandas frame. `Traces` are returned unchanged, except for `tz`. The options are
+    needed only where the data are ambiguous:
 
     - `tz`: the local IANA zone. By default it is the zone of the coordinates.
     - `source_tz`: the zone of times that are written with no offset. By default it is `tz`.
@@ -50,11 +50,11 @@ def read_traces(
     if isinstance(source, Traces):
         return source if tz in (None, source.zone) else replace(source, zone=check_zone(tz))
     options = ReadOptions(tz, source_tz, columns, date_order, encoding)
-    return TraceReader(source, options).run(progress)
+    return TraceReader(source, options).read_all(progress)
 
 
 def read_feed(source: Source, options: ReadOptions, at: int | None = None) -> Traces:
-    """Read live positions as `read_traces` would, except that any number of fixes is ordinary.
+    """Read live positions as `read_traces` would, but accept any number of fixes, even none.
 
     An empty file, or a header alone, gives `Traces` with no users, and so no `first` or `last`.
     Every row must name its vehicle, unless there is a file for each. `at` is the present, in
@@ -62,4 +62,4 @@ def read_feed(source: Source, options: ReadOptions, at: int | None = None) -> Tr
     """
     if isinstance(source, Traces):
         return source
-    return TraceReader(source, options, live=True, at=at).run(None)
+    return TraceReader(source, options, live=True, at=at).read_all(None)

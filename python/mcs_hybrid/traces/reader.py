@@ -1,4 +1,4 @@
-"""One read, from its files to clean fixes."""
+"""Runs the stages of reading traces: parse, find the time zone, sort and clean."""
 
 import logging
 from collections.abc import Iterator
@@ -17,21 +17,21 @@ from mcs_hybrid.readers.reader import Reader
 from mcs_hybrid.readers.sources import Progress
 from mcs_hybrid.readers.values.times import Clock
 from mcs_hybrid.readers.values.zones import check_zone, zone_at
-from mcs_hybrid.traces import cleaning, dropped
-from mcs_hybrid.traces.area import ROME, SAMPLE, centre
-from mcs_hybrid.traces.bulk.heap import Heap
-from mcs_hybrid.traces.bulk.shelf import Shelf
-from mcs_hybrid.traces.bulk.sifting import Sieve
-from mcs_hybrid.traces.bulk.stock import Stock
+from mcs_hybrid.traces import cleaning, drop_counts
+from mcs_hybrid.traces.area import ROME, SAMPLE_FIXES, centre
 from mcs_hybrid.traces.columns.finding import WantedFix
-from mcs_hybrid.traces.fixes import ReadSummary, Traces, no_fixes
-from mcs_hybrid.traces.rows import Rows, parse
+from mcs_hybrid.traces.columns.names import POSITION_FIELDS
+from mcs_hybrid.traces.fixes import ReadSummary, Traces, empty_fixes
+from mcs_hybrid.traces.out_of_core.external_sort import ExternalSorter
+from mcs_hybrid.traces.out_of_core.partitions import Partitions
+from mcs_hybrid.traces.parsing import RowCollector, parse_batch
+from mcs_hybrid.traces.read_result import ReadResult
 
 logger = logging.getLogger(__name__)
 
 
-class _NamedAlike(Exception):
-    """Files of one name hold several vehicles, whose folders are `level` above them."""
+class _SameFileNames(Exception):
+    """Files with one name hold several vehicles. Folders `level` levels up tell them apart."""
 
     def __init__(self, name: str, level: int) -> None:
         super().__init__(
@@ -42,7 +42,11 @@ class _NamedAlike(Exception):
 
 
 class TraceReader:
-    """One read. A live feed is too short to judge by its bulk, so it is spared those checks."""
+    """Reads one source of traces.
+
+    A `live` feed has too few fixes for the checks that look at a whole fleet, so it skips them.
+    `at` is the present time for a live feed, and `by` names a column to keep as `group`.
+    """
 
     def __init__(
         self,
@@ -55,173 +59,192 @@ class TraceReader:
     ) -> None:
         tz, source_tz = options.tz, options.source_tz
         self.tz = None if tz is None else check_zone(tz)
-        self.source_tz = None if source_tz is None else check_zone(source_tz, "--source-tz")
-        self.live, self.by = live, by
-        self.at = at
-        self.wanted = WantedFix(options.columns, by, self.tz)
-        self._source, self._options = source, options
-        self._assumed: str | None = None  # The zone of times that had none, if nobody gave it.
-        self._begin(folder=0)
+        self._source_tz = None if source_tz is None else check_zone(source_tz, "--source-tz")
+        self._live = live
+        self._by = by
+        self._at = at
+        self._detector = WantedFix(options.columns, by, self.tz)
+        self._source = source
+        self._options = options
+        self._assumed_zone: str | None = None  # Of times with no offset, without --source-tz.
+        self._reset(folder_level=0)
 
-    def _begin(self, folder: int) -> None:
-        self._folder = folder
-        self.reader = Reader(
-            self._source, self.wanted, encoding=self._options.encoding, published=True
+    def _reset(self, folder_level: int) -> None:
+        """Prepare to read from the start. See `parse_batch` for `folder_level`."""
+        self._folder_level = folder_level
+        self._reader = Reader(
+            self._source, self._detector, encoding=self._options.encoding, published=True
         )
-        self.clock = Clock(self._options.date_order, self.at)
-        self.ledger = dropped.Dropped([dropped.ZERO] + [dropped.NO_POSITION] * self.live)
+        self._clock = Clock(self._options.date_order, self._at)
+        harmless = [drop_counts.ZERO] + [drop_counts.NO_POSITION] * self._live
+        self._drops = drop_counts.DropCounts(harmless)
 
-    def run(self, progress: Progress | None) -> Traces:
-        """Read everything into memory."""
-        with self.stock(progress, streamed=False) as stock:
-            self.note_local_times()
-            return stock.whole()
+    def read_all(self, progress: Progress | None) -> Traces:
+        """Read all the fixes into memory."""
+        with self.open(progress, streamed=False) as result:
+            self.log_assumed_zone()
+            return result.to_traces()
 
     @contextmanager
-    def stock(self, progress: Progress | None, *, streamed: bool) -> Iterator[Stock]:
-        """The clean fixes. If `streamed`, those of a large source are on disk during the block."""
+    def open(self, progress: Progress | None, *, streamed: bool) -> Iterator[ReadResult]:
+        """Yield the clean fixes. If `streamed`, a large source stays on disk during the block."""
         with ExitStack() as stack:
             try:
-                stock = stack.enter_context(self._stock(progress, streamed=streamed))
-            except _NamedAlike as files:
-                logger.warning("%s", files)
-                self._begin(files.level)
-                stock = stack.enter_context(self._stock(progress, streamed=streamed))
-            yield stock
+                result = stack.enter_context(self._open(progress, streamed=streamed))
+            except _SameFileNames as same_names:
+                logger.warning("%s", same_names)
+                self._reset(same_names.level)
+                result = stack.enter_context(self._open(progress, streamed=streamed))
+            yield result
 
     @contextmanager
-    def _stock(self, progress: Progress | None, *, streamed: bool) -> Iterator[Stock]:
-        with closing(Heap(streamed=streamed, grouped=self.by is not None)) as heap:
-            layouts = self._read(heap, progress)
+    def _open(self, progress: Progress | None, *, streamed: bool) -> Iterator[ReadResult]:
+        with closing(ExternalSorter(streamed=streamed, grouped=self._by is not None)) as sorter:
+            layouts = self._read_rows(sorter, progress)
             stored = [layout for layout in layouts if isinstance(layout, Stored)]
-            zone = self.tz or _find_zone(heap, stored)
-            written = self.source_tz or zone
-            self._note_offsets(heap, layouts, written)
-            with closing(Shelf(on_disk=heap.on_disk)) as shelf:
-                for number, tracks in enumerate(
-                    heap.sort(partial(self.clock.resolve, zone=written))
-                ):
-                    shelf.put(number, tracks)
-                heap.close()
-                if shelf.size:
-                    self._clean(shelf, layouts, cleaned=len(stored) == len(layouts))
-                self.clock.announce(written)
-                groups = None if heap.groups is None else sorted(heap.groups)
-                yield Stock(self._about(tuple(shelf.users()), groups, zone, layouts), shelf)
+            zone = self.tz or _find_zone(sorter, stored)
+            source_zone = self._source_tz or zone
+            self._log_offsets(sorter, layouts, source_zone)
+            with closing(Partitions(on_disk=sorter.on_disk)) as partitions:
+                micros_of = partial(self._clock.resolve, zone=source_zone)
+                for index, fixes in enumerate(sorter.sort(micros_of)):
+                    partitions.put(index, fixes)
+                sorter.close()
+                if partitions.size:
+                    self._clean(partitions, layouts, converted=len(stored) == len(layouts))
+                self._clock.announce(source_zone)
+                groups = None if sorter.groups is None else sorted(sorter.groups)
+                metadata = self._metadata(tuple(partitions.users()), groups, zone, layouts)
+                yield ReadResult(metadata, partitions)
 
-    def note_local_times(self) -> None:
-        """Say what was assumed of times with no offset."""
-        if self._assumed not in (None, "UTC"):
+    def log_assumed_zone(self) -> None:
+        """Log the zone that was assumed for times with no UTC offset."""
+        if self._assumed_zone not in (None, "UTC"):
             logger.info(
                 "The times have no UTC offset, so they are read as %s time. If the logger kept "
                 "another, such as UTC, give --source-tz UTC.",
-                self._assumed,
+                self._assumed_zone,
             )
 
-    def _read(self, heap: Heap, progress: Progress | None) -> list[Layout]:
-        ids_in_doubt = not self.live and "user" not in self.wanted.named
-        rows = Rows(self.wanted, heap, self.clock, self.ledger, ids_in_doubt=ids_in_doubt)
-        for parsed in self.reader.batches(partial(parse, folder=self._folder), progress):
-            rows.add(parsed)
-        self.ledger.refuse_broken(self.reader.files, self.reader.label, rows.swap)
-        if not self.live and not heap.size:
-            raise self._nothing()
-        return rows.layouts
+    def _read_rows(self, sorter: ExternalSorter, progress: Progress | None) -> list[Layout]:
+        check_ids = not self._live and "user" not in self._detector.named
+        collector = RowCollector(
+            self._detector, sorter, self._clock, self._drops, check_ids=check_ids
+        )
+        parse = partial(parse_batch, folder_level=self._folder_level)
+        for parsed in self._reader.batches(parse, progress):
+            collector.add(parsed)
+        self._drops.check_mostly_usable(
+            self._reader.files, self._reader.label, collector.swap_advice
+        )
+        if not self._live and not sorter.size:
+            raise self._no_fixes_error()
+        return collector.layouts
 
-    def _about(
+    def _metadata(
         self, users: tuple[str, ...], groups: list[str] | None, zone: str, layouts: list[Layout]
     ) -> Traces:
-        reader, counts = self.reader, self.ledger.counts
+        """Log the drop counts, and build `Traces` that have everything except the fixes."""
+        counts = self._drops.counts
         if counts:
-            reasons = ", ".join(f"{number:,} {why}" for why, number in counts.items())
+            reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
             logger.warning("Dropped %s: %s.", plural(counts.total(), "row"), reasons)
-        reading = ReadSummary(
-            _distinct(layouts),
-            len(reader.files),
-            {problem.name: problem.reason for problem in reader.skipped},
-            self.ledger.examples,
-            dict(self.clock.changes),
+        summary = ReadSummary(
+            _distinct_layouts(layouts),
+            len(self._reader.files),
+            {problem.name: problem.reason for problem in self._reader.skipped},
+            self._drops.examples,
+            dict(self._clock.changes),
         )
         synthetic = any(isinstance(layout, Stored) and layout.synthetic for layout in layouts)
-        fixes = no_fixes(users, groups)
-        return Traces(fixes, users, zone, reader.label, synthetic, dict(counts), reading)
+        fixes = empty_fixes(users, groups)
+        return Traces(fixes, users, zone, self._reader.label, synthetic, dict(counts), summary)
 
-    def _nothing(self) -> InputError:
-        label = self.reader.label
-        for reason, example in self.ledger.examples.items():
+    def _no_fixes_error(self) -> InputError:
+        label = self._reader.label
+        for reason, example in self._drops.examples.items():
             return InputError(f"{label} has no usable fix ({reason}, such as {example}).")
-        state = "has no rows under its header" if self.reader.files else "is empty"
+        state = "has no rows under its header" if self._reader.files else "is empty"
         return InputError(f"{label} {state}. Traces need rows of vehicle, time, lat and lon.")
 
-    def _note_offsets(self, heap: Heap, layouts: list[Layout], zone: str) -> None:
-        if 0 < heap.local < heap.size:
-            rows = plural(heap.local, "row")
-            logger.warning("%s with no UTC offset, unlike the rest: read as %s time.", rows, zone)
-        elif heap.local and self.source_tz is None:
-            self._assumed = zone
+    def _log_offsets(self, sorter: ExternalSorter, layouts: list[Layout], zone: str) -> None:
+        if 0 < sorter.rows_without_offset < sorter.size:
+            count = plural(sorter.rows_without_offset, "row")
+            logger.warning("%s with no UTC offset, unlike the rest: read as %s time.", count, zone)
+        elif sorter.rows_without_offset and self._source_tz is None:
+            self._assumed_zone = zone
         for column in {layout.columns.get("offset") for layout in layouts} - {None}:
             name = excerpt(column)
             logger.info("Any UTC offsets in '%s' are used (--columns offset= skips them).", name)
 
-    def _clean(self, shelf: Shelf, layouts: list[Layout], *, cleaned: bool) -> None:
-        sieve, named = Sieve(shelf, self.ledger), self.wanted.named
-        if not cleaned:
-            sieve.mend_rollovers(self.at)
-        sieve.drop(dropped.REPEATED, cleaning.repeats)
-        # Dropping a fix can expose its neighbour, so a converted file isn't judged again.
-        if not cleaned:
-            sample = shelf.sample(SAMPLE)
-            home = centre(sample.lat, sample.lon)
-            if "user" not in named and any("user" not in e.columns for e in layouts):
-                self._check_names_as_ids(shelf, layouts)
-            if "user" not in named and (shared := cleaning.shared_users(shelf)):
+    def _clean(self, partitions: Partitions, layouts: list[Layout], *, converted: bool) -> None:
+        cleaner = cleaning.Cleaner(partitions, self._drops)
+        named = self._detector.named
+        if not converted:
+            cleaner.correct_rollovers(self._at)
+        cleaner.drop(drop_counts.REPEATED, cleaning.repeats)
+        # A converted file skips these rules. Dropping a fix can make its neighbour look like an
+        # outlier, so a second cleaning could drop more.
+        if not converted:
+            sample = partitions.sample(SAMPLE_FIXES)
+            fleet_centre = centre(sample.lat, sample.lon)
+            if "user" not in named and any("user" not in layout.columns for layout in layouts):
+                self._check_file_name_ids(partitions, layouts)
+            if "user" not in named and (shared := cleaning.find_interleaved_tracks(partitions)):
                 logger.warning(
                     "The fixes of %s dart about like those of several vehicles. %s",
                     join_first([f"'{excerpt(user, 40)}'" for user in shared]),
-                    self.wanted.ask_for_ids(spare=True),
+                    self._detector.id_advice(suggest_column=True),
                 )
-            if not self.live and not named.keys() & {"lat", "lon", "point", "latlon"}:
-                advice = self.wanted.ask_to_swap(layouts[0])
-                _check_orientation(home, self.tz, self.reader.label, advice)
-            sieve.drop_outliers(home)
-            if not self.live:
-                sieve.drop_stray_times()
-                sieve.warn_of_other_years()
-        sieve.drop(dropped.CONFLICT, cleaning.same_time)
+            if not self._live and not named.keys() & POSITION_FIELDS:
+                advice = self._detector.swap_advice(layouts[0])
+                _check_orientation(fleet_centre, self.tz, self._reader.label, advice)
+            cleaner.drop_outliers(fleet_centre)
+            if not self._live:
+                cleaner.drop_stray_times()
+                cleaner.warn_of_other_years()
+        cleaner.drop(drop_counts.CONFLICT, cleaning.same_time)
 
-    def _check_names_as_ids(self, shelf: Shelf, layouts: list[Layout]) -> None:
-        """With no user column, each file is taken for a vehicle. That must be believable."""
-        advice = self.wanted.ask_for_ids(spare=True)
-        user = cleaning.jumbled_user(shelf)
-        mixed = user or next(iter(cleaning.shared_users(shelf)), None)
-        if mixed and not self._folder and self.reader.can_repeat:
-            user_of = next(each.user_of for each in layouts if "user" not in each.columns)
-            if level := parting_level([f for f in self.reader.files if user_of(f) == mixed]):
-                raise _NamedAlike(mixed, level)
+    def _check_file_name_ids(self, partitions: Partitions, layouts: list[Layout]) -> None:
+        """Check that each file name is one vehicle, as is assumed when there is no user column."""
+        advice = self._detector.id_advice(suggest_column=True)
+        user = cleaning.find_impossible_track(partitions)
+        mixed = user or next(iter(cleaning.find_interleaved_tracks(partitions)), None)
+        if mixed and not self._folder_level and self._reader.can_repeat:
+            user_of = next(layout.user_of for layout in layouts if "user" not in layout.columns)
+            files = [file for file in self._reader.files if user_of(file) == mixed]
+            if level := parting_level(files):
+                raise _SameFileNames(mixed, level)
         if user:
             raise InputError(
                 f"No column of '{excerpt(user)}' names the vehicle, but its fixes jump about like "
                 f"those of several. {advice}"
             )
-        if self.live and len(self.reader.files) == 1:
-            raise InputError(f"No column of {self.reader.label} names the vehicle. {advice}")
+        if self._live and len(self._reader.files) == 1:
+            raise InputError(f"No column of {self._reader.label} names the vehicle. {advice}")
 
 
-def _find_zone(heap: Heap, stored: list[Stored]) -> str:
+def _find_zone(sorter: ExternalSorter, stored: list[Stored]) -> str:
+    """The zone stored in the converted files if they agree, or else the zone of the fixes."""
     if len({layout.zone for layout in stored}) == 1:
         return stored[0].zone
-    # Chosen by value, not by position, so that the order of the rows doesn't matter.
-    chosen = pl.col("lat").hash() % max(1, heap.size // 100_000) == 0
-    places = pl.concat([chunk.filter(chosen) for chunk in heap.places()])
-    places = places if len(places) else next(filter(len, heap.places()))
-    zone = zone_at(*centre(places["lat"].to_numpy(), places["lon"].to_numpy()))
+    # The sample is chosen by a hash of the value, so that the order of the rows has no effect.
+    chosen = pl.col("lat").hash() % max(1, sorter.size // 100_000) == 0
+    positions = pl.concat([chunk.filter(chosen) for chunk in sorter.positions()])
+    positions = positions if len(positions) else next(filter(len, sorter.positions()))
+    zone = zone_at(*centre(positions["lat"].to_numpy(), positions["lon"].to_numpy()))
     logger.info("Time zone %s, from the coordinates (change it with --tz).", zone)
     return zone
 
 
-def _check_orientation(home: tuple[float, float], tz: str | None, label: str, advice: str) -> None:
-    """Within range either way round, a swap shows only in where the fleet would be."""
-    lat, lon = home
+def _check_orientation(
+    fleet_centre: tuple[float, float], tz: str | None, label: str, advice: str
+) -> None:
+    """Detect swapped latitude and longitude from where each order would put the fleet.
+
+    This is the only sign of a swap when both orders are within range.
+    """
+    lat, lon = fleet_centre
     if abs(lon) > 90:
         return
     here, swapped = zone_at(lat, lon), zone_at(lon, lat)
@@ -237,6 +260,6 @@ def _check_orientation(home: tuple[float, float], tz: str | None, label: str, ad
         logger.warning("The fixes are %s. %s", "in Antarctica" if lat < -60 else "at sea", advice)
 
 
-def _distinct(layouts: list[Layout]) -> list[tuple[str, dict[str, str]]]:
+def _distinct_layouts(layouts: list[Layout]) -> list[tuple[str, dict[str, str]]]:
     kinds = dict.fromkeys((layout.format, tuple(layout.columns.items())) for layout in layouts)
     return [(name, dict(columns)) for name, columns in kinds]

@@ -1,4 +1,4 @@
-"""Columns with unknown names, or none."""
+"""Detecting columns that have unknown headings, or no headings."""
 
 import json
 import random
@@ -14,7 +14,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from tests.reading.formats.test_formats import parquet, workbook
+from tests.readers.formats.test_formats import parquet, workbook
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.options import ReadOptions
@@ -54,14 +54,14 @@ def shuffled(frame, seed):
     return frame.select(**{f"Spalte {'abcdefghijklmnop'[n]}": name for n, name in enumerate(order)})
 
 
-def refusal(source, **options):
+def error_message(source, **options):
     with pytest.raises(InputError) as caught:
         read_traces(source, **options)
     return str(caught.value)
 
 
 def pasted(message):
-    """What a shell makes of the flag that ends a message."""
+    """The value of the --columns flag that ends a message, as a shell would parse it."""
     typed = message[message.rindex("--columns") :]
     if sys.platform == "win32":
         words = shlex.split(typed)
@@ -89,7 +89,7 @@ SAVED = {
 
 @pytest.mark.parametrize("kind", [*SAVED, "frame"])
 @pytest.mark.parametrize("seed", range(2))
-def test_columns_are_told_by_their_values(write, caplog, kind, seed):
+def test_columns_are_inferred_from_their_values(write, caplog, kind, seed):
     table = fleet(seed=seed).sort("user" if seed else "time", maintain_order=True)
     source = shuffled(table, seed)
     source = source if kind == "frame" else write(SAVED[kind](source))
@@ -109,7 +109,7 @@ def test_columns_are_told_by_their_values(write, caplog, kind, seed):
         pl.col("time").dt.epoch("s") / 86_400 + 25_569,
     ],
 )
-def test_any_spelling_of_the_time_is_found(write, time):
+def test_any_format_of_the_time_is_found(write, time):
     table = fleet().with_columns(pl.col("time").str.to_datetime()).with_columns(time)
     assert rows(read_traces(write(shuffled(table, 3).write_csv()))) == rows(read_traces(fleet()))
 
@@ -122,11 +122,11 @@ def test_a_point_is_found_either_way_round(write, point):
 
 
 @pytest.mark.parametrize("header", [True, False])
-def test_an_open_order_is_asked_for_in_one_message(write, header):
+def test_an_ambiguous_coordinate_order_gives_one_error(write, header):
     table = fleet(ROME).with_columns(**{f"more {n}": pl.lit(f"x{n}") for n in range(5)})
     table = table.rename({"user": "it's $HOME", "time": "a=b, c", "lat": "N°", "lon": "E"})
     path = write(table.write_csv(include_header=header))
-    message = refusal(path)
+    message = error_message(path)
     assert "which coordinate comes first" in message
     assert all(f"({cell})" in message for cell in table.row(0))
     expected = rows(read_traces(fleet(ROME)))
@@ -135,7 +135,7 @@ def test_an_open_order_is_asked_for_in_one_message(write, header):
 
 
 @pytest.mark.parametrize("order", [["lat", "lon"], ["lon", "lat"]])
-def test_an_order_that_only_the_map_shows_is_said(write, caplog, order):
+def test_a_coordinate_order_inferred_from_land_and_sea_is_logged(write, caplog, order):
     path = write(fleet(DUBLIN).select("time", "user", *order).write_csv(include_header=False))
     assert rows(read_traces(path)) == rows(read_traces(fleet(DUBLIN)))
     assert "at sea or in Antarctica, not in Europe/Dublin" in caplog.text
@@ -146,9 +146,9 @@ def test_a_part_of_a_name_shows_the_order(write):
     assert rows(read_traces(table)) == rows(read_traces(fleet(ROME)))
 
 
-def test_two_positions_are_a_question():
+def test_two_possible_positions_are_an_error():
     table = fleet().with_columns(a=pl.col("lat") + 0.001, b=pl.col("lon") + 0.001)
-    assert "more than one pair" in refusal(table.rename({"lat": "p", "lon": "q"}))
+    assert "more than one pair" in error_message(table.rename({"lat": "p", "lon": "q"}))
 
 
 def test_a_second_time_is_the_runner_up(caplog):
@@ -175,7 +175,7 @@ def test_the_vehicle_wins_over_a_trip_a_row_or_an_account(caplog, vehicle, other
     assert f"user is '{vehicle}'. The runner-up for user is '{other}'" in caplog.text
 
 
-def test_good_names_are_not_second_guessed(caplog):
+def test_clear_headings_are_used_without_a_warning(caplog):
     assert len(read_traces(fleet().rename({"user": "id"})).users) == 4
     assert len(read_traces(fleet().with_columns(plate=pl.col("user") + "x")).users) == 4
     assert len(read_traces(fleet().rename({"trip": "traj_id"}), columns="user=traj_id").users) == 12
@@ -209,13 +209,13 @@ def test_other_tables_in_the_folder_are_not_traces(write, tmp_path):
         ({"speed": "LAT", "hdop": "LON"}, None),
     ],
 )
-def test_every_other_refusal_ends_in_a_flag_that_works(write, names, columns):
+def test_every_other_error_ends_in_a_flag_that_works(write, names, columns):
     path = write(fleet().rename(names).write_csv())
-    mended = read_traces(path, columns=pasted(refusal(path, columns=columns)))
-    assert rows(mended) == rows(read_traces(fleet()))
+    corrected = read_traces(path, columns=pasted(error_message(path, columns=columns)))
+    assert rows(corrected) == rows(read_traces(fleet()))
 
 
-def test_a_snapshot_has_no_motion_to_go_by(write):
+def test_one_fix_per_vehicle_needs_a_clear_id_heading(write):
     snapshot = fleet().head(4).select("route", "time", "lat", "lon", "user")
     assert len(read_feed(snapshot.rename({"user": "BusNo"}), ReadOptions(tz="UTC")).users) == 4
     path = write(json.dumps(snapshot.rename({"user": "Wagen"}).to_dicts()))
@@ -245,7 +245,7 @@ def test_a_tracker_of_any_name_wins_over_its_trips(table, trip):
     assert rows(read_traces(named)) == rows(read_traces(table))
 
 
-def test_a_state_of_one_vehicle_is_no_id(write):
+def test_a_status_column_is_not_taken_as_the_id(write):
     table = in_turns(fleet()).select("time", "lat", "lon", day=pl.col("user").rank("dense") % 2)
     assert read_traces(write(table.rename({"day": "state"}).write_csv(), "van.csv")).users == (
         "van",
@@ -277,7 +277,7 @@ def test_files_that_each_hold_part_of_one_vehicle(write, tmp_path, caplog, headi
 
 
 @pytest.mark.parametrize("name", ["{}/track.csv", "{}/20240524.csv", "{}/2024/05/24.csv"])
-def test_files_of_one_name_go_by_their_folders(write, tmp_path, name):
+def test_files_with_the_same_name_take_ids_from_their_folders(write, tmp_path, name):
     for (user,), track in fleet().group_by("user"):
         write(track.select("time", "lat", "lon").write_csv(), name.format(user))
     assert rows(read_traces(tmp_path)) == rows(read_traces(fleet()))
@@ -310,7 +310,7 @@ def test_date_and_time_apart_as_numbers(write, names, spelling):
 
 
 @pytest.mark.parametrize("header", [True, False])
-def test_trips_are_told_by_their_values(write, header):
+def test_trips_are_inferred_from_their_values(write, header):
     points = pl.format("[{}]", pl.format("[{},{}]", "lon", "lat").str.join(","))
     trips = fleet().group_by("trip", "user", maintain_order=True)
     table = trips.agg(a=pl.first("time"), b=pl.last("time"), c=points)

@@ -1,4 +1,4 @@
-"""The flags of every command that reads or grids traces."""
+"""The flags shared by commands that read traces or put them on a grid."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -12,12 +12,12 @@ from mcs_hybrid.cli.console import progress_bar
 
 if TYPE_CHECKING:
     from mcs_hybrid.traces import Traces
-    from mcs_hybrid.traces.bulk.stock import Stock
+    from mcs_hybrid.traces.read_result import ReadResult
 
 
 @dataclass(frozen=True)
 class ReadingFlags:
-    """What a file may leave open."""
+    """The flags that say how to read files whose contents are ambiguous."""
 
     tz: Annotated[
         str | None,
@@ -55,22 +55,22 @@ class ReadingFlags:
             return read_traces(paths, **asdict(self), progress=progress)
 
     @contextmanager
-    def stream(self, paths: Sequence[str | Path], by: str | None = None) -> Iterator["Stock"]:
-        """Read traces of any size. Those of a large source are on disk during the block."""
+    def stream(self, paths: Sequence[str | Path], by: str | None = None) -> Iterator["ReadResult"]:
+        """Read traces of any size. A large source stays on disk during the block."""
         from mcs_hybrid.readers.options import ReadOptions
         from mcs_hybrid.traces.reader import TraceReader
 
-        job = TraceReader(paths, ReadOptions(**asdict(self)), by=by)
+        reader = TraceReader(paths, ReadOptions(**asdict(self)), by=by)
         with ExitStack() as stack:
             with progress_bar("Reading") as progress:
-                stock = stack.enter_context(job.stock(progress, streamed=True))
-            yield stock
-        job.note_local_times()
+                result = stack.enter_context(reader.open(progress, streamed=True))
+            yield result
+        reader.log_assumed_zone()
 
 
 @dataclass(frozen=True)
 class GridFlags:
-    """How space and time are cut up."""
+    """The flags that divide the area into cells and time into slots."""
 
     box: Annotated[
         str | None,

@@ -1,1 +1,1 @@
-"""Which columns hold a fix: by their names where those are known, and else by their values."""
+"""Detects which columns hold a fix's vehicle, time and position, by names or else by values."""

@@ -1,43 +1,49 @@
-"""The usual names of a fix's columns, and the words that hint at what another column holds."""
+"""The usual names of a fix's columns, and patterns that suggest what other columns hold."""
 
 import re
 
 from mcs_hybrid.readers.fields import LAT, LON, Field
 
-# Each is searched for in a heading's words, in lower case.
+POSITION_FIELDS = ("lat", "lon", "point", "latlon")
+
+# `ColumnSample.heading_matches` searches for these patterns in the lower-case words of a heading.
 _ID = " ?(id|no|nr|num|number|code|key|ref|name|serial|uuid)"
 VEHICLE = re.compile(
     "(^| )((vehicle|veh|car|bus|taxi|cab|truck|van|tram|bike|scooter|vessel|ship|tracker|logger"
     f"|device|terminal|driver|plate|imei|mmsi|vin)({_ID})?|(unit|asset|fleet){_ID})$"
 )
 TRIP = re.compile(f"(^| )(trip|traj|trajectory|track|journey|ride)({_ID})?$")
-NUMBERED = re.compile("(id|no|nr|num|number|serial|plate|imei|mmsi|vin)$")
-ANY_ID = re.compile("^(properties )?(object ?)?id$")
-NARROWER = re.compile(
+ID_SUFFIX = re.compile("(id|no|nr|num|number|serial|plate|imei|mmsi|vin)$")
+GENERIC_ID = re.compile("^(properties )?(object ?)?id$")
+# Things that can look like vehicle ids, such as trips, routes and stops.
+NOT_A_VEHICLE = re.compile(
     r"(^| )(trip|traj|track(?!er)|journey|ride|route|line|block|stop|seg|session)"
 )
 NORTH = re.compile(r"lat(itud\w*)?\b|\by$")
 EAST = re.compile(r"(lon|lng|longitud\w*)\b|\blong\b|\bx$")
-RADIUS = re.compile("radius")  # It marks a table of tasks.
+RADIUS = re.compile("radius")  # A table with a radius holds tasks, not traces.
+# The start or the end of a trip or of a task's window.
 WINDOW = re.compile(
     "(^| )(start(ed)?|end(ed)?|departure|arrival|from|to|until|pickup|dropoff)"
     "( ?(time|datetime|timestamp|at|t))?$"
 )
 
-# What databases, spreadsheets and data frames write for nothing. Case counts: Nan is a name.
-NO_ID = r"^((?i:\(?null\)?|#?n/a|undefined|unknown)|NaN|nan|None|none|nil|<?NA>?|\\N|[-?]+)$"
+# How databases, spreadsheets and data frames write a missing value. Case matters: Nan is a name.
+NULL_TEXT = r"^((?i:\(?null\)?|#?n/a|undefined|unknown)|NaN|nan|None|none|nil|<?NA>?|\\N|[-?]+)$"
 
 
 def _field(name: str, aliases: str, *, required: bool = False, unless: str = "") -> Field:
+    """A field whose aliases and `unless` fields are given as words separated by spaces."""
     return Field(name, tuple(aliases.split()), required, tuple(unless.split()))
 
 
 def _coordinate(field: Field, more: str) -> Field:
+    """The field with `more` aliases, which rank before its last, one-letter alias."""
     *names, letter = field.aliases
     return Field(field.name, (*names, *more.split(), letter), unless=("point", "latlon"))
 
 
-# A name that may stand for something narrower than a vehicle (a trip, a row) comes late.
+# Earlier aliases win, so names that may identify a trip or a row instead of a vehicle come last.
 FIELDS = (
     _field(
         "user",

@@ -1,125 +1,164 @@
-"""Which column names the vehicle: the one with the fewest values under which tracks are smooth."""
+"""Chooses the vehicle id column: the one with the fewest values that gives smooth tracks."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from mcs_hybrid.traces.columns.names import ANY_ID, NARROWER, NUMBERED, TRIP, VEHICLE
-from mcs_hybrid.traces.columns.profiles import Column
-from mcs_hybrid.traces.columns.smoothness import Gait, Moves
+from mcs_hybrid.traces.columns.names import GENERIC_ID, ID_SUFFIX, NOT_A_VEHICLE, TRIP, VEHICLE
+from mcs_hybrid.traces.columns.sample import ColumnSample
+from mcs_hybrid.traces.columns.track_stats import SampleFixes, TrackStats
 
-MIXED = 0.15  # With this share of jumps, the fixes are those of several vehicles.
-_AS_SMOOTH = 0.03
-_MOST_COLUMNS = 40
+MIXED_JUMP_SHARE = 0.15  # With a larger share of jumps, a track holds several vehicles.
+_JUMP_SHARE_TOLERANCE = 0.03  # Columns whose shares of jumps are this close are equally good.
+_MAX_COLUMNS = 40  # The most columns that are tried.
 
 
-def rank_ids(moves: Moves, named: Column | None, others: Sequence[Column]) -> list[Column]:
-    """The columns that could name the vehicle, best first. `named` is the one that names suggest.
+def rank_ids(
+    fixes: SampleFixes, named: ColumnSample | None, others: Sequence[ColumnSample]
+) -> list[ColumnSample]:
+    """The columns that could be the vehicle id, best first.
 
-    With none, the rows may be one vehicle's, or the values may not show whose they are.
+    `named` is the column that the headings suggest, if any. An empty result means that the rows are
+    all one vehicle, or that the values do not show which vehicle they belong to.
     """
-    others = [column for column in others if column.could_be_id][:_MOST_COLUMNS]
+    others = [column for column in others if column.could_be_id][:_MAX_COLUMNS]
     columns = [named, *others] if named else others
-    gaits = {column: moves.gait(column.codes) for column in columns}
-    merged = moves.gait()
-    parting = _parting(gaits, merged, len(moves))
-    called = [c for c in others if c.says(VEHICLE) and (gaits[c].smooth or not gaits[c].steps)]
-    if not parting:
-        parting = _in_turns(moves, gaits)
+    stats = {column: fixes.track_stats(column.codes) for column in columns}
+    merged = fixes.track_stats()
+    separating = _separating_columns(stats, merged, len(fixes))
+    by_heading = [
+        column
+        for column in others
+        if column.heading_matches(VEHICLE) and (stats[column].is_smooth or not stats[column].steps)
+    ]
+    if not separating:
+        separating = _columns_active_in_turn(fixes, stats)
     if named is None:
-        # One value, such as a logger's model, would merge files that each go by their name.
-        called = [c for c in called if gaits[c].vehicles > 1 or _is_fleet_number(c)]
-        return list(dict.fromkeys([*called, *parting]))
-    own = gaits[named]
-    called = [column for column in called if gaits[column].steps or not own.steps]
-    coarser = [c for c in parting if gaits[c].vehicles < own.vehicles and not c.says(NARROWER)]
-    holders = [column for column in coarser if moves.keeps(column.codes, named.codes)]
-    if own.jumps > MIXED:  # Such as an account that several trackers share.
-        better = [*called, *parting]
-    elif named.says(ANY_ID) and not own.steps:  # It may number the rows.
-        better = [*called, *coarser]
-    elif named.says(ANY_ID):
-        better = [column for column in called if gaits[column].vehicles < own.vehicles]
-        better += [c for c in holders if c.looks_like_id and _has_trips(gaits[c], own)]
-    elif named.says(TRIP):
-        better = [*called, *holders]
+        # A constant, such as a logger's model, would merge files whose names are the real ids.
+        by_heading = [
+            column
+            for column in by_heading
+            if stats[column].vehicles > 1 or _is_fleet_number(column)
+        ]
+        return list(dict.fromkeys([*by_heading, *separating]))
+    named_stats = stats[named]
+    by_heading = [column for column in by_heading if stats[column].steps or not named_stats.steps]
+    coarser = [
+        column
+        for column in separating
+        if stats[column].vehicles < named_stats.vehicles
+        and not column.heading_matches(NOT_A_VEHICLE)
+    ]
+    enclosing = [column for column in coarser if fixes.is_stable_within(column.codes, named.codes)]
+    if named_stats.jump_share > MIXED_JUMP_SHARE:  # Such as an account that several trackers share.
+        better = [*by_heading, *separating]
+    elif named.heading_matches(GENERIC_ID) and not named_stats.steps:  # It may number the rows.
+        better = [*by_heading, *coarser]
+    elif named.heading_matches(GENERIC_ID):
+        better = [column for column in by_heading if stats[column].vehicles < named_stats.vehicles]
+        better += [
+            column
+            for column in enclosing
+            if column.looks_like_id and _has_trips(stats[column], named_stats)
+        ]
+    elif named.heading_matches(TRIP):
+        better = [*by_heading, *enclosing]
     else:
         better = []
-    rivals = [c for c in [*called, *coarser] if not (_holds(c, named) and _holds(named, c))]
-    return list(dict.fromkeys([*better, named, *rivals]))
+    alternatives = [
+        column
+        for column in [*by_heading, *coarser]
+        if not (_determined_by(column, named) and _determined_by(named, column))
+    ]
+    return list(dict.fromkeys([*better, named, *alternatives]))
 
 
-def only_label(moves: Moves, others: Sequence[Column]) -> Column | None:
-    """A table's one spare column, if it reads as ids of vehicles that were out one by one."""
-    if len(others) != 1 or not others[0].could_be_id or others[0].mostly("^[01]$"):
+def sole_spare_id(fixes: SampleFixes, others: Sequence[ColumnSample]) -> ColumnSample | None:
+    """The table's only unused column, if it looks like ids of vehicles active one after another."""
+    if len(others) != 1 or not others[0].could_be_id or others[0].mostly_matches("^[01]$"):
         return None
-    gait = moves.gait(others[0].codes)
-    fits = gait.vehicles == moves.runs(others[0].codes) and 3 * gait.steps >= len(moves)
+    stats = fixes.track_stats(others[0].codes)
+    fits = stats.vehicles == fixes.count_runs(others[0].codes) and 3 * stats.steps >= len(fixes)
     return others[0] if fits else None
 
 
-def constant_id(others: Sequence[Column]) -> Column | None:
-    """A column that could name a file's one vehicle better than the file does."""
-    alike = (c for c in others if c.could_be_id and c.codes.max() == 1 and c.looks_like_id)
-    return next((column for column in alike if not column.says(NARROWER)), None)
+def constant_id(others: Sequence[ColumnSample]) -> ColumnSample | None:
+    """A column with one id in every row, which may be a better id than the file's name."""
+    for column in others:
+        is_constant = column.could_be_id and column.codes.max() == 1
+        if is_constant and column.looks_like_id and not column.heading_matches(NOT_A_VEHICLE):
+            return column
+    return None
 
 
-def likeliest_id(moves: Moves | None, others: Sequence[Column]) -> Column | None:
-    """What to suggest where the values don't settle it."""
+def likeliest_id(fixes: SampleFixes | None, others: Sequence[ColumnSample]) -> ColumnSample | None:
+    """The id column to suggest when the values are not conclusive."""
 
-    def doubt(column: Column) -> tuple[bool, bool, bool, float, int]:
-        gait = moves.gait(column.codes) if moves else Gait(0, 0, 0, 0, 0)
-        counter = column.mostly(r"^\d+$") and bool((np.diff(column.codes) != 0).all())
-        flag = column.mostly("^.?$")
+    def rank(column: ColumnSample) -> tuple[bool, bool, bool, float, int]:
+        stats = fixes.track_stats(column.codes) if fixes else TrackStats(0, 0, 0, 0, 0)
+        is_counter = column.mostly_matches(r"^\d+$") and bool((np.diff(column.codes) != 0).all())
+        is_flag = column.mostly_matches("^.?$")
         return (
-            not column.says(VEHICLE),
-            column.says(NARROWER) or flag,
-            counter and not gait.steps,
-            round(gait.jumps, 1),
-            gait.vehicles,
+            not column.heading_matches(VEHICLE),
+            column.heading_matches(NOT_A_VEHICLE) or is_flag,
+            is_counter and not stats.steps,
+            round(stats.jump_share, 1),
+            stats.vehicles,
         )
 
-    return min([c for c in others if c.could_be_id][:_MOST_COLUMNS], key=doubt, default=None)
+    possible = [column for column in others if column.could_be_id][:_MAX_COLUMNS]
+    return min(possible, key=rank, default=None)
 
 
-def _parting(gaits: dict[Column, Gait], merged: Gait, rows: int) -> list[Column]:
-    """Columns that turn a jumble into tracks. A trip's id does too, so the fewest values win."""
-    if merged.jumps <= MIXED:
+def _separating_columns(
+    stats: dict[ColumnSample, TrackStats], merged: TrackStats, rows: int
+) -> list[ColumnSample]:
+    """The columns that separate mixed fixes into smooth tracks.
+
+    A trip id does that too, so columns with fewer distinct values come first.
+    """
+    if merged.jump_share <= MIXED_JUMP_SHARE:
         return []
-    # Rows dealt out at random have longer to go as far, and so jump less, but come no nearer.
+    # A random split also has fewer jumps, because each step has more time. But its steps are no
+    # shorter, so the mean distance must fall too.
     found = [
         column
-        for column, gait in gaits.items()
-        if gait.smooth and 3 * gait.steps >= rows and 2 * gait.metres < merged.metres
+        for column, own in stats.items()
+        if own.is_smooth and 3 * own.steps >= rows and 2 * own.mean_metres < merged.mean_metres
     ]
-    least = min((gaits[column].jumps for column in found), default=0)
+    limit = min((stats[column].jump_share for column in found), default=0) + _JUMP_SHARE_TOLERANCE
     return sorted(
-        (column for column in found if gaits[column].jumps <= least + _AS_SMOOTH),
-        key=lambda column: (column.says(NARROWER), gaits[column].vehicles),
+        (column for column in found if stats[column].jump_share <= limit),
+        key=lambda column: (column.heading_matches(NOT_A_VEHICLE), stats[column].vehicles),
     )
 
 
-def _in_turns(moves: Moves, gaits: dict[Column, Gait]) -> list[Column]:
-    """Ids of vehicles that were never out together, so that even their merged track is smooth."""
+def _columns_active_in_turn(
+    fixes: SampleFixes, stats: dict[ColumnSample, TrackStats]
+) -> list[ColumnSample]:
+    """Id columns of vehicles that are never active together, whose merged track is smooth."""
     found = [
         column
-        for column, gait in gaits.items()
-        if gait.smooth and column.looks_like_id and not column.says(NARROWER)
-        if moves.take_turns(column.codes)
+        for column, own in stats.items()
+        if own.is_smooth and column.looks_like_id and not column.heading_matches(NOT_A_VEHICLE)
+        if fixes.active_in_turn(column.codes)
     ]
-    return sorted(found, key=lambda column: gaits[column].vehicles)
+    return sorted(found, key=lambda column: stats[column].vehicles)
 
 
-def _is_fleet_number(column: Column) -> bool:
-    return column.says(NUMBERED) or column.mostly(r"^\d+$")
+def _is_fleet_number(column: ColumnSample) -> bool:
+    return column.heading_matches(ID_SUFFIX) or column.mostly_matches(r"^\d+$")
 
 
-def _has_trips(outer: Gait, inner: Gait) -> bool:
-    """A vehicle makes several trips, but a duty seldom changes its vehicle more than once."""
+def _has_trips(outer: TrackStats, inner: TrackStats) -> bool:
+    """Whether `inner` has at least twice as many ids as `outer`, as trips of vehicles would.
+
+    A vehicle makes several trips, but a duty seldom changes its vehicle more than once.
+    """
     return inner.vehicles >= 2 * outer.vehicles
 
 
-def _holds(outer: Column, inner: Column) -> bool:
+def _determined_by(outer: ColumnSample, inner: ColumnSample) -> bool:
     """Whether each value of `inner` goes with one value of `outer`."""
     pairs = inner.codes * (outer.codes.max(initial=0) + 1) + outer.codes
     return len(np.unique(pairs)) == len(np.unique(inner.codes))

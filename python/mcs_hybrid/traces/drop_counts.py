@@ -1,4 +1,4 @@
-"""The count of rows that were dropped, and the line between a few and too many."""
+"""Counts of dropped rows by reason, and the check that most rows were usable."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -29,23 +29,27 @@ _ADVICE = {
     NO_USER: "Fill in the ids, or name another column with --columns user=COLUMN.",
     OUT_OF_RANGE: "Positions must be WGS 84 degrees, not metres. Convert them first.",
 }
-# Among many files, one this short may be all broken without the whole read failing.
-_FEW_ROWS = 10
+# A file with fewer broken rows than this doesn't fail the whole read, even if it has no good row.
+_MIN_BROKEN_ROWS = 10
 
 
-class Dropped:
-    """Rows dropped for each reason, with the first example of each."""
+class DropCounts:
+    """The number of rows dropped for each reason, and the first example of each.
+
+    The `harmless` reasons are faults of the GPS receiver and not of the file, so they never make a
+    file count as broken.
+    """
 
     def __init__(self, harmless: Sequence[str]) -> None:
         self.counts: Counter[str] = Counter()
         self.examples: dict[str, str] = {}
-        self._harmless = harmless  # Reasons that are the receiver's fault, not the file's.
-        self._rows: Counter[int] = Counter()
-        self._broken: dict[int, Counter[str]] = {}
-        self._firsts: dict[tuple[int, str], str] = {}
+        self._harmless = harmless
+        self._rows_by_file: Counter[int] = Counter()
+        self._broken_by_file: dict[int, Counter[str]] = {}
+        self._file_examples: dict[tuple[int, str], str] = {}
 
     def add(self, reason: str, rows: int, example: Callable[[], str]) -> None:
-        """Count rows. `example` is called only if it is the first for this reason."""
+        """Count dropped rows. `example` is called only for the first rows with this reason."""
         if rows:
             self.counts[reason] += rows
             if reason not in self.examples:
@@ -53,38 +57,42 @@ class Dropped:
 
     def add_batch(self, batch: Batch, reasons: pl.Series | None) -> None:
         """Count a batch's rows. `reasons` is null where a row is kept, and None if all are."""
-        self._rows.update(
+        self._rows_by_file.update(
             dict(batch.rows[FILE].rle().struct.unnest().select("value", "len").rows())
         )
         if reasons is None:
             return
         rows = batch.rows.select(FILE, reason=reasons).with_row_index().drop_nulls()
         groups = rows.group_by(FILE, "reason", maintain_order=True).agg(pl.first("index"), pl.len())
-        for file, reason, row, number in groups.iter_rows():
-            self.add(reason, number, partial(batch.quote, row))
+        for file, reason, row, count in groups.iter_rows():
+            self.add(reason, count, partial(batch.quote, row))
             if reason not in self._harmless:
-                self._broken.setdefault(file, Counter())[reason] += number
-                if (file, reason) not in self._firsts and self._mostly_broken(file):
-                    self._firsts[file, reason] = batch.quote(row)
+                self._broken_by_file.setdefault(file, Counter())[reason] += count
+                if (file, reason) not in self._file_examples and self._mostly_broken(file):
+                    self._file_examples[file, reason] = batch.quote(row)
 
-    def refuse_broken(self, files: Sequence[str], label: str, swap: str | None) -> None:
-        """Refuse a file, or a whole read, in which more than half the rows are broken."""
-        for file, broken in self._broken.items():
-            if self._mostly_broken(file) and broken.total() >= _FEW_ROWS:
-                raise self._refusal(files[file], broken, self._rows[file], file, swap)
-        broken = Counter({r: n for r, n in self.counts.items() if r not in self._harmless})
-        if 2 * broken.total() > self._rows.total():
-            raise self._refusal(label, broken, self._rows.total(), -1, swap)
+    def check_mostly_usable(
+        self, files: Sequence[str], label: str, swap_advice: str | None
+    ) -> None:
+        """Raise an error if over half the rows of one file, or of the whole read, are broken."""
+        for file, broken in self._broken_by_file.items():
+            if self._mostly_broken(file) and broken.total() >= _MIN_BROKEN_ROWS:
+                raise self._error(files[file], broken, self._rows_by_file[file], file, swap_advice)
+        broken = Counter(
+            {reason: count for reason, count in self.counts.items() if reason not in self._harmless}
+        )
+        if 2 * broken.total() > self._rows_by_file.total():
+            raise self._error(label, broken, self._rows_by_file.total(), -1, swap_advice)
 
     def _mostly_broken(self, file: int) -> bool:
-        return 2 * self._broken[file].total() > self._rows[file]
+        return 2 * self._broken_by_file[file].total() > self._rows_by_file[file]
 
-    def _refusal(
-        self, name: str, broken: Counter[str], rows: int, file: int, swap: str | None
+    def _error(
+        self, name: str, broken: Counter[str], rows: int, file: int, swap_advice: str | None
     ) -> InputError:
         reason = broken.most_common(1)[0][0]
-        example = self._firsts.get((file, reason), self.examples[reason])
-        advice = swap if swap and reason == OUT_OF_RANGE else _ADVICE[reason]
+        example = self._file_examples.get((file, reason), self.examples[reason])
+        advice = swap_advice if swap_advice and reason == OUT_OF_RANGE else _ADVICE[reason]
         return InputError(
             f"{name} is mostly broken: {broken.total():,} of {rows:,} rows can't be used "
             f"({reason}), such as {example}. {advice}"

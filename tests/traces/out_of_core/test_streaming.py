@@ -1,4 +1,4 @@
-"""A source that outgrows memory gives what a small one does. The limits are shrunk to show it."""
+"""Sorting on disk gives the same results as sorting in memory. The tests lower the size limits."""
 
 import json
 import random
@@ -16,12 +16,12 @@ from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import convert, read_traces, write_traces
 from mcs_hybrid.traces.archive import open_traces
-from mcs_hybrid.traces.bulk import heap, scratch
+from mcs_hybrid.traces.out_of_core import external_sort, spill_file
 
 DAYS = [date(2021, 10, 30), date(2021, 10, 31), date(2021, 11, 2)]
 
 
-def dirty(seed):
+def dirty_csv(seed):
     """Twelve vehicles across a change of the clocks, with every fault that cleaning knows."""
     rng, lines = random.Random(seed), []
     for user in range(12):
@@ -40,13 +40,13 @@ def dirty(seed):
 
 @pytest.fixture
 def shrink(monkeypatch):
-    """Stores by day from the start; calling it makes a few hundred rows too many to hold."""
-    monkeypatch.setattr(convert, "BY_DAY", 100)
+    """Makes converted files indexed. Calling the result makes a few hundred rows spill to disk."""
+    monkeypatch.setattr(convert, "MAX_UNINDEXED_FIXES", 100)
     monkeypatch.setattr(decoding, "BLOCK", 2048)
 
     def shrink(part=130):
-        monkeypatch.setattr(heap, "HELD", 200)
-        monkeypatch.setattr(heap, "PART", part)
+        monkeypatch.setattr(external_sort, "MAX_ROWS_IN_MEMORY", 200)
+        monkeypatch.setattr(external_sort, "PARTITION_ROWS", part)
 
     return shrink
 
@@ -57,19 +57,22 @@ def run(*args):
 
 
 @pytest.mark.parametrize(("seed", "part"), [(0, 130), (1, 30), (2, 5000)])
-def test_convert_and_inspect_say_and_write_the_same(write, tmp_path, shrink, seed, part):
-    path, out, picture = write(dirty(seed)), tmp_path / "out.parquet", tmp_path / "fleet.png"
+def test_convert_and_inspect_give_the_same_output_on_disk(write, tmp_path, shrink, seed, part):
+    path, out, picture = write(dirty_csv(seed)), tmp_path / "out.parquet", tmp_path / "fleet.png"
 
     def results():
         plot = ["--plot", picture] * (seed == 0)
-        said = run("inspect", path, "--json", *plot), run("convert", path, "--out", out, "--force")
+        printed = (
+            run("inspect", path, "--json", *plot),
+            run("convert", path, "--out", out, "--force"),
+        )
         drawn = picture.read_bytes() if plot else None
-        return said, drawn, pl.read_parquet(out).rows(), pl.read_parquet_metadata(out)
+        return printed, drawn, pl.read_parquet(out).rows(), pl.read_parquet_metadata(out)
 
-    held = results()
+    in_memory = results()
     shrink(part)
-    assert results() == held
-    facts, traces = json.loads(held[0][0][0]), read_traces(path)
+    assert results() == in_memory
+    facts, traces = json.loads(in_memory[0][0][0]), read_traces(path)
     assert len(facts["dropped"]) == 5
     assert (facts["ping_seconds"], facts["fixes"]) == (traces.ping_seconds, len(traces.fixes))
     assert read_traces(out).fixes.equals(traces.fixes)
@@ -77,7 +80,7 @@ def test_convert_and_inspect_say_and_write_the_same(write, tmp_path, shrink, see
 
 @pytest.mark.parametrize("kind", ["memory", "disk", "converted", "reordered", "other zone"])
 def test_an_archive_loads_any_span(write, tmp_path, shrink, kind):
-    source, tz = write(dirty(3)), "Asia/Tokyo" if kind == "other zone" else None
+    source, tz = write(dirty_csv(3)), "Asia/Tokyo" if kind == "other zone" else None
     with open_traces(source, by="route") as archive:
         whole = archive.load()
     assert whole.fixes.drop("group").equals(read_traces(source).fixes)
@@ -108,9 +111,9 @@ def test_an_archive_loads_any_span(write, tmp_path, shrink, kind):
 
 
 def test_a_day_of_a_converted_file_is_loaded_without_the_rest(write, tmp_path, shrink, monkeypatch):
-    """The last day's rows are overwritten on disk, which only a reader of them can notice."""
-    monkeypatch.setattr(convert, "_ROW_GROUP", 50)
-    traces = read_traces(write(dirty(4)))
+    """The last day's rows are overwritten on disk, so only loading that day can fail."""
+    monkeypatch.setattr(convert, "_ROW_GROUP_ROWS", 50)
+    traces = read_traces(write(dirty_csv(4)))
     write_traces(traces, path := tmp_path / "a.parquet")
     data = path.read_bytes()
     end = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
@@ -124,8 +127,8 @@ def test_a_day_of_a_converted_file_is_loaded_without_the_rest(write, tmp_path, s
 
 @pytest.mark.parametrize("large", [False, True])
 def test_by_needs_the_column_that_was_kept(write, tmp_path, monkeypatch, large):
-    monkeypatch.setattr(convert, "BY_DAY", 100 if large else 10**6)
-    source, bare, kept = write(dirty(5)), tmp_path / "bare.parquet", tmp_path / "kept.parquet"
+    monkeypatch.setattr(convert, "MAX_UNINDEXED_FIXES", 100 if large else 10**6)
+    source, bare, kept = write(dirty_csv(5)), tmp_path / "bare.parquet", tmp_path / "kept.parquet"
     run("convert", source, "--out", bare)
     run("convert", source, "--out", kept, "--by", "route")
     assert "group" in open_traces(kept, by="route_id").load().fixes
@@ -139,8 +142,8 @@ def test_by_needs_the_column_that_was_kept(write, tmp_path, monkeypatch, large):
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(28, "No space left on device")])
-def test_a_read_that_fails_leaves_nothing(write, tmp_path, shrink, monkeypatch, failure):
-    source, opened, real = write(dirty(6)), [], scratch.tempfile.TemporaryFile
+def test_a_read_that_fails_leaves_no_files(write, tmp_path, shrink, monkeypatch, failure):
+    source, opened, real = write(dirty_csv(6)), [], spill_file.tempfile.TemporaryFile
 
     def second_fails(**options):
         if opened:
@@ -149,7 +152,7 @@ def test_a_read_that_fails_leaves_nothing(write, tmp_path, shrink, monkeypatch, 
         return opened[0]
 
     shrink()
-    monkeypatch.setattr(scratch.tempfile, "TemporaryFile", second_fails)
+    monkeypatch.setattr(spill_file.tempfile, "TemporaryFile", second_fails)
     done = CliRunner().invoke(app, ["convert", str(source), "--out", str(tmp_path / "out.parquet")])
     assert done.exit_code == 130 or "Set TMPDIR" in str(done.exception)
     assert (opened[0].closed, list(tmp_path.iterdir())) == (True, [source])

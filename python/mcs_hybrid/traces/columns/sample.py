@@ -1,0 +1,179 @@
+"""A sample of one column, with tests of what its heading and values could mean."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.readers.formats.recorded import trips
+from mcs_hybrid.readers.layout import as_text
+from mcs_hybrid.readers.values import serials, stamps
+from mcs_hybrid.readers.values.extended import EXTENDED
+from mcs_hybrid.readers.values.numbers import parse_degrees, parse_points
+from mcs_hybrid.readers.values.times import rough_micros
+from mcs_hybrid.traces.columns.names import ID_SUFFIX, NULL_TEXT
+
+_PREVIEW_CELLS = 200  # Cells that are tested before a whole column is parsed.
+_MOST_SHARE = 0.7  # The share of cells that must pass a test.
+_POINTS_PER_TRIP = 8  # Only the first points of each trip are used.
+_PAIR = r'\d\.\d+[\s,"]+-?\d+\.\d'
+_NUMBER = r"(?i)^[-+\u2212nsew]?\s*[\d.,]+(e[-+]?\d+)?\s*°?\s*[nsew]?$"
+_TIME_OF_DAY = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?|z|[-+][\d:]+)?$"
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnSample:
+    """A sample of one column. `heading` is blank in a file with no header."""
+
+    position: int
+    heading: str
+    values: pl.Series
+
+    @cached_property
+    def cells(self) -> pl.Series:
+        """A preview of the cells that are not blank, as text."""
+        text = as_text(
+            self.values.gather_every(len(self.values) // _PREVIEW_CELLS + 1)
+        ).str.strip_chars()
+        return text.filter((text != "") & ~text.str.contains(NULL_TEXT))
+
+    def mostly_matches(self, pattern: str) -> bool:
+        """Whether most cells of the preview match `pattern`."""
+        return bool(self.cells.str.contains(pattern).sum() > _MOST_SHARE * len(self.cells))
+
+    @cached_property
+    def is_time_of_day(self) -> bool:
+        """Whether the column holds times of day, such as 08:30."""
+        return self.mostly_matches(_TIME_OF_DAY)
+
+    @cached_property
+    def could_be_time_of_day(self) -> bool:
+        """Whether the values could be times of day, if another column had the date."""
+        spelled = ColumnSample(self.position, self.heading, serials.spell_clocks(self.values))
+        return self.is_time_of_day or (
+            spelled.is_time_of_day and not self.heading_matches(ID_SUFFIX)
+        )
+
+    @cached_property
+    def is_date(self) -> bool:
+        """Whether the column holds dates with no time of day, or with midnight."""
+        date_only = self.mostly_matches(
+            r"^[^:]{6,20}([ T]00:00:00(\.0*)?)?$"
+        ) and not self.mostly_matches(r"^\d{9}")
+        if serials.has_days(self.values) and self.mostly_matches(r"^\d{5}$"):
+            return not self.heading_matches(ID_SUFFIX)
+        return date_only and not self.mostly_matches(r"^\d{5}[.,]") and self.has_times
+
+    @cached_property
+    def has_times(self) -> bool:
+        """Whether the preview holds dates, with or without times of day."""
+        return _parse_times(self.cells) is not None
+
+    @cached_property
+    def times(self) -> Floats | None:
+        """Seconds since 1970 (NaN for a bad cell), or None unless these are dates with times."""
+        spelled = serials.has_days(self.values) or self.has_times
+        return _parse_times(self.values) if spelled and not self.is_date else None
+
+    def times_on(self, dates: "ColumnSample") -> Floats | None:
+        """Like `times`, with this column as the time of day and `dates` as the date."""
+        return _parse_times(serials.on_dates(self.values, dates.values))
+
+    @cached_property
+    def degrees(self) -> Floats:
+        """The values in degrees, with NaN for a bad cell."""
+        compass = "EW" if self.mostly_matches("(?i)[ew]") else "NS"
+        return parse_degrees(self.values, compass).to_numpy()
+
+    @cached_property
+    def is_decimal(self) -> bool:
+        """Whether the column holds numbers and some have a fraction, which ids never do."""
+        # A whole number may be written with a fraction, such as 7.01e+02.
+        whole = (self.cells.cast(pl.Float64, strict=False) % 1 == 0).fill_null(False)
+        fractions = (self.cells.str.contains(r"\d[.,]\d*[1-9]") & ~whole).sum()
+        return fractions > len(self.cells) / 10 and self.mostly_matches(_NUMBER)
+
+    @cached_property
+    def in_degrees(self) -> bool:
+        """Whether most cells are in the range of a longitude."""
+        return bool((np.abs(self.degrees - 90) <= 270).mean() > 0.5)
+
+    @cached_property
+    def could_be_coordinate(self) -> bool:
+        """Whether the column could be a latitude or a longitude."""
+        return self.is_decimal and self.in_degrees
+
+    @cached_property
+    def is_precise(self) -> bool:
+        """Whether enough values have four decimals, which is about 10 m in degrees."""
+        return bool(self.cells.str.contains(r"[.,]\d{4}").sum() > len(self.cells) / 3)
+
+    @cached_property
+    def points(self) -> tuple[Floats, Floats] | None:
+        """The first and second coordinates of the points in the cells, or None if they have none.
+
+        If each cell is a list of points, these are the points of `trips`.
+        """
+        typed = self.values.dtype == pl.Binary or self.values.dtype.is_nested()
+        if not (typed or self.is_trips or self.mostly_matches(f"{_PAIR}|{EXTENDED}")):
+            return None
+        with suppress(pl.exceptions.PolarsError):
+            cells = self.trips["point"] if self.is_trips else self.values
+            first, second = parse_points(cells, bare=True)
+            if second.count() > _MOST_SHARE * len(second):
+                return first.to_numpy(), second.to_numpy()
+        return None
+
+    @cached_property
+    def is_trips(self) -> bool:
+        """Whether each cell is a list of points."""
+        return trips.holds_trips(self.values)
+
+    @cached_property
+    def trips(self) -> pl.DataFrame:
+        """The first points of each trip, each with its `row` and the `seconds` since it began."""
+        rows = trips.unfold(self.values.to_frame("point").with_row_index("row"), "point")
+        point_index = pl.int_range(pl.len()).over("row")
+        seconds = point_index * (trips.STEP / stamps.SECOND)
+        return rows.select("row", "point", seconds=seconds).filter(point_index < _POINTS_PER_TRIP)
+
+    @cached_property
+    def codes(self) -> Ints:
+        """A number from 1 for each distinct value, and 0 for a blank."""
+        text = as_text(self.values).str.strip_chars()
+        blank = ((text == "") | text.str.contains(NULL_TEXT)).fill_null(True)
+        return text.set(blank, None).rank("dense").fill_null(0).cast(pl.Int64).to_numpy()
+
+    @cached_property
+    def could_be_id(self) -> bool:
+        """Whether most rows have a value, and the values are not quantities, times or positions."""
+        if (
+            self.is_decimal
+            or self.is_time_of_day
+            or self.points
+            or self.mostly_matches(r"\d[-/:]\d\d?[-/:]\d")
+        ):
+            return False
+        return not self.cells.str.contains(r"^-\d+$").any() and (self.codes > 0).mean() > 0.5
+
+    @cached_property
+    def looks_like_id(self) -> bool:
+        """Whether the heading or the values look like ids, rather than counts or states."""
+        return self.heading_matches(ID_SUFFIX) or self.mostly_matches(r"\d{3}|\pL[-_ ]?\d|\d\pL")
+
+    def heading_matches(self, pattern: re.Pattern[str]) -> bool:
+        """Whether `pattern` is found in the heading, written as lower-case words with spaces."""
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.heading[:100])
+        return bool(pattern.search(" ".join(re.findall(r"[^\W_]+", spaced.lower()))))
+
+
+def _parse_times(values: pl.Series) -> Floats | None:
+    spelled = serials.spell_fixes(values)
+    micros = rough_micros(values if spelled is None else spelled)
+    return (
+        (micros / stamps.SECOND).to_numpy() if micros.count() > _MOST_SHARE * len(micros) else None
+    )
