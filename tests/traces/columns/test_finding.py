@@ -14,11 +14,11 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from tests.readers.formats.test_formats import parquet, workbook
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.traces import read_feed, read_traces
+from tests.readers.formats.test_formats import parquet, workbook
 from tests.samples import HEADER, drive, rows
 
 AUSTIN, ROME, DUBLIN = (30.26, -97.74), (41.9, 12.5), (53.33, -6.27)
