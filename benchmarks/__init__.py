@@ -1,1 +1,1 @@
-"""Measurements behind docs/benchmarks.md. `scripts/bench` runs them."""
+"""The benchmarks whose results are in docs/benchmarks.md. `scripts/bench` runs them."""

@@ -1,4 +1,4 @@
-"""Runs every benchmark, or those named, each in a process of its own."""
+"""Runs every benchmark, or those named, each in its own process."""
 
 import subprocess
 import sys
@@ -25,15 +25,15 @@ BENCHMARKS = {
 def main() -> None:
     parser = flags(__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    given = parser.parse_args()
-    if unknown := set(given.names) - set(BENCHMARKS):
+    args = parser.parse_args()
+    if unknown := set(args.names) - set(BENCHMARKS):
         parser.error(f"no benchmark is called {', '.join(unknown)}")
-    for name in given.names or BENCHMARKS:
+    for name in args.names or BENCHMARKS:
         print(f"\n## {name}\n", flush=True)
-        if BENCHMARKS[name] and not given.data.is_dir():
-            print(f"Skipped: {given.data} doesn't hold the public traces. Give --data DIR.")
+        if BENCHMARKS[name] and not args.data.is_dir():
+            print(f"Skipped: {args.data} doesn't hold the public traces. Give --data DIR.")
             continue
-        data = ["--data", str(given.data)] if BENCHMARKS[name] else []
+        data = ["--data", str(args.data)] if BENCHMARKS[name] else []
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *data], check=True)
 
 

@@ -1,18 +1,13 @@
-"""What the benchmarks share: the public traces, fresh processes and Markdown tables."""
+"""Helpers for the benchmarks: the public traces, new processes, memory and Markdown tables."""
 
 import argparse
 import resource
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from typing import TypeVar
-
-from mcs_hybrid.experiment.days import stage_day
-from mcs_hybrid.experiment.gridding import Fleet
-from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.experiment.trial import Trial, draw_trial
 
 T = TypeVar("T")
 
@@ -21,7 +16,7 @@ AUSTIN = {"box": "-97.83,30.22,-97.657,30.32", "start": "12:00"}
 
 
 def flags(description: str | None) -> argparse.ArgumentParser:
-    """A parser that knows `--data`."""
+    """An argument parser that has the flag `--data`."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "--data",
@@ -32,16 +27,8 @@ def flags(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def scenarios(fleet: Fleet, settings: ExperimentOptions) -> Iterator[Trial]:
-    """The campaigns of an experiment."""
-    for date in settings.days or ():
-        day = stage_day(fleet, date, settings)
-        for repeat in range(settings.repeats):
-            yield draw_trial(day, repeat, settings)
-
-
 def apart(job: Callable[..., T], *arguments: object) -> T:
-    """Run a job in a fresh process, so that the peak memory it sees is its own."""
+    """Call `job` in a new process, so that its peak memory includes nothing else."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         return pool.submit(job, *arguments).result()
 
@@ -56,7 +43,7 @@ def peak_megabytes() -> float:
 
 
 def header(*names: str) -> None:
-    """Begin a table."""
+    """Print the header of a Markdown table."""
     print()
     row(*names)
     print("|---" + "|--:" * (len(names) - 1) + "|")

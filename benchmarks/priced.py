@@ -1,4 +1,4 @@
-"""How near each policy comes to the optimum when tasks have values and users have prices.
+"""How near each policy comes to the optimum when tasks have values and vehicles have prices.
 
 Campaigns run in San Francisco from 08:00 to 10:30 on each of 24-31 May 2008. Task centres are
 uniform over the city's box, radii over 100-1,000 m, values over 1-5, and windows last 15 minutes.
@@ -24,21 +24,23 @@ from mcs_hybrid.traces import Traces, read_traces
 
 BOX = Box.parse(common.SAN_FRANCISCO["box"])
 DAYS = [date(2008, 5, 24) + timedelta(step) for step in range(8)]
-PERIOD, DURATION, TASKS, BUDGET = 30, 3, 200, 50
+PERIOD = 30  # Slots in a campaign.
+DURATION = 3  # Slots from the start of a task's window to its end.
+TASKS = 200
 
 
-def record(traces: Traces, day: date, seed: int, tasks: int = TASKS) -> Recording:
-    """Draw one campaign's tasks and prices, and plan it with every setting at its default."""
+def make_recording(traces: Traces, day: date, seed: int, tasks: int = TASKS) -> Recording:
+    """Draw one campaign's tasks and prices, and set it up with the default options."""
     rng = np.random.default_rng([seed, day.toordinal()])
-    instants = Timeline.on(day, time(8), traces.zone, slot_length(5), PERIOD).times.tolist()
+    times = Timeline.on(day, time(8), traces.zone, slot_length(5), PERIOD).times.tolist()
     drawn = [
         Task(
             id=str(number),
             lat=rng.uniform(BOX.south, BOX.north),
             lon=rng.uniform(BOX.west, BOX.east),
             radius_m=rng.uniform(100, 1000),
-            start=instants[first],
-            end=instants[min(first + DURATION, PERIOD - 1)],
+            start=times[first],
+            end=times[min(first + DURATION, PERIOD - 1)],
             value=float(rng.integers(1, 6)),
         )
         for number, first in enumerate(rng.integers(PERIOD, size=tasks))
@@ -47,18 +49,18 @@ def record(traces: Traces, day: date, seed: int, tasks: int = TASKS) -> Recordin
     return Recording(make_spec(traces, TaskList(drawn), costs, CampaignOptions(seed=seed)), traces)
 
 
-def outcomes(recording: Recording, budget: int, policies: list[str]) -> dict[str, Outcome]:
+def run_policies(recording: Recording, budget: int, policies: list[str]) -> dict[str, Outcome]:
     """The optimum and each policy, on one campaign."""
     best = optimum(recording.problem(budget * MILLION), recording.candidates)
-    runs = {
-        name: recording.run(budget * MILLION, CampaignOptions(policy=name).policy_config())
-        for name in policies
-    }
-    return {OPTIMUM: best, **runs}
+    outcomes = {OPTIMUM: best}
+    for name in policies:
+        config = CampaignOptions(policy=name).policy_config()
+        outcomes[name] = recording.run(budget * MILLION, config)
+    return outcomes
 
 
 def print_rows(budget: int, results: list[dict[str, Outcome]]) -> None:
-    """One row a policy. An optimum that ran out of time counts as its proven bound."""
+    """Print a row for each policy. An optimum that reached its time limit counts as its bound."""
     best = np.array([each[OPTIMUM].bound or each[OPTIMUM].value for each in results])
     for name in results[0]:
         runs = [each[name] for each in results]
@@ -74,18 +76,20 @@ def print_rows(budget: int, results: list[dict[str, Outcome]]) -> None:
 def main() -> None:
     """Print the table."""
     parser = common.flags(__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2], help="a campaign a day")
-    parser.add_argument("--budgets", type=int, nargs="+", default=[20, BUDGET, 100])
+    parser.add_argument(
+        "--seeds", type=int, nargs="+", default=[0, 1, 2], help="of the random tasks"
+    )
+    parser.add_argument("--budgets", type=int, nargs="+", default=[20, 50, 100])
     parser.add_argument("--policies", nargs="+", default=list(POLICIES))
-    flags = parser.parse_args()
+    args = parser.parse_args()
 
-    traces = read_traces(flags.data / "sf-cabs.tar.gz")
-    recordings = [record(traces, day, seed) for day in DAYS for seed in flags.seeds]
+    traces = read_traces(args.data / "sf-cabs.tar.gz")
+    recordings = [make_recording(traces, day, seed) for day in DAYS for seed in args.seeds]
     print(f"Means over {len(recordings)} campaigns of {TASKS} tasks.\n")
     print("| budget | policy | value | % of optimum | worst campaign, % | spent | seconds |")
     print("|---:|---|---:|---:|---:|---:|---:|")
-    for budget in flags.budgets:
-        print_rows(budget, [outcomes(each, budget, flags.policies) for each in recordings])
+    for budget in args.budgets:
+        print_rows(budget, [run_policies(each, budget, args.policies) for each in recordings])
 
 
 if __name__ == "__main__":

@@ -7,16 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SAN_FRANCISCO, apart, flags, header, peak_megabytes, row, scenarios
+from benchmarks.common import SAN_FRANCISCO, apart, flags, header, peak_megabytes, row
 from benchmarks.numpy_gas import NumpyGas
 from mcs_hybrid import Situation, _core, read_traces, run_experiment, select
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.experiment.days import prepare
-from mcs_hybrid.experiment.gridding import Fleet
+from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.experiment.options import ExperimentOptions
+from mcs_hybrid.experiment.trial import draw_trials
 
 
-def first_plan(fleet: Fleet, settings: ExperimentOptions) -> Floats:
+def first_slot_chances(gridded: GriddedTraces, options: ExperimentOptions) -> Floats:
     """The probabilities that GAS is given in the first slot of the first campaign."""
     arrays = []
 
@@ -26,7 +27,7 @@ def first_plan(fleet: Fleet, settings: ExperimentOptions) -> Floats:
                 arrays.append(self.probabilities(now).toarray())
             return []
 
-    next(scenarios(fleet, settings)).run(Recorder)
+    next(draw_trials(gridded, options)).run(Recorder)
     return arrays[0]
 
 
@@ -39,20 +40,20 @@ def median_seconds(job: Callable[[], object], rounds: int) -> float:
     return float(np.median(times))
 
 
-def against_peer(chances: Floats, budget: int, rounds: int) -> None:
+def compare_with_submodlib(chances: Floats, budget: int, rounds: int) -> None:
     from submodlib import ProbabilisticSetCoverFunction
 
     count, tasks = chances.shape
     whole, solve = [], []
     for _ in range(rounds):
         began = time.perf_counter()
-        # The peer documents lists, but takes the array itself a little faster.
+        # submodlib's documentation asks for lists, but it is a little faster with the array.
         peer = ProbabilisticSetCoverFunction(count, chances, tasks)
         ready = time.perf_counter()
-        picks = peer.maximize(budget, optimizer="LazyGreedy", show_progress=False)
+        selected = peer.maximize(budget, optimizer="LazyGreedy", show_progress=False)
         whole.append(time.perf_counter() - began)
         solve.append(time.perf_counter() - ready)
-    peer_value = (1 - np.prod(1 - chances[[pick for pick, _ in picks]], axis=0)).sum()
+    peer_value = (1 - np.prod(1 - chances[[index for index, _ in selected]], axis=0)).sum()
 
     prepared = _core.Candidates(chances, None, None)
     for measure, theirs, job in [
@@ -68,17 +69,17 @@ def against_peer(chances: Floats, budget: int, rounds: int) -> None:
         row(size, measure, *times, f"{peer_value:.4f}", f"{job():.4f}")
 
 
-def whole_campaigns(fleet: Fleet, settings: ExperimentOptions) -> None:
+def compare_whole_campaigns(gridded: GriddedTraces, options: ExperimentOptions) -> None:
     seconds: dict[str, list[float]] = {"NumPy/SciPy GAS": [], "gas": [], "lookahead": []}
     same = 0
-    for scenario in scenarios(fleet, settings):
-        picks = []
+    for trial in draw_trials(gridded, options):
+        recruitments = []
         for name, policy in zip(seconds, (NumpyGas, "gas", "lookahead"), strict=True):
-            scenario.problem.history._fitted.clear()  # Each pays for fitting its own predictor.
-            outcome = scenario.run(policy)
+            trial.problem.history._fitted.clear()  # Each run's time includes fitting its predictor.
+            outcome = trial.run(policy)
             seconds[name].append(outcome.seconds)
-            picks.append(outcome.recruitments)
-        same += picks[0] == picks[1]
+            recruitments.append(outcome.recruitments)
+        same += recruitments[0] == recruitments[1]
     header("a default campaign, fitting and prediction included", "ms", "times faster")
     baseline = np.mean(seconds["NumPy/SciPy GAS"])
     for name, times in seconds.items():
@@ -86,7 +87,7 @@ def whole_campaigns(fleet: Fleet, settings: ExperimentOptions) -> None:
     print(f"\nThe two GAS recruit identically in {same} of {len(seconds['gas'])} campaigns.")
 
 
-def default_run(traces: Path) -> tuple[float, float]:
+def time_default_experiment(traces: Path) -> tuple[float, float]:
     began = time.perf_counter()
     run_experiment(traces)
     return time.perf_counter() - began, peak_megabytes()
@@ -94,15 +95,14 @@ def default_run(traces: Path) -> tuple[float, float]:
 
 def main() -> None:
     path = flags(__doc__).parse_args().data / "sf-cabs.tar.gz"
-    fleet, settings = prepare(
-        read_traces(path), ExperimentOptions.parse(**SAN_FRANCISCO, borrow_days=True)
-    )
+    options = ExperimentOptions.parse(**SAN_FRANCISCO, borrow_days=True)
+    gridded, options = prepare(read_traces(path), options)
     header("size", "measure", "submodlib, ms", "ours, ms", "times faster", "its value", "our value")
     for users, rounds in ((100, 15), (300, 5), (600, 3), (1000, 3)):
-        chances = first_plan(fleet, replace(settings, users=users, tasks=2 * users))
-        against_peer(chances, users // 2, rounds)
-    whole_campaigns(fleet, settings)
-    seconds, megabytes = apart(default_run, path)
+        chances = first_slot_chances(gridded, replace(options, users=users, tasks=2 * users))
+        compare_with_submodlib(chances, users // 2, rounds)
+    compare_whole_campaigns(gridded, options)
+    seconds, megabytes = apart(time_default_experiment, path)
     print(f"The whole default experiment takes {seconds:.0f} s and peaks at {megabytes:,.0f} MB.")
 
 

@@ -1,8 +1,9 @@
-"""How near each policy comes to the optimum with stints, and how true the chances are.
+"""How near each policy comes to the optimum with stints, and how well calibrated the chances are.
 
-A campaign has 200 street tasks of 20 minutes, 30 slots and a budget of 40 five-minute stints. A
+A campaign has 200 point tasks of 20 minutes, 30 slots and a budget of 40 five-minute stints. A
 task lies at a fix of the earlier days, in one of the 200 m squares that had 500 fixes or more then
-(20 for the buses, which have a thirtieth of the fixes). Each day learns from the days before it.
+(20 for the buses, which have a thirtieth of the fixes). Each day's predictor is fitted on the
+earlier days.
 """
 
 from collections.abc import Iterator
@@ -28,10 +29,14 @@ from mcs_hybrid.tasks.task_list import Task, TaskList
 from mcs_hybrid.times import to_datetime
 from mcs_hybrid.traces import Traces, read_traces
 
-PERIOD, WINDOW, TASKS, BUDGET, SQUARE_M = 30, 4, 200, 40, 200
+PERIOD = 30  # Slots in a campaign.
+WINDOW = 4  # Slots in a task's window.
+TASKS = 200
+BUDGET = 40  # Stints.
+SQUARE_M = 200  # The side of the squares in which fixes are counted.
 KINDS = {"recorded": {"recorded": True}, "30 s notice": {"notice": "30s"}}
-RADII = (100, 250, 500)
-ENOUGH_CASES = 100
+RADII = (100, 250, 500)  # Metres.
+MIN_CASES = 100  # A calibration bin with fewer cases is ignored.
 MORNING = time(8)
 
 
@@ -41,8 +46,8 @@ class City:
     box: str
     days: list[date]
     start: time
-    busy: int
-    draws: int
+    min_fixes: int
+    seeds_per_day: int
 
 
 def days(first: date, count: int) -> list[date]:
@@ -59,8 +64,8 @@ CITIES = {
 }
 
 
-def streets(traces: Traces, city: City, before: int) -> pl.DataFrame:
-    """A fix in each busy square."""
+def task_places(traces: Traces, city: City, before: int) -> pl.DataFrame:
+    """One fix from each square that has at least `city.min_fixes` fixes before `before`."""
     box, side = Box.parse(city.box), SQUARE_M / METRES_PER_DEGREE
     fixes = traces.fixes.filter(
         pl.col("time").to_physical() < before,
@@ -70,70 +75,66 @@ def streets(traces: Traces, city: City, before: int) -> pl.DataFrame:
     square = pl.col("lat") // side, pl.col("lon") * np.cos(np.radians(box.south)) // side
     middle = pl.col("lat", "lon").get(pl.len() // 2)
     squares = fixes.group_by(row=square[0], col=square[1]).agg(pl.len(), middle)
-    return squares.filter(pl.col("len") >= city.busy).sort("row", "col")
+    return squares.filter(pl.col("len") >= city.min_fixes).sort("row", "col")
 
 
 def draw_tasks(
-    places: pl.DataFrame, line: Timeline, radius: float, count: int, seed: list[int]
+    places: pl.DataFrame, timeline: Timeline, radius: float, count: int, seed: list[int]
 ) -> TaskList:
     """Tasks at some of these places, each opening at a random slot."""
     rng = np.random.default_rng(seed)
     chosen = places[rng.choice(len(places), count, replace=count > len(places))]
-    starts = line.times[rng.integers(line.period, size=count)].tolist()
+    starts = timeline.times[rng.integers(timeline.period, size=count)].tolist()
     rows = enumerate(zip(chosen["lat"], chosen["lon"], starts, strict=True))
-    length = WINDOW * line.length
+    length = WINDOW * timeline.length
     return TaskList(
         [Task(str(n), lat, lon, radius, at, at + length, 1.0) for n, (lat, lon, at) in rows]
     )
 
 
-def options(line: Timeline, zone: str, **changes: object) -> CampaignOptions:
-    """Five-minute stints in these slots, with every other setting at its default."""
-    start, end = (to_datetime(at, zone) for at in line.times[[0, -1]].tolist())
+def stint_options(timeline: Timeline, zone: str, **changes: object) -> CampaignOptions:
+    """The options for five-minute stints in these slots."""
+    start, end = (to_datetime(at, zone) for at in timeline.times[[0, -1]].tolist())
     return CampaignOptions(stint="5m", start=start, end=end, **changes)
 
 
-def campaigns(
+def recordings(
     traces: Traces, city: City, radius: float, kind: dict, seeds: range
 ) -> Iterator[Recording]:
-    """Each day's draws of tasks."""
+    """Yield a campaign for each day and seed."""
     for day in city.days:
-        line = Timeline.on(day, city.start, traces.zone, slot_length(5), PERIOD)
-        places = streets(traces, city, line.start)
+        timeline = Timeline.on(day, city.start, traces.zone, slot_length(5), PERIOD)
+        places = task_places(traces, city, timeline.start)
         for seed in seeds:
-            tasks = draw_tasks(places, line, radius, TASKS, [seed, day.toordinal()])
-            settings = options(line, traces.zone, seed=seed, **kind)
-            yield Recording(make_spec(traces, tasks, {}, settings), traces)
+            tasks = draw_tasks(places, timeline, radius, TASKS, [seed, day.toordinal()])
+            options = stint_options(timeline, traces.zone, seed=seed, **kind)
+            yield Recording(make_spec(traces, tasks, {}, options), traces)
 
 
-def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> None:
+def print_quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> None:
     """Print a row for each kind and radius."""
     common.header("stint", "radius, m", "optimum", *policies, "lead", "released", "calibration")
+    configs = {each: CampaignOptions(policy=each, stint="5m").policy_config() for each in policies}
     for (name, kind), radius in product(KINDS.items(), RADII):
         rows, chances = [], []
-        for recording in campaigns(traces, city, radius, kind, seeds):
-            recipes = {
-                each: CampaignOptions(policy=each, stint="5m").policy_config() for each in policies
-            }
-            runs = {
-                each: recording.run(BUDGET * MILLION, recipe) for each, recipe in recipes.items()
-            }
+        for recording in recordings(traces, city, radius, kind, seeds):
+            runs = {each: recording.run(BUDGET * MILLION, configs[each]) for each in policies}
             best = optimum(recording.problem(BUDGET * MILLION), recording.candidates)
-            ours = runs["lookahead"]
+            released = sum(each.state == "released" for each in runs["lookahead"].recruitments)
             rows.append(
                 {each: run.value for each, run in runs.items()}
                 | {"day": recording.spec.timeline.start, "optimum": best.bound or best.value}
-                | {"released": sum(not pick.spent for pick in ours.recruitments)}
+                | {"released": released}
             )
             chances.append(checks.predictions(recording))
-        found = pl.DataFrame(rows)
-        mean = found.mean().row(0, named=True)
-        rival = max((each for each in policies if each != "lookahead"), key=mean.get)
+        table = pl.DataFrame(rows)
+        mean = table.mean().row(0, named=True)
+        runner_up = max((each for each in policies if each != "lookahead"), key=mean.get)
         lead, error = mean_interval(
-            found.with_columns(lead=pl.col("lookahead") - pl.col(rival)), "lead"
+            table.with_columns(lead=pl.col("lookahead") - pl.col(runner_up)), "lead"
         )
         tenths = checks.calibration(*map(np.concatenate, zip(*chances, strict=True)))
-        tenths = tenths.filter(pl.col("cases") >= ENOUGH_CASES)
+        tenths = tenths.filter(pl.col("cases") >= MIN_CASES)
         common.row(
             name,
             radius,
@@ -148,19 +149,19 @@ def quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> No
 def main() -> None:
     parser = common.flags(__doc__)
     parser.add_argument("--only", choices=CITIES)
-    parser.add_argument("--seed", type=int, default=0, help="that of the first draw of tasks")
+    parser.add_argument("--seed", type=int, default=0, help="the seed of the first draw of tasks")
     parser.add_argument("--policies", nargs="+", default=list(POLICIES))
-    given = parser.parse_args()
+    args = parser.parse_args()
     print(
         "The optimum is in tasks, and policies are percentages of it. Then come the lookahead's"
         " lead in tasks, its released asks, and the widest gap between a tenth's predicted and"
         " observed rate."
     )
-    for name in [given.only] if given.only else CITIES:
+    for name in [args.only] if args.only else CITIES:
         city = CITIES[name]
-        print(f"\n{name}: {len(city.days) * city.draws} campaigns a row.")
-        seeds = range(given.seed, given.seed + city.draws)
-        quality(read_traces(given.data / city.file), city, seeds, given.policies)
+        print(f"\n{name}: {len(city.days) * city.seeds_per_day} campaigns a row.")
+        seeds = range(args.seed, args.seed + city.seeds_per_day)
+        print_quality(read_traces(args.data / city.file), city, seeds, args.policies)
 
 
 if __name__ == "__main__":

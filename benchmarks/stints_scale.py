@@ -1,13 +1,13 @@
-"""Time and memory of stints: a replay, ten times its size, and a city of 10,000 vehicles.
+"""Time and memory with stints: a replay, ten times its size, and a city of 10,000 vehicles.
 
-A replay is one of the `stints` benchmark's, on 27 May. Its time runs from traces that are already
-read, and holds the learning, the predictions, the decisions and the settling.
+The replay is the `stints` benchmark's campaign of 27 May. Its time excludes reading the traces, and
+includes training, prediction, decisions and settling.
 
-The city is the synthetic one, at 100 m, with five tasks for each vehicle and money for a stint to
-every two, over 96 slots. The first slots plan for the most to come, so only they are run. Each
-campaign has a fresh process.
+The city is the synthetic one, for 96 slots, with a radius of 100 m. It has five tasks for each
+vehicle, and a budget of one stint for every two vehicles. The first slots plan furthest ahead and
+are the slowest, so only they are run. Each campaign runs in a new process.
 
-To make up a number of vehicles, those of other days are moved onto the campaign's.
+To get enough vehicles, the tracks of other days are moved to the campaign's day.
 """
 
 import dataclasses
@@ -39,14 +39,23 @@ TENFOLD = {
     "250 m, 10 times the vehicles": (250, 1, 10, 1),
     "250 m, 10 times both and the budget": (250, 10, 10, 10),
 }
-CITY_VEHICLES, CITY_SLOTS, FIRST_SLOTS = (1000, 3000, 10_000), 96, 6
+"""Each replay's radius in metres, and the multipliers of its tasks, vehicles and budget."""
+CITY_VEHICLES = (1000, 3000, 10_000)
+CITY_SLOTS = 96
+FIRST_SLOTS = 6
 _MARGIN = 3600 * SECOND
 _TIME = pl.col("time").to_physical()
 
 
-def crowded(traces: Traces, line: Timeline, shifts: list[int], most: int | None = None) -> Traces:
-    """The campaign's hours, with the vehicles of those many days later. `most` are on the road."""
-    begin, end = line.start - _MARGIN, int(line.times[-1]) + _MARGIN
+def merge_days(
+    traces: Traces, timeline: Timeline, shifts: list[int], limit: int | None = None
+) -> Traces:
+    """The campaign's hours of several days, moved to the campaign's day as separate vehicles.
+
+    `shifts` gives each day as the number of days after the campaign's. With `limit`, at most that
+    many vehicles are kept, from those that have a fix just before the start.
+    """
+    begin, end = timeline.start - _MARGIN, int(timeline.times[-1]) + _MARGIN
     fixes = pl.concat(
         traces.fixes.filter((_TIME - shift * DAY).is_between(begin, end)).with_columns(
             pl.format(f"{shift}/{{}}", pl.col("user").cast(pl.String)).alias("user"),
@@ -54,44 +63,44 @@ def crowded(traces: Traces, line: Timeline, shifts: list[int], most: int | None 
         )
         for shift in shifts
     )
-    if most:
-        on_road = fixes.filter(_TIME.is_between(line.start - 180 * SECOND, line.start))["user"]
-        fixes = fixes.filter(pl.col("user").is_in(on_road.unique().sort()[:most].implode()))
+    if limit:
+        is_recent = _TIME.is_between(timeline.start - 180 * SECOND, timeline.start)
+        active = fixes.filter(is_recent)["user"]
+        fixes = fixes.filter(pl.col("user").is_in(active.unique().sort()[:limit].implode()))
     return read_traces(fixes, tz=traces.zone)
 
 
 def tenfold(traces: Traces) -> None:
     city, day = stints.CITIES["cabs"], date(2008, 5, 27)
-    line = Timeline.on(day, city.start, traces.zone, slot_length(5), stints.PERIOD)
-    places = stints.streets(traces, city, line.start)
-    fleets = {1: traces, 10: crowded(traces, line, list(range(-5, 5)))}
+    timeline = Timeline.on(day, city.start, traces.zone, slot_length(5), stints.PERIOD)
+    places = stints.task_places(traces, city, timeline.start)
+    fleets = {1: traces, 10: merge_days(traces, timeline, list(range(-5, 5)))}
     print("\nSeconds for a replay:")
     common.header("replay", "vehicles", *map(", ".join, product(stints.KINDS, POLICIES)))
-    for name, (radius, tasks, vehicles, money) in TENFOLD.items():
-        listed = stints.draw_tasks(places, line, radius, tasks * stints.TASKS, [0])
+    for name, (radius, tasks, vehicles, budget) in TENFOLD.items():
+        task_list = stints.draw_tasks(places, timeline, radius, tasks * stints.TASKS, [0])
         seconds = []
         for kind, policy in product(stints.KINDS.values(), POLICIES):
-            options = stints.options(line, traces.zone, policy=policy, **kind)
+            options = stints.stint_options(timeline, traces.zone, policy=policy, **kind)
             began = time.perf_counter()
-            recording = Recording(make_spec(traces, listed, {}, options), fleets[vehicles])
-            recording.run(money * stints.BUDGET * MILLION)
+            recording = Recording(make_spec(traces, task_list, {}, options), fleets[vehicles])
+            recording.run(budget * stints.BUDGET * MILLION)
             seconds.append(f"{time.perf_counter() - began:.1f}")
         common.row(name, f"{len(recording.ids):,}", *seconds)
 
 
-def first_slots(
+def time_first_slots(
     history: Traces, fleet: Traces, tasks: TaskList, options: CampaignOptions, slots: int
 ) -> tuple[str, str]:
     """The slowest slot's seconds and the peak megabytes."""
-    plan, paths = make_spec(history, tasks, {}, options), Paths.of(fleet)
-    run = CampaignRunner(
-        plan, len(fleet.users) // 2 * MILLION, CampaignState.initial(len(plan.pieces))
-    )
+    spec, paths = make_spec(history, tasks, {}, options), Paths.of(fleet)
+    budget = len(fleet.users) // 2 * MILLION
+    runner = CampaignRunner(spec, budget, CampaignState.initial(len(spec.pieces)))
     slowest = 0.0
-    for at in plan.timeline.times[:slots].tolist():
+    for at in spec.timeline.times[:slots].tolist():
         began = time.perf_counter()
-        run.settle(paths, at)
-        run.advance(plan.sensing.snapshot(paths, at))
+        runner.settle(paths, at)
+        runner.advance(spec.sensing.snapshot(paths, at))
         slowest = max(slowest, time.perf_counter() - began)
     return f"{slowest:.1f}", f"{common.peak_megabytes():,.0f}"
 
@@ -103,14 +112,14 @@ def whole_city(sizes: list[int], slots: int) -> None:
     common.header("vehicles", "tasks", *columns)
     for size in sizes:
         traces = synthetic_city(vehicles=size, days=4)
-        line = Timeline.on(date(2024, 1, 2), stints.MORNING, "UTC", slot_length(5), CITY_SLOTS)
-        history = dataclasses.replace(traces, fixes=traces.fixes.filter(line.start > _TIME))
-        fleet = crowded(traces, line, [0, 1, 2], size)
-        tasks = stints.draw_tasks(history.fixes, line, 100, 5 * size, [0])
+        timeline = Timeline.on(date(2024, 1, 2), stints.MORNING, "UTC", slot_length(5), CITY_SLOTS)
+        history = dataclasses.replace(traces, fixes=traces.fixes.filter(timeline.start > _TIME))
+        fleet = merge_days(traces, timeline, [0, 1, 2], size)
+        tasks = stints.draw_tasks(history.fixes, timeline, 100, 5 * size, [0])
         cells: list[str] = []
         for kind, policy in runs:
-            options = stints.options(line, "UTC", policy=policy, **stints.KINDS[kind])
-            cells += common.apart(first_slots, history, fleet, tasks, options, slots)
+            options = stints.stint_options(timeline, "UTC", policy=policy, **stints.KINDS[kind])
+            cells += common.apart(time_first_slots, history, fleet, tasks, options, slots)
         common.row(f"{len(fleet.users):,}", f"{len(tasks):,}", *cells)
 
 
@@ -119,11 +128,11 @@ def main() -> None:
     parser.add_argument("--only", choices=("tenfold", "city"))
     parser.add_argument("--slots", type=int, default=FIRST_SLOTS, help="of the city's 96")
     parser.add_argument("--vehicles", type=int, nargs="+", default=CITY_VEHICLES)
-    given = parser.parse_args()
-    if given.only != "city":
-        tenfold(read_traces(given.data / stints.CITIES["cabs"].file))
-    if given.only != "tenfold":
-        whole_city(given.vehicles, given.slots)
+    args = parser.parse_args()
+    if args.only != "city":
+        tenfold(read_traces(args.data / stints.CITIES["cabs"].file))
+    if args.only != "tenfold":
+        whole_city(args.vehicles, args.slots)
 
 
 if __name__ == "__main__":

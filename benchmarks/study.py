@@ -2,7 +2,7 @@
 
     python -m benchmarks.study [--rounds 2] [--dask]
 
-Both use the synthetic city, and every study has a fresh process and a fresh folder. A study's time
+Both use the synthetic city, and every study has a new process and a new folder. A study's time
 covers gridding, starting its workers, all runs and `results.csv`. It leaves out making the city
 and drawing the report, which are the same for any number of workers.
 """
@@ -21,7 +21,7 @@ from benchmarks.common import apart, header, row
 from mcs_hybrid import run_study, synthetic_city, write_report
 
 SPEED = {"figures": "3", "repeats": 3}
-# Cheap runs, so that there can be many: what the coordinator holds doesn't depend on their cost.
+# These runs are fast, so that there can be many. The coordinator's memory doesn't depend on that.
 MEMORY = {"figures": "3", "policies": "adapt-b,adapt-t,random", "tasks": 50, "period": 10}
 MEMORY_REPEATS = (3, 30)
 
@@ -39,7 +39,7 @@ def workers(count: int, dask: bool) -> Iterator[dict[str, Any]]:
         yield {"scheduler": cluster.scheduler_address}
 
 
-def timed(options: dict[str, Any]) -> tuple[int, float]:
+def time_study(options: dict[str, Any]) -> tuple[int, float]:
     """A study's runs and seconds."""
     city = synthetic_city()
     with tempfile.TemporaryDirectory() as out:
@@ -49,10 +49,11 @@ def timed(options: dict[str, Any]) -> tuple[int, float]:
         return study.results().n_unique(["setting", "day", "repeat", "policy"]), seconds
 
 
-def memory(options: dict[str, Any]) -> tuple[int, float, float]:
+def measure_memory(options: dict[str, Any]) -> tuple[int, float, float]:
     """A study's runs, and the coordinator's peak megabytes while they run and for the report.
 
-    Sampled from the first run on, since the peak of making the city would hide any growth.
+    Memory is sampled from the first run on, since the peak of making the city would hide any
+    growth.
     """
     process, runs, peak = psutil.Process(), 0, 0
     stop = threading.Event()
@@ -76,21 +77,21 @@ def memory(options: dict[str, Any]) -> tuple[int, float, float]:
 
 
 def compare_speed(rounds: int, dask: bool) -> None:
-    """The best of alternating rounds."""
+    """Time one worker and two alternately, and print the fastest round of each."""
     times: dict[int, list[tuple[int, float]]] = {1: [], 2: []}
     for count in [*times] * rounds:
-        with workers(count, dask) as where:
-            times[count].append(apart(timed, SPEED | where))
+        with workers(count, dask) as runner:
+            times[count].append(apart(time_study, SPEED | runner))
     header("workers", "runs", "seconds", "speed-up")
-    for count, found in times.items():
-        runs, seconds = min(found)
+    for count, timings in times.items():
+        runs, seconds = min(timings)
         row(count, f"{runs:,}", f"{seconds:.1f}", f"{min(times[1])[1] / seconds:.2f}")
 
 
 def compare_memory(dask: bool) -> None:
-    """The same study, and ten times its repeats."""
-    with workers(2, dask) as where:
-        sizes = [apart(memory, MEMORY | where | {"repeats": n}) for n in MEMORY_REPEATS]
+    """Print the memory of a study, and of the same study with ten times the repeats."""
+    with workers(2, dask) as runner:
+        sizes = [apart(measure_memory, MEMORY | runner | {"repeats": n}) for n in MEMORY_REPEATS]
     header("runs", "coordinator's MB", "ratio", "with the report", "ratio")
     for runs, running, whole in sizes:
         ratios = (f"{running / sizes[0][1]:.2f}", f"{whole / sizes[0][2]:.2f}")
@@ -101,10 +102,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=2, help="timings of each; 0 for memory only")
     parser.add_argument("--dask", action="store_true", help="use Dask workers, on loopback")
-    given = parser.parse_args()
-    if given.rounds:
-        compare_speed(given.rounds, given.dask)
-    compare_memory(given.dask)
+    args = parser.parse_args()
+    if args.rounds:
+        compare_speed(args.rounds, args.dask)
+    compare_memory(args.dask)
 
 
 if __name__ == "__main__":

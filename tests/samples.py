@@ -1,4 +1,4 @@
-"""Three made-up fixes in Rome, small enough to check by eye."""
+"""Three synthetic fixes in Rome in several formats, and helpers for the tests of reading."""
 
 from mcs_hybrid.traces import read_traces
 
@@ -31,7 +31,7 @@ GEOLIFE_TITLE = (
 
 
 def spelled(row):
-    """The three fixes, each line written by a format string."""
+    """The three fixes as text, with each line formatted by the format string `row`."""
     return "".join(
         row.format(user=user, time=time, date=time[:10], clock=time[11:], lat=lat, lon=lon) + "\n"
         for user, time, lat, lon in CELLS
@@ -39,19 +39,19 @@ def spelled(row):
 
 
 def rows(traces):
-    """Fixes in the form of FIXES: times are UTC."""
+    """The fixes as tuples like those of `FIXES`, with times in UTC."""
     return [(u, str(t.replace(tzinfo=None)), lat, lon) for u, t, lat, lon in traces.fixes.rows()]
 
 
 def clean(source, **options):
-    """The rows of a source from which nothing may be dropped."""
+    """Read a source, assert that no row was dropped, and return its `rows`."""
     traces = read_traces(source, **options)
     assert traces.dropped == {}
     return rows(traces)
 
 
 def drive(user, count=20, lat=41.9, lon=12.5):
-    """Rows of a vehicle going slowly north-east, a fix a minute from 08:00."""
+    """CSV lines of a vehicle that drives slowly north-east, with one fix a minute from 08:00."""
     return [
         f"{user},2021-03-14 {8 + i // 60:02}:{i % 60:02}:00,"
         f"{lat + i / 1000:.4f},{lon + i / 1000:.4f}"

@@ -1,4 +1,4 @@
-"""A study small enough to run in a moment, and ways to watch one run."""
+"""A small study that runs quickly, and helpers that observe it while it runs."""
 
 import functools
 import shutil
@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from mcs_hybrid import run_study, synthetic_city
-from mcs_hybrid.study.runners.work import source_digest
+from mcs_hybrid.study.runners.code_version import source_digest
 
 SMALL = """
 [settings]
@@ -36,13 +36,6 @@ def city(seed=0):
     return synthetic_city(seed=seed, vehicles=25, days=5)
 
 
-def furnish(folder, text=SMALL):
-    """Put `small.toml`, `city.csv` and the module `troublemakers` in a folder."""
-    (folder / "small.toml").write_text(text, encoding="utf-8")
-    city().fixes.write_csv(folder / "city.csv")
-    shutil.copy(Path(__file__).parent / "study" / "troublemakers.py", folder)
-
-
 def small(out="out", traces=None, **options):
     """Run `small.toml` of the current folder."""
     return run_study(city() if traces is None else traces, out=out, study="small.toml", **options)
@@ -60,7 +53,7 @@ def scores(study):
 
 
 def wait_for(condition, seconds=120):
-    """The condition's first true value."""
+    """Poll `condition` until it returns a true value, and return that value."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
@@ -69,13 +62,18 @@ def wait_for(condition, seconds=120):
 
 
 def waiting(folder):
-    """The processes that `troublemakers.Waits` is holding."""
+    """The ids of the processes that are blocked in `troublemakers.Waits`."""
     return [int(path.name.removeprefix("waiting-")) for path in folder.glob("waiting-*")]
 
 
 def enter(folder, monkeypatch):
-    """Work in a furnished folder, with no memory of another test's `troublemakers`."""
-    furnish(folder)
+    """Change to `folder`, and put `small.toml`, `city.csv` and the module `troublemakers` in it.
+
+    An earlier test's copy of that module is unloaded.
+    """
+    (folder / "small.toml").write_text(SMALL, encoding="utf-8")
+    city().fixes.write_csv(folder / "city.csv")
+    shutil.copy(Path(__file__).parent / "study" / "troublemakers.py", folder)
     monkeypatch.chdir(folder)
     monkeypatch.syspath_prepend(folder)
     monkeypatch.delitem(sys.modules, "troublemakers", raising=False)

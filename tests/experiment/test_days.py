@@ -10,10 +10,10 @@ from mcs_hybrid.experiment.days import prepare, stage_day
 from mcs_hybrid.experiment.options import ExperimentOptions
 
 
-def traces(pings):
-    """From (vehicle, day of May 2021, seconds after 08:00)."""
+def traces(fixes):
+    """Traces from tuples of (vehicle, day of May 2021, seconds after 08:00)."""
     start = datetime(2021, 5, 1, 8, tzinfo=UTC)
-    rows = [(v, start + timedelta(day - 1, seconds), 10.01, 20.01) for v, day, seconds in pings]
+    rows = [(v, start + timedelta(day - 1, seconds), 10.01, 20.01) for v, day, seconds in fixes]
     frame = pl.DataFrame(rows, schema=["user", "time", "lat", "lon"], orient="row")
     return read_traces(frame, tz="UTC")
 
@@ -36,13 +36,13 @@ def prepared(source, **options):
 
 
 def last_day(source, **options):
-    fleet, settings = prepared(source, **options)
-    return stage_day(fleet, settings.days[-1], settings)
+    gridded, resolved = prepared(source, **options)
+    return stage_day(gridded, resolved.days[-1], resolved)
 
 
 def test_a_fix_counts_from_its_own_time_for_less_than_a_slot():
-    pings = [("on", 2, 0), ("late", 2, 1), ("stale", 2, -300), ("last", 2, 600), ("on", 1, 0)]
-    day = last_day(traces(pings))
+    fixes = [("on", 2, 0), ("late", 2, 1), ("stale", 2, -300), ("last", 2, 600), ("on", 1, 0)]
+    day = last_day(traces(fixes))
     assert dict(zip(day.users, day.cells.tolist(), strict=True)) == {
         "on": [0, 1, 1],
         "late": [1, 0, 1],
@@ -57,13 +57,13 @@ def test_users_are_those_inside_longest_and_history_is_every_vehicle():
 
 
 def test_default_days_have_their_whole_history():
-    _, settings = prepared(daily(range(1, 10), {"a": 3}))
-    assert settings.days == (date(2021, 5, 8), date(2021, 5, 9))
+    _, resolved = prepared(daily(range(1, 10), {"a": 3}))
+    assert resolved.days == (date(2021, 5, 8), date(2021, 5, 9))
 
 
 def test_a_short_trace_uses_what_there_is_and_says_so(caplog):
-    _, settings = prepared(daily([1, 2, 3], {"a": 3}))
-    assert settings.days == (date(2021, 5, 2), date(2021, 5, 3))
+    _, resolved = prepared(daily([1, 2, 3], {"a": 3}))
+    assert resolved.days == (date(2021, 5, 2), date(2021, 5, 3))
     assert "1 to 2 days of history" in caplog.text
     assert "the 1 users a day" in caplog.text
 

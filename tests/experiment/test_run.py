@@ -44,13 +44,13 @@ def test_saved_scores_equal_a_recount_from_the_raw_fixes(city, experiment, tmp_p
         hours=8, minutes=5 * pl.col("slot")
     )
     fixes = city.fixes.with_columns(pl.col("user").cast(pl.String)).sort("time")
-    readings = recruits.with_columns(time=at).sort("time")
-    readings = readings.join_asof(
+    recruited = recruits.with_columns(time=at).sort("time")
+    recruited = recruited.join_asof(
         fixes, on="time", by="user", tolerance="299s", check_sortedness=False
     )
     row = ((pl.col("lat") - south) / (north - south) * 20).floor()
     col = ((pl.col("lon") - west) / (east - west) * 30).floor()
-    served = readings.join(tasks, on=["day", "repeat"]).filter(
+    served = recruited.join(tasks, on=["day", "repeat"]).filter(
         row.is_between(0, 19) & col.is_between(0, 29),
         (row - pl.col("row")) ** 2 + (col - pl.col("col")) ** 2 <= pl.col("radius") ** 2,
         pl.col("slot").is_between("first_slot", "last_slot"),
@@ -79,14 +79,14 @@ def test_recorded_settings_read_back(experiment):
     assert ExperimentOptions.parse(**experiment.settings).as_json() == experiment.settings
 
 
-def test_saving_spares_files_that_are_not_an_experiments(experiment, tmp_path):
+def test_saving_does_not_overwrite_other_files(experiment, tmp_path):
     (tmp_path / "tasks.csv").write_text("mine")
     with pytest.raises(InputError, match=r"tasks\.csv exists"):
         experiment.save(tmp_path)
     assert (tmp_path / "tasks.csv").read_text() == "mine"
 
 
-def test_the_command_recruits_alike_at_any_thread_count(cli, tmp_path):
+def test_the_command_gives_the_same_recruits_at_any_thread_count(cli, tmp_path):
     for threads in ("1", "3"):
         env = os.environ | {"RAYON_NUM_THREADS": threads}
         flags = ["--days", "2024-01-09", "--repeats", 1, "--policies", "lookahead,gas,optimum"]
@@ -120,7 +120,7 @@ def test_the_command_recruits_alike_at_any_thread_count(cli, tmp_path):
         ({"budgte": 5}, "Did you mean 'budget'"),
     ],
 )
-def test_a_nonsensical_setting_is_named(wrong, message):
+def test_the_error_names_the_invalid_option(wrong, message):
     with pytest.raises(InputError, match=message):
         run_experiment("never-read.csv", **wrong)
 
@@ -141,12 +141,12 @@ def test_bad_input_exits_with_one_message(cli, arguments, message):
 
 
 def test_austin_runs_with_no_other_flag(real_data):
-    found = run_experiment(
+    experiment = run_experiment(
         real_data / "austin-buses", repeats=1, policies="optimum,lookahead,random"
     )
-    best, lookahead, random = found.summary()["fulfilled"]
+    best, lookahead, random = experiment.summary()["fulfilled"]
     assert best >= lookahead > random > 0
-    assert found.data["zone"] == "America/Chicago"
+    assert experiment.data["zone"] == "America/Chicago"
 
 
 def test_predictors_are_scored_on_each_day_and_beat_a_uniform_guess(city):
@@ -160,15 +160,15 @@ def test_predictors_are_scored_on_each_day_and_beat_a_uniform_guess(city):
     [
         ({"out": "run1"}, "write_report"),
         ({"budgit": 5}, "Did you mean 'budget'"),
-        ({"policies": f"{__name__}:Needy"}, "must need no arguments"),
+        ({"policies": f"{__name__}:NeedsArgument"}, "must need no arguments"),
     ],
 )
-def test_slips_in_python_name_the_way_out(settings, message):
+def test_errors_in_python_arguments_say_what_to_do(settings, message):
     with pytest.raises(InputError, match=message):
         run_experiment(**settings)
 
 
-class Needy:
+class NeedsArgument:
     def __init__(self, threshold):
         self.threshold = threshold
 

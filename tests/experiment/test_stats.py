@@ -21,7 +21,7 @@ def test_a_day_is_one_observation_however_often_it_is_repeated():
     assert estimate(runs([1] * 50, [3] * 50, [8] * 50)) == expected
 
 
-def test_one_day_speaks_through_its_runs_and_one_run_has_no_interval():
+def test_with_one_day_each_run_is_an_observation_and_one_run_has_no_interval():
     assert estimate(runs([1, 3, 8]))[1] == pytest.approx(half_width([1, 3, 8]))
     assert estimate(runs([5])) == (5, None)
     assert estimate(runs([5]).clear()) is None

@@ -2,43 +2,43 @@ import pytest
 
 from mcs_hybrid import InputError
 from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.study.design import read_design
+from mcs_hybrid.study.design import read_study_file
 
 
 @pytest.fixture
-def design(tmp_path):
+def read_text(tmp_path):
     def read(text, encoding="utf-8", **flags):
         (tmp_path / "mine.toml").write_bytes(text.encode(encoding))
-        return read_design(tmp_path / "mine.toml", None, flags)
+        return read_study_file(tmp_path / "mine.toml", None, flags)
 
     return read
 
 
-def test_the_shipped_study_is_the_papers():
-    paper = read_design(None, None, {})
+def test_the_default_study_has_the_papers_figures():
+    paper = read_study_file(None, None, {})
     assert paper.base == ExperimentOptions()
     swept = [sweep.x for sweep in paper.figures.values()]
     assert swept == ["users", "tasks", "budget", "radius", "duration", *["period"] * 3]
-    most = paper.figures["1"].points[-1]
-    assert (most.users, most.borrow_days) == (300, True)
+    largest = paper.figures["1"].points[-1]
+    assert (largest.users, largest.borrow_days) == (300, True)
     assert paper.figures["7"].points == paper.figures["8"].points
     for point in paper.figures["7"].points:
         assert (point.tasks * 30, point.budget * 30) == (200 * point.period, 50 * point.period)
 
 
-def test_flags_replace_the_base_but_a_swept_value_still_sweeps():
-    paper = read_design(None, "7, 3", {"budget": 10, "policies": "gas,greedy"})
+def test_flags_replace_the_base_but_not_the_swept_values():
+    paper = read_study_file(None, "7, 3", {"budget": 10, "policies": "gas,greedy"})
     assert list(paper.figures) == ["3", "7"]
     assert [point.budget for point in paper.figures["3"].points] == [10, 25, 50, 75, 100]
     assert [point.budget for point in paper.figures["7"].points] == [2, 6, 10, 14, 18]
     assert paper.hide == ()
     with pytest.raises(InputError, match="Unknown figure '9'"):
-        read_design(None, "1,9", {})
+        read_study_file(None, "1,9", {})
 
 
-def test_sweeps_move_in_step_and_take_tomls_own_times(design):
+def test_sweeps_change_together_and_accept_toml_times(read_text):
     text = "[figures.a.sweep]\nstart = [08:00:00, '9:30']\nslot = [5, 2]"
-    points = design(text).figures["a"].points
+    points = read_text(text).figures["a"].points
     assert [(str(point.start), point.slot) for point in points] == [
         ("08:00:00", 5),
         ("09:30:00", 2),
@@ -46,9 +46,9 @@ def test_sweeps_move_in_step_and_take_tomls_own_times(design):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_any_way_of_saving_reads_the_same(design, encoding):
-    found = design('title = "Café"\r\n[settings]\r\nbudget = 7\r\n', encoding)
-    assert (found.title, found.base.budget) == ("Café", 7)
+def test_every_encoding_gives_the_same_study(read_text, encoding):
+    spec = read_text('title = "Café"\r\n[settings]\r\nbudget = 7\r\n', encoding)
+    assert (spec.title, spec.base.budget) == ("Café", 7)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_any_way_of_saving_reads_the_same(design, encoding):
         ("[figures.a]\nsweep.users = 5", "line 2: .*must be a list"),
         ("[figures.a]\nsweep.users = []", "from 1 to 100 values"),
         ("[figures.a]\nsweep.users = [5, 5]", "same value twice"),
-        ("[figures.a]\nsweep.users = [5]\nsweep.tasks = [1, 2]", "line 3: .*in step"),
+        ("[figures.a]\nsweep.users = [5]\nsweep.tasks = [1, 2]", "line 3: .*equal lengths"),
         ("[figures.a]\nsweep.policies = ['gas']", r"under \[settings\]"),
         ("[figures.a]\nsweep.users = [5]\ny = 'fulfiled'", "line 3: .*Did you mean 'fulfilled'"),
         ("[figures.a]\nsweep.users = [5]\nclaims = ['liner']", "Did you mean 'linear'"),
@@ -77,16 +77,16 @@ def test_any_way_of_saving_reads_the_same(design, encoding):
         ("[settings\n", "isn't valid TOML.*line 1"),
     ],
 )
-def test_a_fault_is_named_with_its_file_and_line(design, text, message):
+def test_an_error_names_its_file_and_line(read_text, text, message):
     with pytest.raises(InputError, match=rf"mine\.toml.*{message}"):
-        design(text)
+        read_text(text)
 
 
-def test_policies_given_as_a_flag_are_never_hidden(design):
-    assert design("hide = ['gas']").hide == ("gas",)
-    assert design("hide = ['gas', 'mine:Own']", policies="gas").hide == ()
+def test_policies_given_as_a_flag_are_never_hidden(read_text):
+    assert read_text("hide = ['gas']").hide == ("gas",)
+    assert read_text("hide = ['gas', 'mine:Own']", policies="gas").hide == ()
 
 
-def test_a_bad_flag_is_not_blamed_on_the_file(design):
+def test_the_error_for_a_bad_flag_does_not_name_the_file(read_text):
     with pytest.raises(InputError, match=r"^--budget"):
-        design("[settings]\nbudget = 3", budget=-1)
+        read_text("[settings]\nbudget = 3", budget=-1)

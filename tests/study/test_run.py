@@ -7,22 +7,22 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from mcs_hybrid import InputError, Study, run_experiment
-from mcs_hybrid.study.design import read_design
+from mcs_hybrid.study.design import read_study_file
 from mcs_hybrid.study.run_log import lock
-from mcs_hybrid.study.runners.work import source_digest
+from mcs_hybrid.study.runners.code_version import source_digest
 from tests.studies import SMALL, city, enter, scores, small
 
 
 @pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
+def folder(tmp_path, monkeypatch):
     return enter(tmp_path, monkeypatch)
 
 
-def test_every_point_equals_the_experiment_at_its_settings(here):
-    (here / "small.toml").write_text(SMALL + '[figures.grid]\nsweep.grid = ["6x8", "3x4"]')
+def test_every_point_equals_the_experiment_at_its_settings(folder):
+    (folder / "small.toml").write_text(SMALL + '[figures.grid]\nsweep.grid = ["6x8", "3x4"]')
     progress = []
     results = small(jobs=2, progress=lambda *step: progress.append(step)).results()
-    base = read_design("small.toml", None, {}).base.as_json()
+    base = read_study_file("small.toml", None, {}).base.as_json()
     points = results.partition_by("figure", "setting")
     assert len(points) == 7
     for point in points:
@@ -34,12 +34,12 @@ def test_every_point_equals_the_experiment_at_its_settings(here):
     assert pl.read_csv("out/results.csv").height == 7 * 12
 
 
-def test_models_are_fitted_once_for_each_day_and_setting_by_workers_of_one_thread(here):
+def test_models_are_fitted_once_for_each_day_and_setting_by_workers_of_one_thread(folder):
     small(jobs=2, predictor="troublemakers:Counted", policies="gas,greedy,lookahead", effort=0.1)
-    assert (here / "fits").read_text() == "1" * (2 * 3)
+    assert (folder / "fits").read_text() == "1" * (2 * 3)
 
 
-def test_failing_runs_are_reported_and_retried_and_spare_the_rest(here):
+def test_failing_runs_are_reported_and_retried_and_do_not_stop_the_rest(folder):
     options = {"policies": "troublemakers:Raises,troublemakers:First,gas", "figures": []}
     study = small(**options, jobs=1)
     assert study.results()["policy"].to_list() == ["troublemakers:First", "gas"] * 4
@@ -47,11 +47,11 @@ def test_failing_runs_are_reported_and_retried_and_spare_the_rest(here):
     assert failures["policy"].to_list() == ["troublemakers:Raises"] * 4
     assert failures["error"][0].startswith("RuntimeError: <b>broken</b> on purpose\nTraceback")
 
-    (here / "mended").touch()
+    (folder / "fixed").touch()
     progress = []
     study = small(**options, jobs=1, progress=lambda *step: progress.append(step))
     assert (progress[-1], study.results().height, study.failures().height) == ((4, 4), 12, 0)
-    assert not (here / "out" / "failures.csv").exists()
+    assert not (folder / "out" / "failures.csv").exists()
 
 
 def test_a_run_that_kills_its_process_fails_alone():
@@ -62,7 +62,7 @@ def test_a_run_that_kills_its_process_fails_alone():
     assert "status 7" in study.failures()["error"].item()
 
 
-def test_a_class_that_no_module_holds_reaches_the_workers():
+def test_a_locally_defined_class_is_sent_to_the_workers():
     class Idle:
         def recruit(self, now):
             return []
@@ -70,10 +70,10 @@ def test_a_class_that_no_module_holds_reaches_the_workers():
     assert small(policies=[Idle], figures=[], jobs=1).results()["spent"].to_list() == [0] * 4
 
 
-def test_runs_of_an_edited_policy_are_redone_and_the_old_ones_kept(here):
+def test_runs_of_an_edited_policy_are_redone_and_the_old_ones_kept(folder):
     options = {"policies": "troublemakers:First,gas", "figures": [], "jobs": 1}
     before = small(**options).results()
-    module = here / "troublemakers.py"
+    module = folder / "troublemakers.py"
     module.write_text(module.read_text().replace("[:1]", "[:0]"))
     source_digest.cache_clear()
     after = small(**options).results()
@@ -84,14 +84,14 @@ def test_runs_of_an_edited_policy_are_redone_and_the_old_ones_kept(here):
         assert db.execute("SELECT count(*) FROM superseded").fetchone() == (4,)
 
 
-def test_a_folder_takes_more_figures_but_nothing_else(here):
+def test_a_resumed_study_may_add_figures_but_change_nothing_else(folder):
     first = small(figures="budget", jobs=1).results()
     whole = small(jobs=1)
     assert_frame_equal(whole.results().head(first.height), first)
     assert set(scores(whole)["figure"]) == {"base", "budget", "period"}
 
     def contents():
-        return {path.name: path.read_bytes() for path in (here / "out").iterdir()}
+        return {path.name: path.read_bytes() for path in (folder / "out").iterdir()}
 
     before = contents()
     for options, message in [
@@ -102,17 +102,17 @@ def test_a_folder_takes_more_figures_but_nothing_else(here):
     ]:
         with pytest.raises(InputError, match=message):
             small(**options)
-    with lock(here / "out"), pytest.raises(InputError, match="Another study is running"):
+    with lock(folder / "out"), pytest.raises(InputError, match="Another study is running"):
         small()
     with pytest.raises(InputError, match="isn't from an earlier experiment"):
         run_experiment(city(), history=2, period=2, policies="random").save("out")
-    (here / "small.toml").write_text(SMALL.replace("[3, 6]", "[2, 6]"))
+    (folder / "small.toml").write_text(SMALL.replace("[3, 6]", "[2, 6]"))
     with pytest.raises(InputError, match="figure budget has other values"):
         small()
     assert contents() == before
 
-    (here / "small.toml").write_text(SMALL)
-    (here / "out" / "runs.sqlite").write_bytes(b"not a database" * 100)
+    (folder / "small.toml").write_text(SMALL)
+    (folder / "out" / "runs.sqlite").write_bytes(b"not a database" * 100)
     with pytest.raises(InputError, match=r"runs\.sqlite.*move it away"):
         small()
 
@@ -130,17 +130,17 @@ def test_a_folder_takes_more_figures_but_nothing_else(here):
         ),
     ],
 )
-def test_other_files_are_never_overwritten(here, name, text, message):
-    (here / "out").mkdir()
-    (here / "out" / name).write_text(text)
+def test_other_files_are_never_overwritten(folder, name, text, message):
+    (folder / "out").mkdir()
+    (folder / "out" / name).write_text(text)
     with pytest.raises(InputError, match=message):
         small()
-    assert [path.read_text() for path in (here / "out").iterdir()] == [text]
+    assert [path.read_text() for path in (folder / "out").iterdir()] == [text]
 
 
-def test_users_are_borrowed_and_a_shortfall_is_noted(here, caplog):
+def test_users_are_borrowed_and_too_few_are_noted(folder, caplog):
     figure = "[figures.users]\nsweep.users = [10, 20, 500]\nsettings.borrow_days = true"
-    (here / "small.toml").write_text(SMALL + figure)
+    (folder / "small.toml").write_text(SMALL + figure)
     results = small(figures="users", policies="random", jobs=1).results()
     borrowed = results.filter(figure="users").group_by("users").agg(pl.col("borrow_days").first())
     assert dict(borrowed.rows()) == {10: False, 20: True, 500: True}
@@ -148,8 +148,8 @@ def test_users_are_borrowed_and_a_shortfall_is_noted(here, caplog):
     assert "users 20:" not in caplog.text
 
 
-def test_bad_requests_are_refused_before_a_folder_is_made(here):
-    (here / "small.toml").write_text(SMALL + '[figures.late]\nsweep.days = ["2024-02-01"]')
+def test_bad_requests_are_refused_before_a_folder_is_made(folder):
+    (folder / "small.toml").write_text(SMALL + '[figures.late]\nsweep.days = ["2024-02-01"]')
     for options, message in [
         ({"jobs": 0}, "--jobs"),
         ({"jobs": 2, "scheduler": "tcp://127.0.0.1:1"}, "leave it out"),
@@ -158,8 +158,8 @@ def test_bad_requests_are_refused_before_a_folder_is_made(here):
         with pytest.raises(InputError, match=message):
             small(**options)
     with pytest.raises(InputError, match="isn't a study's folder"):
-        Study(here)
-    assert not (here / "out").exists()
+        Study(folder)
+    assert not (folder / "out").exists()
 
 
 def test_opening_a_damaged_study_says_so(tmp_path):

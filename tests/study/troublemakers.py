@@ -1,4 +1,4 @@
-"""A user's own policies and predictor, which tests copy into their working folder."""
+"""Policies and a predictor that tests copy into their working folder, as a user's own code."""
 
 import os
 import time
@@ -10,7 +10,7 @@ from mcs_hybrid import Markov
 
 
 class First:
-    """Recruits the first user who can serve anything, and talks about it."""
+    """Recruits the first vehicle that can serve a task, and prints to standard output."""
 
     def recruit(self, now):
         print("noise on standard output")
@@ -19,7 +19,7 @@ class First:
 
 class Raises:
     def recruit(self, now):
-        if not Path("mended").exists():
+        if not Path("fixed").exists():
             raise RuntimeError("<b>broken</b> on purpose")
         return []
 
@@ -30,7 +30,7 @@ class Dies:
 
 
 class Waits:
-    """Passes three campaigns; in any later one, names its process and waits for the file `go`."""
+    """From the fourth campaign on, creates `waiting-PID` and blocks until the file `go` exists."""
 
     def recruit(self, now):
         if now.slot == 0:
@@ -43,6 +43,8 @@ class Waits:
 
 
 class Counted(Markov):
+    """Appends its number of threads to the file `fits` each time that it is fitted."""
+
     def fit(self, history):
         with Path("fits").open("a") as file:
             file.write(os.environ.get("RAYON_NUM_THREADS", "?"))

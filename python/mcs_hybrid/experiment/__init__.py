@@ -1,1 +1,1 @@
-"""The paper's protocol: policies compared on drawn tasks."""
+"""The experiment of the paper: policies compared on recorded traces and random tasks."""

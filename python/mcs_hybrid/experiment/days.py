@@ -1,4 +1,4 @@
-"""The paper's protocol: which days, which history and which users."""
+"""Chooses the days of an experiment, and the vehicles and the history of each day."""
 
 import logging
 from collections.abc import Collection, Iterable
@@ -10,9 +10,8 @@ import numpy as np
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.experiment.gridding import Fleet, grid_fleet
+from mcs_hybrid.experiment.gridded_traces import GriddedTraces, grid_traces
 from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.traces import Traces, check_box, default_box
 
@@ -20,137 +19,141 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
-    """One day's users, their true places (users by slots), and the history before it."""
+class DayData:
+    """What the trials of one day share.
 
-    day: date
+    Attributes:
+        users: The ids of the vehicles that take part.
+        cells: Where they really were, as vehicles by slots.
+        history: The earlier days of the whole fleet, which predictors are fitted on.
+    """
+
+    date: date
     users: tuple[str, ...]
     cells: Ints
     history: History
 
 
-def prepare(traces: Traces, settings: ExperimentOptions) -> tuple[Fleet, ExperimentOptions]:
-    """Grid the traces and fill in the box and days that were left open, saying what was chosen."""
-    box = settings.box or default_box(traces)
+def prepare(traces: Traces, options: ExperimentOptions) -> tuple[GriddedTraces, ExperimentOptions]:
+    """Grid the traces, and fill in the default box and days. Each choice is logged."""
+    box = options.box or default_box(traces)
     check_box(traces, box)
-    if settings.box is None:
+    if options.box is None:
         log.info("Box: %s, chosen from the traces (--box changes it).", box)
-    fleet = grid_fleet(traces, Grid(box, *settings.grid), settings)
-    days = settings.days or _default_days(fleet.days, fleet.cut_short, settings)
-    _check_days(traces, fleet, days, settings)
-    if settings.days is None:
+    gridded = grid_traces(traces, box, options)
+    days = options.days or _default_days(gridded.days, gridded.partial_days, options.history)
+    resolved = replace(options, box=box, days=days)
+    _check_days(traces, gridded, resolved)
+    if not options.days:
         log.info("Days: %s (--days changes them).", describe_days(days))
-    settings = replace(settings, box=box, days=days)
-    _report_shortfalls(fleet, days, settings)
-    return fleet, settings
+    _warn_of_missing_data(gridded, resolved)
+    return gridded, resolved
 
 
-def usable_days(traces: Traces | Iterable[Traces], settings: ExperimentOptions) -> tuple[date, ...]:
-    """The days that an experiment would choose, if any. A large fleet may come in parts."""
+def usable_days(parts: Iterable[Traces], options: ExperimentOptions) -> tuple[date, ...]:
+    """The days that an experiment would choose by default. Each part holds some of the vehicles."""
     days: set[date] = set()
-    cut_short: set[date] = set()
-    for part in [traces] if isinstance(traces, Traces) else traces:
-        fleet = grid_fleet(part, Grid(settings.box or default_box(part), *settings.grid), settings)
-        days |= fleet.days.keys()
-        cut_short |= fleet.cut_short
-    return _default_days(sorted(days), cut_short, settings)
+    partial_days: set[date] = set()
+    for part in parts:
+        gridded = grid_traces(part, options.box or default_box(part), options)
+        days |= gridded.days.keys()
+        partial_days |= gridded.partial_days
+    return _default_days(sorted(days), partial_days, options.history)
 
 
 def describe_days(days: tuple[date, ...]) -> str:
-    """Days as `--days` takes them."""
-    runs: list[list[date]] = []
+    """Format sorted days for `--days`, with consecutive ones as FIRST..LAST."""
+    spans: list[list[date]] = []
     for day in days:
-        if runs and (day - runs[-1][1]).days == 1:
-            runs[-1][1] = day
+        if spans and (day - spans[-1][1]).days == 1:
+            spans[-1][1] = day
         else:
-            runs.append([day, day])
-    return ",".join(f"{first}..{last}" if first < last else str(first) for first, last in runs)
+            spans.append([day, day])
+    return ",".join(f"{first}..{last}" if first < last else str(first) for first, last in spans)
 
 
-def stage_day(fleet: Fleet, day: date, settings: ExperimentOptions) -> Day:
-    """The users and history of one day, over the first `settings.period` slots of the fleet's."""
-    users, cells = _users(fleet, day, settings)
-    earlier = [fleet.days[past][:, : settings.period] for past in _history(fleet, day, settings)]
-    vehicle = np.tile(np.arange(len(fleet.vehicles)), len(earlier))
-    return Day(day, users, cells, History(fleet.grid, np.vstack(earlier, dtype=np.int64), vehicle))
+def stage_day(gridded: GriddedTraces, day: date, options: ExperimentOptions) -> DayData:
+    """Choose a day's vehicles and history, using the first `options.period` slots of each day."""
+    users, cells = _choose_vehicles(gridded, day, options)
+    past_days = gridded.history_days(day, options.history)
+    tracks = np.vstack([gridded.days[d][:, : options.period] for d in past_days], dtype=np.int64)
+    vehicle = np.tile(np.arange(len(gridded.vehicles)), len(past_days))
+    return DayData(day, users, cells, History(gridded.grid, tracks, vehicle))
 
 
-def _users(fleet: Fleet, day: date, settings: ExperimentOptions) -> tuple[tuple[str, ...], Ints]:
-    """The vehicles inside the box for the most slots; ties go by id."""
-    sources = [later for later in fleet.days if later >= day] if settings.borrow_days else [day]
-    names: list[str] = []
+def vehicle_counts(gridded: GriddedTraces, options: ExperimentOptions) -> list[int]:
+    """How many vehicles take part on each of `options.days`."""
+    return [len(_choose_vehicles(gridded, day, options)[0]) for day in options.days]
+
+
+def _choose_vehicles(
+    gridded: GriddedTraces, day: date, options: ExperimentOptions
+) -> tuple[tuple[str, ...], Ints]:
+    """The ids and cells of the vehicles that are in the box for the most slots. Ties go by id.
+
+    With `borrow_days`, vehicles of later days are added if there are too few, as ID@DAY.
+    """
+    sources = [later for later in gridded.days if later >= day] if options.borrow_days else [day]
+    ids: list[str] = []
     tracks = []
     for source in sources:
-        cells = fleet.days[source][:, : settings.period]
-        inside = (cells != fleet.grid.outside).sum(axis=1)
-        wanted = min(settings.users - len(names), int(np.count_nonzero(inside)))
-        best = np.argsort(-inside, kind="stable")[:wanted]
+        cells = gridded.days[source][:, : options.period]
+        slots_inside = (cells != gridded.grid.outside).sum(axis=1)
+        count = min(options.users - len(ids), int(np.count_nonzero(slots_inside)))
+        chosen = np.argsort(-slots_inside, kind="stable")[:count]
         suffix = "" if source == day else f"@{source}"
-        names += [fleet.vehicles[vehicle] + suffix for vehicle in best]
-        tracks.append(cells[best])
-        if len(names) == settings.users:
+        ids += [gridded.vehicles[vehicle] + suffix for vehicle in chosen]
+        tracks.append(cells[chosen])
+        if len(ids) == options.users:
             break
-    return tuple(names), np.vstack(tracks, dtype=np.int64)
-
-
-def _history(fleet: Fleet, day: date, settings: ExperimentOptions) -> list[date]:
-    return [past for past in fleet.days if 0 < (day - past).days <= settings.history]
+    return tuple(ids), np.vstack(tracks, dtype=np.int64)
 
 
 def _default_days(
-    days: Collection[date], cut_short: Collection[date], settings: ExperimentOptions
+    days: Collection[date], partial: Collection[date], history: int
 ) -> tuple[date, ...]:
-    possible = [
-        day
-        for before, day in pairwise(days)
-        if day not in cut_short and (day - before).days <= settings.history
+    """The complete days that have all `history` days before them, or else those that have some."""
+    usable = [
+        d for before, d in pairwise(days) if d not in partial and (d - before).days <= history
     ]
-    complete = [day for day in possible if (day - min(days)).days >= settings.history]
-    return tuple(complete or possible)
+    with_full_history = [day for day in usable if (day - min(days)).days >= history]
+    return tuple(with_full_history or usable)
 
 
-def _check_days(
-    traces: Traces, fleet: Fleet, days: tuple[date, ...], settings: ExperimentOptions
-) -> None:
-    hours = f"the {settings.period} slots from {settings.start:%H:%M} ({traces.zone})"
+def _check_days(traces: Traces, gridded: GriddedTraces, options: ExperimentOptions) -> None:
+    hours = f"the {options.period} slots from {options.start:%H:%M} ({traces.zone})"
     span = f"The traces run from {traces.first:%Y-%m-%d %H:%M} to {traces.last:%Y-%m-%d %H:%M %Z}."
-    if not days:
+    if not options.days:
         raise InputError(
             f"No day has vehicles in the box during {hours} and an earlier such day to learn "
             f"from. {span} Give traces of at least two days, or change --start, --period or --box."
         )
-    for day in days:
-        if day not in fleet.days:
+    for day in options.days:
+        if day not in gridded.days:
             raise InputError(
                 f"{day} has no vehicle in the box during {hours}. {span} "
                 "Change --days, --start or --box."
             )
-        if not _history(fleet, day, settings):
+        if not gridded.history_days(day, options.history):
             raise InputError(
                 f"{day} has no history: no vehicle is in the box during {hours} on the "
-                f"{settings.history} days before it. {span} Choose later --days."
+                f"{options.history} days before it. {span} Choose later --days."
             )
 
 
-def _report_shortfalls(fleet: Fleet, days: tuple[date, ...], settings: ExperimentOptions) -> None:
-    if cut := tuple(day for day in days if day in fleet.cut_short):
-        log.warning("The traces cover only part of the campaign on %s.", describe_days(cut))
-    histories = [len(_history(fleet, day, settings)) for day in days]
-    if min(histories) < settings.history:
-        log.warning(
-            "The traces allow %s days of history, where %d were wanted.",
-            _span(histories),
-            settings.history,
-        )
-    users = [len(_users(fleet, day, settings)[0]) for day in days]
-    if min(users) < settings.users:
-        log.warning(
-            "Running with the %s users a day that there are, where %d were wanted%s.",
-            _span(users),
-            settings.users,
-            ", even with later days" if settings.borrow_days else " (--borrow-days adds more)",
-        )
+def _warn_of_missing_data(gridded: GriddedTraces, options: ExperimentOptions) -> None:
+    if partial := tuple(day for day in options.days if day in gridded.partial_days):
+        log.warning("The traces cover only part of the campaign on %s.", describe_days(partial))
+    counts = [len(gridded.history_days(day, options.history)) for day in options.days]
+    if min(counts) < options.history:
+        message = "The traces allow %s days of history, where %d were wanted."
+        log.warning(message, _format_range(counts), options.history)
+    counts = vehicle_counts(gridded, options)
+    if min(counts) < options.users:
+        message = "Running with the %s users a day that there are, where %d were wanted%s."
+        hint = ", even with later days" if options.borrow_days else " (--borrow-days adds more)"
+        log.warning(message, _format_range(counts), options.users, hint)
 
 
-def _span(counts: list[int]) -> str:
+def _format_range(counts: list[int]) -> str:
     return f"{min(counts)} to {max(counts)}" if min(counts) < max(counts) else str(counts[0])

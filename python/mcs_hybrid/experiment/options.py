@@ -1,4 +1,4 @@
-"""Everything that defines an experiment, checked before any work is done."""
+"""The options of an experiment, validated before any work is done."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -17,17 +17,17 @@ from mcs_hybrid.plugins import name_of
 from mcs_hybrid.policies import DEFAULT_POLICY, OPTIMUM, POLICIES, PolicySpec, make_policy
 from mcs_hybrid.tasks.task_list import MAX_TASKS
 
-_MAX_BUDGET = 10**15
-_LIMITS = {
+_INTEGER_LIMITS = {
     "history": (1, MAX_DAYS),
     "users": (1, 100_000),
     "tasks": (1, MAX_TASKS),
-    "budget": (0, _MAX_BUDGET),
+    "budget": (0, 10**15),
     "duration": (0, MAX_SLOTS),
     "period": (1, MAX_SLOTS),
     "repeats": (1, 10_000),
     "seed": (0, 2**63 - 1),
 }
+"""The minimum and the maximum of each option that is a whole number."""
 
 
 def _parse_start(value: Any) -> time:
@@ -43,7 +43,11 @@ def _parse_start(value: Any) -> time:
 
 @dataclass(frozen=True, kw_only=True)
 class ExperimentOptions(CommandOptions):
-    """An experiment's settings. The defaults are the paper's; None means chosen from the traces."""
+    """An experiment's options. The defaults are the paper's.
+
+    If `box` or `days` is not given, it is chosen from the traces. If `predictor` is not given, each
+    policy uses its own default.
+    """
 
     parsers: ClassVar = {
         "box": parse_box,
@@ -56,7 +60,7 @@ class ExperimentOptions(CommandOptions):
     box: Box | None = None
     grid: tuple[int, int] = (20, 30)
     slot: float = 5.0
-    days: tuple[date, ...] | None = None
+    days: tuple[date, ...] = ()
     start: time = time(8)
     history: int = 7
     users: int = 100
@@ -74,7 +78,7 @@ class ExperimentOptions(CommandOptions):
     time_limit: float = DEFAULT_TIME_LIMIT
 
     def __post_init__(self) -> None:
-        for name, limits in _LIMITS.items():
+        for name, limits in _INTEGER_LIMITS.items():
             check_integer(f"--{name}", getattr(self, name), *limits)
         if not isinstance(self.radius, Real) or not 0 <= float(self.radius) <= MAX_CELLS:
             raise InputError(
@@ -99,16 +103,21 @@ class ExperimentOptions(CommandOptions):
             raise InputError("To save the result, pass it to write_report(result, out=FOLDER).")
         return super().parse(**keywords)
 
+    @property
+    def run_count(self) -> int:
+        """The number of runs, which is one for each day, repeat and policy."""
+        return len(self.days) * self.repeats * len(self.policies)
+
     def as_json(self) -> dict[str, Any]:
-        """The settings as plain values, which `parse` reads back."""
-        plain = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return plain | {
+        """The options as JSON values, which `parse` accepts."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return values | {
             "box": self.box and list(dataclasses.astuple(self.box)),
             "grid": "{}x{}".format(*self.grid),
-            "days": self.days and [day.isoformat() for day in self.days],
+            "days": [day.isoformat() for day in self.days] or None,
             "start": self.start.isoformat("seconds" if self.start.second else "minutes"),
             "policies": [name_of(policy) for policy in self.policies],
             "predictor": self.predictor and name_of(self.predictor),
-            **{name: int(plain[name]) for name in _LIMITS},
-            **{name: float(plain[name]) for name in ("slot", "radius", "effort", "time_limit")},
+            **{name: int(values[name]) for name in _INTEGER_LIMITS},
+            **{name: float(values[name]) for name in ("slot", "radius", "effort", "time_limit")},
         }

@@ -1,4 +1,4 @@
-"""The rows that describe a campaign and its outcomes."""
+"""Builds an experiment's results: the rows of its four tables, and its JSON summaries."""
 
 from typing import Any
 
@@ -10,8 +10,8 @@ from mcs_hybrid.experiment.trial import Trial
 from mcs_hybrid.traces import Traces
 
 
-def about(traces: Traces) -> dict[str, Any]:
-    """What a reader of results should know of the traces."""
+def trace_summary(traces: Traces) -> dict[str, Any]:
+    """The facts about the traces that are saved with the results."""
     return {
         "label": traces.label,
         "synthetic": traces.synthetic,
@@ -23,29 +23,40 @@ def about(traces: Traces) -> dict[str, Any]:
     }
 
 
-def tasks(scenario: Trial) -> pl.DataFrame:
-    """One row a task."""
-    drawn, radius = scenario.problem.tasks, scenario.options.radius
-    return _of_campaign(
-        scenario,
-        task=np.arange(len(drawn)),
-        row=scenario.row,
-        col=scenario.col,
-        radius=np.full(len(drawn), int(radius) if radius == int(radius) else radius),
-        first_slot=drawn.first_slot,
-        last_slot=drawn.last_slot,
+def map_sample(trial: Trial) -> dict[str, Any]:
+    """A trial as JSON values, for the map in a report."""
+    tasks = trial.problem.tasks
+    return {
+        "day": trial.day.date.isoformat(),
+        "users": list(trial.day.users),
+        "cells": trial.day.cells.tolist(),
+        "tasks": np.c_[trial.row, trial.col, tasks.first_slot, tasks.last_slot].tolist(),
+    }
+
+
+def task_rows(trial: Trial) -> pl.DataFrame:
+    """One row for each of a trial's tasks."""
+    tasks, radius = trial.problem.tasks, trial.options.radius
+    return _rows(
+        trial,
+        task=np.arange(len(tasks)),
+        row=trial.row,
+        col=trial.col,
+        radius=np.full(len(tasks), int(radius) if radius == int(radius) else radius),
+        first_slot=tasks.first_slot,
+        last_slot=tasks.last_slot,
     )
 
 
-def users(scenario: Trial) -> pl.DataFrame:
-    """One row a user."""
-    return _of_campaign(scenario, user=pl.Series(scenario.day.users, dtype=pl.String))
+def user_rows(trial: Trial) -> pl.DataFrame:
+    """One row for each of a trial's vehicles."""
+    return _rows(trial, user=pl.Series(trial.day.users, dtype=pl.String))
 
 
-def result(scenario: Trial, policy: str, outcome: Outcome) -> pl.DataFrame:
-    """One row. `bound` is set only for an optimum that ran out of time."""
-    return _of_campaign(
-        scenario,
+def result_row(trial: Trial, policy: str, outcome: Outcome) -> pl.DataFrame:
+    """The row of one run. `bound` is set only for an optimum that reached its time limit."""
+    return _rows(
+        trial,
         policy=[policy],
         fulfilled=[outcome.fulfilled],
         spent=[outcome.spent],
@@ -54,28 +65,18 @@ def result(scenario: Trial, policy: str, outcome: Outcome) -> pl.DataFrame:
     )
 
 
-def recruits(scenario: Trial, policy: str, outcome: Outcome) -> pl.DataFrame:
-    """One row a recruit."""
-    picks = outcome.recruitments
-    return _of_campaign(
-        scenario,
-        policy=pl.Series([policy] * len(picks), dtype=pl.String),
-        slot=pl.Series([pick.slot for pick in picks], dtype=pl.Int64),
-        user=pl.Series([scenario.day.users[pick.vehicle] for pick in picks], dtype=pl.String),
+def recruit_rows(trial: Trial, policy: str, outcome: Outcome) -> pl.DataFrame:
+    """One row for each recruitment of one run."""
+    recruitments = outcome.recruitments
+    return _rows(
+        trial,
+        policy=pl.Series([policy] * len(recruitments), dtype=pl.String),
+        slot=pl.Series([each.slot for each in recruitments], dtype=pl.Int64),
+        user=pl.Series([trial.day.users[each.vehicle] for each in recruitments], dtype=pl.String),
     )
 
 
-def sample(scenario: Trial) -> dict[str, Any]:
-    """A campaign as plain values, for a report's map."""
-    drawn = scenario.problem.tasks
-    return {
-        "day": scenario.day.day.isoformat(),
-        "users": list(scenario.day.users),
-        "cells": scenario.day.cells.tolist(),
-        "tasks": np.c_[scenario.row, scenario.col, drawn.first_slot, drawn.last_slot].tolist(),
-    }
-
-
-def _of_campaign(scenario: Trial, **columns: Any) -> pl.DataFrame:
-    keys = {"day": pl.lit(scenario.day.day), "repeat": pl.lit(scenario.repeat, pl.Int64)}
+def _rows(trial: Trial, **columns: Any) -> pl.DataFrame:
+    """A table of `columns`, preceded by the trial's day and repeat."""
+    keys = {"day": pl.lit(trial.day.date), "repeat": pl.lit(trial.repeat, pl.Int64)}
     return pl.DataFrame(columns).with_columns(**keys).select(*keys, *columns)

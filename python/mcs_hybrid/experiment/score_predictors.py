@@ -22,15 +22,16 @@ def score_predictors(
     source_tz: str | None = None,
     **settings: Any,
 ) -> pl.DataFrame:
-    """Each predictor's log loss, in nats a move, on each day's users after fitting on its history.
+    """Each predictor's log loss on each day's vehicles, after fitting on that day's history.
 
-    Takes the settings of `run_experiment`, and returns the columns day, predictor and log_loss.
+    Takes the settings of `run_experiment`. Returns the columns day, predictor and log_loss, which
+    is in nats per move.
     """
-    wanted = ExperimentOptions.parse(**settings)
-    fleet, chosen = prepare(read_traces(traces, tz=tz, source_tz=source_tz), wanted)
+    options = ExperimentOptions.parse(**settings)
+    gridded, options = prepare(read_traces(traces, tz=tz, source_tz=source_tz), options)
     rows = [
-        (day.day, name_of(predictor), log_loss(predictor, day.history, day.cells))
-        for day in (stage_day(fleet, date, chosen) for date in chosen.days or ())
+        (day.date, name_of(predictor), log_loss(predictor, day.history, day.cells))
+        for day in (stage_day(gridded, date, options) for date in options.days)
         for predictor in parse_list(predictors)
     ]
     return pl.DataFrame(rows, schema=["day", "predictor", "log_loss"], orient="row")

@@ -1,4 +1,7 @@
-"""Means with confidence intervals that respect how the runs were made."""
+"""Statistics of runs: means, confidence intervals and paired comparisons of policies.
+
+Most functions take or return a table of runs, with the columns day, repeat and value.
+"""
 
 from typing import TypeAlias
 
@@ -14,6 +17,7 @@ MEASURES = {
     "spent": "Budget spent",
     "seconds": "Seconds a campaign",
 }
+"""The quantities that a figure can plot, with their axis labels."""
 Estimate: TypeAlias = tuple[float, float | None]
 """A mean, and the half-width of its 95% interval."""
 
@@ -21,8 +25,9 @@ Estimate: TypeAlias = tuple[float, float | None]
 def mean_interval(runs: pl.DataFrame, column: str) -> Estimate:
     """The mean of `column`, and the half-width of its 95% Student interval.
 
-    Runs of one day share their users, so each day's mean is one observation. With a single day
-    the runs are the observations, and the interval speaks for that day alone. One run has none.
+    The runs of one day share their vehicles, so each day's mean is one observation. With only one
+    day, each run is an observation, and the interval holds for that day alone. A single run has no
+    interval.
     """
     observed = runs[column].cast(pl.Float64)
     if runs["day"].n_unique() > 1:
@@ -35,38 +40,39 @@ def mean_interval(runs: pl.DataFrame, column: str) -> Estimate:
 
 
 def scores(results: pl.DataFrame, policy: str, column: str = "fulfilled") -> pl.DataFrame:
-    """One policy's runs as day, repeat and `value`."""
-    # Where the solver was cut short its proven bound stands in, so no share is overstated.
+    """One policy's runs, with `column` as their value."""
+    # If the optimum reached its time limit, its upper bound is used, so no share is overstated.
     value = pl.coalesce("bound", column) if column == "fulfilled" else pl.col(column)
     return results.filter(policy=policy).select("day", "repeat", value=value.cast(pl.Float64))
 
 
 def estimate(runs: pl.DataFrame) -> Estimate | None:
-    """The mean `value` with its interval; None if there are no runs."""
+    """The mean value with its interval, or None if there are no runs."""
     return mean_interval(runs, "value") if runs.height else None
 
 
 def minus(first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:
-    """The difference in `value`, campaign by campaign, over the campaigns that both have."""
+    """The difference in value for each trial that is in both tables."""
     return _paired(first, second).select("day", "repeat", value=pl.col("value") - pl.col("other"))
 
 
 def percent_of(part: pl.DataFrame, whole: pl.DataFrame) -> pl.DataFrame:
-    """Values whose mean is the ratio of two means, in %, and whose spread gives its interval.
+    """`part` as a percentage of `whole`, over the trials that are in both tables.
 
-    This is the delta method. A mean of ratios would overweight campaigns with little to fulfil.
+    The values' mean is the ratio of the two means, and their spread gives its interval (the delta
+    method). A mean of ratios would give too much weight to trials with little to fulfil.
     """
     both = _paired(part, whole)
-    size = (estimate(both.with_columns(value="other")) or (0, None))[0]
-    if not size:
+    whole_mean = mean_interval(both, "other")[0] if both.height else 0
+    if not whole_mean:
         return part.clear()
-    ratio = mean_interval(both, "value")[0] / size
-    residual = (pl.col("value") - ratio * pl.col("other")) / size
+    ratio = mean_interval(both, "value")[0] / whole_mean
+    residual = (pl.col("value") - ratio * pl.col("other")) / whole_mean
     return both.select("day", "repeat", value=100 * (ratio + residual))
 
 
 def measure(results: pl.DataFrame, policy: str, name: str, tasks: int) -> pl.DataFrame:
-    """One of `MEASURES` for each of a policy's runs."""
+    """One policy's runs, with one of `MEASURES` as their value. `tasks` is the number of tasks."""
     if name == "percent_of_optimum":
         return percent_of(scores(results, policy), scores(results, OPTIMUM))
     if name == "percent_of_tasks":
@@ -80,21 +86,14 @@ def _paired(first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:
 
 
 def summarise(results: pl.DataFrame) -> pl.DataFrame:
-    """One row a policy: mean fulfilled tasks, its interval, % of the optimum, spent, seconds."""
-    means = {}
+    """One row for each policy, with its means over all the trials."""
+    rows = []
     for (policy,), runs in results.group_by("policy", maintain_order=True):
         mean, interval = mean_interval(scores(runs, policy), "value")
-        means[policy] = {
-            "policy": policy,
-            "fulfilled": mean,
-            "ci95": interval,
-            "percent_of_optimum": None,
-            "spent": runs["spent"].mean(),
-            "seconds": runs["seconds"].mean(),
-        }
-    table = pl.DataFrame(list(means.values())).cast(
-        {"ci95": pl.Float64, "percent_of_optimum": pl.Float64}
-    )
-    if best := means.get(OPTIMUM, {}).get("fulfilled"):
+        rows.append((policy, mean, interval, None, runs["spent"].mean(), runs["seconds"].mean()))
+    numbers = ("fulfilled", "ci95", "percent_of_optimum", "spent", "seconds")
+    schema = {"policy": pl.String, **dict.fromkeys(numbers, pl.Float64)}
+    table = pl.DataFrame(rows, schema, orient="row")
+    if best := table.filter(policy=OPTIMUM)["fulfilled"].sum():
         table = table.with_columns(percent_of_optimum=100 * pl.col("fulfilled") / best)
     return table

@@ -1,5 +1,6 @@
 """One simulated campaign of an experiment: a day's vehicles and a draw of tasks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +12,8 @@ from mcs_hybrid.campaign.hindsight.optimum import optimum
 from mcs_hybrid.campaign.sensing.instant import InstantObservation
 from mcs_hybrid.campaign.simulator import Outcome, simulate
 from mcs_hybrid.campaign.state import CampaignState, Problem
-from mcs_hybrid.experiment.days import Day
+from mcs_hybrid.experiment.days import DayData, stage_day
+from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.predictor import RECENT_SLOTS
 from mcs_hybrid.model.ranges import cell_ranges
@@ -77,7 +79,7 @@ class Trial:
     """One campaign, which every policy runs on. `row` and `col` are the tasks' centres."""
 
     options: ExperimentOptions
-    day: Day
+    day: DayData
     repeat: int
     row: Ints
     col: Ints
@@ -93,10 +95,17 @@ class Trial:
         return simulate(made, self.problem, self.environment)
 
 
-def draw_trial(day: Day, repeat: int, options: ExperimentOptions) -> Trial:
+def draw_trials(gridded: GriddedTraces, options: ExperimentOptions) -> Iterator[Trial]:
+    """Yield the trials of an experiment, by day and then by repeat."""
+    for date in options.days:
+        day = stage_day(gridded, date, options)
+        yield from (draw_trial(day, repeat, options) for repeat in range(options.repeats))
+
+
+def draw_trial(day: DayData, repeat: int, options: ExperimentOptions) -> Trial:
     """Draw the tasks' centres and first slots uniformly. Windows are cut at the period's end."""
     grid, count, period = day.history.grid, options.tasks, options.period
-    seed = (int(options.seed), day.day.toordinal(), repeat)
+    seed = (int(options.seed), day.date.toordinal(), repeat)
     centres = np.random.default_rng([*seed, _CENTRE_STREAM]).integers(grid.outside, size=count)
     first = (np.random.default_rng([*seed, _WINDOW_STREAM]).random(count) * period).astype(np.int64)
     row, col = np.divmod(centres, grid.cols)

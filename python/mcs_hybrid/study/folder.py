@@ -1,4 +1,4 @@
-"""A study's folder, for reading."""
+"""`Study`, which reads the results in a study's folder, and the CSV files made from them."""
 
 from collections.abc import Iterator
 from os import PathLike
@@ -13,65 +13,66 @@ from mcs_hybrid.study.design import BASE
 from mcs_hybrid.study.manifest import FORMAT, read_manifest
 from mcs_hybrid.study.run_log import open_ledger
 
-_ALWAYS_LISTED = ("users", "tasks", "budget", "radius", "duration", "period")
+_PAPER_OPTIONS = ("users", "tasks", "budget", "radius", "duration", "period")
+"""The options that have a column in the results even if no figure changes them."""
 
 
 class Study:
     """The results in a study's folder, finished or not.
 
     Attributes:
-        folder: Where they are.
+        folder: The study's folder.
     """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
-        about = read_manifest(self.folder)
-        if about is None:
+        manifest = read_manifest(self.folder)
+        if manifest is None:
             raise InputError(f"{self.folder} isn't a study's folder: it has no {FORMAT.marker}.")
-        self._about = about
+        self._about = manifest
 
     def results(self) -> pl.DataFrame:
         """The rows of `results.csv`: one for each figure, swept value, day, repeat and policy."""
-        return pl.concat(self._results())
+        return pl.concat(self._results_by_setting())
 
     def failures(self) -> pl.DataFrame:
         """One row for each run that failed when it was last tried, with its error."""
-        with open_ledger(self.folder) as ledger:
-            failed = ledger.failures()
-        return self._varied().join(failed, on="setting", maintain_order="left_right")
+        with open_ledger(self.folder) as run_log:
+            failed = run_log.failures()
+        return self._setting_table().join(failed, on="setting", maintain_order="left_right")
 
     def __repr__(self) -> str:
         return f"Study({str(self.folder)!r})"
 
-    def _varied(self) -> pl.DataFrame:
-        """One row a setting: its id, the paper's parameters, and any other that a figure sets."""
+    def _setting_table(self) -> pl.DataFrame:
+        """One row for each setting: its id, the paper's options, and any other that varies."""
         settings = self._about["settings"]
         base = settings[self._about["base"]]
         columns = {"setting": list(settings)} | {
             name: [point[name] for point in settings.values()]
             for name in base
-            if name in _ALWAYS_LISTED
+            if name in _PAPER_OPTIONS
             or any(point[name] != base[name] for point in settings.values())
         }
         return pl.DataFrame(columns)
 
-    def _results(self) -> Iterator[pl.DataFrame]:
-        about, varied = self._about, self._varied()
-        figures = {BASE: [about["base"]]} | {n: f["points"] for n, f in about["figures"].items()}
-        with open_ledger(self.folder) as ledger:
+    def _results_by_setting(self) -> Iterator[pl.DataFrame]:
+        manifest, table = self._about, self._setting_table()
+        figures = {BASE: [manifest["base"]]}
+        figures |= {name: figure["points"] for name, figure in manifest["figures"].items()}
+        with open_ledger(self.folder) as run_log:
             for name, points in figures.items():
+                figure = pl.lit(name).alias("figure")
                 for setting in points:
-                    runs = ledger.results(setting, about["settings"][setting]["policies"])
-                    point = varied.filter(setting=setting).select(
-                        pl.lit(name).alias("figure"), pl.all()
-                    )
-                    yield point.join(runs, how="cross", maintain_order="right")
+                    runs = run_log.results(setting, manifest["settings"][setting]["policies"])
+                    row = table.filter(setting=setting).select(figure, pl.all())
+                    yield row.join(runs, how="cross", maintain_order="right")
 
 
 def write_tables(study: Study) -> None:
-    """Write `results.csv`, a setting at a time, and `failures.csv` if any run failed."""
+    """Write `results.csv`, one setting at a time, and `failures.csv` if any run failed."""
     with atomic_file(study.folder / "results.csv") as stream:
-        for index, table in enumerate(study._results()):
+        for index, table in enumerate(study._results_by_setting()):
             stream.write(escape_formulas(table).write_csv(include_header=index == 0).encode())
     failures = study.failures()
     if failures.height:

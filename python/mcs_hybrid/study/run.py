@@ -1,34 +1,35 @@
-"""Runs whatever a study's folder still lacks."""
+"""`run_study`, the coordinator: sends a study's missing runs to workers, and stores the results."""
 
 import itertools
 import logging
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from mcs_hybrid.errors import InputError, check_integer, import_extra
-from mcs_hybrid.experiment import result_rows
-from mcs_hybrid.experiment.days import stage_day
-from mcs_hybrid.experiment.trial import draw_trial
+from mcs_hybrid.experiment.result_rows import map_sample
+from mcs_hybrid.experiment.trial import draw_trials
 from mcs_hybrid.plugins import name_of
-from mcs_hybrid.study.design import Design, read_design
+from mcs_hybrid.study.design import StudySpec, read_study_file
 from mcs_hybrid.study.folder import Study, write_tables
 from mcs_hybrid.study.manifest import check_folder, write_manifest
+from mcs_hybrid.study.prepare import PreparedStudy, prepare_study
 from mcs_hybrid.study.run_log import Ledger, lock, open_ledger
-from mcs_hybrid.study.runners import cluster, work
-from mcs_hybrid.study.runners.local import cores, run_locally
-from mcs_hybrid.study.runners.work import Batch, Run
-from mcs_hybrid.study.schedule import Plan, make_plan
+from mcs_hybrid.study.runners.batch import Batch, RunResult, grid_key
+from mcs_hybrid.study.runners.code_version import code_version, source_digest
+from mcs_hybrid.study.runners.dask_cluster import connect, run_on_cluster
+from mcs_hybrid.study.runners.local import run_locally, usable_cores
 from mcs_hybrid.traces import Source, read_traces
 from mcs_hybrid.traces.synthetic import synthetic_city
 
 log = logging.getLogger(__name__)
 
 MAX_JOBS = 1024
-_FAILURES_SHOWN = 3
+"""The most local worker processes that --jobs accepts."""
+_MAX_LOGGED_FAILURES = 3
+"""Only this many failed runs are logged as warnings. All of them are stored."""
 
 
 def run_study(
@@ -44,7 +45,7 @@ def run_study(
     progress: Callable[[int, int], None] | None = None,
     **settings: Any,
 ) -> Study:
-    """Run a study into a folder, or carry on the one that is there. `write_report` draws it.
+    """Run a study into a folder, or resume the one there. `write_report` draws its figures.
 
     A run that fails doesn't raise: see `Study.failures`.
 
@@ -55,31 +56,32 @@ def run_study(
         figures: The names of the figures to run. Without it, all.
         jobs: Local worker processes, of one thread each. Without it, one for each core.
         scheduler: The address of a Dask scheduler to run on instead.
-        tz: The local time zone, where the coordinates shouldn't decide it.
-        source_tz: The zone of times written with no offset, where it isn't the local one.
-        progress: Called with (runs done, runs in all), counting only those left to do.
+        tz: The local time zone. By default it is found from the coordinates.
+        source_tz: The zone of timestamps that have no offset. By default, the local zone.
+        progress: Called after each run with (runs done, total runs). Runs that an earlier call
+            finished are not counted.
         **settings: As for `run_experiment`. They replace the study file's base settings.
     """
     folder = Path(out)
-    design = check_request(folder, study, figures, jobs, scheduler, settings)
+    spec = check_request(folder, study, figures, jobs, scheduler, settings)
     with ExitStack() as stack:
-        runner: Callable[..., Generator[Run]] = partial(run_locally, jobs=jobs or cores())
-        if scheduler is not None:
-            client = stack.enter_context(cluster.connect(scheduler))
-            runner = partial(cluster.run_on_cluster, client=client)
+        client = None if scheduler is None else stack.enter_context(connect(scheduler))
         if traces is None:
             log.info("No traces given: running on a synthetic city.")
-            traces = synthetic_city(seed=design.base.seed)
-        plan = make_plan(read_traces(traces, tz=tz, source_tz=source_tz), design)
+            traces = synthetic_city(seed=spec.base.seed)
+        prepared = prepare_study(read_traces(traces, tz=tz, source_tz=source_tz), spec)
         folder.mkdir(parents=True, exist_ok=True)
         stack.enter_context(lock(folder))
-        write_manifest(folder, plan.about)
-        ledger = stack.enter_context(open_ledger(folder))
-        ledger.begin(_sample(plan))
-        _set_aside_stale_runs(plan, ledger)
-        batches = _batches(plan, ledger, 1 if scheduler else jobs or cores())
-        runs = stack.enter_context(closing(runner(plan.fleets, batches)))
-        _record(runs, plan, ledger, progress)
+        write_manifest(folder, prepared.manifest)
+        run_log = stack.enter_context(open_ledger(folder))
+        run_log.start(_sample_trial(prepared))
+        _supersede_stale_runs(prepared, run_log)
+        if client is None:
+            jobs = jobs or usable_cores()
+            runs = run_locally(prepared.gridded, _missing_batches(prepared, run_log, jobs), jobs)
+        else:
+            runs = run_on_cluster(prepared.gridded, _missing_batches(prepared, run_log), client)
+        _store_runs(stack.enter_context(closing(runs)), prepared, run_log, progress)
         result = Study(folder)
         write_tables(result)
     return result
@@ -92,8 +94,8 @@ def check_request(
     jobs: int | None,
     scheduler: str | None,
     settings: dict[str, Any],
-) -> Design:
-    """Refuse whatever can be found wrong without the traces."""
+) -> StudySpec:
+    """Validate the arguments of `run_study` other than the traces, and parse the study file."""
     if jobs is not None:
         check_integer("--jobs", jobs, 1, MAX_JOBS)
         if scheduler is not None:
@@ -101,56 +103,63 @@ def check_request(
     if scheduler is not None:
         import_extra("distributed", "cluster")
     check_folder(out)
-    return read_design(study, figures, settings)
+    return read_study_file(study, figures, settings)
 
 
-def _sample(plan: Plan) -> dict[str, Any]:
-    base = plan.settings[plan.about["base"]]
-    fleet = work.shortened(plan.fleets[work.fleet_key(base)], base.period)
-    return result_rows.sample(draw_trial(stage_day(fleet, min(base.days or ()), base), 0, base))
+def _sample_trial(prepared: PreparedStudy) -> dict[str, Any]:
+    """The first trial of the base setting, for the report's map."""
+    base = prepared.settings[prepared.manifest["base"]]
+    gridded = prepared.gridded[grid_key(base)].first_slots(base.period)
+    return map_sample(next(draw_trials(gridded, base)))
 
 
-def _codes(plan: Plan) -> dict[tuple[str, str], str]:
-    """For each setting and policy, a digest of the user's own code that its runs rest on."""
+def _code_digests(prepared: PreparedStudy) -> dict[tuple[str, str], str]:
+    """For each setting and policy, the hash of the user's own code that its runs use."""
     return {
-        (key, name_of(policy)): work.source_digest(policy) + work.source_digest(settings.predictor)
-        for key, settings in plan.settings.items()
-        for policy in settings.policies
+        (setting, name_of(policy)): source_digest(policy) + source_digest(options.predictor)
+        for setting, options in prepared.settings.items()
+        for policy in options.policies
     }
 
 
-def _set_aside_stale_runs(plan: Plan, ledger: Ledger) -> None:
-    if stale := sum(ledger.supersede(*key, code) for key, code in _codes(plan).items()):
+def _supersede_stale_runs(prepared: PreparedStudy, run_log: Ledger) -> None:
+    if stale := sum(run_log.supersede(*key, code) for key, code in _code_digests(prepared).items()):
         log.warning("Your code has changed, so %d runs made with the old code are redone.", stale)
 
 
-def _batches(plan: Plan, ledger: Ledger, workers: int) -> Iterator[Batch]:
-    """The runs still to do. Day by day, so that the pace so far is a fair guide to the rest."""
-    days = sorted({day for settings in plan.settings.values() for day in settings.days or ()})
-    # Sharing out a day's repeats fits its models again, so it is done only to fill idle cores.
-    parts = -(-workers // (len(days) * len(plan.settings)))
-    for day, (key, settings) in itertools.product(days, plan.settings.items()):
-        finished, names = ledger.finished(key, day), list(map(name_of, settings.policies))
-        for part in range(parts if day in (settings.days or ()) else 0):
-            wanted = itertools.product(range(part, settings.repeats, parts), names)
-            if runs := tuple(run for run in wanted if run not in finished):
-                yield Batch(key, settings, day, runs, work.software(settings))
+def _missing_batches(prepared: PreparedStudy, run_log: Ledger, jobs: int = 1) -> Iterator[Batch]:
+    """Yield the runs that are not in the run log.
+
+    They go day by day through all the settings, so that the time so far predicts the time left.
+    """
+    days = sorted({day for options in prepared.settings.values() for day in options.days})
+    # Each batch fits its own predictors, so a day is split only if a worker would otherwise idle.
+    parts = -(-jobs // (len(days) * len(prepared.settings)))
+    for day, (setting, options) in itertools.product(days, prepared.settings.items()):
+        finished, names = run_log.finished(setting, day), list(map(name_of, options.policies))
+        for part in range(parts if day in options.days else 0):
+            all_runs = itertools.product(range(part, options.repeats, parts), names)
+            if runs := tuple(run for run in all_runs if run not in finished):
+                yield Batch(setting, options, day, runs, code_version(options))
 
 
-def _record(
-    runs: Iterable[Run], plan: Plan, ledger: Ledger, progress: Callable[[int, int], None] | None
+def _store_runs(
+    runs: Iterable[RunResult],
+    prepared: PreparedStudy,
+    run_log: Ledger,
+    progress: Callable[[int, int], None] | None,
 ) -> None:
-    total, finished, codes = plan.about["runs"], ledger.count(), _codes(plan)
+    total, finished, digests = prepared.manifest["runs"], run_log.count(), _code_digests(prepared)
     if finished:
         log.info("%s of the %s runs are already done.", f"{finished:,}", f"{total:,}")
-    base = plan.about["base"]
-    mapped = base, min(plan.settings[base].days or ()), 0
+    base = prepared.manifest["base"]
+    sample_key = base, prepared.settings[base].days[0], 0
     failed = 0
     for done, run in enumerate(runs, 1):
-        on_map = (run.setting, run.day, run.repeat) == mapped
-        ledger.add(run, codes[run.setting, run.policy], keep_picks=on_map)
+        is_sample = (run.setting, run.day, run.repeat) == sample_key
+        run_log.add(run, digests[run.setting, run.policy], is_sample=is_sample)
         failed += run.outcome is None
-        if run.outcome is None and failed <= _FAILURES_SHOWN:
+        if run.outcome is None and failed <= _MAX_LOGGED_FAILURES:
             cause = run.error.partition("\n")[0]
             log.warning("%s failed on %s, repeat %d: %s", run.policy, run.day, run.repeat, cause)
         if progress:

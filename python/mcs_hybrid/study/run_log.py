@@ -1,4 +1,4 @@
-"""`runs.sqlite`: every run that has ended, each written in a transaction of its own."""
+"""The run log (`runs.sqlite`), which stores every run that has ended, and the folder's lock."""
 
 import json
 import sqlite3
@@ -13,8 +13,9 @@ import polars as pl
 
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.study.runners.work import Run
+from mcs_hybrid.study.runners.batch import RunResult
 
+# `spending` counts the recruitments in each slot. `picks` lists them, for the sample trial only.
 _COLUMNS = """
     setting TEXT, day TEXT, repeat INTEGER, policy TEXT, code TEXT,
     fulfilled INTEGER, spent INTEGER, seconds REAL, bound REAL, spending TEXT, picks TEXT
@@ -29,26 +30,21 @@ _SCHEMA = f"""
     );
     CREATE TABLE IF NOT EXISTS sample (campaign TEXT);
 """
-_RESULTS = pl.Schema(
-    {
-        "day": pl.String(),
-        "repeat": pl.Int64(),
-        "policy": pl.String(),
-        "fulfilled": pl.Int64(),
-        "spent": pl.Int64(),
-        "seconds": pl.Float64(),
-        "bound": pl.Float64(),
-    }
-)
+_KEY_TYPES = {"day": pl.String, "repeat": pl.Int64, "policy": pl.String}
+_COUNT_TYPES = {"fulfilled": pl.Int64, "spent": pl.Int64}
+_RESULT_TYPES = _KEY_TYPES | _COUNT_TYPES | {"seconds": pl.Float64, "bound": pl.Float64}
 
 
 @contextmanager
 def lock(folder: Path) -> Iterator[None]:
-    """Keep other studies out. SQLite's lock works on every system and dies with its process."""
+    """Lock a folder against other studies.
+
+    SQLite's lock is used because it works on every system, and is released if the process dies.
+    """
     try:
-        with closing(sqlite3.connect(folder / ".lock", timeout=0.5)) as holder:
-            holder.execute("PRAGMA journal_mode = OFF")
-            holder.execute("BEGIN EXCLUSIVE")
+        with closing(sqlite3.connect(folder / ".lock", timeout=0.5)) as db:
+            db.execute("PRAGMA journal_mode = OFF")
+            db.execute("BEGIN EXCLUSIVE")
             yield
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
@@ -60,7 +56,7 @@ def lock(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def open_ledger(folder: Path) -> Iterator["Ledger"]:
-    """The folder's ledger, made if need be."""
+    """Open the folder's run log, and create it if there is none."""
     path = folder / "runs.sqlite"
     try:
         with closing(sqlite3.connect(path, timeout=60)) as db:
@@ -69,18 +65,21 @@ def open_ledger(folder: Path) -> Iterator["Ledger"]:
     except sqlite3.DatabaseError as error:
         raise InputError(
             f"Can't use {path}: {error}. If the disk is full, make room and repeat the command. "
-            "If the file is damaged, move it away and the study starts afresh."
+            "If the file is damaged, move it away and the study starts from the beginning."
         ) from None
 
 
 class Ledger:
-    """Reads and writes runs. Nothing here holds more than one setting's in memory."""
+    """Reads and writes the run log. No method loads the runs of more than one setting at once."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
 
-    def add(self, run: Run, code: str, *, keep_picks: bool) -> None:
-        """Enter a run, finished or failed. `code` is a digest of the user's code that made it."""
+    def add(self, run: RunResult, code: str, *, is_sample: bool) -> None:
+        """Store a finished or failed run, in its own transaction.
+
+        `code` is the hash of the user's code that the run used.
+        """
         key, outcome = (run.setting, run.day.isoformat(), run.repeat, run.policy), run.outcome
         with self._db:
             if outcome is None:
@@ -88,25 +87,23 @@ class Ledger:
                 self._db.execute("INSERT INTO failures VALUES (?, ?, ?, ?, ?)", (*key, error))
                 return
             scores = outcome.fulfilled, outcome.spent, round(outcome.seconds, 6), outcome.bound
-            by_slot = Counter(pick.slot for pick in outcome.recruitments)
+            by_slot = Counter(each.slot for each in outcome.recruitments)
             spending = [by_slot[slot] for slot in range(max(by_slot, default=-1) + 1)]
-            picks = [
-                [pick.slot, pick.vehicle, pick.cost, pick.served] for pick in outcome.recruitments
-            ]
+            rows = [[r.slot, r.vehicle, r.cost, r.served] for r in outcome.recruitments]
             self._db.execute(
                 "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                (*key, code, *scores, _json(spending), _json(picks) if keep_picks else None),
+                (*key, code, *scores, _json(spending), _json(rows) if is_sample else None),
             )
 
-    def begin(self, sample: dict[str, Any]) -> None:
-        """Store the campaign that the map shows, and clear failures, which are to be retried."""
+    def start(self, sample: dict[str, Any]) -> None:
+        """Store the sample trial for the report's map, and delete the failures, to retry them."""
         with self._db:
             self._db.execute("DELETE FROM failures")
             self._db.execute("DELETE FROM sample")
             self._db.execute("INSERT INTO sample VALUES (?)", (_json(sample),))
 
     def supersede(self, setting: str, policy: str, code: str) -> int:
-        """Set aside a policy's runs that other code made, and count them."""
+        """Move a policy's runs whose hash isn't `code` to `superseded`, and return how many."""
         stale = "FROM runs WHERE setting = ? AND policy = ? AND code != ?"
         with self._db:
             self._db.execute(f"INSERT INTO superseded SELECT * {stale}", (setting, policy, code))
@@ -117,7 +114,7 @@ class Ledger:
         return int(self._db.execute("SELECT count(*) FROM runs").fetchone()[0])
 
     def count_bounded(self) -> int:
-        """How many runs of the optimum its time limit cut short."""
+        """How many runs of the optimum reached the time limit."""
         return int(self._db.execute("SELECT count(bound) FROM runs").fetchone()[0])
 
     def finished(self, setting: str, day: date) -> set[tuple[int, str]]:
@@ -126,8 +123,8 @@ class Ledger:
         return set(self._db.execute(query, (setting, day.isoformat())))
 
     def results(self, setting: str, policies: list[str], *, spending: bool = False) -> pl.DataFrame:
-        """One setting's runs as an experiment lists them, whatever order they ended in."""
-        schema = pl.Schema({**_RESULTS, "spending": pl.String()}) if spending else _RESULTS
+        """One setting's runs, sorted by day, repeat and the order of `policies`."""
+        schema = _RESULT_TYPES | ({"spending": pl.String} if spending else {})
         query = f"SELECT {', '.join(schema)} FROM runs WHERE setting = ?"
         runs = pl.DataFrame(self._db.execute(query, (setting,)).fetchall(), schema, orient="row")
         if spending:
@@ -138,20 +135,19 @@ class Ledger:
     def failures(self) -> pl.DataFrame:
         """The runs that failed when last tried: setting, day, repeat, policy and error."""
         rows = self._db.execute("SELECT * FROM failures ORDER BY 1, 2, 3, 4").fetchall()
-        names = ("setting", "day", "repeat", "policy", "error")
-        schema = {name: pl.Int64 if name == "repeat" else pl.String for name in names}
+        schema = {"setting": pl.String, **_KEY_TYPES, "error": pl.String}
         return pl.DataFrame(rows, schema, orient="row")
 
     def sample(self) -> tuple[dict[str, Any] | None, dict[str, list[Recruitment]]]:
-        """The campaign that the map shows, and each policy's picks in it."""
-        campaign = self._db.execute("SELECT campaign FROM sample").fetchone()
+        """The sample trial for the report's map, and each policy's recruitments in it."""
+        trial = self._db.execute("SELECT campaign FROM sample").fetchone()
         rows = self._db.execute("SELECT policy, picks FROM runs WHERE picks IS NOT NULL")
-        return campaign and json.loads(campaign[0]), {
+        return trial and json.loads(trial[0]), {
             policy: [
-                Recruitment(at, user, cost, tuple(tasks))
-                for at, user, cost, tasks in json.loads(picks)
+                Recruitment(slot, vehicle, cost, tuple(served))
+                for slot, vehicle, cost, served in json.loads(text)
             ]
-            for policy, picks in rows
+            for policy, text in rows
         }
 
 

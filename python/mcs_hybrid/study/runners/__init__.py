@@ -1,1 +1,1 @@
-"""Where a study's runs are done: in local processes, or on a Dask cluster."""
+"""Executes the runs of a study, in local processes or on a Dask cluster."""

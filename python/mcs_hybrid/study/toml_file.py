@@ -1,4 +1,4 @@
-"""A study file as TOML, with errors that point at its lines."""
+"""Reads a TOML file, and adds the file's name and the line to errors about its values."""
 
 import codecs
 import re
@@ -10,77 +10,82 @@ from typing import Any, TypeVar
 
 from mcs_hybrid.errors import InputError, unknown_name
 
-MAX_BYTES = 1_000_000
-_KINDS = {dict: "a table", list: "a list in [brackets]", str: 'text in "quotes"', int: "a number"}
+_MAX_BYTES = 1_000_000
+"""The size of the largest study file that is read."""
+_TYPE_NAMES: dict[type, str] = {
+    dict: "a table",
+    list: "a list in [brackets]",
+    str: 'text in "quotes"',
+}
 _T = TypeVar("_T")
 
 
-class StudyFile:
-    """The parsed file, as `top`."""
+class TomlFile:
+    """A parsed file, whose top-level table is `root`. `keys` is a path such as "figures", "a"."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         text = _read_text(path)
         self._lines = text.splitlines()
         try:
-            self.top = tomllib.loads(text)
+            self.root = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"{path} isn't valid TOML: {error}.") from None
 
     @contextmanager
-    def at(self, *keys: str) -> Iterator[None]:
-        """Put the file and the line of a nested key before any `InputError`."""
+    def errors_at(self, *keys: str) -> Iterator[None]:
+        """Prefix any `InputError` from the block with the file's name and the line of `keys`."""
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.path}, line {self._line(keys)}: {error}") from None
+            raise InputError(f"{self.path}, line {self._find_line(keys)}: {error}") from None
 
     def get(self, kind: type[_T], *keys: str) -> _T:
-        """The value at a nested key, or an empty one of its kind."""
-        value = (self.get(dict, *keys[:-1]) if keys[:-1] else self.top).get(keys[-1], kind())
-        with self.at(*keys):
+        """The value at `keys`, which must have the type `kind`. A missing value is `kind()`."""
+        value = (self.get(dict, *keys[:-1]) if keys[:-1] else self.root).get(keys[-1], kind())
+        with self.errors_at(*keys):
             if not isinstance(value, kind):
-                raise InputError(f"{'.'.join(keys)} must be {_KINDS[kind]}, not {value!r}.")
+                raise InputError(f"{'.'.join(keys)} must be {_TYPE_NAMES[kind]}, not {value!r}.")
         return value
 
     def table(self, known: Iterable[str], *keys: str) -> dict[str, Any]:
-        """The table at a nested key, which may hold only `known` keys."""
-        table: dict[str, Any] = self.get(dict, *keys) if keys else self.top
+        """The table at `keys`, which may contain only the keys in `known`."""
+        table: dict[str, Any] = self.get(dict, *keys) if keys else self.root
         for key in table:
-            with self.at(*keys, key):
+            with self.errors_at(*keys, key):
                 if key not in known:
                     raise unknown_name("key", key, known)
         return table
 
     def names(self, known: Iterable[str], *keys: str) -> tuple[str, ...]:
-        """The list at a nested key, which may hold only `known` names."""
+        """The list at `keys`, which may contain only the names in `known`."""
         names = tuple(map(str, self.get(list, *keys)))
-        with self.at(*keys):
+        with self.errors_at(*keys):
             for name in names:
                 if name not in known:
                     raise unknown_name("name", name, known)
         return names
 
-    def _line(self, keys: tuple[str, ...]) -> int:
-        # tomllib keeps no positions, so follow the keys down the text.
+    def _find_line(self, keys: tuple[str, ...]) -> int:
+        # tomllib records no positions, so each key is searched for from the previous key's line.
         line = 0
         for key in keys:
             pattern = re.compile(
                 rf"""^(?:[^#=]*[\[.]|[^#]*[{{,])?[\s"']*{re.escape(key)}[\s"']*[.=\]]"""
             )
             later = range(line, len(self._lines))
-            line = next((at for at in later if pattern.match(self._lines[at])), line)
+            line = next((index for index in later if pattern.match(self._lines[index])), line)
         return line + 1
 
 
 def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
+            raw = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"Can't read the study file {path}: {error.strerror}.") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path} passes {MAX_BYTES:,} bytes. Give --study a TOML file.")
+    if len(raw) > _MAX_BYTES:
+        raise InputError(f"{path} is larger than {_MAX_BYTES:,} bytes. Give --study a TOML file.")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16", "replace")
     try:

@@ -1,0 +1,140 @@
+"""Prepares a study for its traces: grids them, lists the distinct settings, builds the manifest."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.experiment.days import describe_days, prepare, vehicle_counts
+from mcs_hybrid.experiment.gridded_traces import GriddedTraces, grid_traces
+from mcs_hybrid.experiment.options import ExperimentOptions
+from mcs_hybrid.experiment.result_rows import trace_summary
+from mcs_hybrid.model.timeline import Timeline, slot_length
+from mcs_hybrid.study.design import StudySpec
+from mcs_hybrid.study.runners.batch import grid_key
+from mcs_hybrid.times import to_micros
+from mcs_hybrid.traces import Traces, check_box
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedStudy:
+    """Everything that is needed to run a study.
+
+    Attributes:
+        gridded: The gridded traces, by `grid_key`.
+        settings: Each distinct setting by its id. The base setting comes first.
+        manifest: The contents of `study.json`.
+    """
+
+    gridded: dict[str, GriddedTraces]
+    settings: dict[str, ExperimentOptions]
+    manifest: dict[str, Any]
+
+
+def prepare_study(traces: Traces, spec: StudySpec) -> PreparedStudy:
+    """Choose the box and days as an experiment with the base setting would, and grid the traces."""
+    base = prepare(traces, spec.base)[1]
+    points = {
+        name: [replace(p, box=p.box or base.box, days=p.days or base.days) for p in sweep.points]
+        for name, sweep in spec.figures.items()
+    }
+    by_key = _grid_for_all(traces, [base, *(p for each in points.values() for p in each)])
+    base_notes = _missing_data(traces, by_key[grid_key(base)].first_slots(base.period), base)
+    settings = {_setting_id(base): base}
+    figures = {}
+    for name, sweep in spec.figures.items():
+        ids, notes = [], []
+        for point in points[name]:
+            label = f"Figure {name}, {sweep.x} {_as_flags(point)[sweep.x]}"
+            gridded = by_key[grid_key(point)].first_slots(point.period)
+            _check_days(gridded, point, label)
+            point_notes = _missing_data(traces, gridded, point) - base_notes
+            notes += [f"{label}: {note}" for note in sorted(point_notes)]
+            # If no vehicle needs borrowing, `borrow_days` has no effect. Giving it the base's value
+            # lets this figure share its runs with the others.
+            fewest = min(vehicle_counts(gridded, replace(point, borrow_days=False)))
+            if fewest == point.users and sweep.x != "borrow_days":
+                point = replace(point, borrow_days=base.borrow_days)
+            ids.append(_setting_id(point))
+            settings[ids[-1]] = point
+        figures[name] = vars(sweep) | {"points": ids, "notes": notes}
+        for note in notes:
+            log.warning("%s", note)
+    manifest = {
+        "title": spec.title,
+        "data": trace_summary(traces) | {"sha256": _trace_digest(traces)},
+        "runs": sum(options.run_count for options in settings.values()),
+        "base": _setting_id(base),
+        "settings": {setting: _as_flags(options) for setting, options in settings.items()},
+        "figures": figures,
+        "hide": spec.hide,
+        "notes": sorted(base_notes),
+    }
+    # Passing through JSON turns tuples into lists, so that it compares equal with a stored one.
+    return PreparedStudy(by_key, settings, json.loads(json.dumps(manifest)))
+
+
+def _as_flags(options: ExperimentOptions) -> dict[str, Any]:
+    """The options as JSON values, with the box and the days as the text that their flags take."""
+    return options.as_json() | {"box": str(options.box), "days": describe_days(options.days)}
+
+
+def _setting_id(options: ExperimentOptions) -> str:
+    return hashlib.sha256(json.dumps(_as_flags(options), sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _trace_digest(traces: Traces) -> str:
+    """A hash of the fixes, which doesn't depend on their files' names or compression."""
+    digest = hashlib.sha256(json.dumps([traces.zone, traces.users]).encode())
+    for name in ("user", "time", "lat", "lon"):
+        for chunk in traces.fixes[name].to_physical().get_chunks():
+            digest.update(chunk.to_numpy().data)
+    return digest.hexdigest()
+
+
+def _grid_for_all(traces: Traces, points: Iterable[ExperimentOptions]) -> dict[str, GriddedTraces]:
+    """Grid the traces once for each `grid_key`, over all the days and slots that its points use."""
+    groups: dict[str, list[ExperimentOptions]] = {}
+    for point in points:
+        groups.setdefault(grid_key(point), []).append(point)
+    by_key = {}
+    for key, group in groups.items():
+        widest = replace(
+            group[0],
+            period=max(point.period for point in group),
+            history=max(point.history for point in group),
+            days=tuple(sorted({day for point in group for day in point.days})),
+            borrow_days=any(point.borrow_days for point in group),
+        )
+        assert widest.box is not None
+        check_box(traces, widest.box)
+        by_key[key] = grid_traces(traces, widest.box, widest)
+    return by_key
+
+
+def _check_days(gridded: GriddedTraces, point: ExperimentOptions, label: str) -> None:
+    usable = {d for d in point.days if d in gridded.days and gridded.history_days(d, point.history)}
+    if empty := tuple(day for day in point.days if day not in usable):
+        raise InputError(
+            f"{label}: no vehicle is in the box at those hours on {describe_days(empty)}, or on "
+            "the days before. Change --days, or leave the figure out with --figures."
+        )
+
+
+def _missing_data(traces: Traces, gridded: GriddedTraces, point: ExperimentOptions) -> set[str]:
+    """A note for each way in which the traces have less data than a setting asks for."""
+    notes = set()
+    if (users := min(vehicle_counts(gridded, point))) < point.users:
+        notes.add(f"On some days there are only {users} users.")
+    days, length = point.days, slot_length(point.slot)
+    if len(gridded.history_days(days[0], point.history)) < point.history:
+        notes.add(f"The traces hold less than {point.history} days of history for {days[0]}.")
+    last_slot = Timeline.on(days[-1], point.start, traces.zone, length, point.period).times[-1]
+    if to_micros(traces.last) <= last_slot - length:
+        notes.add(f"The traces end before the campaign of {days[-1]} does.")
+    return notes
