@@ -54,21 +54,6 @@ def lock(folder: Path) -> Iterator[None]:
         raise InputError(f"Can't write in {folder}: {error}. Give --out another folder.") from None
 
 
-@contextmanager
-def open_ledger(folder: Path) -> Iterator["Ledger"]:
-    """Open the folder's run log, and create it if there is none."""
-    path = folder / "runs.sqlite"
-    try:
-        with closing(sqlite3.connect(path, timeout=60)) as db:
-            db.executescript(_SCHEMA)
-            yield Ledger(db)
-    except sqlite3.DatabaseError as error:
-        raise InputError(
-            f"Can't use {path}: {error}. If the disk is full, make room and repeat the command. "
-            "If the file is damaged, move it away and the study starts from the beginning."
-        ) from None
-
-
 class Ledger:
     """Reads and writes the run log. No method loads the runs of more than one setting at once."""
 
@@ -149,6 +134,21 @@ class Ledger:
             ]
             for policy, text in rows
         }
+
+
+@contextmanager
+def open_ledger(folder: Path) -> Iterator[Ledger]:
+    """Open the folder's run log, and create it if there is none."""
+    path = folder / "runs.sqlite"
+    try:
+        with closing(sqlite3.connect(path, timeout=60)) as db:
+            db.executescript(_SCHEMA)
+            yield Ledger(db)
+    except sqlite3.DatabaseError as error:
+        raise InputError(
+            f"Can't use {path}: {error}. If the disk is full, make room and repeat the command. "
+            "If the file is damaged, move it away and the study starts from the beginning."
+        ) from None
 
 
 def _json(value: Any) -> str:
