@@ -1,18 +1,20 @@
-"""The reports of a replay and of a live campaign, on one street that a van drives half of."""
+"""The reports of a replay and of a live campaign, for a line task that a van drives half of."""
 
 import json
 
+import numpy as np
 import polars as pl
 import pyogrio
 import pytest
 
 from mcs_hybrid import Campaign, InputError, replay, write_report
-from mcs_hybrid.report.parts.plan_map import driven
 from mcs_hybrid.report.replay import files
+from mcs_hybrid.report.replay.page import known_path
 from mcs_hybrid.report.replay.text import replay_text
 from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths
+from tests.report.browser import drawn, open_report, status, style_counts
 from tests.town import at, fixes, hamlet, north, tasks
 
 MARKUP = "=<img src=x onerror=\"document.title='run'\">"
@@ -31,16 +33,12 @@ DRIVES = fixes(
 
 
 @pytest.fixture(scope="module")
-def trial():
+def result():
     return replay(DRIVES, tasks=STREET, budget=[0, 1], **FLAGS)
 
 
-def status(page):
-    return page.inner_text(".status").replace("\xa0", " ")
-
-
-def test_a_gis_opens_each_tasks_coverage_and_it_reads_back(trial, tmp_path):
-    write_report(trial, out=tmp_path)
+def test_the_exported_tasks_open_in_a_gis_and_read_back(result, tmp_path):
+    write_report(result, out=tmp_path)
     frame = pyogrio.read_dataframe(tmp_path / "tasks.geojson")
     assert frame[["id", "policy", "budget", "covered"]].values.tolist() == [
         [MARKUP, policy, budget, budget / 2]
@@ -49,33 +47,30 @@ def test_a_gis_opens_each_tasks_coverage_and_it_reads_back(trial, tmp_path):
     ]
     assert pl.read_csv(tmp_path / "proofs.csv").filter(policy="lookahead").height == 5
     for name in ("tasks.geojson", "outcomes.csv"):
-        assert TaskFile(tmp_path / name).tasks("UTC") == trial._recording.spec.tasks.rows
+        assert TaskFile(tmp_path / name).tasks("UTC") == result._recording.spec.tasks.rows
 
 
-def test_the_page_of_stints(trial, tmp_path, browser_page):
-    page, asked = browser_page, []
-    page.on("request", lambda request: asked.append(request.url.partition(":")[0]))
-    page.goto(write_report(trial, out=tmp_path).as_uri())
+def test_a_replay_of_stints_draws_coverage_and_paths(result, tmp_path, browser_page):
+    page = browser_page
+    open_report(page, write_report(result, out=tmp_path))
     assert "0 fulfilled, 1 missed" in status(page)
     page.select_option("select", "lookahead, budget 1")
     assert "1 in part" in status(page)
 
-    def length(selector):
-        return page.locator(f".plane {selector}").evaluate("(path) => path.getTotalLength()")
+    def length(style):
+        lines = [part["xy"] for item in drawn(page, style) for part in item["shape"]]
+        return sum(np.hypot(*np.diff(np.reshape(xy, (-1, 2)), axis=0).T).sum() for xy in lines)
 
-    covered = length(".is-fulfilled")
-    assert [length(".is-missed") / covered, length(".stint") / covered] == pytest.approx(
-        [1, 1.15], rel=0.01
-    )
+    lengths = np.array([length("missed"), length("path")])
+    assert lengths / length("fulfilled") == pytest.approx([1, 1.15], rel=0.01)
     assert page.inner_text(".recruits") == f"08:00 van serves {MARKUP}"
-    assert page.locator(".plane image").count() == 1
+    assert page.locator(".leaflet-image-layer").count() == 1
     cases = page.locator("table:has-text('predicted') td:last-child").all_inner_texts()
-    assert list(map(int, cases)) == trial.calibration["cases"].to_list() != []
+    assert list(map(int, cases)) == result.calibration["cases"].to_list() != []
     assert page.title() == "Replay of a campaign"
-    assert set(asked) <= {"file", "data"}
 
 
-def test_instants_say_how_many_recruits_were_really_in_range(trial, tmp_path):
+def test_instants_say_how_many_recruits_were_really_in_range(result, tmp_path):
     # At 08:00 one van is parked, one is about to leave, and one has left since its last fix.
     vans = {"parked": (0, 0, 0), "leaving": (2000, 2000, 2900), "gone": (4000, None, 4900)}
     rows = [
@@ -90,7 +85,7 @@ def test_instants_say_how_many_recruits_were_really_in_range(trial, tmp_path):
     line = "Of 3 tasks booked, a recruit was really in range of 2 at the step, and of 1 after 30 s."
     assert line in replay_text(booked)
     assert line in write_report(booked, out=tmp_path).read_text(encoding="utf-8")
-    assert "really" not in replay_text(trial)
+    assert "really" not in replay_text(result)
 
 
 def test_a_path_is_drawn_only_within_its_stint_and_where_it_is_known():
@@ -98,20 +93,20 @@ def test_a_path_is_drawn_only_within_its_stint_and_where_it_is_known():
     paths = Paths(
         ("van",), pl.Series([0, 5]).to_numpy(), seconds * SECOND, seconds / 1e5, seconds * 0.0
     )
-    lines = driven(paths, 0, 50 * SECOND, 925 * SECOND, 180 * SECOND).geoms
+    lines = known_path(paths, 0, 50 * SECOND, 925 * SECOND, 180 * SECOND).geoms
     assert [[round(y * 1e5) for y in line.xy[1]] for line in lines] == [[50, 100, 200], [900, 925]]
-    assert driven(paths, 0, 300 * SECOND, 400 * SECOND, 180 * SECOND).is_empty
+    assert known_path(paths, 0, 300 * SECOND, 400 * SECOND, 180 * SECOND).is_empty
 
 
-def test_the_users_own_tasks_geojson_is_left_alone(trial, tmp_path):
+def test_the_users_own_tasks_geojson_is_left_alone(result, tmp_path):
     (tmp_path / "tasks.geojson").write_text("mine")
     for _ in range(2):
-        write_report(trial, out=tmp_path)
+        write_report(result, out=tmp_path)
         assert (tmp_path / "tasks.geojson").read_text() == "mine"
     assert len(json.loads((tmp_path / "replay-tasks.geojson").read_text())["features"]) == 4
 
 
-def test_ctrl_c_leaves_the_earlier_folder_as_it_was(trial, tmp_path, monkeypatch):
+def test_ctrl_c_leaves_the_earlier_folder_as_it_was(result, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
@@ -119,18 +114,18 @@ def test_ctrl_c_leaves_the_earlier_folder_as_it_was(trial, tmp_path, monkeypatch
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     monkeypatch.setattr(files, "write_replay_page", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        write_report(trial, out=tmp_path)
+        write_report(result, out=tmp_path)
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
 def test_a_live_campaign_before_and_after_its_steps(tmp_path, browser_page):
     rows = (MARKUP, 0, 50, 0, 9, 5), ("b", 300, 50, 0, 1, 1), ("c", 600, 50, 0, 20, 1)
     campaign = hamlet(tmp_path / "c.db", *rows, ("d", 900, 50, 0, 20, 1), default_cost="1.25")
-    browser_page.goto(write_report(campaign, out=tmp_path / "out").as_uri())
+    open_report(browser_page, write_report(campaign, out=tmp_path / "out"))
     assert "0 fulfilled, 0 missed, 4 open" in status(browser_page)
     campaign.cancel_tasks("d")
     campaign.step(fixes(("van", 5, 0)), at(5))
-    browser_page.goto(write_report(campaign, out=tmp_path / "out").as_uri())
+    open_report(browser_page, write_report(campaign, out=tmp_path / "out"))
     assert "1 fulfilled, 1 missed, 1 open\nRecruited: 1. Spent: 1.25" in status(browser_page)
     assert browser_page.inner_text("dt:text('left') + dd") == "8.75"
     assert browser_page.title() == "Campaign c.db"
@@ -145,8 +140,9 @@ def test_a_live_stint_is_open_until_its_fixes_are_in(tmp_path, browser_page):
     campaign = Campaign.create(tmp_path / "c.db", history=DRIVES, tasks=STREET, budget=1, **FLAGS)
     for minute, covered, held in ((0, 0, "1"), (5, 1, "0")):
         campaign.step(DRIVES.filter(pl.col("time").is_between(at(-5), at(minute))), at(minute))
-        browser_page.goto(write_report(campaign, out=tmp_path / "out").as_uri())
+        open_report(browser_page, write_report(campaign, out=tmp_path / "out"))
         assert browser_page.inner_text("dt:text('held') + dd") == held
-        kinds = ".is-fulfilled", ".stint", ".is-open", ".is-missed", "image"
-        drawn = [browser_page.locator(f".plane {kind}").count() for kind in kinds]
-        assert drawn == [covered, covered, 1, 0, 1]
+        counts = style_counts(browser_page)
+        shown = [counts[style] > 0 for style in ("fulfilled", "path", "open", "missed")]
+        assert shown == [covered, covered, True, False]
+        assert browser_page.locator(".leaflet-image-layer").count() == 1

@@ -1,9 +1,8 @@
+"""The reports of an experiment and of a study."""
+
 import dataclasses
-import html
 import json
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import polars as pl
@@ -11,25 +10,12 @@ import pytest
 
 from mcs_hybrid import InputError, read_traces, run_experiment, write_report
 from mcs_hybrid.policies import OPTIMUM, POLICIES
-from mcs_hybrid.report.parts.style import looks
+from mcs_hybrid.report.parts.figures import policy_styles
+from tests.report.browser import drawn, on_viewer, open_report, status, style_counts
 from tests.studies import SMALL, city, enter, small
 
 MARKUP = "</script><img src=x onerror=\"document.title='run'\">&amp;$\\x$"
 SETTINGS = {"history": 2, "days": "2024-01-03..2024-01-04", "period": 8, "budget": 6, "repeats": 2}
-# Steps the map to its end and back by one, noting what it shows.
-STEPPER = """<script>
-const seen = [], count = (kind) => document.querySelectorAll(".plane ." + kind).length;
-const look = () => seen.push({
-  status: document.querySelector(".status").textContent,
-  names: [...document.querySelectorAll(".plane .recruit title")].map((node) => node.textContent),
-  fulfilled: count("fulfilled"), missed: count("missed"),
-});
-for (let slot = 0; slot < 8; slot++) { look(); document.querySelector(".next").click(); }
-document.querySelector(".back").click();
-look();
-const wide = document.documentElement.scrollWidth > innerWidth;
-document.body.textContent = JSON.stringify({ seen, wide, title: document.title });
-</script>"""
 
 
 @pytest.fixture(scope="module")
@@ -54,11 +40,13 @@ def table_after(heading, text):
 def test_the_page_loads_nothing_and_ids_stay_text(page):
     text = page.read_text(encoding="utf-8")
     assert "<img src=x" not in text
-    assert all(re.match("#|data:", link) for link in re.findall(r'(?:src|href)="([^"]*)', text))
+    assert "Leaflet 1." in text and "Vladimir Agafonkin" in text  # Its copyright notice.
+    markup = re.sub("<script>.*?</script>", "", text, flags=re.DOTALL)
+    assert all(re.match("#|data:", link) for link in re.findall(r'(?:src|href)="([^"]*)', markup))
     assert (page.parent / "recruits.csv").exists()
 
 
-def test_the_tables_can_be_recounted(experiment, page):
+def test_the_tables_match_the_results(experiment, page):
     text = page.read_text(encoding="utf-8")
     means = dict(experiment.summary().select("policy", "fulfilled").rows())
     gas = table_after("Share of the optimum</h3>", text)["GAS"]
@@ -72,37 +60,44 @@ def test_the_tables_can_be_recounted(experiment, page):
         assert cell.startswith(f"{(recruits <= int(slot)).sum() / 4:.1f} ±")
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_the_map_steps_in_a_narrow_browser(experiment, page, tmp_path):
-    copy = tmp_path / "stepped.html"
-    copy.write_bytes(page.read_bytes().replace(b"</body>", STEPPER.encode() + b"</body>"))
-    flags = "--headless --no-sandbox --window-size=500,900 --dump-dom"
-    flags += " --disable-background-networking"
-    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path}", copy.as_uri()]
-    dom = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
-    shown = json.loads(html.unescape(re.search("<body>(.*)", dom)[1].partition("</body>")[0]))
-    assert not shown["wide"]
-    assert shown["title"] == f"Experiment on {MARKUP}"
+def test_the_map_steps_in_a_narrow_browser(experiment, page, browser_page):
+    def shown():
+        names = [item["label"].split(", recruited")[0] for item in drawn(browser_page, "recruit")]
+        return status(browser_page), names, style_counts(browser_page)
 
+    browser_page.set_viewport_size({"width": 380, "height": 900})
+    open_report(browser_page, page)
+    assert browser_page.evaluate("document.documentElement.scrollWidth") == 380
     first = {"day": experiment.results["day"][0], "repeat": 0, "policy": "gas"}
-    *slots, back = shown["seen"]
-    for slot, seen in enumerate(slots):
-        assert seen["status"].startswith(f"Slot {slot}: 2024-01-03 08:{5 * slot:02}")
-        assert seen["names"] == experiment.recruits.filter(**first, slot=slot)["user"].to_list()
+    slots = []
+    for slot in range(8):
+        slots.append(shown())
+        text, names, counts = slots[-1]
+        assert text.startswith(f"Slot {slot}: 2024-01-03 08:{5 * slot:02}")
+        assert names == experiment.recruits.filter(**first, slot=slot)["user"].to_list()
+        browser_page.click(".next")
     fulfilled = experiment.results.filter(**first)["fulfilled"].item()
     assert fulfilled > 0
-    assert (slots[-1]["fulfilled"], slots[-1]["missed"]) == (fulfilled, 200 - fulfilled)
-    assert back == slots[-2]
+    assert (counts["fulfilled-point"], counts["missed-point"]) == (fulfilled, 200 - fulfilled)
+    browser_page.click(".back")
+    assert shown() == slots[-2]
+    assert browser_page.title() == f"Experiment on {MARKUP}"
 
 
-def test_a_recruit_is_drawn_inside_the_tasks_that_it_fulfils(page):
-    text = page.read_text(encoding="utf-8")
-    data = json.loads(re.search(r'application/json">(.*?)</script>', text)[1])
-    picks = [pick for policy in data["policies"] for pick in policy["picks"]]
-    pairs = [(pick["at"], data["tasks"][task]) for pick in picks for task in pick["tasks"]]
+def test_a_recruit_is_drawn_inside_the_tasks_that_it_fulfils(page, browser_page):
+    open_report(browser_page, page)
+    text = browser_page.text_content("script[type='application/json']")
+    data = json.loads(text)
+    pairs = [
+        [[[0, *recruit["at"]]], data["places"]["shape"][data["pieces"]["place"][piece]]]
+        for policy in data["policies"]
+        for recruit in policy
+        for piece in recruit["pieces"]
+    ]
     assert len(pairs) > 20
-    for at, task in pairs:
-        assert np.hypot(*np.subtract(at, task["at"]) / task["radii"]) <= 1.01
+    decode = "(viewer, [pairs, aspect]) => pairs.map((p) => p.map((s) => viewer.decode(s, aspect)))"
+    for [recruit], [task] in on_viewer(browser_page, decode, [pairs, data["aspect"]]):
+        assert np.hypot(*np.subtract(recruit["xy"], task["xy"]) / [task["rx"], task["ry"]]) <= 1.01
 
 
 def test_an_experiment_of_one_run_that_spends_nothing_has_a_report(tmp_path):
@@ -120,18 +115,18 @@ def test_a_studys_figure_holds_the_means_of_its_results(tmp_path, monkeypatch):
     results = small(figures="grid", jobs=1).results().filter(figure="grid")
     text = write_report("out").read_text(encoding="utf-8")
     assert "<img src=x" not in text
-    drawn = pl.read_csv("out/figure-grid.csv")
-    assert drawn.height == 6
-    for grid, policy, mean, _ in drawn.rows():
+    plotted = pl.read_csv("out/figure-grid.csv")
+    assert plotted.height == 6
+    for grid, policy, mean, _ in plotted.rows():
         expected = results.filter(grid=grid, policy=policy)["fulfilled"].mean() * 100 / 30
         assert mean == pytest.approx(expected, abs=1e-5)
     cells = table_after('id="figure-grid"', text)["GAS"]
-    assert cells == [f"{m:.1f} ± {ci:.1f}" for *_, m, ci in drawn.filter(policy="gas").rows()]
+    assert cells == [f"{m:.1f} ± {ci:.1f}" for *_, m, ci in plotted.filter(policy="gas").rows()]
     for kind, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
         assert (tmp_path / "out" / f"base-share.{kind}").read_bytes().startswith(start)
 
 
 def test_policies_differ_in_colour_and_in_greyscale():
-    found = looks([OPTIMUM, *POLICIES, "mine:A", "mine:B"]).values()
-    assert len({look.colour for look in found}) == len(found)
-    assert len({(look.marker, look.hollow) for look in found}) == len(found)
+    styles = policy_styles([OPTIMUM, *POLICIES, "mine:A", "mine:B"]).values()
+    assert len({style.colour for style in styles}) == len(styles)
+    assert len({(style.marker, style.hollow) for style in styles}) == len(styles)

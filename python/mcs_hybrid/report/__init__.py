@@ -1,1 +1,1 @@
-"""Tables, figures and maps."""
+"""Results as text, HTML reports, figures and maps."""

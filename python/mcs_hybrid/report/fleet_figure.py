@@ -1,4 +1,4 @@
-"""Where a fleet is, and when."""
+"""The figure of `inspect`: a fleet's density on the grid, and its active vehicles by hour."""
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
@@ -16,13 +16,15 @@ from mcs_hybrid.model.timeline import slot_length
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import Traces
 
-_MOST_SLOTS = 20_000
-_POSITIONS_AT_ONCE = 2_000_000
+_MAX_SLOTS = 20_000
+"""Traces that span more slots than this are sampled."""
+_BATCH_POSITIONS = 2_000_000
+"""How many positions are computed at a time, to limit memory."""
 
 
 @dataclass(frozen=True, eq=False)
 class Presence:
-    """Mean vehicles a slot: in each cell; and by local hour, anywhere and inside the box."""
+    """The mean number of vehicles: by cell, and by local hour both anywhere and inside the box."""
 
     by_cell: Floats
     active: Floats
@@ -32,22 +34,22 @@ class Presence:
 def presence(traces: Traces, grid: Grid, slot: float) -> Presence:
     """Count the vehicles in each slot of the traces' span. An hour with no slot is NaN."""
     length = slot_length(slot)
-    instants = _instants(traces, length)
+    times = _slot_times(traces, length)
     visits = np.zeros(grid.places)
-    active, inside = np.zeros((2, len(instants)))
-    step = max(1, _POSITIONS_AT_ONCE // len(traces.users))
-    for start in range(0, len(instants), step):
-        some = slice(start, start + step)
-        lat, lon = traces.positions(instants[some], length)
+    active, inside = np.zeros((2, len(times)))
+    step = max(1, _BATCH_POSITIONS // len(traces.users))
+    for start in range(0, len(times), step):
+        batch = slice(start, start + step)
+        lat, lon = traces.positions(times[batch], length)
         cells = grid.locate(lat, lon)
         visits += np.bincount(cells.ravel(), minlength=grid.places)
-        active[some], inside[some] = np.isfinite(lat).sum(0), (cells != grid.outside).sum(0)
-    times = pl.Series(instants).cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(traces.zone)
-    hours = times.dt.hour().to_numpy()
+        active[batch], inside[batch] = np.isfinite(lat).sum(0), (cells != grid.outside).sum(0)
+    local = pl.Series(times).cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(traces.zone)
+    hours = local.dt.hour().to_numpy()
     slots = np.bincount(hours, minlength=24)
     divisor = np.where(slots > 0, slots, np.nan)
     return Presence(
-        visits[: grid.outside].reshape(grid.rows, grid.cols) / len(instants),
+        visits[: grid.outside].reshape(grid.rows, grid.cols) / len(times),
         np.bincount(hours, active, minlength=24) / divisor,
         np.bincount(hours, inside, minlength=24) / divisor,
     )
@@ -58,11 +60,11 @@ def fleet_figure(fleet: Traces | Iterable[Traces], grid: Grid, slot: float) -> F
 
     A large fleet may come in parts, each with the whole fleet's `first` and `last`.
     """
-    found, vehicles = [], 0
+    parts, vehicles = [], 0
     for traces in [fleet] if isinstance(fleet, Traces) else fleet:
-        found.append(astuple(presence(traces, grid, slot)))
+        parts.append(astuple(presence(traces, grid, slot)))
         vehicles += len(traces.users)
-    counts = Presence(*(np.sum(means, axis=0) for means in zip(*found, strict=True)))
+    counts = Presence(*(np.sum(means, axis=0) for means in zip(*parts, strict=True)))
     figure = Figure(figsize=(12, 4.6), dpi=130, layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     kind = " (synthetic)" if traces.synthetic and "synthetic" not in traces.label else ""
@@ -74,19 +76,19 @@ def fleet_figure(fleet: Traces | Iterable[Traces], grid: Grid, slot: float) -> F
     return figure
 
 
-def _instants(traces: Traces, length: int) -> Ints:
-    """Slot starts over the span: all of them, or a fixed random sample where there are too many."""
+def _slot_times(traces: Traces, length: int) -> Ints:
+    """The start of each slot in the traces' span, or a seeded sample if there are too many."""
     first, last = (-(-to_micros(time) // length) for time in (traces.first, traces.last))
     slots = last - first + 1
-    chosen = np.random.default_rng(0).choice(slots, min(slots, _MOST_SLOTS), replace=False)
+    chosen = np.random.default_rng(0).choice(slots, min(slots, _MAX_SLOTS), replace=False)
     return (first + np.sort(chosen)) * length
 
 
 def _draw_density(figure: Figure, axes: Axes, grid: Grid, means: Floats) -> None:
     box, seen = grid.box, means[means > 0]
-    # A few cells, such as a depot, hold far more than the rest.
-    most = seen.max() if len(seen) else 1.0
-    norm = LogNorm(min(seen.min(initial=most), most / 10), most)
+    # A few cells, such as a depot, hold far more vehicles than the rest, so use a log scale.
+    highest = seen.max() if len(seen) else 1.0
+    norm = LogNorm(min(seen.min(initial=highest), highest / 10), highest)
     image = axes.imshow(
         np.ma.masked_equal(means, 0),
         origin="lower",

@@ -1,4 +1,4 @@
-"""Results as plain text."""
+"""Tables as plain text, and an experiment's summary for the terminal."""
 
 from collections.abc import Sequence
 
@@ -6,12 +6,12 @@ from mcs_hybrid.experiment.run import Experiment
 from mcs_hybrid.messages import plural
 from mcs_hybrid.policies import OPTIMUM
 
-Cells = tuple[list[str], list[list[str]]]
+Table = tuple[list[str], list[list[str]]]
 """A table's header and rows."""
 
 
 def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Aligned columns: the first to the left, the rest to the right."""
+    """Format a table, with the first column aligned left and the others right."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     rule = ["-" * width for width in widths]
     return "\n".join(

@@ -17,14 +17,13 @@ from mcs_hybrid.live.report_data import read_account
 from mcs_hybrid.outputs import atomic_folder
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.comparisons import claims
-from mcs_hybrid.report.comparisons.sample import sample_map
+from mcs_hybrid.report.comparisons.sample_map import sample_map
 from mcs_hybrid.report.comparisons.setting import SettingSection
 from mcs_hybrid.report.comparisons.sweep import sweep_section
 from mcs_hybrid.report.equip.files import save_equipment
 from mcs_hybrid.report.live_page import save_account
-from mcs_hybrid.report.parts.page import write_page
-from mcs_hybrid.report.parts.slot_map import map_fragment
-from mcs_hybrid.report.parts.style import data_note
+from mcs_hybrid.report.parts.figures import data_note
+from mcs_hybrid.report.parts.page import format_settings, write_page
 from mcs_hybrid.report.replay.files import save_replay
 from mcs_hybrid.study.folder import Study, write_tables
 from mcs_hybrid.study.run_log import lock, open_ledger
@@ -40,22 +39,22 @@ def write_report(
     Args:
         results: An experiment, a replay, a choice of vehicles, a live campaign, a study, or the
             folder of a study, finished or not.
-        out: The folder to save it in, tables and all. A study takes none: its report and figures
-            go in its own folder.
+        out: The folder for the report and its tables. A study takes no `out`, because its report
+            and figures go in the study's own folder.
     """
     if isinstance(results, Study | str | PathLike) != (out is None):
         raise InputError("write_report takes `out` for anything but a study, and only then.")
     if isinstance(results, Study | str | PathLike):
         study = Study(results.folder if isinstance(results, Study) else results)
         with lock(study.folder), atomic_folder(study.folder) as draft:
-            _write(draft, _of_study(study, draft))
+            _write(draft, _study_values(study, draft))
         return study.folder / "report.html"
     folder = Path(out or "")
     if isinstance(results, Experiment):
         check_folder(folder)
         with atomic_folder(folder) as draft:
             results.save(draft)
-            _write(draft, _of_experiment(results))
+            _write(draft, _experiment_values(results))
     elif isinstance(results, Replay):
         save_replay(results, folder)
     elif isinstance(results, Equipment):
@@ -66,10 +65,10 @@ def write_report(
 
 
 def _write(folder: Path, values: dict[str, Any]) -> None:
-    write_page(folder / "report.html", "report.html", linear_r2=claims.LINEAR_R2, **values)
+    write_page(folder / "report.html", "comparison.html", linear_r2=claims.LINEAR_R2, **values)
 
 
-def _of_experiment(experiment: Experiment) -> dict[str, Any]:
+def _experiment_values(experiment: Experiment) -> dict[str, Any]:
     days = tuple(map(date.fromisoformat, experiment.settings["days"]))
     settings = experiment.settings | {
         "days": describe_days(days),
@@ -78,14 +77,17 @@ def _of_experiment(experiment: Experiment) -> dict[str, Any]:
     users = experiment.users.group_by("day", "repeat").len()["len"].to_numpy().min()
     notes = [f"On some days there are only {users} users."] if users < settings["users"] else []
     results = _with_spending(experiment)
-    return _shared(results, settings, experiment.data, experiment._sample, experiment._picks) | {
+    return _common_values(
+        results, settings, experiment.data, experiment._sample, experiment._picks
+    ) | {
         "title": f"Experiment on {experiment.data['label']}",
-        "warnings": notes + _cut_short(results["bound"].count()),
+        "warnings": notes + _time_limit_warning(results["bound"].count()),
         "sweeps": [],
     }
 
 
 def _with_spending(experiment: Experiment) -> pl.DataFrame:
+    """The results, with a `spending` column that lists the money spent in each slot."""
     keys, slots = ["day", "repeat", "policy"], range(experiment.settings["period"])
     # In a simulated campaign each recruit costs 1.
     counts = pl.concat_list((pl.col("slot") == slot).sum() for slot in slots)
@@ -94,28 +96,28 @@ def _with_spending(experiment: Experiment) -> pl.DataFrame:
     return results.with_columns(pl.col("spending").fill_null([]))
 
 
-def _of_study(study: Study, draft: Path) -> dict[str, Any]:
+def _study_values(study: Study, draft: Path) -> dict[str, Any]:
     about, folder = study._about, study.folder
     settings = about["settings"][about["base"]]
     write_tables(study)
-    with open_ledger(folder) as ledger:
-        results = ledger.results(about["base"], settings["policies"], spending=True)
-        values = _shared(results, settings, about["data"], *ledger.sample())
-        sweeps = [sweep_section(about, name, ledger, draft) for name in about["figures"]]
-        warnings = about["notes"] + _cut_short(ledger.count_bounded())
-        warnings += _missing(about["runs"], ledger.count(), ledger.failures())
+    with open_ledger(folder) as run_log:
+        results = run_log.results(about["base"], settings["policies"], spending=True)
+        values = _common_values(results, settings, about["data"], *run_log.sample())
+        sweeps = [sweep_section(about, name, run_log, draft) for name in about["figures"]]
+        warnings = about["notes"] + _time_limit_warning(run_log.count_bounded())
+        warnings += _missing_warnings(about["runs"], run_log.count(), run_log.failures())
     for panel in values["base"].panels:
         panel.save(draft)
     title = f"{about['title']}, on {about['data']['label']}"
     return values | {"title": title, "warnings": warnings, "sweeps": sweeps}
 
 
-def _shared(
+def _common_values(
     results: pl.DataFrame,
     settings: dict[str, Any],
     data: dict[str, Any],
     sample: dict[str, Any] | None,
-    picks: dict[str, list[Recruitment]],
+    recruitments: dict[str, list[Recruitment]],
 ) -> dict[str, Any]:
     first, last = (datetime.fromisoformat(data[end]) for end in ("first", "last"))
     return {
@@ -128,30 +130,22 @@ def _shared(
             "to": f"{last:%Y-%m-%d %H:%M}",
             "time zone": data["zone"],
         },
-        "settings": {name.replace("_", " "): _text(value) for name, value in settings.items()},
+        "settings": format_settings(settings, none="each policy's own"),
         "days": results["day"].n_unique(),
         "base": SettingSection(results, settings, data_note(data)),
-        "map": sample and map_fragment(sample_map(sample, picks, settings, data["zone"])),
+        "map": sample and sample_map(sample, recruitments, settings, data["zone"]).html(),
     }
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(value)
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "each policy's own" if value is None else str(value).removesuffix(".0")
-
-
-def _cut_short(runs: int) -> list[str]:
+def _time_limit_warning(runs: int) -> list[str]:
     text = (
-        f"The optimum reached its time limit in {runs:,} campaigns. Its proven upper bound stands "
-        "in for those, so the true shares of the optimum may be higher."
+        f"The optimum reached its time limit in {runs:,} campaigns. Its proven upper bound is "
+        "used for those, so the true shares of the optimum may be higher."
     )
     return [text] if runs else []
 
 
-def _missing(total: int, finished: int, failures: pl.DataFrame) -> list[str]:
+def _missing_warnings(total: int, finished: int, failures: pl.DataFrame) -> list[str]:
     if finished == total:
         return []
     causes = failures.group_by("policy", maintain_order=True).agg(
@@ -159,7 +153,7 @@ def _missing(total: int, finished: int, failures: pl.DataFrame) -> list[str]:
     )
     return [
         f"{total - finished:,} of the {total:,} runs are missing, so the policies' means may not "
-        "be over the same campaigns. The same command runs what is missing.",
+        "be over the same campaigns. Run the same command again to complete them.",
         *(
             f"{policy} failed in {runs:,} runs, first with: {error}"
             for policy, runs, error in causes.rows()

@@ -8,6 +8,7 @@ import shapely
 from pytest import approx
 
 from mcs_hybrid import InputError, equip, write_report
+from tests.report.browser import open_report
 from tests.streets import PLAIN, WEEK, drive, fleet, four, place
 
 HOSTILE = "=1+<img src=x onerror=alert(1)></script>"
@@ -65,13 +66,10 @@ def test_tasks_keep_their_ids(tmp_path):
 
 
 def test_the_page_needs_no_network_and_keeps_ids_as_text(saved, browser_page):
-    requests = []
-    browser_page.on("request", lambda request: requests.append(request.url))
-    browser_page.goto((saved[1] / "report.html").as_uri())
+    open_report(browser_page, saved[1] / "report.html")
     text = browser_page.inner_text("main")
     assert "2 chosen vehicles covered 60.0% on the test days" in text
-    assert HOSTILE in text and "blind" in text and "12:00 to 24:00" in text
-    assert [url for url in requests if not url.startswith(("data:", "file:"))] == []
+    assert HOSTILE in text and "not covered" in text and "12:00 to 24:00" in text
     browser_page.set_viewport_size({"width": 360, "height": 700})
     assert browser_page.evaluate("document.documentElement.scrollWidth") <= 360
 

@@ -1,4 +1,4 @@
-"""The page, in Chromium."""
+"""The live page, in Chromium."""
 
 import io
 
@@ -28,10 +28,10 @@ def press(page, name):
 
 
 @pytest.mark.parametrize("width", [1280, 380])
-def test_the_page_shows_the_books_and_names_stay_text(browser_page, client, width):
-    page, urls, complaints = browser_page, [], []
+def test_the_page_shows_the_campaign_and_names_stay_text(browser_page, client, width):
+    page, urls, messages = browser_page, [], []
     page.on("request", lambda request: urls.append(request.url))
-    page.on("console", lambda message: complaints.append(message.text))
+    page.on("console", lambda message: messages.append(message.text))
     page.set_viewport_size({"width": width, "height": 760})
     answer = page.goto(f"{client.url}?token={client.token}")
     expect(page.locator("dd")).to_have_text(["1", "0", "9", "1", "0", "1"])
@@ -44,7 +44,7 @@ def test_the_page_shows_the_books_and_names_stay_text(browser_page, client, widt
     assert page.evaluate("() => document.documentElement.scrollWidth") == width
     picture = Image.open(io.BytesIO(page.locator("#map").screenshot())).convert("RGB")
     assert {(0x34, 0x41, 0x4E), (0xF0, 0xA5, 0x00)} <= {c for _, c in picture.getcolors(1 << 24)}
-    assert page.url == client.url and complaints == []
+    assert page.url == client.url and messages == []
     assert all(url.startswith((client.url, "data:")) for url in urls)
     assert not any(client.token in url for url in urls[1:])
     policy = answer.headers["content-security-policy"]
@@ -90,6 +90,21 @@ def test_an_operator_runs_the_campaign_from_the_page(browser_page, client):
         press(page, label)
         expect(page.locator("#phase")).to_have_text(phase)
         assert client.read("status")["paused"] == (phase == "paused")
+
+
+def test_a_click_on_the_map_opens_a_task_or_a_vehicle(browser_page, client):
+    page = browser_page
+    page.goto(f"{client.url}?token={client.token}")
+    expect(page.locator("#rows .what")).to_have_count(1)
+    pixel = "(node, lat) => ({ ...node.viewer.map.latLngToContainerPoint([lat, -40]) })"
+    # The vehicle that was asked is on top of the task "well", and takes the click.
+    for metres, title in ((0, MARKUP), (900, "bus"), (2000, f"mill {MARKUP}")):
+        page.locator("#map").click(
+            position=page.locator("#map").evaluate(pixel, town.north(metres))
+        )
+        expect(page.locator(".leaflet-popup b").last).to_have_text(title)
+        if metres < 2000:
+            page.locator(".leaflet-popup-close-button").last.click()
 
 
 def test_a_token_that_a_proxy_adds_opens_the_page(browser_page, client):

@@ -8,19 +8,21 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.experiment.stats import Estimate, estimate, minus, percent_of
-from mcs_hybrid.report.parts.cells import direction, mean_cell
-from mcs_hybrid.report.parts.style import looks
+from mcs_hybrid.report.parts.estimate_cells import direction, mean_cell
+from mcs_hybrid.report.parts.figures import policy_styles
 
 HELD, FAILED, UNCLEAR, UNTESTED = "held", "did not hold", "inconclusive", "not tested"
 PAPER_ORDER = ("gas", "adapt-t", "adapt-s", "adapt-b", "random")
+"""The paper's policies, from the best to the worst as it ranks them."""
 LINEAR_R2 = 0.98
+"""Growth counts as almost linear if a straight line fits with at least this R²."""
 
-_NAMES = {policy: look.label for policy, look in looks(PAPER_ORDER).items()}
+_NAMES = {policy: style.label for policy, style in policy_styles(PAPER_ORDER).items()}
 
 
 @dataclass(frozen=True)
 class Point:
-    """One swept value, and each policy's runs there as day, repeat and value."""
+    """One value of a sweep. `runs` has each policy's frame of day, repeat and value."""
 
     label: str
     x: float
@@ -33,7 +35,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Finding:
-    """A claim, its verdict, and the verdict and figures of each part of it."""
+    """A claim and its verdict. `evidence` has the verdict and the figures of each part."""
 
     claim: str
     verdict: str
@@ -44,7 +46,7 @@ _Evidence = list[tuple[str, str]]
 
 
 def judge(claim: str, x: str, points: Iterable[Point]) -> Finding:
-    """A claim holds if every part does, and fails if any part does."""
+    """Test a claim on a sweep of `x`. It holds if all its parts hold, and fails if any fails."""
     wording, test = _CLAIMS[claim]
     wording, ordered = wording.format(x=x), sorted(points, key=lambda point: point.x)
     missing = [
@@ -61,9 +63,10 @@ def judge(claim: str, x: str, points: Iterable[Point]) -> Finding:
     return Finding(wording, next(v for v in (FAILED, UNCLEAR, HELD) if v in verdicts), evidence)
 
 
-def _expect(sign: int, what: str, found: Estimate | None, unit: str = "") -> tuple[str, str]:
-    verdict = {sign: HELD, -sign: FAILED, 0: UNCLEAR}[direction(found)]
-    return verdict, f"{what}: {mean_cell(found, sign='+')}{unit}"
+def _test_sign(sign: int, what: str, value: Estimate | None, unit: str = "") -> tuple[str, str]:
+    """The verdict and text for a claim that an estimate has the given sign."""
+    verdict = {sign: HELD, -sign: FAILED, 0: UNCLEAR}[direction(value)]
+    return verdict, f"{what}: {mean_cell(value, sign='+')}{unit}"
 
 
 def _order(points: list[Point]) -> _Evidence:
@@ -72,14 +75,14 @@ def _order(points: list[Point]) -> _Evidence:
         gaps = pl.concat(minus(point.runs[better], point.runs[worse]) for point in points)
         gaps = gaps.group_by("day", "repeat", maintain_order=True).mean()
         what = f"{_NAMES[better]} minus {_NAMES[worse]}, over the whole sweep"
-        evidence.append(_expect(1, what, estimate(gaps)))
+        evidence.append(_test_sign(1, what, estimate(gaps)))
     return evidence
 
 
 def _trend(sign: int, points: list[Point], policies: Sequence[str] = PAPER_ORDER) -> _Evidence:
     first, last = points[0], points[-1]
     return [
-        _expect(
+        _test_sign(
             sign,
             f"{_NAMES[policy]}, from {first.label} to {last.label}",
             estimate(minus(last.runs[policy], first.runs[policy])),
@@ -117,8 +120,8 @@ def _lead(points: list[Point]) -> _Evidence:
     lead = f"GAS's lead at {first.label} over the best baseline, {_NAMES[rivals[0]]}"
     change = f"The change in that lead by {last.label} (over {_NAMES[rivals[1]]})"
     return [
-        _expect(1, lead, estimate(leads[0]), " %"),
-        _expect(-1, change, estimate(minus(leads[1], leads[0])), " points"),
+        _test_sign(1, lead, estimate(leads[0]), " %"),
+        _test_sign(-1, change, estimate(minus(leads[1], leads[0])), " points"),
     ]
 
 
@@ -129,7 +132,7 @@ def _converge(points: list[Point]) -> _Evidence:
 
     first, last = points[0], points[-1]
     what = f"The gap from best to worst, in % of the best, from {first.label} to {last.label}"
-    return [_expect(-1, what, estimate(minus(spread(last), spread(first))), " points")]
+    return [_test_sign(-1, what, estimate(minus(spread(last), spread(first))), " points")]
 
 
 _CLAIMS: dict[str, tuple[str, Callable[[list[Point]], _Evidence]]] = {

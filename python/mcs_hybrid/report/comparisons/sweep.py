@@ -1,4 +1,4 @@
-"""One figure of a study: its chart, its tables and its claims."""
+"""The report section on one figure of a study: its chart, its tables and its claims."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +11,12 @@ from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.experiment.stats import MEASURES, Estimate, estimate, measure, minus
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.report.comparisons.claims import Finding, Point, judge
-from mcs_hybrid.report.parts.cells import difference_cell, mean_cell
 from mcs_hybrid.report.parts.charts import line_chart
-from mcs_hybrid.report.parts.page import embed_figure
-from mcs_hybrid.report.parts.style import Look, data_note, looks, save_figure
+from mcs_hybrid.report.parts.estimate_cells import difference_cell, mean_cell
+from mcs_hybrid.report.parts.figures import data_note, embed_figure, policy_styles, save_figure
 from mcs_hybrid.study.run_log import Ledger
 
-_AXES = {
+_AXIS_LABELS = {
     "radius": "Task radius (cells)",
     "duration": "Task duration (slots)",
     "period": "Period (slots)",
@@ -25,7 +24,8 @@ _AXES = {
     "history": "History (days)",
     "time_limit": "Time limit (seconds)",
 }
-_Table = list[list[str]]
+"""The axis labels of the settings that have a unit."""
+_Rows = list[list[str]]
 
 
 @dataclass(frozen=True)
@@ -37,19 +37,19 @@ class SweepSection:
     caption: str
     image: Markup
     header: list[str]
-    means: _Table
-    more: dict[str, _Table]
+    means: _Rows
+    more: dict[str, _Rows]
     findings: list[Finding]
     notes: list[str]
 
 
-def sweep_section(about: dict[str, Any], name: str, ledger: Ledger, out: Path) -> SweepSection:
-    """Describe one figure, and write it to `out` as pictures and as CSV."""
+def sweep_section(about: dict[str, Any], name: str, run_log: Ledger, out: Path) -> SweepSection:
+    """Build a figure's section, and write the figure to `out` as images and as CSV."""
     figure = about["figures"][name]
     settings = [about["settings"][key] for key in figure["points"]]
     x, policies = figure["x"], settings[0]["policies"]
-    values, style = [point[x] for point in settings], looks(policies)
-    results = [ledger.results(key, policies) for key in figure["points"]]
+    values = [point[x] for point in settings]
+    results = [run_log.results(key, policies) for key in figure["points"]]
 
     def runs(y: str) -> list[dict[str, pl.DataFrame]]:
         points = zip(results, settings, strict=True)
@@ -61,7 +61,7 @@ def sweep_section(about: dict[str, Any], name: str, ledger: Ledger, out: Path) -
     chart = line_chart(
         values,
         drawn or lines,
-        style,
+        policy_styles(policies),
         labels=(_axis_label(figure), MEASURES[figure["y"]]),
         note=data_note(about["data"]),
         shade_bound=figure["y"] not in ("spent", "seconds"),
@@ -69,9 +69,9 @@ def sweep_section(about: dict[str, Any], name: str, ledger: Ledger, out: Path) -
     save_figure(chart, out, f"figure-{name}")
     write_csv(_as_frame(x, values, lines), out / f"figure-{name}.csv")
 
-    more = _differences(measured, style)
+    more = _differences(measured)
     if OPTIMUM in policies and figure["y"] != "percent_of_optimum":
-        more["Share of the optimum, in %"] = _cells(_estimates(runs("percent_of_optimum")), style)
+        more["Share of the optimum, in %"] = _cells(_estimates(runs("percent_of_optimum")))
     points = [Point(f"{x} {_text(v)}", v, r) for v, r in zip(values, measured, strict=True)]
     return SweepSection(
         name=name,
@@ -80,7 +80,7 @@ def sweep_section(about: dict[str, Any], name: str, ledger: Ledger, out: Path) -
         image=embed_figure(chart, f"{MEASURES[figure['y']]} against {x}, as in the table"),
         header=[x, *map(_text, values)],
         means=[[also, *(_text(point[also]) for point in settings)] for also in figure["also"]]
-        + _cells(lines, style, digits=3 if figure["y"] == "seconds" else 1),
+        + _cells(lines, digits=3 if figure["y"] == "seconds" else 1),
         more=more,
         findings=[judge(claim, x, points) for claim in figure["claims"]],
         notes=figure["notes"],
@@ -91,32 +91,30 @@ def _estimates(points: list[dict[str, pl.DataFrame]]) -> dict[str, list[Estimate
     return {policy: [estimate(point[policy]) for point in points] for policy in points[0]}
 
 
-def _cells(
-    lines: dict[str, list[Estimate | None]], style: dict[str, Look], digits: int = 1
-) -> _Table:
-    return [[style[p].label, *(mean_cell(e, digits) for e in line)] for p, line in lines.items()]
+def _cells(lines: dict[str, list[Estimate | None]], digits: int = 1) -> _Rows:
+    styles = policy_styles(lines)
+    return [[styles[p].label, *(mean_cell(e, digits) for e in line)] for p, line in lines.items()]
 
 
-def _differences(
-    points: list[dict[str, pl.DataFrame]], style: dict[str, Look]
-) -> dict[str, _Table]:
-    """Every policy against GAS, or without it against the first that isn't the bound."""
-    if len(style) < 2:
+def _differences(points: list[dict[str, pl.DataFrame]]) -> dict[str, _Rows]:
+    """Each policy minus GAS or, if GAS didn't run, minus the first policy but the optimum."""
+    styles = policy_styles(points[0])
+    if len(styles) < 2:
         return {}
-    reference = "gas" if "gas" in style else next(p for p in style if p != OPTIMUM)
+    reference = "gas" if "gas" in styles else next(p for p in styles if p != OPTIMUM)
     rows = [
-        [look.label, *(difference_cell(estimate(minus(at[p], at[reference]))) for at in points)]
-        for p, look in style.items()
+        [style.label, *(difference_cell(estimate(minus(x[p], x[reference]))) for x in points)]
+        for p, style in styles.items()
         if p != reference
     ]
-    return {f"Paired differences from {style[reference].label}": rows}
+    return {f"Paired differences from {styles[reference].label}": rows}
 
 
 def _as_frame(x: str, values: list[Any], lines: dict[str, list[Estimate | None]]) -> pl.DataFrame:
     rows = [
-        (value, policy, *(found or (None, None)))
+        (value, policy, *(cell or (None, None)))
         for policy, line in lines.items()
-        for value, found in zip(values, line, strict=True)
+        for value, cell in zip(values, line, strict=True)
     ]
     frame = pl.DataFrame(
         rows, [x, "policy", "mean", "ci95"], orient="row", infer_schema_length=None
@@ -125,7 +123,7 @@ def _as_frame(x: str, values: list[Any], lines: dict[str, list[Estimate | None]]
 
 
 def _axis_label(figure: dict[str, Any]) -> str:
-    label = _AXES.get(figure["x"], figure["x"].replace("_", " ").capitalize())
+    label = _AXIS_LABELS.get(figure["x"], figure["x"].replace("_", " ").capitalize())
     return f"{label}, with {' and '.join(figure['also'])} in step" if figure["also"] else label
 
 

@@ -1,5 +1,7 @@
 """The coverage of each place on the test days, as GeoJSON properties and as the report's map."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 import shapely
@@ -9,11 +11,9 @@ from mcs_hybrid.arrays import Floats, Ints, Shapes
 from mcs_hybrid.equipping.places import TaskPlaces
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
-from mcs_hybrid.report.parts.layer_map import layer_map
-from mcs_hybrid.report.parts.streets import streets_of
+from mcs_hybrid.report.maps.backdrop import traces_backdrop
+from mcs_hybrid.report.maps.viewer import MAX_SHAPES, Layer, layer_map
 
-MAX_SHAPES = 60_000
-"""The most shapes that the map draws. The least important ones are left out."""
 _MAX_LAYERS = 12
 """If the day has more parts than this, the map shows only the whole day."""
 _COLOURS = ("#005CC8", "#8CD0F5", "#D55E00", "#777777")
@@ -60,13 +60,14 @@ class CoverageMap:
             table = table.with_columns(radius_m=self._places.radius_m)
         return table
 
-    def legend(self) -> dict[str, str]:
-        """The name and colour of each category."""
-        covered_names = ("half or more of the visits", "fewer")
+    def legend(self) -> dict[str, dict[str, Any]]:
+        """The name and style of each category."""
+        covered_names = ("half or more of the visits", "fewer visits")
         if not self._equipment._options.visits:
             covered_names = ("covered at least half the time", "covered less often")
-        names = (*covered_names, "blind", "blind to the whole fleet")
-        return dict(list(zip(names, _COLOURS, strict=True))[: 3 + self._has_tasks])
+        names = (*covered_names, "not covered", "not covered even by the whole fleet")
+        styles = [{"color": colour, "fill": 0.5, "width": 5.5} for colour in _COLOURS]
+        return dict(zip(names[: 3 + self._has_tasks], styles, strict=False))
 
     def layers(self) -> dict[str, Ints]:
         """Each shape's category, for the whole day and for each part. -1 means not counted."""
@@ -94,24 +95,22 @@ class CoverageMap:
         corners = np.clip([low - margin, high + margin], [-180, -90], [180, 90])
         return Box(*corners.ravel().tolist())
 
-    def fragment(self) -> tuple[Markup, int]:
-        """The map as HTML, and how many shapes it leaves out."""
+    def html(self) -> tuple[Markup, int]:
+        """The map as HTML, and how many of the least important shapes it leaves out."""
         box = self.box()
         area = shapely.box(box.west, box.south, box.east, box.north)
         shown = np.flatnonzero(shapely.intersects(shapely.envelope(self.shapes), area))
         priority = (self._weights * np.maximum(self._fleet, self._has_tasks)).sum(axis=1)
         shown = np.sort(shown[np.argsort(-priority[shown], kind="stable")[:MAX_SHAPES]])
-        places = self._places
+        places, legend = self._places, self.legend()
+        labels = [places.ids[index] for index in shown] if isinstance(places, TaskPlaces) else None
         html = layer_map(
             box,
             self.shapes[shown],
-            self.legend(),
-            {name: categories[shown] for name, categories in self.layers().items()},
+            {name: Layer(legend, kinds[shown]) for name, kinds in self.layers().items()},
             radius_m=places.radius_m[self._place_index[shown]],
-            labels=[places.ids[index] for index in shown]
-            if isinstance(places, TaskPlaces)
-            else None,
-            streets=streets_of(self._equipment._test.visits.sample, box),
+            labels=labels,
+            backdrop=traces_backdrop(self._equipment._test.visits.sample, box),
         )
         return html, len(self.shapes) - len(shown)
 

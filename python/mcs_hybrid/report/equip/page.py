@@ -1,7 +1,6 @@
 """Writes the HTML report of `equip`, and draws its coverage curve."""
 
 from pathlib import Path
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -9,8 +8,14 @@ from matplotlib.ticker import MaxNLocator
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.report.equip import text
 from mcs_hybrid.report.equip.coverage_map import CoverageMap
-from mcs_hybrid.report.parts.page import embed_figure, write_page
-from mcs_hybrid.report.parts.style import data_note, new_figure, paper_style
+from mcs_hybrid.report.parts.figures import (
+    add_note,
+    data_note,
+    embed_figure,
+    new_figure,
+    paper_style,
+)
+from mcs_hybrid.report.parts.page import format_settings, write_page
 from mcs_hybrid.tasks.money import MILLION
 
 _LINE_STYLES = {
@@ -27,30 +32,29 @@ def write_equipment_page(equipment: Equipment, coverage_map: CoverageMap, path: 
     with paper_style():
         figure = new_figure(3.7, 2.7)
         draw_curve(figure.subplots(), equipment)
-    fragment, left_out = coverage_map.fragment()
-    settings = equipment.settings
+    map_html, left_out = coverage_map.html()
+    settings = {
+        name: value for name, value in equipment.settings.items() if value not in (None, [])
+    }
+    del settings["synthetic"]
     write_page(
         path,
         "equipment.html",
         title=text.title(equipment),
         headline=text.headline(equipment),
-        measure=text.coverage_definition(equipment),
-        trial=text.split_description(equipment),
+        definition=text.coverage_definition(equipment),
+        split=text.split_description(equipment),
         cautions=equipment.cautions,
         methods=text.methods_table(equipment),
         needs=text.sensors_table(equipment),
         chosen=text.chosen_table(equipment),
         figure=embed_figure(figure, "Coverage on the test days against sensors, for each method"),
-        map=fragment,
+        map=map_html,
         left_out=left_out,
-        roll_call=text.chosen_ids(equipment),
+        chosen_ids=text.chosen_ids(equipment),
         test_days=text.days_text(equipment, "test_days"),
         is_refitted=text.is_refitted(equipment),
-        settings={
-            name.replace("_", " "): _format_setting(value)
-            for name, value in settings.items()
-            if value not in (None, []) and name != "synthetic"
-        },
+        settings=format_settings(settings),
     )
 
 
@@ -84,8 +88,4 @@ def draw_curve(axes: Axes, equipment: Equipment) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=x[-1] >= 2, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
     axes.legend(handles=lines, loc="lower right")
-    axes.set_title(data_note(equipment.settings), loc="right", fontsize=6, color="#56606b", pad=2)
-
-
-def _format_setting(value: Any) -> str:
-    return ", ".join(map(str, value)) if isinstance(value, list) else str(value).removesuffix(".0")
+    add_note(axes, data_note(equipment.settings))

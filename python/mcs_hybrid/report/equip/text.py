@@ -5,7 +5,7 @@ from typing import Any
 from mcs_hybrid.equipping.baselines import RANDOM_DRAWS
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.messages import excerpt, join_first, plural
-from mcs_hybrid.report.text import table_text
+from mcs_hybrid.report.text import Table, table_text
 from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.times import SECOND
 
@@ -21,9 +21,6 @@ _MAX_IDS_IN_LINE = 20
 """How many ids the line at the top of the report lists."""
 _CURVE_TABLE_SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 """The numbers of sensors that `sensors_table` shows."""
-
-Table = tuple[list[str], list[list[str]]]
-"""A header and rows."""
 
 
 def equipment_text(equipment: Equipment) -> str:

@@ -1,1 +1,1 @@
-"""What every report is built from."""
+"""The pages, figures and charts that the reports share."""

@@ -1,1 +1,1 @@
-"""A replay as text, as a page and as a folder."""
+"""The results of a replay as text, as an HTML page and as a folder of files."""

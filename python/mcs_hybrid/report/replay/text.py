@@ -1,4 +1,4 @@
-"""A replay in words and tables, for the terminal and for its page."""
+"""The sentences and tables that describe a replay, for the terminal and for its page."""
 
 import textwrap
 from collections import Counter
@@ -10,34 +10,34 @@ from mcs_hybrid.messages import plural, printable
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying.checks import REACTION_TIME
 from mcs_hybrid.replaying.replay import Replay
-from mcs_hybrid.report.text import Cells, table_text
+from mcs_hybrid.report.text import Table, table_text
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.times import SECOND
 
 
 def replay_text(replay: Replay) -> str:
-    """The results at each budget, and why the policy missed what it did."""
+    """The text that the command prints: the results at each budget, and why tasks were missed."""
     summary = textwrap.fill(printable(about(replay)), 80, break_on_hyphens=False)
-    parts = [summary, table_text(*results(replay)), table_text(*misses(replay))]
+    parts = [summary, table_text(*results_table(replay)), table_text(*misses_table(replay))]
     return "\n\n".join(parts + cautions(replay))
 
 
-def source(replay: Replay) -> str:
-    """What the traces are called, and that they are synthetic if so."""
+def traces_name(replay: Replay) -> str:
+    """The name of the traces, marked as synthetic if they are."""
     label = str(replay.settings["traces"])
-    unsaid = replay.settings["synthetic"] and "synthetic" not in label
-    return f"{label} (synthetic)" if unsaid else label
+    unmarked = replay.settings["synthetic"] and "synthetic" not in label
+    return f"{label} (synthetic)" if unmarked else label
 
 
 def about(replay: Replay) -> str:
-    """What was replayed."""
-    plan, settings = replay._recording.spec, replay.settings
-    cut = f" in {len(plan.pieces):,} pieces," if len(plan.pieces) > len(plan.tasks) else ""
+    """A paragraph on the tasks, the fleet and the settings of the replay."""
+    spec, settings = replay._recording.spec, replay.settings
+    cut = f" in {len(spec.pieces):,} pieces," if len(spec.pieces) > len(spec.tasks) else ""
     text = (
-        f"{source(replay)}: {plural(len(plan.tasks), 'task')}{cut} worth "
-        f"{plan.pieces.value.sum():.10g}, {plural(len(replay._recording.ids), 'vehicle')}, "
-        f"{plural(plan.timeline.period, 'slot')} from {settings['start'].replace('T', ' ')}. Tasks "
-        f"worth {worth(replay, reachable(replay))} had a vehicle in range. "
+        f"{traces_name(replay)}: {plural(len(spec.tasks), 'task')}{cut} worth "
+        f"{spec.pieces.value.sum():.10g}, {plural(len(replay._recording.ids), 'vehicle')}, "
+        f"{plural(spec.timeline.period, 'slot')} from {settings['start'].replace('T', ' ')}. Tasks "
+        f"worth {format_value(replay, reachable_value(replay))} had a vehicle in range. "
         f"Policy: {settings['policy']}."
     )
     if "stint" not in settings:
@@ -48,37 +48,37 @@ def about(replay: Replay) -> str:
     return f"{text} Stints: {settings['stint']}{kind}; gaps up to {settings['max_gap']} are joined."
 
 
-def worth(replay: Replay, value: float) -> str:
-    """A value in full, unless it is made of shares, whose digits go on for ever."""
-    plan = replay._recording.spec
-    if plan.pieces.passes.sum() > len(plan.tasks):
+def format_value(replay: Replay, value: float) -> str:
+    """Format a value. It is rounded only if tasks can be fulfilled in part."""
+    spec = replay._recording.spec
+    if spec.pieces.passes.sum() > len(spec.tasks):
         value = round(value, 2) if value >= 1 else float(f"{value:.3g}")
     return f"{value:.10g}"
 
 
-def reachable(replay: Replay) -> float:
-    """The value of all the passes that vehicles made, whoever paid for them."""
+def reachable_value(replay: Replay) -> float:
+    """The value that would be earned if every vehicle were recruited in every slot."""
     pieces, served = replay._recording.spec.pieces, replay._recording.candidates.serves.sum(axis=0)
     return float(pieces.value @ (served / pieces.passes).clip(max=1))
 
 
 def cautions(replay: Replay) -> list[str]:
-    """What to know before trusting the results."""
-    found = [] if replay._recording.spec.sensing.uses_paths else _really_in_range(replay)
+    """Warnings about how far the results can be trusted."""
+    notes = [] if replay._recording.spec.sensing.uses_paths else _really_in_range(replay)
     if replay.results["bound"].count():
-        found.append("The optimum reached --time-limit. Its proven upper bound is shown instead.")
-    return found
+        notes.append("The optimum reached --time-limit. Its proven upper bound is shown instead.")
+    return notes
 
 
 def _really_in_range(replay: Replay) -> list[str]:
-    """An instant books a task on a vehicle's last fix. Its path shows where it really was."""
-    plan, policy = replay._recording.spec, replay.settings["policy"]
+    """Compare what instants were credited with, by their last fix, with the vehicles' paths."""
+    spec, policy = replay._recording.spec, replay.settings["policy"]
     budget = max(money for money, _ in replay._runs)
     outcome = replay._runs[budget, policy]
     if not outcome.fulfilled:
         return []
     now, later = replay._really_in_range(outcome)
-    noun = "task" if plan.pieces.passes.sum() == len(plan.tasks) else "visit"
+    noun = "task" if spec.pieces.passes.sum() == len(spec.tasks) else "visit"
     which = f" at budget {to_decimal(budget)}" if len(replay.settings["budgets"]) > 1 else ""
     return [
         f"Of {plural(outcome.fulfilled, noun)} booked{which}, a recruit was really in range of "
@@ -88,19 +88,19 @@ def _really_in_range(replay: Replay) -> list[str]:
 
 
 def scored(replay: Replay) -> pl.DataFrame:
-    """The results, with the optimum's bound standing for it where it wasn't proven."""
+    """The results with `score` (an unproven optimum's bound, or the value) and the `best` score."""
     table = replay.results.with_columns(score=pl.coalesce("bound", "value"))
     best = pl.col("score").filter(pl.col("policy") == OPTIMUM).first().over("budget")
     return table.with_columns(best=best)
 
 
-def results(replay: Replay) -> Cells:
+def results_table(replay: Replay) -> Table:
     """For each budget, what the policy bought, beside the optimum."""
     rows = [
         [
             *(str(row[name]) for name in ("budget", "spent", "recruits", "fulfilled")),
-            worth(replay, row["value"]),
-            worth(replay, row["best"]),
+            format_value(replay, row["value"]),
+            format_value(replay, row["best"]),
             f"{100 * row['value'] / row['best']:.1f}" if row["best"] else "-",
         ]
         for row in scored(replay).filter(policy=replay.settings["policy"]).iter_rows(named=True)
@@ -108,13 +108,13 @@ def results(replay: Replay) -> Cells:
     return ["budget", "spent", "recruits", "fulfilled", "value", OPTIMUM, "% of optimum"], rows
 
 
-def misses(replay: Replay) -> Cells:
+def misses_table(replay: Replay) -> Table:
     """For each budget, how many tasks the policy missed, wholly or in part, for each reason."""
-    own = replay.outcomes.filter(policy=replay.settings["policy"])
-    counts = Counter(own.select("budget", "status").rows() + own.select("budget", "reason").rows())
-    budgets = own["budget"].unique(maintain_order=True)
-    met = [why for why in ("partial", *REASONS) if any(counts[each, why] for each in budgets)]
-    rows = [
-        [str(budget), *(str(counts[budget, why]) for why in ("missed", *met))] for budget in budgets
+    rows = replay.outcomes.filter(policy=replay.settings["policy"])
+    counts = Counter(rows["budget", "status"].rows() + rows["budget", "reason"].rows())
+    seen = {cause for _, cause in counts}
+    columns = ["missed", *(cause for cause in ("partial", *REASONS) if cause in seen)]
+    return ["budget", *columns], [
+        [str(budget), *(str(counts[budget, column]) for column in columns)]
+        for budget in rows["budget"].unique(maintain_order=True)
     ]
-    return ["budget", "missed", *met], rows

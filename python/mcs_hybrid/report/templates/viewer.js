@@ -1,143 +1,272 @@
-// What every map shares: the streets, zooming, panning, the scale and the name under the pointer.
-// Ids and labels reach the page through textContent alone, so they stay text.
-const root = document.currentScript.parentElement;
-const find = (selector) => root.querySelector(selector);
-const data = JSON.parse(find("script[type='application/json']").textContent);
-const plane = find(".plane");
+// The map viewer of the reports and of the live page. It runs on Leaflet (BSD 2-Clause licence).
+//
+// A shape is a list of parts (points, lines and the rings of polygons), made by `Viewer.part`.
+// An item is { shape, style, label }. `style` is a key of its layer's styles, and `label` is the
+// optional text of its tooltip. A style has these keys, of which only `color` is required:
+//   color          a CSS colour
+//   width, cap     the width of lines and marks in pixels, and the shape of their ends
+//   fill           the opacity of the inside of areas and circles
+//   outline        the width of the edge of areas and circles, in `outlineColor` or else `color`
+//   dash           the dash pattern of lines and edges
+//   radius         points are drawn with this radius in pixels, instead of their own in metres
+//   mark           points are drawn as this SVG path, in pixels around the point
+// Users' text reaches the page only as text nodes, never as HTML.
 
-function add(parent, shape, attributes = {}, title = undefined) {
-  const node = document.createElementNS(plane.namespaceURI, shape);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  if (title !== undefined) add(node, "title").textContent = title;
-  parent.append(node);
+const [POINT, LINE, AREA] = [0, 1, 2];
+const METRES_PER_DEGREE = 111_195;
+const MIN_RADIUS = 4; // In pixels, so that a small circle stays visible.
+
+function element(tag, className, ...children) {
+  const node = Object.assign(document.createElement(tag), { className });
+  node.append(...children);
   return node;
 }
 
-// `draw(layer, pixel)` fills a layer; `pixel` is the width of one in the plane's units. It returns
-// what can be pointed at: a list of { at, reach, text }.
-function viewer(draw) {
-  const { size: [width, height], perMetre, streets } = data.view;
-  const [frame, tip, pointers] = [find(".frame"), find(".tip"), new Map()];
-  const mostZoom = Math.max(4, Math.max(width, height) / perMetre / 400);
-  let [x, y, zoom, pixel, targets, settling] = [width / 2, height / 2, 1, 1, [], null];
-
-  frame.style.aspectRatio = `${width} / ${height}`;
-  add(plane, "rect", { class: "ground", width, height });
-  if (streets) {
-    const [x, y, width, height] = streets.at;
-    add(plane, "image", { href: streets.uri, x, y, width, height, preserveAspectRatio: "none" });
-  }
-  const layer = add(plane, "g");
-
-  function place() {
-    const [across, down] = [frame.clientWidth || 800, frame.clientHeight || 600];
-    pixel = Math.max(width / across, height / down) / zoom;
-    const within = (at, seen, whole) => seen >= whole ? whole / 2 : Math.min(Math.max(at, seen / 2), whole - seen / 2);
-    [x, y] = [within(x, across * pixel, width), within(y, down * pixel, height)];
-    plane.setAttribute("viewBox", [x - across * pixel / 2, y - down * pixel / 2, across * pixel, down * pixel].join(" "));
-    frame.classList.toggle("zoomed", zoom > 1);
-    tip.hidden = true;
-    const most = (Math.min(across / 4, 160) * pixel) / perMetre;
-    const power = 10 ** Math.floor(Math.log10(most));
-    const metres = power * [5, 2, 1].find((times) => times * power <= most);
-    find(".scale").style.width = `${(metres * perMetre) / pixel}px`;
-    find(".scale").textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
-  }
-
-  function redraw() {
-    place();
-    layer.replaceChildren();
-    targets = draw(layer, pixel);
-  }
-
-  // Pixels from the middle of the frame.
-  function offset({ clientX, clientY }) {
-    const edges = frame.getBoundingClientRect();
-    return [clientX - edges.left - edges.width / 2, clientY - edges.top - edges.height / 2];
-  }
-
-  // What lies under the pointer stays there. Marks get their size back once the zooming stops.
-  function magnify(times, [right, down] = [0, 0]) {
-    const next = Math.min(Math.max(zoom * times, 1), mostZoom);
-    const shift = pixel * (1 - zoom / next);
-    [x, y, zoom] = [x + right * shift, y + down * shift, next];
-    place();
-    clearTimeout(settling);
-    settling = setTimeout(redraw, 80);
-  }
-
-  function pan(right, down) {
-    [x, y] = [x - right * pixel, y - down * pixel];
-    place();
-  }
-
-  function name(event) {
-    const [right, down] = offset(event);
-    let [nearest, least] = [null, Infinity];
-    for (const target of targets) {
-      const away = Math.hypot(target.at[0] - x - right * pixel, target.at[1] - y - down * pixel);
-      if (away < least && away <= Math.max(target.reach, 12 * pixel)) [nearest, least] = [target, away];
+// Draws parts of one dimension in one style. A part's x is at the pixel `x * scale - origin.x`.
+function paint(context, parts, dimension, style, scale, origin) {
+  const { color, width = 2, cap = "butt", fill = 0, outline = 0, outlineColor = color, dash = [], radius } = style;
+  const mark = style.mark && new Path2D(style.mark);
+  const isStroke = dimension === LINE || mark;
+  Object.assign(context, { fillStyle: color, lineJoin: "round", lineCap: cap });
+  Object.assign(context, isStroke ? { strokeStyle: color, lineWidth: width } : { strokeStyle: outlineColor, lineWidth: outline });
+  context.setLineDash(dash);
+  const finish = () => {
+    if (fill && !isStroke) {
+      context.globalAlpha = fill;
+      context.fill();
+      context.globalAlpha = 1;
     }
-    tip.hidden = !nearest;
-    if (!nearest) return;
-    tip.textContent = nearest.text;
-    const left = frame.clientWidth / 2 + right - tip.offsetWidth / 2;
-    tip.style.left = `${Math.max(0, Math.min(left, frame.clientWidth - tip.offsetWidth))}px`;
-    tip.style.top = `${Math.max(0, frame.clientHeight / 2 + down - tip.offsetHeight - 14)}px`;
+    if (outline || isStroke) context.stroke();
+    context.beginPath();
+  };
+  context.beginPath();
+  for (const { xy, rx, ry } of parts) {
+    const x = xy[0] * scale - origin.x, y = xy[1] * scale - origin.y;
+    if (mark) {
+      context.translate(x, y);
+      context.stroke(mark);
+      context.translate(-x, -y);
+    } else if (dimension === POINT) {
+      const pixels = (own) => radius ?? Math.max(own * scale, MIN_RADIUS);
+      context.ellipse(x, y, pixels(rx), pixels(ry), 0, 0, 2 * Math.PI);
+      finish();
+    } else {
+      context.moveTo(x, y);
+      for (let i = 2; i < xy.length; i += 2) context.lineTo(xy[i] * scale - origin.x, xy[i + 1] * scale - origin.y);
+      // `closePath` would take time in proportion to the whole path so far.
+      if (dimension === AREA) context.lineTo(x, y);
+      else finish();
+    }
   }
-
-  plane.addEventListener("wheel", (event) => {
-    if (zoom === 1 && event.deltaY >= 0) return; // The page scrolls on past the map.
-    event.preventDefault();
-    magnify(2 ** (-event.deltaY * (event.deltaMode ? 0.1 : 0.004)), offset(event));
-  }, { passive: false });
-  plane.addEventListener("dblclick", (event) => magnify(2, offset(event)));
-  plane.addEventListener("pointerdown", (event) => {
-    plane.setPointerCapture(event.pointerId);
-    pointers.set(event.pointerId, offset(event));
-    name(event);
-  });
-  plane.addEventListener("pointermove", (event) => {
-    if (!pointers.has(event.pointerId)) return name(event);
-    const [from, to] = [pointers.get(event.pointerId), offset(event)];
-    const other = [...pointers].find(([id]) => id !== event.pointerId)?.[1];
-    pointers.set(event.pointerId, to);
-    pan((to[0] - from[0]) / pointers.size, (to[1] - from[1]) / pointers.size);
-    if (!other) return;
-    const apart = (finger) => Math.hypot(finger[0] - other[0], finger[1] - other[1]) || 1;
-    magnify(apart(to) / apart(from), [(to[0] + other[0]) / 2, (to[1] + other[1]) / 2]);
-  });
-  for (const end of ["pointerup", "pointercancel"]) {
-    plane.addEventListener(end, (event) => pointers.delete(event.pointerId));
-  }
-  plane.addEventListener("pointerleave", (event) => { tip.hidden ||= event.pointerType === "mouse"; });
-  frame.addEventListener("keydown", (event) => {
-    const towards = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] }[event.key];
-    if (!towards || zoom === 1) return;
-    event.preventDefault();
-    pan(...towards);
-  });
-  find(".in").addEventListener("click", () => magnify(2));
-  find(".out").addEventListener("click", () => magnify(0.5));
-  find(".fit").addEventListener("click", () => magnify(0));
-  window.addEventListener("resize", redraw);
-  return redraw;
+  if (dimension === AREA) finish(); // One path for all areas leaves no seams between neighbours.
 }
 
-const ellipse = ([x, y], rx, ry) => `M${x - rx} ${y}a${rx} ${ry} 0 1 0 ${2 * rx} 0a${rx} ${ry} 0 1 0 ${-2 * rx} 0z`;
-const areaOrLine = (d) => (d.endsWith("z") ? "area" : "line");
+const overlaps = (part, min, max) => part.left <= max.x && part.right >= min.x && part.top <= max.y && part.bottom >= min.y;
 
-// Shapes of one class share at most `most` paths, since a browser slows with tens of thousands.
-function strokes(most = 1) {
-  const found = new Map();
-  return {
-    add(kind, d) {
-      if (!found.has(kind)) found.set(kind, { paths: [], count: 0 });
-      const own = found.get(kind);
-      own.paths[own.count % most] = (own.paths[own.count % most] ?? "") + d;
-      own.count += 1;
-    },
-    draw: (layer) => [...found.keys()].sort().flatMap(
-      (kind) => found.get(kind).paths.map((d) => add(layer, "path", { class: kind, d }))),
-  };
+// How far a point is from a shape, or Infinity if the shape is out of `reach`. Lines and areas get
+// a penalty, so that a dot that is drawn on top of one can still be pointed at.
+function distanceTo(shape, style, point, reach) {
+  let best = Infinity, inside = false;
+  for (const { dimension, xy, rx } of shape) {
+    if (dimension === POINT) {
+      const distance = point.distanceTo([xy[0], xy[1]]);
+      if (distance <= Math.max(reach, style.radius ? 0 : rx)) best = Math.min(best, distance);
+      continue;
+    }
+    for (let i = 0; i < xy.length - (dimension === LINE ? 2 : 0); i += 2) {
+      const a = L.point(xy[i], xy[i + 1]), b = L.point(xy[(i + 2) % xy.length], xy[(i + 3) % xy.length]);
+      const distance = L.LineUtil.pointToSegmentDistance(point, a, b);
+      if (distance <= reach) best = Math.min(best, distance + (dimension * reach) / 2);
+      const crosses = a.y > point.y !== b.y > point.y && point.x < a.x + ((point.y - a.y) * (b.x - a.x)) / (b.y - a.y);
+      if (dimension === AREA && crosses) inside = !inside;
+    }
+  }
+  return inside ? Math.min(best, reach) : best;
+}
+
+// Leaflet's canvas renderer, drawing plain items: an `L.Path` for each of 60,000 shapes is too slow.
+// It relies on the renderer's private `_draw`, `_redraw`, `_ctx`, `_bounds` and `_zoom`.
+const ShapeLayer = L.Canvas.extend({
+  initialize() {
+    L.Canvas.prototype.initialize.call(this, {});
+    Object.assign(this, { items: [], styles: {} });
+    // During a zoom the canvas is only stretched, so it keeps the origin of its last update.
+    this.on("update", () => { this.origin = this._map.getPixelOrigin(); });
+  },
+
+  // Replaces the items. Areas are drawn first, and then the rest in the order of `styles`.
+  show(items, styles) {
+    Object.assign(this, { items, styles });
+    this._redraw();
+  },
+
+  _draw() {
+    const scale = 2 ** this._zoom, keys = Object.keys(this.styles);
+    const [min, max] = [this._bounds.min, this._bounds.max].map((corner) => corner.add(this.origin).divideBy(scale));
+    const visible = Object.fromEntries(keys.map((key) => [key, [[], [], []]]));
+    for (const { shape, style } of this.items) {
+      for (const part of shape) if (overlaps(part, min, max)) visible[style][part.dimension].push(part);
+    }
+    const draw = (key, dimension) => paint(this._ctx, visible[key][dimension], dimension, this.styles[key], scale, this.origin);
+    for (const key of keys) draw(key, AREA);
+    for (const key of keys) [LINE, POINT].forEach((dimension) => draw(key, dimension));
+  },
+
+  // The nearest item that has a label and is within some pixels of a position. The last wins a tie.
+  find(latLng, pixels) {
+    const point = this._map.project(latLng, 0), reach = pixels / 2 ** this._map.getZoom();
+    const min = point.subtract([reach, reach]), max = point.add([reach, reach]);
+    let nearest, least = Number.MAX_VALUE;
+    for (const item of this.items) {
+      if (item.label === undefined || !item.shape.some((part) => overlaps(part, min, max))) continue;
+      const distance = distanceTo(item.shape, this.styles[item.style], point, reach);
+      if (distance <= least) [nearest, least] = [item, distance];
+    }
+    return nearest;
+  },
+});
+
+class Viewer {
+  // Tiles need the Mercator projection. Without them the map is even in degrees, as a backdrop is.
+  constructor(container, { box, tiles }, options = {}) {
+    this.box = this.home = L.latLngBounds(box);
+    const stretch = 1 / Math.cos((this.box.getCenter().lat * Math.PI) / 180);
+    const transformation = new L.Transformation(1 / 360, 0.5, -stretch / 360, 0.5);
+    const crs = tiles ? L.CRS.EPSG3857 : L.extend({}, L.CRS.EPSG4326, { transformation });
+    this.map = L.map(container, { crs, zoomSnap: 0, maxZoom: 19, trackResize: false, ...options }).fitBounds(box);
+    this.map.attributionControl.setPrefix("Leaflet");
+    this.layers = [];
+    this.tip = container.appendChild(Object.assign(element("div", "tip"), { hidden: true }));
+    this.map.on("mousemove click", (event) => this.showTip(event));
+    this.map.on("mouseout movestart popupopen", () => { this.tip.hidden = true; });
+    L.control.scale({ position: "topright", imperial: false }).addTo(this.map);
+    const fit = Object.assign(element("a", "fit", "Fit"), { href: "#", role: "button", ariaLabel: "Show the whole area" });
+    L.DomEvent.disableClickPropagation(fit).on(fit, "click", L.DomEvent.preventDefault).on(fit, "click", () => this.fit());
+    this.map.zoomControl.getContainer().append(fit);
+    const resize = () => this.map.invalidateSize();
+    new ResizeObserver(resize).observe(container);
+    matchMedia("print").addEventListener("change", resize);
+    container.viewer = this;
+  }
+
+  fit() {
+    this.map.fitBounds(this.home, { animate: false });
+  }
+
+  // Shows tiles or else a backdrop picture behind the shapes.
+  setBackground({ tiles, credit, backdrop }) {
+    this.background?.remove();
+    const attribution = element("span", "", credit ?? "").innerHTML;
+    this.background = tiles
+      ? L.tileLayer(tiles, { attribution, maxZoom: 19, referrerPolicy: "strict-origin", className: "tiles" })
+      : backdrop && L.imageOverlay(backdrop, this.box, { opacity: 0.75 });
+    this.background?.addTo(this.map);
+  }
+
+  // Each layer has its own canvas, above the earlier ones, and is redrawn on its own.
+  addLayer() {
+    this.layers.push(new ShapeLayer().addTo(this.map));
+    return this.layers.at(-1);
+  }
+
+  // Projects a list of [lon, lat] to pixels at zoom 0. A point's radius is in metres, and `aspect`
+  // stretches it from east to west. A hole must be wound the other way from its polygon.
+  part(dimension, coordinates, radius = 0, aspect = 1) {
+    const part = { dimension, xy: [], rx: 0, ry: 0, left: Infinity, right: -Infinity, top: Infinity, bottom: -Infinity };
+    for (const [lng, lat] of coordinates) {
+      const { x, y } = this.map.options.crs.latLngToPoint({ lat, lng }, 0);
+      if (radius) {
+        const degrees = radius / METRES_PER_DEGREE;
+        const corner = this.map.project([lat + degrees, lng + (aspect * degrees) / Math.cos((lat * Math.PI) / 180)], 0);
+        [part.rx, part.ry] = [corner.x - x, y - corner.y];
+      }
+      part.xy.push(x, y);
+      part.left = Math.min(part.left, x - part.rx);
+      part.right = Math.max(part.right, x + part.rx);
+      part.top = Math.min(part.top, y - part.ry);
+      part.bottom = Math.max(part.bottom, y + part.ry);
+    }
+    return part;
+  }
+
+  fromGeoJSON({ type, coordinates, geometries }, radius) {
+    const members = geometries ?? (type.startsWith("Multi") && coordinates.map((each) => ({ type: type.slice(5), coordinates: each })));
+    if (members) return members.flatMap((member) => this.fromGeoJSON(member, radius));
+    if (!coordinates.length) return [];
+    if (type === "Point") return [this.part(POINT, [coordinates], radius)];
+    if (type === "LineString") return [this.part(LINE, coordinates)];
+    const isClockwise = (ring) => ring.slice(1).reduce((sum, [x, y], i) => sum + (x - ring[i][0]) * (y + ring[i][1]), 0) > 0;
+    return coordinates.map((ring, i) => this.part(AREA, isClockwise(ring) === i > 0 ? ring : ring.toReversed()));
+  }
+
+  boundsOf(shape) {
+    const corners = shape.flatMap(({ left, right, top, bottom }) => [[left, top], [right, bottom]]);
+    return L.latLngBounds(corners.map((corner) => this.map.unproject(corner, 0)));
+  }
+
+  showTip({ latlng, containerPoint: { x, y } }) {
+    const { tip } = this, item = this.layers.reduceRight((found, layer) => found ?? layer.find(latlng, 12), undefined);
+    tip.hidden = !item;
+    if (!item) return;
+    tip.textContent = item.label;
+    tip.style.left = `${Math.max(0, Math.min(x - tip.offsetWidth / 2, this.map.getSize().x - tip.offsetWidth))}px`;
+    tip.style.top = `${Math.max(0, y - tip.offsetHeight - 14)}px`;
+  }
+}
+
+// Fills a list with a legend. An entry is [name, style, the dimension of its sample].
+function showLegend(list, entries) {
+  const samples = [[0, 0], [-11, 0, 11, 0], [-10, -10, 10, -10, 10, 10, -10, 10]];
+  list.replaceChildren(...entries.map(([name, style, dimension]) => {
+    const canvas = Object.assign(element("canvas", ""), { width: 48, height: 48 });
+    const context = canvas.getContext("2d");
+    context.scale(2, 2);
+    const radius = style.radius && style.radius + 1.5;
+    paint(context, [{ xy: samples[dimension], rx: 10, ry: 10 }], dimension, { ...style, radius }, 1, { x: -12, y: -12 });
+    return element("li", "", canvas, name);
+  }));
+}
+
+// The viewer of `map.html`. It stays within its box, and lets the page scroll until it is zoomed in.
+class ReportViewer extends Viewer {
+  constructor(frame, data) {
+    const [[south, west], [north, east]] = data.box;
+    frame.style.aspectRatio = ((east - west) * Math.cos(((south + north) * Math.PI) / 360)) / (north - south);
+    super(frame, data, { maxBounds: data.box, maxBoundsViscosity: 1 });
+    const { map, box } = this;
+    this.toDegrees = (x, y) => [west + x / data.unitsPerDegree, south + y / data.unitsPerDegree];
+    L.rectangle(box, { pane: "tilePane", stroke: false, color: "#fbfbfc", fillOpacity: 1, interactive: false }).addTo(map);
+    this.setBackground(data);
+    const isZoomedIn = () => map.getZoom() > map.getMinZoom() + 0.01;
+    const limitDragging = () => (isZoomedIn() ? map.dragging.enable() : map.dragging.disable());
+    const limitZoom = () => {
+      const wasZoomedIn = map.options.minZoom && isZoomedIn();
+      map.options.minZoom = 0;
+      map.setMinZoom(map.getBoundsZoom(box));
+      if (!wasZoomedIn) this.fit();
+      limitDragging();
+    };
+    limitZoom();
+    map.on({ resize: limitZoom, zoomend: limitDragging });
+    frame.addEventListener("wheel", (event) => {
+      if (event.deltaY >= 0 && !isZoomedIn()) event.stopImmediatePropagation();
+    }, { capture: true, passive: true });
+    this.addLayer();
+  }
+
+  // Reads a shape that `encode_shapes` wrote.
+  decode(parts, aspect) {
+    return parts.map((part) => {
+      let [dimension, x, y] = part;
+      const coordinates = [this.toDegrees(x, y)];
+      if (dimension === POINT) return this.part(POINT, coordinates, part[3], aspect);
+      for (let i = 3; i < part.length; i += 2) coordinates.push(this.toDegrees((x += part[i]), (y += part[i + 1])));
+      return this.part(dimension, coordinates);
+    });
+  }
+
+  show(items, styles) {
+    this.tip.hidden = true;
+    this.layers[0].show(items, styles);
+  }
 }

@@ -1,11 +1,11 @@
 // The figures and lists beside the map.
 
-const ROWS = 60;
-const WORDS = { fulfilled: "served", later: "not open yet" };
-const number = (value) => value.toLocaleString(undefined, { maximumFractionDigits: 6 });
-const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+const MAX_ROWS = 60;
+const STATE_NAMES = { fulfilled: "served", later: "not open yet" };
+const formatNumber = (value) => value.toLocaleString(undefined, { maximumFractionDigits: 6 });
+const plural = (count, noun) => `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-function span(milliseconds) {
+function formatDuration(milliseconds) {
   const seconds = Math.max(0, Math.round(milliseconds / 1000));
   if (seconds < 90) return `${seconds} s`;
   if (seconds < 5400) return `${Math.round(seconds / 60)} min`;
@@ -16,8 +16,8 @@ function button(label, action, className = "") {
   return Object.assign(element("button", className, label), { onclick: action });
 }
 
-// Replacing what hasn't changed would take a button from under a finger, or lose the focus.
-function refill(list, rows, make) {
+// Rebuilds a list only if its rows have changed, since that loses the focus and any click in progress.
+function updateList(list, rows, make) {
   const key = JSON.stringify(rows);
   if (list.dataset.rows !== key) list.replaceChildren(...rows.map(make));
   list.dataset.rows = key;
@@ -46,7 +46,7 @@ class Panel {
     const state = this.stateOf(task);
     const part = task.covered > 0 && task.covered < 1 ? `, ${Math.round(100 * task.covered)}% done` : "";
     const by = task.served_by && state === "fulfilled" ? ` by ${task.served_by}` : "";
-    return `${WORDS[state] ?? state}${by}${part} · ${this.time(task.start)}–${this.time(task.end)}`;
+    return `${STATE_NAMES[state] ?? state}${by}${part} · ${this.time(task.start)}–${this.time(task.end)}`;
   }
 
   askText(ask) {
@@ -71,18 +71,18 @@ class Panel {
     const next = {
       ended: `at ${this.time(status.end)}`,
       paused: "nobody is asked",
-      waiting: `starts in ${span(start - this.now)}`,
+      waiting: `starts in ${formatDuration(start - this.now)}`,
       running: steps.waiting === "no fresh fix" ? "waiting for a fresh fix" : `next step at ${this.time(steps.next)}`,
     };
     Object.assign($("#phase"), { textContent: phase, className: `pill ${phase}` });
     $("#next").textContent = next[phase];
     $("#pause").textContent = status.paused ? "Resume" : "Pause";
-    $("#budget").textContent = `of a budget of ${number(status.budget)}`;
-    const cancelled = status.cancelled ? `, ${number(status.cancelled)} cancelled` : "";
-    $("#worth").textContent = `value ${number(+status.value.toFixed(2))} earned${cancelled}`;
+    $("#budget").textContent = `of a budget of ${formatNumber(status.budget)}`;
+    const cancelled = status.cancelled ? `, ${formatNumber(status.cancelled)} cancelled` : "";
+    $("#worth").textContent = `value ${formatNumber(+status.value.toFixed(2))} earned${cancelled}`;
     const { paid, held, budget_left: left, fulfilled, missed, open } = status;
     for (const [name, value] of Object.entries({ paid, held, left, fulfilled, missed, open })) {
-      $(`#${name}`).textContent = number(value);
+      $(`#${name}`).textContent = formatNumber(value);
       const whole = name in { paid, held, left } ? status.budget : status.tasks;
       $(`.bar .${name}`).style.flexGrow = (1000 * value) / (whole || 1);
     }
@@ -90,28 +90,29 @@ class Panel {
 
   showHealth({ steps, positions, feed, webhook }, fresh) {
     const rows = [[fresh ? "fulfilled" : "missed", "Fleet", `${plural(fresh, "vehicle")} with a fresh fix`]];
-    if (positions.skipped) rows.push(["held", "Skipped", `${number(positions.skipped)}; the latest since ${positions.problem}`]);
+    if (positions.skipped) rows.push(["held", "Skipped", `${formatNumber(positions.skipped)}; the latest because ${positions.problem}`]);
     if (feed) {
-      const age = feed.newest && `its newest fix is ${span(this.now - Date.parse(feed.newest))} old`;
+      const age = feed.newest && `its newest fix is ${formatDuration(this.now - Date.parse(feed.newest))} old`;
       const text = { ok: age, stale: `stale: ${age}`, failing: feed.problem, empty: "it holds no vehicle" };
       rows.push([feed.state === "ok" ? "fulfilled" : "missed", "Feed", text[feed.state] ?? feed.state]);
     }
     if (webhook) {
-      const counts = `${number(webhook.delivered)} delivered, ${number(webhook.waiting)} waiting`;
+      const counts = `${formatNumber(webhook.delivered)} delivered, ${formatNumber(webhook.waiting)} waiting`;
       const text = webhook.problem ? `${counts}: ${webhook.problem}` : counts;
       rows.push([webhook.state === "ok" ? "fulfilled" : "missed", "Webhook", text]);
     }
     if (steps.problem) rows.push(["missed", "Step", steps.problem]);
-    refill($("#health"), rows, ([state, name, text]) =>
+    updateList($("#health"), rows, ([state, name, text]) =>
       element("li", "", element("i", `key ${state}`), name, element("span", "", text)));
   }
 
-  // A row is its colour, its title, its note, what a click shows, and its button.
+  // A row is [colour, title, note, the action of a click on it, the label and action of its button].
+  // A task's note is a function, so that it is formatted only for the rows that are shown.
   rows({ asks, tasks, changes }) {
     if (this.tab === "asks") {
-      const shade = { held: "held", paid: "fulfilled", "no-show": "missed" };
+      const colours = { held: "held", paid: "fulfilled", "no-show": "missed" };
       return asks.toReversed().map((ask) => [
-        shade[ask.state] ?? "cancelled", ask.user, this.askText(ask), ["vehicle", ask.user],
+        colours[ask.state] ?? "cancelled", ask.user, this.askText(ask), ["vehicle", ask.user],
         ["held", "paid"].includes(ask.state) && ["No-show", "noShow", ask.number, ask.user],
       ]);
     }
@@ -129,19 +130,19 @@ class Panel {
     ]);
   }
 
-  showList(books) {
-    const sought = $("#filter").value.trim().toLowerCase();
-    const found = this.rows(books).filter(([, title, note]) =>
-      `${title} ${typeof note === "string" ? note : ""}`.toLowerCase().includes(sought));
-    const rows = found.slice(0, ROWS).map((row) => row.map((it) => (typeof it === "function" ? it() : it)));
+  showList(campaign) {
+    const query = $("#filter").value.trim().toLowerCase();
+    const found = this.rows(campaign).filter(([, title, note]) =>
+      `${title} ${typeof note === "string" ? note : ""}`.toLowerCase().includes(query));
+    const rows = found.slice(0, MAX_ROWS).map((row) => row.map((cell) => (typeof cell === "function" ? cell() : cell)));
     const act = (name, ...values) => () => this.actions[name](...values);
-    refill($("#rows"), rows, ([state, title, note, target, action]) => {
+    updateList($("#rows"), rows, ([state, title, note, target, action]) => {
       const what = element(target ? "button" : "div", "what", element("b", "", title), element("span", "note", note));
       Object.assign(what, { title: note, onclick: target && act(...target) });
-      const offer = action ? [button(action[0], act(...action.slice(1)))] : [];
-      return element("li", "", element("i", `key ${state}`), what, ...offer);
+      const buttons = action ? [button(action[0], act(...action.slice(1)))] : [];
+      return element("li", "", element("i", `key ${state}`), what, ...buttons);
     });
     const rest = found.length - rows.length;
-    $("#more").textContent = rest ? `And ${number(rest)} more.` : rows.length ? "" : "None.";
+    $("#more").textContent = rest ? `And ${formatNumber(rest)} more.` : rows.length ? "" : "None.";
   }
 }

@@ -1,4 +1,4 @@
-"""Estimates as the cells of a table."""
+"""Formats estimates (a mean and a 95% interval) as the cells of a table."""
 
 from markupsafe import Markup
 
@@ -6,7 +6,7 @@ from mcs_hybrid.experiment.stats import Estimate
 
 
 def mean_cell(estimate: Estimate | None, digits: int = 1, sign: str = "") -> str:
-    """`mean ± half-width`, as far as they are known."""
+    """Format as `mean ± half-width`, or as the mean alone if there is no interval."""
     if estimate is None:
         return "-"
     mean, interval = estimate
@@ -22,6 +22,6 @@ def direction(estimate: Estimate | None) -> int:
 
 
 def difference_cell(estimate: Estimate | None) -> str:
-    """A signed difference, in bold if its interval leaves out 0."""
+    """A signed difference, in bold if its interval excludes 0."""
     text = mean_cell(estimate, sign="+")
     return Markup("<b>{}</b>").format(text) if direction(estimate) else text

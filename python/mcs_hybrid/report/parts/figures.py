@@ -1,9 +1,9 @@
-"""How policies look, and how figures are styled and saved.
+"""The style of figures and of each policy's line, and saving or embedding a figure.
 
-Draw and save inside `with paper_style():`, on a `new_figure()`, and pass
-`**looks(policies)[policy].line()` to `plot`. No pyplot: nothing here needs a display.
+Draw on a `new_figure()` inside `with paper_style():`. pyplot isn't used, so no display is needed.
 """
 
+import base64
 import io
 import itertools
 from collections.abc import Iterable
@@ -13,17 +13,19 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mcs_hybrid.outputs import atomic_file
 
-COLUMN_INCHES = 3.5
 FORMATS = ("png", "svg", "pdf")
+"""The file formats that each figure is saved in."""
 
 
 @dataclass(frozen=True)
-class Look:
-    """A policy's name in legends, and its line. Marker and dashes tell it apart in greyscale."""
+class PolicyStyle:
+    """A policy's label and line. The marker and dashes distinguish it in greyscale."""
 
     label: str
     colour: str
@@ -44,15 +46,15 @@ class Look:
 
 # Okabe and Ito's colours, then Paul Tol's muted ones: both are safe for colour-blind readers.
 _BUILT_IN = {
-    "optimum": Look("Optimum (bound)", "#000000", "", (0, (5, 2))),
-    "lookahead": Look("Lookahead", "#0072B2", "o"),
-    "gas": Look("GAS", "#D55E00", "s"),
-    "greedy": Look("GAS, adding only", "#882255", "x", ":"),
-    "gas-static": Look("GAS, planned once", "#332288", "s", "-.", hollow=True),
-    "adapt-t": Look("AdaptT", "#009E73", "^"),
-    "adapt-s": Look("AdaptS", "#E69F00", "D", hollow=True),
-    "adapt-b": Look("AdaptB", "#CC79A7", "v", hollow=True),
-    "random": Look("Random", "#777777", "+"),
+    "optimum": PolicyStyle("Optimum (bound)", "#000000", "", (0, (5, 2))),
+    "lookahead": PolicyStyle("Lookahead", "#0072B2", "o"),
+    "gas": PolicyStyle("GAS", "#D55E00", "s"),
+    "greedy": PolicyStyle("GAS, adding only", "#882255", "x", ":"),
+    "gas-static": PolicyStyle("GAS, planned once", "#332288", "s", "-.", hollow=True),
+    "adapt-t": PolicyStyle("AdaptT", "#009E73", "^"),
+    "adapt-s": PolicyStyle("AdaptS", "#E69F00", "D", hollow=True),
+    "adapt-b": PolicyStyle("AdaptB", "#CC79A7", "v", hollow=True),
+    "random": PolicyStyle("Random", "#777777", "+"),
 }
 _SPARE_COLOURS = ("#56B4E9", "#999933", "#AA4499", "#117733", "#44AA99")
 _SPARE_MARKERS = ("*", "P", "X", "<", ">", "p", "h")
@@ -85,27 +87,27 @@ _STYLE: dict[Any, Any] = {
 _METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def looks(policies: Iterable[str]) -> dict[str, Look]:
-    """Each policy's look. Built-in ones are fixed; others take spare ones in the order given."""
+def policy_styles(policies: Iterable[str]) -> dict[str, PolicyStyle]:
+    """Each policy's style. A policy that isn't built in gets the next spare colour and marker."""
     spare = zip(itertools.cycle(_SPARE_COLOURS), itertools.cycle(_SPARE_MARKERS))
-    return {name: _BUILT_IN.get(name) or Look(name, *next(spare)) for name in policies}
+    return {name: _BUILT_IN.get(name) or PolicyStyle(name, *next(spare)) for name in policies}
 
 
 def paper_style() -> AbstractContextManager[None]:
-    """The style of every figure, for the length of a `with` block."""
+    """A context manager that applies the style of every figure."""
     return matplotlib.rc_context(_STYLE)
 
 
-def new_figure(width: float = COLUMN_INCHES, height: float = 2.9) -> Figure:
+def new_figure(width: float = 3.5, height: float = 2.9) -> Figure:
     """An empty figure, by default one column of a two-column paper wide. Sizes are in inches."""
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def figure_bytes(figure: Figure, kind: str) -> bytes:
+def _figure_bytes(figure: Figure, kind: str) -> bytes:
     """The figure as a file of one of `FORMATS`."""
     buffer = io.BytesIO()
     with paper_style():
-        # Laid out once: every format then matches, and each save draws once, not twice.
+        # Fix the layout, so that all formats match and each save draws only once.
         if engine := figure.get_layout_engine():
             engine.execute(figure)
             figure.set_layout_engine(None)
@@ -117,9 +119,21 @@ def save_figure(figure: Figure, folder: Path, name: str) -> None:
     """Write `name.png`, `name.svg` and `name.pdf`."""
     for kind in FORMATS:
         with atomic_file(folder / f"{name}.{kind}") as stream:
-            stream.write(figure_bytes(figure, kind))
+            stream.write(_figure_bytes(figure, kind))
+
+
+def embed_figure(figure: Figure, description: str) -> Markup:
+    """An `<img>` that holds the figure as SVG. `description` is its text for screen readers."""
+    data = base64.b64encode(_figure_bytes(figure, "svg")).decode("ascii")
+    return Markup('<img src="data:image/svg+xml;base64,{}" alt="{}">').format(data, description)
 
 
 def data_note(data: dict[str, Any]) -> str:
-    """What a figure must say of its traces, wherever it is pasted."""
+    """The note that marks a figure of synthetic traces, even if it is copied out of its report."""
     return "synthetic data" if data["synthetic"] else ""
+
+
+def add_note(axes: Axes, note: str) -> None:
+    """Write a note in small print above the top right corner."""
+    if note:
+        axes.set_title(note, loc="right", fontsize=6, color="#56606b", pad=2)

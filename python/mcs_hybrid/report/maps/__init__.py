@@ -1,0 +1,1 @@
+"""The map viewer, and the data that it draws."""

@@ -1,0 +1,101 @@
+// The live page's map: the tasks and the moving vehicles, drawn with the viewer.
+
+const MAX_ANIMATED = 2000; // A larger fleet is drawn with smaller dots, which jump between fixes.
+const $ = (selector) => document.querySelector(selector);
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+class LiveMap extends Viewer {
+  tasks = new Map();
+  vehicles = new Map();
+  asked = new Set();
+  taskLayer = this.addLayer();
+  vehicleLayer = this.addLayer();
+
+  constructor(background) {
+    super($("#map"), background);
+    const lineWidth = () => Math.max(2.5, Math.min(2 * (this.map.getZoom() - 10), 9));
+    const taskStyle = (state, fill, weight) => (
+      { color: colour(state), fill, outline: 2 * weight, cap: "round", get width() { return lineWidth() * weight; } });
+    this.styles = {
+      cancelled: taskStyle("cancelled", 0.08, 0.7),
+      later: taskStyle("later", 0.08, 0.7),
+      missed: taskStyle("missed", 0.25, 1),
+      fulfilled: taskStyle("fulfilled", 0.25, 1),
+      open: taskStyle("open", 0.25, 1),
+      stale: { color: colour("cancelled"), fill: 1, radius: 2.4 },
+      fresh: { color: colour("paid"), fill: 1, radius: 2.4 },
+      trail: { color: colour("held"), width: 3, cap: "round" },
+      halo: { color: colour("held"), fill: 0.27, radius: 12 },
+      asked: { color: colour("held"), fill: 1, radius: 6.25, outline: 1.5, outlineColor: "#fff" },
+    };
+    const legend = { open: "open", later: "later", fulfilled: "served", missed: "missed", fresh: "vehicle", asked: "asked" };
+    showLegend($("#legend"), Object.entries(legend).map(([style, name]) => [name, this.styles[style], POINT]));
+  }
+
+  // `features` is a new array whenever the campaign has changed. States also change with the time.
+  setTasks(features, stateOf) {
+    let changed = features !== this.features;
+    if (changed) {
+      this.tasks = new Map(features.map(({ geometry, properties: task }) => (
+        [task.id, { task, shape: this.fromGeoJSON(geometry, task.radius_m), label: task.id }])));
+      if (!this.features) this.fitTasks();
+      this.features = features;
+    }
+    for (const item of this.tasks.values()) {
+      const state = stateOf(item.task);
+      changed ||= item.style !== state;
+      item.style = state;
+    }
+    if (changed) this.taskLayer.show([...this.tasks.values()], this.styles);
+  }
+
+  // The box may be far larger than the tasks' area. A task outside the box is probably a mistake.
+  fitTasks() {
+    const inBox = [...this.tasks.values()].map(({ shape }) => this.boundsOf(shape)).filter((bounds) => this.box.intersects(bounds));
+    if (!inBox.length) return;
+    this.map.fitBounds(inBox.reduce((all, bounds) => all.extend(bounds)).pad(0.07), { maxZoom: 14, animate: false });
+    this.home = this.map.getBounds();
+  }
+
+  // A vehicle moves smoothly to each new fix. In a demo, the move lasts as long as the fixes were apart.
+  setVehicles(rows, asked, staleBefore, speed) {
+    const now = performance.now(), isLarge = rows.length > MAX_ANIMATED;
+    const jumps = isLarge || matchMedia("(prefers-reduced-motion)").matches;
+    this.styles.fresh.radius = this.styles.stale.radius = isLarge ? 1.3 : 2.4;
+    this.asked = asked;
+    this.vehicles = new Map(rows.map(([user, time, lat, lon]) => {
+      const old = this.vehicles.get(user), to = [lon, lat], style = time <= staleBefore ? "stale" : "fresh";
+      if (old?.time === time) return [user, { ...old, style }];
+      const from = old ? this.positionOf(old, now) : to;
+      const duration = jumps || !old ? 0 : Math.min((time - old.time) / speed, speed > 1 ? 4500 : 800);
+      const trail = old && asked.has(user) ? [...old.trail.slice(-60), from] : [];
+      return [user, { time, from, to, start: now, duration, trail, style }];
+    }));
+    this.drawVehicles();
+  }
+
+  // Returns [lon, lat].
+  positionOf({ from, to, start, duration }, now = performance.now()) {
+    const share = duration > 0 ? Math.min((now - start) / duration, 1) : 1;
+    return from.map((degrees, axis) => degrees + share * (to[axis] - degrees));
+  }
+
+  drawVehicles() {
+    const now = performance.now(), items = [];
+    let moving = false;
+    for (const [label, vehicle] of this.vehicles) {
+      const position = this.positionOf(vehicle, now), shape = [this.part(POINT, [position])], isAsked = this.asked.has(label);
+      items.push({ shape, style: isAsked ? "asked" : vehicle.style, label });
+      if (isAsked) items.push({ shape, style: "halo" }, { shape: [this.part(LINE, [...vehicle.trail, position])], style: "trail" });
+      moving ||= now < vehicle.start + vehicle.duration;
+    }
+    this.vehicleLayer.show(items, this.styles);
+    clearTimeout(this.timer);
+    if (moving && !document.hidden) this.timer = setTimeout(() => this.drawVehicles(), 40);
+  }
+
+  showPopup(latLng, ...content) {
+    $("#view").scrollIntoView({ block: "nearest" });
+    L.popup({ maxWidth: 260 }).setLatLng(latLng).setContent(element("div", "", ...content)).openOn(this.map);
+  }
+}
