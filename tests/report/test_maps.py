@@ -6,14 +6,17 @@ import io
 import numpy as np
 import pytest
 import shapely
-from mcs_hybrid.report.parts.layer_map import layer_map
-from mcs_hybrid.report.parts.slot_map import CampaignMap, MapTasks
 from PIL import Image
 
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
+from mcs_hybrid.report.maps import campaign_map
+from mcs_hybrid.report.maps.backdrop import draw_backdrop
+from mcs_hybrid.report.maps.campaign_map import CampaignMap, MapTasks
+from mcs_hybrid.report.maps.viewer import Layer, layer_map
 from mcs_hybrid.report.parts.page import render
 from mcs_hybrid.tasks.task_list import Task, TaskList
+from tests.report.browser import on_viewer, status, style_counts
 
 BOX = Box(0, 0, 0.04, 0.03)
 MARKUP = "</script><img src=x onerror=\"document.title='run'\">"

@@ -107,7 +107,7 @@ def bounds(box: Box) -> list[list[float]]:
 def encode_points(box: Box, lat: ArrayLike, lon: ArrayLike) -> Ints:
     """Units east and north of the box's south-west corner, along a new last axis."""
     degrees = np.stack([np.subtract(lon, box.west), np.subtract(lat, box.south)], axis=-1)
-    return np.rint(degrees * _UNITS_PER_DEGREE).astype(np.int64)
+    return np.asarray(np.rint(degrees * _UNITS_PER_DEGREE), np.int64)
 
 
 def encode_shapes(box: Box, shapes: Shapes, radius_m: ArrayLike = 0) -> list[list[list[float]]]:
@@ -131,7 +131,7 @@ def encode_shapes(box: Box, shapes: Shapes, radius_m: ArrayLike = 0) -> list[lis
     steps = np.diff(points, axis=0, prepend=0)
     steps[starts[:-1]] = points[starts[:-1]]
     numbers = steps.ravel().tolist()
-    radii = np.broadcast_to(np.round(radius_m, 1), len(shapes)).tolist()
+    radii = np.broadcast_to(np.asarray(radius_m).round(1), len(shapes)).tolist()
     encoded: list[list[list[float]]] = [[] for _ in shapes]
     ranges = pairwise((2 * starts).tolist())
     for owner, dimension, (start, end) in zip(owners, dimensions.tolist(), ranges, strict=True):
