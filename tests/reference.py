@@ -1,4 +1,4 @@
-"""The mathematics in plain Python, with no thought for speed. The Rust core is held to this."""
+"""Slow, plain Python versions of GAS and its parts, which the Rust core is compared with."""
 
 from itertools import combinations
 from math import prod
@@ -20,7 +20,7 @@ def miss(chosen, task):
 
 
 def value(chosen, values):
-    return sum(worth * (1 - miss(chosen, task)) for task, worth in enumerate(values))
+    return sum(each * (1 - miss(chosen, task)) for task, each in enumerate(values))
 
 
 def gain(candidate, chosen, values):
@@ -51,38 +51,38 @@ def gas(candidates, values, budget, substitute=True, asks=None):
         best = max(gains.values(), default=0)
         return min(new for new in gains if gains[new] >= best * (1 - TIE)) if best > 0 else None
 
-    def best_exchange(chosen, dearer):
+    def best_swap(chosen, dearer):
         sets = {
             (new, old): [*(index for index in chosen if index != old), new]
             for new in everyone
             for old in chosen
             if new not in chosen and (candidates[new].cost > candidates[old].cost) == dearer
         }
-        rises = {
+        increases = {
             pair: value(of(after), values) - value(of(chosen), values)
             for pair, after in sets.items()
             if feasible(of(after), budget, asks)
         }
-        best = max(rises.values(), default=0)
+        best = max(increases.values(), default=0)
         if best <= IMPROVEMENT * scale:
             return None
-        return sets[min(pair for pair in rises if rises[pair] >= best - TIE * scale)]
+        return sets[min(pair for pair in increases if increases[pair] >= best - TIE * scale)]
 
     chosen = []
     while True:
         if (new := best_addition(chosen, per_cost=True)) is not None:
             chosen = [*chosen, new]
             if substitute:
-                chosen = best_exchange(chosen, dearer=False) or chosen
-        elif substitute and (better := best_exchange(chosen, dearer=True)):
+                chosen = best_swap(chosen, dearer=False) or chosen
+        elif substitute and (better := best_swap(chosen, dearer=True)):
             chosen = better
         else:
             break
-    lone = best_addition([], per_cost=False)
-    if lone is not None and value(of([lone]), values) > value(of(chosen), values) * (
+    single = best_addition([], per_cost=False)
+    if single is not None and value(of([single]), values) > value(of(chosen), values) * (
         1 + IMPROVEMENT
     ):
-        return [lone]
+        return [single]
     return chosen
 
 
@@ -93,7 +93,7 @@ def exhaustive(candidates, values, budget, asks=None):
 
 
 def transitions(weights):
-    """Rows scaled to sum to 1. A state that is never left keeps its users."""
+    """Rows scaled to sum to 1. A state that is never left moves to itself."""
     return [
         [w / sum(row) for w in row] if sum(row) else [float(k == state) for k in range(len(row))]
         for state, row in enumerate(weights)
@@ -110,7 +110,7 @@ def distribution(matrix, state, steps):
 
 
 def undominated(serves, costs):
-    """Users with a task, for whom no other serves as much for as little. Of equals, the first."""
+    """The vehicles that serve a task and that no other dominates. Of equal ones, the first."""
 
     def dominates(a, b):
         equal = serves[a] == serves[b] and costs[a] == costs[b]

@@ -1,4 +1,4 @@
-"""Paths, chances and expected value in plain Python, with no index and no kept sums.
+"""Slow, plain Python versions of the Rust core's paths, chances and expected value.
 
 A fix is (time, lat, lon), and a circle is (lat, lon, radius, start, end).
 """
@@ -10,7 +10,7 @@ from mcs_hybrid.geo import METRES_PER_DEGREE
 
 
 def metres(lat, lon, origin_lat, origin_lon):
-    """East and north of an origin, on the plane that touches it."""
+    """The metres east and north of an origin, on the tangent plane there."""
     across = METRES_PER_DEGREE * math.cos(math.radians(origin_lat))
     return (lon - origin_lon) * across, (lat - origin_lat) * METRES_PER_DEGREE
 
@@ -55,10 +55,10 @@ def is_known(fixes, begin, end, max_gap):
     return reached is not None and reached >= end
 
 
-def chances(own, analogues, circles, begin, end, max_gap, fade):
-    """From (track's fixes, index of a fix, weight, when the track was cut) for each analogue."""
+def chances(own, samples, circles, begin, end, max_gap, fade):
+    """The chance of each circle. A sample is (a track's fixes, a fix's index, weight, cut time)."""
     total, sums = 0, [0] * len(circles)
-    for fixes, index, weight, cut in analogues:
+    for fixes, index, weight, cut in samples:
         origin = fixes[index]
         delay = own[0] - origin[0]
 
@@ -76,12 +76,12 @@ def chances(own, analogues, circles, begin, end, max_gap, fade):
 
 
 def expected_value(rows, values, needed):
-    """By going through every way in which the rows may or may not pass each piece."""
+    """The expected value, by enumerating which of the rows pass each piece."""
     total = 0
     for piece, (value, wanted) in enumerate(zip(values, needed, strict=True)):
         for passed in product((0, 1), repeat=len(rows)):
-            odds = (
+            factors = (
                 row[piece] if hit else 1 - row[piece] for row, hit in zip(rows, passed, strict=True)
             )
-            total += math.prod(odds) * value * min(wanted, sum(passed))
+            total += math.prod(factors) * value * min(wanted, sum(passed))
     return total

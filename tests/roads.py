@@ -1,4 +1,4 @@
-"""Synthetic paths and circles, drawn at random in a few kilometres and minutes."""
+"""Hypothesis strategies for synthetic tracks and circles, within a few kilometres and minutes."""
 
 import numpy as np
 from hypothesis import strategies as st

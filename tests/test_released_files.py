@@ -1,7 +1,7 @@
-"""What the first release stored opens whole, and the same seed still gives its numbers.
+"""The first release's files can be opened, and the same seed gives the same numbers.
 
-`fixtures/format-1` was written by commit 11498f5 from a synthetic fleet, less its pictures and
-pages. Never remake it.
+`fixtures/format-1` was written by commit 11498f5 from a synthetic fleet. Its pictures and pages
+are left out. Never remake it.
 """
 
 import json
@@ -32,7 +32,7 @@ def tables(folder):
     return found | {recruits: found[recruits].filter(pl.col("policy") != "optimum")}
 
 
-def assert_rewritten_alike(folder, result):
+def assert_same_when_rewritten(folder, result):
     before, marker = tables(folder), Path(folder, "settings.json")
     settings = json.loads(marker.read_text())["settings"]
     write_report(result, out=folder)
@@ -51,14 +51,14 @@ def test_an_experiment_gives_the_same_tables():
     found = run_experiment(
         "synthetic.parquet", budget=4, radius=1, period=8, repeats=1, **EXPERIMENT
     )
-    assert_rewritten_alike("experiment", found)
+    assert_same_when_rewritten("experiment", found)
 
 
 def test_a_replay_gives_the_same_tables():
-    assert_rewritten_alike("replay", replay("synthetic.parquet", tasks="tasks.csv", budget=3))
+    assert_same_when_rewritten("replay", replay("synthetic.parquet", tasks="tasks.csv", budget=3))
 
 
-def test_a_study_opens_carries_on_and_gives_the_same_results():
+def test_a_study_opens_resumes_and_gives_the_same_results():
     stored = Study("study").results()
     assert len(stored) == 3 * 2 * 4  # Settings, days and policies.
     assert write_report("study").is_file()

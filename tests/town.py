@@ -1,4 +1,4 @@
-"""Synthetic campaigns: a hamlet small enough to check by eye, and a town with random tasks."""
+"""Synthetic campaigns: a small one to check by hand, and one with random tasks in a city."""
 
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -19,26 +19,26 @@ def at(minutes):
 
 
 def north(metres):
-    """The hamlet is one street, which runs north from 30 N, 40 W."""
+    """The latitude this far north of 30 N, 40 W. The small campaign lies along that line."""
     return 30 + metres / METRES_PER_DEGREE
 
 
 def fixes(*rows):
-    """From (user, minutes, metres) rows."""
+    """A frame of fixes, from (user, minutes, metres north) rows."""
     schema = {"user": pl.String, "time": pl.Datetime("us", "UTC"), "lat": float, "lon": float}
     table = [(user, at(minutes), north(metres), -40.0) for user, minutes, metres in rows]
     return pl.DataFrame(table, schema=schema, orient="row")
 
 
 def tasks(*rows):
-    """From (id, metres, radius, first minute, last minute, value) rows."""
+    """A frame of tasks, from (id, metres north, radius, first minute, last minute, value) rows."""
     table = [(n, north(m), -40.0, float(r), at(a), at(b), float(v)) for n, m, r, a, b, v in rows]
     columns = ["id", "lat", "lon", "radius_m", "start", "end", "value"]
     return pl.DataFrame(table, schema=columns, orient="row")
 
 
 def parked(*places, days_ago=1, minutes=range(-5, 125, 5)):
-    """The fixes of vehicles that stood at these metres."""
+    """The fixes of vehicles that stay at these metres north."""
     rows = [(f"van{m}", minute - 1440 * days_ago, m) for m in places for minute in minutes]
     return fixes(*rows)
 
@@ -49,7 +49,7 @@ def quiet_history():
 
 
 def hamlet(path, *rows, budget=10, **settings):
-    """A campaign under gas, which takes what it can have for certain as soon as it can."""
+    """A campaign with these tasks. Its policy, gas, serves a task as soon as that is certain."""
     settings = {"policy": "gas", "history": quiet_history(), **settings}
     return Campaign.create(path, tasks=tasks(*rows), budget=budget, **settings)
 
@@ -65,7 +65,7 @@ def city():
 
 @cache
 def city_tasks(count=40):
-    """Near where cabs go, with windows that ignore the slots."""
+    """Tasks at some of the city's fixes, with windows that are not aligned with the slots."""
     rng = np.random.default_rng(1)
     places = city().fixes.sample(count, seed=1)
     first = np.append(0, rng.integers(0, 45, count - 1))
@@ -87,13 +87,13 @@ def city_costs():
 
 
 def city_feed(minutes):
-    """The fixes around a time: stale ones and later ones too."""
+    """The city's fixes around a time, including stale ones and later ones."""
     return city().fixes.filter(pl.col("time").is_between(at(minutes - 12), at(minutes + 3)))
 
 
 def town(path, **settings):
-    terms = {"history": city(), "tasks": city_tasks(), "costs": city_costs(), "budget": "1.75"}
-    return Campaign.create(path, **terms | settings)
+    defaults = {"history": city(), "tasks": city_tasks(), "costs": city_costs(), "budget": "1.75"}
+    return Campaign.create(path, **defaults | settings)
 
 
 def run_town(campaign, slots=range(SLOTS)):

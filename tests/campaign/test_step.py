@@ -7,39 +7,39 @@ from hypothesis import strategies as st
 
 from mcs_hybrid import InputError
 from mcs_hybrid.policies import POLICIES
-from tests.worlds import OUTSIDE, Street, streets
+from tests.row_campaign import OUTSIDE, RowCampaign, row_campaigns
 
 every_policy = pytest.mark.parametrize("policy", POLICIES)
-STREET = Street([(0, 0, 0, 1), (4, 0, 1, 1)], [[0, 1], [3, 4]], budget=1)
+CASE = RowCampaign([(0, 0, 0, 1), (4, 0, 1, 1)], [[0, 1], [3, 4]], budget=1)
 
 
 @every_policy
 @settings(max_examples=40)
-@given(street=streets(users=4, slots=4))
-def test_the_score_is_a_recount_of_recruits_within_budget_and_cap(policy, street):
-    outcome = street.run(policy)
-    served = set().union(*(street.served(pick.slot, pick.vehicle) for pick in outcome.recruitments))
+@given(case=row_campaigns(users=4, slots=4))
+def test_the_score_is_a_recount_of_recruits_within_budget_and_cap(policy, case):
+    outcome = case.run(policy)
+    served = set().union(*(case.served(each.slot, each.vehicle) for each in outcome.recruitments))
     assert outcome.fulfilled == len(served)
-    assert outcome.value == sum(street.worth[task] for task in served)
-    users = [pick.vehicle for pick in outcome.recruitments]
-    assert outcome.spent == sum(street.prices[user] for user in users) <= street.budget
-    assert all(users.count(user) <= (street.cap or 4) for user in users)
+    assert outcome.value == sum(case.task_values[task] for task in served)
+    users = [each.vehicle for each in outcome.recruitments]
+    assert outcome.spent == sum(case.prices[user] for user in users) <= case.budget
+    assert all(users.count(user) <= (case.cap or 4) for user in users)
 
 
 @every_policy
 @settings(max_examples=40)
-@given(street=streets(users=4, slots=4), now=st.integers(0, 2), shift=st.integers(1, OUTSIDE))
-def test_another_future_changes_no_decision_so_far(policy, street, now, shift):
+@given(case=row_campaigns(users=4, slots=4), now=st.integers(0, 2), shift=st.integers(1, OUTSIDE))
+def test_another_future_changes_no_decision_so_far(policy, case, now, shift):
     moved = [
         [cell if slot <= now else (cell + shift) % (OUTSIDE + 1) for slot, cell in enumerate(track)]
-        for track in street.tracks
+        for track in case.tracks
     ]
-    first, second = street.recruits(policy), street.but(tracks=moved).recruits(policy)
+    first, second = case.recruits(policy), case.replace(tracks=moved).recruits(policy)
     assert [r for r in first if r[0] <= now] == [r for r in second if r[0] <= now]
 
 
-def test_a_policy_gets_copies_that_lead_nowhere():
-    class Meddler:
+def test_a_policy_gets_copies_and_cannot_change_the_state():
+    class EditsItsInput:
         def recruit(self, now):
             assert now.recent.base is None
             assert now.recent.shape == (2, now.slot + 1)
@@ -47,7 +47,7 @@ def test_a_policy_gets_copies_that_lead_nowhere():
             now.open[:], now.costs[:] = False, 0
             return np.flatnonzero(now.serves.any(axis=1)) if now.slot else []
 
-    outcome = STREET.run(Meddler)
+    outcome = CASE.run(EditsItsInput)
     assert (outcome.fulfilled, outcome.spent) == (1, 1)
 
 
@@ -64,6 +64,6 @@ def test_a_policy_gets_copies_that_lead_nowhere():
     ],
 )
 def test_a_policy_that_breaks_the_rules_is_stopped(answer, changes, fault):
-    rogue = type("Rogue", (), {"recruit": lambda self, now: answer})
-    with pytest.raises(InputError, match=f"Rogue .*{fault}"):
-        STREET.but(**changes).run(rogue)
+    faulty = type("Faulty", (), {"recruit": lambda self, now: answer})
+    with pytest.raises(InputError, match=f"Faulty .*{fault}"):
+        CASE.replace(**changes).run(faulty)

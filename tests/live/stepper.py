@@ -1,4 +1,4 @@
-"""A process that steps through the town's campaign, to be killed, raced and starved of disk."""
+"""A process that steps the city's campaign, for the tests of kills, races and a full disk."""
 
 import json
 import sys
@@ -9,7 +9,7 @@ from mcs_hybrid import Campaign, InputError
 from tests.town import at
 
 
-def attempt(campaign, feed, slot):
+def try_step(campaign, feed, slot):
     fresh = feed.filter(pl.col("time") <= at(5 * slot + 3))
     try:
         answer = [recruit.number for recruit in campaign.step(fresh, at(5 * slot)).recruits]
@@ -19,17 +19,17 @@ def attempt(campaign, feed, slot):
 
 
 def main(fixes):
-    """Each line of input is [file, slots, most bytes in a file]. Each step prints a line."""
+    """Each line of input is [file, slots, limit on a file's bytes]. Each step prints a line."""
     feed = pl.read_parquet(fixes)
     print("ready", flush=True)
-    for file, slots, most in map(json.loads, sys.stdin):
-        if most:
+    for file, slots, max_bytes in map(json.loads, sys.stdin):
+        if max_bytes:
             import resource
 
             hard = resource.getrlimit(resource.RLIMIT_FSIZE)[1]
-            resource.setrlimit(resource.RLIMIT_FSIZE, (most, hard))
+            resource.setrlimit(resource.RLIMIT_FSIZE, (max_bytes, hard))
         for slot in slots:
-            attempt(Campaign(file), feed, slot)
+            try_step(Campaign(file), feed, slot)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def test_the_latest_fresh_fix_counts(file):
     assert paid(hamlet(file, WELL, MILL).step(feed, at(10))) == {"ann": ("mill",)}
 
 
-def test_one_reading_serves_every_task_in_range(file):
+def test_one_recruitment_serves_every_task_in_range(file):
     campaign = hamlet(file, WELL, ("pump", 20, 50, 0, 30, 2.5))
     assert paid(campaign.step(fixes(("ann", 0, 10)), at(0))) == {"ann": ("well", "pump")}
     status = campaign.status()
@@ -63,7 +63,7 @@ def test_money_is_exact(file):
     assert (step.budget_left, campaign.status().spent) == (0, Decimal("0.3"))
 
 
-def test_the_cheaper_user_is_paid_and_the_change_is_kept(file):
+def test_the_cheaper_vehicle_is_paid_and_the_remainder_is_kept(file):
     campaign = hamlet(file, WELL, MILL, budget="1.999999", costs={"ann": "1.5", "cy": "1.25"})
     step = campaign.step(fixes(("ann", 0, 0), ("bob", 0, 0), ("cy", 0, 300)), at(0))
     assert (paid(step), step.budget_left) == ({"bob": ("well",)}, Decimal("0.999999"))
@@ -101,7 +101,7 @@ def test_a_time_outside_the_hours_recruits_nobody_and_blocks_nothing(file, minut
 
 
 @pytest.mark.parametrize("policy", ["lookahead", "gas", "gas-static", "adapt-s", "random"])
-def test_empty_feeds_skipped_slots_and_newcomers_are_ordinary(file, tmp_path, policy):
+def test_empty_feeds_skipped_slots_and_new_vehicles_cause_no_error(file, tmp_path, policy):
     campaign = hamlet(file, ("well", 0, 50, 30, 30, 1), policy=policy, start=at(0), budget=50)
     (tmp_path / "empty.csv").touch()
     assert campaign.step(tmp_path / "empty.csv", at(0)).recruits == ()
@@ -197,13 +197,13 @@ def test_tasks_added_before_the_first_step_count_as_if_given_at_first(tmp_path):
     assert whole.status().fulfilled > 5
 
 
-def test_a_step_fits_nothing(file, monkeypatch):
+def test_a_step_does_not_fit_the_predictor_again(file, monkeypatch):
     campaign = hamlet(file, ("well", 0, 50, 0, 0, 1), policy="lookahead")
     monkeypatch.delattr(Heading, "fit")
     assert campaign.step(fixes(("ann", 0, 0)), at(0)).recruits
 
 
-def test_weak_tasks_are_named_up_front(file, caplog):
+def test_unlikely_tasks_are_named_when_the_campaign_is_made(file, caplog):
     rows = ("busy", 700, 30, 0, 30, 1), ("lonely", 0, 30, 0, 30, 1), ("brief", 700, 30, 6, 9, 1)
     busy, lonely, brief = hamlet(file, *rows).tasks()["chance"]
     assert busy > 0.95 and lonely < 0.05 and brief == 0
@@ -225,7 +225,7 @@ def test_new_never_replaces_a_file(file):
         Campaign(file)
 
 
-def test_new_refuses_to_meet_another_campaigns_journal(file):
+def test_new_is_refused_beside_another_campaigns_journal(file):
     file.with_name(f"{file.name}-journal").write_text("x")
     with pytest.raises(InputError, match="interrupted step"):
         hamlet(file, WELL)
@@ -278,19 +278,19 @@ def test_bad_settings_leave_nothing_behind(file, settings, message):
     assert list(file.parent.iterdir()) == []
 
 
-class Spendthrift:
+class RecruitsEveryone:
     def recruit(self, now):
         return range(len(now.costs))
 
 
-class Hoarder:
+class StoresASet:
     def recruit(self, now):
         now.memory["seen"] = {1}
         return [0]
 
 
 @pytest.mark.parametrize(
-    ("policy", "message"), [("Spendthrift", "more than the budget"), ("Hoarder", "as JSON")]
+    ("policy", "message"), [("RecruitsEveryone", "more than the budget"), ("StoresASet", "as JSON")]
 )
 def test_a_faulty_policy_changes_nothing(file, policy, message):
     campaign = hamlet(file, WELL, MILL, budget=1, policy=f"{__name__}:{policy}")

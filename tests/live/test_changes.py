@@ -1,10 +1,12 @@
+from copy import deepcopy
 from decimal import Decimal
 
 import pytest
 
 from mcs_hybrid import InputError
-from mcs_hybrid.live import asks, changes, spec_store
+from mcs_hybrid.live import asks, changes
 from mcs_hybrid.live.database import transaction
+from mcs_hybrid.live.settings import load_settings
 from tests.town import SLOTS, at, fixes, hamlet, paid, run_town, tasks, town
 
 WELL = ("well", 0, 50, 0, 30, 1)
@@ -18,7 +20,7 @@ def campaign(tmp_path):
 
 
 @pytest.mark.parametrize("failure", ["no_show", "decline"])
-def test_whoever_failed_a_task_is_hired_only_for_others(campaign, failure):
+def test_a_vehicle_that_failed_a_task_is_recruited_only_for_other_tasks(campaign, failure):
     campaign.top_up(1)
     campaign.step(fixes(("ann", 0, 0)), at(0))
     getattr(campaign, failure)(1)
@@ -73,7 +75,7 @@ def test_a_wrong_month_is_warned_of_and_cancelling_moves_the_end_back(campaign, 
 
 
 @pytest.mark.parametrize(("given", "end"), [(None, 35), (at(44_670), 44_675)])
-def test_a_wrong_month_from_the_outset_is_cancelled_too(tmp_path, given, end):
+def test_a_wrong_month_in_the_original_tasks_is_cancelled_too(tmp_path, given, end):
     campaign = hamlet(tmp_path / "c.db", WELL, ("typo", 0, 50, 0, 44_670, 1), end=given)
     campaign.cancel_tasks("typo")
     assert campaign.status().end == at(end)
@@ -88,7 +90,7 @@ def test_the_end_never_moves_back_past_a_step(campaign):
     assert campaign.status().end == at(55)
 
 
-def test_an_id_is_cancelled_as_an_export_spells_it(campaign):
+def test_an_id_is_cancelled_as_it_is_written_in_an_export(campaign):
     campaign.add_tasks(tasks(("=1", 0, 50, 0, 30, 1)))
     campaign.cancel_tasks("'=1")
     assert campaign.status().cancelled == 1
@@ -115,10 +117,91 @@ def test_every_policy_spends_a_top_up_at_the_new_prices(tmp_path, policy):
     assert [each.cost for each in later] == [Decimal("0.75")] * 4
 
 
-def test_adapt_judges_by_the_same_threshold_when_a_price_changes_the_unit(tmp_path):
+def test_adapt_keeps_its_threshold_when_a_price_changes_the_unit(tmp_path):
     same, changed = (town(tmp_path / name, policy="adapt-t") for name in ("a.db", "b.db"))
     assert run_town(same, range(4)) == run_town(changed, range(4))
     with transaction(same.path) as db:
-        assert spec_store.settings(db)["memory"]["priorities"]
+        assert load_settings(db)["memory"]["priorities"]
     changed.set_prices({"absent": "0.01"})
     assert run_town(same, range(4, SLOTS)) == run_town(changed, range(4, SLOTS))
+
+
+NOTES = {"plan": [[3, 0]], "priorities": [1.5]}
+"""A user's memory that happens to have the keys of the built-in policies."""
+
+
+class Observer:
+    """Recruits nobody, writes `NOTES` in its first call, and records what each call is shown."""
+
+    calls = None
+
+    def recruit(self, now):
+        Observer.calls.append((now.money_changed, now.unit_ratio, deepcopy(now.memory)))
+        if now.slot == 0:
+            now.memory.update(deepcopy(NOTES))
+        return []
+
+
+@pytest.fixture
+def observed(tmp_path, monkeypatch):
+    """A campaign with the policy `Observer`, after its first step. The unit of money is 1."""
+    monkeypatch.setattr(Observer, "calls", [])
+    campaign = hamlet(tmp_path / "c.db", WELL, policy=f"{__name__}:Observer")
+    campaign.step(fixes(("ann", 0, 0)), at(0))
+    assert Observer.calls.pop() == (False, 1, {})
+    return campaign
+
+
+every_money_change = pytest.mark.parametrize(
+    ("change", "ratio"),
+    [
+        (lambda campaign: campaign.top_up(1), 1),
+        (lambda campaign: campaign.set_prices({"ann": 3}), 1),
+        (lambda campaign: campaign.set_prices({"ann": "0.25"}), 0.25),
+        (lambda campaign: campaign.set_prices(default_cost=2), 2),
+    ],
+    ids=["top-up", "same unit", "smaller unit", "larger unit"],
+)
+
+
+@every_money_change
+def test_a_policy_is_told_once_of_a_change_of_money_and_keeps_its_memory(observed, change, ratio):
+    observed.step(fixes(("ann", 5, 0)), at(5))
+    change(observed)
+    for minute in (10, 15):
+        observed.step(fixes(("ann", minute, 0)), at(minute))
+    assert Observer.calls == [(False, 1, NOTES), (True, ratio, NOTES), (False, 1, NOTES)]
+
+
+@every_money_change
+def test_a_policy_is_still_told_after_a_step_that_did_not_call_it(observed, change, ratio):
+    change(observed)
+    observed.cancel_tasks("well")
+    assert observed.step(fixes(("ann", 5, 0)), at(5)).skipped is None
+    assert Observer.calls == []
+    observed.add_tasks(tasks(MILL))
+    observed.step(fixes(("ann", 10, 0)), at(10))
+    assert Observer.calls == [(True, ratio, NOTES)]
+
+
+@every_money_change
+def test_a_policy_is_told_again_if_the_step_that_told_it_is_undone(observed, change, ratio):
+    change(observed)
+    observed.step(fixes(("ann", 5, 0)), at(5))
+    observed.undo()
+    observed.step(fixes(("ann", 5, 0)), at(5))
+    assert Observer.calls == [(True, ratio, NOTES)] * 2
+
+
+def test_static_gas_plans_again_after_a_top_up(tmp_path):
+    rows = ("early", 700, 2000, 15, 15, 2), ("late", 700, 2000, 25, 25, 1)
+    campaign = hamlet(tmp_path / "c.db", *rows, policy="gas-static", budget=1, start=at(0))
+
+    def plan_after_step(minute):
+        campaign.step(fixes(("ann", minute, 700)), at(minute))
+        with transaction(campaign.path) as db:
+            return sorted(load_settings(db)["memory"]["plan"])
+
+    assert plan_after_step(0) == plan_after_step(5) == [[3, 0]]
+    campaign.top_up(1)
+    assert plan_after_step(10) == [[3, 0], [5, 0]]

@@ -1,4 +1,4 @@
-"""A campaign at rest is one file, whatever was done with it."""
+"""A campaign that is not in use is always one file."""
 
 import shutil
 import sqlite3
@@ -28,18 +28,18 @@ def test_a_served_file_is_backed_up_whole_and_is_one_file_afterwards(tmp_path):
         campaign.backup(copy)
 
 
-def test_after_a_crash_of_the_service_any_command_folds_the_log_back(tmp_path):
-    campaign, wreck = hamlet(tmp_path / "c.db", WELL), tmp_path / "wreck"
+def test_after_a_crash_of_the_service_any_command_merges_the_log(tmp_path):
+    campaign, crashed = hamlet(tmp_path / "c.db", WELL), tmp_path / "crashed"
     with database.serving(campaign.path):
         campaign.top_up(5)
-        wreck.mkdir()
+        crashed.mkdir()
         for name in ("c.db", "c.db-wal"):
-            shutil.copy(tmp_path / name, wreck)
-    assert Campaign(wreck / "c.db").status().budget == 15
-    assert [file.name for file in wreck.iterdir()] == ["c.db"]
+            shutil.copy(tmp_path / name, crashed)
+    assert Campaign(crashed / "c.db").status().budget == 15
+    assert [file.name for file in crashed.iterdir()] == ["c.db"]
 
 
-def test_a_new_file_is_synced_with_its_folder_and_commits_reach_the_platter(tmp_path, monkeypatch):
+def test_a_new_file_is_synced_with_its_folder_and_commits_reach_the_disk(tmp_path, monkeypatch):
     synced = []
     monkeypatch.setattr(database, "sync_folder", lambda folder: synced.extend(folder.iterdir()))
     campaign = hamlet(tmp_path / "c.db", WELL)

@@ -1,4 +1,4 @@
-"""The books stay right through crashes, races and a full disk."""
+"""The ledger stays correct through crashes, races and a full disk."""
 
 import json
 import random
@@ -28,9 +28,9 @@ def dump(file):
 
 
 @pytest.fixture(scope="module")
-def calm(tmp_path_factory):
+def baseline(tmp_path_factory):
     """An undisturbed campaign: its new file, its content after each step, and its answers."""
-    folder = tmp_path_factory.mktemp("calm")
+    folder = tmp_path_factory.mktemp("baseline")
     # A quick policy with a memory, so that most of a step's time is spent on the file.
     campaign = town(folder / "c.db", policy="adapt-t")
     new = shutil.copy(campaign.path, folder / "new.db")
@@ -45,11 +45,11 @@ def calm(tmp_path_factory):
 
 
 @pytest.fixture
-def steppers(calm):
+def steppers(baseline):
     """Starts this many processes, and waits until they are ready."""
 
     def start(count):
-        command = [sys.executable, "-m", "tests.live.stepper", calm.feed]
+        command = [sys.executable, "-m", "tests.live.stepper", baseline.feed]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         root = Path(__file__).parents[2]
         started = [subprocess.Popen(command, cwd=root, **pipes) for _ in range(count)]
@@ -63,19 +63,19 @@ def steppers(calm):
         yield start
 
 
-def order(process, file, slots, most_bytes=None):
-    print(json.dumps([str(file), list(slots), most_bytes]), file=process.stdin, flush=True)
+def send(process, file, slots, max_bytes=None):
+    print(json.dumps([str(file), list(slots), max_bytes]), file=process.stdin, flush=True)
 
 
 def answer(process):
     return json.loads(process.stdout.readline())
 
 
-def test_steps_killed_at_random_moments(calm, steppers, tmp_path):
+def test_steps_killed_at_random_moments(baseline, steppers, tmp_path):
     rng, cut_short = random.Random(0), 0
     for number, process in enumerate(steppers(4)):
-        file = shutil.copy(calm.new, tmp_path / f"{number}.db")
-        order(process, file, range(SLOTS))
+        file = shutil.copy(baseline.new, tmp_path / f"{number}.db")
+        send(process, file, range(SLOTS))
         answer(process)
         began = time.perf_counter()
         answer(process)
@@ -85,21 +85,21 @@ def test_steps_killed_at_random_moments(calm, steppers, tmp_path):
         process.wait()
         campaign = Campaign(file)
         # What was answered is kept. The step under way is there whole, or not at all.
-        assert dump(file) in calm.states[answered : answered + 2]
+        assert dump(file) in baseline.states[answered : answered + 2]
         run_town(campaign, range(min(answered, SLOTS - 1), SLOTS))
-        assert dump(file) == calm.states[-1]
+        assert dump(file) == baseline.states[-1]
         cut_short += answered < SLOTS
     assert cut_short
 
 
-def test_a_crash_at_any_statement_leaves_the_step_undone(calm, tmp_path, monkeypatch):
-    slot = next(slot for slot, recruits in enumerate(calm.answers) if recruits)
-    campaign = Campaign(shutil.copy(calm.new, tmp_path / "c.db"))
+def test_a_crash_at_any_statement_leaves_the_step_undone(baseline, tmp_path, monkeypatch):
+    slot = next(slot for slot, recruits in enumerate(baseline.answers) if recruits)
+    campaign = Campaign(shutil.copy(baseline.new, tmp_path / "c.db"))
     run_town(campaign, range(slot))
-    connect, journal, wrecks = sqlite3.connect, Path(f"{campaign.path}-journal"), set()
+    connect, journal, copies = sqlite3.connect, Path(f"{campaign.path}-journal"), set()
 
     def copy_files(_):
-        wrecks.add((campaign.path.read_bytes(), journal.read_bytes() if journal.exists() else b""))
+        copies.add((campaign.path.read_bytes(), journal.read_bytes() if journal.exists() else b""))
 
     def watched(*args, **options):
         db = connect(*args, **options)
@@ -110,53 +110,53 @@ def test_a_crash_at_any_statement_leaves_the_step_undone(calm, tmp_path, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(sqlite3, "connect", watched)
         run_town(campaign, [slot])
-    assert len({content for content, _ in wrecks}) > 1, "no copy was half written"
-    for number, (content, undoing) in enumerate(wrecks):
-        (wreck := tmp_path / f"wreck{number}").write_bytes(content)
-        Path(f"{wreck}-journal").write_bytes(undoing)
-        assert Campaign(wreck).status().recruits == 0
-        assert dump(wreck) == calm.states[slot]
+    assert len({content for content, _ in copies}) > 1, "no copy was half written"
+    for number, (content, journal_bytes) in enumerate(copies):
+        (copy := tmp_path / f"copy{number}").write_bytes(content)
+        Path(f"{copy}-journal").write_bytes(journal_bytes)
+        assert Campaign(copy).status().recruits == 0
+        assert dump(copy) == baseline.states[slot]
 
 
-def test_two_steps_at_once_pay_once(calm, steppers, tmp_path):
-    both, file = steppers(2), shutil.copy(calm.new, tmp_path / "c.db")
-    for slot, expected in enumerate(calm.answers):
+def test_two_steps_at_once_pay_once(baseline, steppers, tmp_path):
+    both, file = steppers(2), shutil.copy(baseline.new, tmp_path / "c.db")
+    for slot, expected in enumerate(baseline.answers):
         for process in both:
-            order(process, file, [slot])
+            send(process, file, [slot])
         assert [answer(process) for process in both] == [expected, expected]
-    assert dump(file) == calm.states[-1]
+    assert dump(file) == baseline.states[-1]
 
     # In different slots the later may come first, and the earlier is then refused.
-    file = shutil.copy(calm.new, tmp_path / "d.db")
+    file = shutil.copy(baseline.new, tmp_path / "d.db")
     for first, process in enumerate(both):
-        order(process, file, range(first, SLOTS, 2))
+        send(process, file, range(first, SLOTS, 2))
     answers = [answer(process) for process in both for _ in range(SLOTS // 2)]
     assert all(isinstance(each, list) or "back in time" in each for each in answers)
-    told = sorted(number for each in answers if isinstance(each, list) for number in each)
+    returned = sorted(number for each in answers if isinstance(each, list) for number in each)
     ledger, status = Campaign(file).ledger(), Campaign(file).status()
-    assert told == ledger["recruit"].to_list() != []
+    assert returned == ledger["recruit"].to_list() != []
     assert ledger["cost"].sum() == status.spent <= status.budget
     assert ledger["tasks"].list.len().sum() == status.fulfilled
 
 
 @posix
-def test_a_full_disk_loses_nothing(calm, steppers, tmp_path):
+def test_a_full_disk_loses_nothing(baseline, steppers, tmp_path):
     [process], answers = steppers(1), []
-    for most in range(1, calm.new.stat().st_size + 20_000, 10_000):
-        file = shutil.copy(calm.new, tmp_path / f"{most}.db")
-        order(process, file, [0], most)
+    for limit in range(1, baseline.new.stat().st_size + 20_000, 10_000):
+        file = shutil.copy(baseline.new, tmp_path / f"{limit}.db")
+        send(process, file, [0], limit)
         answers.append(answer(process))
         failed = isinstance(answers[-1], str)
         assert not failed or "Free some disk space" in answers[-1]
         campaign = Campaign(file)
-        assert dump(file) == calm.states[0 if failed else 1]
+        assert dump(file) == baseline.states[0 if failed else 1]
         run_town(campaign, [0])
-        assert dump(file) == calm.states[1]
-    assert isinstance(answers[0], str) and answers[-1] == calm.answers[0]
+        assert dump(file) == baseline.states[1]
+    assert isinstance(answers[0], str) and answers[-1] == baseline.answers[0]
 
 
-def test_a_lock_that_is_never_released_is_reported(calm, tmp_path, monkeypatch):
-    campaign = Campaign(shutil.copy(calm.new, tmp_path / "c.db"))
+def test_a_lock_that_is_never_released_is_reported(baseline, tmp_path, monkeypatch):
+    campaign = Campaign(shutil.copy(baseline.new, tmp_path / "c.db"))
     monkeypatch.setattr(database, "WAIT_SECONDS", 0)
     with database.transaction(campaign.path, write=True), pytest.raises(InputError, match="locked"):
         run_town(campaign, [0])

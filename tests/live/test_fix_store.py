@@ -14,19 +14,19 @@ FIX = st.tuples(st.sampled_from("abc"), st.integers(1, 4), *[st.sampled_from([1.
 
 @pytest.fixture
 def db():
-    return blank()
+    return empty_database()
 
 
-def blank():
+def empty_database():
     db = sqlite3.connect(":memory:")
-    schema.lay_out(db)
+    schema.create_tables(db)
     return db
 
 
 @given(st.lists(st.lists(FIX)))
 @settings(max_examples=60, derandomize=True, deadline=None)
-def test_order_and_repeats_leave_no_mark(batches):
-    db, every = blank(), sorted((fix for batch in batches for fix in batch), reverse=True)
+def test_order_and_repeats_do_not_change_what_is_stored(batches):
+    db, every = empty_database(), sorted((fix for batch in batches for fix in batch), reverse=True)
     kept = sorted({fix[:2]: fix for fix in every}.values())
     assert sum(fix_store.save_fixes(db, batch) for batch in batches) == len(kept)
     assert fix_store.count_fixes(db) == len(kept)
@@ -57,7 +57,7 @@ def test_stored_fixes_recruit_as_given_ones_do(tmp_path):
     assert stored.status().fulfilled > 5
 
 
-def test_a_wild_fix_among_the_stored_ones_is_not_believed(tmp_path):
+def test_an_outlier_among_the_stored_fixes_is_ignored(tmp_path):
     campaign = hamlet(tmp_path / "c.db", ("well", 0, 50, 0, 30, 1))
     for row in [("ann", minute / 10, 0) for minute in range(8)] + [("ann", 0.9, 900_000)]:
         campaign.add_positions(fixes(row))

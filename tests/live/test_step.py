@@ -1,4 +1,4 @@
-"""When a step uses up its slot, and what it lets others do meanwhile."""
+"""When a step uses up its slot, and how it handles changes that are made while it runs."""
 
 import polars as pl
 import pytest
@@ -32,11 +32,11 @@ def test_a_step_that_sees_nobody_leaves_its_slot_open(campaign, feed, why):
 
 def test_a_dry_run_gives_the_answer_and_stores_nothing(campaign):
     before, feed = campaign.path.read_bytes(), fixes(("ann", 0, 0))
-    rehearsal = campaign.step(feed, at(0), dry_run=True)
+    dry = campaign.step(feed, at(0), dry_run=True)
     assert campaign.path.read_bytes() == before
     step = campaign.step(feed, at(0))
-    assert (rehearsal.recruits, rehearsal.budget_left) == (step.recruits, 9)
-    assert rehearsal.dry_run and not step.repeat
+    assert (dry.recruits, dry.budget_left) == (step.recruits, 9)
+    assert dry.dry_run and not step.repeat
 
 
 def test_a_repeat_says_so_and_shows_the_money_truly_left(campaign):
@@ -46,7 +46,7 @@ def test_a_repeat_says_so_and_shows_the_money_truly_left(campaign):
     assert (again.repeat, again.budget_left, again.recruits[0].state) == (True, 10, "no-show")
 
 
-def test_a_stray_step_outside_the_hours_closes_no_task(campaign):
+def test_a_mistimed_step_outside_the_hours_closes_no_task(campaign):
     campaign.step(fixes(("ann", 0, 900)), at(0))
     assert campaign.step(fixes(("ann", 0, 0))).skipped == "outside the hours"
     campaign.add_tasks(tasks(("barn", 600, 50, 40, 50, 1)))
@@ -62,7 +62,7 @@ def test_steps_that_run_on_past_the_end_close_the_tasks_but_not_later_ones(campa
 
 
 class Interrupted:
-    """While it thinks, somebody else uses the file."""
+    """While this policy runs, somebody else uses the file."""
 
     meanwhile = None
 
@@ -78,7 +78,7 @@ def slow(tmp_path, monkeypatch):
     return hamlet(tmp_path / "c.db", WELL, MILL, policy=f"{__name__}:Interrupted")
 
 
-def test_fixes_are_stored_while_the_policy_thinks(slow):
+def test_fixes_are_stored_while_the_policy_runs(slow):
     Interrupted.meanwhile = iter([lambda: slow.add_positions(fixes(("bob", 1, 0))), slow.pause])
     assert paid(slow.step(fixes(("ann", 0, 0)), at(0))) == {"ann": ("well",)}
     with database.transaction(slow.path) as db:
@@ -91,7 +91,7 @@ def test_a_step_overtaken_by_another_repeats_that_answer(slow):
     assert (step.repeat, paid(step), slow.status().spent) == (True, {"bob": ("well",)}, 1)
 
 
-def test_a_step_ends_however_often_the_books_change(slow):
+def test_a_step_ends_however_often_the_campaign_changes(slow):
     changes = [lambda: slow.cancel_tasks("mill"), lambda: slow.top_up(1), lambda: slow.top_up(1)]
     Interrupted.meanwhile = iter(changes)
     step = slow.step(fixes(("ann", 0, 0), ("bob", 0, 300)), at(0))

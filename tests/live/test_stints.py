@@ -19,16 +19,16 @@ def drive(user, first, last, days_ago=0):
     return fixes(*[(user, m - 1440 * days_ago, 400 * m) for m in range(first, last + 1)])
 
 
-def street(path, wanted=None, **settings):
+def stint_campaign(path, wanted=None, **settings):
     history = pl.concat([drive(f"van{n}", -10, 130, 1 + n % 2) for n in range(4)])
-    terms = {"budget": 1, "stint": "5m", "policy": "greedy", "box": "-40.1,29.9,-39.9,30.6"}
+    options = {"budget": 1, "stint": "5m", "policy": "greedy", "box": "-40.1,29.9,-39.9,30.6"}
     wanted = tasks(WELL) if wanted is None else wanted
-    return Campaign.create(path, history=history, tasks=wanted, tz="UTC", **terms | settings)
+    return Campaign.create(path, history=history, tasks=wanted, tz="UTC", **options | settings)
 
 
 @pytest.fixture
 def asked(tmp_path):
-    campaign = street(tmp_path / "c.db")
+    campaign = stint_campaign(tmp_path / "c.db")
     [ann] = campaign.step(drive("ann", -5, 0), at(0)).recruits
     assert (ann.tasks, ann.start, ann.end, ann.state) == (("well",), at(0.5), at(5.5), "held")
     return campaign
@@ -68,7 +68,7 @@ def test_a_silent_recruit_is_released_and_the_money_spent_again(asked):
 
 
 @pytest.mark.parametrize(("feed", "minute"), [(pl.DataFrame(), 10), (drive("ann", 0, 0), 9000)])
-def test_a_failed_fetch_or_a_stray_time_releases_nobody(asked, feed, minute):
+def test_a_failed_fetch_or_a_wrong_time_releases_nobody(asked, feed, minute):
     before = asked.status()
     asked.step(feed, at(minute))
     assert asked.status() == before
@@ -80,7 +80,7 @@ def test_a_time_in_the_future_releases_nobody(asked):
     assert asked.status() == before
 
 
-def test_nor_does_one_within_the_hours(asked, monkeypatch):
+def test_a_future_time_within_the_hours_releases_nobody(asked, monkeypatch):
     monkeypatch.setattr("mcs_hybrid.live.step.datetime", SimpleNamespace(now=lambda _: at(4)))
     step = asked.step(drive("ann", 1, 2), at(25))
     assert (step.skipped, step.settled, money(asked)) == ("no fresh fix", (), (1, 0, 0))
@@ -129,7 +129,7 @@ def test_a_street_is_earned_in_part(tmp_path):
         .drop("lat", "lon")
         .with_columns(geometry=pl.lit(line))
     )
-    campaign = street(tmp_path / "c.db", wanted)
+    campaign = stint_campaign(tmp_path / "c.db", wanted)
     campaign.step(drive("ann", -5, 0), at(0))
     campaign.step(drive("ann", 1, 10), at(10))
     status, [covered] = campaign.status(), campaign.tasks()["covered"]
@@ -140,7 +140,7 @@ def test_a_street_is_earned_in_part(tmp_path):
 
 
 def test_steps_too_far_apart_to_show_a_path_are_warned_of(tmp_path, caplog):
-    campaign = street(tmp_path / "c.db")
+    campaign = stint_campaign(tmp_path / "c.db")
     campaign.step(drive("ann", 0, 0), at(0))
     assert "no two fixes within 3m" in caplog.text
     caplog.clear()
@@ -150,32 +150,38 @@ def test_steps_too_far_apart_to_show_a_path_are_warned_of(tmp_path, caplog):
     assert (caplog.text, campaign.status().fulfilled) == ("", 1)
 
 
-def assert_live_equals_replay(path, traces, feed, minutes, *, stored, **terms):
-    campaign, trial = Campaign.create(path, history=traces, **terms), replay(traces, **terms)
+def assert_live_equals_replay(path, traces, feed, minutes, *, stored, **options):
+    campaign, result = Campaign.create(path, history=traces, **options), replay(traces, **options)
     for minute in minutes:
         now, fresh = feed(minute)
         if stored:
             campaign.add_positions(fresh.reverse())
         campaign.step(None if stored else fresh, now)
-    replayed = trial.recruits.filter(policy=terms.get("policy", "lookahead"))
+    replayed = result.recruits.filter(policy=options.get("policy", "lookahead"))
     live = campaign.ledger()["slot", "user", "paid", "tasks"].rows()
     assert live == replayed["slot", "user", "cost", "tasks"].rows()
     status = campaign.status()
     assert status.held == 0 and status.fulfilled > 5
-    assert status.value == pytest.approx(trial.results["value"][0])
+    assert status.value == pytest.approx(result.results["value"][0])
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 @pytest.mark.parametrize(("policy", "stored"), [("lookahead", False), ("adapt-t", True)])
 def test_the_same_fixes_recruit_as_in_a_replay(tmp_path, kind, policy, stored):
-    terms = {"tasks": city_tasks(), "costs": city_costs(), "budget": "1.75", "policy": policy}
-    terms["effort"] = 0.1
+    options = {"tasks": city_tasks(), "costs": city_costs(), "budget": "1.75", "policy": policy}
+    options["effort"] = 0.1
 
     def feed(minute):
         return at(minute), city_feed(minute)
 
     assert_live_equals_replay(
-        tmp_path / "c.db", city(), feed, range(0, 75, 5), stored=stored, stint="5m", **terms | kind
+        tmp_path / "c.db",
+        city(),
+        feed,
+        range(0, 75, 5),
+        stored=stored,
+        stint="5m",
+        **options | kind,
     )
 
 
@@ -193,9 +199,9 @@ def test_a_san_francisco_morning_of_stints_equals_its_replay(tmp_path, real_cabs
         return now, cabs.fixes.filter((time - now).abs() < timedelta(minutes=15))
 
     for stored, kind in enumerate(KINDS):
-        terms = {"tasks": wanted, "budget": 10, "stint": "5m", "effort": 0.1, **kind}
+        options = {"tasks": wanted, "budget": 10, "stint": "5m", "effort": 0.1, **kind}
         file = tmp_path / f"{stored}.db"
-        assert_live_equals_replay(file, cabs, feed, range(0, 50, 5), stored=stored, **terms)
+        assert_live_equals_replay(file, cabs, feed, range(0, 50, 5), stored=stored, **options)
 
 
 class DrivesSouth:
@@ -213,7 +219,7 @@ class DrivesSouth:
 def test_a_users_path_predictor_gives_the_chances_live_and_in_a_replay(tmp_path, policy):
     wanted = tasks(WELL, ("south", -1200, 50, 0, 30, 1))
     options = {"policy": policy, "predictor": f"{__name__}:DrivesSouth"}
-    street(tmp_path / "c.db", wanted, **options)
+    stint_campaign(tmp_path / "c.db", wanted, **options)
     [ann] = Campaign(tmp_path / "c.db").step(drive("ann", -5, 0), at(0)).recruits
     assert ann.tasks == ("south",)
     traces = pl.concat([drive("ann", -5, 40), drive("van", -10, 130, 1)])

@@ -1,4 +1,4 @@
-"""A slip that is undone leaves its line in the ledger, and no other mark."""
+"""An undone step or change keeps its row in the log, and has no other effect."""
 
 from decimal import Decimal
 
@@ -24,20 +24,20 @@ def outbox(campaign):
 
 
 @pytest.mark.parametrize("policy", ["lookahead", "adapt-t", "gas-static", "random"])
-def test_a_campaign_goes_on_as_if_the_undone_steps_had_never_been(tmp_path, policy):
+def test_a_campaign_goes_on_as_if_the_undone_steps_had_not_been_taken(tmp_path, policy):
     def answers(steps):
         return [(paid(step), step.budget_left) for step in steps]
 
-    calm, careless = (town(tmp_path / name, policy=policy) for name in ("a.db", "b.db"))
-    steps = run_town(careless, range(2))
-    careless.step(city_feed(35), at(35))
-    careless.step(fixes(("stranger", 40, 0)), at(40))
-    careless.undo()
-    careless.undo()
-    steps += run_town(careless, range(2, SLOTS))
-    assert answers(steps) == answers(run_town(calm))
-    assert careless.status() == calm.status()
-    assert calm.status().fulfilled
+    baseline, mistaken = (town(tmp_path / name, policy=policy) for name in ("a.db", "b.db"))
+    steps = run_town(mistaken, range(2))
+    mistaken.step(city_feed(35), at(35))
+    mistaken.step(fixes(("stranger", 40, 0)), at(40))
+    mistaken.undo()
+    mistaken.undo()
+    steps += run_town(mistaken, range(2, SLOTS))
+    assert answers(steps) == answers(run_town(baseline))
+    assert mistaken.status() == baseline.status()
+    assert baseline.status().fulfilled
 
 
 def test_a_mistyped_time_is_warned_of_and_taken_back(campaign, caplog):
@@ -64,7 +64,7 @@ def test_a_mistyped_time_is_warned_of_and_taken_back(campaign, caplog):
 
 @pytest.mark.parametrize("stored", [False, True])
 @pytest.mark.parametrize("minute", [20, 135, 600])
-def test_undo_after_a_step_that_did_nothing_spares_the_one_before(campaign, minute, stored):
+def test_undo_after_a_step_that_did_nothing_keeps_the_one_before(campaign, minute, stored):
     campaign.step(fixes(("ann", 0, 0)), at(0))
     before = campaign.status()
     for _ in range(2):
@@ -73,7 +73,7 @@ def test_undo_after_a_step_that_did_nothing_spares_the_one_before(campaign, minu
     assert campaign.status() == before
 
 
-def test_undoing_a_stray_step_after_the_end_reopens_no_task(campaign):
+def test_undoing_a_mistimed_step_after_the_end_reopens_no_task(campaign):
     campaign.step(fixes(), at(135))
     campaign.top_up(1)
     ended = campaign.status()
@@ -83,7 +83,7 @@ def test_undoing_a_stray_step_after_the_end_reopens_no_task(campaign):
 
 
 def test_a_step_older_than_the_checkpoints_is_undone_too(campaign, monkeypatch):
-    monkeypatch.setattr(state_store, "_REMEMBERED_STEPS", 1)
+    monkeypatch.setattr(state_store, "_MAX_CHECKPOINTS", 1)
     new = campaign.status()
     for minute in (0, 5):
         campaign.step(fixes(("ann", minute, 60 * minute)), at(minute))
@@ -94,7 +94,7 @@ def test_a_step_older_than_the_checkpoints_is_undone_too(campaign, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "slip",
+    "change",
     [
         lambda campaign: campaign.no_show(1),
         lambda campaign: campaign.no_show(1, refund=True),
@@ -106,10 +106,10 @@ def test_a_step_older_than_the_checkpoints_is_undone_too(campaign, monkeypatch):
         lambda campaign: campaign.pause(),
     ],
 )
-def test_every_change_can_be_undone(campaign, slip):
+def test_every_change_can_be_undone(campaign, change):
     campaign.step(fixes(("ann", 0, 0)), at(0))
     before = campaign.status(), campaign.ledger().rows(), campaign.tasks().rows()
-    slip(campaign)
+    change(campaign)
     assert campaign.undo(dry_run=True) == campaign.undo()
     assert (campaign.status(), campaign.ledger().rows(), campaign.tasks().rows()) == before
     assert campaign.changes()["undone_by"].to_list() == [None, 3, None]

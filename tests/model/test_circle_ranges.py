@@ -9,10 +9,10 @@ from mcs_hybrid.model.circle_ranges import PositionSample, circle_ranges
 UP, ACROSS = 1 / METRES_PER_DEGREE, 2 / METRES_PER_DEGREE
 GRID = Grid(Box(0, 60, 5000 * ACROSS, 60 + 5000 * UP), 10, 10)
 CELL = 500**2
-NOBODY = PositionSample(np.empty(0), np.empty(0))
+NO_FIXES = PositionSample(np.empty(0), np.empty(0))
 
 
-def ranges(*rows, fleet=NOBODY):
+def ranges(*rows, fleet=NO_FIXES):
     """From (metres east, metres north, radius) rows."""
     east, north, radius = np.array(rows, float).T
     return circle_ranges(GRID, 60 + north * UP, east * ACROSS, radius, fleet)
@@ -39,12 +39,12 @@ def test_circles_in_one_cell_share_spots_only_where_they_overlap():
     assert together == {(0,), (1,), (0, 1), (2,)}
 
 
-def test_a_street_is_likelier_than_the_yard_beside_it():
+def test_a_circle_on_the_fixes_is_likelier_than_one_beside_them():
     east = np.linspace(2000, 2500, 5000, endpoint=False)
     fleet = PositionSample.sample(GRID, np.full(5000, 60 + 2100 * UP), east * ACROSS)
-    street, yard = ranges((2250, 2100, 25), (2250, 2400, 25), fleet=fleet).chance.sum(axis=0)
-    assert street == pytest.approx(50 / 500, rel=0.4)
-    assert 0 < yard < street / 50
+    on_fixes, beside = ranges((2250, 2100, 25), (2250, 2400, 25), fleet=fleet).chance.sum(axis=0)
+    assert on_fixes == pytest.approx(50 / 500, rel=0.4)
+    assert 0 < beside < on_fixes / 50
 
 
 def test_chances_match_a_count_of_the_fixes():
@@ -53,9 +53,9 @@ def test_chances_match_a_count_of_the_fixes():
     lat, lon = 60 + north * UP, east * ACROSS
     rows = np.column_stack([rng.uniform(1500, 3500, (60, 2)), rng.uniform(200, 1000, 60)])
     found = ranges(*rows, fleet=PositionSample.sample(GRID, lat, lon))
-    crowd = np.bincount(GRID.locate(lat, lon), minlength=GRID.places)
+    counts = np.bincount(GRID.locate(lat, lon), minlength=GRID.places)
     true = [(distance_m(lat, lon, 60 + n * UP, e * ACROSS) <= r).sum() for e, n, r in rows]
-    ratios = crowd @ found.chance / true
+    ratios = counts @ found.chance / true
     assert ratios.mean() == pytest.approx(1, abs=0.02) and ratios.std() < 0.06
     assert np.bincount(found.cell, found.share).max() <= 1 + 1e-9
 
@@ -66,7 +66,7 @@ def test_a_circle_outside_the_box_has_no_spot():
 
 
 def test_many_wide_circles_are_modelled_on_fewer_points(monkeypatch):
-    monkeypatch.setattr("mcs_hybrid.model.circle_ranges._PAIRS", 100_000)
+    monkeypatch.setattr("mcs_hybrid.model.circle_ranges._MAX_PAIRS", 100_000)
     centres = np.random.default_rng(0).uniform(1500, 3500, (300, 2))
     found = ranges(*[(*centre, 1500) for centre in centres])
     assert found.serves.nnz <= 100_000

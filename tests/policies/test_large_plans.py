@@ -14,17 +14,17 @@ from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.predictor import Mobility, fitted_moves
 from mcs_hybrid.policies import make_policy
 from mcs_hybrid.policies.core_inputs import core_situation, core_tasks
-from tests.worlds import streets
+from tests.row_campaign import row_campaigns
 
 
-class First:
+class KeepsSituation:
     def recruit(self, now):
         self.now = now
         return []
 
 
-def first_slot(terms, environment):
-    simulate(policy := First(), terms, environment, slots=1)
+def first_slot(problem, environment):
+    simulate(policy := KeepsSituation(), problem, environment, slots=1)
     return getattr(policy, "now", None)
 
 
@@ -56,10 +56,10 @@ def expected_value(now, pairs):
     return (1 - miss).sum()
 
 
-@given(streets(users=5, slots=5, tasks=12))
-def test_forecasts_made_forwards_give_the_same_plan(street):
+@given(row_campaigns(users=5, slots=5, tasks=12))
+def test_forecasts_made_forwards_give_the_same_plan(case):
     # So few states are never pooled, so the limit only changes the direction.
-    if now := first_slot(*street.stage()):
+    if now := first_slot(*case.build()):
         assert plan(now, limit=0) == plan(now)
 
 
@@ -71,7 +71,7 @@ def test_a_pooled_plan_is_worth_nearly_as_much():
     assert expected_value(now, pooled) == pytest.approx(expected_value(now, exact), rel=0.1)
 
 
-def test_futures_that_are_cut_fulfil_nearly_as_much(monkeypatch):
+def test_scenarios_that_are_truncated_fulfil_nearly_as_much(monkeypatch):
     def run():
         return simulate(
             make_policy("lookahead", effort=0.25), campaign().problem, campaign().environment

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mcs_hybrid import _core
 from tests import reference
-from tests.worlds import OUTSIDE, Street, streets
+from tests.row_campaign import OUTSIDE, RowCampaign, row_campaigns
 
 TABLES = st.integers(1, 7).flatmap(
     lambda width: st.lists(
@@ -23,7 +23,7 @@ def check_dominance(table, costs):
 
 
 @given(TABLES, st.data())
-def test_dominance_is_the_references(table, data):
+def test_dominance_equals_the_reference(table, data):
     check_dominance(table, [data.draw(st.integers(1, 3)) for _ in table])
 
 
@@ -60,60 +60,62 @@ def test_moves_are_sampled_with_their_chances(weights, seed):
 
 
 @settings(max_examples=200)
-@given(streets(users=6, slots=1, tasks=9))
-def test_a_single_slot_is_solved_as_well_as_by_exhaustive_search(street):
-    assert street.run("lookahead").value == street.best_value()
+@given(row_campaigns(users=6, slots=1, tasks=9))
+def test_a_single_slot_is_solved_as_well_as_by_exhaustive_search(case):
+    assert case.run("lookahead").value == case.best_value()
 
 
 @settings(max_examples=200)
-@given(streets(users=3, slots=4, tasks=8, priced=False))
-def test_a_certain_future_is_solved_as_well_as_by_exhaustive_search(street):
+@given(row_campaigns(users=3, slots=4, tasks=8, priced=False))
+def test_a_certain_future_is_solved_as_well_as_by_exhaustive_search(case):
     circuit = [*range(OUTSIDE + 1), 0]
-    tracks = [[(t[0] + slot) % (OUTSIDE + 1) for slot in range(len(t))] for t in street.tracks]
-    known = street.but(tracks=tracks, history=[circuit])
+    tracks = [[(t[0] + slot) % (OUTSIDE + 1) for slot in range(len(t))] for t in case.tracks]
+    known = case.replace(tracks=tracks, history=[circuit])
     assert known.run("lookahead", predictor="markov").value == known.best_value()
 
 
-@given(streets(users=5, slots=4, tasks=9))
-def test_no_recruit_adds_nothing(street):
-    wanted = set(range(len(street.tasks)))
-    recruits = street.recruits("lookahead")
-    for now in range(len(street.tracks[0])):
-        served = [street.served(slot, user) & wanted for slot, user in recruits if slot == now]
+@given(row_campaigns(users=5, slots=4, tasks=9))
+def test_every_recruitment_adds_a_task(case):
+    wanted = set(range(len(case.tasks)))
+    recruits = case.recruits("lookahead")
+    for now in range(len(case.tracks[0])):
+        served = [case.served(slot, user) & wanted for slot, user in recruits if slot == now]
         for own in served:
             assert own.difference(*(other for other in served if other is not own))
         wanted.difference_update(*served)
 
 
-@given(streets(users=5, slots=4, tasks=9))
-def test_spare_budget_secures_every_task_at_its_first_chance(street):
-    street = street.but(budget=3 * len(street.tasks), cap=None)
+@given(row_campaigns(users=5, slots=4, tasks=9))
+def test_spare_budget_secures_every_task_at_its_first_chance(case):
+    case = case.replace(budget=3 * len(case.tasks), cap=None)
     chances = {}
-    for slot in range(len(street.tracks[0])):
-        for user in range(len(street.tracks)):
-            chances = dict.fromkeys(street.served(slot, user), slot) | chances
+    for slot in range(len(case.tracks[0])):
+        for user in range(len(case.tracks)):
+            chances = dict.fromkeys(case.served(slot, user), slot) | chances
     assert {
-        t: pick.slot for pick in street.run("lookahead").recruitments for t in pick.served
+        t: each.slot for each in case.run("lookahead").recruitments for t in each.served
     } == chances
 
 
-def test_it_waits_for_the_best_of_many_users_where_gas_spends_now():
-    # One task can be had now, or two next slot from cell 4, which a user reaches one time in three.
+def test_lookahead_waits_for_the_best_of_many_vehicles_where_gas_spends_now():
+    # One task can be had now, or two next slot from cell 4, which a vehicle reaches 1 time in 3.
     tracks = [[0, 0]] + [[2, 2]] * 11 + [[2, 4]]
-    street = Street([(0, 0, 0, 0), (4, 0, 1, 1), (4, 0, 1, 1)], tracks, 1, [[2, 2], [2, 2], [2, 4]])
-    assert street.recruits("gas") == [(0, 0)]
-    assert street.recruits("lookahead") == [(1, 12)]
+    case = RowCampaign(
+        [(0, 0, 0, 0), (4, 0, 1, 1), (4, 0, 1, 1)], tracks, 1, [[2, 2], [2, 2], [2, 4]]
+    )
+    assert case.recruits("gas") == [(0, 0)]
+    assert case.recruits("lookahead") == [(1, 12)]
 
 
-def test_it_saves_a_capped_user_for_what_only_that_user_can_do():
+def test_lookahead_saves_a_capped_vehicle_for_the_task_that_only_it_can_serve():
     tasks = [(0, 1, 0, 0), (0, 0, 1, 1)]
-    assert Street(tasks, [[0, 0], [1, 1]], budget=2, cap=1).recruits("lookahead") == [
+    assert RowCampaign(tasks, [[0, 0], [1, 1]], budget=2, cap=1).recruits("lookahead") == [
         (0, 1),
         (1, 0),
     ]
 
 
-def test_steady_users_avoid_the_road_that_leads_out():
+def test_a_lower_exit_factor_makes_moves_towards_an_exit_less_likely():
     # From cell 0, half go to cell 1, where they stay, and half to cell 2 and then outside (3).
     chain = _core.Chain(4, np.array([0, 2, 2, 3, 3]), np.array([1, 2, 3]), np.ones(3))
     steady = chain.steadied(0.25).chances(np.array([0, 0, 2]), np.array([1, 2, 3]))

@@ -66,7 +66,7 @@ def test_each_miss_has_its_reason():
     assert [row["nearest_m"] for row in missed] == [0, None, 200, 0, 0]
 
 
-def test_the_history_may_be_given_apart():
+def test_the_history_may_be_given_separately():
     wanted, today = tasks(("well", 0, 50, 0, 30, 1)), fixes(("ann", 0, 0), ("bob", 0, 9))
     chances = [
         replay(today, tasks=wanted, budget=1, history=history, tz="UTC").tasks["chance"].item()

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from mcs_hybrid import InputError, read_traces, replay
+from mcs_hybrid import InputError, Markov, read_traces, replay
 from mcs_hybrid.policies import POLICIES, stint_planning
 from mcs_hybrid.times import to_micros
 from tests import road_reference as reference
@@ -20,13 +20,13 @@ MINUTE = 60_000_000
 
 
 def drive(user, minutes, speed=400, start=0, days_ago=0):
-    """North along the hamlet's street, at `start` metres at minute 0."""
+    """Fixes of a drive north, at `start` metres at minute 0."""
     return [(user, minute - 1440 * days_ago, start + speed * minute) for minute in minutes]
 
 
 @cache
 def history():
-    """Yesterday, vans drove north through the hamlet all morning."""
+    """Yesterday, vans drove north all morning."""
     rows = [
         row
         for n in range(100)
@@ -80,7 +80,7 @@ def test_a_silent_recruits_money_is_released_and_spent_again():
     assert found.results.select("recruits", "spent").row(0) == (1, 1)
 
 
-def test_one_who_serves_and_then_goes_silent_is_paid():
+def test_a_recruit_that_serves_and_then_goes_silent_is_paid():
     found = run(drive("ann", range(-5, 4)), tasks(("well", 1000, 50, 0, 4, 1)))
     assert found.results.select("value", "spent").row(0) == (1, 1)
 
@@ -105,9 +105,7 @@ def test_each_of_the_first_passes_earns_its_share(policy, kind, budget, covered)
 def test_money_is_shared_with_tasks_beyond_the_horizon(
     policy, early, late, budget, value, monkeypatch
 ):
-    monkeypatch.setattr(
-        stint_planning, "_MAX_PAIRS", 1
-    )  # As for a very large fleet: an hour ahead.
+    monkeypatch.setattr(stint_planning, "_MAX_PAIRS", 1)  # The horizon is then an hour.
     rows = [row for n in range(4) for row in drive(f"p{n}", range(-5, 110), 0, 2000 * n)]
     listed = tasks(
         *((f"early{n}", 2000 * n, 50, 0, 4, worth) for n, worth in enumerate(early)),
@@ -125,8 +123,22 @@ def test_with_no_history_vehicles_are_expected_to_stay():
     assert found.results["value"].to_list() == [1, 1]
 
 
-class Old:
-    """Written when every reading was an instant."""
+class MarkovWithHelper(Markov):
+    """A predictor for instants, which happens to have a method named as a path predictor's is."""
+
+    def predict(self):
+        raise AssertionError("This is not a path predictor.")
+
+
+def test_a_predictor_for_instants_is_not_taken_for_a_path_predictor(caplog):
+    listed = tasks(("well", 1400, 50, 0, 4, 1))
+    found = run(drive("ann", range(-5, 10)), listed, predictor=f"{__name__}:MarkovWithHelper")
+    assert found.results["value"].item() == 1
+    assert "This --predictor is for instants" in caplog.text
+
+
+class ForInstants:
+    """A user's policy that was written for instants."""
 
     def recruit(self, now):
         counts = now.serves.sum(axis=1) * (now.costs <= now.budget_left) * (now.asks_left > 0)
@@ -137,10 +149,16 @@ class Old:
 
 
 @cache
-def town(policy, stint="5m", recorded=False, until=None):
+def city_replay(policy, stint="5m", recorded=False, until=None):
     traces = city().fixes.filter(pl.col("time") <= at(until or 200))
-    terms = {"tasks": city_tasks(), "costs": city_costs(), "budget": "1.75", "cap": 3, "tz": "UTC"}
-    return replay(traces, policy=policy, stint=stint, recorded=recorded, max_gap="5m", **terms)
+    options = {
+        "tasks": city_tasks(),
+        "costs": city_costs(),
+        "budget": "1.75",
+        "cap": 3,
+        "tz": "UTC",
+    }
+    return replay(traces, policy=policy, stint=stint, recorded=recorded, max_gap="5m", **options)
 
 
 @pytest.mark.parametrize("recorded", [False, True])
@@ -148,13 +166,13 @@ def town(policy, stint="5m", recorded=False, until=None):
     ("policy", "stint"),
     [
         *((name, "5m") for name in POLICIES),
-        (f"{__name__}:Old", "5m"),
+        (f"{__name__}:ForInstants", "5m"),
         ("lookahead", "12m"),
         ("gas", "12m"),
     ],
 )
 def test_every_policy_keeps_the_rules_and_earns_just_what_its_paths_show(policy, stint, recorded):
-    found, length = town(policy, stint, recorded), int(stint[:-1]) * MINUTE
+    found, length = city_replay(policy, stint, recorded), int(stint[:-1]) * MINUTE
     listed = city_tasks()
     circles = [
         (lat, lon, radius, to_micros(start), to_micros(end))
@@ -187,7 +205,7 @@ def test_every_policy_keeps_the_rules_and_earns_just_what_its_paths_show(policy,
 @pytest.mark.parametrize("recorded", [False, True])
 def test_no_decision_depends_on_a_later_fix(recorded):
     whole, cut = (
-        town("lookahead", "5m", recorded, until).recruits.filter(
+        city_replay("lookahead", "5m", recorded, until).recruits.filter(
             pl.col("time") <= at(25), policy="lookahead"
         )
         for until in (None, 25)

@@ -1,1 +1,1 @@
-"""The one dynamic loop, delivery and the hindsight optimum. No files and no SQL."""
+"""The campaign loop that experiments, replays and live campaigns share. It uses no SQL."""

@@ -70,22 +70,22 @@ class CampaignOptions(CommandOptions):
         self.sensing()
 
     def tasks_of(self, file: TaskFile, zone: str) -> TaskList:
-        """A file's tasks, with what the file leaves out taken from these options."""
-        date_order = self.read.date_order
-        return TaskList(
-            file.tasks(zone, date_order, radius=self.radius, start=self.start, end=self.end)
-        )
+        """A file's tasks. These options give the radius and the window where the file has none."""
+        order = self.read.date_order
+        return TaskList(file.tasks(zone, order, radius=self.radius, start=self.start, end=self.end))
 
     def max_gap_or(self, default: int) -> int:
         """--max-gap in microseconds, or `default` if it wasn't given."""
-        return default if self.max_gap is None else _duration(self.max_gap, "--max-gap", SECOND)
+        return (
+            default if self.max_gap is None else _parse_limited(self.max_gap, "--max-gap", SECOND)
+        )
 
     def sensing(self, default_gap: int = SHORTEST_MAX_GAP) -> Sensing:
-        """The way of sensing that these options choose. `default_gap` stands in for --max-gap."""
+        """The way of sensing that these options choose. --max-gap defaults to `default_gap`."""
         max_gap, slot = self.max_gap_or(default_gap), slot_length(self.slot)
         if self.recorded and self.notice is not None:
             raise InputError(
-                "--notice is for a stint that lies ahead, and --recorded for one just driven. "
+                "--notice is for a stint after the step, and --recorded for one before it. "
                 "Give one of them."
             )
         if self.stint is None:
@@ -95,15 +95,15 @@ class CampaignOptions(CommandOptions):
             return InstantSensing(slot)
         notice = _DEFAULT_NOTICE if self.notice is None else self.notice
         stint = Stint(
-            length=_duration(self.stint, "--stint", SECOND),
-            notice=0 if self.recorded else _duration(notice, "--notice", 0),
+            length=_parse_limited(self.stint, "--stint", SECOND),
+            notice=0 if self.recorded else _parse_limited(notice, "--notice", 0),
             recorded=bool(self.recorded),
             max_gap=max_gap,
         )
         return StintSensing(slot, stint, self._path_predictor)
 
     def policy_config(self) -> PolicyConfig:
-        """The policy, with its predictor named so that a later default can't change it."""
+        """The policy. Its predictor is named, so a later release's default can't change it."""
         policy = make_policy(self.policy, predictor=self.predictor, effort=self.effort)
         predictor = getattr(policy, "predictor", None)
         name = predictor if isinstance(predictor, str) and self.stint is None else None
@@ -115,11 +115,13 @@ class CampaignOptions(CommandOptions):
         if self.stint is None or self.predictor is None or self.predictor in PREDICTORS:
             return None
         found = load_class("predictor", self.predictor, PREDICTORS, "fit")
-        return self.predictor if hasattr(found, "predict") else None
+        is_for_paths = hasattr(found, "predict") and not hasattr(found, "states")
+        return self.predictor if is_for_paths else None
 
 
-def _duration(value: str | timedelta, flag: str, least: int) -> int:
-    if not least <= (micros := parse_duration(value, flag)) <= _MAX_DURATION:
-        limits = f"from {format_duration(least)} to {format_duration(_MAX_DURATION)}"
+def _parse_limited(value: str | timedelta, flag: str, minimum: int) -> int:
+    """Parse a flag's duration to microseconds, and check its limits."""
+    if not minimum <= (micros := parse_duration(value, flag)) <= _MAX_DURATION:
+        limits = f"from {format_duration(minimum)} to {format_duration(_MAX_DURATION)}"
         raise InputError(f"{flag} must be {limits}, not {format_duration(micros)}.")
     return micros

@@ -13,7 +13,7 @@ from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.sensing.base import Sensing
 from mcs_hybrid.campaign.state import Problem
 from mcs_hybrid.campaign.stored_policy import PolicyConfig
-from mcs_hybrid.campaign.training.data import TrainingData, days_to_learn_from, learn
+from mcs_hybrid.campaign.training.data import TrainingData, load_training_days, make_training_data
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import describe_group, excerpt
@@ -29,7 +29,7 @@ from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
-from mcs_hybrid.times import format_duration, format_time, to_datetime
+from mcs_hybrid.times import SECOND, format_duration, format_time, to_datetime
 from mcs_hybrid.traces import Traces, default_box
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.paths import Paths, default_max_gap
@@ -42,7 +42,7 @@ _MAX_TASK_DISTANCE_M = 50_000
 
 @dataclass(frozen=True, eq=False)
 class CampaignSpec:
-    """The tasks, slots, prices, policy and training data of one campaign. The budget is apart."""
+    """The tasks, slots, prices, policy and training data of a campaign, but not its budget."""
 
     tasks: TaskList
     timeline: Timeline
@@ -96,7 +96,7 @@ class CampaignSpec:
         )
 
     def with_tasks(self, more: list[Task]) -> "CampaignSpec":
-        """This campaign with further tasks, and more slots if they need them. The box stays."""
+        """This campaign with further tasks, and more slots if they need them, in the same box."""
         if (total := len(self.tasks) + len(more)) > MAX_TASKS:
             raise InputError(f"That makes {total:,} tasks; the limit is {MAX_TASKS:,}.")
         tasks, old = self.tasks.extended(more), self.timeline
@@ -107,21 +107,21 @@ class CampaignSpec:
 
 
 def zone_of(history: Traces | Archive, options: CampaignOptions) -> str:
-    """The zone of the campaign's local times."""
+    """The time zone of the campaign's local times."""
     return check_zone(options.read.tz) if options.read.tz else history.zone
 
 
 def history_for(archive: Archive, tasks: TaskList, options: CampaignOptions) -> Traces:
-    """The part of a history that `make_spec` needs."""
+    """Load the part of a history that `make_spec` needs."""
     zone = zone_of(archive, options)
     timeline = timeline_of(tasks, options, zone)
-    return days_to_learn_from(archive, options.box or tasks.box(), timeline, zone)
+    return load_training_days(archive, options.box or tasks.box(), timeline, zone)
 
 
 def make_spec(
     history: Traces, tasks: TaskList, costs: dict[str, int], options: CampaignOptions
 ) -> CampaignSpec:
-    """Set a campaign up. It learns only from the history's fixes from before its start."""
+    """Set up a campaign. It learns only from the history's fixes from before its start."""
     zone = zone_of(history, options)
     timeline = timeline_of(tasks, options, zone)
     grid = Grid(options.box or _tasks_near_fleet(tasks, history).box(), *options.grid)
@@ -130,7 +130,7 @@ def make_spec(
         log.warning(describe_group("user", "with a cost but no history", unknown_ids))
     prices = Prices(costs, parse_money(options.default_cost, "--default-cost"))
     sensing = options.sensing()
-    training = learn(history, grid, timeline, zone, paths=sensing.uses_paths)
+    training = make_training_data(history, grid, timeline, zone, with_paths=sensing.uses_paths)
     if sensing.uses_paths:
         sensing = _sensing_for_fleet(options, training, history)
     return CampaignSpec(
@@ -170,14 +170,14 @@ def _ranges(tasks: TaskList, training: TrainingData) -> Ranges:
 
 
 def timeline_of(tasks: TaskList, options: CampaignOptions, zone: str) -> Timeline:
-    """The campaign's slots."""
+    """The campaign's slots, from --start and --end or else from the tasks' windows."""
     length = slot_length(options.slot)
     if options.start is None:
         # Slots begin at round times of the local clock, as cron's jobs do.
         first = int(tasks.start.min())
         clock = to_datetime(first, zone)
         seconds = (clock.hour * 60 + clock.minute) * 60 + clock.second
-        start = first - (seconds * 1_000_000 + clock.microsecond) % length
+        start = first - (seconds * SECOND + clock.microsecond) % length
     else:
         start = parse_timestamp(options.start, zone, options.read.date_order)
     if options.end is None:
@@ -201,17 +201,17 @@ def _timeline_between(start: int, end: int, length: int, zone: str) -> Timeline:
 
 
 def _tasks_near_fleet(tasks: TaskList, history: Traces) -> TaskList:
-    """The tasks that the default box must hold. Far ones, often a mistyped sign, are left out."""
+    """The tasks that the default box must hold. A distant task often has a mistyped sign."""
     places = history.fixes.select(pl.col("lat", "lon").round(1)).unique()
     lat, lon, pieces = places["lat"].to_numpy(), places["lon"].to_numpy(), tasks.pieces
 
-    def near(lat: Floats, lon: Floats) -> Bools:
+    def tasks_near(lat: Floats, lon: Floats) -> Bools:
         close = nearest_m(lat, lon, pieces.lat, pieces.lon) < pieces.radius_m + _MAX_TASK_DISTANCE_M
         return np.bincount(pieces.task, close) > 0
 
-    is_near = near(lat, lon)
+    is_near = tasks_near(lat, lon)
     is_shape = np.array([task.geometry is not None for task in tasks.rows])
-    for task in np.flatnonzero(is_shape & ~is_near & near(lon, lat))[:1]:
+    for task in np.flatnonzero(is_shape & ~is_near & tasks_near(lon, lat))[:1]:
         raise InputError(
             f"The task '{excerpt(tasks.ids[task], 40)}' is far from the fleet, and among it with "
             "its coordinates exchanged. They look swapped: longitude comes first."

@@ -5,44 +5,44 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from mcs_hybrid.campaign.spec import CampaignSpec
-from mcs_hybrid.campaign.training.task_chances import chances
+from mcs_hybrid.campaign.training.task_chances import task_chances
 from mcs_hybrid.tasks.export import optional_columns
 from mcs_hybrid.tasks.money import to_decimal
 
 
 def money_column(amounts: Sequence[int]) -> pl.Series:
-    """Millionths as exact decimals, all with as many places as the longest needs."""
+    """Amounts in millionths as a column of exact decimals, with as few decimal places as needed."""
     exact = [to_decimal(amount) for amount in amounts]
     places = max((len(str(each).partition(".")[2]) for each in exact), default=0)
     return pl.Series(exact, dtype=pl.Decimal(38, places))
 
 
 def time_column(micros: Iterable[int | None], zone: str) -> pl.Series:
-    """Instants on the clocks of `zone`."""
+    """Microseconds since 1970 as a column of times in the time zone `zone`."""
     times = pl.Series(list(micros), dtype=pl.Int64).cast(pl.Datetime("us", "UTC"))
     return times.dt.convert_time_zone(zone)
 
 
-def task_table(plan: CampaignSpec) -> pl.DataFrame:
-    """The tasks, in the form that they are read in, and the chance that the history gives each."""
-    tasks = plan.tasks
+def task_table(spec: CampaignSpec) -> pl.DataFrame:
+    """The tasks with the columns of a task file, and the chance that the history gives each."""
+    tasks = spec.tasks
     return pl.DataFrame(
         {
             "id": tasks.ids,
             "lat": tasks.lat,
             "lon": tasks.lon,
             "radius_m": tasks.radius_m,
-            "start": time_column(tasks.start.tolist(), plan.zone),
-            "end": time_column(tasks.end.tolist(), plan.zone),
+            "start": time_column(tasks.start.tolist(), spec.zone),
+            "end": time_column(tasks.end.tolist(), spec.zone),
             "value": tasks.value,
             **optional_columns(tasks.rows),
-            "chance": pl.Series(chances(plan).round(3), nan_to_null=True),
+            "chance": pl.Series(task_chances(spec).round(3), nan_to_null=True),
         }
     )
 
 
 def flat(table: pl.DataFrame) -> pl.DataFrame:
-    """A table ready for CSV: times in ISO 8601 with their offset, and lists joined by "; "."""
+    """Format a table for CSV: times in ISO 8601 with their offset, and lists joined by "; "."""
     return table.with_columns(
         pl.selectors.datetime().dt.to_string("%Y-%m-%dT%H:%M:%S%.f%:z"),
         pl.col(pl.List(pl.String)).list.join("; "),

@@ -1,1 +1,1 @@
-"""The durable campaign: its file, its books and what an operator does to them."""
+"""Live campaigns: the `Campaign` class, and the SQLite file that holds all of its data."""

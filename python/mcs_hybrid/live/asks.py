@@ -1,4 +1,4 @@
-"""What each recruit was asked, and the outbox through which it is told."""
+"""Loads recruitments as `Recruit` records or as JSON asks, and queues messages in the outbox."""
 
 import dataclasses
 import json
@@ -9,22 +9,25 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
-from mcs_hybrid.live import spec_store
+from mcs_hybrid.live.settings import load_settings
 from mcs_hybrid.tasks.money import json_number, to_decimal
 from mcs_hybrid.times import to_datetime
 
-STATE = "CASE WHEN no_show AND state IN ('paid', 'released') THEN 'no-show' ELSE state END"
-COUNTING = "state IN ('held', 'paid') AND NOT no_show"
-"""The recruits whose readings count."""
+SHOWN_STATE = "CASE WHEN no_show AND state IN ('paid', 'released') THEN 'no-show' ELSE state END"
+"""An SQL expression for the state that is shown for a row of `recruits`."""
+PASSES_COUNT = "state IN ('held', 'paid') AND NOT no_show"
+"""An SQL condition for the rows of `recruits` whose passes count."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recruit:
-    """One user to pay for one reading or stint. `number` is its line in the ledger, from 1.
+    """One vehicle to pay for one instant or stint.
 
     Attributes:
-        tasks: Those that it is asked for. Once a stint is settled, those that it served.
-        start: When it is to begin recording. For an instant, this and `end` are the step's time.
+        number: Its row in the ledger, from 1.
+        user: The vehicle's id.
+        tasks: The tasks that it is asked for or, once a stint is settled, the tasks that it served.
+        start: When it must begin recording. For an instant, `start` and `end` are the step's time.
         state: held, paid, released, no-show, declined or undone.
     """
 
@@ -37,71 +40,72 @@ class Recruit:
     state: str = "paid"
 
 
-def recruits(db: sqlite3.Connection, where: str, *values: Any) -> tuple[Recruit, ...]:
-    """The recruits that meet an SQL condition, in order."""
-    zone = spec_store.settings(db)["zone"]
-    hoped, served = (task_ids(db, table, where, *values) for table in ("aims", "readings"))
-    query = f"SELECT number, user, cost, start, end, {STATE} FROM recruits WHERE {where} ORDER BY 1"
+def load_recruits(db: sqlite3.Connection, where: str, *values: Any) -> tuple[Recruit, ...]:
+    """The recruits that meet an SQL condition, in order of number."""
+    zone = load_settings(db)["zone"]
+    expected, served = (task_ids(db, table, where, *values) for table in ("aims", "readings"))
+    query = f"SELECT number, user, cost, start, end, {SHOWN_STATE} FROM recruits WHERE {where}"
     return tuple(
         Recruit(
             number=number,
             user=user,
             cost=to_decimal(cost),
-            tasks=tuple((served if state in {"paid", "released"} else hoped)[number]),
+            tasks=tuple((served if state in {"paid", "released"} else expected)[number]),
             start=to_datetime(start, zone),
             end=to_datetime(end, zone),
             state=state,
         )
-        for number, user, cost, start, end, state in db.execute(query, values)
+        for number, user, cost, start, end, state in db.execute(f"{query} ORDER BY 1", values)
     )
 
 
-def task_ids(
-    db: sqlite3.Connection, table: str, where: str = "1", *values: Any
-) -> dict[int, list[str]]:
-    """For each recruit that meets a condition, the tasks of its `aims` or of its `readings`."""
+def task_ids(db: sqlite3.Connection, table: str, where: str, *values: Any) -> dict[int, list[str]]:
+    """For each recruit that meets an SQL condition, the ids of its tasks in `table`.
+
+    The table is "aims" for the tasks that it was asked for, or "readings" for those that it served.
+    """
     query = f"""
         SELECT DISTINCT recruit, task, id FROM {table}
         JOIN pieces ON piece = pieces.number JOIN tasks ON task = tasks.number
         WHERE recruit IN (SELECT number FROM recruits WHERE {where}) ORDER BY 1, 2"""
     ids = defaultdict(list)
-    for recruit, _, name in db.execute(query, values):
-        ids[recruit].append(name)
+    for recruit, _, task_id in db.execute(query, values):
+        ids[recruit].append(task_id)
     return ids
 
 
 def asks(db: sqlite3.Connection, user: str | None = None, after: int = 0) -> list[dict[str, Any]]:
-    """Everyone's asks or one vehicle's, from the number after `after` on, as JSON holds them."""
+    """The asks with a number above `after`, as JSON objects. `user` limits them to one vehicle."""
     if user is None:
-        return _described(db, "number > ?", after)
-    return _described(db, "number > ? AND user = ?", after, user)
+        return _asks_where(db, "number > ?", after)
+    return _asks_where(db, "number > ? AND user = ?", after, user)
 
 
-def _described(db: sqlite3.Connection, where: str, *values: Any) -> list[dict[str, Any]]:
-    given, found = spec_store.settings(db), recruits(db, where, *values)
+def _asks_where(db: sqlite3.Connection, where: str, *values: Any) -> list[dict[str, Any]]:
+    settings, recruits = load_settings(db), load_recruits(db, where, *values)
     steps = db.execute(f"SELECT slot, at FROM recruits WHERE {where} ORDER BY number", values)
     return [
-        {"id": f"{given['id']}-{each.number}", **plain(each)}
-        | {"slot": slot, "at": plain(to_datetime(at, given["zone"]))}
-        for each, (slot, at) in zip(found, steps, strict=True)
+        {"id": f"{settings['id']}-{recruit.number}", **plain(recruit)}
+        | {"slot": slot, "at": to_datetime(at, settings["zone"]).isoformat()}
+        for recruit, (slot, at) in zip(recruits, steps, strict=True)
     ]
 
 
-def post(db: sqlite3.Connection, kind: str, where: str, *values: Any) -> None:
-    """Put an "ask" or a "withdrawal" in the outbox for each recruit that meets a condition.
+def queue_messages(db: sqlite3.Connection, kind: str, where: str, *values: Any) -> None:
+    """Put an "ask" or a "withdrawal" in the outbox for each recruit that meets an SQL condition.
 
-    A recruit's number is never given twice, even after an undo, so neither is a message's id.
+    A message's id is unique, because a recruit's number is never reused, even after an undo.
     """
-    for ask in _described(db, where, *values):
-        when = ask["at"] if kind == "ask" else datetime.now(UTC).isoformat()
-        name = ask["id"] if kind == "ask" else f"{ask['id']}-{kind}"
-        payload = json.dumps(ask | {"id": name, "type": kind, "ask": ask["id"], "timestamp": when})
+    for ask in _asks_where(db, where, *values):
+        timestamp = ask["at"] if kind == "ask" else datetime.now(UTC).isoformat()
+        message_id = ask["id"] if kind == "ask" else f"{ask['id']}-{kind}"
+        message = ask | {"id": message_id, "type": kind, "ask": ask["id"], "timestamp": timestamp}
         insert = "INSERT OR IGNORE INTO outbox (id, type, recruit, payload) VALUES (?, ?, ?, ?)"
-        db.execute(insert, (name, kind, ask["number"], payload))
+        db.execute(insert, (message_id, kind, ask["number"], json.dumps(message)))
 
 
 def plain(value: Any) -> Any:
-    """A record as JSON holds it: money as numbers, and times in ISO 8601."""
+    """Convert a dataclass or a value to JSON types: money to numbers, and times to ISO 8601."""
     if dataclasses.is_dataclass(value):
         return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
     if isinstance(value, tuple):

@@ -1,4 +1,4 @@
-"""A live campaign, kept in one file."""
+"""The public `Campaign` class: a live campaign, stored in one SQLite file."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -10,11 +10,12 @@ import polars as pl
 
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.spec import history_for, make_spec, zone_of
-from mcs_hybrid.campaign.training.task_chances import warn_of_weak_tasks
+from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import changes, database, fix_store, queries, spec_store, tokens, undo
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Status, Step
+from mcs_hybrid.live.settings import load_settings
 from mcs_hybrid.live.step import take_step
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.values.times import parse_timestamp
@@ -22,25 +23,25 @@ from mcs_hybrid.readers.values.zones import check_zone
 from mcs_hybrid.tasks.money import Amount, parse_money
 from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskFile
-from mcs_hybrid.times import to_micros
+from mcs_hybrid.times import SECOND, to_micros
 from mcs_hybrid.traces import Source, read_feed
 from mcs_hybrid.traces.archive import open_traces
 
 _Result = TypeVar("_Result")
-_CLOCK_SKEW = 30_000_000  # Microseconds by which a live feed's clock may run ahead of ours.
+_CLOCK_SKEW = 30 * SECOND
+"""How far the clock of a live feed may be ahead of this machine's."""
 
 
 class Campaign:
-    """Decides whom to recruit as positions arrive, and keeps the books.
+    """A live campaign, which decides whom to recruit as positions arrive and keeps the ledger.
 
-    `Campaign.create` makes one and `Campaign(path)` opens one. The object holds nothing but the
-    path: each call is one transaction on the file, so any number of processes may share it.
+    `Campaign.create` makes one and `Campaign(path)` opens one. All its data is in the file, and
+    every change is one transaction, so any number of processes may share the file.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
-        with transaction(self.path) as db:
-            self._zone: str = spec_store.settings(db)["zone"]
+        self._zone: str = self._query(load_settings)["zone"]
 
     @classmethod
     def create(
@@ -54,34 +55,30 @@ class Campaign:
         progress: Callable[[int, int], None] | None = None,
         **settings: Any,
     ) -> "Campaign":
-        """Plan a campaign and store it at `path`, which must not exist.
+        """Set up a campaign and store it at `path`, which must not exist.
 
         Args:
             path: The file to make.
-            history: Traces of the fleet. Only fixes from before the campaign are learnt from.
+            history: Traces of the fleet. It learns only from fixes before the campaign.
             tasks: Points, streets or areas, with their windows: a table, a GIS file or a frame.
-            budget: The most that is ever spent.
-            costs: A table of user and cost, or a mapping.
+            budget: The most money that may be spent.
+            costs: Each vehicle's price: a table of user and cost, or a mapping.
             progress: Called with (bytes of history read, bytes in all).
             **settings: The other flags of `mcs-hybrid campaign new`, such as `stint="5m"` or
                 `cap=3`.
         """
-        options, money = (
-            CampaignOptions.parse(**settings),
-            parse_money(budget, "--budget", free=True),
-        )
+        options = CampaignOptions.parse(**settings)
+        money = parse_money(budget, "--budget", free=True)
         file = Path(path).expanduser()
-        database.check_new(file)
-        sheet, prices = (
-            TaskFile(tasks, options.read.encoding),
-            read_costs(costs, options.read.encoding),
-        )
+        database.check_new_path(file)
+        task_file = TaskFile(tasks, options.read.encoding)
+        prices = read_costs(costs, options.read.encoding)
         with open_traces(history, options.read, progress=progress) as archive:
-            listed = options.tasks_of(sheet, zone_of(archive, options))
-            plan = make_spec(history_for(archive, listed, options), listed, prices, options)
+            task_list = options.tasks_of(task_file, zone_of(archive, options))
+            spec = make_spec(history_for(archive, task_list, options), task_list, prices, options)
         end_given = options.end is not None
-        database.create(file, lambda db: spec_store.save_new(db, plan, money, end_given=end_given))
-        warn_of_weak_tasks(plan)
+        database.create(file, lambda db: spec_store.save_new(db, spec, money, end_given=end_given))
+        warn_of_unlikely_tasks(spec)
         return cls(file)
 
     def step(
@@ -96,22 +93,24 @@ class Campaign:
         date_order: str | None = None,
         encoding: str | None = None,
     ) -> Step:
-        """Whom to recruit at the time `at`, by default now. Their cost leaves the budget.
+        """Decide whom to recruit at the time `at`, by default now, and charge the budget for them.
 
-        `positions` is a table of fixes or a GTFS-realtime file, and by default the fixes that are
-        stored. The options are `read_traces`'s, with the campaign's zone as the default. A slot is
-        decided once: asking again within it returns the first answer, and a time in an earlier
-        slot is refused. With no fresh fix the slot stays open. A `dry_run` stores nothing.
+        `positions` is a table of fixes or a GTFS-realtime file. By default the stored fixes are
+        used. The options are those of `read_traces`, with the campaign's zone as the default.
+
+        A slot is decided once: a second step in the same slot returns the first answer, and a time
+        in an earlier slot is refused. If no fix is fresh, the slot stays undecided. A `dry_run`
+        stores nothing.
         """
-        zone = check_zone(tz) if tz else self._zone
+        zone = self._check_zone(tz)
         now = None if at is None else parse_timestamp(at, zone, date_order)
         # With a `source_tz` the reader logs no notice, which cron would mail at every step.
         options = ReadOptions(zone, source_tz or zone, columns, date_order, encoding)
         feed = None
-        if positions is not None:  # Read before the time is taken, as a pipe may keep us waiting.
+        if positions is not None:  # A pipe may be slow, so the step's time is taken after reading.
             feed = read_feed(positions, options, _now() if now is None else now)
-        skew, now = (_CLOCK_SKEW, _now()) if now is None else (0, now)
-        return take_step(self.path, now, feed, skew=skew, dry_run=dry_run)
+        clock_skew, now = (_CLOCK_SKEW, _now()) if now is None else (0, now)
+        return take_step(self.path, now, feed, clock_skew=clock_skew, dry_run=dry_run)
 
     def add_positions(
         self,
@@ -124,12 +123,12 @@ class Campaign:
         encoding: str | None = None,
     ) -> int:
         """Store fixes for later steps, and return how many were new. The options are `step`'s."""
-        zone = check_zone(tz) if tz else self._zone
+        zone = self._check_zone(tz)
         options = ReadOptions(zone, source_tz or zone, columns, date_order, encoding)
         feed = read_feed(positions, options, _now())
-        if fix_store.is_nothing(feed):
+        if fix_store.is_failed_fetch(feed):
             raise InputError("The positions are empty: did the fetch fail?")
-        return self._change(fix_store.hand_in, feed)
+        return self._change(fix_store.save_feed, feed)
 
     def add_tasks(
         self,
@@ -142,35 +141,35 @@ class Campaign:
         date_order: str | None = None,
         encoding: str | None = None,
     ) -> int:
-        """Add tasks, and return how many. One that the campaign already has is skipped.
+        """Add tasks, and return how many were added. A task that the campaign has is skipped.
 
         `radius`, `start` and `end` fill in what the tasks leave out.
         """
-        sheet, zone = TaskFile(tasks, encoding), check_zone(tz) if tz else self._zone
-        listed = sheet.tasks(zone, date_order, radius=radius, start=start, end=end)
-        return self._change(changes.add, listed)
+        task_file, zone = TaskFile(tasks, encoding), self._check_zone(tz)
+        rows = task_file.tasks(zone, date_order, radius=radius, start=start, end=end)
+        return self._change(changes.add_tasks, rows)
 
     def cancel_tasks(self, *ids: str) -> None:
-        """Pay for these tasks no more. One that is fulfilled stays so."""
-        self._change(changes.cancel, map(str, ids))
+        """Stop recruiting for these tasks. A task that is fulfilled stays fulfilled."""
+        self._change(changes.cancel_tasks, map(str, ids))
 
     def no_show(self, recruit: int, *, refund: bool = False) -> None:
-        """Report that the recruit of this number didn't deliver. Its tasks reopen, for others.
+        """Report that the recruit with this number didn't deliver. Its tasks reopen for others.
 
         With `refund`, its cost returns to the budget. Reporting it again never refunds twice.
         """
         self._change(changes.no_show, recruit, refund=bool(refund))
 
     def decline(self, recruit: int) -> None:
-        """Report that a recruit turned its ask down. The money is freed for someone else."""
+        """Report that a recruit declined its ask. Its cost returns to the budget."""
         self._change(changes.decline, recruit)
 
     def bar(self, *users: str, lift: bool = False) -> None:
-        """Ask these vehicles no more or, with `lift`, again."""
+        """Stop recruiting these vehicles or, with `lift`, allow them again."""
         self._change(changes.bar, map(str, users), barred=not lift)
 
     def top_up(self, amount: Amount) -> None:
-        """Add to the budget."""
+        """Add money to the budget."""
         self._change(changes.top_up, parse_money(amount, "The amount"))
 
     def set_prices(
@@ -180,71 +179,75 @@ class Campaign:
         default_cost: Amount | None = None,
         encoding: str | None = None,
     ) -> None:
-        """Change what later asks cost: from the users in `costs`, and from any who isn't listed."""
+        """Change the price of later asks. `default_cost` is for vehicles with no listed cost."""
         default = None if default_cost is None else parse_money(default_cost, "--default-cost")
         self._change(changes.set_prices, read_costs(costs, encoding), default)
 
     def pause(self) -> None:
-        """Ask nobody until `resume`. Steps still settle the stints under way."""
-        self._change(changes.pause)
+        """Stop recruiting until `resume` is called. Steps still settle the stints under way."""
+        self._change(changes.set_paused, True)
 
     def resume(self) -> None:
-        """Go on after a `pause`."""
-        self._change(changes.pause, paused=False)
+        """Start recruiting again after `pause`."""
+        self._change(changes.set_paused, False)
 
     def undo(self, change: int | None = None, *, dry_run: bool = False) -> str:
-        """Take back the latest step or change, or that of a number in `changes`, and say which."""
-        with transaction(self.path, write=True, keep=not dry_run) as db:
+        """Undo the latest step or change, or the one with this number in `changes()`.
+
+        Returns a description of what was undone.
+        """
+        with transaction(self.path, write=True, commit=not dry_run) as db:
             return undo.undo(db, change)
 
     def token(self, vehicle: str | None = None) -> str:
-        """A new token for `serve`: the operator's, or one vehicle's. Only its hash is kept."""
+        """Make a token for `serve`, for the operator or one vehicle. Only its hash is stored."""
         return self._change(tokens.new_token, None if vehicle is None else str(vehicle))
 
     def tokens(self) -> pl.DataFrame:
-        """One row for each token that works: its number, when it was made, and its vehicle."""
-        with transaction(self.path) as db:
-            return queries.tokens(db)
+        """One row for each valid token: its number, when it was made, and its vehicle."""
+        return self._query(queries.tokens)
 
     def revoke(self, token: str | int) -> None:
-        """Stop a token from working, at once. Give it, or its number."""
+        """Make a token invalid at once. Give the token or its number."""
         self._change(tokens.revoke, str(token))
 
     def backup(self, copy: str | os.PathLike[str]) -> None:
-        """Copy the campaign to a new file, even while it is stepped or served."""
+        """Copy the campaign to a new file. This is safe while it is being stepped or served."""
         database.back_up(self.path, Path(copy).expanduser())
+
+    def status(self) -> Status:
+        """The money spent and the tasks done so far."""
+        return self._query(queries.status)
+
+    def ledger(self) -> pl.DataFrame:
+        """One row for each recruit: the vehicle, time, place, cost, tasks and any refund."""
+        return self._query(queries.ledger)
+
+    def changes(self) -> pl.DataFrame:
+        """One row for each step, each change and each undo."""
+        return self._query(queries.changes)
+
+    def proofs(self) -> pl.DataFrame:
+        """One row for each pass that counts: the task, the vehicle, the time and the distance."""
+        return self._query(queries.proofs)
+
+    def tasks(self) -> pl.DataFrame:
+        """One row for each task, with its chance, its status and the recruit that fulfilled it."""
+        return self._query(queries.tasks)
+
+    def __repr__(self) -> str:
+        return f"Campaign({str(self.path)!r})"
+
+    def _check_zone(self, tz: str | None) -> str:
+        return check_zone(tz) if tz else self._zone
+
+    def _query(self, query: Callable[..., _Result]) -> _Result:
+        with transaction(self.path) as db:
+            return query(db)
 
     def _change(self, change: Callable[..., _Result], *args: Any, **options: Any) -> _Result:
         with transaction(self.path, write=True) as db:
             return change(db, *args, **options)
-
-    def status(self) -> Status:
-        """The money spent and the tasks done so far."""
-        with transaction(self.path) as db:
-            return queries.status(db)
-
-    def ledger(self) -> pl.DataFrame:
-        """One row a recruit: who, when, where, at what cost, for which tasks, and any refund."""
-        with transaction(self.path) as db:
-            return queries.ledger(db)
-
-    def changes(self) -> pl.DataFrame:
-        """One row for each step, each change and each undoing of one."""
-        with transaction(self.path) as db:
-            return queries.changes(db)
-
-    def proofs(self) -> pl.DataFrame:
-        """One row for each pass that counts: the task, the vehicle, the time and the distance."""
-        with transaction(self.path) as db:
-            return queries.proofs(db)
-
-    def tasks(self) -> pl.DataFrame:
-        """One row a task, with its chance, its status and the recruit that fulfilled it."""
-        with transaction(self.path) as db:
-            return queries.tasks(db)
-
-    def __repr__(self) -> str:
-        return f"Campaign({str(self.path)!r})"
 
 
 def _now() -> int:

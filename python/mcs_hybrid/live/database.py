@@ -1,4 +1,4 @@
-"""A campaign's SQLite file: how it is created, opened and changed without risk."""
+"""Creates, opens and backs up a campaign's SQLite file, and runs transactions on it."""
 
 import os
 import secrets
@@ -13,10 +13,11 @@ from mcs_hybrid.live.schema import APPLICATION_ID, FORMAT_VERSION
 from mcs_hybrid.outputs import sync_folder
 
 WAIT_SECONDS = 120
+"""How long a transaction waits for another process to release the file."""
 
 
-def check_new(path: Path) -> None:
-    """Refuse a path where a new campaign can't go."""
+def check_new_path(path: Path) -> None:
+    """Raise `InputError` if a new campaign can't safely be written at this path."""
     if os.path.lexists(path):
         raise InputError(f"{path} exists, and a new campaign never replaces it. Name another file.")
     if not path.parent.is_dir():
@@ -30,34 +31,35 @@ def check_new(path: Path) -> None:
 
 
 def create(path: Path, fill: Callable[[sqlite3.Connection], None]) -> None:
-    """Make the file, whole or not at all, and never in place of another."""
-    with _drafting(path) as db:
+    """Create a campaign's file, with the rows that `fill` inserts."""
+    with _new_database(path) as db:
         db.execute("BEGIN")
-        schema.lay_out(db)
+        schema.create_tables(db)
         fill(db)
         db.execute("COMMIT")
 
 
 def back_up(path: Path, copy: Path) -> None:
-    """Copy a campaign as it is at one moment, even while it is being written."""
-    check_new(copy)
-    with transaction(path) as source, _drafting(copy) as db:
+    """Make a consistent copy of a campaign, even while another process writes to it."""
+    check_new_path(copy)
+    with transaction(path) as source, _new_database(copy) as db:
         source.backup(db)
         db.execute("PRAGMA journal_mode = DELETE")
 
 
 @contextmanager
-def _drafting(path: Path) -> Iterator[sqlite3.Connection]:
+def _new_database(path: Path) -> Iterator[sqlite3.Connection]:
+    """Write a temporary database, and move it to `path` when complete. No file is replaced."""
     draft = path.with_name(f".campaign-{secrets.token_hex(8)}.partial")
     try:
-        with _explained(path), closing(sqlite3.connect(draft, isolation_level=None)) as db:
+        with _explain_errors(path), closing(sqlite3.connect(draft, isolation_level=None)) as db:
             db.execute("PRAGMA journal_mode = MEMORY")
             _make_durable(db)
             yield db
         try:
-            os.link(draft, path)  # Unlike a rename, this fails if another got there first.
-        except OSError:  # Or the file system has no links.
-            check_new(path)
+            os.link(draft, path)  # Unlike a rename, this fails if `path` has appeared meanwhile.
+        except OSError:  # Either `path` exists, or the file system has no hard links.
+            check_new_path(path)
             draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -65,22 +67,26 @@ def _drafting(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _make_durable(db: sqlite3.Connection) -> None:
-    """An answer once given survives a power cut. On macOS, a plain fsync stops at the drive."""
+    """Make commits survive a power cut. On macOS, a plain fsync leaves data in the drive cache."""
     db.execute("PRAGMA synchronous = EXTRA")
     db.execute("PRAGMA fullfsync = ON")
 
 
 class Link:
-    """A connection to keep open. Any thread may use it, one at a time."""
+    """An open connection to a campaign's file. Any thread may use it, but only one at a time."""
 
     def __init__(self, path: Path) -> None:
         if not path.is_file():
             raise InputError(
                 f"There is no campaign at {path}. Make one with: mcs-hybrid campaign new"
             )
-        uri = f"{path.resolve().as_uri()}?mode=rw".replace("file://", "file:////", _is_share(path))
+        uri = f"{path.resolve().as_uri()}?mode=rw"
+        if path.resolve().drive.startswith(
+            "\\\\"
+        ):  # SQLite wants a Windows share's host in the path.
+            uri = uri.replace("file://", "file:////", 1)
         self.path = path
-        with _explained(path):
+        with _explain_errors(path):
             self._db = sqlite3.connect(
                 uri, WAIT_SECONDS, isolation_level=None, check_same_thread=False, uri=True
             )
@@ -92,18 +98,19 @@ class Link:
 
     @contextmanager
     def transaction(
-        self, *, write: bool = False, keep: bool = True
+        self, *, write: bool = False, commit: bool = True
     ) -> Iterator[sqlite3.Connection]:
-        """All that is done inside is saved together or not at all. Writers take turns.
+        """A transaction, which is saved whole or not at all. Only one writer runs at a time.
 
-        An earlier format is migrated along with the first change. A reader gets a migrated copy
-        in memory, so looking at a file never alters it. Without `keep`, it is a rehearsal.
+        A file of an earlier format is migrated in its first write transaction. A reader gets a
+        migrated copy in memory, so reading never changes a file. Without `commit`, all the changes
+        are rolled back.
         """
         db = self._db
-        with _explained(self.path):
+        with _explain_errors(self.path):
             db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             try:
-                if _version(db, self.path) == FORMAT_VERSION:
+                if _format_version(db, self.path) == FORMAT_VERSION:
                     yield db
                 elif write:
                     schema.migrate(db)
@@ -113,53 +120,49 @@ class Link:
                         db.backup(copy)
                         schema.migrate(copy)
                         yield copy
-                if keep:
+                if commit:
                     db.execute("COMMIT")
             finally:
                 db.rollback()
 
     def close(self) -> None:
-        """Let go of the file."""
+        """Close the connection."""
         self._db.close()
 
 
 @contextmanager
 def transaction(
-    path: Path, *, write: bool = False, keep: bool = True
+    path: Path, *, write: bool = False, commit: bool = True
 ) -> Iterator[sqlite3.Connection]:
-    """One `Link.transaction`, on a connection of its own."""
-    with closing(Link(path)) as link, link.transaction(write=write, keep=keep) as db:
+    """Open a connection to the file, run one transaction on it, and close it."""
+    with closing(Link(path)) as file, file.transaction(write=write, commit=commit) as db:
         yield db
 
 
 @contextmanager
 def serving(path: Path) -> Iterator[None]:
-    """Keep the file in write-ahead mode, where a commit is one sync and no reader delays it.
+    """Keep the file in write-ahead mode, in which a commit needs one sync and waits for no reader.
 
-    Recent changes then lie in a second file. They are folded back on leaving or, after a crash,
-    by the next command, so a campaign at rest is one file.
+    Recent changes are then in a second file, the log. It is merged into the main file on exit or,
+    after a crash, by the next command. A campaign that is not in use is therefore one file.
     """
-    with closing(Link(path)) as link:
-        with link.transaction(write=True):
-            pass  # Refuses another kind of file, and migrates an earlier format.
-        with _explained(path):
-            link._db.execute("PRAGMA journal_mode = WAL")
-        with link.transaction():
-            pass  # Only a connection that has read keeps the log open for the others.
+    with closing(Link(path)) as file:
+        with file.transaction(write=True):
+            pass  # This refuses another kind of file, and migrates an earlier format.
+        with _explain_errors(path):
+            file._db.execute("PRAGMA journal_mode = WAL")
+        with file.transaction():
+            pass  # Only a connection that has read keeps the log open for the other connections.
         try:
             yield
         finally:
-            with suppress(sqlite3.OperationalError):  # Still in use: its last user folds it back.
-                link._db.execute("PRAGMA busy_timeout = 1000")
-                link._db.execute("PRAGMA journal_mode = DELETE")
+            # If another connection is open, this fails, and the last one to close merges the log.
+            with suppress(sqlite3.OperationalError):
+                file._db.execute("PRAGMA busy_timeout = 1000")
+                file._db.execute("PRAGMA journal_mode = DELETE")
 
 
-def _is_share(path: Path) -> bool:
-    """SQLite takes a Windows share's host as part of the path, not as a URI's authority."""
-    return path.resolve().drive.startswith("\\\\")
-
-
-def _version(db: sqlite3.Connection, path: Path) -> int:
+def _format_version(db: sqlite3.Connection, path: Path) -> int:
     if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise _not_a_campaign(path)
     if (version := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
@@ -175,7 +178,8 @@ def _not_a_campaign(path: Path) -> InputError:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explain_errors(path: Path) -> Iterator[None]:
+    """Turn an SQLite error into an `InputError` that says what to do."""
     try:
         yield
     except sqlite3.DatabaseError as error:

@@ -1,4 +1,4 @@
-"""What a stored campaign reports: its status, its ledger, its tasks and their proofs."""
+"""Read-only queries on a campaign's file, and the public records `Status` and `Step`."""
 
 import sqlite3
 from dataclasses import dataclass, field
@@ -14,33 +14,30 @@ from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.tables import money_column, task_table, time_column
 from mcs_hybrid.live import asks, spec_store, state_store
 from mcs_hybrid.live.asks import Recruit as Recruit
+from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
+from mcs_hybrid.model.stints.path_predictor import overlapping
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import to_datetime
 
-_HELD = "(state = 'held') * cost"
-_STANDS = "(state != 'undone')"
-_PROOFS = f"""
-    SELECT id AS task, piece, recruit, user, readings.at AS time, round(metres, 1) AS metres,
-        pieces.lat, pieces.lon, task AS place
-    FROM readings JOIN recruits ON recruit = recruits.number
-    JOIN pieces ON piece = pieces.number JOIN tasks ON task = tasks.number
-    WHERE {asks.COUNTING} ORDER BY place, piece, time, recruit"""
-_TYPES: dict[str, Any] = {
+_HELD_COST = "(state = 'held') * cost"
+_NOT_UNDONE = "(state != 'undone')"
+_COLUMN_TYPES: dict[str, Any] = {
     **dict.fromkeys(("user", "vehicle", "task", "state", "kind", "what"), pl.String),
     **dict.fromkeys(("lat", "lon", "metres"), pl.Float64),
     "no_show": pl.Boolean,
 }
+"""The types of the columns that are not times, money or integers."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Step:
-    """Whom to recruit. `slot` is None at a time outside the campaign's hours.
+    """The result of a step: whom to recruit. `slot` is None outside the campaign's hours.
 
     Attributes:
-        repeat: The slot was decided earlier, and these recruits have been named before.
-        skipped: Why the slot wasn't decided and is still to be had: "no positions",
-            "no fresh fix", "paused" or "outside the hours".
+        repeat: Whether the slot was decided earlier, so these recruits have been returned before.
+        skipped: Why the slot wasn't decided, if it wasn't: "no positions", "no fresh fix",
+            "paused" or "outside the hours". A later step in the same slot may still decide it.
         settled: The stints of earlier steps that this step paid or released.
     """
 
@@ -56,14 +53,14 @@ class Step:
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    """Where a campaign stands. Of its `tasks`, each is fulfilled, open, missed or cancelled.
+    """A campaign's totals so far. Each of its `tasks` is fulfilled, open, missed or cancelled.
 
     Attributes:
-        spent: `held` for stints that aren't settled, and `paid`.
-        released: What was asked for and has gone back to the budget.
-        value: What has been earned, by tasks fulfilled and by the `partial` ones.
-        start: With `end`, the bounds of its slots.
-        stint: Its terms in words, or None for instants.
+        spent: The sum of `paid` and of `held`, which is the cost of the unsettled stints.
+        released: The money that was held or paid, and has gone back to the budget.
+        value: The value earned by the fulfilled tasks and by the `partial` ones.
+        start: When the first slot starts. `end` is when the last slot ends.
+        stint: A description of the campaign's stints, or None for instants.
     """
 
     budget: Decimal
@@ -91,99 +88,99 @@ class Status:
 
 
 def status(db: sqlite3.Connection) -> Status:
-    """Add up the books."""
-    given, spent, last = (
-        spec_store.settings(db),
-        spec_store.spent(db),
-        spec_store.latest_step(db)[1],
-    )
-    listed, passes, zone = spec_store.load_tasks(db), state_store.delivered(db), given["zone"]
-    states, covered, pieces = _states(db, listed, passes), listed.covered(passes), listed.pieces
+    """The campaign's totals."""
+    settings, task_list = load_settings(db), spec_store.load_tasks(db)
+    timeline, zone = timeline_from(settings), settings["zone"]
+    spent, last_step = state_store.load_spent(db), state_store.latest_step(db)[1]
+    pieces, passes = task_list.pieces, state_store.passes_served(db)
+    statuses, covered = _task_statuses(db, task_list, passes), task_list.covered(passes)
     value = (pieces.value * (passes / pieces.passes).clip(max=1)).sum()
-    sums = f"count(*), coalesce(sum({_HELD}), 0), coalesce(sum(refund), 0)"
-    recruits, held, released = db.execute(
-        f"SELECT {sums} FROM recruits WHERE state != 'undone'"
-    ).fetchone()
+    query = f"SELECT count(*), coalesce(sum({_HELD_COST}), 0), coalesce(sum(refund), 0)"
+    recruits, held, released = db.execute(f"{query} FROM recruits WHERE {_NOT_UNDONE}").fetchone()
     return Status(
-        budget=to_decimal(given["budget"]),
+        budget=to_decimal(settings["budget"]),
         spent=to_decimal(spent),
-        budget_left=to_decimal(given["budget"] - spent),
+        budget_left=to_decimal(settings["budget"] - spent),
         recruits=recruits,
-        tasks=len(states),
-        fulfilled=states.count("fulfilled"),
-        open=states.count("open"),
-        missed=states.count("missed"),
-        cancelled=states.count("cancelled"),
+        tasks=len(statuses),
+        fulfilled=statuses.count("fulfilled"),
+        open=statuses.count("open"),
+        missed=statuses.count("missed"),
+        cancelled=statuses.count("cancelled"),
         value=float(f"{value:.12g}"),
-        policy=given["policy"],
-        start=to_datetime(given["start"], zone),
-        end=to_datetime(given["start"] + given["period"] * given["slot"], zone),
-        slot_minutes=given["slot"] / 60e6,
-        last_step=None if last is None else to_datetime(last, zone),
+        policy=settings["policy"],
+        start=to_datetime(timeline.start, zone),
+        end=to_datetime(timeline.end, zone),
+        slot_minutes=timeline.length / 60e6,
+        last_step=None if last_step is None else to_datetime(last_step, zone),
         held=to_decimal(held),
         paid=to_decimal(spent - held),
         released=to_decimal(released),
         partial=int(((covered > 0) & (covered < 1)).sum()),
-        paused=given["paused"],
-        barred=tuple(user for (user,) in db.execute("SELECT user FROM barred ORDER BY 1")),
-        stint=spec_store.sensing(given).describe(),
+        paused=settings["paused"],
+        barred=tuple(sorted(state_store.barred_vehicles(db))),
+        stint=sensing_from(settings).describe(),
     )
 
 
 def ledger(db: sqlite3.Connection) -> pl.DataFrame:
-    """One row a recruit, in the order that they were made. Asked is held, paid or released."""
-    table = _table(
-        db,
-        f"""SELECT number AS recruit, slot, at AS time, user, cost, refund, no_show, lat, lon,
-            {asks.STATE} AS state, cost * {_STANDS} AS asked, {_HELD} AS held,
-            cost - refund - {_HELD} AS paid,
-            refund * {_STANDS} AS released, start, end FROM recruits ORDER BY 1""",
-    )
-    served, hoped = (
-        pl.Series(name, [ids[each] for each in table["recruit"]], pl.List(pl.String))
-        for name, ids in (
-            ("tasks", asks.task_ids(db, "readings")),
-            ("asked_for", asks.task_ids(db, "aims")),
-        )
-    )
-    return table.insert_column(table.get_column_index("state"), served).with_columns(hoped)
+    """One row for each recruit, in order. In every row, asked = held + paid + released."""
+    query = f"""
+        SELECT number AS recruit, slot, at AS time, user, cost, refund, no_show, lat, lon,
+            {asks.SHOWN_STATE} AS state, cost * {_NOT_UNDONE} AS asked, {_HELD_COST} AS held,
+            cost - refund - {_HELD_COST} AS paid, refund * {_NOT_UNDONE} AS released, start, end
+        FROM recruits ORDER BY 1"""
+    table = _to_frame(db, query)
+
+    def task_column(name: str, source: str) -> pl.Series:
+        ids = asks.task_ids(db, source, "1")
+        return pl.Series(name, [ids[number] for number in table["recruit"]], pl.List(pl.String))
+
+    table.insert_column(table.get_column_index("state"), task_column("tasks", "readings"))
+    return table.with_columns(task_column("asked_for", "aims"))
 
 
 def changes(db: sqlite3.Connection) -> pl.DataFrame:
-    """One row for each step, each change and each undoing of one."""
+    """One row for each step, each change and each undo."""
     query = "SELECT number AS change, at AS time, kind, what, undone AS undone_by FROM changes"
-    return _table(db, query)
+    return _to_frame(db, query)
 
 
 def tokens(db: sqlite3.Connection) -> pl.DataFrame:
-    """One row for each token that works. An operator's has no vehicle."""
-    return _table(db, "SELECT number AS token, made AS time, vehicle FROM tokens")
+    """One row for each valid token. An operator's token has no vehicle."""
+    return _to_frame(db, "SELECT number AS token, made AS time, vehicle FROM tokens")
 
 
 def proofs(db: sqlite3.Connection) -> pl.DataFrame:
-    """One row for each pass that counts: which vehicle was how near to which piece, and when."""
-    return _table(db, _PROOFS).drop("place")
+    """One row for each pass that counts: which vehicle came how near to which piece, and when."""
+    query = f"""
+        SELECT id AS task, piece, recruit, user, readings.at AS time, round(metres, 1) AS metres,
+            pieces.lat, pieces.lon
+        FROM readings JOIN recruits ON recruit = recruits.number
+        JOIN pieces ON piece = pieces.number JOIN tasks ON pieces.task = tasks.number
+        WHERE {asks.PASSES_COUNT} ORDER BY pieces.task, piece, time, recruit"""
+    return _to_frame(db, query)
 
 
-def tasks(db: sqlite3.Connection, plan: CampaignSpec | None = None) -> pl.DataFrame:
-    """One row a task, with its state, its share covered, and the latest pass that served it."""
-    plan, passes = plan or spec_store.load_plan(db), state_store.delivered(db)
-    table, listed = task_table(plan), plan.tasks
+def tasks(db: sqlite3.Connection, spec: CampaignSpec | None = None) -> pl.DataFrame:
+    """One row for each task, with its status, its covered share and its latest pass."""
+    spec, passes = spec or spec_store.load_plan(db), state_store.passes_served(db)
+    table = task_table(spec)
     latest = proofs(db).sort("time", "recruit").unique("task", keep="last")
     proof = table.select(task="id").join(latest, "task", "left", maintain_order="left")
     return table.with_columns(
-        pl.Series("status", _states(db, listed, passes)),
+        pl.Series("status", _task_statuses(db, spec.tasks, passes)),
         proof["recruit"],
-        pl.Series("covered", listed.covered(passes).round(6)),
+        pl.Series("covered", spec.tasks.covered(passes).round(6)),
         proof["user"].alias("served_by"),
         proof["time"].alias("served_at"),
         proof["metres"].alias("distance_m"),
     )
 
 
-def _table(db: sqlite3.Connection, query: str) -> pl.DataFrame:
-    """A query's rows, each column typed by its name."""
-    zone, cursor = spec_store.settings(db)["zone"], db.execute(query)
+def _to_frame(db: sqlite3.Connection, query: str) -> pl.DataFrame:
+    """A query's rows as a frame. The name of each column decides its type."""
+    zone, cursor = load_settings(db)["zone"], db.execute(query)
     rows, table = cursor.fetchall(), {}
     for index, (name, *_) in enumerate(cursor.description):
         cells = [row[index] for row in rows]
@@ -192,25 +189,23 @@ def _table(db: sqlite3.Connection, query: str) -> pl.DataFrame:
         elif name in {"cost", "refund", "asked", "held", "paid", "released"}:
             table[name] = money_column(cells)
         else:
-            table[name] = pl.Series(cells, dtype=_TYPES.get(name, pl.Int64), strict=False)
+            table[name] = pl.Series(cells, dtype=_COLUMN_TYPES.get(name, pl.Int64), strict=False)
     return pl.DataFrame(table)
 
 
-def _states(db: sqlite3.Connection, listed: TaskList, passes: Ints) -> list[str]:
-    """A task is missed once no stint under way and no further step can serve what is left of it."""
-    given, pieces = spec_store.settings(db), listed.pieces
-    line = spec_store.timeline(given)
-    now = max(line.start + (spec_store.latest_step(db)[0] + 1) * line.length, given["clock"] or 0)
-    wanting = passes < pieces.passes
-    sensing, is_over = spec_store.sensing(given), now >= line.start + line.period * line.length
-    alive = (pieces.end >= now + sensing.offsets[0]) & (not is_over)
+def _task_statuses(db: sqlite3.Connection, task_list: TaskList, passes: Ints) -> list[str]:
+    """Each task's status. A task is missed if no held stint and no later step can serve it."""
+    settings, pieces = load_settings(db), task_list.pieces
+    timeline, next_slot = timeline_from(settings), state_store.latest_step(db)[0] + 1
+    now = max(timeline.start_of(next_slot), settings["clock"] or 0)
+    can_be_served = (pieces.end >= sensing_from(settings).span(now)[0]) & (now < timeline.end)
     for start, end in db.execute("SELECT DISTINCT start, end FROM recruits WHERE state = 'held'"):
-        alive |= (pieces.start <= end) & (start <= pieces.end)
-    tasks = np.arange(len(listed))
+        can_be_served |= overlapping(pieces, start, end)
+    wants_more, tasks = passes < pieces.passes, np.arange(len(task_list))
     cases = [
-        ~np.isin(tasks, pieces.task[wanting]),
-        np.isin(tasks, state_store.cancelled(db)),
-        np.isin(tasks, pieces.task[alive & wanting]),
+        ~np.isin(tasks, pieces.task[wants_more]),
+        np.isin(tasks, state_store.cancelled_tasks(db)),
+        np.isin(tasks, pieces.task[can_be_served & wants_more]),
     ]
-    states: list[str] = np.select(cases, ["fulfilled", "cancelled", "open"], "missed").tolist()
-    return states
+    statuses: list[str] = np.select(cases, ["fulfilled", "cancelled", "open"], "missed").tolist()
+    return statuses

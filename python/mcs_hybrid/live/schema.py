@@ -1,77 +1,108 @@
-"""The tables of a campaign's file, and how those of an earlier format become them."""
+"""The SQL tables of a campaign's file, and the migration from the earlier format."""
 
-import json
 import secrets
 import sqlite3
 
 from mcs_hybrid.geo import distance_m
+from mcs_hybrid.live.settings import save_settings
 
 APPLICATION_ID = int.from_bytes(b"MCSH")
 FORMAT_VERSION = 2
 
-# Every later release must read this. Times are microseconds since 1970; money is millionths.
+# Every later release must read these tables, so no name here can change. Times are microseconds
+# since 1970, and money is in millionths. A column named `user` holds a vehicle's id.
 _TABLES = {
+    # Single values, as JSON. The campaign's options are under budget, default_cost, cap, policy,
+    # predictor, path_predictor, effort, seed, zone, box, grid, stint and webhook_secret. Also:
+    #   start, slot, period  the start of the first slot, the length of a slot and their number
+    #   planned              the original period and number of tasks, and whether --end was given
+    #   id                   a random id, with which the id of every ask starts
+    #   path_days            how many days the history's paths cover
+    #   paused               whether recruiting is paused
+    #   clock                the latest time that steps have reached, which closes windows
+    #   revision             a counter of steps and changes
+    #   fixes                the number of rows in `fixes`
+    #   memory               the policy's memory
+    #   memory_terms         a summary of the budget and the prices when the policy was last called
     "settings": "(name TEXT PRIMARY KEY, json TEXT NOT NULL)",
+    # NumPy arrays, compressed with zlib:
+    #   tracks, track_vehicle, crowd, fix_*, path_*   the `TrainingData`
+    #   move_*                                        the predictor's fitted matrix, in CSR form
+    #   spot_*                                        the `Ranges`
+    #   recent                                        each vehicle's places in the latest slots
     "arrays": """(
         name TEXT PRIMARY KEY, type TEXT NOT NULL, shape TEXT NOT NULL, data BLOB NOT NULL)""",
+    # The fields of each `Task`, and whether it is cancelled. Numbers start at 0.
     "tasks": """(
         number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE,
         lat REAL NOT NULL, lon REAL NOT NULL, radius_m REAL NOT NULL,
         start INTEGER NOT NULL, end INTEGER NOT NULL, value REAL NOT NULL,
         cancelled INTEGER NOT NULL DEFAULT 0,
         geometry TEXT, passes INTEGER NOT NULL DEFAULT 1, every INTEGER, zone TEXT)""",
+    # The `Pieces` that the tasks were cut into. Numbers start at 0.
     "pieces": """(
         number INTEGER PRIMARY KEY, task INTEGER NOT NULL REFERENCES tasks,
         lat REAL NOT NULL, lon REAL NOT NULL, radius_m REAL NOT NULL,
         start INTEGER NOT NULL, end INTEGER NOT NULL, value REAL NOT NULL,
         passes INTEGER NOT NULL)""",
+    # The price of each vehicle that doesn't have the default cost.
     "costs": "(user TEXT PRIMARY KEY, cost INTEGER NOT NULL)",
+    # The vehicles that may not be recruited.
     "barred": "(user TEXT PRIMARY KEY)",
+    # The roster: each vehicle that has had a fresh fix at a step, and its index for policies.
     "users": "(number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE)",
+    # A row for each slot that has been decided. Undoing the step deletes the row.
     "steps": "(slot INTEGER PRIMARY KEY, at INTEGER NOT NULL, budget_left INTEGER NOT NULL)",
+    # For `undo`: the two settings and the array `recent`, as they were before a slot's step.
     "checkpoints": """(
         slot INTEGER PRIMARY KEY REFERENCES steps, memory TEXT NOT NULL,
         memory_terms TEXT NOT NULL, shape TEXT NOT NULL, recent BLOB NOT NULL)""",
-    # A row is never deleted, so a number is never given twice.
+    # The ledger: a row for each recruitment. No row is deleted, so no number is reused. `at` is
+    # the step's time, and `lat` and `lon` are the vehicle's latest fix then. `state` is held, paid,
+    # released, declined or undone. `refund` is the part of `cost` that went back to the budget.
+    # `settled` is the step that settled a stint, and `path` its fixes as JSON [time, lat, lon].
     "recruits": """(
         number INTEGER PRIMARY KEY, slot INTEGER NOT NULL, at INTEGER NOT NULL,
         user TEXT NOT NULL, cost INTEGER NOT NULL, lat REAL NOT NULL, lon REAL NOT NULL,
         start INTEGER NOT NULL, end INTEGER NOT NULL, state TEXT NOT NULL,
         no_show INTEGER NOT NULL DEFAULT 0, refund INTEGER NOT NULL DEFAULT 0,
         settled INTEGER REFERENCES changes, path TEXT)""",
+    # The pieces that each recruit was asked for, which is `Recruitment.expected`.
     "aims": """(
         recruit INTEGER NOT NULL REFERENCES recruits, piece INTEGER NOT NULL REFERENCES pieces,
         PRIMARY KEY (recruit, piece)) WITHOUT ROWID""",
+    # The proofs: a row for each pass that a recruit served, with the time and the distance of its
+    # nearest approach. `change` is the step that credited it. There are no sensor values here.
     "readings": """(
         recruit INTEGER NOT NULL REFERENCES recruits, piece INTEGER NOT NULL REFERENCES pieces,
         at INTEGER NOT NULL, metres REAL, change INTEGER REFERENCES changes,
         PRIMARY KEY (recruit, piece)) WITHOUT ROWID""",
+    # The log of steps, changes and undos. `what` is a description, `before` is the JSON that
+    # `undo` needs, and `undone` is the number of the undo, if there has been one.
     "changes": """(
         number INTEGER PRIMARY KEY, at INTEGER NOT NULL, kind TEXT NOT NULL, what TEXT NOT NULL,
         before TEXT NOT NULL, undone INTEGER REFERENCES changes)""",
+    # Each vehicle that has a stored fix, and its latest fix. The numbers are not those of `users`.
     "vehicles": """(
         number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE,
         time INTEGER NOT NULL, lat REAL NOT NULL, lon REAL NOT NULL)""",
-    # In order of time, so that storing, stepping and dropping each touch few pages.
+    # The recent fixes, ordered by time, so that storing, stepping and dropping use few pages.
     "fixes": """(
         time INTEGER NOT NULL, vehicle INTEGER NOT NULL REFERENCES vehicles,
         lat REAL NOT NULL, lon REAL NOT NULL, PRIMARY KEY (time, vehicle)) WITHOUT ROWID""",
+    # The SHA-256 hash of each valid token of the service. `vehicle` is NULL for an operator.
     "tokens": """(
         number INTEGER PRIMARY KEY AUTOINCREMENT, hash BLOB NOT NULL UNIQUE, vehicle TEXT,
         made INTEGER NOT NULL)""",
+    # The messages for the webhook. `type` is ask or withdrawal, and `payload` is the JSON to send.
+    # `next_try` and `delivered` are times.
     "outbox": """(
         number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, type TEXT NOT NULL,
         recruit INTEGER NOT NULL REFERENCES recruits, payload TEXT NOT NULL,
         attempts INTEGER NOT NULL DEFAULT 0, next_try INTEGER NOT NULL DEFAULT 0,
         delivered INTEGER)""",
 }
-_FRESH = {
-    "revision": 0,
-    "fixes": 0,
-    "paused": False,
-    "stint": None,
-    "memory_terms": None,
-}
+_NEW_SETTINGS = {"revision": 0, "fixes": 0, "paused": False, "stint": None, "memory_terms": None}
 _INDEXES = (
     "recruits_of_user ON recruits (user)",
     "held ON recruits (state) WHERE state = 'held'",
@@ -79,19 +110,18 @@ _INDEXES = (
 )
 
 
-def lay_out(db: sqlite3.Connection) -> None:
-    """Make the tables that are missing, and the settings that every campaign starts with."""
+def create_tables(db: sqlite3.Connection) -> None:
+    """Create the missing tables, the indexes, and the settings that every campaign starts with."""
     for name, columns in _TABLES.items():
         db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
     for index in _INDEXES:
         db.execute(f"CREATE INDEX {index}")
-    fresh = {"id": secrets.token_hex(8), **_FRESH}
-    db.executemany("INSERT INTO settings VALUES (?, ?)", [(n, json.dumps(fresh[n])) for n in fresh])
+    save_settings(db, id=secrets.token_hex(8), **_NEW_SETTINGS)
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
-_FROM_1 = """
+_MIGRATION_FROM_1 = """
 INSERT INTO tasks (number, id, lat, lon, radius_m, start, end, value, cancelled)
     SELECT * FROM old_tasks;
 INSERT INTO pieces SELECT number, number, lat, lon, radius_m, start, end, value, 1 FROM tasks;
@@ -116,10 +146,10 @@ DROP TABLE old_tasks
 
 
 def migrate(db: sqlite3.Connection) -> None:
-    """Bring format 1 up to date, inside the caller's transaction."""
+    """Convert a file of format 1 to the present format, inside the caller's transaction."""
     for name in ("tasks", "recruits", "readings"):
         db.execute(f"ALTER TABLE {name} RENAME TO old_{name}")
-    lay_out(db)
-    db.create_function("metres", 4, lambda *ends: float(distance_m(*ends)))
-    for statement in _FROM_1.split(";"):  # `executescript` would commit first.
+    create_tables(db)
+    db.create_function("metres", 4, lambda *degrees: float(distance_m(*degrees)))
+    for statement in _MIGRATION_FROM_1.split(";"):  # `executescript` would commit first.
         db.execute(statement)

@@ -1,10 +1,11 @@
-"""Takes a campaign's run out of the database, and enters what a step did with it."""
+"""Loads a campaign's running state from its file, and saves what a step did."""
 
 import json
 import sqlite3
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
 from itertools import repeat
 from typing import Any
 
@@ -16,70 +17,86 @@ from mcs_hybrid.campaign.sensing.base import Proof, Settlement, Snapshot
 from mcs_hybrid.campaign.state import CampaignState, Recruitment
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.live import asks, spec_store
+from mcs_hybrid.live.settings import Settings, load_settings, raise_revision, save_settings
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
+from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.paths import Paths
 
-_REMEMBERED_STEPS = 50
-_DELIVERED = f"""
-    SELECT piece, count(*) FROM readings JOIN recruits ON recruit = number
-    WHERE {asks.COUNTING} GROUP BY piece"""
+_MAX_CHECKPOINTS = 50
+"""How many of the latest steps keep a checkpoint for `undo`."""
 
 
-def delivered(db: sqlite3.Connection) -> Ints:
-    """For each piece, the passes that count."""
+def load_spent(db: sqlite3.Connection) -> int:
+    """The money that is held or paid, in millionths."""
+    return int(db.execute("SELECT coalesce(sum(cost - refund), 0) FROM recruits").fetchone()[0])
+
+
+def latest_step(db: sqlite3.Connection) -> tuple[int, int | None]:
+    """The slot and the time of the latest step. They are -1 and None before the first step."""
+    row = db.execute("SELECT slot, at FROM steps ORDER BY slot DESC LIMIT 1").fetchone()
+    return row or (-1, None)
+
+
+def passes_served(db: sqlite3.Connection) -> Ints:
+    """For each piece, how many passes it has had."""
     passes = np.zeros(db.execute("SELECT count(*) FROM pieces").fetchone()[0], np.int64)
-    for piece, count in db.execute(_DELIVERED):
+    query = f"""
+        SELECT piece, count(*) FROM readings JOIN recruits ON recruit = number
+        WHERE {asks.PASSES_COUNT} GROUP BY piece"""
+    for piece, count in db.execute(query):
         passes[piece] = count
     return passes
 
 
-def cancelled(db: sqlite3.Connection) -> Ints:
+def cancelled_tasks(db: sqlite3.Connection) -> list[int]:
     """The numbers of the cancelled tasks."""
-    return np.array(
-        [n for (n,) in db.execute("SELECT number FROM tasks WHERE cancelled")], np.int64
-    )
+    return [number for (number,) in db.execute("SELECT number FROM tasks WHERE cancelled")]
 
 
-def load_run(db: sqlite3.Connection) -> CampaignRunner:
-    """The campaign as its latest step left it. The books are added up afresh from the ledger."""
-    plan, given, spent = spec_store.load_plan(db), spec_store.settings(db), spec_store.spent(db)
+def barred_vehicles(db: sqlite3.Connection) -> set[str]:
+    """The ids of the vehicles that may not be recruited."""
+    return {user for (user,) in db.execute("SELECT user FROM barred")}
+
+
+def load_runner(db: sqlite3.Connection) -> CampaignRunner:
+    """The campaign, ready for its next step. All totals are computed from the stored rows."""
+    spec, settings, spent = spec_store.load_plan(db), load_settings(db), load_spent(db)
     roster = dict(db.execute("SELECT id, number FROM users ORDER BY number"))
-    pieces, unit = plan.tasks.pieces, plan.prices.unit
-    passes = delivered(db)
-    books = CampaignState(
-        open=(passes < pieces.passes) & ~np.isin(pieces.task, cancelled(db)),
+    pieces, unit, passes = spec.pieces, spec.prices.unit, passes_served(db)
+    state = CampaignState(
+        open=(passes < pieces.passes) & ~np.isin(pieces.task, cancelled_tasks(db)),
         spent=spent // unit,
-        memory=given["memory"],
-        passes_served=Counter(
-            {piece: int(passes[piece]) for piece in passes.nonzero()[0].tolist()}
-        ),
-        excluded={(roster[user], piece) for user, piece in _failures(db, pieces)},
+        memory=settings["memory"],
+        passes_served=Counter({n: int(passes[n]) for n in passes.nonzero()[0].tolist()}),
+        excluded={(roster[user], piece) for user, piece in _excluded_pairs(db, pieces)},
     )
-    if (earlier := given["memory_terms"]) and earlier != _terms(given, plan.prices):
-        books.money_changed, books.unit_ratio = True, unit / earlier[0]
-    query = "SELECT number, slot, user, cost, start, end, state FROM recruits ORDER BY number"
-    for number, slot, user, cost, start, end, state in db.execute(query):
-        if state != "undone":
-            books.times_recruited[roster[user]] += 1
-            books.busy_until[roster[user]] = end
-        if state == "held":
+    if (earlier := settings["memory_terms"]) and earlier != _money_summary(settings, spec.prices):
+        state.money_changed, state.unit_ratio = True, unit / earlier[0]
+    query = """
+        SELECT number, slot, user, cost, start, end, state FROM recruits
+        WHERE state != 'undone' ORDER BY number"""
+    for number, slot, user, cost, start, end, status in db.execute(query):
+        vehicle = roster[user]
+        state.times_recruited[vehicle] += 1
+        state.busy_until[vehicle] = end
+        if status == "held":
             rows = db.execute("SELECT piece FROM readings WHERE recruit = ? ORDER BY 1", (number,))
             served = tuple(piece for (piece,) in rows)
-            books.held.append(
-                Recruitment(slot, roster[user], cost // unit, served, (), state, start, end)
-            )
-    recent = spec_store.load_arrays(db, "recent")["recent"]
-    barred = {user for (user,) in db.execute("SELECT user FROM barred")}
-    # What was paid at earlier prices may be no whole number of today's unit.
-    budget = given["budget"] - spent % unit
-    return CampaignRunner(
-        plan, budget, books, roster, recent, spec_store.latest_step(db)[0], barred
-    )
+            held = Recruitment(slot, vehicle, cost // unit, served, (), status, start, end)
+            state.held.append(held)
+    recent, slot = spec_store.load_arrays(db, "recent")["recent"], latest_step(db)[0]
+    # Money that was spent at earlier prices may not be a whole number of the present unit.
+    budget = settings["budget"] - spent % unit
+    return CampaignRunner(spec, budget, state, roster, recent, slot, barred_vehicles(db))
 
 
-def _failures(db: sqlite3.Connection, pieces: Pieces) -> Iterator[tuple[str, int]]:
-    """Who failed or declined a piece isn't asked for any of that task, until its next period."""
+def _excluded_pairs(db: sqlite3.Connection, pieces: Pieces) -> Iterator[tuple[str, int]]:
+    """The (vehicle id, piece) pairs that are not bought again.
+
+    After a no-show or a declined ask, a vehicle is excluded from every piece of the ask's tasks,
+    until a task's next period begins.
+    """
     query = """
         SELECT DISTINCT user, task, pieces.start
         FROM (SELECT recruit, piece FROM aims UNION ALL SELECT recruit, piece FROM readings)
@@ -91,124 +108,131 @@ def _failures(db: sqlite3.Connection, pieces: Pieces) -> Iterator[tuple[str, int
             yield user, piece
 
 
-def _terms(given: dict[str, Any], prices: Prices) -> list[int]:
-    """What a policy's memory was worked out from."""
-    listed = json.dumps([prices.default, sorted(prices.listed.items())])
-    return [prices.unit, given["budget"], zlib.crc32(listed.encode())]
+def _money_summary(settings: Settings, prices: Prices) -> list[int]:
+    """The value of the setting `memory_terms`: the unit, the budget and a checksum of prices."""
+    price_list = json.dumps([prices.default, sorted(prices.listed.items())])
+    return [prices.unit, settings["budget"], zlib.crc32(price_list.encode())]
 
 
-def pin_memory(db: sqlite3.Connection) -> None:
-    """Note the terms that the memory dates from, before they change. Format 1 kept no note."""
-    if (given := spec_store.settings(db))["memory_terms"] is None:
-        spec_store.put_settings(db, memory_terms=_terms(given, spec_store.prices(db)))
+def prepare_money_change(db: sqlite3.Connection) -> None:
+    """Call this before changing the budget or a price, so that the next step detects the change.
+
+    It sets `memory_terms` if that is missing, as it is before the first step and in format 1.
+    """
+    if (settings := load_settings(db))["memory_terms"] is None:
+        save_settings(db, memory_terms=_money_summary(settings, spec_store.load_prices(db)))
+
+
+def log_change(
+    db: sqlite3.Connection, kind: str, what: str, at: int | None = None, /, **before: Any
+) -> int:
+    """Add a row to the `changes` table and return its number. `before` is what `undo` will need."""
+    raise_revision(db)
+    row = to_micros(datetime.now(UTC)) if at is None else at, kind, what, json.dumps(before)
+    insert = "INSERT INTO changes (at, kind, what, before) VALUES (?, ?, ?, ?)"
+    return db.execute(insert, row).lastrowid or 0
 
 
 def save_step(
-    db: sqlite3.Connection, run: CampaignRunner, seen: Snapshot, picks: list[Recruitment]
+    db: sqlite3.Connection, runner: CampaignRunner, snapshot: Snapshot, new: list[Recruitment]
 ) -> int:
-    """Store what one call of `run.advance(seen)` did, post its asks, and number the change."""
-    given, plan, users, at = spec_store.settings(db), run.spec, list(run.roster), seen.at
+    """Store the result of `runner.advance(snapshot)` and queue its asks. Returns its change."""
+    settings, spec, slot, at = load_settings(db), runner.spec, runner.slot, snapshot.at
+    ids, position = list(runner.roster), snapshot.position
     [known] = db.execute("SELECT count(*) FROM users").fetchone()
     [last] = db.execute("SELECT coalesce(max(number), 0) FROM recruits").fetchone()
-    _remember(db, run.slot)
-    before = {"slot": run.slot, "users": known, "clock": given["clock"]}
-    change = spec_store.record(db, "step", f"slot {run.slot}", at, **before)
-    db.executemany("INSERT INTO users VALUES (?, ?)", enumerate(users[known:], known))
-    for number, pick in enumerate(picks, last + 1):
-        user, cost = users[pick.vehicle], pick.cost * plan.prices.unit
-        lat, lon = (axis[seen.ids.index(user)] for axis in seen.position)
+    _save_checkpoint(db, slot)
+    before = {"slot": slot, "users": known, "clock": settings["clock"]}
+    change = log_change(db, "step", f"slot {slot}", at, **before)
+    db.executemany("INSERT INTO users VALUES (?, ?)", enumerate(ids[known:], known))
+    for number, each in enumerate(new, last + 1):
+        user, cost = ids[each.vehicle], each.cost * spec.prices.unit
+        lat, lon = (axis[snapshot.ids.index(user)] for axis in position)
         db.execute(
             "INSERT INTO recruits (number, slot, at, user, cost, lat, lon, start, end, state) "
             "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (number, pick.slot, at, user, cost, lat, lon, *plan.sensing.span(at), pick.state),
+            (number, slot, at, user, cost, lat, lon, *spec.sensing.span(at), each.state),
         )
-        db.executemany("INSERT INTO aims VALUES (?, ?)", [(number, each) for each in pick.expected])
-        if pick.served:  # An instant serves at once, from the position of the snapshot.
-            served = plan.pieces.take(np.array(pick.served))
+        db.executemany("INSERT INTO aims VALUES (?, ?)", zip(repeat(number), each.expected))
+        if each.served:  # An instant serves at once, from the position of the snapshot.
+            served = spec.pieces.take(np.array(each.served))
             metres = distance_m(lat, lon, served.lat, served.lon).tolist()
-            _prove(db, number, map(Proof, pick.served, repeat(at), metres), change)
-    left = given["budget"] - spec_store.spent(db)
-    db.execute("INSERT INTO steps VALUES (?, ?, ?)", (run.slot, at, left))
-    spec_store.put_arrays(db, recent=run.recent)
-    spec_store.put_settings(db, memory=run.state.memory, clock=at)
-    if not run.state.money_changed:  # Otherwise the policy wasn't called, and has yet to be told.
-        spec_store.put_settings(db, memory_terms=_terms(given, plan.prices))
-    asks.post(db, "ask", "number > ?", last)
+            _save_proofs(db, number, map(Proof, each.served, repeat(at), metres), change)
+    budget_left = settings["budget"] - load_spent(db)
+    db.execute("INSERT INTO steps VALUES (?, ?, ?)", (slot, at, budget_left))
+    spec_store.save_arrays(db, recent=runner.recent)
+    save_settings(db, memory=runner.state.memory, clock=at)
+    if not runner.state.money_changed:  # If it is still set, the step didn't call the policy.
+        save_settings(db, memory_terms=_money_summary(settings, spec.prices))
+    asks.queue_messages(db, "ask", "number > ?", last)
     return change
 
 
-def save_idle_step(db: sqlite3.Connection, at: int, why: str, clock: int | None) -> None:
-    """Enter a step that did nothing, or the `undo` that is meant for it would take a real one.
+def save_idle_step(db: sqlite3.Connection, at: int, reason: str, clock: int | None) -> None:
+    """Log a step that did nothing, so that an `undo` after it doesn't undo an earlier, real step.
 
-    A night of them from cron makes one entry.
+    Consecutive idle steps, such as those that cron runs during a night, share one row.
     """
     latest = db.execute("SELECT kind FROM changes ORDER BY number DESC LIMIT 1").fetchone()
     if latest != ("idle step",):
-        spec_store.record(db, "idle step", why, at, clock=clock)
+        log_change(db, "idle step", reason, at, clock=clock)
 
 
-def save_news(
-    db: sqlite3.Connection, run: CampaignRunner, news: list[Settlement], paths: Paths, change: int
+def save_settlements(
+    db: sqlite3.Connection, ids: list[str], settlements: list[Settlement], paths: Paths, change: int
 ) -> None:
-    """Store what `run.settle` found. A settled stint keeps its path, which outlasts the fixes."""
-    users, tracks = list(run.roster), {user: n for n, user in enumerate(paths.users)}
-    for each in news:
-        user = users[each.recruitment.vehicle]
+    """Store the result of `CampaignRunner.settle`. `ids` has the id of each of its vehicles.
+
+    A settled stint gets a copy of its fixes, because the `fixes` table drops them later.
+    """
+    track_of = {user: track for track, user in enumerate(paths.users)}
+    for each in settlements:
+        stint, user = each.recruitment, ids[each.recruitment.vehicle]
         query = "SELECT number FROM recruits WHERE user = ? AND slot = ? AND state = 'held'"
-        [number] = db.execute(query, (user, each.recruitment.slot)).fetchone()
-        _prove(db, number, each.new_proofs, change)
-        if each.recruitment.state != "held":
-            path = _path(paths, tracks[user], each.recruitment) if user in tracks else []
+        [number] = db.execute(query, (user, stint.slot)).fetchone()
+        _save_proofs(db, number, each.new_proofs, change)
+        if stint.state != "held":
+            fixes = _stint_fixes(paths, track_of[user], stint) if user in track_of else []
             db.execute(
                 "UPDATE recruits SET state = ?, refund = cost * ?, settled = ?, path = ? "
                 "WHERE number = ?",
-                (
-                    each.recruitment.state,
-                    each.recruitment.state == "released",
-                    change,
-                    json.dumps(path),
-                    number,
-                ),
+                (stint.state, stint.state == "released", change, json.dumps(fixes), number),
             )
 
 
-def _prove(db: sqlite3.Connection, recruit: int, proofs: Iterable[Proof], change: int) -> None:
-    rows = [(recruit, proof.piece, proof.at, proof.metres, change) for proof in proofs]
+def _save_proofs(db: sqlite3.Connection, number: int, proofs: Iterable[Proof], change: int) -> None:
+    rows = [(number, proof.piece, proof.at, proof.metres, change) for proof in proofs]
     db.executemany("INSERT INTO readings VALUES (?, ?, ?, ?, ?)", rows)
 
 
-def _path(paths: Paths, track: int, ask: Recruitment) -> list[tuple[int, float, float]]:
-    """The fixes of a stint, and the one on either side of it."""
+def _stint_fixes(paths: Paths, track: int, stint: Recruitment) -> list[tuple[int, float, float]]:
+    """The time, latitude and longitude of a stint's fixes, and of one more fix on either side."""
     own = slice(*paths.starts[track : track + 2])
-    first, last = paths.micros[own].searchsorted([ask.begin + 1, ask.end])
+    first, last = paths.micros[own].searchsorted([stint.begin + 1, stint.end])
     rows = slice(max(first - 1, 0), last + 1)
-    return list(
-        zip(
-            *(axis[own][rows].tolist() for axis in (paths.micros, paths.lat, paths.lon)),
-            strict=True,
-        )
-    )
+    columns = (column[own][rows].tolist() for column in (paths.micros, paths.lat, paths.lon))
+    return list(zip(*columns, strict=True))
 
 
-def _remember(db: sqlite3.Connection, slot: int) -> None:
-    """Keep what the latest steps overwrote, so that an undone step leaves no mark on the next."""
+def _save_checkpoint(db: sqlite3.Connection, slot: int) -> None:
+    """Copy the values that the step of this slot will overwrite, and drop old checkpoints."""
     db.execute(
         "INSERT INTO checkpoints SELECT ?, memory.json, terms.json, shape, data "
         "FROM settings AS memory, settings AS terms, arrays "
         "WHERE memory.name = 'memory' AND terms.name = 'memory_terms' AND arrays.name = 'recent'",
         (slot,),
     )
-    latest = f"SELECT slot FROM checkpoints ORDER BY slot DESC LIMIT {_REMEMBERED_STEPS}"
+    latest = f"SELECT slot FROM checkpoints ORDER BY slot DESC LIMIT {_MAX_CHECKPOINTS}"
     db.execute(f"DELETE FROM checkpoints WHERE slot NOT IN ({latest})")
 
 
-def recall(db: sqlite3.Connection, slot: int) -> None:
-    """Put back what the step of this slot overwrote. After a very old one, start anew."""
+def restore_checkpoint(db: sqlite3.Connection, slot: int) -> None:
+    """Restore what the step of this slot overwrote. If its checkpoint is gone, clear the values."""
     query = "SELECT memory, memory_terms, shape, recent FROM checkpoints WHERE slot = ?"
-    if kept := db.execute(query, (slot,)).fetchone():
-        spec_store.put_settings(db, memory=json.loads(kept[0]), memory_terms=json.loads(kept[1]))
-        db.execute("UPDATE arrays SET shape = ?, data = ? WHERE name = 'recent'", kept[2:])
+    if row := db.execute(query, (slot,)).fetchone():
+        save_settings(db, memory=json.loads(row[0]), memory_terms=json.loads(row[1]))
+        db.execute("UPDATE arrays SET shape = ?, data = ? WHERE name = 'recent'", row[2:])
         db.execute("DELETE FROM checkpoints WHERE slot = ?", (slot,))
     else:
-        spec_store.put_settings(db, memory={})
-        spec_store.put_arrays(db, recent=np.empty((0, 0), np.int64))
+        save_settings(db, memory={})
+        spec_store.save_arrays(db, recent=np.empty((0, 0), np.int64))

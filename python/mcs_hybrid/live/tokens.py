@@ -1,4 +1,4 @@
-"""Who may use a campaign's service. The file holds only a hash of each token."""
+"""The access tokens of a campaign's service. The file holds only a hash of each token."""
 
 import hashlib
 import secrets
@@ -12,39 +12,39 @@ from mcs_hybrid.times import to_micros
 
 
 class Holder(NamedTuple):
-    """Whose a token is: one vehicle's or, if `vehicle` is None, an operator's."""
+    """A token's number, and the vehicle that holds it. `vehicle` is None for an operator."""
 
     number: int
     vehicle: str | None
 
 
 def new_token(db: sqlite3.Connection, vehicle: str | None = None) -> str:
-    """Make a token, which can't be read back later. It is safe in a URL and as an argument."""
+    """Make a token, which can't be read back later. It needs no quoting in a URL or a shell."""
     if vehicle is not None and not vehicle.strip():
         raise InputError("--vehicle is empty. Give the id that the vehicle has in the positions.")
     token = f"mcs_{secrets.token_hex(20)}"
-    # Spelt as in the fixes that it will bring.
+    # Normalise the id as the readers do, so that it equals the id in the vehicle's fixes.
     vehicle = vehicle and unicodedata.normalize("NFC", vehicle).replace("\xa0", " ").strip()
-    row = _hashed(token), vehicle, to_micros(datetime.now(UTC))
+    row = _hash(token), vehicle, to_micros(datetime.now(UTC))
     db.execute("INSERT INTO tokens (hash, vehicle, made) VALUES (?, ?, ?)", row)
     return token
 
 
 def whose(db: sqlite3.Connection, token: str) -> Holder | None:
-    """The holder of a token; None if it is unknown or revoked."""
+    """The holder of a token, or None if the token is unknown or revoked."""
     query = "SELECT number, vehicle FROM tokens WHERE hash = ?"
-    row = db.execute(query, (_hashed(token),)).fetchone()
+    row = db.execute(query, (_hash(token),)).fetchone()
     return row and Holder(*row)
 
 
 def holders(db: sqlite3.Connection) -> list[Holder]:
-    """One for each token that works, the oldest first."""
+    """The holder of each valid token, oldest first."""
     return [Holder(*row) for row in db.execute("SELECT number, vehicle FROM tokens")]
 
 
-def revoke(db: sqlite3.Connection, which: str) -> None:
-    """Stop a token from working. `which` is the token or its number."""
-    holder = whose(db, which) or next((h for h in holders(db) if str(h.number) == which), None)
+def revoke(db: sqlite3.Connection, token: str) -> None:
+    """Make a token invalid. `token` may also be the token's number."""
+    holder = whose(db, token) or next((h for h in holders(db) if str(h.number) == token), None)
     if holder is None:
         raise InputError(
             "There is no such token. The numbers are in `mcs-hybrid campaign token FILE --list`."
@@ -52,6 +52,6 @@ def revoke(db: sqlite3.Connection, which: str) -> None:
     db.execute("DELETE FROM tokens WHERE number = ?", (holder.number,))
 
 
-def _hashed(token: str) -> bytes:
-    """160 random bits can't be guessed, so a slow hash would add nothing."""
+def _hash(token: str) -> bytes:
+    """A fast hash is enough, because a token's 160 random bits can't be guessed."""
     return hashlib.sha256(token.encode(errors="replace")).digest()

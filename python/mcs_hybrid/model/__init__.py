@@ -1,1 +1,1 @@
-"""Grid, timeline, tasks and mobility prediction: plain data, no input or output."""
+"""The grid, the slots, the tasks' ranges and the prediction of where vehicles will be."""

@@ -1,4 +1,4 @@
-"""Ranges that are circles in metres, on a grid whose cells may be far larger than they are."""
+"""Builds `Ranges` for circles in metres, which may be far smaller than the grid's cells."""
 
 from dataclasses import dataclass
 from itertools import chain
@@ -10,70 +10,77 @@ from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import EARTH_RADIUS_M, METRES_PER_DEGREE
 from mcs_hybrid.model.grid import Grid
-from mcs_hybrid.model.nearby import on_sphere
+from mcs_hybrid.model.nearby import to_unit_sphere
 from mcs_hybrid.model.ranges import MAX_RANGE_ENTRIES, Ranges
 
-_FIXES_A_CELL = 256
+_FIXES_PER_CELL = 256
+"""The most fixes that are sampled in a cell."""
 _LATTICE_SIDE = 8
-# Fewer points are used where the full number would pass either of these.
-_POINTS, _PAIRS = 400_000, 4_000_000
-_OWN_POINTS = 8
-# An even spread over a cell counts as much as this many fixes in it.
-_EVEN_WEIGHT = 32
+"""Each cell also gets a square lattice with this many points along a side."""
+_MAX_POINTS = 400_000
+"""Cells get fewer points if there would be more than this many in all."""
+_MAX_PAIRS = 4_000_000
+"""Cells also get fewer points if there would be more (point, circle) pairs than this."""
+_CIRCLE_POINTS = 8
+"""A circle that would hold fewer lattice points than this gets this many extra points."""
+_UNIFORM_WEIGHT = 32
+"""A uniform distribution over a cell has the same weight as this many fixes in the cell."""
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 @dataclass(frozen=True, eq=False)
 class PositionSample:
-    """Where in their cells vehicles tend to be: some fixes from each cell, in random order."""
+    """A random sample of the fixes in each cell, which shows where in a cell vehicles are."""
 
     lat: Floats
     lon: Floats
 
     @classmethod
     def sample(cls, grid: Grid, lat: Floats, lon: Floats) -> "PositionSample":
-        """Sample these fixes. Those outside the grid, and NaN, are left out."""
+        """Sample these positions, leaving out NaN and any that are outside the grid."""
         inside = np.flatnonzero(grid.box.contains(lat, lon))
         order = np.random.default_rng(0).permutation(inside)
-        return cls(lat[order], lon[order]).thinned(grid, _FIXES_A_CELL)
+        return cls(lat[order], lon[order]).thinned(grid, _FIXES_PER_CELL)
 
-    def thinned(self, grid: Grid, most: int) -> "PositionSample":
-        """The first `most` fixes of each cell."""
+    def thinned(self, grid: Grid, limit: int) -> "PositionSample":
+        """The first `limit` fixes of each cell."""
         cell = grid.locate(self.lat, self.lon)
         order = np.argsort(cell, kind="stable")
         rank = np.arange(len(cell)) - np.searchsorted(cell[order], cell[order])
-        return PositionSample(self.lat[order[rank < most]], self.lon[order[rank < most]])
+        return PositionSample(self.lat[order[rank < limit]], self.lon[order[rank < limit]])
 
 
 def circle_ranges(
     grid: Grid, lat: Floats, lon: Floats, radius_m: Floats, fleet: PositionSample
 ) -> Ranges:
-    """The spots of these circles, and the chance of being at each.
+    """Split the grid's cells into spots by these circles, and estimate each spot's share.
 
-    A user in a cell is taken to be at one of the fleet's fixes there or, less often the more fixes
-    there are, anywhere in it. "Anywhere" is measured on a lattice, to which a circle too small for
-    it adds points of its own. Each point stands for one over the density of points around it.
+    A vehicle in a cell is assumed to be either at one of the fleet's fixes there or anywhere in the
+    cell, uniformly. The more fixes the cell has, the less weight the uniform part gets. That part
+    is measured on a lattice, with extra points in circles that are too small for the lattice. Each
+    of these points represents an area of one divided by the density of points around it.
     """
     circles, circle_of = np.unique(
         np.column_stack([lat, lon, radius_m]), axis=0, return_inverse=True
     )
     cells_covered = np.pi * circles[:, 2] ** 2 / _cell_area(grid)
-    detail = _detail(grid, cells_covered[circle_of])
-    side = max(1, int(_LATTICE_SIDE * np.sqrt(detail)))
-    fleet = fleet.thinned(grid, max(1, int(_FIXES_A_CELL * detail)))
-    small = cells_covered * side**2 < _OWN_POINTS
-    points = np.hstack([[fleet.lat, fleet.lon], _lattice(grid, side), _own(circles[small])])
+    resolution = _resolution(grid, cells_covered[circle_of])
+    side = max(1, int(_LATTICE_SIDE * np.sqrt(resolution)))
+    fleet = fleet.thinned(grid, max(1, int(_FIXES_PER_CELL * resolution)))
+    is_small = cells_covered * side**2 < _CIRCLE_POINTS
+    extra = _points_in_circles(circles[is_small])
+    points = np.hstack([[fleet.lat, fleet.lon], _lattice(grid, side), extra])
 
     cell = grid.locate(*points)
-    within = _within(points, circles, np.bincount(circle_of))
-    density = side**2 + within @ np.where(small, _OWN_POINTS / cells_covered, 0)
+    within = _membership(points, circles, np.bincount(circle_of))
+    density = side**2 + within @ np.where(is_small, _CIRCLE_POINTS / cells_covered, 0)
     is_fix = np.arange(len(cell)) < len(fleet.lat)
     area = np.where(is_fix, 0, 1 / density)
-    weight = np.where(is_fix, 1, _EVEN_WEIGHT * area / np.bincount(cell, area)[cell])
+    weight = np.where(is_fix, 1, _UNIFORM_WEIGHT * area / np.bincount(cell, area)[cell])
     share = weight / np.bincount(cell, weight)[cell]
 
     useful = np.flatnonzero((cell != grid.outside) & (np.diff(within.indptr) > 0))
-    firsts, spot_of = _alike(cell[useful], within[useful])
+    firsts, spot_of = _group_into_spots(cell[useful], within[useful])
     serves = sparse.csr_array(within[useful[firsts]][:, circle_of])
     serves.sort_indices()
     shares = np.minimum(np.bincount(spot_of, share[useful]), 1.0, dtype=np.float64)
@@ -81,17 +88,18 @@ def circle_ranges(
 
 
 def _cell_area(grid: Grid) -> float:
+    """The area of one cell, in square metres."""
     box = grid.box
-    squeeze = float(np.cos(np.radians((box.south + box.north) / 2)))
+    lon_scale = float(np.cos(np.radians((box.south + box.north) / 2)))
     degrees = (box.north - box.south) * (box.east - box.west)
-    return degrees * squeeze * METRES_PER_DEGREE**2 / grid.outside
+    return degrees * lon_scale * METRES_PER_DEGREE**2 / grid.outside
 
 
-def _detail(grid: Grid, cells_covered: Floats) -> float:
-    """The share of the full number of points a cell that time and memory allow."""
-    full = _FIXES_A_CELL + _LATTICE_SIDE**2
+def _resolution(grid: Grid, cells_covered: Floats) -> float:
+    """The share of the full number of points per cell that keeps within the limits."""
+    full = _FIXES_PER_CELL + _LATTICE_SIDE**2
     pairs = float(np.minimum(cells_covered, grid.outside).sum()) * full
-    return min(1.0, _PAIRS / pairs, _POINTS / (grid.outside * full))
+    return min(1.0, _MAX_PAIRS / pairs, _MAX_POINTS / (grid.outside * full))
 
 
 def _lattice(grid: Grid, side: int) -> Floats:
@@ -99,20 +107,20 @@ def _lattice(grid: Grid, side: int) -> Floats:
     return np.array(grid.point(row, col))
 
 
-def _own(circles: Floats) -> Floats:
-    """Points spread evenly over each circle, as a sunflower's seeds are."""
+def _points_in_circles(circles: Floats) -> Floats:
+    """The latitudes and longitudes of points spread evenly over each circle (Vogel's spiral)."""
     lat, lon, radius_m = circles.T[:, :, None]
-    seed = np.arange(_OWN_POINTS)
-    degrees = radius_m * np.sqrt((seed + 0.5) / _OWN_POINTS) / METRES_PER_DEGREE
-    north, east = degrees * np.sin(seed * _GOLDEN_ANGLE), degrees * np.cos(seed * _GOLDEN_ANGLE)
+    nth = np.arange(_CIRCLE_POINTS)
+    degrees = radius_m * np.sqrt((nth + 0.5) / _CIRCLE_POINTS) / METRES_PER_DEGREE
+    north, east = degrees * np.sin(nth * _GOLDEN_ANGLE), degrees * np.cos(nth * _GOLDEN_ANGLE)
     return np.array([(lat + north).ravel(), (lon + east / np.cos(np.radians(lat))).ravel()])
 
 
-def _within(points: Floats, circles: Floats, copies: Ints) -> sparse.csr_array:
-    """Points by circles: which is in which. Each circle is that of `copies` tasks."""
-    from scipy.spatial import KDTree  # A step of a stored campaign has no need of it.
+def _membership(points: Floats, circles: Floats, copies: Ints) -> sparse.csr_array:
+    """Points by circles: whether the point is inside. `copies` counts each circle's tasks."""
+    from scipy.spatial import KDTree  # It is slow to import, and a live step doesn't need it.
 
-    tree, centres = KDTree(on_sphere(*points)), on_sphere(circles[:, 0], circles[:, 1])
+    tree, centres = KDTree(to_unit_sphere(*points)), to_unit_sphere(circles[:, 0], circles[:, 1])
     chord = 2 * np.sin(circles[:, 2] / (2 * EARTH_RADIUS_M))
     counts = np.asarray(tree.query_ball_point(centres, chord, return_length=True), np.int64)
     if counts @ copies > MAX_RANGE_ENTRIES:
@@ -128,10 +136,10 @@ def _within(points: Floats, circles: Floats, copies: Ints) -> sparse.csr_array:
     return sparse.csc_array((np.ones(len(rows), np.bool_), rows, starts), shape=shape).tocsr()
 
 
-def _alike(cell: Ints, within: sparse.csr_array) -> tuple[Ints, Ints]:
+def _group_into_spots(cell: Ints, within: sparse.csr_array) -> tuple[Ints, Ints]:
     """Group points by their cell and circles: each group's first point, and each point's group."""
-    # A set of circles is known by the sum of their random 64-bit marks.
-    marks = np.random.default_rng(0).integers(2**63, size=within.shape[1])
-    keys = np.column_stack([cell, np.add.reduceat(marks[within.indices], within.indptr[:-1])])
+    # The hash of a set of circles is the sum of a random 64-bit number for each circle.
+    hashes = np.random.default_rng(0).integers(2**63, size=within.shape[1])
+    keys = np.column_stack([cell, np.add.reduceat(hashes[within.indices], within.indptr[:-1])])
     _, firsts, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return firsts, group

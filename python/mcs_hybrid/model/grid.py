@@ -1,4 +1,4 @@
-"""The area, cut into cells."""
+"""The `Grid` class, which divides a box into equal cells."""
 
 import re
 from dataclasses import dataclass
@@ -15,32 +15,32 @@ MAX_CELLS = 250_000
 
 @dataclass(frozen=True)
 class Grid:
-    """Cell `row * cols + col`, with row 0 in the south and column 0 in the west."""
+    """A box divided into cells, which are numbered `row * cols + col` from the south-west."""
 
     box: Box
     rows: int = 20
     cols: int = 30
 
     def __post_init__(self) -> None:
-        check_shape(self.rows, self.cols)
+        _check_shape(self.rows, self.cols)
 
     @property
     def outside(self) -> int:
-        """The index that stands for "not in any cell": one past the last cell."""
+        """The index that means "not in any cell". It is one more than the last cell's."""
         return self.rows * self.cols
 
     @property
     def places(self) -> int:
-        """How many places a user can be in: every cell, and outside."""
+        """How many places a vehicle can be in: every cell, and outside."""
         return self.outside + 1
 
     def locate(self, lat: Floats, lon: Floats) -> Ints:
-        """The cell of each point. A cell owns its south and west edges; NaN is outside."""
+        """The cell of each point. A cell includes its south and west edges. NaN is outside."""
         box = self.box
         inside = box.contains(lat, lon)
         cells = np.full(inside.shape, self.outside, dtype=np.int64)
-        row = _band(lat[inside], box.south, box.north, self.rows)
-        cells[inside] = row * self.cols + _band(lon[inside], box.west, box.east, self.cols)
+        row = _row_or_column(lat[inside], box.south, box.north, self.rows)
+        cells[inside] = row * self.cols + _row_or_column(lon[inside], box.west, box.east, self.cols)
         return cells
 
     def point(self, row: Floats, col: Floats) -> tuple[Floats, Floats]:
@@ -52,15 +52,15 @@ class Grid:
         )
 
 
-def _band(degrees: Floats, low: float, high: float, bands: int) -> Ints:
-    # The nudge, far below GPS precision, keeps an edge typed in decimals (41.855) in the cell
-    # that owns it when binary rounding lands a hair short.
-    position = (degrees - low) * (bands / (high - low)) + 1e-9
-    return np.minimum(position.astype(np.int64), bands - 1)
+def _row_or_column(degrees: Floats, low: float, high: float, count: int) -> Ints:
+    # An edge that is typed in decimals, such as 41.855, can be rounded to just below itself. The
+    # 1e-9, which is far below the precision of GPS, keeps it in the cell that includes that edge.
+    position = (degrees - low) * (count / (high - low)) + 1e-9
+    return np.minimum(position.astype(np.int64), count - 1)
 
 
-def check_shape(rows: int, cols: int) -> None:
-    """Refuse a grid that is empty or past the limit."""
+def _check_shape(rows: int, cols: int) -> None:
+    """Raise `InputError` if a grid would have no cells or too many."""
     check_integer("The grid's rows", rows, 1, MAX_CELLS)
     check_integer("The grid's columns", cols, 1, MAX_CELLS)
     if rows * cols > MAX_CELLS:
@@ -77,5 +77,5 @@ def parse_shape(value: object) -> tuple[int, int]:
     if not match:
         raise InputError(f"The grid {text!r} isn't ROWSxCOLUMNS, such as 20x30.")
     rows, cols = int(match[1]), int(match[2])
-    check_shape(rows, cols)
+    _check_shape(rows, cols)
     return rows, cols

@@ -1,4 +1,4 @@
-"""A predictor that knows which way a user was going."""
+"""The `Heading` predictor, which uses the direction of a vehicle's last move."""
 
 import numpy as np
 from scipy import sparse
@@ -8,19 +8,24 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.markov import count_moves
 
-# Contexts in a cell: 0 unknown, 1 to 8 the compass point of the last move, then these.
-_ENTERED, _PAUSED, _PARKED = 9, 10, 11
-# Outside, the context is the number of slots since the user left; 0 for longer ago or never.
-_LONGEST_ABSENCE = 8
+# In a cell, the context is 0 if unknown, 1 to 8 for the compass direction of the last move, or:
+_ENTERED = 9
+"""The vehicle has just come from outside the box."""
+_PAUSED = 10
+"""The vehicle was in the same cell one slot ago."""
+_PARKED = 11
+"""The vehicle was in the same cell two slots ago as well."""
 _CONTEXTS = 12
+_LONGEST_ABSENCE = 8
+"""Outside the box, the context is the slots since the vehicle left, up to this, or otherwise 0."""
 
 
 class Heading:
-    """A chain whose state is a place and how the user came to be there.
+    """A Markov chain whose state is a place and how the vehicle got there.
 
-    Each state's counts are blended with `smoothing` observations' worth of the plain chain's row
-    for its place, tilted by how the whole fleet tends to carry on, turn or wait. So where counts
-    are thin it predicts much like the plain chain.
+    Each state's counts get a prior with the weight of `smoothing` observations. The prior is the
+    row of `Markov` for that place, adjusted by how often the whole fleet goes straight on, turns or
+    waits. A state with few observations therefore predicts much as `Markov` does.
     """
 
     smoothing = 100.0
@@ -30,45 +35,45 @@ class Heading:
         grid, places = history.grid, history.grid.places
         tracks = _state_tracks(grid, history.tracks)
         counts = count_moves(tracks, _CONTEXTS * places)
-        plain = count_moves(history.tracks, places)
+        markov = count_moves(history.tracks, places)
 
-        # Context 0 is included for every place, since states never seen fall back on it.
+        # Context 0 is included for every place, because it is used for states that were never seen.
         states = np.union1d(tracks, tracks % places)
-        rows = plain[states % places]
+        rows = markov[states % places]
         source = np.repeat(states, np.diff(rows.indptr))
-        target = _advance(grid, source, rows.indices.astype(np.int64))
-        prior = rows.data / plain.sum(axis=1)[source % places]
+        target = _next_state(grid, source, rows.indices.astype(np.int64))
+        prior = rows.data / markov.sum(axis=1)[source % places]
 
-        # Over the whole city, how much likelier than under the plain chain is each turn?
+        # A turn is a pair of consecutive contexts. The prior is scaled by how much more often each
+        # turn was seen, in the whole box, than `Markov` expects.
         turn = source // places * _CONTEXTS + target // places
         expected = np.bincount(turn, prior * counts.sum(axis=1)[source], _CONTEXTS**2)
         contexts = tracks // places
-        seen = np.bincount(
-            (contexts[:, :-1] * _CONTEXTS + contexts[:, 1:]).ravel(), None, _CONTEXTS**2
-        )
+        seen_turns = contexts[:, :-1] * _CONTEXTS + contexts[:, 1:]
+        seen = np.bincount(seen_turns.ravel(), minlength=_CONTEXTS**2)
         prior *= ((seen + self.smoothing) / (expected + self.smoothing))[turn]
         prior *= self.smoothing / np.bincount(source, prior)[source]
-        return sparse.csr_array(
-            counts + sparse.csr_array((prior, (source, target)), shape=counts.shape)
-        )
+        prior_counts = sparse.csr_array((prior, (source, target)), shape=counts.shape)
+        return sparse.csr_array(counts + prior_counts)
 
     def states(self, grid: Grid, recent: Ints) -> Ints:
-        """Each user's place, in the context of its recent moves."""
-        # Only a user who is outside has a state that depends on more than three slots.
+        """Each vehicle's state, from its recent places."""
+        # Only a vehicle that is outside has a state that depends on more than three slots.
         states = _state_tracks(grid, recent[:, -3:])[:, -1]
         absent = np.argmax(recent[:, : -_LONGEST_ABSENCE - 2 : -1] != grid.outside, axis=1)
         return np.where(recent[:, -1] == grid.outside, absent * grid.places + grid.outside, states)
 
 
 def _state_tracks(grid: Grid, tracks: Ints) -> Ints:
+    """Convert tracks of places to tracks of states."""
     states = tracks.copy()
     for slot in range(1, tracks.shape[1]):
-        states[:, slot] = _advance(grid, states[:, slot - 1], tracks[:, slot])
+        states[:, slot] = _next_state(grid, states[:, slot - 1], tracks[:, slot])
     return states
 
 
-def _advance(grid: Grid, state: Ints, place: Ints) -> Ints:
-    """The state of a user who was in `state` and is now at `place`."""
+def _next_state(grid: Grid, state: Ints, place: Ints) -> Ints:
+    """The state of a vehicle that was in `state` and is now at `place`."""
     context, before = np.divmod(state, grid.places)
     north = place // grid.cols - before // grid.cols
     east = place % grid.cols - before % grid.cols

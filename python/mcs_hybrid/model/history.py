@@ -1,4 +1,4 @@
-"""What a fleet did on earlier days."""
+"""The `History` class: the cells that a fleet's vehicles were in on earlier days."""
 
 from dataclasses import dataclass, field
 
@@ -10,18 +10,18 @@ from mcs_hybrid.model.grid import Grid
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Gridded tracks, one for each vehicle and earlier day.
+    """Tracks on a grid, one for each vehicle and earlier day.
 
     Attributes:
         grid: The grid that `tracks` refers to.
         tracks: Tracks by slots: the cell, or `grid.outside`.
-        vehicle: For each track, a number that stands for its vehicle.
+        vehicle: For each track, the number of its vehicle.
     """
 
     grid: Grid
     tracks: Ints
     vehicle: Ints
-    # Matrices fitted on these tracks, by predictor, so that campaigns of one day share them.
+    # A cache of each predictor's fitted matrix, which campaigns with this history share.
     _fitted: dict[object, sparse.csr_array] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""How well a predictor foresees moves that it wasn't fitted on."""
+"""The log loss of a predictor: how well it predicts moves that it wasn't fitted on."""
 
 import numpy as np
 
@@ -7,12 +7,12 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.predictor import RECENT_SLOTS, Mobility, PredictorSpec
 
-# One move that the history lacks would otherwise make the loss infinite.
 _UNIFORM_SHARE = 0.01
+"""Without a uniform share, one move that is not in the history would make the loss infinite."""
 
 
 def log_loss(predictor: PredictorSpec, history: History, tracks: Ints) -> float:
-    """The mean of `-ln P(next place)` over the moves in `tracks`, which is users by slots.
+    """The mean of `-ln P(next place)` over the moves in `tracks`, which is vehicles by slots.
 
     Each prediction is first mixed with 1% of a uniform guess.
     """

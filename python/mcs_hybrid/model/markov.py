@@ -1,4 +1,4 @@
-"""The paper's predictor."""
+"""The `Markov` predictor, which is the paper's."""
 
 import numpy as np
 from scipy import sparse
@@ -9,19 +9,19 @@ from mcs_hybrid.model.history import History
 
 
 class Markov:
-    """A first-order chain over places, shared by all users (Chen et al., 2019)."""
+    """A first-order Markov chain over places, shared by all vehicles (Chen et al., 2019)."""
 
     def fit(self, history: History) -> sparse.csr_array:
-        """How often each slot-to-slot move was seen."""
+        """Places by places: how often each move from one slot to the next was seen."""
         return count_moves(history.tracks, history.grid.places)
 
     def states(self, grid: Grid, recent: Ints) -> Ints:
-        """A user's state is the place that it is in now."""
+        """A vehicle's state is the place that it is in now."""
         return recent[:, -1]
 
 
 def count_moves(tracks: Ints, states: int) -> sparse.csr_array:
-    """States by states: how often a track went from one straight to the other."""
+    """States by states: how often a track was in one state, and in the other a slot later."""
     moves, counts = np.unique(tracks[:, :-1] * states + tracks[:, 1:], return_counts=True)
     return sparse.csr_array(
         (counts.astype(np.float64), np.divmod(moves, states)), shape=(states, states)

@@ -1,4 +1,4 @@
-"""The predictor protocol, and the chain that a predictor's fit becomes."""
+"""The `Predictor` protocol for instants, and `Mobility`, which is a fitted predictor."""
 
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
@@ -16,20 +16,24 @@ from mcs_hybrid.model.markov import Markov
 from mcs_hybrid.plugins import load_class, name_of
 
 RECENT_SLOTS = 12
-"""How many of a user's latest places policies and predictors are shown."""
+"""How many of a vehicle's latest places policies and predictors are shown."""
 
 
 class Predictor(Protocol):
-    """A Markov chain whose state `context * grid.places + place` is a user's place and more."""
+    """A Markov chain over the states `context * grid.places + place`.
+
+    The context is anything else that the predictor knows of a vehicle, such as its heading.
+    """
 
     def fit(self, history: History) -> sparse.csr_array | Floats:
         """A square matrix of weights on the moves from state to state; rows needn't sum to 1.
 
-        An empty row falls back on its place's row in context 0. If that is empty too, users stay.
+        An empty row is replaced by its place's row in context 0. If that is empty too, a vehicle in
+        that state stays where it is.
         """
 
     def states(self, grid: Grid, recent: Ints) -> Ints:
-        """Each user's state, from users by slots of their latest places, the present one last."""
+        """Each vehicle's state. `recent` is vehicles by slots: their places, the present last."""
 
 
 PredictorSpec: TypeAlias = str | Callable[[], Predictor]
@@ -37,7 +41,7 @@ PREDICTORS: dict[str, Callable[[], Predictor]] = {"markov": Markov, "heading": H
 
 
 def make_predictor(spec: PredictorSpec) -> Predictor:
-    """The predictor that a built-in name, `module:Class` or a class stands for."""
+    """A new predictor, from a built-in name, `module:Class` or a class."""
     if isinstance(spec, str):
         spec = PREDICTORS.get(spec) or load_class("predictor", spec, PREDICTORS, "fit")
     predictor = spec()
@@ -83,5 +87,5 @@ class Mobility:
         )
 
     def states(self, recent: Ints) -> Ints:
-        """Each user's present state in the chain."""
+        """Each vehicle's present state in the chain."""
         return np.ascontiguousarray(self._predictor.states(self._grid, recent), np.int64)

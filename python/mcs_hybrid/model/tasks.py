@@ -1,4 +1,4 @@
-"""The tasks of a campaign, with windows in slots and ranges on the grid."""
+"""The `SlotTasks` class: tasks with windows in slots and ranges on the grid."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,10 @@ from mcs_hybrid.model.ranges import Ranges
 
 @dataclass(frozen=True, eq=False)
 class SlotTasks:
-    """One entry a task. A window includes both `first_slot` and `last_slot`."""
+    """Tasks as a policy sees them. A window includes both `first_slot` and `last_slot`.
+
+    Each array has an entry for each task. In a replay or a live campaign, that is each piece.
+    """
 
     first_slot: Ints
     last_slot: Ints
@@ -18,7 +21,7 @@ class SlotTasks:
     ranges: Ranges
 
     def __post_init__(self) -> None:
-        # Every policy in an experiment is handed these same arrays.
+        # Every policy in an experiment gets these same arrays, so none may change them.
         for array in (self.first_slot, self.last_slot, self.value):
             array.setflags(write=False)
 

@@ -1,4 +1,4 @@
-"""The slots of one campaign on the clock."""
+"""The `Timeline` class: the start, the length and the number of a campaign's slots."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -16,7 +16,7 @@ DAY = 86_400 * SECOND
 
 
 def slot_length(minutes: float) -> int:
-    """A slot's length in microseconds, refusing one under a second or over a day."""
+    """Convert --slot from minutes to microseconds. It must be from a second to a day."""
     if not isinstance(minutes, Real) or not 1 / 60 <= float(minutes) <= 1440:
         raise InputError(f"--slot must be from a second to a day, in minutes, not {minutes!r}.")
     return round(minutes * 60e6)
@@ -24,7 +24,10 @@ def slot_length(minutes: float) -> int:
 
 @dataclass(frozen=True)
 class Timeline:
-    """`period` slots of equal elapsed time, so a clock change stretches none. In microseconds."""
+    """`period` slots from the time `start`, each `length` long. Times are in microseconds.
+
+    The length is elapsed time, so a change to or from summer time doesn't affect it.
+    """
 
     start: int
     length: int
@@ -41,6 +44,15 @@ class Timeline:
     def locate(self, at: int) -> tuple[int, int]:
         """The slot that holds a time, and how long after that slot's start the time is."""
         return divmod(at - self.start, self.length)
+
+    def start_of(self, slot: int) -> int:
+        """When a slot starts. It may be outside the campaign."""
+        return self.start + slot * self.length
+
+    @property
+    def end(self) -> int:
+        """When the last slot ends."""
+        return self.start_of(self.period)
 
     @property
     def times(self) -> Ints:

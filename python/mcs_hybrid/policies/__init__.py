@@ -1,4 +1,4 @@
-"""Recruitment policies, by name."""
+"""The built-in recruitment policies, and `make_policy`, which makes a policy from its name."""
 
 from collections.abc import Callable
 from numbers import Real
@@ -17,7 +17,7 @@ PolicySpec: TypeAlias = str | Callable[[], Policy]
 
 DEFAULT_POLICY = "lookahead"
 OPTIMUM = "optimum"
-"""The name that results give the hindsight bound. It is no policy: it needs the future."""
+"""The name of the hindsight optimum in results. It isn't a policy, because it needs the future."""
 POLICIES: dict[str, Callable[[], Policy]] = {
     "lookahead": Lookahead,
     "gas": Gas,
@@ -36,7 +36,7 @@ def make_policy(
 ) -> Policy:
     """A new policy for one campaign, from a built-in name, `module:Class` or a class.
 
-    `predictor` replaces the default of those that predict; `effort` is the lookahead's.
+    `predictor` applies to GAS and the lookahead, and `effort` only to the lookahead.
     """
     if not isinstance(effort, Real) or not 0 < float(effort) <= MAX_EFFORT:
         raise InputError(f"--effort must be above 0 and at most {MAX_EFFORT}, not {effort!r}.")

@@ -44,7 +44,8 @@ class Situation:
         memory: The policy's own notes, kept from slot to slot. A live campaign saves them as JSON
             between steps, when the policy object no longer exists.
         money_changed: Whether the operator has changed the budget or a price since the policy was
-            last called. A plan in `memory` may then be out of date.
+            last called or, in its first call, since the campaign was made. A plan in `memory` may
+            then be out of date.
         unit_ratio: The present unit of money divided by the unit when the policy was last called.
             It is 1 unless a change of prices has changed the unit.
     """

@@ -31,7 +31,8 @@ def _draw_useful_vehicles(now: Situation) -> list[int]:
     money = now.budget_left / slots_left
     while money > 0 and len(useful := np.flatnonzero(chosen.rates(equal_weights))):
         vehicle = int(now.rng.choice(useful))
-        # A vehicle that costs more than this slot's remaining money is taken with that share.
+        # A vehicle that costs more than this slot's remaining money is taken with the chance
+        # money / cost, so that the expected spending is that money.
         if now.rng.random() * now.costs[vehicle] < money:
             chosen.add(vehicle)
         money -= now.costs[vehicle]

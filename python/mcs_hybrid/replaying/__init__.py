@@ -1,1 +1,1 @@
-"""A campaign of the user's own tasks, tried on recorded traces."""
+"""Replays: simulations of a campaign with the user's own tasks, on recorded traces."""

@@ -13,7 +13,7 @@ from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import FOREVER
 
 REACTION_TIME = 30 * SECOND
-"""About as soon as a driver can act on an ask."""
+"""About the shortest time in which a driver can act on an ask."""
 _MAX_CALIBRATION_SLOTS = 48
 
 

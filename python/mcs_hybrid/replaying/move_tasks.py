@@ -1,4 +1,4 @@
-"""Moves tasks to a day that was recorded, so that tomorrow's can be tried today."""
+"""Moves tasks to a day that was recorded, so that future tasks can be replayed."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -10,17 +10,20 @@ from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import to_datetime, to_micros
 
 
-def moved_to(
+def move_tasks(
     day: str | date, tasks: TaskList, options: CampaignOptions, zone: str
 ) -> tuple[TaskList, CampaignOptions]:
-    """The same times on the local clock, with the campaign starting on `day`."""
-    line = timeline_of(tasks, options, zone)
-    wanted = to_datetime(parse_timestamp(str(day), zone, options.read.date_order), zone).date()
-    shift: timedelta = wanted - to_datetime(line.start, zone).date()
+    """Shift the tasks and --start and --end so that the campaign starts on `day`.
+
+    All times of day stay the same on the local clock.
+    """
+    timeline = timeline_of(tasks, options, zone)
+    new_date = to_datetime(parse_timestamp(str(day), zone, options.read.date_order), zone).date()
+    shift: timedelta = new_date - to_datetime(timeline.start, zone).date()
 
     def moved(micros: int) -> int:
         return to_micros(to_datetime(micros, zone) + shift)
 
     rows = [replace(task, start=moved(task.start), end=moved(task.end)) for task in tasks.rows]
-    start, end = (to_datetime(at, zone) + shift for at in line.times[[0, -1]])
+    start, end = (to_datetime(at, zone) + shift for at in timeline.times[[0, -1]])
     return TaskList(rows), replace(options, start=start, end=end)

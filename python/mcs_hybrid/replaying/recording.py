@@ -29,8 +29,8 @@ class Recording:
 
     Attributes:
         ids: The vehicles' ids, in the order in which a live campaign would number them.
-        lat: Vehicles by slots: the latest fix at each step, or NaN if none is fresh. `lon`
-            likewise.
+        lat: Vehicles by slots: the latitude of the latest fix, or NaN if none is fresh.
+        lon: The same for the longitude.
         paths: All the fixes, from a little before the first step to a little after the last.
         track: Each vehicle's track in `paths`.
     """
@@ -83,15 +83,13 @@ class Recording:
 
     def settle(self, slot: int, state: CampaignState) -> None:
         """Settle the held recruitments as of the start of a slot."""
-        at = self.spec.timeline.start + slot * self.spec.timeline.length
+        at = self.spec.timeline.start_of(slot)
         self.spec.sensing.settle(self.spec.pieces, state, self.ids, self.paths, at)
 
     def served(self, slot: int, vehicles: Ints, pieces: Ints) -> Approaches:
         """What these vehicles would really have served of these pieces, if recruited in a slot."""
-        spec, at = self.spec, self._snapshots[slot].at
-        return spec.sensing.hindsight(
-            spec.pieces.take(pieces), self.paths, self.track[vehicles], at
-        )
+        spec, tracks, at = self.spec, self.track[vehicles], self._snapshots[slot].at
+        return spec.sensing.hindsight(spec.pieces.take(pieces), self.paths, tracks, at)
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -104,7 +102,7 @@ class Recording:
         return Candidates.of(pairs, len(spec.pieces), spec.sensing.spacing)
 
     def _warn_of_empty_hours(self) -> None:
-        """Name the tasks whose hours have no fix at all. "Nobody in range" would mislead there."""
+        """Name the tasks whose hours have no fix at all. Their miss reason would be misleading."""
         spec, windows = self.spec, self.spec.slot_tasks()
         busy_slots = np.append(0, np.cumsum([len(each) > 0 for each in self._vehicles]))
         has_step = np.bincount(spec.pieces.task, windows.first_slot <= windows.last_slot) > 0

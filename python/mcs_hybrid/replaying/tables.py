@@ -1,6 +1,6 @@
-"""The tables of a replay: a block of rows for each budget and policy."""
+"""Builds the tables of a `Replay`, which have a block of rows for each budget and policy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -8,126 +8,123 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.hindsight.miss_reasons import REASONS, nearness
+from mcs_hybrid.campaign.hindsight.miss_reasons import REASONS, miss_reasons
 from mcs_hybrid.campaign.simulator import Outcome
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.campaign.tables import money_column, time_column
 from mcs_hybrid.replaying import checks
 from mcs_hybrid.replaying.recording import Recording
 
 Runs = dict[tuple[int, str], Outcome]
-"""By budget, in millionths, and policy."""
+"""The outcome of each run, by its budget in millionths and its policy's name."""
+_Columns = dict[str, Any]
 
 
-class RunTables:
-    """Each method gives the columns of one table for one run, and `stacked` the whole table."""
+class ReplayTables:
+    """Each method gives one table's columns for one run. `build` joins them for all the runs."""
 
     def __init__(self, recording: Recording, runs: Runs) -> None:
-        self._recording, self._plan, self._runs = recording, recording.spec, runs
+        self._recording, self._spec, self._runs = recording, recording.spec, runs
 
-    def stacked(self, columns: Callable[[int, Outcome], dict[str, Any]]) -> pl.DataFrame:
-        """The rows of every run. Money is made decimal last, so that a column has one scale."""
+    def build(self, columns_of: Callable[[int, Outcome], _Columns]) -> pl.DataFrame:
+        """The rows of all the runs. Money becomes decimal last, so that a column has one scale."""
         parts = []
         for (budget, policy), outcome in self._runs.items():
             keys = {"budget": pl.lit(budget, pl.Int64), "policy": pl.lit(policy)}
-            own = columns(budget, outcome)
-            parts.append(pl.DataFrame(own).with_columns(**keys).select(*keys, *own))
+            columns = columns_of(budget, outcome)
+            parts.append(pl.DataFrame(columns).with_columns(**keys).select(*keys, *columns))
         table = pl.concat(parts, rechunk=True)
         money = [name for name in ("budget", "cost", "spent") if name in table.columns]
         return table.with_columns(money_column(table[n].to_list()).alias(n) for n in money)
 
-    def result(self, _: int, outcome: Outcome) -> dict[str, Any]:
-        """The totals. `recruits` counts those who were paid."""
+    def results(self, _: int, outcome: Outcome) -> _Columns:
+        """One row of totals. `recruits` counts only the recruitments that were paid."""
+        pieces = self._spec.pieces
+        missing_passes = np.bincount(pieces.task, pieces.passes - self._passes_served(outcome))
         return {
             "value": [float(f"{outcome.value:.15g}")],
-            "fulfilled": [int((self._lacking(outcome) == 0).sum())],
-            "recruits": [sum(pick.spent > 0 for pick in outcome.recruitments)],
-            "spent": [outcome.spent * self._plan.prices.unit],
+            "fulfilled": [int((missing_passes == 0).sum())],
+            "recruits": [sum(each.spent > 0 for each in outcome.recruitments)],
+            "spent": [outcome.spent * self._spec.prices.unit],
             "bound": pl.Series([outcome.bound], dtype=pl.Float64),
         }
 
-    def recruits(self, _: int, outcome: Outcome) -> dict[str, Any]:
-        """A row for each recruit."""
-        recording, plan, picks = self._recording, self._plan, outcome.recruitments
-        slot = np.array([pick.slot for pick in picks], np.int64)
-        user = np.array([pick.vehicle for pick in picks], np.int64)
-        served = [self._ids(np.unique(plan.pieces.task[list(pick.served)])) for pick in picks]
+    def recruits(self, _: int, outcome: Outcome) -> _Columns:
+        """A row for each recruitment."""
+        recording, spec, rows = self._recording, self._spec, outcome.recruitments
+        slot = np.array([each.slot for each in rows], np.int64)
+        vehicle = np.array([each.vehicle for each in rows], np.int64)
+        served = [self._task_ids(np.unique(spec.pieces.task[list(each.served)])) for each in rows]
         return {
-            "recruit": np.arange(1, len(picks) + 1),
+            "recruit": np.arange(1, len(rows) + 1),
             "slot": slot,
-            "time": time_column(plan.timeline.times[slot].tolist(), plan.zone),
-            "user": pl.Series([recording.ids[each] for each in user], dtype=pl.String),
-            "cost": pl.Series([pick.spent * plan.prices.unit for pick in picks], dtype=pl.Int64),
-            "lat": pl.Series(recording.lat[user, slot], nan_to_null=True),
-            "lon": pl.Series(recording.lon[user, slot], nan_to_null=True),
+            "time": time_column(spec.timeline.times[slot].tolist(), spec.zone),
+            "user": self._user_column(rows),
+            "cost": pl.Series([each.spent * spec.prices.unit for each in rows], dtype=pl.Int64),
+            "lat": pl.Series(recording.lat[vehicle, slot], nan_to_null=True),
+            "lon": pl.Series(recording.lon[vehicle, slot], nan_to_null=True),
             "tasks": pl.Series(served, dtype=pl.List(pl.String)),
         }
 
-    def outcomes(self, budget: int, outcome: Outcome) -> dict[str, Any]:
-        """A row for each task, with the last recruit who served it and the step of that ask."""
-        recording, plan = self._recording, self._plan
-        task, instants, slotted = plan.pieces.task, plan.timeline.times.tolist(), plan.slot_tasks()
-        by = {int(task[piece]): pick for pick in outcome.recruitments for piece in pick.served}
-        picks = [by.get(each) for each in range(len(plan.tasks))]
-        stepped = slotted.first_slot <= slotted.last_slot
-        near = nearness(
-            recording.problem(budget), recording.candidates, stepped, outcome.recruitments
-        )
-        stage, short = np.full(len(picks), -1), self.delivered(outcome) < plan.pieces.passes
-        np.maximum.at(stage, task[short], near[short])
-        reasons = [[*REASONS, None][each] for each in stage]
+    def outcomes(self, budget: int, outcome: Outcome) -> _Columns:
+        """A row for each task, with the last vehicle that served it and the time of that step."""
+        recording, spec, recruitments = self._recording, self._spec, outcome.recruitments
+        task = spec.pieces.task
+        by_task = {int(task[piece]): each for each in recruitments for piece in each.served}
+        last = [by_task.get(each) for each in range(len(spec.tasks))]
+        piece_reason = miss_reasons(recording.problem(budget), recording.candidates, recruitments)
+        is_missed = self._passes_served(outcome) < spec.pieces.passes
+        task_reason = np.full(len(spec.tasks), -1)  # A fulfilled task keeps -1, which selects None.
+        np.maximum.at(task_reason, task[is_missed], piece_reason[is_missed])
+        reasons = [[*REASONS, None][each] for each in task_reason]
+        times = (spec.timeline.start_of(each.slot) if each else None for each in last)
         return {
-            "task": plan.tasks.ids,
+            "task": spec.tasks.ids,
             "status": [
-                "fulfilled" if why is None else "partial" if pick else "missed"
-                for why, pick in zip(reasons, picks, strict=True)
+                "fulfilled" if reason is None else "partial" if served else "missed"
+                for reason, served in zip(reasons, last, strict=True)
             ],
-            "user": pl.Series([p and recording.ids[p.vehicle] for p in picks], dtype=pl.String),
-            "time": time_column((instants[p.slot] if p else None for p in picks), plan.zone),
+            "user": self._user_column(last),
+            "time": time_column(times, spec.zone),
             "reason": pl.Series(reasons, dtype=pl.String),
             "nearest_m": pl.Series(self._nearest_m.round(1), nan_to_null=True),
         }
 
-    def coverage(self, _: int, outcome: Outcome) -> dict[str, Any]:
-        """A row for each task: the share of it that was covered."""
-        tasks = self._plan.tasks
-        return {"id": tasks.ids, "covered": tasks.covered(self.delivered(outcome)).round(6)}
+    def coverage(self, _: int, outcome: Outcome) -> _Columns:
+        """A row for each task, with the share of it that was covered."""
+        tasks = self._spec.tasks
+        return {"id": tasks.ids, "covered": tasks.covered(self._passes_served(outcome)).round(6)}
 
-    def proofs(self, _: int, outcome: Outcome) -> dict[str, Any]:
-        """A row for each pass of a piece: who came how near to its centre, and when."""
-        pick, piece, at, metres = checks.proofs(self._recording, outcome.recruitments)
-        pieces, users = self._plan.pieces, self._recording.ids
+    def proofs(self, _: int, outcome: Outcome) -> _Columns:
+        """A row for each pass: which vehicle came how near to the piece's centre, and when."""
+        index, piece, at, metres = checks.proofs(self._recording, outcome.recruitments)
+        pieces = self._spec.pieces
         return {
-            "task": pl.Series(self._ids(pieces.task[piece]), dtype=pl.String),
+            "task": pl.Series(self._task_ids(pieces.task[piece]), dtype=pl.String),
             "lat": pieces.lat[piece],
             "lon": pieces.lon[piece],
-            "recruit": pick + 1,
-            "user": pl.Series(
-                [users[outcome.recruitments[n].vehicle] for n in pick], dtype=pl.String
-            ),
-            "time": time_column(at.tolist(), self._plan.zone),
+            "recruit": index + 1,
+            "user": self._user_column(outcome.recruitments[each] for each in index),
+            "time": time_column(at.tolist(), self._spec.zone),
             "distance_m": metres.round(1),
         }
 
-    def delivered(self, outcome: Outcome) -> Ints:
-        """The passes that each piece got."""
-        earned = np.array(
-            [piece for pick in outcome.recruitments for piece in pick.served], np.int64
-        )
-        return np.bincount(earned, minlength=len(self._plan.pieces))
+    def _passes_served(self, outcome: Outcome) -> Ints:
+        served = [piece for each in outcome.recruitments for piece in each.served]
+        return np.bincount(np.array(served, np.int64), minlength=len(self._spec.pieces))
 
-    def _lacking(self, outcome: Outcome) -> Floats:
-        pieces = self._plan.pieces
-        return np.bincount(pieces.task, pieces.passes - self.delivered(outcome)).astype(np.float64)
+    def _task_ids(self, tasks: Ints) -> list[str]:
+        return [self._spec.tasks.ids[task] for task in tasks]
 
-    def _ids(self, tasks: Ints) -> list[str]:
-        return [self._plan.tasks.ids[task] for task in tasks]
+    def _user_column(self, recruitments: Iterable[Recruitment | None]) -> pl.Series:
+        ids = self._recording.ids
+        return pl.Series([each and ids[each.vehicle] for each in recruitments], dtype=pl.String)
 
     @cached_property
     def _nearest_m(self) -> Floats:
-        least = np.full(len(self._plan.tasks), np.nan)
-        np.fmin.at(
-            least,
-            self._plan.pieces.task,
-            self._plan.sensing.nearest_m(self._plan, self._recording.paths, self._recording.track),
-        )
-        return least
+        """For each task, how near any vehicle came to any of its pieces."""
+        recording, spec = self._recording, self._spec
+        by_piece = spec.sensing.nearest_m(spec, recording.paths, recording.track)
+        by_task = np.full(len(spec.tasks), np.nan)
+        np.fmin.at(by_task, spec.pieces.task, by_piece)
+        return by_task

@@ -1,4 +1,4 @@
-"""The solver gives SciPy's answers, and stops when it is told to."""
+"""The solver gives SciPy's answers, and stops on a signal."""
 
 import signal
 import subprocess
@@ -33,25 +33,25 @@ except KeyboardInterrupt:
 
 
 @pytest.fixture
-def apart(monkeypatch):
+def in_child(monkeypatch):
     monkeypatch.setattr(solver, "_SMALL_BYTES", 0)
     yield
-    solver._stop()
+    solver._stop_child()
 
 
 def test_a_small_problem_starts_no_process():
-    solver._stop()
+    solver._stop_child()
     assert solver.milp([-4, -3, -3], **KNAPSACK).x.tolist() == [0, 1, 1]
-    assert not solver._kept
+    assert not solver._children
 
 
-def test_one_process_gives_every_answer_and_error(apart):
+def test_one_process_gives_every_answer_and_error(in_child):
     assert solver.milp([-4, -3, -3], **KNAPSACK).x.tolist() == [0, 1, 1]
-    kept = dict(solver._kept)
+    kept = dict(solver._children)
     with pytest.raises(ValueError, match="integrality"):
         solver.milp([1, 1], integrality=[1, 1, 1])
-    assert solver.linprog([-1], A_ub=[[2]], b_ub=[3], method="highs-ipm").fun == -1.5
-    assert solver._kept == kept != {}
+    assert solver.milp([-1], constraints=([[2]], -np.inf, 3)).fun == -1.5
+    assert solver._children == kept != {}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -5,56 +5,56 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import Grid, read_traces
-from mcs_hybrid.campaign.training.data import learn
+from mcs_hybrid.campaign.training.data import make_training_data
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.times import to_micros
 from tests.town import START, at, city, fixes, hamlet, north, paid, parked
 
 # Ten rows of a kilometre each, so a van that is parked at 3,500 m is in cell 3.
-STREET = Grid(Box(-40.01, north(0), -39.99, north(10_000)), 10, 1)
+COLUMN = Grid(Box(-40.01, north(0), -39.99, north(10_000)), 10, 1)
 
 
-def learnt(*frames, grid=STREET, start=START, period=6, zone="UTC"):
+def train(*frames, grid=COLUMN, start=START, period=6, zone="UTC"):
     timeline = Timeline(to_micros(start), slot_length(5), period)
-    return learn(read_traces(pl.concat(frames), tz=zone), grid, timeline, zone)
+    return make_training_data(read_traces(pl.concat(frames), tz=zone), grid, timeline, zone)
 
 
-def cells(past):
-    return sorted(set(past.history.tracks.ravel().tolist()) - {STREET.outside})
+def cells(data):
+    return sorted(set(data.history.tracks.ravel().tolist()) - {COLUMN.outside})
 
 
 def test_the_same_hours_of_the_latest_seven_days():
     days = [parked(1000 * day - 500, days_ago=day) for day in range(1, 10)]
-    past = learnt(*days, parked(9500, minutes=range(300, 500, 5)))
-    assert cells(past) == [0, 1, 2, 3, 4, 5, 6]
-    assert past.crowd[:8] == pytest.approx([1 / 7] * 7 + [0])
+    data = train(*days, parked(9500, minutes=range(300, 500, 5)))
+    assert cells(data) == [0, 1, 2, 3, 4, 5, 6]
+    assert data.mean_count[:8] == pytest.approx([1 / 7] * 7 + [0])
 
 
-def test_an_old_history_serves_with_a_warning(caplog):
-    assert cells(learnt(parked(500, days_ago=60), parked(1500, days_ago=90))) == [0, 1]
+def test_an_old_history_is_used_with_a_warning(caplog):
+    assert cells(train(parked(500, days_ago=60), parked(1500, days_ago=90))) == [0, 1]
     assert "60 days before the campaign" in caplog.text
 
 
-def test_other_hours_serve_where_the_campaigns_are_missing(caplog):
-    assert cells(learnt(parked(2500, minutes=range(400, 600, 5)))) == [2]
+def test_other_hours_are_used_where_the_campaigns_are_missing(caplog):
+    assert cells(train(parked(2500, minutes=range(400, 600, 5)))) == [2]
     assert "lacks the campaign's hours" in caplog.text
 
 
 def test_hours_follow_the_local_clock_across_its_change():
     spring = 87  # From 4 January to 31 March, when Rome's clocks go forward.
     first_hour = parked(500, days_ago=1 - spring, minutes=range(0, 120, 5))
-    past = learnt(first_hour, start=at(spring * 1440 - 60), zone="Europe/Rome")
-    assert past.history.tracks.tolist() == [[0] * 24]
+    data = train(first_hour, start=at(spring * 1440 - 60), zone="Europe/Rome")
+    assert data.history.tracks.tolist() == [[0] * 24]
 
 
 @pytest.mark.parametrize("period", [6, 1000])
-def test_nothing_from_the_start_on_is_learnt(period):
+def test_nothing_from_the_start_on_is_train(period):
     grid = Grid(Box(-40.1, 29.9, -39.9, 30.1))
     start = at(-1440)
     before = city().fixes.filter(pl.col("time") < start).cast({"user": pl.String})
     later = fixes(("a newcomer", -1440, 0)), city().fixes.cast({"user": pl.String})
-    one, other = (learnt(*f, grid=grid, start=start, period=period) for f in ([before], later))
+    one, other = (train(*f, grid=grid, start=start, period=period) for f in ([before], later))
     assert len(one.history.tracks) > 20
     assert np.array_equal(one.history.tracks, other.history.tracks)
     assert np.array_equal(one.history.vehicle, other.history.vehicle)

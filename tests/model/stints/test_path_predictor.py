@@ -1,4 +1,4 @@
-"""Chances from past moments: the Rust core against the reference, and what they tell apart."""
+"""Predicted paths and their chances: the Rust core against the reference, and small cases."""
 
 import numpy as np
 import pytest
@@ -24,25 +24,25 @@ MINUTE = 60 * SECOND
 
 
 @given(st.lists(tracks, min_size=1, max_size=3), tracks, circle_lists, times, times, st.data())
-def test_chances_are_the_references(fleet, own, circles, wait, length, data):
+def test_chances_equal_the_reference(fleet, own, circles, wait, length, data):
     paths, own = as_paths(fleet), own[0]
     every = [(track, index) for track, fixes in enumerate(fleet) for index in range(len(fixes))]
-    picks = data.draw(st.lists(st.integers(0, len(every) - 1), min_size=1, max_size=6))
-    weights = [data.draw(st.sampled_from([0.0, 0.5, 1.0])) for _ in picks]
+    rows = data.draw(st.lists(st.integers(0, len(every) - 1), min_size=1, max_size=6))
+    weights = [data.draw(st.sampled_from([0.0, 0.5, 1.0])) for _ in rows]
     cut = [data.draw(st.sampled_from([600, 2000])) * SECOND for _ in fleet]
     begin = own[0] + wait // 2 + 1
     end = begin + length
     fixed, lat, lon = (np.array([each]) for each in own)
     past = PathHistory(paths, np.array(cut), 1)
-    like = PredictedPaths(
-        PathSamples(past, GAP, np.array([picks]), np.array([weights])), fixed, lat, lon
+    predicted = PredictedPaths(
+        PathSamples(past, GAP, np.array([rows]), np.array([weights])), fixed, lat, lon
     )
-    found = like.chances(as_circles(circles), np.array([0]), begin, end)
-    analogues = [
-        (fleet[every[pick][0]], every[pick][1], weight, cut[every[pick][0]])
-        for pick, weight in zip(picks, weights, strict=True)
+    found = predicted.chances(as_circles(circles), np.array([0]), begin, end)
+    samples = [
+        (fleet[every[row][0]], every[row][1], weight, cut[every[row][0]])
+        for row, weight in zip(rows, weights, strict=True)
     ]
-    expected = reference.chances(own, analogues, circles, begin, end, GAP, FADE_M)
+    expected = reference.chances(own, samples, circles, begin, end, GAP, FADE_M)
     got = dict(zip(found.circle.tolist(), found.chance.tolist(), strict=True))
     assert got == pytest.approx({n: p for n, p in enumerate(expected) if p >= MIN_CHANCE})
 
@@ -53,15 +53,15 @@ def driving(speed, minutes):
 
 
 @pytest.mark.parametrize(("speed", "passed"), [(400, [0]), (-400, [1]), (0, [2])])
-def test_vehicles_at_one_place_are_told_apart_by_how_they_came(speed, passed):
+def test_vehicles_at_one_place_are_predicted_by_their_earlier_motion(speed, passed):
     fleet = [driving(each, range(-10, 20)) for each in (400, -400, 0) for _ in range(90)]
     past = PathHistory(as_paths(fleet), np.full(len(fleet), 19 * MINUTE), 1)
     predictor = KnnPathPredictor()
     predictor.fit(past, Stint(5 * MINUTE, MINUTE, False, GAP))
     own = as_paths([driving(speed, range(-4, 1))])
-    like = PredictedPaths.of(predictor, own, np.array([4]), np.array([0]), 80)
+    predicted = PredictedPaths.of(predictor, own, np.array([4]), np.array([0]), 80)
     circles = as_circles([(north(m), -40, 100, 0, 60 * MINUTE) for m in (1500, -1500, 0)])
-    found = like.chances(circles, np.array([0]), MINUTE, 6 * MINUTE)
+    found = predicted.chances(circles, np.array([0]), MINUTE, 6 * MINUTE)
     assert found.circle[found.chance > 0.8].tolist() == passed
     assert found.chance.sum() < 1.2
 

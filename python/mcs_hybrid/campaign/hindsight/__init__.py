@@ -1,1 +1,1 @@
-"""What is known only afterwards: the optimum, and why tasks were missed."""
+"""Results that need the true future: the optimum, and the reasons why tasks were missed."""

@@ -25,7 +25,7 @@ class Candidates:
 
     @classmethod
     def of(cls, slots: Iterable[tuple[Ints, Ints]], pieces: int, spacing: int = 1) -> "Candidates":
-        """From each slot's (vehicle, piece) pairs, given as two arrays sorted by vehicle."""
+        """Build from each slot's (vehicle, piece) pairs, which are two arrays sorted by vehicle."""
         none = np.empty(0, np.int64)
         row_slots, row_vehicles, row_sizes, columns = [none], [none], [none], [none]
         for slot, (vehicle, piece) in enumerate(slots):
@@ -43,7 +43,7 @@ class Candidates:
         return len(self.slot)
 
     def take(self, rows: Ints) -> "Candidates":
-        """Some of the candidates."""
+        """The candidates at these rows."""
         serves = sparse.csr_array(self.serves[rows])
         return Candidates(self.slot[rows], self.vehicle[rows], serves, self.spacing)
 

@@ -1,6 +1,6 @@
-"""A Python process that answers messages, and that never outlives its parent.
+"""Runs a Python module in a child process that ends when its parent does.
 
-Messages are pickles: they go in on its standard input and come out on its standard output.
+The two exchange pickled messages through the child's standard input and standard output.
 """
 
 import contextlib
@@ -18,17 +18,17 @@ from typing import Any, NoReturn, TypeVar
 T = TypeVar("T")
 
 DIED = object()
-"""What is heard when the process has ended."""
+"""The last message that is received from a process, when that process has ended."""
 
 
 class Child:
-    """Runs `module`, which must call `serve`. A thread hands each reply to `hear`."""
+    """A process that runs `module`, which must call `serve`. `on_reply` is called in a thread."""
 
     def __init__(
-        self, module: str, hear: Callable[[Any], None], env: Mapping[str, str] | None = None
+        self, module: str, on_reply: Callable[[Any], None], env: Mapping[str, str] | None = None
     ) -> None:
         path = os.pathsep.join(entry or os.curdir for entry in map(str, sys.path))
-        # A group of its own keeps Ctrl-C for the parent, which then ends the child.
+        # In its own process group the child doesn't get Ctrl-C. The parent does, and stops it.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-m", module],
             stdin=subprocess.PIPE,
@@ -38,51 +38,51 @@ class Child:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._unsent: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        threading.Thread(target=self._speak, args=(self._process.stdin,), daemon=True).start()
-        threading.Thread(target=_relay, args=(self._process.stdout, hear), daemon=True).start()
+        _start_thread(self._write_messages, self._process.stdin)
+        _start_thread(_read_messages, self._process.stdout, on_reply)
 
     def send(self, pickled: bytes) -> None:
-        """Hand over a message, without waiting for the process to read it."""
+        """Send a pickled message, without waiting for the process to read it."""
         self._unsent.put(pickled)
 
     def is_alive(self) -> bool:
-        """Whether the process still runs."""
+        """Whether the process is still running."""
         return self._process.poll() is None
 
     def stop(self) -> int:
-        """End the process, and return its status."""
+        """Kill the process, and return its exit status."""
         self._unsent.put(None)
         self._process.kill()
         return self._process.wait()
 
-    def _speak(self, orders: Any) -> None:
-        with contextlib.suppress(OSError), orders:  # The listener reports a death.
+    def _write_messages(self, pipe: Any) -> None:
+        with contextlib.suppress(OSError), pipe:  # The reading thread reports the child's exit.
             for pickled in iter(self._unsent.get, None):
-                pickle.dump(pickled, orders)
-                orders.flush()
+                pickle.dump(pickled, pipe)
+                pipe.flush()
 
 
 def wait_for(events: "queue.SimpleQueue[T]") -> T:
-    """The next event."""
-    # Ctrl-C can't break an endless wait on Windows, nor anywhere under polars' signal handler.
+    """Wait for the next item of a queue, in a way that Ctrl-C can interrupt."""
+    # A wait with no timeout ignores Ctrl-C on Windows, and under polars' signal handler.
     while True:
         with contextlib.suppress(queue.Empty):
             return events.get(timeout=0.2)
 
 
-def serve(answer: Callable[[Callable[[], Any], Callable[[Any], None]], None]) -> NoReturn:
-    """In the child, run `answer(receive, reply)` until the parent closes the pipe or dies."""
+def serve(main: Callable[[Callable[[], Any], Callable[[Any], None]], None]) -> NoReturn:
+    """In the child, run `main(receive, reply)` until the parent closes the pipe or dies."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    # What other code prints or reads must stay out of the pipes.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # Redirect the standard streams, so that other code neither writes to nor reads from the pipes.
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
-    def hear(order: Any) -> None:
-        if order is DIED:
+    def on_request(request: Any) -> None:
+        if request is DIED:
             os._exit(0)
-        inbox.put(order)
+        inbox.put(request)
 
     def reply(message: Any) -> None:
         try:
@@ -91,17 +91,21 @@ def serve(answer: Callable[[Callable[[], Any], Callable[[Any], None]], None]) ->
         except OSError:
             os._exit(0)
 
-    # In a thread, so that the parent's death is noticed in the middle of a long job.
-    threading.Thread(target=_relay, args=(orders, hear), daemon=True).start()
+    # A thread does the reading, so that the parent's exit is noticed even during a long job.
+    _start_thread(_read_messages, requests, on_request)
     try:
-        answer(lambda: pickle.loads(inbox.get()), reply)
+        main(lambda: pickle.loads(inbox.get()), reply)
     except BaseException:
         traceback.print_exc()
-    os._exit(1)  # An orderly exit would wait for the listener's hold on the pipe.
+    os._exit(1)  # A normal exit would wait for the reading thread to release the pipe.
 
 
-def _relay(stream: Any, hear: Callable[[Any], None]) -> None:
-    with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+def _start_thread(function: Callable[..., None], *args: Any) -> None:
+    threading.Thread(target=function, args=args, daemon=True).start()
+
+
+def _read_messages(pipe: Any, on_message: Callable[[Any], None]) -> None:
+    with pipe, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
-            hear(pickle.load(stream))
-    hear(DIED)
+            on_message(pickle.load(pipe))
+    on_message(DIED)

@@ -1,10 +1,10 @@
-"""Why pieces went unserved."""
+"""Works out why each piece was missed."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from mcs_hybrid.arrays import Bools, Ints
+from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.hindsight.candidates import Candidates
 from mcs_hybrid.campaign.state import Problem, Recruitment
 
@@ -17,30 +17,30 @@ REASONS = {
     "passed over": "Someone in range was affordable, but wasn't asked.",
     "not delivered": "A recruit was likely to pass it, and didn't.",
 }
-"""Ordered by how near the task came to being served."""
+"""The reasons and their explanations, in order of how near the task came to being served."""
 
 
-def nearness(
-    terms: Problem, readings: Candidates, stepped: Bools, picks: Sequence[Recruitment]
+def miss_reasons(
+    problem: Problem, candidates: Candidates, recruitments: Sequence[Recruitment]
 ) -> Ints:
-    """For each piece, the index in `REASONS` of the nearest that any step came to serving it.
-
-    `stepped` marks the pieces that were due at some step.
-    """
-    asked, left = np.zeros(len(terms.costs), np.int64), terms.budget
-    cleared = np.zeros(len(readings.vehicle), np.int64)
-    waiting = list(picks)[::-1]
-    for slot, first, size in zip(*np.unique(readings.slot, True, False, True), strict=True):
-        while waiting and waiting[-1].slot < slot:
-            pick = waiting.pop()
-            asked[pick.vehicle] += 1
-            left -= pick.spent
-        user = readings.vehicle[first : first + size]
-        allowed = asked[user] < (terms.cap or terms.period)
-        cleared[first : first + size] = 2 + allowed + (allowed & (terms.costs[user] <= left))
-    reached = stepped.astype(np.int64)
-    serves = readings.serves
-    np.maximum.at(reached, serves.indices, np.repeat(cleared, np.diff(serves.indptr)))
-    expected = [piece for pick in picks if pick.end > pick.begin for piece in pick.expected]
-    reached[expected] = len(REASONS) - 1
-    return reached
+    """For each piece, the index of the last of `REASONS` that holds at any of its steps."""
+    times_recruited, budget_left = np.zeros(len(problem.costs), np.int64), problem.budget
+    candidate_reason = np.zeros(len(candidates), np.int64)
+    later = list(recruitments)[::-1]
+    slots = np.unique(candidates.slot, return_index=True, return_counts=True)
+    for slot, first, count in zip(*slots, strict=True):
+        while later and later[-1].slot < slot:
+            recruitment = later.pop()
+            times_recruited[recruitment.vehicle] += 1
+            budget_left -= recruitment.spent
+        vehicles = candidates.vehicle[first : first + count]
+        under_cap = times_recruited[vehicles] < (problem.cap or problem.period)
+        affordable = under_cap & (problem.costs[vehicles] <= budget_left)
+        # 2 is "cap reached", 3 is "budget spent" and 4 is "passed over".
+        candidate_reason[first : first + count] = 2 + under_cap + affordable
+    reason = (problem.tasks.first_slot <= problem.tasks.last_slot).astype(np.int64)
+    serves = candidates.serves
+    np.maximum.at(reason, serves.indices, np.repeat(candidate_reason, np.diff(serves.indptr)))
+    stints = (each for each in recruitments if each.end > each.begin)
+    reason[[piece for stint in stints for piece in stint.expected]] = len(REASONS) - 1
+    return reason

@@ -1,4 +1,4 @@
-"""The most that any recruiter could have achieved, knowing the true future."""
+"""The hindsight optimum: the most value that any policy could earn if it knew the future."""
 
 import math
 import time
@@ -20,127 +20,129 @@ DEFAULT_TIME_LIMIT = 60.0
 
 
 def check_time_limit(seconds: float) -> None:
-    """Refuse a time limit that isn't a positive number."""
+    """Raise `InputError` unless the time limit is a positive number."""
     if not isinstance(seconds, Real) or not 0 < float(seconds) < math.inf:
         raise InputError(f"--time-limit must be a number of seconds above 0, not {seconds!r}.")
 
 
 def optimum(
-    terms: Problem, candidates: Candidates, time_limit: float = DEFAULT_TIME_LIMIT
+    problem: Problem, candidates: Candidates, time_limit: float = DEFAULT_TIME_LIMIT
 ) -> Outcome:
-    """Solve budgeted maximum coverage over the true paths, as an integer programme on HiGHS.
+    """Solve budgeted maximum coverage over the true paths, as an integer programme with HiGHS.
 
-    Maximise `sum_i value_i y_i`, where `y_i` is at most the passes that piece i wants and the sum
-    of x over the readings that serve it, within the budget and the cap, and with no two stints of
-    a user overlapping. If time runs out, the outcome holds the best recruits found and its `bound`
-    is what was proven.
+    A binary `x_c` chooses candidate c. Maximise `sum_i value_i y_i`, where `y_i` is at most the
+    passes that piece i wants, and at most the sum of x over the candidates that serve it. The
+    budget and the cap hold, and no two stints of a vehicle overlap. If time runs out, the outcome
+    has the best recruitments that were found, and its `bound` is the proven upper bound.
     """
     began = time.perf_counter()
-    readings, passes = _worth_considering(terms, candidates), terms.passes
-    picks: list[Recruitment] = []
-    bound = None
-    if len(readings.vehicle):
-        chosen, bound = _solve(terms, readings, time_limit)
-        if bound is not None:  # Cut short, the solver may have found little or nothing.
-            chosen = max(chosen, _greedy(terms, readings), key=lambda x: _worth(terms, readings, x))
-        books = CampaignState.initial(len(terms.tasks))
-        for reading in _without_idle(chosen, readings, passes).tolist():
-            slot, user = int(readings.slot[reading]), int(readings.vehicle[reading])
-            earned = books.credit(readings.pieces(reading).tolist(), passes)
-            picks.append(Recruitment(slot, user, int(terms.costs[user]), earned))
-    return Outcome.of(picks, terms, time.perf_counter() - began, bound)
+    candidates = _useful_candidates(problem, candidates)
+    recruitments, bound = [], None
+    if len(candidates):
+        chosen, bound = _solve(problem, candidates, time_limit)
+        if bound is not None:  # A solver that ran out of time may have found little or nothing.
+            greedy = _choose_greedily(problem, candidates)
+            chosen = max(chosen, greedy, key=lambda rows: _value(problem, candidates, rows))
+        state = CampaignState.initial(len(problem.tasks))
+        for row in _drop_redundant(chosen, candidates, problem.passes).tolist():
+            slot, vehicle = int(candidates.slot[row]), int(candidates.vehicle[row])
+            served = state.credit(candidates.pieces(row).tolist(), problem.passes)
+            recruitments.append(Recruitment(slot, vehicle, int(problem.costs[vehicle]), served))
+    return Outcome.of(recruitments, problem, time.perf_counter() - began, bound)
 
 
-def _worth_considering(terms: Problem, readings: Candidates) -> Candidates:
-    """Leave out those that cost too much, and those that another in their slot outdoes."""
-    useful = np.arange(len(readings.vehicle))
-    # Otherwise one that is outdone may be needed: as a further pass, or to save the better one.
-    if terms.cap is None and readings.spacing == 1 and terms.passes.max() == 1:
+def _useful_candidates(problem: Problem, candidates: Candidates) -> Candidates:
+    """Leave out candidates that cost more than the budget or are dominated within their slot."""
+    useful, costs = np.arange(len(candidates)), problem.costs[candidates.vehicle]
+    # Otherwise a dominated candidate may be needed: for a further pass, or so that the better
+    # vehicle stays available for another slot.
+    if problem.cap is None and candidates.spacing == 1 and problem.passes.max() == 1:
         kept = []
-        for rows in np.split(useful, np.flatnonzero(np.diff(readings.slot)) + 1):
-            serves = readings.serves[rows].astype(np.bool_)
+        for rows in np.split(useful, np.flatnonzero(np.diff(candidates.slot)) + 1):
+            serves = candidates.serves[rows].astype(np.bool_)
             table = serves[:, np.unique(serves.indices)].toarray(order="C")
-            kept.append(rows[_core.undominated(table, terms.costs[readings.vehicle[rows]])])
+            kept.append(rows[_core.undominated(table, costs[rows])])
         useful = np.concatenate(kept)
-    return readings.take(useful[terms.costs[readings.vehicle[useful]] <= terms.budget])
+    return candidates.take(useful[costs[useful] <= problem.budget])
 
 
-def _overlaps(readings: Candidates) -> sparse.csr_array:
-    """A row for each reading: it and its user's next ones that start before it ends."""
-    key = readings.vehicle * (readings.slot.max() + readings.spacing) + readings.slot
+def _overlaps(candidates: Candidates) -> sparse.csr_array:
+    """A row for each candidate, marking it and its vehicle's later stints that overlap it."""
+    key = candidates.vehicle * (candidates.slot.max() + candidates.spacing) + candidates.slot
     order = np.argsort(key)
-    sizes = key[order].searchsorted(key[order] + readings.spacing) - np.arange(len(key))
+    sizes = key[order].searchsorted(key[order] + candidates.spacing) - np.arange(len(key))
     row, nth = enumerate_runs(sizes)
     return sparse.csr_array((np.ones(len(row)), (row, order[row + nth])))
 
 
-def _solve(terms: Problem, offered: Candidates, time_limit: float) -> tuple[Ints, float | None]:
-    user, serves, passes = offered.vehicle, offered.serves, terms.passes
-    readings, tasks = serves.shape
-    # Small whole numbers keep the solver's tolerances from mattering.
-    unit = int(np.gcd.reduce(terms.costs[user]))
-    costs, budget = terms.costs[user] // unit, terms.budget // unit
-    value = terms.tasks.value
+def _solve(problem: Problem, candidates: Candidates, seconds: float) -> tuple[Ints, float | None]:
+    """The chosen rows of `candidates` and, unless they are proven optimal, an upper bound."""
+    vehicle, value = candidates.vehicle, problem.tasks.value
+    count, pieces = candidates.serves.shape
+    # Costs and values are scaled to small numbers, so that the solver's tolerances don't matter.
+    unit = int(np.gcd.reduce(problem.costs[vehicle]))
+    costs, budget = problem.costs[vehicle] // unit, problem.budget // unit
     scale = float(value[value > 0].min(initial=value.max())) or 1.0
+    # Each block of constraints has a part for the variables x and a part for the variables y.
     blocks: list[list[Any]] = [
-        [-serves.T, sparse.eye_array(tasks)],
+        [-candidates.serves.T, sparse.eye_array(pieces)],
         [sparse.csr_array(costs[None, :]), None],
     ]
-    limits: list[Floats] = [np.zeros(tasks), np.array([float(budget)])]
-    if terms.cap is not None:
-        asks = sparse.csr_array((np.ones(readings), (user, np.arange(readings))))
-        blocks.append([asks, None])
-        limits.append(np.full(asks.shape[0], float(terms.cap)))
-    if offered.spacing > 1:
-        blocks.append([_overlaps(offered), None])
-        limits.append(np.ones(readings))
+    limits: list[Floats] = [np.zeros(pieces), np.array([float(budget)])]
+    if problem.cap is not None:
+        by_vehicle = sparse.csr_array((np.ones(count), (vehicle, np.arange(count))))
+        blocks.append([by_vehicle, None])
+        limits.append(np.full(by_vehicle.shape[0], float(problem.cap)))
+    if candidates.spacing > 1:
+        blocks.append([_overlaps(candidates), None])
+        limits.append(np.ones(count))
     result = solver.milp(
-        np.concatenate([np.zeros(readings), -value / scale]),
-        integrality=np.concatenate([np.ones(readings, np.int64), np.zeros(tasks, np.int64)]),
-        bounds=optimize.Bounds(0, np.concatenate([np.ones(readings), passes])),
+        np.concatenate([np.zeros(count), -value / scale]),
+        integrality=np.concatenate([np.ones(count, np.int64), np.zeros(pieces, np.int64)]),
+        bounds=optimize.Bounds(0, np.concatenate([np.ones(count), problem.passes])),
         constraints=optimize.LinearConstraint(
             sparse.block_array(blocks, format="csr", dtype=np.float64), ub=np.concatenate(limits)
         ),
-        options={"time_limit": time_limit, "mip_rel_gap": 0},
+        options={"time_limit": seconds, "mip_rel_gap": 0},
     )
-    found = np.zeros(readings) if result.x is None else result.x[:readings]
-    chosen = np.flatnonzero(found > 0.5)
-    # With prices of many digits, a tolerance can still let a solution pass the budget by a unit.
+    x = np.zeros(count) if result.x is None else result.x[:count]
+    chosen = np.flatnonzero(x > 0.5)
+    # With prices of many digits, a tolerance can still let a solution exceed the budget by a unit.
     affordable = chosen[np.cumsum(costs[chosen]) <= budget]
     if result.status == 0 and len(affordable) == len(chosen):
         return chosen, None
-    bound = _worth(terms, offered, np.arange(readings))
+    bound = _value(problem, candidates, np.arange(count))
     if result.mip_dual_bound is not None and np.isfinite(result.mip_dual_bound):
         bound = min(bound, -result.mip_dual_bound * scale)
-    whole = bool(np.all(value == np.rint(value)))
-    return affordable, float(math.floor(bound + 1e-6)) if whole else bound
+    is_integral = bool(np.all(value == np.rint(value)))
+    return affordable, float(math.floor(bound + 1e-6)) if is_integral else bound
 
 
-def _worth(terms: Problem, readings: Candidates, chosen: Ints) -> float:
-    passes = np.minimum(readings.serves[chosen].sum(axis=0), terms.passes)
-    return float(terms.tasks.value @ passes)
+def _value(problem: Problem, candidates: Candidates, chosen: Ints) -> float:
+    passes = np.minimum(candidates.serves[chosen].sum(axis=0), problem.passes)
+    return float(problem.tasks.value @ passes)
 
 
-def _greedy(terms: Problem, readings: Candidates) -> Ints:
-    """A good choice, among slots far enough apart that no stints overlap."""
-    rows = np.flatnonzero(readings.slot % readings.spacing == 0)
-    some, passes = readings.take(rows), terms.passes
-    starts, pieces = (x.astype(np.int64) for x in (some.serves.indptr, some.serves.indices))
-    worth, costs = terms.tasks.value * passes, terms.costs[some.vehicle]
+def _choose_greedily(problem: Problem, candidates: Candidates) -> Ints:
+    """A good choice of rows. It uses only slots that are too far apart for stints to overlap."""
+    rows = np.flatnonzero(candidates.slot % candidates.spacing == 0)
+    spaced, passes = candidates.take(rows), problem.passes
+    starts, pieces = (x.astype(np.int64) for x in (spaced.serves.indptr, spaced.serves.indices))
+    value, costs = problem.tasks.value * passes, problem.costs[spaced.vehicle]
     table = _core.Candidates.from_sparse(
-        starts, pieces, 1 / passes[pieces], len(worth), worth, costs
+        starts, pieces, 1 / passes[pieces], len(value), value, costs
     )
-    caps = np.full(len(terms.costs), terms.cap or terms.period)
-    return np.sort(rows[table.select(terms.budget, False, some.vehicle, caps)[0]])
+    caps = np.full(len(problem.costs), problem.cap or problem.period)
+    return np.sort(rows[table.select(problem.budget, False, spaced.vehicle, caps)[0]])
 
 
-def _without_idle(chosen: Ints, readings: Candidates, passes: Ints) -> Ints:
-    """Drop readings that the others make needless: spare budget is free to the solver."""
-    times = readings.serves[chosen].sum(axis=0)
+def _drop_redundant(chosen: Ints, candidates: Candidates, passes: Ints) -> Ints:
+    """Drop chosen rows that add no value. The solver has no reason to save spare money."""
+    times_served = candidates.serves[chosen].sum(axis=0)
     keep = np.ones(len(chosen), np.bool_)
-    for index, reading in reversed(list(enumerate(chosen))):
-        tasks = readings.pieces(reading)
-        if np.all(times[tasks] > passes[tasks]):
-            times[tasks] -= 1
+    for index, row in reversed(list(enumerate(chosen))):
+        pieces = candidates.pieces(row)
+        if np.all(times_served[pieces] > passes[pieces]):
+            times_served[pieces] -= 1
             keep[index] = False
     return chosen[keep]

@@ -1,7 +1,8 @@
-"""SciPy's `milp` and `linprog`, open to Ctrl-C.
+"""Runs SciPy's `milp` so that Ctrl-C can interrupt it.
 
-HiGHS hears no signal until it has finished, so it runs in a process that can be ended. That process
-takes about a second to start, so it is kept for later solves, and small ones are first tried here.
+The solver, HiGHS, ignores signals until it has finished, so it runs in a child process that can be
+killed. That process takes about a second to start, so it is reused, and a small problem is first
+tried in this process with a short time limit.
 """
 
 import atexit
@@ -18,73 +19,68 @@ from scipy import optimize
 from mcs_hybrid.campaign.hindsight.child_process import DIED, Child, serve, wait_for
 
 _QUICK_SECONDS = 1.0
-# HiGHS looks at its clock only between steps, which grow with the problem.
+"""The time limit for a first try in this process."""
 _SMALL_BYTES = 500_000
+"""The largest pickled problem that is tried here. A large one can overrun its time limit."""
 _OUT_OF_TIME = 1
+"""The `status` of a result that reached its time limit."""
 
-# By process id: a fork must leave its parent's solver alone.
-_kept: dict[int, tuple[Child, "queue.SimpleQueue[Any]"]] = {}
+_children: dict[int, tuple[Child, "queue.SimpleQueue[Any]"]] = {}
+"""The child and its replies, by the parent's process id, so that a fork starts its own child."""
 
 
 def milp(objective: Any, **keywords: Any) -> Any:
-    """What `scipy.optimize.milp` returns."""
-    return _solve("milp", objective, keywords)
-
-
-def linprog(objective: Any, **keywords: Any) -> Any:
-    """What `scipy.optimize.linprog` returns."""
-    return _solve("linprog", objective, keywords)
-
-
-def _solve(name: str, objective: Any, keywords: dict[str, Any]) -> Any:
+    """Call `scipy.optimize.milp` with these arguments, and return its result."""
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or not callable(signal.getsignal(signal.SIGINT)):
-        return getattr(optimize, name)(objective, **keywords)  # No KeyboardInterrupt comes here.
-    order = pickle.dumps((name, objective, keywords))
-    if os.getpid() not in _kept and len(order) <= _SMALL_BYTES:
+        return optimize.milp(objective, **keywords)  # Ctrl-C raises nothing here anyway.
+    request = pickle.dumps((objective, keywords))
+    if os.getpid() not in _children and len(request) <= _SMALL_BYTES:
         options = keywords.get("options") or {}
         limit = options.get("time_limit", float("inf"))
-        hurried = {**options, "time_limit": min(limit, _QUICK_SECONDS)}
-        result = getattr(optimize, name)(objective, **keywords | {"options": hurried})
+        keywords["options"] = {**options, "time_limit": min(limit, _QUICK_SECONDS)}
+        result = optimize.milp(objective, **keywords)
         if result.status != _OUT_OF_TIME or limit <= _QUICK_SECONDS:
             return result
-    return _solve_apart(order)
+    return _solve_in_child(request)
 
 
-def _solve_apart(order: bytes) -> Any:
-    child, replies = _kept.get(os.getpid(), (None, queue.SimpleQueue()))
+def _solve_in_child(request: bytes) -> Any:
+    child, replies = _children.get(os.getpid(), (None, queue.SimpleQueue()))
     try:
         if child is None or not child.is_alive():
-            _stop()
+            _stop_child()
             replies = queue.SimpleQueue()
             child = Child(__name__, replies.put)
-            _kept[os.getpid()] = child, replies
-        child.send(order)
+            _children[os.getpid()] = child, replies
+        child.send(request)
         reply = wait_for(replies)
     except BaseException:
-        _stop()
+        _stop_child()
         raise
     if reply is DIED:
-        raise OSError(f"The solver's process ended with status {_stop()}, perhaps out of memory")
+        raise OSError(
+            f"The solver's process ended with status {_stop_child()}, perhaps out of memory"
+        )
     if isinstance(reply, Exception):
         raise reply
     return reply
 
 
 @atexit.register
-def _stop() -> int | None:
-    kept = _kept.pop(os.getpid(), None)
-    return kept[0].stop() if kept else None
+def _stop_child() -> int | None:
+    child, _ = _children.pop(os.getpid(), (None, None))
+    return child.stop() if child else None
 
 
-def _answer(receive: Callable[[], Any], reply: Callable[[Any], None]) -> None:
+def _solve_requests(receive: Callable[[], Any], reply: Callable[[Any], None]) -> None:
     while True:
-        name, objective, keywords = receive()
+        objective, keywords = receive()
         try:
-            reply(getattr(optimize, name)(objective, **keywords))
+            reply(optimize.milp(objective, **keywords))
         except Exception as error:
             reply(error)
 
 
 if __name__ == "__main__":
-    serve(_answer)
+    serve(_solve_requests)

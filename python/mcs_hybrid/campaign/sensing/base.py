@@ -114,7 +114,7 @@ class Sensing(ABC):
         return window_end + self.slot_length - 1 if looks_back else window_end
 
     def reach(self, delay: int) -> tuple[int, int]:
-        """A step that is `delay` late can serve the windows that overlap these offsets from it."""
+        """The offsets that a window must overlap, counted from a step that is `delay` late."""
         return self.offsets
 
     @abstractmethod

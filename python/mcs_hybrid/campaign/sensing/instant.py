@@ -141,7 +141,7 @@ class InstantSensing(Sensing):
         return least
 
     def expected_passes(self, spec: "CampaignSpec") -> Floats:
-        in_range = spec.training.crowd @ spec.ranges.chance
+        in_range = spec.training.mean_count @ spec.ranges.chance
         return np.asarray(in_range * spec.slot_tasks().slots_left(0))
 
     def _fresh_fixes(

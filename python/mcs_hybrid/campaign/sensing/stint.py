@@ -180,22 +180,23 @@ class StintSensing(Sensing):
         earliest = min(at - self.lookback, *(each.begin - self.max_gap for each in held))
         paths = _cut(paths, tracks, earliest, at)
         track_of = {name: track for track, name in enumerate(paths.users)}
-        heard = [index for index, each in enumerate(held) if ids[each.vehicle] in track_of]
+        # `rows` indexes the held stints whose vehicle has any fix.
+        rows = [index for index, each in enumerate(held) if ids[each.vehicle] in track_of]
         proofs: list[list[Proof]] = [[] for _ in held]
         is_known = np.zeros(len(held), np.bool_)
-        if heard:
-            spans = [(track_of[ids[held[n].vehicle]], held[n].begin, held[n].end) for n in heard]
+        if rows:
+            spans = [(track_of[ids[held[n].vehicle]], held[n].begin, held[n].end) for n in rows]
             track, begin, end = np.array(spans).T
             due = np.flatnonzero(state.open & overlapping(pieces, int(begin.min()), int(end.max())))
             found = paths.passes(index_pieces(pieces.take(due)), track, begin, end, self.max_gap)
             for entry in np.argsort(found.first, kind="stable").tolist():
-                index, piece = heard[found.span[entry]], int(due[found.circle[entry]])
+                index, piece = rows[found.span[entry]], int(due[found.circle[entry]])
                 served = held[index].served
                 if piece not in served and state.credit([piece], pieces.passes):
                     held[index].served = tuple(sorted((*served, piece)))
                     proof = Proof(piece, int(found.at[entry]), float(found.metres[entry]))
                     proofs[index].append(proof)
-            is_known[heard] = paths.known(track, begin, end, self.max_gap)
+            is_known[rows] = paths.known(track, begin, end, self.max_gap)
         return proofs, is_known.tolist()
 
     def hindsight(self, pieces: Pieces, paths: Paths, tracks: Ints, at: int) -> Approaches:

@@ -1,1 +1,1 @@
-"""What a campaign learns from the days before it."""
+"""The training data that a campaign takes from earlier days, and its estimates for tasks."""

@@ -1,4 +1,4 @@
-"""What a campaign learns from: only fixes from before it starts."""
+"""Builds a campaign's `TrainingData`, using only fixes from before the campaign starts."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -10,14 +10,14 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.training.paths import hours_around, recall_paths
+from mcs_hybrid.campaign.training.path_history import make_path_history, path_hours
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import plural
 from mcs_hybrid.model.circle_ranges import PositionSample
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.stints.path_predictor import PathHistory
-from mcs_hybrid.model.timeline import Timeline
+from mcs_hybrid.model.timeline import DAY, Timeline
 from mcs_hybrid.times import to_datetime, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import Archive
@@ -25,111 +25,118 @@ from mcs_hybrid.traces.paths import Paths
 
 log = logging.getLogger(__name__)
 
-DAYS = 7
-_DAY = 86_400_000_000
-_LEAST_SLOTS = 24
-_MOST_SLOTS = 1440
-_SAMPLES_A_SLOT = 5
+_TRAINING_DAYS = 7
+_MIN_SLOTS = 24
+"""At least this many slots of each earlier day are used, however short the campaign is."""
+_MAX_SLOTS = 1440
+"""At most this many slots of each earlier day are used."""
+_SAMPLES_PER_SLOT = 5
+"""How many times in each slot are sampled for `positions`. A small circle needs many samples."""
 _STALE_DAYS = 28
+"""Training data that is older than this gets a warning."""
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingData:
-    """The fleet before a campaign. `crowd` is the mean number of vehicles in each place.
+    """What the fleet did before a campaign.
 
-    `paths` is empty unless the campaign has stints.
+    Attributes:
+        history: The vehicles' cells at the start of each slot.
+        positions: A sample of positions within those cells.
+        mean_count: The mean number of vehicles in each place of the grid.
+        paths: The vehicles' paths. It is empty unless the campaign has stints.
     """
 
     history: History
     positions: PositionSample
-    crowd: Floats
+    mean_count: Floats
     paths: PathHistory = field(default_factory=PathHistory.empty)
 
 
-def learn(
-    traces: Traces, grid: Grid, timeline: Timeline, zone: str, *, paths: bool = False
+def make_training_data(
+    traces: Traces, grid: Grid, timeline: Timeline, zone: str, *, with_paths: bool = False
 ) -> TrainingData:
-    """Take the campaign's hours on the latest `DAYS` days that have them, or else any hours."""
-    offsets = _offsets(timeline)
-    times = _times_inside(traces, grid.box, timeline.start)
+    """Use the campaign's hours on the latest days that have enough fixes, or else any hours."""
+    offsets = _slot_offsets(timeline)
+    times = _fix_times(traces, grid.box, timeline.start)
 
-    def latest(starts: Iterable[int]) -> list[int]:
+    def usable(starts: Iterable[int]) -> list[int]:
         ended = (start for start in starts if start + offsets[-1] < timeline.start)
         busy = (start for start in ended if _is_busy(times, start + offsets, timeline.length))
-        return list(islice(busy, DAYS))
+        return list(islice(busy, _TRAINING_DAYS))
 
-    same_hours = latest(_earlier_days(times, timeline.start, zone))
-    starts = same_hours or latest(_stretches(times, int(offsets[-1])))
-    _announce(starts, bool(same_hours), timeline.start, zone)
-    past = _gather(traces, grid, [start + offsets for start in starts[::-1]], timeline.length)
-    if not paths:
-        return past
-    return replace(past, paths=recall_paths(Paths.of(traces), starts, timeline, grid.box))
+    same_hours = usable(_starts_on_earlier_days(times, timeline.start, zone))
+    starts = same_hours or usable(_starts_at_any_hour(times, int(offsets[-1])))
+    _log_days_used(starts, bool(same_hours), timeline.start, zone)
+    data = _sample_fleet(traces, grid, [start + offsets for start in starts[::-1]], timeline.length)
+    if not with_paths:
+        return data
+    return replace(data, paths=make_path_history(Paths.of(traces), starts, timeline, grid.box))
 
 
-def days_to_learn_from(archive: Archive, box: Box, timeline: Timeline, zone: str) -> Traces:
-    """As much of a history as `learn` will look at. A long one is never loaded whole."""
-    offsets, slot = _offsets(timeline), timeline.length
-    recorded = np.array([archive.midnight(day) for day in archive.days])
+def load_training_days(archive: Archive, box: Box, timeline: Timeline, zone: str) -> Traces:
+    """Load only the part of a history that `make_training_data` will use."""
+    offsets, slot = _slot_offsets(timeline), timeline.length
+    midnights = np.array([archive.midnight(day) for day in archive.days])
     parts = []
-    for start in _earlier_days(recorded, timeline.start, zone):
+    for start in _starts_on_earlier_days(midnights, timeline.start, zone):
         begin, end = start - 2 * slot, min(start + int(offsets[-1]) + slot, timeline.start - 1)
-        if start + offsets[-1] < end + 1 and np.any(
-            (recorded <= end) & (begin < recorded + 2 * _DAY)
-        ):
-            part = archive.load(begin, end + 1)
-            if _is_busy(_times_inside(part, box, timeline.start), start + offsets, slot):
-                first, last = hours_around(start, timeline, Paths.of(part), box)
-                parts.append(
-                    archive.load(min(begin, first), min(max(end, last) + 1, timeline.start))
-                )
-        if len(parts) == DAYS:
+        is_recorded = np.any((midnights <= end) & (begin < midnights + 2 * DAY))
+        if not is_recorded or start + offsets[-1] > end:
+            continue
+        part = archive.load(begin, end + 1)
+        if _is_busy(_fix_times(part, box, timeline.start), start + offsets, slot):
+            first, last = path_hours(start, timeline, Paths.of(part), box)
+            parts.append(archive.load(min(begin, first), min(max(end, last) + 1, timeline.start)))
+        if len(parts) == _TRAINING_DAYS:
             break
-    if not parts:  # Other hours will stand in or, with none, the fleet's place is still checked.
-        latest = max(1, int(recorded.searchsorted(timeline.start)))
-        days = list(archive.days)[max(0, latest - DAYS - 1) : latest]
+    if not parts:
+        # Other hours will be used. If no day is earlier, the first is loaded to check the box.
+        earlier = max(1, int(midnights.searchsorted(timeline.start)))
+        days = list(archive.days)[max(0, earlier - _TRAINING_DAYS - 1) : earlier]
         return archive.load_days(days[0], days[-1])
     fixes = pl.concat([part.fixes for part in parts]).sort("user", "time")
     is_new = pl.any_horizontal(pl.col(c).ne_missing(pl.col(c).shift()) for c in ("user", "time"))
     return replace(parts[0], fixes=fixes.filter(is_new).rechunk())
 
 
-def _offsets(timeline: Timeline) -> Ints:
-    """The instants of an earlier day that are learnt from, counted from the start."""
-    a_day = max(2, min(_DAY // timeline.length, _MOST_SLOTS))
-    return timeline.length * np.arange(min(max(timeline.period, _LEAST_SLOTS), a_day))
+def _slot_offsets(timeline: Timeline) -> Ints:
+    """The starts of the slots that are used on an earlier day, counted from the first of them."""
+    slots_per_day = max(2, min(DAY // timeline.length, _MAX_SLOTS))
+    return timeline.length * np.arange(min(max(timeline.period, _MIN_SLOTS), slots_per_day))
 
 
-def _times_inside(traces: Traces, box: Box, before: int) -> Ints:
-    """When some vehicle reported from inside the box, in order."""
+def _fix_times(traces: Traces, box: Box, before: int) -> Ints:
+    """The sorted times of the fixes that are inside the box and earlier than `before`."""
     fixes = traces.fixes
     times = fixes["time"].to_physical().to_numpy()
     inside = box.contains(fixes["lat"].to_numpy(), fixes["lon"].to_numpy())
     return np.sort(times[inside & (times < before)])
 
 
-def _is_busy(times: Ints, instants: Ints, length: int) -> bool:
-    """Whether the box held a vehicle in enough of these slots to show some moves."""
-    fresh = times.searchsorted(instants, "right") > times.searchsorted(instants - length, "right")
-    return int(fresh.sum()) >= max(2, len(instants) // 4)
+def _is_busy(fix_times: Ints, slot_starts: Ints, slot_length: int) -> bool:
+    """Whether a quarter of these slots, and at least two, start with a fresh fix."""
+    stale = fix_times.searchsorted(slot_starts - slot_length, "right")
+    has_fresh_fix = fix_times.searchsorted(slot_starts, "right") > stale
+    return int(has_fresh_fix.sum()) >= max(2, len(slot_starts) // 4)
 
 
-def _earlier_days(times: Ints, start: int, zone: str) -> Iterator[int]:
-    """The same time on the local clock on each earlier day, the latest first."""
-    days = (start - int(times[0])) // _DAY + 1 if len(times) else 0
+def _starts_on_earlier_days(times: Ints, start: int, zone: str) -> Iterator[int]:
+    """The local time of `start` on each earlier day back to `times[0]`, the latest first."""
+    days = (start - int(times[0])) // DAY + 1 if len(times) else 0
     return (to_micros(to_datetime(start, zone) - timedelta(back)) for back in range(1, days + 1))
 
 
-def _stretches(times: Ints, span: int) -> Iterator[int]:
-    """The starts of stretches that each end at a fix and don't overlap, the latest first."""
+def _starts_at_any_hour(times: Ints, length: int) -> Iterator[int]:
+    """The starts of separate periods of this length, each ending at a fix, the latest first."""
     remaining = len(times)
     while remaining:
-        start = int(times[remaining - 1]) - span
+        start = int(times[remaining - 1]) - length
         yield start
         remaining = int(times.searchsorted(start))
 
 
-def _announce(starts: list[int], same_hours: bool, campaign_start: int, zone: str) -> None:
+def _log_days_used(starts: list[int], same_hours: bool, campaign_start: int, zone: str) -> None:
     if not starts:
         log.warning(
             "The history has too few fixes near the tasks from before the campaign starts, so "
@@ -141,30 +148,27 @@ def _announce(starts: list[int], same_hours: bool, campaign_start: int, zone: st
         log.info("Learnt from the same hours of %s, %s.", plural(len(starts), "day"), span)
     else:
         log.warning("The history lacks the campaign's hours, so others were used, %s.", span)
-    if (age := (campaign_start - starts[0]) // _DAY) > _STALE_DAYS:
-        log.warning(
-            "That is %s before the campaign; a newer --history is safer.", plural(age, "day")
-        )
+    if (age := (campaign_start - starts[0]) // DAY) > _STALE_DAYS:
+        log.warning("That is %s days before the campaign; a newer --history is safer.", f"{age:,}")
 
 
-def _gather(traces: Traces, grid: Grid, stretches: list[Ints], length: int) -> TrainingData:
-    if not stretches:
+def _sample_fleet(traces: Traces, grid: Grid, days: list[Ints], slot_length: int) -> TrainingData:
+    """The training data without paths. `days` has the starts of the slots of each day."""
+    if not days:
         history = History(grid, np.empty((0, 2), np.int64), np.empty(0, np.int64))
-        return TrainingData(
-            history, PositionSample(np.empty(0), np.empty(0)), np.zeros(grid.places)
-        )
-    tracks, vehicles, fixes = [], [], []
-    # Positions between the slots' starts too, since a small circle needs many to be hit.
-    lags = length * np.arange(_SAMPLES_A_SLOT) // _SAMPLES_A_SLOT
-    for instants in stretches:
-        lat, lon = traces.positions((instants - lags[:, None]).ravel(), length)
-        slots = np.s_[:, : len(instants)]
-        seen = np.flatnonzero(np.isfinite(lat[slots]).any(axis=1))
-        tracks.append(grid.locate(lat[slots][seen], lon[slots][seen]))
+        no_positions = PositionSample(np.empty(0), np.empty(0))
+        return TrainingData(history, no_positions, np.zeros(grid.places))
+    tracks, vehicles, positions = [], [], []
+    lags = slot_length * np.arange(_SAMPLES_PER_SLOT) // _SAMPLES_PER_SLOT
+    for slot_starts in days:
+        lat, lon = traces.positions((slot_starts - lags[:, None]).ravel(), slot_length)
+        at_starts = np.s_[:, : len(slot_starts)]
+        seen = np.flatnonzero(np.isfinite(lat[at_starts]).any(axis=1))
+        tracks.append(grid.locate(lat[at_starts][seen], lon[at_starts][seen]))
         vehicles.append(seen)
-        fixes.append(np.array([lat[np.isfinite(lat)], lon[np.isfinite(lat)]]))
-    # Renumbered, so that vehicles which the traces hold only later make no difference.
+        positions.append(np.array([lat[np.isfinite(lat)], lon[np.isfinite(lat)]]))
+    # Vehicles are renumbered, so that those which appear only later make no difference.
     vehicle = np.unique(np.concatenate(vehicles), return_inverse=True)[1]
     history = History(grid, np.concatenate(tracks), vehicle)
-    crowd = np.bincount(history.tracks.ravel(), minlength=grid.places) / np.size(stretches)
-    return TrainingData(history, PositionSample.sample(grid, *np.hstack(fixes)), crowd)
+    mean_count = np.bincount(history.tracks.ravel(), minlength=grid.places) / np.size(days)
+    return TrainingData(history, PositionSample.sample(grid, *np.hstack(positions)), mean_count)

@@ -1,4 +1,4 @@
-"""Which tasks the history gives little chance, said before any money is spent."""
+"""Estimates each task's chance from the history, and warns of tasks that may be missed."""
 
 from weakref import WeakKeyDictionary
 
@@ -7,59 +7,51 @@ import numpy as np
 from mcs_hybrid.arrays import Bools, Floats
 from mcs_hybrid.campaign.spec import CampaignSpec
 
-LITTLE_CHANCE = 0.25
-_known: WeakKeyDictionary[CampaignSpec, Floats] = WeakKeyDictionary()
+_LITTLE_CHANCE = 0.25
+"""A task with a smaller chance than this gets a warning."""
+_cache: WeakKeyDictionary[CampaignSpec, Floats] = WeakKeyDictionary()
 
 
-def chances(plan: CampaignSpec) -> Floats:
+def task_chances(spec: CampaignSpec) -> Floats:
     """For each task, roughly the chance that some vehicle can serve it; for a shape, the share.
 
-    Vehicles in range are taken as a Poisson count, independent from slot to slot, with the mean
-    that the history shows. It is NaN with no history, and for a task outside the box.
+    The number of vehicles in range is taken to be a Poisson count, independent from slot to slot,
+    with the history's mean. The chance is NaN with no history, and for a task outside the box.
     """
-    if plan not in _known:
-        _known[plan] = _estimate(plan)
-    return _known[plan]
+    if spec not in _cache:
+        pieces, has_step = spec.pieces, spec.slot_tasks().slots_left(0) > 0
+        expected = spec.sensing.expected_passes(spec)
+        chance = np.minimum(-np.expm1(-expected), expected / pieces.passes) * has_step
+        is_known = spec.grid.box.contains(pieces.lat, pieces.lon) & spec.training.mean_count.any()
+        weight = pieces.value + 1e-300  # The pieces of a task of no value get equal weights.
+        total = np.bincount(pieces.task, weight * np.where(is_known, chance, 0))
+        has_estimate = _any_piece(spec, is_known) | ~_any_piece(spec, has_step)
+        _cache[spec] = np.where(has_estimate, total / np.bincount(pieces.task, weight), np.nan)
+    return _cache[spec]
 
 
-def _estimate(plan: CampaignSpec) -> Floats:
-    pieces, steps = plan.pieces, plan.slot_tasks().slots_left(0)
-    expected = plan.sensing.expected_passes(plan)
-    chance = np.minimum(-np.expm1(-expected), expected / pieces.passes) * (steps > 0)
-    known = plan.grid.box.contains(pieces.lat, pieces.lon) & plan.training.crowd.any()
-    weight = pieces.value + 1e-300  # A task of no value has pieces of equal weight.
-    whole = np.bincount(pieces.task, weight)
-    mean = np.bincount(pieces.task, weight * np.where(known, chance, 0)) / whole
-    return np.where(_any(plan, known) | ~_any(plan, steps > 0), mean, np.nan)
-
-
-def warn_of_weak_tasks(plan: CampaignSpec, first_task: int = 0, next_slot: int = 0) -> None:
+def warn_of_unlikely_tasks(spec: CampaignSpec, first_task: int = 0, next_slot: int = 0) -> None:
     """Name the tasks, from `first_task` on, that the steps from `next_slot` on may well miss."""
-    tasks, pieces, line = plan.tasks, plan.pieces, plan.timeline
-    chance = chances(plan)
-    opens, closes = line.start + next_slot * line.length, line.start + line.period * line.length
-    stepped = _any(plan, plan.slot_tasks().slots_left(next_slot) > 0)
-    untimely = ~stepped & ((tasks.end < opens) | (tasks.start >= closes))
-    outside = stepped & ~_any(plan, plan.grid.box.contains(pieces.lat, pieces.lon))
+    tasks, pieces, timeline, chance = spec.tasks, spec.pieces, spec.timeline, task_chances(spec)
+    has_step = _any_piece(spec, spec.slot_tasks().slots_left(next_slot) > 0)
+    in_hours = (timeline.start_of(next_slot) <= tasks.end) & (tasks.start < timeline.end)
+    outside_box = has_step & ~_any_piece(spec, spec.grid.box.contains(pieces.lat, pieces.lon))
 
-    def warn(which: Bools, problem: str, *, odds: bool = False) -> None:
+    def warn(which: Bools, problem: str, *, show_chance: bool = False) -> None:
         chosen = first_task + np.flatnonzero(which[first_task:])
         chosen = chosen[np.argsort(chance[chosen], kind="stable")]
-        tasks.warn(chosen, problem, 10, [_odds(chance[task]) for task in chosen if odds])
+        shown = chance[chosen].tolist() if show_chance else []
+        notes = [" (under 1%)" if each < 0.01 else f" ({each:.0%})" for each in shown]
+        tasks.warn(chosen, problem, 10, notes)
 
-    warn(untimely, "outside the campaign's remaining hours, which no step can serve")
-    step = "stint" if plan.sensing.uses_paths else "slot's start"
-    warn(~stepped & ~untimely, f"with no {step} in the window (lengthen it, or shorten --slot)")
-    warn(outside, "outside the box, to be served if a vehicle passes but not planned for")
-    advice = "widen the radius or the window"
-    unlikely = stepped & (chance < LITTLE_CHANCE)
-    warn(unlikely, f"with little chance of a vehicle in range ({advice})", odds=True)
-
-
-def _any(plan: CampaignSpec, marked: Bools) -> Bools:
-    """The tasks that have a marked piece."""
-    return np.bincount(plan.pieces.task, marked) > 0
+    warn(~has_step & ~in_hours, "outside the campaign's remaining hours, which no step can serve")
+    step = "stint" if spec.sensing.uses_paths else "slot's start"
+    warn(~has_step & in_hours, f"with no {step} in the window (lengthen it, or shorten --slot)")
+    warn(outside_box, "outside the box, to be served if a vehicle passes but not planned for")
+    problem = "with little chance of a vehicle in range (widen the radius or the window)"
+    warn(has_step & (chance < _LITTLE_CHANCE), problem, show_chance=True)
 
 
-def _odds(chance: float) -> str:
-    return " (under 1%)" if chance < 0.01 else f" ({chance:.0%})"
+def _any_piece(spec: CampaignSpec, is_marked: Bools) -> Bools:
+    """For each task, whether any of its pieces is marked."""
+    return np.bincount(spec.pieces.task, is_marked) > 0

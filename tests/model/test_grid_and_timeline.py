@@ -12,7 +12,7 @@ from mcs_hybrid.geo import Box, distance_m
 from mcs_hybrid.model.ranges import cell_ranges
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.times import to_micros
-from tests.worlds import Street
+from tests.row_campaign import RowCampaign
 
 ROME = Grid(Box(12.4, 41.85, 12.6, 41.95))
 
@@ -31,7 +31,7 @@ ROME = Grid(Box(12.4, 41.85, 12.6, 41.95))
         (np.nan, np.nan, 600),
     ],
 )
-def test_a_cell_owns_its_south_and_west_edges(lat, lon, cell):
+def test_a_cell_includes_its_south_and_west_edges(lat, lon, cell):
     assert ROME.locate(np.array([lat]), np.array([lon])).tolist() == [cell]
 
 
@@ -57,7 +57,7 @@ def test_a_range_is_every_cell_within_the_radius(tasks):
 
 
 def test_a_window_includes_both_ends():
-    _, environment = Street([(0, 0, 1, 2)], [[0] * 4], budget=1).stage()
+    _, environment = RowCampaign([(0, 0, 1, 2)], [[0] * 4], budget=1).build()
     assert environment.candidates.slot.tolist() == [1, 2]
 
 

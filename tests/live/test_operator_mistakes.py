@@ -1,4 +1,4 @@
-"""An operator's ordinary slips: each is forgiven, or said aloud."""
+"""An operator's common mistakes are either tolerated or warned of."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -12,8 +12,8 @@ WELL = ("well", 0, 50, 0, 30, 1)
 
 
 def create(folder, table, **settings):
-    terms = {"history": quiet_history(), "tasks": table, "budget": 5, "policy": "gas", **settings}
-    return Campaign.create(folder / "c.db", **terms)
+    options = {"history": quiet_history(), "tasks": table, "budget": 5, "policy": "gas", **settings}
+    return Campaign.create(folder / "c.db", **options)
 
 
 def test_a_date_alone_is_that_whole_day(tmp_path):
@@ -65,7 +65,7 @@ def test_a_replay_names_the_tasks_that_its_traces_do_not_reach(caplog):
         (fixes(("7.0", 0, 0)), "such as '7.0', is in the list of costs"),
     ],
 )
-def test_a_feed_that_fits_nothing_is_noticed(tmp_path, caplog, feed, notice):
+def test_a_feed_that_matches_neither_area_nor_costs_is_warned_of(tmp_path, caplog, feed, notice):
     hamlet(tmp_path / "c.db", WELL, costs={"7": 2}).step(feed, at(0))
     assert notice in caplog.text
 
@@ -83,8 +83,8 @@ def test_a_live_feeds_clock_may_run_a_little_fast(tmp_path, caplog):
     assert "leaves out" not in caplog.text  # The present can't be mistyped.
 
 
-class Forgetful:
-    """Recruits only while it has counted no slot on itself, and notes a NumPy number."""
+class CountsOnSelf:
+    """Recruits only in the object's first call, and puts a NumPy number in its memory."""
 
     slots = 0
 
@@ -100,10 +100,10 @@ class NumberKeys:
         return []
 
 
-def test_a_replay_treats_an_own_policy_as_a_live_campaign_would():
-    terms = {"tasks": tasks(WELL, ("mill", 0, 50, 10, 20, 1)), "budget": 2, "tz": "UTC"}
+def test_a_replay_treats_a_users_policy_as_a_live_campaign_would():
+    options = {"tasks": tasks(WELL, ("mill", 0, 50, 10, 20, 1)), "budget": 2, "tz": "UTC"}
     traces = parked(0, days_ago=0)
-    results = replay(traces, policy=f"{__name__}:Forgetful", **terms).results
+    results = replay(traces, policy=f"{__name__}:CountsOnSelf", **options).results
     assert results["fulfilled"].to_list() == [2, 2]
     with pytest.raises(InputError, match="dicts whose keys are text"):
-        replay(traces, policy=f"{__name__}:NumberKeys", **terms)
+        replay(traces, policy=f"{__name__}:NumberKeys", **options)

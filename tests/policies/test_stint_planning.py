@@ -1,4 +1,4 @@
-"""The lookahead's Rust parts for stints, against the reference and on cases checked by eye."""
+"""The lookahead's Rust parts for stints, against the reference and on cases checked by hand."""
 
 from itertools import combinations
 
@@ -22,7 +22,7 @@ needs = st.lists(st.integers(0, 3), min_size=PIECES, max_size=PIECES)
 
 
 @given(tables, worths, needs, st.lists(st.integers(0, 4), max_size=12))
-def test_the_kept_sums_are_the_references(rows, values, needed, toggles):
+def test_the_running_sums_equal_the_reference(rows, values, needed, toggles):
     def worth(chosen):
         return expected_value([rows[row] for row in chosen], values, needed)
 
@@ -34,12 +34,10 @@ def test_the_kept_sums_are_the_references(rows, values, needed, toggles):
 
 
 def decide(rows, money, values=(1,) * PIECES, needed=(1,) * PIECES, later=(), pending=None):
-    """`later` has the one offer of each slot to come."""
-    now, offers = (
-        sparse.csr_array(np.array(rows, float)),
-        np.array(later, float).reshape(-1, PIECES),
-    )
-    ahead, slots = sparse.csr_array(offers), np.arange(len(offers))
+    """`later` has the chances of one stint for each later slot."""
+    now = sparse.csr_array(np.array(rows, float))
+    later = np.array(later, float).reshape(-1, PIECES)
+    ahead, slots = sparse.csr_array(later), np.arange(len(later))
     zeros, pending = np.zeros(ahead.nnz, np.int64), pending or {}
     compiled = _core.Offers(
         starts=ahead.indptr.astype(np.int64),
@@ -77,7 +75,7 @@ def decide(rows, money, values=(1,) * PIECES, needed=(1,) * PIECES, later=(), pe
 
 
 @given(tables, worths, needs, st.integers(0, 3))
-def test_with_no_future_it_is_near_exhaustive_search_and_pays_nobody_idle(
+def test_with_no_later_slot_the_choice_is_near_exhaustive_search_and_pays_nobody_idle(
     rows, values, needed, money
 ):
     def worth(chosen):
@@ -90,12 +88,12 @@ def test_with_no_future_it_is_near_exhaustive_search_and_pays_nobody_idle(
     assert all(worth(set(chosen) - {row}) < worth(chosen) for row in chosen)
 
 
-def test_it_waits_for_a_better_offer_but_not_for_an_equal_one():
+def test_lookahead_waits_for_a_better_stint_but_not_for_an_equal_one():
     assert decide([[1, 0, 0, 0]], 1, later=[[0, 1, 1, 0]]) == []
     assert decide([[1, 0, 0, 0]], 1, later=[[0, 1, 0, 0]]) == [0]
 
 
-def test_it_leaves_to_the_future_what_that_will_serve_anyway():
+def test_lookahead_skips_pieces_that_a_later_stint_will_serve_anyway():
     assert decide([[1, 1, 0, 0], [0, 0, 0, 1]], 2, later=[[1, 1, 1, 0]]) == [1]
 
 

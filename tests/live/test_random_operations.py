@@ -1,4 +1,4 @@
-"""Whatever an operator does, in whatever order, the books add up and `undo` takes it back."""
+"""After any sequence of operations, the ledger adds up and `undo` restores the earlier status."""
 
 import json
 import random
@@ -14,18 +14,18 @@ from tests.town import at, city, city_feed, city_tasks, run_town, town
 KINDS = [{}, {"stint": "5m"}, {"stint": "5m", "recorded": True}]
 
 
-def act(campaign, rng, turn):
+def random_operation(campaign, rng, number):
     status, ledger = campaign.status(), campaign.ledger()
     minutes = (status.last_step - at(0)).total_seconds() / 60 + 5 if status.last_step else 0
     minutes += rng.choice([0, 0, 0, 0, 0, 1, -5, 15, 600])
     recruit, user = rng.randint(1, len(ledger) + 1), rng.choice(city().users)
-    more = city_tasks().sample(2, seed=turn).with_columns(pl.col("id") + f"-{turn}")
+    more = city_tasks().sample(2, seed=number).with_columns(pl.col("id") + f"-{number}")
     actions = [
         *[lambda: campaign.step(city_feed(minutes), at(minutes))] * 7,
         lambda: campaign.step(at=at(minutes)),
         lambda: campaign.no_show(recruit, refund=rng.random() < 0.5),
         lambda: campaign.decline(recruit),
-        lambda: campaign.add_tasks(more.with_columns(pl.col("end").dt.offset_by(f"{turn}m"))),
+        lambda: campaign.add_tasks(more.with_columns(pl.col("end").dt.offset_by(f"{number}m"))),
         lambda: campaign.cancel_tasks(rng.choice(campaign.tasks()["id"].to_list())),
         lambda: campaign.top_up("0.35"),
         lambda: campaign.set_prices({user: rng.choice(["0.07", "0.5"])}),
@@ -38,7 +38,7 @@ def act(campaign, rng, turn):
         rng.choice(actions)()
 
 
-def audit(campaign):
+def check_ledger(campaign):
     status, ledger = campaign.status(), campaign.ledger()
     assert status.held + status.paid == status.spent <= status.budget
     assert (ledger["held"] + ledger["paid"] + ledger["released"] == ledger["asked"]).all()
@@ -54,14 +54,14 @@ def audit(campaign):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_books_add_up_and_the_latest_change_can_be_undone(tmp_path, seed):
+def test_the_ledger_adds_up_and_the_latest_change_can_be_undone(tmp_path, seed):
     rng = random.Random(seed)
     campaign = town(tmp_path / "c.db", policy="adapt-t", **KINDS[seed % len(KINDS)])
     run_town(campaign, range(5))
-    for turn in range(30):
+    for number in range(30):
         before, changes = campaign.status(), len(campaign.changes())
-        act(campaign, rng, turn)
-        audit(campaign)
+        random_operation(campaign, rng, number)
+        check_ledger(campaign)
         made = campaign.changes()["kind"][changes:].to_list()
         if made and made[0] not in {"undo", "decline"} and rng.random() < 0.3:
             campaign.undo()

@@ -1,4 +1,4 @@
-"""Campaigns small enough to check by eye or by exhaustive search."""
+"""Experiments on one row of cells, small enough to check by hand or by exhaustive search."""
 
 from dataclasses import dataclass, replace
 
@@ -19,15 +19,15 @@ from tests import reference
 
 CELLS = 5
 OUTSIDE = CELLS
-STREET = Grid(Box(0, 0, CELLS, 1), 1, CELLS)
+ROW_GRID = Grid(Box(0, 0, CELLS, 1), 1, CELLS)
 
 
 @dataclass(frozen=True)
-class Street:
+class RowCampaign:
     """A campaign on one row of five cells.
 
-    `tasks` holds (cell, radius, first slot, last slot); `tracks` and `history` hold each user's
-    cells. Without a history, everybody is predicted to stay put.
+    `tasks` holds (cell, radius, first slot, last slot); `tracks` and `history` hold each vehicle's
+    cells. Without a history, every vehicle is predicted to stay where it is.
     """
 
     tasks: list
@@ -39,13 +39,13 @@ class Street:
     cap: int = None
     seed: int = 0
 
-    def stage(self):
+    def build(self):
         cell, radius, first, last = np.array(self.tasks, np.int64).T.copy()
-        ranges = cell_ranges(STREET, np.zeros_like(cell), cell, radius.astype(float))
-        tasks = SlotTasks(first, last, np.array(self.worth, float), ranges)
-        history = History(STREET, np.array(self.history), np.arange(len(self.history)))
+        ranges = cell_ranges(ROW_GRID, np.zeros_like(cell), cell, radius.astype(float))
+        tasks = SlotTasks(first, last, np.array(self.task_values, float), ranges)
+        history = History(ROW_GRID, np.array(self.history), np.arange(len(self.history)))
         tracks = np.array(self.tracks)
-        terms = Problem(
+        problem = Problem(
             tasks,
             np.ones(len(tasks), np.int64),
             history,
@@ -55,23 +55,23 @@ class Street:
             (self.seed,),
             self.cap,
         )
-        return terms, GridEnvironment(terms, tracks)
+        return problem, GridEnvironment(problem, tracks)
 
     def run(self, policy, **options):
-        return simulate(make_policy(policy, **options), *self.stage())
+        return simulate(make_policy(policy, **options), *self.build())
 
     def optimum(self, **options):
-        problem, environment = self.stage()
+        problem, environment = self.build()
         return optimum(problem, environment.candidates, **options)
 
     def recruits(self, policy, **options):
-        return [(pick.slot, pick.vehicle) for pick in self.run(policy, **options).recruitments]
+        return [(each.slot, each.vehicle) for each in self.run(policy, **options).recruitments]
 
-    def but(self, **changes):
+    def replace(self, **changes):
         return replace(self, **changes)
 
     @property
-    def worth(self):
+    def task_values(self):
         return self.values or [1] * len(self.tasks)
 
     @property
@@ -92,7 +92,7 @@ class Street:
         }
 
     def best_value(self):
-        readings = [
+        candidates = [
             reference.Candidate(
                 [t in served for t in range(len(self.tasks))], self.prices[user], user
             )
@@ -100,31 +100,31 @@ class Street:
             for slot in range(len(track))
             if (served := self.served(slot, user))
         ]
-        return reference.exhaustive(readings, self.worth, self.budget, self.asks)
+        return reference.exhaustive(candidates, self.task_values, self.budget, self.asks)
 
 
 @st.composite
-def streets(draw, users=3, slots=3, tasks=6, priced=True):
+def row_campaigns(draw, users=3, slots=3, tasks=6, priced=True):
     users, slots = draw(st.integers(1, users)), draw(st.integers(1, slots))
 
-    def some(elements, count):
+    def lists(elements, count):
         return st.lists(elements, min_size=count, max_size=count)
 
-    windows = some(st.integers(0, slots - 1), 2).map(sorted)
+    windows = lists(st.integers(0, slots - 1), 2).map(sorted)
     task = st.tuples(st.integers(0, CELLS - 1), st.integers(0, 1), windows)
     drawn = [(c, r, *window) for c, r, window in draw(st.lists(task, min_size=1, max_size=tasks))]
     place = st.integers(0, OUTSIDE)
-    street = Street(
+    case = RowCampaign(
         tasks=drawn,
-        tracks=draw(some(some(place, slots), users)),
+        tracks=draw(lists(lists(place, slots), users)),
         budget=draw(st.integers(0, 6)),
-        history=draw(st.lists(some(place, 4), min_size=1, max_size=5)),
+        history=draw(st.lists(lists(place, 4), min_size=1, max_size=5)),
         seed=draw(st.integers(0, 9)),
     )
     if not (priced and draw(st.booleans())):
-        return street
-    return street.but(
-        values=draw(some(st.integers(1, 5), len(drawn))),
-        costs=draw(some(st.integers(1, 3), users)),
+        return case
+    return case.replace(
+        values=draw(lists(st.integers(1, 5), len(drawn))),
+        costs=draw(lists(st.integers(1, 3), users)),
         cap=draw(st.sampled_from([None, 1, 2])),
     )

@@ -1,4 +1,4 @@
-"""A campaign stored by any earlier release must open, and go on."""
+"""A campaign stored by any earlier release can be opened and continued."""
 
 import shutil
 import sqlite3
@@ -9,11 +9,12 @@ from pathlib import Path
 import pytest
 
 from mcs_hybrid import Campaign, InputError
-from mcs_hybrid.live import spec_store, tokens
+from mcs_hybrid.live import tokens
 from mcs_hybrid.live.database import FORMAT_VERSION, transaction
+from mcs_hybrid.live.settings import load_settings
 from tests.town import at, fixes, hamlet, paid, tasks
 
-# Never remake these files. Each is a synthetic hamlet, a few steps into its campaign.
+# Never remake these files. Each is a small synthetic campaign that has taken a few steps.
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
@@ -54,15 +55,15 @@ def old(request, tmp_path):
     return Path(shutil.copy(FIXTURES / request.param, tmp_path))
 
 
-def books(file):
+def results(file):
     campaign = Campaign(file)
     return campaign.status(), campaign.ledger().rows(), campaign.tasks().rows()
 
 
-def test_reading_leaves_an_old_file_alone_and_migrating_changes_nothing_in_its_books(old):
+def test_reading_leaves_an_old_file_alone_and_migrating_changes_no_result(old):
     written = old.read_bytes()
     old.chmod(0o444)
-    read = books(old)
+    read = results(old)
     assert old.read_bytes() == written
     old.chmod(0o644)
     with transaction(old, write=True):
@@ -70,7 +71,7 @@ def test_reading_leaves_an_old_file_alone_and_migrating_changes_nothing_in_its_b
     with closing(sqlite3.connect(old)) as db:
         assert db.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
         assert db.execute("PRAGMA foreign_key_check").fetchall() == []
-    assert books(old) == read
+    assert results(old) == read
 
 
 def test_a_migrated_file_has_the_tables_of_a_new_one(old, tmp_path):
@@ -79,7 +80,7 @@ def test_a_migrated_file_has_the_tables_of_a_new_one(old, tmp_path):
             rows = db.execute("SELECT name FROM sqlite_master WHERE name NOT LIKE 'sqlite%'")
             names = [name for (name,) in rows]
             columns = {name: db.execute(f"PRAGMA table_info({name})").fetchall() for name in names}
-            return columns, spec_store.settings(db).keys()
+            return columns, load_settings(db).keys()
 
     assert tables(old) == tables(hamlet(tmp_path / "new.db", ("well", 0, 50, 0, 30, 1)).path)
 

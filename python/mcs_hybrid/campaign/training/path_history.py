@@ -1,0 +1,70 @@
+"""Builds the `PathHistory` from which a campaign with stints predicts paths."""
+
+import numpy as np
+
+from mcs_hybrid.geo import METRES_PER_DEGREE, Box
+from mcs_hybrid.model.stints.path_predictor import PathHistory
+from mcs_hybrid.model.timeline import DAY, Timeline
+from mcs_hybrid.times import SECOND
+from mcs_hybrid.traces.paths import Paths
+
+_MAX_FIXES = 1_500_000
+"""The oldest days are left out if the history would have more fixes than this."""
+_FIXES_PER_DAY = 130_000
+"""Hours are added around the campaign's hours until a day has about this many fixes."""
+_MIN_MARGIN = 3600 * SECOND
+"""At least this much time is added on either side, unless that makes more than a day."""
+_MIN_FIX_SPACING = 15 * SECOND
+"""A track keeps one fix in each period of this length."""
+_BOX_MARGIN_M = 10_000
+"""Fixes further than this outside the box are left out."""
+
+
+def path_hours(start: int, timeline: Timeline, history: Paths, box: Box) -> tuple[int, int]:
+    """The first and the last time to keep of an earlier day, whose first slot is at `start`.
+
+    They enclose the campaign's hours, with a margin that is wider if those hours have few fixes.
+    """
+    length = min(timeline.period * timeline.length, DAY)
+    paths = _thinned(history.between(start, min(start + length, timeline.start - 1)), box)
+    margin = (length * _FIXES_PER_DAY // max(len(paths.micros), 1) - length) // 2
+    margin = min(max(margin, _MIN_MARGIN), (DAY - length) // 2)
+    return start - margin, start + length + margin
+
+
+def make_path_history(paths: Paths, starts: list[int], timeline: Timeline, box: Box) -> PathHistory:
+    """The paths near the box on earlier days. `starts` has each day's start, the latest first."""
+    days: list[tuple[Paths, int, int]] = []  # Each day's paths, time shift and latest time.
+    next_begin, size = timeline.start, 0
+    for start in starts:
+        begin, end = path_hours(start, timeline, paths, box)
+        day = _thinned(paths.between(begin, min(end, next_begin - 1)), box)  # Days mustn't overlap.
+        next_begin = begin
+        if days and size + len(day.micros) > _MAX_FIXES:
+            break
+        if len(day.micros):
+            days.append((day, timeline.start - start, int(day.micros.max())))
+            size += len(day.micros)
+    if not days:
+        return PathHistory.empty()
+    sizes = np.concatenate([np.diff(day.starts) for day, _, _ in days])
+    joined = Paths(
+        ("",) * len(sizes),
+        np.append(0, np.cumsum(sizes)),
+        np.concatenate([day.micros + shift for day, shift, _ in days]),
+        np.concatenate([day.lat for day, _, _ in days]),
+        np.concatenate([day.lon for day, _, _ in days]),
+    )
+    cut = np.concatenate([np.full(len(day.users), end + shift) for day, shift, end in days])
+    return PathHistory(joined, cut, len(days))
+
+
+def _thinned(paths: Paths, box: Box) -> Paths:
+    """Leave out the fixes that are far from the box, or only seconds after an earlier fix."""
+    lat_margin = _BOX_MARGIN_M / METRES_PER_DEGREE
+    lon_margin = lat_margin / max(np.cos(np.radians(box.north)), 0.01)
+    near = (box.south - lat_margin <= paths.lat) & (paths.lat <= box.north + lat_margin)
+    near &= (box.west - lon_margin <= paths.lon) & (paths.lon <= box.east + lon_margin)
+    is_new = np.diff(paths.micros // _MIN_FIX_SPACING, prepend=0) != 0
+    is_new[paths.starts[:-1]] = True
+    return paths.where(near & is_new)
