@@ -16,20 +16,21 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import mcs_hybrid
-from benchmarks.service_rig import Fleet, Line, start_campaign
+from benchmarks.service_common import Connection, Fleet, start_campaign
 
-_LONGEST_LIFE, _TASKS_A_LIFE = 1.5, 4
+_MAX_RUN_SECONDS = 1.5  # The longest that the service runs before it is killed.
+_TASKS_PER_RUN = 4  # Tasks added after each start.
 
 
 class _Receiver(BaseHTTPRequestHandler):
-    """A webhook that is slow and fails one time in five, so kills find deliveries half done."""
+    """A slow webhook that fails one time in five, so that some kills interrupt a delivery."""
 
     def do_POST(self) -> None:
         with suppress(OSError, ValueError):
             ask = json.loads(self.rfile.read(int(self.headers["content-length"])))
             time.sleep(random.uniform(0, 0.2))
             if works := random.random() < 0.8:
-                self.server.heard[self.headers["webhook-id"]].append(ask)
+                self.server.received[self.headers["webhook-id"]].append(ask)
             self.send_response(204 if works else 500)
             self.end_headers()
 
@@ -39,14 +40,14 @@ class _Receiver(BaseHTTPRequestHandler):
 
 def _serve(path: Path, port: int, webhook: str, up: object) -> None:
     logging.getLogger("mcs_hybrid").setLevel(logging.ERROR)
-    threading.Timer(300, (stop := threading.Event()).set).start()  # Should the killer die first.
+    threading.Timer(300, (stop := threading.Event()).set).start()  # In case the parent dies.
     mcs_hybrid.serve(
         path, port=port, webhook=webhook, grace="0.1s", ready=lambda _: up.send(True), stop=stop
     )
 
 
 def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
-    """What was sent and asked over so many kills, and the faults among it."""
+    """Kill the service `kills` times, and count the fixes, the asks and each kind of fault."""
     path, fleet, rng = folder / "killed.db", Fleet(200), random.Random(0)
     token = start_campaign(path, tasks=1, seconds=1, slot=1, budget=20 * kills, policy="gas")
     acknowledged: set[tuple[object, ...]] = set()
@@ -54,32 +55,34 @@ def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
 
-    async def talk(size: int) -> None:
+    async def send_fixes(size: int) -> None:
         # Each client has vehicles of its own, so that no two fixes clash.
         vehicles = itertools.cycle(range(150) if size > 1 else range(150, 200))
-        with closing(Line(port)) as line, suppress(OSError, EOFError):
-            for turn in itertools.count():
+        with closing(Connection(port)) as connection, suppress(OSError, EOFError):
+            for index in itertools.count():
                 fixes = [fleet.fix(next(vehicles), time.time()) for _ in range(size)]
-                if await line.send(fixes, token):
+                if await connection.send(fixes, token):
                     acknowledged.update(tuple(fix.values()) for fix in fixes)
-                if size == 1 and turn % 20 == 0:
-                    asks = json.loads((await line.ask(f"/api/asks?after={len(shown)}", token))[1])
-                    shown.update({ask["id"]: _terms(ask) for ask in asks})
+                if size == 1 and index % 20 == 0:
+                    asks = json.loads(
+                        (await connection.request(f"/api/asks?after={len(shown)}", token))[1]
+                    )
+                    shown.update({ask["id"]: _ask_key(ask) for ask in asks})
                 await asyncio.sleep(0.001 * size)
 
-    async def life(child: multiprocessing.Process, number: int) -> None:
+    async def load_and_kill(child: multiprocessing.Process, number: int) -> None:
         if number % 10:  # Every tenth kill may come while it is still starting.
             acknowledged.update(
-                tuple(f.values()) for f in await _give_work(port, token, fleet, number)
+                tuple(f.values()) for f in await _add_tasks(port, token, fleet, number)
             )
-        asyncio.get_running_loop().call_later(rng.uniform(0, _LONGEST_LIFE), child.kill)
-        await asyncio.gather(talk(1), talk(25))
+        asyncio.get_running_loop().call_later(rng.uniform(0, _MAX_RUN_SECONDS), child.kill)
+        await asyncio.gather(send_fixes(1), send_fixes(25))
 
-    # Forked from a process that has done the imports, which would take longer than a life.
+    # Fork from a process that has done the imports, which take longer than a whole run.
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__, "mcs_hybrid.service.server"])
     with ThreadingHTTPServer(("127.0.0.1", 0), _Receiver) as hook:
-        hook.heard = defaultdict(list)
+        hook.received = defaultdict(list)
         threading.Thread(target=hook.serve_forever, daemon=True).start()
         for left in range(kills, -1, -1):
             if not left:  # One more start, to deliver what is waiting.
@@ -90,59 +93,61 @@ def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
             try:
                 if not is_up.poll(300):
                     raise RuntimeError("The service didn't start again.")
-                asyncio.run(life(child, left) if left else _drained(port, token))
+                asyncio.run(load_and_kill(child, left) if left else _wait_for_delivery(port, token))
             finally:
                 child.kill()
                 child.join()
         hook.shutdown()
-    return _audit(path, acknowledged, shown, hook.heard)
+    return _audit(path, acknowledged, shown, hook.received)
 
 
-async def _give_work(port: int, token: str, fleet: Fleet, life: int) -> list[dict[str, object]]:
-    """Fixes, and tasks at them, so that each life has asks to make however slow the machine."""
+async def _add_tasks(port: int, token: str, fleet: Fleet, run: int) -> list[dict[str, object]]:
+    """Send fixes and add tasks at them, so that each run makes asks even on a slow machine."""
     now = time.time() - 0.001  # The clients' own fixes will be later, so none clashes.
-    fixes = [fleet.fix((_TASKS_A_LIFE * life + n) % 150, now) for n in range(_TASKS_A_LIFE)]
+    fixes = [fleet.fix((_TASKS_PER_RUN * run + n) % 150, now) for n in range(_TASKS_PER_RUN)]
     window = {"radius_m": 300, "start": int(now), "end": int(now) + 20}
     tasks = [
-        {"id": f"{life}-{fix['user']}", "lat": fix["lat"], "lon": fix["lon"], **window}
+        {"id": f"{run}-{fix['user']}", "lat": fix["lat"], "lon": fix["lon"], **window}
         for fix in fixes
     ]
-    with closing(Line(port)) as line:
-        status, answer = await line.ask("/api/tasks", token, tasks)
-        if status != 200 or not await line.send(fixes, token):
+    with closing(Connection(port)) as connection:
+        status, answer = await connection.request("/api/tasks", token, tasks)
+        if status != 200 or not await connection.send(fixes, token):
             raise RuntimeError(f"The service refused its work: {answer.decode()}")
     return fixes
 
 
-async def _drained(port: int, token: str) -> None:
-    with closing(Line(port)) as line:
+async def _wait_for_delivery(port: int, token: str) -> None:
+    with closing(Connection(port)) as connection:
         for _ in range(250):
-            if not json.loads((await line.ask("/api/service", token))[1])["webhook"]["waiting"]:
+            if not json.loads((await connection.request("/api/service", token))[1])["webhook"][
+                "waiting"
+            ]:
                 return
             await asyncio.sleep(0.2)
 
 
-def _terms(ask: dict[str, object]) -> tuple[object, ...]:
+def _ask_key(ask: dict[str, object]) -> tuple[object, ...]:
     return ask["number"], ask["slot"], ask["user"]
 
 
-def _audit(path: Path, acknowledged: set, shown: dict, heard: dict) -> dict[str, int]:
+def _audit(path: Path, acknowledged: set, shown: dict, received: dict) -> dict[str, int]:
     with closing(sqlite3.connect(path)) as db:
         query = "SELECT id, fixes.time / 1000, fixes.lat, fixes.lon FROM fixes JOIN vehicles"
         stored = set(db.execute(f"{query} ON vehicle = number"))
         damage = sum(answer != "ok" for (answer,) in db.execute("PRAGMA integrity_check"))
     ledger = mcs_hybrid.Campaign(path).ledger().select("recruit", "slot", "user").rows()
-    told = {_terms(ask) for asks in heard.values() for ask in asks}
-    everywhere = {*ledger, *told, *shown.values()}
+    delivered = {_ask_key(ask) for asks in received.values() for ask in asks}
+    everywhere = {*ledger, *delivered, *shown.values()}
     return {
         "fixes acknowledged": len(acknowledged),
         "asks": len(ledger),
-        "asks delivered more than once": sum(len(asks) > 1 for asks in heard.values()),
+        "asks delivered more than once": sum(len(asks) > 1 for asks in received.values()),
         "fixes lost": len(acknowledged - stored),
         "vehicles asked twice in a slot": sum(
             times > 1 for times in Counter(ask[1:] for ask in everywhere).values()
         ),
         "asks told but not in the ledger": len(everywhere - set(ledger)),
-        "asks never delivered": len(set(ledger) - told),
+        "asks never delivered": len(set(ledger) - delivered),
         "faults in the file": damage,
     }

@@ -1,4 +1,4 @@
-"""The service under load: flat out beside the bare framework, then at a steady rate with steps."""
+"""Load tests: at full speed against bare FastAPI, and at a steady rate with steps."""
 
 import asyncio
 import itertools
@@ -15,12 +15,16 @@ import numpy as np
 import psutil
 
 from benchmarks.common import header, row
-from benchmarks.service_rig import Fleet, Line, sleep_until, start_campaign, tokens_for
+from benchmarks.service_common import Connection, Fleet, sleep_until, start_campaign, tokens_for
 from mcs_hybrid.live import fix_store, spec_store
 from mcs_hybrid.live.database import transaction
 
-VEHICLES, TRACKERS, PING, BATCH, SLOT = 10_000, 2_500, 5, 200, 60
-_SETTING_UP = 30
+VEHICLES = 10_000  # Vehicles whose fixes are sent in batches.
+TRACKERS = 2_500  # Vehicles that send their own fixes, one in each request.
+INTERVAL = 5  # Seconds between a vehicle's fixes.
+BATCH = 200  # Fixes in a batch.
+SLOT = 60  # Seconds in a slot.
+_SETUP_SECONDS = 30  # Time allowed for creating the campaign and starting the service.
 
 # The same routes on the same server. It parses what it is sent, and checks and stores nothing.
 _BARE = """
@@ -47,10 +51,8 @@ def _running(*arguments: object) -> Iterator[tuple[int, psutil.Process]]:
     command = [sys.executable, *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
         try:
-            yield (
-                int(child.stdout.readline().split(b":")[2].strip(b"/\r\n")),
-                psutil.Process(child.pid),
-            )
+            port = int(child.stdout.readline().split(b":")[2].strip(b"/\r\n"))
+            yield port, psutil.Process(child.pid)
         finally:
             child.terminate()
 
@@ -59,84 +61,84 @@ def _cpu(process: psutil.Process) -> float:
     return sum(process.cpu_times()[:2])
 
 
-def flat_out(folder: Path, seconds: float) -> None:
-    """As many fixes as each server will take, from clients that wait for every answer."""
+def peak_throughput(folder: Path, seconds: float) -> None:
+    """Send as many fixes as each server accepts, from clients that wait for every response."""
     path, fleet = folder / "flat-out.db", Fleet(VEHICLES)
     token = start_campaign(path, tasks=1, seconds=1, slot=1, budget=0)
 
-    async def push(port: int, size: int, lines: int) -> int:
-        end, turns = time.time() + seconds, itertools.count()
+    async def push(port: int, size: int, connections: int) -> int:
+        end, counter = time.time() + seconds, itertools.count()
 
         async def client() -> int:
             taken = 0
-            with closing(Line(port)) as line:
+            with closing(Connection(port)) as connection:
                 while (now := time.time()) < end:
-                    first = next(turns) * size
+                    first = next(counter) * size
                     fixes = [fleet.fix((first + n) % VEHICLES, now) for n in range(size)]
-                    taken += size * await line.send(fixes, token)
+                    taken += size * await connection.send(fixes, token)
             return taken
 
-        return sum(await asyncio.gather(*(client() for _ in range(lines))))
+        return sum(await asyncio.gather(*(client() for _ in range(connections))))
 
-    found = {}
+    results = {}
     for server in (("-c", _BARE), ("-m", "mcs_hybrid", "serve", path, "--port", 0)):
         with _running(*server) as (port, process):
-            for name, size, lines in (("singly", 1, 32), (f"in batches of {BATCH}", BATCH, 8)):
-                before, taken = _cpu(process), asyncio.run(push(port, size, lines))
+            for name, size, connections in (
+                ("singly", 1, 32),
+                (f"in batches of {BATCH}", BATCH, 8),
+            ):
+                before, taken = _cpu(process), asyncio.run(push(port, size, connections))
                 cost = (_cpu(process) - before) / taken * 1e6
-                found.setdefault(name, []).append((taken / seconds, cost))
+                results.setdefault(name, []).append((taken / seconds, cost))
     header("fixes sent", "a second", "bare FastAPI", "ratio", "CPU a fix", "bare FastAPI")
-    for name, ((bare, bare_cost), (ours, cost)) in found.items():
+    for name, ((bare, bare_cost), (ours, cost)) in results.items():
         rates = f"{ours:,.0f}", f"{bare:,.0f}", f"{ours / bare:.2f}"
         row(name, *rates, f"{cost:.0f} µs", f"{bare_cost:.0f} µs")
 
 
-def _fill(path: Path, fleet: Fleet, until: float) -> None:
-    """The fixes of the minutes before, so that the first step has as many to read as the last."""
+def _store_earlier_fixes(path: Path, fleet: Fleet, until: float) -> None:
+    """Store the fixes before `until`, so that the first step reads as many as the last."""
     with transaction(path, write=True) as db:
-        rounds = spec_store.sensing(spec_store.settings(db)).lookback // 1_000_000 // PING + 1
-        for start in until - PING * np.arange(rounds, 0, -1.0):
-            fixes = (fleet.fix(n, start + n * PING / fleet.size) for n in range(fleet.size))
+        rounds = spec_store.sensing(spec_store.settings(db)).lookback // 1_000_000 // INTERVAL + 1
+        for start in until - INTERVAL * np.arange(rounds, 0, -1.0):
+            fixes = (fleet.fix(n, start + n * INTERVAL / fleet.size) for n in range(fleet.size))
             fix_store.save_fixes(
                 db, [(f["user"], f["time"] * 1000, f["lat"], f["lon"]) for f in fixes]
             )
 
 
-def steady(folder: Path, seconds: float) -> None:
-    """Both target rates at once, with steps, the dropping of old fixes and an open page."""
-    path, fleet, begins = (
-        folder / "steady.db",
-        Fleet(VEHICLES + TRACKERS),
-        time.time() + _SETTING_UP,
-    )
-    terms = {"budget": 100, "stint": "5m", "notice": "30s", "begins": begins}
-    token = start_campaign(path, tasks=200, seconds=seconds, slot=SLOT, **terms)
+def steady_load(folder: Path, seconds: float) -> None:
+    """Send batches and single fixes at fixed rates, during steps, deletions and page requests."""
+    path, fleet = folder / "steady.db", Fleet(VEHICLES + TRACKERS)
+    begins = time.time() + _SETUP_SECONDS
+    flags = {"budget": 100, "stint": "5m", "notice": "30s", "begins": begins}
+    token = start_campaign(path, tasks=200, seconds=seconds, slot=SLOT, **flags)
     own = tokens_for(path, [f"v{VEHICLES + number}" for number in range(TRACKERS)])
-    _fill(path, fleet, begins - 5)
+    _store_earlier_fixes(path, fleet, begins - 5)
     waits: dict[int, list[tuple[float, float]]] = {BATCH: [], 1: []}
     samples: list[tuple[float, float, float]] = []
     steps: dict[str, float] = {}
 
-    async def hold(port: int, process: psutil.Process) -> None:
+    async def apply_load(port: int, process: psutil.Process) -> None:
         began = max(time.time(), begins - 5)
 
-        async def client(size: int, first: int, count: int, turns: Iterator[int]) -> None:
-            """A wait counts from when a fix was due, so a stall can't hide by slowing us down."""
-            with closing(Line(port)) as line:
-                while (due := (turn := next(turns)) * size * PING / count) < seconds:
+        async def client(size: int, first: int, count: int, counter: Iterator[int]) -> None:
+            """Latency counts from when a fix was due, so it includes delays in sending it."""
+            with closing(Connection(port)) as connection:
+                while (due := (index := next(counter)) * size * INTERVAL / count) < seconds:
                     await sleep_until(began + due)
-                    nth = turn * size % count
+                    nth = index * size % count
                     fixes = [fleet.fix(first + nth + n, began + due) for n in range(size)]
-                    if await line.send(fixes, token if size > 1 else own[nth]):
+                    if await connection.send(fixes, token if size > 1 else own[nth]):
                         waits[size].append((answered := time.time() - began, answered - due))
 
         async def page() -> None:
-            with closing(Line(port)) as line:
+            with closing(Connection(port)) as connection:
                 await sleep_until(began)
                 while (now := time.time() - began) < seconds:
                     samples.append((now, process.memory_info().rss / 1e6, _cpu(process)))
                     for target in ("/api/service", "/page/fleet", "/page/books"):
-                        _, body = await line.ask(target, token)
+                        _, body = await connection.request(target, token)
                     if step := json.loads(body)["status"]["last_step"]:
                         steps.setdefault(
                             step, time.time() - datetime.fromisoformat(step).timestamp()
@@ -152,7 +154,7 @@ def steady(folder: Path, seconds: float) -> None:
 
     serve = ("-m", "mcs_hybrid", "serve", path, "--port", 0, "--keep", "1m")
     with _running(*serve) as (port, process):
-        asyncio.run(hold(port, process))
+        asyncio.run(apply_load(port, process))
     # Fixes count when they were answered, so a service that falls behind shows less than was sent.
     header("seconds", "batched a second", "singly", "median wait", "99%", "most", "memory", "CPU")
     for start in np.arange(0, seconds, part := min(60, seconds / 2)):

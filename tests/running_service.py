@@ -1,4 +1,4 @@
-"""Services to test against, and stand-ins for feeds and webhooks. All are on 127.0.0.1."""
+"""Helpers that run the service, and mock feeds and webhooks, for tests. All use 127.0.0.1."""
 
 import queue
 import signal
@@ -18,20 +18,20 @@ from mcs_hybrid import Campaign
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.tokens import new_token
 from mcs_hybrid.service import server
-from mcs_hybrid.service.clock import Pace
+from mcs_hybrid.service.clock import Clock
 from mcs_hybrid.service.options import ServeOptions
 from mcs_hybrid.service.routes.watching import View
 from mcs_hybrid.times import to_micros
 from tests import town
 
 
-def eventually(look, seconds=90):
-    """What `look` gives, as soon as that is true."""
+def eventually(check, seconds=90):
+    """Call `check` until its result is true, and return that result."""
     end = time.monotonic() + seconds
-    while not (found := look()):
-        assert time.monotonic() < end, "it never happened"
+    while not (result := check()):
+        assert time.monotonic() < end, "the condition never became true"
         time.sleep(0.03)
-    return found
+    return result
 
 
 def token_for(path, vehicle=None):
@@ -44,7 +44,7 @@ def bearer(token):
 
 
 class Client(httpx.Client):
-    """An operator."""
+    """An HTTP client that sends the given token with each request."""
 
     def __init__(self, url, token):
         # Plain HTTP needs no certificates, and loading them is slow.
@@ -58,8 +58,8 @@ class Client(httpx.Client):
     def do(self, path, **body):
         return self.post(f"/api/{path}", json=body).raise_for_status().json()
 
-    def stranger(self, method, path, **options):
-        """A request with no token but what `options` give."""
+    def send_anonymous(self, method, path, **options):
+        """Send a request without the client's token. `options` may give another."""
         request = self.build_request(
             method, path, **{k: v for k, v in options.items() if k != "auth"}
         )
@@ -68,15 +68,15 @@ class Client(httpx.Client):
         return self.send(request, auth=options.get("auth"))
 
     def place(self, fixes):
-        """Post a frame of fixes."""
+        """Post a data frame of fixes as a batch."""
         return self.post("/api/positions", content=fixes.write_csv()).raise_for_status().json()
 
     def vehicle(self, user):
         return next((each for each in self.read("vehicles") if each["user"] == user), None)
 
 
-class HandClock(Pace):
-    """A clock that stands at so many minutes into the town's campaign until it is set."""
+class ManualClock(Clock):
+    """A clock that the test sets, in minutes since the start of the town's campaign."""
 
     def __init__(self, minutes):
         self.minutes = minutes
@@ -84,23 +84,24 @@ class HandClock(Pace):
     def now(self):
         return to_micros(town.at(self.minutes))
 
-    def until(self, moment):
-        return 0.02 if moment > self.now() else 0
+    def seconds_until(self, at):
+        return 0.02 if at > self.now() else 0
 
 
 @contextmanager
 def served(path, clock=None, tiles=None, **options):
-    """The whole service in a thread of this process, on a clock that the test sets."""
+    """Run the service in a thread, on a `ManualClock`, and yield an operator's client."""
     defaults = {"feed": None, "feed_header": (), "feed_every": "0.1s", "webhook": None}
     defaults |= {"webhook_secret": None, "grace": "2s", "keep": "7d"}
-    wiring, stop, up = ServeOptions.parse(**defaults | options), threading.Event(), queue.Queue()
-    clock, token = clock or HandClock(-1), token_for(path)
+    options = ServeOptions.parse(**defaults | options)
+    stop, urls = threading.Event(), queue.Queue()
+    clock, token = clock or ManualClock(-1), token_for(path)
     with closing(server.listen("127.0.0.1", 0)) as listener:
-        url = server.address_of(listener)
-        arguments = listener, wiring, View(tiles, None), stop, path, clock, lambda: up.put(url)
+        url = server.local_url(listener)
+        arguments = listener, options, View(tiles, None), stop, path, clock, lambda: urls.put(url)
         (thread := threading.Thread(target=server.run, args=arguments, daemon=True)).start()
         try:
-            with Client(up.get(timeout=90), token) as client:
+            with Client(urls.get(timeout=90), token) as client:
                 client.clock = clock
                 yield client
         finally:
@@ -109,8 +110,8 @@ def served(path, clock=None, tiles=None, **options):
 
 
 @contextmanager
-def launched(*arguments, **options):
-    """`mcs-hybrid serve` as a process of its own, and the line that it printed."""
+def service_process(*arguments, **options):
+    """Run `mcs-hybrid serve` as a subprocess, and yield the process and the URL it printed."""
     command = [sys.executable, "-m", "mcs_hybrid", "serve", "--port", "0", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
     with subprocess.Popen(command, **pipes | options) as process:
@@ -123,30 +124,30 @@ def launched(*arguments, **options):
 
 
 def interrupt(process, number=signal.SIGINT):
-    """Its exit status and what it said, after Ctrl-C."""
+    """Send a signal to a process, and return its exit status and standard error."""
     process.send_signal(number)
     return process.wait(20), process.stderr.read()
 
 
 def campaign_now(path, *, slot, tasks=1, **settings):
-    """The hamlet, begun a moment ago on the real clock: tasks of ten minutes at 0 metres."""
+    """Create a campaign that starts now on the real clock, with ten-minute tasks at 0 metres."""
     now = datetime.now(UTC).replace(microsecond=0)
     rows = town.tasks(*[(f"t{n}", 0, 50, 0, 0, 1) for n in range(tasks)])
     rows = rows.with_columns(start=pl.lit(now), end=pl.lit(now + timedelta(minutes=10)))
-    terms = {"policy": "gas", "history": town.quiet_history(), "budget": 10, **settings}
-    return Campaign.create(path, tasks=rows, slot=slot / 60, start=now, **terms)
+    flags = {"policy": "gas", "history": town.quiet_history(), "budget": 10, **settings}
+    return Campaign.create(path, tasks=rows, slot=slot / 60, start=now, **flags)
 
 
 @contextmanager
-def peer(answer):
-    """A web server whose `answer(request)` gives status, headers and body. `.seen` is its log."""
+def peer(respond):
+    """Run a mock web server. `respond` returns (status, headers, body); `.seen` lists requests."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             body = self.rfile.read(int(self.headers.get("content-length", 0)))
             headers = {name.lower(): value for name, value in self.headers.items()}
             request = SimpleNamespace(path=self.path, headers=headers, body=body)
-            status, headers, body = answer(request)
+            status, headers, body = respond(request)
             request.status = status
             self.server.seen.append(request)
             self.send_response(status)
@@ -160,11 +161,11 @@ def peer(answer):
         def log_message(self, *_):
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as site:
-        site.seen, site.url = [], f"http://127.0.0.1:{site.server_port}/"
-        site.handle_error = lambda *_: None  # The service hangs up on what it refuses.
-        threading.Thread(target=site.serve_forever, args=(0.02,), daemon=True).start()
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as mock:
+        mock.seen, mock.url = [], f"http://127.0.0.1:{mock.server_port}/"
+        mock.handle_error = lambda *_: None  # The service disconnects if it refuses a response.
+        threading.Thread(target=mock.serve_forever, args=(0.02,), daemon=True).start()
         try:
-            yield site
+            yield mock
         finally:
-            site.shutdown()
+            mock.shutdown()

@@ -1,7 +1,9 @@
-"""The package as a whole: its public names and its help."""
+"""The package's public names, and every command's --help."""
 
+import ast
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from typer.main import get_command
@@ -19,8 +21,16 @@ def commands(command, path=()):
 
 
 def test_every_public_name_exists_and_is_documented():
-    assert sorted(mcs_hybrid._HOMES) == sorted(mcs_hybrid.__all__)
     assert all(getattr(mcs_hybrid, name).__doc__ for name in mcs_hybrid.__all__)
+
+
+def test_type_checkers_see_exactly_the_public_names():
+    tree = ast.parse(Path(mcs_hybrid.__file__).read_bytes())
+    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    exported = {name.asname: node.module for node in imports for name in node.names if name.asname}
+    assert exported == {
+        name: f"mcs_hybrid.{mcs_hybrid._HOMES[name]}" for name in mcs_hybrid.__all__
+    }
 
 
 @pytest.mark.parametrize("path", list(commands(get_command(app))), ids=" ".join)

@@ -6,31 +6,41 @@ The names in `__all__` are the public interface; submodules may change between r
 import importlib
 from typing import TYPE_CHECKING
 
+# These imports are for type checkers and editors. "X as X" marks a name as exported.
 if TYPE_CHECKING:
-    from mcs_hybrid._core import __version__
-    from mcs_hybrid.equipping.equip import equip
-    from mcs_hybrid.equipping.result import Equipment
-    from mcs_hybrid.errors import InputError
-    from mcs_hybrid.experiment.run import Experiment, run_experiment
-    from mcs_hybrid.experiment.score_predictors import score_predictors
-    from mcs_hybrid.live.campaign import Campaign
-    from mcs_hybrid.live.queries import Recruit, Status, Step
-    from mcs_hybrid.model.grid import Grid
-    from mcs_hybrid.model.history import History
-    from mcs_hybrid.model.markov import Markov
-    from mcs_hybrid.model.predictor import Predictor
-    from mcs_hybrid.model.stints.path_predictor import PathPredictor, PathSamples
-    from mcs_hybrid.policies.base import Policy, Situation
-    from mcs_hybrid.replaying.replay import Replay, replay
-    from mcs_hybrid.report.write import write_report
-    from mcs_hybrid.selection import Selection, select
-    from mcs_hybrid.service.serve import serve
-    from mcs_hybrid.study.folder import Study
-    from mcs_hybrid.study.run import run_study
-    from mcs_hybrid.traces import Traces, read_traces
-    from mcs_hybrid.traces.synthetic import synthetic_city
+    from mcs_hybrid._core import __version__ as __version__
+    from mcs_hybrid.equipping.equip import equip as equip
+    from mcs_hybrid.equipping.result import Equipment as Equipment
+    from mcs_hybrid.errors import InputError as InputError
+    from mcs_hybrid.experiment.run import Experiment as Experiment
+    from mcs_hybrid.experiment.run import run_experiment as run_experiment
+    from mcs_hybrid.experiment.score_predictors import score_predictors as score_predictors
+    from mcs_hybrid.live.campaign import Campaign as Campaign
+    from mcs_hybrid.live.queries import Recruit as Recruit
+    from mcs_hybrid.live.queries import Status as Status
+    from mcs_hybrid.live.queries import Step as Step
+    from mcs_hybrid.model.grid import Grid as Grid
+    from mcs_hybrid.model.history import History as History
+    from mcs_hybrid.model.markov import Markov as Markov
+    from mcs_hybrid.model.predictor import Predictor as Predictor
+    from mcs_hybrid.model.stints.path_predictor import PathPredictor as PathPredictor
+    from mcs_hybrid.model.stints.path_predictor import PathSamples as PathSamples
+    from mcs_hybrid.policies.base import Policy as Policy
+    from mcs_hybrid.policies.base import Situation as Situation
+    from mcs_hybrid.replaying.replay import Replay as Replay
+    from mcs_hybrid.replaying.replay import replay as replay
+    from mcs_hybrid.report.write import write_report as write_report
+    from mcs_hybrid.selection import Selection as Selection
+    from mcs_hybrid.selection import select as select
+    from mcs_hybrid.service.serve import serve as serve
+    from mcs_hybrid.study.folder import Study as Study
+    from mcs_hybrid.study.run import run_study as run_study
+    from mcs_hybrid.traces import Traces as Traces
+    from mcs_hybrid.traces import read_traces as read_traces
+    from mcs_hybrid.traces.synthetic import synthetic_city as synthetic_city
 
-# Each name is imported on first use, so that the command's --help loads no heavy library.
+# The module of each public name. It is imported on first use, so that the command's --help loads no
+# heavy library.
 _HOMES = {
     "Campaign": "live.campaign",
     "Equipment": "equipping.result",
@@ -64,48 +74,15 @@ _HOMES = {
     "write_report": "report.write",
 }
 
-__all__ = [
-    "Campaign",
-    "Equipment",
-    "Experiment",
-    "Grid",
-    "History",
-    "InputError",
-    "Markov",
-    "PathPredictor",
-    "PathSamples",
-    "Policy",
-    "Predictor",
-    "Recruit",
-    "Replay",
-    "Selection",
-    "Situation",
-    "Status",
-    "Step",
-    "Study",
-    "Traces",
-    "__version__",
-    "equip",
-    "read_traces",
-    "replay",
-    "run_experiment",
-    "run_study",
-    "score_predictors",
-    "select",
-    "serve",
-    "synthetic_city",
-    "write_report",
-]
-
 if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        found = globals()[name] = getattr(
-            importlib.import_module(f"{__name__}.{_HOMES[name]}"), name
-        )
-        return found
+        module = importlib.import_module(f"{__name__}.{_HOMES[name]}")
+        value = globals()[name] = getattr(module, name)
+        return value
 
     def __dir__() -> list[str]:
         return __all__

@@ -1,4 +1,4 @@
-"""`python -m mcs_hybrid` is the `mcs-hybrid` command."""
+"""Makes `python -m mcs_hybrid` run the `mcs-hybrid` command."""
 
 from mcs_hybrid.cli import main
 

@@ -28,12 +28,12 @@ def test_from_tasks_to_the_ledger(run, tmp_path):
     tasks(("barn", 600, 50, 0, 30, 1)).write_csv("more.csv")
     (tmp_path / "costs.csv").write_text("user,cost\n@ann\x1b[2J,0.10\n")
     fixes(("@ann\x1b[2J", 0, 0)).write_csv("now.csv")
-    made = run(
+    created = run(
         "campaign new c.db --history monday.csv sunday.csv --tasks tasks.csv --costs costs.csv "
         "--budget 0.30 --policy gas --tz UTC --box -40.1,29.9,-39.9,30.1"
     )
-    assert "2 days" in made.stderr and "little chance" in made.stderr
-    assert "0 of 0.30 spent" in made.stdout
+    assert "2 days" in created.stderr and "little chance" in created.stderr
+    assert "0 of 0.30 spent" in created.stdout
 
     step = "campaign step c.db --positions now.csv --at 2024-01-04T08:01"
     first, again = run(f"{step} --json"), run(f"{step} --json")
@@ -132,9 +132,9 @@ def test_stepping_through_a_san_francisco_morning_equals_its_replay(run, real_ca
     prices = rng.choice(["1", "1.75", "3"], len(cabs.users))
     pl.DataFrame({"user": cabs.users, "cost": prices}).write_csv("costs.csv")
 
-    terms = "--tasks tasks.csv --costs costs.csv --budget 50"
-    run(f"replay cabs.parquet {terms} --out trial")
-    run(f"campaign new c.db --history earlier.parquet {terms}")
+    flags = "--tasks tasks.csv --costs costs.csv --budget 50"
+    run(f"replay cabs.parquet {flags} --out trial")
+    run(f"campaign new c.db --history earlier.parquet {flags}")
     live = []
     for slot in range(30):
         now = start + timedelta(minutes=5 * slot)

@@ -21,7 +21,7 @@ def runs_on_disk():
     return Study("out").results().drop("figure").n_unique()
 
 
-def heed_ctrl_c():
+def enable_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # A suite run in the background ignores it.
 
 
@@ -33,7 +33,7 @@ def is_gone(pid):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
-def test_after_kill_and_ctrl_c_the_same_command_gives_an_unbroken_runs_results(here):
+def test_a_study_resumed_after_kill_and_ctrl_c_equals_an_uninterrupted_one(here):
     policies = "gas,troublemakers:Waits,random"
     same = command("--out", "out", "--policies", policies, "--figures", "budget", "--jobs", "1")
     # Each time three campaigns of three runs end, and GAS's run in the campaign that waits.
@@ -41,7 +41,7 @@ def test_after_kill_and_ctrl_c_the_same_command_gives_an_unbroken_runs_results(h
         for file in (*here.glob("waiting-*"), *here.glob("campaigns")):
             file.unlink()
         with subprocess.Popen(
-            same, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+            same, stderr=subprocess.PIPE, text=True, preexec_fn=enable_ctrl_c
         ) as process:
             try:
                 [worker] = wait_for(lambda: waiting(here))
@@ -52,7 +52,7 @@ def test_after_kill_and_ctrl_c_the_same_command_gives_an_unbroken_runs_results(h
         assert process.returncode == status
         assert "Traceback" not in notices
         wait_for(lambda pid=worker: is_gone(pid))
-    assert "the same command carries on" in notices
+    assert "the same command resumes the study" in notices
     before = Study("out").results()
 
     (here / "go").touch()
@@ -64,8 +64,8 @@ def test_after_kill_and_ctrl_c_the_same_command_gives_an_unbroken_runs_results(h
     assert before.height < after.height
     assert before.join(after, on=before.columns, how="anti", nulls_equal=True).is_empty()
     traces = pl.read_csv("city.csv", try_parse_dates=True)
-    unbroken = small("whole", traces, tz="UTC", policies=policies, figures="budget", jobs=2)
-    assert_frame_equal(scores(Study("out")), scores(unbroken))
+    uninterrupted = small("whole", traces, tz="UTC", policies=policies, figures="budget", jobs=2)
+    assert_frame_equal(scores(Study("out")), scores(uninterrupted))
     for kind in ("png", "svg", "pdf", "csv"):
         assert (here / "out" / f"figure-budget.{kind}").stat().st_size > 100
 

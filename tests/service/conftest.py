@@ -13,7 +13,7 @@ def hamlet(tmp_path):
 
 @pytest.fixture(scope="module")
 def shared(tmp_path_factory):
-    """One service for a module's tests, whose clock stands just before its campaign."""
+    """One service for a module's tests, with its clock stopped just before the campaign starts."""
     path = town.hamlet(tmp_path_factory.mktemp("shared") / "c.db", ("well", 0, 50, 0, 30, 1)).path
     with served(path) as client:
         client.path = path

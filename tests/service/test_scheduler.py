@@ -4,26 +4,26 @@ import pytest
 import mcs_hybrid
 from mcs_hybrid import Campaign
 from mcs_hybrid.service import scheduler
-from mcs_hybrid.service.clock import FastPace
+from mcs_hybrid.service.clock import DemoClock
 from tests import town
-from tests.running_service import HandClock, eventually, served
+from tests.running_service import ManualClock, eventually, served
 
 GRACE = 0.05  # In minutes: a little over the default.
 
 
 def step_at(client, minutes):
-    """Let the slot that starts at this minute be decided."""
+    """Set the clock to the slot that starts at this minute, and wait for its step."""
     client.clock.minutes = minutes + GRACE
     eventually(lambda: client.read("status")["last_step"] == town.at(minutes).isoformat())
 
 
-def waiting(client, why):
-    eventually(lambda: client.read("service")["steps"]["waiting"] == why)
+def wait_for_skip(client, reason):
+    eventually(lambda: client.read("service")["steps"]["waiting"] == reason)
 
 
-@pytest.mark.parametrize("terms", [{}, {"stint": "5m"}, {"stint": "5m", "recorded": True}], ids=str)
-def test_the_same_fixes_give_the_same_recruits_as_steps_and_a_replay(tmp_path, terms):
-    served_campaign, stepped = (town.town(tmp_path / name, **terms) for name in ("a.db", "b.db"))
+@pytest.mark.parametrize("flags", [{}, {"stint": "5m"}, {"stint": "5m", "recorded": True}], ids=str)
+def test_the_same_fixes_give_the_same_recruits_as_steps_and_a_replay(tmp_path, flags):
+    served_campaign, stepped = (town.town(tmp_path / name, **flags) for name in ("a.db", "b.db"))
     slots = range(town.SLOTS)
     town.run_town(stepped, range(town.SLOTS + 3))  # The last ones settle stints.
     with served(served_campaign.path) as client:
@@ -33,8 +33,8 @@ def test_the_same_fixes_give_the_same_recruits_as_steps_and_a_replay(tmp_path, t
         client.place(town.city_feed(67))
         client.clock.minutes = 70 + GRACE
         eventually(lambda: not client.read("status")["held"])
-    given = {"tasks": town.city_tasks(), "costs": town.city_costs(), "budget": "1.75", **terms}
-    replayed = mcs_hybrid.replay(town.city(), **given).recruits.filter(
+    inputs = {"tasks": town.city_tasks(), "costs": town.city_costs(), "budget": "1.75", **flags}
+    replayed = mcs_hybrid.replay(town.city(), **inputs).recruits.filter(
         pl.col("policy") != "optimum"
     )
     columns = ["slot", "time", "user", "cost", "tasks"]
@@ -43,7 +43,7 @@ def test_the_same_fixes_give_the_same_recruits_as_steps_and_a_replay(tmp_path, t
     assert ours == stepped.ledger().select(columns).rows() == replayed.select(columns).rows()
 
 
-def test_a_step_waits_for_fixes_on_their_way_and_catches_a_window_that_ends_at_its_start(tmp_path):
+def test_a_step_waits_for_late_fixes_and_serves_a_window_that_ends_at_its_start(tmp_path):
     path = town.hamlet(tmp_path / "c.db", ("well", 0, 50, 0, 5, 1)).path
     with served(path) as client:
         client.place(town.fixes(("far", -1, 900), ("far", 4, 900)))
@@ -55,8 +55,8 @@ def test_a_step_waits_for_fixes_on_their_way_and_catches_a_window_that_ends_at_i
 
 
 def test_a_slot_without_fixes_is_decided_when_they_come(hamlet):
-    with served(hamlet, HandClock(GRACE)) as client:
-        waiting(client, "no fresh fix")
+    with served(hamlet, ManualClock(GRACE)) as client:
+        wait_for_skip(client, "no fresh fix")
         client.clock.minutes = 3 + 2 / 60
         client.place(town.fixes(("van", 3, 0)))
         [ask] = eventually(lambda: client.read("asks"))
@@ -64,16 +64,16 @@ def test_a_slot_without_fixes_is_decided_when_they_come(hamlet):
 
 
 def test_a_late_fix_opens_the_slot_if_it_is_fresh_enough_for_a_stint(tmp_path):
-    terms = {"stint": "10m", "recorded": True}
-    path = town.hamlet(tmp_path / "c.db", ("well", 0, 50, 0, 30, 1), **terms).path
-    with served(path, HandClock(10 + GRACE)) as client:
-        waiting(client, "no fresh fix")
+    flags = {"stint": "10m", "recorded": True}
+    path = town.hamlet(tmp_path / "c.db", ("well", 0, 50, 0, 30, 1), **flags).path
+    with served(path, ManualClock(10 + GRACE)) as client:
+        wait_for_skip(client, "no fresh fix")
         client.place(town.fixes(("van", 2, 0), ("van", 3, 0)))  # Over a slot old.
         eventually(lambda: client.read("status")["last_step"])
 
 
 def test_a_service_started_after_the_end_misses_nothing(hamlet):
-    with served(hamlet, HandClock(60 * 24 * 30)) as client:
+    with served(hamlet, ManualClock(60 * 24 * 30)) as client:
         client.place(town.fixes(("van", 60 * 24 * 30 - 1, 0)))
         client.clock.minutes = GRACE
         client.place(town.fixes(("van", 0, 0)))
@@ -82,11 +82,11 @@ def test_a_service_started_after_the_end_misses_nothing(hamlet):
 
 
 def test_open_tasks_are_missed_when_the_hours_run_out(hamlet):
-    with served(hamlet, HandClock(24)) as client:
+    with served(hamlet, ManualClock(24)) as client:
         client.place(town.fixes(("van", 25, 900)))
         step_at(client, 25)
         client.clock.minutes = 30 + GRACE
-        waiting(client, "no fresh fix")
+        wait_for_skip(client, "no fresh fix")
         client.clock.minutes = 35 + GRACE
         eventually(lambda: client.read("status")["missed"] == 2)
         assert [change["what"] for change in client.read("changes")] == ["slot 5"]
@@ -97,7 +97,7 @@ def test_a_pause_keeps_the_slot_and_an_undone_step_stays_undone(hamlet):
         client.do("pause")
         client.place(town.fixes(("van", -1, 0), ("van", 4, 0)))
         client.clock.minutes = GRACE
-        waiting(client, "paused")
+        wait_for_skip(client, "paused")
         client.do("resume")
         eventually(lambda: client.read("asks"))
         assert "1 ask withdrawn" in client.do("undo")["done"]
@@ -109,7 +109,7 @@ def test_a_pause_keeps_the_slot_and_an_undone_step_stays_undone(hamlet):
         ]
 
 
-def test_a_mistyped_step_beside_the_service_is_shown_and_can_be_undone(hamlet, monkeypatch):
+def test_a_manual_step_at_a_wrong_time_is_reported_and_can_be_undone(hamlet, monkeypatch):
     monkeypatch.setattr(scheduler, "_RETRY_AFTER", 0.05)
     with served(hamlet) as client:
         Campaign(hamlet).step(town.fixes(("bus", 25, 900)), town.at(25))
@@ -120,23 +120,23 @@ def test_a_mistyped_step_beside_the_service_is_shown_and_can_be_undone(hamlet, m
         assert eventually(lambda: client.read("asks"))[0]["slot"] == 0
 
 
-def test_old_fixes_are_dropped(hamlet, monkeypatch):
-    monkeypatch.setattr(scheduler, "_DROP_EVERY", 0.05)
-    monkeypatch.setattr(scheduler, "_DROP_AT_ONCE", 2)
+def test_old_fixes_are_deleted(hamlet, monkeypatch):
+    monkeypatch.setattr(scheduler, "_DELETE_EVERY", 0.05)
+    monkeypatch.setattr(scheduler, "_DELETE_AT_ONCE", 2)
     with served(hamlet, keep="1h") as client:
         client.place(town.fixes(*[("old", -62 - n, 0) for n in range(5)], ("new", -60, 0)))
         eventually(lambda: client.read("status")["fixes"] == 1)
         assert [vehicle["user"] for vehicle in client.read("vehicles")] == ["new"]
 
 
-def test_after_an_outage_a_stint_is_paid_by_the_fixes_that_its_tracker_kept(tmp_path):
+def test_after_an_outage_a_stint_is_settled_by_its_trackers_buffered_fixes(tmp_path):
     path = town.hamlet(tmp_path / "c.db", ("well", 0, 50, 0, 4, 1), stint="2m").path
     with served(path) as client:
         client.place(town.fixes(*[("van", minutes, 0) for minutes in (-2, -1, 0)]))
         step_at(client, 0)
         assert client.read("status")["held"] == 1
-    with served(path, HandClock(41)) as client:
-        for _ in range(20):  # Time enough for a hasty step.
+    with served(path, ManualClock(41)) as client:
+        for _ in range(20):  # A step that came too early would happen during this loop.
             assert client.read("status")["held"] == 1
         client.place(town.fixes(*[("van", minutes, 0) for minutes in range(1, 40)]))
         client.clock.minutes = 42
@@ -151,7 +151,7 @@ def test_a_stint_waits_a_while_for_a_gateway_that_is_down(tmp_path, returns, sta
         client.place(town.fixes(*[("van", minutes, 0) for minutes in (-2, -1, 0)]))
         step_at(client, 0)
         client.clock.minutes = 15 + GRACE
-        waiting(client, "no fresh fix")
+        wait_for_skip(client, "no fresh fix")
         assert client.read("status")["held"] == 1
         if returns:
             client.place(town.fixes(*[("van", minutes, 0) for minutes in range(1, 16)]))
@@ -160,8 +160,8 @@ def test_a_stint_waits_a_while_for_a_gateway_that_is_down(tmp_path, returns, sta
 
 
 def test_a_demos_clock_waits_for_a_step_and_then_goes_on():
-    pace = FastPace(0, 10**6)
-    with pace.held_at(limit := pace.now() + 10**11):
-        eventually(lambda: pace.now() >= limit)
-        assert pace.now() == limit
-    eventually(lambda: pace.now() > limit)
+    clock = DemoClock(0, 10**6)
+    with clock.limited_to(limit := clock.now() + 10**11):
+        eventually(lambda: clock.now() >= limit)
+        assert clock.now() == limit
+    eventually(lambda: clock.now() > limit)

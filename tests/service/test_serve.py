@@ -1,4 +1,4 @@
-"""The service as a process of its own, on the real clock."""
+"""The service as a subprocess, on the real clock."""
 
 import os
 import signal
@@ -20,8 +20,8 @@ from tests.running_service import (
     campaign_now,
     eventually,
     interrupt,
-    launched,
     peer,
+    service_process,
     token_for,
 )
 
@@ -36,60 +36,60 @@ def test_a_fix_becomes_a_signed_ask_and_no_token_is_left_anywhere(tmp_path):
     environment = os.environ | {"MCS_HYBRID_WEBHOOK_SECRET": SECRET}
     with (
         peer(lambda _: (200, {}, b"")) as hook,
-        launched(path, "--webhook", hook.url, env=environment) as (process, url),
+        service_process(path, "--webhook", hook.url, env=environment) as (process, url),
         Client(url, operator) as client,
     ):
         assert urlsplit(url).hostname == "127.0.0.1"
 
-        def driving():
-            client.stranger("GET", f"/osmand?token={van}&lat=30&lon=-40").raise_for_status()
+        def send_fix():
+            client.send_anonymous("GET", f"/osmand?token={van}&lat=30&lon=-40").raise_for_status()
             return hook.seen
 
-        [request] = eventually(driving)
-        client.stranger("GET", f"/api/status?token={van}")
+        [request] = eventually(send_fix)
+        client.send_anonymous("GET", f"/api/status?token={van}")
         ask = Webhook(SECRET).verify(request.body, request.headers)
         assert (ask["user"], ask["tasks"]) == ("van", ["t0"])
         assert datetime.fromisoformat(ask["at"]) < datetime.now(UTC)
-        status, said = interrupt(process)
-    assert status == 0 and "1 ask, 9 left" in said and "Traceback" not in said
+        status, stderr = interrupt(process)
+    assert status == 0 and "1 ask, 9 left" in stderr and "Traceback" not in stderr
     assert [file.name for file in tmp_path.iterdir()] == ["c.db"]
     for secret in (operator, van, SECRET):
-        assert secret not in said and secret.encode() not in path.read_bytes()
+        assert secret not in stderr and secret.encode() not in path.read_bytes()
 
 
 @posix
-def test_it_stops_amid_a_step_that_never_ends_and_stores_none_of_it(tmp_path, monkeypatch):
+def test_the_service_stops_during_an_endless_step_and_stores_none_of_it(tmp_path, monkeypatch):
     (tmp_path / "stuck.py").write_text(
         "import pathlib, time\n"
         "class Stuck:\n"
         "    def recruit(self, now):\n"
-        "        pathlib.Path('thinking').touch()\n"
+        "        pathlib.Path('started').touch()\n"
         "        time.sleep(100)\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
     campaign = campaign_now(tmp_path / "c.db", slot=2, policy="stuck:Stuck")
     with (
-        launched(campaign.path, cwd=tmp_path) as (process, url),
+        service_process(campaign.path, cwd=tmp_path) as (process, url),
         Client(url, token_for(campaign.path)) as client,
     ):
 
-        def thinking():
+        def step_has_started():
             client.get("/osmand?id=van&lat=30&lon=-40").raise_for_status()
-            return (tmp_path / "thinking").exists()
+            return (tmp_path / "started").exists()
 
-        eventually(thinking)
-        assert thinking()  # Fixes are still taken.
-        status, said = interrupt(process, signal.SIGTERM)
-    assert status == 0 and "campaign token" in said and "Traceback" not in said
+        eventually(step_has_started)
+        assert step_has_started()  # Fixes are still accepted during the step.
+        status, stderr = interrupt(process, signal.SIGTERM)
+    assert status == 0 and "campaign token" in stderr and "Traceback" not in stderr
     assert campaign.status().last_step is None
 
 
 @posix
-def test_kills_lose_nothing(tmp_path):
-    found = kill_and_audit(tmp_path, 4)
-    assert found.pop("fixes acknowledged") > 0
-    del found["asks"], found["asks delivered more than once"]
-    assert set(found.values()) == {0}
+def test_killing_the_service_loses_no_fix_or_ask(tmp_path):
+    counts = kill_and_audit(tmp_path, 4)
+    assert counts.pop("fixes acknowledged") > 0
+    del counts["asks"], counts["asks delivered more than once"]
+    assert set(counts.values()) == {0}
 
 
 def test_the_demo_runs_from_python_until_it_is_stopped(tmp_path):

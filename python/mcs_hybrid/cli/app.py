@@ -1,4 +1,4 @@
-"""The list of commands, and the one place where errors become messages."""
+"""Registers the commands, and turns errors into messages and exit statuses."""
 
 import io
 import sys
@@ -34,8 +34,8 @@ app.command()(inspect)
 app.command()(convert)
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
+def _print_version(requested: bool) -> None:
+    if requested:
         from mcs_hybrid import __version__
 
         print(f"mcs-hybrid {__version__}")
@@ -49,7 +49,7 @@ def _root(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Decide, slot by slot, whom to pay so that the most sensing tasks get done.
+    """Decide which vehicles to pay so that the most places get sensed.
 
     \b
     Example:
@@ -61,10 +61,10 @@ def _root(
 def main() -> None:
     """Run the command line. Bad input exits with status 2 and one message."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # An id that the terminal's encoding lacks must not keep a stored answer from being said.
+        # A result that is already stored must be printed, even if the terminal can't encode an id.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        # The reader expands patterns itself. On Windows, typer would first, in every argument.
+        # The readers expand wildcards. On Windows, typer would expand them in every argument.
         app(prog_name="mcs-hybrid", windows_expand_args=False)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""Notices and progress, on standard error."""
+"""Prints log messages and progress bars to standard error."""
 
 import logging
 import sys
@@ -6,22 +6,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
-class _Notices(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up on each call, since a progress bar redirects the stream while it shows.
+        # sys.stderr is looked up each time, because a progress bar replaces it while shown.
         print(record.getMessage(), file=sys.stderr)
 
 
 def show_notices() -> None:
-    """Print what the library logs."""
+    """Print the library's log messages, from level INFO up."""
     logger = logging.getLogger("mcs_hybrid")
-    logger.handlers = [_Notices()]
+    logger.handlers = [_StderrHandler()]
     logger.setLevel(logging.INFO)
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar with the time remaining, driven by calling what this yields with (done, total)."""
+    """Show a progress bar on a terminal. Yield a function of (done, total) that updates it."""
     from rich.console import Console
 
     console = Console(stderr=True)

@@ -1,14 +1,13 @@
-"""`mcs-hybrid experiment`."""
+"""The `mcs-hybrid experiment` command."""
 
 import logging
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
-
 from mcs_hybrid.cli.console import progress_bar
-from mcs_hybrid.cli.flags.experiment import PolicyFlags, ProtocolFlags, given
-from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.experiment import ExperimentFlags, OptionalTraces, PolicyFlags
+from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.traces import GridFlags, ReadingFlags
 
 log = logging.getLogger(__name__)
@@ -16,21 +15,17 @@ log = logging.getLogger(__name__)
 
 @with_groups
 def experiment(
-    traces: Annotated[
-        list[str] | None,
-        Argument(help="Files, folders or archives. Without any, a synthetic city."),
-    ] = None,
+    traces: OptionalTraces = None,
     *,
-    out: Annotated[
-        Path | None,
-        Option(help="A folder for the results, as CSV files and a report.", metavar="DIR"),
-    ] = None,
-    protocol: ProtocolFlags,
+    out: Annotated[Path | None, flag("DIR", "A folder for the CSV results and a report.")] = None,
+    setup: ExperimentFlags,
     policy: PolicyFlags,
     grid: GridFlags,
     reading: ReadingFlags,
 ) -> None:
-    """Compare recruitment policies on the same users and tasks.
+    """Compare policies for recruiting vehicles, in simulated campaigns.
+
+    Every policy gets the same vehicles, the same random sensing tasks and the same budget.
 
     \b
     Example:
@@ -40,13 +35,13 @@ def experiment(
     from mcs_hybrid.experiment.run import check_folder, run_experiment
     from mcs_hybrid.report.text import summary_text
 
-    settings = given(protocol, policy, grid)
-    ExperimentOptions.parse(**settings)  # A bad flag is refused before a long read, not after it.
+    options = to_keywords(setup, policy, grid)
+    ExperimentOptions.parse(**options)  # Report a bad flag before the traces are read.
     if out:
         check_folder(out)
     source = reading.read(traces) if traces else None
     with progress_bar("Running campaigns") as progress:
-        result = run_experiment(source, tz=reading.tz, progress=progress, **settings)
+        result = run_experiment(source, tz=reading.tz, progress=progress, **options)
     print(summary_text(result))
     if out:
         from mcs_hybrid.report.write import write_report

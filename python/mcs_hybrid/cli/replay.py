@@ -1,16 +1,17 @@
-"""`mcs-hybrid replay`."""
+"""The `mcs-hybrid replay` command."""
 
 import logging
 import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFlags
-from mcs_hybrid.cli.flags.experiment import PolicyFlags, given
-from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags.experiment import TIME_LIMIT_HELP, PolicyFlags
+from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.traces import ReadingFlags
 from mcs_hybrid.errors import InputError
 
@@ -19,33 +20,26 @@ log = logging.getLogger(__name__)
 
 @with_groups
 def replay(
-    traces: Annotated[list[str], Argument(help="Files, folders or archives.")],
+    traces: Annotated[list[str], Argument(help="Files, folders or archives of GPS traces.")],
     *,
-    budget: Annotated[
-        list[str],
-        Option(metavar="AMOUNT,...", help="One budget, or several to compare: 20,50,100."),
-    ],
-    out: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="A folder for the results, as CSV files and a report."),
-    ] = None,
+    budget: Annotated[list[str], flag("AMOUNT,...", "A budget, or several to compare: 20,50,100.")],
+    out: Annotated[Path | None, flag("DIR", "A folder for the CSV results and a report.")] = None,
     history: Annotated[
         list[str] | None,
-        Option(metavar="TRACES", help="What to learn from. Default: the traces' earlier days."),
+        flag("TRACES", "Traces to train the predictor on. Default: the days before the campaign."),
     ] = None,
     day: Annotated[
-        str | None,
-        Option(metavar="DATE", help="Move the tasks to this recorded day, at the same hours."),
+        str | None, flag("DATE", "Move the tasks to this day of the traces, at the same hours.")
     ] = None,
-    terms: CampaignFlags,
+    campaign: CampaignFlags,
     policy: PolicyFlags,
-    time_limit: Annotated[
-        float, Option(metavar="S", help="Seconds for each optimum, after which its bound is given.")
-    ] = 60,
+    time_limit: Annotated[float, flag("S", TIME_LIMIT_HELP)] = 60,
     area: AreaFlags,
     reading: ReadingFlags,
 ) -> None:
-    """Try your own tasks on recorded traces, before paying for them.
+    """Simulate a campaign of your own tasks on recorded GPS traces.
+
+    The result shows how many of the tasks a budget would get done, before you spend any money.
 
     \b
     Example:
@@ -55,29 +49,26 @@ def replay(
     from mcs_hybrid.report.replay.files import check_folder, save_replay
     from mcs_hybrid.report.replay.text import replay_text
 
-    budgets, settings = _amounts(",".join(budget)), given(terms, policy, area, reading)
+    budgets = ",".join(budget)
+    if re.search(r",0\d", budgets):
+        raise InputError(
+            f"--budget {budgets!r} is ambiguous: a comma separates budgets. Write amounts as 1000 "
+            "or 12.05."
+        )
+    options = to_keywords(campaign, policy, area, reading)
     if out:
         check_folder(out)
     with progress_bar("Replaying") as progress:
         result = run(
             traces,
-            budget=budgets,
+            budget=budgets.split(","),
             history=history or None,
             day=day,
             time_limit=time_limit,
             progress=progress,
-            **settings,
+            **options,
         )
     print(replay_text(result))
     if out:
         save_replay(result, out)
         log.info("Wrote %s.", out / "report.html")
-
-
-def _amounts(text: str) -> list[str]:
-    if re.search(r",0\d", text):
-        raise InputError(
-            f"--budget {text!r} is ambiguous: a comma separates budgets. Write amounts as 1000 or "
-            "12.05."
-        )
-    return text.split(",")

@@ -1,57 +1,60 @@
-"""`mcs-hybrid serve`."""
+"""The `mcs-hybrid serve` command and its flags."""
 
 import os
 import sys
 import threading
+from dataclasses import dataclass
 from typing import Annotated
 
 from typer import Argument, Option
 
-from mcs_hybrid.cli.flags.experiment import given
-from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.traces import ReadingFlags
+
+
+@dataclass(frozen=True)
+class ServeFlags:
+    """The flags that are passed on to `mcs_hybrid.serve`."""
+
+    host: Annotated[str, flag("ADDRESS", "The address to listen on.")] = "127.0.0.1"
+    port: Annotated[int, flag("N", "The port to listen on; 0 for any free port.")] = 8000
+    feed: Annotated[str | None, flag("URL", "A GTFS-realtime feed of positions to poll.")] = None
+    feed_header: Annotated[
+        list[str] | None,
+        flag("'NAME: VALUE'", "An HTTP header for the feed, such as an API key. May be repeated."),
+    ] = None
+    feed_every: Annotated[str, flag("DURATION", "The time between polls of the feed.")] = "15s"
+    webhook: Annotated[
+        str | None, flag("URL", "Post a signed message to this URL for each vehicle recruited.")
+    ] = None
+    grace: Annotated[str, flag("DURATION", "How long a decision waits for late positions.")] = "2s"
+    keep: Annotated[str, flag("DURATION", "Delete positions that are older than this.")] = "7d"
+    tiles: Annotated[
+        str | None,
+        flag("URL", "Map tiles, with {z}, {x} and {y}. Default: a map of the fleet's own paths."),
+    ] = None
+    tiles_credit: Annotated[str | None, flag("TEXT", "The attribution for the map tiles.")] = None
+    demo: Annotated[
+        bool, Option("--demo", help="Play back GPS traces, or a synthetic city, as a demo.")
+    ] = False
+    speed: Annotated[float | None, flag("N", "Run the demo at N times the real speed.", 30)] = None
 
 
 @with_groups
 def serve(
     file: Annotated[
         list[str] | None,
-        Argument(metavar="[FILE]...", help="The campaign's file or, with --demo, traces."),
+        Argument(metavar="[FILE]...", help="The campaign's file or, with --demo, GPS traces."),
     ] = None,
     *,
-    host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
-    port: Annotated[int, Option(metavar="N", help="The port; 0 takes any that is free.")] = 8000,
-    feed: Annotated[
-        str | None, Option(metavar="URL", help="GTFS-realtime VehiclePositions to poll.")
-    ] = None,
-    feed_header: Annotated[
-        list[str] | None,
-        Option(metavar="'NAME: VALUE'", help="A header for the feed, such as a key. Repeatable."),
-    ] = None,
-    feed_every: Annotated[str, Option(metavar="DURATION", help="Time between polls.")] = "15s",
-    webhook: Annotated[
-        str | None, Option(metavar="URL", help="Where to post each ask, signed.")
-    ] = None,
-    grace: Annotated[
-        str, Option(metavar="DURATION", help="How long a step waits for fixes on their way.")
-    ] = "2s",
-    keep: Annotated[str, Option(metavar="DURATION", help="How long fixes are kept.")] = "7d",
-    tiles: Annotated[
-        str | None,
-        Option(metavar="URL", help="Map tiles, with {z}, {x} and {y}. Default: the fleet's paths."),
-    ] = None,
-    tiles_credit: Annotated[
-        str | None, Option(metavar="TEXT", help="The credit that the tiles' licence asks for.")
-    ] = None,
-    demo: Annotated[
-        bool, Option("--demo", help="Play a campaign on traces, or on a synthetic city.")
-    ] = False,
-    speed: Annotated[
-        float | None, Option(metavar="N", help="How many times faster a demo runs. Default: 30.")
-    ] = None,
+    flags: ServeFlags,
     reading: ReadingFlags,
 ) -> None:
-    """Run a campaign as a service: positions in, asks out, and a map to watch.
+    """Run a live campaign as a web service, with a map.
+
+    The service receives vehicles' positions, decides in each time slot which vehicles to recruit,
+    and sends out the requests. Create the campaign first, with `mcs-hybrid campaign new`.
 
     \b
     Example:
@@ -60,23 +63,9 @@ def serve(
     """
     from mcs_hybrid.service.serve import serve as run
 
-    run(
-        file[0] if file and len(file) == 1 else file or None,
-        host=host,
-        port=port,
-        feed=feed,
-        feed_header=feed_header or (),
-        feed_every=feed_every,
-        webhook=webhook,
-        grace=grace,
-        keep=keep,
-        tiles=tiles,
-        tiles_credit=tiles_credit,
-        demo=demo,
-        speed=speed,
-        **given(reading),
-    )
+    run(file[0] if file and len(file) == 1 else file or None, **to_keywords(flags, reading))
     if threading.active_count() > 1:
-        # A step is still thinking. It has stored nothing, and Python can't wind down around it.
+        # A step is still running, and Python can't shut down cleanly while it does. It has stored
+        # nothing yet, so exiting at once is safe.
         sys.stdout.flush()
         os._exit(0)

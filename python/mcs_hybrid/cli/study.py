@@ -1,4 +1,4 @@
-"""`mcs-hybrid study`."""
+"""The `mcs-hybrid study` command."""
 
 import logging
 import sys
@@ -9,50 +9,42 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Exit, Option
+from typer import Context, Exit, Option
 
 from mcs_hybrid.cli.console import progress_bar
-from mcs_hybrid.cli.flags.experiment import PolicyFlags, ProtocolFlags, given
-from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.experiment import ExperimentFlags, OptionalTraces, PolicyFlags
+from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.traces import GridFlags, ReadingFlags
 
 log = logging.getLogger(__name__)
 
-_SECONDS_BETWEEN_LINES = 15
+_LOG_EVERY = 15  # Seconds between lines of progress, when standard error isn't a terminal.
 
 
 @with_groups
 def study(
     context: Context,
-    traces: Annotated[
-        list[str] | None,
-        Argument(help="Files, folders or archives. Without any, a synthetic city."),
-    ] = None,
+    traces: OptionalTraces = None,
     *,
-    out: Annotated[
-        Path, Option(help="The folder for the results, figures and report.", metavar="DIR")
-    ],
+    out: Annotated[Path, flag("DIR", "The folder for the results, figures and report.")],
     file: Annotated[
         Path | None,
-        Option("--study", help="A study file in TOML. Default: the paper's.", metavar="FILE"),
+        Option("--study", metavar="FILE", help="A TOML file of sweeps. Default: the paper's."),
     ] = None,
-    figures: Annotated[
-        str | None, Option(help="The figures to run, such as 1,3. Default: all.", metavar="NAMES")
-    ] = None,
-    jobs: Annotated[
-        int | None, Option(help="Worker processes. Default: one for each core.", metavar="N")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(help="Run on this Dask scheduler's workers.", metavar="ADDRESS")
-    ] = None,
-    protocol: ProtocolFlags,
+    figures: Annotated[str | None, flag("NAMES", "The figures to run, such as 1,3.", "all")] = None,
+    jobs: Annotated[int | None, flag("N", "Worker processes.", "one for each core")] = None,
+    scheduler: Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")] = None,
+    setup: ExperimentFlags,
     policy: PolicyFlags,
     grid: GridFlags,
     reading: ReadingFlags,
 ) -> None:
-    """Rerun the paper's eight figures, or sweeps of your own, and write a report.
+    """Run experiments over ranges of settings, and draw the results.
 
-    Flags replace the study's base settings. If it is stopped, the same command carries on.
+    By default, the study reproduces the eight figures of the research paper that mcs-hybrid
+    implements. --study defines sweeps of your own. Flags override the study's base settings. If
+    the study is stopped, run the same command to resume it.
 
     \b
     Example:
@@ -61,13 +53,13 @@ def study(
     from mcs_hybrid.study.run import check_request, run_study
 
     # --grid and --slot have defaults of their own, which mustn't replace the file's settings.
-    settings = {
+    options = {
         name: value
-        for name, value in given(protocol, policy, grid).items()
+        for name, value in to_keywords(setup, policy, grid).items()
         if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
     }
-    # A bad flag is refused before a long read, not after it.
-    check_request(out, file, figures, jobs, scheduler, settings)
+    # Report a bad flag before the traces are read.
+    check_request(out, file, figures, jobs, scheduler, options)
     source = reading.read(traces) if traces else None
     try:
         with _progress() as progress:
@@ -80,40 +72,37 @@ def study(
                 scheduler=scheduler,
                 tz=reading.tz,
                 progress=progress,
-                **settings,
+                **options,
             )
         log.info("Drawing the figures.")
         from mcs_hybrid.report.write import write_report
 
         print(write_report(result))
     except KeyboardInterrupt:
-        log.warning("Stopped. The finished runs are kept, and the same command carries on.")
+        log.warning("Stopped. The finished runs are kept, and the same command resumes the study.")
         raise Exit(130) from None
     if failed := result.failures().height:
-        log.warning(
-            "%d runs failed: see %s. The same command tries them again.",
-            failed,
-            out / "failures.csv",
-        )
+        table = out / "failures.csv"
+        log.warning("%d runs failed: see %s. The same command tries them again.", failed, table)
         raise Exit(1)
 
 
 @contextmanager
 def _progress() -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; in a log, such as a batch job's, a line now and then."""
+    """Show progress as a bar on a terminal, and otherwise (as in a batch job) as log lines."""
     if sys.stderr.isatty():
         with progress_bar("Running campaigns") as bar:
             yield bar
         return
-    began = reported = 0.0
+    started = reported = 0.0
 
     def report(done: int, total: int) -> None:
-        nonlocal began, reported
+        nonlocal started, reported
         now = time.monotonic()
         if done <= 1:
-            began = reported = now
-        elif now - reported >= _SECONDS_BETWEEN_LINES or done == total:
-            left = timedelta(seconds=round((now - began) * (total - done) / (done - 1)))
+            started = reported = now
+        elif now - reported >= _LOG_EVERY or done == total:
+            left = timedelta(seconds=round((now - started) * (total - done) / (done - 1)))
             log.info("%s of %s runs done, %s remaining.", f"{done:,}", f"{total:,}", left)
             reported = now
 

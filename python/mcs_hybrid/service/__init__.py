@@ -1,1 +1,1 @@
-"""The service: HTTP, a clock and a page in front of a live campaign."""
+"""`mcs-hybrid serve`: an HTTP server that runs a live campaign and shows it on a web page."""

@@ -1,4 +1,4 @@
-"""What the parts of a running service share: the campaign, the clock and the way in for fixes."""
+"""The objects that the routes and the background jobs of a running service share."""
 
 import sqlite3
 from collections.abc import Callable
@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import TypeVar
 
 from mcs_hybrid.live import spec_store, tokens
-from mcs_hybrid.live.database import Link, transaction
-from mcs_hybrid.service.clock import Pace
-from mcs_hybrid.service.intake import Intake
-from mcs_hybrid.service.protocols.sent import Checked
-from mcs_hybrid.service.threads import Threads
+from mcs_hybrid.live.database import Link
+from mcs_hybrid.service.clock import Clock
+from mcs_hybrid.service.fix_writer import FixWriter
+from mcs_hybrid.service.protocols.validation import ValidatedFixes
+from mcs_hybrid.service.thread_pool import ThreadPool
 from mcs_hybrid.times import to_datetime
 
 T = TypeVar("T")
 
 
 @dataclass
-class Arrivals:
-    """What has come in since the service started."""
+class FixCounts:
+    """The fixes accepted and skipped since the service started, and why one was last skipped."""
 
     taken: int = 0
     skipped: int = 0
@@ -27,55 +27,60 @@ class Arrivals:
 
 
 class Station:
-    """One campaign being served. Its methods are for the event loop.
+    """The served campaign's file, settings and clock. Call its methods from the event loop.
 
     Attributes:
-        freshness: A vehicle can be asked while its latest fix is less old than this.
+        slot_length: The length of a slot, in microseconds.
+        max_fix_age: A vehicle may be recruited only if its latest fix is younger than this.
+        pool: The threads for queries and other short blocking calls.
     """
 
-    def __init__(self, path: Path, pace: Pace) -> None:
-        self.path, self.pace = path, pace
+    def __init__(self, path: Path, clock: Clock) -> None:
+        self.path = path
+        self.pace = clock
         self._link = Link(path)
         with self._link.transaction() as self._db:
-            given = spec_store.settings(self._db)
-        self.zone: str = given["zone"]
-        self.slot: int = given["slot"]
-        self.freshness = spec_store.sensing(given).max_fix_age
-        self._start: int = given["start"]
-        self.intake, self.threads, self.arrivals = Intake(path), Threads(4), Arrivals()
+            settings = spec_store.settings(self._db)
+        self.zone: str = settings["zone"]
+        self.slot_length: int = settings["slot"]
+        self.freshness = spec_store.sensing(settings).max_fix_age
+        self._start: int = settings["start"]
+        self.fix_writer = FixWriter(path)
+        self.fix_counts = FixCounts()
+        self.pool = ThreadPool(4)
 
-    def slot_start(self, moment: int) -> int:
-        """When the slot that holds a moment begins, be it in the campaign's hours or not."""
-        return moment - (moment - self._start) % self.slot
+    def slot_start(self, at: int) -> int:
+        """The start of the slot that contains `at`, even outside the campaign's hours."""
+        return at - (at - self._start) % self.slot_length
 
-    def time(self, micros: int | None) -> str | None:
-        """An instant as the routes give it."""
+    def next_slot_start(self) -> int:
+        """The start of the slot after the current one."""
+        return self.slot_start(self.pace.now()) + self.slot_length
+
+    def iso_time(self, micros: int | None) -> str | None:
+        """A time in ISO 8601 and in the campaign's zone, as the routes return it."""
         return None if micros is None else to_datetime(micros, self.zone).isoformat()
 
-    def whose(self, token: str) -> tokens.Holder | None:
-        """Asks the file each time, so a token works and stops at once. No writer delays this."""
-        return tokens.whose(self._db, token)  # One statement is its own transaction.
+    def token_holder(self, token: str) -> tokens.Holder | None:
+        """Look a token up. Nothing is cached, so creating or revoking one takes effect at once."""
+        # A single statement needs no explicit transaction, and no writer blocks it.
+        return tokens.whose(self._db, token)
 
-    async def take(self, checked: Checked, *, count: bool = False) -> int:
-        """Store the usable fixes and note the others. With `count`, return how many were new."""
-        new = await self.intake.store(checked.fixes, count=count)
-        self.arrivals.taken += len(checked.fixes)
-        self.arrivals.skipped += len(checked.skipped)
-        if checked.skipped:
-            self.arrivals.problem = checked.skipped[0][1]
+    async def store(self, validated: ValidatedFixes, *, count_new: bool = False) -> int:
+        """Store the valid fixes and update `fix_counts`. The result is as in `FixWriter.store`."""
+        new = await self.fix_writer.store(validated.fixes, count_new=count_new)
+        self.fix_counts.taken += len(validated.fixes)
+        self.fix_counts.skipped += len(validated.skipped)
+        if validated.skipped:
+            self.fix_counts.problem = validated.skipped[0][1]
         return new
 
-    async def read(self, look: Callable[[sqlite3.Connection], T]) -> T:
-        """What `look` finds in the file as it is at one moment."""
-
-        def in_transaction() -> T:
-            with transaction(self.path) as db:
-                return look(db)
-
-        return await self.threads.run(in_transaction)
+    async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        """Call `query` in a read transaction, in a thread, and return its result."""
+        return await self.pool.transact(self.path, query)
 
     def close(self) -> None:
-        """Let go of the file."""
-        self.intake.close()
-        self.threads.close()
+        """Stop the threads and close the file."""
+        self.fix_writer.close()
+        self.pool.close()
         self._link.close()

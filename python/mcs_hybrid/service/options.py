@@ -1,4 +1,4 @@
-"""The options of `serve`: what the service connects to, and its timings."""
+"""The validated options of `serve`: the feed, the webhook and the timings."""
 
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -7,20 +7,20 @@ import httpx
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.options import CommandOptions
-from mcs_hybrid.service.outbound import check_headers, check_url
+from mcs_hybrid.service.http_client import parse_headers, parse_url
 from mcs_hybrid.service.webhooks import signing_key
 from mcs_hybrid.times import SECOND, parse_duration
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)  # No repr, because the fields hold secrets.
 class ServeOptions(CommandOptions):
-    """The arguments of `serve` that have these names. Durations are in microseconds."""
+    """Each field is the argument of `serve` with the same name. Durations are in microseconds."""
 
     parsers: ClassVar = {
         "feed_every": lambda duration: parse_duration(duration, "--feed-every"),
-        "feed": lambda url: check_url(url, "--feed"),
-        "feed_header": check_headers,
-        "webhook": lambda url: check_url(url, "--webhook"),
+        "feed": lambda url: parse_url(url, "--feed"),
+        "feed_header": parse_headers,
+        "webhook": lambda url: parse_url(url, "--webhook"),
         "grace": lambda duration: parse_duration(duration, "--grace"),
         "keep": lambda duration: parse_duration(duration, "--keep"),
     }

@@ -1,4 +1,4 @@
-"""Steps the campaign on the clock, and drops old fixes."""
+"""The timed jobs: taking the campaign's step in each slot, and deleting old fixes."""
 
 import asyncio
 import logging
@@ -13,99 +13,105 @@ from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.step import NO_FRESH_FIX, take_step
 from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.service.context import Station
-from mcs_hybrid.service.threads import Threads
+from mcs_hybrid.service.thread_pool import ThreadPool
 from mcs_hybrid.times import SECOND, format_time
 
 log = logging.getLogger(__name__)
 
-ON_TIME = 10 * SECOND  # This long after its grace, a step is still taken as of the slot's start.
-CATCH_UP = 60 * SECOND
-_LOOK_EVERY, _RETRY_AFTER = 0.25, 5
-_DROP_EVERY, _DROP_AT_ONCE = 300, 20_000
+_MAX_DELAY = 10 * SECOND  # Up to this long after the grace period, a step counts as on time.
+_CATCH_UP = 60 * SECOND  # How long trackers get to send their buffered fixes after an outage.
+_CHECK_EVERY = 0.25  # Seconds between checks for whether a step is due.
+_RETRY_AFTER = 5  # Seconds before a step that failed is tried again.
+_DELETE_EVERY = 300  # The most seconds between deletions of old fixes.
+_DELETE_AT_ONCE = 20_000  # Fixes deleted in one transaction.
 
 
-class Ticker:
-    """Decides each slot as of its exact start, as a replay does, once `grace` has passed.
+class StepScheduler:
+    """Takes each slot's step `grace` after the slot starts, so that delayed fixes can arrive.
 
-    The grace lets in fixes that were on their way. A slot that can't be decided then, for want
-    of fixes or during a pause, stays open and is decided as of the moment when it can be.
+    The step's time is the slot's exact start, as in a replay. If no fix is fresh or the campaign is
+    paused, the slot stays open, and the step's time is the first at which it can be taken.
     """
 
-    def __init__(self, station: Station, grace: int) -> None:
-        self._station, self._grace = station, min(grace, station.slot // 2)
-        self._tried: int | None = None  # These two are starts of slots.
-        self._done: int | None = None
-        self._over = False
-        self._waiting: str | None = None
+    def __init__(self, context: Station, grace: int) -> None:
+        self._context = context
+        self._grace = min(grace, context.slot_length // 2)
+        self._last_tried: int | None = None  # The start of the latest slot that had a step.
+        self._last_decided: int | None = None  # The same, for a step that wasn't skipped.
+        self._has_ended = False
+        self._skip_reason: str | None = None
         self._problem: str | None = None
 
     def health(self) -> dict[str, Any]:
-        """When the next slot starts, why this one is still open, and why its step failed."""
-        station = self._station
-        upcoming = station.time(station.slot_start(station.pace.now()) + station.slot)
-        return {"next": upcoming, "waiting": self._waiting, "problem": self._problem}
+        """When the next slot starts, why the current one is still open, and why its step failed."""
+        next_start = self._context.iso_time(self._context.next_slot_start())
+        return {"next": next_start, "waiting": self._skip_reason, "problem": self._problem}
 
     async def run(self) -> None:
-        """Step until cancelled."""
-        station = self._station
-        await self._let_trackers_catch_up()
-        with closing(Threads(1)) as thread:
+        """Take steps until cancelled."""
+        clock, slot_length = self._context.pace, self._context.slot_length
+        await self._wait_for_buffered_fixes()
+        with closing(ThreadPool(1)) as thread:
             while True:
-                moment = station.pace.now() - self._grace
-                start, wait = station.slot_start(moment), _LOOK_EVERY
-                # A slot that was decided and then undone isn't decided again behind your back.
-                if start != self._done:
+                now = clock.now() - self._grace
+                start, wait = self._context.slot_start(now), _CHECK_EVERY
+                # The file isn't consulted here, so a step that the operator undoes stays undone.
+                if start != self._last_decided:
                     try:
-                        with station.pace.held_at(start + station.slot * 4 // 5):
-                            await thread.run(self._try, start, moment)
+                        with clock.limited_to(start + slot_length * 4 // 5):
+                            await thread.run(self._try_step, start, now)
                         self._problem = None
                     except Exception as error:  # A user's policy may raise anything.
-                        self._failed(error)
+                        self._log_failure(error)
                         wait = _RETRY_AFTER
-                await asyncio.sleep(
-                    min(wait, station.pace.until(start + station.slot + self._grace))
-                )
+                until_next_step = clock.seconds_until(start + slot_length + self._grace)
+                await asyncio.sleep(min(wait, until_next_step))
 
-    async def _let_trackers_catch_up(self) -> None:
-        """After an outage, stints that were driven would look silent, and go unpaid."""
-        station, now = self._station, self._station.pace.now()
-        if await station.read(lambda db: fix_store.held_span(db) and not _heard(db, now, CATCH_UP)):
-            log.info("Stints are unsettled, so trackers get a moment to send what they kept.")
-            while (wait := station.pace.until(now + min(CATCH_UP, station.slot))) > 0:
+    async def _wait_for_buffered_fixes(self) -> None:
+        """Delay the first step after an outage, or stints that were driven would go unpaid."""
+        context, now = self._context, self._context.pace.now()
+        if await context.read(
+            lambda db: fix_store.held_span(db) and not _has_recent_fix(db, now, _CATCH_UP)
+        ):
+            log.info("Stints are unsettled. Waiting for trackers to send their buffered fixes.")
+            deadline = now + min(_CATCH_UP, context.slot_length)
+            while (wait := context.pace.seconds_until(deadline)) > 0:
                 await asyncio.sleep(wait)
 
-    def _try(self, start: int, moment: int) -> None:
-        station, first = self._station, start != self._tried
-        punctual = first and moment - start <= ON_TIME * station.pace.speed
-        at = start if punctual else moment - (moment - start) % SECOND
-        with transaction(station.path) as db:
-            if not self._worth_a_step(db, at, first=first):
+    def _try_step(self, start: int, now: int) -> None:
+        is_first_try = start != self._last_tried
+        on_time = is_first_try and now - start <= _MAX_DELAY * self._context.pace.speed
+        at = start if on_time else now - (now - start) % SECOND
+        with transaction(self._context.path) as db:
+            if not self._needs_step(db, at, is_first_try=is_first_try):
                 return
-        step = take_step(station.path, at, served=True)
-        self._tried, self._over = start, step.slot is None
+        step = take_step(self._context.path, at, served=True)
+        self._last_tried, self._has_ended = start, step.slot is None
         if not step.skipped:
-            self._done = start
-        self._announce(step, at)
+            self._last_decided = start
+        self._log_step(step, at)
 
-    def _worth_a_step(self, db: sqlite3.Connection, at: int, *, first: bool) -> bool:
-        """Each slot gets one step, which settles stints; another only if it can decide."""
-        given = spec_store.settings(db)
-        line = spec_store.timeline(given)
-        if at < line.start:
+    def _needs_step(self, db: sqlite3.Connection, at: int, *, is_first_try: bool) -> bool:
+        """Every slot needs one step, to settle stints. Another is taken only if it can recruit."""
+        settings = spec_store.settings(db)
+        timeline = spec_store.timeline(settings)
+        if at < timeline.start:
             return False
-        if at >= line.start + line.period * line.length:  # A task that is added may move the end.
-            return first and (not self._over or fix_store.held_span(db) is not None)
-        return first or (not given["paused"] and _heard(db, at, self._station.freshness))
+        # The end is read each time, because adding a task may move it.
+        if at >= timeline.start + timeline.period * timeline.length:
+            return is_first_try and (not self._has_ended or fix_store.held_span(db) is not None)
+        max_age = self._context.freshness
+        return is_first_try or (not settings["paused"] and _has_recent_fix(db, at, max_age))
 
-    def _announce(self, step: Step, at: int) -> None:
-        when = format_time(at, self._station.zone)
-        if step.skipped == NO_FRESH_FIX and self._waiting != step.skipped:
+    def _log_step(self, step: Step, at: int) -> None:
+        when = format_time(at, self._context.zone)
+        if step.skipped == NO_FRESH_FIX and self._skip_reason != step.skipped:
             log.warning("%s: no fresh fix. The slot stays open until one comes.", when)
         elif not step.skipped and not step.repeat:
             log.info("%s: %s, %s left.", when, plural(len(step.recruits), "ask"), step.budget_left)
-        self._waiting = None if step.slot is None else step.skipped
+        self._skip_reason = None if step.slot is None else step.skipped
 
-    def _failed(self, error: Exception) -> None:
+    def _log_failure(self, error: Exception) -> None:
         expected = isinstance(error, InputError)
         problem = str(error) if expected else excerpt(repr(error), 300)
         if problem != self._problem:
@@ -113,21 +119,19 @@ class Ticker:
         self._problem = problem
 
 
-def _heard(db: sqlite3.Connection, at: int, within: int) -> bool:
+def _has_recent_fix(db: sqlite3.Connection, at: int, max_age: int) -> bool:
     query = "SELECT 1 FROM fixes WHERE time > ? AND time <= ?"
-    return db.execute(query, (at - within, at)).fetchone() is not None
+    return db.execute(query, (at - max_age, at)).fetchone() is not None
 
 
-async def drop_old_fixes(station: Station, keep: int) -> None:
-    """Delete fixes older than `keep`, a few at a time so that new ones never wait long."""
+async def delete_old_fixes(context: Station, keep: int) -> None:
+    """Keep deleting fixes older than `keep`, in short transactions that don't delay new fixes."""
 
-    def drop() -> int:
-        with transaction(station.path, write=True) as db:
-            needed = spec_store.sensing(spec_store.settings(db)).lookback + station.slot
-            before = station.pace.now() - max(keep, needed)
-            return fix_store.drop_fixes(db, before, _DROP_AT_ONCE)
+    def delete(db: sqlite3.Connection) -> int:
+        needed = spec_store.sensing(spec_store.settings(db)).lookback + context.slot_length
+        return fix_store.drop_fixes(db, context.pace.now() - max(keep, needed), _DELETE_AT_ONCE)
 
     while True:
-        await asyncio.sleep(min(max(keep / SECOND / station.pace.speed / 2, 1), _DROP_EVERY))
-        while await station.threads.run(drop) == _DROP_AT_ONCE:
+        await asyncio.sleep(min(max(keep / SECOND / context.pace.speed / 2, 1), _DELETE_EVERY))
+        while await context.pool.transact(context.path, delete, write=True) == _DELETE_AT_ONCE:
             await asyncio.sleep(0.1)

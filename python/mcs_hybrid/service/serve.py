@@ -1,4 +1,4 @@
-"""`serve`: a live campaign, or a demo of one, as a service."""
+"""The public `serve` function, which validates its arguments and starts the server."""
 
 import logging
 import os
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_LIBRARIES = ("fastapi", "httpx", "uvicorn", "xstatic.pkg.leaflet")
-_SECRET = "MCS_HYBRID_WEBHOOK_SECRET"
+_EXTRA_LIBRARIES = ("fastapi", "httpx", "uvicorn", "xstatic.pkg.leaflet")
+_SECRET_VARIABLE = "MCS_HYBRID_WEBHOOK_SECRET"
 
 
 def serve(
@@ -42,36 +42,43 @@ def serve(
     stop: threading.Event | None = None,
     **reading: Any,
 ) -> None:
-    """Take in positions, step a campaign on the clock and send its asks, until stopped.
+    """Run a campaign as an HTTP service that receives positions, takes steps and sends asks.
+
+    The call returns when the service is stopped.
 
     Args:
-        source: The campaign's file. With `demo`, traces to play, or none for the synthetic city.
+        source: The campaign's file. With `demo`, the traces to play back, or None for the
+            synthetic city.
         host: The address to listen on.
-        port: The port, or 0 for any that is free.
-        feed: A GTFS-realtime VehiclePositions URL to poll, each `feed_every`.
-        feed_header: Headers for it, as "Name: value" or a mapping.
+        port: The port to listen on, or 0 for any free port.
+        feed: The URL of a GTFS-realtime VehiclePositions feed to poll.
+        feed_header: HTTP headers to send to the feed, as "Name: value" or as a mapping.
+        feed_every: The time between two polls of the feed.
         webhook: A URL to which each ask is posted.
-        webhook_secret: What to sign with: by default $MCS_HYBRID_WEBHOOK_SECRET, or else a secret
-            that the campaign makes and `GET /api/webhook` shows.
-        grace: How long after a slot's start its step waits for fixes that are on their way.
-        keep: How long fixes are kept.
-        tiles: A URL of map tiles, with {z}, {x} and {y}, and `tiles_credit` the text they need.
-        demo: Run a campaign in a temporary file, `speed` times faster than life (default 30).
-        ready: Called with the page's address once requests are taken. By default it is printed.
-        stop: An event that ends the service when set. Ctrl-C and SIGTERM end it too.
+        webhook_secret: The secret that signs the webhook's messages. The default is
+            $MCS_HYBRID_WEBHOOK_SECRET, or else a generated secret that `GET /api/webhook` shows.
+        grace: How long after a slot's start its step waits for delayed fixes.
+        keep: How long fixes are stored before they are deleted.
+        tiles: The URL of map tiles, with {z}, {x} and {y} in it.
+        tiles_credit: The attribution that the tiles' licence requires.
+        demo: Whether to play back traces into a temporary campaign.
+        speed: How many times faster than real time a demo runs. The default is 30.
+        ready: Called with the page's URL once the service accepts requests. By default the URL is
+            printed.
+        stop: An event that stops the service when it is set. Ctrl-C and SIGTERM stop it too.
         **reading: The options of `read_traces`, for a demo's traces.
     """
-    for library in _LIBRARIES:
+    for library in _EXTRA_LIBRARIES:
         import_extra(library, "serve")
     from mcs_hybrid.service import server
-    from mcs_hybrid.service.clock import FastPace, Pace
+    from mcs_hybrid.service.clock import Clock
+    from mcs_hybrid.service.http_client import is_loopback
     from mcs_hybrid.service.options import ServeOptions
-    from mcs_hybrid.service.outbound import is_loopback
     from mcs_hybrid.service.routes.watching import View
 
     check_integer("--port", port, 0, 65535)
-    secret = webhook_secret or os.environ.get(_SECRET) or None
-    wiring = ServeOptions.parse(
+    secret = webhook_secret or os.environ.get(_SECRET_VARIABLE) or None
+    options = ServeOptions.parse(
         feed=feed,
         feed_header=feed_header,
         feed_every=feed_every,
@@ -80,30 +87,32 @@ def serve(
         grace=grace,
         keep=keep,
     )
-    view, tell = View(tiles, tiles_credit), ready or partial(print, flush=True)
+    view = View(tiles, tiles_credit)
+    on_ready = ready or partial(print, flush=True)
     if demo and feed:
         raise InputError("--demo plays traces in the past, so it takes no --feed.")
-    if not demo and (stray := [*reading, *["speed"] * (speed is not None)]):
-        raise InputError(f"--{stray[0].replace('_', '-')} is for --demo only.")
-    path = None if demo else _campaign(source)
+    if not demo and (demo_flags := [*reading, *["speed"] * (speed is not None)]):
+        raise InputError(f"--{demo_flags[0].replace('_', '-')} is for --demo only.")
+    path = None if demo else _check_campaign(source)
     with closing(server.listen(host, port)) as listener:
         if not is_loopback(listener.getsockname()[0]):
-            log.warning("Tokens cross the network in the clear. Put a proxy with TLS in front.")
-        url = server.address_of(listener)
-        run = partial(server.run, listener, wiring, view, stop or threading.Event())
+            log.warning("Tokens travel unencrypted. Put a proxy with TLS in front of the service.")
+        url = server.local_url(listener)
+        run = partial(server.run, listener, options, view, stop or threading.Event())
         if path:
             view.name = printable(path.name)
-            run(path, Pace(), lambda: tell(url))
+            run(path, Clock(), lambda: on_ready(url))
             return
-        from mcs_hybrid.service.demo.staging import staged
+        from mcs_hybrid.service.demo.campaign import temporary_demo
 
-        with staged(source, speed, reading) as show:
-            view.name, pace = show.name, FastPace(show.start, show.speed)
-            play = partial(show.play, url, pace)
-            run(show.path, pace, lambda: tell(f"{url}?token={show.token}"), play)
+        with temporary_demo(source, speed, reading) as playback:
+            view.name = playback.name
+            show_url = partial(on_ready, f"{url}?token={playback.token}")
+            run(playback.path, playback.clock, show_url, partial(playback.play, url))
 
 
-def _campaign(source: object) -> Path:
+def _check_campaign(source: object) -> Path:
+    """Return the path of the campaign's file, and warn if it has no operator's token."""
     from mcs_hybrid.live.database import transaction
     from mcs_hybrid.live.tokens import holders
 

@@ -1,11 +1,11 @@
-"""Runs the service: a socket, uvicorn, and the jobs that go on beside the requests."""
+"""Runs the service: opens the socket, starts uvicorn and the background jobs, and stops them."""
 
 import asyncio
 import logging
 import signal
 import socket
 import threading
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -14,24 +14,24 @@ import uvicorn
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import database
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.service.clock import Pace
+from mcs_hybrid.service.clock import Clock
 from mcs_hybrid.service.context import Station
+from mcs_hybrid.service.feed_poller import FeedPoller
 from mcs_hybrid.service.options import ServeOptions
-from mcs_hybrid.service.polling import Poller
-from mcs_hybrid.service.routes.app import assemble
+from mcs_hybrid.service.routes.app import create_app
 from mcs_hybrid.service.routes.watching import View
-from mcs_hybrid.service.scheduler import Ticker, drop_old_fixes
-from mcs_hybrid.service.webhooks import Courier
+from mcs_hybrid.service.scheduler import StepScheduler, delete_old_fixes
+from mcs_hybrid.service.webhooks import WebhookSender
 
 log = logging.getLogger(__name__)
 
-Job = Callable[[], Awaitable[None]]
-_RESTART_AFTER = 2
-_MOST_FILES = 1 << 17
+Job = Callable[[], Coroutine[None, None, None]]
+_RESTART_AFTER = 2  # Seconds before a background job that failed is restarted.
+_MAX_OPEN_FILES = 1 << 17  # The limit on open files that the service asks for.
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """A listening socket. It is opened first, so that a port in use is refused at once."""
+    """Open the listening socket. Do this first, so that a port in use is reported at once."""
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         listener = socket.create_server(address[:2], family=family, backlog=2048)
@@ -41,24 +41,24 @@ def listen(host: str, port: int) -> socket.socket:
             f"Can't listen on {excerpt(host, 60)}, port {port}: {reason}. Check --host, or give "
             "another --port."
         ) from None
-    # Connections inherit it. Without it, an answer's body waits 40 ms behind its headers.
+    # Connections inherit this option. Without it, a response's body is sent 40 ms late.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
 
-def _allow_many_connections() -> None:
-    """Each tracker holds a socket, and the usual limit of 1,024 files would leave SQLite none."""
+def _raise_open_file_limit() -> None:
+    """Each tracker keeps a socket open, and the usual limit of 1,024 leaves SQLite no files."""
     with suppress(ImportError, ValueError, OSError):  # Windows has no such limit.
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        most = _MOST_FILES if hard == resource.RLIM_INFINITY else min(hard, _MOST_FILES)
-        if 0 < soft < most:
-            resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+        limit = _MAX_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _MAX_OPEN_FILES)
+        if 0 < soft < limit:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
 
 
-def address_of(listener: socket.socket) -> str:
-    """Where a browser on this machine finds a socket."""
+def local_url(listener: socket.socket) -> str:
+    """The URL at which a browser on this machine reaches the socket."""
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
@@ -66,52 +66,52 @@ def address_of(listener: socket.socket) -> str:
 
 def run(
     listener: socket.socket,
-    wiring: ServeOptions,
+    options: ServeOptions,
     view: View,
     stop: threading.Event,
     path: Path,
-    pace: Pace,
+    clock: Clock,
     ready: Callable[[], object],
-    *jobs: Job,
+    *extra_jobs: Job,
 ) -> None:
-    """Serve until `stop` is set, by the caller or by Ctrl-C or SIGTERM."""
-    _allow_many_connections()
-    with database.serving(path), closing(Station(path, pace)) as station:
-        ticker = Ticker(station, wiring.grace)
-        feed, hook = wiring.feed, wiring.webhook
-        poller = Poller(station, feed, wiring.feed_header, wiring.feed_every) if feed else None
-        courier = Courier(path, hook, wiring.webhook_secret) if hook else None
+    """Serve the campaign at `path` until `stop` is set, or until Ctrl-C or SIGTERM."""
+    _raise_open_file_limit()
+    with database.serving(path), closing(Station(path, clock)) as context:
+        scheduler = StepScheduler(context, options.grace)
+        feed, webhook = options.feed, options.webhook
+        poller = FeedPoller(context, feed, options) if feed else None
+        sender = WebhookSender(path, webhook, options.webhook_secret) if webhook else None
         config = uvicorn.Config(
-            assemble(station, view, ticker, poller, courier),
-            http="h11",  # It limits the size of headers, which httptools doesn't.
+            create_app(context, view, scheduler, poller, sender),
+            http="h11",  # h11 limits the size of headers, and httptools doesn't.
             ws="none",
             lifespan="off",
             interface="asgi3",
             log_config=None,
             log_level="critical",
-            access_log=False,  # URLs hold tokens.
+            access_log=False,  # URLs may contain tokens.
             server_header=False,
             proxy_headers=False,
             timeout_keep_alive=75,
             timeout_graceful_shutdown=1,
         )
-        own = [part.run for part in (station.intake, ticker, poller, courier) if part]
-        every = [*own, *jobs, lambda: drop_old_fixes(station, wiring.keep)]
-        _host(uvicorn.Server(config), listener, every, ready, stop)
+        jobs = [job.run for job in (context.fix_writer, scheduler, poller, sender) if job]
+        jobs += [*extra_jobs, lambda: delete_old_fixes(context, options.keep)]
+        _run_event_loop(uvicorn.Server(config), listener, jobs, ready, stop)
 
 
-def _host(
+def _run_event_loop(
     server: uvicorn.Server,
     listener: socket.socket,
     jobs: Sequence[Job],
     ready: Callable[[], object],
     stop: threading.Event,
 ) -> None:
-    """The loop has a thread of its own, since the caller's may have one already, as in Jupyter."""
+    """Run the loop in a new thread, since the caller's may already run one, as in Jupyter."""
     failures: list[BaseException] = []
 
     async def serve() -> None:
-        tasks = [asyncio.create_task(_keep_running(job)) for job in jobs]
+        tasks = [asyncio.create_task(_restart_on_failure(job)) for job in jobs]
         await server.serve([listener])
         for task in tasks:
             task.cancel()
@@ -123,7 +123,7 @@ def _host(
             failures.append(error)
 
     thread = threading.Thread(target=loop, daemon=True)
-    with _stopping_on_signals() as signalled:
+    with _catch_signals() as signalled:
         thread.start()
         try:
             ready()
@@ -131,33 +131,35 @@ def _host(
                 pass
         finally:
             server.should_exit = True
-            thread.join(1.4)
+            thread.join(1.4)  # On Ctrl-C, the command's watchdog ends the process after 1.5 s.
     if failures:
         raise failures[0]
 
 
 @contextmanager
-def _stopping_on_signals() -> Iterator[list[int]]:
-    got: list[int] = []
+def _catch_signals() -> Iterator[list[int]]:
+    """Yield a list that collects SIGINT and SIGTERM. Only the main thread can catch signals."""
+    caught: list[int] = []
     on_main = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if on_main else ()
-    before = {n: signal.signal(n, lambda number, _: got.append(number)) for n in numbers}
+    previous = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in numbers}
     try:
-        yield got
+        yield caught
     finally:
-        for number, handler in before.items():
+        for number, handler in previous.items():
             signal.signal(number, handler)
 
 
-async def _keep_running(job: Job) -> None:
-    """A job that fails, on a full disk say, starts again. The others carry on meanwhile."""
-    said = None
+async def _restart_on_failure(job: Job) -> None:
+    """Run a job, and restart it after any error, such as a full disk. Other jobs keep running."""
+    last_error = None
     while True:
         try:
             return await job()
         except Exception as error:
             while isinstance(error, ExceptionGroup):
                 error = error.exceptions[0]
-            if said != (said := str(error)):
-                log.error("%s", said, exc_info=None if isinstance(error, InputError) else error)
+            if str(error) != last_error:
+                log.error("%s", error, exc_info=None if isinstance(error, InputError) else error)
+            last_error = str(error)
         await asyncio.sleep(_RESTART_AFTER)

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from mcs_hybrid.live import fix_store
-from mcs_hybrid.service.protocols.batch import MAX_BATCH, read_batch
-from mcs_hybrid.service.protocols.sent import check_fixes
+from mcs_hybrid.service.protocols.batch import MAX_BATCH, parse_batch
+from mcs_hybrid.service.protocols.validation import validate_fixes
 from tests import town
 
 FRAME = town.fixes(("Zoë", -3, 0), ("a,b", -2, 100)).with_columns(pl.col("lat").round(6))
@@ -32,19 +32,19 @@ BODIES = {
 
 
 @pytest.mark.parametrize("kind", BODIES)
-def test_a_batch_however_saved(kind):
-    found = check_fixes(read_batch(BODIES[kind])[0], "Asia/Tokyo", 2**60)
+def test_every_format_gives_the_same_fixes(kind):
+    found = validate_fixes(parse_batch(BODIES[kind])[0], "Asia/Tokyo", 2**60)
     assert found.fixes == FRAME.with_columns(pl.col("time").to_physical()).rows()
 
 
-def test_late_and_repeated_fixes_are_ordinary(shared):
+def test_late_and_repeated_fixes_are_accepted(shared):
     assert shared.place(town.fixes(("van", -2, 200)))["stored"] == 1
     receipt = shared.place(town.fixes(("van", -2, 200), ("van", -9, 900), ("van", -9, 900)))
     assert receipt == {"stored": 1, "repeated": 2, "skipped": 0, "problems": []}
     assert shared.vehicle("van")["lat"] == town.north(200)
 
 
-def test_a_bad_row_is_named_and_costs_no_other(shared):
+def test_a_bad_row_is_reported_and_the_others_are_stored(shared):
     text = "user,time,lat,lon\n\nok,1704355000,30,-40\nx,noon,30,-40\ny,1704355000,30\n"
     receipt = shared.post("/api/positions", content=gzip.compress(text.encode())).json()
     assert (receipt["stored"], receipt["skipped"]) == (1, 2)
@@ -76,7 +76,7 @@ def test_a_named_encoding_is_used(shared):
     ],
     ids=range(9),
 )
-def test_odd_batches(shared, body, status, words):
+def test_empty_malformed_and_oversized_batches(shared, body, status, words):
     answer = shared.post("/api/positions", content=body)
     assert answer.status_code == status and words in answer.text
 

@@ -1,4 +1,4 @@
-"""Requests shaped as each sender's source or documentation shapes them."""
+"""Requests in the format of each tracker, as its source code or documentation gives it."""
 
 import json
 
@@ -79,8 +79,8 @@ def test_a_trackers_fix_is_stored_once_however_often_it_comes(shared, sender):
     user, before = sender.replace(" ", "-"), shared.read("status")["fixes"]
     method, path, options = SENDERS[sender](user)
     for _ in range(2):
-        answer = shared.request(method, path, **options)
-        assert (answer.status_code, answer.text) == (200, "[]" if "Own" in sender else "")
+        response = shared.request(method, path, **options)
+        assert (response.status_code, response.text) == (200, "[]" if "Own" in sender else "")
     assert shared.vehicle(user) == {"user": user, "time": TIME, "lat": 30.01, "lon": -40.02}
     assert shared.read("status")["fixes"] == before + 1
 
@@ -98,7 +98,7 @@ def test_a_trackers_fix_is_stored_once_however_often_it_comes(shared, sender):
         ("/owntracks?u=bad", {"json": owntracks(tst=EPOCH + 10**6)}),
     ],
 )
-def test_a_hopeless_fix_is_acknowledged_so_that_the_phone_moves_on(shared, path, options):
+def test_an_invalid_fix_is_acknowledged_so_that_the_phone_stops_resending_it(shared, path, options):
     before = shared.read("service")["positions"]["skipped"]
     assert shared.post(path, **options).status_code == 200
     assert shared.vehicle("bad") is None
@@ -107,8 +107,8 @@ def test_a_hopeless_fix_is_acknowledged_so_that_the_phone_moves_on(shared, path,
 
 @pytest.mark.parametrize("body", ["", '{"_type": "card"}', json.dumps(owntracks(_type="waypoint"))])
 def test_owntracks_other_messages_get_an_empty_list(shared, body):
-    answer = shared.post("/owntracks?u=other", content=body)
-    assert (answer.status_code, answer.json(), shared.vehicle("other")) == (200, [], None)
+    response = shared.post("/owntracks?u=other", content=body)
+    assert (response.status_code, response.json(), shared.vehicle("other")) == (200, [], None)
 
 
 @pytest.mark.parametrize(
@@ -120,9 +120,9 @@ def test_owntracks_other_messages_get_an_empty_list(shared, body):
         ("/owntracks", {"json": {"_type": "encrypted", "data": "AAAA"}}, "encryption key"),
     ],
 )
-def test_what_a_setting_can_mend_is_refused(shared, path, options, advice):
-    answer = shared.post(path, **options)
-    assert answer.status_code == 400 and advice in answer.json()["detail"]
+def test_a_request_from_a_misconfigured_tracker_is_refused(shared, path, options, advice):
+    response = shared.post(path, **options)
+    assert response.status_code == 400 and advice in response.json()["detail"]
 
 
 def test_a_fix_without_a_time_is_from_now(shared):
@@ -135,12 +135,12 @@ def test_a_token_fits_its_vehicle_however_the_accent_is_encoded(shared):
     assert shared.get("/osmand", params=flat("Zo\u00eb"), headers=headers).status_code == 200
 
 
-def test_a_vehicles_token_names_it_and_writes_for_no_other(shared):
+def test_a_vehicles_token_supplies_its_id_and_cannot_write_for_another(shared):
     token = token_for(shared.path, "mine")
     phone = {"json": owntracks(), "headers": {"X-Limit-U": "jane"}, "auth": ("jane", token)}
-    assert shared.stranger("POST", "/owntracks", **phone).status_code == 200
+    assert shared.send_anonymous("POST", "/owntracks", **phone).status_code == 200
     assert shared.vehicle("mine")["lat"] == 30.01 and shared.vehicle("jane") is None
-    shared.stranger("GET", f"/osmand?token={token}&lat=30.5&lon=-40")
+    shared.send_anonymous("GET", f"/osmand?token={token}&lat=30.5&lon=-40")
     assert shared.vehicle("mine")["lat"] == 30.5
     before = shared.read("status")["fixes"]
     batch = [{"user": user, "time": EPOCH - 9, "lat": 30, "lon": -40} for user in ("mine", "yours")]

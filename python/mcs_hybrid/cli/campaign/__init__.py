@@ -1,20 +1,17 @@
-"""`mcs-hybrid campaign`: the commands of a live campaign."""
+"""The `mcs-hybrid campaign` group of commands."""
 
 import typer
 
-from mcs_hybrid.cli.campaign.access import token
-from mcs_hybrid.cli.campaign.amend import add, cancel, decline, no_show, undo
-from mcs_hybrid.cli.campaign.export import backup, ledger, report, tasks
-from mcs_hybrid.cli.campaign.new import new
-from mcs_hybrid.cli.campaign.status import status
-from mcs_hybrid.cli.campaign.step import positions, step
-from mcs_hybrid.cli.campaign.terms import bar, pause, price, resume, top_up
+from mcs_hybrid.cli.campaign import changes, export, new, status, step, tokens
 
 campaign = typer.Typer(
     name="campaign",
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="""Run a live campaign of your own tasks, kept in one file.
+    help="""Run a live campaign: pay real vehicles to sense your tasks, within a budget.
+
+    A campaign is stored in one file. Its time is divided into slots, and one step in each slot
+    decides which vehicles to recruit.
 
     \b
     Example:
@@ -24,8 +21,9 @@ campaign = typer.Typer(
     """,
 )
 for command in (
-    *(new, step, positions, status),
-    *(add, cancel, no_show, decline, top_up, price, bar, pause, resume, undo),
-    *(ledger, tasks, report, backup, token),
+    *(new.new, step.step, step.positions, status.status),
+    *(changes.add, changes.cancel, changes.no_show, changes.decline, changes.top_up),
+    *(changes.price, changes.bar, changes.pause, changes.resume, changes.undo),
+    *(export.ledger, export.tasks, export.report, export.backup, tokens.token),
 ):
     campaign.command()(command)

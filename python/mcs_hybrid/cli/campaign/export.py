@@ -1,4 +1,4 @@
-"""`mcs-hybrid campaign ledger`, `tasks`, `report` and `backup`: a campaign's books as files."""
+"""The `campaign` commands that export data: `ledger`, `tasks`, `report` and `backup`."""
 
 import json
 import logging
@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from mcs_hybrid.cli.flags.campaign import File
+from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.campaign import CampaignFile
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import printable
 
@@ -17,39 +18,29 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_HELP = "Where to write. Default: standard output."
-# The columns by which any release's export of a kind is known, so that it may be replaced.
-_LEDGER = {"recruit", "slot", "time", "user", "cost", "refund", "no_show", "tasks"}
-_TASKS = {"id", "radius_m", "start", "end", "value", "chance", "status", "recruit"}
-_OTHER_KINDS = {
-    ".geojson",
-    ".gpkg",
-    ".gpx",
-    ".htm",
-    ".html",
-    ".json",
-    ".kml",
-    ".ods",
-    ".parquet",
-    ".pdf",
-    ".shp",
-    ".xls",
-    ".xlsx",
-}
+_OUT_HELP = "The file to write. Default: standard output."
+# The columns that every release has exported. A file that has them may be overwritten.
+_LEDGER_COLUMNS = {"recruit", "slot", "time", "user", "cost", "refund", "no_show", "tasks"}
+_TASK_COLUMNS = {"id", "radius_m", "start", "end", "value", "chance", "status", "recruit"}
+# The suffixes that would be misleading on a CSV file.
+_GIS_SUFFIXES = {".geojson", ".gpkg", ".gpx", ".kml", ".shp"}
+_OTHER_SUFFIXES = {".htm", ".html", ".json", ".ods", ".parquet", ".pdf", ".xls", ".xlsx"}
 
 
 def ledger(
-    file: File,
+    file: CampaignFile,
     *,
-    out: Annotated[Path | None, Option(metavar="FILE.csv", help=_HELP)] = None,
+    out: Annotated[Path | None, flag("FILE.csv", _OUT_HELP)] = None,
     changes: Annotated[
-        bool, Option("--changes", help="List every step, change and undo instead.")
+        bool, Option("--changes", help="Export every step, change and undo instead.")
     ] = False,
     proofs: Annotated[
-        bool, Option("--proofs", help="List every pass instead: its vehicle, time and distance.")
+        bool, Option("--proofs", help="Export when and how near vehicles passed tasks instead.")
     ] = False,
 ) -> None:
-    """Export each ask, with the money held, paid and released.
+    """Export the recruitments and their costs as CSV.
+
+    Each row shows whether the money is held (reserved), paid, or released back to the budget.
 
     \b
     Example:
@@ -62,17 +53,17 @@ def ledger(
     campaign = Campaign(file)
     if changes or proofs:
         table = campaign.changes() if changes else campaign.proofs()
-        _export(table, out, set(table.columns))
+        _write_csv(table, out, set(table.columns))
     else:
-        _export(campaign.ledger(), out, _LEDGER)
+        _write_csv(campaign.ledger(), out, _LEDGER_COLUMNS)
 
 
 def tasks(
-    file: File,
+    file: CampaignFile,
     *,
-    out: Annotated[Path | None, Option(metavar="FILE.csv|FILE.geojson", help=_HELP)] = None,
+    out: Annotated[Path | None, flag("FILE.csv|FILE.geojson", _OUT_HELP)] = None,
 ) -> None:
-    """Export each task with its status and what proves it.
+    """Export the tasks with their progress, as CSV or GeoJSON.
 
     \b
     Example:
@@ -82,21 +73,21 @@ def tasks(
     from mcs_hybrid.live.database import transaction
 
     with transaction(file.expanduser()) as db:
-        plan = spec_store.load_plan(db)
-        table = queries.tasks(db, plan)
+        spec = spec_store.load_plan(db)
+        table = queries.tasks(db, spec)
     if out is not None and out.suffix.lower() == ".geojson":
         from mcs_hybrid.tasks.export import write_features
 
-        _check_out(out, _TASKS)
-        write_features(out, plan.tasks.rows, table)
+        _check_overwrite(out, _TASK_COLUMNS)
+        write_features(out, spec.tasks.rows, table)
     else:
-        _export(table, out, _TASKS)
+        _write_csv(table, out, _TASK_COLUMNS)
 
 
 def report(
-    file: File, *, out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")]
+    file: CampaignFile, *, out: Annotated[Path, flag("DIR", "The folder to write.")]
 ) -> None:
-    """Write a page with the campaign's map and books as they stand.
+    """Write an HTML report with the campaign's map, tasks and ledger.
 
     \b
     Example:
@@ -110,9 +101,9 @@ def report(
 
 
 def backup(
-    file: File, copy: Annotated[Path, Argument(metavar="COPY", help="A file to make.")]
+    file: CampaignFile, copy: Annotated[Path, Argument(metavar="COPY", help="The new file.")]
 ) -> None:
-    """Copy a campaign safely, even while it is stepped or served.
+    """Copy a campaign's file safely, even while it is in use.
 
     \b
     Example:
@@ -123,34 +114,37 @@ def backup(
     Campaign(file).backup(copy)
 
 
-def _export(table: "pl.DataFrame", out: Path | None, marks: set[str]) -> None:
+def _write_csv(table: "pl.DataFrame", out: Path | None, key_columns: set[str]) -> None:
     from mcs_hybrid.campaign.tables import flat
     from mcs_hybrid.csv_export import escape_formulas, write_csv
 
     if out is not None:
-        if out.suffix.lower() in _OTHER_KINDS:
-            ends = ".csv or .geojson" if marks == _TASKS else ".csv"
-            raise InputError(f"--out {out} won't be a {out.suffix} file. End its name with {ends}.")
-        _check_out(out, marks)
+        if out.suffix.lower() in _GIS_SUFFIXES | _OTHER_SUFFIXES:
+            valid = ".csv or .geojson" if key_columns == _TASK_COLUMNS else ".csv"
+            raise InputError(
+                f"--out {out} won't be a {out.suffix} file. End its name with {valid}."
+            )
+        _check_overwrite(out, key_columns)
         write_csv(flat(table), out)
         return
     text = escape_formulas(flat(table)).write_csv()
     if sys.stdout.isatty():
         print("\n".join(map(printable, text.splitlines())))
-    else:  # UTF-8 whatever the locale, which under cron may be none.
+    else:  # Always write UTF-8, since under cron there may be no locale.
         sys.stdout.buffer.write(text.encode())
 
 
-def _check_out(out: Path, marks: set[str]) -> None:
-    """Only an earlier export of the same kind is replaced."""
+def _check_overwrite(out: Path, key_columns: set[str]) -> None:
+    """Refuse to overwrite a file, unless its columns show that it is an export of this kind."""
     from mcs_hybrid.outputs import check_output_path
 
     check_output_path(out, "ledger.csv")
-    if out.exists() and not marks <= _columns(out):
+    if out.exists() and not key_columns <= _read_columns(out):
         raise InputError(f"{out} exists and isn't an earlier export. Choose another --out.")
 
 
-def _columns(file: Path) -> set[str]:
+def _read_columns(file: Path) -> set[str]:
+    """The columns of a CSV file, or the properties of a GeoJSON file's first feature."""
     with file.open(encoding="utf-8-sig", errors="replace") as stream:
         if not (first := stream.readline(1000)).startswith("{"):
             return set(first.strip().split(","))

@@ -1,37 +1,39 @@
-"""`mcs-hybrid campaign new`."""
+"""The `campaign new` command."""
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from mcs_hybrid.cli.campaign.printing import status_text
+from mcs_hybrid.cli.campaign.status import status_text
 from mcs_hybrid.cli.console import progress_bar
-from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFlags, File
-from mcs_hybrid.cli.flags.experiment import PolicyFlags, given
-from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFile, CampaignFlags
+from mcs_hybrid.cli.flags.experiment import PolicyFlags
+from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.traces import ReadingFlags
 
 
 @with_groups
 def new(
-    file: File,
+    file: CampaignFile,
     more: Annotated[
         list[str] | None,
-        Argument(metavar="MORE", help="More history, as a shell makes of --history *.csv."),
+        Argument(metavar="MORE", help="More history files, so that --history *.csv works."),
     ] = None,
     *,
     history: Annotated[
-        list[str], Option(metavar="TRACES", help="Files, folders or archives of earlier days.")
+        list[str], flag("TRACES", "Files, folders or archives of the fleet's past GPS traces.")
     ],
-    budget: Annotated[str, Option(metavar="AMOUNT", help="The most that is ever spent.")],
-    terms: CampaignFlags,
+    budget: Annotated[str, flag("AMOUNT", "The most money that the campaign may spend.")],
+    setup: CampaignFlags,
     policy: PolicyFlags,
     area: AreaFlags,
     reading: ReadingFlags,
 ) -> None:
-    """Plan a campaign, and say which tasks have little chance.
+    """Create a campaign, and list the tasks that are unlikely to get done.
 
-    FILE gets the tasks, the prices and the fitted model, so steps need no history.
+    FILE stores the tasks, the prices and the model of the fleet's movements that is trained on
+    --history. Later commands don't need the history.
 
     \b
     Example:
@@ -39,7 +41,7 @@ def new(
     """
     from mcs_hybrid.live.campaign import Campaign
 
-    traces, settings = history + (more or []), given(terms, policy, area, reading)
+    traces, options = history + (more or []), to_keywords(setup, policy, area, reading)
     with progress_bar("Reading") as progress:
-        made = Campaign.create(file, history=traces, budget=budget, progress=progress, **settings)
-    print(status_text(made.status()))
+        created = Campaign.create(file, history=traces, budget=budget, progress=progress, **options)
+    print(status_text(created.status()))

@@ -1,79 +1,90 @@
-"""`mcs-hybrid campaign step` and `positions`."""
+"""The `campaign step` and `campaign positions` commands, which both read vehicles' positions."""
 
+import json
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from mcs_hybrid.cli.campaign.printing import json_text, step_text
-from mcs_hybrid.cli.flags.campaign import File, Json, TimeFlags
-from mcs_hybrid.cli.flags.experiment import given
-from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.campaign import CampaignFile, Json, ParsingFlags
+from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.messages import plural
+from mcs_hybrid.messages import plural, printable
 
-_FIXES = "A table or a GTFS-realtime file; - for standard input."
+if TYPE_CHECKING:
+    from mcs_hybrid.live.queries import Recruit, Step
+
+_FIXES_HELP = "Vehicles' GPS positions, as a table or a GTFS-realtime file; - for standard input."
 
 
 @dataclass(frozen=True)
-class FeedFlags(TimeFlags):
-    """What a file of positions may leave open."""
+class PositionFlags(ParsingFlags):
+    """The flags that say how to read a file of positions."""
 
     columns: Annotated[
         str | None,
-        Option(metavar="FIELD=COLUMN,...", help="Columns that aren't recognised: user=taxi,lat=4."),
+        flag("FIELD=COLUMN,...", "Name the columns that aren't recognised: user=taxi,lat=4."),
     ] = None
     source_tz: Annotated[
-        str | None,
-        Option(metavar="ZONE", help="The zone of the fixes' times with no offset, if not --tz."),
+        str | None, flag("ZONE", "The zone of positions' times with no UTC offset. Default: --tz.")
     ] = None
 
 
 @with_groups
 def step(
-    file: File,
+    file: CampaignFile,
     *,
     positions: Annotated[
-        str | None, Option(metavar="FIXES", help=f"{_FIXES} Default: the stored fixes.")
+        str | None, flag("FIXES", f"{_FIXES_HELP} Default: the positions already stored.")
     ] = None,
-    at: Annotated[
-        str | None, Option(metavar="TIME", help="The time of the decision. Default: now.")
-    ] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show the answer; store nothing.")] = False,
+    at: Annotated[str | None, flag("TIME", "The time of the decision. Default: now.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the result; store nothing.")] = False,
     as_json: Json = False,
-    feed: FeedFlags,
+    parsing: PositionFlags,
 ) -> None:
-    """Settle the stints that have ended, and say whom to recruit now.
+    """Decide which vehicles to recruit now.
 
-    Run it once a slot. Repeating it within the slot gives the same answer and pays nobody twice.
-    With no fresh position the slot stays open, and with nothing to read the step fails.
+    The step also settles each stint (period of recording) that has ended: it pays the vehicle, or
+    returns the money to the budget.
+
+    Run it once in each time slot. Repeating it within the slot gives the same result and pays
+    nobody twice. If no position is recent enough, the slot stays open for another try. If there
+    are no positions to read, the command also fails.
 
     \b
     Example:
       mcs-hybrid campaign step city.db --positions latest.csv --at 2024-05-24T08:05 --json
     """
+    from mcs_hybrid.live.asks import plain
     from mcs_hybrid.live.campaign import Campaign
     from mcs_hybrid.live.step import NO_FRESH_FIX, NO_POSITIONS
 
-    answer = Campaign(file).step(positions, at, dry_run=dry_run, **given(feed))
-    unfed = positions is None and answer.skipped == NO_FRESH_FIX and not answer.settled
-    failed = unfed or answer.skipped == NO_POSITIONS
-    if as_json or not failed:
-        print(json_text(answer) if as_json else step_text(answer))
-    if unfed:
+    result = Campaign(file).step(positions, at, dry_run=dry_run, **to_keywords(parsing))
+    needs_positions = positions is None and result.skipped == NO_FRESH_FIX and not result.settled
+    if as_json:
+        print(json.dumps(plain(result)))
+    if needs_positions:
         raise InputError("No stored fix is fresh, so the slot is still open. Give --positions.")
-    if failed:
+    if result.skipped == NO_POSITIONS:
         raise InputError(
             f"{'Standard input' if positions == '-' else positions} holds no positions: did the "
             "fetch fail? The slot is still open, so repeat the step."
         )
+    if not as_json:
+        print(_step_text(result))
 
 
 @with_groups
 def positions(
-    file: File, fixes: Annotated[str, Argument(metavar="FIXES", help=_FIXES)], *, feed: FeedFlags
+    file: CampaignFile,
+    fixes: Annotated[str, Argument(metavar="FIXES", help=_FIXES_HELP)],
+    *,
+    parsing: PositionFlags,
 ) -> None:
-    """Store positions between steps, to show a stint's path.
+    """Store vehicles' positions without taking a step.
+
+    Later steps use them to check where the recruited vehicles drove.
 
     \b
     Example:
@@ -81,4 +92,38 @@ def positions(
     """
     from mcs_hybrid.live.campaign import Campaign
 
-    print(f"Stored {plural(Campaign(file).add_positions(fixes, **given(feed)), 'new position')}.")
+    new = Campaign(file).add_positions(fixes, **to_keywords(parsing))
+    print(f"Stored {plural(new, 'new position')}.")
+
+
+def _step_text(result: "Step") -> str:
+    """A line for each settled stint and for each recruit, and a summary with the money left."""
+    lines = ["Would settle. " * result.dry_run + _settled_line(each) for each in result.settled]
+    lines += [_recruit_line(recruit, result) for recruit in result.recruits]
+    summary = plural(len(result.recruits), "recruit")
+    if result.repeat:
+        summary = f"a repeat of the slot's answer ({summary}, none new)"
+    elif result.skipped:
+        summary += f" ({result.skipped}, so no slot is used)"
+    lines.append(f"{result.at.isoformat(' ', 'seconds')}: {summary}, {result.budget_left} left.")
+    if result.dry_run:
+        lines.append("A dry run: nothing was stored, so ask nobody.")
+    return "\n".join(map(printable, lines))
+
+
+def _recruit_line(recruit: "Recruit", result: "Step") -> str:
+    line = f"Recruit {recruit.number}: {recruit.user}, at a cost of {recruit.cost}"
+    if recruit.start and recruit.end and recruit.start != recruit.end:
+        verb = "record" if recruit.end > result.at else "upload"
+        line += f", to {verb} {recruit.start:%H:%M:%S} to {recruit.end:%H:%M:%S}"
+    line += f", for {', '.join(recruit.tasks) or 'no task'}"
+    if result.repeat:
+        return f"Already asked ({recruit.state}). {line}"
+    return f"Would ask. {line}" if result.dry_run else line
+
+
+def _settled_line(recruit: "Recruit") -> str:
+    who = f"recruit {recruit.number}, {recruit.user}"
+    if recruit.state == "released":
+        return f"Released {recruit.cost}: {who}, went silent"
+    return f"Paid {recruit.cost}: {who}, served {', '.join(recruit.tasks) or 'no task'}"

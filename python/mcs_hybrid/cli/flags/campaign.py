@@ -1,4 +1,4 @@
-"""The flags that define a real campaign, shared by `campaign new` and `replay`."""
+"""The flags of the `campaign` commands. `replay` shares those of `campaign new`."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,111 +6,103 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.traces import GridFlags
 
-File = Annotated[Path, Argument(metavar="FILE", help="The campaign's file.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+CampaignFile = Annotated[Path, Argument(metavar="FILE", help="The campaign's database file.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 TasksFile = Annotated[
     str,
-    Option(
-        metavar="FILE",
-        help="Points, streets or areas, as a table or a GIS file, with radius_m, start and end "
-        "and optionally value, passes and every.",
+    flag(
+        "FILE",
+        "The points, streets or areas to sense, as a table or a GIS file. Each has radius_m, start "
+        "and end, and optionally value, passes and every.",
     ),
+]
+Radius = Annotated[str | None, flag("METRES", "The radius for tasks that have no radius_m.")]
+Costs = Annotated[
+    str | None,
+    flag("COSTS.csv", "A table with columns user and cost: each vehicle's price per recruitment."),
 ]
 
 
 @dataclass(frozen=True)
 class CampaignFlags:
-    """What is wanted, and on what terms."""
+    """The flags that define a campaign's tasks, way of sensing, prices, hours and policy."""
 
     tasks: TasksFile
     stint: Annotated[
         str | None,
-        Option(
-            metavar="DURATION",
-            help="Pay for this long a recording, such as 5m, and count only what its path passed. "
-            "Default: the paper's instant.",
+        flag(
+            "DURATION",
+            "Pay a vehicle to record for this long, such as 5m. It serves the tasks that its path "
+            "passes in that time, its stint. Default: it senses only at one moment.",
         ),
     ] = None
     notice: Annotated[
-        str | None,
-        Option(metavar="DURATION", help="From the ask to the stint's start. Default: 30s."),
+        str | None, flag("DURATION", "The time from asking a vehicle to its stint's start.", "30s")
     ] = None
     recorded: Annotated[
-        bool, Option("--recorded", help="The stint is the minutes just driven: buy their upload.")
+        bool, Option("--recorded", help="With --stint: pay to upload the minutes just driven.")
     ] = False
     max_gap: Annotated[
         str | None,
-        Option(
-            metavar="DURATION",
-            help="A path is unknown across a longer gap between fixes. Default: 3m, or more for "
-            "a fleet that reports less often.",
+        flag(
+            "DURATION",
+            "A vehicle's path counts as unknown between two GPS positions that are more than this "
+            "far apart in time. Default: 3m, or more for a fleet that reports less often.",
         ),
     ] = None
-    radius: Annotated[
-        str | None, Option(metavar="METRES", help="The radius of tasks that have none.")
-    ] = None
-    costs: Annotated[
-        str | None, Option(metavar="COSTS.csv", help="A table of user and cost, for one reading.")
-    ] = None
-    default_cost: Annotated[
-        str, Option(metavar="AMOUNT", help="The cost of a user who isn't in --costs.")
-    ] = "1"
-    cap: Annotated[
-        int | None, Option(metavar="N", help="The most times that one user is recruited.")
-    ] = None
+    radius: Radius = None
+    costs: Costs = None
+    default_cost: Annotated[str, flag("AMOUNT", "The price of a vehicle not in --costs.")] = "1"
+    cap: Annotated[int | None, flag("N", "Recruit each vehicle at most N times.")] = None
     start: Annotated[
         str | None,
-        Option(
-            metavar="TIME",
-            help="When the first slot starts, and tasks that have no start. "
-            "Default: by the first task.",
+        flag(
+            "TIME",
+            "The start of the campaign, and of tasks that have no start. "
+            "Default: in time for the first task.",
         ),
     ] = None
     end: Annotated[
         str | None,
-        Option(
-            metavar="TIME",
-            help="A time in the last slot, and the end of tasks that have none. "
+        flag(
+            "TIME",
+            "A time in the campaign's last slot, and the end of tasks that have no end. "
             "Default: the last task's end.",
         ),
     ] = None
     policy: Annotated[
         str,
-        Option(
-            metavar="NAME",
-            help="lookahead, gas, greedy, gas-static, adapt-b, adapt-t, adapt-s, random or "
-            "module:Class.",
+        flag(
+            "NAME",
+            "The policy that chooses which vehicles to recruit: lookahead, gas, greedy, "
+            "gas-static, adapt-b, adapt-t, adapt-s, random or your own module:Class.",
         ),
     ] = "lookahead"
 
 
 @dataclass(frozen=True)
 class AreaFlags(GridFlags):
-    """`GridFlags`, where the tasks decide the box."""
+    """`GridFlags` for a campaign, whose default box comes from its tasks."""
 
     box: Annotated[
         str | None,
-        Option(
-            metavar="WEST,SOUTH,EAST,NORTH",
-            help="The area, in degrees. Default: the tasks' ranges and 1.5 km around them.",
-        ),
+        flag("WEST,SOUTH,EAST,NORTH", "The area, in degrees. Default: the tasks plus 1.5 km."),
     ] = None
 
 
 @dataclass(frozen=True)
-class TimeFlags:
-    """What a file that is given to a campaign under way may leave open."""
+class ParsingFlags:
+    """The flags that say how to read the times and text of a file for an existing campaign."""
 
     tz: Annotated[
-        str | None,
-        Option(metavar="ZONE", help="The zone of times with no offset. Default: the campaign's."),
+        str | None, flag("ZONE", "The zone of times with no UTC offset. Default: the campaign's.")
     ] = None
     date_order: Annotated[
-        str | None, Option(metavar="dmy|mdy|ymd", help="How to read a date such as 03/04/2021.")
+        str | None, flag("dmy|mdy|ymd", "How to read a date such as 03/04/2021.")
     ] = None
     encoding: Annotated[
-        str | None,
-        Option(metavar="NAME", help="Code page of text that isn't Unicode, such as cp1252."),
+        str | None, flag("NAME", "The encoding of a file that isn't Unicode, such as cp1252.")
     ] = None

@@ -1,74 +1,72 @@
-"""The flags that define an experiment, shared by `experiment` and `study`."""
+"""The flags of `experiment` and `study`. `replay` and `campaign new` also take `PolicyFlags`."""
 
-import dataclasses
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.groups import to_keywords
 
-def _flag(text: str, default: object, metavar: str = "N") -> Any:
-    # The defaults themselves live in the library; a flag that is left out is passed on as None.
-    return Option(help=f"{text}  [default: {default}]", metavar=metavar, show_default=False)
+given = to_keywords
+
+TIME_LIMIT_HELP = (
+    "Seconds allowed for finding each optimum, the best result possible with hindsight. If they "
+    "run out, an upper bound is reported."
+)
+OptionalTraces = Annotated[
+    list[str] | None,
+    Argument(help="Files, folders or archives of GPS traces. Default: a synthetic city."),
+]
 
 
 @dataclass(frozen=True)
 class PolicyFlags:
-    """How policies and the optimum work."""
+    """The flags that configure the recruitment policies."""
 
     predictor: Annotated[
         str | None,
-        _flag(
-            "For instants: markov, heading or module:Class.",
-            "markov for gas, heading for lookahead",
+        flag(
             "NAME",
+            "How vehicles' movements are predicted: markov, heading or your own module:Class. "
+            "With --stint, it may name a path predictor (module:Class, see PathPredictor).",
+            "markov for gas, heading for lookahead",
         ),
     ] = None
     effort: Annotated[
-        float | None, _flag("The lookahead's effort: 4 takes four times as long.", 1, "X")
+        float | None, flag("X", "How long the lookahead policy searches: 4 is 4 times as long.", 1)
     ] = None
-    seed: Annotated[int | None, _flag("The seed of everything random.", 0)] = None
+    seed: Annotated[int | None, flag("N", "The seed for all random choices.", 0)] = None
 
 
 @dataclass(frozen=True)
-class ProtocolFlags:
-    """Which campaigns are simulated, and by which policies."""
+class ExperimentFlags:
+    """The flags that say which campaigns are simulated, and with which policies."""
 
     days: Annotated[
         str | None,
-        _flag("Days such as 2008-05-24..2008-05-31.", "every day that has its history", "DAYS"),
+        flag("DAYS", "The days to simulate, such as 2008-05-24..2008-05-31.", "all with a history"),
     ] = None
-    start: Annotated[
-        str | None, _flag("Local time at which campaigns start.", "08:00", "HH:MM")
-    ] = None
-    history: Annotated[int | None, _flag("Earlier days that prediction learns from.", 7)] = None
-    users: Annotated[int | None, _flag("Vehicles that can be recruited.", 100)] = None
-    tasks: Annotated[int | None, _flag("Tasks in a campaign.", 200)] = None
-    budget: Annotated[int | None, _flag("Recruitments that a campaign can pay for.", 50)] = None
-    radius: Annotated[float | None, _flag("A task's radius, in cells.", 3, "CELLS")] = None
-    duration: Annotated[int | None, _flag("Slots that a task stays open after its first.", 3)] = (
-        None
-    )
-    period: Annotated[int | None, _flag("Slots in a campaign.", 30)] = None
-    repeats: Annotated[int | None, _flag("Draws of tasks for each day.", 3)] = None
+    start: Annotated[str | None, flag("HH:MM", "The local time campaigns start.", "08:00")] = None
+    history: Annotated[int | None, flag("N", "Earlier days to train the predictor on.", 7)] = None
+    users: Annotated[int | None, flag("N", "Vehicles that can be recruited.", 100)] = None
+    tasks: Annotated[int | None, flag("N", "Random sensing tasks in a campaign.", 200)] = None
+    budget: Annotated[int | None, flag("N", "Recruitments that a campaign can pay for.", 50)] = None
+    radius: Annotated[float | None, flag("CELLS", "A task's radius, in grid cells.", 3)] = None
+    duration: Annotated[int | None, flag("N", "Slots a task stays open after its first.", 3)] = None
+    period: Annotated[int | None, flag("N", "Time slots in a campaign (see --slot).", 30)] = None
+    repeats: Annotated[int | None, flag("N", "Campaigns a day, each with new tasks.", 3)] = None
     borrow_days: Annotated[
-        bool | None, Option("--borrow-days", help="Make up missing users from later days.")
+        bool | None,
+        Option("--borrow-days", help="If a day has too few vehicles, add some from later days."),
     ] = None
     policies: Annotated[
         str | None,
-        _flag(
-            "Any of optimum, lookahead, gas, greedy, gas-static, adapt-b, adapt-t, adapt-s, "
-            "random and module:Class, with commas between.",
-            "all built in",
+        flag(
             "NAMES",
+            "The recruitment policies to compare, separated by commas: optimum, lookahead, gas, "
+            "greedy, gas-static, adapt-b, adapt-t, adapt-s, random or your own module:Class.",
+            "all built in",
         ),
     ] = None
-    time_limit: Annotated[
-        float | None, _flag("Seconds for each optimum, after which its bound is given.", 60, "S")
-    ] = None
-
-
-def given(*groups: Any) -> dict[str, Any]:
-    """The flags of these groups that have a value, as keyword settings."""
-    values = {name: value for group in groups for name, value in dataclasses.asdict(group).items()}
-    return {name: value for name, value in values.items() if value is not None}
+    time_limit: Annotated[float | None, flag("S", TIME_LIMIT_HELP, 60)] = None

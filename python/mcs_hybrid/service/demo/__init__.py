@@ -1,1 +1,1 @@
-"""A campaign to watch with no fleet at hand: traces played fast through the real routes."""
+"""`serve --demo`: a campaign that needs no real fleet, because traces are played back into it."""

@@ -1,1 +1,1 @@
-"""The ways in which fleets send positions, a file for each. None touches the network."""
+"""A parser for each format in which fleets send positions, and the validation that they share."""

@@ -1,4 +1,4 @@
-"""A plain batch of fixes: a JSON array, JSON lines or CSV, told apart by their content."""
+"""Parses a batch of fixes. The content shows whether it is a JSON array, JSON lines or CSV."""
 
 import csv
 import io
@@ -10,34 +10,35 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, join_first
 from mcs_hybrid.readers.decoding import marked_encoding
 from mcs_hybrid.readers.fields import says_utc
-from mcs_hybrid.service.protocols.inflating import TooLarge
-from mcs_hybrid.service.protocols.sent import Sent, parse_json
+from mcs_hybrid.service.http_body import TooLarge
+from mcs_hybrid.service.protocols.validation import RawFix, parse_json
 from mcs_hybrid.traces.columns.finding import WantedFix
 
-MAX_BATCH = 50_000
+MAX_BATCH = 50_000  # Fixes in one batch.
 _FIELDS = ("user", "time", "lat", "lon")
-_MAX_KEYS, _MAX_SHAPES = 200, 50
+_MAX_NAMES = 200  # Keys or columns that are searched for the fields.
+_MAX_KEY_SETS = 50  # Distinct sets of JSON keys that are searched in one batch, since it is slow.
 
 
-def read_batch(body: bytes, charset: str | None = None) -> tuple[list[Sent], list[str]]:
-    """The rows of a batch, and what to call each in a message."""
-    text = _decoded(body, charset)
+def parse_batch(body: bytes, charset: str | None = None) -> tuple[list[RawFix], list[str]]:
+    """Return the fixes of a batch, and the location of each for messages, such as "line 7"."""
+    text = _decode(body, charset)
     match text.lstrip()[:1]:
         case "":
             return [], []
         case "[":
-            found = _objects(enumerate(parse_json(text), 1), "item")
+            parsed = _json_fixes(enumerate(parse_json(text), 1), "item")
         case "{":
-            found = _objects(_lines(text), "line")
+            parsed = _json_fixes(_json_lines(text), "line")
         case _:
-            found = _table(text)
-    rows = list(islice(found, MAX_BATCH + 1))
+            parsed = _csv_fixes(text)
+    rows = list(islice(parsed, MAX_BATCH + 1))
     if len(rows) > MAX_BATCH:
         raise TooLarge(f"A batch may hold {MAX_BATCH:,} fixes. Send them in several.")
-    return [row for _, row in rows], [place for place, _ in rows]
+    return [row for _, row in rows], [location for location, _ in rows]
 
 
-def _decoded(body: bytes, charset: str | None) -> str:
+def _decode(body: bytes, charset: str | None) -> str:
     try:
         return body.decode(marked_encoding(body) or charset or "utf-8").lstrip("\ufeff")
     except (ValueError, LookupError):
@@ -47,8 +48,8 @@ def _decoded(body: bytes, charset: str | None) -> str:
         ) from None
 
 
-def _lines(text: str) -> Iterator[tuple[int, Any]]:
-    """One object on each line, or else one object in all."""
+def _json_lines(text: str) -> Iterator[tuple[int, Any]]:
+    """Yield each JSON value with its line number. A single object may span many lines."""
     if not text.lstrip().partition("\n")[0].rstrip().endswith("}"):
         yield 1, parse_json(text)
         return
@@ -57,56 +58,57 @@ def _lines(text: str) -> Iterator[tuple[int, Any]]:
             yield number, parse_json(line, number)
 
 
-def _objects(items: Iterator[tuple[int, Any]], unit: str) -> Iterator[tuple[str, Sent]]:
-    shapes: dict[tuple[str, ...], Sequence[int]] = {}
+def _json_fixes(items: Iterator[tuple[int, Any]], unit: str) -> Iterator[tuple[str, RawFix]]:
+    cache: dict[tuple[str, ...], Sequence[int]] = {}
     for number, item in items:
         if not isinstance(item, dict):
-            row = Sent(None, None, None, None, "it isn't an object of user, time, lat and lon")
+            row = RawFix(None, None, None, None, "it isn't an object of user, time, lat and lon")
         elif item.keys() >= {"user", "time", "lat", "lon"}:
-            row = Sent(item["user"], item["time"], item["lat"], item["lon"])
+            row = RawFix(item["user"], item["time"], item["lat"], item["lon"])
         else:
             keys = tuple(item)
-            if keys not in shapes and len(shapes) < _MAX_SHAPES:  # Matching names is slow.
-                shapes[keys] = _columns(keys)
-            columns = shapes.get(keys) or [keys.index(f) if f in keys else -1 for f in _FIELDS]
-            row = _row(keys, list(item.values()), columns)
+            if keys not in cache and len(cache) < _MAX_KEY_SETS:
+                cache[keys] = _find_fields(keys)
+            columns = cache.get(keys) or [keys.index(f) if f in keys else -1 for f in _FIELDS]
+            row = _to_fix(keys, list(item.values()), columns)
         yield f"{unit} {number}", row
 
 
-def _table(text: str) -> Iterator[tuple[str, Sent]]:
-    first = text.lstrip()[:10_000].splitlines()[0]
-    lines = csv.reader(
+def _csv_fixes(text: str) -> Iterator[tuple[str, RawFix]]:
+    first_line = text.lstrip()[:10_000].splitlines()[0]
+    reader = csv.reader(
         io.StringIO(text, newline=""),
-        delimiter=max(",;\t|", key=first.count),
+        delimiter=max(",;\t|", key=first_line.count),
         skipinitialspace=True,
     )
-    filled = (cells for cells in lines if any(cells))
+    records = (cells for cells in reader if any(cells))
     try:
-        header = tuple(next(filled, ()))
-        columns = _columns(header)
+        header = tuple(next(records, ()))
+        columns = _find_fields(header)
         if missing := [f for f, column in zip(_FIELDS[1:], columns[1:], strict=True) if column < 0]:
             names = join_first([f"'{excerpt(name, 40)}'" for name in header], 12)
             raise InputError(
                 f"The batch has no column for {', '.join(missing)}: its first line is {names}. "
                 "Begin it with user,time,lat,lon."
             )
-        for cells in filled:
-            row = _row(header, cells, columns)
+        for cells in records:
+            row = _to_fix(header, cells, columns)
             if len(cells) < len(header) or any(cells[len(header) :]):
-                row = row._replace(fault=f"it has {len(cells)} values for {len(header)} columns")
-            yield f"line {lines.line_num}", row
+                row = row._replace(error=f"it has {len(cells)} values for {len(header)} columns")
+            yield f"line {reader.line_num}", row
     except csv.Error as error:
-        raise InputError(f"The batch isn't CSV at line {lines.line_num}: {error}.") from None
+        raise InputError(f"The batch isn't CSV at line {reader.line_num}: {error}.") from None
 
 
-def _columns(names: tuple[str, ...]) -> list[int]:
-    """Where each field is, by the names that a file of traces may give it; -1 if nowhere."""
-    found = WantedFix(None).match(names[:_MAX_KEYS])
-    return [found.get(field, [-1])[0] for field in _FIELDS]
+def _find_fields(names: tuple[str, ...]) -> list[int]:
+    """The index in `names` of each field, or -1. Names are matched as in a file of traces."""
+    matches = WantedFix(None).match(names[:_MAX_NAMES])
+    return [matches.get(field, [-1])[0] for field in _FIELDS]
 
 
-def _row(names: Sequence[str], values: Sequence[Any], columns: Sequence[int]) -> Sent:
+def _to_fix(names: Sequence[str], values: Sequence[Any], columns: Sequence[int]) -> RawFix:
     user, time, lat, lon = (values[c] if 0 <= c < len(values) else None for c in columns)
     if isinstance(time, str) and says_utc(names[columns[1]][:100]):
+        # The column's name says UTC, so mark a time that has no offset.
         time += "Z" * (":" in time and not set("Z+-") & set(time[10:]))
-    return Sent(user, time, lat, lon)
+    return RawFix(user, time, lat, lon)

@@ -1,41 +1,43 @@
-"""The OsmAnd protocol, as traccar.org/osmand has it: one fix in a query, a form or JSON.
+"""Parses the OsmAnd protocol (traccar.org/osmand): a fix in a query string, a form or JSON.
 
-Traccar Client sends a query up to version 8, JSON in version 9, and a form from its own SDK.
-GPSLogger sends whichever its user types, and no Content-Type, so the body itself must show which.
+Traccar Client sends a query string up to version 8, JSON in version 9, and a form from its own SDK.
+GPSLogger sends whatever its user configures, without a Content-Type, so the format is detected
+from the body.
 """
 
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import parse_qsl
 
-from mcs_hybrid.service.protocols.sent import Sent, parse_json, part
+from mcs_hybrid.service.protocols.validation import RawFix, get_nested, parse_json
 
 
-def read_osmand(query: Mapping[str, str], body: bytes, now: int) -> list[Sent]:
-    """The fixes of one request. One without a time is taken to be from `now`."""
+def parse_osmand(query: Mapping[str, str], body: bytes, now: int) -> list[RawFix]:
+    """Return the fixes of one request. A flat fix that has no time gets the time `now`."""
     if not body.lstrip().startswith(b"{"):
-        return [_flat({**query, **dict(parse_qsl(body.decode(errors="replace").strip()))}, now)]
+        form = dict(parse_qsl(body.decode(errors="replace").strip()))
+        return [_flat_fix({**query, **form}, now)]
     message = {**query, **parse_json(body)}
-    places = message.get("location")
-    if not isinstance(places, dict | list):
-        return [_flat(message, now)]
+    locations = message.get("location")
+    if not isinstance(locations, dict | list):
+        return [_flat_fix(message, now)]
     return [
-        Sent(
-            _device(message),
-            part(place, "timestamp"),
-            part(place, "coords", "latitude"),
-            part(place, "coords", "longitude"),
+        RawFix(
+            _device_id(message),
+            get_nested(location, "timestamp"),
+            get_nested(location, "coords", "latitude"),
+            get_nested(location, "coords", "longitude"),
         )
-        for place in (places if isinstance(places, list) else [places])
+        for location in (locations if isinstance(locations, list) else [locations])
     ]
 
 
-def _flat(values: Mapping[str, Any], now: int) -> Sent:
+def _flat_fix(values: Mapping[str, Any], now: int) -> RawFix:
     lat, _, lon = str(values.get("location", "")).partition(",")
     valid = str(values.get("valid", "true")).lower() in ("true", "1")
-    return Sent(
-        _device(values),
-        # `time` and `longitude` are what GPSLogger's own example URL calls them.
+    return RawFix(
+        _device_id(values),
+        # GPSLogger's example URL uses the names `time` and `longitude`.
         values.get("timestamp") or values.get("time") or now,
         values.get("lat", values.get("latitude", lat)),
         values.get("lon", values.get("longitude", lon)),
@@ -43,5 +45,5 @@ def _flat(values: Mapping[str, Any], now: int) -> Sent:
     )
 
 
-def _device(values: Mapping[str, Any]) -> object:
+def _device_id(values: Mapping[str, Any]) -> object:
     return next((values[key] for key in ("id", "deviceid", "device_id") if key in values), None)

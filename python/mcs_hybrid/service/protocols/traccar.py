@@ -1,24 +1,18 @@
-"""What a Traccar server posts for each position when `forward.type` is `json`."""
+"""Parses the positions that a Traccar server forwards when its `forward.type` is `json`."""
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.service.protocols.sent import Sent, parse_json, part
+from mcs_hybrid.service.protocols.validation import RawFix, get_nested, parse_json
 
 
-def read_traccar(body: bytes) -> list[Sent]:
-    """The position, under its device's unique id. A forwarded event may have none."""
+def parse_traccar(body: bytes) -> list[RawFix]:
+    """Return the fix, with the device's unique id as its vehicle. An event may have no fix."""
     message = parse_json(body)
-    if not isinstance(position := part(message, "position"), dict):
-        if part(message, "event"):
+    if not isinstance(position := get_nested(message, "position"), dict):
+        if get_nested(message, "event"):
             return []
         raise InputError("The body has no `position`. Set Traccar's forward.type to json.")
-    # An outdated position repeats the last known place, for a message that had none of its own.
-    unsure = position.get("valid") is False or position.get("outdated") is True
-    return [
-        Sent(
-            part(message, "device", "uniqueId"),
-            position.get("fixTime"),
-            position.get("latitude"),
-            position.get("longitude"),
-            "Traccar marks it as not valid, or outdated" if unsure else "",
-        )
-    ]
+    # When a device reports no position, Traccar repeats the last one and marks it as outdated.
+    unusable = position.get("valid") is False or position.get("outdated") is True
+    vehicle = get_nested(message, "device", "uniqueId")
+    error = "Traccar marks it as not valid, or outdated" if unusable else ""
+    return [RawFix(vehicle, *map(position.get, ("fixTime", "latitude", "longitude")), error)]

@@ -1,1 +1,1 @@
-"""What the service answers over HTTP, and to whom."""
+"""The service's HTTP routes, with their authentication and their OpenAPI document."""

@@ -1,4 +1,4 @@
-"""Puts the routes together behind the guard, and turns errors into answers."""
+"""Builds the ASGI application: all the routes, authentication, and the responses to errors."""
 
 from dataclasses import asdict
 from typing import Any
@@ -12,100 +12,93 @@ from starlette.types import ASGIApp
 from mcs_hybrid import __version__
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.service.context import Station
-from mcs_hybrid.service.intake import Unavailable
-from mcs_hybrid.service.polling import Poller
-from mcs_hybrid.service.protocols.inflating import TooLarge
-from mcs_hybrid.service.protocols.sent import NotYours
-from mcs_hybrid.service.routes.bodies import shape
-from mcs_hybrid.service.routes.controls import control_routes
-from mcs_hybrid.service.routes.guard import TRACKERS, Allowance, Guard, refusal
+from mcs_hybrid.service.feed_poller import FeedPoller
+from mcs_hybrid.service.fix_writer import ServiceUnavailable
+from mcs_hybrid.service.http_body import TooLarge
+from mcs_hybrid.service.protocols.validation import WrongVehicle
+from mcs_hybrid.service.routes import auth
+from mcs_hybrid.service.routes.changes import change_routes
+from mcs_hybrid.service.routes.openapi import object_of, openapi_document
 from mcs_hybrid.service.routes.positions import position_routes
 from mcs_hybrid.service.routes.queries import as_json, query_routes
 from mcs_hybrid.service.routes.watching import View, page_routes
-from mcs_hybrid.service.scheduler import Ticker
-from mcs_hybrid.service.webhooks import Courier
+from mcs_hybrid.service.scheduler import StepScheduler
+from mcs_hybrid.service.webhooks import WebhookSender
 
-_STATUS: dict[type[Exception], int] = {NotYours: 403, TooLarge: 413, Unavailable: 503}
-_REFUSALS: dict[int | str, dict[str, Any]] = {
+_STATUS: dict[type[Exception], int] = {WrongVehicle: 403, TooLarge: 413, ServiceUnavailable: 503}
+_ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {
-        "description": "Refused, for the reason in `detail`.",
-        "content": {"application/json": {"schema": shape(detail="string")}},
+        "description": "The request was refused, for the reason in `detail`.",
+        "content": {"application/json": {"schema": object_of(detail="string")}},
     }
 }
-_SCHEMES = {
-    "bearer": {"type": "http", "scheme": "bearer"},
-    "basic": {"type": "http", "scheme": "basic"},
-    "query": {"type": "apiKey", "in": "query", "name": "token"},
-}
 
 
-def assemble(
-    station: Station, view: View, ticker: Ticker, poller: Poller | None, courier: Courier | None
+def create_app(
+    context: Station,
+    view: View,
+    scheduler: StepScheduler,
+    poller: FeedPoller | None,
+    sender: WebhookSender | None,
 ) -> ASGIApp:
-    """The whole service, as ASGI."""
-    # FastAPI's own documentation pages load their scripts from another host.
+    """Build the application. The background jobs are passed so that routes can report on them."""
+    # FastAPI's documentation pages are turned off, because they load scripts from another host.
     app = FastAPI(
-        title="mcs-hybrid", version=__version__, docs_url=None, redoc_url=None, responses=_REFUSALS
+        title="mcs-hybrid", version=__version__, docs_url=None, redoc_url=None, responses=_ERRORS
     )
-    allowance = Allowance()
-    app.include_router(positions := position_routes(station, allowance))
-    app.include_router(query_routes(station))
-    app.include_router(control_routes(station))
-    app.include_router(page_routes(station, view))
-    app.add_exception_handler(InputError, _refuse)
-    app.add_exception_handler(RequestValidationError, _refuse)
+    app.openapi = lambda: openapi_document(app)  # type: ignore[method-assign]
+    limiter = auth.RateLimiter()
+    app.include_router(positions := position_routes(context, limiter))
+    app.include_router(query_routes(context))
+    app.include_router(change_routes(context))
+    app.include_router(page_routes(context, view))
+    app.add_exception_handler(InputError, _handle_error)
+    app.add_exception_handler(RequestValidationError, _handle_error)
 
     @app.head("/health", include_in_schema=False)
     @app.get("/health", tags=["service"], openapi_extra={"security": []})
     async def health() -> dict[str, str]:
-        """Whether the service is up. It needs no token."""
+        """Check that the service is running. This route needs no token."""
         return {"status": "ok"}
 
     @app.get("/api/service", tags=["service"])
     async def service() -> Response:
-        """The clock, and how the steps, the positions, the feed and the webhook are doing."""
-        return as_json(
-            {
-                "now": station.time(station.pace.now()),
-                "speed": station.pace.speed,
-                "steps": ticker.health(),
-                "positions": asdict(station.arrivals),
-                "feed": poller and poller.health(),
-                "webhook": courier and await station.read(courier.health),
-            }
-        )
+        """The service's time, and the health of its steps, positions, feed and webhook."""
+        report = {
+            "now": context.iso_time(context.pace.now()),
+            "speed": context.pace.speed,
+            "steps": scheduler.health(),
+            "positions": asdict(context.fix_counts),
+            "feed": poller and poller.health(),
+            "webhook": sender and await context.read(sender.health),
+        }
+        return as_json(report)
 
     @app.get("/api/webhook", tags=["service"])
     async def webhook() -> dict[str, str]:
         """The secret with which the webhook's messages are signed."""
-        if courier is None:
+        if sender is None:
             raise HTTPException(404, "The service was started without --webhook.")
-        return {"secret": courier.secret}
+        return {"secret": sender.secret}
 
-    def schema() -> dict[str, Any]:
-        found = FastAPI.openapi(app)
-        found.setdefault("components", {})["securitySchemes"] = _SCHEMES
-        return found | {"security": [{name: []} for name in _SCHEMES]}
-
-    app.openapi = schema  # type: ignore[method-assign]
-    return Guard(_with_short_cut(app, positions), station.whose, allowance, view.shell)
+    routes = _with_fast_path(app, positions)
+    return auth.AuthMiddleware(routes, context.token_holder, limiter, view.shell)
 
 
-def _with_short_cut(app: FastAPI, positions: APIRouter) -> ASGIApp:
-    """Trackers' routes use nothing that FastAPI adds to Starlette, and are quicker without."""
+def _with_fast_path(app: FastAPI, positions: APIRouter) -> ASGIApp:
+    """Serve the trackers' routes with plain Starlette, which is faster and enough for them."""
     routes = [
-        Route(each.path, each.endpoint, methods=each.methods)
-        for each in positions.routes
-        if isinstance(each, Route) and each.path in TRACKERS
+        Route(route.path, route.endpoint, methods=route.methods)
+        for route in positions.routes
+        if isinstance(route, Route) and route.path in auth.TRACKER_PATHS
     ]
-    quick = Starlette(routes=routes, exception_handlers=app.exception_handlers)
-    return lambda scope, *pipes: (quick if scope["path"] in TRACKERS else app)(scope, *pipes)
+    fast = Starlette(routes=routes, exception_handlers=app.exception_handlers)
+    return lambda scope, *rest: (fast if scope["path"] in auth.TRACKER_PATHS else app)(scope, *rest)
 
 
-async def _refuse(_: Request, error: Exception) -> Response:
+async def _handle_error(_: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
-        return refusal(400, f"{first['loc'][-1]}: {first['msg']}.")
+        return auth.error_response(400, f"{first['loc'][-1]}: {first['msg']}.")
     status = _STATUS.get(type(error), 400)
-    later = {"retry_after": "5"} if status == 503 else {}
-    return refusal(status, str(error), **later)
+    return auth.error_response(status, str(error), {"retry-after": "5"} if status == 503 else None)

@@ -6,19 +6,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcs_hybrid import InputError, read_traces
-from mcs_hybrid.service.protocols.batch import read_batch
-from mcs_hybrid.service.protocols.osmand import read_osmand
-from mcs_hybrid.service.protocols.owntracks import read_owntracks
-from mcs_hybrid.service.protocols.sent import Sent, check_fixes
-from mcs_hybrid.service.protocols.traccar import read_traccar
+from mcs_hybrid.service.protocols.batch import parse_batch
+from mcs_hybrid.service.protocols.osmand import parse_osmand
+from mcs_hybrid.service.protocols.owntracks import parse_owntracks
+from mcs_hybrid.service.protocols.traccar import parse_traccar
+from mcs_hybrid.service.protocols.validation import RawFix, validate_fixes
 from mcs_hybrid.times import SECOND, to_micros
 
 NOW = 1_704_355_200 * SECOND  # 08:00 UTC on 4 January 2024, which is 09:00 in Rome.
-GOOD = Sent("van", NOW, 41.9, 12.5)
+GOOD = RawFix("van", NOW, 41.9, 12.5)
 
 
-def checked(now=NOW, **changes):
-    return check_fixes([GOOD._replace(**changes)], "Europe/Rome", now)
+def validated(now=NOW, **changes):
+    return validate_fixes([GOOD._replace(**changes)], "Europe/Rome", now)
 
 
 @pytest.mark.parametrize(
@@ -30,14 +30,14 @@ def checked(now=NOW, **changes):
         "2024-01-04 09:00",
     ],
 )
-def test_spellings_of_one_time(time):
-    assert checked(time=time).fixes == [GOOD[:4]]
+def test_every_time_format_gives_the_same_time(time):
+    assert validated(time=time).fixes == [GOOD[:4]]
 
 
 def test_in_the_repeated_hour_a_local_time_is_the_latest_that_has_come():
     for hour in (0, 1):
         moment = to_micros(datetime(2024, 10, 27, hour, 30, tzinfo=UTC))
-        assert checked(moment + SECOND, time="2024-10-27 02:30:00").fixes[0][1] == moment
+        assert validated(moment + SECOND, time="2024-10-27 02:30:00").fixes[0][1] == moment
 
 
 @pytest.mark.parametrize(
@@ -60,15 +60,15 @@ def test_in_the_repeated_hour_a_local_time_is_the_latest_that_has_come():
     ],
 )
 def test_a_bad_fix_is_skipped_with_its_reason(changes, reason):
-    found = checked(**changes)
-    assert found.fixes == [] and reason in found.skipped[0][1]
+    result = validated(**changes)
+    assert result.fixes == [] and reason in result.skipped[0][1]
 
 
 @pytest.mark.parametrize("user", [" Zoe\u0308 ", "bus\u00a07", 12, "007"])
-def test_an_id_is_what_a_file_of_traces_makes_of_it(user, write):
+def test_an_id_is_normalised_as_in_a_file_of_traces(user, write):
     fix = {"user": user, "time": "2024-01-04T08:00:00Z", "lat": 41.9, "lon": 12.5}
     [expected] = read_traces(write(json.dumps([fix]), "f.json"), tz="UTC").users
-    assert checked(user=user).fixes[0][0] == expected
+    assert validated(user=user).fixes[0][0] == expected
 
 
 KEYS = st.sampled_from(
@@ -100,17 +100,17 @@ JSON = st.recursive(
 
 
 @given(JSON.map(lambda value: json.dumps(value).encode()) | st.binary())
-def test_any_body_gives_sound_fixes_or_one_clear_error(body):
+def test_any_body_gives_valid_fixes_or_one_clear_error(body):
     for read in (
-        lambda: read_osmand({}, body, NOW),
-        lambda: read_traccar(body),
-        lambda: read_owntracks({}, {}, body, None),
-        lambda: read_batch(body)[0],
+        lambda: parse_osmand({}, body, NOW),
+        lambda: parse_traccar(body),
+        lambda: parse_owntracks({}, {}, body, None),
+        lambda: parse_batch(body)[0],
     ):
         try:
             rows = read()
         except InputError:
             continue
-        found = check_fixes(rows, "UTC", NOW, None)
-        assert len(found.fixes) + len(found.skipped) == len(rows)
-        assert all(why.isprintable() for _, why in found.skipped)
+        result = validate_fixes(rows, "UTC", NOW, None)
+        assert len(result.fixes) + len(result.skipped) == len(rows)
+        assert all(reason.isprintable() for _, reason in result.skipped)

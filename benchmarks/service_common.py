@@ -1,4 +1,4 @@
-"""What the service's benchmarks share: a synthetic fleet, its campaign and a lean HTTP client.
+"""What the service's benchmarks share: a synthetic fleet, its campaign and a minimal HTTP client.
 
 Everything stays on 127.0.0.1.
 """
@@ -20,23 +20,23 @@ from mcs_hybrid.live.tokens import new_token
 
 
 class Fleet:
-    """Vehicles that drive round and round at 30 km/h, all over the synthetic city."""
+    """Vehicles that drive in circles at 30 km/h, all over the synthetic city."""
 
     def __init__(self, size: int) -> None:
         rng = np.random.default_rng(0)
         self.size = size
-        self._rounds = rng.uniform((29.96, -40.07, 0), (30.04, -39.93, 7), (size, 3)).tolist()
+        self._circles = rng.uniform((29.96, -40.07, 0), (30.04, -39.93, 7), (size, 3)).tolist()
 
     def fix(self, vehicle: int, at: float) -> dict[str, object]:
         """Where a vehicle is at a time in seconds since 1970."""
-        lat, lon, phase = self._rounds[vehicle]
+        lat, lon, phase = self._circles[vehicle]
         angle = phase + at / 120
         lat, lon = round(lat + 0.009 * math.sin(angle), 6), round(lon + 0.01 * math.cos(angle), 6)
         return {"user": f"v{vehicle}", "time": int(at * 1000), "lat": lat, "lon": lon}
 
 
 def start_campaign(
-    path: Path, *, tasks: int, seconds: float, slot: float, begins: float = 0, **terms: object
+    path: Path, *, tasks: int, seconds: float, slot: float, begins: float = 0, **flags: object
 ) -> str:
     """Make a campaign of `seconds` that by default begins now, and return an operator's token."""
     history, rng = synthetic_city(vehicles=100, days=3), np.random.default_rng(1)
@@ -49,7 +49,7 @@ def start_campaign(
         start=pl.Series(opens),
         end=pl.Series(opens) + timedelta(seconds=10 * slot),
     )
-    Campaign.create(path, history=history, tasks=table, slot=slot / 60, start=now, **terms)
+    Campaign.create(path, history=history, tasks=table, slot=slot / 60, start=now, **flags)
     return tokens_for(path, [None])[0]
 
 
@@ -59,14 +59,14 @@ def tokens_for(path: Path, vehicles: list[str | None]) -> list[str]:
         return [new_token(db, vehicle) for vehicle in vehicles]
 
 
-class Line:
-    """One connection that is kept alive. httpx would use more CPU than the service does."""
+class Connection:
+    """A keep-alive HTTP connection. httpx would use more CPU than the service does."""
 
     def __init__(self, port: int) -> None:
         self._port, self._streams = port, None
 
-    async def ask(self, target: str, token: str, body: object = None) -> tuple[int, bytes]:
-        """The status and the body of the answer to a GET or, with a body, a POST of JSON."""
+    async def request(self, target: str, token: str, body: object = None) -> tuple[int, bytes]:
+        """Send a GET or, with a body, a POST of JSON. Return the response's status and body."""
         self._streams = self._streams or await asyncio.open_connection("127.0.0.1", self._port)
         reader, writer = self._streams
         sent = b"" if body is None else json.dumps(body).encode()
@@ -81,11 +81,11 @@ class Line:
             return int(head[9:12]), await reader.readexactly(length)
 
     async def send(self, fixes: list[dict[str, object]], token: str) -> bool:
-        """Whether fixes were acknowledged: one as a tracker sends it, or several as a batch."""
+        """Send one fix as a tracker does, or several as a batch. Return whether it succeeded."""
         if len(fixes) > 1:
-            return (await self.ask("/api/positions", token, fixes))[0] == 200
+            return (await self.request("/api/positions", token, fixes))[0] == 200
         query = "id={user}&timestamp={time}&lat={lat}&lon={lon}".format(**fixes[0])
-        return await self.ask(f"/osmand?{query}", token) == (200, b"")
+        return await self.request(f"/osmand?{query}", token) == (200, b"")
 
     def close(self) -> None:
         if self._streams:

@@ -13,18 +13,18 @@ from tests.running_service import bearer, eventually, served, token_for
 def client(hamlet):
     """The van at the well and the bus at the mill have been asked."""
     with served(hamlet) as client:
-        assert asked(client, 0, ("van", 0), ("=bus", 2000)).keys() == {"van", "=bus"}
+        assert step_with(client, 0, ("van", 0), ("=bus", 2000)).keys() == {"van", "=bus"}
         yield client
 
 
-def asked(client, minutes, *places):
+def step_with(client, minutes, *places):
     client.place(town.fixes(*[(user, minutes, metres) for user, metres in places]))
     client.clock.minutes = minutes + 0.05
     eventually(lambda: client.read("status")["last_step"] == town.at(minutes).isoformat())
     return {ask["user"]: ask for ask in client.read("asks") if ask["slot"] == minutes // 5}
 
 
-def test_the_books_are_those_of_the_commands(client, hamlet, cli):
+def test_the_routes_return_the_same_data_as_the_commands(client, hamlet, cli):
     status = json.loads(cli("campaign", "status", hamlet, "--json").stdout)
     assert client.read("status") == status | {"fixes": 2}
     ledger, campaign = client.read("ledger"), Campaign(hamlet)
@@ -45,14 +45,15 @@ def test_the_books_are_those_of_the_commands(client, hamlet, cli):
     assert client.post("/api/tasks", json=features).json()["done"] == "added 0 tasks"
 
 
-def test_the_schema_names_the_keys_that_are_given(client):
+def test_the_schema_lists_the_keys_that_are_returned(client):
     paths = client.get("/openapi.json").json()["paths"]
     for name in ("status", "vehicles", "asks"):
-        answers = paths[f"/api/{name}"]["get"]["responses"]
-        schema, given = answers["200"]["content"]["application/json"]["schema"], client.read(name)
+        responses = paths[f"/api/{name}"]["get"]["responses"]
+        schema = responses["200"]["content"]["application/json"]["schema"]
+        actual = client.read(name)
         if schema["type"] == "array":
-            schema, given = schema["items"], given[0]
-        assert schema["properties"].keys() == given.keys() and answers.keys() == {"200", "4XX"}
+            schema, actual = schema["items"], actual[0]
+        assert schema["properties"].keys() == actual.keys() and responses.keys() == {"200", "4XX"}
 
 
 def test_a_vehicle_sees_and_declines_only_its_own_asks(client, hamlet):
@@ -64,16 +65,16 @@ def test_a_vehicle_sees_and_declines_only_its_own_asks(client, hamlet):
     for name in (mine["id"], mine["number"]):
         assert client.post(f"/api/asks/{name}/decline", headers=van).status_code == 200
         assert client.read("status")["budget_left"] == 9
-    assert asked(client, 5, ("van", 0), ("cab", 10)).keys() == {"cab"}
+    assert step_with(client, 5, ("van", 0), ("cab", 10)).keys() == {"cab"}
 
 
-def test_a_no_show_and_a_barred_vehicle_are_passed_over_at_the_new_price(client):
+def test_a_step_skips_no_shows_and_barred_vehicles_and_uses_new_prices(client):
     [ask] = client.read("asks", user="van")
     client.do(f"asks/{ask['number']}/no-show", refund=True)
     client.do("bar", users=["cheap"])
     client.do("price", costs={"cheap": 0.1, "van": "0.2"}, default_cost=2.5)
     client.do("top-up", amount=0.1)
-    again = asked(client, 5, ("van", 0), ("cheap", 0), ("dear", 0))
+    again = step_with(client, 5, ("van", 0), ("cheap", 0), ("dear", 0))
     assert {user: ask["cost"] for user, ask in again.items()} == {"dear": 2.5}
     assert client.read("status")["budget_left"] == 6.6
 
@@ -113,6 +114,6 @@ def test_a_task_in_the_wrong_month_is_noticed_and_cancelling_moves_the_end_back(
     ],
 )
 def test_a_bad_change_changes_nothing(shared, path, body, status, words):
-    answer = shared.post(f"/api/{path}", content=body)
-    assert answer.status_code == status and words in answer.json()["detail"]
+    response = shared.post(f"/api/{path}", content=body)
+    assert response.status_code == status and words in response.json()["detail"]
     assert shared.read("changes") == []

@@ -8,8 +8,8 @@ from fastapi.openapi.models import OpenAPI
 
 from mcs_hybrid.live import tokens
 from mcs_hybrid.live.database import transaction
-from mcs_hybrid.service import intake
-from mcs_hybrid.service.routes import bodies, guard
+from mcs_hybrid.service import fix_writer, http_body
+from mcs_hybrid.service.routes import auth
 from tests import town
 from tests.running_service import bearer, eventually, token_for
 
@@ -24,9 +24,11 @@ def routes(client):
 
 def test_only_the_health_check_is_open(shared):
     for headers in ({}, bearer("mcs_wrong"), {"authorization": "Basic !!"}):
-        found = {r: shared.stranger(*r, headers=headers).status_code for r in routes(shared)}
-        assert found.pop(("GET", "/health")) == 200
-        assert set(found.values()) == {401} and len(found) > 25
+        statuses = {
+            r: shared.send_anonymous(*r, headers=headers).status_code for r in routes(shared)
+        }
+        assert statuses.pop(("GET", "/health")) == 200
+        assert set(statuses.values()) == {401} and len(statuses) > 25
 
 
 def test_a_vehicle_reaches_only_its_own_routes(shared):
@@ -44,10 +46,10 @@ def test_a_token_works_in_each_place_until_it_is_revoked(shared):
     token = token_for(shared.path)
     ways = [{"headers": bearer(token)}, {"params": {"token": token}}]
     ways += [{"auth": ("anyone", token)}, {"auth": (token, "")}]
-    assert {shared.stranger("GET", "/api/status", **way).status_code for way in ways} == {200}
+    assert {shared.send_anonymous("GET", "/api/status", **way).status_code for way in ways} == {200}
     with transaction(shared.path, write=True) as db:
         tokens.revoke(db, token)
-    assert {shared.stranger("GET", "/api/status", **way).status_code for way in ways} == {401}
+    assert {shared.send_anonymous("GET", "/api/status", **way).status_code for way in ways} == {401}
 
 
 def test_the_schema_is_valid_and_says_how_to_sign_in(shared):
@@ -60,46 +62,47 @@ def test_the_schema_is_valid_and_says_how_to_sign_in(shared):
     }
 
 
-def raw(client, head, body=b""):
-    with socket.create_connection(("127.0.0.1", client.base_url.port), 20) as line:
-        line.sendall(f"{head}\r\nhost: x\r\nauthorization: Bearer {client.token}\r\n\r\n".encode())
-        line.sendall(body)
-        return int(line.recv(100).split()[1])
+def send_raw(client, head, body=b""):
+    with socket.create_connection(("127.0.0.1", client.base_url.port), 20) as peer:
+        peer.sendall(f"{head}\r\nhost: x\r\nauthorization: Bearer {client.token}\r\n\r\n".encode())
+        peer.sendall(body)
+        return int(peer.recv(100).split()[1])
 
 
 @pytest.mark.parametrize(
     ("path", "size"), [("/osmand", 65_537), ("/api/positions", 10**12), ("/api/undo", 10**7)]
 )
 def test_a_large_body_is_refused_before_it_is_sent(shared, path, size):
-    assert raw(shared, f"POST {path} HTTP/1.1\r\ncontent-length: {size}") == 413
+    assert send_raw(shared, f"POST {path} HTTP/1.1\r\ncontent-length: {size}") == 413
 
 
 def test_a_body_of_unstated_size_is_cut_off(shared):
     chunks = b"8000\r\n" + b" " * 0x8000 + b"\r\n"
-    assert raw(shared, "POST /osmand HTTP/1.1\r\ntransfer-encoding: chunked", 3 * chunks) == 413
+    head = "POST /osmand HTTP/1.1\r\ntransfer-encoding: chunked"
+    assert send_raw(shared, head, 3 * chunks) == 413
 
 
-def test_a_body_that_never_comes_is_given_up(shared, monkeypatch):
-    monkeypatch.setattr(bodies, "PATIENCE", 0.1)
-    assert raw(shared, "POST /osmand HTTP/1.1\r\ncontent-length: 10") == 408
+def test_a_body_that_never_arrives_times_out(shared, monkeypatch):
+    monkeypatch.setattr(http_body, "REQUEST_TIMEOUT", 0.1)
+    assert send_raw(shared, "POST /osmand HTTP/1.1\r\ncontent-length: 10") == 408
 
 
-def test_one_vehicles_rate_is_its_own(shared, monkeypatch):
-    monkeypatch.setattr(guard, "VEHICLE_RATE", (0.001, 3))
-    hasty, calm, bulky = (bearer(token_for(shared.path, user)) for user in "abc")
-    answers = [shared.get("/api/asks", headers=hasty) for _ in range(4)]
-    assert [answer.status_code for answer in answers] == [200, 200, 200, 429]
-    assert answers[-1].headers["retry-after"] == "1"
-    assert shared.get("/api/asks", headers=calm).status_code == 200
+def test_each_vehicle_has_its_own_rate_limit(shared, monkeypatch):
+    monkeypatch.setattr(auth, "VEHICLE_RATE", (0.001, 3))
+    fast, slow, batching = (bearer(token_for(shared.path, user)) for user in "abc")
+    responses = [shared.get("/api/asks", headers=fast) for _ in range(4)]
+    assert [response.status_code for response in responses] == [200, 200, 200, 429]
+    assert responses[-1].headers["retry-after"] == "1"
+    assert shared.get("/api/asks", headers=slow).status_code == 200
     many = town.fixes(*[("c", -minutes, 0) for minutes in range(300)]).write_csv()
     statuses = [
-        shared.post("/api/positions", content=many, headers=bulky).status_code for _ in "12"
+        shared.post("/api/positions", content=many, headers=batching).status_code for _ in "12"
     ]
     assert statuses == [200, 429]
 
 
 def test_no_fix_is_acknowledged_before_it_is_stored_and_a_backlog_is_refused(shared, monkeypatch):
-    monkeypatch.setattr(intake, "MAX_WAITING", 1)
+    monkeypatch.setattr(fix_writer, "MAX_QUEUED", 1)
     with closing(sqlite3.connect(shared.path)) as db, ThreadPoolExecutor() as pool:
         db.execute("BEGIN IMMEDIATE")
         sent = [pool.submit(shared.get, f"/osmand?id=slow{n}&lat=30&lon=-40") for n in range(2)]
@@ -112,14 +115,14 @@ def test_no_fix_is_acknowledged_before_it_is_stored_and_a_backlog_is_refused(sha
         assert sent[0].result().status_code == 200
 
 
-def test_a_full_disk_asks_for_the_fix_again(shared, monkeypatch):
+def test_a_full_disk_gives_a_503_and_the_retry_succeeds(shared, monkeypatch):
     def full(db, fixes):
         error = sqlite3.OperationalError("database or disk is full")
         error.sqlite_errorcode = sqlite3.SQLITE_FULL
         raise error
 
     with monkeypatch.context() as patch:
-        patch.setattr(intake, "save_fixes", full)
-        answer = shared.get("/osmand?id=full&lat=30&lon=-40")
-    assert answer.status_code == 503 and "disk space" in answer.text
+        patch.setattr(fix_writer, "save_fixes", full)
+        response = shared.get("/osmand?id=full&lat=30&lon=-40")
+    assert response.status_code == 503 and "disk space" in response.text
     assert shared.get("/osmand?id=full&lat=30&lon=-40").status_code == 200

@@ -19,17 +19,17 @@ def sleep():
     busy()
     time.sleep(600)
 
-def call_a_deaf_library():
+def block_in_a_library():
     busy()
     hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)
 
-def swallow_it():
+def swallow_the_interrupt():
     try:
         sleep()
     except KeyboardInterrupt:
         time.sleep(600)
 
-def mistake_it():
+def raise_another_error():
     try:
         sleep()
     except KeyboardInterrupt:
@@ -53,7 +53,14 @@ main()
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize(
-    "how", ["sleep", "call_a_deaf_library", "swallow_it", "mistake_it", "leave_a_thread"]
+    "how",
+    [
+        "sleep",
+        "block_in_a_library",
+        "swallow_the_interrupt",
+        "raise_another_error",
+        "leave_a_thread",
+    ],
 )
 def test_ctrl_c_ends_a_command_quietly_and_leaves_nothing(how, tmp_path):
     (tmp_path / "old.csv").write_text("whole")

@@ -1,4 +1,4 @@
-"""Sets a demo up: a campaign on the traces' last full day, and a player of that day's fixes."""
+"""Creates a demo's campaign on the traces' last full day, and plays that day's fixes back."""
 
 import asyncio
 import logging
@@ -20,8 +20,8 @@ from mcs_hybrid.live import fix_store
 from mcs_hybrid.live.campaign import Campaign
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.service.clock import Pace
-from mcs_hybrid.service.demo.tasks import draw_errands
+from mcs_hybrid.service.clock import DemoClock
+from mcs_hybrid.service.demo.tasks import random_tasks
 from mcs_hybrid.service.protocols.batch import MAX_BATCH
 from mcs_hybrid.times import SECOND, format_time, to_micros
 from mcs_hybrid.traces import Source
@@ -31,42 +31,41 @@ from mcs_hybrid.traces.synthetic import synthetic_city
 
 log = logging.getLogger(__name__)
 
-_MINUTE, _HOUR = 60 * SECOND, 3600 * SECOND
-_HOURS, _PAST_DAYS, _BUDGET = 3, 7, 100
-_POST_EVERY = 0.25
-_TERMS: dict[str, Any] = {"stint": "5m", "notice": "30s"}
+_MINUTE = 60 * SECOND
+_HOUR = 60 * _MINUTE
+_DURATION = 3 * _HOUR  # The length of the campaign.
+_HISTORY = (7 * 24 + 1) * _HOUR  # How far before the campaign its history begins.
+_POST_EVERY = 0.25  # Real seconds between two batches of fixes.
 
 
 @dataclass
-class Show:
-    """A campaign, and the fixes still to be sent to it, in order of time."""
+class Playback:
+    """A demo's campaign, and the fixes that have yet to be sent to it, in order of time."""
 
     name: str
     path: Path
     token: str
-    start: int
-    speed: float
+    clock: DemoClock
     fixes: pl.DataFrame
 
-    async def play(self, url: str, pace: Pace) -> None:
-        """Post each fix when its time comes, as a fleet's gateway would."""
-        async with httpx.AsyncClient(trust_env=False, timeout=60) as client:
+    async def play(self, url: str) -> None:
+        """Post each fix when the clock reaches its time, as a fleet's gateway would."""
+        async with httpx.AsyncClient(auth=("", self.token), trust_env=False, timeout=60) as client:
             while len(self.fixes):
-                due = min(self.fixes["time"].search_sorted(pace.now(), "right"), MAX_BATCH)
-                with suppress(httpx.TransportError):  # The service is stopping.
-                    if due:
-                        body = self.fixes.head(due).write_csv()
-                        await client.post(
-                            f"{url}api/positions", content=body, auth=("", self.token)
-                        )
-                        self.fixes = self.fixes.slice(due)
+                due = self.fixes["time"].search_sorted(self.clock.now(), "right")
+                if len(batch := self.fixes.head(min(due, MAX_BATCH))):
+                    with suppress(httpx.TransportError):  # The service is stopping.
+                        await client.post(f"{url}api/positions", content=batch.write_csv())
+                        self.fixes = self.fixes.slice(len(batch))
                 await asyncio.sleep(_POST_EVERY)
         log.info("The demo has played to its end. Ctrl-C stops the service.")
 
 
 @contextmanager
-def staged(source: Source | None, speed: float | None, reading: dict[str, Any]) -> Iterator[Show]:
-    """A demo in a folder that is deleted afterwards."""
+def temporary_demo(
+    source: Source | None, speed: float | None, reading: dict[str, Any]
+) -> Iterator[Playback]:
+    """Create a demo's campaign in a temporary folder, which is deleted after the block."""
     if not 1 <= (speed := 30 if speed is None else speed) <= 300:
         raise InputError(f"--speed must be from 1 to 300, not {speed:g}.")
     if isinstance(source, str | os.PathLike) and Path(source).suffix == ".db":
@@ -74,41 +73,45 @@ def staged(source: Source | None, speed: float | None, reading: dict[str, Any]) 
     fleet = synthetic_city(vehicles=240, days=6) if source is None else source
     progress = reading.pop("progress", None)
     with open_traces(fleet, ReadOptions(**reading), progress=progress) as archive:
-        start, end = _hours(archive)
-        traces = archive.load(start - (_PAST_DAYS * 24 + 1) * _HOUR, end + _HOUR // 3)
+        start, end = _choose_hours(archive)
+        traces = archive.load(start - _HISTORY, end + _HOUR // 3)
         past = archive.load(start - 48 * _HOUR, start)
         name = "Synthetic demo" if archive.synthetic else f"Demo: {archive.label}"
+    # The area and the tasks come from the last two days, unless those have almost no fixes.
     known = past if len(past.fixes) > len(traces.fixes) / 100 else traces
     box, micros = default_box(known), pl.col("time").to_physical()
     with tempfile.TemporaryDirectory(prefix="mcs-hybrid-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "demo.db"
-        tasks = draw_errands(known, box, start, end)
+        tasks = random_tasks(known, box, start, end)
         campaign = Campaign.create(
-            path, history=traces, tasks=tasks, budget=_BUDGET, box=box, **_TERMS
+            path, history=traces, tasks=tasks, budget=100, box=box, stint="5m", notice="30s"
         )
-        # The fleet is there for the first step, however slowly the player starts.
+        # The first step needs recent fixes, even if the playback is slow to start.
         with transaction(path, write=True) as db:
             fix_store.keep(db, fix_store.during(traces, [(start - 15 * _MINUTE, start)]))
         fixes = traces.fixes.select("user", micros, "lat", "lon").sort("time")
         fixes = fixes.filter(pl.col("time") > start)
         log.info(
-            "%s, from %s at %g times life's speed. Its tasks are made up. Open:",
+            "%s, from %s at %g times the real speed. Its tasks are synthetic. Open:",
             *(name, format_time(start, traces.zone), speed),
         )
-        yield Show(name, path, campaign.token(), start, speed, fixes)
+        yield Playback(name, path, campaign.token(), DemoClock(start, speed), fixes)
 
 
-def _hours(archive: Archive) -> tuple[int, int]:
-    """From 08:00 on the last day that is well recorded or, if that is quiet, its busiest hours."""
+def _choose_hours(archive: Archive) -> tuple[int, int]:
+    """The campaign's start and end, on the last day that has half as many fixes as the fullest.
+
+    The start is 08:00, or the busiest hour if 08:00 has less than half as many fixes as that hour.
+    """
     enough = max(archive.days.values()) / 2
     day = max(day for day, fixes in archive.days.items() if fixes >= enough)
     times = archive.load_days(day).fixes["time"].to_physical()
     morning = to_micros(datetime.combine(day, time(8), ZoneInfo(archive.zone)))
-    starts = [morning + hours * _HOUR for hours in range(-8, 16)]
-    fixes = {at: int(times.is_between(at, at + _HOUR).sum()) for at in starts}
-    start = (
-        morning if fixes[morning] >= max(fixes.values()) / 2 else max(starts, key=fixes.__getitem__)
-    )
-    first = int(times.filter(times >= start).to_numpy().min())  # So as not to open on an empty map.
+    hours = [morning + hour * _HOUR for hour in range(-8, 16)]
+    counts = {at: int(times.is_between(at, at + _HOUR).sum()) for at in hours}
+    busiest = max(hours, key=counts.__getitem__)
+    start = morning if counts[morning] >= counts[busiest] / 2 else busiest
+    # Skip ahead to the first fix, so that the page doesn't open on an empty map.
+    first = int(times.filter(times >= start).to_numpy().min())
     start += (first - start) // (5 * _MINUTE) * 5 * _MINUTE
-    return start, start + _HOURS * _HOUR
+    return start, start + _DURATION

@@ -1,0 +1,137 @@
+"""Checks each request's token, rate and permissions, before its body is read."""
+
+import base64
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+from starlette.responses import JSONResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from mcs_hybrid.live.tokens import Holder
+
+log = logging.getLogger(__name__)
+
+# Requests a second, and the largest burst. A phone that was offline sends its fixes in a burst.
+VEHICLE_RATE = 10, 600
+OPERATOR_RATE = 5_000, 20_000
+
+TRACKER_PATHS = ("/osmand", "/traccar", "/owntracks")
+_VEHICLE_PATHS = (*TRACKER_PATHS, "/api/positions", "/api/asks", "/openapi.json")
+_SECURITY_HEADERS = [
+    (b"cache-control", b"no-store"),
+    (b"referrer-policy", b"no-referrer"),
+    (b"x-content-type-options", b"nosniff"),
+]
+
+
+def error_response(status: int, message: str, headers: dict[str, str] | None = None) -> Response:
+    """An error, in the JSON form that all routes use."""
+    return JSONResponse({"detail": message}, status, headers)
+
+
+class RateLimiter:
+    """Limits the rate of each token's requests, by the token bucket algorithm."""
+
+    def __init__(self) -> None:
+        self._buckets: dict[int, tuple[float, float]] = {}
+
+    def spend(self, holder: Holder, requests: float = 1) -> bool:
+        """Charge `requests` if at least one is left, and return whether one was.
+
+        The balance may become negative.
+        """
+        rate, burst = OPERATOR_RATE if holder.vehicle is None else VEHICLE_RATE
+        now = time.monotonic()
+        left, updated = self._buckets.get(holder.number, (burst, now))
+        left = min(burst, left + rate * (now - updated))
+        self._buckets[holder.number] = left - requests * (left >= 1), now
+        return left >= 1
+
+
+@dataclass
+class AuthMiddleware:
+    """ASGI middleware that requires a token for every path except /health.
+
+    A vehicle's token opens only the paths that are listed here, so a new route is for the operator
+    by default. Routes find the token's `Holder` in `request.user`.
+
+    Attributes:
+        sign_in_page: Makes the page that asks for a token, with the given HTTP status.
+    """
+
+    app: ASGIApp
+    token_holder: Callable[[str], Holder | None]
+    limiter: RateLimiter
+    sign_in_page: Callable[[int], Response]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message["headers"], *_SECURITY_HEADERS]
+            await send(message)
+
+        scope["path"] = scope["path"].rstrip("/") or "/"  # Trackers don't follow redirects.
+        try:
+            await (self._refusal(scope) or self.app)(scope, receive, send_with_headers)
+        except Exception as error:  # Starlette has already responded with a 500.
+            log.exception("%s %r failed: %r", scope["method"], scope["path"], error)
+
+    def _refusal(self, scope: Scope) -> Response | None:
+        """The response that refuses a request, or None if the request is allowed."""
+        if (path := scope["path"]) == "/health":
+            return None
+        holder = next(filter(None, map(self.token_holder, _extract_tokens(scope))), None)
+        if holder is None:
+            if path == "/":
+                return self.sign_in_page(401)
+            # Some trackers send their password only after a Basic challenge. Other paths don't
+            # use one, because a browser would open a dialog.
+            challenge = 'Basic realm="mcs-hybrid"' if path in TRACKER_PATHS else "Bearer"
+            return error_response(
+                401,
+                "Give a token from `mcs-hybrid campaign token`: as Authorization: Bearer, as the "
+                "password of Basic authentication, or as ?token=.",
+                {"www-authenticate": challenge},
+            )
+        if not self.limiter.spend(holder):
+            return error_response(429, "This token is over its rate limit.", {"retry-after": "1"})
+        if holder.vehicle is not None and not _is_vehicle_path(path):
+            if path == "/":
+                return self.sign_in_page(403)
+            return error_response(
+                403, "A vehicle's token only sends its fixes and answers its asks."
+            )
+        scope["user"] = holder
+        return None
+
+
+def _is_vehicle_path(path: str) -> bool:
+    return path in _VEHICLE_PATHS or (path.startswith("/api/asks/") and path.endswith("/decline"))
+
+
+def _extract_tokens(scope: Scope) -> list[str]:
+    """Return up to three values that may be a token, since a proxy may add its own password.
+
+    The token is removed from the query string, so that no later code can log or trace it.
+    """
+    tokens = []
+    header = next((value for name, value in scope["headers"] if name == b"authorization"), b"")
+    scheme, _, value = header.decode("latin-1").partition(" ")
+    if scheme.lower() == "bearer":
+        tokens.append(value.strip())
+    elif scheme.lower() == "basic":
+        with suppress(ValueError):
+            user, _, password = base64.b64decode(value).decode(errors="replace").rpartition(":")
+            tokens += [password, user]
+    other_pairs = []
+    for pair in scope["query_string"].split(b"&"):
+        if pair.startswith(b"token="):
+            tokens.append(unquote(pair.removeprefix(b"token=").decode("latin-1")))
+        else:
+            other_pairs.append(pair)
+    scope["query_string"] = b"&".join(other_pairs)
+    return tokens[:3]
