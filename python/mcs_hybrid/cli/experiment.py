@@ -23,9 +23,10 @@ def experiment(
     grid: GridFlags,
     reading: ReadingFlags,
 ) -> None:
-    """Compare policies for recruiting vehicles, in simulated campaigns.
+    """Compare recruitment policies in simulated campaigns.
 
-    Every policy gets the same vehicles, the same random sensing tasks and the same budget.
+    A policy is a method for choosing which vehicles to pay. Every policy gets the same vehicles,
+    the same random sensing tasks and the same budget.
 
     \b
     Example:

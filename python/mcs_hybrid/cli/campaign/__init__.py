@@ -8,7 +8,7 @@ campaign = typer.Typer(
     name="campaign",
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="""Run a live campaign: pay real vehicles to sense your tasks, within a budget.
+    help="""Run a live campaign that pays vehicles to sense your tasks.
 
     A campaign is stored in one file. Its time is divided into slots, and one step in each slot
     decides which vehicles to recruit.

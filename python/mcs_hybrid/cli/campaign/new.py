@@ -30,7 +30,7 @@ def new(
     area: AreaFlags,
     reading: ReadingFlags,
 ) -> None:
-    """Create a campaign, and list the tasks that are unlikely to get done.
+    """Create a campaign, and list tasks unlikely to get done.
 
     FILE stores the tasks, the prices and the model of the fleet's movements that is trained on
     --history. Later commands don't need the history.

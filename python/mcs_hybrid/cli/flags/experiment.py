@@ -45,7 +45,11 @@ class ExperimentFlags:
 
     days: Annotated[
         str | None,
-        flag("DAYS", "The days to simulate, such as 2008-05-24..2008-05-31.", "all with a history"),
+        flag(
+            "DAYS",
+            "The days to simulate, such as 2008-05-24..2008-05-31.",
+            "all that have --history",
+        ),
     ] = None
     start: Annotated[str | None, flag("HH:MM", "The local time campaigns start.", "08:00")] = None
     history: Annotated[int | None, flag("N", "Earlier days to train the predictor on.", 7)] = None

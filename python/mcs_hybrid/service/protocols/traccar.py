@@ -15,4 +15,5 @@ def parse_traccar(body: bytes) -> list[RawFix]:
     unusable = position.get("valid") is False or position.get("outdated") is True
     vehicle = get_nested(message, "device", "uniqueId")
     error = "Traccar marks it as not valid, or outdated" if unusable else ""
-    return [RawFix(vehicle, *map(position.get, ("fixTime", "latitude", "longitude")), error)]
+    time, lat, lon = map(position.get, ("fixTime", "latitude", "longitude"))
+    return [RawFix(vehicle, time, lat, lon, error)]

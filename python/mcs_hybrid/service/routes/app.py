@@ -70,7 +70,7 @@ def create_app(
             "steps": scheduler.health(),
             "positions": asdict(context.fix_counts),
             "feed": poller and poller.health(),
-            "webhook": sender and await context.read(sender.health),
+            "webhook": await context.read(sender.health) if sender else None,
         }
         return as_json(report)
 
