@@ -82,7 +82,7 @@ def test_empty_malformed_and_oversized_batches(shared, body, status, words):
 
 
 def test_a_batch_past_the_limit_of_vehicles_is_refused_whole(shared, monkeypatch):
-    monkeypatch.setattr(fix_store, "MAX_USERS", len(shared.read("vehicles")) + 1)
+    monkeypatch.setattr(fix_store, "MAX_VEHICLES", len(shared.read("vehicles")) + 1)
     two = town.fixes(("one", -1, 0), ("two", -1, 0))
     assert shared.post("/api/positions", content=two.write_csv()).status_code == 400
     assert shared.place(two.head(1))["stored"] == 1
