@@ -41,6 +41,7 @@ def test_the_page_shows_the_campaign_and_names_stay_text(browser_page, client, w
         page.locator("#rows .what").first.click()
         expect(page.locator(".leaflet-popup b").last).to_have_text(title)
     assert page.locator("img[src=x]").count() == 0 and page.evaluate("() => window.ran") is None
+    assert page.locator(".leaflet-image-layer").count() == 1
     assert page.evaluate("() => document.documentElement.scrollWidth") == width
     picture = Image.open(io.BytesIO(page.locator("#map").screenshot())).convert("RGB")
     assert {(0x34, 0x41, 0x4E), (0xF0, 0xA5, 0x00)} <= {c for _, c in picture.getcolors(1 << 24)}

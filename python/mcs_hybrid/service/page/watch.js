@@ -28,7 +28,7 @@ async function refresh() {
     $("#watch").hidden = false;
     liveMap ??= openMap(background);
     panel ??= new Panel(background.zone, actions);
-    liveMap.setBackground(background);
+    liveMap.setBackground({ ...background, backdrop: background.streets });
     $("#name").textContent = background.name;
     document.title = `${background.name} · mcs-hybrid`;
     [backgroundTime, freshness] = [performance.now(), background.freshness];

@@ -59,7 +59,7 @@ def page_routes(station: Station, view: View) -> APIRouter:
             "box": bounds(box),
             "tiles": view.tiles,
             "credit": view.credit,
-            "backdrop": None if view.tiles else _backdrop(db, station.zone),
+            "streets": None if view.tiles else _backdrop(db, station.zone),
         }
 
     @router.get("/")
