@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from benchmarks.common import flags
+from benchmarks.common import make_parser
 
 # Whether each needs the public traces.
 BENCHMARKS = {
@@ -23,7 +23,7 @@ BENCHMARKS = {
 
 
 def main() -> None:
-    parser = flags(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     args = parser.parse_args()
     if unknown := set(args.names) - set(BENCHMARKS):

@@ -15,7 +15,7 @@ SAN_FRANCISCO = {"box": "-122.52,37.708,-122.36,37.81", "days": "2008-05-24..200
 AUSTIN = {"box": "-97.83,30.22,-97.657,30.32", "start": "12:00"}
 
 
-def flags(description: str | None) -> argparse.ArgumentParser:
+def make_parser(description: str | None) -> argparse.ArgumentParser:
     """An argument parser that has the flag `--data`."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
@@ -27,7 +27,7 @@ def flags(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def apart(job: Callable[..., T], *arguments: object) -> T:
+def in_new_process(job: Callable[..., T], *arguments: object) -> T:
     """Call `job` in a new process, so that its peak memory includes nothing else."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         return pool.submit(job, *arguments).result()

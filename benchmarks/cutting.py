@@ -35,7 +35,7 @@ def one_at_a_time(texts: list[str]) -> int:
 
 
 def main() -> None:
-    common.flags(__doc__).parse_args()
+    common.make_parser(__doc__).parse_args()
     rng = np.random.default_rng(0)
     starts = rng.random((50_000, 1, 2)) * 0.2
     cases = {

@@ -12,7 +12,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.common import AUSTIN, SAN_FRANCISCO, apart, flags, header, peak_megabytes, row
+from benchmarks.common import (
+    AUSTIN,
+    SAN_FRANCISCO,
+    header,
+    in_new_process,
+    make_parser,
+    peak_megabytes,
+    row,
+)
 from benchmarks.speed import median_seconds
 from mcs_hybrid import Traces, _core, equip, read_traces, select
 from mcs_hybrid.arrays import Floats
@@ -188,7 +196,7 @@ def equip_fleet(folder: Path) -> tuple[float, float]:
 def large(folder: Path, vehicles: int = 2000, days: int = 30) -> None:
     (folder / "fleet").mkdir()
     write_fleet(folder / "fleet", vehicles, days)
-    seconds, megabytes = apart(equip_fleet, folder)
+    seconds, megabytes = in_new_process(equip_fleet, folder)
     print(
         f"\n{vehicles:,} synthetic vehicles over {days} days ({vehicles * days * 1440:,} fixes) "
         f"take {seconds:.0f} s and peak at {megabytes:,.0f} MB."
@@ -196,7 +204,7 @@ def large(folder: Path, vehicles: int = 2000, days: int = 30) -> None:
 
 
 def main() -> None:
-    parser = flags(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     args = parser.parse_args()
     archive = args.data / "sf-cabs.tar.gz"

@@ -75,7 +75,7 @@ def print_rows(budget: int, results: list[dict[str, Outcome]]) -> None:
 
 def main() -> None:
     """Print the table."""
-    parser = common.flags(__doc__)
+    parser = common.make_parser(__doc__)
     parser.add_argument(
         "--seeds", type=int, nargs="+", default=[0, 1, 2], help="of the random tasks"
     )

@@ -5,10 +5,10 @@ from typing import Any
 
 import polars as pl
 
-from benchmarks.common import AUSTIN, SAN_FRANCISCO, flags, header, row
+from benchmarks.common import AUSTIN, SAN_FRANCISCO, header, make_parser, row
 from mcs_hybrid import Traces, read_traces, score_predictors
 from mcs_hybrid.experiment import result_rows
-from mcs_hybrid.experiment.days import prepare
+from mcs_hybrid.experiment.days_and_vehicles import prepare_traces
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.stats import mean_interval
@@ -56,7 +56,9 @@ def compare_predictors(
     name: str, traces: Traces, city: dict[str, Any], repeats: int, seed: int
 ) -> None:
     losses = score_predictors(traces, **city)
-    gridded, options = prepare(traces, ExperimentOptions.parse(**city, repeats=repeats, seed=seed))
+    gridded, options = prepare_traces(
+        traces, ExperimentOptions.parse(**city, repeats=repeats, seed=seed)
+    )
     for predictor in PREDICTORS:
         options = replace(options, predictor=predictor, policies=("lookahead", "gas"))
         table = fulfilled_table(gridded, options)
@@ -66,19 +68,19 @@ def compare_predictors(
 
 
 def main() -> None:
-    parser = flags(__doc__)
+    parser = make_parser(__doc__)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     cabs, buses = (read_traces(args.data / name) for name in ("sf-cabs.tar.gz", "austin-buses"))
     # Traces that are gridded for the longest period can be used for the shorter ones too.
     longest = ExperimentOptions.parse(**SAN_FRANCISCO, period=60, borrow_days=True)
-    gridded, base = prepare(cabs, longest)
+    gridded, base = prepare_traces(cabs, longest)
     base = replace(base, period=30, repeats=5, seed=args.seed)
 
     header("setting", "campaigns", "optimum", *POLICIES, "lookahead's lead over the next")
     best = compare_policies("San Francisco", gridded, base)
     austin = ExperimentOptions.parse(**AUSTIN, repeats=14, seed=args.seed)
-    compare_policies("Austin, 12:00", *prepare(buses, austin))
+    compare_policies("Austin, 12:00", *prepare_traces(buses, austin))
     for name, values in SWEEPS.items():
         for value in values:
             compare_policies(f"{name} {value}", gridded, replace(base, **{name: value}))

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from benchmarks.common import apart, peak_megabytes
+from benchmarks.common import in_new_process, peak_megabytes
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import default_box, read_traces
@@ -115,7 +115,7 @@ def measure(job: Callable[[Path], object], path: Path) -> Cost:
 
 def _compare(title: str, jobs: dict[str, tuple[Callable, Path]], repeats: int) -> dict[str, Cost]:
     """Print a row for each job. The first is the baseline."""
-    runs = [[apart(measure, *job) for job in jobs.values()] for _ in range(repeats)]
+    runs = [[in_new_process(measure, *job) for job in jobs.values()] for _ in range(repeats)]
     costs = {}
     for name, repeated in zip(jobs, np.array(runs).transpose(1, 0, 2), strict=True):
         costs[name] = cost = Cost(*repeated[:, :2].min(axis=0), repeated[:, 2].max())
@@ -145,7 +145,7 @@ def main() -> None:
             Path(scratch, name) for name in ("rome.txt", "taxis", "taxis.txt")
         )
         for lines in (tenth, args.lines):
-            apart(write_rome, rome, lines)
+            in_new_process(write_rome, rome, lines)
             jobs = {
                 "polars scan to numbers": (scan_typed, rome),
                 ours: (read_and_grid, rome),
@@ -153,7 +153,7 @@ def main() -> None:
             }
             costs = _compare(f"Rome format, {lines:,} lines", jobs, args.repeats)
             seconds.append(costs[ours].seconds)
-        apart(write_t_drive, folder, single_file, tenth)
+        in_new_process(write_t_drive, folder, single_file, tenth)
         jobs = {
             "read one file": (read_traces, single_file),
             f"read {SMALL_FILES:,} files": (read_traces, folder),

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.common import apart, header, peak_megabytes, row
+from benchmarks.common import header, in_new_process, peak_megabytes, row
 from mcs_hybrid import Situation, Traces, synthetic_city
 from mcs_hybrid.campaign.simulator import simulate
-from mcs_hybrid.experiment.days import prepare
+from mcs_hybrid.experiment.days_and_vehicles import prepare_traces
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.trial import draw_trials
@@ -73,9 +73,10 @@ def time_policy(
 def time_policies(
     traces: Traces, changes: dict[str, Any], slots: int | None = None, priced: bool = False
 ) -> list[Timing]:
-    gridded, options = prepare(traces, ExperimentOptions.parse(**DAY, **changes))
+    gridded, options = prepare_traces(traces, ExperimentOptions.parse(**DAY, **changes))
     return [
-        apart(time_policy, gridded, options, name, slots, priced) for name in ("gas", "lookahead")
+        in_new_process(time_policy, gridded, options, name, slots, priced)
+        for name in ("gas", "lookahead")
     ]
 
 

@@ -16,8 +16,9 @@ import psutil
 
 from benchmarks.common import header, row
 from benchmarks.service_common import Connection, Fleet, sleep_until, start_campaign, tokens_for
-from mcs_hybrid.live import fix_store, spec_store
+from mcs_hybrid.live import fix_store
 from mcs_hybrid.live.database import transaction
+from mcs_hybrid.live.settings import load_settings, sensing_from
 
 VEHICLES = 10_000  # Vehicles whose fixes are sent in batches.
 TRACKERS = 2_500  # Vehicles that send their own fixes, one in each request.
@@ -99,7 +100,7 @@ def peak_throughput(folder: Path, seconds: float) -> None:
 def _store_earlier_fixes(path: Path, fleet: Fleet, until: float) -> None:
     """Store the fixes before `until`, so that the first step reads as many as the last."""
     with transaction(path, write=True) as db:
-        rounds = spec_store.sensing(spec_store.settings(db)).lookback // 1_000_000 // INTERVAL + 1
+        rounds = sensing_from(load_settings(db)).lookback // 1_000_000 // INTERVAL + 1
         for start in until - INTERVAL * np.arange(rounds, 0, -1.0):
             fixes = (fleet.fix(n, start + n * INTERVAL / fleet.size) for n in range(fleet.size))
             fix_store.save_fixes(
@@ -111,8 +112,8 @@ def steady_load(folder: Path, seconds: float) -> None:
     """Send batches and single fixes at fixed rates, during steps, deletions and page requests."""
     path, fleet = folder / "steady.db", Fleet(VEHICLES + TRACKERS)
     begins = time.time() + _SETUP_SECONDS
-    flags = {"budget": 100, "stint": "5m", "notice": "30s", "begins": begins}
-    token = start_campaign(path, tasks=200, seconds=seconds, slot=SLOT, **flags)
+    make_parser = {"budget": 100, "stint": "5m", "notice": "30s", "begins": begins}
+    token = start_campaign(path, tasks=200, seconds=seconds, slot=SLOT, **make_parser)
     own = tokens_for(path, [f"v{VEHICLES + number}" for number in range(TRACKERS)])
     _store_earlier_fixes(path, fleet, begins - 5)
     waits: dict[int, list[tuple[float, float]]] = {BATCH: [], 1: []}

@@ -7,11 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SAN_FRANCISCO, apart, flags, header, peak_megabytes, row
+from benchmarks.common import (
+    SAN_FRANCISCO,
+    header,
+    in_new_process,
+    make_parser,
+    peak_megabytes,
+    row,
+)
 from benchmarks.numpy_gas import NumpyGas
 from mcs_hybrid import Situation, _core, read_traces, run_experiment, select
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.experiment.days import prepare
+from mcs_hybrid.experiment.days_and_vehicles import prepare_traces
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.trial import draw_trials
@@ -94,15 +101,15 @@ def time_default_experiment(traces: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    path = flags(__doc__).parse_args().data / "sf-cabs.tar.gz"
+    path = make_parser(__doc__).parse_args().data / "sf-cabs.tar.gz"
     options = ExperimentOptions.parse(**SAN_FRANCISCO, borrow_days=True)
-    gridded, options = prepare(read_traces(path), options)
+    gridded, options = prepare_traces(read_traces(path), options)
     header("size", "measure", "submodlib, ms", "ours, ms", "times faster", "its value", "our value")
     for users, rounds in ((100, 15), (300, 5), (600, 3), (1000, 3)):
         chances = first_slot_chances(gridded, replace(options, users=users, tasks=2 * users))
         compare_with_submodlib(chances, users // 2, rounds)
     compare_whole_campaigns(gridded, options)
-    seconds, megabytes = apart(time_default_experiment, path)
+    seconds, megabytes = in_new_process(time_default_experiment, path)
     print(f"The whole default experiment takes {seconds:.0f} s and peaks at {megabytes:,.0f} MB.")
 
 

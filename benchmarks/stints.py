@@ -147,7 +147,7 @@ def print_quality(traces: Traces, city: City, seeds: range, policies: list[str])
 
 
 def main() -> None:
-    parser = common.flags(__doc__)
+    parser = common.make_parser(__doc__)
     parser.add_argument("--only", choices=CITIES)
     parser.add_argument("--seed", type=int, default=0, help="the seed of the first draw of tasks")
     parser.add_argument("--policies", nargs="+", default=list(POLICIES))

@@ -119,12 +119,12 @@ def whole_city(sizes: list[int], slots: int) -> None:
         cells: list[str] = []
         for kind, policy in runs:
             options = stints.stint_options(timeline, "UTC", policy=policy, **stints.KINDS[kind])
-            cells += common.apart(time_first_slots, history, fleet, tasks, options, slots)
+            cells += common.in_new_process(time_first_slots, history, fleet, tasks, options, slots)
         common.row(f"{len(fleet.users):,}", f"{len(tasks):,}", *cells)
 
 
 def main() -> None:
-    parser = common.flags(__doc__)
+    parser = common.make_parser(__doc__)
     parser.add_argument("--only", choices=("tenfold", "city"))
     parser.add_argument("--slots", type=int, default=FIRST_SLOTS, help="of the city's 96")
     parser.add_argument("--vehicles", type=int, nargs="+", default=CITY_VEHICLES)

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.common import apart, header, row
+from benchmarks.common import header, in_new_process, row
 from benchmarks.reading import measure
 from mcs_hybrid.cli.app import app
 from mcs_hybrid.traces import read_traces, write_traces
@@ -84,11 +84,11 @@ def main() -> None:
         "inspect the converted file": (inspect, args.fixes),
     }
     with tempfile.TemporaryDirectory(dir=args.scratch) as scratch:
-        apart(write_days, folder := Path(scratch, "days"), args.fixes)
+        in_new_process(write_days, folder := Path(scratch, "days"), args.fixes)
         header("job", "fixes (synthetic)", "CPU seconds", "CPU for a fix, ratio", "peak MB")
         base = 0.0
         for name, (job, fixes) in jobs.items():
-            cost = apart(measure, job, folder)
+            cost = in_new_process(measure, job, folder)
             base = base or cost.cpu_seconds / fixes
             ratio = cost.cpu_seconds / fixes / base
             row(

@@ -17,7 +17,7 @@ from typing import Any
 
 import psutil
 
-from benchmarks.common import apart, header, row
+from benchmarks.common import header, in_new_process, row
 from mcs_hybrid import run_study, synthetic_city, write_report
 
 SPEED = {"figures": "3", "repeats": 3}
@@ -81,7 +81,7 @@ def compare_speed(rounds: int, dask: bool) -> None:
     times: dict[int, list[tuple[int, float]]] = {1: [], 2: []}
     for count in [*times] * rounds:
         with workers(count, dask) as runner:
-            times[count].append(apart(time_study, SPEED | runner))
+            times[count].append(in_new_process(time_study, SPEED | runner))
     header("workers", "runs", "seconds", "speed-up")
     for count, timings in times.items():
         runs, seconds = min(timings)
@@ -91,7 +91,9 @@ def compare_speed(rounds: int, dask: bool) -> None:
 def compare_memory(dask: bool) -> None:
     """Print the memory of a study, and of the same study with ten times the repeats."""
     with workers(2, dask) as runner:
-        sizes = [apart(measure_memory, MEMORY | runner | {"repeats": n}) for n in MEMORY_REPEATS]
+        sizes = [
+            in_new_process(measure_memory, MEMORY | runner | {"repeats": n}) for n in MEMORY_REPEATS
+        ]
     header("runs", "coordinator's MB", "ratio", "with the report", "ratio")
     for runs, running, whole in sizes:
         ratios = (f"{running / sizes[0][1]:.2f}", f"{whole / sizes[0][2]:.2f}")

@@ -20,7 +20,7 @@ from mcs_hybrid.live.tokens import new_token
 from mcs_hybrid.service import server
 from mcs_hybrid.service.clock import Clock
 from mcs_hybrid.service.options import ServeOptions
-from mcs_hybrid.service.routes.watching import View
+from mcs_hybrid.service.routes.live_page import LivePage
 from mcs_hybrid.times import to_micros
 from tests import town
 
@@ -98,7 +98,15 @@ def served(path, clock=None, tiles=None, **options):
     clock, token = clock or ManualClock(-1), token_for(path)
     with closing(server.listen("127.0.0.1", 0)) as listener:
         url = server.local_url(listener)
-        arguments = listener, options, View(tiles, None), stop, path, clock, lambda: urls.put(url)
+        arguments = (
+            listener,
+            options,
+            LivePage(tiles, None),
+            stop,
+            path,
+            clock,
+            lambda: urls.put(url),
+        )
         (thread := threading.Thread(target=server.run, args=arguments, daemon=True)).start()
         try:
             with Client(urls.get(timeout=90), token) as client:

@@ -36,7 +36,7 @@ def city(seed=0):
     return synthetic_city(seed=seed, vehicles=25, days=5)
 
 
-def small(out="out", traces=None, **options):
+def run_small_study(out="out", traces=None, **options):
     """Run `small.toml` of the current folder."""
     return run_study(city() if traces is None else traces, out=out, study="small.toml", **options)
 
@@ -62,20 +62,20 @@ def wait_for(condition, seconds=120):
 
 
 def waiting(folder):
-    """The ids of the processes that are blocked in `troublemakers.Waits`."""
+    """The ids of the processes that are blocked in `faulty_policies.Waits`."""
     return [int(path.name.removeprefix("waiting-")) for path in folder.glob("waiting-*")]
 
 
-def enter(folder, monkeypatch):
-    """Change to `folder`, and put `small.toml`, `city.csv` and the module `troublemakers` in it.
+def enter_study_folder(folder, monkeypatch):
+    """Change to `folder`, and put `small.toml`, `city.csv` and the module `faulty_policies` in it.
 
     An earlier test's copy of that module is unloaded.
     """
     (folder / "small.toml").write_text(SMALL, encoding="utf-8")
     city().fixes.write_csv(folder / "city.csv")
-    shutil.copy(Path(__file__).parent / "study" / "troublemakers.py", folder)
+    shutil.copy(Path(__file__).parent / "study" / "faulty_policies.py", folder)
     monkeypatch.chdir(folder)
     monkeypatch.syspath_prepend(folder)
-    monkeypatch.delitem(sys.modules, "troublemakers", raising=False)
+    monkeypatch.delitem(sys.modules, "faulty_policies", raising=False)
     source_digest.cache_clear()
     return folder

@@ -33,7 +33,7 @@ def rooms_imported(file):
             assert node.level == 0, f"{file} has a relative import"
             names.update(f"{node.module}.{alias.name}" for alias in node.names)
     inside = {name.split(".")[1] for name in names if name.startswith("mcs_hybrid.")}
-    homes = {mcs_hybrid._HOMES.get(name, name).split(".")[0] for name in inside}
+    homes = {mcs_hybrid._MODULE_OF.get(name, name).split(".")[0] for name in inside}
     return homes & ROOMS.keys()
 
 

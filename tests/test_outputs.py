@@ -57,11 +57,11 @@ def test_ctrl_c_waits_until_all_files_have_moved(tmp_path, monkeypatch):
 
 def test_only_files_that_the_marker_lists_may_be_replaced(tmp_path):
     kind = FolderFormat("trial", 1, "about.json")
-    kind.write(tmp_path, {"files": ["about.json"]})
-    kind.check(tmp_path, ["about.json", "a.csv"])
+    kind.write_marker(tmp_path, {"files": ["about.json"]})
+    kind.check_overwrite(tmp_path, ["about.json", "a.csv"])
     (tmp_path / "a.csv").touch()
     with pytest.raises(InputError, match=r"a\.csv exists"):
-        kind.check(tmp_path, ["about.json", "a.csv"])
+        kind.check_overwrite(tmp_path, ["about.json", "a.csv"])
 
 
 def test_the_extension_of_another_format_is_refused(tmp_path):
@@ -71,8 +71,8 @@ def test_the_extension_of_another_format_is_refused(tmp_path):
 
 
 def test_a_folder_is_recognised_by_its_kind_and_refused_if_newer(tmp_path):
-    FolderFormat("trial", 2, "about.json").write(tmp_path, {"seed": 7})
-    assert FolderFormat("trial", 3, "about.json").read(tmp_path)["seed"] == 7
-    assert FolderFormat("other", 2, "about.json").read(tmp_path) is None
+    FolderFormat("trial", 2, "about.json").write_marker(tmp_path, {"seed": 7})
+    assert FolderFormat("trial", 3, "about.json").read_marker(tmp_path)["seed"] == 7
+    assert FolderFormat("other", 2, "about.json").read_marker(tmp_path) is None
     with pytest.raises(InputError, match="format version 2"):
-        FolderFormat("trial", 1, "about.json").read(tmp_path)
+        FolderFormat("trial", 1, "about.json").read_marker(tmp_path)

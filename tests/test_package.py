@@ -29,7 +29,7 @@ def test_type_checkers_see_exactly_the_public_names():
     imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
     exported = {name.asname: node.module for node in imports for name in node.names if name.asname}
     assert exported == {
-        name: f"mcs_hybrid.{mcs_hybrid._HOMES[name]}" for name in mcs_hybrid.__all__
+        name: f"mcs_hybrid.{mcs_hybrid._MODULE_OF[name]}" for name in mcs_hybrid.__all__
     }
 
 

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from mcs_hybrid.selection import Selection as Selection
     from mcs_hybrid.selection import select as select
     from mcs_hybrid.service.serve import serve as serve
-    from mcs_hybrid.study.folder import Study as Study
+    from mcs_hybrid.study.results import Study as Study
     from mcs_hybrid.study.run import run_study as run_study
     from mcs_hybrid.traces import Traces as Traces
     from mcs_hybrid.traces import read_traces as read_traces
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 
 # The module of each public name. It is imported on first use, so that the command's --help loads no
 # heavy library.
-_HOMES = {
+_MODULE_OF = {
     "Campaign": "live.campaign",
     "Equipment": "equipping.result",
     "Experiment": "experiment.run",
@@ -59,7 +59,7 @@ _HOMES = {
     "Situation": "policies.base",
     "Status": "live.queries",
     "Step": "live.queries",
-    "Study": "study.folder",
+    "Study": "study.results",
     "Traces": "traces",
     "__version__": "_core",
     "equip": "equipping.equip",
@@ -75,12 +75,12 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
-    __all__ = list(_HOMES)
+    __all__ = list(_MODULE_OF)
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULE_OF:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = importlib.import_module(f"{__name__}.{_HOMES[name]}")
+        module = importlib.import_module(f"{__name__}.{_MODULE_OF[name]}")
         value = globals()[name] = getattr(module, name)
         return value
 

@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 from mcs_hybrid.errors import InputError
 
 _move_lock = threading.RLock()
-"""Held while the files of a draft folder are moved into place, so that `abandon` waits for that."""
+"""Held while a draft folder's files are moved into place. `delete_all_drafts` waits for it."""
 
 _cleanups: list[Callable[[], None]] = []
 """For each draft that is being written, the function that deletes it."""
@@ -69,7 +69,7 @@ def atomic_folder(folder: Path, stale: Iterable[str] = ()) -> Iterator[Path]:
         raise OSError(error.errno, error.strerror, str(path)) from None
 
 
-def abandon() -> None:
+def delete_all_drafts() -> None:
     """Delete every draft, from any thread. The process must exit afterwards.
 
     The lock is never released, so no draft folder can be moved into place after this call.
@@ -141,7 +141,7 @@ class FolderFormat:
     version: int
     marker: str
 
-    def read(self, folder: Path) -> dict[str, Any] | None:
+    def read_marker(self, folder: Path) -> dict[str, Any] | None:
         """Read the marker file, or return None if there is none of this kind.
 
         Raises `InputError` if the folder was written in a newer version of the format.
@@ -163,14 +163,14 @@ class FolderFormat:
             )
         return contents
 
-    def check(self, folder: Path, names: Iterable[str]) -> None:
+    def check_overwrite(self, folder: Path, names: Iterable[str]) -> None:
         """Raise `InputError` if one of the files `names` exists and the marker doesn't list it."""
-        written = (self.read(folder) or {}).get("files", ())
+        written = (self.read_marker(folder) or {}).get("files", ())
         for name in names:
             if (folder / name).exists() and name not in written:
-                raise self.refusal(folder / name)
+                raise self.overwrite_error(folder / name)
 
-    def write(self, folder: Path, contents: dict[str, Any]) -> None:
+    def write_marker(self, folder: Path, contents: dict[str, Any]) -> None:
         """Write the marker file with `contents`, creating the folder if needed."""
         from mcs_hybrid import _core
 
@@ -183,7 +183,7 @@ class FolderFormat:
         with atomic_file(folder / self.marker) as stream:
             stream.write(f"{json.dumps(header | contents, indent=2)}\n".encode())
 
-    def refusal(self, path: Path) -> InputError:
+    def overwrite_error(self, path: Path) -> InputError:
         """Build the error for an existing file that must not be overwritten."""
         return InputError(
             f"{path} exists and isn't from an earlier {self.kind}. Give --out another folder."

@@ -41,6 +41,6 @@ def load_class(kind: str, spec: str, built_in: Iterable[str], method: str) -> Ca
     return loaded
 
 
-def name_of(spec: str | Callable[[], Any]) -> str:
+def display_name(spec: str | Callable[[], Any]) -> str:
     """The name that results show for a policy or predictor, given by name or as a class."""
     return spec if isinstance(spec, str) else getattr(spec, "__name__", type(spec).__name__)

@@ -12,7 +12,7 @@ from google.transit import gtfs_realtime_pb2 as gtfs
 
 from mcs_hybrid.live import tokens
 from mcs_hybrid.live.database import transaction
-from tests.town import at, fixes, hamlet, north, parked, tasks
+from tests.sample_campaigns import at, fixes, north, parked, small_campaign, tasks
 
 WELL = ("well", 0, 50, 0, 30, 1)
 
@@ -68,7 +68,7 @@ def test_from_tasks_to_the_ledger(run, tmp_path):
 
 
 def test_an_export_replaces_only_an_earlier_one(run, tmp_path):
-    campaign = hamlet(tmp_path / "c.db", WELL)
+    campaign = small_campaign(tmp_path / "c.db", WELL)
     run("campaign ledger c.db --out ledger.csv")
     campaign.step(fixes(("ann", 0, 0)), at(0))
     run("campaign ledger c.db --out ledger.csv")
@@ -94,14 +94,14 @@ def gtfs_feed():
     ids=["gtfs", "csv", "empty"],
 )
 def test_positions_on_standard_input(run, tmp_path, monkeypatch, feed, users):
-    hamlet(tmp_path / "c.db", WELL)
+    small_campaign(tmp_path / "c.db", WELL)
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(feed))))
     step = run("campaign step c.db --positions - --at 2024-01-04T08:00Z --json")
     assert [each["user"] for each in json.loads(step.stdout)["recruits"]] == users
 
 
 def test_a_step_from_cron_loads_little_and_needs_no_locale(cli, tmp_path):
-    hamlet(tmp_path / "c.db", WELL, policy="lookahead")
+    small_campaign(tmp_path / "c.db", WELL, policy="lookahead")
     step = cli(
         *["campaign", "step", "c.db", "--positions", "-", "--at", "2024-01-04T08:30"],
         input=fixes(("Zoë", 30, 0)).write_csv(),
@@ -149,7 +149,7 @@ def test_stepping_through_a_san_francisco_morning_equals_its_replay(run, real_ca
 
 
 def test_a_failed_fetch_fails_the_step_and_the_retry_recruits(run, tmp_path, monkeypatch):
-    hamlet(tmp_path / "c.db", WELL)
+    small_campaign(tmp_path / "c.db", WELL)
     fixes(("ann", 0, 0)).write_csv("now.csv")
     step = "campaign step c.db --at 2024-01-04T08:00"
     for command in (f"{step} --positions -", "campaign positions c.db -"):
@@ -163,7 +163,7 @@ def test_a_failed_fetch_fails_the_step_and_the_retry_recruits(run, tmp_path, mon
 
 
 def test_each_change_is_a_command_and_is_in_the_ledger(run, tmp_path):
-    hamlet(tmp_path / "c.db", WELL).step(fixes(("a=b", 0, 0)), at(0))
+    small_campaign(tmp_path / "c.db", WELL).step(fixes(("a=b", 0, 0)), at(0))
     for line in ("decline c.db 1", "top-up c.db 2.5", "price c.db a=b=3", "bar c.db a=b"):
         run(f"campaign {line}")
     assert "; paused" in run("campaign pause c.db").stdout
@@ -180,7 +180,7 @@ def test_each_change_is_a_command_and_is_in_the_ledger(run, tmp_path):
 
 
 def test_tokens_are_shown_once_and_revoked(run, tmp_path):
-    campaign = hamlet(tmp_path / "c.db", WELL)
+    campaign = small_campaign(tmp_path / "c.db", WELL)
     mine, hers = (
         run(f"campaign token c.db {flag}").stdout.strip() for flag in ("", "--vehicle ann")
     )
@@ -188,7 +188,7 @@ def test_tokens_are_shown_once_and_revoked(run, tmp_path):
     assert run("campaign token c.db --list").stdout.endswith("vehicle ann\n")
     run("campaign token c.db --revoke 1")
     with transaction(campaign.path) as db:
-        assert (tokens.whose(db, mine), tokens.whose(db, hers).vehicle) == (None, "ann")
+        assert (tokens.find_holder(db, mine), tokens.find_holder(db, hers).vehicle) == (None, "ann")
     assert campaign.tokens()["token", "vehicle"].rows() == [(2, "ann")]
     run(f"campaign token c.db --revoke {hers}")
     run(f"campaign token c.db --revoke {hers}", status=2)
@@ -196,7 +196,9 @@ def test_tokens_are_shown_once_and_revoked(run, tmp_path):
 
 @pytest.mark.parametrize("name", ["t.csv", "t.geojson"])
 def test_exported_tasks_come_back_as_the_same_tasks(run, tmp_path, name):
-    campaign = hamlet(tmp_path / "c.db", ("=1+1", 0, 50, 0, 30, 1), ("'-x", 9, 50, 0, 30, 1))
+    campaign = small_campaign(
+        tmp_path / "c.db", ("=1+1", 0, 50, 0, 30, 1), ("'-x", 9, 50, 0, 30, 1)
+    )
     for _ in range(2):
         run(f"campaign tasks c.db --out {name}")
     run(f"campaign add c.db --tasks {name}")
@@ -208,7 +210,7 @@ def test_exported_tasks_come_back_as_the_same_tasks(run, tmp_path, name):
 
 
 def test_an_export_is_what_its_name_says_and_replaces_one_of_any_release(run, tmp_path):
-    hamlet(tmp_path / "c.db", WELL)
+    small_campaign(tmp_path / "c.db", WELL)
     for line in ("ledger c.db --out l.geojson", "tasks c.db --out t.gpkg"):
         assert "won't be a" in run(f"campaign {line}", status=2).stderr
     (tmp_path / "l.csv").write_text("recruit,slot,time,user,cost,refund,no_show,lat,lon,tasks\n")

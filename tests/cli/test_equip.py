@@ -6,7 +6,7 @@ import os
 import pytest
 
 from mcs_hybrid import synthetic_city
-from tests.streets import BOX, four
+from tests.equip_fleets import BOX, four
 
 FLAGS = f"fleet.csv --tz UTC --hours 24 --box {','.join(map(str, BOX))}"
 

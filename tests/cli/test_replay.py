@@ -3,7 +3,7 @@ import json
 import polars as pl
 import pytest
 
-from tests.town import parked, tasks
+from tests.sample_campaigns import parked, tasks
 
 REPLAY = "replay traces.csv --tasks tasks.csv --tz UTC"
 TABLES = {"settings.json", "report.html", "results.csv", "recruits.csv", "outcomes.csv"}

@@ -7,14 +7,14 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from mcs_hybrid import Study
-from tests.studies import command, enter, scores, small, wait_for, waiting
+from tests.studies import command, enter_study_folder, run_small_study, scores, wait_for, waiting
 
 psutil = pytest.importorskip("psutil")
 
 
 @pytest.fixture(autouse=True)
 def here(tmp_path, monkeypatch):
-    return enter(tmp_path, monkeypatch)
+    return enter_study_folder(tmp_path, monkeypatch)
 
 
 def runs_on_disk():
@@ -34,7 +34,7 @@ def is_gone(pid):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 def test_a_study_resumed_after_kill_and_ctrl_c_equals_an_uninterrupted_one(here):
-    policies = "gas,troublemakers:Waits,random"
+    policies = "gas,faulty_policies:Waits,random"
     same = command("--out", "out", "--policies", policies, "--figures", "budget", "--jobs", "1")
     # Each time three campaigns of three runs end, and GAS's run in the campaign that waits.
     for stop, status, kept in ((signal.SIGKILL, -9, 10), (signal.SIGINT, 130, 19)):
@@ -64,7 +64,9 @@ def test_a_study_resumed_after_kill_and_ctrl_c_equals_an_uninterrupted_one(here)
     assert before.height < after.height
     assert before.join(after, on=before.columns, how="anti", nulls_equal=True).is_empty()
     traces = pl.read_csv("city.csv", try_parse_dates=True)
-    uninterrupted = small("whole", traces, tz="UTC", policies=policies, figures="budget", jobs=2)
+    uninterrupted = run_small_study(
+        "whole", traces, tz="UTC", policies=policies, figures="budget", jobs=2
+    )
     assert_frame_equal(scores(Study("out")), scores(uninterrupted))
     for kind in ("png", "svg", "pdf", "csv"):
         assert (here / "out" / f"figure-budget.{kind}").stat().st_size > 100
@@ -72,7 +74,7 @@ def test_a_study_resumed_after_kill_and_ctrl_c_equals_an_uninterrupted_one(here)
 
 def test_with_no_traces_the_papers_study_runs_and_a_failure_sets_the_status(here, cli):
     flags = "--figures 3 --days 2024-01-09 --repeats 1 --period 4 --tasks 10 --jobs 1 --out out"
-    done = cli("study", *flags.split(), "--policies", "random,troublemakers:Raises")
+    done = cli("study", *flags.split(), "--policies", "random,faulty_policies:Raises")
     assert done.returncode == 1
     assert "synthetic city" in done.stderr
     assert "5 runs failed" in done.stderr

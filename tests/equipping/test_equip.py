@@ -11,7 +11,7 @@ from pytest import approx
 from mcs_hybrid import InputError, equip
 from mcs_hybrid.equipping import places
 from mcs_hybrid.traces.archive import Archive
-from tests.streets import PLAIN, WEEK, drive, fleet, four, place
+from tests.equip_fleets import PLAIN, WEEK, drive, fleet, four, place
 
 COSTS = {"long": 100, "twin": 40, "middle": 30, "short": 30.5}
 

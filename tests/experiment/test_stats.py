@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from mcs_hybrid.experiment.stats import estimate, minus, percent_of
+from mcs_hybrid.experiment.stats import estimate, percent_of, subtract
 
 
 def runs(*days):
@@ -28,7 +28,7 @@ def test_with_one_day_each_run_is_an_observation_and_one_run_has_no_interval():
 
 
 def test_pairing_removes_what_days_have_in_common_and_skips_unmatched_runs():
-    assert estimate(minus(runs([12], [52], [92], [999]), runs([10], [50], [90]))) == (2, 0)
+    assert estimate(subtract(runs([12], [52], [92], [999]), runs([10], [50], [90]))) == (2, 0)
 
 
 def test_a_share_is_the_ratio_of_the_means():

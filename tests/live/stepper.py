@@ -6,7 +6,7 @@ import sys
 import polars as pl
 
 from mcs_hybrid import Campaign, InputError
-from tests.town import at
+from tests.sample_campaigns import at
 
 
 def try_step(campaign, feed, slot):

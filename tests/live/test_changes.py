@@ -7,7 +7,16 @@ from mcs_hybrid import InputError
 from mcs_hybrid.live import asks, changes
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.settings import load_settings
-from tests.town import SLOTS, at, fixes, hamlet, paid, run_town, tasks, town
+from tests.sample_campaigns import (
+    SLOTS,
+    at,
+    city_campaign,
+    fixes,
+    paid,
+    small_campaign,
+    step_city,
+    tasks,
+)
 
 WELL = ("well", 0, 50, 0, 30, 1)
 MILL = ("mill", 300, 50, 0, 30, 1)
@@ -16,7 +25,7 @@ POLICIES = ["lookahead", "gas", "greedy", "gas-static", "adapt-b", "adapt-t", "a
 
 @pytest.fixture
 def campaign(tmp_path):
-    return hamlet(tmp_path / "c.db", WELL, MILL, budget=2)
+    return small_campaign(tmp_path / "c.db", WELL, MILL, budget=2)
 
 
 @pytest.mark.parametrize("failure", ["no_show", "decline"])
@@ -36,8 +45,8 @@ def test_a_vehicle_declines_only_its_own_ask_and_frees_the_money_once(campaign):
             changes.decline(db, 1, "bob")
         for _ in range(2):
             changes.decline(db, 1, "ann")
-        assert [ask["state"] for ask in asks.asks(db, "ann")] == ["declined"]
-        assert asks.asks(db, "bob") == asks.asks(db, after=1) == []
+        assert [ask["state"] for ask in asks.load_asks(db, "ann")] == ["declined"]
+        assert asks.load_asks(db, "bob") == asks.load_asks(db, after=1) == []
         assert db.execute("SELECT type FROM outbox").fetchall() == [("ask",), ("withdrawal",)]
     status = campaign.status()
     assert (status.budget_left, status.released, status.open) == (2, 1, 2)
@@ -76,7 +85,7 @@ def test_a_wrong_month_is_warned_of_and_cancelling_moves_the_end_back(campaign, 
 
 @pytest.mark.parametrize(("given", "end"), [(None, 35), (at(44_670), 44_675)])
 def test_a_wrong_month_in_the_original_tasks_is_cancelled_too(tmp_path, given, end):
-    campaign = hamlet(tmp_path / "c.db", WELL, ("typo", 0, 50, 0, 44_670, 1), end=given)
+    campaign = small_campaign(tmp_path / "c.db", WELL, ("typo", 0, 50, 0, 44_670, 1), end=given)
     campaign.cancel_tasks("typo")
     assert campaign.status().end == at(end)
     campaign.undo()
@@ -98,7 +107,7 @@ def test_an_id_is_cancelled_as_it_is_written_in_an_export(campaign):
 
 @pytest.mark.parametrize(("top_up", "affordable"), [("0.29", False), ("0.30", True)])
 def test_money_stays_exact_when_a_new_price_changes_the_unit(tmp_path, top_up, affordable):
-    campaign = hamlet(tmp_path / "c.db", WELL, MILL, budget=2, default_cost="0.3")
+    campaign = small_campaign(tmp_path / "c.db", WELL, MILL, budget=2, default_cost="0.3")
     campaign.step(fixes(("ann", 0, 0)), at(0))
     campaign.set_prices(default_cost=2)
     campaign.top_up(top_up)
@@ -109,21 +118,23 @@ def test_money_stays_exact_when_a_new_price_changes_the_unit(tmp_path, top_up, a
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_every_policy_spends_a_top_up_at_the_new_prices(tmp_path, policy):
-    campaign = town(tmp_path / "c.db", policy=policy, budget="0.2", costs=None, default_cost="0.1")
-    run_town(campaign, range(3))
+    campaign = city_campaign(
+        tmp_path / "c.db", policy=policy, budget="0.2", costs=None, default_cost="0.1"
+    )
+    step_city(campaign, range(3))
     campaign.set_prices(default_cost="0.75")
     campaign.top_up(3)
-    later = [each for step in run_town(campaign, range(3, SLOTS)) for each in step.recruits]
+    later = [each for step in step_city(campaign, range(3, SLOTS)) for each in step.recruits]
     assert [each.cost for each in later] == [Decimal("0.75")] * 4
 
 
 def test_adapt_keeps_its_threshold_when_a_price_changes_the_unit(tmp_path):
-    same, changed = (town(tmp_path / name, policy="adapt-t") for name in ("a.db", "b.db"))
-    assert run_town(same, range(4)) == run_town(changed, range(4))
+    same, changed = (city_campaign(tmp_path / name, policy="adapt-t") for name in ("a.db", "b.db"))
+    assert step_city(same, range(4)) == step_city(changed, range(4))
     with transaction(same.path) as db:
         assert load_settings(db)["memory"]["priorities"]
     changed.set_prices({"absent": "0.01"})
-    assert run_town(same, range(4, SLOTS)) == run_town(changed, range(4, SLOTS))
+    assert step_city(same, range(4, SLOTS)) == step_city(changed, range(4, SLOTS))
 
 
 NOTES = {"plan": [[3, 0]], "priorities": [1.5]}
@@ -146,7 +157,7 @@ class Observer:
 def observed(tmp_path, monkeypatch):
     """A campaign with the policy `Observer`, after its first step. The unit of money is 1."""
     monkeypatch.setattr(Observer, "calls", [])
-    campaign = hamlet(tmp_path / "c.db", WELL, policy=f"{__name__}:Observer")
+    campaign = small_campaign(tmp_path / "c.db", WELL, policy=f"{__name__}:Observer")
     campaign.step(fixes(("ann", 0, 0)), at(0))
     assert Observer.calls.pop() == (False, 1, {})
     return campaign
@@ -195,7 +206,7 @@ def test_a_policy_is_told_again_if_the_step_that_told_it_is_undone(observed, cha
 
 def test_static_gas_plans_again_after_a_top_up(tmp_path):
     rows = ("early", 700, 2000, 15, 15, 2), ("late", 700, 2000, 25, 25, 1)
-    campaign = hamlet(tmp_path / "c.db", *rows, policy="gas-static", budget=1, start=at(0))
+    campaign = small_campaign(tmp_path / "c.db", *rows, policy="gas-static", budget=1, start=at(0))
 
     def plan_after_step(minute):
         campaign.step(fixes(("ann", minute, 700)), at(minute))

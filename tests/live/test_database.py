@@ -8,14 +8,14 @@ import pytest
 
 from mcs_hybrid import Campaign, InputError
 from mcs_hybrid.live import database
-from tests.town import at, fixes, hamlet
+from tests.sample_campaigns import at, fixes, small_campaign
 
 WELL = ("well", 0, 50, 0, 30, 1)
 
 
 def test_a_served_file_is_backed_up_whole_and_is_one_file_afterwards(tmp_path):
-    campaign, copy = hamlet(tmp_path / "c.db", WELL), tmp_path / "copy.db"
-    with database.serving(campaign.path):
+    campaign, copy = small_campaign(tmp_path / "c.db", WELL), tmp_path / "copy.db"
+    with database.write_ahead_mode(campaign.path):
         campaign.step(fixes(("ann", 0, 0)), at(0))
         assert (tmp_path / "c.db-wal").stat().st_size
         campaign.backup(copy)
@@ -29,8 +29,8 @@ def test_a_served_file_is_backed_up_whole_and_is_one_file_afterwards(tmp_path):
 
 
 def test_after_a_crash_of_the_service_any_command_merges_the_log(tmp_path):
-    campaign, crashed = hamlet(tmp_path / "c.db", WELL), tmp_path / "crashed"
-    with database.serving(campaign.path):
+    campaign, crashed = small_campaign(tmp_path / "c.db", WELL), tmp_path / "crashed"
+    with database.write_ahead_mode(campaign.path):
         campaign.top_up(5)
         crashed.mkdir()
         for name in ("c.db", "c.db-wal"):
@@ -42,7 +42,7 @@ def test_after_a_crash_of_the_service_any_command_merges_the_log(tmp_path):
 def test_a_new_file_is_synced_with_its_folder_and_commits_reach_the_disk(tmp_path, monkeypatch):
     synced = []
     monkeypatch.setattr(database, "sync_folder", lambda folder: synced.extend(folder.iterdir()))
-    campaign = hamlet(tmp_path / "c.db", WELL)
+    campaign = small_campaign(tmp_path / "c.db", WELL)
     assert synced == [campaign.path]
     with database.transaction(campaign.path) as db:
         pragmas = [db.execute(f"PRAGMA {name}").fetchone() for name in ("fullfsync", "synchronous")]

@@ -16,7 +16,7 @@ import pytest
 
 from mcs_hybrid import Campaign, InputError
 from mcs_hybrid.live import database
-from tests.town import SLOTS, at, city, hamlet, run_town, town
+from tests.sample_campaigns import SLOTS, at, city, city_campaign, small_campaign, step_city
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
 
@@ -32,11 +32,11 @@ def baseline(tmp_path_factory):
     """An undisturbed campaign: its new file, its content after each step, and its answers."""
     folder = tmp_path_factory.mktemp("baseline")
     # A quick policy with a memory, so that most of a step's time is spent on the file.
-    campaign = town(folder / "c.db", policy="adapt-t")
+    campaign = city_campaign(folder / "c.db", policy="adapt-t")
     new = shutil.copy(campaign.path, folder / "new.db")
     states, answers = [dump(new)], []
     for slot in range(SLOTS):
-        [step] = run_town(campaign, [slot])
+        [step] = step_city(campaign, [slot])
         states.append(dump(campaign.path))
         answers.append([recruit.number for recruit in step.recruits])
     assert sum(map(len, answers)) > 5
@@ -86,7 +86,7 @@ def test_steps_killed_at_random_moments(baseline, steppers, tmp_path):
         campaign = Campaign(file)
         # What was answered is kept. The step under way is there whole, or not at all.
         assert dump(file) in baseline.states[answered : answered + 2]
-        run_town(campaign, range(min(answered, SLOTS - 1), SLOTS))
+        step_city(campaign, range(min(answered, SLOTS - 1), SLOTS))
         assert dump(file) == baseline.states[-1]
         cut_short += answered < SLOTS
     assert cut_short
@@ -95,7 +95,7 @@ def test_steps_killed_at_random_moments(baseline, steppers, tmp_path):
 def test_a_crash_at_any_statement_leaves_the_step_undone(baseline, tmp_path, monkeypatch):
     slot = next(slot for slot, recruits in enumerate(baseline.answers) if recruits)
     campaign = Campaign(shutil.copy(baseline.new, tmp_path / "c.db"))
-    run_town(campaign, range(slot))
+    step_city(campaign, range(slot))
     connect, journal, copies = sqlite3.connect, Path(f"{campaign.path}-journal"), set()
 
     def copy_files(_):
@@ -109,7 +109,7 @@ def test_a_crash_at_any_statement_leaves_the_step_undone(baseline, tmp_path, mon
 
     with monkeypatch.context() as patch:
         patch.setattr(sqlite3, "connect", watched)
-        run_town(campaign, [slot])
+        step_city(campaign, [slot])
     assert len({content for content, _ in copies}) > 1, "no copy was half written"
     for number, (content, journal_bytes) in enumerate(copies):
         (copy := tmp_path / f"copy{number}").write_bytes(content)
@@ -150,7 +150,7 @@ def test_a_full_disk_loses_nothing(baseline, steppers, tmp_path):
         assert not failed or "Free some disk space" in answers[-1]
         campaign = Campaign(file)
         assert dump(file) == baseline.states[0 if failed else 1]
-        run_town(campaign, [0])
+        step_city(campaign, [0])
         assert dump(file) == baseline.states[1]
     assert isinstance(answers[0], str) and answers[-1] == baseline.answers[0]
 
@@ -159,12 +159,12 @@ def test_a_lock_that_is_never_released_is_reported(baseline, tmp_path, monkeypat
     campaign = Campaign(shutil.copy(baseline.new, tmp_path / "c.db"))
     monkeypatch.setattr(database, "WAIT_SECONDS", 0)
     with database.transaction(campaign.path, write=True), pytest.raises(InputError, match="locked"):
-        run_town(campaign, [0])
+        step_city(campaign, [0])
 
 
 def test_of_two_new_campaigns_at_once_the_first_stays(tmp_path):
     file = tmp_path / "c.db"
     with pytest.raises(InputError, match="never replaces"):
-        database.create(file, lambda _: hamlet(file, ("well", 0, 50, 0, 30, 1), budget=7))
+        database.create(file, lambda _: small_campaign(file, ("well", 0, 50, 0, 30, 1), budget=7))
     assert Campaign(file).status().budget == 7
     assert list(tmp_path.iterdir()) == [file]

@@ -7,7 +7,16 @@ from hypothesis import strategies as st
 from mcs_hybrid import InputError
 from mcs_hybrid.live import fix_store, schema
 from mcs_hybrid.live.database import transaction
-from tests.town import SLOTS, at, city_feed, fixes, hamlet, paid, run_town, town
+from tests.sample_campaigns import (
+    SLOTS,
+    at,
+    city_campaign,
+    city_feed,
+    fixes,
+    paid,
+    small_campaign,
+    step_city,
+)
 
 FIX = st.tuples(st.sampled_from("abc"), st.integers(1, 4), *[st.sampled_from([1.0, 2.0])] * 2)
 
@@ -50,22 +59,22 @@ def test_too_many_vehicles_are_refused(db, monkeypatch):
 
 
 def test_stored_fixes_recruit_as_given_ones_do(tmp_path):
-    fed, stored = town(tmp_path / "a.db"), town(tmp_path / "b.db")
-    for slot, expected in enumerate(run_town(fed, range(SLOTS))):
+    fed, stored = city_campaign(tmp_path / "a.db"), city_campaign(tmp_path / "b.db")
+    for slot, expected in enumerate(step_city(fed, range(SLOTS))):
         stored.add_positions(city_feed(5 * slot))
         assert stored.step(at=at(5 * slot)) == expected
     assert stored.status().fulfilled > 5
 
 
 def test_an_outlier_among_the_stored_fixes_is_ignored(tmp_path):
-    campaign = hamlet(tmp_path / "c.db", ("well", 0, 50, 0, 30, 1))
+    campaign = small_campaign(tmp_path / "c.db", ("well", 0, 50, 0, 30, 1))
     for row in [("ann", minute / 10, 0) for minute in range(8)] + [("ann", 0.9, 900_000)]:
         campaign.add_positions(fixes(row))
     assert paid(campaign.step(at=at(1))) == {"ann": ("well",)}
 
 
 def test_steps_keep_a_day_of_fixes(tmp_path):
-    campaign = hamlet(tmp_path / "c.db", ("well", 0, 50, 0, 3000, 1))
+    campaign = small_campaign(tmp_path / "c.db", ("well", 0, 50, 0, 3000, 1))
     for minute in (0, 1000, 2000, 2005):
         campaign.step(fixes(("ann", minute, 900), ("ann", -500, 900)), at(minute))
     with transaction(campaign.path) as db:

@@ -6,7 +6,17 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import Campaign, InputError, replay
-from tests.town import at, fixes, hamlet, paid, parked, quiet_history, run_town, tasks, town
+from tests.sample_campaigns import (
+    at,
+    city_campaign,
+    fixes,
+    paid,
+    parked,
+    quiet_history,
+    small_campaign,
+    step_city,
+    tasks,
+)
 
 WELL = ("well", 0, 50, 0, 30, 1)
 
@@ -32,15 +42,15 @@ def test_a_date_alone_is_that_whole_day(tmp_path):
 def test_a_step_a_little_late_serves_a_window_that_ended_with_the_last_slot(
     tmp_path, policy, seconds, served
 ):
-    campaign = hamlet(tmp_path / "c.db", ("blink", 0, 50, 1, 5, 1), policy=policy)
+    campaign = small_campaign(tmp_path / "c.db", ("blink", 0, 50, 1, 5, 1), policy=policy)
     step = campaign.step(fixes(("ann", 5, 0)), at(5 + seconds / 60))
     assert bool(step.recruits) == served
 
 
 @pytest.mark.parametrize("policy", ["random", "gas-static"])
 def test_a_policy_that_plans_once_spends_its_money(tmp_path, policy):
-    campaign = town(tmp_path / "c.db", policy=policy, costs=None, budget=6)
-    run_town(campaign)
+    campaign = city_campaign(tmp_path / "c.db", policy=policy, costs=None, budget=6)
+    step_city(campaign)
     assert campaign.status().budget_left == 0
 
 
@@ -66,12 +76,12 @@ def test_a_replay_names_the_tasks_that_its_traces_do_not_reach(caplog):
     ],
 )
 def test_a_feed_that_matches_neither_area_nor_costs_is_warned_of(tmp_path, caplog, feed, notice):
-    hamlet(tmp_path / "c.db", WELL, costs={"7": 2}).step(feed, at(0))
+    small_campaign(tmp_path / "c.db", WELL, costs={"7": 2}).step(feed, at(0))
     assert notice in caplog.text
 
 
 def test_a_frame_with_no_columns_is_an_empty_feed(tmp_path):
-    assert hamlet(tmp_path / "c.db", WELL).step(pl.DataFrame(), at(0)).recruits == ()
+    assert small_campaign(tmp_path / "c.db", WELL).step(pl.DataFrame(), at(0)).recruits == ()
 
 
 def test_a_live_feeds_clock_may_run_a_little_fast(tmp_path, caplog):

@@ -9,7 +9,7 @@ import pytest
 
 from mcs_hybrid import InputError
 from mcs_hybrid.live.database import transaction
-from tests.town import at, city, city_feed, city_tasks, run_town, town
+from tests.sample_campaigns import at, city, city_campaign, city_feed, city_tasks, step_city
 
 KINDS = [{}, {"stint": "5m"}, {"stint": "5m", "recorded": True}]
 
@@ -56,8 +56,8 @@ def check_ledger(campaign):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_ledger_adds_up_and_the_latest_change_can_be_undone(tmp_path, seed):
     rng = random.Random(seed)
-    campaign = town(tmp_path / "c.db", policy="adapt-t", **KINDS[seed % len(KINDS)])
-    run_town(campaign, range(5))
+    campaign = city_campaign(tmp_path / "c.db", policy="adapt-t", **KINDS[seed % len(KINDS)])
+    step_city(campaign, range(5))
     for number in range(30):
         before, changes = campaign.status(), len(campaign.changes())
         random_operation(campaign, rng, number)

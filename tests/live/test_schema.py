@@ -12,7 +12,7 @@ from mcs_hybrid import Campaign, InputError
 from mcs_hybrid.live import tokens
 from mcs_hybrid.live.database import FORMAT_VERSION, transaction
 from mcs_hybrid.live.settings import load_settings
-from tests.town import at, fixes, hamlet, paid, tasks
+from tests.sample_campaigns import at, fixes, paid, small_campaign, tasks
 
 # Never remake these files. Each is a small synthetic campaign that has taken a few steps.
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -82,7 +82,9 @@ def test_a_migrated_file_has_the_tables_of_a_new_one(old, tmp_path):
             columns = {name: db.execute(f"PRAGMA table_info({name})").fetchall() for name in names}
             return columns, load_settings(db).keys()
 
-    assert tables(old) == tables(hamlet(tmp_path / "new.db", ("well", 0, 50, 0, 30, 1)).path)
+    assert tables(old) == tables(
+        small_campaign(tmp_path / "new.db", ("well", 0, 50, 0, 30, 1)).path
+    )
 
 
 def test_a_migration_is_kept_only_with_the_change_that_needed_it(old):
@@ -115,7 +117,7 @@ def test_format_2(tmp_path):
         ("barn", "cancelled", 0),
     ]
     with transaction(campaign.path) as db:
-        assert tokens.whose(db, "mcs_" + "0" * 40).vehicle == "ann"
+        assert tokens.find_holder(db, "mcs_" + "0" * 40).vehicle == "ann"
         assert db.execute("SELECT count(*) FROM outbox WHERE delivered IS NULL").fetchone() == (4,)
 
     # Bob's stint is proved by fixes that the file holds, and by these.

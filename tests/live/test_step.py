@@ -5,7 +5,7 @@ import pytest
 
 from mcs_hybrid import Campaign
 from mcs_hybrid.live import database, fix_store
-from tests.town import at, fixes, hamlet, paid, tasks
+from tests.sample_campaigns import at, fixes, paid, small_campaign, tasks
 
 WELL = ("well", 0, 50, 0, 30, 1)
 MILL = ("mill", 300, 50, 0, 30, 1)
@@ -13,7 +13,7 @@ MILL = ("mill", 300, 50, 0, 30, 1)
 
 @pytest.fixture
 def campaign(tmp_path):
-    return hamlet(tmp_path / "c.db", WELL, MILL)
+    return small_campaign(tmp_path / "c.db", WELL, MILL)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ class Interrupted:
 @pytest.fixture
 def slow(tmp_path, monkeypatch):
     monkeypatch.setattr(database, "WAIT_SECONDS", 0)
-    return hamlet(tmp_path / "c.db", WELL, MILL, policy=f"{__name__}:Interrupted")
+    return small_campaign(tmp_path / "c.db", WELL, MILL, policy=f"{__name__}:Interrupted")
 
 
 def test_fixes_are_stored_while_the_policy_runs(slow):

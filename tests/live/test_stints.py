@@ -7,8 +7,18 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import Campaign, InputError, PathSamples, read_traces, replay
-from mcs_hybrid.live.report_data import read_account
-from tests.town import at, city, city_costs, city_feed, city_tasks, fixes, north, paid, tasks
+from mcs_hybrid.live.report_data import load_report_data
+from tests.sample_campaigns import (
+    at,
+    city,
+    city_costs,
+    city_feed,
+    city_tasks,
+    fixes,
+    north,
+    paid,
+    tasks,
+)
 
 WELL = ("well", 1200, 50, 0, 30, 1)
 KINDS = [{"notice": "30s"}, {"recorded": True}]
@@ -49,7 +59,9 @@ def test_an_ask_holds_money_and_fixes_prove_the_task_and_pay(asked):
     assert (ann.state, money(asked)) == ("paid", (0, 1, 0))
     [(user, time, metres)] = asked.tasks()["served_by", "served_at", "distance_m"].rows()
     assert (user, metres) == ("ann", 0) and abs(time - at(3)).total_seconds() < 0.01
-    assert read_account(asked.path).paths[1][:, 0].tolist() == [north(400 * m) for m in range(7)]
+    assert load_report_data(asked.path).paths[1][:, 0].tolist() == [
+        north(400 * m) for m in range(7)
+    ]
     with pytest.raises(InputError, match="already settled"):
         asked.decline(1)
 

@@ -7,7 +7,17 @@ import pytest
 from mcs_hybrid import InputError
 from mcs_hybrid.live import asks, state_store
 from mcs_hybrid.live.database import transaction
-from tests.town import SLOTS, at, city_feed, fixes, hamlet, paid, run_town, tasks, town
+from tests.sample_campaigns import (
+    SLOTS,
+    at,
+    city_campaign,
+    city_feed,
+    fixes,
+    paid,
+    small_campaign,
+    step_city,
+    tasks,
+)
 
 WELL = ("well", 0, 50, 0, 130, 1)
 MILL = ("mill", 300, 50, 0, 130, 1)
@@ -15,7 +25,7 @@ MILL = ("mill", 300, 50, 0, 130, 1)
 
 @pytest.fixture
 def campaign(tmp_path):
-    return hamlet(tmp_path / "c.db", WELL, MILL, budget=2)
+    return small_campaign(tmp_path / "c.db", WELL, MILL, budget=2)
 
 
 def outbox(campaign):
@@ -28,14 +38,16 @@ def test_a_campaign_goes_on_as_if_the_undone_steps_had_not_been_taken(tmp_path, 
     def answers(steps):
         return [(paid(step), step.budget_left) for step in steps]
 
-    baseline, mistaken = (town(tmp_path / name, policy=policy) for name in ("a.db", "b.db"))
-    steps = run_town(mistaken, range(2))
+    baseline, mistaken = (
+        city_campaign(tmp_path / name, policy=policy) for name in ("a.db", "b.db")
+    )
+    steps = step_city(mistaken, range(2))
     mistaken.step(city_feed(35), at(35))
     mistaken.step(fixes(("stranger", 40, 0)), at(40))
     mistaken.undo()
     mistaken.undo()
-    steps += run_town(mistaken, range(2, SLOTS))
-    assert answers(steps) == answers(run_town(baseline))
+    steps += step_city(mistaken, range(2, SLOTS))
+    assert answers(steps) == answers(step_city(baseline))
     assert mistaken.status() == baseline.status()
     assert baseline.status().fulfilled
 
@@ -59,7 +71,7 @@ def test_a_mistyped_time_is_warned_of_and_taken_back(campaign, caplog):
     messages = outbox(campaign)
     assert [row[:2] for row in messages] == [("ask", 1), ("withdrawal", 1), ("ask", 2)]
     with transaction(campaign.path) as db:
-        assert [ask["id"] for ask in asks.asks(db, "bob")] == [messages[2][2]]
+        assert [ask["id"] for ask in asks.load_asks(db, "bob")] == [messages[2][2]]
 
 
 @pytest.mark.parametrize("stored", [False, True])

@@ -9,7 +9,7 @@ from hypothesis import given
 from mcs_hybrid import _core, synthetic_city
 from mcs_hybrid.campaign.simulator import simulate
 from mcs_hybrid.experiment import trial
-from mcs_hybrid.experiment.days import prepare, stage_day
+from mcs_hybrid.experiment.days_and_vehicles import make_day_data, prepare_traces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.predictor import Mobility, fitted_moves
 from mcs_hybrid.policies import make_policy
@@ -38,8 +38,8 @@ def plan(now, limit=None):
 def campaign():
     sizes = {"users": 200, "tasks": 600, "budget": 60, "period": 20, "radius": 2}
     asked = ExperimentOptions.parse(days="2024-01-04", history=3, **sizes)
-    fleet, settings = prepare(synthetic_city(vehicles=400, days=4), asked)
-    return trial.draw_trial(stage_day(fleet, settings.days[0], settings), 0, settings)
+    fleet, settings = prepare_traces(synthetic_city(vehicles=400, days=4), asked)
+    return trial.draw_trial(make_day_data(fleet, settings.days[0], settings), 0, settings)
 
 
 def expected_value(now, pairs):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from mcs_hybrid import _core
-from tests.road_reference import expected_value
+from tests.path_reference import expected_value
 
 PIECES = 4
 tables = st.lists(

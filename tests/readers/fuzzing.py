@@ -7,7 +7,7 @@ import polars as pl
 import shapely
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.fields import LAT, LON, Field
+from mcs_hybrid.readers.column_matcher import LAT, LON, Field
 from mcs_hybrid.readers.table import read_table
 from mcs_hybrid.traces import default_box, read_traces
 from tests.readers.formats.test_delimited import HEADERS, SAVED
@@ -84,7 +84,7 @@ def _check_table(path):
     with contextlib.suppress(InputError):
         table = read_table(path, [Field("time"), LAT, LON])
         for parse in (
-            table.places,
+            table.coordinates,
             lambda: table.numbers("lat"),
             lambda: table.times("time", zone="CET"),
         ):

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.fields import LAT, LON, Field
+from mcs_hybrid.readers.column_matcher import LAT, LON, Field
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.table import read_table
 from mcs_hybrid.traces import read_feed
@@ -27,7 +27,7 @@ def test_a_table_from_a_spreadsheet(write):
     table = read_table(path, FIELDS)
     assert (len(table), "value" in table, table.where(1)) == (2, True, f"{path}, line 6")
     assert table.text("id") == ["007", "a;b"]
-    np.testing.assert_equal(table.places(), ([41.9, -41.125], [12.5, 12.5]))
+    np.testing.assert_equal(table.coordinates(), ([41.9, -41.125], [12.5, 12.5]))
     assert table.decimals("value", default=1) == [Decimal("0.1"), Decimal(1)]
     start, end = table.times("start", "end", zone="Europe/Rome")
     assert [
@@ -78,7 +78,7 @@ def test_the_first_bad_number_is_named(write, cell, problem):
 def test_bad_coordinates_and_times_are_named(write):
     table = read_table(write("id,lat,lon,start,end\na,-122.4,37.7,soon,03/04/2021 08:00"), FIELDS)
     with pytest.raises(InputError, match=r"line 2: lat '-122\.4' .* swapped"):
-        table.places()
+        table.coordinates()
     with pytest.raises(InputError, match="line 2: start 'soon' isn't a time"):
         table.times("start", zone="UTC")
     with pytest.raises(InputError, match="--date-order"):

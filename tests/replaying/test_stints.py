@@ -12,8 +12,8 @@ import pytest
 from mcs_hybrid import InputError, Markov, read_traces, replay
 from mcs_hybrid.policies import POLICIES, stint_planning
 from mcs_hybrid.times import to_micros
-from tests import road_reference as reference
-from tests.town import at, city, city_costs, city_tasks, fixes, tasks
+from tests import path_reference as reference
+from tests.sample_campaigns import at, city, city_costs, city_tasks, fixes, tasks
 
 KINDS = [{"notice": "30s"}, {"recorded": True}]
 MINUTE = 60_000_000

@@ -15,7 +15,7 @@ from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths
 from tests.report.browser import drawn, open_report, status, style_counts
-from tests.town import at, fixes, hamlet, north, tasks
+from tests.sample_campaigns import at, fixes, north, small_campaign, tasks
 
 MARKUP = "=<img src=x onerror=\"document.title='run'\">"
 STREET = pl.DataFrame(
@@ -120,7 +120,9 @@ def test_ctrl_c_leaves_the_earlier_folder_as_it_was(result, tmp_path, monkeypatc
 
 def test_a_live_campaign_before_and_after_its_steps(tmp_path, browser_page):
     rows = (MARKUP, 0, 50, 0, 9, 5), ("b", 300, 50, 0, 1, 1), ("c", 600, 50, 0, 20, 1)
-    campaign = hamlet(tmp_path / "c.db", *rows, ("d", 900, 50, 0, 20, 1), default_cost="1.25")
+    campaign = small_campaign(
+        tmp_path / "c.db", *rows, ("d", 900, 50, 0, 20, 1), default_cost="1.25"
+    )
     open_report(browser_page, write_report(campaign, out=tmp_path / "out"))
     assert "0 fulfilled, 0 missed, 4 open" in status(browser_page)
     campaign.cancel_tasks("d")

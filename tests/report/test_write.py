@@ -12,7 +12,7 @@ from mcs_hybrid import InputError, read_traces, run_experiment, write_report
 from mcs_hybrid.policies import OPTIMUM, POLICIES
 from mcs_hybrid.report.parts.figures import policy_styles
 from tests.report.browser import drawn, on_viewer, open_report, status, style_counts
-from tests.studies import SMALL, city, enter, small
+from tests.studies import SMALL, city, enter_study_folder, run_small_study
 
 MARKUP = "</script><img src=x onerror=\"document.title='run'\">&amp;$\\x$"
 SETTINGS = {"history": 2, "days": "2024-01-03..2024-01-04", "period": 8, "budget": 6, "repeats": 2}
@@ -109,10 +109,10 @@ def test_an_experiment_of_one_run_that_spends_nothing_has_a_report(tmp_path):
 
 
 def test_a_studys_figure_holds_the_means_of_its_results(tmp_path, monkeypatch):
-    enter(tmp_path, monkeypatch)
+    enter_study_folder(tmp_path, monkeypatch)
     figure = f"title = '''{MARKUP}'''\nsweep.grid = ['6x8', '3x4']\ny = 'percent_of_tasks'"
     (tmp_path / "small.toml").write_text(f"{SMALL}[figures.grid]\n{figure}")
-    results = small(figures="grid", jobs=1).results().filter(figure="grid")
+    results = run_small_study(figures="grid", jobs=1).results().filter(figure="grid")
     text = write_report("out").read_text(encoding="utf-8")
     assert "<img src=x" not in text
     plotted = pl.read_csv("out/figure-grid.csv")

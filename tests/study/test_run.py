@@ -7,21 +7,21 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from mcs_hybrid import InputError, Study, run_experiment
-from mcs_hybrid.study.design import read_study_file
-from mcs_hybrid.study.run_log import lock
+from mcs_hybrid.study.run_log import lock_folder
 from mcs_hybrid.study.runners.code_version import source_digest
-from tests.studies import SMALL, city, enter, scores, small
+from mcs_hybrid.study.study_file import read_study_file
+from tests.studies import SMALL, city, enter_study_folder, run_small_study, scores
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
-    return enter(tmp_path, monkeypatch)
+    return enter_study_folder(tmp_path, monkeypatch)
 
 
 def test_every_point_equals_the_experiment_at_its_settings(folder):
     (folder / "small.toml").write_text(SMALL + '[figures.grid]\nsweep.grid = ["6x8", "3x4"]')
     progress = []
-    results = small(jobs=2, progress=lambda *step: progress.append(step)).results()
+    results = run_small_study(jobs=2, progress=lambda *step: progress.append(step)).results()
     base = read_study_file("small.toml", None, {}).base.as_json()
     points = results.partition_by("figure", "setting")
     assert len(points) == 7
@@ -35,28 +35,30 @@ def test_every_point_equals_the_experiment_at_its_settings(folder):
 
 
 def test_models_are_fitted_once_for_each_day_and_setting_by_workers_of_one_thread(folder):
-    small(jobs=2, predictor="troublemakers:Counted", policies="gas,greedy,lookahead", effort=0.1)
+    run_small_study(
+        jobs=2, predictor="faulty_policies:Counted", policies="gas,greedy,lookahead", effort=0.1
+    )
     assert (folder / "fits").read_text() == "1" * (2 * 3)
 
 
 def test_failing_runs_are_reported_and_retried_and_do_not_stop_the_rest(folder):
-    options = {"policies": "troublemakers:Raises,troublemakers:First,gas", "figures": []}
-    study = small(**options, jobs=1)
-    assert study.results()["policy"].to_list() == ["troublemakers:First", "gas"] * 4
+    options = {"policies": "faulty_policies:Raises,faulty_policies:First,gas", "figures": []}
+    study = run_small_study(**options, jobs=1)
+    assert study.results()["policy"].to_list() == ["faulty_policies:First", "gas"] * 4
     failures = pl.read_csv("out/failures.csv")
-    assert failures["policy"].to_list() == ["troublemakers:Raises"] * 4
+    assert failures["policy"].to_list() == ["faulty_policies:Raises"] * 4
     assert failures["error"][0].startswith("RuntimeError: <b>broken</b> on purpose\nTraceback")
 
     (folder / "fixed").touch()
     progress = []
-    study = small(**options, jobs=1, progress=lambda *step: progress.append(step))
+    study = run_small_study(**options, jobs=1, progress=lambda *step: progress.append(step))
     assert (progress[-1], study.results().height, study.failures().height) == ((4, 4), 12, 0)
     assert not (folder / "out" / "failures.csv").exists()
 
 
 def test_a_run_that_kills_its_process_fails_alone():
-    study = small(
-        policies="gas,troublemakers:Dies,random", figures=[], days="2024-01-03", repeats=1
+    study = run_small_study(
+        policies="gas,faulty_policies:Dies,random", figures=[], days="2024-01-03", repeats=1
     )
     assert study.results()["policy"].to_list() == ["gas", "random"]
     assert "status 7" in study.failures()["error"].item()
@@ -67,26 +69,28 @@ def test_a_locally_defined_class_is_sent_to_the_workers():
         def recruit(self, now):
             return []
 
-    assert small(policies=[Idle], figures=[], jobs=1).results()["spent"].to_list() == [0] * 4
+    assert (
+        run_small_study(policies=[Idle], figures=[], jobs=1).results()["spent"].to_list() == [0] * 4
+    )
 
 
 def test_runs_of_an_edited_policy_are_redone_and_the_old_ones_kept(folder):
-    options = {"policies": "troublemakers:First,gas", "figures": [], "jobs": 1}
-    before = small(**options).results()
-    module = folder / "troublemakers.py"
+    options = {"policies": "faulty_policies:First,gas", "figures": [], "jobs": 1}
+    before = run_small_study(**options).results()
+    module = folder / "faulty_policies.py"
     module.write_text(module.read_text().replace("[:1]", "[:0]"))
     source_digest.cache_clear()
-    after = small(**options).results()
-    assert before.filter(policy="troublemakers:First")["spent"].sum() > 0
-    assert after.filter(policy="troublemakers:First")["spent"].sum() == 0
+    after = run_small_study(**options).results()
+    assert before.filter(policy="faulty_policies:First")["spent"].sum() > 0
+    assert after.filter(policy="faulty_policies:First")["spent"].sum() == 0
     assert_frame_equal(after.filter(policy="gas"), before.filter(policy="gas"))
     with closing(sqlite3.connect("out/runs.sqlite")) as db:
         assert db.execute("SELECT count(*) FROM superseded").fetchone() == (4,)
 
 
 def test_a_resumed_study_may_add_figures_but_change_nothing_else(folder):
-    first = small(figures="budget", jobs=1).results()
-    whole = small(jobs=1)
+    first = run_small_study(figures="budget", jobs=1).results()
+    whole = run_small_study(jobs=1)
     assert_frame_equal(whole.results().head(first.height), first)
     assert set(scores(whole)["figure"]) == {"base", "budget", "period"}
 
@@ -101,20 +105,20 @@ def test_a_resumed_study_may_add_figures_but_change_nothing_else(folder):
         ({"figures": "budget"}, "with figure period too"),
     ]:
         with pytest.raises(InputError, match=message):
-            small(**options)
-    with lock(folder / "out"), pytest.raises(InputError, match="Another study is running"):
-        small()
+            run_small_study(**options)
+    with lock_folder(folder / "out"), pytest.raises(InputError, match="Another study is running"):
+        run_small_study()
     with pytest.raises(InputError, match="isn't from an earlier experiment"):
         run_experiment(city(), history=2, period=2, policies="random").save("out")
     (folder / "small.toml").write_text(SMALL.replace("[3, 6]", "[2, 6]"))
     with pytest.raises(InputError, match="figure budget has other values"):
-        small()
+        run_small_study()
     assert contents() == before
 
     (folder / "small.toml").write_text(SMALL)
     (folder / "out" / "runs.sqlite").write_bytes(b"not a database" * 100)
     with pytest.raises(InputError, match=r"runs\.sqlite.*move it away"):
-        small()
+        run_small_study()
 
 
 @pytest.mark.parametrize(
@@ -134,14 +138,14 @@ def test_other_files_are_never_overwritten(folder, name, text, message):
     (folder / "out").mkdir()
     (folder / "out" / name).write_text(text)
     with pytest.raises(InputError, match=message):
-        small()
+        run_small_study()
     assert [path.read_text() for path in (folder / "out").iterdir()] == [text]
 
 
 def test_users_are_borrowed_and_too_few_are_noted(folder, caplog):
     figure = "[figures.users]\nsweep.users = [10, 20, 500]\nsettings.borrow_days = true"
     (folder / "small.toml").write_text(SMALL + figure)
-    results = small(figures="users", policies="random", jobs=1).results()
+    results = run_small_study(figures="users", policies="random", jobs=1).results()
     borrowed = results.filter(figure="users").group_by("users").agg(pl.col("borrow_days").first())
     assert dict(borrowed.rows()) == {10: False, 20: True, 500: True}
     assert "users 500: On some days there are only" in caplog.text
@@ -156,7 +160,7 @@ def test_bad_requests_are_refused_before_a_folder_is_made(folder):
         ({}, "Figure late, days 2024-02-01: no vehicle"),
     ]:
         with pytest.raises(InputError, match=message):
-            small(**options)
+            run_small_study(**options)
     with pytest.raises(InputError, match="isn't a study's folder"):
         Study(folder)
     assert not (folder / "out").exists()

@@ -59,7 +59,7 @@ def test_a_kilometre_is_five_lengths_of_twice_the_radius():
 @given(corners, radii)
 def test_driving_along_a_street_serves_all_its_pieces(points, radius):
     street = shapely.LineString(points)
-    tasks = TaskList([task("POINT (5 5)"), task(street, radius)]).only(np.array([1]))
+    tasks = TaskList([task("POINT (5 5)"), task(street, radius)]).subset(np.array([1]))
     pieces, (lon, lat) = tasks.pieces, shapely.get_coordinates(to_degrees(street)).T
     times = np.arange(len(lat)) * 120 * SECOND
     drive = Paths(("cab",), np.array([0, len(lat)]), times, lat + 0, lon + 0)

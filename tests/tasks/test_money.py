@@ -23,7 +23,7 @@ def test_an_amount_survives_text_and_json(amount):
 )
 def test_invalid_amounts_are_refused(amount):
     with pytest.raises(InputError, match="--budget"):
-        parse_money(amount, "--budget", free=True)
+        parse_money(amount, "--budget", allow_zero=True)
 
 
 def test_floating_point_error_is_rounded_away():

@@ -49,7 +49,7 @@ def test_row_order_has_no_effect(read, seed):
 def test_a_broken_row_is_counted_and_shown(read, line, reason):
     traces = read(*drive("a"), line)
     assert (traces.users, len(traces.fixes), traces.dropped) == (("a",), 20, {reason: 1})
-    assert traces.reading.examples[reason].endswith(f"fixes.csv, line 22: {line}")
+    assert traces.read_summary.examples[reason].endswith(f"fixes.csv, line 22: {line}")
 
 
 @pytest.mark.parametrize(

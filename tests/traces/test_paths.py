@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from mcs_hybrid import read_traces
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths, default_max_gap
-from tests import road_reference as reference
-from tests.roads import GAP, as_circles, as_paths, circle_lists, times, tracks
-from tests.town import fixes, north
+from tests import path_reference as reference
+from tests.path_strategies import GAP, as_circles, as_paths, circle_lists, times, tracks
+from tests.sample_campaigns import fixes, north
 
 
 @given(st.lists(tracks, min_size=1, max_size=3), circle_lists, times, times)

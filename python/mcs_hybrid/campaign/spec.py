@@ -23,8 +23,8 @@ from mcs_hybrid.model.nearby import nearest_m
 from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.model.timeline import MAX_SLOTS, Timeline, slot_length
-from mcs_hybrid.readers.values.times import parse_timestamp
-from mcs_hybrid.readers.values.zones import check_zone
+from mcs_hybrid.readers.time.parser import parse_timestamp
+from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
@@ -89,7 +89,7 @@ class CampaignSpec:
             history=self.training.history,
             period=self.timeline.period,
             budget=budget // self.prices.unit,
-            costs=self.prices.units(ids),
+            costs=self.prices.in_units(ids),
             seed=(self.seed,),
             cap=self.cap,
             pays_idle=False,
@@ -183,7 +183,7 @@ def timeline_of(tasks: TaskList, options: CampaignOptions, zone: str) -> Timelin
     if options.end is None:
         end = options.sensing().last_step_time(int(tasks.end.max()))
     else:
-        end = parse_timestamp(options.end, zone, options.read.date_order, closing=True)
+        end = parse_timestamp(options.end, zone, options.read.date_order, is_end=True)
     return _timeline_between(start, end, length, zone)
 
 
@@ -219,7 +219,7 @@ def _tasks_near_fleet(tasks: TaskList, history: Traces) -> TaskList:
     if is_near.all() or not is_near.any():
         return tasks
     tasks.warn(np.flatnonzero(~is_near), "far from the fleet (check lat, lon)")
-    return tasks.only(np.flatnonzero(is_near))
+    return tasks.subset(np.flatnonzero(is_near))
 
 
 def _check_fleet_in_box(history: Traces, box: Box) -> None:

@@ -41,7 +41,7 @@ def task_table(spec: CampaignSpec) -> pl.DataFrame:
     )
 
 
-def flat(table: pl.DataFrame) -> pl.DataFrame:
+def format_for_csv(table: pl.DataFrame) -> pl.DataFrame:
     """Format a table for CSV: times in ISO 8601 with their offset, and lists joined by "; "."""
     return table.with_columns(
         pl.selectors.datetime().dt.to_string("%Y-%m-%dT%H:%M:%S%.f%:z"),

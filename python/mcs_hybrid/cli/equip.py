@@ -10,8 +10,7 @@ from typer import Argument, Option
 
 from mcs_hybrid.cli.console import progress_bar
 from mcs_hybrid.cli.flags.campaign import Json
-from mcs_hybrid.cli.flags.experiment import given
-from mcs_hybrid.cli.flags.groups import with_groups
+from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.traces import ReadingFlags
 
 log = logging.getLogger(__name__)
@@ -105,7 +104,7 @@ def equip(
     from mcs_hybrid.report.equip.files import check_folder, save_equipment
     from mcs_hybrid.report.equip.text import equipment_json, equipment_text
 
-    settings = given(choice, reading)
+    settings = to_keywords(choice, reading)
     settings |= {name: ",".join(settings.get(name, ())) for name in ("keep", "exclude")}
     if out:
         check_folder(out)

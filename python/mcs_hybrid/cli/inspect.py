@@ -76,12 +76,12 @@ def inspect(
 def _collect_facts(
     result: "ReadResult", options: "ExperimentOptions", inside: int
 ) -> dict[str, Any]:
-    from mcs_hybrid.experiment.days import usable_days
+    from mcs_hybrid.experiment.days_and_vehicles import usable_days
     from mcs_hybrid.times import to_datetime
 
     assert options.box is not None
     traces = result.metadata
-    summary = traces.reading
+    summary = traces.read_summary
     first, last = (to_datetime(end, traces.zone).isoformat() for end in result.partitions.span)
     try:
         days = usable_days(result.partition_traces(), options)
@@ -162,8 +162,8 @@ def _truncate(lines: list[str]) -> list[str]:
 
 
 def _describe_usable_days(days: list[str]) -> str:
-    from mcs_hybrid.experiment.days import describe_days
+    from mcs_hybrid.experiment.days_and_vehicles import format_days
 
     if not days:
         return "none: a day needs vehicles in the box from 08:00, and an earlier day like it"
-    return f"{describe_days(tuple(map(date.fromisoformat, days)))} ({len(days):,})"
+    return f"{format_days(tuple(map(date.fromisoformat, days)))} ({len(days):,})"

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from mcs_hybrid import drafts
+from mcs_hybrid import outputs
 
 _INTERRUPTED = 130  # The conventional exit status after Ctrl-C.
 _GRACE_SECONDS = 1.5  # How long a command gets to clean up before the watchdog ends it.
@@ -76,5 +76,5 @@ def _exit_after_signal(reader: socket.socket) -> None:
 
 def _exit_now() -> NoReturn:
     """Delete half-written outputs and exit. A normal exit would wait for running threads."""
-    drafts.abandon()
+    outputs.delete_all_drafts()
     os._exit(_INTERRUPTED)

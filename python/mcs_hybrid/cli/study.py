@@ -50,7 +50,7 @@ def study(
     Example:
       mcs-hybrid study cabs.tar.gz --figures 1,3 --out study1
     """
-    from mcs_hybrid.study.run import check_request, run_study
+    from mcs_hybrid.study.run import check_arguments, run_study
 
     # --grid and --slot have defaults of their own, which mustn't replace the file's settings.
     options = {
@@ -59,7 +59,7 @@ def study(
         if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
     }
     # Report a bad flag before the traces are read.
-    check_request(out, file, figures, jobs, scheduler, options)
+    check_arguments(out, file, figures, jobs, scheduler, options)
     source = reading.read(traces) if traces else None
     try:
         with _progress() as progress:

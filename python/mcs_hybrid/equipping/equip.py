@@ -17,7 +17,7 @@ from mcs_hybrid.equipping.selector import GasSelector
 from mcs_hybrid.equipping.split import DaySplit, split_days
 from mcs_hybrid.equipping.visits import Visits
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.experiment.days import describe_days
+from mcs_hybrid.experiment.days_and_vehicles import format_days
 from mcs_hybrid.tasks.money import Amount
 from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.traces import Source, check_box
@@ -141,7 +141,7 @@ def _check_fleet_covers_something(evaluator: CoverageEvaluator, options: EquipOp
         problem, advice = f"enters the box {options.box}", "Give other days, or a larger box."
     else:
         problem, advice = "has a fix", f"Check the column {options.by}."
-    days = describe_days(tuple(evaluator.days))
+    days = format_days(tuple(evaluator.days))
     raise InputError(f"No {options.noun} {problem} on {days}. {advice}")
 
 

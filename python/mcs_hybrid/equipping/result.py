@@ -16,7 +16,7 @@ from mcs_hybrid.equipping.options import EquipOptions
 from mcs_hybrid.equipping.selector import GasSelector
 from mcs_hybrid.equipping.split import DaySplit
 from mcs_hybrid.equipping.visits import Visits
-from mcs_hybrid.experiment.days import describe_days
+from mcs_hybrid.experiment.days_and_vehicles import format_days
 from mcs_hybrid.tasks.money import MILLION, json_number, to_decimal
 from mcs_hybrid.times import format_duration
 
@@ -105,9 +105,9 @@ def settings_as_run(visits: Visits, split: DaySplit, options: EquipOptions) -> d
         "by": options.by,
         "keep": list(options.keep),
         "exclude": list(options.exclude),
-        "days": describe_days(split.train),
-        "test_days": describe_days(split.test),
-        "final_days": describe_days(split.final),
+        "days": format_days(split.train),
+        "test_days": format_days(split.test),
+        "final_days": format_days(split.final),
         "max_gap": format_duration(visits.max_gap),
         "seed": int(options.seed),
     }

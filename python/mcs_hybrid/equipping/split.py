@@ -7,7 +7,7 @@ from datetime import date
 from statistics import median
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.experiment.days import describe_days
+from mcs_hybrid.experiment.days_and_vehicles import format_days
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def split_days(
     """Split the days as `--days` and `--test-days` ask. By default, test on the last third."""
     if days and test_days and (overlap := tuple(sorted({*days} & {*test_days}))):
         raise InputError(
-            f"{describe_days(overlap)} is in both --days and --test-days. A day that is used to "
+            f"{format_days(overlap)} is in both --days and --test-days. A day that is used to "
             "make the choice can't be used to test it."
         )
     train = _days_with_fixes(fix_counts, days, "--days") if days else None
@@ -70,11 +70,11 @@ def _days_with_fixes(fix_counts: Mapping[date, int], requested: Days, flag: str)
     found = tuple(day for day in requested if day in fix_counts)
     if not found:
         raise InputError(
-            f"The traces have no fix on {flag} {describe_days(requested)}. They run from "
+            f"The traces have no fix on {flag} {format_days(requested)}. They run from "
             f"{min(fix_counts)} to {max(fix_counts)}."
         )
     if missing := tuple(day for day in requested if day not in fix_counts):
-        log.warning("Left out of %s, with no fix: %s.", flag, describe_days(missing))
+        log.warning("Left out of %s, with no fix: %s.", flag, format_days(missing))
     return found
 
 
@@ -84,5 +84,5 @@ def _full_days(fix_counts: Mapping[date, int]) -> Days:
     min_fixes = _PARTIAL_DAY_SHARE * median(fix_counts.values())
     partial_days = tuple(day for day in sorted({days[0], days[-1]}) if fix_counts[day] < min_fixes)
     if partial_days:
-        log.info("Left out, with too few fixes for a full day: %s.", describe_days(partial_days))
+        log.info("Left out, with too few fixes for a full day: %s.", format_days(partial_days))
     return tuple(day for day in days if day not in partial_days)

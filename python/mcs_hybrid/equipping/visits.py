@@ -12,7 +12,7 @@ from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.equipping.options import EquipOptions
 from mcs_hybrid.equipping.places import CellPlaces, Places, TaskPlaces
 from mcs_hybrid.equipping.split import DaySplit
-from mcs_hybrid.readers.fields import GROUP
+from mcs_hybrid.readers.column_matcher import GROUP
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.paths import Paths, default_max_gap

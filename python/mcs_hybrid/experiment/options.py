@@ -13,7 +13,7 @@ from mcs_hybrid.model.grid import MAX_CELLS, parse_shape
 from mcs_hybrid.model.predictor import PredictorSpec, make_predictor
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
 from mcs_hybrid.options import MAX_DAYS, CommandOptions, parse_box, parse_days, parse_list
-from mcs_hybrid.plugins import name_of
+from mcs_hybrid.plugins import display_name
 from mcs_hybrid.policies import DEFAULT_POLICY, OPTIMUM, POLICIES, PolicySpec, make_policy
 from mcs_hybrid.tasks.task_list import MAX_TASKS
 
@@ -90,7 +90,7 @@ class ExperimentOptions(CommandOptions):
         check_time_limit(self.time_limit)
         if self.predictor is not None:
             make_predictor(self.predictor)
-        names = [name_of(policy) for policy in self.policies]
+        names = [display_name(policy) for policy in self.policies]
         if not names or len(set(names)) < len(names):
             raise InputError("--policies must name at least one policy, and none twice.")
         for policy in self.policies:
@@ -116,8 +116,8 @@ class ExperimentOptions(CommandOptions):
             "grid": "{}x{}".format(*self.grid),
             "days": [day.isoformat() for day in self.days] or None,
             "start": self.start.isoformat("seconds" if self.start.second else "minutes"),
-            "policies": [name_of(policy) for policy in self.policies],
-            "predictor": self.predictor and name_of(self.predictor),
+            "policies": [display_name(policy) for policy in self.policies],
+            "predictor": self.predictor and display_name(self.predictor),
             **{name: int(values[name]) for name in _INTEGER_LIMITS},
             **{name: float(values[name]) for name in ("slot", "radius", "effort", "time_limit")},
         }

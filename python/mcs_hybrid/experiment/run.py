@@ -12,12 +12,12 @@ import polars as pl
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.experiment import result_rows
-from mcs_hybrid.experiment.days import prepare
+from mcs_hybrid.experiment.days_and_vehicles import prepare_traces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.stats import summarise
 from mcs_hybrid.experiment.trial import draw_trials
 from mcs_hybrid.outputs import FolderFormat, atomic_folder
-from mcs_hybrid.plugins import name_of
+from mcs_hybrid.plugins import display_name
 from mcs_hybrid.traces import Source, read_traces
 from mcs_hybrid.traces.synthetic import synthetic_city
 
@@ -48,7 +48,7 @@ class Experiment:
     recruits: pl.DataFrame
     # The first trial and each policy's recruitments in it, for the report's map.
     _sample: dict[str, Any] = field(repr=False)
-    _picks: dict[str, list[Recruitment]] = field(repr=False)
+    _sample_recruitments: dict[str, list[Recruitment]] = field(repr=False)
 
     def summary(self) -> pl.DataFrame:
         """One row for each policy: fulfilled, ci95, percent_of_optimum, spent and seconds."""
@@ -60,17 +60,17 @@ class Experiment:
         check_folder(out)
         # An existing report describes the earlier results, so it is deleted.
         with atomic_folder(out, stale=["report.html"]) as draft:
-            FORMAT.write(draft, {"data": self.data, "settings": self.settings})
+            FORMAT.write_marker(draft, {"data": self.data, "settings": self.settings})
             for name in _TABLES:
                 write_csv(getattr(self, name), draft / f"{name}.csv")
 
 
 def check_folder(out: Path) -> None:
     """Raise `InputError` if saving would overwrite files that aren't an earlier experiment's."""
-    if FORMAT.read(out) is None:
+    if FORMAT.read_marker(out) is None:
         for name in (FORMAT.marker, "study.json", "report.html", *(f"{t}.csv" for t in _TABLES)):
             if (out / name).exists():
-                raise FORMAT.refusal(out / name)
+                raise FORMAT.overwrite_error(out / name)
 
 
 def run_experiment(
@@ -96,7 +96,7 @@ def run_experiment(
         log.info("No traces given: running on a synthetic city.")
         traces = synthetic_city(seed=options.seed)
     traces = read_traces(traces, tz=tz, source_tz=source_tz)
-    gridded, options = prepare(traces, options)
+    gridded, options = prepare_traces(traces, options)
     tables: dict[str, list[pl.DataFrame]] = {name: [] for name in _TABLES}
     sample: dict[str, Any] = {}
     recruitments: dict[str, list[Recruitment]] = {}
@@ -105,7 +105,7 @@ def run_experiment(
         tables["tasks"].append(result_rows.task_rows(trial))
         tables["users"].append(result_rows.user_rows(trial))
         for policy in options.policies:
-            name, outcome = name_of(policy), trial.run(policy)
+            name, outcome = display_name(policy), trial.run(policy)
             recruitments.setdefault(name, list(outcome.recruitments))
             tables["results"].append(result_rows.result_row(trial, name, outcome))
             tables["recruits"].append(result_rows.recruit_rows(trial, name, outcome))
@@ -113,4 +113,6 @@ def run_experiment(
                 progress(len(tables["results"]), options.run_count)
     frames = {name: pl.concat(parts, rechunk=True) for name, parts in tables.items()}
     data = result_rows.trace_summary(traces)
-    return Experiment(options.as_json(), data, _sample=sample, _picks=recruitments, **frames)
+    return Experiment(
+        options.as_json(), data, _sample=sample, _sample_recruitments=recruitments, **frames
+    )

@@ -5,12 +5,12 @@ from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.experiment.days import prepare, stage_day
+from mcs_hybrid.experiment.days_and_vehicles import make_day_data, prepare_traces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.log_loss import log_loss
 from mcs_hybrid.model.predictor import PREDICTORS, PredictorSpec
 from mcs_hybrid.options import parse_list
-from mcs_hybrid.plugins import name_of
+from mcs_hybrid.plugins import display_name
 from mcs_hybrid.traces import Source, read_traces
 
 
@@ -28,10 +28,10 @@ def score_predictors(
     is in nats per move.
     """
     options = ExperimentOptions.parse(**settings)
-    gridded, options = prepare(read_traces(traces, tz=tz, source_tz=source_tz), options)
+    gridded, options = prepare_traces(read_traces(traces, tz=tz, source_tz=source_tz), options)
     rows = [
-        (day.date, name_of(predictor), log_loss(predictor, day.history, day.cells))
-        for day in (stage_day(gridded, date, options) for date in options.days)
+        (day.date, display_name(predictor), log_loss(predictor, day.history, day.cells))
+        for day in (make_day_data(gridded, date, options) for date in options.days)
         for predictor in parse_list(predictors)
     ]
     return pl.DataFrame(rows, schema=["day", "predictor", "log_loss"], orient="row")

@@ -10,7 +10,7 @@ from scipy import special
 
 from mcs_hybrid.policies import OPTIMUM
 
-MEASURES = {
+METRICS = {
     "fulfilled": "Fulfilled tasks",
     "percent_of_tasks": "Fulfilled tasks (% of all)",
     "percent_of_optimum": "Fulfilled tasks (% of the optimum)",
@@ -39,7 +39,7 @@ def mean_interval(runs: pl.DataFrame, column: str) -> Estimate:
     return float(values.mean()), float(special.stdtrit(len(values) - 1, 0.975) * error)
 
 
-def scores(results: pl.DataFrame, policy: str, column: str = "fulfilled") -> pl.DataFrame:
+def policy_values(results: pl.DataFrame, policy: str, column: str = "fulfilled") -> pl.DataFrame:
     """One policy's runs, with `column` as their value."""
     # If the optimum reached its time limit, its upper bound is used, so no share is overstated.
     value = pl.coalesce("bound", column) if column == "fulfilled" else pl.col(column)
@@ -51,7 +51,7 @@ def estimate(runs: pl.DataFrame) -> Estimate | None:
     return mean_interval(runs, "value") if runs.height else None
 
 
-def minus(first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:
+def subtract(first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:
     """The difference in value for each trial that is in both tables."""
     return _paired(first, second).select("day", "repeat", value=pl.col("value") - pl.col("other"))
 
@@ -71,13 +71,13 @@ def percent_of(part: pl.DataFrame, whole: pl.DataFrame) -> pl.DataFrame:
     return both.select("day", "repeat", value=100 * (ratio + residual))
 
 
-def measure(results: pl.DataFrame, policy: str, name: str, tasks: int) -> pl.DataFrame:
-    """One policy's runs, with one of `MEASURES` as their value. `tasks` is the number of tasks."""
+def metric_values(results: pl.DataFrame, policy: str, name: str, tasks: int) -> pl.DataFrame:
+    """One policy's runs, with one of `METRICS` as their value. `tasks` is the number of tasks."""
     if name == "percent_of_optimum":
-        return percent_of(scores(results, policy), scores(results, OPTIMUM))
+        return percent_of(policy_values(results, policy), policy_values(results, OPTIMUM))
     if name == "percent_of_tasks":
-        return scores(results, policy).with_columns(pl.col("value") * 100 / tasks)
-    return scores(results, policy, name)
+        return policy_values(results, policy).with_columns(pl.col("value") * 100 / tasks)
+    return policy_values(results, policy, name)
 
 
 def _paired(first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:
@@ -89,7 +89,7 @@ def summarise(results: pl.DataFrame) -> pl.DataFrame:
     """One row for each policy, with its means over all the trials."""
     rows = []
     for (policy,), runs in results.group_by("policy", maintain_order=True):
-        mean, interval = mean_interval(scores(runs, policy), "value")
+        mean, interval = mean_interval(policy_values(runs, policy), "value")
         rows.append((policy, mean, interval, None, runs["spent"].mean(), runs["seconds"].mean()))
     numbers = ("fulfilled", "ci95", "percent_of_optimum", "spent", "seconds")
     schema = {"policy": pl.String, **dict.fromkeys(numbers, pl.Float64)}

@@ -12,7 +12,7 @@ from mcs_hybrid.campaign.hindsight.optimum import optimum
 from mcs_hybrid.campaign.sensing.instant import InstantObservation
 from mcs_hybrid.campaign.simulator import Outcome, simulate
 from mcs_hybrid.campaign.state import CampaignState, Problem
-from mcs_hybrid.experiment.days import DayData, stage_day
+from mcs_hybrid.experiment.days_and_vehicles import DayData, make_day_data
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.predictor import RECENT_SLOTS
@@ -98,7 +98,7 @@ class Trial:
 def draw_trials(gridded: GriddedTraces, options: ExperimentOptions) -> Iterator[Trial]:
     """Yield the trials of an experiment, by day and then by repeat."""
     for date in options.days:
-        day = stage_day(gridded, date, options)
+        day = make_day_data(gridded, date, options)
         yield from (draw_trial(day, repeat, options) for repeat in range(options.repeats))
 
 

@@ -74,7 +74,9 @@ def task_ids(db: sqlite3.Connection, table: str, where: str, *values: Any) -> di
     return ids
 
 
-def asks(db: sqlite3.Connection, user: str | None = None, after: int = 0) -> list[dict[str, Any]]:
+def load_asks(
+    db: sqlite3.Connection, user: str | None = None, after: int = 0
+) -> list[dict[str, Any]]:
     """The asks with a number above `after`, as JSON objects. `user` limits them to one vehicle."""
     if user is None:
         return _asks_where(db, "number > ?", after)
@@ -85,7 +87,7 @@ def _asks_where(db: sqlite3.Connection, where: str, *values: Any) -> list[dict[s
     settings, recruits = load_settings(db), load_recruits(db, where, *values)
     steps = db.execute(f"SELECT slot, at FROM recruits WHERE {where} ORDER BY number", values)
     return [
-        {"id": f"{settings['id']}-{recruit.number}", **plain(recruit)}
+        {"id": f"{settings['id']}-{recruit.number}", **to_json_value(recruit)}
         | {"slot": slot, "at": to_datetime(at, settings["zone"]).isoformat()}
         for recruit, (slot, at) in zip(recruits, steps, strict=True)
     ]
@@ -104,12 +106,15 @@ def queue_messages(db: sqlite3.Connection, kind: str, where: str, *values: Any) 
         db.execute(insert, (message_id, kind, ask["number"], json.dumps(message)))
 
 
-def plain(value: Any) -> Any:
+def to_json_value(value: Any) -> Any:
     """Convert a dataclass or a value to JSON types: money to numbers, and times to ISO 8601."""
     if dataclasses.is_dataclass(value):
-        return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
+        return {
+            each.name: to_json_value(getattr(value, each.name))
+            for each in dataclasses.fields(value)
+        }
     if isinstance(value, tuple):
-        return [plain(each) for each in value]
+        return [to_json_value(each) for each in value]
     if isinstance(value, Decimal):
         return json_number(value)
     return value.isoformat() if isinstance(value, datetime) else value

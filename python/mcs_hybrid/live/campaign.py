@@ -18,8 +18,8 @@ from mcs_hybrid.live.queries import Status, Step
 from mcs_hybrid.live.settings import load_settings
 from mcs_hybrid.live.step import take_step
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.readers.values.times import parse_timestamp
-from mcs_hybrid.readers.values.zones import check_zone
+from mcs_hybrid.readers.time.parser import parse_timestamp
+from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.tasks.money import Amount, parse_money
 from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskFile
@@ -68,7 +68,7 @@ class Campaign:
                 `cap=3`.
         """
         options = CampaignOptions.parse(**settings)
-        money = parse_money(budget, "--budget", free=True)
+        money = parse_money(budget, "--budget", allow_zero=True)
         file = Path(path).expanduser()
         database.check_new_path(file)
         task_file = TaskFile(tasks, options.read.encoding)

@@ -12,7 +12,7 @@ from mcs_hybrid.live import asks, spec_store, state_store
 from mcs_hybrid.live.settings import load_settings, save_settings, sensing_from, timeline_from
 from mcs_hybrid.live.state_store import latest_step, log_change
 from mcs_hybrid.messages import describe_group, excerpt, join_first, plural
-from mcs_hybrid.tasks.money import MILLION, MOST, to_decimal
+from mcs_hybrid.tasks.money import MAX_AMOUNT, MILLION, to_decimal
 from mcs_hybrid.tasks.task_list import Task
 from mcs_hybrid.times import SECOND, format_time
 
@@ -23,7 +23,7 @@ _HOUR = 3600 * SECOND
 
 def add_tasks(db: sqlite3.Connection, tasks: list[Task]) -> int:
     """Add the tasks that the campaign doesn't have yet, and return how many were added."""
-    old = spec_store.load_plan(db)
+    old = spec_store.load_spec(db)
     known = {task.id: task for task in old.tasks.rows}
     if clash := next((task for task in tasks if known.get(task.id, task) != task), None):
         raise InputError(
@@ -173,8 +173,10 @@ def _warn_of_unknown_ids(db: sqlite3.Connection, users: Iterable[str]) -> None:
 def top_up(db: sqlite3.Connection, amount: int) -> None:
     """Add an amount in millionths to the budget."""
     budget = load_settings(db)["budget"] + amount
-    if budget > MOST * MILLION:
-        raise InputError(f"That makes a budget of {to_decimal(budget)}; the limit is {MOST:,}.")
+    if budget > MAX_AMOUNT * MILLION:
+        raise InputError(
+            f"That makes a budget of {to_decimal(budget)}; the limit is {MAX_AMOUNT:,}."
+        )
     state_store.prepare_money_change(db)
     save_settings(db, budget=budget)
     log_change(db, "top-up", f"{to_decimal(amount)}, to {to_decimal(budget)}", amount=amount)
@@ -183,7 +185,7 @@ def top_up(db: sqlite3.Connection, amount: int) -> None:
 def set_prices(db: sqlite3.Connection, costs: Mapping[str, int], default: int | None) -> None:
     """Change the price of later asks, for the vehicles in `costs` and for the unlisted ones."""
     old = spec_store.load_prices(db)
-    costs = {user: cost for user, cost in costs.items() if old.listed.get(user) != cost}
+    costs = {user: cost for user, cost in costs.items() if old.by_vehicle.get(user) != cost}
     default = None if default == old.default else default
     if costs or default:
         _warn_of_unknown_ids(db, costs)
@@ -191,7 +193,7 @@ def set_prices(db: sqlite3.Connection, costs: Mapping[str, int], default: int | 
         save_prices(db, costs, default)
         new = {**costs, "anyone not listed": default} if default else costs
         what = _join(f"{user} at {to_decimal(cost)}" for user, cost in new.items())
-        before = {user: old.listed.get(user) for user in costs}
+        before = {user: old.by_vehicle.get(user) for user in costs}
         log_change(db, "price", what, costs=before, default=default and old.default)
 
 

@@ -72,7 +72,7 @@ def _make_durable(db: sqlite3.Connection) -> None:
     db.execute("PRAGMA fullfsync = ON")
 
 
-class Link:
+class CampaignDatabase:
     """An open connection to a campaign's file. Any thread may use it, but only one at a time."""
 
     def __init__(self, path: Path) -> None:
@@ -135,18 +135,21 @@ def transaction(
     path: Path, *, write: bool = False, commit: bool = True
 ) -> Iterator[sqlite3.Connection]:
     """Open a connection to the file, run one transaction on it, and close it."""
-    with closing(Link(path)) as file, file.transaction(write=write, commit=commit) as db:
+    with (
+        closing(CampaignDatabase(path)) as file,
+        file.transaction(write=write, commit=commit) as db,
+    ):
         yield db
 
 
 @contextmanager
-def serving(path: Path) -> Iterator[None]:
+def write_ahead_mode(path: Path) -> Iterator[None]:
     """Keep the file in write-ahead mode, in which a commit needs one sync and waits for no reader.
 
     Recent changes are then in a second file, the log. It is merged into the main file on exit or,
     after a crash, by the next command. A campaign that is not in use is therefore one file.
     """
-    with closing(Link(path)) as file:
+    with closing(CampaignDatabase(path)) as file:
         with file.transaction(write=True):
             pass  # This refuses another kind of file, and migrates an earlier format.
         with _explain_errors(path):

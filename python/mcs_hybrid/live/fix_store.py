@@ -15,8 +15,8 @@ from mcs_hybrid.model.timeline import DAY
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import Traces, cleaning
 from mcs_hybrid.traces.area import centre
+from mcs_hybrid.traces.fix_arrays import sort_fixes
 from mcs_hybrid.traces.paths import FOREVER
-from mcs_hybrid.traces.tracks import gather_tracks
 
 log = logging.getLogger(__name__)
 
@@ -99,28 +99,30 @@ def held_span(db: sqlite3.Connection) -> tuple[int, int] | None:
 
 def is_failed_fetch(feed: Traces) -> bool:
     """Whether a feed had no content at all, not even a header, as after a failed download."""
-    return not feed.users and not feed.reading.files
+    return not feed.users and not feed.read_summary.files
 
 
 def save_feed(db: sqlite3.Connection, feed: Traces) -> int:
     """Store the fixes of a feed that a step could still use, and return how many were new."""
     settings, held = load_settings(db), held_span(db)
     first = (latest_step(db)[1] or settings["start"]) - sensing_from(settings).lookback
-    useful = during(feed, [(first, timeline_from(settings).end + DAY), *([held] if held else [])])
+    useful = fixes_during(
+        feed, [(first, timeline_from(settings).end + DAY), *([held] if held else [])]
+    )
     if feed.users and useful.is_empty():
         ends = (each.isoformat(" ", "seconds") for each in (feed.first, feed.last))
         log.warning("No step to come can use these positions, which run from %s to %s.", *ends)
-    return keep(db, useful)
+    return save_frame(db, useful)
 
 
-def during(feed: Traces, spans: list[tuple[int, int]]) -> pl.DataFrame:
+def fixes_during(feed: Traces, spans: list[tuple[int, int]]) -> pl.DataFrame:
     """A feed's fixes in any of these spans of time, with the columns of `load_fixes`."""
     time = pl.col("time").to_physical()
     table = feed.fixes.filter(pl.any_horizontal(time.is_between(*span) for span in spans))
     return table.select(pl.col("user").cast(pl.String), time, "lat", "lon")
 
 
-def keep(db: sqlite3.Connection, fixes: pl.DataFrame) -> int:
+def save_frame(db: sqlite3.Connection, fixes: pl.DataFrame) -> int:
     """Store a frame of fixes, and return how many were new.
 
     Fixes from over a day before the latest step are then dropped.
@@ -155,19 +157,19 @@ def latest_time(db: sqlite3.Connection, feed: Traces | None) -> int:
     return max(int(stored), to_micros(feed.last) if feed and feed.users else 0)
 
 
-def newest(db: sqlite3.Connection, count: int) -> pl.DataFrame:
+def load_newest(db: sqlite3.Connection, count: int) -> pl.DataFrame:
     """About `count` of the newest fixes, with the columns of `load_fixes`."""
     query = "SELECT time FROM fixes ORDER BY time DESC LIMIT 1 OFFSET ?"
     [first] = db.execute(query, (count,)).fetchone() or [-FOREVER]
     return load_fixes(db, first, FOREVER)
 
 
-def as_traces(fixes: pl.DataFrame, zone: str) -> Traces:
+def to_traces(fixes: pl.DataFrame, zone: str) -> Traces:
     """Convert a frame from `load_fixes` to `Traces`, and clean it as `read_traces` does."""
     users = fixes["user"].unique().to_list()
     coded = fixes.with_columns(pl.col("user").cast(pl.Enum(users)).to_physical().cast(pl.UInt32))
     numbers = {user: number for number, user in enumerate(users)}
-    tracks = gather_tracks([coded] if users else [], numbers, lambda rows: rows["time"])
+    tracks = sort_fixes([coded] if users else [], numbers, lambda rows: rows["time"])
     if len(tracks):
         tracks.remove(cleaning.same_time(tracks))
         tracks.remove(cleaning.outliers(tracks, centre(tracks.lat, tracks.lon)))

@@ -164,7 +164,7 @@ def proofs(db: sqlite3.Connection) -> pl.DataFrame:
 
 def tasks(db: sqlite3.Connection, spec: CampaignSpec | None = None) -> pl.DataFrame:
     """One row for each task, with its status, its covered share and its latest pass."""
-    spec, passes = spec or spec_store.load_plan(db), state_store.passes_served(db)
+    spec, passes = spec or spec_store.load_spec(db), state_store.passes_served(db)
     table = task_table(spec)
     latest = proofs(db).sort("time", "recruit").unique("task", keep="last")
     proof = table.select(task="id").join(latest, "task", "left", maintain_order="left")

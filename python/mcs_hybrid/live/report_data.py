@@ -19,7 +19,7 @@ _MAX_FIXES = 500_000
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
+class ReportData:
     """The data of a report. Each frame is the result of the `Campaign` method of the same name.
 
     Attributes:
@@ -29,7 +29,7 @@ class Account:
     """
 
     name: str
-    plan: CampaignSpec
+    spec: CampaignSpec
     status: Status
     tasks: pl.DataFrame
     ledger: pl.DataFrame
@@ -39,19 +39,19 @@ class Account:
     fleet: Paths
 
 
-def read_account(path: Path) -> Account:
+def load_report_data(path: Path) -> ReportData:
     """Load the report's data from a campaign's file."""
     with transaction(path) as db:
-        spec = spec_store.load_plan(db)
+        spec = spec_store.load_spec(db)
         paths = db.execute("SELECT number, path FROM recruits WHERE path IS NOT NULL").fetchall()
-        return Account(
+        return ReportData(
             name=path.name,
-            plan=spec,
+            spec=spec,
             status=queries.status(db),
             tasks=queries.tasks(db, spec),
             ledger=queries.ledger(db),
             proofs=queries.proofs(db),
             changes=queries.changes(db),
             paths={n: np.reshape(json.loads(text), (-1, 3))[:, 1:] for n, text in paths},
-            fleet=Paths.of(fix_store.as_traces(fix_store.newest(db, _MAX_FIXES), spec.zone)),
+            fleet=Paths.of(fix_store.to_traces(fix_store.load_newest(db, _MAX_FIXES), spec.zone)),
         )

@@ -16,7 +16,6 @@ from mcs_hybrid.campaign.stored_policy import PolicyConfig
 from mcs_hybrid.campaign.training.data import TrainingData
 from mcs_hybrid.geo import Box
 from mcs_hybrid.live.settings import (
-    load_revision,
     load_settings,
     save_settings,
     sensing_from,
@@ -41,10 +40,6 @@ _PIECE_ROW = np.dtype(
 _PATH_FIELDS = ("starts", "micros", "lat", "lon")
 """The fields of the history's `Paths`. Each is stored as the array `path_<field>`."""
 
-# Aliases for callers outside `live`, which should import from `live.settings`.
-settings, put_settings, revision = load_settings, save_settings, load_revision
-timeline, sensing = timeline_from, sensing_from
-
 
 def save_new(db: sqlite3.Connection, spec: CampaignSpec, budget: int, *, end_given: bool) -> None:
     """Store a new campaign, and its fitted predictor. `end_given` is whether --end was given."""
@@ -55,7 +50,7 @@ def save_new(db: sqlite3.Connection, spec: CampaignSpec, budget: int, *, end_giv
     save_settings(db, box=dataclasses.astuple(grid.box), grid=[grid.rows, grid.cols])
     planned = {"period": spec.timeline.period, "tasks": len(spec.tasks), "end_given": end_given}
     save_settings(db, seed=spec.seed, memory={}, clock=None, planned=planned)
-    db.executemany("INSERT INTO costs VALUES (?, ?)", spec.prices.listed.items())
+    db.executemany("INSERT INTO costs VALUES (?, ?)", spec.prices.by_vehicle.items())
     history, positions = training.history, training.positions
     save_arrays(db, tracks=history.tracks, track_vehicle=history.vehicle, crowd=training.mean_count)
     save_arrays(db, fix_lat=positions.lat, fix_lon=positions.lon, recent=np.empty((0, 0), np.int64))
@@ -100,7 +95,7 @@ def load_prices(db: sqlite3.Connection) -> Prices:
     return Prices(by_vehicle, load_settings(db)["default_cost"])
 
 
-def load_plan(db: sqlite3.Connection) -> CampaignSpec:
+def load_spec(db: sqlite3.Connection) -> CampaignSpec:
     """The campaign's spec. The Markov predictor is loaded, not fitted again."""
     settings, arrays, tasks = load_settings(db), load_arrays(db), load_tasks(db)
     grid = Grid(Box(*settings["box"]), *settings["grid"])

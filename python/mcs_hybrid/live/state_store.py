@@ -61,7 +61,7 @@ def barred_vehicles(db: sqlite3.Connection) -> set[str]:
 
 def load_runner(db: sqlite3.Connection) -> CampaignRunner:
     """The campaign, ready for its next step. All totals are computed from the stored rows."""
-    spec, settings, spent = spec_store.load_plan(db), load_settings(db), load_spent(db)
+    spec, settings, spent = spec_store.load_spec(db), load_settings(db), load_spent(db)
     roster = dict(db.execute("SELECT id, number FROM users ORDER BY number"))
     pieces, unit, passes = spec.pieces, spec.prices.unit, passes_served(db)
     state = CampaignState(
@@ -110,7 +110,7 @@ def _excluded_pairs(db: sqlite3.Connection, pieces: Pieces) -> Iterator[tuple[st
 
 def _money_summary(settings: Settings, prices: Prices) -> list[int]:
     """The value of the setting `memory_terms`: the unit, the budget and a checksum of prices."""
-    price_list = json.dumps([prices.default, sorted(prices.listed.items())])
+    price_list = json.dumps([prices.default, sorted(prices.by_vehicle.items())])
     return [prices.unit, settings["budget"], zlib.crc32(price_list.encode())]
 
 

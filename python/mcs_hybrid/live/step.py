@@ -50,7 +50,7 @@ def take_step(
     *,
     clock_skew: int = 0,
     dry_run: bool = False,
-    served: bool = False,
+    from_service: bool = False,
 ) -> Step:
     """Settle stints and decide the slot that holds `at`, from a feed or from the stored fixes.
 
@@ -63,13 +63,13 @@ def take_step(
     """
     for _ in range(_UNLOCKED_ATTEMPTS):
         with transaction(path) as db:
-            step = _StepTransaction(db, at, feed, clock_skew, served)
+            step = _StepTransaction(db, at, feed, clock_skew, from_service)
         step.compute()
         with transaction(path, write=True, commit=not dry_run) as db:
             if load_revision(db) == step.settings["revision"]:
                 return step.save(db, dry_run=dry_run)
     with transaction(path, write=True, commit=not dry_run) as db:
-        step = _StepTransaction(db, at, feed, clock_skew, served)
+        step = _StepTransaction(db, at, feed, clock_skew, from_service)
         step.compute()
         return step.save(db, dry_run=dry_run)
 
@@ -100,7 +100,7 @@ class _StepTransaction:
         held, oldest = fix_store.held_span(db), at - self.sensing.lookback
         self.settles = held is not None and self._may_settle(db, held[1])
         spans = [(oldest, at + max(skew, self.timeline.length)), *([held] if held else [])]
-        self.new_fixes = None if feed is None else fix_store.during(feed, spans)
+        self.new_fixes = None if feed is None else fix_store.fixes_during(feed, spans)
         if self.decides or self.settles:
             self.runner = state_store.load_runner(db)
         self.fixes = [] if self.new_fixes is None else [self.new_fixes]
@@ -153,7 +153,7 @@ class _StepTransaction:
             return
         if self.feed is None or self.sensing.uses_paths:
             fixes = pl.concat(self.fixes).filter(pl.col("time") <= self.at + self.skew)
-            self.paths = Paths.of(fix_store.as_traces(fixes, self.zone))
+            self.paths = Paths.of(fix_store.to_traces(fixes, self.zone))
         else:
             self.paths = Paths.of(self.feed)
         if self.settles:
@@ -167,7 +167,7 @@ class _StepTransaction:
     def save(self, db: sqlite3.Connection, *, dry_run: bool) -> Step:
         """Write the feed's fixes and the result of `compute`."""
         if self.new_fixes is not None:
-            fix_store.keep(db, self.new_fixes)
+            fix_store.save_frame(db, self.new_fixes)
         at, clock, change = self.at, self.settings["clock"], 0
         if self.decides:
             _warn_of_mistakes(self.snapshot, self.runner.spec, self.slot - self.previous_slot - 1)
@@ -227,7 +227,7 @@ class _StepTransaction:
 
 def _warn_of_mistakes(snapshot: Snapshot, spec: CampaignSpec, slots_skipped: int) -> None:
     """Warn if the positions or the time of a step that decided its slot look wrong."""
-    priced, ids, paths = spec.prices.listed.keys(), snapshot.ids, snapshot.paths
+    priced, ids, paths = spec.prices.by_vehicle.keys(), snapshot.ids, snapshot.paths
     if not spec.grid.box.contains(*snapshot.position).any():
         log.warning("No vehicle is in the campaign's area, %s.", spec.grid.box)
     elif len(priced) >= len(ids) and priced.isdisjoint(ids):

@@ -11,7 +11,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.times import to_micros
 
 
-class Holder(NamedTuple):
+class TokenHolder(NamedTuple):
     """A token's number, and the vehicle that holds it. `vehicle` is None for an operator."""
 
     number: int
@@ -30,21 +30,23 @@ def new_token(db: sqlite3.Connection, vehicle: str | None = None) -> str:
     return token
 
 
-def whose(db: sqlite3.Connection, token: str) -> Holder | None:
+def find_holder(db: sqlite3.Connection, token: str) -> TokenHolder | None:
     """The holder of a token, or None if the token is unknown or revoked."""
     query = "SELECT number, vehicle FROM tokens WHERE hash = ?"
     row = db.execute(query, (_hash(token),)).fetchone()
-    return row and Holder(*row)
+    return row and TokenHolder(*row)
 
 
-def holders(db: sqlite3.Connection) -> list[Holder]:
+def list_holders(db: sqlite3.Connection) -> list[TokenHolder]:
     """The holder of each valid token, oldest first."""
-    return [Holder(*row) for row in db.execute("SELECT number, vehicle FROM tokens")]
+    return [TokenHolder(*row) for row in db.execute("SELECT number, vehicle FROM tokens")]
 
 
 def revoke(db: sqlite3.Connection, token: str) -> None:
     """Make a token invalid. `token` may also be the token's number."""
-    holder = whose(db, token) or next((h for h in holders(db) if str(h.number) == token), None)
+    holder = find_holder(db, token) or next(
+        (h for h in list_holders(db) if str(h.number) == token), None
+    )
     if holder is None:
         raise InputError(
             "There is no such token. The numbers are in `mcs-hybrid campaign token FILE --list`."

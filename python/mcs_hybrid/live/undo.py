@@ -113,8 +113,8 @@ def _undo_cancel(db: sqlite3.Connection, _: int, before: _Before) -> None:
 
 def _undo_add(db: sqlite3.Connection, number: int, before: _Before) -> None:
     _check_no_later(db, number, "add")
-    first, spec = before["first"], spec_store.load_plan(db)
-    kept = spec.tasks.only(np.arange(first))
+    first, spec = before["first"], spec_store.load_spec(db)
+    kept = spec.tasks.subset(np.arange(first))
     asked_for = """
         SELECT 1 FROM (SELECT recruit, piece FROM aims UNION SELECT recruit, piece FROM readings)
         JOIN recruits ON recruit = number WHERE piece >= ? AND state != 'undone'"""

@@ -13,7 +13,7 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.heading import Heading
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.markov import Markov
-from mcs_hybrid.plugins import load_class, name_of
+from mcs_hybrid.plugins import display_name, load_class
 
 RECENT_SLOTS = 12
 """How many of a vehicle's latest places policies and predictors are shown."""
@@ -47,7 +47,7 @@ def make_predictor(spec: PredictorSpec) -> Predictor:
     predictor = spec()
     if not hasattr(predictor, "states"):
         raise InputError(
-            f"The predictor {name_of(spec)} needs a method `states`. "
+            f"The predictor {display_name(spec)} needs a method `states`. "
             "Subclass mcs_hybrid.Markov to have the usual one."
         )
     return predictor
@@ -61,12 +61,13 @@ def fitted_moves(history: History, spec: PredictorSpec) -> sparse.csr_array:
         rows, cols = moves.shape[0], moves.shape[-1]
         if moves.ndim != 2 or rows != cols or rows == 0 or rows % history.grid.places:
             raise InputError(
-                f"The predictor {name_of(spec)} fitted a matrix of shape {moves.shape}. It must "
+                f"The predictor {display_name(spec)} fitted a matrix of shape {moves.shape}. "
+                "It must "
                 f"be square, with a multiple of grid.places ({history.grid.places}) rows."
             )
         if not np.all(np.isfinite(moves.data) & (moves.data >= 0)):
             raise InputError(
-                f"The predictor {name_of(spec)} fitted a negative or non-finite weight."
+                f"The predictor {display_name(spec)} fitted a negative or non-finite weight."
             )
         history._fitted[spec] = moves
     return history._fitted[spec]

@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.readers import decoding
-from mcs_hybrid.readers.layout import FILE, LINE, RAGGED, Batch, Piece, TextLayout
+from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, LINE, Batch, Chunk, TextLayout
 
-ChunkGroup: TypeAlias = list[tuple[int, Piece]]  # Pairs of (index of the file, chunk).
+ChunkGroup: TypeAlias = list[tuple[int, Chunk]]  # Pairs of (index of the file, chunk).
 
 _BYTES_PER_ROW = 32  # The assumed size of a row in a chunk that is a data frame.
 
 
-def group_chunks(chunks: Iterable[tuple[int, Piece]]) -> Iterator[ChunkGroup]:
+def group_chunks(chunks: Iterable[tuple[int, Chunk]]) -> Iterator[ChunkGroup]:
     """Group consecutive chunks that have the same layout, up to about one block in size."""
     group: ChunkGroup = []
     size = 0
@@ -41,15 +41,15 @@ def join_chunks(group: ChunkGroup, file_names: Sequence[str]) -> Batch:
     else:
         sizes = np.array([len(content) for content in contents])
         rows = pl.concat(contents)
-        if RAGGED not in rows.columns:
-            rows = rows.with_columns(pl.lit(False).alias(RAGGED))
+        if IS_MALFORMED not in rows.columns:
+            rows = rows.with_columns(pl.lit(False).alias(IS_MALFORMED))
     file_indices = np.array([file_index for file_index, _ in group], dtype=np.uint32).repeat(sizes)
     rows = _drop_blank_rows(rows.hstack([pl.Series(FILE, file_indices)]), list(layout.columns))
     line_text = partial(_line_text, group) if isinstance(layout, TextLayout) else None
     return Batch(rows, layout, file_names, line_text)
 
 
-def _same_layout(one: Piece, other: Piece) -> bool:
+def _same_layout(one: Chunk, other: Chunk) -> bool:
     if isinstance(one.content, bytes) or isinstance(other.content, bytes):
         return one.layout is other.layout or one.layout == other.layout
     return one.layout == other.layout and one.content.schema == other.content.schema
@@ -69,7 +69,7 @@ def _drop_blank_rows(rows: pl.DataFrame, fields: list[str]) -> pl.DataFrame:
         else pl.col(field).is_not_null()
         for field in fields
     ]
-    return rows.filter(pl.any_horizontal(RAGGED, *filled))
+    return rows.filter(pl.any_horizontal(IS_MALFORMED, *filled))
 
 
 def _line_text(group: ChunkGroup, file_index: int, line: int) -> str:

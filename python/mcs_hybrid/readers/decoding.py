@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.sources import SourceFile
+from mcs_hybrid.readers.unpacking import SourceFile
 
 BLOCK = 8 << 20  # Bytes read at a time.
 MAX_LINE_BYTES = 1 << 20  # A longer line is an error.
@@ -36,7 +36,7 @@ def check_encoding(name: str) -> str:
         ) from None
 
 
-def marked_encoding(head: bytes) -> str | None:
+def detect_bom_encoding(head: bytes) -> str | None:
     """Detect the encoding from a byte-order mark, or from the zero bytes of UTF-16 without one."""
     if head[:1] in b"\xef\xfe\xff\0":
         for mark, encoding in _BYTE_ORDER_MARKS.items():
@@ -60,7 +60,7 @@ class TextDecoder:
     def __init__(self, file: SourceFile, encoding: str | None) -> None:
         self.guessed_encoding: str | None = None
         self._file = file
-        self._encoding = marked_encoding(file.head) or encoding
+        self._encoding = detect_bom_encoding(file.head) or encoding
 
     def blocks(self) -> Iterator[tuple[int, int, bytes]]:
         """Yield (number of the first line, count of lines, block) for each block."""

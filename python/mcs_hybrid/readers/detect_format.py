@@ -3,11 +3,11 @@
 import re
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.decoding import marked_encoding
-from mcs_hybrid.readers.fields import Wanted
-from mcs_hybrid.readers.formats.recorded.gtfs import is_gtfs
-from mcs_hybrid.readers.formats.recorded.nmea import is_nmea
-from mcs_hybrid.readers.sources import SourceFile
+from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.decoding import detect_bom_encoding
+from mcs_hybrid.readers.formats.gps.gtfs import is_gtfs
+from mcs_hybrid.readers.formats.gps.nmea import is_nmea
+from mcs_hybrid.readers.unpacking import SourceFile
 
 # Documentation often quotes a header and a few rows, so it is recognised by its file name.
 _DOCUMENTATION = re.compile(r"(?i)[/\\](readme|licen[cs]e)\b[^/\\]*$|\.(md|rst)$")
@@ -26,7 +26,7 @@ _SUPPORTED_FORMATS = (
 _START_BYTES = 2048  # How much of a file the quick checks look at.
 
 
-def detect_format(file: SourceFile, matcher: Wanted) -> str:
+def detect_format(file: SourceFile, matcher: ColumnMatcher) -> str:
     """Return the name of the file's format. "text" means any delimited text."""
     if not file.explicit and _DOCUMENTATION.search(file.name):
         raise NotATable(file.name, "notes, not a table")
@@ -54,7 +54,7 @@ def detect_format(file: SourceFile, matcher: Wanted) -> str:
 
 
 def _decode(head: bytes) -> str:
-    return head.decode(marked_encoding(head) or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
+    return head.decode(detect_bom_encoding(head) or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
 
 
 def _is_json_document(start: str) -> bool:
@@ -64,7 +64,7 @@ def _is_json_document(start: str) -> bool:
     return not _OBJECT_LINE.search(start) and bool(_ROW_CONTAINER.search(start))
 
 
-def _geojson_format(start: str, matcher: Wanted) -> str | None:
+def _geojson_format(start: str, matcher: ColumnMatcher) -> str | None:
     """Return "GeoJSON" or "GeoJSON lines", or None if the text should be read as other JSON."""
     if _GEOMETRY.match(start) and not _FEATURE_LINE.match(start):
         return "GeoJSON"
@@ -73,5 +73,7 @@ def _geojson_format(start: str, matcher: Wanted) -> str | None:
     if '"features"' in start or not _FEATURE_LINE.match(start):
         return "GeoJSON"
     # If --columns gives a JSON path or a column number, the lines are read as plain JSON Lines.
-    by_path = (re.match(r"\d+$|(properties|geometry)\.", path) for path in matcher.named.values())
+    by_path = (
+        re.match(r"\d+$|(properties|geometry)\.", path) for path in matcher.named_columns.values()
+    )
     return None if any(by_path) else "GeoJSON lines"

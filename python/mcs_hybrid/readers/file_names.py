@@ -22,7 +22,7 @@ def folder_above(name: str, levels: int) -> str:
     return parts[levels].strip(".") if levels < len(parts) else ""
 
 
-def parting_level(names: Sequence[str]) -> int:
+def first_differing_level(names: Sequence[str]) -> int:
     """The first level above these files at which their folders differ; 0 if they never do."""
     levels = range(1, max((len(re.findall(r"[/\\]", name)) for name in names), default=0) + 1)
     return next(

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import polars as pl
 
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.file_names import folder_above as folder_above
-from mcs_hybrid.readers.file_names import parting_level as parting_level
-from mcs_hybrid.readers.file_names import vehicle_from_file_name
-from mcs_hybrid.readers.values.text import as_ids as as_ids
-from mcs_hybrid.readers.values.text import as_text as as_text
+from mcs_hybrid.readers.file_names import (
+    vehicle_from_file_name,
+)
+from mcs_hybrid.readers.values.text import as_text
 
 # The names of the columns that readers add beside the fields.
-RAGGED = "_ragged"  # Whether the row is broken, for example by having too many cells.
+IS_MALFORMED = "_ragged"  # Whether the row is broken, for example by having too many cells.
 FILE = "_file"  # The index of the row's file in `Batch.files`.
 LINE = "_line"  # The row's number in its file, from 1.
 
@@ -26,7 +25,7 @@ class Layout:
     columns: dict[str, str]
     utc: bool = False  # Times without an offset are UTC by the format's definition.
     # Maps a file's name to a vehicle id, for files with no vehicle column.
-    user_of: Callable[[str], str] = vehicle_from_file_name
+    vehicle_from_name: Callable[[str], str] = vehicle_from_file_name
     row_noun: str = "row"  # What messages call a row: "line", "feature" and so on.
 
 
@@ -50,7 +49,7 @@ class TextLayout(Layout):
 
 
 @dataclass(frozen=True)
-class Piece:
+class Chunk:
     """Consecutive rows of one file: lines of text, or a data frame that has the column LINE."""
 
     layout: Layout

@@ -16,18 +16,18 @@ from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.messages import join_first, plural, printable
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.batching import ChunkGroup, group_chunks, join_chunks
+from mcs_hybrid.readers.column_matcher import ColumnMatcher
 from mcs_hybrid.readers.detect_format import detect_format
-from mcs_hybrid.readers.fields import Wanted
 from mcs_hybrid.readers.file_list import SHAPEFILE_SUFFIXES, split_shapefile_name
 from mcs_hybrid.readers.formats import dataframes
 from mcs_hybrid.readers.formats.delimited import sniff_delimited, sniff_headerless
+from mcs_hybrid.readers.formats.gps import trips
+from mcs_hybrid.readers.formats.gps.gtfs import SnapshotReader, parse_snapshot
 from mcs_hybrid.readers.formats.json import sniff_json
 from mcs_hybrid.readers.formats.mid_file_headers import split_text_at_headers
 from mcs_hybrid.readers.formats.public_datasets import sniff_public_dataset
-from mcs_hybrid.readers.formats.recorded import trips
-from mcs_hybrid.readers.formats.recorded.gtfs import Snapshots, parse_snapshot
-from mcs_hybrid.readers.layout import Batch, Piece, TextLayout
-from mcs_hybrid.readers.sources import Progress, SourceFile, open_files
+from mcs_hybrid.readers.layout import Batch, Chunk, TextLayout
+from mcs_hybrid.readers.unpacking import Progress, SourceFile, open_files
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,12 @@ class Reader:
     """
 
     def __init__(
-        self, source: Any, matcher: Wanted, *, encoding: str | None, published: bool = False
+        self,
+        source: Any,
+        matcher: ColumnMatcher,
+        *,
+        encoding: str | None,
+        detect_public_datasets: bool = False,
     ) -> None:
         self.files: list[str] = []
         self.skipped: list[NotATable] = []
@@ -54,15 +59,15 @@ class Reader:
         self.label = join_first([_short_name(path) for path in self._paths], 3) or "the frame"
         self._matcher = matcher
         self._encoding = decoding.check_encoding(encoding) if encoding else None
-        self._try_datasets = published and not matcher.named
+        self._try_datasets = detect_public_datasets and not matcher.named_columns
         self._recent: list[TextLayout] = []  # The latest layouts, newest first.
         # For each guessed encoding, the first file that had it.
         self._guessed_encodings: dict[str, str] = {}
-        self._snapshots = Snapshots(matcher)
+        self._snapshots = SnapshotReader(matcher)
         self._assumed_trip_interval = False
 
     @property
-    def can_repeat(self) -> bool:
+    def can_reread(self) -> bool:
         """Whether the source can be read a second time. Standard input and pipes cannot."""
         return not any(path == "-" or Path(path).is_fifo() for path in self._paths)
 
@@ -87,8 +92,10 @@ class Reader:
     def _prepare_batch(self, group: ChunkGroup, prepare: Callable[[Batch], _Out]) -> _Out:
         batch = join_chunks(group, self.files)
         if field := trips.find_trips_field(batch):
-            rows = trips.unfold(batch.rows, field)
-            self._assumed_trip_interval |= trips.AFTER in rows.columns and "end" not in rows.columns
+            rows = trips.expand_trips(batch.rows, field)
+            self._assumed_trip_interval |= (
+                trips.SINCE_START in rows.columns and "end" not in rows.columns
+            )
             batch = replace(batch, rows=rows)
         return prepare(batch)
 
@@ -113,7 +120,7 @@ class Reader:
                 code_page,
             )
 
-    def _read_chunks(self, progress: Progress | None) -> Generator[tuple[int, Piece]]:
+    def _read_chunks(self, progress: Progress | None) -> Generator[tuple[int, Chunk]]:
         """Yield (index in `files`, chunk) for every chunk of the source."""
         if self._frame is not None and not dataframes.is_blank(self._frame):
             chunks = dataframes.read_frame(self._frame, self.label, self._matcher)
@@ -127,7 +134,7 @@ class Reader:
             # An archive may have a Shapefile's files in any order, so they are collected first.
             if extension in SHAPEFILE_SUFFIXES:
                 shapefiles.setdefault((stem, file.explicit), {})[extension] = file.read()
-        for name, chunk in self._snapshots.rest():
+        for name, chunk in self._snapshots.flush():
             yield from self._register(name, [chunk])
         for (stem, explicit), parts in shapefiles.items():
             from mcs_hybrid.readers.formats.gis.gdal import read_shapefile
@@ -137,8 +144,8 @@ class Reader:
             yield from self._register_or_skip(name, explicit, chunks)
 
     def _register_or_skip(
-        self, name: str, explicit: bool, chunks: Iterable[Piece]
-    ) -> Iterator[tuple[int, Piece]]:
+        self, name: str, explicit: bool, chunks: Iterable[Chunk]
+    ) -> Iterator[tuple[int, Chunk]]:
         """As `_register`, but skip a file that is empty, or isn't a table and wasn't named."""
         try:
             yield from self._register(name, chunks)
@@ -147,7 +154,7 @@ class Reader:
                 raise
             self.skipped.append(problem)
 
-    def _register(self, name: str, chunks: Iterable[Piece]) -> Iterator[tuple[int, Piece]]:
+    def _register(self, name: str, chunks: Iterable[Chunk]) -> Iterator[tuple[int, Chunk]]:
         """Add the file, or each of its sheets or layers, to `files`, and yield (index, chunk)."""
         part = None
         for chunk in chunks:
@@ -156,7 +163,7 @@ class Reader:
                 self.files.append(name + part)
             yield len(self.files) - 1, chunk
 
-    def _read_file(self, file: SourceFile) -> Iterator[Piece]:
+    def _read_file(self, file: SourceFile) -> Iterator[Chunk]:
         format_name = detect_format(file, self._matcher)
         if format_name in ("text", "JSON Lines"):
             yield from self._read_text(file, json=format_name != "text")
@@ -165,10 +172,10 @@ class Reader:
         else:
             from mcs_hybrid.readers.formats.dispatch import read_format
 
-            encoding = decoding.marked_encoding(file.head) or self._encoding
+            encoding = decoding.detect_bom_encoding(file.head) or self._encoding
             yield from read_format(format_name, file, self._matcher, encoding, self.skipped.append)
 
-    def _read_text(self, file: SourceFile, *, json: bool) -> Iterator[Piece]:
+    def _read_text(self, file: SourceFile, *, json: bool) -> Iterator[Chunk]:
         decoder = decoding.TextDecoder(file, self._encoding)
         blocks = decoder.blocks()
         try:
@@ -203,7 +210,7 @@ class Reader:
         except NotATable:
             if self._try_datasets and (sniffed := sniff_public_dataset(block, self._recent)):
                 return sniffed
-            if matcher.by_values and (table := sniff_headerless(block, name, matcher)):
+            if matcher.infers_from_values and (table := sniff_headerless(block, name, matcher)):
                 return table
             raise
 

@@ -17,16 +17,17 @@ import polars as pl
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.fields import Columns, Field, Wanted, says_utc
-from mcs_hybrid.readers.layout import FILE, RAGGED, Batch
+from mcs_hybrid.readers.column_matcher import ColumnMatcher, Columns, Field, name_implies_utc
+from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch
 from mcs_hybrid.readers.reader import Reader
-from mcs_hybrid.readers.values import serials, units
+from mcs_hybrid.readers.time import excel_serials
+from mcs_hybrid.readers.time.parser import TimeParser
+from mcs_hybrid.readers.time.timestamps import VALID_YEARS, split_times
+from mcs_hybrid.readers.values import lengths
+from mcs_hybrid.readers.values.coordinates import WRAPPED_NOTICE, parse_degrees, wrap_longitudes
 from mcs_hybrid.readers.values.decimals import normalise_numbers
-from mcs_hybrid.readers.values.extended import convert_to_wkt
-from mcs_hybrid.readers.values.numbers import WRAPPED, parse_degrees, wrap_longitudes
-from mcs_hybrid.readers.values.stamps import YEARS, split
+from mcs_hybrid.readers.values.ewkb import convert_to_wkt
 from mcs_hybrid.readers.values.text import as_ids, as_text, strip_formatting
-from mcs_hybrid.readers.values.times import Clock
 from mcs_hybrid.times import end_of_day
 
 logger = logging.getLogger(__name__)
@@ -98,29 +99,33 @@ class Table:
         cells = self._cells(field, None if default is None else "")
         heading_units = pl.concat(
             pl.repeat(
-                units.heading_unit(batch.layout.columns.get(field, "")), len(batch.rows), eager=True
+                lengths.heading_unit(batch.layout.columns.get(field, "")),
+                len(batch.rows),
+                eager=True,
             )
             for batch in self._batches
         )
         text = strip_formatting(cells)
-        numerals = text.str.replace(units.UNIT_AT_END, "")
+        numerals = text.str.replace(lengths.UNIT_AT_END, "")
         numbers = self._parse_decimals(field, cells, numerals, 0)
-        cell_units = text.str.extract(units.UNIT_AT_END).str.to_lowercase()
+        cell_units = text.str.extract(lengths.UNIT_AT_END).str.to_lowercase()
         row_units = cell_units.zip_with(cell_units.is_not_null(), heading_units)
-        for row in (~row_units.is_in(list(units.METRES)) & (cells != "")).arg_true().head(1):
+        for row in (
+            (~row_units.is_in(list(lengths.METRES_PER_UNIT)) & (cells != "")).arg_true().head(1)
+        ):
             raise InputError(
                 f"{self.where(row)}: {field} is in '{excerpt(row_units[row])}', which isn't a "
-                f"known unit. Write it in {units.KNOWN_UNITS}."
+                f"known unit. Write it in {lengths.KNOWN_UNITS}."
             )
         return np.array(
             [
-                float(number * Decimal(str(units.METRES[unit]))) if cell else default
+                float(number * Decimal(str(lengths.METRES_PER_UNIT[unit]))) if cell else default
                 for cell, number, unit in zip(cells, numbers, row_units, strict=True)
             ],
             dtype=float,
         )
 
-    def places(self, *, skip: Bools | None = None) -> tuple[Floats, Floats]:
+    def coordinates(self, *, skip: Bools | None = None) -> tuple[Floats, Floats]:
         """Parse and validate the latitudes and longitudes. Rows in `skip` are NaN."""
         lat_cells = self._cells("lat", skip=skip)
         lat = parse_degrees(lat_cells, "NS")
@@ -129,7 +134,7 @@ class Table:
         self._reject("lat", lat.is_null() & present, "isn't a number of degrees")
         self._reject("lon", lon.is_null() & present, "isn't a number of degrees")
         if (wrapped := wrap_longitudes(lon)) is not None:
-            logger.info(WRAPPED)
+            logger.info(WRAPPED_NOTICE)
             lon = wrapped
         swapped = (lat.abs() > 90) & (lat.abs() <= 180) & (lon.abs() <= 90)
         self._reject("lat", swapped, "is past 90. Latitude and longitude look swapped")
@@ -142,7 +147,7 @@ class Table:
         *fields: str,
         zone: str,
         date_order: str | None = None,
-        closing: str | None = None,
+        end_field: str | None = None,
         skip: Mapping[str, Bools] | None = None,
     ) -> list[Ints]:
         """Parse each field as microseconds since 1970. The fields share one date order.
@@ -150,31 +155,33 @@ class Table:
         In the field `end_field`, a date with no time of day means the end of that day. The rows
         that `skip` marks for a field are not parsed, and are `BLANK_TIME`.
         """
-        parser = Clock(date_order)
+        parser = TimeParser(date_order)
         parsed, date_only_rows = [], []
         files = pl.concat([batch.rows[FILE] for batch in self._batches])
         for index, field in enumerate(fields):
             cells = self._cells(field, skip=(skip or {}).get(field))
-            if (from_serials := serials.serials_to_text(cells, dates=True)) is not None:
+            if (from_serials := excel_serials.serials_to_text(cells, dates=True)) is not None:
                 cells = from_serials
-                parser.notes[serials.NOTE] = None
-            parts = split(cells)
-            if field == closing and "date" in parts:
+                parser.notes[excel_serials.SERIALS_NOTICE] = None
+            parts = split_times(cells)
+            if field == end_field and "date" in parts:
                 date_only_rows = (parts["date"] == strip_formatting(cells)).arg_true().to_list()
-            times = parser.settle(parts, files * len(fields) + index, self.where)
-            problem = f"isn't a time from {YEARS}, such as 2024-05-24 08:00"
+            times = parser.add_batch(parts, files * len(fields) + index, self.where)
+            problem = f"isn't a time from {VALID_YEARS}, such as 2024-05-24 08:00"
             self._reject(field, times["micros"].is_null() & cells.is_not_null(), problem)
-            if all(says_utc(batch.layout.columns.get(field, "")) for batch in self._batches):
+            if all(
+                name_implies_utc(batch.layout.columns.get(field, "")) for batch in self._batches
+            ):
                 times = times.with_columns(local=False)
             parsed.append(times)
         micros = [
             parser.resolve(times, zone).fill_null(BLANK_TIME).to_numpy(writable=True)
             for times in parsed
         ]
-        parser.announce(zone)
+        parser.log_assumptions(zone)
         if date_only_rows:
             logger.info("An end that is only a date is taken as the end of that day.")
-            ends = micros[fields.index(closing)]
+            ends = micros[fields.index(end_field)]
             ends[date_only_rows] = [
                 end_of_day(midnight, zone) for midnight in ends[date_only_rows].tolist()
             ]
@@ -236,11 +243,11 @@ def read_table(
     max_rows: int = MAX_ROWS,
 ) -> Table:
     """Read the given fields from any source that traces can be read from."""
-    reader = Reader(source, Wanted(fields, columns), encoding=encoding)
+    reader = Reader(source, ColumnMatcher(fields, columns), encoding=encoding)
     batches = []
     row_count = 0
     for batch in reader.batches(_merge_date_fields):
-        for row in batch.rows[RAGGED].arg_true().head(1):
+        for row in batch.rows[IS_MALFORMED].arg_true().head(1):
             raise InputError(
                 f"{batch.quote(row)} doesn't fit the header. "
                 "Put quotes around a value that contains the separator."
@@ -265,7 +272,7 @@ def _merge_date_fields(batch: Batch) -> Batch:
         times = as_text(rows[date_field])
         if field in columns:
             has_time = (as_text(rows[field]).str.strip_chars() != "").fill_null(False)
-            times = as_text(serials.on_dates(rows[field], rows[date_field])).zip_with(
+            times = as_text(excel_serials.join_to_dates(rows[field], rows[date_field])).zip_with(
                 has_time, times
             )
         rows = rows.drop(date_field).with_columns(times.alias(field))
@@ -276,7 +283,7 @@ def _merge_date_fields(batch: Batch) -> Batch:
 
 
 @contextmanager
-def reworded(_: None = None) -> Iterator[None]:
+def without_columns_advice() -> Iterator[None]:
     """Replace the advice to use --columns in errors, since that flag applies only to traces."""
     try:
         yield

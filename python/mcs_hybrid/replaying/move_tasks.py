@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.spec import timeline_of
-from mcs_hybrid.readers.values.times import parse_timestamp
+from mcs_hybrid.readers.time.parser import parse_timestamp
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import to_datetime, to_micros
 

@@ -137,7 +137,7 @@ def replay(
 
 def _parse_budgets(budget: Amount | Iterable[Amount]) -> list[int]:
     amounts = budget if isinstance(budget, Iterable) and not isinstance(budget, str) else [budget]
-    budgets = sorted({parse_money(each, "--budget", free=True) for each in amounts})
+    budgets = sorted({parse_money(each, "--budget", allow_zero=True) for each in amounts})
     if not 1 <= len(budgets) <= MAX_BUDGETS:
         raise InputError(f"Give from 1 to {MAX_BUDGETS} budgets, not {len(budgets):,}.")
     return budgets

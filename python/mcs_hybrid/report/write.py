@@ -10,23 +10,23 @@ import polars as pl
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.experiment.days import describe_days
+from mcs_hybrid.experiment.days_and_vehicles import format_days
 from mcs_hybrid.experiment.run import Experiment, check_folder
 from mcs_hybrid.live.campaign import Campaign
-from mcs_hybrid.live.report_data import read_account
+from mcs_hybrid.live.report_data import load_report_data
 from mcs_hybrid.outputs import atomic_folder
 from mcs_hybrid.replaying.replay import Replay
+from mcs_hybrid.report.campaign_report import save_account
 from mcs_hybrid.report.comparisons import claims
 from mcs_hybrid.report.comparisons.sample_map import sample_map
 from mcs_hybrid.report.comparisons.setting import SettingSection
 from mcs_hybrid.report.comparisons.sweep import sweep_section
 from mcs_hybrid.report.equip.files import save_equipment
-from mcs_hybrid.report.live_page import save_account
 from mcs_hybrid.report.parts.figures import data_note
 from mcs_hybrid.report.parts.page import format_settings, write_page
 from mcs_hybrid.report.replay.files import save_replay
-from mcs_hybrid.study.folder import Study, write_tables
-from mcs_hybrid.study.run_log import lock, open_ledger
+from mcs_hybrid.study.results import Study, write_tables
+from mcs_hybrid.study.run_log import lock_folder, open_run_log
 
 
 def write_report(
@@ -46,7 +46,7 @@ def write_report(
         raise InputError("write_report takes `out` for anything but a study, and only then.")
     if isinstance(results, Study | str | PathLike):
         study = Study(results.folder if isinstance(results, Study) else results)
-        with lock(study.folder), atomic_folder(study.folder) as draft:
+        with lock_folder(study.folder), atomic_folder(study.folder) as draft:
             _write(draft, _study_values(study, draft))
         return study.folder / "report.html"
     folder = Path(out or "")
@@ -60,7 +60,7 @@ def write_report(
     elif isinstance(results, Equipment):
         save_equipment(results, folder)
     else:
-        save_account(read_account(results.path), folder)
+        save_account(load_report_data(results.path), folder)
     return folder / "report.html"
 
 
@@ -71,14 +71,14 @@ def _write(folder: Path, values: dict[str, Any]) -> None:
 def _experiment_values(experiment: Experiment) -> dict[str, Any]:
     days = tuple(map(date.fromisoformat, experiment.settings["days"]))
     settings = experiment.settings | {
-        "days": describe_days(days),
+        "days": format_days(days),
         "box": ",".join(map(str, experiment.settings["box"])),
     }
     users = experiment.users.group_by("day", "repeat").len()["len"].to_numpy().min()
     notes = [f"On some days there are only {users} users."] if users < settings["users"] else []
     results = _with_spending(experiment)
     return _common_values(
-        results, settings, experiment.data, experiment._sample, experiment._picks
+        results, settings, experiment.data, experiment._sample, experiment._sample_recruitments
     ) | {
         "title": f"Experiment on {experiment.data['label']}",
         "warnings": notes + _time_limit_warning(results["bound"].count()),
@@ -97,14 +97,14 @@ def _with_spending(experiment: Experiment) -> pl.DataFrame:
 
 
 def _study_values(study: Study, draft: Path) -> dict[str, Any]:
-    about, folder = study._about, study.folder
+    about, folder = study._manifest, study.folder
     settings = about["settings"][about["base"]]
     write_tables(study)
-    with open_ledger(folder) as run_log:
+    with open_run_log(folder) as run_log:
         results = run_log.results(about["base"], settings["policies"], spending=True)
         values = _common_values(results, settings, about["data"], *run_log.sample())
         sweeps = [sweep_section(about, name, run_log, draft) for name in about["figures"]]
-        warnings = about["notes"] + _time_limit_warning(run_log.count_bounded())
+        warnings = about["notes"] + _time_limit_warning(run_log.count_timed_out())
         warnings += _missing_warnings(about["runs"], run_log.count(), run_log.failures())
     for panel in values["base"].panels:
         panel.save(draft)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from mcs_hybrid.live import spec_store, tokens
-from mcs_hybrid.live.database import Link
+from mcs_hybrid.live import tokens
+from mcs_hybrid.live.database import CampaignDatabase
+from mcs_hybrid.live.settings import load_settings, sensing_from
 from mcs_hybrid.service.clock import Clock
 from mcs_hybrid.service.fix_writer import FixWriter
 from mcs_hybrid.service.protocols.validation import ValidatedFixes
@@ -26,7 +27,7 @@ class FixCounts:
     problem: str | None = None
 
 
-class Station:
+class ServiceContext:
     """The served campaign's file, settings and clock. Call its methods from the event loop.
 
     Attributes:
@@ -37,13 +38,13 @@ class Station:
 
     def __init__(self, path: Path, clock: Clock) -> None:
         self.path = path
-        self.pace = clock
-        self._link = Link(path)
+        self.clock = clock
+        self._link = CampaignDatabase(path)
         with self._link.transaction() as self._db:
-            settings = spec_store.settings(self._db)
+            settings = load_settings(self._db)
         self.zone: str = settings["zone"]
         self.slot_length: int = settings["slot"]
-        self.freshness = spec_store.sensing(settings).max_fix_age
+        self.max_fix_age = sensing_from(settings).max_fix_age
         self._start: int = settings["start"]
         self.fix_writer = FixWriter(path)
         self.fix_counts = FixCounts()
@@ -55,16 +56,16 @@ class Station:
 
     def next_slot_start(self) -> int:
         """The start of the slot after the current one."""
-        return self.slot_start(self.pace.now()) + self.slot_length
+        return self.slot_start(self.clock.now()) + self.slot_length
 
     def iso_time(self, micros: int | None) -> str | None:
         """A time in ISO 8601 and in the campaign's zone, as the routes return it."""
         return None if micros is None else to_datetime(micros, self.zone).isoformat()
 
-    def token_holder(self, token: str) -> tokens.Holder | None:
+    def token_holder(self, token: str) -> tokens.TokenHolder | None:
         """Look a token up. Nothing is cached, so creating or revoking one takes effect at once."""
         # A single statement needs no explicit transaction, and no writer blocks it.
-        return tokens.whose(self._db, token)
+        return tokens.find_holder(self._db, token)
 
     async def store(self, validated: ValidatedFixes, *, count_new: bool = False) -> int:
         """Store the valid fixes and update `fix_counts`. The result is as in `FixWriter.store`."""

@@ -8,15 +8,15 @@ import httpx
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.formats.recorded.gtfs import is_gtfs
+from mcs_hybrid.readers.formats.gps.gtfs import is_gtfs
 from mcs_hybrid.service import http_client
-from mcs_hybrid.service.context import Station
+from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.http_body import read_body
 from mcs_hybrid.service.options import ServeOptions
 from mcs_hybrid.service.protocols.batch import parse_batch
 from mcs_hybrid.service.protocols.validation import RawFix, ValidatedFixes, validate_fixes
 from mcs_hybrid.times import SECOND, format_time
-from mcs_hybrid.traces.feed import parse_poll
+from mcs_hybrid.traces.gtfs_response import parse_feed_response
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ _CONDITIONAL = {"etag": "if-none-match", "last-modified": "if-modified-since"}
 class FeedPoller:
     """Fetches the feed at `url` at intervals, stores its fixes and tracks its health."""
 
-    def __init__(self, context: Station, url: httpx.URL, options: ServeOptions) -> None:
+    def __init__(self, context: ServiceContext, url: httpx.URL, options: ServeOptions) -> None:
         self._context, self._url, self._headers = context, url, options.feed_header
         self._interval_s = options.feed_every / SECOND
         self._conditional_headers: dict[str, str] = {}
@@ -54,8 +54,8 @@ class FeedPoller:
         if self._newest_fix is None:
             return "empty"
         # The feed is stale if even its newest fix is too old for a step to use.
-        age = self._context.pace.now() - self._newest_fix
-        return "ok" if age < self._context.freshness else "stale"
+        age = self._context.clock.now() - self._newest_fix
+        return "ok" if age < self._context.max_fix_age else "stale"
 
     async def run(self) -> None:
         """Poll until cancelled."""
@@ -71,7 +71,7 @@ class FeedPoller:
                 else:
                     failures, self._problem = 0, None
                     # Also poll just after a slot starts, so that its step has the freshest fixes.
-                    until_slot = self._context.pace.seconds_until(self._context.next_slot_start())
+                    until_slot = self._context.clock.seconds_until(self._context.next_slot_start())
                     wait = min(self._interval_s, until_slot + 0.05)
                 if (status := (self._state(), self._problem)) != logged:
                     self._log_state()
@@ -99,7 +99,7 @@ class FeedPoller:
                 for name, request_header in _CONDITIONAL.items()
                 if name in response.headers and response.headers[name].isascii()
             }
-        self._last_success = self._context.pace.now()
+        self._last_success = self._context.clock.now()
 
     async def _get(self, client: httpx.AsyncClient) -> httpx.Response:
         """Request the feed and follow redirects. httpx would send an API key to any other host."""
@@ -122,11 +122,11 @@ class FeedPoller:
         if (is_csv or body.lstrip().startswith(b"[")) and not is_gtfs(body):
             rows, _ = parse_batch(body, response.charset_encoding)
         elif body:
-            fixes = parse_poll(body, "it").fixes.with_columns(pl.col("time").to_physical())
+            fixes = parse_feed_response(body, "it").fixes.with_columns(pl.col("time").to_physical())
             rows = [RawFix(*row) for row in fixes.select("user", "time", "lat", "lon").iter_rows()]
         else:
             rows = []
-        validated = validate_fixes(rows, self._context.zone, self._context.pace.now())
+        validated = validate_fixes(rows, self._context.zone, self._context.clock.now())
         if validated.skipped and not validated.fixes:
             raise InputError(f"none of its fixes can be used: {validated.skipped[0][1]}")
         return validated

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.live.database import Link
+from mcs_hybrid.live.database import CampaignDatabase
 from mcs_hybrid.live.fix_store import Fix, save_fixes
 from mcs_hybrid.service.thread_pool import ThreadPool
 
@@ -30,7 +30,7 @@ class FixWriter:
     """The service's only writer of fixes. `store` returns only while `run` is running."""
 
     def __init__(self, path: Path) -> None:
-        self._link = Link(path)
+        self._link = CampaignDatabase(path)
         self._thread = ThreadPool(1)
         self._queue: list[_Request] = []
         self._queued_fixes = 0

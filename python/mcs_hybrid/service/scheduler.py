@@ -7,12 +7,13 @@ from contextlib import closing
 from typing import Any
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.live import fix_store, spec_store
+from mcs_hybrid.live import fix_store
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Step
+from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
 from mcs_hybrid.live.step import NO_FRESH_FIX, take_step
 from mcs_hybrid.messages import excerpt, plural
-from mcs_hybrid.service.context import Station
+from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.thread_pool import ThreadPool
 from mcs_hybrid.times import SECOND, format_time
 
@@ -33,7 +34,7 @@ class StepScheduler:
     paused, the slot stays open, and the step's time is the first at which it can be taken.
     """
 
-    def __init__(self, context: Station, grace: int) -> None:
+    def __init__(self, context: ServiceContext, grace: int) -> None:
         self._context = context
         self._grace = min(grace, context.slot_length // 2)
         self._last_tried: int | None = None  # The start of the latest slot that had a step.
@@ -49,7 +50,7 @@ class StepScheduler:
 
     async def run(self) -> None:
         """Take steps until cancelled."""
-        clock, slot_length = self._context.pace, self._context.slot_length
+        clock, slot_length = self._context.clock, self._context.slot_length
         await self._wait_for_buffered_fixes()
         with closing(ThreadPool(1)) as thread:
             while True:
@@ -69,23 +70,23 @@ class StepScheduler:
 
     async def _wait_for_buffered_fixes(self) -> None:
         """Delay the first step after an outage, or stints that were driven would go unpaid."""
-        context, now = self._context, self._context.pace.now()
+        context, now = self._context, self._context.clock.now()
         if await context.read(
             lambda db: fix_store.held_span(db) and not _has_recent_fix(db, now, _CATCH_UP)
         ):
             log.info("Stints are unsettled. Waiting for trackers to send their buffered fixes.")
             deadline = now + min(_CATCH_UP, context.slot_length)
-            while (wait := context.pace.seconds_until(deadline)) > 0:
+            while (wait := context.clock.seconds_until(deadline)) > 0:
                 await asyncio.sleep(wait)
 
     def _try_step(self, start: int, now: int) -> None:
         is_first_try = start != self._last_tried
-        on_time = is_first_try and now - start <= _MAX_DELAY * self._context.pace.speed
+        on_time = is_first_try and now - start <= _MAX_DELAY * self._context.clock.speed
         at = start if on_time else now - (now - start) % SECOND
         with transaction(self._context.path) as db:
             if not self._needs_step(db, at, is_first_try=is_first_try):
                 return
-        step = take_step(self._context.path, at, served=True)
+        step = take_step(self._context.path, at, from_service=True)
         self._last_tried, self._has_ended = start, step.slot is None
         if not step.skipped:
             self._last_decided = start
@@ -93,14 +94,14 @@ class StepScheduler:
 
     def _needs_step(self, db: sqlite3.Connection, at: int, *, is_first_try: bool) -> bool:
         """Every slot needs one step, to settle stints. Another is taken only if it can recruit."""
-        settings = spec_store.settings(db)
-        timeline = spec_store.timeline(settings)
+        settings = load_settings(db)
+        timeline = timeline_from(settings)
         if at < timeline.start:
             return False
         # The end is read each time, because adding a task may move it.
         if at >= timeline.start + timeline.period * timeline.length:
             return is_first_try and (not self._has_ended or fix_store.held_span(db) is not None)
-        max_age = self._context.freshness
+        max_age = self._context.max_fix_age
         return is_first_try or (not settings["paused"] and _has_recent_fix(db, at, max_age))
 
     def _log_step(self, step: Step, at: int) -> None:
@@ -124,14 +125,14 @@ def _has_recent_fix(db: sqlite3.Connection, at: int, max_age: int) -> bool:
     return db.execute(query, (at - max_age, at)).fetchone() is not None
 
 
-async def delete_old_fixes(context: Station, keep: int) -> None:
+async def delete_old_fixes(context: ServiceContext, keep: int) -> None:
     """Keep deleting fixes older than `keep`, in short transactions that don't delay new fixes."""
 
     def delete(db: sqlite3.Connection) -> int:
-        needed = spec_store.sensing(spec_store.settings(db)).lookback + context.slot_length
-        return fix_store.drop_fixes(db, context.pace.now() - max(keep, needed), _DELETE_AT_ONCE)
+        needed = sensing_from(load_settings(db)).lookback + context.slot_length
+        return fix_store.drop_fixes(db, context.clock.now() - max(keep, needed), _DELETE_AT_ONCE)
 
     while True:
-        await asyncio.sleep(min(max(keep / SECOND / context.pace.speed / 2, 1), _DELETE_EVERY))
+        await asyncio.sleep(min(max(keep / SECOND / context.clock.speed / 2, 1), _DELETE_EVERY))
         while await context.pool.transact(context.path, delete, write=True) == _DELETE_AT_ONCE:
             await asyncio.sleep(0.1)

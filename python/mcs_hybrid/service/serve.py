@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_EXTRA_LIBRARIES = ("fastapi", "httpx", "uvicorn", "xstatic.pkg.leaflet")
+_EXTRA_LIBRARIES = ("fastapi", "httpx", "uvicorn")
 _SECRET_VARIABLE = "MCS_HYBRID_WEBHOOK_SECRET"
 
 
@@ -74,7 +74,7 @@ def serve(
     from mcs_hybrid.service.clock import Clock
     from mcs_hybrid.service.http_client import is_loopback
     from mcs_hybrid.service.options import ServeOptions
-    from mcs_hybrid.service.routes.watching import View
+    from mcs_hybrid.service.routes.live_page import LivePage
 
     check_integer("--port", port, 0, 65535)
     secret = webhook_secret or os.environ.get(_SECRET_VARIABLE) or None
@@ -87,7 +87,7 @@ def serve(
         grace=grace,
         keep=keep,
     )
-    view = View(tiles, tiles_credit)
+    view = LivePage(tiles, tiles_credit)
     on_ready = ready or partial(print, flush=True)
     if demo and feed:
         raise InputError("--demo plays traces in the past, so it takes no --feed.")
@@ -114,7 +114,7 @@ def serve(
 def _check_campaign(source: object) -> Path:
     """Return the path of the campaign's file, and warn if it has no operator's token."""
     from mcs_hybrid.live.database import transaction
-    from mcs_hybrid.live.tokens import holders
+    from mcs_hybrid.live.tokens import list_holders
 
     if not isinstance(source, str | os.PathLike):
         raise InputError(
@@ -122,7 +122,7 @@ def _check_campaign(source: object) -> Path:
         )
     path = Path(source).expanduser()
     with transaction(path) as db:
-        if all(holder.vehicle for holder in holders(db)):
+        if all(holder.vehicle for holder in list_holders(db)):
             name = printable(str(path))
             log.warning("The page needs a token. Make one with: mcs-hybrid campaign token %s", name)
     return path

@@ -15,11 +15,11 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import database
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.service.clock import Clock
-from mcs_hybrid.service.context import Station
+from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.feed_poller import FeedPoller
 from mcs_hybrid.service.options import ServeOptions
 from mcs_hybrid.service.routes.app import create_app
-from mcs_hybrid.service.routes.watching import View
+from mcs_hybrid.service.routes.live_page import LivePage
 from mcs_hybrid.service.scheduler import StepScheduler, delete_old_fixes
 from mcs_hybrid.service.webhooks import WebhookSender
 
@@ -67,7 +67,7 @@ def local_url(listener: socket.socket) -> str:
 def run(
     listener: socket.socket,
     options: ServeOptions,
-    view: View,
+    view: LivePage,
     stop: threading.Event,
     path: Path,
     clock: Clock,
@@ -76,7 +76,7 @@ def run(
 ) -> None:
     """Serve the campaign at `path` until `stop` is set, or until Ctrl-C or SIGTERM."""
     _raise_open_file_limit()
-    with database.serving(path), closing(Station(path, clock)) as context:
+    with database.write_ahead_mode(path), closing(ServiceContext(path, clock)) as context:
         scheduler = StepScheduler(context, options.grace)
         feed, webhook = options.feed, options.webhook
         poller = FeedPoller(context, feed, options) if feed else None

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import httpx
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.live import spec_store
 from mcs_hybrid.live.database import transaction
+from mcs_hybrid.live.settings import load_settings, save_settings
 from mcs_hybrid.service import http_client
 from mcs_hybrid.service.thread_pool import ThreadPool
 from mcs_hybrid.times import SECOND
@@ -59,9 +59,9 @@ def signing_key(secret: str) -> bytes:
 def _stored_secret(path: Path) -> str:
     """The secret in the campaign's file. The first call generates it."""
     with transaction(path, write=True) as db:
-        if not (secret := spec_store.settings(db).get("webhook_secret")):
+        if not (secret := load_settings(db).get("webhook_secret")):
             secret = _SECRET_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode()
-            spec_store.put_settings(db, webhook_secret=secret)
+            save_settings(db, webhook_secret=secret)
     return str(secret)
 
 

@@ -14,7 +14,7 @@ _OUTPUTS = ("runs.sqlite", "results.csv", "failures.csv", "report.html", "figure
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
     """The folder's manifest, or None if it has none."""
-    manifest = FORMAT.read(folder)
+    manifest = FORMAT.read_marker(folder)
     if manifest is None and (marker := folder / FORMAT.marker).exists():
         raise InputError(f"{marker} is damaged or isn't from a study. Give --out another folder.")
     return manifest
@@ -24,7 +24,7 @@ def check_folder(folder: Path) -> None:
     """Raise `InputError` if a study would overwrite files that aren't from an earlier study."""
     if read_manifest(folder) is None:
         for path in (path for pattern in _OUTPUTS for path in folder.glob(pattern)):
-            raise FORMAT.refusal(path)
+            raise FORMAT.overwrite_error(path)
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
@@ -35,7 +35,7 @@ def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
             f"{folder} holds a study {difference}. Nothing was changed. Repeat its command to "
             "resume it, or give --out another folder."
         )
-    FORMAT.write(folder, manifest)
+    FORMAT.write_marker(folder, manifest)
 
 
 def _difference(stored: dict[str, Any], new: dict[str, Any]) -> str | None:

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.experiment.days import describe_days, prepare, vehicle_counts
+from mcs_hybrid.experiment.days_and_vehicles import format_days, prepare_traces, vehicle_counts
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces, grid_traces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.result_rows import trace_summary
 from mcs_hybrid.model.timeline import Timeline, slot_length
-from mcs_hybrid.study.design import StudySpec
 from mcs_hybrid.study.runners.batch import grid_key
+from mcs_hybrid.study.study_file import StudySpec
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import Traces, check_box
 
@@ -38,7 +38,7 @@ class PreparedStudy:
 
 def prepare_study(traces: Traces, spec: StudySpec) -> PreparedStudy:
     """Choose the box and days as an experiment with the base setting would, and grid the traces."""
-    base = prepare(traces, spec.base)[1]
+    base = prepare_traces(traces, spec.base)[1]
     points = {
         name: [replace(p, box=p.box or base.box, days=p.days or base.days) for p in sweep.points]
         for name, sweep in spec.figures.items()
@@ -81,7 +81,7 @@ def prepare_study(traces: Traces, spec: StudySpec) -> PreparedStudy:
 
 def _as_flags(options: ExperimentOptions) -> dict[str, Any]:
     """The options as JSON values, with the box and the days as the text that their flags take."""
-    return options.as_json() | {"box": str(options.box), "days": describe_days(options.days)}
+    return options.as_json() | {"box": str(options.box), "days": format_days(options.days)}
 
 
 def _setting_id(options: ExperimentOptions) -> str:
@@ -121,7 +121,7 @@ def _check_days(gridded: GriddedTraces, point: ExperimentOptions, label: str) ->
     usable = {d for d in point.days if d in gridded.days and gridded.history_days(d, point.history)}
     if empty := tuple(day for day in point.days if day not in usable):
         raise InputError(
-            f"{label}: no vehicle is in the box at those hours on {describe_days(empty)}, or on "
+            f"{label}: no vehicle is in the box at those hours on {format_days(empty)}, or on "
             "the days before. Change --days, or leave the figure out with --figures."
         )
 

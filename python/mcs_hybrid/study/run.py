@@ -11,16 +11,16 @@ from typing import Any
 from mcs_hybrid.errors import InputError, check_integer, import_extra
 from mcs_hybrid.experiment.result_rows import map_sample
 from mcs_hybrid.experiment.trial import draw_trials
-from mcs_hybrid.plugins import name_of
-from mcs_hybrid.study.design import StudySpec, read_study_file
-from mcs_hybrid.study.folder import Study, write_tables
+from mcs_hybrid.plugins import display_name
 from mcs_hybrid.study.manifest import check_folder, write_manifest
 from mcs_hybrid.study.prepare import PreparedStudy, prepare_study
-from mcs_hybrid.study.run_log import Ledger, lock, open_ledger
+from mcs_hybrid.study.results import Study, write_tables
+from mcs_hybrid.study.run_log import RunLog, lock_folder, open_run_log
 from mcs_hybrid.study.runners.batch import Batch, RunResult, grid_key
 from mcs_hybrid.study.runners.code_version import code_version, source_digest
 from mcs_hybrid.study.runners.dask_cluster import connect, run_on_cluster
 from mcs_hybrid.study.runners.local import run_locally, usable_cores
+from mcs_hybrid.study.study_file import StudySpec, read_study_file
 from mcs_hybrid.traces import Source, read_traces
 from mcs_hybrid.traces.synthetic import synthetic_city
 
@@ -63,7 +63,7 @@ def run_study(
         **settings: As for `run_experiment`. They replace the study file's base settings.
     """
     folder = Path(out)
-    spec = check_request(folder, study, figures, jobs, scheduler, settings)
+    spec = check_arguments(folder, study, figures, jobs, scheduler, settings)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connect(scheduler))
         if traces is None:
@@ -71,9 +71,9 @@ def run_study(
             traces = synthetic_city(seed=spec.base.seed)
         prepared = prepare_study(read_traces(traces, tz=tz, source_tz=source_tz), spec)
         folder.mkdir(parents=True, exist_ok=True)
-        stack.enter_context(lock(folder))
+        stack.enter_context(lock_folder(folder))
         write_manifest(folder, prepared.manifest)
-        run_log = stack.enter_context(open_ledger(folder))
+        run_log = stack.enter_context(open_run_log(folder))
         run_log.start(_sample_trial(prepared))
         _supersede_stale_runs(prepared, run_log)
         if client is None:
@@ -87,7 +87,7 @@ def run_study(
     return result
 
 
-def check_request(
+def check_arguments(
     out: Path,
     study: str | PathLike[str] | None,
     figures: str | Iterable[str | int] | None,
@@ -116,18 +116,18 @@ def _sample_trial(prepared: PreparedStudy) -> dict[str, Any]:
 def _code_digests(prepared: PreparedStudy) -> dict[tuple[str, str], str]:
     """For each setting and policy, the hash of the user's own code that its runs use."""
     return {
-        (setting, name_of(policy)): source_digest(policy) + source_digest(options.predictor)
+        (setting, display_name(policy)): source_digest(policy) + source_digest(options.predictor)
         for setting, options in prepared.settings.items()
         for policy in options.policies
     }
 
 
-def _supersede_stale_runs(prepared: PreparedStudy, run_log: Ledger) -> None:
+def _supersede_stale_runs(prepared: PreparedStudy, run_log: RunLog) -> None:
     if stale := sum(run_log.supersede(*key, code) for key, code in _code_digests(prepared).items()):
         log.warning("Your code has changed, so %d runs made with the old code are redone.", stale)
 
 
-def _missing_batches(prepared: PreparedStudy, run_log: Ledger, jobs: int = 1) -> Iterator[Batch]:
+def _missing_batches(prepared: PreparedStudy, run_log: RunLog, jobs: int = 1) -> Iterator[Batch]:
     """Yield the runs that are not in the run log.
 
     They go day by day through all the settings, so that the time so far predicts the time left.
@@ -136,7 +136,7 @@ def _missing_batches(prepared: PreparedStudy, run_log: Ledger, jobs: int = 1) ->
     # Each batch fits its own predictors, so a day is split only if a worker would otherwise idle.
     parts = -(-jobs // (len(days) * len(prepared.settings)))
     for day, (setting, options) in itertools.product(days, prepared.settings.items()):
-        finished, names = run_log.finished(setting, day), list(map(name_of, options.policies))
+        finished, names = run_log.finished(setting, day), list(map(display_name, options.policies))
         for part in range(parts if day in options.days else 0):
             all_runs = itertools.product(range(part, options.repeats, parts), names)
             if runs := tuple(run for run in all_runs if run not in finished):
@@ -146,7 +146,7 @@ def _missing_batches(prepared: PreparedStudy, run_log: Ledger, jobs: int = 1) ->
 def _store_runs(
     runs: Iterable[RunResult],
     prepared: PreparedStudy,
-    run_log: Ledger,
+    run_log: RunLog,
     progress: Callable[[int, int], None] | None,
 ) -> None:
     total, finished, digests = prepared.manifest["runs"], run_log.count(), _code_digests(prepared)

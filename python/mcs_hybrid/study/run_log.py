@@ -36,7 +36,7 @@ _RESULT_TYPES = _KEY_TYPES | _COUNT_TYPES | {"seconds": pl.Float64, "bound": pl.
 
 
 @contextmanager
-def lock(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Lock a folder against other studies.
 
     SQLite's lock is used because it works on every system, and is released if the process dies.
@@ -54,7 +54,7 @@ def lock(folder: Path) -> Iterator[None]:
         raise InputError(f"Can't write in {folder}: {error}. Give --out another folder.") from None
 
 
-class Ledger:
+class RunLog:
     """Reads and writes the run log. No method loads the runs of more than one setting at once."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
@@ -98,7 +98,7 @@ class Ledger:
         """How many runs have finished."""
         return int(self._db.execute("SELECT count(*) FROM runs").fetchone()[0])
 
-    def count_bounded(self) -> int:
+    def count_timed_out(self) -> int:
         """How many runs of the optimum reached the time limit."""
         return int(self._db.execute("SELECT count(bound) FROM runs").fetchone()[0])
 
@@ -137,13 +137,13 @@ class Ledger:
 
 
 @contextmanager
-def open_ledger(folder: Path) -> Iterator[Ledger]:
+def open_run_log(folder: Path) -> Iterator[RunLog]:
     """Open the folder's run log, and create it if there is none."""
     path = folder / "runs.sqlite"
     try:
         with closing(sqlite3.connect(path, timeout=60)) as db:
             db.executescript(_SCHEMA)
-            yield Ledger(db)
+            yield RunLog(db)
     except sqlite3.DatabaseError as error:
         raise InputError(
             f"Can't use {path}: {error}. If the disk is full, make room and repeat the command. "

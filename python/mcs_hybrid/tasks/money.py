@@ -7,7 +7,7 @@ from mcs_hybrid.messages import excerpt
 
 DECIMAL_PLACES = 6
 MILLION = 1_000_000
-MOST = 10**9
+MAX_AMOUNT = 10**9
 """The largest amount. With its decimals it has 15 digits, which a JSON number holds exactly."""
 # Rounding to 15 digits removes floating-point error, as in 0.30000000000000004.
 _CONTEXT = Context(prec=15, traps=[InvalidOperation, Underflow])
@@ -15,7 +15,7 @@ _CONTEXT = Context(prec=15, traps=[InvalidOperation, Underflow])
 Amount = Decimal | float | str
 
 
-def parse_money(amount: Amount, label: str, *, free: bool = False) -> int:
+def parse_money(amount: Amount, label: str, *, allow_zero: bool = False) -> int:
     """Parse an amount to millionths. Errors start with `label`, and `free` allows 0."""
     try:
         number = _CONTEXT.create_decimal(str(amount).strip())
@@ -23,10 +23,10 @@ def parse_money(amount: Amount, label: str, *, free: bool = False) -> int:
         number = Decimal("NaN")
     if not number.is_finite():
         problem = "isn't an amount. Write it as 50 or 12.75, with no currency"
-    elif number == 0 and not free:
+    elif number == 0 and not allow_zero:
         problem = "must be above 0. For a volunteer, give a token price such as 0.01"
-    elif not 0 <= number <= MOST:
-        problem = f"must be {'from 0 to' if free else 'above 0 and at most'} {MOST:,}"
+    elif not 0 <= number <= MAX_AMOUNT:
+        problem = f"must be {'from 0 to' if allow_zero else 'above 0 and at most'} {MAX_AMOUNT:,}"
     elif (scaled := number.scaleb(DECIMAL_PLACES, _CONTEXT)) != int(scaled):
         problem = f"has more than {DECIMAL_PLACES} decimal places. Round it"
     else:

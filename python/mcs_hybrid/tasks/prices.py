@@ -12,8 +12,8 @@ from mcs_hybrid.arrays import Ints
 from mcs_hybrid.csv_export import unescape_formulas
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.fields import Field
-from mcs_hybrid.readers.table import read_table, reworded
+from mcs_hybrid.readers.column_matcher import Field
+from mcs_hybrid.readers.table import read_table, without_columns_advice
 from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.traces.columns.names import FIELDS as TRACE_FIELDS
 
@@ -25,17 +25,17 @@ _COST_FIELDS = (Field("user", _USER_FIELD.aliases), Field("cost", ("price", "fee
 class Prices:
     """The price of one recruitment, in millionths: for each listed vehicle, and for any other."""
 
-    listed: dict[str, int]
+    by_vehicle: dict[str, int]
     default: int
 
     @cached_property
     def unit(self) -> int:
         """The greatest common divisor of the prices. Policies count money in this unit."""
-        return math.gcd(self.default, *self.listed.values())
+        return math.gcd(self.default, *self.by_vehicle.values())
 
-    def units(self, users: Sequence[str]) -> Ints:
+    def in_units(self, users: Sequence[str]) -> Ints:
         """Each vehicle's price, as a multiple of `unit`."""
-        prices = [self.listed.get(user, self.default) for user in users]
+        prices = [self.by_vehicle.get(user, self.default) for user in users]
         return np.array(prices, np.int64) // self.unit
 
 
@@ -46,7 +46,7 @@ def read_costs(source: Any, encoding: str | None = None) -> dict[str, int]:
             str(user): parse_money(cost, f"The cost of {excerpt(user, 40)},")
             for user, cost in (source or {}).items()
         }
-    with reworded(None):
+    with without_columns_advice():
         table = read_table(source, _COST_FIELDS, encoding=encoding)
         users, amounts = unescape_formulas(table.text("user")), table.decimals("cost")
     costs: dict[str, int] = {}

@@ -9,10 +9,10 @@ import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.fields import LAT, LON, Field
-from mcs_hybrid.readers.table import Table, read_table, reworded
-from mcs_hybrid.readers.values.times import parse_timestamp
-from mcs_hybrid.readers.values.units import METRES, parse_length
+from mcs_hybrid.readers.column_matcher import LAT, LON, Field
+from mcs_hybrid.readers.table import Table, read_table, without_columns_advice
+from mcs_hybrid.readers.time.parser import parse_timestamp
+from mcs_hybrid.readers.values.lengths import METRES_PER_UNIT, parse_length
 from mcs_hybrid.tasks.ids import ID, duplicate_id_error, read_ids
 from mcs_hybrid.tasks.periods import DAY
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
@@ -23,7 +23,7 @@ MAX_VALUE = 10**9
 MAX_PASSES = 1000
 
 _RADIUS_ALIASES = [
-    f"radius_{word}{unit}" for unit in METRES if unit.isalpha() for word in ("", "in_")
+    f"radius_{word}{unit}" for unit in METRES_PER_UNIT if unit.isalpha() for word in ("", "in_")
 ]
 _TASK_FIELDS = (
     ID,
@@ -71,7 +71,7 @@ class TaskFile:
     def __init__(self, source: Any, encoding: str | None = None, value: str | None = None) -> None:
         """Read `source`. `value` names the column of values, if it has a non-standard heading."""
         named = {"value": value} if value else None
-        with reworded(None):
+        with without_columns_advice():
             table = read_table(
                 source, _TASK_FIELDS, columns=named, encoding=encoding, max_rows=MAX_TASKS
             )
@@ -115,13 +115,13 @@ class TaskFile:
             name: table.blank(name) | (name not in self._time_fields) for name in ("start", "end")
         }
         starts, ends = table.times(
-            "start", "end", zone=zone, date_order=date_order, closing="end", skip=blank
+            "start", "end", zone=zone, date_order=date_order, end_field="end", skip=blank
         )
         for name, times, flag in (("start", starts, start), ("end", ends, end)):
             if flag is None:
                 _reject_rows(table, blank[name], f"{name} is blank. Fill it in, or give --{name}")
             elif blank[name].any():
-                times[blank[name]] = parse_timestamp(flag, zone, date_order, closing=name == "end")
+                times[blank[name]] = parse_timestamp(flag, zone, date_order, is_end=name == "end")
         _reject_rows(table, ends < starts, "the task ends before it starts. Check its times")
         return self._build_tasks(self._radii(radius), starts, ends, self._every, zone)
 
@@ -183,7 +183,7 @@ def _read_locations(table: Table) -> tuple[Floats, Floats, list[str | None]]:
     geometry: list[str | None] = [None] * len(table)
     no_lat_lon = table.blank("lat") & table.blank("lon") & ("geometry" in table)
     uses_geometry = no_lat_lon | [bool(_SHAPE_WKT.match(text)) for text in texts]
-    lat, lon = table.places(skip=uses_geometry)
+    lat, lon = table.coordinates(skip=uses_geometry)
     shape_rows = np.flatnonzero(uses_geometry)
     if len(shape_rows):
         from mcs_hybrid.tasks.wkt import read_shapes

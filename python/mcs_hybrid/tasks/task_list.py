@@ -76,7 +76,7 @@ class TaskList:
         added.check_size(existing_pieces=len(self.pieces))
         return TaskList(self.rows + more, self.pieces.concat(added.pieces))
 
-    def only(self, tasks: Ints) -> "TaskList":
+    def subset(self, tasks: Ints) -> "TaskList":
         """A new list of the tasks at these indices, which must be ascending, with their pieces."""
         kept = self.pieces.take(np.isin(self.pieces.task, tasks))
         pieces = replace(kept, task=np.searchsorted(tasks, kept.task))

@@ -13,12 +13,12 @@ import numpy as np
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.messages import describe_group, excerpt
-from mcs_hybrid.readers.values import eras
-from mcs_hybrid.readers.values.stamps import DAY, SECOND
+from mcs_hybrid.readers.time import gps_rollover
+from mcs_hybrid.readers.time.timestamps import DAY, SECOND
 from mcs_hybrid.times import EPOCH
 from mcs_hybrid.traces import drop_counts
+from mcs_hybrid.traces.fix_arrays import FixArrays
 from mcs_hybrid.traces.out_of_core.partitions import Partitions
-from mcs_hybrid.traces.tracks import FixArrays
 
 logger = logging.getLogger(__name__)
 
@@ -52,14 +52,16 @@ class Cleaner:
 
     def drop_stray_times(self) -> None:
         """Remove isolated fixes over a year from the others, such as a reset clock makes."""
-        if (stray := eras.stray_days(self._fixes_by_day())).any():
+        if (stray := gps_rollover.outlier_days(self._fixes_by_day())).any():
             self.drop(
                 drop_counts.STRAY_TIME, lambda fixes: np.flatnonzero(stray[fixes.micros // DAY])
             )
 
     def correct_rollovers(self, now: int | None) -> None:
         """Move fixes that are 1,024 weeks from the fleet's, or from `now` in a live feed."""
-        shifts = eras.rollovers(self._fixes_by_day(now), None if now is None else now // DAY)
+        shifts = gps_rollover.rollover_shifts(
+            self._fixes_by_day(now), None if now is None else now // DAY
+        )
         if not shifts.any():
             return
         users = []
@@ -76,7 +78,7 @@ class Cleaner:
     def warn_of_other_years(self) -> None:
         """Warn about vehicles with fixes over a year from most of the fleet's."""
         counts = self._fixes_by_day()
-        found = eras.eras(counts)
+        found = gps_rollover.split_periods(counts)
         if len(found) < 2:
             return
         main = max(found, key=lambda era: counts[era].sum())
@@ -101,7 +103,7 @@ class Cleaner:
             return np.zeros(0, dtype=np.int64)
         span = [*self._partitions.span, *([] if now is None else [now])]
         counts = np.zeros(max(span) // DAY + 1, dtype=np.int64)
-        if max(span) - min(span) > eras.GAP_DAYS * DAY:
+        if max(span) - min(span) > gps_rollover.GAP_DAYS * DAY:
             for fixes in self._partitions:
                 counts += np.bincount(fixes.micros // DAY, minlength=len(counts))
         return counts

@@ -12,8 +12,12 @@ from polars.io.plugins import register_io_source
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.outputs import atomic_file
-from mcs_hybrid.readers.fields import GROUP
-from mcs_hybrid.readers.formats.converted import KEY, VERSION, Index
+from mcs_hybrid.readers.column_matcher import GROUP
+from mcs_hybrid.readers.formats.converted_parquet import (
+    FORMAT_VERSION,
+    METADATA_KEY,
+    ConvertedIndex,
+)
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.out_of_core.day_store import DayStore
@@ -50,7 +54,10 @@ def _write_by_day(metadata: Traces, day_store: DayStore, span: tuple[int, int], 
 
     rows = register_io_source(frames, schema=metadata.fixes.schema)
     _write(
-        metadata, rows, Index(metadata.users, _group_names(metadata), *span, day_store.days), path
+        metadata,
+        rows,
+        ConvertedIndex(metadata.users, _group_names(metadata), *span, day_store.days),
+        path,
     )
 
 
@@ -59,14 +66,16 @@ def _group_names(traces: Traces) -> tuple[str, ...] | None:
     return tuple(dtype.categories) if isinstance(dtype, pl.Enum) else None
 
 
-def _write(traces: Traces, rows: pl.LazyFrame, index: Index | None, path: Path) -> None:
+def _write(traces: Traces, rows: pl.LazyFrame, index: ConvertedIndex | None, path: Path) -> None:
     metadata: dict[str, Any] = {
-        "version": VERSION,
+        "version": FORMAT_VERSION,
         "zone": traces.zone,
         "synthetic": traces.synthetic,
     }
     if GROUP in traces.fixes.columns:
-        headings = (columns[GROUP] for _, columns in traces.reading.layouts if GROUP in columns)
+        headings = (
+            columns[GROUP] for _, columns in traces.read_summary.layouts if GROUP in columns
+        )
         metadata["by"] = next(headings, GROUP)
     if index:
         metadata["index"] = index.to_json()
@@ -74,7 +83,9 @@ def _write(traces: Traces, rows: pl.LazyFrame, index: Index | None, path: Path) 
     try:
         with atomic_file(path) as stream:
             rows.sink_parquet(
-                stream, row_group_size=_ROW_GROUP_ROWS, metadata={KEY: json.dumps(metadata)}
+                stream,
+                row_group_size=_ROW_GROUP_ROWS,
+                metadata={METADATA_KEY: json.dumps(metadata)},
             )
     except (OSError, pl.exceptions.PolarsError) as error:
         cause = getattr(error, "strerror", None) or error

@@ -8,7 +8,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.layout import FILE, Batch
-from mcs_hybrid.readers.values.stamps import YEARS
+from mcs_hybrid.readers.time.timestamps import VALID_YEARS
 
 MALFORMED = "malformed row"
 NO_TIME = "unreadable time"
@@ -23,7 +23,8 @@ STRAY_TIME = "stray time"
 
 _ADVICE = {
     MALFORMED: "Rows must match the header; quote any value that contains the separator.",
-    NO_TIME: f"A time needs a date from {YEARS}, such as 2024-05-24 08:00:00, or an epoch number. "
+    NO_TIME: f"A time needs a date from {VALID_YEARS}, such as 2024-05-24 08:00:00, or an epoch "
+    "number. "
     "Check --columns time=COLUMN and --date-order.",
     NO_POSITION: "Positions must be decimal degrees. Check --columns lat=COLUMN,lon=COLUMN.",
     NO_USER: "Fill in the ids, or name another column with --columns user=COLUMN.",

@@ -10,7 +10,7 @@ import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.values.stamps import LATEST
+from mcs_hybrid.readers.time.timestamps import LATEST
 from mcs_hybrid.times import to_datetime
 
 MAX_POSITIONS = 200_000_000  # The most vehicles times slots that `positions` will allocate.
@@ -44,7 +44,7 @@ class Traces:
     label: str
     synthetic: bool = False
     dropped: dict[str, int] = field(default_factory=dict)
-    reading: ReadSummary = field(default_factory=ReadSummary)
+    read_summary: ReadSummary = field(default_factory=ReadSummary)
 
     @cached_property
     def first(self) -> datetime:

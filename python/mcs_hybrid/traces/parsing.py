@@ -7,15 +7,23 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.fields import GROUP, says_utc
-from mcs_hybrid.readers.formats.converted import Stored
-from mcs_hybrid.readers.formats.recorded.trips import AFTER
-from mcs_hybrid.readers.layout import FILE, RAGGED, Batch, Layout, as_ids, as_text, folder_above
-from mcs_hybrid.readers.values import qualifiers, serials, stamps
-from mcs_hybrid.readers.values.numbers import WRAPPED, parse_degrees, parse_points, wrap_longitudes
-from mcs_hybrid.readers.values.times import Clock
+from mcs_hybrid.readers.column_matcher import GROUP, name_implies_utc
+from mcs_hybrid.readers.file_names import folder_above
+from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
+from mcs_hybrid.readers.formats.gps.trips import SINCE_START
+from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch, Layout
+from mcs_hybrid.readers.time import excel_serials, timestamps
+from mcs_hybrid.readers.time.parser import TimeParser
+from mcs_hybrid.readers.values import modifier_columns
+from mcs_hybrid.readers.values.coordinates import (
+    WRAPPED_NOTICE,
+    parse_degrees,
+    parse_points,
+    wrap_longitudes,
+)
+from mcs_hybrid.readers.values.text import as_ids, as_text
 from mcs_hybrid.traces import drop_counts
-from mcs_hybrid.traces.columns.finding import WantedFix
+from mcs_hybrid.traces.columns.detect import FixColumnDetector
 from mcs_hybrid.traces.columns.names import NULL_TEXT
 from mcs_hybrid.traces.columns.track_stats import SampleFixes
 from mcs_hybrid.traces.out_of_core.external_sort import ExternalSorter
@@ -47,7 +55,7 @@ def parse_batch(batch: Batch, folder_level: int = 0) -> ParsedBatch:
     lat, lon = _parse_positions(batch.rows)
     if (wrapped := wrap_longitudes(lon)) is not None:
         lon = wrapped
-        notes.append(WRAPPED)
+        notes.append(WRAPPED_NOTICE)
     times = _parse_times(batch, notes)
     return ParsedBatch(batch, times, *_vehicle_ids(batch, folder_level), lat, lon, notes)
 
@@ -60,9 +68,9 @@ class RowCollector:
 
     def __init__(
         self,
-        detector: WantedFix,
+        detector: FixColumnDetector,
         sorter: ExternalSorter,
-        clock: Clock,
+        clock: TimeParser,
         drops: drop_counts.DropCounts,
         *,
         check_ids: bool,
@@ -74,7 +82,7 @@ class RowCollector:
         self._clock = clock
         self._drops = drops
         self._check_ids = check_ids
-        self._by = detector.named.get(GROUP)
+        self._by = detector.named_columns.get(GROUP)
 
     def add(self, parsed: ParsedBatch) -> None:
         """Validate a parsed batch and add its usable rows."""
@@ -84,14 +92,16 @@ class RowCollector:
         if batch.rows.is_empty():
             return
         name = batch.files[batch.rows[0, FILE]]
-        if isinstance(batch.layout, Stored):
+        if isinstance(batch.layout, ConvertedLayout):
             batch.layout.check_by(self._by, name)
         elif self._by is not None and GROUP not in batch.rows.columns:
             raise InputError(f"{name} is {batch.layout.format}, which has no column for --by.")
         self._clock.notes |= dict.fromkeys(parsed.notes)
         user = _encode(self._sorter.users, parsed.ids, parsed.id_index)
         rushed = _too_fast_as_epoch(parsed, user)
-        times = self._clock.settle(parsed.times, batch.rows[FILE], batch.where, rushed=rushed)
+        times = self._clock.add_batch(
+            parsed.times, batch.rows[FILE], batch.where, prefer_calendar=rushed
+        )
         chunk = times.with_columns(user=user, lat=lat, lon=lon)
         if self._sorter.groups is not None:
             labels, index = _factorize(batch.rows[GROUP])
@@ -101,7 +111,7 @@ class RowCollector:
             _check_not_row_numbers(batch, chunk["micros"], self._detector)
         north, east = pl.col("lat"), pl.col("lon")
         faults = {
-            drop_counts.MALFORMED: pl.lit(batch.rows[RAGGED]),
+            drop_counts.MALFORMED: pl.lit(batch.rows[IS_MALFORMED]),
             drop_counts.NO_TIME: pl.col("micros").is_null(),
             drop_counts.NO_POSITION: north.is_null() | east.is_null(),
             drop_counts.NO_USER: pl.col("user").is_null(),
@@ -122,23 +132,25 @@ class RowCollector:
 def _parse_times(batch: Batch, notes: list[str]) -> pl.DataFrame:
     rows, layout = batch.rows, batch.layout
     values = rows["time" if "time" in rows.columns else "date"]
-    if (as_dates := serials.spell_fixes(values)) is not None:
+    if (as_dates := excel_serials.fix_serials_to_text(values)) is not None:
         values = as_dates
-        notes.append(serials.NOTE)
+        notes.append(excel_serials.SERIALS_NOTICE)
     elif "date" in rows.columns and "time" in rows.columns:
-        values = serials.on_dates(values, rows["date"])
-        notes += [serials.NOTE] if serials.has_days(rows["date"]) else []
+        values = excel_serials.join_to_dates(values, rows["date"])
+        notes += [excel_serials.SERIALS_NOTICE] if excel_serials.has_serials(rows["date"]) else []
     if len(rows) and _only_dates(values):
         raise InputError(
             f"{batch.quote(0)} has a date but no time of day. "
             "Name both columns: --columns date=COLUMN,time=COLUMN"
         )
-    parts = stamps.split(qualifiers.with_half_of_day(values, rows))
-    if AFTER in rows.columns:  # The points of a trip have times relative to its start.
-        parts = parts.with_columns(pl.col("^(micros|calendar)$") + rows[AFTER])
-    if layout.utc or any(says_utc(layout.columns.get(field, "")) for field in ("time", "date")):
+    parts = timestamps.split_times(modifier_columns.with_am_pm(values, rows))
+    if SINCE_START in rows.columns:  # The points of a trip have times relative to its start.
+        parts = parts.with_columns(pl.col("^(micros|calendar)$") + rows[SINCE_START])
+    if layout.utc or any(
+        name_implies_utc(layout.columns.get(field, "")) for field in ("time", "date")
+    ):
         return parts.with_columns(local=False)
-    return qualifiers.with_offset(parts, rows)
+    return modifier_columns.with_offset(parts, rows)
 
 
 def _too_fast_as_epoch(parsed: ParsedBatch, user: pl.Series) -> bool:
@@ -149,7 +161,7 @@ def _too_fast_as_epoch(parsed: ParsedBatch, user: pl.Series) -> bool:
     codes = (user.cast(pl.Int64) + 1).fill_null(0).to_numpy()
     lat, lon = parsed.lat.to_numpy(), parsed.lon.to_numpy()
     epoch, calendar = (
-        SampleFixes((times[column] / stamps.SECOND).to_numpy(), lat, lon).track_stats(codes)
+        SampleFixes((times[column] / timestamps.SECOND).to_numpy(), lat, lon).track_stats(codes)
         for column in ("micros", "calendar")
     )
     return calendar.is_smooth and epoch.mean_metres > _MAX_MEAN_SPEED * epoch.median_seconds > 0
@@ -159,11 +171,17 @@ def _vehicle_ids(batch: Batch, folder_level: int) -> tuple[list[str], pl.Series]
     """The vehicle ids of a batch, and each row's index into them."""
     if "user" in batch.rows.columns:
         names, index = _factorize(batch.rows["user"])
-        return (names, index) if isinstance(batch.layout, Stored) else (_blank_nulls(names), index)
+        return (
+            (names, index)
+            if isinstance(batch.layout, ConvertedLayout)
+            else (_blank_nulls(names), index)
+        )
     files = batch.rows[FILE]
     first, last = (files[0], files[-1]) if len(files) else (0, -1)
     paths = batch.files[first : last + 1]
-    ids = [folder_above(path, folder_level) or batch.layout.user_of(path) for path in paths]
+    ids = [
+        folder_above(path, folder_level) or batch.layout.vehicle_from_name(path) for path in paths
+    ]
     return as_ids(pl.Series(ids, dtype=pl.String)).to_list(), files - first
 
 
@@ -187,8 +205,8 @@ def _encode(known: dict[str, int], names: list[str], index: pl.Series) -> pl.Ser
 
 def _parse_positions(rows: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
     if "lat" in rows.columns and "lon" in rows.columns:
-        lat = qualifiers.with_hemisphere(parse_degrees(rows["lat"], "NS"), rows, "ns")
-        return lat, qualifiers.with_hemisphere(parse_degrees(rows["lon"], "EW"), rows, "ew")
+        lat = modifier_columns.with_hemisphere(parse_degrees(rows["lat"], "NS"), rows, "ns")
+        return lat, modifier_columns.with_hemisphere(parse_degrees(rows["lon"], "EW"), rows, "ew")
     if "latlon" in rows.columns:
         return parse_points(rows["latlon"], bare=True)
     return parse_points(rows["point"])[::-1]
@@ -201,7 +219,7 @@ def _only_dates(values: pl.Series) -> bool:
     return all(part.str.contains(date).fill_null(False).all() for part in (values.head(5), values))
 
 
-def _check_not_row_numbers(batch: Batch, micros: pl.Series, detector: WantedFix) -> None:
+def _check_not_row_numbers(batch: Batch, micros: pl.Series, detector: FixColumnDetector) -> None:
     """Reject a column called `id` that numbers the rows: each fix would become a vehicle."""
     column = batch.layout.columns.get("user", "")
     if not re.fullmatch(r"(?i)\W*(id|object_?id)\W*", column):

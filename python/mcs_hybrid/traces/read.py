@@ -7,10 +7,10 @@ from typing import Any, Protocol, TypeAlias
 
 import polars as pl
 
-from mcs_hybrid.readers.fields import Columns
+from mcs_hybrid.readers.column_matcher import Columns
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.readers.sources import Progress
-from mcs_hybrid.readers.values.zones import check_zone
+from mcs_hybrid.readers.time.zones import check_zone
+from mcs_hybrid.readers.unpacking import Progress
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.reader import TraceReader
 

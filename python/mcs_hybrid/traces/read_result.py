@@ -11,11 +11,11 @@ import numpy as np
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.times import to_datetime
 from mcs_hybrid.traces.area import SAMPLE_FIXES
+from mcs_hybrid.traces.fix_arrays import FixArrays
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.out_of_core.day_store import DayStore
 from mcs_hybrid.traces.out_of_core.partitions import Partitions
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
-from mcs_hybrid.traces.tracks import FixArrays
 
 # Dropping this many low bits of a float leaves 4,096 buckets between one power of two and the next.
 _BUCKET_SHIFT = 40

@@ -10,16 +10,17 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, join_first, plural
-from mcs_hybrid.readers.formats.converted import Stored
-from mcs_hybrid.readers.layout import Layout, parting_level
+from mcs_hybrid.readers.file_names import first_differing_level
+from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
+from mcs_hybrid.readers.layout import Layout
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.reader import Reader
-from mcs_hybrid.readers.sources import Progress
-from mcs_hybrid.readers.values.times import Clock
-from mcs_hybrid.readers.values.zones import check_zone, zone_at
+from mcs_hybrid.readers.time.parser import TimeParser
+from mcs_hybrid.readers.time.zones import check_zone, zone_at
+from mcs_hybrid.readers.unpacking import Progress
 from mcs_hybrid.traces import cleaning, drop_counts
 from mcs_hybrid.traces.area import ROME, SAMPLE_FIXES, centre
-from mcs_hybrid.traces.columns.finding import WantedFix
+from mcs_hybrid.traces.columns.detect import FixColumnDetector
 from mcs_hybrid.traces.columns.names import POSITION_FIELDS
 from mcs_hybrid.traces.fixes import ReadSummary, Traces, empty_fixes
 from mcs_hybrid.traces.out_of_core.external_sort import ExternalSorter
@@ -63,7 +64,7 @@ class TraceReader:
         self._live = live
         self._by = by
         self._at = at
-        self._detector = WantedFix(options.columns, by, self.tz)
+        self._detector = FixColumnDetector(options.columns, by, self.tz)
         self._source = source
         self._options = options
         self._assumed_zone: str | None = None  # Of times with no offset, without --source-tz.
@@ -73,9 +74,12 @@ class TraceReader:
         """Prepare to read from the start. See `parse_batch` for `folder_level`."""
         self._folder_level = folder_level
         self._reader = Reader(
-            self._source, self._detector, encoding=self._options.encoding, published=True
+            self._source,
+            self._detector,
+            encoding=self._options.encoding,
+            detect_public_datasets=True,
         )
-        self._clock = Clock(self._options.date_order, self._at)
+        self._clock = TimeParser(self._options.date_order, self._at)
         harmless = [drop_counts.ZERO] + [drop_counts.NO_POSITION] * self._live
         self._drops = drop_counts.DropCounts(harmless)
 
@@ -101,7 +105,7 @@ class TraceReader:
     def _open(self, progress: Progress | None, *, streamed: bool) -> Iterator[ReadResult]:
         with closing(ExternalSorter(streamed=streamed, grouped=self._by is not None)) as sorter:
             layouts = self._read_rows(sorter, progress)
-            stored = [layout for layout in layouts if isinstance(layout, Stored)]
+            stored = [layout for layout in layouts if isinstance(layout, ConvertedLayout)]
             zone = self.tz or _find_zone(sorter, stored)
             source_zone = self._source_tz or zone
             self._log_offsets(sorter, layouts, source_zone)
@@ -112,7 +116,7 @@ class TraceReader:
                 sorter.close()
                 if partitions.size:
                     self._clean(partitions, layouts, converted=len(stored) == len(layouts))
-                self._clock.announce(source_zone)
+                self._clock.log_assumptions(source_zone)
                 groups = None if sorter.groups is None else sorted(sorter.groups)
                 metadata = self._metadata(tuple(partitions.users()), groups, zone, layouts)
                 yield ReadResult(metadata, partitions)
@@ -127,7 +131,7 @@ class TraceReader:
             )
 
     def _read_rows(self, sorter: ExternalSorter, progress: Progress | None) -> list[Layout]:
-        check_ids = not self._live and "user" not in self._detector.named
+        check_ids = not self._live and "user" not in self._detector.named_columns
         collector = RowCollector(
             self._detector, sorter, self._clock, self._drops, check_ids=check_ids
         )
@@ -154,9 +158,11 @@ class TraceReader:
             len(self._reader.files),
             {problem.name: problem.reason for problem in self._reader.skipped},
             self._drops.examples,
-            dict(self._clock.changes),
+            dict(self._clock.clock_changes),
         )
-        synthetic = any(isinstance(layout, Stored) and layout.synthetic for layout in layouts)
+        synthetic = any(
+            isinstance(layout, ConvertedLayout) and layout.synthetic for layout in layouts
+        )
         fixes = empty_fixes(users, groups)
         return Traces(fixes, users, zone, self._reader.label, synthetic, dict(counts), summary)
 
@@ -179,7 +185,7 @@ class TraceReader:
 
     def _clean(self, partitions: Partitions, layouts: list[Layout], *, converted: bool) -> None:
         cleaner = cleaning.Cleaner(partitions, self._drops)
-        named = self._detector.named
+        named = self._detector.named_columns
         if not converted:
             cleaner.correct_rollovers(self._at)
         cleaner.drop(drop_counts.REPEATED, cleaning.repeats)
@@ -210,10 +216,12 @@ class TraceReader:
         advice = self._detector.id_advice(suggest_column=True)
         user = cleaning.find_impossible_track(partitions)
         mixed = user or next(iter(cleaning.find_interleaved_tracks(partitions)), None)
-        if mixed and not self._folder_level and self._reader.can_repeat:
-            user_of = next(layout.user_of for layout in layouts if "user" not in layout.columns)
+        if mixed and not self._folder_level and self._reader.can_reread:
+            user_of = next(
+                layout.vehicle_from_name for layout in layouts if "user" not in layout.columns
+            )
             files = [file for file in self._reader.files if user_of(file) == mixed]
-            if level := parting_level(files):
+            if level := first_differing_level(files):
                 raise _SameFileNames(mixed, level)
         if user:
             raise InputError(
@@ -224,7 +232,7 @@ class TraceReader:
             raise InputError(f"No column of {self._reader.label} names the vehicle. {advice}")
 
 
-def _find_zone(sorter: ExternalSorter, stored: list[Stored]) -> str:
+def _find_zone(sorter: ExternalSorter, stored: list[ConvertedLayout]) -> str:
     """The zone stored in the converted files if they agree, or else the zone of the fixes."""
     if len({layout.zone for layout in stored}) == 1:
         return stored[0].zone

@@ -9,7 +9,7 @@ from mcs_hybrid.campaign.training.data import make_training_data
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.times import to_micros
-from tests.town import START, at, city, fixes, hamlet, north, paid, parked
+from tests.sample_campaigns import START, at, city, fixes, north, paid, parked, small_campaign
 
 # Ten rows of a kilometre each, so a van that is parked at 3,500 m is in cell 3.
 COLUMN = Grid(Box(-40.01, north(0), -39.99, north(10_000)), 10, 1)
@@ -65,6 +65,6 @@ def test_nothing_from_the_start_on_is_train(period):
 def test_a_campaign_runs_with_no_earlier_fix(tmp_path, caplog, policy):
     caplog.set_level(logging.WARNING)
     rows, later = [("well", 0, 50, 0, 0, 1)], parked(0, days_ago=-1)
-    campaign = hamlet(tmp_path / "c.db", *rows, history=later, policy=policy)
+    campaign = small_campaign(tmp_path / "c.db", *rows, history=later, policy=policy)
     assert "too few fixes" in caplog.text and "little chance" not in caplog.text
     assert paid(campaign.step(fixes(("ann", 0, 0)), at(0))) == {"ann": ("well",)}

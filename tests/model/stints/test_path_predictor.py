@@ -16,9 +16,9 @@ from mcs_hybrid.model.stints.path_predictor import (
 )
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.times import SECOND
-from tests import road_reference as reference
-from tests.roads import GAP, as_circles, as_paths, circle_lists, times, tracks
-from tests.town import north
+from tests import path_reference as reference
+from tests.path_strategies import GAP, as_circles, as_paths, circle_lists, times, tracks
+from tests.sample_campaigns import north
 
 MINUTE = 60 * SECOND
 

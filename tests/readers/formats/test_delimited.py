@@ -141,7 +141,9 @@ def test_blocks_may_end_anywhere(write, monkeypatch, block, encoding):
     monkeypatch.setattr(decoding, "BLOCK", block)
     in_blocks = read_traces(path)
     assert rows(in_blocks) == rows(whole)
-    assert in_blocks.reading.examples == {"unreadable time": f"{path}, line 32: é,soon,41.9,12.5"}
+    assert in_blocks.read_summary.examples == {
+        "unreadable time": f"{path}, line 32: é,soon,41.9,12.5"
+    }
 
 
 def test_a_truncated_point_is_dropped(write):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900, to_excel
 
-from mcs_hybrid.readers.fields import Field
+from mcs_hybrid.readers.column_matcher import Field
 from mcs_hybrid.readers.table import read_table
 from tests.readers.formats.test_formats import NAMES, TYPED
 from tests.samples import FIXES, clean
@@ -30,7 +30,7 @@ def saved(folder, rows, epoch=CALENDAR_WINDOWS_1900, formats=(), **options):
 
 def last_days(path):
     """The day of May in which each `end` falls, a moment before it."""
-    (ends,) = read_table(path, [Field("end")]).times("end", zone="UTC", closing="end")
+    (ends,) = read_table(path, [Field("end")]).times("end", zone="UTC", end_field="end")
     return pd.to_datetime(ends - 1, unit="us").day.tolist()
 
 
@@ -98,5 +98,5 @@ def test_a_unit_that_only_the_format_shows(tmp_path, code, metres):
 def test_a_tasks_date_and_time_in_separate_columns(tmp_path, epoch):
     cells = [["End date", "End"], [MIDNIGHT.date(), time(9)], [MIDNIGHT.date(), None]]
     table = read_table(saved(tmp_path, cells, epoch), [Field("end"), Field("end_date")])
-    (ends,) = table.times("end", zone="UTC", closing="end")
+    (ends,) = table.times("end", zone="UTC", end_field="end")
     assert (ends // 10**6 - 1_716_595_200).tolist() == [9 * 3600, 86_399]

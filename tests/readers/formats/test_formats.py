@@ -17,7 +17,7 @@ import pytest
 import xlsxwriter
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers import sources
+from mcs_hybrid.readers import unpacking
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.traces import default_box, read_feed, read_traces
 from tests.samples import CELLS, CSV, FIXES, GEOLIFE_TITLE, GPX, clean, rows, spelled
@@ -142,7 +142,7 @@ def test_sheets_without_a_vehicle_column_are_vehicles(write):
 
 def test_excel_rows_keep_their_numbers(write):
     path = write(workbook({"A": [[], ["March"], NAMES, *TYPED, ["x", "soon", 1, 2]]}))
-    assert "row 7: x, soon, 1, 2" in read_traces(path).reading.examples["unreadable time"]
+    assert "row 7: x, soon, 1, 2" in read_traces(path).read_summary.examples["unreadable time"]
 
 
 def test_only_the_broken_json_line_is_dropped(write):
@@ -159,7 +159,10 @@ def test_cabspotting(write, tmp_path):
         ("abc", "2008-06-01 06:58:34", 37.78, -122.42),
         ("abc", "2008-06-01 06:59:36", 37.79, -122.41),
     ]
-    assert list(traces.reading.skipped) == [str(tmp_path / "README"), str(tmp_path / "_cabs.txt")]
+    assert list(traces.read_summary.skipped) == [
+        str(tmp_path / "README"),
+        str(tmp_path / "_cabs.txt"),
+    ]
 
 
 def test_t_drive_is_longitude_first_in_beijing_time(write):
@@ -211,7 +214,11 @@ def test_a_file_for_each_vehicle_by_folder_list_or_pattern(write, tmp_path):
 def test_rows_of_small_files_keep_their_own_file_and_line(write, tmp_path):
     write(CSV, "a.csv")
     path = write(CSV + "\nx,soon,1,1\n", "b.csv")
-    assert read_traces(tmp_path).reading.examples["unreadable time"].startswith(f"{path}, line 6:")
+    assert (
+        read_traces(tmp_path)
+        .read_summary.examples["unreadable time"]
+        .startswith(f"{path}, line 6:")
+    )
 
 
 def test_a_named_file_is_never_skipped(write):
@@ -244,7 +251,7 @@ def test_a_truncated_file_is_refused(write, kind):
 
 @pytest.mark.parametrize("pack", [zipped, tarred, lambda files: gzip.compress(files["a"].encode())])
 def test_expansion_is_limited(write, monkeypatch, pack):
-    monkeypatch.setattr(sources, "FREE_EXPANSION", 1000)
+    monkeypatch.setattr(unpacking, "FREE_EXPANSION", 1000)
     with pytest.raises(InputError, match="over 200 times its size"):
         read_traces(write(pack({"a": CSV + "\n" * 2_000_000})))
 

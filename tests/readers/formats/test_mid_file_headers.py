@@ -3,7 +3,7 @@
 import pytest
 
 from mcs_hybrid.readers import decoding
-from mcs_hybrid.readers.fields import Field
+from mcs_hybrid.readers.column_matcher import Field
 from mcs_hybrid.readers.table import read_table
 from mcs_hybrid.traces import read_traces
 from tests.samples import BODY, CSV, FIXES, HEADER, clean, rows, spelled
@@ -45,7 +45,7 @@ def test_named_columns_apply_after_a_second_header(write):
 def test_the_first_order_may_come_back_and_lines_keep_their_numbers(write):
     traces = read_traces(write(FIRST + SWAPPED + HEADER + "x,soon,41,12\n"))
     assert rows(traces) == FIXES
-    assert "line 7: x,soon" in traces.reading.examples["unreadable time"]
+    assert "line 7: x,soon" in traces.read_summary.examples["unreadable time"]
 
 
 def test_rows_above_a_header_known_from_another_file_are_kept(write):

@@ -81,7 +81,7 @@ def test_geo_metadata_that_cannot_be_used(path, column, message):
 
 def test_row_numbers_continue_across_chunks(path):
     TABLE.assign(lat=[41.9, 41.9, None]).to_parquet(path)
-    assert ", row 3: " in read_traces(path).reading.examples["unreadable position"]
+    assert ", row 3: " in read_traces(path).read_summary.examples["unreadable position"]
 
 
 def test_text_that_is_not_marked_as_text(tmp_path):

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.values.times import parse_time
-from mcs_hybrid.readers.values.zones import check_zone
+from mcs_hybrid.readers.time.parser import parse_time
+from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.traces import read_traces
 from tests.samples import HEADER, rows
 
@@ -126,7 +126,7 @@ def test_eight_o_clock_stays_local_either_side_of_a_change(read):
 def test_times_that_happen_twice_or_never(read, caplog):
     traces = read("a,2021-10-31 02:30:10,41.9,12.5", "b,2021-03-28 02:30:10,41.9,12.5")
     assert [row[1] for row in rows(traces)] == ["2021-10-31 00:30:10", "2021-03-28 01:30:10"]
-    assert traces.reading.clock_changes == {"happens twice": 1, "never happens": 1}
+    assert traces.read_summary.clock_changes == {"happens twice": 1, "never happens": 1}
     assert "happens twice in Europe/Rome" in caplog.text
 
 

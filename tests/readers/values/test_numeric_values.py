@@ -7,11 +7,11 @@ import polars as pl
 import pytest
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.fields import LAT, LON, Field
+from mcs_hybrid.readers.column_matcher import LAT, LON, Field
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.table import BLANK_TIME, read_table
-from mcs_hybrid.readers.values.times import parse_timestamp
-from mcs_hybrid.readers.values.units import parse_length
+from mcs_hybrid.readers.time.parser import parse_timestamp
+from mcs_hybrid.readers.values.lengths import parse_length
 from mcs_hybrid.times import format_time, to_micros
 from mcs_hybrid.traces import read_feed, read_traces
 from tests.samples import HEADER, clean, drive, rows
@@ -136,13 +136,13 @@ def test_longitudes_from_0_to_360(write, written, meant):
     lines = [f"{n},1615730700,37.7,{lon}" for n, lon in enumerate(written)]
     path = write(HEADER + "\n".join(lines))
     assert [row[3] for row in clean(path)] == meant
-    assert read_table(path, [LAT, LON]).places()[1].tolist() == meant
+    assert read_table(path, [LAT, LON]).coordinates()[1].tolist() == meant
 
 
 def test_one_longitude_past_180_is_an_error(read, write):
     assert read(*drive("a"), "a,2021-03-14 09:00,41.9,212.5").dropped == {"out of range": 1}
     with pytest.raises(InputError, match=r"line 3: lon '212\.5' isn't from"):
-        read_table(write("lat,lon\n41.9,12.5\n41.9,212.5"), [LAT, LON]).places()
+        read_table(write("lat,lon\n41.9,12.5\n41.9,212.5"), [LAT, LON]).coordinates()
 
 
 @pytest.mark.parametrize(
@@ -183,9 +183,11 @@ def test_coordinates_and_times_may_be_skipped(write):
     fields = [Field("id"), LAT, LON, Field("start"), Field("end"), Field("absent", (), False)]
     text = "id,lat,lon,start,end\n1,,,45436.25,45436\n2,41.9,12.5,,\n3,41.9,12.5,13/05/2024,\n"
     table = read_table(write(text), fields)
-    np.testing.assert_equal(table.places(skip=table.blank("lat"))[0], [np.nan, 41.9, 41.9])
+    np.testing.assert_equal(table.coordinates(skip=table.blank("lat"))[0], [np.nan, 41.9, 41.9])
     skip = {field: table.blank(field) for field in ("start", "end", "absent")}
-    start, end, absent = table.times("start", "end", "absent", zone="UTC", closing="end", skip=skip)
+    start, end, absent = table.times(
+        "start", "end", "absent", zone="UTC", end_field="end", skip=skip
+    )
     assert [format_time(time, "UTC")[:19] for time in (start[0], end[0], start[2])] == [
         "2024-05-24 06:00:00",
         "2024-05-24 23:59:59",
@@ -198,9 +200,7 @@ def test_typed_lengths_and_ends():
     assert [parse_length(each, "--radius") for each in (300, "300m", "0.3 km")] == [300] * 3
     with pytest.raises(InputError, match="--radius '1,250' isn't a length"):
         parse_length("1,250", "--radius")
-    ends = [
-        parse_timestamp(end, "UTC", closing=True) for end in ("24 May 2024", "2024-05-24 00:00")
-    ]
+    ends = [parse_timestamp(end, "UTC", is_end=True) for end in ("24 May 2024", "2024-05-24 00:00")]
     assert [format_time(end, "UTC")[11:19] for end in ends] == ["23:59:59", "00:00:00"]
 
 

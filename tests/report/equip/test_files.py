@@ -8,8 +8,8 @@ import shapely
 from pytest import approx
 
 from mcs_hybrid import InputError, equip, write_report
+from tests.equip_fleets import PLAIN, WEEK, drive, fleet, four, place
 from tests.report.browser import open_report
-from tests.streets import PLAIN, WEEK, drive, fleet, four, place
 
 HOSTILE = "=1+<img src=x onerror=alert(1)></script>"
 

@@ -12,7 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from mcs_hybrid import InputError
-from tests.studies import enter, scores, small, wait_for, waiting
+from tests.studies import enter_study_folder, run_small_study, scores, wait_for, waiting
 
 pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -23,10 +23,10 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 @pytest.fixture
 def dask(tmp_path, monkeypatch):
     """Starts `dask ARGS...` in the folder `remote`."""
-    enter(tmp_path, monkeypatch)
+    enter_study_folder(tmp_path, monkeypatch)
     remote = tmp_path / "remote"
     remote.mkdir()
-    shutil.copy("troublemakers.py", remote)
+    shutil.copy("faulty_policies.py", remote)
     started = []
 
     def start(*args):
@@ -50,13 +50,13 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_p
     scheduler = dask("scheduler", "--port", "0", "--scheduler-file", "at.json")
     worker = ("worker", "--scheduler-file", "at.json", "--nthreads", "1", "--no-nanny")
     workers = {process.pid: process for process in (dask(*worker), dask(*worker))}
-    options = {"policies": "optimum,gas,lookahead,troublemakers:Waits", "effort": 0.1}
+    options = {"policies": "optimum,gas,lookahead,faulty_policies:Waits", "effort": 0.1}
     (tmp_path / "go").touch()
-    local = small("local", jobs=1, **options)
+    local = run_small_study("local", jobs=1, **options)
     address = wait_for(lambda: address_in(remote / "at.json"))
 
     with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(small, "cluster", scheduler=address, **options)
+        running = pool.submit(run_small_study, "cluster", scheduler=address, **options)
         try:
             wait_for(lambda: len(waiting(remote)) == len(workers) or running.done())
             psutil.Process(waiting(remote)[0]).kill()
@@ -66,21 +66,21 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_p
     assert study.failures().is_empty()
     assert_frame_equal(scores(study), scores(local))
 
-    own = {"policies": "troublemakers:Raises,gas", "predictor": "troublemakers:Counted"}
-    failing = small("fails", scheduler=address, figures=[], **own)
+    own = {"policies": "faulty_policies:Raises,gas", "predictor": "faulty_policies:Counted"}
+    failing = run_small_study("fails", scheduler=address, figures=[], **own)
     assert (failing.failures().height, failing.results().height) == (4, 4)
     assert (remote / "fits").read_text() == "1" * 2  # Once a day, with one thread.
 
-    (tmp_path / "only_here.py").write_text("from troublemakers import First\n")
+    (tmp_path / "only_here.py").write_text("from faulty_policies import First\n")
     with pytest.raises(InputError, match=r"On a worker: .*only_here"):
-        small("absent", scheduler=address, policies="only_here:First")
+        run_small_study("absent", scheduler=address, policies="only_here:First")
 
     def lose_the_scheduler(done, total):
         scheduler.kill()
 
     logging.getLogger("distributed").addHandler(caplog.handler)
     with pytest.raises(InputError, match="Lost the Dask scheduler"):
-        small("lost", scheduler=address, progress=lose_the_scheduler, **options)
+        run_small_study("lost", scheduler=address, progress=lose_the_scheduler, **options)
     logging.getLogger("distributed").removeHandler(caplog.handler)
     assert "Traceback" not in caplog.text
-    assert_frame_equal(scores(small("lost", jobs=1, **options)), scores(local))
+    assert_frame_equal(scores(run_small_study("lost", jobs=1, **options)), scores(local))

@@ -17,11 +17,11 @@ from typing import Any, NoReturn, TypeVar
 
 T = TypeVar("T")
 
-DIED = object()
+PROCESS_ENDED = object()
 """The last message that is received from a process, when that process has ended."""
 
 
-class Child:
+class ChildProcess:
     """A process that runs `module`, which must call `serve`. `on_reply` is called in a thread."""
 
     def __init__(
@@ -80,7 +80,7 @@ def serve(main: Callable[[Callable[[], Any], Callable[[Any], None]], None]) -> N
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def on_request(request: Any) -> None:
-        if request is DIED:
+        if request is PROCESS_ENDED:
             os._exit(0)
         inbox.put(request)
 
@@ -108,4 +108,4 @@ def _read_messages(pipe: Any, on_message: Callable[[Any], None]) -> None:
     with pipe, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             on_message(pickle.load(pipe))
-    on_message(DIED)
+    on_message(PROCESS_ENDED)

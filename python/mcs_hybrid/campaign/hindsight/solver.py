@@ -16,7 +16,7 @@ from typing import Any
 
 from scipy import optimize
 
-from mcs_hybrid.campaign.hindsight.child_process import DIED, Child, serve, wait_for
+from mcs_hybrid.campaign.hindsight.child_process import PROCESS_ENDED, ChildProcess, serve, wait_for
 
 _QUICK_SECONDS = 1.0
 """The time limit for a first try in this process."""
@@ -25,7 +25,7 @@ _SMALL_BYTES = 500_000
 _OUT_OF_TIME = 1
 """The `status` of a result that reached its time limit."""
 
-_children: dict[int, tuple[Child, "queue.SimpleQueue[Any]"]] = {}
+_children: dict[int, tuple[ChildProcess, "queue.SimpleQueue[Any]"]] = {}
 """The child and its replies, by the parent's process id, so that a fork starts its own child."""
 
 
@@ -51,14 +51,14 @@ def _solve_in_child(request: bytes) -> Any:
         if child is None or not child.is_alive():
             _stop_child()
             replies = queue.SimpleQueue()
-            child = Child(__name__, replies.put)
+            child = ChildProcess(__name__, replies.put)
             _children[os.getpid()] = child, replies
         child.send(request)
         reply = wait_for(replies)
     except BaseException:
         _stop_child()
         raise
-    if reply is DIED:
+    if reply is PROCESS_ENDED:
         raise OSError(
             f"The solver's process ended with status {_stop_child()}, perhaps out of memory"
         )

@@ -73,7 +73,7 @@ def tasks(
     from mcs_hybrid.live.database import transaction
 
     with transaction(file.expanduser()) as db:
-        spec = spec_store.load_plan(db)
+        spec = spec_store.load_spec(db)
         table = queries.tasks(db, spec)
     if out is not None and out.suffix.lower() == ".geojson":
         from mcs_hybrid.tasks.export import write_features
@@ -93,10 +93,10 @@ def report(
     Example:
       mcs-hybrid campaign report city.db --out progress
     """
-    from mcs_hybrid.live.report_data import read_account
-    from mcs_hybrid.report.live_page import save_account
+    from mcs_hybrid.live.report_data import load_report_data
+    from mcs_hybrid.report.campaign_report import save_account
 
-    save_account(read_account(file.expanduser()), out)
+    save_account(load_report_data(file.expanduser()), out)
     log.info("Wrote %s.", out / "report.html")
 
 
@@ -115,7 +115,7 @@ def backup(
 
 
 def _write_csv(table: "pl.DataFrame", out: Path | None, key_columns: set[str]) -> None:
-    from mcs_hybrid.campaign.tables import flat
+    from mcs_hybrid.campaign.tables import format_for_csv
     from mcs_hybrid.csv_export import escape_formulas, write_csv
 
     if out is not None:
@@ -125,9 +125,9 @@ def _write_csv(table: "pl.DataFrame", out: Path | None, key_columns: set[str]) -
                 f"--out {out} won't be a {out.suffix} file. End its name with {valid}."
             )
         _check_overwrite(out, key_columns)
-        write_csv(flat(table), out)
+        write_csv(format_for_csv(table), out)
         return
-    text = escape_formulas(flat(table)).write_csv()
+    text = escape_formulas(format_for_csv(table)).write_csv()
     if sys.stdout.isatty():
         print("\n".join(map(printable, text.splitlines())))
     else:  # Always write UTF-8, since under cron there may be no locale.

@@ -17,11 +17,11 @@ def status(file: CampaignFile, *, as_json: Json = False) -> None:
     Example:
       mcs-hybrid campaign status city.db --json
     """
-    from mcs_hybrid.live.asks import plain
+    from mcs_hybrid.live.asks import to_json_value
     from mcs_hybrid.live.campaign import Campaign
 
     now = Campaign(file).status()
-    print(json.dumps(plain(now)) if as_json else status_text(now))
+    print(json.dumps(to_json_value(now)) if as_json else status_text(now))
 
 
 def status_text(now: "Status") -> str:

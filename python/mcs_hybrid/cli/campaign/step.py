@@ -56,14 +56,14 @@ def step(
     Example:
       mcs-hybrid campaign step city.db --positions latest.csv --at 2024-05-24T08:05 --json
     """
-    from mcs_hybrid.live.asks import plain
+    from mcs_hybrid.live.asks import to_json_value
     from mcs_hybrid.live.campaign import Campaign
     from mcs_hybrid.live.step import NO_FRESH_FIX, NO_POSITIONS
 
     result = Campaign(file).step(positions, at, dry_run=dry_run, **to_keywords(parsing))
     needs_positions = positions is None and result.skipped == NO_FRESH_FIX and not result.settled
     if as_json:
-        print(json.dumps(plain(result)))
+        print(json.dumps(to_json_value(result)))
     if needs_positions:
         raise InputError("No stored fix is fresh, so the slot is still open. Give --positions.")
     if result.skipped == NO_POSITIONS:

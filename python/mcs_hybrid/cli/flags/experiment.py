@@ -6,9 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.flags import flag
-from mcs_hybrid.cli.flags.groups import to_keywords
-
-given = to_keywords
 
 TIME_LIMIT_HELP = (
     "Seconds allowed for finding each optimum, the best result possible with hindsight. If they "

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.readers.fields import SAMPLE_ROWS, Wanted, sample_indices
+from mcs_hybrid.readers.column_matcher import SAMPLE_ROWS, ColumnMatcher, sample_indices
 from mcs_hybrid.readers.formats.gis.features import Features, read_features
 from mcs_hybrid.readers.formats.gis.geometries import Geometries
-from mcs_hybrid.readers.layout import LINE, Layout, Piece, frame_by_position
+from mcs_hybrid.readers.layout import LINE, Chunk, Layout, frame_by_position
 from mcs_hybrid.readers.values.text import to_valid_text
 
 CHUNK_ROWS = 1 << 19  # The most rows in one chunk.
@@ -25,7 +25,7 @@ def is_blank(frame: Any) -> bool:
     return getattr(frame, "shape", None) == (0, 0)
 
 
-def read_frame(frame: Any, name: str, matcher: Wanted) -> Iterator[Piece]:
+def read_frame(frame: Any, name: str, matcher: ColumnMatcher) -> Iterator[Chunk]:
     """Read the required columns of a data frame."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         rows = frame.lazy()
@@ -39,7 +39,7 @@ def read_frame(frame: Any, name: str, matcher: Wanted) -> Iterator[Piece]:
         table, columns = _from_pandas(frame, name, matcher)
     layout = Layout(format="frame", columns=columns)
     for start in range(0, len(table) or 1, CHUNK_ROWS):
-        yield Piece(layout, table.slice(start, CHUNK_ROWS).with_row_index(LINE, start + 1))
+        yield Chunk(layout, table.slice(start, CHUNK_ROWS).with_row_index(LINE, start + 1))
 
 
 def flatten_columns(rows: pl.LazyFrame) -> dict[str, pl.Expr]:
@@ -52,7 +52,7 @@ def flatten_columns(rows: pl.LazyFrame) -> dict[str, pl.Expr]:
 
 
 def choose_columns(
-    rows: pl.LazyFrame, columns: dict[str, pl.Expr], name: str, matcher: Wanted
+    rows: pl.LazyFrame, columns: dict[str, pl.Expr], name: str, matcher: ColumnMatcher
 ) -> dict[str, str]:
     """Return the name of the column for each field. `columns` comes from `flatten_columns`."""
     header = list(columns)
@@ -101,7 +101,9 @@ def _from_geopandas(frame: Any) -> Features:
     )
 
 
-def _from_pandas(frame: Any, name: str, matcher: Wanted) -> tuple[pl.DataFrame, dict[str, str]]:
+def _from_pandas(
+    frame: Any, name: str, matcher: ColumnMatcher
+) -> tuple[pl.DataFrame, dict[str, str]]:
     """Convert the chosen columns one by one, since `polars.from_pandas` needs pyarrow."""
     series = _pandas_columns(frame)
     rows = sample_indices(len(frame)).to_numpy()

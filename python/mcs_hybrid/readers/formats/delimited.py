@@ -10,9 +10,9 @@ import polars as pl
 
 from mcs_hybrid.errors import NotATable
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.fields import Wanted, sample_indices
+from mcs_hybrid.readers.column_matcher import ColumnMatcher, sample_indices
 from mcs_hybrid.readers.formats.headerless import locate_table
-from mcs_hybrid.readers.layout import RAGGED, TextLayout
+from mcs_hybrid.readers.layout import IS_MALFORMED, TextLayout
 
 HEADER_LINES = 50  # The header must be within this many lines of the start.
 
@@ -54,7 +54,7 @@ class DelimitedLayout(TextLayout):
         cells = _scan(block, self.separator, self.width + 1, quoted=quoted)
         fields = {field: pl.col(str(position)) for field, position in self.positions.items()}
         has_extra_cell = pl.col(str(self.width)).str.strip_chars().str.len_bytes().fill_null(0) > 0
-        return cells.select(has_extra_cell.alias(RAGGED), **fields).collect()
+        return cells.select(has_extra_cell.alias(IS_MALFORMED), **fields).collect()
 
     def _repair_quotes(self, block: bytes) -> bytes:
         """Rewrite each row on one line, so that an unmatched quote can't absorb the next rows."""
@@ -87,7 +87,7 @@ class DelimitedLayout(TextLayout):
         return _split_line(lines[0], self.separator), 1
 
 
-def sniff_delimited(block: bytes, name: str, matcher: Wanted) -> tuple[DelimitedLayout, int]:
+def sniff_delimited(block: bytes, name: str, matcher: ColumnMatcher) -> tuple[DelimitedLayout, int]:
     """Return the layout of a file that starts with `block`, and the offset of its first row."""
     lines = first_lines(block)
     if (positions := matcher.positions_by_number()) and (
@@ -105,7 +105,7 @@ def sniff_delimited(block: bytes, name: str, matcher: Wanted) -> tuple[Delimited
 
 
 def sniff_headerless(
-    block: bytes, name: str, matcher: Wanted
+    block: bytes, name: str, matcher: ColumnMatcher
 ) -> tuple[DelimitedLayout, int] | None:
     """As `sniff_delimited`, for a table whose columns must be inferred from their values."""
     lines = first_lines(block)
@@ -123,7 +123,7 @@ def sniff_headerless(
 
 
 def _make_layout(
-    block: bytes, start: int, separator: str, header: list[str], name: str, matcher: Wanted
+    block: bytes, start: int, separator: str, header: list[str], name: str, matcher: ColumnMatcher
 ) -> DelimitedLayout:
     """Choose the columns for the rows from offset `start`. A blank `header` means no header."""
     all_columns = DelimitedLayout(
@@ -136,7 +136,11 @@ def _make_layout(
     )
 
     def sample() -> pl.DataFrame:
-        rows = all_columns.split(b"\n" + block[start:]).filter(~pl.col(RAGGED)).drop(RAGGED)
+        rows = (
+            all_columns.split(b"\n" + block[start:])
+            .filter(~pl.col(IS_MALFORMED))
+            .drop(IS_MALFORMED)
+        )
         rows = rows.filter(pl.any_horizontal(pl.all().is_not_null()))
         return rows[sample_indices(len(rows))]
 

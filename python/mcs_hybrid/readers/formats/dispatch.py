@@ -6,17 +6,17 @@ This module is imported only when needed, so that a campaign step that cron runs
 from collections.abc import Callable, Iterator
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.fields import Wanted
+from mcs_hybrid.readers.column_matcher import ColumnMatcher
 from mcs_hybrid.readers.formats.excel import read_excel
 from mcs_hybrid.readers.formats.gis.gdal import read_layers
 from mcs_hybrid.readers.formats.gis.geojson import read_geojson, read_geojson_lines
 from mcs_hybrid.readers.formats.gis.kml import read_kml
+from mcs_hybrid.readers.formats.gps.gpx import read_gpx
+from mcs_hybrid.readers.formats.gps.nmea import read_nmea
 from mcs_hybrid.readers.formats.json import read_json_document
 from mcs_hybrid.readers.formats.parquet import read_parquet
-from mcs_hybrid.readers.formats.recorded.gpx import read_gpx
-from mcs_hybrid.readers.formats.recorded.nmea import read_nmea
-from mcs_hybrid.readers.layout import Piece
-from mcs_hybrid.readers.sources import SourceFile
+from mcs_hybrid.readers.layout import Chunk
+from mcs_hybrid.readers.unpacking import SourceFile
 
 # The formats whose readers take a text encoding.
 _TEXT_READERS = {
@@ -32,10 +32,10 @@ _TEXT_READERS = {
 def read_format(
     format_name: str,
     file: SourceFile,
-    matcher: Wanted,
+    matcher: ColumnMatcher,
     encoding: str | None,
     skip: Callable[[NotATable], None],
-) -> Iterator[Piece]:
+) -> Iterator[Chunk]:
     """Read a file in the detected format. `skip` is called for each unusable sheet or layer."""
     if format_name in _TEXT_READERS:
         return _TEXT_READERS[format_name](file, matcher, encoding)

@@ -10,21 +10,21 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.fields import Wanted, sample_indices
+from mcs_hybrid.readers.column_matcher import ColumnMatcher, sample_indices
 from mcs_hybrid.readers.file_names import vehicle_from_file_name
 from mcs_hybrid.readers.formats.delimited import HEADER_LINES
 from mcs_hybrid.readers.formats.excel_formatting import CellFormatting, column_number
 from mcs_hybrid.readers.formats.headerless import locate_table
 from mcs_hybrid.readers.formats.mid_file_headers import split_sheet_at_headers
-from mcs_hybrid.readers.layout import LINE, Layout, Piece
-from mcs_hybrid.readers.sources import HEAD_BYTES, SourceFile
+from mcs_hybrid.readers.layout import LINE, Chunk, Layout
+from mcs_hybrid.readers.unpacking import HEAD_BYTES, SourceFile
 
 MAX_CELLS = 50_000_000  # In one sheet.
 
 
 def read_excel(
-    file: SourceFile, matcher: Wanted, skip: Callable[[NotATable], None]
-) -> Iterator[Piece]:
+    file: SourceFile, matcher: ColumnMatcher, skip: Callable[[NotATable], None]
+) -> Iterator[Chunk]:
     """Read a workbook. With several sheets and no vehicle column, a sheet's name is the vehicle."""
     sheets, problems = [], []
     for title, cells, formatting in _load_sheets(file):
@@ -49,12 +49,12 @@ def read_excel(
     for title, tables in sheets:
         for columns, rows in tables:
             vehicle_from_name = _sheet_title if several else vehicle_from_file_name
-            layout = Layout(format="Excel", columns=columns, user_of=vehicle_from_name)
-            yield Piece(layout, rows, part=f", sheet {excerpt(title)}" if several else "")
+            layout = Layout(format="Excel", columns=columns, vehicle_from_name=vehicle_from_name)
+            yield Chunk(layout, rows, part=f", sheet {excerpt(title)}" if several else "")
 
 
 def _find_table(
-    rows: pl.DataFrame, name: str, matcher: Wanted
+    rows: pl.DataFrame, name: str, matcher: ColumnMatcher
 ) -> tuple[list[str], int, dict[str, int]]:
     """Return a sheet's headings, the index of its first data row, and each field's column."""
     top = [[cell or "" for cell in row] for row in rows.head(HEADER_LINES).rows()]
@@ -62,7 +62,7 @@ def _find_table(
         index = matcher.find_header(top, name)[0]
         header, first = top[index], index + 1
     except NotATable:
-        if not (matcher.by_values and (location := locate_table(top))):
+        if not (matcher.infers_from_values and (location := locate_table(top))):
             raise
         header, first = location
     # With columns given by number, any first row would be accepted as the header.

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.readers.values.units import METRES
+from mcs_hybrid.readers.values.lengths import METRES_PER_UNIT
 
 _Replacement: TypeAlias = tuple[str, str]  # A regular expression, and the text that replaces it.
 
@@ -117,7 +117,9 @@ def _parse_format(code: str) -> _Replacement | None:
     unit = re.sub(r'["\\ ]', "", "".join(_LITERALS.findall(code.partition(";")[0])))
     # A comma after the digits divides by 1,000 for display, so such a cell itself holds metres.
     is_plain_number = re.fullmatch(r"([0#.,]*[0#]|general) *", digits.partition(";")[0])
-    return (r"^([\d.]+)$", f"${{1}} {unit}") if is_plain_number and unit in METRES else None
+    return (
+        (r"^([\d.]+)$", f"${{1}} {unit}") if is_plain_number and unit in METRES_PER_UNIT else None
+    )
 
 
 def _merged_rows(sheet: bytes, height: int) -> dict[int, Ints]:

@@ -11,11 +11,11 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.decoding import marked_encoding
-from mcs_hybrid.readers.fields import Wanted, sample_indices
+from mcs_hybrid.readers.column_matcher import ColumnMatcher, sample_indices
+from mcs_hybrid.readers.decoding import detect_bom_encoding
 from mcs_hybrid.readers.formats.delimited import first_lines, split_lines
-from mcs_hybrid.readers.layout import RAGGED, Piece, TextLayout, frame_by_position
-from mcs_hybrid.readers.sources import HEAD_BYTES, SourceFile
+from mcs_hybrid.readers.layout import IS_MALFORMED, Chunk, TextLayout, frame_by_position
+from mcs_hybrid.readers.unpacking import HEAD_BYTES, SourceFile
 
 MAX_DOCUMENT_BYTES = 256 << 20  # The limit for JSON that must be parsed whole.
 
@@ -39,10 +39,10 @@ class JsonLinesLayout(TextLayout):
         fields = {field: line.str.json_path_match(path) for field, path in self.paths.items()}
         unparsed = pl.all_horizontal(pl.col(list(fields)).is_null()) & (line != "")
         lines = split_lines(block).to_frame("line").lazy()
-        return lines.with_columns(**fields).select(unparsed.alias(RAGGED), *fields).collect()
+        return lines.with_columns(**fields).select(unparsed.alias(IS_MALFORMED), *fields).collect()
 
 
-def sniff_json(block: bytes, name: str, matcher: Wanted) -> JsonLinesLayout:
+def sniff_json(block: bytes, name: str, matcher: ColumnMatcher) -> JsonLinesLayout:
     """Return the layout of a JSON Lines file that starts with `block`."""
     keys: dict[tuple[str, ...], None] = {}
     for _, _, line in first_lines(block):
@@ -69,7 +69,9 @@ def sniff_json(block: bytes, name: str, matcher: Wanted) -> JsonLinesLayout:
     )
 
 
-def read_json_document(file: SourceFile, matcher: Wanted, encoding: str | None) -> Iterator[Piece]:
+def read_json_document(
+    file: SourceFile, matcher: ColumnMatcher, encoding: str | None
+) -> Iterator[Chunk]:
     """Parse a whole JSON document, and pass its rows on as JSON Lines."""
     text = read_json_text(file, encoding)
     try:
@@ -78,7 +80,7 @@ def read_json_document(file: SourceFile, matcher: Wanted, encoding: str | None) 
     except (ValueError, RecursionError) as error:
         if re.match(r"\s*\{.*\}\s*\n", text):  # It is JSON Lines with a very long first line.
             block = text.replace("\r", "").encode() + b"\n"
-            yield Piece(sniff_json(block, file.name, matcher), block, 1, block.count(b"\n"))
+            yield Chunk(sniff_json(block, file.name, matcher), block, 1, block.count(b"\n"))
             return
         if not text.lstrip().startswith("["):  # It may be some program's settings file.
             raise NotATable(file.name, f"not well-formed JSON ({excerpt(error)})") from None
@@ -88,10 +90,10 @@ def read_json_document(file: SourceFile, matcher: Wanted, encoding: str | None) 
     if not items:
         raise NotATable(file.name, "empty")
     layout = replace(sniff_json(block, file.name, matcher), format="JSON", row_noun="item")
-    yield Piece(layout, block, 1, len(items))
+    yield Chunk(layout, block, 1, len(items))
 
 
-def _extract_rows(document: Any, matcher: Wanted) -> list[Any]:
+def _extract_rows(document: Any, matcher: ColumnMatcher) -> list[Any]:
     """Return the rows of an array, of any of pandas' `orient` formats, or of an API's wrapper."""
     match document:
         case list():
@@ -129,7 +131,7 @@ def read_json_text(file: SourceFile, encoding: str | None) -> str:
             "Save it as JSON Lines, with one object or feature on each line."
         )
     # JSON is UTF-8 by definition, so that is tried first: --encoding may be meant for another file.
-    for candidate in filter(None, [marked_encoding(data[:HEAD_BYTES]) or "utf-8", encoding]):
+    for candidate in filter(None, [detect_bom_encoding(data[:HEAD_BYTES]) or "utf-8", encoding]):
         with suppress(UnicodeError):
             return data.decode(candidate).lstrip("\ufeff")
     raise InputError(f"{file.name} isn't UTF-8. Save it as that, or give --encoding.")

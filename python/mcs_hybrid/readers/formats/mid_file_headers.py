@@ -11,9 +11,9 @@ from heapq import merge
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.fields import Wanted
+from mcs_hybrid.readers.column_matcher import ColumnMatcher
 from mcs_hybrid.readers.formats.delimited import DelimitedLayout, header_candidates
-from mcs_hybrid.readers.layout import LINE, Piece, TextLayout
+from mcs_hybrid.readers.layout import LINE, Chunk, TextLayout
 
 _LATITUDES = ("lat", "Lat", "LAT")
 _LARGE_BLOCK_BYTES = 1 << 17  # A larger block is first searched with polars.
@@ -21,8 +21,8 @@ _MAX_FALSE_MATCHES = 1000  # The search stops after this many lines that only lo
 
 
 def split_text_at_headers(
-    layout: TextLayout, blocks: Iterable[tuple[int, int, bytes]], matcher: Wanted, name: str
-) -> Iterator[Piece]:
+    layout: TextLayout, blocks: Iterable[tuple[int, int, bytes]], matcher: ColumnMatcher, name: str
+) -> Iterator[Chunk]:
     """Yield a text file's blocks as chunks, split wherever a header changes the layout."""
     attempts_left = _MAX_FALSE_MATCHES
     for line, line_count, block in blocks:
@@ -34,7 +34,7 @@ def split_text_at_headers(
                 continue
             if new_layout := _layout_from_header(block[start:end], layout, matcher, name):
                 lines_above = block.count(b"\n", done, start)
-                yield Piece(layout, block[done:start], line, lines_above)
+                yield Chunk(layout, block[done:start], line, lines_above)
                 layout = new_layout
                 done = end
                 line += lines_above + 1
@@ -43,11 +43,15 @@ def split_text_at_headers(
                 attempts_left -= 1
                 if not attempts_left:
                     break
-        yield Piece(layout, block[done:], line, line_count)
+        yield Chunk(layout, block[done:], line, line_count)
 
 
 def split_sheet_at_headers(
-    rows: pl.DataFrame, header: Sequence[str], positions: dict[str, int], matcher: Wanted, name: str
+    rows: pl.DataFrame,
+    header: Sequence[str],
+    positions: dict[str, int],
+    matcher: ColumnMatcher,
+    name: str,
 ) -> Iterator[tuple[dict[str, str], pl.DataFrame]]:
     """Split a sheet at its headers. Yield (heading of each field, rows) for each section.
 
@@ -102,7 +106,7 @@ def _lines_with_headings(block: bytes, columns: Mapping[str, str]) -> Iterator[t
 
 
 def _layout_from_header(
-    line: bytes, old: DelimitedLayout, matcher: Wanted, name: str
+    line: bytes, old: DelimitedLayout, matcher: ColumnMatcher, name: str
 ) -> DelimitedLayout | None:
     for separator, cells in header_candidates(line[:-1].decode()):
         if positions := _header_positions(cells, old.columns, matcher, name):
@@ -118,7 +122,7 @@ def _layout_from_header(
 
 
 def _header_positions(
-    cells: Sequence[str], columns: Mapping[str, str], matcher: Wanted, name: str
+    cells: Sequence[str], columns: Mapping[str, str], matcher: ColumnMatcher, name: str
 ) -> dict[str, int] | None:
     """Return each field's column if the cells are a header, and None otherwise.
 

@@ -11,14 +11,14 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.fields import Wanted
+from mcs_hybrid.readers.column_matcher import ColumnMatcher
 from mcs_hybrid.readers.formats import dataframes
-from mcs_hybrid.readers.formats.converted import stored_layout
+from mcs_hybrid.readers.formats.converted_parquet import parse_converted_layout
 from mcs_hybrid.readers.formats.gis.features import Features, read_features
 from mcs_hybrid.readers.formats.gis.geoparquet import GeoColumn, parse_geo_metadata
 from mcs_hybrid.readers.formats.parquet_footer import check_footer, int96_columns
-from mcs_hybrid.readers.layout import LINE, Layout, Piece
-from mcs_hybrid.readers.sources import SourceFile
+from mcs_hybrid.readers.layout import LINE, Chunk, Layout
+from mcs_hybrid.readers.unpacking import SourceFile
 
 IN_MEMORY_BYTES = 8 << 20  # A larger file on disk is scanned there, and not loaded whole.
 MAX_ROWS = 2**32 - 1
@@ -31,7 +31,7 @@ _DAMAGE_ERRORS = (
 )
 
 
-def read_parquet(file: SourceFile, matcher: Wanted) -> Iterator[Piece]:
+def read_parquet(file: SourceFile, matcher: ColumnMatcher) -> Iterator[Chunk]:
     """Read the required columns of a Parquet or GeoParquet file."""
     try:
         yield from _read_chunks(file, matcher)
@@ -43,13 +43,13 @@ def read_parquet(file: SourceFile, matcher: Wanted) -> Iterator[Piece]:
         ) from None
 
 
-def _read_chunks(file: SourceFile, matcher: Wanted) -> Iterator[Piece]:
+def _read_chunks(file: SourceFile, matcher: ColumnMatcher) -> Iterator[Chunk]:
     rows, metadata, footer = _scan(file)
     columns = dataframes.flatten_columns(rows)
     for label in int96_columns(footer) & columns.keys():
         if rows.select(columns[label]).collect_schema().dtypes()[0] == pl.Datetime:
             columns[label] = columns[label].dt.replace_time_zone("UTC")
-    make_layout = stored_layout(metadata, file.name)
+    make_layout = parse_converted_layout(metadata, file.name)
     columns |= (
         {}
         if make_layout
@@ -69,7 +69,7 @@ def _read_chunks(file: SourceFile, matcher: Wanted) -> Iterator[Piece]:
     layout = make_layout(labels) if make_layout else Layout(format="Parquet", columns=labels)
     chosen = rows.select(**{field: columns[label] for field, label in labels.items()})
     for start, row_slice in _slices(chosen, file):
-        yield Piece(layout, row_slice.collect().with_row_index(LINE, start + 1))
+        yield Chunk(layout, row_slice.collect().with_row_index(LINE, start + 1))
 
 
 def _scan(file: SourceFile) -> tuple[pl.LazyFrame, dict[str, str], bytes]:

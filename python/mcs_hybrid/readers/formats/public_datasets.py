@@ -150,7 +150,7 @@ def _layouts() -> list[DatasetLayout]:
                 format=dataset.name,
                 columns={field: str(position + 1) for field, position in positions.items()},
                 utc=dataset.utc,
-                user_of=dataset.user_of,
+                vehicle_from_name=dataset.user_of,
                 separator=separator,
                 width=len(order),
                 positions=positions,

@@ -4,7 +4,7 @@ import re
 from xml.parsers import expat
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.sources import SourceFile
+from mcs_hybrid.readers.unpacking import SourceFile
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([-\w]{1,30})""")
 _MAX_DEPTH = 200

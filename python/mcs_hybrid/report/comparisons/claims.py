@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.experiment.stats import Estimate, estimate, minus, percent_of
+from mcs_hybrid.experiment.stats import Estimate, estimate, percent_of, subtract
 from mcs_hybrid.report.parts.estimate_cells import direction, mean_cell
 from mcs_hybrid.report.parts.figures import policy_styles
 
@@ -72,7 +72,7 @@ def _test_sign(sign: int, what: str, value: Estimate | None, unit: str = "") -> 
 def _order(points: list[Point]) -> _Evidence:
     evidence = []
     for better, worse in itertools.pairwise(PAPER_ORDER):
-        gaps = pl.concat(minus(point.runs[better], point.runs[worse]) for point in points)
+        gaps = pl.concat(subtract(point.runs[better], point.runs[worse]) for point in points)
         gaps = gaps.group_by("day", "repeat", maintain_order=True).mean()
         what = f"{_NAMES[better]} minus {_NAMES[worse]}, over the whole sweep"
         evidence.append(_test_sign(1, what, estimate(gaps)))
@@ -85,14 +85,14 @@ def _trend(sign: int, points: list[Point], policies: Sequence[str] = PAPER_ORDER
         _test_sign(
             sign,
             f"{_NAMES[policy]}, from {first.label} to {last.label}",
-            estimate(minus(last.runs[policy], first.runs[policy])),
+            estimate(subtract(last.runs[policy], first.runs[policy])),
         )
         for policy in policies
     ]
 
 
 def _all_but_random_rise(points: list[Point]) -> _Evidence:
-    change = estimate(minus(points[-1].runs["random"], points[0].runs["random"]))
+    change = estimate(subtract(points[-1].runs["random"], points[0].runs["random"]))
     [(rises, text)] = _trend(1, points, ["random"])
     flat = UNCLEAR if change is None or change[1] is None else FAILED if rises == HELD else HELD
     return [*_trend(1, points, PAPER_ORDER[:-1]), (flat, text)]
@@ -110,7 +110,7 @@ def _linear(points: list[Point]) -> _Evidence:
 
 def _gap(point: Point, policy: str, other: str) -> pl.DataFrame:
     """How far a policy is above another, in % of the other."""
-    return percent_of(minus(point.runs[policy], point.runs[other]), point.runs[other])
+    return percent_of(subtract(point.runs[policy], point.runs[other]), point.runs[other])
 
 
 def _lead(points: list[Point]) -> _Evidence:
@@ -121,18 +121,18 @@ def _lead(points: list[Point]) -> _Evidence:
     change = f"The change in that lead by {last.label} (over {_NAMES[rivals[1]]})"
     return [
         _test_sign(1, lead, estimate(leads[0]), " %"),
-        _test_sign(-1, change, estimate(minus(leads[1], leads[0])), " points"),
+        _test_sign(-1, change, estimate(subtract(leads[1], leads[0])), " points"),
     ]
 
 
 def _converge(points: list[Point]) -> _Evidence:
     def spread(point: Point) -> pl.DataFrame:
         worst, *_, best = sorted(PAPER_ORDER, key=point.mean)
-        return percent_of(minus(point.runs[best], point.runs[worst]), point.runs[best])
+        return percent_of(subtract(point.runs[best], point.runs[worst]), point.runs[best])
 
     first, last = points[0], points[-1]
     what = f"The gap from best to worst, in % of the best, from {first.label} to {last.label}"
-    return [_test_sign(-1, what, estimate(minus(spread(last), spread(first))), " points")]
+    return [_test_sign(-1, what, estimate(subtract(spread(last), spread(first))), " points")]
 
 
 _CLAIMS: dict[str, tuple[str, Callable[[list[Point]], _Evidence]]] = {

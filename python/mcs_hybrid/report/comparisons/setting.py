@@ -8,7 +8,14 @@ import polars as pl
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from mcs_hybrid.experiment.stats import MEASURES, Estimate, estimate, minus, percent_of, scores
+from mcs_hybrid.experiment.stats import (
+    METRICS,
+    Estimate,
+    estimate,
+    percent_of,
+    policy_values,
+    subtract,
+)
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.report.parts.charts import bar_chart, line_chart
 from mcs_hybrid.report.parts.estimate_cells import difference_cell, mean_cell
@@ -53,7 +60,7 @@ class SettingSection:
         self._period: int = settings["period"]
         ran, styles = set(results["policy"]), policy_styles(settings["policies"])
         self._styles = {policy: style for policy, style in styles.items() if policy in ran}
-        self._scores = {policy: scores(results, policy) for policy in self._styles}
+        self._scores = {policy: policy_values(results, policy) for policy in self._styles}
         panels = (
             (self._score_panel(), self._spending_panel(), self._ablation_panel()) if ran else ()
         )
@@ -73,7 +80,7 @@ class SettingSection:
         return ["row minus column", *(self._styles[name].label for name in names[1:])], rows
 
     def _minus(self, policy: str, other: str) -> Estimate | None:
-        return estimate(minus(self._scores[policy], self._scores[other]))
+        return estimate(subtract(self._scores[policy], self._scores[other]))
 
     def _score_panel(self) -> Panel:
         means = {policy: estimate(runs) for policy, runs in self._scores.items()}
@@ -99,7 +106,7 @@ class SettingSection:
             "share",
             "Fulfilled tasks" if y == "fulfilled" else "Share of the optimum",
             "Means over campaigns. The optimum knows the true future, so no policy can beat it.",
-            bar_chart(sorted(bars, key=lambda bar: -bar[1][0]), label=MEASURES[y], note=self._note),
+            bar_chart(sorted(bars, key=lambda bar: -bar[1][0]), label=METRICS[y], note=self._note),
             ["policy", "fulfilled", "% of optimum", "spent", "seconds"],
             rows,
         )

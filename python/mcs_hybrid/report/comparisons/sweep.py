@@ -8,13 +8,13 @@ import polars as pl
 from markupsafe import Markup
 
 from mcs_hybrid.csv_export import write_csv
-from mcs_hybrid.experiment.stats import MEASURES, Estimate, estimate, measure, minus
+from mcs_hybrid.experiment.stats import METRICS, Estimate, estimate, metric_values, subtract
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.report.comparisons.claims import Finding, Point, judge
 from mcs_hybrid.report.parts.charts import line_chart
 from mcs_hybrid.report.parts.estimate_cells import difference_cell, mean_cell
 from mcs_hybrid.report.parts.figures import data_note, embed_figure, policy_styles, save_figure
-from mcs_hybrid.study.run_log import Ledger
+from mcs_hybrid.study.run_log import RunLog
 
 _AXIS_LABELS = {
     "radius": "Task radius (cells)",
@@ -43,7 +43,7 @@ class SweepSection:
     notes: list[str]
 
 
-def sweep_section(about: dict[str, Any], name: str, run_log: Ledger, out: Path) -> SweepSection:
+def sweep_section(about: dict[str, Any], name: str, run_log: RunLog, out: Path) -> SweepSection:
     """Build a figure's section, and write the figure to `out` as images and as CSV."""
     figure = about["figures"][name]
     settings = [about["settings"][key] for key in figure["points"]]
@@ -53,7 +53,9 @@ def sweep_section(about: dict[str, Any], name: str, run_log: Ledger, out: Path) 
 
     def runs(y: str) -> list[dict[str, pl.DataFrame]]:
         points = zip(results, settings, strict=True)
-        return [{p: measure(r, p, y, point["tasks"]) for p in policies} for r, point in points]
+        return [
+            {p: metric_values(r, p, y, point["tasks"]) for p in policies} for r, point in points
+        ]
 
     measured = runs(figure["y"])
     lines = _estimates(measured)
@@ -62,7 +64,7 @@ def sweep_section(about: dict[str, Any], name: str, run_log: Ledger, out: Path) 
         values,
         drawn or lines,
         policy_styles(policies),
-        labels=(_axis_label(figure), MEASURES[figure["y"]]),
+        labels=(_axis_label(figure), METRICS[figure["y"]]),
         note=data_note(about["data"]),
         shade_bound=figure["y"] not in ("spent", "seconds"),
     )
@@ -76,8 +78,8 @@ def sweep_section(about: dict[str, Any], name: str, run_log: Ledger, out: Path) 
     return SweepSection(
         name=name,
         title=figure["title"],
-        caption=MEASURES[figure["y"]],
-        image=embed_figure(chart, f"{MEASURES[figure['y']]} against {x}, as in the table"),
+        caption=METRICS[figure["y"]],
+        image=embed_figure(chart, f"{METRICS[figure['y']]} against {x}, as in the table"),
         header=[x, *map(_text, values)],
         means=[[also, *(_text(point[also]) for point in settings)] for also in figure["also"]]
         + _cells(lines, digits=3 if figure["y"] == "seconds" else 1),
@@ -103,7 +105,7 @@ def _differences(points: list[dict[str, pl.DataFrame]]) -> dict[str, _Rows]:
         return {}
     reference = "gas" if "gas" in styles else next(p for p in styles if p != OPTIMUM)
     rows = [
-        [style.label, *(difference_cell(estimate(minus(x[p], x[reference]))) for x in points)]
+        [style.label, *(difference_cell(estimate(subtract(x[p], x[reference]))) for x in points)]
         for p, style in styles.items()
         if p != reference
     ]

@@ -15,7 +15,7 @@ _FILES = (FORMAT.marker, "vehicles.csv", "curve.csv", "coverage.geojson", "repor
 
 def check_folder(out: Path) -> None:
     """Raise `InputError` if saving would replace a file that no earlier `equip` wrote."""
-    FORMAT.check(out, _FILES)
+    FORMAT.check_overwrite(out, _FILES)
 
 
 def save_equipment(equipment: Equipment, out: Path) -> None:
@@ -28,7 +28,7 @@ def save_equipment(equipment: Equipment, out: Path) -> None:
     check_folder(out)
     coverage_map = CoverageMap(equipment)
     with atomic_folder(out) as draft:
-        FORMAT.write(draft, {"files": _FILES, **equipment_json(equipment)})
+        FORMAT.write_marker(draft, {"files": _FILES, **equipment_json(equipment)})
         for name, table in (("vehicles", equipment.vehicles), ("curve", equipment.curve)):
             write_csv(table.with_columns(pl.col(pl.Float64).round(8)), draft / f"{name}.csv")
         write_features(draft / "coverage.geojson", coverage_map.shapes, coverage_map.properties())

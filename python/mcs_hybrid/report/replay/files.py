@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from mcs_hybrid.campaign.tables import flat
+from mcs_hybrid.campaign.tables import format_for_csv
 from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.outputs import FolderFormat, atomic_folder
 from mcs_hybrid.replaying.replay import Replay
@@ -23,7 +23,7 @@ _RENAMEABLE = ("tasks.geojson", "proofs.csv")
 
 def check_folder(out: Path) -> None:
     """Raise `InputError` if saving would replace a file that no earlier replay wrote."""
-    FORMAT.check(out, (*_FILES, *_FIGURES, *_available_names(out)))
+    FORMAT.check_overwrite(out, (*_FILES, *_FIGURES, *_available_names(out)))
 
 
 def save_replay(replay: Replay, out: Path) -> None:
@@ -32,14 +32,16 @@ def save_replay(replay: Replay, out: Path) -> None:
     shapes, proofs = names = _available_names(out)
     figures = _FIGURES if len(replay.settings["budgets"]) > 1 else ()
     with atomic_folder(out, stale=_FIGURES) as draft:
-        FORMAT.write(draft, {"files": [*_FILES, *names, *figures], "settings": replay.settings})
-        write_csv(flat(replay.results), draft / "results.csv")
-        write_csv(flat(replay.recruits), draft / "recruits.csv")
-        write_csv(flat(replay.proofs), draft / proofs)
+        FORMAT.write_marker(
+            draft, {"files": [*_FILES, *names, *figures], "settings": replay.settings}
+        )
+        write_csv(format_for_csv(replay.results), draft / "results.csv")
+        write_csv(format_for_csv(replay.recruits), draft / "recruits.csv")
+        write_csv(format_for_csv(replay.proofs), draft / proofs)
         # The tasks' columns go in outcomes.csv, because the input is often named tasks.csv.
         tasks = replay.tasks.rename({"id": "task"})
         outcomes = replay.outcomes.join(tasks, on="task", maintain_order="left")
-        write_csv(flat(outcomes), draft / "outcomes.csv")
+        write_csv(format_for_csv(outcomes), draft / "outcomes.csv")
         rows = replay._recording.spec.tasks.rows * len(replay._runs)
         properties = replay.coverage.hstack(outcomes.select("status", "reason", "start", "end"))
         write_features(draft / shapes, rows, properties)
@@ -52,7 +54,7 @@ def save_replay(replay: Replay, out: Path) -> None:
 
 
 def _available_names(out: Path) -> list[str]:
-    written = (FORMAT.read(out) or {}).get("files", ())
+    written = (FORMAT.read_marker(out) or {}).get("files", ())
     return [
         f"replay-{name}"
         if f"replay-{name}" in written or ((out / name).exists() and name not in written)

@@ -88,7 +88,9 @@ def temporary_demo(
         )
         # The first step needs recent fixes, even if the playback is slow to start.
         with transaction(path, write=True) as db:
-            fix_store.keep(db, fix_store.during(traces, [(start - 15 * _MINUTE, start)]))
+            fix_store.save_frame(
+                db, fix_store.fixes_during(traces, [(start - 15 * _MINUTE, start)])
+            )
         fixes = traces.fixes.select("user", micros, "lat", "lon").sort("time")
         fixes = fixes.filter(pl.col("time") > start)
         log.info(

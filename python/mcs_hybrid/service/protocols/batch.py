@@ -8,11 +8,11 @@ from typing import Any
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, join_first
-from mcs_hybrid.readers.decoding import marked_encoding
-from mcs_hybrid.readers.fields import says_utc
+from mcs_hybrid.readers.column_matcher import name_implies_utc
+from mcs_hybrid.readers.decoding import detect_bom_encoding
 from mcs_hybrid.service.http_body import TooLarge
 from mcs_hybrid.service.protocols.validation import RawFix, parse_json
-from mcs_hybrid.traces.columns.finding import WantedFix
+from mcs_hybrid.traces.columns.detect import FixColumnDetector
 
 MAX_BATCH = 50_000  # Fixes in one batch.
 _FIELDS = ("user", "time", "lat", "lon")
@@ -40,7 +40,7 @@ def parse_batch(body: bytes, charset: str | None = None) -> tuple[list[RawFix], 
 
 def _decode(body: bytes, charset: str | None) -> str:
     try:
-        return body.decode(marked_encoding(body) or charset or "utf-8").lstrip("\ufeff")
+        return body.decode(detect_bom_encoding(body) or charset or "utf-8").lstrip("\ufeff")
     except (ValueError, LookupError):
         raise InputError(
             f"The body isn't {excerpt(charset or 'UTF-8', 40)} text. Name its encoding, as in "
@@ -102,13 +102,13 @@ def _csv_fixes(text: str) -> Iterator[tuple[str, RawFix]]:
 
 def _find_fields(names: tuple[str, ...]) -> list[int]:
     """The index in `names` of each field, or -1. Names are matched as in a file of traces."""
-    matches = WantedFix(None).match(names[:_MAX_NAMES])
+    matches = FixColumnDetector(None).match(names[:_MAX_NAMES])
     return [matches.get(field, [-1])[0] for field in _FIELDS]
 
 
 def _to_fix(names: Sequence[str], values: Sequence[Any], columns: Sequence[int]) -> RawFix:
     user, time, lat, lon = (values[c] if 0 <= c < len(values) else None for c in columns)
-    if isinstance(time, str) and says_utc(names[columns[1]][:100]):
+    if isinstance(time, str) and name_implies_utc(names[columns[1]][:100]):
         # The column's name says UTC, so mark a time that has no offset.
         time += "Z" * (":" in time and not set("Z+-") & set(time[10:]))
     return RawFix(user, time, lat, lon)

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live.fix_store import Fix
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.values.stamps import EARLIEST, LATEST, SECOND, UNITS, YEARS
+from mcs_hybrid.readers.time.timestamps import EARLIEST, EPOCH_UNITS, LATEST, SECOND, VALID_YEARS
 from mcs_hybrid.times import to_micros
 
 _MAX_ID_LENGTH = 200  # Characters in a vehicle's id.
@@ -20,7 +20,9 @@ _MAX_ID_LENGTH = 200  # Characters in a vehicle's id.
 _MAX_AHEAD = 15 * 60 * SECOND
 
 # For each unit of epoch time: the range of valid values, and the nanoseconds in one unit.
-_EPOCHS = [(EARLIEST * 1000 // nanos, LATEST * 1000 // nanos, nanos) for nanos in UNITS.values()]
+_EPOCHS = [
+    (EARLIEST * 1000 // nanos, LATEST * 1000 // nanos, nanos) for nanos in EPOCH_UNITS.values()
+]
 _EPOCH_TEXT = re.compile(r"\d{9,19}(\.\d+)?")
 _LOST_PLUS = re.compile(r"(?<=:\d\d)([.,]\d+)? (?=\d\d:?\d\d$)")
 
@@ -142,7 +144,7 @@ def _parse_time(value: object, zone: ZoneInfo, now: int) -> int:
         micros = to_micros(parsed) if parsed.tzinfo else _local_to_micros(parsed, zone, now)
         if EARLIEST <= micros < LATEST:
             return micros
-    raise ValueError(f"'{excerpt(value, 40)}' isn't an ISO 8601 or epoch time from {YEARS}")
+    raise ValueError(f"'{excerpt(value, 40)}' isn't an ISO 8601 or epoch time from {VALID_YEARS}")
 
 
 def _parse_iso(text: str) -> datetime | None:

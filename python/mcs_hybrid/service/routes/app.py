@@ -11,17 +11,17 @@ from starlette.types import ASGIApp
 
 from mcs_hybrid import __version__
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.service.context import Station
+from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.feed_poller import FeedPoller
 from mcs_hybrid.service.fix_writer import ServiceUnavailable
 from mcs_hybrid.service.http_body import TooLarge
 from mcs_hybrid.service.protocols.validation import WrongVehicle
 from mcs_hybrid.service.routes import auth
 from mcs_hybrid.service.routes.changes import change_routes
+from mcs_hybrid.service.routes.live_page import LivePage, page_routes
 from mcs_hybrid.service.routes.openapi import object_of, openapi_document
 from mcs_hybrid.service.routes.positions import position_routes
-from mcs_hybrid.service.routes.queries import as_json, query_routes
-from mcs_hybrid.service.routes.watching import View, page_routes
+from mcs_hybrid.service.routes.queries import json_response, query_routes
 from mcs_hybrid.service.scheduler import StepScheduler
 from mcs_hybrid.service.webhooks import WebhookSender
 
@@ -35,8 +35,8 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
 
 
 def create_app(
-    context: Station,
-    view: View,
+    context: ServiceContext,
+    view: LivePage,
     scheduler: StepScheduler,
     poller: FeedPoller | None,
     sender: WebhookSender | None,
@@ -65,14 +65,14 @@ def create_app(
     async def service() -> Response:
         """The service's time, and the health of its steps, positions, feed and webhook."""
         report = {
-            "now": context.iso_time(context.pace.now()),
-            "speed": context.pace.speed,
+            "now": context.iso_time(context.clock.now()),
+            "speed": context.clock.speed,
             "steps": scheduler.health(),
             "positions": asdict(context.fix_counts),
             "feed": poller and poller.health(),
             "webhook": await context.read(sender.health) if sender else None,
         }
-        return as_json(report)
+        return json_response(report)
 
     @app.get("/api/webhook", tags=["service"])
     async def webhook() -> dict[str, str]:
@@ -82,7 +82,7 @@ def create_app(
         return {"secret": sender.secret}
 
     routes = _with_fast_path(app, positions)
-    return auth.AuthMiddleware(routes, context.token_holder, limiter, view.shell)
+    return auth.AuthMiddleware(routes, context.token_holder, limiter, view.html)
 
 
 def _with_fast_path(app: FastAPI, positions: APIRouter) -> ASGIApp:

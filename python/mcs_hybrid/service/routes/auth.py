@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from mcs_hybrid.live.tokens import Holder
+from mcs_hybrid.live.tokens import TokenHolder
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class RateLimiter:
     def __init__(self) -> None:
         self._buckets: dict[int, tuple[float, float]] = {}
 
-    def spend(self, holder: Holder, requests: float = 1) -> bool:
+    def spend(self, holder: TokenHolder, requests: float = 1) -> bool:
         """Charge `requests` if at least one is left, and return whether one was.
 
         The balance may become negative.
@@ -57,14 +57,14 @@ class AuthMiddleware:
     """ASGI middleware that requires a token for every path except /health.
 
     A vehicle's token opens only the paths that are listed here, so a new route is for the operator
-    by default. Routes find the token's `Holder` in `request.user`.
+    by default. Routes find the token's `TokenHolder` in `request.user`.
 
     Attributes:
         sign_in_page: Makes the page that asks for a token, with the given HTTP status.
     """
 
     app: ASGIApp
-    token_holder: Callable[[str], Holder | None]
+    token_holder: Callable[[str], TokenHolder | None]
     limiter: RateLimiter
     sign_in_page: Callable[[int], Response]
 

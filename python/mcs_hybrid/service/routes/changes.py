@@ -15,11 +15,11 @@ from fastapi import APIRouter, HTTPException, Request
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.live import spec_store
 from mcs_hybrid.live.campaign import Campaign
+from mcs_hybrid.live.settings import load_settings
 from mcs_hybrid.messages import excerpt, join_first, plural
-from mcs_hybrid.readers.decoding import marked_encoding
-from mcs_hybrid.service.context import Station
+from mcs_hybrid.readers.decoding import detect_bom_encoding
+from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.http_body import read_request
 from mcs_hybrid.service.routes.openapi import accepts
 
@@ -82,7 +82,7 @@ class Undo(_Body):
     dry_run: bool = False
 
 
-def change_routes(context: Station) -> APIRouter:
+def change_routes(context: ServiceContext) -> APIRouter:
     """The POST routes under /api. A vehicle's token may only decline that vehicle's asks."""
     router, campaign = APIRouter(prefix="/api", tags=["changes"]), Campaign(context.path)
 
@@ -106,7 +106,7 @@ def change_routes(context: Station) -> APIRouter:
         """Find an ask by its id or number. If `user` is given, other vehicles' asks get a 404."""
 
         def find(db: sqlite3.Connection) -> Any:
-            number = ask.removeprefix(f"{spec_store.settings(db)['id']}-")
+            number = ask.removeprefix(f"{load_settings(db)['id']}-")
             query = "SELECT number, user FROM recruits WHERE CAST(number AS TEXT) = ?"
             return db.execute(query, (number,)).fetchone()
 
@@ -185,7 +185,7 @@ def change_routes(context: Station) -> APIRouter:
 
 def _add_tasks(campaign: Campaign, body: bytes) -> int:
     """Add tasks through a temporary file, so that they are read exactly as by `campaign add`."""
-    binary = b"\0" in body[:200] and not marked_encoding(body)
+    binary = b"\0" in body[:200] and not detect_bom_encoding(body)
     if binary or body.lstrip().startswith((b"<", b"PK\x03")):
         raise InputError("Send tasks as JSON, GeoJSON or CSV. `campaign add` reads other files.")
     with tempfile.TemporaryDirectory() as folder:

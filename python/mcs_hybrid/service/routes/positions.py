@@ -10,7 +10,7 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 from pydantic import BaseModel
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.service.context import Station
+from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.http_body import MAX_BODY, read_request
 from mcs_hybrid.service.protocols.batch import parse_batch
 from mcs_hybrid.service.protocols.osmand import parse_osmand
@@ -48,7 +48,7 @@ class Receipt(BaseModel):
     problems: list[str]
 
 
-def position_routes(context: Station, limiter: RateLimiter) -> APIRouter:
+def position_routes(context: ServiceContext, limiter: RateLimiter) -> APIRouter:
     """The routes for trackers' protocols and for batches."""
     router = APIRouter(tags=["positions"])
 
@@ -57,7 +57,7 @@ def position_routes(context: Station, limiter: RateLimiter) -> APIRouter:
         vehicle = request.user.vehicle
         if vehicle is None and any(row.user in (None, "") for row in rows):
             raise InputError("The fix names no vehicle. Give its id, or use the vehicle's token.")
-        validated = validate_fixes(rows, context.zone, context.pace.now(), vehicle)
+        validated = validate_fixes(rows, context.zone, context.clock.now(), vehicle)
         await context.store(validated)
         return f"Skipped, since {validated.skipped[0][1]}." if validated.skipped else ""
 
@@ -72,7 +72,7 @@ def position_routes(context: Station, limiter: RateLimiter) -> APIRouter:
     async def osmand(request: Request) -> Response:
         """Store a fix from Traccar Client, GPSLogger or OsmAnd."""
         body = await read_request(request, _MAX_TRACKER_BODY)
-        rows = parse_osmand(request.query_params, body, context.pace.now())
+        rows = parse_osmand(request.query_params, body, context.clock.now())
         return PlainTextResponse(await store(request, rows))
 
     @router.post("/traccar", response_class=PlainTextResponse, openapi_extra=accepts(json=_TRACCAR))
@@ -101,7 +101,7 @@ def position_routes(context: Station, limiter: RateLimiter) -> APIRouter:
 
         def parse() -> tuple[ValidatedFixes, list[str]]:
             rows, locations = parse_batch(body, charset.split(";")[0].strip(' "'))
-            validated = validate_fixes(rows, context.zone, context.pace.now(), vehicle)
+            validated = validate_fixes(rows, context.zone, context.clock.now(), vehicle)
             listed = validated.skipped[:_MAX_PROBLEMS]
             return validated, [f"{locations[index]}: {reason}" for index, reason in listed]
 

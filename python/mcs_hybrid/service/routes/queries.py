@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal
 import polars as pl
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
-from mcs_hybrid.campaign.tables import flat
+from mcs_hybrid.campaign.tables import format_for_csv
 from mcs_hybrid.csv_export import escape_formulas
 from mcs_hybrid.live import asks, fix_store, queries, spec_store
-from mcs_hybrid.service.context import Station
+from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.routes.openapi import field_schemas, object_of, returns
 from mcs_hybrid.tasks.export import feature_collection
 
@@ -23,9 +23,9 @@ _ASK = object_of(id="string", **field_schemas(asks.Recruit), slot="integer", at=
 _ROWS = returns({"type": "array", "items": {"type": "object"}}, "text/csv")
 
 
-def as_json(value: Any) -> Response:
+def json_response(value: Any) -> Response:
     """Encode a response in the calling thread. FastAPI's encoder would block the event loop."""
-    text = json.dumps(value, default=asks.plain, separators=(",", ":"), allow_nan=False)
+    text = json.dumps(value, default=asks.to_json_value, separators=(",", ":"), allow_nan=False)
     return Response(text, media_type="application/json")
 
 
@@ -34,15 +34,17 @@ def task_features(db: sqlite3.Connection) -> dict[str, Any]:
     return feature_collection(spec_store.load_tasks(db).rows, queries.tasks(db))
 
 
-def query_routes(context: Station) -> APIRouter:
+def query_routes(context: ServiceContext) -> APIRouter:
     """The GET routes under /api."""
     router = APIRouter(prefix="/api", tags=["books"])
 
     async def table(load: Callable[[sqlite3.Connection], pl.DataFrame], form: str) -> Response:
         def query(db: sqlite3.Connection) -> Response:
             if form == "csv":
-                return Response(escape_formulas(flat(load(db))).write_csv(), media_type="text/csv")
-            return as_json(load(db).to_dicts())
+                return Response(
+                    escape_formulas(format_for_csv(load(db))).write_csv(), media_type="text/csv"
+                )
+            return json_response(load(db).to_dicts())
 
         return await context.read(query)
 
@@ -51,7 +53,9 @@ def query_routes(context: Station) -> APIRouter:
         """The keys of `campaign status --json`, and `fixes`, the number of stored fixes."""
 
         def query(db: sqlite3.Connection) -> Response:
-            return as_json(asks.plain(queries.status(db)) | {"fixes": fix_store.count_fixes(db)})
+            return json_response(
+                asks.to_json_value(queries.status(db)) | {"fixes": fix_store.count_fixes(db)}
+            )
 
         return await context.read(query)
 
@@ -64,7 +68,7 @@ def query_routes(context: Station) -> APIRouter:
                 {"user": user, "time": context.iso_time(time), "lat": lat, "lon": lon}
                 for user, time, lat, lon in fix_store.latest_fixes(db)
             ]
-            return as_json(rows)
+            return json_response(rows)
 
         return await context.read(query)
 
@@ -76,7 +80,9 @@ def query_routes(context: Station) -> APIRouter:
         vehicle = request.user.vehicle
         if vehicle and user not in (None, vehicle):
             raise HTTPException(403, "A vehicle's token reads only that vehicle's asks.")
-        return await context.read(lambda db: as_json(asks.asks(db, vehicle or user, after)))
+        return await context.read(
+            lambda db: json_response(asks.load_asks(db, vehicle or user, after))
+        )
 
     @router.get("/tasks", openapi_extra=_ROWS)
     async def tasks(
@@ -84,7 +90,7 @@ def query_routes(context: Station) -> APIRouter:
     ) -> Response:
         """Each task with its status, as `campaign tasks` exports it."""
         if form == "geojson":
-            return await context.read(lambda db: as_json(task_features(db)))
+            return await context.read(lambda db: json_response(task_features(db)))
         return await table(queries.tasks, form)
 
     @router.get("/ledger", openapi_extra=_ROWS)

@@ -15,12 +15,12 @@ from scipy import optimize
 
 from mcs_hybrid.campaign.simulator import Outcome
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.experiment.days import DayData, stage_day
+from mcs_hybrid.experiment.days_and_vehicles import DayData, make_day_data
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.trial import draw_trial
 from mcs_hybrid.model.predictor import fitted_moves
-from mcs_hybrid.plugins import name_of
+from mcs_hybrid.plugins import display_name
 from mcs_hybrid.policies import OPTIMUM, make_policy
 from mcs_hybrid.policies.gas import Gas
 from mcs_hybrid.policies.lookahead import Lookahead
@@ -83,9 +83,9 @@ def prepare_batch(gridded: GriddedTraces, batch: Batch) -> DayData:
     """Build the data of the batch's day, and fit the predictors that its policies will use."""
     options = batch.options
     check_code_version(options, batch.code_version)
-    day = stage_day(gridded.first_slots(options.period), batch.day, options)
+    day = make_day_data(gridded.first_slots(options.period), batch.day, options)
     names = {name for _, name in batch.runs} - {OPTIMUM}
-    for spec in (spec for spec in options.policies if name_of(spec) in names):
+    for spec in (spec for spec in options.policies if display_name(spec) in names):
         # An error here is raised again in the policy's runs, which report it.
         with contextlib.suppress(Exception, SystemExit):
             policy = make_policy(spec, predictor=options.predictor)
@@ -96,7 +96,7 @@ def prepare_batch(gridded: GriddedTraces, batch: Batch) -> DayData:
 
 def run_batch(day: DayData, batch: Batch) -> Iterator[RunResult]:
     """Yield the result of each run as it ends. A run that raises doesn't stop the others."""
-    specs = {name_of(spec): spec for spec in batch.options.policies}
+    specs = {display_name(spec): spec for spec in batch.options.policies}
     for trial_batch in batch.split_by_trial():
         trial = None
         for repeat, policy in trial_batch.runs:

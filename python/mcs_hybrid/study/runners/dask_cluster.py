@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import Any
 
 from mcs_hybrid.errors import InputError, import_extra
-from mcs_hybrid.experiment.days import DayData
+from mcs_hybrid.experiment.days_and_vehicles import DayData
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.study.runners.batch import (
     Batch,

@@ -16,7 +16,7 @@ from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from mcs_hybrid.campaign.hindsight.child_process import DIED, Child, serve, wait_for
+from mcs_hybrid.campaign.hindsight.child_process import PROCESS_ENDED, ChildProcess, serve, wait_for
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.study.runners.batch import (
     Batch,
@@ -64,7 +64,7 @@ def run_locally(
             if reply is None:
                 worker.is_ready = True
                 worker.send(worker.batch)
-            elif result := (worker.restart(gridded) if reply is DIED else reply):
+            elif result := (worker.restart(gridded) if reply is PROCESS_ENDED else reply):
                 if not worker.advance(batches):
                     busy.remove(worker)
                     worker.process.stop()
@@ -85,7 +85,7 @@ class _Worker:
 
     def _start(self) -> None:
         self.is_ready = False
-        self.process = Child(__name__, self._on_reply, dict.fromkeys(_THREAD_VARIABLES, "1"))
+        self.process = ChildProcess(__name__, self._on_reply, dict.fromkeys(_THREAD_VARIABLES, "1"))
 
     def send(self, message: Any) -> None:
         # Unlike pickle, cloudpickle can send a class that was defined in a notebook.

@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.readers.formats.recorded import trips
-from mcs_hybrid.readers.layout import as_text
-from mcs_hybrid.readers.values import serials, stamps
-from mcs_hybrid.readers.values.extended import EXTENDED
-from mcs_hybrid.readers.values.numbers import parse_degrees, parse_points
-from mcs_hybrid.readers.values.times import rough_micros
+from mcs_hybrid.readers.formats.gps import trips
+from mcs_hybrid.readers.time import excel_serials, timestamps
+from mcs_hybrid.readers.time.parser import approximate_micros
+from mcs_hybrid.readers.values.coordinates import parse_degrees, parse_points
+from mcs_hybrid.readers.values.ewkb import EWKB_OR_EWKT
+from mcs_hybrid.readers.values.text import as_text
 from mcs_hybrid.traces.columns.names import ID_SUFFIX, NULL_TEXT
 
 _PREVIEW_CELLS = 200  # Cells that are tested before a whole column is parsed.
@@ -53,7 +53,9 @@ class ColumnSample:
     @cached_property
     def could_be_time_of_day(self) -> bool:
         """Whether the values could be times of day, if another column had the date."""
-        spelled = ColumnSample(self.position, self.heading, serials.spell_clocks(self.values))
+        spelled = ColumnSample(
+            self.position, self.heading, excel_serials.times_of_day_to_text(self.values)
+        )
         return self.is_time_of_day or (
             spelled.is_time_of_day and not self.heading_matches(ID_SUFFIX)
         )
@@ -64,7 +66,7 @@ class ColumnSample:
         date_only = self.mostly_matches(
             r"^[^:]{6,20}([ T]00:00:00(\.0*)?)?$"
         ) and not self.mostly_matches(r"^\d{9}")
-        if serials.has_days(self.values) and self.mostly_matches(r"^\d{5}$"):
+        if excel_serials.has_serials(self.values) and self.mostly_matches(r"^\d{5}$"):
             return not self.heading_matches(ID_SUFFIX)
         return date_only and not self.mostly_matches(r"^\d{5}[.,]") and self.has_times
 
@@ -76,12 +78,12 @@ class ColumnSample:
     @cached_property
     def times(self) -> Floats | None:
         """Seconds since 1970 (NaN for a bad cell), or None unless these are dates with times."""
-        spelled = serials.has_days(self.values) or self.has_times
+        spelled = excel_serials.has_serials(self.values) or self.has_times
         return _parse_times(self.values) if spelled and not self.is_date else None
 
     def times_on(self, dates: "ColumnSample") -> Floats | None:
         """Like `times`, with this column as the time of day and `dates` as the date."""
-        return _parse_times(serials.on_dates(self.values, dates.values))
+        return _parse_times(excel_serials.join_to_dates(self.values, dates.values))
 
     @cached_property
     def degrees(self) -> Floats:
@@ -119,7 +121,7 @@ class ColumnSample:
         If each cell is a list of points, these are the points of `trips`.
         """
         typed = self.values.dtype == pl.Binary or self.values.dtype.is_nested()
-        if not (typed or self.is_trips or self.mostly_matches(f"{_PAIR}|{EXTENDED}")):
+        if not (typed or self.is_trips or self.mostly_matches(f"{_PAIR}|{EWKB_OR_EWKT}")):
             return None
         with suppress(pl.exceptions.PolarsError):
             cells = self.trips["point"] if self.is_trips else self.values
@@ -136,9 +138,9 @@ class ColumnSample:
     @cached_property
     def trips(self) -> pl.DataFrame:
         """The first points of each trip, each with its `row` and the `seconds` since it began."""
-        rows = trips.unfold(self.values.to_frame("point").with_row_index("row"), "point")
+        rows = trips.expand_trips(self.values.to_frame("point").with_row_index("row"), "point")
         point_index = pl.int_range(pl.len()).over("row")
-        seconds = point_index * (trips.STEP / stamps.SECOND)
+        seconds = point_index * (trips.DEFAULT_INTERVAL / timestamps.SECOND)
         return rows.select("row", "point", seconds=seconds).filter(point_index < _POINTS_PER_TRIP)
 
     @cached_property
@@ -172,8 +174,10 @@ class ColumnSample:
 
 
 def _parse_times(values: pl.Series) -> Floats | None:
-    spelled = serials.spell_fixes(values)
-    micros = rough_micros(values if spelled is None else spelled)
+    spelled = excel_serials.fix_serials_to_text(values)
+    micros = approximate_micros(values if spelled is None else spelled)
     return (
-        (micros / stamps.SECOND).to_numpy() if micros.count() > _MOST_SHARE * len(micros) else None
+        (micros / timestamps.SECOND).to_numpy()
+        if micros.count() > _MOST_SHARE * len(micros)
+        else None
     )

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.readers.values.extended import EXTENDED
-from mcs_hybrid.readers.values.zones import zone_at
+from mcs_hybrid.readers.time.zones import zone_at
+from mcs_hybrid.readers.values.ewkb import EWKB_OR_EWKT
 from mcs_hybrid.traces.columns.names import EAST, NORTH, WINDOW
 from mcs_hybrid.traces.columns.sample import ColumnSample
 from mcs_hybrid.traces.columns.track_stats import SampleFixes
@@ -180,7 +180,7 @@ def _is_constant(position: PositionColumns) -> bool:
 
 def _has_standard_order(column: ColumnSample) -> bool:
     """Whether the format puts longitude first, as WKB and GeoJSON lists of numbers do."""
-    return column.values.dtype != pl.String or column.mostly_matches(EXTENDED)
+    return column.values.dtype != pl.String or column.mostly_matches(EWKB_OR_EWKT)
 
 
 def _pair(lat: ColumnSample, lon: ColumnSample, *, order_known: bool = False) -> PositionColumns:

@@ -11,9 +11,9 @@ import polars as pl
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.times import to_datetime, to_micros
+from mcs_hybrid.traces.fix_arrays import counting_sort
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
-from mcs_hybrid.traces.tracks import counting_sort
 
 _CHUNK_ROWS = 500_000
 

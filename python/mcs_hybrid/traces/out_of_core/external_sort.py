@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Ints
+from mcs_hybrid.traces.fix_arrays import FixArrays, counting_sort, name_ranks, sort_fixes
 from mcs_hybrid.traces.out_of_core.spill_file import Block, SpillFile
-from mcs_hybrid.traces.tracks import FixArrays, counting_sort, gather_tracks, name_ranks
 
 MAX_ROWS_IN_MEMORY = 10_000_000  # A streamed source with more rows is sorted on disk.
 PARTITION_ROWS = 4_000_000  # The approximate size of a run and of a partition on disk.
@@ -71,7 +71,7 @@ class ExternalSorter:
         `micros_of` converts a chunk's parsed times to microseconds since 1970.
         """
         if not self.on_disk:
-            yield gather_tracks(self._chunks, self.users, micros_of, self.groups)
+            yield sort_fixes(self._chunks, self.users, micros_of, self.groups)
             return
         while any(map(len, self._chunks)):
             self._spill_run()
@@ -84,7 +84,7 @@ class ExternalSorter:
             slices = (self._read_users(run, rank, first_user, end_user) for run in self._runs)
             chunks = list(filter(len, slices))
             users = {name: number for number, name in enumerate(names[first_user:end_user])}
-            yield gather_tracks(chunks, users, micros_of, self.groups)
+            yield sort_fixes(chunks, users, micros_of, self.groups)
 
     def close(self) -> None:
         """Delete the runs on disk."""

@@ -9,7 +9,11 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, printable
-from mcs_hybrid.readers.formats.converted import Index, stored_index, stored_layout
+from mcs_hybrid.readers.formats.converted_parquet import (
+    ConvertedIndex,
+    parse_converted_index,
+    parse_converted_layout,
+)
 from mcs_hybrid.traces.fixes import ReadSummary, Traces, empty_fixes, within
 
 
@@ -18,7 +22,7 @@ class IndexedFile:
     """A converted file that has an index. `metadata` is its `Traces` without the fixes."""
 
     metadata: Traces
-    index: Index
+    index: ConvertedIndex
     rows: pl.LazyFrame
 
     def load(self, start: int | None, end: int | None) -> pl.DataFrame:
@@ -56,14 +60,14 @@ def open_indexed_file(source: object, by: str | None) -> IndexedFile | None:
         absolute = Path(path).absolute()
         file_metadata = pl.read_parquet_metadata(absolute)
         rows = pl.scan_parquet(absolute, glob=False)
-        index = stored_index(file_metadata)
+        index = parse_converted_index(file_metadata)
         # Another tool may have removed rows from the file but kept its index.
         if index is None or rows.select(pl.len()).collect().item() != sum(index.days.values()):
             return None
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
         return None
     label = printable(absolute.name)
-    make_layout = stored_layout(file_metadata, printable(os.fspath(path)))
+    make_layout = parse_converted_layout(file_metadata, printable(os.fspath(path)))
     assert make_layout is not None
     fixes = empty_fixes(index.users, None if by is None else index.groups)
     layout = make_layout({column: column for column in fixes.columns})

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
+from mcs_hybrid.traces.fix_arrays import FixArrays
 from mcs_hybrid.traces.out_of_core.spill_file import Block, SpillFile
-from mcs_hybrid.traces.tracks import FixArrays
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import pytest
 import shapely
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.fields import LAT, LON, Field
+from mcs_hybrid.readers.column_matcher import LAT, LON, Field
 from mcs_hybrid.readers.table import read_table
 from mcs_hybrid.traces import read_traces
 from tests.samples import CELLS, CSV, FIXES, clean, rows
@@ -198,7 +198,10 @@ def test_every_layer_with_the_columns_is_read(tmp_path):
     with closing(sqlite3.connect(path)) as db:
         db.execute("PRAGMA journal_mode=WAL")  # As QGIS leaves a file that it has edited.
     traces = read_traces(path)
-    assert (rows(traces), traces.reading.skipped) == (FIXES, {f"{path}, layer zones": "no points"})
+    assert (rows(traces), traces.read_summary.skipped) == (
+        FIXES,
+        {f"{path}, layer zones": "no points"},
+    )
     assert read_table(path, FIELDS).where(2) == f"{path}, layer pm, feature 1"
 
 

@@ -12,9 +12,9 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.fields import Wanted, sample_indices
+from mcs_hybrid.readers.column_matcher import ColumnMatcher, sample_indices
 from mcs_hybrid.readers.formats.gis.geometries import Geometries
-from mcs_hybrid.readers.layout import LINE, RAGGED, Layout, Piece, frame_by_position
+from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout, frame_by_position
 from mcs_hybrid.readers.values.text import as_text
 
 # The fields that say where a row is.
@@ -32,14 +32,18 @@ class Features:
     is_malformed: Sequence[bool] | None = None
 
 
-def wants_geometry(matcher: Wanted) -> bool:
+def wants_geometry(matcher: ColumnMatcher) -> bool:
     """Whether the caller accepts any geometry, and not only points."""
     return any(field.name == "geometry" for field in matcher.fields)
 
 
 def read_features(
-    feature_chunks: Iterable[Features], name: str, matcher: Wanted, format_name: str, part: str = ""
-) -> Iterator[Piece]:
+    feature_chunks: Iterable[Features],
+    name: str,
+    matcher: ColumnMatcher,
+    format_name: str,
+    part: str = "",
+) -> Iterator[Chunk]:
     """Convert one layer to chunks of rows. Its first features decide the columns."""
     layout = None
     for features in feature_chunks:
@@ -62,19 +66,21 @@ def read_features(
         }
         rows = pl.DataFrame({**cells, LINE: pl.Series(np.asarray(features.numbers))})
         if features.is_malformed is not None:
-            rows = rows.with_columns(pl.Series(RAGGED, features.is_malformed))
-        yield Piece(layout, rows, part=part)
+            rows = rows.with_columns(pl.Series(IS_MALFORMED, features.is_malformed))
+        yield Chunk(layout, rows, part=part)
     if layout is None:
         raise NotATable(name + part, "empty")
 
 
-def _use_geometry(features: Features, name: str, matcher: Wanted) -> tuple[bool, NotATable | None]:
+def _use_geometry(
+    features: Features, name: str, matcher: ColumnMatcher
+) -> tuple[bool, NotATable | None]:
     """Decide whether the position comes from the geometry.
 
     If the geometry is unusable, also return the error to raise if no property has a position.
     """
     fields = {field.name for field in matcher.fields}
-    named = [column for field, column in matcher.named.items() if field in _POSITION_FIELDS]
+    named = [column for field, column in matcher.named_columns.items() if field in _POSITION_FIELDS]
     properties = {item.casefold() for item in features.names}
     values = features.geometries.values
     absent = np.isnan(values).all() if values.ndim == 2 else all(item is None for item in values)
@@ -94,7 +100,7 @@ def _use_geometry(features: Features, name: str, matcher: Wanted) -> tuple[bool,
     return True, None
 
 
-def _are_trips(features: Features, matcher: Wanted, *, only_layer: bool) -> bool:
+def _are_trips(features: Features, matcher: ColumnMatcher, *, only_layer: bool) -> bool:
     """Whether the features are trips: lines with a time and a vehicle.
 
     Streets to be sensed have a time too, but only a plain id. In a file with other layers, such
@@ -104,7 +110,7 @@ def _are_trips(features: Features, matcher: Wanted, *, only_layer: bool) -> bool
         getattr(shape, "geom_type", "") == "LineString" for shape in features.geometries.values
     ):
         return False
-    if matcher.named.get("point") == "geometry":
+    if matcher.named_columns.get("point") == "geometry":
         return True
     matches = matcher.match(features.names)
     if not (only_layer and matches.keys() >= {"user", "time"}) or "lat" in matches:
@@ -112,11 +118,13 @@ def _are_trips(features: Features, matcher: Wanted, *, only_layer: bool) -> bool
     return not re.fullmatch(r"(?i)[\W_]*(object_?)?id", features.names[matches["user"][0]])
 
 
-def _geometry_columns(features: Features, name: str, matcher: Wanted) -> dict[str, pl.Series]:
+def _geometry_columns(
+    features: Features, name: str, matcher: ColumnMatcher
+) -> dict[str, pl.Series]:
     if wants_geometry(matcher):
         return {"geometry": features.geometries.wkt(name, features.numbers)}
     lon, lat = (pl.Series(degrees).fill_nan(None) for degrees in features.geometries.points(name))
-    if column := matcher.named.get("point") or matcher.named.get("latlon"):
+    if column := matcher.named_columns.get("point") or matcher.named_columns.get("latlon"):
         return {column: pl.select(pl.concat_list(lon.rename("x"), lat.rename("y"))).to_series()}
     return {"lat": lat, "lon": lon}
 
@@ -125,13 +133,13 @@ def _choose_columns(
     features: Features,
     geometry: dict[str, pl.Series],
     name: str,
-    matcher: Wanted,
+    matcher: ColumnMatcher,
     error: NotATable | None,
 ) -> dict[str, list[str]]:
     """Return the properties that hold each field. `id`, `ID` and OpenStreetMap's `@id` are one."""
     by_key: dict[str, list[str]] = {}
     for label in features.names:
-        key = label if label in matcher.named.values() else label.lstrip("@_").casefold()
+        key = label if label in matcher.named_columns.values() else label.lstrip("@_").casefold()
         by_key.setdefault(key, []).append(label)
     groups = [sorted(group, key=lambda label: label != key) for key, group in by_key.items()]
     # Ignore the properties that repeat the position: the geometry takes priority.

@@ -11,10 +11,10 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable, import_extra
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.fields import Wanted
+from mcs_hybrid.readers.column_matcher import ColumnMatcher
 from mcs_hybrid.readers.formats.gis.features import Features, read_features
 from mcs_hybrid.readers.formats.gis.geometries import from_wkb
-from mcs_hybrid.readers.layout import Piece
+from mcs_hybrid.readers.layout import Chunk
 
 _ROW_NUMBER_KEYS = ("fid", "ogc_fid", "objectid")
 _UNDEFINED_CRS = ("Undefined geographic SRS", "Undefined Cartesian SRS", "Undefined SRS")
@@ -23,10 +23,10 @@ _UNDEFINED_CRS = ("Undefined geographic SRS", "Undefined Cartesian SRS", "Undefi
 def read_shapefile(
     name: str,
     parts: Mapping[str, bytes],
-    matcher: Wanted,
+    matcher: ColumnMatcher,
     encoding: str | None,
     skip: Callable[[NotATable], None],
-) -> Iterator[Piece]:
+) -> Iterator[Chunk]:
     """Read a Shapefile. `parts` has the content of each of its files, by extension."""
     if missing := [f".{suffix}" for suffix in ("shp", "shx", "dbf") if suffix not in parts]:
         raise NotATable(
@@ -45,10 +45,10 @@ def read_layers(
     name: str,
     data: bytes,
     format_name: str,
-    matcher: Wanted,
+    matcher: ColumnMatcher,
     skip: Callable[[NotATable], None],
     encoding: str | None = None,
-) -> Iterator[Piece]:
+) -> Iterator[Chunk]:
     """Read every layer that has the required columns."""
     try:
         pyogrio = import_extra("pyogrio", "gis")

@@ -12,13 +12,13 @@ import polars as pl
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers import decoding
-from mcs_hybrid.readers.fields import MAX_COLUMNS, Wanted
+from mcs_hybrid.readers.column_matcher import MAX_COLUMNS, ColumnMatcher
 from mcs_hybrid.readers.formats.gis.features import Features, read_features, wants_geometry
 from mcs_hybrid.readers.formats.gis.geometries import from_geojson
 from mcs_hybrid.readers.formats.gis.timed_lines import timed_lines_to_points
 from mcs_hybrid.readers.formats.json import read_json_text
-from mcs_hybrid.readers.layout import Piece
-from mcs_hybrid.readers.sources import SourceFile
+from mcs_hybrid.readers.layout import Chunk
+from mcs_hybrid.readers.unpacking import SourceFile
 from mcs_hybrid.readers.values.text import to_valid_text
 
 _BETWEEN_DOCUMENTS = re.compile(r"[\s,\0]*")  # What may separate the documents of a sequence.
@@ -27,13 +27,15 @@ _CHUNK_FEATURES = 50_000  # The most features in one chunk of GeoJSON lines.
 _MAX_DEPTH = 4  # Levels of nested properties that are flattened.
 
 
-def read_geojson(file: SourceFile, matcher: Wanted, encoding: str | None) -> Iterator[Piece]:
+def read_geojson(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) -> Iterator[Chunk]:
     """Read a whole GeoJSON file, with one row for each feature."""
     features, crs = _parse(read_json_text(file, encoding), file.name)
     yield from read_feature_objects(features, file.name, matcher, "GeoJSON", crs)
 
 
-def read_geojson_lines(file: SourceFile, matcher: Wanted, encoding: str | None) -> Iterator[Piece]:
+def read_geojson_lines(
+    file: SourceFile, matcher: ColumnMatcher, encoding: str | None
+) -> Iterator[Chunk]:
     """Read GeoJSON with one feature on each line. Traces are streamed, one chunk at a time."""
     if wants_geometry(matcher):
         return read_geojson(file, matcher, encoding)
@@ -41,8 +43,8 @@ def read_geojson_lines(file: SourceFile, matcher: Wanted, encoding: str | None) 
 
 
 def read_feature_objects(
-    features: list[Any], name: str, matcher: Wanted, format_name: str, crs: Any
-) -> Iterator[Piece]:
+    features: list[Any], name: str, matcher: ColumnMatcher, format_name: str, crs: Any
+) -> Iterator[Chunk]:
     """Convert parsed features to rows. For traces, lines with a time for each point are tracks."""
     points = None if wants_geometry(matcher) else timed_lines_to_points(features, name, matcher)
     features, numbers = points or (features, range(1, len(features) + 1))
@@ -52,7 +54,7 @@ def read_feature_objects(
 
 
 def _to_features(
-    items: Sequence[Any], numbers: Sequence[int], matcher: Wanted, crs: Any
+    items: Sequence[Any], numbers: Sequence[int], matcher: ColumnMatcher, crs: Any
 ) -> Features:
     """Convert GeoJSON feature objects to `Features`. Nested properties get dotted names."""
     features = [item if isinstance(item, dict) else {"geometry": item or ""} for item in items]
@@ -74,7 +76,7 @@ def _to_features(
     )
 
 
-def _use_feature_ids(ids: list[Any], names: list[str], matcher: Wanted) -> bool:
+def _use_feature_ids(ids: list[Any], names: list[str], matcher: ColumnMatcher) -> bool:
     """Whether to add the features' `id` members as a column beside their properties."""
     if all(value is None for value in ids):
         return False
@@ -147,7 +149,9 @@ def _parse_crs(member: Any) -> str | None:
     return str(member) if member else None
 
 
-def _read_lines(file: SourceFile, matcher: Wanted, encoding: str | None) -> Iterator[Features]:
+def _read_lines(
+    file: SourceFile, matcher: ColumnMatcher, encoding: str | None
+) -> Iterator[Features]:
     blocks = decoding.TextDecoder(file, encoding).blocks()
     lines = (line.strip(b"\x1e \t,") for *_, block in blocks for line in block.split(b"\n"))
     items = map(_parse_line, filter(None, lines))

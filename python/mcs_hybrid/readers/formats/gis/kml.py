@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
-from mcs_hybrid.readers.fields import Wanted
+from mcs_hybrid.readers.column_matcher import ColumnMatcher
 from mcs_hybrid.readers.formats.gis.features import wants_geometry
 from mcs_hybrid.readers.formats.gis.geojson import read_feature_objects
 from mcs_hybrid.readers.formats.gis.timed_lines import FOLDER_PROPERTY
 from mcs_hybrid.readers.formats.xml_parser import XmlParser
-from mcs_hybrid.readers.layout import Piece
-from mcs_hybrid.readers.sources import SourceFile
+from mcs_hybrid.readers.layout import Chunk
+from mcs_hybrid.readers.unpacking import SourceFile
 
 _PROPERTIES = {
     ("Placemark", "name"): "name",
@@ -92,7 +92,7 @@ class _KmlParser(XmlParser):
             )
 
 
-def read_kml(file: SourceFile, matcher: Wanted, encoding: str | None) -> Iterator[Piece]:
+def read_kml(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) -> Iterator[Chunk]:
     """Read a KML file, with one row for each placemark in any folder."""
     parser = _KmlParser(file)
     parser.parse(encoding)
@@ -103,7 +103,7 @@ def read_kml(file: SourceFile, matcher: Wanted, encoding: str | None) -> Iterato
 
 
 def _folders_as_tracks(
-    features: list[dict[str, Any]], folders: list[list[_Folder]], matcher: Wanted
+    features: list[dict[str, Any]], folders: list[list[_Folder]], matcher: ColumnMatcher
 ) -> list[dict[str, Any]]:
     """Treat points with a timestamp as fixes. If no property names their vehicle, a folder does."""
     track_indices = [

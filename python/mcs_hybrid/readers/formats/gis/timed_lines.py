@@ -3,9 +3,9 @@
 from typing import Any
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.fields import Wanted
-from mcs_hybrid.readers.formats.recorded.track_vehicles import Track, assign_vehicles
-from mcs_hybrid.readers.values.stamps import EARLIEST, SECOND
+from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.formats.gps.track_vehicles import Track, assign_vehicles
+from mcs_hybrid.readers.time.timestamps import EARLIEST, SECOND
 from mcs_hybrid.readers.values.text import to_valid_text
 
 FOLDER_PROPERTY = "folder"  # The property that names the folder of a track.
@@ -16,7 +16,7 @@ _VEHICLE_PROPERTY = "track_id"  # A name that the column matcher accepts as the 
 
 
 def timed_lines_to_points(
-    features: list[Any], name: str, matcher: Wanted
+    features: list[Any], name: str, matcher: ColumnMatcher
 ) -> tuple[list[dict[str, Any]], list[int]] | None:
     """Return a feature for each point of the timed lines, and the feature number of its line.
 

@@ -1,0 +1,161 @@
+"""Chooses the days of an experiment, and the vehicles and the history of each day."""
+
+import logging
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+
+from mcs_hybrid.arrays import Ints
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.experiment.gridded_traces import GriddedTraces, grid_traces
+from mcs_hybrid.experiment.options import ExperimentOptions
+from mcs_hybrid.model.history import History
+from mcs_hybrid.traces import Traces, check_box, default_box
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class DayData:
+    """What the trials of one day share.
+
+    Attributes:
+        users: The ids of the vehicles that take part.
+        cells: Where they really were, as vehicles by slots.
+        history: The earlier days of the whole fleet, which predictors are fitted on.
+    """
+
+    date: date
+    users: tuple[str, ...]
+    cells: Ints
+    history: History
+
+
+def prepare_traces(
+    traces: Traces, options: ExperimentOptions
+) -> tuple[GriddedTraces, ExperimentOptions]:
+    """Grid the traces, and fill in the default box and days. Each choice is logged."""
+    box = options.box or default_box(traces)
+    check_box(traces, box)
+    if options.box is None:
+        log.info("Box: %s, chosen from the traces (--box changes it).", box)
+    gridded = grid_traces(traces, box, options)
+    days = options.days or _default_days(gridded.days, gridded.partial_days, options.history)
+    resolved = replace(options, box=box, days=days)
+    _check_days(traces, gridded, resolved)
+    if not options.days:
+        log.info("Days: %s (--days changes them).", format_days(days))
+    _warn_of_missing_data(gridded, resolved)
+    return gridded, resolved
+
+
+def usable_days(parts: Iterable[Traces], options: ExperimentOptions) -> tuple[date, ...]:
+    """The days that an experiment would choose by default. Each part holds some of the vehicles."""
+    days: set[date] = set()
+    partial_days: set[date] = set()
+    for part in parts:
+        gridded = grid_traces(part, options.box or default_box(part), options)
+        days |= gridded.days.keys()
+        partial_days |= gridded.partial_days
+    return _default_days(sorted(days), partial_days, options.history)
+
+
+def format_days(days: tuple[date, ...]) -> str:
+    """Format sorted days for `--days`, with consecutive ones as FIRST..LAST."""
+    spans: list[list[date]] = []
+    for day in days:
+        if spans and (day - spans[-1][1]).days == 1:
+            spans[-1][1] = day
+        else:
+            spans.append([day, day])
+    return ",".join(f"{first}..{last}" if first < last else str(first) for first, last in spans)
+
+
+def make_day_data(gridded: GriddedTraces, day: date, options: ExperimentOptions) -> DayData:
+    """Choose a day's vehicles and history, using the first `options.period` slots of each day."""
+    users, cells = _choose_vehicles(gridded, day, options)
+    past_days = gridded.history_days(day, options.history)
+    tracks = np.vstack([gridded.days[d][:, : options.period] for d in past_days], dtype=np.int64)
+    vehicle = np.tile(np.arange(len(gridded.vehicles)), len(past_days))
+    return DayData(day, users, cells, History(gridded.grid, tracks, vehicle))
+
+
+def vehicle_counts(gridded: GriddedTraces, options: ExperimentOptions) -> list[int]:
+    """How many vehicles take part on each of `options.days`."""
+    return [len(_choose_vehicles(gridded, day, options)[0]) for day in options.days]
+
+
+def _choose_vehicles(
+    gridded: GriddedTraces, day: date, options: ExperimentOptions
+) -> tuple[tuple[str, ...], Ints]:
+    """The ids and cells of the vehicles that are in the box for the most slots. Ties go by id.
+
+    With `borrow_days`, vehicles of later days are added if there are too few, as ID@DAY.
+    """
+    sources = [later for later in gridded.days if later >= day] if options.borrow_days else [day]
+    ids: list[str] = []
+    tracks = []
+    for source in sources:
+        cells = gridded.days[source][:, : options.period]
+        slots_inside = (cells != gridded.grid.outside).sum(axis=1)
+        count = min(options.users - len(ids), int(np.count_nonzero(slots_inside)))
+        chosen = np.argsort(-slots_inside, kind="stable")[:count]
+        suffix = "" if source == day else f"@{source}"
+        ids += [gridded.vehicles[vehicle] + suffix for vehicle in chosen]
+        tracks.append(cells[chosen])
+        if len(ids) == options.users:
+            break
+    return tuple(ids), np.vstack(tracks, dtype=np.int64)
+
+
+def _default_days(
+    days: Collection[date], partial: Collection[date], history: int
+) -> tuple[date, ...]:
+    """The complete days that have all `history` days before them, or else those that have some."""
+    usable = [
+        d for before, d in pairwise(days) if d not in partial and (d - before).days <= history
+    ]
+    with_full_history = [day for day in usable if (day - min(days)).days >= history]
+    return tuple(with_full_history or usable)
+
+
+def _check_days(traces: Traces, gridded: GriddedTraces, options: ExperimentOptions) -> None:
+    hours = f"the {options.period} slots from {options.start:%H:%M} ({traces.zone})"
+    span = f"The traces run from {traces.first:%Y-%m-%d %H:%M} to {traces.last:%Y-%m-%d %H:%M %Z}."
+    if not options.days:
+        raise InputError(
+            f"No day has vehicles in the box during {hours} and an earlier such day to learn "
+            f"from. {span} Give traces of at least two days, or change --start, --period or --box."
+        )
+    for day in options.days:
+        if day not in gridded.days:
+            raise InputError(
+                f"{day} has no vehicle in the box during {hours}. {span} "
+                "Change --days, --start or --box."
+            )
+        if not gridded.history_days(day, options.history):
+            raise InputError(
+                f"{day} has no history: no vehicle is in the box during {hours} on the "
+                f"{options.history} days before it. {span} Choose later --days."
+            )
+
+
+def _warn_of_missing_data(gridded: GriddedTraces, options: ExperimentOptions) -> None:
+    if partial := tuple(day for day in options.days if day in gridded.partial_days):
+        log.warning("The traces cover only part of the campaign on %s.", format_days(partial))
+    counts = [len(gridded.history_days(day, options.history)) for day in options.days]
+    if min(counts) < options.history:
+        message = "The traces allow %s days of history, where %d were wanted."
+        log.warning(message, _format_range(counts), options.history)
+    counts = vehicle_counts(gridded, options)
+    if min(counts) < options.users:
+        message = "Running with the %s users a day that there are, where %d were wanted%s."
+        hint = ", even with later days" if options.borrow_days else " (--borrow-days adds more)"
+        log.warning(message, _format_range(counts), options.users, hint)
+
+
+def _format_range(counts: list[int]) -> str:
+    return f"{min(counts)} to {max(counts)}" if min(counts) < max(counts) else str(counts[0])

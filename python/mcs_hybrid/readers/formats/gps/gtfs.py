@@ -1,0 +1,221 @@
+"""Reads GTFS-realtime VehiclePositions, the feeds of transit agencies, as protobuf or JSON."""
+
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mcs_hybrid.errors import NotATable, import_extra
+from mcs_hybrid.geo import distance_m
+from mcs_hybrid.messages import excerpt, join_first, plural
+from mcs_hybrid.readers.column_matcher import GROUP, ColumnMatcher
+from mcs_hybrid.readers.layout import LINE, Chunk, Layout
+from mcs_hybrid.readers.time.timestamps import EARLIEST, EPOCH_UNITS, LATEST, SECOND
+
+logger = logging.getLogger(__name__)
+
+# The start of a binary message: field 1 (the header) and its length, and then the header's field 1
+# (a version such as "2.0").
+_PROTOBUF_START = re.compile(rb"\n[\x80-\xff]?[\x00-\x7f]\n(\x01\d|[\x03-\x08]\d\.\d|\0[\x10\x18])")
+_JSON_START = re.compile(
+    rb'(?i)(\xef\xbb\xbf)?\s*\{\s*"(header"\s*:\s*\{[^{}]*"gtfs_?realtime|entity"\s*:\s*\[)'
+)
+_IDS = ["vehicle_id", "label", "license_plate", "entity_id"]
+_TEXT_FIELDS = [*_IDS, "route_id", "trip_id"]
+_SCHEMA = pl.Schema(
+    {LINE: int, "time": int, "lat": float, "lon": float} | dict.fromkeys(_TEXT_FIELDS, str)
+)
+_CACHE_SIZE = 1 << 15  # Each snapshot repeats the previous one's names, and most of its times.
+_MAX_SPEED = 70  # Metres per second. No bus or train is faster.
+_COLUMNS = {"user": "vehicle", "time": "timestamp", "lat": "latitude", "lon": "longitude"}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One feed message: a row for each vehicle with a position, and the time in its header."""
+
+    name: str
+    rows: pl.DataFrame
+    micros: int | None
+    untimed: int  # Vehicles left out because neither they nor the header have a time.
+
+
+def is_gtfs(head: bytes) -> bool:
+    """Whether a file that starts with these bytes is a GTFS-realtime message."""
+    return bool(_PROTOBUF_START.match(head) or _JSON_START.match(head))
+
+
+def parse_snapshot(name: str, data: bytes) -> Snapshot:
+    """Parse one message. A vehicle that has no time of its own gets the header's time."""
+    feed = _parse_message(name, data)
+    entities = [entity for entity in feed.entity if not entity.is_deleted]
+    # A feed may have only alerts at night, but trip updates without any vehicle mean the wrong
+    # feed.
+    if not any(entity.HasField("vehicle") for entity in entities) and any(
+        entity.HasField("trip_update") for entity in entities
+    ):
+        raise NotATable(name, "trip updates, not positions", "Give the VehiclePositions feed.")
+    rows = []
+    untimed = 0
+    for number, entity in enumerate(entities, 1):
+        vehicle = entity.vehicle
+        if not vehicle.HasField("position"):
+            continue
+        if timestamp := vehicle.timestamp or feed.header.timestamp:
+            ids, trip, position = vehicle.vehicle, vehicle.trip, vehicle.position
+            texts = (ids.id, ids.label, ids.license_plate, entity.id, trip.route_id, trip.trip_id)
+            lat, lon = position.latitude, position.longitude
+            rows.append((number, _to_micros(timestamp), lat, lon, *map(_clean_text, texts)))
+        else:
+            untimed += 1
+    frame = pl.DataFrame(rows, schema=_SCHEMA, orient="row")
+    return Snapshot(name, frame, _to_micros(feed.header.timestamp), untimed)
+
+
+class SnapshotReader:
+    """Converts snapshots to chunks, and gives each vehicle the same id in all of them.
+
+    A snapshot in which some vehicle has no id is deferred until `flush`, because the best
+    substitute for the id depends on all the snapshots.
+    """
+
+    def __init__(self, matcher: ColumnMatcher) -> None:
+        self._deferred: list[Snapshot] = []
+        self._untimed = 0
+        self._known_ids: set[tuple[str, str | None, str | None]] = set()  # Ids, labels and plates.
+        # --columns may be meant for other files, so only the names of the feed's own fields count.
+        named = [
+            field
+            for field in ("user", GROUP)
+            if not matcher.named_columns.get(field, "0").isdigit()
+        ]
+        matches = matcher.match(_TEXT_FIELDS)
+        self._chosen = {
+            field: _TEXT_FIELDS[matches[field][0]] for field in named if field in matches
+        }
+        self._layout = Layout(
+            format="GTFS-realtime", columns=_COLUMNS | self._chosen, row_noun="entity"
+        )
+        self._required = {
+            field.name for field in matcher.fields if field.required and not field.unless
+        }
+
+    def add(self, snapshot: Snapshot) -> Iterator[Chunk]:
+        """Yield the snapshot's chunk, unless it must be deferred."""
+        if missing := sorted(self._required - self._layout.columns.keys()):
+            reason = f"GTFS-realtime has no {', '.join(missing)}"
+            raise NotATable(snapshot.name, reason, f"It has {', '.join(_TEXT_FIELDS)}.")
+        self._untimed += snapshot.untimed
+        self._known_ids.update(snapshot.rows.drop_nulls("vehicle_id").select(_IDS[:3]).iter_rows())
+        if snapshot.rows["vehicle_id"].null_count() and "user" not in self._chosen:
+            self._deferred.append(snapshot)
+        else:
+            yield self._to_chunk(snapshot, pl.col("vehicle_id"))
+
+    def flush(self, *, quiet: bool = False) -> Iterator[tuple[str, Chunk]]:
+        """Choose the missing ids, and yield (name, chunk) for each deferred snapshot."""
+        if self._untimed and not quiet:
+            logger.warning("Left out %s with no timestamp.", plural(self._untimed, "vehicle"))
+        if not self._deferred:
+            return
+        shared = {column: self._shared_values(column) for column in ("label", "license_plate")}
+        label, plate = (
+            pl.when(~pl.col(column).is_in(shared[column])).then(self._map_to_id(column))
+            for column in shared
+        )
+        # A label may be a route number, which moves from bus to bus. A licence plate never does.
+        vehicle_id = pl.coalesce("vehicle_id", plate, label, "entity_id")
+        id_without_label = pl.coalesce("vehicle_id", plate, "entity_id")
+        if len(self._deferred) > 1 and 2 * self._count_jumps(id_without_label) < self._count_jumps(
+            vehicle_id
+        ):
+            logger.info("The labels pass from vehicle to vehicle, so entity ids are used instead.")
+            vehicle_id = id_without_label
+        labels = [f"'{excerpt(text, 40)}'" for text in shared["label"]]
+        if labels and not quiet:
+            logger.info(
+                "Vehicles that share a label (%s) go by plate or entity id.", join_first(labels)
+            )
+        for snapshot in self._deferred:
+            yield snapshot.name, self._to_chunk(snapshot, vehicle_id)
+
+    def _deferred_rows(self, *columns: str) -> pl.DataFrame:
+        """These columns of all the deferred snapshots, with each row's snapshot in `message`."""
+        return pl.concat(
+            snapshot.rows.select(*columns, message=index)
+            for index, snapshot in enumerate(self._deferred)
+        )
+
+    def _map_to_id(self, column: str) -> pl.Expr:
+        """The column, with the vehicle id in place of each value that only that vehicle has."""
+        known = pl.DataFrame(
+            list(self._known_ids), dict.fromkeys(_IDS[:3], pl.String), orient="row"
+        )
+        pairs = known.select(column, "vehicle_id").drop_nulls().unique()
+        rows = self._deferred_rows("vehicle_id", column)
+        without_id = rows.filter(pl.col("vehicle_id").is_null()).drop("vehicle_id")
+        # If one message has both the id and the same value without an id, those are two vehicles.
+        conflicts = without_id.join(pairs, column).join(rows, ["vehicle_id", "message"], "semi")
+        pairs = pairs.filter(pl.col(column).is_unique()).join(conflicts, column, "anti")
+        return pl.col(column).replace(dict(pairs.iter_rows()))
+
+    def _shared_values(self, column: str) -> list[str]:
+        """The values that vehicles without an id have at two positions in one message."""
+        rows = self._deferred_rows("vehicle_id", column, "lat", "lon")
+        seen = rows.filter(pl.col("vehicle_id").is_null()).unique().select("message", column)
+        return seen.filter(seen.is_duplicated())[column].drop_nulls().unique().sort().to_list()
+
+    def _count_jumps(self, vehicle_id: pl.Expr) -> int:
+        """Count the impossibly fast moves that would result from using this id."""
+        rows = self._deferred_rows(*_SCHEMA).with_columns(id=vehicle_id)
+        ids, times, lat, lon = (
+            rows.select("id", "time", "lat", "lon").drop_nulls().sort("id", "time")
+        )
+        north, east = (degrees.clip(-360, 360).to_numpy() for degrees in (lat, lon))
+        metres = distance_m(north[:-1], east[:-1], north[1:], east[1:])
+        too_fast = metres > _MAX_SPEED * (np.diff(times.to_numpy()) / SECOND + 1)
+        return int((too_fast & (ids == ids.shift())[1:].to_numpy()).sum())
+
+    def _to_chunk(self, snapshot: Snapshot, vehicle_id: pl.Expr) -> Chunk:
+        time = pl.col("time").cast(pl.Datetime("us", "UTC"))
+        fields = {"user": vehicle_id} | {
+            field: pl.col(name) for field, name in self._chosen.items()
+        }
+        return Chunk(self._layout, snapshot.rows.select(LINE, time, "lat", "lon", **fields))
+
+
+def _parse_message(name: str, data: bytes) -> Any:
+    feed = import_extra("google.transit.gtfs_realtime_pb2", "gtfs").FeedMessage()
+    json_format = (
+        import_extra("google.protobuf.json_format", "gtfs") if _JSON_START.match(data) else None
+    )
+    damage = import_extra("google.protobuf.message", "gtfs").DecodeError
+    try:
+        if json_format:
+            damage = json_format.Error
+            json_format.Parse(data.decode("utf-8-sig"), feed, ignore_unknown_fields=True)
+        else:
+            feed.ParseFromString(data)
+    except (damage, ValueError):
+        # This is not fatal: one failed download among thousands of snapshots is skipped and listed.
+        raise NotATable(name, "damaged GTFS-realtime", "Download it again.") from None
+    return feed
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def _to_micros(timestamp: int) -> int | None:
+    """Convert a timestamp, whose size shows its unit. Some vehicles don't use the usual seconds."""
+    candidates = (timestamp * nanos // 1000 for nanos in EPOCH_UNITS.values())
+    return next((micros for micros in candidates if EARLIEST <= micros < LATEST), None)
+
+
+@lru_cache(maxsize=_CACHE_SIZE)
+def _clean_text(field: str | bytes) -> str | None:
+    """Strip a text field. The protobuf library returns bytes for a string that isn't UTF-8."""
+    text = field if isinstance(field, str) else field.decode(errors="backslashreplace")
+    return text.strip() or None
