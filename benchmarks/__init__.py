@@ -1,1 +1,1 @@
-"""The benchmarks whose results are in docs/benchmarks.md. `scripts/bench` runs them."""
+"""The benchmarks whose results are in docs/results.md. `scripts/bench` runs them."""

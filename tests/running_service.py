@@ -22,7 +22,7 @@ from mcs_hybrid.service.clock import Clock
 from mcs_hybrid.service.options import ServeOptions
 from mcs_hybrid.service.routes.live_page import LivePage
 from mcs_hybrid.times import to_micros
-from tests import town
+from tests import sample_campaigns as samples
 
 
 def eventually(check, seconds=90):
@@ -82,7 +82,7 @@ class ManualClock(Clock):
         self.minutes = minutes
 
     def now(self):
-        return to_micros(town.at(self.minutes))
+        return to_micros(samples.at(self.minutes))
 
     def seconds_until(self, at):
         return 0.02 if at > self.now() else 0
@@ -140,9 +140,9 @@ def interrupt(process, number=signal.SIGINT):
 def campaign_now(path, *, slot, tasks=1, **settings):
     """Create a campaign that starts now on the real clock, with ten-minute tasks at 0 metres."""
     now = datetime.now(UTC).replace(microsecond=0)
-    rows = town.tasks(*[(f"t{n}", 0, 50, 0, 0, 1) for n in range(tasks)])
+    rows = samples.tasks(*[(f"t{n}", 0, 50, 0, 0, 1) for n in range(tasks)])
     rows = rows.with_columns(start=pl.lit(now), end=pl.lit(now + timedelta(minutes=10)))
-    flags = {"policy": "gas", "history": town.quiet_history(), "budget": 10, **settings}
+    flags = {"policy": "gas", "history": samples.quiet_history(), "budget": 10, **settings}
     return Campaign.create(path, tasks=rows, slot=slot / 60, start=now, **flags)
 
 

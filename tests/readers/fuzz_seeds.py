@@ -15,10 +15,10 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from tests.readers.formats import test_excel, test_mid_file_headers, test_parquet
 from tests.readers.formats.gis import test_features as gis
-from tests.readers.formats.recorded import test_gtfs as gtfs
-from tests.readers.formats.recorded import test_tracks as recorded
+from tests.readers.formats.gps import test_gtfs as gtfs
+from tests.readers.formats.gps import test_tracks as recorded
 from tests.readers.formats.test_formats import NAMES, TYPED, zipped
-from tests.traces.columns import test_finding
+from tests.traces.columns import test_detect
 
 INVALID_VALUES = [
     None,
@@ -73,7 +73,7 @@ def by_parser():
             gis.fleet(32633).to_csv().replace("POINT", "SRID=32633;POINT"),
         ],
         "values": [
-            test_finding.shuffled(test_finding.fleet(fixes=4), 0).write_csv(include_header=header)
+            test_detect.shuffled(test_detect.fleet(fixes=4), 0).write_csv(include_header=header)
             for header in (True, False)
         ],
         "later headers": [test_mid_file_headers.FIRST + test_mid_file_headers.SWAPPED],

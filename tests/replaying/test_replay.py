@@ -7,7 +7,7 @@ import pytest
 from mcs_hybrid import InputError, read_traces, replay, write_report
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.policies import POLICIES
-from tests import city_campaign
+from tests import sample_campaigns as samples
 from tests.sample_campaigns import START, at, city, city_costs, city_tasks, fixes, parked, tasks
 
 PAID = ["recruit", "slot", "time", "user", "cost", "lat", "lon", "tasks"]
@@ -18,8 +18,8 @@ def test_a_live_campaign_recruits_exactly_as_its_replay(tmp_path, policy):
     settings = {"policy": policy, "cap": 2, "seed": 3, "budget": 25 if policy == "random" else 1.75}
     result = replay(city(), tasks=city_tasks(), costs=city_costs(), **settings)
     earlier = read_traces(city().fixes.filter(pl.col("time") < START), tz="UTC")
-    live = city_campaign.city_campaign(tmp_path / "c.db", history=earlier, **settings)
-    city_campaign.step_city(live)
+    live = samples.city_campaign(tmp_path / "c.db", history=earlier, **settings)
+    samples.step_city(live)
     assert len(live.ledger()) >= 2
     assert live.ledger()[PAID].rows() == result.recruits.filter(policy=policy)[PAID].rows()
 

@@ -8,17 +8,17 @@ from google.transit import gtfs_realtime_pb2
 
 from mcs_hybrid import InputError
 from mcs_hybrid.service import feed_poller, http_client
-from tests import town
+from tests import sample_campaigns as samples
 from tests.running_service import ManualClock, eventually, peer, served
 
 
 def gtfs_message(*vehicles):
     """Encode a feed from (vehicle, minutes) rows. Every vehicle is at the task named well."""
     feed = gtfs_realtime_pb2.FeedMessage()
-    feed.header.gtfs_realtime_version, feed.header.timestamp = "2.0", int(town.at(0).timestamp())
+    feed.header.gtfs_realtime_version, feed.header.timestamp = "2.0", int(samples.at(0).timestamp())
     for user, minutes in vehicles:
         vehicle = feed.entity.add(id=f"e-{user}").vehicle
-        vehicle.vehicle.id, vehicle.timestamp = user, int(town.at(minutes).timestamp())
+        vehicle.vehicle.id, vehicle.timestamp = user, int(samples.at(minutes).timestamp())
         vehicle.position.latitude, vehicle.position.longitude = 30, -40
     return feed.SerializeToString()
 
@@ -104,7 +104,7 @@ def test_a_feed_that_hangs_times_out(hamlet, monkeypatch):
 
 
 def test_a_redirect_does_not_send_the_key_to_another_server(hamlet):
-    batch = town.fixes(("van", -2, 0)).write_json().encode()
+    batch = samples.fixes(("van", -2, 0)).write_json().encode()
     with (
         peer(lambda _: (200, {}, batch)) as other,
         peer(lambda r: (302, {"location": "/next" if r.path == "/" else other.url}, b"")) as site,

@@ -14,7 +14,7 @@ from standardwebhooks import Webhook
 import mcs_hybrid
 from benchmarks.service_kills import kill_and_audit
 from mcs_hybrid import InputError
-from tests import town
+from tests import sample_campaigns as samples
 from tests.running_service import (
     Client,
     campaign_now,
@@ -95,7 +95,7 @@ def test_killing_the_service_loses_no_fix_or_ask(tmp_path):
 def test_the_demo_runs_from_python_until_it_is_stopped(tmp_path):
     stop, links = threading.Event(), []
     options = {"demo": True, "speed": 300, "port": 0, "ready": links.append, "stop": stop}
-    town.city().fixes.write_parquet(traces := tmp_path / "cabs.parquet")
+    samples.city().fixes.write_parquet(traces := tmp_path / "cabs.parquet")
     thread = threading.Thread(
         target=mcs_hybrid.serve, args=(traces,), kwargs=options | {"tz": "UTC"}
     )

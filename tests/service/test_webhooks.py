@@ -6,7 +6,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from mcs_hybrid import Campaign
 from mcs_hybrid.service import http_client
-from tests import town
+from tests import sample_campaigns as samples
 from tests.running_service import ManualClock, eventually, peer, served
 
 OTHER_SECRET = "whsec_" + base64.b64encode(bytes(range(32))).decode()
@@ -27,7 +27,7 @@ def test_an_ask_is_signed_and_resent_until_it_is_accepted(hamlet, monkeypatch):
         peer(lambda _: (next(statuses), {"location": "/elsewhere"}, b"")) as hook,
         served(hamlet, webhook=hook.url) as client,
     ):
-        client.place(town.fixes(("van", -1, 0)))
+        client.place(samples.fixes(("van", -1, 0)))
         client.clock.minutes = 0.05
         wait_for_delivery(client, 1)
         [ask], secret = client.read("asks"), client.read("webhook")["secret"]
@@ -48,7 +48,7 @@ def test_asks_made_without_the_service_are_sent_and_a_withdrawal_follows_its_ask
 ):
     monkeypatch.setattr(http_client, "retry_delay", lambda *_: 0)
     campaign = Campaign(hamlet)
-    campaign.step(town.fixes(("van", 0, 0)), town.at(0))
+    campaign.step(samples.fixes(("van", 0, 0)), samples.at(0))
     campaign.undo()
     statuses = iter([503, 200, 200])
     with (
@@ -62,7 +62,7 @@ def test_asks_made_without_the_service_are_sent_and_a_withdrawal_follows_its_ask
 
 
 def test_a_410_stops_sending_until_a_restart(hamlet):
-    Campaign(hamlet).step(town.fixes(("van", 0, 0)), town.at(0))
+    Campaign(hamlet).step(samples.fixes(("van", 0, 0)), samples.at(0))
     statuses = iter([410, 200])
     with peer(lambda _: (next(statuses), {"retry-after": "3000"}, b"")) as hook:
         with served(hamlet, webhook=hook.url) as client:
@@ -79,8 +79,8 @@ def test_two_services_on_one_file_pay_and_send_each_ask_once(hamlet):
         served(hamlet, clock, webhook=hook.url) as one,
         served(hamlet, clock, webhook=hook.url) as two,
     ):
-        one.place(town.fixes(("van", -1, 0)))
-        two.place(town.fixes(("bus", -1, 2000), ("van", -1, 0)))
+        one.place(samples.fixes(("van", -1, 0)))
+        two.place(samples.fixes(("bus", -1, 2000), ("van", -1, 0)))
         clock.minutes = 0.05
         wait_for_delivery(one, 2)
         assert one.read("status") == two.read("status")

@@ -2,7 +2,7 @@
 
 Every reader accepts the same sources (files, folders, archives, glob patterns, "-" and data frames)
 in any format, encoding and dialect. Bad input raises an `InputError` that names the file, the line
-and how to correct it. The rules are in docs/input-formats.md and docs/columns.md.
+and how to correct it. The rules are in docs/reference/input-formats.md and columns.md.
 
 There are two entry points:
 - `reader.Reader` yields batches of rows. It is for bulk data, where a bad row is dropped.

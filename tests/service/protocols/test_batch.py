@@ -8,9 +8,9 @@ import pytest
 from mcs_hybrid.live import fix_store
 from mcs_hybrid.service.protocols.batch import MAX_BATCH, parse_batch
 from mcs_hybrid.service.protocols.validation import validate_fixes
-from tests import town
+from tests import sample_campaigns as samples
 
-FRAME = town.fixes(("Zoë", -3, 0), ("a,b", -2, 100)).with_columns(pl.col("lat").round(6))
+FRAME = samples.fixes(("Zoë", -3, 0), ("a,b", -2, 100)).with_columns(pl.col("lat").round(6))
 PANDAS = pd.DataFrame(FRAME.to_dicts())
 BODIES = {
     "polars CSV": FRAME.write_csv().encode(),
@@ -38,10 +38,10 @@ def test_every_format_gives_the_same_fixes(kind):
 
 
 def test_late_and_repeated_fixes_are_accepted(shared):
-    assert shared.place(town.fixes(("van", -2, 200)))["stored"] == 1
-    receipt = shared.place(town.fixes(("van", -2, 200), ("van", -9, 900), ("van", -9, 900)))
+    assert shared.place(samples.fixes(("van", -2, 200)))["stored"] == 1
+    receipt = shared.place(samples.fixes(("van", -2, 200), ("van", -9, 900), ("van", -9, 900)))
     assert receipt == {"stored": 1, "repeated": 2, "skipped": 0, "problems": []}
-    assert shared.vehicle("van")["lat"] == town.north(200)
+    assert shared.vehicle("van")["lat"] == samples.north(200)
 
 
 def test_a_bad_row_is_reported_and_the_others_are_stored(shared):
@@ -83,6 +83,6 @@ def test_empty_malformed_and_oversized_batches(shared, body, status, words):
 
 def test_a_batch_past_the_limit_of_vehicles_is_refused_whole(shared, monkeypatch):
     monkeypatch.setattr(fix_store, "MAX_VEHICLES", len(shared.read("vehicles")) + 1)
-    two = town.fixes(("one", -1, 0), ("two", -1, 0))
+    two = samples.fixes(("one", -1, 0), ("two", -1, 0))
     assert shared.post("/api/positions", content=two.write_csv()).status_code == 400
     assert shared.place(two.head(1))["stored"] == 1

@@ -10,7 +10,7 @@ from mcs_hybrid.live import tokens
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.service import fix_writer, http_body
 from mcs_hybrid.service.routes import auth
-from tests import town
+from tests import sample_campaigns as samples
 from tests.running_service import bearer, eventually, token_for
 
 PAGE = ["/", "/page/ground", "/page/books", "/page/fleet"]
@@ -94,7 +94,7 @@ def test_each_vehicle_has_its_own_rate_limit(shared, monkeypatch):
     assert [response.status_code for response in responses] == [200, 200, 200, 429]
     assert responses[-1].headers["retry-after"] == "1"
     assert shared.get("/api/asks", headers=slow).status_code == 200
-    many = town.fixes(*[("c", -minutes, 0) for minutes in range(300)]).write_csv()
+    many = samples.fixes(*[("c", -minutes, 0) for minutes in range(300)]).write_csv()
     statuses = [
         shared.post("/api/positions", content=many, headers=batching).status_code for _ in "12"
     ]

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import Campaign
-from tests import town
+from tests import sample_campaigns as samples
 from tests.running_service import bearer, eventually, served, token_for
 
 
@@ -18,9 +18,9 @@ def client(hamlet):
 
 
 def step_with(client, minutes, *places):
-    client.place(town.fixes(*[(user, minutes, metres) for user, metres in places]))
+    client.place(samples.fixes(*[(user, minutes, metres) for user, metres in places]))
     client.clock.minutes = minutes + 0.05
-    eventually(lambda: client.read("status")["last_step"] == town.at(minutes).isoformat())
+    eventually(lambda: client.read("status")["last_step"] == samples.at(minutes).isoformat())
     return {ask["user"]: ask for ask in client.read("asks") if ask["slot"] == minutes // 5}
 
 

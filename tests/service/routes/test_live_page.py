@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests import town
+from tests import sample_campaigns as samples
 from tests.running_service import bearer, eventually, peer, served, token_for
 
 MARKUP = '<img src=x onerror="window.ran=1">' + "W" * 60
@@ -16,8 +16,8 @@ expect.set_options(timeout=60_000)
 @pytest.fixture
 def client(tmp_path):
     tasks = ("well", 0, 50, 0, 30, 1), (f"mill {MARKUP}", 2000, 50, 0, 30, 1)
-    with served(town.hamlet(tmp_path / "c.db", *tasks).path) as client:
-        client.place(town.fixes((MARKUP, -1, 0), ("bus", -1, 900)))
+    with served(samples.small_campaign(tmp_path / "c.db", *tasks).path) as client:
+        client.place(samples.fixes((MARKUP, -1, 0), ("bus", -1, 900)))
         client.clock.minutes = 0.05
         eventually(lambda: client.read("asks"))
         yield client
@@ -64,7 +64,7 @@ def test_an_operator_runs_the_campaign_from_the_page(browser_page, client):
     press(page, "Add")
     expect(page.locator("#open")).to_have_text("2")
     bridge = client.read("tasks")[-1]
-    assert bridge["id"] == "bridge" and bridge["lat"] > town.north(2000)
+    assert bridge["id"] == "bridge" and bridge["lat"] > samples.north(2000)
     assert bridge["lon"] == pytest.approx(-40, abs=1e-3)
 
     press(page, "No-show")
@@ -101,7 +101,7 @@ def test_a_click_on_the_map_opens_a_task_or_a_vehicle(browser_page, client):
     # The vehicle that was asked is on top of the task "well", and takes the click.
     for metres, title in ((0, MARKUP), (900, "bus"), (2000, f"mill {MARKUP}")):
         page.locator("#map").click(
-            position=page.locator("#map").evaluate(pixel, town.north(metres))
+            position=page.locator("#map").evaluate(pixel, samples.north(metres))
         )
         expect(page.locator(".leaflet-popup b").last).to_have_text(title)
         if metres < 2000:
