@@ -1,4 +1,4 @@
-//! Calls into the core: without the GIL, open to Ctrl-C, and with errors as Python's.
+//! Calls the core with the GIL released, polls for Ctrl-C, and converts errors to exceptions.
 
 use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
@@ -9,8 +9,10 @@ use pyo3::prelude::*;
 
 pyo3::import_exception!(mcs_hybrid.errors, InputError);
 
+/// The time between two checks for a signal such as Ctrl-C.
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
+/// Converts an error of the core to a Python exception.
 pub fn to_python(error: Error) -> PyErr {
     match error {
         Error::Invalid(reason) => InputError::new_err(reason),
@@ -18,7 +20,8 @@ pub fn to_python(error: Error) -> PyErr {
     }
 }
 
-/// Runs `job` with the GIL released, taking it back now and then to let signal handlers run.
+/// Runs `job` with the GIL released. It takes the GIL back at intervals, so that signal handlers
+/// run.
 pub fn detached<T: Send>(
     py: Python<'_>,
     job: impl FnOnce(&Work) -> mcs_core::Result<T> + Send,

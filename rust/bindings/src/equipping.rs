@@ -1,42 +1,41 @@
-//! Choosing which vehicles carry sensors.
+//! Bindings for choosing which vehicles carry sensors.
 
 use std::sync::Arc;
 
-use mcs_core::{Lists, equipping};
+use mcs_core::Lists;
+use mcs_core::equipping::{CellGrid, Constraints, DayVisits, VisitChances, Visits};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
+use crate::arrays::{Floats, Ints, Output, field, starts};
 use crate::call::{detached, to_python};
-use crate::model::{Floats, Ints};
-use crate::paths::{Column, Paths, column, starts};
+use crate::paths::Paths;
 
-/// The candidates that are given, those that may join, every candidate's cost, and the money.
-#[derive(FromPyObject)]
-struct Terms(Vec<usize>, Vec<usize>, Vec<i64>, i64);
+/// The kept candidates, the candidates that may be added, every candidate's cost, and the budget.
+type ConstraintTuple = (Vec<usize>, Vec<usize>, Vec<i64>, i64);
 
-impl Terms {
-    fn core(&self) -> equipping::Terms<'_> {
-        equipping::Terms { given: &self.0, pool: &self.1, costs: &self.2, money: self.3 }
-    }
+fn constraints((kept, pool, costs, budget): &ConstraintTuple) -> Constraints<'_> {
+    Constraints { kept, pool, costs, budget: *budget }
 }
 
 /// A grid whose cells are numbered as paths first enter them.
 #[pyclass(module = "mcs_hybrid._core")]
-pub struct Cells(equipping::Cells);
+pub struct Cells(CellGrid);
 
 #[pymethods]
 impl Cells {
     #[new]
     fn new(origin: [f64; 2], size: [f64; 2], corner: Option<[f64; 2]>) -> PyResult<Self> {
-        equipping::Cells::new(origin, size, corner).map(Self).map_err(to_python)
+        CellGrid::new(origin, size, corner).map(Self).map_err(to_python)
     }
 
-    /// The column and then the row of each cell.
-    fn entered<'py>(&self, py: Python<'py>) -> Column<'py, i64> {
-        PyArray1::from_iter(py, self.0.entered().as_flattened().iter().map(|&at| i64::from(at)))
+    /// The column and row of each cell that has been entered, as a flat array of pairs.
+    fn entered<'py>(&self, py: Python<'py>) -> Output<'py> {
+        PyArray1::from_iter(py, self.0.cells().as_flattened().iter().copied().map(i64::from))
     }
 
-    /// A day of paths, each of which has an owner. None past `most` units.
+    /// The visits of one day's paths, where `owners` has each path's candidate. Returns `None` if
+    /// there are more than `most` units.
     fn trace(
         &mut self,
         py: Python<'_>,
@@ -46,61 +45,54 @@ impl Cells {
         candidates: usize,
         most: u32,
     ) -> PyResult<Option<Day>> {
-        let (edges, owners) = (edges.as_slice()?, owners.as_slice()?);
+        let (edges, owners) = (&*edges, &*owners);
         detached(py, |work| {
-            let units = self.0.trace(&paths.0, edges, most, work)?;
-            units.map(|units| Day::of(&units, owners, candidates)).transpose()
+            let Some(units) = self.0.trace(&paths.0, edges, most, work)? else { return Ok(None) };
+            Ok(Some(Day(Arc::new(DayVisits::new(&units, owners, candidates)?))))
         })
     }
 }
 
-/// The units that each candidate entered on one day.
+/// The units that each candidate visited on one day.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Day(Arc<equipping::Day>);
-
-impl Day {
-    fn of(paths: &Lists, owners: &[i64], candidates: usize) -> mcs_core::Result<Self> {
-        equipping::Day::new(paths, owners, candidates).map(Arc::new).map(Self)
-    }
-}
+pub struct Day(Arc<DayVisits>);
 
 #[pymethods]
 impl Day {
-    /// From the rows of a compressed sparse matrix, each of which has an owner.
+    /// Makes a day from a CSR matrix of paths by units, where `owners` has each path's candidate.
     #[new]
     fn new(starts: Ints, units: Ints, owners: Ints, candidates: usize) -> PyResult<Self> {
-        let owners = owners.as_slice()?;
-        let paths = Lists::new(starts.as_slice()?, units.as_slice()?, i32::MAX as usize);
-        paths.and_then(|paths| Self::of(&paths, owners, candidates)).map_err(to_python)
+        let units = Lists::new(&starts, &units, i32::MAX as usize).map_err(to_python)?;
+        DayVisits::new(&units, &owners, candidates).map(Arc::new).map(Self).map_err(to_python)
     }
 }
 
-/// Some days, on which choices are scored.
+/// The visits of some recorded days, on which sets of candidates are scored.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Span(equipping::Span);
+pub struct Span(Visits);
 
 #[pymethods]
 impl Span {
     #[new]
     fn new(days: Vec<PyRef<Day>>, worth: Floats, need: usize) -> PyResult<Self> {
         let days = days.iter().map(|day| Arc::clone(&day.0)).collect();
-        equipping::Span::new(days, worth.as_slice()?, need).map(Self).map_err(to_python)
+        Visits::new(days, &worth, need).map(Self).map_err(to_python)
     }
 
     fn gains(&self, py: Python<'_>, orders: Vec<Vec<usize>>) -> PyResult<Vec<Vec<f64>>> {
         detached(py, |work| self.0.gains(&orders, work))
     }
 
-    fn days_covered<'py>(&self, py: Python<'py>, chosen: Vec<usize>) -> PyResult<Column<'py, i64>> {
+    fn days_covered<'py>(&self, py: Python<'py>, chosen: Vec<usize>) -> PyResult<Output<'py>> {
         Ok(PyArray1::from_vec(py, detached(py, |_| self.0.days_covered(&chosen))?))
     }
 
-    fn rank(&self, py: Python<'_>, terms: Terms, most: usize) -> PyResult<Vec<usize>> {
-        detached(py, |work| self.0.rank(&terms.core(), most, work))
+    fn rank(&self, py: Python<'_>, terms: ConstraintTuple, most: usize) -> PyResult<Vec<usize>> {
+        detached(py, |work| self.0.rank(&constraints(&terms), most, work))
     }
 
-    fn bound(&self, py: Python<'_>, terms: Terms) -> PyResult<f64> {
-        detached(py, |work| self.0.bound(&terms.core(), work))
+    fn bound(&self, py: Python<'_>, terms: ConstraintTuple) -> PyResult<f64> {
+        detached(py, |work| self.0.upper_bound(&constraints(&terms), work))
     }
 
     fn tally<'py>(
@@ -109,31 +101,32 @@ impl Span {
         amounts: Floats,
         kinds: Ints,
         count: usize,
-    ) -> PyResult<Column<'py, f64>> {
-        let (amounts, kinds) = (amounts.as_slice()?, kinds.as_slice()?);
-        Ok(PyArray1::from_vec(py, detached(py, |work| self.0.tally(amounts, kinds, count, work))?))
+    ) -> PyResult<Output<'py, f64>> {
+        let (amounts, kinds) = (&*amounts, &*kinds);
+        let sums = detached(py, |work| self.0.sum_by_kind(amounts, kinds, count, work))?;
+        Ok(PyArray1::from_vec(py, sums))
     }
 
-    fn visits<'py>(&self, py: Python<'py>, scales: Floats) -> PyResult<Column<'py, f64>> {
-        let scales = scales.as_slice()?;
-        Ok(PyArray1::from_vec(py, detached(py, |_| self.0.visits(scales))?))
+    fn visits<'py>(&self, py: Python<'py>, scales: Floats) -> PyResult<Output<'py, f64>> {
+        let weights = &*scales;
+        Ok(PyArray1::from_vec(py, detached(py, |_| self.0.sum_by_unit(weights))?))
     }
 
-    /// The starts, units and entries of a compressed sparse matrix.
+    /// Returns the row starts, units and values of a CSR matrix of candidates by units.
     fn frequencies<'py>(
         &self,
         py: Python<'py>,
         scales: Floats,
-    ) -> PyResult<(Column<'py, i64>, Column<'py, i64>, Column<'py, f64>)> {
-        let scales = scales.as_slice()?;
-        let rows = detached(py, |work| self.0.frequencies(scales, work))?;
-        Ok((starts(py, &rows), column(py, &rows, |e| i64::from(e.0)), column(py, &rows, |e| e.1)))
+    ) -> PyResult<(Output<'py>, Output<'py>, Output<'py, f64>)> {
+        let weights = &*scales;
+        let rows = detached(py, |work| self.0.frequencies(weights, work))?;
+        Ok((starts(py, &rows), field(py, &rows, |e| i64::from(e.0)), field(py, &rows, |e| e.1)))
     }
 }
 
-/// Each candidate's chance of covering each unit on a day to come.
+/// Each candidate's chance of visiting each unit on a future day.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Chances(equipping::Chances);
+pub struct Chances(VisitChances);
 
 #[pymethods]
 impl Chances {
@@ -142,30 +135,31 @@ impl Chances {
         py: Python<'_>,
         worth: Floats,
         pattern: Floats,
-        cuts: Vec<usize>,
+        cuts: Vec<i64>,
         scale: Floats,
         own: (Ints, Ints, Floats),
     ) -> PyResult<Self> {
-        let numbers =
-            [worth.as_slice()?, pattern.as_slice()?, scale.as_slice()?, own.2.as_slice()?];
-        let places = [own.0.as_slice()?, own.1.as_slice()?];
-        detached(py, |_| equipping::Chances::new(numbers, &cuts, places)).map(Self)
+        let (arrays, remainders) = ([&*worth, &*pattern, &*scale], (&*own.0, &*own.1, &*own.2));
+        detached(py, |_| VisitChances::new(arrays, &cuts, remainders)).map(Self)
     }
 
-    fn choose(&self, py: Python<'_>, terms: Terms) -> PyResult<Vec<usize>> {
-        detached(py, |work| self.0.choose(&terms.core(), work))
+    fn choose(&self, py: Python<'_>, terms: ConstraintTuple) -> PyResult<Vec<usize>> {
+        detached(py, |work| self.0.select(&constraints(&terms), work))
     }
 
-    fn rank(&self, py: Python<'_>, terms: Terms, most: usize) -> PyResult<Vec<usize>> {
-        detached(py, |work| self.0.rank(&terms.core(), most, work))
+    fn rank(&self, py: Python<'_>, terms: ConstraintTuple, most: usize) -> PyResult<Vec<usize>> {
+        detached(py, |work| self.0.rank(&constraints(&terms), most, work))
     }
 
     fn gains(&self, py: Python<'_>, order: Vec<usize>) -> PyResult<Vec<f64>> {
         detached(py, |_| self.0.gains(&order))
     }
 
-    /// The whole table, row by row. For checks and for other solvers.
-    fn dense<'py>(&self, py: Python<'py>) -> Column<'py, f64> {
-        PyArray1::from_iter(py, (0..self.0.candidates()).flat_map(|each| self.0.row(each)))
+    /// The whole table of candidates by units, in row-major order, for tests and for other solvers.
+    fn dense<'py>(&self, py: Python<'py>) -> Output<'py, f64> {
+        PyArray1::from_iter(
+            py,
+            (0..self.0.candidates()).flat_map(|candidate| self.0.row(candidate)),
+        )
     }
 }

@@ -1,22 +1,23 @@
-//! GAS, on an array or on a forecast.
+//! Bindings for GAS, on an array of chances or on a forecast.
 
 use std::sync::Arc;
 
-use mcs_core::gas;
+use mcs_core::gas::{Caps, DenseCandidates, MissChances, SparseCandidates};
 use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::arrays::{Floats, Ints};
 use crate::call::{detached, to_python};
-use crate::model::{Chain, Floats, Ints, Present, Tasks};
+use crate::model::{Chain, Present, Tasks};
 
-/// The rows of a candidates-by-tasks array, checked and ready to choose from.
+/// The validated rows of a matrix of candidates by tasks, from which GAS can select.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Candidates(Stored);
+pub struct Candidates(Storage);
 
-enum Stored {
-    Dense(gas::Candidates),
-    Sparse(gas::Sparse),
+enum Storage {
+    Dense(DenseCandidates),
+    Sparse(SparseCandidates),
 }
 
 #[pymethods]
@@ -31,15 +32,13 @@ impl Candidates {
         if !probabilities.is_c_contiguous() {
             return Err(PyValueError::new_err("probabilities must be in row-major order"));
         }
-        let (chances, shape) = (probabilities.as_slice()?, probabilities.shape());
-        let shape = [shape[0], shape[1]];
-        let values = values.as_ref().map(Floats::as_slice).transpose()?;
-        let costs = costs.as_ref().map(Ints::as_slice).transpose()?;
-        detached(py, |work| gas::Candidates::from_dense(chances, shape, values, costs, work))
-            .map(|dense| Self(Stored::Dense(dense)))
+        let (chances, shape) = (probabilities.as_slice()?, probabilities.as_array().dim().into());
+        let (values, costs) = (values.as_deref(), costs.as_deref());
+        detached(py, |work| DenseCandidates::from_array(chances, shape, values, costs, work))
+            .map(|dense| Self(Storage::Dense(dense)))
     }
 
-    /// The same from a CSR matrix of this many `tasks`.
+    /// Makes candidates from a CSR matrix with `tasks` columns.
     #[staticmethod]
     fn from_sparse(
         py: Python<'_>,
@@ -50,15 +49,14 @@ impl Candidates {
         values: Option<Floats>,
         costs: Option<Ints>,
     ) -> PyResult<Self> {
-        let (starts, columns, chances) =
-            (starts.as_slice()?, columns.as_slice()?, chances.as_slice()?);
-        let values = values.as_ref().map(Floats::as_slice).transpose()?;
-        let costs = costs.as_ref().map(Ints::as_slice).transpose()?;
-        detached(py, |_| gas::Sparse::new(starts, columns, chances, tasks, values, costs))
-            .map(|sparse| Self(Stored::Sparse(sparse)))
+        let matrix = (&*starts, &*columns, &*chances);
+        let (values, costs) = (values.as_deref(), costs.as_deref());
+        detached(py, |_| SparseCandidates::new(matrix, tasks, values, costs))
+            .map(|sparse| Self(Storage::Sparse(sparse)))
     }
 
-    /// The chosen rows and their value. At most `caps[k]` have `k` as their entry of `owners`.
+    /// Runs GAS, and returns the chosen rows and their value. `owners` has each row's vehicle, and
+    /// at most `caps[v]` rows of vehicle `v` are chosen.
     #[pyo3(signature = (budget, substitute, owners=None, caps=None))]
     fn select(
         &self,
@@ -70,22 +68,20 @@ impl Candidates {
     ) -> PyResult<(Vec<usize>, f64)> {
         let caps = match (owners, caps) {
             (None, None) => None,
-            (Some(owners), Some(caps)) => {
-                Some(gas::Caps::new(owners.as_slice()?, caps.as_slice()?).map_err(to_python)?)
-            }
-            _ => return Err(PyValueError::new_err("owners and caps go together")),
+            (Some(owners), Some(caps)) => Some(Caps::new(&owners, &caps).map_err(to_python)?),
+            _ => return Err(PyValueError::new_err("give both owners and caps, or neither")),
         };
         detached(py, |work| match &self.0 {
-            Stored::Sparse(sparse) => sparse.choose(budget, caps, substitute, work),
-            Stored::Dense(dense) => {
-                let (chosen, value) = dense.choose(budget, caps, substitute, work)?;
+            Storage::Sparse(sparse) => sparse.select(budget, caps, substitute, work),
+            Storage::Dense(dense) => {
+                let (chosen, value) = dense.select(budget, caps, substitute, work)?;
                 Ok((chosen.into_iter().map(|(_, row)| row).collect(), value))
             }
         })
     }
 }
 
-/// Forecasts for one campaign, kept from slot to slot.
+/// The forecasts for one campaign. It caches work from one slot to the next.
 #[pyclass(module = "mcs_hybrid._core")]
 pub struct Forecast(mcs_core::Forecast);
 
@@ -94,20 +90,21 @@ impl Forecast {
     #[new]
     #[pyo3(signature = (chain, tasks, limit=None))]
     fn new(chain: &Chain, tasks: &Tasks, limit: Option<usize>) -> Self {
-        let limit = limit.unwrap_or(mcs_core::Forecast::LIMIT);
+        let limit = limit.unwrap_or(mcs_core::Forecast::DEFAULT_LIMIT);
         Self(mcs_core::Forecast::new(Arc::clone(&chain.0), Arc::clone(&tasks.0), limit))
     }
 
-    /// Whether the latest plan was past the `limit`, so that users in different states shared forecasts.
+    /// Whether the latest plan was above the limit, so that vehicles in different states shared
+    /// forecasts.
     #[getter]
     fn pooled(&self) -> bool {
         self.0.pooled()
     }
 
-    /// GAS's (slot, user) pairs from the present slot on.
+    /// The (slot, vehicle) pairs that GAS chooses, from the current slot on.
     fn plan(
         &mut self,
-        py: Python<'_>,
+        py: Python,
         present: &Present,
         substitute: bool,
     ) -> PyResult<Vec<(usize, usize)>> {
@@ -115,13 +112,14 @@ impl Forecast {
     }
 }
 
-/// One task's product of complements after these (adding, chance) changes, and the same without
-/// one reading of chance `without`. For checking the cache against its definition.
+/// For tests that compare the cache of miss chances with its definition. Applies these (adding,
+/// chance) changes to one task. Returns its miss chance, and its miss chance without one candidate
+/// whose chance is `without`.
 #[pyfunction]
 pub fn trace_misses(changes: Vec<(bool, f64)>, without: f64) -> (f64, f64) {
-    let mut misses = gas::Misses::new(1);
+    let mut misses = MissChances::new(1);
     for (adding, chance) in changes {
-        if adding { misses.add(0, chance) } else { misses.remove(0, chance) }
+        misses.record(0, chance, adding);
     }
     (misses.miss(0), misses.miss_without(0, without))
 }

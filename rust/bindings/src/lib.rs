@@ -1,30 +1,28 @@
-//! The extension module `mcs_hybrid._core`: converts arrays, releases the GIL, calls the core.
+//! The extension module `mcs_hybrid._core`. It converts arrays, releases the GIL and calls
+//! [`mcs_core`], which documents the algorithms and the arguments.
 
 #![expect(clippy::needless_pass_by_value, reason = "arguments from Python arrive by value")]
+#![expect(clippy::too_many_arguments, reason = "Python passes each array as an argument")]
 
+mod arrays;
 mod call;
-mod coverage;
 mod equipping;
 mod gas;
+mod lookahead;
 mod model;
 mod paths;
-mod stints;
 
 /// The private Rust core of mcs-hybrid.
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::coverage::{lookahead, trace_cover, undominated};
-    #[pymodule_export]
-    use crate::equipping::{Cells, Chances, Day, Span};
-    #[pymodule_export]
-    use crate::gas::{Candidates, Forecast, trace_misses};
-    #[pymodule_export]
-    use crate::model::{Chain, Present, Tasks};
-    #[pymodule_export]
-    use crate::paths::{Circles, Paths};
-    #[pymodule_export]
-    use crate::stints::{Offers, trace_expectation};
+    use crate::{
+        equipping::{Cells, Chances, Day, Span},
+        gas::{Candidates, Forecast, trace_misses},
+        lookahead::{Offers, lookahead, trace_cover, trace_expectation, undominated},
+        model::{Chain, Present, Tasks},
+        paths::{Circles, Paths},
+    };
 
     #[pymodule_export]
     #[expect(non_upper_case_globals, reason = "Python's name for it")]

@@ -1,38 +1,17 @@
-//! Paths against circles. Ragged results come back as the rows of a compressed sparse matrix.
+//! Bindings for testing paths against circles. A list for each span is returned as a CSR matrix:
+//! the row starts, and then one array for each field.
 
 use mcs_core::paths::{self, Analogues, Span};
-use numpy::{Element, PyArray1};
+use numpy::PyArray1;
 use pyo3::prelude::*;
 
+use crate::arrays::{Floats, Ints, Output, field, starts};
 use crate::call::{detached, to_python};
-use crate::model::{Floats, Ints};
 
-pub type Column<'py, T> = Bound<'py, PyArray1<T>>;
-type Whole<'py> = Column<'py, i64>;
-type Passes<'py> = (Whole<'py>, Whole<'py>, Whole<'py>, Column<'py, f64>, Whole<'py>, Whole<'py>);
-type Chances<'py> = (Whole<'py>, Whole<'py>, Column<'py, f64>, Whole<'py>, Whole<'py>);
+type Passes<'p> = (Output<'p>, Output<'p>, Output<'p>, Output<'p, f64>, Output<'p>, Output<'p>);
+type PassChances<'p> = (Output<'p>, Output<'p>, Output<'p, f64>, Output<'p>, Output<'p>);
 
-pub fn starts<'py, T>(py: Python<'py>, rows: &[Vec<T>]) -> Column<'py, i64> {
-    let ends = rows.iter().scan(0, |end, row| {
-        *end += row.len() as i64;
-        Some(*end)
-    });
-    PyArray1::from_iter(py, std::iter::once(0).chain(ends))
-}
-
-pub fn column<'py, T, E: Element>(
-    py: Python<'py>,
-    rows: &[Vec<T>],
-    of: fn(&T) -> E,
-) -> Column<'py, E> {
-    PyArray1::from_iter(py, rows.iter().flatten().map(of))
-}
-
-fn spans(track: &Ints, begin: &Ints, end: &Ints, tracks: usize) -> PyResult<Vec<Span>> {
-    Span::list(track.as_slice()?, begin.as_slice()?, end.as_slice()?, tracks).map_err(to_python)
-}
-
-/// Circles with windows, indexed.
+/// Circles with time windows, in a spatial index.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
 pub struct Circles(paths::Circles);
 
@@ -40,14 +19,11 @@ pub struct Circles(paths::Circles);
 impl Circles {
     #[new]
     fn new(lat: Floats, lon: Floats, radius_m: Floats, start: Ints, end: Ints) -> PyResult<Self> {
-        let (lat, lon, radius_m) = (lat.as_slice()?, lon.as_slice()?, radius_m.as_slice()?);
-        paths::Circles::new(lat, lon, radius_m, start.as_slice()?, end.as_slice()?)
-            .map(Self)
-            .map_err(to_python)
+        paths::Circles::new(&lat, &lon, &radius_m, &start, &end).map(Self).map_err(to_python)
     }
 }
 
-/// Tracks of fixes.
+/// The paths of some tracks.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
 pub struct Paths(pub paths::Paths);
 
@@ -55,13 +31,11 @@ pub struct Paths(pub paths::Paths);
 impl Paths {
     #[new]
     fn new(starts: Ints, micros: Ints, lat: Floats, lon: Floats, max_gap: i64) -> PyResult<Self> {
-        let (starts, micros) = (starts.as_slice()?, micros.as_slice()?);
-        paths::Paths::new(starts, micros, lat.as_slice()?, lon.as_slice()?, max_gap)
-            .map(Self)
-            .map_err(to_python)
+        paths::Paths::new(&starts, &micros, &lat, &lon, max_gap).map(Self).map_err(to_python)
     }
 
-    /// A row for each span: the circles passed, and the other fields of each `Pass`.
+    /// The passes of each span: the circle, the time and distance of the nearest approach, and the
+    /// first and last times in the circle.
     fn passes<'py>(
         &self,
         py: Python<'py>,
@@ -70,36 +44,35 @@ impl Paths {
         begin: Ints,
         end: Ints,
     ) -> PyResult<Passes<'py>> {
-        let spans = spans(&track, &begin, &end, self.0.tracks())?;
+        let spans = Span::list(&track, &begin, &end, self.0.tracks()).map_err(to_python)?;
         let rows = detached(py, |work| self.0.passes(&circles.0, &spans, work))?;
         Ok((
             starts(py, &rows),
-            column(py, &rows, |pass| i64::from(pass.circle)),
-            column(py, &rows, |pass| pass.at),
-            column(py, &rows, |pass| pass.metres),
-            column(py, &rows, |pass| pass.first),
-            column(py, &rows, |pass| pass.last),
+            field(py, &rows, |pass| i64::from(pass.circle)),
+            field(py, &rows, |pass| pass.time),
+            field(py, &rows, |pass| pass.metres),
+            field(py, &rows, |pass| pass.first),
+            field(py, &rows, |pass| pass.last),
         ))
     }
 
-    /// For each span, whether the path is known throughout.
+    /// For each span, whether the path is known at every time in it.
     fn known<'py>(
         &self,
         py: Python<'py>,
         track: Ints,
         begin: Ints,
         end: Ints,
-    ) -> PyResult<Column<'py, bool>> {
-        let spans = spans(&track, &begin, &end, self.0.tracks())?;
+    ) -> PyResult<Output<'py, bool>> {
+        let spans = Span::list(&track, &begin, &end, self.0.tracks()).map_err(to_python)?;
         Ok(PyArray1::from_iter(py, spans.into_iter().map(|span| self.0.is_known(span))))
     }
 
-    /// A row for each span of a vehicle whose analogues lie on these paths: the circles, their
-    /// chances, and the mean first and last times near each.
+    /// The predicted passes of each span of a vehicle, from its analogues on these past paths: the
+    /// circle, the chance, and the mean first and last times in the circle.
     #[pyo3(signature = (
         circles, *, cut, lat, lon, fixed, analogues, weights, vehicle, begin, end, fade_m, least
     ))]
-    #[expect(clippy::too_many_arguments, reason = "they are keywords in Python")]
     fn chances<'py>(
         &self,
         py: Python<'py>,
@@ -115,25 +88,25 @@ impl Paths {
         end: Ints,
         fade_m: f64,
         least: f64,
-    ) -> PyResult<Chances<'py>> {
-        let like = Analogues {
-            lat: lat.as_slice()?,
-            lon: lon.as_slice()?,
-            fixed: fixed.as_slice()?,
-            fixes: analogues.as_slice()?,
-            weights: weights.as_slice()?,
-            cut: cut.as_slice()?,
+    ) -> PyResult<PassChances<'py>> {
+        let analogues = Analogues {
+            lat: &lat,
+            lon: &lon,
+            time: &fixed,
+            fixes: &analogues,
+            weights: &weights,
+            track_ends: &cut,
             fade_m,
-            least,
+            min_chance: least,
         };
-        let spans = spans(&vehicle, &begin, &end, like.fixed.len())?;
-        let rows = detached(py, |work| like.chances(&self.0, &circles.0, &spans, work))?;
+        let spans = Span::list(&vehicle, &begin, &end, fixed.len()).map_err(to_python)?;
+        let rows = detached(py, |work| analogues.chances(&self.0, &circles.0, &spans, work))?;
         Ok((
             starts(py, &rows),
-            column(py, &rows, |found| i64::from(found.circle)),
-            column(py, &rows, |found| found.chance),
-            column(py, &rows, |found| found.first),
-            column(py, &rows, |found| found.last),
+            field(py, &rows, |pass| i64::from(pass.circle)),
+            field(py, &rows, |pass| pass.chance),
+            field(py, &rows, |pass| pass.first),
+            field(py, &rows, |pass| pass.last),
         ))
     }
 }

@@ -1,27 +1,33 @@
-//! The algorithms of mcs-hybrid: GAS, mobility forecasts and the lookahead search.
+//! The algorithms of mcs-hybrid, with no Python in them.
 //!
-//! Constructors check their input, so nothing past them can panic. Every result is the same on
-//! any processor and at any number of threads.
+//! - [`gas`] chooses candidates by greedy adding and substitution.
+//! - [`Forecast`] predicts from a [`MarkovChain`] which tasks each vehicle will serve, for GAS.
+//! - [`lookahead`] decides whom to recruit now from sampled scenarios.
+//! - [`paths`] tests vehicles' paths against tasks' ranges.
+//! - [`equipping`] chooses the vehicles that carry sensors.
+//!
+//! Constructors validate their input, so that later code cannot panic. Every result is the same on
+//! any processor and with any number of threads.
 
-mod chain;
 pub mod equipping;
 mod error;
 mod forecast;
 pub mod gas;
-mod kernels;
 mod lists;
 pub mod lookahead;
+mod markov_chain;
 pub mod paths;
-mod present;
 mod random;
-pub mod stints;
+mod simd;
+mod slot_state;
+mod sparse_matrix;
 mod tasks;
 mod work;
 
-pub use chain::Chain;
 pub use error::{Error, Result};
 pub use forecast::Forecast;
 pub use lists::Lists;
-pub use present::Present;
+pub use markov_chain::MarkovChain;
+pub use slot_state::SlotState;
 pub use tasks::{Spots, Tasks};
 pub use work::Work;

@@ -1,11 +1,11 @@
-//! Many short lists of indices in one allocation.
+//! Many short lists of indices, stored in one allocation.
 
 use std::ops::{Index, Range};
 
 use crate::Result;
-use crate::error::require;
+use crate::error::{require, require_indices};
 
-/// Lists of indices, stored as the rows of a compressed sparse matrix are.
+/// Lists of indices in compressed sparse row (CSR) form. `lists[i]` is the `i`th list.
 #[derive(Debug, Clone)]
 pub struct Lists {
     starts: Vec<u32>,
@@ -18,24 +18,28 @@ impl Default for Lists {
     }
 }
 
+/// Requires `starts` to divide `count` items into consecutive lists.
+pub(crate) fn require_starts(starts: &[i64], count: usize) -> Result<()> {
+    let has_ends = starts.first() == Some(&0) && starts.last() == Some(&(count as i64));
+    require(has_ends && starts.is_sorted(), "starts must ascend from 0 to the number of entries")
+}
+
 impl Lists {
-    /// List `i` is `items[starts[i]..starts[i + 1]]`.
+    /// Makes list `i` from `items[starts[i]..starts[i + 1]]`.
     ///
     /// # Errors
-    /// If `starts` doesn't cut up `items`, or an item isn't below `limit`.
+    /// If `starts` does not ascend from 0 to `items.len()`, or an item is not in `0..limit`.
     pub fn new(starts: &[i64], items: &[i64], limit: usize) -> Result<Self> {
-        let cuts = starts.first() == Some(&0) && starts.last() == Some(&(items.len() as i64));
-        require(cuts && starts.is_sorted(), "the row starts don't fit the entries")?;
+        require_starts(starts, items.len())?;
         require(items.len().max(limit) < u32::MAX as usize, "there are too many entries")?;
-        let known = items.iter().all(|item| (0..limit as i64).contains(item));
-        require(known, "an index is out of range")?;
+        require_indices(items, limit, "an index is out of range")?;
         let narrow = |wide: &[i64]| wide.iter().map(|&index| index as u32).collect();
         Ok(Self { starts: narrow(starts), items: narrow(items) })
     }
 
-    /// For each row of a row-major table, the columns that are true.
+    /// Lists the columns that are true in each row of a row-major table.
     #[must_use]
-    pub fn of_table(table: &[bool], rows: usize) -> Self {
+    pub fn from_mask(table: &[bool], rows: usize) -> Self {
         let width = table.len().checked_div(rows).unwrap_or(0);
         let mut lists = Self::default();
         for row in 0..rows {
@@ -44,7 +48,7 @@ impl Lists {
         lists
     }
 
-    /// `count` lists from (list, item) pairs, each keeping the pairs' order.
+    /// Makes `count` lists from (list, item) pairs by counting sort. Items keep their order.
     pub(crate) fn group(count: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
         let mut starts = vec![0; count + 2];
         pairs.clone().for_each(|(list, _)| starts[list as usize + 2] += 1);
@@ -61,13 +65,18 @@ impl Lists {
         Self { starts, items }
     }
 
-    /// For each item below `count`, the lists that hold it.
+    /// For each key below `count`, lists the positions in `keys` that hold that key.
+    pub(crate) fn positions_by_key(count: usize, keys: &[u32]) -> Self {
+        Self::group(count, keys.iter().copied().zip(0..))
+    }
+
+    /// For each item below `count`, lists the lists that hold that item.
     pub(crate) fn transposed(&self, count: usize) -> Self {
         let pairs = |list: usize| self[list].iter().map(move |&item| (item, list as u32));
         Self::group(count, (0..self.len()).flat_map(pairs))
     }
 
-    /// Numbers the items that occur from 0, in their order, and returns their old numbers.
+    /// Renumbers the distinct items from 0, keeping their order, and returns their old numbers.
     pub(crate) fn renumber(&mut self) -> Vec<u32> {
         let mut old = self.items.clone();
         old.sort_unstable();
@@ -87,18 +96,24 @@ impl Lists {
         self.starts.len() - 1
     }
 
-    /// Where a list lies among all items, for arrays that run parallel to them.
+    /// The positions of a list in [`Self::items`], and in any array that is parallel to the items.
     pub(crate) fn span(&self, list: usize) -> Range<usize> {
         self.starts[list] as usize..self.starts[list + 1] as usize
     }
 
-    /// How many items the first `lists` have.
-    pub(crate) fn items_before(&self, lists: usize) -> usize {
-        self.starts[lists] as usize
+    /// The position in [`Self::items`] at which each list starts, followed by the number of items.
+    pub(crate) fn starts(&self) -> &[u32] {
+        &self.starts
     }
 
+    /// The items of all the lists, one list after another.
     pub(crate) fn items(&self) -> &[u32] {
         &self.items
+    }
+
+    /// One more than the largest item, or 0 if there are no items.
+    pub(crate) fn item_limit(&self) -> usize {
+        self.items.iter().max().map_or(0, |&item| item as usize + 1)
     }
 }
 
@@ -110,47 +125,18 @@ impl Index<usize> for Lists {
     }
 }
 
-/// Lists whose items each have a chance: the rows of a sparse matrix.
-pub(crate) struct Matrix {
-    pub lists: Lists,
-    pub chances: Vec<f64>,
-}
-
-impl Matrix {
-    /// The columns of the matrix that has these rows and `count` columns.
-    pub fn columns_of(rows: &Lists, chances: &[f64], count: usize) -> Self {
-        let lists = rows.transposed(count);
-        let (mut next, mut moved) = (lists.starts.clone(), vec![0.0; chances.len()]);
-        for (&column, &chance) in rows.items.iter().zip(chances) {
-            moved[next[column as usize] as usize] = chance;
-            next[column as usize] += 1;
-        }
-        Self { lists, chances: moved }
-    }
-
-    #[inline]
-    pub fn chances_of(&self, list: usize) -> &[f64] {
-        &self.chances[self.lists.span(list)]
-    }
-
-    #[inline]
-    pub fn entries(&self, list: usize) -> impl Iterator<Item = (usize, f64)> {
-        self.lists[list].iter().zip(self.chances_of(list)).map(|(&item, &p)| (item as usize, p))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
-    fn transposing_lists_the_holders_of_each_item() {
-        let holders = Lists::new(&[0, 2, 2, 3], &[0, 2, 2], 3).unwrap().transposed(3);
-        assert_eq!([&holders[0], &holders[1], &holders[2]], [&[0][..], &[], &[0, 2]]);
+    fn transposing_gives_the_lists_that_hold_each_item() {
+        let lists = Lists::new(&[0, 2, 2, 3], &[0, 2, 2], 3).unwrap().transposed(3);
+        assert_eq!([&lists[0], &lists[1], &lists[2]], [&[0][..], &[], &[0, 2]]);
     }
 
     #[test]
-    fn malformed_rows_are_refused() {
+    fn malformed_lists_are_rejected() {
         assert!(Lists::new(&[0, 2], &[0], 1).is_err());
         assert!(Lists::new(&[0, 2, 1], &[0], 1).is_err());
         assert!(Lists::new(&[0, 1], &[1], 1).is_err());

@@ -1,4 +1,4 @@
-//! Which square cells each path enters, and in which part of a day.
+//! Finds the grid cells that each path enters, in each part of a day.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -8,65 +8,67 @@ use crate::{Lists, Result, Work};
 
 /// A cell's column and row, counted east and north from the origin.
 type Cell = [i32; 2];
-/// A place, in cells east and north of the origin.
+/// A position in cell widths, east and north from the origin.
 type Point = [f64; 2];
 
-/// Cells of about a metre, whose columns and rows still fit 32 bits.
-const MOST_CELLS_A_DEGREE: f64 = 1e5;
-/// Paths are traced in batches, so that only one batch's cells wait to be numbered.
+/// The finest grid. Its cells are about a metre wide, and their columns and rows still fit 32 bits.
+const MAX_CELLS_PER_DEGREE: f64 = 1e5;
+/// The number of paths that are traced together. It limits the memory for cells without a number.
 const BATCH: usize = 256;
 
-/// A grid with no edge but an optional one. Its cells are numbered as paths first enter them.
-pub struct Cells {
+/// A grid, either unbounded or limited to a box. Cells are numbered as paths first enter them.
+pub struct CellGrid {
     origin: [f64; 2],
     per_degree: [f64; 2],
-    /// The far corner of the area that counts, whose near corner is the origin.
+    /// The north-east corner of the box, if there is one. The origin is the south-west corner.
     corner: Option<Point>,
     numbers: FxHashMap<Cell, u32>,
-    entered: Vec<Cell>,
+    cells: Vec<Cell>,
 }
 
-impl Cells {
-    /// `origin`, `size` and `corner` are each a longitude and a latitude.
+impl CellGrid {
+    /// Makes a grid. `origin`, the cell `size` and `corner` are each (longitude, latitude) in
+    /// degrees.
     ///
     /// # Errors
-    /// If the cells have no sound size.
+    /// If the cell size or the origin is out of range.
     pub fn new(origin: [f64; 2], size: [f64; 2], corner: Option<[f64; 2]>) -> Result<Self> {
         let per_degree = size.map(f64::recip);
-        let sound = per_degree.iter().all(|&per| per > 0.0 && per <= MOST_CELLS_A_DEGREE);
-        require(sound && origin.iter().all(|at| at.abs() <= 180.0), "the grid is unsound")?;
-        let corner = corner.map(|far| [0, 1].map(|k| (far[k] - origin[k]) * per_degree[k]));
-        Ok(Self { origin, per_degree, corner, numbers: FxHashMap::default(), entered: Vec::new() })
+        let is_valid = |&cells: &f64| cells > 0.0 && cells <= MAX_CELLS_PER_DEGREE;
+        require(per_degree.iter().all(is_valid), "the cell size is out of range")?;
+        require(origin.iter().all(|x| x.abs() <= 180.0), "the grid's origin is out of range")?;
+        let corner = corner.map(|corner| [0, 1].map(|k| (corner[k] - origin[k]) * per_degree[k]));
+        Ok(Self { origin, per_degree, corner, numbers: FxHashMap::default(), cells: Vec::new() })
     }
 
-    /// The column and row of each cell, by its number.
+    /// The column and row of each cell that has been entered, in order of cell number.
     #[must_use]
-    pub fn entered(&self) -> &[Cell] {
-        &self.entered
+    pub fn cells(&self) -> &[Cell] {
+        &self.cells
     }
 
-    /// For each path, the units that it enters: `cell * parts + part`, where part `k` of the day
-    /// runs from `edges[k]` to just before `edges[k + 1]`. None once there are over `most` units.
+    /// Lists the units that each path enters. A unit is `cell * parts + part`, where part `k` of
+    /// the day is the times `edges[k]..edges[k + 1]`. Returns `None` if there are over `limit`
+    /// units.
     ///
     /// # Errors
-    /// If the edges are out of order, or on an interrupt.
+    /// If `edges` is not sorted or has fewer than two times, or on an interrupt.
     pub fn trace(
         &mut self,
         paths: &Paths,
         edges: &[i64],
-        most: u32,
+        limit: u32,
         work: &Work,
     ) -> Result<Option<Lists>> {
         require(edges.len() > 1 && edges.is_sorted(), "the parts of the day are out of order")?;
-        let parts = edges.len() - 1;
-        let mut units = Lists::default();
+        let (parts, mut units) = (edges.len() - 1, Lists::default());
         for first in (0..paths.tracks()).step_by(BATCH) {
-            let count = BATCH.min(paths.tracks() - first);
-            for visits in work.map(true, count, |track| self.follow(paths, first + track, edges))? {
+            let tracks = first..paths.tracks().min(first + BATCH);
+            for visits in work.map(true, tracks, |track| self.trace_track(paths, track, edges))? {
                 let unit =
                     |(cell, part)| (self.number(cell) as usize * parts + part as usize) as u32;
                 units.push(visits.into_iter().map(unit));
-                if self.entered.len() * parts > most as usize {
+                if self.cells.len() * parts > limit as usize {
                     return Ok(None);
                 }
             }
@@ -74,38 +76,41 @@ impl Cells {
         Ok(Some(units))
     }
 
+    /// The cell's number. A new cell gets the next number.
     fn number(&mut self, cell: Cell) -> u32 {
         *self.numbers.entry(cell).or_insert_with(|| {
-            self.entered.push(cell);
-            self.entered.len() as u32 - 1
+            self.cells.push(cell);
+            self.cells.len() as u32 - 1
         })
     }
 
     fn point(&self, Fix { lat, lon, .. }: Fix) -> Point {
         let east = lon - self.origin[0];
-        // The short way round, so that a fleet may straddle longitude 180. A box never does.
+        // Take the shorter way round the globe, so that a fleet may cross longitude 180. A box
+        // cannot.
         let wraps = self.corner.is_none() && east.abs() > 180.0;
         let east = if wraps { east - 360_f64.copysign(east) } else { east };
         [east * self.per_degree[0], (lat - self.origin[1]) * self.per_degree[1]]
     }
 
-    /// One path's (cell, part) pairs, each once, in the order of first entry.
-    fn follow(&self, paths: &Paths, track: usize, edges: &[i64]) -> Vec<(Cell, u32)> {
-        let half_turn = 180.0 * self.per_degree[0];
+    /// The distinct (cell, part) pairs of one track's path, in the order in which it enters them.
+    fn trace_track(&self, paths: &Paths, track: usize, edges: &[i64]) -> Vec<(Cell, u32)> {
+        let half_globe = 180.0 * self.per_degree[0];
         let (mut visits, mut seen) = (Vec::new(), FxHashSet::default());
-        for (part, span) in (0..).zip(edges.windows(2)).filter(|(_, span)| span[0] < span[1]) {
-            let mut latest = None;
-            let mut enter = |cell: Cell| {
-                if latest.replace(cell) != Some(cell) && seen.insert(cell) {
+        for (part, times) in (0..).zip(edges.windows(2)).filter(|(_, times)| times[0] < times[1]) {
+            let mut previous = None;
+            let mut visit = |cell: Cell| {
+                if previous.replace(cell) != Some(cell) && seen.insert(cell) {
                     visits.push((cell, part));
                 }
             };
-            for leg in paths.legs_during(track, span[0], span[1] - 1) {
+            for leg in paths.legs_during(track, times[0], times[1] - 1) {
                 let (from, to) = (self.point(leg.from), self.point(leg.to));
-                // Opposite the origin, a short leg would seem to go round the globe.
-                let to = if (to[0] - from[0]).abs() < half_turn { to } else { from };
-                if let Some([from, to]) = self.clipped(from, to) {
-                    walk(from, to, &mut enter);
+                // On the far side of the globe from the origin, a short leg could appear to circle
+                // it.
+                let to = if (to[0] - from[0]).abs() < half_globe { to } else { from };
+                if let Some([from, to]) = self.clip(from, to) {
+                    traverse(from, to, &mut visit);
                 }
             }
             seen.clear();
@@ -113,15 +118,14 @@ impl Cells {
         visits
     }
 
-    /// The ends of a line, as far as it is inside the area.
-    fn clipped(&self, from: Point, to: Point) -> Option<[Point; 2]> {
+    /// Clips a line to the box (Liang-Barsky), and returns the ends of the part that is inside.
+    fn clip(&self, from: Point, to: Point) -> Option<[Point; 2]> {
         let Some(corner) = self.corner else { return Some([from, to]) };
-        let along = |share: f64| {
-            if share == 1.0 { to } else { [0, 1].map(|k| from[k] + share * (to[k] - from[k])) }
-        };
-        let (mut low, mut high) = (0.0_f64, 1.0_f64);
+        let along =
+            |t: f64| if t == 1.0 { to } else { [0, 1].map(|k| from[k] + t * (to[k] - from[k])) };
+        let (mut enter, mut exit) = (0.0_f64, 1.0_f64);
         for k in 0..2 {
-            let inside = |at: f64| (0.0..corner[k]).contains(&at);
+            let inside = |x: f64| (0.0..corner[k]).contains(&x);
             if inside(from[k]) && inside(to[k]) {
                 continue;
             }
@@ -129,28 +133,28 @@ impl Cells {
                 return None;
             }
             let [near, far] = [0.0, corner[k]].map(|edge| (edge - from[k]) / (to[k] - from[k]));
-            (low, high) = (low.max(near.min(far)), high.min(near.max(far)));
+            (enter, exit) = (enter.max(near.min(far)), exit.min(near.max(far)));
         }
-        let held = |point: Point| [0, 1].map(|k| point[k].min(corner[k].next_down()).max(0.0));
-        (low <= high).then(|| [held(along(low)), held(along(high))])
+        let clamp = |point: Point| [0, 1].map(|k| point[k].min(corner[k].next_down()).max(0.0));
+        (enter <= exit).then(|| [clamp(along(enter)), clamp(along(exit))])
     }
 }
 
-/// Visits the cells on a straight line, always crossing the nearer of the next two grid lines
+/// Visits the cells on a straight line, by always crossing the nearer of the next two grid lines
 /// (Amanatides and Woo, 1987).
-fn walk(from: Point, to: Point, enter: &mut impl FnMut(Cell)) {
-    // A cast and a comparison: without SSE4.1, `floor` is a call into the C library.
-    let floor = |at: f64| at as i32 - i32::from(at < f64::from(at as i32));
+fn traverse(from: Point, to: Point, visit: &mut impl FnMut(Cell)) {
+    // Without SSE4.1, `f64::floor` is a slow call into the C library.
+    let floor = |x: f64| x as i32 - i32::from(x < f64::from(x as i32));
     let (mut cell, last) = (from.map(floor), to.map(floor));
-    enter(cell);
+    visit(cell);
     let length = [0, 1].map(|k| (to[k] - from[k]).abs());
     let step = [0, 1].map(|k| (last[k] - cell[k]).signum());
-    let mut ahead = [0, 1].map(|k| (f64::from(cell[k] + step[k].max(0)) - from[k]).abs());
+    let mut to_next_line = [0, 1].map(|k| (f64::from(cell[k] + step[k].max(0)) - from[k]).abs());
     while cell != last {
-        let sooner = ahead[1] * length[0] < ahead[0] * length[1];
-        let k = usize::from(cell[0] == last[0] || (cell[1] != last[1] && sooner));
+        let row_changes_first = to_next_line[1] * length[0] < to_next_line[0] * length[1];
+        let k = usize::from(cell[0] == last[0] || (cell[1] != last[1] && row_changes_first));
         cell[k] += step[k];
-        ahead[k] += 1.0;
-        enter(cell);
+        to_next_line[k] += 1.0;
+        visit(cell);
     }
 }

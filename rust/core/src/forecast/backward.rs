@@ -1,148 +1,138 @@
-//! Chances worked out backwards from the tasks, which suits few tasks.
+//! Computes forecasts backwards from the tasks' ranges. This is the faster method with few tasks.
 //!
-//! With `r` a task's range as a vector over states, `P^k r` is every state's chance of being in
-//! range `k` slots on. It depends neither on the slot nor on the users, so it is worked out once,
-//! for a batch of tasks at a time.
+//! With `r` a task's range as a vector over states, `P^k r` has every state's chance of being in
+//! range `k` slots later. That depends on neither the current slot nor the vehicles, so it can be
+//! computed once and cached. Tasks are processed in batches of [`LANES`].
+
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use crate::kernels::{LANES, Lanes, smaller};
-use crate::{Chain, Lists, Result, Tasks, Work};
+use super::Query;
+use crate::simd::{LANES, Lanes, smaller};
+use crate::{Lists, MarkovChain, Result, Tasks, Work};
 
 pub struct Backward {
-    /// Tasks in order of last slot, so that those of a batch need about as many steps, and each
-    /// task's place in that order.
+    /// The tasks sorted by last slot, so that the tasks of a batch need similar numbers of offsets.
     pub order: Vec<u32>,
+    /// Each task's position in `order`.
     pub rank: Vec<usize>,
     batches: Vec<Batch>,
 }
 
-/// `steps[k - 1]` holds a batch's chances `k` slots on: for all live states if it is `kept`, and
-/// otherwise for the present rows, and only in the slots of its windows.
 #[derive(Default)]
 struct Batch {
-    kept: bool,
-    steps: Vec<Vec<Lanes>>,
+    is_cached: bool,
+    /// The batch's chances at each offset. A cached batch has them for all active states. Any other
+    /// batch has them for the rows of the current plan, from the first offset that it needs.
+    chances: Vec<Vec<Lanes>>,
 }
 
 impl Backward {
-    /// Up to `bytes` of chances are kept from one slot to the next. The rest are worked out afresh.
-    pub fn new(chain: &Chain, tasks: &Tasks, mut bytes: usize) -> Self {
+    /// Up to `cache_bytes` of chances are kept between slots. The rest are recomputed in each slot.
+    pub fn new(chain: &MarkovChain, tasks: &Tasks, mut cache_bytes: usize) -> Self {
         let mut order: Vec<u32> = (0..tasks.value.len() as u32).collect();
-        order
-            .sort_by_key(|&task| (tasks.last_slot[task as usize], tasks.first_slot[task as usize]));
+        order.sort_by_key(|&t| (tasks.last_slot[t as usize], tasks.first_slot[t as usize]));
         let mut rank = vec![0; order.len()];
-        for (index, &task) in order.iter().enumerate() {
-            rank[task as usize] = index;
-        }
+        order.iter().enumerate().for_each(|(index, &task)| rank[task as usize] = index);
         let mut batches: Vec<Batch> = order.chunks(LANES).map(|_| Batch::default()).collect();
-        // The latest batches cost the most to redo, and are needed in the most slots.
+        // Cache the latest batches first. They cost the most, and are needed in the most slots.
         for (batch, members) in batches.iter_mut().zip(order.chunks(LANES)).rev() {
-            let steps = tasks.last_slot[members[members.len() - 1] as usize].max(0) as usize;
-            let size = steps.saturating_mul(chain.moves.len() * size_of::<Lanes>());
-            batch.kept = size <= bytes;
-            bytes -= if batch.kept { size } else { 0 };
+            let offsets = tasks.last_slot[members[members.len() - 1] as usize].max(0) as usize;
+            let bytes = offsets.saturating_mul(chain.transitions.len() * size_of::<Lanes>());
+            batch.is_cached = bytes <= cache_bytes;
+            cache_bytes -= if batch.is_cached { bytes } else { 0 };
         }
         Self { order, rank, batches }
     }
 
-    /// For each batch, the first step at which one of its tasks is due, and one past the last.
-    fn needed(&self, due: &Lists) -> Vec<(usize, usize)> {
-        let mut needed = vec![(usize::MAX, 0); self.batches.len()];
-        for step in 0..due.len() {
-            for &task in &due[step] {
-                let (first, end) = &mut needed[self.rank[task as usize] / LANES];
-                (*first, *end) = (step.min(*first), step + 1);
+    /// For each batch, the offsets from the first to the last at which one of its tasks is due.
+    fn needed_offsets(&self, due: &Lists) -> Vec<Range<usize>> {
+        let mut needed = vec![due.len()..0; self.batches.len()];
+        for offset in 0..due.len() {
+            for &task in &due[offset] {
+                let range = &mut needed[self.rank[task as usize] / LANES];
+                *range = offset.min(range.start)..offset + 1;
             }
         }
         needed
     }
 
-    /// How many moves must be followed if nothing has been kept.
-    pub fn effort(&self, chain: &Chain, due: &Lists) -> usize {
-        self.needed(due).iter().map(|(_, end)| end).sum::<usize>() * chain.chances.len()
+    /// The number of vector operations that this method needs when the cache is empty.
+    pub fn effort(&self, chain: &MarkovChain, due: &Lists) -> usize {
+        let multiplications: usize = self.needed_offsets(due).iter().map(|range| range.end).sum();
+        multiplications * chain.transitions.values.len()
     }
 
-    /// For each later slot, a table of these states by the tasks that are `due` then.
-    pub fn tables(
-        &mut self,
-        (chain, tasks): (&Chain, &Tasks),
-        due: &Lists,
-        states: &[u32],
-        work: &Work,
-    ) -> Result<Vec<Vec<f64>>> {
-        self.advance((chain, tasks), due, states, work)?;
+    /// For each later slot, a table of chances: `states` by the tasks that are `due` in that slot.
+    /// The rows of states that are not active are left at 0.
+    pub fn tables(&mut self, query: Query, work: &Work) -> Result<Vec<Vec<f64>>> {
+        let Query { chain, due, states, .. } = query;
+        let needed = self.needed_offsets(due);
+        let batches = self.batches.iter_mut().zip(self.order.chunks(LANES)).zip(needed);
+        let cached = |batch: &Batch| if batch.is_cached { batch.chances.len() } else { 0 };
+        let jobs: Vec<_> =
+            batches.filter(|((batch, _), needed)| needed.end > cached(batch)).collect();
+        work.each(jobs.len() > 1, jobs.into_iter().rev(), |((batch, tasks), needed)| {
+            batch.compute(tasks, needed, query);
+        })?;
         let parallel = due.items().len() * states.len() > 1 << 18;
-        let tables =
-            work.map(parallel, due.len(), |step| self.table(chain, step, &due[step], states));
-        self.batches.iter_mut().filter(|batch| !batch.kept).for_each(|batch| batch.steps.clear());
+        let tables = work.map(parallel, 0..due.len(), |k| self.table(chain, k, &due[k], states));
+        self.batches.iter_mut().filter(|b| !b.is_cached).for_each(|batch| batch.chances.clear());
         tables
     }
 
-    /// Makes sure that each batch has the steps at which one of its tasks is due.
-    fn advance(
-        &mut self,
-        (chain, tasks): (&Chain, &Tasks),
-        due: &Lists,
-        rows: &[u32],
-        work: &Work,
-    ) -> Result<()> {
-        let needed = self.needed(due);
-        let jobs = self.batches.iter_mut().zip(self.order.chunks(LANES)).zip(needed);
-        let is_short = |batch: &Batch, end| end > if batch.kept { batch.steps.len() } else { 0 };
-        let jobs: Vec<_> = jobs.filter(|((batch, _), (_, end))| is_short(batch, *end)).collect();
-        work.each(jobs.len() > 1, jobs.into_iter().rev(), |((batch, members), (first, end))| {
-            let now = in_range(chain, tasks, members);
-            batch.steps.clear();
-            if batch.kept {
-                for _ in 0..end {
-                    batch.steps.push(chain.expect(batch.steps.last().unwrap_or(&now)));
-                }
-                return;
-            }
-            (0..end).fold(now, |earlier, step| {
-                let chances = chain.expect(&earlier);
-                let of_row = |&row: &u32| chances.get(row as usize).copied().unwrap_or_default();
-                batch.steps.push(if step < first {
-                    Vec::new()
-                } else {
-                    rows.iter().map(of_row).collect()
-                });
-                chances
-            });
-        })
-    }
-
-    /// The rows of states that aren't live are left at 0.
-    fn table(&self, chain: &Chain, step: usize, due: &[u32], states: &[u32]) -> Vec<f64> {
+    fn table(&self, chain: &MarkovChain, offset: usize, due: &[u32], states: &[u32]) -> Vec<f64> {
         let column = |&task: &u32| {
             let rank = self.rank[task as usize];
             let batch = &self.batches[rank / LANES];
-            (&batch.steps[step][..], batch.kept, rank % LANES)
+            (&batch.chances[offset][..], batch.is_cached, rank % LANES)
         };
         let columns: Vec<_> = due.iter().map(column).collect();
-        let mut chances = Vec::with_capacity(states.len() * due.len());
+        let mut table = Vec::with_capacity(states.len() * due.len());
         for (row, &state) in states.iter().enumerate() {
-            if (state as usize) < chain.moves.len() {
-                chances.extend(columns.iter().map(|&(table, kept, lane)| {
-                    smaller(table[if kept { state as usize } else { row }].0[lane], 1.0)
+            if chain.is_active(state) {
+                table.extend(columns.iter().map(|&(chances, is_cached, lane)| {
+                    smaller(chances[if is_cached { state as usize } else { row }].0[lane], 1.0)
                 }));
             }
-            chances.resize((row + 1) * due.len(), 0.0);
+            table.resize((row + 1) * due.len(), 0.0);
         }
-        chances
+        table
     }
 }
 
-/// For each live state, its chance of being in the range of each of `members` right now.
-fn in_range(chain: &Chain, tasks: &Tasks, members: &[u32]) -> Vec<Lanes> {
-    let mut of_place: FxHashMap<u32, Lanes> = FxHashMap::default();
-    for (lane, &task) in members.iter().enumerate() {
-        for &spot in &tasks.range[task as usize] {
-            let place = tasks.spot_place[spot as usize];
-            of_place.entry(place).or_default().0[lane] += tasks.spot_share[spot as usize];
+impl Batch {
+    /// Computes the chances of the batch's tasks at the `needed` offsets.
+    fn compute(&mut self, batch: &[u32], needed: Range<usize>, query: Query) {
+        let Query { chain, tasks, states, .. } = query;
+        let ranges = range_vectors(chain, tasks, batch);
+        self.chances.clear();
+        if self.is_cached {
+            for _ in 0..needed.end {
+                self.chances.push(chain.expected_next(self.chances.last().unwrap_or(&ranges)));
+            }
+            return;
+        }
+        let mut chances = ranges;
+        for offset in 0..needed.end {
+            chances = chain.expected_next(&chances);
+            let states = if offset < needed.start { &[] } else { states };
+            let of_state = |&state: &u32| chances.get(state as usize).copied().unwrap_or_default();
+            self.chances.push(states.iter().map(of_state).collect());
         }
     }
-    let live = &chain.place[..chain.moves.len()];
-    live.iter().map(|place| of_place.get(place).copied().unwrap_or_default()).collect()
+}
+
+/// For each active state, the chance that a vehicle in it is in the range of each task of a batch.
+fn range_vectors(chain: &MarkovChain, tasks: &Tasks, batch: &[u32]) -> Vec<Lanes> {
+    let mut by_place: FxHashMap<u32, Lanes> = FxHashMap::default();
+    for (lane, &task) in batch.iter().enumerate() {
+        for &spot in &tasks.range[task as usize] {
+            let place = tasks.spot_place[spot as usize];
+            by_place.entry(place).or_default().0[lane] += tasks.spot_share[spot as usize];
+        }
+    }
+    let places = &chain.place[..chain.transitions.len()];
+    places.iter().map(|place| by_place.get(place).copied().unwrap_or_default()).collect()
 }

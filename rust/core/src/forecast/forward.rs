@@ -1,63 +1,54 @@
-//! Chances worked out forwards from the users' states, which suits many tasks.
+//! Computes forecasts forwards from the vehicles' states. This is the faster method with many
+//! tasks.
+//!
+//! Each state's distribution is advanced one slot at a time, and summed over the range of each task
+//! that is due. States are processed in batches of [`LANES`].
 
-use crate::kernels::{LANES, Lanes, mix, smaller};
-use crate::{Chain, Lists, Result, Tasks, Work};
+use super::Query;
+use crate::simd::{LANES, Lanes, smaller, weighted_sum};
+use crate::{Lists, MarkovChain, Result, Tasks, Work};
 
-/// How many moves and places must be followed for each [`LANES`] states, at each step.
-pub fn efforts(chain: &Chain, tasks: &Tasks, due: &Lists) -> Vec<usize> {
-    let places = |&task: &u32| tasks.areas().lists[task as usize].len();
-    let effort = |step| chain.chances.len() + due[step].iter().map(places).sum::<usize>();
+/// For each later slot, the number of vector operations that one batch of states needs.
+pub fn efforts(chain: &MarkovChain, tasks: &Tasks, due: &Lists) -> Vec<usize> {
+    let places = |&task: &u32| tasks.place_chances().columns[task as usize].len();
+    let effort = |k| chain.transitions.values.len() + due[k].iter().map(places).sum::<usize>();
     (0..due.len()).map(effort).collect()
 }
 
-/// For each later slot, a table of as many of the first `states` as its entry of `counts` says, by
-/// the tasks that are `due` then. Counts never rise. Rows of states that aren't live are left at 0.
-pub fn tables(
-    (chain, tasks): (&Chain, &Tasks),
-    due: &Lists,
-    states: &[u32],
-    counts: &[usize],
-    work: &Work,
-) -> Result<Vec<Vec<f64>>> {
-    let mut tables: Vec<_> =
-        (0..due.len()).map(|at| vec![0.0; counts[at] * due[at].len()]).collect();
-    let start = |states: &[u32]| {
-        let mut mass = vec![Lanes::default(); chain.moves.len()];
-        for (lane, &state) in states.iter().enumerate() {
-            if let Some(lanes) = mass.get_mut(state as usize) {
-                lanes.0[lane] = 1.0;
-            }
-        }
-        mass
-    };
+/// For each later slot, a table of chances: the first `counts[offset]` of `states`, by the tasks
+/// that are `due` in that slot. Counts must not increase. Rows of states that are not active are
+/// left at 0.
+pub fn tables(query: Query, counts: &[usize], work: &Work) -> Result<Vec<Vec<f64>>> {
+    let Query { chain, tasks, due, states } = query;
+    let mut tables: Vec<_> = (0..due.len()).map(|k| vec![0.0; counts[k] * due[k].len()]).collect();
+    // A job is a batch of states, with that batch's rows of each table.
     let mut jobs: Vec<_> = states.chunks(LANES).map(|states| (states, Vec::new())).collect();
-    for (step, table) in tables.iter_mut().enumerate() {
-        let parts = table.chunks_mut(LANES * due[step].len().max(1));
-        jobs.iter_mut().zip(parts).for_each(|((_, parts), part)| parts.push((step, part)));
+    for (offset, table) in tables.iter_mut().enumerate() {
+        let chunks = table.chunks_mut(LANES * due[offset].len().max(1));
+        jobs.iter_mut().zip(chunks).for_each(|((_, outputs), rows)| outputs.push((offset, rows)));
     }
-    let (arrivals, areas) = (chain.arrivals(), tasks.areas());
-    work.each(jobs.len() > 1, jobs.into_iter(), |(states, parts)| {
-        let (mut mass, mut steps) = (start(states), 0);
-        let (mut next, mut of_place) = (mass.clone(), vec![Lanes::default(); chain.places]);
-        for (step, part) in parts {
-            for _ in std::mem::replace(&mut steps, step + 1)..=step {
+    let (transposed, ranges) = (chain.transposed(), tasks.place_chances());
+    work.each(jobs.len() > 1, jobs.into_iter(), |(states, outputs)| {
+        let (mut by_state, mut advanced) = (vec![Lanes::default(); transposed.len()], 0);
+        for (lane, &state) in states.iter().enumerate().filter(|&(_, &s)| chain.is_active(s)) {
+            by_state[state as usize].0[lane] = 1.0;
+        }
+        let (mut next, mut by_place) = (by_state.clone(), vec![Lanes::default(); chain.places]);
+        for (offset, rows) in outputs {
+            for _ in std::mem::replace(&mut advanced, offset + 1)..=offset {
                 for (state, next) in next.iter_mut().enumerate() {
-                    *next = mix(&arrivals.lists[state], arrivals.chances_of(state), &mass);
+                    *next = weighted_sum(transposed.row(state), &by_state);
                 }
-                std::mem::swap(&mut mass, &mut next);
+                std::mem::swap(&mut by_state, &mut next);
             }
-            of_place.fill(Lanes::default());
-            for (&place, mass) in chain.place.iter().zip(&mass) {
-                of_place[place as usize].add(1.0, mass);
+            by_place.fill(Lanes::default());
+            for (&place, chances) in chain.place.iter().zip(&by_state) {
+                by_place[place as usize].add(1.0, chances);
             }
-            let in_range = |&task: &u32| {
-                mix(&areas.lists[task as usize], areas.chances_of(task as usize), &of_place)
-            };
-            let columns: Vec<Lanes> = due[step].iter().map(in_range).collect();
-            for (lane, row) in part.chunks_mut(columns.len()).enumerate() {
-                row.iter_mut()
-                    .zip(&columns)
-                    .for_each(|(p, lanes)| *p = smaller(lanes.0[lane], 1.0));
+            let in_range = |&task: &u32| weighted_sum(ranges.row(task as usize), &by_place);
+            let columns: Vec<Lanes> = due[offset].iter().map(in_range).collect();
+            for (lane, row) in rows.chunks_mut(columns.len()).enumerate() {
+                row.iter_mut().zip(&columns).for_each(|(p, sums)| *p = smaller(sums.0[lane], 1.0));
             }
         }
     })?;

@@ -1,59 +1,52 @@
-//! Limits on how often each owner is chosen.
+//! Limits on how many of each vehicle's candidates may be chosen.
 
 use std::sync::OnceLock;
 
-use crate::error::require;
+use crate::error::require_indices;
 use crate::{Lists, Result};
 
-/// Who owns each candidate, and how many more of each owner's may be chosen.
-#[derive(Clone)]
+/// The vehicle of each candidate, and how many more candidates of each vehicle may be chosen.
 pub struct Caps {
-    pub(super) owner: Vec<u32>,
+    pub(super) vehicle: Vec<u32>,
     pub(super) left: Vec<i64>,
-    /// Each owner's candidates.
-    owned: OnceLock<Lists>,
+    /// The candidates of each vehicle.
+    by_vehicle: OnceLock<Lists>,
 }
 
 impl Caps {
-    /// At most `caps[k]` of the candidates whose entry of `owners` is `k`.
+    /// Allows at most `caps[v]` of the candidates whose entry in `vehicles` is `v`.
     ///
     /// # Errors
-    /// If an owner has no cap.
-    pub fn new(owners: &[i64], caps: &[i64]) -> Result<Self> {
-        let count = caps.len().min(u32::MAX as usize) as i64;
-        require(owners.iter().all(|owner| (0..count).contains(owner)), "an owner has no cap")?;
-        Ok(Self {
-            owner: owners.iter().map(|&owner| owner as u32).collect(),
-            left: caps.to_vec(),
-            owned: OnceLock::new(),
-        })
+    /// If a vehicle has no entry in `caps`.
+    pub fn new(vehicles: &[i64], caps: &[i64]) -> Result<Self> {
+        require_indices(vehicles, caps.len().min(u32::MAX as usize), "a vehicle has no cap")?;
+        let vehicle = vehicles.iter().map(|&vehicle| vehicle as u32).collect();
+        Ok(Self { vehicle, left: caps.to_vec(), by_vehicle: OnceLock::new() })
     }
 
-    /// For candidates that are numbered by their owners.
-    pub(crate) fn of_users(caps: &[i64]) -> Self {
-        Self {
-            owner: (0..caps.len() as u32).collect(),
-            left: caps.to_vec(),
-            owned: OnceLock::new(),
-        }
+    /// Makes caps for candidates whose id is the index of their vehicle.
+    pub(crate) fn for_vehicle_ids(caps: &[i64]) -> Self {
+        let vehicle = (0..caps.len() as u32).collect();
+        Self { vehicle, left: caps.to_vec(), by_vehicle: OnceLock::new() }
     }
 
-    /// Whether `candidate` may be chosen once `leaving` has left.
+    /// Whether `candidate` may be chosen, after `outgoing` is removed if that is given.
     #[inline]
-    pub(super) fn allow(&self, candidate: u32, leaving: Option<u32>) -> bool {
-        let owner = self.owner[candidate as usize];
-        self.left[owner as usize] > 0 || leaving.is_some_and(|c| self.owner[c as usize] == owner)
+    pub(super) fn allow(&self, candidate: u32, outgoing: Option<u32>) -> bool {
+        let vehicle = self.vehicle[candidate as usize];
+        self.left[vehicle as usize] > 0
+            || outgoing.is_some_and(|other| self.vehicle[other as usize] == vehicle)
     }
 
-    /// All candidates of this one's owner, in ascending order.
+    /// The candidate's *siblings*: all candidates of its vehicle, itself included, ascending.
     #[inline]
-    pub(super) fn kin(&self, candidate: u32) -> &[u32] {
-        let group = || Lists::group(self.left.len(), self.owner.iter().copied().zip(0..));
-        &self.owned.get_or_init(group)[self.owner[candidate as usize] as usize]
+    pub(super) fn siblings(&self, candidate: u32) -> &[u32] {
+        let build = || Lists::positions_by_key(self.left.len(), &self.vehicle);
+        &self.by_vehicle.get_or_init(build)[self.vehicle[candidate as usize] as usize]
     }
 
-    /// Counts `change` more choices of the candidate's owner.
-    pub(super) fn count(&mut self, candidate: u32, change: i64) {
-        self.left[self.owner[candidate as usize] as usize] -= change;
+    /// Records that the candidate was chosen (`change` is 1) or removed (`change` is -1).
+    pub(super) fn record(&mut self, candidate: u32, change: i64) {
+        self.left[self.vehicle[candidate as usize] as usize] -= change;
     }
 }

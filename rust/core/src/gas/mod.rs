@@ -1,110 +1,60 @@
-//! Greedy adding and substitution (Chen, Liu, Sun and Jiao, 2019).
+//! Greedy adding and substitution (GAS).
 //!
-//! The value of a set `C` of candidates is `sum_i value_i * (1 - prod_{c in C} (1 - p_ic))`. Each
-//! round adds the candidate with the largest gain per cost, then makes the best single exchange
-//! if it raises the value. Bounds skip only what can't win, so the picks are those of the
-//! definition.
+//! Candidate `c` has a cost, and serves task `i` with the chance `p_ic`. GAS chooses a set `C` of
+//! candidates within a budget, to maximise the expected value of the tasks that are served:
+//!
+//! ```text
+//! value(C) = sum_i value_i * (1 - miss_i),  where  miss_i = prod_{c in C} (1 - p_ic)
+//! ```
+//!
+//! The code uses these words:
+//!
+//! | word | meaning |
+//! |---|---|
+//! | residual of task `i` | `value_i * miss_i`, the part of the value that is still to be earned |
+//! | gain of an unchosen `c` | `sum_i residual_i * p_ic`, the value that adding `c` would bring |
+//! | rate | gain divided by cost |
+//! | loss of a chosen `o` | the value that removing `o` would lose: the sum of its *task losses* |
+//! | task loss | `value_i * p_io * miss_i`, with `miss_i` taken over `C` without `o` |
+//! | overlap of `o` and `c` | `sum_i task_loss_io * p_ic`: how much removing `o` raises the gain |
+//! | swap gain | `gain + overlap`, the gain of `c` once `o` is removed |
+//! | improvement | `swap gain - loss`, the change in value from swapping `o` for `c` |
+//!
+//! `rounds` has the main loop. `dense`, `sparse` and [`crate::equipping`] each implement its steps
+//! for one way of storing the chances. They use upper bounds to skip candidates, but only those
+//! that cannot be the best, so all three choose what a literal implementation would choose.
+//!
+//! The method is from Chen, Liu, Sun and Jiao, "Dynamic data-sharing based user recruitment in
+//! mobile crowdsensing", 2019, <https://doi.org/10.3772/j.issn.1006-6748.2019.01.002>.
 
-mod adding;
-mod block;
 mod caps;
-mod dense;
-mod exchanges;
-mod gains;
-mod misses;
-mod outline;
-mod plan;
-mod rounds;
+pub(crate) mod dense;
+mod miss_chances;
+pub(crate) mod rounds;
 mod sparse;
 
-pub(crate) use block::{Block, Offers};
 pub use caps::Caps;
-pub use misses::Misses;
-pub use sparse::Sparse;
+pub use dense::DenseCandidates;
+pub use miss_chances::MissChances;
+pub use sparse::SparseCandidates;
 
-use crate::error::require;
-use crate::{Error, Lists, Result, Work};
-use exchanges::Exchanges;
-use plan::{Pick, Plan};
-use rounds::{Price, Search};
+use crate::error::{require, require_amounts, require_costs};
+use crate::{Error, Result};
 
-/// Gains within this fraction of the best are tied, and the earliest candidate wins.
-pub(crate) const TIE: f64 = 1e-12;
-/// An exchange must raise the value by more than this fraction of the largest task value.
-pub(crate) const IMPROVEMENT: f64 = 1e-9;
-
-/// Candidates, in blocks that each touch few tasks.
-pub struct Candidates {
-    blocks: Vec<Block>,
-    values: Vec<f64>,
-    /// For each task, the blocks that touch it.
-    touching: Lists,
-    /// For each task, the first of the run of tasks that the same blocks touch.
-    run: Vec<u32>,
+/// Validates the optional values and costs for a matrix of `rows` candidates by `tasks`.
+fn validate(
+    rows: usize,
+    tasks: usize,
+    values: Option<&[f64]>,
+    costs: Option<&[i64]>,
+) -> Result<()> {
+    require(values.is_none_or(|v| v.len() == tasks), "values needs one entry for each column")?;
+    require(costs.is_none_or(|c| c.len() == rows), "costs needs one entry for each row")?;
+    require_amounts(values.unwrap_or_default(), "values")?;
+    require_costs(costs.unwrap_or_default())
 }
 
-impl Candidates {
-    pub(crate) fn new(blocks: Vec<Block>, values: Vec<f64>) -> Self {
-        let pairs =
-            blocks.iter().zip(0..).flat_map(|(b, index)| b.tasks.iter().map(move |&t| (t, index)));
-        let touching = Lists::group(values.len(), pairs);
-        let mut run: Vec<u32> = (0..values.len() as u32).collect();
-        for task in (1..values.len()).filter(|&task| touching[task] == touching[task - 1]) {
-            run[task] = run[task - 1];
-        }
-        Self { blocks, values, touching, run }
-    }
-
-    /// Visits each block that touches one of a candidate's tasks, at least once.
-    fn touched_by(&self, pick: Pick, mut visit: impl FnMut(usize)) {
-        let mut last = u32::MAX;
-        for (task, _) in self.blocks[pick.block].entries(pick.row) {
-            if std::mem::replace(&mut last, self.run[task]) != last {
-                self.touching[task].iter().for_each(|&block| visit(block as usize));
-            }
-        }
-    }
-
-    /// The chosen (block, user) pairs, in order of entry, and their value.
-    ///
-    /// # Errors
-    /// If `caps` leaves a user out, or on an interrupt.
-    pub fn choose(
-        &self,
-        budget: i64,
-        caps: Option<Caps>,
-        substitute: bool,
-        work: &Work,
-    ) -> Result<(Vec<(usize, usize)>, f64)> {
-        let mut users = self.blocks.iter().flat_map(|block| block.offers.users.items());
-        let fits = caps.as_ref().is_none_or(|caps| users.all(|&u| (u as usize) < caps.owner.len()));
-        require(fits, "owners needs one entry for each row")?;
-        (Plan::new(self, budget, caps), Exchanges::new(self)).run(substitute, work)
-    }
-}
-
-impl Search for (Plan<'_>, Exchanges) {
-    type Name = (usize, usize);
-
-    fn best_alone(&mut self) -> Option<(Self::Name, f64)> {
-        self.0.best_alone().map(|(pick, worth)| (pick.name(), worth))
-    }
-
-    fn add_best(&mut self) -> bool {
-        self.0.best_addition().map(|pick| self.0.add(pick)).is_some()
-    }
-
-    fn exchange_best(&mut self, price: Price, work: &Work) -> Result<bool> {
-        self.1.make_best(&mut self.0, price, work)
-    }
-
-    fn outcome(&self) -> (Vec<Self::Name>, f64) {
-        let plan = &self.0;
-        let chosen = plan.chosen.iter().map(|pick| pick.name()).collect();
-        (chosen, plan.misses.value(&plan.candidates.values))
-    }
-}
-
+/// Validates one entry of a matrix of chances. The message names the entry's row and column.
 #[inline]
 fn require_chance(chance: f64, row: usize, column: usize) -> Result<()> {
     if (0.0..=1.0).contains(&chance) {

@@ -1,169 +1,166 @@
-//! The chance that a vehicle passes a circle, from what followed moments like its present one.
+//! Predicts which circles a vehicle will pass, from its nearest neighbours in the history.
+//!
+//! An *analogue* is a past fix that resembles the vehicle's latest fix. The path that followed each
+//! analogue is shifted to start at the vehicle's position and time. A circle's chance is the
+//! weighted share of those paths that pass it.
 
 use rstar::Envelope;
 
 use super::leg::{Bounds, Fix, Leg, METRES_PER_DEGREE, cosine};
-use super::{Circles, Paths, Span, in_chunks, require_places, require_times};
-use crate::error::require;
+use super::{Circles, Paths, Span, require_positions, require_times};
+use crate::error::{require, require_amounts, require_indices, require_same};
 use crate::{Result, Work};
 
-/// Vehicles at their latest fixes, and for each the same number of past fixes that resemble it.
+/// Some vehicles' latest fixes, and the same number of analogues for each vehicle.
 pub struct Analogues<'a> {
-    /// Each vehicle's latest place.
+    /// The latitude of each vehicle's latest fix.
     pub lat: &'a [f64],
-    /// With `lat`.
+    /// The longitude of each vehicle's latest fix.
     pub lon: &'a [f64],
-    /// When it was there.
-    pub fixed: &'a [i64],
-    /// Vehicles by analogues: indices of past fixes.
+    /// The time of each vehicle's latest fix.
+    pub time: &'a [i64],
+    /// A row-major table of vehicles by analogues: the indices of past fixes.
     pub fixes: &'a [i64],
-    /// Vehicles by analogues: how much each counts.
+    /// The weight of each entry of `fixes`.
     pub weights: &'a [f64],
-    /// For each past track, when its recording was cut. What runs past that isn't counted.
-    pub cut: &'a [i64],
-    /// An analogue's path is moved to start where the vehicle is. At this distance from its start
-    /// half of the move is left, since further on it is likelier to be on the analogue's streets.
+    /// For each past track, the time at which its recording ends. An analogue is ignored if the
+    /// prediction would need its path after that time.
+    pub track_ends: &'a [i64],
+    /// The distance from the start of an analogue's path at which half of the shift in position
+    /// remains, in metres. The shift fades because, further on, the vehicle is more likely to be on
+    /// the same streets as the analogue.
     pub fade_m: f64,
-    /// Smaller chances are left out.
-    pub least: f64,
+    /// Chances below this are left out of the result.
+    pub min_chance: f64,
 }
 
-/// How likely a circle is to be passed, and when.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Chance {
-    /// Which circle.
+/// The prediction for one circle.
+#[derive(Debug, Clone, Copy)]
+pub struct PassChance {
+    /// The index of the circle.
     pub circle: u32,
-    /// The weighted share of the analogues that pass it.
+    /// The weighted share of the analogues that pass the circle.
     pub chance: f64,
-    /// The mean, over those, of the first time that they are near it.
+    /// The weighted mean of [`super::Pass::first`] over those analogues.
     pub first: i64,
-    /// And of the last.
+    /// The weighted mean of [`super::Pass::last`] over those analogues.
     pub last: i64,
 }
 
-/// Sums over the analogues that pass one circle. Times count from the span's beginning.
+/// Weighted sums over the analogues that pass one circle. Times are relative to the span's
+/// beginning.
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct PassSums {
     weight: f64,
     first: f64,
     last: f64,
 }
 
 impl Analogues<'_> {
-    /// For each span, whose track is one of the vehicles, its chances in order of circle.
+    /// For each span, the chances of passing the circles during it, in order of circle. A span's
+    /// track is the index of a vehicle.
     ///
     /// # Errors
-    /// If the arrays don't fit each other or `past`, or on an interrupt.
+    /// If the arrays do not match each other or `past`, a number is out of range, or on an
+    /// interrupt.
     pub fn chances(
         &self,
         past: &Paths,
         circles: &Circles,
         spans: &[Span],
         work: &Work,
-    ) -> Result<Vec<Vec<Chance>>> {
-        self.check(past, spans)?;
-        in_chunks(spans, 32 + circles.len() / 512, work, |spans| {
-            let mut tallies = vec![Tally::default(); circles.len()];
-            spans.iter().map(|&span| self.of_span(past, circles, span, &mut tallies)).collect()
+    ) -> Result<Vec<Vec<PassChance>>> {
+        self.validate(past, spans)?;
+        let chunks = spans.chunks(32 + circles.len() / 512);
+        work.flat_map(chunks.len() > 2, chunks, |spans| {
+            let mut sums = vec![PassSums::default(); circles.len()];
+            spans.iter().map(|&span| self.predict(past, circles, span, &mut sums)).collect()
         })
     }
 
-    fn check(&self, past: &Paths, spans: &[Span]) -> Result<()> {
-        let vehicles = self.fixed.len();
-        let fits = self.lat.len() == vehicles
-            && self.fixes.len() == self.weights.len()
-            && self.fixes.len().is_multiple_of(vehicles)
-            && self.cut.len() == past.tracks()
-            && spans.iter().all(|span| span.track < vehicles);
-        require(fits, "the analogues' arrays don't fit")?;
-        let known = self.fixes.iter().all(|fix| (0..past.fixes.len() as i64).contains(fix));
-        require(known, "an analogue is out of range")?;
-        require(self.weights.iter().all(|w| (0.0..=1e100).contains(w)), "a weight is unsound")?;
+    fn validate(&self, past: &Paths, spans: &[Span]) -> Result<()> {
+        let Self { lat, lon, time, fixes, weights, .. } = *self;
+        require_same(&[lat.len(), lon.len(), time.len()], "vehicle arrays differ in length")?;
+        require(weights.len() == fixes.len(), "each analogue needs a weight")?;
+        require(fixes.len().is_multiple_of(time.len()), "vehicles need equally many analogues")?;
+        require(self.track_ends.len() == past.tracks(), "each past track needs an end time")?;
+        require(spans.iter().all(|span| span.track < time.len()), "a vehicle is out of range")?;
+        require_indices(fixes, past.fixes.len(), "an analogue is out of range")?;
         require(self.fade_m > 0.0, "fade_m must be above 0")?;
-        require_places(self.lat, self.lon).and(require_times(self.fixed))
+        require_amounts(weights, "weights")?;
+        require_positions(lat, lon).and(require_times(time))
     }
 
-    /// `tallies` is all zero before and after.
-    fn of_span(
+    /// The chances for one span. `sums` is a buffer by circle, which is all zero before and after.
+    fn predict(
         &self,
         past: &Paths,
         circles: &Circles,
         span: Span,
-        tallies: &mut [Tally],
-    ) -> Vec<Chance> {
-        let (vehicle, each) = (span.track, self.fixes.len() / self.fixed.len());
-        let own = Fix { at: self.fixed[vehicle], lat: self.lat[vehicle], lon: self.lon[vehicle] };
-        let across = METRES_PER_DEGREE * cosine(own.lat);
-        let apart = |a: Fix, b: Fix| {
-            let (x, y) = ((a.lon - b.lon) * across, (a.lat - b.lat) * METRES_PER_DEGREE);
+        sums: &mut [PassSums],
+    ) -> Vec<PassChance> {
+        let (vehicle, count) = (span.track, self.fixes.len() / self.time.len());
+        let latest =
+            Fix { time: self.time[vehicle], lat: self.lat[vehicle], lon: self.lon[vehicle] };
+        let lon_scale = METRES_PER_DEGREE * cosine(latest.lat);
+        let distance = |a: Fix, b: Fix| {
+            let (x, y) = ((a.lon - b.lon) * lon_scale, (a.lat - b.lat) * METRES_PER_DEGREE);
             (x * x + y * y).sqrt()
         };
-        let (mut total, mut touched, mut legs) = (0.0, Vec::new(), Vec::new());
-        for k in vehicle * each..(vehicle + 1) * each {
+        let (mut total, mut passed, mut legs) = (0.0, Vec::new(), Vec::new());
+        for k in vehicle * count..(vehicle + 1) * count {
             let (index, weight) = (self.fixes[k] as usize, self.weights[k]);
             if weight == 0.0 || span.end < span.begin {
                 continue;
             }
             let track = past.starts.partition_point(|&start| start <= index) - 1;
-            let origin = past.fixes[index];
-            let delay = own.at - origin.at;
-            let then = Span { track, begin: span.begin - delay, end: span.end - delay };
-            if then.end > self.cut[track] {
+            let analogue = past.fixes[index];
+            let delay = latest.time - analogue.time;
+            let past_span = Span { track, begin: span.begin - delay, end: span.end - delay };
+            if past_span.end > self.track_ends[track] {
                 continue;
             }
             total += weight;
-            let moved = |fix: Fix| {
-                let left = self.fade_m / (self.fade_m + apart(fix, origin));
-                Fix {
-                    at: fix.at + delay,
-                    lat: fix.lat + left * (own.lat - origin.lat),
-                    lon: fix.lon + left * (own.lon - origin.lon),
-                }
+            let shift = |fix: Fix| {
+                let fraction = self.fade_m / (self.fade_m + distance(fix, analogue));
+                let lat = fix.lat + fraction * (latest.lat - analogue.lat);
+                let lon = fix.lon + fraction * (latest.lon - analogue.lon);
+                Fix { time: fix.time + delay, lat, lon }
             };
             legs.clear();
-            legs.extend(past.legs(past.around(then, index)).filter_map(|leg| {
-                let leg = Leg { from: moved(leg.from), to: moved(leg.to) };
+            legs.extend(past.legs(past.fixes_around(past_span, index)).filter_map(|leg| {
+                let leg = Leg { from: shift(leg.from), to: shift(leg.to) };
                 leg.during(span.begin, span.end).map(|leg| (leg, leg.bounds()))
             }));
-            tally(circles, &legs, span, weight, tallies, &mut touched);
+            for_each_pass(circles, &legs, |circle, first, last| {
+                let sums = &mut sums[circle as usize];
+                if sums.weight == 0.0 {
+                    passed.push(circle);
+                }
+                sums.weight += weight;
+                sums.first += weight * (first - span.begin) as f64;
+                sums.last += weight * (last - span.begin) as f64;
+            });
         }
-        touched.sort_unstable();
+        passed.sort_unstable();
         let chance = |circle: u32| {
-            let Tally { weight, first, last } = std::mem::take(&mut tallies[circle as usize]);
-            let time = |sum: f64| span.begin + (sum / weight) as i64;
-            Chance {
-                circle,
-                chance: (weight / total).min(1.0),
-                first: time(first),
-                last: time(last),
-            }
+            let PassSums { weight, first, last } = std::mem::take(&mut sums[circle as usize]);
+            let [first, last] = [first, last].map(|sum| span.begin + (sum / weight) as i64);
+            PassChance { circle, chance: (weight / total).min(1.0), first, last }
         };
-        touched.into_iter().map(chance).filter(|found| found.chance >= self.least).collect()
+        passed.into_iter().map(chance).filter(|pass| pass.chance >= self.min_chance).collect()
     }
 }
 
-/// Counts one analogue's legs, each with its bounds, toward the circles that they pass.
-fn tally(
-    circles: &Circles,
-    legs: &[(Leg, Bounds)],
-    span: Span,
-    weight: f64,
-    tallies: &mut [Tally],
-    touched: &mut Vec<u32>,
-) {
-    let Some(bounds) = legs.iter().map(|&(_, bounds)| bounds).reduce(|a, b| a.merged(&b)) else {
-        return;
-    };
-    circles.each_near(&bounds, |circle, index| {
+/// Calls `visit(circle, first, last)` for each circle that one path passes, with the times of the
+/// nearest approach on the first and the last leg inside it. Each leg comes with its bounding box.
+fn for_each_pass(circles: &Circles, legs: &[(Leg, Bounds)], mut visit: impl FnMut(u32, i64, i64)) {
+    let Some(bounds) = legs.iter().map(|leg| leg.1).reduce(|a, b| a.merged(&b)) else { return };
+    circles.for_each_near(&bounds, |circle, index| {
         let near = legs.iter().filter(|(_, bounds)| circle.bounds.intersects(bounds));
-        let mut times = near.filter_map(|&(leg, _)| circle.approach(leg)).map(|(at, _)| at);
-        let Some(first) = times.next() else { return };
-        let sums = &mut tallies[index as usize];
-        if sums.weight == 0.0 {
-            touched.push(index);
+        let mut times = near.filter_map(|&(leg, _)| circle.nearest_approach(leg)).map(|(t, _)| t);
+        if let Some(first) = times.next() {
+            visit(index, first, times.next_back().unwrap_or(first));
         }
-        sums.weight += weight;
-        sums.first += weight * (first - span.begin) as f64;
-        sums.last += weight * (times.next_back().unwrap_or(first) - span.begin) as f64;
     });
 }

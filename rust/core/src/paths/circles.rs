@@ -1,4 +1,4 @@
-//! Ranges with windows, in an R-tree.
+//! Circles with time windows, indexed by an R-tree.
 
 use std::ops::ControlFlow;
 
@@ -6,15 +6,16 @@ use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
 use super::leg::{Bounds, Leg, METRES_PER_DEGREE, cosine};
-use super::{require_places, require_times};
+use super::{require_positions, require_times};
 use crate::Result;
-use crate::error::require;
+use crate::error::{require, require_same};
 
+/// The range and the window of a piece. Distances are measured on the tangent plane at the centre.
 pub struct Circle {
     lat: f64,
     lon: f64,
-    /// Metres in a degree of longitude. Distances are taken on the plane that touches the centre.
-    across: f64,
+    /// The metres in a degree of longitude at the centre.
+    lon_scale: f64,
     radius_m: f64,
     pub bounds: Bounds,
     start: i64,
@@ -22,33 +23,34 @@ pub struct Circle {
 }
 
 impl Circle {
-    /// When, within the window, the leg comes nearest to the centre and how near, if in range.
+    /// The time and the distance in metres at which the leg is nearest to the centre during the
+    /// window. Returns `None` if the leg is not inside the circle during the window.
     #[inline]
-    pub fn approach(&self, leg: Leg) -> Option<(i64, f64)> {
+    pub fn nearest_approach(&self, leg: Leg) -> Option<(i64, f64)> {
         let Leg { from, to } = leg.during(self.start, self.end)?;
-        let (x, y) =
-            ((from.lon - self.lon) * self.across, (from.lat - self.lat) * METRES_PER_DEGREE);
-        let (dx, dy) = ((to.lon - from.lon) * self.across, (to.lat - from.lat) * METRES_PER_DEGREE);
-        let length = dx * dx + dy * dy;
-        let share = if length > 0.0 { (-(x * dx + y * dy) / length).clamp(0.0, 1.0) } else { 0.0 };
-        let (x, y) = (x + share * dx, y + share * dy);
+        let to_metres = |east: f64, north: f64| (east * self.lon_scale, north * METRES_PER_DEGREE);
+        let (x, y) = to_metres(from.lon - self.lon, from.lat - self.lat);
+        let (dx, dy) = to_metres(to.lon - from.lon, to.lat - from.lat);
+        let squared = dx * dx + dy * dy;
+        let t = if squared > 0.0 { (-(x * dx + y * dy) / squared).clamp(0.0, 1.0) } else { 0.0 };
+        let (x, y) = (x + t * dx, y + t * dy);
         let metres = (x * x + y * y).sqrt();
-        (metres <= self.radius_m)
-            .then(|| (from.at + (share * (to.at - from.at) as f64) as i64, metres))
+        let time = || from.time + (t * (to.time - from.time) as f64) as i64;
+        (metres <= self.radius_m).then(|| (time(), metres))
     }
 }
 
-/// Circles on the globe, each with a window that includes both its ends.
+/// Circles on the globe, each with a time window that includes both its ends.
 pub struct Circles {
     circles: Vec<Circle>,
     tree: RTree<GeomWithData<Rectangle<[f64; 2]>, u32>>,
 }
 
 impl Circles {
-    /// One circle for each entry.
+    /// Makes one circle from each entry of the arrays.
     ///
     /// # Errors
-    /// If the lengths differ, or a place, radius or time is out of range.
+    /// If the arrays differ in length, or a position, radius or time is out of range.
     pub fn new(
         lat: &[f64],
         lon: &[f64],
@@ -56,24 +58,24 @@ impl Circles {
         start: &[i64],
         end: &[i64],
     ) -> Result<Self> {
-        let count = lat.len();
-        let fits = [radius_m.len(), start.len(), end.len()] == [count; 3];
-        require(fits && count < u32::MAX as usize, "the circles' arrays differ in length")?;
-        require_places(lat, lon).and(require_times(start)).and(require_times(end))?;
+        let lengths = [lat.len(), lon.len(), radius_m.len(), start.len(), end.len()];
+        require_same(&lengths, "circle arrays differ in length")?;
+        require(lat.len() < u32::MAX as usize, "there are too many circles")?;
+        require_positions(lat, lon).and(require_times(start)).and(require_times(end))?;
         require(radius_m.iter().all(|r| (0.0..=2e7).contains(r)), "a radius is out of range")?;
         let circle = |k: usize| {
             let (lat, lon, radius_m) = (lat[k], lon[k], radius_m[k]);
-            let across = METRES_PER_DEGREE * cosine(lat);
-            // A millimetre more, so that rounding can't lose a point on the rim.
-            let (up, wide) = ((radius_m + 1e-3) / METRES_PER_DEGREE, (radius_m + 1e-3) / across);
-            let bounds = AABB::from_corners([lon - wide, lat - up], [lon + wide, lat + up]);
-            Circle { lat, lon, across, radius_m, bounds, start: start[k], end: end[k] }
+            let lon_scale = METRES_PER_DEGREE * cosine(lat);
+            // The box is a millimetre larger, so that rounding cannot exclude a point on the
+            // circle.
+            let [north, east] =
+                [METRES_PER_DEGREE, lon_scale].map(|scale| (radius_m + 1e-3) / scale);
+            let bounds = AABB::from_corners([lon - east, lat - north], [lon + east, lat + north]);
+            Circle { lat, lon, lon_scale, radius_m, bounds, start: start[k], end: end[k] }
         };
-        let circles: Vec<Circle> = (0..count).map(circle).collect();
-        let boxed = |(circle, index): (&Circle, u32)| {
-            GeomWithData::new(Rectangle::from_aabb(circle.bounds), index)
-        };
-        let tree = RTree::bulk_load(circles.iter().zip(0..).map(boxed).collect());
+        let circles: Vec<Circle> = (0..lat.len()).map(circle).collect();
+        let boxes = circles.iter().map(|circle| Rectangle::from_aabb(circle.bounds));
+        let tree = RTree::bulk_load(boxes.zip(0..).map(|(b, i)| GeomWithData::new(b, i)).collect());
         Ok(Self { circles, tree })
     }
 
@@ -81,8 +83,8 @@ impl Circles {
         self.circles.len()
     }
 
-    /// Visits the circles whose bounds meet these, with their indices.
-    pub(super) fn each_near(&self, bounds: &Bounds, mut visit: impl FnMut(&Circle, u32)) {
+    /// Calls `visit(circle, index)` for each circle whose bounding box intersects `bounds`.
+    pub(super) fn for_each_near(&self, bounds: &Bounds, mut visit: impl FnMut(&Circle, u32)) {
         let _ = self.tree.locate_in_envelope_intersecting_int(bounds, |entry| {
             visit(&self.circles[entry.data as usize], entry.data);
             ControlFlow::<()>::Continue(())

@@ -1,38 +1,37 @@
-//! Vehicles' paths against tasks' ranges: what was passed, and what is likely to be.
+//! Tests vehicles' paths against circles: which circles a path passed, and which it is likely to
+//! pass.
 //!
-//! A path runs straight, at even speed, from each fix to the next, unless they are further apart
-//! in time than the longest gap, or in space than a vehicle can go. Times are microseconds, and
-//! places are degrees.
+//! A path is made of *legs*: straight lines, at constant speed, from each fix to the next. The path
+//! is unknown between two fixes that are more than `max_gap` apart in time, or further apart than a
+//! vehicle can drive. Times are in microseconds since 1970, and positions are in degrees.
 
 mod analogues;
 mod circles;
 mod leg;
 
-pub use analogues::{Analogues, Chance};
+pub use analogues::{Analogues, PassChance};
 pub use circles::Circles;
+pub(crate) use leg::{Fix, Leg};
 
 use std::ops::Range;
 
-use crate::error::require;
+use crate::error::{require, require_indices, require_same};
+use crate::lists::require_starts;
 use crate::{Result, Work};
-pub(crate) use leg::{Fix, Leg};
 
-/// Times lie within this of 1970, so that sums and differences of a few can't overflow.
-const FOREVER: i64 = 1 << 60;
+/// The limit on the magnitude of a time, so that sums and differences of a few cannot overflow.
+const MAX_TIME: u64 = 1 << 60;
 
 fn require_times(times: &[i64]) -> Result<()> {
-    require(
-        times.iter().all(|time| time.unsigned_abs() <= FOREVER as u64),
-        "a time is out of range",
-    )
+    require(times.iter().all(|time| time.unsigned_abs() <= MAX_TIME), "a time is out of range")
 }
 
-fn require_places(lat: &[f64], lon: &[f64]) -> Result<()> {
-    let sound = lat.iter().all(|lat| lat.abs() <= 90.0) && lon.iter().all(|lon| lon.abs() <= 180.0);
-    require(sound && lat.len() == lon.len(), "a place isn't on the globe")
+fn require_positions(lat: &[f64], lon: &[f64]) -> Result<()> {
+    require(lat.iter().all(|lat| lat.abs() <= 90.0), "latitudes must be from -90 to 90")?;
+    require(lon.iter().all(|lon| lon.abs() <= 180.0), "longitudes must be from -180 to 180")
 }
 
-/// A stretch of time on one track, with both ends included.
+/// An interval of time on one track. It includes both its ends.
 #[derive(Debug, Clone, Copy)]
 pub struct Span {
     track: usize,
@@ -41,35 +40,35 @@ pub struct Span {
 }
 
 impl Span {
-    /// One span for each entry, on tracks below `tracks`.
+    /// Makes one span from each entry of the arrays. `tracks` is the number of tracks.
     ///
     /// # Errors
-    /// If the lengths differ, or a track or a time is out of range.
+    /// If the arrays differ in length, or a track or a time is out of range.
     pub fn list(track: &[i64], begin: &[i64], end: &[i64], tracks: usize) -> Result<Vec<Self>> {
-        require(track.len() == begin.len() && track.len() == end.len(), "spans differ in length")?;
-        require(track.iter().all(|t| (0..tracks as i64).contains(t)), "a track is out of range")?;
+        require_same(&[track.len(), begin.len(), end.len()], "span arrays differ in length")?;
+        require_indices(track, tracks, "a track is out of range")?;
         require_times(begin).and(require_times(end))?;
         let span = |k: usize| Self { track: track[k] as usize, begin: begin[k], end: end[k] };
         Ok((0..track.len()).map(span).collect())
     }
 }
 
-/// The nearest that a path came to the centre of a circle that it was inside.
+/// A path's pass through a circle.
 #[derive(Debug, Clone, Copy)]
 pub struct Pass {
-    /// Which circle.
+    /// The index of the circle.
     pub circle: u32,
-    /// When, the earliest such time.
-    pub at: i64,
-    /// How near.
+    /// The time at which the path was nearest to the centre. The earliest time wins a tie.
+    pub time: i64,
+    /// The distance from the centre at that time.
     pub metres: f64,
-    /// The time of the nearest approach on the first leg that was inside.
+    /// The time of the nearest approach on the first leg that was inside the circle.
     pub first: i64,
-    /// And on the last.
+    /// The time of the nearest approach on the last leg that was inside the circle.
     pub last: i64,
 }
 
-/// Tracks of fixes, each in order of time.
+/// The paths of some tracks. A track is one vehicle's fixes in order of time.
 pub struct Paths {
     starts: Vec<usize>,
     fixes: Vec<Fix>,
@@ -77,112 +76,112 @@ pub struct Paths {
 }
 
 impl Paths {
-    /// Track `k` is the fixes `starts[k]..starts[k + 1]`.
+    /// Makes track `k` from the fixes `starts[k]..starts[k + 1]`.
     ///
     /// # Errors
-    /// If the arrays don't fit together, or a track's times don't rise.
-    pub fn new(starts: &[i64], at: &[i64], lat: &[f64], lon: &[f64], max_gap: i64) -> Result<Self> {
-        let cuts = starts.first() == Some(&0) && starts.last() == Some(&(at.len() as i64));
-        require(cuts && starts.is_sorted() && at.len() == lat.len(), "tracks don't fit the fixes")?;
-        require_times(at).and(require_places(lat, lon))?;
+    /// If the arrays do not match each other, a fix is out of range, or a track's times do not
+    /// ascend.
+    pub fn new(
+        starts: &[i64],
+        time: &[i64],
+        lat: &[f64],
+        lon: &[f64],
+        max_gap: i64,
+    ) -> Result<Self> {
+        require_same(&[time.len(), lat.len(), lon.len()], "fix arrays differ in length")?;
+        require_starts(starts, time.len())?;
+        require_times(time).and(require_positions(lat, lon))?;
         let starts: Vec<usize> = starts.iter().map(|&start| start as usize).collect();
-        let rising = |cut: &[usize]| at[cut[0]..cut[1]].is_sorted_by(|a, b| a < b);
-        require(starts.windows(2).all(rising), "a track's times must rise")?;
-        let fixes = (0..at.len()).map(|k| Fix { at: at[k], lat: lat[k], lon: lon[k] }).collect();
-        Ok(Self { starts, fixes, max_gap })
+        let ascends = |ends: &[usize]| time[ends[0]..ends[1]].is_sorted_by(|a, b| a < b);
+        require(starts.windows(2).all(ascends), "each track's times must be in ascending order")?;
+        let fix = |k| Fix { time: time[k], lat: lat[k], lon: lon[k] };
+        Ok(Self { starts, fixes: (0..time.len()).map(fix).collect(), max_gap })
     }
 
-    /// How many tracks there are.
+    /// The number of tracks.
     #[must_use]
     pub fn tracks(&self) -> usize {
         self.starts.len() - 1
     }
 
-    /// For each span, the circles that the path was inside during both it and their windows.
+    /// For each span, the circles that the path was inside at some time in both the span and the
+    /// circle's window, in order of circle.
     ///
     /// # Errors
     /// On an interrupt.
     pub fn passes(&self, circles: &Circles, spans: &[Span], work: &Work) -> Result<Vec<Vec<Pass>>> {
-        in_chunks(spans, 64, work, |spans| {
-            spans.iter().map(|&span| self.passed(circles, span)).collect()
+        let chunks = spans.chunks(64);
+        work.flat_map(chunks.len() > 2, chunks, |spans| {
+            spans.iter().map(|&span| self.passes_during(circles, span)).collect()
         })
     }
 
-    /// Whether the path is known at every moment of the span.
+    /// Whether the path is known at every time in the span.
     #[must_use]
     pub fn is_known(&self, span: Span) -> bool {
-        let fixes = &self.fixes[self.around(span, self.starts[span.track])];
-        fixes.first().is_some_and(|first| first.at <= span.begin)
-            && fixes.last().is_some_and(|last| last.at >= span.end)
-            && fixes.windows(2).all(|pair| self.joins(pair[0], pair[1]))
+        let fixes = &self.fixes[self.fixes_around(span, self.starts[span.track])];
+        fixes.first().is_some_and(|first| first.time <= span.begin)
+            && fixes.last().is_some_and(|last| last.time >= span.end)
+            && fixes.windows(2).all(|pair| self.is_leg(pair[0], pair[1]))
     }
 
-    fn passed(&self, circles: &Circles, span: Span) -> Vec<Pass> {
+    fn passes_during(&self, circles: &Circles, span: Span) -> Vec<Pass> {
         let mut passes = Vec::new();
         for leg in self.legs_during(span.track, span.begin, span.end) {
-            circles.each_near(&leg.bounds(), |circle, index| {
-                if let Some((at, metres)) = circle.approach(leg) {
-                    passes.push(Pass { circle: index, at, metres, first: at, last: at });
+            circles.for_each_near(&leg.bounds(), |circle, index| {
+                if let Some((time, metres)) = circle.nearest_approach(leg) {
+                    passes.push(Pass { circle: index, time, metres, first: time, last: time });
                 }
             });
         }
+        // Merge each circle's passes into the nearest one.
         passes.sort_by(|a, b| a.circle.cmp(&b.circle).then(a.metres.total_cmp(&b.metres)));
         passes.dedup_by(|pass, nearest| {
             let same = pass.circle == nearest.circle;
             if same {
-                nearest.first = nearest.first.min(pass.at);
-                nearest.last = nearest.last.max(pass.at);
+                nearest.first = nearest.first.min(pass.time);
+                nearest.last = nearest.last.max(pass.time);
             }
             same
         });
         passes
     }
 
-    /// A track's known path from `begin` to `end`, both included.
+    /// The legs of a track, clipped to the times from `begin` to `end`. Both times are included.
     pub(crate) fn legs_during(
         &self,
         track: usize,
         begin: i64,
         end: i64,
     ) -> impl Iterator<Item = Leg> {
-        self.legs(self.around(Span { track, begin, end }, self.starts[track]))
-            .filter_map(move |leg| leg.during(begin, end))
+        let fixes = self.fixes_around(Span { track, begin, end }, self.starts[track]);
+        self.legs(fixes).filter_map(move |leg| leg.during(begin, end))
     }
 
-    /// The fixes from the last at or before the span to the first at or after it, among its
-    /// track's from `first` on.
-    fn around(&self, span: Span, first: usize) -> Range<usize> {
+    /// The fixes from the last one at or before the span's beginning to the first one at or after
+    /// its end. Only the track's fixes from the index `first` on are considered.
+    fn fixes_around(&self, span: Span, first: usize) -> Range<usize> {
         let track = &self.fixes[first..self.starts[span.track + 1]];
-        // Most spans begin within a few fixes, and a search of the whole track would miss the cache.
-        let soon = track.get(8).is_some_and(|fix| fix.at > span.begin);
-        let searched = if soon { &track[..8] } else { track };
-        let from = searched.partition_point(|fix| fix.at <= span.begin).saturating_sub(1);
-        let to = from + track[from..].iter().take_while(|fix| fix.at < span.end).count();
+        // Most spans begin within a few fixes, and searching the whole track causes cache misses.
+        let begins_soon = track.get(8).is_some_and(|fix| fix.time > span.begin);
+        let searched = if begins_soon { &track[..8] } else { track };
+        let from = searched.partition_point(|fix| fix.time <= span.begin).saturating_sub(1);
+        let to = from + track[from..].iter().take_while(|fix| fix.time < span.end).count();
         first + from..first + (to + 1).min(track.len())
     }
 
-    /// The legs between these fixes of one track. A fix that no leg leaves is a leg by itself.
+    /// The leg that starts at each of these fixes of one track. If the path is unknown after a fix,
+    /// the leg is that single point.
     fn legs(&self, fixes: Range<usize>) -> impl Iterator<Item = Leg> {
         let fixes = &self.fixes[fixes];
         fixes.iter().enumerate().map(|(k, &from)| {
-            let next = fixes.get(k + 1).filter(|&&next| self.joins(from, next));
+            let next = fixes.get(k + 1).filter(|&&next| self.is_leg(from, next));
             Leg { from, to: *next.unwrap_or(&from) }
         })
     }
 
-    fn joins(&self, from: Fix, to: Fix) -> bool {
-        to.at - from.at <= self.max_gap && Leg { from, to }.is_drivable()
+    /// Whether the path is known between two consecutive fixes.
+    fn is_leg(&self, from: Fix, to: Fix) -> bool {
+        to.time - from.time <= self.max_gap && Leg { from, to }.is_drivable()
     }
-}
-
-/// `job` on a few items at a time, over the threads, with the results in the items' order.
-fn in_chunks<I: Sync, T: Send>(
-    items: &[I],
-    size: usize,
-    work: &Work,
-    job: impl Fn(&[I]) -> Vec<T> + Sync,
-) -> Result<Vec<T>> {
-    let chunks: Vec<&[I]> = items.chunks(size).collect();
-    let made = work.map(chunks.len() > 2, chunks.len(), |index| job(chunks[index]))?;
-    Ok(made.into_iter().flatten().collect())
 }

@@ -1,92 +1,83 @@
-//! GAS on candidates that each touch few of many tasks, in memory proportional to the entries.
+//! GAS on candidates that each serve a few of many tasks. Memory is proportional to the number of
+//! nonzero chances. A candidate is a row of a sparse matrix.
 
-mod market;
-mod rivals;
-mod tournament;
+mod max_tree;
+mod selection;
+mod swap;
 
 use std::sync::OnceLock;
 
-use super::rounds::Search;
-use super::{Caps, require_chance};
-use crate::error::{require, require_costs, require_values};
-use crate::kernels::larger;
-use crate::lists::Matrix;
-use crate::{Lists, Result, Work};
+use super::{Caps, require_chance, rounds, validate};
+use crate::error::require;
+use crate::sparse_matrix::SparseMatrix;
+use crate::{Result, Work, simd};
+use selection::SparseSelection;
+use swap::SparseGas;
 
 /// Candidates as the rows of a sparse matrix.
-pub struct Sparse {
-    rows: Matrix,
-    /// Only substitution needs these.
-    columns: OnceLock<Matrix>,
+pub struct SparseCandidates {
+    /// The chances, as candidates by tasks.
+    by_row: SparseMatrix,
+    /// The transpose of `by_row`. Only swaps need it.
+    by_task: OnceLock<SparseMatrix>,
     values: Vec<f64>,
-    /// The largest task value, which tolerances are relative to.
-    scale: f64,
+    /// The largest task value. Tolerances are relative to it.
+    max_value: f64,
     costs: Vec<i64>,
 }
 
-impl Sparse {
-    /// Row `j` serves the tasks `columns[starts[j]..starts[j + 1]]`, with the `chances` beside them.
+impl SparseCandidates {
+    /// Makes candidates from a CSR matrix of chances with `tasks` columns. Values and costs are 1
+    /// by default.
     ///
     /// # Errors
     /// If the matrix is malformed, or a chance, value or cost is out of range.
     pub fn new(
-        starts: &[i64],
-        columns: &[i64],
-        chances: &[f64],
+        (starts, columns, chances): (&[i64], &[i64], &[f64]),
         tasks: usize,
         values: Option<&[f64]>,
         costs: Option<&[i64]>,
     ) -> Result<Self> {
-        let mut lists = Lists::new(starts, columns, tasks)?;
-        let count = lists.len();
+        let mut by_row = SparseMatrix::new(starts, columns, chances, tasks)?;
+        let count = by_row.len();
         require(count < u32::MAX as usize, "there are too many rows")?;
-        require(chances.len() == columns.len(), "chances needs one entry for each column index")?;
-        require(values.is_none_or(|v| v.len() == tasks), "values needs one entry for each column")?;
-        require(costs.is_none_or(|c| c.len() == count), "costs needs one entry for each row")?;
-        require_values(values.unwrap_or_default())?;
-        require_costs(costs.unwrap_or_default())?;
-        let scale = values.map_or(1.0, |values| values.iter().copied().fold(0.0, larger));
+        validate(count, tasks, values, costs)?;
+        let max_value = values.map_or(1.0, simd::max);
         let value = |task: usize| values.map_or(1.0, |values| values[task]);
+        // If there are more tasks than entries, keep only the tasks that have an entry.
         let values: Vec<f64> = if tasks > columns.len() {
-            lists.renumber().into_iter().map(|task| value(task as usize)).collect()
+            by_row.columns.renumber().into_iter().map(|task| value(task as usize)).collect()
         } else {
             (0..tasks).map(value).collect()
         };
         let mut last_row = vec![u32::MAX; values.len()];
         for row in 0..count {
-            for (at, &task) in lists.span(row).zip(&lists[row]) {
-                require_chance(chances[at], row, columns[at] as usize)?;
+            for (entry, &task) in by_row.columns.span(row).zip(&by_row.columns[row]) {
+                require_chance(chances[entry], row, columns[entry] as usize)?;
                 let last = std::mem::replace(&mut last_row[task as usize], row as u32);
-                require(last != row as u32, "a row names a column twice")?;
+                require(last != row as u32, "a row has two entries in the same column")?;
             }
         }
-        Ok(Self {
-            rows: Matrix { lists, chances: chances.to_vec() },
-            columns: OnceLock::new(),
-            values,
-            scale,
-            costs: costs.map_or_else(|| vec![1; count], <[i64]>::to_vec),
-        })
+        let costs = costs.map_or_else(|| vec![1; count], <[i64]>::to_vec);
+        Ok(Self { by_row, by_task: OnceLock::new(), values, max_value, costs })
     }
 
-    /// The chosen rows, in order of entry, and their value.
+    /// Runs GAS. Returns the chosen rows in the order of addition, and their value.
     ///
     /// # Errors
-    /// If `caps` doesn't fit the rows, or on an interrupt.
-    pub fn choose(
+    /// If `caps` does not have one vehicle for each row, or on an interrupt.
+    pub fn select(
         &self,
         budget: i64,
         caps: Option<Caps>,
         substitute: bool,
         work: &Work,
     ) -> Result<(Vec<usize>, f64)> {
-        let fits = caps.as_ref().is_none_or(|caps| caps.owner.len() == self.costs.len());
-        require(fits, "owners needs one entry for each row")?;
-        let columns = substitute.then(|| {
-            self.columns.get_or_init(|| {
-                Matrix::columns_of(&self.rows.lists, &self.rows.chances, self.values.len())
-            })
-        });
-        rivals::Contest::new(market::Market::new(self, budget, caps), columns).run(substitute, work)
+        let valid = caps.as_ref().is_none_or(|caps| caps.vehicle.len() == self.costs.len());
+        require(valid, "the caps need a vehicle for each row")?;
+        let transpose = || self.by_row.transposed(self.values.len());
+        let by_task = substitute.then(|| self.by_task.get_or_init(transpose));
+        let selection = SparseSelection::new(self, budget, caps);
+        rounds::run(SparseGas::new(selection, by_task), substitute, work)
     }
 }

@@ -1,0 +1,133 @@
+//! Bindings for the lookahead, for instants and for stints.
+
+use mcs_core::lookahead::instants;
+use mcs_core::lookahead::stints::{self, Demand, LaterSlot, StintCandidates, StintProblem};
+use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::arrays::{Floats, Ints, true_columns};
+use crate::call::{detached, to_python};
+use crate::model::{Chain, Present, Tasks};
+
+/// The vehicles to recruit now for an instant, judged on `futures` sampled scenarios.
+#[pyfunction]
+#[pyo3(signature = (chain, tasks, present, *, futures, seed, limit=None))]
+pub fn lookahead(
+    py: Python<'_>,
+    chain: &Chain,
+    tasks: &Tasks,
+    present: &Present,
+    futures: usize,
+    seed: u64,
+    limit: Option<usize>,
+) -> PyResult<Vec<usize>> {
+    let sizes = [futures, limit.unwrap_or(instants::DEFAULT_LIMIT)];
+    detached(py, |work| instants::decide(&chain.0, &tasks.0, &present.0, sizes, seed, work))
+}
+
+/// The rows that serve a task, except those for which another row serves all the same tasks at no
+/// higher cost.
+#[pyfunction]
+pub fn undominated(serves: PyReadonlyArray2<bool>, costs: Ints) -> PyResult<Vec<usize>> {
+    if serves.shape()[0] != costs.len() {
+        return Err(PyValueError::new_err("costs needs one entry for each row"));
+    }
+    Ok(instants::undominated(&true_columns(&serves), &costs, (0..costs.len()).collect(), 1))
+}
+
+/// The row starts, pieces and chances of a CSR matrix of stints, and each stint's cost.
+type StintArrays<'py> = (Ints<'py>, Ints<'py>, Floats<'py>, Ints<'py>);
+
+/// Historical stints and the pieces' windows, from which the lookahead samples its scenarios.
+#[pyclass(frozen, module = "mcs_hybrid._core")]
+pub struct Offers(stints::HistoricalStints);
+
+#[pymethods]
+impl Offers {
+    #[new]
+    #[pyo3(signature = (*, starts, place, chance, first, last, piece_place, piece_start, piece_end))]
+    fn new(
+        starts: Ints,
+        place: Ints,
+        chance: Floats,
+        first: Ints,
+        last: Ints,
+        piece_place: Ints,
+        piece_start: Ints,
+        piece_end: Ints,
+    ) -> PyResult<Self> {
+        let entries = (&*chance, &*first, &*last);
+        let pieces = (&*piece_place, &*piece_start, &*piece_end);
+        stints::HistoricalStints::new(&starts, &place, entries, pieces).map(Self).map_err(to_python)
+    }
+
+    /// The rows of `now` to recruit, judged on `futures` sampled scenarios. Later slot `k` has its
+    /// step at the time `at[k]`, and samples `fleet[k]` of the stints `low[k]..high[k]`.
+    #[pyo3(signature = (
+        *, now, soon, values, needed, pending, pending_chances, at, offsets,
+        low, high, fleet, prices, money, futures, discount, seed
+    ))]
+    fn decide(
+        &self,
+        py: Python<'_>,
+        now: StintArrays,
+        soon: StintArrays,
+        values: Floats,
+        needed: Ints,
+        pending: Ints,
+        pending_chances: Floats,
+        at: Ints,
+        offsets: (i64, i64),
+        low: Ints,
+        high: Ints,
+        fleet: Ints,
+        prices: Ints,
+        money: i64,
+        futures: usize,
+        discount: f64,
+        seed: u64,
+    ) -> PyResult<Vec<usize>> {
+        let candidates = |(starts, pieces, chances, costs): StintArrays| {
+            StintCandidates::new(&starts, &pieces, &chances, &costs).map_err(to_python)
+        };
+        let ranges = low.iter().zip(&*high).map(|(&low, &high)| low as usize..high as usize);
+        let slots = at.iter().zip(ranges).zip(fleet.iter().map(|&count| count as usize));
+        let slots =
+            slots.map(|((&time, stints), vehicles)| LaterSlot { time, offsets, stints, vehicles });
+        let (values, needed, pending) = (&*values, &*needed, &*pending);
+        let problem = StintProblem {
+            current: candidates(now)?,
+            presampled: candidates(soon)?,
+            demand: Demand { values, needed, pending, pending_chances: &pending_chances },
+            history: &self.0,
+            slots: slots.collect(),
+            costs: &prices,
+            budget: money,
+            discount,
+        };
+        detached(py, |work| problem.decide(futures, seed, work))
+    }
+}
+
+/// For tests: the value and the chosen rows' losses for instants, after some toggles and an undo.
+#[pyfunction]
+pub fn trace_cover(
+    serves: PyReadonlyArray2<bool>,
+    values: Vec<u32>,
+    toggles: Vec<usize>,
+    kept: usize,
+) -> PyResult<(i64, Vec<(u32, i64)>)> {
+    instants::trace(true_columns(&serves), &values, &toggles, kept).map_err(to_python)
+}
+
+/// For tests: the expected value and each row's gain or loss for stints, after some toggles.
+#[pyfunction]
+pub fn trace_expectation(
+    chances: Vec<Vec<f64>>,
+    values: Vec<f64>,
+    needed: Vec<i64>,
+    toggles: Vec<usize>,
+) -> (f64, Vec<f64>) {
+    stints::trace(&chances, &values, &needed, &toggles)
+}

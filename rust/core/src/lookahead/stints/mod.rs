@@ -1,0 +1,133 @@
+//! The lookahead for stints, where a recruited vehicle records for some minutes.
+//!
+//! A row is a stint, with a chance of serving each of some pieces. For each later slot, a scenario
+//! samples as many historical stints as there will be vehicles. Each scenario is solved for the
+//! highest expected value.
+
+mod candidates;
+mod decision;
+mod expected_value;
+mod historical;
+mod local_search;
+mod pruning;
+
+pub use candidates::StintCandidates;
+pub use expected_value::trace;
+pub use historical::{HistoricalStints, LaterSlot};
+
+use std::ops::Range;
+
+use super::consensus::{Consensus, Scenario};
+use crate::error::{
+    require, require_amounts, require_chances, require_costs, require_indices, require_same,
+};
+use crate::random::Random;
+use crate::sparse_matrix::SparseMatrix;
+use crate::{Result, Work};
+use expected_value::StintScenario;
+
+/// A large fleet samples the same historical stint many times. Only this many copies are kept in a
+/// slot, the cheapest ones.
+const MAX_COPIES: usize = 2;
+/// The most sweeps of local search that solve a scenario, after the greedy start.
+const FIRST_SWEEPS: usize = 2;
+
+/// The passes that the pieces still need.
+pub struct Demand<'a> {
+    /// The value of one pass of each piece.
+    pub values: &'a [f64],
+    /// The number of passes that each piece still needs.
+    pub needed: &'a [i64],
+    /// The pieces that stints under way may still serve, with one entry for each stint and piece.
+    pub pending: &'a [i64],
+    /// The chance of each entry of `pending`.
+    pub pending_chances: &'a [f64],
+}
+
+/// The input to the decision in one step.
+pub struct StintProblem<'a> {
+    /// The stints that can be recruited now.
+    pub current: StintCandidates,
+    /// Later stints that the caller has sampled. Each scenario gets an equal, consecutive share.
+    pub presampled: StintCandidates,
+    /// The passes that the pieces still need.
+    pub demand: Demand<'a>,
+    /// The stints from which later slots are sampled.
+    pub history: &'a HistoricalStints,
+    /// The later slots whose stints are sampled from `history`.
+    pub slots: Vec<LaterSlot>,
+    /// A stint from `history` gets one of these costs, at random.
+    pub costs: &'a [i64],
+    /// The budget for the current and the later stints together.
+    pub budget: i64,
+    /// A factor for the chances of later stints. A scenario is solved with all its stints known in
+    /// advance, so it overestimates what waiting will bring.
+    pub discount: f64,
+}
+
+impl StintProblem<'_> {
+    /// Returns the rows of `current` to recruit, judged on `count` scenarios, the most valuable
+    /// first.
+    ///
+    /// # Errors
+    /// If the arrays do not match each other, if a number is out of range, or on an interrupt.
+    pub fn decide(&self, count: usize, seed: u64, work: &Work) -> Result<Vec<usize>> {
+        self.validate().and(super::require_scenarios(count))?;
+        let tables = work.map(true, self.slots.iter(), |s| self.history.chances_in(s, self))?;
+        let share = self.presampled.len() / count;
+        let scenarios = work.map(true, 0..count, |index| {
+            let presampled = index * share..(index + 1) * share;
+            let rows = self.sample(presampled, &tables, Random::new(seed, index));
+            let rows = pruning::prune(&rows, self);
+            let mut scenario = StintScenario::new(rows, &self.demand, self.budget);
+            scenario.spend_remaining_budget();
+            scenario.sweep(FIRST_SWEEPS);
+            scenario
+        })?;
+        let decision = StintScenario::new(self.current.clone(), &self.demand, self.budget);
+        Consensus::new(decision, scenarios).decide(work)
+    }
+
+    /// Samples the rows of one scenario, which gets these `presampled` rows. `tables` has the
+    /// chances for each later slot.
+    fn sample(
+        &self,
+        presampled: Range<usize>,
+        tables: &[SparseMatrix],
+        mut random: Random,
+    ) -> StintCandidates {
+        let mut rows = self.current.clone();
+        let StintCandidates { chances, costs } = &self.presampled;
+        for row in presampled.filter(|&row| !chances.columns[row].is_empty()) {
+            let entries = chances.entries(row).map(|(piece, p)| (piece, self.discount * p));
+            rows.push(entries, costs[row]);
+        }
+        for (slot, table) in self.slots.iter().zip(tables).filter(|(_, table)| table.len() > 0) {
+            let draw = |_| (random.below(table.len()), self.costs[random.below(self.costs.len())]);
+            let mut drawn: Vec<(usize, i64)> = (0..slot.vehicles).map(draw).collect();
+            drawn.retain(|&(row, _)| !table.columns[row].is_empty());
+            drawn.sort_unstable();
+            for copies in drawn.chunk_by(|a, b| a.0 == b.0) {
+                for &(row, cost) in copies.iter().take(MAX_COPIES) {
+                    rows.push(table.entries(row), cost);
+                }
+            }
+        }
+        rows
+    }
+
+    fn validate(&self) -> Result<()> {
+        let Demand { values, needed, pending, pending_chances } = self.demand;
+        let pieces = self.history.pieces();
+        require_same(&[pieces, values.len(), needed.len()], "piece arrays differ in length")?;
+        require_same(&[pending.len(), pending_chances.len()], "pending arrays differ in length")?;
+        require_indices(pending, pieces, "a pending piece is out of range")?;
+        let fits = |rows: &StintCandidates| rows.chances.columns.item_limit() <= pieces;
+        require(fits(&self.current) && fits(&self.presampled), "a stint's piece is out of range")?;
+        self.slots.iter().try_for_each(|slot| slot.validate(self.history))?;
+        require(!self.costs.is_empty(), "later stints need at least one cost")?;
+        require((0..=1 << 62).contains(&self.budget), "the budget is out of range")?;
+        require_chances(pending_chances).and(require_chances(&[self.discount]))?;
+        require_amounts(values, "values").and(require_costs(self.costs))
+    }
+}

@@ -1,0 +1,88 @@
+//! Drops the rows of a scenario that are unlikely to be chosen, before the scenario is solved.
+
+use std::collections::BinaryHeap;
+
+use super::expected_value::initial_residuals;
+use super::{Demand, StintCandidates, StintProblem};
+
+/// A row is kept if its gain per cost, with no rows chosen, is this fraction of the marginal rate.
+const MIN_RATE_FRACTION: f64 = 0.85;
+/// If more rows than this would be kept, only the best rows of each piece are kept.
+const MAX_ROWS: usize = 16_000;
+/// In that case, a piece keeps this many rows for each pass that it needs.
+const ROWS_PER_PASS: usize = 8;
+
+/// Returns the current rows, and the later rows that are likely enough to be chosen.
+pub fn prune(rows: &StintCandidates, problem: &StintProblem) -> StintCandidates {
+    let (rates, marginal_rate) = greedy_rates(rows, &problem.demand, problem.budget);
+    let mut keep: Vec<_> = rates.iter().map(|&r| r >= MIN_RATE_FRACTION * marginal_rate).collect();
+    if keep.iter().filter(|&&keep| keep).count() > MAX_ROWS {
+        let is_best = best_of_each_piece(rows, &rates, problem.demand.needed);
+        keep.iter_mut().zip(is_best).for_each(|(keep, is_best)| *keep &= is_best);
+    }
+    let mut kept = StintCandidates::default();
+    for row in (0..rows.len()).filter(|&row| row < problem.current.len() || keep[row]) {
+        kept.push(rows.chances.entries(row), rows.costs[row]);
+    }
+    kept
+}
+
+/// Returns each row's gain per cost with no rows chosen, and the *marginal rate*: the gain per cost
+/// of the row at which lazy greedy runs out of budget.
+///
+/// An estimate is enough for pruning, so all the passes of a piece are treated as one amount of
+/// value.
+fn greedy_rates(rows: &StintCandidates, demand: &Demand, mut budget: i64) -> (Vec<f64>, f64) {
+    let mut residuals = initial_residuals(demand);
+    let rate =
+        |row: usize, residuals: &[f64]| rows.chances.dot(row, residuals) / rows.costs[row] as f64;
+    let rates: Vec<f64> = (0..rows.len()).map(|row| rate(row, &residuals)).collect();
+    // The bits of floats that are not negative sort as the floats do.
+    let mut heap: BinaryHeap<(u64, usize)> = rates.iter().map(|r| r.to_bits()).zip(0..).collect();
+    while let Some((_, row)) = heap.pop() {
+        let exact = rate(row, &residuals);
+        if heap.peek().is_some_and(|&(bound, _)| bound > exact.to_bits()) {
+            heap.push((exact.to_bits(), row));
+            continue;
+        }
+        budget -= rows.costs[row];
+        if budget < 0 || exact <= 0.0 {
+            return (rates, exact);
+        }
+        for (piece, chance) in rows.chances.entries(row) {
+            residuals[piece] *= 1.0 - chance / demand.needed[piece].max(1) as f64;
+        }
+    }
+    (rates, 0.0)
+}
+
+/// Marks the best few rows of each piece, ranked by their chance of serving it times their rate.
+fn best_of_each_piece(rows: &StintCandidates, rates: &[f64], needed: &[i64]) -> Vec<bool> {
+    let by_piece = rows.chances.transposed(needed.len());
+    let (mut is_best, mut ranked) = (vec![false; rows.len()], Vec::new());
+    for (piece, &passes) in needed.iter().enumerate() {
+        let count = ROWS_PER_PASS.saturating_mul(passes.max(0) as usize);
+        ranked.clear();
+        ranked.extend(by_piece.entries(piece).map(|(row, chance)| (chance * rates[row], row)));
+        if ranked.len() > count {
+            ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        }
+        ranked.iter().take(count).for_each(|&(_, row)| is_best[row] = true);
+    }
+    is_best
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_piece_keeps_its_best_rows_for_each_pass_and_a_rare_piece_keeps_its_only_row() {
+        let mut rows = StintCandidates::default();
+        rows.push([(1, 0.01)], 1);
+        (1..=40).for_each(|row| rows.push([(0, f64::from(row) / 40.0)], 1));
+        let is_best = best_of_each_piece(&rows, &[1.0; 41], &[2, 1]);
+        let kept: Vec<usize> = (0..41).filter(|&row| is_best[row]).collect();
+        assert_eq!(kept, [0].into_iter().chain(41 - 2 * ROWS_PER_PASS..41).collect::<Vec<_>>());
+    }
+}
