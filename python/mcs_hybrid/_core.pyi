@@ -1,6 +1,9 @@
 from collections.abc import Sequence
 from typing import Self, TypeAlias, final
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mcs_hybrid.arrays import Bools, Floats, Ints
 
 __all__ = [
@@ -91,13 +94,13 @@ class Forecast:
 @final
 class Circles:
     def __new__(
-        cls, lat: Floats, lon: Floats, radius_m: Floats, start: Ints, end: Ints
+        cls, lat: Floats, lon: Floats, radius_m: Floats, start: Ints, end: Ints, street: Ints | None = None
     ) -> Self: ...
 
 @final
 class Paths:
     def __new__(
-        cls, starts: Ints, micros: Ints, lat: Floats, lon: Floats, max_gap: int
+        cls, starts: Ints, micros: Ints, lat: Floats, lon: Floats, max_gap: int, streets: NDArray[np.int32] | None = None
     ) -> Self: ...
     def passes(
         self, circles: Circles, track: Ints, begin: Ints, end: Ints

@@ -5,7 +5,7 @@ use mcs_core::paths::{self, Analogues, Span};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use crate::arrays::{Floats, Ints, Output, field, starts};
+use crate::arrays::{Floats, Input, Ints, Output, field, starts};
 use crate::call::{detached, to_python};
 
 type Passes<'p> = (Output<'p>, Output<'p>, Output<'p>, Output<'p, f64>, Output<'p>, Output<'p>);
@@ -18,8 +18,19 @@ pub struct Circles(paths::Circles);
 #[pymethods]
 impl Circles {
     #[new]
-    fn new(lat: Floats, lon: Floats, radius_m: Floats, start: Ints, end: Ints) -> PyResult<Self> {
-        paths::Circles::new(&lat, &lon, &radius_m, &start, &end).map(Self).map_err(to_python)
+    #[pyo3(signature = (lat, lon, radius_m, start, end, street=None))]
+    fn new(
+        lat: Floats,
+        lon: Floats,
+        radius_m: Floats,
+        start: Ints,
+        end: Ints,
+        street: Option<Ints>,
+    ) -> PyResult<Self> {
+        let street = street.map_or_else(|| vec![paths::NO_STREET; lat.len()], |s| s.to_vec());
+        paths::Circles::new(&lat, &lon, &radius_m, &start, &end, &street)
+            .map(Self)
+            .map_err(to_python)
     }
 }
 
@@ -30,8 +41,18 @@ pub struct Paths(pub paths::Paths);
 #[pymethods]
 impl Paths {
     #[new]
-    fn new(starts: Ints, micros: Ints, lat: Floats, lon: Floats, max_gap: i64) -> PyResult<Self> {
-        paths::Paths::new(&starts, &micros, &lat, &lon, max_gap).map(Self).map_err(to_python)
+    #[pyo3(signature = (starts, micros, lat, lon, max_gap, streets=None))]
+    fn new(
+        starts: Ints,
+        micros: Ints,
+        lat: Floats,
+        lon: Floats,
+        max_gap: i64,
+        streets: Option<Input<i32>>,
+    ) -> PyResult<Self> {
+        paths::Paths::new(&starts, &micros, &lat, &lon, max_gap, streets.as_deref())
+            .map(Self)
+            .map_err(to_python)
     }
 
     /// The passes of each span: the circle, the time and distance of the nearest approach, and the

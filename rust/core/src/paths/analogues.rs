@@ -3,6 +3,9 @@
 //! An *analogue* is a past fix that resembles the vehicle's latest fix. The path that followed each
 //! analogue is shifted to start at the vehicle's position and time. A circle's chance is the
 //! weighted share of those paths that pass it.
+//!
+//! Points on streets are tested against the analogues' matched paths without the shift, which would
+//! move those paths off the streets. An analogue that starts far from the vehicle counts for less.
 
 use rstar::Envelope;
 
@@ -28,7 +31,8 @@ pub struct Analogues<'a> {
     pub track_ends: &'a [i64],
     /// The distance from the start of an analogue's path at which half of the shift in position
     /// remains, in metres. The shift fades because, further on, the vehicle is more likely to be on
-    /// the same streets as the analogue.
+    /// the same streets as the analogue. For points on streets, an analogue that starts this far from
+    /// the vehicle counts half.
     pub fade_m: f64,
     /// Chances below this are left out of the result.
     pub min_chance: f64,
@@ -108,6 +112,7 @@ impl Analogues<'_> {
             (x * x + y * y).sqrt()
         };
         let (mut total, mut passed, mut legs) = (0.0, Vec::new(), Vec::new());
+        let mut points = Vec::new();
         for k in vehicle * count..(vehicle + 1) * count {
             let (index, weight) = (self.fixes[k] as usize, self.weights[k]);
             if weight == 0.0 || span.end < span.begin {
@@ -127,12 +132,8 @@ impl Analogues<'_> {
                 let lon = fix.lon + fraction * (latest.lon - analogue.lon);
                 Fix { time: fix.time + delay, lat, lon }
             };
-            legs.clear();
-            legs.extend(past.legs(past.fixes_around(past_span, index)).filter_map(|leg| {
-                let leg = Leg { from: shift(leg.from), to: shift(leg.to) };
-                leg.during(span.begin, span.end).map(|leg| (leg, leg.bounds()))
-            }));
-            for_each_pass(circles, &legs, |circle, first, last| {
+            let rows = past.fixes_around(past_span, index);
+            let mut add = |circle: u32, weight: f64, first: i64, last: i64| {
                 let sums = &mut sums[circle as usize];
                 if sums.weight == 0.0 {
                     passed.push(circle);
@@ -140,7 +141,24 @@ impl Analogues<'_> {
                 sums.weight += weight;
                 sums.first += weight * (first - span.begin) as f64;
                 sums.last += weight * (last - span.begin) as f64;
-            });
+            };
+            if circles.has_ordinary() {
+                legs.clear();
+                legs.extend(past.legs(rows.clone()).filter_map(|leg| {
+                    let leg = Leg { from: shift(leg.from), to: shift(leg.to) };
+                    leg.during(span.begin, span.end).map(|leg| (leg, leg.bounds()))
+                }));
+                for_each_pass(circles, &legs, |circle, first, last| {
+                    add(circle, weight, first, last);
+                });
+            }
+            points.clear();
+            points.extend(past.street_passes(circles, rows, span, delay));
+            points.sort_unstable();
+            for passes in points.chunk_by(|a, b| a.0 == b.0) {
+                let closeness = 1.0 / (1.0 + (distance(latest, analogue) / self.fade_m).powi(2));
+                add(passes[0].0, weight * closeness, passes[0].1, passes[passes.len() - 1].1);
+            }
         }
         passed.sort_unstable();
         let chance = |circle: u32| {

@@ -1,4 +1,7 @@
-//! Circles with time windows, indexed by an R-tree.
+//! Circles with time windows, indexed by an R-tree, and points on streets, indexed by street.
+//!
+//! A piece of a street is given as its midpoint and its street. It is passed only by a leg of a
+//! matched path that drives along that street over that point.
 
 use std::ops::ControlFlow;
 
@@ -6,9 +9,13 @@ use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
 use super::leg::{Bounds, Leg, METRES_PER_DEGREE, cosine};
-use super::{require_positions, require_times};
-use crate::Result;
+use super::{NO_STREET, require_positions, require_times};
 use crate::error::{require, require_same};
+use crate::{Lists, Result};
+
+/// How far a leg along a street may be from a point on that street. It is above zero because
+/// vertices up to a metre apart are joined.
+const ON_STREET_M: f64 = 1.5;
 
 /// The range and the window of a piece. Distances are measured on the tangent plane at the centre.
 pub struct Circle {
@@ -42,12 +49,16 @@ impl Circle {
 
 /// Circles on the globe, each with a time window that includes both its ends.
 pub struct Circles {
-    circles: Vec<Circle>,
+    entries: Vec<Circle>,
     tree: RTree<GeomWithData<Rectangle<[f64; 2]>, u32>>,
+    /// For each street, the circles that are points on it.
+    by_street: Lists,
 }
 
 impl Circles {
-    /// Makes one circle from each entry of the arrays.
+    /// Makes one circle from each entry of the arrays. `street` is [`NO_STREET`] for an ordinary
+    /// circle, and a street's index for a point on that street. An entry with any other negative
+    /// `street` is never passed.
     ///
     /// # Errors
     /// If the arrays differ in length, or a position, radius or time is out of range.
@@ -57,14 +68,17 @@ impl Circles {
         radius_m: &[f64],
         start: &[i64],
         end: &[i64],
+        street: &[i64],
     ) -> Result<Self> {
-        let lengths = [lat.len(), lon.len(), radius_m.len(), start.len(), end.len()];
+        let lengths = [lat.len(), lon.len(), radius_m.len(), start.len(), end.len(), street.len()];
         require_same(&lengths, "circle arrays differ in length")?;
         require(lat.len() < u32::MAX as usize, "there are too many circles")?;
         require_positions(lat, lon).and(require_times(start)).and(require_times(end))?;
         require(radius_m.iter().all(|r| (0.0..=2e7).contains(r)), "a radius is out of range")?;
+        require(street.iter().all(|&s| s < i64::from(i32::MAX)), "a street is out of range")?;
         let circle = |k: usize| {
-            let (lat, lon, radius_m) = (lat[k], lon[k], radius_m[k]);
+            let radius_m = if street[k] == NO_STREET { radius_m[k] } else { ON_STREET_M };
+            let (lat, lon) = (lat[k], lon[k]);
             let lon_scale = METRES_PER_DEGREE * cosine(lat);
             // The box is a millimetre larger, so that rounding cannot exclude a point on the
             // circle.
@@ -74,19 +88,37 @@ impl Circles {
             Circle { lat, lon, lon_scale, radius_m, bounds, start: start[k], end: end[k] }
         };
         let circles: Vec<Circle> = (0..lat.len()).map(circle).collect();
-        let boxes = circles.iter().map(|circle| Rectangle::from_aabb(circle.bounds));
-        let tree = RTree::bulk_load(boxes.zip(0..).map(|(b, i)| GeomWithData::new(b, i)).collect());
-        Ok(Self { circles, tree })
+        let boxed = |k: usize| GeomWithData::new(Rectangle::from_aabb(circles[k].bounds), k as u32);
+        let tree = RTree::bulk_load(
+            (0..lat.len()).filter(|&k| street[k] == NO_STREET).map(boxed).collect(),
+        );
+        let streets = street.iter().max().map_or(0, |&last| (last + 1).max(0) as usize);
+        let points = street.iter().zip(0..).filter(|pair| *pair.0 >= 0);
+        let by_street = Lists::group(streets, points.map(|(&street, k)| (street as u32, k)));
+        Ok(Self { entries: circles, tree, by_street })
     }
 
     pub(super) fn len(&self) -> usize {
-        self.circles.len()
+        self.entries.len()
     }
 
-    /// Calls `visit(circle, index)` for each circle whose bounding box intersects `bounds`.
+    /// Whether any entry is an ordinary circle.
+    pub(super) fn has_ordinary(&self) -> bool {
+        self.tree.size() > 0
+    }
+
+    /// The points on `street` that a leg along that street passes, each with the time of the pass.
+    pub(super) fn passed_along(&self, street: usize, leg: Leg) -> impl Iterator<Item = (u32, i64)> {
+        let points = if street < self.by_street.len() { &self.by_street[street] } else { &[] };
+        points.iter().filter_map(move |&index| {
+            self.entries[index as usize].nearest_approach(leg).map(|(time, _)| (index, time))
+        })
+    }
+
+    /// Calls `visit(circle, index)` for each ordinary circle whose bounding box intersects `bounds`.
     pub(super) fn for_each_near(&self, bounds: &Bounds, mut visit: impl FnMut(&Circle, u32)) {
         let _ = self.tree.locate_in_envelope_intersecting_int(bounds, |entry| {
-            visit(&self.circles[entry.data as usize], entry.data);
+            visit(&self.entries[entry.data as usize], entry.data);
             ControlFlow::<()>::Continue(())
         });
     }

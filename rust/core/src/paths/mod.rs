@@ -4,6 +4,9 @@
 //! A path is made of *legs*: straight lines, at constant speed, from each fix to the next. The path
 //! is unknown between two fixes that are more than `max_gap` apart in time, or further apart than a
 //! vehicle can drive. Times are in microseconds since 1970, and positions are in degrees.
+//!
+//! A *matched* path comes from map matching. It has a point at every bend, and says for each leg
+//! which street it drives and for each point whether the path goes on.
 
 mod analogues;
 mod circles;
@@ -18,6 +21,11 @@ use std::ops::Range;
 use crate::error::{require, require_indices, require_same};
 use crate::lists::require_starts;
 use crate::{Result, Work};
+
+/// The street of a leg that drives no street, and of a circle that is not a point on a street.
+pub const NO_STREET: i64 = -1;
+/// The street of a point of a matched path after which the path is unknown.
+pub const BREAK: i64 = -2;
 
 /// The limit on the magnitude of a time, so that sums and differences of a few cannot overflow.
 const MAX_TIME: u64 = 1 << 60;
@@ -73,10 +81,15 @@ pub struct Paths {
     starts: Vec<usize>,
     fixes: Vec<Fix>,
     max_gap: i64,
+    /// For matched paths, the street of the leg that leaves each point. Otherwise empty.
+    streets: Vec<i32>,
 }
 
 impl Paths {
     /// Makes track `k` from the fixes `starts[k]..starts[k + 1]`.
+    ///
+    /// For matched paths, `streets` has the street of the leg that leaves each point, or
+    /// [`NO_STREET`] or [`BREAK`]. Points may then share a time, and `max_gap` is not used.
     ///
     /// # Errors
     /// If the arrays do not match each other, a fix is out of range, or a track's times do not
@@ -87,15 +100,19 @@ impl Paths {
         lat: &[f64],
         lon: &[f64],
         max_gap: i64,
+        streets: Option<&[i32]>,
     ) -> Result<Self> {
+        require(streets.is_none_or(|s| s.len() == time.len()), "each point needs a street")?;
         require_same(&[time.len(), lat.len(), lon.len()], "fix arrays differ in length")?;
         require_starts(starts, time.len())?;
         require_times(time).and(require_positions(lat, lon))?;
         let starts: Vec<usize> = starts.iter().map(|&start| start as usize).collect();
-        let ascends = |ends: &[usize]| time[ends[0]..ends[1]].is_sorted_by(|a, b| a < b);
+        let is_before = |a: &i64, b: &i64| a < b || (a == b && streets.is_some());
+        let ascends = |ends: &[usize]| time[ends[0]..ends[1]].is_sorted_by(is_before);
         require(starts.windows(2).all(ascends), "each track's times must be in ascending order")?;
         let fix = |k| Fix { time: time[k], lat: lat[k], lon: lon[k] };
-        Ok(Self { starts, fixes: (0..time.len()).map(fix).collect(), max_gap })
+        let streets = streets.unwrap_or_default().to_vec();
+        Ok(Self { starts, fixes: (0..time.len()).map(fix).collect(), max_gap, streets })
     }
 
     /// The number of tracks.
@@ -119,20 +136,26 @@ impl Paths {
     /// Whether the path is known at every time in the span.
     #[must_use]
     pub fn is_known(&self, span: Span) -> bool {
-        let fixes = &self.fixes[self.fixes_around(span, self.starts[span.track])];
+        let rows = self.fixes_around(span, self.starts[span.track]);
+        let fixes = &self.fixes[rows.clone()];
         fixes.first().is_some_and(|first| first.time <= span.begin)
             && fixes.last().is_some_and(|last| last.time >= span.end)
-            && fixes.windows(2).all(|pair| self.is_leg(pair[0], pair[1]))
+            && (rows.start..rows.end - 1).all(|row| self.has_leg(row))
     }
 
     fn passes_during(&self, circles: &Circles, span: Span) -> Vec<Pass> {
         let mut passes = Vec::new();
-        for leg in self.legs_during(span.track, span.begin, span.end) {
+        let legs = self.legs_during(span.track, span.begin, span.end);
+        for leg in legs.take_while(|_| circles.has_ordinary()) {
             circles.for_each_near(&leg.bounds(), |circle, index| {
                 if let Some((time, metres)) = circle.nearest_approach(leg) {
                     passes.push(Pass { circle: index, time, metres, first: time, last: time });
                 }
             });
+        }
+        let rows = self.fixes_around(span, self.starts[span.track]);
+        for (circle, time) in self.street_passes(circles, rows, span, 0) {
+            passes.push(Pass { circle, time, metres: 0.0, first: time, last: time });
         }
         // Merge each circle's passes into the nearest one.
         passes.sort_by(|a, b| a.circle.cmp(&b.circle).then(a.metres.total_cmp(&b.metres)));
@@ -145,6 +168,25 @@ impl Paths {
             same
         });
         passes
+    }
+
+    /// The points on streets that the legs between `rows` pass during `span`, if the legs are driven
+    /// `delay` later. Each comes with its time, in order of time, and may come more than once.
+    fn street_passes(
+        &self,
+        circles: &Circles,
+        rows: Range<usize>,
+        span: Span,
+        delay: i64,
+    ) -> impl Iterator<Item = (u32, i64)> {
+        let streets = self.streets.get(rows.clone()).unwrap_or_default();
+        let delayed = move |fix: Fix| Fix { time: fix.time + delay, ..fix };
+        let legs = self.fixes[rows].windows(2).zip(streets).filter_map(move |(ends, &street)| {
+            let street = usize::try_from(street).ok()?;
+            let leg = Leg { from: delayed(ends[0]), to: delayed(ends[1]) };
+            Some((street, leg.during(span.begin, span.end)?))
+        });
+        legs.flat_map(|(street, leg)| circles.passed_along(street, leg))
     }
 
     /// The legs of a track, clipped to the times from `begin` to `end`. Both times are included.
@@ -173,15 +215,19 @@ impl Paths {
     /// The leg that starts at each of these fixes of one track. If the path is unknown after a fix,
     /// the leg is that single point.
     fn legs(&self, fixes: Range<usize>) -> impl Iterator<Item = Leg> {
-        let fixes = &self.fixes[fixes];
-        fixes.iter().enumerate().map(|(k, &from)| {
-            let next = fixes.get(k + 1).filter(|&&next| self.is_leg(from, next));
-            Leg { from, to: *next.unwrap_or(&from) }
+        let end = fixes.end;
+        fixes.map(move |row| {
+            let next = if row + 1 < end && self.has_leg(row) { row + 1 } else { row };
+            Leg { from: self.fixes[row], to: self.fixes[next] }
         })
     }
 
-    /// Whether the path is known between two consecutive fixes.
-    fn is_leg(&self, from: Fix, to: Fix) -> bool {
+    /// Whether the path is known from the fix at `row` to the next fix of its track.
+    fn has_leg(&self, row: usize) -> bool {
+        if let Some(&street) = self.streets.get(row) {
+            return i64::from(street) != BREAK;
+        }
+        let (from, to) = (self.fixes[row], self.fixes[row + 1]);
         to.time - from.time <= self.max_gap && Leg { from, to }.is_drivable()
     }
 }
