@@ -12,6 +12,7 @@ BENCHMARKS = {
     "stints": True,
     "stints_scale": True,
     "equipping": True,
+    "matching": True,
     "speed": True,
     "scale": False,
     "reading": False,

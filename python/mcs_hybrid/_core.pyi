@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Self, TypeAlias, final
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,12 @@ __all__ = [
     "Circles",
     "Day",
     "Forecast",
+    "MapMatcher",
     "Offers",
     "Paths",
     "Present",
     "Span",
+    "StreetGraph",
     "Tasks",
     "__version__",
     "lookahead",
@@ -197,6 +199,20 @@ class Chances:
     def rank(self, terms: _Terms, most: int) -> list[int]: ...
     def gains(self, order: list[int]) -> list[float]: ...
     def dense(self) -> Floats: ...
+
+@final
+class StreetGraph:
+    def __new__(cls, starts: Ints, lat: Floats, lon: Floats) -> Self: ...
+    def lengths(self) -> Floats: ...
+    def connected_share(self) -> float: ...
+
+@final
+class MapMatcher:
+    def __new__(
+        cls, graph: StreetGraph, *, pace: Floats, turn_counts: Ints | None, model: object, max_gap: int, route_seconds: float
+    ) -> Self: ...
+    def turn_count(self) -> int: ...
+    def match_tracks(self, paths: Paths) -> dict[str, Any]: ...
 
 def trace_expectation(
     chances: list[list[float]], values: list[float], needed: list[int], toggles: list[int]

@@ -11,6 +11,7 @@ mod gas;
 mod lookahead;
 mod model;
 mod paths;
+mod streets;
 
 /// The private Rust core of mcs-hybrid.
 #[pyo3::pymodule]
@@ -22,6 +23,7 @@ mod _core {
         lookahead::{Offers, lookahead, trace_cover, trace_expectation, undominated},
         model::{Chain, Present, Tasks},
         paths::{Circles, Paths},
+        streets::{MapMatcher, StreetGraph},
     };
 
     #[pymodule_export]

@@ -21,6 +21,7 @@ mod random;
 mod simd;
 mod slot_state;
 mod sparse_matrix;
+pub mod streets;
 mod tasks;
 mod work;
 

@@ -14,7 +14,7 @@ mod leg;
 
 pub use analogues::{Analogues, PassChance};
 pub use circles::Circles;
-pub(crate) use leg::{Fix, Leg};
+pub(crate) use leg::{Fix, Leg, METRES_PER_DEGREE, cosine};
 
 use std::ops::Range;
 
@@ -34,7 +34,7 @@ fn require_times(times: &[i64]) -> Result<()> {
     require(times.iter().all(|time| time.unsigned_abs() <= MAX_TIME), "a time is out of range")
 }
 
-fn require_positions(lat: &[f64], lon: &[f64]) -> Result<()> {
+pub(crate) fn require_positions(lat: &[f64], lon: &[f64]) -> Result<()> {
     require(lat.iter().all(|lat| lat.abs() <= 90.0), "latitudes must be from -90 to 90")?;
     require(lon.iter().all(|lon| lon.abs() <= 180.0), "longitudes must be from -180 to 180")
 }
