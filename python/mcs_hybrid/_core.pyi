@@ -209,7 +209,14 @@ class StreetGraph:
 @final
 class MapMatcher:
     def __new__(
-        cls, graph: StreetGraph, *, pace: Floats, turn_counts: Ints | None, model: object, max_gap: int, route_seconds: float
+        cls,
+        graph: StreetGraph,
+        *,
+        pace: Floats,
+        turn_counts: Ints | None,
+        model: object,
+        max_gap: int,
+        route_seconds: float,
     ) -> Self: ...
     def turn_count(self) -> int: ...
     def match_tracks(self, paths: Paths) -> dict[str, Any]: ...

@@ -45,7 +45,7 @@ class HiddenFixScore:
 
 @dataclass(frozen=True, eq=False)
 class HiddenFixes:
-    """Runs with every other fix hidden. Hidden fix `k` comes after the fix `before[k]` of `kept`."""
+    """Runs with every other fix hidden. Hidden fix `k` follows the fix `before[k]` of `kept`."""
 
     kept: Paths
     before: Ints
@@ -140,7 +140,9 @@ def _within_bounds(network: StreetNetwork, lat: Floats, lon: Floats) -> Bools:
     east, network_east = (_degrees_east(values, network.lon[0]) for values in (lon, network.lon))
     east_margin = margin / np.cos(np.radians(network.lat[0]))
     inside: Bools = (network.lat.min() - margin <= lat) & (lat <= network.lat.max() + margin)
-    inside &= (network_east.min() - east_margin <= east) & (east <= network_east.max() + east_margin)
+    inside &= (network_east.min() - east_margin <= east) & (
+        east <= network_east.max() + east_margin
+    )
     return inside
 
 

@@ -43,6 +43,8 @@ class MatchingModel:
 
     merge_m: float = 15.0
     """Fixes within this distance of the one before them that was kept form one observation."""
+    jitter_m: float = 50.0
+    """Moves between an end of a path and a stop within this distance of it are jitter."""
     search_m: float = 70.0
     """A street is a candidate for a fix only within this distance."""
     search_margin_m: float = 40.0

@@ -109,6 +109,7 @@ fn read_model(model: &Bound<'_, PyAny>) -> PyResult<streets::MatchingModel> {
     let number = |name: &str| model.getattr(name)?.extract::<f64>();
     Ok(streets::MatchingModel {
         merge_m: number("merge_m")?,
+        jitter_m: number("jitter_m")?,
         search_m: number("search_m")?,
         search_margin_m: number("search_margin_m")?,
         noise_m: number("noise_m")?,

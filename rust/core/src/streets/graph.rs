@@ -125,7 +125,11 @@ impl StreetGraph {
             let mut first = 0;
             for last in 1..visits.len() {
                 let is_junction = visit_counts[visits[last].node as usize] > 1;
-                let fits = |next: &Visit| next.metres - visits[first].metres <= LONGEST_EDGE_M;
+                // A ring is cut in two, because a route never leads from an edge to itself.
+                let fits = |next: &Visit| {
+                    next.metres - visits[first].metres <= LONGEST_EDGE_M
+                        && next.node != visits[first].node
+                };
                 if is_junction || !visits.get(last + 1).is_some_and(fits) {
                     edges.push((street as u32, &visits[first..=last]));
                     first = last;

@@ -71,7 +71,7 @@ impl SegmentGrid {
             let (start, end) = (plane.project(from.position), plane.project(to.position));
             let along = [end[0] - start[0], end[1] - start[1]];
             let share = (-dot(start, along) / dot(along, along)).clamp(0.0, 1.0);
-            let nearest = [start[0] + share * along[0], start[1] + share * along[1]];
+            let nearest = [lerp(start[0], end[0], share), lerp(start[1], end[1], share)];
             let squared_distance = dot(nearest, nearest);
             if squared_distance <= radius_m * radius_m {
                 let projection = Projection {

@@ -6,6 +6,7 @@ use super::costs::{LinkCosts, TICK_SECONDS, Ticks};
 use super::graph::StreetGraph;
 use super::grid::SegmentGrid;
 use super::hub_labels::{HubLabels, RouteTable};
+use super::jitter::remove_jitter_at_ends;
 use super::matched_track::{MatchedTrack, TrackWriter};
 use super::model::MatchingModel;
 use super::viterbi::{Observation, Viterbi};
@@ -84,7 +85,8 @@ impl MapMatcher {
         let mut writer = TrackWriter::new(self, fixes.len());
         for run in fixes.chunk_by(|a, b| b.at - a.at <= self.max_gap) {
             let observations = Observation::group(self, run);
-            let states = Viterbi::new(self, &observations, table).most_likely_states();
+            let mut states = Viterbi::new(self, &observations, table).most_likely_states();
+            remove_jitter_at_ends(&mut states, self.model.jitter_m);
             writer.write_run(&observations, &states, table);
         }
         writer.finish()

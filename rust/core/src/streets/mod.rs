@@ -8,7 +8,8 @@
 //! - `hierarchy` and `hub_labels` precompute the cheapest routes.
 //! - `grid` finds the edges near a fix.
 //! - `model` holds the probabilities, and `viterbi` finds the most likely sequence of states.
-//! - `matched_track` turns that sequence into points with times.
+//! - `jitter` keeps a parked vehicle in one place.
+//! - `matched_track` turns the sequence into points with times.
 
 mod costs;
 mod geometry;
@@ -16,6 +17,7 @@ mod graph;
 mod grid;
 mod hierarchy;
 mod hub_labels;
+mod jitter;
 mod matched_track;
 mod matcher;
 mod model;

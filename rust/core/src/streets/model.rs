@@ -9,6 +9,7 @@ use crate::error::require;
 #[expect(missing_docs, reason = "each field is documented once, beside its value")]
 pub struct MatchingModel {
     pub merge_m: f64,
+    pub jitter_m: f64,
     pub search_m: f64,
     pub search_margin_m: f64,
     pub noise_m: f64,
@@ -49,6 +50,7 @@ impl MatchingModel {
         ];
         let others = [
             self.merge_m,
+            self.jitter_m,
             self.search_m,
             self.search_margin_m,
             self.turn_seconds,

@@ -87,6 +87,16 @@ pub struct State {
     is_standing: bool,
 }
 
+impl State {
+    /// Replaces the move to this state by standing at `place`. A skipped stray stays skipped.
+    pub fn stand_at(&mut self, place: Option<Place>) {
+        self.place = place;
+        if self.arrived_by != Move::Skip {
+            self.arrived_by = Move::Stand;
+        }
+    }
+}
+
 /// A state of the last observation, prepared for moves to the current observation.
 struct Source {
     state: State,
