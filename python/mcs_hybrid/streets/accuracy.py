@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.errors import check_whole
+from mcs_hybrid.errors import check_integer
 from mcs_hybrid.geo import METRES_PER_DEGREE, distance_m
 from mcs_hybrid.streets.matched_paths import MatchedPaths
 from mcs_hybrid.streets.matching import MapMatcher
@@ -103,7 +103,7 @@ def hide_fixes(
     In a run, the vehicle keeps moving within the network's bounds, and consecutive fixes are at
     most half of `max_gap` apart, so that hiding one opens no gap.
     """
-    check_whole("sample", sample, 1, 2**62)
+    check_integer("sample", sample, 1, 2**62)
     first, counts = _moving_runs(paths, network, max_gap)
     order = np.random.default_rng(seed).permutation(len(first))
     room = sample - (np.cumsum(counts[order]) - counts[order])

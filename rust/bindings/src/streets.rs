@@ -7,9 +7,9 @@ use numpy::{Element, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::arrays::{Floats, Ints, Output};
 use crate::call::detached;
-use crate::model::{Floats, Ints};
-use crate::paths::{Column, Paths};
+use crate::paths::Paths;
 
 /// The geometry and the junctions of a street network.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
@@ -19,13 +19,13 @@ pub struct StreetGraph(Arc<streets::StreetGraph>);
 impl StreetGraph {
     #[new]
     fn new(py: Python<'_>, starts: Ints, lat: Floats, lon: Floats) -> PyResult<Self> {
-        let (starts, lat, lon) = (starts.as_slice()?, lat.as_slice()?, lon.as_slice()?);
+        let (starts, lat, lon) = (&*starts, &*lat, &*lon);
         let graph = detached(py, |work| streets::StreetGraph::new(starts, lat, lon, work))?;
         Ok(Self(Arc::new(graph)))
     }
 
     /// The length of each street in metres.
-    fn lengths<'py>(&self, py: Python<'py>) -> Column<'py, f64> {
+    fn lengths<'py>(&self, py: Python<'py>) -> Output<'py, f64> {
         PyArray1::from_slice(py, self.0.lengths())
     }
 
@@ -52,8 +52,8 @@ impl MapMatcher {
         max_gap: i64,
         route_seconds: f64,
     ) -> PyResult<Self> {
-        let (graph, pace, model) = (Arc::clone(&graph.0), pace.as_slice()?, read_model(model)?);
-        let counts = turn_counts.as_ref().map(Ints::as_slice).transpose()?;
+        let (graph, pace, model) = (Arc::clone(&graph.0), &*pace, read_model(model)?);
+        let counts = turn_counts.as_deref();
         detached(py, |work| {
             streets::MapMatcher::new(graph, pace, counts, model, max_gap, route_seconds, work)
         })
@@ -77,7 +77,7 @@ impl MapMatcher {
         }
         let arrays = PyDict::new(py);
         arrays.set_item("starts", PyArray1::from_vec(py, starts))?;
-        arrays.set_item("micros", point_column(py, &tracks, |point| point.at))?;
+        arrays.set_item("micros", point_column(py, &tracks, |point| point.time))?;
         arrays.set_item("lat", point_column(py, &tracks, |point| point.lat))?;
         arrays.set_item("lon", point_column(py, &tracks, |point| point.lon))?;
         arrays.set_item("street", point_column(py, &tracks, |point| point.street))?;
@@ -97,7 +97,7 @@ fn point_column<'py, T: Element>(
     py: Python<'py>,
     tracks: &[MatchedTrack],
     field: impl Fn(&PathPoint) -> T,
-) -> Column<'py, T> {
+) -> Output<'py, T> {
     let mut values = Vec::with_capacity(tracks.iter().map(|track| track.points.len()).sum());
     for track in tracks {
         values.extend(track.points.iter().map(&field));

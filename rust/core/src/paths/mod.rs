@@ -121,6 +121,11 @@ impl Paths {
         self.starts.len() - 1
     }
 
+    /// The fixes of one track.
+    pub(crate) fn fixes_of(&self, track: usize) -> &[Fix] {
+        &self.fixes[self.starts[track]..self.starts[track + 1]]
+    }
+
     /// For each span, the circles that the path was inside at some time in both the span and the
     /// circle's window, in order of circle.
     ///

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::geometry::{Plane, Position, lerp, longitude_near, norm};
 use crate::error::require;
-use crate::paths::{METRES_PER_DEGREE, cosine, require_places};
+use crate::paths::{METRES_PER_DEGREE, cosine, require_positions};
 use crate::{Result, Work};
 
 /// Vertices that are at most this many metres apart are one node.
@@ -95,7 +95,7 @@ impl StreetGraph {
         let covers = starts.first() == Some(&0) && starts.last() == Some(&(lat.len() as i64));
         require(covers && starts.is_sorted(), "the streets' starts don't fit their vertices")?;
         require(lat.len().max(starts.len()) < 1 << 28, "the network has too many vertices")?;
-        require_places(lat, lon)?;
+        require_positions(lat, lon)?;
         let furthest_lat = lat.iter().fold(0.0, |furthest, lat| lat.abs().max(furthest));
         let mut graph = Self {
             vertices: Vec::new(),

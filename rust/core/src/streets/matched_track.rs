@@ -15,7 +15,7 @@ const NO_POINT: i64 = -1;
 #[derive(Debug, Clone, Copy)]
 pub struct PathPoint {
     /// The time in microseconds.
-    pub at: i64,
+    pub time: i64,
     /// The latitude in degrees.
     pub lat: f64,
     /// The longitude in degrees.
@@ -104,7 +104,7 @@ impl<'a> TrackWriter<'a> {
                 continue;
             }
             if state.arrived_by == Move::Begin {
-                self.push_point(observation.fixes[0].at, position_of(observation, state));
+                self.push_point(observation.fixes[0].time, position_of(observation, state));
             }
             // Otherwise the move from the observation before has written this point.
             self.mark_fix();
@@ -134,14 +134,14 @@ impl<'a> TrackWriter<'a> {
         for (index, fix) in observation.fixes[1..].iter().enumerate() {
             if let Some(place) = &state.place {
                 let seconds = self.advances[index] * self.matcher.costs.pace[place.link.index()];
-                self.drive_until(seconds.min(route_seconds), fix.at, place);
+                self.drive_until(seconds.min(route_seconds), fix.time, place);
             } else {
-                self.push_straight_leg(fix.at, self.matcher.graph.position(fix.lat, fix.lon));
+                self.push_straight_leg(fix.time, self.matcher.graph.position(fix.lat, fix.lon));
             }
             self.mark_fix();
         }
         let Some((next_observation, next_state)) = next else { return };
-        let arrival = next_observation.fixes[0].at;
+        let arrival = next_observation.fixes[0].time;
         match &state.place {
             Some(place) if next_state.arrived_by != Move::Straight => {
                 self.drive_until(route_seconds, arrival, place);
@@ -215,7 +215,7 @@ impl<'a> TrackWriter<'a> {
 
     /// Writes the route from `origin` up to the cost `seconds`, which is reached at the time `at`.
     /// The time is shared among the segments in proportion to their costs.
-    fn drive_until(&mut self, seconds: f64, at: i64, origin: &Place) {
+    fn drive_until(&mut self, seconds: f64, time: i64, origin: &Place) {
         let (begin, begin_seconds) = (self.last_point().0, self.written_seconds);
         if seconds <= begin_seconds {
             let (street, metres) =
@@ -226,28 +226,28 @@ impl<'a> TrackWriter<'a> {
                         (self.matcher.graph.edges[origin.link.edge()].street as i32, origin.metres)
                     }
                 };
-            return self.push_leg(at, self.last_point().1, street, [metres, metres]);
+            return self.push_leg(time, self.last_point().1, street, [metres, metres]);
         }
-        let micros_per_second = (at - begin) as f64 / (seconds - begin_seconds);
+        let micros_per_second = (time - begin) as f64 / (seconds - begin_seconds);
         while self.segments[self.next_segment].end_seconds < seconds {
             let Segment { street, from_m, to_m, end, end_seconds } =
                 self.segments[self.next_segment];
             let elapsed = ((end_seconds - begin_seconds) * micros_per_second) as i64;
-            self.push_leg((begin + elapsed).min(at), end, street, [from_m, to_m]);
+            self.push_leg((begin + elapsed).min(time), end, street, [from_m, to_m]);
             (self.next_segment, self.written_seconds) = (self.next_segment + 1, end_seconds);
         }
         let Segment { street, from_m, to_m, end, end_seconds } = self.segments[self.next_segment];
         let share = (seconds - self.written_seconds) / (end_seconds - self.written_seconds);
         let reached_m = lerp(from_m, to_m, share);
-        self.push_leg(at, self.last_point().1.towards(end, share), street, [from_m, reached_m]);
+        self.push_leg(time, self.last_point().1.towards(end, share), street, [from_m, reached_m]);
         self.segments[self.next_segment].from_m = reached_m;
         self.next_segment += usize::from(seconds == end_seconds);
         self.written_seconds = seconds;
     }
 
     fn last_point(&self) -> (i64, Position) {
-        let PathPoint { at, lat, lon, .. } = self.track.points[self.track.points.len() - 1];
-        (at, Position { lat, lon })
+        let PathPoint { time, lat, lon, .. } = self.track.points[self.track.points.len() - 1];
+        (time, Position { lat, lon })
     }
 
     /// Makes the last point the point of the next fix.
@@ -255,22 +255,22 @@ impl<'a> TrackWriter<'a> {
         self.track.fix_points.push(self.track.points.len() as i64 - 1);
     }
 
-    fn push_straight_leg(&mut self, at: i64, end: Position) {
-        self.push_leg(at, end, NO_STREET, [0.0, 0.0]);
+    fn push_straight_leg(&mut self, time: i64, end: Position) {
+        self.push_leg(time, end, NO_STREET, [0.0, 0.0]);
     }
 
-    fn push_leg(&mut self, at: i64, end: Position, street: i32, metres: [f64; 2]) {
+    fn push_leg(&mut self, time: i64, end: Position, street: i32, metres: [f64; 2]) {
         if let Some(last) = self.track.points.last_mut() {
             let [from_m, to_m] = metres.map(|metres| metres as f32);
             *last = PathPoint { street, from_m, to_m, continues: true, ..*last };
         }
-        self.push_point(at, end);
+        self.push_point(time, end);
     }
 
-    fn push_point(&mut self, at: i64, Position { lat, lon }: Position) {
+    fn push_point(&mut self, time: i64, Position { lat, lon }: Position) {
         let (street, continues) = (NO_STREET, false);
         self.track.points.push(PathPoint {
-            at,
+            time,
             lat,
             lon,
             street,

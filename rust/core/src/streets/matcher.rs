@@ -72,7 +72,7 @@ impl MapMatcher {
     /// On an interrupt.
     pub fn match_tracks(&self, paths: &Paths, work: &Work) -> Result<Vec<MatchedTrack>> {
         let spare_tables = || self.spare_tables.lock().unwrap_or_else(PoisonError::into_inner);
-        work.map(paths.tracks() > 1, paths.tracks(), |track| {
+        work.map(paths.tracks() > 1, 0..paths.tracks(), |track| {
             let spare = spare_tables().pop();
             let mut table = spare.unwrap_or_else(|| RouteTable::new(self.costs.link_count()));
             let matched = self.match_track(paths.fixes_of(track), &mut table);
@@ -83,7 +83,7 @@ impl MapMatcher {
 
     fn match_track(&self, fixes: &[Fix], table: &mut RouteTable) -> MatchedTrack {
         let mut writer = TrackWriter::new(self, fixes.len());
-        for run in fixes.chunk_by(|a, b| b.at - a.at <= self.max_gap) {
+        for run in fixes.chunk_by(|a, b| b.time - a.time <= self.max_gap) {
             let observations = Observation::group(self, run);
             let mut states = Viterbi::new(self, &observations, table).most_likely_states();
             remove_jitter_at_ends(&mut states, self.model.jitter_m);

@@ -40,7 +40,7 @@ impl<'a> Observation<'a> {
     }
 
     fn departure(&self) -> Fix {
-        Fix { at: self.fixes[self.fixes.len() - 1].at, ..self.arrival() }
+        Fix { time: self.fixes[self.fixes.len() - 1].time, ..self.arrival() }
     }
 }
 
@@ -208,7 +208,7 @@ impl<'a> Viterbi<'a> {
                 let origin = &self.observations[current - 1 - skipped];
                 let leg = Leg { from: origin.departure(), to: observation.arrival() };
                 let metres = observation.plane.distance(origin.plane.origin);
-                let seconds = (leg.to.at - leg.from.at) as f64 * 1e-6;
+                let seconds = (leg.to.time - leg.from.time) as f64 * 1e-6;
                 (model.transition(metres, seconds, skipped), leg.is_drivable())
             });
             let longest =
@@ -329,7 +329,7 @@ impl<'a> Viterbi<'a> {
             let skipped = usize::from(state.skipped);
             let may_skip = self.observations.get(current + 1).map_or(!is_drivable, |next| {
                 let gap =
-                    next.arrival().at - self.observations[current - 1 - skipped].departure().at;
+                    next.arrival().time - self.observations[current - 1 - skipped].departure().time;
                 gap <= self.matcher.max_gap && (state.place.is_some() || !is_drivable)
             });
             if may_skip && skipped < MOST_SKIPPED {
