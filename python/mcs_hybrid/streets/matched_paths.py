@@ -1,11 +1,19 @@
 """The result of map matching: paths along streets, as points and as traversals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mcs_hybrid import _core
 from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.traces.paths import Paths
+
+_NO_STREET = -1
+"""What the Rust core takes as the street of a leg that drives none."""
+_BREAK = -2
+"""What the Rust core takes as the street of a point that no leg leaves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +44,13 @@ class Traversals:
 
 
 @dataclass(frozen=True, eq=False)
-class MatchedPaths:
+class MatchedPaths(Paths):
     """Matched paths as points, with every bend. That of `users[k]` is `starts[k]:starts[k + 1]`.
 
     A leg is the straight line from a point to the next, at even speed. Times never fall within a
     track. While a vehicle stands on a street, its legs have that street and no length.
     """
 
-    users: tuple[str, ...]
-    starts: Ints
-    micros: Ints
-    lat: Floats
-    lon: Floats
     continues: Bools
     """Whether a leg leaves the point. It is false before a break and at the end of a track."""
     street: NDArray[np.int32]
@@ -63,10 +66,19 @@ class MatchedPaths:
     penalty: Floats
     """For each track, the total penalty of its path under the model."""
 
-    @property
-    def track(self) -> Ints:
-        """Each point's track."""
-        return np.repeat(np.arange(len(self.users)), np.diff(self.starts))
+    def point_of(self, fixes: Ints) -> Ints:
+        """The point that stands for each of these fixes of the input, or -1 for a skipped fix."""
+        return self.fix_point[fixes]
+
+    def compiled(self, max_gap: int) -> _core.Paths:
+        """The Rust core's version of these paths. Matching has applied `max_gap` already."""
+        return self._with_streets
+
+    @cached_property
+    def _with_streets(self) -> _core.Paths:
+        street = np.where(self.from_m != self.to_m, self.street, np.int32(_NO_STREET))
+        street[~self.continues] = _BREAK
+        return _core.Paths(self.starts, self.micros, self.lat, self.lon, 0, street)
 
     @property
     def part(self) -> Ints:

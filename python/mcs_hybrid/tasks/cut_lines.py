@@ -5,6 +5,7 @@ import shapely
 
 from mcs_hybrid.arrays import Floats, Ints, Shapes, enumerate_runs
 from mcs_hybrid.geo import distance_m
+from mcs_hybrid.tasks.pieces import NO_STREET
 
 _LENGTH_TOLERANCE = 1.01
 """A piece may be 1% too long, because a GIS measures on the ellipsoid and we use a sphere."""
@@ -40,6 +41,10 @@ class LineCutter:
         """Each piece's line, its midpoint (lon, lat), and its length as a share of `size_m`."""
         line, start, length = self._intervals()
         return line, self._interpolate(start + length / 2), length / self._size_m[line]
+
+    def streets(self) -> Ints | int:
+        """The street that each piece is a part of. Without a network there is none."""
+        return NO_STREET
 
     def outlines(self) -> Shapes:
         """Each piece as a line: its start, the original vertices within it, and its end."""

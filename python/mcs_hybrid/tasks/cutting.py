@@ -1,11 +1,15 @@
 """Cuts shapes of any kind into pieces that are about twice the sensing radius across."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 import shapely
 
 from mcs_hybrid.arrays import Floats, Ints, Shapes
 from mcs_hybrid.tasks.cut_areas import AreaCutter
 from mcs_hybrid.tasks.cut_lines import LineCutter
+from mcs_hybrid.tasks.pieces import NO_STREET
 
 
 class _PointCutter:
@@ -26,19 +30,19 @@ class _PointCutter:
 
 
 _Cutter = _PointCutter | LineCutter | AreaCutter
-_CUTTER_BY_DIMENSION: tuple[type[_Cutter], ...] = (_PointCutter, LineCutter, AreaCutter)
 
 
 class ShapeCutter:
     """Splits valid shapes into points, lines and polygons, and cuts each with its own cutter."""
 
-    def __init__(self, shapes: Shapes, radius_m: Floats) -> None:
+    def __init__(self, shapes: Shapes, radius_m: Floats, line_cutter: Callable[[Shapes, Floats], LineCutter] = LineCutter) -> None:
         parts, part_shape = simple_parts(shapes)
         dimensions = shapely.get_dimensions(parts)
         self._shape_count = len(shapes)
         self._cutters: list[tuple[Ints, _Cutter]] = []
         """Each cutter, after the index of the shape that each of its parts came from."""
-        for dimension, cutter in enumerate(_CUTTER_BY_DIMENSION):
+        by_dimension: list[Callable[[Shapes, Floats], _Cutter]] = [_PointCutter, line_cutter, AreaCutter]
+        for dimension, cutter in enumerate(by_dimension):
             if (selected := dimensions == dimension).any():
                 shape = part_shape[selected]
                 self._cutters.append((shape, cutter(parts[selected], 2 * radius_m[shape])))
@@ -53,23 +57,31 @@ class ShapeCutter:
 
     def cut(self) -> tuple[Ints, Floats, Floats]:
         """Each piece's shape (ascending), its centre (lon, lat), and its share of that shape."""
-        shape, centre, size = self._cut_unsorted()
+        shape, centre, size, _ = self._cut_unsorted
         order = np.argsort(shape, kind="stable")
         size = np.maximum(size, np.finfo(float).tiny)
         return shape[order], centre[order], (size / np.bincount(shape, size)[shape])[order]
 
+    def streets(self) -> Ints:
+        """The `street` of each piece, in the order of `cut`."""
+        shape, _, _, street = self._cut_unsorted
+        return street[np.argsort(shape, kind="stable")]
+
     def outlines(self) -> Shapes:
         """The point, line or polygon that each piece represents, in the order of `cut`."""
         outlines = np.concatenate([cutter.outlines() for _, cutter in self._cutters])
-        return outlines[np.argsort(self._cut_unsorted()[0], kind="stable")]
+        return outlines[np.argsort(self._cut_unsorted[0], kind="stable")]
 
-    def _cut_unsorted(self) -> tuple[Ints, Floats, Floats]:
-        results = [(shape, *cutter.cut()) for shape, cutter in self._cutters]
-        return (
-            np.concatenate([shape[part] for shape, part, _, _ in results]),
-            np.concatenate([centre for _, _, centre, _ in results]),
-            np.concatenate([size for _, _, _, size in results]),
-        )
+    @cached_property
+    def _cut_unsorted(self) -> tuple[Ints, Floats, Floats, Ints]:
+        """Each piece's shape, centre, size and street, cutter by cutter."""
+        results = []
+        for shape, cutter in self._cutters:
+            part, centre, size = cutter.cut()
+            street = cutter.streets() if isinstance(cutter, LineCutter) else NO_STREET
+            results.append((shape[part], centre, size, np.broadcast_to(street, len(part))))
+        shapes, centres, sizes, streets = map(np.concatenate, zip(*results, strict=True))
+        return shapes, centres, sizes, streets
 
 
 def simple_parts(shapes: Shapes) -> tuple[Shapes, Ints]:

@@ -1,4 +1,4 @@
-"""The pieces that tasks are cut into. Each piece is a circle with a time window.
+"""The pieces that tasks are cut into. A piece is a circle or a part of a street, with a window.
 
 Models and policies see only pieces, and never the shapes of tasks.
 """
@@ -7,10 +7,18 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from mcs_hybrid import _core
+from mcs_hybrid.traces.paths import FOREVER
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 
 MAX_PIECES = 500_000
+STREET_PIECE_M = 50.0
+"""The greatest length of a piece of a street."""
+NO_STREET = -1
+"""The `street` of a piece that a path serves by coming within its radius."""
+OFF_NETWORK = -2
+"""The `street` of the part of a line task that lies along no street. Nothing serves it."""
 MARGIN_M = 1500
 """The margin of `Pieces.box`: about one slot of city driving, to include approaching vehicles."""
 
@@ -32,6 +40,9 @@ class Pieces:
     value: Floats
     """The piece's share of its task's value, over all passes. Each pass earns `value / passes`."""
     passes: Ints
+    street: Ints
+    """For a part of a street, the street's index. `lat` and `lon` are then the part's midpoint, and
+    only a matched path that drives along the street over that point serves the piece."""
 
     def __len__(self) -> int:
         return len(self.task)
@@ -39,6 +50,16 @@ class Pieces:
     def take(self, which: Ints | Bools) -> "Pieces":
         """Select pieces by index or by mask. Task indices are not renumbered."""
         return Pieces(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def overlaps(self, begin: int, end: int) -> Bools:
+        """For each piece, whether its window overlaps the time from `begin` to `end`."""
+        return (self.start <= end) & (begin <= self.end)
+
+    def index(self, *, windows: bool = True) -> _core.Circles:
+        """The index that `Paths.passes` takes. Without `windows`, the pieces are always open."""
+        forever = np.full(len(self), FOREVER)
+        start, end = (self.start, self.end) if windows else (-forever, forever)
+        return _core.Circles(self.lat, self.lon, self.radius_m, start, end, self.street)
 
     def concat(self, later: "Pieces") -> "Pieces":
         """Append the pieces `later`, renumbering their tasks to follow the existing ones."""

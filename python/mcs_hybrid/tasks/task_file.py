@@ -3,12 +3,13 @@
 import re
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import polars as pl
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.errors import InputError
+from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.readers.column_matcher import LAT, LON, Field
 from mcs_hybrid.readers.table import Table, read_table, without_columns_advice
 from mcs_hybrid.readers.time.parser import parse_timestamp
@@ -17,6 +18,10 @@ from mcs_hybrid.tasks.ids import ID, duplicate_id_error, read_ids
 from mcs_hybrid.tasks.periods import DAY
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
 from mcs_hybrid.times import parse_duration
+from mcs_hybrid.tasks.pieces import STREET_PIECE_M
+
+if TYPE_CHECKING:
+    from mcs_hybrid.streets.street_map import StreetMap
 
 MAX_RADIUS_M = 100_000
 MAX_VALUE = 10**9
@@ -50,6 +55,7 @@ _SHAPE_WKT = re.compile(
     r"(?i)(SRID=\d+;\s*)?(MULTI|LINE|POLYGON|GEOMETRYCOLLECTION)\w* ?Z?M? ?(\(|E)"
 )
 """Matches the start of the WKT of any shape other than a single point."""
+_LINE_WKT = re.compile(r"(MULTI)?LINESTRING")
 _LOOKS_LIKE_TIME = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d|(19|20)\d\d|\d{5}")
 _PERIOD_WORDS = {
     "hour": "1h",
@@ -68,8 +74,18 @@ class TaskFile:
     `tasks` and `places` check the rest.
     """
 
-    def __init__(self, source: Any, encoding: str | None = None, value: str | None = None) -> None:
-        """Read `source`. `value` names the column of values, if it has a non-standard heading."""
+    def __init__(self, source: Any, encoding: str | None = None, value: str | None = None, streets: "StreetMap | None" = None) -> None:
+        """Read `source`. `value` names the column of values, if it has a non-standard heading.
+
+        With `streets`, lines are laid onto that network and need no radius. `source` may then be
+        None, which makes every street a task.
+        """
+        if source is None and streets is None:
+            raise InputError("Give --tasks, or --streets to make every street a task.")
+        self._streets = streets
+        self._is_every_street = source is None
+        if source is None and streets is not None:
+            source = _street_tasks(streets, value)
         named = {"value": value} if value else None
         with without_columns_advice():
             table = read_table(
@@ -79,9 +95,12 @@ class TaskFile:
         self._time_fields = [field for field in ("start", "end") if _has_times(table, field)]
         self._ids = read_ids(table, may_repeat="policy" in table)
         self._lat, self._lon, self._geometry = _read_locations(table)
-        self._radius_m = radius = table.lengths("radius_m", default=np.nan)
+        radius = table.lengths("radius_m", default=np.nan)
         is_bad = (radius <= 0) | (radius > MAX_RADIUS_M)
         _reject_rows(table, is_bad, f"radius_m {_RADIUS_RULE}")
+        is_street = [bool(streets and _LINE_WKT.match(wkt or "")) for wkt in self._geometry]
+        self._needs_no_radius = np.array(is_street, np.bool_)
+        self._radius_m = radius
         self._value = table.numbers("value", default=1)
         is_bad = (self._value < 0) | (self._value > MAX_VALUE)
         _reject_rows(table, is_bad, f"value must be from 0 to {MAX_VALUE:,}")
@@ -91,7 +110,7 @@ class TaskFile:
         self._passes = passes.astype(np.int64)
         self._every = _read_periods(table)
 
-    def places(self, radius: float | str | None = None) -> list[Task]:
+    def places(self, radius: float | str | None = None) -> TaskList:
         """The tasks without their times, for `equip`. Every window is 0 to 0, and none repeats."""
         zeros = np.zeros(len(self._ids), np.int64)
         return self._build_tasks(self._radii(radius), zeros, zeros, [None] * len(zeros), None)
@@ -103,7 +122,7 @@ class TaskFile:
         radius: float | str | None = None,
         start: str | datetime | None = None,
         end: str | datetime | None = None,
-    ) -> list[Task]:
+    ) -> TaskList:
         """The tasks. `radius`, `start` and `end` are the defaults for missing or blank cells.
 
         A time without a UTC offset is local to `zone`.
@@ -126,27 +145,32 @@ class TaskFile:
         return self._build_tasks(self._radii(radius), starts, ends, self._every, zone)
 
     def _require_columns(self, *fields: str) -> None:
-        present = self._time_fields + (["radius_m"] if "radius_m" in self._table else [])
+        has_radius = "radius_m" in self._table or self._needs_no_radius.all()
+        present = self._time_fields + (["radius_m"] if has_radius else [])
         if missing := [field for field in fields if field not in present]:
             flags = ", ".join(f"--{field.removesuffix('_m')}" for field in missing)
+            if self._is_every_street:
+                raise InputError(f"Every street is a task, so give {flags} for their window.")
             raise InputError(
                 f"{self._table.label}: no column for {', '.join(missing)}. Give {flags} for all "
                 "the tasks. In the file under other names? Rename the columns."
             )
 
     def _radii(self, flag: float | str | None) -> Floats:
-        blank = np.isnan(self._radius_m)
+        # A street's radius only sizes the box, and the cells that some baselines look at.
+        radius_m = np.where(self._needs_no_radius, STREET_PIECE_M / 2, self._radius_m)
+        blank = np.isnan(radius_m)
         if flag is None:
             self._require_columns("radius_m")
             _reject_rows(self._table, blank, "radius_m is blank. Fill it in, or give --radius")
-            return self._radius_m
+            return radius_m
         if not 0 < (metres := parse_length(flag, "--radius")) <= MAX_RADIUS_M:
             raise InputError(f"--radius {_RADIUS_RULE}.")
-        return np.where(blank, metres, self._radius_m)
+        return np.where(blank, metres, radius_m)
 
     def _build_tasks(
         self, radius_m: Floats, start: Ints, end: Ints, every: list[Any], zone: str | None
-    ) -> list[Task]:
+    ) -> TaskList:
         """Make a task of each row, merge identical rows, and check the number of pieces."""
         arrays = self._lat, self._lon, radius_m, start, end, self._value
         zones = [zone if period and period % DAY == 0 else None for period in every]
@@ -157,9 +181,21 @@ class TaskFile:
             if (first := first_row.setdefault(task.id, row)) != row and tasks[first] != task:
                 raise duplicate_id_error(self._table, task.id, first, row)
         rows = list(first_row.values())
-        task_list = TaskList([tasks[row] for row in rows])
+        task_list = TaskList([tasks[row] for row in rows], streets=self._streets)
         task_list.check_size(lambda task: self._table.where(rows[task]))
-        return task_list.rows
+        return task_list
+
+
+def _street_tasks(streets: "StreetMap", value: str | None) -> pl.DataFrame:
+    """A task table of every street. A street's value is its length in km, or its property `value`."""
+    import shapely
+
+    table = pl.DataFrame({"id": streets.ids, "geometry": shapely.to_wkt(streets.shapes, -1).tolist()})
+    if value is None:
+        return table.with_columns(value=streets.network.length_m / 1000)
+    if value not in streets.properties.columns:
+        raise unknown_name("column of --streets", value, streets.properties.columns)
+    return table.with_columns(streets.properties[value])
 
 
 def _has_times(table: Table, field: str) -> bool:

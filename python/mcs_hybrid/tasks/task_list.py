@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,9 +13,10 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import describe_group, excerpt
 from mcs_hybrid.tasks.periods import count_periods, period_windows
-from mcs_hybrid.tasks.pieces import MAX_PIECES, Pieces
+from mcs_hybrid.tasks.pieces import MAX_PIECES, NO_STREET, Pieces
 
 if TYPE_CHECKING:
+    from mcs_hybrid.streets.street_map import StreetMap
     from mcs_hybrid.tasks.cutting import ShapeCutter
 
 log = logging.getLogger(__name__)
@@ -48,11 +49,12 @@ class TaskList:
     """A list of tasks, with their fields as arrays, and their pieces.
 
     A stored campaign passes its saved `pieces`, so that they stay the same even if a later release
-    cuts tasks differently.
+    cuts tasks differently. With `streets`, lines are laid onto that network and cut along it.
     """
 
-    def __init__(self, tasks: list[Task], pieces: Pieces | None = None) -> None:
+    def __init__(self, tasks: list[Task], pieces: Pieces | None = None, streets: "StreetMap | None" = None) -> None:
         self.rows = tasks
+        self.streets = streets
         self._stored_pieces = pieces
         self.ids = [task.id for task in tasks]
         self.lat: Floats = np.array([task.lat for task in tasks], np.float64)
@@ -72,15 +74,22 @@ class TaskList:
 
     def extended(self, more: list[Task]) -> "TaskList":
         """A new list with `more` appended. The existing pieces keep their indices."""
-        added = TaskList(more)
+        added = TaskList(more, streets=self.streets)
         added.check_size(existing_pieces=len(self.pieces))
-        return TaskList(self.rows + more, self.pieces.concat(added.pieces))
+        return TaskList(self.rows + more, self.pieces.concat(added.pieces), self.streets)
 
     def subset(self, tasks: Ints) -> "TaskList":
         """A new list of the tasks at these indices, which must be ascending, with their pieces."""
         kept = self.pieces.take(np.isin(self.pieces.task, tasks))
         pieces = replace(kept, task=np.searchsorted(tasks, kept.task))
-        return TaskList([self.rows[task] for task in tasks], pieces)
+        return TaskList([self.rows[task] for task in tasks], pieces, self.streets)
+
+    def moved(self, start: Ints, end: Ints) -> "TaskList":
+        """These tasks with other windows."""
+        windows = zip(self.rows, start.tolist(), end.tolist(), strict=True)
+        moved = TaskList([replace(task, start=a, end=b) for task, a, b in windows], None, self.streets)
+        moved._cutter = self._cutter  # The shapes are the same, and laying them again is slow.
+        return moved
 
     def covered(self, passes_done: Ints) -> Floats:
         """The covered share of each task, from 0 to 1, given the passes that each piece has had."""
@@ -152,7 +161,12 @@ class TaskList:
         from mcs_hybrid.tasks.cutting import ShapeCutter
 
         shapes: Shapes = shapely.from_wkt([self.rows[task].geometry for task in self._shape_tasks])
-        return ShapeCutter(shapes, self.radius_m[self._shape_tasks])
+        if self.streets is None:
+            return ShapeCutter(shapes, self.radius_m[self._shape_tasks])
+        from mcs_hybrid.tasks.cut_streets import StreetCutter
+
+        line_cutter = partial(StreetCutter, self.streets)
+        return ShapeCutter(shapes, self.radius_m[self._shape_tasks], line_cutter)
 
     @cached_property
     def _cut(self) -> tuple[Pieces, Ints]:
@@ -163,14 +177,16 @@ class TaskList:
         """
         self.check_size()
         point_tasks = np.setdiff1d(np.arange(len(self)), self._shape_tasks)
-        # These three arrays have a row per location: the point tasks, then the cutter's output.
+        # These four arrays have a row per location: the point tasks, then the cutter's output.
         location_task = point_tasks
         share = np.ones(len(point_tasks))
+        street = np.full(len(point_tasks), NO_STREET)
         centre = np.column_stack([self.lon[point_tasks], self.lat[point_tasks]])
         if self._cutter:
             shape, centres, shares = self._cutter.cut()
             location_task = np.concatenate([point_tasks, self._shape_tasks[shape]])
             share = np.concatenate([share, shares])
+            street = np.concatenate([street, self._cutter.streets()])
             centre = np.concatenate([centre, centres])
         location_counts = np.bincount(location_task, minlength=len(self))
         period_task, period_start, period_end = period_windows(*self._period_columns)
@@ -187,5 +203,6 @@ class TaskList:
             end=period_end[period],
             value=self.value[task] * share[location],
             passes=np.array([row.passes for row in self.rows], np.int64)[task],
+            street=street[location],
         )
         return pieces, location - len(point_tasks)

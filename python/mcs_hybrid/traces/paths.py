@@ -76,6 +76,13 @@ class Paths:
         """Keep the fixes from `begin` to `end`, both included."""
         return self.where((begin <= self.micros) & (self.micros <= end))
 
+    def point_of(self, fixes: Ints) -> Ints:
+        """The row that stands for each of these original fixes, or -1 for one that was skipped.
+
+        Here the rows are the fixes. In map-matched paths they are not.
+        """
+        return fixes
+
     def compiled(self, max_gap: int) -> _core.Paths:
         """The Rust core's version of these paths for one `max_gap`, which is cached."""
         if max_gap not in self._compiled:
