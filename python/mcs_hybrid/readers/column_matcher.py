@@ -18,6 +18,8 @@ MAX_COLUMNS = 2_000
 SAMPLE_ROWS = 20_000  # Rows that are examined to infer columns from their values.
 # The field for the label that --by selects. It may share its column with another field.
 GROUP = "group"
+# With `keeps_all_columns`, each other column is a field: this prefix and the column's heading.
+PROPERTY = "property:"
 
 _SHELL_SAFE = r"[\w.,=-]*"  # Text that needs no quotes in any shell.
 
@@ -52,6 +54,9 @@ class ColumnMatcher:
     """
 
     infers_from_values = False  # Whether `choose` can infer columns whose names it doesn't know.
+    # Whether the caller reads a map: it gets every column with its own type, and the geometries of
+    # GIS features as WKB, which is null where a geometry can't be read.
+    keeps_all_columns = False
 
     def __init__(self, fields: Sequence[Field], columns: Columns) -> None:
         self.fields = fields

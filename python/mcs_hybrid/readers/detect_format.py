@@ -36,6 +36,8 @@ def detect_format(file: SourceFile, matcher: ColumnMatcher) -> str:
             return format_name
     if head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP":
         return "GeoPackage"
+    if matcher.keeps_all_columns and (format_name := _network_format(head)):
+        return format_name
     if is_gtfs(head):
         return "GTFS-realtime"
     start = _decode(head[:_START_BYTES])
@@ -51,6 +53,15 @@ def detect_format(file: SourceFile, matcher: ColumnMatcher) -> str:
     if is_json:
         return "JSON" if _is_json_document(_decode(head)) else "JSON Lines"
     return "text"
+
+
+def _network_format(head: bytes) -> str | None:
+    """Return "OpenStreetMap" or "GraphML", or None for any other file."""
+    start = _decode(head)
+    root = re.search(r"<(osm|graphml)\b", start) if start.startswith("<") else None
+    if head[6:15] == b"OSMHeader" or (root and root[1] == "osm"):
+        return "OpenStreetMap"
+    return "GraphML" if root else None
 
 
 def _decode(head: bytes) -> str:

@@ -67,6 +67,11 @@ class Reader:
         self._assumed_trip_interval = False
 
     @property
+    def paths(self) -> list[str]:
+        """The paths that the caller gave. A data frame has none."""
+        return self._paths
+
+    @property
     def can_reread(self) -> bool:
         """Whether the source can be read a second time. Standard input and pipes cannot."""
         return not any(path == "-" or Path(path).is_fifo() for path in self._paths)

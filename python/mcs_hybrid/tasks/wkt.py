@@ -9,12 +9,11 @@ import shapely
 from mcs_hybrid.arrays import Bools, Floats, Shapes
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
+from mcs_hybrid.readers.values.ewkb import parse_wkt
 from mcs_hybrid.tasks.cutting import simple_parts
 
 MAX_VERTICES = 5_000_000
 """The limit on the vertices of all shapes together."""
-_MAX_COLLECTIONS = 100
-"""The limit on geometry collections in one shape. GEOS parses them recursively, and could crash."""
 _WKT_DIGITS = 20
 """Enough decimal places to write every coordinate exactly."""
 
@@ -44,7 +43,7 @@ def read_shapes(
         (cells.str.count_matches(",").cum_sum() > MAX_VERTICES).to_numpy(),
         lambda _: f"the shapes so far pass the limit of {MAX_VERTICES:,} vertices. Simplify them",
     )
-    shapes = _parse(cells)
+    shapes = parse_wkt(cells)
     reject_rows(
         (cells == "").to_numpy() | shapely.is_empty(shapes), lambda _: "its geometry is empty"
     )
@@ -72,17 +71,6 @@ def read_shapes(
         ),
     )
     return _centres_and_wkt(shapely.orient_polygons(shapes))
-
-
-def _parse(cells: pl.Series) -> Shapes:
-    """Parse WKT to 2D shapes. Invalid text and curved shapes give None."""
-    unsupported = cells.str.contains("CURVE|CIRCULAR|SURFACE|\0") | (
-        cells.str.count_matches("COLLECTION") > _MAX_COLLECTIONS
-    )
-    texts = cells.str.replace_all("LINEARRING", "LINESTRING").to_numpy()
-    with np.errstate(all="ignore"):
-        shapes = shapely.from_wkt(np.where(unsupported, np.array(None), texts), on_invalid="ignore")
-        return np.asarray(shapely.force_2d(shapes))
 
 
 def _centres_and_wkt(shapes: Shapes) -> tuple[Floats, Floats, list[str | None]]:

@@ -10,7 +10,7 @@ from mcs_hybrid.readers.column_matcher import SAMPLE_ROWS, ColumnMatcher, sample
 from mcs_hybrid.readers.formats.gis.features import Features, read_features
 from mcs_hybrid.readers.formats.gis.geometries import Geometries
 from mcs_hybrid.readers.layout import LINE, Chunk, Layout, frame_by_position
-from mcs_hybrid.readers.values.text import to_valid_text
+from mcs_hybrid.readers.values.text import text_series, typed_series
 
 CHUNK_ROWS = 1 << 19  # The most rows in one chunk.
 
@@ -33,7 +33,7 @@ def read_frame(frame: Any, name: str, matcher: ColumnMatcher) -> Iterator[Chunk]
         columns = choose_columns(rows, values, name, matcher)
         table = rows.select(**{field: values[label] for field, label in columns.items()}).collect()
     elif len(frame) and getattr(frame, "active_geometry_name", None) in list(frame.columns):
-        yield from read_features([_from_geopandas(frame)], name, matcher, "frame")
+        yield from read_features([_from_geopandas(frame, matcher)], name, matcher, "frame")
         return
     else:
         table, columns = _from_pandas(frame, name, matcher)
@@ -89,13 +89,13 @@ def _flatten(label: str, values: pl.Expr, dtype: Any) -> Iterator[tuple[str, pl.
         yield label, values
 
 
-def _from_geopandas(frame: Any) -> Features:
+def _from_geopandas(frame: Any, matcher: ColumnMatcher) -> Features:
     series = {
         label: values for label, values in _pandas_columns(frame) if values.dtype.name != "geometry"
     }
     return Features(
         list(series),
-        lambda label: _to_polars(series[label]),
+        lambda label: _to_polars(series[label], matcher),
         Geometries(np.array(frame.geometry, dtype=object), frame.crs),
         range(1, len(frame) + 1),
     )
@@ -110,11 +110,14 @@ def _from_pandas(
     positions = matcher.choose(
         [label for label, _ in series],
         name,
-        lambda: frame_by_position(_to_polars(values.iloc[rows]) for _, values in series),
+        lambda: frame_by_position(_to_polars(values.iloc[rows], matcher) for _, values in series),
     )
     return (
         pl.DataFrame(
-            {field: _to_polars(series[position][1]) for field, position in positions.items()}
+            {
+                field: _to_polars(series[position][1], matcher)
+                for field, position in positions.items()
+            }
         ),
         {field: series[position][0] for field, position in positions.items()},
     )
@@ -130,7 +133,7 @@ def _pandas_columns(frame: Any) -> list[tuple[str, Any]]:
     return series
 
 
-def _to_polars(values: Any) -> pl.Series:
+def _to_polars(values: Any, matcher: ColumnMatcher) -> pl.Series:
     if values.dtype.kind == "M" and not str(values.dtype).startswith(("date32", "date64")):
         aware = getattr(values.dt, "tz", None) is not None
         naive = values.dt.tz_convert("UTC").dt.tz_localize(None) if aware else values
@@ -139,6 +142,5 @@ def _to_polars(values: Any) -> pl.Series:
     if values.dtype.kind in "iuf" and (array := values.to_numpy()).dtype.kind in "iuf":
         return pl.Series(array)
     cells = zip(values.tolist(), values.isna().tolist(), strict=True)
-    return pl.Series(
-        [None if absent else to_valid_text(cell) for cell, absent in cells], dtype=pl.String
-    )
+    to_series = typed_series if matcher.keeps_all_columns else text_series
+    return to_series([None if absent else cell for cell, absent in cells])

@@ -10,7 +10,9 @@ from mcs_hybrid.readers.column_matcher import ColumnMatcher
 from mcs_hybrid.readers.formats.excel import read_excel
 from mcs_hybrid.readers.formats.gis.gdal import read_layers
 from mcs_hybrid.readers.formats.gis.geojson import read_geojson, read_geojson_lines
+from mcs_hybrid.readers.formats.gis.graphml import read_graphml
 from mcs_hybrid.readers.formats.gis.kml import read_kml
+from mcs_hybrid.readers.formats.gis.osm import read_osm
 from mcs_hybrid.readers.formats.gps.gpx import read_gpx
 from mcs_hybrid.readers.formats.gps.nmea import read_nmea
 from mcs_hybrid.readers.formats.json import read_json_document
@@ -23,6 +25,7 @@ _TEXT_READERS = {
     "GeoJSON": read_geojson,
     "GeoJSON lines": read_geojson_lines,
     "GPX": read_gpx,
+    "GraphML": read_graphml,
     "JSON": read_json_document,
     "KML": read_kml,
     "NMEA": read_nmea,
@@ -41,6 +44,8 @@ def read_format(
         return _TEXT_READERS[format_name](file, matcher, encoding)
     if format_name == "Parquet":
         return read_parquet(file, matcher)
+    if format_name == "OpenStreetMap":
+        return read_osm(file, matcher)
     if format_name == "Excel":
         return read_excel(file, matcher, skip)
     return read_layers(file.name, file.read(), format_name, matcher, skip)

@@ -1,8 +1,9 @@
-"""Converts geometries from spatial databases (hexadecimal WKB, or WKT with an SRID) to WKT."""
+"""Parses geometries in cells: WKT, and the hexadecimal WKB or WKT with an SRID of databases."""
 
 import numpy as np
 import polars as pl
 
+from mcs_hybrid.arrays import Shapes
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.formats.gis.geometries import WKT_DIGITS, to_wgs84
 
@@ -15,6 +16,8 @@ _COLLECTION = (
     "|00.000(000[4-7]|03e[c-f]|07d[4-7]|0bb[c-f])"
 )
 _MAX_COLLECTIONS = 1000  # In one cell.
+_MAX_WKT_COLLECTIONS = 100
+"""The limit on geometry collections in one shape. GEOS parses them recursively, and could crash."""
 
 
 def convert_to_wkt(cells: pl.Series) -> pl.Series:
@@ -48,3 +51,16 @@ def convert_to_wkt(cells: pl.Series) -> pl.Series:
             shapes[has_srid] = None
     wkt = pl.Series(shapely.to_wkt(shapes, WKT_DIGITS).tolist(), dtype=pl.String)
     return cells.clone().scatter(rows, wkt.zip_with(wkt.is_not_null(), text))
+
+
+def parse_wkt(cells: pl.Series) -> Shapes:
+    """Parse upper-case WKT to 2D shapes. Invalid text and curved shapes give None."""
+    import shapely
+
+    unsupported = cells.str.contains("CURVE|CIRCULAR|SURFACE|\0") | (
+        cells.str.count_matches("COLLECTION") > _MAX_WKT_COLLECTIONS
+    )
+    texts = cells.str.replace_all("LINEARRING", "LINESTRING").to_numpy()
+    with np.errstate(all="ignore"):
+        shapes = shapely.from_wkt(np.where(unsupported, np.array(None), texts), on_invalid="ignore")
+        return np.asarray(shapely.force_2d(shapes))

@@ -1,11 +1,29 @@
 """Converts cells of any type to text, and normalises that text."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 
 def to_valid_text(value: object) -> str | None:
     """Convert a value to text, replacing lone surrogates. JSON allows them, but polars does not."""
     return None if value is None else str(value).encode(errors="replace").decode()
+
+
+def text_series(values: Sequence[object]) -> pl.Series:
+    """Convert Python values to a column of text. None is null."""
+    return pl.Series([to_valid_text(value) for value in values], dtype=pl.String)
+
+
+def typed_series(values: Sequence[object]) -> pl.Series:
+    """Convert Python values to a column of booleans, integers or floats, or else of text."""
+    types = set(map(type, values)) - {type(None)}
+    if types in ({bool}, {int}, {float}, {int, float}):
+        dtype = pl.Float64 if float in types else pl.Int64 if int in types else pl.Boolean
+        series = pl.Series(values, dtype=dtype, strict=False)
+        if series.null_count() == values.count(None):  # An integer that is too large becomes null.
+            return series
+    return text_series(values)
 
 
 def as_ids(text: pl.Series) -> pl.Series:

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.column_matcher import ColumnMatcher, sample_indices
+from mcs_hybrid.readers.column_matcher import PROPERTY, ColumnMatcher, sample_indices
 from mcs_hybrid.readers.formats.gis.geometries import Geometries
 from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout, frame_by_position
 from mcs_hybrid.readers.values.text import as_text
@@ -52,6 +52,11 @@ def read_features(
         if layout is None:
             use_geometry, error = _use_geometry(features, name + part, matcher)
             are_trips = error is not None and _are_trips(features, matcher, only_layer=not part)
+        if matcher.keeps_all_columns and use_geometry:
+            chunk = _with_all_properties(features, name, format_name, part)
+            layout = chunk.layout
+            yield chunk
+            continue
         if are_trips:
             geometry = {"geometry": features.geometries.wkt(name + part, features.numbers)}
         else:
@@ -70,6 +75,17 @@ def read_features(
         yield Chunk(layout, rows, part=part)
     if layout is None:
         raise NotATable(name + part, "empty")
+
+
+def _with_all_properties(features: Features, name: str, format_name: str, part: str) -> Chunk:
+    columns = {PROPERTY + label: label for label in features.names}
+    cells = {field: features.values(label) for field, label in columns.items()}
+    cells["geometry"] = features.geometries.wkb(name + part)
+    cells[LINE] = pl.Series(np.asarray(features.numbers))
+    layout = Layout(
+        format=format_name, columns=columns | {"geometry": "geometry"}, row_noun="feature"
+    )
+    return Chunk(layout, pl.DataFrame(cells), part=part)
 
 
 def _use_geometry(

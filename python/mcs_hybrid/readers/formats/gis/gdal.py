@@ -67,7 +67,8 @@ def read_layers(
             options = {"force_2d": True, "datetime_as_string": True, "return_fids": True}
             layer = pyogrio.raw.read(data, layer=title, encoding=encoding, **options)
         try:
-            yield from read_features([_features(key, *layer)], name, matcher, format_name, part)
+            features = _features(key, matcher, *layer)
+            yield from read_features([features], name, matcher, format_name, part)
         except NotATable as problem:
             problems.append(problem)
     if len(problems) == len(titles):
@@ -78,8 +79,11 @@ def read_layers(
         skip(unusable)
 
 
-def _features(key: str, info: dict[str, Any], ids: Any, shapes: Any, arrays: Any) -> Features:
+def _features(
+    key: str, matcher: ColumnMatcher, info: dict[str, Any], ids: Any, shapes: Any, arrays: Any
+) -> Features:
     columns = dict(zip(info["fields"], arrays, strict=True))
+    declared_types = dict(zip(info["fields"], info["dtypes"], strict=True))
     size = len(ids)
     # GDAL returns a table's primary key separately.
     if key and key.lower() not in _ROW_NUMBER_KEYS:
@@ -88,6 +92,12 @@ def _features(key: str, info: dict[str, Any], ids: Any, shapes: Any, arrays: Any
 
     def values(name: str) -> pl.Series:
         array = columns[name]
+        declared = str(declared_types.get(name))
+        # pyogrio returns integers and booleans as floats if any of them is null.
+        if matcher.keeps_all_columns and declared.startswith(("int", "bool")):
+            return pl.Series(array, nan_to_null=True).cast(
+                pl.Boolean if declared == "bool" else pl.Int64
+            )
         if array.dtype.kind in "iufb":
             return pl.Series(array)
         return pl.Series(

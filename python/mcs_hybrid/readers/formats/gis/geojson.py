@@ -7,8 +7,6 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import Any
 
-import polars as pl
-
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers import decoding
@@ -19,7 +17,7 @@ from mcs_hybrid.readers.formats.gis.timed_lines import timed_lines_to_points
 from mcs_hybrid.readers.formats.json import read_json_text
 from mcs_hybrid.readers.layout import Chunk
 from mcs_hybrid.readers.unpacking import SourceFile
-from mcs_hybrid.readers.values.text import to_valid_text
+from mcs_hybrid.readers.values.text import text_series, typed_series
 
 _BETWEEN_DOCUMENTS = re.compile(r"[\s,\0]*")  # What may separate the documents of a sequence.
 _STANDARD_MEMBERS = {"type", "id", "geometry", "properties", "bbox", "crs"}
@@ -67,9 +65,10 @@ def _to_features(
         names += ["_id"] if any(name.lstrip("@").lower() == "id" for name in names) else ["id"]
         for row, feature in zip(rows, features, strict=True):
             row[names[-1]] = feature.get("id")
+    to_series = typed_series if matcher.keeps_all_columns else text_series
     return Features(
         names,
-        lambda name: pl.Series([to_valid_text(row.get(name)) for row in rows], dtype=pl.String),
+        lambda name: to_series([row.get(name) for row in rows]),
         from_geojson([item.get("geometry") for item in features], crs),
         numbers,
         [item is None for item in items],
@@ -80,6 +79,8 @@ def _use_feature_ids(ids: list[Any], names: list[str], matcher: ColumnMatcher) -
     """Whether to add the features' `id` members as a column beside their properties."""
     if all(value is None for value in ids):
         return False
+    if matcher.keeps_all_columns:
+        return not any(name.lstrip("@").lower() == "id" for name in names)
     if not any(field.name == "id" for field in matcher.fields):
         # Ids that count from 0 are only a data frame's index.
         return any(str(value) != str(row) for row, value in enumerate(ids))

@@ -54,13 +54,23 @@ class Geometries:
         coordinates[single] = shapely.get_coordinates(shapes[single])
         return to_wgs84(coordinates[:, 0], coordinates[:, 1], self.crs, name)
 
+    def wkb(self, name: str) -> pl.Series:
+        """Return 2D WKB, longitude first, with no checks. An unreadable geometry is null."""
+        import shapely
+
+        shapes = self._shapes()
+        shapes = shapely.force_2d(np.where(shapely.is_geometry(shapes), shapes, np.array(None)))
+        x, y = shapely.get_coordinates(shapes).T
+        if self.crs is not None:
+            degrees = np.column_stack(to_wgs84(x, y, self.crs, name))
+            shapes = shapely.set_coordinates(shapes, np.nan_to_num(degrees, nan=np.inf))
+        return pl.Series(shapely.to_wkb(shapes).tolist(), dtype=pl.Binary)
+
     def wkt(self, name: str, numbers: Sequence[int]) -> pl.Series:
         """Return 2D WKT, longitude first. `numbers` are the features' numbers, for errors."""
         import shapely
 
-        shapes: Any = self.values
-        if shapes.ndim == 2:
-            shapes = np.where(np.isnan(shapes).all(axis=1), np.array(None), shapely.points(shapes))
+        shapes = self._shapes()
         for row in (~shapely.is_valid_input(shapes)).nonzero()[0][:1]:
             raise InputError(
                 f"{name}, feature {numbers[row]}: {shapes[row]}. Correct or remove it."
@@ -69,11 +79,19 @@ class Geometries:
         coordinates, rows = shapely.get_coordinates(shapes, return_index=True)
         lon, lat = to_wgs84(coordinates[:, 0], coordinates[:, 1], self.crs, name)
         for index in (~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))).nonzero()[0][:1]:
-            problem = _describe_bad_position(coordinates[index, 0], coordinates[index, 1], self.crs)
+            problem = describe_bad_position(coordinates[index, 0], coordinates[index, 1], self.crs)
             raise InputError(f"{name}, feature {numbers[rows[index]]}: {problem}.")
         shapes = shapely.set_coordinates(shapes, np.column_stack([lon, lat]))
         shapes[shapely.is_empty(shapes)] = None
         return pl.Series(shapely.to_wkt(shapes, WKT_DIGITS).tolist(), dtype=pl.String)
+
+    def _shapes(self) -> Any:
+        import shapely
+
+        if self.values.ndim != 2:
+            return self.values
+        is_missing = np.isnan(self.values).all(axis=1)
+        return np.where(is_missing, np.array(None), shapely.points(self.values))
 
 
 def from_wkb(cells: pl.Series, crs: Any) -> Geometries:
@@ -205,7 +223,8 @@ def _transformer(crs: Any) -> Any:
     return pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
 
 
-def _describe_bad_position(x: float, y: float, crs: Any) -> str:
+def describe_bad_position(x: float, y: float, crs: Any) -> str:
+    """Say why a position isn't on the globe, for an error message."""
     problem = f"({x:.10g}, {y:.10g}) isn't a longitude and a latitude"
     if abs(x) <= 90 < abs(y) <= 180:
         return f"{problem}. They look swapped"

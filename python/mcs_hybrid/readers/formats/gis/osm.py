@@ -1,0 +1,140 @@
+"""Reads the roads of an OpenStreetMap extract (PBF or XML) with pyosmium.
+
+Only the ways that a car may drive are kept. They are split at junctions, one feature to a block.
+"""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import chain, groupby, pairwise
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mcs_hybrid.errors import InputError, NotATable, import_extra
+from mcs_hybrid.messages import excerpt, plural
+from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.formats.gis.features import Features, read_features
+from mcs_hybrid.readers.formats.gis.geometries import from_geojson
+from mcs_hybrid.readers.layout import Chunk
+from mcs_hybrid.readers.unpacking import SourceFile
+
+logger = logging.getLogger(__name__)
+
+ACCESS_TAGS = ("motorcar", "motor_vehicle", "vehicle", "access")
+"""The tags that say whether a car may use a way. The first that is present decides."""
+NO_ACCESS = ("no", "private", "agricultural", "forestry", "emergency", "military", "bus", "psv")
+"""The values of `ACCESS_TAGS` that keep cars out."""
+
+_MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
+_ROADS = (
+    *_MAIN_ROADS,
+    *(f"{road}_link" for road in _MAIN_ROADS),
+    *("unclassified", "residential", "living_street", "service", "track", "road"),
+)
+_ALWAYS_KEPT_TAGS = ("name", "highway", "oneway", "junction", "maxspeed")
+_COMMON_TAG_COUNT = 30
+"""How many of the most common tags become properties. A city has hundreds of rare ones."""
+
+
+@dataclass(frozen=True)
+class _Way:
+    id: int
+    tags: dict[str, str]
+    nodes: list[int]
+
+
+def read_osm(file: SourceFile, matcher: ColumnMatcher) -> Iterator[Chunk]:
+    """Read an extract, with one row for each block of each road."""
+    osmium = import_extra("osmium", "gis")
+    buffer = osmium.io.FileBuffer(file.read(), "pbf" if file.head[6:15] == b"OSMHeader" else "osm")
+    try:
+        ways = _read_ways(osmium, buffer)
+        positions = _read_positions(osmium, buffer, {node for way in ways for node in way.nodes})
+    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        raise InputError(
+            f"{file.name} is a damaged OpenStreetMap file ({excerpt(error)}). Download it again."
+        ) from None
+    visits = Counter(chain.from_iterable(way.nodes for way in ways))
+    blocks = [
+        (way, number, nodes)
+        for way in ways
+        for number, nodes in enumerate(_split(way.nodes, positions, visits), 1)
+    ]
+    if not blocks:
+        advice = "Export the ways with a highway tag, together with their nodes."
+        raise NotATable(file.name, "no road that a car may drive", advice)
+    if incomplete := sum(any(node not in positions for node in way.nodes) for way in ways):
+        logger.info(
+            "%s lacks nodes of %s, as at the edge of an extract. The rest of each way was kept.",
+            file.name,
+            plural(incomplete, "way"),
+        )
+    return read_features([_features(blocks, positions)], file.name, matcher, "OpenStreetMap")
+
+
+def _read_ways(osmium: Any, buffer: Any) -> list[_Way]:
+    roads = osmium.filter.TagFilter(*(("highway", road) for road in _ROADS))
+    ways = {}  # Extracts that were joined may have a way twice.
+    for way in osmium.FileProcessor(buffer, osmium.osm.WAY).with_filter(roads):
+        if _allows_cars(tags := dict(way.tags)):
+            nodes = [node for node, _ in groupby(node.ref for node in way.nodes)]
+            ways[way.id] = _Way(way.id, tags, nodes)
+    return list(ways.values())
+
+
+def _allows_cars(tags: Mapping[str, str]) -> bool:
+    access = next((tags[key] for key in ACCESS_TAGS if key in tags), "yes")
+    return (
+        not set(access.split(";")) <= set(NO_ACCESS)
+        and tags.get("area") != "yes"
+        and tags.get("service") != "emergency_access"
+    )
+
+
+def _read_positions(osmium: Any, buffer: Any, ids: set[int]) -> dict[int, tuple[float, float]]:
+    """Look up the nodes in a second pass, because Overpass may write them after the ways."""
+    nodes = osmium.FileProcessor(buffer, osmium.osm.NODE)
+    # The filter can't hold the negative ids that an editor gives to new nodes.
+    if min(ids, default=0) >= 0:
+        nodes = nodes.with_filter(osmium.filter.IdFilter(ids))
+    return {
+        node.id: (location.lon, location.lat)
+        for node in nodes
+        if node.id in ids and (location := node.location).valid()
+    }
+
+
+def _split(
+    nodes: list[int], positions: Mapping[int, object], visits: Counter[int]
+) -> Iterator[list[int]]:
+    """Split a way at its junctions, and leave out the segments that touch a missing node."""
+    for is_present, group in groupby(nodes, positions.__contains__):
+        run = list(group)
+        if is_present and len(run) > 1:
+            junctions = [index for index in range(1, len(run) - 1) if visits[run[index]] > 1]
+            for first, last in pairwise([0, *junctions, len(run) - 1]):
+                yield run[first : last + 1]
+
+
+def _features(
+    blocks: list[tuple[_Way, int, list[int]]], positions: Mapping[int, tuple[float, float]]
+) -> Features:
+    counts = Counter(chain.from_iterable(way.tags for way, _, _ in blocks))
+    common = [tag for tag, _ in counts.most_common(_COMMON_TAG_COUNT)]
+    tags = [*_ALWAYS_KEPT_TAGS, *common, *(tag for tag in ACCESS_TAGS if tag in counts)]
+    columns = {
+        "id": pl.Series([f"{way.id}-{number}" for way, number, _ in blocks]),
+        "osm_id": pl.Series(np.array([way.id for way, _, _ in blocks])),
+    }
+    for tag in tags:
+        if tag not in columns:
+            columns[tag] = pl.Series([way.tags.get(tag) for way, _, _ in blocks], dtype=pl.String)
+    lines = [
+        {"type": "LineString", "coordinates": [positions[node] for node in nodes]}
+        for _, _, nodes in blocks
+    ]
+    geometries = from_geojson(lines, None)
+    return Features(list(columns), columns.__getitem__, geometries, range(1, len(blocks) + 1))

@@ -1,0 +1,210 @@
+"""Reads a map, such as streets or districts: shapes with all their properties.
+
+One bad shape must not block a large file, so it is returned as None for the caller to count.
+"""
+
+import logging
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+import shapely
+
+from mcs_hybrid.arrays import Ints, Shapes
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.messages import excerpt, join_first
+from mcs_hybrid.readers.column_matcher import PROPERTY, ColumnMatcher, Field
+from mcs_hybrid.readers.file_list import list_files
+from mcs_hybrid.readers.formats.gis.geometries import describe_bad_position
+from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, LINE, Batch
+from mcs_hybrid.readers.reader import Reader
+from mcs_hybrid.readers.table import without_columns_advice
+from mcs_hybrid.readers.values.ewkb import convert_to_wkt, parse_wkt
+from mcs_hybrid.readers.values.text import as_ids, as_text
+
+logger = logging.getLogger(__name__)
+
+MAX_SHAPES = 1_000_000
+"""The limit on the rows of a map."""
+MAX_MEGABYTES = 500
+"""The limit on the size of a map's file."""
+MAX_COMPRESSED_MEGABYTES = 150
+"""The limit on the size of a map's file, if it is compressed."""
+
+_COMPRESSED_SUFFIXES = (".pbf", ".gz", ".bz2", ".xz", ".zip", ".kmz")
+_SIZE_ADVICE = "Cut out the area that you need, for example with `osmium extract` or in QGIS."
+_DIMENSIONS = {"lines": 1, "polygons": 2}
+_GEOMETRY = Field(
+    "geometry",
+    (
+        *("wkt", "geom", "the_geom", "wkt_geom", "wkb_geometry", "geom_way", "shape"),
+        *("linestring", "multilinestring", "polygon", "multipolygon", "line"),
+    ),
+)
+
+
+@dataclass(frozen=True)
+class ShapeTable:
+    """The rows of a map. A shape that is unreadable or isn't on the globe is None."""
+
+    shapes: Shapes
+    properties: pl.DataFrame
+    label: str
+    format: str
+
+    def columns(self, *names: str) -> list[str]:
+        """The headings that match `names`, in the order of `names`.
+
+        Matching ignores case and punctuation. A name is a regular expression.
+        """
+        keys = {label: re.sub(r"[\W_]", "", label.casefold()) for label in self.properties.columns}
+        return [label for name in names for label, key in keys.items() if re.fullmatch(name, key)]
+
+    def text(self, heading: str) -> pl.Series:
+        """A column as stripped text. A blank cell is null."""
+        return as_ids(as_text(self.properties.get_column(heading))).replace("", None).rename("")
+
+
+class _AllColumnsMatcher(ColumnMatcher):
+    """Finds the geometry's column, and makes a field of every other column."""
+
+    keeps_all_columns = True
+
+    def find_header(self, rows: Iterable[Sequence[str]], name: str) -> tuple[int, dict[str, int]]:
+        rows = list(rows)
+        index, positions = super().find_header(rows, name)
+        for position, heading in enumerate(rows[index]):
+            if position != positions["geometry"] and heading.strip():
+                field = PROPERTY + heading.strip()
+                positions[f"{field}_{position + 1}" if field in positions else field] = position
+        return index, positions
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """One file, or one layer or sheet of a file."""
+
+    name: str
+    format: str
+    row_noun: str
+    rows: pl.DataFrame
+    shapes: Shapes
+
+
+def read_shape_table(
+    source: Any, kind: Literal["lines", "polygons"], layer_pattern: str, encoding: str | None
+) -> ShapeTable:
+    """Read the layers and files of `source` in which at least half of the shapes are `kind`.
+
+    If some of them have a name that matches `layer_pattern`, only those are used.
+    """
+    reader = Reader(source, _AllColumnsMatcher([_GEOMETRY], None), encoding=encoding)
+    _check_file_sizes(reader.paths)
+    with without_columns_advice():
+        all_layers = _read_layers(reader)
+    layers = [layer for layer in all_layers if _mostly_has(layer.shapes, _DIMENSIONS[kind])]
+    if not layers:
+        raise _wrong_shapes_error(all_layers, kind, reader.label)
+    names = [re.split(r"[/\\]|, layer ", layer.name)[-1] for layer in layers]
+    chosen = [index for index, name in enumerate(names) if re.search(layer_pattern, name.lower())]
+    if len(layers) > 1:
+        used = [names[index] for index in chosen] or names
+        logger.info("%s has several layers of %s. Used: %s.", reader.label, kind, join_first(used))
+    layers = [layers[index] for index in chosen] or layers
+    rows = pl.concat([layer.rows for layer in layers], how="diagonal_relaxed")
+    properties = [
+        (column.fill_nan(None) if column.dtype.is_float() else column).rename(name[len(PROPERTY) :])
+        for name, column in rows.to_dict().items()
+        if name.startswith(PROPERTY)
+    ]
+    return ShapeTable(
+        np.concatenate([_shapes_on_globe(layer) for layer in layers]),
+        pl.DataFrame(properties, height=len(rows)),
+        reader.label,
+        layers[0].format,
+    )
+
+
+def parts_of_dimension(shapes: Shapes, dimension: int) -> tuple[Shapes, Ints]:
+    """The single lines (1) or polygons (2) in `shapes`, and the shape that each is from."""
+    parts, owner = shapes, np.arange(len(shapes))
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, parent = shapely.get_parts(parts, return_index=True)
+        owner = owner[parent]
+    keep = (shapely.get_dimensions(parts) == dimension) & (shapely.length(parts) > 0)
+    return parts[keep], owner[keep]
+
+
+def _check_file_sizes(paths: list[str]) -> None:
+    for path, size, _ in list_files(paths):
+        is_compressed = path.lower().endswith(_COMPRESSED_SUFFIXES)
+        limit = MAX_COMPRESSED_MEGABYTES if is_compressed else MAX_MEGABYTES
+        if size > limit * 10**6:
+            raise InputError(
+                f"{excerpt(path)} has {size / 10**6:,.0f} MB. The limit for a map in "
+                f"{'a compressed' if is_compressed else 'one'} file is {limit} MB. {_SIZE_ADVICE}"
+            )
+
+
+def _too_many_rows_error(label: str) -> InputError:
+    """Build the error for a map with more than `MAX_SHAPES` rows."""
+    return InputError(f"{label} has more shapes than the limit of {MAX_SHAPES:,}. {_SIZE_ADVICE}")
+
+
+def _read_layers(reader: Reader) -> list[_Layer]:
+    by_file: dict[int, list[tuple[Batch, pl.DataFrame]]] = {}
+    row_count = 0
+    for batch in reader.batches(lambda batch: batch):
+        for row in batch.rows[IS_MALFORMED].arg_true().head(1):
+            raise InputError(
+                f"{batch.quote(row)} doesn't fit the header. Put quotes around the geometry, and "
+                "around any other value that contains the separator."
+            )
+        if (row_count := row_count + len(batch.rows)) > MAX_SHAPES:
+            raise _too_many_rows_error(reader.label)
+        for rows in batch.rows.partition_by(FILE) if len(batch.rows) else []:
+            by_file.setdefault(rows[0, FILE], []).append((batch, rows))
+    layers = []
+    for file, chunks in by_file.items():
+        layout = chunks[0][0].layout
+        rows = pl.concat([rows for _, rows in chunks], how="diagonal_relaxed")
+        cells = rows["geometry"]
+        if layout.row_noun == "feature" and cells.dtype == pl.Binary:
+            with np.errstate(all="ignore"):
+                shapes = shapely.from_wkb(cells.to_numpy(), on_invalid="ignore")
+        else:
+            shapes = parse_wkt(convert_to_wkt(as_text(cells).fill_null("")).str.to_uppercase())
+        rows = rows.drop("geometry")
+        layers.append(_Layer(reader.files[file], layout.format, layout.row_noun, rows, shapes))
+    return layers
+
+
+def _mostly_has(shapes: Shapes, dimension: int) -> bool:
+    return bool((shapely.get_dimensions(shapes) == dimension).mean() >= 0.5)
+
+
+def _wrong_shapes_error(layers: list[_Layer], kind: str, label: str) -> InputError:
+    if not layers:
+        return InputError(f"{label} has no rows. It needs {kind}.")
+    dimensions = np.concatenate([shapely.get_dimensions(layer.shapes) for layer in layers])
+    nouns = ("missing or unreadable", "points", "lines", "polygons")
+    counts = zip(np.bincount(dimensions + 1), nouns, strict=False)
+    found = ", ".join(f"{count:,} {noun}" for count, noun in counts if count)
+    return InputError(f"{label} must have {kind}, but its geometries are: {found}. Check the file.")
+
+
+def _shapes_on_globe(layer: _Layer) -> Shapes:
+    """Replace each shape that isn't on the globe with None. Raise an error if most are not."""
+    points, point_row = shapely.get_coordinates(layer.shapes, return_index=True)
+    is_outside = ~(np.abs(points) <= (180, 90)).all(axis=1)
+    bad_rows = np.unique(point_row[is_outside])
+    if 2 * len(bad_rows) > len(layer.shapes):
+        x, y = points[is_outside][0]
+        where = f"{layer.name}, {layer.row_noun} {layer.rows[int(bad_rows[0]), LINE]}"
+        raise InputError(f"{where}: {describe_bad_position(x, y, None)}.")
+    shapes = layer.shapes.copy()
+    shapes[bad_rows] = None
+    return shapes
