@@ -96,13 +96,25 @@ class Forecast:
 @final
 class Circles:
     def __new__(
-        cls, lat: Floats, lon: Floats, radius_m: Floats, start: Ints, end: Ints, street: Ints | None = None
+        cls,
+        lat: Floats,
+        lon: Floats,
+        radius_m: Floats,
+        start: Ints,
+        end: Ints,
+        street: Ints | None = None,
     ) -> Self: ...
 
 @final
 class Paths:
     def __new__(
-        cls, starts: Ints, micros: Ints, lat: Floats, lon: Floats, max_gap: int, streets: NDArray[np.int32] | None = None
+        cls,
+        starts: Ints,
+        micros: Ints,
+        lat: Floats,
+        lon: Floats,
+        max_gap: int,
+        streets: NDArray[np.int32] | None = None,
     ) -> Self: ...
     def passes(
         self, circles: Circles, track: Ints, begin: Ints, end: Ints

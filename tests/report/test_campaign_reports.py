@@ -47,7 +47,7 @@ def test_the_exported_tasks_open_in_a_gis_and_read_back(result, tmp_path):
     ]
     assert pl.read_csv(tmp_path / "proofs.csv").filter(policy="lookahead").height == 5
     for name in ("tasks.geojson", "outcomes.csv"):
-        assert TaskFile(tmp_path / name).tasks("UTC") == result._recording.spec.tasks.rows
+        assert TaskFile(tmp_path / name).tasks("UTC").rows == result._recording.spec.tasks.rows
 
 
 def test_a_replay_of_stints_draws_coverage_and_paths(result, tmp_path, browser_page):

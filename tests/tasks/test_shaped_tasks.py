@@ -35,7 +35,7 @@ SHAPES = [
 
 
 def read(source, **flags):
-    return TaskFile(source).tasks(ZONE, **FLAGS | flags)
+    return TaskFile(source).tasks(ZONE, **FLAGS | flags).rows
 
 
 def table(shapes, **columns):
@@ -80,7 +80,7 @@ def test_flags_fill_in_only_what_the_file_leaves_out():
 
 
 def test_places_need_no_times():
-    (task,) = TaskFile(table([STREET], every=["1h"], value=[3], start=["soon"])).places(50)
+    (task,) = TaskFile(table([STREET], every=["1h"], value=[3], start=["soon"])).places(50).rows
     assert (task.start, task.end, task.every, task.value, task.radius_m) == (0, 0, None, 3, 50)
 
 
@@ -161,4 +161,4 @@ def test_our_exports_read_back_as_the_same_tasks(tasks, tmp_path):
     plain = pl.DataFrame(tasks).select("id", "lat", "lon", "radius_m", "start", "end", "value")
     write_csv(plain.with_columns(**optional_columns(tasks)), tmp_path / "t.csv")
     for name in ("t.geojson", "r.geojson", "t.csv"):
-        assert TaskFile(tmp_path / name).tasks(ZONE) == tasks
+        assert TaskFile(tmp_path / name).tasks(ZONE).rows == tasks

@@ -27,7 +27,7 @@ def write(tmp_path):
 
 
 def read(path):
-    return TaskFile(path).tasks("Europe/Rome")
+    return TaskFile(path).tasks("Europe/Rome").rows
 
 
 def feature(properties=(), geometry=(), **members):
@@ -104,7 +104,7 @@ def test_other_exports_of_one_task(write, text):
 
 def test_a_start_date_column_alone_is_not_a_window(write):
     task_file = TaskFile(write("name,lat,lon,start_date\nVia Sacra,41.89,12.48,2015-06-01\n"))
-    (task,) = task_file.tasks("Europe/Rome", None, 50, *WINDOW.split(","))
+    (task,) = task_file.tasks("Europe/Rome", None, 50, *WINDOW.split(",")).rows
     assert (task.start, task.end) == (FORUM.start, FORUM.end)
 
 

@@ -1,8 +1,10 @@
 """The options of `campaign new` and `replay`, validated before any work is done."""
 
+import logging
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import ClassVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from mcs_hybrid.campaign.sensing.base import Sensing
 from mcs_hybrid.campaign.sensing.instant import InstantSensing
@@ -24,7 +26,13 @@ from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import SECOND, format_duration, parse_duration
 from mcs_hybrid.traces.paths import SHORTEST_MAX_GAP
 
+if TYPE_CHECKING:
+    from mcs_hybrid.streets.districts import Districts
+
+log = logging.getLogger(__name__)
+
 _DEFAULT_NOTICE = "30s"
+_DEFAULT_STREET_STINT = "5m"
 _MAX_DURATION = 6 * 3600 * SECOND
 """The limit of --stint, --notice and --max-gap."""
 
@@ -51,9 +59,19 @@ class CampaignOptions(CommandOptions):
     notice: str | timedelta | None = None
     recorded: bool = False
     max_gap: str | timedelta | None = None
+    streets: Any = None
+    districts: Any = None
+    fair: bool = False
     read: ReadOptions = field(default_factory=ReadOptions)
 
     def __post_init__(self) -> None:
+        if self.streets is not None and self.stint is None:
+            log.info(
+                "A street is served by driving along it, so --stint is %s.", _DEFAULT_STREET_STINT
+            )
+            object.__setattr__(self, "stint", _DEFAULT_STREET_STINT)
+        if self.fair and self.districts is None:
+            raise InputError("--fair favours the districts that lag, so it needs --districts.")
         check_integer("--seed", self.seed, 0, 2**63 - 1)
         if self.cap is not None:
             check_integer("--cap", self.cap, 1, MAX_SLOTS)
@@ -69,10 +87,28 @@ class CampaignOptions(CommandOptions):
         self.policy_config()
         self.sensing()
 
+    def read_tasks(self, tasks: Any) -> TaskFile:
+        """Read the task file, and the street network if there is one. `tasks` may then be None."""
+        if self.streets is None:
+            return TaskFile(tasks, self.read.encoding)
+        from mcs_hybrid.streets.street_map import read_streets
+
+        streets = read_streets(self.streets, self.read.encoding)
+        return TaskFile(tasks, self.read.encoding, streets=streets)
+
+    @cached_property
+    def district_map(self) -> "Districts | None":
+        """The districts of --districts, if it was given."""
+        if self.districts is None:
+            return None
+        from mcs_hybrid.streets.districts import read_districts
+
+        return read_districts(self.districts, self.read.encoding)
+
     def tasks_of(self, file: TaskFile, zone: str) -> TaskList:
         """A file's tasks. These options give the radius and the window where the file has none."""
         order = self.read.date_order
-        return TaskList(file.tasks(zone, order, radius=self.radius, start=self.start, end=self.end))
+        return file.tasks(zone, order, radius=self.radius, start=self.start, end=self.end)
 
     def max_gap_or(self, default: int) -> int:
         """--max-gap in microseconds, or `default` if it wasn't given."""

@@ -4,6 +4,7 @@ import dataclasses
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,8 @@ import polars as pl
 from mcs_hybrid.arrays import Bools, Floats
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.sensing.base import Sensing
+from mcs_hybrid.campaign.sensing.stint import StintSensing
+from mcs_hybrid.campaign.sensing.streets import StreetSensing
 from mcs_hybrid.campaign.state import Problem
 from mcs_hybrid.campaign.stored_policy import PolicyConfig
 from mcs_hybrid.campaign.training.data import TrainingData, load_training_days, make_training_data
@@ -34,6 +37,9 @@ from mcs_hybrid.traces import Traces, default_box
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.paths import Paths, default_max_gap
 
+if TYPE_CHECKING:
+    from mcs_hybrid.streets.districts import Districts
+
 log = logging.getLogger(__name__)
 
 _MAX_TASK_DISTANCE_M = 50_000
@@ -54,6 +60,8 @@ class CampaignSpec:
     training: TrainingData
     ranges: Ranges
     sensing: Sensing
+    districts: "Districts | None" = None
+    fair: bool = False
     _slot_tasks: dict[int, SlotTasks] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -124,6 +132,12 @@ def make_spec(
     """Set up a campaign. It learns only from the history's fixes from before its start."""
     zone = zone_of(history, options)
     timeline = timeline_of(tasks, options, zone)
+    if tasks.streets is not None and len(history.fixes):
+        from mcs_hybrid.streets.street_map import check_overlap
+
+        check_overlap(tasks.streets, history)
+    if districts := options.district_map:
+        districts.check_overlap(tasks.pieces.lat, tasks.pieces.lon, "the tasks")
     grid = Grid(options.box or _tasks_near_fleet(tasks, history).box(), *options.grid)
     _check_fleet_in_box(history, grid.box)
     if unknown_ids := sorted(costs.keys() - set(history.users)):
@@ -133,6 +147,11 @@ def make_spec(
     training = make_training_data(history, grid, timeline, zone, with_paths=sensing.uses_paths)
     if sensing.uses_paths:
         sensing = _sensing_for_fleet(options, training, history)
+    if tasks.streets is not None and isinstance(sensing, StintSensing):
+        from mcs_hybrid.streets.fleet_matcher import FleetMatcher
+
+        matcher = FleetMatcher(tasks.streets.network, sensing.max_gap, training.paths.paths)
+        sensing = StreetSensing(timeline.length, sensing.stint, sensing.predictor, matcher)
     return CampaignSpec(
         tasks=tasks,
         timeline=timeline,
@@ -144,6 +163,8 @@ def make_spec(
         training=training,
         ranges=_ranges(tasks, training),
         sensing=sensing,
+        districts=districts,
+        fair=bool(options.fair),
     )
 
 

@@ -17,7 +17,7 @@ from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.traces.area import centre
-from mcs_hybrid.traces.paths import FOREVER, Paths
+from mcs_hybrid.traces.paths import Paths
 
 log = logging.getLogger(__name__)
 
@@ -106,8 +106,7 @@ class TaskPlaces:
             raise _too_many_units("The tasks' pieces", "a larger --radius, fewer tasks")
         self.values, self.radius_m = pieces.value, pieces.radius_m
         self.ids = [tasks.ids[task] for task in pieces.task.tolist()]
-        always = np.full(len(pieces), FOREVER)
-        self._circles = _core.Circles(pieces.lat, pieces.lon, pieces.radius_m, -always, always)
+        self._circles = pieces.index(windows=False)
 
     def shapes(self) -> Shapes:
         import shapely
@@ -134,12 +133,13 @@ def read_task_places(options: EquipOptions) -> TaskPlaces | None:
     if options.tasks is None:
         return None
     task_file = TaskFile(options.tasks, options.read.encoding, value=options.weight)
-    places = task_file.places(options.task_radius)
+    tasks = task_file.places(options.task_radius)
+    places = tasks.rows
     if len(places) > 1 and len({place.value for place in places}) == 1:
         log.info("Every task weighs the same. To weigh them by a column, give --weight.")
     if any(place.passes > 1 for place in places):
         log.info("The tasks' passes aren't used here. To require repeat visits, give --visits.")
-    return TaskPlaces(TaskList(places), options.box, options.day_parts)
+    return TaskPlaces(tasks, options.box, options.day_parts)
 
 
 def _too_many_units(what: str, advice: str) -> InputError:

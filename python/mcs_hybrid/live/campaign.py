@@ -12,7 +12,16 @@ from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.spec import history_for, make_spec, zone_of
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.live import changes, database, fix_store, queries, spec_store, tokens, undo
+from mcs_hybrid.live import (
+    changes,
+    database,
+    fix_store,
+    queries,
+    spec_store,
+    street_store,
+    tokens,
+    undo,
+)
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Status, Step
 from mcs_hybrid.live.settings import load_settings
@@ -49,7 +58,7 @@ class Campaign:
         path: str | os.PathLike[str],
         *,
         history: Source,
-        tasks: Source,
+        tasks: Source | None = None,
         budget: Amount,
         costs: Source | Mapping[str, Amount] | None = None,
         progress: Callable[[int, int], None] | None = None,
@@ -61,6 +70,7 @@ class Campaign:
             path: The file to make.
             history: Traces of the fleet. It learns only from fixes before the campaign.
             tasks: Points, streets or areas, with their windows: a table, a GIS file or a frame.
+                With `streets=`, the default is every street.
             budget: The most money that may be spent.
             costs: Each vehicle's price: a table of user and cost, or a mapping.
             progress: Called with (bytes of history read, bytes in all).
@@ -71,7 +81,7 @@ class Campaign:
         money = parse_money(budget, "--budget", allow_zero=True)
         file = Path(path).expanduser()
         database.check_new_path(file)
-        task_file = TaskFile(tasks, options.read.encoding)
+        task_file = options.read_tasks(tasks)
         prices = read_costs(costs, options.read.encoding)
         with open_traces(history, options.read, progress=progress) as archive:
             task_list = options.tasks_of(task_file, zone_of(archive, options))
@@ -145,8 +155,9 @@ class Campaign:
 
         `radius`, `start` and `end` fill in what the tasks leave out.
         """
-        task_file, zone = TaskFile(tasks, encoding), self._check_zone(tz)
-        rows = task_file.tasks(zone, date_order, radius=radius, start=start, end=end)
+        zone = self._check_zone(tz)
+        task_file = TaskFile(tasks, encoding, streets=self._query(street_store.load_streets))
+        rows = task_file.tasks(zone, date_order, radius=radius, start=start, end=end).rows
         return self._change(changes.add_tasks, rows)
 
     def cancel_tasks(self, *ids: str) -> None:

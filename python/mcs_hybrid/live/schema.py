@@ -1,19 +1,20 @@
-"""The SQL tables of a campaign's file, and the migration from the earlier format."""
+"""The SQL tables of a campaign's file, and the migrations from earlier formats."""
 
+import json
 import secrets
 import sqlite3
 
 from mcs_hybrid.geo import distance_m
-from mcs_hybrid.live.settings import save_settings
 
 APPLICATION_ID = int.from_bytes(b"MCSH")
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Every later release must read these tables, so no name here can change. Times are microseconds
 # since 1970, and money is in millionths. A column named `user` holds a vehicle's id.
 _TABLES = {
     # Single values, as JSON. The campaign's options are under budget, default_cost, cap, policy,
-    # predictor, path_predictor, effort, seed, zone, box, grid, stint and webhook_secret. Also:
+    # predictor, path_predictor, effort, seed, zone, box, grid, stint, fair and webhook_secret.
+    #   streets, districts   the names of the files that these came from, or null
     #   start, slot, period  the start of the first slot, the length of a slot and their number
     #   planned              the original period and number of tasks, and whether --end was given
     #   id                   a random id, with which the id of every ask starts
@@ -29,6 +30,7 @@ _TABLES = {
     #   tracks, track_vehicle, crowd, fix_*, path_*   the `TrainingData`
     #   move_*                                        the predictor's fitted matrix, in CSR form
     #   spot_*                                        the `Ranges`
+    #   network_*                                     the `StreetNetwork`
     #   recent                                        each vehicle's places in the latest slots
     "arrays": """(
         name TEXT PRIMARY KEY, type TEXT NOT NULL, shape TEXT NOT NULL, data BLOB NOT NULL)""",
@@ -44,7 +46,11 @@ _TABLES = {
         number INTEGER PRIMARY KEY, task INTEGER NOT NULL REFERENCES tasks,
         lat REAL NOT NULL, lon REAL NOT NULL, radius_m REAL NOT NULL,
         start INTEGER NOT NULL, end INTEGER NOT NULL, value REAL NOT NULL,
-        passes INTEGER NOT NULL)""",
+        passes INTEGER NOT NULL, street INTEGER NOT NULL DEFAULT -1)""",
+    # The id and the name of each street of the network, if there is one. Numbers start at 0.
+    "streets": "(number INTEGER PRIMARY KEY, id TEXT NOT NULL, name TEXT)",
+    # The districts, if there are any, with their shapes as WKB. Numbers start at 0.
+    "districts": "(number INTEGER PRIMARY KEY, name TEXT NOT NULL, wkb BLOB NOT NULL)",
     # The price of each vehicle that doesn't have the default cost.
     "costs": "(user TEXT PRIMARY KEY, cost INTEGER NOT NULL)",
     # The vehicles that may not be recruited.
@@ -102,7 +108,17 @@ _TABLES = {
         attempts INTEGER NOT NULL DEFAULT 0, next_try INTEGER NOT NULL DEFAULT 0,
         delivered INTEGER)""",
 }
-_NEW_SETTINGS = {"revision": 0, "fixes": 0, "paused": False, "stint": None, "memory_terms": None}
+_NEW_SETTINGS = {
+    "revision": 0,
+    "fixes": 0,
+    "paused": False,
+    "stint": None,
+    "memory_terms": None,
+    "path_predictor": None,
+    "streets": None,
+    "districts": None,
+    "fair": False,
+}
 _INDEXES = (
     "recruits_of_user ON recruits (user)",
     "held ON recruits (state) WHERE state = 'held'",
@@ -111,12 +127,14 @@ _INDEXES = (
 
 
 def create_tables(db: sqlite3.Connection) -> None:
-    """Create the missing tables, the indexes, and the settings that every campaign starts with."""
+    """Create the tables, the indexes and the default settings that are missing."""
     for name, columns in _TABLES.items():
         db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
     for index in _INDEXES:
-        db.execute(f"CREATE INDEX {index}")
-    save_settings(db, id=secrets.token_hex(8), **_NEW_SETTINGS)
+        db.execute(f"CREATE INDEX IF NOT EXISTS {index}")
+    defaults = {"id": secrets.token_hex(8), **_NEW_SETTINGS}
+    rows = [(name, json.dumps(value)) for name, value in defaults.items()]
+    db.executemany("INSERT OR IGNORE INTO settings VALUES (?, ?)", rows)
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
@@ -124,7 +142,7 @@ def create_tables(db: sqlite3.Connection) -> None:
 _MIGRATION_FROM_1 = """
 INSERT INTO tasks (number, id, lat, lon, radius_m, start, end, value, cancelled)
     SELECT * FROM old_tasks;
-INSERT INTO pieces SELECT number, number, lat, lon, radius_m, start, end, value, 1 FROM tasks;
+INSERT INTO pieces SELECT number, number, lat, lon, radius_m, start, end, value, 1, -1 FROM tasks;
 INSERT INTO recruits (number, slot, at, user, cost, lat, lon, start, end, state, no_show, refund)
     SELECT old.number, slot, at, id, cost, lat, lon, at, at, 'paid', no_show, refund
     FROM old_recruits AS old JOIN users ON user = users.number JOIN steps USING (slot);
@@ -146,7 +164,11 @@ DROP TABLE old_tasks
 
 
 def migrate(db: sqlite3.Connection) -> None:
-    """Convert a file of format 1 to the present format, inside the caller's transaction."""
+    """Convert a file of an earlier format to the present one, inside the caller's transaction."""
+    if db.execute("PRAGMA user_version").fetchone()[0] == 2:
+        db.execute("ALTER TABLE pieces ADD COLUMN street INTEGER NOT NULL DEFAULT -1")
+        create_tables(db)
+        return
     for name in ("tasks", "recruits", "readings"):
         db.execute(f"ALTER TABLE {name} RENAME TO old_{name}")
     create_tables(db)

@@ -2,13 +2,17 @@
 
 import json
 import sqlite3
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mcs_hybrid.campaign.sensing.base import Sensing
 from mcs_hybrid.campaign.sensing.instant import InstantSensing
 from mcs_hybrid.campaign.sensing.stint import StintSensing
+from mcs_hybrid.campaign.sensing.streets import StreetSensing
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import Timeline
+
+if TYPE_CHECKING:
+    from mcs_hybrid.streets.fleet_matcher import FleetMatcher
 
 Settings = dict[str, Any]
 
@@ -43,9 +47,10 @@ def timeline_from(settings: Settings) -> Timeline:
     return Timeline(settings["start"], settings["slot"], settings["period"])
 
 
-def sensing_from(settings: Settings) -> Sensing:
-    """The campaign's way of sensing."""
+def sensing_from(settings: Settings, matcher: "FleetMatcher | None" = None) -> Sensing:
+    """The campaign's way of sensing. With streets, it needs `matcher` to observe or to settle."""
     slot, stint = settings["slot"], settings["stint"]
     if not stint:
         return InstantSensing(slot)
-    return StintSensing(slot, Stint(**stint), settings.get("path_predictor"))
+    arguments = slot, Stint(**stint), settings["path_predictor"]
+    return StreetSensing(*arguments, matcher) if settings["streets"] else StintSensing(*arguments)

@@ -1,13 +1,9 @@
 """Saves a `CampaignSpec` in a campaign's file and loads it: tasks, prices and fitted models."""
 
 import dataclasses
-import json
 import sqlite3
-import zlib
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from mcs_hybrid.campaign.sensing.stint import StintSensing
@@ -15,6 +11,8 @@ from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.stored_policy import PolicyConfig
 from mcs_hybrid.campaign.training.data import TrainingData
 from mcs_hybrid.geo import Box
+from mcs_hybrid.live import street_store
+from mcs_hybrid.live.array_store import load_arrays, save_arrays
 from mcs_hybrid.live.settings import (
     load_settings,
     save_settings,
@@ -33,9 +31,9 @@ from mcs_hybrid.tasks.task_list import Task, TaskList
 from mcs_hybrid.traces.paths import Paths
 
 _TASK_COLUMNS = "id, lat, lon, radius_m, start, end, value, geometry, passes, every, zone"
-_PIECE_COLUMNS = ("task", "lat", "lon", "radius_m", "start", "end", "value", "passes")
+_PIECE_COLUMNS = ("task", "lat", "lon", "radius_m", "start", "end", "value", "passes", "street")
 _PIECE_ROW = np.dtype(
-    {"names": _PIECE_COLUMNS, "formats": ("i8", "f8", "f8", "f8", "i8", "i8", "f8", "i8")}
+    {"names": _PIECE_COLUMNS, "formats": ("i8", "f8", "f8", "f8", "i8", "i8", "f8", "i8", "i8")}
 )
 _PATH_FIELDS = ("starts", "micros", "lat", "lon")
 """The fields of the history's `Paths`. Each is stored as the array `path_<field>`."""
@@ -63,6 +61,9 @@ def save_new(db: sqlite3.Connection, spec: CampaignSpec, budget: int, *, end_giv
     if policy.predictor:
         moves = fitted_moves(history, policy.predictor)
         save_arrays(db, move_starts=moves.indptr, move_to=moves.indices, move_weight=moves.data)
+    street_store.save_streets(db, spec.tasks.streets)
+    street_store.save_districts(db, spec.districts)
+    save_settings(db, fair=spec.fair)
     save_tasks(db, spec, 0)
 
 
@@ -112,6 +113,8 @@ def load_spec(db: sqlite3.Connection) -> CampaignSpec:
     if settings["stint"]:
         paths = Paths(("",) * len(arrays["path_cut"]), *(arrays[f"path_{n}"] for n in _PATH_FIELDS))
         past = PathHistory(paths, arrays["path_cut"], settings["path_days"])
+    past, matcher = street_store.load_matcher(db, past)
+    tasks.streets = street_store.load_streets(db)
     positions = PositionSample(arrays["fix_lat"], arrays["fix_lon"])
     return CampaignSpec(
         tasks=tasks,
@@ -123,28 +126,7 @@ def load_spec(db: sqlite3.Connection) -> CampaignSpec:
         seed=settings["seed"],
         training=TrainingData(history, positions, arrays["crowd"], past),
         ranges=Ranges(grid.places, arrays["spot_cell"], arrays["spot_share"], serves),
-        sensing=sensing_from(settings),
+        sensing=sensing_from(settings, matcher),
+        districts=street_store.load_districts(db),
+        fair=settings["fair"],
     )
-
-
-def save_arrays(db: sqlite3.Connection, **arrays: NDArray[Any]) -> None:
-    """Add or replace rows of the `arrays` table. Integers take 32 bits where they fit."""
-    for name, array in arrays.items():
-        dtype = "<f8" if array.dtype.kind == "f" else "<i4" if (abs(array) < 2**31).all() else "<i8"
-        data = zlib.compress(array.astype(dtype).tobytes(), 1)
-        row = name, dtype, json.dumps(array.shape), data
-        db.execute("REPLACE INTO arrays VALUES (?, ?, ?, ?)", row)
-
-
-def load_arrays(db: sqlite3.Connection, like: str = "%") -> dict[str, NDArray[Any]]:
-    """The arrays whose names match an SQL `LIKE` pattern."""
-    rows = db.execute("SELECT name, type, shape, data FROM arrays WHERE name LIKE ?", (like,))
-    try:
-        return {
-            name: np.frombuffer(zlib.decompress(data), dtype)
-            .reshape(json.loads(shape))
-            .astype(np.float64 if dtype == "<f8" else np.int64)
-            for name, dtype, shape, data in rows
-        }
-    except (zlib.error, ValueError, TypeError) as error:
-        raise sqlite3.DatabaseError("its model can't be read") from error

@@ -17,6 +17,7 @@ from mcs_hybrid.campaign.sensing.base import Proof, Settlement, Snapshot
 from mcs_hybrid.campaign.state import CampaignState, Recruitment
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.live import asks, spec_store
+from mcs_hybrid.live.array_store import load_arrays, save_arrays
 from mcs_hybrid.live.settings import Settings, load_settings, raise_revision, save_settings
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
@@ -85,7 +86,7 @@ def load_runner(db: sqlite3.Connection) -> CampaignRunner:
             served = tuple(piece for (piece,) in rows)
             held = Recruitment(slot, vehicle, cost // unit, served, (), status, start, end)
             state.held.append(held)
-    recent, slot = spec_store.load_arrays(db, "recent")["recent"], latest_step(db)[0]
+    recent, slot = load_arrays(db, "recent")["recent"], latest_step(db)[0]
     # Money that was spent at earlier prices may not be a whole number of the present unit.
     budget = settings["budget"] - spent % unit
     return CampaignRunner(spec, budget, state, roster, recent, slot, barred_vehicles(db))
@@ -160,7 +161,7 @@ def save_step(
             _save_proofs(db, number, map(Proof, each.served, repeat(at), metres), change)
     budget_left = settings["budget"] - load_spent(db)
     db.execute("INSERT INTO steps VALUES (?, ?, ?)", (slot, at, budget_left))
-    spec_store.save_arrays(db, recent=runner.recent)
+    save_arrays(db, recent=runner.recent)
     save_settings(db, memory=runner.state.memory, clock=at)
     if not runner.state.money_changed:  # If it is still set, the step didn't call the policy.
         save_settings(db, memory_terms=_money_summary(settings, spec.prices))
@@ -235,4 +236,4 @@ def restore_checkpoint(db: sqlite3.Connection, slot: int) -> None:
         db.execute("DELETE FROM checkpoints WHERE slot = ?", (slot,))
     else:
         save_settings(db, memory={})
-        spec_store.save_arrays(db, recent=np.empty((0, 0), np.int64))
+        save_arrays(db, recent=np.empty((0, 0), np.int64))

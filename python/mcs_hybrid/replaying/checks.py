@@ -5,12 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.state import CampaignState, Recruitment
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.paths import FOREVER
 
 REACTION_TIME = 30 * SECOND
 """About the shortest time in which a driver can act on an ask."""
@@ -40,8 +38,7 @@ def count_in_range(
     """How many passes of instants had a recruited vehicle in range `delay` after the step."""
     _, piece, slot, _ = _served_passes(recruitments)
     pieces, times = recording.spec.pieces, recording.spec.timeline.times
-    forever = np.full(len(pieces), FOREVER)
-    circles = _core.Circles(pieces.lat, pieces.lon, pieces.radius_m, -forever, forever)
+    circles = pieces.index(windows=False)
     slots = np.array([each.slot for each in recruitments], np.int64)
     tracks = recording.track[[each.vehicle for each in recruitments]]
     at = times[slots] + delay

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from datetime import date, timedelta
 
+import numpy as np
+
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.spec import timeline_of
 from mcs_hybrid.readers.time.parser import parse_timestamp
@@ -24,6 +26,8 @@ def move_tasks(
     def moved(micros: int) -> int:
         return to_micros(to_datetime(micros, zone) + shift)
 
-    rows = [replace(task, start=moved(task.start), end=moved(task.end)) for task in tasks.rows]
+    starts, ends = (
+        np.array([moved(at) for at in ats.tolist()]) for ats in (tasks.start, tasks.end)
+    )
     start, end = (to_datetime(at, zone) + shift for at in timeline.times[[0, -1]])
-    return TaskList(rows), replace(options, start=start, end=end)
+    return tasks.moved(starts, ends), replace(options, start=start, end=end)

@@ -24,7 +24,6 @@ from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.replaying.tables import ReplayTables, Runs
 from mcs_hybrid.tasks.money import Amount, json_number, parse_money, to_decimal
 from mcs_hybrid.tasks.prices import read_costs
-from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.times import to_datetime
 from mcs_hybrid.traces import Source, Traces
 from mcs_hybrid.traces.archive import open_traces
@@ -77,7 +76,7 @@ class Replay:
 def replay(
     traces: Source,
     *,
-    tasks: Source,
+    tasks: Source | None = None,
     budget: Amount | Iterable[Amount],
     costs: Source | Mapping[str, Amount] | None = None,
     history: Source | None = None,
@@ -99,7 +98,7 @@ def replay(
     """
     options, budgets = CampaignOptions.parse(**settings), _parse_budgets(budget)
     check_time_limit(time_limit)
-    task_file = TaskFile(tasks, options.read.encoding)
+    task_file = options.read_tasks(tasks)
     prices = read_costs(costs, options.read.encoding)
     open_source = partial(open_traces, options=options.read, progress=progress)
     with ExitStack() as stack:
@@ -159,4 +158,6 @@ def _describe(spec: CampaignSpec, budgets: list[int]) -> dict[str, Any]:
         "end": to_datetime(timeline.times[-1], spec.zone).isoformat(),
         "tz": spec.zone,
         **spec.sensing.settings(),
+        **({"streets": spec.tasks.streets.label} if spec.tasks.streets else {}),
+        **({"districts": spec.districts.label, "fair": spec.fair} if spec.districts else {}),
     }

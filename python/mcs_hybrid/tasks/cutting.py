@@ -35,13 +35,22 @@ _Cutter = _PointCutter | LineCutter | AreaCutter
 class ShapeCutter:
     """Splits valid shapes into points, lines and polygons, and cuts each with its own cutter."""
 
-    def __init__(self, shapes: Shapes, radius_m: Floats, line_cutter: Callable[[Shapes, Floats], LineCutter] = LineCutter) -> None:
+    def __init__(
+        self,
+        shapes: Shapes,
+        radius_m: Floats,
+        line_cutter: Callable[[Shapes, Floats], LineCutter] = LineCutter,
+    ) -> None:
         parts, part_shape = simple_parts(shapes)
         dimensions = shapely.get_dimensions(parts)
         self._shape_count = len(shapes)
         self._cutters: list[tuple[Ints, _Cutter]] = []
         """Each cutter, after the index of the shape that each of its parts came from."""
-        by_dimension: list[Callable[[Shapes, Floats], _Cutter]] = [_PointCutter, line_cutter, AreaCutter]
+        by_dimension: list[Callable[[Shapes, Floats], _Cutter]] = [
+            _PointCutter,
+            line_cutter,
+            AreaCutter,
+        ]
         for dimension, cutter in enumerate(by_dimension):
             if (selected := dimensions == dimension).any():
                 shape = part_shape[selected]

@@ -8,9 +8,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from mcs_hybrid import _core
-from mcs_hybrid.traces.paths import FOREVER
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
+from mcs_hybrid.traces.paths import FOREVER
 
 MAX_PIECES = 500_000
 STREET_PIECE_M = 50.0

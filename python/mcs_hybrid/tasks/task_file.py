@@ -16,9 +16,9 @@ from mcs_hybrid.readers.time.parser import parse_timestamp
 from mcs_hybrid.readers.values.lengths import METRES_PER_UNIT, parse_length
 from mcs_hybrid.tasks.ids import ID, duplicate_id_error, read_ids
 from mcs_hybrid.tasks.periods import DAY
+from mcs_hybrid.tasks.pieces import STREET_PIECE_M
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
 from mcs_hybrid.times import parse_duration
-from mcs_hybrid.tasks.pieces import STREET_PIECE_M
 
 if TYPE_CHECKING:
     from mcs_hybrid.streets.street_map import StreetMap
@@ -74,7 +74,13 @@ class TaskFile:
     `tasks` and `places` check the rest.
     """
 
-    def __init__(self, source: Any, encoding: str | None = None, value: str | None = None, streets: "StreetMap | None" = None) -> None:
+    def __init__(
+        self,
+        source: Any,
+        encoding: str | None = None,
+        value: str | None = None,
+        streets: "StreetMap | None" = None,
+    ) -> None:
         """Read `source`. `value` names the column of values, if it has a non-standard heading.
 
         With `streets`, lines are laid onto that network and need no radius. `source` may then be
@@ -190,7 +196,9 @@ def _street_tasks(streets: "StreetMap", value: str | None) -> pl.DataFrame:
     """A task table of every street. A street's value is its length in km, or its property `value`."""
     import shapely
 
-    table = pl.DataFrame({"id": streets.ids, "geometry": shapely.to_wkt(streets.shapes, -1).tolist()})
+    table = pl.DataFrame(
+        {"id": streets.ids, "geometry": shapely.to_wkt(streets.shapes, -1).tolist()}
+    )
     if value is None:
         return table.with_columns(value=streets.network.length_m / 1000)
     if value not in streets.properties.columns:

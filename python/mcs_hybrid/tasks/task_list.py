@@ -52,7 +52,9 @@ class TaskList:
     cuts tasks differently. With `streets`, lines are laid onto that network and cut along it.
     """
 
-    def __init__(self, tasks: list[Task], pieces: Pieces | None = None, streets: "StreetMap | None" = None) -> None:
+    def __init__(
+        self, tasks: list[Task], pieces: Pieces | None = None, streets: "StreetMap | None" = None
+    ) -> None:
         self.rows = tasks
         self.streets = streets
         self._stored_pieces = pieces
@@ -87,7 +89,9 @@ class TaskList:
     def moved(self, start: Ints, end: Ints) -> "TaskList":
         """These tasks with other windows."""
         windows = zip(self.rows, start.tolist(), end.tolist(), strict=True)
-        moved = TaskList([replace(task, start=a, end=b) for task, a, b in windows], None, self.streets)
+        moved = TaskList(
+            [replace(task, start=a, end=b) for task, a, b in windows], None, self.streets
+        )
         moved._cutter = self._cutter  # The shapes are the same, and laying them again is slow.
         return moved
 

@@ -165,7 +165,7 @@ class Sensing(ABC):
         """For each piece, how many recruitments could serve it on an average day of the history."""
 
 
-def fixes_up_to(paths: Paths, tracks: Ints, at: int) -> Ints:
+def fixes_up_to(paths: Paths, tracks: Ints, at: Ints | int) -> Ints:
     """For each of `tracks`, the row after its last fix that is stamped `at` or earlier."""
     # A binary search in all the tracks at once.
     low, high = paths.starts[tracks], paths.starts[tracks + 1]

@@ -17,14 +17,14 @@ from mcs_hybrid.campaign.sensing.base import (
     fixes_up_to,
 )
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
-from mcs_hybrid.model.stints.forecast import StintForecast, StintModel
+from mcs_hybrid.model.stints.forecast import StintForecast
 from mcs_hybrid.model.stints.historical_stints import passes_per_stint
 from mcs_hybrid.model.stints.knn import MOTION_LAGS
-from mcs_hybrid.model.stints.path_predictor import index_pieces, overlapping
 from mcs_hybrid.model.stints.stint import Stint
+from mcs_hybrid.model.stints.stint_model import StintModel
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import format_duration
-from mcs_hybrid.traces.paths import Approaches, Paths
+from mcs_hybrid.traces.paths import FOREVER, Approaches, Paths
 
 if TYPE_CHECKING:
     from mcs_hybrid.campaign.spec import CampaignSpec
@@ -65,7 +65,9 @@ class StintObservation(Observation):
 class StintSensing(Sensing):
     """A vehicle serves the pieces that its path passes during a stint.
 
-    `predictor` names a user's path predictor. None is the built-in one.
+    Attributes:
+        predictor: The name of a user's path predictor. None is the built-in one.
+        credit_delay: How long after a stint's start its passes begin to be credited.
     """
 
     name = "stint"
@@ -79,7 +81,12 @@ class StintSensing(Sensing):
         self.max_fix_age = stint.max_fix_age
         self.lookback = stint.max_fix_age + stint.max_gap + MOTION_LAGS[-1]
         self.max_gap = stint.max_gap
+        self.credit_delay = -FOREVER
         self._model: StintModel | None = None
+
+    def trace(self, paths: Paths) -> Paths:
+        """The paths that vehicles took between these fixes. Here they are straight lines."""
+        return paths
 
     def describe(self) -> str:
         stint = self.stint
@@ -97,8 +104,9 @@ class StintSensing(Sensing):
         }
 
     def snapshot(self, paths: Paths, at: int, clock_skew: int = 0) -> Snapshot:
-        recent = _cut(paths, np.arange(len(paths.users)), at - self.lookback, at)
-        is_fresh = at - recent.micros[recent.starts[1:] - 1] < self.max_fix_age
+        recent = cut_tracks(paths, np.arange(len(paths.users)), at - self.lookback, at)
+        last_time = np.append(recent.micros, 0)[recent.starts[1:] - 1]
+        is_fresh = at - last_time < self.max_fix_age
         return Snapshot(at, recent.where(is_fresh[recent.track]))
 
     def observe(
@@ -175,66 +183,69 @@ class StintSensing(Sensing):
 
         Returns the new proofs of each of `held`, and whether its whole path is known.
         """
-        held_ids = {ids[each.vehicle] for each in held}
-        tracks = np.flatnonzero([name in held_ids for name in paths.users])
-        earliest = min(at - self.lookback, *(each.begin - self.max_gap for each in held))
-        paths = _cut(paths, tracks, earliest, at)
-        track_of = {name: track for track, name in enumerate(paths.users)}
-        # `rows` indexes the held stints whose vehicle has any fix.
-        rows = [index for index, each in enumerate(held) if ids[each.vehicle] in track_of]
         proofs: list[list[Proof]] = [[] for _ in held]
         is_known = np.zeros(len(held), np.bool_)
-        if rows:
-            spans = [(track_of[ids[held[n].vehicle]], held[n].begin, held[n].end) for n in rows]
-            track, begin, end = np.array(spans).T
-            due = np.flatnonzero(state.open & overlapping(pieces, int(begin.min()), int(end.max())))
-            found = paths.passes(index_pieces(pieces.take(due)), track, begin, end, self.max_gap)
-            for entry in np.argsort(found.first, kind="stable").tolist():
-                index, piece = rows[found.span[entry]], int(due[found.circle[entry]])
-                served = held[index].served
-                if piece not in served and state.credit([piece], pieces.passes):
-                    held[index].served = tuple(sorted((*served, piece)))
-                    proof = Proof(piece, int(found.at[entry]), float(found.metres[entry]))
-                    proofs[index].append(proof)
-            is_known[rows] = paths.known(track, begin, end, self.max_gap)
+        track_of = {name: track for track, name in enumerate(paths.users)}
+        rows = [
+            row
+            for row, each in enumerate(held)
+            if ids[each.vehicle] in track_of and at >= each.begin + self.credit_delay
+        ]
+        if not rows:
+            return proofs, is_known.tolist()
+        spans = [(track_of[ids[held[n].vehicle]], held[n].begin, held[n].end) for n in rows]
+        track, begin, end = np.array(spans).T
+        stints = cut_tracks(paths, track, begin - self.max_gap, (end + self.max_gap).clip(max=at))
+        queries = np.arange(len(rows)), begin, end, self.max_gap
+        due = np.flatnonzero(state.open & pieces.overlaps(int(begin.min()), int(end.max())))
+        found = self.trace(stints).passes(pieces.take(due).index(), *queries)
+        for entry in np.argsort(found.first, kind="stable").tolist():
+            row, piece = rows[found.span[entry]], int(due[found.circle[entry]])
+            if piece not in held[row].served and state.credit([piece], pieces.passes):
+                held[row].served = tuple(sorted((*held[row].served, piece)))
+                proofs[row].append(Proof(piece, int(found.at[entry]), float(found.metres[entry])))
+        is_known[rows] = stints.known(*queries)
         return proofs, is_known.tolist()
 
     def hindsight(self, pieces: Pieces, paths: Paths, tracks: Ints, at: int) -> Approaches:
-        return paths.passes(index_pieces(pieces), tracks, *self.span(at), self.max_gap)
+        return paths.passes(pieces.index(), tracks, *self.span(at), self.max_gap)
 
     def nearest_m(self, spec: "CampaignSpec", paths: Paths, tracks: Ints) -> Floats:
         """As in `Sensing`, but NaN where no path came within `_SEARCH_M` of the piece's range."""
-        least = np.full(len(spec.pieces), np.nan)
+        return self._nearest_m(spec.pieces, spec.timeline.times, paths, tracks)
+
+    def _nearest_m(self, pieces: Pieces, step_times: Ints, paths: Paths, tracks: Ints) -> Floats:
+        least = np.full(len(pieces), np.nan)
         for margin_m in (0, _SEARCH_M):  # The wide search is slow, so it gets only what is left.
-            pieces = replace(spec.pieces, radius_m=spec.pieces.radius_m + margin_m)
+            widened = replace(pieces, radius_m=pieces.radius_m + margin_m)
             unfound = np.isnan(least)
-            for at in spec.timeline.times.tolist():
-                due = np.flatnonzero(unfound & overlapping(pieces, *self.span(at)))
-                found = self.hindsight(pieces.take(due), paths, tracks, at)
+            for begin, end in map(self.span, step_times.tolist()):
+                due = np.flatnonzero(unfound & pieces.overlaps(begin, end))
+                found = paths.passes(widened.take(due).index(), tracks, begin, end, self.max_gap)
                 np.fmin.at(least, due[found.circle], found.metres)
         return least
 
     def expected_passes(self, spec: "CampaignSpec") -> Floats:
         pieces = spec.pieces
         stints = np.maximum((pieces.end - pieces.start) / self.stint.length, 0.5)
-        return passes_per_stint(spec.training.paths, self.stint, pieces, spec.timeline) * stints
+        return passes_per_stint(self._model_of(spec)) * stints
 
     def _model_of(self, spec: "CampaignSpec") -> StintModel:
         """The model is slow to fit, so it is kept until the pieces change."""
         if self._model is None or self._model.pieces is not spec.pieces:
             history = spec.training.paths
             self._model = StintModel(
-                self.stint, spec.pieces, spec.timeline, history, self.predictor
+                self.stint, spec.pieces, spec.timeline, history, self.trace, self.predictor
             )
         return self._model
 
 
-def _cut(paths: Paths, tracks: Ints, begin: int, end: int) -> Paths:
-    """The fixes of `tracks` from `begin` to `end`, both included. Empty tracks are left out."""
+def cut_tracks(paths: Paths, tracks: Ints, begin: Ints | int, end: Ints | int) -> Paths:
+    """A track for each of `tracks`, with its fixes from `begin` to `end`. It may be empty."""
     first = fixes_up_to(paths, tracks, begin - 1)
-    sizes = fixes_up_to(paths, tracks, end) - first
+    sizes = (fixes_up_to(paths, tracks, end) - first).clip(0)
     run, position = enumerate_runs(sizes)
     rows = first[run] + position
-    ids = tuple(paths.users[track] for track in tracks[sizes > 0].tolist())
-    starts = np.append(0, np.cumsum(sizes[sizes > 0]))
+    ids = tuple(paths.users[track] for track in tracks.tolist())
+    starts = np.append(0, np.cumsum(sizes))
     return Paths(ids, starts, paths.micros[rows], paths.lat[rows], paths.lon[rows])

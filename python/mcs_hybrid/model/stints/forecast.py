@@ -1,7 +1,6 @@
 """What the stints of one step and of later steps are likely to serve, from the fixes so far."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,50 +8,15 @@ from scipy import sparse
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.model.stints.historical_stints import HistoricalStints, sample_stints
-from mcs_hybrid.model.stints.knn import KnnPathPredictor
+from mcs_hybrid.model.stints.historical_stints import HistoricalStints
 from mcs_hybrid.model.stints.path_predictor import (
-    PathHistory,
-    PathPredictor,
     PredictedPaths,
-    index_pieces,
-    overlapping,
 )
-from mcs_hybrid.model.stints.stint import Stint
-from mcs_hybrid.model.timeline import Timeline
-from mcs_hybrid.plugins import load_class
-from mcs_hybrid.tasks.pieces import Pieces
+from mcs_hybrid.model.stints.stint_model import StintModel
 from mcs_hybrid.traces.paths import Paths
 
 _PATH_SAMPLES = 80
 """How many predicted paths give the chances of one vehicle."""
-
-
-@dataclass(frozen=True, eq=False)
-class StintModel:
-    """The parts of a forecast that all steps share. They are slow to make, so they are lazy.
-
-    `predictor_name` is the `module:Class` of a user's path predictor, or None for the built-in one.
-    """
-
-    stint: Stint
-    pieces: Pieces
-    timeline: Timeline
-    history: PathHistory
-    predictor_name: str | None = None
-
-    @cached_property
-    def predictor(self) -> PathPredictor:
-        """The path predictor, fitted."""
-        name = self.predictor_name
-        predictor = load_class("predictor", name, (), "predict")() if name else KnnPathPredictor()
-        predictor.fit(self.history, self.stint)
-        return predictor
-
-    @cached_property
-    def historical_stints(self) -> HistoricalStints:
-        """Stints sampled from the history."""
-        return sample_stints(self.history, self.predictor, self.stint, self.pieces, self.timeline)
 
 
 class StintForecast:
@@ -145,7 +109,7 @@ class StintForecast:
         if not (len(due) and len(tracks)):
             return due, sparse.csr_array((self._fleet_size, len(due)))
         ahead = self._predicted.chances(circles, tracks, begin, end)
-        driven = self._paths.passes(circles, tracks, begin, end, self.stint.max_gap)
+        driven = self._traced.passes(circles, tracks, begin, end, self.stint.max_gap)
         likely = self._matrix(ahead.chance, ahead.span, ahead.circle, len(due))
         certain = self._matrix(np.ones(len(driven.span)), driven.span, driven.circle, len(due))
         return due, sparse.csr_array(likely.maximum(certain))
@@ -160,11 +124,20 @@ class StintForecast:
         track, begin, end = np.array([(track_of[v], begin, end) for v, begin, end, _ in stints]).T
         served = [set(each[3]) for each in stints]
         due, circles = self._due_during(int(begin.min()), int(end.max()))
+        # With a street network, what a stint has driven so far is not credited yet.
+        driven = self._traced.passes(circles, track, begin, end, self.stint.max_gap)
         ahead = self._predicted.chances(circles, track, begin, end)
-        pieces = due[ahead.circle]
-        pairs = zip(ahead.span.tolist(), pieces.tolist(), strict=True)
-        is_new = np.array([piece not in served[stint] for stint, piece in pairs], np.bool_)
-        return pieces[is_new], ahead.chance[is_new]
+        pieces = due[np.append(driven.circle, ahead.circle)]
+        is_new = np.zeros(len(pieces), np.bool_)
+        rows = np.append(driven.span, ahead.span)
+        for entry, (row, piece) in enumerate(zip(rows.tolist(), pieces.tolist(), strict=True)):
+            is_new[entry] = piece not in served[row]
+            served[row].add(piece)
+        return pieces[is_new], np.append(np.ones(len(driven.span)), ahead.chance)[is_new]
+
+    @cached_property
+    def _traced(self) -> Paths:
+        return self._model.trace(self._paths)
 
     @cached_property
     def _predicted(self) -> PredictedPaths:
@@ -172,12 +145,12 @@ class StintForecast:
         age = self.time - self._paths.micros[latest]
         # The feed's own delay is taken to be the 2nd percentile of the ages, and is subtracted.
         silence = age - np.sort(age)[len(age) // 50]
-        return PredictedPaths.of(self._model.predictor, self._paths, latest, silence, _PATH_SAMPLES)
+        return self._model.predict(self._paths, latest, silence, _PATH_SAMPLES)
 
     def _due_during(self, begin: int, end: int) -> tuple[Ints, _core.Circles]:
         """The open pieces whose window overlaps this time, and a spatial index of them."""
-        due = np.flatnonzero(self._is_open & overlapping(self._model.pieces, begin, end))
-        return due, index_pieces(self._model.pieces.take(due))
+        due = np.flatnonzero(self._is_open & self._model.pieces.overlaps(begin, end))
+        return due, self._model.pieces.take(due).index()
 
     def _matrix(self, chance: Floats, track: Ints, column: Ints, columns: int) -> sparse.csr_array:
         shape = self._fleet_size, columns

@@ -1,6 +1,7 @@
 """Stints sampled from earlier days, by time of day, for the lookahead's scenarios."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,14 +10,14 @@ from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.model.stints.path_predictor import (
     PassChances,
     PathHistory,
-    PathPredictor,
-    PredictedPaths,
 )
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import DAY, Timeline
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.paths import FOREVER
+
+if TYPE_CHECKING:
+    from mcs_hybrid.model.stints.stint_model import StintModel
 
 _SCENARIO_STINTS = 8_000
 """How many stints are sampled for the scenarios."""
@@ -62,20 +63,21 @@ class HistoricalStints:
         return low, high, (high - low) * self.weight / np.maximum(end - begin, 1)
 
 
-def sample_stints(
-    history: PathHistory, predictor: PathPredictor, stint: Stint, pieces: Pieces, timeline: Timeline
-) -> HistoricalStints:
+def sample_stints(model: "StintModel") -> HistoricalStints:
     """Sample stints, and predict each as its step would have, without using its own future."""
-    hours = _campaign_hours(history, stint, timeline)
+    history, stint, pieces = model.history, model.stint, model.pieces
+    hours = _campaign_hours(history, stint, model.timeline)
     at, fix, weight = _sample_steps(history, stint, hours, _SCENARIO_STINTS)
     circles, piece_place = _index_places(pieces)
     paths, none = history.paths, np.empty(0, np.int64)
     begin, end = (at + offset for offset in stint.offsets)
     fix_time = paths.micros[fix]
-    driven = paths.passes(circles, paths.track[fix], begin, fix_time.clip(max=end), stint.max_gap)
+    driven = model.trace(paths).passes(
+        circles, paths.track[fix], begin, fix_time.clip(max=end), stint.max_gap
+    )
     ahead = PassChances(np.zeros(1, np.int64), none, np.empty(0), none, none)
     if len(at):
-        predicted = PredictedPaths.of(predictor, paths, fix, at - fix_time, _PATH_SAMPLES)
+        predicted = model.predict(paths, fix, at - fix_time, _PATH_SAMPLES)
         ahead = predicted.chances(circles, np.arange(len(at)), begin, end)
     row, place = np.append(driven.span, ahead.span), np.append(driven.circle, ahead.circle)
     # The sort is stable, so where a place is both driven and predicted, the certain entry is first.
@@ -90,26 +92,23 @@ def sample_stints(
     return HistoricalStints(at, hours, weight, chances, piece_place, pieces.start, pieces.end)
 
 
-def passes_per_stint(
-    history: PathHistory, stint: Stint, pieces: Pieces, timeline: Timeline
-) -> Floats:
+def passes_per_stint(model: "StintModel") -> Floats:
     """For each piece, how many vehicles passed its place during one stint, on average."""
-    hours, paths = _campaign_hours(history, stint, timeline), history.paths
+    history, stint, pieces = model.history, model.stint, model.pieces
+    hours, paths = _campaign_hours(history, stint, model.timeline), history.paths
     at, fix, weight = _sample_steps(history, stint, hours, _ESTIMATE_STINTS)
     circles, piece_place = _index_places(pieces)
     begin, end = (at + offset for offset in stint.offsets)
-    passed = paths.passes(circles, paths.track[fix], begin, end, stint.max_gap).circle
+    passed = model.trace(paths).passes(circles, paths.track[fix], begin, end, stint.max_gap).circle
     per_place = np.bincount(passed, minlength=len(pieces)) * weight / max(1, np.ptp(hours))
     return np.asarray(per_place[piece_place])
 
 
 def _index_places(pieces: Pieces) -> tuple[_core.Circles, Ints]:
     """A spatial index of the pieces' distinct circles, always open, and each piece's circle."""
-    table = np.column_stack([pieces.lat, pieces.lon, pieces.radius_m])
-    distinct, piece_place = np.unique(table, axis=0, return_inverse=True)
-    lat, lon, radius_m = np.ascontiguousarray(distinct.T)
-    forever = np.full(len(distinct), FOREVER)
-    return _core.Circles(lat, lon, radius_m, -forever, forever), piece_place.ravel()
+    table = np.column_stack([pieces.lat, pieces.lon, pieces.radius_m, pieces.street])
+    _, first, piece_place = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    return pieces.take(first).index(windows=False), piece_place.ravel()
 
 
 def _campaign_hours(history: PathHistory, stint: Stint, timeline: Timeline) -> tuple[int, int]:

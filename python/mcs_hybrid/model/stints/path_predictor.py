@@ -1,16 +1,15 @@
 """The `PathPredictor` protocol, and how predicted paths become chances of passing pieces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcs_hybrid import _core
-from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.stints.stint import Stint
-from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import FOREVER, Paths, broadcast_spans
 
@@ -18,6 +17,7 @@ MIN_CHANCE = 0.02
 """Smaller chances are dropped."""
 FADE_M = 500.0
 """A sampled path is shifted to start at the vehicle. This far along, half of the shift is left."""
+_MAX_POINT_INTERVAL = 60 * SECOND
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,11 @@ class PathSamples:
             raise InputError(
                 "The weights of path samples must be vehicles by samples, all 0 or more."
             )
+        # Map matching needs points that are not far apart in time.
+        dense = np.union1d(micros, np.arange(0, micros[-1], _MAX_POINT_INTERVAL))
+        if np.diff(micros).max(initial=0) > _MAX_POINT_INTERVAL:
+            mix = np.array([np.interp(dense, micros, unit) for unit in np.eye(len(micros))])
+            micros, lat, lon = dense, lat @ mix, lon @ mix
         tracks = lat.shape[0] * lat.shape[1]
         starts = len(micros) * np.arange(tracks + 1)
         paths = Paths(("",) * tracks, starts, np.tile(micros, tracks), lat.ravel(), lon.ravel())
@@ -93,6 +98,12 @@ class PathSamples:
         first_fix = starts[:-1].reshape(lat.shape[:2])
         max_gap = max(1, int(micros[-1]))
         return cls(source, max_gap, first_fix, np.broadcast_to(weights, first_fix.shape))
+
+    def _along(self, traced: Paths) -> "PathSamples":
+        """The same samples on `traced`, which is the source's paths after map matching, if any."""
+        point = traced.point_of(self._first_fix)
+        source = replace(self._source, paths=traced)
+        return PathSamples(source, self._max_gap, point.clip(0), self._weights * (point >= 0))
 
 
 class PathPredictor(Protocol):
@@ -143,19 +154,6 @@ class PredictedPaths:
     lat: Floats
     lon: Floats
 
-    @classmethod
-    def of(
-        cls, predictor: PathPredictor, paths: Paths, latest: Ints, silence: Ints, count: int
-    ) -> "PredictedPaths":
-        """Call a predictor with these arguments, and validate its answer."""
-        samples = predictor.predict(paths, latest, silence, count)
-        if not isinstance(samples, PathSamples) or len(samples._weights) != len(latest):
-            raise InputError(
-                f"The path predictor {type(predictor).__name__} must return PathSamples for the "
-                f"{len(latest):,} vehicles that it was asked about."
-            )
-        return cls(samples, paths.micros[latest], paths.lat[latest], paths.lon[latest])
-
     def chances(
         self,
         circles: _core.Circles,
@@ -194,13 +192,3 @@ class PredictedPaths:
         fix = samples._first_fix[vehicle, (cumulative[vehicle] < threshold[:, None]).sum(axis=1)]
         drawn = PathSamples(samples._source, samples._max_gap, fix[:, None], np.ones((len(fix), 1)))
         return PredictedPaths(drawn, self.time[vehicle], self.lat[vehicle], self.lon[vehicle])
-
-
-def index_pieces(pieces: Pieces) -> _core.Circles:
-    """A spatial index of the pieces' circles and windows. Circle `k` is piece `k`."""
-    return _core.Circles(pieces.lat, pieces.lon, pieces.radius_m, pieces.start, pieces.end)
-
-
-def overlapping(pieces: Pieces, begin: int, end: int) -> Bools:
-    """For each piece, whether its window overlaps the time from `begin` to `end`."""
-    return (pieces.start <= end) & (begin <= pieces.end)

@@ -1,0 +1,51 @@
+"""Stints on a street network: a stint's path is map-matched before anything is credited."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.campaign.sensing.stint import StintSensing, cut_tracks
+from mcs_hybrid.model.stints.stint import Stint
+from mcs_hybrid.tasks.pieces import NO_STREET, Pieces
+from mcs_hybrid.traces.paths import Approaches, Paths
+
+if TYPE_CHECKING:
+    from mcs_hybrid.campaign.spec import CampaignSpec
+    from mcs_hybrid.streets.fleet_matcher import FleetMatcher
+
+
+class StreetSensing(StintSensing):
+    """A vehicle serves a piece of a street by driving along it during a stint.
+
+    A later fix can change the matching of the earlier ones, and a credit is never taken back. So a
+    stint is matched once, `max_gap` after its end, from its fixes and those within `max_gap` of it.
+    The optimum uses the same fixes, and therefore sees the same streets.
+
+    `matcher` may be None for a caller that only reads the attributes.
+    """
+
+    def __init__(
+        self, slot_length: int, stint: Stint, predictor: str | None, matcher: "FleetMatcher | None"
+    ) -> None:
+        super().__init__(slot_length, stint, predictor)
+        self._matcher = matcher
+        self.credit_delay = stint.length + stint.max_gap
+        # A step predicts what the held stints have served so far, so it needs all their fixes.
+        self.lookback = max(self.lookback, self.credit_delay + stint.max_gap)
+
+    def trace(self, paths: Paths) -> Paths:
+        assert self._matcher is not None
+        return self._matcher.match(paths)
+
+    def hindsight(self, pieces: Pieces, paths: Paths, tracks: Ints, at: int) -> Approaches:
+        begin, end = self.span(at)
+        tracks = tracks if len(pieces) else tracks[:0]
+        stints = cut_tracks(paths, tracks, begin - self.max_gap, end + self.max_gap)
+        return super().hindsight(pieces, self.trace(stints), np.arange(len(tracks)), at)
+
+    def nearest_m(self, spec: "CampaignSpec", paths: Paths, tracks: Ints) -> Floats:
+        """As for any stint, by the matched paths. For a piece of a street, to its midpoint."""
+        circles = replace(spec.pieces, street=np.full(len(spec.pieces), NO_STREET))
+        return self._nearest_m(circles, spec.timeline.times, self.trace(paths), tracks)

@@ -1,0 +1,61 @@
+"""`StintModel`: the parts of the prediction of stints that all the steps of a campaign share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from mcs_hybrid.arrays import Ints
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.model.stints.historical_stints import HistoricalStints, sample_stints
+from mcs_hybrid.model.stints.knn import KnnPathPredictor
+from mcs_hybrid.model.stints.path_predictor import (
+    PathHistory,
+    PathPredictor,
+    PathSamples,
+    PredictedPaths,
+)
+from mcs_hybrid.model.stints.stint import Stint
+from mcs_hybrid.model.timeline import Timeline
+from mcs_hybrid.plugins import load_class
+from mcs_hybrid.tasks.pieces import Pieces
+from mcs_hybrid.traces.paths import Paths
+
+
+@dataclass(frozen=True, eq=False)
+class StintModel:
+    """The history and the path predictor of one campaign. The slow parts are made on first use.
+
+    Attributes:
+        trace: Gives the paths between fixes: the same straight lines, or a map matching.
+        predictor_name: The `module:Class` of a user's path predictor, or None for the built-in one.
+    """
+
+    stint: Stint
+    pieces: Pieces
+    timeline: Timeline
+    history: PathHistory
+    trace: Callable[[Paths], Paths]
+    predictor_name: str | None = None
+
+    def predict(self, paths: Paths, latest: Ints, silence: Ints, count: int) -> PredictedPaths:
+        """Call the predictor with these arguments, validate its answer, and trace the samples."""
+        samples = self._predictor.predict(paths, latest, silence, count)
+        if not isinstance(samples, PathSamples) or len(samples._weights) != len(latest):
+            raise InputError(
+                f"The path predictor {type(self._predictor).__name__} must return PathSamples for "
+                f"the {len(latest):,} vehicles that it was asked about."
+            )
+        traced = samples._along(self.trace(samples._source.paths))
+        return PredictedPaths(traced, paths.micros[latest], paths.lat[latest], paths.lon[latest])
+
+    @cached_property
+    def historical_stints(self) -> HistoricalStints:
+        """Stints sampled from the history."""
+        return sample_stints(self)
+
+    @cached_property
+    def _predictor(self) -> PathPredictor:
+        name = self.predictor_name
+        predictor = load_class("predictor", name, (), "predict")() if name else KnnPathPredictor()
+        predictor.fit(self.history, self.stint)
+        return predictor

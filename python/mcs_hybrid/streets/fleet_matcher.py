@@ -1,0 +1,28 @@
+"""`FleetMatcher`: a map matcher that has learnt from a fleet's earlier paths which turns it takes."""
+
+from functools import cached_property
+
+from mcs_hybrid.streets.matched_paths import MatchedPaths
+from mcs_hybrid.streets.matching import MapMatcher
+from mcs_hybrid.streets.network import StreetNetwork
+from mcs_hybrid.traces.paths import Paths
+
+
+class FleetMatcher:
+    """Matches paths with the turn counts of `history`. Nothing is computed before the first use."""
+
+    def __init__(self, network: StreetNetwork, max_gap: int, history: Paths) -> None:
+        self._network = network
+        self._max_gap = max_gap
+        self._history = history
+
+    def match(self, paths: Paths) -> MatchedPaths:
+        """The most likely path of each track. The history's own is computed only once."""
+        matched_history, matcher = self._fitted
+        return matched_history if paths is self._history else matcher.match(paths)
+
+    @cached_property
+    def _fitted(self) -> tuple[MatchedPaths, MapMatcher]:
+        first = MapMatcher(self._network, self._max_gap)
+        matched = first.match(self._history)
+        return matched, MapMatcher(self._network, self._max_gap, first.count_turns(matched))
