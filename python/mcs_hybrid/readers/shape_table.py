@@ -122,7 +122,7 @@ def read_shape_table(
     ]
     return ShapeTable(
         np.concatenate([_shapes_on_globe(layer) for layer in layers]),
-        pl.DataFrame(properties, height=len(rows)),
+        pl.DataFrame(properties or None, height=len(rows)),
         reader.label,
         layers[0].format,
     )

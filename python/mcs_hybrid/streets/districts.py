@@ -9,7 +9,7 @@ import polars as pl
 import shapely
 from numpy.typing import ArrayLike
 
-from mcs_hybrid.arrays import Ints, Shapes
+from mcs_hybrid.arrays import Floats, Ints, Shapes
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.messages import describe_group, excerpt, plural
@@ -34,7 +34,8 @@ _NAME_COLUMNS = (
     f"({_DISTRICT_WORDS})(od|ods|s)?",
     ".*name.*|label|title",
 )
-_NUMBER_COLUMNS = (f".*({_DISTRICT_WORDS}).*", "id|code|number|geoid|zip(code)?|postcode")
+_NUMBER_COLUMNS = f".*({_DISTRICT_WORDS}).*|zip(code)?|postcode"
+_ID_COLUMNS = "id|code|number|geoid"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,7 +137,7 @@ def _name_column(table: ShapeTable) -> str | None:
     """The column with a usual heading, or else the one with the most distinct words or numbers."""
     cells = {heading: table.text(heading).drop_nulls() for heading in table.properties.columns}
     filled = [heading for heading in cells if 2 * len(cells[heading]) >= len(table.shapes)]
-    varied = [heading for heading in filled if cells[heading].n_unique() > 1 or len(filled) == 1]
+    varied = [heading for heading in filled if cells[heading].n_unique() > 1]
     usual = table.columns(*_NAME_COLUMNS)
     words = [heading for heading in filled if _has_words(cells[heading])]
     words.sort(key=lambda heading: -cells[heading].n_unique())
@@ -144,9 +145,10 @@ def _name_column(table: ShapeTable) -> str | None:
         *(heading for heading in usual if heading in words and heading in varied),
         *(heading for heading in usual if heading in varied),
         *(heading for heading in words if heading in varied),
-        *(heading for heading in table.columns(*_NUMBER_COLUMNS) if heading in varied),
+        *(heading for heading in table.columns(_NUMBER_COLUMNS) if heading in varied),
         *(heading for heading in usual if heading in filled),
-        *(words if len(table.shapes) == 1 else ()),
+        *(words if len(table.shapes) == 1 or len(filled) == 1 else ()),
+        *(heading for heading in table.columns(_ID_COLUMNS) if heading in filled),
     )
     return next(iter(choices), None)
 
@@ -157,7 +159,7 @@ def _has_words(cells: pl.Series) -> bool:
     return bool((cells.str.contains(r"\p{L}{2}") & ~is_other).sum() > len(cells) / 2)
 
 
-def _distance_m(shape: Any, points: Any, scale: Any) -> Any:
+def _distance_m(shape: shapely.Geometry, points: Floats, scale: Floats) -> Floats:
     """Each point's distance to the shape, or infinity beyond `BORDER_M`."""
     metres = np.full(len(points), np.inf)
     if len(points):

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, groupby, pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -51,8 +52,7 @@ def read_osm(file: SourceFile, matcher: ColumnMatcher) -> Iterator[Chunk]:
     osmium = import_extra("osmium", "gis")
     buffer = osmium.io.FileBuffer(file.read(), "pbf" if file.head[6:15] == b"OSMHeader" else "osm")
     try:
-        ways = _read_ways(osmium, buffer)
-        positions = _read_positions(osmium, buffer, {node for way in ways for node in way.nodes})
+        ways, positions = _read_ways(osmium, buffer)
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise InputError(
             f"{file.name} is a damaged OpenStreetMap file ({excerpt(error)}). Download it again."
@@ -75,14 +75,28 @@ def read_osm(file: SourceFile, matcher: ColumnMatcher) -> Iterator[Chunk]:
     return read_features([_features(blocks, positions)], file.name, matcher, "OpenStreetMap")
 
 
-def _read_ways(osmium: Any, buffer: Any) -> list[_Way]:
+def _read_ways(osmium: Any, buffer: Any) -> tuple[list[_Way], dict[int, tuple[float, float]]]:
+    """Return the ways that a car may drive, and the longitude and latitude of their nodes."""
+    # The nodes get a pass of their own, because Overpass may write them after the ways.
+    locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+    locations.ignore_errors()
+    with osmium.io.Reader(buffer, osmium.osm.NODE) as reader:
+        osmium.apply(reader, locations)
     roads = osmium.filter.TagFilter(*(("highway", road) for road in _ROADS))
+    processor = osmium.FileProcessor(buffer, osmium.osm.WAY)
     ways = {}  # Extracts that were joined may have a way twice.
-    for way in osmium.FileProcessor(buffer, osmium.osm.WAY).with_filter(roads):
+    positions = {}
+    for way in processor.with_filter(roads).with_filter(locations):
         if _allows_cars(tags := dict(way.tags)):
-            nodes = [node for node, _ in groupby(node.ref for node in way.nodes)]
-            ways[way.id] = _Way(way.id, tags, nodes)
-    return list(ways.values())
+            nodes = [(node.ref, node.location) for node in way.nodes]
+            positions.update({node: (at.lon, at.lat) for node, at in nodes if at.valid()})
+            ways[way.id] = _Way(way.id, tags, [node for node, _ in groupby(nodes, itemgetter(0))])
+    # The index of locations can't hold the negative ids that an editor gives to new nodes.
+    if any(min(way.nodes, default=0) < 0 for way in ways.values()):
+        for node in osmium.FileProcessor(buffer, osmium.osm.NODE):
+            if node.id < 0 and node.location.valid():
+                positions[node.id] = node.lon, node.lat
+    return list(ways.values()), positions
 
 
 def _allows_cars(tags: Mapping[str, str]) -> bool:
@@ -92,19 +106,6 @@ def _allows_cars(tags: Mapping[str, str]) -> bool:
         and tags.get("area") != "yes"
         and tags.get("service") != "emergency_access"
     )
-
-
-def _read_positions(osmium: Any, buffer: Any, ids: set[int]) -> dict[int, tuple[float, float]]:
-    """Look up the nodes in a second pass, because Overpass may write them after the ways."""
-    nodes = osmium.FileProcessor(buffer, osmium.osm.NODE)
-    # The filter can't hold the negative ids that an editor gives to new nodes.
-    if min(ids, default=0) >= 0:
-        nodes = nodes.with_filter(osmium.filter.IdFilter(ids))
-    return {
-        node.id: (location.lon, location.lat)
-        for node in nodes
-        if node.id in ids and (location := node.location).valid()
-    }
 
 
 def _split(
