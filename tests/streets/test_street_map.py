@@ -151,6 +151,7 @@ def test_class_codes(columns, expected):
     ("heading", "cells", "expected"),
     [
         ("maxspeed", ["50", "25 mph", "none", "0"], [50, 40.2, np.nan, np.nan]),
+        ("kmh", ["5.0E+01", "\uff13\uff10", "999"], [50, 30, np.nan]),
         ("speed_mph", [30], [48.3]),
         ("SPEED_LIMIT", [25, 30], [40.2, 48.3]),
         ("SPEED_LIMIT", [50, 30], [50, 30]),

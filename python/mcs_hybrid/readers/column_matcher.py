@@ -55,7 +55,7 @@ class ColumnMatcher:
 
     infers_from_values = False  # Whether `choose` can infer columns whose names it doesn't know.
     # Whether the caller reads a map: it gets every column with its own type, and the geometries of
-    # GIS features as WKB, which is null where a geometry can't be read.
+    # GIS features as WKB, which is empty where a geometry can't be read.
     keeps_all_columns = False
 
     def __init__(self, fields: Sequence[Field], columns: Columns) -> None:

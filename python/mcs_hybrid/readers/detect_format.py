@@ -36,8 +36,8 @@ def detect_format(file: SourceFile, matcher: ColumnMatcher) -> str:
             return format_name
     if head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP":
         return "GeoPackage"
-    if matcher.keeps_all_columns and (format_name := _network_format(head)):
-        return format_name
+    if matcher.keeps_all_columns and (network_format := _network_format(head)):
+        return network_format
     if is_gtfs(head):
         return "GTFS-realtime"
     start = _decode(head[:_START_BYTES])

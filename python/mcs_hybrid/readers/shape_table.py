@@ -1,6 +1,6 @@
 """Reads a map, such as streets or districts: shapes with all their properties.
 
-One bad shape must not block a large file, so it is returned as None for the caller to count.
+One bad shape must not block a large file, so it is returned as None or empty. The caller counts it.
 """
 
 import logging
@@ -48,7 +48,7 @@ _GEOMETRY = Field(
 
 @dataclass(frozen=True)
 class ShapeTable:
-    """The rows of a map. A shape that is unreadable or isn't on the globe is None."""
+    """The rows of a map. A shape that is unreadable or isn't on the globe is None or empty."""
 
     shapes: Shapes
     properties: pl.DataFrame

@@ -165,7 +165,7 @@ def _distance_m(shape: shapely.Geometry, points: Floats, scale: Floats) -> Float
     if len(points):
         projected = shapely.transform(shape, lambda vertices: vertices * scale)
         shapely.prepare(projected)
-        places = shapely.points(points * scale)
+        places = np.asarray(shapely.points(points * scale))
         is_near = shapely.dwithin(projected, places, BORDER_M)
         metres[is_near] = shapely.distance(projected, places[is_near])
     return metres

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 import polars as pl
+import shapely
 
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.messages import excerpt, join_first, plural
@@ -18,8 +19,10 @@ CLOSED_CLASS = "track"
 """The class of a line that a car can't drive. No class attracts the matcher less."""
 
 _KMH_PER_MPH = 1.609344
+_MAX_SPEED = 200
+"""A higher speed limit, such as 999, is a code for an unknown one."""
 _MIN_DISTINCT_IDS = 0.9
-"""A column holds ids only if it has this many distinct values for each row."""
+"""A column holds ids only if it has this many distinct values for each row with a line."""
 
 # Headings as `ShapeTable.columns` takes them, best first.
 _ID_COLUMNS = (
@@ -79,7 +82,7 @@ _CLASSES = (
     | {word: name for name, words in _CLASS_SYNONYMS.items() for word in words.split()}
     | dict.fromkeys(_CLOSED_WORDS.split(), CLOSED_CLASS)
 )
-_FIRST_OF_LIST = r"""^\[\s*(?:'([^']*)'|"([^"]*)"|([-\d.]+|True|False))\s*(?:,.*)?\]$"""
+_FIRST_OF_LIST = r"""^\[\s*(?:'([^']*)'|"([^"]*)"|([-\d.]+|True|False))(?:[,\s].*)?\]$"""
 """Matches a list as osmnx writes it for a street that was merged from several ways."""
 
 
@@ -97,9 +100,10 @@ class StreetColumns:
     def ids(self) -> pl.Series:
         """The file's ids, or the row numbers from 1. A few ids may be the same."""
         numbers = pl.int_range(1, len(self._nulls) + 1, eager=True).cast(pl.String)
+        line_count = np.count_nonzero(shapely.get_dimensions(self._table.shapes) == 1)
         for heading in self._table.columns(*_ID_COLUMNS):
             cells = self._table.text(heading)
-            is_distinct = cells.drop_nulls().n_unique() >= _MIN_DISTINCT_IDS * len(cells)
+            is_distinct = cells.drop_nulls().n_unique() >= _MIN_DISTINCT_IDS * line_count
             if is_distinct and not cells.str.starts_with("[").any():
                 self.used["id"] = heading
                 return cells.fill_null("row-" + numbers)
@@ -151,7 +155,9 @@ class StreetColumns:
     def speed_limits_kmh(self) -> Floats:
         """The speed limits, which are NaN where they are unknown."""
         cells = self._find("speed", _SPEED_COLUMNS).str.to_lowercase()
-        speeds = cells.str.extract(r"^(\d{1,3}(?:\.\d+)?)").cast(pl.Float64).replace(0, None)
+        numbers = cells.str.normalize("NFKC").str.extract(r"^([0-9.]+(?:e[-+]?[0-9]+)?)")
+        speeds = numbers.cast(pl.Float64, strict=False)
+        speeds = speeds.set(~speeds.is_between(1, _MAX_SPEED).fill_null(False), None)
         heading = self.used.get("speed", "")
         in_mph = "mph" in heading.lower()
         if heading in self._table.columns(_SPEED_COLUMNS[-1]):
@@ -159,7 +165,7 @@ class StreetColumns:
             in_mph = bool((speeds.drop_nulls() % 10 == 5).sum() > speeds.count() / 3)
             self.used["speed"] += " (taken as mph)" if in_mph else " (taken as km/h)"
         is_mph = cells.str.contains("mph") | (in_mph & ~cells.str.contains("k"))
-        return np.where(is_mph.fill_null(False), _KMH_PER_MPH, 1.0) * speeds.to_numpy()
+        return (speeds * _KMH_PER_MPH).zip_with(is_mph.fill_null(False), speeds).to_numpy()
 
     def _find(self, role: str, names: Collection[str], codes: Collection[str] = ()) -> pl.Series:
         """The cells of the first column that has values. With `codes`, most must be among them."""

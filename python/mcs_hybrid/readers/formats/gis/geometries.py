@@ -55,11 +55,11 @@ class Geometries:
         return to_wgs84(coordinates[:, 0], coordinates[:, 1], self.crs, name)
 
     def wkb(self, name: str) -> pl.Series:
-        """Return 2D WKB, longitude first, with no checks. An unreadable geometry is null."""
+        """Return 2D WKB, longitude first, with no checks. An unreadable geometry is empty."""
         import shapely
 
-        shapes = self._shapes()
-        shapes = shapely.force_2d(np.where(shapely.is_geometry(shapes), shapes, np.array(None)))
+        shapes, empty = self._shapes(), np.array(shapely.GeometryCollection())
+        shapes = shapely.force_2d(np.where(shapely.is_geometry(shapes), shapes, empty))
         x, y = shapely.get_coordinates(shapes).T
         if self.crs is not None:
             degrees = np.column_stack(to_wgs84(x, y, self.crs, name))
@@ -91,7 +91,7 @@ class Geometries:
         if self.values.ndim != 2:
             return self.values
         is_missing = np.isnan(self.values).all(axis=1)
-        return np.where(is_missing, np.array(None), shapely.points(self.values))
+        return np.where(is_missing, np.array(None), np.asarray(shapely.points(self.values)))
 
 
 def from_wkb(cells: pl.Series, crs: Any) -> Geometries:

@@ -123,16 +123,20 @@ def _split(
 def _features(
     blocks: list[tuple[_Way, int, list[int]]], positions: Mapping[int, tuple[float, float]]
 ) -> Features:
-    counts = Counter(chain.from_iterable(way.tags for way, _, _ in blocks))
+    ways = [way for way, number, _ in blocks if number == 1]
+    block_way = np.cumsum([number == 1 for _, number, _ in blocks]) - 1
+    counts = Counter(chain.from_iterable(way.tags for way in ways))
     common = [tag for tag, _ in counts.most_common(_COMMON_TAG_COUNT)]
     tags = [*_ALWAYS_KEPT_TAGS, *common, *(tag for tag in ACCESS_TAGS if tag in counts)]
     columns = {
         "id": pl.Series([f"{way.id}-{number}" for way, number, _ in blocks]),
-        "osm_id": pl.Series(np.array([way.id for way, _, _ in blocks])),
+        "osm_id": pl.Series([way.id for way in ways])[block_way],
     }
     for tag in tags:
         if tag not in columns:
-            columns[tag] = pl.Series([way.tags.get(tag) for way, _, _ in blocks], dtype=pl.String)
+            columns[tag] = pl.Series([way.tags.get(tag) for way in ways], dtype=pl.String)[
+                block_way
+            ]
     lines = [
         {"type": "LineString", "coordinates": [positions[node] for node in nodes]}
         for _, _, nodes in blocks
