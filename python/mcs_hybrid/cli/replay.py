@@ -12,6 +12,7 @@ from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFlags
 from mcs_hybrid.cli.flags.experiment import TIME_LIMIT_HELP, PolicyFlags
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
+from mcs_hybrid.cli.flags.streets import StreetFlags
 from mcs_hybrid.cli.flags.traces import ReadingFlags
 from mcs_hybrid.errors import InputError
 
@@ -34,6 +35,7 @@ def replay(
     campaign: CampaignFlags,
     policy: PolicyFlags,
     time_limit: Annotated[float, flag("S", TIME_LIMIT_HELP)] = 60,
+    streets: StreetFlags,
     area: AreaFlags,
     reading: ReadingFlags,
 ) -> None:
@@ -55,7 +57,7 @@ def replay(
             f"--budget {budgets!r} is ambiguous: a comma separates budgets. Write amounts as 1000 "
             "or 12.05."
         )
-    options = to_keywords(campaign, policy, area, reading)
+    options = to_keywords(streets, campaign, policy, area, reading)
     if out:
         check_folder(out)
     with progress_bar("Replaying") as progress:

@@ -15,7 +15,6 @@ from mcs_hybrid.campaign.tables import money_column, task_table, time_column
 from mcs_hybrid.live import asks, spec_store, state_store
 from mcs_hybrid.live.asks import Recruit as Recruit
 from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
-from mcs_hybrid.model.stints.path_predictor import overlapping
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import to_datetime
@@ -200,7 +199,7 @@ def _task_statuses(db: sqlite3.Connection, task_list: TaskList, passes: Ints) ->
     now = max(timeline.start_of(next_slot), settings["clock"] or 0)
     can_be_served = (pieces.end >= sensing_from(settings).span(now)[0]) & (now < timeline.end)
     for start, end in db.execute("SELECT DISTINCT start, end FROM recruits WHERE state = 'held'"):
-        can_be_served |= overlapping(pieces, start, end)
+        can_be_served |= pieces.overlaps(start, end)
     wants_more, tasks = passes < pieces.passes, np.arange(len(task_list))
     cases = [
         ~np.isin(tasks, pieces.task[wants_more]),

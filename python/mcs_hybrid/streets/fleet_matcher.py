@@ -1,4 +1,4 @@
-"""`FleetMatcher`: a map matcher that has learnt from a fleet's earlier paths which turns it takes."""
+"""`FleetMatcher`: a map matcher that has learnt which turns a fleet usually takes."""
 
 from functools import cached_property
 

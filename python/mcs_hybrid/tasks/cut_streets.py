@@ -11,7 +11,7 @@ from mcs_hybrid.tasks.cut_lines import LineCutter, count_divisions
 from mcs_hybrid.tasks.pieces import OFF_NETWORK, STREET_PIECE_M
 
 _MAX_IGNORED_M = 30.0
-"""This much of a line may lie along no street without counting, as where it overshoots a junction."""
+"""This much of a line may lie along no street and be ignored, as where it overshoots."""
 
 
 class StreetCutter(LineCutter):

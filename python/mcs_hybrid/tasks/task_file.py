@@ -193,7 +193,7 @@ class TaskFile:
 
 
 def _street_tasks(streets: "StreetMap", value: str | None) -> pl.DataFrame:
-    """A task table of every street. A street's value is its length in km, or its property `value`."""
+    """A task table of every street, worth its length in km or else its property `value`."""
     import shapely
 
     table = pl.DataFrame(

@@ -59,7 +59,8 @@ def test_vehicles_at_one_place_are_predicted_by_their_earlier_motion(speed, pass
     predictor = KnnPathPredictor()
     predictor.fit(past, Stint(5 * MINUTE, MINUTE, False, GAP))
     own = as_paths([driving(speed, range(-4, 1))])
-    predicted = PredictedPaths.of(predictor, own, np.array([4]), np.array([0]), 80)
+    samples = predictor.predict(own, np.array([4]), np.array([0]), 80)
+    predicted = PredictedPaths(samples, own.micros[4:], own.lat[4:], own.lon[4:])
     circles = as_circles([(north(m), -40, 100, 0, 60 * MINUTE) for m in (1500, -1500, 0)])
     found = predicted.chances(circles, np.array([0]), MINUTE, 6 * MINUTE)
     assert found.circle[found.chance > 0.8].tolist() == passed

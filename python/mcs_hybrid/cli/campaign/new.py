@@ -10,6 +10,7 @@ from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFile, CampaignFlags
 from mcs_hybrid.cli.flags.experiment import PolicyFlags
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
+from mcs_hybrid.cli.flags.streets import StreetFlags
 from mcs_hybrid.cli.flags.traces import ReadingFlags
 
 
@@ -27,6 +28,7 @@ def new(
     budget: Annotated[str, flag("AMOUNT", "The most money that the campaign may spend.")],
     setup: CampaignFlags,
     policy: PolicyFlags,
+    streets: StreetFlags,
     area: AreaFlags,
     reading: ReadingFlags,
 ) -> None:
@@ -41,7 +43,7 @@ def new(
     """
     from mcs_hybrid.live.campaign import Campaign
 
-    traces, options = history + (more or []), to_keywords(setup, policy, area, reading)
+    traces, options = history + (more or []), to_keywords(setup, streets, policy, area, reading)
     with progress_bar("Reading") as progress:
         created = Campaign.create(file, history=traces, budget=budget, progress=progress, **options)
     print(status_text(created.status()))

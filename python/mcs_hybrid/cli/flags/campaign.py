@@ -11,14 +11,11 @@ from mcs_hybrid.cli.flags.traces import GridFlags
 
 CampaignFile = Annotated[Path, Argument(metavar="FILE", help="The campaign's database file.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
-TasksFile = Annotated[
-    str,
-    flag(
-        "FILE",
-        "The points, streets or areas to sense, as a table or a GIS file. Each has radius_m, start "
-        "and end, and optionally value, passes and every.",
-    ),
-]
+_TASKS_HELP = (
+    "The points, streets or areas to sense, as a table or a GIS file. Each has radius_m, start and "
+    "end, and optionally value, passes and every. With a street network, lines need no radius."
+)
+TasksFile = Annotated[str, flag("FILE", _TASKS_HELP)]
 Radius = Annotated[str | None, flag("METRES", "The radius for tasks that have no radius_m.")]
 Costs = Annotated[
     str | None,
@@ -30,7 +27,7 @@ Costs = Annotated[
 class CampaignFlags:
     """The flags that define a campaign's tasks, way of sensing, prices, hours and policy."""
 
-    tasks: TasksFile
+    tasks: Annotated[str | None, flag("FILE", _TASKS_HELP, "every street of --streets")] = None
     stint: Annotated[
         str | None,
         flag(

@@ -13,7 +13,7 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.report.maps.campaign_map import CampaignMap, MapTasks
-from mcs_hybrid.tasks.pieces import Pieces
+from mcs_hybrid.tasks.pieces import NO_STREET, Pieces
 from mcs_hybrid.times import to_datetime
 
 _SPREAD = 0.35
@@ -62,7 +62,17 @@ def _tasks(grid: Grid, tasks: list[list[int]], radius: float) -> MapTasks:
     east = radius * (box.east - box.west) / grid.cols * METRES_PER_DEGREE
     east *= np.cos(np.radians((box.south + box.north) / 2))
     index, ones = np.arange(len(row)), np.ones(len(row))
-    pieces = Pieces(index, lat, lon, north * ones, first, last, ones, np.ones_like(index))
+    pieces = Pieces(
+        index,
+        lat,
+        lon,
+        north * ones,
+        first,
+        last,
+        ones,
+        np.ones_like(index),
+        np.full_like(index, NO_STREET),
+    )
     return MapTasks(
         list(map(str, index)), pieces, np.asarray(shapely.points(lon, lat)), east / north
     )
