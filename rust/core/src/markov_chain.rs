@@ -142,8 +142,7 @@ impl MarkovChain {
     /// Multiplies the transition matrix by `values`: for each active state, the result is the
     /// expected value of the next state.
     pub(crate) fn expected_next(&self, values: &[Lanes]) -> Vec<Lanes> {
-        let expected = |state| weighted_sum(self.transitions.row(state), values);
-        (0..self.transitions.len()).map(expected).collect()
+        self.transitions.rows().map(|row| weighted_sum(row, values)).collect()
     }
 
     /// The transposed transition matrix: for each active state, the transitions that lead to it.
@@ -155,7 +154,7 @@ impl MarkovChain {
     pub(crate) fn sampler(&self) -> &AliasTables {
         self.sampler.get_or_init(|| {
             let (mut sampler, active) = (AliasTables::default(), self.transitions.len());
-            (0..active).for_each(|state| sampler.push(self.transitions.row(state)));
+            self.transitions.rows().for_each(|row| sampler.push(row));
             (active..self.place.len()).for_each(|state| sampler.push((&[state as u32], &[1.0])));
             sampler
         })

@@ -49,6 +49,14 @@ impl SparseMatrix {
         (&self.columns[row], &self.values[self.columns.span(row)])
     }
 
+    /// The columns and values of each row.
+    #[inline]
+    pub fn rows(&self) -> impl Iterator<Item = (&[u32], &[f64])> {
+        let (columns, values) = (self.columns.items(), &self.values[..self.columns.items().len()]);
+        let spans = self.columns.starts().windows(2).map(|ends| ends[0] as usize..ends[1] as usize);
+        spans.map(move |span| (&columns[span.clone()], &values[span]))
+    }
+
     /// A row's (column, value) pairs.
     #[inline]
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {

@@ -18,7 +18,7 @@ use super::{Constraints, require_candidates};
 use crate::error::{require, require_amounts};
 use crate::lists::require_starts;
 use crate::sparse_matrix::SparseMatrix;
-use crate::{Result, Work};
+use crate::{Result, Work, simd};
 
 /// A residual below this is set to 0, which keeps slow subnormal floats out of the sums.
 const MIN_RESIDUAL: f64 = 1e-200;
@@ -64,7 +64,7 @@ impl VisitChances {
         require(scales.len() == expected, "scales needs one entry for each candidate and kind")?;
         let [values, pattern, scales] = [values, pattern, scales].map(<[f64]>::to_vec);
         let chances = Self { values, pattern, kinds, scales, remainders };
-        let is_valid = |candidate| chances.row(candidate).iter().all(|&chance| chance < 1.0);
+        let is_valid = |candidate| simd::max(&chances.row(candidate)) < 1.0;
         require((0..chances.candidates()).all(is_valid), "chances must be below 1")?;
         Ok(chances)
     }

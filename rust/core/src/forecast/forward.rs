@@ -36,8 +36,8 @@ pub fn tables(query: Query, counts: &[usize], work: &Work) -> Result<Vec<Vec<f64
         let (mut next, mut by_place) = (by_state.clone(), vec![Lanes::default(); chain.places]);
         for (offset, rows) in outputs {
             for _ in std::mem::replace(&mut advanced, offset + 1)..=offset {
-                for (state, next) in next.iter_mut().enumerate() {
-                    *next = weighted_sum(transposed.row(state), &by_state);
+                for (next, row) in next.iter_mut().zip(transposed.rows()) {
+                    *next = weighted_sum(row, &by_state);
                 }
                 std::mem::swap(&mut by_state, &mut next);
             }

@@ -186,6 +186,9 @@ impl Selection for StintScenario {
         self.is_chosen[row] = adding;
         self.loss[row] = 0.0;
         self.inverse_cost[row] = if adding || row < self.fixed { 0.0 } else { 1.0 / cost as f64 };
+        // With local slices, the compiler does not reload their addresses after every store.
+        let (gain, bounds) = (&mut self.gain[..], &mut self.bounds[..]);
+        let inverse_cost = &self.inverse_cost[..gain.len()];
         for (index, chance) in self.rows.chances.entries(row) {
             let piece = &mut self.pieces[index];
             if adding {
@@ -203,19 +206,18 @@ impl Selection for StintScenario {
             let residual = piece.residual_without(usize::MAX);
             let change = residual - std::mem::replace(&mut piece.residual, residual);
             if change < 0.0 {
-                self.by_piece.entries(index).for_each(|(row, p)| self.gain[row] += p * change);
+                self.by_piece.entries(index).for_each(|(row, p)| gain[row] += p * change);
             } else if change > 0.0 {
                 for (row, chance) in self.by_piece.entries(index) {
-                    self.gain[row] += chance * change;
-                    let rate = self.gain[row] * self.inverse_cost[row];
-                    if rate > self.bounds[row / GROUP] {
-                        self.bounds[row / GROUP] = rate;
+                    gain[row] += chance * change;
+                    let rate = gain[row] * inverse_cost[row];
+                    if rate > bounds[row / GROUP] {
+                        bounds[row / GROUP] = rate;
                     }
                 }
             }
         }
-        let bound = &mut self.bounds[row / GROUP];
-        *bound = bound.max(self.gain[row] * self.inverse_cost[row]);
+        bounds[row / GROUP] = larger(bounds[row / GROUP], gain[row] * inverse_cost[row]);
     }
 
     fn undo_log(&mut self) -> &mut Vec<u32> {
