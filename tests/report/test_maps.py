@@ -4,6 +4,7 @@ import base64
 import io
 
 import numpy as np
+import polars as pl
 import pytest
 import shapely
 from PIL import Image
@@ -15,6 +16,8 @@ from mcs_hybrid.report.maps.backdrop import draw_backdrop
 from mcs_hybrid.report.maps.campaign_map import CampaignMap, MapTasks
 from mcs_hybrid.report.maps.viewer import Layer, layer_map
 from mcs_hybrid.report.parts.page import render
+from mcs_hybrid.streets.districts import read_districts
+from mcs_hybrid.streets.street_map import read_streets
 from mcs_hybrid.tasks.task_list import Task, TaskList
 from tests.report.browser import on_viewer, status, style_counts
 
@@ -101,6 +104,28 @@ def test_a_street_is_coloured_by_what_was_covered_and_when(browser_page, campaig
     assert seen() == ("red", "red", 0)
     page.mouse.move(*pixel(page, 0.025, 0.01))
     assert page.inner_text(".tip") == f"Task {MARKUP}: missed here (0 of 2 passes)"
+    assert page.title() == "Map"
+
+
+def test_streets_and_districts_show_their_names_as_text(browser_page):
+    page = browser_page
+    lines = ["LINESTRING (0.01 0.01, 0.03 0.01)", "LINESTRING (0.03 0.01, 0.03 0.025)"]
+    streets = read_streets(pl.DataFrame({"name": [MARKUP, None], "geometry": lines}))
+    west = shapely.box(0, 0, 0.02, 0.03).wkt
+    districts = read_districts(pl.DataFrame({"name": ["West"], "geometry": [west]}))
+    layers = {"only": Layer({"dot": {"color": "red", "fill": 1}}, np.array([0]))}
+    dot = shapely.points([(0.028, 0.01)])
+    show(page, layer_map(BOX, dot, layers, streets=streets, districts=districts))
+
+    def tip(lon, lat):
+        page.mouse.move(*pixel(page, lon, lat))
+        return page.inner_text(".tip") if page.is_visible(".tip") else None
+
+    assert tip(0.015, 0.01) == f"{MARKUP}\nWest"
+    assert tip(0.024, 0.01) == MARKUP
+    assert tip(0.028, 0.01) == "dot"
+    assert tip(0.01, 0.02) == "West"
+    assert tip(0.03, 0.02) is None
     assert page.title() == "Map"
 
 

@@ -17,7 +17,8 @@ from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import plural
-from mcs_hybrid.report.maps.viewer import MAX_SHAPES, encode_points, encode_shapes, render_map
+from mcs_hybrid.report.maps.encoding import MAX_SHAPES, encode_points, encode_shapes
+from mcs_hybrid.report.maps.viewer import render_map
 from mcs_hybrid.report.parts.figures import policy_styles
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import SECOND, to_datetime

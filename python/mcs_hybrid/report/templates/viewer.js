@@ -15,6 +15,8 @@
 const [POINT, LINE, AREA] = [0, 1, 2];
 const METRES_PER_DEGREE = 111_195;
 const MIN_RADIUS = 4; // In pixels, so that a small circle stays visible.
+const STREET_STYLE = { color: "#b4bcc5", width: 1 };
+const DISTRICT_STYLE = { color: "#5b4a78", outline: 1.2, dash: [5, 4] };
 
 function element(tag, className, ...children) {
   const node = Object.assign(document.createElement(tag), { className });
@@ -87,8 +89,8 @@ function distanceTo(shape, style, point, reach) {
 // Leaflet's canvas renderer, drawing plain items: an `L.Path` for each of 60,000 shapes is too slow.
 // It relies on the renderer's private `_draw`, `_redraw`, `_ctx`, `_bounds` and `_zoom`.
 const ShapeLayer = L.Canvas.extend({
-  initialize() {
-    L.Canvas.prototype.initialize.call(this, {});
+  initialize(options = {}) {
+    L.Canvas.prototype.initialize.call(this, options);
     Object.assign(this, { items: [], styles: {} });
     // During a zoom the canvas is only stretched, so it keeps the origin of its last update.
     this.on("update", () => { this.origin = this._map.getPixelOrigin(); });
@@ -126,9 +128,31 @@ const ShapeLayer = L.Canvas.extend({
   },
 });
 
+// Districts as outlines with names. A name is left out if it is much wider than its district, or
+// would overlap another name. Zooming in shows it.
+const DistrictLayer = ShapeLayer.extend({
+  _draw() {
+    ShapeLayer.prototype._draw.call(this);
+    const context = this._ctx, scale = 2 ** this._zoom, written = [];
+    Object.assign(context, { font: "600 11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+    Object.assign(context, { fillStyle: "#3d2f57", strokeStyle: "#ffffffd9", lineWidth: 3 });
+    context.setLineDash([]);
+    for (const { shape, label, centre } of this.items) {
+      const at = L.point(centre).multiplyBy(scale).subtract(this.origin), half = [context.measureText(label).width / 2 + 2, 8];
+      const area = L.bounds(at.subtract(half), at.add(half));
+      const fits = shape.some(({ left, right }) => (right - left) * scale > 1.3 * half[0]);
+      if (!fits || !this._bounds.intersects(area) || written.some((other) => other.intersects(area))) continue;
+      written.push(area);
+      context.strokeText(label, at.x, at.y);
+      context.fillText(label, at.x, at.y);
+    }
+  },
+});
+
 class Viewer {
   // Tiles need the Mercator projection. Without them the map is even in degrees, as a backdrop is.
-  constructor(container, { box, tiles }, options = {}) {
+  constructor(container, { box, tiles, unitsPerDegree }, options = {}) {
+    this.toDegrees = (x, y) => [box[0][1] + x / unitsPerDegree, box[0][0] + y / unitsPerDegree];
     this.box = this.home = L.latLngBounds(box);
     const stretch = 1 / Math.cos((this.box.getCenter().lat * Math.PI) / 180);
     const transformation = new L.Transformation(1 / 360, 0.5, -stretch / 360, 0.5);
@@ -153,13 +177,23 @@ class Viewer {
     this.map.fitBounds(this.home, { animate: false });
   }
 
-  // Shows tiles or else a backdrop picture behind the shapes.
-  setBackground({ tiles, credit, backdrop }) {
+  // Shows tiles or else a backdrop picture behind the shapes, and what `encode_base_map` wrote.
+  setBackground({ tiles, credit, backdrop, streets, districts }) {
+    const itemsOf = ({ names, shapes }) => shapes.map((parts, i) => ({ shape: this.decode(parts), style: 0, label: names[i] || undefined }));
+    const pane = (name, zIndex) => {
+      this.map.createPane(name).style.zIndex = zIndex; // The shapes' pane has 400.
+      return { pane: name };
+    };
+    if (streets) (this.streets ??= new ShapeLayer(pane("streets", 350)).addTo(this.map)).show(itemsOf(streets), [STREET_STYLE]);
+    if (districts) {
+      const items = itemsOf(districts).map((item, i) => ({ ...item, centre: this.decode(districts.centres[i])[0].xy }));
+      (this.districts ??= new DistrictLayer(pane("districts", 450)).addTo(this.map)).show(items, [DISTRICT_STYLE]);
+    }
     this.background?.remove();
     const attribution = element("span", "", credit ?? "").innerHTML;
     this.background = tiles
       ? L.tileLayer(tiles, { attribution, maxZoom: 19, referrerPolicy: "strict-origin", className: "tiles" })
-      : backdrop && L.imageOverlay(backdrop, this.box, { opacity: 0.75 });
+      : backdrop && !streets ? L.imageOverlay(backdrop, this.box, { opacity: 0.75 }) : null;
     this.background?.addTo(this.map);
   }
 
@@ -189,6 +223,17 @@ class Viewer {
     return part;
   }
 
+  // Reads a shape that `encode_shapes` wrote.
+  decode(parts, aspect) {
+    return parts.map((part) => {
+      let [dimension, x, y] = part;
+      const coordinates = [this.toDegrees(x, y)];
+      if (dimension === POINT) return this.part(POINT, coordinates, part[3], aspect);
+      for (let i = 3; i < part.length; i += 2) coordinates.push(this.toDegrees((x += part[i]), (y += part[i + 1])));
+      return this.part(dimension, coordinates);
+    });
+  }
+
   fromGeoJSON({ type, coordinates, geometries }, radius) {
     const members = geometries ?? (type.startsWith("Multi") && coordinates.map((each) => ({ type: type.slice(5), coordinates: each })));
     if (members) return members.flatMap((member) => this.fromGeoJSON(member, radius));
@@ -205,10 +250,11 @@ class Viewer {
   }
 
   showTip({ latlng, containerPoint: { x, y } }) {
-    const { tip } = this, item = this.layers.reduceRight((found, layer) => found ?? layer.find(latlng, 12), undefined);
-    tip.hidden = !item;
-    if (!item) return;
-    tip.textContent = item.label;
+    const { tip } = this, item = [this.streets, ...this.layers].reduceRight((found, layer) => found ?? layer?.find(latlng, 12), undefined);
+    const lines = [item, this.districts?.find(latlng, 0)].flatMap((each) => each?.label ?? []);
+    tip.hidden = !lines.length;
+    if (tip.hidden) return;
+    tip.textContent = lines.join("\n");
     tip.style.left = `${Math.max(0, Math.min(x - tip.offsetWidth / 2, this.map.getSize().x - tip.offsetWidth))}px`;
     tip.style.top = `${Math.max(0, y - tip.offsetHeight - 14)}px`;
   }
@@ -234,7 +280,6 @@ class ReportViewer extends Viewer {
     frame.style.aspectRatio = ((east - west) * Math.cos(((south + north) * Math.PI) / 360)) / (north - south);
     super(frame, data, { maxBounds: data.box, maxBoundsViscosity: 1 });
     const { map, box } = this;
-    this.toDegrees = (x, y) => [west + x / data.unitsPerDegree, south + y / data.unitsPerDegree];
     L.rectangle(box, { pane: "tilePane", stroke: false, color: "#fbfbfc", fillOpacity: 1, interactive: false }).addTo(map);
     this.setBackground(data);
     const isZoomedIn = () => map.getZoom() > map.getMinZoom() + 0.01;
@@ -252,17 +297,6 @@ class ReportViewer extends Viewer {
       if (event.deltaY >= 0 && !isZoomedIn()) event.stopImmediatePropagation();
     }, { capture: true, passive: true });
     this.addLayer();
-  }
-
-  // Reads a shape that `encode_shapes` wrote.
-  decode(parts, aspect) {
-    return parts.map((part) => {
-      let [dimension, x, y] = part;
-      const coordinates = [this.toDegrees(x, y)];
-      if (dimension === POINT) return this.part(POINT, coordinates, part[3], aspect);
-      for (let i = 3; i < part.length; i += 2) coordinates.push(this.toDegrees((x += part[i]), (y += part[i + 1])));
-      return this.part(dimension, coordinates);
-    });
   }
 
   show(items, styles) {

@@ -11,7 +11,7 @@ from mcs_hybrid.geo import Box
 from mcs_hybrid.live import asks, fix_store, queries, spec_store
 from mcs_hybrid.live.settings import load_revision, load_settings
 from mcs_hybrid.report.maps.backdrop import campaign_backdrop
-from mcs_hybrid.report.maps.viewer import bounds
+from mcs_hybrid.report.maps.encoding import bounds
 from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.routes.page_html import PageHtml
 from mcs_hybrid.service.routes.queries import json_response, task_features
