@@ -69,8 +69,12 @@ class FastmmMatcher:
             for part in result.subtrajectories:
                 for segment in part.segments:
                     fix_point[first + segment.p0.trajectory_index] = len(points)
+                    # The offsets on a segment's first edge are measured from where it is entered.
+                    entry = segment.p0.offset_from_start_of_edge
                     for edge in segment.edges:
-                        points += self._points(edge)
+                        lowest = segment.p1.offset_from_start_of_edge if edge.reversed else entry
+                        points += self._points(edge, lowest)
+                        entry = 0
                     fix_point[first + segment.p1.trajectory_index] = len(points) - 1
             starts.append(len(points))
         x, y, street, from_m, to_m = np.array(points).reshape(-1, 5).T
@@ -93,10 +97,10 @@ class FastmmMatcher:
     def _project(self, lon, lat):
         return (np.column_stack([lon, lat]) - self.origin) * self.scale
 
-    def _points(self, edge):
+    def _points(self, edge, entry):
         """A row of x, y, street, from and to for each point of a matched edge."""
         (street, backward), points = divmod(edge.edge_id, 2), edge.points
-        shares = [point.edge_offset / self.edge_lengths[street] for point in points]
+        shares = [(entry + point.edge_offset) / self.edge_lengths[street] for point in points]
         metres = [abs(backward - share) * self.network.length_m[street] for share in shares]
         legs = [*((street, *leg) for leg in pairwise(metres)), (-1, 0, 0)]
         return [(point.x, point.y, *leg) for point, leg in zip(points, legs, strict=False)]

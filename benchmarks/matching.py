@@ -7,8 +7,6 @@ Times are processor seconds. The parts are:
   scale    all the cabs' fixes, a day at a time, with the peak memory
 """
 
-import gzip
-import json
 import os
 import time
 from dataclasses import replace
@@ -20,7 +18,7 @@ from benchmarks import common
 from mcs_hybrid.geo import Box
 from mcs_hybrid.streets.accuracy import hide_fixes
 from mcs_hybrid.streets.matching import MapMatcher
-from mcs_hybrid.streets.network import StreetNetwork
+from mcs_hybrid.streets.street_map import read_streets
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces import read_traces
 from mcs_hybrid.traces.paths import Paths
@@ -37,28 +35,19 @@ TEST_DAY = int(np.datetime64("2008-05-27T07:00", "us").astype(np.int64))
 WINDOW = 10 * MINUTE
 
 # These settings gave fastmm its best results among those that were tried.
-FASTMM_ON_ROUTES = {"route_seconds": 400, "gps_error": 50, "reverse_tolerance": 20}
+FASTMM_ON_ROUTES = {"route_seconds": 400, "gps_error": 30, "reverse_tolerance": 20}
 FASTMM_ON_CABS = {"route_seconds": 240, "gps_error": 15, "reverse_tolerance": 20}
-
-
-def load_streets(file):
-    """The network in one of the data's GeoJSON files."""
-    features = json.loads(gzip.decompress(file.read_bytes()))["features"]
-    return StreetNetwork.from_lines(
-        [feature["geometry"]["coordinates"] for feature in features],
-        direction=[int(feature["properties"]["oneway"] in (True, "yes")) for feature in features],
-        classes=[feature["properties"].get("highway") for feature in features],
-    )
 
 
 def load_drive(folder):
     """A drive's network, its fixes, and the metres of each street that were truly driven."""
-    network = load_streets(folder / "streets.geojson.gz")
+    streets = read_streets(folder / "streets.geojson.gz")
     fixes, truth = pl.read_csv(folder / "fixes.csv.gz"), pl.read_csv(folder / "truth.csv")
     columns = (fixes["time"] * SECOND, fixes["lat"], fixes["lon"])
     paths = Paths(("car",), np.array([0, len(fixes)]), *(column.to_numpy() for column in columns))
-    share = np.bincount(truth["id"], truth["driven"], len(network))
-    return network, paths, share * network.length_m
+    share = dict(zip(truth["id"].cast(pl.String), truth["driven"], strict=True))
+    driven = np.array([share.get(street, 0) for street in streets.ids])
+    return streets.network, paths, driven * streets.network.length_m
 
 
 def thin(paths, seconds):
@@ -108,7 +97,7 @@ def routes(data, with_fastmm):
 
 
 def load_cabs(data):
-    network = load_streets(data / "sf-streets" / "streets.geojson.gz")
+    network = read_streets(data / "sf-streets" / "streets.geojson.gz").network
     return network, Paths.of(read_traces(data / "sf-cabs.tar.gz"))
 
 
@@ -196,14 +185,14 @@ def scale(data, _):
 
 
 def main() -> None:
-    parser = common.flags(__doc__)
+    parser = common.make_parser(__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--no-fastmm", action="store_true", help="leave out the slow baseline")
     options = parser.parse_args()
     os.environ["RAYON_NUM_THREADS"] = "1"
     for part in (routes, cabs, windows, scale):
         if part.__name__ in options.parts:
-            common.apart(part, options.data, not options.no_fastmm)
+            common.in_new_process(part, options.data, not options.no_fastmm)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import heapq
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, count, pairwise
 
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.streets.model import street_pace
@@ -149,6 +149,9 @@ class ReferenceMatcher:
 
     def __init__(self, matcher):
         self.model, self.max_gap = matcher.model, matcher.max_gap / 1e6
+        self.saw_tie = False
+        """Whether two routes between the same links were equally cheap."""
+        self.serial = count()
         self.route_limit = int(matcher.route_seconds / 0.1)
         self.edges, pace = edges_of(matcher.network), street_pace(matcher.network)
         self.links = [
@@ -167,13 +170,13 @@ class ReferenceMatcher:
         choices = [other for other in self.links if other.vertices[0].node == node]
         counts = [next(history) if history else 0 for _ in choices]
         turns = {}
-        for choice, count in zip(choices, counts, strict=True):
+        for choice, taken in zip(choices, counts, strict=True):
             a = segment_offset(link.vertices[-2].position, link.vertices[-1].position)
             b = segment_offset(choice.vertices[0].position, choice.vertices[1].position)
             cosine = (a[0] * b[0] + a[1] * b[1]) / math.hypot(*a) / math.hypot(*b)
             by_angle = model.turn_seconds * (1 - cosine)
             by_history = -model.history_seconds * math.log(
-                (count + 1) / (sum(counts) + len(counts))
+                (taken + 1) / (sum(counts) + len(counts))
             )
             seconds = between(
                 by_angle, by_history, sum(counts) / (sum(counts) + model.history_prior)
@@ -189,16 +192,18 @@ class ReferenceMatcher:
 
     def cheapest_route(self, source, target):
         """The cost in tenths of a second and the links, or infinity and None."""
-        queue, done, pushed = [(0, 0, [source])], set(), 0
+        queue, done, arrivals = [(0, 0, [source])], set(), Counter()
         while queue:
             cost, _, route = heapq.heappop(queue)
             if route[-1] is target:
+                steps = accumulate(self.turns[a][b] for a, b in pairwise(route))
+                self.saw_tie |= any(arrivals[key] > 1 for key in zip(route[1:], steps, strict=True))
                 return cost, route
             if route[-1] not in done:
                 done.add(route[-1])
                 for link, step in self.turns[route[-1]].items():
-                    pushed += 1
-                    heapq.heappush(queue, (cost + step, pushed, [*route, link]))
+                    arrivals[link, cost + step] += 1
+                    heapq.heappush(queue, (cost + step, next(self.serial), [*route, link]))
         return math.inf, None
 
     def candidates(self, position):
@@ -314,7 +319,7 @@ class ReferenceMatcher:
 
     def jitter_count(self, states):
         """How many of the states lead up to the last stop that is near the first of them."""
-        count = 0
+        length = 0
         for number, state in enumerate(states, 1):
             place = state.place
             if (
@@ -322,8 +327,8 @@ class ReferenceMatcher:
                 or distance(states[0].place.position, place.position) > self.model.jitter_m
             ):
                 break
-            count = number if state.stood else count
-        return count
+            length = number if state.stood else length
+        return length
 
     def driven(self, state):
         """The (street, from, to) of all that was driven up to a state, without the jitter."""
@@ -353,5 +358,5 @@ def leg(origin, observation):
 
 
 def is_drivable(origin, observation):
-    metres, seconds = leg(origin, observation)
-    return metres <= 250 + 50 * seconds
+    seconds = observation.times[0] - origin.times[-1]
+    return distance(origin.position, observation.position) <= 250 + 50 * seconds

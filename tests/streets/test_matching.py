@@ -231,3 +231,10 @@ def test_the_result_is_the_same_at_any_number_of_threads():
 def test_a_constant_out_of_range_is_refused():
     with pytest.raises(InputError, match="out of range"):
         MapMatcher(network(LONG_STREET), MAX_GAP, model=MatchingModel(noise_m=0))
+
+
+def test_a_line_that_is_closed_to_cars_is_never_driven():
+    footway = [(0, 0), (0, 12), (3000, 12), (3000, 0)]
+    streets = network(LONG_STREET, footway, classes=["residential", "closed"])
+    assert driven(streets, tracks(east(500, 1500, north=12))) == {0: 1000}
+    assert driven(network(footway, classes=["closed"]), tracks(east(500, 1500, north=12))) == {}

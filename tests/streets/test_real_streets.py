@@ -1,8 +1,5 @@
 """Map matching on real networks and drives."""
 
-import gzip
-import json
-
 import numpy as np
 import pytest
 
@@ -10,6 +7,7 @@ from benchmarks import matching as benchmark
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.streets.accuracy import check_hidden_fixes
 from mcs_hybrid.streets.matching import MapMatcher
+from mcs_hybrid.streets.street_map import read_streets
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Paths
 from tests.streets.shapes import MAX_GAP
@@ -18,10 +16,8 @@ from tests.streets.shapes import MAX_GAP
 @pytest.fixture(scope="module")
 def city(real_data):
     """A matcher for San Francisco, and each street's properties."""
-    file = real_data / "sf-streets" / "streets.geojson.gz"
-    features = json.loads(gzip.decompress(file.read_bytes()))["features"]
-    properties = [feature["properties"] for feature in features]
-    return MapMatcher(benchmark.load_streets(file), MAX_GAP), properties
+    streets = read_streets(real_data / "sf-streets" / "streets.geojson.gz")
+    return MapMatcher(streets.network, MAX_GAP), streets.properties.to_dicts()
 
 
 def longest_chain(network, properties, chosen):

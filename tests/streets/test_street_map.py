@@ -18,8 +18,7 @@ import shapely
 
 from mcs_hybrid import InputError, read_traces
 from mcs_hybrid.readers import shape_table
-from mcs_hybrid.streets.network import STREET_CLASSES
-from mcs_hybrid.streets.street_columns import CLOSED_CLASS
+from mcs_hybrid.streets.network import CLOSED_CLASS, STREET_CLASSES
 from mcs_hybrid.streets.street_map import check_overlap, read_streets
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "streets"

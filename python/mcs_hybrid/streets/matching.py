@@ -42,7 +42,7 @@ class MapMatcher:
         # Without classes, a motorway is costed as a slow street, so its routes cost more.
         factor = max(LEAST_ROUTE_FACTOR, SUSTAINED_SPEED * pace.min(initial=1))
         self.route_seconds = float(factor * max_gap / SECOND + EXTRA_ROUTE_SECONDS)
-        """The highest cost of a route between two fixes."""
+        """The highest cost of a route between two fixes. The core allows 3,000 at most."""
         self._core = _core.MapMatcher(
             network.graph,
             pace=pace.ravel(),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcs_hybrid.arrays import Floats
-from mcs_hybrid.streets.network import STREET_CLASSES, Direction, StreetNetwork
+from mcs_hybrid.streets.network import CLOSED_CLASS, STREET_CLASSES, Direction, StreetNetwork
 
 CLASS_SPEED_KMH = {
     "unknown": 45,
@@ -24,6 +24,7 @@ CLASS_SPEED_KMH = {
     "living_street": 18,
     "service": 18,
     "track": 18,
+    CLOSED_CLASS: 0,
 }
 """The speed at which each class of street is costed."""
 SHARE_OF_LIMIT = 0.85
@@ -42,7 +43,7 @@ class MatchingModel:
     """
 
     merge_m: float = 15.0
-    """Fixes within this distance of the one before them that was kept form one observation."""
+    """A fix and the following fixes within this distance of it form one observation."""
     jitter_m: float = 50.0
     """Moves between an end of a path and a stop within this distance of it are jitter."""
     search_m: float = 70.0
@@ -68,9 +69,10 @@ class MatchingModel:
     usual_speed: float = 12.0
     """The excess cost of a route is what it costs beyond the straight line at this speed."""
     slack_seconds: float = 10.0
-    """A route is late by as much as its cost exceeds the available time and this slack."""
+    """A route is late by as much as its cost exceeds the available time and this slack. That time
+    is the interval, or 1.3 times what the straight line takes at `usual_speed` if that is more."""
     late_factor: float = 0.5
-    """Each second by which a route is late counts this much more than once."""
+    """Each second by which a route is late adds this many seconds to its excess cost."""
     longest_factor: float = 1.25
     """A route may cost this many times the available time, plus the slack and a U-turn."""
     top_speed: float = 70.0
@@ -92,14 +94,15 @@ class MatchingModel:
 def street_pace(network: StreetNetwork) -> Floats:
     """The seconds that a metre of each street costs, along its line and against it.
 
-    The cost is infinite against a one-way street. A speed limit counts only where the class is
-    unknown, because the class says more about which streets drivers choose.
+    The cost is infinite against a one-way street, and on a closed one. A speed limit counts only
+    where the class is unknown, because the class says more about which streets drivers choose.
     """
     by_class = np.array([CLASS_SPEED_KMH[name] for name in STREET_CLASSES])[network.street_class]
     by_limit = SHARE_OF_LIMIT * np.clip(network.speed_limit_kmh, *LIMIT_RANGE_KMH)
     has_class = network.street_class != STREET_CLASSES.index("unknown")
     speed_kmh = np.where(has_class | np.isnan(by_limit), by_class, by_limit)
-    pace: Floats = np.repeat(3.6 / speed_kmh[:, None], 2, axis=1)
+    with np.errstate(divide="ignore"):
+        pace: Floats = np.repeat(3.6 / speed_kmh[:, None], 2, axis=1)
     pace[network.direction == Direction.BACKWARD, 0] = np.inf
     pace[network.direction == Direction.FORWARD, 1] = np.inf
     return pace

@@ -30,8 +30,11 @@ STREET_CLASSES = (
     "living_street",
     "service",
     "track",
+    "closed",
 )
-"""OpenStreetMap's `highway` values. Files store an index into this, so only append to it."""
+"""OpenStreetMap's `highway` values, and `CLOSED_CLASS`. Files store an index, so only append."""
+CLOSED_CLASS = "closed"
+"""The class of a line that no car may drive, such as a footway. No path is matched to it."""
 
 
 class Direction(IntEnum):

@@ -11,12 +11,9 @@ from mcs_hybrid.arrays import Floats
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.formats.gis.osm import ACCESS_TAGS, NO_ACCESS
 from mcs_hybrid.readers.shape_table import ShapeTable
-from mcs_hybrid.streets.network import STREET_CLASSES, Direction
+from mcs_hybrid.streets.network import CLOSED_CLASS, STREET_CLASSES, Direction
 
 logger = logging.getLogger(__name__)
-
-CLOSED_CLASS = "track"
-"""The class of a line that a car can't drive. No class attracts the matcher less."""
 
 _KMH_PER_MPH = 1.609344
 _MAX_SPEED = 200

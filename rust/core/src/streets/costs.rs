@@ -56,7 +56,8 @@ pub struct LinkCosts {
     /// The seconds that a metre of each link costs. It is infinite against a one-way street.
     pub pace: Vec<f64>,
     /// For each open link, the open links that leave its end. A turn's number is its index among
-    /// all the items. Stored counts of turns rely on these numbers.
+    /// all the items. Stored counts of turns rely on these numbers, and thus on how
+    /// `StreetGraph` cuts and orders its edges.
     next_links: Lists,
     /// For each open link, the open links that lead into its start.
     previous_links: Lists,

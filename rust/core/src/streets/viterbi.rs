@@ -171,6 +171,8 @@ impl<'a> Viterbi<'a> {
             model.search_m,
             &mut self.projections,
         );
+        let paces = |edge| [false, true].map(|back| costs.pace[Link::new(edge, back).index()]);
+        self.projections.retain(|found| paces(found.edge).iter().any(|pace| pace.is_finite()));
         let distances = self.projections.iter().map(|projection| projection.squared_distance);
         let furthest = distances.fold(f64::INFINITY, f64::min).sqrt() + model.search_margin_m;
         self.projections.retain(|projection| projection.squared_distance <= furthest * furthest);
@@ -190,8 +192,8 @@ impl<'a> Viterbi<'a> {
                         .iter()
                         .any(|&before| Link(before) != link.reversed());
                 if pace.is_finite() && !is_duplicate {
-                    let place = Place { link, position, metres, seconds: along * pace };
-                    self.candidates.push((place, squared_distance));
+                    let candidate = Place { link, position, metres, seconds: along * pace };
+                    self.candidates.push((candidate, squared_distance));
                 }
             }
         }
