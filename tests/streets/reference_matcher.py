@@ -208,7 +208,8 @@ class ReferenceMatcher:
 
     def candidates(self, position):
         nearest = []
-        for edge, (_, vertices) in enumerate(self.edges):
+        for edge in sorted({link.edge for link in self.links}):  # Closed edges have no link.
+            _, vertices = self.edges[edge]
             points = []
             for a, b in pairwise(vertices):
                 (x, y), (end_x, end_y) = offset(position, a.position), offset(position, b.position)
