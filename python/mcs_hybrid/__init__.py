@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mcs_hybrid.experiment.run import Experiment as Experiment
     from mcs_hybrid.experiment.run import run_experiment as run_experiment
     from mcs_hybrid.experiment.score_predictors import score_predictors as score_predictors
+    from mcs_hybrid.fleet_coverage.result import Coverage as Coverage
     from mcs_hybrid.live.campaign import Campaign as Campaign
     from mcs_hybrid.live.queries import Recruit as Recruit
     from mcs_hybrid.live.queries import Status as Status
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from mcs_hybrid.policies.base import Situation as Situation
     from mcs_hybrid.replaying.replay import Replay as Replay
     from mcs_hybrid.replaying.replay import replay as replay
+    from mcs_hybrid.report.coverage.run import coverage as coverage
     from mcs_hybrid.report.write import write_report as write_report
     from mcs_hybrid.selection import Selection as Selection
     from mcs_hybrid.selection import select as select
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
 # heavy library.
 _MODULE_OF = {
     "Campaign": "live.campaign",
+    "Coverage": "fleet_coverage.result",
     "Equipment": "equipping.result",
     "Experiment": "experiment.run",
     "Grid": "model.grid",
@@ -62,6 +65,7 @@ _MODULE_OF = {
     "Study": "study.results",
     "Traces": "traces",
     "__version__": "_core",
+    "coverage": "report.coverage.run",
     "equip": "equipping.equip",
     "read_traces": "traces",
     "replay": "replaying.replay",

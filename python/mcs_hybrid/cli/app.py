@@ -9,6 +9,7 @@ import typer
 from mcs_hybrid.cli.campaign import campaign
 from mcs_hybrid.cli.console import show_notices
 from mcs_hybrid.cli.convert import convert
+from mcs_hybrid.cli.coverage import coverage
 from mcs_hybrid.cli.equip import equip
 from mcs_hybrid.cli.experiment import experiment
 from mcs_hybrid.cli.inspect import inspect
@@ -26,6 +27,7 @@ app = typer.Typer(
 )
 app.command()(experiment)
 app.command()(study)
+app.command()(coverage)
 app.command()(equip)
 app.command()(replay)
 app.add_typer(campaign)

@@ -12,6 +12,7 @@ from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.days_and_vehicles import format_days
 from mcs_hybrid.experiment.run import Experiment, check_folder
+from mcs_hybrid.fleet_coverage.result import Coverage
 from mcs_hybrid.live.campaign import Campaign
 from mcs_hybrid.live.report_data import load_report_data
 from mcs_hybrid.outputs import atomic_folder
@@ -21,6 +22,7 @@ from mcs_hybrid.report.comparisons import claims
 from mcs_hybrid.report.comparisons.sample_map import sample_map
 from mcs_hybrid.report.comparisons.setting import SettingSection
 from mcs_hybrid.report.comparisons.sweep import sweep_section
+from mcs_hybrid.report.coverage.files import save_coverage
 from mcs_hybrid.report.equip.files import save_equipment
 from mcs_hybrid.report.parts.figures import data_note
 from mcs_hybrid.report.parts.page import format_settings, write_page
@@ -30,15 +32,15 @@ from mcs_hybrid.study.run_log import lock_folder, open_run_log
 
 
 def write_report(
-    results: Experiment | Replay | Equipment | Campaign | Study | str | PathLike[str],
+    results: Experiment | Replay | Equipment | Coverage | Campaign | Study | str | PathLike[str],
     *,
     out: str | PathLike[str] | None = None,
 ) -> Path:
     """Write `report.html`, and return its path.
 
     Args:
-        results: An experiment, a replay, a choice of vehicles, a live campaign, a study, or the
-            folder of a study, finished or not.
+        results: An experiment, a replay, a choice of vehicles, a fleet's coverage, a live campaign,
+            a study, or the folder of a study, finished or not.
         out: The folder for the report and its tables. A study takes no `out`, because its report
             and figures go in the study's own folder.
     """
@@ -59,6 +61,8 @@ def write_report(
         save_replay(results, folder)
     elif isinstance(results, Equipment):
         save_equipment(results, folder)
+    elif isinstance(results, Coverage):
+        save_coverage(results, folder)
     else:
         save_account(load_report_data(results.path), folder)
     return folder / "report.html"

@@ -1,0 +1,73 @@
+"""The `mcs-hybrid coverage` command and its flags."""
+
+import json
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.campaign import Json
+from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
+from mcs_hybrid.cli.flags.streets import Districts, Streets
+from mcs_hybrid.cli.flags.traces import ReadingFlags
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class CoverageFlags:
+    """The flags that `coverage` passes on to `CoverageOptions`."""
+
+    streets: Streets = None
+    districts: Districts = None
+    days: Annotated[str | None, flag("FROM..TO", "The days to count.", "all")] = None
+    box: Annotated[
+        str | None, flag("WEST,SOUTH,EAST,NORTH", "Count only the streets or cells in this area.")
+    ] = None
+    cell: Annotated[float | None, flag("METRES", "Without --streets: the side of a cell.", 200)] = (
+        None
+    )
+    max_gap: Annotated[
+        str | None,
+        flag("DURATION", "The longest gap in a path.", "3m, or 2.5 median gaps if longer"),
+    ] = None
+
+
+@with_groups
+def coverage(
+    traces: Annotated[
+        list[str] | None,
+        Argument(help="Files, folders or archives. Without any, a synthetic town."),
+    ] = None,
+    *,
+    counting: CoverageFlags,
+    out: Annotated[
+        Path | None, flag("DIR", "A folder for the streets as GeoJSON, the paths, and a report.")
+    ] = None,
+    as_json: Json = False,
+    reading: ReadingFlags,
+) -> None:
+    """Show which streets a fleet drives, and how often.
+
+    \b
+    Example:
+      mcs-hybrid coverage cabs.tar.gz --streets city.osm.pbf --out driven
+    """
+    from mcs_hybrid.report.coverage.files import check_folder, save_coverage
+    from mcs_hybrid.report.coverage.run import coverage as run
+    from mcs_hybrid.report.coverage.text import coverage_json, coverage_text
+
+    settings = to_keywords(counting, reading)
+    if out:
+        check_folder(out)
+    with progress_bar("Reading and counting") as progress:
+        result = run(traces or None, paths=out is not None, progress=progress, **settings)
+    print(json.dumps(coverage_json(result), indent=2) if as_json else coverage_text(result))
+    if out:
+        with progress_bar("Writing the files"):
+            save_coverage(result, out)
+        log.info("Wrote %s, and the files beside it.", out / "report.html")

@@ -1,0 +1,1 @@
+"""Counts which streets or cells a fleet drives, and how often."""

@@ -1,0 +1,57 @@
+"""Sentences that warn when a result of `coverage` may mislead."""
+
+from collections.abc import Mapping
+from datetime import date
+from statistics import median
+from typing import Any
+
+from mcs_hybrid.experiment.days_and_vehicles import format_days
+from mcs_hybrid.messages import plural
+
+_MIN_HIDDEN_FIXES = 50
+"""With fewer hidden fixes than this, the hidden-fix check says little."""
+_MIN_PASSED_SHARE = 0.7
+"""The matching is poor if it passes less than this share of the hidden fixes."""
+_MAX_OFF_NETWORK_SHARE = 0.25
+"""There is a caution if more than this share of the distance is off the network."""
+_PARTIAL_DAY_SHARE = 0.25
+"""A first or last day is partial if it has less than this share of the median day's fixes."""
+
+
+def about_accuracy(accuracy: Mapping[str, Any]) -> list[str]:
+    """Cautions about the hidden-fix check, and about driving off the network."""
+    cautions = []
+    if not accuracy["hidden_fixes"]:
+        cautions.append(
+            "The hidden-fix check can't be made, so the accuracy is unknown. The check needs three "
+            "fixes in a row of a moving vehicle, each at most half of --max-gap after the last."
+        )
+    elif accuracy["hidden_fixes"] < _MIN_HIDDEN_FIXES:
+        cautions.append(
+            f"The hidden-fix check could hide only {accuracy['hidden_fixes']} of the fixes, which "
+            "is too few to say how accurate the matching is."
+        )
+    elif accuracy["passed"] < _MIN_PASSED_SHARE:
+        cautions.append(
+            "The matching is poor, so don't rely on the result for any single street. The fixes "
+            "may be too far apart or too noisy, or the network may lack streets or have wrong "
+            "one-way directions."
+        )
+    if (accuracy["off_network"] or 0) > _MAX_OFF_NETWORK_SHARE:
+        cautions.append(
+            "Much of the driving is off the network, and counts for no street. Either the fleet "
+            "leaves the area of --streets, or that file lacks streets."
+        )
+    return cautions
+
+
+def about_days(fix_counts: Mapping[date, int]) -> list[str]:
+    """A caution if the traces cover only a small part of their first or last day."""
+    min_fixes = _PARTIAL_DAY_SHARE * median(fix_counts.values())
+    ends = sorted({min(fix_counts), max(fix_counts)})
+    partial = tuple(day for day in ends if fix_counts[day] < min_fixes)
+    text = (
+        f"The average day includes {plural(len(partial), 'day')} with few fixes "
+        f"({format_days(partial)}). To count only full days, give --days."
+    )
+    return [text] if partial else []

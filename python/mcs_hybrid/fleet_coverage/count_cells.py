@@ -1,0 +1,110 @@
+"""Counts the grid cells that a fleet enters, for users who have no street network."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+import shapely
+
+from mcs_hybrid import _core
+from mcs_hybrid.arrays import Floats, Shapes
+from mcs_hybrid.equipping.places import MAX_UNITS, CellPlaces
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.fleet_coverage import cautions, tables
+from mcs_hybrid.fleet_coverage.distinct_vehicles import DistinctVehicles
+from mcs_hybrid.fleet_coverage.fleet_days import FleetDays
+from mcs_hybrid.fleet_coverage.result import Coverage
+from mcs_hybrid.geo import METRES_PER_DEGREE, Box
+from mcs_hybrid.streets.districts import Districts
+from mcs_hybrid.traces.paths import Paths
+
+
+class CellCounter:
+    """Counts the vehicles and days of each cell that a straight line between two fixes enters."""
+
+    def __init__(
+        self, fleet: FleetDays, districts: Districts | None, box: Box | None, cell_m: float
+    ) -> None:
+        self._fleet, self._districts, self._box, self._cell_m = fleet, districts, box, cell_m
+        self._places = CellPlaces(cell_m, box, Paths.of(fleet.sample))
+        self._vehicles = DistinctVehicles(len(fleet.archive.users))
+        self._days = np.zeros(0, np.int64)
+
+    def add_day(self, day: date, report_share: Callable[[float], None]) -> None:
+        """Count the next day. `report_share` is told how much of the day is done."""
+        max_gap, edges = self._fleet.max_gap, np.array(self._fleet.bounds(day))
+        paths = self._fleet.load(day, max_gap)
+        vehicles = np.arange(len(paths.users))
+        try:
+            visits = self._places.find_visits(paths, max_gap, edges, vehicles, len(vehicles))
+        except InputError:  # The message is about the flags of `equip`.
+            raise InputError(
+                f"The fleet enters more than {MAX_UNITS:,} cells. Give a larger --cell or a --box."
+            ) from None
+        values = self._places.values
+        starts, cells, _ = _core.Span([visits], values, 1).frequencies(np.ones(len(vehicles)))
+        self._vehicles.add(np.repeat(vehicles, np.diff(starts)), cells)
+        self._days = np.pad(self._days, (0, len(values) - len(self._days)))
+        self._days += np.bincount(cells, minlength=len(values)) > 0
+        report_share(1)
+
+    def result(self, settings: dict[str, Any]) -> Coverage:
+        """The coverage of all the days. `settings` describes the run."""
+        is_entered = self._days > 0
+        shapes, days = self._places.shapes()[is_entered], self._days[is_entered]
+        lon, lat = shapely.get_coordinates(shapely.centroid(shapes)).round(7).T
+        vehicles = self._vehicles.counts(len(is_entered))[is_entered]
+        daily = days / len(self._fleet.fix_counts)
+        total = max(self._cells_in_box(), len(days))
+        return Coverage(
+            totals={
+                "cells": total,
+                "covered": round(len(days) / total, 4),
+                "covered_cells": len(days),
+                "daily": round(float(daily.sum()) / total, 4),
+                "daily_cells": round(float(daily.sum()), 1),
+            },
+            cells=pl.DataFrame({"lat": lat, "lon": lon, "vehicles": vehicles, "days": days}),
+            districts=self._district_table(lat, lon, daily),
+            cautions=cautions.about_days(self._fleet.fix_counts),
+            settings=settings | {"cell": self._cell_m},
+            _shapes=shapes,
+            _districts=self._districts,
+            _backdrop_fixes=self._fleet.sample,
+        )
+
+    def _cells_in_box(self) -> int:
+        """The number of cells in `--box`, or 0 without one."""
+        if not (box := self._box):
+            return 0
+        width = (box.east - box.west) * np.cos(np.radians((box.south + box.north) / 2))
+        sides = np.array([width, box.north - box.south]) * METRES_PER_DEGREE / self._cell_m
+        return int(np.ceil(sides).prod())
+
+    def _district_table(self, lat: Floats, lon: Floats, daily: Floats) -> pl.DataFrame | None:
+        """The share of each district's area that is in entered cells."""
+        if not (districts := self._districts):
+            return None
+        shapes = districts.shapes
+        if box := self._box:
+            shapes = shapely.clip_by_rect(shapes, box.west, box.south, box.east, box.north)
+        district = districts.locate(lat, lon)
+        district, daily = district[district >= 0], daily[district >= 0]
+        # Each district gets one more item, which stands for all its cells that were never entered.
+        entered = np.bincount(district, minlength=len(districts))
+        never = np.maximum(_area_m2(shapes) / self._cell_m**2 - entered, 0)
+        weight = np.append(np.ones(len(district)), never)
+        return tables.district_table(
+            districts,
+            np.append(district, np.arange(len(districts))),
+            np.append(daily, np.zeros(len(districts))),
+            np.zeros(len(weight)),
+            weight,
+        )
+
+
+def _area_m2(shapes: Shapes) -> Floats:
+    lat = np.nan_to_num(shapely.bounds(shapes)[:, 1::2].mean(axis=1))
+    return np.asarray(shapely.area(shapes) * np.cos(np.radians(lat)) * METRES_PER_DEGREE**2)

@@ -1,0 +1,1 @@
+"""The summary, the folder and the report of `coverage`."""

@@ -1,0 +1,108 @@
+"""The map of `coverage`: streets or cells, coloured by how often they were driven."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import shapely
+from markupsafe import Markup
+
+from mcs_hybrid.arrays import Ints, Shapes
+from mcs_hybrid.fleet_coverage.result import Coverage
+from mcs_hybrid.geo import Box
+from mcs_hybrid.messages import plural
+from mcs_hybrid.report.maps.backdrop import traces_backdrop
+from mcs_hybrid.report.maps.viewer import MAX_SHAPES, Layer, layer_map
+
+_NEVER_COLOUR = "#D55E00"
+_COLOURS = ("#A6D4F2", "#56A5E0", "#1768BE", "#08275E")
+"""The colours of four ranges of a number, the lowest first."""
+_OUTLIER_SHARE = 0.01
+"""The share of the cells' visits that may lie beyond each edge of the map, to omit long trips."""
+_MARGIN = 0.03
+"""The space around the shapes, as a share of their extent."""
+_DISTRICT_PERCENTS = (25, 50, 75)
+"""The limits between the colours of districts."""
+
+
+def coverage_map(coverage: Coverage) -> tuple[Markup, int]:
+    """The map as HTML, and how many streets or cells it leaves out to stay small."""
+    table = coverage.cells if coverage.streets is None else coverage.streets
+    assert table is not None
+    shapes = coverage._shapes
+    # Shapes that were driven come first, and then the longest.
+    shown = np.sort(np.lexsort([-shapely.length(shapes), -table["days"].to_numpy()])[:MAX_SHAPES])
+    table, shapes = table[shown], shapes[shown]
+    has_streets = coverage.streets is not None
+    box = _map_box(coverage, shapes, None if has_streets else table["vehicles"].to_numpy())
+    counts = ["passes", "vehicles", "days"] if has_streets else ["vehicles", "days"]
+    layers = {name.title(): _count_layer(table[name], has_streets) for name in counts}
+    if has_streets:
+        legend = {
+            "driven": {"color": "#C4C4C4", "width": 1},
+            "never driven": {"color": _NEVER_COLOUR, "width": 2.5},
+        }
+        layers["Never driven"] = Layer(legend, (table["passes"] == 0).cast(pl.Int64).to_numpy())
+    names = coverage._labels
+    labels = [names[row] for row in shown] if names else ["cell"] * len(shown)
+    if (districts := coverage._districts) and coverage.districts is not None:
+        hidden = np.full(len(districts), -1)
+        layers = {
+            name: replace(layer, kinds=np.append(layer.kinds, hidden))
+            for name, layer in layers.items()
+        }
+        layers["Districts"] = _district_layer(coverage.districts[: len(districts)], len(shapes))
+        shapes, labels = np.append(shapes, districts.shapes), labels + districts.names
+    fixes = coverage._backdrop_fixes
+    backdrop = None if fixes is None else traces_backdrop(fixes, box)
+    html = layer_map(box, shapes, layers, labels=labels, backdrop=backdrop)
+    return html, len(coverage._shapes) - len(shown)
+
+
+def _count_layer(counts: pl.Series, has_streets: bool) -> Layer:
+    """Colour the shapes by a count, in up to four ranges."""
+    values = counts.to_numpy()
+    most = max(int(values.max()), 1)
+    spacing = np.linspace if counts.name == "days" else np.geomspace
+    steps = spacing(1, most + 1, len(_COLOURS) + 1)[:-1]
+    digits = 2 if counts.name == "days" else 1
+    lows = sorted({min(round(float(f"{step:.{digits}g}")), most) for step in steps})
+    highs = [*(low - 1 for low in lows[1:]), most]
+    legend = {"never": {"color": _NEVER_COLOUR, "width": 1.2}} if has_streets else {}
+    for rank, (low, high) in enumerate(zip(lows, highs, strict=True), len(_COLOURS) - len(lows)):
+        style = {"width": 1.2 + 0.4 * rank} if has_streets else {"fill": 0.6}
+        name = f"{low:,} to {high:,}" if low < high else f"{low:,}"
+        legend[name] = {"color": _COLOURS[rank], **style}
+    kinds = np.searchsorted(lows, values, "right") - (not has_streets)
+    singular = {"passes": "pass", "vehicles": "vehicle", "days": "day"}[counts.name]
+    texts = [plural(1, singular) if n == 1 else f"{n:,} {counts.name}" for n in values.tolist()]
+    return Layer(legend, kinds, counts.name.title(), texts)
+
+
+def _district_layer(table: pl.DataFrame, shapes_before: int) -> Layer:
+    """Colour the districts, which follow the other shapes, by their coverage on an average day."""
+    limits = [0, *_DISTRICT_PERCENTS, 100]
+    legend = {
+        f"{low}% to {high}%": {"color": colour, "fill": 0.8, "outline": 1, "outlineColor": "#fff"}
+        for low, high, colour in zip(limits, limits[1:], _COLOURS, strict=False)
+    }
+    percent = 100 * table["daily"].to_numpy()
+    kinds = np.where(np.isnan(percent), -1, np.searchsorted(_DISTRICT_PERCENTS, percent, "right"))
+    texts = [
+        f"{daily or 0:.1%} on an average day, {covered or 0:.1%} at least once"
+        for daily, covered in table.select("daily", "covered").rows()
+    ]
+    kinds = np.append(np.full(shapes_before, -1), kinds)
+    return Layer(legend, kinds, "Covered on an average day", [""] * shapes_before + texts)
+
+
+def _map_box(coverage: Coverage, shapes: Shapes, weights: Ints | None) -> Box:
+    """The area that the map shows. With `weights`, far shapes of little weight are outside it."""
+    if coverage.settings["box"]:
+        return Box(*coverage.settings["box"])
+    shares = [0, 1] if weights is None else [_OUTLIER_SHARE, 1 - _OUTLIER_SHARE]
+    bounds = shapely.bounds(shapes)
+    edges = np.quantile(bounds, shares, axis=0, weights=weights, method="inverted_cdf")
+    low, high = edges[0, :2], edges[1, 2:]
+    margin = _MARGIN * (high - low).max()
+    return Box(*np.clip([low - margin, high + margin], [-180, -90], [180, 90]).ravel().tolist())
