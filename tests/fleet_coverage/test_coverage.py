@@ -242,7 +242,10 @@ def test_the_report_draws_the_streets_and_shows_names_as_text(tmp_path, browser_
 @pytest.mark.parametrize("seconds", [1, 60])
 def test_a_real_drive_agrees_with_its_true_route(real_data, seconds):
     folder = sorted((real_data / "true-routes").iterdir())[1]
-    fixes = pl.read_csv(folder / "fixes.csv.gz").gather_every(seconds)
+    fixes = pl.read_csv(folder / "fixes.csv.gz")
+    fixes = fixes.filter(
+        (pl.int_range(pl.len()) % seconds == 0) | (pl.col("time") == pl.max("time"))
+    )
     streets = coverage(fixes, streets=folder / "streets.geojson.gz").streets
     truth = pl.read_csv(folder / "truth.csv", schema_overrides={"id": pl.String})
     both = streets.join(truth, on="id", how="left", suffix="_true").fill_null(0)

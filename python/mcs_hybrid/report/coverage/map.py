@@ -12,7 +12,8 @@ from mcs_hybrid.fleet_coverage.result import Coverage
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import plural
 from mcs_hybrid.report.maps.backdrop import traces_backdrop
-from mcs_hybrid.report.maps.viewer import MAX_SHAPES, Layer, layer_map
+from mcs_hybrid.report.maps.encoding import MAX_SHAPES
+from mcs_hybrid.report.maps.viewer import Layer, layer_map
 
 _NEVER_COLOUR = "#D55E00"
 _COLOURS = ("#A6D4F2", "#56A5E0", "#1768BE", "#08275E")
@@ -55,7 +56,7 @@ def coverage_map(coverage: Coverage) -> tuple[Markup, int]:
         shapes, labels = np.append(shapes, districts.shapes), labels + districts.names
     fixes = coverage._backdrop_fixes
     backdrop = None if fixes is None else traces_backdrop(fixes, box)
-    html = layer_map(box, shapes, layers, labels=labels, backdrop=backdrop)
+    html = layer_map(box, shapes, layers, labels=labels, backdrop=backdrop, districts=districts)
     return html, len(coverage._shapes) - len(shown)
 
 
