@@ -38,6 +38,10 @@ KINDS = {"recorded": {"recorded": True}, "30 s notice": {"notice": "30s"}}
 RADII = (100, 250, 500)  # Metres.
 MIN_CASES = 100  # A calibration bin with fewer cases is ignored.
 MORNING = time(8)
+LEGEND = (
+    "The optimum is in tasks, and policies are percentages of it. Then come the lookahead's lead in"
+    " tasks, its released asks, and the widest gap between a tenth's predicted and observed rate."
+)
 
 
 @dataclass(frozen=True)
@@ -111,39 +115,68 @@ def recordings(
             yield Recording(make_spec(traces, tasks, {}, options), traces)
 
 
-def print_quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> None:
-    """Print a row for each kind and radius."""
-    common.header("stint", "radius, m", "optimum", *policies, "lead", "released", "calibration")
-    configs = {each: CampaignOptions(policy=each, stint="5m").policy_config() for each in policies}
-    for (name, kind), radius in product(KINDS.items(), RADII):
-        rows, chances = [], []
-        for recording in recordings(traces, city, radius, kind, seeds):
-            runs = {each: recording.run(BUDGET * MILLION, configs[each]) for each in policies}
-            best = optimum(recording.problem(BUDGET * MILLION), recording.candidates)
-            released = sum(each.state == "released" for each in runs["lookahead"].recruitments)
-            rows.append(
-                {each: run.value for each, run in runs.items()}
-                | {"day": recording.spec.timeline.start, "optimum": best.bound or best.value}
-                | {"released": released}
+class Scores:
+    """The results of some policies and of the optimum in several campaigns."""
+
+    COLUMNS = ("lead", "released", "calibration")
+
+    def __init__(self, policies: list[str]) -> None:
+        self._policies = policies
+        self._rows: list[dict[str, float]] = []
+        self._chances: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def add(self, recording: Recording) -> None:
+        """Run one campaign."""
+        runs = {
+            each: recording.run(
+                BUDGET * MILLION, CampaignOptions(policy=each, stint="5m").policy_config()
             )
-            chances.append(checks.predictions(recording))
-        table = pl.DataFrame(rows)
-        mean = table.mean().row(0, named=True)
-        runner_up = max((each for each in policies if each != "lookahead"), key=mean.get)
-        lead, error = mean_interval(
-            table.with_columns(lead=pl.col("lookahead") - pl.col(runner_up)), "lead"
+            for each in self._policies
+        }
+        best = optimum(recording.problem(BUDGET * MILLION), recording.candidates)
+        released = sum(each.state == "released" for each in runs["lookahead"].recruitments)
+        self._rows.append(
+            {each: run.value for each, run in runs.items()}
+            | {"day": recording.spec.timeline.start, "optimum": best.bound or best.value}
+            | {"released": released}
         )
-        tenths = checks.calibration(*map(np.concatenate, zip(*chances, strict=True)))
-        tenths = tenths.filter(pl.col("cases") >= MIN_CASES)
-        common.row(
-            name,
-            radius,
+        self._chances.append(checks.predictions(recording))
+
+    @property
+    def table(self) -> pl.DataFrame:
+        """A row for each campaign, with its day and the value of each policy."""
+        return pl.DataFrame(self._rows)
+
+    @property
+    def chances(self) -> tuple[np.ndarray, ...]:
+        """The predicted chances of all the campaigns, and whether each came true."""
+        return tuple(map(np.concatenate, zip(*self._chances, strict=True)))
+
+    def cells(self) -> list[str]:
+        """The optimum, each policy's percentage of it, and then `COLUMNS`."""
+        mean = self.table.mean().row(0, named=True)
+        runner_up = max((each for each in self._policies if each != "lookahead"), key=mean.get)
+        lead, error = mean_interval(
+            self.table.with_columns(lead=pl.col("lookahead") - pl.col(runner_up)), "lead"
+        )
+        tenths = checks.calibration(*self.chances).filter(pl.col("cases") >= MIN_CASES)
+        return [
             f"{mean['optimum']:.1f}",
-            *(f"{100 * mean[each] / mean['optimum']:.1f}" for each in policies),
+            *(f"{100 * mean[each] / mean['optimum']:.1f}" for each in self._policies),
             f"{lead:+.1f} ± {error:.1f}",
             f"{mean['released']:.1f}",
             f"{(tenths['observed'] - tenths['predicted']).abs().max():.3f}",
-        )
+        ]
+
+
+def print_quality(traces: Traces, city: City, seeds: range, policies: list[str]) -> None:
+    """Print a row for each kind and radius."""
+    common.header("stint", "radius, m", "optimum", *policies, *Scores.COLUMNS)
+    for (name, kind), radius in product(KINDS.items(), RADII):
+        scores = Scores(policies)
+        for recording in recordings(traces, city, radius, kind, seeds):
+            scores.add(recording)
+        common.row(name, radius, *scores.cells())
 
 
 def main() -> None:
@@ -152,11 +185,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="the seed of the first draw of tasks")
     parser.add_argument("--policies", nargs="+", default=list(POLICIES))
     args = parser.parse_args()
-    print(
-        "The optimum is in tasks, and policies are percentages of it. Then come the lookahead's"
-        " lead in tasks, its released asks, and the widest gap between a tenth's predicted and"
-        " observed rate."
-    )
+    print(LEGEND)
     for name in [args.only] if args.only else CITIES:
         city = CITIES[name]
         print(f"\n{name}: {len(city.days) * city.seeds_per_day} campaigns a row.")

@@ -75,6 +75,38 @@ def chances(own, samples, circles, begin, end, max_gap, fade):
     return [each / total if total else 0 for each in sums]
 
 
+def street_passes(points, streets, piece, begin, end):
+    """Whether a matched path drives over a piece, which is a circle followed by its street.
+
+    `streets` has the street of the leg that leaves each point, or a negative number.
+    """
+    lat, lon, _, opens, closes, street = piece
+    return any(
+        on == street >= 0
+        and (a[1:] != b[1:])
+        and nearest([(a, b)], (lat, lon, 0, opens, closes), begin, end) <= 1.5
+        for (a, b), on in zip(pairwise(points), streets, strict=False)
+    )
+
+
+def street_chances(own, samples, pieces, begin, end, fade):
+    """The chance of each piece. A sample is (points, streets, a point's index, weight, cut time).
+
+    A sample is moved in time but not in place, and counts for less if it starts far away.
+    """
+    total, sums = 0, [0] * len(pieces)
+    for points, streets, index, weight, cut in samples:
+        delay = own[0] - points[index][0]
+        if end - delay <= cut:
+            total += weight
+            far = math.hypot(*metres(*points[index][1:], *own[1:]))
+            moved = [(time + delay, lat, lon) for time, lat, lon in points[index:]]
+            for n, piece in enumerate(pieces):
+                if street_passes(moved, streets[index:], piece, begin, end):
+                    sums[n] += weight / (1 + (far / fade) ** 2)
+    return [each / total if total else 0 for each in sums]
+
+
 def expected_value(rows, values, needed):
     """The expected value, by enumerating which of the rows pass each piece."""
     total = 0

@@ -12,7 +12,9 @@ from mcs_hybrid import Campaign, InputError
 from mcs_hybrid.live import tokens
 from mcs_hybrid.live.database import FORMAT_VERSION, transaction
 from mcs_hybrid.live.settings import load_settings
+from mcs_hybrid.live.spec_store import load_spec
 from tests.sample_campaigns import at, fixes, paid, small_campaign, tasks
+from tests.street_campaigns import drive
 
 # Never remake these files. Each is a small synthetic campaign that has taken a few steps.
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -50,7 +52,7 @@ def test_format_1(tmp_path):
     assert (paid(step), step.budget_left) == ({"bob": ("école",)}, Decimal("7.25"))
 
 
-@pytest.fixture(params=["campaign-format-1.db", "format-1/own-policy.db"])
+@pytest.fixture(params=["campaign-format-1.db", "campaign-format-2.db", "format-1/own-policy.db"])
 def old(request, tmp_path):
     return Path(shutil.copy(FIXTURES / request.param, tmp_path))
 
@@ -125,3 +127,17 @@ def test_format_2(tmp_path):
     assert (bob.state, bob.tasks, campaign.status().value) == ("paid", ("école",), 3)
     campaign.undo()
     assert campaign.status() == status
+
+
+def test_format_3(tmp_path):
+    campaign = Campaign(shutil.copy(FIXTURES / "campaign-format-3.db", tmp_path))
+    assert campaign.ledger()["user", "state"].rows() == [("ann", "paid"), ("ann", "held")]
+    assert campaign.tasks()["id", "covered"].rows() == [("south", 1), ("cross", 0), ("north", 0)]
+    with transaction(campaign.path) as db:
+        spec = load_spec(db)
+    assert (len(spec.tasks.streets), spec.districts.names) == (31, ["south", "north"])
+    assert spec.fair
+
+    # The held stint is matched to the network that the file holds.
+    [ann] = campaign.step(drive("ann", 10, 12), at(20)).settled
+    assert (ann.state, ann.tasks, campaign.status().value) == ("paid", ("north",), 2)

@@ -4,12 +4,13 @@ import dataclasses
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.arrays import Bools, Floats
+from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.sensing.base import Sensing
 from mcs_hybrid.campaign.sensing.stint import StintSensing
@@ -29,7 +30,7 @@ from mcs_hybrid.model.timeline import MAX_SLOTS, Timeline, slot_length
 from mcs_hybrid.readers.time.parser import parse_timestamp
 from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.tasks.money import parse_money
-from mcs_hybrid.tasks.pieces import Pieces
+from mcs_hybrid.tasks.pieces import OFF_NETWORK, Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
 from mcs_hybrid.times import SECOND, format_duration, format_time, to_datetime
@@ -101,7 +102,15 @@ class CampaignSpec:
             seed=(self.seed,),
             cap=self.cap,
             pays_idle=False,
+            fair_district=self._fair_district,
         )
+
+    @cached_property
+    def _fair_district(self) -> Ints | None:
+        """`Problem.fair_district`. The pieces outside every district count as one more district."""
+        if not self.fair or self.districts is None:
+            return None
+        return self.districts.locate(self.pieces.lat, self.pieces.lon) + 1
 
     def with_tasks(self, more: list[Task]) -> "CampaignSpec":
         """This campaign with further tasks, and more slots if they need them, in the same box."""
@@ -110,7 +119,8 @@ class CampaignSpec:
         tasks, old = self.tasks.extended(more), self.timeline
         ends = [int(old.times[-1]), *(self.sensing.last_step_time(task.end) for task in more)]
         timeline = _timeline_between(old.start, max(ends), old.length, self.zone)
-        ranges = _ranges(tasks, self.training)
+        ranges = task_ranges(tasks, self.training)
+        _warn_of_lines_off_network(tasks, len(self.tasks))
         return dataclasses.replace(self, tasks=tasks, timeline=timeline, ranges=ranges)
 
 
@@ -136,6 +146,7 @@ def make_spec(
         from mcs_hybrid.streets.street_map import check_overlap
 
         check_overlap(tasks.streets, history)
+    _warn_of_lines_off_network(tasks)
     if districts := options.district_map:
         districts.check_overlap(tasks.pieces.lat, tasks.pieces.lon, "the tasks")
     grid = Grid(options.box or _tasks_near_fleet(tasks, history).box(), *options.grid)
@@ -161,7 +172,7 @@ def make_spec(
         policy=options.policy_config(),
         seed=int(options.seed),
         training=training,
-        ranges=_ranges(tasks, training),
+        ranges=task_ranges(tasks, training),
         sensing=sensing,
         districts=districts,
         fair=bool(options.fair),
@@ -184,7 +195,19 @@ def _sensing_for_fleet(
     return sensing
 
 
-def _ranges(tasks: TaskList, training: TrainingData) -> Ranges:
+def _warn_of_lines_off_network(tasks: TaskList, first_task: int = 0) -> None:
+    """Name the tasks, from `first_task` on, of which some part lies along no street."""
+    share = tasks.covered(tasks.pieces.passes * (tasks.pieces.street == OFF_NETWORK))
+    named = first_task + np.flatnonzero(share[first_task:])
+    named = named[np.argsort(-share[named], kind="stable")]
+    notes = [f" ({max(each, 0.01):.0%} of it)" for each in share[named].tolist()]
+    tasks.warn(
+        named, "with a part along no street of --streets, which nothing can serve", 10, notes
+    )
+
+
+def task_ranges(tasks: TaskList, training: TrainingData) -> Ranges:
+    """The parts of the grid's cells from which each piece is in range."""
     pieces = tasks.pieces
     circles = pieces.lat, pieces.lon, pieces.radius_m
     return circle_ranges(training.history.grid, *circles, training.positions)

@@ -24,6 +24,7 @@ class Problem:
         cap: The most times that one vehicle may be recruited.
         pays_idle: Whether a vehicle that serves nothing is still paid, as in the paper's
             experiments. A real campaign skips such a vehicle.
+        fair_district: With --fair, each piece's district, from 0. Otherwise None.
     """
 
     tasks: SlotTasks
@@ -35,6 +36,7 @@ class Problem:
     seed: tuple[int, ...]
     cap: int | None = None
     pays_idle: bool = True
+    fair_district: Ints | None = None
 
 
 @dataclass
@@ -71,7 +73,7 @@ class CampaignState:
         open: For each piece, whether it wants another pass.
         spent: The money that is paid or held.
         times_recruited: For each vehicle, how often it has been recruited.
-        passes_served: For each piece, the passes that it has had. A closed piece may be left out.
+        passes_served: For each piece, the passes that it has had.
         held: The recruitments that are not settled yet, in the order in which they were made.
         busy_until: For each vehicle, when its latest stint ends.
         barred: The vehicles that may not be recruited.
@@ -97,11 +99,15 @@ class CampaignState:
         """The state before the first step of a campaign with this many pieces."""
         return cls(np.ones(pieces, np.bool_))
 
+    def passes_done(self) -> Ints:
+        """`passes_served` as an array."""
+        done = np.zeros(len(self.open), np.int64)
+        done[list(self.passes_served)] = np.fromiter(self.passes_served.values(), np.int64)
+        return done
+
     def passes_needed(self, passes: Ints) -> Ints:
         """How many more passes each piece wants, given how many it wants in all."""
-        needed = passes.copy()
-        needed[list(self.passes_served)] -= np.fromiter(self.passes_served.values(), np.int64)
-        return np.where(self.open, needed, 0)
+        return np.where(self.open, passes - self.passes_done(), 0)
 
     def excluded_among(self, pieces: Ints) -> tuple[Ints, Ints]:
         """The excluded pairs as vehicles and positions in `pieces`, which must be ascending."""

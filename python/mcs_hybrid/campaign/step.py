@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
+from mcs_hybrid.campaign.fairness import with_fair_values
 from mcs_hybrid.campaign.sensing.base import Observation
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
 from mcs_hybrid.campaign.stored_policy import StoredPolicy
@@ -34,6 +35,10 @@ def step(
         counts = state.times_recruited
         asks_left[list(counts)] -= np.fromiter(counts.values(), np.int64)
     asks_left[[*state.barred, *observation.busy]] = 0
+    tasks, passes_needed = problem.tasks, state.passes_needed(problem.passes)
+    if problem.fair_district is not None:
+        expected = state.passes_done() + (passes_needed - observation.wanted)
+        tasks = with_fair_values(tasks, problem.fair_district, expected, observation.wanted)
     # The policy gets copies, so that it can neither change the state nor reach later slots through
     # the base of a NumPy view.
     now = Situation(
@@ -41,12 +46,12 @@ def step(
         period=problem.period,
         budget=problem.budget,
         budget_left=budget_left,
-        tasks=problem.tasks,
+        tasks=tasks,
         open=state.open.copy(),
         due=observation.due,
         serves=observation.serves,
         wanted=observation.wanted,
-        passes_needed=state.passes_needed(problem.passes),
+        passes_needed=passes_needed,
         recent=observation.recent.copy(),
         costs=problem.costs.copy(),
         asks_left=asks_left.copy(),

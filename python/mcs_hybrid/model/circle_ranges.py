@@ -25,6 +25,8 @@ _CIRCLE_POINTS = 8
 """A circle that would hold fewer lattice points than this gets this many extra points."""
 _UNIFORM_WEIGHT = 32
 """A uniform distribution over a cell has the same weight as this many fixes in the cell."""
+_POINTS_PER_QUERY = 100_000
+"""About how many (point, circle) pairs one query of the k-d tree finds."""
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -129,7 +131,13 @@ def _membership(points: Floats, circles: Floats, copies: Ints) -> sparse.csr_arr
             f"a point, where the limit is {MAX_RANGE_ENTRIES:,}. Use fewer tasks, smaller radii or "
             "a coarser --grid."
         )
-    found = (tree.query_ball_point(*circle) for circle in zip(centres, chord, strict=True))
+    # The tree returns Python lists, which take much memory, so it is queried in batches.
+    batches = np.array_split(np.arange(len(circles)), 1 + counts.sum() // _POINTS_PER_QUERY)
+    found = chain.from_iterable(
+        tree.query_ball_point(centres[batch], chord[batch], return_sorted=False)
+        for batch in batches
+        if len(batch)
+    )
     rows = np.fromiter(chain.from_iterable(found), np.int64)
     starts = np.concatenate([[0], np.cumsum(counts)])
     shape = points.shape[1], len(circles)

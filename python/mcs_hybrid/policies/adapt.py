@@ -5,6 +5,7 @@ from scipy import sparse
 
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.model.history import History
+from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.policies.base import Situation
 from mcs_hybrid.policies.greedy_fill import GreedyFill
@@ -64,11 +65,11 @@ class AdaptT(AdaptB):
 class AdaptS(AdaptB):
     """Prefers tasks that few vehicles pass: each weighs 1 / (1 + entropy of its visitors)."""
 
-    _entropy_cache: tuple[SlotTasks, Floats] | None = None
+    _entropy_cache: tuple[Ranges, Floats] | None = None
 
     def _weights(self, now: Situation) -> Floats:
-        if self._entropy_cache is None or self._entropy_cache[0] is not now.tasks:
-            self._entropy_cache = now.tasks, visitor_entropy(now.history, now.tasks)
+        if self._entropy_cache is None or self._entropy_cache[0] is not now.tasks.ranges:
+            self._entropy_cache = now.tasks.ranges, visitor_entropy(now.history, now.tasks)
         return 1.0 / (1 + self._entropy_cache[1][now.due])
 
 

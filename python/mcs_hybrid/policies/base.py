@@ -26,7 +26,8 @@ class Situation:
         period: How many slots the campaign has.
         budget: The campaign's whole budget.
         budget_left: The money that is neither paid nor held.
-        tasks: Every task, open or not.
+        tasks: Every task, open or not. With --fair, the values favour the districts that lag, and
+            change from slot to slot.
         open: For each task, whether it wants another pass.
         due: The open tasks that a vehicle recruited in this slot is in time for.
         serves: Vehicles by `due`: whether recruiting the vehicle now serves the task. For a stint,

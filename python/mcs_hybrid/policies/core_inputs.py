@@ -10,7 +10,7 @@ from mcs_hybrid.model.stints.historical_stints import HistoricalStints
 from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.policies.base import Situation
 
-# Every slot of a campaign has the same tasks and history, so each is converted only once.
+# The slots of a campaign share its history and, without --fair, its tasks. Each is converted once.
 _tasks_cache: WeakKeyDictionary[SlotTasks, _core.Tasks] = WeakKeyDictionary()
 _stints_cache: WeakKeyDictionary[HistoricalStints, _core.Offers] = WeakKeyDictionary()
 

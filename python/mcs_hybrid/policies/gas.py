@@ -37,7 +37,8 @@ class Gas:
         if now.stints:
             return plan_stints_by_gas(now, now.stints, self.substitute)
         if self._cache is None or self._cache[0] is not now.tasks:
-            mobility = Mobility(now.history, self.predictor)
+            # With --fair, the tasks have new values at every step.
+            mobility = self._cache[1] if self._cache else Mobility(now.history, self.predictor)
             self._cache = now.tasks, mobility, _core.Forecast(mobility.chain, core_tasks(now.tasks))
         _, mobility, forecast = self._cache
         plan = forecast.plan(core_situation(now, mobility), self.substitute)

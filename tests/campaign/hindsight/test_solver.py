@@ -54,6 +54,13 @@ def test_one_process_gives_every_answer_and_error(in_child):
     assert solver._children == kept != {}
 
 
+def test_a_solver_that_is_late_is_stopped_and_counts_as_out_of_time(in_child, monkeypatch):
+    monkeypatch.setattr(solver, "_GRACE_SECONDS", -60)
+    solver._stop_child()
+    result = solver.milp([-4, -3, -3], **KNAPSACK, options={"time_limit": 60})
+    assert (result.status, result.x, solver._children) == (1, None, {})
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("sent", ["SIGINT", "SIGKILL"])
 def test_a_signal_leaves_no_solver_running(sent):

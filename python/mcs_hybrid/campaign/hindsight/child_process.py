@@ -4,6 +4,7 @@ The two exchange pickled messages through the child's standard input and standar
 """
 
 import contextlib
+import math
 import os
 import pickle
 import queue
@@ -11,6 +12,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, TypeVar
@@ -62,12 +64,17 @@ class ChildProcess:
                 pipe.flush()
 
 
-def wait_for(events: "queue.SimpleQueue[T]") -> T:
-    """Wait for the next item of a queue, in a way that Ctrl-C can interrupt."""
+def wait_for(events: "queue.SimpleQueue[T]", seconds: float = math.inf) -> T:
+    """Wait for the next item of a queue, in a way that Ctrl-C can interrupt.
+
+    Raises `queue.Empty` if no item comes within `seconds`.
+    """
+    deadline = time.monotonic() + seconds
     # A wait with no timeout ignores Ctrl-C on Windows, and under polars' signal handler.
-    while True:
+    while time.monotonic() < deadline:
         with contextlib.suppress(queue.Empty):
             return events.get(timeout=0.2)
+    return events.get_nowait()
 
 
 def serve(main: Callable[[Callable[[], Any], Callable[[Any], None]], None]) -> NoReturn:

@@ -12,6 +12,7 @@ from mcs_hybrid import _core
 from mcs_hybrid.arrays import Floats, Ints, enumerate_runs
 from mcs_hybrid.campaign.hindsight import solver
 from mcs_hybrid.campaign.hindsight.candidates import Candidates
+from mcs_hybrid.campaign.hindsight.upper_bound import upper_bound
 from mcs_hybrid.campaign.simulator import Outcome
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
 from mcs_hybrid.errors import InputError
@@ -111,7 +112,7 @@ def _solve(problem: Problem, candidates: Candidates, seconds: float) -> tuple[In
     affordable = chosen[np.cumsum(costs[chosen]) <= budget]
     if result.status == 0 and len(affordable) == len(chosen):
         return chosen, None
-    bound = _value(problem, candidates, np.arange(count))
+    bound = min(_value(problem, candidates, np.arange(count)), upper_bound(problem, candidates))
     if result.mip_dual_bound is not None and np.isfinite(result.mip_dual_bound):
         bound = min(bound, -result.mip_dual_bound * scale)
     is_integral = bool(np.all(value == np.rint(value)))

@@ -2,7 +2,8 @@
 
 The solver, HiGHS, ignores signals until it has finished, so it runs in a child process that can be
 killed. That process takes about a second to start, so it is reused, and a small problem is first
-tried in this process with a short time limit.
+tried in this process with a short time limit. HiGHS can also run far past its time limit on a large
+problem, and the child is then killed.
 """
 
 import atexit
@@ -22,6 +23,8 @@ _QUICK_SECONDS = 1.0
 """The time limit for a first try in this process."""
 _SMALL_BYTES = 500_000
 """The largest pickled problem that is tried here. A large one can overrun its time limit."""
+_GRACE_SECONDS = 10.0
+"""How long after its time limit the child may answer. This includes the time to start it."""
 _OUT_OF_TIME = 1
 """The `status` of a result that reached its time limit."""
 
@@ -35,17 +38,17 @@ def milp(objective: Any, **keywords: Any) -> Any:
     if not is_main or not callable(signal.getsignal(signal.SIGINT)):
         return optimize.milp(objective, **keywords)  # Ctrl-C raises nothing here anyway.
     request = pickle.dumps((objective, keywords))
+    options = keywords.get("options") or {}
+    limit = options.get("time_limit", float("inf"))
     if os.getpid() not in _children and len(request) <= _SMALL_BYTES:
-        options = keywords.get("options") or {}
-        limit = options.get("time_limit", float("inf"))
         keywords["options"] = {**options, "time_limit": min(limit, _QUICK_SECONDS)}
         result = optimize.milp(objective, **keywords)
         if result.status != _OUT_OF_TIME or limit <= _QUICK_SECONDS:
             return result
-    return _solve_in_child(request)
+    return _solve_in_child(request, limit + _GRACE_SECONDS)
 
 
-def _solve_in_child(request: bytes) -> Any:
+def _solve_in_child(request: bytes, seconds: float) -> Any:
     child, replies = _children.get(os.getpid(), (None, queue.SimpleQueue()))
     try:
         if child is None or not child.is_alive():
@@ -54,7 +57,10 @@ def _solve_in_child(request: bytes) -> Any:
             child = ChildProcess(__name__, replies.put)
             _children[os.getpid()] = child, replies
         child.send(request)
-        reply = wait_for(replies)
+        reply = wait_for(replies, seconds)
+    except queue.Empty:
+        _stop_child()
+        return optimize.OptimizeResult(status=_OUT_OF_TIME, x=None, mip_dual_bound=None)
     except BaseException:
         _stop_child()
         raise

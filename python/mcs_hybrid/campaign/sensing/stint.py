@@ -33,8 +33,8 @@ _LIKELY = 0.5
 """`Situation.serves` is true where a stint has at least this chance."""
 _EXPECTED = 0.2
 """An ask names the pieces that have at least this chance or, if none has, the likeliest ones."""
-_SEARCH_M = 1000
-"""How far outside a piece's range `nearest_m` looks."""
+_SEARCH_MARGINS_M = (0, 100, 300, 1000)
+"""How far outside a piece's range `nearest_m` looks, in successive searches."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -211,12 +211,12 @@ class StintSensing(Sensing):
         return paths.passes(pieces.index(), tracks, *self.span(at), self.max_gap)
 
     def nearest_m(self, spec: "CampaignSpec", paths: Paths, tracks: Ints) -> Floats:
-        """As in `Sensing`, but NaN where no path came within `_SEARCH_M` of the piece's range."""
+        """As in `Sensing`, but NaN where no path came within the widest margin of the piece's range."""
         return self._nearest_m(spec.pieces, spec.timeline.times, paths, tracks)
 
     def _nearest_m(self, pieces: Pieces, step_times: Ints, paths: Paths, tracks: Ints) -> Floats:
         least = np.full(len(pieces), np.nan)
-        for margin_m in (0, _SEARCH_M):  # The wide search is slow, so it gets only what is left.
+        for margin_m in _SEARCH_MARGINS_M:  # A wider search is slower, and gets only what is left.
             widened = replace(pieces, radius_m=pieces.radius_m + margin_m)
             unfound = np.isnan(least)
             for begin, end in map(self.span, step_times.tolist()):
