@@ -82,7 +82,7 @@ def test_a_migrated_file_has_the_tables_of_a_new_one(old, tmp_path):
             rows = db.execute("SELECT name FROM sqlite_master WHERE name NOT LIKE 'sqlite%'")
             names = [name for (name,) in rows]
             columns = {name: db.execute(f"PRAGMA table_info({name})").fetchall() for name in names}
-            return columns, load_settings(db).keys()
+            return columns, load_settings(db).keys() - {"path_days"}  # Only stints have it.
 
     assert tables(old) == tables(
         small_campaign(tmp_path / "new.db", ("well", 0, 50, 0, 30, 1)).path

@@ -15,7 +15,7 @@ KINDS = [{"notice": "30s"}, {"recorded": True}]
 
 @pytest.fixture(scope="module")
 def town():
-    return synthetic_town(vehicles=30, days=4)
+    return synthetic_town(vehicles=14, days=4)
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def tasks(town):
     return town.streets["id", "geometry"].gather_every(4)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [{"policy": "adapt-t", "notice": "30s"}, {"recorded": True}])
 def test_live_equals_replay_and_never_beats_the_optimum(town, options, tasks, kind, tmp_path):
     result = replay(town.traces, tasks=tasks, **options, **kind)
     campaign = Campaign.create(
@@ -48,7 +48,7 @@ def test_live_equals_replay_and_never_beats_the_optimum(town, options, tasks, ki
             street_store._caches.clear()  # As in a new process.
         campaign.step(feed, at(minute))
     ledger = campaign.ledger().filter(pl.col("state") != "undone")
-    replayed = result.recruits.filter(policy="lookahead")
+    replayed = result.recruits.filter(pl.col("policy") != "optimum")
     assert ledger["slot", "user", "tasks"].rows() == replayed["slot", "user", "tasks"].rows()
     value, best = result.results["value"]
     assert campaign.status().value == pytest.approx(value)

@@ -1,5 +1,6 @@
 """On a street network, a stint serves a street only by driving along it."""
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -64,8 +65,8 @@ class GoesSouth:
         pass
 
     def predict(self, paths, latest, silence, samples):
-        lat, lon = paths.lat[latest, None, None], paths.lon[latest, None, None] * 0 + east(-10)
-        return PathSamples.from_points([0, 300], lat + [0, -0.003], lon + [0, 0])
+        lat = paths.lat[latest, None, None] + np.array([0, -0.003])
+        return PathSamples.from_points([0, 300], lat, np.full(lat.shape, east(-10)))
 
 
 def test_a_users_predicted_paths_are_matched_to_the_streets():

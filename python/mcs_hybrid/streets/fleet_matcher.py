@@ -25,4 +25,6 @@ class FleetMatcher:
     def _fitted(self) -> tuple[MatchedPaths, MapMatcher]:
         first = MapMatcher(self._network, self._max_gap)
         matched = first.match(self._history)
-        return matched, MapMatcher(self._network, self._max_gap, first.count_turns(matched))
+        turn_counts = first.count_turns(matched)
+        del first  # A matcher's routes are large, so only one matcher is in memory at a time.
+        return matched, MapMatcher(self._network, self._max_gap, turn_counts)

@@ -211,7 +211,7 @@ class StintSensing(Sensing):
         return paths.passes(pieces.index(), tracks, *self.span(at), self.max_gap)
 
     def nearest_m(self, spec: "CampaignSpec", paths: Paths, tracks: Ints) -> Floats:
-        """As in `Sensing`, but NaN where no path came within the widest margin of the piece's range."""
+        """As in `Sensing`, but NaN where no path came within 1 km of the piece's range."""
         return self._nearest_m(spec.pieces, spec.timeline.times, paths, tracks)
 
     def _nearest_m(self, pieces: Pieces, step_times: Ints, paths: Paths, tracks: Ints) -> Floats:
