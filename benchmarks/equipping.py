@@ -25,19 +25,21 @@ from benchmarks.speed import median_seconds
 from mcs_hybrid import Traces, _core, equip, read_traces, select
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.equipping.baselines import busiest, greedy, random_draws
+from mcs_hybrid.equipping.breakdown import district_table, ranked_districts
 from mcs_hybrid.equipping.candidates import find_candidates
 from mcs_hybrid.equipping.estimate import estimate_chances
 from mcs_hybrid.equipping.evaluate import CoverageEvaluator
 from mcs_hybrid.equipping.options import EquipOptions
+from mcs_hybrid.equipping.places import read_task_places
 from mcs_hybrid.equipping.selector import GasSelector
-from mcs_hybrid.equipping.split import split_days
+from mcs_hybrid.equipping.split import DaySplit, split_days
 from mcs_hybrid.equipping.visits import Visits
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.traces.archive import open_traces
 
 SENSORS = (5, 20, 50)
 BASELINES = ("random", "busiest", "ever covered", "frequencies", "past coverage")
-PARTS = ("coverage", "splits", "selection", "command", "large")
+PARTS = ("coverage", "splits", "fair", "selection", "command", "large")
 OPTIONS = EquipOptions.parse(sensors=1)
 
 
@@ -107,11 +109,47 @@ def splits(name: str, visits: Visits, pairs: list[tuple[list[date], list[date]]]
         row(f"{sensors} {name}", *means, f"{ahead} of {len(pairs)}")
 
 
+def match_days(traces: Path, streets: Path, days: str, test_days: str) -> tuple[Visits, DaySplit]:
+    """Match the days to the streets as `equip` does, once for all the runs of `fairness`."""
+    options = EquipOptions.parse(
+        sensors=1,
+        streets=streets / "streets.geojson.gz",
+        districts=streets / "neighborhoods.json",
+        days=days,
+        test_days=test_days,
+    )
+    with open_traces(traces) as archive:
+        split = split_days(archive.days, options.days, options.test_days)
+        visits = Visits(archive, split, options, read_task_places(options))
+        for day in split.train + split.test:
+            visits.add_day(archive, day, split.train if day in split.train else archive.days)
+    return visits, split
+
+
+def fairness(visits: Visits, split: DaySplit) -> None:
+    """Print the coverage of all streets and of the worst districts, with and without `--fair`."""
+    test = CoverageEvaluator(visits, split.test, None)
+    candidates = find_candidates(visits, OPTIONS, {}, split.train)
+    selector = GasSelector(visits, candidates, split.train, len(split.test), None, fair=True)
+
+    def print_row(name: str, chosen: list[int], changed: object = "") -> None:
+        shares = ranked_districts(district_table(test, chosen))["covered"].to_numpy()
+        figures = test.coverage(chosen), shares[0], shares[: len(shares) // 4].mean(), shares[-1]
+        row(name, *(f"{100 * figure:.2f}" for figure in figures), str(changed))
+
+    header("streets driven, %", "total", "worst", "worst quarter", "best", "cabs changed")
+    for sensors in SENSORS:
+        plain, fair = selector.choose_without_fair(sensors), selector.choose(sensors)
+        print_row(f"{sensors} cabs", plain)
+        print_row(f"{sensors} cabs, --fair", fair, len({*fair} - {*plain}))
+    print_row("the whole fleet", list(range(len(visits.names))))
+
+
 def selection(visits: Visits, days: list[date]) -> None:
     from apricot import MaxCoverageSelection
     from submodlib import ProbabilisticSetCoverFunction
 
-    chances, count = estimate_chances(visits, days), len(visits.names)
+    chances, count = estimate_chances(visits, days).compiled(), len(visits.names)
     table = chances.dense().reshape(count, -1)
     rows, columns = table.nonzero()
     units = table.shape[1]
@@ -222,6 +260,9 @@ def main() -> None:
         splits("cabs", cabs, [(may[at : at + n], may[at + n : at + n + 3]) for at, n in runs])
         train_sets = [list(days) for size in (1, 2, 3) for days in combinations(november, size)]
         splits("buses", buses, [(p, [day for day in november if day not in p]) for p in train_sets])
+    if "fair" in args.parts:
+        weeks = "2008-05-18..2008-05-24", "2008-05-25..2008-05-31"
+        fairness(*match_days(archive, args.data / "sf-streets", *weeks))
     if "selection" in args.parts:
         selection(cabs, may[1:8])
     with tempfile.TemporaryDirectory() as folder:

@@ -11,6 +11,7 @@ from typer import Argument, Option
 from mcs_hybrid.cli.console import progress_bar
 from mcs_hybrid.cli.flags.campaign import Json
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
+from mcs_hybrid.cli.flags.streets import StreetFlags
 from mcs_hybrid.cli.flags.traces import ReadingFlags
 
 log = logging.getLogger(__name__)
@@ -84,10 +85,11 @@ class EquipFlags:
 def equip(
     traces: Annotated[
         list[str] | None,
-        Argument(help="Files, folders or archives. Without any, a synthetic city."),
+        Argument(help="Files, folders or archives. Without any, a synthetic fleet."),
     ] = None,
     *,
     choice: EquipFlags,
+    maps: StreetFlags,
     out: Annotated[
         Path | None, _flag("DIR", "A folder for the tables, the coverage as GeoJSON, and a report.")
     ] = None,
@@ -97,17 +99,18 @@ def equip(
     """Choose which vehicles should carry your sensors.
 
     \b
-    Example:
+    Examples:
       mcs-hybrid equip cabs.tar.gz --sensors 20 --out choice
+      mcs-hybrid equip cabs.tar.gz --sensors 20 --streets city.osm.pbf
     """
     from mcs_hybrid.equipping.equip import equip as run
     from mcs_hybrid.report.equip.files import check_folder, save_equipment
     from mcs_hybrid.report.equip.text import equipment_json, equipment_text
 
-    settings = to_keywords(choice, reading)
+    settings = to_keywords(choice, maps, reading)
     settings |= {name: ",".join(settings.get(name, ())) for name in ("keep", "exclude")}
     if out:
-        check_folder(out)
+        check_folder(out, has_districts=maps.districts is not None)
     with progress_bar("Loading the traces") as progress:
         result = run(traces or None, progress=progress, **settings)
     print(json.dumps(equipment_json(result), indent=2) if as_json else equipment_text(result))

@@ -37,7 +37,7 @@ def about_result(comparison: Comparison, split: DaySplit, options: EquipOptions)
     if min(len(split.train), len(split.test)) < _MIN_DAYS:
         yield (
             f"The days are too few to tell: {len(split.train)} to choose on and {len(split.test)} "
-            "to judge on. Other days may rank the methods differently. Two weeks are better."
+            "to test on. Other days may rank the methods differently. Two weeks are better."
         )
     if split.test[0] < split.train[-1]:
         yield "Some test days come before days of the choice, so they don't show how it ages."
@@ -50,6 +50,8 @@ def about_result(comparison: Comparison, split: DaySplit, options: EquipOptions)
     daily_lead, margin = comparison.leads["random"]
     has_interval = not options.visits and len(split.test) >= _MIN_DAYS
     is_insignificant = has_interval and daily_lead <= (margin or 0)
+    if options.fair:  # The remaining cautions are about total coverage, which --fair gives up.
+        return
     if lead <= -_POINT / 10:
         yield f"Choosing gains little here: random {noun}s did better, by {-100 * lead:.1f} points."
     elif lead < max(_POINT, 2 * comparison.random_sd) or is_insignificant:
@@ -71,7 +73,7 @@ def about_result(comparison: Comparison, split: DaySplit, options: EquipOptions)
 
 def about_places(test: CoverageEvaluator, options: EquipOptions) -> Iterator[str]:
     """Warn if even the whole fleet leaves much of the weight uncovered."""
-    if options.tasks is not None:
+    if options.has_tasks:
         unvisited = test.weights[test.fleet_days == 0].sum() / test.total_weight
         if unvisited >= 5 * _POINT:
             yield (

@@ -1,6 +1,5 @@
 """The public `equip` function: loads the traces, chooses vehicles, and evaluates the choice."""
 
-import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,9 @@ import numpy as np
 
 from mcs_hybrid.equipping import cautions
 from mcs_hybrid.equipping.baselines import compare_with_baselines
+from mcs_hybrid.equipping.breakdown import coverage_km, district_table
 from mcs_hybrid.equipping.candidates import check_feasible, check_names, find_candidates
+from mcs_hybrid.equipping.demo import demo_fleet
 from mcs_hybrid.equipping.evaluate import CoverageEvaluator
 from mcs_hybrid.equipping.options import EquipOptions
 from mcs_hybrid.equipping.places import read_task_places
@@ -22,9 +23,6 @@ from mcs_hybrid.tasks.money import Amount
 from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.traces import Source, check_box
 from mcs_hybrid.traces.archive import open_traces
-from mcs_hybrid.traces.synthetic import synthetic_city
-
-log = logging.getLogger(__name__)
 
 _MIN_CURVE_LENGTH = 100
 """The coverage curve goes up to at least this many candidates, if there are that many."""
@@ -42,20 +40,22 @@ def equip(
     """Choose which vehicles should carry sensors, so that they cover the most on future days.
 
     Args:
-        traces: Anything that `read_traces` takes. By default, a synthetic city.
+        traces: Anything that `read_traces` takes. By default, a synthetic fleet.
         sensors: How many vehicles to choose. Give exactly one of this, `budget` and `target`.
         budget: The money to spend, at the prices in `costs`.
         target: The coverage to reach with the fewest vehicles, such as 0.7 or "70%".
         progress: Called with (done, total): bytes while traces are read, and then days.
         **settings: The other flags of `mcs-hybrid equip`, such as `cell=100`, `keep=["a", "b"]`,
-            `costs={"a": 250}` or `test_days="2008-05-25..2008-05-31"`.
+            `costs={"a": 250}`, `test_days="2008-05-25..2008-05-31"`, `streets="city.osm.pbf"`,
+            `districts="wards.geojson"` or `fair=True`.
     """
     options = EquipOptions.parse(sensors=sensors, budget=budget, target=target, **settings)
     prices = read_costs(options.costs, options.read.encoding)
-    tasks = read_task_places(options)
     if traces is None:
-        log.info("No traces given: running on a synthetic city.")
-        traces = synthetic_city(seed=options.seed)
+        traces, options = demo_fleet(options, prices)
+    if options.fair and options.districts is None:
+        raise InputError("--fair favours the districts that lag, so it needs --districts.")
+    tasks = read_task_places(options)
     with open_traces(traces, options.read, by=options.by, progress=progress) as archive:
         split = split_days(archive.days, options.days, options.test_days)
         visits = Visits(archive, split, options, tasks)
@@ -86,13 +86,13 @@ def _choose_and_evaluate(
     train = CoverageEvaluator(visits, split.train, train_needed)
     test = CoverageEvaluator(visits, split.test, options.visits)
     _check_fleet_covers_something(train, options)
-    if options.tasks is None:  # Tasks that nobody passes on the test days simply score 0.
+    if not options.has_tasks:  # Tasks that nobody passes on the test days simply score 0.
         _check_fleet_covers_something(test, options)
     candidates = find_candidates(visits, options, prices, split.train)
     all_candidates = find_candidates(visits, options, prices, split.train + split.test)
     check_feasible(candidates, options)
 
-    selector = GasSelector(visits, candidates, split.train, horizon, options.visits)
+    selector = GasSelector(visits, candidates, split.train, horizon, options.visits, options.fair)
     limit = options.sensors or options.budget
     chosen = selector.choose(limit) if limit else _choose_for_target(selector, test, options)
     ranking = selector.extend(chosen, max(3 * len(chosen), _MIN_CURVE_LENGTH))
@@ -100,12 +100,19 @@ def _choose_and_evaluate(
     comparison = compare_with_baselines(
         ranking, train, test, candidates, all_candidates, limit, options.seed
     )
+    districts = None if options.districts is None else district_table(test, chosen)
+    coverage_without_fair = None
+    if options.fair and districts is not None:
+        plain = selector.choose_without_fair(limit)
+        coverage_without_fair = test.coverage(plain)
+        plain_shares = district_table(test, plain)["covered"]
+        districts = districts.with_columns(covered_without_fair=plain_shares)
 
     if split.is_refitted:
         if options.target:
             limit = max(limit, all_candidates.cost(all_candidates.kept))
         check_feasible(all_candidates, options)
-        selector = GasSelector(visits, all_candidates, split.final, horizon, options.visits)
+        selector = GasSelector(visits, all_candidates, split.final, horizon, options.visits, options.fair)
         chosen = selector.choose(limit)
     vehicles = vehicle_table(chosen, selector, visits, options)
     if not split.is_refitted:
@@ -122,6 +129,9 @@ def _choose_and_evaluate(
         vehicles=vehicles,
         curve=curve_table(ranking, comparison, candidates, options),
         settings=source | settings_as_run(visits, split, options),
+        districts=districts,
+        km=None if options.streets is None else coverage_km(test, ranking.chosen),
+        coverage_without_fair=coverage_without_fair,
         _options=options,
         _comparison=comparison,
         _test=test,
@@ -136,6 +146,9 @@ def _check_fleet_covers_something(evaluator: CoverageEvaluator, options: EquipOp
         return
     if options.tasks is not None:
         problem, advice = "passes any task", "Check that the tasks lie where the fleet drives."
+    elif options.streets is not None:
+        problem = f"drives along any street{f' in the box {options.box}' if options.box else ''}"
+        advice = "Check that the streets lie where the fleet drives, and that --max-gap joins fixes."
     elif options.box:
         check_box(evaluator.visits.sample, options.box)
         problem, advice = f"enters the box {options.box}", "Give other days, or a larger box."
@@ -161,10 +174,11 @@ def _choose_for_target(
         last = int(totals.searchsorted(target - 1e-9))
         if last == len(order):
             advice = "" if options.box or options.tasks is not None else ", or a --box"
+            cell = "a larger --cell, " if options.streets is None else ""
             raise InputError(
                 f"--target {100 * target:g}% is out of reach: all {len(order):,} "
                 f"{options.noun}s that can be chosen cover {np.floor(1000 * totals[-1]) / 10}% "
-                f"on the test days. Give a lower target, a larger --cell, longer --hours{advice}."
+                f"on the test days. Give a lower target, {cell}longer --hours{advice}."
             )
         return order[: max(last + 1, len(candidates.kept))]
 

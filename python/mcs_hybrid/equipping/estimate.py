@@ -21,8 +21,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from mcs_hybrid import _core
 from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.equipping.chance_table import ChanceTable
 from mcs_hybrid.equipping.visits import Visits
 
 _MAX_CHANCE = 0.999
@@ -46,7 +46,7 @@ _FOLDS = 7
 """The maximum number of folds of that cross-validation."""
 
 
-def estimate_chances(visits: Visits, days: Sequence[date], window_days: float = 1) -> _core.Chances:
+def estimate_chances(visits: Visits, days: Sequence[date], window_days: float = 1) -> ChanceTable:
     """Estimate from `days` each candidate's chance of visiting each unit within `window_days`."""
     weights = visits.weights
     count = len(visits.names)
@@ -115,13 +115,9 @@ def estimate_chances(visits: Visits, days: Sequence[date], window_days: float = 
         fleet_part = capped_scale[candidate][strata] * fleet_chance[visited]
         own_rate[row] = np.maximum(_chance_within(daily, window_days) - fleet_part, 0)
         units[row] = sorted_index[visited]
-    remainder = starts, units, own_rate
-    return _core.Chances(
-        weights[order],
-        fleet_chance[order],
-        stratum_starts.tolist(),
-        capped_scale.ravel(),
-        remainder,
+    remainders = starts, units, own_rate
+    return ChanceTable(
+        order, weights[order], fleet_chance[order], stratum_starts, capped_scale, remainders
     )
 
 

@@ -16,7 +16,8 @@ class CoverageEvaluator:
     Attributes:
         days_needed: On how many days a unit must be visited to be fully covered.
         fleet_days: For each unit, the number of days on which any candidate visited it.
-        weights: Each unit's weight. A task always counts, but a cell only if it was visited.
+        is_counted: Whether each unit counts. A task always does, but a cell only if it was visited.
+        weights: Each unit's weight, or 0 if it doesn't count.
         visit_values: For each unit, the coverage that one day's visit adds.
     """
 
@@ -27,8 +28,8 @@ class CoverageEvaluator:
         self.days_needed = days_needed or len(days)
         weights = visits.weights
         self.fleet_days = visits.span(days, weights).days_covered(list(range(len(visits.names))))
-        has_tasks = isinstance(visits.places, TaskPlaces)
-        self.weights = weights if has_tasks else weights * (self.fleet_days > 0)
+        self.is_counted = (self.fleet_days > 0) | isinstance(visits.places, TaskPlaces)
+        self.weights = weights * self.is_counted
         self.total_weight = float(self.weights.sum())
         self.visit_values = self.weights / (self.days_needed * (self.total_weight or 1))
         self.span = visits.span(days, self.visit_values, self.days_needed)

@@ -89,6 +89,9 @@ class EquipOptions(CommandOptions):
     visits: int | None = None
     box: Box | None = None
     tasks: Any = None
+    streets: Any = None
+    districts: Any = None
+    fair: bool = False
     radius: float | str | None = None
     weight: str | None = None
     max_gap: int | None = None
@@ -122,10 +125,17 @@ class EquipOptions(CommandOptions):
             raise InputError(f"--hours must divide a day, as 3, 6 and 24 do, not {self.hours:g}.")
         if self.radius is not None and self.tasks is None:
             raise InputError("--radius is for --tasks. The size of a cell is --cell.")
-        if self.weight is not None and self.tasks is None:
-            raise InputError("--weight names a column of --tasks. Cells all weigh the same.")
+        if self.weight is not None and not self.has_tasks:
+            raise InputError(
+                "--weight names a column of --tasks or --streets. Cells all weigh the same."
+            )
         if both := [name for name in self.keep if name in self.exclude]:
             raise InputError(f"'{excerpt(both[0], 40)}' is in both --keep and --exclude.")
+
+    @property
+    def has_tasks(self) -> bool:
+        """Whether the places are the pieces of tasks, and not cells."""
+        return self.tasks is not None or self.streets is not None
 
     @property
     def task_radius(self) -> float | str:

@@ -5,6 +5,7 @@ Coverage is counted in units. A unit is one place in one part of the day, and it
 """
 
 import logging
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ from mcs_hybrid.arrays import Floats, Ints, Shapes
 from mcs_hybrid.equipping.options import EquipOptions
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
+from mcs_hybrid.tasks.pieces import OFF_NETWORK
 from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.traces.area import centre
@@ -37,6 +39,13 @@ class Places(Protocol):
     @property
     def radius_m(self) -> Floats:
         """The approximate radius of each place."""
+
+    @property
+    def length_m(self) -> Floats:
+        """The length of each place that is a part of a line, and 0 for any other place."""
+
+    def centres(self) -> tuple[Floats, Floats]:
+        """The latitude and the longitude of the middle of each place."""
 
     def shapes(self) -> Shapes:
         """The geometry of each place, for maps."""
@@ -75,14 +84,25 @@ class CellPlaces:
     def radius_m(self) -> Floats:
         return self.values * self._cell_m / 2
 
+    @property
+    def length_m(self) -> Floats:
+        return np.zeros_like(self.values)
+
+    def centres(self) -> tuple[Floats, Floats]:
+        west, south, east, north = self._corners().T
+        return (south + north) / 2, (west + east) / 2
+
     def shapes(self) -> Shapes:
         import shapely
 
+        return np.asarray(shapely.box(*self._corners().T))
+
+    def _corners(self) -> Floats:
+        """A row (west, south, east, north) for each cell."""
         south_west = self._cells.entered().reshape(-1, 2) * self._size + self._origin
         south_west[:, 0] -= 360 * np.floor((south_west[:, 0] + 180) / 360)
         limit = (self._box.east, self._box.north) if self._box else (180, 90)
-        corners = np.hstack([south_west, np.minimum(south_west + self._size, limit)]).round(7)
-        return np.asarray(shapely.box(*corners.T))
+        return np.hstack([south_west, np.minimum(south_west + self._size, limit)]).round(7)
 
     def find_visits(
         self, paths: Paths, max_gap: int, edges: Ints, owners: Ints, count: int
@@ -93,7 +113,13 @@ class CellPlaces:
 
 
 class TaskPlaces:
-    """The pieces of the user's tasks. A piece counts even if no vehicle ever passes it."""
+    """The pieces of the user's tasks. A piece counts even if no vehicle ever passes it.
+
+    Attributes:
+        ids: The id of each place's task.
+        streets: The network that the lines were laid onto, if there is one.
+        street: Each place's index in `streets`. It is negative for a place that is not a street.
+    """
 
     def __init__(self, tasks: TaskList, box: Box | None, day_parts: int) -> None:
         self._tasks = tasks
@@ -103,12 +129,30 @@ class TaskPlaces:
         if not pieces.value.any():
             raise InputError(f"No task{f' in the box {box}' if box else ''} has a value above 0.")
         if len(pieces) * day_parts > MAX_UNITS:
-            raise _too_many_units("The tasks' pieces", "a larger --radius, fewer tasks")
+            advice = "a --box" if tasks.streets else "a larger --radius"
+            raise _too_many_units("The tasks' pieces", f"{advice}, fewer tasks")
         self.values, self.radius_m = pieces.value, pieces.radius_m
         self.ids = [tasks.ids[task] for task in pieces.task.tolist()]
+        self.streets, self.street = tasks.streets, pieces.street
+        self._centres = pieces.lat, pieces.lon
         self._circles = pieces.index(windows=False)
 
+    @cached_property
+    def length_m(self) -> Floats:
+        if not any("LINESTRING" in (task.geometry or "") for task in self._tasks.rows):
+            return np.zeros(len(self.values))
+        from mcs_hybrid.streets.district_coverage import line_lengths_m
+
+        return line_lengths_m(self._shapes)
+
+    def centres(self) -> tuple[Floats, Floats]:
+        return self._centres
+
     def shapes(self) -> Shapes:
+        return self._shapes
+
+    @cached_property
+    def _shapes(self) -> Shapes:
         import shapely
 
         return shapely.transform(self._tasks.outlines()[self._in_box], lambda xy: xy.round(7))
@@ -129,13 +173,23 @@ class TaskPlaces:
 
 
 def read_task_places(options: EquipOptions) -> TaskPlaces | None:
-    """Read the places of `--tasks`, or return None if that flag wasn't given."""
-    if options.tasks is None:
+    """Read the places of `--tasks` and `--streets`, or return None if neither flag was given."""
+    if not options.has_tasks:
         return None
-    task_file = TaskFile(options.tasks, options.read.encoding, value=options.weight)
+    streets = None
+    if options.streets is not None:
+        from mcs_hybrid.streets.street_map import read_streets
+
+        streets = read_streets(options.streets, options.read.encoding)
+    task_file = TaskFile(options.tasks, options.read.encoding, options.weight, streets)
     tasks = task_file.places(options.task_radius)
+    off_network = np.unique(tasks.pieces.task[tasks.pieces.street == OFF_NETWORK])
+    tasks.warn(off_network, "with a part that lies along no street, which nothing can cover")
     places = tasks.rows
-    if len(places) > 1 and len({place.value for place in places}) == 1:
+    if options.tasks is None:
+        if options.cell != EquipOptions.cell:
+            log.info("--cell isn't used here, because the places are streets.")
+    elif len(places) > 1 and len({place.value for place in places}) == 1:
         log.info("Every task weighs the same. To weigh them by a column, give --weight.")
     if any(place.passes > 1 for place in places):
         log.info("The tasks' passes aren't used here. To require repeat visits, give --visits.")

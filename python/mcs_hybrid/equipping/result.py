@@ -36,6 +36,11 @@ class Equipment:
         vehicles: A row for each of `chosen`: rank, user, and the gain expected on future days.
         curve: Coverage on the test days against the number of sensors, for each method.
         settings: The settings as run, with the days that were used.
+        districts: With `districts`, a row for each: district, km, covered, covered_km, and fleet,
+            which is the whole fleet's coverage. With `fair`, also covered_without_fair.
+        km: With `streets`, the length of the line tasks: the total, what is covered, what is
+            covered at_least_once, and what the whole_fleet covers.
+        coverage_without_fair: With `fair`, the coverage of the choice that is made without it.
     """
 
     chosen: list[str]
@@ -45,6 +50,9 @@ class Equipment:
     vehicles: pl.DataFrame = field(repr=False)
     curve: pl.DataFrame = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
+    districts: pl.DataFrame | None = field(repr=False)
+    km: dict[str, float] | None = field(repr=False)
+    coverage_without_fair: float | None = field(repr=False)
     _options: EquipOptions = field(repr=False)
     _comparison: Comparison = field(repr=False)
     _test: CoverageEvaluator = field(repr=False)
@@ -90,13 +98,19 @@ def curve_table(
 
 def settings_as_run(visits: Visits, split: DaySplit, options: EquipOptions) -> dict[str, Any]:
     """Build `Equipment.settings`: the options, with the defaults that depend on the traces."""
+    maps: dict[str, Any] = {}
+    if options.streets is not None:
+        maps["streets"] = _file_name(options.streets)
+    if options.districts is not None:
+        maps |= {"districts": _file_name(options.districts), "fair": bool(options.fair)}
     return {
         "sensors": options.sensors and int(options.sensors),
         "budget": options.budget and json_number(to_decimal(options.budget)),
         "target": options.target,
         "default_cost": options.default_cost and json_number(to_decimal(options.default_cost)),
-        "cell": options.cell if options.tasks is None else None,
-        "tasks": Path(options.tasks).name if isinstance(options.tasks, str | PathLike) else None,
+        "cell": None if options.has_tasks else options.cell,
+        "tasks": _file_name(options.tasks),
+        **maps,
         "radius": None if options.tasks is None else options.task_radius,
         "weight": options.weight,
         "hours": options.hours,
@@ -111,3 +125,8 @@ def settings_as_run(visits: Visits, split: DaySplit, options: EquipOptions) -> d
         "max_gap": format_duration(visits.max_gap),
         "seed": int(options.seed),
     }
+
+
+def _file_name(source: Any) -> str | None:
+    """The name of a file without its folder, or None if the source is not a file."""
+    return Path(source).name if isinstance(source, str | PathLike) else None

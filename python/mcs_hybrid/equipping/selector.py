@@ -9,6 +9,7 @@ from mcs_hybrid.arrays import Floats
 from mcs_hybrid.equipping.candidates import NO_LIMIT, CandidateSet, Ranking
 from mcs_hybrid.equipping.estimate import estimate_chances
 from mcs_hybrid.equipping.evaluate import CoverageEvaluator
+from mcs_hybrid.equipping.fair import FairSearch
 from mcs_hybrid.equipping.visits import Visits
 
 
@@ -16,6 +17,7 @@ class GasSelector:
     """Chooses candidates for the next `horizon` days, using only the visits on `days`.
 
     `days_needed` is the value of `--visits`: on how many of those days a unit should be visited.
+    With `fair`, the objective is that of `FairSearch` instead of plain coverage.
     """
 
     def __init__(
@@ -25,26 +27,40 @@ class GasSelector:
         days: Sequence[date],
         horizon: int,
         days_needed: int | None,
+        fair: bool = False,
     ) -> None:
         self.candidates = candidates
         # Needing n visits within the horizon is approximated by needing one in each nth of it.
         days_per_visit = horizon / (days_needed or horizon)
-        self._chances = estimate_chances(visits, days, days_per_visit)
+        table = estimate_chances(visits, days, days_per_visit)
+        self._chances = table.compiled()
         # More days reach more cells, so the total is taken over as many days as the horizon has.
-        self._total_weight = CoverageEvaluator(visits, days[-horizon:], days_needed).total_weight
+        recent = CoverageEvaluator(visits, days[-horizon:], days_needed)
+        self._total_weight = recent.total_weight
         self._max_coverage = min(days_per_visit, 1)
+        self._fair = None
+        if fair:
+            district = np.repeat(visits.place_districts(), visits.day_parts)
+            self._fair = FairSearch(table, district, recent.weights)
+        self._rank = (self._fair or self._chances).rank
 
     def choose(self, limit: int) -> list[int]:
         """The kept candidates, followed by GAS's choice within `limit`, the most useful first."""
         problem = self.candidates.problem(limit)
         added = self._chances.choose(problem)
-        ranked = self._chances.rank(problem._replace(pool=added, budget=NO_LIMIT), len(added))
-        return problem.fixed + ranked
+        if self._fair:
+            added = self._fair.choose(problem, added)
+        return problem.fixed + self._rank(problem._replace(pool=added, budget=NO_LIMIT), len(added))
+
+    def choose_without_fair(self, limit: int) -> list[int]:
+        """The set that `choose` would give for plain coverage, in no particular order."""
+        problem = self.candidates.problem(limit)
+        return problem.fixed + self._chances.choose(problem)
 
     def extend(self, chosen: list[int], length: int) -> Ranking:
         """Extend `chosen` to `length` candidates, greedily by expected gain per cost."""
         problem = self.candidates.problem_after(chosen)
-        return Ranking(chosen, self._chances.rank(problem, max(length - len(chosen), 0)))
+        return Ranking(chosen, self._rank(problem, max(length - len(chosen), 0)))
 
     def expected_gains(self, order: list[int]) -> Floats:
         """The coverage that each candidate is expected to add to the candidates before it."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Sequence
 from datetime import date, datetime, time, timedelta
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,13 +18,19 @@ from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.paths import Paths, default_max_gap
 
+if TYPE_CHECKING:
+    from mcs_hybrid.streets.districts import Districts
+    from mcs_hybrid.streets.fleet_matcher import FleetMatcher
+
 
 class Visits:
     """The units that each candidate (a vehicle or a group) visited on each day that was added.
 
     Attributes:
-        sample: The fixes of the training day that has the most. The grid and the default `max_gap`
-            are derived from this day, so no test day can affect them.
+        sample: The fixes of the training day that has the most. The grid, the default `max_gap`
+            and the turns that the map matcher prefers are derived from this day, so no test day can
+            affect them.
+        districts: The districts of `--districts`, if it was given.
         names: The id of each candidate.
         vehicles: The id of each vehicle. Without `--by`, this is the same as `names`.
         days: The visits of each day, as the Rust core stores them.
@@ -44,9 +51,24 @@ class Visits:
         self.days: dict[date, _core.Day] = {}
         self.members: dict[date, Ints] = {}
         self._is_grouped = groups is not None
+        self._matcher: FleetMatcher | None = None
+        if tasks and tasks.streets:
+            from mcs_hybrid.streets import fleet_matcher, street_map
+
+            street_map.check_overlap(tasks.streets, self.sample)
+            self._matcher = fleet_matcher.FleetMatcher(tasks.streets.network, self.max_gap, paths)
+        self.districts: Districts | None = None
+        if options.districts is not None:
+            from mcs_hybrid.streets.districts import read_districts
+
+            self.districts = read_districts(options.districts, options.read.encoding)
+            if tasks:
+                self.districts.check_overlap(*tasks.centres(), "the tasks")
+            else:
+                self.districts.check_overlap(paths.lat, paths.lon, f"the fixes of {archive.label}")
 
     def add_day(self, archive: Archive, day: date, allowed_days: Container[date]) -> None:
-        """Load the fixes of one day, and record its visits.
+        """Load the fixes of one day, match them to any streets, and record the day's visits.
 
         Two fixes on either side of midnight are joined only if the other day is in `allowed_days`.
         """
@@ -65,6 +87,8 @@ class Visits:
         starts = np.concatenate([[0], cuts, [len(vehicle)]])
         first_fix, last_fix = starts[:-1], starts[1:] - 1
         runs = Paths(("",) * (len(cuts) + 1), starts, paths.micros, paths.lat, paths.lon)
+        if self._matcher:
+            runs = self._matcher.match(runs)
         owners = candidate[first_fix].astype(np.int64)
         self.days[day] = self.places.find_visits(runs, self.max_gap, edges, owners, len(self.names))
         is_today = (paths.micros[first_fix] < edges[-1]) & (paths.micros[last_fix] >= edges[0])
@@ -75,6 +99,11 @@ class Visits:
     def weights(self) -> Floats:
         """Each unit's weight."""
         return np.repeat(self.places.values, self.day_parts)
+
+    def place_districts(self) -> Ints:
+        """The index in `districts` of the district that holds each place's middle, or -1."""
+        assert self.districts is not None
+        return self.districts.locate(*self.places.centres())
 
     def span(self, days: Sequence[date], values: Floats, needed: int | None = None) -> _core.Span:
         """The Rust object that scores sets of candidates on `days`.

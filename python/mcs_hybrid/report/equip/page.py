@@ -46,6 +46,7 @@ def write_equipment_page(equipment: Equipment, coverage_map: CoverageMap, path: 
         split=text.split_description(equipment),
         cautions=equipment.cautions,
         methods=text.methods_table(equipment),
+        districts=text.districts_table(equipment),
         needs=text.sensors_table(equipment),
         chosen=text.chosen_table(equipment),
         figure=embed_figure(figure, "Coverage on the test days against sensors, for each method"),

@@ -1,8 +1,10 @@
 """The sentences, tables and JSON that describe the result of `equip`."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from mcs_hybrid.equipping.baselines import RANDOM_DRAWS
+from mcs_hybrid.equipping.breakdown import ranked_districts
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.report.text import Table, table_text
@@ -16,7 +18,7 @@ METHODS = {
     "random": "Random",
 }
 _MAX_PRINTED_ROWS = 50
-"""How many rows of the table of chosen candidates are printed in the terminal."""
+"""How many rows of the tables of candidates and of districts are printed in the terminal."""
 _MAX_IDS_IN_LINE = 20
 """How many ids the line at the top of the report lists."""
 _CURVE_TABLE_SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
@@ -25,19 +27,25 @@ _CURVE_TABLE_SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 def equipment_text(equipment: Equipment) -> str:
     """The text that the command prints: the choice, its evaluation, and the cautions."""
-    header, rows = chosen_table(equipment)
-    chosen = table_text(header, rows[:_MAX_PRINTED_ROWS])
-    if len(rows) > _MAX_PRINTED_ROWS:
-        chosen += f"\nand {len(rows) - _MAX_PRINTED_ROWS:,} more, which --json and --out list"
+    districts = districts_table(equipment)
     paragraphs = [
         f"{title(equipment)}\n{coverage_definition(equipment)}",
-        chosen,
+        _first_rows_text(chosen_table(equipment)),
         f"{split_description(equipment)}\n\n{table_text(*methods_table(equipment))}",
         headline(equipment),
+        *([_first_rows_text(districts)] if districts else []),
         table_text(*sensors_table(equipment)),
         *(f"Caution: {caution}" for caution in equipment.cautions),
     ]
     return "\n\n".join(paragraphs)
+
+
+def _first_rows_text(table: Table) -> str:
+    header, rows = table
+    text = table_text(header, rows[:_MAX_PRINTED_ROWS])
+    if len(rows) > _MAX_PRINTED_ROWS:
+        text += f"\nand {len(rows) - _MAX_PRINTED_ROWS:,} more, which --json and --out list"
+    return text
 
 
 def equipment_json(equipment: Equipment) -> dict[str, Any]:
@@ -48,6 +56,11 @@ def equipment_json(equipment: Equipment) -> dict[str, Any]:
             "cost": round(equipment.vehicles["cost"].sum(), 6),
             "random_equivalent_cost": equipment._comparison.random_equivalent_cost / MILLION,
         }
+    optional = {
+        "km": equipment.km,
+        "coverage_without_fair": equipment.coverage_without_fair,
+        "districts": None if equipment.districts is None else equipment.districts.to_dicts(),
+    }
     return {
         "chosen": equipment.chosen,
         "coverage": equipment.coverage,
@@ -56,6 +69,7 @@ def equipment_json(equipment: Equipment) -> dict[str, Any]:
         **costs,
         "hindsight": equipment._comparison.hindsight,
         "whole_fleet": equipment._test.whole_fleet,
+        **{name: value for name, value in optional.items() if value is not None},
         "cautions": equipment.cautions,
         "settings": equipment.settings,
     }
@@ -74,24 +88,42 @@ def title(equipment: Equipment) -> str:
 
 
 def coverage_definition(equipment: Equipment) -> str:
-    """Two sentences that define coverage for the options of this run."""
+    """The sentences that define coverage for the options of this run."""
     options = equipment._options
     column = excerpt(options.weight or "value", 40)
-    cells = f"the fleet's {options.cell:g} m cells"
-    places = cells if options.tasks is None else f"the tasks' {column}"
+    places, verb = f"the fleet's {options.cell:g} m cells", "passed"
+    if options.tasks is not None:
+        places = f"the tasks' {column}"
+    elif options.streets is not None:
+        places, verb = f"the streets' {column if options.weight else 'length'}", "driven"
     gap = equipment._test.visits.max_gap / (60 * SECOND)
     parts = f", by {options.hours:g}-hour part of the day," if options.day_parts > 1 else ""
-    when = f"on {plural(options.visits, 'distinct day')}" if options.visits else "on a mean day"
+    when = f"on {plural(options.visits, 'distinct day')}" if options.visits else "on an average day"
     return (
-        f"Coverage is the share of {places}{parts} that is passed {when}. "
-        f"Fixes up to {gap:.4g} min apart are joined."
+        f"Coverage is the share of {places}{parts} that is {verb} {when}. "
+        f"Fixes up to {gap:.4g} min apart are joined{_line_rule(equipment)}."
+    )
+
+
+def _line_rule(equipment: Equipment) -> str:
+    """The end of `coverage_definition`, which says what covers a line if any task is one."""
+    if equipment._options.streets is not None:
+        return " along the streets, and a street counts only where a vehicle drove along it"
+    places = equipment._test.visits.places
+    radii = places.radius_m[places.length_m > 0]
+    if not len(radii):
+        return ""
+    radius = " to ".join(f"{metres:g}" for metres in sorted({radii.min(), radii.max()}))
+    return (
+        f'. For a line, "covered" means that a vehicle came within {radius} metres, even on '
+        'another street. To count only what was "driven", give --streets'
     )
 
 
 def split_description(equipment: Equipment) -> str:
     """The sentences that say which days were used for choosing and which for testing."""
     days, test, final = (days_text(equipment, name) for name in ("days", "test_days", "final_days"))
-    text = f"Chosen on {days} and judged on {test}."
+    text = f"Chosen on {days} and tested on {test}."
     if is_refitted(equipment):
         text += f" That tests the method: the list was then chosen on all of {final}."
     if equipment._options.target:
@@ -115,17 +147,71 @@ def chosen_ids(equipment: Equipment) -> str:
 
 
 def headline(equipment: Equipment) -> str:
-    """The coverage on the test days, and how many random candidates it takes to match it."""
+    """The coverage on the test days, and what it takes to match it at random, and the districts."""
     noun, comparison = equipment._options.noun, equipment._comparison
     cost = _format_money(round(comparison.random_equivalent_cost / MILLION, 2))
     price = f", at about {cost}," if equipment._options.is_priced else ""
     evaluated = plural(equipment._evaluated_count, f"chosen {noun}")
     if is_refitted(equipment):
         evaluated = f"{plural(equipment._evaluated_count, noun)} chosen in the same way"
-    return (
+    sentences = [
         f"{evaluated} covered {comparison.coverage['gas']:.1%} on the test days. It takes "
-        f"{plural(comparison.random_equivalent, f'random {noun}')}{price} to do as well."
+        f"{plural(comparison.random_equivalent, f'random {noun}')}{price} to do as well.",
+        *_kilometre_sentences(equipment),
+        *_district_sentences(equipment),
+    ]
+    return " ".join(sentences)
+
+
+def _kilometre_sentences(equipment: Equipment) -> Iterator[str]:
+    if (km := equipment.km) and km["total"]:
+        yield (
+            f"Of {km['total']:,.1f} km of streets, the choice covered {km['covered']:,.1f} km on "
+            f"average, and drove {km['at_least_once']:,.1f} km at least once."
+        )
+
+
+def _district_sentences(equipment: Equipment) -> Iterator[str]:
+    if equipment.districts is None or not len(ranked := ranked_districts(equipment.districts)):
+        return
+    worst, best = (
+        f"{excerpt(ranked['district'][row], 40)} ({ranked['covered'][row]:.1%})" for row in (0, -1)
     )
+    if len(ranked) == 1:
+        yield f"The only district with anything to cover is {worst}."
+    else:
+        yield f"The worst district is {worst}, and the best is {best}."
+    if equipment.coverage_without_fair is not None:
+        plain_worst = ranked["covered_without_fair"].sort()[0]
+        yield (
+            f"Without --fair, the coverage is {equipment.coverage_without_fair:.1%}, and the worst "
+            f"district has {plain_worst:.1%}."
+        )
+
+
+def districts_table(equipment: Equipment) -> Table | None:
+    """A table of the coverage of each district, the worst first, if there are districts."""
+    if (districts := equipment.districts) is None:
+        return None
+    kilometres, percent = "{:,.1f}".format, "{:.1%}".format
+    formats = {
+        "km": ("km", kilometres),
+        "covered_km": ("km covered", kilometres),
+        "covered": ("coverage", percent),
+        "covered_without_fair": ("without --fair", percent),
+        "fleet": ("whole fleet", percent),
+    }
+    if not districts["km"].sum():
+        districts = districts.drop("km", "covered_km")
+    shown = {name: formats[name] for name in formats if name in districts.columns}
+    rows = [
+        [
+            excerpt(row["district"], 40),
+            *("" if row[name] is None else text(row[name]) for name, (_, text) in shown.items()),
+        ]
+        for row in districts.sort("covered", nulls_last=True, maintain_order=True).to_dicts()
+    ]
+    return ["district", *(heading for heading, _ in shown.values())], rows
 
 
 def chosen_table(equipment: Equipment) -> Table:
