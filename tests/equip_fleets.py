@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 import polars as pl
+import shapely
 
 from mcs_hybrid.geo import METRES_PER_DEGREE
 
@@ -40,3 +41,34 @@ def four():
     return fleet(
         drive("long", 0, 50), drive("twin", 0, 45), drive("middle", 1, 30), drive("short", 2, 20)
     )
+
+
+def line(*cells):
+    """The WKT of a line through the middles of cells, each given as (row, column)."""
+    return shapely.LineString([place(*cell)[::-1] for cell in cells]).wkt
+
+
+def avenues():
+    """Two streets of 4 km along rows 0 and 4, and three of 800 m that join them, in halves."""
+    streets = [
+        ("south", "South Avenue", line((0, 0), (0, 10), (0, 20))),
+        ("north", "North Avenue", line((4, 0), (4, 10), (4, 20))),
+        *(
+            (f"cross-{column}-{row}", None, line((row, column), (row + 2, column)))
+            for column in (0, 10, 20)
+            for row in (0, 2)
+        ),
+    ]
+    return pl.DataFrame(streets, ["id", "name", "geometry"], orient="row")
+
+
+def avenue_fleet():
+    """On `avenues`: long drives all of the south avenue, and short drives 40% of the north one."""
+    return fleet(drive("long", 0, 21, route="A"), drive("short", 4, 9, route="B"))
+
+
+def halves(names=("South", "North")):
+    """Two districts that meet in the middle of row 2."""
+    corners = [((-9, -9), (2, 120)), ((2, -9), (13, 120))]
+    boxes = [shapely.box(*place(*low)[::-1], *place(*high)[::-1]).wkt for low, high in corners]
+    return pl.DataFrame({"name": names, "geometry": boxes})

@@ -112,7 +112,9 @@ def _choose_and_evaluate(
         if options.target:
             limit = max(limit, all_candidates.cost(all_candidates.kept))
         check_feasible(all_candidates, options)
-        selector = GasSelector(visits, all_candidates, split.final, horizon, options.visits, options.fair)
+        selector = GasSelector(
+            visits, all_candidates, split.final, horizon, options.visits, options.fair
+        )
         chosen = selector.choose(limit)
     vehicles = vehicle_table(chosen, selector, visits, options)
     if not split.is_refitted:
@@ -148,7 +150,9 @@ def _check_fleet_covers_something(evaluator: CoverageEvaluator, options: EquipOp
         problem, advice = "passes any task", "Check that the tasks lie where the fleet drives."
     elif options.streets is not None:
         problem = f"drives along any street{f' in the box {options.box}' if options.box else ''}"
-        advice = "Check that the streets lie where the fleet drives, and that --max-gap joins fixes."
+        advice = (
+            "Check that the streets lie where the fleet drives, and that --max-gap joins fixes."
+        )
     elif options.box:
         check_box(evaluator.visits.sample, options.box)
         problem, advice = f"enters the box {options.box}", "Give other days, or a larger box."

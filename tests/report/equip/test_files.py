@@ -8,8 +8,8 @@ import shapely
 from pytest import approx
 
 from mcs_hybrid import InputError, equip, write_report
-from tests.equip_fleets import PLAIN, WEEK, drive, fleet, four, place
-from tests.report.browser import open_report
+from tests.equip_fleets import PLAIN, WEEK, avenue_fleet, avenues, drive, fleet, four, halves, place
+from tests.report.browser import on_viewer, open_report
 
 HOSTILE = "=1+<img src=x onerror=alert(1)></script>"
 
@@ -51,8 +51,8 @@ def test_each_cell_is_where_it_was_driven_with_its_coverage(saved):
         "covered_1200": 0,
     }
     assert at(0, 0) == both
-    blind = {"covered": 0, "fleet": 1, "weight": 0.5, "covered_0000": 0, "covered_1200": None}
-    assert at(1, 29) == blind
+    uncovered = {"covered": 0, "fleet": 1, "weight": 0.5, "covered_0000": 0, "covered_1200": None}
+    assert at(1, 29) == uncovered
     mean = sum(p["covered"] * p["weight"] for p in cells.values()) / 75
     assert mean == approx(saved[0].coverage["gas"])
 
@@ -90,3 +90,44 @@ def test_a_folder_is_replaced_only_if_this_command_wrote_it(saved, tmp_path):
     with pytest.raises(InputError, match="format version 2"):
         write_report(result, out=tmp_path)
     assert (tmp_path / "vehicles.csv").read_text() == "mine"
+
+
+@pytest.fixture(scope="module")
+def on_streets():
+    streets = avenues().with_columns(pl.col("name").replace("North Avenue", HOSTILE))
+    maps = {"streets": streets, "districts": halves(("South", HOSTILE))}
+    return equip(avenue_fleet(), sensors=1, **maps, **PLAIN | WEEK)
+
+
+def test_streets_are_exported_with_their_ids_and_names(on_streets, tmp_path):
+    write_report(on_streets, out=tmp_path)
+    pieces = pl.DataFrame([f["properties"] for f in features(tmp_path)], infer_schema_length=None)
+    covered = pieces.filter(pl.col("covered") > 0)
+    assert covered["street", "name"].unique().rows() == [("south", "South Avenue")]
+    assert (covered["km"].sum(), pieces["km"].sum()) == approx((4, 10.4), abs=0.01)
+    districts = pl.read_csv(tmp_path / "districts.csv")
+    assert districts.columns[:3] == ["district", "km", "covered"]
+    assert districts["district"].to_list() == ["South", f"'{HOSTILE}"]
+
+
+def test_the_page_names_streets_and_districts_as_text(on_streets, tmp_path, browser_page):
+    open_report(browser_page, write_report(on_streets, out=tmp_path))
+    assert f"The worst district is {HOSTILE} (0.0%)" in browser_page.inner_text("main")
+    assert HOSTILE in browser_page.inner_text("table.districts")
+    labels = (
+        "(viewer) => [viewer.layers[0], viewer.districts].map((l) => l.items.map((i) => i.label))"
+    )
+    streets, districts = on_viewer(browser_page, labels)
+    assert {"South Avenue: covered at least half the time", f"{HOSTILE}: not covered"} < {*streets}
+    assert districts == ["South", HOSTILE]
+
+
+def test_only_an_earlier_runs_table_of_districts_is_removed(on_streets, saved, tmp_path):
+    write_report(on_streets, out=tmp_path)
+    write_report(saved[0], out=tmp_path)
+    assert not (tmp_path / "districts.csv").exists()
+    (tmp_path / "districts.csv").write_text("mine")
+    write_report(saved[0], out=tmp_path)
+    with pytest.raises(InputError, match=r"districts\.csv exists"):
+        write_report(on_streets, out=tmp_path)
+    assert (tmp_path / "districts.csv").read_text() == "mine"

@@ -12,12 +12,18 @@ from mcs_hybrid.equipping.places import TaskPlaces
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.report.maps.backdrop import traces_backdrop
-from mcs_hybrid.report.maps.viewer import MAX_SHAPES, Layer, layer_map
+from mcs_hybrid.report.maps.encoding import MAX_SHAPES
+from mcs_hybrid.report.maps.viewer import Layer, layer_map
+from mcs_hybrid.tasks.pieces import NO_STREET
 
 _MAX_LAYERS = 12
 """If the day has more parts than this, the map shows only the whole day."""
 _COLOURS = ("#005CC8", "#8CD0F5", "#D55E00", "#777777")
 """The colour of each category of `_categorise`."""
+_LINE_WIDTHS = (5.5, 5.5, 5.5, 5.5)
+"""The width of each category's lines, in pixels."""
+_NETWORK_LINE_WIDTHS = (2.2, 1.6, 1.1, 0.8)
+"""The widths if every street is a task, so that neighbouring streets don't merge."""
 _OUTLIER_SHARE = 0.002
 """The share of the fleet's visits that may lie beyond each edge of the map, to omit long trips."""
 
@@ -34,7 +40,7 @@ class CoverageMap:
         self._place_index = np.flatnonzero(weights.any(axis=1) | self._has_tasks)
         self.shapes: Shapes = self._places.shapes()[self._place_index]
         self._weights = weights[self._place_index]
-        self._is_counted = (self._weights > 0) | self._has_tasks
+        self._is_counted = test.is_counted.reshape(weights.shape)[self._place_index]
         self._covered, self._fleet = (
             np.minimum(days / test.days_needed, 1).reshape(weights.shape)[self._place_index]
             for days in (equipment._days_covered, test.fleet_days)
@@ -58,6 +64,15 @@ class CoverageMap:
         if isinstance(self._places, TaskPlaces):
             table.insert_column(0, pl.Series("id", self._places.ids))
             table = table.with_columns(radius_m=self._places.radius_m)
+            if streets := self._places.streets:
+                street = pl.Series(self._places.street)
+                street = street.set(street < 0, None)
+                table = table.with_columns(
+                    radius_m=pl.when(pl.Series(self._places.street == NO_STREET)).then("radius_m"),
+                    street=pl.Series(streets.ids, dtype=pl.String).gather(street),
+                    name=pl.Series(streets.names, dtype=pl.String).gather(street),
+                    km=(self._places.length_m / 1000).round(6),
+                )
         return table
 
     def legend(self) -> dict[str, dict[str, Any]]:
@@ -66,7 +81,12 @@ class CoverageMap:
         if not self._equipment._options.visits:
             covered_names = ("covered at least half the time", "covered less often")
         names = (*covered_names, "not covered", "not covered even by the whole fleet")
-        styles = [{"color": colour, "fill": 0.5, "width": 5.5} for colour in _COLOURS]
+        is_network = self._has_tasks and self._equipment._options.tasks is None
+        widths = _NETWORK_LINE_WIDTHS if is_network else _LINE_WIDTHS
+        styles = [
+            {"color": colour, "fill": 0 if is_network else 0.5, "width": width}
+            for colour, width in zip(_COLOURS, widths, strict=True)
+        ]
         return dict(zip(names[: 3 + self._has_tasks], styles, strict=False))
 
     def layers(self) -> dict[str, Ints]:
@@ -103,16 +123,28 @@ class CoverageMap:
         priority = (self._weights * np.maximum(self._fleet, self._has_tasks)).sum(axis=1)
         shown = np.sort(shown[np.argsort(-priority[shown], kind="stable")[:MAX_SHAPES]])
         places, legend = self._places, self.legend()
-        labels = [places.ids[index] for index in shown] if isinstance(places, TaskPlaces) else None
+        visits, streets, labels = self._equipment._test.visits, None, None
+        if isinstance(places, TaskPlaces):
+            streets, labels = places.streets, [self._label(places, index) for index in shown]
         html = layer_map(
             box,
             self.shapes[shown],
             {name: Layer(legend, kinds[shown]) for name, kinds in self.layers().items()},
             radius_m=places.radius_m[self._place_index[shown]],
             labels=labels,
-            backdrop=traces_backdrop(self._equipment._test.visits.sample, box),
+            backdrop=None if streets else traces_backdrop(visits.sample, box),
+            streets=streets,
+            districts=visits.districts,
         )
         return html, len(self.shapes) - len(shown)
+
+    def _label(self, places: TaskPlaces, index: int) -> str:
+        """A place's tooltip: the id of the user's task, and the name of its street."""
+        street, task = places.street[index], places.ids[index]
+        name = places.streets.names[street] if places.streets and street >= 0 else None
+        if self._equipment._options.tasks is None:
+            return name or task
+        return f"{task}, {name}" if name else task
 
     def _daily_mean(self, shares: Floats) -> Floats:
         return np.asarray(shares.sum(axis=1) / self._is_counted.sum(axis=1))

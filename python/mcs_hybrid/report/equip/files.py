@@ -36,7 +36,9 @@ def save_equipment(equipment: Equipment, out: Path) -> None:
     stale = [_DISTRICTS_FILE] if _DISTRICTS_FILE in earlier_files else []
     coverage_map = CoverageMap(equipment)
     with atomic_folder(out, stale) as draft:
-        FORMAT.write_marker(draft, {"files": _file_names(has_districts), **equipment_json(equipment)})
+        FORMAT.write_marker(
+            draft, {"files": _file_names(has_districts), **equipment_json(equipment)}
+        )
         if equipment.districts is not None:
             write_csv(equipment.districts, draft / _DISTRICTS_FILE)
         for name, table in (("vehicles", equipment.vehicles), ("curve", equipment.curve)):

@@ -7,6 +7,7 @@ from mcs_hybrid.equipping.baselines import RANDOM_DRAWS
 from mcs_hybrid.equipping.breakdown import ranked_districts
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.messages import excerpt, join_first, plural
+from mcs_hybrid.report.parts.district_table import district_cells
 from mcs_hybrid.report.text import Table, table_text
 from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.times import SECOND
@@ -32,7 +33,7 @@ def equipment_text(equipment: Equipment) -> str:
         f"{title(equipment)}\n{coverage_definition(equipment)}",
         _first_rows_text(chosen_table(equipment)),
         f"{split_description(equipment)}\n\n{table_text(*methods_table(equipment))}",
-        headline(equipment),
+        "\n".join(headline(equipment)),
         *([_first_rows_text(districts)] if districts else []),
         table_text(*sensors_table(equipment)),
         *(f"Caution: {caution}" for caution in equipment.cautions),
@@ -146,21 +147,20 @@ def chosen_ids(equipment: Equipment) -> str:
     return join_first([excerpt(name, 40) for name in equipment.chosen], _MAX_IDS_IN_LINE)
 
 
-def headline(equipment: Equipment) -> str:
-    """The coverage on the test days, and what it takes to match it at random, and the districts."""
+def headline(equipment: Equipment) -> list[str]:
+    """The lines that sum up the test days: the coverage, its kilometres, and the districts."""
     noun, comparison = equipment._options.noun, equipment._comparison
     cost = _format_money(round(comparison.random_equivalent_cost / MILLION, 2))
     price = f", at about {cost}," if equipment._options.is_priced else ""
     evaluated = plural(equipment._evaluated_count, f"chosen {noun}")
     if is_refitted(equipment):
         evaluated = f"{plural(equipment._evaluated_count, noun)} chosen in the same way"
-    sentences = [
+    return [
         f"{evaluated} covered {comparison.coverage['gas']:.1%} on the test days. It takes "
         f"{plural(comparison.random_equivalent, f'random {noun}')}{price} to do as well.",
         *_kilometre_sentences(equipment),
         *_district_sentences(equipment),
     ]
-    return " ".join(sentences)
 
 
 def _kilometre_sentences(equipment: Equipment) -> Iterator[str]:
@@ -193,25 +193,9 @@ def districts_table(equipment: Equipment) -> Table | None:
     """A table of the coverage of each district, the worst first, if there are districts."""
     if (districts := equipment.districts) is None:
         return None
-    kilometres, percent = "{:,.1f}".format, "{:.1%}".format
-    formats = {
-        "km": ("km", kilometres),
-        "covered_km": ("km covered", kilometres),
-        "covered": ("coverage", percent),
-        "covered_without_fair": ("without --fair", percent),
-        "fleet": ("whole fleet", percent),
-    }
-    if not districts["km"].sum():
-        districts = districts.drop("km", "covered_km")
-    shown = {name: formats[name] for name in formats if name in districts.columns}
-    rows = [
-        [
-            excerpt(row["district"], 40),
-            *("" if row[name] is None else text(row[name]) for name, (_, text) in shown.items()),
-        ]
-        for row in districts.sort("covered", nulls_last=True, maintain_order=True).to_dicts()
-    ]
-    return ["district", *(heading for heading, _ in shown.values())], rows
+    more = {"covered_without_fair": "without --fair"} if equipment._options.fair else {}
+    worst_first = districts.sort("covered", maintain_order=True)
+    return district_cells(worst_first, more | {"fleet": "whole fleet"})
 
 
 def chosen_table(equipment: Equipment) -> Table:
