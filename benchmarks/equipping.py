@@ -35,6 +35,7 @@ from mcs_hybrid.equipping.selector import GasSelector
 from mcs_hybrid.equipping.split import DaySplit, split_days
 from mcs_hybrid.equipping.visits import Visits
 from mcs_hybrid.geo import METRES_PER_DEGREE
+from mcs_hybrid.streets.synthetic_town import synthetic_town
 from mcs_hybrid.traces.archive import open_traces
 
 SENSORS = (5, 20, 50)
@@ -109,15 +110,9 @@ def splits(name: str, visits: Visits, pairs: list[tuple[list[date], list[date]]]
         row(f"{sensors} {name}", *means, f"{ahead} of {len(pairs)}")
 
 
-def match_days(traces: Path, streets: Path, days: str, test_days: str) -> tuple[Visits, DaySplit]:
+def match_days(traces: Path | Traces, **settings: object) -> tuple[Visits, DaySplit]:
     """Match the days to the streets as `equip` does, once for all the runs of `fairness`."""
-    options = EquipOptions.parse(
-        sensors=1,
-        streets=streets / "streets.geojson.gz",
-        districts=streets / "neighborhoods.json",
-        days=days,
-        test_days=test_days,
-    )
+    options = EquipOptions.parse(sensors=1, **settings)
     with open_traces(traces) as archive:
         split = split_days(archive.days, options.days, options.test_days)
         visits = Visits(archive, split, options, read_task_places(options))
@@ -126,22 +121,26 @@ def match_days(traces: Path, streets: Path, days: str, test_days: str) -> tuple[
     return visits, split
 
 
-def fairness(visits: Visits, split: DaySplit) -> None:
+def fairness(fleet: str, visits: Visits, split: DaySplit) -> None:
     """Print the coverage of all streets and of the worst districts, with and without `--fair`."""
     test = CoverageEvaluator(visits, split.test, None)
     candidates = find_candidates(visits, OPTIONS, {}, split.train)
-    selector = GasSelector(visits, candidates, split.train, len(split.test), None, fair=True)
+    selector, hindsight = (
+        GasSelector(visits, candidates, days, len(split.test), None, fair=True)
+        for days in (split.train, split.test)
+    )
 
     def print_row(name: str, chosen: list[int], changed: object = "") -> None:
         shares = ranked_districts(district_table(test, chosen))["covered"].to_numpy()
         figures = test.coverage(chosen), shares[0], shares[: len(shares) // 4].mean(), shares[-1]
         row(name, *(f"{100 * figure:.2f}" for figure in figures), str(changed))
 
-    header("streets driven, %", "total", "worst", "worst quarter", "best", "cabs changed")
+    header(f"{fleet}, % driven", "total", "worst", "worst quarter", "best", "vehicles changed")
     for sensors in SENSORS:
         plain, fair = selector.choose_without_fair(sensors), selector.choose(sensors)
-        print_row(f"{sensors} cabs", plain)
-        print_row(f"{sensors} cabs, --fair", fair, len({*fair} - {*plain}))
+        print_row(f"{sensors} sensors", plain)
+        print_row(f"{sensors}, --fair", fair, len({*fair} - {*plain}))
+        print_row(f"{sensors}, --fair on the test days", hindsight.choose(sensors))
     print_row("the whole fleet", list(range(len(visits.names))))
 
 
@@ -261,8 +260,17 @@ def main() -> None:
         train_sets = [list(days) for size in (1, 2, 3) for days in combinations(november, size)]
         splits("buses", buses, [(p, [day for day in november if day not in p]) for p in train_sets])
     if "fair" in args.parts:
-        weeks = "2008-05-18..2008-05-24", "2008-05-25..2008-05-31"
-        fairness(*match_days(archive, args.data / "sf-streets", *weeks))
+        matched = match_days(
+            archive,
+            streets=args.data / "sf-streets" / "streets.geojson.gz",
+            districts=args.data / "sf-streets" / "neighborhoods.json",
+            days="2008-05-18..2008-05-24",
+            test_days="2008-05-25..2008-05-31",
+        )
+        fairness("cabs", *matched)
+        town = synthetic_town()
+        matched = match_days(town.traces, streets=town.streets, districts=town.districts)
+        fairness("synthetic town", *matched)
     if "selection" in args.parts:
         selection(cabs, may[1:8])
     with tempfile.TemporaryDirectory() as folder:

@@ -12,10 +12,10 @@ def coverage_km(test: CoverageEvaluator, chosen: list[int]) -> dict[str, float]:
     km = test.visits.places.length_m / 1000
     days_covered = test.span.days_covered(chosen)
     covered = _covered_shares(test, days_covered)
-    shares = {
+    shares: dict[str, Floats] = {
         "total": np.ones(len(km)),
         "covered": covered,
-        "at_least_once": covered > 0,
+        "at_least_once": np.sign(covered),
         "whole_fleet": _covered_shares(test, test.fleet_days),
     }
     return {name: round(float((km * share).sum()), 3) for name, share in shares.items()}

@@ -125,7 +125,10 @@ class CoverageMap:
         places, legend = self._places, self.legend()
         visits, streets, labels = self._equipment._test.visits, None, None
         if isinstance(places, TaskPlaces):
-            streets, labels = places.streets, [self._label(places, index) for index in shown]
+            streets, labels = (
+                places.streets,
+                [self._label(places, index) for index in shown.tolist()],
+            )
         html = layer_map(
             box,
             self.shapes[shown],
@@ -140,7 +143,7 @@ class CoverageMap:
 
     def _label(self, places: TaskPlaces, index: int) -> str:
         """A place's tooltip: the id of the user's task, and the name of its street."""
-        street, task = places.street[index], places.ids[index]
+        street, task = int(places.street[index]), places.ids[index]
         name = places.streets.names[street] if places.streets and street >= 0 else None
         if self._equipment._options.tasks is None:
             return name or task
