@@ -8,8 +8,8 @@ import pyogrio
 import pytest
 
 from mcs_hybrid import Campaign, InputError, replay, write_report
+from mcs_hybrid.report.maps.stint_paths import known_parts, to_lines
 from mcs_hybrid.report.replay import files
-from mcs_hybrid.report.replay.page import known_path
 from mcs_hybrid.report.replay.text import replay_text
 from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.times import SECOND
@@ -93,9 +93,9 @@ def test_a_path_is_drawn_only_within_its_stint_and_where_it_is_known():
     paths = Paths(
         ("van",), pl.Series([0, 5]).to_numpy(), seconds * SECOND, seconds / 1e5, seconds * 0.0
     )
-    lines = known_path(paths, 0, 50 * SECOND, 925 * SECOND, 180 * SECOND).geoms
+    lines = to_lines(known_parts(paths, 0, 50 * SECOND, 925 * SECOND, 180 * SECOND)).geoms
     assert [[round(y * 1e5) for y in line.xy[1]] for line in lines] == [[50, 100, 200], [900, 925]]
-    assert known_path(paths, 0, 300 * SECOND, 400 * SECOND, 180 * SECOND).is_empty
+    assert known_parts(paths, 0, 300 * SECOND, 400 * SECOND, 180 * SECOND) == []
 
 
 def test_the_users_own_tasks_geojson_is_left_alone(result, tmp_path):

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import polars as pl
 
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.training.task_chances import task_chances
 from mcs_hybrid.tasks.export import optional_columns
 from mcs_hybrid.tasks.money import to_decimal
+from mcs_hybrid.tasks.street_tasks import is_street_task, street_names
+from mcs_hybrid.tasks.task_list import TaskList
 
 
 def money_column(amounts: Sequence[int]) -> pl.Series:
@@ -24,21 +27,33 @@ def time_column(micros: Iterable[int | None], zone: str) -> pl.Series:
 
 
 def task_table(spec: CampaignSpec) -> pl.DataFrame:
-    """The tasks with the columns of a task file, and the chance that the history gives each."""
+    """The tasks with the columns of a task file, and the chance that the history gives each.
+
+    A task on a street has no radius.
+    """
     tasks = spec.tasks
+    radius_m = np.where(is_street_task(tasks), np.nan, tasks.radius_m)
     return pl.DataFrame(
         {
             "id": tasks.ids,
             "lat": tasks.lat,
             "lon": tasks.lon,
-            "radius_m": tasks.radius_m,
+            "radius_m": pl.Series(radius_m, nan_to_null=True),
             "start": time_column(tasks.start.tolist(), spec.zone),
             "end": time_column(tasks.end.tolist(), spec.zone),
             "value": tasks.value,
             **optional_columns(tasks.rows),
             "chance": pl.Series(task_chances(spec).round(3), nan_to_null=True),
+            **street_column(tasks),
         }
     )
+
+
+def street_column(tasks: TaskList) -> dict[str, pl.Series]:
+    """With a network, the column `street`, which has the name of each task's street."""
+    if tasks.streets is None:
+        return {}
+    return {"street": pl.Series(street_names(tasks), dtype=pl.String)}
 
 
 def format_for_csv(table: pl.DataFrame) -> pl.DataFrame:

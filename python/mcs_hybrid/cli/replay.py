@@ -59,7 +59,7 @@ def replay(
         )
     options = to_keywords(streets, campaign, policy, area, reading)
     if out:
-        check_folder(out)
+        check_folder(out, has_districts=streets.districts is not None)
     with progress_bar("Replaying") as progress:
         result = run(
             traces,

@@ -32,13 +32,19 @@ class ServeFlags:
     keep: Annotated[str, flag("DURATION", "Delete positions that are older than this.")] = "7d"
     tiles: Annotated[
         str | None,
-        flag("URL", "Map tiles, with {z}, {x} and {y}. Default: a map of the fleet's own paths."),
+        flag(
+            "URL", "Map tiles, with {z}, {x} and {y}. Default: the streets, or the fleet's paths."
+        ),
     ] = None
     tiles_credit: Annotated[str | None, flag("TEXT", "The attribution for the map tiles.")] = None
     demo: Annotated[
-        bool, Option("--demo", help="Play back GPS traces, or a synthetic city, as a demo.")
+        bool, Option("--demo", help="Play back GPS traces, or a synthetic town, as a demo.")
     ] = False
     speed: Annotated[float | None, flag("N", "Run the demo at N times the real speed.", 30)] = None
+    streets: Annotated[
+        str | None, flag("FILE", "A street network for the demo's traces. Every street is a task.")
+    ] = None
+    districts: Annotated[str | None, flag("FILE", "Districts for the demo's traces.")] = None
 
 
 @with_groups

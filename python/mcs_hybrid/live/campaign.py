@@ -246,6 +246,10 @@ class Campaign:
         """One row for each task, with its chance, its status and the recruit that fulfilled it."""
         return self._query(queries.tasks)
 
+    def districts(self) -> pl.DataFrame:
+        """One row for each district: the kilometres of its tasks, and how much is covered."""
+        return self._query(queries.districts)
+
     def __repr__(self) -> str:
         return f"Campaign({str(self.path)!r})"
 

@@ -10,12 +10,14 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Ints
+from mcs_hybrid.campaign.coverage_summary import CoverageSummary
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.tables import money_column, task_table, time_column
-from mcs_hybrid.live import asks, spec_store, state_store
+from mcs_hybrid.live import asks, spec_store, state_store, street_store
 from mcs_hybrid.live.asks import Recruit as Recruit
 from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
 from mcs_hybrid.tasks.money import to_decimal
+from mcs_hybrid.tasks.street_tasks import radius_note
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import to_datetime
 
@@ -84,6 +86,42 @@ class Status:
     paused: bool = False
     barred: tuple[str, ...] = ()
     stint: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Coverage:
+    """What a campaign's summaries say about its streets and districts.
+
+    Attributes:
+        driven: The kilometres driven, in words. None if no task is a street.
+        districts: The table of `Campaign.districts`, which `district_note` explains.
+        radius_note: What "served" means, if there are line tasks but no network.
+    """
+
+    driven: str | None
+    districts: pl.DataFrame
+    district_note: str
+    fair: bool
+    radius_note: str | None
+
+
+def coverage(db: sqlite3.Connection, task_list: TaskList | None = None) -> Coverage:
+    """The kilometres driven so far, and the coverage of each district."""
+    task_list, passes = task_list or spec_store.load_tasks(db), state_store.passes_served(db)
+    summary = CoverageSummary(task_list, street_store.load_districts(db))
+    fair = load_settings(db)["fair"]
+    return Coverage(
+        driven=summary.driven_text(passes),
+        districts=summary.districts(passes),
+        district_note=summary.district_note(fair=fair),
+        fair=fair,
+        radius_note=radius_note(task_list),
+    )
+
+
+def districts(db: sqlite3.Connection) -> pl.DataFrame:
+    """One row for each district, with the kilometres and the share that are covered."""
+    return coverage(db).districts
 
 
 def status(db: sqlite3.Connection) -> Status:
@@ -163,17 +201,24 @@ def proofs(db: sqlite3.Connection) -> pl.DataFrame:
 
 def tasks(db: sqlite3.Connection, spec: CampaignSpec | None = None) -> pl.DataFrame:
     """One row for each task, with its status, its covered share and its latest pass."""
-    spec, passes = spec or spec_store.load_spec(db), state_store.passes_served(db)
-    table = task_table(spec)
+    spec = spec or spec_store.load_spec(db)
+    return task_table(spec).hstack(task_progress(db, spec.tasks))
+
+
+def task_progress(db: sqlite3.Connection, task_list: TaskList) -> pl.DataFrame:
+    """The columns of `tasks` that change as the campaign runs."""
+    passes = state_store.passes_served(db)
     latest = proofs(db).sort("time", "recruit").unique("task", keep="last")
-    proof = table.select(task="id").join(latest, "task", "left", maintain_order="left")
-    return table.with_columns(
-        pl.Series("status", _task_statuses(db, spec.tasks, passes)),
-        proof["recruit"],
-        pl.Series("covered", spec.tasks.covered(passes).round(6)),
-        proof["user"].alias("served_by"),
-        proof["time"].alias("served_at"),
-        proof["metres"].alias("distance_m"),
+    proof = pl.DataFrame({"task": task_list.ids}).join(
+        latest, "task", "left", maintain_order="left"
+    )
+    return proof.select(
+        pl.Series("status", _task_statuses(db, task_list, passes)),
+        "recruit",
+        pl.Series("covered", task_list.covered(passes).round(6)),
+        served_by="user",
+        served_at="time",
+        distance_m="metres",
     )
 
 

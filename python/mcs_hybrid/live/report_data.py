@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.arrays import Floats
+from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.live import fix_store, queries, spec_store
 from mcs_hybrid.live.database import transaction
-from mcs_hybrid.live.queries import Status
+from mcs_hybrid.live.queries import Coverage, Status
 from mcs_hybrid.traces.paths import Paths
 
 _MAX_FIXES = 500_000
@@ -25,17 +25,20 @@ class ReportData:
     Attributes:
         name: The name of the campaign's file.
         paths: The fixes of each settled stint as rows of lat and lon, by the recruit's number.
+        path_times: The times of those fixes.
         fleet: The newest stored fixes.
     """
 
     name: str
     spec: CampaignSpec
     status: Status
+    coverage: Coverage
     tasks: pl.DataFrame
     ledger: pl.DataFrame
     proofs: pl.DataFrame
     changes: pl.DataFrame
     paths: dict[int, Floats]
+    path_times: dict[int, Ints]
     fleet: Paths
 
 
@@ -44,14 +47,17 @@ def load_report_data(path: Path) -> ReportData:
     with transaction(path) as db:
         spec = spec_store.load_spec(db)
         paths = db.execute("SELECT number, path FROM recruits WHERE path IS NOT NULL").fetchall()
+        fixes = {number: np.reshape(json.loads(text), (-1, 3)) for number, text in paths}
         return ReportData(
             name=path.name,
             spec=spec,
             status=queries.status(db),
+            coverage=queries.coverage(db, spec.tasks),
             tasks=queries.tasks(db, spec),
             ledger=queries.ledger(db),
             proofs=queries.proofs(db),
             changes=queries.changes(db),
-            paths={n: np.reshape(json.loads(text), (-1, 3))[:, 1:] for n, text in paths},
+            paths={number: rows[:, 1:] for number, rows in fixes.items()},
+            path_times={number: rows[:, 0].astype(np.int64) for number, rows in fixes.items()},
             fleet=Paths.of(fix_store.to_traces(fix_store.load_newest(db, _MAX_FIXES), spec.zone)),
         )

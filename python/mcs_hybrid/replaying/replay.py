@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from mcs_hybrid.campaign.coverage_summary import CoverageSummary
 from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit, optimum
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.simulator import Outcome
@@ -39,11 +40,13 @@ class Replay:
     Attributes:
         settings: The options that were used, including the box and the hours that were chosen.
         tasks: Each task, and the chance that the history gave it.
-        results: One row for each budget and policy: value, fulfilled and spent.
+        results: One row for each budget and policy: value, fulfilled and spent. If some tasks are
+            streets, also `driven_km`.
         recruits: Which vehicles each policy paid, when, where and for which tasks.
         outcomes: For each task, which vehicle fulfilled it, or why it was missed.
         coverage: The share of each task that was covered, from 0 to 1.
         proofs: For each pass that counted, the vehicle, its distance and the time.
+        districts: The kilometres and the share that were covered in each district, if any.
         calibration: For stints, how often the predicted chances came true, by tenths.
     """
 
@@ -54,6 +57,8 @@ class Replay:
     outcomes: pl.DataFrame
     coverage: pl.DataFrame
     proofs: pl.DataFrame
+    districts: pl.DataFrame
+    _summary: CoverageSummary = field(repr=False)
     _recording: Recording = field(repr=False)
     _runs: Runs = field(repr=False)
     _history: Traces = field(repr=False)
@@ -127,6 +132,8 @@ def replay(
         outcomes=tables.build(tables.outcomes),
         coverage=tables.build(tables.coverage),
         proofs=tables.build(tables.proofs),
+        districts=tables.build(tables.districts),
+        _summary=tables.summary,
         _history=training_traces,
         _max_gap=options.max_gap_or(default_max_gap(recording.paths)),
         _recording=recording,

@@ -8,12 +8,14 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.campaign.coverage_summary import CoverageSummary
 from mcs_hybrid.campaign.hindsight.miss_reasons import REASONS, miss_reasons
 from mcs_hybrid.campaign.simulator import Outcome
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.campaign.tables import money_column, time_column
 from mcs_hybrid.replaying import checks
 from mcs_hybrid.replaying.recording import Recording
+from mcs_hybrid.tasks.street_tasks import is_street_task
 
 Runs = dict[tuple[int, str], Outcome]
 """The outcome of each run, by its budget in millionths and its policy's name."""
@@ -25,6 +27,7 @@ class ReplayTables:
 
     def __init__(self, recording: Recording, runs: Runs) -> None:
         self._recording, self._spec, self._runs = recording, recording.spec, runs
+        self.summary = CoverageSummary(self._spec.tasks, self._spec.districts)
 
     def build(self, columns_of: Callable[[int, Outcome], _Columns]) -> pl.DataFrame:
         """The rows of all the runs. Money becomes decimal last, so that a column has one scale."""
@@ -39,14 +42,16 @@ class ReplayTables:
 
     def results(self, _: int, outcome: Outcome) -> _Columns:
         """One row of totals. `recruits` counts only the recruitments that were paid."""
-        pieces = self._spec.pieces
-        missing_passes = np.bincount(pieces.task, pieces.passes - self._passes_served(outcome))
+        pieces, served = self._spec.pieces, self._passes_served(outcome)
+        missing_passes = np.bincount(pieces.task, pieces.passes - served)
+        driven_km = round(self.summary.driven_km(served), 3)
         return {
             "value": [float(f"{outcome.value:.15g}")],
             "fulfilled": [int((missing_passes == 0).sum())],
             "recruits": [sum(each.spent > 0 for each in outcome.recruitments)],
             "spent": [outcome.spent * self._spec.prices.unit],
             "bound": pl.Series([outcome.bound], dtype=pl.Float64),
+            **({"driven_km": [driven_km]} if self.summary.street_km else {}),
         }
 
     def recruits(self, _: int, outcome: Outcome) -> _Columns:
@@ -95,6 +100,10 @@ class ReplayTables:
         tasks = self._spec.tasks
         return {"id": tasks.ids, "covered": tasks.covered(self._passes_served(outcome)).round(6)}
 
+    def districts(self, _: int, outcome: Outcome) -> _Columns:
+        """A row for each district, with the kilometres and the share that were covered."""
+        return self.summary.districts(self._passes_served(outcome)).to_dict()
+
     def proofs(self, _: int, outcome: Outcome) -> _Columns:
         """A row for each pass: which vehicle came how near to the piece's centre, and when."""
         index, piece, at, metres = checks.proofs(self._recording, outcome.recruitments)
@@ -122,9 +131,13 @@ class ReplayTables:
 
     @cached_property
     def _nearest_m(self) -> Floats:
-        """For each task, how near any vehicle came to any of its pieces."""
+        """For each task, how near any vehicle came to any of its pieces.
+
+        It is NaN for a task on a street, which a vehicle can't serve by coming near.
+        """
         recording, spec = self._recording, self._spec
-        by_piece = spec.sensing.nearest_m(spec, recording.paths, recording.track)
-        by_task = np.full(len(spec.tasks), np.nan)
-        np.fmin.at(by_task, spec.pieces.task, by_piece)
-        return by_task
+        by_task, is_street = np.full(len(spec.tasks), np.nan), is_street_task(spec.tasks)
+        if not is_street.all():
+            by_piece = spec.sensing.nearest_m(spec, recording.paths, recording.track)
+            np.fmin.at(by_task, spec.pieces.task, by_piece)
+        return np.where(is_street, np.nan, by_task)

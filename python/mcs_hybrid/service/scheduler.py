@@ -3,11 +3,11 @@
 import asyncio
 import logging
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.live import fix_store
+from mcs_hybrid.live import fix_store, spec_store
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
@@ -51,8 +51,8 @@ class StepScheduler:
     async def run(self) -> None:
         """Take steps until cancelled."""
         clock, slot_length = self._context.clock, self._context.slot_length
-        await self._wait_for_buffered_fixes()
         with closing(ThreadPool(1)) as thread:
+            await asyncio.gather(self._wait_for_buffered_fixes(), thread.run(self._prepare_streets))
             while True:
                 now = clock.now() - self._grace
                 start, wait = self._context.slot_start(now), _CHECK_EVERY
@@ -67,6 +67,22 @@ class StepScheduler:
                         wait = _RETRY_AFTER
                 until_next_step = clock.seconds_until(start + slot_length + self._grace)
                 await asyncio.sleep(min(wait, until_next_step))
+
+    def _prepare_streets(self) -> None:
+        """Prepare the map matcher and match the history, or the first step would be seconds late.
+
+        The process keeps both. A demo's clock waits meanwhile.
+        """
+        clock = self._context.clock
+        # The first step does the same work, and reports and retries whatever fails.
+        with suppress(Exception):
+            with transaction(self._context.path) as db:
+                if not load_settings(db)["streets"]:
+                    return
+                spec = spec_store.load_spec(db)
+            with clock.limited_to(clock.now()):
+                spec.sensing.expected_passes(spec)
+            log.info("The street network is ready.")
 
     async def _wait_for_buffered_fixes(self) -> None:
         """Delay the first step after an outage, or stints that were driven would go unpaid."""

@@ -38,6 +38,8 @@ def serve(
     tiles_credit: str | None = None,
     demo: bool = False,
     speed: float | None = None,
+    streets: Any = None,
+    districts: Any = None,
     ready: Callable[[str], object] | None = None,
     stop: threading.Event | None = None,
     **reading: Any,
@@ -48,7 +50,7 @@ def serve(
 
     Args:
         source: The campaign's file. With `demo`, the traces to play back, or None for the
-            synthetic city.
+            synthetic town.
         host: The address to listen on.
         port: The port to listen on, or 0 for any free port.
         feed: The URL of a GTFS-realtime VehiclePositions feed to poll.
@@ -63,6 +65,8 @@ def serve(
         tiles_credit: The attribution that the tiles' licence requires.
         demo: Whether to play back traces into a temporary campaign.
         speed: How many times faster than real time a demo runs. The default is 30.
+        streets: A street network for a demo's traces. Every street is then a task.
+        districts: Districts for a demo's traces.
         ready: Called with the page's URL once the service accepts requests. By default the URL is
             printed.
         stop: An event that stops the service when it is set. Ctrl-C and SIGTERM stop it too.
@@ -91,7 +95,9 @@ def serve(
     on_ready = ready or partial(print, flush=True)
     if demo and feed:
         raise InputError("--demo plays traces in the past, so it takes no --feed.")
-    if not demo and (demo_flags := [*reading, *["speed"] * (speed is not None)]):
+    demo_options = {"speed": speed, "streets": streets, "districts": districts}
+    demo_flags = [*reading, *(name for name, value in demo_options.items() if value is not None)]
+    if demo_flags and not demo:
         raise InputError(f"--{demo_flags[0].replace('_', '-')} is for --demo only.")
     path = None if demo else _check_campaign(source)
     with closing(server.listen(host, port)) as listener:
@@ -105,7 +111,7 @@ def serve(
             return
         from mcs_hybrid.service.demo.campaign import temporary_demo
 
-        with temporary_demo(source, speed, reading) as playback:
+        with temporary_demo(source, speed, streets, districts, reading) as playback:
             view.name = playback.name
             show_url = partial(on_ready, f"{url}?token={playback.token}")
             run(playback.path, playback.clock, show_url, partial(playback.play, url))

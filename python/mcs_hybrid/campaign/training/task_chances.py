@@ -1,11 +1,16 @@
 """Estimates each task's chance from the history, and warns of tasks that may be missed."""
 
+import logging
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats
 from mcs_hybrid.campaign.spec import CampaignSpec
+from mcs_hybrid.tasks.pieces import OFF_NETWORK
+from mcs_hybrid.tasks.street_tasks import is_every_street, is_street_task
+
+log = logging.getLogger(__name__)
 
 _LITTLE_CHANCE = 0.25
 """A task with a smaller chance than this gets a warning."""
@@ -48,8 +53,21 @@ def warn_of_unlikely_tasks(spec: CampaignSpec, first_task: int = 0, next_slot: i
     step = "stint" if spec.sensing.uses_paths else "slot's start"
     warn(~has_step & in_hours, f"with no {step} in the window (lengthen it, or shorten --slot)")
     warn(outside_box, "outside the box, to be served if a vehicle passes but not planned for")
+    is_unlikely, is_street = has_step & (chance < _LITTLE_CHANCE), is_street_task(tasks)
     problem = "with little chance of a vehicle in range (widen the radius or the window)"
-    warn(has_step & (chance < _LITTLE_CHANCE), problem, show_chance=True)
+    warn(is_unlikely & ~is_street, problem, show_chance=True)
+    if first_task == 0 and is_every_street(tasks):
+        if count := np.count_nonzero(is_unlikely):
+            log.info(
+                "The fleet seldom drives %s of the %s streets at these hours, so expect to miss "
+                "most of those.",
+                *(f"{count:,}", f"{len(tasks):,}"),
+            )
+        return
+    off_network = _any_piece(spec, pieces.street == OFF_NETWORK)
+    warn(off_network, "with a part that lies along no street, which no vehicle can serve")
+    problem = "on streets that the fleet seldom drives at those hours (widen the window)"
+    warn(is_unlikely & is_street & ~off_network, problem, show_chance=True)
 
 
 def _any_piece(spec: CampaignSpec, is_marked: Bools) -> Bools:

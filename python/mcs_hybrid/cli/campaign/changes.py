@@ -39,7 +39,7 @@ def _changing(file: Path) -> Iterator["Campaign"]:
 
     campaign = Campaign(file)
     yield campaign
-    print(status_text(campaign.status()))
+    print(status_text(campaign))
 
 
 @with_groups

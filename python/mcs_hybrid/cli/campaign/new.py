@@ -46,4 +46,4 @@ def new(
     traces, options = history + (more or []), to_keywords(setup, streets, policy, area, reading)
     with progress_bar("Reading") as progress:
         created = Campaign.create(file, history=traces, budget=budget, progress=progress, **options)
-    print(status_text(created.status()))
+    print(status_text(created, explain_lines=True))

@@ -33,10 +33,12 @@ def _encode_streets(box: Box, streets: "StreetMap") -> dict[str, Any]:
     drawn = inside[np.argsort(-streets.network.length_m[inside], kind="stable")[:MAX_SHAPES]]
     names, name = np.unique([streets.names[index] or "" for index in drawn], return_inverse=True)
     order = np.argsort(name, kind="stable")
-    shapes = np.empty(0, object)
+    shapes: Shapes = np.empty(0, object)
     if len(drawn):
         lines = shapely.multilinestrings(streets.shapes[drawn[order]], indices=name[order])
-        shapes = shapely.simplify(shapely.line_merge(lines), _TOLERANCE_DEGREES, False)
+        shapes = shapely.simplify(
+            np.asarray(shapely.line_merge(lines)), _TOLERANCE_DEGREES, preserve_topology=False
+        )
     return {
         "names": names.tolist(),
         "shapes": encode_shapes(box, shapes),

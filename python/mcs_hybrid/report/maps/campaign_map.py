@@ -5,7 +5,7 @@ This module builds the data, and `templates/campaign_map.js` draws it with the v
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -17,11 +17,16 @@ from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import plural
+from mcs_hybrid.report.maps.base_map import encode_base_map
 from mcs_hybrid.report.maps.encoding import MAX_SHAPES, encode_points, encode_shapes
 from mcs_hybrid.report.maps.viewer import render_map
 from mcs_hybrid.report.parts.figures import policy_styles
-from mcs_hybrid.tasks.pieces import Pieces
+from mcs_hybrid.tasks.pieces import NO_STREET, Pieces
 from mcs_hybrid.times import SECOND, to_datetime
+
+if TYPE_CHECKING:
+    from mcs_hybrid.streets.districts import Districts
+    from mcs_hybrid.streets.street_map import StreetMap
 
 MAX_POSITIONS = 300_000
 """With more positions than this, the map draws every recruit but only some other vehicles."""
@@ -65,7 +70,8 @@ class CampaignMap:
         positions: Without `lat` and `lon`, each recruit's (lat, lon) by its vehicle and slot.
         money_unit: The amount of money in one unit of `Recruitment.spent`, such as 0.01.
         paths: The line that a stint drove, by its vehicle and slot.
-        backdrop: The picture behind the shapes, from `draw_backdrop`.
+        backdrop: The picture behind the shapes, from `draw_backdrop`, for a map without streets.
+        streets: The network that the pieces lie on. It is drawn behind them, as `districts` are.
         all_slots: Whether the page opens on all slots at once, instead of on the first.
     """
 
@@ -80,6 +86,8 @@ class CampaignMap:
     money_unit: float = 1.0
     paths: Mapping[tuple[int, int], Any] = field(default_factory=dict)
     backdrop: str | None = None
+    streets: "StreetMap | None" = None
+    districts: "Districts | None" = None
     all_slots: bool = True
 
     def html(self) -> Markup:
@@ -104,7 +112,9 @@ class CampaignMap:
             "campaign_map.html",
             self.box,
             self.backdrop,
-            data | self._encode_tasks(drawn),
+            data
+            | self._encode_tasks(drawn)
+            | encode_base_map(self.box, self.streets, self.districts),
             choices=[style.label for style in policy_styles(self.recruitments).values()],
             all_slots=self.all_slots,
             shown=len(shown),
@@ -131,7 +141,10 @@ class CampaignMap:
         tasks, task = np.unique(pieces.task[firsts], return_inverse=True)
         outlines = self.tasks.outlines[drawn[firsts]]
         radius_m = pieces.radius_m[firsts] * (shapely.get_dimensions(outlines) == 0)
+        street = pieces.street[firsts]
         return {
+            "hasStreetTasks": bool((street != NO_STREET).any()),
+            **self._encode_street_names(street),
             "taskIds": [self.tasks.ids[index] for index in tasks],
             "aspect": self.tasks.aspect,
             "places": {"task": task.tolist(), "shape": encode_shapes(self.box, outlines, radius_m)},
@@ -142,6 +155,14 @@ class CampaignMap:
                 "passes": pieces.passes.tolist(),
             },
         }
+
+    def _encode_street_names(self, street: Ints) -> dict[str, Any]:
+        """The distinct names of the places' streets, and each place's index into those names."""
+        if self.streets is None:
+            return {}
+        by_place = [(index >= 0 and self.streets.names[index]) or "" for index in street.tolist()]
+        names, name = np.unique(by_place, return_inverse=True)
+        return {"streetNames": names.tolist(), "streetOfPlace": name.tolist()}
 
     def _encode_recruitment(
         self, recruitment: Recruitment, pieces: dict[int, int], paths: dict[tuple[int, int], int]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from mcs_hybrid.messages import printable
 from mcs_hybrid.report.text import Table, table_text
 
 
@@ -28,4 +29,5 @@ def district_cells(districts: pl.DataFrame, more: Mapping[str, str] | None = Non
 
 def district_text(districts: pl.DataFrame, more: Mapping[str, str] | None = None) -> str:
     """The table of `district_cells` for the terminal."""
-    return table_text(*district_cells(districts, more))
+    header, rows = district_cells(districts, more)
+    return table_text(header, [list(map(printable, row)) for row in rows])

@@ -4,9 +4,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
-import shapely
 from matplotlib.figure import Figure
 
 from mcs_hybrid.campaign.hindsight.miss_reasons import REASONS
@@ -14,12 +12,14 @@ from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.maps.backdrop import traces_backdrop
 from mcs_hybrid.report.maps.campaign_map import CampaignMap, MapTasks, slot_labels, time_format
+from mcs_hybrid.report.maps.stint_paths import stint_parts, to_lines
 from mcs_hybrid.report.parts import figures
 from mcs_hybrid.report.parts.page import format_settings, write_page
+from mcs_hybrid.report.parts.task_names import summarise_streets
 from mcs_hybrid.report.replay import text
 from mcs_hybrid.report.replay.calibration import calibration_figure, calibration_table
 from mcs_hybrid.tasks.money import MILLION, to_decimal
-from mcs_hybrid.traces.paths import Paths
+from mcs_hybrid.tasks.street_tasks import radius_note
 
 
 def budget_figure(replay: Replay) -> Figure:
@@ -53,6 +53,10 @@ def write_replay_page(replay: Replay, path: Path) -> None:
         figure=figure and figures.embed_figure(figure, "Value against budget"),
         misses=text.misses_table(replay),
         reasons=REASONS,
+        has_streets=replay._summary.street_km > 0,
+        radius_note=radius_note(replay._recording.spec.tasks),
+        districts=None if replay.districts.is_empty() else text.districts_table(replay),
+        district_note=text.district_note(replay),
         map=_map(replay).html(),
         calibration=_calibration(replay),
         budgets=[_details(replay, budget) for budget in budgets],
@@ -75,26 +79,32 @@ def _calibration(replay: Replay) -> dict[str, Any] | None:
 def _details(replay: Replay, budget: Decimal) -> dict[str, Any]:
     this_run = pl.col("budget") == budget, pl.col("policy") == replay.settings["policy"]
     recruits = replay.recruits.filter(this_run).select(
-        "user",
-        pl.col("time").dt.to_string(time_format(replay._recording.spec)),
-        "cost",
-        pl.col("tasks").list.join(", "),
+        "user", pl.col("time").dt.to_string(time_format(replay._recording.spec)), "cost", "tasks"
+    )
+    recruits = summarise_streets(recruits, replay.tasks).with_columns(
+        pl.col("tasks").list.join(", ")
     )
     missed = (
         replay.outcomes.filter(this_run)
-        .hstack(replay.tasks.select("value", "radius_m"))
+        .hstack(replay.tasks.select("value", "radius_m", "^street$"))
         .hstack(replay.coverage.filter(this_run).select("covered"))
         .filter(pl.col("status") != "fulfilled")
         .sort("value", descending=True, maintain_order=True)
-        .select("task", "value", "covered", "reason", "radius_m", "nearest_m")
     )
+    columns = {"task": missed["task"].to_list()}
+    if "street" in missed.columns:
+        columns["street"] = missed["street"].fill_null("").to_list()
+    digits = 3 if replay._summary.street_km else 6
+    columns["value"] = [f"{value:g}" for value in missed["value"].round_sig_figs(digits)]
+    columns["covered"] = [f"{covered:.0%}" for covered in missed["covered"]]
+    columns["reason"] = missed["reason"].to_list()
+    if replay.tasks["radius_m"].count():
+        columns["radius, m"] = list(map(_metres, missed["radius_m"]))
+        columns["nearest vehicle, m"] = list(map(_metres, missed["nearest_m"]))
     return {
         "budget": budget,
         "recruits": recruits.rows(),
-        "missed": [
-            [task, f"{value:g}", f"{covered:.0%}", reason, *map(_metres, lengths)]
-            for task, value, covered, reason, *lengths in missed.rows()
-        ],
+        "missed": (list(columns), list(zip(*columns.values(), strict=True))),
     }
 
 
@@ -118,7 +128,9 @@ def _map(replay: Replay) -> CampaignMap:
         },
         money_unit=spec.prices.unit / MILLION,
         paths=_stint_paths(replay),
-        backdrop=traces_backdrop(replay._history, spec.grid.box),
+        backdrop=None if spec.tasks.streets else traces_backdrop(replay._history, spec.grid.box),
+        streets=spec.tasks.streets,
+        districts=spec.districts,
     )
 
 
@@ -127,23 +139,7 @@ def _stint_paths(replay: Replay) -> dict[tuple[int, int], Any]:
     if not spec.sensing.uses_paths:
         return {}
     runs, times = replay._runs.values(), spec.timeline.times
-    stints = {(each.vehicle, each.slot) for run in runs for each in run.recruitments}
-    paths, max_gap = recording.paths, spec.sensing.max_gap
-    return {
-        (vehicle, slot): known_path(
-            paths, recording.track[vehicle], *spec.sensing.span(times[slot]), max_gap
-        )
-        for vehicle, slot in sorted(stints)
-    }
-
-
-def known_path(paths: Paths, track: int, start: int, end: int, max_gap: int) -> shapely.Geometry:
-    """A track's path between two times, with a break wherever its position is unknown."""
-    rows = slice(paths.starts[track], paths.starts[track + 1])
-    times = paths.micros[rows]
-    near = slice(max(times.searchsorted(start, "right") - 1, 0), times.searchsorted(end) + 1)
-    times, lon, lat = times[near], paths.lon[rows][near], paths.lat[rows][near]
-    unknown = ~paths.known(track, times[:-1], times[1:], max_gap)
-    runs = np.split(times.clip(start, end), np.flatnonzero(unknown) + 1)
-    lines = [np.c_[np.interp(run, times, lon), np.interp(run, times, lat)] for run in runs]
-    return shapely.MultiLineString([line for line in lines if len(line) > 1])
+    keys = sorted({(each.vehicle, each.slot) for run in runs for each in run.recruitments})
+    stints = [(recording.track[vehicle], *spec.sensing.span(times[slot])) for vehicle, slot in keys]
+    lines = map(to_lines, stint_parts(spec.sensing, recording.paths, stints))
+    return dict(zip(keys, lines, strict=True))

@@ -2,6 +2,7 @@
 // A place is where a piece is. A repeating task has a piece at the same place in each period.
 
 const MAX_LISTED = 500; // The most recruits in the list beside the map.
+const MAX_NAMED_STREETS = 4; // The most streets that the list names for one recruit.
 const SLOT_MILLISECONDS = 700; // How long Play shows each slot.
 const STATE_NAMES = { fulfilled: "fulfilled", partly: "in part", missed: "missed", open: "open", later: "to come" };
 // Lines and areas have their state's style. Points have a "-point" style, which is a range or a mark.
@@ -22,6 +23,12 @@ const STYLES = {
 };
 
 const { pieces, places } = data;
+// A network has thousands of streets close together, so its tasks are drawn with thinner lines.
+if (data.hasStreetTasks) {
+  const widths = { later: 1.5, fulfilled: 4, missed: 1.3, open: 1.3, partly: 4, path: 1 };
+  for (const [style, width] of Object.entries(widths)) STYLES[style].width = width;
+}
+const streetOf = (place) => data.streetNames?.[data.streetOfPlace[place]];
 const [slider, play, allSlots] = ["input", ".play", ".all-slots"].map(find);
 const lastSlot = data.slots.length - 1;
 const shapes = places.shape.map((parts) => viewer.decode(parts, data.aspect));
@@ -59,7 +66,7 @@ function countPasses(recruits, slot, all) {
 function taskItems(byPlace, slot) {
   return shapes.flatMap((shape, place) => {
     const { got, wanted } = byPlace[place], state = stateOf(byPlace[place], slot);
-    const name = `Task ${data.taskIds[places.task[place]]}: ${STATE_NAMES[state]}`;
+    const name = `${streetOf(place) ? `${streetOf(place)}\n` : ""}Task ${data.taskIds[places.task[place]]}: ${STATE_NAMES[state]}`;
     const passes = wanted > 1 ? ` (${got} of ${wanted} passes)` : "";
     if (!isPoint(shape)) return { shape, style: state, label: `${name} here${passes}` };
     return state === "later" ? [] : { shape, style: `${state}-point`, label: name + passes };
@@ -92,9 +99,11 @@ function showStatus(paid, recruits, byTask, slot, all) {
     : [`Slot ${slot}: ${data.slots[slot]}`, " now", " so far"];
   find(".status").textContent = `${when}\nTasks: ${counts.join(", ")}\nRecruited${now}: ${recruits.length}. Spent${soFar}: ${spent}`;
   find(".recruits").replaceChildren(...recruits.slice(0, MAX_LISTED).map((recruit) => {
-    const served = new Set(recruit.pieces.map((piece) => data.taskIds[places.task[pieces.place[piece]]]));
+    const served = new Set(recruit.pieces.map((piece) => pieces.place[piece]).map((place) => streetOf(place) || data.taskIds[places.task[place]]));
     const time = all ? `${data.slots[recruit.slot]} ` : "";
-    return element("li", "", `${time}${data.vehicles[recruit.vehicle]} serves ${[...served].join(", ") || "nothing"}`);
+    const named = [...served].slice(0, data.hasStreetTasks ? MAX_NAMED_STREETS : Infinity);
+    const rest = served.size > named.length ? ` and ${served.size - named.length} more` : "";
+    return element("li", "", `${time}${data.vehicles[recruit.vehicle]} serves ${named.join(", ") || "nothing"}${rest}`);
   }));
 }
 
@@ -154,8 +163,8 @@ showLegend(find(".legend"), [
   [hasPoints, "fulfilled", STYLES["fulfilled-point"], POINT],
   [hasPoints, "missed", STYLES["missed-point"], POINT],
   [hasPoints && hasRepeats, "in part", STYLES["partly-point"], POINT],
-  [hasOthers, "covered", STYLES.fulfilled, LINE],
-  [hasOthers, "not covered", STYLES.missed, LINE],
+  [hasOthers, data.hasStreetTasks ? "driven" : "covered", STYLES.fulfilled, LINE],
+  [hasOthers, data.hasStreetTasks ? "not driven" : "not covered", STYLES.missed, LINE],
   [hasOthers, "still open", STYLES.open, LINE],
   [hasOthers && hasRepeats, "covered in part", STYLES.partly, LINE],
 ].filter(([isUsed]) => isUsed).map((entry) => entry.slice(1)));

@@ -23,11 +23,11 @@ from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.service.clock import DemoClock
 from mcs_hybrid.service.demo.tasks import random_tasks
 from mcs_hybrid.service.protocols.batch import MAX_BATCH
-from mcs_hybrid.times import SECOND, format_time, to_micros
+from mcs_hybrid.streets.synthetic_town import synthetic_town
+from mcs_hybrid.times import SECOND, format_time, to_datetime, to_micros
 from mcs_hybrid.traces import Source
 from mcs_hybrid.traces.archive import Archive, open_traces
 from mcs_hybrid.traces.area import default_box
-from mcs_hybrid.traces.synthetic import synthetic_city
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,8 @@ _HOUR = 60 * _MINUTE
 _DURATION = 3 * _HOUR  # The length of the campaign.
 _HISTORY = (7 * 24 + 1) * _HOUR  # How far before the campaign its history begins.
 _POST_EVERY = 0.25  # Real seconds between two batches of fixes.
+_TOWN_VEHICLES = 110
+_TOWN_DAYS = 3  # Two days of history, and the day that is played back.
 
 
 @dataclass
@@ -63,16 +65,30 @@ class Playback:
 
 @contextmanager
 def temporary_demo(
-    source: Source | None, speed: float | None, reading: dict[str, Any]
+    source: Source | None,
+    speed: float | None,
+    streets: Any,
+    districts: Any,
+    reading: dict[str, Any],
 ) -> Iterator[Playback]:
-    """Create a demo's campaign in a temporary folder, which is deleted after the block."""
+    """Create a demo's campaign in a temporary folder, which is deleted after the block.
+
+    With no `source`, the fleet, the streets and the districts are the synthetic town's. With
+    streets, every street is a task.
+    """
     if not 1 <= (speed := 30 if speed is None else speed) <= 300:
         raise InputError(f"--speed must be from 1 to 300, not {speed:g}.")
     if isinstance(source, str | os.PathLike) and Path(source).suffix == ".db":
         raise InputError(f"{source} is a campaign, and --demo takes traces. Leave one out.")
-    fleet = synthetic_city(vehicles=240, days=6) if source is None else source
+    if source is None:
+        if streets is not None or districts is not None:
+            raise InputError(
+                "--streets and --districts need the traces of a fleet that drives there."
+            )
+        town = synthetic_town(vehicles=_TOWN_VEHICLES, days=_TOWN_DAYS)
+        source, streets, districts = town.traces, town.streets, town.districts
     progress = reading.pop("progress", None)
-    with open_traces(fleet, ReadOptions(**reading), progress=progress) as archive:
+    with open_traces(source, ReadOptions(**reading), progress=progress) as archive:
         start, end = _choose_hours(archive)
         traces = archive.load(start - _HISTORY, end + _HOUR // 3)
         past = archive.load(start - 48 * _HOUR, start)
@@ -82,10 +98,13 @@ def temporary_demo(
     box, micros = default_box(known), pl.col("time").to_physical()
     with tempfile.TemporaryDirectory(prefix="mcs-hybrid-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "demo.db"
-        tasks = random_tasks(known, box, start, end)
-        campaign = Campaign.create(
-            path, history=traces, tasks=tasks, budget=100, box=box, stint="5m", notice="30s"
-        )
+        options: dict[str, Any] = {"stint": "5m", "notice": "30s", "districts": districts}
+        if streets is None:
+            options |= {"tasks": random_tasks(known, box, start, end), "box": box}
+        else:
+            window = {"start": to_datetime(start, "UTC"), "end": to_datetime(end, "UTC")}
+            options |= {"streets": streets, **window}
+        campaign = Campaign.create(path, history=traces, budget=100, **options)
         # The first step needs recent fixes, even if the playback is slow to start.
         with transaction(path, write=True) as db:
             fix_store.save_frame(
@@ -94,8 +113,9 @@ def temporary_demo(
         fixes = traces.fixes.select("user", micros, "lat", "lon").sort("time")
         fixes = fixes.filter(pl.col("time") > start)
         log.info(
-            "%s, from %s at %g times the real speed. Its tasks are synthetic. Open:",
+            "%s, from %s at %g times the real speed. %s. Open:",
             *(name, format_time(start, traces.zone), speed),
+            "Its tasks are synthetic" if streets is None else "Every street is a task",
         )
         yield Playback(name, path, campaign.token(), DemoClock(start, speed), fixes)
 

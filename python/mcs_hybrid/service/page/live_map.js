@@ -16,7 +16,14 @@ class LiveMap extends Viewer {
     const lineWidth = () => Math.max(2.5, Math.min(2 * (this.map.getZoom() - 10), 9));
     const taskStyle = (state, fill, weight) => (
       { color: colour(state), fill, outline: 2 * weight, cap: "round", get width() { return lineWidth() * weight; } });
+    // A network has thousands of streets close together, so only the driven ones have thick lines.
     this.styles = {
+      "cancelled-street": taskStyle("cancelled", 0, 0.2),
+      "later-street": taskStyle("later", 0, 0.2),
+      "missed-street": taskStyle("missed", 0, 0.2),
+      "open-street": { ...taskStyle("open", 0, 0), color: `${colour("open")}99`, width: 1.3 },
+      "partly-street": Object.assign(taskStyle("fulfilled", 0, 0.45), { color: "#7fceb9" }),
+      "fulfilled-street": taskStyle("fulfilled", 0, 0.55),
       cancelled: taskStyle("cancelled", 0.08, 0.7),
       later: taskStyle("later", 0.08, 0.7),
       missed: taskStyle("missed", 0.25, 1),
@@ -29,7 +36,9 @@ class LiveMap extends Viewer {
       asked: { color: colour("held"), fill: 1, radius: 6.25, outline: 1.5, outlineColor: "#fff" },
     };
     const legend = { open: "open", later: "later", fulfilled: "served", missed: "missed", fresh: "vehicle", asked: "asked" };
-    showLegend($("#legend"), Object.entries(legend).map(([style, name]) => [name, this.styles[style], POINT]));
+    const entries = Object.entries(legend).map(([style, name]) => [name, this.styles[style], POINT]);
+    if (background.streets) entries.push(["driven", this.styles["fulfilled-street"], LINE], ["stint", this.styles.trail, LINE]);
+    showLegend($("#legend"), entries);
   }
 
   // `features` is a new array whenever the campaign has changed. States also change with the time.
@@ -37,12 +46,13 @@ class LiveMap extends Viewer {
     let changed = features !== this.features;
     if (changed) {
       this.tasks = new Map(features.map(({ geometry, properties: task }) => (
-        [task.id, { task, shape: this.fromGeoJSON(geometry, task.radius_m), label: task.id }])));
+        [task.id, { task, shape: this.fromGeoJSON(geometry, task.radius_m), label: taskTitle(task) }])));
       if (!this.features) this.fitTasks();
       this.features = features;
     }
     for (const item of this.tasks.values()) {
-      const state = stateOf(item.task);
+      const { is_street: isStreet, covered } = item.task;
+      const state = isStreet ? `${covered > 0 && covered < 1 ? "partly" : stateOf(item.task)}-street` : stateOf(item.task);
       changed ||= item.style !== state;
       item.style = state;
     }
@@ -58,25 +68,30 @@ class LiveMap extends Viewer {
   }
 
   // A vehicle moves smoothly to each new fix. In a demo, the move lasts as long as the fixes were apart.
-  setVehicles(rows, asked, staleBefore, speed) {
+  setVehicles({ vehicles: rows, paths }, asked, staleBefore, speed) {
     const now = performance.now(), isLarge = rows.length > MAX_ANIMATED;
     const jumps = isLarge || matchMedia("(prefers-reduced-motion)").matches;
     this.styles.fresh.radius = this.styles.stale.radius = isLarge ? 1.3 : 2.4;
-    this.asked = asked;
+    Object.assign(this, { asked, paths });
     this.vehicles = new Map(rows.map(([user, time, lat, lon]) => {
       const old = this.vehicles.get(user), to = [lon, lat], style = time <= staleBefore ? "stale" : "fresh";
       if (old?.time === time) return [user, { ...old, style }];
       const from = old ? this.positionOf(old, now) : to;
       const duration = jumps || !old ? 0 : Math.min((time - old.time) / speed, speed > 1 ? 4500 : 800);
       const trail = old && asked.has(user) ? [...old.trail.slice(-60), from] : [];
-      return [user, { time, from, to, start: now, duration, trail, style }];
+      return [user, { time, fromTime: old?.time ?? time, from, to, start: now, duration, trail, style }];
     }));
     this.drawVehicles();
   }
 
+  // How much of its move to its latest fix a vehicle has made, from 0 to 1.
+  progressOf({ start, duration }, now) {
+    return duration > 0 ? Math.min((now - start) / duration, 1) : 1;
+  }
+
   // Returns [lon, lat].
-  positionOf({ from, to, start, duration }, now = performance.now()) {
-    const share = duration > 0 ? Math.min((now - start) / duration, 1) : 1;
+  positionOf(vehicle, now = performance.now()) {
+    const { from, to } = vehicle, share = this.progressOf(vehicle, now);
     return from.map((degrees, axis) => degrees + share * (to[axis] - degrees));
   }
 
@@ -86,8 +101,16 @@ class LiveMap extends Viewer {
     for (const [label, vehicle] of this.vehicles) {
       const position = this.positionOf(vehicle, now), shape = [this.part(POINT, [position])], isAsked = this.asked.has(label);
       items.push({ shape, style: isAsked ? "asked" : vehicle.style, label });
-      if (isAsked) items.push({ shape, style: "halo" }, { shape: [this.part(LINE, [...vehicle.trail, position])], style: "trail" });
+      if (isAsked) items.push({ shape, style: "halo" });
+      if (isAsked && !this.paths) items.push({ shape: [this.part(LINE, [...vehicle.trail, position])], style: "trail" });
       moving ||= now < vehicle.start + vehicle.duration;
+    }
+    // With a network, each held stint is drawn along its matched path, as far as its vehicle has moved.
+    for (const [user, points] of this.paths ?? []) {
+      const vehicle = this.vehicles.get(user);
+      const until = vehicle ? vehicle.fromTime + this.progressOf(vehicle, now) * (vehicle.time - vehicle.fromTime) : Infinity;
+      const driven = points.filter(([, , time]) => time <= until + 1);
+      if (driven.length > 1) items.push({ shape: [this.part(LINE, driven)], style: "trail" });
     }
     this.vehicleLayer.show(items, this.styles);
     clearTimeout(this.timer);

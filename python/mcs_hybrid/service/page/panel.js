@@ -4,6 +4,7 @@ const MAX_ROWS = 60;
 const STATE_NAMES = { fulfilled: "served", later: "not open yet" };
 const formatNumber = (value) => value.toLocaleString(undefined, { maximumFractionDigits: 6 });
 const plural = (count, noun) => `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
+const taskTitle = ({ id, street }) => (street && !id.includes(street) ? `${street} (${id})` : id);
 
 function formatDuration(milliseconds) {
   const seconds = Math.max(0, Math.round(milliseconds / 1000));
@@ -50,7 +51,7 @@ class Panel {
   }
 
   askText(ask) {
-    const tasks = ask.tasks.slice(0, 5).join(", ") || "no task";
+    const tasks = [...new Set(ask.tasks.map((id) => this.actions.streetOf(id) ?? id))].slice(0, 5).join(", ") || "no task";
     let state = ask.state;
     if (state === "held") {
       const begun = Date.parse(ask.start) <= this.now, left = Date.parse(ask.end) - this.now;
@@ -88,6 +89,18 @@ class Panel {
     }
   }
 
+  showCoverage({ driven, districts, fair }) {
+    $("#coverage").hidden = !driven && !districts.length;
+    $("#coverage-title").textContent = (driven ? "Streets" : "Districts") + (fair ? ", with --fair" : "");
+    $("#driven").textContent = driven ?? "";
+    updateList($("#districts"), districts, ({ district, km, covered, covered_km: coveredKm }) => {
+      const filled = element("i", "fulfilled"), name = Object.assign(element("span", "", district), { title: district });
+      filled.style.width = `${100 * covered}%`;
+      const length = element("span", "note", km ? `${coveredKm.toFixed(1)} of ${km.toFixed(1)} km` : "");
+      return element("li", "", name, element("div", "bar", filled), length, element("span", "", `${Math.round(100 * covered)}%`));
+    });
+  }
+
   showHealth({ steps, positions, feed, webhook }, fresh) {
     const rows = [[fresh ? "fulfilled" : "missed", "Fleet", `${plural(fresh, "vehicle")} with a fresh fix`]];
     if (positions.skipped) rows.push(["held", "Skipped", `${formatNumber(positions.skipped)}; the latest because ${positions.problem}`]);
@@ -120,7 +133,7 @@ class Panel {
       const order = ["open", "later", "fulfilled", "missed", "cancelled"];
       const all = tasks.features.map(({ properties: task }) => [this.stateOf(task), task]);
       return order.flatMap((wanted) => all.filter(([state]) => state === wanted)).map(([state, task]) => [
-        state, task.id, () => this.taskText(task), ["task", task.id],
+        state, taskTitle(task), () => this.taskText(task), ["task", task.id],
         task.status === "open" && ["Cancel", "cancel", task.id],
       ]);
     }

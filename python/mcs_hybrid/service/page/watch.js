@@ -28,7 +28,7 @@ async function refresh() {
     $("#watch").hidden = false;
     liveMap ??= openMap(background);
     panel ??= new Panel(background.zone, actions);
-    liveMap.setBackground({ ...background, backdrop: background.streets });
+    liveMap.setBackground(background);
     $("#name").textContent = background.name;
     document.title = `${background.name} · mcs-hybrid`;
     [backgroundTime, freshness] = [performance.now(), background.freshness];
@@ -39,13 +39,14 @@ async function refresh() {
   panel.showClock(now, service.speed);
   panel.showStatus(campaign.status, service.steps);
   panel.showHealth(service, fleet.vehicles.filter(([, time]) => time > staleBefore).length);
-  panel.showList(campaign);
+  panel.showCoverage(campaign);
   liveMap.setTasks(campaign.tasks.features, (task) => panel.stateOf(task));
+  panel.showList(campaign);
   // An instant or a recorded stint is already over when it is asked for, so highlight it for a slot.
   const until = (ask) => Math.max(Date.parse(ask.end), Date.parse(ask.at) + campaign.status.slot_minutes * 60_000);
   const isActive = (ask) => ["held", "paid"].includes(ask.state) && until(ask) > now;
   const asked = new Set(campaign.asks.filter(isActive).map((ask) => ask.user));
-  liveMap.setVehicles(fleet.vehicles, asked, staleBefore, service.speed);
+  liveMap.setVehicles(fleet, asked, staleBefore, service.speed);
 }
 
 async function poll() {
@@ -99,6 +100,7 @@ function confirmAndSend(question, label, path, body) {
 }
 
 const actions = {
+  streetOf: (id) => liveMap.tasks.get(id)?.task.street,
   cancel: (id) => confirmAndSend(`Cancel the task “${id}”? No more vehicles will be paid for it.`, "Cancel the task", "api/cancel", { ids: [id] }),
   noShow: (ask, user) => confirmAndSend(`Did ${user} fail to deliver? The money returns to the budget, and the tasks reopen for others.`, "Report a no-show", `api/asks/${ask}/no-show`, { refund: true }),
   async undo(change) {
@@ -113,7 +115,7 @@ const actions = {
     const { task, shape } = liveMap.tasks.get(id);
     const cancel = task.status === "open" ? [button("Cancel this task", () => actions.cancel(id))] : [];
     const note = element("p", "note", `${panel.taskText(task)} · value ${formatNumber(task.value)}`);
-    liveMap.showPopup(at ?? liveMap.boundsOf(shape).getCenter(), element("b", "", id), note, ...cancel);
+    liveMap.showPopup(at ?? liveMap.boundsOf(shape).getCenter(), element("b", "", taskTitle(task)), note, ...cancel);
   },
   vehicle(user) {
     const vehicle = liveMap.vehicles.get(user), lift = campaign.status.barred.includes(user);
@@ -131,7 +133,7 @@ const actions = {
 function openMap(background) {
   const opened = new LiveMap(background);
   opened.map.on("click", ({ latlng }) => {
-    const user = opened.vehicleLayer.find(latlng, 9)?.label, task = opened.taskLayer.find(latlng, 9)?.label;
+    const user = opened.vehicleLayer.find(latlng, 9)?.label, task = opened.taskLayer.find(latlng, 9)?.task.id;
     if (newTaskCircle) placeNewTask(latlng);
     else if (task !== undefined && !opened.asked.has(user)) actions.task(task, latlng);
     else if (user !== undefined) actions.vehicle(user);

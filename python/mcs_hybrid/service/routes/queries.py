@@ -103,6 +103,11 @@ def query_routes(context: ServiceContext) -> APIRouter:
         """The proof of each pass that was counted: its task, vehicle, time and distance."""
         return await table(queries.proofs, form)
 
+    @router.get("/districts", openapi_extra=_ROWS)
+    async def districts(form: Format = "json") -> Response:
+        """Each district with the kilometres of its tasks, and how much is covered."""
+        return await table(queries.districts, form)
+
     @router.get("/changes", openapi_extra=_ROWS)
     async def changes(form: Format = "json") -> Response:
         """Each step and change, with the number by which it can be undone."""
