@@ -14,6 +14,7 @@ from standardwebhooks import Webhook
 import mcs_hybrid
 from benchmarks.service_kills import kill_and_audit
 from mcs_hybrid import InputError
+from mcs_hybrid.service.demo.campaign import temporary_demo
 from tests import sample_campaigns as samples
 from tests.running_service import (
     Client,
@@ -115,6 +116,13 @@ def test_the_demo_runs_from_python_until_it_is_stopped(tmp_path):
         thread.join()
 
 
+def test_the_demo_without_traces_is_the_synthetic_town():
+    with temporary_demo(None, None, None, None, {}) as playback:
+        campaign = mcs_hybrid.Campaign(playback.path)
+        assert playback.name == "Synthetic demo" and len(playback.fixes)
+        assert campaign.status().tasks > 1000 and campaign.districts()["km"].min() > 10
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -128,6 +136,8 @@ def test_the_demo_runs_from_python_until_it_is_stopped(tmp_path):
         ({"keep": "7"}, "--keep"),
         ({"tiles": "http://127.0.0.1;script-src */{z}/{x}/{y}"}, "--tiles"),
         ({"speed": 2}, "--speed is for --demo"),
+        ({"streets": "city.osm.pbf"}, "--streets is for --demo"),
+        ({"source": None, "demo": True, "districts": "wards.gpkg"}, "need the traces"),
         ({"source": None, "demo": True, "speed": 0}, "--speed must be"),
         ({"demo": True}, "is a campaign"),
     ],

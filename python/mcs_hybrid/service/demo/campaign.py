@@ -37,7 +37,9 @@ _DURATION = 3 * _HOUR  # The length of the campaign.
 _HISTORY = (7 * 24 + 1) * _HOUR  # How far before the campaign its history begins.
 _POST_EVERY = 0.25  # Real seconds between two batches of fixes.
 _TOWN_VEHICLES = 110
-_TOWN_DAYS = 3  # Two days of history, and the day that is played back.
+_TOWN_DAYS = 2  # One day of history, which is quick to match, and the day that is played back.
+_BUDGET = 100
+_STREETS_BUDGET = 200  # Enough to drive most of the town's streets that its fleet uses.
 
 
 @dataclass
@@ -100,11 +102,15 @@ def temporary_demo(
         path = Path(folder) / "demo.db"
         options: dict[str, Any] = {"stint": "5m", "notice": "30s", "districts": districts}
         if streets is None:
-            options |= {"tasks": random_tasks(known, box, start, end), "box": box}
+            options |= {
+                "tasks": random_tasks(known, box, start, end),
+                "box": box,
+                "budget": _BUDGET,
+            }
         else:
             window = {"start": to_datetime(start, "UTC"), "end": to_datetime(end, "UTC")}
-            options |= {"streets": streets, **window}
-        campaign = Campaign.create(path, history=traces, budget=100, **options)
+            options |= {"streets": streets, "budget": _STREETS_BUDGET, **window}
+        campaign = Campaign.create(path, history=traces, **options)
         # The first step needs recent fixes, even if the playback is slow to start.
         with transaction(path, write=True) as db:
             fix_store.save_frame(

@@ -63,7 +63,7 @@ class LiveMap extends Viewer {
   fitTasks() {
     const inBox = [...this.tasks.values()].map(({ shape }) => this.boundsOf(shape)).filter((bounds) => this.box.intersects(bounds));
     if (!inBox.length) return;
-    this.map.fitBounds(inBox.reduce((all, bounds) => all.extend(bounds)).pad(0.07), { maxZoom: 14, animate: false });
+    this.map.fitBounds(inBox.reduce((all, bounds) => all.extend(bounds)).pad(0.07), { maxZoom: this.streets ? 16 : 14, animate: false });
     this.home = this.map.getBounds();
   }
 
