@@ -149,12 +149,13 @@ def test_a_campaign_reports_its_streets_and_districts(campaign, tmp_path, browse
 
 def test_advice_about_streets_names_no_radius(tmp_path, caplog):
     caplog.set_level(logging.INFO)
-    campaign = Campaign.create(tmp_path / "c.db", history=DRIVES, budget=1, **FLAGS)
+    flags = FLAGS | {"end": at(120)}
+    campaign = Campaign.create(tmp_path / "c.db", history=DRIVES, budget=1, **flags)
     assert "seldom drives 1 of the 3 streets" in caplog.text
     shapes = [STREETS["geometry"][1], line((700, 0), (700, 500))]
     more = pl.DataFrame({"id": ["quiet", "field"], "geometry": shapes})
     campaign.add_tasks(more, start=at(0), end=at(4))
-    assert "(widen the window): quiet" in caplog.text and "can serve: field." in caplog.text
+    assert "(widen the window): quiet (under 1%)." in caplog.text
     assert "radius" not in caplog.text
 
 

@@ -64,8 +64,7 @@ def warn_of_unlikely_tasks(spec: CampaignSpec, first_task: int = 0, next_slot: i
                 *(f"{count:,}", f"{len(tasks):,}"),
             )
         return
-    off_network = _any_piece(spec, pieces.street == OFF_NETWORK)
-    warn(off_network, "with a part that lies along no street, which no vehicle can serve")
+    off_network = _any_piece(spec, pieces.street == OFF_NETWORK)  # These have their own warning.
     problem = "on streets that the fleet seldom drives at those hours (widen the window)"
     warn(is_unlikely & is_street & ~off_network, problem, show_chance=True)
 
