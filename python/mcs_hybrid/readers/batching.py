@@ -63,12 +63,8 @@ def _drop_blank_rows(rows: pl.DataFrame, fields: list[str]) -> pl.DataFrame:
         for field in fields
     ):
         return rows
-    filled = [
-        (pl.col(field).str.strip_chars() != "")
-        if field in text_fields
-        else pl.col(field).is_not_null()
-        for field in fields
-    ]
+    filled = [pl.col(field).str.strip_chars() != "" for field in text_fields]
+    filled += [pl.col(field).is_not_null() for field in fields if field not in text_fields]
     return rows.filter(pl.any_horizontal(IS_MALFORMED, *filled))
 
 

@@ -68,13 +68,9 @@ class ColumnMatcher:
 
     def for_converted_file(self) -> "ColumnMatcher":
         """A matcher for a converted file, in which every column is named after its field."""
-        return ColumnMatcher(
-            [
-                Field(GROUP, required=False) if field.name == GROUP else field
-                for field in self.fields
-            ],
-            None,
-        )
+        optional_group = Field(GROUP, required=False)
+        fields = [optional_group if field.name == GROUP else field for field in self.fields]
+        return ColumnMatcher(fields, None)
 
     def choose(
         self, header: Sequence[str], name: str, sample: Callable[[], pl.DataFrame]
@@ -85,9 +81,8 @@ class ColumnMatcher:
 
     def positions_by_number(self) -> dict[str, int] | None:
         """Each field's column, if the user gave enough column numbers to need no header."""
-        positions = {
-            name: _parse_position(column) for name, column in self.named_columns.items() if column
-        }
+        named = self.named_columns
+        positions = {name: _parse_position(column) for name, column in named.items() if column}
         return None if -1 in positions.values() or self.missing(positions) else positions
 
     def missing(self, present: Collection[str]) -> list[str]:
@@ -112,10 +107,8 @@ class ColumnMatcher:
             for name, column in self.named_columns.items()
             if column and (columns := _find_columns(column, header))
         }
-        if (
-            self.named_columns.get(GROUP) and GROUP not in matches
-        ):  # A route is often in `route_id`.
-            columns = _find_columns(f"{self.named_columns[GROUP]}_id", header)
+        if (by := self.named_columns.get(GROUP)) and GROUP not in matches:
+            columns = _find_columns(f"{by}_id", header)  # A route is often in `route_id`.
             matches |= {GROUP: columns} if columns else {}
         taken = {column for name in matches.keys() - {GROUP} for column in matches[name]}
         for field in self.fields:
@@ -130,9 +123,8 @@ class ColumnMatcher:
                 if key in ranks and column not in taken
             )
             if candidates and name not in self.named_columns:
-                matches[name] = [
-                    column for score, column in candidates if score == candidates[0][0]
-                ]
+                best_score = candidates[0][0]
+                matches[name] = [column for score, column in candidates if score == best_score]
                 taken.update(matches[name])
         return matches
 
@@ -202,9 +194,8 @@ def check_width(header: Sequence[str], name: str) -> None:
 
 def format_columns_flag(columns: Mapping[str, str]) -> str:
     """Format a --columns flag that can be pasted into a shell."""
-    text = ",".join(
-        f"{name}={excerpt(column)}" for name, column in columns.items() if name != GROUP
-    )
+    pairs = (f"{name}={excerpt(column)}" for name, column in columns.items() if name != GROUP)
+    text = ",".join(pairs)
     return f"--columns {text if re.fullmatch(_SHELL_SAFE, text) else shlex.quote(text)}"
 
 
@@ -258,11 +249,10 @@ def _accepted_names(field: Field) -> tuple[str, ...]:
 
 def _find_columns(column: str, header: Sequence[str]) -> list[int]:
     """The positions that the user's `column` means: by exact name, number, or normalised name."""
-    exact = [index for index, name in enumerate(header) if name.strip() == column]
-    if exact:
+    if exact := [index for index, name in enumerate(header) if name.strip() == column]:
         return exact
-    if _parse_position(column) >= 0:
-        return [_parse_position(column)] if _parse_position(column) < len(header) else []
+    if (position := _parse_position(column)) >= 0:
+        return [position] if position < len(header) else []
     return [index for index, name in enumerate(header) if _normalise(name) == _normalise(column)]
 
 

@@ -117,9 +117,8 @@ class TextDecoder:
         text, invalid = _INVALID_BYTE.subn("", block.decode(errors="surrogateescape"))
         # A few invalid bytes among valid non-ASCII UTF-8 were probably pasted in. They are no
         # evidence that the whole file is in a code page.
-        if invalid and (
-            self.guessed_encoding or invalid > len(text) - len(text.encode("ascii", "ignore"))
-        ):
+        valid = len(text) - len(text.encode("ascii", "ignore")) if invalid else 0
+        if invalid and (self.guessed_encoding or invalid > valid):
             self.guessed_encoding = self.guessed_encoding or _guess_code_page(block)
             text = block.decode(self.guessed_encoding, errors="replace")
         elif invalid:

@@ -84,7 +84,6 @@ def _geojson_format(start: str, matcher: ColumnMatcher) -> str | None:
     if '"features"' in start or not _FEATURE_LINE.match(start):
         return "GeoJSON"
     # If --columns gives a JSON path or a column number, the lines are read as plain JSON Lines.
-    by_path = (
-        re.match(r"\d+$|(properties|geometry)\.", path) for path in matcher.named_columns.values()
-    )
+    columns = matcher.named_columns.values()
+    by_path = (re.match(r"\d+$|(properties|geometry)\.", column) for column in columns)
     return None if any(by_path) else "GeoJSON lines"

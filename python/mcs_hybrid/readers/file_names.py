@@ -25,6 +25,5 @@ def folder_above(name: str, levels: int) -> str:
 def first_differing_level(names: Sequence[str]) -> int:
     """The first level above these files at which their folders differ; 0 if they never do."""
     levels = range(1, max((len(re.findall(r"[/\\]", name)) for name in names), default=0) + 1)
-    return next(
-        (level for level in levels if len({folder_above(name, level) for name in names}) > 1), 0
-    )
+    differing = (level for level in levels if len({folder_above(n, level) for n in names}) > 1)
+    return next(differing, 0)

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.file_names import (
-    vehicle_from_file_name,
-)
+from mcs_hybrid.readers.file_names import vehicle_from_file_name
 from mcs_hybrid.readers.values.text import as_text
 
 # The names of the columns that readers add beside the fields.

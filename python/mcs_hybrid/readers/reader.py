@@ -55,8 +55,8 @@ class Reader:
         self.files: list[str] = []
         self.skipped: list[NotATable] = []
         self._frame = source if dataframes.is_frame(source) else None
-        self._paths = [] if dataframes.is_frame(source) else _source_paths(source)
-        self.label = join_first([_short_name(path) for path in self._paths], 3) or "the frame"
+        self.paths = [] if dataframes.is_frame(source) else _source_paths(source)
+        self.label = join_first([_short_name(path) for path in self.paths], 3) or "the frame"
         self._matcher = matcher
         self._encoding = decoding.check_encoding(encoding) if encoding else None
         self._try_datasets = detect_public_datasets and not matcher.named_columns
@@ -67,14 +67,9 @@ class Reader:
         self._assumed_trip_interval = False
 
     @property
-    def paths(self) -> list[str]:
-        """The paths that the caller gave. A data frame has none."""
-        return self._paths
-
-    @property
     def can_reread(self) -> bool:
         """Whether the source can be read a second time. Standard input and pipes cannot."""
-        return not any(path == "-" or Path(path).is_fifo() for path in self._paths)
+        return not any(path == "-" or Path(path).is_fifo() for path in self.paths)
 
     def batches(
         self, prepare: Callable[[Batch], _Out], progress: Progress | None = None
@@ -98,9 +93,8 @@ class Reader:
         batch = join_chunks(group, self.files)
         if field := trips.find_trips_field(batch):
             rows = trips.expand_trips(batch.rows, field)
-            self._assumed_trip_interval |= (
-                trips.SINCE_START in rows.columns and "end" not in rows.columns
-            )
+            if trips.SINCE_START in rows.columns and "end" not in rows.columns:
+                self._assumed_trip_interval = True
             batch = replace(batch, rows=rows)
         return prepare(batch)
 
@@ -109,9 +103,7 @@ class Reader:
         problems = [problem for problem in self.skipped if problem.reason != "empty"]
         if problems and not self.files:
             # Report the file that lacks the fewest columns: it is most likely the intended one.
-            raise min(
-                problems, key=lambda error: ("column" not in error.reason, error.reason.count(","))
-            )
+            raise min(problems, key=lambda e: ("column" not in e.reason, e.reason.count(",")))
         if self.files and self.skipped:
             ordered = sorted(self.skipped, key=lambda problem: problem.reason == "empty")
             names = [f"{_short_name(problem.name)} ({problem.reason})" for problem in ordered]
@@ -119,11 +111,8 @@ class Reader:
         if self._assumed_trip_interval:
             logger.info("Each row is a trip with no end time: its points are taken as 15 s apart.")
         for code_page, name in self._guessed_encodings.items():
-            logger.warning(
-                "%s isn't UTF-8, so it was read as %s. If names look wrong, give --encoding.",
-                name,
-                code_page,
-            )
+            message = "%s isn't UTF-8, so it was read as %s. If names look wrong, give --encoding."
+            logger.warning(message, name, code_page)
 
     def _read_chunks(self, progress: Progress | None) -> Generator[tuple[int, Chunk]]:
         """Yield (index in `files`, chunk) for every chunk of the source."""
@@ -131,7 +120,7 @@ class Reader:
             chunks = dataframes.read_frame(self._frame, self.label, self._matcher)
             yield from self._register(self.label, chunks)
         shapefiles: dict[tuple[str, bool], dict[str, bytes]] = {}
-        for file in open_files(self._paths, progress):
+        for file in open_files(self.paths, progress):
             if not (shapefile := split_shapefile_name(file.name)):
                 yield from self._register_or_skip(file.name, file.explicit, self._read_file(file))
                 continue

@@ -120,12 +120,9 @@ def read_shape_table(
         for name, column in rows.to_dict().items()
         if name.startswith(PROPERTY)
     ]
-    return ShapeTable(
-        np.concatenate([_shapes_on_globe(layer) for layer in layers]),
-        pl.DataFrame(properties or None, height=len(rows)),
-        reader.label,
-        layers[0].format,
-    )
+    shapes = np.concatenate([_shapes_on_globe(layer) for layer in layers])
+    table = pl.DataFrame(properties or None, height=len(rows))
+    return ShapeTable(shapes, table, reader.label, layers[0].format)
 
 
 def parts_of_dimension(shapes: Shapes, dimension: int) -> tuple[Shapes, Ints]:
@@ -149,11 +146,6 @@ def _check_file_sizes(paths: list[str]) -> None:
             )
 
 
-def _too_many_rows_error(label: str) -> InputError:
-    """Build the error for a map with more than `MAX_SHAPES` rows."""
-    return InputError(f"{label} has more shapes than the limit of {MAX_SHAPES:,}. {_SIZE_ADVICE}")
-
-
 def _read_layers(reader: Reader) -> list[_Layer]:
     by_file: dict[int, list[tuple[Batch, pl.DataFrame]]] = {}
     row_count = 0
@@ -164,7 +156,8 @@ def _read_layers(reader: Reader) -> list[_Layer]:
                 "around any other value that contains the separator."
             )
         if (row_count := row_count + len(batch.rows)) > MAX_SHAPES:
-            raise _too_many_rows_error(reader.label)
+            limit = f"the limit of {MAX_SHAPES:,}"
+            raise InputError(f"{reader.label} has more shapes than {limit}. {_SIZE_ADVICE}")
         for rows in batch.rows.partition_by(FILE) if len(batch.rows) else []:
             by_file.setdefault(rows[0, FILE], []).append((batch, rows))
     layers = []

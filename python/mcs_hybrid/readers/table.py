@@ -60,9 +60,8 @@ class Table:
 
     def headings(self, field: str) -> list[str]:
         """The headings that the field's column has in the files."""
-        return [
-            batch.layout.columns[field] for batch in self._batches if field in batch.layout.columns
-        ]
+        layouts = (batch.layout for batch in self._batches)
+        return [layout.columns[field] for layout in layouts if field in layout.columns]
 
     @property
     def from_gis(self) -> bool:
@@ -97,33 +96,24 @@ class Table:
         The unit is the cell's own (`0.3 km`), or else the heading's, or else metres.
         """
         cells = self._cells(field, None if default is None else "")
-        heading_units = pl.concat(
-            pl.repeat(
-                lengths.heading_unit(batch.layout.columns.get(field, "")),
-                len(batch.rows),
-                eager=True,
-            )
-            for batch in self._batches
-        )
+        units = [lengths.heading_unit(each.layout.columns.get(field, "")) for each in self._batches]
+        heading_units = pl.Series(units)[np.arange(len(units)).repeat(np.diff(self._starts))]
         text = strip_formatting(cells)
         numerals = text.str.replace(lengths.UNIT_AT_END, "")
         numbers = self._parse_decimals(field, cells, numerals, 0)
         cell_units = text.str.extract(lengths.UNIT_AT_END).str.to_lowercase()
         row_units = cell_units.zip_with(cell_units.is_not_null(), heading_units)
-        for row in (
-            (~row_units.is_in(list(lengths.METRES_PER_UNIT)) & (cells != "")).arg_true().head(1)
-        ):
+        is_unknown = ~row_units.is_in(list(lengths.METRES_PER_UNIT)) & (cells != "")
+        for row in is_unknown.arg_true().head(1):
             raise InputError(
                 f"{self.where(row)}: {field} is in '{excerpt(row_units[row])}', which isn't a "
                 f"known unit. Write it in {lengths.KNOWN_UNITS}."
             )
-        return np.array(
-            [
-                float(number * Decimal(str(lengths.METRES_PER_UNIT[unit]))) if cell else default
-                for cell, number, unit in zip(cells, numbers, row_units, strict=True)
-            ],
-            dtype=float,
-        )
+        metres = [
+            float(number * Decimal(str(lengths.METRES_PER_UNIT[unit]))) if cell else default
+            for cell, number, unit in zip(cells, numbers, row_units, strict=True)
+        ]
+        return np.array(metres, dtype=float)
 
     def coordinates(self, *, skip: Bools | None = None) -> tuple[Floats, Floats]:
         """Parse and validate the latitudes and longitudes. Rows in `skip` are NaN."""
@@ -169,34 +159,24 @@ class Table:
             times = parser.add_batch(parts, files * len(fields) + index, self.where)
             problem = f"isn't a time from {VALID_YEARS}, such as 2024-05-24 08:00"
             self._reject(field, times["micros"].is_null() & cells.is_not_null(), problem)
-            if all(
-                name_implies_utc(batch.layout.columns.get(field, "")) for batch in self._batches
-            ):
+            headings = (batch.layout.columns.get(field, "") for batch in self._batches)
+            if all(map(name_implies_utc, headings)):
                 times = times.with_columns(local=False)
             parsed.append(times)
-        micros = [
-            parser.resolve(times, zone).fill_null(BLANK_TIME).to_numpy(writable=True)
-            for times in parsed
-        ]
+        resolved = (parser.resolve(times, zone).fill_null(BLANK_TIME) for times in parsed)
+        micros = [column.to_numpy(writable=True) for column in resolved]
         parser.log_assumptions(zone)
         if date_only_rows:
             logger.info("An end that is only a date is taken as the end of that day.")
             ends = micros[fields.index(end_field)]
-            ends[date_only_rows] = [
-                end_of_day(midnight, zone) for midnight in ends[date_only_rows].tolist()
-            ]
+            ends[date_only_rows] = [end_of_day(day, zone) for day in ends[date_only_rows].tolist()]
         return micros
 
     @cached_property
     def _short_cells(self) -> pl.Series:
         """The distinct cells that are short enough to be numbers. They show the decimal mark."""
-        cells = pl.concat(
-            [
-                as_text(batch.rows[field])
-                for batch in self._batches
-                for field in batch.layout.columns
-            ]
-        )
+        columns = (batch.rows[field] for batch in self._batches for field in batch.layout.columns)
+        cells = pl.concat(map(as_text, columns))
         return as_ids(cells.filter(cells.str.len_bytes() <= _MAX_NUMBER_BYTES).unique())
 
     def _cells(
@@ -272,9 +252,8 @@ def _merge_date_fields(batch: Batch) -> Batch:
         times = as_text(rows[date_field])
         if field in columns:
             has_time = (as_text(rows[field]).str.strip_chars() != "").fill_null(False)
-            times = as_text(excel_serials.join_to_dates(rows[field], rows[date_field])).zip_with(
-                has_time, times
-            )
+            joined = excel_serials.join_to_dates(rows[field], rows[date_field])
+            times = as_text(joined).zip_with(has_time, times)
         rows = rows.drop(date_field).with_columns(times.alias(field))
         columns.setdefault(field, heading)
     if columns == batch.layout.columns:

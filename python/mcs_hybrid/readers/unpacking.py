@@ -32,14 +32,8 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
 }
 _KMZ_ASSET = re.compile(r"(?i)(\.(png|jpe?g|gif|bmp|dae|xsl)|/)$")
 _COMPRESSION_MAGICS = tuple(_DECOMPRESSORS)
-_DAMAGE_ERRORS = (
-    EOFError,
-    OSError,
-    zlib.error,
-    lzma.LZMAError,
-    tarfile.TarError,
-    zipfile.BadZipFile,
-)
+# What the standard library raises for damaged archives and compressed data.
+ARCHIVE_ERRORS = EOFError, OSError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile
 
 
 class SourceFile(io.RawIOBase):
@@ -97,7 +91,7 @@ class _SizeLimit:
         def read(size: int) -> bytes:
             try:
                 data = stream.read(size)
-            except _DAMAGE_ERRORS as error:
+            except ARCHIVE_ERRORS as error:
                 raise _damage_error(self.name, error) from None
             self.check(len(data))
             self.remaining -= len(data)
@@ -180,17 +174,16 @@ def _unzip(file: SourceFile, limit: _SizeLimit) -> Iterator[SourceFile]:
         if "[Content_Types].xml" not in archive.namelist():
             yield from _zip_members(archive, file, limit)
             return
-    document = (
-        file if file.path else SourceFile(file.name, io.BytesIO(data).read, explicit=file.explicit)
-    )
-    document.is_office_document = True
-    yield document
+    if not file.path:
+        file = SourceFile(file.name, io.BytesIO(data).read, explicit=file.explicit)
+    file.is_office_document = True
+    yield file
 
 
 def _open_zip(source: str | IO[bytes], name: str, limit: _SizeLimit) -> zipfile.ZipFile:
     try:
         archive = zipfile.ZipFile(source)
-    except (*_DAMAGE_ERRORS, ValueError, NotImplementedError) as error:
+    except (*ARCHIVE_ERRORS, ValueError, NotImplementedError) as error:
         raise _damage_error(name, error) from None
     limit.check(sum(member.file_size for member in archive.infolist()))
     return archive
@@ -210,14 +203,13 @@ def _zip_members(
             raise InputError(f"{name} needs a password. Unpack it first.")
         try:
             stream = archive.open(member)
-        except (*_DAMAGE_ERRORS, ValueError, OverflowError, NotImplementedError) as error:
+        except (*ARCHIVE_ERRORS, ValueError, OverflowError, NotImplementedError) as error:
             raise _damage_error(name, error) from None
         if is_kmz and len(members) == 1:
             yield SourceFile(name, limit.reader(stream), explicit=file.explicit)
         else:
-            yield SourceFile(
-                f"{name}/{printable(member.filename)}", limit.reader(stream), explicit=False
-            )
+            member_name = f"{name}/{printable(member.filename)}"
+            yield SourceFile(member_name, limit.reader(stream), explicit=False)
         file.advance(member.compress_size)
 
 

@@ -48,13 +48,10 @@ class Study:
         """One row for each setting: its id, the paper's options, and any other that varies."""
         settings = self._manifest["settings"]
         base = settings[self._manifest["base"]]
-        columns = {"setting": list(settings)} | {
-            name: [point[name] for point in settings.values()]
-            for name in base
-            if name in _PAPER_OPTIONS
-            or any(point[name] != base[name] for point in settings.values())
-        }
-        return pl.DataFrame(columns)
+        varied = {name for point in settings.values() for name in base if point[name] != base[name]}
+        names = [name for name in base if name in _PAPER_OPTIONS or name in varied]
+        columns = {name: [point[name] for point in settings.values()] for name in names}
+        return pl.DataFrame({"setting": list(settings)} | columns)
 
     def _results_by_setting(self) -> Iterator[pl.DataFrame]:
         manifest, table = self._manifest, self._setting_table()

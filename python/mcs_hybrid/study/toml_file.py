@@ -12,11 +12,7 @@ from mcs_hybrid.errors import InputError, unknown_name
 
 _MAX_BYTES = 1_000_000
 """The size of the largest study file that is read."""
-_TYPE_NAMES: dict[type, str] = {
-    dict: "a table",
-    list: "a list in [brackets]",
-    str: 'text in "quotes"',
-}
+_TYPE_NAMES = {dict: "a table", list: "a list in [brackets]", str: 'text in "quotes"'}
 _T = TypeVar("_T")
 
 
@@ -70,11 +66,9 @@ class TomlFile:
         # tomllib records no positions, so each key is searched for from the previous key's line.
         line = 0
         for key in keys:
-            pattern = re.compile(
-                rf"""^(?:[^#=]*[\[.]|[^#]*[{{,])?[\s"']*{re.escape(key)}[\s"']*[.=\]]"""
-            )
+            pattern = rf"""^(?:[^#=]*[\[.]|[^#]*[{{,])?[\s"']*{re.escape(key)}[\s"']*[.=\]]"""
             later = range(line, len(self._lines))
-            line = next((index for index in later if pattern.match(self._lines[index])), line)
+            line = next((index for index in later if re.match(pattern, self._lines[index])), line)
         return line + 1
 
 

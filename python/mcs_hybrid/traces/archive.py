@@ -95,14 +95,10 @@ def open_traces(
     if file := open_indexed_file(source, by):
         metadata = read_traces(file.metadata, tz=reader.tz)
         index = file.index
-        days = (
-            index.days
-            if metadata.zone == file.metadata.zone
-            else file.count_fixes_by_day(metadata.zone)
-        )
-        return Archive(
-            metadata, (index.first, index.last), days, lambda *span: _sort_by_user(file.load(*span))
-        )
+        same_zone = metadata.zone == file.metadata.zone
+        days = index.days if same_zone else file.count_fixes_by_day(metadata.zone)
+        span = index.first, index.last
+        return Archive(metadata, span, days, lambda *span: _sort_by_user(file.load(*span)))
     with reader.open(progress, streamed=True) as result:
         reader.log_assumed_zone()
         if not result.partitions.on_disk:

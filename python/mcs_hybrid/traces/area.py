@@ -85,13 +85,11 @@ def _busiest(lat: Floats, lon: Floats, height: float, width: float, bins: int) -
     counts = np.zeros((row.max() + bins + 1, col.max() + bins + 1), dtype=np.int64)
     np.add.at(counts, (row + 1, col + 1), 1)
     total = counts.cumsum(axis=0).cumsum(axis=1)
-    window_counts = (
-        total[bins:, bins:] - total[:-bins, bins:] - total[bins:, :-bins] + total[:-bins, :-bins]
-    )
-    south, west = np.unravel_index(window_counts.argmax(), window_counts.shape)
-    return np.flatnonzero(
-        (row >= south) & (row < south + bins) & (col >= west) & (col < west + bins)
-    )
+    strips = total[bins:] - total[:-bins]
+    windows = strips[:, bins:] - strips[:, :-bins]
+    south, west = np.unravel_index(windows.argmax(), windows.shape)
+    inside = (row >= south) & (row < south + bins) & (col >= west) & (col < west + bins)
+    return np.flatnonzero(inside)
 
 
 def _edges(degrees: Floats, size: float, limit: float) -> tuple[float, float]:

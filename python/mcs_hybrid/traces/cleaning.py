@@ -53,15 +53,13 @@ class Cleaner:
     def drop_stray_times(self) -> None:
         """Remove isolated fixes over a year from the others, such as a reset clock makes."""
         if (stray := gps_rollover.outlier_days(self._fixes_by_day())).any():
-            self.drop(
-                drop_counts.STRAY_TIME, lambda fixes: np.flatnonzero(stray[fixes.micros // DAY])
-            )
+            reason = drop_counts.STRAY_TIME
+            self.drop(reason, lambda fixes: np.flatnonzero(stray[fixes.micros // DAY]))
 
     def correct_rollovers(self, now: int | None) -> None:
         """Move fixes that are 1,024 weeks from the fleet's, or from `now` in a live feed."""
-        shifts = gps_rollover.rollover_shifts(
-            self._fixes_by_day(now), None if now is None else now // DAY
-        )
+        today = None if now is None else now // DAY
+        shifts = gps_rollover.rollover_shifts(self._fixes_by_day(now), today)
         if not shifts.any():
             return
         users = []
@@ -146,9 +144,7 @@ def _outliers_by_partition(
     found = [(len(fixes), *_outlier_rows(fixes, centre)) for fixes in partitions]
     # If over a tenth of the fixes are remote, the fleet covers a wide area and they are kept.
     few = 10 * sum(len(remote) for *_, remote in found) <= sum(size for size, *_ in found)
-    return [
-        np.union1d(unreachable, remote) if few else unreachable for _, unreachable, remote in found
-    ]
+    return [np.union1d(rows, remote) if few else rows for _, rows, remote in found]
 
 
 def _outlier_rows(fixes: FixArrays, centre: tuple[float, float]) -> tuple[Ints, Ints]:

@@ -2,10 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 from polars.io.plugins import register_io_source
@@ -43,50 +41,30 @@ def write_read_result(result: ReadResult, path: Path) -> None:
         write_traces(result.to_traces(), path)
         return
     with closing(SpillFile()) as spill_file:
-        _write_by_day(
-            result.metadata, result.to_day_store(spill_file), result.partitions.span, path
-        )
+        day_store = result.to_day_store(spill_file)
+        _write_by_day(result.metadata, day_store, result.partitions.span, path)
 
 
 def _write_by_day(metadata: Traces, day_store: DayStore, span: tuple[int, int], path: Path) -> None:
-    def frames(*_: Any) -> Iterator[pl.DataFrame]:
-        return day_store.frames()
-
-    rows = register_io_source(frames, schema=metadata.fixes.schema)
-    _write(
-        metadata,
-        rows,
-        ConvertedIndex(metadata.users, _group_names(metadata), *span, day_store.days),
-        path,
-    )
-
-
-def _group_names(traces: Traces) -> tuple[str, ...] | None:
-    dtype = traces.fixes.schema.get(GROUP)
-    return tuple(dtype.categories) if isinstance(dtype, pl.Enum) else None
+    rows = register_io_source(lambda *_: day_store.frames(), schema=metadata.fixes.schema)
+    group_type = metadata.fixes.schema.get(GROUP)
+    groups = tuple(group_type.categories) if isinstance(group_type, pl.Enum) else None
+    _write(metadata, rows, ConvertedIndex(metadata.users, groups, *span, day_store.days), path)
 
 
 def _write(traces: Traces, rows: pl.LazyFrame, index: ConvertedIndex | None, path: Path) -> None:
-    metadata: dict[str, Any] = {
-        "version": FORMAT_VERSION,
-        "zone": traces.zone,
-        "synthetic": traces.synthetic,
-    }
+    metadata = {"version": FORMAT_VERSION, "zone": traces.zone, "synthetic": traces.synthetic}
     if GROUP in traces.fixes.columns:
-        headings = (
-            columns[GROUP] for _, columns in traces.read_summary.layouts if GROUP in columns
-        )
+        layouts = traces.read_summary.layouts
+        headings = (columns[GROUP] for _, columns in layouts if GROUP in columns)
         metadata["by"] = next(headings, GROUP)
     if index:
         metadata["index"] = index.to_json()
     rows = rows.with_columns(pl.selectors.enum().cast(pl.String))
+    stored = {METADATA_KEY: json.dumps(metadata)}
     try:
         with atomic_file(path) as stream:
-            rows.sink_parquet(
-                stream,
-                row_group_size=_ROW_GROUP_ROWS,
-                metadata={METADATA_KEY: json.dumps(metadata)},
-            )
+            rows.sink_parquet(stream, row_group_size=_ROW_GROUP_ROWS, metadata=stored)
     except (OSError, pl.exceptions.PolarsError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Can't write {path}: {cause}. Choose another place.") from None

@@ -24,8 +24,7 @@ STRAY_TIME = "stray time"
 _ADVICE = {
     MALFORMED: "Rows must match the header; quote any value that contains the separator.",
     NO_TIME: f"A time needs a date from {VALID_YEARS}, such as 2024-05-24 08:00:00, or an epoch "
-    "number. "
-    "Check --columns time=COLUMN and --date-order.",
+    "number. Check --columns time=COLUMN and --date-order.",
     NO_POSITION: "Positions must be decimal degrees. Check --columns lat=COLUMN,lon=COLUMN.",
     NO_USER: "Fill in the ids, or name another column with --columns user=COLUMN.",
     OUT_OF_RANGE: "Positions must be WGS 84 degrees, not metres. Convert them first.",
@@ -58,9 +57,8 @@ class DropCounts:
 
     def add_batch(self, batch: Batch, reasons: pl.Series | None) -> None:
         """Count a batch's rows. `reasons` is null where a row is kept, and None if all are."""
-        self._rows_by_file.update(
-            dict(batch.rows[FILE].rle().struct.unnest().select("value", "len").rows())
-        )
+        runs = batch.rows[FILE].rle().struct.unnest()
+        self._rows_by_file.update(dict(runs.select("value", "len").rows()))
         if reasons is None:
             return
         rows = batch.rows.select(FILE, reason=reasons).with_row_index().drop_nulls()
@@ -79,9 +77,7 @@ class DropCounts:
         for file, broken in self._broken_by_file.items():
             if self._mostly_broken(file) and broken.total() >= _MIN_BROKEN_ROWS:
                 raise self._error(files[file], broken, self._rows_by_file[file], file, swap_advice)
-        broken = Counter(
-            {reason: count for reason, count in self.counts.items() if reason not in self._harmless}
-        )
+        broken = Counter({key: n for key, n in self.counts.items() if key not in self._harmless})
         if 2 * broken.total() > self._rows_by_file.total():
             raise self._error(label, broken, self._rows_by_file.total(), -1, swap_advice)
 

@@ -3,7 +3,7 @@
 A counting sort by vehicle is faster than a general sort, and needs less memory.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -114,11 +114,12 @@ def sort_fixes(
         fixes.groups = sorted(groups)
         group_rank = np.append(name_ranks(groups), len(groups))
     next_free = counts.cumsum() - counts
-    for chunk in _pop_all(chunks):
+    chunks.reverse()
+    while chunks:
+        chunk = chunks.pop()
         order, chunk_counts = counting_sort(rank[chunk["user"].to_numpy()], len(names))
-        destinations = np.arange(len(order)) + (
-            next_free - chunk_counts.cumsum() + chunk_counts
-        ).repeat(chunk_counts)
+        shifts = next_free - chunk_counts.cumsum() + chunk_counts
+        destinations = np.arange(len(order)) + shifts.repeat(chunk_counts)
         fixes.micros[destinations] = micros_of(chunk).to_numpy()[order]
         # Adding zero turns -0.0 into 0.0, which equals it but would print differently.
         fixes.lat[destinations] = chunk["lat"].to_numpy()[order] + 0.0
@@ -141,12 +142,6 @@ def counting_sort(keys: NDArray[np.integer], key_count: int) -> tuple[Ints, Ints
     # numpy sorts 16-bit keys by radix, in linear time.
     narrow = keys.astype(np.uint16) if key_count <= 1 << 16 else keys
     return narrow.argsort(kind="stable"), np.bincount(keys, minlength=key_count)
-
-
-def _pop_all(chunks: list[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    chunks.reverse()
-    while chunks:
-        yield chunks.pop()
 
 
 def _sort_by_time(fixes: FixArrays) -> None:

@@ -14,14 +14,13 @@ from mcs_hybrid.readers.formats.gps.trips import SINCE_START
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch, Layout
 from mcs_hybrid.readers.time import excel_serials, timestamps
 from mcs_hybrid.readers.time.parser import TimeParser
-from mcs_hybrid.readers.values import modifier_columns
 from mcs_hybrid.readers.values.coordinates import (
     WRAPPED_NOTICE,
     parse_degrees,
     parse_points,
     wrap_longitudes,
 )
-from mcs_hybrid.readers.values.text import as_ids, as_text
+from mcs_hybrid.readers.values.text import as_ids, as_text, keep_where
 from mcs_hybrid.traces import drop_counts
 from mcs_hybrid.traces.columns.detect import FixColumnDetector
 from mcs_hybrid.traces.columns.names import NULL_TEXT
@@ -98,10 +97,9 @@ class RowCollector:
             raise InputError(f"{name} is {batch.layout.format}, which has no column for --by.")
         self._clock.notes |= dict.fromkeys(parsed.notes)
         user = _encode(self._sorter.users, parsed.ids, parsed.id_index)
-        rushed = _too_fast_as_epoch(parsed, user)
-        times = self._clock.add_batch(
-            parsed.times, batch.rows[FILE], batch.where, prefer_calendar=rushed
-        )
+        too_fast = _too_fast_as_epoch(parsed, user)
+        files = batch.rows[FILE]
+        times = self._clock.add_batch(parsed.times, files, batch.where, prefer_calendar=too_fast)
         chunk = times.with_columns(user=user, lat=lat, lon=lon)
         if self._sorter.groups is not None:
             labels, index = _factorize(batch.rows[GROUP])
@@ -143,14 +141,13 @@ def _parse_times(batch: Batch, notes: list[str]) -> pl.DataFrame:
             f"{batch.quote(0)} has a date but no time of day. "
             "Name both columns: --columns date=COLUMN,time=COLUMN"
         )
-    parts = timestamps.split_times(modifier_columns.with_am_pm(values, rows))
+    parts = timestamps.split_times(_with_am_pm(values, rows))
     if SINCE_START in rows.columns:  # The points of a trip have times relative to its start.
         parts = parts.with_columns(pl.col("^(micros|calendar)$") + rows[SINCE_START])
-    if layout.utc or any(
-        name_implies_utc(layout.columns.get(field, "")) for field in ("time", "date")
-    ):
+    headings = (layout.columns.get(field, "") for field in ("time", "date"))
+    if layout.utc or any(map(name_implies_utc, headings)):
         return parts.with_columns(local=False)
-    return modifier_columns.with_offset(parts, rows)
+    return _with_offset(parts, rows)
 
 
 def _too_fast_as_epoch(parsed: ParsedBatch, user: pl.Series) -> bool:
@@ -171,17 +168,13 @@ def _vehicle_ids(batch: Batch, folder_level: int) -> tuple[list[str], pl.Series]
     """The vehicle ids of a batch, and each row's index into them."""
     if "user" in batch.rows.columns:
         names, index = _factorize(batch.rows["user"])
-        return (
-            (names, index)
-            if isinstance(batch.layout, ConvertedLayout)
-            else (_blank_nulls(names), index)
-        )
+        is_converted = isinstance(batch.layout, ConvertedLayout)
+        return names if is_converted else _blank_nulls(names), index
     files = batch.rows[FILE]
     first, last = (files[0], files[-1]) if len(files) else (0, -1)
     paths = batch.files[first : last + 1]
-    ids = [
-        folder_above(path, folder_level) or batch.layout.vehicle_from_name(path) for path in paths
-    ]
+    from_name = batch.layout.vehicle_from_name
+    ids = [folder_above(path, folder_level) or from_name(path) for path in paths]
     return as_ids(pl.Series(ids, dtype=pl.String)).to_list(), files - first
 
 
@@ -205,8 +198,8 @@ def _encode(known: dict[str, int], names: list[str], index: pl.Series) -> pl.Ser
 
 def _parse_positions(rows: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
     if "lat" in rows.columns and "lon" in rows.columns:
-        lat = modifier_columns.with_hemisphere(parse_degrees(rows["lat"], "NS"), rows, "ns")
-        return lat, modifier_columns.with_hemisphere(parse_degrees(rows["lon"], "EW"), rows, "ew")
+        lat, lon = parse_degrees(rows["lat"], "NS"), parse_degrees(rows["lon"], "EW")
+        return _with_hemisphere(lat, rows, "ns"), _with_hemisphere(lon, rows, "ew")
     if "latlon" in rows.columns:
         return parse_points(rows["latlon"], bare=True)
     return parse_points(rows["point"])[::-1]
@@ -232,3 +225,33 @@ def _check_not_row_numbers(batch: Batch, micros: pl.Series, detector: FixColumnD
             f"{batch.files[batch.rows[0, FILE]]}: '{excerpt(column)}' is different on every row, "
             f"so it may number rows, not vehicles. {detector.id_advice(suggest_column=False)}"
         )
+
+
+def _with_am_pm(times: pl.Series, rows: pl.DataFrame) -> pl.Series:
+    """Append the `ampm` column to the times that have a 12-hour clock and no AM or PM."""
+    if "ampm" not in rows.columns or times.dtype != pl.String:
+        return times
+    is_12_hour = times.str.contains(r"[ T](0?\d|1[012]):\d\d(:[\d.,]+)?\s*$").fill_null(False)
+    return (times + " " + as_text(rows["ampm"]).fill_null("")).zip_with(is_12_hour, times)
+
+
+def _with_offset(parts: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Convert local times to UTC in the rows where the `offset` column has a UTC offset."""
+    if "offset" not in rows.columns:
+        return parts
+    text = as_text(rows["offset"]).str.strip_chars()
+    # In such a column, EST or CET names a zone for the whole year, so it is not used as an offset.
+    applies = parts["local"] & text.str.contains(r"(?i)\d|^(z|utc|gmt)$")
+    offset_micros = keep_where(timestamps.parse_offsets(text), applies)
+    return parts.with_columns(
+        micros=parts["micros"] - offset_micros.fill_null(0),
+        local=parts["local"] & offset_micros.is_null(),
+    )
+
+
+def _with_hemisphere(degrees: pl.Series, rows: pl.DataFrame, field: str) -> pl.Series:
+    """Make the degrees negative where the column `field` (`ns` or `ew`) says south or west."""
+    if field not in rows.columns:
+        return degrees
+    negative = as_text(rows[field]).str.contains(r"(?i)^\s*(s|south|w|west)\s*$").fill_null(False)
+    return (-degrees.abs()).zip_with(negative, degrees)

@@ -60,9 +60,8 @@ class ReadResult:
 
     def to_day_store(self, spill_file: SpillFile) -> DayStore:
         """Group the fixes by day, then close the partitions to free their disk space."""
-        day_store = DayStore(
-            self.metadata, self.partitions.span, self.partition_traces(), spill_file
-        )
+        span = self.partitions.span
+        day_store = DayStore(self.metadata, span, self.partition_traces(), spill_file)
         self.partitions.close()
         return day_store
 

@@ -138,9 +138,8 @@ class TraceReader:
         parse = partial(parse_batch, folder_level=self._folder_level)
         for parsed in self._reader.batches(parse, progress):
             collector.add(parsed)
-        self._drops.check_mostly_usable(
-            self._reader.files, self._reader.label, collector.swap_advice
-        )
+        files, label = self._reader.files, self._reader.label
+        self._drops.check_mostly_usable(files, label, collector.swap_advice)
         if not self._live and not sorter.size:
             raise self._no_fixes_error()
         return collector.layouts
@@ -160,9 +159,7 @@ class TraceReader:
             self._drops.examples,
             dict(self._clock.clock_changes),
         )
-        synthetic = any(
-            isinstance(layout, ConvertedLayout) and layout.synthetic for layout in layouts
-        )
+        synthetic = any(isinstance(each, ConvertedLayout) and each.synthetic for each in layouts)
         fixes = empty_fixes(users, groups)
         return Traces(fixes, users, zone, self._reader.label, synthetic, dict(counts), summary)
 
@@ -198,7 +195,7 @@ class TraceReader:
                 self._check_file_name_ids(partitions, layouts)
             if "user" not in named and (shared := cleaning.find_interleaved_tracks(partitions)):
                 logger.warning(
-                    "The fixes of %s dart about like those of several vehicles. %s",
+                    "The fixes of %s jump back and forth like those of several vehicles. %s",
                     join_first([f"'{excerpt(user, 40)}'" for user in shared]),
                     self._detector.id_advice(suggest_column=True),
                 )
@@ -217,10 +214,8 @@ class TraceReader:
         user = cleaning.find_impossible_track(partitions)
         mixed = user or next(iter(cleaning.find_interleaved_tracks(partitions)), None)
         if mixed and not self._folder_level and self._reader.can_reread:
-            user_of = next(
-                layout.vehicle_from_name for layout in layouts if "user" not in layout.columns
-            )
-            files = [file for file in self._reader.files if user_of(file) == mixed]
+            layout = next(layout for layout in layouts if "user" not in layout.columns)
+            files = [file for file in self._reader.files if layout.vehicle_from_name(file) == mixed]
             if level := first_differing_level(files):
                 raise _SameFileNames(mixed, level)
         if user:

@@ -66,4 +66,4 @@ def test_daily_files_take_the_vehicle_id_from_their_folder(write, tmp_path):
 def test_vehicles_that_share_an_id_are_noticed_and_a_fast_one_is_not(read, caplog):
     shared = [f"acme,{1615705200 + 60 * n},{41.9 + n % 3 / 50},12.5" for n in range(40)]
     read(*shared, *(f"fast,{1615705200 + 60 * n},{41.9 + n / 50},12.5" for n in range(40)))
-    assert "The fixes of 'acme' dart about" in caplog.text
+    assert "The fixes of 'acme' jump back and forth" in caplog.text

@@ -57,9 +57,8 @@ def parse_converted_index(metadata: Mapping[str, str]) -> ConvertedIndex | None:
     """Parse a file's index; None if it is absent or invalid. The rows can be read without it."""
     try:
         index = json.loads(metadata[METADATA_KEY])["index"]
-        users, groups = (
-            tuple(sorted({*map(str, index[key] or ())})) for key in ("users", "groups")
-        )
+        users = tuple(sorted({*map(str, index["users"] or ())}))
+        groups = tuple(sorted({*map(str, index["groups"] or ())}))
         days = {date.fromisoformat(day): int(fixes) for day, fixes in index["days"].items()}
         first, last = int(index["first"]), int(index["last"])
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
@@ -87,8 +86,7 @@ def parse_converted_layout(
     if newer:
         raise InputError(
             f"{name} is in format {info['version']}, and this mcs-hybrid reads up to "
-            f"{FORMAT_VERSION}. "
-            "Upgrade mcs-hybrid, or convert the traces again."
+            f"{FORMAT_VERSION}. Upgrade mcs-hybrid, or convert the traces again."
         )
     return lambda columns: ConvertedLayout(
         format="converted Parquet",

@@ -91,7 +91,7 @@ def _flatten(label: str, values: pl.Expr, dtype: Any) -> Iterator[tuple[str, pl.
 
 def _from_geopandas(frame: Any, matcher: ColumnMatcher) -> Features:
     series = {
-        label: values for label, values in _pandas_columns(frame) if values.dtype.name != "geometry"
+        label: cells for label, cells in _pandas_columns(frame) if cells.dtype.name != "geometry"
     }
     return Features(
         list(series),
@@ -112,15 +112,9 @@ def _from_pandas(
         name,
         lambda: frame_by_position(_to_polars(values.iloc[rows], matcher) for _, values in series),
     )
-    return (
-        pl.DataFrame(
-            {
-                field: _to_polars(series[position][1], matcher)
-                for field, position in positions.items()
-            }
-        ),
-        {field: series[position][0] for field, position in positions.items()},
-    )
+    chosen = {field: series[position] for field, position in positions.items()}
+    table = {field: _to_polars(values, matcher) for field, (_, values) in chosen.items()}
+    return pl.DataFrame(table), {field: label for field, (label, _) in chosen.items()}
 
 
 def _pandas_columns(frame: Any) -> list[tuple[str, Any]]:

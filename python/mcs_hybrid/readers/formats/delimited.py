@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import polars as pl
@@ -90,9 +91,8 @@ class DelimitedLayout(TextLayout):
 def sniff_delimited(block: bytes, name: str, matcher: ColumnMatcher) -> tuple[DelimitedLayout, int]:
     """Return the layout of a file that starts with `block`, and the offset of its first row."""
     lines = first_lines(block)
-    if (positions := matcher.positions_by_number()) and (
-        sniffed := _sniff_by_position(lines, positions)
-    ):
+    positions = matcher.positions_by_number()
+    if positions and (sniffed := _sniff_by_position(lines, positions)):
         separator, width, start = sniffed
         return _make_layout(block, start, separator, [""] * width, name, matcher), start
     candidates = [(end, *split) for _, end, line in lines for split in header_candidates(line)]
@@ -136,11 +136,8 @@ def _make_layout(
     )
 
     def sample() -> pl.DataFrame:
-        rows = (
-            all_columns.split(b"\n" + block[start:])
-            .filter(~pl.col(IS_MALFORMED))
-            .drop(IS_MALFORMED)
-        )
+        rows = all_columns.split(b"\n" + block[start:])
+        rows = rows.filter(~pl.col(IS_MALFORMED)).drop(IS_MALFORMED)
         rows = rows.filter(pl.any_horizontal(pl.all().is_not_null()))
         return rows[sample_indices(len(rows))]
 
@@ -151,10 +148,8 @@ def _make_layout(
 
 def first_lines(block: bytes) -> list[tuple[int, int, str]]:
     """Return (start offset, end offset, text) for each of the first lines that aren't blank."""
-    matches = zip(
-        range(HEADER_LINES), re.finditer(rb"(?m)^[ \t,;|]*+[^\n]+\n", block), strict=False
-    )
-    return [(line.start(), line.end(), line[0][:-1].decode()) for _, line in matches]
+    lines = islice(re.finditer(rb"(?m)^[ \t,;|]*+[^\n]+\n", block), HEADER_LINES)
+    return [(line.start(), line.end(), line[0][:-1].decode()) for line in lines]
 
 
 def split_lines(block: bytes) -> pl.Series:
@@ -176,13 +171,12 @@ def _scan(block: bytes, separator: str, width: int, *, quoted: bool) -> pl.LazyF
     )
 
 
-def header_candidates(line: str) -> Iterator[tuple[str, list[str]]]:
-    """Yield (separator, cells) for each separator that the header line may have."""
-    separators = [separator for separator in _SEPARATORS if separator in line.strip(" ")] or [","]
-    for separator in (
-        separators[:-1] if len(separators) > 1 and separators[-1] == " " else separators
-    ):
-        yield separator, _split_line(line, separator)
+def header_candidates(line: str) -> list[tuple[str, list[str]]]:
+    """Return (separator, cells) for each separator that the header line may have."""
+    found = [separator for separator in _SEPARATORS if separator in line.strip(" ")] or [","]
+    if len(found) > 1 and found[-1] == " ":
+        found.pop()
+    return [(separator, _split_line(line, separator)) for separator in found]
 
 
 def _sniff_by_position(

@@ -3,7 +3,6 @@
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 
 import polars as pl
@@ -17,9 +16,12 @@ from mcs_hybrid.readers.formats.excel_formatting import CellFormatting, column_n
 from mcs_hybrid.readers.formats.headerless import locate_table
 from mcs_hybrid.readers.formats.mid_file_headers import split_sheet_at_headers
 from mcs_hybrid.readers.layout import LINE, Chunk, Layout
-from mcs_hybrid.readers.unpacking import HEAD_BYTES, SourceFile
+from mcs_hybrid.readers.unpacking import ARCHIVE_ERRORS, HEAD_BYTES, SourceFile
 
 MAX_CELLS = 50_000_000  # In one sheet.
+
+_DAMAGE_ERRORS = (*ARCHIVE_ERRORS, LookupError, SyntaxError, RuntimeError, ValueError)
+_LAST_CELL = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
 
 def read_excel(
@@ -29,18 +31,16 @@ def read_excel(
     sheets, problems = [], []
     for title, cells, formatting in _load_sheets(file):
         name = f"{file.name}, sheet {excerpt(title)}"
-        rows = cells.with_row_index(LINE, 1).filter(
-            pl.any_horizontal(pl.exclude(LINE).is_not_null())
-        )
+        rows = cells.with_row_index(LINE, 1)
+        rows = rows.filter(pl.any_horizontal(pl.exclude(LINE).is_not_null()))
         try:
             header, first, positions = _find_table(rows.drop(LINE), name, matcher)
         except NotATable as problem:
             problems.append(problem)
             continue
         parts = split_sheet_at_headers(rows.slice(first), header, positions, matcher, name)
-        sheets.append(
-            (title, [(columns, formatting.convert_1904_dates(part)) for columns, part in parts])
-        )
+        tables = [(columns, formatting.convert_1904_dates(part)) for columns, part in parts]
+        sheets.append((title, tables))
     if not sheets:
         raise problems[0] if problems else NotATable(file.name, "empty")
     for unusable in problems:
@@ -68,10 +68,9 @@ def _find_table(
     # With columns given by number, any first row would be accepted as the header.
     if matcher.positions_by_number() and (location := locate_table(top)):
         header, first = location
-    positions = matcher.choose(
-        header, name, lambda: rows[first:][sample_indices(len(rows) - first)]
-    )
-    return ([cell or f"column {index + 1}" for index, cell in enumerate(header)], first, positions)
+    data = rows[first:]
+    positions = matcher.choose(header, name, lambda: data[sample_indices(len(data))])
+    return [cell or f"column {index + 1}" for index, cell in enumerate(header)], first, positions
 
 
 def _sheet_title(name: str) -> str:
@@ -92,17 +91,7 @@ def _load_sheets(file: SourceFile) -> Iterator[tuple[str, pl.DataFrame, CellForm
                 yield title, formatting.apply(sheet.to_polars(), title, first_column), formatting
     except InputError:
         raise
-    except (
-        fastexcel.FastExcelError,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        LookupError,
-        SyntaxError,
-        OSError,
-        RuntimeError,
-        ValueError,
-    ) as error:
+    except (fastexcel.FastExcelError, *_DAMAGE_ERRORS) as error:
         raise InputError(
             f"{file.name} is a damaged workbook ({excerpt(error)}). Save it again, or as CSV."
         ) from None
@@ -119,9 +108,7 @@ def _check_workbook(data: bytes, name: str) -> None:
         raise NotATable(name, "not a workbook", "Save the table as .xlsx or CSV.")
     for member in sheets:
         with archive.open(member) as sheet:
-            corner = re.search(
-                rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', sheet.read(HEAD_BYTES)
-            )
+            corner = _LAST_CELL.search(sheet.read(HEAD_BYTES))
         if corner and column_number(corner[1]) * int(corner[2]) > MAX_CELLS:
             raise InputError(
                 f"{name} has a sheet that reaches cell {(corner[1] + corner[2]).decode()}; the "

@@ -47,9 +47,8 @@ class CellFormatting:
         of `cells`.
         """
         cells = cells.select(pl.all().str.replace(_TIME_ON_DAY_ZERO, "${1}"))
-        has_midnights = cells.select(
-            pl.any_horizontal(pl.all().str.contains(_MIDNIGHT)).any()
-        ).item()
+        is_midnight = pl.any_horizontal(pl.all().str.contains(_MIDNIGHT))
+        has_midnights = cells.select(is_midnight.any()).item()
         replacements = {
             style: replacement
             for style, replacement in self._replacements.items()
@@ -85,24 +84,22 @@ class CellFormatting:
         if sheet is None:
             return b""
         link = {key.rpartition("}")[2]: value for key, value in sheet.items()}["id"]
-        links = {
-            tag.get("Id"): tag.get("Target", "") for tag in self._xml("xl/_rels/workbook.xml.rels")
-        }
+        relations = self._xml("xl/_rels/workbook.xml.rels")
+        links = {tag.get("Id"): tag.get("Target", "") for tag in relations}
         return self._archive.read(posixpath.normpath(posixpath.join("/xl", links[link]))[1:])
 
     @cached_property
     def _replacements(self) -> dict[int, _Replacement]:
         """The text replacement for each style that shows a date without a time, or a unit."""
         styles = self._xml("xl/styles.xml")
-        formats: dict[str | None, _Replacement | None] = {
-            str(style): _DROP_MIDNIGHT for style in _DATE_FORMAT_IDS
-        }
+        formats: dict[str | None, _Replacement | None]
+        formats = dict.fromkeys(map(str, _DATE_FORMAT_IDS), _DROP_MIDNIGHT)
         for style in styles.iterfind("{*}numFmts/{*}numFmt"):
             formats[style.get("numFmtId")] = _parse_format(style.get("formatCode", "").lower())
-        cells = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
-        return {
-            index: rule for index, style in cells if (rule := formats.get(style.get("numFmtId")))
-        }
+        rules = (
+            formats.get(style.get("numFmtId")) for style in styles.iterfind("{*}cellXfs/{*}xf")
+        )
+        return {index: rule for index, rule in enumerate(rules) if rule}
 
     def _xml(self, member: str) -> ElementTree.Element:
         if member not in self._archive.namelist():  # A binary workbook has no XML members.
@@ -117,9 +114,8 @@ def _parse_format(code: str) -> _Replacement | None:
     unit = re.sub(r'["\\ ]', "", "".join(_LITERALS.findall(code.partition(";")[0])))
     # A comma after the digits divides by 1,000 for display, so such a cell itself holds metres.
     is_plain_number = re.fullmatch(r"([0#.,]*[0#]|general) *", digits.partition(";")[0])
-    return (
-        (r"^([\d.]+)$", f"${{1}} {unit}") if is_plain_number and unit in METRES_PER_UNIT else None
-    )
+    has_unit = is_plain_number and unit in METRES_PER_UNIT
+    return (r"^([\d.]+)$", f"${{1}} {unit}") if has_unit else None
 
 
 def _merged_rows(sheet: bytes, height: int) -> dict[int, Ints]:

@@ -25,12 +25,8 @@ def locate_table(rows: Sequence[Sequence[str]]) -> tuple[list[str], int] | None:
     if 2 * sum(len(rows[index]) == width for index in data_rows) <= len(rows) - first:
         return None
     above = [cell.strip() for cell in rows[first - 1]] if first else []
-    has_header = (
-        len(above) >= width - 1
-        and 2 * sum(map(bool, above)) > width
-        and not _is_column_numbering(above)
-    )
-    header = above if has_header else []
+    is_filled = len(above) >= width - 1 and 2 * sum(map(bool, above)) > width
+    header = above if is_filled and not _is_column_numbering(above) else []
     return header + [""] * (width - len(header)), first
 
 

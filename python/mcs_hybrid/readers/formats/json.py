@@ -46,10 +46,8 @@ def sniff_json(block: bytes, name: str, matcher: ColumnMatcher) -> JsonLinesLayo
     """Return the layout of a JSON Lines file that starts with `block`."""
     keys: dict[tuple[str, ...], None] = {}
     for _, _, line in first_lines(block):
-        try:
+        with suppress(ValueError, RecursionError):
             keys.update(dict.fromkeys(_leaf_paths(json.loads(line), ())))
-        except (ValueError, RecursionError):
-            continue
     paths = [path for path in keys if path and not any(other[:-1] == path for other in keys)]
     if not paths:
         raise NotATable(name, "not JSON Lines", "Put one whole object on each line.")
@@ -82,11 +80,10 @@ def read_json_document(
             block = text.replace("\r", "").encode() + b"\n"
             yield Chunk(sniff_json(block, file.name, matcher), block, 1, block.count(b"\n"))
             return
+        problem = f"well-formed JSON ({excerpt(error)})"
         if not text.lstrip().startswith("["):  # It may be some program's settings file.
-            raise NotATable(file.name, f"not well-formed JSON ({excerpt(error)})") from None
-        raise InputError(
-            f"{file.name} isn't well-formed JSON ({excerpt(error)}). Export it again."
-        ) from None
+            raise NotATable(file.name, f"not {problem}") from None
+        raise InputError(f"{file.name} isn't {problem}. Export it again.") from None
     if not items:
         raise NotATable(file.name, "empty")
     layout = replace(sniff_json(block, file.name, matcher), format="JSON", row_noun="item")

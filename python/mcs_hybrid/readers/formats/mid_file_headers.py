@@ -59,16 +59,14 @@ def split_sheet_at_headers(
     """
     columns = {field: header[position] for field, position in positions.items()}
     pattern = f"^\\s*(?:{'|'.join(map(pl.escape_regex, _search_terms(columns)))})(?i:itude)?\\s*$"
-    may_be_header = rows.select(
-        pl.any_horizontal(pl.exclude(LINE).str.contains(pattern))
-    ).to_series()
+    may_be_header = pl.any_horizontal(pl.exclude(LINE).str.contains(pattern))
 
     def section(start: int, end: int) -> pl.DataFrame:
         fields = {field: pl.nth(position + 1) for field, position in positions.items()}
         return rows[start:end].select(LINE, **fields)
 
     done = 0
-    for index in may_be_header.arg_true():
+    for index in rows.select(may_be_header).to_series().arg_true():
         cells = [cell or "" for cell in rows.row(index)[1:]]
         if new_positions := _header_positions(cells, columns, matcher, name):
             yield columns, section(done, index)

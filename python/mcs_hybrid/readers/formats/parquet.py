@@ -38,9 +38,8 @@ def read_parquet(file: SourceFile, matcher: ColumnMatcher) -> Iterator[Chunk]:
     except InputError:
         raise
     except _DAMAGE_ERRORS as error:
-        raise InputError(
-            f"{file.name} is damaged Parquet ({excerpt(error)}). Copy it again."
-        ) from None
+        message = f"{file.name} is damaged Parquet ({excerpt(error)}). Copy it again."
+        raise InputError(message) from None
 
 
 def _read_chunks(file: SourceFile, matcher: ColumnMatcher) -> Iterator[Chunk]:
@@ -50,22 +49,16 @@ def _read_chunks(file: SourceFile, matcher: ColumnMatcher) -> Iterator[Chunk]:
         if rows.select(columns[label]).collect_schema().dtypes()[0] == pl.Datetime:
             columns[label] = columns[label].dt.replace_time_zone("UTC")
     make_layout = parse_converted_layout(metadata, file.name)
-    columns |= (
-        {}
-        if make_layout
-        else {key: value for key, value in _partition_columns(file.name) if key not in columns}
-    )
+    if not make_layout:
+        columns |= {key: cell for key, cell in _partition_columns(file.name) if key not in columns}
     if "geo" in metadata:
         geo = parse_geo_metadata(metadata["geo"], file.name)
-        features = (
-            _features(row_slice, start, columns, geo) for start, row_slice in _slices(rows, file)
-        )
+        features = (_features(part, start, columns, geo) for start, part in _slices(rows, file))
         yield from read_features(features, file.name, matcher, "GeoParquet")
         return
     # A converted file has fixed columns. --columns may be meant for other files.
-    labels = dataframes.choose_columns(
-        rows, columns, file.name, matcher.for_converted_file() if make_layout else matcher
-    )
+    matcher = matcher.for_converted_file() if make_layout else matcher
+    labels = dataframes.choose_columns(rows, columns, file.name, matcher)
     layout = make_layout(labels) if make_layout else Layout(format="Parquet", columns=labels)
     chosen = rows.select(**{field: columns[label] for field, label in labels.items()})
     for start, row_slice in _slices(chosen, file):

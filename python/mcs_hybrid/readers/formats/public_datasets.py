@@ -4,7 +4,7 @@ import functools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, starmap
 from pathlib import Path
 
 from mcs_hybrid.readers.file_names import stem
@@ -16,6 +16,10 @@ _NUMBER = r"-?\d+(?:[.,]\d*)?"
 _OVER_90 = r"-?(?:9\d|1[0-7]\d)(?:[.,]\d*)?"
 _ID_TIME = r"[^,;\t\n]{1,100}~[-/.\w ]{6,20}[ T]\d\d?:\d\d[-+:.\w ]{0,30}"
 _ROME_LAT, _ROME_LON = r"4[12](?:\.\d*)?", r"1[123](?:\.\d*)?"
+_LAT_FIRST = f"{_ROME_LAT} {_ROME_LON}|{_NUMBER} {_OVER_90}"
+_LON_FIRST = f"{_ROME_LON} {_ROME_LAT}|{_OVER_90} {_NUMBER}"
+_CABSPOTTING = rf"{_NUMBER}~{_NUMBER}~[01]~\d{{9}}\d+"
+_GEOLIFE = rf"{_NUMBER}~{_NUMBER}~\d~{_NUMBER}~{_NUMBER}~[-/\d]+~[:\d]+"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +38,7 @@ class _Dataset:
     name: str
     fields: str  # The columns in order, with "-" for one that isn't needed.
     pattern: str
-    user_of: Callable[[str], str] = stem
+    vehicle_from_name: Callable[[str], str] = stem
     utc: bool = False
 
 
@@ -48,33 +52,18 @@ def _geolife_vehicle(name: str) -> str:
     return folder.parent.name if folder.name == "Trajectory" else stem(name)
 
 
-def _wkt_line(*patterns: str) -> str:
-    return rf"{_ID_TIME}~POINT ?\((?:{'|'.join(patterns)})\)"
+def _wkt_line(coordinates: str) -> str:
+    return rf"{_ID_TIME}~POINT ?\((?:{coordinates})\)"
 
 
 # A pattern matches only where the values themselves show which coordinate comes first.
 _DATASETS = [
-    _Dataset(
-        "Rome", "user time latlon", _wkt_line(f"{_ROME_LAT} {_ROME_LON}", f"{_NUMBER} {_OVER_90}")
-    ),
-    _Dataset(
-        "WKT", "user time point", _wkt_line(f"{_ROME_LON} {_ROME_LAT}", f"{_OVER_90} {_NUMBER}")
-    ),
+    _Dataset("Rome", "user time latlon", _wkt_line(_LAT_FIRST)),
+    _Dataset("WKT", "user time point", _wkt_line(_LON_FIRST)),
     _Dataset("T-Drive", "user time lon lat", f"{_ID_TIME}~{_OVER_90}~{_NUMBER}"),
     _Dataset("text with no header", "user time lat lon", f"{_ID_TIME}~{_NUMBER}~{_OVER_90}"),
-    _Dataset(
-        "Cabspotting",
-        "lat lon - time",
-        rf"{_NUMBER}~{_NUMBER}~[01]~\d{{9}}\d+",
-        _cabspotting_vehicle,
-    ),
-    _Dataset(
-        "GeoLife",
-        "lat lon - - - date time",
-        rf"{_NUMBER}~{_NUMBER}~\d~{_NUMBER}~{_NUMBER}~[-/\d]+~[:\d]+",
-        _geolife_vehicle,
-        utc=True,
-    ),
+    _Dataset("Cabspotting", "lat lon - time", _CABSPOTTING, _cabspotting_vehicle),
+    _Dataset("GeoLife", "lat lon - - - date time", _GEOLIFE, _geolife_vehicle, utc=True),
 ]
 # Lines that fit either order of the coordinates, and the number of columns of each pattern.
 _AMBIGUOUS_PATTERNS = {_wkt_line(f"{_NUMBER} {_NUMBER}"): 3, rf"{_ID_TIME}~{_NUMBER}~{_NUMBER}": 4}
@@ -95,9 +84,8 @@ def sniff_public_dataset(
     skip = zero_fixes.end() if zero_fixes else 0
     starts = [skip + start for start, _, _ in first_lines(block[skip:])]
     if not starts:
-        return next(
-            known for known in _layouts() if (known.format, known.separator) == ("T-Drive", ",")
-        ), 0
+        t_drive = (known for known in _layouts() if known.format == "T-Drive")
+        return next(known for known in t_drive if known.separator == ","), 0
     candidates = [
         (known, [offset for offset in starts if known.pattern.match(block, offset)])
         for known in _layouts()
@@ -113,12 +101,9 @@ def sniff_public_dataset(
 
 
 def _has_position(block: bytes, start: int) -> bool:
-    patterns = (
-        _compile(regex, separator) for regex, separator in product(_AMBIGUOUS_PATTERNS, ";,\t")
-    )
-    return not _ZERO_FIXES.match(block, start) and any(
-        regex.match(block, start) for regex in patterns
-    )
+    patterns = starmap(_compile, product(_AMBIGUOUS_PATTERNS, ";,\t"))
+    is_zero = _ZERO_FIXES.match(block, start)
+    return not is_zero and any(pattern.match(block, start) for pattern in patterns)
 
 
 def _geolife_title_end(block: bytes) -> int:
@@ -150,7 +135,7 @@ def _layouts() -> list[DatasetLayout]:
                 format=dataset.name,
                 columns={field: str(position + 1) for field, position in positions.items()},
                 utc=dataset.utc,
-                vehicle_from_name=dataset.user_of,
+                vehicle_from_name=dataset.vehicle_from_name,
                 separator=separator,
                 width=len(order),
                 positions=positions,

@@ -1,4 +1,4 @@
-"""`XmlParser`: the base class of the event-driven parsers for GPX and KML."""
+"""`XmlParser`: the base class of the event-driven parsers for GPX, KML and GraphML."""
 
 import re
 from xml.parsers import expat

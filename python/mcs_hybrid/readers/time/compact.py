@@ -6,7 +6,7 @@ from datetime import datetime
 
 import polars as pl
 
-from mcs_hybrid.readers.values.text import as_text
+from mcs_hybrid.readers.values.text import as_text, keep_where
 
 # The patterns for each number of digits. The first that fits a column is used.
 _PATTERNS = {
@@ -30,13 +30,10 @@ def parse_compact(values: pl.Series) -> tuple[str, pl.Series] | None:
     head = _digit_cells(values.head(_SAMPLE_ROWS)).drop_nulls().to_list()
     for size, patterns in _PATTERNS.items():
         for pattern in patterns:
-            if 2 * sum(len(cell) == size and _fits_pattern(cell, pattern) for cell in head) > len(
-                head
-            ):
+            fitting = sum(len(cell) == size and _fits_pattern(cell, pattern) for cell in head)
+            if 2 * fitting > len(head):
                 text = _digit_cells(values)
-                micros = _parse_pattern(
-                    text.set(text.str.len_bytes().fill_null(0) != size, None), pattern
-                )
+                micros = _parse_pattern(keep_where(text, text.str.len_bytes() == size), pattern)
                 if micros.count() >= _MIN_VALID_SHARE * text.count():
                     return pattern, micros
     return None
@@ -56,17 +53,14 @@ def is_compact(compact: pl.Series, epoch: pl.Series) -> bool:
     times = compact.drop_nulls().unique().cast(pl.Datetime("us"))
     days, hours = (times.dt.truncate(unit).n_unique() for unit in ("1d", "1h"))
     every_row_fits = len(epochs) == epoch.count()
-    return (
-        every_row_fits
-        and len(times) >= (5 if days > 1 else _SAMPLE_ROWS)
-        and hours > 1 + (days == 1)
-    )
+    has_enough_times = len(times) >= (5 if days > 1 else _SAMPLE_ROWS)
+    return every_row_fits and has_enough_times and hours > 1 + (days == 1)
 
 
 def _digit_cells(values: pl.Series) -> pl.Series:
     """The cells that are all digits, as text. Restores the leading zero of a year before 2010."""
     text = as_text(values).str.strip_chars()
-    text = text.set(~text.str.contains("^[0-9]{9,17}$").fill_null(False), None)
+    text = keep_where(text, text.str.contains("^[0-9]{9,17}$"))
     return text.str.replace("^([0-9]{9}|[0-9]{11})$", "0${1}")
 
 
@@ -85,8 +79,7 @@ def _parse_pattern(text: pl.Series, pattern: str) -> pl.Series:
     digits = text.str.head(len(whole))
     if "YYYY" not in pattern:
         digits = ("19" + digits).zip_with(digits >= "8", "20" + digits)
-    times = digits.str.pad_end(14, "0").str.to_datetime(
-        "%Y%m%d%H%M%S", time_unit="us", strict=False
-    )
+    digits = digits.str.pad_end(14, "0")
+    times = digits.str.to_datetime("%Y%m%d%H%M%S", time_unit="us", strict=False)
     fraction = text.str.slice(len(whole)).str.pad_end(6, "0").cast(pl.Int64) if decimals else 0
     return times.to_physical() + fraction

@@ -9,18 +9,9 @@ _MONTHS = "january february march april may june july august september october n
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?(?: ?\[.*\]| \(.*\)| [A-Z]+)?")
 # Only abbreviations with one meaning. CST, IST and BST each have several.
-_OFFSET_HOURS = {
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "EET": 2,
-    "EEST": 3,
-}
-_OFFSET_HOURS |= {"JST": 9, "EDT": -4, "EST": -5, "MDT": -6, "PDT": -7}
+_OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "JST": 9}
+_OFFSET_HOURS |= {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}  # Europe.
+_OFFSET_HOURS |= {"EDT": -4, "EST": -5, "MDT": -6, "PDT": -7}  # North America.
 
 
 def parse_offset(text: str) -> int | None:

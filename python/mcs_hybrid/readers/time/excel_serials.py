@@ -3,7 +3,7 @@
 import polars as pl
 
 from mcs_hybrid.readers.time.timestamps import DAY, EARLIEST, LATEST, SECOND, join_date_and_time
-from mcs_hybrid.readers.values.text import as_text, strip_formatting
+from mcs_hybrid.readers.values.text import as_text, keep_where, parse_floats
 
 SERIALS_NOTICE = "Numbers such as 45436.25 are read as a spreadsheet's days, counted from 1900."
 
@@ -29,9 +29,7 @@ def serials_to_text(values: pl.Series, *, dates: bool = False) -> pl.Series | No
     With `dates`, a whole number is written as a date alone, without the time 00:00.
     """
     days = _to_floats(values)
-    days = days.set(
-        ~days.is_between(_MIN_SERIAL, _MAX_SERIAL, closed="left").fill_null(False), None
-    )
+    days = keep_where(days, days.is_between(_MIN_SERIAL, _MAX_SERIAL, closed="left"))
     if not days.count():
         return None
     times = (_days_to_micros(days) - _DAYS_TO_1970 * DAY).cast(pl.Datetime("us"))
@@ -50,11 +48,10 @@ def fix_serials_to_text(values: pl.Series) -> pl.Series | None:
     precise = (days.round(3) != days).any()
     if (days.round() == days).all() and len(days) > 1:
         return None
-    like_fixes = (
-        (steps < _MAX_FIX_GAP_DAYS).any()
-        if len(days) > _FEW_VALUES
-        else precise or (steps < 1).all()
-    )
+    if len(days) > _FEW_VALUES:
+        like_fixes = (steps < _MAX_FIX_GAP_DAYS).any()
+    else:
+        like_fixes = precise or (steps < 1).all()
     return serials_to_text(values) if like_fixes else None
 
 
@@ -77,11 +74,8 @@ def times_of_day_to_text(values: pl.Series) -> pl.Series:
     fraction = _to_floats(values)
     is_fraction = fraction.is_between(0, 1, closed="left").fill_null(False)
     micros = _days_to_micros(fraction.set(~is_fraction, None)).clip(0, DAY - 1000)
-    return (
-        micros.cast(pl.Datetime("us"))
-        .dt.strftime("%H:%M:%S%.3f")
-        .zip_with(is_fraction, as_text(values))
-    )
+    text = micros.cast(pl.Datetime("us")).dt.strftime("%H:%M:%S%.3f")
+    return text.zip_with(is_fraction, as_text(values))
 
 
 def _hhmmss_to_text(values: pl.Series) -> pl.Series:
@@ -91,22 +85,21 @@ def _hhmmss_to_text(values: pl.Series) -> pl.Series:
     isn't a valid hhmmss.
     """
     text = as_text(values).str.strip_chars()
-    digits = text.set(~text.str.contains(r"^\d{1,6}$").fill_null(False), None).str.zfill(6)
+    digits = keep_where(text, text.str.contains(r"^\d{1,6}$")).str.zfill(6)
     distinct = digits.drop_nulls().unique()
     fits = distinct.str.contains(r"^([01]\d|2[0-3])[0-5]\d[0-5]\d$").all()
     minutes = distinct.filter(distinct >= "01").str.head(4).n_unique()
     certain = (text.str.len_bytes() == 6).any() or (len(distinct) >= _FEW_VALUES and minutes > 2)
     if not (fits and certain):
         return values
-    return digits.str.replace(r"(..)(..)(..)", "${1}:${2}:${3}").zip_with(
-        digits.is_not_null(), text
-    )
+    with_colons = digits.str.replace(r"(..)(..)(..)", "${1}:${2}:${3}")
+    return with_colons.zip_with(digits.is_not_null(), text)
 
 
 def _to_floats(values: pl.Series) -> pl.Series:
     if values.dtype == pl.String:
-        values = strip_formatting(values).str.replace(",", ".", literal=True)
-    elif not values.dtype.is_numeric():
+        return parse_floats(values)
+    if not values.dtype.is_numeric():
         return pl.repeat(None, len(values), dtype=pl.Float64, eager=True)
     return values.cast(pl.Float64, strict=False)
 

@@ -31,11 +31,8 @@ def outlier_days(counts: Ints) -> Bools:
     total = counts.sum()
     for period in split_periods(counts):
         is_outlier[period] = counts[period].sum() <= max(1, total // 1000)
-    return (
-        is_outlier
-        if total >= max(_MIN_FIXES, 10 * counts[is_outlier].sum())
-        else np.zeros_like(is_outlier)
-    )
+    are_few = total >= max(_MIN_FIXES, 10 * counts[is_outlier].sum())
+    return is_outlier if are_few else np.zeros_like(is_outlier)
 
 
 def rollover_shifts(counts: Ints, today: int | None = None) -> Ints:

@@ -19,6 +19,7 @@ from mcs_hybrid.readers.time import timestamps
 from mcs_hybrid.readers.time.compact import is_compact
 from mcs_hybrid.readers.time.dates_and_offsets import DATE_ORDERS, parse_date_in_each_order
 from mcs_hybrid.readers.time.timestamps import DAY, EARLIEST, EPOCH_UNITS, LATEST, SECOND
+from mcs_hybrid.readers.values.text import text_series
 from mcs_hybrid.times import end_of_day, to_micros
 
 logger = logging.getLogger(__name__)
@@ -43,9 +44,7 @@ class TimeParser:
     def __init__(self, date_order: str | None, now: int | None = None) -> None:
         if date_order is not None and date_order.lower() not in DATE_ORDERS:
             raise unknown_name("--date-order", date_order, DATE_ORDERS)
-        self.clock_changes: Counter[str] = (
-            Counter()
-        )  # Rows with a REPEATED or a SKIPPED local time.
+        self.clock_changes = Counter[str]()  # Rows with a REPEATED or a SKIPPED local time.
         self.notes: dict[str, None] = {}  # Assumptions to log, as an ordered set.
         self._now = now
         self._date_order = date_order and date_order.lower()
@@ -136,10 +135,8 @@ class TimeParser:
             self._is_compact = True
             return parts.select(micros="calendar", local=True)
         if self._is_compact is None and self._now is None:
-            self.notes[
-                f"Times such as that of {location} are read as counted from 1970. "
-                f"If they are {pattern}, give --date-order ymd."
-            ] = None
+            note = f"Times such as that of {location} are read as counted from 1970."
+            self.notes[f"{note} If they are {pattern}, give --date-order ymd."] = None
         self._is_compact = False
         return parts
 
@@ -158,31 +155,21 @@ class TimeParser:
 
     def _apply_dates(self, parts: pl.DataFrame, where: Callable[[int], str]) -> pl.DataFrame:
         """Add each unambiguous date to `micros`, and replace the others by their index."""
-        first_rows = (
-            parts.with_row_index().filter(pl.col("date").is_first_distinct()).drop_nulls("date")
-        )
+        first_rows = parts.with_row_index().filter(pl.col("date").is_first_distinct())
         midnights, indices = {}, {}
-        for row, date in first_rows.select("index", "date").iter_rows():
-            days = {
-                order: day
-                for order, day in parse_date_in_each_order(date).items()
-                if EARLIEST <= day * DAY < LATEST
-            }
-            if self._date_order:
-                days = (
-                    dict.fromkeys(DATE_ORDERS, days[self._date_order])
-                    if self._date_order in days
-                    else {}
-                )
+        for row, date in first_rows.select("index", "date").drop_nulls().iter_rows():
+            days = parse_date_in_each_order(date)
+            days = {order: day for order, day in days.items() if EARLIEST <= day * DAY < LATEST}
+            if chosen := self._date_order:
+                days = dict.fromkeys(DATE_ORDERS, days[chosen]) if chosen in days else {}
             if len(days) == len(DATE_ORDERS) and len(set(days.values())) == 1:
                 midnights[date] = days["ymd"] * DAY
             elif days:
                 if date not in self._ambiguous_dates:
                     self._record_ambiguous_date(date, days, f"{where(row)} ({excerpt(date)})")
                 midnights[date], indices[date] = 0, self._ambiguous_dates[date][0]
-        midnight = (
-            pl.when(pl.col("date").is_null()).then(0).otherwise(_map_dates(midnights, pl.Int64))
-        )
+        has_no_date = pl.col("date").is_null()
+        midnight = pl.when(has_no_date).then(0).otherwise(_map_dates(midnights, pl.Int64))
         times = parts.select(pl.col("micros") + midnight, "local")
         return times.hstack(parts.select(_map_dates(indices, pl.UInt32))) if indices else times
 
@@ -208,9 +195,7 @@ class TimeParser:
         for other in possible[1:]:
             if example := self._disagreements.get((possible[0], other)):
                 words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-                choices = " or ".join(
-                    f"--date-order {order} ({words[order]})" for order in possible
-                )
+                choices = " or ".join(f"--date-order {each} ({words[each]})" for each in possible)
                 raise InputError(
                     f"The date at {example} is ambiguous, and no other settles it. Give {choices}."
                 )
@@ -222,9 +207,7 @@ class TimeParser:
         """The UTC offset of each abbreviation in `zone`, in microseconds; 0 if it is null."""
         year = micros.cast(pl.Datetime("us")).dt.year().fill_null(strategy="max").head(1).item()
         seasons = [datetime(year or 2000, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
-        offsets = {
-            day.tzname(): (day.utcoffset() or timedelta()) // _MICROSECOND for day in seasons
-        }
+        offsets = {t.tzname(): (t.utcoffset() or timedelta()) // _MICROSECOND for t in seasons}
         for name in abbreviations.drop_nulls().unique(maintain_order=True):
             if name not in offsets:
                 raise InputError(
@@ -265,9 +248,8 @@ def approximate_micros(values: pl.Series) -> pl.Series:
     for order in (None, "dmy", "mdy"):
         with suppress(InputError):
             parser = TimeParser(order)
-            micros = parser.resolve(
-                parser.add_batch(parts, files, str, prefer_calendar=compact), "UTC"
-            )
+            times = parser.add_batch(parts, files, str, prefer_calendar=compact)
+            micros = parser.resolve(times, "UTC")
             if order is None:
                 return micros
             best = max(best, micros, key=pl.Series.count)
@@ -280,16 +262,12 @@ def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
     A time without an offset is local to `zone`.
     """
     parser = TimeParser(date_order)
-    times = parser.add_batch(
-        timestamps.split_times(pl.Series([text.encode(errors="replace").decode()])),
-        pl.Series([0]),
-        lambda _: "the time given",
-    )
+    parts = timestamps.split_times(text_series([text]))
+    times = parser.add_batch(parts, pl.Series([0]), lambda _: "the time given")
     if times["micros"].null_count():
         raise InputError(
             f"'{excerpt(text)}' isn't a time from {timestamps.VALID_YEARS}. Write it as "
-            "2024-05-24T08:00, "
-            "with an offset such as +02:00 if it isn't local."
+            "2024-05-24T08:00, with an offset such as +02:00 if it isn't local."
         )
     micros = int(parser.resolve(times, zone).item())
     parser.log_assumptions(zone)

@@ -6,7 +6,7 @@ import polars as pl
 
 from mcs_hybrid.readers.time.compact import parse_compact
 from mcs_hybrid.readers.time.dates_and_offsets import parse_offset
-from mcs_hybrid.readers.values.text import as_text, strip_formatting
+from mcs_hybrid.readers.values.text import as_text, keep_where, parse_floats, strip_formatting
 from mcs_hybrid.times import SECOND as SECOND
 
 DAY = 86_400 * SECOND  # Times are in microseconds.
@@ -47,21 +47,15 @@ def split_times(values: pl.Series) -> pl.DataFrame:
     # Each parser gets the rows that the earlier ones failed on, so the most likely one goes first.
     is_iso = values.dtype == pl.String and values.head(_SAMPLE_ROWS).str.contains(r"^\d{4}-").any()
     # The ISO parser runs twice, for the UTC offsets before and after a daylight saving change.
-    parsers = (
-        [_split_iso, _split_iso, _split_any, _split_epochs]
-        if is_iso
-        else [_split_epochs, _split_any]
-    )
+    iso_first = [_split_iso, _split_iso, _split_any, _split_epochs]
+    parsers = iso_first if is_iso else [_split_epochs, _split_any]
     parts = parsers[0](values)
     for parser in parsers[1:]:
         failed = (parts["micros"].is_null() & values.is_not_null()).arg_true()
         if len(failed):
-            parts = parts.with_columns(
-                parts.get_column(column.name, default=column.clear(len(parts))).scatter(
-                    failed, column
-                )
-                for column in parser(as_text(values[failed]))
-            )
+            for column in parser(as_text(values[failed])):
+                whole = parts.get_column(column.name, default=column.clear(len(parts)))
+                parts = parts.with_columns(whole.scatter(failed, column))
     if not is_iso and (compact := parse_compact(values)):
         pattern, micros = compact
         return parts.with_columns(calendar=micros, form=pl.lit(pattern))
@@ -81,29 +75,23 @@ def _split_iso(text: pl.Series) -> pl.DataFrame:
     zone = statistics.mode(value[19:].lstrip(".0123456789") for value in sample)
     offset = parse_offset(zone) if zone else 0
     pattern = f"%Y-%m-%d{'T' if separator == 'T' else ' '}%H:%M:%S"
-    whole = timestamp.str.head(19).str.to_datetime(
-        pattern, time_unit="us", strict=False, cache=False
-    )
+    head = timestamp.str.head(19)
+    whole = head.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
     # polars also accepts unpadded fields, for which the text would be cut in the wrong place.
-    fits = (
-        (timestamp.str.slice(16, 1) == ":") & timestamp.str.ends_with(zone) & (offset is not None)
-    )
+    is_padded = timestamp.str.slice(16, 1) == ":"
+    fits = is_padded & timestamp.str.ends_with(zone) & (offset is not None)
     rest = timestamp.str.slice(19).str.strip_suffix(zone)
     parts = text.to_frame("timestamp").lazy().select(whole=pl.when(fits).then(whole), rest=rest)
-    micros = (
-        pl.col("whole").to_physical() + _fraction_micros(pl.col("rest")) - (offset or 0) * SECOND
-    )
+    fraction = _fraction_micros(pl.col("rest"))
+    micros = pl.col("whole").to_physical() + fraction - (offset or 0) * SECOND
     return parts.select(micros=micros, local=pl.lit(not zone)).collect()
 
 
 def _split_any(text: pl.Series) -> pl.DataFrame:
     """Parse a date in any format, followed by an optional time of day and zone."""
     expanded = strip_formatting(text).str.replace(_COMPACT, "${1} ${2}:${3}:${4}${5}")
-    parts = (
-        expanded.to_frame("timestamp")
-        .lazy()
-        .select(pl.col("timestamp").str.extract_groups(_TIMESTAMP))
-    )
+    groups = pl.col("timestamp").str.extract_groups(_TIMESTAMP)
+    parts = expanded.to_frame("timestamp").lazy().select(groups).unnest("timestamp")
     hour, minute, second = (
         pl.col(part).fill_null("0").cast(pl.Int64, strict=False)
         for part in ("hour", "minute", "second")
@@ -116,18 +104,13 @@ def _split_any(text: pl.Series) -> pl.DataFrame:
         .then(hour % 12 + 12 * afternoon)
     )
     fraction = pl.col("fraction").fill_null("").str.head(6).str.pad_end(6, "0")
-    day_micros = (hour * 3600 + minute * 60 + second) * SECOND + fraction.cast(
-        pl.Int64, strict=False
-    )
-    rows = (
-        parts.unnest("timestamp")
-        .select("date", pl.col("zone").fill_null(""), clock=day_micros)
-        .collect()
-    )
+    seconds = hour * 3600 + minute * 60 + second
+    day_micros = seconds * SECOND + fraction.cast(pl.Int64, strict=False)
+    rows = parts.select("date", pl.col("zone").fill_null(""), clock=day_micros).collect()
     # CST, IST and BST each have several meanings, so they are resolved later from the local zone.
-    is_abbreviation = rows["zone"].str.contains(_ABBREVIATION).fill_null(False)
-    offset_micros = offsets(rows["zone"])
-    abbreviation = rows["zone"].set(~(is_abbreviation & offset_micros.is_null()), None)
+    is_abbreviation = rows["zone"].str.contains(_ABBREVIATION)
+    offset_micros = parse_offsets(rows["zone"])
+    abbreviation = keep_where(rows["zone"], is_abbreviation & offset_micros.is_null())
     micros = rows["clock"] - offset_micros.set(abbreviation.is_not_null(), 0)
     is_number = rows["date"].str.contains(r"^\d{9,}([.,]\d*)?$|^\d[.,]?\d*[eE]\+?\d+$")
     micros = micros.set(is_number.fill_null(True), None)
@@ -140,11 +123,7 @@ def _split_epochs(values: pl.Series) -> pl.DataFrame:
     """Parse numbers counted from 1970. The valid years are so few that the size shows the unit."""
     numbers = values.cast(pl.Int64, strict=False) if values.dtype == pl.String else values
     if numbers.null_count() > values.null_count() and _has_floats(values, numbers):
-        numbers = (
-            strip_formatting(values)
-            .str.replace(",", ".", literal=True)
-            .cast(pl.Float64, strict=False)
-        )
+        numbers = parse_floats(values)
         # A spreadsheet may save a time as 1.21E+09. That has lost its last digits, so it is
         # rejected.
         numbers = numbers.set(values.str.contains(r"^\s*\d[.,]?\d{0,7}[eE]").fill_null(True), None)
@@ -178,9 +157,8 @@ def join_date_and_time(date: pl.Series, time: pl.Series) -> pl.Series:
 
 
 def _has_floats(text: pl.Series, integers: pl.Series) -> bool:
-    return (
-        text.filter(integers.is_null()).str.contains(r"^[\s']*\d+[.,]?\d*([eE]\+?\d+)?\s*$").any()
-    )
+    others = text.filter(integers.is_null())
+    return others.str.contains(r"^[\s']*\d+[.,]?\d*([eE]\+?\d+)?\s*$").any()
 
 
 def _fraction_micros(text: pl.Expr) -> pl.Expr:
@@ -192,7 +170,7 @@ def _fraction_micros(text: pl.Expr) -> pl.Expr:
     return pl.when(text == "").then(0).when(is_valid).then(micros)
 
 
-def offsets(zones: pl.Series) -> pl.Series:
+def parse_offsets(zones: pl.Series) -> pl.Series:
     """Parse UTC offsets as microseconds. An empty offset is 0, and an invalid one is null."""
     names = zones.drop_nulls().unique()
     seconds = pl.Series([parse_offset(name) if name else 0 for name in names], dtype=pl.Int64)

@@ -58,9 +58,7 @@ def parse_points(values: pl.Series, *, bare: bool = False) -> tuple[pl.Series, p
     With `bare`, a pair of numbers without square brackets is accepted too.
     """
     if values.dtype == pl.Binary and values.bin.starts_with(_WKB_POINT).all():
-        first, second = (
-            values.bin.slice(index, 8).bin.reinterpret(dtype=pl.Float64) for index in (5, 13)
-        )
+        first, second = (values.bin.slice(i, 8).bin.reinterpret(dtype=pl.Float64) for i in (5, 13))
         return first.fill_nan(None), second.fill_nan(None)
     if isinstance(values.dtype, pl.List | pl.Array):
         pairs = values.arr.to_list() if isinstance(values.dtype, pl.Array) else values
@@ -77,9 +75,8 @@ def parse_points(values: pl.Series, *, bare: bool = False) -> tuple[pl.Series, p
     if len(failed):
         unquoted = point.str.replace_all('"', "", literal=True)  # JSON's numbers may be strings.
         bracketed = unquoted.str.replace(_BARE_PAIR, "[${1}]") if bare else unquoted
-        retried = _parse_pair(
-            convert_to_wkt(text.gather(failed)), bracketed.str.extract_groups(_POINT)
-        )
+        wkt = convert_to_wkt(text.gather(failed))
+        retried = _parse_pair(wkt, bracketed.str.extract_groups(_POINT))
         first, second = first.scatter(failed, retried[0]), second.scatter(failed, retried[1])
     return first, second
 

@@ -57,9 +57,8 @@ def parse_wkt(cells: pl.Series) -> Shapes:
     """Parse upper-case WKT to 2D shapes. Invalid text and curved shapes give None."""
     import shapely
 
-    unsupported = cells.str.contains("CURVE|CIRCULAR|SURFACE|\0") | (
-        cells.str.count_matches("COLLECTION") > _MAX_WKT_COLLECTIONS
-    )
+    is_too_deep = cells.str.count_matches("COLLECTION") > _MAX_WKT_COLLECTIONS
+    unsupported = cells.str.contains("CURVE|CIRCULAR|SURFACE|\0") | is_too_deep
     texts = cells.str.replace_all("LINEARRING", "LINESTRING").to_numpy()
     with np.errstate(all="ignore"):
         shapes = shapely.from_wkt(np.where(unsupported, np.array(None), texts), on_invalid="ignore")

@@ -25,9 +25,8 @@ def parse_length(length: str | float, flag: str) -> float:
     unit = re.search(UNIT_AT_END, text)
     number = text[: unit.start()] if unit else text
     scale = METRES_PER_UNIT.get(unit[1].lower()) if unit else 1.0
-    if scale is None or not re.fullmatch(
-        r"-?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]{1,2})?", number
-    ):
+    is_number = re.fullmatch(r"-?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]{1,2})?", number)
+    if scale is None or not is_number:
         raise InputError(
             f"{flag} '{excerpt(text)}' isn't a length. Write it as 300 or 0.3km, in {KNOWN_UNITS}."
         )

@@ -41,14 +41,23 @@ def as_text(values: pl.Series) -> pl.Series:
         is_text = hex_digits.str.contains("^([2-6].|7[^f])*$").fill_null(False)
         return values.set(~is_text, None).cast(pl.String).zip_with(is_text, hex_digits)
     if values.dtype in (pl.Datetime, pl.Date):  # polars panics at a database's date "infinity".
-        values = values.set(~values.dt.year().is_between(0, 9999).fill_null(False), None)
+        values = keep_where(values, values.dt.year().is_between(0, 9999))
     if values.dtype == pl.Object:
-        return pl.Series(
-            [None if value is None else str(value) for value in values], dtype=pl.String
-        )
+        texts = [None if value is None else str(value) for value in values]
+        return pl.Series(texts, dtype=pl.String)
     if values.dtype.is_nested() or values.dtype == pl.Duration:
         return pl.repeat(None, len(values), dtype=pl.String, eager=True)
     return values.cast(pl.String)
+
+
+def keep_where(values: pl.Series, condition: pl.Series) -> pl.Series:
+    """The values, with null wherever `condition` is false or null."""
+    return values.set(~condition.fill_null(False), None)
+
+
+def parse_floats(text: pl.Series) -> pl.Series:
+    """Parse numbers that may have a decimal comma. Other text becomes null."""
+    return strip_formatting(text).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
 
 
 def strip_formatting(text: pl.Series) -> pl.Series:

@@ -40,12 +40,10 @@ class _TablePreview:
         return f"'{excerpt(heading, 40)}'" if heading else f"column {position + 1}"
 
     def describe_columns(self) -> str:
-        cells = (
-            f"{position + 1}{f' {self.name(position)}' if heading.strip() else ''} ({example})"
-            for position, (heading, example) in enumerate(
-                zip(self.header, self.examples, strict=True)
-            )
-        )
+        cells = []
+        for position, example in enumerate(self.examples):
+            heading = f" {self.name(position)}" if self.header[position].strip() else ""
+            cells.append(f"{position + 1}{heading} ({example})")
         return f"Its columns are {', '.join(cells)}."
 
 
@@ -87,16 +85,12 @@ class FixColumnDetector(ColumnMatcher):
         rows = sample()
         if rows.is_empty():
             return super().choose(header, name, sample)
-        columns = [
-            ColumnSample(position, header[position], values) for position, values in enumerate(rows)
-        ]
+        columns = [ColumnSample(index, header[index], values) for index, values in enumerate(rows)]
         trusted = self._drop_misleading(columns, found)
         certain = complete and trusted == found and not self._needs_value_check(columns, found)
         fields = {field: columns[position] for field, position in found.items()}
-        if (
-            not certain
-            or ColumnInferrer(columns, fields, self.named_columns.keys()).has_mixed_tracks()
-        ):
+        named = self.named_columns.keys()
+        if not certain or ColumnInferrer(columns, fields, named).has_mixed_tracks():
             found = self._infer(columns, trusted, name)
         self._chosen[tuple(header)] = found
         return dict(found)
@@ -130,11 +124,7 @@ class FixColumnDetector(ColumnMatcher):
             swap = {"point": columns["latlon"]}
         else:
             swap = {"latlon": columns["point"]}
-        rest = {
-            field: column
-            for field, column in self.named_columns.items()
-            if field not in POSITION_FIELDS
-        }
+        rest = {key: name for key, name in self.named_columns.items() if key not in POSITION_FIELDS}
         flag = format_columns_flag(swap | rest)
         return f"Latitude and longitude look swapped. To swap them back, give {flag}"
 
@@ -143,18 +133,12 @@ class FixColumnDetector(ColumnMatcher):
     ) -> dict[str, int]:
         """`found` without misleading headings, such as x and y in metres beside degrees."""
         spare = [column for column in columns if column.position not in found.values()]
-        by_heading = {
-            field: columns[position]
-            for field, position in found.items()
-            if field not in self.named_columns
-        }
+        by_heading = {field: columns[found[field]] for field in found.keys() - self.named_columns}
         misleading = set[str]()
         time = by_heading.get("time")
         if time and not (time.has_times or time.is_time_of_day or "date" in found):
             misleading |= {"time"} if any(column.has_times for column in spare) else set()
-        position_columns = {
-            field: by_heading[field] for field in POSITION_FIELDS if field in by_heading
-        }
+        position_columns = {key: by_heading[key] for key in POSITION_FIELDS if key in by_heading}
         usable = (
             column.in_degrees if field in ("lat", "lon") else column.points
             for field, column in position_columns.items()
@@ -172,20 +156,16 @@ class FixColumnDetector(ColumnMatcher):
         spare = [column for column in columns if column.position not in found.values()]
         if "time" not in found:
             return bool(spare)
-        if "time" not in self.named_columns and columns[found["time"]].heading_matches(
-            names.WINDOW
-        ):
+        time = columns[found["time"]]
+        if "time" not in self.named_columns and time.heading_matches(names.WINDOW):
             return True
         if any(columns[found[field]].is_trips for field in found.keys() & {"point", "latlon"}):
             return True
         if "user" in self.named_columns or "user" not in found:
             return "user" not in self.named_columns and bool(spare)
         user = columns[found["user"]]
-        return (
-            user.heading_matches(names.TRIP)
-            or user.heading_matches(names.GENERIC_ID)
-            or any(column.heading_matches(names.VEHICLE) for column in spare)
-        )
+        is_vague = user.heading_matches(names.TRIP) or user.heading_matches(names.GENERIC_ID)
+        return is_vague or any(column.heading_matches(names.VEHICLE) for column in spare)
 
     def _infer(
         self, columns: list[ColumnSample], found: dict[str, int], name: str
@@ -257,9 +237,8 @@ class FixColumnDetector(ColumnMatcher):
             advice += " Check the likeliest choice against them, and give it:"
         advice += f" {self._columns_flag(table, chosen, missing)}"
         # A read of many files skips a `NotATable`, but must not skip a file that clearly has fixes.
-        if guess.swapped and all(
-            column.is_precise for field, column in guess.fields.items() if field in POSITION_FIELDS
-        ):
+        coordinates = (column for field, column in guess.fields.items() if field in POSITION_FIELDS)
+        if guess.swapped and all(column.is_precise for column in coordinates):
             return InputError(f"{name}: {guess.doubt}. {advice}")
         return NotATable(name, guess.doubt, advice)
 
@@ -267,9 +246,7 @@ class FixColumnDetector(ColumnMatcher):
         self, table: _TablePreview, found: Mapping[str, int], missing: Sequence[str] = ()
     ) -> str:
         """The --columns flag that selects `found`, with a placeholder for each missing field."""
-        columns = {
-            field: format_column(position, table.header) for field, position in found.items()
-        }
+        columns = {field: format_column(index, table.header) for field, index in found.items()}
         blank = {field: "" for field, column in self.named_columns.items() if not column}
         if columns.keys() & {"point", "latlon"}:
             blank = {field: "" for field in blank if field not in POSITION_FIELDS}

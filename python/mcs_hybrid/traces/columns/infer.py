@@ -67,11 +67,7 @@ class ColumnInferrer:
         if self._choices:
             return self._evaluate(*self._choices[0], accept_sole_spare=False)[0]
         fields = dict(self._found)
-        by_heading = [
-            column
-            for column in self._unused
-            if column.heading_matches(VEHICLE) and column.could_be_id
-        ]
+        by_heading = [c for c in self._unused if c.heading_matches(VEHICLE) and c.could_be_id]
         if by_heading and not ("user" in fields and fields["user"].heading_matches(VEHICLE)):
             fields["user"] = by_heading[0]
         return ColumnGuess(fields, fallback_id=likeliest_id(None, self._unused))
@@ -89,9 +85,7 @@ class ColumnInferrer:
             if not self._choices:
                 return guess
             position = self._choices[0][1]
-        rest = {
-            name: column for name, column in guess.fields.items() if name not in position.fields
-        }
+        rest = {key: column for key, column in guess.fields.items() if key not in position.fields}
         if ordered := time_and_position.choose_coordinate_order(position, zone):
             position, guess.order_reason = ordered
             guess.fields = rest | position.fields
@@ -174,11 +168,7 @@ class ColumnInferrer:
                 fields, missing = {}, ["time", "lat", "lon"]
             missing = [name for name in missing if name not in self._found] or missing
             fields = {**self._found, **fields}
-            spare = [
-                column
-                for column in self._unused
-                if column not in fields.values() and column.looks_like_id
-            ]
+            spare = [c for c in self._unused if c not in fields.values() and c.looks_like_id]
             if self._may_choose_id and (likeliest := likeliest_id(None, spare)):
                 fields.setdefault("user", likeliest)
             return ColumnGuess(fields, f"no column for {', '.join(missing)}")

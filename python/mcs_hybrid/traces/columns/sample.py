@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,9 +36,8 @@ class ColumnSample:
     @cached_property
     def cells(self) -> pl.Series:
         """A preview of the cells that are not blank, as text."""
-        text = as_text(
-            self.values.gather_every(len(self.values) // _PREVIEW_CELLS + 1)
-        ).str.strip_chars()
+        preview = self.values.gather_every(len(self.values) // _PREVIEW_CELLS + 1)
+        text = as_text(preview).str.strip_chars()
         return text.filter((text != "") & ~text.str.contains(NULL_TEXT))
 
     def mostly_matches(self, pattern: str) -> bool:
@@ -53,22 +52,18 @@ class ColumnSample:
     @cached_property
     def could_be_time_of_day(self) -> bool:
         """Whether the values could be times of day, if another column had the date."""
-        spelled = ColumnSample(
-            self.position, self.heading, excel_serials.times_of_day_to_text(self.values)
-        )
-        return self.is_time_of_day or (
-            spelled.is_time_of_day and not self.heading_matches(ID_SUFFIX)
-        )
+        as_times = replace(self, values=excel_serials.times_of_day_to_text(self.values))
+        is_id = self.heading_matches(ID_SUFFIX)
+        return self.is_time_of_day or (as_times.is_time_of_day and not is_id)
 
     @cached_property
     def is_date(self) -> bool:
         """Whether the column holds dates with no time of day, or with midnight."""
-        date_only = self.mostly_matches(
-            r"^[^:]{6,20}([ T]00:00:00(\.0*)?)?$"
-        ) and not self.mostly_matches(r"^\d{9}")
         if excel_serials.has_serials(self.values) and self.mostly_matches(r"^\d{5}$"):
             return not self.heading_matches(ID_SUFFIX)
-        return date_only and not self.mostly_matches(r"^\d{5}[.,]") and self.has_times
+        date_only = self.mostly_matches(r"^[^:]{6,20}([ T]00:00:00(\.0*)?)?$")
+        is_number = self.mostly_matches(r"^\d{9}") or self.mostly_matches(r"^\d{5}[.,]")
+        return date_only and not is_number and self.has_times
 
     @cached_property
     def has_times(self) -> bool:
@@ -78,8 +73,8 @@ class ColumnSample:
     @cached_property
     def times(self) -> Floats | None:
         """Seconds since 1970 (NaN for a bad cell), or None unless these are dates with times."""
-        spelled = excel_serials.has_serials(self.values) or self.has_times
-        return _parse_times(self.values) if spelled and not self.is_date else None
+        is_time = excel_serials.has_serials(self.values) or self.has_times
+        return _parse_times(self.values) if is_time and not self.is_date else None
 
     def times_on(self, dates: "ColumnSample") -> Floats | None:
         """Like `times`, with this column as the time of day and `dates` as the date."""
@@ -153,11 +148,12 @@ class ColumnSample:
     @cached_property
     def could_be_id(self) -> bool:
         """Whether most rows have a value, and the values are not quantities, times or positions."""
+        date_or_time = r"\d[-/:]\d\d?[-/:]\d"
         if (
             self.is_decimal
             or self.is_time_of_day
             or self.points
-            or self.mostly_matches(r"\d[-/:]\d\d?[-/:]\d")
+            or self.mostly_matches(date_or_time)
         ):
             return False
         return not self.cells.str.contains(r"^-\d+$").any() and (self.codes > 0).mean() > 0.5
@@ -174,10 +170,7 @@ class ColumnSample:
 
 
 def _parse_times(values: pl.Series) -> Floats | None:
-    spelled = excel_serials.fix_serials_to_text(values)
-    micros = approximate_micros(values if spelled is None else spelled)
-    return (
-        (micros / timestamps.SECOND).to_numpy()
-        if micros.count() > _MOST_SHARE * len(micros)
-        else None
-    )
+    from_serials = excel_serials.fix_serials_to_text(values)
+    micros = approximate_micros(values if from_serials is None else from_serials)
+    mostly_valid = micros.count() > _MOST_SHARE * len(micros)
+    return (micros / timestamps.SECOND).to_numpy() if mostly_valid else None

@@ -88,14 +88,10 @@ def find_time_columns(
     for day in sorted(dates, key=lambda column: column.mostly_matches(r"^\d+$"))[:1]:
         times_of_day = [time] if time else [column for column in unused if column.is_time_of_day]
         if not (times_of_day or any(seconds is not None for _, seconds in choices)):
-            times_of_day = [
-                column for column in unused if column is not day and column.could_be_time_of_day
-            ]
+            times_of_day = [c for c in unused if c is not day and c.could_be_time_of_day]
         times_of_day.sort(key=lambda column: -column.cells.n_unique() * (not column.is_time_of_day))
-        choices += [
-            ({"time": column, "date": day}, column.times_on(day))
-            for column in times_of_day[:_MAX_TIME_CHOICES]
-        ]
+        for column in times_of_day[:_MAX_TIME_CHOICES]:
+            choices.append(({"time": column, "date": day}, column.times_on(day)))
 
     def rank(time_columns: TimeColumns) -> tuple[bool, ...]:
         column = time_columns.fields["time"]
@@ -123,29 +119,19 @@ def find_position_columns(
         return [_pair(lat, lon, order_known=True)]
     for field in found.keys() & {"point", "latlon"}:
         return [_point(found[field], field, order_known=True)] if found[field].points else []
-    coordinates = sorted(
-        (column for column in unused if column.could_be_coordinate), key=_coordinate_rank
-    )[:_MAX_COORDINATE_COLUMNS]
+    coordinates = [column for column in unused if column.could_be_coordinate]
+    coordinates = sorted(coordinates, key=_coordinate_rank)[:_MAX_COORDINATE_COLUMNS]
     lats = [lat] if lat else [column for column in coordinates if column.heading_matches(NORTH)]
     lons = [lon] if lon else [column for column in coordinates if column.heading_matches(EAST)]
     if lats or lons:
         pairs = [(a, b) for a, b in product(lats or coordinates, lons or coordinates) if a is not b]
         return [_pair(*pair, order_known=True) for pair in pairs[:_MAX_POSITION_CHOICES]]
-    pairs = sorted(
-        combinations(coordinates, 2), key=lambda pair: sorted(map(_coordinate_rank, pair))[::-1]
-    )
-    choices = [
-        _pair(*sorted(pair, key=lambda column: column.position))
-        for pair in pairs[:_MAX_POSITION_CHOICES]
-    ]
-    points = [
-        _point(column, "point", order_known=_has_standard_order(column))
-        for column in unused
-        if column.points
-    ]
-    choices = [
-        choice.swapped if abs(choice.median[0]) > 90 else choice for choice in [*points, *choices]
-    ]
+    pairs = list(combinations(coordinates, 2))
+    pairs.sort(key=lambda pair: sorted(map(_coordinate_rank, pair), reverse=True))
+    choices = [_point(c, "point", order_known=_has_standard_order(c)) for c in unused if c.points]
+    for pair in pairs[:_MAX_POSITION_CHOICES]:
+        choices.append(_pair(*sorted(pair, key=lambda column: column.position)))
+    choices = [choice.swapped if abs(choice.median[0]) > 90 else choice for choice in choices]
     choices = [choice for choice in choices if abs(choice.median[0]) <= 90]
     return sorted(choices, key=_is_constant)[:_MAX_POSITION_CHOICES]
 

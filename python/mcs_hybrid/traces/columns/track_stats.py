@@ -75,13 +75,11 @@ class SampleFixes:
         for steps in range(2, RECENT_FIXES + 1):
             earlier = np.maximum(rows - steps, 0)
             same_vehicle = (rows >= steps) & (users[earlier] == users[rows])
-            nearest_recent[same_vehicle] = np.minimum(
-                nearest_recent, np.abs(positions[rows] - positions[earlier])
-            )[same_vehicle]
+            distances = np.abs(positions[rows] - positions[earlier])
+            np.minimum(nearest_recent, distances, out=nearest_recent, where=same_vehicle)
         jumps_back = (metres > 2 * nearest_recent + MAX_SPEED) & (metres > RETURN_SPEED * seconds)
-        jumps = jumps_back | (
-            metres > _MAX_GROUND_SPEED * np.maximum(seconds, self._min_seconds) + _NOISE_M
-        )
+        reach = _MAX_GROUND_SPEED * np.maximum(seconds, self._min_seconds) + _NOISE_M
+        jumps = jumps_back | (metres > reach)
         moving = seconds[(seconds > 0) | (metres > 0)]  # Repeated rows are left out.
         interval = float(np.median(moving)) if len(moving) else 0
         return TrackStats(len(users) - len(rows), len(rows), jumps.mean(), metres.mean(), interval)

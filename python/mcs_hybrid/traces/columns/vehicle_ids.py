@@ -26,29 +26,18 @@ def rank_ids(
     stats = {column: fixes.track_stats(column.codes) for column in columns}
     merged = fixes.track_stats()
     separating = _separating_columns(stats, merged, len(fixes))
-    by_heading = [
-        column
-        for column in others
-        if column.heading_matches(VEHICLE) and (stats[column].is_smooth or not stats[column].steps)
-    ]
+    by_heading = [column for column in others if column.heading_matches(VEHICLE)]
+    by_heading = [c for c in by_heading if stats[c].is_smooth or not stats[c].steps]
     if not separating:
         separating = _columns_active_in_turn(fixes, stats)
     if named is None:
         # A constant, such as a logger's model, would merge files whose names are the real ids.
-        by_heading = [
-            column
-            for column in by_heading
-            if stats[column].vehicles > 1 or _is_fleet_number(column)
-        ]
+        by_heading = [c for c in by_heading if stats[c].vehicles > 1 or _is_fleet_number(c)]
         return list(dict.fromkeys([*by_heading, *separating]))
     named_stats = stats[named]
     by_heading = [column for column in by_heading if stats[column].steps or not named_stats.steps]
-    coarser = [
-        column
-        for column in separating
-        if stats[column].vehicles < named_stats.vehicles
-        and not column.heading_matches(NOT_A_VEHICLE)
-    ]
+    coarser = [column for column in separating if stats[column].vehicles < named_stats.vehicles]
+    coarser = [column for column in coarser if not column.heading_matches(NOT_A_VEHICLE)]
     enclosing = [column for column in coarser if fixes.is_stable_within(column.codes, named.codes)]
     if named_stats.jump_share > MIXED_JUMP_SHARE:  # Such as an account that several trackers share.
         better = [*by_heading, *separating]
@@ -56,20 +45,12 @@ def rank_ids(
         better = [*by_heading, *coarser]
     elif named.heading_matches(GENERIC_ID):
         better = [column for column in by_heading if stats[column].vehicles < named_stats.vehicles]
-        better += [
-            column
-            for column in enclosing
-            if column.looks_like_id and _has_trips(stats[column], named_stats)
-        ]
+        better += [c for c in enclosing if c.looks_like_id and _has_trips(stats[c], named_stats)]
     elif named.heading_matches(TRIP):
         better = [*by_heading, *enclosing]
     else:
         better = []
-    alternatives = [
-        column
-        for column in [*by_heading, *coarser]
-        if not (_determined_by(column, named) and _determined_by(named, column))
-    ]
+    alternatives = [c for c in [*by_heading, *coarser] if not _same_grouping(c, named)]
     return list(dict.fromkeys([*better, named, *alternatives]))
 
 
@@ -158,7 +139,7 @@ def _has_trips(outer: TrackStats, inner: TrackStats) -> bool:
     return inner.vehicles >= 2 * outer.vehicles
 
 
-def _determined_by(outer: ColumnSample, inner: ColumnSample) -> bool:
-    """Whether each value of `inner` goes with one value of `outer`."""
-    pairs = inner.codes * (outer.codes.max(initial=0) + 1) + outer.codes
-    return len(np.unique(pairs)) == len(np.unique(inner.codes))
+def _same_grouping(one: ColumnSample, other: ColumnSample) -> bool:
+    """Whether the values of the two columns correspond one to one."""
+    pairs = other.codes * (one.codes.max(initial=0) + 1) + one.codes
+    return len(np.unique(pairs)) == len(np.unique(one.codes)) == len(np.unique(other.codes))

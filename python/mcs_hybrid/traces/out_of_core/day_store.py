@@ -62,9 +62,8 @@ class DayStore:
     def _split_by_day(self, partition: Traces) -> Iterator[tuple[int, Ints]]:
         """Yield the index of a day with some of its rows, at most `_CHUNK_ROWS` at a time."""
         micros = partition.fixes["time"].to_physical().to_numpy()
-        order, counts = counting_sort(
-            self._midnights.searchsorted(micros, side="right"), len(self._midnights) + 1
-        )
+        days = self._midnights.searchsorted(micros, side="right")
+        order, counts = counting_sort(days, len(self._midnights) + 1)
         for day, rows in enumerate(np.split(order, counts.cumsum()[:-1])):
             for start in range(0, len(rows), _CHUNK_ROWS):
                 yield day, rows[start : start + _CHUNK_ROWS]

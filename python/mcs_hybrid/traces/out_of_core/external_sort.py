@@ -60,9 +60,8 @@ class ExternalSorter:
     def positions(self) -> Iterator[pl.DataFrame]:
         """Yield the lat and lon of every row, in chunks."""
         for run in self._runs:
-            yield pl.DataFrame(
-                {name: self._spill_file.read(run.columns[name]) for name in ("lat", "lon")}
-            )
+            lat, lon = (self._spill_file.read(run.columns[name]) for name in ("lat", "lon"))
+            yield pl.DataFrame({"lat": lat, "lon": lon})
         yield from (chunk.select("lat", "lon") for chunk in self._chunks)
 
     def sort(self, micros_of: Callable[[pl.DataFrame], pl.Series]) -> Iterator[FixArrays]:
@@ -92,9 +91,8 @@ class ExternalSorter:
 
     def _spill_run(self) -> None:
         """Move about `PARTITION_ROWS` of the oldest rows to disk as one run."""
-        chunk_count = (
-            int(np.cumsum([len(chunk) for chunk in self._chunks]).searchsorted(PARTITION_ROWS)) + 1
-        )
+        ends = np.cumsum([len(chunk) for chunk in self._chunks])
+        chunk_count = int(ends.searchsorted(PARTITION_ROWS)) + 1
         rows = pl.concat(self._chunks[:chunk_count], how="diagonal")
         del self._chunks[:chunk_count]
         rank = name_ranks(self.users)
@@ -119,11 +117,8 @@ class ExternalSorter:
         rows = {"user": pl.Series((run_ranks[first:end] - first_user).repeat(np.diff(starts)))}
         for name, block in run.columns.items():
             array = self._spill_file.read(block, int(starts[0]), int(starts[-1]))
-            rows[name] = (
-                run.dictionaries[name].gather(array)
-                if name in run.dictionaries
-                else pl.Series(array)
-            )
+            dictionary = run.dictionaries.get(name)
+            rows[name] = pl.Series(array) if dictionary is None else dictionary.gather(array)
         return pl.DataFrame(rows)
 
 

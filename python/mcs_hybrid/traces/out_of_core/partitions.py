@@ -72,15 +72,13 @@ class Partitions:
 
     def users(self) -> list[str]:
         """The vehicles that have at least one fix, in order."""
-        return [
-            name
-            for partition in self._partitions.values()
-            for name in (
-                map(partition.name, partition.starts())
-                if isinstance(partition, FixArrays)
-                else (partition.empty.names[user] for user in np.flatnonzero(partition.counts))
-            )
-        ]
+        users: list[str] = []
+        for partition in self._partitions.values():
+            if isinstance(partition, FixArrays):
+                users += map(partition.name, partition.starts())
+            else:
+                users += (partition.empty.names[user] for user in np.flatnonzero(partition.counts))
+        return users
 
     def sample(self, target_size: int) -> FixArrays:
         """About `target_size` evenly spaced fixes. The split into partitions has no effect."""

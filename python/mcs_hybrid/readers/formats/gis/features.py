@@ -82,9 +82,8 @@ def _with_all_properties(features: Features, name: str, format_name: str, part: 
     cells = {field: features.values(label) for field, label in columns.items()}
     cells["geometry"] = features.geometries.wkb(name + part)
     cells[LINE] = pl.Series(np.asarray(features.numbers))
-    layout = Layout(
-        format=format_name, columns=columns | {"geometry": "geometry"}, row_noun="feature"
-    )
+    columns["geometry"] = "geometry"
+    layout = Layout(format=format_name, columns=columns, row_noun="feature")
     return Chunk(layout, pl.DataFrame(cells), part=part)
 
 
@@ -122,9 +121,8 @@ def _are_trips(features: Features, matcher: ColumnMatcher, *, only_layer: bool) 
     Streets to be sensed have a time too, but only a plain id. In a file with other layers, such
     lines were more likely drawn from the fixes in another layer.
     """
-    if not any(
-        getattr(shape, "geom_type", "") == "LineString" for shape in features.geometries.values
-    ):
+    shapes = features.geometries.values
+    if not any(getattr(shape, "geom_type", "") == "LineString" for shape in shapes):
         return False
     if matcher.named_columns.get("point") == "geometry":
         return True

@@ -29,11 +29,8 @@ def read_shapefile(
 ) -> Iterator[Chunk]:
     """Read a Shapefile. `parts` has the content of each of its files, by extension."""
     if missing := [f".{suffix}" for suffix in ("shp", "shx", "dbf") if suffix not in parts]:
-        raise NotATable(
-            name,
-            f"a Shapefile without its {' and '.join(missing)}",
-            "Keep its files together, in one folder or zip.",
-        )
+        reason = f"a Shapefile without its {' and '.join(missing)}"
+        raise NotATable(name, reason, "Keep its files together, in one folder or zip.")
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
         for suffix, data in parts.items():
             archive.writestr(f"layer.{suffix}", data)
@@ -72,9 +69,8 @@ def read_layers(
         except NotATable as problem:
             problems.append(problem)
     if len(problems) == len(titles):
-        raise min(
-            problems, key=lambda error: error.reason == "empty", default=NotATable(name, "empty")
-        )
+        errors = (problem for problem in problems if problem.reason != "empty")
+        raise next(errors, problems[0] if problems else NotATable(name, "empty"))
     for unusable in problems:
         skip(unusable)
 
@@ -95,14 +91,12 @@ def _features(
         declared = str(declared_types.get(name))
         # pyogrio returns integers and booleans as floats if any of them is null.
         if matcher.keeps_all_columns and declared.startswith(("int", "bool")):
-            return pl.Series(array, nan_to_null=True).cast(
-                pl.Boolean if declared == "bool" else pl.Int64
-            )
+            dtype = pl.Boolean if declared == "bool" else pl.Int64
+            return pl.Series(array, nan_to_null=True).cast(dtype)
         if array.dtype.kind in "iufb":
             return pl.Series(array)
-        return pl.Series(
-            [None if value is None else str(value) for value in array], dtype=pl.String
-        )
+        texts = [None if value is None else str(value) for value in array]
+        return pl.Series(texts, dtype=pl.String)
 
     cells = pl.Series([None] * size if shapes is None else shapes.tolist(), dtype=pl.Binary)
     return Features(list(columns), values, from_wkb(cells, crs), range(1, size + 1))

@@ -46,9 +46,8 @@ def read_feature_objects(
     """Convert parsed features to rows. For traces, lines with a time for each point are tracks."""
     points = None if wants_geometry(matcher) else timed_lines_to_points(features, name, matcher)
     features, numbers = points or (features, range(1, len(features) + 1))
-    return read_features(
-        [_to_features(features, numbers, matcher, crs)], name, matcher, format_name
-    )
+    layer = _to_features(features, numbers, matcher, crs)
+    return read_features([layer], name, matcher, format_name)
 
 
 def _to_features(
@@ -93,10 +92,8 @@ def _properties(feature: dict[str, Any]) -> dict[str, Any]:
     row = _flatten(feature.get("properties"))
     if feature.keys() <= _STANDARD_MEMBERS:
         return row
-    return (
-        _flatten({key: value for key, value in feature.items() if key not in _STANDARD_MEMBERS})
-        | row
-    )
+    extra = {key: value for key, value in feature.items() if key not in _STANDARD_MEMBERS}
+    return _flatten(extra) | row
 
 
 def _flatten(properties: Any, prefix: str = "", depth: int = _MAX_DEPTH) -> dict[str, Any]:

@@ -72,9 +72,8 @@ class Geometries:
 
         shapes = self._shapes()
         for row in (~shapely.is_valid_input(shapes)).nonzero()[0][:1]:
-            raise InputError(
-                f"{name}, feature {numbers[row]}: {shapes[row]}. Correct or remove it."
-            )
+            where = f"{name}, feature {numbers[row]}"
+            raise InputError(f"{where}: {shapes[row]}. Correct or remove it.")
         shapes = shapely.force_2d(shapes)
         coordinates, rows = shapely.get_coordinates(shapes, return_index=True)
         lon, lat = to_wgs84(coordinates[:, 0], coordinates[:, 1], self.crs, name)
@@ -113,15 +112,13 @@ def from_geojson(geometries: Sequence[Any], crs: Any) -> Geometries:
     """Decode GeoJSON geometries. Each type is built in one call, unless one is malformed."""
     rows_by_type: dict[str, list[int]] = {}
     for row, item in enumerate(geometries):
-        rows_by_type.setdefault(str(item.get("type")) if isinstance(item, dict) else "", []).append(
-            row
-        )
+        kind = str(item.get("type")) if isinstance(item, dict) else ""
+        rows_by_type.setdefault(kind, []).append(row)
     shapes = np.full(len(geometries), None)
     for kind, rows in rows_by_type.items():
         try:
-            coordinates, offsets = _to_ragged_array(
-                [geometries[row]["coordinates"] for row in rows], kind
-            )
+            nested = [geometries[row]["coordinates"] for row in rows]
+            coordinates, offsets = _to_ragged_array(nested, kind)
         except _MALFORMED_ERRORS:
             shapes[rows] = _object_array([_parse_one_geojson(geometries[row]) for row in rows])
             continue
@@ -129,9 +126,8 @@ def from_geojson(geometries: Sequence[Any], crs: Any) -> Geometries:
             return Geometries(coordinates, crs)
         import shapely
 
-        shapes[rows] = shapely.from_ragged_array(
-            shapely.GeometryType[kind.upper()], coordinates, offsets or None
-        )
+        type_id = shapely.GeometryType[kind.upper()]
+        shapes[rows] = shapely.from_ragged_array(type_id, coordinates, offsets or None)
     return Geometries(shapes, crs)
 
 
@@ -182,10 +178,7 @@ def _drop_heights(geometry: dict[str, Any]) -> dict[str, Any]:
     """Remove the heights, which some positions may have and others lack."""
     kind = geometry["type"]
     if kind == "GeometryCollection":
-        return {
-            "type": kind,
-            "geometries": [_drop_heights(part) for part in geometry["geometries"]],
-        }
+        return {"type": kind, "geometries": list(map(_drop_heights, geometry["geometries"]))}
     return {"type": kind, "coordinates": _positions(geometry["coordinates"], NESTING_DEPTHS[kind])}
 
 

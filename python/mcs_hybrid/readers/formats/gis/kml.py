@@ -55,9 +55,8 @@ class _KmlParser(XmlParser):
             # A track's placemark may also have a marker point.
             if "coordTimes" in self._properties:
                 self._parts = [part for part in self._parts if part["type"] == "LineString"]
-            self.features.append(
-                {"properties": self._properties, "geometry": _combine(self._parts)}
-            )
+            geometry = _combine(self._parts)
+            self.features.append({"properties": self._properties, "geometry": geometry})
             self.folders.append([*self._open_folders])
         elif tag in _FOLDER_TAGS:
             self._open_folders.pop()
@@ -70,9 +69,8 @@ class _KmlParser(XmlParser):
         elif tag == "SimpleData" or (parent, tag) == ("Data", "value"):
             self._properties[self._data_name] = text
         elif tag == "coordinates" and parent in _GEOMETRY_TYPES:
-            self._add_geometry(
-                parent, [position.split(",") for position in re.sub(r"\s*,\s*", ",", text).split()]
-            )
+            positions = re.sub(r"\s*,\s*", ",", text).split()
+            self._add_geometry(parent, [position.split(",") for position in positions])
         elif (parent, tag) == ("Track", "when"):
             self._properties.setdefault("coordTimes", []).append(text)
         elif (parent, tag) == ("Track", "coord"):  # An empty coord means a time with no fix.
@@ -83,13 +81,8 @@ class _KmlParser(XmlParser):
             rings = self._parts[-1]["coordinates"]
             rings.insert(0 if "outerBoundaryIs" in self.path else len(rings), positions)
         else:
-            single = kind == "Point" and len(positions) == 1
-            self._parts.append(
-                {
-                    "type": _GEOMETRY_TYPES[kind],
-                    "coordinates": positions[0] if single else positions,
-                }
-            )
+            coordinates = positions[0] if kind == "Point" and len(positions) == 1 else positions
+            self._parts.append({"type": _GEOMETRY_TYPES[kind], "coordinates": coordinates})
 
 
 def read_kml(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) -> Iterator[Chunk]:
@@ -106,12 +99,9 @@ def _folders_as_tracks(
     features: list[dict[str, Any]], folders: list[list[_Folder]], matcher: ColumnMatcher
 ) -> list[dict[str, Any]]:
     """Treat points with a timestamp as fixes. If no property names their vehicle, a folder does."""
-    track_indices = [
-        index for index, feature in enumerate(features) if "coordTimes" in feature["properties"]
-    ]
-    for index, (_, name) in zip(
-        track_indices, _vehicle_folders([folders[index] for index in track_indices]), strict=False
-    ):
+    track_indices = [i for i, item in enumerate(features) if "coordTimes" in item["properties"]]
+    track_folders = _vehicle_folders([folders[index] for index in track_indices])
+    for index, (_, name) in zip(track_indices, track_folders, strict=False):
         features[index]["properties"][FOLDER_PROPERTY] = name
     timed_points = [
         (folder, feature)

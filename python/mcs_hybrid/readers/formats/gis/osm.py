@@ -67,11 +67,10 @@ def read_osm(file: SourceFile, matcher: ColumnMatcher) -> Iterator[Chunk]:
         advice = "Export the ways with a highway tag, together with their nodes."
         raise NotATable(file.name, "no road that a car may drive", advice)
     if incomplete := sum(any(node not in positions for node in way.nodes) for way in ways):
-        logger.info(
-            "%s lacks nodes of %s, as at the edge of an extract. The rest of each way was kept.",
-            file.name,
-            plural(incomplete, "way"),
+        message = (
+            "%s lacks nodes of %s, as at the edge of an extract. The rest of each way was kept."
         )
+        logger.info(message, file.name, plural(incomplete, "way"))
     return read_features([_features(blocks, positions)], file.name, matcher, "OpenStreetMap")
 
 
@@ -134,12 +133,8 @@ def _features(
     }
     for tag in tags:
         if tag not in columns:
-            columns[tag] = pl.Series([way.tags.get(tag) for way in ways], dtype=pl.String)[
-                block_way
-            ]
-    lines = [
-        {"type": "LineString", "coordinates": [positions[node] for node in nodes]}
-        for _, _, nodes in blocks
-    ]
-    geometries = from_geojson(lines, None)
+            values = pl.Series([way.tags.get(tag) for way in ways], dtype=pl.String)
+            columns[tag] = values[block_way]
+    lines = ([positions[node] for node in nodes] for _, _, nodes in blocks)
+    geometries = from_geojson([{"type": "LineString", "coordinates": line} for line in lines], None)
     return Features(list(columns), columns.__getitem__, geometries, range(1, len(blocks) + 1))

@@ -38,34 +38,26 @@ def timed_lines_to_points(
     keys = list({key: None for _, properties, _, _ in tracks for key in properties})
     matches = matcher.match(keys)
     # A line's own time is the time of its start, so it is not copied to the points.
-    kept = [
-        keys[column] for field in matches.keys() - {"time", "date"} for column in matches[field]
-    ]
+    copied_fields = matches.keys() - {"time", "date"}
+    kept = [keys[column] for field in copied_fields for column in matches[field]]
     vehicles = None
     if "user" not in matches:
-        vehicles = assign_vehicles(
-            [
-                Track(
-                    to_valid_text(properties.get("name")),
-                    list(map(to_valid_text, times)),
-                    positions[0],
-                    to_valid_text(properties.get(FOLDER_PROPERTY)) or "",
-                )
-                for _, properties, positions, times in tracks
-            ],
-            name,
-        )
+        vehicles = assign_vehicles([_to_track(*track[1:]) for track in tracks], name)
     points, numbers = [], []
     for index, (number, properties, positions, times) in enumerate(tracks):
-        shared = {key: properties.get(key) for key in kept} | (
-            {_VEHICLE_PROPERTY: vehicles[index]} if vehicles else {}
-        )
+        shared = {key: properties.get(key) for key in kept}
+        shared |= {_VEHICLE_PROPERTY: vehicles[index]} if vehicles else {}
         for position, time in zip(positions, times, strict=True):
             if position:
                 geometry = {"type": "Point", "coordinates": position}
                 points.append({"geometry": geometry, "properties": shared | {"timestamp": time}})
                 numbers.append(number)
     return points, numbers
+
+
+def _to_track(properties: dict[str, Any], positions: list[Any], times: list[Any]) -> Track:
+    name, folder = (to_valid_text(properties.get(key)) for key in ("name", FOLDER_PROPERTY))
+    return Track(name, list(map(to_valid_text, times)), positions[0], folder or "")
 
 
 def _parse_track(feature: Any) -> tuple[dict[str, Any], list[Any], list[Any]] | None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
@@ -56,14 +57,11 @@ def read_gpx(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) -> 
     points = [point for track in tracks for point in track.points]
     times = pl.Series("time", [time for track in tracks for time in track.times], dtype=pl.String)
     rows = pl.DataFrame(points, schema=_SCHEMA, orient="row").with_columns(times)
-    vehicles = assign_vehicles(
-        [Track(track.name, track.times, track.points[0][:2]) for track in tracks], file.name
-    )
+    summaries = [Track(track.name, track.times, track.points[0][:2]) for track in tracks]
+    vehicles = assign_vehicles(summaries, file.name)
     if vehicles and matcher.named_columns.get("user") != "":
         columns["user"] = "track name"
-        ids = [
-            vehicle for vehicle, track in zip(vehicles, tracks, strict=True) for _ in track.times
-        ]
-        rows = rows.with_columns(pl.Series("user", ids))
+        sizes = [len(track.times) for track in tracks]
+        rows = rows.with_columns(user=pl.Series(vehicles)[np.arange(len(tracks)).repeat(sizes)])
     layout = Layout(format="GPX", columns=columns, utc=True, row_noun="line")
     yield Chunk(layout, rows.select(*columns, LINE))

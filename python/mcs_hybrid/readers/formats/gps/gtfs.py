@@ -56,9 +56,8 @@ def parse_snapshot(name: str, data: bytes) -> Snapshot:
     entities = [entity for entity in feed.entity if not entity.is_deleted]
     # A feed may have only alerts at night, but trip updates without any vehicle mean the wrong
     # feed.
-    if not any(entity.HasField("vehicle") for entity in entities) and any(
-        entity.HasField("trip_update") for entity in entities
-    ):
+    has_vehicles = any(entity.HasField("vehicle") for entity in entities)
+    if not has_vehicles and any(entity.HasField("trip_update") for entity in entities):
         raise NotATable(name, "trip updates, not positions", "Give the VehiclePositions feed.")
     rows = []
     untimed = 0
@@ -89,26 +88,20 @@ class SnapshotReader:
         self._untimed = 0
         self._known_ids: set[tuple[str, str | None, str | None]] = set()  # Ids, labels and plates.
         # --columns may be meant for other files, so only the names of the feed's own fields count.
-        named = [
-            field
-            for field in ("user", GROUP)
-            if not matcher.named_columns.get(field, "0").isdigit()
-        ]
-        matches = matcher.match(_TEXT_FIELDS)
-        self._chosen = {
-            field: _TEXT_FIELDS[matches[field][0]] for field in named if field in matches
-        }
-        self._layout = Layout(
-            format="GTFS-realtime", columns=_COLUMNS | self._chosen, row_noun="entity"
+        named = (
+            key for key in ("user", GROUP) if not matcher.named_columns.get(key, "0").isdigit()
         )
-        self._required = {
-            field.name for field in matcher.fields if field.required and not field.unless
-        }
+        matches = matcher.match(_TEXT_FIELDS)
+        self._chosen = {key: _TEXT_FIELDS[matches[key][0]] for key in named if key in matches}
+        columns = _COLUMNS | self._chosen
+        self._layout = Layout(format="GTFS-realtime", columns=columns, row_noun="entity")
+        required = {field.name for field in matcher.fields if field.required and not field.unless}
+        self._missing = sorted(required - columns.keys())
 
     def add(self, snapshot: Snapshot) -> Iterator[Chunk]:
         """Yield the snapshot's chunk, unless it must be deferred."""
-        if missing := sorted(self._required - self._layout.columns.keys()):
-            reason = f"GTFS-realtime has no {', '.join(missing)}"
+        if self._missing:
+            reason = f"GTFS-realtime has no {', '.join(self._missing)}"
             raise NotATable(snapshot.name, reason, f"It has {', '.join(_TEXT_FIELDS)}.")
         self._untimed += snapshot.untimed
         self._known_ids.update(snapshot.rows.drop_nulls("vehicle_id").select(_IDS[:3]).iter_rows())
@@ -123,80 +116,67 @@ class SnapshotReader:
             logger.warning("Left out %s with no timestamp.", plural(self._untimed, "vehicle"))
         if not self._deferred:
             return
-        shared = {column: self._shared_values(column) for column in ("label", "license_plate")}
+        rows = pl.concat(
+            snapshot.rows.with_columns(message=index)
+            for index, snapshot in enumerate(self._deferred)
+        )
+        shared = {column: _shared_values(rows, column) for column in ("label", "license_plate")}
         label, plate = (
-            pl.when(~pl.col(column).is_in(shared[column])).then(self._map_to_id(column))
+            pl.when(~pl.col(column).is_in(shared[column])).then(self._map_to_id(rows, column))
             for column in shared
         )
         # A label may be a route number, which moves from bus to bus. A licence plate never does.
         vehicle_id = pl.coalesce("vehicle_id", plate, label, "entity_id")
-        id_without_label = pl.coalesce("vehicle_id", plate, "entity_id")
-        if len(self._deferred) > 1 and 2 * self._count_jumps(id_without_label) < self._count_jumps(
-            vehicle_id
-        ):
+        no_label = pl.coalesce("vehicle_id", plate, "entity_id")
+        several = len(self._deferred) > 1
+        if several and 2 * _count_jumps(rows, no_label) < _count_jumps(rows, vehicle_id):
             logger.info("The labels pass from vehicle to vehicle, so entity ids are used instead.")
-            vehicle_id = id_without_label
-        labels = [f"'{excerpt(text, 40)}'" for text in shared["label"]]
-        if labels and not quiet:
-            logger.info(
-                "Vehicles that share a label (%s) go by plate or entity id.", join_first(labels)
-            )
+            vehicle_id = no_label
+        labels = join_first([f"'{excerpt(text, 40)}'" for text in shared["label"]])
+        if shared["label"] and not quiet:
+            logger.info("Vehicles that share a label (%s) go by plate or entity id.", labels)
         for snapshot in self._deferred:
             yield snapshot.name, self._to_chunk(snapshot, vehicle_id)
 
-    def _deferred_rows(self, *columns: str) -> pl.DataFrame:
-        """These columns of all the deferred snapshots, with each row's snapshot in `message`."""
-        return pl.concat(
-            snapshot.rows.select(*columns, message=index)
-            for index, snapshot in enumerate(self._deferred)
-        )
-
-    def _map_to_id(self, column: str) -> pl.Expr:
+    def _map_to_id(self, rows: pl.DataFrame, column: str) -> pl.Expr:
         """The column, with the vehicle id in place of each value that only that vehicle has."""
-        known = pl.DataFrame(
-            list(self._known_ids), dict.fromkeys(_IDS[:3], pl.String), orient="row"
-        )
+        known = pl.DataFrame([*self._known_ids], dict.fromkeys(_IDS[:3], pl.String), orient="row")
         pairs = known.select(column, "vehicle_id").drop_nulls().unique()
-        rows = self._deferred_rows("vehicle_id", column)
-        without_id = rows.filter(pl.col("vehicle_id").is_null()).drop("vehicle_id")
+        without_id = rows.filter(pl.col("vehicle_id").is_null()).select(column, "message")
         # If one message has both the id and the same value without an id, those are two vehicles.
         conflicts = without_id.join(pairs, column).join(rows, ["vehicle_id", "message"], "semi")
         pairs = pairs.filter(pl.col(column).is_unique()).join(conflicts, column, "anti")
         return pl.col(column).replace(dict(pairs.iter_rows()))
 
-    def _shared_values(self, column: str) -> list[str]:
-        """The values that vehicles without an id have at two positions in one message."""
-        rows = self._deferred_rows("vehicle_id", column, "lat", "lon")
-        seen = rows.filter(pl.col("vehicle_id").is_null()).unique().select("message", column)
-        return seen.filter(seen.is_duplicated())[column].drop_nulls().unique().sort().to_list()
-
-    def _count_jumps(self, vehicle_id: pl.Expr) -> int:
-        """Count the impossibly fast moves that would result from using this id."""
-        rows = self._deferred_rows(*_SCHEMA).with_columns(id=vehicle_id)
-        ids, times, lat, lon = (
-            rows.select("id", "time", "lat", "lon").drop_nulls().sort("id", "time")
-        )
-        north, east = (degrees.clip(-360, 360).to_numpy() for degrees in (lat, lon))
-        metres = distance_m(north[:-1], east[:-1], north[1:], east[1:])
-        too_fast = metres > _MAX_SPEED * (np.diff(times.to_numpy()) / SECOND + 1)
-        return int((too_fast & (ids == ids.shift())[1:].to_numpy()).sum())
-
     def _to_chunk(self, snapshot: Snapshot, vehicle_id: pl.Expr) -> Chunk:
         time = pl.col("time").cast(pl.Datetime("us", "UTC"))
-        fields = {"user": vehicle_id} | {
-            field: pl.col(name) for field, name in self._chosen.items()
-        }
+        fields = {"user": vehicle_id} | {key: pl.col(name) for key, name in self._chosen.items()}
         return Chunk(self._layout, snapshot.rows.select(LINE, time, "lat", "lon", **fields))
+
+
+def _shared_values(rows: pl.DataFrame, column: str) -> list[str]:
+    """The values that vehicles without an id have at two positions in one `message`."""
+    without_id = rows.filter(pl.col("vehicle_id").is_null())
+    seen = without_id.select("message", column, "lat", "lon").unique().drop("lat", "lon")
+    return seen.filter(seen.is_duplicated())[column].drop_nulls().unique().sort().to_list()
+
+
+def _count_jumps(rows: pl.DataFrame, vehicle_id: pl.Expr) -> int:
+    """Count the impossibly fast moves that would result from using this id."""
+    fixes = rows.select(vehicle_id.alias("id"), "time", "lat", "lon")
+    ids, times, lat, lon = fixes.drop_nulls().sort("id", "time")
+    north, east = (degrees.clip(-360, 360).to_numpy() for degrees in (lat, lon))
+    metres = distance_m(north[:-1], east[:-1], north[1:], east[1:])
+    too_fast = metres > _MAX_SPEED * (np.diff(times.to_numpy()) / SECOND + 1)
+    return int((too_fast & (ids == ids.shift())[1:].to_numpy()).sum())
 
 
 def _parse_message(name: str, data: bytes) -> Any:
     feed = import_extra("google.transit.gtfs_realtime_pb2", "gtfs").FeedMessage()
-    json_format = (
-        import_extra("google.protobuf.json_format", "gtfs") if _JSON_START.match(data) else None
-    )
     damage = import_extra("google.protobuf.message", "gtfs").DecodeError
     try:
-        if json_format:
+        if _JSON_START.match(data):
+            json_format = import_extra("google.protobuf.json_format", "gtfs")
             damage = json_format.Error
             json_format.Parse(data.decode("utf-8-sig"), feed, ignore_unknown_fields=True)
         else:

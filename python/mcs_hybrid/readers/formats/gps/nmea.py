@@ -33,9 +33,8 @@ def is_nmea(start: str, matcher: ColumnMatcher) -> bool:
     if match is None:
         return False
     above = start[: start.rfind("\n", 0, match.start()) + 1].splitlines()[:50]
-    has_header = any(
-        not matcher.missing(matcher.match(re.split("[,;\t|]", line))) for line in above
-    )
+    rows = (re.split("[,;\t|]", line) for line in above)
+    has_header = any(not matcher.missing(matcher.match(row)) for row in rows)
     return not has_header and not matcher.positions_by_number()
 
 
@@ -83,12 +82,9 @@ class _SentenceParser:
         if time_of_day is None or midnight is None:
             self._rows.append((None, None, None, line, True))
             return
-        fix = (
-            time_of_day,
-            _parse_degrees(cells[lat_index : lat_index + 2], "NS"),
-            _parse_degrees(cells[lat_index + 2 : lat_index + 4], "EW"),
-            line,
-        )
+        lat = _parse_degrees(cells[lat_index : lat_index + 2], "NS")
+        lon = _parse_degrees(cells[lat_index + 2 : lat_index + 4], "EW")
+        fix = time_of_day, lat, lon, line
         if kind == "RMC":
             self._set_date(midnight, time_of_day)
             self._write(*fix)
@@ -112,9 +108,9 @@ class _SentenceParser:
             return
         # A fix's GGA often comes before its RMC, whose date may have changed after a pause.
         on_new_date = [fix for fix in self.undated if fix[0] == time_of_day or self.latest is None]
-        self.undated = [
-            fix for fix in self.undated if fix[0] != time_of_day and self.latest is not None
-        ]
+        self.undated = (
+            [] if self.latest is None else [f for f in self.undated if f[0] != time_of_day]
+        )
         self.flush()
         self.latest = midnight + time_of_day
         self.undated = on_new_date

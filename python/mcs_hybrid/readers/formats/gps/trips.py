@@ -7,9 +7,8 @@ from mcs_hybrid.readers.time.timestamps import DAY, EARLIEST, SECOND, split_time
 from mcs_hybrid.readers.values.text import as_text
 
 SINCE_START = "_after"  # The column with the microseconds from a trip's start to each point.
-DEFAULT_INTERVAL = (
-    15 * SECOND
-)  # Between the points of a trip that has no `end`, as in the Porto data set.
+# The time between the points of a trip that has no `end`, as in the Porto data set.
+DEFAULT_INTERVAL = 15 * SECOND
 
 _POINT_LIST = r"(?i)^\s*(\[\s*[\[(\]]|(SRID=4326;)?LINESTRING)"
 _SAMPLE_ROWS = 100
@@ -45,12 +44,9 @@ def expand_trips(rows: pl.DataFrame, field: str) -> pl.DataFrame:
     rows = rows.filter(points.list.len() > 0)
     size = points.list.len().cast(pl.Int64)
     interval = (pl.col(SINCE_START) / (size - 1).clip(1)).fill_null(DEFAULT_INTERVAL)
-    rows = rows.with_columns(interval.alias(SINCE_START), _nth=pl.int_ranges(size)).explode(
-        field, "_nth"
-    )
-    rows = rows.with_columns((pl.col(SINCE_START) * pl.col("_nth")).round().cast(pl.Int64)).drop(
-        "_nth"
-    )
+    rows = rows.with_columns(interval.alias(SINCE_START), _nth=pl.int_ranges(size))
+    since_start = (pl.col(SINCE_START) * pl.col("_nth")).round().cast(pl.Int64)
+    rows = rows.explode(field, "_nth").with_columns(since_start).drop("_nth")
     if is_text:
         rows = rows.with_columns(points.str.split(","))
     elif isinstance(rows[field].dtype, pl.Array):
