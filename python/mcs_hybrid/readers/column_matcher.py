@@ -87,11 +87,12 @@ class ColumnMatcher:
 
     def missing(self, present: Collection[str]) -> list[str]:
         """The absent required fields or, if there are none, the absent ones that the user named."""
-        return [
-            field.name
-            for field in self.fields
-            if field.required and not any(name in present for name in (field.name, *field.unless))
-        ] or [name for name, column in self.named_columns.items() if column and name not in present]
+        required = (field for field in self.fields if field.required)
+        absent = [
+            field.name for field in required if {field.name, *field.unless}.isdisjoint(present)
+        ]
+        named = self.named_columns
+        return absent or [name for name in named if named[name] and name not in present]
 
     def check_format_has(self, fields: Collection[str], name: str, format_name: str) -> None:
         """Reject a file whose format has only these `fields` and a vehicle, if more are needed."""
@@ -102,11 +103,8 @@ class ColumnMatcher:
     def match(self, header: Sequence[str]) -> dict[str, list[int]]:
         """Return the best-matching columns for each field in the header: several if they tie."""
         keys = [_dotted_suffixes(name) for name in header]
-        matches = {
-            name: columns
-            for name, column in self.named_columns.items()
-            if column and (columns := _find_columns(column, header))
-        }
+        named = {name: column for name, column in self.named_columns.items() if column}
+        matches = {name: found for name in named if (found := _find_columns(named[name], header))}
         if (by := self.named_columns.get(GROUP)) and GROUP not in matches:
             columns = _find_columns(f"{by}_id", header)  # A route is often in `route_id`.
             matches |= {GROUP: columns} if columns else {}
@@ -151,17 +149,12 @@ class ColumnMatcher:
         self, positions: Mapping[str, int], row: Sequence[str], name: str
     ) -> NotATable:
         missing = self.missing(positions)
-        labels = [
-            f"{field} ({self.named_columns[field]!r})" if self.named_columns.get(field) else field
-            for field in missing
-        ]
+        named = self.named_columns
+        labels = [f"{field} ({named[field]!r})" if named.get(field) else field for field in missing]
         cells = ", ".join(f"'{excerpt(cell, 40)}'" for cell in row)
-        return NotATable(
-            name,
-            f"no column for {', '.join(labels)}",
-            f"Its columns are {cells}. Say which is which, by name or by number from 1: "
-            + format_columns_flag(self.named_columns | dict.fromkeys(missing, "COLUMN")),
-        )
+        flag = format_columns_flag(named | dict.fromkeys(missing, "COLUMN"))
+        advice = f"Its columns are {cells}. Say which is which, by name or by number from 1: {flag}"
+        return NotATable(name, f"no column for {', '.join(labels)}", advice)
 
     def _reject_ties(self, matches: Mapping[str, list[int]], row: Sequence[str], name: str) -> None:
         ties = {field: columns for field, columns in matches.items() if len(columns) > 1}

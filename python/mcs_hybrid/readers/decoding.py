@@ -117,9 +117,10 @@ class TextDecoder:
         text, invalid = _INVALID_BYTE.subn("", block.decode(errors="surrogateescape"))
         # A few invalid bytes among valid non-ASCII UTF-8 were probably pasted in. They are no
         # evidence that the whole file is in a code page.
-        valid = len(text) - len(text.encode("ascii", "ignore")) if invalid else 0
-        if invalid and (self.guessed_encoding or invalid > valid):
-            self.guessed_encoding = self.guessed_encoding or _guess_code_page(block)
+        if invalid and not self.guessed_encoding:
+            valid = len(text) - len(text.encode("ascii", "ignore"))
+            self.guessed_encoding = _guess_code_page(block) if invalid > valid else None
+        if invalid and self.guessed_encoding:
             text = block.decode(self.guessed_encoding, errors="replace")
         elif invalid:
             text = _INVALID_BYTE.sub(_decode_as_cp1252, block.decode(errors="surrogateescape"))

@@ -16,11 +16,11 @@ import shapely
 from mcs_hybrid.arrays import Ints, Shapes
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, join_first
+from mcs_hybrid.readers.any_source import Reader
 from mcs_hybrid.readers.column_matcher import PROPERTY, ColumnMatcher, Field
 from mcs_hybrid.readers.file_list import list_files
 from mcs_hybrid.readers.formats.gis.geometries import describe_bad_position
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, LINE, Batch
-from mcs_hybrid.readers.reader import Reader
 from mcs_hybrid.readers.table import without_columns_advice
 from mcs_hybrid.readers.values.ewkb import convert_to_wkt, parse_wkt
 from mcs_hybrid.readers.values.text import as_ids, as_text

@@ -17,9 +17,9 @@ import polars as pl
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
+from mcs_hybrid.readers.any_source import Reader
 from mcs_hybrid.readers.column_matcher import ColumnMatcher, Columns, Field, name_implies_utc
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch
-from mcs_hybrid.readers.reader import Reader
 from mcs_hybrid.readers.time import excel_serials
 from mcs_hybrid.readers.time.parser import TimeParser
 from mcs_hybrid.readers.time.timestamps import VALID_YEARS, split_times

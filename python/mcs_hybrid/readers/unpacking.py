@@ -12,6 +12,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import IO, Any, TypeAlias
 
 from mcs_hybrid.errors import InputError
@@ -75,16 +76,6 @@ class _SizeLimit:
                 "If you trust it, unpack it yourself and give the unpacked files."
             )
 
-    def growing_reader(self, read: Callable[[int], bytes]) -> Callable[[int], bytes]:
-        """Wrap `read` so that the limit grows with the input. A pipe's size is not known ahead."""
-
-        def read_and_grow(size: int) -> bytes:
-            data = read(size)
-            self.remaining += MAX_EXPANSION * len(data)
-            return data
-
-        return read_and_grow
-
     def reader(self, stream: IO[bytes]) -> Callable[[int], bytes]:
         """Return a function that reads unpacked bytes from `stream` and enforces the limit."""
 
@@ -111,21 +102,20 @@ def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[Sour
         if progress:
             progress(done, total)
 
-    def with_progress(stream: IO[bytes]) -> Callable[[int], bytes]:
-        def read(size: int) -> bytes:
-            data = stream.read(size)
-            advance(len(data))
-            return data
-
-        return read
+    def read(stream: IO[bytes], count: int) -> bytes:
+        data = stream.read(count)
+        advance(len(data))
+        if not size:  # A pipe's size is not known ahead, so its limit grows with the input.
+            limit.remaining += MAX_EXPANSION * len(data)
+        return data
 
     for path, size, explicit in entries:
         done_after_file = done + size
         name = "standard input" if path == "-" else printable(path)
         limit = _SizeLimit(name, max(FREE_EXPANSION, MAX_EXPANSION * size))
         with _open(path) as stream:
-            read = with_progress(stream) if size else limit.growing_reader(with_progress(stream))
-            file = SourceFile(name, read, explicit=explicit, path=path if size else None)
+            disk_path = path if size else None
+            file = SourceFile(name, partial(read, stream), explicit=explicit, path=disk_path)
             file.advance = advance
             yield from _unpack(file, limit, 0)
         done = done_after_file

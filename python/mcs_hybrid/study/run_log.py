@@ -75,10 +75,8 @@ class RunLog:
             by_slot = Counter(each.slot for each in outcome.recruitments)
             spending = [by_slot[slot] for slot in range(max(by_slot, default=-1) + 1)]
             rows = [[r.slot, r.vehicle, r.cost, r.served] for r in outcome.recruitments]
-            self._db.execute(
-                "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                (*key, code, *scores, _json(spending), _json(rows) if is_sample else None),
-            )
+            values = *key, code, *scores, _json(spending), _json(rows) if is_sample else None
+            self._db.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
 
     def start(self, sample: dict[str, Any]) -> None:
         """Store the sample trial for the report's map, and delete the failures, to retry them."""

@@ -18,8 +18,7 @@ from mcs_hybrid.traces.fixes import Traces, within
 from mcs_hybrid.traces.out_of_core.day_store import DayStore, count_fixes_by_day, midnight
 from mcs_hybrid.traces.out_of_core.indexed_file import open_indexed_file
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
-from mcs_hybrid.traces.read import Source, read_traces
-from mcs_hybrid.traces.reader import TraceReader
+from mcs_hybrid.traces.reader import Source, TraceReader, read_traces
 
 _DEFAULT_OPTIONS = ReadOptions()
 

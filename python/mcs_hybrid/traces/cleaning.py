@@ -10,7 +10,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.arrays import Bools, Floats, Ints, enumerate_runs
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.messages import describe_group, excerpt
 from mcs_hybrid.readers.time import gps_rollover
@@ -79,7 +79,7 @@ class Cleaner:
         found = gps_rollover.split_periods(counts)
         if len(found) < 2:
             return
-        main = max(found, key=lambda era: counts[era].sum())
+        main = max(found, key=lambda period: counts[period].sum())
         users, notes = list[str](), list[str]()
         for fixes in self._partitions:
             days = fixes.micros // DAY
@@ -224,8 +224,8 @@ def _runs(fixes: FixArrays, jumps: Ints) -> tuple[Ints, Ints]:
 
 def _run_rows(starts: Ints, sizes: Ints) -> Ints:
     """Every row of the runs with these starts and sizes."""
-    shifts: Ints = (starts - sizes.cumsum() + sizes).repeat(sizes)
-    return np.arange(len(shifts)) + shifts
+    run, index = enumerate_runs(sizes)
+    return starts[run] + index
 
 
 def _metres(fixes: FixArrays, rows: Ints, lag: int = 1) -> Floats:

@@ -11,11 +11,8 @@ from polars.io.plugins import register_io_source
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.outputs import atomic_file
 from mcs_hybrid.readers.column_matcher import GROUP
-from mcs_hybrid.readers.formats.converted_parquet import (
-    FORMAT_VERSION,
-    METADATA_KEY,
-    ConvertedIndex,
-)
+from mcs_hybrid.readers.formats import converted_parquet
+from mcs_hybrid.readers.formats.converted_parquet import METADATA_KEY, ConvertedIndex
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.out_of_core.day_store import DayStore
@@ -53,7 +50,8 @@ def _write_by_day(metadata: Traces, day_store: DayStore, span: tuple[int, int], 
 
 
 def _write(traces: Traces, rows: pl.LazyFrame, index: ConvertedIndex | None, path: Path) -> None:
-    metadata = {"version": FORMAT_VERSION, "zone": traces.zone, "synthetic": traces.synthetic}
+    version = converted_parquet.FORMAT_VERSION
+    metadata = {"version": version, "zone": traces.zone, "synthetic": traces.synthetic}
     if GROUP in traces.fixes.columns:
         layouts = traces.read_summary.layouts
         headings = (columns[GROUP] for _, columns in layouts if GROUP in columns)

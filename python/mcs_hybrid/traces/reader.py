@@ -1,20 +1,24 @@
-"""Runs the stages of reading traces: parse, find the time zone, sort and clean."""
+"""`read_traces` and `read_feed`, and their stages: parse, find the zone, sort, clean."""
 
 import logging
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import partial
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, join_first, plural
+from mcs_hybrid.readers.any_source import Reader
+from mcs_hybrid.readers.column_matcher import Columns
 from mcs_hybrid.readers.file_names import first_differing_level
 from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
 from mcs_hybrid.readers.layout import Layout
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.readers.reader import Reader
 from mcs_hybrid.readers.time.parser import TimeParser
 from mcs_hybrid.readers.time.zones import check_zone, zone_at
 from mcs_hybrid.readers.unpacking import Progress
@@ -25,21 +29,64 @@ from mcs_hybrid.traces.columns.names import POSITION_FIELDS
 from mcs_hybrid.traces.fixes import ReadSummary, Traces, empty_fixes
 from mcs_hybrid.traces.out_of_core.external_sort import ExternalSorter
 from mcs_hybrid.traces.out_of_core.partitions import Partitions
-from mcs_hybrid.traces.parsing import RowCollector, parse_batch
+from mcs_hybrid.traces.parse_rows import RowCollector, parse_batch
 from mcs_hybrid.traces.read_result import ReadResult
 
 logger = logging.getLogger(__name__)
 
 
-class _SameFileNames(Exception):
-    """Files with one name hold several vehicles. Folders `level` levels up tell them apart."""
+class _PandasFrame(Protocol):
+    def reset_index(self) -> Any: ...
 
-    def __init__(self, name: str, level: int) -> None:
-        super().__init__(
-            f"The files called '{excerpt(name, 40)}' hold several vehicles, so the files are read "
-            "again, with their folders' names as the ids."
-        )
-        self.level = level
+
+_Path: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = _Path | Sequence[_Path] | pl.DataFrame | pl.LazyFrame | _PandasFrame | Traces
+
+
+def read_traces(
+    source: Source,
+    *,
+    tz: str | None = None,
+    source_tz: str | None = None,
+    columns: Columns = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+) -> Traces:
+    """Read GPS traces into one clean table.
+
+    `source` is a file, folder, archive or glob pattern, a list of them, "-" for standard input, or
+    a polars or pandas frame. `Traces` are returned unchanged, except for `tz`. The options are
+    needed only where the data are ambiguous:
+
+    - `tz`: the local IANA zone. By default it is the zone of the coordinates.
+    - `source_tz`: the zone of times that are written with no offset. By default it is `tz`.
+    - `columns`: names or numbers (from 1) of columns, as "user=taxi,lat=3" or as a mapping.
+    - `date_order`: "dmy", "mdy" or "ymd", for dates such as 03/04/2021.
+    - `encoding`: the code page of text that isn't Unicode.
+
+    `progress` is called with the bytes read so far and their total.
+    """
+    if isinstance(source, Traces):
+        return source if tz in (None, source.zone) else replace(source, zone=check_zone(tz))
+    options = ReadOptions(tz, source_tz, columns, date_order, encoding)
+    return TraceReader(source, options).read_all(progress)
+
+
+def read_feed(source: Source, options: ReadOptions, at: int | None = None) -> Traces:
+    """Read live positions as `read_traces` would, but accept any number of fixes, even none.
+
+    An empty file, or a header alone, gives `Traces` with no users, and so no `first` or `last`.
+    Every row must name its vehicle, unless there is a file for each. `at` is the present, in
+    microseconds since 1970: a local time that happens twice is then the latest that has passed.
+    """
+    if isinstance(source, Traces):
+        return source
+    return TraceReader(source, options, live=True, at=at).read_all(None)
+
+
+class _ReadAgain(Exception):
+    """The source must be read again, because the folders and not the files name the vehicles."""
 
 
 class TraceReader:
@@ -73,12 +120,7 @@ class TraceReader:
     def _reset(self, folder_level: int) -> None:
         """Prepare to read from the start. See `parse_batch` for `folder_level`."""
         self._folder_level = folder_level
-        self._reader = Reader(
-            self._source,
-            self._detector,
-            encoding=self._options.encoding,
-            detect_public_datasets=True,
-        )
+        self._reader = Reader(self._source, self._detector, encoding=self._options.encoding)
         self._clock = TimeParser(self._options.date_order, self._at)
         harmless = [drop_counts.ZERO] + [drop_counts.NO_POSITION] * self._live
         self._drops = drop_counts.DropCounts(harmless)
@@ -95,9 +137,7 @@ class TraceReader:
         with ExitStack() as stack:
             try:
                 result = stack.enter_context(self._open(progress, streamed=streamed))
-            except _SameFileNames as same_names:
-                logger.warning("%s", same_names)
-                self._reset(same_names.level)
+            except _ReadAgain:
                 result = stack.enter_context(self._open(progress, streamed=streamed))
             yield result
 
@@ -131,10 +171,7 @@ class TraceReader:
             )
 
     def _read_rows(self, sorter: ExternalSorter, progress: Progress | None) -> list[Layout]:
-        check_ids = not self._live and "user" not in self._detector.named_columns
-        collector = RowCollector(
-            self._detector, sorter, self._clock, self._drops, check_ids=check_ids
-        )
+        collector = RowCollector(self._detector, sorter, self._clock, self._drops, live=self._live)
         parse = partial(parse_batch, folder_level=self._folder_level)
         for parsed in self._reader.batches(parse, progress):
             collector.add(parsed)
@@ -194,11 +231,9 @@ class TraceReader:
             if "user" not in named and any("user" not in layout.columns for layout in layouts):
                 self._check_file_name_ids(partitions, layouts)
             if "user" not in named and (shared := cleaning.find_interleaved_tracks(partitions)):
-                logger.warning(
-                    "The fixes of %s jump back and forth like those of several vehicles. %s",
-                    join_first([f"'{excerpt(user, 40)}'" for user in shared]),
-                    self._detector.id_advice(suggest_column=True),
-                )
+                names = join_first([f"'{excerpt(user, 40)}'" for user in shared])
+                message = "The fixes of %s jump back and forth like those of several vehicles. %s"
+                logger.warning(message, names, self._detector.id_advice(suggest_column=True))
             if not self._live and not named.keys() & POSITION_FIELDS:
                 advice = self._detector.swap_advice(layouts[0])
                 _check_orientation(fleet_centre, self.tz, self._reader.label, advice)
@@ -217,7 +252,13 @@ class TraceReader:
             layout = next(layout for layout in layouts if "user" not in layout.columns)
             files = [file for file in self._reader.files if layout.vehicle_from_name(file) == mixed]
             if level := first_differing_level(files):
-                raise _SameFileNames(mixed, level)
+                logger.warning(
+                    "The files called '%s' hold several vehicles, so the files are read again, "
+                    "with their folders' names as the ids.",
+                    excerpt(mixed, 40),
+                )
+                self._reset(level)
+                raise _ReadAgain
         if user:
             raise InputError(
                 f"No column of '{excerpt(user)}' names the vehicle, but its fixes jump about like "

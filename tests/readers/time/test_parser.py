@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.time.parser import parse_time
+from mcs_hybrid.readers.time.parser import parse_timestamp
 from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.traces import read_traces
 from tests.samples import HEADER, rows
@@ -52,7 +52,7 @@ def times(read, *stamps, **options):
 @pytest.mark.parametrize("stamp", TIME_FORMATS)
 def test_time_formats(read, stamp):
     assert times(read, stamp) == ["2021-03-14 14:05:00"]
-    assert parse_time(stamp, "Europe/Rome") == 1_615_730_700_000_000
+    assert parse_timestamp(stamp, "Europe/Rome") == 1_615_730_700_000_000
 
 
 @pytest.mark.parametrize("first", [0, 11, 21])
@@ -84,7 +84,7 @@ def test_time_formats_may_be_mixed(read, first):
 )
 def test_invalid_times_are_rejected(stamp):
     with pytest.raises(InputError, match="isn't a time"):
-        parse_time(stamp, "UTC")
+        parse_timestamp(stamp, "UTC")
 
 
 @settings(max_examples=40)
@@ -95,7 +95,9 @@ def test_invalid_times_are_rejected(stamp):
 )
 def test_times_agree_with_the_standard_library(wall, quarters, form):
     moment = wall.replace(tzinfo=timezone(timedelta(minutes=15 * quarters)))
-    assert parse_time(moment.strftime(form), "UTC") == (moment - EPOCH) // timedelta(microseconds=1)
+    assert parse_timestamp(moment.strftime(form), "UTC") == (moment - EPOCH) // timedelta(
+        microseconds=1
+    )
 
 
 def test_fractions_of_any_length_with_and_without_z(read):

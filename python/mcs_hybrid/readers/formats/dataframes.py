@@ -20,11 +20,6 @@ def is_frame(source: object) -> bool:
     return isinstance(source, pl.DataFrame | pl.LazyFrame) or hasattr(source, "reset_index")
 
 
-def is_blank(frame: Any) -> bool:
-    """Whether a frame has neither rows nor columns, like an empty file."""
-    return getattr(frame, "shape", None) == (0, 0)
-
-
 def read_frame(frame: Any, name: str, matcher: ColumnMatcher) -> Iterator[Chunk]:
     """Read the required columns of a data frame."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
@@ -44,11 +39,10 @@ def read_frame(frame: Any, name: str, matcher: ColumnMatcher) -> Iterator[Chunk]
 
 def flatten_columns(rows: pl.LazyFrame) -> dict[str, pl.Expr]:
     """An expression for each column, by name. A struct's fields are columns with dotted names."""
-    return dict(
-        leaf
-        for index, (column, dtype) in enumerate(rows.collect_schema().items())
-        for leaf in _flatten(column, pl.nth(index), dtype)
-    )
+    columns: dict[str, pl.Expr] = {}
+    for index, (label, dtype) in enumerate(rows.collect_schema().items()):
+        columns.update(_flatten(label, pl.nth(index), dtype))
+    return columns
 
 
 def choose_columns(
@@ -90,15 +84,11 @@ def _flatten(label: str, values: pl.Expr, dtype: Any) -> Iterator[tuple[str, pl.
 
 
 def _from_geopandas(frame: Any, matcher: ColumnMatcher) -> Features:
-    series = {
-        label: cells for label, cells in _pandas_columns(frame) if cells.dtype.name != "geometry"
-    }
-    return Features(
-        list(series),
-        lambda label: _to_polars(series[label], matcher),
-        Geometries(np.array(frame.geometry, dtype=object), frame.crs),
-        range(1, len(frame) + 1),
-    )
+    columns = _pandas_columns(frame)
+    series = {label: cells for label, cells in columns if cells.dtype.name != "geometry"}
+    shapes = Geometries(np.array(frame.geometry, dtype=object), frame.crs)
+    numbers = range(1, len(frame) + 1)
+    return Features(list(series), lambda label: _to_polars(series[label], matcher), shapes, numbers)
 
 
 def _from_pandas(
@@ -107,11 +97,11 @@ def _from_pandas(
     """Convert the chosen columns one by one, since `polars.from_pandas` needs pyarrow."""
     series = _pandas_columns(frame)
     rows = sample_indices(len(frame)).to_numpy()
-    positions = matcher.choose(
-        [label for label, _ in series],
-        name,
-        lambda: frame_by_position(_to_polars(values.iloc[rows], matcher) for _, values in series),
-    )
+
+    def sample() -> pl.DataFrame:
+        return frame_by_position(_to_polars(values.iloc[rows], matcher) for _, values in series)
+
+    positions = matcher.choose([label for label, _ in series], name, sample)
     chosen = {field: series[position] for field, position in positions.items()}
     table = {field: _to_polars(values, matcher) for field, (_, values) in chosen.items()}
     return pl.DataFrame(table), {field: label for field, (label, _) in chosen.items()}

@@ -96,9 +96,8 @@ class CellFormatting:
         formats = dict.fromkeys(map(str, _DATE_FORMAT_IDS), _DROP_MIDNIGHT)
         for style in styles.iterfind("{*}numFmts/{*}numFmt"):
             formats[style.get("numFmtId")] = _parse_format(style.get("formatCode", "").lower())
-        rules = (
-            formats.get(style.get("numFmtId")) for style in styles.iterfind("{*}cellXfs/{*}xf")
-        )
+        cell_styles = styles.iterfind("{*}cellXfs/{*}xf")
+        rules = (formats.get(style.get("numFmtId")) for style in cell_styles)
         return {index: rule for index, rule in enumerate(rules) if rule}
 
     def _xml(self, member: str) -> ElementTree.Element:

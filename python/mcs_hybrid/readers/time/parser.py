@@ -16,8 +16,8 @@ import polars as pl
 from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.readers.time import timestamps
-from mcs_hybrid.readers.time.compact import is_compact
-from mcs_hybrid.readers.time.dates_and_offsets import DATE_ORDERS, parse_date_in_each_order
+from mcs_hybrid.readers.time.date_formats import DATE_ORDERS, parse_date_in_each_order
+from mcs_hybrid.readers.time.digit_only_times import is_compact
 from mcs_hybrid.readers.time.timestamps import DAY, EARLIEST, EPOCH_UNITS, LATEST, SECOND
 from mcs_hybrid.readers.values.text import text_series
 from mcs_hybrid.times import end_of_day, to_micros
@@ -256,12 +256,17 @@ def approximate_micros(values: pl.Series) -> pl.Series:
     return best
 
 
-def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
+def parse_timestamp(
+    time: str | datetime, zone: str, date_order: str | None = None, *, is_end: bool = False
+) -> int:
     """Parse one time, in any format that a table may use, as microseconds since 1970.
 
-    A time without an offset is local to `zone`.
+    A time without an offset is local to `zone`. With `is_end`, a date with no time of day means the
+    end of that day.
     """
-    parser = TimeParser(date_order)
+    if isinstance(time, datetime) and time.utcoffset() is not None:
+        return to_micros(time)
+    text, parser = str(time), TimeParser(date_order)
     parts = timestamps.split_times(text_series([text]))
     times = parser.add_batch(parts, pl.Series([0]), lambda _: "the time given")
     if times["micros"].null_count():
@@ -271,20 +276,7 @@ def parse_time(text: str, zone: str, *, date_order: str | None = None) -> int:
         )
     micros = int(parser.resolve(times, zone).item())
     parser.log_assumptions(zone)
-    return micros
-
-
-def parse_timestamp(
-    time: str | datetime, zone: str, date_order: str | None = None, *, is_end: bool = False
-) -> int:
-    """As `parse_time`, for text or a datetime.
-
-    With `is_end`, a date with no time of day means the end of that day.
-    """
-    if isinstance(time, datetime) and time.utcoffset() is not None:
-        return to_micros(time)
-    micros = parse_time(str(time), zone, date_order=date_order)
-    return end_of_day(micros, zone) if is_end and parse_date_in_each_order(str(time)) else micros
+    return end_of_day(micros, zone) if is_end and parse_date_in_each_order(text) else micros
 
 
 def _map_dates(value_by_date: dict[str, int], dtype: type[pl.DataType]) -> pl.Expr:

@@ -4,8 +4,8 @@ import statistics
 
 import polars as pl
 
-from mcs_hybrid.readers.time.compact import parse_compact
-from mcs_hybrid.readers.time.dates_and_offsets import parse_offset
+from mcs_hybrid.readers.time.digit_only_times import parse_compact
+from mcs_hybrid.readers.time.utc_offsets import parse_offset, parse_offsets
 from mcs_hybrid.readers.values.text import as_text, keep_where, parse_floats, strip_formatting
 from mcs_hybrid.times import SECOND as SECOND
 
@@ -92,17 +92,12 @@ def _split_any(text: pl.Series) -> pl.DataFrame:
     expanded = strip_formatting(text).str.replace(_COMPACT, "${1} ${2}:${3}:${4}${5}")
     groups = pl.col("timestamp").str.extract_groups(_TIMESTAMP)
     parts = expanded.to_frame("timestamp").lazy().select(groups).unnest("timestamp")
-    hour, minute, second = (
-        pl.col(part).fill_null("0").cast(pl.Int64, strict=False)
-        for part in ("hour", "minute", "second")
-    )
+    numbers = (pl.col(part).fill_null("0") for part in ("hour", "minute", "second"))
+    hour, minute, second = (number.cast(pl.Int64, strict=False) for number in numbers)
     afternoon = (pl.col("half").str.to_lowercase() == "p").cast(pl.Int64)
-    hour = (
-        pl.when(pl.col("half").is_null())
-        .then(pl.when((hour < 24) | ((hour == 24) & (minute + second == 0))).then(hour))
-        .when(hour <= 12)
-        .then(hour % 12 + 12 * afternoon)
-    )
+    hour_of_24 = pl.when((hour < 24) | ((hour == 24) & (minute + second == 0))).then(hour)
+    hour_of_12 = pl.when(hour <= 12).then(hour % 12 + 12 * afternoon)
+    hour = pl.when(pl.col("half").is_null()).then(hour_of_24).otherwise(hour_of_12)
     fraction = pl.col("fraction").fill_null("").str.head(6).str.pad_end(6, "0")
     seconds = hour * 3600 + minute * 60 + second
     day_micros = seconds * SECOND + fraction.cast(pl.Int64, strict=False)
@@ -168,10 +163,3 @@ def _fraction_micros(text: pl.Expr) -> pl.Expr:
     micros = (seconds * SECOND + 1e-6).cast(pl.Int64, strict=False)
     is_valid = text.str.starts_with(".") & ~text.str.contains("[eE]") & (micros < SECOND)
     return pl.when(text == "").then(0).when(is_valid).then(micros)
-
-
-def parse_offsets(zones: pl.Series) -> pl.Series:
-    """Parse UTC offsets as microseconds. An empty offset is 0, and an invalid one is null."""
-    names = zones.drop_nulls().unique()
-    seconds = pl.Series([parse_offset(name) if name else 0 for name in names], dtype=pl.Int64)
-    return zones.replace_strict(names, seconds * SECOND, default=None, return_dtype=pl.Int64)

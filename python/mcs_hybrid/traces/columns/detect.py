@@ -19,7 +19,7 @@ from mcs_hybrid.readers.column_matcher import (
 )
 from mcs_hybrid.readers.layout import Layout
 from mcs_hybrid.traces.columns import names
-from mcs_hybrid.traces.columns.infer import ColumnGuess, ColumnInferrer
+from mcs_hybrid.traces.columns.infer_from_values import ColumnGuess, ColumnInferrer
 from mcs_hybrid.traces.columns.names import FIELDS, POSITION_FIELDS
 from mcs_hybrid.traces.columns.sample import ColumnSample
 
@@ -178,11 +178,8 @@ class FixColumnDetector(ColumnMatcher):
             del fields["time"]
             fields.pop("end", None)
         kept = {GROUP: fields.pop(GROUP).position} if GROUP in fields else {}
-        absent = [
-            f"{field} ({column!r})"
-            for field, column in self.named_columns.items()
-            if column and field not in found
-        ]
+        named = self.named_columns
+        absent = [f"{key} ({named[key]!r})" for key in named if named[key] and key not in found]
         fixed = self.named_columns.keys() - ({"user"} if absent else set())
         inferrer = ColumnInferrer(columns, fields, fixed)
         date_only = "time" not in fields and "date" in fields and fields["date"].is_date
@@ -208,11 +205,8 @@ class FixColumnDetector(ColumnMatcher):
         self, table: _TablePreview, guess: ColumnGuess, by_name: Mapping[str, int], name: str
     ) -> None:
         chosen = _column_numbers(guess.fields)
-        inferred = [
-            f"{field} is {table.name(position)}"
-            for field, position in chosen.items()
-            if by_name.get(field) != position
-        ]
+        changed = [field for field in chosen if by_name.get(field) != chosen[field]]
+        inferred = [f"{field} is {table.name(chosen[field])}" for field in changed]
         notes = [f"going by the values, {', '.join(inferred)}."] if inferred else []
         if (inferred or guess.runners_up) and "user" not in chosen:
             notes.append("The file's name gives the id.")

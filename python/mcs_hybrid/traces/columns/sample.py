@@ -148,13 +148,8 @@ class ColumnSample:
     @cached_property
     def could_be_id(self) -> bool:
         """Whether most rows have a value, and the values are not quantities, times or positions."""
-        date_or_time = r"\d[-/:]\d\d?[-/:]\d"
-        if (
-            self.is_decimal
-            or self.is_time_of_day
-            or self.points
-            or self.mostly_matches(date_or_time)
-        ):
+        is_other = self.is_decimal or self.is_time_of_day or self.points
+        if is_other or self.mostly_matches(r"\d[-/:]\d\d?[-/:]\d"):
             return False
         return not self.cells.str.contains(r"^-\d+$").any() and (self.codes > 0).mean() > 0.5
 

@@ -88,7 +88,7 @@ def find_time_columns(
     for day in sorted(dates, key=lambda column: column.mostly_matches(r"^\d+$"))[:1]:
         times_of_day = [time] if time else [column for column in unused if column.is_time_of_day]
         if not (times_of_day or any(seconds is not None for _, seconds in choices)):
-            times_of_day = [c for c in unused if c is not day and c.could_be_time_of_day]
+            times_of_day = [col for col in unused if col is not day and col.could_be_time_of_day]
         times_of_day.sort(key=lambda column: -column.cells.n_unique() * (not column.is_time_of_day))
         for column in times_of_day[:_MAX_TIME_CHOICES]:
             choices.append(({"time": column, "date": day}, column.times_on(day)))
@@ -149,11 +149,8 @@ def choose_coordinate_order(
     local = [choice for choice in zones if zones[choice] == zone]
     if len(local) == 1:
         return local[0], f"wouldn't be in {zone}"
-    on_land = [
-        choice
-        for choice in zones
-        if choice.median[0] > _ANTARCTIC_LAT and not zones[choice].startswith("Etc/")
-    ]
+    on_land = [choice for choice in zones if not zones[choice].startswith("Etc/")]
+    on_land = [choice for choice in on_land if choice.median[0] > _ANTARCTIC_LAT]
     if len(on_land) == 1:
         return on_land[0], f"would be at sea or in Antarctica, not in {zones[on_land[0]]}"
     return None

@@ -27,12 +27,11 @@ def rank_ids(
     merged = fixes.track_stats()
     separating = _separating_columns(stats, merged, len(fixes))
     by_heading = [column for column in others if column.heading_matches(VEHICLE)]
-    by_heading = [c for c in by_heading if stats[c].is_smooth or not stats[c].steps]
-    if not separating:
-        separating = _columns_active_in_turn(fixes, stats)
+    by_heading = [col for col in by_heading if stats[col].is_smooth or not stats[col].steps]
+    separating = separating or _columns_active_in_turn(fixes, stats)
     if named is None:
         # A constant, such as a logger's model, would merge files whose names are the real ids.
-        by_heading = [c for c in by_heading if stats[c].vehicles > 1 or _is_fleet_number(c)]
+        by_heading = [col for col in by_heading if stats[col].vehicles > 1 or _is_fleet_number(col)]
         return list(dict.fromkeys([*by_heading, *separating]))
     named_stats = stats[named]
     by_heading = [column for column in by_heading if stats[column].steps or not named_stats.steps]
@@ -50,7 +49,7 @@ def rank_ids(
         better = [*by_heading, *enclosing]
     else:
         better = []
-    alternatives = [c for c in [*by_heading, *coarser] if not _same_grouping(c, named)]
+    alternatives = [col for col in [*by_heading, *coarser] if not _same_grouping(col, named)]
     return list(dict.fromkeys([*better, named, *alternatives]))
 
 
@@ -65,11 +64,8 @@ def sole_spare_id(fixes: SampleFixes, others: Sequence[ColumnSample]) -> ColumnS
 
 def constant_id(others: Sequence[ColumnSample]) -> ColumnSample | None:
     """A column with one id in every row, which may be a better id than the file's name."""
-    for column in others:
-        is_constant = column.could_be_id and column.codes.max() == 1
-        if is_constant and column.looks_like_id and not column.heading_matches(NOT_A_VEHICLE):
-            return column
-    return None
+    constant = (column for column in others if column.could_be_id and column.codes.max() == 1)
+    return next(filter(_may_be_vehicle, constant), None)
 
 
 def likeliest_id(fixes: SampleFixes | None, others: Sequence[ColumnSample]) -> ColumnSample | None:
@@ -108,23 +104,21 @@ def _separating_columns(
         if own.is_smooth and 3 * own.steps >= rows and 2 * own.mean_metres < merged.mean_metres
     ]
     limit = min((stats[column].jump_share for column in found), default=0) + _JUMP_SHARE_TOLERANCE
-    return sorted(
-        (column for column in found if stats[column].jump_share <= limit),
-        key=lambda column: (column.heading_matches(NOT_A_VEHICLE), stats[column].vehicles),
-    )
+    found = [column for column in found if stats[column].jump_share <= limit]
+    return sorted(found, key=lambda col: (col.heading_matches(NOT_A_VEHICLE), stats[col].vehicles))
 
 
 def _columns_active_in_turn(
     fixes: SampleFixes, stats: dict[ColumnSample, TrackStats]
 ) -> list[ColumnSample]:
     """Id columns of vehicles that are never active together, whose merged track is smooth."""
-    found = [
-        column
-        for column, own in stats.items()
-        if own.is_smooth and column.looks_like_id and not column.heading_matches(NOT_A_VEHICLE)
-        if fixes.active_in_turn(column.codes)
-    ]
+    found = [column for column in stats if stats[column].is_smooth and _may_be_vehicle(column)]
+    found = [column for column in found if fixes.active_in_turn(column.codes)]
     return sorted(found, key=lambda column: stats[column].vehicles)
+
+
+def _may_be_vehicle(column: ColumnSample) -> bool:
+    return column.looks_like_id and not column.heading_matches(NOT_A_VEHICLE)
 
 
 def _is_fleet_number(column: ColumnSample) -> bool:

@@ -9,11 +9,8 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, printable
-from mcs_hybrid.readers.formats.converted_parquet import (
-    ConvertedIndex,
-    parse_converted_index,
-    parse_converted_layout,
-)
+from mcs_hybrid.readers.formats import converted_parquet
+from mcs_hybrid.readers.formats.converted_parquet import ConvertedIndex, parse_converted_layout
 from mcs_hybrid.traces.fixes import ReadSummary, Traces, empty_fixes, within
 
 
@@ -60,7 +57,7 @@ def open_indexed_file(source: object, by: str | None) -> IndexedFile | None:
         absolute = Path(path).absolute()
         file_metadata = pl.read_parquet_metadata(absolute)
         rows = pl.scan_parquet(absolute, glob=False)
-        index = parse_converted_index(file_metadata)
+        index = converted_parquet.parse_converted_index(file_metadata)
         # Another tool may have removed rows from the file but kept its index.
         if index is None or rows.select(pl.len()).collect().item() != sum(index.days.values()):
             return None

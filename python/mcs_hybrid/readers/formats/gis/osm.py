@@ -100,11 +100,8 @@ def _read_ways(osmium: Any, buffer: Any) -> tuple[list[_Way], dict[int, tuple[fl
 
 def _allows_cars(tags: Mapping[str, str]) -> bool:
     access = next((tags[key] for key in ACCESS_TAGS if key in tags), "yes")
-    return (
-        not set(access.split(";")) <= set(NO_ACCESS)
-        and tags.get("area") != "yes"
-        and tags.get("service") != "emergency_access"
-    )
+    is_closed = set(access.split(";")) <= set(NO_ACCESS)
+    return not is_closed and tags.get("area") != "yes" and tags.get("service") != "emergency_access"
 
 
 def _split(

@@ -88,9 +88,8 @@ class SnapshotReader:
         self._untimed = 0
         self._known_ids: set[tuple[str, str | None, str | None]] = set()  # Ids, labels and plates.
         # --columns may be meant for other files, so only the names of the feed's own fields count.
-        named = (
-            key for key in ("user", GROUP) if not matcher.named_columns.get(key, "0").isdigit()
-        )
+        given = matcher.named_columns
+        named = (key for key in ("user", GROUP) if key in given and not given[key].isdigit())
         matches = matcher.match(_TEXT_FIELDS)
         self._chosen = {key: _TEXT_FIELDS[matches[key][0]] for key in named if key in matches}
         columns = _COLUMNS | self._chosen
@@ -116,10 +115,8 @@ class SnapshotReader:
             logger.warning("Left out %s with no timestamp.", plural(self._untimed, "vehicle"))
         if not self._deferred:
             return
-        rows = pl.concat(
-            snapshot.rows.with_columns(message=index)
-            for index, snapshot in enumerate(self._deferred)
-        )
+        tables = (snapshot.rows for snapshot in self._deferred)
+        rows = pl.concat(table.with_columns(message=index) for index, table in enumerate(tables))
         shared = {column: _shared_values(rows, column) for column in ("label", "license_plate")}
         label, plate = (
             pl.when(~pl.col(column).is_in(shared[column])).then(self._map_to_id(rows, column))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache, reduce
 from operator import xor
+from typing import TypeAlias
 
 import polars as pl
 
@@ -14,6 +15,8 @@ from mcs_hybrid.readers.column_matcher import ColumnMatcher
 from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout
 from mcs_hybrid.readers.time.timestamps import DAY, SECOND
 from mcs_hybrid.readers.unpacking import SourceFile
+
+_Fix: TypeAlias = tuple[int, float | None, float | None, int]  # Time of day, lat, lon and line.
 
 _SENTENCE = re.compile(r"\$([A-OQ-Z][A-Z](RMC|GGA|GLL|ZDA),[^$*\r\n]{0,200})(?:\*(\w\w))?")
 # Before it has a lock, a receiver may write only sentences about satellites.
@@ -52,7 +55,7 @@ def read_nmea(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) ->
     if parser.latest is None:
         reason = "NMEA with no date" if parser.undated else "NMEA with no fix"
         raise NotATable(file.name, reason, "Log RMC sentences, once the receiver has a lock.")
-    parser.flush()
+    parser.write(parser.undated)
     yield Chunk(layout, parser.take())
 
 
@@ -61,8 +64,7 @@ class _SentenceParser:
 
     def __init__(self) -> None:
         self._rows: list[tuple[int | None, float | None, float | None, int, bool]] = []
-        # The fixes that wait for a date, as (time of day, lat, lon, line).
-        self.undated: list[tuple[int, float | None, float | None, int]] = []
+        self.undated: list[_Fix] = []  # The fixes that wait for a date.
         self.latest: int | None = None  # The most recent time whose date is known.
         self._written: int | None = None  # The time of the most recent row.
 
@@ -87,7 +89,7 @@ class _SentenceParser:
         fix = time_of_day, lat, lon, line
         if kind == "RMC":
             self._set_date(midnight, time_of_day)
-            self._write(*fix)
+            self.write([fix])
         else:
             self.undated.append(fix)
 
@@ -97,33 +99,26 @@ class _SentenceParser:
         self._rows = []
         return rows.cast({"time": pl.Datetime("us", "UTC")})
 
-    def flush(self) -> None:
-        """Write the undated fixes, dating each from the time before it."""
-        for fix in self.undated:
-            self._write(*fix)
-        self.undated = []
-
     def _set_date(self, midnight: int | None, time_of_day: int | None) -> None:
         if midnight is None or time_of_day is None:
             return
         # A fix's GGA often comes before its RMC, whose date may have changed after a pause.
-        on_new_date = [fix for fix in self.undated if fix[0] == time_of_day or self.latest is None]
-        self.undated = (
-            [] if self.latest is None else [f for f in self.undated if f[0] != time_of_day]
-        )
-        self.flush()
+        on_new_date = self.undated
+        if self.latest is not None:
+            on_new_date = [fix for fix in self.undated if fix[0] == time_of_day]
+            self.write([fix for fix in self.undated if fix[0] != time_of_day])
         self.latest = midnight + time_of_day
-        self.undated = on_new_date
-        self.flush()
-        self.latest = midnight + time_of_day
+        self.write(on_new_date)
+        self.latest, self.undated = midnight + time_of_day, []
 
-    def _write(self, time_of_day: int, lat: float | None, lon: float | None, line: int) -> None:
-        """Add a row, on the date that puts `time_of_day` nearest to the latest time."""
+    def write(self, fixes: list[_Fix]) -> None:
+        """Add a row for each fix, on the date that puts it nearest to the latest time."""
         assert self.latest is not None
-        self.latest += (time_of_day - self.latest + DAY // 2) % DAY - DAY // 2
-        if self.latest != self._written:  # Several sentence types repeat the same fix.
-            self._rows.append((self.latest, lat, lon, line, False))
-            self._written = self.latest
+        for time_of_day, lat, lon, line in fixes:
+            self.latest += (time_of_day - self.latest + DAY // 2) % DAY - DAY // 2
+            if self.latest != self._written:  # Several sentence types repeat the same fix.
+                self._rows.append((self.latest, lat, lon, line, False))
+                self._written = self.latest
 
 
 def _parse_time_of_day(text: str) -> int | None:

@@ -4,17 +4,11 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import product
 
-from mcs_hybrid.traces.columns import time_and_position
+from mcs_hybrid.traces.columns import time_and_position, vehicle_ids
 from mcs_hybrid.traces.columns.names import RADIUS, VEHICLE, WINDOW
 from mcs_hybrid.traces.columns.sample import ColumnSample
 from mcs_hybrid.traces.columns.time_and_position import PositionColumns, TimeColumns
-from mcs_hybrid.traces.columns.vehicle_ids import (
-    MIXED_JUMP_SHARE,
-    constant_id,
-    likeliest_id,
-    rank_ids,
-    sole_spare_id,
-)
+from mcs_hybrid.traces.columns.vehicle_ids import MIXED_JUMP_SHARE, likeliest_id
 
 _MAX_TRIP_SECONDS = 86_400
 
@@ -106,14 +100,14 @@ class ColumnInferrer:
         spare = [column for column in self._unused if column not in fields.values()]
         guess = ColumnGuess(fields)
         if self._may_choose_id:
-            ids = rank_ids(fixes, fields.get("user"), spare)
-            if not ids and accept_sole_spare and (sole := sole_spare_id(fixes, spare)):
+            ids = vehicle_ids.rank_ids(fixes, fields.get("user"), spare)
+            if not ids and accept_sole_spare and (sole := vehicle_ids.sole_spare_id(fixes, spare)):
                 ids = [sole]
             fields |= {"user": ids[0]} if ids else {}
             guess.runners_up = {"user": ids[1]} if len(ids) > 1 else {}
             not_chosen = [column for column in spare if column not in ids[:1]]
             guess.fallback_id = likeliest_id(fixes, not_chosen)
-            if not ids and (constant := constant_id(spare)):
+            if not ids and (constant := vehicle_ids.constant_id(spare)):
                 guess.runners_up = {"user": constant}
         user = fields.get("user")
         stats = fixes.track_stats(user.codes if user else None)

@@ -1,4 +1,4 @@
-"""Parses dates and UTC offsets in plain Python, since a column has few distinct ones."""
+"""Parses dates in any format and order, in plain Python, since a column has few distinct ones."""
 
 import re
 from datetime import date
@@ -7,22 +7,6 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *")
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?(?: ?\[.*\]| \(.*\)| [A-Z]+)?")
-# Only abbreviations with one meaning. CST, IST and BST each have several.
-_OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "JST": 9}
-_OFFSET_HOURS |= {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}  # Europe.
-_OFFSET_HOURS |= {"EDT": -4, "EST": -5, "MDT": -6, "PDT": -7}  # North America.
-
-
-def parse_offset(text: str) -> int | None:
-    """Parse a UTC offset, such as Z, +01, -0600 or UTC+5:30, as seconds. None if it is invalid."""
-    text = text.strip().upper().replace("\u2212", "-")
-    if text in _OFFSET_HOURS:
-        return _OFFSET_HOURS[text] * 3600
-    match = _OFFSET.fullmatch(text)
-    if not match or int(match[2]) > 14:
-        return None
-    return int(match[1] + "1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
 
 
 def parse_date_in_each_order(text: str) -> dict[str, int]:

@@ -1,4 +1,7 @@
-"""Parses batches of rows into vehicles, times and positions, and drops the unusable rows."""
+"""Parses batches of rows into vehicles, times and positions, and drops the unusable rows.
+
+This includes the columns that modify another column: AM or PM, a UTC offset, and a hemisphere.
+"""
 
 import re
 from dataclasses import dataclass
@@ -14,12 +17,9 @@ from mcs_hybrid.readers.formats.gps.trips import SINCE_START
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch, Layout
 from mcs_hybrid.readers.time import excel_serials, timestamps
 from mcs_hybrid.readers.time.parser import TimeParser
-from mcs_hybrid.readers.values.coordinates import (
-    WRAPPED_NOTICE,
-    parse_degrees,
-    parse_points,
-    wrap_longitudes,
-)
+from mcs_hybrid.readers.time.utc_offsets import parse_offsets
+from mcs_hybrid.readers.values import coordinates
+from mcs_hybrid.readers.values.coordinates import parse_degrees, parse_points
 from mcs_hybrid.readers.values.text import as_ids, as_text, keep_where
 from mcs_hybrid.traces import drop_counts
 from mcs_hybrid.traces.columns.detect import FixColumnDetector
@@ -52,9 +52,9 @@ def parse_batch(batch: Batch, folder_level: int = 0) -> ParsedBatch:
     """
     notes: list[str] = []
     lat, lon = _parse_positions(batch.rows)
-    if (wrapped := wrap_longitudes(lon)) is not None:
+    if (wrapped := coordinates.wrap_longitudes(lon)) is not None:
         lon = wrapped
-        notes.append(WRAPPED_NOTICE)
+        notes.append(coordinates.WRAPPED_NOTICE)
     times = _parse_times(batch, notes)
     return ParsedBatch(batch, times, *_vehicle_ids(batch, folder_level), lat, lon, notes)
 
@@ -62,7 +62,7 @@ def parse_batch(batch: Batch, folder_level: int = 0) -> ParsedBatch:
 class RowCollector:
     """Adds the usable rows of each batch to a sorter, and counts the others.
 
-    If `check_ids`, a user column that only numbers the rows is an error.
+    A user column that only numbers the rows is an error, unless it was named or the feed is `live`.
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class RowCollector:
         clock: TimeParser,
         drops: drop_counts.DropCounts,
         *,
-        check_ids: bool,
+        live: bool,
     ) -> None:
         self.layouts: list[Layout] = []
         self.swap_advice: str | None = None  # Set if a swap of lat and lon would fix some rows.
@@ -80,7 +80,7 @@ class RowCollector:
         self._sorter = sorter
         self._clock = clock
         self._drops = drops
-        self._check_ids = check_ids
+        self._check_ids = not live and "user" not in detector.named_columns
         self._by = detector.named_columns.get(GROUP)
 
     def add(self, parsed: ParsedBatch) -> None:
@@ -242,11 +242,9 @@ def _with_offset(parts: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     text = as_text(rows["offset"]).str.strip_chars()
     # In such a column, EST or CET names a zone for the whole year, so it is not used as an offset.
     applies = parts["local"] & text.str.contains(r"(?i)\d|^(z|utc|gmt)$")
-    offset_micros = keep_where(timestamps.parse_offsets(text), applies)
-    return parts.with_columns(
-        micros=parts["micros"] - offset_micros.fill_null(0),
-        local=parts["local"] & offset_micros.is_null(),
-    )
+    offset_micros = keep_where(parse_offsets(text), applies)
+    micros = parts["micros"] - offset_micros.fill_null(0)
+    return parts.with_columns(micros=micros, local=parts["local"] & offset_micros.is_null())
 
 
 def _with_hemisphere(degrees: pl.Series, rows: pl.DataFrame, field: str) -> pl.Series:

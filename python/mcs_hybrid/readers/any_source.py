@@ -40,18 +40,11 @@ _THREADS = 3
 class Reader:
     """Reads a source once. `files` and `skipped` are filled in as the batches are consumed.
 
-    With `detect_public_datasets`, files without a header are compared with the layouts of known
-    public data sets, unless the user named columns.
+    If the matcher `infers_from_values`, files without a header are compared with the layouts of
+    known public data sets, unless the user named columns.
     """
 
-    def __init__(
-        self,
-        source: Any,
-        matcher: ColumnMatcher,
-        *,
-        encoding: str | None,
-        detect_public_datasets: bool = False,
-    ) -> None:
+    def __init__(self, source: Any, matcher: ColumnMatcher, *, encoding: str | None) -> None:
         self.files: list[str] = []
         self.skipped: list[NotATable] = []
         self._frame = source if dataframes.is_frame(source) else None
@@ -59,7 +52,6 @@ class Reader:
         self.label = join_first([_short_name(path) for path in self.paths], 3) or "the frame"
         self._matcher = matcher
         self._encoding = decoding.check_encoding(encoding) if encoding else None
-        self._try_datasets = detect_public_datasets and not matcher.named_columns
         self._recent: list[TextLayout] = []  # The latest layouts, newest first.
         # For each guessed encoding, the first file that had it.
         self._guessed_encodings: dict[str, str] = {}
@@ -116,7 +108,8 @@ class Reader:
 
     def _read_chunks(self, progress: Progress | None) -> Generator[tuple[int, Chunk]]:
         """Yield (index in `files`, chunk) for every chunk of the source."""
-        if self._frame is not None and not dataframes.is_blank(self._frame):
+        # A frame with neither rows nor columns is like an empty file.
+        if self._frame is not None and getattr(self._frame, "shape", None) != (0, 0):
             chunks = dataframes.read_frame(self._frame, self.label, self._matcher)
             yield from self._register(self.label, chunks)
         shapefiles: dict[tuple[str, bool], dict[str, bytes]] = {}
@@ -172,10 +165,10 @@ class Reader:
     def _read_text(self, file: SourceFile, *, json: bool) -> Iterator[Chunk]:
         decoder = decoding.TextDecoder(file, self._encoding)
         blocks = decoder.blocks()
-        try:
-            line, line_count, block = next(item for item in blocks if not item[2].isspace())
-        except StopIteration:
-            raise NotATable(file.name, "empty") from None
+        first = next((item for item in blocks if not item[2].isspace()), None)
+        if first is None:
+            raise NotATable(file.name, "empty")
+        line, line_count, block = first
         layout, start = self._find_layout(block, file.name, json=json)
         header_lines = block.count(b"\n", 0, start)
         first = line + header_lines, line_count - header_lines, block[start:]
@@ -202,10 +195,11 @@ class Reader:
         try:
             return sniff_delimited(block, name, matcher)
         except NotATable:
-            if self._try_datasets and (sniffed := sniff_public_dataset(block, self._recent)):
+            if not matcher.infers_from_values:
+                raise
+            dataset = None if matcher.named_columns else sniff_public_dataset(block, self._recent)
+            if sniffed := dataset or sniff_headerless(block, name, matcher):
                 return sniffed
-            if matcher.infers_from_values and (table := sniff_headerless(block, name, matcher)):
-                return table
             raise
 
 
