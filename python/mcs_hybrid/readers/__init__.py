@@ -5,8 +5,8 @@ in any format, encoding and dialect. Bad input raises an `InputError` that names
 and how to correct it. The rules are in docs/reference/input-formats.md and columns.md.
 
 There are three entry points:
-- `any_source.Reader` yields batches of rows. It is for bulk data, where a bad row is dropped.
-- `table.read_table` returns a `Table` with any `Field`s. It drops nothing: its parsers raise at the
+- `Reader` yields batches of rows. It is for bulk data, where a bad row is dropped.
+- `read_table` returns a `Table` with any `Field`s. It drops nothing: its parsers raise at the
   first bad cell, and `Table.where(row)` gives the file and line for the caller's own checks.
-- `shape_table.read_shape_table` returns the lines or polygons of a map, with all their properties.
+- `read_shape_table` returns the lines or polygons of a map, with all their properties.
 """

@@ -12,7 +12,11 @@ from mcs_hybrid.errors import InputError, unknown_name
 
 _MAX_BYTES = 1_000_000
 """The size of the largest study file that is read."""
-_TYPE_NAMES = {dict: "a table", list: "a list in [brackets]", str: 'text in "quotes"'}
+_TYPE_NAMES: dict[type, str] = {
+    dict: "a table",
+    list: "a list in [brackets]",
+    str: 'text in "quotes"',
+}
 _T = TypeVar("_T")
 
 

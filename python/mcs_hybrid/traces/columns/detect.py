@@ -1,4 +1,4 @@
-"""Detects the columns of each trace file, logs the choice, and explains any ambiguity."""
+"""Chooses the columns of each trace file, by name or else by values, and explains the choice."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
