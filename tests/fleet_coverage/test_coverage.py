@@ -163,6 +163,12 @@ def test_poor_matching_gets_a_caution():
     assert "The matching is poor" in result.cautions[0]
 
 
+def test_a_network_that_is_far_larger_than_the_fleets_area_gets_a_caution():
+    far = shapely.LineString(degrees([(2000, 0), (90_000, 0)])).wkt
+    streets = pl.concat([STREETS, pl.DataFrame({"id": "far", "geometry": far})], how="diagonal")
+    assert "give --box" in run(drive(WHOLE), streets=streets).cautions[-1]
+
+
 def test_streets_must_overlap_the_fixes_of_some_day():
     far = drive(range(90_000, 95_000, 100))
     with pytest.raises(InputError, match="don't overlap"):

@@ -6,6 +6,7 @@ from statistics import median
 from typing import Any
 
 from mcs_hybrid.experiment.days_and_vehicles import format_days
+from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import plural
 
 _MIN_HIDDEN_FIXES = 50
@@ -14,6 +15,8 @@ _MIN_PASSED_SHARE = 0.7
 """The matching is poor if it passes less than this share of the hidden fixes."""
 _MAX_OFF_NETWORK_SHARE = 0.25
 """There is a caution if more than this share of the distance is off the network."""
+_MIN_NEARBY_SHARE = 0.25
+"""A network is too large if less than this share is driven, and less is in the busiest area."""
 _PARTIAL_DAY_SHARE = 0.25
 """A first or last day is partial if it has less than this share of the median day's fixes."""
 
@@ -43,6 +46,15 @@ def about_accuracy(accuracy: Mapping[str, Any]) -> list[str]:
             "leaves the area of --streets, or that file lacks streets."
         )
     return cautions
+
+
+def about_extent(covered: float, nearby_share: float, busiest: Box) -> list[str]:
+    """A caution if little of the network is covered, and little is in the fleet's busiest area."""
+    text = (
+        f"Only {nearby_share:.0%} of the network is in the fleet's busiest area, which makes the "
+        f"shares low. To count only that area, give --box {busiest}"
+    )
+    return [text] if max(covered, nearby_share) < _MIN_NEARBY_SHARE else []
 
 
 def about_days(fix_counts: Mapping[date, int]) -> list[str]:

@@ -67,7 +67,7 @@ class CellCounter:
                 "daily_cells": round(float(daily.sum()), 1),
             },
             cells=pl.DataFrame({"lat": lat, "lon": lon, "vehicles": vehicles, "days": days}),
-            districts=self._district_table(lat, lon, daily),
+            districts=self._district_table(shapes, daily),
             cautions=cautions.about_days(self._fleet.fix_counts),
             settings=settings | {"cell": self._cell_m},
             _shapes=shapes,
@@ -83,28 +83,24 @@ class CellCounter:
         sides = np.array([width, box.north - box.south]) * METRES_PER_DEGREE / self._cell_m
         return int(np.ceil(sides).prod())
 
-    def _district_table(self, lat: Floats, lon: Floats, daily: Floats) -> pl.DataFrame | None:
+    def _district_table(self, cells: Shapes, daily: Floats) -> pl.DataFrame | None:
         """The share of each district's area that is in entered cells."""
         if not (districts := self._districts):
             return None
-        shapes = districts.shapes
+        areas = districts.shapes
         if box := self._box:
-            shapes = shapely.clip_by_rect(shapes, box.west, box.south, box.east, box.north)
-        district = districts.locate(lat, lon)
-        district, daily = district[district >= 0], daily[district >= 0]
-        # Each district gets one more item, which stands for all its cells that were never entered.
-        entered = np.bincount(district, minlength=len(districts))
-        never = np.maximum(_area_m2(shapes) / self._cell_m**2 - entered, 0)
-        weight = np.append(np.ones(len(district)), never)
+            areas = shapely.intersection(
+                areas, shapely.box(box.west, box.south, box.east, box.north)
+            )
+        district, cell = shapely.STRtree(cells).query(areas, "intersects")
+        overlap = shapely.area(shapely.intersection(areas[district], cells[cell]))
+        # Each district gets one more item, which is the rest of its area.
+        rest = shapely.area(areas) - np.bincount(district, overlap, len(districts))
+        weight = np.append(overlap, np.maximum(rest, 0))
         return tables.district_table(
             districts,
             np.append(district, np.arange(len(districts))),
-            np.append(daily, np.zeros(len(districts))),
+            np.append(daily[cell], np.zeros(len(districts))),
             np.zeros(len(weight)),
             weight,
         )
-
-
-def _area_m2(shapes: Shapes) -> Floats:
-    lat = np.nan_to_num(shapely.bounds(shapes)[:, 1::2].mean(axis=1))
-    return np.asarray(shapely.area(shapes) * np.cos(np.radians(lat)) * METRES_PER_DEGREE**2)

@@ -24,6 +24,7 @@ from mcs_hybrid.streets.matched_paths import MatchedPaths
 from mcs_hybrid.streets.matching import MapMatcher
 from mcs_hybrid.streets.street_map import StreetMap
 from mcs_hybrid.times import SECOND
+from mcs_hybrid.traces.area import default_box
 from mcs_hybrid.traces.paths import Paths
 
 _CONTEXT = 15 * 60 * SECOND
@@ -120,23 +121,34 @@ class StreetCounter:
             by_district = tables.district_table(
                 self._districts, district, daily[kept], metres, metres
             )
-        accuracy = self._accuracy()
+        totals, accuracy = tables.street_totals(facts), self._accuracy()
         counts = counts.with_columns(pl.col("driven").round(4))
         return Coverage(
-            totals=tables.street_totals(facts),
+            totals=totals,
             streets=_with_own_properties(counts, streets.properties).filter(in_box),
             classes=tables.class_table(facts),
             districts=by_district,
             never_driven=tables.never_driven_table(facts),
             accuracy=accuracy,
-            cautions=cautions.about_accuracy(accuracy)
-            + cautions.about_days(self._fleet.fix_counts),
+            cautions=[
+                *cautions.about_accuracy(accuracy),
+                *self._extent_cautions(totals["covered"]),
+                *cautions.about_days(self._fleet.fix_counts),
+            ],
             settings=settings | {"turns_from": self._history_day and str(self._history_day)},
             _shapes=streets.shapes[in_box],
             _labels=facts["name"].fill_null("street " + facts["id"]).to_list(),
             _districts=self._districts,
             _paths=self._paths,
         )
+
+    def _extent_cautions(self, covered: float) -> list[str]:
+        if self._box:
+            return []
+        busiest = default_box(self._fleet.sample)
+        is_nearby = busiest.contains(*self._sections.positions())
+        nearby_share = float(np.average(is_nearby, weights=self._sections.length_m))
+        return cautions.about_extent(covered, nearby_share, busiest)
 
     def _add_distances(self, matched: MatchedPaths, is_today: Bools) -> None:
         lat, lon = matched.lat, matched.lon

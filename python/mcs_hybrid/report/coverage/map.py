@@ -7,10 +7,9 @@ import polars as pl
 import shapely
 from markupsafe import Markup
 
-from mcs_hybrid.arrays import Ints, Shapes
+from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.fleet_coverage.result import Coverage
 from mcs_hybrid.geo import Box
-from mcs_hybrid.messages import plural
 from mcs_hybrid.report.maps.backdrop import traces_backdrop
 from mcs_hybrid.report.maps.encoding import MAX_SHAPES
 from mcs_hybrid.report.maps.viewer import Layer, layer_map
@@ -31,11 +30,13 @@ def coverage_map(coverage: Coverage) -> tuple[Markup, int]:
     table = coverage.cells if coverage.streets is None else coverage.streets
     assert table is not None
     shapes = coverage._shapes
-    # Shapes that were driven come first, and then the longest.
-    shown = np.sort(np.lexsort([-shapely.length(shapes), -table["days"].to_numpy()])[:MAX_SHAPES])
+    has_streets, vehicles = coverage.streets is not None, table["vehicles"].to_numpy()
+    bounds = shapely.bounds(shapes)
+    # Shapes that were driven come first, and then those that are nearest to the driving.
+    centre = np.average(bounds[:, :2], axis=0, weights=vehicles if vehicles.any() else None)
+    shown = np.sort(np.lexsort([np.hypot(*(bounds[:, :2] - centre).T), -vehicles])[:MAX_SHAPES])
     table, shapes = table[shown], shapes[shown]
-    has_streets = coverage.streets is not None
-    box = _map_box(coverage, shapes, None if has_streets else table["vehicles"].to_numpy())
+    box = _map_box(coverage, bounds[shown], None if has_streets else vehicles[shown])
     counts = ["passes", "vehicles", "days"] if has_streets else ["vehicles", "days"]
     layers = {name.title(): _count_layer(table[name], has_streets) for name in counts}
     if has_streets:
@@ -75,9 +76,10 @@ def _count_layer(counts: pl.Series, has_streets: bool) -> Layer:
         name = f"{low:,} to {high:,}" if low < high else f"{low:,}"
         legend[name] = {"color": _COLOURS[rank], **style}
     kinds = np.searchsorted(lows, values, "right") - (not has_streets)
-    singular = {"passes": "pass", "vehicles": "vehicle", "days": "day"}[counts.name]
-    texts = [plural(1, singular) if n == 1 else f"{n:,} {counts.name}" for n in values.tolist()]
-    return Layer(legend, kinds, counts.name.title(), texts)
+    noun = counts.name
+    one = {"passes": "1 pass", "vehicles": "1 vehicle", "days": "1 day"}[noun]
+    texts = [one if count == 1 else f"{count:,} {noun}" for count in values.tolist()]
+    return Layer(legend, kinds, noun.title(), texts)
 
 
 def _district_layer(table: pl.DataFrame, shapes_before: int) -> Layer:
@@ -97,12 +99,11 @@ def _district_layer(table: pl.DataFrame, shapes_before: int) -> Layer:
     return Layer(legend, kinds, "Covered on an average day", [""] * shapes_before + texts)
 
 
-def _map_box(coverage: Coverage, shapes: Shapes, weights: Ints | None) -> Box:
+def _map_box(coverage: Coverage, bounds: Floats, weights: Ints | None) -> Box:
     """The area that the map shows. With `weights`, far shapes of little weight are outside it."""
     if coverage.settings["box"]:
         return Box(*coverage.settings["box"])
     shares = [0, 1] if weights is None else [_OUTLIER_SHARE, 1 - _OUTLIER_SHARE]
-    bounds = shapely.bounds(shapes)
     edges = np.quantile(bounds, shares, axis=0, weights=weights, method="inverted_cdf")
     low, high = edges[0, :2], edges[1, 2:]
     margin = _MARGIN * (high - low).max()

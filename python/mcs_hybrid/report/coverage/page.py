@@ -21,7 +21,7 @@ def write_coverage_page(coverage: Coverage, path: Path) -> None:
     write_page(
         path,
         "coverage.html",
-        title=f"Coverage of {text.title(coverage)}",
+        title=f"Coverage of {coverage.settings['traces']}",
         headline=text.headline(coverage),
         accuracy=text.accuracy_text(coverage),
         cautions=coverage.cautions,

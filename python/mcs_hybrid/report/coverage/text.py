@@ -141,7 +141,7 @@ def _totals_table(table: pl.DataFrame, has_km: bool) -> Table:
     def amount(km: float, share: float | None) -> str:
         if share is None:
             return "-"
-        return f"{km:,.1f} km {share:6.1%}" if has_km else f"{share:.1%}"
+        return f"{km:,.1f} km " + f"({share:.1%})".rjust(8) if has_km else f"{share:.1%}"
 
     rows = [
         [
