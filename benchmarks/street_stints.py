@@ -36,8 +36,9 @@ from mcs_hybrid.traces.paths import Paths
 
 CITY = stints.CITIES["cabs"]
 NOTICE = "30 s notice"
-RADII = (15, 30, 60)  # Metres around a piece's midpoint, for prediction by straight lines.
+RADII = (10.0, 25.0, 50.0)  # Metres around a piece's midpoint, for prediction by straight lines.
 FAIR_SLOTS = 12
+FAIR_DAYS = CITY.days[1:4]  # These campaigns are slow, so they run on only some of the days.
 
 
 class CachedMatcher(FleetMatcher):
@@ -175,7 +176,6 @@ def main() -> None:
     parser = common.make_parser(__doc__)
     parser.add_argument("--seed", type=int, default=0, help="the seed of the draw of tasks")
     parser.add_argument("--policies", nargs="+", default=list(POLICIES))
-    parser.add_argument("--fair-days", type=int, default=2, help="on how many days to try --fair")
     args = parser.parse_args()
     traces = read_traces(args.data / CITY.file)
     streets = read_streets(args.data / "sf-streets" / "streets.geojson.gz")
@@ -187,8 +187,10 @@ def main() -> None:
     scores = {kind: stints.Scores(args.policies) for kind in stints.KINDS}
     predictions: dict[str, list[dict[str, float]]] = {"along the network": []}
     fairness = []
-    for number, each in enumerate(CITY.days):
+    for each in CITY.days:
         day = Day(traces, streets, each, args.seed)
+        if each in FAIR_DAYS:
+            fairness += fair_rows(day, every_street, districts)
         recordings = {kind: day.recording(kind) for kind in stints.KINDS}
         for kind, recording in recordings.items():
             scores[kind].add(recording)
@@ -198,16 +200,13 @@ def main() -> None:
         for radius in RADII:
             recording = day.recording(NOTICE, radius)
             row = prediction_row(recording, recording.run(stints.BUDGET * MILLION).value, passes)
-            predictions.setdefault(f"straight lines, {radius} m", []).append(row)
-        if len(CITY.days) - number <= args.fair_days:
-            fairness += fair_rows(day, every_street, districts)
+            predictions.setdefault(f"straight lines, {radius:g} m", []).append(row)
     print(f"{stints.LEGEND}\n\ncabs: {len(CITY.days)} campaigns a row.")
     common.header("stint", "optimum", *args.policies, *stints.Scores.COLUMNS)
     for kind, each in scores.items():
         common.row(kind, *each.cells())
     print_prediction(predictions)
-    if fairness:
-        print_fairness(fairness)
+    print_fairness(fairness)
 
 
 if __name__ == "__main__":
