@@ -13,6 +13,7 @@ import queue
 import signal
 import threading
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 from scipy import optimize
@@ -60,7 +61,7 @@ def _solve_in_child(request: bytes, seconds: float) -> Any:
         reply = wait_for(replies, seconds)
     except queue.Empty:
         _stop_child()
-        return optimize.OptimizeResult(status=_OUT_OF_TIME, x=None, mip_dual_bound=None)
+        return SimpleNamespace(status=_OUT_OF_TIME, x=None, mip_dual_bound=None)
     except BaseException:
         _stop_child()
         raise
