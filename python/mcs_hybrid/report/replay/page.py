@@ -34,7 +34,8 @@ def budget_figure(replay: Replay) -> Figure:
         axes.axhline(reachable, color="#777777", linestyle=":", label="All that vehicles reached")
         axes.set(xlabel="budget", ylabel="value fulfilled", title=text.traces_name(replay))
         axes.set(xlim=(0, None), ylim=(0, 1.05 * reachable or 1))
-        axes.legend(loc="lower right")
+        is_low = results["score"].to_numpy().max() < reachable / 2
+        axes.legend(loc=(0.03, 0.6) if is_low else "lower right")
     return figure
 
 

@@ -3,6 +3,7 @@
 
 const MAX_LISTED = 500; // The most recruits in the list beside the map.
 const MAX_NAMED_STREETS = 4; // The most streets that the list names for one recruit.
+const MANY_PLACES = 3000; // With more places on streets than this, they are drawn with thinner lines.
 const SLOT_MILLISECONDS = 700; // How long Play shows each slot.
 const STATE_NAMES = { fulfilled: "fulfilled", partly: "in part", missed: "missed", open: "open", later: "to come" };
 // Lines and areas have their state's style. Points have a "-point" style, which is a range or a mark.
@@ -23,10 +24,14 @@ const STYLES = {
 };
 
 const { pieces, places } = data;
-// A network has thousands of streets close together, so its tasks are drawn with thinner lines.
-if (data.hasStreetTasks) {
-  const widths = { later: 1.5, fulfilled: 4, missed: 1.3, open: 1.3, partly: 4, path: 1 };
-  for (const [style, width] of Object.entries(widths)) STYLES[style].width = width;
+// Where thousands of streets are tasks, those not driven are thin and pale, and the driven lie on top.
+if (data.hasStreetTasks && places.shape.length > MANY_PLACES) {
+  const { fulfilled, partly, path, recruit } = STYLES;
+  for (const style of ["later", "open", "missed"]) STYLES[style].width = 1.1;
+  STYLES.missed.color = "#edb78c";
+  const onTop = { partly: { ...partly, width: 4 }, fulfilled: { ...fulfilled, width: 4 }, path: { ...path, width: 0.7 }, recruit };
+  for (const style of Object.keys(onTop)) delete STYLES[style];
+  Object.assign(STYLES, onTop);
 }
 const streetOf = (place) => data.streetNames?.[data.streetOfPlace[place]];
 const [slider, play, allSlots] = ["input", ".play", ".all-slots"].map(find);

@@ -1,6 +1,7 @@
 // The live page's map: the tasks and the moving vehicles, drawn with the viewer.
 
 const MAX_ANIMATED = 2000; // A larger fleet is drawn with smaller dots, which jump between fixes.
+const MANY_TASKS = 500; // With more tasks than this, those on streets are drawn with thinner lines.
 const $ = (selector) => document.querySelector(selector);
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
@@ -16,7 +17,7 @@ class LiveMap extends Viewer {
     const lineWidth = () => Math.max(2.5, Math.min(2 * (this.map.getZoom() - 10), 9));
     const taskStyle = (state, fill, weight) => (
       { color: colour(state), fill, outline: 2 * weight, cap: "round", get width() { return lineWidth() * weight; } });
-    // A network has thousands of streets close together, so only the driven ones have thick lines.
+    // Where many streets are tasks, only the driven ones have thick lines.
     this.styles = {
       "cancelled-street": taskStyle("cancelled", 0, 0.2),
       "later-street": taskStyle("later", 0, 0.2),
@@ -52,7 +53,7 @@ class LiveMap extends Viewer {
     }
     for (const item of this.tasks.values()) {
       const { is_street: isStreet, covered } = item.task;
-      const state = isStreet ? `${covered > 0 && covered < 1 ? "partly" : stateOf(item.task)}-street` : stateOf(item.task);
+      const state = isStreet && this.tasks.size > MANY_TASKS ? `${covered > 0 && covered < 1 ? "partly" : stateOf(item.task)}-street` : stateOf(item.task);
       changed ||= item.style !== state;
       item.style = state;
     }
