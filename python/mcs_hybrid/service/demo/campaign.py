@@ -39,7 +39,7 @@ _POST_EVERY = 0.25  # Real seconds between two batches of fixes.
 _TOWN_VEHICLES = 110
 _TOWN_DAYS = 2  # One day of history, which is quick to match, and the day that is played back.
 _BUDGET = 100
-_STREETS_BUDGET = 200  # Enough to drive most of the town's streets that its fleet uses.
+_STREETS_BUDGET = 200  # Larger, so that the streets fill in quickly enough to watch.
 
 
 @dataclass
