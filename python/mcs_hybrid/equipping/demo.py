@@ -31,8 +31,8 @@ def demo_fleet(options: EquipOptions, priced_ids: Iterable[str]) -> tuple[Traces
     town = synthetic_town(seed=options.seed)
     return town.traces, replace(
         options,
-        streets=town.streets if options.streets is None else options.streets,
-        districts=town.districts if options.districts is None else options.districts,
+        streets=town.street_map() if options.streets is None else options.streets,
+        districts=town.district_map() if options.districts is None else options.districts,
     )
 
 

@@ -43,8 +43,8 @@ def split_days(
             f"{format_days(overlap)} is in both --days and --test-days. A day that is used to "
             "make the choice can't be used to test it."
         )
-    train = _days_with_fixes(fix_counts, days, "--days") if days else None
-    test = _days_with_fixes(fix_counts, test_days, "--test-days") if test_days else None
+    train = days_with_fixes(fix_counts, days, "--days") if days else None
+    test = days_with_fixes(fix_counts, test_days, "--test-days") if test_days else None
     if train and test:
         return DaySplit(train, test, train)
     full_days = _full_days(fix_counts)
@@ -66,7 +66,7 @@ def split_days(
     return DaySplit(all_days[:train_count], all_days[train_count:], all_days)
 
 
-def _days_with_fixes(fix_counts: Mapping[date, int], requested: Days, flag: str) -> Days:
+def days_with_fixes(fix_counts: Mapping[date, int], requested: Days, flag: str) -> Days:
     found = tuple(day for day in requested if day in fix_counts)
     if not found:
         raise InputError(

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -34,10 +33,10 @@ def count_coverage(
     if traces is None:
         log.info("No traces given: running on a synthetic town.")
         town = synthetic_town()
-        traces, label = town.traces, "the synthetic town"
+        traces = town.traces
         if streets is None and options.cell is None:
-            streets = replace(read_streets(town.streets), label=label)
-        districts = districts or replace(read_districts(town.districts), label=label)
+            streets = town.street_map()
+        districts = districts or town.district_map()
     with open_traces(traces, options.read, progress=progress) as archive:
         fleet = FleetDays(archive, options, partial(_check_place, options, streets, districts))
         counter = (

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from mcs_hybrid.equipping.split import _days_with_fixes
+from mcs_hybrid.equipping.split import days_with_fixes
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.fleet_coverage.options import CoverageOptions
 from mcs_hybrid.traces.archive import Archive
@@ -31,7 +31,7 @@ class FleetDays:
         self, archive: Archive, options: CoverageOptions, check: Callable[[Traces], None]
     ) -> None:
         self.archive = archive
-        days = _days_with_fixes(archive.days, options.days or tuple(archive.days), "--days")
+        days = days_with_fixes(archive.days, options.days or tuple(archive.days), "--days")
         self.fix_counts = {day: archive.days[day] for day in days}
         self.sample_day, self.sample = self._find_sample(check)
         self.max_gap = options.max_gap or default_max_gap(Paths.of(self.sample))

@@ -1,7 +1,7 @@
 """`Districts`: named areas, read from a user's file, and the district of any position."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -93,15 +93,16 @@ class Districts:
         require_overlap(self.shapes, f"districts of {self.label}", y, x, name)
 
 
-def read_districts(source: Any, encoding: str | None = None) -> Districts:
+def read_districts(source: Any, encoding: str | None = None, label: str | None = None) -> Districts:
     """Read polygons from a path or a data frame. A `Districts` is returned as it is.
 
     Rows with the same name form one district. Invalid shapes are repaired, and rows without an area
-    are skipped. A notice counts both.
+    are skipped. A notice counts both. `label` replaces the source's name in messages.
     """
     if isinstance(source, Districts):
         return source
     table = read_shape_table(source, "polygons", _DISTRICT_WORDS, encoding)
+    table = replace(table, label=label or table.label)
     heading = _name_column(table)
     cells = table.text(heading) if heading else [None] * len(table.shapes)
     row_names = np.array([cell or f"District {row}" for row, cell in enumerate(cells, 1)], object)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -57,16 +57,17 @@ class StreetMap:
         return np.asarray(shapely.linestrings(network.lon, network.lat, indices=street))
 
 
-def read_streets(source: Any, encoding: str | None = None) -> StreetMap:
+def read_streets(source: Any, encoding: str | None = None, label: str | None = None) -> StreetMap:
     """Read a street network from a path or a data frame. A `StreetMap` is returned as it is.
 
     The source may be an OpenStreetMap extract, a graph that osmnx saved, or lines in any GIS format
     or table. A row with several separate lines gives a street for each. A row without a usable line
-    is skipped and counted in a notice.
+    is skipped and counted in a notice. `label` replaces the source's name in messages.
     """
     if isinstance(source, StreetMap):
         return source
     table = read_shape_table(source, "lines", _STREET_LAYERS, encoding)
+    table = replace(table, label=label or table.label)
     columns = StreetColumns(table)
     ids, names, directions = columns.ids(), columns.names(), columns.directions().to_numpy()
     lines, rows = _single_lines(table.shapes)

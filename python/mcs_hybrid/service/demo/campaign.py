@@ -88,7 +88,7 @@ def temporary_demo(
                 "--streets and --districts need the traces of a fleet that drives there."
             )
         town = synthetic_town(vehicles=_TOWN_VEHICLES, days=_TOWN_DAYS)
-        source, streets, districts = town.traces, town.streets, town.districts
+        source, streets, districts = town.traces, town.street_map(), town.district_map()
     progress = reading.pop("progress", None)
     with open_traces(source, ReadOptions(**reading), progress=progress) as archive:
         start, end = _choose_hours(archive)

@@ -13,6 +13,8 @@ import shapely
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.errors import check_integer
 from mcs_hybrid.geo import METRES_PER_DEGREE
+from mcs_hybrid.streets.districts import Districts, read_districts
+from mcs_hybrid.streets.street_map import StreetMap, read_streets
 from mcs_hybrid.streets.synthetic_town import habits
 from mcs_hybrid.streets.synthetic_town.driving import Router
 from mcs_hybrid.streets.synthetic_town.junctions import cut_into_streets
@@ -23,6 +25,7 @@ from mcs_hybrid.traces.fixes import Traces
 # The centre is in open ocean, so that no map of the town can be mistaken for a real place.
 _LAT = 30.0
 _LON = -40.0
+_LABEL = "the synthetic town"
 _FIRST_DAY = datetime(2024, 1, 1, tzinfo=UTC)
 _GPS_NOISE = 3.0  # The standard deviation of a fix's error along each axis, in metres.
 
@@ -42,6 +45,14 @@ class Town:
     traces: Traces
     streets: pl.DataFrame = field(repr=False)
     districts: pl.DataFrame = field(repr=False)
+
+    def street_map(self) -> StreetMap:
+        """The streets, read as a user's file would be."""
+        return read_streets(self.streets, label=_LABEL)
+
+    def district_map(self) -> Districts:
+        """The districts, read as a user's file would be."""
+        return read_districts(self.districts, label=_LABEL)
 
 
 def synthetic_town(*, seed: int = 0, vehicles: int = 110, days: int = 10) -> Town:

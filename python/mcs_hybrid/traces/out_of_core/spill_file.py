@@ -75,6 +75,6 @@ class SpillFile:
             yield self._file
         except OSError as error:
             raise InputError(
-                f"Can't keep the fixes in {self._folder} while they are sorted: {error.strerror}. "
+                f"Can't write temporary data to {self._folder}: {error.strerror}. "
                 "Set TMPDIR to a folder with about 50 bytes free for each fix."
             ) from None
