@@ -95,7 +95,7 @@ def coverage(name: str, visits: Visits, days: list[date], test_days: list[date])
     for sensors, shares in zip(SENSORS, evaluate_methods(visits, days, test_days), strict=True):
         figures = [shares[method] for method in (*BASELINES, "equip", "hindsight")]
         figures += [
-            100 * test.span.bound(test_candidates.problem(sensors)),
+            100 * test.span.upper_bound(test_candidates.problem(sensors)),
             100 * figures[-2] / figures[-1],
         ]
         row(f"{sensors} {name}", *(f"{figure:.1f}" for figure in figures))
@@ -149,14 +149,16 @@ def selection(visits: Visits, days: list[date]) -> None:
     from submodlib import ProbabilisticSetCoverFunction
 
     chances, count = estimate_chances(visits, days).compiled(), len(visits.names)
-    table = chances.dense().reshape(count, -1)
+    table = chances.table().reshape(count, -1)
     rows, columns = table.nonzero()
     units = table.shape[1]
 
-    def plain() -> _core.Chances:
+    def plain() -> _core.VisitChances:
         """The same chances with no fleet part: the whole table is the sparse remainder."""
         entries = rows.searchsorted(np.arange(count + 1)), np.array(columns), table[rows, columns]
-        return _core.Chances(np.ones(units), np.zeros(units), [0, units], np.zeros(count), entries)
+        return _core.VisitChances(
+            np.ones(units), np.zeros(units), [0, units], np.zeros(count), entries
+        )
 
     def submodlib() -> ProbabilisticSetCoverFunction:
         return ProbabilisticSetCoverFunction(count, table, units)
@@ -171,9 +173,9 @@ def selection(visits: Visits, days: list[date]) -> None:
             return [index for index, _ in selected]
 
         jobs: dict[str, Callable[[], list[int]]] = {
-            "ours, GAS": lambda problem=problem: chances.choose(problem),
+            "ours, GAS": lambda problem=problem: chances.select(problem),
             "ours, adding only": lambda problem=problem: chances.rank(problem, count),
-            "ours, GAS from the plain table": lambda problem=problem: plain().choose(problem),
+            "ours, GAS from the plain table": lambda problem=problem: plain().select(problem),
             "submodlib, the solve alone": lambda lazy_greedy=lazy_greedy: lazy_greedy(ready),
             "submodlib, from the table": lambda lazy_greedy=lazy_greedy: lazy_greedy(submodlib()),
             # apricot has no product of chances. Its nearest is their sum, capped at 1.

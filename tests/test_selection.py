@@ -141,14 +141,14 @@ def test_the_cache_is_the_product_after_any_adds_and_removals(chances, random):
             changes.append((False, held.pop(random.randrange(len(held)))))
         changes.append((True, chance))
         held.append(chance)
-    miss, without_first = _core.trace_misses(changes, held[0])
+    miss, without_first = _core.trace_miss_chances(changes, held[0])
     assert miss == pytest.approx(math.prod(1 - p for p in held), rel=1e-12, abs=0)
     assert without_first == pytest.approx(math.prod(1 - p for p in held[1:]), rel=1e-12, abs=1e-290)
 
 
 def test_the_cache_recovers_from_an_underflow():
     changes = [(True, 0.5)] + [(True, 0.999)] * 200 + [(False, 0.999)] * 200
-    assert _core.trace_misses(changes, 0.5) == pytest.approx((0.5, 1.0), rel=1e-13)
+    assert _core.trace_miss_chances(changes, 0.5) == pytest.approx((0.5, 1.0), rel=1e-13)
 
 
 def test_a_swap_replaces_the_first_choice():

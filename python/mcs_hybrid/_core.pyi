@@ -8,30 +8,30 @@ from mcs_hybrid.arrays import Bools, Floats, Ints
 
 __all__ = [
     "Candidates",
-    "Cells",
-    "Chain",
-    "Chances",
+    "CellGrid",
     "Circles",
-    "Day",
+    "DayVisits",
     "Forecast",
+    "HistoricalStints",
     "MapMatcher",
-    "Offers",
+    "MarkovChain",
     "Paths",
-    "Present",
-    "Span",
+    "SlotState",
     "StreetGraph",
     "Tasks",
+    "VisitChances",
+    "Visits",
     "__version__",
     "lookahead",
-    "trace_cover",
-    "trace_expectation",
-    "trace_misses",
+    "trace_coverage",
+    "trace_expected_value",
+    "trace_miss_chances",
     "undominated",
 ]
 
 __version__: str
 
-_Terms: TypeAlias = tuple[list[int], list[int], list[int], int]
+_Constraints: TypeAlias = tuple[list[int], list[int], list[int], int]
 
 @final
 class Candidates:
@@ -46,14 +46,14 @@ class Candidates:
         costs: Ints | None,
     ) -> Candidates: ...
     def select(
-        self, budget: int, substitute: bool, owners: Ints | None = None, caps: Ints | None = None
+        self, budget: int, substitute: bool, vehicles: Ints | None = None, caps: Ints | None = None
     ) -> tuple[list[int], float]: ...
 
 @final
-class Chain:
+class MarkovChain:
     def __new__(cls, places: int, starts: Ints, targets: Ints, weights: Floats) -> Self: ...
-    def chances(self, states: Ints, places: Ints) -> list[float]: ...
-    def steadied(self, leaving: float) -> Chain: ...
+    def transition_chances(self, states: Ints, places: Ints) -> list[float]: ...
+    def with_fewer_exits(self, ratio: float) -> MarkovChain: ...
     def sample(self, states: Ints, seed: int) -> list[int]: ...
 
 @final
@@ -71,7 +71,7 @@ class Tasks:
     ) -> Self: ...
 
 @final
-class Present:
+class SlotState:
     def __new__(
         cls,
         *,
@@ -88,10 +88,10 @@ class Present:
 
 @final
 class Forecast:
-    def __new__(cls, chain: Chain, tasks: Tasks, limit: int | None = None) -> Self: ...
+    def __new__(cls, chain: MarkovChain, tasks: Tasks, limit: int | None = None) -> Self: ...
     @property
     def pooled(self) -> bool: ...
-    def plan(self, present: Present, substitute: bool) -> list[tuple[int, int]]: ...
+    def plan(self, state: SlotState, substitute: bool) -> list[tuple[int, int]]: ...
 
 @final
 class Circles:
@@ -124,21 +124,21 @@ class Paths:
         self,
         circles: Circles,
         *,
-        cut: Ints,
+        track_ends: Ints,
         lat: Floats,
         lon: Floats,
-        fixed: Ints,
-        analogues: Ints,
+        time: Ints,
+        first_fixes: Ints,
         weights: Floats,
         vehicle: Ints,
         begin: Ints,
         end: Ints,
         fade_m: float,
-        least: float,
+        min_chance: float,
     ) -> tuple[Ints, Ints, Floats, Ints, Ints]: ...
 
 @final
-class Offers:
+class HistoricalStints:
     def __new__(
         cls,
         *,
@@ -154,63 +154,63 @@ class Offers:
     def decide(
         self,
         *,
-        now: tuple[Ints, Ints, Floats, Ints],
-        soon: tuple[Ints, Ints, Floats, Ints],
+        current: tuple[Ints, Ints, Floats, Ints],
+        presampled: tuple[Ints, Ints, Floats, Ints],
         values: Floats,
         needed: Ints,
         pending: Ints,
         pending_chances: Floats,
-        at: Ints,
+        times: Ints,
         offsets: tuple[int, int],
-        low: Ints,
-        high: Ints,
-        fleet: Ints,
-        prices: Ints,
-        money: int,
-        futures: int,
+        first_stint: Ints,
+        end_stint: Ints,
+        vehicles: Ints,
+        costs: Ints,
+        budget: int,
+        scenarios: int,
         discount: float,
         seed: int,
     ) -> list[int]: ...
 
 @final
-class Cells:
+class CellGrid:
     def __new__(
         cls, origin: Sequence[float], size: Sequence[float], corner: Sequence[float] | None
     ) -> Self: ...
-    def entered(self) -> Ints: ...
+    def cells(self) -> Ints: ...
     def trace(
-        self, paths: Paths, edges: Ints, owners: Ints, candidates: int, most: int
-    ) -> Day | None: ...
+        self, paths: Paths, edges: Ints, path_candidates: Ints, candidates: int, limit: int
+    ) -> DayVisits | None: ...
 
 @final
-class Day:
-    def __new__(cls, starts: Ints, units: Ints, owners: Ints, candidates: int) -> Self: ...
+class DayVisits:
+    def __new__(cls, starts: Ints, units: Ints, path_candidates: Ints, candidates: int) -> Self: ...
 
 @final
-class Span:
-    def __new__(cls, days: list[Day], worth: Floats, need: int) -> Self: ...
+class Visits:
+    def __new__(cls, days: list[DayVisits], values: Floats, days_needed: int) -> Self: ...
     def gains(self, orders: list[list[int]]) -> list[list[float]]: ...
     def days_covered(self, chosen: list[int]) -> Ints: ...
-    def rank(self, terms: _Terms, most: int) -> list[int]: ...
-    def bound(self, terms: _Terms) -> float: ...
-    def tally(self, amounts: Floats, kinds: Ints, count: int) -> Floats: ...
-    def visits(self, scales: Floats) -> Floats: ...
+    def rank(self, constraints: _Constraints, limit: int) -> list[int]: ...
+    def upper_bound(self, constraints: _Constraints) -> float: ...
+    def sum_by_kind(self, amounts: Floats, kinds: Ints, count: int) -> Floats: ...
+    def sum_by_unit(self, scales: Floats) -> Floats: ...
     def frequencies(self, scales: Floats) -> tuple[Ints, Ints, Floats]: ...
 
 @final
-class Chances:
+class VisitChances:
     def __new__(
         cls,
-        worth: Floats,
+        values: Floats,
         pattern: Floats,
-        cuts: list[int],
+        kind_starts: list[int],
         scale: Floats,
-        own: tuple[Ints, Ints, Floats],
+        remainders: tuple[Ints, Ints, Floats],
     ) -> Self: ...
-    def choose(self, terms: _Terms) -> list[int]: ...
-    def rank(self, terms: _Terms, most: int) -> list[int]: ...
+    def select(self, constraints: _Constraints) -> list[int]: ...
+    def rank(self, constraints: _Constraints, limit: int) -> list[int]: ...
     def gains(self, order: list[int]) -> list[float]: ...
-    def dense(self) -> Floats: ...
+    def table(self) -> Floats: ...
 
 @final
 class StreetGraph:
@@ -233,20 +233,22 @@ class MapMatcher:
     def turn_count(self) -> int: ...
     def match_tracks(self, paths: Paths) -> dict[str, Any]: ...
 
-def trace_expectation(
+def trace_expected_value(
     chances: list[list[float]], values: list[float], needed: list[int], toggles: list[int]
 ) -> tuple[float, list[float]]: ...
 def lookahead(
-    chain: Chain,
+    chain: MarkovChain,
     tasks: Tasks,
-    present: Present,
+    state: SlotState,
     *,
-    futures: int,
+    scenarios: int,
     seed: int,
     limit: int | None = None,
 ) -> list[int]: ...
 def undominated(serves: Bools, costs: Ints) -> list[int]: ...
-def trace_cover(
+def trace_coverage(
     serves: Bools, values: list[int], toggles: list[int], kept: int
 ) -> tuple[int, list[tuple[int, int]]]: ...
-def trace_misses(changes: list[tuple[bool, float]], without: float) -> tuple[float, float]: ...
+def trace_miss_chances(
+    changes: list[tuple[bool, float]], without: float
+) -> tuple[float, float]: ...

@@ -24,7 +24,7 @@ def ints(values):
 def day_of(rows):
     starts = np.cumsum([0, *map(len, rows)])
     units = ints(unit for row in rows for unit in row)
-    return _core.Day(starts, units, ints(range(len(rows))), len(rows))
+    return _core.DayVisits(starts, units, ints(range(len(rows))), len(rows))
 
 
 def traced(fixes, edges, corner=None, origin=(0, 0)):
@@ -32,10 +32,10 @@ def traced(fixes, edges, corner=None, origin=(0, 0)):
     at, x, y = zip(*fixes, strict=True)
     lon = (np.array(x) * SIZE + origin[0] + 180) % 360 - 180 if origin[0] else np.array(x) * SIZE
     paths = _core.Paths(ints([0, len(at)]), ints(at), np.array(y) * SIZE, lon, GAP)
-    cells = _core.Cells(origin, (SIZE, SIZE), corner and tuple(each * SIZE for each in corner))
+    cells = _core.CellGrid(origin, (SIZE, SIZE), corner and tuple(each * SIZE for each in corner))
     day = cells.trace(paths, ints(edges), ints([0]), 1, 10_000)
-    places, parts = cells.entered().reshape(-1, 2).tolist(), len(edges) - 1
-    days = _core.Span([day], np.ones(len(places) * parts), 1).days_covered([0])
+    places, parts = cells.cells().reshape(-1, 2).tolist(), len(edges) - 1
+    days = _core.Visits([day], np.ones(len(places) * parts), 1).days_covered([0])
     return {(*places[unit // parts], unit % parts) for unit in np.flatnonzero(days).tolist()}
 
 
@@ -107,7 +107,7 @@ class CoverageCase:
         self.fixed, self.pool = order[: (kept := draw.randint(0, 1))], order[kept:]
         self.money = draw.randint(0, 6)
         self.problem = self.fixed, self.pool, self.costs, self.money
-        self.span = _core.Span(
+        self.span = _core.Visits(
             list(map(day_of, self.days)), np.array(self.unit_values, float), self.days_needed
         )
 
@@ -168,7 +168,7 @@ def test_lazy_greedy_is_plain_greedy(case):
 def test_the_bound_holds_and_is_near_the_linear_relaxation(case):
     sets = (s for size in range(len(case.pool) + 1) for s in combinations(case.pool, size))
     best = max(case.value(each) for each in sets if case.money_left(each) >= 0)
-    assert best - 1e-9 <= case.span.bound(case.problem) <= 1.05 * case.relaxation() + 0.2
+    assert best - 1e-9 <= case.span.upper_bound(case.problem) <= 1.05 * case.relaxation() + 0.2
 
 
 @given(seeds.map(CoverageCase))
@@ -179,10 +179,10 @@ def test_the_sums_for_the_estimate_match_a_dense_table(case):
     scaled = table * scales.reshape(len(case.days), -1, 1)
     tally = (table * case.unit_values) @ np.eye(2)[kinds]
     assert (
-        case.span.tally(np.array(case.unit_values, float), kinds, 2).tolist()
+        case.span.sum_by_kind(np.array(case.unit_values, float), kinds, 2).tolist()
         == tally.ravel().tolist()
     )
-    assert case.span.visits(scales).tolist() == scaled.sum(axis=(0, 1)).tolist()
+    assert case.span.sum_by_unit(scales).tolist() == scaled.sum(axis=(0, 1)).tolist()
     starts, columns, sums = case.span.frequencies(scales)
     found = np.zeros((case.count, units))
     found[np.repeat(np.arange(case.count), np.diff(starts)), columns] = sums
@@ -198,7 +198,7 @@ def chances_of(seed):
     own = (rng.random((count, units)) < 0.4) * rng.choice([0.3, 0.85, 0.89], (count, units))
     unit_values, (rows, columns) = rng.integers(0, 4, units).astype(float), own.nonzero()
     sparse = rows.searchsorted(np.arange(count + 1)), columns.copy(), own[rows, columns]
-    chances = _core.Chances(unit_values, pattern, [0, cut, int(units)], scale.ravel(), sparse)
+    chances = _core.VisitChances(unit_values, pattern, [0, cut, int(units)], scale.ravel(), sparse)
     return chances, scale[:, 1 * (np.arange(units) >= cut)] * pattern + own, unit_values
 
 
@@ -206,20 +206,20 @@ def chances_of(seed):
 @given(seeds, st.booleans(), st.integers(0, 1), st.integers(0, 9))
 def test_the_choice_matches_the_reference_gas(seed, is_priced, kept, money):
     chances, table, unit_values = chances_of(seed)
-    assert chances.dense().tolist() == table.ravel().tolist()
+    assert chances.table().tolist() == table.ravel().tolist()
     costs = [random.Random(seed + each).randint(1, 1 + 4 * is_priced) for each in range(len(table))]
     pool = list(range(kept, len(table)))
     values = (unit_values * (1 - table[:kept]).prod(axis=0)).tolist()
     candidates = [reference.Candidate(table[each].tolist(), costs[each]) for each in pool]
     expected = [pool[each] for each in reference.gas(candidates, values, money)]
-    assert chances.choose((list(range(kept)), pool[::-1], costs, money)) == expected
+    assert chances.select((list(range(kept)), pool[::-1], costs, money)) == expected
 
 
 def test_the_random_cases_include_swaps():
     def differs(seed):
         chances, table, _ = chances_of(seed)
         problem = [], list(range(len(table))), [1] * len(table), 3
-        return not set(chances.choose(problem)) <= set(chances.rank(problem, 3))
+        return not set(chances.select(problem)) <= set(chances.rank(problem, 3))
 
     assert sum(map(differs, range(200))) >= 10
 
@@ -234,15 +234,15 @@ def test_ranking_takes_the_largest_expected_gain_each_time(seed):
 
 
 def test_invalid_arrays_are_refused():
-    span, one = _core.Span([day_of([[0], [1]])], np.ones(2), 1), np.ones(1)
+    span, one = _core.Visits([day_of([[0], [1]])], np.ones(2), 1), np.ones(1)
     for call in (
-        lambda: _core.Span([day_of([[2]])], np.ones(2), 1),
+        lambda: _core.Visits([day_of([[2]])], np.ones(2), 1),
         lambda: span.gains([[2]]),
-        lambda: span.bound(([0], [0], [1, 1], 1)),
+        lambda: span.upper_bound(([0], [0], [1, 1], 1)),
         lambda: span.rank(([], [0], [0, 1], 1), 1),
-        lambda: span.tally(np.ones(2), ints([0, 1]), 1),
-        lambda: _core.Chances(one, one / 2, [0, 1], one, (ints([0, 1]), ints([0]), one / 2)),
-        lambda: _core.Cells((0, 0), (0, 1), None),
+        lambda: span.sum_by_kind(np.ones(2), ints([0, 1]), 1),
+        lambda: _core.VisitChances(one, one / 2, [0, 1], one, (ints([0, 1]), ints([0]), one / 2)),
+        lambda: _core.CellGrid((0, 0), (0, 1), None),
     ):
         with pytest.raises(InputError):
             call()

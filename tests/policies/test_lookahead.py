@@ -37,7 +37,7 @@ def test_counts_equal_a_recount_after_any_toggles_and_an_undo(table, data):
     values = [data.draw(st.integers(0, 5)) for _ in table[0]]
     toggles = data.draw(st.lists(st.integers(0, len(table) - 1), max_size=25))
     kept = data.draw(st.integers(0, len(toggles)))
-    value, losses = _core.trace_cover(np.array(table), values, toggles, kept)
+    value, losses = _core.trace_coverage(np.array(table), values, toggles, kept)
 
     def worth(rows):
         return reference.value([reference.Candidate(table[row]) for row in rows], values)
@@ -52,7 +52,7 @@ def test_counts_equal_a_recount_after_any_toggles_and_an_undo(table, data):
 def test_moves_are_sampled_with_their_chances(weights, seed):
     states = len(weights)
     starts = np.array([0] + [states] * states)
-    chain = _core.Chain(states, starts, np.arange(states), np.array(weights, float))
+    chain = _core.MarkovChain(states, starts, np.arange(states), np.array(weights, float))
     shares = np.bincount(chain.sample(np.zeros(20_000, np.int64), seed), minlength=states) / 20_000
     expected = reference.transitions([weights])[0]
     assert shares == pytest.approx(expected, abs=0.015)
@@ -117,6 +117,8 @@ def test_lookahead_saves_a_capped_vehicle_for_the_task_that_only_it_can_serve():
 
 def test_a_lower_exit_factor_makes_moves_towards_an_exit_less_likely():
     # From cell 0, half go to cell 1, where they stay, and half to cell 2 and then outside (3).
-    chain = _core.Chain(4, np.array([0, 2, 2, 3, 3]), np.array([1, 2, 3]), np.ones(3))
-    steady = chain.steadied(0.25).chances(np.array([0, 0, 2]), np.array([1, 2, 3]))
+    chain = _core.MarkovChain(4, np.array([0, 2, 2, 3, 3]), np.array([1, 2, 3]), np.ones(3))
+    steady = chain.with_fewer_exits(0.25).transition_chances(
+        np.array([0, 0, 2]), np.array([1, 2, 3])
+    )
     assert steady == pytest.approx([0.8, 0.2, 1])

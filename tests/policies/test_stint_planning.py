@@ -27,7 +27,7 @@ def test_the_running_sums_equal_the_reference(rows, values, needed, toggles):
         return expected_value([rows[row] for row in chosen], values, needed)
 
     chosen = {row for row in range(len(rows)) if toggles.count(row) % 2}
-    value, margins = _core.trace_expectation(rows, values, needed, toggles)
+    value, margins = _core.trace_expected_value(rows, values, needed, toggles)
     assert value == pytest.approx(worth(chosen), abs=1e-9)
     expected = [abs(worth(chosen ^ {row}) - worth(chosen)) for row in range(len(rows))]
     assert margins == pytest.approx(expected, abs=1e-9)
@@ -39,7 +39,7 @@ def decide(rows, money, values=(1,) * PIECES, needed=(1,) * PIECES, later=(), pe
     later = np.array(later, float).reshape(-1, PIECES)
     ahead, slots = sparse.csr_array(later), np.arange(len(later))
     zeros, pending = np.zeros(ahead.nnz, np.int64), pending or {}
-    compiled = _core.Offers(
+    compiled = _core.HistoricalStints(
         starts=ahead.indptr.astype(np.int64),
         place=ahead.indices.astype(np.int64),
         chance=ahead.data,
@@ -50,25 +50,25 @@ def decide(rows, money, values=(1,) * PIECES, needed=(1,) * PIECES, later=(), pe
         piece_end=np.full(PIECES, 100),
     )
     return compiled.decide(
-        now=(
+        current=(
             now.indptr.astype(np.int64),
             now.indices.astype(np.int64),
             now.data,
             np.ones(len(rows), np.int64),
         ),
-        soon=(np.array([0]), zeros[:0], np.empty(0), zeros[:0]),
+        presampled=(np.array([0]), zeros[:0], np.empty(0), zeros[:0]),
         values=np.array(values, float),
         needed=np.array(needed),
         pending=np.array(list(pending), np.int64),
         pending_chances=np.array(list(pending.values()), float),
-        at=slots + 1,
+        times=slots + 1,
         offsets=(0, 1),
-        low=slots,
-        high=slots + 1,
-        fleet=np.ones(len(slots), np.int64),
-        prices=np.array([1]),
-        money=money,
-        futures=4,
+        first_stint=slots,
+        end_stint=slots + 1,
+        vehicles=np.ones(len(slots), np.int64),
+        costs=np.array([1]),
+        budget=money,
+        scenarios=4,
         discount=0.95,
         seed=0,
     )

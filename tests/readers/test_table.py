@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.column_matcher import LAT, LON, Field
+from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.table import read_table
 from mcs_hybrid.traces import read_feed

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcs_hybrid.streets.districts import read_districts
-from mcs_hybrid.streets.lay_lines import lay_lines
+from mcs_hybrid.streets.snap_lines import snap_lines
 from mcs_hybrid.streets.street_map import read_streets
 
 
@@ -14,7 +14,7 @@ def test_both_files_of_san_francisco_give_the_same_streets(real_data):
     assert (geojson.ids, geojson.names) == (shapefile.ids, shapefile.names)
     assert np.array_equal(geojson.network.direction, shapefile.network.direction)
     assert np.array_equal(geojson.network.street_class, shapefile.network.street_class)
-    laid = lay_lines(geojson, shapefile.shapes)
+    laid = snap_lines(geojson, shapefile.shapes)
     assert laid.line.tolist() == list(range(len(geojson)))
     assert np.mean(laid.street == laid.line) > 0.99  # The file has a few streets twice.
 

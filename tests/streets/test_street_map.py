@@ -17,7 +17,7 @@ import pytest
 import shapely
 
 from mcs_hybrid import InputError, read_traces
-from mcs_hybrid.readers import shape_table
+from mcs_hybrid.readers import map_shapes
 from mcs_hybrid.streets.network import CLOSED_CLASS, STREET_CLASSES
 from mcs_hybrid.streets.street_map import check_overlap, read_streets
 
@@ -219,7 +219,7 @@ def test_limits_on_size(town, tmp_path, monkeypatch):
         file.truncate(151 * 10**6)
     with pytest.raises(InputError, match=r"151 MB.*150 MB"):
         read_streets(tmp_path / "a.osm.pbf")
-    monkeypatch.setattr(shape_table, "MAX_SHAPES", 2)
+    monkeypatch.setattr(map_shapes, "MAX_SHAPES", 2)
     with pytest.raises(InputError, match="limit of 2"):
         read_streets(town)
 

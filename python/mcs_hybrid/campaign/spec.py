@@ -23,11 +23,11 @@ from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import describe_group, excerpt
 from mcs_hybrid.model.circle_ranges import circle_ranges
 from mcs_hybrid.model.grid import Grid
-from mcs_hybrid.model.nearby import nearest_m
+from mcs_hybrid.model.point_queries import nearest_m
 from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.model.timeline import MAX_SLOTS, Timeline, slot_length
-from mcs_hybrid.readers.time.parser import parse_timestamp
+from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.tasks.pieces import OFF_NETWORK, Pieces

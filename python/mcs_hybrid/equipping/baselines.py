@@ -147,7 +147,7 @@ def compare_with_baselines(
         random_equivalent_cost=mean_cost,
         hindsight=test.coverage(greedy(test, everyone, limit).chosen),
         bound=min(
-            min(test.span.bound(everyone.problem(limit)), test.whole_fleet) + _TOLERANCE, 1.0
+            min(test.span.upper_bound(everyone.problem(limit)), test.whole_fleet) + _TOLERANCE, 1.0
         ),
     )
 

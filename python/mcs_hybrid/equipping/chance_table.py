@@ -28,10 +28,10 @@ class ChanceTable:
     scales: Floats
     remainders: tuple[Ints, Ints, Floats]
 
-    def compiled(self) -> _core.Chances:
+    def compiled(self) -> _core.VisitChances:
         """The Rust core's copy of the table, which runs GAS on plain coverage."""
         starts, scales = self.stratum_starts.tolist(), self.scales.ravel()
-        return _core.Chances(self.weights, self.fleet_chance, starts, scales, self.remainders)
+        return _core.VisitChances(self.weights, self.fleet_chance, starts, scales, self.remainders)
 
     def remainder(self, candidate: int) -> tuple[Ints, Floats]:
         """The columns and the values of one candidate's remainder."""

@@ -55,16 +55,18 @@ def estimate_chances(visits: Visits, days: Sequence[date], window_days: float = 
 
     def sum_visited(amounts: Floats, strata: Ints) -> Floats:
         """Sum `amounts` over the visited units. The axes are day, candidate and stratum."""
-        return span.tally(amounts, strata, int(strata.max()) + 1).reshape(len(days), count, -1)
+        return span.sum_by_kind(amounts, strata, int(strata.max()) + 1).reshape(
+            len(days), count, -1
+        )
 
     # Find the fleet's rates, giving less weight to each candidate's outlier days.
     one_stratum = np.zeros(len(weights), np.int64)
     active = np.asarray(sum_visited(ones, one_stratum).any(axis=(0, 2)))
     vehicle_days = len(days) * active.sum()
-    raw_rate = span.visits(np.ones(len(days) * count)) / vehicle_days
+    raw_rate = span.sum_by_unit(np.ones(len(days) * count)) / vehicle_days
     day_values = sum_visited(weights * (1 - raw_rate) ** _REFERENCE_VEHICLES, one_stratum)
     day_weights = _day_weights(day_values)
-    fleet_rate = span.visits(day_weights.ravel()) / vehicle_days
+    fleet_rate = span.sum_by_unit(day_weights.ravel()) / vehicle_days
 
     # Find each candidate's ratios, and its own rates as a compressed sparse row matrix.
     order, stratum = _stratify(fleet_rate, visits.day_parts)

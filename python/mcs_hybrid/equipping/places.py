@@ -52,7 +52,7 @@ class Places(Protocol):
 
     def find_visits(
         self, paths: Paths, max_gap: int, edges: Ints, owners: Ints, count: int
-    ) -> _core.Day:
+    ) -> _core.DayVisits:
         """Find the units that each of `count` candidates visits on one day.
 
         `edges` are the timestamps that bound the parts of the day, and `owners` gives the candidate
@@ -74,11 +74,13 @@ class CellPlaces:
             self._origin = lon, lat
         height = cell_m / METRES_PER_DEGREE
         self._size = height / max(float(np.cos(np.radians(lat))), 0.01), height
-        self._cells = _core.Cells(self._origin, self._size, (box.east, box.north) if box else None)
+        self._cells = _core.CellGrid(
+            self._origin, self._size, (box.east, box.north) if box else None
+        )
 
     @property
     def values(self) -> Floats:
-        return np.ones(len(self._cells.entered()) // 2)
+        return np.ones(len(self._cells.cells()) // 2)
 
     @property
     def radius_m(self) -> Floats:
@@ -99,14 +101,14 @@ class CellPlaces:
 
     def _corners(self) -> Floats:
         """A row (west, south, east, north) for each cell."""
-        south_west = self._cells.entered().reshape(-1, 2) * self._size + self._origin
+        south_west = self._cells.cells().reshape(-1, 2) * self._size + self._origin
         south_west[:, 0] -= 360 * np.floor((south_west[:, 0] + 180) / 360)
         limit = (self._box.east, self._box.north) if self._box else (180, 90)
         return np.hstack([south_west, np.minimum(south_west + self._size, limit)]).round(7)
 
     def find_visits(
         self, paths: Paths, max_gap: int, edges: Ints, owners: Ints, count: int
-    ) -> _core.Day:
+    ) -> _core.DayVisits:
         if day := self._cells.trace(paths.compiled(max_gap), edges, owners, count, MAX_UNITS):
             return day
         raise _too_many_units("The fleet's cells", "a larger --cell, a --box")
@@ -159,7 +161,7 @@ class TaskPlaces:
 
     def find_visits(
         self, paths: Paths, max_gap: int, edges: Ints, owners: Ints, count: int
-    ) -> _core.Day:
+    ) -> _core.DayVisits:
         day_parts = len(edges) - 1
         parts = np.flatnonzero(np.diff(edges))  # Daylight saving can leave a part with no time.
         tracks = np.arange(len(owners))
@@ -169,7 +171,7 @@ class TaskPlaces:
             passes = paths.passes(self._circles, batch, edges[parts], edges[parts + 1] - 1, max_gap)
             sizes.append(np.bincount(passes.span // len(parts), minlength=len(batch)))
             units.append(passes.circle * day_parts + parts[passes.span % len(parts)])
-        return _core.Day(np.concatenate(sizes).cumsum(), np.concatenate(units), owners, count)
+        return _core.DayVisits(np.concatenate(sizes).cumsum(), np.concatenate(units), owners, count)
 
 
 def read_task_places(options: EquipOptions) -> TaskPlaces | None:

@@ -47,7 +47,7 @@ class GasSelector:
     def choose(self, limit: int) -> list[int]:
         """The kept candidates, followed by GAS's choice within `limit`, the most useful first."""
         problem = self.candidates.problem(limit)
-        added = self._chances.choose(problem)
+        added = self._chances.select(problem)
         if self._fair:
             added = self._fair.choose(problem, added)
         return problem.fixed + self._rank(problem._replace(pool=added, budget=NO_LIMIT), len(added))
@@ -55,7 +55,7 @@ class GasSelector:
     def choose_without_fair(self, limit: int) -> list[int]:
         """The set that `choose` would give for plain coverage, in no particular order."""
         problem = self.candidates.problem(limit)
-        return problem.fixed + self._chances.choose(problem)
+        return problem.fixed + self._chances.select(problem)
 
     def extend(self, chosen: list[int], length: int) -> Ranking:
         """Extend `chosen` to `length` candidates, greedily by expected gain per cost."""

@@ -13,7 +13,7 @@ from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.equipping.options import EquipOptions
 from mcs_hybrid.equipping.places import CellPlaces, Places, TaskPlaces
 from mcs_hybrid.equipping.split import DaySplit
-from mcs_hybrid.readers.column_matcher import GROUP
+from mcs_hybrid.readers.columns_by_name import GROUP
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.paths import Paths, default_max_gap
@@ -48,7 +48,7 @@ class Visits:
         self.vehicles = archive.users
         self.places: Places = tasks or CellPlaces(options.cell, options.box, paths)
         self.day_parts = options.day_parts
-        self.days: dict[date, _core.Day] = {}
+        self.days: dict[date, _core.DayVisits] = {}
         self.members: dict[date, Ints] = {}
         self._is_grouped = groups is not None
         self._matcher: FleetMatcher | None = None
@@ -105,17 +105,17 @@ class Visits:
         assert self.districts is not None
         return self.districts.locate(*self.places.centres())
 
-    def span(self, days: Sequence[date], values: Floats, needed: int | None = None) -> _core.Span:
+    def span(self, days: Sequence[date], values: Floats, needed: int | None = None) -> _core.Visits:
         """The Rust object that scores sets of candidates on `days`.
 
         A unit earns its entry of `values` on each of the first `needed` days on which it is
         covered. By default every day counts.
         """
-        return _core.Span([self.days[day] for day in days], values, needed or len(days))
+        return _core.Visits([self.days[day] for day in days], values, needed or len(days))
 
     def totals(self, days: Sequence[date], values: Floats) -> Floats:
         """For each candidate, the sum of `values` over the units that it visited on each day."""
-        daily = self.span(days, values).tally(values, np.zeros(len(values), np.int64), 1)
+        daily = self.span(days, values).sum_by_kind(values, np.zeros(len(values), np.int64), 1)
         return np.asarray(daily.reshape(len(days), -1).sum(axis=0))
 
 

@@ -44,7 +44,7 @@ class CellCounter:
                 f"The fleet enters more than {MAX_UNITS:,} cells. Give a larger --cell or a --box."
             ) from None
         values = self._places.values
-        starts, cells, _ = _core.Span([visits], values, 1).frequencies(np.ones(len(vehicles)))
+        starts, cells, _ = _core.Visits([visits], values, 1).frequencies(np.ones(len(vehicles)))
         self._vehicles.add(np.repeat(vehicles, np.diff(starts)), cells)
         self._days = np.pad(self._days, (0, len(values) - len(self._days)))
         self._days += np.bincount(cells, minlength=len(values)) > 0

@@ -27,7 +27,7 @@ from mcs_hybrid.live.queries import Status, Step
 from mcs_hybrid.live.settings import load_settings
 from mcs_hybrid.live.step import take_step
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.readers.time.parser import parse_timestamp
+from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.tasks.money import Amount, parse_money
 from mcs_hybrid.tasks.prices import read_costs

@@ -10,7 +10,7 @@ from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import EARTH_RADIUS_M, METRES_PER_DEGREE
 from mcs_hybrid.model.grid import Grid
-from mcs_hybrid.model.nearby import to_unit_sphere
+from mcs_hybrid.model.point_queries import to_unit_sphere
 from mcs_hybrid.model.ranges import MAX_RANGE_ENTRIES, Ranges
 
 _FIXES_PER_CELL = 256

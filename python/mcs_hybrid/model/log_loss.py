@@ -20,7 +20,7 @@ def log_loss(predictor: PredictorSpec, history: History, tracks: Ints) -> float:
         raise InputError("Scoring a predictor needs a user and a --period of at least 2 slots.")
     mobility = Mobility(history, predictor)
     chances = [
-        mobility.chain.chances(
+        mobility.chain.transition_chances(
             mobility.states(tracks[:, max(0, slot - RECENT_SLOTS) : slot]),
             np.ascontiguousarray(tracks[:, slot]),
         )

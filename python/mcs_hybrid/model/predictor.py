@@ -80,7 +80,7 @@ class Mobility:
         moves = fitted_moves(history, spec)
         self._grid = history.grid
         self._predictor = make_predictor(spec)
-        self.chain = _core.Chain(
+        self.chain = _core.MarkovChain(
             history.grid.places,
             moves.indptr.astype(np.int64),
             moves.indices.astype(np.int64),

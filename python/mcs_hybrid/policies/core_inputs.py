@@ -12,12 +12,12 @@ from mcs_hybrid.policies.base import Situation
 
 # The slots of a campaign share its history and, without --fair, its tasks. Each is converted once.
 _tasks_cache: WeakKeyDictionary[SlotTasks, _core.Tasks] = WeakKeyDictionary()
-_stints_cache: WeakKeyDictionary[HistoricalStints, _core.Offers] = WeakKeyDictionary()
+_stints_cache: WeakKeyDictionary[HistoricalStints, _core.HistoricalStints] = WeakKeyDictionary()
 
 
-def core_situation(now: Situation, mobility: Mobility) -> _core.Present:
+def core_situation(now: Situation, mobility: Mobility) -> _core.SlotState:
     """The facts of this slot that planning for instants needs."""
-    return _core.Present(
+    return _core.SlotState(
         slot=now.slot,
         period=now.period,
         budget=now.budget_left,
@@ -47,10 +47,10 @@ def core_tasks(tasks: SlotTasks) -> _core.Tasks:
     return _tasks_cache[tasks]
 
 
-def core_stints(stints: HistoricalStints) -> _core.Offers:
+def core_stints(stints: HistoricalStints) -> _core.HistoricalStints:
     """The historical stints that the lookahead draws its scenarios from."""
     if stints not in _stints_cache:
-        _stints_cache[stints] = _core.Offers(
+        _stints_cache[stints] = _core.HistoricalStints(
             starts=stints.chances.starts,
             place=stints.chances.circle,
             chance=stints.chances.chance,

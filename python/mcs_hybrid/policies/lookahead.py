@@ -31,7 +31,7 @@ class Lookahead:
         self._effort = effort
         self._mobility: Mobility | None = None
         self._history_exit_rate = 0.0
-        self._chains: dict[float, _core.Chain] = {}
+        self._chains: dict[float, _core.MarkovChain] = {}
 
     def recruit(self, now: Situation) -> list[int]:
         """The best set of vehicles that the search finds."""
@@ -46,12 +46,12 @@ class Lookahead:
             self._history_exit_rate = exits / max(moves, 1)
         exit_factor = _exit_factor(now, self._history_exit_rate)
         if exit_factor not in self._chains:
-            self._chains[exit_factor] = self._mobility.chain.steadied(exit_factor)
+            self._chains[exit_factor] = self._mobility.chain.with_fewer_exits(exit_factor)
         vehicles = _core.lookahead(
             self._chains[exit_factor],
             core_tasks(_windows_for_next_pass(now)),
             core_situation(now, self._mobility),
-            futures=max(1, round(self._effort * _SCENARIOS)),
+            scenarios=max(1, round(self._effort * _SCENARIOS)),
             seed=int(now.rng.integers(2**63)),
         )
         return add_urgent_passes(now, vehicles)

@@ -86,25 +86,30 @@ def choose_stints_by_lookahead(now: Situation, forecast: StintForecast, effort: 
     drawn_slots = slice(1 + predicted_slots, None)
     chances = sparse.csr_array(forecast.chances[useful])
     chosen = core_stints(forecast.history).decide(
-        now=(
+        current=(
             chances.indptr.astype(np.int64),
             now.due[chances.indices],
             chances.data,
             now.costs[useful],
         ),
-        soon=(soon.indptr.astype(np.int64), soon.indices.astype(np.int64), soon.data, soon_costs),
+        presampled=(
+            soon.indptr.astype(np.int64),
+            soon.indices.astype(np.int64),
+            soon.data,
+            soon_costs,
+        ),
         values=now.tasks.value,
         needed=now.passes_needed,
         pending=forecast.pending[0],
         pending_chances=forecast.pending[1],
-        at=times[drawn_slots],
+        times=times[drawn_slots],
         offsets=forecast.stint.offsets,
-        low=low[drawn_slots],
-        high=high[drawn_slots],
-        fleet=fleet[drawn_slots],
-        prices=now.costs[present],
-        money=min(money, int(now.costs[present].astype(np.float64) @ now.asks_left[present])),
-        futures=scenarios,
+        first_stint=low[drawn_slots],
+        end_stint=high[drawn_slots],
+        vehicles=fleet[drawn_slots],
+        costs=now.costs[present],
+        budget=min(money, int(now.costs[present].astype(np.float64) @ now.asks_left[present])),
+        scenarios=scenarios,
         discount=_DISCOUNT,
         seed=int(now.rng.integers(2**63)),
     )

@@ -16,7 +16,7 @@ from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.messages import join_first, plural, printable
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.batching import ChunkGroup, group_chunks, join_chunks
-from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.detect_format import detect_format
 from mcs_hybrid.readers.file_list import SHAPEFILE_SUFFIXES, split_shapefile_name
 from mcs_hybrid.readers.formats import dataframes

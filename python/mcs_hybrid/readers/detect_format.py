@@ -3,7 +3,7 @@
 import re
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.decoding import detect_bom_encoding
 from mcs_hybrid.readers.formats.gps.gtfs import is_gtfs
 from mcs_hybrid.readers.formats.gps.nmea import is_nmea

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mcs_hybrid.readers.column_matcher import Columns
+from mcs_hybrid.readers.columns_by_name import Columns
 
 
 @dataclass(frozen=True)

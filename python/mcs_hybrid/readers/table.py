@@ -18,11 +18,11 @@ from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.any_source import Reader
-from mcs_hybrid.readers.column_matcher import ColumnMatcher, Columns, Field, name_implies_utc
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher, Columns, Field, name_implies_utc
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch
 from mcs_hybrid.readers.time import excel_serials
-from mcs_hybrid.readers.time.parser import TimeParser
-from mcs_hybrid.readers.time.timestamps import VALID_YEARS, split_times
+from mcs_hybrid.readers.time.resolve_to_utc import TimeParser
+from mcs_hybrid.readers.time.time_formats import VALID_YEARS, split_times
 from mcs_hybrid.readers.values import lengths
 from mcs_hybrid.readers.values.coordinates import WRAPPED_NOTICE, parse_degrees, wrap_longitudes
 from mcs_hybrid.readers.values.decimals import normalise_numbers

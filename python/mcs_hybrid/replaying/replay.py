@@ -20,8 +20,8 @@ from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying import checks
-from mcs_hybrid.replaying.move_tasks import move_tasks
 from mcs_hybrid.replaying.recording import Recording
+from mcs_hybrid.replaying.shift_to_day import shift_to_day
 from mcs_hybrid.replaying.tables import ReplayTables, Runs
 from mcs_hybrid.tasks.money import Amount, json_number, parse_money, to_decimal
 from mcs_hybrid.tasks.prices import read_costs
@@ -112,7 +112,7 @@ def replay(
         zone = zone_of(earlier, options)
         task_list = options.tasks_of(task_file, zone)
         if day is not None:
-            task_list, options = move_tasks(day, task_list, options, zone)
+            task_list, options = shift_to_day(day, task_list, options, zone)
         training_traces = history_for(earlier, task_list, options)
         recording = Recording(make_spec(training_traces, task_list, prices, options), recorded)
     warn_of_unlikely_tasks(recording.spec)

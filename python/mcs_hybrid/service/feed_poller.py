@@ -16,7 +16,7 @@ from mcs_hybrid.service.options import ServeOptions
 from mcs_hybrid.service.protocols.batch import parse_batch
 from mcs_hybrid.service.protocols.validation import RawFix, ValidatedFixes, validate_fixes
 from mcs_hybrid.times import SECOND, format_time
-from mcs_hybrid.traces.gtfs_response import parse_feed_response
+from mcs_hybrid.traces.polled_gtfs_feed import parse_feed_response
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from mcs_hybrid.arrays import Floats, Ints, Shapes
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.messages import describe_group, excerpt, plural
-from mcs_hybrid.readers.shape_table import ShapeTable, parts_of_dimension, read_shape_table
+from mcs_hybrid.readers.map_shapes import ShapeTable, parts_of_dimension, read_shape_table
 from mcs_hybrid.streets.overlap import require_overlap
 
 logger = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ import shapely
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.formats.gis.osm import ACCESS_TAGS, NO_ACCESS
-from mcs_hybrid.readers.shape_table import ShapeTable
+from mcs_hybrid.readers.map_shapes import ShapeTable
 from mcs_hybrid.streets.network import CLOSED_CLASS, STREET_CLASSES, Direction
 
 logger = logging.getLogger(__name__)

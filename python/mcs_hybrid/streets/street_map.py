@@ -13,7 +13,7 @@ import shapely
 from mcs_hybrid.arrays import Bools, Ints, Shapes, enumerate_runs
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import describe_group, excerpt, plural
-from mcs_hybrid.readers.shape_table import ShapeTable, parts_of_dimension, read_shape_table
+from mcs_hybrid.readers.map_shapes import ShapeTable, parts_of_dimension, read_shape_table
 from mcs_hybrid.streets.network import StreetNetwork
 from mcs_hybrid.streets.overlap import require_overlap
 from mcs_hybrid.streets.street_columns import StreetColumns

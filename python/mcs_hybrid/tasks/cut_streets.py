@@ -5,7 +5,7 @@ import shapely
 
 from mcs_hybrid.arrays import Floats, Ints, Shapes, enumerate_runs
 from mcs_hybrid.geo import METRES_PER_DEGREE
-from mcs_hybrid.streets.lay_lines import lay_lines
+from mcs_hybrid.streets.snap_lines import snap_lines
 from mcs_hybrid.streets.street_map import StreetMap
 from mcs_hybrid.tasks.cut_lines import LineCutter, count_divisions
 from mcs_hybrid.tasks.pieces import OFF_NETWORK, STREET_PIECE_M
@@ -22,7 +22,7 @@ class StreetCutter(LineCutter):
     """
 
     def __init__(self, streets: StreetMap, lines: Shapes, size_m: Floats) -> None:
-        laid = lay_lines(streets, lines)
+        laid = snap_lines(streets, lines)
         used, position = np.unique(laid.street, return_inverse=True)
         super().__init__(streets.shapes[used], np.full(len(used), STREET_PIECE_M))
         # The network measures lengths on a plane, and this cutter on a sphere.

@@ -7,7 +7,7 @@ from collections import Counter
 from mcs_hybrid.csv_export import unescape_formulas
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, plural
-from mcs_hybrid.readers.column_matcher import Field
+from mcs_hybrid.readers.columns_by_name import Field
 from mcs_hybrid.readers.table import Table
 
 log = logging.getLogger(__name__)

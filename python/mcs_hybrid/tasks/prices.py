@@ -12,7 +12,7 @@ from mcs_hybrid.arrays import Ints
 from mcs_hybrid.csv_export import unescape_formulas
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.column_matcher import Field
+from mcs_hybrid.readers.columns_by_name import Field
 from mcs_hybrid.readers.table import read_table, without_columns_advice
 from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.traces.columns.names import FIELDS as TRACE_FIELDS

@@ -10,9 +10,9 @@ import polars as pl
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError, unknown_name
-from mcs_hybrid.readers.column_matcher import LAT, LON, Field
+from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
 from mcs_hybrid.readers.table import Table, read_table, without_columns_advice
-from mcs_hybrid.readers.time.parser import parse_timestamp
+from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.values.lengths import METRES_PER_UNIT, parse_length
 from mcs_hybrid.tasks.ids import ID, duplicate_id_error, read_ids
 from mcs_hybrid.tasks.periods import DAY

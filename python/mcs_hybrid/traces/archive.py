@@ -9,7 +9,7 @@ from typing import Self
 import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.column_matcher import GROUP
+from mcs_hybrid.readers.columns_by_name import GROUP
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.unpacking import Progress
 from mcs_hybrid.times import to_datetime, to_micros
@@ -18,7 +18,7 @@ from mcs_hybrid.traces.fixes import Traces, within
 from mcs_hybrid.traces.out_of_core.day_store import DayStore, count_fixes_by_day, midnight
 from mcs_hybrid.traces.out_of_core.indexed_file import open_indexed_file
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
-from mcs_hybrid.traces.reader import Source, TraceReader, read_traces
+from mcs_hybrid.traces.read_pipeline import Source, TraceReader, read_traces
 
 _DEFAULT_OPTIONS = ReadOptions()
 

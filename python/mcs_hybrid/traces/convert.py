@@ -10,7 +10,7 @@ from polars.io.plugins import register_io_source
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.outputs import atomic_file
-from mcs_hybrid.readers.column_matcher import GROUP
+from mcs_hybrid.readers.columns_by_name import GROUP
 from mcs_hybrid.readers.formats import converted_parquet
 from mcs_hybrid.readers.formats.converted_parquet import METADATA_KEY, ConvertedIndex
 from mcs_hybrid.times import to_micros

@@ -8,7 +8,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.layout import FILE, Batch
-from mcs_hybrid.readers.time.timestamps import VALID_YEARS
+from mcs_hybrid.readers.time.time_formats import VALID_YEARS
 
 MALFORMED = "malformed row"
 NO_TIME = "unreadable time"

@@ -10,7 +10,7 @@ import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.time.timestamps import LATEST
+from mcs_hybrid.readers.time.time_formats import LATEST
 from mcs_hybrid.times import to_datetime
 
 MAX_POSITIONS = 200_000_000  # The most vehicles times slots that `positions` will allocate.

@@ -10,13 +10,13 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.column_matcher import GROUP, name_implies_utc
+from mcs_hybrid.readers.columns_by_name import GROUP, name_implies_utc
 from mcs_hybrid.readers.file_names import folder_above
 from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
 from mcs_hybrid.readers.formats.gps.trips import SINCE_START
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch, Layout
-from mcs_hybrid.readers.time import excel_serials, timestamps
-from mcs_hybrid.readers.time.parser import TimeParser
+from mcs_hybrid.readers.time import excel_serials, time_formats
+from mcs_hybrid.readers.time.resolve_to_utc import TimeParser
 from mcs_hybrid.readers.time.utc_offsets import parse_offsets
 from mcs_hybrid.readers.values import coordinates
 from mcs_hybrid.readers.values.coordinates import parse_degrees, parse_points
@@ -141,7 +141,7 @@ def _parse_times(batch: Batch, notes: list[str]) -> pl.DataFrame:
             f"{batch.quote(0)} has a date but no time of day. "
             "Name both columns: --columns date=COLUMN,time=COLUMN"
         )
-    parts = timestamps.split_times(_with_am_pm(values, rows))
+    parts = time_formats.split_times(_with_am_pm(values, rows))
     if SINCE_START in rows.columns:  # The points of a trip have times relative to its start.
         parts = parts.with_columns(pl.col("^(micros|calendar)$") + rows[SINCE_START])
     headings = (layout.columns.get(field, "") for field in ("time", "date"))
@@ -158,7 +158,7 @@ def _too_fast_as_epoch(parsed: ParsedBatch, user: pl.Series) -> bool:
     codes = (user.cast(pl.Int64) + 1).fill_null(0).to_numpy()
     lat, lon = parsed.lat.to_numpy(), parsed.lon.to_numpy()
     epoch, calendar = (
-        SampleFixes((times[column] / timestamps.SECOND).to_numpy(), lat, lon).track_stats(codes)
+        SampleFixes((times[column] / time_formats.SECOND).to_numpy(), lat, lon).track_stats(codes)
         for column in ("micros", "calendar")
     )
     return calendar.is_smooth and epoch.mean_metres > _MAX_MEAN_SPEED * epoch.median_seconds > 0

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mcs_core::Lists;
-use mcs_core::equipping::{CellGrid, Constraints, DayVisits, VisitChances, Visits};
+use mcs_core::equipping::{self, Constraints};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
@@ -14,69 +14,76 @@ use crate::paths::Paths;
 /// The kept candidates, the candidates that may be added, every candidate's cost, and the budget.
 type ConstraintTuple = (Vec<usize>, Vec<usize>, Vec<i64>, i64);
 
-fn constraints((kept, pool, costs, budget): &ConstraintTuple) -> Constraints<'_> {
+fn to_constraints((kept, pool, costs, budget): &ConstraintTuple) -> Constraints<'_> {
     Constraints { kept, pool, costs, budget: *budget }
 }
 
 /// A grid whose cells are numbered as paths first enter them.
 #[pyclass(module = "mcs_hybrid._core")]
-pub struct Cells(CellGrid);
+pub struct CellGrid(equipping::CellGrid);
 
 #[pymethods]
-impl Cells {
+impl CellGrid {
     #[new]
     fn new(origin: [f64; 2], size: [f64; 2], corner: Option<[f64; 2]>) -> PyResult<Self> {
-        CellGrid::new(origin, size, corner).map(Self).map_err(to_python)
+        equipping::CellGrid::new(origin, size, corner).map(Self).map_err(to_python)
     }
 
     /// The column and row of each cell that has been entered, as a flat array of pairs.
-    fn entered<'py>(&self, py: Python<'py>) -> Output<'py> {
+    fn cells<'py>(&self, py: Python<'py>) -> Output<'py> {
         PyArray1::from_iter(py, self.0.cells().as_flattened().iter().copied().map(i64::from))
     }
 
-    /// The visits of one day's paths, where `owners` has each path's candidate. Returns `None` if
-    /// there are more than `most` units.
+    /// The visits of one day's paths, where `path_candidates` has each path's candidate. Returns `None` if
+    /// there are more than `limit` units.
     fn trace(
         &mut self,
         py: Python<'_>,
         paths: &Paths,
         edges: Ints,
-        owners: Ints,
+        path_candidates: Ints,
         candidates: usize,
-        most: u32,
-    ) -> PyResult<Option<Day>> {
-        let (edges, owners) = (&*edges, &*owners);
+        limit: u32,
+    ) -> PyResult<Option<DayVisits>> {
+        let (edges, path_candidates) = (&*edges, &*path_candidates);
         detached(py, |work| {
-            let Some(units) = self.0.trace(&paths.0, edges, most, work)? else { return Ok(None) };
-            Ok(Some(Day(Arc::new(DayVisits::new(&units, owners, candidates)?))))
+            let Some(units) = self.0.trace(&paths.0, edges, limit, work)? else { return Ok(None) };
+            Ok(Some(DayVisits(Arc::new(equipping::DayVisits::new(
+                &units,
+                path_candidates,
+                candidates,
+            )?))))
         })
     }
 }
 
 /// The units that each candidate visited on one day.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Day(Arc<DayVisits>);
+pub struct DayVisits(Arc<equipping::DayVisits>);
 
 #[pymethods]
-impl Day {
-    /// Makes a day from a CSR matrix of paths by units, where `owners` has each path's candidate.
+impl DayVisits {
+    /// Makes a day from a CSR matrix of paths by units, where `path_candidates` has each path's candidate.
     #[new]
-    fn new(starts: Ints, units: Ints, owners: Ints, candidates: usize) -> PyResult<Self> {
+    fn new(starts: Ints, units: Ints, path_candidates: Ints, candidates: usize) -> PyResult<Self> {
         let units = Lists::new(&starts, &units, i32::MAX as usize).map_err(to_python)?;
-        DayVisits::new(&units, &owners, candidates).map(Arc::new).map(Self).map_err(to_python)
+        equipping::DayVisits::new(&units, &path_candidates, candidates)
+            .map(Arc::new)
+            .map(Self)
+            .map_err(to_python)
     }
 }
 
 /// The visits of some recorded days, on which sets of candidates are scored.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Span(Visits);
+pub struct Visits(equipping::Visits);
 
 #[pymethods]
-impl Span {
+impl Visits {
     #[new]
-    fn new(days: Vec<PyRef<Day>>, worth: Floats, need: usize) -> PyResult<Self> {
+    fn new(days: Vec<PyRef<DayVisits>>, values: Floats, days_needed: usize) -> PyResult<Self> {
         let days = days.iter().map(|day| Arc::clone(&day.0)).collect();
-        Visits::new(days, &worth, need).map(Self).map_err(to_python)
+        equipping::Visits::new(days, &values, days_needed).map(Self).map_err(to_python)
     }
 
     fn gains(&self, py: Python<'_>, orders: Vec<Vec<usize>>) -> PyResult<Vec<Vec<f64>>> {
@@ -87,15 +94,20 @@ impl Span {
         Ok(PyArray1::from_vec(py, detached(py, |_| self.0.days_covered(&chosen))?))
     }
 
-    fn rank(&self, py: Python<'_>, terms: ConstraintTuple, most: usize) -> PyResult<Vec<usize>> {
-        detached(py, |work| self.0.rank(&constraints(&terms), most, work))
+    fn rank(
+        &self,
+        py: Python<'_>,
+        constraints: ConstraintTuple,
+        limit: usize,
+    ) -> PyResult<Vec<usize>> {
+        detached(py, |work| self.0.rank(&to_constraints(&constraints), limit, work))
     }
 
-    fn bound(&self, py: Python<'_>, terms: ConstraintTuple) -> PyResult<f64> {
-        detached(py, |work| self.0.upper_bound(&constraints(&terms), work))
+    fn upper_bound(&self, py: Python<'_>, constraints: ConstraintTuple) -> PyResult<f64> {
+        detached(py, |work| self.0.upper_bound(&to_constraints(&constraints), work))
     }
 
-    fn tally<'py>(
+    fn sum_by_kind<'py>(
         &self,
         py: Python<'py>,
         amounts: Floats,
@@ -107,7 +119,7 @@ impl Span {
         Ok(PyArray1::from_vec(py, sums))
     }
 
-    fn visits<'py>(&self, py: Python<'py>, scales: Floats) -> PyResult<Output<'py, f64>> {
+    fn sum_by_unit<'py>(&self, py: Python<'py>, scales: Floats) -> PyResult<Output<'py, f64>> {
         let weights = &*scales;
         Ok(PyArray1::from_vec(py, detached(py, |_| self.0.sum_by_unit(weights))?))
     }
@@ -126,29 +138,35 @@ impl Span {
 
 /// Each candidate's chance of visiting each unit on a future day.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Chances(VisitChances);
+pub struct VisitChances(equipping::VisitChances);
 
 #[pymethods]
-impl Chances {
+impl VisitChances {
     #[new]
     fn new(
         py: Python<'_>,
-        worth: Floats,
+        values: Floats,
         pattern: Floats,
-        cuts: Vec<i64>,
+        kind_starts: Vec<i64>,
         scale: Floats,
-        own: (Ints, Ints, Floats),
+        remainders: (Ints, Ints, Floats),
     ) -> PyResult<Self> {
-        let (arrays, remainders) = ([&*worth, &*pattern, &*scale], (&*own.0, &*own.1, &*own.2));
-        detached(py, |_| VisitChances::new(arrays, &cuts, remainders)).map(Self)
+        let (arrays, remainders) =
+            ([&*values, &*pattern, &*scale], (&*remainders.0, &*remainders.1, &*remainders.2));
+        detached(py, |_| equipping::VisitChances::new(arrays, &kind_starts, remainders)).map(Self)
     }
 
-    fn choose(&self, py: Python<'_>, terms: ConstraintTuple) -> PyResult<Vec<usize>> {
-        detached(py, |work| self.0.select(&constraints(&terms), work))
+    fn select(&self, py: Python<'_>, constraints: ConstraintTuple) -> PyResult<Vec<usize>> {
+        detached(py, |work| self.0.select(&to_constraints(&constraints), work))
     }
 
-    fn rank(&self, py: Python<'_>, terms: ConstraintTuple, most: usize) -> PyResult<Vec<usize>> {
-        detached(py, |work| self.0.rank(&constraints(&terms), most, work))
+    fn rank(
+        &self,
+        py: Python<'_>,
+        constraints: ConstraintTuple,
+        limit: usize,
+    ) -> PyResult<Vec<usize>> {
+        detached(py, |work| self.0.rank(&to_constraints(&constraints), limit, work))
     }
 
     fn gains(&self, py: Python<'_>, order: Vec<usize>) -> PyResult<Vec<f64>> {
@@ -156,7 +174,7 @@ impl Chances {
     }
 
     /// The whole table of candidates by units, in row-major order, for tests and for other solvers.
-    fn dense<'py>(&self, py: Python<'py>) -> Output<'py, f64> {
+    fn table<'py>(&self, py: Python<'py>) -> Output<'py, f64> {
         PyArray1::from_iter(
             py,
             (0..self.0.candidates()).flat_map(|candidate| self.0.row(candidate)),

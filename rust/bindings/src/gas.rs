@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 
 use crate::arrays::{Floats, Ints};
 use crate::call::{detached, to_python};
-use crate::model::{Chain, Present, Tasks};
+use crate::model::{MarkovChain, SlotState, Tasks};
 
 /// The validated rows of a matrix of candidates by tasks, from which GAS can select.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
@@ -55,21 +55,21 @@ impl Candidates {
             .map(|sparse| Self(Storage::Sparse(sparse)))
     }
 
-    /// Runs GAS, and returns the chosen rows and their value. `owners` has each row's vehicle, and
+    /// Runs GAS, and returns the chosen rows and their value. `vehicles` has each row's vehicle, and
     /// at most `caps[v]` rows of vehicle `v` are chosen.
-    #[pyo3(signature = (budget, substitute, owners=None, caps=None))]
+    #[pyo3(signature = (budget, substitute, vehicles=None, caps=None))]
     fn select(
         &self,
         py: Python<'_>,
         budget: i64,
         substitute: bool,
-        owners: Option<Ints>,
+        vehicles: Option<Ints>,
         caps: Option<Ints>,
     ) -> PyResult<(Vec<usize>, f64)> {
-        let caps = match (owners, caps) {
+        let caps = match (vehicles, caps) {
             (None, None) => None,
-            (Some(owners), Some(caps)) => Some(Caps::new(&owners, &caps).map_err(to_python)?),
-            _ => return Err(PyValueError::new_err("give both owners and caps, or neither")),
+            (Some(vehicles), Some(caps)) => Some(Caps::new(&vehicles, &caps).map_err(to_python)?),
+            _ => return Err(PyValueError::new_err("give both vehicles and caps, or neither")),
         };
         detached(py, |work| match &self.0 {
             Storage::Sparse(sparse) => sparse.select(budget, caps, substitute, work),
@@ -89,7 +89,7 @@ pub struct Forecast(mcs_core::Forecast);
 impl Forecast {
     #[new]
     #[pyo3(signature = (chain, tasks, limit=None))]
-    fn new(chain: &Chain, tasks: &Tasks, limit: Option<usize>) -> Self {
+    fn new(chain: &MarkovChain, tasks: &Tasks, limit: Option<usize>) -> Self {
         let limit = limit.unwrap_or(mcs_core::Forecast::DEFAULT_LIMIT);
         Self(mcs_core::Forecast::new(Arc::clone(&chain.0), Arc::clone(&tasks.0), limit))
     }
@@ -105,10 +105,10 @@ impl Forecast {
     fn plan(
         &mut self,
         py: Python,
-        present: &Present,
+        state: &SlotState,
         substitute: bool,
     ) -> PyResult<Vec<(usize, usize)>> {
-        detached(py, |work| self.0.plan(&present.0, substitute, work))
+        detached(py, |work| self.0.plan(&state.0, substitute, work))
     }
 }
 
@@ -116,7 +116,7 @@ impl Forecast {
 /// chance) changes to one task. Returns its miss chance, and its miss chance without one candidate
 /// whose chance is `without`.
 #[pyfunction]
-pub fn trace_misses(changes: Vec<(bool, f64)>, without: f64) -> (f64, f64) {
+pub fn trace_miss_chances(changes: Vec<(bool, f64)>, without: f64) -> (f64, f64) {
     let mut misses = MissChances::new(1);
     for (adding, chance) in changes {
         misses.record(0, chance, adding);

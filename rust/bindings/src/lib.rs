@@ -18,10 +18,12 @@ mod streets;
 mod _core {
     #[pymodule_export]
     use crate::{
-        equipping::{Cells, Chances, Day, Span},
-        gas::{Candidates, Forecast, trace_misses},
-        lookahead::{Offers, lookahead, trace_cover, trace_expectation, undominated},
-        model::{Chain, Present, Tasks},
+        equipping::{CellGrid, DayVisits, VisitChances, Visits},
+        gas::{Candidates, Forecast, trace_miss_chances},
+        lookahead::{
+            HistoricalStints, lookahead, trace_coverage, trace_expected_value, undominated,
+        },
+        model::{MarkovChain, SlotState, Tasks},
         paths::{Circles, Paths},
         streets::{MapMatcher, StreetGraph},
     };

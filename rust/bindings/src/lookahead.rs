@@ -8,22 +8,22 @@ use pyo3::prelude::*;
 
 use crate::arrays::{Floats, Ints, true_columns};
 use crate::call::{detached, to_python};
-use crate::model::{Chain, Present, Tasks};
+use crate::model::{MarkovChain, SlotState, Tasks};
 
-/// The vehicles to recruit now for an instant, judged on `futures` sampled scenarios.
+/// The vehicles to recruit now for an instant, judged on `scenarios` sampled scenarios.
 #[pyfunction]
-#[pyo3(signature = (chain, tasks, present, *, futures, seed, limit=None))]
+#[pyo3(signature = (chain, tasks, state, *, scenarios, seed, limit=None))]
 pub fn lookahead(
     py: Python<'_>,
-    chain: &Chain,
+    chain: &MarkovChain,
     tasks: &Tasks,
-    present: &Present,
-    futures: usize,
+    state: &SlotState,
+    scenarios: usize,
     seed: u64,
     limit: Option<usize>,
 ) -> PyResult<Vec<usize>> {
-    let sizes = [futures, limit.unwrap_or(instants::DEFAULT_LIMIT)];
-    detached(py, |work| instants::decide(&chain.0, &tasks.0, &present.0, sizes, seed, work))
+    let sizes = [scenarios, limit.unwrap_or(instants::DEFAULT_LIMIT)];
+    detached(py, |work| instants::decide(&chain.0, &tasks.0, &state.0, sizes, seed, work))
 }
 
 /// The rows that serve a task, except those for which another row serves all the same tasks at no
@@ -41,10 +41,10 @@ type StintArrays<'py> = (Ints<'py>, Ints<'py>, Floats<'py>, Ints<'py>);
 
 /// Historical stints and the pieces' windows, from which the lookahead samples its scenarios.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Offers(stints::HistoricalStints);
+pub struct HistoricalStints(stints::HistoricalStints);
 
 #[pymethods]
-impl Offers {
+impl HistoricalStints {
     #[new]
     #[pyo3(signature = (*, starts, place, chance, first, last, piece_place, piece_start, piece_end))]
     fn new(
@@ -62,57 +62,60 @@ impl Offers {
         stints::HistoricalStints::new(&starts, &place, entries, pieces).map(Self).map_err(to_python)
     }
 
-    /// The rows of `now` to recruit, judged on `futures` sampled scenarios. Later slot `k` has its
+    /// The rows of `now` to recruit, judged on `scenarios` sampled scenarios. Later slot `k` has its
     /// step at the time `at[k]`, and samples `fleet[k]` of the stints `low[k]..high[k]`.
     #[pyo3(signature = (
-        *, now, soon, values, needed, pending, pending_chances, at, offsets,
-        low, high, fleet, prices, money, futures, discount, seed
+        *, current, presampled, values, needed, pending, pending_chances, times, offsets,
+        first_stint, end_stint, vehicles, costs, budget, scenarios, discount, seed
     ))]
     fn decide(
         &self,
         py: Python<'_>,
-        now: StintArrays,
-        soon: StintArrays,
+        current: StintArrays,
+        presampled: StintArrays,
         values: Floats,
         needed: Ints,
         pending: Ints,
         pending_chances: Floats,
-        at: Ints,
+        times: Ints,
         offsets: (i64, i64),
-        low: Ints,
-        high: Ints,
-        fleet: Ints,
-        prices: Ints,
-        money: i64,
-        futures: usize,
+        first_stint: Ints,
+        end_stint: Ints,
+        vehicles: Ints,
+        costs: Ints,
+        budget: i64,
+        scenarios: usize,
         discount: f64,
         seed: u64,
     ) -> PyResult<Vec<usize>> {
         let candidates = |(starts, pieces, chances, costs): StintArrays| {
             StintCandidates::new(&starts, &pieces, &chances, &costs).map_err(to_python)
         };
-        let ranges = low.iter().zip(&*high).map(|(&low, &high)| low as usize..high as usize);
-        let slots = at.iter().zip(ranges).zip(fleet.iter().map(|&count| count as usize));
+        let ranges = first_stint
+            .iter()
+            .zip(&*end_stint)
+            .map(|(&first_stint, &end_stint)| first_stint as usize..end_stint as usize);
+        let slots = times.iter().zip(ranges).zip(vehicles.iter().map(|&count| count as usize));
         let slots =
             slots.map(|((&time, stints), vehicles)| LaterSlot { time, offsets, stints, vehicles });
         let (values, needed, pending) = (&*values, &*needed, &*pending);
         let problem = StintProblem {
-            current: candidates(now)?,
-            presampled: candidates(soon)?,
+            current: candidates(current)?,
+            presampled: candidates(presampled)?,
             demand: Demand { values, needed, pending, pending_chances: &pending_chances },
             history: &self.0,
             slots: slots.collect(),
-            costs: &prices,
-            budget: money,
+            costs: &costs,
+            budget,
             discount,
         };
-        detached(py, |work| problem.decide(futures, seed, work))
+        detached(py, |work| problem.decide(scenarios, seed, work))
     }
 }
 
 /// For tests: the value and the chosen rows' losses for instants, after some toggles and an undo.
 #[pyfunction]
-pub fn trace_cover(
+pub fn trace_coverage(
     serves: PyReadonlyArray2<bool>,
     values: Vec<u32>,
     toggles: Vec<usize>,
@@ -123,7 +126,7 @@ pub fn trace_cover(
 
 /// For tests: the expected value and each row's gain or loss for stints, after some toggles.
 #[pyfunction]
-pub fn trace_expectation(
+pub fn trace_expected_value(
     chances: Vec<Vec<f64>>,
     values: Vec<f64>,
     needed: Vec<i64>,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use mcs_core::{Lists, MarkovChain, SlotState, Spots};
+use mcs_core::{Lists, Spots};
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
@@ -11,24 +11,24 @@ use crate::call::to_python;
 
 /// A Markov chain, made from a CSR matrix of transition weights.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Chain(pub Arc<MarkovChain>);
+pub struct MarkovChain(pub Arc<mcs_core::MarkovChain>);
 
 #[pymethods]
-impl Chain {
+impl MarkovChain {
     #[new]
     fn new(places: usize, starts: Ints, targets: Ints, weights: Floats) -> PyResult<Self> {
-        let chain = MarkovChain::new(places, &starts, &targets, &weights);
+        let chain = mcs_core::MarkovChain::new(places, &starts, &targets, &weights);
         chain.map(Arc::new).map(Self).map_err(to_python)
     }
 
     /// For each `i`, the chance that a vehicle in `states[i]` is at `places[i]` one slot later.
-    fn chances(&self, states: Ints, places: Ints) -> PyResult<Vec<f64>> {
+    fn transition_chances(&self, states: Ints, places: Ints) -> PyResult<Vec<f64>> {
         self.0.transition_chances(&states, &places).map_err(to_python)
     }
 
-    /// The chain for vehicles that leave the grid `leaving` times as often.
-    fn steadied(&self, leaving: f64) -> PyResult<Self> {
-        self.0.with_fewer_exits(leaving).map(Arc::new).map(Self).map_err(to_python)
+    /// The chain for vehicles that leave the grid `ratio` times as often.
+    fn with_fewer_exits(&self, ratio: f64) -> PyResult<Self> {
+        self.0.with_fewer_exits(ratio).map(Arc::new).map(Self).map_err(to_python)
     }
 
     /// Samples the next place of a vehicle in each of `states`.
@@ -63,10 +63,10 @@ impl Tasks {
 
 /// What a policy knows in the current slot. The arrays are copied, and need not be contiguous.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
-pub struct Present(pub SlotState);
+pub struct SlotState(pub mcs_core::SlotState);
 
 #[pymethods]
-impl Present {
+impl SlotState {
     #[new]
     #[pyo3(signature = (*, slot, period, budget, states, costs, asks_left, open, due, serves))]
     fn new(
@@ -83,6 +83,16 @@ impl Present {
         let [states, costs, asks_left, due] =
             [states, costs, asks_left, due].map(|array| array.as_array().to_vec());
         let (open, serves) = (open.as_array().to_vec(), true_columns(&serves));
-        Self(SlotState { slot, period, budget, states, costs, asks_left, open, due, serves })
+        Self(mcs_core::SlotState {
+            slot,
+            period,
+            budget,
+            states,
+            costs,
+            asks_left,
+            open,
+            due,
+            serves,
+        })
     }
 }

@@ -1,7 +1,7 @@
 //! Bindings for testing paths against circles. A list for each span is returned as a CSR matrix:
 //! the row starts, and then one array for each field.
 
-use mcs_core::paths::{self, Analogues, Span};
+use mcs_core::paths::{self, PathSamples, Span};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
@@ -89,39 +89,39 @@ impl Paths {
         Ok(PyArray1::from_iter(py, spans.into_iter().map(|span| self.0.is_known(span))))
     }
 
-    /// The predicted passes of each span of a vehicle, from its analogues on these past paths: the
+    /// The predicted passes of each span of a vehicle, from its samples of these paths: the
     /// circle, the chance, and the mean first and last times in the circle.
     #[pyo3(signature = (
-        circles, *, cut, lat, lon, fixed, analogues, weights, vehicle, begin, end, fade_m, least
+        circles, *, track_ends, lat, lon, time, first_fixes, weights, vehicle, begin, end, fade_m, min_chance
     ))]
     fn chances<'py>(
         &self,
         py: Python<'py>,
         circles: &Circles,
-        cut: Ints,
+        track_ends: Ints,
         lat: Floats,
         lon: Floats,
-        fixed: Ints,
-        analogues: Ints,
+        time: Ints,
+        first_fixes: Ints,
         weights: Floats,
         vehicle: Ints,
         begin: Ints,
         end: Ints,
         fade_m: f64,
-        least: f64,
+        min_chance: f64,
     ) -> PyResult<PassChances<'py>> {
-        let analogues = Analogues {
+        let samples = PathSamples {
             lat: &lat,
             lon: &lon,
-            time: &fixed,
-            fixes: &analogues,
+            time: &time,
+            fixes: &first_fixes,
             weights: &weights,
-            track_ends: &cut,
+            track_ends: &track_ends,
             fade_m,
-            min_chance: least,
+            min_chance,
         };
-        let spans = Span::list(&vehicle, &begin, &end, fixed.len()).map_err(to_python)?;
-        let rows = detached(py, |work| analogues.chances(&self.0, &circles.0, &spans, work))?;
+        let spans = Span::list(&vehicle, &begin, &end, time.len()).map_err(to_python)?;
+        let rows = detached(py, |work| samples.chances(&self.0, &circles.0, &spans, work))?;
         Ok((
             starts(py, &rows),
             field(py, &rows, |pass| i64::from(pass.circle)),

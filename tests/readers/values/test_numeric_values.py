@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.column_matcher import LAT, LON, Field
+from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.table import BLANK_TIME, read_table
-from mcs_hybrid.readers.time.parser import parse_timestamp
+from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.values.lengths import parse_length
 from mcs_hybrid.times import format_time, to_micros
 from mcs_hybrid.traces import read_feed, read_traces

@@ -16,7 +16,7 @@ from mcs_hybrid.campaign.sensing.base import (
 )
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
 from mcs_hybrid.geo import distance_m
-from mcs_hybrid.model.nearby import nearest_m, within
+from mcs_hybrid.model.point_queries import nearest_m, within
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Approaches, Paths

@@ -58,7 +58,7 @@ class ReadingFlags:
     def stream(self, paths: Sequence[str | Path], by: str | None = None) -> Iterator["ReadResult"]:
         """Read traces of any size. A large source stays on disk during the block."""
         from mcs_hybrid.readers.options import ReadOptions
-        from mcs_hybrid.traces.reader import TraceReader
+        from mcs_hybrid.traces.read_pipeline import TraceReader
 
         reader = TraceReader(paths, ReadOptions(**asdict(self)), by=by)
         with ExitStack() as stack:

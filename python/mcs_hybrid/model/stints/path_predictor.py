@@ -170,17 +170,17 @@ class PredictedPaths:
         samples = self.samples
         found = samples._source.paths.compiled(samples._max_gap).chances(
             circles,
-            cut=samples._source.cut,
+            track_ends=samples._source.cut,
             lat=self.lat,
             lon=self.lon,
-            fixed=self.time,
-            analogues=samples._first_fix[:, :max_samples].ravel(),
+            time=self.time,
+            first_fixes=samples._first_fix[:, :max_samples].ravel(),
             weights=samples._weights[:, :max_samples].ravel(),
             vehicle=vehicle,
             begin=np.maximum(begin, self.time[vehicle] + 1),
             end=end,
             fade_m=FADE_M,
-            least=MIN_CHANCE,
+            min_chance=MIN_CHANCE,
         )
         return PassChances(*found)
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.column_matcher import GROUP, matches_by_option
+from mcs_hybrid.readers.columns_by_name import GROUP, matches_by_option
 from mcs_hybrid.readers.layout import Layout
-from mcs_hybrid.readers.time.timestamps import LATEST
+from mcs_hybrid.readers.time.time_formats import LATEST
 from mcs_hybrid.readers.time.zones import check_zone
 
 FORMAT_VERSION = 1

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.readers.column_matcher import SAMPLE_ROWS, ColumnMatcher, sample_indices
+from mcs_hybrid.readers.columns_by_name import SAMPLE_ROWS, ColumnMatcher, sample_indices
 from mcs_hybrid.readers.formats.gis.features import Features, read_features
 from mcs_hybrid.readers.formats.gis.geometries import Geometries
 from mcs_hybrid.readers.layout import LINE, Chunk, Layout, frame_by_position

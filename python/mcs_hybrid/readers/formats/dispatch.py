@@ -6,7 +6,7 @@ This module is imported only when needed, so that a campaign step that cron runs
 from collections.abc import Callable, Iterator
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.excel import read_excel
 from mcs_hybrid.readers.formats.gis.gdal import read_layers
 from mcs_hybrid.readers.formats.gis.geojson import read_geojson, read_geojson_lines

@@ -9,7 +9,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.column_matcher import ColumnMatcher, sample_indices
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher, sample_indices
 from mcs_hybrid.readers.file_names import vehicle_from_file_name
 from mcs_hybrid.readers.formats.delimited import HEADER_LINES
 from mcs_hybrid.readers.formats.excel_formatting import CellFormatting, column_number

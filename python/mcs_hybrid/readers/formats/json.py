@@ -11,7 +11,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.column_matcher import ColumnMatcher, sample_indices
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher, sample_indices
 from mcs_hybrid.readers.decoding import detect_bom_encoding
 from mcs_hybrid.readers.formats.delimited import first_lines, split_lines
 from mcs_hybrid.readers.layout import IS_MALFORMED, Chunk, TextLayout, frame_by_position

@@ -11,7 +11,7 @@ from heapq import merge
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.delimited import DelimitedLayout, header_candidates
 from mcs_hybrid.readers.layout import LINE, Chunk, TextLayout
 

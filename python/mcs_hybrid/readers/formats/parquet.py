@@ -11,7 +11,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats import dataframes
 from mcs_hybrid.readers.formats.converted_parquet import parse_converted_layout
 from mcs_hybrid.readers.formats.gis.features import Features, read_features

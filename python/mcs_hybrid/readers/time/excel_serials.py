@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from mcs_hybrid.readers.time.timestamps import DAY, EARLIEST, LATEST, SECOND, join_date_and_time
+from mcs_hybrid.readers.time.time_formats import DAY, EARLIEST, LATEST, SECOND, join_date_and_time
 from mcs_hybrid.readers.values.text import as_text, keep_where, parse_floats
 
 SERIALS_NOTICE = "Numbers such as 45436.25 are read as a spreadsheet's days, counted from 1900."

@@ -1,6 +1,6 @@
 """The Python side of the map viewer: its script and style, and a map of layers.
 
-The viewer is `templates/viewer.js`, on Leaflet. A report inlines both, so it needs no network.
+The viewer is `templates/map_viewer.js`, on Leaflet. A report inlines both, so it needs no network.
 """
 
 import re
@@ -30,7 +30,7 @@ class Layer:
     """One way of colouring a map's shapes.
 
     Attributes:
-        legend: The name and the style of each kind of shape. `viewer.js` lists a style's keys.
+        legend: The name and the style of each kind of shape. `map_viewer.js` lists a style's keys.
             To colour by a number, make each range of the number a kind.
         kinds: Each shape's kind as an index into `legend`, or -1 to hide the shape.
         title: The legend's heading, such as a quantity and its unit.

@@ -8,7 +8,7 @@ from typing import Any
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, join_first
-from mcs_hybrid.readers.column_matcher import name_implies_utc
+from mcs_hybrid.readers.columns_by_name import name_implies_utc
 from mcs_hybrid.readers.decoding import detect_bom_encoding
 from mcs_hybrid.service.http_body import TooLarge
 from mcs_hybrid.service.protocols.validation import RawFix, parse_json

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live.fix_store import Fix
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.time.timestamps import EARLIEST, EPOCH_UNITS, LATEST, SECOND, VALID_YEARS
+from mcs_hybrid.readers.time.time_formats import EARLIEST, EPOCH_UNITS, LATEST, SECOND, VALID_YEARS
 from mcs_hybrid.times import to_micros
 
 _MAX_ID_LENGTH = 200  # Characters in a vehicle's id.

@@ -8,7 +8,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.column_matcher import (
+from mcs_hybrid.readers.columns_by_name import (
     GROUP,
     ColumnMatcher,
     Columns,

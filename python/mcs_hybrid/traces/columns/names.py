@@ -2,7 +2,7 @@
 
 import re
 
-from mcs_hybrid.readers.column_matcher import LAT, LON, Field
+from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
 
 POSITION_FIELDS = ("lat", "lon", "point", "latlon")
 

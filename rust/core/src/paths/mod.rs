@@ -8,13 +8,13 @@
 //! A *matched* path comes from map matching. It has a point at every bend, and says for each leg
 //! which street it drives and for each point whether the path goes on.
 
-mod analogues;
 mod circles;
 mod leg;
+mod pass_chances;
 
-pub use analogues::{Analogues, PassChance};
 pub use circles::Circles;
 pub(crate) use leg::{Fix, Leg, METRES_PER_DEGREE, cosine};
+pub use pass_chances::{PassChance, PathSamples};
 
 use std::ops::Range;
 

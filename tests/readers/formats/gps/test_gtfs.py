@@ -11,7 +11,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.traces import read_feed, read_traces
 from mcs_hybrid.traces.archive import open_traces
-from mcs_hybrid.traces.gtfs_response import parse_feed_response
+from mcs_hybrid.traces.polled_gtfs_feed import parse_feed_response
 
 EIGHT = 1_716_530_400  # 2024-05-24 08:00 in Rome.
 

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.column_matcher import PROPERTY, ColumnMatcher, sample_indices
+from mcs_hybrid.readers.columns_by_name import PROPERTY, ColumnMatcher, sample_indices
 from mcs_hybrid.readers.formats.gis.geometries import Geometries
 from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout, frame_by_position
 from mcs_hybrid.readers.values.text import as_text

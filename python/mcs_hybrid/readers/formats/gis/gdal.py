@@ -11,7 +11,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable, import_extra
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.gis.features import Features, read_features
 from mcs_hybrid.readers.formats.gis.geometries import from_wkb
 from mcs_hybrid.readers.layout import Chunk

@@ -10,7 +10,7 @@ from typing import Any
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers import decoding
-from mcs_hybrid.readers.column_matcher import MAX_COLUMNS, ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import MAX_COLUMNS, ColumnMatcher
 from mcs_hybrid.readers.formats.gis.features import Features, read_features, wants_geometry
 from mcs_hybrid.readers.formats.gis.geometries import from_geojson
 from mcs_hybrid.readers.formats.gis.timed_lines import timed_lines_to_points

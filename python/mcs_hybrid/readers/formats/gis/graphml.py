@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.gis.features import Features, read_features
 from mcs_hybrid.readers.formats.gis.geometries import Geometries
 from mcs_hybrid.readers.formats.xml_parser import XmlParser

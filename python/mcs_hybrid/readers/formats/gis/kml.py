@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
-from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.gis.features import wants_geometry
 from mcs_hybrid.readers.formats.gis.geojson import read_feature_objects
 from mcs_hybrid.readers.formats.gis.timed_lines import FOLDER_PROPERTY

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.gps.track_vehicles import Track, assign_vehicles
 from mcs_hybrid.readers.formats.xml_parser import XmlParser
 from mcs_hybrid.readers.layout import LINE, Chunk, Layout

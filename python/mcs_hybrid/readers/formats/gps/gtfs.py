@@ -13,9 +13,9 @@ import polars as pl
 from mcs_hybrid.errors import NotATable, import_extra
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.messages import excerpt, join_first, plural
-from mcs_hybrid.readers.column_matcher import GROUP, ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import GROUP, ColumnMatcher
 from mcs_hybrid.readers.layout import LINE, Chunk, Layout
-from mcs_hybrid.readers.time.timestamps import EARLIEST, EPOCH_UNITS, LATEST, SECOND
+from mcs_hybrid.readers.time.time_formats import EARLIEST, EPOCH_UNITS, LATEST, SECOND
 
 logger = logging.getLogger(__name__)
 

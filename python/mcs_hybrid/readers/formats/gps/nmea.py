@@ -11,9 +11,9 @@ import polars as pl
 
 from mcs_hybrid.errors import NotATable
 from mcs_hybrid.readers import decoding
-from mcs_hybrid.readers.column_matcher import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout
-from mcs_hybrid.readers.time.timestamps import DAY, SECOND
+from mcs_hybrid.readers.time.time_formats import DAY, SECOND
 from mcs_hybrid.readers.unpacking import SourceFile
 
 _Fix: TypeAlias = tuple[int, float | None, float | None, int]  # Time of day, lat, lon and line.

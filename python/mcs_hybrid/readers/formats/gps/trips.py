@@ -3,7 +3,7 @@
 import polars as pl
 
 from mcs_hybrid.readers.layout import Batch
-from mcs_hybrid.readers.time.timestamps import DAY, EARLIEST, SECOND, split_times
+from mcs_hybrid.readers.time.time_formats import DAY, EARLIEST, SECOND, split_times
 from mcs_hybrid.readers.values.text import as_text
 
 SINCE_START = "_after"  # The column with the microseconds from a trip's start to each point.

@@ -8,8 +8,8 @@ mod decision;
 mod dominance;
 mod gain_cache;
 mod local_search;
-mod pilots;
 mod sampling;
+mod truncation;
 
 pub use coverage::trace;
 pub use dominance::undominated;
@@ -19,8 +19,8 @@ use crate::random::Random;
 use crate::{MarkovChain, Result, SlotState, Tasks, Work};
 use coverage::Coverage;
 use local_search::InstantScenario;
-use pilots::Pilots;
 use sampling::Sampler;
+use truncation::Pilots;
 
 /// The number of sweeps of local search that solve a scenario, after the greedy start.
 const FIRST_SWEEPS: usize = 10;

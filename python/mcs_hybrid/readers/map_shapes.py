@@ -17,7 +17,7 @@ from mcs_hybrid.arrays import Ints, Shapes
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, join_first
 from mcs_hybrid.readers.any_source import Reader
-from mcs_hybrid.readers.column_matcher import PROPERTY, ColumnMatcher, Field
+from mcs_hybrid.readers.columns_by_name import PROPERTY, ColumnMatcher, Field
 from mcs_hybrid.readers.file_list import list_files
 from mcs_hybrid.readers.formats.gis.geometries import describe_bad_position
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, LINE, Batch

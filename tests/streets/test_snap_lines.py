@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcs_hybrid.geo import METRES_PER_DEGREE
-from mcs_hybrid.streets.lay_lines import lay_lines
 from mcs_hybrid.streets.network import StreetNetwork
+from mcs_hybrid.streets.snap_lines import snap_lines
 from mcs_hybrid.streets.street_map import StreetMap
 
 SCALE = METRES_PER_DEGREE * np.array([np.cos(np.radians(45)), 1])
@@ -40,7 +40,7 @@ GRID = street_map(
 
 def lay(streets, points):
     """The parts of one line as (street, start, end) in whole metres, and its unlaid metres."""
-    laid = lay_lines(streets, np.array([shapely.LineString(degrees(points))]))
+    laid = snap_lines(streets, np.array([shapely.LineString(degrees(points))]))
     parts = zip(laid.street, laid.from_m, laid.to_m, strict=True)
     return {(streets.ids[k], round(start), round(end)) for k, start, end in parts}, laid.unlaid_m[0]
 
@@ -50,7 +50,7 @@ def whole(*ids):
 
 
 def test_every_street_is_laid_on_itself():
-    laid = lay_lines(GRID, shapely.reverse(GRID.shapes))
+    laid = snap_lines(GRID, shapely.reverse(GRID.shapes))
     assert laid.line.tolist() == laid.street.tolist() == list(range(len(GRID)))
     assert not laid.from_m.any() and not laid.unlaid_m.any()
     assert (laid.to_m == GRID.network.length_m).all()
@@ -116,7 +116,7 @@ def test_the_part_beyond_the_network_is_unlaid():
 
 def test_multiple_parts_other_shapes_and_no_lines():
     multi = shapely.MultiLineString([GRID.shapes[0], GRID.shapes[7], GRID.shapes[0]])
-    laid = lay_lines(GRID, np.array([shapely.Point(9, 45), None, multi]))
+    laid = snap_lines(GRID, np.array([shapely.Point(9, 45), None, multi]))
     assert (laid.line.tolist(), laid.street.tolist()) == ([2, 2], [0, 7])
     assert laid.unlaid_m.tolist() == [0, 0, 0]
-    assert len(lay_lines(GRID, np.array([], object)).line) == 0
+    assert len(snap_lines(GRID, np.array([], object)).line) == 0

@@ -7,12 +7,12 @@ import numpy as np
 
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.spec import timeline_of
-from mcs_hybrid.readers.time.parser import parse_timestamp
+from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import to_datetime, to_micros
 
 
-def move_tasks(
+def shift_to_day(
     day: str | date, tasks: TaskList, options: CampaignOptions, zone: str
 ) -> tuple[TaskList, CampaignOptions]:
     """Shift the tasks and --start and --end so that the campaign starts on `day`.

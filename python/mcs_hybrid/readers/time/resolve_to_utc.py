@@ -15,10 +15,10 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.messages import excerpt, plural
-from mcs_hybrid.readers.time import timestamps
+from mcs_hybrid.readers.time import time_formats
 from mcs_hybrid.readers.time.date_formats import DATE_ORDERS, parse_date_in_each_order
 from mcs_hybrid.readers.time.digit_only_times import is_compact
-from mcs_hybrid.readers.time.timestamps import DAY, EARLIEST, EPOCH_UNITS, LATEST, SECOND
+from mcs_hybrid.readers.time.time_formats import DAY, EARLIEST, EPOCH_UNITS, LATEST, SECOND
 from mcs_hybrid.readers.values.text import text_series
 from mcs_hybrid.times import end_of_day, to_micros
 
@@ -241,7 +241,7 @@ def approximate_micros(values: pl.Series) -> pl.Series:
 
     Local times are taken as UTC, and the date order is the one that fits the most rows.
     """
-    parts = timestamps.split_times(values).drop("abbreviation", "unit", strict=False)
+    parts = time_formats.split_times(values).drop("abbreviation", "unit", strict=False)
     files = pl.zeros(len(parts), pl.UInt32, eager=True)
     best = parts["micros"].clear(len(parts))
     compact = "calendar" in parts.columns and parts["calendar"].count() >= parts["micros"].count()
@@ -267,11 +267,11 @@ def parse_timestamp(
     if isinstance(time, datetime) and time.utcoffset() is not None:
         return to_micros(time)
     text, parser = str(time), TimeParser(date_order)
-    parts = timestamps.split_times(text_series([text]))
+    parts = time_formats.split_times(text_series([text]))
     times = parser.add_batch(parts, pl.Series([0]), lambda _: "the time given")
     if times["micros"].null_count():
         raise InputError(
-            f"'{excerpt(text)}' isn't a time from {timestamps.VALID_YEARS}. Write it as "
+            f"'{excerpt(text)}' isn't a time from {time_formats.VALID_YEARS}. Write it as "
             "2024-05-24T08:00, with an offset such as +02:00 if it isn't local."
         )
     micros = int(parser.resolve(times, zone).item())

@@ -1,11 +1,11 @@
 //! Predicts which circles a vehicle will pass, from its nearest neighbours in the history.
 //!
-//! An *analogue* is a past fix that resembles the vehicle's latest fix. The path that followed each
-//! analogue is shifted to start at the vehicle's position and time. A circle's chance is the
+//! A *sample* is a past fix, such as a nearest neighbour of the vehicle's latest fix. The path that followed each
+//! sample is shifted to start at the vehicle's position and time. A circle's chance is the
 //! weighted share of those paths that pass it.
 //!
-//! Points on streets are tested against the analogues' matched paths without the shift, which would
-//! move those paths off the streets. An analogue that starts far from the vehicle counts for less.
+//! Points on streets are tested against the samples' matched paths without the shift, which would
+//! move those paths off the streets. A sample that starts far from the vehicle counts for less.
 
 use rstar::Envelope;
 
@@ -14,24 +14,24 @@ use super::{Circles, Paths, Span, require_positions, require_times};
 use crate::error::{require, require_amounts, require_indices, require_same};
 use crate::{Result, Work};
 
-/// Some vehicles' latest fixes, and the same number of analogues for each vehicle.
-pub struct Analogues<'a> {
+/// Some vehicles' latest fixes, and the same number of samples for each vehicle.
+pub struct PathSamples<'a> {
     /// The latitude of each vehicle's latest fix.
     pub lat: &'a [f64],
     /// The longitude of each vehicle's latest fix.
     pub lon: &'a [f64],
     /// The time of each vehicle's latest fix.
     pub time: &'a [i64],
-    /// A row-major table of vehicles by analogues: the indices of past fixes.
+    /// A row-major table of vehicles by samples: the indices of past fixes.
     pub fixes: &'a [i64],
     /// The weight of each entry of `fixes`.
     pub weights: &'a [f64],
-    /// For each past track, the time at which its recording ends. An analogue is ignored if the
+    /// For each past track, the time at which its recording ends. A sample is ignored if the
     /// prediction would need its path after that time.
     pub track_ends: &'a [i64],
-    /// The distance from the start of an analogue's path at which half of the shift in position
+    /// The distance from the start of a sample's path at which half of the shift in position
     /// remains, in metres. The shift fades because, further on, the vehicle is more likely to be on
-    /// the same streets as the analogue. For points on streets, an analogue that starts this far from
+    /// the same streets as the sample. For points on streets, a sample that starts this far from
     /// the vehicle counts half.
     pub fade_m: f64,
     /// Chances below this are left out of the result.
@@ -43,15 +43,15 @@ pub struct Analogues<'a> {
 pub struct PassChance {
     /// The index of the circle.
     pub circle: u32,
-    /// The weighted share of the analogues that pass the circle.
+    /// The weighted share of the samples that pass the circle.
     pub chance: f64,
-    /// The weighted mean of [`super::Pass::first`] over those analogues.
+    /// The weighted mean of [`super::Pass::first`] over those samples.
     pub first: i64,
-    /// The weighted mean of [`super::Pass::last`] over those analogues.
+    /// The weighted mean of [`super::Pass::last`] over those samples.
     pub last: i64,
 }
 
-/// Weighted sums over the analogues that pass one circle. Times are relative to the span's
+/// Weighted sums over the samples that pass one circle. Times are relative to the span's
 /// beginning.
 #[derive(Clone, Copy, Default)]
 struct PassSums {
@@ -60,7 +60,7 @@ struct PassSums {
     last: f64,
 }
 
-impl Analogues<'_> {
+impl PathSamples<'_> {
     /// For each span, the chances of passing the circles during it, in order of circle. A span's
     /// track is the index of a vehicle.
     ///
@@ -85,11 +85,11 @@ impl Analogues<'_> {
     fn validate(&self, past: &Paths, spans: &[Span]) -> Result<()> {
         let Self { lat, lon, time, fixes, weights, .. } = *self;
         require_same(&[lat.len(), lon.len(), time.len()], "vehicle arrays differ in length")?;
-        require(weights.len() == fixes.len(), "each analogue needs a weight")?;
-        require(fixes.len().is_multiple_of(time.len()), "vehicles need equally many analogues")?;
+        require(weights.len() == fixes.len(), "each sample needs a weight")?;
+        require(fixes.len().is_multiple_of(time.len()), "vehicles need equally many samples")?;
         require(self.track_ends.len() == past.tracks(), "each past track needs an end time")?;
         require(spans.iter().all(|span| span.track < time.len()), "a vehicle is out of range")?;
-        require_indices(fixes, past.fixes.len(), "an analogue is out of range")?;
+        require_indices(fixes, past.fixes.len(), "a sample is out of range")?;
         require(self.fade_m > 0.0, "fade_m must be above 0")?;
         require_amounts(weights, "weights")?;
         require_positions(lat, lon).and(require_times(time))
@@ -119,17 +119,17 @@ impl Analogues<'_> {
                 continue;
             }
             let track = past.starts.partition_point(|&start| start <= index) - 1;
-            let analogue = past.fixes[index];
-            let delay = latest.time - analogue.time;
+            let sample = past.fixes[index];
+            let delay = latest.time - sample.time;
             let past_span = Span { track, begin: span.begin - delay, end: span.end - delay };
             if past_span.end > self.track_ends[track] {
                 continue;
             }
             total += weight;
             let shift = |fix: Fix| {
-                let fraction = self.fade_m / (self.fade_m + distance(fix, analogue));
-                let lat = fix.lat + fraction * (latest.lat - analogue.lat);
-                let lon = fix.lon + fraction * (latest.lon - analogue.lon);
+                let fraction = self.fade_m / (self.fade_m + distance(fix, sample));
+                let lat = fix.lat + fraction * (latest.lat - sample.lat);
+                let lon = fix.lon + fraction * (latest.lon - sample.lon);
                 Fix { time: fix.time + delay, lat, lon }
             };
             let rows = past.fixes_around(past_span, index);
@@ -156,7 +156,7 @@ impl Analogues<'_> {
             points.extend(past.street_passes(circles, rows, span, delay));
             points.sort_unstable();
             for passes in points.chunk_by(|a, b| a.0 == b.0) {
-                let closeness = 1.0 / (1.0 + (distance(latest, analogue) / self.fade_m).powi(2));
+                let closeness = 1.0 / (1.0 + (distance(latest, sample) / self.fade_m).powi(2));
                 add(passes[0].0, weight * closeness, passes[0].1, passes[passes.len() - 1].1);
             }
         }

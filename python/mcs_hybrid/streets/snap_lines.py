@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 
 from mcs_hybrid.arrays import Floats, Ints, Shapes, enumerate_runs
 from mcs_hybrid.geo import METRES_PER_DEGREE, distance_m
-from mcs_hybrid.readers.shape_table import parts_of_dimension
+from mcs_hybrid.readers.map_shapes import parts_of_dimension
 from mcs_hybrid.streets.projected_graph import ProjectedGraph
 from mcs_hybrid.streets.street_map import StreetMap
 
@@ -54,7 +54,7 @@ _CANDIDATE_BEAM = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class LaidLines:
+class SnappedLines:
     """The parts of streets on which lines lie, sorted by line, street and `from_m`.
 
     The parts of one line don't overlap or touch each other.
@@ -88,7 +88,7 @@ class _State(NamedTuple):
     previous: "_State | None"
 
 
-def lay_lines(streets: StreetMap, lines: Shapes) -> LaidLines:
+def snap_lines(streets: StreetMap, lines: Shapes) -> SnappedLines:
     """Find the parts of streets along each line. Points and polygons among `lines` get none."""
     network = streets.network
     parts, owner = parts_of_dimension(np.asarray(lines, object), 1)
@@ -115,7 +115,7 @@ def lay_lines(streets: StreetMap, lines: Shapes) -> LaidLines:
                 unlaid_share[row] = sum(map(sum, pairwise(is_off))) / (2 * len(path) - 2)
     unlaid_m = np.bincount(owner, unlaid_share * _lengths_m(parts), len(lines)).astype(float)
     line, street, from_m, to_m = np.array(_merge(spans), float).reshape(-1, 4).T.copy()
-    return LaidLines(line.astype(np.int64), street.astype(np.int64), from_m, to_m, unlaid_m)
+    return SnappedLines(line.astype(np.int64), street.astype(np.int64), from_m, to_m, unlaid_m)
 
 
 def _lengths_m(lines: Shapes) -> Floats:

@@ -14,12 +14,12 @@ import polars as pl
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.any_source import Reader
-from mcs_hybrid.readers.column_matcher import Columns
+from mcs_hybrid.readers.columns_by_name import Columns
 from mcs_hybrid.readers.file_names import first_differing_level
 from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
 from mcs_hybrid.readers.layout import Layout
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.readers.time.parser import TimeParser
+from mcs_hybrid.readers.time.resolve_to_utc import TimeParser
 from mcs_hybrid.readers.time.zones import check_zone, zone_at
 from mcs_hybrid.readers.unpacking import Progress
 from mcs_hybrid.traces import cleaning, drop_counts

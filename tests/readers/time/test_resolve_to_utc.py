@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.time.parser import parse_timestamp
+from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.traces import read_traces
 from tests.samples import HEADER, rows
