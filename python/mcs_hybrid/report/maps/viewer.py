@@ -97,7 +97,7 @@ def viewer_sources() -> tuple[str, str]:
     script, style = (
         "\n".join(
             file.read_text("utf-8")
-            for file in (leaflet / f"leaflet.{kind}", ours / f"viewer.{kind}")
+            for file in (leaflet / f"leaflet.{kind}", ours / f"map_viewer.{kind}")
         )
         for kind in ("js", "css")
     )
