@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -43,6 +43,12 @@ class Task:
     """The length of a period in microseconds, if the task repeats."""
     zone: str | None = None
     """The time zone whose local clock the periods follow, if they are whole days."""
+    # Files of format 2 didn't store the fields below, so they don't make a task a different one.
+    measure: str | None = field(default=None, compare=False)
+    """The quantity that it wants, as its file names it."""
+    requester: str | None = field(default=None, compare=False)
+    columns: str | None = field(default=None, compare=False)
+    """Its file's other columns as a JSON object, such as its name."""
 
 
 class TaskList:

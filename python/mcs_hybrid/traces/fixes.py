@@ -10,6 +10,7 @@ import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.measurements.validity import no_measurements
 from mcs_hybrid.readers.time.time_formats import LATEST
 from mcs_hybrid.times import to_datetime
 
@@ -27,6 +28,8 @@ class ReadSummary:
     skipped: dict[str, str] = field(default_factory=dict)  # Why each skipped file was skipped.
     examples: dict[str, str] = field(default_factory=dict)  # One dropped row for each reason.
     clock_changes: dict[str, int] = field(default_factory=dict)  # Ambiguous or skipped local times.
+    units: dict[str, str] = field(default_factory=dict)  # The unit in each measure's heading.
+    unused_numbers: tuple[str, ...] = ()  # The headings of numeric columns that weren't kept.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +39,9 @@ class Traces:
     `fixes` has the columns user (an Enum of `users`), time (UTC, microseconds), lat and lon. It is
     sorted by vehicle and then time, and holds at most one fix for a vehicle at any one time. Traces
     loaded from an `Archive` may have vehicles with no fix, and the column group.
+
+    `measurements` is a table of measurements, as `measurements/validity.py` defines it. It has rows
+    only if the reader was told which measures to keep.
     """
 
     fixes: pl.DataFrame
@@ -45,6 +51,7 @@ class Traces:
     synthetic: bool = False
     dropped: dict[str, int] = field(default_factory=dict)
     read_summary: ReadSummary = field(default_factory=ReadSummary)
+    measurements: pl.DataFrame = field(default_factory=no_measurements)
 
     @cached_property
     def first(self) -> datetime:

@@ -1,0 +1,1 @@
+"""What sensors measure: the quantities, which values are valid, and estimates from them."""
