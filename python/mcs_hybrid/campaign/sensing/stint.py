@@ -150,8 +150,9 @@ class StintSensing(Sensing):
     ) -> list[Settlement]:
         """Credit what the held stints have served by `at`, and pay or release finished ones.
 
-        A stint is paid as soon as its whole path is known. Otherwise its fixes are awaited until
-        `max_gap` after its end. It is then paid if it served anything, and released if not.
+        A stint is paid as soon as its whole path is known and `credit_delay` has passed. Otherwise
+        its fixes are awaited until `max_gap` after its end. It is then paid if it served anything,
+        and released if not.
         """
         held, state.held = state.held, []
         if not held:
@@ -186,11 +187,19 @@ class StintSensing(Sensing):
         proofs: list[list[Proof]] = [[] for _ in held]
         is_known = np.zeros(len(held), np.bool_)
         track_of = {name: track for track, name in enumerate(paths.users)}
-        rows = [
-            row
-            for row, each in enumerate(held)
-            if ids[each.vehicle] in track_of and at >= each.begin + self.credit_delay
-        ]
+
+        def can_credit(stint: Recruitment) -> bool:
+            if (track := track_of.get(ids[stint.vehicle])) is None:
+                return False
+            if at >= stint.begin + self.credit_delay:
+                return True
+            # After a gap, no later fix can change the path so far, so there is no need to wait.
+            times = paths.micros[paths.starts[track] : paths.starts[track + 1]]
+            return bool(
+                times.searchsorted(at - self.max_gap, "right") == times.searchsorted(at, "right")
+            )
+
+        rows = [row for row, each in enumerate(held) if can_credit(each)]
         if not rows:
             return proofs, is_known.tolist()
         spans = [(track_of[ids[held[n].vehicle]], held[n].begin, held[n].end) for n in rows]
