@@ -158,7 +158,9 @@ class Campaign:
         zone = self._check_zone(tz)
         task_file = TaskFile(tasks, encoding, streets=self._query(street_store.load_streets))
         rows = task_file.tasks(zone, date_order, radius=radius, start=start, end=end).rows
-        return self._change(changes.add_tasks, rows)
+        count, warn = self._change(changes.add_tasks, rows)
+        warn()
+        return count
 
     def cancel_tasks(self, *ids: str) -> None:
         """Stop recruiting for these tasks. A task that is fulfilled stays fulfilled."""

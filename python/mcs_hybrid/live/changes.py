@@ -2,7 +2,8 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
@@ -21,8 +22,12 @@ log = logging.getLogger(__name__)
 _HOUR = 3600 * SECOND
 
 
-def add_tasks(db: sqlite3.Connection, tasks: list[Task]) -> int:
-    """Add the tasks that the campaign doesn't have yet, and return how many were added."""
+def add_tasks(db: sqlite3.Connection, tasks: list[Task]) -> tuple[int, Callable[[], None]]:
+    """Add the tasks that the campaign doesn't have yet.
+
+    Returns how many were added, and a function that warns of the unlikely ones. That can take
+    seconds, so call it after the transaction.
+    """
     old = spec_store.load_spec(db)
     known = {task.id: task for task in old.tasks.rows}
     if clash := next((task for task in tasks if known.get(task.id, task) != task), None):
@@ -34,7 +39,7 @@ def add_tasks(db: sqlite3.Connection, tasks: list[Task]) -> int:
     if skipped := len(tasks) - len(added):
         log.info("Skipped %s already added, cancelled or not.", plural(skipped, "task"))
     if not added:
-        return 0
+        return 0, lambda: None
     new = old.with_tasks(added)
     spec_store.save_tasks(db, new, len(known))
     log_change(db, "add", _join(task.id for task in added), first=len(known), count=len(added))
@@ -47,8 +52,7 @@ def add_tasks(db: sqlite3.Connection, tasks: list[Task]) -> int:
             format_time(new.timeline.end, old.zone),
             excerpt(max(added, key=lambda task: task.end).id, 40),
         )
-    warn_of_unlikely_tasks(new, len(known), latest_step(db)[0] + 1)
-    return len(added)
+    return len(added), partial(warn_of_unlikely_tasks, new, len(known), latest_step(db)[0] + 1)
 
 
 def _is_much_longer(longer: int, period: int, slot_length: int) -> bool:
