@@ -10,7 +10,7 @@ import pytest
 from mcs_hybrid.traces import read_traces
 from tests.readers import fuzz_seeds
 from tests.readers.fuzzing import SEEDS, check, mutate
-from tests.readers.time.test_parser import TIME_FORMATS
+from tests.readers.time.test_resolve_to_utc import TIME_FORMATS
 
 
 def test_damaged_files_give_clean_rows_or_one_message(write):

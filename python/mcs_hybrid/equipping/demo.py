@@ -20,7 +20,10 @@ def demo_fleet(options: EquipOptions, priced_ids: Iterable[str]) -> tuple[Traces
     The fleet is the town's, unless a flag may depend on the city's ids, places, days or coverage.
     """
     flag = _flag_for_city(options, priced_ids)
-    if flag and options.streets is None and not options.fair:
+    names_town_vehicle = any(
+        not name.startswith(_CITY_ID_PREFIX) for name in (*options.keep, *options.exclude)
+    )
+    if flag and options.streets is None and not options.fair and not names_town_vehicle:
         log.info(
             "No traces given: running on a synthetic city with no streets, because of %s.", flag
         )
