@@ -10,11 +10,13 @@ from functools import cache
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
+import polars as pl
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
 from mcs_hybrid.arrays import Ints, Shapes
 from mcs_hybrid.geo import Box
+from mcs_hybrid.measurements.estimate import COLUMNS
 from mcs_hybrid.report.maps.base_map import encode_base_map
 from mcs_hybrid.report.maps.encoding import MAX_SHAPES as MAX_SHAPES
 from mcs_hybrid.report.maps.encoding import UNITS_PER_DEGREE, bounds, encode_shapes
@@ -43,10 +45,24 @@ class Layer:
     values: Sequence[str] | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class EstimateLayer:
+    """Colours a map's shapes by their estimates of a measure. `estimate_scale.js` has the scale.
+
+    Attributes:
+        estimates: A row for each shape, with the columns that `estimates` gives. A shape whose
+            estimate is null is hidden.
+    """
+
+    name: str
+    unit: str | None
+    estimates: pl.DataFrame
+
+
 def layer_map(
     box: Box,
     shapes: Shapes,
-    layers: Mapping[str, Layer],
+    layers: Mapping[str, Layer | EstimateLayer],
     *,
     radius_m: ArrayLike = 0,
     labels: Sequence[str] | None = None,
@@ -69,13 +85,22 @@ def layer_map(
     data = {
         "shapes": encode_shapes(box, shapes, radius_m),
         "labels": labels,
-        "layers": [
-            vars(layer) | {"legend": list(layer.legend.items()), "kinds": layer.kinds.tolist()}
-            for layer in layers.values()
-        ],
+        "layers": [_encode_layer(layer) for layer in layers.values()],
     }
     data |= encode_base_map(box, streets, districts)
     return render_map("layer_map.html", box, backdrop, data, choices=list(layers))
+
+
+def _encode_layer(layer: Layer | EstimateLayer) -> dict[str, Any]:
+    if isinstance(layer, EstimateLayer):
+        return vars(layer) | {"estimates": encode_estimates(layer.estimates)}
+    return vars(layer) | {"legend": list(layer.legend.items()), "kinds": layer.kinds.tolist()}
+
+
+def encode_estimates(estimates: pl.DataFrame) -> list[tuple[Any, ...] | None]:
+    """Each row as the list that `EstimateScale` takes, or None if it has no estimate."""
+    rounded = estimates.select(COLUMNS).with_columns(pl.col(pl.Float64).round_sig_figs(5))
+    return [None if row[0] is None else row for row in rounded.iter_rows()]
 
 
 def render_map(
@@ -94,12 +119,10 @@ def render_map(
 def viewer_sources() -> tuple[str, str]:
     """The JavaScript and the CSS of Leaflet and of the viewer, to be inlined in a page."""
     leaflet, ours = files("xstatic.pkg.leaflet") / "data", files("mcs_hybrid.report") / "templates"
+    scripts = leaflet / "leaflet.js", ours / "map_viewer.js", ours / "estimate_scale.js"
+    styles = leaflet / "leaflet.css", ours / "map_viewer.css"
     script, style = (
-        "\n".join(
-            file.read_text("utf-8")
-            for file in (leaflet / f"leaflet.{kind}", ours / f"map_viewer.{kind}")
-        )
-        for kind in ("js", "css")
+        "\n".join(file.read_text("utf-8") for file in kind) for kind in (scripts, styles)
     )
     # Leaflet's copyright notice stays. The link to its source map would be a network request.
     return re.sub(r"//# sourceMappingURL=.*", "", script), style

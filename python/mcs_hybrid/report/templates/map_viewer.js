@@ -10,6 +10,8 @@
 //   dash           the dash pattern of lines and edges
 //   radius         points are drawn with this radius in pixels, instead of their own in metres
 //   mark           points are drawn as this SVG path, in pixels around the point
+//   shrink         areas and circles are drawn at this share of their size
+// To colour items by an estimate, see `EstimateScale` in estimate_scale.js, which is loaded with this file.
 // Users' text reaches the page only as text nodes, never as HTML.
 
 const [POINT, LINE, AREA] = [0, 1, 2];
@@ -24,9 +26,14 @@ function element(tag, className, ...children) {
   return node;
 }
 
+function shrunk({ xy, left = 0, right = 0, top = 0, bottom = 0 }, share) {
+  const centre = [(left + right) / 2, (top + bottom) / 2];
+  return xy.map((value, i) => centre[i % 2] + share * (value - centre[i % 2]));
+}
+
 // Draws parts of one dimension in one style. A part's x is at the pixel `x * scale - origin.x`.
 function paint(context, parts, dimension, style, scale, origin) {
-  const { color, width = 2, cap = "butt", fill = 0, outline = 0, outlineColor = color, dash = [], radius } = style;
+  const { color, width = 2, cap = "butt", fill = 0, outline = 0, outlineColor = color, dash = [], radius, shrink = 1 } = style;
   const mark = style.mark && new Path2D(style.mark);
   const isStroke = dimension === LINE || mark;
   Object.assign(context, { fillStyle: color, lineJoin: "round", lineCap: cap });
@@ -42,14 +49,15 @@ function paint(context, parts, dimension, style, scale, origin) {
     context.beginPath();
   };
   context.beginPath();
-  for (const { xy, rx, ry } of parts) {
+  for (const part of parts) {
+    const { rx, ry } = part, xy = dimension === AREA && shrink < 1 ? shrunk(part, shrink) : part.xy;
     const x = xy[0] * scale - origin.x, y = xy[1] * scale - origin.y;
     if (mark) {
       context.translate(x, y);
       context.stroke(mark);
       context.translate(-x, -y);
     } else if (dimension === POINT) {
-      const pixels = (own) => radius ?? Math.max(own * scale, MIN_RADIUS);
+      const pixels = (own) => shrink * (radius ?? Math.max(own * scale, MIN_RADIUS));
       context.ellipse(x, y, pixels(rx), pixels(ry), 0, 0, 2 * Math.PI);
       finish();
     } else {
@@ -120,7 +128,7 @@ const ShapeLayer = L.Canvas.extend({
     const min = point.subtract([reach, reach]), max = point.add([reach, reach]);
     let nearest, least = Number.MAX_VALUE;
     for (const item of this.items) {
-      if (item.label === undefined || !item.shape.some((part) => overlaps(part, min, max))) continue;
+      if (!item.shape.some((part) => overlaps(part, min, max)) || item.label === undefined) continue;
       const distance = distanceTo(item.shape, this.styles[item.style], point, reach);
       if (distance <= least) [nearest, least] = [item, distance];
     }

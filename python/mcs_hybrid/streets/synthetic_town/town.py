@@ -1,7 +1,7 @@
 """The `synthetic_town` function, which puts the streets, districts and fleet on the globe."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cache
 from itertools import cycle, islice
@@ -12,7 +12,8 @@ import shapely
 
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.errors import check_integer
-from mcs_hybrid.geo import METRES_PER_DEGREE
+from mcs_hybrid.geo import METRES_PER_DEGREE, Box
+from mcs_hybrid.measurements.synthetic_field import PM25, SyntheticField
 from mcs_hybrid.streets.districts import Districts, read_districts
 from mcs_hybrid.streets.street_map import StreetMap, read_streets
 from mcs_hybrid.streets.synthetic_town import habits
@@ -20,7 +21,7 @@ from mcs_hybrid.streets.synthetic_town.driving import Router
 from mcs_hybrid.streets.synthetic_town.junctions import cut_into_streets
 from mcs_hybrid.streets.synthetic_town.roads import Road, district_shapes, draw_roads
 from mcs_hybrid.times import to_micros
-from mcs_hybrid.traces.fixes import Traces
+from mcs_hybrid.traces.fixes import ReadSummary, Traces
 
 # The centre is in open ocean, so that no map of the town can be mistaken for a real place.
 _LAT = 30.0
@@ -53,6 +54,20 @@ class Town:
     def district_map(self) -> Districts:
         """The districts, read as a user's file would be."""
         return read_districts(self.districts, label=_LABEL)
+
+    def pollution(self) -> SyntheticField:
+        """The town's synthetic pm25, which is the same for every seed."""
+        return SyntheticField(
+            Box(*shapely.total_bounds(shapely.from_wkt(self.streets["geometry"].to_numpy())))
+        )
+
+    def measured_traces(self, seed: int = 0) -> Traces:
+        """`traces`, with a measurement of pm25 at each fix. `seed` chooses the sensors' errors."""
+        return replace(
+            self.traces,
+            measurements=self.pollution().measurements(self.traces.fixes, seed),
+            read_summary=ReadSummary(units={PM25.name: str(PM25.unit)}),
+        )
 
 
 def synthetic_town(*, seed: int = 0, vehicles: int = 110, days: int = 10) -> Town:
