@@ -5,7 +5,6 @@ One bad shape must not block a large file, so it is returned as None or empty. T
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -16,8 +15,9 @@ import shapely
 from mcs_hybrid.arrays import Ints, Shapes
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, join_first
+from mcs_hybrid.readers.all_columns import AllColumnsMatcher
 from mcs_hybrid.readers.any_source import Reader
-from mcs_hybrid.readers.columns_by_name import PROPERTY, ColumnMatcher, Field
+from mcs_hybrid.readers.columns_by_name import PROPERTY, Field
 from mcs_hybrid.readers.file_list import list_files
 from mcs_hybrid.readers.formats.gis.geometries import describe_bad_position
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, LINE, Batch
@@ -68,19 +68,8 @@ class ShapeTable:
         return as_ids(as_text(self.properties.get_column(heading))).replace("", None).rename("")
 
 
-class _AllColumnsMatcher(ColumnMatcher):
-    """Finds the geometry's column, and makes a field of every other column."""
-
+class _MapMatcher(AllColumnsMatcher):
     keeps_all_columns = True
-
-    def find_header(self, rows: Iterable[Sequence[str]], name: str) -> tuple[int, dict[str, int]]:
-        rows = list(rows)
-        index, positions = super().find_header(rows, name)
-        for position, heading in enumerate(rows[index]):
-            if position != positions["geometry"] and heading.strip():
-                field = PROPERTY + heading.strip()
-                positions[f"{field}_{position + 1}" if field in positions else field] = position
-        return index, positions
 
 
 @dataclass(frozen=True)
@@ -101,7 +90,7 @@ def read_shape_table(
 
     If some of them have a name that matches `layer_pattern`, only those are used.
     """
-    reader = Reader(source, _AllColumnsMatcher([_GEOMETRY], None), encoding=encoding)
+    reader = Reader(source, _MapMatcher([_GEOMETRY], None), encoding=encoding)
     _check_file_sizes(reader.paths)
     with without_columns_advice():
         all_layers = _read_layers(reader)
@@ -170,7 +159,7 @@ def _read_layers(reader: Reader) -> list[_Layer]:
                 shapes = shapely.from_wkb(cells.to_numpy(), on_invalid="ignore")
         else:
             shapes = parse_wkt(convert_to_wkt(as_text(cells).fill_null("")).str.to_uppercase())
-        rows = rows.drop("geometry")
+        rows = rows.drop("geometry", PROPERTY + layout.columns["geometry"].strip(), strict=False)
         layers.append(_Layer(reader.files[file], layout.format, layout.row_noun, rows, shapes))
     return layers
 

@@ -17,6 +17,7 @@ import polars as pl
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
+from mcs_hybrid.readers.all_columns import AllColumnsMatcher, split_properties
 from mcs_hybrid.readers.any_source import Reader
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher, Columns, Field, name_implies_utc
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch
@@ -43,7 +44,11 @@ class Table:
 
     def __init__(self, batches: Sequence[Batch], label: str) -> None:
         self.label = label
-        self._batches = batches
+        field_batches, properties = zip(*map(split_properties, batches), strict=True)
+        self._layouts = [batch.layout for batch in field_batches]
+        self._batches = batches = [_merge_date_fields(batch) for batch in field_batches]
+        self.properties: pl.DataFrame = pl.concat(properties, how="diagonal_relaxed")
+        """With `all_columns`, every column under its heading. A blank cell is null."""
         self._starts = [0, *accumulate(len(batch.rows) for batch in batches)]
         self._fields = {field for batch in batches for field in batch.layout.columns}
 
@@ -62,6 +67,13 @@ class Table:
         """The headings that the field's column has in the files."""
         layouts = (batch.layout for batch in self._batches)
         return [layout.columns[field] for layout in layouts if field in layout.columns]
+
+    def source_headings(self, field: str) -> set[str]:
+        """The headings of all the columns that make up a field, such as its date and its time."""
+        names = field, f"{field}_date"
+        return {
+            each.columns[n].strip() for each in self._layouts for n in names if n in each.columns
+        }
 
     @property
     def from_gis(self) -> bool:
@@ -221,12 +233,14 @@ def read_table(
     columns: Columns = None,
     encoding: str | None = None,
     max_rows: int = MAX_ROWS,
+    all_columns: bool = False,
 ) -> Table:
     """Read the given fields from any source that traces can be read from."""
-    reader = Reader(source, ColumnMatcher(fields, columns), encoding=encoding)
+    matcher = (AllColumnsMatcher if all_columns else ColumnMatcher)(fields, columns)
+    reader = Reader(source, matcher, encoding=encoding)
     batches = []
     row_count = 0
-    for batch in reader.batches(_merge_date_fields):
+    for batch in reader.batches(lambda batch: batch):
         for row in batch.rows[IS_MALFORMED].arg_true().head(1):
             raise InputError(
                 f"{batch.quote(row)} doesn't fit the header. "
@@ -236,10 +250,10 @@ def read_table(
         row_count += len(batch.rows)
         if row_count > max_rows:
             raise InputError(f"{reader.label} has more rows than the limit of {max_rows:,}.")
-    if not row_count:
+    if not row_count or not len(table := Table(batches, reader.label)):
         needed = ", ".join(field.name for field in fields if field.required)
         raise InputError(f"{reader.label} has no rows. It needs a header ({needed}) and a row.")
-    return Table(batches, reader.label)
+    return table
 
 
 def _merge_date_fields(batch: Batch) -> Batch:

@@ -1,7 +1,8 @@
 """Exports tasks and their results as GeoJSON (RFC 7946) or as the columns of a task file."""
 
 import json
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,21 @@ import polars.selectors as cs
 
 from mcs_hybrid.arrays import Shapes
 from mcs_hybrid.outputs import atomic_file
+from mcs_hybrid.readers.values.text import typed_series
 from mcs_hybrid.tasks.task_list import Task
 from mcs_hybrid.times import format_duration
 
 _CHUNK_ROWS = 10_000
 """How many features are converted to text at a time."""
+_PREFIX = "task_"
+_UNSAFE_HEADING = re.compile(r"(?i)[=+\-@^*]|(lat|lon|geometry|(start|end)[\W_]*date)$")
+"""Matches a heading that a spreadsheet would run as a formula, that polars would take for a
+pattern, or that would change the task if the export were read back."""
+_NAME_HEADINGS = (
+    *("name", "taskname", "title", "label", "(site|location|place|street|road|full)name"),
+    *("nom|nome|nombre|naam", "site", "place"),
+)
+"""The headings of a task's name, best first, in lower case and without punctuation."""
 
 
 def optional_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
@@ -29,6 +40,23 @@ def optional_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
         every = [format_duration(task.every) if task.every else None for task in tasks]
         columns["every"] = pl.Series(every, dtype=pl.String)
     return columns
+
+
+def own_columns(tasks: Sequence[Task], taken: Collection[str]) -> dict[str, pl.Series]:
+    """The columns `measure` and `requester`, and the tasks' other columns, if some task has them.
+
+    A heading that is in `taken`, in any case, gets the prefix `task_`.
+    """
+    return _with_free_headings(_own_columns(tasks), taken)
+
+
+def task_names(tasks: Sequence[Task]) -> list[str | None]:
+    """Each task's name, from a column such as `name`, `title` or `label`. None if it has none."""
+    rows = [json.loads(task.columns) if task.columns else {} for task in tasks]
+    headings = dict.fromkeys(heading for row in rows for heading in row)
+    keys = {heading: re.sub(r"[\W_]", "", heading.casefold()) for heading in headings}
+    ranked = [each for name in _NAME_HEADINGS for each in keys if re.fullmatch(name, keys[each])]
+    return [next((str(row[each]) for each in ranked if each in row), None) for row in rows]
 
 
 def feature_collection(
@@ -59,6 +87,10 @@ def _geojson_chunks(
     columns = {} if isinstance(rows, np.ndarray) else _task_columns(rows)
     if properties is not None:
         columns |= properties.to_dict()
+    if not isinstance(rows, np.ndarray):
+        own = _own_columns(rows).items()
+        absent = {heading: cells for heading, cells in own if not _has(columns, heading, cells)}
+        columns |= _with_free_headings(absent, columns)
     table = _to_gis_types(pl.DataFrame(columns).drop("lat", "lon", "geometry", strict=False))
     yield '{"type":"FeatureCollection","features":['
     for first in range(0, len(shapes), _CHUNK_ROWS):
@@ -70,6 +102,44 @@ def _geojson_chunks(
             for row_json, geometry in zip(values, geometries, strict=True)
         )
     yield "\n]}\n"
+
+
+def _own_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
+    labels = {name: [getattr(task, name) for task in tasks] for name in ("measure", "requester")}
+    columns = {
+        name: pl.Series(cells, dtype=pl.String) for name, cells in labels.items() if any(cells)
+    }
+    filled: dict[str, dict[int, Any]] = {}
+    for row, task in enumerate(tasks):
+        for heading, cell in json.loads(task.columns).items() if task.columns else ():
+            filled.setdefault(heading, {})[row] = cell
+    for heading, cell_by_row in filled.items():
+        values = typed_series(list(cell_by_row.values()))
+        columns[heading] = values.clear(len(tasks)).scatter(list(cell_by_row), values)
+    return columns
+
+
+def _with_free_headings(
+    columns: dict[str, pl.Series], taken: Collection[str]
+) -> dict[str, pl.Series]:
+    reserved = {heading.casefold() for heading in taken}
+    in_use = reserved | {heading.casefold() for heading in columns}
+    renamed = {}
+    for heading, cells in columns.items():
+        free = heading
+        if heading.casefold() in reserved or _UNSAFE_HEADING.match(heading):
+            while free.casefold() in in_use:
+                free = _PREFIX + free
+            in_use.add(free.casefold())
+        renamed[free] = cells.rename(free)
+    return renamed
+
+
+def _has(columns: dict[str, pl.Series], heading: str, cells: pl.Series) -> bool:
+    """Whether `columns` already has these cells, under their heading with or without prefixes."""
+    names = (_PREFIX * count + heading for count in range(3))
+    same_type = (columns[n] for n in names if n in columns and columns[n].dtype == cells.dtype)
+    return any(map(cells.equals, same_type))
 
 
 def _task_shapes(tasks: Sequence[Task]) -> Shapes:

@@ -14,8 +14,11 @@ log = logging.getLogger(__name__)
 
 MAX_ID_LENGTH = 200
 ID = Field("id", ("task_id", "task", "name", "label", "osm_id", "fid", "objectid"), required=False)
-_ID_HEADING = re.compile(r"(?i)\W*(task)?[\W_]*(id)?")
-"""Matches the heading of a true id column, as opposed to a column of names, which may repeat."""
+
+
+def is_id_heading(heading: str) -> bool:
+    """Whether this is a true id column, as opposed to a column of names, which may repeat."""
+    return bool(re.fullmatch(r"(?i)\W*(task)?[\W_]*(id)?", heading))
 
 
 def read_ids(table: Table, *, may_repeat: bool = False) -> list[str]:
@@ -24,7 +27,7 @@ def read_ids(table: Table, *, may_repeat: bool = False) -> list[str]:
     A repeated name gets a suffix such as " (2)", and a repeated true id is an error. With
     `may_repeat`, repeats are returned unchanged as long as no id is blank.
     """
-    is_id_column = all(map(_ID_HEADING.fullmatch, table.headings("id")))
+    is_id_column = all(map(is_id_heading, table.headings("id")))
     is_required = "id" in table and is_id_column and not table.from_gis
     ids = table.text("id", default=None if is_required else "")
     if not table.from_gis:

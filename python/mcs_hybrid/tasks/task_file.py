@@ -1,6 +1,8 @@
 """Reads and validates a task file, which is a table or a GIS file."""
 
+import logging
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -10,11 +12,18 @@ import polars as pl
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError, unknown_name
+from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
 from mcs_hybrid.readers.table import Table, read_table, without_columns_advice
 from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.values.lengths import METRES_PER_UNIT, parse_length
-from mcs_hybrid.tasks.ids import ID, duplicate_id_error, read_ids
+from mcs_hybrid.tasks.ids import ID, duplicate_id_error, is_id_heading, read_ids
+from mcs_hybrid.tasks.own_columns import (
+    read_label,
+    read_other_columns,
+    resolve_measures,
+    result_headings,
+)
 from mcs_hybrid.tasks.periods import DAY
 from mcs_hybrid.tasks.pieces import STREET_PIECE_M
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
@@ -22,6 +31,8 @@ from mcs_hybrid.times import parse_duration
 
 if TYPE_CHECKING:
     from mcs_hybrid.streets.street_map import StreetMap
+
+log = logging.getLogger(__name__)
 
 MAX_RADIUS_M = 100_000
 MAX_VALUE = 10**9
@@ -80,11 +91,13 @@ class TaskFile:
         encoding: str | None = None,
         value: str | None = None,
         streets: "StreetMap | None" = None,
+        *,
+        measures: Sequence[Measure] = (),
     ) -> None:
         """Read `source`. `value` names the column of values, if it has a non-standard heading.
 
         With `streets`, lines are laid onto that network and need no radius. `source` may then be
-        None, which makes every street a task.
+        None, which makes every street a task. With `measures`, each task gets the name of one.
         """
         if source is None and streets is None:
             raise InputError("Give --tasks, or --streets to make every street a task.")
@@ -95,7 +108,12 @@ class TaskFile:
         named = {"value": value} if value else None
         with without_columns_advice():
             table = read_table(
-                source, _TASK_FIELDS, columns=named, encoding=encoding, max_rows=MAX_TASKS
+                source,
+                _TASK_FIELDS,
+                columns=named,
+                encoding=encoding,
+                max_rows=MAX_TASKS,
+                all_columns=not self._is_every_street,
             )
         self._table = table
         self._time_fields = [field for field in ("start", "end") if _has_times(table, field)]
@@ -115,6 +133,11 @@ class TaskFile:
         _reject_rows(table, is_bad, f"passes must be a whole number from 1 to {MAX_PASSES:,}")
         self._passes = passes.astype(np.int64)
         self._every = _read_periods(table)
+        given = read_label(table, "measure")
+        self._ignores_measures = not measures and any(given)
+        self._measure = resolve_measures(table, given, measures) if measures else given
+        self._requester = read_label(table, "requester")
+        self._columns = read_other_columns(table, self._used_headings())
 
     def places(self, radius: float | str | None = None) -> TaskList:
         """The tasks without their times, for `equip`. Every window is 0 to 0, and none repeats."""
@@ -148,7 +171,21 @@ class TaskFile:
             elif blank[name].any():
                 times[blank[name]] = parse_timestamp(flag, zone, date_order, is_end=name == "end")
         _reject_rows(table, ends < starts, "the task ends before it starts. Check its times")
+        if self._ignores_measures:
+            log.info("The column `measure` of %s changes nothing without --measure.", table.label)
         return self._build_tasks(self._radii(radius), starts, ends, self._every, zone)
+
+    def _used_headings(self) -> set[str]:
+        """The columns that a task doesn't keep, since they are its fields or our own results."""
+        table = self._table
+        fields = ["lat", "lon", "radius_m", "value", "passes", "every", *self._time_fields]
+        # A column called `shape` may only describe a point, with a word such as "round".
+        if any("(" in text or len(text) > 40 for text in table.text("geometry", default="")):
+            fields.append("geometry")
+        used = {heading for field in fields for heading in table.source_headings(field)}
+        used |= set(filter(is_id_heading, table.source_headings("id")))
+        used |= {"_id"} if table.from_gis else set()  # The id of a GeoJSON feature.
+        return used | result_headings(table, has_streets=self._streets is not None)
 
     def _require_columns(self, *fields: str) -> None:
         has_radius = "radius_m" in self._table or self._needs_no_radius.all()
@@ -181,7 +218,8 @@ class TaskFile:
         arrays = self._lat, self._lon, radius_m, start, end, self._value
         zones = [zone if period and period % DAY == 0 else None for period in every]
         optional = self._geometry, self._passes.tolist(), every, zones
-        tasks = list(map(Task, self._ids, *(array.tolist() for array in arrays), *optional))
+        own = self._measure, self._requester, self._columns
+        tasks = list(map(Task, self._ids, *(array.tolist() for array in arrays), *optional, *own))
         first_row: dict[str, int] = {}
         for row, task in enumerate(tasks):
             if (first := first_row.setdefault(task.id, row)) != row and tasks[first] != task:

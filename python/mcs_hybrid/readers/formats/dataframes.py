@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from mcs_hybrid.readers.all_columns import AllColumnsMatcher
 from mcs_hybrid.readers.columns_by_name import SAMPLE_ROWS, ColumnMatcher, sample_indices
 from mcs_hybrid.readers.formats.gis.features import Features, read_features
 from mcs_hybrid.readers.formats.gis.geometries import Geometries
@@ -126,5 +127,5 @@ def _to_polars(values: Any, matcher: ColumnMatcher) -> pl.Series:
     if values.dtype.kind in "iuf" and (array := values.to_numpy()).dtype.kind in "iuf":
         return pl.Series(array)
     cells = zip(values.tolist(), values.isna().tolist(), strict=True)
-    to_series = typed_series if matcher.keeps_all_columns else text_series
+    to_series = typed_series if isinstance(matcher, AllColumnsMatcher) else text_series
     return to_series([None if absent else cell for cell, absent in cells])

@@ -11,7 +11,7 @@ from heapq import merge
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.columns_by_name import ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import PROPERTY, ColumnMatcher
 from mcs_hybrid.readers.formats.delimited import DelimitedLayout, header_candidates
 from mcs_hybrid.readers.layout import LINE, Chunk, TextLayout
 
@@ -78,7 +78,8 @@ def split_sheet_at_headers(
 
 def _search_terms(columns: Mapping[str, str]) -> set[str]:
     """The headings of which any other header of the same table is likely to contain one."""
-    heading = (columns.get("lat") or max(columns.values(), key=len, default="")).strip()
+    headings = (columns[field] for field in columns if not field.startswith(PROPERTY))
+    heading = (columns.get("lat") or max(headings, key=len, default="")).strip()
     is_usual = heading.removesuffix("itude").removesuffix("ITUDE") in _LATITUDES
     terms = set(_LATITUDES if "lat" in columns else ())
     return terms | {heading} if heading and not is_usual else terms

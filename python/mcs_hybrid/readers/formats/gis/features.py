@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
+from mcs_hybrid.readers.all_columns import AllColumnsMatcher
 from mcs_hybrid.readers.columns_by_name import PROPERTY, ColumnMatcher, sample_indices
 from mcs_hybrid.readers.formats.gis.geometries import Geometries
 from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout, frame_by_position
@@ -30,6 +31,8 @@ class Features:
     geometries: Geometries
     numbers: Sequence[int]  # Each feature's number in the file, from 1.
     is_malformed: Sequence[bool] | None = None
+    # Loads a property with its own type, where `values` would give text.
+    typed_values: Callable[[str], pl.Series] | None = None
 
 
 def wants_geometry(matcher: ColumnMatcher) -> bool:
@@ -53,7 +56,7 @@ def read_features(
             use_geometry, error = _use_geometry(features, name + part, matcher)
             are_trips = error is not None and _are_trips(features, matcher, only_layer=not part)
         if matcher.keeps_all_columns and use_geometry:
-            chunk = _with_all_properties(features, name, format_name, part)
+            chunk = _with_all_properties(features, name, matcher, format_name, part)
             layout = chunk.layout
             yield chunk
             continue
@@ -64,11 +67,13 @@ def read_features(
         if layout is None:
             sources = _choose_columns(features, geometry, name + part, matcher, error)
             columns = {field: names[0] for field, names in sources.items()}
-            layout = Layout(format=format_name, columns=columns, row_noun="feature")
+            properties = _property_fields(features, matcher)
+            layout = Layout(format=format_name, columns=columns | properties, row_noun="feature")
         cells = {
             field: geometry[names[0]] if names[0] in geometry else _coalesce(features, names)
             for field, names in sources.items()
         }
+        cells |= _load_properties(features, properties)
         rows = pl.DataFrame({**cells, LINE: pl.Series(np.asarray(features.numbers))})
         if features.is_malformed is not None:
             rows = rows.with_columns(pl.Series(IS_MALFORMED, features.is_malformed))
@@ -77,9 +82,21 @@ def read_features(
         raise NotATable(name + part, "empty")
 
 
-def _with_all_properties(features: Features, name: str, format_name: str, part: str) -> Chunk:
-    columns = {PROPERTY + label: label for label in features.names}
-    cells = {field: features.values(label) for field, label in columns.items()}
+def _property_fields(features: Features, matcher: ColumnMatcher) -> dict[str, str]:
+    names = features.names if isinstance(matcher, AllColumnsMatcher) else ()
+    return {PROPERTY + label.strip(): label for label in names if label.strip()}
+
+
+def _load_properties(features: Features, fields: dict[str, str]) -> dict[str, pl.Series]:
+    load = features.typed_values or features.values
+    return {field: load(label) for field, label in fields.items()}
+
+
+def _with_all_properties(
+    features: Features, name: str, matcher: ColumnMatcher, format_name: str, part: str
+) -> Chunk:
+    columns = _property_fields(features, matcher)
+    cells = _load_properties(features, columns)
     cells["geometry"] = features.geometries.wkb(name + part)
     cells[LINE] = pl.Series(np.asarray(features.numbers))
     columns["geometry"] = "geometry"
@@ -178,7 +195,8 @@ def _choose_columns(
             raise error from None
         raise
     sources = [*groups, *([column_name] for column_name in geometry)]
-    return {field: sources[position] for field, position in positions.items()}
+    fields = (field for field in positions if not field.startswith(PROPERTY))
+    return {field: sources[positions[field]] for field in fields}
 
 
 def _coalesce(features: Features, names: list[str]) -> pl.Series:

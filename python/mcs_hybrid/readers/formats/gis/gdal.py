@@ -11,6 +11,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable, import_extra
 from mcs_hybrid.messages import excerpt
+from mcs_hybrid.readers.all_columns import AllColumnsMatcher
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.gis.features import Features, read_features
 from mcs_hybrid.readers.formats.gis.geometries import from_wkb
@@ -90,7 +91,7 @@ def _features(
         array = columns[name]
         declared = str(declared_types.get(name))
         # pyogrio returns integers and booleans as floats if any of them is null.
-        if matcher.keeps_all_columns and declared.startswith(("int", "bool")):
+        if isinstance(matcher, AllColumnsMatcher) and declared.startswith(("int", "bool")):
             dtype = pl.Boolean if declared == "bool" else pl.Int64
             return pl.Series(array, nan_to_null=True).cast(dtype)
         if array.dtype.kind in "iufb":

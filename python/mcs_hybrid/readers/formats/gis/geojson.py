@@ -64,13 +64,13 @@ def _to_features(
         names += ["_id"] if any(name.lstrip("@").lower() == "id" for name in names) else ["id"]
         for row, feature in zip(rows, features, strict=True):
             row[names[-1]] = feature.get("id")
-    to_series = typed_series if matcher.keeps_all_columns else text_series
     return Features(
         names,
-        lambda name: to_series([row.get(name) for row in rows]),
+        lambda name: text_series([row.get(name) for row in rows]),
         from_geojson([item.get("geometry") for item in features], crs),
         numbers,
         [item is None for item in items],
+        lambda name: typed_series([row.get(name) for row in rows]),
     )
 
 
