@@ -1,6 +1,7 @@
 """GTFS-realtime feeds, as gtfs-realtime-bindings writes them."""
 
 import gzip
+import json
 import shutil
 
 import pytest
@@ -159,3 +160,13 @@ def test_a_bus_whose_id_is_sometimes_missing_is_one_vehicle(write, tmp_path, nam
         write(message(first, *twins, timestamp=EIGHT + 60 * minute), f"saved/{minute}.pb")
     fixes = read_traces(tmp_path / "saved").fixes
     assert dict(fixes["user"].value_counts().iter_rows()) == {"17": 4, "18": 4, "B": 4}
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_rows_that_start_with_a_header_are_json_lines(write, count):
+    header = {"gtfs_realtime_version": "2.0", "timestamp": EIGHT + 5}
+    lines = (json.dumps({"header": header} | bus("e", n, EIGHT + n, id="7")) for n in range(count))
+    fixes = read_traces(write("\n".join(lines))).fixes
+    assert [(user, at.timestamp()) for user, at, *_ in fixes.rows()] == [
+        ("7", EIGHT + n) for n in range(count)
+    ]

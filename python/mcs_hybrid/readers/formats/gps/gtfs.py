@@ -22,8 +22,11 @@ logger = logging.getLogger(__name__)
 # The start of a binary message: field 1 (the header) and its length, and then the header's field 1
 # (a version such as "2.0").
 _PROTOBUF_START = re.compile(rb"\n[\x80-\xff]?[\x00-\x7f]\n(\x01\d|[\x03-\x08]\d\.\d|\0[\x10\x18])")
+# A message as JSON has a list of entities, or only a header. Rows that were cut from messages may
+# start with a header too, but they are ordinary JSON.
 _JSON_START = re.compile(
-    rb'(?i)(\xef\xbb\xbf)?\s*\{\s*"(header"\s*:\s*\{[^{}]*"gtfs_?realtime|entity"\s*:\s*\[)'
+    rb'(?is)(\xef\xbb\xbf)?\s*\{\s*("entity"\s*:\s*\[|"header"\s*:\s*\{[^{}]*"gtfs_?realtime'
+    rb'([^{}]*\}\s*(\}|\Z)|.*?"entit(y|ies)"\s*:\s*(\[|null)))'
 )
 _IDS = ["vehicle_id", "label", "license_plate", "entity_id"]
 _TEXT_FIELDS = [*_IDS, "route_id", "trip_id"]
