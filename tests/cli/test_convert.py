@@ -71,5 +71,5 @@ def test_synthetic_traces_stay_synthetic(source, tmp_path):
 def test_format_1_is_read_and_a_newer_one_refused(tmp_path):
     traces = read_traces(stored(tmp_path / "1", {"version": 1, "zone": "UTC", "synthetic": False}))
     assert (rows(traces), traces.zone) == (FIXES, "UTC")
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
-        read_traces(stored(tmp_path / "2", {"version": 2}))
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
+        read_traces(stored(tmp_path / "2", {"version": 3}))

@@ -20,6 +20,10 @@ SAMPLE_ROWS = 20_000  # Rows that are examined to infer columns from their value
 GROUP = "group"
 # With `keeps_all_columns`, each other column is a field: this prefix and the column's heading.
 PROPERTY = "property:"
+# The field of a measure's own column is this prefix and the measure's name.
+MEASURE = "measure:"
+# The fields of a long table, which has a row for each measurement.
+LONG_NAME, LONG_VALUE, LONG_UNIT = "long:measure", "long:value", "long:unit"
 
 _SHELL_SAFE = r"[\w.,=-]*"  # Text that needs no quotes in any shell.
 
@@ -44,6 +48,11 @@ LAT = Field("lat", ("latitude", "position_latitude", "position_lat", "gps_lat", 
 LON = Field(
     "lon",
     ("lng", "longitude", "long", "position_longitude", "position_long", "gps_lon", "lon_deg", "x"),
+)
+LONG_FIELDS = (
+    Field(LONG_NAME, ("measure", "parameter", "quantity", "pollutant", "variable"), required=False),
+    Field(LONG_VALUE, ("value",), required=False),
+    Field(LONG_UNIT, ("unit", "units"), required=False),
 )
 
 
@@ -70,7 +79,7 @@ class ColumnMatcher:
         """A matcher for a converted file, in which every column is named after its field."""
         optional_group = Field(GROUP, required=False)
         fields = [optional_group if field.name == GROUP else field for field in self.fields]
-        return ColumnMatcher(fields, None)
+        return ColumnMatcher([*fields, *LONG_FIELDS], None)
 
     def choose(
         self, header: Sequence[str], name: str, sample: Callable[[], pl.DataFrame]
@@ -100,8 +109,11 @@ class ColumnMatcher:
             reason = f"{format_name} has no {', '.join(missing)}"
             raise NotATable(name, reason, "Use a table instead.")
 
-    def match(self, header: Sequence[str]) -> dict[str, list[int]]:
-        """Return the best-matching columns for each field in the header: several if they tie."""
+    def match(self, header: Sequence[str], reserved: Iterable[int] = ()) -> dict[str, list[int]]:
+        """Return the best-matching columns for each field in the header: several if they tie.
+
+        A `reserved` column is matched only if the user named it.
+        """
         keys = [_dotted_suffixes(name) for name in header]
         named = {name: column for name, column in self.named_columns.items() if column}
         matches = {name: found for name in named if (found := _find_columns(named[name], header))}
@@ -109,6 +121,7 @@ class ColumnMatcher:
             columns = _find_columns(f"{by}_id", header)  # A route is often in `route_id`.
             matches |= {GROUP: columns} if columns else {}
         taken = {column for name in matches.keys() - {GROUP} for column in matches[name]}
+        taken.update(reserved)
         for field in self.fields:
             name = field.name
             ranks = self._ranks[name]
@@ -187,9 +200,13 @@ def check_width(header: Sequence[str], name: str) -> None:
 
 def format_columns_flag(columns: Mapping[str, str]) -> str:
     """Format a --columns flag that can be pasted into a shell."""
-    pairs = (f"{name}={excerpt(column)}" for name, column in columns.items() if name != GROUP)
-    text = ",".join(pairs)
+    text = ",".join(f"{name}={excerpt(columns[name])}" for name in columns if is_in_flag(name))
     return f"--columns {text if re.fullmatch(_SHELL_SAFE, text) else shlex.quote(text)}"
+
+
+def is_in_flag(field: str) -> bool:
+    """Whether --columns names this field. --by and --measure name the others."""
+    return field != GROUP and ":" not in field
 
 
 def format_column(position: int, header: Sequence[str]) -> str:

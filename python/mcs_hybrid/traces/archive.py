@@ -1,14 +1,16 @@
 """Opens traces of any size, and loads a span of time from them on demand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
-from typing import Self
+from typing import Self, TypeAlias
 
 import polars as pl
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.readers.columns_by_name import GROUP
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.unpacking import Progress
@@ -17,16 +19,21 @@ from mcs_hybrid.traces.fix_arrays import counting_sort
 from mcs_hybrid.traces.fixes import Traces, within
 from mcs_hybrid.traces.out_of_core.day_store import DayStore, count_fixes_by_day, midnight
 from mcs_hybrid.traces.out_of_core.indexed_file import open_indexed_file
+from mcs_hybrid.traces.out_of_core.measurement_store import measured_within
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
 from mcs_hybrid.traces.read_pipeline import Source, TraceReader, read_traces
+from mcs_hybrid.traces.read_result import ReadResult
 
 _DEFAULT_OPTIONS = ReadOptions()
+_Fetch: TypeAlias = Callable[[int | None, int | None], pl.DataFrame]  # From a start to an end.
 
 
 class Archive:
     """Traces that are loaded one span of time at a time. Use it in a `with` block.
 
     `days` counts the fixes of each local day that has any, in order, and `size` counts them all.
+    `measures` names the measures that some file had a column for, and `units` has the units in
+    their headings. `unused_numbers` has the headings of the other numeric columns.
     """
 
     def __init__(
@@ -34,27 +41,37 @@ class Archive:
         metadata: Traces,
         span: tuple[int, int],
         days: dict[date, int],
-        fetch: Callable[[int | None, int | None], pl.DataFrame],
+        fetch: _Fetch,
+        fetch_measurements: _Fetch,
         spill_file: SpillFile | None = None,
     ) -> None:
         self.zone = metadata.zone
         self.label = metadata.label
         self.users = metadata.users
         self.synthetic = metadata.synthetic
+        self.measures = metadata.measures
+        self.units = metadata.read_summary.units
+        self.unused_numbers = metadata.read_summary.unused_numbers
         self.days = days
         self.size = sum(days.values())
         self.first, self.last = (to_datetime(end, metadata.zone) for end in span)
         self._metadata = metadata
         self._fetch = fetch
+        self._fetch_measurements = fetch_measurements
         self._spill_file = spill_file
 
     def load(self, start: int | None = None, end: int | None = None) -> Traces:
-        """Load the fixes from `start` up to but not at `end`, in microseconds since 1970.
+        """Load the fixes and measurements from `start` up to but not at `end`.
 
-        There may be none. `users` is always the whole archive's, so a vehicle has the same index in
-        every span.
+        The times are microseconds since 1970. There may be no rows. `users` is always the whole
+        archive's, so a vehicle has the same index in every span.
         """
-        return replace(self._metadata, fixes=self._fetch(start, end))
+        fixes, measurements = self._fetch(start, end), self.load_measurements(start, end)
+        return replace(self._metadata, fixes=fixes, measurements=measurements)
+
+    def load_measurements(self, start: int | None = None, end: int | None = None) -> pl.DataFrame:
+        """Load only the table of measurements of that span."""
+        return self._fetch_measurements(start, end)
 
     def load_days(self, first: date, last: date | None = None) -> Traces:
         """Load the local days from `first` to `last`, both included, or only `first`."""
@@ -79,39 +96,61 @@ def open_traces(
     *,
     by: str | None = None,
     progress: Progress | None = None,
+    measures: Sequence[Measure] = (),
 ) -> Archive:
     """Open whatever `read_traces` reads, with the same options and the same cleaning.
 
     A large converted file opens at once. Any other large source is read once and kept on disk.
     `by` names a column, such as a route, to keep with the fixes as `group`: an Enum, null where
-    the cell is blank.
+    the cell is blank. The columns that match `measures` are kept as measurements.
     """
     if isinstance(source, Traces):
         if by is not None and GROUP not in source.fixes.columns:
             raise InputError(f"--by needs the files, since {source.label} was read without {by}.")
-        return _in_memory(read_traces(source, tz=options.tz))
-    reader = TraceReader(source, options, by=by)
-    if file := open_indexed_file(source, by):
+        traces = read_traces(source, tz=options.tz)
+        return _in_memory(traces, lambda *span: traces.measurements.filter(measured_within(*span)))
+    spill_file = SpillFile()
+    reader = TraceReader(source, options, by=by, measures=measures, spill_file=spill_file)
+    if file := open_indexed_file(source, by, measures):
         metadata = read_traces(file.metadata, tz=reader.tz)
         index = file.index
         same_zone = metadata.zone == file.metadata.zone
         days = index.days if same_zone else file.count_fixes_by_day(metadata.zone)
         span = index.first, index.last
-        return Archive(metadata, span, days, lambda *span: _sort_by_user(file.load(*span)))
-    with reader.open(progress, streamed=True) as result:
-        reader.log_assumed_zone()
-        if not result.partitions.on_disk:
-            return _in_memory(result.to_traces())
-        spill_file = SpillFile()
-        day_store = result.to_day_store(spill_file)
-        fetch = partial(_load_from_day_store, result.metadata, day_store)
-        return Archive(result.metadata, result.partitions.span, day_store.days, fetch, spill_file)
+        return Archive(
+            metadata,
+            span,
+            days,
+            lambda *span: _sort_by_user(file.load(*span)),
+            file.load_measurements,
+        )
+    with ExitStack() as on_error:
+        on_error.enter_context(closing(spill_file))
+        with reader.open(progress, streamed=True) as result:
+            reader.log_assumed_zone()
+            archive = _from_result(result, spill_file)
+        on_error.pop_all()
+    return archive
 
 
-def _in_memory(traces: Traces) -> Archive:
+def _from_result(result: ReadResult, spill_file: SpillFile) -> Archive:
+    measurements = result.measurements.load
+    if not result.partitions.on_disk:
+        return _in_memory(result.to_traces(), measurements, spill_file)
+    span, day_store = result.partitions.span, result.to_day_store(spill_file)
+    fetch = partial(_load_from_day_store, result.metadata, day_store)
+    return Archive(result.metadata, span, day_store.days, fetch, measurements, spill_file)
+
+
+def _in_memory(
+    traces: Traces, measurements: _Fetch, spill_file: SpillFile | None = None
+) -> Archive:
+    def fetch(start: int | None, end: int | None) -> pl.DataFrame:
+        return traces.fixes.filter(within(start, end)).rechunk()
+
     span = to_micros(traces.first), to_micros(traces.last)
     days = count_fixes_by_day(traces, span)
-    return Archive(traces, span, days, lambda *span: traces.fixes.filter(within(*span)).rechunk())
+    return Archive(traces, span, days, fetch, measurements, spill_file)
 
 
 def _load_from_day_store(

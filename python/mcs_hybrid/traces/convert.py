@@ -2,7 +2,9 @@
 
 import json
 import os
+from collections.abc import Iterable, Iterator
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -16,6 +18,7 @@ from mcs_hybrid.readers.formats.converted_parquet import METADATA_KEY, Converted
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.out_of_core.day_store import DayStore
+from mcs_hybrid.traces.out_of_core.measurement_store import MeasurementStore
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
 from mcs_hybrid.traces.read_result import ReadResult
 
@@ -24,41 +27,73 @@ _ROW_GROUP_ROWS = 1 << 17
 
 
 def write_traces(traces: Traces, path: str | os.PathLike[str]) -> None:
-    """Write traces as Parquet. The write is atomic: a failure leaves no partial file."""
-    if len(traces.fixes) <= MAX_UNINDEXED_FIXES:
-        _write(traces, traces.fixes.lazy(), None, Path(path))
-        return
-    span = to_micros(traces.first), to_micros(traces.last)
-    _write_by_day(traces, DayStore(traces, span, [traces], None), span, Path(path))
+    """Write traces, with any measurements, as Parquet. A failure leaves no partial file."""
+    measurements = MeasurementStore()
+    measurements.add(traces.measurements)
+    _write_from_memory(traces, measurements, Path(path))
 
 
 def write_read_result(result: ReadResult, path: Path) -> None:
     """Write the same file as `write_traces`, even if the fixes are on disk."""
     if not result.partitions.on_disk:
-        write_traces(result.to_traces(), path)
+        _write_from_memory(result.to_traces(), result.measurements, path)
         return
     with closing(SpillFile()) as spill_file:
         day_store = result.to_day_store(spill_file)
-        _write_by_day(result.metadata, day_store, result.partitions.span, path)
+        index = _index(result.metadata, day_store, result.partitions.span)
+        _write(result.metadata, day_store.frames(), result.measurements, index, path)
 
 
-def _write_by_day(metadata: Traces, day_store: DayStore, span: tuple[int, int], path: Path) -> None:
-    rows = register_io_source(lambda *_: day_store.frames(), schema=metadata.fixes.schema)
+def _write_from_memory(traces: Traces, measurements: MeasurementStore, path: Path) -> None:
+    if len(traces.fixes) <= MAX_UNINDEXED_FIXES:
+        _write(traces, [traces.fixes], measurements, None, path)
+        return
+    span = to_micros(traces.first), to_micros(traces.last)
+    day_store = DayStore(traces, span, [traces], None)
+    _write(traces, day_store.frames(), measurements, _index(traces, day_store, span), path)
+
+
+def _index(metadata: Traces, day_store: DayStore, span: tuple[int, int]) -> ConvertedIndex:
     group_type = metadata.fixes.schema.get(GROUP)
     groups = tuple(group_type.categories) if isinstance(group_type, pl.Enum) else None
-    _write(metadata, rows, ConvertedIndex(metadata.users, groups, *span, day_store.days), path)
+    return ConvertedIndex(metadata.users, groups, *span, day_store.days)
 
 
-def _write(traces: Traces, rows: pl.LazyFrame, index: ConvertedIndex | None, path: Path) -> None:
-    version = converted_parquet.FORMAT_VERSION
-    metadata = {"version": version, "zone": traces.zone, "synthetic": traces.synthetic}
+def _rows(
+    traces: Traces, fixes: Iterable[pl.DataFrame], measurements: MeasurementStore
+) -> pl.LazyFrame:
+    """The file's rows: the fixes, and then the measurements."""
+    as_text = pl.selectors.enum().cast(pl.String)
+    empty = traces.fixes.clear().with_columns(as_text)
+    if traces.measures:
+        empty = empty.hstack(traces.measurements.clear().select("measure", "value"))
+    as_time = pl.col("time").cast(empty.schema["time"])
+
+    def frames(*_: object) -> Iterator[pl.DataFrame]:
+        for frame in chain(fixes, measurements.frames()):
+            yield pl.concat([empty, frame.with_columns(as_text, as_time)], how="diagonal")
+
+    return register_io_source(frames, schema=empty.schema)
+
+
+def _write(
+    traces: Traces,
+    fixes: Iterable[pl.DataFrame],
+    measurements: MeasurementStore,
+    index: ConvertedIndex | None,
+    path: Path,
+) -> None:
+    metadata = {"version": 1, "zone": traces.zone, "synthetic": traces.synthetic}
+    if traces.measures:
+        units = {name: traces.read_summary.units.get(name) for name in traces.measures}
+        metadata |= {"version": converted_parquet.FORMAT_VERSION, "measures": units}
     if GROUP in traces.fixes.columns:
         layouts = traces.read_summary.layouts
         headings = (columns[GROUP] for _, columns in layouts if GROUP in columns)
         metadata["by"] = next(headings, GROUP)
     if index:
         metadata["index"] = index.to_json()
-    rows = rows.with_columns(pl.selectors.enum().cast(pl.String))
+    rows = _rows(traces, fixes, measurements)
     stored = {METADATA_KEY: json.dumps(metadata)}
     try:
         with atomic_file(path) as stream:

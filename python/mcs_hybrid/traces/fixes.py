@@ -28,6 +28,7 @@ class ReadSummary:
     skipped: dict[str, str] = field(default_factory=dict)  # Why each skipped file was skipped.
     examples: dict[str, str] = field(default_factory=dict)  # One dropped row for each reason.
     clock_changes: dict[str, int] = field(default_factory=dict)  # Ambiguous or skipped local times.
+    measures: tuple[str, ...] = ()  # The measures that some file had a column for.
     units: dict[str, str] = field(default_factory=dict)  # The unit in each measure's heading.
     unused_numbers: tuple[str, ...] = ()  # The headings of numeric columns that weren't kept.
 
@@ -68,6 +69,12 @@ class Traces:
         """The median time between a vehicle's consecutive fixes; None if no vehicle has two."""
         gaps = self.gaps()
         return float(np.median(gaps, overwrite_input=True)) / 1e6 if len(gaps) else None
+
+    @cached_property
+    def measures(self) -> tuple[str, ...]:
+        """The names of the measures that were found, even those with no row in `measurements`."""
+        with_rows = self.measurements["measure"].unique().sort()
+        return tuple(dict.fromkeys([*self.read_summary.measures, *with_rows]))
 
     def gaps(self) -> Ints:
         """The microseconds from each fix to the next of the same vehicle."""

@@ -10,7 +10,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.columns_by_name import GROUP, name_implies_utc
+from mcs_hybrid.readers.columns_by_name import GROUP, LONG_NAME, name_implies_utc
 from mcs_hybrid.readers.file_names import folder_above
 from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
 from mcs_hybrid.readers.formats.gps.trips import SINCE_START
@@ -22,8 +22,9 @@ from mcs_hybrid.readers.values import coordinates
 from mcs_hybrid.readers.values.coordinates import parse_degrees, parse_points
 from mcs_hybrid.readers.values.text import as_ids, as_text, keep_where
 from mcs_hybrid.traces import drop_counts
+from mcs_hybrid.traces.collect_measurements import MeasurementCollector, has_measurements
 from mcs_hybrid.traces.columns.detect import FixColumnDetector
-from mcs_hybrid.traces.columns.names import NULL_TEXT
+from mcs_hybrid.traces.columns.names import NULL_TEXT, POSITION_FIELDS
 from mcs_hybrid.traces.columns.track_stats import SampleFixes
 from mcs_hybrid.traces.out_of_core.external_sort import ExternalSorter
 
@@ -55,12 +56,14 @@ def parse_batch(batch: Batch, folder_level: int = 0) -> ParsedBatch:
     if (wrapped := coordinates.wrap_longitudes(lon)) is not None:
         lon = wrapped
         notes.append(coordinates.WRAPPED_NOTICE)
-    times = _parse_times(batch, notes)
-    return ParsedBatch(batch, times, *_vehicle_ids(batch, folder_level), lat, lon, notes)
+    times = parse_times(batch, notes)
+    return ParsedBatch(batch, times, *vehicle_ids(batch, folder_level), lat, lon, notes)
 
 
 class RowCollector:
     """Adds the usable rows of each batch to a sorter, and counts the others.
+
+    A row's measurements go to `measurements`, whether or not its position is usable.
 
     A user column that only numbers the rows is an error, unless it was named or the feed is `live`.
     """
@@ -71,6 +74,7 @@ class RowCollector:
         sorter: ExternalSorter,
         clock: TimeParser,
         drops: drop_counts.DropCounts,
+        measurements: MeasurementCollector,
         *,
         live: bool,
     ) -> None:
@@ -80,6 +84,7 @@ class RowCollector:
         self._sorter = sorter
         self._clock = clock
         self._drops = drops
+        self._measurements = measurements
         self._check_ids = not live and "user" not in detector.named_columns
         self._by = detector.named_columns.get(GROUP)
 
@@ -88,6 +93,7 @@ class RowCollector:
         batch, lat, lon = parsed.batch, parsed.lat, parsed.lon
         if batch.layout not in self.layouts:
             self.layouts.append(batch.layout)
+            self._measurements.add_layout(batch.layout)
         if batch.rows.is_empty():
             return
         name = batch.files[batch.rows[0, FILE]]
@@ -96,14 +102,14 @@ class RowCollector:
         elif self._by is not None and GROUP not in batch.rows.columns:
             raise InputError(f"{name} is {batch.layout.format}, which has no column for --by.")
         self._clock.notes |= dict.fromkeys(parsed.notes)
-        user = _encode(self._sorter.users, parsed.ids, parsed.id_index)
+        user = encode(self._sorter.users, parsed.ids, parsed.id_index)
         too_fast = _too_fast_as_epoch(parsed, user)
         files = batch.rows[FILE]
         times = self._clock.add_batch(parsed.times, files, batch.where, prefer_calendar=too_fast)
         chunk = times.with_columns(user=user, lat=lat, lon=lon)
         if self._sorter.groups is not None:
             labels, index = _factorize(batch.rows[GROUP])
-            group = _encode(self._sorter.groups, _blank_nulls(labels), index)
+            group = encode(self._sorter.groups, _blank_nulls(labels), index)
             chunk = chunk.with_columns(group=group)
         if self._check_ids and not self._sorter.size:
             _check_not_row_numbers(batch, chunk["micros"], self._detector)
@@ -116,6 +122,9 @@ class RowCollector:
             drop_counts.OUT_OF_RANGE: (north.abs() > 90) | (east.abs() > 180),
             drop_counts.ZERO: (north == 0) & (east == 0),
         }
+        if is_measured := has_measurements(batch.layout):
+            self._measurements.add(batch, times.with_columns(user=user))
+            faults[drop_counts.NO_POSITION] &= ~_has_blank_position(batch.rows)
         reasons = None
         if chunk.select(pl.any_horizontal(faults.values()).any()).item():
             matches = (pl.when(fault).then(pl.lit(reason)) for reason, fault in faults.items())
@@ -123,11 +132,15 @@ class RowCollector:
             if ((lat.abs() > 90) & lat.is_between(-180, 360) & (lon.abs() <= 90)).any():
                 self.swap_advice = self._detector.swap_advice(batch.layout)
             chunk = chunk.filter(reasons.is_null())
+        if is_measured:  # A row with measurements alone, or with the same fix again, is no fault.
+            chunk = chunk.drop_nulls(["lat", "lon"])
+            if LONG_NAME in batch.rows.columns and not isinstance(batch.layout, ConvertedLayout):
+                chunk = chunk.unique(maintain_order=True)
         self._drops.add_batch(batch, reasons)
         self._sorter.add(chunk)
 
 
-def _parse_times(batch: Batch, notes: list[str]) -> pl.DataFrame:
+def parse_times(batch: Batch, notes: list[str]) -> pl.DataFrame:
     rows, layout = batch.rows, batch.layout
     values = rows["time" if "time" in rows.columns else "date"]
     if (as_dates := excel_serials.fix_serials_to_text(values)) is not None:
@@ -164,7 +177,7 @@ def _too_fast_as_epoch(parsed: ParsedBatch, user: pl.Series) -> bool:
     return calendar.is_smooth and epoch.mean_metres > _MAX_MEAN_SPEED * epoch.median_seconds > 0
 
 
-def _vehicle_ids(batch: Batch, folder_level: int) -> tuple[list[str], pl.Series]:
+def vehicle_ids(batch: Batch, folder_level: int) -> tuple[list[str], pl.Series]:
     """The vehicle ids of a batch, and each row's index into them."""
     if "user" in batch.rows.columns:
         names, index = _factorize(batch.rows["user"])
@@ -190,7 +203,7 @@ def _blank_nulls(names: list[str]) -> list[str]:
     return ["" if re.match(NULL_TEXT, name) else name for name in names]
 
 
-def _encode(known: dict[str, int], names: list[str], index: pl.Series) -> pl.Series:
+def encode(known: dict[str, int], names: list[str], index: pl.Series) -> pl.Series:
     """Each row's number in `known`, to which new names are added. A blank name gives null."""
     codes = [known.setdefault(name, len(known)) if name else None for name in names]
     return pl.Series([*codes, None], dtype=pl.UInt32).gather(index)
@@ -203,6 +216,15 @@ def _parse_positions(rows: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
     if "latlon" in rows.columns:
         return parse_points(rows["latlon"], bare=True)
     return parse_points(rows["point"])[::-1]
+
+
+def _has_blank_position(rows: pl.DataFrame) -> pl.Series:
+    """Whether each row leaves its position out, as opposed to having one that can't be read."""
+    blank = pl.repeat(True, len(rows), eager=True)
+    for field in set(POSITION_FIELDS).intersection(rows.columns):
+        text = as_text(rows[field]).str.strip_chars()
+        blank &= ((text == "") | text.str.contains(NULL_TEXT)).fill_null(True)
+    return blank
 
 
 def _only_dates(values: pl.Series) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.measurements.measure import Measure, parse_measures
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.any_source import Reader
 from mcs_hybrid.readers.columns_by_name import Columns
@@ -24,11 +25,14 @@ from mcs_hybrid.readers.time.zones import check_zone, zone_at
 from mcs_hybrid.readers.unpacking import Progress
 from mcs_hybrid.traces import cleaning, drop_counts
 from mcs_hybrid.traces.area import ROME, SAMPLE_FIXES, centre
+from mcs_hybrid.traces.collect_measurements import MeasurementCollector
 from mcs_hybrid.traces.columns.detect import FixColumnDetector
 from mcs_hybrid.traces.columns.names import POSITION_FIELDS
 from mcs_hybrid.traces.fixes import ReadSummary, Traces, empty_fixes
 from mcs_hybrid.traces.out_of_core.external_sort import ExternalSorter
+from mcs_hybrid.traces.out_of_core.measurement_store import MeasurementStore
 from mcs_hybrid.traces.out_of_core.partitions import Partitions
+from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
 from mcs_hybrid.traces.parse_rows import RowCollector, parse_batch
 from mcs_hybrid.traces.read_result import ReadResult
 
@@ -51,6 +55,7 @@ def read_traces(
     columns: Columns = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    measure: str | Measure | Sequence[str | Measure] | None = None,
     progress: Progress | None = None,
 ) -> Traces:
     """Read GPS traces into one clean table.
@@ -65,24 +70,29 @@ def read_traces(
     - `date_order`: "dmy", "mdy" or "ymd", for dates such as 03/04/2021.
     - `encoding`: the code page of text that isn't Unicode.
 
+    `measure` names a quantity to keep in `Traces.measurements`, as --measure does, or several.
     `progress` is called with the bytes read so far and their total.
     """
     if isinstance(source, Traces):
         return source if tz in (None, source.zone) else replace(source, zone=check_zone(tz))
     options = ReadOptions(tz, source_tz, columns, date_order, encoding)
-    return TraceReader(source, options).read_all(progress)
+    measures = () if measure is None else parse_measures(measure)
+    return TraceReader(source, options, measures=measures).read_all(progress)
 
 
-def read_feed(source: Source, options: ReadOptions, at: int | None = None) -> Traces:
+def read_feed(
+    source: Source, options: ReadOptions, at: int | None = None, measures: Sequence[Measure] = ()
+) -> Traces:
     """Read live positions as `read_traces` would, but accept any number of fixes, even none.
 
     An empty file, or a header alone, gives `Traces` with no users, and so no `first` or `last`.
     Every row must name its vehicle, unless there is a file for each. `at` is the present, in
     microseconds since 1970: a local time that happens twice is then the latest that has passed.
+    A vehicle that sent measurements and no fix is in `measurements` and not in `users`.
     """
     if isinstance(source, Traces):
         return source
-    return TraceReader(source, options, live=True, at=at).read_all(None)
+    return TraceReader(source, options, live=True, at=at, measures=measures).read_all(None)
 
 
 class _ReadAgain(Exception):
@@ -94,6 +104,7 @@ class TraceReader:
 
     A `live` feed has too few fixes for the checks that look at a whole fleet, so it skips them.
     `at` is the present time for a live feed, and `by` names a column to keep as `group`.
+    Measurements that don't fit in memory go to `spill_file`, which the caller closes.
     """
 
     def __init__(
@@ -104,6 +115,8 @@ class TraceReader:
         live: bool = False,
         at: int | None = None,
         by: str | None = None,
+        measures: Sequence[Measure] = (),
+        spill_file: SpillFile | None = None,
     ) -> None:
         tz, source_tz = options.tz, options.source_tz
         self.tz = None if tz is None else check_zone(tz)
@@ -111,7 +124,11 @@ class TraceReader:
         self._live = live
         self._by = by
         self._at = at
-        self._detector = FixColumnDetector(options.columns, by, self.tz)
+        self._measures = measures
+        self._spill_file = spill_file
+        self._detector = FixColumnDetector(
+            options.columns, by, self.tz, measures=measures, live=live
+        )
         self._source = source
         self._options = options
         self._assumed_zone: str | None = None  # Of times with no offset, without --source-tz.
@@ -124,12 +141,13 @@ class TraceReader:
         self._clock = TimeParser(self._options.date_order, self._at)
         harmless = [drop_counts.ZERO] + [drop_counts.NO_POSITION] * self._live
         self._drops = drop_counts.DropCounts(harmless)
+        self._measured = MeasurementCollector(self._measures, self._spill_file)
 
     def read_all(self, progress: Progress | None) -> Traces:
         """Read all the fixes into memory."""
         with self.open(progress, streamed=False) as result:
             self.log_assumed_zone()
-            return result.to_traces()
+            return replace(result.to_traces(), measurements=result.measurements.load())
 
     @contextmanager
     def open(self, progress: Progress | None, *, streamed: bool) -> Iterator[ReadResult]:
@@ -159,7 +177,15 @@ class TraceReader:
                 self._clock.log_assumptions(source_zone)
                 groups = None if sorter.groups is None else sorted(sorter.groups)
                 metadata = self._metadata(tuple(partitions.users()), groups, zone, layouts)
-                yield ReadResult(metadata, partitions)
+                yield ReadResult(metadata, partitions, self._measurements(sorter, source_zone))
+
+    def _measurements(self, sorter: ExternalSorter, zone: str) -> MeasurementStore:
+        store = MeasurementStore(self._spill_file)
+        for table in self._measured.tables(
+            list(sorter.users), partial(self._clock.resolve, zone=zone)
+        ):
+            store.add(table)
+        return store
 
     def log_assumed_zone(self) -> None:
         """Log the zone that was assumed for times with no UTC offset."""
@@ -171,7 +197,9 @@ class TraceReader:
             )
 
     def _read_rows(self, sorter: ExternalSorter, progress: Progress | None) -> list[Layout]:
-        collector = RowCollector(self._detector, sorter, self._clock, self._drops, live=self._live)
+        collector = RowCollector(
+            self._detector, sorter, self._clock, self._drops, self._measured, live=self._live
+        )
         parse = partial(parse_batch, folder_level=self._folder_level)
         for parsed in self._reader.batches(parse, progress):
             collector.add(parsed)
@@ -195,6 +223,9 @@ class TraceReader:
             {problem.name: problem.reason for problem in self._reader.skipped},
             self._drops.examples,
             dict(self._clock.clock_changes),
+            self._measured.found,
+            self._measured.units,
+            tuple(self._detector.unused_numbers | self._measured.unused),
         )
         synthetic = any(isinstance(each, ConvertedLayout) and each.synthetic for each in layouts)
         fixes = empty_fixes(users, groups)
@@ -204,6 +235,8 @@ class TraceReader:
         label = self._reader.label
         for reason, example in self._drops.examples.items():
             return InputError(f"{label} has no usable fix ({reason}, such as {example}).")
+        if len(self._measured):
+            return InputError(f"{label} has measurements, but no row has a position.")
         state = "has no rows under its header" if self._reader.files else "is empty"
         return InputError(f"{label} {state}. Traces need rows of vehicle, time, lat and lon.")
 
@@ -272,6 +305,8 @@ def _find_zone(sorter: ExternalSorter, stored: list[ConvertedLayout]) -> str:
     """The zone stored in the converted files if they agree, or else the zone of the fixes."""
     if len({layout.zone for layout in stored}) == 1:
         return stored[0].zone
+    if not sorter.size:
+        return "UTC"
     # The sample is chosen by a hash of the value, so that the order of the rows has no effect.
     chosen = pl.col("lat").hash() % max(1, sorter.size // 100_000) == 0
     positions = pl.concat([chunk.filter(chosen) for chunk in sorter.positions()])

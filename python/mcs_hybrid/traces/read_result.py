@@ -14,6 +14,7 @@ from mcs_hybrid.traces.area import SAMPLE_FIXES
 from mcs_hybrid.traces.fix_arrays import FixArrays
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.out_of_core.day_store import DayStore
+from mcs_hybrid.traces.out_of_core.measurement_store import MeasurementStore
 from mcs_hybrid.traces.out_of_core.partitions import Partitions
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
 
@@ -42,13 +43,14 @@ class _PartitionTraces(Traces):
 
 @dataclass(frozen=True)
 class ReadResult:
-    """Clean fixes, in memory or on disk. `metadata` is their `Traces` without the fixes."""
+    """Clean fixes, in memory or on disk. `metadata` is their `Traces` with no rows."""
 
     metadata: Traces
     partitions: Partitions
+    measurements: MeasurementStore
 
     def to_traces(self) -> Traces:
-        """All the fixes as one `Traces`. The partitions must be in memory."""
+        """All the fixes as one `Traces`, without measurements. They must be in memory."""
         (fixes,) = self.partitions
         return self._to_traces(fixes)
 

@@ -13,7 +13,9 @@ from mcs_hybrid.readers.layout import Layout
 from mcs_hybrid.readers.time.time_formats import LATEST
 from mcs_hybrid.readers.time.zones import check_zone
 
-FORMAT_VERSION = 1
+# Version 2 has measurements: after the fixes come rows with a `measure` and a `value`, and with no
+# position. A file without measurements is written as version 1.
+FORMAT_VERSION = 2
 METADATA_KEY = "mcs_hybrid.traces"  # The key in the Parquet file's metadata.
 
 
@@ -23,6 +25,7 @@ class ConvertedLayout(Layout):
 
     zone: str
     synthetic: bool
+    measures: dict[str, str | None]  # The unit of each measure that was kept.
 
     def check_by(self, by: str | None, name: str) -> None:
         """Reject a `--by` that isn't the column that was kept when the file was converted."""
@@ -81,6 +84,8 @@ def parse_converted_layout(
             zone = check_zone(info["zone"])
             synthetic = bool(info["synthetic"])
             by = str(info.get("by", GROUP))
+            stored = info.get("measures", {}).items()
+            measures = {measure: str(unit) if unit else None for measure, unit in stored}
     except (ValueError, TypeError, KeyError, AttributeError):
         raise InputError(f"{name} has damaged metadata. Convert the traces again.") from None
     if newer:
@@ -93,4 +98,5 @@ def parse_converted_layout(
         columns={field: by if field == GROUP else column for field, column in columns.items()},
         zone=zone,
         synthetic=synthetic,
+        measures=measures,
     )

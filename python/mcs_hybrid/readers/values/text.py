@@ -60,6 +60,18 @@ def parse_floats(text: pl.Series) -> pl.Series:
     return strip_formatting(text).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
 
 
+def parse_numbers(values: pl.Series) -> pl.Series:
+    """Convert cells of any type to floats. NaN and anything that isn't a number become null."""
+    if values.dtype == pl.Float32:  # By way of text, so that 0.1 stays 0.1.
+        values = values.cast(pl.String)
+    if values.dtype.is_numeric():
+        return values.cast(pl.Float64).fill_nan(None)
+    text = as_text(values)
+    numbers = text.cast(pl.Float64, strict=False)
+    has_failures = numbers.null_count() > text.null_count()
+    return (parse_floats(text) if has_failures else numbers).fill_nan(None)
+
+
 def strip_formatting(text: pl.Series) -> pl.Series:
     """Remove a spreadsheet's padding and leading apostrophe, and replace its typographic minus."""
     return text.str.strip_chars().str.strip_prefix("'").str.replace("\u2212", "-", literal=True)

@@ -1,12 +1,13 @@
 """Chooses the columns of each trace file, by name or else by values, and explains the choice."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
+from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.columns_by_name import (
     GROUP,
@@ -20,6 +21,7 @@ from mcs_hybrid.readers.columns_by_name import (
 from mcs_hybrid.readers.layout import Layout
 from mcs_hybrid.traces.columns import names
 from mcs_hybrid.traces.columns.infer_from_values import ColumnGuess, ColumnInferrer
+from mcs_hybrid.traces.columns.measure_columns import check_no_ties, match_measures
 from mcs_hybrid.traces.columns.names import FIELDS, POSITION_FIELDS
 from mcs_hybrid.traces.columns.sample import ColumnSample
 
@@ -50,12 +52,21 @@ class _TablePreview:
 class FixColumnDetector(ColumnMatcher):
     """Detects the columns of a fix by their headings, and by their values where needed.
 
-    `zone` is the local time zone, if the user gave it.
+    `zone` is the local time zone, if the user gave it. The columns of `measures` are fields too.
+    With measures, or for a `live` feed, `unused_numbers` collects the other numeric columns.
     """
 
     infers_from_values = True
 
-    def __init__(self, columns: Columns, by: str | None = None, zone: str | None = None) -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        by: str | None = None,
+        zone: str | None = None,
+        *,
+        measures: Sequence[Measure] = (),
+        live: bool = False,
+    ) -> None:
         named = ColumnMatcher(FIELDS, columns).named_columns
         if named.get("point") or named.get("latlon"):  # A named point overrides lat and lon.
             named = {"lat": "", "lon": "", "point": ""} | named
@@ -63,10 +74,18 @@ class FixColumnDetector(ColumnMatcher):
             raise InputError("--by needs the name or the number of a column.")
         kept = {} if by is None else {GROUP: by}
         super().__init__((*FIELDS, *map(Field, kept)), named | kept)
+        self.unused_numbers: dict[str, None] = {}  # An ordered set of headings.
         self._zone = zone
+        self._measures = measures
+        self._lists_unused = live or bool(measures)
         self._chosen: dict[tuple[str, ...], dict[str, int]] = {}
         # For `id_advice`: the first inferred table, its chosen columns and its fallback id column.
         self._first_inferred: tuple[_TablePreview, dict[str, int], int | None] | None = None
+
+    def match(self, header: Sequence[str], reserved: Iterable[int] = ()) -> dict[str, list[int]]:
+        measured = match_measures(self._measures, header)
+        matches = super().match(header, [*reserved, *measured.values()])
+        return matches | {field: [position] for field, position in measured.items()}
 
     def choose(
         self, header: Sequence[str], name: str, sample: Callable[[], pl.DataFrame]
@@ -74,6 +93,7 @@ class FixColumnDetector(ColumnMatcher):
         """Map each field to a column's position. Files with the same header share one choice."""
         if (cached := self._chosen.get(tuple(header))) is not None:
             return dict(cached)
+        check_no_ties(self._measures, header, name)
         found = {field: claims[0] for field, claims in self.match(header).items()}
         if complete := not self.missing(found):
             found = super().choose(header, name, sample)
@@ -93,6 +113,10 @@ class FixColumnDetector(ColumnMatcher):
         if not certain or ColumnInferrer(columns, fields, named).has_mixed_tracks():
             found = self._infer(columns, trusted, name)
         self._chosen[tuple(header)] = found
+        if self._lists_unused:
+            spare = (c for c in columns if c.position not in found.values())
+            numeric = (c for c in spare if not names.is_telemetry(c.heading) and c.is_numeric)
+            self.unused_numbers |= dict.fromkeys(column.heading.strip() for column in numeric)
         return dict(found)
 
     def id_advice(self, *, suggest_column: bool) -> str:

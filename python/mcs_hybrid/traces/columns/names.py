@@ -31,6 +31,34 @@ WINDOW = re.compile(
 # How databases, spreadsheets and data frames write a missing value. Case matters: Nan is a name.
 NULL_TEXT = r"^((?i:\(?null\)?|#?n/a|undefined|unknown)|NaN|nan|None|none|nil|<?NA>?|\\N|[-?]+)$"
 
+# A name with one of these words is about the tracker, its movement, its clock or its records.
+_TELEMETRY = re.compile(
+    "(^| )(speed|spd|vel|velocity|kph|kmh|mph|knots|heading|bearing|course|cog|sog|direction|dir"
+    "|azimuth|angle|alt|altitude|ele|elev|elevation|height|acc|accuracy|[hv]acc?|[hvp]?dop"
+    "|sats?|satellites?|gps|gnss|fix|bat|batt|battery|charge|charging|power|voltage|fuel|rpm"
+    "|odo|odometer|mileage|distance|ignition|motion|moving|rssi|signal|gsm|mcc|mnc|lac|cid"
+    "|lat|latitude|lon|lng|longitude|time|timestamp|tst|date|epoch|year|month|day|hours?|minute"
+    "|status|state|event|alarm|flag|flagged|valid|occupancy|occupied|seq|sequence|index|unnamed"
+    "|id|objectid|fid|uuid|imei|route|line|trip|stop|block|version)( |$)"
+    "|^(bs|m|t|x|y|z|created at|(in|out|io|adc) ?\\d+)$"
+)
+_WEATHER = re.compile("(^| )(wind|gust|air|sound|noise)( |$)")
+
+
+def words_of(name: str) -> str:
+    """A heading as lower-case words with spaces between them."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:100])
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def is_telemetry(name: str) -> bool:
+    """Whether a column or attribute is one that trackers usually send, such as speed or battery.
+
+    Ids, counters and parts of the time count too. A sensor's quantity, such as wind speed, doesn't.
+    """
+    words = words_of(name)
+    return not words or bool(_TELEMETRY.search(words) and not _WEATHER.search(words))
+
 
 def _field(name: str, aliases: str, *, required: bool = False, unless: str = "") -> Field:
     """A field whose aliases and `unless` fields are given as words separated by spaces."""

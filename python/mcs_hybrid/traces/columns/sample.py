@@ -14,8 +14,8 @@ from mcs_hybrid.readers.time import excel_serials, time_formats
 from mcs_hybrid.readers.time.resolve_to_utc import approximate_micros
 from mcs_hybrid.readers.values.coordinates import parse_degrees, parse_points
 from mcs_hybrid.readers.values.ewkb import EWKB_OR_EWKT
-from mcs_hybrid.readers.values.text import as_text
-from mcs_hybrid.traces.columns.names import ID_SUFFIX, NULL_TEXT
+from mcs_hybrid.readers.values.text import as_text, parse_numbers
+from mcs_hybrid.traces.columns.names import ID_SUFFIX, NULL_TEXT, words_of
 
 _PREVIEW_CELLS = 200  # Cells that are tested before a whole column is parsed.
 _MOST_SHARE = 0.7  # The share of cells that must pass a test.
@@ -95,6 +95,13 @@ class ColumnSample:
         return fractions > len(self.cells) / 10 and self.mostly_matches(_NUMBER)
 
     @cached_property
+    def is_numeric(self) -> bool:
+        """Whether most cells that aren't blank are numbers."""
+        text = as_text(self.values).str.strip_chars()
+        filled = text.filter((text != "") & ~text.str.contains(NULL_TEXT)).head(_PREVIEW_CELLS)
+        return parse_numbers(filled).count() > _MOST_SHARE * len(filled)
+
+    @cached_property
     def in_degrees(self) -> bool:
         """Whether most cells are in the range of a longitude."""
         return bool((np.abs(self.degrees - 90) <= 270).mean() > 0.5)
@@ -160,8 +167,7 @@ class ColumnSample:
 
     def heading_matches(self, pattern: re.Pattern[str]) -> bool:
         """Whether `pattern` is found in the heading, written as lower-case words with spaces."""
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.heading[:100])
-        return bool(pattern.search(" ".join(re.findall(r"[^\W_]+", spaced.lower()))))
+        return bool(pattern.search(words_of(self.heading)))
 
 
 def _parse_times(values: pl.Series) -> Floats | None:

@@ -1,0 +1,145 @@
+"""Reading measurements, with the fixes and apart from them."""
+
+import json
+import logging
+
+import polars as pl
+import pytest
+
+from mcs_hybrid import InputError, read_traces
+from mcs_hybrid.measurements.measure import parse_measures
+from mcs_hybrid.measurements.validity import SCHEMA
+from mcs_hybrid.readers.options import ReadOptions
+from mcs_hybrid.traces import convert, read_feed, write_traces
+from mcs_hybrid.traces.archive import open_traces
+from mcs_hybrid.traces.out_of_core import external_sort, measurement_store
+from mcs_hybrid.traces.read_measurements import read_measurements
+
+T = 1_716_537_600  # 2024-05-24 08:00 UTC.
+UTC = ReadOptions(tz="UTC")
+PM25 = parse_measures("pm25")
+
+
+def write(tmp_path, text, name="log.csv"):
+    (tmp_path / name).write_text(text)
+    return tmp_path / name
+
+
+def rows(table):
+    assert table.schema == SCHEMA
+    table = table.with_columns(pl.col("time") // 10**6 - T)
+    return table.sort(*SCHEMA, nulls_last=True).rows()
+
+
+def apart(source, measures=PM25, options=UTC, **keywords):
+    return rows(pl.concat(read_measurements(source, options, measures, **keywords)))
+
+
+def fleet(days=3):
+    return pl.DataFrame(
+        {"user": user, "time": T + hour * 3600, "lat": 48.1 + hour / 1e4, "lon": 11.5}
+        | {"PM2.5 (ug/m3)": None if hour == 5 else hour + index / 2, "no2": 1.5}
+        for index, user in enumerate("ab")
+        for hour in range(24 * days)
+    )
+
+
+def test_a_row_gives_its_measurement_whatever_its_position(tmp_path):
+    path = write(
+        tmp_path,
+        "user;time;lat;lon;PM2.5 (ug/m3);speed;no2\n"
+        f"a;{T};48,1;11,5;1,5;3;7\na;{T + 1};;;-9999;3;7\na;{T + 2};0;0;NA;3;7\n"
+        f"a;{T + 3};48,1;11,5;error;3;7\n;{T + 4};48,1;11,5;4;3;7\nb;{T};;;5;3;7\n",
+    )
+    traces = read_traces(path, measure=["pm25", "o3"])
+    assert rows(traces.measurements) == [
+        ("a", 0, "pm25", 1.5),
+        ("a", 1, "pm25", -9999),
+        ("a", 2, "pm25", None),
+        ("a", 3, "pm25", None),
+        ("b", 0, "pm25", 5),
+    ]
+    assert (len(traces.fixes), traces.users, traces.measures) == (2, ("a",), ("pm25",))
+    assert traces.dropped == {"at (0, 0)": 1, "no vehicle id": 1}
+    assert traces.read_summary.units == {"pm25": "ug/m3"}
+    assert traces.read_summary.unused_numbers == ("no2",)
+
+
+def test_a_long_table_repeats_its_fixes_without_a_warning(tmp_path):
+    path = write(
+        tmp_path,
+        "user,time,lat,lon,parameter,value,unit\n"
+        f"a,{T},48.1,11.5,PM2.5,1,ug/m3\na,{T},48.1,11.5,o3,2,ppb\na,{T + 9},48.1,11.5,PM2.5,3,\n",
+    )
+    traces = read_traces(path, measure="pm25")
+    assert rows(traces.measurements) == [("a", 0, "pm25", 1), ("a", 9, "pm25", 3)]
+    assert (len(traces.fixes), traces.dropped) == (2, {})
+    assert traces.read_summary.units == {"pm25": "ug/m3"}
+    assert traces.read_summary.unused_numbers == ("o3",)
+
+
+def test_an_exact_heading_settles_a_tie(tmp_path):
+    path = write(tmp_path, f"user,time,lat,lon,pm25 (raw),pm25 (dry)\na,{T},48.1,11.5,1,2\n")
+    with pytest.raises(InputError, match=r"could both be pm25.*--measure 'pm25=pm25 \(raw\)'"):
+        read_traces(path, measure="pm25")
+    assert read_traces(path, measure="pm25=pm25 (dry)").measurements["value"].to_list() == [2]
+
+
+def test_a_feed_names_its_unused_numbers_and_may_have_no_fix(tmp_path):
+    path = write(tmp_path, f"user,time,lat,lon,pm25,battery\na,{T},,,4,90\n")
+    feed = read_feed(path, UTC, measures=PM25)
+    assert (rows(feed.measurements), feed.users, feed.dropped) == ([("a", 0, "pm25", 4)], (), {})
+    assert read_feed(path, UTC).read_summary.unused_numbers == ("pm25",)
+
+
+@pytest.mark.parametrize("kind", ["frame", "traces", "on disk", "converted", "indexed"])
+def test_an_archive_loads_the_measurements_of_a_span(kind, tmp_path, monkeypatch):
+    source = fleet()
+    if kind == "on disk":
+        monkeypatch.setattr(external_sort, "MAX_ROWS_IN_MEMORY", 10)
+        monkeypatch.setattr(measurement_store, "MAX_ROWS_IN_MEMORY", 10)
+    elif kind == "traces":
+        source = read_traces(source, measure="pm25")
+    elif kind != "frame":
+        monkeypatch.setattr(convert, "MAX_UNINDEXED_FIXES", 10 if kind == "indexed" else 10**6)
+        write_traces(read_traces(source, measure=["pm25", "no2"]), source := tmp_path / "c.parquet")
+        plain = read_traces(source)
+        assert (len(plain.fixes), plain.dropped, len(plain.measurements)) == (144, {}, 0)
+    with open_traces(source, measures=parse_measures(["pm25", "o3"])) as archive:
+        assert (archive.measures, archive.units) == (("pm25",), {"pm25": "ug/m3"})
+        assert (archive.unused_numbers, archive.size) == (("no2",), 144)
+        span = archive.load((T + 5 * 3600) * 10**6, (T + 30 * 3600) * 10**6)
+        assert len(span.fixes) == 50
+        assert rows(span.measurements) == [
+            (user, hour * 3600, "pm25", None if hour == 5 else hour + index / 2)
+            for index, user in enumerate("ab")
+            for hour in range(5, 30)
+        ]
+
+
+def test_only_a_converted_file_with_measurements_needs_version_2(tmp_path):
+    for measure, version in (("o3", 1), ("pm25", 2)):
+        write_traces(read_traces(fleet(), measure=measure), tmp_path / "c.parquet")
+        stored = pl.read_parquet_metadata(tmp_path / "c.parquet")["mcs_hybrid.traces"]
+        assert json.loads(stored)["version"] == version
+
+
+def test_measurements_apart_take_the_vehicle_from_a_column_an_argument_or_the_name(tmp_path):
+    path = write(tmp_path, "time,pm25\n2024-05-24 10:00:00,4\n", "bus7.csv")
+    berlin = ReadOptions(tz="Europe/Berlin")
+    assert apart(path, options=berlin) == [("bus7", 0, "pm25", 4)]
+    assert apart(path, options=berlin, vehicle="x") == [("x", 0, "pm25", 4)]
+    path = write(tmp_path, f"device,time,quantity,value\na,{T},pm25,4\n")
+    assert apart(path, vehicle="x") == [("a", 0, "pm25", 4)]
+    with pytest.raises(InputError, match="names the vehicle"):
+        apart(pl.DataFrame({"time": [T], "pm25": [4]}))
+
+
+def test_measurements_apart_report_what_is_left_out(tmp_path, caplog):
+    path = write(tmp_path, f"user,time,pm25,no2\na,{T},4,1\n,{T},5,1\na,soon,6,1\n")
+    with caplog.at_level(logging.INFO):
+        assert apart(path) == [("a", 0, "pm25", 4)]
+    dropped, unused = caplog.messages
+    assert "Dropped 2 rows" in dropped and "line 4" in dropped and "'no2'" in unused
+    with pytest.raises(InputError, match=r"no column for o3.*'pm25', 'no2'.*'o3=HEADING'"):
+        apart(path, parse_measures("o3"))
