@@ -38,6 +38,8 @@ class RowCampaign:
     costs: list = None
     cap: int = None
     seed: int = 0
+    announced: list = None
+    expects_more: bool = False
 
     def build(self):
         cell, radius, first, last = np.array(self.tasks, np.int64).T.copy()
@@ -54,6 +56,8 @@ class RowCampaign:
             np.array(self.prices),
             (self.seed,),
             self.cap,
+            announced=self.announced and np.array(self.announced),
+            expects_more=self.expects_more,
         )
         return problem, GridEnvironment(problem, tracks)
 

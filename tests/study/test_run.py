@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from mcs_hybrid import InputError, Study, run_experiment
+from mcs_hybrid import InputError, Study, run_experiment, write_report
 from mcs_hybrid.study.run_log import lock_folder
 from mcs_hybrid.study.runners.code_version import source_digest
 from mcs_hybrid.study.study_file import read_study_file
@@ -170,3 +170,14 @@ def test_opening_a_damaged_study_says_so(tmp_path):
     (tmp_path / "study.json").write_text("{")
     with pytest.raises(InputError, match="is damaged"):
         Study(tmp_path)
+
+
+def test_lead_can_be_swept_and_a_folder_is_not_resumed_with_another(folder):
+    (folder / "small.toml").write_text(SMALL + "[figures.lead]\nsweep.lead = [0, 7]")
+    results = run_small_study(figures="lead", jobs=1).results().filter(policy="gas")
+    known, hidden, early = (each["fulfilled"].to_list() for each in results.partition_by("lead"))
+    assert hidden != known == early
+    write_report("out")
+    assert set(pl.read_csv("out/figure-lead.csv")["lead"]) == {0, 7}
+    with pytest.raises(InputError, match="lead None, not 2"):
+        run_small_study(figures="lead", lead=2)

@@ -23,7 +23,7 @@ class Environment(Protocol):
         """How many vehicles are known in a slot. They are the first ones of `Problem.costs`."""
 
     def observe(self, slot: int, state: CampaignState) -> Observation:
-        """What is known at the start of a slot."""
+        """What is known at the start of a slot, of the pieces that `state` has."""
 
     def settle(self, slot: int, state: CampaignState) -> None:
         """Settle the held recruitments as of the start of a slot, which may be after the last."""
@@ -70,14 +70,21 @@ class Outcome:
 def simulate(
     policy: Policy, problem: Problem, environment: Environment, slots: int | None = None
 ) -> Outcome:
-    """Run a policy through a campaign, or through its first `slots` slots."""
-    state = CampaignState.initial(len(problem.tasks))
+    """Run a policy through a campaign, or through its first `slots` slots.
+
+    Pieces join the state as they are announced, just as they are added to a live campaign.
+    """
+    state, known = CampaignState.initial(0), problem
     recruitments: list[Recruitment] = []
     began = time.perf_counter()
     slots = problem.period if slots is None else slots
     for slot in range(slots):
+        if (count := problem.known_count(slot)) > len(state.open):
+            state.extend_to(count)
+            if problem.announced is not None:
+                known = problem.with_first(problem.tasks.first(count))
         environment.settle(slot, state)
-        known = replace(problem, costs=problem.costs[: environment.fleet_size(slot)])
+        known = replace(known, costs=problem.costs[: environment.fleet_size(slot)])
         recruitments += step(policy, known, state, partial(environment.observe, slot, state))
     while state.held:  # A live campaign settles its last stints in steps after its end, too.
         environment.settle(slots, state)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -25,6 +25,9 @@ class Problem:
         pays_idle: Whether a vehicle that serves nothing is still paid, as in the paper's
             experiments. A real campaign skips such a vehicle.
         fair_district: With --fair, each piece's district, from 0. Otherwise None.
+        announced: For each piece, the first slot in which it is known. The pieces must be in this
+            order, so that the known ones are always the first. None if all are known from slot 0.
+        expects_more: Whether policies are told that further tasks may be announced.
     """
 
     tasks: SlotTasks
@@ -37,6 +40,28 @@ class Problem:
     cap: int | None = None
     pays_idle: bool = True
     fair_district: Ints | None = None
+    announced: Ints | None = None
+    expects_more: bool = False
+
+    def known_count(self, slot: int) -> int:
+        """How many pieces have been announced by a slot."""
+        if self.announced is None:
+            return len(self.tasks)
+        return int(self.announced.searchsorted(slot, "right"))
+
+    def with_first(self, tasks: SlotTasks) -> "Problem":
+        """The problem with only `tasks`, which are its first pieces."""
+
+        def first(array: Ints | None) -> Ints | None:
+            return None if array is None else array[: len(tasks)].copy()
+
+        return replace(
+            self,
+            tasks=tasks,
+            passes=self.passes[: len(tasks)].copy(),
+            fair_district=first(self.fair_district),
+            announced=first(self.announced),
+        )
 
 
 @dataclass
@@ -70,7 +95,7 @@ class CampaignState:
     """Everything that changes as a campaign runs. Vehicles and pieces are indices.
 
     Attributes:
-        open: For each piece, whether it wants another pass.
+        open: For each piece that has been announced, whether it wants another pass.
         spent: The money that is paid or held.
         times_recruited: For each vehicle, how often it has been recruited.
         passes_served: For each piece, the passes that it has had.
@@ -98,6 +123,10 @@ class CampaignState:
     def initial(cls, pieces: int) -> "CampaignState":
         """The state before the first step of a campaign with this many pieces."""
         return cls(np.ones(pieces, np.bool_))
+
+    def extend_to(self, pieces: int) -> None:
+        """Add newly announced pieces, so that there are this many in all."""
+        self.open = np.append(self.open, np.ones(pieces - len(self.open), np.bool_))
 
     def passes_done(self) -> Ints:
         """`passes_served` as an array."""

@@ -39,6 +39,7 @@ def step(
     if problem.fair_district is not None:
         expected = state.passes_done() + (passes_needed - observation.wanted)
         tasks = with_fair_values(tasks, problem.fair_district, expected, observation.wanted)
+    announced = np.zeros(len(tasks), np.int64) if problem.announced is None else problem.announced
     # The policy gets copies, so that it can neither change the state nor reach later slots through
     # the base of a NumPy view.
     now = Situation(
@@ -47,10 +48,13 @@ def step(
         budget=problem.budget,
         budget_left=budget_left,
         tasks=tasks,
+        announced=announced.copy(),
+        expects_more=problem.expects_more,
         open=state.open.copy(),
         due=observation.due,
         serves=observation.serves,
         wanted=observation.wanted,
+        passes=problem.passes.copy(),
         passes_needed=passes_needed,
         recent=observation.recent.copy(),
         costs=problem.costs.copy(),

@@ -46,7 +46,7 @@ class ExperimentOptions(CommandOptions):
     """An experiment's options. The defaults are the paper's.
 
     If `box` or `days` is not given, it is chosen from the traces. If `predictor` is not given, each
-    policy uses its own default.
+    policy uses its own default. If `lead` is not given, all tasks are known from the start.
     """
 
     parsers: ClassVar = {
@@ -69,6 +69,7 @@ class ExperimentOptions(CommandOptions):
     radius: float = 3.0
     duration: int = 3
     period: int = 30
+    lead: int | None = None
     repeats: int = 3
     seed: int = 0
     borrow_days: bool = False
@@ -80,6 +81,8 @@ class ExperimentOptions(CommandOptions):
     def __post_init__(self) -> None:
         for name, limits in _INTEGER_LIMITS.items():
             check_integer(f"--{name}", getattr(self, name), *limits)
+        if self.lead is not None:
+            check_integer("--lead", self.lead, 0, MAX_SLOTS)
         if not isinstance(self.radius, Real) or not 0 <= float(self.radius) <= MAX_CELLS:
             raise InputError(
                 f"--radius must be from 0 to {MAX_CELLS:,} cells, not {self.radius!r}."
@@ -116,6 +119,7 @@ class ExperimentOptions(CommandOptions):
             "grid": "{}x{}".format(*self.grid),
             "days": [day.isoformat() for day in self.days] or None,
             "start": self.start.isoformat("seconds" if self.start.second else "minutes"),
+            "lead": None if self.lead is None else int(self.lead),
             "policies": [display_name(policy) for policy in self.policies],
             "predictor": self.predictor and display_name(self.predictor),
             **{name: int(values[name]) for name in _INTEGER_LIMITS},

@@ -59,7 +59,9 @@ class GridEnvironment:
         """What is known at the start of a slot."""
         recent = self._cells[:, max(0, slot + 1 - RECENT_SLOTS) : slot + 1]
         due, in_range = self._in_range(slot)
-        return InstantObservation.of(slot, recent, due, in_range, state, self._problem.passes)
+        known = due.searchsorted(len(state.open))
+        passes = self._problem.passes[: len(state.open)]
+        return InstantObservation.of(slot, recent, due[:known], in_range[:, :known], state, passes)
 
     def settle(self, slot: int, state: CampaignState) -> None:
         """An instant is paid when it is recruited, so there is nothing to settle."""
@@ -105,10 +107,21 @@ def draw_trials(gridded: GriddedTraces, options: ExperimentOptions) -> Iterator[
 def draw_trial(day: DayData, repeat: int, options: ExperimentOptions) -> Trial:
     """Draw the tasks' centres and first slots uniformly. Windows are cut at the period's end."""
     grid, count, period = day.history.grid, options.tasks, options.period
-    seed = (int(options.seed), day.date.toordinal(), repeat)
+    seed = _seed(day, repeat, options)
     centres = np.random.default_rng([*seed, _CENTRE_STREAM]).integers(grid.outside, size=count)
     first = (np.random.default_rng([*seed, _WINDOW_STREAM]).random(count) * period).astype(np.int64)
-    row, col = np.divmod(centres, grid.cols)
+    return make_trial(day, repeat, options, centres, first)
+
+
+def make_trial(
+    day: DayData, repeat: int, options: ExperimentOptions, centres: Ints, first: Ints
+) -> Trial:
+    """The trial whose tasks have these cells and first slots, in order of announcement."""
+    grid, count, period = day.history.grid, len(centres), options.period
+    lead = period if options.lead is None else options.lead
+    announced = (first - lead).clip(0)
+    order = np.argsort(announced, kind="stable")
+    first, (row, col) = first[order], np.divmod(centres[order], grid.cols)
     tasks = SlotTasks(
         first_slot=first,
         last_slot=np.minimum(first + options.duration, period - 1),
@@ -122,6 +135,12 @@ def draw_trial(day: DayData, repeat: int, options: ExperimentOptions) -> Trial:
         period=period,
         budget=int(options.budget),
         costs=np.ones(len(day.users), np.int64),
-        seed=(*seed, _POLICY_STREAM),
+        seed=(*_seed(day, repeat, options), _POLICY_STREAM),
+        announced=None if options.lead is None else announced[order],
+        expects_more=lead < period - 1,
     )
     return Trial(options, day, repeat, row, col, problem, GridEnvironment(problem, day.cells))
+
+
+def _seed(day: DayData, repeat: int, options: ExperimentOptions) -> tuple[int, int, int]:
+    return int(options.seed), day.date.toordinal(), repeat

@@ -1,8 +1,9 @@
 """The `SlotTasks` class: tasks with windows in slots and ranges on the grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.model.ranges import Ranges
@@ -27,6 +28,12 @@ class SlotTasks:
 
     def __len__(self) -> int:
         return len(self.value)
+
+    def first(self, count: int) -> "SlotTasks":
+        """A copy of the first `count` tasks."""
+        windows = self.first_slot[:count].copy(), self.last_slot[:count].copy()
+        serves = sparse.csr_array(self.ranges.serves[:, :count])
+        return SlotTasks(*windows, self.value[:count].copy(), replace(self.ranges, serves=serves))
 
     def due(self, slot: int) -> Ints:
         """The tasks whose window holds `slot`."""

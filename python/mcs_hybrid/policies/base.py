@@ -26,12 +26,16 @@ class Situation:
         period: How many slots the campaign has.
         budget: The campaign's whole budget.
         budget_left: The money that is neither paid nor held.
-        tasks: Every task, open or not. With --fair, the values favour the districts that lag, and
-            change from slot to slot.
+        tasks: Every task that has been announced, open or not. New ones are appended, so a task
+            keeps its index. With --fair, the values favour the districts that lag, and change from
+            slot to slot.
+        announced: For each task, the slot in which it became known.
+        expects_more: Whether further tasks may be announced in later slots.
         open: For each task, whether it wants another pass.
         due: The open tasks that a vehicle recruited in this slot is in time for.
         serves: Vehicles by `due`: whether recruiting the vehicle now serves the task. For a stint,
             whether that is at least as likely as not, given the stints that are under way.
+        passes: For each task, how many passes it wants in all.
         passes_needed: For each task, how many more passes it wants.
         wanted: `passes_needed`, less the passes expected from stints that are under way. For a task
             that wants one pass, this is the chance that it will still be open after them.
@@ -56,9 +60,12 @@ class Situation:
     budget: int
     budget_left: int
     tasks: SlotTasks
+    announced: Ints
+    expects_more: bool
     open: Bools
     due: Ints
     serves: Bools
+    passes: Ints
     passes_needed: Ints
     wanted: Floats
     recent: Ints
@@ -71,6 +78,12 @@ class Situation:
     money_changed: bool
     unit_ratio: float
     _seed: tuple[int, ...]
+
+    @property
+    def slots_left(self) -> int:
+        """The slots in which money may still buy something, this one included. At least 1."""
+        end = self.period if self.expects_more else int(self.tasks.last_slot[self.open].max()) + 1
+        return max(1, min(end, self.period) - self.slot)
 
     @cached_property
     def chances(self) -> Floats:

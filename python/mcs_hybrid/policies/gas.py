@@ -37,7 +37,7 @@ class Gas:
         if now.stints:
             return plan_stints_by_gas(now, now.stints, self.substitute)
         if self._cache is None or self._cache[0] is not now.tasks:
-            # With --fair, the tasks have new values at every step.
+            # The tasks change when more are announced, and with --fair at every step.
             mobility = self._cache[1] if self._cache else Mobility(now.history, self.predictor)
             self._cache = now.tasks, mobility, _core.Forecast(mobility.chain, core_tasks(now.tasks))
         _, mobility, forecast = self._cache
@@ -61,7 +61,7 @@ class Greedy(Gas):
 
 
 class StaticGas(Gas):
-    """GAS that plans once, and plans again only if the operator changes the budget or a price."""
+    """GAS that plans once, and again only after new tasks or a change of budget or price."""
 
     def recruit(self, now: Situation) -> list[int]:
         """The vehicles that the plan has for this slot.
@@ -69,7 +69,11 @@ class StaticGas(Gas):
         A real campaign skips those that turn out to serve nothing. Their money then goes to the
         vehicles with the most gain per unit of cost.
         """
-        if "plan" not in now.memory or now.money_changed:
+        arrivals = int((now.announced > 0).sum())
+        has_new_tasks = arrivals > now.memory.get("arrivals", 0)
+        if has_new_tasks:
+            now.memory["arrivals"] = arrivals
+        if "plan" not in now.memory or now.money_changed or has_new_tasks:
             now.memory["plan"] = self._plan(now)
         planned = [vehicle for slot, vehicle in now.memory["plan"] if slot == now.slot]
         if now.pays_idle:

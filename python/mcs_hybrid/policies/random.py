@@ -27,8 +27,7 @@ class Random:
 
 def _draw_useful_vehicles(now: Situation) -> list[int]:
     chosen, equal_weights = GreedyFill(now), np.ones(len(now.due))
-    slots_left = max(1, int(now.tasks.last_slot[now.open].max()) + 1 - now.slot)
-    money = now.budget_left / slots_left
+    money = now.budget_left / now.slots_left
     while money > 0 and len(useful := np.flatnonzero(chosen.rates(equal_weights))):
         vehicle = int(now.rng.choice(useful))
         # A vehicle that costs more than this slot's remaining money is taken with the chance

@@ -28,6 +28,8 @@ def summary_text(experiment: Experiment) -> str:
         f"({plural(days, 'day')} x {settings['repeats']}), {plural(settings['tasks'], 'task')}, "
         f"budget {settings['budget']}"
     )
+    if settings["lead"] is not None:
+        title += f", tasks announced {plural(settings['lead'], 'slot')} ahead"
     rows = [
         [
             f"{policy} (bound)" if policy == OPTIMUM else policy,

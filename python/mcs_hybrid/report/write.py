@@ -124,6 +124,7 @@ def _common_values(
     recruitments: dict[str, list[Recruitment]],
 ) -> dict[str, Any]:
     first, last = (datetime.fromisoformat(data[end]) for end in ("first", "last"))
+    shown = {name: value for name, value in settings.items() if (name, value) != ("lead", None)}
     return {
         "synthetic": data["synthetic"],
         "data": {
@@ -134,7 +135,7 @@ def _common_values(
             "to": f"{last:%Y-%m-%d %H:%M}",
             "time zone": data["zone"],
         },
-        "settings": format_settings(settings, none="each policy's own"),
+        "settings": format_settings(shown, none="each policy's own"),
         "days": results["day"].n_unique(),
         "base": SettingSection(results, settings, data_note(data)),
         "map": sample and sample_map(sample, recruitments, settings, data["zone"]).html(),

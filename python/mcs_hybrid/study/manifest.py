@@ -46,6 +46,7 @@ def _difference(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
     if data["sha256"] != new["data"]["sha256"]:
         return f"of other traces: {data['label']}, {data['fixes']:,} fixes in {data['zone']}"
     before, after = (each["settings"][each["base"]] for each in (stored, new))
+    before = dict.fromkeys(after) | before  # An option that an earlier release lacked was unset.
     if changed := [name for name in before if before[name] != after[name]]:
         return "with " + "; ".join(f"{name} {before[name]}, not {after[name]}" for name in changed)
     for name, figure in stored["figures"].items():

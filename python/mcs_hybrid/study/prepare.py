@@ -85,7 +85,10 @@ def _as_flags(options: ExperimentOptions) -> dict[str, Any]:
 
 
 def _setting_id(options: ExperimentOptions) -> str:
-    return hashlib.sha256(json.dumps(_as_flags(options), sort_keys=True).encode()).hexdigest()[:12]
+    flags = _as_flags(options)
+    if options.lead is None:
+        del flags["lead"]  # The id is then the same as in folders from before this option.
+    return hashlib.sha256(json.dumps(flags, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def _trace_digest(traces: Traces) -> str:

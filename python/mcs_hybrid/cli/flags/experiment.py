@@ -56,6 +56,10 @@ class ExperimentFlags:
     radius: Annotated[float | None, flag("CELLS", "A task's radius, in grid cells.", 3)] = None
     duration: Annotated[int | None, flag("N", "Slots a task stays open after its first.", 3)] = None
     period: Annotated[int | None, flag("N", "Time slots in a campaign (see --slot).", 30)] = None
+    lead: Annotated[
+        int | None,
+        flag("N", "Announce each task only N slots before it opens.", "all known at the start"),
+    ] = None
     repeats: Annotated[int | None, flag("N", "Campaigns a day, each with new tasks.", 3)] = None
     borrow_days: Annotated[
         bool | None,

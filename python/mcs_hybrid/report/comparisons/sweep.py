@@ -20,6 +20,7 @@ _AXIS_LABELS = {
     "radius": "Task radius (cells)",
     "duration": "Task duration (slots)",
     "period": "Period (slots)",
+    "lead": "Announced ahead (slots)",
     "slot": "Slot (minutes)",
     "history": "History (days)",
     "time_limit": "Time limit (seconds)",
