@@ -21,6 +21,7 @@ from benchmarks import common, stints
 from mcs_hybrid import Traces, read_traces, synthetic_city
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.runner import CampaignRunner
+from mcs_hybrid.campaign.sensing.base import Evidence
 from mcs_hybrid.campaign.spec import make_spec
 from mcs_hybrid.campaign.state import CampaignState
 from mcs_hybrid.model.timeline import DAY, Timeline, slot_length
@@ -99,7 +100,7 @@ def time_first_slots(
     slowest = 0.0
     for at in spec.timeline.times[:slots].tolist():
         began = time.perf_counter()
-        runner.settle(paths, at)
+        runner.settle(Evidence(at, paths))
         runner.advance(spec.sensing.snapshot(paths, at))
         slowest = max(slowest, time.perf_counter() - began)
     return f"{slowest:.1f}", f"{common.peak_megabytes():,.0f}"

@@ -28,7 +28,7 @@ def case(request):
         units, weights[units], fleet_chance, np.array([0, 7, 20]), scales, remainders
     )
     chances = np.zeros((CANDIDATES, UNITS))
-    chances[:, units] = table.compiled().dense().reshape(CANDIDATES, -1)
+    chances[:, units] = table.compiled().table().reshape(CANDIDATES, -1)
 
     def objective(chosen):
         covered = weights * (1 - np.prod(1 - chances[chosen], axis=0))

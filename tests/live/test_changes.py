@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from mcs_hybrid import InputError
-from mcs_hybrid.live import asks, changes
+from mcs_hybrid.live import answers, asks
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.settings import load_settings
 from tests.sample_campaigns import (
@@ -42,9 +42,9 @@ def test_a_vehicle_declines_only_its_own_ask_and_frees_the_money_once(campaign):
     campaign.step(fixes(("ann", 0, 0)), at(0))
     with transaction(campaign.path, write=True) as db:
         with pytest.raises(InputError, match="no recruit 1"):
-            changes.decline(db, 1, "bob")
+            answers.decline(db, 1, "bob")
         for _ in range(2):
-            changes.decline(db, 1, "ann")
+            answers.decline(db, 1, "ann")
         assert [ask["state"] for ask in asks.load_asks(db, "ann")] == ["declined"]
         assert asks.load_asks(db, "bob") == asks.load_asks(db, after=1) == []
         assert db.execute("SELECT type FROM outbox").fetchall() == [("ask",), ("withdrawal",)]

@@ -6,12 +6,15 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from mcs_hybrid.campaign.pay_rules import PayRules
 from mcs_hybrid.campaign.sensing.base import Sensing
 from mcs_hybrid.campaign.sensing.instant import InstantSensing
+from mcs_hybrid.campaign.sensing.sensors import Sensors
 from mcs_hybrid.campaign.sensing.stint import StintSensing
 from mcs_hybrid.campaign.stored_policy import PolicyConfig
 from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.geo import Box
+from mcs_hybrid.measurements.measure import Measure, parse_measures
 from mcs_hybrid.model.grid import parse_shape
 from mcs_hybrid.model.predictor import PREDICTORS, make_predictor
 from mcs_hybrid.model.stints.stint import Stint
@@ -20,7 +23,9 @@ from mcs_hybrid.options import CommandOptions, parse_box
 from mcs_hybrid.plugins import load_class
 from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
 from mcs_hybrid.readers.options import ReadOptions
+from mcs_hybrid.tasks.fleet import Fleet, read_fleet
 from mcs_hybrid.tasks.money import Amount, parse_money
+from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import SECOND, format_duration, parse_duration
@@ -32,7 +37,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _DEFAULT_NOTICE = "30s"
-_DEFAULT_STREET_STINT = "5m"
+_DEFAULT_STINT = "5m"
+_DEFAULT_UPLOAD_WITHIN = "15m"
+_MAX_UPLOAD_WITHIN = 7 * 24 * 3600 * SECOND
 _MAX_DURATION = 6 * 3600 * SECOND
 """The limit of --stint, --notice and --max-gap."""
 
@@ -41,7 +48,7 @@ _MAX_DURATION = 6 * 3600 * SECOND
 class CampaignOptions(CommandOptions):
     """The options that a live campaign and a replay share. None means chosen from the data."""
 
-    parsers: ClassVar = {"box": parse_box, "grid": parse_shape}
+    parsers: ClassVar = {"box": parse_box, "grid": parse_shape, "measure": parse_measures}
 
     policy: str = DEFAULT_POLICY
     predictor: str | None = None
@@ -62,14 +69,18 @@ class CampaignOptions(CommandOptions):
     streets: Any = None
     districts: Any = None
     fair: bool = False
+    measure: tuple[Measure, ...] = ()
+    upload_within: str | timedelta | None = None
+    fleet: Any = None
+    pay_rules: PayRules = field(default_factory=PayRules)
     read: ReadOptions = field(default_factory=ReadOptions)
 
     def __post_init__(self) -> None:
-        if self.streets is not None and self.stint is None:
-            log.info(
-                "A street is served by driving along it, so --stint is %s.", _DEFAULT_STREET_STINT
-            )
-            object.__setattr__(self, "stint", _DEFAULT_STREET_STINT)
+        if self.stint is None and (reason := self._reason_for_stints()):
+            log.info("%s, so --stint is %s.", reason, _DEFAULT_STINT)
+            object.__setattr__(self, "stint", _DEFAULT_STINT)
+        if self.upload_within is not None and not self.measure:
+            raise InputError("--upload-within is the wait for measurements, so it needs --measure.")
         if self.fair and self.districts is None:
             raise InputError("--fair favours the districts that lag, so it needs --districts.")
         check_integer("--seed", self.seed, 0, 2**63 - 1)
@@ -85,16 +96,46 @@ class CampaignOptions(CommandOptions):
         if self.predictor is not None and self._path_predictor is None:
             make_predictor(self.predictor)
         self.policy_config()
-        self.sensing()
+        if self.sensing().offsets[0] <= 0 and self.pay_rules.accept:
+            raise InputError(
+                "--accept lets a driver answer before the stint begins, so it needs a --notice "
+                "above 0, and can't be used with --recorded."
+            )
+        self._upload_within()
+
+    def _reason_for_stints(self) -> str | None:
+        if self.streets is not None:
+            return "A street is served by driving along it"
+        if self.measure:
+            return "Measurements are paid for by the stint"
+        return "A driver accepts a stint" if self.pay_rules.accept else None
+
+    def _upload_within(self) -> int:
+        wait = _DEFAULT_UPLOAD_WITHIN if self.upload_within is None else self.upload_within
+        return _parse_limited(wait, "--upload-within", 0, _MAX_UPLOAD_WITHIN) if self.measure else 0
+
+    @cached_property
+    def _fleet_file(self) -> tuple[Fleet | None, dict[str, int]]:
+        if self.fleet is None:
+            return None, {}
+        return read_fleet(self.fleet, self.measure, self.read.encoding)
+
+    def read_prices(self, costs: Any) -> dict[str, int]:
+        """Each vehicle's price in millionths, from `costs` or else from --fleet."""
+        return self._fleet_file[1] | read_costs(costs, self.read.encoding)
+
+    def sensors(self) -> Sensors:
+        """What is measured, and by which vehicles."""
+        return Sensors(self.measure, self._upload_within(), self._fleet_file[0])
 
     def read_tasks(self, tasks: Any) -> TaskFile:
         """Read the task file, and the street network if there is one. `tasks` may then be None."""
         if self.streets is None:
-            return TaskFile(tasks, self.read.encoding)
+            return TaskFile(tasks, self.read.encoding, measures=self.measure)
         from mcs_hybrid.streets.street_map import read_streets
 
         streets = read_streets(self.streets, self.read.encoding)
-        return TaskFile(tasks, self.read.encoding, streets=streets)
+        return TaskFile(tasks, self.read.encoding, streets=streets, measures=self.measure)
 
     @cached_property
     def district_map(self) -> "Districts | None":
@@ -155,9 +196,11 @@ class CampaignOptions(CommandOptions):
         return self.predictor if is_for_paths else None
 
 
-def _parse_limited(value: str | timedelta, flag: str, minimum: int) -> int:
+def _parse_limited(
+    value: str | timedelta, flag: str, minimum: int, maximum: int = _MAX_DURATION
+) -> int:
     """Parse a flag's duration to microseconds, and check its limits."""
-    if not minimum <= (micros := parse_duration(value, flag)) <= _MAX_DURATION:
-        limits = f"from {format_duration(minimum)} to {format_duration(_MAX_DURATION)}"
+    if not minimum <= (micros := parse_duration(value, flag)) <= maximum:
+        limits = f"from {format_duration(minimum)} to {format_duration(maximum)}"
         raise InputError(f"{flag} must be {limits}, not {format_duration(micros)}.")
     return micros

@@ -6,14 +6,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.campaign.sensing.base import Settlement, Snapshot
+from mcs_hybrid.campaign.sensing.base import Evidence, Settlement, Snapshot
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.state import CampaignState, Recruitment
 from mcs_hybrid.campaign.step import step
 from mcs_hybrid.campaign.stored_policy import StoredPolicy
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.predictor import RECENT_SLOTS
-from mcs_hybrid.traces.paths import Paths
+from mcs_hybrid.policies.base import Policy, Situation
 
 MAX_VEHICLES = 100_000
 
@@ -54,12 +54,20 @@ class CampaignRunner:
     def _policy(self) -> StoredPolicy:
         return StoredPolicy(self.spec.policy)
 
-    def settle(self, paths: Paths, at: int) -> list[Settlement]:
-        """Settle stints by the fixes stamped `at` or earlier. Call it before each `advance`."""
-        return self.spec.sensing.settle(self.spec.pieces, self.state, list(self.roster), paths, at)
+    def settle(self, evidence: Evidence) -> list[Settlement]:
+        """Settle the held stints. Call it before each `advance`."""
+        return self.spec.sensing.settle(self.spec, self.state, list(self.roster), evidence)
 
     def advance(self, snapshot: Snapshot) -> list[Recruitment]:
         """Take the step of the slot that holds `snapshot.at`, which must be after `self.slot`."""
+        return self._step(self._policy, snapshot)
+
+    def replace_asks(self, snapshot: Snapshot, count: int) -> list[Recruitment]:
+        """Decide the latest step's slot again, for up to `count` asks that came to nothing."""
+        self.recent, self.slot = self.recent[:, :-1], self.slot - 1
+        return self._step(_BestFew(self._policy, count), snapshot)
+
+    def _step(self, policy: Policy, snapshot: Snapshot) -> list[Recruitment]:
         spec, state = self.spec, self.state
         slot, delay = spec.timeline.locate(snapshot.at)
         vehicles = number_vehicles(self.roster, snapshot)
@@ -72,4 +80,18 @@ class CampaignRunner:
         state.barred = {self.roster[name] for name in self.barred & self.roster.keys()}
         problem = spec.problem(self.budget, list(self.roster), delay)
         observe = partial(spec.sensing.observe, spec, state, snapshot, vehicles, recent)
-        return step(self._policy, problem, state, observe)
+        return step(policy, problem, state, observe)
+
+
+@dataclass(frozen=True)
+class _BestFew:
+    """Keeps the `count` vehicles of a policy's answer that are the best value for the money."""
+
+    policy: Policy
+    count: int
+
+    def recruit(self, now: Situation) -> list[int]:
+        worth = now.sparse_chances @ (now.tasks.value * now.wanted.clip(max=1))[now.due] / now.costs
+        by_vehicle = dict(enumerate(worth.tolist()))
+        answer = sorted(self.policy.recruit(now), key=lambda vehicle: -by_vehicle.get(vehicle, 0))
+        return answer[: self.count]

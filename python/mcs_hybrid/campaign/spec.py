@@ -12,7 +12,9 @@ import polars as pl
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.options import CampaignOptions
-from mcs_hybrid.campaign.sensing.base import Sensing
+from mcs_hybrid.campaign.pay_rules import PayRules
+from mcs_hybrid.campaign.sensing.base import Sensing, Snapshot
+from mcs_hybrid.campaign.sensing.sensors import Sensors
 from mcs_hybrid.campaign.sensing.stint import StintSensing
 from mcs_hybrid.campaign.sensing.streets import StreetSensing
 from mcs_hybrid.campaign.state import Problem
@@ -63,6 +65,8 @@ class CampaignSpec:
     sensing: Sensing
     districts: "Districts | None" = None
     fair: bool = False
+    sensors: Sensors = field(default_factory=Sensors)
+    pay_rules: PayRules = field(default_factory=PayRules)
     _slot_tasks: dict[int, SlotTasks] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -74,6 +78,19 @@ class CampaignSpec:
     def pieces(self) -> Pieces:
         """The pieces of the tasks. A policy sees each piece as a task."""
         return self.tasks.pieces
+
+    @cached_property
+    def piece_measure(self) -> Ints:
+        """For each piece, the index of its measure in `sensors`."""
+        return self.sensors.wanted_by(self.tasks)[self.pieces.task]
+
+    def snapshot(self, paths: Paths, at: int, clock_skew: int = 0) -> Snapshot:
+        """The vehicles that may be recruited at `at`: those of the fleet that have a fresh fix."""
+        fresh, fleet = self.sensing.snapshot(paths, at, clock_skew), self.sensors.fleet
+        if fleet is None:
+            return fresh
+        is_listed = np.array([user in fleet for user in fresh.ids], np.bool_)
+        return Snapshot(at, fresh.paths.where(is_listed[fresh.paths.track]))
 
     def slot_tasks(self, delay: int = 0) -> SlotTasks:
         """The pieces with their windows in slots, if each step is taken `delay` late."""
@@ -151,7 +168,11 @@ def make_spec(
         districts.check_overlap(tasks.pieces.lat, tasks.pieces.lon, "the tasks")
     grid = Grid(options.box or _tasks_near_fleet(tasks, history).box(), *options.grid)
     _check_fleet_in_box(history, grid.box)
-    if unknown_ids := sorted(costs.keys() - set(history.users)):
+    sensors = options.sensors()
+    fleet = (sensors.fleet or {}).keys()
+    if unknown_ids := sorted(fleet - set(history.users)):
+        log.warning(describe_group("vehicle", "in --fleet but not in the history", unknown_ids))
+    if unknown_ids := sorted(costs.keys() - set(history.users) - fleet):
         log.warning(describe_group("user", "with a cost but no history", unknown_ids))
     prices = Prices(costs, parse_money(options.default_cost, "--default-cost"))
     sensing = options.sensing()
@@ -176,6 +197,8 @@ def make_spec(
         sensing=sensing,
         districts=districts,
         fair=bool(options.fair),
+        sensors=sensors,
+        pay_rules=options.pay_rules,
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mcs_hybrid.arrays import Bools, Ints
+from mcs_hybrid.campaign.reliability import Record
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.tasks import SlotTasks
 
@@ -73,6 +74,9 @@ class Recruitment:
         expected: The pieces that it was likely to serve when it was made, in ascending order.
         state: A stint's cost is "held" until the stint is settled, and then "paid" or "released".
         begin: When a stint starts, in microseconds since 1970. `end` is when it stops.
+        reason: Why it was released, if it was.
+        unmeasured: The open pieces that a held stint has passed with no valid measurement so far,
+            and for each whether one may still come. Settling works this out again in every step.
     """
 
     slot: int
@@ -83,6 +87,8 @@ class Recruitment:
     state: Literal["held", "paid", "released"] = "paid"
     begin: int = 0
     end: int = 0
+    reason: str | None = None
+    unmeasured: dict[int, bool] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def spent(self) -> int:
@@ -104,6 +110,7 @@ class CampaignState:
         barred: The vehicles that may not be recruited.
         excluded: The (vehicle, piece) pairs that are not bought again, because the vehicle declined
             or was reported as a no-show.
+        records: For each vehicle, the outcomes of its stints, which give its reliability.
         memory: The policy's notes. `money_changed` and `unit_ratio` are as in `Situation`.
     """
 
@@ -115,6 +122,7 @@ class CampaignState:
     busy_until: dict[int, int] = field(default_factory=dict)
     barred: set[int] = field(default_factory=set)
     excluded: set[tuple[int, int]] = field(default_factory=set)
+    records: dict[int, Record] = field(default_factory=dict)
     memory: dict[str, Any] = field(default_factory=dict)
     money_changed: bool = False
     unit_ratio: float = 1.0
@@ -151,6 +159,12 @@ class CampaignState:
         if recruitment.state == "held":
             self.held.append(recruitment)
             self.busy_until[recruitment.vehicle] = recruitment.end
+
+    def close(self, stint: Recruitment, reason_to_release: str | None) -> None:
+        """Pay a stint that is no longer held or, if there is a reason, release its cost."""
+        stint.state, stint.reason = "released" if reason_to_release else "paid", reason_to_release
+        self.spent -= stint.cost - stint.spent
+        self.records.setdefault(stint.vehicle, []).append((stint.end, bool(stint.served)))
 
     def credit(self, pieces: Iterable[int], passes: Ints) -> tuple[int, ...]:
         """Count one pass for each of `pieces` that is still open, and return those pieces."""

@@ -7,7 +7,7 @@ import polars as pl
 
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.training.task_chances import task_chances
-from mcs_hybrid.tasks.export import optional_columns
+from mcs_hybrid.tasks.export import optional_columns, own_columns
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.tasks.street_tasks import is_street_task, street_names
 from mcs_hybrid.tasks.task_list import TaskList
@@ -47,6 +47,11 @@ def task_table(spec: CampaignSpec) -> pl.DataFrame:
             **street_column(tasks),
         }
     )
+
+
+def with_own_columns(table: pl.DataFrame, tasks: TaskList) -> pl.DataFrame:
+    """Append the tasks' own columns, such as `name` and `requester`, to a table of the tasks."""
+    return table.with_columns(**own_columns(tasks.rows, table.columns))
 
 
 def street_column(tasks: TaskList) -> dict[str, pl.Series]:

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
-from mcs_hybrid.live.settings import load_settings
+from mcs_hybrid.live.settings import load_settings, pay_rules_from
 from mcs_hybrid.tasks.money import json_number, to_decimal
 from mcs_hybrid.times import to_datetime
 
@@ -17,6 +17,16 @@ SHOWN_STATE = "CASE WHEN no_show AND state IN ('paid', 'released') THEN 'no-show
 """An SQL expression for the state that is shown for a row of `recruits`."""
 PASSES_COUNT = "state IN ('held', 'paid') AND NOT no_show"
 """An SQL condition for the rows of `recruits` whose passes count."""
+NOT_DELIVERED = "not delivered"
+"""The reason of an ask that was released because it never reached its vehicle."""
+HAS_OUTCOME = f"state NOT IN ('held', 'undone') AND reason IS NOT '{NOT_DELIVERED}'"
+"""An SQL condition for the rows of `recruits` that count towards a vehicle's reliability."""
+SUCCEEDED = (
+    "(state = 'paid' AND NOT no_show AND EXISTS (SELECT 1 FROM readings WHERE recruit = number))"
+)
+"""An SQL condition for the rows of `recruits` that were paid and served a task."""
+WEBHOOK_EVENTS = "paid", "released", "expired"
+"""The kinds of message that are sent only if the setting `webhook_events` lists them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +38,9 @@ class Recruit:
         user: The vehicle's id.
         tasks: The tasks that it is asked for or, once a stint is settled, the tasks that it served.
         start: When it must begin recording. For an instant, `start` and `end` are the step's time.
-        state: held, paid, released, no-show, declined or undone.
+        state: held, paid, released, no-show, declined, expired or undone.
+        reason: Why it was released, if it was.
+        accepted: When it was accepted, if it was.
     """
 
     number: int
@@ -38,13 +50,17 @@ class Recruit:
     start: datetime | None = None
     end: datetime | None = None
     state: str = "paid"
+    reason: str | None = None
+    accepted: datetime | None = None
 
 
 def load_recruits(db: sqlite3.Connection, where: str, *values: Any) -> tuple[Recruit, ...]:
     """The recruits that meet an SQL condition, in order of number."""
     zone = load_settings(db)["zone"]
     expected, served = (task_ids(db, table, where, *values) for table in ("aims", "readings"))
-    query = f"SELECT number, user, cost, start, end, {SHOWN_STATE} FROM recruits WHERE {where}"
+    query = f"""
+        SELECT number, user, cost, start, end, {SHOWN_STATE}, reason, accepted
+        FROM recruits WHERE {where} ORDER BY 1"""
     return tuple(
         Recruit(
             number=number,
@@ -54,9 +70,27 @@ def load_recruits(db: sqlite3.Connection, where: str, *values: Any) -> tuple[Rec
             start=to_datetime(start, zone),
             end=to_datetime(end, zone),
             state=state,
+            reason=reason,
+            accepted=accepted and to_datetime(accepted, zone),
         )
-        for number, user, cost, start, end, state in db.execute(f"{query} ORDER BY 1", values)
+        for number, user, cost, start, end, state, reason, accepted in db.execute(query, values)
     )
+
+
+def last_number(db: sqlite3.Connection) -> int:
+    """The number of the latest recruit, or 0."""
+    return int(db.execute("SELECT coalesce(max(number), 0) FROM recruits").fetchone()[0])
+
+
+def count_to_replace(db: sqlite3.Connection, slot: int) -> int:
+    """With --accept, how many of a slot's asks came to nothing and await a replacement."""
+    if not pay_rules_from(load_settings(db)).accept:
+        return 0
+    query = """
+        SELECT count(*) - coalesce((SELECT replaced FROM steps WHERE slot = :slot), 0) FROM recruits
+        WHERE slot = :slot
+            AND (state IN ('declined', 'expired') OR (state, reason) = ('released', :reason))"""
+    return max(0, int(db.execute(query, {"slot": slot, "reason": NOT_DELIVERED}).fetchone()[0]))
 
 
 def task_ids(db: sqlite3.Connection, table: str, where: str, *values: Any) -> dict[int, list[str]]:
@@ -93,14 +127,21 @@ def _asks_where(db: sqlite3.Connection, where: str, *values: Any) -> list[dict[s
     ]
 
 
-def queue_messages(db: sqlite3.Connection, kind: str, where: str, *values: Any) -> None:
-    """Put an "ask" or a "withdrawal" in the outbox for each recruit that meets an SQL condition.
+def queue_messages(
+    db: sqlite3.Connection, kind: str, where: str, *values: Any, change: int | None = None
+) -> None:
+    """Put a message in the outbox for each recruit that meets an SQL condition.
 
-    A message's id is unique, because a recruit's number is never reused, even after an undo.
+    `kind` is ask, withdrawal or one of `WEBHOOK_EVENTS`. A message's id is unique, because a
+    recruit's number is never reused, even after an undo. A stint can be settled again after an
+    undo, so a settlement's id also has the number of its `change`.
     """
+    if kind in WEBHOOK_EVENTS and kind not in load_settings(db)["webhook_events"]:
+        return
+    suffix = "" if kind == "ask" else f"-{kind}-{change}" if change else f"-{kind}"
     for ask in _asks_where(db, where, *values):
         timestamp = ask["at"] if kind == "ask" else datetime.now(UTC).isoformat()
-        message_id = ask["id"] if kind == "ask" else f"{ask['id']}-{kind}"
+        message_id = ask["id"] + suffix
         message = ask | {"id": message_id, "type": kind, "ask": ask["id"], "timestamp": timestamp}
         insert = "INSERT OR IGNORE INTO outbox (id, type, recruit, payload) VALUES (?, ?, ?, ?)"
         db.execute(insert, (message_id, kind, ask["number"], json.dumps(message)))

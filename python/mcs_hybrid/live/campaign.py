@@ -13,9 +13,15 @@ from mcs_hybrid.campaign.spec import history_for, make_spec, zone_of
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import (
+    answers,
     changes,
+    data,
     database,
     fix_store,
+    forget,
+    invoices,
+    measurement_store,
+    payouts,
     queries,
     spec_store,
     street_store,
@@ -24,17 +30,19 @@ from mcs_hybrid.live import (
 )
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Status, Step
-from mcs_hybrid.live.settings import load_settings
+from mcs_hybrid.live.settings import load_settings, measures_from
 from mcs_hybrid.live.step import take_step
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.time.zones import check_zone
+from mcs_hybrid.tasks.fleet import read_fleet
 from mcs_hybrid.tasks.money import Amount, parse_money
 from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.times import SECOND, to_micros
 from mcs_hybrid.traces import Source, read_feed
 from mcs_hybrid.traces.archive import open_traces
+from mcs_hybrid.traces.read_measurements import read_measurements
 
 _Result = TypeVar("_Result")
 _CLOCK_SKEW = 30 * SECOND
@@ -50,7 +58,9 @@ class Campaign:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
-        self._zone: str = self._query(load_settings)["zone"]
+        settings = self._query(load_settings)
+        self._zone: str = settings["zone"]
+        self._measures = measures_from(settings)
 
     @classmethod
     def create(
@@ -82,7 +92,7 @@ class Campaign:
         file = Path(path).expanduser()
         database.check_new_path(file)
         task_file = options.read_tasks(tasks)
-        prices = read_costs(costs, options.read.encoding)
+        prices = options.read_prices(costs)
         with open_traces(history, options.read, progress=progress) as archive:
             task_list = options.tasks_of(task_file, zone_of(archive, options))
             spec = make_spec(history_for(archive, task_list, options), task_list, prices, options)
@@ -110,7 +120,8 @@ class Campaign:
 
         A slot is decided once: a second step in the same slot returns the first answer, and a time
         in an earlier slot is refused. If no fix is fresh, the slot stays undecided. A `dry_run`
-        stores nothing.
+        stores nothing. With `accept`, a later step in the slot replaces the asks that were declined
+        or have expired, and returns only the new ones.
         """
         zone = self._check_zone(tz)
         now = None if at is None else parse_timestamp(at, zone, date_order)
@@ -118,7 +129,7 @@ class Campaign:
         options = ReadOptions(zone, source_tz or zone, columns, date_order, encoding)
         feed = None
         if positions is not None:  # A pipe may be slow, so the step's time is taken after reading.
-            feed = read_feed(positions, options, _now() if now is None else now)
+            feed = read_feed(positions, options, _now() if now is None else now, self._measures)
         clock_skew, now = (_CLOCK_SKEW, _now()) if now is None else (0, now)
         return take_step(self.path, now, feed, clock_skew=clock_skew, dry_run=dry_run)
 
@@ -135,10 +146,32 @@ class Campaign:
         """Store fixes for later steps, and return how many were new. The options are `step`'s."""
         zone = self._check_zone(tz)
         options = ReadOptions(zone, source_tz or zone, columns, date_order, encoding)
-        feed = read_feed(positions, options, _now())
+        feed = read_feed(positions, options, _now(), self._measures)
         if fix_store.is_failed_fetch(feed):
             raise InputError("The positions are empty: did the fetch fail?")
         return self._change(fix_store.save_feed, feed)
+
+    def add_measurements(
+        self,
+        measurements: Source,
+        *,
+        vehicle: str | None = None,
+        tz: str | None = None,
+        source_tz: str | None = None,
+        columns: str | Mapping[str, str | int] | None = None,
+        date_order: str | None = None,
+        encoding: str | None = None,
+    ) -> int:
+        """Store measurements that have only a vehicle and a time, and return how many were new.
+
+        `vehicle` is for a file that doesn't name its own. The other options are `step`'s.
+        """
+        data.check_measures(self._measures)
+        zone = self._check_zone(tz)
+        options = ReadOptions(zone, source_tz or zone, columns, date_order, encoding)
+        tables = read_measurements(measurements, options, self._measures, vehicle=vehicle)
+        # Each batch is a transaction, so that a long upload doesn't hold up the steps.
+        return sum(self._change(measurement_store.save_table, table) for table in tables)
 
     def add_tasks(
         self,
@@ -156,7 +189,8 @@ class Campaign:
         `radius`, `start` and `end` fill in what the tasks leave out.
         """
         zone = self._check_zone(tz)
-        task_file = TaskFile(tasks, encoding, streets=self._query(street_store.load_streets))
+        streets = self._query(street_store.load_streets)
+        task_file = TaskFile(tasks, encoding, streets=streets, measures=self._measures)
         rows = task_file.tasks(zone, date_order, radius=radius, start=start, end=end).rows
         count, warn = self._change(changes.add_tasks, rows)
         warn()
@@ -171,15 +205,29 @@ class Campaign:
 
         With `refund`, its cost returns to the budget. Reporting it again never refunds twice.
         """
-        self._change(changes.no_show, recruit, refund=bool(refund))
+        self._change(answers.no_show, recruit, refund=bool(refund))
+
+    def accept(self, recruit: int, at: str | datetime | None = None) -> None:
+        """Report that a recruit accepted its ask at the time `at`, by default now."""
+        time = _now() if at is None else parse_timestamp(at, self._zone, None)
+        self._change(answers.accept, recruit, time)
 
     def decline(self, recruit: int) -> None:
         """Report that a recruit declined its ask. Its cost returns to the budget."""
-        self._change(changes.decline, recruit)
+        self._change(answers.decline, recruit)
 
     def bar(self, *users: str, lift: bool = False) -> None:
         """Stop recruiting these vehicles or, with `lift`, allow them again."""
         self._change(changes.bar, map(str, users), barred=not lift)
+
+    def set_fleet(self, fleet: Source, *, encoding: str | None = None) -> None:
+        """Replace the list of the only vehicles that may be asked, as `fleet` of `create` gives."""
+        self._change(changes.set_fleet, *read_fleet(fleet, self._measures, encoding))
+
+    def forget(self, user: str) -> None:
+        """Erase a vehicle's positions, paths and measurements for good. The books stay whole."""
+        self._change(forget.forget, tokens.normalise_name(str(user)))
+        database.compact(self.path)
 
     def top_up(self, amount: Amount) -> None:
         """Add money to the budget."""
@@ -212,12 +260,18 @@ class Campaign:
         with transaction(self.path, write=True, commit=not dry_run) as db:
             return undo.undo(db, change)
 
-    def token(self, vehicle: str | None = None) -> str:
-        """Make a token for `serve`, for the operator or one vehicle. Only its hash is stored."""
-        return self._change(tokens.new_token, None if vehicle is None else str(vehicle))
+    def token(
+        self, vehicle: str | None = None, *, requester: str | None = None, limit: int | None = None
+    ) -> str:
+        """Make a token for `serve`: the operator's, a vehicle's or a requester's.
+
+        Only its hash is stored. `limit` bounds the number and the value of a requester's tasks.
+        """
+        names = (None if name is None else str(name) for name in (vehicle, requester))
+        return self._change(tokens.new_token, *names, limit)
 
     def tokens(self) -> pl.DataFrame:
-        """One row for each valid token: its number, when it was made, and its vehicle."""
+        """One row for each valid token: its number, when it was made, and who holds it."""
         return self._query(queries.tokens)
 
     def revoke(self, token: str | int) -> None:
@@ -251,6 +305,31 @@ class Campaign:
     def districts(self) -> pl.DataFrame:
         """One row for each district: the kilometres of its tasks, and how much is covered."""
         return self._query(queries.districts)
+
+    def vehicles(self) -> pl.DataFrame:
+        """One row for each vehicle that was asked: what became of its asks, and its reliability."""
+        return self._query(queries.vehicles)
+
+    def sensors(self) -> pl.DataFrame:
+        """One row for each vehicle and measure: its valid, blank, out-of-range and stuck values."""
+        data.check_measures(self._measures)
+        return self._query(measurement_store.count_by_quality)
+
+    def data(self, requester: str | None = None, *, summary: bool = False) -> pl.DataFrame:
+        """The measurements of the paid stints for each task or, with `summary`, each estimate.
+
+        With `requester`, it has only that requester's tasks, and names no vehicle.
+        """
+        with transaction(self.path) as db:
+            return data.summary(db, requester) if summary else pl.concat(data.data(db, requester))
+
+    def invoices(self) -> pl.DataFrame:
+        """One row for each requester: its share of what was paid, and what sharing saved it."""
+        return self._query(invoices.invoices)
+
+    def payouts(self, *, close: bool = False) -> pl.DataFrame:
+        """One row for each vehicle that is owed money. `close` records that it is paid out."""
+        return self._change(payouts.close) if close else self._query(payouts.payouts)
 
     def __repr__(self) -> str:
         return f"Campaign({str(self.path)!r})"

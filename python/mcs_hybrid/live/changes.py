@@ -4,15 +4,15 @@ import logging
 import sqlite3
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
 
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.csv_export import unescape_formulas
-from mcs_hybrid.errors import InputError, check_integer
-from mcs_hybrid.live import asks, spec_store, state_store
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.live import requesters, spec_store, state_store
 from mcs_hybrid.live.settings import load_settings, save_settings, sensing_from, timeline_from
 from mcs_hybrid.live.state_store import latest_step, log_change
 from mcs_hybrid.messages import describe_group, excerpt, join_first, plural
+from mcs_hybrid.tasks.fleet import Fleet
 from mcs_hybrid.tasks.money import MAX_AMOUNT, MILLION, to_decimal
 from mcs_hybrid.tasks.task_list import Task
 from mcs_hybrid.times import SECOND, format_time
@@ -22,15 +22,19 @@ log = logging.getLogger(__name__)
 _HOUR = 3600 * SECOND
 
 
-def add_tasks(db: sqlite3.Connection, tasks: list[Task]) -> tuple[int, Callable[[], None]]:
-    """Add the tasks that the campaign doesn't have yet.
+def add_tasks(
+    db: sqlite3.Connection, tasks: list[Task], requester: str | None = None
+) -> tuple[int, Callable[[], None]]:
+    """Add the tasks that the campaign doesn't have yet. With `requester`, they are that one's.
 
     Returns how many were added, and a function that warns of the unlikely ones. That can take
     seconds, so call it after the transaction.
     """
     old = spec_store.load_spec(db)
     known = {task.id: task for task in old.tasks.rows}
-    if clash := next((task for task in tasks if known.get(task.id, task) != task), None):
+    if requester is not None:
+        tasks = requesters.claim(tasks, requester)
+    if clash := next((t for t in tasks if _differs(t, known.get(t.id, t), requester)), None):
         raise InputError(
             f"The campaign has another task with the id '{excerpt(clash.id)}'. To change a task, "
             "cancel it and add it under a new id, or `mcs-hybrid campaign undo` its adding."
@@ -42,6 +46,8 @@ def add_tasks(db: sqlite3.Connection, tasks: list[Task]) -> tuple[int, Callable[
         return 0, lambda: None
     new = old.with_tasks(added)
     spec_store.save_tasks(db, new, len(known))
+    if requester is not None:
+        requesters.check_limit(db, requester)
     log_change(db, "add", _join(task.id for task in added), first=len(known), count=len(added))
     # Money is spread over the remaining hours, so a wrong date leaves too little for today's tasks.
     if _is_much_longer(new.timeline.period, old.timeline.period, old.timeline.length):
@@ -53,6 +59,14 @@ def add_tasks(db: sqlite3.Connection, tasks: list[Task]) -> tuple[int, Callable[
             excerpt(max(added, key=lambda task: task.end).id, 40),
         )
     return len(added), partial(warn_of_unlikely_tasks, new, len(known), latest_step(db)[0] + 1)
+
+
+def _differs(task: Task, known: Task, requester: str | None) -> bool:
+    """Whether two tasks differ. A measure or a requester that one lacks is no difference."""
+    if requester is not None and known.requester != requester:
+        return True
+    pairs = (task.measure, known.measure), (task.requester, known.requester)
+    return task != known or any(new and old and new != old for new, old in pairs)
 
 
 def _is_much_longer(longer: int, period: int, slot_length: int) -> bool:
@@ -82,10 +96,14 @@ def shorten_period(db: sqlite3.Connection) -> None:
     save_settings(db, period=min(max(period, latest_step(db)[0] + 1), timeline.period))
 
 
-def cancel_tasks(db: sqlite3.Connection, ids: Iterable[str]) -> None:
-    """Stop recruiting for these tasks."""
+def cancel_tasks(db: sqlite3.Connection, ids: Iterable[str], requester: str | None = None) -> None:
+    """Stop recruiting for these tasks. With `requester`, no other's tasks are known."""
     tasks, cancelled = spec_store.load_tasks(db), set(state_store.cancelled_tasks(db))
-    number_of = {name: number for number, name in enumerate(tasks.ids)}
+    number_of = {
+        task.id: number
+        for number, task in enumerate(tasks.rows)
+        if requester in {None, task.requester}
+    }
     covered = tasks.covered(state_store.passes_served(db))
     names = []
     distinct = list(dict.fromkeys(ids))
@@ -104,48 +122,6 @@ def cancel_tasks(db: sqlite3.Connection, ids: Iterable[str]) -> None:
         db.executemany("UPDATE tasks SET cancelled = 1 WHERE id = ?", [(name,) for name in names])
         log_change(db, "cancel", _join(names), ids=names, period=load_settings(db)["period"])
         shorten_period(db)
-
-
-def no_show(db: sqlite3.Connection, number: int, *, refund: bool) -> None:
-    """Mark a recruit as a no-show. This settles a stint under way, whatever its fixes show."""
-    user, cost, state, was_no_show, refunded, _ = _find_recruit(db, number)
-    if state in {"declined", "undone"}:
-        raise InputError(f"Recruit {number} is {state}, so it owes nothing and has cost nothing.")
-    if not was_no_show or (refund and not refunded):
-        db.execute(
-            "UPDATE recruits SET no_show = 1, refund = ?, state = ? WHERE number = ?",
-            (cost if refund else refunded, "paid" if state == "held" else state, int(number)),
-        )
-        what = f"recruit {number}, {user}{', refunded' * refund}"
-        before = {"state": state, "no_show": was_no_show, "refund": refunded}
-        log_change(db, "no-show", what, recruit=int(number), **before)
-
-
-def decline(db: sqlite3.Connection, number: int, user: str | None = None) -> None:
-    """Mark an ask as declined, and refund it. With `user`, it must be that vehicle's ask."""
-    vehicle, _, state, is_no_show, _, ends_after_step = _find_recruit(db, number, user)
-    if state == "declined":
-        return
-    # An instant or a recorded stint is paid without any later driving, so it can still be declined.
-    if is_no_show or state in {"released", "undone"} or (state == "paid" and ends_after_step):
-        raise InputError(f"Ask {number} is already settled, so it can't be declined.")
-    update = "UPDATE recruits SET state = 'declined', refund = cost WHERE number = ?"
-    db.execute(update, (int(number),))
-    db.execute("DELETE FROM readings WHERE recruit = ?", (int(number),))
-    log_change(db, "decline", f"recruit {number}, {vehicle}")
-    asks.queue_messages(db, "withdrawal", "number = ?", int(number))
-
-
-def _find_recruit(db: sqlite3.Connection, number: int, user: str | None = None) -> tuple[Any, ...]:
-    check_integer("A recruit's number", number, 1, 2**63 - 1)
-    query = "SELECT user, cost, state, no_show, refund, end > at FROM recruits WHERE number = ?"
-    row = db.execute(query, (int(number),)).fetchone()
-    if row is None or user not in {None, row[0]}:
-        raise InputError(
-            f"There is no recruit {number}. The numbers are in the first column of "
-            "`mcs-hybrid campaign ledger`."
-        )
-    return tuple(row)
 
 
 def bar(db: sqlite3.Connection, users: Iterable[str], *, barred: bool = True) -> None:
@@ -169,9 +145,19 @@ def save_barred(db: sqlite3.Connection, users: list[str], *, barred: bool) -> No
 def _warn_of_unknown_ids(db: sqlite3.Connection, users: Iterable[str]) -> None:
     """Warn of ids that the campaign has never seen, because a mistyped id would have no effect."""
     query = "SELECT id FROM users UNION SELECT id FROM vehicles UNION SELECT user FROM costs"
+    query += " UNION SELECT user FROM fleet"
     known = {user for (user,) in db.execute(query)}
     if known and (unknown := [user for user in users if user not in known]):
         log.warning(describe_group("vehicle", "not seen so far (check the id)", unknown))
+
+
+def set_fleet(db: sqlite3.Connection, fleet: Fleet, costs: Mapping[str, int]) -> None:
+    """Replace the list of the vehicles that may be asked, and set the prices that it gives."""
+    set_prices(db, costs, None)
+    if (old := spec_store.load_sensors(db).fleet) != fleet:
+        _warn_of_unknown_ids(db, fleet.keys() - (old or {}).keys())
+        spec_store.save_fleet(db, fleet)
+        log_change(db, "fleet", plural(len(fleet), "vehicle"), fleet=old)
 
 
 def top_up(db: sqlite3.Connection, amount: int) -> None:

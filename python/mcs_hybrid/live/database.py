@@ -142,6 +142,13 @@ def transaction(
         yield db
 
 
+def compact(path: Path) -> None:
+    """Rewrite the file and empty its log, so that no deleted row can be recovered from either."""
+    with closing(CampaignDatabase(path)) as file, _explain_errors(path):
+        file._db.execute("VACUUM")
+        file._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
 @contextmanager
 def write_ahead_mode(path: Path) -> Iterator[None]:
     """Keep the file in write-ahead mode, in which a commit needs one sync and waits for no reader.

@@ -9,6 +9,7 @@ import polars as pl
 
 from mcs_hybrid.campaign.runner import MAX_VEHICLES
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.live import measurement_store
 from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
 from mcs_hybrid.live.state_store import latest_step
 from mcs_hybrid.model.timeline import DAY
@@ -81,6 +82,13 @@ def drop_fixes(db: sqlite3.Connection, before: int, limit: int = -1) -> int:
     return dropped.rowcount
 
 
+def drop_vehicle(db: sqlite3.Connection, user: str) -> None:
+    """Drop all the fixes of one vehicle."""
+    own = "vehicle = (SELECT number FROM vehicles WHERE id = ?)"
+    _add_to_count(db, -db.execute(f"DELETE FROM fixes WHERE {own}", (user,)).rowcount)
+    db.execute("DELETE FROM vehicles WHERE id = ?", (user,))
+
+
 def _add_to_count(db: sqlite3.Connection, change: int) -> None:
     """Update the stored number of fixes. It is stored because `count(*)` reads every row."""
     if change:
@@ -102,6 +110,23 @@ def is_failed_fetch(feed: Traces) -> bool:
     return not feed.users and not feed.read_summary.files
 
 
+def save_measurements_of(db: sqlite3.Connection, feed: Traces) -> None:
+    """Store the measurements that came with a feed's fixes."""
+    measurement_store.note_headings(db, feed.read_summary.units, feed.read_summary.unused_numbers)
+    measurement_store.save_table(db, feed.measurements)
+
+
+def is_outage(db: sqlite3.Connection, at: int, window: int) -> bool:
+    """Whether under half as many vehicles are heard now as when the oldest held stint was asked.
+
+    A vehicle is heard if it has a fix in the `window` before that time. Later fixes don't count.
+    """
+    query = "SELECT count(DISTINCT vehicle) FROM fixes WHERE time > ? AND time <= ?"
+    [asked] = db.execute("SELECT min(at) FROM recruits WHERE state = 'held'").fetchone()
+    now, then = (db.execute(query, (time - window, time)).fetchone()[0] for time in (at, asked))
+    return bool(now == 0 or 2 * now < then)
+
+
 def save_feed(db: sqlite3.Connection, feed: Traces) -> int:
     """Store the fixes of a feed that a step could still use, and return how many were new."""
     settings, held = load_settings(db), held_span(db)
@@ -112,6 +137,7 @@ def save_feed(db: sqlite3.Connection, feed: Traces) -> int:
     if feed.users and useful.is_empty():
         ends = (each.isoformat(" ", "seconds") for each in (feed.first, feed.last))
         log.warning("No step to come can use these positions, which run from %s to %s.", *ends)
+    save_measurements_of(db, feed)
     return save_frame(db, useful)
 
 

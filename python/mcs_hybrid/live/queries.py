@@ -11,11 +11,18 @@ import polars as pl
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.coverage_summary import CoverageSummary
+from mcs_hybrid.campaign.reliability import reliability
 from mcs_hybrid.campaign.spec import CampaignSpec
-from mcs_hybrid.campaign.tables import money_column, task_table, time_column
-from mcs_hybrid.live import asks, spec_store, state_store, street_store
+from mcs_hybrid.campaign.tables import money_column, task_table, time_column, with_own_columns
+from mcs_hybrid.live import asks, payouts, spec_store, state_store, street_store
 from mcs_hybrid.live.asks import Recruit as Recruit
-from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
+from mcs_hybrid.live.settings import (
+    load_settings,
+    measures_from,
+    pay_rules_from,
+    sensing_from,
+    timeline_from,
+)
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.tasks.street_tasks import radius_note
 from mcs_hybrid.tasks.task_list import TaskList
@@ -24,7 +31,9 @@ from mcs_hybrid.times import to_datetime
 _HELD_COST = "(state = 'held') * cost"
 _NOT_UNDONE = "(state != 'undone')"
 _COLUMN_TYPES: dict[str, Any] = {
-    **dict.fromkeys(("user", "vehicle", "task", "state", "kind", "what"), pl.String),
+    **dict.fromkeys(
+        ("user", "vehicle", "requester", "task", "state", "reason", "kind", "what"), pl.String
+    ),
     **dict.fromkeys(("lat", "lon", "metres"), pl.Float64),
     "no_show": pl.Boolean,
 }
@@ -39,7 +48,7 @@ class Step:
         repeat: Whether the slot was decided earlier, so these recruits have been returned before.
         skipped: Why the slot wasn't decided, if it wasn't: "no positions", "no fresh fix",
             "paused" or "outside the hours". A later step in the same slot may still decide it.
-        settled: The stints of earlier steps that this step paid or released.
+        settled: The earlier asks that this step paid, released or found expired.
     """
 
     slot: int | None
@@ -62,6 +71,9 @@ class Status:
         value: The value earned by the fulfilled tasks and by the `partial` ones.
         start: When the first slot starts. `end` is when the last slot ends.
         stint: A description of the campaign's stints, or None for instants.
+        owed: The part of `paid` that is due to drivers. `paid_out` is the part in closed payouts.
+        paid_for_nothing: The part of `paid` for stints that served no task.
+        fleet: How many vehicles may be asked, or None if any may.
     """
 
     budget: Decimal
@@ -86,6 +98,12 @@ class Status:
     paused: bool = False
     barred: tuple[str, ...] = ()
     stint: str | None = None
+    currency: str | None = None
+    owed: Decimal = Decimal(0)
+    paid_out: Decimal = Decimal(0)
+    paid_for_nothing: Decimal = Decimal(0)
+    measures: tuple[str, ...] = ()
+    fleet: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -134,6 +152,8 @@ def status(db: sqlite3.Connection) -> Status:
     value = (pieces.value * (passes / pieces.passes).clip(max=1)).sum()
     query = f"SELECT count(*), coalesce(sum({_HELD_COST}), 0), coalesce(sum(refund), 0)"
     recruits, held, released = db.execute(f"{query} FROM recruits WHERE {_NOT_UNDONE}").fetchone()
+    query = f"SELECT coalesce(sum(cost - refund), 0) FROM recruits WHERE NOT {asks.SUCCEEDED}"
+    [for_nothing], due = db.execute(f"{query} AND state = 'paid'").fetchone(), payouts.totals(db)
     return Status(
         budget=to_decimal(settings["budget"]),
         spent=to_decimal(spent),
@@ -157,6 +177,12 @@ def status(db: sqlite3.Connection) -> Status:
         paused=settings["paused"],
         barred=tuple(sorted(state_store.barred_vehicles(db))),
         stint=sensing_from(settings).describe(),
+        currency=pay_rules_from(settings).currency,
+        owed=due["owed"],
+        paid_out=due["paid_out"],
+        paid_for_nothing=to_decimal(for_nothing),
+        measures=tuple(measure.name for measure in measures_from(settings)),
+        fleet=db.execute("SELECT count(*) FROM fleet").fetchone()[0] or None,
     )
 
 
@@ -174,7 +200,30 @@ def ledger(db: sqlite3.Connection) -> pl.DataFrame:
         return pl.Series(name, [ids[number] for number in table["recruit"]], pl.List(pl.String))
 
     table.insert_column(table.get_column_index("state"), task_column("tasks", "readings"))
-    return table.with_columns(task_column("asked_for", "aims"))
+    later = _to_frame(db, "SELECT reason, accepted, payout FROM recruits ORDER BY number")
+    return table.with_columns(task_column("asked_for", "aims")).hstack(later)
+
+
+def vehicles(db: sqlite3.Connection) -> pl.DataFrame:
+    """One row for each vehicle that has been asked, the least reliable first.
+
+    `empty` counts its stints that served nothing, and `failed_in_a_row` its latest asks that
+    didn't serve anything, for whatever reason.
+    """
+    is_empty = f"state IN ('paid', 'released') AND {asks.HAS_OUTCOME} AND NOT {asks.SUCCEEDED}"
+    query = f"""
+        SELECT user, count(*) AS asks, sum(state = 'declined') AS declined,
+            sum(state = 'expired') AS expired, sum({asks.SUCCEEDED}) AS served,
+            sum({is_empty}) AS empty, sum((state = 'paid') * (cost - refund)) AS paid
+        FROM recruits WHERE {_NOT_UNDONE} GROUP BY user"""
+    table, now = _to_frame(db, query), state_store.latest_step(db)[1] or 0
+    by_user = state_store.load_records(db)
+    records = [sorted(by_user.get(user, [])) for user in table["user"]]
+    in_a_row = [[*(ok for _, ok in record[::-1]), True].index(True) for record in records]
+    return table.with_columns(
+        failed_in_a_row=pl.Series(in_a_row, dtype=pl.Int64),
+        reliability=pl.Series([round(reliability(r, now), 3) for r in records], dtype=pl.Float64),
+    ).sort("reliability", "user")
 
 
 def changes(db: sqlite3.Connection) -> pl.DataFrame:
@@ -184,8 +233,8 @@ def changes(db: sqlite3.Connection) -> pl.DataFrame:
 
 
 def tokens(db: sqlite3.Connection) -> pl.DataFrame:
-    """One row for each valid token. An operator's token has no vehicle."""
-    return _to_frame(db, "SELECT number AS token, made AS time, vehicle FROM tokens")
+    """One row for each valid token. An operator's token has no vehicle and no requester."""
+    return _to_frame(db, "SELECT number AS token, made AS time, vehicle, requester FROM tokens")
 
 
 def proofs(db: sqlite3.Connection) -> pl.DataFrame:
@@ -202,7 +251,7 @@ def proofs(db: sqlite3.Connection) -> pl.DataFrame:
 def tasks(db: sqlite3.Connection, spec: CampaignSpec | None = None) -> pl.DataFrame:
     """One row for each task, with its status, its covered share and its latest pass."""
     spec = spec or spec_store.load_spec(db)
-    return task_table(spec).hstack(task_progress(db, spec.tasks))
+    return with_own_columns(task_table(spec).hstack(task_progress(db, spec.tasks)), spec.tasks)
 
 
 def task_progress(db: sqlite3.Connection, task_list: TaskList) -> pl.DataFrame:
@@ -228,7 +277,7 @@ def _to_frame(db: sqlite3.Connection, query: str) -> pl.DataFrame:
     rows, table = cursor.fetchall(), {}
     for index, (name, *_) in enumerate(cursor.description):
         cells = [row[index] for row in rows]
-        if name in {"time", "start", "end"}:
+        if name in {"time", "start", "end", "accepted"}:
             table[name] = time_column(cells, zone)
         elif name in {"cost", "refund", "asked", "held", "paid", "released"}:
             table[name] = money_column(cells)

@@ -14,6 +14,10 @@ FORMAT_VERSION = 3
 _TABLES = {
     # Single values, as JSON. The campaign's options are under budget, default_cost, cap, policy,
     # predictor, path_predictor, effort, seed, zone, box, grid, stint, fair and webhook_secret.
+    #   measures             the fields of each `Measure`. upload_within goes with them
+    #   pay_rules            the fields of `PayRules`
+    #   ignored_columns      the numeric columns that a warning has named as ignored
+    #   webhook_events       the optional kinds of message that the webhook gets
     #   streets, districts   the names of the files that these came from, or null
     #   start, slot, period  the start of the first slot, the length of a slot and their number
     #   planned              the original period and number of tasks, and whether --end was given
@@ -40,7 +44,8 @@ _TABLES = {
         lat REAL NOT NULL, lon REAL NOT NULL, radius_m REAL NOT NULL,
         start INTEGER NOT NULL, end INTEGER NOT NULL, value REAL NOT NULL,
         cancelled INTEGER NOT NULL DEFAULT 0,
-        geometry TEXT, passes INTEGER NOT NULL DEFAULT 1, every INTEGER, zone TEXT)""",
+        geometry TEXT, passes INTEGER NOT NULL DEFAULT 1, every INTEGER, zone TEXT,
+        measure TEXT, requester TEXT, columns TEXT)""",
     # The `Pieces` that the tasks were cut into. Numbers start at 0.
     "pieces": """(
         number INTEGER PRIMARY KEY, task INTEGER NOT NULL REFERENCES tasks,
@@ -53,26 +58,37 @@ _TABLES = {
     "districts": "(number INTEGER PRIMARY KEY, name TEXT NOT NULL, wkb BLOB NOT NULL)",
     # The price of each vehicle that doesn't have the default cost.
     "costs": "(user TEXT PRIMARY KEY, cost INTEGER NOT NULL)",
+    # With --fleet, the only vehicles that may be recruited, and their measures as a JSON list.
+    "fleet": "(user TEXT PRIMARY KEY, sensors TEXT NOT NULL)",
+    # The vehicle of each of the history's paths, so that they can be erased. Format 2 has no rows.
+    "path_users": "(track INTEGER PRIMARY KEY, user TEXT NOT NULL)",
     # The vehicles that may not be recruited.
     "barred": "(user TEXT PRIMARY KEY)",
     # The roster: each vehicle that has had a fresh fix at a step, and its index for policies.
     "users": "(number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE)",
-    # A row for each slot that has been decided. Undoing the step deletes the row.
-    "steps": "(slot INTEGER PRIMARY KEY, at INTEGER NOT NULL, budget_left INTEGER NOT NULL)",
+    # A row for each slot that has been decided. Undoing the step deletes the row. `replaced` counts
+    # the slot's asks that came to nothing, and for which a replacement has been sought.
+    "steps": """(
+        slot INTEGER PRIMARY KEY, at INTEGER NOT NULL, budget_left INTEGER NOT NULL,
+        replaced INTEGER NOT NULL DEFAULT 0)""",
     # For `undo`: the two settings and the array `recent`, as they were before a slot's step.
     "checkpoints": """(
         slot INTEGER PRIMARY KEY REFERENCES steps, memory TEXT NOT NULL,
         memory_terms TEXT NOT NULL, shape TEXT NOT NULL, recent BLOB NOT NULL)""",
     # The ledger: a row for each recruitment. No row is deleted, so no number is reused. `at` is
     # the step's time, and `lat` and `lon` are the vehicle's latest fix then. `state` is held, paid,
-    # released, declined or undone. `refund` is the part of `cost` that went back to the budget.
-    # `settled` is the step that settled a stint, and `path` its fixes as JSON [time, lat, lon].
+    # released, declined, expired or undone, and `reason` says why it was released. `refund` is the
+    # part of `cost` that went back to the budget. `settled` is the step that settled a stint, and
+    # `path` its fixes as JSON [time, lat, lon]. An ask that has a `deliver_by` is released unless
+    # it is `received` by then. Those two and `accepted` are times. Forgetting a vehicle clears
+    # `lat`, `lon` and `path`.
     "recruits": """(
         number INTEGER PRIMARY KEY, slot INTEGER NOT NULL, at INTEGER NOT NULL,
-        user TEXT NOT NULL, cost INTEGER NOT NULL, lat REAL NOT NULL, lon REAL NOT NULL,
+        user TEXT NOT NULL, cost INTEGER NOT NULL, lat REAL, lon REAL,
         start INTEGER NOT NULL, end INTEGER NOT NULL, state TEXT NOT NULL,
         no_show INTEGER NOT NULL DEFAULT 0, refund INTEGER NOT NULL DEFAULT 0,
-        settled INTEGER REFERENCES changes, path TEXT)""",
+        settled INTEGER REFERENCES changes, path TEXT, reason TEXT, accepted INTEGER,
+        deliver_by INTEGER, received INTEGER, payout INTEGER REFERENCES changes)""",
     # The pieces that each recruit was asked for, which is `Recruitment.expected`.
     "aims": """(
         recruit INTEGER NOT NULL REFERENCES recruits, piece INTEGER NOT NULL REFERENCES pieces,
@@ -96,12 +112,26 @@ _TABLES = {
     "fixes": """(
         time INTEGER NOT NULL, vehicle INTEGER NOT NULL REFERENCES vehicles,
         lat REAL NOT NULL, lon REAL NOT NULL, PRIMARY KEY (time, vehicle)) WITHOUT ROWID""",
-    # The SHA-256 hash of each valid token of the service. `vehicle` is NULL for an operator.
+    # Each vehicle that has sent a measurement. The numbers are not those of `users` or `vehicles`.
+    "senders": "(number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE)",
+    # The measurements, valid or not. `measure` is an index into the setting `measures`, and a NULL
+    # value is a blank. They are ordered by vehicle, because they are read a stint at a time.
+    "measurements": """(
+        sender INTEGER NOT NULL REFERENCES senders, time INTEGER NOT NULL,
+        measure INTEGER NOT NULL, value REAL, PRIMARY KEY (sender, time, measure)) WITHOUT ROWID""",
+    # The mean of a stint's measurements of a task. A row is stored only when the stint's path and
+    # measurements are erased, so that the estimates stay the same.
+    "pass_means": """(
+        recruit INTEGER NOT NULL REFERENCES recruits, task INTEGER NOT NULL REFERENCES tasks,
+        mean REAL NOT NULL, PRIMARY KEY (recruit, task)) WITHOUT ROWID""",
+    # The limit on the tasks that each requester's tokens may add.
+    "requesters": "(name TEXT PRIMARY KEY, task_limit INTEGER NOT NULL)",
+    # The SHA-256 hash of each valid token of the service. An operator's names nobody.
     "tokens": """(
         number INTEGER PRIMARY KEY AUTOINCREMENT, hash BLOB NOT NULL UNIQUE, vehicle TEXT,
-        made INTEGER NOT NULL)""",
-    # The messages for the webhook. `type` is ask or withdrawal, and `payload` is the JSON to send.
-    # `next_try` and `delivered` are times.
+        made INTEGER NOT NULL, requester TEXT)""",
+    # The messages for the webhook. `type` is ask, withdrawal or one of `webhook_events`, and
+    # `payload` is the JSON to send. `next_try` and `delivered` are times.
     "outbox": """(
         number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, type TEXT NOT NULL,
         recruit INTEGER NOT NULL REFERENCES recruits, payload TEXT NOT NULL,
@@ -118,10 +148,16 @@ _NEW_SETTINGS = {
     "streets": None,
     "districts": None,
     "fair": False,
+    "measures": [],
+    "upload_within": 0,
+    "pay_rules": {},
+    "webhook_events": [],
+    "ignored_columns": [],
 }
 _INDEXES = (
     "recruits_of_user ON recruits (user)",
     "held ON recruits (state) WHERE state = 'held'",
+    "unreceived ON recruits (deliver_by) WHERE deliver_by IS NOT NULL",
     "undelivered ON outbox (number) WHERE delivered IS NULL",
 )
 
@@ -163,14 +199,36 @@ DROP TABLE old_tasks
 """
 
 
+_ADDED_IN_3 = {
+    "pieces": ["street INTEGER NOT NULL DEFAULT -1"],
+    "tasks": ["measure TEXT", "requester TEXT", "columns TEXT"],
+    "steps": ["replaced INTEGER NOT NULL DEFAULT 0"],
+    "tokens": ["requester TEXT"],
+}
+
+
+def _migrate_from_2(db: sqlite3.Connection) -> None:
+    for table, columns in _ADDED_IN_3.items():
+        for column in columns:
+            db.execute(f"ALTER TABLE {table} ADD COLUMN {column}")
+    # SQLite can't drop the NOT NULL of `lat` and `lon`, so the ledger is copied to a new table.
+    old = ", ".join(row[1] for row in db.execute("PRAGMA table_info(recruits)"))
+    db.execute(f"CREATE TABLE new_recruits {_TABLES['recruits']}")
+    db.execute(f"INSERT INTO new_recruits ({old}) SELECT {old} FROM recruits")
+    db.execute("DROP TABLE recruits")
+    db.execute("ALTER TABLE new_recruits RENAME TO recruits")
+    db.execute("UPDATE recruits SET reason = 'went silent' WHERE state = 'released'")
+    create_tables(db)
+
+
 def migrate(db: sqlite3.Connection) -> None:
     """Convert a file of an earlier format to the present one, inside the caller's transaction."""
     if db.execute("PRAGMA user_version").fetchone()[0] == 2:
-        db.execute("ALTER TABLE pieces ADD COLUMN street INTEGER NOT NULL DEFAULT -1")
-        create_tables(db)
+        _migrate_from_2(db)
         return
     for name in ("tasks", "recruits", "readings"):
         db.execute(f"ALTER TABLE {name} RENAME TO old_{name}")
+    db.execute(f"ALTER TABLE steps ADD COLUMN {_ADDED_IN_3['steps'][0]}")
     create_tables(db)
     db.create_function("metres", 4, lambda *degrees: float(distance_m(*degrees)))
     for statement in _MIGRATION_FROM_1.split(";"):  # `executescript` would commit first.

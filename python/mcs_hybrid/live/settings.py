@@ -4,10 +4,12 @@ import json
 import sqlite3
 from typing import TYPE_CHECKING, Any
 
+from mcs_hybrid.campaign.pay_rules import PayRules
 from mcs_hybrid.campaign.sensing.base import Sensing
 from mcs_hybrid.campaign.sensing.instant import InstantSensing
 from mcs_hybrid.campaign.sensing.stint import StintSensing
 from mcs_hybrid.campaign.sensing.streets import StreetSensing
+from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import Timeline
 
@@ -54,3 +56,13 @@ def sensing_from(settings: Settings, matcher: "FleetMatcher | None" = None) -> S
         return InstantSensing(slot)
     arguments = slot, Stint(**stint), settings["path_predictor"]
     return StreetSensing(*arguments, matcher) if settings["streets"] else StintSensing(*arguments)
+
+
+def measures_from(settings: Settings) -> tuple[Measure, ...]:
+    """What the campaign measures."""
+    return tuple(Measure(**each) for each in settings["measures"])
+
+
+def pay_rules_from(settings: Settings) -> PayRules:
+    """What the campaign's vehicles must do to be paid."""
+    return PayRules(**settings["pay_rules"])

@@ -1,11 +1,13 @@
 """Saves a `CampaignSpec` in a campaign's file and loads it: tasks, prices and fitted models."""
 
 import dataclasses
+import json
 import sqlite3
 
 import numpy as np
 from scipy import sparse
 
+from mcs_hybrid.campaign.sensing.sensors import Sensors
 from mcs_hybrid.campaign.sensing.stint import StintSensing
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.stored_policy import PolicyConfig
@@ -15,6 +17,8 @@ from mcs_hybrid.live import street_store
 from mcs_hybrid.live.array_store import load_arrays, save_arrays
 from mcs_hybrid.live.settings import (
     load_settings,
+    measures_from,
+    pay_rules_from,
     save_settings,
     sensing_from,
     timeline_from,
@@ -25,12 +29,13 @@ from mcs_hybrid.model.history import History
 from mcs_hybrid.model.predictor import fitted_moves
 from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.stints.path_predictor import PathHistory
+from mcs_hybrid.tasks.fleet import Fleet
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.tasks.task_list import Task, TaskList
 from mcs_hybrid.traces.paths import Paths
 
-_TASK_COLUMNS = "id, lat, lon, radius_m, start, end, value, geometry, passes, every, zone"
+_TASK_COLUMNS = [field.name for field in dataclasses.fields(Task)]
 _PIECE_COLUMNS = ("task", "lat", "lon", "radius_m", "start", "end", "value", "passes", "street")
 _PIECE_ROW = np.dtype(
     {"names": _PIECE_COLUMNS, "formats": ("i8", "f8", "f8", "f8", "i8", "i8", "f8", "i8", "i8")}
@@ -56,22 +61,47 @@ def save_new(db: sqlite3.Connection, spec: CampaignSpec, budget: int, *, end_giv
         past = training.paths
         save_settings(db, path_predictor=spec.sensing.predictor)
         save_settings(db, stint=dataclasses.asdict(spec.sensing.stint), path_days=past.days)
-        fields = {f"path_{name}": getattr(past.paths, name) for name in _PATH_FIELDS}
-        save_arrays(db, path_cut=past.cut, **fields)
+        save_path_history(db, past)
     if policy.predictor:
         moves = fitted_moves(history, policy.predictor)
         save_arrays(db, move_starts=moves.indptr, move_to=moves.indices, move_weight=moves.data)
     street_store.save_streets(db, spec.tasks.streets)
     street_store.save_districts(db, spec.districts)
-    save_settings(db, fair=spec.fair)
+    save_settings(db, fair=spec.fair, pay_rules=dataclasses.asdict(spec.pay_rules))
+    measures = [dataclasses.asdict(each) for each in spec.sensors.measures]
+    save_settings(db, measures=measures, upload_within=spec.sensors.upload_within)
+    save_fleet(db, spec.sensors.fleet)
     save_tasks(db, spec, 0)
+
+
+def save_path_history(db: sqlite3.Connection, past: PathHistory) -> None:
+    """Store the paths that stints are predicted from, in place of any earlier ones."""
+    fields = {f"path_{name}": getattr(past.paths, name) for name in _PATH_FIELDS}
+    save_arrays(db, path_cut=past.cut, **fields)
+    db.execute("DELETE FROM path_users")
+    db.executemany("INSERT INTO path_users VALUES (?, ?)", enumerate(past.paths.users))
+
+
+def save_fleet(db: sqlite3.Connection, fleet: Fleet | None) -> None:
+    """Store the vehicles that may be asked, in place of any earlier list. None allows them all."""
+    db.execute("DELETE FROM fleet")
+    rows = [(user, json.dumps(sensors)) for user, sensors in (fleet or {}).items()]
+    db.executemany("INSERT INTO fleet VALUES (?, ?)", rows)
+
+
+def load_sensors(db: sqlite3.Connection) -> Sensors:
+    """The campaign's measures and its present fleet."""
+    settings, rows = load_settings(db), db.execute("SELECT user, sensors FROM fleet")
+    fleet = {user: tuple(json.loads(sensors)) for user, sensors in rows}
+    return Sensors(measures_from(settings), settings["upload_within"], fleet or None)
 
 
 def save_tasks(db: sqlite3.Connection, spec: CampaignSpec, first: int) -> None:
     """Store the tasks from number `first` on with their pieces, and the new period and ranges."""
     tasks = enumerate(spec.tasks.rows[first:], first)
-    rows = [(number, *dataclasses.astuple(task)) for number, task in tasks]
-    db.executemany(f"INSERT INTO tasks (number, {_TASK_COLUMNS}) VALUES (?{', ?' * 11})", rows)
+    rows = [(number, *vars(task).values()) for number, task in tasks]
+    names, marks = ", ".join(_TASK_COLUMNS), ", ?" * len(_TASK_COLUMNS)
+    db.executemany(f"INSERT INTO tasks (number, {names}) VALUES (?{marks})", rows)
     new = np.flatnonzero(spec.pieces.task >= first)
     columns = (getattr(spec.pieces, name)[new].tolist() for name in _PIECE_COLUMNS)
     insert = f"INSERT INTO pieces VALUES (?{', ?' * len(_PIECE_COLUMNS)})"
@@ -84,7 +114,8 @@ def save_tasks(db: sqlite3.Connection, spec: CampaignSpec, first: int) -> None:
 
 def load_tasks(db: sqlite3.Connection) -> TaskList:
     """The tasks, with their stored pieces."""
-    rows = [Task(*row) for row in db.execute(f"SELECT {_TASK_COLUMNS} FROM tasks ORDER BY number")]
+    query = f"SELECT {', '.join(_TASK_COLUMNS)} FROM tasks ORDER BY number"
+    rows = [Task(*row) for row in db.execute(query)]
     query = f"SELECT {', '.join(_PIECE_COLUMNS)} FROM pieces ORDER BY number"
     pieces = np.fromiter(db.execute(query), _PIECE_ROW)
     return TaskList(rows, Pieces(**{name: pieces[name].copy() for name in _PIECE_COLUMNS}))
@@ -111,7 +142,9 @@ def load_spec(db: sqlite3.Connection) -> CampaignSpec:
     )
     past = PathHistory.empty()
     if settings["stint"]:
-        paths = Paths(("",) * len(arrays["path_cut"]), *(arrays[f"path_{n}"] for n in _PATH_FIELDS))
+        users = tuple(user for (user,) in db.execute("SELECT user FROM path_users ORDER BY track"))
+        users = users or ("",) * len(arrays["path_cut"])
+        paths = Paths(users, *(arrays[f"path_{n}"] for n in _PATH_FIELDS))
         past = PathHistory(paths, arrays["path_cut"], settings["path_days"])
     past, matcher = street_store.load_matcher(db, past)
     tasks.streets = street_store.load_streets(db)
@@ -129,4 +162,6 @@ def load_spec(db: sqlite3.Connection) -> CampaignSpec:
         sensing=sensing_from(settings, matcher),
         districts=street_store.load_districts(db),
         fair=settings["fair"],
+        sensors=load_sensors(db),
+        pay_rules=pay_rules_from(settings),
     )

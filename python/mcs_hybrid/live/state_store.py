@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
+from mcs_hybrid.campaign.reliability import MEMORY, Record
 from mcs_hybrid.campaign.runner import CampaignRunner
 from mcs_hybrid.campaign.sensing.base import Proof, Settlement, Snapshot
 from mcs_hybrid.campaign.state import CampaignState, Recruitment
@@ -86,10 +87,23 @@ def load_runner(db: sqlite3.Connection) -> CampaignRunner:
             served = tuple(piece for (piece,) in rows)
             held = Recruitment(slot, vehicle, cost // unit, served, (), status, start, end)
             state.held.append(held)
+    if settings["stint"]:
+        state.records = {roster[user]: record for user, record in load_records(db).items()}
     recent, slot = load_arrays(db, "recent")["recent"], latest_step(db)[0]
     # Money that was spent at earlier prices may not be a whole number of the present unit.
     budget = settings["budget"] - spent % unit
     return CampaignRunner(spec, budget, state, roster, recent, slot, barred_vehicles(db))
+
+
+def load_records(db: sqlite3.Connection) -> dict[str, Record]:
+    """Each vehicle's recent outcomes. An ask that never reached it is not one of them."""
+    query = f"""
+        SELECT user, end, {asks.SUCCEEDED} FROM recruits
+        WHERE {asks.HAS_OUTCOME} AND end > ? ORDER BY number"""
+    records: dict[str, Record] = {}
+    for user, end, succeeded in db.execute(query, ((latest_step(db)[1] or 0) - MEMORY,)):
+        records.setdefault(user, []).append((end, bool(succeeded)))
+    return records
 
 
 def _excluded_pairs(db: sqlite3.Connection, pieces: Pieces) -> Iterator[tuple[str, int]]:
@@ -135,36 +149,73 @@ def log_change(
 
 
 def save_step(
-    db: sqlite3.Connection, runner: CampaignRunner, snapshot: Snapshot, new: list[Recruitment]
+    db: sqlite3.Connection,
+    runner: CampaignRunner,
+    snapshot: Snapshot,
+    new: list[Recruitment],
+    deliver_by: int | None = None,
 ) -> int:
     """Store the result of `runner.advance(snapshot)` and queue its asks. Returns its change."""
-    settings, spec, slot, at = load_settings(db), runner.spec, runner.slot, snapshot.at
-    ids, position = list(runner.roster), snapshot.position
-    [known] = db.execute("SELECT count(*) FROM users").fetchone()
-    [last] = db.execute("SELECT coalesce(max(number), 0) FROM recruits").fetchone()
+    settings, slot, at = load_settings(db), runner.slot, snapshot.at
     _save_checkpoint(db, slot)
-    before = {"slot": slot, "users": known, "clock": settings["clock"]}
-    change = log_change(db, "step", f"slot {slot}", at, **before)
+    before = {"slot": slot, "clock": settings["clock"]}
+    change = _save_asks(db, runner, snapshot, new, deliver_by, f"slot {slot}", before)
+    budget_left = settings["budget"] - load_spent(db)
+    db.execute("INSERT INTO steps VALUES (?, ?, ?, 0)", (slot, at, budget_left))
+    save_arrays(db, recent=runner.recent)
+    save_settings(db, memory=runner.state.memory, clock=at)
+    if not runner.state.money_changed:  # If it is still set, the step didn't call the policy.
+        save_settings(db, memory_terms=_money_summary(settings, runner.spec.prices))
+    return change
+
+
+def save_replacements(
+    db: sqlite3.Connection,
+    runner: CampaignRunner,
+    snapshot: Snapshot,
+    new: list[Recruitment],
+    deliver_by: int | None = None,
+) -> None:
+    """Store the result of `runner.replace_asks`. The policy's memory is left as it was."""
+    slot = runner.slot
+    if new:
+        before = {"slot": None, "clock": load_settings(db)["clock"]}
+        _save_asks(db, runner, snapshot, new, deliver_by, f"replacements in slot {slot}", before)
+    raise_revision(db)
+    update = "UPDATE steps SET replaced = replaced + ? WHERE slot = ?"
+    db.execute(update, (asks.count_to_replace(db, slot), slot))
+
+
+def _save_asks(
+    db: sqlite3.Connection,
+    runner: CampaignRunner,
+    snapshot: Snapshot,
+    new: list[Recruitment],
+    deliver_by: int | None,
+    what: str,
+    before: dict[str, Any],
+) -> int:
+    """Log a step, add its recruitments to the ledger and queue their asks. Returns its change."""
+    spec, slot, at = runner.spec, runner.slot, snapshot.at
+    ids, position, (begin, end) = list(runner.roster), snapshot.position, spec.sensing.span(at)
+    [known] = db.execute("SELECT count(*) FROM users").fetchone()
+    last = asks.last_number(db)
+    change = log_change(db, "step", what, at, **before, users=known, recruits=last)
+    deadline = deliver_by and max(deliver_by, begin)
     db.executemany("INSERT INTO users VALUES (?, ?)", enumerate(ids[known:], known))
     for number, each in enumerate(new, last + 1):
         user, cost = ids[each.vehicle], each.cost * spec.prices.unit
         lat, lon = (axis[snapshot.ids.index(user)] for axis in position)
         db.execute(
-            "INSERT INTO recruits (number, slot, at, user, cost, lat, lon, start, end, state) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (number, slot, at, user, cost, lat, lon, *spec.sensing.span(at), each.state),
+            "INSERT INTO recruits (number, slot, at, user, cost, lat, lon, start, end, state, "
+            "deliver_by) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (number, slot, at, user, cost, lat, lon, begin, end, each.state, deadline),
         )
         db.executemany("INSERT INTO aims VALUES (?, ?)", zip(repeat(number), each.expected))
         if each.served:  # An instant serves at once, from the position of the snapshot.
             served = spec.pieces.take(np.array(each.served))
             metres = distance_m(lat, lon, served.lat, served.lon).tolist()
             _save_proofs(db, number, map(Proof, each.served, repeat(at), metres), change)
-    budget_left = settings["budget"] - load_spent(db)
-    db.execute("INSERT INTO steps VALUES (?, ?, ?)", (slot, at, budget_left))
-    save_arrays(db, recent=runner.recent)
-    save_settings(db, memory=runner.state.memory, clock=at)
-    if not runner.state.money_changed:  # If it is still set, the step didn't call the policy.
-        save_settings(db, memory_terms=_money_summary(settings, spec.prices))
     asks.queue_messages(db, "ask", "number > ?", last)
     return change
 
@@ -194,11 +245,13 @@ def save_settlements(
         _save_proofs(db, number, each.new_proofs, change)
         if stint.state != "held":
             fixes = _stint_fixes(paths, track_of[user], stint) if user in track_of else []
+            is_released = stint.state == "released"
             db.execute(
-                "UPDATE recruits SET state = ?, refund = cost * ?, settled = ?, path = ? "
-                "WHERE number = ?",
-                (stint.state, stint.state == "released", change, json.dumps(fixes), number),
+                "UPDATE recruits SET state = ?, reason = ?, refund = cost * ?, settled = ?, "
+                "path = ? WHERE number = ?",
+                (stint.state, stint.reason, is_released, change, json.dumps(fixes), number),
             )
+            asks.queue_messages(db, stint.state, "number = ?", number, change=change)
 
 
 def _save_proofs(db: sqlite3.Connection, number: int, proofs: Iterable[Proof], change: int) -> None:

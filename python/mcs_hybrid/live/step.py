@@ -2,16 +2,18 @@
 
 import logging
 import sqlite3
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
-from mcs_hybrid.campaign.sensing.base import Settlement, Snapshot
-from mcs_hybrid.campaign.spec import CampaignSpec
+from mcs_hybrid.campaign.sensing.base import Evidence, Settlement
+from mcs_hybrid.campaign.sensing.measured import NO_UPLOADS, Uploads
+from mcs_hybrid.campaign.sensing.settlement import SILENT
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.live import asks, fix_store, state_store
+from mcs_hybrid.live import answers, asks, fix_store, measurement_store, state_store
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.settings import (
@@ -22,10 +24,11 @@ from mcs_hybrid.live.settings import (
     sensing_from,
     timeline_from,
 )
-from mcs_hybrid.messages import excerpt, plural
+from mcs_hybrid.live.step_warnings import NEAR_SLOTS, warn_of_mistakes
+from mcs_hybrid.measurements.validity import STUCK_CONTEXT
 from mcs_hybrid.model.timeline import DAY
 from mcs_hybrid.tasks.money import to_decimal
-from mcs_hybrid.times import SECOND, format_duration, format_time, to_datetime, to_micros
+from mcs_hybrid.times import SECOND, format_time, to_datetime, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.paths import Paths
 
@@ -36,11 +39,27 @@ NO_POSITIONS = "no positions"
 NO_FRESH_FIX = "no fresh fix"
 PAUSED = "paused"
 OUTSIDE_HOURS = "outside the hours"
+WEBHOOK_FAILING = "the webhook is failing"
 
 _UNLOCKED_ATTEMPTS = 3
 """How often a step is computed without a lock, before it makes other writers wait."""
-_NEAR_SLOTS = 3
-"""A time within this many slots of the expected one is taken to be intended, not mistyped."""
+
+
+@dataclass(frozen=True)
+class ServiceStep:
+    """How a step that the service takes differs from another.
+
+    It is not logged if it does nothing, because nobody will need to undo it. During an outage it
+    waits longer before it releases stints, because a gateway may still send their fixes.
+
+    Attributes:
+        deliver_by: With a webhook, a new ask is released unless it is received by this time or by
+            the start of its stint, whichever is later.
+        is_webhook_failing: If so, the step only settles.
+    """
+
+    deliver_by: int | None = None
+    is_webhook_failing: bool = False
 
 
 def take_step(
@@ -50,37 +69,48 @@ def take_step(
     *,
     clock_skew: int = 0,
     dry_run: bool = False,
-    from_service: bool = False,
+    service: ServiceStep | None = None,
 ) -> Step:
     """Settle stints and decide the slot that holds `at`, from a feed or from the stored fixes.
 
     The result is saved only if the campaign's revision hasn't changed since it was read. Otherwise
     the step starts again, so two steps that run at once never both pay.
 
-    For an instant, a fix stamped up to `clock_skew` after `at` counts. A step from the service is
-    not logged if it does nothing, because nobody will need to undo it. It also waits longer before
-    it releases stints if the whole fleet is silent, because a gateway may still send their fixes.
+    For an instant, a fix stamped up to `clock_skew` after `at` counts.
     """
-    for _ in range(_UNLOCKED_ATTEMPTS):
+    withdrawn: list[int] = []
+    with transaction(path) as db:
+        has_overdue = any(answers.find_overdue(db, at))
+    if has_overdue and not dry_run:
+        with transaction(path, write=True) as db:
+            withdrawn = answers.withdraw_overdue(db, at)
+    # A dry run can't commit the withdrawals first, so it does everything in one transaction.
+    for _ in range(0 if has_overdue and dry_run else _UNLOCKED_ATTEMPTS):
         with transaction(path) as db:
-            step = _StepTransaction(db, at, feed, clock_skew, from_service)
+            step = _StepTransaction(db, at, feed, clock_skew, service)
         step.compute()
         with transaction(path, write=True, commit=not dry_run) as db:
             if load_revision(db) == step.settings["revision"]:
-                return step.save(db, dry_run=dry_run)
+                return step.save(db, withdrawn, dry_run=dry_run)
     with transaction(path, write=True, commit=not dry_run) as db:
-        step = _StepTransaction(db, at, feed, clock_skew, from_service)
+        withdrawn += answers.withdraw_overdue(db, at)
+        step = _StepTransaction(db, at, feed, clock_skew, service)
         step.compute()
-        return step.save(db, dry_run=dry_run)
+        return step.save(db, withdrawn, dry_run=dry_run)
 
 
 class _StepTransaction:
     """One attempt at a step. The constructor reads the file, `compute` doesn't, `save` writes."""
 
     def __init__(
-        self, db: sqlite3.Connection, at: int, feed: Traces | None, skew: int, from_service: bool
+        self,
+        db: sqlite3.Connection,
+        at: int,
+        feed: Traces | None,
+        skew: int,
+        service: ServiceStep | None,
     ) -> None:
-        self.at, self.feed, self.from_service = at, feed, from_service
+        self.at, self.feed, self.service = at, feed, service
         self.settings = load_settings(db)
         self.timeline, self.sensing = timeline_from(self.settings), sensing_from(self.settings)
         self.zone = self.settings["zone"]
@@ -96,19 +126,37 @@ class _StepTransaction:
             )
         self.is_repeat = previous_at is not None and self.slot == self.previous_slot
         self.skipped = None if self.is_repeat else self._reason_to_skip()
+        self.to_replace = 0
+        if self.is_repeat and at >= (previous_at or 0) and not self._reason_to_skip():
+            self.to_replace = asks.count_to_replace(db, self.slot)
         self.settlements: list[Settlement] = []
+        self.recruitments: list[Recruitment] = []
         held, oldest = fix_store.held_span(db), at - self.sensing.lookback
         self.settles = held is not None and self._may_settle(db, held[1])
         spans = [(oldest, at + max(skew, self.timeline.length)), *([held] if held else [])]
         self.new_fixes = None if feed is None else fix_store.fixes_during(feed, spans)
-        if self.decides or self.settles:
+        if self.decides or self.settles or self.to_replace:
             self.runner = state_store.load_runner(db)
         self.fixes = [] if self.new_fixes is None else [self.new_fixes]
         # An instant uses only the feed, if there is one. A stint's path needs the stored fixes too.
-        if self.decides and (self.sensing.uses_paths or feed is None):
+        if (self.decides or self.to_replace) and (self.sensing.uses_paths or feed is None):
             self.fixes.append(fix_store.load_fixes(db, oldest, at + self.skew))
         if self.settles and held:
             self.fixes.append(fix_store.load_fixes(db, *held, only_held=True))
+            self.uploads = self._load_uploads(db)
+            is_outage = service and fix_store.is_outage(db, at, self.sensing.max_fix_age)
+            self.extra_wait = NEAR_SLOTS * self.timeline.length if is_outage else 0
+
+    def _load_uploads(self, db: sqlite3.Connection) -> Uploads:
+        """The measurements of the held stints, from the file and from the feed."""
+        if not self.settings["measures"]:
+            return NO_UPLOADS
+        held = db.execute("SELECT user, start, end FROM recruits WHERE state = 'held'").fetchall()
+        # A feed may add values of a stint whose stuck run began among the stored ones.
+        margin = 0 if self.feed is None else STUCK_CONTEXT
+        stints = [(user, start - margin, end + margin) for user, start, end in held]
+        stored = measurement_store.load_for_stints(db, stints, self.at)
+        return Uploads(stored if self.feed is None else pl.concat([stored, self.feed.measurements]))
 
     @property
     def decides(self) -> bool:
@@ -120,7 +168,9 @@ class _StepTransaction:
             return NO_POSITIONS
         if not 0 <= self.slot < self.timeline.period:
             return OUTSIDE_HOURS
-        return PAUSED if self.settings["paused"] else None
+        if self.settings["paused"]:
+            return PAUSED
+        return WEBHOOK_FAILING if self.service and self.service.is_webhook_failing else None
 
     def _may_settle(self, db: sqlite3.Connection, deadline: int) -> bool:
         """Whether to settle stints. After a failed fetch or at a wrong time, all would look silent.
@@ -131,10 +181,6 @@ class _StepTransaction:
             return False
         at, slot_length = self.at, self.timeline.length
         latest_fix = fix_store.latest_time(db, self.feed)
-        # While the whole fleet is silent nobody can be recruited, so waiting changes no decision.
-        is_silent = at - latest_fix >= self.sensing.max_fix_age
-        if self.from_service and is_silent and at < deadline + _NEAR_SLOTS * slot_length:
-            return False
         if latest_fix < to_micros(datetime.now(UTC)) + slot_length < at:
             log.warning("%s is in the future, so no stint is settled.", format_time(at, self.zone))
             return False
@@ -149,7 +195,7 @@ class _StepTransaction:
 
     def compute(self) -> None:
         """Settle stints and call the policy, in memory."""
-        if not (self.decides or self.settles):
+        if not (self.decides or self.settles or self.to_replace):
             return
         if self.feed is None or self.sensing.uses_paths:
             fixes = pl.concat(self.fixes).filter(pl.col("time") <= self.at + self.skew)
@@ -157,42 +203,60 @@ class _StepTransaction:
         else:
             self.paths = Paths.of(self.feed)
         if self.settles:
-            self.settlements = self.runner.settle(self.paths, self.at)
-        self.snapshot = self.sensing.snapshot(self.paths, self.at, self.skew)
-        if self.decides and self.snapshot.ids:
-            self.recruitments = self.runner.advance(self.snapshot)
+            evidence = Evidence(self.at, self.paths, self.uploads, self.extra_wait)
+            self.settlements = self.runner.settle(evidence)
+        self.snapshot = self.runner.spec.snapshot(self.paths, self.at, self.skew)
+        if not self.snapshot.ids:
+            self.to_replace = 0
+            self.skipped = NO_FRESH_FIX if self.decides else self.skipped
         elif self.decides:
-            self.skipped = NO_FRESH_FIX
+            self.recruitments = self.runner.advance(self.snapshot)
+        elif self.to_replace:
+            self.recruitments = self.runner.replace_asks(self.snapshot, self.to_replace)
 
-    def save(self, db: sqlite3.Connection, *, dry_run: bool) -> Step:
-        """Write the feed's fixes and the result of `compute`."""
-        if self.new_fixes is not None:
+    def save(self, db: sqlite3.Connection, withdrawn: list[int], *, dry_run: bool) -> Step:
+        """Write the feed and the result of `compute`. `withdrawn` are the overdue asks."""
+        if self.feed is not None and self.new_fixes is not None:
             fix_store.save_frame(db, self.new_fixes)
+            fix_store.save_measurements_of(db, self.feed)
         at, clock, change = self.at, self.settings["clock"], 0
+        deliver_by = self.service.deliver_by if self.service else None
+        is_repeat = self.is_repeat and not self.recruitments
+        shown_after = 0 if is_repeat else asks.last_number(db)
+        if self.to_replace:
+            state_store.save_replacements(
+                db, self.runner, self.snapshot, self.recruitments, deliver_by
+            )
         if self.decides:
-            _warn_of_mistakes(self.snapshot, self.runner.spec, self.slot - self.previous_slot - 1)
-            change = state_store.save_step(db, self.runner, self.snapshot, self.recruitments)
-        elif self.is_repeat:
+            warn_of_mistakes(self.snapshot, self.runner.spec, self.slot - self.previous_slot - 1)
+            change = state_store.save_step(
+                db, self.runner, self.snapshot, self.recruitments, deliver_by
+            )
+        elif is_repeat:
             log.info("Slot %d is already decided. This is that answer again: pay once.", self.slot)
             at = state_store.latest_step(db)[1] or 0
-        elif self.skipped != NO_POSITIONS:
+        elif self.skipped not in {None, NO_POSITIONS}:
             self._skip_slot(db)
         if self.settlements:
             if not self.decides:
                 change = state_store.log_change(db, "step", "settling", at, slot=None, clock=clock)
             ids = list(self.runner.roster)
             state_store.save_settlements(db, ids, self.settlements, self.paths, change)
-        elif not self.from_service and self.skipped in {OUTSIDE_HOURS, NO_FRESH_FIX}:
+        elif not self.service and self.skipped in {OUTSIDE_HOURS, NO_FRESH_FIX}:
             state_store.save_idle_step(db, at, self.skipped, clock)
         return Step(
             slot=self.slot if 0 <= self.slot < self.timeline.period else None,
             at=to_datetime(at, self.zone),
-            recruits=asks.load_recruits(db, "slot = ? AND state != 'undone'", self.slot),
+            recruits=asks.load_recruits(
+                db, "slot = ? AND state != 'undone' AND number > ?", self.slot, shown_after
+            ),
             budget_left=to_decimal(self.settings["budget"] - state_store.load_spent(db)),
-            repeat=self.is_repeat,
+            repeat=is_repeat,
             skipped=self.skipped,
             dry_run=dry_run,
-            settled=asks.load_recruits(db, "settled = ?", change),
+            settled=asks.load_recruits(
+                db, f"settled = ? OR number IN ({', '.join(map(str, withdrawn))})", change
+            ),
         )
 
     def _skip_slot(self, db: sqlite3.Connection) -> None:
@@ -203,14 +267,16 @@ class _StepTransaction:
         """
         timeline, clock, feed = self.timeline, self.settings["clock"], self.feed
         reached = timeline.start_of(min(self.slot, timeline.period))
-        is_plausible = clock is not None and self.at <= clock + _NEAR_SLOTS * timeline.length
-        is_plausible |= 0 <= self.slot - timeline.period < _NEAR_SLOTS
+        is_plausible = clock is not None and self.at <= clock + NEAR_SLOTS * timeline.length
+        is_plausible |= 0 <= self.slot - timeline.period < NEAR_SLOTS
         if is_plausible and (clock or 0) < reached:
             save_settings(db, clock=reached)
             raise_revision(db)
         if self.skipped == OUTSIDE_HOURS:
             verb, edge = ("starts", timeline.start) if self.slot < 0 else ("ended", reached)
             log.info("The campaign %s at %s.", verb, format_time(edge, self.zone))
+        elif self.skipped == NO_FRESH_FIX and self.sensing.snapshot(self.paths, self.at).ids:
+            log.warning("Only vehicles that aren't in --fleet have a fresh fix.")
         elif self.skipped == NO_FRESH_FIX and feed is not None and feed.users:
             times = self.at, to_micros(feed.first), to_micros(feed.last)
             message = "No fix is fresh at %s: the positions run from %s to %s."
@@ -218,34 +284,8 @@ class _StepTransaction:
         elif self.skipped == NO_FRESH_FIX and feed is not None:
             log.warning("The positions hold no fix.")
         in_doubt = self.skipped == NO_FRESH_FIX or not is_plausible
-        if in_doubt and any(each.recruitment.state == "released" for each in self.settlements):
+        if in_doubt and any(each.recruitment.reason == SILENT for each in self.settlements):
             log.warning(
                 "Stints were released as silent. If it is the feed that failed, or the time that "
                 "is wrong, run `mcs-hybrid campaign undo` and repeat the step with their fixes."
-            )
-
-
-def _warn_of_mistakes(snapshot: Snapshot, spec: CampaignSpec, slots_skipped: int) -> None:
-    """Warn if the positions or the time of a step that decided its slot look wrong."""
-    priced, ids, paths = spec.prices.by_vehicle.keys(), snapshot.ids, snapshot.paths
-    if not spec.grid.box.contains(*snapshot.position).any():
-        log.warning("No vehicle is in the campaign's area, %s.", spec.grid.box)
-    elif len(priced) >= len(ids) and priced.isdisjoint(ids):
-        example = excerpt(ids[0], 40)
-        log.warning("None of these ids, such as '%s', is in the list of costs.", example)
-    is_now = abs(snapshot.at - to_micros(datetime.now(UTC))) < spec.timeline.length
-    if slots_skipped >= _NEAR_SLOTS and not is_now:
-        log.warning(
-            "This step leaves out %s. If its time is a mistake, take it back with "
-            "`mcs-hybrid campaign undo`.",
-            plural(slots_skipped, "slot"),
-        )
-    if spec.sensing.uses_paths and (max_gap := spec.sensing.max_gap) <= spec.timeline.length:
-        is_joined = (np.diff(paths.micros) <= max_gap) & (np.diff(paths.track) == 0)
-        if 2 * is_joined.sum() < len(ids):
-            log.warning(
-                "Most vehicles have no two fixes within %s, so their paths are unknown and their "
-                "stints will be released unpaid. Give each step all the fixes since the last, or "
-                "run `mcs-hybrid campaign positions` every minute.",
-                format_duration(max_gap),
             )

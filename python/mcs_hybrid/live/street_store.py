@@ -60,7 +60,11 @@ def load_matcher(
     from mcs_hybrid.streets.fleet_matcher import FleetMatcher
 
     matcher = FleetMatcher(streets.network, load_settings(db)["stint"]["max_gap"], history.paths)
-    cached: tuple[PathHistory, FleetMatcher] = _cache(db).setdefault("matcher", (history, matcher))
+    cache = _cache(db)
+    # Forgetting a vehicle takes its tracks out of the history.
+    if "matcher" not in cache or cache["matcher"][0].paths.users != history.paths.users:
+        cache["matcher"] = history, matcher
+    cached: tuple[PathHistory, FleetMatcher] = cache["matcher"]
     return cached
 
 

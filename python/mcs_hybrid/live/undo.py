@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcs_hybrid.errors import InputError, check_integer
-from mcs_hybrid.live import asks, changes, spec_store, state_store
+from mcs_hybrid.live import answers, asks, changes, spec_store, state_store
 from mcs_hybrid.live.settings import load_settings, save_settings
 from mcs_hybrid.messages import plural
 from mcs_hybrid.tasks.money import to_decimal
@@ -17,16 +17,23 @@ from mcs_hybrid.times import format_time
 
 _Before = dict[str, Any]
 """The JSON in the column `changes.before`."""
-_UNDOABLE = "undone IS NULL AND kind NOT IN ('undo', 'decline')"
+_UNDOABLE = """
+    undone IS NULL AND kind NOT IN ('undo', 'decline', 'expiry', 'undelivered', 'forget')"""
 _WHERE_LISTED = "`mcs-hybrid campaign ledger FILE --changes` lists the changes."
 
 
 def undo(db: sqlite3.Connection, number: int | None = None) -> str:
     """Undo the change with this number, by default the latest one, and return a description."""
     if number is None:
-        [number] = db.execute(f"SELECT max(number) FROM changes WHERE {_UNDOABLE}").fetchone()
+        query = f"SELECT max(number), kind FROM changes WHERE {_UNDOABLE}"
+        number, kind = db.execute(query).fetchone()
         if number is None:
             raise InputError("There is nothing to undo.")
+        if kind == "payout":
+            raise InputError(
+                "The latest change closed a payout. If that money wasn't sent, reopen the payout "
+                f"by its number: mcs-hybrid campaign undo FILE {number}"
+            )
     check_integer("A change's number", number, 1, 2**63 - 1)
     query = "SELECT at, kind, what, before, undone FROM changes WHERE number = ?"
     if not (row := db.execute(query, (int(number),)).fetchone()):
@@ -65,26 +72,32 @@ def _undo_step(db: sqlite3.Connection, number: int, before: _Before) -> str:
     _check_no_later(db, number, "step")
     settled = {n for (n,) in db.execute("SELECT number FROM recruits WHERE settled = ?", (number,))}
     _check_no_later(db, number, "no-show", lambda later: later["recruit"] in settled)
+    # A step that only settled stints has no slot and no recruits. Format 2 stored only the slot.
+    slot = before["slot"]
+    made = "(number > ? OR slot = ?) AND state != 'undone'", before.get("recruits"), slot
+    answers.check_not_paid_out(db, f"(settled = ? OR {made[0]})", number, *made[1:])
     db.execute("DELETE FROM readings WHERE change = ?", (number,))
     db.execute(
-        "UPDATE recruits SET state = 'held', refund = 0, settled = NULL, path = NULL "
-        "WHERE settled = ? AND state IN ('paid', 'released')",
+        "UPDATE recruits SET state = 'held', refund = 0, settled = NULL, path = NULL, "
+        "reason = NULL WHERE settled = ? AND state IN ('paid', 'released')",
         (number,),
     )
-    withdrawn = 0
-    if (slot := before["slot"]) is not None:  # A step that only settled stints has no slot.
-        in_slot = "slot = ? AND state != 'undone'"
-        numbers = f"SELECT number FROM recruits WHERE {in_slot}"
-        db.execute(f"DELETE FROM readings WHERE recruit IN ({numbers})", (slot,))
-        update = f"UPDATE recruits SET state = 'undone', refund = cost WHERE {in_slot}"
-        withdrawn = db.execute(update, (slot,)).rowcount
-        asks.queue_messages(db, "withdrawal", "slot = ?", slot)
+    withdrawn = db.execute(f"SELECT number FROM recruits WHERE {made[0]}", made[1:]).fetchall()
+    db.executemany("DELETE FROM readings WHERE recruit = ?", withdrawn)
+    db.executemany(
+        "UPDATE recruits SET state = 'undone', refund = cost, reason = NULL, deliver_by = NULL "
+        "WHERE number = ?",
+        withdrawn,
+    )
+    for row in withdrawn:
+        asks.queue_messages(db, "withdrawal", "number = ?", *row)
+    db.execute("DELETE FROM users WHERE number >= ?", (before.get("users"),))
+    if slot is not None:
         state_store.restore_checkpoint(db, slot)
-        db.execute("DELETE FROM users WHERE number >= ?", (before.get("users"),))
         db.execute("DELETE FROM steps WHERE slot = ?", (slot,))
     _restore_clock(db, number, before)
     changes.shorten_period(db)
-    return f"; {plural(withdrawn, 'ask')} withdrawn" if withdrawn else ""
+    return f"; {plural(len(withdrawn), 'ask')} withdrawn" if withdrawn else ""
 
 
 def _restore_clock(db: sqlite3.Connection, _: int, before: _Before) -> None:
@@ -98,6 +111,7 @@ def _restore_clock(db: sqlite3.Connection, _: int, before: _Before) -> None:
 
 def _undo_no_show(db: sqlite3.Connection, number: int, before: _Before) -> None:
     _check_no_later(db, number, "no-show", lambda later: later["recruit"] == before["recruit"])
+    answers.check_not_paid_out(db, "number = ? AND ?", before["recruit"], before["state"] == "held")
     db.execute(
         "UPDATE recruits SET state = :state, no_show = :no_show, refund = :refund "
         "WHERE number = :recruit AND state != 'undone'",
@@ -124,6 +138,7 @@ def _undo_add(db: sqlite3.Connection, number: int, before: _Before) -> None:
             "removed. Use `mcs-hybrid campaign cancel`."
         )
     db.execute("DELETE FROM aims WHERE piece >= ?", (len(kept.pieces),))
+    db.execute("DELETE FROM pass_means WHERE task >= ?", (first,))
     db.execute("DELETE FROM pieces WHERE task >= ?", (first,))
     db.execute("DELETE FROM tasks WHERE number >= ?", (first,))
     spec_store.save_tasks(db, dataclasses.replace(spec, tasks=kept).with_tasks([]), first)
@@ -142,6 +157,16 @@ def _undo_price(db: sqlite3.Connection, number: int, before: _Before) -> None:
     changes.save_prices(db, before["costs"], before["default"])
 
 
+def _undo_fleet(db: sqlite3.Connection, number: int, before: _Before) -> None:
+    _check_no_later(db, number, "fleet")
+    spec_store.save_fleet(db, before["fleet"])
+
+
+def _undo_payout(db: sqlite3.Connection, number: int, _: _Before) -> str:
+    db.execute("UPDATE recruits SET payout = NULL WHERE payout = ?", (number,))
+    return "; it is owed again"
+
+
 _UNDO: dict[str, Callable[[sqlite3.Connection, int, _Before], str | None]] = {
     "step": _undo_step,
     "idle step": _restore_clock,
@@ -150,6 +175,8 @@ _UNDO: dict[str, Callable[[sqlite3.Connection, int, _Before], str | None]] = {
     "add": _undo_add,
     "top-up": _undo_top_up,
     "price": _undo_price,
+    "fleet": _undo_fleet,
+    "payout": _undo_payout,
     "bar": lambda db, _, before: changes.save_barred(db, before["users"], barred=False),
     "unbar": lambda db, _, before: changes.save_barred(db, before["users"], barred=True),
     "pause": lambda db, *_: save_settings(db, paused=False),

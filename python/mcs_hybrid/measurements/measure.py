@@ -49,6 +49,10 @@ class Measure:
         own = {_letters(self.name), _letters(self.heading or self.name)}
         return not own.isdisjoint((_letters(heading), _letters(_UNIT_IN_HEADING.sub("", heading))))
 
+    def holds(self, value: float) -> bool:
+        """Whether one value is finite and in the range."""
+        return bool(self.in_range(np.array(value)))
+
     def in_range(self, values: Floats) -> Bools:
         """Which values are finite and in the range."""
         above = values > _NO_VALUE if self.low is None else values >= self.low

@@ -1,5 +1,6 @@
 """The recorded traces of a campaign's hours, as an environment for the simulator."""
 
+import logging
 from functools import cached_property
 
 import numpy as np
@@ -7,18 +8,22 @@ import numpy as np
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.hindsight.candidates import Candidates
 from mcs_hybrid.campaign.runner import number_vehicles
-from mcs_hybrid.campaign.sensing.base import Observation
+from mcs_hybrid.campaign.sensing.base import Evidence, Observation
+from mcs_hybrid.campaign.sensing.measured import Uploads
 from mcs_hybrid.campaign.simulator import Outcome, simulate
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.state import CampaignState, Problem
 from mcs_hybrid.campaign.stored_policy import PolicyConfig, StoredPolicy
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.messages import join_first
 from mcs_hybrid.model.predictor import RECENT_SLOTS
 from mcs_hybrid.times import SECOND, format_time, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.fixes import MAX_POSITIONS
 from mcs_hybrid.traces.paths import Approaches, Paths
+
+log = logging.getLogger(__name__)
 
 _MARGIN = 3600 * SECOND
 """Fixes are loaded for at least this long before the first step and after the last."""
@@ -33,6 +38,7 @@ class Recording:
         lon: The same for the longitude.
         paths: All the fixes, from a little before the first step to a little after the last.
         track: Each vehicle's track in `paths`.
+        uploads: The measurements of the same hours.
     """
 
     def __init__(self, spec: CampaignSpec, traces: Traces | Archive) -> None:
@@ -40,12 +46,13 @@ class Recording:
         sensing, times = spec.sensing, spec.timeline.times.tolist()
         margin = spec.timeline.length + _MARGIN
         if sensing.uses_paths:
-            margin += sensing.lookback + sensing.offsets[1]
+            margin += sensing.lookback + sensing.offsets[1] + spec.sensors.upload_within
         begin, end = times[0] - margin, times[-1] + margin
         loaded = traces.load(begin, end + 1) if isinstance(traces, Archive) else traces
         self.paths = Paths.of(loaded).between(begin, end)
+        self.uploads = _uploads(spec, traces, loaded)
         _check_size(len(self.paths.users), len(times))
-        self._snapshots = [sensing.snapshot(self.paths, at) for at in times]
+        self._snapshots = [spec.snapshot(self.paths, at) for at in times]
         roster: dict[str, int] = {}
         self._vehicles: list[Ints] = []
         self._fleet_sizes: list[int] = []
@@ -83,13 +90,15 @@ class Recording:
 
     def settle(self, slot: int, state: CampaignState) -> None:
         """Settle the held recruitments as of the start of a slot."""
-        at = self.spec.timeline.start_of(slot)
-        self.spec.sensing.settle(self.spec.pieces, state, self.ids, self.paths, at)
+        self.spec.sensing.settle(self.spec, state, self.ids, self._evidence(slot))
 
     def served(self, slot: int, vehicles: Ints, pieces: Ints) -> Approaches:
         """What these vehicles would really have served of these pieces, if recruited in a slot."""
-        spec, tracks, at = self.spec, self.track[vehicles], self._snapshots[slot].at
-        return spec.sensing.hindsight(spec.pieces.take(pieces), self.paths, tracks, at)
+        spec = self.spec
+        return spec.sensing.hindsight(spec, pieces, self._evidence(slot), self.track[vehicles])
+
+    def _evidence(self, slot: int) -> Evidence:
+        return Evidence(self.spec.timeline.start_of(slot), self.paths, self.uploads)
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -111,6 +120,21 @@ class Recording:
         spec.tasks.warn(empty, "at hours for which the traces have no fix")
 
 
+def _uploads(spec: CampaignSpec, traces: Traces | Archive, loaded: Traces) -> Uploads:
+    table = loaded.measurements
+    present = traces.measures if isinstance(traces, Archive) else set(table["measure"].unique())
+    if missing := [name for name in spec.sensors.names if name not in present]:
+        unused = loaded.read_summary.unused_numbers
+        advice = f" Its numeric columns are {join_first(unused, 10)}: name one as 'NAME=HEADING'."
+        log.warning(
+            "%s has no column for --measure %s, so its sensors are taken to work all the time.%s",
+            traces.label,
+            ", ".join(missing),
+            advice * bool(unused),
+        )
+    return Uploads(table, frozenset(missing))
+
+
 def _check_size(vehicles: int, slots: int) -> None:
     if vehicles * slots > MAX_POSITIONS:
         raise InputError(
@@ -121,6 +145,10 @@ def _check_size(vehicles: int, slots: int) -> None:
 
 def _no_overlap(spec: CampaignSpec, traces: Traces | Archive) -> InputError:
     start, end = (format_time(at, spec.zone) for at in spec.timeline.times[[0, -1]])
+    if spec.sensors.fleet and spec.sensors.fleet.keys().isdisjoint(traces.users):
+        return InputError(
+            f"No vehicle of --fleet is in {traces.label}, whose ids are {join_first(traces.users)}."
+        )
     first, last = (format_time(to_micros(at), spec.zone) for at in (traces.first, traces.last))
     return InputError(
         f"{traces.label} has no fix in the campaign's hours, {start} to {end}. Its fixes run from "

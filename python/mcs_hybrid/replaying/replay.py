@@ -15,7 +15,7 @@ from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.simulator import Outcome
 from mcs_hybrid.campaign.spec import CampaignSpec, history_for, make_spec, zone_of
-from mcs_hybrid.campaign.tables import task_table
+from mcs_hybrid.campaign.tables import task_table, with_own_columns
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.policies import OPTIMUM
@@ -24,7 +24,6 @@ from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.replaying.shift_to_day import shift_to_day
 from mcs_hybrid.replaying.tables import ReplayTables, Runs
 from mcs_hybrid.tasks.money import Amount, json_number, parse_money, to_decimal
-from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.times import to_datetime
 from mcs_hybrid.traces import Source, Traces
 from mcs_hybrid.traces.archive import open_traces
@@ -104,10 +103,10 @@ def replay(
     options, budgets = CampaignOptions.parse(**settings), _parse_budgets(budget)
     check_time_limit(time_limit)
     task_file = options.read_tasks(tasks)
-    prices = read_costs(costs, options.read.encoding)
+    prices = options.read_prices(costs)
     open_source = partial(open_traces, options=options.read, progress=progress)
     with ExitStack() as stack:
-        recorded = stack.enter_context(open_source(traces))
+        recorded = stack.enter_context(open_source(traces, measures=options.measure))
         earlier = recorded if history is None else stack.enter_context(open_source(history))
         zone = zone_of(earlier, options)
         task_list = options.tasks_of(task_file, zone)
@@ -126,7 +125,7 @@ def replay(
     tables = ReplayTables(recording, runs)
     return Replay(
         settings=sources | _describe(recording.spec, budgets) | {"time_limit": float(time_limit)},
-        tasks=task_table(recording.spec),
+        tasks=with_own_columns(task_table(recording.spec), recording.spec.tasks),
         results=tables.build(tables.results),
         recruits=tables.build(tables.recruits),
         outcomes=tables.build(tables.outcomes),
@@ -167,4 +166,6 @@ def _describe(spec: CampaignSpec, budgets: list[int]) -> dict[str, Any]:
         **spec.sensing.settings(),
         **({"streets": spec.tasks.streets.label} if spec.tasks.streets else {}),
         **({"districts": spec.districts.label, "fair": spec.fair} if spec.districts else {}),
+        **spec.sensors.settings(),
+        **spec.pay_rules.settings(),
     }

@@ -11,7 +11,7 @@ from mcs_hybrid.live import fix_store, spec_store
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
-from mcs_hybrid.live.step import NO_FRESH_FIX, take_step
+from mcs_hybrid.live.step import NO_FRESH_FIX, ServiceStep, take_step
 from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.thread_pool import ThreadPool
@@ -102,7 +102,7 @@ class StepScheduler:
         with transaction(self._context.path) as db:
             if not self._needs_step(db, at, is_first_try=is_first_try):
                 return
-        step = take_step(self._context.path, at, from_service=True)
+        step = take_step(self._context.path, at, service=ServiceStep())
         self._last_tried, self._has_ended = start, step.slot is None
         if not step.skipped:
             self._last_decided = start

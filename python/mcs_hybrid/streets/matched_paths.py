@@ -74,6 +74,14 @@ class MatchedPaths(Paths):
         """The Rust core's version of these paths. Matching has applied `max_gap` already."""
         return self._with_streets
 
+    def has_leg(self, max_gap: int) -> Bools:
+        return self.continues
+
+    def street_at(self, rows: Ints) -> Ints:
+        """No leg leaves the last point of a part, so it has the street that leads to it."""
+        is_end = ~self.continues[rows] & self.continues[rows - 1]
+        return self.street[rows - is_end].astype(np.int64)
+
     @cached_property
     def _with_streets(self) -> _core.Paths:
         street = np.where(self.from_m != self.to_m, self.street, np.int32(_NO_STREET))

@@ -13,12 +13,12 @@ from mcs_hybrid.csv_export import unescape_formulas
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.columns_by_name import Field
-from mcs_hybrid.readers.table import read_table, without_columns_advice
+from mcs_hybrid.readers.table import Table, read_table, without_columns_advice
 from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.traces.columns.names import FIELDS as TRACE_FIELDS
 
-_USER_FIELD = next(field for field in TRACE_FIELDS if field.name == "user")
-_COST_FIELDS = (Field("user", _USER_FIELD.aliases), Field("cost", ("price", "fee", "payment")))
+USER = Field("user", next(field for field in TRACE_FIELDS if field.name == "user").aliases)
+COST = Field("cost", ("price", "fee", "payment"))
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,16 @@ def read_costs(source: Any, encoding: str | None = None) -> dict[str, int]:
             for user, cost in (source or {}).items()
         }
     with without_columns_advice():
-        table = read_table(source, _COST_FIELDS, encoding=encoding)
-        users, amounts = unescape_formulas(table.text("user")), table.decimals("cost")
+        return costs_in(read_table(source, (USER, COST), encoding=encoding))
+
+
+def costs_in(table: Table, *, allow_blank: bool = False) -> dict[str, int]:
+    """The price in millionths of each vehicle of a table with the fields `USER` and `COST`."""
+    users = unescape_formulas(table.text("user"))
+    amounts = table.decimals("cost", default=0 if allow_blank else None)
     costs: dict[str, int] = {}
-    for row, (user, amount) in enumerate(zip(users, amounts, strict=True)):
+    for row in np.flatnonzero(~table.blank("cost")).tolist():
+        user, amount = users[row], amounts[row]
         try:
             cost = parse_money(amount, "cost")
             if costs.setdefault(user, cost) != cost:

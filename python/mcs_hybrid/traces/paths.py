@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcs_hybrid import _core
-from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.arrays import Bools, Floats, Ints, enumerate_runs
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.fixes import Traces
 
@@ -105,9 +105,53 @@ class Paths:
         found = self.compiled(max_gap).passes(circles, *broadcast_spans(track, begin, end))
         return Approaches(np.repeat(np.arange(len(found[0]) - 1), np.diff(found[0])), *found[1:])
 
+    def positions(self, track: Ints, time: Ints, max_gap: int) -> tuple[Ints, Floats, Floats]:
+        """For each track and time: the row at or before it, the latitude and the longitude.
+
+        The row is -1 where the path is unknown.
+        """
+        row = fixes_up_to(self, track, time) - 1
+        is_on_leg = self.has_leg(max_gap)[row]
+        is_known = (row >= self.starts[track]) & (is_on_leg | (self.micros[row] == time))
+        after = row + is_on_leg
+        share = (time - self.micros[row]) / np.maximum(self.micros[after] - self.micros[row], 1)
+        lat = self.lat[row] + share * (self.lat[after] - self.lat[row])
+        lon = self.lon[row] + share * ((self.lon[after] - self.lon[row] + 180) % 360 - 180)
+        return np.where(is_known, row, -1), lat, lon - 360 * np.round(lon / 360)
+
+    def has_leg(self, max_gap: int) -> Bools:
+        """For each row, whether the path is known from it to the next."""
+        return np.append((np.diff(self.micros) <= max_gap) & (np.diff(self.track) == 0), False)
+
+    def street_at(self, rows: Ints) -> Ints:
+        """The street that the path is on at each row, or -1. Only matched paths have streets."""
+        return np.full(len(rows), -1)
+
     def known(self, track: ArrayLike, begin: ArrayLike, end: ArrayLike, max_gap: int) -> Bools:
         """For each span, whether the path is known at every moment of it."""
         return self.compiled(max_gap).known(*broadcast_spans(track, begin, end))
+
+
+def fixes_up_to(paths: Paths, tracks: Ints, at: Ints | int) -> Ints:
+    """For each of `tracks`, the row after its last fix that is stamped `at` or earlier."""
+    # A binary search in all the tracks at once.
+    low, high = paths.starts[tracks], paths.starts[tracks + 1]
+    while (searching := low < high).any():
+        middle = (low + high) // 2
+        is_earlier = searching & (paths.micros.take(middle, mode="clip") <= at)
+        low, high = np.where(is_earlier, middle + 1, low), np.where(is_earlier, high, middle)
+    return low
+
+
+def cut_tracks(paths: Paths, tracks: Ints, begin: Ints | int, end: Ints | int) -> Paths:
+    """A track for each of `tracks`, with its fixes from `begin` to `end`. It may be empty."""
+    first = fixes_up_to(paths, tracks, begin - 1)
+    sizes = (fixes_up_to(paths, tracks, end) - first).clip(0)
+    run, position = enumerate_runs(sizes)
+    rows = first[run] + position
+    ids = tuple(paths.users[track] for track in tracks.tolist())
+    starts = np.append(0, np.cumsum(sizes))
+    return Paths(ids, starts, paths.micros[rows], paths.lat[rows], paths.lon[rows])
 
 
 def broadcast_spans(track: ArrayLike, begin: ArrayLike, end: ArrayLike) -> tuple[Ints, Ints, Ints]:

@@ -4,8 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mcs_hybrid.campaign.sensing.base import fixes_up_to
-from mcs_hybrid.traces.paths import Paths
+from mcs_hybrid.traces.paths import Paths, fixes_up_to
 
 TRACK_TIMES = st.lists(st.integers(-10, 10), max_size=12, unique=True).map(sorted)
 

@@ -5,12 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
-
 from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.campaign.sensing.measured import NO_UPLOADS, Uploads
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
 from mcs_hybrid.model.stints.forecast import StintForecast
-from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.traces.paths import Approaches, Paths
 
 if TYPE_CHECKING:
@@ -59,6 +57,19 @@ class Observation(ABC):
     @abstractmethod
     def recruit(self, vehicle: int, problem: Problem, state: CampaignState) -> Recruitment | None:
         """Recruit a vehicle, and credit what it serves at once. None means that it is skipped."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the vehicles have reported, for a step at the time `at`.
+
+    `extra_wait` is how much longer than usual missing reports are awaited, during an outage.
+    """
+
+    at: int
+    paths: Paths
+    uploads: Uploads = NO_UPLOADS
+    extra_wait: int = 0
 
 
 @dataclass(frozen=True)
@@ -145,16 +156,18 @@ class Sensing(ABC):
 
     @abstractmethod
     def settle(
-        self, pieces: Pieces, state: CampaignState, ids: Sequence[str], paths: Paths, at: int
+        self, spec: "CampaignSpec", state: CampaignState, ids: Sequence[str], evidence: Evidence
     ) -> list[Settlement]:
-        """Credit what the held recruitments have served by `at`, and pay or release finished ones.
+        """Credit what the held recruitments have served so far, and pay or release finished ones.
 
-        `ids` has the id of each of the state's vehicles. No fix later than `at` is used.
+        `ids` has the id of each of the state's vehicles. Nothing later than `evidence.at` is used.
         """
 
     @abstractmethod
-    def hindsight(self, pieces: Pieces, paths: Paths, tracks: Ints, at: int) -> Approaches:
-        """What each of `tracks` really served of `pieces`, had it been recruited at `at`."""
+    def hindsight(
+        self, spec: "CampaignSpec", pieces: Ints, evidence: Evidence, tracks: Ints
+    ) -> Approaches:
+        """What each of `tracks` really served of `pieces`, if recruited at `evidence.at`."""
 
     @abstractmethod
     def nearest_m(self, spec: "CampaignSpec", paths: Paths, tracks: Ints) -> Floats:
@@ -163,14 +176,3 @@ class Sensing(ABC):
     @abstractmethod
     def expected_passes(self, spec: "CampaignSpec") -> Floats:
         """For each piece, how many recruitments could serve it on an average day of the history."""
-
-
-def fixes_up_to(paths: Paths, tracks: Ints, at: Ints | int) -> Ints:
-    """For each of `tracks`, the row after its last fix that is stamped `at` or earlier."""
-    # A binary search in all the tracks at once.
-    low, high = paths.starts[tracks], paths.starts[tracks + 1]
-    while (searching := low < high).any():
-        middle = (low + high) // 2
-        is_earlier = searching & (paths.micros.take(middle, mode="clip") <= at)
-        low, high = np.where(is_earlier, middle + 1, low), np.where(is_earlier, high, middle)
-    return low

@@ -8,18 +8,17 @@ import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.campaign.sensing.base import (
+    Evidence,
     Observation,
     Sensing,
     Settlement,
     Snapshot,
-    fixes_up_to,
 )
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.model.point_queries import nearest_m, within
-from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.paths import Approaches, Paths
+from mcs_hybrid.traces.paths import Approaches, Paths, fixes_up_to
 
 if TYPE_CHECKING:
     from mcs_hybrid.campaign.spec import CampaignSpec
@@ -117,16 +116,19 @@ class InstantSensing(Sensing):
         return InstantObservation.of(slot, recent, due, in_range, state, spec.pieces.passes)
 
     def settle(
-        self, pieces: Pieces, state: CampaignState, ids: Sequence[str], paths: Paths, at: int
+        self, spec: "CampaignSpec", state: CampaignState, ids: Sequence[str], evidence: Evidence
     ) -> list[Settlement]:
         """An instant is paid when it is recruited, so there is never anything to settle."""
         return []
 
-    def hindsight(self, pieces: Pieces, paths: Paths, tracks: Ints, at: int) -> Approaches:
+    def hindsight(
+        self, spec: "CampaignSpec", pieces: Ints, evidence: Evidence, tracks: Ints
+    ) -> Approaches:
+        chosen, paths, at = spec.pieces.take(pieces), evidence.paths, evidence.at
         fresh, rows = self._fresh_fixes(paths, tracks, at)
         lat, lon = paths.lat[rows], paths.lon[rows]
-        fix, piece = within(lat, lon, pieces.lat, pieces.lon, pieces.radius_m)
-        metres = distance_m(lat[fix], lon[fix], pieces.lat[piece], pieces.lon[piece])
+        fix, piece = within(lat, lon, chosen.lat, chosen.lon, chosen.radius_m)
+        metres = distance_m(lat[fix], lon[fix], chosen.lat[piece], chosen.lon[piece])
         times = np.full(len(fix), at)
         return Approaches(fresh[fix], piece, times, metres, times, times)
 

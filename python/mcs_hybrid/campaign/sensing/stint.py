@@ -7,24 +7,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from mcs_hybrid.arrays import Floats, Ints, enumerate_runs
+from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.campaign.reliability import reliability
 from mcs_hybrid.campaign.sensing.base import (
+    Evidence,
     Observation,
-    Proof,
     Sensing,
     Settlement,
     Snapshot,
-    fixes_up_to,
 )
+from mcs_hybrid.campaign.sensing.measured import MeasuredStints
+from mcs_hybrid.campaign.sensing.settlement import settle_stints
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
-from mcs_hybrid.model.stints.forecast import StintForecast
+from mcs_hybrid.model.stints.forecast import Ability, StintForecast, UnderWay
 from mcs_hybrid.model.stints.historical_stints import passes_per_stint
 from mcs_hybrid.model.stints.knn import MOTION_LAGS
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.stints.stint_model import StintModel
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import format_duration
-from mcs_hybrid.traces.paths import FOREVER, Approaches, Paths
+from mcs_hybrid.traces.paths import Approaches, Paths, cut_tracks
 
 if TYPE_CHECKING:
     from mcs_hybrid.campaign.spec import CampaignSpec
@@ -67,7 +69,6 @@ class StintSensing(Sensing):
 
     Attributes:
         predictor: The name of a user's path predictor. None is the built-in one.
-        credit_delay: How long after a stint's start its passes begin to be credited.
     """
 
     name = "stint"
@@ -81,7 +82,6 @@ class StintSensing(Sensing):
         self.max_fix_age = stint.max_fix_age
         self.lookback = stint.max_fix_age + stint.max_gap + MOTION_LAGS[-1]
         self.max_gap = stint.max_gap
-        self.credit_delay = -FOREVER
         self._model: StintModel | None = None
 
     def trace(self, paths: Paths) -> Paths:
@@ -123,10 +123,10 @@ class StintSensing(Sensing):
             snapshot.at,
             snapshot.paths,
             vehicles.copy(),
-            fleet_size=len(recent),
+            ability=_ability(spec, state, snapshot, vehicles, len(recent)),
             is_open=state.open.copy(),
             excluded=state.excluded_among,
-            under_way=[(each.vehicle, each.begin, each.end, each.served) for each in state.held],
+            under_way=[_under_way(each) for each in state.held],
         )
         wanted = state.passes_needed(spec.pieces.passes).astype(np.float64)
         for piece, chance in zip(*(part.tolist() for part in forecast.pending), strict=True):
@@ -146,78 +146,28 @@ class StintSensing(Sensing):
         )
 
     def settle(
-        self, pieces: Pieces, state: CampaignState, ids: Sequence[str], paths: Paths, at: int
+        self, spec: "CampaignSpec", state: CampaignState, ids: Sequence[str], evidence: Evidence
     ) -> list[Settlement]:
-        """Credit what the held stints have served by `at`, and pay or release finished ones.
+        return settle_stints(self, spec, state, ids, evidence)
 
-        A stint is paid as soon as its whole path is known and `credit_delay` has passed. Otherwise
-        its fixes are awaited until `max_gap` after its end. It is then paid if it served anything,
-        and released if not.
-        """
-        held, state.held = state.held, []
-        if not held:
-            return []
-        proofs, is_known = self._credit(pieces, state, held, ids, paths, at)
-        settlements = []
-        for recruitment, new_proofs, known in zip(held, proofs, is_known, strict=True):
-            if not known and at < recruitment.end + self.max_gap:
-                state.held.append(recruitment)
-            elif known or recruitment.served:
-                recruitment.state = "paid"
-            else:
-                recruitment.state = "released"
-                state.spent -= recruitment.cost
-            if new_proofs or recruitment.state != "held":
-                settlements.append(Settlement(recruitment, tuple(new_proofs)))
-        return settlements
+    def can_credit(self, stint: Recruitment, evidence: Evidence, track: int) -> bool:
+        """Whether a held stint's path so far is final, so that its passes can be credited."""
+        return True
 
-    def _credit(
-        self,
-        pieces: Pieces,
-        state: CampaignState,
-        held: list[Recruitment],
-        ids: Sequence[str],
-        paths: Paths,
-        at: int,
-    ) -> tuple[list[list[Proof]], list[bool]]:
-        """Credit new passes, the earliest first.
-
-        Returns the new proofs of each of `held`, and whether its whole path is known.
-        """
-        proofs: list[list[Proof]] = [[] for _ in held]
-        is_known = np.zeros(len(held), np.bool_)
-        track_of = {name: track for track, name in enumerate(paths.users)}
-
-        def can_credit(stint: Recruitment) -> bool:
-            if (track := track_of.get(ids[stint.vehicle])) is None:
-                return False
-            if at >= stint.begin + self.credit_delay:
-                return True
-            # After a gap, no later fix can change the path so far, so there is no need to wait.
-            times = paths.micros[paths.starts[track] : paths.starts[track + 1]]
-            return bool(
-                times.searchsorted(at - self.max_gap, "right") == times.searchsorted(at, "right")
-            )
-
-        rows = [row for row, each in enumerate(held) if can_credit(each)]
-        if not rows:
-            return proofs, is_known.tolist()
-        spans = [(track_of[ids[held[n].vehicle]], held[n].begin, held[n].end) for n in rows]
-        track, begin, end = np.array(spans).T
-        stints = cut_tracks(paths, track, begin - self.max_gap, (end + self.max_gap).clip(max=at))
-        queries = np.arange(len(rows)), begin, end, self.max_gap
-        due = np.flatnonzero(state.open & pieces.overlaps(int(begin.min()), int(end.max())))
-        found = self.trace(stints).passes(pieces.take(due).index(), *queries)
-        for entry in np.argsort(found.first, kind="stable").tolist():
-            row, piece = rows[found.span[entry]], int(due[found.circle[entry]])
-            if piece not in held[row].served and state.credit([piece], pieces.passes):
-                held[row].served = tuple(sorted((*held[row].served, piece)))
-                proofs[row].append(Proof(piece, int(found.at[entry]), float(found.metres[entry])))
-        is_known[rows] = stints.known(*queries)
-        return proofs, is_known.tolist()
-
-    def hindsight(self, pieces: Pieces, paths: Paths, tracks: Ints, at: int) -> Approaches:
-        return paths.passes(pieces.index(), tracks, *self.span(at), self.max_gap)
+    def hindsight(
+        self, spec: "CampaignSpec", pieces: Ints, evidence: Evidence, tracks: Ints
+    ) -> Approaches:
+        (begin, end), paths, chosen = (
+            self.span(evidence.at),
+            evidence.paths,
+            spec.pieces.take(pieces),
+        )
+        if not (spec.sensors.measures and len(tracks)):
+            return paths.passes(chosen.index(), tracks, begin, end, self.max_gap)
+        users = [paths.users[track] for track in tracks.tolist()]
+        span = np.full(len(tracks), begin), np.full(len(tracks), end)
+        measured = MeasuredStints(evidence.uploads, spec.sensors, users, span, self.max_gap)
+        return measured.passes(paths, tracks, chosen, spec.piece_measure[pieces])
 
     def nearest_m(self, spec: "CampaignSpec", paths: Paths, tracks: Ints) -> Floats:
         """As in `Sensing`, but NaN where no path came within 1 km of the piece's range."""
@@ -249,12 +199,19 @@ class StintSensing(Sensing):
         return self._model
 
 
-def cut_tracks(paths: Paths, tracks: Ints, begin: Ints | int, end: Ints | int) -> Paths:
-    """A track for each of `tracks`, with its fixes from `begin` to `end`. It may be empty."""
-    first = fixes_up_to(paths, tracks, begin - 1)
-    sizes = (fixes_up_to(paths, tracks, end) - first).clip(0)
-    run, position = enumerate_runs(sizes)
-    rows = first[run] + position
-    ids = tuple(paths.users[track] for track in tracks.tolist())
-    starts = np.append(0, np.cumsum(sizes))
-    return Paths(ids, starts, paths.micros[rows], paths.lat[rows], paths.lon[rows])
+def _ability(
+    spec: "CampaignSpec", state: CampaignState, snapshot: Snapshot, vehicles: Ints, fleet_size: int
+) -> Ability:
+    has_sensor = np.ones((fleet_size, max(len(spec.sensors.measures), 1)), np.bool_)
+    has_sensor[vehicles] = spec.sensors.carried_by(snapshot.ids)
+    factor = np.ones(fleet_size)
+    factor[list(state.records)] = [
+        reliability(each, snapshot.at) for each in state.records.values()
+    ]
+    return Ability(has_sensor, spec.piece_measure, factor, bool(spec.sensors.measures))
+
+
+def _under_way(stint: Recruitment) -> UnderWay:
+    awaited = [piece for piece, may_come in stint.unmeasured.items() if may_come]
+    passed = [*stint.served, *stint.unmeasured]
+    return UnderWay(stint.vehicle, stint.begin, stint.end, passed, awaited)

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.sensing.stint import StintSensing, cut_tracks
+from mcs_hybrid.campaign.sensing.base import Evidence
+from mcs_hybrid.campaign.sensing.stint import StintSensing
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.model.stints.stint import Stint
-from mcs_hybrid.tasks.pieces import NO_STREET, Pieces
-from mcs_hybrid.traces.paths import Approaches, Paths
+from mcs_hybrid.tasks.pieces import NO_STREET
+from mcs_hybrid.traces.paths import Approaches, Paths, cut_tracks
 
 if TYPE_CHECKING:
     from mcs_hybrid.campaign.spec import CampaignSpec
@@ -31,19 +33,30 @@ class StreetSensing(StintSensing):
     ) -> None:
         super().__init__(slot_length, stint, predictor)
         self._matcher = matcher
-        self.credit_delay = stint.length + stint.max_gap
         # A step predicts what the held stints have served so far, so it needs all their fixes.
-        self.lookback = max(self.lookback, self.credit_delay + stint.max_gap)
+        self.lookback = max(self.lookback, stint.length + 2 * stint.max_gap)
 
     def trace(self, paths: Paths) -> Paths:
         assert self._matcher is not None
         return self._matcher.match(paths)
 
-    def hindsight(self, pieces: Pieces, paths: Paths, tracks: Ints, at: int) -> Approaches:
-        begin, end = self.span(at)
+    def can_credit(self, stint: Recruitment, evidence: Evidence, track: int) -> bool:
+        at, paths = evidence.at, evidence.paths
+        times = paths.micros[paths.starts[track] : paths.starts[track + 1]]
+        # After a gap, no later fix can change the path so far, so there is no need to wait.
+        is_silent = times.searchsorted(at - self.max_gap, "right") == times.searchsorted(
+            at, "right"
+        )
+        return at >= stint.end + self.max_gap or bool(is_silent)
+
+    def hindsight(
+        self, spec: "CampaignSpec", pieces: Ints, evidence: Evidence, tracks: Ints
+    ) -> Approaches:
+        begin, end = self.span(evidence.at)
         tracks = tracks if len(pieces) else tracks[:0]
-        stints = cut_tracks(paths, tracks, begin - self.max_gap, end + self.max_gap)
-        return super().hindsight(pieces, self.trace(stints), np.arange(len(tracks)), at)
+        stints = cut_tracks(evidence.paths, tracks, begin - self.max_gap, end + self.max_gap)
+        matched = replace(evidence, paths=self.trace(stints))
+        return super().hindsight(spec, pieces, matched, np.arange(len(tracks)))
 
     def nearest_m(self, spec: "CampaignSpec", paths: Paths, tracks: Ints) -> Floats:
         """As for any stint, by the matched paths. For a piece of a street, to its midpoint."""

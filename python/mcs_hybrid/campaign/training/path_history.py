@@ -49,7 +49,7 @@ def make_path_history(paths: Paths, starts: list[int], timeline: Timeline, box: 
         return PathHistory.empty()
     sizes = np.concatenate([np.diff(day.starts) for day, _, _ in days])
     joined = Paths(
-        ("",) * len(sizes),
+        tuple(user for day, _, _ in days for user in day.users),
         np.append(0, np.cumsum(sizes)),
         np.concatenate([day.micros + shift for day, shift, _ in days]),
         np.concatenate([day.lat for day, _, _ in days]),

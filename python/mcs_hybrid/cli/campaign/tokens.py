@@ -38,7 +38,7 @@ def token(
         lines = [
             f"{number}  {created.isoformat(' ', 'seconds')}  "
             + (f"vehicle {printable(holder)}" if holder else "operator")
-            for number, created, holder in campaign.tokens().rows()
+            for number, created, holder, _ in campaign.tokens().rows()
         ]
         print("\n".join(lines) or "There is no token.")
     elif revoke is not None:

@@ -1,7 +1,9 @@
 """What the stints of one step and of later steps are likely to serve, from the fixes so far."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +19,39 @@ from mcs_hybrid.traces.paths import Paths
 
 _PATH_SAMPLES = 80
 """How many predicted paths give the chances of one vehicle."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ability:
+    """What lowers a vehicle's chances below those of its path.
+
+    Attributes:
+        has_sensor: Vehicles by measures, with a row for every vehicle that the campaign knows.
+        piece_measure: For each piece, the column of its measure.
+        reliability: For each vehicle, a factor from its own record.
+        needs_upload: Whether a piece that a vehicle has already passed is still in doubt.
+    """
+
+    has_sensor: Bools
+    piece_measure: Ints
+    reliability: Floats
+    needs_upload: bool
+
+    def factor(self, vehicle: Ints, piece: Ints, *, passed: bool = False) -> Floats:
+        """The factor on the chance of each (vehicle, piece) pair."""
+        has_sensor = self.has_sensor[vehicle, self.piece_measure[piece]].astype(np.float64)
+        is_certain = passed and not self.needs_upload
+        return has_sensor if is_certain else has_sensor * self.reliability[vehicle]
+
+
+class UnderWay(NamedTuple):
+    """A held stint. Of the pieces that it has `passed`, the `awaited` ones lack a measurement."""
+
+    vehicle: int
+    begin: int
+    end: int
+    passed: Sequence[int]
+    awaited: Sequence[int]
 
 
 class StintForecast:
@@ -40,19 +75,17 @@ class StintForecast:
         paths: Paths,
         vehicles: Ints,
         *,
-        fleet_size: int,
+        ability: Ability,
         is_open: Bools,
         excluded: Callable[[Ints], tuple[Ints, Ints]],
-        under_way: Sequence[tuple[int, int, int, Sequence[int]]],
+        under_way: Sequence[UnderWay],
     ) -> None:
         """Predict the stints of this step.
 
         Args:
             paths: A track of recent fixes for each of `vehicles`.
-            fleet_size: How many vehicles the campaign knows, which is the number of matrix rows.
             is_open: For each piece, whether it wants another pass.
             excluded: Given some pieces, the (vehicles, positions) pairs that are not to be bought.
-            under_way: The vehicle, begin, end and served pieces of each stint that is held.
         """
         self.stint = model.stint
         self.time = time
@@ -60,13 +93,17 @@ class StintForecast:
         self.vehicles = vehicles
         self._model = model
         self._paths = paths
-        self._fleet_size = fleet_size
+        self._ability = ability
+        self._fleet_size = len(ability.reliability)
         self._is_open = is_open
         self.due, chances = self._predict_this_step()
         pairs = excluded(self.due)
         is_excluded = sparse.csr_array((np.ones(len(pairs[0])), pairs), shape=chances.shape)
         self.chances = sparse.csr_array(chances - chances * is_excluded)
-        self.pending = self._predict_rest_of(under_way)
+        awaited = [(each.vehicle, piece) for each in under_way for piece in each.awaited]
+        vehicle, piece = np.array(awaited, np.int64).reshape(-1, 2).T
+        pieces, factors = self._predict_rest_of(under_way)
+        self.pending = np.append(pieces, piece), np.append(factors, ability.factor(vehicle, piece))
 
     @property
     def history(self) -> HistoricalStints:
@@ -84,7 +121,7 @@ class StintForecast:
             due, circles = self._due_during(begin, end)
             tracks = np.arange(len(self.vehicles))
             ahead = self._predicted.chances(circles, tracks, begin, end, max_samples)
-            chances = self._matrix(ahead.chance, ahead.span, ahead.circle, len(due))
+            chances = self._matrix(ahead.chance, ahead.span, ahead.circle, due)
         rows = chances.data, due[chances.indices], chances.indptr
         return sparse.csr_array(rows, shape=(self._fleet_size, len(self._is_open)))
 
@@ -98,8 +135,11 @@ class StintForecast:
         begin, end = (step_time + offset for offset in self.stint.offsets)
         due, circles = self._due_during(int(begin.min()), int(end.max()))
         found = self._predicted.draw(draws, rng).chances(circles, row // slots, begin, end)
-        rows = found.chance, due[found.circle], found.starts
-        return sparse.csr_array(rows, shape=(len(row), len(self._is_open)))
+        vehicle, piece = self.vehicles[found.span // slots % len(self.vehicles)], due[found.circle]
+        rows = found.chance * self._ability.factor(vehicle, piece), piece, found.starts
+        table = sparse.csr_array(rows, shape=(len(row), len(self._is_open)))
+        table.eliminate_zeros()
+        return table
 
     def _predict_this_step(self) -> tuple[Ints, sparse.csr_array]:
         """`due` and `chances`. What a recorded stint passed before its latest fix is certain."""
@@ -110,19 +150,17 @@ class StintForecast:
             return due, sparse.csr_array((self._fleet_size, len(due)))
         ahead = self._predicted.chances(circles, tracks, begin, end)
         driven = self._traced.passes(circles, tracks, begin, end, self.stint.max_gap)
-        likely = self._matrix(ahead.chance, ahead.span, ahead.circle, len(due))
-        certain = self._matrix(np.ones(len(driven.span)), driven.span, driven.circle, len(due))
+        likely = self._matrix(ahead.chance, ahead.span, ahead.circle, due)
+        certain = self._matrix(None, driven.span, driven.circle, due)
         return due, sparse.csr_array(likely.maximum(certain))
 
-    def _predict_rest_of(
-        self, stints: Sequence[tuple[int, int, int, Sequence[int]]]
-    ) -> tuple[Ints, Floats]:
+    def _predict_rest_of(self, stints: Sequence[UnderWay]) -> tuple[Ints, Floats]:
         track_of = {vehicle: track for track, vehicle in enumerate(self.vehicles.tolist())}
-        stints = [each for each in stints if each[0] in track_of]
+        stints = [each for each in stints if each.vehicle in track_of]
         if not stints:
             return np.empty(0, np.int64), np.empty(0)
-        track, begin, end = np.array([(track_of[v], begin, end) for v, begin, end, _ in stints]).T
-        served = [set(each[3]) for each in stints]
+        track, begin, end = np.array([(track_of[s.vehicle], s.begin, s.end) for s in stints]).T
+        passed = [set(each.passed) for each in stints]
         due, circles = self._due_during(int(begin.min()), int(end.max()))
         # With a street network, what a stint has driven so far is not credited yet.
         driven = self._traced.passes(circles, track, begin, end, self.stint.max_gap)
@@ -131,9 +169,15 @@ class StintForecast:
         is_new = np.zeros(len(pieces), np.bool_)
         rows = np.append(driven.span, ahead.span)
         for entry, (row, piece) in enumerate(zip(rows.tolist(), pieces.tolist(), strict=True)):
-            is_new[entry] = piece not in served[row]
-            served[row].add(piece)
-        return pieces[is_new], np.append(np.ones(len(driven.span)), ahead.chance)[is_new]
+            is_new[entry] = piece not in passed[row]
+            passed[row].add(piece)
+        vehicle, factor = self.vehicles[track], self._ability.factor
+        chances = np.append(
+            factor(vehicle[driven.span], due[driven.circle], passed=True),
+            factor(vehicle[ahead.span], due[ahead.circle]) * ahead.chance,
+        )
+        kept = is_new & (chances > 0)
+        return pieces[kept], chances[kept]
 
     @cached_property
     def _traced(self) -> Paths:
@@ -152,6 +196,13 @@ class StintForecast:
         due = np.flatnonzero(self._is_open & self._model.pieces.overlaps(begin, end))
         return due, self._model.pieces.take(due).index()
 
-    def _matrix(self, chance: Floats, track: Ints, column: Ints, columns: int) -> sparse.csr_array:
-        shape = self._fleet_size, columns
-        return sparse.csr_array((chance, (self.vehicles[track], column)), shape=shape)
+    def _matrix(
+        self, chance: Floats | None, track: Ints, column: Ints, due: Ints
+    ) -> sparse.csr_array:
+        """Vehicles by `due`, from the chances of paths. None means that the paths have passed."""
+        vehicle = self.vehicles[track]
+        factor = self._ability.factor(vehicle, due[column], passed=chance is None)
+        entries = factor if chance is None else factor * chance, (vehicle, column)
+        table = sparse.csr_array(entries, shape=(self._fleet_size, len(due)))
+        table.eliminate_zeros()
+        return table

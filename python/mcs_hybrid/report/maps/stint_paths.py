@@ -7,9 +7,9 @@ import shapely
 
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.campaign.sensing.base import Sensing
-from mcs_hybrid.campaign.sensing.stint import StintSensing, cut_tracks
+from mcs_hybrid.campaign.sensing.stint import StintSensing
 from mcs_hybrid.streets.matched_paths import MatchedPaths
-from mcs_hybrid.traces.paths import Paths
+from mcs_hybrid.traces.paths import Paths, cut_tracks
 
 
 def stint_parts(

@@ -44,7 +44,7 @@ class RateLimiter:
 
         The balance may become negative.
         """
-        rate, burst = OPERATOR_RATE if holder.vehicle is None else VEHICLE_RATE
+        rate, burst = OPERATOR_RATE if holder.is_operator else VEHICLE_RATE
         now = time.monotonic()
         left, updated = self._buckets.get(holder.number, (burst, now))
         left = min(burst, left + rate * (now - updated))
@@ -99,7 +99,7 @@ class AuthMiddleware:
             )
         if not self.limiter.spend(holder):
             return error_response(429, "This token is over its rate limit.", {"retry-after": "1"})
-        if holder.vehicle is not None and not _is_vehicle_path(path):
+        if not holder.is_operator and not (holder.vehicle and _is_vehicle_path(path)):
             if path == "/":
                 return self.sign_in_page(403)
             return error_response(

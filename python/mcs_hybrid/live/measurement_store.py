@@ -1,0 +1,167 @@
+"""Stores a campaign's measurements. The result is the same in any order, and with any repeats."""
+
+import logging
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from mcs_hybrid.campaign.runner import MAX_VEHICLES
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.live.settings import load_settings, measures_from, save_settings
+from mcs_hybrid.measurements import validity
+from mcs_hybrid.measurements.measure import Measure
+from mcs_hybrid.messages import describe_group
+from mcs_hybrid.times import SECOND
+from mcs_hybrid.traces.paths import FOREVER
+
+log = logging.getLogger(__name__)
+
+Measurement = tuple[str, int, str, float | None]
+"""A vehicle's id, microseconds since 1970, a measure's name, and the value or None for a blank."""
+
+_Row = tuple[int, int, float | None]
+_SELECT = """
+    SELECT time, measure, value FROM measurements
+    WHERE sender = (SELECT number FROM senders WHERE id = ?) AND time BETWEEN ? AND ?"""
+_COUNTED_AT_ONCE = 24 * 3600 * SECOND
+_MAX_IGNORED = 100
+
+
+def save_measurements(db: sqlite3.Connection, measurements: Sequence[Measurement]) -> int:
+    """Store measurements of the campaign's measures, and return how many were new.
+
+    Of two values with the same vehicle, time and measure, the one that `judge` prefers is kept.
+    """
+    if not measurements:
+        return 0
+    measures = measures_from(load_settings(db))
+    index = {measure.name: number for number, measure in enumerate(measures)}
+    sender = _number_senders(db, {user for user, *_ in measurements})
+    rows = [(sender[user], time, index[name], value) for user, time, name, value in measurements]
+    new = db.executemany("INSERT OR IGNORE INTO measurements VALUES (?, ?, ?, ?)", rows).rowcount
+    if new < len(rows):
+        key = "WHERE sender = ? AND time = ? AND measure = ?"
+        for *row, value in rows:
+            [stored] = db.execute(f"SELECT value FROM measurements {key}", row).fetchone()
+            if value not in (None, stored) and _is_better(value, stored, measures[row[2]]):
+                db.execute(f"UPDATE measurements SET value = ? {key}", (value, *row))
+    return new
+
+
+def _is_better(value: float, stored: float | None, measure: Measure) -> bool:
+    if stored is None:
+        return True
+    return (not measure.holds(value), value) < (not measure.holds(stored), stored)
+
+
+def _number_senders(db: sqlite3.Connection, users: set[str]) -> dict[str, int]:
+    db.executemany("INSERT OR IGNORE INTO senders (id) VALUES (?)", zip(sorted(users)))
+    if db.execute("SELECT max(number) FROM senders").fetchone()[0] > MAX_VEHICLES:
+        raise InputError(
+            f"The measurements bring the campaign past its limit of {MAX_VEHICLES:,} vehicles. "
+            "Check that a vehicle keeps its id from one measurement to the next."
+        )
+    query = "SELECT number FROM senders WHERE id = ?"
+    return {user: db.execute(query, (user,)).fetchone()[0] for user in users}
+
+
+def save_table(db: sqlite3.Connection, table: pl.DataFrame) -> int:
+    """Store a table of measurements, and return how many were new."""
+    ordered = table.select(*validity.SCHEMA).sort("user", "time")
+    return sum(save_measurements(db, part.rows()) for part in ordered.iter_slices(50_000))
+
+
+def note_headings(
+    db: sqlite3.Connection, units: dict[str, str], unused: Iterable[str]
+) -> list[str]:
+    """Keep the units that headings give, and warn of numeric columns that the campaign ignores.
+
+    Each such column is named once in a campaign's life. Returns those that are named now.
+    """
+    settings = load_settings(db)
+    measures = measures_from(settings)
+    if any(units.get(each.name) and not each.unit for each in measures):
+        with_units = (replace(each, unit=each.unit or units.get(each.name)) for each in measures)
+        save_settings(db, measures=[vars(each) for each in with_units])
+    named = settings["ignored_columns"]
+    if new := sorted({name[:100] for name in unused} - set(named))[: _MAX_IGNORED - len(named)]:
+        save_settings(db, ignored_columns=named + new)
+        problem = "that no --measure of this campaign names, so the values aren't kept"
+        log.warning(describe_group("numeric column", problem, new, 10))
+    return new
+
+
+def load_for_stints(
+    db: sqlite3.Connection, stints: Iterable[tuple[str, int, int]], until: int = FOREVER
+) -> pl.DataFrame:
+    """The measurements of each (vehicle, begin, end), with those that show whether they are stuck.
+
+    None is later than `until`. A measurement may appear more than once.
+    """
+    measures = measures_from(load_settings(db))
+    users, sizes, rows = [], [], []
+    for user, begin, end in stints:
+        inside = db.execute(f"{_SELECT} ORDER BY time", (user, begin, min(end, until))).fetchall()
+        context = validity.STUCK_CONTEXT
+        before = db.execute(f"{_SELECT} ORDER BY time DESC", (user, begin - context, begin - 1))
+        after = db.execute(f"{_SELECT} ORDER BY time", (user, end + 1, min(end + context, until)))
+        found = [
+            *inside,
+            *_rest_of_runs(inside, before, measures),
+            *_rest_of_runs(inside[::-1], after, measures),
+        ]
+        users.append(user)
+        sizes.append(len(found))
+        rows += found
+    return _to_table(pl.Series(users, dtype=pl.String), sizes, rows, measures)
+
+
+def _rest_of_runs(
+    inside: list[_Row], outside: Iterable[_Row], measures: Sequence[Measure]
+) -> Iterator[_Row]:
+    """The rows of `outside` that repeat the first value in range that each measure has `inside`."""
+    first: dict[int, float] = {}
+    for _, measure, value in inside:
+        if measure not in first and value is not None and measures[measure].holds(value):
+            first[measure] = value
+            if len(first) == len(measures):
+                break
+    for row in outside:
+        _, measure, value = row
+        if not first:
+            return
+        if measure in first and value == first[measure]:
+            yield row
+        elif measure in first and value is not None and measures[measure].holds(value):
+            del first[measure]
+
+
+def _to_table(
+    users: pl.Series, sizes: list[int], rows: list[_Row], measures: Sequence[Measure]
+) -> pl.DataFrame:
+    types = {"time": pl.Int64, "measure": pl.Int64, "value": pl.Float64}
+    table = pl.DataFrame(rows, types, orient="row")
+    names = pl.Series([measure.name for measure in measures], dtype=pl.String)
+    user = users.gather(np.arange(len(sizes)).repeat(sizes))
+    return table.with_columns(user=user, measure=names.gather(table["measure"]))[
+        list(validity.SCHEMA)
+    ]
+
+
+def count_by_quality(db: sqlite3.Connection, since: int = -FOREVER) -> pl.DataFrame:
+    """For each vehicle and measure, how many measurements from `since` on have each quality."""
+    measures = measures_from(load_settings(db))
+    counts = [validity.count_qualities(validity.judge(validity.no_measurements(), measures))]
+    next_time = "SELECT min(time) FROM measurements WHERE sender = ? AND time >= ?"
+    for sender, user in db.execute("SELECT number, id FROM senders ORDER BY id").fetchall():
+        end = since - 1
+        while (begin := db.execute(next_time, (sender, end + 1)).fetchone()[0]) is not None:
+            end = begin + _COUNTED_AT_ONCE
+            judged = validity.judge(load_for_stints(db, [(user, begin, end)]), measures)
+            counts.append(
+                validity.count_qualities(judged.filter(pl.col("time").is_between(begin, end)))
+            )
+    return pl.concat(counts).group_by("user", "measure", maintain_order=True).sum()

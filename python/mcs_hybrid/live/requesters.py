@@ -1,0 +1,64 @@
+"""What a requester's token may add: its own tasks, up to the limit that the operator has set."""
+
+import sqlite3
+from dataclasses import replace
+
+from mcs_hybrid.errors import InputError, check_integer
+from mcs_hybrid.messages import describe_group, excerpt
+from mcs_hybrid.tasks.task_list import Task
+
+DEFAULT_LIMIT = 1000
+_MAX_LIMIT = 10**12
+# A cancelled task stops counting, except for the pieces that were served.
+_USED = """
+    SELECT count(DISTINCT task || ' ' || pieces.start), coalesce(sum(pieces.value), 0)
+    FROM pieces JOIN tasks ON task = tasks.number
+    WHERE requester = ? AND (NOT cancelled OR pieces.number IN (SELECT piece FROM readings))"""
+
+
+def set_limit(db: sqlite3.Connection, requester: str, limit: int | None) -> None:
+    """Set a requester's limit. None keeps the one that it has, or gives it the default."""
+    if limit is None:
+        db.execute("INSERT OR IGNORE INTO requesters VALUES (?, ?)", (requester, DEFAULT_LIMIT))
+    else:
+        check_integer("--limit", limit, 0, _MAX_LIMIT)
+        db.execute("REPLACE INTO requesters VALUES (?, ?)", (requester, int(limit)))
+
+
+def claim(tasks: list[Task], requester: str) -> list[Task]:
+    """The tasks as this requester's. One that names another requester is refused."""
+    if other := next((task for task in tasks if task.requester not in {None, requester}), None):
+        raise InputError(
+            f"The task '{excerpt(other.id, 40)}' names another requester. This token adds only "
+            f"tasks of '{excerpt(requester, 40)}'."
+        )
+    return [replace(task, requester=requester) for task in tasks]
+
+
+def check_limit(db: sqlite3.Connection, requester: str) -> None:
+    """Raise `InputError` if a requester's tasks pass its limit, in number or in total value.
+
+    The value decides how much of the budget they draw. Each period of a repeated task counts.
+    """
+    query = "SELECT task_limit FROM requesters WHERE name = ?"
+    [limit] = db.execute(query, (requester,)).fetchone() or [DEFAULT_LIMIT]
+    count, value = db.execute(_USED, (requester,)).fetchone()
+    if max(count, round(value, 6)) > limit:
+        raise InputError(
+            f"That makes {count:,} tasks with a total value of {value:,.6g} for "
+            f"'{excerpt(requester, 40)}', and its limit on each is {limit:,}. Cancel some tasks, "
+            "or ask the operator to raise the limit."
+        )
+
+
+def check_known(db: sqlite3.Connection, requester: str) -> None:
+    """Raise `InputError` unless a task or a token has this requester."""
+    query = (
+        "SELECT requester FROM tasks WHERE requester IS NOT NULL UNION SELECT name FROM requesters"
+    )
+    if requester not in (known := [name for (name,) in db.execute(query)]):
+        others = describe_group("requester", "in this campaign", known, 10) if known else ""
+        raise InputError(
+            f"There is no requester '{excerpt(requester, 40)}'. "
+            + (others or "A task's requester is the column `requester` of its file.")
+        )
