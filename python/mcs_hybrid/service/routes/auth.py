@@ -2,6 +2,7 @@
 
 import base64
 import logging
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,7 +21,22 @@ VEHICLE_RATE = 10, 600
 OPERATOR_RATE = 5_000, 20_000
 
 TRACKER_PATHS = ("/osmand", "/traccar", "/owntracks")
-_VEHICLE_PATHS = (*TRACKER_PATHS, "/api/positions", "/api/asks", "/openapi.json")
+_PUBLIC_PATHS = ("/health", "/drive")  # They hold no data, and need no token.
+# The paths that each role's token opens, as regular expressions. The operator's opens all.
+_PERMISSIONS = {
+    "vehicle": (
+        *TRACKER_PATHS,
+        "/api/(positions|measurements|earnings)",
+        "/api/asks(/[^/]+/(accept|decline))?",
+        "/api/drive/.+",
+        "/openapi.json",
+    ),
+    "requester": ("/openapi.json",),
+}
+_FORBIDDEN = {
+    "vehicle": "A vehicle's token only sends its fixes and measurements, and answers its asks.",
+    "requester": "A requester's token only manages its tasks, and reads its data and invoice.",
+}
 _SECURITY_HEADERS = [
     (b"cache-control", b"no-store"),
     (b"referrer-policy", b"no-referrer"),
@@ -54,10 +70,10 @@ class RateLimiter:
 
 @dataclass
 class AuthMiddleware:
-    """ASGI middleware that requires a token for every path except /health.
+    """ASGI middleware that requires a token for every path except the public ones.
 
-    A vehicle's token opens only the paths that are listed here, so a new route is for the operator
-    by default. Routes find the token's `TokenHolder` in `request.user`.
+    A vehicle's or a requester's token opens only the paths in `_PERMISSIONS`, so a new route is for
+    the operator by default. Routes find the token's `TokenHolder` in `request.user`.
 
     Attributes:
         sign_in_page: Makes the page that asks for a token, with the given HTTP status.
@@ -82,9 +98,10 @@ class AuthMiddleware:
 
     def _refusal(self, scope: Scope) -> Response | None:
         """The response that refuses a request, or None if the request is allowed."""
-        if (path := scope["path"]) == "/health":
+        tokens, path = _extract_tokens(scope), scope["path"]
+        if path in _PUBLIC_PATHS:
             return None
-        holder = next(filter(None, map(self.token_holder, _extract_tokens(scope))), None)
+        holder = next(filter(None, map(self.token_holder, tokens)), None)
         if holder is None:
             if path == "/":
                 return self.sign_in_page(401)
@@ -99,18 +116,11 @@ class AuthMiddleware:
             )
         if not self.limiter.spend(holder):
             return error_response(429, "This token is over its rate limit.", {"retry-after": "1"})
-        if not holder.is_operator and not (holder.vehicle and _is_vehicle_path(path)):
-            if path == "/":
-                return self.sign_in_page(403)
-            return error_response(
-                403, "A vehicle's token only sends its fixes and answers its asks."
-            )
+        role = "vehicle" if holder.vehicle else "requester"
+        if not holder.is_operator and not re.fullmatch("|".join(_PERMISSIONS[role]), path):
+            return self.sign_in_page(403) if path == "/" else error_response(403, _FORBIDDEN[role])
         scope["user"] = holder
         return None
-
-
-def _is_vehicle_path(path: str) -> bool:
-    return path in _VEHICLE_PATHS or (path.startswith("/api/asks/") and path.endswith("/decline"))
 
 
 def _extract_tokens(scope: Scope) -> list[str]:
