@@ -3,8 +3,10 @@
 import re
 
 from mcs_hybrid.errors import NotATable
+from mcs_hybrid.readers.all_columns import AllColumnsMatcher
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.decoding import detect_bom_encoding
+from mcs_hybrid.readers.formats.gis.detect import detect_shape_format
 from mcs_hybrid.readers.formats.gps.gtfs import is_gtfs
 from mcs_hybrid.readers.formats.gps.nmea import is_nmea
 from mcs_hybrid.readers.unpacking import SourceFile
@@ -36,8 +38,10 @@ def detect_format(file: SourceFile, matcher: ColumnMatcher) -> str:
             return format_name
     if head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP":
         return "GeoPackage"
-    if matcher.keeps_all_columns and (network_format := _network_format(head)):
-        return network_format
+    if isinstance(matcher, AllColumnsMatcher) and (
+        kind := detect_shape_format(head, _decode(head))
+    ):
+        return kind
     if is_gtfs(head):
         return "GTFS-realtime"
     start = _decode(head[:_START_BYTES])
@@ -53,15 +57,6 @@ def detect_format(file: SourceFile, matcher: ColumnMatcher) -> str:
     if is_json:
         return "JSON" if _is_json_document(_decode(head)) else "JSON Lines"
     return "text"
-
-
-def _network_format(head: bytes) -> str | None:
-    """Return "OpenStreetMap" or "GraphML", or None for any other file."""
-    start = _decode(head)
-    root = re.search(r"<(osm|graphml)\b", start) if start.startswith("<") else None
-    if head[6:15] == b"OSMHeader" or (root and root[1] == "osm"):
-        return "OpenStreetMap"
-    return "GraphML" if root else None
 
 
 def _decode(head: bytes) -> str:

@@ -76,7 +76,8 @@ def _list_folder(folder: str, seen: set[Path]) -> Iterator[FileEntry]:
         return
     seen.add(resolved)
     for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
-        if is_hidden(entry.name):
+        # The log of an open GeoPackage is read with it.
+        if is_hidden(entry.name) or entry.name.endswith((".gpkg-wal", ".gpkg-shm")):
             continue
         if entry.is_dir():
             yield from _list_folder(entry.path, seen)

@@ -3,7 +3,6 @@
 One bad shape must not block a large file, so it is returned as None or empty. The caller counts it.
 """
 
-import logging
 import re
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -12,20 +11,20 @@ import numpy as np
 import polars as pl
 import shapely
 
-from mcs_hybrid.arrays import Ints, Shapes
+from mcs_hybrid.arrays import Shapes
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.messages import excerpt, join_first
+from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.all_columns import AllColumnsMatcher
 from mcs_hybrid.readers.any_source import Reader
-from mcs_hybrid.readers.columns_by_name import PROPERTY, Field
+from mcs_hybrid.readers.columns_by_name import PROPERTY
 from mcs_hybrid.readers.file_list import list_files
 from mcs_hybrid.readers.formats.gis.geometries import describe_bad_position
-from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, LINE, Batch
-from mcs_hybrid.readers.table import without_columns_advice
-from mcs_hybrid.readers.values.ewkb import convert_to_wkt, parse_wkt
+from mcs_hybrid.readers.geometry_cells import GEOMETRY, cells_to_wkt
+from mcs_hybrid.readers.layers import LayerChoice
+from mcs_hybrid.readers.layout import FILE, LINE, Batch
+from mcs_hybrid.readers.table import read_batches, without_columns_advice
+from mcs_hybrid.readers.values.ewkb import parse_wkt
 from mcs_hybrid.readers.values.text import as_ids, as_text
-
-logger = logging.getLogger(__name__)
 
 MAX_SHAPES = 1_000_000
 """The limit on the rows of a map."""
@@ -37,13 +36,6 @@ MAX_COMPRESSED_MEGABYTES = 150
 _COMPRESSED_SUFFIXES = (".pbf", ".gz", ".bz2", ".xz", ".zip", ".kmz")
 _SIZE_ADVICE = "Cut out the area that you need, for example with `osmium extract` or in QGIS."
 _DIMENSIONS = {"lines": 1, "polygons": 2}
-_GEOMETRY = Field(
-    "geometry",
-    (
-        *("wkt", "geom", "the_geom", "wkt_geom", "wkb_geometry", "geom_way", "shape"),
-        *("linestring", "multilinestring", "polygon", "multipolygon", "line"),
-    ),
-)
 
 
 @dataclass(frozen=True)
@@ -77,6 +69,7 @@ class _Layer:
     """One file, or one layer or sheet of a file."""
 
     name: str
+    file: str
     format: str
     row_noun: str
     rows: pl.DataFrame
@@ -88,21 +81,21 @@ def read_shape_table(
 ) -> ShapeTable:
     """Read the layers and files of `source` in which at least half of the shapes are `kind`.
 
-    If some of them have a name that matches `layer_pattern`, only those are used.
+    If the path names no layer, and some have a name that matches `layer_pattern`, those are used.
     """
-    reader = Reader(source, _MapMatcher([_GEOMETRY], None), encoding=encoding)
+    choice = LayerChoice(source)
+    matcher = _MapMatcher([GEOMETRY], None, choice)
+    matcher.reads_network = kind == "lines"
+    reader = Reader(choice.source, matcher, encoding=encoding)
     _check_file_sizes(reader.paths)
     with without_columns_advice():
-        all_layers = _read_layers(reader)
+        all_layers = _read_layers(reader, choice)
     layers = [layer for layer in all_layers if _mostly_has(layer.shapes, _DIMENSIONS[kind])]
     if not layers:
         raise _wrong_shapes_error(all_layers, kind, reader.label)
-    names = [re.split(r"[/\\]|, layer ", layer.name)[-1] for layer in layers]
-    chosen = [index for index, name in enumerate(names) if re.search(layer_pattern, name.lower())]
-    if len(layers) > 1:
-        used = [names[index] for index in chosen] or names
-        logger.info("%s has several layers of %s. Used: %s.", reader.label, kind, join_first(used))
-    layers = [layers[index] for index in chosen] or layers
+    if not choice.text:
+        layers = [each for each in layers if re.search(layer_pattern, each.name.lower())] or layers
+    choice.log_used(reader.label, dict.fromkeys(layer.name for layer in layers))
     rows = pl.concat([layer.rows for layer in layers], how="diagonal_relaxed")
     properties = [
         (column.fill_nan(None) if column.dtype.is_float() else column).rename(name[len(PROPERTY) :])
@@ -112,16 +105,6 @@ def read_shape_table(
     shapes = np.concatenate([_shapes_on_globe(layer) for layer in layers])
     table = pl.DataFrame(properties or None, height=len(rows))
     return ShapeTable(shapes, table, reader.label, layers[0].format)
-
-
-def parts_of_dimension(shapes: Shapes, dimension: int) -> tuple[Shapes, Ints]:
-    """The single lines (1) or polygons (2) in `shapes`, and the shape that each is from."""
-    parts, owner = shapes, np.arange(len(shapes))
-    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        parts, parent = shapely.get_parts(parts, return_index=True)
-        owner = owner[parent]
-    keep = (shapely.get_dimensions(parts) == dimension) & (shapely.length(parts) > 0)
-    return parts[keep], owner[keep]
 
 
 def _check_file_sizes(paths: list[str]) -> None:
@@ -135,32 +118,26 @@ def _check_file_sizes(paths: list[str]) -> None:
             )
 
 
-def _read_layers(reader: Reader) -> list[_Layer]:
-    by_file: dict[int, list[tuple[Batch, pl.DataFrame]]] = {}
-    row_count = 0
-    for batch in reader.batches(lambda batch: batch):
-        for row in batch.rows[IS_MALFORMED].arg_true().head(1):
-            raise InputError(
-                f"{batch.quote(row)} doesn't fit the header. Put quotes around the geometry, and "
-                "around any other value that contains the separator."
-            )
-        if (row_count := row_count + len(batch.rows)) > MAX_SHAPES:
-            limit = f"the limit of {MAX_SHAPES:,}"
-            raise InputError(f"{reader.label} has more shapes than {limit}. {_SIZE_ADVICE}")
-        for rows in batch.rows.partition_by(FILE) if len(batch.rows) else []:
-            by_file.setdefault(rows[0, FILE], []).append((batch, rows))
+def _read_layers(reader: Reader, choice: LayerChoice) -> list[_Layer]:
+    limit = f"the limit of {MAX_SHAPES:,}"
+    too_many = InputError(f"{reader.label} has more shapes than {limit}. {_SIZE_ADVICE}")
+    by_file: dict[tuple[str, int], list[Batch]] = {}
+    for name, batch in read_batches(reader, choice, MAX_SHAPES, too_many):
+        by_file.setdefault((name, batch.rows[0, FILE]), []).append(batch)
     layers = []
-    for file, chunks in by_file.items():
-        layout = chunks[0][0].layout
-        rows = pl.concat([rows for _, rows in chunks], how="diagonal_relaxed")
+    for (name, file), batches in by_file.items():
+        layout = batches[0].layout
+        rows = pl.concat([batch.rows for batch in batches], how="diagonal_relaxed")
         cells = rows["geometry"]
         if layout.row_noun == "feature" and cells.dtype == pl.Binary:
             with np.errstate(all="ignore"):
                 shapes = shapely.from_wkb(cells.to_numpy(), on_invalid="ignore")
         else:
-            shapes = parse_wkt(convert_to_wkt(as_text(cells).fill_null("")).str.to_uppercase())
+            shapes = parse_wkt(cells_to_wkt(as_text(cells).fill_null("")).str.to_uppercase())
         rows = rows.drop("geometry", PROPERTY + layout.columns["geometry"].strip(), strict=False)
-        layers.append(_Layer(reader.files[file], layout.format, layout.row_noun, rows, shapes))
+        layers.append(
+            _Layer(name, reader.files[file], layout.format, layout.row_noun, rows, shapes)
+        )
     return layers
 
 
@@ -185,7 +162,7 @@ def _shapes_on_globe(layer: _Layer) -> Shapes:
     bad_rows = np.unique(point_row[is_outside])
     if 2 * len(bad_rows) > len(layer.shapes):
         x, y = points[is_outside][0]
-        where = f"{layer.name}, {layer.row_noun} {layer.rows[int(bad_rows[0]), LINE]}"
+        where = f"{layer.file}, {layer.row_noun} {layer.rows[int(bad_rows[0]), LINE]}"
         raise InputError(f"{where}: {describe_bad_position(x, y, None)}.")
     shapes = layer.shapes.copy()
     shapes[bad_rows] = None

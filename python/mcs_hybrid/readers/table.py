@@ -5,6 +5,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
@@ -17,9 +18,11 @@ import polars as pl
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.all_columns import AllColumnsMatcher, split_properties
+from mcs_hybrid.readers.all_columns import AllColumnsMatcher, join_geometry, split_properties
 from mcs_hybrid.readers.any_source import Reader
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher, Columns, Field, name_implies_utc
+from mcs_hybrid.readers.geometry_cells import cells_to_wkt
+from mcs_hybrid.readers.layers import LayerChoice, junction_layers
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch
 from mcs_hybrid.readers.time import excel_serials
 from mcs_hybrid.readers.time.resolve_to_utc import TimeParser
@@ -27,7 +30,6 @@ from mcs_hybrid.readers.time.time_formats import VALID_YEARS, split_times
 from mcs_hybrid.readers.values import lengths
 from mcs_hybrid.readers.values.coordinates import WRAPPED_NOTICE, parse_degrees, wrap_longitudes
 from mcs_hybrid.readers.values.decimals import normalise_numbers
-from mcs_hybrid.readers.values.ewkb import convert_to_wkt
 from mcs_hybrid.readers.values.text import as_ids, as_text, strip_formatting
 from mcs_hybrid.times import end_of_day
 
@@ -58,10 +60,27 @@ class Table:
     def __contains__(self, field: str) -> bool:
         return field in self._fields
 
+    def filter(self, keep: Bools) -> "Table":
+        """A table of the rows that `keep` marks."""
+        table = copy(self)
+        table.properties = self.properties.filter(keep)
+        table._batches = [
+            replace(batch, rows=batch.rows.filter(marks))
+            for batch, marks in zip(self._batches, np.split(keep, self._starts[1:-1]), strict=True)
+        ]
+        table._starts = [0, *accumulate(len(batch.rows) for batch in table._batches)]
+        return table
+
     def where(self, row: int) -> str:
         """The file and line of a row, for a message: "tasks.csv, line 7"."""
         index = bisect_right(self._starts, row) - 1
         return self._batches[index].where(row - self._starts[index])
+
+    def layers(self) -> list[str]:
+        """The name of each row's layer. It is blank unless a GIS file has several."""
+        files = self._batches[0].files
+        names = [file.partition(", layer ")[2] for file in files]
+        return [names[file] for batch in self._batches for file in batch.rows[FILE]]
 
     def headings(self, field: str) -> list[str]:
         """The headings that the field's column has in the files."""
@@ -89,8 +108,8 @@ class Table:
         return self._cells(field, default).to_list()
 
     def wkt(self, field: str) -> list[str]:
-        """The cells as WKT, converting WKB and any SRID. A blank cell stays blank."""
-        return convert_to_wkt(self._cells(field, "")).to_list()
+        """The cells as WKT, converting WKB, GeoJSON and any SRID. A blank cell stays blank."""
+        return cells_to_wkt(self._cells(field, "")).to_list()
 
     def decimals(self, field: str, *, default: Decimal | float | None = None) -> list[Decimal]:
         """Parse finite numbers exactly. A blank cell is `default`, or an error without one."""
@@ -226,36 +245,6 @@ class Table:
             raise InputError(f"{self.where(row)}: {field} '{cell}' {problem}.")
 
 
-def read_table(
-    source: Any,
-    fields: Sequence[Field],
-    *,
-    columns: Columns = None,
-    encoding: str | None = None,
-    max_rows: int = MAX_ROWS,
-    all_columns: bool = False,
-) -> Table:
-    """Read the given fields from any source that traces can be read from."""
-    matcher = (AllColumnsMatcher if all_columns else ColumnMatcher)(fields, columns)
-    reader = Reader(source, matcher, encoding=encoding)
-    batches = []
-    row_count = 0
-    for batch in reader.batches(lambda batch: batch):
-        for row in batch.rows[IS_MALFORMED].arg_true().head(1):
-            raise InputError(
-                f"{batch.quote(row)} doesn't fit the header. "
-                "Put quotes around a value that contains the separator."
-            )
-        batches.append(batch)
-        row_count += len(batch.rows)
-        if row_count > max_rows:
-            raise InputError(f"{reader.label} has more rows than the limit of {max_rows:,}.")
-    if not row_count or not len(table := Table(batches, reader.label)):
-        needed = ", ".join(field.name for field in fields if field.required)
-        raise InputError(f"{reader.label} has no rows. It needs a header ({needed}) and a row.")
-    return table
-
-
 def _merge_date_fields(batch: Batch) -> Batch:
     """Merge a field such as `end_date` into `end`. Where `end` is blank, the date is its value."""
     rows = batch.rows
@@ -273,6 +262,61 @@ def _merge_date_fields(batch: Batch) -> Batch:
     if columns == batch.layout.columns:
         return batch
     return replace(batch, rows=rows, layout=replace(batch.layout, columns=columns))
+
+
+def read_table(
+    source: Any,
+    fields: Sequence[Field],
+    *,
+    columns: Columns = None,
+    encoding: str | None = None,
+    max_rows: int = MAX_ROWS,
+    all_columns: bool = False,
+) -> Table:
+    """Read the given fields from any source that traces can be read from.
+
+    The path may end with the name of a layer. If it doesn't, the junctions of a street graph are
+    left out.
+    """
+    layers = LayerChoice(source)
+    matcher = (
+        AllColumnsMatcher(fields, columns, layers)
+        if all_columns
+        else ColumnMatcher(fields, columns)
+    )
+    reader = Reader(layers.source, matcher, encoding=encoding)
+    too_many = InputError(f"{reader.label} has more rows than the limit of {max_rows:,}.")
+    # Layers of junctions are known only at the end, and don't count towards the limit.
+    named = read_batches(reader, layers, 2 * max_rows, too_many)
+    headings = {name: list(batch.layout.columns.values()) for name, batch in named}
+    unused = set() if layers.text else junction_layers(headings)
+    batches = [batch for name, batch in named if name not in unused]
+    if not batches or not len(table := Table(batches, reader.label)):
+        needed = ", ".join(field.name for field in fields if field.required)
+        raise InputError(f"{reader.label} has no rows. It needs a header ({needed}) and a row.")
+    if len(table) > max_rows:
+        raise too_many
+    if len(reader.paths) == 1 and (unused or table.from_gis):
+        layers.log_used(reader.label, [name for name in headings if name not in unused])
+    return table
+
+
+def read_batches(
+    reader: Reader, layers: LayerChoice, max_rows: int, too_many: InputError
+) -> list[tuple[str, Batch]]:
+    """Read the chosen layers' batches, each with its layer's name. Reject a malformed row."""
+    named = []
+    row_count = 0
+    for name, batch in layers.select(reader.batches(join_geometry), reader.label):
+        for row in batch.rows[IS_MALFORMED].arg_true().head(1):
+            raise InputError(
+                f"{batch.quote(row)} doesn't fit the header. "
+                "Put quotes around a value that contains the separator."
+            )
+        if (row_count := row_count + len(batch.rows)) > max_rows:
+            raise too_many
+        named.append((name, batch))
+    return named
 
 
 @contextmanager

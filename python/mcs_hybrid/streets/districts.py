@@ -13,7 +13,8 @@ from mcs_hybrid.arrays import Floats, Ints, Shapes
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.messages import describe_group, excerpt, plural
-from mcs_hybrid.readers.map_shapes import ShapeTable, parts_of_dimension, read_shape_table
+from mcs_hybrid.readers.map_shapes import ShapeTable, read_shape_table
+from mcs_hybrid.shapes import repair, simple_parts
 from mcs_hybrid.streets.overlap import require_overlap
 
 logger = logging.getLogger(__name__)
@@ -106,12 +107,8 @@ def read_districts(source: Any, encoding: str | None = None, label: str | None =
     heading = _name_column(table)
     cells = table.text(heading) if heading else [None] * len(table.shapes)
     row_names = np.array([cell or f"District {row}" for row, cell in enumerate(cells, 1)], object)
-    shapes = table.shapes.copy()
-    is_invalid = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
-    shapes[is_invalid] = shapely.make_valid(
-        shapes[is_invalid], method="structure", keep_collapsed=False
-    )
-    polygons, rows = parts_of_dimension(shapes, 2)
+    shapes, is_invalid = repair(table.shapes)
+    polygons, rows = simple_parts(shapes, 2)
     by_name: dict[str, list[Any]] = {}
     for name, polygon in zip(row_names[rows], polygons, strict=True):
         by_name.setdefault(name, []).append(polygon)

@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 
 from mcs_hybrid.arrays import Floats, Ints, Shapes, enumerate_runs
 from mcs_hybrid.geo import METRES_PER_DEGREE, distance_m
-from mcs_hybrid.readers.map_shapes import parts_of_dimension
+from mcs_hybrid.shapes import simple_parts
 from mcs_hybrid.streets.projected_graph import ProjectedGraph
 from mcs_hybrid.streets.street_map import StreetMap
 
@@ -91,7 +91,7 @@ class _State(NamedTuple):
 def snap_lines(streets: StreetMap, lines: Shapes) -> SnappedLines:
     """Find the parts of streets along each line. Points and polygons among `lines` get none."""
     network = streets.network
-    parts, owner = parts_of_dimension(np.asarray(lines, object), 1)
+    parts, owner = simple_parts(np.asarray(lines, object), 1)
     scale = METRES_PER_DEGREE * np.array([np.cos(np.radians(np.median(network.lat))), 1])
     projected = shapely.transform(parts, lambda points: points * scale)
     street_lines = shapely.transform(streets.shapes, lambda points: points * scale)

@@ -13,7 +13,9 @@ import shapely
 from mcs_hybrid.arrays import Bools, Ints, Shapes, enumerate_runs
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import describe_group, excerpt, plural
-from mcs_hybrid.readers.map_shapes import ShapeTable, parts_of_dimension, read_shape_table
+from mcs_hybrid.readers.layers import are_edges
+from mcs_hybrid.readers.map_shapes import ShapeTable, read_shape_table
+from mcs_hybrid.shapes import simple_parts, undirected_keys
 from mcs_hybrid.streets.network import StreetNetwork
 from mcs_hybrid.streets.overlap import require_overlap
 from mcs_hybrid.streets.street_columns import StreetColumns
@@ -109,18 +111,15 @@ def _single_lines(shapes: Shapes) -> tuple[Shapes, Ints]:
     is_multi = shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING
     is_multi &= shapely.get_num_geometries(shapes) > 1
     shapes[is_multi] = shapely.line_merge(shapes[is_multi], directed=True)
-    return parts_of_dimension(shapes, 1)
+    return simple_parts(shapes, 1)
 
 
 def _is_second_direction(table: ShapeTable, lines: Shapes, is_two_way: Bools) -> Bools:
     """Which lines repeat an earlier one. osmnx has an edge for each direction of a street."""
-    if not (table.columns("osmid") and table.columns("reversed", "key")):
+    if not (table.columns("osmid") and are_edges(table.properties.columns)):
         return np.zeros(len(lines), bool)
-    forward, backward = shapely.to_wkb(lines), shapely.to_wkb(shapely.reverse(lines))
-    keys = pl.Series(list(map(min, forward, backward)), dtype=pl.Binary)
-    is_first = (
-        pl.DataFrame({"line": keys, "is_two_way": is_two_way}).to_struct().is_first_distinct()
-    )
+    keys = pl.DataFrame({"line": undirected_keys(lines), "is_two_way": is_two_way})
+    is_first = keys.to_struct().is_first_distinct()
     return np.asarray(is_two_way & ~is_first.to_numpy())
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from mcs_hybrid.arrays import Floats, Ints, Shapes
+from mcs_hybrid.shapes import simple_parts
 from mcs_hybrid.tasks.cut_areas import AreaCutter
 from mcs_hybrid.tasks.cut_lines import LineCutter
 from mcs_hybrid.tasks.pieces import NO_STREET
@@ -91,13 +92,3 @@ class ShapeCutter:
             results.append((shape[part], centre, size, np.broadcast_to(street, len(part))))
         shapes, centres, sizes, streets = map(np.concatenate, zip(*results, strict=True))
         return shapes, centres, sizes, streets
-
-
-def simple_parts(shapes: Shapes) -> tuple[Shapes, Ints]:
-    """The non-empty points, lines and polygons in `shapes`, and the shape that each is from."""
-    parts, part_shape = shapes, np.arange(len(shapes))
-    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        parts, parent = shapely.get_parts(parts, return_index=True)
-        part_shape = part_shape[parent]
-    non_empty = ~shapely.is_empty(parts)
-    return parts[non_empty], part_shape[non_empty]

@@ -56,7 +56,15 @@ def task_names(tasks: Sequence[Task]) -> list[str | None]:
     headings = dict.fromkeys(heading for row in rows for heading in row)
     keys = {heading: re.sub(r"[\W_]", "", heading.casefold()) for heading in headings}
     ranked = [each for name in _NAME_HEADINGS for each in keys if re.fullmatch(name, keys[each])]
-    return [next((str(row[each]) for each in ranked if each in row), None) for row in rows]
+    names = (next((str(row[each]) for each in ranked if each in row), None) for row in rows)
+    return [name and _join_list(name) for name in names]
+
+
+def _join_list(name: str) -> str:
+    """Rewrite a list of names, as osmnx writes it for a merged street: ['A', 'B'] is "A; B"."""
+    if not re.fullmatch(r"""\[\s*['"].*['"]\s*\]""", name):
+        return name
+    return "; ".join(match[2] for match in re.finditer(r"""(['"])(.*?)\1""", name))
 
 
 def feature_collection(

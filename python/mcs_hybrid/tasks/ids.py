@@ -21,8 +21,8 @@ def is_id_heading(heading: str) -> bool:
     return bool(re.fullmatch(r"(?i)\W*(task)?[\W_]*(id)?", heading))
 
 
-def read_ids(table: Table, *, may_repeat: bool = False) -> list[str]:
-    """Read the id of each row. A row without one gets its row number.
+def read_ids(table: Table, numbers: list[int], *, may_repeat: bool = False) -> list[str]:
+    """Read the id of each row. A row without one gets its row number, from `numbers`.
 
     A repeated name gets a suffix such as " (2)", and a repeated true id is an error. With
     `may_repeat`, repeats are returned unchanged as long as no id is blank.
@@ -34,16 +34,20 @@ def read_ids(table: Table, *, may_repeat: bool = False) -> list[str]:
         ids = unescape_formulas(ids)
     elif len(ids) > 1 and set(ids) == {"0"}:  # A new shapefile has an Id column of zeros.
         ids = [""] * len(ids)
-    first_row: dict[str, int] = {}
+    if not is_id_column:  # A street that was merged from many ways has a long list of names.
+        ids = [name[:MAX_ID_LENGTH] for name in ids]
+    first_row: dict[tuple[str, str], int] = {}
+    layers = table.layers()  # Each layer of a file may number its features from the start.
     for row, name in enumerate(ids):
         if len(name) > MAX_ID_LENGTH:
             raise InputError(
                 f"{table.where(row)}: the id is longer than the limit of {MAX_ID_LENGTH} "
                 "characters."
             )
-        if name and first_row.setdefault(name, row) != row and is_id_column and not may_repeat:
-            raise duplicate_id_error(table, name, first_row[name], row)
-    return ids if may_repeat and all(ids) else _make_unique(ids)
+        first = first_row.setdefault((layers[row], name), row)
+        if name and first != row and is_id_column and not may_repeat:
+            raise duplicate_id_error(table, name, first, row)
+    return ids if may_repeat and all(ids) else _make_unique(ids, numbers)
 
 
 def duplicate_id_error(table: Table, name: str, first_row: int, row: int) -> InputError:
@@ -54,13 +58,13 @@ def duplicate_id_error(table: Table, name: str, first_row: int, row: int) -> Inp
     )
 
 
-def _make_unique(names: list[str]) -> list[str]:
+def _make_unique(names: list[str], numbers: list[int]) -> list[str]:
     """Number the blank and repeated names. A generated id never equals the name of another row."""
     reserved = set(names)
     used = set[str]()
     copies = Counter[str]()
     ids = []
-    for number, name in enumerate(names, 1):
+    for number, name in zip(numbers, names, strict=True):
         stem = unique = name or str(number)
         while unique in used or (unique != name and unique in reserved):
             copies[stem] += 1

@@ -14,10 +14,12 @@ from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
+from mcs_hybrid.readers.geometry_cells import GEOMETRY
 from mcs_hybrid.readers.table import Table, read_table, without_columns_advice
 from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.values.lengths import METRES_PER_UNIT, parse_length
 from mcs_hybrid.tasks.ids import ID, duplicate_id_error, is_id_heading, read_ids
+from mcs_hybrid.tasks.locations import read_locations
 from mcs_hybrid.tasks.own_columns import (
     read_label,
     read_other_columns,
@@ -27,6 +29,7 @@ from mcs_hybrid.tasks.own_columns import (
 from mcs_hybrid.tasks.periods import DAY
 from mcs_hybrid.tasks.pieces import STREET_PIECE_M
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
+from mcs_hybrid.tasks.window_columns import window_fields
 from mcs_hybrid.times import parse_duration
 
 if TYPE_CHECKING:
@@ -43,7 +46,7 @@ _RADIUS_ALIASES = [
 ]
 _TASK_FIELDS = (
     ID,
-    Field("geometry", ("wkt", "geom", "the_geom", "wkt_geom", "shape"), required=False),
+    replace(GEOMETRY, required=False),
     replace(LAT, unless=("geometry",)),
     replace(LON, unless=("geometry",)),
     *(
@@ -62,12 +65,7 @@ _TASK_FIELDS = (
     ),
 )
 _RADIUS_RULE = f"must be above 0 and at most {MAX_RADIUS_M:,} metres"
-_SHAPE_WKT = re.compile(
-    r"(?i)(SRID=\d+;\s*)?(MULTI|LINE|POLYGON|GEOMETRYCOLLECTION)\w* ?Z?M? ?(\(|E)"
-)
-"""Matches the start of the WKT of any shape other than a single point."""
 _LINE_WKT = re.compile(r"(MULTI)?LINESTRING")
-_LOOKS_LIKE_TIME = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d|(19|20)\d\d|\d{5}")
 _PERIOD_WORDS = {
     "hour": "1h",
     "hourly": "1h",
@@ -115,14 +113,16 @@ class TaskFile:
                 max_rows=MAX_TASKS,
                 all_columns=not self._is_every_street,
             )
-        self._table = table
-        self._time_fields = [field for field in ("start", "end") if _has_times(table, field)]
-        self._ids = read_ids(table, may_repeat="policy" in table)
-        self._lat, self._lon, self._geometry = _read_locations(table)
+        self._time_fields = window_fields(table)
+        self._fields = ["radius_m", "value", "passes", "every", *self._time_fields]
+        self._locations = locations = read_locations(table, self._fields)
+        self._table = table = table.filter(locations.is_kept)
+        numbers = (np.flatnonzero(locations.is_kept) + 1).tolist()
+        self._ids = read_ids(table, numbers, may_repeat="policy" in table)
         radius = table.lengths("radius_m", default=np.nan)
         is_bad = (radius <= 0) | (radius > MAX_RADIUS_M)
         _reject_rows(table, is_bad, f"radius_m {_RADIUS_RULE}")
-        is_street = [bool(streets and _LINE_WKT.match(wkt or "")) for wkt in self._geometry]
+        is_street = [bool(streets and _LINE_WKT.match(wkt or "")) for wkt in locations.geometry]
         self._needs_no_radius = np.array(is_street, np.bool_)
         self._radius_m = radius
         self._value = table.numbers("value", default=1)
@@ -178,7 +178,7 @@ class TaskFile:
     def _used_headings(self) -> set[str]:
         """The columns that a task doesn't keep, since they are its fields or our own results."""
         table = self._table
-        fields = ["lat", "lon", "radius_m", "value", "passes", "every", *self._time_fields]
+        fields = ["lat", "lon", *self._fields]
         # A column called `shape` may only describe a point, with a word such as "round".
         if any("(" in text or len(text) > 40 for text in table.text("geometry", default="")):
             fields.append("geometry")
@@ -215,9 +215,9 @@ class TaskFile:
         self, radius_m: Floats, start: Ints, end: Ints, every: list[Any], zone: str | None
     ) -> TaskList:
         """Make a task of each row, merge identical rows, and check the number of pieces."""
-        arrays = self._lat, self._lon, radius_m, start, end, self._value
+        arrays = self._locations.lat, self._locations.lon, radius_m, start, end, self._value
         zones = [zone if period and period % DAY == 0 else None for period in every]
-        optional = self._geometry, self._passes.tolist(), every, zones
+        optional = self._locations.geometry, self._passes.tolist(), every, zones
         own = self._measure, self._requester, self._columns
         tasks = list(map(Task, self._ids, *(array.tolist() for array in arrays), *optional, *own))
         first_row: dict[str, int] = {}
@@ -242,40 +242,6 @@ def _street_tasks(streets: "StreetMap", value: str | None) -> pl.DataFrame:
     if value not in streets.properties.columns:
         raise unknown_name("column of --streets", value, streets.properties.columns)
     return table.with_columns(streets.properties[value])
-
-
-def _has_times(table: Table, field: str) -> bool:
-    """Whether the column that matched `field` (start or end) holds the times of a window.
-
-    In OpenStreetMap, `from` and `to` are the ends of a route, and `start_date` is when it opened.
-    """
-    if any(re.fullmatch(rf"(?i){field}.?date", heading) for heading in table.headings(field)):
-        return not (table.blank("start") | table.blank("end")).any()
-    if set(table.headings(field)) <= {"from", "to"}:
-        return any(map(_LOOKS_LIKE_TIME.search, table.text(field, default="")))
-    return True
-
-
-def _read_locations(table: Table) -> tuple[Floats, Floats, list[str | None]]:
-    """Read each row's latitude, longitude and WKT.
-
-    The `geometry` column is used if it holds more than a point, or if `lat` and `lon` are blank.
-    """
-    texts = table.wkt("geometry")
-    geometry: list[str | None] = [None] * len(table)
-    no_lat_lon = table.blank("lat") & table.blank("lon") & ("geometry" in table)
-    uses_geometry = no_lat_lon | [bool(_SHAPE_WKT.match(text)) for text in texts]
-    lat, lon = table.coordinates(skip=uses_geometry)
-    shape_rows = np.flatnonzero(uses_geometry)
-    if len(shape_rows):
-        from mcs_hybrid.tasks.wkt import read_shapes
-
-        lat[shape_rows], lon[shape_rows], shapes = read_shapes(
-            [texts[row] for row in shape_rows], lambda index: table.where(int(shape_rows[index]))
-        )
-        for row, shape in zip(shape_rows, shapes, strict=True):
-            geometry[row] = shape
-    return lat, lon, geometry
 
 
 def _read_periods(table: Table) -> list[int | None]:

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from mcs_hybrid.errors import NotATable
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.excel import read_excel
-from mcs_hybrid.readers.formats.gis.gdal import read_layers
+from mcs_hybrid.readers.formats.gis.gdal import read_layers, read_with_changes
+from mcs_hybrid.readers.formats.gis.gdal_json import read_gdal_json
 from mcs_hybrid.readers.formats.gis.geojson import read_geojson, read_geojson_lines
 from mcs_hybrid.readers.formats.gis.graphml import read_graphml
 from mcs_hybrid.readers.formats.gis.kml import read_kml
@@ -29,6 +30,7 @@ _TEXT_READERS = {
     "JSON": read_json_document,
     "KML": read_kml,
     "NMEA": read_nmea,
+    "OpenStreetMap": read_osm,
 }
 
 
@@ -44,8 +46,8 @@ def read_format(
         return _TEXT_READERS[format_name](file, matcher, encoding)
     if format_name == "Parquet":
         return read_parquet(file, matcher)
-    if format_name == "OpenStreetMap":
-        return read_osm(file, matcher)
+    if format_name in ("Esri JSON", "TopoJSON"):
+        return read_gdal_json(file, format_name, matcher, encoding, skip)
     if format_name == "Excel":
         return read_excel(file, matcher, skip)
-    return read_layers(file.name, file.read(), format_name, matcher, skip)
+    return read_layers(file.name, read_with_changes(file), format_name, matcher, skip)

@@ -15,8 +15,12 @@ from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats import dataframes
 from mcs_hybrid.readers.formats.converted_parquet import parse_converted_layout
 from mcs_hybrid.readers.formats.gis.features import Features, read_features
-from mcs_hybrid.readers.formats.gis.geoparquet import GeoColumn, parse_geo_metadata
-from mcs_hybrid.readers.formats.parquet_footer import check_footer, int96_columns
+from mcs_hybrid.readers.formats.gis.geoparquet import GeoColumn, find_geo_column
+from mcs_hybrid.readers.formats.parquet_footer import (
+    check_footer,
+    int96_columns,
+    strip_geospatial_types,
+)
 from mcs_hybrid.readers.layout import LINE, Chunk, Layout
 from mcs_hybrid.readers.unpacking import SourceFile
 
@@ -51,8 +55,7 @@ def _read_chunks(file: SourceFile, matcher: ColumnMatcher) -> Iterator[Chunk]:
     make_layout = parse_converted_layout(metadata, file.name)
     if not make_layout:
         columns |= {key: cell for key, cell in _partition_columns(file.name) if key not in columns}
-    if "geo" in metadata:
-        geo = parse_geo_metadata(metadata["geo"], file.name)
+    if geo := find_geo_column(metadata, strip_geospatial_types(footer)[1], file.name):
         features = (_features(part, start, columns, geo) for start, part in _slices(rows, file))
         yield from read_features(features, file.name, matcher, "GeoParquet")
         return
@@ -72,8 +75,10 @@ def _scan(file: SourceFile) -> tuple[pl.LazyFrame, dict[str, str], bytes]:
             stream.seek(-8, io.SEEK_END)
             stream.seek(-_footer_size(stream.read()), io.SEEK_END)
             footer = stream.read()
-        metadata = pl.read_parquet_metadata(io.BytesIO(b"PAR1" + footer))
-        if not _FIXED_ZONE.search(base64.b64decode(metadata.get("ARROW:schema", ""))):
+        stripped, geospatial = strip_geospatial_types(footer)
+        metadata = pl.read_parquet_metadata(io.BytesIO(b"PAR1" + stripped))
+        arrow_schema = base64.b64decode(metadata.get("ARROW:schema", ""))
+        if not geospatial and not _FIXED_ZONE.search(arrow_schema):
             return pl.scan_parquet(path, glob=False, hive_partitioning=False), metadata, footer
     data = file.read()
     if not data.endswith(b"PAR1"):
@@ -83,7 +88,7 @@ def _scan(file: SourceFile) -> tuple[pl.LazyFrame, dict[str, str], bytes]:
     # hidden. Parquet's own schema says all that is needed: which times are in UTC.
     footer = data[start:].replace(b"\x0cARROW:schema", b"\x0cARROW:unread")
     check_footer(footer)
-    data = b"".join([memoryview(data)[:start], footer])
+    data = b"".join([memoryview(data)[:start], strip_geospatial_types(footer)[0]])
     return pl.scan_parquet(data), pl.read_parquet_metadata(io.BytesIO(data)), footer
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mcs_hybrid.arrays import Ints, Shapes
 from mcs_hybrid.geo import Box
-from mcs_hybrid.tasks.cutting import simple_parts
+from mcs_hybrid.shapes import simple_parts
 
 MAX_SHAPES = 60_000
 """The most shapes that a report's map should draw, to keep the page small and fast."""

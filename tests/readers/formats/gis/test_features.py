@@ -46,6 +46,12 @@ def gzipped_geopackage(frame, path):
     path.write_bytes(gzip.compress(path.with_suffix(".gpkg").read_bytes()))
 
 
+def with_only_parquet_types(frame, path):
+    """Write the type GEOMETRY without GeoParquet's metadata, as DuckDB and Spark may."""
+    frame.to_parquet(path, schema_version="2.0.0")
+    path.write_bytes(path.read_bytes().replace(b"\x18\x03geo", b"\x18\x03xyz"))
+
+
 def by_gdal(suffix, **options):
     def write(frame, path):
         frame.to_file(path.with_suffix(suffix), **options)
@@ -67,6 +73,8 @@ WRITERS = {
     "kmz": by_gdal(".kmz", driver="LIBKML"),
     "geoparquet": lambda frame, path: frame.to_parquet(path, write_covering_bbox=True),
     "geoarrow": lambda frame, path: frame.to_parquet(path, geometry_encoding="geoarrow"),
+    "geoparquet 2": lambda frame, path: frame.to_parquet(path, schema_version="2.0.0"),
+    "parquet's geometry type": with_only_parquet_types,
     "renamed geometry": lambda frame, path: frame.rename_geometry("shape").to_parquet(path),
     "frame": lambda frame, _: frame,
 }
@@ -163,6 +171,11 @@ def test_a_fix_with_no_point_is_dropped(tmp_path):
     frame = pd.concat([fleet(), fleet()[:1].assign(vehicle="lost").set_geometry([None], crs=4326)])
     for kind in ("geojson", "geopackage", "geoparquet", "geoarrow", "frame"):
         assert read_traces(saved(frame, kind, tmp_path)).dropped == {"unreadable position": 1}
+
+
+def test_a_large_geoparquet_2_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("mcs_hybrid.readers.formats.parquet.IN_MEMORY_BYTES", 0)
+    assert rows(read_traces(saved(fleet(), "geoparquet 2", tmp_path))) == FIXES
 
 
 def test_a_bare_geometry_is_a_feature(write):

@@ -189,7 +189,10 @@ def _choose_columns(
     try:
         if not header and not geometry:
             raise NotATable(name, "features with neither geometry nor properties")
-        positions = matcher.choose([*header, *geometry], name, sample)
+        if "geometry" in geometry and wants_geometry(matcher):
+            positions = matcher.find_header([[*header, *geometry]], name)[1]
+        else:
+            positions = matcher.choose([*header, *geometry], name, sample)
     except NotATable:
         if error and "lat" not in matcher.match(header):
             raise error from None

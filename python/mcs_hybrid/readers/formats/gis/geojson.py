@@ -41,13 +41,18 @@ def read_geojson_lines(
 
 
 def read_feature_objects(
-    features: list[Any], name: str, matcher: ColumnMatcher, format_name: str, crs: Any
+    features: list[Any],
+    name: str,
+    matcher: ColumnMatcher,
+    format_name: str,
+    crs: Any,
+    part: str = "",
 ) -> Iterator[Chunk]:
     """Convert parsed features to rows. For traces, lines with a time for each point are tracks."""
     points = None if wants_geometry(matcher) else timed_lines_to_points(features, name, matcher)
     features, numbers = points or (features, range(1, len(features) + 1))
     layer = _to_features(features, numbers, matcher, crs)
-    return read_features([layer], name, matcher, format_name)
+    return read_features([layer], name, matcher, format_name, part)
 
 
 def _to_features(

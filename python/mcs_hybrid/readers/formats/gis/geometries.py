@@ -24,6 +24,8 @@ NESTING_DEPTHS = {
     "MultiPolygon": 3,
 }
 WKT_DIGITS = 20  # Enough to write every float exactly.
+MAX_BAD_SHARE = 0.25
+"""The share of a file's shapes that may be unusable. With more, the file is refused."""
 
 _WGS84 = re.compile(r"(?i)(.*\W)?(CRS:?84|EPSG\W+([\d.]+\W)?4326)")
 # The starts of little-endian points, with and without Z and M.
@@ -58,7 +60,7 @@ class Geometries:
         """Return 2D WKB, longitude first, with no checks. An unreadable geometry is empty."""
         import shapely
 
-        shapes, empty = self._shapes(), np.array(shapely.GeometryCollection())
+        shapes, empty = self.shapes(), np.array(shapely.GeometryCollection())
         shapes = shapely.force_2d(np.where(shapely.is_geometry(shapes), shapes, empty))
         x, y = shapely.get_coordinates(shapes).T
         if self.crs is not None:
@@ -67,24 +69,33 @@ class Geometries:
         return pl.Series(shapely.to_wkb(shapes).tolist(), dtype=pl.Binary)
 
     def wkt(self, name: str, numbers: Sequence[int]) -> pl.Series:
-        """Return 2D WKT, longitude first. `numbers` are the features' numbers, for errors."""
+        """Return 2D WKT, longitude first. It is empty for a few unreadable geometries.
+
+        `numbers` are the features' numbers, for errors.
+        """
         import shapely
 
-        shapes = self._shapes()
-        for row in (~shapely.is_valid_input(shapes)).nonzero()[0][:1]:
-            where = f"{name}, feature {numbers[row]}"
-            raise InputError(f"{where}: {shapes[row]}. Correct or remove it.")
-        shapes = shapely.force_2d(shapes)
+        shapes = self.shapes()
+        is_unreadable = ~shapely.is_valid_input(shapes)
+        if is_unreadable.mean() > MAX_BAD_SHARE:
+            row = int(is_unreadable.argmax())
+            raise InputError(
+                f"{name}, feature {numbers[row]}: {shapes[row]}. Correct or remove it."
+            )
+        shapes = shapely.force_2d(
+            np.where(is_unreadable, np.array(shapely.GeometryCollection()), shapes)
+        )
         coordinates, rows = shapely.get_coordinates(shapes, return_index=True)
         lon, lat = to_wgs84(coordinates[:, 0], coordinates[:, 1], self.crs, name)
         for index in (~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))).nonzero()[0][:1]:
             problem = describe_bad_position(coordinates[index, 0], coordinates[index, 1], self.crs)
             raise InputError(f"{name}, feature {numbers[rows[index]]}: {problem}.")
         shapes = shapely.set_coordinates(shapes, np.column_stack([lon, lat]))
-        shapes[shapely.is_empty(shapes)] = None
+        shapes[shapely.is_empty(shapes) & ~is_unreadable] = None
         return pl.Series(shapely.to_wkt(shapes, WKT_DIGITS).tolist(), dtype=pl.String)
 
-    def _shapes(self) -> Any:
+    def shapes(self) -> Any:
+        """The same as `values`, with points as shapely objects too."""
         import shapely
 
         if self.values.ndim != 2:

@@ -39,8 +39,23 @@ class GeoColumn:
         return from_geojson([item or None for item in shapes], self.crs)
 
 
-def parse_geo_metadata(metadata: str, name: str) -> GeoColumn:
-    """Return the primary geometry column that a file's `geo` metadata describes."""
+def find_geo_column(
+    metadata: dict[str, str], systems: dict[str, str], name: str
+) -> GeoColumn | None:
+    """Return a file's primary geometry column, if it has one.
+
+    `systems` has the coordinate system of each column with Parquet's own type for geometries.
+    """
+    if "geo" in metadata:
+        return _parse_geo_metadata(metadata["geo"], name)
+    for column, crs in systems.items():
+        kind, _, key = crs.partition(":")
+        known = {"": "OGC:CRS84", "srid": f"EPSG:{key}", "projjson": metadata.get(key, key)}
+        return GeoColumn(column, "wkb", None if crs == "srid:0" else known.get(kind, crs))
+    return None
+
+
+def _parse_geo_metadata(metadata: str, name: str) -> GeoColumn:
     try:
         info = json.loads(metadata)
         column = info["columns"][info["primary_column"]]

@@ -33,6 +33,8 @@ class _KmlParser(XmlParser):
         self.features: list[dict[str, Any]] = []
         self.folders: list[list[_Folder]] = []  # Each feature's folders, outermost first.
         self._open_folders: list[_Folder] = []
+        self._folder_spans: list[dict[str, str]] = []  # The TimeSpan of each open folder.
+        self.inherited_spans: list[dict[str, str]] = []  # Each feature's innermost such TimeSpan.
         self._properties: dict[str, Any] = {}
         self._parts: list[dict[str, Any]] = []
         self._data_name = ""
@@ -43,6 +45,7 @@ class _KmlParser(XmlParser):
             self._parts = []
         elif tag in _FOLDER_TAGS:
             self._open_folders.append((len(self.features), ""))
+            self._folder_spans.append({})
         elif tag in ("Data", "SimpleData"):
             self._data_name = attributes.get("name", "")
         elif tag in ("Polygon", "Track"):
@@ -58,8 +61,12 @@ class _KmlParser(XmlParser):
             geometry = _combine(self._parts)
             self.features.append({"properties": self._properties, "geometry": geometry})
             self.folders.append([*self._open_folders])
+            self.inherited_spans.append({})
         elif tag in _FOLDER_TAGS:
-            self._open_folders.pop()
+            first, span = self._open_folders.pop()[0], self._folder_spans.pop()
+            self.inherited_spans[first:] = [own or span for own in self.inherited_spans[first:]]
+        elif parent == "TimeSpan" and self.path[-3] in _FOLDER_TAGS:
+            self._folder_spans[-1][tag] = text
         elif tag == "name" and parent in _FOLDER_TAGS:
             self._open_folders[-1] = self._open_folders[-1][0], text
         elif "Placemark" not in self.path or "LookAt" in self.path or "Camera" in self.path:
@@ -90,7 +97,13 @@ def read_kml(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) -> 
     parser = _KmlParser(file)
     parser.parse(encoding)
     features = parser.features
-    if not wants_geometry(matcher):
+    if wants_geometry(matcher):
+        for feature, span in zip(features, parser.inherited_spans, strict=True):
+            own = feature["properties"]
+            # The placemark's own time comes first, also if it is in its extended data.
+            if span and not {"timestamp", "start", "end"} & {*own, *matcher.match(list(own))}:
+                own.update(span)
+    else:
         features = _folders_as_tracks(features, parser.folders, matcher)
     return read_feature_objects(features, file.name, matcher, "KML", "OGC:CRS84")
 
