@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -78,7 +78,7 @@ def are_edges(headings: Iterable[str]) -> bool:
     return any(columns <= names for columns in _EDGE_COLUMNS)
 
 
-def junction_layers(headings_by_layer: dict[str, Sequence[str]]) -> set[str]:
+def junction_layers(headings_by_layer: dict[str, list[str]]) -> set[str]:
     """The layers with the nodes of a street graph whose edges are in another layer."""
     edges = {name for name, headings in headings_by_layer.items() if are_edges(headings)}
     return {

@@ -52,7 +52,7 @@ def own_columns(tasks: Sequence[Task], taken: Collection[str]) -> dict[str, pl.S
 
 def task_names(tasks: Sequence[Task]) -> list[str | None]:
     """Each task's name, from a column such as `name`, `title` or `label`. None if it has none."""
-    rows = [json.loads(task.columns) if task.columns else {} for task in tasks]
+    rows: list[dict[str, Any]] = [json.loads(task.columns or "{}") for task in tasks]
     headings = dict.fromkeys(heading for row in rows for heading in row)
     keys = {heading: re.sub(r"[\W_]", "", heading.casefold()) for heading in headings}
     ranked = [each for name in _NAME_HEADINGS for each in keys if re.fullmatch(name, keys[each])]

@@ -63,7 +63,7 @@ def _is_second_direction(table: Table, geometry: list[str | None], fields: list[
 
     is_second = np.zeros(len(table), np.bool_)
     rows = [row for row, text in enumerate(geometry) if text and "LINESTRING" in text[:15]]
-    if len(rows) < 2:
+    if len(rows) < 2 or not table.properties.width:  # A network's own streets have no properties.
         return is_second
     texts = [geometry[row] for row in rows]
     columns = {field: table.text(field, default="") for field in fields}

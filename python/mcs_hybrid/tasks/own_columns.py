@@ -19,7 +19,7 @@ MAX_COLUMNS_LENGTH = 20_000
 """The limit on the characters in one task's other columns, as JSON."""
 
 # For each of our exports: the columns by which it is recognised, and its other result columns.
-_EXPORTS = (
+_EXPORTS: tuple[tuple[set[str], set[str]], ...] = (
     ({"chance", "status", "recruit"}, {"covered", "served_by", "served_at", "distance_m"}),
     ({"budget", "policy", "status", "reason", "covered"}, set()),
     ({"budget", "policy", "status", "reason", "user", "time"}, {"nearest_m", "chance"}),

@@ -114,6 +114,7 @@ class Elements:
         if not runs:
             position = _position(element.get("center", element))
             return position and {"type": "Point", "coordinates": list(position)}
+        shape: shapely.geometry.base.BaseGeometry
         shape = shapely.MultiLineString(runs) if len(runs) > 1 else shapely.LineString(runs[0])
         tags = element.get("tags", {})
         is_line = tags.keys() & set(_LINE_TAGS) and tags.get("type") != "multipolygon"
