@@ -12,8 +12,8 @@ Streets = Annotated[
     flag(
         "FILE",
         "A street network: an OpenStreetMap extract, an osmnx file, or lines in a GIS file. GPS "
-        "positions are matched to it, and a street counts only if a vehicle drove along it. FILE#LAYER "
-        "chooses a layer.",
+        "positions are matched to it, and a street counts only if a vehicle drove along it. "
+        "FILE#LAYER chooses a layer.",
     ),
 ]
 Districts = Annotated[
