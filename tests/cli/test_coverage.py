@@ -2,6 +2,7 @@
 
 import json
 
+import polars as pl
 import pytest
 
 from tests.fleet_coverage.test_coverage import DISTRICTS, STREETS, WHOLE, drive
@@ -30,3 +31,12 @@ def test_json_is_what_the_folder_stores(run, tmp_path):
 
 def test_without_streets_it_says_how_to_get_them(run):
     assert "give --streets FILE" in " ".join(run("coverage fixes.csv").stdout.split())
+
+
+def test_measure_may_be_repeated_and_gives_a_heading_a_name(run, tmp_path):
+    columns = {"PM2.5 (ug/m3)": pl.int_range(pl.len()), "no2": pl.lit(-9999)}
+    drive(WHOLE).with_columns(**columns).write_csv(tmp_path / "air.csv")
+    printed = run("coverage air.csv --streets streets.csv --measure pm25 --measure gas=no2 --json")
+    pm25, gas = json.loads(printed.stdout)["measures"]
+    assert (pm25["unit"], pm25["valid"], pm25["places"]) == ("ug/m3", 21, 2)
+    assert (gas["measure"], gas["out_of_range"], gas["median"]) == ("gas", 21, None)

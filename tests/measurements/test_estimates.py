@@ -77,3 +77,13 @@ def test_a_group_matches_the_reference_in_any_order_and_company(rows, random):
         if len(own) >= MIN_PASSES:
             _, days, means = zip(*own, strict=True)
             assert row[2:4] == pytest.approx(reference(days, means))
+
+
+@pytest.mark.parametrize(("days", "each", "day_sd"), [(1, 6, 0), (2, 20, 0), (6, 1, 1), (9, 9, 2)])
+def test_intervals_hold_the_true_median_about_as_often_as_they_claim(days, each, day_sd):
+    rng, trials = np.random.default_rng(0), 2000
+    means = np.exp(rng.normal(0, day_sd, (trials, days, 1)) + rng.normal(size=(trials, days, each)))
+    trial, day, _ = np.indices(means.shape).reshape(3, -1)
+    passes = pl.DataFrame({"trial": trial, "day": day, "mean": means.ravel()})
+    result = estimates(passes.cast({"day": pl.Date}), ["trial"])
+    assert 0.935 < ((result["low"] <= 1) & (result["high"] >= 1)).mean() < 0.985

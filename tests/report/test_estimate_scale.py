@@ -22,15 +22,16 @@ def test_lines_are_coloured_and_described_by_their_estimates(browser_page):
     show(page, layer_map(BOX, lines, {"pm25": layer}, labels=list("abcd")))
     assert page.inner_text(".legend-title") == f"{MARKUP} (ug/m3)"
     legend = page.locator(".legend li").all_inner_texts()
-    assert legend[:2] + legend[-2:] == [
+    assert legend[:2] + legend[-3:-1] == [
         "under 4",
         "4 to 6",
         "12 or more",
         "thin: fewer than 6 passes",
     ]
     script = "({ layers: [layer] }) => layer.items.map((item) => layer.styles[item.style])"
-    clean, dirty, few = on_viewer(page, script)
+    clean, dirty, few, none = on_viewer(page, script)
     assert clean["color"] != dirty["color"] == few["color"]
+    assert none["color"] not in (clean["color"], dirty["color"])
     assert few["width"] < dirty["width"] / 2
     page.mouse.click(*pixel(page, 0.02, 0.015))
     assert page.inner_text(".tip").splitlines() == [

@@ -35,6 +35,13 @@ class CoverageFlags:
         str | None,
         flag("DURATION", "The longest gap in a path.", "3m, or 2.5 median gaps if longer"),
     ] = None
+    measure: Annotated[
+        list[str] | None,
+        flag(
+            "NAME[=HEADING][:LOW..HIGH]",
+            "Also map this column of the traces, such as pm25. May be repeated.",
+        ),
+    ] = None
 
 
 @with_groups
@@ -56,6 +63,7 @@ def coverage(
     \b
     Example:
       mcs-hybrid coverage cabs.tar.gz --streets city.osm.pbf --out driven
+      mcs-hybrid coverage buses.csv --measure pm25 --out air
     """
     from mcs_hybrid.report.coverage.files import check_folder, save_coverage
     from mcs_hybrid.report.coverage.run import coverage as run

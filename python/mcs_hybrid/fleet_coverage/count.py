@@ -2,10 +2,13 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from mcs_hybrid.fleet_coverage.count_cells import CellCounter
+from mcs_hybrid.fleet_coverage.count_measures import MeasureCounter, check_columns
 from mcs_hybrid.fleet_coverage.count_streets import StreetCounter
 from mcs_hybrid.fleet_coverage.fleet_days import FleetDays
 from mcs_hybrid.fleet_coverage.options import CoverageOptions
@@ -16,6 +19,7 @@ from mcs_hybrid.streets.synthetic_town import synthetic_town
 from mcs_hybrid.times import format_duration
 from mcs_hybrid.traces import Source, Traces, check_box
 from mcs_hybrid.traces.archive import open_traces
+from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
 
 log = logging.getLogger(__name__)
 
@@ -33,16 +37,21 @@ def count_coverage(
     if traces is None:
         log.info("No traces given: running on a synthetic town.")
         town = synthetic_town()
-        traces = town.traces
+        traces = town.measured_traces() if options.measure else town.traces
         if streets is None and options.cell is None:
             streets = town.street_map()
         districts = districts or town.district_map()
-    with open_traces(traces, options.read, progress=progress) as archive:
+    with (
+        open_traces(traces, options.read, progress=progress, measures=options.measure) as archive,
+        closing(SpillFile()) as pass_file,
+    ):
+        check_columns(archive, options.measure)
         fleet = FleetDays(archive, options, partial(_check_place, options, streets, districts))
+        measures = MeasureCounter(fleet, options.measure, pass_file) if options.measure else None
         counter = (
-            StreetCounter(fleet, streets, districts, options.box, keep_paths)
+            StreetCounter(fleet, streets, districts, options.box, keep_paths, measures)
             if streets
-            else CellCounter(fleet, districts, options.box, options.cell_m)
+            else CellCounter(fleet, districts, options.box, options.cell_m, measures)
         )
         total, done = sum(fleet.fix_counts.values()), 0
 
@@ -51,9 +60,14 @@ def count_coverage(
                 progress(before + int(share * fixes), total)
 
         for day, fixes in fleet.fix_counts.items():
+            if measures:
+                measures.start_day(day)
             counter.add_day(day, partial(report_share, done, fixes))
             done += fixes
-    return counter.result(_settings(fleet, options, streets, districts))
+        result = counter.result(_settings(fleet, options, streets, districts))
+    if not measures:
+        return result
+    return replace(result, measurements=measures.counts(), _measures=measures.measures)
 
 
 def _check_place(

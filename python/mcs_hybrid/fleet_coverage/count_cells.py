@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ import polars as pl
 import shapely
 
 from mcs_hybrid import _core
-from mcs_hybrid.arrays import Floats, Shapes
+from mcs_hybrid.arrays import Floats, Ints, Shapes
 from mcs_hybrid.equipping.places import MAX_UNITS, CellPlaces
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.fleet_coverage import cautions, tables
+from mcs_hybrid.fleet_coverage.count_measures import MeasureCounter
+from mcs_hybrid.fleet_coverage.day_paths import DayPaths
 from mcs_hybrid.fleet_coverage.distinct_vehicles import DistinctVehicles
-from mcs_hybrid.fleet_coverage.fleet_days import FleetDays
+from mcs_hybrid.fleet_coverage.fleet_days import FleetDays, batches
 from mcs_hybrid.fleet_coverage.result import Coverage
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.streets.districts import Districts
@@ -25,9 +28,15 @@ class CellCounter:
     """Counts the vehicles and days of each cell that a straight line between two fixes enters."""
 
     def __init__(
-        self, fleet: FleetDays, districts: Districts | None, box: Box | None, cell_m: float
+        self,
+        fleet: FleetDays,
+        districts: Districts | None,
+        box: Box | None,
+        cell_m: float,
+        measures: MeasureCounter | None,
     ) -> None:
         self._fleet, self._districts, self._box, self._cell_m = fleet, districts, box, cell_m
+        self._measures = measures
         self._places = CellPlaces(cell_m, box, Paths.of(fleet.sample))
         self._vehicles = DistinctVehicles(len(fleet.archive.users))
         self._days = np.zeros(0, np.int64)
@@ -48,6 +57,11 @@ class CellCounter:
         self._vehicles.add(np.repeat(vehicles, np.diff(starts)), cells)
         self._days = np.pad(self._days, (0, len(values) - len(self._days)))
         self._days += np.bincount(cells, minlength=len(values)) > 0
+        if self._measures and len(cells):
+            entered = np.unique(cells).astype(np.int64)
+            locate = partial(_locate, entered, shapely.STRtree(self._places.shapes()[entered]))
+            for first_vehicle, batch in batches(paths):
+                self._measures.add(batch, first_vehicle, locate)
         report_share(1)
 
     def result(self, settings: dict[str, Any]) -> Coverage:
@@ -58,6 +72,9 @@ class CellCounter:
         vehicles = self._vehicles.counts(len(is_entered))[is_entered]
         daily = days / len(self._fleet.fix_counts)
         total = max(self._cells_in_box(), len(days))
+        cells = pl.DataFrame({"lat": lat, "lon": lon, "vehicles": vehicles, "days": days})
+        if self._measures:
+            cells = cells.hstack(self._measures.estimates(len(is_entered)).filter(is_entered))
         return Coverage(
             totals={
                 "cells": total,
@@ -66,7 +83,7 @@ class CellCounter:
                 "daily": round(float(daily.sum()) / total, 4),
                 "daily_cells": round(float(daily.sum()), 1),
             },
-            cells=pl.DataFrame({"lat": lat, "lon": lon, "vehicles": vehicles, "days": days}),
+            cells=cells,
             districts=self._district_table(shapes, daily),
             cautions=cautions.about_days(self._fleet.fix_counts),
             settings=settings | {"cell": self._cell_m},
@@ -104,3 +121,14 @@ class CellCounter:
             np.zeros(len(weight)),
             weight,
         )
+
+
+def _locate(
+    cells: Ints, tree: shapely.STRtree, _paths: DayPaths, _point: Ints, lat: Floats, lon: Floats
+) -> tuple[Ints, Floats]:
+    """The cell of each position and its bounds. `tree` holds the shapes of `cells`."""
+    position, shape = tree.query(shapely.points(lon, lat))
+    found = np.full(len(lat), -1)
+    # A position on an edge is in two cells, and gets the same one each time.
+    np.maximum.at(found, position, shape)
+    return np.where(found < 0, -1, cells[found]), shapely.bounds(tree.geometries[found])

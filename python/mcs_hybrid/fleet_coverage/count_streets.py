@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.arrays import Bools
+from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.fleet_coverage import cautions, tables
+from mcs_hybrid.fleet_coverage.count_measures import MeasureCounter
+from mcs_hybrid.fleet_coverage.day_paths import DayPaths
 from mcs_hybrid.fleet_coverage.distinct_vehicles import DistinctVehicles
 from mcs_hybrid.fleet_coverage.fleet_days import FleetDays, batches
 from mcs_hybrid.fleet_coverage.passes import PassFinder
@@ -50,8 +52,10 @@ class StreetCounter:
         districts: Districts | None,
         box: Box | None,
         keep_paths: bool,
+        measures: MeasureCounter | None,
     ) -> None:
         self._fleet, self._streets, self._districts, self._box = fleet, streets, districts, box
+        self._measures = measures
         self._sections = StreetSections(streets.network)
         lat, lon = self._sections.positions()
         middle = self._sections.middle
@@ -88,6 +92,8 @@ class StreetCounter:
             self._add_distances(matched, is_today)
             if self._paths:
                 self._paths.add(matched, is_today, first_vehicle)
+            if self._measures:
+                self._measures.add(matched, first_vehicle, self._locate)
             report_share(paths.starts[first_vehicle + len(batch.users)] / len(paths.micros))
         self._passes += passes
         self._street_days += passes > 0
@@ -123,6 +129,8 @@ class StreetCounter:
             )
         totals, accuracy = tables.street_totals(facts), self._accuracy()
         counts = counts.with_columns(pl.col("driven").round(4))
+        if self._measures:
+            counts = counts.hstack(self._measures.estimates(len(streets)))
         return Coverage(
             totals=totals,
             streets=_with_own_properties(counts, streets.properties).filter(in_box),
@@ -141,6 +149,14 @@ class StreetCounter:
             _districts=self._districts,
             _paths=self._paths,
         )
+
+    def _locate(
+        self, paths: DayPaths, point: Ints, lat: Floats, lon: Floats
+    ) -> tuple[Ints, Floats]:
+        """The street of each measurement. Its own position serves as the bounds."""
+        assert paths.street is not None
+        street = paths.street[point]
+        return np.where(self._in_box[street], street, -1), np.column_stack([lon, lat, lon, lat])
 
     def _extent_cautions(self, covered: float) -> list[str]:
         if self._box:

@@ -1,4 +1,4 @@
-"""The map of `coverage`: streets or cells, coloured by how often they were driven."""
+"""The map of `coverage`: streets or cells, coloured by an estimate or by a count."""
 
 from dataclasses import replace
 
@@ -10,15 +10,16 @@ from markupsafe import Markup
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.fleet_coverage.result import Coverage
 from mcs_hybrid.geo import Box
+from mcs_hybrid.report.coverage.measure_text import estimates_of
 from mcs_hybrid.report.maps.backdrop import traces_backdrop
 from mcs_hybrid.report.maps.encoding import MAX_SHAPES
-from mcs_hybrid.report.maps.viewer import Layer, layer_map
+from mcs_hybrid.report.maps.viewer import EstimateLayer, Layer, layer_map
 
 _NEVER_COLOUR = "#D55E00"
 _COLOURS = ("#A6D4F2", "#56A5E0", "#1768BE", "#08275E")
 """The colours of four ranges of a number, the lowest first."""
 _OUTLIER_SHARE = 0.01
-"""The share of the cells' visits that may lie beyond each edge of the map, to omit long trips."""
+"""The share of the cells' visits that may lie beyond each edge of the map's first view."""
 _MARGIN = 0.03
 """The space around the shapes, as a share of their extent."""
 _DISTRICT_PERCENTS = (25, 50, 75)
@@ -27,16 +28,18 @@ _DISTRICT_PERCENTS = (25, 50, 75)
 
 def coverage_map(coverage: Coverage) -> tuple[Markup, int]:
     """The map as HTML, and how many streets or cells it leaves out to stay small."""
-    table = coverage.cells if coverage.streets is None else coverage.streets
-    assert table is not None
-    shapes = coverage._shapes
+    table, shapes = coverage._places, coverage._shapes
     has_streets, vehicles = coverage.streets is not None, table["vehicles"].to_numpy()
     bounds = shapely.bounds(shapes)
     # Shapes that were driven come first, and then those that are nearest to the driving.
     centre = np.average(bounds[:, :2], axis=0, weights=vehicles if vehicles.any() else None)
     shown = np.sort(np.lexsort([np.hypot(*(bounds[:, :2] - centre).T), -vehicles])[:MAX_SHAPES])
     table, shapes = table[shown], shapes[shown]
-    box = _map_box(coverage, bounds[shown], None if has_streets else vehicles[shown])
+    estimates = {each: estimates_of(coverage, each)[shown] for each in coverage._measures}
+    passes = np.sum([rows["passes"] for rows in estimates.values()], axis=0)
+    weights = passes if passes.any() else vehicles[shown]
+    box = _map_box(coverage, bounds[shown], None if has_streets else weights)
+    extent = _map_box(coverage, bounds[shown], None)
     counts = ["passes", "vehicles", "days"] if has_streets else ["vehicles", "days"]
     layers = {name.title(): _count_layer(table[name], has_streets) for name in counts}
     if has_streets:
@@ -55,9 +58,22 @@ def coverage_map(coverage: Coverage) -> tuple[Markup, int]:
         }
         layers["Districts"] = _district_layer(coverage.districts[: len(districts)], len(shapes))
         shapes, labels = np.append(shapes, districts.shapes), labels + districts.names
-    fixes = coverage._backdrop_fixes
+    # Cells with no estimate are grey, and a grey backdrop would be mistaken for them.
+    fixes = None if estimates else coverage._backdrop_fixes
     backdrop = None if fixes is None else traces_backdrop(fixes, box)
-    html = layer_map(box, shapes, layers, labels=labels, backdrop=backdrop, districts=districts)
+    measured = {
+        f"Estimate of {measure.name}": EstimateLayer(measure.name, measure.unit, rows)
+        for measure, rows in estimates.items()
+    }
+    html = layer_map(
+        box,
+        shapes,
+        measured | layers,
+        labels=labels,
+        backdrop=backdrop,
+        extent=None if extent == box else extent,
+        districts=districts,
+    )
     return html, len(coverage._shapes) - len(shown)
 
 

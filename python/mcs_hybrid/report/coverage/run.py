@@ -29,7 +29,7 @@ def coverage(
             stay in a temporary file for as long as the result exists.
         progress: Called with (done, total): bytes while traces are read, and then fixes.
         **settings: The other flags of `mcs-hybrid coverage`, such as `streets="city.osm.pbf"`,
-            `districts="wards.geojson"` or `days="2008-05-25..2008-05-31"`.
+            `districts="wards.geojson"`, `measure="pm25"` or `days="2008-05-25..2008-05-31"`.
     """
     options = CoverageOptions.parse(**settings)
     if out is not None:

@@ -9,6 +9,7 @@ import polars as pl
 from mcs_hybrid.experiment.days_and_vehicles import format_days
 from mcs_hybrid.fleet_coverage.result import Coverage
 from mcs_hybrid.messages import excerpt, plural, printable
+from mcs_hybrid.report.coverage import measure_text
 from mcs_hybrid.report.text import Table, table_text
 from mcs_hybrid.streets.accuracy import PASSED_WITHIN_M
 
@@ -16,6 +17,8 @@ _NAMES_IN_TERMINAL = 10
 """How many of the names that were never driven the terminal shows."""
 _NAMES_IN_JSON = 100
 """How many of them the JSON lists."""
+_MAX_DAY_RANGES = 3
+"""The most ranges of days that are spelled out."""
 _LINE_WIDTH = 100
 """Sentences in the terminal are wrapped at this many characters."""
 
@@ -27,8 +30,10 @@ HOW_TO_GET_STREETS = (
 
 
 def days_text(coverage: Coverage) -> str:
-    """The days that were counted, as `--days` takes them."""
-    return format_days(tuple(map(date.fromisoformat, coverage.settings["days"])))
+    """The days that were counted, as `--days` takes them, or else the first and the last."""
+    days = coverage.settings["days"]
+    text = format_days(tuple(map(date.fromisoformat, days)))
+    return text if text.count(",") < _MAX_DAY_RANGES else f"{days[0]}..{days[-1]}, with gaps"
 
 
 def title(coverage: Coverage) -> str:
@@ -110,9 +115,16 @@ def coverage_text(coverage: Coverage) -> str:
         never_driven_table(coverage, _NAMES_IN_TERMINAL),
     )
     notes = [accuracy_text(coverage), *(f"Caution: {text}" for text in coverage.cautions)]
+    measured = []
+    for measure in coverage._measures:
+        highest = measure_text.highest_table(coverage, measure)
+        vehicles = measure_text.vehicle_table(coverage, measure, only_faulty=True)
+        measured.append(_wrap(measure_text.measure_headline(coverage, measure)))
+        measured += [table_text(*table) for table in (highest, vehicles) if table]
     return "\n\n".join(
         [
             title(coverage),
+            *measured,
             _wrap(headline(coverage)),
             *(table_text(*table) for table in tables if table),
             *map(_wrap, notes),
@@ -126,8 +138,13 @@ def coverage_json(coverage: Coverage) -> dict[str, Any]:
     def rows(table: pl.DataFrame | None, limit: int | None = None) -> list[dict[str, Any]] | None:
         return None if table is None else table[:limit].to_dicts()
 
+    measured = {
+        "measures": [measure_text.measure_summary(coverage, each) for each in coverage._measures],
+        "measurements": rows(coverage.measurements),
+    }
     return {
         "totals": coverage.totals,
+        **(measured if coverage._measures else {}),
         "classes": rows(coverage.classes),
         "districts": rows(coverage.districts),
         "never_driven": rows(coverage.never_driven, _NAMES_IN_JSON),

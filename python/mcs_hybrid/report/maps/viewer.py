@@ -51,7 +51,7 @@ class EstimateLayer:
 
     Attributes:
         estimates: A row for each shape, with the columns that `estimates` gives. A shape whose
-            estimate is null is hidden.
+            estimate is null is grey, and shapes after the last row are hidden.
     """
 
     name: str
@@ -67,6 +67,7 @@ def layer_map(
     radius_m: ArrayLike = 0,
     labels: Sequence[str] | None = None,
     backdrop: str | None = None,
+    extent: Box | None = None,
     streets: "StreetMap | None" = None,
     districts: "Districts | None" = None,
 ) -> Markup:
@@ -79,12 +80,14 @@ def layer_map(
         radius_m: The radius of each shape's points.
         labels: Each shape's name, for its tooltip.
         backdrop: The picture behind the shapes, from `draw_backdrop`, for a map without streets.
+        extent: A larger area than `box`, to which the reader can zoom out.
         streets: Drawn as thin lines behind the shapes, with their names as tooltips.
         districts: Drawn as outlines with their names.
     """
     data = {
         "shapes": encode_shapes(box, shapes, radius_m),
         "labels": labels,
+        "extent": extent and bounds(extent),
         "layers": [_encode_layer(layer) for layer in layers.values()],
     }
     data |= encode_base_map(box, streets, districts)

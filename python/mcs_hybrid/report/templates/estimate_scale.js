@@ -77,4 +77,4 @@ class EstimateScale {
   }
 }
 
-const estimateStyle = (color, few) => ({ color, cap: "round", fill: 0.9, width: few ? 1.4 : 3.5, shrink: few ? 0.55 : 1 });
+const estimateStyle = (color, few) => ({ color, cap: "round", fill: 0.9, width: few ? 1.4 : 3.5, minSize: 3, shrink: few ? 0.55 : 1 });

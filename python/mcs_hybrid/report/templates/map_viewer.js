@@ -11,6 +11,7 @@
 //   radius         points are drawn with this radius in pixels, instead of their own in metres
 //   mark           points are drawn as this SVG path, in pixels around the point
 //   shrink         areas and circles are drawn at this share of their size
+//   minSize        before that, smaller areas are enlarged to this many pixels
 // To colour items by an estimate, see `EstimateScale` in estimate_scale.js, which is loaded with this file.
 // Users' text reaches the page only as text nodes, never as HTML.
 
@@ -26,14 +27,16 @@ function element(tag, className, ...children) {
   return node;
 }
 
-function shrunk({ xy, left = 0, right = 0, top = 0, bottom = 0 }, share) {
-  const centre = [(left + right) / 2, (top + bottom) / 2];
-  return xy.map((value, i) => centre[i % 2] + share * (value - centre[i % 2]));
+// The corners of an area that is enlarged to at least `minSize`, and then shrunk about its centre.
+function resized({ xy, left = 0, right = 0, top = 0, bottom = 0 }, minSize, shrink) {
+  const centre = [(left + right) / 2, (top + bottom) / 2], size = Math.max(right - left, bottom - top);
+  const share = shrink * (size ? Math.max(1, minSize / size) : 1);
+  return share === 1 ? xy : xy.map((value, i) => centre[i % 2] + share * (value - centre[i % 2]));
 }
 
 // Draws parts of one dimension in one style. A part's x is at the pixel `x * scale - origin.x`.
 function paint(context, parts, dimension, style, scale, origin) {
-  const { color, width = 2, cap = "butt", fill = 0, outline = 0, outlineColor = color, dash = [], radius, shrink = 1 } = style;
+  const { color, width = 2, cap = "butt", fill = 0, outline = 0, outlineColor = color, dash = [], radius, shrink = 1, minSize = 0 } = style;
   const mark = style.mark && new Path2D(style.mark);
   const isStroke = dimension === LINE || mark;
   Object.assign(context, { fillStyle: color, lineJoin: "round", lineCap: cap });
@@ -50,7 +53,7 @@ function paint(context, parts, dimension, style, scale, origin) {
   };
   context.beginPath();
   for (const part of parts) {
-    const { rx, ry } = part, xy = dimension === AREA && shrink < 1 ? shrunk(part, shrink) : part.xy;
+    const { rx, ry } = part, xy = dimension === AREA ? resized(part, minSize / scale, shrink) : part.xy;
     const x = xy[0] * scale - origin.x, y = xy[1] * scale - origin.y;
     if (mark) {
       context.translate(x, y);
@@ -281,21 +284,25 @@ function showLegend(list, entries) {
   }));
 }
 
-// The viewer of `map.html`. It stays within its box, and lets the page scroll until it is zoomed in.
+// The viewer of `map.html`. It opens on its box, and stays within `extent` or else the box.
+// It lets the page scroll until it is zoomed in.
 class ReportViewer extends Viewer {
   constructor(frame, data) {
     const [[south, west], [north, east]] = data.box;
     frame.style.aspectRatio = ((east - west) * Math.cos(((south + north) * Math.PI) / 360)) / (north - south);
-    super(frame, data, { maxBounds: data.box, maxBoundsViscosity: 1 });
+    const extent = data.extent ?? data.box;
+    super(frame, data, { maxBounds: extent, maxBoundsViscosity: 1 });
     const { map, box } = this;
-    L.rectangle(box, { pane: "tilePane", stroke: false, color: "#fbfbfc", fillOpacity: 1, interactive: false }).addTo(map);
+    L.rectangle(extent, { pane: "tilePane", stroke: false, color: "#fbfbfc", fillOpacity: 1, interactive: false }).addTo(map);
     this.setBackground(data);
-    const isZoomedIn = () => map.getZoom() > map.getMinZoom() + 0.01;
+    let boxZoom = Infinity;
+    const isZoomedIn = () => map.getZoom() > boxZoom + 0.01;
     const limitDragging = () => (isZoomedIn() ? map.dragging.enable() : map.dragging.disable());
     const limitZoom = () => {
-      const wasZoomedIn = map.options.minZoom && isZoomedIn();
+      const wasZoomedIn = isZoomedIn();
       map.options.minZoom = 0;
-      map.setMinZoom(map.getBoundsZoom(box));
+      boxZoom = map.getBoundsZoom(box);
+      map.setMinZoom(map.getBoundsZoom(extent));
       if (!wasZoomedIn) this.fit();
       limitDragging();
     };
