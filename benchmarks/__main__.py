@@ -14,6 +14,7 @@ BENCHMARKS = {
     "stints_scale": True,
     "equipping": True,
     "matching": True,
+    "estimates": False,
     "speed": True,
     "scale": False,
     "reading": False,

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from mcs_hybrid import InputError, coverage, read_traces
 from mcs_hybrid.fleet_coverage import fleet_days, measured_passes
 from mcs_hybrid.geo import Box
-from mcs_hybrid.measurements.validity import SCHEMA
+from mcs_hybrid.measurements.validity import QUALITIES, SCHEMA
 from mcs_hybrid.report.coverage.text import coverage_text
 from mcs_hybrid.streets.synthetic_town import synthetic_town
 from mcs_hybrid.times import to_micros
@@ -136,7 +136,7 @@ def test_invalid_values_are_counted_and_never_used():
     ]
     assert column(result, "pm25") == [3, None, None]
     text = " ".join(coverage_text(result).split())
-    assert "2 of 22 values could be used (2 blank, 2 out of range, 16 stuck)" in text
+    assert "Values used: 2 of 22. Left out: 2 blank, 2 out of range, 16 stuck." in text
     assert "b 0 0 0 16 0 a 2 2 2 0 0" in text
     one_day = measure(faulty, stuck, days="2024-03-02", max_gap="10m")
     assert one_day.measurements["stuck"].to_list() == [0, 8]
@@ -210,3 +210,15 @@ def test_the_map_opens_on_the_passes_and_zooms_out_to_a_far_trip(tmp_path, brows
     zoom_out = "({ map }) => { map.setZoom(0); }"
     settle(page, "moveend", lambda: on_viewer(page, zoom_out))
     assert on_viewer(page, shows, [lat, lon])
+
+
+def test_a_published_salt_lake_file_is_mapped_with_its_units(real_data):
+    file = real_data / "salt-lake-air" / "BUS03_2023_01.csv.gz"
+    heading = "ES642_PM2.5_Concentration_ug/m3"
+    result = coverage(file, measure=f"pm25={heading}")
+    values = pl.read_csv(file, columns=[heading])[heading]
+    assert result.measurements.select(pl.sum_horizontal(QUALITIES)).item() == len(values)
+    assert values.min() <= result.cells["pm25"].min() < result.cells["pm25"].max() <= values.max()
+    # The bus stood for most of its values, and each stay is one pass.
+    assert result.cells["pm25_passes"].sum() < len(values) / 3
+    assert " ug/m3." in " ".join(coverage_text(result).split())

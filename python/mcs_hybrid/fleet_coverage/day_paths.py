@@ -82,7 +82,8 @@ class DayPaths:
     def _key(self, track: Ints, time: Ints) -> Ints:
         """One number that sorts by track and then by time. Times of other days are clipped."""
         length = self._end - self._start
-        return track * (length + 2) + (time - self._start).clip(-1, length)
+        keys: Ints = track * (length + 2) + (time - self._start).clip(-1, length)
+        return keys
 
 
 def _range_max(values: Floats | Ints, first: Ints, stop: Ints) -> Floats:

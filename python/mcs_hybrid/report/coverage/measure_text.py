@@ -50,8 +50,9 @@ def measure_headline(coverage: Coverage, measure: Measure) -> str:
     reasons = names | {"unplaced": f"in no {place}" if place == "cell" else "on no street"}
     unused = [f"{totals[key]:,} {reason}" for key, reason in reasons.items() if totals[key]]
     count = sum(totals[quality] for quality in QUALITIES)
-    used = f"{totals['valid'] - totals['unplaced']:,} of {plural(count, 'value')} could be used"
-    return printable(f"{found} {used}{' (' + ', '.join(unused) + ')' if unused else ''}.")
+    used = f"Values used: {totals['valid'] - totals['unplaced']:,} of {count:,}."
+    left_out = f" Left out: {', '.join(unused)}." if unused else ""
+    return printable(f"{found} {used}{left_out}")
 
 
 def highest_table(coverage: Coverage, measure: Measure) -> Table | None:
