@@ -47,6 +47,12 @@ def test_no_passes_give_no_rows():
     assert_frame_equal(estimates(table([]), ["street"]), some.clear())
 
 
+def test_means_that_overflowed_give_finite_results():
+    means = [np.inf] * 4 + [-np.inf] * 2 + [np.nan]
+    result = estimates(table([("a", 0, mean) for mean in means]), [])
+    assert result.row(0) == (1e300, -1e300, 1e300, 6, 1)
+
+
 def test_the_smallest_interval_spans_all_the_passes():
     rows = [("a", 0, value) for value in range(MIN_PASSES)]
     assert estimates(table(rows), []).row(0)[1:3] == (0, MIN_PASSES - 1)

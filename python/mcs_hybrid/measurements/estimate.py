@@ -20,6 +20,7 @@ MIN_PASSES = 6
 """The least and the greatest of five values miss the median 6% of the time, and of six, 3%."""
 
 COLUMNS = ("estimate", "low", "high", "passes", "days")
+_LARGEST = 1e300
 
 
 def estimates(passes: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
@@ -33,6 +34,9 @@ def estimates(passes: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     first_row = pl.int_range(pl.len()).cast(pl.Int64)
     table = passes.select(keys=keys, row=first_row, day="day", mean=pl.col("mean").cast(pl.Float64))
     table = table.select("day", "mean", group=pl.col("row").min().over("keys"))
+    # A sum of huge values can overflow, and the steps below need finite numbers.
+    table = table.filter(pl.col("mean").is_not_nan())
+    table = table.with_columns(pl.col("mean").clip(-_LARGEST, _LARGEST))
     table = table.sort("group", "mean", "day")
     groups = table.group_by("group", maintain_order=True).agg(
         estimate=pl.col("mean").median(),
