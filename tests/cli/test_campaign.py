@@ -39,6 +39,7 @@ def test_from_tasks_to_the_ledger(run, tmp_path):
     first, again = run(f"{step} --json"), run(f"{step} --json")
     when = "2024-01-04T08:01:00+00:00"
     recruit = {"number": 1, "user": "@ann\x1b[2J", "cost": 0.1, "tasks": ["=1+1"]}
+    recruit |= {"reason": None, "accepted": None}
     assert json.loads(first.stdout) == {
         "slot": 0,
         "at": when,

@@ -253,7 +253,7 @@ def test_a_missing_file_is_not_created(file):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("PRAGMA user_version = 3", "newer mcs-hybrid: its format is 3"),
+        ("PRAGMA user_version = 99", "newer mcs-hybrid: its format is 99"),
         ("PRAGMA application_id = 0", "isn't a campaign"),
         ("UPDATE arrays SET data = x'00'", "is damaged"),
         ("DROP TABLE recruits", "is damaged"),

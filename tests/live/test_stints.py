@@ -19,21 +19,9 @@ from tests.sample_campaigns import (
     paid,
     tasks,
 )
+from tests.stint_campaigns import WELL, drive, stint_campaign
 
-WELL = ("well", 1200, 50, 0, 30, 1)
 KINDS = [{"notice": "30s"}, {"recorded": True}]
-
-
-def drive(user, first, last, days_ago=0):
-    """North at 400 m a minute, from 0 m at minute 0."""
-    return fixes(*[(user, m - 1440 * days_ago, 400 * m) for m in range(first, last + 1)])
-
-
-def stint_campaign(path, wanted=None, **settings):
-    history = pl.concat([drive(f"van{n}", -10, 130, 1 + n % 2) for n in range(4)])
-    options = {"budget": 1, "stint": "5m", "policy": "greedy", "box": "-40.1,29.9,-39.9,30.6"}
-    wanted = tasks(WELL) if wanted is None else wanted
-    return Campaign.create(path, history=history, tasks=wanted, tz="UTC", **options | settings)
 
 
 @pytest.fixture

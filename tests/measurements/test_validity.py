@@ -33,6 +33,10 @@ def test_a_short_or_a_sparse_run_of_one_value_is_valid():
         assert set(judge(rows, PM25)["quality"]) == {"valid"}
 
 
+def test_a_small_whole_number_is_stuck_only_after_a_longer_run():
+    assert [judge(table(*[1] * n), PM25)["quality"][0] for n in (29, 30)] == ["valid", "stuck"]
+
+
 def test_judged_by_earlier_values_a_run_is_stuck_from_its_tenth_minute():
     quality = judge(table(*[7] * 12), PM25, so_far=True)["quality"]
     assert quality.to_list() == ["valid"] * 10 + ["stuck"] * 2

@@ -95,6 +95,9 @@ def test_every_leg_lies_on_its_street_and_obeys_its_direction(case):
     assert (np.diff(matched.micros) >= 0).all()
     assert (np.diff(matched.micros)[matched.continues[:-1]] <= MAX_GAP).all()
     assert (matched.street[~matched.continues] == -1).all()
+    # Two vertices within a metre are joined, which moves one of them.
+    apart = distance_m(streets.lat, streets.lon, streets.lat[:, None], streets.lon[:, None])
+    tolerance_m = 0.05 + apart[apart <= 1].max()
     for leg in np.flatnonzero(matched.street >= 0):
         street, ends_m = matched.street[leg], [matched.from_m[leg], matched.to_m[leg]]
         assert streets.direction[street] * (ends_m[1] - ends_m[0]) >= 0
@@ -103,7 +106,7 @@ def test_every_leg_lies_on_its_street_and_obeys_its_direction(case):
         along = np.append(0, distance_m(lat[:-1], lon[:-1], lat[1:], lon[1:]).cumsum())
         expected = np.interp(ends_m, along, lat), np.interp(ends_m, along, lon)
         ends = slice(leg, leg + 2)
-        assert distance_m(*expected, matched.lat[ends], matched.lon[ends]).max() < 0.05
+        assert distance_m(*expected, matched.lat[ends], matched.lon[ends]).max() < tolerance_m
 
 
 @pytest.mark.parametrize("seed", range(3))

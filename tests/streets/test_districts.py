@@ -52,7 +52,7 @@ def test_invalid_shapes_are_repaired_or_skipped(caplog):
     districts = read([WEST, crossed, flat], name=["good", "crossed", "flat"])
     assert districts.names == ["good", "crossed"]
     assert districts.locate([46.005, 46.005], [9.001, 9.009]).tolist() == [1, 1]
-    [notice] = caplog.messages
+    [notice] = [message for message in caplog.messages if "shape" in message]
     assert "1 shape repaired: crossed. 1 shape skipped for having no area: flat." in notice
 
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from mcs_hybrid import InputError, _core
 from mcs_hybrid.geo import METRES_PER_DEGREE, distance_m
+from mcs_hybrid.tasks.pieces import NO_STREET
 from mcs_hybrid.tasks.task_list import Task, TaskList
 from mcs_hybrid.times import SECOND, to_datetime, to_micros
 from mcs_hybrid.traces.paths import Paths
@@ -44,7 +45,7 @@ def centres(pieces):
 def test_a_plain_point_is_one_piece_with_all_its_value():
     pieces = TaskList([task(value=0.3, passes=2)]).pieces
     assert [column.tolist() for column in vars(pieces).values()] == [
-        [each] for each in (0, LAT, LON, 100, 0, HOUR, 0.3, 2)
+        [each] for each in (0, LAT, LON, 100, 0, HOUR, 0.3, 2, NO_STREET)
     ]
 
 

@@ -9,7 +9,7 @@ from typer import Argument
 
 from mcs_hybrid.cli.console import progress_bar
 from mcs_hybrid.cli.flags import flag
-from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFlags
+from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFlags, MeasureFlags, PayFlags
 from mcs_hybrid.cli.flags.experiment import TIME_LIMIT_HELP, PolicyFlags
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.streets import StreetFlags
@@ -33,6 +33,8 @@ def replay(
         str | None, flag("DATE", "Move the tasks to this day of the traces, at the same hours.")
     ] = None,
     campaign: CampaignFlags,
+    measuring: MeasureFlags,
+    pay: PayFlags,
     policy: PolicyFlags,
     time_limit: Annotated[float, flag("S", TIME_LIMIT_HELP)] = 60,
     streets: StreetFlags,
@@ -57,7 +59,7 @@ def replay(
             f"--budget {budgets!r} is ambiguous: a comma separates budgets. Write amounts as 1000 "
             "or 12.05."
         )
-    options = to_keywords(streets, campaign, policy, area, reading)
+    options = to_keywords(streets, campaign, measuring, pay, policy, area, reading)
     if out:
         check_folder(out, has_districts=streets.districts is not None)
     with progress_bar("Replaying") as progress:

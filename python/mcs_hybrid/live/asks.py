@@ -17,7 +17,7 @@ SHOWN_STATE = "CASE WHEN no_show AND state IN ('paid', 'released') THEN 'no-show
 """An SQL expression for the state that is shown for a row of `recruits`."""
 PASSES_COUNT = "state IN ('held', 'paid') AND NOT no_show"
 """An SQL condition for the rows of `recruits` whose passes count."""
-NOT_DELIVERED = "not delivered"
+NOT_DELIVERED = "never got the ask"
 """The reason of an ask that was released because it never reached its vehicle."""
 HAS_OUTCOME = f"state NOT IN ('held', 'undone') AND reason IS NOT '{NOT_DELIVERED}'"
 """An SQL condition for the rows of `recruits` that count towards a vehicle's reliability."""

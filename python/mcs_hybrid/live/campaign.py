@@ -327,9 +327,14 @@ class Campaign:
         """One row for each requester: its share of what was paid, and what sharing saved it."""
         return self._query(invoices.invoices)
 
-    def payouts(self, *, close: bool = False) -> pl.DataFrame:
-        """One row for each vehicle that is owed money. `close` records that it is paid out."""
-        return self._change(payouts.close) if close else self._query(payouts.payouts)
+    def payouts(self, *, close: bool = False, number: int | None = None) -> pl.DataFrame:
+        """One row for each vehicle that is owed money. `close` records that it is paid out.
+
+        With `number`, the rows are those of that closed payout.
+        """
+        if close and number is not None:
+            raise InputError("Give only one of --close and --number.")
+        return self._change(payouts.close) if close else self._query(payouts.payouts, number)
 
     def __repr__(self) -> str:
         return f"Campaign({str(self.path)!r})"
@@ -337,9 +342,9 @@ class Campaign:
     def _check_zone(self, tz: str | None) -> str:
         return check_zone(tz) if tz else self._zone
 
-    def _query(self, query: Callable[..., _Result]) -> _Result:
+    def _query(self, query: Callable[..., _Result], *args: Any) -> _Result:
         with transaction(self.path) as db:
-            return query(db)
+            return query(db, *args)
 
     def _change(self, change: Callable[..., _Result], *args: Any, **options: Any) -> _Result:
         with transaction(self.path, write=True) as db:

@@ -8,6 +8,7 @@ Nothing of this is stored, so a measurement that comes after its stint was paid 
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.measurements.validity import VALID
 from mcs_hybrid.model.point_queries import within
 from mcs_hybrid.model.timeline import DAY
+from mcs_hybrid.tasks.export import own_columns
 from mcs_hybrid.tasks.pieces import NO_STREET
 from mcs_hybrid.traces.paths import Paths
 
@@ -72,10 +74,16 @@ def data(db: sqlite3.Connection, requester: str | None = None) -> Iterator[pl.Da
 
 
 def summary(db: sqlite3.Connection, requester: str | None = None) -> pl.DataFrame:
-    """One row for each task, with its estimate, its interval, and the passes and days behind it."""
+    """One row for each task, with its estimate, its interval, and the passes and days behind it.
+
+    The task's own columns, such as its name, come last.
+    """
     spec = _load_spec(db, requester)
-    table = summarise(spec, pass_means(db, spec, requester))
-    return table if requester is None else table.filter(requester=requester)
+    is_own = [requester in {None, task.requester} for task in spec.tasks.rows]
+    table = summarise(spec, pass_means(db, spec, requester)).filter(is_own)
+    tasks = [task for task, own in zip(spec.tasks.rows, is_own, strict=True) if own]
+    unlabelled = [replace(task, measure=None, requester=None) for task in tasks]
+    return table.with_columns(**own_columns(unlabelled, table.columns))
 
 
 def summarise(spec: CampaignSpec, means: pl.DataFrame) -> pl.DataFrame:

@@ -1,15 +1,19 @@
 """What each vehicle is owed, and closing a payout. A payout's number is that of its change."""
 
+import logging
 import sqlite3
 from decimal import Decimal
 
 import polars as pl
 
 from mcs_hybrid.campaign.tables import money_column
+from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.live.settings import load_settings, pay_rules_from
 from mcs_hybrid.live.state_store import log_change
 from mcs_hybrid.messages import plural
 from mcs_hybrid.tasks.money import to_decimal
+
+log = logging.getLogger(__name__)
 
 # An instant is paid when it is asked, but is owed only once its ask can't be released any more.
 _OWED = "state = 'paid' AND cost > refund AND payout IS NULL AND deliver_by IS NULL"
@@ -19,7 +23,13 @@ def payouts(db: sqlite3.Connection, payout: int | None = None) -> pl.DataFrame:
     """One row for each vehicle that is owed money or, with `payout`, that was in that payout."""
     where, values = (_OWED, ()) if payout is None else ("payout = ?", (payout,))
     query = f"SELECT user, count(*), sum(cost - refund) FROM recruits WHERE {where} GROUP BY user"
-    rows = db.execute(query, values).fetchall()
+    if payout is not None:
+        check_integer("--number", payout, 1, 2**63 - 1)
+    if not (rows := db.execute(query, values).fetchall()) and payout is not None:
+        raise InputError(
+            f"There is no closed payout {payout}. The numbers are in the column `payout` of "
+            "`mcs-hybrid campaign ledger`."
+        )
     table = pl.DataFrame(rows, {"user": str, "stints": int, "amount": int}, orient="row")
     return with_currency(db, table.with_columns(amount=money_column(table["amount"].to_list())))
 
@@ -28,9 +38,9 @@ def close(db: sqlite3.Connection) -> pl.DataFrame:
     """Record that everything that is owed has been paid out, and return that list."""
     if len(table := payouts(db)):
         what = f"{totals(db)['owed']} to {plural(len(table), 'vehicle')}"
-        db.execute(
-            f"UPDATE recruits SET payout = ? WHERE {_OWED}", (log_change(db, "payout", what),)
-        )
+        number = log_change(db, "payout", what)
+        db.execute(f"UPDATE recruits SET payout = ? WHERE {_OWED}", (number,))
+        log.info("Closing payout %d: %s.", number, what)
     return table
 
 

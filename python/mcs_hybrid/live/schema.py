@@ -138,7 +138,7 @@ _TABLES = {
         attempts INTEGER NOT NULL DEFAULT 0, next_try INTEGER NOT NULL DEFAULT 0,
         delivered INTEGER)""",
 }
-_NEW_SETTINGS = {
+_NEW_SETTINGS: dict[str, object] = {
     "revision": 0,
     "fixes": 0,
     "paused": False,

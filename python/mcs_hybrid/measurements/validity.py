@@ -19,6 +19,8 @@ VALID, BLANK, OUT_OF_RANGE, STUCK = QUALITIES = "valid", "blank", "out_of_range"
 STUCK_COUNT = 10
 STUCK_TIME = 10 * 60 * SECOND
 """A sensor is stuck if it repeats one value `STUCK_COUNT` times or more, for at least this long."""
+_SMALL_VALUES, _STUCK_COUNT_IF_SMALL = (0.0, 1.0, 2.0, 3.0, 4.0, 5.0), 30
+"""A working sensor that reports whole numbers often repeats these, so they need a longer run."""
 STUCK_CONTEXT = 60 * 60 * SECOND
 """To judge the values of a span of time, load those of this long before it and after it too."""
 
@@ -50,10 +52,13 @@ def judge(
     table = table.filter(_changes(*_SENSOR, "time"))
     # Blanks and values out of range don't end a run: a stuck sensor may also drop out.
     good = table.with_row_index("row").filter(~pl.col("bad"))
-    good = good.with_columns(run=_changes(*_SENSOR, "value").cum_sum())
+    good = good.with_columns(
+        run=(_changes(*_SENSOR, "value") | (time.diff() > STUCK_CONTEXT)).cum_sum()
+    )
+    enough = pl.when(value.is_in(_SMALL_VALUES)).then(_STUCK_COUNT_IF_SMALL).otherwise(STUCK_COUNT)
     count = (time.cum_count() if so_far else pl.len()).over("run")
     last = time if so_far else time.max().over("run")
-    stuck = good.filter((count >= STUCK_COUNT) & (last - time.min().over("run") >= STUCK_TIME))
+    stuck = good.filter((count >= enough) & (last - time.min().over("run") >= STUCK_TIME))
     is_stuck = pl.repeat(False, len(table), eager=True).scatter(stuck["row"], True)
     quality = (
         pl.when(value.is_null())

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -126,7 +127,9 @@ class MeasuredStints:
             found = paths.passes(pieces.take(own).index(), tracks[stint], begin, end, self._max_gap)
             parts.append(vars(found) | {"span": stint[found.span], "circle": own[found.circle]})
         names = [each.name for each in fields(Approaches)]
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
+        columns: dict[str, Any] = {
+            name: np.concatenate([part[name] for part in parts]) for name in names
+        }
         # A stint's spans are in order of time, so this keeps its first pass of each piece.
         first = np.unique(columns["span"] * len(pieces) + columns["circle"], return_index=True)[1]
         return Approaches(**{name: column[first] for name, column in columns.items()})

@@ -2,7 +2,7 @@
 
 import typer
 
-from mcs_hybrid.cli.campaign import changes, export, new, status, step, tokens
+from mcs_hybrid.cli.campaign import changes, export, measurements, money, new, status, step, tokens
 
 campaign = typer.Typer(
     name="campaign",
@@ -22,8 +22,10 @@ campaign = typer.Typer(
 )
 for command in (
     *(new.new, step.step, step.positions, status.status),
-    *(changes.add, changes.cancel, changes.no_show, changes.decline, changes.top_up),
-    *(changes.price, changes.bar, changes.pause, changes.resume, changes.undo),
-    *(export.ledger, export.tasks, export.report, export.backup, tokens.token),
+    *(changes.add, changes.cancel, changes.accept, changes.decline, changes.no_show),
+    *(changes.top_up, changes.price, changes.fleet, changes.bar, changes.pause, changes.resume),
+    *(changes.undo, measurements.measurements, measurements.data, measurements.sensors),
+    *(money.invoices, money.payouts, export.ledger, export.tasks, export.vehicles, export.report),
+    *(export.backup, tokens.token, changes.forget),
 ):
     campaign.command()(command)

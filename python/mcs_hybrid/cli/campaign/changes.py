@@ -10,7 +10,14 @@ from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.status import status_text
 from mcs_hybrid.cli.flags import flag
-from mcs_hybrid.cli.flags.campaign import CampaignFile, Costs, ParsingFlags, Radius, TasksFile
+from mcs_hybrid.cli.flags.campaign import (
+    FLEET_HELP,
+    CampaignFile,
+    Costs,
+    ParsingFlags,
+    Radius,
+    TasksFile,
+)
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt, printable
@@ -87,6 +94,24 @@ def no_show(
         campaign.no_show(recruit, refund=refund)
 
 
+def accept(
+    file: CampaignFile,
+    recruit: RecruitNumber,
+    *,
+    at: Annotated[str | None, flag("TIME", "When the driver accepted. Default: now.")] = None,
+) -> None:
+    """Report that a vehicle accepted its ask.
+
+    In a campaign made with --accept, an ask expires unless it is accepted before its stint begins.
+
+    \b
+    Example:
+      mcs-hybrid campaign accept city.db 12
+    """
+    with _changing(file) as campaign:
+        campaign.accept(recruit, at)
+
+
 def decline(file: CampaignFile, recruit: RecruitNumber) -> None:
     """Report that a vehicle declined to be recruited.
 
@@ -143,6 +168,44 @@ def price(
         by_vehicle[vehicle] = amount
     with _changing(file) as campaign:
         campaign.set_prices(costs or by_vehicle, default_cost=default_cost, encoding=encoding)
+
+
+def fleet(
+    file: CampaignFile,
+    vehicles: Annotated[str, Argument(metavar="FLEET", help=FLEET_HELP)],
+    *,
+    encoding: Annotated[
+        str | None, flag("NAME", "The encoding of FLEET if it isn't Unicode, such as cp1252.")
+    ] = None,
+) -> None:
+    """Replace the list of the vehicles that may be asked.
+
+    \b
+    Example:
+      mcs-hybrid campaign fleet city.db choice/vehicles.csv
+    """
+    with _changing(file) as campaign:
+        campaign.set_fleet(vehicles, encoding=encoding)
+
+
+def forget(
+    file: CampaignFile, vehicle: Annotated[str, Argument(metavar="VEHICLE", help="Its id.")]
+) -> None:
+    """Erase a vehicle's positions, paths and measurements.
+
+    This can't be undone. The ledger keeps the vehicle's id, its pay and the tasks that it served.
+
+    \b
+    Example:
+      mcs-hybrid campaign forget city.db bus-12
+    """
+    from mcs_hybrid.live.campaign import Campaign
+
+    Campaign(file).forget(vehicle)
+    print(
+        f"Erased the positions, paths and measurements of {printable(vehicle)}. Backups and "
+        "exports still have them, and new ones are stored if it sends any."
+    )
 
 
 def bar(

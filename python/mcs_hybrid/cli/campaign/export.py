@@ -1,36 +1,27 @@
-"""The `campaign` commands that export data: `ledger`, `tasks`, `report` and `backup`."""
+"""The `campaign` commands `ledger`, `tasks`, `vehicles`, `report` and `backup`."""
 
-import json
 import logging
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+from mcs_hybrid.cli.campaign.output import OUT_HELP, CsvOut, output_format, write_table
 from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.campaign import CampaignFile
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.messages import printable
-
-if TYPE_CHECKING:
-    import polars as pl
 
 log = logging.getLogger(__name__)
 
-_OUT_HELP = "The file to write. Default: standard output."
 # The columns that every release has exported. A file that has them may be overwritten.
 _LEDGER_COLUMNS = {"recruit", "slot", "time", "user", "cost", "refund", "no_show", "tasks"}
 _TASK_COLUMNS = {"id", "radius_m", "start", "end", "value", "chance", "status", "recruit"}
-# The suffixes that would be misleading on a CSV file.
-_GIS_SUFFIXES = {".geojson", ".gpkg", ".gpx", ".kml", ".shp"}
-_OTHER_SUFFIXES = {".htm", ".html", ".json", ".ods", ".parquet", ".pdf", ".xls", ".xlsx"}
 
 
 def ledger(
     file: CampaignFile,
     *,
-    out: Annotated[Path | None, flag("FILE.csv", _OUT_HELP)] = None,
+    out: CsvOut = None,
     changes: Annotated[
         bool, Option("--changes", help="Export every step, change and undo instead.")
     ] = False,
@@ -53,15 +44,15 @@ def ledger(
     campaign = Campaign(file)
     if changes or proofs:
         table = campaign.changes() if changes else campaign.proofs()
-        _write_csv(table, out, set(table.columns))
+        write_table(table, out)
     else:
-        _write_csv(campaign.ledger(), out, _LEDGER_COLUMNS)
+        write_table(campaign.ledger(), out, _LEDGER_COLUMNS)
 
 
 def tasks(
     file: CampaignFile,
     *,
-    out: Annotated[Path | None, flag("FILE.csv|FILE.geojson", _OUT_HELP)] = None,
+    out: Annotated[Path | None, flag("FILE.csv|FILE.geojson", OUT_HELP)] = None,
 ) -> None:
     """Export the tasks with their progress, as CSV or GeoJSON.
 
@@ -75,13 +66,26 @@ def tasks(
     with transaction(file.expanduser()) as db:
         spec = spec_store.load_spec(db)
         table = queries.tasks(db, spec)
-    if out is not None and out.suffix.lower() == ".geojson":
+    if out is not None and output_format(out, _TASK_COLUMNS, ("geojson",)) == "geojson":
         from mcs_hybrid.tasks.export import write_features
 
-        _check_overwrite(out, _TASK_COLUMNS)
         write_features(out, spec.tasks.rows, table)
     else:
-        _write_csv(table, out, _TASK_COLUMNS)
+        write_table(table, out, _TASK_COLUMNS)
+
+
+def vehicles(file: CampaignFile, *, out: CsvOut = None) -> None:
+    """Show what became of each vehicle's asks, as CSV.
+
+    The least reliable vehicles come first. A vehicle whose asks fail is asked less often.
+
+    \b
+    Example:
+      mcs-hybrid campaign vehicles city.db
+    """
+    from mcs_hybrid.live.campaign import Campaign
+
+    write_table(Campaign(file).vehicles(), out)
 
 
 def report(
@@ -112,43 +116,3 @@ def backup(
     from mcs_hybrid.live.campaign import Campaign
 
     Campaign(file).backup(copy)
-
-
-def _write_csv(table: "pl.DataFrame", out: Path | None, key_columns: set[str]) -> None:
-    from mcs_hybrid.campaign.tables import format_for_csv
-    from mcs_hybrid.csv_export import escape_formulas, write_csv
-
-    if out is not None:
-        if out.suffix.lower() in _GIS_SUFFIXES | _OTHER_SUFFIXES:
-            valid = ".csv or .geojson" if key_columns == _TASK_COLUMNS else ".csv"
-            raise InputError(
-                f"--out {out} won't be a {out.suffix} file. End its name with {valid}."
-            )
-        _check_overwrite(out, key_columns)
-        write_csv(format_for_csv(table), out)
-        return
-    text = escape_formulas(format_for_csv(table)).write_csv()
-    if sys.stdout.isatty():
-        print("\n".join(map(printable, text.splitlines())))
-    else:  # Always write UTF-8, since under cron there may be no locale.
-        sys.stdout.buffer.write(text.encode())
-
-
-def _check_overwrite(out: Path, key_columns: set[str]) -> None:
-    """Refuse to overwrite a file, unless its columns show that it is an export of this kind."""
-    from mcs_hybrid.outputs import check_output_path
-
-    check_output_path(out, "ledger.csv")
-    if out.exists() and not key_columns <= _read_columns(out):
-        raise InputError(f"{out} exists and isn't an earlier export. Choose another --out.")
-
-
-def _read_columns(file: Path) -> set[str]:
-    """The columns of a CSV file, or the properties of a GeoJSON file's first feature."""
-    with file.open(encoding="utf-8-sig", errors="replace") as stream:
-        if not (first := stream.readline(1000)).startswith("{"):
-            return set(first.strip().split(","))
-        try:
-            return set(json.loads(first + stream.read())["features"][0]["properties"])
-        except (ValueError, LookupError, TypeError, RecursionError):
-            return set()

@@ -2,12 +2,18 @@
 
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.status import status_text
 from mcs_hybrid.cli.console import progress_bar
 from mcs_hybrid.cli.flags import flag
-from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFile, CampaignFlags
+from mcs_hybrid.cli.flags.campaign import (
+    AreaFlags,
+    CampaignFile,
+    CampaignFlags,
+    MeasureFlags,
+    PayFlags,
+)
 from mcs_hybrid.cli.flags.experiment import PolicyFlags
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.streets import StreetFlags
@@ -27,6 +33,11 @@ def new(
     ],
     budget: Annotated[str, flag("AMOUNT", "The most money that the campaign may spend.")],
     setup: CampaignFlags,
+    measuring: MeasureFlags,
+    accept: Annotated[
+        bool, Option("--accept", help="An ask expires unless it is accepted before its stint.")
+    ] = False,
+    pay: PayFlags,
     policy: PolicyFlags,
     streets: StreetFlags,
     area: AreaFlags,
@@ -43,7 +54,9 @@ def new(
     """
     from mcs_hybrid.live.campaign import Campaign
 
-    traces, options = history + (more or []), to_keywords(setup, streets, policy, area, reading)
+    traces = history + (more or [])
+    options = to_keywords(setup, measuring, pay, streets, policy, area, reading)
+    options["accept"] = accept
     with progress_bar("Reading") as progress:
         created = Campaign.create(file, history=traces, budget=budget, progress=progress, **options)
     print(status_text(created, explain_lines=True))

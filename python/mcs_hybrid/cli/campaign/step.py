@@ -10,11 +10,12 @@ from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.campaign import CampaignFile, Json, ParsingFlags
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.messages import plural, printable
+from mcs_hybrid.messages import join_first, plural, printable
 
 if TYPE_CHECKING:
     from mcs_hybrid.live.queries import Recruit, Step
 
+_MAX_TASKS_SHOWN = 12
 _FIXES_HELP = "Vehicles' GPS positions, as a table or a GTFS-realtime file; - for standard input."
 
 
@@ -50,7 +51,8 @@ def step(
 
     Run it once in each time slot. Repeating it within the slot gives the same result and pays
     nobody twice. If no position is recent enough, the slot stays open for another try. If there
-    are no positions to read, the command also fails.
+    are no positions to read, the command also fails. In a campaign made with --accept, a further
+    step in the slot replaces the asks that were declined or have expired.
 
     \b
     Example:
@@ -116,7 +118,7 @@ def _recruit_line(recruit: "Recruit", result: "Step") -> str:
     if recruit.start and recruit.end and recruit.start != recruit.end:
         verb = "record" if recruit.end > result.at else "upload"
         line += f", to {verb} {recruit.start:%H:%M:%S} to {recruit.end:%H:%M:%S}"
-    line += f", for {', '.join(recruit.tasks) or 'no task'}"
+    line += f", for {_tasks_text(recruit)}"
     if result.repeat:
         return f"Already asked ({recruit.state}). {line}"
     return f"Would ask. {line}" if result.dry_run else line
@@ -124,6 +126,10 @@ def _recruit_line(recruit: "Recruit", result: "Step") -> str:
 
 def _settled_line(recruit: "Recruit") -> str:
     who = f"recruit {recruit.number}, {recruit.user}"
-    if recruit.state == "released":
-        return f"Released {recruit.cost}: {who}, went silent"
-    return f"Paid {recruit.cost}: {who}, served {', '.join(recruit.tasks) or 'no task'}"
+    if recruit.state in {"released", "expired"}:
+        return f"Released {recruit.cost}: {who}, {recruit.reason or 'did not accept in time'}"
+    return f"Paid {recruit.cost}: {who}, served {_tasks_text(recruit)}"
+
+
+def _tasks_text(recruit: "Recruit") -> str:
+    return join_first(recruit.tasks, _MAX_TASKS_SHOWN) or "no task"

@@ -13,7 +13,8 @@ CampaignFile = Annotated[Path, Argument(metavar="FILE", help="The campaign's dat
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 _TASKS_HELP = (
     "The points, streets or areas to sense, as a table or a GIS file. Each has radius_m, start and "
-    "end, and optionally value, passes and every. With a street network, lines need no radius."
+    "end, and optionally value, passes, every, measure and requester. "
+    "With a street network, lines need no radius."
 )
 TasksFile = Annotated[str, flag("FILE", _TASKS_HELP)]
 Radius = Annotated[str | None, flag("METRES", "The radius for tasks that have no radius_m.")]
@@ -21,6 +22,42 @@ Costs = Annotated[
     str | None,
     flag("COSTS.csv", "A table with columns user and cost: each vehicle's price per recruitment."),
 ]
+
+
+FLEET_HELP = (
+    "A table of the only vehicles that may be asked, such as equip's vehicles.csv. It has the "
+    "column user, and optionally cost and sensors."
+)
+
+
+@dataclass(frozen=True)
+class MeasureFlags:
+    """The flags that say what is measured, and by which vehicles."""
+
+    measure: Annotated[
+        list[str] | None,
+        flag(
+            "NAME[:LOW..HIGH]",
+            "Pay only for valid measurements of this quantity, such as pm25:0..1000. Write "
+            "NAME=HEADING if its column has another name. Repeat the flag for more quantities; the "
+            "first is for tasks that name none.",
+        ),
+    ] = None
+    upload_within: Annotated[
+        str | None, flag("DURATION", "How long after a stint its measurements may come.", "15m")
+    ] = None
+    fleet: Annotated[str | None, flag("FILE", FLEET_HELP)] = None
+
+
+@dataclass(frozen=True)
+class PayFlags:
+    """The flags that say what drivers are paid for."""
+
+    pay: Annotated[
+        str,
+        flag("stint|delivery", "Pay for every stint that is driven, or only if it serves a task."),
+    ] = "stint"
+    currency: Annotated[str | None, flag("NAME", "A label for amounts, such as EUR.")] = None
 
 
 @dataclass(frozen=True)
