@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -24,7 +25,8 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the
 def dump(file):
     with closing(sqlite3.connect(file)) as db:
         assert db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-        return sorted(db.iterdump())
+        # Each ask's id starts with random digits.
+        return sorted(re.sub(r"\b[0-9a-f]{16}-(?=\d)", "", line) for line in db.iterdump())
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,6 @@
 import base64
 import json
+import shutil
 
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
@@ -88,3 +89,22 @@ def test_two_services_on_one_file_pay_and_send_each_ask_once(hamlet):
         assert one.read("webhook") == two.read("webhook")
     assert sorted(json.loads(request.body)["user"] for request in hook.seen) == ["bus", "van"]
     assert [file.name for file in hamlet.parent.iterdir()] == ["hamlet.db"]
+
+
+@pytest.mark.parametrize("copy", [lambda file, to: Campaign(file).backup(to), shutil.copy])
+def test_a_restored_backup_keeps_its_asks_ids_and_gives_new_asks_new_ones(hamlet, copy):
+    Campaign(hamlet).step(samples.fixes(("van", 0, 0)), samples.at(0))
+    copy(hamlet, backup := hamlet.with_name("backup.db"))
+    ids = []
+    for file in (hamlet, backup):
+        Campaign(file).step(samples.fixes(("bus", 5, 2000)), samples.at(5))
+        with peer(lambda _: (200, {}, b"")) as hook, served(file, webhook=hook.url) as client:
+            wait_for_delivery(client, 2)
+            ids.append([ask["id"] for ask in client.read("asks")])
+        assert {request.headers["webhook-id"] for request in hook.seen} == set(ids[-1])
+    (kept, lost), (restored, new) = ids
+    assert kept == restored and lost != new
+    with served(backup) as client:
+        names = lost, "-2", "2.0", "9" * 30, kept, new
+        statuses = [client.post(f"/api/asks/{name}/decline").status_code for name in names]
+        assert statuses == [404, 404, 404, 404, 200, 200]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import secrets
 import sqlite3
 from collections import defaultdict
 from dataclasses import dataclass
@@ -25,6 +26,13 @@ SUCCEEDED = (
     "(state = 'paid' AND NOT no_show AND EXISTS (SELECT 1 FROM readings WHERE recruit = number))"
 )
 """An SQL condition for the rows of `recruits` that were paid and served a task."""
+ASK_ID = """coalesce(
+    (SELECT id FROM outbox WHERE recruit = recruits.number AND type = 'ask'),
+    (SELECT trim(json, '"') FROM settings WHERE name = 'id') || '-' || number)"""
+"""An SQL expression for the id of a row of `recruits`, which is the id of its first message.
+
+An ask from a file of format 1 has no message, so its id is made from the campaign's.
+"""
 WEBHOOK_EVENTS = "paid", "released", "expired"
 """The kinds of message that are sent only if the setting `webhook_events` lists them."""
 
@@ -118,13 +126,20 @@ def load_asks(
 
 
 def _asks_where(db: sqlite3.Connection, where: str, *values: Any) -> list[dict[str, Any]]:
-    settings, recruits = load_settings(db), load_recruits(db, where, *values)
-    steps = db.execute(f"SELECT slot, at FROM recruits WHERE {where} ORDER BY number", values)
+    zone, recruits = load_settings(db)["zone"], load_recruits(db, where, *values)
+    query = f"SELECT {ASK_ID}, slot, at FROM recruits WHERE {where} ORDER BY number"
     return [
-        {"id": f"{settings['id']}-{recruit.number}", **to_json_value(recruit)}
-        | {"slot": slot, "at": to_datetime(at, settings["zone"]).isoformat()}
-        for recruit, (slot, at) in zip(recruits, steps, strict=True)
+        {"id": ask_id, **to_json_value(recruit)}
+        | {"slot": slot, "at": to_datetime(at, zone).isoformat()}
+        for recruit, (ask_id, slot, at) in zip(recruits, db.execute(query, values), strict=True)
     ]
+
+
+def find_number(db: sqlite3.Connection, name: str, user: str | None = None) -> int | None:
+    """The number of the ask that has this id or number. With `user`, it must be that vehicle's."""
+    query = f"SELECT number, {ASK_ID}, user FROM recruits WHERE number = ?"
+    row = db.execute(query, (name.rpartition("-")[2],)).fetchone()
+    return row[0] if row and name in {str(row[0]), row[1]} and user in {None, row[2]} else None
 
 
 def queue_messages(
@@ -132,15 +147,17 @@ def queue_messages(
 ) -> None:
     """Put a message in the outbox for each recruit that meets an SQL condition.
 
-    `kind` is ask, withdrawal or one of `WEBHOOK_EVENTS`. A message's id is unique, because a
-    recruit's number is never reused, even after an undo. A stint can be settled again after an
-    undo, so a settlement's id also has the number of its `change`.
+    `kind` is ask, withdrawal or one of `WEBHOOK_EVENTS`. A new ask gets its id here. The id has a
+    random part, because a restored backup uses the numbers of the lost asks again. A stint can be
+    settled again after an undo, so a settlement's id also has the number of its `change`.
     """
     if kind in WEBHOOK_EVENTS and kind not in load_settings(db)["webhook_events"]:
         return
     suffix = "" if kind == "ask" else f"-{kind}-{change}" if change else f"-{kind}"
     for ask in _asks_where(db, where, *values):
-        timestamp = ask["at"] if kind == "ask" else datetime.now(UTC).isoformat()
+        timestamp = datetime.now(UTC).isoformat()
+        if kind == "ask":
+            ask["id"], timestamp = f"{secrets.token_hex(8)}-{ask['number']}", ask["at"]
         message_id = ask["id"] + suffix
         message = ask | {"id": message_id, "type": kind, "ask": ask["id"], "timestamp": timestamp}
         insert = "INSERT OR IGNORE INTO outbox (id, type, recruit, payload) VALUES (?, ?, ?, ?)"

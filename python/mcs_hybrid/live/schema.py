@@ -21,7 +21,7 @@ _TABLES = {
     #   streets, districts   the names of the files that these came from, or null
     #   start, slot, period  the start of the first slot, the length of a slot and their number
     #   planned              the original period and number of tasks, and whether --end was given
-    #   id                   a random id, with which the id of every ask starts
+    #   id                   a random id of the campaign
     #   path_days            how many days the history's paths cover
     #   paused               whether recruiting is paused
     #   clock                the latest time that steps have reached, which closes windows
@@ -131,7 +131,8 @@ _TABLES = {
         number INTEGER PRIMARY KEY AUTOINCREMENT, hash BLOB NOT NULL UNIQUE, vehicle TEXT,
         made INTEGER NOT NULL, requester TEXT)""",
     # The messages for the webhook. `type` is ask, withdrawal or one of `webhook_events`, and
-    # `payload` is the JSON to send. `next_try` and `delivered` are times.
+    # `payload` is the JSON to send. `next_try` and `delivered` are times, and `delivered` is 0 if
+    # the message was given up. The id of a message of type ask is that ask's id, so rows stay.
     "outbox": """(
         number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, type TEXT NOT NULL,
         recruit INTEGER NOT NULL REFERENCES recruits, payload TEXT NOT NULL,
@@ -158,6 +159,7 @@ _INDEXES = (
     "recruits_of_user ON recruits (user)",
     "held ON recruits (state) WHERE state = 'held'",
     "unreceived ON recruits (deliver_by) WHERE deliver_by IS NOT NULL",
+    "messages_of_recruit ON outbox (recruit)",
     "undelivered ON outbox (number) WHERE delivered IS NULL",
 )
 

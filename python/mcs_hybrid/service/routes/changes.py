@@ -1,7 +1,6 @@
 """The routes that change the campaign. Each mirrors a `campaign` command."""
 
 import logging
-import sqlite3
 import sys
 import tempfile
 import threading
@@ -15,8 +14,8 @@ from fastapi import APIRouter, HTTPException, Request
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.live import asks
 from mcs_hybrid.live.campaign import Campaign
-from mcs_hybrid.live.settings import load_settings
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.decoding import detect_bom_encoding
 from mcs_hybrid.service.context import ServiceContext
@@ -104,16 +103,9 @@ def change_routes(context: ServiceContext) -> APIRouter:
 
     async def ask_number(ask: str, user: str | None) -> int:
         """Find an ask by its id or number. If `user` is given, other vehicles' asks get a 404."""
-
-        def find(db: sqlite3.Connection) -> Any:
-            number = ask.removeprefix(f"{load_settings(db)['id']}-")
-            query = "SELECT number, user FROM recruits WHERE CAST(number AS TEXT) = ?"
-            return db.execute(query, (number,)).fetchone()
-
-        row = await context.read(find)
-        if row is None or user not in (None, row[1]):
-            raise HTTPException(404, f"There is no ask '{excerpt(ask, 40)}'.")
-        return int(row[0])
+        if number := await context.read(lambda db: asks.find_number(db, ask, user)):
+            return number
+        raise HTTPException(404, f"There is no ask '{excerpt(ask, 40)}'.")
 
     @router.post("/asks/{ask}/decline")
     async def decline(request: Request, ask: str) -> Outcome:
