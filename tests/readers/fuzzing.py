@@ -5,7 +5,6 @@ import logging
 
 import polars as pl
 import shapely
-from tests.readers.time.test_parser import TIME_FORMATS
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
@@ -13,6 +12,7 @@ from mcs_hybrid.readers.table import read_table
 from mcs_hybrid.traces import default_box, read_traces
 from tests.readers.formats.test_delimited import HEADERS, SAVED
 from tests.readers.formats.test_formats import FILES
+from tests.readers.time.test_resolve_to_utc import TIME_FORMATS
 from tests.samples import GEOLIFE_TITLE, GPX, HEADER, spelled
 
 SEEDS = [

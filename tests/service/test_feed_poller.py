@@ -1,6 +1,7 @@
 import gzip
 import logging
 import time
+from datetime import datetime
 
 import httpx
 import pytest
@@ -9,7 +10,17 @@ from google.transit import gtfs_realtime_pb2
 from mcs_hybrid import InputError
 from mcs_hybrid.service import feed_poller, http_client
 from tests import sample_campaigns as samples
-from tests.running_service import ManualClock, eventually, peer, served
+from tests.readers.formats.test_nested import SHAPES, text_of
+from tests.running_service import (
+    Client,
+    ManualClock,
+    campaign_now,
+    eventually,
+    peer,
+    served,
+    service_process,
+    token_for,
+)
 
 
 def gtfs_message(*vehicles):
@@ -66,7 +77,8 @@ def test_the_slot_stays_open_while_the_feed_is_failing_empty_or_stale(hamlet, mo
     ):
         for response[0], wanted, words in [
             ((503, {}, b""), "failing", "it answered 503"),
-            ((200, {}, b"<html>Sign in</html>"), "failing", "isn't GTFS-realtime"),
+            ((200, {}, b"<html>Sign in</html>"), "failing", "a web page"),
+            ((200, {}, b"Sign in"), "failing", "isn't GTFS-realtime"),
             ((200, {}, gtfs_message(("bus", 0))[:-3]), "failing", "damaged"),
             ((200, {"content-length": 99}, b"\n"), "failing", "the connection failed"),
             ((200, {}, gzip.compress(b"\n" * (2 << 20))), "failing", "limit of 1 MiB"),
@@ -92,6 +104,42 @@ def test_gtfs_that_starts_with_a_bracket_is_not_parsed_as_json(hamlet):
     assert body.startswith(b"\n[")
     with peer(lambda _: (200, {}, body)) as site, served(hamlet, feed=site.url) as client:
         assert wait_for_state(client, "ok")["vehicles"] == 1
+
+
+def test_a_feed_whose_clock_is_fast_is_not_ok(hamlet):
+    response = [b""]
+    with peer(lambda _: (200, {}, response[0])) as site, served(hamlet, feed=site.url) as client:
+        for minutes, wanted, words in [
+            ((9, 9, 8), "failing", "its times are 10 minutes ahead"),
+            ((9, -2, -2), "ok", ""),
+            ((9, -60, -60), "stale", ""),
+        ]:
+            response[0] = gtfs_message(*zip("abc", minutes, strict=True))
+            wait_for_state(client, wanted, words)
+
+
+def test_the_service_polls_nested_json_and_xml(tmp_path):
+    campaign_now(path := tmp_path / "now.db", slot=60)
+    token, response = token_for(path), [b""]
+    with (
+        peer(lambda _: (200, {}, response[0])) as site,
+        service_process(path, "--feed", site.url, "--feed-every", "0.1s") as (_, url),
+        Client(url.partition("#")[0], token) as client,
+    ):
+        now = int(time.time())
+        for shape in ("siri xml", "siri json", "nextbus xml", "samsara", "array of vehicles"):
+            vans = {f"{shape} {n}": [(now - 20 - n, 30 + n / 100, -40)] for n in range(2)}
+            response[0] = text_of(SHAPES[shape](vans)).encode()
+            van = eventually(lambda shape=shape: client.vehicle(f"{shape} 1"))
+            assert (datetime.fromisoformat(van["time"]).timestamp(), van["lat"]) == (
+                now - 21,
+                30.01,
+            )
+            assert wait_for_state(client, "ok")["vehicles"] == 2
+        response[0] = SHAPES["siri xml"]({}).encode()
+        wait_for_state(client, "empty")
+        response[0] = SHAPES["siri xml"]({"bus": [(int(time.time()) + 600, 30, -40)]}).encode()
+        wait_for_state(client, "failing", "10 minutes ahead")
 
 
 def test_a_feed_that_hangs_times_out(hamlet, monkeypatch):

@@ -3,28 +3,32 @@
 import re
 
 from mcs_hybrid.errors import NotATable
+from mcs_hybrid.readers import unsupported_formats
 from mcs_hybrid.readers.all_columns import AllColumnsMatcher
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher
-from mcs_hybrid.readers.decoding import detect_bom_encoding
+from mcs_hybrid.readers.decoding import BLOCK, detect_bom_encoding
 from mcs_hybrid.readers.formats.gis.detect import detect_shape_format
-from mcs_hybrid.readers.formats.gps.gtfs import is_gtfs
+from mcs_hybrid.readers.formats.gps.gtfs_messages import is_gtfs
 from mcs_hybrid.readers.formats.gps.nmea import is_nmea
+from mcs_hybrid.readers.formats.json_documents import DOCUMENT_END, LOG_LINE, parse_line
+from mcs_hybrid.readers.formats.nested.records import RecordFinder
+from mcs_hybrid.readers.layout import IS_MALFORMED
 from mcs_hybrid.readers.unpacking import SourceFile
 
 # Documentation often quotes a header and a few rows, so it is recognised by its file name.
 _DOCUMENTATION = re.compile(r"(?i)[/\\](readme|licen[cs]e)\b[^/\\]*$|\.(md|rst)$")
-_CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19]|\0+")
 _MAGIC_BYTES = {b"PAR1": "Parquet", b"PK\x03\x04": "Excel", b"fgb\x03fgb": "FlatGeobuf"}
 _FEATURES = re.compile(r'"type"\s*:\s*"Feature(Collection)?"|"features"\s*:\s*\[\s*[{\]]')
 _GEOMETRY = re.compile(r'\{\s*"type"\s*:\s*"\w+"\s*,\s*"(coordinates|geometries)"')
 _FEATURE_LINE = re.compile(r"\x1e?\{.*\}[ \t]*[\r\n]\s*\{")
 _OBJECT_LINE = re.compile(r'[\r\n]\{ ?".*\}[ \t]*([\r\n]|$)')
-# A JSON object that contains rows: it has an array of them or numbered keys, or is indented.
-_ROW_CONTAINER = re.compile(r'"\s*:\s*\[\s*[{\[\]]|\{\s*"\d+"\s*:|^\{\s*[\r\n]')
-_SUPPORTED_FORMATS = (
-    "The supported formats are delimited text, Parquet, .xlsx, JSON, GeoJSON, GeoPackage, "
-    "Shapefile, FlatGeobuf, KML, GPX, NMEA and GTFS-realtime."
+# An object that may contain records: it has a list of objects, or several objects side by side.
+_MAY_CONTAIN_RECORDS = re.compile(r'\[\s*[{\]]|\}\s*,\s*"[^"]*"\s*:\s*\{')
+# The first tag, after any declarations and comments.
+_XML_ROOT = re.compile(
+    r"(?s)(?:<[?!](?:--.*?--|[^>\[]*+(?:\[.*?\]\s*)?)>\s*)*+<(?:[\w.-]+:)?([^\W\d][\w.-]*)[\s/>]"
 )
+_FIRST_LINES = 10  # Those of JSON Lines that are searched for lists of records.
 _START_BYTES = 2048  # How much of a file the quick checks look at.
 
 
@@ -33,41 +37,64 @@ def detect_format(file: SourceFile, matcher: ColumnMatcher) -> str:
     if not file.explicit and _DOCUMENTATION.search(file.name):
         raise NotATable(file.name, "notes, not a table")
     head = file.head
+    if head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP":
+        return "GeoPackage"
+    takes_shapes = isinstance(matcher, AllColumnsMatcher)
+    if takes_shapes and (kind := detect_shape_format(head, _decode(head))):
+        return kind
+    unsupported_formats.reject_known_kinds(file)
     for magic, format_name in _MAGIC_BYTES.items():
         if head.startswith(magic):
             return format_name
-    if head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP":
-        return "GeoPackage"
-    if isinstance(matcher, AllColumnsMatcher) and (
-        kind := detect_shape_format(head, _decode(head))
-    ):
-        return kind
     if is_gtfs(head):
-        return "GTFS-realtime"
+        is_json = not head.startswith(b"\n") or head.lstrip().startswith(b'{"')
+        several = is_json and DOCUMENT_END.search(file.peek(BLOCK))
+        return "GTFS-realtime lines" if several else "GTFS-realtime"
     start = _decode(head[:_START_BYTES])
     if start.startswith("<") and (root := re.search(r"<(?:\w+:)?(gpx|kml)\b", _decode(head))):
         return root[1].upper()
+    if start.startswith("<") and (root := _XML_ROOT.match(text := _decode(head))):
+        unsupported_formats.reject_xml_root(file, root[1])
+        if re.search(r"</|/>|<\?xml", text):  # A table may have headings such as <DATE>.
+            return "XML"
     if start.startswith(("{", "[", "\x1e")) and (kind := _geojson_format(_decode(head), matcher)):
         return kind
-    is_json = bool(re.match(r"\[\s*[{\]]", start) or re.search(r'(?m)^\s?{\s*"', start))
+    is_json = bool(re.match(r"\[\s*(\[\s*)?[{\]]", start) or re.search(r'(?m)^\s?{\s*"', start))
     if not is_json and b"$" in head and is_nmea(_decode(head), matcher):
         return "NMEA"
-    if len(_CONTROL_CHARACTERS.findall(start[:200])) > 3:
-        raise NotATable(file.name, "not in a format that can be read", _SUPPORTED_FORMATS)
+    unsupported_formats.reject_binary(file, start)
     if is_json:
-        return "JSON" if _is_json_document(_decode(head)) else "JSON Lines"
-    return "text"
+        return "JSON Lines" if _has_record_lines(_decode(head), matcher) else "JSON"
+    return "JSON" if '{"' in start and _is_json_log(_decode(head), matcher) else "text"
 
 
 def _decode(head: bytes) -> str:
     return head.decode(detect_bom_encoding(head) or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
 
 
-def _is_json_document(start: str) -> bool:
-    """Whether JSON is one array or object that contains the rows, and not one row on each line."""
-    if not start.startswith("{"):
-        return bool(re.match(r"\[\s*[{\]]", start))
-    return not _OBJECT_LINE.search(start) and bool(_ROW_CONTAINER.search(start))
+def _has_record_lines(start: str, matcher: ColumnMatcher) -> bool:
+    """Whether JSON has one record on each line, and isn't made of documents that contain them."""
+    if re.match(r"\[\s*(\[\s*)?[{\]]|\{\s*[\r\n]", start):
+        return False
+    lines = re.split(r"[\r\n]+", start, maxsplit=_FIRST_LINES)[:_FIRST_LINES]
+    if _OBJECT_LINE.search(start) and not any(map(_MAY_CONTAIN_RECORDS.search, lines)):
+        return True
+    objects = [parse_line(line) for line in lines if line.startswith("{")]
+    objects = [each for each in objects if IS_MALFORMED not in each]
+    if not objects:
+        return not start.startswith("{")
+    return RecordFinder("", "", matcher).are_records(objects)
+
+
+def _is_json_log(start: str, matcher: ColumnMatcher) -> bool:
+    """Whether the lines have text and then an object with a position, as OwnTracks' .rec has.
+
+    A table whose last column is JSON starts with a header, or has no position in that column.
+    """
+    lines = start.splitlines()[:500]
+    if not LOG_LINE.fullmatch(lines[0]):
+        return False
+    return RecordFinder("", "", matcher).has_positions([parse_line(line) for line in lines])
 
 
 def _geojson_format(start: str, matcher: ColumnMatcher) -> str | None:
@@ -75,6 +102,11 @@ def _geojson_format(start: str, matcher: ColumnMatcher) -> str | None:
     if _GEOMETRY.match(start) and not _FEATURE_LINE.match(start):
         return "GeoJSON"
     if not (_FEATURES.search(start) and re.search(r'"geometry"|"Feature', start)):
+        return None
+    # Fixes in a list with another name, as Overland sends them, are read as any nested records.
+    before = re.split('"(?:geometry|Feature|properties)', start, maxsplit=1)[0]
+    in_other_list = '"features"' not in start and re.search(r'"\s*:\s*\[\s*\{', before)
+    if in_other_list and matcher.infers_from_values:
         return None
     if '"features"' in start or not _FEATURE_LINE.match(start):
         return "GeoJSON"

@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO, Any, TypeAlias
 
@@ -48,10 +48,16 @@ class SourceFile(io.RawIOBase):
         self.advance: Callable[[int], None] = lambda _: None
         self.path = path  # For formats that need to seek. None unless it is a plain file on disk.
         self.explicit = explicit  # Whether the user named this file, and not its folder or archive.
-        # An office document is a zip too, but must not be unpacked.
-        self.is_office_document = False
+        # An office document is a zip too, but isn't unpacked. These are its members' names.
+        self.document_parts: set[str] = set()
         self.head = self._unread = read(HEAD_BYTES)
         self._read = read
+
+    def peek(self, size: int) -> bytes:
+        """The next bytes, which `read` will return again."""
+        if len(self._unread) < size and len(self.head) == HEAD_BYTES:
+            self._unread += self._read(size - len(self._unread))
+        return self._unread[:size]
 
     def read(self, size: int = -1) -> bytes:
         if size < 0:
@@ -64,10 +70,16 @@ class SourceFile(io.RawIOBase):
 
 @dataclass
 class _SizeLimit:
-    """The number of bytes that one file on disk may still unpack to."""
+    """The number of bytes that one file on disk may still unpack to.
+
+    A file whose start unpacks to too much is likely to pass the limit, and parsing up to there is
+    slow. But the rest may be ordinary. So `measure` is then called, to unpack it without parsing.
+    """
 
     name: str
     remaining: int
+    remaining_so_far: int = 0  # The same, for the part of the file that was read.
+    measure: Callable[[], None] | None = None
 
     def check(self, size: int) -> None:
         if size > self.remaining:
@@ -86,6 +98,10 @@ class _SizeLimit:
                 raise _damage_error(self.name, error) from None
             self.check(len(data))
             self.remaining -= len(data)
+            self.remaining_so_far -= len(data)
+            if self.remaining_so_far < 0 and (measure := self.measure):
+                self.measure = None
+                measure()
             return data
 
         return read
@@ -105,6 +121,7 @@ def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[Sour
     def read(stream: IO[bytes], count: int) -> bytes:
         data = stream.read(count)
         advance(len(data))
+        limit.remaining_so_far += MAX_EXPANSION * len(data)
         if not size:  # A pipe's size is not known ahead, so its limit grows with the input.
             limit.remaining += MAX_EXPANSION * len(data)
         return data
@@ -112,7 +129,8 @@ def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[Sour
     for path, size, explicit in entries:
         done_after_file = done + size
         name = "standard input" if path == "-" else printable(path)
-        limit = _SizeLimit(name, max(FREE_EXPANSION, MAX_EXPANSION * size))
+        limit = _SizeLimit(name, max(FREE_EXPANSION, MAX_EXPANSION * size), FREE_EXPANSION)
+        limit.measure = partial(_measure, path, replace(limit)) if size else None
         with _open(path) as stream:
             disk_path = path if size else None
             file = SourceFile(name, partial(read, stream), explicit=explicit, path=disk_path)
@@ -127,6 +145,16 @@ def open_bytes(name: str, data: bytes) -> Iterator[SourceFile]:
     """Yield every file in `data`, unpacked, with the same limits as for a file on disk."""
     limit = _SizeLimit(name, max(FREE_EXPANSION, MAX_EXPANSION * len(data)))
     return _unpack(SourceFile(name, io.BytesIO(data).read, explicit=True), limit, 0)
+
+
+def _measure(path: str, limit: _SizeLimit) -> None:
+    """Unpack a file and discard the result, to see whether it passes the limit."""
+    with _open(path) as stream:
+        for file in _unpack(
+            SourceFile(limit.name, stream.read, explicit=True, path=path), limit, 0
+        ):
+            while file.read(1 << 20):
+                pass
 
 
 def _open(path: str) -> AbstractContextManager[IO[bytes]]:
@@ -154,19 +182,20 @@ def _unpack(file: SourceFile, limit: _SizeLimit, depth: int) -> Iterator[SourceF
         yield file
         return
     for member in members:
-        yield from [member] if member.is_office_document else _unpack(member, limit, depth + 1)
+        yield from [member] if member.document_parts else _unpack(member, limit, depth + 1)
 
 
 def _unzip(file: SourceFile, limit: _SizeLimit) -> Iterator[SourceFile]:
     """Yield the members of a zip, or the zip itself if it is an office document."""
     data = b"" if file.path else file.read()
     with _open_zip(file.path or io.BytesIO(data), file.name, limit) as archive:
-        if "[Content_Types].xml" not in archive.namelist():
+        names = set(archive.namelist())
+        if "[Content_Types].xml" not in names and not names >= {"mimetype", "content.xml"}:
             yield from _zip_members(archive, file, limit)
             return
     if not file.path:
         file = SourceFile(file.name, io.BytesIO(data).read, explicit=file.explicit)
-    file.is_office_document = True
+    file.document_parts = names
     yield file
 
 
@@ -175,7 +204,9 @@ def _open_zip(source: str | IO[bytes], name: str, limit: _SizeLimit) -> zipfile.
         archive = zipfile.ZipFile(source)
     except (*ARCHIVE_ERRORS, ValueError, NotImplementedError) as error:
         raise _damage_error(name, error) from None
-    limit.check(sum(member.file_size for member in archive.infolist()))
+    size = sum(member.file_size for member in archive.infolist())
+    limit.check(size)
+    limit.remaining_so_far += size  # A zip declares its size, so it needs no measuring.
     return archive
 
 

@@ -1,14 +1,14 @@
-"""Polls a feed of positions: GTFS-realtime, or a batch in a format of `/api/positions`."""
+"""Polls a feed of positions: GTFS-realtime, JSON or XML such as SIRI-VM, or CSV."""
 
 import asyncio
 import logging
+from statistics import median_low
 from typing import Any
 
 import httpx
-import polars as pl
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.readers.formats.gps.gtfs import is_gtfs
+from mcs_hybrid.readers.formats.gps.gtfs_messages import is_gtfs
 from mcs_hybrid.service import http_client
 from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.http_body import read_body
@@ -16,12 +16,13 @@ from mcs_hybrid.service.options import ServeOptions
 from mcs_hybrid.service.protocols.batch import parse_batch
 from mcs_hybrid.service.protocols.validation import RawFix, ValidatedFixes, validate_fixes
 from mcs_hybrid.times import SECOND, format_time
-from mcs_hybrid.traces.polled_gtfs_feed import parse_feed_response
+from mcs_hybrid.traces.polled_feed import FeedParser
 
 log = logging.getLogger(__name__)
 
 MAX_RESPONSE = 32 << 20  # Bytes, after decompression.
 _MAX_REDIRECTS = 5
+_MAX_CLOCK_ERROR = 120 * SECOND  # A feed whose times are further ahead than this has a fast clock.
 # For each header of a response, the header that sends its value back in a conditional request.
 _CONDITIONAL = {"etag": "if-none-match", "last-modified": "if-modified-since"}
 
@@ -37,6 +38,8 @@ class FeedPoller:
         self._last_success: int | None = None
         self._newest_fix: int | None = None
         self._vehicle_count = 0
+        self._clock_problem: str | None = None
+        self._parser = FeedParser(context.zone)
 
     def health(self) -> dict[str, Any]:
         """The feed's state, a summary of its latest response, and why the latest poll failed."""
@@ -45,12 +48,14 @@ class FeedPoller:
             "answered": self._context.iso_time(self._last_success),
             "newest": self._context.iso_time(self._newest_fix),
             "vehicles": self._vehicle_count,
-            "problem": self._problem,
+            "problem": self._problem or self._clock_problem,
         }
 
     def _state(self) -> str:
-        if self._problem or self._last_success is None:
-            return "failing" if self._problem else "starting"
+        if self._problem or self._clock_problem:
+            return "failing"
+        if self._last_success is None:
+            return "starting"
         if self._newest_fix is None:
             return "empty"
         # The feed is stale if even its newest fix is too old for a step to use.
@@ -91,8 +96,7 @@ class FeedPoller:
         if body is not None:
             validated = await self._context.pool.run(self._parse, body, response)
             await self._context.store(validated)
-            self._vehicle_count = len({fix[0] for fix in validated.fixes})
-            self._newest_fix = max((fix[1] for fix in validated.fixes), default=None)
+            self._summarise(validated)
             # These tell the server that we have this version, so set them only after storing it.
             self._conditional_headers = {
                 request_header: response.headers[name]
@@ -100,6 +104,20 @@ class FeedPoller:
                 if name in response.headers and response.headers[name].isascii()
             }
         self._last_success = self._context.clock.now()
+
+    def _summarise(self, validated: ValidatedFixes) -> None:
+        """Record a response's health. One vehicle with a fast clock doesn't change it."""
+        now = self._context.clock.now()
+        latest = list(dict(sorted((user, at) for user, at, *_ in validated.fixes)).values())
+        self._vehicle_count = len(latest)
+        ahead = median_low(latest or [now]) - now
+        if ahead > _MAX_CLOCK_ERROR:
+            minutes = round(ahead / (60 * SECOND))
+            self._clock_problem = f"its times are {minutes} minutes ahead of this computer's clock"
+        else:
+            self._clock_problem = None
+            latest = [at for at in latest if at - now <= _MAX_CLOCK_ERROR]
+        self._newest_fix = max(latest, default=None)
 
     async def _get(self, client: httpx.AsyncClient) -> httpx.Response:
         """Request the feed and follow redirects. httpx would send an API key to any other host."""
@@ -117,16 +135,21 @@ class FeedPoller:
         raise InputError(f"it redirects more than {_MAX_REDIRECTS} times")
 
     def _parse(self, body: bytes, response: httpx.Response) -> ValidatedFixes:
+        zone, now, charset = (
+            self._context.zone,
+            self._context.clock.now(),
+            response.charset_encoding,
+        )
         is_csv = "csv" in response.headers.get("content-type", "")
+        validated = ValidatedFixes()
         # A GTFS-realtime message whose header is 91 bytes long also starts with "\n[".
-        if (is_csv or body.lstrip().startswith(b"[")) and not is_gtfs(body):
-            rows, _ = parse_batch(body, response.charset_encoding)
-        elif body:
-            fixes = parse_feed_response(body, "it").fixes.with_columns(pl.col("time").to_physical())
-            rows = [RawFix(*row) for row in fixes.select("user", "time", "lat", "lon").iter_rows()]
-        else:
-            rows = []
-        validated = validate_fixes(rows, self._context.zone, self._context.clock.now())
+        is_batch = (is_csv or body.lstrip().startswith(b"[")) and not is_gtfs(body)
+        if is_batch:
+            validated = validate_fixes(parse_batch(body, charset)[0], zone, now)
+        # An array that isn't a flat batch may have its records further down.
+        if (validated.skipped and not validated.fixes and not is_csv) or (body and not is_batch):
+            rows = self._parser.parse(body, now, charset).iter_rows()
+            validated = validate_fixes((RawFix(*row) for row in rows), zone, now)
         if validated.skipped and not validated.fixes:
             raise InputError(f"none of its fixes can be used: {validated.skipped[0][1]}")
         return validated
@@ -134,7 +157,7 @@ class FeedPoller:
     def _log_state(self) -> None:
         match self._state():
             case "failing":
-                log.warning("The feed failed: %s. Trying again.", self._problem)
+                log.warning("The feed failed: %s. Trying again.", self.health()["problem"])
             case "empty":
                 log.warning("The feed holds no vehicle.")
             case "stale":

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import random
 import struct
 import sys
 import tarfile
@@ -254,6 +255,24 @@ def test_expansion_is_limited(write, monkeypatch, pack):
     monkeypatch.setattr(unpacking, "FREE_EXPANSION", 1000)
     with pytest.raises(InputError, match="over 200 times its size"):
         read_traces(write(pack({"a": CSV + "\n" * 2_000_000})))
+
+
+def test_a_file_that_unpacks_too_far_is_refused_before_it_is_parsed(write, monkeypatch):
+    monkeypatch.setattr(unpacking, "FREE_EXPANSION", 1000)
+    path = write(gzip.compress(b"\n" * (1 << 24)) * 20)
+    file = next(files := unpacking.open_files([str(path)], None))
+    sizes = []
+    with pytest.raises(InputError, match="over 200 times its size"):
+        sizes.extend(map(len, iter(lambda: file.read(1 << 20), b"")))
+    files.close()
+    assert sum(sizes) < 0.3 * unpacking.MAX_EXPANSION * path.stat().st_size
+
+
+def test_a_file_whose_start_alone_unpacks_far_is_read(write, monkeypatch):
+    monkeypatch.setattr(unpacking, "FREE_EXPANSION", 1000)
+    noise = random.Random(0).randbytes(200_000).hex()
+    path = write(tarred({"README": "\0" * 30_000_000, "notes.md": noise, "a.csv": CSV}))
+    assert rows(read_traces(path)) == FIXES
 
 
 def test_other_limits(write):

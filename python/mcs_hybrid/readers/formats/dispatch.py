@@ -15,8 +15,10 @@ from mcs_hybrid.readers.formats.gis.graphml import read_graphml
 from mcs_hybrid.readers.formats.gis.kml import read_kml
 from mcs_hybrid.readers.formats.gis.osm import read_osm
 from mcs_hybrid.readers.formats.gps.gpx import read_gpx
+from mcs_hybrid.readers.formats.gps.gtfs import read_gtfs_lines
 from mcs_hybrid.readers.formats.gps.nmea import read_nmea
-from mcs_hybrid.readers.formats.json import read_json_document
+from mcs_hybrid.readers.formats.json import read_json
+from mcs_hybrid.readers.formats.nested.xml_documents import read_xml
 from mcs_hybrid.readers.formats.parquet import read_parquet
 from mcs_hybrid.readers.layout import Chunk
 from mcs_hybrid.readers.unpacking import SourceFile
@@ -27,10 +29,12 @@ _TEXT_READERS = {
     "GeoJSON lines": read_geojson_lines,
     "GPX": read_gpx,
     "GraphML": read_graphml,
-    "JSON": read_json_document,
+    "GTFS-realtime lines": read_gtfs_lines,
+    "JSON": read_json,
     "KML": read_kml,
     "NMEA": read_nmea,
     "OpenStreetMap": read_osm,
+    "XML": read_xml,
 }
 
 

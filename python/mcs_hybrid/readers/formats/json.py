@@ -1,25 +1,29 @@
-"""Reads JSON Lines, and JSON documents that contain rows. The rows may have nested objects."""
+"""Reads JSON. A file with one record on each line has a parser of its own, which is faster."""
 
 import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
-from mcs_hybrid.errors import InputError, NotATable
-from mcs_hybrid.messages import excerpt
+from mcs_hybrid.errors import NotATable
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher, sample_indices
-from mcs_hybrid.readers.decoding import detect_bom_encoding
 from mcs_hybrid.readers.formats.delimited import first_lines, split_lines
+from mcs_hybrid.readers.formats.json_documents import (
+    MAX_DOCUMENT_BYTES,
+    check_document_size,
+    decode_json,
+    read_documents,
+)
+from mcs_hybrid.readers.formats.nested.levels import MAX_PATH
+from mcs_hybrid.readers.formats.nested.records import RecordFinder
 from mcs_hybrid.readers.layout import IS_MALFORMED, Chunk, TextLayout, frame_by_position
-from mcs_hybrid.readers.unpacking import HEAD_BYTES, SourceFile
+from mcs_hybrid.readers.unpacking import SourceFile
 
-MAX_DOCUMENT_BYTES = 256 << 20  # The limit for JSON that must be parsed whole.
-
-_MAX_DEPTH = 5  # Levels of nested objects that are searched.
+_OWNTRACKS_OTHER_TYPES = ("lwt", "waypoint", "waypoints", "card", "cmd", "status", "steps", "dump")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,75 +71,44 @@ def sniff_json(block: bytes, name: str, matcher: ColumnMatcher) -> JsonLinesLayo
     )
 
 
-def read_json_document(
-    file: SourceFile, matcher: ColumnMatcher, encoding: str | None
-) -> Iterator[Chunk]:
-    """Parse a whole JSON document, and pass its rows on as JSON Lines."""
-    text = read_json_text(file, encoding)
-    try:
-        items = _extract_rows(json.loads(text, parse_float=str), matcher)
-        block = "".join(json.dumps(item) + "\n" for item in items).encode()
-    except (ValueError, RecursionError) as error:
-        if re.match(r"\s*\{.*\}\s*\n", text):  # It is JSON Lines with a very long first line.
-            block = text.replace("\r", "").encode() + b"\n"
-            yield Chunk(sniff_json(block, file.name, matcher), block, 1, block.count(b"\n"))
-            return
-        problem = f"well-formed JSON ({excerpt(error)})"
-        if not text.lstrip().startswith("["):  # It may be some program's settings file.
-            raise NotATable(file.name, f"not {problem}") from None
-        raise InputError(f"{file.name} isn't {problem}. Export it again.") from None
-    if not items:
-        raise NotATable(file.name, "empty")
-    layout = replace(sniff_json(block, file.name, matcher), format="JSON", row_noun="item")
-    yield Chunk(layout, block, 1, len(items))
-
-
-def _extract_rows(document: Any, matcher: ColumnMatcher) -> list[Any]:
-    """Return the rows of an array, of any of pandas' `orient` formats, or of an API's wrapper."""
-    match document:
-        case list():
-            return document
-        case {"columns": [*names], "data": [*rows]} if all(isinstance(row, list) for row in rows):
-            return [dict(zip(map(str, names), row, strict=False)) for row in rows]
-    parts = list(document.values())
-    if parts and all(isinstance(part, dict) and part.keys() == parts[0].keys() for part in parts):
-        if all(map(str.isdigit, document)):
-            return parts
-        if all(map(str.isdigit, parts[0])):
-            return [{name: cells[row] for name, cells in document.items()} for row in parts[0]]
-    header = [".".join(path) for path in _leaf_paths(document, ())]
-    if not matcher.missing(matcher.match(header)):
-        return [document]
-    return max(_arrays_of_objects(document, _MAX_DEPTH), key=len, default=[document])
-
-
-def _arrays_of_objects(parent: dict[str, Any], depth: int) -> Iterator[list[Any]]:
-    for key, value in parent.items():
-        if re.match("(?i)error|warning|schema", key):
-            continue
-        if isinstance(value, list) and all(isinstance(item, dict) for item in value):
-            yield value
-        elif isinstance(value, dict) and depth:
-            yield from _arrays_of_objects(value, depth - 1)
+def read_json(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) -> Iterator[Chunk]:
+    """Read the records of one JSON document or of several, wherever they lie."""
+    groups = (
+        [_from_pandas(document) for document in documents if not _is_not_a_fix(document)]
+        for documents in read_documents(file, encoding)
+    )
+    return RecordFinder(file.name, "JSON", matcher).read(filter(None, groups))
 
 
 def read_json_text(file: SourceFile, encoding: str | None) -> str:
     """Read and decode a whole JSON document."""
     data = file.read(MAX_DOCUMENT_BYTES + 1)
-    if len(data) > MAX_DOCUMENT_BYTES:
-        raise InputError(
-            f"{file.name} is one JSON document, past the limit of {MAX_DOCUMENT_BYTES >> 20} MiB. "
-            "Save it as JSON Lines, with one object or feature on each line."
-        )
-    # JSON is UTF-8 by definition, so that is tried first: --encoding may be meant for another file.
-    for candidate in filter(None, [detect_bom_encoding(data[:HEAD_BYTES]) or "utf-8", encoding]):
-        with suppress(UnicodeError):
-            return data.decode(candidate).lstrip("\ufeff")
-    raise InputError(f"{file.name} isn't UTF-8. Save it as that, or give --encoding.")
+    check_document_size(len(data), file.name)
+    return decode_json(data, file.name, encoding)
+
+
+def _from_pandas(document: dict[str, Any]) -> dict[str, Any]:
+    """Convert pandas' orients `split` and `columns` to a list of objects."""
+    match document:
+        case {"columns": [*names], "data": [*rows]} if all(isinstance(row, list) for row in rows):
+            return {"": [dict(zip(map(str, names), row, strict=False)) for row in rows]}
+    first = next(iter(document.values()), None)
+    if not isinstance(first, dict) or not all(map(str.isdigit, first)):
+        return document
+    if all(
+        isinstance(cells, dict) and cells.keys() == first.keys() for cells in document.values()
+    ) and not any(isinstance(cell, dict) for cell in first.values()):
+        return {"": [{name: cells[row] for name, cells in document.items()} for row in first]}
+    return document
+
+
+def _is_not_a_fix(document: dict[str, Any]) -> bool:
+    """Whether it is one of the other messages that OwnTracks logs between its fixes."""
+    return document.get("_type") in _OWNTRACKS_OTHER_TYPES
 
 
 def _leaf_paths(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    if isinstance(value, dict) and len(path) < _MAX_DEPTH:
+    if isinstance(value, dict) and len(path) < MAX_PATH:
         for key, child in value.items():
             # JSONPath can't express other keys.
             if key.isprintable() and not {"'", "\\"} & set(key):

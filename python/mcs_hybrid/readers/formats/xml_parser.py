@@ -1,4 +1,4 @@
-"""`XmlParser`: the base class of the event-driven parsers for GPX, KML and GraphML."""
+"""`XmlParser`: the base class of the event-driven parsers for every XML format."""
 
 import re
 from xml.parsers import expat
@@ -8,6 +8,8 @@ from mcs_hybrid.readers.unpacking import SourceFile
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([-\w]{1,30})""")
 _MAX_DEPTH = 200
+_FIRST_PIECE = 1 << 14
+_JUNK_AFTER_DOCUMENT = expat.errors.codes[expat.errors.XML_ERROR_JUNK_AFTER_DOC_ELEMENT]
 
 
 class XmlParser:
@@ -19,11 +21,12 @@ class XmlParser:
         self._format_name = format_name
         self._text: list[str] = []
         self._parser = expat.ParserCreate("utf-8")
+        self._lines_before = 0  # The lines of earlier documents.
 
     @property
     def line(self) -> int:
         """The line number of the current tag."""
-        return self._parser.CurrentLineNumber
+        return self._lines_before + self._parser.CurrentLineNumber
 
     def on_start(self, tag: str, attributes: dict[str, str]) -> None:
         """Handle the start of an element."""
@@ -34,25 +37,42 @@ class XmlParser:
         raise NotImplementedError
 
     def parse(self, encoding: str | None) -> None:
-        """Parse the whole file."""
+        """Parse the whole file. It may have several documents, as appended responses do."""
         data = self._file.read()
-        parser = self._parser
-        parser.StartElementHandler = self._start
-        parser.EndElementHandler = self._end
-        parser.CharacterDataHandler = self._text.append
-        parser.EntityDeclHandler = lambda *_: self._reject("defines XML entities")
         # expat supports no multi-byte encoding except Unicode's, so Python decodes the text.
         declared = _DECLARED_ENCODING.match(data)
         encoding = encoding or (declared[1].decode() if declared else "utf-8")
         try:
-            parser.Parse(data.decode(encoding).lstrip("\ufeff \t\r\n").encode(), True)
+            rest = memoryview(data.decode(encoding).lstrip("\ufeff \t\r\n").encode())
+            while rest:
+                rest = self._parse_document(rest)
         except InputError:
             raise
-        except (expat.ExpatError, ValueError, LookupError) as error:
+        except (ValueError, LookupError) as error:
             raise InputError(
                 f"{self._file.name} isn't well-formed {self._format_name} ({error}). "
                 "Export it again, or give --encoding."
             ) from None
+
+    def _parse_document(self, data: memoryview) -> memoryview:
+        """Parse the first document, and return what follows it."""
+        parser = self._parser = expat.ParserCreate("utf-8")
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
+        parser.CharacterDataHandler = self._text.append
+        parser.EntityDeclHandler = lambda *_: self._reject("defines XML entities")
+        try:
+            # expat copies its input, so a short first piece keeps small documents cheap.
+            parser.Parse(data[:_FIRST_PIECE], False)
+            parser.Parse(data[_FIRST_PIECE:], True)
+        except expat.ExpatError as error:
+            rest = data[parser.ErrorByteIndex :]
+            if error.code != _JUNK_AFTER_DOCUMENT or rest[:1] != b"<":
+                line = self._lines_before + error.lineno
+                raise ValueError(f"{expat.ErrorString(error.code)}: line {line}") from None
+            self._lines_before += error.lineno - 1
+            return rest
+        return data[:0]
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self.path.append(tag.rpartition(":")[2])

@@ -12,7 +12,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.traces import read_feed, read_traces
 from mcs_hybrid.traces.archive import open_traces
-from mcs_hybrid.traces.polled_gtfs_feed import parse_feed_response
+from mcs_hybrid.traces.polled_feed import FeedParser
 
 EIGHT = 1_716_530_400  # 2024-05-24 08:00 in Rome.
 
@@ -37,10 +37,10 @@ def as_json(data):
 @pytest.fixture(params=["file", "poll"])
 def read(request, write):
     def read(data):
-        polled = request.param == "poll"
-        fixes = (
-            parse_feed_response(data) if polled else read_feed(write(data), ReadOptions(tz="UTC"))
-        ).fixes
+        if request.param == "poll":
+            fixes = FeedParser("UTC").parse(data, EIGHT * 10**6).drop_nulls()
+            return sorted((user, micros / 10**6 - EIGHT) for user, micros, *_ in fixes.rows())
+        fixes = read_feed(write(data), ReadOptions(tz="UTC")).fixes
         return sorted((user, time.timestamp() - EIGHT) for user, time, *_ in fixes.rows())
 
     return read
@@ -85,12 +85,16 @@ def test_each_timestamp_may_have_its_own_unit(read):
         *(bus(name, timestamp=at) for name, at in stamps.items()), timestamp=EIGHT * 1000
     )
     assert read(data) == [("a", -1), ("b", -0.5), ("c", 0)]
-    assert parse_feed_response(data).micros == EIGHT * 10**6
 
 
 def test_feeds_with_no_fix_are_empty(read):
     assert read(message()) == read(message({"id": "1", "alert": {}})) == []
-    assert read(message(bus("1"), timestamp=0)) == []
+
+
+def test_a_feed_with_no_timestamps_says_so(read):
+    assert read(message(bus("1"), bus("2", timestamp=EIGHT), timestamp=0)) == [("2", 0)]
+    with pytest.raises(InputError, match="GTFS-realtime with no timestamps"):
+        read(message(bus("1"), timestamp=0))
 
 
 def test_invalid_feeds_are_rejected(read):
@@ -98,8 +102,8 @@ def test_invalid_feeds_are_rejected(read):
         read(message(bus("1"))[:-3])
     with pytest.raises(InputError, match="Give the VehiclePositions feed"):
         read(message({"id": "1", "trip_update": {"trip": {}}}))
-    with pytest.raises(InputError, match="isn't GTFS-realtime"):
-        parse_feed_response(b"<html>Sign in</html>")
+    with pytest.raises(InputError, match="a web page"):
+        read(b"<html>Sign in</html>")
 
 
 def test_saved_snapshots_are_traces(write, tmp_path):
@@ -170,3 +174,35 @@ def test_rows_that_start_with_a_header_are_json_lines(write, count):
     assert [(user, at.timestamp()) for user, at, *_ in fixes.rows()] == [
         ("7", EIGHT + n) for n in range(count)
     ]
+
+
+def test_json_with_other_keys_and_types_than_protobuf_writes(read):
+    position = {"Latitude": 41.5, "Longitude": "12.25", "Bearing": None}
+    vehicle = {"Trip": {"RouteId": 17, "ScheduleRelationship": "?"}, "Position": position}
+    entities = [
+        {"Id": 1, "IsDeleted": False, "TripUpdate": None, "Vehicle": vehicle | {"Vehicle": ids}}
+        for ids in ({"Id": 7}, {"Id": "", "LicensePlate": "AB 1"})
+    ]
+    header = {"GtfsRealtimeVersion": "2.0", "Timestamp": EIGHT}
+    for feed in ({"Header": header, "Entities": entities}, {"entity": entities, "header": header}):
+        assert read(json.dumps(feed).encode()) == [("7", 0), ("AB 1", 0)]
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+@pytest.mark.parametrize("buses", [2, 600], ids=["short", "longer than the head"])
+def test_json_messages_one_after_another(write, indent, buses):
+    header = {"gtfsRealtimeVersion": "2.0"}
+    texts = [
+        json.dumps(
+            {
+                "header": header | {"timestamp": EIGHT + 60 * minute},
+                "entity": [bus(f"e{n}", n / 999, label=f"b{n}") for n in range(buses)],
+            },
+            indent=indent,
+        )
+        for minute in range(3)
+    ]
+    cut = texts[0].replace("\n", "")[:90]
+    traces = read_traces(write("\n".join([*texts, json.dumps({"header": header}), cut])))
+    assert (len(traces.users), len(traces.fixes)) == (buses, 3 * buses)
+    assert (traces.users[0], traces.dropped) == ("b0", {"malformed row": 1})

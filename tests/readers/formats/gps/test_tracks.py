@@ -166,6 +166,21 @@ def test_a_sentence_with_a_wrong_checksum_is_dropped(write):
     assert "line 6" in traces.read_summary.examples["malformed row"]
 
 
+def test_simulated_and_manual_fixes_are_dropped_and_counted(write, caplog):
+    def rmc(second, mode):
+        return f"GNRMC,06000{second}.00,A,{PLACE},0.0,0.0,240524,,{mode}"
+
+    def gga(second, quality):
+        return f"GNGGA,06000{second}.00,{PLACE},{quality},08,0.9,5.4,M,,,,"
+
+    log = [rmc(0, ",A"), gga(1, 7), rmc(2, ",S"), gga(2, 1), rmc(3, ""), gga(3, 8), gga(4, 1)]
+    log += [gga(5, 8), rmc(5, ""), f"GNGLL,{PLACE},060006.00,A,M", gga(7, 1), rmc(7, ",M")]
+    assert [time[-2:] for _, time, *_ in rows(read_traces(write(sentences(*log))))] == ["00", "04"]
+    assert "dropped 6 simulated or manual positions" in caplog.text
+    with pytest.raises(InputError, match="only simulated or manual fixes"):
+        read_traces(write(sentences(rmc(0, ",S"))))
+
+
 def test_nmea_needs_a_date(write):
     with pytest.raises(InputError, match="NMEA with no date"):
         read_traces(write(sentences(NMEA[1])))

@@ -1,82 +1,29 @@
-"""Reads GTFS-realtime VehiclePositions, the feeds of transit agencies, as protobuf or JSON."""
+"""Reads GTFS-realtime VehiclePositions, the feeds of transit agencies, and chooses the ids."""
 
 import logging
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.errors import NotATable, import_extra
+from mcs_hybrid.errors import NotATable
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.columns_by_name import GROUP, ColumnMatcher
-from mcs_hybrid.readers.layout import LINE, Chunk, Layout
-from mcs_hybrid.readers.time.time_formats import EARLIEST, EPOCH_UNITS, LATEST, SECOND
+from mcs_hybrid.readers.formats.gps.gtfs_messages import IDS, TEXT_FIELDS, Snapshot, parse_snapshot
+from mcs_hybrid.readers.formats.json_documents import read_documents
+from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout
+from mcs_hybrid.readers.time.time_formats import SECOND
+from mcs_hybrid.readers.unpacking import SourceFile
+
+__all__ = ["SnapshotReader", "parse_snapshot", "read_gtfs_lines"]
 
 logger = logging.getLogger(__name__)
 
-# The start of a binary message: field 1 (the header) and its length, and then the header's field 1
-# (a version such as "2.0").
-_PROTOBUF_START = re.compile(rb"\n[\x80-\xff]?[\x00-\x7f]\n(\x01\d|[\x03-\x08]\d\.\d|\0[\x10\x18])")
-# A message as JSON has a list of entities, or only a header. Rows that were cut from messages may
-# start with a header too, but they are ordinary JSON.
-_JSON_START = re.compile(
-    rb'(?is)(\xef\xbb\xbf)?\s*\{\s*("entity"\s*:\s*\[|"header"\s*:\s*\{[^{}]*"gtfs_?realtime'
-    rb'([^{}]*\}\s*(\}|\Z)|.*?"entit(y|ies)"\s*:\s*(\[|null)))'
-)
-_IDS = ["vehicle_id", "label", "license_plate", "entity_id"]
-_TEXT_FIELDS = [*_IDS, "route_id", "trip_id"]
-_SCHEMA = pl.Schema(
-    {LINE: int, "time": int, "lat": float, "lon": float} | dict.fromkeys(_TEXT_FIELDS, str)
-)
-_CACHE_SIZE = 1 << 15  # Each snapshot repeats the previous one's names, and most of its times.
 _MAX_SPEED = 70  # Metres per second. No bus or train is faster.
 _COLUMNS = {"user": "vehicle", "time": "timestamp", "lat": "latitude", "lon": "longitude"}
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """One feed message: a row for each vehicle with a position, and the time in its header."""
-
-    name: str
-    rows: pl.DataFrame
-    micros: int | None
-    untimed: int  # Vehicles left out because neither they nor the header have a time.
-
-
-def is_gtfs(head: bytes) -> bool:
-    """Whether a file that starts with these bytes is a GTFS-realtime message."""
-    return bool(_PROTOBUF_START.match(head) or _JSON_START.match(head))
-
-
-def parse_snapshot(name: str, data: bytes) -> Snapshot:
-    """Parse one message. A vehicle that has no time of its own gets the header's time."""
-    feed = _parse_message(name, data)
-    entities = [entity for entity in feed.entity if not entity.is_deleted]
-    # A feed may have only alerts at night, but trip updates without any vehicle mean the wrong
-    # feed.
-    has_vehicles = any(entity.HasField("vehicle") for entity in entities)
-    if not has_vehicles and any(entity.HasField("trip_update") for entity in entities):
-        raise NotATable(name, "trip updates, not positions", "Give the VehiclePositions feed.")
-    rows = []
-    untimed = 0
-    for number, entity in enumerate(entities, 1):
-        vehicle = entity.vehicle
-        if not vehicle.HasField("position"):
-            continue
-        if timestamp := vehicle.timestamp or feed.header.timestamp:
-            ids, trip, position = vehicle.vehicle, vehicle.trip, vehicle.position
-            texts = (ids.id, ids.label, ids.license_plate, entity.id, trip.route_id, trip.trip_id)
-            lat, lon = position.latitude, position.longitude
-            rows.append((number, _to_micros(timestamp), lat, lon, *map(_clean_text, texts)))
-        else:
-            untimed += 1
-    frame = pl.DataFrame(rows, schema=_SCHEMA, orient="row")
-    return Snapshot(name, frame, _to_micros(feed.header.timestamp), untimed)
 
 
 class SnapshotReader:
@@ -86,17 +33,17 @@ class SnapshotReader:
     substitute for the id depends on all the snapshots.
     """
 
-    def __init__(self, matcher: ColumnMatcher) -> None:
+    def __init__(self, matcher: ColumnMatcher, row_noun: str = "entity") -> None:
         self._deferred: list[Snapshot] = []
         self._untimed = 0
         self._known_ids: set[tuple[str, str | None, str | None]] = set()  # Ids, labels and plates.
         # --columns may be meant for other files, so only the names of the feed's own fields count.
         given = matcher.named_columns
         named = (key for key in ("user", GROUP) if key in given and not given[key].isdigit())
-        matches = matcher.match(_TEXT_FIELDS)
-        self._chosen = {key: _TEXT_FIELDS[matches[key][0]] for key in named if key in matches}
+        matches = matcher.match(TEXT_FIELDS)
+        self._chosen = {key: TEXT_FIELDS[matches[key][0]] for key in named if key in matches}
         columns = _COLUMNS | self._chosen
-        self._layout = Layout(format="GTFS-realtime", columns=columns, row_noun="entity")
+        self.layout = Layout(format="GTFS-realtime", columns=columns, row_noun=row_noun)
         required = {field.name for field in matcher.fields if field.required and not field.unless}
         self._missing = sorted(required - columns.keys())
 
@@ -104,9 +51,9 @@ class SnapshotReader:
         """Yield the snapshot's chunk, unless it must be deferred."""
         if self._missing:
             reason = f"GTFS-realtime has no {', '.join(self._missing)}"
-            raise NotATable(snapshot.name, reason, f"It has {', '.join(_TEXT_FIELDS)}.")
+            raise NotATable(snapshot.name, reason, f"It has {', '.join(TEXT_FIELDS)}.")
         self._untimed += snapshot.untimed
-        self._known_ids.update(snapshot.rows.drop_nulls("vehicle_id").select(_IDS[:3]).iter_rows())
+        self._known_ids.update(snapshot.rows.drop_nulls("vehicle_id").select(IDS[:3]).iter_rows())
         if snapshot.rows["vehicle_id"].null_count() and "user" not in self._chosen:
             self._deferred.append(snapshot)
         else:
@@ -140,7 +87,7 @@ class SnapshotReader:
 
     def _map_to_id(self, rows: pl.DataFrame, column: str) -> pl.Expr:
         """The column, with the vehicle id in place of each value that only that vehicle has."""
-        known = pl.DataFrame([*self._known_ids], dict.fromkeys(_IDS[:3], pl.String), orient="row")
+        known = pl.DataFrame([*self._known_ids], dict.fromkeys(IDS[:3], pl.String), orient="row")
         pairs = known.select(column, "vehicle_id").drop_nulls().unique()
         without_id = rows.filter(pl.col("vehicle_id").is_null()).select(column, "message")
         # If one message has both the id and the same value without an id, those are two vehicles.
@@ -151,7 +98,32 @@ class SnapshotReader:
     def _to_chunk(self, snapshot: Snapshot, vehicle_id: pl.Expr) -> Chunk:
         time = pl.col("time").cast(pl.Datetime("us", "UTC"))
         fields = {"user": vehicle_id} | {key: pl.col(name) for key, name in self._chosen.items()}
-        return Chunk(self._layout, snapshot.rows.select(LINE, time, "lat", "lon", **fields))
+        return Chunk(self.layout, snapshot.rows.select(LINE, time, "lat", "lon", **fields))
+
+
+def read_gtfs_lines(
+    file: SourceFile, matcher: ColumnMatcher, encoding: str | None
+) -> Iterator[Chunk]:
+    """Read a file of JSON messages, one after another. A broken message is a malformed row."""
+    snapshots = SnapshotReader(matcher, "line")
+    problem, layout, broken = NotATable(file.name, "empty"), None, []
+    for message in chain.from_iterable(read_documents(file, encoding)):
+        line = message.get(LINE, 1)
+        try:
+            snapshot = parse_snapshot(file.name, message)
+        except NotATable as error:
+            problem = error
+            broken += [line] if error.reason.startswith("damaged") else []
+            continue
+        rows = snapshot.rows.with_columns(pl.lit(line, pl.Int64).alias(LINE))
+        layout = snapshots.layout
+        yield from snapshots.add(replace(snapshot, rows=rows))
+    if layout is None:
+        raise problem
+    yield from (chunk for _, chunk in snapshots.flush())
+    if broken:
+        blank = {field: pl.lit(None, pl.String) for field in layout.columns}
+        yield Chunk(layout, pl.DataFrame({LINE: broken, IS_MALFORMED: True}).with_columns(**blank))
 
 
 def _shared_values(rows: pl.DataFrame, column: str) -> list[str]:
@@ -169,33 +141,3 @@ def _count_jumps(rows: pl.DataFrame, vehicle_id: pl.Expr) -> int:
     metres = distance_m(north[:-1], east[:-1], north[1:], east[1:])
     too_fast = metres > _MAX_SPEED * (np.diff(times.to_numpy()) / SECOND + 1)
     return int((too_fast & (ids == ids.shift())[1:].to_numpy()).sum())
-
-
-def _parse_message(name: str, data: bytes) -> Any:
-    feed = import_extra("google.transit.gtfs_realtime_pb2", "gtfs").FeedMessage()
-    damage = import_extra("google.protobuf.message", "gtfs").DecodeError
-    try:
-        if _JSON_START.match(data):
-            json_format = import_extra("google.protobuf.json_format", "gtfs")
-            damage = json_format.Error
-            json_format.Parse(data.decode("utf-8-sig"), feed, ignore_unknown_fields=True)
-        else:
-            feed.ParseFromString(data)
-    except (damage, ValueError):
-        # This is not fatal: one failed download among thousands of snapshots is skipped and listed.
-        raise NotATable(name, "damaged GTFS-realtime", "Download it again.") from None
-    return feed
-
-
-@lru_cache(maxsize=_CACHE_SIZE)
-def _to_micros(timestamp: int) -> int | None:
-    """Convert a timestamp, whose size shows its unit. Some vehicles don't use the usual seconds."""
-    candidates = (timestamp * nanos // 1000 for nanos in EPOCH_UNITS.values())
-    return next((micros for micros in candidates if EARLIEST <= micros < LATEST), None)
-
-
-@lru_cache(maxsize=_CACHE_SIZE)
-def _clean_text(field: str | bytes) -> str | None:
-    """Strip a text field. The protobuf library returns bytes for a string that isn't UTF-8."""
-    text = field if isinstance(field, str) else field.decode(errors="backslashreplace")
-    return text.strip() or None

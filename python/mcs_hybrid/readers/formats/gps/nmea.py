@@ -1,5 +1,6 @@
 """Reads NMEA 0183 logs: positions from RMC, GGA and GLL sentences, and dates from RMC or ZDA."""
 
+import logging
 import re
 from collections.abc import Iterator
 from datetime import date
@@ -10,11 +11,14 @@ from typing import TypeAlias
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
+from mcs_hybrid.messages import plural
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout
 from mcs_hybrid.readers.time.time_formats import DAY, SECOND
 from mcs_hybrid.readers.unpacking import SourceFile
+
+logger = logging.getLogger(__name__)
 
 _Fix: TypeAlias = tuple[int, float | None, float | None, int]  # Time of day, lat, lon and line.
 
@@ -26,6 +30,8 @@ _ANGLE = re.compile(r"(\d{1,3})([0-5]\d(?:\.\d*)?)", re.ASCII)
 # For each sentence type: the positions of its time, its latitude and its status, and the statuses
 # that mean that there is no valid fix.
 _CELL_POSITIONS = {"RMC": (1, 3, 2, ("V",)), "GGA": (1, 2, 6, ("", "0")), "GLL": (5, 1, 6, ("V",))}
+# The position of the cell that says how a fix was made, and its values for manual and simulated.
+_NOT_MEASURED = {"RMC": (12, ("M", "S")), "GGA": (6, ("7", "8")), "GLL": (7, ("M", "S"))}
 _SCHEMA = pl.Schema({"time": int, "lat": float, "lon": float, LINE: int, IS_MALFORMED: bool})
 _COLUMNS = {"time": "time", "lat": "lat", "lon": "lon"}
 
@@ -52,6 +58,11 @@ def read_nmea(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) ->
                 parser.add(line, *sentence.groups())
         if parser.latest is not None:
             yield Chunk(layout, parser.take())
+    if parser.simulated:
+        count = plural(parser.simulated, "simulated or manual position")
+        logger.warning("%s: dropped %s.", file.name, count)
+        if parser.latest is None and not parser.undated:
+            raise NotATable(file.name, "NMEA with only simulated or manual fixes")
     if parser.latest is None:
         reason = "NMEA with no date" if parser.undated else "NMEA with no fix"
         raise NotATable(file.name, reason, "Log RMC sentences, once the receiver has a lock.")
@@ -67,9 +78,11 @@ class _SentenceParser:
         self.undated: list[_Fix] = []  # The fixes that wait for a date.
         self.latest: int | None = None  # The most recent time whose date is known.
         self._written: int | None = None  # The time of the most recent row.
+        self.simulated = 0  # The number of fixes that were simulated or entered by hand.
+        self._simulated_at: int | None = None  # The time of day of the most recent one.
 
     def add(self, line: int, body: str, kind: str, checksum: str | None) -> None:
-        cells = [cell.strip() for cell in body.split(",")] + [""] * 9
+        cells = [cell.strip() for cell in body.split(",")] + [""] * 12
         if checksum and checksum.upper() != f"{reduce(xor, map(ord, body)):02X}":
             self._rows.append((None, None, None, line, True))
             return
@@ -77,9 +90,16 @@ class _SentenceParser:
             self._set_date(_parse_date(cells[2], cells[3], cells[4]), _parse_time_of_day(cells[1]))
             return
         time_index, lat_index, status_index, invalid_statuses = _CELL_POSITIONS[kind]
+        time_of_day = _parse_time_of_day(cells[time_index])
+        mode_index, modes = _NOT_MEASURED[kind]
+        if time_of_day is not None and (
+            cells[mode_index] in modes or time_of_day == self._simulated_at
+        ):
+            self._drop_simulated(time_of_day)
+            return
         if cells[status_index] in invalid_statuses:
             return
-        time_of_day = _parse_time_of_day(cells[time_index])
+        self._simulated_at = None
         midnight = _parse_date(cells[9][:2], cells[9][2:4], cells[9][4:]) if kind == "RMC" else 0
         if time_of_day is None or midnight is None:
             self._rows.append((None, None, None, line, True))
@@ -98,6 +118,15 @@ class _SentenceParser:
         rows = pl.DataFrame(self._rows, schema=_SCHEMA, orient="row")
         self._rows = []
         return rows.cast({"time": pl.Datetime("us", "UTC")})
+
+    def _drop_simulated(self, time_of_day: int) -> None:
+        """Count a fix once, and remove it if an earlier sentence didn't say how it was made."""
+        self.simulated += time_of_day != self._simulated_at
+        self._simulated_at = time_of_day
+        if self.undated and self.undated[-1][0] == time_of_day:
+            self.undated.pop()
+        if self._rows and (time := self._rows[-1][0]) is not None and time % DAY == time_of_day:
+            self._rows.pop()
 
     def _set_date(self, midnight: int | None, time_of_day: int | None) -> None:
         if midnight is None or time_of_day is None:

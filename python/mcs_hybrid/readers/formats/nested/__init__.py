@@ -1,0 +1,1 @@
+"""Finds the records in nested JSON or XML, wherever they lie, and converts them to rows."""
