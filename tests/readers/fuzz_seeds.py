@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from tests.readers.formats import test_excel, test_mid_file_headers, test_parquet
+from tests.readers.formats import test_excel, test_mid_file_headers, test_nested, test_parquet
 from tests.readers.formats.gis import test_features as gis
 from tests.readers.formats.gps import test_gtfs as gtfs
 from tests.readers.formats.gps import test_tracks as recorded
@@ -68,6 +68,10 @@ def by_parser():
         "nmea": [recorded.sentences(*recorded.NMEA), "\n".join(f"${s}" for s in recorded.NMEA)],
         "trips": [recorded.LISTED.write_csv(), recorded.TRIPS.write_ndjson()],
         "json": [fixes.to_json(orient=each, date_format="iso") for each in ("split", "columns")],
+        "nested": [
+            test_nested.text_of(shape(test_nested.fleet(2, 2)))
+            for shape in test_nested.SHAPES.values()
+        ],
         "databases": [
             gis.fleet().to_wkb(hex=True).to_csv(),
             gis.fleet(32633).to_csv().replace("POINT", "SRID=32633;POINT"),

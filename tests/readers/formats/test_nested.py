@@ -330,7 +330,8 @@ def test_an_ancestors_column_can_be_named(write):
 
 def test_other_values_of_a_record_are_measurements(write):
     def gpx(fixes):
-        air = '<trkpt lat="{1}" lon="{2}"><time>{0}</time><extensions><a:air>{3}</a:air></extensions></trkpt>'
+        air = '<trkpt lat="{1}" lon="{2}"><time>{0}</time>'
+        air += "<extensions><a:air>{3}</a:air></extensions></trkpt>"
         values = [f"<a:pm25>{n}</a:pm25>" * (n != 1) for n in range(len(fixes))]
         body = (air.format(iso(t), *at, v) for (t, *at), v in zip(fixes, values, strict=True))
         return f"<gpx><trk><trkseg>{''.join(body)}</trkseg></trk></gpx>"
