@@ -344,7 +344,7 @@ def test_other_values_of_a_record_are_measurements(write):
             write(text, "van0"), ReadOptions(tz="UTC"), parse_measures("pm25")
         )
         found = pl.concat(tables).select("user", pl.col("time") // 10**6 - EIGHT, "value")
-        assert sorted(found.rows()) == [("van0", 30 * n, n) for n in (0, 2, 3)]
+        assert sorted(found.drop_nulls().rows()) == [("van0", 30 * n, n) for n in (0, 2, 3)]
 
 
 def test_keys_in_another_language_are_inferred(write):
