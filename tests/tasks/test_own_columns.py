@@ -51,6 +51,14 @@ def test_a_csv_keeps_the_cells_that_no_field_used(csv):
     assert task_names(tasks) == ["Park", None]
 
 
+def test_any_heading_can_be_kept_and_exported():
+    cells = {"*": "a", "^b$": 2}
+    tasks = read(pl.DataFrame({"lat": [1], "lon": [2], **cells}))
+    assert columns(tasks) == [cells]
+    properties = feature_collection(tasks)["features"][0]["properties"]
+    assert (properties["task_*"], properties["task_^b$"]) == ("a", 2)
+
+
 def test_other_columns_do_not_decide_the_decimal_mark(csv):
     assert read(csv("id;lat;lon;value;width\na;1.5;2.5;1.250;3,5\n"))[0].value == 1.25
 

@@ -57,7 +57,7 @@ class ShapeTable:
 
     def text(self, heading: str) -> pl.Series:
         """A column as stripped text. A blank cell is null."""
-        return as_ids(as_text(self.properties.get_column(heading))).replace("", None).rename("")
+        return as_ids(as_text(self.properties.get_column(heading).rename(""))).replace("", None)
 
 
 class _MapMatcher(AllColumnsMatcher):

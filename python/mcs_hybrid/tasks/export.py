@@ -12,7 +12,7 @@ import polars.selectors as cs
 
 from mcs_hybrid.arrays import Shapes
 from mcs_hybrid.outputs import atomic_file
-from mcs_hybrid.readers.values.text import typed_series
+from mcs_hybrid.readers.sparse_columns import SparseColumns
 from mcs_hybrid.tasks.task_list import Task
 from mcs_hybrid.times import format_duration
 
@@ -117,14 +117,8 @@ def _own_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
     columns = {
         name: pl.Series(cells, dtype=pl.String) for name, cells in labels.items() if any(cells)
     }
-    filled: dict[str, dict[int, Any]] = {}
-    for row, task in enumerate(tasks):
-        for heading, cell in json.loads(task.columns).items() if task.columns else ():
-            filled.setdefault(heading, {})[row] = cell
-    for heading, cell_by_row in filled.items():
-        values = typed_series(list(cell_by_row.values()))
-        columns[heading] = values.clear(len(tasks)).scatter(list(cell_by_row), values)
-    return columns
+    others = SparseColumns([json.loads(task.columns or "{}") for task in tasks])
+    return columns | {heading: others[heading] for heading in others.headings}
 
 
 def _with_free_headings(

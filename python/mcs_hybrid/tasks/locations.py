@@ -63,27 +63,24 @@ def _is_second_direction(table: Table, geometry: list[str | None], fields: list[
 
     is_second = np.zeros(len(table), np.bool_)
     rows = [row for row, text in enumerate(geometry) if text and "LINESTRING" in text[:15]]
-    if len(rows) < 2 or not table.properties.width:  # A network's own streets have no properties.
+    # A network's own streets have no properties, and a replay's export repeats its tasks.
+    if len(rows) < 2 or not table.properties.width or "policy" in table:
         return is_second
     texts = [geometry[row] for row in rows]
     columns = {field: table.text(field, default="") for field in fields}
     labels = {name: read_label(table, name) for name in ("measure", "requester")}
     cells = pl.DataFrame({**columns, **labels})[rows]
     lines = cells.with_columns(line=undirected_keys(shapely.from_wkt(texts)), text=pl.Series(texts))
-    is_reverse = (pl.col("text") != pl.col("text").first()).over(*cells.columns, "line")
-    is_second[rows] = lines.select(is_reverse).to_series()
+    is_repeat = ~pl.struct(pl.exclude("text")).is_first_distinct()
+    is_second[rows] = lines.select(is_repeat & pl.struct(pl.all()).is_first_distinct()).to_series()
     if not is_second.any():
         return is_second
     count = plural(int(is_second.sum()), "street")
     if are_edges(table.properties.columns):
         log.info("%s has %s in both directions. Each is one task.", table.label, count)
         return is_second
-    if "policy" not in table:
-        where = table.where(int(is_second.argmax()))
-        log.info(
-            "%s has %s in both directions, and each counts twice: see %s.",
-            table.label,
-            count,
-            where,
-        )
+    where = table.where(int(is_second.argmax()))
+    log.info(
+        "%s has %s in both directions, and each counts twice: see %s.", table.label, count, where
+    )
     return np.zeros_like(is_second)

@@ -90,9 +90,10 @@ def read_other_columns(table: Table, used: Collection[str]) -> list[str | None]:
 
 def _json_members(table: Table, cells: pl.Series) -> pl.DataFrame:
     """The `row` of each cell that isn't blank, and the cell as a `member` such as "lanes":2."""
+    key = json.dumps(cells.name, ensure_ascii=False)
+    cells = cells.rename("")  # polars takes a heading such as * for a pattern.
     rows, values = cells.is_not_null().arg_true(), _unescape(table, cells.drop_nulls())
     encoded = values.to_frame("v").select(pl.struct("v").struct.json_encode()).to_series()
-    key = json.dumps(cells.name, ensure_ascii=False)
     members = key + encoded.str.strip_prefix('{"v"').str.strip_suffix("}")
     return pl.DataFrame({"row": rows, "member": members})
 

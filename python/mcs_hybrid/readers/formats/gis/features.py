@@ -16,7 +16,7 @@ from mcs_hybrid.readers.all_columns import AllColumnsMatcher
 from mcs_hybrid.readers.columns_by_name import PROPERTY, ColumnMatcher, sample_indices
 from mcs_hybrid.readers.formats.gis.geometries import Geometries
 from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout, frame_by_position
-from mcs_hybrid.readers.values.text import as_text
+from mcs_hybrid.readers.values.text import as_text, to_valid_text
 
 # The fields that say where a row is.
 _POSITION_FIELDS = ("geometry", "lat", "lon", "point", "latlon", "ns", "ew")
@@ -84,7 +84,7 @@ def read_features(
 
 def _property_fields(features: Features, matcher: ColumnMatcher) -> dict[str, str]:
     names = features.names if isinstance(matcher, AllColumnsMatcher) else ()
-    return {PROPERTY + label.strip(): label for label in names if label.strip()}
+    return {f"{PROPERTY}{to_valid_text(label.strip())}": label for label in names if label.strip()}
 
 
 def _load_properties(features: Features, fields: dict[str, str]) -> dict[str, pl.Series]:

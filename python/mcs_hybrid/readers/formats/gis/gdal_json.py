@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from mcs_hybrid.errors import InputError, NotATable
-from mcs_hybrid.messages import excerpt
+from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.gis.gdal import read_layers
 from mcs_hybrid.readers.formats.json import read_json_text
@@ -50,8 +50,8 @@ def _feature_set(document: dict[str, Any], name: str) -> dict[str, Any]:
     features = document["features"]
     if document.get("exceededTransferLimit"):
         logger.warning(
-            "%s has only the first %s features of its layer, since the server limited its answer.",
-            *(name, f"{len(features):,}"),
+            "%s has only the first %s of its layer, since the server limited its answer.",
+            *(name, plural(len(features), "feature")),
         )
     # Esri's libraries may state the type and the coordinate system only in each geometry.
     first: Any = next(filter(None, (each.get("geometry") for each in features)), {})

@@ -16,8 +16,9 @@ from mcs_hybrid.readers.formats.gis.geometries import from_geojson
 from mcs_hybrid.readers.formats.gis.timed_lines import timed_lines_to_points
 from mcs_hybrid.readers.formats.json import read_json_text
 from mcs_hybrid.readers.layout import Chunk
+from mcs_hybrid.readers.sparse_columns import SparseColumns
 from mcs_hybrid.readers.unpacking import SourceFile
-from mcs_hybrid.readers.values.text import text_series, typed_series
+from mcs_hybrid.readers.values.text import text_series
 
 _BETWEEN_DOCUMENTS = re.compile(r"[\s,\0]*")  # What may separate the documents of a sequence.
 _STANDARD_MEMBERS = {"type", "id", "geometry", "properties", "bbox", "crs"}
@@ -75,7 +76,7 @@ def _to_features(
         from_geojson([item.get("geometry") for item in features], crs),
         numbers,
         [item is None for item in items],
-        lambda name: typed_series([row.get(name) for row in rows]),
+        SparseColumns(rows).__getitem__,
     )
 
 

@@ -63,11 +63,18 @@ def read_osm(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) -> 
             ways, positions = _roads_among(Elements(file, encoding, is_json=True))
         else:
             ways, positions = _read_roads(file)
+        return _read_network(ways, positions, file.name, matcher)
     except InputError:
         raise
-    except (RuntimeError, ValueError, LookupError, TypeError, AttributeError) as error:
+    except (
+        RuntimeError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+    ) as error:
         raise _damage_error(file.name, error) from None
-    return _read_network(ways, positions, file.name, matcher)
 
 
 def _file_kind(file: SourceFile) -> str:
