@@ -13,7 +13,6 @@ import shapely
 from mcs_hybrid.arrays import Bools, Ints, Shapes, enumerate_runs
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import describe_group, excerpt, plural
-from mcs_hybrid.readers.layers import are_edges
 from mcs_hybrid.readers.map_shapes import ShapeTable, read_shape_table
 from mcs_hybrid.shapes import simple_parts, undirected_keys
 from mcs_hybrid.streets.network import StreetNetwork
@@ -116,7 +115,7 @@ def _single_lines(shapes: Shapes) -> tuple[Shapes, Ints]:
 
 def _is_second_direction(table: ShapeTable, lines: Shapes, is_two_way: Bools) -> Bools:
     """Which lines repeat an earlier one. osmnx has an edge for each direction of a street."""
-    if not (table.columns("osmid") and are_edges(table.properties.columns)):
+    if not (table.columns("osmid") and table.columns("reversed", "key")):
         return np.zeros(len(lines), bool)
     keys = pl.DataFrame({"line": undirected_keys(lines), "is_two_way": is_two_way})
     is_first = keys.to_struct().is_first_distinct()
