@@ -47,3 +47,26 @@ def test_a_new_file_is_synced_with_its_folder_and_commits_reach_the_disk(tmp_pat
     with database.transaction(campaign.path) as db:
         pragmas = [db.execute(f"PRAGMA {name}").fetchone() for name in ("fullfsync", "synchronous")]
     assert pragmas == [(1,), (3,)]
+
+
+def test_the_log_is_merged_only_while_no_other_connection_can_write(tmp_path, monkeypatch):
+    """A write during a checkpoint can damage the file in SQLite before 3.51.3."""
+    path, could_write = small_campaign(tmp_path / "c.db", WELL).path, []
+    monkeypatch.setattr(database, "_LOG_BYTES", 6 << 20)  # SQLite's own limit is 4 MB.
+
+    def try_writing(statement):
+        if "wal_checkpoint" in statement:
+            with closing(sqlite3.connect(path, timeout=0)) as other:
+                could_write.append(False)
+                other.execute("BEGIN IMMEDIATE")
+                could_write[-1] = True
+
+    with database.write_ahead_mode(path), closing(database.CampaignDatabase(path)) as file:
+        file._db.set_trace_callback(try_writing)
+        for number in range(20):
+            before = path.stat().st_size, len(could_write)
+            with file.transaction(write=True) as db:
+                db.execute("INSERT INTO districts VALUES (?, '', zeroblob(1 << 20))", (number,))
+            assert (path.stat().st_size > before[0]) == (len(could_write) > before[1])
+            assert (tmp_path / "c.db-wal").stat().st_size < 8 << 20
+    assert could_write == [False] * 3

@@ -180,25 +180,30 @@ class Campaign:
         radius: float | str | None = None,
         start: str | datetime | None = None,
         end: str | datetime | None = None,
+        requester: str | None = None,
         tz: str | None = None,
         date_order: str | None = None,
         encoding: str | None = None,
     ) -> int:
         """Add tasks, and return how many were added. A task that the campaign has is skipped.
 
-        `radius`, `start` and `end` fill in what the tasks leave out.
+        `radius`, `start` and `end` fill in what the tasks leave out. With `requester`, the tasks
+        are that requester's, and its limit applies.
         """
         zone = self._check_zone(tz)
         streets = self._query(street_store.load_streets)
         task_file = TaskFile(tasks, encoding, streets=streets, measures=self._measures)
         rows = task_file.tasks(zone, date_order, radius=radius, start=start, end=end).rows
-        count, warn = self._change(changes.add_tasks, rows)
+        count, warn = self._change(changes.add_tasks, rows, requester)
         warn()
         return count
 
-    def cancel_tasks(self, *ids: str) -> None:
-        """Stop recruiting for these tasks. A task that is fulfilled stays fulfilled."""
-        self._change(changes.cancel_tasks, map(str, ids))
+    def cancel_tasks(self, *ids: str, requester: str | None = None) -> None:
+        """Stop recruiting for these tasks. A task that is fulfilled stays fulfilled.
+
+        With `requester`, only that requester's tasks can be cancelled.
+        """
+        self._change(changes.cancel_tasks, map(str, ids), requester)
 
     def no_show(self, recruit: int, *, refund: bool = False) -> None:
         """Report that the recruit with this number didn't deliver. Its tasks reopen for others.

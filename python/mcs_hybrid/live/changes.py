@@ -35,6 +35,8 @@ def add_tasks(
     if requester is not None:
         tasks = requesters.claim(tasks, requester)
     if clash := next((t for t in tasks if _differs(t, known.get(t.id, t), requester)), None):
+        if requester is not None:
+            raise InputError(f"The id '{excerpt(clash.id)}' is taken. Give the task another.")
         raise InputError(
             f"The campaign has another task with the id '{excerpt(clash.id)}'. To change a task, "
             "cancel it and add it under a new id, or `mcs-hybrid campaign undo` its adding."
@@ -44,7 +46,16 @@ def add_tasks(
         log.info("Skipped %s already added, cancelled or not.", plural(skipped, "task"))
     if not added:
         return 0, lambda: None
-    new = old.with_tasks(added)
+    try:
+        new = old.with_tasks(added)
+    except InputError:
+        if requester is None:
+            raise
+        # The message would give the campaign's totals, and may name another requester's task.
+        raise InputError(
+            "The campaign has no room for these tasks: they are too many, too large, or end too "
+            "late. Check their dates, or ask the operator."
+        ) from None
     spec_store.save_tasks(db, new, len(known))
     if requester is not None:
         requesters.check_limit(db, requester)
@@ -110,9 +121,10 @@ def cancel_tasks(db: sqlite3.Connection, ids: Iterable[str], requester: str | No
     for typed, unescaped in zip(distinct, unescape_formulas(distinct), strict=True):
         name = typed if typed in number_of else unescaped  # It may be pasted from a CSV export.
         if name not in number_of:
+            where = "`mcs-hybrid campaign tasks`" if requester is None else "GET /api/tasks"
             raise InputError(
                 f"There is no task '{excerpt(name)}', so nothing was cancelled. "
-                "The ids are in `mcs-hybrid campaign tasks`."
+                f"The ids are in {where}."
             )
         if covered[number_of[name]] == 1:
             log.info("%s is already fulfilled, and stays so.", excerpt(name))

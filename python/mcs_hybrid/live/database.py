@@ -14,6 +14,12 @@ from mcs_hybrid.outputs import sync_folder
 
 WAIT_SECONDS = 120
 """How long a transaction waits for another process to release the file."""
+_LOG_BYTES = 16 << 20
+"""A write-ahead log that is longer than this is merged into the main file."""
+
+
+class StorageError(InputError):
+    """The campaign's file can't be read or written at present, as when the disk is full."""
 
 
 def check_new_path(path: Path) -> None:
@@ -86,12 +92,15 @@ class CampaignDatabase:
         ):  # SQLite wants a Windows share's host in the path.
             uri = uri.replace("file://", "file:////", 1)
         self.path = path
+        self._log = Path(f"{path.resolve()}-wal")
         with _explain_errors(path):
             self._db = sqlite3.connect(
                 uri, WAIT_SECONDS, isolation_level=None, check_same_thread=False, uri=True
             )
             try:
                 _make_durable(self._db)
+                self._db.execute("PRAGMA wal_autocheckpoint = 0")  # See `_merge_long_log`.
+                self._db.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
             except sqlite3.Error:
                 self.close()
                 raise
@@ -108,6 +117,8 @@ class CampaignDatabase:
         """
         db = self._db
         with _explain_errors(self.path):
+            if write:
+                self._merge_long_log()
             db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             try:
                 if _format_version(db, self.path) == FORMAT_VERSION:
@@ -124,6 +135,22 @@ class CampaignDatabase:
                     db.execute("COMMIT")
             finally:
                 db.rollback()
+
+    def _merge_long_log(self) -> None:
+        """Run a checkpoint if the write-ahead log is long, and keep other writers out meanwhile.
+
+        SQLite's automatic checkpoints let other connections write. Before version 3.51.3, a write
+        that restarts the log just as a checkpoint begins can then damage the file. See "The
+        WAL-Reset Bug" in https://sqlite.org/wal.html.
+        """
+        try:
+            if self._log.stat().st_size <= _LOG_BYTES:
+                return
+        except OSError:
+            return  # The file isn't in write-ahead mode.
+        with closing(CampaignDatabase(self.path)) as lock:
+            lock._db.execute("BEGIN IMMEDIATE")
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def close(self) -> None:
         """Close the connection."""
@@ -204,4 +231,4 @@ def _explain_errors(path: Path) -> Iterator[None]:
                 problem = f"can't be used ({error}). Check its permissions and its folder's"
             case _:
                 problem = f"is damaged ({error}). Restore it from a copy"
-        raise InputError(f"{path} {problem}.") from None
+        raise StorageError(f"{path} {problem}.") from None

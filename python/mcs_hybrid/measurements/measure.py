@@ -1,5 +1,6 @@
 """`Measure`, a quantity that sensors report, and the parser of --measure."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -51,7 +52,8 @@ class Measure:
 
     def holds(self, value: float) -> bool:
         """Whether one value is finite and in the range."""
-        return bool(self.in_range(np.array(value)))
+        is_above = value > _NO_VALUE if self.low is None else value >= self.low
+        return math.isfinite(value) and is_above and (self.high is None or value <= self.high)
 
     def in_range(self, values: Floats) -> Bools:
         """Which values are finite and in the range."""

@@ -2,15 +2,15 @@
 
 import sqlite3
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from mcs_hybrid.live import tokens
 from mcs_hybrid.live.database import CampaignDatabase
-from mcs_hybrid.live.settings import load_settings, sensing_from
+from mcs_hybrid.live.settings import load_settings, measures_from, sensing_from
 from mcs_hybrid.service.clock import Clock
-from mcs_hybrid.service.fix_writer import FixWriter
+from mcs_hybrid.service.fix_writer import FixWriter, Stored
 from mcs_hybrid.service.protocols.validation import ValidatedFixes
 from mcs_hybrid.service.thread_pool import ThreadPool
 from mcs_hybrid.times import to_datetime
@@ -34,6 +34,7 @@ class ServiceContext:
         slot_length: The length of a slot, in microseconds.
         max_fix_age: A vehicle may be recruited only if its latest fix is younger than this.
         pool: The threads for queries and other short blocking calls.
+        export_pool: The threads for queries that read every measurement, and so may take minutes.
     """
 
     def __init__(self, path: Path, clock: Clock) -> None:
@@ -45,10 +46,12 @@ class ServiceContext:
         self.zone: str = settings["zone"]
         self.slot_length: int = settings["slot"]
         self.max_fix_age = sensing_from(settings).max_fix_age
+        self.measures = measures_from(settings)
         self._start: int = settings["start"]
         self.fix_writer = FixWriter(path)
         self.fix_counts = FixCounts()
         self.pool = ThreadPool(4)
+        self.export_pool = ThreadPool(2)
 
     def slot_start(self, at: int) -> int:
         """The start of the slot that contains `at`, even outside the campaign's hours."""
@@ -67,14 +70,20 @@ class ServiceContext:
         # A single statement needs no explicit transaction, and no writer blocks it.
         return tokens.find_holder(self._db, token)
 
-    async def store(self, validated: ValidatedFixes, *, count_new: bool = False) -> int:
-        """Store the valid fixes and update `fix_counts`. The result is as in `FixWriter.store`."""
-        new = await self.fix_writer.store(validated.fixes, count_new=count_new)
+    async def store(self, validated: ValidatedFixes, *, count_new: bool = False) -> Stored:
+        """Store as `FixWriter.store` does, and update `fix_counts`."""
+        new = await self.fix_writer.store(validated, count_new=count_new)
         self.fix_counts.taken += len(validated.fixes)
         self.fix_counts.skipped += len(validated.skipped)
         if validated.skipped:
             self.fix_counts.problem = validated.skipped[0][1]
         return new
+
+    def positions_health(self) -> dict[str, Any]:
+        """`fix_counts`, and whether storing is `failing`. If so, `problem` says why."""
+        failure = self.fix_writer.problem
+        problem = failure or self.fix_counts.problem
+        return asdict(self.fix_counts) | {"problem": problem, "failing": failure is not None}
 
     async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """Call `query` in a read transaction, in a thread, and return its result."""
@@ -84,4 +93,5 @@ class ServiceContext:
         """Stop the threads and close the file."""
         self.fix_writer.close()
         self.pool.close()
+        self.export_pool.close()
         self._link.close()

@@ -125,6 +125,21 @@ def test_a_request_from_a_misconfigured_tracker_is_refused(shared, path, options
     assert response.status_code == 400 and advice in response.json()["detail"]
 
 
+@pytest.mark.parametrize(
+    ("user", "device", "topic", "vehicle"),
+    [
+        ("jo", "pixel", "owntracks/jo/pixel", "jo"),
+        ("user", "van-3", "owntracks/user/van-3", "van-3"),
+        ("user", "device", "owntracks/user/5F0C-91AB", "5F0C-91AB"),
+        ("user", "device", None, "ph"),
+    ],
+)
+def test_owntracks_placeholders_name_no_vehicle(shared, user, device, topic, vehicle):
+    headers = {"X-Limit-U": user, "X-Limit-D": device}
+    shared.post("/owntracks", json=owntracks(topic=topic), headers=headers).raise_for_status()
+    assert shared.vehicle(vehicle) and not shared.vehicle("user") and not shared.vehicle("device")
+
+
 def test_a_fix_without_a_time_is_from_now(shared):
     shared.get("/osmand?id=timeless&lat=30&lon=-40")
     assert shared.vehicle("timeless")["time"] == "2024-01-04T07:59:00+00:00"

@@ -3,15 +3,24 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import psutil
 import pytest
 from fastapi.openapi.models import OpenAPI
 
 from mcs_hybrid.live import tokens
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.service import fix_writer, http_body
-from mcs_hybrid.service.routes import auth
+from mcs_hybrid.service.routes import auth, positions
 from tests import sample_campaigns as samples
-from tests.running_service import bearer, eventually, token_for
+from tests.running_service import (
+    Client,
+    bearer,
+    campaign_now,
+    eventually,
+    interrupt,
+    service_process,
+    token_for,
+)
 
 PAGE = ["/", "/page/ground", "/page/books", "/page/fleet"]
 
@@ -38,7 +47,7 @@ def test_a_vehicle_reaches_only_its_own_routes(shared):
     }
     assert reached == {
         *("/health", "/openapi.json", "/osmand", "/traccar", "/owntracks"),
-        *("/api/positions", "/api/asks", "/api/asks/1/decline"),
+        *("/api/positions", "/api/measurements", "/api/asks", "/api/asks/1/decline"),
     }
 
 
@@ -50,6 +59,32 @@ def test_a_token_works_in_each_place_until_it_is_revoked(shared):
     with transaction(shared.path, write=True) as db:
         tokens.revoke(db, token)
     assert {shared.send_anonymous("GET", "/api/status", **way).status_code for way in ways} == {401}
+
+
+@pytest.mark.parametrize("path", ["/osmand/{}", "/osmand/{}/", "/{}/osmand"])
+def test_a_token_in_the_path_works_for_a_tracker_that_drops_the_query(shared, path):
+    token, fix = token_for(shared.path, "pathless"), {"lat": 30, "lon": -40}
+    assert shared.send_anonymous("POST", path.format(token), params=fix).status_code == 200
+    assert shared.vehicle("pathless")["lat"] == 30
+    assert shared.send_anonymous("POST", path.format(token[:-1]), params=fix).status_code == 401
+    assert shared.send_anonymous("GET", f"/api/status/{token}").status_code == 403
+
+
+def test_the_log_of_a_failed_request_has_no_token(shared, monkeypatch, caplog):
+    monkeypatch.setattr(positions, "parse_osmand", lambda *_: 1 / 0)
+    token = token_for(shared.path, "van")
+    assert shared.send_anonymous("GET", f"/osmand/{token}?token={token}").status_code == 500
+    [line] = eventually(lambda: [r for r in caplog.records if r.name.startswith("mcs_hybrid")])
+    assert "GET '/osmand' failed" in line.getMessage() and token not in line.getMessage()
+
+
+def test_owntracks_gets_a_503_for_what_a_retry_solves(shared, monkeypatch):
+    """On iOS, it deletes a fix that gets any 4xx."""
+    monkeypatch.setattr(auth, "VEHICLE_RATE", (0.001, 1))
+    monkeypatch.setattr(http_body, "REQUEST_TIMEOUT", 0.1)
+    headers = bearer(token_for(shared.path, "phone"))
+    assert [shared.post("/owntracks", headers=headers).status_code for _ in "12"] == [200, 503]
+    assert send_raw(shared, "POST /owntracks HTTP/1.1\r\ncontent-length: 10") == 503
 
 
 def test_the_schema_is_valid_and_says_how_to_sign_in(shared):
@@ -126,3 +161,25 @@ def test_a_full_disk_gives_a_503_and_the_retry_succeeds(shared, monkeypatch):
         response = shared.get("/osmand?id=full&lat=30&lon=-40")
     assert response.status_code == 503 and "disk space" in response.text
     assert shared.get("/osmand?id=full&lat=30&lon=-40").status_code == 200
+
+
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_FSIZE"), reason="It needs Linux.")
+def test_while_no_file_can_grow_changes_get_a_503_and_the_health_report_says_why(tmp_path):
+    campaign = campaign_now(tmp_path / "c.db", slot=600)
+    token, fix = campaign.token(), "/osmand?id=van&lat=30&lon=-40"
+    with service_process(campaign.path) as (process, url), Client(url, token) as client:
+        assert client.get(fix).status_code == 200
+        limit = psutil.Process(process.pid).rlimit
+        before = limit(psutil.RLIMIT_FSIZE)
+        limit(psutil.RLIMIT_FSIZE, (0, before[1]))
+        refused = [client.get(fix), client.post("/api/top-up", json={"amount": 5})]
+        refused.append(client.post("/api/tasks", json=[{"lat": 30, "lon": -40}]))
+        assert {(r.status_code, r.headers["retry-after"]) for r in refused} == {(503, "5")}
+        health = client.read("service")["positions"]
+        assert health["failing"] and "disk space" in health["problem"]
+        limit(psutil.RLIMIT_FSIZE, before)
+        assert client.get(fix).status_code == 200
+        assert client.do("top-up", amount=5) and client.read("status")["budget"] == 15
+        health = client.read("service")["positions"]
+        assert (health["failing"], health["problem"]) == (False, None)
+        assert interrupt(process)[0] == 0

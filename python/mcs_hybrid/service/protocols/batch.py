@@ -1,4 +1,4 @@
-"""Parses a batch of fixes. The content shows whether it is a JSON array, JSON lines or CSV."""
+"""Parses a batch of fixes or measurements, which is a JSON array, JSON lines or CSV."""
 
 import csv
 import io
@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.messages import excerpt, join_first
 from mcs_hybrid.readers.columns_by_name import name_implies_utc
 from mcs_hybrid.readers.decoding import detect_bom_encoding
@@ -20,21 +21,31 @@ _MAX_NAMES = 200  # Keys or columns that are searched for the fields.
 _MAX_KEY_SETS = 50  # Distinct sets of JSON keys that are searched in one batch, since it is slow.
 
 
-def parse_batch(body: bytes, charset: str | None = None) -> tuple[list[RawFix], list[str]]:
-    """Return the fixes of a batch, and the location of each for messages, such as "line 7"."""
+def parse_batch(
+    body: bytes,
+    charset: str | None = None,
+    measures: Sequence[Measure] = (),
+    *,
+    has_positions: bool = True,
+) -> tuple[list[RawFix], list[str]]:
+    """Return the rows of a batch, and the location of each for messages, such as "line 7".
+
+    The field of a measure is never taken for the id, the time or the position.
+    """
     text = _decode(body, charset)
     match text.lstrip()[:1]:
         case "":
             return [], []
         case "[":
-            parsed = _json_fixes(enumerate(parse_json(text), 1), "item")
+            parsed = _json_fixes(enumerate(parse_json(text), 1), "item", measures)
         case "{":
-            parsed = _json_fixes(_json_lines(text), "line")
+            parsed = _json_fixes(_json_lines(text), "line", measures)
         case _:
-            parsed = _csv_fixes(text)
+            parsed = _csv_fixes(text, measures, _FIELDS if has_positions else _FIELDS[:2])
     rows = list(islice(parsed, MAX_BATCH + 1))
     if len(rows) > MAX_BATCH:
-        raise TooLarge(f"A batch may hold {MAX_BATCH:,} fixes. Send them in several.")
+        noun = "fixes" if has_positions else "rows"
+        raise TooLarge(f"A batch may hold {MAX_BATCH:,} {noun}. Send them in several.")
     return [row for _, row in rows], [location for location, _ in rows]
 
 
@@ -58,23 +69,28 @@ def _json_lines(text: str) -> Iterator[tuple[int, Any]]:
             yield number, parse_json(line, number)
 
 
-def _json_fixes(items: Iterator[tuple[int, Any]], unit: str) -> Iterator[tuple[str, RawFix]]:
+def _json_fixes(
+    items: Iterator[tuple[int, Any]], unit: str, measures: Sequence[Measure]
+) -> Iterator[tuple[str, RawFix]]:
     cache: dict[tuple[str, ...], Sequence[int]] = {}
     for number, item in items:
         if not isinstance(item, dict):
-            row = RawFix(None, None, None, None, "it isn't an object of user, time, lat and lon")
+            row = RawFix(None, None, None, None, "it isn't an object of names and values")
         elif item.keys() >= {"user", "time", "lat", "lon"}:
-            row = RawFix(item["user"], item["time"], item["lat"], item["lon"])
+            pop = item.pop
+            row = RawFix(pop("user"), pop("time"), pop("lat"), pop("lon"), "", item)
         else:
             keys = tuple(item)
             if keys not in cache and len(cache) < _MAX_KEY_SETS:
-                cache[keys] = _find_fields(keys)
+                cache[keys] = _find_fields(keys, measures)
             columns = cache.get(keys) or [keys.index(f) if f in keys else -1 for f in _FIELDS]
             row = _to_fix(keys, list(item.values()), columns)
         yield f"{unit} {number}", row
 
 
-def _csv_fixes(text: str) -> Iterator[tuple[str, RawFix]]:
+def _csv_fixes(
+    text: str, measures: Sequence[Measure], needed: Sequence[str]
+) -> Iterator[tuple[str, RawFix]]:
     first_line = text.lstrip()[:10_000].splitlines()[0]
     reader = csv.reader(
         io.StringIO(text, newline=""),
@@ -84,25 +100,26 @@ def _csv_fixes(text: str) -> Iterator[tuple[str, RawFix]]:
     records = (cells for cells in reader if any(cells))
     try:
         header = tuple(next(records, ()))
-        columns = _find_fields(header)
-        if missing := [f for f, column in zip(_FIELDS[1:], columns[1:], strict=True) if column < 0]:
+        columns = _find_fields(header, measures)
+        if missing := [f for f, column in zip(needed[1:], columns[1:], strict=False) if column < 0]:
             names = join_first([f"'{excerpt(name, 40)}'" for name in header], 12)
             raise InputError(
                 f"The batch has no column for {', '.join(missing)}: its first line is {names}. "
-                "Begin it with user,time,lat,lon."
+                f"Begin it with {','.join(needed)}."
             )
         for cells in records:
             row = _to_fix(header, cells, columns)
             if len(cells) < len(header) or any(cells[len(header) :]):
-                row = row._replace(error=f"it has {len(cells)} values for {len(header)} columns")
+                error = f"it has {len(cells)} values for {len(header)} columns"
+                row = row._replace(error=error, fields=None)
             yield f"line {reader.line_num}", row
     except csv.Error as error:
         raise InputError(f"The batch isn't CSV at line {reader.line_num}: {error}.") from None
 
 
-def _find_fields(names: tuple[str, ...]) -> list[int]:
+def _find_fields(names: tuple[str, ...], measures: Sequence[Measure]) -> list[int]:
     """The index in `names` of each field, or -1. Names are matched as in a file of traces."""
-    matches = FixColumnDetector(None).match(names[:_MAX_NAMES])
+    matches = FixColumnDetector(None, measures=measures).match(names[:_MAX_NAMES])
     return [matches.get(field, [-1])[0] for field in _FIELDS]
 
 
@@ -111,4 +128,5 @@ def _to_fix(names: Sequence[str], values: Sequence[Any], columns: Sequence[int])
     if isinstance(time, str) and name_implies_utc(names[columns[1]][:100]):
         # The column's name says UTC, so mark a time that has no offset.
         time += "Z" * (":" in time and not set("Z+-") & set(time[10:]))
-    return RawFix(user, time, lat, lon)
+    pairs = enumerate(zip(names, values, strict=False))
+    return RawFix(user, time, lat, lon, "", dict(pair for c, pair in pairs if c not in columns))

@@ -6,10 +6,19 @@ from the body.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qsl
 
-from mcs_hybrid.service.protocols.validation import RawFix, get_nested, parse_json
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.service.protocols.validation import RawFix, get_nested, other_fields, parse_json
+
+_ID_FIELDS = ("id", "deviceid", "device_id")
+# The protocol's own fields, which hold no measurement.
+_OWN_FIELDS = (
+    *(*_ID_FIELDS, "timestamp", "time", "lat", "lon", "latitude", "longitude", "location"),
+    *("valid", "cell", "wifi", "age", "activity"),
+)
 
 
 def parse_osmand(query: Mapping[str, str], body: bytes, now: int) -> list[RawFix]:
@@ -27,6 +36,9 @@ def parse_osmand(query: Mapping[str, str], body: bytes, now: int) -> list[RawFix
             get_nested(location, "timestamp"),
             get_nested(location, "coords", "latitude"),
             get_nested(location, "coords", "longitude"),
+            fields=other_fields(message | location, *_OWN_FIELDS)
+            if isinstance(location, dict)
+            else None,
         )
         for location in (locations if isinstance(locations, list) else [locations])
     ]
@@ -35,6 +47,10 @@ def parse_osmand(query: Mapping[str, str], body: bytes, now: int) -> list[RawFix
 def _flat_fix(values: Mapping[str, Any], now: int) -> RawFix:
     lat, _, lon = str(values.get("location", "")).partition(",")
     valid = str(values.get("valid", "true")).lower() in ("true", "1")
+    fields = other_fields(values, *_OWN_FIELDS)
+    if isinstance(fields.get("attributes"), str):  # A Traccar server's {attributes} is JSON.
+        with suppress(InputError):
+            fields["attributes"] = parse_json(fields["attributes"])
     return RawFix(
         _device_id(values),
         # GPSLogger's example URL uses the names `time` and `longitude`.
@@ -42,8 +58,9 @@ def _flat_fix(values: Mapping[str, Any], now: int) -> RawFix:
         values.get("lat", values.get("latitude", lat)),
         values.get("lon", values.get("longitude", lon)),
         "" if valid else "the tracker marks it as not valid",
+        fields,
     )
 
 
 def _device_id(values: Mapping[str, Any]) -> object:
-    return next((values[key] for key in ("id", "deviceid", "device_id") if key in values), None)
+    return next((values[key] for key in _ID_FIELDS if key in values), None)

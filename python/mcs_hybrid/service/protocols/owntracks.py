@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.service.protocols.validation import RawFix, get_nested, parse_json
+from mcs_hybrid.service.protocols.validation import RawFix, get_nested, other_fields, parse_json
+
+# The message's own fields, which hold no measurement. `rad` is the radius of a region.
+_OWN_FIELDS = ("_type", "_id", "tst", "lat", "lon", "tid", "t", "rad", "topic", "SSID", "tag")
 
 
 def parse_owntracks(
@@ -17,19 +20,32 @@ def parse_owntracks(
     messages = parsed if isinstance(parsed, list) else [parsed]
     if any(get_nested(message, "_type") == "encrypted" for message in messages):
         raise InputError("The message is encrypted. Clear OwnTracks' encryption key, and use TLS.")
-    header_user = _utf8(headers.get("x-limit-u", ""))
-    user = query.get("id") or token_vehicle or query.get("u") or header_user
     return [
-        RawFix(user or _topic_user(each) or each.get("tid"), *map(each.get, ("tst", "lat", "lon")))
+        RawFix(
+            query.get("id") or token_vehicle or _phone_name(query, headers, each),
+            each.get("tst"),
+            each.get("lat"),
+            each.get("lon"),
+            fields=other_fields(each, *_OWN_FIELDS),
+        )
         for each in messages
         if get_nested(each, "_type") == "location"
     ]
 
 
-def _topic_user(message: object) -> str | None:
-    """The USER of a message's topic, owntracks/USER/DEVICE."""
-    levels = str(get_nested(message, "topic")).split("/")
-    return levels[1] if len(levels) >= 3 else None
+def _phone_name(query: Mapping[str, str], headers: Mapping[str, str], message: object) -> object:
+    """The user's name, else the device's, else the tracker id.
+
+    A phone on which they aren't set sends the words "user" and "device", which name no vehicle.
+    """
+    topic = str(get_nested(message, "topic")).split("/")  # It is owntracks/USER/DEVICE.
+    for level, placeholder in enumerate(("user", "device"), 1):
+        key = placeholder[0]
+        in_topic = topic[level] if len(topic) >= 3 else None
+        for name in (query.get(key), _utf8(headers.get(f"x-limit-{key}", "")), in_topic):
+            if name and name != placeholder:
+                return name
+    return get_nested(message, "tid")
 
 
 def _utf8(header: str) -> str:

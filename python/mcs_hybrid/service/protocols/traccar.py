@@ -16,4 +16,8 @@ def parse_traccar(body: bytes) -> list[RawFix]:
     vehicle = get_nested(message, "device", "uniqueId")
     error = "Traccar marks it as not valid, or outdated" if unusable else ""
     time, lat, lon = map(position.get, ("fixTime", "latitude", "longitude"))
-    return [RawFix(vehicle, time, lat, lon, error)]
+    if unusable:  # The fix's time is then old, but the attributes are new.
+        time = position.get("deviceTime") or position.get("serverTime") or time
+    attributes = position.get("attributes")
+    fields = attributes if isinstance(attributes, dict) else None
+    return [RawFix(vehicle, time, lat, lon, error, fields)]

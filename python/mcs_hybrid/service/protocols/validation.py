@@ -3,7 +3,7 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -11,8 +11,10 @@ from zoneinfo import ZoneInfo
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live.fix_store import Fix
+from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.time.time_formats import EARLIEST, EPOCH_UNITS, LATEST, SECOND, VALID_YEARS
+from mcs_hybrid.service.protocols.measurements import MeasurementParser
 from mcs_hybrid.times import to_micros
 
 _MAX_ID_LENGTH = 200  # Characters in a vehicle's id.
@@ -28,13 +30,19 @@ _LOST_PLUS = re.compile(r"(?<=:\d\d)([.,]\d+)? (?=\d\d:?\d\d$)")
 
 
 class RawFix(NamedTuple):
-    """A fix as it was sent. `error` is a reason to skip it that the protocol's parser found."""
+    """A fix as it was sent.
+
+    Attributes:
+        error: A reason to skip it that the protocol's parser found.
+        fields: Its further fields, which may hold measurements. They are kept despite an `error`.
+    """
 
     user: object
     time: object
     lat: object
     lon: object
     error: str = ""
+    fields: Mapping[str, Any] | None = None
 
 
 class WrongVehicle(InputError):
@@ -43,41 +51,61 @@ class WrongVehicle(InputError):
 
 @dataclass
 class ValidatedFixes:
-    """The valid fixes, and the index and the reason for each fix that was skipped."""
+    """The valid fixes, the index and the reason for each skipped row, and what was measured."""
 
     fixes: list[Fix] = field(default_factory=list)
     skipped: list[tuple[int, str]] = field(default_factory=list)
+    measured: MeasurementParser = field(default_factory=MeasurementParser)
+
+    def __len__(self) -> int:
+        return len(self.fixes) + len(self.measured.measurements)
 
 
 def validate_fixes(
-    rows: Iterable[RawFix], zone: str, now: int, token_vehicle: str | None = None
+    rows: Iterable[RawFix],
+    zone: str,
+    now: int,
+    token_vehicle: str | None = None,
+    measures: tuple[Measure, ...] = (),
+    *,
+    has_positions: bool = True,
 ) -> ValidatedFixes:
-    """Separate the valid fixes from the invalid ones.
+    """Separate the valid fixes from the invalid ones, and take the values of `measures`.
 
     `token_vehicle` is the vehicle whose token the request used, if any. A fix without an id is then
-    that vehicle's, and a fix with another id raises `WrongVehicle`.
+    that vehicle's, and a fix with another id raises `WrongVehicle`. A measurement needs only an id
+    and a time. Without `has_positions`, the rows are only measurements.
     """
-    validated, zone_info = ValidatedFixes(), ZoneInfo(zone)
-    for index, (user, time, lat, lon, problem) in enumerate(rows):
+    validated, zone_info = ValidatedFixes(measured=MeasurementParser(measures)), ZoneInfo(zone)
+    for index, (user, time, lat, lon, problem, fields) in enumerate(rows):
         try:
-            if problem:
-                raise ValueError(problem)
             name = token_vehicle if token_vehicle and user in (None, "") else _parse_id(user)
-            if token_vehicle and name != token_vehicle:
+            if token_vehicle and name != token_vehicle and (fields or not problem):
                 expected, actual = excerpt(token_vehicle), excerpt(name)
                 raise WrongVehicle(f"This token is for the vehicle '{expected}', not '{actual}'.")
-            north, east = _parse_degrees(lat, "lat", 90), _parse_degrees(lon, "lon", 180)
-            if north == east == 0:
-                raise ValueError("it is at (0, 0), as from a receiver without a lock")
             micros = _parse_time(time, zone_info, now)
             if micros > now + _MAX_AHEAD:
                 raise ValueError(f"the time '{excerpt(time, 40)}' is in the future")
-            validated.fixes.append((name, micros, north, east))
-        except WrongVehicle:
+            has_values = fields and validated.measured.add(name, micros, fields)
+            if problem:
+                raise ValueError(problem)
+            if has_positions:
+                north, east = _parse_degrees(lat, "lat", 90), _parse_degrees(lon, "lon", 180)
+                if north == east == 0:
+                    raise ValueError("it is at (0, 0), as from a receiver without a lock")
+                validated.fixes.append((name, micros, north, east))
+            elif not has_values:
+                raise ValueError(f"it has no {' or '.join(each.name for each in measures)}")
+        except InputError:
             raise
         except ValueError as error:
-            validated.skipped.append((index, str(error)))
+            validated.skipped.append((index, problem or str(error)))
     return validated
+
+
+def other_fields(fields: Mapping[str, Any], *used: str) -> dict[str, Any]:
+    """A message's fields, without those that its protocol uses."""
+    return {name: value for name, value in fields.items() if name not in used}
 
 
 def _parse_id(value: object) -> str:

@@ -1,6 +1,5 @@
 """Builds the ASGI application: all the routes, authentication, and the responses to errors."""
 
-from dataclasses import asdict
 from typing import Any
 
 from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
@@ -11,6 +10,7 @@ from starlette.types import ASGIApp
 
 from mcs_hybrid import __version__
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.live.database import StorageError
 from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.feed_poller import FeedPoller
 from mcs_hybrid.service.fix_writer import ServiceUnavailable
@@ -18,6 +18,7 @@ from mcs_hybrid.service.http_body import TooLarge
 from mcs_hybrid.service.protocols.validation import WrongVehicle
 from mcs_hybrid.service.routes import auth
 from mcs_hybrid.service.routes.changes import change_routes
+from mcs_hybrid.service.routes.data import data_routes
 from mcs_hybrid.service.routes.live_page import LivePage, page_routes
 from mcs_hybrid.service.routes.openapi import object_of, openapi_document
 from mcs_hybrid.service.routes.positions import position_routes
@@ -25,7 +26,12 @@ from mcs_hybrid.service.routes.queries import json_response, query_routes
 from mcs_hybrid.service.scheduler import StepScheduler
 from mcs_hybrid.service.webhooks import WebhookSender
 
-_STATUS: dict[type[Exception], int] = {WrongVehicle: 403, TooLarge: 413, ServiceUnavailable: 503}
+_STATUS: dict[type[Exception], int] = {
+    WrongVehicle: 403,
+    TooLarge: 413,
+    ServiceUnavailable: 503,
+    StorageError: 503,
+}
 _ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {
         "description": "The request was refused, for the reason in `detail`.",
@@ -50,9 +56,11 @@ def create_app(
     limiter = auth.RateLimiter()
     app.include_router(positions := position_routes(context, limiter))
     app.include_router(query_routes(context))
+    app.include_router(data_routes(context))
     app.include_router(change_routes(context))
     app.include_router(page_routes(context, view))
     app.add_exception_handler(InputError, _handle_error)
+    app.add_exception_handler(OSError, _handle_error)
     app.add_exception_handler(RequestValidationError, _handle_error)
 
     @app.head("/health", include_in_schema=False)
@@ -68,7 +76,7 @@ def create_app(
             "now": context.iso_time(context.clock.now()),
             "speed": context.clock.speed,
             "steps": scheduler.health(),
-            "positions": asdict(context.fix_counts),
+            "positions": context.positions_health(),
             "feed": poller and poller.health(),
             "webhook": await context.read(sender.health) if sender else None,
         }
@@ -100,5 +108,7 @@ async def _handle_error(_: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         return auth.error_response(400, f"{first['loc'][-1]}: {first['msg']}.")
+    if isinstance(error, OSError):  # Such as a full disk under a temporary file.
+        error = ServiceUnavailable(f"The service can't use its disk: {error.strerror}.")
     status = _STATUS.get(type(error), 400)
     return auth.error_response(status, str(error), {"retry-after": "5"} if status == 503 else None)

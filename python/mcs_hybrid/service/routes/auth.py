@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -21,6 +21,7 @@ VEHICLE_RATE = 10, 600
 OPERATOR_RATE = 5_000, 20_000
 
 TRACKER_PATHS = ("/osmand", "/traccar", "/owntracks")
+_TOKEN_IN_PATH = re.compile("/(mcs_[^/]*)")
 _PUBLIC_PATHS = ("/health", "/drive")  # They hold no data, and need no token.
 # The paths that each role's token opens, as regular expressions. The operator's opens all.
 _PERMISSIONS = {
@@ -31,7 +32,7 @@ _PERMISSIONS = {
         "/api/drive/.+",
         "/openapi.json",
     ),
-    "requester": ("/openapi.json",),
+    "requester": ("/api/(tasks|cancel|data|invoices)", "/openapi.json"),
 }
 _FORBIDDEN = {
     "vehicle": "A vehicle's token only sends its fixes and measurements, and answers its asks.",
@@ -90,16 +91,16 @@ class AuthMiddleware:
                 message["headers"] = [*message["headers"], *_SECURITY_HEADERS]
             await send(message)
 
+        tokens = _extract_tokens(scope)
         scope["path"] = scope["path"].rstrip("/") or "/"  # Trackers don't follow redirects.
         try:
-            await (self._refusal(scope) or self.app)(scope, receive, send_with_headers)
+            await (self._refusal(scope, tokens) or self.app)(scope, receive, send_with_headers)
         except Exception as error:  # Starlette has already responded with a 500.
             log.exception("%s %r failed: %r", scope["method"], scope["path"], error)
 
-    def _refusal(self, scope: Scope) -> Response | None:
+    def _refusal(self, scope: Scope, tokens: list[str]) -> Response | None:
         """The response that refuses a request, or None if the request is allowed."""
-        tokens, path = _extract_tokens(scope), scope["path"]
-        if path in _PUBLIC_PATHS:
+        if (path := scope["path"]) in _PUBLIC_PATHS:
             return None
         holder = next(filter(None, map(self.token_holder, tokens)), None)
         if holder is None:
@@ -111,11 +112,14 @@ class AuthMiddleware:
             return error_response(
                 401,
                 "Give a token from `mcs-hybrid campaign token`: as Authorization: Bearer, as the "
-                "password of Basic authentication, or as ?token=.",
+                "password of Basic authentication, as ?token=, or in the path, as /osmand/TOKEN.",
                 {"www-authenticate": challenge},
             )
         if not self.limiter.spend(holder):
-            return error_response(429, "This token is over its rate limit.", {"retry-after": "1"})
+            status = 503 if path == "/owntracks" else 429  # On iOS, it deletes a fix after a 4xx.
+            return error_response(
+                status, "This token is over its rate limit.", {"retry-after": "1"}
+            )
         role = "vehicle" if holder.vehicle else "requester"
         if not holder.is_operator and not re.fullmatch("|".join(_PERMISSIONS[role]), path):
             return self.sign_in_page(403) if path == "/" else error_response(403, _FORBIDDEN[role])
@@ -124,11 +128,14 @@ class AuthMiddleware:
 
 
 def _extract_tokens(scope: Scope) -> list[str]:
-    """Return up to three values that may be a token, since a proxy may add its own password.
+    """Return up to four values that may be a token, since a proxy may add its own password.
 
-    The token is removed from the query string, so that no later code can log or trace it.
+    The token is removed from the path and the query string, so that no later code can log it.
     """
-    tokens = []
+    tokens = _TOKEN_IN_PATH.findall(scope["path"])[:1]
+    if tokens:
+        scope["path"] = _TOKEN_IN_PATH.sub("", scope["path"])
+        scope["raw_path"] = quote(scope["path"]).encode()
     header = next((value for name, value in scope["headers"] if name == b"authorization"), b"")
     scheme, _, value = header.decode("latin-1").partition(" ")
     if scheme.lower() == "bearer":
@@ -144,4 +151,4 @@ def _extract_tokens(scope: Scope) -> list[str]:
         else:
             other_pairs.append(pair)
     scope["query_string"] = b"&".join(other_pairs)
-    return tokens[:3]
+    return tokens[:4]

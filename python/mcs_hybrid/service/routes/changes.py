@@ -82,7 +82,7 @@ class Undo(_Body):
 
 
 def change_routes(context: ServiceContext) -> APIRouter:
-    """The POST routes under /api. A vehicle's token may only decline that vehicle's asks."""
+    """The POST routes under /api. A vehicle or a requester may change only what is its own."""
     router, campaign = APIRouter(prefix="/api", tags=["changes"]), Campaign(context.path)
 
     async def change(action: Callable[[], str | None], done: str = "") -> Outcome:
@@ -122,15 +122,22 @@ def change_routes(context: ServiceContext) -> APIRouter:
 
     @router.post("/tasks", openapi_extra=accepts(json={}, csv={"type": "string"}))
     async def add(request: Request) -> Outcome:
-        """Add tasks: a JSON array of objects, GeoJSON or CSV, with the fields of a task file."""
-        body = await read_request(request)
-        return await change(lambda: f"added {plural(_add_tasks(campaign, body), 'task')}")
+        """Add tasks: a JSON array of objects, GeoJSON or CSV, with the fields of a task file.
+
+        With a requester's token, they are that requester's, and count towards its limit.
+        """
+        body, requester = await read_request(request), request.user.requester
+        return await change(
+            lambda: f"added {plural(_add_tasks(campaign, body, requester), 'task')}"
+        )
 
     @router.post("/cancel", openapi_extra=Cancel.openapi())
     async def cancel(request: Request) -> Outcome:
         """Cancel tasks, so that no further vehicle is recruited for them."""
-        ids = (await Cancel.read(request)).ids
-        return await change(lambda: campaign.cancel_tasks(*ids), f"cancelled {join_first(ids)}")
+        ids, requester = (await Cancel.read(request)).ids, request.user.requester
+        return await change(
+            lambda: campaign.cancel_tasks(*ids, requester=requester), f"cancelled {join_first(ids)}"
+        )
 
     @router.post("/pause")
     async def pause() -> Outcome:
@@ -175,7 +182,7 @@ def change_routes(context: ServiceContext) -> APIRouter:
     return router
 
 
-def _add_tasks(campaign: Campaign, body: bytes) -> int:
+def _add_tasks(campaign: Campaign, body: bytes, requester: str | None) -> int:
     """Add tasks through a temporary file, so that they are read exactly as by `campaign add`."""
     binary = b"\0" in body[:200] and not detect_bom_encoding(body)
     if binary or body.lstrip().startswith((b"<", b"PK\x03")):
@@ -184,6 +191,6 @@ def _add_tasks(campaign: Campaign, body: bytes) -> int:
         file = Path(folder) / "request"
         file.write_bytes(body)
         try:
-            return campaign.add_tasks(file)
+            return campaign.add_tasks(file, requester=requester)
         except InputError as error:
             raise InputError(str(error).replace(str(file), "the request")) from None

@@ -1,16 +1,22 @@
-"""The routes that receive fixes. A 2xx response means that every valid fix is on disk.
+"""The routes that receive fixes and measurements. A 2xx means that every valid one is on disk.
 
 A tracker resends a fix until it gets a 2xx, and sends no later fix until then. So a fix that is
 invalid for good gets a 200 and is counted as skipped. A request is refused only if changing the
 tracker's settings can solve the problem.
 """
 
-from fastapi import APIRouter, Request, Response
+from collections.abc import Collection
+from typing import NamedTuple
+
+from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
 from pydantic import BaseModel
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.live.data import check_measures
+from mcs_hybrid.messages import describe_group
 from mcs_hybrid.service.context import ServiceContext
+from mcs_hybrid.service.fix_writer import ServiceUnavailable, Stored
 from mcs_hybrid.service.http_body import MAX_BODY, read_request
 from mcs_hybrid.service.protocols.batch import parse_batch
 from mcs_hybrid.service.protocols.osmand import parse_osmand
@@ -37,15 +43,59 @@ _TRACCAR = object_of(
 _OWNTRACKS = object_of(_type="string", tst="integer", lat="number", lon="number")
 _IN_QUERY = [{"name": n, "in": "query", "schema": s} for n, s in _OSMAND["properties"].items()]
 _FIX = object_of(user="string", time={"type": ["string", "number"]}, lat="number", lon="number")
+_MEASUREMENT = object_of(
+    user="string", time={"type": ["string", "number"]}, measure="string", value="number"
+)
+
+
+class MeasurementCounts(BaseModel):
+    """How many measurements were new or repeated, and how many of all those can't be used."""
+
+    stored: int
+    repeated: int
+    blank: int
+    out_of_range: int
 
 
 class Receipt(BaseModel):
-    """What happened to a batch's fixes. `problems` explains the first ten that were skipped."""
+    """What happened to a batch's fixes and, if the campaign keeps any, to its measurements.
+
+    `problems` explains the first ten skipped fixes, and names new fields that are ignored.
+    """
 
     stored: int
     repeated: int
     skipped: int
     problems: list[str]
+    measurements: MeasurementCounts | None = None
+
+
+class MeasurementReceipt(MeasurementCounts):
+    """What happened to a batch's measurements. `skipped` and `problems` are about its rows."""
+
+    skipped: int
+    problems: list[str]
+
+
+class _Batch(NamedTuple):
+    validated: ValidatedFixes
+    problems: list[str]
+    blank: int
+    out_of_range: int
+
+    def counts(self, new: Stored) -> MeasurementCounts:
+        repeated = len(self.validated.measured.measurements) - new.measurements
+        return MeasurementCounts(
+            stored=new.measurements,
+            repeated=repeated,
+            blank=self.blank,
+            out_of_range=self.out_of_range,
+        )
+
+
+def _describe_ignored(names: Collection[str]) -> list[str]:
+    problem = "that no --measure of this campaign names, so the values aren't kept"
+    return [describe_group("numeric field", problem, sorted(names), 10)] if names else []
 
 
 def position_routes(context: ServiceContext, limiter: RateLimiter) -> APIRouter:
@@ -57,7 +107,9 @@ def position_routes(context: ServiceContext, limiter: RateLimiter) -> APIRouter:
         vehicle = request.user.vehicle
         if vehicle is None and any(row.user in (None, "") for row in rows):
             raise InputError("The fix names no vehicle. Give its id, or use the vehicle's token.")
-        validated = validate_fixes(rows, context.zone, context.clock.now(), vehicle)
+        validated = validate_fixes(
+            rows, context.zone, context.clock.now(), vehicle, context.measures
+        )
         await context.store(validated)
         return f"Skipped, since {validated.skipped[0][1]}." if validated.skipped else ""
 
@@ -84,33 +136,78 @@ def position_routes(context: ServiceContext, limiter: RateLimiter) -> APIRouter:
     @router.post("/owntracks", openapi_extra=accepts(json=_OWNTRACKS))
     async def owntracks(request: Request) -> Response:
         """Store a fix from OwnTracks. The response is the empty list that the app expects."""
-        body = await read_request(request, _MAX_TRACKER_BODY)
+        try:
+            body = await read_request(request, _MAX_TRACKER_BODY)
+        except HTTPException as timeout:  # On iOS, the app deletes a fix that gets a 4xx.
+            raise ServiceUnavailable(timeout.detail) from None
         rows = parse_owntracks(request.query_params, request.headers, body, request.user.vehicle)
         await store(request, rows)
         return JSONResponse([])
 
-    @router.post(
-        "/api/positions",
-        openapi_extra=accepts(json={"type": "array", "items": _FIX}, csv={"type": "string"}),
-    )
-    async def positions(request: Request) -> Receipt:
-        """Store a batch of fixes. Invalid ones are skipped, but at least one must be valid."""
-        vehicle = request.user.vehicle
+    async def read_batch(request: Request, *, has_positions: bool) -> _Batch:
+        vehicle, measures = request.user.vehicle, context.measures
         body = await read_request(request, _MAX_VEHICLE_BODY if vehicle else MAX_BODY)
         charset = request.headers.get("content-type", "").lower().partition("charset=")[2]
 
-        def parse() -> tuple[ValidatedFixes, list[str]]:
-            rows, locations = parse_batch(body, charset.split(";")[0].strip(' "'))
-            validated = validate_fixes(rows, context.zone, context.clock.now(), vehicle)
+        def parse() -> tuple[_Batch, int]:
+            encoding, now = charset.split(";")[0].strip(' "'), context.clock.now()
+            rows, locations = parse_batch(body, encoding, measures, has_positions=has_positions)
+            validated = validate_fixes(
+                rows, context.zone, now, vehicle, measures, has_positions=has_positions
+            )
             listed = validated.skipped[:_MAX_PROBLEMS]
-            return validated, [f"{locations[index]}: {reason}" for index, reason in listed]
+            problems = [f"{locations[index]}: {reason}" for index, reason in listed]
+            return _Batch(validated, problems, *validated.measured.count_unusable()), len(rows)
 
-        validated, problems = parse() if len(body) < _SMALL_BODY else await context.pool.run(parse)
-        valid, skipped = len(validated.fixes), len(validated.skipped)
-        limiter.spend(request.user, (valid + skipped) // _FIXES_PER_REQUEST)
+        batch, rows = parse() if len(body) < _SMALL_BODY else await context.pool.run(parse)
+        limiter.spend(request.user, rows // _FIXES_PER_REQUEST)
+        return batch
+
+    @router.post(
+        "/api/positions",
+        response_model_exclude_none=True,
+        openapi_extra=accepts(json={"type": "array", "items": _FIX}, csv={"type": "string"}),
+    )
+    async def positions(request: Request) -> Receipt:
+        """Store a batch of fixes, and the measurements in their further fields.
+
+        Invalid fixes are skipped, but the batch must have a valid fix or a measurement.
+        """
+        batch = await read_batch(request, has_positions=True)
+        validated = batch.validated
         new = await context.store(validated, count_new=True)
-        if problems and not valid:
-            raise InputError(f"No fix of the batch can be used. At {problems[0]}.")
-        return Receipt(stored=new, repeated=valid - new, skipped=skipped, problems=problems)
+        if batch.problems and not len(validated):
+            raise InputError(f"No fix of the batch can be used. At {batch.problems[0]}.")
+        return Receipt(
+            stored=new.fixes,
+            repeated=len(validated.fixes) - new.fixes,
+            skipped=len(validated.skipped),
+            problems=batch.problems + _describe_ignored(new.ignored),
+            measurements=batch.counts(new) if context.measures else None,
+        )
+
+    @router.post(
+        "/api/measurements",
+        openapi_extra=accepts(
+            json={"type": "array", "items": _MEASUREMENT}, csv={"type": "string"}
+        ),
+    )
+    async def measurements(request: Request) -> MeasurementReceipt:
+        """Store measurements that have only a vehicle and a time.
+
+        A row has a field for each measure, or else the fields `measure` and `value`.
+        """
+        check_measures(context.measures)
+        batch = await read_batch(request, has_positions=False)
+        validated = batch.validated
+        if batch.problems and not len(validated):
+            reason = f"No row of the batch can be used. At {batch.problems[0]}."
+            raise InputError(" ".join([reason, *_describe_ignored(validated.measured.ignored)]))
+        new = await context.fix_writer.store(validated, count_new=True)
+        return MeasurementReceipt(
+            **batch.counts(new).model_dump(),
+            skipped=len(validated.skipped),
+            problems=batch.problems + _describe_ignored(new.ignored),
+        )
 
     return router
