@@ -130,7 +130,9 @@ def test_an_export_reads_back_without_its_results(csv, tmp_path, name):
 
 
 def test_a_replay_exports_the_columns(csv, tmp_path):
-    path = csv("id,lat,lon,title\na,29.982,-39.995,Park\n")
+    path = csv("id,lat,lon,title,task\na,29.982,-39.995,Park,count\n")
     city = mcs_hybrid.synthetic_city(vehicles=10, days=8)
     save_replay(mcs_hybrid.replay(city, tasks=path, budget=2, **FLAGS), tmp_path / "out")
-    assert columns(read(tmp_path / "out" / "tasks.geojson")) == [{"title": "Park"}]
+    kept = [{"title": "Park", "task_task": "count"}]
+    assert columns(read(tmp_path / "out" / "tasks.geojson")) == kept
+    assert columns(read(tmp_path / "out" / "outcomes.csv")) == kept

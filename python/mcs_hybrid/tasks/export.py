@@ -19,7 +19,7 @@ from mcs_hybrid.times import format_duration
 _CHUNK_ROWS = 10_000
 """How many features are converted to text at a time."""
 _PREFIX = "task_"
-_UNSAFE_HEADING = re.compile(r"(?i)[=+\-@^*]|(lat|lon|geometry|(start|end)[\W_]*date)$")
+_UNSAFE_HEADING = re.compile(r"(?i)[=+\-@^*]|(task|lat|lon|geometry|(start|end)[\W_]*date)$")
 """Matches a heading that a spreadsheet would run as a formula, that polars would take for a
 pattern, or that would change the task if the export were read back."""
 _NAME_HEADINGS = (
