@@ -18,21 +18,26 @@ from mcs_hybrid import Campaign, synthetic_city
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.tokens import new_token
 
+MEASURES = ("pm25", "no2", "noise")
+
 
 class Fleet:
     """Vehicles that drive in circles at 30 km/h, all over the synthetic city."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, measures: tuple[str, ...] = ()) -> None:
         rng = np.random.default_rng(0)
-        self.size = size
+        self.size, self.measures = size, measures
         self._circles = rng.uniform((29.96, -40.07, 0), (30.04, -39.93, 7), (size, 3)).tolist()
 
     def fix(self, vehicle: int, at: float) -> dict[str, object]:
-        """Where a vehicle is at a time in seconds since 1970."""
+        """Where a vehicle is at a time in seconds since 1970, and what it measures there."""
         lat, lon, phase = self._circles[vehicle]
         angle = phase + at / 120
         lat, lon = round(lat + 0.009 * math.sin(angle), 6), round(lon + 0.01 * math.cos(angle), 6)
-        return {"user": f"v{vehicle}", "time": int(at * 1000), "lat": lat, "lon": lon}
+        fix = {"user": f"v{vehicle}", "time": int(at * 1000), "lat": lat, "lon": lon}
+        for number, name in enumerate(self.measures, 1):
+            fix[name] = round(30 + 20 * math.sin(number * angle), 2)
+        return fix
 
 
 def start_campaign(
@@ -49,6 +54,8 @@ def start_campaign(
         start=pl.Series(opens),
         end=pl.Series(opens) + timedelta(seconds=10 * slot),
     )
+    if measures := flags.get("measure"):
+        table = table.with_columns(measure=np.resize(measures, tasks))
     Campaign.create(path, history=history, tasks=table, slot=slot / 60, start=now, **flags)
     return tokens_for(path, [None])[0]
 
@@ -85,6 +92,7 @@ class Connection:
         if len(fixes) > 1:
             return (await self.request("/api/positions", token, fixes))[0] == 200
         query = "id={user}&timestamp={time}&lat={lat}&lon={lon}".format(**fixes[0])
+        query += "".join(f"&{name}={fixes[0][name]}" for name in MEASURES if name in fixes[0])
         return await self.request(f"/osmand?{query}", token) == (200, b"")
 
     def close(self) -> None:

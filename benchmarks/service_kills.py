@@ -16,7 +16,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import mcs_hybrid
-from benchmarks.service_common import Connection, Fleet, start_campaign
+from benchmarks.service_common import MEASURES, Connection, Fleet, start_campaign
 
 _MAX_RUN_SECONDS = 1.5  # The longest that the service runs before it is killed.
 _TASKS_PER_RUN = 4  # Tasks added after each start.
@@ -47,9 +47,11 @@ def _serve(path: Path, port: int, webhook: str, up: object) -> None:
 
 
 def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
-    """Kill the service `kills` times, and count the fixes, the asks and each kind of fault."""
-    path, fleet, rng = folder / "killed.db", Fleet(200), random.Random(0)
-    token = start_campaign(path, tasks=1, seconds=1, slot=1, budget=20 * kills, policy="gas")
+    """Kill the service `kills` times, and count what it acknowledged, and each kind of fault."""
+    path, fleet, rng = folder / "killed.db", Fleet(200, MEASURES), random.Random(0)
+    flags = {"budget": 20 * kills, "policy": "greedy", "stint": "2s", "notice": "0s"}
+    token = start_campaign(path, tasks=1, seconds=1, slot=1, measure=MEASURES, **flags)
+    uploaded: set[tuple[object, ...]] = set()
     acknowledged: set[tuple[object, ...]] = set()
     shown: dict[str, tuple[object, ...]] = {}
     with socket.create_server(("127.0.0.1", 0)) as free:
@@ -70,13 +72,25 @@ def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
                     shown.update({ask["id"]: _ask_key(ask) for ask in asks})
                 await asyncio.sleep(0.001 * size)
 
+    async def upload() -> None:
+        """Send measurements with no position, for vehicles that send no fixes."""
+        with closing(Connection(port)) as connection, suppress(OSError, EOFError):
+            while True:
+                now, name = int(time.time() * 1000), rng.choice(MEASURES)
+                rows = [(f"logger{n}", now, name, rng.random()) for n in range(25)]
+                keys = ("user", "time", "measure", "value")
+                body = [dict(zip(keys, row, strict=True)) for row in rows]
+                if (await connection.request("/api/measurements", token, body))[0] == 200:
+                    uploaded.update(rows)
+                await asyncio.sleep(0.025)
+
     async def load_and_kill(child: multiprocessing.Process, number: int) -> None:
         if number % 10:  # Every tenth kill may come while it is still starting.
             acknowledged.update(
                 tuple(f.values()) for f in await _add_tasks(port, token, fleet, number)
             )
         asyncio.get_running_loop().call_later(rng.uniform(0, _MAX_RUN_SECONDS), child.kill)
-        await asyncio.gather(send_fixes(1), send_fixes(25))
+        await asyncio.gather(send_fixes(1), send_fixes(25), upload())
 
     # Fork from a process that has done the imports, which take longer than a whole run.
     context = multiprocessing.get_context("forkserver")
@@ -98,7 +112,7 @@ def kill_and_audit(folder: Path, kills: int) -> dict[str, int]:
                 child.kill()
                 child.join()
         hook.shutdown()
-    return _audit(path, acknowledged, shown, hook.received)
+    return _audit(path, acknowledged, uploaded, shown, hook.received)
 
 
 async def _add_tasks(port: int, token: str, fleet: Fleet, run: int) -> list[dict[str, object]]:
@@ -131,19 +145,29 @@ def _ask_key(ask: dict[str, object]) -> tuple[object, ...]:
     return ask["number"], ask["slot"], ask["user"]
 
 
-def _audit(path: Path, acknowledged: set, shown: dict, received: dict) -> dict[str, int]:
+def _audit(
+    path: Path, acknowledged: set, uploaded: set, shown: dict, received: dict
+) -> dict[str, int]:
     with closing(sqlite3.connect(path)) as db:
         query = "SELECT id, fixes.time / 1000, fixes.lat, fixes.lon FROM fixes JOIN vehicles"
         stored = set(db.execute(f"{query} ON vehicle = number"))
+        query = "SELECT id, time / 1000, measure, value FROM measurements JOIN senders"
+        rows = db.execute(f"{query} ON sender = number")
+        measured = {(user, at, MEASURES[measure], value) for user, at, measure, value in rows}
         damage = sum(answer != "ok" for (answer,) in db.execute("PRAGMA integrity_check"))
     ledger = mcs_hybrid.Campaign(path).ledger().select("recruit", "slot", "user").rows()
     delivered = {_ask_key(ask) for asks in received.values() for ask in asks}
     everywhere = {*ledger, *delivered, *shown.values()}
+    values = uploaded | {
+        (*fix[:2], *pair) for fix in acknowledged for pair in zip(MEASURES, fix[4:], strict=True)
+    }
     return {
         "fixes acknowledged": len(acknowledged),
+        "measurements acknowledged": len(values),
         "asks": len(ledger),
         "asks delivered more than once": sum(len(asks) > 1 for asks in received.values()),
-        "fixes lost": len(acknowledged - stored),
+        "fixes lost": len({fix[:4] for fix in acknowledged} - stored),
+        "measurements lost": len(values - measured),
         "vehicles asked twice in a slot": sum(
             times > 1 for times in Counter(ask[1:] for ask in everywhere).values()
         ),

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
@@ -15,17 +16,40 @@ import numpy as np
 import psutil
 
 from benchmarks.common import header, row
-from benchmarks.service_common import Connection, Fleet, sleep_until, start_campaign, tokens_for
+from benchmarks.service_common import (
+    MEASURES,
+    Connection,
+    Fleet,
+    sleep_until,
+    start_campaign,
+    tokens_for,
+)
 from mcs_hybrid.live import fix_store
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.settings import load_settings, sensing_from
 
-VEHICLES = 10_000  # Vehicles whose fixes are sent in batches.
-TRACKERS = 2_500  # Vehicles that send their own fixes, one in each request.
-INTERVAL = 5  # Seconds between a vehicle's fixes.
 BATCH = 200  # Fixes in a batch.
 SLOT = 60  # Seconds in a slot.
 _SETUP_SECONDS = 30  # Time allowed for creating the campaign and starting the service.
+
+
+@dataclass(frozen=True)
+class Load:
+    """A fleet that reports at a steady rate.
+
+    Attributes:
+        batched: Vehicles whose fixes are sent in batches.
+        trackers: Vehicles that send their own fixes, one in each request.
+        interval: Seconds between a vehicle's fixes.
+    """
+
+    batched: int
+    trackers: int
+    interval: int
+    measures: tuple[str, ...] = ()
+
+
+LOADS = {"positions": Load(10_000, 2_500, 5), "measurements": Load(600, 400, 1, MEASURES)}
 
 # The same routes on the same server. It parses what it is sent, and checks and stores nothing.
 _BARE = """
@@ -64,7 +88,7 @@ def _cpu(process: psutil.Process) -> float:
 
 def peak_throughput(folder: Path, seconds: float) -> None:
     """Send as many fixes as each server accepts, from clients that wait for every response."""
-    path, fleet = folder / "flat-out.db", Fleet(VEHICLES)
+    path, fleet = folder / "flat-out.db", Fleet(LOADS["positions"].batched)
     token = start_campaign(path, tasks=1, seconds=1, slot=1, budget=0)
 
     async def push(port: int, size: int, connections: int) -> int:
@@ -75,7 +99,7 @@ def peak_throughput(folder: Path, seconds: float) -> None:
             with closing(Connection(port)) as connection:
                 while (now := time.time()) < end:
                     first = next(counter) * size
-                    fixes = [fleet.fix((first + n) % VEHICLES, now) for n in range(size)]
+                    fixes = [fleet.fix((first + n) % fleet.size, now) for n in range(size)]
                     taken += size * await connection.send(fixes, token)
             return taken
 
@@ -97,25 +121,27 @@ def peak_throughput(folder: Path, seconds: float) -> None:
         row(name, *rates, f"{cost:.0f} µs", f"{bare_cost:.0f} µs")
 
 
-def _store_earlier_fixes(path: Path, fleet: Fleet, until: float) -> None:
+def _store_earlier_fixes(path: Path, fleet: Fleet, interval: int, until: float) -> None:
     """Store the fixes before `until`, so that the first step reads as many as the last."""
     with transaction(path, write=True) as db:
-        rounds = sensing_from(load_settings(db)).lookback // 1_000_000 // INTERVAL + 1
-        for start in until - INTERVAL * np.arange(rounds, 0, -1.0):
-            fixes = (fleet.fix(n, start + n * INTERVAL / fleet.size) for n in range(fleet.size))
+        rounds = sensing_from(load_settings(db)).lookback // 1_000_000 // interval + 1
+        for start in until - interval * np.arange(rounds, 0, -1.0):
+            fixes = (fleet.fix(n, start + n * interval / fleet.size) for n in range(fleet.size))
             fix_store.save_fixes(
                 db, [(f["user"], f["time"] * 1000, f["lat"], f["lon"]) for f in fixes]
             )
 
 
-def steady_load(folder: Path, seconds: float) -> None:
+def steady_load(folder: Path, seconds: float, name: str) -> None:
     """Send batches and single fixes at fixed rates, during steps, deletions and page requests."""
-    path, fleet = folder / "steady.db", Fleet(VEHICLES + TRACKERS)
+    path, load = folder / f"{name}.db", LOADS[name]
+    fleet, interval = Fleet(load.batched + load.trackers, load.measures), load.interval
     begins = time.time() + _SETUP_SECONDS
-    make_parser = {"budget": 100, "stint": "5m", "notice": "30s", "begins": begins}
-    token = start_campaign(path, tasks=200, seconds=seconds, slot=SLOT, **make_parser)
-    own = tokens_for(path, [f"v{VEHICLES + number}" for number in range(TRACKERS)])
-    _store_earlier_fixes(path, fleet, begins - 5)
+    flags = {"budget": 100, "stint": "5m", "notice": "30s", "begins": begins}
+    flags |= {"measure": load.measures} if load.measures else {}
+    token = start_campaign(path, tasks=200, seconds=seconds, slot=SLOT, **flags)
+    own = tokens_for(path, [f"v{load.batched + number}" for number in range(load.trackers)])
+    _store_earlier_fixes(path, fleet, interval, begins - 5)
     waits: dict[int, list[tuple[float, float]]] = {BATCH: [], 1: []}
     samples: list[tuple[float, float, float]] = []
     steps: dict[str, float] = {}
@@ -126,7 +152,7 @@ def steady_load(folder: Path, seconds: float) -> None:
         async def client(size: int, first: int, count: int, counter: Iterator[int]) -> None:
             """Latency counts from when a fix was due, so it includes delays in sending it."""
             with closing(Connection(port)) as connection:
-                while (due := (index := next(counter)) * size * INTERVAL / count) < seconds:
+                while (due := (index := next(counter)) * size * interval / count) < seconds:
                     await sleep_until(began + due)
                     nth = index * size % count
                     fixes = [fleet.fix(first + nth + n, began + due) for n in range(size)]
@@ -149,14 +175,15 @@ def steady_load(folder: Path, seconds: float) -> None:
         batches, singles = itertools.count(), itertools.count()
         await asyncio.gather(
             page(),
-            *(client(BATCH, 0, VEHICLES, batches) for _ in range(16)),
-            *(client(1, VEHICLES, TRACKERS, singles) for _ in range(200)),
+            *(client(BATCH, 0, load.batched, batches) for _ in range(16)),
+            *(client(1, load.batched, load.trackers, singles) for _ in range(200)),
         )
 
     serve = ("-m", "mcs_hybrid", "serve", path, "--port", 0, "--keep", "1m")
     with _running(*serve) as (port, process):
         asyncio.run(apply_load(port, process))
     # Fixes count when they were answered, so a service that falls behind shows less than was sent.
+    print(f"\n{load}")
     header("seconds", "batched a second", "singly", "median wait", "99%", "most", "memory", "CPU")
     for start in np.arange(0, seconds, part := min(60, seconds / 2)):
         span = min(part, seconds - start)
@@ -167,7 +194,14 @@ def steady_load(folder: Path, seconds: float) -> None:
             for wait in np.quantile(batched + singly or [np.inf], [0.5, 0.99, 1])
         )
         at, memory, cpu = np.array([s for s in samples if start <= s[0] < start + part]).T
-        load = f"{np.ptp(cpu) / np.ptp(at):.0%}"
-        row(f"{start:.0f} to {start + span:.0f}", *rates, *slow, f"{memory.max():.0f} MB", load)
+        cpu_share = f"{np.ptp(cpu) / np.ptp(at):.0%}"
+        row(
+            f"{start:.0f} to {start + span:.0f}", *rates, *slow, f"{memory.max():.0f} MB", cpu_share
+        )
     delays = ", ".join(f"{delay:.0f}" for delay in steps.values())
     print(f"\nSeconds from a slot's start until the page had its step: {delays}.")
+    with transaction(path) as db:
+        [stored] = db.execute("SELECT count(*) FROM measurements").fetchone()
+        states = dict(db.execute("SELECT state, count(*) FROM recruits GROUP BY 1"))
+    sent = len(load.measures) * sum(size * len(answered) for size, answered in waits.items())
+    print(f"Asks: {states}. Measurements: {sent:,} acknowledged and {stored:,} stored.")

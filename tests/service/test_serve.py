@@ -86,9 +86,9 @@ def test_the_service_stops_during_an_endless_step_and_stores_none_of_it(tmp_path
 
 
 @posix
-def test_killing_the_service_loses_no_fix_or_ask(tmp_path):
+def test_killing_the_service_loses_no_fix_measurement_or_ask(tmp_path):
     counts = kill_and_audit(tmp_path, 4)
-    assert counts.pop("fixes acknowledged") > 0
+    assert counts.pop("measurements acknowledged") > 3 * counts.pop("fixes acknowledged") > 0
     del counts["asks"], counts["asks delivered more than once"]
     assert set(counts.values()) == {0}
 

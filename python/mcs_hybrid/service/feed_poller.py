@@ -8,6 +8,7 @@ from typing import Any
 import httpx
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.readers.columns_by_name import PROPERTY
 from mcs_hybrid.readers.formats.gps.gtfs_messages import is_gtfs
 from mcs_hybrid.service import http_client
 from mcs_hybrid.service.context import ServiceContext
@@ -28,7 +29,7 @@ _CONDITIONAL = {"etag": "if-none-match", "last-modified": "if-modified-since"}
 
 
 class FeedPoller:
-    """Fetches the feed at `url` at intervals, stores its fixes and tracks its health."""
+    """Fetches the feed at `url` at intervals, stores its data and tracks its health."""
 
     def __init__(self, context: ServiceContext, url: httpx.URL, options: ServeOptions) -> None:
         self._context, self._url, self._headers = context, url, options.feed_header
@@ -39,7 +40,7 @@ class FeedPoller:
         self._newest_fix: int | None = None
         self._vehicle_count = 0
         self._clock_problem: str | None = None
-        self._parser = FeedParser(context.zone)
+        self._parser = FeedParser(context.zone, context.measures)
 
     def health(self) -> dict[str, Any]:
         """The feed's state, a summary of its latest response, and why the latest poll failed."""
@@ -141,15 +142,22 @@ class FeedPoller:
             response.charset_encoding,
         )
         is_csv = "csv" in response.headers.get("content-type", "")
-        validated = ValidatedFixes()
+        measures, validated = self._context.measures, ValidatedFixes()
         # A GTFS-realtime message whose header is 91 bytes long also starts with "\n[".
         is_batch = (is_csv or body.lstrip().startswith(b"[")) and not is_gtfs(body)
         if is_batch:
-            validated = validate_fixes(parse_batch(body, charset)[0], zone, now)
+            rows = parse_batch(body, charset, measures)[0]
+            validated = validate_fixes(rows, zone, now, measures=measures)
         # An array that isn't a flat batch may have its records further down.
         if (validated.skipped and not validated.fixes and not is_csv) or (body and not is_batch):
-            rows = self._parser.parse(body, now, charset).iter_rows()
-            validated = validate_fixes((RawFix(*row) for row in rows), zone, now)
+            records = self._parser.parse(body, now, charset)
+            names = [column.removeprefix(PROPERTY) for column in records.columns[4:]]
+            rows = [
+                RawFix(user, at, lat, lon, fields=dict(zip(names, values, strict=True)))
+                for user, at, lat, lon, *values in records.iter_rows()
+            ]
+            validated = validate_fixes(rows, zone, now, measures=measures)
+            validated.measured.ignored.update(self._parser.unused_numbers)
         if validated.skipped and not validated.fixes:
             raise InputError(f"none of its fixes can be used: {validated.skipped[0][1]}")
         return validated

@@ -1,11 +1,13 @@
 """Parses the responses of a feed of positions, for the service that polls it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
 from mcs_hybrid.errors import InputError, NotATable
+from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.readers.batching import join_chunks
+from mcs_hybrid.readers.columns_by_name import PROPERTY, is_in_flag
 from mcs_hybrid.readers.decoding import detect_bom_encoding
 from mcs_hybrid.readers.detect_format import detect_format
 from mcs_hybrid.readers.formats.dispatch import read_format
@@ -25,24 +27,35 @@ _SCHEMA = pl.Schema({"user": str, "micros": int, "lat": float, "lon": float})
 class FeedParser:
     """Reads GTFS-realtime, JSON or XML as a file would be read. Local times are in `zone`."""
 
-    def __init__(self, zone: str) -> None:
-        self._zone = zone
+    def __init__(self, zone: str, measures: Sequence[Measure] = ()) -> None:
+        self._zone, self._measures = zone, measures
         # It is kept between responses, so that columns are inferred, and logged, only once.
-        self._detector = FixColumnDetector(None, zone=zone)
+        self._detector = self._new_detector()
+
+    @property
+    def unused_numbers(self) -> list[str]:
+        """The headings of the numeric fields that hold neither a fix nor a measure."""
+        return list(self._detector.unused_numbers)
 
     def parse(self, data: bytes, now: int, charset: str | None = None) -> pl.DataFrame:
-        """Return the user, micros, lat and lon of each record. An unreadable value is null."""
+        """Return the user, micros, lat and lon of each record. An unreadable value is null.
+
+        Each field that holds measurements follows, named `PROPERTY` and its heading.
+        """
         try:
             batches = (join_chunks([(0, chunk)], [_NAME]) for chunk in self._chunks(data, charset))
             tables = [self._to_fixes(batch, now) for batch in batches if len(batch.rows)]
         except InputError as error:
             if isinstance(error, NotATable) and error.reason == "empty":
                 return _SCHEMA.to_frame()
-            self._detector = FixColumnDetector(None, zone=self._zone)
+            self._detector = self._new_detector()
             if "--columns" in str(error):  # `serve` has no such flag.
                 raise InputError(str(error).partition(". ")[0]) from None
             raise
-        return pl.concat([_SCHEMA.to_frame(), *tables])
+        return pl.concat([_SCHEMA.to_frame(), *tables], how="diagonal_relaxed")
+
+    def _new_detector(self) -> FixColumnDetector:
+        return FixColumnDetector(None, zone=self._zone, measures=self._measures, live=True)
 
     def _chunks(self, data: bytes, charset: str | None) -> Iterator[Chunk]:
         for file in open_bytes(_NAME, data):
@@ -64,4 +77,6 @@ class FeedParser:
         times = clock.add_batch(parsed.times, batch.rows[FILE], batch.where)
         users = pl.Series([*parsed.ids, None], dtype=pl.String).gather(parsed.id_index)
         columns = [users, clock.resolve(times, self._zone), parsed.lat, parsed.lon]
-        return pl.DataFrame(dict(zip(_SCHEMA, columns, strict=True)), schema=_SCHEMA)
+        fixes = pl.DataFrame(dict(zip(_SCHEMA, columns, strict=True)), schema=_SCHEMA)
+        measured = (pair for pair in batch.layout.columns.items() if not is_in_flag(pair[0]))
+        return fixes.with_columns(**{PROPERTY + name: batch.rows[key] for key, name in measured})

@@ -20,7 +20,7 @@ from mcs_hybrid.readers.values.text import parse_numbers
 from mcs_hybrid.service.protocols import measurements
 from mcs_hybrid.service.protocols.measurements import MeasurementParser
 from tests import sample_campaigns as samples
-from tests.running_service import bearer, served, token_for
+from tests.running_service import bearer, eventually, peer, served, token_for
 from tests.service.protocols.test_trackers import EPOCH, flat, nested, owntracks, traccar
 
 BOTH = [(EPOCH, "pm25", 12.5), (EPOCH, "no2", 31)]
@@ -166,6 +166,27 @@ def test_an_ignored_number_is_named_once_even_without_measures(hamlet, caplog):
         "pm25.",
         "ozone.",
     ]
+
+
+@pytest.mark.parametrize("kind", ["csv", "json", "xml"])
+def test_a_polled_feeds_measurements_are_stored(tmp_path, kind, caplog):
+    fix = {"vehicle": "bus", "time": EPOCH, "lat": 30.1, "lon": -40.1, "ozone": 4, **VALUES}
+    elements = "".join(f"<{name}>{value}</{name}>" for name, value in fix.items())
+    body = {
+        "csv": pl.DataFrame([fix]).write_csv(),
+        "json": json.dumps({"data": {"vehicles": [fix]}}),
+        "xml": f"<feed><record>{elements}</record></feed>",
+    }[kind]
+    path = tmp_path / "c.db"
+    samples.small_campaign(path, ("well", 0, 50, 0, 30, 1), stint="5m", measure=list(VALUES))
+    with (
+        peer(lambda _: (200, {"content-type": f"text/{kind}"}, body.encode())) as site,
+        served(path, feed=site.url) as client,
+    ):
+        client.path = path
+        eventually(lambda: len(site.seen) > 2)
+        assert stored(client, "bus") == BOTH
+    assert caplog.text.count("aren't kept: ozone.") == 1
 
 
 def test_a_vehicle_sends_only_its_own(client, user):
