@@ -17,6 +17,7 @@ from mcs_hybrid.live import (
     changes,
     data,
     database,
+    enrolment,
     fix_store,
     forget,
     invoices,
@@ -274,6 +275,17 @@ class Campaign:
         """
         names = (None if name is None else str(name) for name in (vehicle, requester))
         return self._change(tokens.new_token, *names, limit)
+
+    def enrol(
+        self, fleet: Source, *, url: str, out: str | os.PathLike[str], encoding: str | None = None
+    ) -> pl.DataFrame:
+        """Make a token for each vehicle of a fleet, and return its `user`, `token` and `link`.
+
+        The link opens the driver's page of the service at `url`. The folder `out` gets the same
+        table, and a printable sheet of QR codes.
+        """
+        users = read_fleet(fleet, encoding=encoding)[0]
+        return enrolment.enrol(self.path, users, url, Path(out).expanduser())
 
     def tokens(self) -> pl.DataFrame:
         """One row for each valid token: its number, when it was made, and who holds it."""

@@ -38,13 +38,24 @@ def new_token(
         raise InputError("--requester needs a name, and can't be given with --vehicle.")
     if limit is not None and requester is None:
         raise InputError("--limit is for a requester's tasks, so it needs --requester.")
-    token = f"mcs_{secrets.token_hex(20)}"
-    vehicle, requester = (name and normalise_name(name) for name in (vehicle, requester))
+    save_token(db, token := generate_token(), vehicle, requester)
     if requester:
-        requesters.set_limit(db, requester, limit)
+        requesters.set_limit(db, normalise_name(requester), limit)
+    return token
+
+
+def generate_token() -> str:
+    """A random token, which is valid once `save_token` has stored it."""
+    return f"mcs_{secrets.token_hex(20)}"
+
+
+def save_token(
+    db: sqlite3.Connection, token: str, vehicle: str | None, requester: str | None = None
+) -> None:
+    """Store a token's hash, and who holds it."""
+    vehicle, requester = (name and normalise_name(name) for name in (vehicle, requester))
     row = _hash(token), vehicle, requester, to_micros(datetime.now(UTC))
     db.execute("INSERT INTO tokens (hash, vehicle, requester, made) VALUES (?, ?, ?, ?)", row)
-    return token
 
 
 def normalise_name(name: str) -> str:

@@ -2,7 +2,17 @@
 
 import typer
 
-from mcs_hybrid.cli.campaign import changes, export, measurements, money, new, status, step, tokens
+from mcs_hybrid.cli.campaign import (
+    changes,
+    enrol,
+    export,
+    measurements,
+    money,
+    new,
+    status,
+    step,
+    tokens,
+)
 
 campaign = typer.Typer(
     name="campaign",
@@ -26,6 +36,6 @@ for command in (
     *(changes.top_up, changes.price, changes.fleet, changes.bar, changes.pause, changes.resume),
     *(changes.undo, measurements.measurements, measurements.data, measurements.sensors),
     *(money.invoices, money.payouts, export.ledger, export.tasks, export.vehicles, export.report),
-    *(export.backup, tokens.token, changes.forget),
+    *(export.backup, tokens.token, enrol.enrol, changes.forget),
 ):
     campaign.command()(command)
