@@ -155,8 +155,9 @@ def _audit(
         rows = db.execute(f"{query} ON sender = number")
         measured = {(user, at, MEASURES[measure], value) for user, at, measure, value in rows}
         damage = sum(answer != "ok" for (answer,) in db.execute("PRAGMA integrity_check"))
+        released = set(db.execute("SELECT number, slot, user FROM recruits WHERE refund"))
     ledger = mcs_hybrid.Campaign(path).ledger().select("recruit", "slot", "user").rows()
-    delivered = {_ask_key(ask) for asks in received.values() for ask in asks}
+    delivered = {_ask_key(a) for asks in received.values() for a in asks if a["type"] == "ask"}
     everywhere = {*ledger, *delivered, *shown.values()}
     values = uploaded | {
         (*fix[:2], *pair) for fix in acknowledged for pair in zip(MEASURES, fix[4:], strict=True)
@@ -172,6 +173,6 @@ def _audit(
             times > 1 for times in Counter(ask[1:] for ask in everywhere).values()
         ),
         "asks told but not in the ledger": len(everywhere - set(ledger)),
-        "asks never delivered": len(set(ledger) - delivered),
+        "asks paid but never delivered": len(set(ledger) - delivered - released),
         "faults in the file": damage,
     }

@@ -133,6 +133,8 @@ def test_the_demo_without_traces_is_the_synthetic_town():
         ({"webhook": "127.0.0.1/asks"}, "--webhook must be a URL"),
         ({"feed_header": "Key: 1"}, "needs a --feed"),
         ({"webhook_secret": "password"}, "24 to 64 bytes"),
+        ({"webhook_events": "paid"}, "needs a --webhook"),
+        ({"webhook_events": "paid,payed"}, "payed"),
         ({"keep": "7"}, "--keep"),
         ({"tiles": "http://127.0.0.1;script-src */{z}/{x}/{y}"}, "--tiles"),
         ({"speed": 2}, "--speed is for --demo"),

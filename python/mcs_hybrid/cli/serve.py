@@ -28,6 +28,10 @@ class ServeFlags:
     webhook: Annotated[
         str | None, flag("URL", "Post a signed message to this URL for each vehicle recruited.")
     ] = None
+    webhook_events: Annotated[
+        str | None,
+        flag("KINDS", "Also post these kinds of message: any of paid,released,expired."),
+    ] = None
     grace: Annotated[str, flag("DURATION", "How long a decision waits for late positions.")] = "2s"
     keep: Annotated[str, flag("DURATION", "Delete positions that are older than this.")] = "7d"
     tiles: Annotated[

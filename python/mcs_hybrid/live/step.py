@@ -233,7 +233,9 @@ class _StepTransaction:
                 db, self.runner, self.snapshot, self.recruitments, deliver_by
             )
         elif is_repeat:
-            log.info("Slot %d is already decided. This is that answer again: pay once.", self.slot)
+            if not self.service:
+                message = "Slot %d is already decided. This is that answer again: pay once."
+                log.info(message, self.slot)
             at = state_store.latest_step(db)[1] or 0
         elif self.skipped not in {None, NO_POSITIONS}:
             self._skip_slot(db)

@@ -67,8 +67,12 @@ class ServiceContext:
 
     def token_holder(self, token: str) -> tokens.TokenHolder | None:
         """Look a token up. Nothing is cached, so creating or revoking one takes effect at once."""
+        return self.read_at_once(lambda db: tokens.find_holder(db, token))
+
+    def read_at_once(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        """Call a `query` that is too quick to be worth a thread, and return its result."""
         # A single statement needs no explicit transaction, and no writer blocks it.
-        return tokens.find_holder(self._db, token)
+        return query(self._db)
 
     async def store(self, validated: ValidatedFixes, *, count_new: bool = False) -> Stored:
         """Store as `FixWriter.store` does, and update `fix_counts`."""

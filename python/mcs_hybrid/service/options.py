@@ -5,8 +5,9 @@ from typing import ClassVar
 
 import httpx
 
-from mcs_hybrid.errors import InputError
-from mcs_hybrid.options import CommandOptions
+from mcs_hybrid.errors import InputError, unknown_name
+from mcs_hybrid.live.asks import WEBHOOK_EVENTS
+from mcs_hybrid.options import CommandOptions, parse_list
 from mcs_hybrid.service.http_client import parse_headers, parse_url
 from mcs_hybrid.service.webhooks import signing_key
 from mcs_hybrid.times import SECOND, parse_duration
@@ -21,6 +22,7 @@ class ServeOptions(CommandOptions):
         "feed": lambda url: parse_url(url, "--feed"),
         "feed_header": parse_headers,
         "webhook": lambda url: parse_url(url, "--webhook"),
+        "webhook_events": lambda events: tuple(map(str, parse_list(events))),
         "grace": lambda duration: parse_duration(duration, "--grace"),
         "keep": lambda duration: parse_duration(duration, "--keep"),
     }
@@ -30,6 +32,7 @@ class ServeOptions(CommandOptions):
     feed_every: int
     webhook: httpx.URL | None = None
     webhook_secret: str | None = None
+    webhook_events: tuple[str, ...] = ()
     grace: int
     keep: int
 
@@ -38,5 +41,10 @@ class ServeOptions(CommandOptions):
             raise InputError("--feed-header needs a --feed to send it to.")
         if self.feed_every < SECOND // 10:
             raise InputError("--feed-every must be at least 0.1s.")
+        for event in self.webhook_events:
+            if event not in WEBHOOK_EVENTS:
+                raise unknown_name("--webhook-events", event, WEBHOOK_EVENTS)
+        if self.webhook_events and self.webhook is None:
+            raise InputError("--webhook-events needs a --webhook to send them to.")
         if self.webhook_secret is not None:
             signing_key(self.webhook_secret)

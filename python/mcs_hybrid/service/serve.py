@@ -32,6 +32,7 @@ def serve(
     feed_every: str | timedelta = "15s",
     webhook: str | None = None,
     webhook_secret: str | None = None,
+    webhook_events: str | Sequence[str] = (),
     grace: str | timedelta = "2s",
     keep: str | timedelta = "7d",
     tiles: str | None = None,
@@ -59,6 +60,7 @@ def serve(
         webhook: A URL to which each ask is posted.
         webhook_secret: The secret that signs the webhook's messages. The default is
             $MCS_HYBRID_WEBHOOK_SECRET, or else a generated secret that `GET /api/webhook` shows.
+        webhook_events: Further kinds of message for the webhook: paid, released or expired.
         grace: How long after a slot's start its step waits for delayed fixes.
         keep: How long fixes are stored before they are deleted.
         tiles: The URL of map tiles, with {z}, {x} and {y} in it.
@@ -88,6 +90,7 @@ def serve(
         feed_every=feed_every,
         webhook=webhook,
         webhook_secret=secret,
+        webhook_events=webhook_events,
         grace=grace,
         keep=keep,
     )

@@ -77,10 +77,11 @@ def run(
     """Serve the campaign at `path` until `stop` is set, or until Ctrl-C or SIGTERM."""
     _raise_open_file_limit()
     with database.write_ahead_mode(path), closing(ServiceContext(path, clock)) as context:
-        scheduler = StepScheduler(context, options.grace)
         feed, webhook = options.feed, options.webhook
         poller = FeedPoller(context, feed, options) if feed else None
-        sender = WebhookSender(path, webhook, options.webhook_secret) if webhook else None
+        secret, events = options.webhook_secret, options.webhook_events
+        sender = WebhookSender(context, webhook, secret, events) if webhook else None
+        scheduler = StepScheduler(context, options.grace, sender)
         config = uvicorn.Config(
             create_app(context, view, scheduler, poller, sender),
             http="h11",  # h11 limits the size of headers, and httptools doesn't.

@@ -10,38 +10,33 @@ import logging
 import secrets
 import sqlite3
 import time
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import httpx
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.live import outbox
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.settings import load_settings, save_settings
 from mcs_hybrid.service import http_client
+from mcs_hybrid.service.circuit_breaker import CircuitBreaker
+from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.thread_pool import ThreadPool
 from mcs_hybrid.times import SECOND
 
 log = logging.getLogger(__name__)
 
-_MAX_CONCURRENT = 16  # Messages that are being sent at one time.
+# New asks have a limit of their own, so that older messages which hang can't hold them up.
+_MAX_CONCURRENT_ASKS = 48
+_MAX_CONCURRENT_OTHERS = 16
 _SECRET_PREFIX = "whsec_"
 _LEASE = http_client.TIMEOUT + 5  # Seconds for which other services skip a claimed message.
 _CHECK_EVERY = 0.25  # Seconds between checks for new messages.
-# Only each recruit's oldest undelivered message is due, so a withdrawal always follows its ask.
-_SELECT_DUE = """
-    SELECT number, id, payload, attempts FROM outbox AS message
-    WHERE delivered IS NULL AND next_try <= ? AND number IN (
-        SELECT min(number) FROM outbox WHERE delivered IS NULL GROUP BY recruit)
-    ORDER BY attempts, number LIMIT ?"""
-
-
-class _Message(NamedTuple):
-    number: int
-    id: str
-    payload: str
-    attempts: int
+_TRIAL_AFTER_SLOTS = 3  # How long asking stays stopped, if no message is delivered.
+_MIN_TRIAL_AFTER = 60  # The same in real seconds, if that is longer.
 
 
 def signing_key(secret: str) -> bytes:
@@ -77,48 +72,66 @@ def _signed_headers(key: bytes, message_id: str, body: bytes) -> dict[str, str]:
 
 
 class WebhookSender:
-    """Sends each message until the response is 2xx, including those that other processes wrote."""
+    """Sends each message until the response is 2xx, including those that other processes wrote.
 
-    def __init__(self, path: Path, url: httpx.URL, secret: str | None) -> None:
-        self.secret = secret or _stored_secret(path)
-        self._path, self._url, self._key = path, url, signing_key(self.secret)
+    `events` are the optional kinds of message that the receiver wants.
+    """
+
+    def __init__(
+        self, context: ServiceContext, url: httpx.URL, secret: str | None, events: Sequence[str]
+    ) -> None:
+        self.secret = secret or _stored_secret(context.path)
+        self._path, self._clock = context.path, context.clock
+        self._url, self._key = url, signing_key(self.secret)
+        slot_seconds = context.slot_length / SECOND / context.clock.speed
+        self._breaker = CircuitBreaker(max(_TRIAL_AFTER_SLOTS * slot_seconds, _MIN_TRIAL_AFTER))
         self._problem: str | None = None
         self._is_gone = False
+        with transaction(self._path, write=True) as db:
+            outbox.start(db, events)
+
+    @property
+    def is_failing(self) -> bool:
+        """Whether new asks have stopped reaching the receiver."""
+        return self._is_gone or self._breaker.is_failing
+
+    @property
+    def allows_asks(self) -> bool:
+        """Whether a step may make asks. While the webhook is failing, it may only as a trial."""
+        return self._breaker.allows_asks and not self._is_gone
 
     def health(self, db: sqlite3.Connection) -> dict[str, Any]:
         """How many messages are delivered and how many are waiting, and why the last one failed."""
-        total, done = db.execute("SELECT count(*), count(delivered) FROM outbox").fetchone()
-        problem = self._problem if done < total else None
+        delivered, waiting = outbox.count_messages(db)
+        problem = self._problem if waiting or self.is_failing else None
         state = "gone" if self._is_gone else "failing" if problem else "ok"
-        return {"state": state, "delivered": done, "waiting": total - done, "problem": problem}
+        return {"state": state, "delivered": delivered, "waiting": waiting, "problem": problem}
 
     async def run(self) -> None:
         """Send messages until cancelled, or until the receiver responds with 410 Gone."""
         with closing(ThreadPool(1)) as self._thread:
-            # A start clears the leases that a crash left, and lets an operator force a retry.
-            await self._update("next_try = 0, attempts = 0 WHERE delivered IS NULL")
-            sending: set[asyncio.Task[None]] = set()
+            sending: dict[asyncio.Task[None], outbox.Message] = {}
             async with http_client.make_client(self._url) as client, asyncio.TaskGroup() as group:
                 while not self._is_gone:
-                    capacity = _MAX_CONCURRENT - len(sending)
-                    for message in await self._thread.run(self._claim, capacity):
-                        sending.add(group.create_task(self._send(client, message)))
+                    for message in await self._thread.run(self._claim, list(sending.values())):
+                        if message.is_awaited and not message.attempts:
+                            self._breaker.record_new_ask(message.recruit)
+                        sending[group.create_task(self._send(client, message))] = message
                     timer = group.create_task(asyncio.sleep(_CHECK_EVERY))
                     await asyncio.wait([timer, *sending], return_when=asyncio.FIRST_COMPLETED)
-                    sending = {task for task in sending if not task.done()}
+                    sending = {task: each for task, each in sending.items() if not task.done()}
 
-    def _claim(self, limit: int) -> list[_Message]:
-        """Lease up to `limit` due messages. The write lock is taken only if one is due."""
+    def _claim(self, sending: list[outbox.Message]) -> list[outbox.Message]:
+        """Lease the due messages that there is room for. The file is locked only if one is due."""
+        awaited = sum(message.is_awaited for message in sending)
+        room = _MAX_CONCURRENT_ASKS - awaited, _MAX_CONCURRENT_OTHERS - (len(sending) - awaited)
         with transaction(self._path) as db:
-            if not db.execute(_SELECT_DUE, (_real_time(), limit)).fetchone():
+            if not outbox.find_due(db, _real_time(), *room):
                 return []
         with transaction(self._path, write=True) as db:
-            due = [_Message(*row) for row in db.execute(_SELECT_DUE, (_real_time(), limit))]
-            lease = "UPDATE outbox SET attempts = attempts + 1, next_try = ? WHERE number = ?"
-            db.executemany(lease, [(_real_time(_LEASE), message.number) for message in due])
-            return due
+            return outbox.lease(db, outbox.find_due(db, _real_time(), *room), _real_time(_LEASE))
 
-    async def _send(self, client: httpx.AsyncClient, message: _Message) -> None:
+    async def _send(self, client: httpx.AsyncClient, message: outbox.Message) -> None:
         body, response = message.payload.encode(), None
         headers = _signed_headers(self._key, message.id, body)
         try:
@@ -128,24 +141,30 @@ class WebhookSender:
             ):
                 response.raise_for_status()
         except (httpx.HTTPError, TimeoutError) as error:
-            self._is_gone |= response is not None and response.status_code == httpx.codes.GONE
-            if (problem := http_client.describe_error(error)) != self._problem:
-                action = "Nothing more is sent until a restart" if self._is_gone else "Trying again"
-                log.warning("The webhook failed: %s. %s.", problem, action)
-            self._problem = problem
+            status = None if response is None else response.status_code
+            self._record_failure(message, status, http_client.describe_error(error))
             delay = http_client.retry_delay(message.attempts + 1, 1, response)
-            await self._update("next_try = ? WHERE number = ?", _real_time(delay), message.number)
+            await self._write(outbox.postpone, message, _real_time(delay))
         else:
-            if self._problem:
+            if self._problem and not self._is_gone:
                 log.info("The webhook works again.")
-            self._problem = None
-            await self._update("delivered = ? WHERE number = ?", _real_time(), message.number)
+                self._problem = None
+            self._breaker.record_success()
+            await self._write(outbox.mark_delivered, message, _real_time(), self._clock.now())
 
-    async def _update(self, clauses: str, *values: int) -> None:
-        def update(db: sqlite3.Connection) -> None:
-            db.execute(f"UPDATE outbox SET {clauses}", values)
+    def _record_failure(self, message: outbox.Message, status: int | None, problem: str) -> None:
+        self._is_gone |= status == httpx.codes.GONE
+        if problem != self._problem:
+            stopped = "Nothing is sent and no vehicle is asked until a restart"
+            log.warning(
+                "The webhook failed: %s. %s.", problem, stopped if self._is_gone else "Trying again"
+            )
+        self._problem = problem
+        if message.is_awaited and not self._is_gone:
+            self._breaker.record_failure(message.recruit, status)
 
-        await self._thread.transact(self._path, update, write=True)
+    async def _write(self, change: Callable[..., None], *arguments: Any) -> None:
+        await self._thread.transact(self._path, lambda db: change(db, *arguments), write=True)
 
 
 def _real_time(delay: float = 0) -> int:

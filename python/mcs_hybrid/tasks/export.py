@@ -91,7 +91,7 @@ def _geojson_chunks(
 ) -> Iterator[str]:
     import shapely
 
-    shapes = rows if isinstance(rows, np.ndarray) else _task_shapes(rows)
+    shapes = rows if isinstance(rows, np.ndarray) else task_shapes(rows)
     columns = {} if isinstance(rows, np.ndarray) else _task_columns(rows)
     if properties is not None:
         columns |= properties.to_dict()
@@ -144,7 +144,8 @@ def _has(columns: dict[str, pl.Series], heading: str, cells: pl.Series) -> bool:
     return any(map(cells.equals, same_type))
 
 
-def _task_shapes(tasks: Sequence[Task]) -> Shapes:
+def task_shapes(tasks: Sequence[Task]) -> Shapes:
+    """Each task's geometry, or its point if it has none."""
     import shapely
 
     shapes = shapely.from_wkt(np.array([task.geometry for task in tasks], object))

@@ -19,6 +19,8 @@ from mcs_hybrid.service.protocols.validation import WrongVehicle
 from mcs_hybrid.service.routes import auth
 from mcs_hybrid.service.routes.changes import change_routes
 from mcs_hybrid.service.routes.data import data_routes
+from mcs_hybrid.service.routes.driver import driver_routes
+from mcs_hybrid.service.routes.driver_page import driver_page_routes
 from mcs_hybrid.service.routes.live_page import LivePage, page_routes
 from mcs_hybrid.service.routes.openapi import object_of, openapi_document
 from mcs_hybrid.service.routes.positions import position_routes
@@ -58,6 +60,8 @@ def create_app(
     app.include_router(query_routes(context))
     app.include_router(data_routes(context))
     app.include_router(change_routes(context))
+    app.include_router(driver_routes(context))
+    app.include_router(driver_page_routes(context))
     app.include_router(page_routes(context, view))
     app.add_exception_handler(InputError, _handle_error)
     app.add_exception_handler(OSError, _handle_error)
@@ -66,7 +70,12 @@ def create_app(
     @app.head("/health", include_in_schema=False)
     @app.get("/health", tags=["service"], openapi_extra={"security": []})
     async def health() -> dict[str, str]:
-        """Check that the service is running. This route needs no token."""
+        """Check that the service is running, and can send asks. This route needs no token."""
+        if sender and sender.is_failing:
+            return {
+                "status": "degraded",
+                "problem": "The webhook is failing, so asking has stopped.",
+            }
         return {"status": "ok"}
 
     @app.get("/api/service", tags=["service"])

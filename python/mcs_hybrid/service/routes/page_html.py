@@ -1,4 +1,4 @@
-"""Builds the live page as one HTML document, with its content security policy."""
+"""Builds a page of the service as one HTML document, with its content security policy."""
 
 import base64
 import hashlib
@@ -14,20 +14,22 @@ _SCRIPTS = ("live_map.js", "panel.js", "watch.js")
 
 
 class PageHtml:
-    """The page, which holds no data. Its script and style are inline, and allowed by hash."""
+    """A page, which holds no data. Its script and style are inline, and allowed by hash."""
 
-    def __init__(self, tiles: str | None) -> None:
+    def __init__(
+        self, tiles: str | None, page: str = "watch", scripts: tuple[str, ...] = _SCRIPTS
+    ) -> None:
         folder = files("mcs_hybrid.service") / "page"
         script, style = viewer_sources()
-        script += "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
+        script += "\n".join((folder / name).read_text("utf-8") for name in scripts)
         script = f'(function () {{\n"use strict";\n{script}}}).call(window);'
-        style += (folder / "watch.css").read_text("utf-8")
-        html = (folder / "watch.html").read_text("utf-8")
+        style += (folder / f"{page}.css").read_text("utf-8")
+        html = (folder / f"{page}.html").read_text("utf-8")
         self._html = html.replace("{{ style }}", style).replace("{{ script }}", script).encode()
         self._policy = (
             f"default-src 'none'; script-src {_hash(script)}; style-src {_hash(style)}; "
             f"img-src data: {_tile_origin(tiles) if tiles else ''}; connect-src 'self'; "
-            "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+            "worker-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
         )
 
     def __call__(self, status: int = 200) -> Response:

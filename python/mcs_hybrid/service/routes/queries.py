@@ -1,4 +1,4 @@
-"""The routes that read the campaign: its status, vehicles, asks, tasks and ledger."""
+"""The routes that read the campaign: its status, vehicles, tasks and ledger."""
 
 import json
 import sqlite3
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import polars as pl
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from mcs_hybrid.campaign.tables import format_for_csv, task_table
 from mcs_hybrid.csv_export import escape_formulas
@@ -19,7 +19,6 @@ Format = Annotated[Literal["json", "csv"], Query(alias="format")]
 _TIME = {"type": "string", "format": "date-time"}
 _STATUS = object_of(**field_schemas(queries.Status), fixes="integer")
 _VEHICLE = object_of(user="string", time=_TIME, lat="number", lon="number")
-_ASK = object_of(id="string", **field_schemas(asks.Recruit), slot="integer", at=_TIME)
 ROWS = returns({"type": "array", "items": {"type": "object"}}, "text/csv")
 
 
@@ -84,18 +83,6 @@ def query_routes(context: ServiceContext) -> APIRouter:
             return json_response(rows)
 
         return await context.read(query)
-
-    @router.get("/asks", openapi_extra=returns({"type": "array", "items": _ASK}))
-    async def list_asks(
-        request: Request, user: str | None = None, after: Annotated[int, Query(ge=0, lt=2**63)] = 0
-    ) -> Response:
-        """The asks whose number is above `after`. A vehicle's token gets only its own asks."""
-        vehicle = request.user.vehicle
-        if vehicle and user not in (None, vehicle):
-            raise HTTPException(403, "A vehicle's token reads only that vehicle's asks.")
-        return await context.read(
-            lambda db: json_response(asks.load_asks(db, vehicle or user, after))
-        )
 
     @router.get("/tasks", openapi_extra=ROWS)
     async def tasks(
