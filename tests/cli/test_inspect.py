@@ -74,3 +74,16 @@ def test_the_counts_behind_the_plot(tmp_path):
     np.testing.assert_allclose(counts.by_cell, [[0], [2 / 3]])
     np.testing.assert_equal(counts.active[7:11], [np.nan, 1, 1, np.nan])
     np.testing.assert_equal(counts.inside[8:10], [1, 0.5])
+
+
+def test_measurements_are_counted_in_a_converted_file_too(run, tmp_path):
+    values = [-9999, "", *[7] * 12, *range(20, 26)]
+    lines = [f"{line},{value},3" for line, value in zip(drive("a"), values, strict=True)]
+    (tmp_path / "air.csv").write_text("\n".join(["user,time,lat,lon,PM_ug/m3,no2", *lines]))
+    assert "20 measurements" in run("convert air.csv --measure pm25=PM --out air.parquet").stdout
+    facts = json.loads(run("inspect air.parquet --measure pm25:0..24 --json").stdout)
+    counts = {"valid": 5, "blank": 1, "out_of_range": 2, "stuck": 12}
+    assert facts["measurements"] == [{"user": "a", "measure": "pm25"} | counts]
+    assert facts["measures"] == {"pm25": "ug/m3"}
+    error = run("inspect air.csv --measure o3", status=2).stderr
+    assert "'PM_ug/m3', 'no2'" in error and "--measure 'o3=HEADING'" in error

@@ -123,10 +123,28 @@ def test_an_unrecognised_id_column_does_not_merge_vehicles(write):
     assert read_traces(path).users == ("a", "b")
 
 
-def test_row_numbers_are_not_vehicles(write):
-    lines = [f"{index}{line}" for index, line in enumerate(drive(""))]
-    path = write("id,time,lat,lon\n" + "\n".join(lines), "bus7.csv")
-    with pytest.raises(InputError, match="may number rows"):
-        read_traces(path)
-    assert read_traces(path, columns="user=").users == ("bus7",)
-    assert len(read_traces(path, columns="user=id").users) == 20
+def parked(away, seconds=10, around=(3, 3)):
+    """A parked van, with one fix `away` metres to the north."""
+    metres = [*[0, 9, 4][: around[0]], away, *[7, 0, 12][: around[1]]]
+    return [f"a,{1615708800 + n * seconds},{41.9 + m / 111_200},12.5" for n, m in enumerate(metres)]
+
+
+@pytest.mark.parametrize(
+    "lines", [parked(400), parked(150), parked(400, 60), parked(400, around=(1, 3))]
+)
+def test_a_stray_fix_of_a_parked_vehicle_is_dropped(read, lines):
+    traces = read(*lines)
+    assert traces.dropped == {"stray fix while parked": 1}
+    assert traces.fixes["lat"].max() < 41.9002
+
+
+@pytest.mark.parametrize(
+    "lines", [parked(60), parked(200, 60), parked(2000, 300), parked(400, around=(1, 1))]
+)
+def test_a_short_drive_from_a_parking_place_is_kept(read, lines):
+    assert read(*lines).dropped == {}
+
+
+@pytest.mark.parametrize("line", ["Total,,125.7,37.5", ",Grand total:,125.7,37.5"])
+def test_a_total_row_is_named(read, line):
+    assert read(*drive("a", 3), line).dropped == {"total row": 1}

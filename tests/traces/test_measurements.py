@@ -12,8 +12,10 @@ from mcs_hybrid.measurements.validity import SCHEMA
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.traces import convert, read_feed, write_traces
 from mcs_hybrid.traces.archive import open_traces
+from mcs_hybrid.traces.columns.names import is_telemetry
 from mcs_hybrid.traces.out_of_core import external_sort, measurement_store
 from mcs_hybrid.traces.read_measurements import read_measurements
+from tests.readers.formats.test_formats import workbook
 
 T = 1_716_537_600  # 2024-05-24 08:00 UTC.
 UTC = ReadOptions(tz="UTC")
@@ -143,3 +145,71 @@ def test_measurements_apart_report_what_is_left_out(tmp_path, caplog):
     assert "Dropped 2 rows" in dropped and "line 4" in dropped and "'no2'" in unused
     with pytest.raises(InputError, match=r"no column for o3.*'pm25', 'no2'.*'o3=HEADING'"):
         apart(path, parse_measures("o3"))
+
+
+def test_pm1_is_not_pm10(tmp_path):
+    path = write(tmp_path, f"user,time,PM1.0 (ug/m3),PM10.0 (ug/m3)\na,{T},1,10\n")
+    measures = parse_measures(["pm1", "pm10"])
+    assert apart(path, measures) == [("a", 0, "pm1", 1), ("a", 0, "pm10", 10)]
+
+
+def test_a_long_table_may_spell_a_measure_in_two_ways_but_not_qualify_it(tmp_path):
+    text = f"user,time,parameter,value\na,{T},{{}},1\nb,{T},{{}},2\n"
+    assert len(apart(write(tmp_path, text.format("pm25", "PM2.5")))) == 2
+    with pytest.raises(InputError, match="could both be pm25"):
+        apart(write(tmp_path, text.format("pm25 (raw)", "pm25 (dry)")))
+
+
+def test_a_measure_is_never_taken_for_another_field(tmp_path):
+    lines = "".join(f"{T + n},48.1,11.5,{20 + n}\n" for n in range(3))
+    traces = read_traces(write(tmp_path, "epoch,lat,lon,id\n" + lines), measure="count=id")
+    assert (traces.users, traces.measurements["value"].to_list()) == (("log",), [20, 21, 22])
+
+
+@pytest.mark.parametrize("kind", ["json", "geojson", "pandas", "xlsx", "parquet"])
+def test_any_format_with_named_fields_has_measurements(kind, tmp_path):
+    table, path = fleet(1), tmp_path / f"log.{kind}"
+    if kind == "json":
+        nested = pl.struct("PM2.5 (ug/m3)", "no2").alias("sensors")
+        table.select("user", "time", "lat", "lon", nested).write_ndjson(path)
+    elif kind == "geojson":
+        features = [
+            {"type": "Feature", "properties": row}
+            | {"geometry": {"type": "Point", "coordinates": [row.pop("lon"), row.pop("lat")]}}
+            for row in table.to_dicts()
+        ]
+        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    elif kind == "xlsx":
+        path.write_bytes(workbook({"A": [table.columns, *table.rows()]}))
+    elif kind == "parquet":
+        table.write_parquet(path)
+    source = table.to_pandas() if kind == "pandas" else path
+    expected = rows(read_traces(table, measure="pm25").measurements)
+    assert len(expected) == 48
+    assert rows(read_traces(source, measure="pm25").measurements) == expected == apart(source)
+
+
+def test_a_feed_may_have_no_position_columns(tmp_path):
+    lines = "".join(f"a,{T + n},4.5,{30.25 + n},{20.5 + n}\n" for n in range(3))
+    feed = read_feed(write(tmp_path, "user,time,pm25,no2,o3\n" + lines), UTC, measures=PM25)
+    assert (len(feed.measurements), feed.read_summary.unused_numbers) == (3, ("no2", "o3"))
+
+
+def test_measurements_apart_find_columns_as_traces_do(tmp_path):
+    lines = "".join(f"{n},2024-05-24T08:00:0{n}Z,B{n % 2},4.5,30.25,20.5\n" for n in range(6))
+    path = write(tmp_path, "_id,taken,Transit_ID,pm25,no2,o3\n" + lines)
+    options = ReadOptions(columns="lat=Y,lon=X")
+    assert [row[:2] for row in apart(path, options=options)][2:4] == [("B0", 4), ("B1", 1)]
+
+
+def test_a_rollover_moves_measurements_with_their_fixes():
+    late = pl.col("time") - (pl.col("user") == "b") * 1024 * 7 * 86_400
+    moved = read_traces(fleet().with_columns(late), measure="pm25")
+    assert rows(moved.measurements) == rows(read_traces(fleet(), measure="pm25").measurements)
+
+
+def test_telemetry_is_told_from_quantities():
+    usual = "speed GPS_Speed_m/s batt batteryLevel hdop alt totalDistance route_id _id io239 tst"
+    assert all(map(is_telemetry, usual.split()))
+    quantities = "pm25 NO no2 humidity temp_c wind_speed noise_db CO2 pressure light_lux"
+    assert not any(map(is_telemetry, quantities.split()))

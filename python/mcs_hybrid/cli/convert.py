@@ -22,6 +22,10 @@ def convert(
         str | None,
         Option(metavar="COLUMN", help="A column to keep too, such as the route, for equip --by."),
     ] = None,
+    measure: Annotated[
+        list[str] | None,
+        Option(metavar="NAME[=HEADING]", help="A quantity to keep too, such as pm25. Repeatable."),
+    ] = None,
     reading: ReadingFlags,
 ) -> None:
     """Save traces as one clean Parquet table, so that a large set is parsed only once.
@@ -34,13 +38,14 @@ def convert(
     from mcs_hybrid.traces.convert import write_read_result
 
     _check_out(out, traces, force=force)
-    with reading.stream(traces, by) as result:
+    with reading.stream(traces, by, measure) as result:
         write_read_result(result, out)
     metadata = result.metadata
     vehicles = plural(len(metadata.users), "vehicle")
-    print(
-        f"Wrote {out}: {plural(result.partitions.size, 'row')}, {vehicles}, zone {metadata.zone}."
-    )
+    rows = plural(result.partitions.size, "row")
+    if measure:
+        rows += f" and {plural(len(result.measurements), 'measurement')}"
+    print(f"Wrote {out}: {rows}, {vehicles}, zone {metadata.zone}.")
 
 
 def _check_out(out: Path, traces: list[str], *, force: bool) -> None:

@@ -34,6 +34,13 @@ def inspect(
         Path | None,
         Option(metavar="FILE", help="Draw the fleet on the grid and by hour: .png, .svg or .pdf."),
     ] = None,
+    measure: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME[:LOW..HIGH]",
+            help="Count each vehicle's valid and invalid values of this quantity. Repeatable.",
+        ),
+    ] = None,
     grid: GridFlags,
     reading: ReadingFlags,
 ) -> None:
@@ -51,7 +58,7 @@ def inspect(
     options = ExperimentOptions.parse(box=grid.box, grid=grid.grid, slot=grid.slot)
     if plot and (plot.suffix.lower() not in _PLOT_SUFFIXES or not plot.parent.is_dir()):
         raise InputError(f"--plot {plot} must be a .png, .svg or .pdf file in an existing folder.")
-    with reading.stream(traces) as result:
+    with reading.stream(traces, measure=measure) as result:
         sample = result.sample()
         box = options.box or default_box(sample)
         inside = sum(
@@ -60,6 +67,7 @@ def inspect(
         if not inside:
             check_box(sample, box)
         facts = _collect_facts(result, replace(options, box=box), inside)
+        facts |= _measurement_facts(result, measure) if measure else {}
         if plot:
             from mcs_hybrid.report.fleet_figure import fleet_figure
 
@@ -110,6 +118,17 @@ def _collect_facts(
     }
 
 
+def _measurement_facts(result: "ReadResult", measure: list[str]) -> dict[str, Any]:
+    from mcs_hybrid.measurements.measure import parse_measures
+
+    measures, summary = parse_measures(measure), result.metadata.read_summary
+    return {
+        "measures": {each.name: each.unit or summary.units.get(each.name) for each in measures},
+        "measurements": result.measurements.count_qualities(measures).to_dicts(),
+        "unused_numbers": summary.unused_numbers,
+    }
+
+
 def _format_facts(facts: dict[str, Any], *, suggested: bool) -> str:
     from mcs_hybrid.geo import Box
     from mcs_hybrid.messages import excerpt, join_first, plural
@@ -127,8 +146,10 @@ def _format_facts(facts: dict[str, Any], *, suggested: bool) -> str:
         "fixes": [f"{facts['fixes']:,}"],
         "first": [facts["first"]],
         "last": [facts["last"]],
-        "ping": [
-            f"every {round(interval, 3):,g} s (median)" if interval else "no vehicle has two fixes"
+        "interval": [
+            f"a fix every {round(interval, 3):,g} s (median)"
+            if interval
+            else "no vehicle has two fixes"
         ],
         "dropped": [
             f"{rows:,} {reason}, such as {facts['examples'][reason]}"
@@ -142,6 +163,10 @@ def _format_facts(facts: dict[str, Any], *, suggested: bool) -> str:
         "suggested box" if suggested else "box": [f"{Box(*facts['box'])} ({share:.1%} of fixes)"],
         "usable days": [_describe_usable_days(facts["usable_days"])],
     }
+    if "measures" in facts:
+        unused = [excerpt(heading, 60) for heading in facts["unused_numbers"]]
+        sections["other numbers"] = [join_first(unused)] if unused else []
+        sections["measurements"] = _measurement_table(facts["measurements"], facts["measures"])
     return "\n".join(
         f"{'' if index else title:<15}{line}"
         for title, lines in sections.items()
@@ -152,8 +177,29 @@ def _format_facts(facts: dict[str, Any], *, suggested: bool) -> str:
 def _describe_format(format: str, columns: dict[str, str]) -> str:
     from mcs_hybrid.messages import excerpt
 
-    named = ",".join(f"{field}={excerpt(column, 40)}" for field, column in columns.items())
+    names = {field: field.rpartition(":")[2] for field in columns}  # pm25, not measure:pm25.
+    named = ",".join(f"{names[field]}={excerpt(column, 40)}" for field, column in columns.items())
     return f"{format}: {named}" + ("" if "user" in columns else "; the file's name gives the id")
+
+
+def _measurement_table(counts: list[dict[str, Any]], units: dict[str, str | None]) -> list[str]:
+    from mcs_hybrid.measurements.validity import QUALITIES
+    from mcs_hybrid.messages import excerpt
+
+    rows = [["vehicle", "measure", *(quality.replace("_", " ") for quality in QUALITIES)]]
+    for row in counts:
+        unit = units[row["measure"]]
+        label = row["measure"] + (f" ({unit})" if unit else "")
+        numbers = (f"{row[quality]:,}" for quality in QUALITIES)
+        rows.append([excerpt(row["user"], 30), excerpt(label, 40), *numbers])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    aligns = [str.ljust, str.ljust, *[str.rjust] * len(QUALITIES)]
+    return [
+        "  ".join(
+            align(cell, width) for align, cell, width in zip(aligns, row, widths, strict=True)
+        )
+        for row in rows
+    ]
 
 
 def _truncate(lines: list[str]) -> list[str]:

@@ -204,6 +204,11 @@ def format_columns_flag(columns: Mapping[str, str]) -> str:
     return f"--columns {text if re.fullmatch(_SHELL_SAFE, text) else shlex.quote(text)}"
 
 
+def has_measures(fields: Iterable[str]) -> bool:
+    """Whether any of these fields holds measurements."""
+    return any(field.startswith(MEASURE) or field == LONG_NAME for field in fields)
+
+
 def is_in_flag(field: str) -> bool:
     """Whether --columns names this field. --by and --measure name the others."""
     return field != GROUP and ":" not in field

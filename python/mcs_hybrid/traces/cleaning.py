@@ -38,6 +38,7 @@ class Cleaner:
     def __init__(self, partitions: Partitions, drops: drop_counts.DropCounts) -> None:
         self._partitions = partitions
         self._drops = drops
+        self.rollover_days: dict[int, int] = {}  # The days that were added to each day since 1970.
 
     def drop(self, reason: str, rule: Callable[[FixArrays], Ints]) -> None:
         """Remove the rows that `rule` returns. The rule must need only one vehicle at a time."""
@@ -62,6 +63,7 @@ class Cleaner:
         shifts = gps_rollover.rollover_shifts(self._fixes_by_day(now), today)
         if not shifts.any():
             return
+        self.rollover_days = {int(day): int(shifts[day]) for day in np.flatnonzero(shifts)}
         users = []
         for index, fixes in enumerate(self._partitions):
             shift = shifts[fixes.micros // DAY] * DAY
@@ -174,6 +176,13 @@ def find_interleaved_tracks(partitions: Iterable[FixArrays]) -> list[str]:
         for fixes, rows in _track_beginnings(partitions, RECENT_FIXES)
         if _jumps_back(fixes, rows).sum() > max(_SHORT_RUN, len(rows) / 4)
     ]
+
+
+def has_merged_vehicles(partitions: Partitions) -> bool:
+    """Whether some id's fixes jump about, or over a tenth of all fixes repeat a time."""
+    if find_impossible_track(partitions) or find_interleaved_tracks(partitions):
+        return True
+    return 10 * sum(len(same_time(fixes)) for fixes in partitions) > partitions.size
 
 
 def _jumps_back(fixes: FixArrays, rows: Ints) -> Bools:

@@ -1,30 +1,28 @@
 """`MeasurementCollector`: takes the measurements out of batches of rows as they are read."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import polars as pl
 
+from mcs_hybrid.errors import InputError
 from mcs_hybrid.measurements.measure import Measure, unit_in
 from mcs_hybrid.measurements.validity import SCHEMA
-from mcs_hybrid.readers.columns_by_name import LONG_NAME, LONG_UNIT, LONG_VALUE, MEASURE
+from mcs_hybrid.readers.columns_by_name import (
+    LONG_NAME,
+    LONG_UNIT,
+    LONG_VALUE,
+    MAX_COLUMNS,
+    MEASURE,
+)
 from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
 from mcs_hybrid.readers.layout import IS_MALFORMED, Batch, Layout
 from mcs_hybrid.readers.values.text import as_text, parse_numbers
-from mcs_hybrid.traces.columns.measure_columns import best_matches
+from mcs_hybrid.traces.columns.measure_columns import matching_names
 from mcs_hybrid.traces.columns.names import is_telemetry
 from mcs_hybrid.traces.out_of_core.measurement_store import FrameStore
-from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
-
-if TYPE_CHECKING:
-    from mcs_hybrid.traces.out_of_core.spill_file import Block
+from mcs_hybrid.traces.out_of_core.spill_file import Block, SpillFile
 
 _MAX_UNUSED = 100
-
-
-def has_measurements(layout: Layout) -> bool:
-    """Whether a layout has a column of measurements."""
-    return any(field.startswith(MEASURE) for field in layout.columns) or LONG_NAME in layout.columns
 
 
 class MeasurementCollector:
@@ -78,11 +76,15 @@ class MeasurementCollector:
 
     def match_names(self, units: dict[str, str | None]) -> dict[str, str]:
         """Map the names in a long table, given with their units, to the measures that they mean."""
-        names, matched = list(units), {}
+        names, matched = list(units), dict[str, str]()
+        if len(names) > MAX_COLUMNS:
+            raise InputError(
+                f"A long table names over {MAX_COLUMNS:,} quantities, which is the limit."
+            )
         for measure in self._measures:
-            for index in best_matches(measure, names):
-                matched[names[index]] = measure.name
-                self._note(measure.name, units[names[index]] or unit_in(names[index].strip()))
+            for name in matching_names(measure, names):
+                matched[name] = measure.name
+                self._note(measure.name, units[name] or unit_in(name))
         for name in names:
             if name not in matched and len(self.unused) < _MAX_UNUSED and not is_telemetry(name):
                 self.unused[name] = None

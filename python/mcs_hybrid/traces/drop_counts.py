@@ -11,6 +11,7 @@ from mcs_hybrid.readers.layout import FILE, Batch
 from mcs_hybrid.readers.time.time_formats import VALID_YEARS
 
 MALFORMED = "malformed row"
+TOTAL = "total row"
 NO_TIME = "unreadable time"
 NO_POSITION = "unreadable position"
 NO_USER = "no vehicle id"
@@ -19,6 +20,7 @@ ZERO = "at (0, 0)"
 REPEATED = "repeated"
 CONFLICT = "two places at one time"
 OUTLIER = "wild outlier"
+SPIKE = "stray fix while parked"
 STRAY_TIME = "stray time"
 
 _ADVICE = {

@@ -11,14 +11,15 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.any_source import Reader
+from mcs_hybrid.readers.columns_by_name import has_measures
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.time.resolve_to_utc import TimeParser
 from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.readers.values.text import as_ids, text_series
 from mcs_hybrid.traces import drop_counts
-from mcs_hybrid.traces.collect_measurements import MeasurementCollector, has_measurements
-from mcs_hybrid.traces.columns.detect_apart import MeasurementColumnDetector
+from mcs_hybrid.traces.collect_measurements import MeasurementCollector
+from mcs_hybrid.traces.columns.detect import MeasurementColumnDetector
 from mcs_hybrid.traces.columns.measure_columns import missing_measures_message
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
@@ -45,6 +46,8 @@ def read_measurements(
     zone = options.source_tz or options.tz
     zone = zone and check_zone(zone, "--source-tz" if options.source_tz else "--tz")
     detector = MeasurementColumnDetector(options.columns, measures)
+    if vehicle:
+        detector.trust_no_other_ids()
     reader = Reader(source, detector, encoding=options.encoding)
     clock, drops = TimeParser(options.date_order), drop_counts.DropCounts([])
     users: dict[str, int] = {}
@@ -52,7 +55,7 @@ def read_measurements(
         collector = MeasurementCollector(measures, spill_file)
         for batch, parts, notes in reader.batches(_with_times):
             collector.add_layout(batch.layout)
-            if batch.rows.is_empty() or not has_measurements(batch.layout):
+            if batch.rows.is_empty() or not has_measures(batch.layout.columns):
                 continue
             clock.notes |= dict.fromkeys(notes)
             stamps = clock.add_batch(parts, batch.rows[FILE], batch.where)
@@ -63,7 +66,7 @@ def read_measurements(
             drops.add_batch(batch, _faults(batch, stamps))
             collector.add(batch, stamps)
         unused = [*detector.unused_numbers, *collector.unused]
-        if not collector.found and (unused or detector.has_seen_rows):
+        if not collector.found and reader.files:
             raise InputError(missing_measures_message(measures, reader.label, unused))
         if not len(collector):
             drops.check_mostly_usable(reader.files, reader.label, None)

@@ -3,12 +3,11 @@
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol, TypeAlias
 
-import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import InputError
@@ -21,20 +20,24 @@ from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
 from mcs_hybrid.readers.layout import Layout
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.time.resolve_to_utc import TimeParser
-from mcs_hybrid.readers.time.zones import check_zone, zone_at
+from mcs_hybrid.readers.time.time_formats import DAY
+from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.readers.unpacking import Progress
 from mcs_hybrid.traces import cleaning, drop_counts
-from mcs_hybrid.traces.area import ROME, SAMPLE_FIXES, centre
+from mcs_hybrid.traces.area import SAMPLE_FIXES, centre
 from mcs_hybrid.traces.collect_measurements import MeasurementCollector
+from mcs_hybrid.traces.collect_rows import RowCollector
 from mcs_hybrid.traces.columns.detect import FixColumnDetector
 from mcs_hybrid.traces.columns.names import POSITION_FIELDS
 from mcs_hybrid.traces.fixes import ReadSummary, Traces, empty_fixes
+from mcs_hybrid.traces.fleet_location import check_orientation, find_zone
 from mcs_hybrid.traces.out_of_core.external_sort import ExternalSorter
 from mcs_hybrid.traces.out_of_core.measurement_store import MeasurementStore
 from mcs_hybrid.traces.out_of_core.partitions import Partitions
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
-from mcs_hybrid.traces.parse_rows import RowCollector, parse_batch
+from mcs_hybrid.traces.parse_rows import parse_batch
 from mcs_hybrid.traces.read_result import ReadResult
+from mcs_hybrid.traces.spikes import spikes
 
 logger = logging.getLogger(__name__)
 
@@ -96,7 +99,7 @@ def read_feed(
 
 
 class _ReadAgain(Exception):
-    """The source must be read again, because the folders and not the files name the vehicles."""
+    """The source must be read again, because the ids that were chosen merge vehicles."""
 
 
 class TraceReader:
@@ -137,9 +140,10 @@ class TraceReader:
     def _reset(self, folder_level: int) -> None:
         """Prepare to read from the start. See `parse_batch` for `folder_level`."""
         self._folder_level = folder_level
+        self._rollover_days: dict[int, int] = {}
         self._reader = Reader(self._source, self._detector, encoding=self._options.encoding)
         self._clock = TimeParser(self._options.date_order, self._at)
-        harmless = [drop_counts.ZERO] + [drop_counts.NO_POSITION] * self._live
+        harmless = [drop_counts.ZERO, drop_counts.TOTAL] + [drop_counts.NO_POSITION] * self._live
         self._drops = drop_counts.DropCounts(harmless)
         self._measured = MeasurementCollector(self._measures, self._spill_file)
 
@@ -153,10 +157,10 @@ class TraceReader:
     def open(self, progress: Progress | None, *, streamed: bool) -> Iterator[ReadResult]:
         """Yield the clean fixes. If `streamed`, a large source stays on disk during the block."""
         with ExitStack() as stack:
-            try:
-                result = stack.enter_context(self._open(progress, streamed=streamed))
-            except _ReadAgain:
-                result = stack.enter_context(self._open(progress, streamed=streamed))
+            result = None
+            while result is None:  # Each of the two causes of reading again can occur only once.
+                with suppress(_ReadAgain):
+                    result = stack.enter_context(self._open(progress, streamed=streamed))
             yield result
 
     @contextmanager
@@ -164,7 +168,7 @@ class TraceReader:
         with closing(ExternalSorter(streamed=streamed, grouped=self._by is not None)) as sorter:
             layouts = self._read_rows(sorter, progress)
             stored = [layout for layout in layouts if isinstance(layout, ConvertedLayout)]
-            zone = self.tz or _find_zone(sorter, stored)
+            zone = self.tz or find_zone(sorter, stored)
             source_zone = self._source_tz or zone
             self._log_offsets(sorter, layouts, source_zone)
             with closing(Partitions(on_disk=sorter.on_disk)) as partitions:
@@ -184,6 +188,9 @@ class TraceReader:
         for table in self._measured.tables(
             list(sorter.users), partial(self._clock.resolve, zone=zone)
         ):
+            if self._rollover_days:  # The measurements' times move with those of the fixes.
+                days = (table["time"] // DAY).replace_strict(self._rollover_days, default=0)
+                table = table.with_columns(table["time"] + days * DAY)
             store.add(table)
         return store
 
@@ -197,9 +204,7 @@ class TraceReader:
             )
 
     def _read_rows(self, sorter: ExternalSorter, progress: Progress | None) -> list[Layout]:
-        collector = RowCollector(
-            self._detector, sorter, self._clock, self._drops, self._measured, live=self._live
-        )
+        collector = RowCollector(self._detector, sorter, self._clock, self._drops, self._measured)
         parse = partial(parse_batch, folder_level=self._folder_level)
         for parsed in self._reader.batches(parse, progress):
             collector.add(parsed)
@@ -255,12 +260,15 @@ class TraceReader:
         named = self._detector.named_columns
         if not converted:
             cleaner.correct_rollovers(self._at)
+            self._rollover_days = cleaner.rollover_days
         cleaner.drop(drop_counts.REPEATED, cleaning.repeats)
         # A converted file skips these rules. Dropping a fix can make its neighbour look like an
         # outlier, so a second cleaning could drop more.
         if not converted:
             sample = partitions.sample(SAMPLE_FIXES)
             fleet_centre = centre(sample.lat, sample.lon)
+            if self._detector.id_replaces_file_name:
+                self._check_column_over_file_names(partitions)
             if "user" not in named and any("user" not in layout.columns for layout in layouts):
                 self._check_file_name_ids(partitions, layouts)
             if "user" not in named and (shared := cleaning.find_interleaved_tracks(partitions)):
@@ -269,12 +277,26 @@ class TraceReader:
                 logger.warning(message, names, self._detector.id_advice(suggest_column=True))
             if not self._live and not named.keys() & POSITION_FIELDS:
                 advice = self._detector.swap_advice(layouts[0])
-                _check_orientation(fleet_centre, self.tz, self._reader.label, advice)
+                check_orientation(fleet_centre, self.tz, self._reader.label, advice)
             cleaner.drop_outliers(fleet_centre)
             if not self._live:
                 cleaner.drop_stray_times()
                 cleaner.warn_of_other_years()
         cleaner.drop(drop_counts.CONFLICT, cleaning.same_time)
+        if not converted:
+            cleaner.drop(drop_counts.SPIKE, spikes)
+
+    def _check_column_over_file_names(self, partitions: Partitions) -> None:
+        """Go back to the files' names if the id column that was preferred merges vehicles."""
+        joins_files = len(partitions.users()) < len(self._reader.files)
+        if joins_files and self._reader.can_reread and cleaning.has_merged_vehicles(partitions):
+            logger.warning(
+                "That column is the same for several vehicles, so the files are read again, "
+                "with their names as the ids."
+            )
+            self._detector.trust_no_other_ids()
+            self._reset(self._folder_level)
+            raise _ReadAgain
 
     def _check_file_name_ids(self, partitions: Partitions, layouts: list[Layout]) -> None:
         """Check that each file name is one vehicle, as is assumed when there is no user column."""
@@ -299,44 +321,6 @@ class TraceReader:
             )
         if self._live and len(self._reader.files) == 1:
             raise InputError(f"No column of {self._reader.label} names the vehicle. {advice}")
-
-
-def _find_zone(sorter: ExternalSorter, stored: list[ConvertedLayout]) -> str:
-    """The zone stored in the converted files if they agree, or else the zone of the fixes."""
-    if len({layout.zone for layout in stored}) == 1:
-        return stored[0].zone
-    if not sorter.size:
-        return "UTC"
-    # The sample is chosen by a hash of the value, so that the order of the rows has no effect.
-    chosen = pl.col("lat").hash() % max(1, sorter.size // 100_000) == 0
-    positions = pl.concat([chunk.filter(chosen) for chunk in sorter.positions()])
-    positions = positions if len(positions) else next(filter(len, sorter.positions()))
-    zone = zone_at(*centre(positions["lat"].to_numpy(), positions["lon"].to_numpy()))
-    logger.info("Time zone %s, from the coordinates (change it with --tz).", zone)
-    return zone
-
-
-def _check_orientation(
-    fleet_centre: tuple[float, float], tz: str | None, label: str, advice: str
-) -> None:
-    """Detect swapped latitude and longitude from where each order would put the fleet.
-
-    This is the only sign of a swap when both orders are within range.
-    """
-    lat, lon = fleet_centre
-    if abs(lon) > 90:
-        return
-    here, swapped = zone_at(lat, lon), zone_at(lon, lat)
-    at_sea = [zone.startswith("Etc/") for zone in (here, swapped)]
-    in_rome = ROME.contains(np.array(lon), np.array(lat))
-    if here != tz and (in_rome or (swapped == tz and not at_sea[1])):
-        raise InputError(
-            f"The fixes of {label} are around latitude {lat:.2f}, longitude {lon:.2f}, but the "
-            f"other way round they are in {swapped}. If they are right, name the columns as "
-            f"they are. {advice}"
-        )
-    if not tz and (lat < -60 or at_sea == [True, False]):
-        logger.warning("The fixes are %s. %s", "in Antarctica" if lat < -60 else "at sea", advice)
 
 
 def _distinct_layouts(layouts: list[Layout]) -> list[tuple[str, dict[str, str]]]:

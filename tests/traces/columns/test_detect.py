@@ -164,12 +164,11 @@ def test_a_second_time_is_the_runner_up(caplog):
         ("tracker", "trajectory_id", pl.col("trip")),
         ("Wagen", "track_id", pl.col("trip")),
         ("tracker", "id", pl.col("trip")),
-        ("Wagen", "id", pl.int_range(pl.len())),
         ("device_id", "user_id", pl.lit("acme")),
         ("Wagen", "user_id", pl.lit("acme")),
     ],
 )
-def test_the_vehicle_wins_over_a_trip_a_row_or_an_account(caplog, vehicle, other, values):
+def test_the_vehicle_wins_over_a_trip_or_an_account(caplog, vehicle, other, values):
     table = fleet().select(values.alias(other), "time", "lat", "lon", pl.col("user").alias(vehicle))
     assert read_traces(table).users == ("b0", "b1", "b2", "b3")
     assert f"user is '{vehicle}'. The runner-up for user is '{other}'" in caplog.text

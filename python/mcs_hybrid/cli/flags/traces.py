@@ -1,7 +1,7 @@
 """The flags shared by commands that read traces or put them on a grid."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.errors import InputError
 
 if TYPE_CHECKING:
     from mcs_hybrid.traces import Traces
@@ -55,15 +56,32 @@ class ReadingFlags:
             return read_traces(paths, **asdict(self), progress=progress)
 
     @contextmanager
-    def stream(self, paths: Sequence[str | Path], by: str | None = None) -> Iterator["ReadResult"]:
-        """Read traces of any size. A large source stays on disk during the block."""
+    def stream(
+        self,
+        paths: Sequence[str | Path],
+        by: str | None = None,
+        measure: Sequence[str] | None = None,
+    ) -> Iterator["ReadResult"]:
+        """Read traces of any size. A large source stays on disk during the block.
+
+        `measure` has the values of --measure, each of which the traces must have.
+        """
+        from mcs_hybrid.measurements.measure import parse_measures
         from mcs_hybrid.readers.options import ReadOptions
+        from mcs_hybrid.traces.columns.measure_columns import missing_measures_message
+        from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
         from mcs_hybrid.traces.read_pipeline import TraceReader
 
-        reader = TraceReader(paths, ReadOptions(**asdict(self)), by=by)
+        measures, options = parse_measures(measure or ()), ReadOptions(**asdict(self))
         with ExitStack() as stack:
+            spill_file = stack.enter_context(closing(SpillFile()))
+            reader = TraceReader(paths, options, by=by, measures=measures, spill_file=spill_file)
             with progress_bar("Reading") as progress:
                 result = stack.enter_context(reader.open(progress, streamed=True))
+            found = result.metadata
+            if missing := [each for each in measures if each.name not in found.measures]:
+                unused = found.read_summary.unused_numbers
+                raise InputError(missing_measures_message(missing, found.label, unused))
             yield result
         reader.log_assumed_zone()
 

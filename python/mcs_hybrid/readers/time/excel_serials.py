@@ -23,6 +23,11 @@ def has_serials(values: pl.Series) -> bool:
     return _to_floats(values.head(_SAMPLE_ROWS)).is_between(_MIN_SERIAL, _MAX_SERIAL).any()
 
 
+def are_serial_dates(dates: pl.Series) -> bool:
+    """Whether a column of dates holds serials. Dates of six digits look so if they lose a zero."""
+    return has_serials(dates) and not as_text(dates).str.contains(r"^\s*\d{6}\s*$").any()
+
+
 def serials_to_text(values: pl.Series, *, dates: bool = False) -> pl.Series | None:
     """Return the cells as text, with serial dates written out; None if there is no serial date.
 
@@ -60,7 +65,7 @@ def join_to_dates(times: pl.Series, dates: pl.Series) -> pl.Series:
     times = times_of_day_to_text(times)
     if times.dtype not in (pl.String, pl.Time):
         return times
-    days = serials_to_text(dates, dates=True) if has_serials(dates) else None
+    days = serials_to_text(dates, dates=True) if are_serial_dates(dates) else None
     return join_date_and_time(as_text(dates if days is None else days), as_text(times))
 
 
@@ -84,7 +89,8 @@ def _hhmmss_to_text(values: pl.Series) -> pl.Series:
     Other values are returned unchanged. A column of seconds since midnight soon has a value that
     isn't a valid hhmmss.
     """
-    text = as_text(values).str.strip_chars()
+    cells = as_text(values).str.strip_chars()
+    text, fraction = cells.str.replace(r"\.\d+$", ""), cells.str.extract(r"(\.\d+)$").fill_null("")
     digits = keep_where(text, text.str.contains(r"^\d{1,6}$")).str.zfill(6)
     distinct = digits.drop_nulls().unique()
     fits = distinct.str.contains(r"^([01]\d|2[0-3])[0-5]\d[0-5]\d$").all()
@@ -92,8 +98,8 @@ def _hhmmss_to_text(values: pl.Series) -> pl.Series:
     certain = (text.str.len_bytes() == 6).any() or (len(distinct) >= _FEW_VALUES and minutes > 2)
     if not (fits and certain):
         return values
-    with_colons = digits.str.replace(r"(..)(..)(..)", "${1}:${2}:${3}")
-    return with_colons.zip_with(digits.is_not_null(), text)
+    with_colons = digits.str.replace(r"(..)(..)(..)", "${1}:${2}:${3}") + fraction
+    return with_colons.zip_with(digits.is_not_null(), cells)
 
 
 def _to_floats(values: pl.Series) -> pl.Series:

@@ -245,7 +245,7 @@ def approximate_micros(values: pl.Series) -> pl.Series:
     files = pl.zeros(len(parts), pl.UInt32, eager=True)
     best = parts["micros"].clear(len(parts))
     compact = "calendar" in parts.columns and parts["calendar"].count() >= parts["micros"].count()
-    for order in (None, "dmy", "mdy"):
+    for order in (None, *DATE_ORDERS):
         with suppress(InputError):
             parser = TimeParser(order)
             times = parser.add_batch(parts, files, str, prefer_calendar=compact)

@@ -25,6 +25,7 @@ _TIMESTAMP = (
     r"\s*(?:(?<half>[ap])\.?m\.?)?\s*(?<zone>[-+\u2212a-z].*)?)?$"
 )
 _COMPACT = r"^((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)((?:\.\d+)?(?:Z|[-+]\d+)?)$"
+_SHORT_DATE = r"^(\d\d)(\d\d)(\d\d)[T _](\d\d?:\d\d|\d{6})"  # In any order of day, month and year.
 _ABBREVIATION = r"^([A-Z]{2,3}T|MSK|WIB)$"
 
 
@@ -90,6 +91,9 @@ def _split_iso(text: pl.Series) -> pl.DataFrame:
 def _split_any(text: pl.Series) -> pl.DataFrame:
     """Parse a date in any format, followed by an optional time of day and zone."""
     expanded = strip_formatting(text).str.replace(_COMPACT, "${1} ${2}:${3}:${4}${5}")
+    if expanded.drop_nulls().head(_SAMPLE_ROWS).str.contains(_SHORT_DATE).any():
+        expanded = expanded.str.replace(_SHORT_DATE, "${1}-${2}-${3} ${4}")
+        expanded = expanded.str.replace(r" (\d\d)(\d\d)(\d\d)", " ${1}:${2}:${3}")
     groups = pl.col("timestamp").str.extract_groups(_TIMESTAMP)
     parts = expanded.to_frame("timestamp").lazy().select(groups).unnest("timestamp")
     numbers = (pl.col(part).fill_null("0") for part in ("hour", "minute", "second"))
@@ -145,6 +149,7 @@ def join_date_and_time(date: pl.Series, time: pl.Series) -> pl.Series:
     """Join a column of dates and one of times, as text. A time that has its own date keeps it."""
     # A spreadsheet adds a midnight to its dates, and a day in 1899 to its times of day.
     day = pl.col("date").str.strip_chars().str.replace(r"[ T]00:00:00(\.0*)?$", "")
+    day = day.str.replace(r"^(\d{5})$", "0${1}")  # A date of six digits, saved as a number.
     time_text = pl.col("time").str.strip_chars().str.replace(r"^1899-12-3\d[ T]", "")
     has_no_date = time_text.str.contains(r"^(\d\d?:\d\d|\d{6}$)")
     joined = pl.when(has_no_date).then(day + " " + time_text).otherwise(time_text)

@@ -20,7 +20,10 @@ WRAPPED_NOTICE = "Longitudes past 180 are read as running from 0 to 360."
 
 
 def parse_degrees(values: pl.Series, compass: str) -> pl.Series:
-    """Parse decimal degrees. `compass` is "NS" or "EW": the letters that may replace the sign."""
+    """Parse decimal degrees, or text with minutes and perhaps seconds, such as 50°04'48"N.
+
+    `compass` is "NS" or "EW": the letters that may replace the sign.
+    """
     if values.dtype.is_numeric():
         return values.cast(pl.Float64).fill_nan(None)
     text = as_text(values)
@@ -33,7 +36,24 @@ def parse_degrees(values: pl.Series, compass: str) -> pl.Series:
             pattern = rf"(?i)^(?:{letter}\s*([\d.]+)\s*°?|([\d.]+)\s*°?\s*{letter})$"
             text = text.str.replace(pattern, sign + "${1}${2}")
         degrees = text.str.strip_suffix("°").cast(pl.Float64, strict=False)
+    if len(failed := (degrees.is_null() & text.is_not_null()).arg_true()):
+        degrees = degrees.scatter(failed, _parse_minutes(text[failed], compass))
     return degrees.fill_nan(None)
+
+
+def _parse_minutes(text: pl.Series, compass: str) -> pl.Series:
+    sign = f"[-+{compass}]?"
+    pattern = (
+        rf"(?i)^(?<before>{sign})\s*(?<whole>\d{{1,3}})(?:\s*(?:[°º˚d:]|deg)\s*|\s+)"
+        r"(?<minutes>[0-5]?\d(?:\.\d+)?)(?:(?:\s*['\u2032\u2019m:]\s*|\s+)"
+        r"(?:(?<seconds>[0-5]?\d(?:\.\d+)?)\s*(?:[\x22\u2033\u201d]|'')?)?)?"
+        rf"\s*(?<after>[{compass}]?)$"
+    )
+    parts = text.str.extract_groups(pattern).struct.unnest()
+    whole, minutes, seconds = (parts[key].cast(pl.Float64) for key in parts.columns[1:4])
+    degrees = (whole + minutes / 60 + seconds.fill_null(0) / 3600).round(9)
+    negative = (parts["before"] + parts["after"]).str.contains(f"(?i)[-{compass[1]}]")
+    return (-degrees).zip_with(negative.fill_null(False), degrees)
 
 
 def wrap_longitudes(lon: pl.Series) -> pl.Series | None:

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
+# The label of a row that a spreadsheet adds below the data.
+TOTAL_LABEL = r"(?i)^\W*((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|totale|totaal|average)\W*$"
+
 
 def to_valid_text(value: object) -> str | None:
     """Convert a value to text, replacing lone surrogates. JSON allows them, but polars does not."""

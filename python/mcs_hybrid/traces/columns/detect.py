@@ -1,12 +1,10 @@
 """Chooses the columns of each trace file, by name or else by values, and explains the choice."""
 
-import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import polars as pl
 
-from mcs_hybrid.errors import InputError, NotATable
+from mcs_hybrid.errors import InputError
 from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.columns_by_name import (
@@ -15,38 +13,16 @@ from mcs_hybrid.readers.columns_by_name import (
     Columns,
     Field,
     check_width,
-    format_column,
     format_columns_flag,
+    has_measures,
 )
 from mcs_hybrid.readers.layout import Layout
-from mcs_hybrid.traces.columns import names
+from mcs_hybrid.traces.columns import names, time_and_position
+from mcs_hybrid.traces.columns.explain import TablePreview, column_numbers
 from mcs_hybrid.traces.columns.infer_from_values import ColumnGuess, ColumnInferrer
 from mcs_hybrid.traces.columns.measure_columns import check_no_ties, match_measures
 from mcs_hybrid.traces.columns.names import FIELDS, POSITION_FIELDS
 from mcs_hybrid.traces.columns.sample import ColumnSample
-
-logger = logging.getLogger(__name__)
-
-_FIELD_ORDER = ("user", "time", "date", *POSITION_FIELDS)  # As messages list them.
-
-
-@dataclass(frozen=True)
-class _TablePreview:
-    """A file's headings and an example cell of each column, for messages."""
-
-    header: Sequence[str]
-    examples: list[str]
-
-    def name(self, position: int) -> str:
-        heading = self.header[position].strip()
-        return f"'{excerpt(heading, 40)}'" if heading else f"column {position + 1}"
-
-    def describe_columns(self) -> str:
-        cells = []
-        for position, example in enumerate(self.examples):
-            heading = f" {self.name(position)}" if self.header[position].strip() else ""
-            cells.append(f"{position + 1}{heading} ({example})")
-        return f"Its columns are {', '.join(cells)}."
 
 
 class FixColumnDetector(ColumnMatcher):
@@ -57,6 +33,7 @@ class FixColumnDetector(ColumnMatcher):
     """
 
     infers_from_values = True
+    _optional: Sequence[str] = ()  # Fields that are usually required, but not by this detector.
 
     def __init__(
         self,
@@ -75,12 +52,14 @@ class FixColumnDetector(ColumnMatcher):
         kept = {} if by is None else {GROUP: by}
         super().__init__((*FIELDS, *map(Field, kept)), named | kept)
         self.unused_numbers: dict[str, None] = {}  # An ordered set of headings.
+        self.id_replaces_file_name = False  # See `ColumnGuess.replaces_file_name`.
+        self._prefers_column = True
+        self._live = live
         self._zone = zone
         self._measures = measures
-        self._lists_unused = live or bool(measures)
         self._chosen: dict[tuple[str, ...], dict[str, int]] = {}
         # For `id_advice`: the first inferred table, its chosen columns and its fallback id column.
-        self._first_inferred: tuple[_TablePreview, dict[str, int], int | None] | None = None
+        self._first_inferred: tuple[TablePreview, dict[str, int], int | None] | None = None
 
     def match(self, header: Sequence[str], reserved: Iterable[int] = ()) -> dict[str, list[int]]:
         measured = match_measures(self._measures, header)
@@ -112,12 +91,17 @@ class FixColumnDetector(ColumnMatcher):
         named = self.named_columns.keys()
         if not certain or ColumnInferrer(columns, fields, named).has_mixed_tracks():
             found = self._infer(columns, trusted, name)
+        if not {"ns", "ew"} & {*found, *named}:
+            found |= time_and_position.find_hemispheres(columns, found)
         self._chosen[tuple(header)] = found
-        if self._lists_unused:
+        if self._live or self._measures:
             spare = (c for c in columns if c.position not in found.values())
             numeric = (c for c in spare if not names.is_telemetry(c.heading) and c.is_numeric)
             self.unused_numbers |= dict.fromkeys(column.heading.strip() for column in numeric)
         return dict(found)
+
+    def missing(self, present: Collection[str]) -> list[str]:
+        return super().missing([*present, *self._optional])
 
     def id_advice(self, *, suggest_column: bool) -> str:
         """Advice on how to give the vehicle id.
@@ -137,7 +121,12 @@ class FixColumnDetector(ColumnMatcher):
             found["user"] = likeliest
         else:
             advice = "Put the vehicle's column after user=, or take each file as one vehicle with"
-        return f"{table.describe_columns()} {advice} {self._columns_flag(table, found)}"
+        return f"{table.describe_columns()} {advice} {table.columns_flag(found)}"
+
+    def trust_no_other_ids(self) -> None:
+        """Accept a column such as Transit_ID only if the tracks show that it is the id."""
+        self._chosen.clear()
+        self._prefers_column, self.id_replaces_file_name = False, False
 
     def swap_advice(self, layout: Layout) -> str:
         """Advice on how to read this layout with latitude and longitude swapped."""
@@ -167,7 +156,8 @@ class FixColumnDetector(ColumnMatcher):
             column.in_degrees if field in ("lat", "lon") else column.points
             for field, column in position_columns.items()
         )
-        if position_columns and not all(usable):
+        pair = [position_columns[field] for field in ("lat", "lon") if field in position_columns]
+        if not all(usable) and not (len(pair) == 2 and time_and_position.has_other_units(*pair)):
             others = sum(
                 2 if column.points else column.could_be_coordinate and column.is_precise
                 for column in spare
@@ -191,12 +181,20 @@ class FixColumnDetector(ColumnMatcher):
         is_vague = user.heading_matches(names.TRIP) or user.heading_matches(names.GENERIC_ID)
         return is_vague or any(column.heading_matches(names.VEHICLE) for column in spare)
 
+    def _needs_no_position(
+        self, fields: Mapping[str, ColumnSample], columns: Sequence[ColumnSample]
+    ) -> bool:
+        """Whether this is a live feed of measurements alone."""
+        if not (self._live and has_measures(fields)) or fields.keys() & POSITION_FIELDS:
+            return False
+        return not any(_may_be_position(c) for c in columns if c not in fields.values())
+
     def _infer(
         self, columns: list[ColumnSample], found: dict[str, int], name: str
     ) -> dict[str, int]:
         """Infer the remaining fields from the values, or raise an error that asks the user."""
         examples = [excerpt(next(iter(column.cells), "blank"), 30) for column in columns]
-        table = _TablePreview([column.heading for column in columns], examples)
+        table = TablePreview([column.heading for column in columns], examples, self.named_columns)
         fields = {field: columns[position] for field, position in found.items()}
         if "time" not in self.named_columns and _is_window(fields, columns):
             del fields["time"]
@@ -205,79 +203,56 @@ class FixColumnDetector(ColumnMatcher):
         named = self.named_columns
         absent = [f"{key} ({named[key]!r})" for key in named if named[key] and key not in found]
         fixed = self.named_columns.keys() - ({"user"} if absent else set())
-        inferrer = ColumnInferrer(columns, fields, fixed)
+        is_apart = self._needs_no_position(fields, columns)
+        if is_apart:  # Other quantities must not be tried as coordinates.
+            columns = [c for c in columns if not c.is_decimal or c.has_times or _may_be_position(c)]
+        file = name if self._prefers_column else None
+        inferrer = ColumnInferrer(columns, fields, fixed, file, snapshot=self._live)
         date_only = "time" not in fields and "date" in fields and fields["date"].is_date
         missing = self.missing(dict.fromkeys([*fields, *kept], 0))
-        if missing or (date_only and any(column.is_time_of_day for column in columns)):
+        if is_apart:
+            guess = inferrer.infer_without_position()
+        elif missing or (date_only and any(column.is_time_of_day for column in columns)):
             guess = inferrer.infer_all(self._zone)
         elif self.named_columns.keys() >= {"user", "time"}:
             guess = ColumnGuess(fields)
         else:
             guess = inferrer.infer_vehicle()
+        self.id_replaces_file_name |= guess.replaces_file_name
         if absent:
             guess.doubt = f"no column for {', '.join(absent)}"
-        chosen = _column_numbers(guess.fields)
+        chosen = column_numbers(guess.fields)
         if guess.doubt:
-            raise self._ambiguity_error(table, guess, name)
+            raise table.ambiguity_error(guess, name, self._optional)
         if self._first_inferred is None:
             fallback = guess.fallback_id.position if guess.fallback_id else None
             self._first_inferred = table, chosen, fallback
-        self._log_choice(table, guess, found, name)
+        table.log_choice(guess, found, name)
         return chosen | kept
 
-    def _log_choice(
-        self, table: _TablePreview, guess: ColumnGuess, by_name: Mapping[str, int], name: str
-    ) -> None:
-        chosen = _column_numbers(guess.fields)
-        changed = [field for field in chosen if by_name.get(field) != chosen[field]]
-        inferred = [f"{field} is {table.name(chosen[field])}" for field in changed]
-        notes = [f"going by the values, {', '.join(inferred)}."] if inferred else []
-        if (inferred or guess.runners_up) and "user" not in chosen:
-            notes.append("The file's name gives the id.")
-        if guess.order_reason:
-            notes.append(f"The other way round, the fixes {guess.order_reason}.")
-        for field, column in guess.runners_up.items():
-            opening = "The" if notes else f"{field} is {table.name(chosen[field])}. The"
-            notes.append(f"{opening} runner-up for {field} is {table.name(column.position)}.")
-        if notes:
-            whole = self._columns_flag(table, chosen)
-            logger.warning("%s: %s To change that, edit %s", name, " ".join(notes), whole)
 
-    def _ambiguity_error(self, table: _TablePreview, guess: ColumnGuess, name: str) -> InputError:
-        chosen, advice = _column_numbers(guess.fields), table.describe_columns()
-        if guess.swapped:
-            swapped = self._columns_flag(table, _column_numbers(guess.swapped))
-            other = swapped.removeprefix("--columns ")
-            advice += f" With the coordinates the other way round, it would be {other}."
-        if missing := ColumnMatcher(FIELDS, None).missing(chosen):
-            advice += f" None seems to hold {' or '.join(missing)}. If one does, name it in"
-        else:
-            advice += " Check the likeliest choice against them, and give it:"
-        advice += f" {self._columns_flag(table, chosen, missing)}"
-        # A read of many files skips a `NotATable`, but must not skip a file that clearly has fixes.
-        coordinates = (column for field, column in guess.fields.items() if field in POSITION_FIELDS)
-        if guess.swapped and all(column.is_precise for column in coordinates):
-            return InputError(f"{name}: {guess.doubt}. {advice}")
-        return NotATable(name, guess.doubt, advice)
+class MeasurementColumnDetector(FixColumnDetector):
+    """Detects the columns of measurements that come apart from the fixes, and need no position."""
 
-    def _columns_flag(
-        self, table: _TablePreview, found: Mapping[str, int], missing: Sequence[str] = ()
-    ) -> str:
-        """The --columns flag that selects `found`, with a placeholder for each missing field."""
-        columns = {field: format_column(index, table.header) for field, index in found.items()}
-        blank = {field: "" for field, column in self.named_columns.items() if not column}
-        if columns.keys() & {"point", "latlon"}:
-            blank = {field: "" for field in blank if field not in POSITION_FIELDS}
-        whole = blank | {"user": ""} | columns | dict.fromkeys(missing, "COLUMN")
-        return format_columns_flag({field: whole[field] for field in _in_order(whole)})
+    _optional = POSITION_FIELDS
+
+    def __init__(self, columns: Columns, measures: Sequence[Measure]) -> None:
+        # The same --columns may serve the fixes, and so name a position that this file lacks.
+        named = ColumnMatcher(FIELDS, columns).named_columns
+        kept = {
+            field: named[field] for field in named if field not in (*POSITION_FIELDS, "ns", "ew")
+        }
+        super().__init__(kept, measures=measures)
+
+    def _needs_no_position(
+        self, fields: Mapping[str, ColumnSample], columns: Sequence[ColumnSample]
+    ) -> bool:
+        return True
 
 
-def _column_numbers(fields: Mapping[str, ColumnSample]) -> dict[str, int]:
-    return {field: fields[field].position for field in _in_order(fields)}
-
-
-def _in_order(fields: Mapping[str, object]) -> list[str]:
-    return sorted(fields, key=lambda field: (*_FIELD_ORDER, field).index(field))
+def _may_be_position(column: ColumnSample) -> bool:
+    is_hinted = column.heading_matches(names.NORTH) or column.heading_matches(names.EAST)
+    return bool(is_hinted or column.points or (column.could_be_coordinate and column.is_precise))
 
 
 def _is_window(fields: Mapping[str, ColumnSample], columns: Sequence[ColumnSample]) -> bool:

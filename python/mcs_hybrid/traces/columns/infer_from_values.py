@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import product
 
+from mcs_hybrid.messages import excerpt
 from mcs_hybrid.traces.columns import time_and_position, vehicle_ids
-from mcs_hybrid.traces.columns.names import RADIUS, VEHICLE, WINDOW
+from mcs_hybrid.traces.columns.names import POSITION_FIELDS, RADIUS, VEHICLE, WINDOW
 from mcs_hybrid.traces.columns.sample import ColumnSample
 from mcs_hybrid.traces.columns.time_and_position import PositionColumns, TimeColumns
+from mcs_hybrid.traces.columns.track_stats import SampleFixes
 from mcs_hybrid.traces.columns.vehicle_ids import MIXED_JUMP_SHARE, likeliest_id
 
 _MAX_TRIP_SECONDS = 86_400
@@ -23,18 +25,29 @@ class ColumnGuess:
     fallback_id: ColumnSample | None = None  # Suggested if the chosen id turns out to be wrong.
     swapped: dict[str, ColumnSample] | None = None  # Set if lat and lon could be swapped.
     order_reason: str = ""  # What would be wrong with the fixes if lat and lon were swapped.
+    row_number: ColumnSample | None = None  # A column whose heading wrongly suggests the vehicle.
+    replaces_file_name: bool = False  # The values would also fit one vehicle for each file.
 
 
 class ColumnInferrer:
     """Tries choices of columns, and keeps one whose fixes move as vehicles do.
 
     `found` has the fields that are known from headings. The fields in `fixed` were set by the user
-    and are not inferred.
+    and are not inferred. `file` is the file's name, or None if no column may replace that name as
+    the id. A `snapshot` may have one fix for each vehicle.
     """
 
     def __init__(
-        self, columns: Sequence[ColumnSample], found: Mapping[str, ColumnSample], fixed: Set[str]
+        self,
+        columns: Sequence[ColumnSample],
+        found: Mapping[str, ColumnSample],
+        fixed: Set[str],
+        file: str | None = None,
+        *,
+        snapshot: bool = False,
     ) -> None:
+        self._file = file
+        self._snapshot = snapshot
         self._found = found
         self._may_choose_id = "user" not in fixed
         self._may_choose_end = "end" not in {*fixed, *found}
@@ -64,7 +77,23 @@ class ColumnInferrer:
         by_heading = [c for c in self._unused if c.heading_matches(VEHICLE) and c.could_be_id]
         if by_heading and not ("user" in fields and fields["user"].heading_matches(VEHICLE)):
             fields["user"] = by_heading[0]
-        return ColumnGuess(fields, fallback_id=likeliest_id(None, self._unused))
+        guess = ColumnGuess(fields, fallback_id=likeliest_id(None, self._unused))
+        if self._may_choose_id:
+            self._drop_row_number(guess, None)
+            self._prefer_column_to_file_name(guess, None, self._unused)
+        return guess
+
+    def infer_without_position(self) -> ColumnGuess:
+        """Infer the vehicle and the time of measurements. A position only helps to find the id."""
+        guess = self.infer_vehicle()
+        if self._times and not self._choices:
+            guess.fields |= self._times[0].fields
+        guess.fields = {
+            key: guess.fields[key] for key in guess.fields if key not in POSITION_FIELDS
+        }
+        if not guess.fields.keys() & {"time", "date"}:
+            guess.doubt = "no column for time"
+        return guess
 
     def infer_all(self, zone: str | None) -> ColumnGuess:
         """Infer all fields, from the first time and position that give plausible tracks."""
@@ -100,21 +129,44 @@ class ColumnInferrer:
         spare = [column for column in self._unused if column not in fields.values()]
         guess = ColumnGuess(fields)
         if self._may_choose_id:
+            self._drop_row_number(guess, fixes)
             ids = vehicle_ids.rank_ids(fixes, fields.get("user"), spare)
             if not ids and accept_sole_spare and (sole := vehicle_ids.sole_spare_id(fixes, spare)):
                 ids = [sole]
             fields |= {"user": ids[0]} if ids else {}
             guess.runners_up = {"user": ids[1]} if len(ids) > 1 else {}
-            not_chosen = [column for column in spare if column not in ids[:1]]
+            self._prefer_column_to_file_name(guess, fixes, spare)
+            not_chosen = [column for column in spare if column is not fields.get("user")]
             guess.fallback_id = likeliest_id(fixes, not_chosen)
-            if not ids and (constant := vehicle_ids.constant_id(spare)):
+            if "user" not in fields and (constant := vehicle_ids.constant_id(spare)):
                 guess.runners_up = {"user": constant}
         user = fields.get("user")
         stats = fixes.track_stats(user.codes if user else None)
+        if guess.row_number and not user and stats.jump_share > MIXED_JUMP_SHARE:
+            heading = excerpt(guess.row_number.heading)
+            guess.doubt = (
+                f"'{heading}' is different on every row, so it may number rows, not vehicles"
+            )
         if not stats.steps:  # With one fix for each vehicle, only the headings can decide.
             is_vehicle = bool(user and user.heading_matches(VEHICLE))
             return guess, is_vehicle and position.order_known and len(self._times) == 1
         return guess, stats.is_smooth and stats.has_plausible_interval
+
+    def _drop_row_number(self, guess: ColumnGuess, fixes: SampleFixes | None) -> None:
+        user = guess.fields.get("user")
+        if not (user and vehicle_ids.numbers_rows(user, fixes)):
+            return
+        is_one_track = fixes is not None and fixes.track_stats().is_smooth
+        if not self._snapshot or (vehicle_ids.is_database_key(user) and is_one_track):
+            guess.row_number = guess.fields.pop("user")
+
+    def _prefer_column_to_file_name(
+        self, guess: ColumnGuess, fixes: SampleFixes | None, spare: Sequence[ColumnSample]
+    ) -> None:
+        if "user" in guess.fields or self._file is None:
+            return
+        if user := vehicle_ids.id_over_file_name(fixes, spare, self._file):
+            guess.fields["user"], guess.replaces_file_name = user, True
 
     def _find_end_column(self, start: TimeColumns) -> ColumnSample | None:
         """Find a column whose times come soon after each trip's start."""
@@ -169,7 +221,7 @@ class ColumnInferrer:
         guess = self._evaluate(*self._choices[0], accept_sole_spare=True)[0]
         if "user" not in guess.fields and guess.fallback_id:
             guess.fields["user"] = guess.fallback_id
-        guess.doubt = "neither names nor values settle its columns"
+        guess.doubt = guess.doubt or "neither names nor values settle its columns"
         return guess
 
 

@@ -4,11 +4,12 @@ A wide table has a column for each measure. A long table has a row for each meas
 measure's name in one column and the value in another.
 """
 
+import re
 import shlex
 from collections.abc import Sequence
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.measurements.measure import Measure
+from mcs_hybrid.measurements.measure import Measure, unit_in
 from mcs_hybrid.messages import excerpt, join_first
 from mcs_hybrid.readers.columns_by_name import (
     LONG_FIELDS,
@@ -55,11 +56,11 @@ def best_matches(measure: Measure, headings: Sequence[str]) -> list[int]:
     """
     texts = [heading.strip()[:300] for heading in headings]
     for wanted in filter(None, (measure.heading, measure.name)):
-        loose = Measure(wanted).matches
+        loose = Measure(_without_point_zero(wanted)).matches
         for found in (
             [text == wanted for text in texts],
             [text.casefold() == wanted.casefold() for text in texts],
-            [any(map(loose, _last_parts(text))) for text in texts],
+            [any(map(loose, _last_parts(_without_point_zero(text)))) for text in texts],
         ):
             if any(found):
                 return [index for index, matches in enumerate(found) if matches]
@@ -75,9 +76,29 @@ def missing_measures_message(missing: Sequence[Measure], label: str, unused: Seq
     return f"{label} has no column for {names}.{others} Name it with --measure '{flag}=HEADING'."
 
 
+def matching_names(measure: Measure, names: Sequence[str]) -> list[str]:
+    """The names in a long table that mean a measure. Its vehicles may spell it in several ways.
+
+    Names that differ in a unit or a note, such as "pm25 (raw)", are not taken as one quantity.
+    """
+    best = [names[index] for index in best_matches(measure, names)]
+    if len({unit_in(name) for name in best}) > 1:
+        raise InputError(
+            f"The rows of '{excerpt(best[0])}' and of '{excerpt(best[-1])}' could both be "
+            f"{measure.name}. Choose one: {measure_flag(measure, best[0])}"
+        )
+    alike = (name for name in names if best and unit_in(name) == unit_in(best[0]))
+    return [name for name in alike if best_matches(Measure(best[0]), [name]) or name in best]
+
+
 def measure_flag(measure: Measure, heading: str) -> str:
     """The --measure flag that takes a measure from the column with this heading."""
     return f"--measure {shlex.quote(f'{measure.name}={excerpt(heading)}')}"
+
+
+def _without_point_zero(heading: str) -> str:
+    """Write PM1.0 as PM1, which would otherwise match pm10, since punctuation is ignored."""
+    return re.sub(r"(?<=\d)[._,]0(?!\d)", "", heading)
 
 
 def _last_parts(heading: str) -> list[str]:

@@ -15,9 +15,21 @@ VEHICLE = re.compile(
 TRIP = re.compile(f"(^| )(trip|traj|trajectory|track|journey|ride)({_ID})?$")
 ID_SUFFIX = re.compile("(id|no|nr|num|number|serial|plate|imei|mmsi|vin)$")
 GENERIC_ID = re.compile("^(properties )?(object ?)?id$")
+ROW_NUMBER = re.compile(
+    "^(properties )?(object ?|row ?|record ?|[fgo])?id$|^(index|row|unnamed 0|)$"
+)
+# The id of something that the heading names in a word of its own, such as Transit_ID.
+SOME_ID = re.compile("(^| )(sensor|node|monitor|serial( no| nr| number)?)$|. id$")
 # Things that can look like vehicle ids, such as trips, routes and stops.
 NOT_A_VEHICLE = re.compile(
     r"(^| )(trip|traj|track(?!er)|journey|ride|route|line|block|stop|seg|session)"
+)
+# More such things. Only values that clearly divide the fixes into tracks make one the vehicle.
+UNLIKELY_VEHICLE = re.compile(
+    NOT_A_VEHICLE.pattern + "|(^| )(agency|operator|company|org|organi[sz]ation|account|customer"
+    "|client|tenant|owner|group|project|study|campaign|survey|experiment|site|city|region|zone"
+    "|area|depot|run|shift|lap|file|upload|import|batch|dataset|message|msg|event|type|status|mode"
+    "|source|provider|direction|cell|network|model|product|firmware|version|parameter|channel)( |$)"
 )
 NORTH = re.compile(r"lat(itud\w*)?\b|\by$")
 EAST = re.compile(r"(lon|lng|longitud\w*)\b|\blong\b|\bx$")
@@ -31,16 +43,19 @@ WINDOW = re.compile(
 # How databases, spreadsheets and data frames write a missing value. Case matters: Nan is a name.
 NULL_TEXT = r"^((?i:\(?null\)?|#?n/a|undefined|unknown)|NaN|nan|None|none|nil|<?NA>?|\\N|[-?]+)$"
 
-# A name with one of these words is about the tracker, its movement, its clock or its records.
-_TELEMETRY = re.compile(
+# What a tracker reports about itself, its movement and its clock.
+TRACKER_STATE = re.compile(
     "(^| )(speed|spd|vel|velocity|kph|kmh|mph|knots|heading|bearing|course|cog|sog|direction|dir"
     "|azimuth|angle|alt|altitude|ele|elev|elevation|height|acc|accuracy|[hv]acc?|[hvp]?dop"
-    "|sats?|satellites?|gps|gnss|fix|bat|batt|battery|charge|charging|power|voltage|fuel|rpm"
+    "|sats?|satellites?|bat|batt|battery|charge|charging|power|voltage|fuel|rpm"
     "|odo|odometer|mileage|distance|ignition|motion|moving|rssi|signal|gsm|mcc|mnc|lac|cid"
     "|lat|latitude|lon|lng|longitude|time|timestamp|tst|date|epoch|year|month|day|hours?|minute"
-    "|status|state|event|alarm|flag|flagged|valid|occupancy|occupied|seq|sequence|index|unnamed"
-    "|id|objectid|fid|uuid|imei|route|line|trip|stop|block|version)( |$)"
-    "|^(bs|m|t|x|y|z|created at|(in|out|io|adc) ?\\d+)$"
+    "|status|state|event|alarm|flag|flagged|valid|occupancy|occupied|seq|sequence)( |$)"
+)
+# Ids, and the short names that tracking apps use.
+_OTHER_TELEMETRY = re.compile(
+    "(^| )(id|uuid|imei|gps|gnss|fix|route|line|trip|stop|block|version|code)( |$)"
+    r"|^(bs|m|x|y|z|created at|priority|type|(in|out|io|adc) ?\d+)$"
 )
 _WEATHER = re.compile("(^| )(wind|gust|air|sound|noise)( |$)")
 
@@ -57,7 +72,8 @@ def is_telemetry(name: str) -> bool:
     Ids, counters and parts of the time count too. A sensor's quantity, such as wind speed, doesn't.
     """
     words = words_of(name)
-    return not words or bool(_TELEMETRY.search(words) and not _WEATHER.search(words))
+    patterns = (TRACKER_STATE, _OTHER_TELEMETRY, ROW_NUMBER, VEHICLE)
+    return any(pattern.search(words) for pattern in patterns) and not _WEATHER.search(words)
 
 
 def _field(name: str, aliases: str, *, required: bool = False, unless: str = "") -> Field:
@@ -93,8 +109,14 @@ FIELDS = (
         unless="date",
     ),
     _field("date", "date_utc utc_date gps_date local_date day"),
-    _coordinate(LAT, "vehicle_position_latitude location_lat gps_latitude vehicle_lat"),
-    _coordinate(LON, "vehicle_position_longitude location_long gps_longitude gps_lng vehicle_lon"),
+    _coordinate(
+        LAT, "vehicle_position_latitude location_lat gps_latitude vehicle_lat latitude_e7 lat_e7"
+    ),
+    _coordinate(
+        LON,
+        "vehicle_position_longitude location_long gps_longitude gps_lng vehicle_lon "
+        "longitude_e7 lon_e7 lng_e7",
+    ),
     _field(
         "point",
         "geometry geom wkt the_geom geometry_coordinates position location polyline points "

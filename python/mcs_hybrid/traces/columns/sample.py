@@ -22,6 +22,7 @@ _MOST_SHARE = 0.7  # The share of cells that must pass a test.
 _POINTS_PER_TRIP = 8  # Only the first points of each trip are used.
 _PAIR = r'\d\.\d+[\s,"]+-?\d+\.\d'
 _NUMBER = r"(?i)^[-+\u2212nsew]?\s*[\d.,]+(e[-+]?\d+)?\s*°?\s*[nsew]?$"
+_MINUTES = r"\d[°º]\s*\d"
 _TIME_OF_DAY = r"(?i)^\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?|z|[-+][\d:]+)?$"
 
 
@@ -64,6 +65,12 @@ class ColumnSample:
         date_only = self.mostly_matches(r"^[^:]{6,20}([ T]00:00:00(\.0*)?)?$")
         is_number = self.mostly_matches(r"^\d{9}") or self.mostly_matches(r"^\d{5}[.,]")
         return date_only and not is_number and self.has_times
+
+    @cached_property
+    def could_be_short_date(self) -> bool:
+        """Whether the column could hold dates of six digits, such as 250408."""
+        few = 2 * self.cells.n_unique() <= len(self.cells)
+        return few and self.mostly_matches(r"^\d{6}$") and not self.heading_matches(ID_SUFFIX)
 
     @cached_property
     def has_times(self) -> bool:
@@ -109,12 +116,12 @@ class ColumnSample:
     @cached_property
     def could_be_coordinate(self) -> bool:
         """Whether the column could be a latitude or a longitude."""
-        return self.is_decimal and self.in_degrees
+        return (self.is_decimal or self.mostly_matches(_MINUTES)) and self.in_degrees
 
     @cached_property
     def is_precise(self) -> bool:
         """Whether enough values have four decimals, which is about 10 m in degrees."""
-        return bool(self.cells.str.contains(r"[.,]\d{4}").sum() > len(self.cells) / 3)
+        return bool(self.cells.str.contains(rf"[.,]\d{{4}}|{_MINUTES}").sum() > len(self.cells) / 3)
 
     @cached_property
     def points(self) -> tuple[Floats, Floats] | None:
@@ -158,7 +165,13 @@ class ColumnSample:
         is_other = self.is_decimal or self.is_time_of_day or self.points
         if is_other or self.mostly_matches(r"\d[-/:]\d\d?[-/:]\d"):
             return False
-        return not self.cells.str.contains(r"^-\d+$").any() and (self.codes > 0).mean() > 0.5
+        return not self.cells.str.contains(r"^-\d+(\.0*)?$").any() and (self.codes > 0).mean() > 0.5
+
+    @cached_property
+    def is_counter(self) -> bool:
+        """Whether the values are whole numbers that nearly always go up by one, or down by one."""
+        steps = parse_numbers(self.values).drop_nulls().diff().drop_nulls()
+        return any((steps == step).sum() > 0.9 * len(steps) for step in (1, -1))
 
     @cached_property
     def looks_like_id(self) -> bool:

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.readers.time.zones import zone_at
+from mcs_hybrid.readers.values.coordinate_units import convert_to_degrees
 from mcs_hybrid.readers.values.ewkb import EWKB_OR_EWKT
 from mcs_hybrid.traces.columns.names import EAST, NORTH, WINDOW
 from mcs_hybrid.traces.columns.sample import ColumnSample
@@ -85,6 +86,8 @@ def find_time_columns(
         return [TimeColumns({"date": date}, date.times)]
     choices = [({"time": column}, column.times) for column in unused if not time]
     dates = [date] if date else [column for column in unused if column.is_date]
+    if not dates and all(seconds is None for _, seconds in choices):
+        dates = [column for column in unused if column.could_be_short_date]
     for day in sorted(dates, key=lambda column: column.mostly_matches(r"^\d+$"))[:1]:
         times_of_day = [time] if time else [column for column in unused if column.is_time_of_day]
         if not (times_of_day or any(seconds is not None for _, seconds in choices)):
@@ -119,10 +122,14 @@ def find_position_columns(
         return [_pair(lat, lon, order_known=True)]
     for field in found.keys() & {"point", "latlon"}:
         return [_point(found[field], field, order_known=True)] if found[field].points else []
+    if marked := _marked_pair([*found.values(), *unused]):
+        return [marked]
     coordinates = [column for column in unused if column.could_be_coordinate]
     coordinates = sorted(coordinates, key=_coordinate_rank)[:_MAX_COORDINATE_COLUMNS]
     lats = [lat] if lat else [column for column in coordinates if column.heading_matches(NORTH)]
     lons = [lon] if lon else [column for column in coordinates if column.heading_matches(EAST)]
+    if not (lats and lons) and (scaled := _scaled_pairs(lat, lon, unused)):
+        return scaled
     if lats or lons:
         pairs = [(a, b) for a, b in product(lats or coordinates, lons or coordinates) if a is not b]
         return [_pair(*pair, order_known=True) for pair in pairs[:_MAX_POSITION_CHOICES]]
@@ -134,6 +141,20 @@ def find_position_columns(
     choices = [choice.swapped if abs(choice.median[0]) > 90 else choice for choice in choices]
     choices = [choice for choice in choices if abs(choice.median[0]) <= 90]
     return sorted(choices, key=_is_constant)[:_MAX_POSITION_CHOICES]
+
+
+def find_hemispheres(columns: Sequence[ColumnSample], found: Mapping[str, int]) -> dict[str, int]:
+    """The fields `ns` and `ew`, if each coordinate is followed by a column of its letters."""
+    after = {
+        key: found[field] + 1 for key, field in (("ns", "lat"), ("ew", "lon")) if field in found
+    }
+    fits = (at < len(columns) and _has_letters(columns[at], key) for key, at in after.items())
+    return after if len(after) == 2 and all(fits) else {}
+
+
+def has_other_units(lat: ColumnSample, lon: ColumnSample) -> bool:
+    """Whether the columns are coordinates in a known unit other than degrees."""
+    return convert_to_degrees(_series(lat), _series(lon), (lat.heading, lon.heading)) is not None
 
 
 def choose_coordinate_order(
@@ -167,7 +188,44 @@ def _has_standard_order(column: ColumnSample) -> bool:
 
 
 def _pair(lat: ColumnSample, lon: ColumnSample, *, order_known: bool = False) -> PositionColumns:
-    return PositionColumns({"lat": lat, "lon": lon}, lat.degrees, lon.degrees, order_known)
+    north, east = _series(lat), _series(lon)
+    if order_known and (converted := convert_to_degrees(north, east, (lat.heading, lon.heading))):
+        north, east, _ = converted
+    return PositionColumns({"lat": lat, "lon": lon}, north.to_numpy(), east.to_numpy(), order_known)
+
+
+def _series(column: ColumnSample) -> pl.Series:
+    return pl.Series(column.degrees, nan_to_null=True)
+
+
+def _has_letters(column: ColumnSample, letters: str) -> bool:
+    return column.mostly_matches(f"(?i)^[{letters}]$")
+
+
+def _marked_pair(columns: Sequence[ColumnSample]) -> PositionColumns | None:
+    """The coordinates that have N or S, and E or W, in their own cells or in the next column."""
+    ordered = sorted(columns, key=lambda column: column.position)
+
+    def marked(letters: str) -> list[ColumnSample]:
+        return [
+            column
+            for column, following in pairwise([*ordered, ordered[-1]])
+            if (_has_letters(following, letters) and column.is_decimal)
+            or column.mostly_matches(rf"^[{letters}] ?\d+[.,°]|\d[.,°]\d.*[\d\W][{letters}]$")
+        ]
+
+    lats, lons = (marked("NS"), marked("EW")) if ordered else ([], [])
+    return _pair(lats[0], lons[0], order_known=True) if len(lats) == len(lons) == 1 else None
+
+
+def _scaled_pairs(
+    lat: ColumnSample | None, lon: ColumnSample | None, unused: Sequence[ColumnSample]
+) -> list[PositionColumns]:
+    """The pairs whose headings suggest coordinates, and whose values aren't in degrees."""
+    lats = [lat] if lat else [column for column in unused if column.heading_matches(NORTH)]
+    lons = [lon] if lon else [column for column in unused if column.heading_matches(EAST)]
+    pairs = list(product(lats, lons))[:_MAX_POSITION_CHOICES]
+    return [_pair(*pair, order_known=True) for pair in pairs if has_other_units(*pair)]
 
 
 def _point(column: ColumnSample, field: str, *, order_known: bool) -> PositionColumns:

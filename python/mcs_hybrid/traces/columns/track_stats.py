@@ -84,14 +84,40 @@ class SampleFixes:
         interval = float(np.median(moving)) if len(moving) else 0
         return TrackStats(len(users) - len(rows), len(rows), jumps.mean(), metres.mean(), interval)
 
-    def active_in_turn(self, codes: Ints) -> bool:
-        """Whether the code changes only after a pause, and the next fix is then far away."""
+    def active_in_turn(self, codes: Ints, *, elsewhere: bool = True) -> bool:
+        """Whether the code changes only after a pause and, with `elsewhere`, in another place."""
         changes = np.diff(codes[self._rows]) != 0
         if not 0 < 3 * changes.sum() < len(changes):
             return False
         metres, seconds = np.abs(np.diff(self._positions)), np.diff(self._seconds)
         far = metres[changes] > max(_ELSEWHERE_M, 3 * np.median(metres[~changes]))
-        return bool(far.mean() > 0.7 and seconds[changes].min() > 3 * np.median(seconds[~changes]))
+        pauses = seconds[changes].min() > 3 * np.median(seconds[~changes])
+        return bool(pauses and (far.mean() > 0.7 or not elsewhere))
+
+    def turn_spread(self, codes: Ints) -> float:
+        """How unevenly the codes take turns: infinite if they don't, and 0 for a strict rotation.
+
+        It is the coefficient of variation of the number of fixes from one of a code to its next,
+        averaged over the codes. Codes in random order give 0.7 to 1, and long runs give more.
+        """
+        ordered = codes[self._rows]
+        order = ordered.argsort(kind="stable")
+        rows = np.split(order, np.flatnonzero(np.diff(ordered[order])) + 1)
+        gaps = [np.diff(each) for each in rows if len(each) > 2]
+        if len(gaps) < 2 or self.count_runs(codes) <= 2 * len(rows):
+            return np.inf
+        return float(np.mean([each.std() / each.mean() for each in gaps]))
+
+    @property
+    def repeated_share(self) -> float:
+        """The share of fixes with the time and position of the fix before."""
+        same = (np.diff(self._seconds) == 0) & (np.diff(self._positions) == 0)
+        return float(same.sum() / max(1, len(self)))
+
+    @property
+    def distinct_times(self) -> int:
+        """The number of different times."""
+        return len(np.unique(self._seconds))
 
     def is_stable_within(self, outer: Ints, inner: Ints) -> bool:
         """Whether `outer` seldom changes within one code of `inner`, like the bus of a trip."""

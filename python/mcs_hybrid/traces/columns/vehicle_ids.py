@@ -1,16 +1,34 @@
 """Chooses the vehicle id column: the one with the fewest values that gives smooth tracks."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from mcs_hybrid.traces.columns.names import GENERIC_ID, ID_SUFFIX, NOT_A_VEHICLE, TRIP, VEHICLE
+from mcs_hybrid.readers.file_names import stem
+from mcs_hybrid.traces.columns.names import (
+    GENERIC_ID,
+    ID_SUFFIX,
+    NOT_A_VEHICLE,
+    ROW_NUMBER,
+    SOME_ID,
+    TRACKER_STATE,
+    TRIP,
+    UNLIKELY_VEHICLE,
+    VEHICLE,
+)
 from mcs_hybrid.traces.columns.sample import ColumnSample
 from mcs_hybrid.traces.columns.track_stats import SampleFixes, TrackStats
 
 MIXED_JUMP_SHARE = 0.15  # With a larger share of jumps, a track holds several vehicles.
 _JUMP_SHARE_TOLERANCE = 0.03  # Columns whose shares of jumps are this close are equally good.
 _MAX_COLUMNS = 40  # The most columns that are tried.
+# With fewer rows, ids that all differ may be real: ones that count up by one, and any others.
+_MIN_COUNTED_ROWS, _MIN_NUMBERED_ROWS = 5, 10
+# The greatest `turn_spread` of sensors side by side, with a heading such as sensor_id and without.
+_MAX_SPREAD_OF_IDS, _MAX_SPREAD = 1.2, 0.45
+_MAX_TURN_SECONDS = 600  # Codes that come round more slowly may be the places on a route.
+_SERIAL = r"^\d{5,}$|\pL"
 
 
 def rank_ids(
@@ -28,6 +46,7 @@ def rank_ids(
     separating = _separating_columns(stats, merged, len(fixes))
     by_heading = [column for column in others if column.heading_matches(VEHICLE)]
     by_heading = [col for col in by_heading if stats[col].is_smooth or not stats[col].steps]
+    separating = separating or _columns_side_by_side(fixes, stats)
     separating = separating or _columns_active_in_turn(fixes, stats)
     if named is None:
         # A constant, such as a logger's model, would merge files whose names are the real ids.
@@ -41,7 +60,9 @@ def rank_ids(
     if named_stats.jump_share > MIXED_JUMP_SHARE:  # Such as an account that several trackers share.
         better = [*by_heading, *separating]
     elif named.heading_matches(GENERIC_ID) and not named_stats.steps:  # It may number the rows.
-        better = [*by_heading, *coarser]
+        has_name = [c for c in others if c.heading_matches(SOME_ID) and not _is_unlikely(c)]
+        own_ids = [c for c in has_name if is_database_key(named) and _same_grouping(c, named)]
+        better = [*by_heading, *coarser, *own_ids]
     elif named.heading_matches(GENERIC_ID):
         better = [column for column in by_heading if stats[column].vehicles < named_stats.vehicles]
         better += [c for c in enclosing if c.looks_like_id and _has_trips(stats[c], named_stats)]
@@ -62,10 +83,61 @@ def sole_spare_id(fixes: SampleFixes, others: Sequence[ColumnSample]) -> ColumnS
     return others[0] if fits else None
 
 
+def is_database_key(column: ColumnSample) -> bool:
+    """Whether a column has the heading that MongoDB, SQLite or ArcGIS gives to a row's key."""
+    return column.heading.rpartition(".")[2].strip().casefold() in ("_id", "objectid")
+
+
+def numbers_rows(column: ColumnSample, fixes: SampleFixes | None) -> bool:
+    """Whether a column such as `id` or `_id` identifies each row, and not a vehicle.
+
+    A table with one fix for each vehicle has such ids too, but it often repeats its times.
+    """
+    count = int(column.codes.max(initial=0))
+    if not column.heading_matches(ROW_NUMBER) or count < _MIN_COUNTED_ROWS:
+        return False
+    if fixes is None:
+        return column.is_counter
+    stats = fixes.track_stats(column.codes)
+    if stats.median_seconds or stats.mean_metres:
+        return False
+    if count < _MIN_NUMBERED_ROWS:
+        is_one_track = fixes.distinct_times >= stats.vehicles and fixes.track_stats().is_smooth
+        return column.is_counter and is_one_track
+    if column.mostly_matches(r"^[-\da-fA-F]{20,}$"):  # A database's key, or a tracker's.
+        return fixes.track_stats().is_smooth
+    return column.mostly_matches(r"^\d+$") and 2 * fixes.distinct_times >= count
+
+
+def id_over_file_name(
+    fixes: SampleFixes | None, others: Sequence[ColumnSample], file: str
+) -> ColumnSample | None:
+    """A column that names the vehicle, although the fixes also fit one vehicle for each file.
+
+    Its one value is part of the file's name, or its heading is like Transit_ID.
+    """
+
+    def fits(column: ColumnSample) -> bool:
+        is_id = column.heading_matches(SOME_ID)
+        if column.codes.max() == 1:
+            value = next(iter(column.cells), "")
+            word = rf"(?i)(?<![^\W_]){re.escape(value)}(?![^\W_])"
+            in_name = re.search(word, stem(file)) and (is_id or _has_letters_and_digits(column))
+            return bool(in_name) or (is_id and len(value) > 2 and len(column.cells) > 1)
+        if fixes is None:
+            return is_id and not column.is_counter
+        in_turn = fixes.active_in_turn(column.codes, elsewhere=False)
+        return is_id and in_turn and _has_letters_and_digits(column)
+
+    possible = [column for column in others if column.could_be_id and not _is_unlikely(column)]
+    found = filter(fits, possible[:_MAX_COLUMNS])
+    return max(found, key=lambda column: column.heading_matches(SOME_ID), default=None)
+
+
 def constant_id(others: Sequence[ColumnSample]) -> ColumnSample | None:
     """A column with one id in every row, which may be a better id than the file's name."""
     constant = (column for column in others if column.could_be_id and column.codes.max() == 1)
-    return next(filter(_may_be_vehicle, constant), None)
+    return next((col for col in constant if _may_be_vehicle(col) and _may_suggest(col)), None)
 
 
 def likeliest_id(fixes: SampleFixes | None, others: Sequence[ColumnSample]) -> ColumnSample | None:
@@ -83,8 +155,8 @@ def likeliest_id(fixes: SampleFixes | None, others: Sequence[ColumnSample]) -> C
             stats.vehicles,
         )
 
-    possible = [column for column in others if column.could_be_id][:_MAX_COLUMNS]
-    return min(possible, key=rank, default=None)
+    possible = [column for column in others if column.could_be_id and _may_suggest(column)]
+    return min(possible[:_MAX_COLUMNS], key=rank, default=None)
 
 
 def _separating_columns(
@@ -108,6 +180,27 @@ def _separating_columns(
     return sorted(found, key=lambda col: (col.heading_matches(NOT_A_VEHICLE), stats[col].vehicles))
 
 
+def _columns_side_by_side(
+    fixes: SampleFixes, stats: dict[ColumnSample, TrackStats]
+) -> list[ColumnSample]:
+    """Id columns of sensors that travel together, so that their merged track is smooth too."""
+
+    def fits(column: ColumnSample) -> bool:
+        own = stats[column]
+        if not own.is_smooth or own.steps < 2 * own.vehicles or _is_unlikely(column):
+            return False
+        if not 0 < own.median_seconds <= _MAX_TURN_SECONDS:
+            return False
+        if column.heading_matches(SOME_ID):
+            return fixes.turn_spread(column.codes) <= _MAX_SPREAD_OF_IDS
+        # A long table repeats each fix, with another quantity's name.
+        is_name = column.mostly_matches(_SERIAL) and fixes.repeated_share < 0.25
+        return is_name and fixes.turn_spread(column.codes) <= _MAX_SPREAD
+
+    found = filter(fits, stats)
+    return sorted(found, key=lambda col: (not col.heading_matches(SOME_ID), stats[col].vehicles))
+
+
 def _columns_active_in_turn(
     fixes: SampleFixes, stats: dict[ColumnSample, TrackStats]
 ) -> list[ColumnSample]:
@@ -119,6 +212,24 @@ def _columns_active_in_turn(
 
 def _may_be_vehicle(column: ColumnSample) -> bool:
     return column.looks_like_id and not column.heading_matches(NOT_A_VEHICLE)
+
+
+def _may_suggest(column: ColumnSample) -> bool:
+    """Whether a column is neither a tracker's state, such as its speed, nor a row number."""
+    if column.heading_matches(TRACKER_STATE) and not column.heading_matches(VEHICLE):
+        return False
+    all_differ = column.codes.max() == len(column.codes) >= _MIN_COUNTED_ROWS
+    is_named_row = bool(column.heading) and column.heading_matches(ROW_NUMBER)
+    is_long_counter = column.is_counter and len(column.codes) >= _MIN_NUMBERED_ROWS
+    return not (all_differ and (is_named_row or is_long_counter))
+
+
+def _is_unlikely(column: ColumnSample) -> bool:
+    return column.heading_matches(UNLIKELY_VEHICLE) or column.heading_matches(TRACKER_STATE)
+
+
+def _has_letters_and_digits(column: ColumnSample) -> bool:
+    return column.mostly_matches(r"\pL[-_ ]?\d")
 
 
 def _is_fleet_number(column: ColumnSample) -> bool:

@@ -1,11 +1,18 @@
 """Measurements kept by day, so that a span of time is loaded without the rest."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from mcs_hybrid.measurements.validity import no_measurements
+from mcs_hybrid.measurements.measure import Measure
+from mcs_hybrid.measurements.validity import (
+    QUALITIES,
+    STUCK_CONTEXT,
+    count_qualities,
+    judge,
+    no_measurements,
+)
 from mcs_hybrid.readers.time.time_formats import DAY
 from mcs_hybrid.traces.out_of_core.spill_file import Block, SpillFile
 
@@ -63,6 +70,15 @@ class MeasurementStore:
     def load(self, start: int | None = None, end: int | None = None) -> pl.DataFrame:
         """The measurements from `start` up to but not at `end`, as one table."""
         return pl.concat([no_measurements(), *self.frames(start, end)], rechunk=True)
+
+    def count_qualities(self, measures: Sequence[Measure]) -> pl.DataFrame:
+        """`count_qualities` of all the measurements, which are judged a day at a time."""
+        counts = [count_qualities(judge(no_measurements(), measures))]
+        for start in self.days():
+            judged = judge(self.load(start - STUCK_CONTEXT, start + DAY + STUCK_CONTEXT), measures)
+            counts.append(count_qualities(judged.filter(measured_within(start, start + DAY))))
+        totals = pl.concat(counts).group_by("user", "measure").agg(pl.sum(*QUALITIES))
+        return totals.sort("user", "measure")
 
 
 def measured_within(start: int | None, end: int | None) -> pl.Expr:
