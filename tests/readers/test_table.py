@@ -112,7 +112,7 @@ def test_a_feed_reads_like_traces(write):
 
 
 def test_a_feed_that_is_not_positions_is_refused(write):
-    with pytest.raises(InputError, match=r"no column for|a web page"):
+    with pytest.raises(InputError, match="a web page"):
         read_feed(write("<html>503 Service Unavailable</html>"), ReadOptions(tz="UTC"))
     with pytest.raises(InputError, match="names the vehicle"):
         read_feed(write("Wagen,time,lat,lon\n7,1615730700,41.9,12.5"), ReadOptions(tz="UTC"))

@@ -103,10 +103,9 @@ def _geojson_format(start: str, matcher: ColumnMatcher) -> str | None:
         return "GeoJSON"
     if not (_FEATURES.search(start) and re.search(r'"geometry"|"Feature', start)):
         return None
-    # Fixes in a list with another name, as Overland sends them, are read as any nested records.
-    before = re.split('"(?:geometry|Feature|properties)', start, maxsplit=1)[0]
-    in_other_list = '"features"' not in start and re.search(r'"\s*:\s*\[\s*\{', before)
-    if in_other_list and matcher.infers_from_values:
+    # Fixes that lie deeper, as Overland sends them, are read as any nested records.
+    before = re.split('"(?:geometry"|features"|Feature)', start, maxsplit=1)[0]
+    if before.count("{") - before.count("}") > 1 and matcher.infers_from_values:
         return None
     if '"features"' in start or not _FEATURE_LINE.match(start):
         return "GeoJSON"

@@ -129,7 +129,7 @@ def open_files(paths: Sequence[str], progress: Progress | None) -> Iterator[Sour
     for path, size, explicit in entries:
         done_after_file = done + size
         name = "standard input" if path == "-" else printable(path)
-        limit = _SizeLimit(name, max(FREE_EXPANSION, MAX_EXPANSION * size), FREE_EXPANSION)
+        limit = _SizeLimit(name, max(FREE_EXPANSION, MAX_EXPANSION * size))
         limit.measure = partial(_measure, path, replace(limit)) if size else None
         with _open(path) as stream:
             disk_path = path if size else None

@@ -141,6 +141,17 @@ SHAPES = {
     "samsara": samsara,
     "overland": overland,
     "overland batches": lambda vans: lines(overland({van: vans[van]}) for van in vans),
+    "samsara snapshot": lambda vans: {
+        "data": [
+            {"id": v, "externalIds": {"samsara.vin": "V"} if v == "van0" else {}, "gps": point(fix)}
+            for v, *fix in each(vans)
+        ]
+    },
+    "geojson under each vehicle": lambda vans: [
+        {"id": v, "track": {"features": features}}
+        for v in vans
+        for features in [overland({v: vans[v]})["locations"]]
+    ],
     "siri json": lambda vans: {"Siri": siri(vans)},
     "siri json with values": lambda vans: {"Siri": siri(vans, lambda text: {"value": text})},
     "siri xml": lambda vans: xml("Siri", {"@xmlns": "http://www.siri.org.uk/siri"} | siri(vans)),
@@ -303,6 +314,21 @@ def test_several_owntracks_phones_in_one_file(write):
     assert clean(write(json.dumps({"count": 12, "data": messages}))) == expected(vans)
     log = "".join(f"owntracks/fleet {json.dumps(message)}\n" for message in messages)
     assert clean(write(log)) == expected(vans)
+
+
+def test_owntracks_phones_with_one_device_name_go_by_user(write):
+    vans = fleet(3, 1)
+    latest = [owntracks(*fix, username=van, device="phone") for van, *fix in each(vans)]
+    assert clean(write(json.dumps(latest))) == expected(vans)
+
+
+def test_tracks_are_vehicles_only_if_they_are_driven_at_once(write):
+    vans = {f"t{n}": [(t, a + n / 50, o) for t, a, o in fleet()["van0"]] for n in range(2)}
+    tracks = [{"id": van, "points": points(vans[van])} for van in vans]
+    assert clean(write(json.dumps({"tracks": tracks}))) == expected(vans)
+    fixes = fleet(1, 8)["van0"]
+    tracks = [{"id": f"t{n}", "points": points(fixes[n : n + 4])} for n in (0, 4)]
+    assert read_traces(write(json.dumps({"tracks": tracks}), "me.json")).users == ("me",)
 
 
 def test_a_table_whose_last_column_is_json_is_a_table(write):

@@ -67,7 +67,7 @@ class XmlParser:
             parser.Parse(data[_FIRST_PIECE:], True)
         except expat.ExpatError as error:
             rest = data[parser.ErrorByteIndex :]
-            if error.code != _JUNK_AFTER_DOCUMENT or rest[:1] != b"<":
+            if error.code != _JUNK_AFTER_DOCUMENT or bytes(rest[:1]) != b"<":
                 line = self._lines_before + error.lineno
                 raise ValueError(f"{expat.ErrorString(error.code)}: line {line}") from None
             self._lines_before += error.lineno - 1

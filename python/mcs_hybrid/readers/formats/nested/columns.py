@@ -21,6 +21,9 @@ _KNOWN_KEYS = {
     "LatitudeDegrees": "latitude (LatitudeDegrees)",
     "LongitudeDegrees": "longitude (LongitudeDegrees)",
 }
+# Objects whose ids would outrank the right one. TCX's are the same for all the users of an app, and
+# only some of Samsara's vehicles have them.
+_OTHER_IDS = ("Creator", "Author", "externalIds")
 _PLAIN_IDS = ("id", "name", "label", "serial", "number", "code", "ref", "uuid")  # Best first.
 # Levels whose ids aren't those of vehicles.
 _NOT_VEHICLES = re.compile(
@@ -71,9 +74,16 @@ class ColumnLister:
 
     def own(self, level: Level) -> list[Column]:
         """The values in the level's own objects, and their keys if they are in a map."""
-        headings = {self._heading(path): path for path in level.paths if path}
-        if _KNOWN_KEYS["tst"] in headings and "tid" not in self._named:
-            headings = {"tid of tracker" if h == "tid" else h: p for h, p in headings.items()}
+        headings = {
+            self._heading(path): path
+            for path in level.paths
+            if path and (not set(path[:-1]) & set(_OTHER_IDS) or ".".join(path) in self._named)
+        }
+        if _KNOWN_KEYS["tst"] in headings:
+            renamed = _owntracks_headings(level)
+            headings = {
+                h if h in self._named else renamed.get(h, h): p for h, p in headings.items()
+            }
         columns = [Column(heading, level, path) for heading, path in headings.items()]
         if level.keys:
             key = Column("key", level, None)
@@ -97,15 +107,19 @@ class ColumnLister:
         found = self._by_name.match([column.heading for column in columns])
         taken = found.keys() - {"time"} | ({"user"} if self.for_fixes else set())
         has_no_date = "time" in found and columns[found["time"][0]].starts_with(_CLOCK)
-        if self.for_fixes and (vehicle := self._vehicle(records, columns)):
-            columns.append(vehicle)
-        headings, named = {column.heading for column in columns}, []
+        vehicle = self._vehicle(records, columns) if self.for_fixes else None
+        columns += [vehicle] if vehicle else []
+        headings, named = {column.heading for column in columns}, list[Column]()
         for column in self._inherited(records):
             prefixed = f"{column.level.name or 'document'}.{column.heading}"
             if column.heading in headings or prefixed in self._named:
                 column = replace(column, heading=prefixed)
             fields = self._by_name.match([column.heading]).keys()
-            if inherit_fields:
+            if fields == {"user"} and not (vehicle or "user" in found or _holds_times(column)):
+                # Tracks may be vehicles, if the values show it.
+                column = replace(column, heading=f"{column.heading} of {column.level.name}")
+                wanted = len(column.level) > 1
+            elif inherit_fields:
                 wanted = not fields & taken
             else:
                 wanted = fields == {"date"} and has_no_date if fields else len(column.level) > 1
@@ -142,7 +156,9 @@ class ColumnLister:
         for level in records.lineage()[1:]:
             columns = [column for column in inherited if column.level is level]
             if plain_id := _plain_id(level, columns):
-                columns = [column for column in columns if self._may_outrank_id(column, records)]
+                columns = [
+                    c for c in columns if not any(v in (None, "") for v in c.values(records))
+                ]
             if found := self._named_vehicle(level, columns) or plain_id:
                 break
         else:
@@ -160,13 +176,6 @@ class ColumnLister:
         is_clear = self._vehicle_index([found.heading]) is not None
         return found if is_clear else replace(found, heading=f"vehicle_id ({name})")
 
-    def _may_outrank_id(self, column: Column, records: Level) -> bool:
-        """A `plate` or a `vehicle.id` may, unless it has gaps. An `externalIds.vin` may not."""
-        whole = column.heading.replace(".", "")
-        if whole != column.heading and self._vehicle_index([whole]) is None:
-            return False
-        return not any(value in (None, "") for value in column.values(records))
-
     def _named_vehicle(self, level: Level, columns: list[Column]) -> Column | None:
         """The column that names a vehicle, alone or with its list's name, as `vehicle.id`."""
         if (index := self._vehicle_index([column.heading for column in columns])) is not None:
@@ -182,6 +191,15 @@ class ColumnLister:
         """The heading that says more clearly than a plain `id` that it is the vehicle."""
         best = self._by_name.match([*headings, "id"]).get("user", [len(headings)])
         return None if len(headings) in best else best[0]
+
+
+def _owntracks_headings(level: Level) -> dict[str, str]:
+    """Headings for the keys that may name an OwnTracks phone. Many call their device `phone`."""
+    phones = set(
+        zip(*(map(str, level.values((key,))) for key in ("device", "username")), strict=True)
+    )
+    is_shared = len(dict(phones)) < len(phones)
+    return {"tid": "tid of tracker"} | ({"username": "user (username)"} if is_shared else {})
 
 
 def _plain_id(level: Level, columns: list[Column]) -> Column | None:

@@ -27,7 +27,6 @@ OTHER_LIST = re.compile(
 )
 # Members that describe the document and not its content.
 _IGNORED = re.compile("(?i)error|warning|schema$")
-_PROVENANCE = ("Creator", "Author")  # In TCX. Their UnitId is the same for all users of an app.
 _MAX_NAMED_OBJECTS = 20  # More objects of one shape, side by side, are never a record's fields.
 _MAX_LEVELS = 30  # Deeper objects aren't searched.
 
@@ -93,7 +92,7 @@ class Level:
         for key in self._members:
             if key not in self._nested:
                 yield () if key == TEXT else (key,)
-            elif key in skipped or key in _PROVENANCE:
+            elif key in skipped:
                 continue
             elif depth > 1 and not (child := self._child(key)).is_list:
                 yield from ((key, *path) for path in child._paths(depth - 1))

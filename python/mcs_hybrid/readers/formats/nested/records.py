@@ -68,22 +68,21 @@ class RecordFinder:
     def read(self, groups: Iterable[list[dict[str, Any]]]) -> Iterator[Chunk]:
         """Yield a chunk for each group that has records. It is an error if none has."""
         problem: NotATable | None = None
-        found, unread = False, []
+        found = False
         for documents in groups:
             root = Level(documents)
             self._candidates = {}
             try:
                 chunk = self._to_chunk(root, *self._choose(root))
             except NotATable as error:
-                problem = problem if problem and error.reason == "empty" else error
-                unread += [] if error.reason == "empty" else [error]
+                problem = problem if error.reason == "empty" else error
             else:
                 found = True
                 yield chunk
         if not found:
             raise problem or NotATable(self._name, "empty")
-        for error in unread[:1]:
-            logger.warning("Part of %s was left out: %s.", self._name, error.reason)
+        if problem:
+            logger.warning("Part of %s was left out: %s.", self._name, problem.reason)
 
     def _candidate(self, level: Level) -> _Candidate:
         if level not in self._candidates:
@@ -122,7 +121,7 @@ class RecordFinder:
         problems = []
         candidates = self._ranked(root)
         for candidate in candidates[:_MAX_TRIES]:
-            level, header = candidate.level, None
+            level, header = candidate.level, list[str]()
             for inherit_fields in (False, True):
                 columns = self._lister.all(level, inherit_fields=inherit_fields)
                 previous, header = header, [column.heading for column in columns]
