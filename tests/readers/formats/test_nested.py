@@ -415,6 +415,11 @@ def test_a_bad_xml_record_is_named_by_its_line(write):
     assert "line 3: van0, soon" in read_traces(write(text)).read_summary.examples["unreadable time"]
 
 
+def test_a_documents_keys_are_not_taken_for_line_numbers(write):
+    items = [point(fix, vehicle=van, _line=[], _ragged=1) for van, *fix in each(fleet())]
+    assert clean(write(json.dumps({"_line": 1, "_ragged": 1, "a": items}))) == expected(fleet())
+
+
 def test_unsafe_or_broken_xml_is_refused(write, monkeypatch):
     for text, words in {
         '<!DOCTYPE a [<!ENTITY b "bbb">]><a>&b;</a>': "defines XML entities",

@@ -165,7 +165,7 @@ class ColumnLister:
             if not keys:
                 return None
             found = replace(keys[0], heading="key")
-        name = found.heading.replace(".", " ")
+        name = found.heading.rpartition(".")[2]
         ids = [column for column in own if column.heading.lower() in ("id", "_id")]
         repeats = any(column.cells(records).is_duplicated().any() for column in ids)
         if (has_vehicle or repeats) and len(found.level) == 1:

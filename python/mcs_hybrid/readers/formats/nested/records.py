@@ -74,6 +74,8 @@ class RecordFinder:
             self._candidates = {}
             try:
                 chunk = self._to_chunk(root, *self._choose(root))
+            except RecursionError:
+                raise NotATable(self._name, "lists that are nested too deeply") from None
             except NotATable as error:
                 problem = problem if error.reason == "empty" else error
             else:
@@ -158,7 +160,9 @@ class RecordFinder:
         )
         if records is not root:
             broken = [item.get(LINE) for item in root.objects if IS_MALFORMED in item]
-            extra = pl.DataFrame({LINE: pl.Series(broken, dtype=pl.Int64)})
+            extra = pl.DataFrame(
+                {LINE: pl.Series([n for n in broken if type(n) is int], dtype=pl.Int64)}
+            )
             rows = pl.concat([rows, extra.with_columns(**{IS_MALFORMED: True})], how="diagonal")
         for level in self._other_lists(records):
             if self._candidate(level).is_complete and self._lister.for_fixes:
@@ -197,10 +201,13 @@ def _is_empty(root: Level) -> bool:
     return bool(empty)
 
 
-def _line_numbers(records: Level) -> list[int] | None:
+def _line_numbers(records: Level) -> list[int | None] | None:
     """The line of each record, or of its nearest ancestor that has one."""
-    level = next((level for level in records.lineage() if LINE in level.objects[0]), None)
-    return Column(LINE, level, (LINE,)).values(records) if level else None
+    for level in records.lineage():
+        lines = Column(LINE, level, (LINE,)).values(records)
+        if int in map(type, lines):  # A document's own numbers are text.
+            return [line if type(line) is int else None for line in lines]
+    return None
 
 
 def _subtract_age(
