@@ -213,3 +213,27 @@ def test_telemetry_is_told_from_quantities():
     assert all(map(is_telemetry, usual.split()))
     quantities = "pm25 NO no2 humidity temp_c wind_speed noise_db CO2 pressure light_lux"
     assert not any(map(is_telemetry, quantities.split()))
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["-9,999", "6.5", "1,207.5"], [-9999, 6.5, 1207.5]),
+        (["-9.999", "6,5", "1 207,5"], [-9999, 6.5, 1207.5]),
+        (["1,250", "12,345", "n/a"], [1.25, 12.345, None]),
+        ([], []),
+    ],
+)
+def test_a_column_shows_which_mark_separates_thousands(tmp_path, cells, values):
+    lines = "".join(f"a;{T + n};{cell}\n" for n, cell in enumerate(cells))
+    assert [row[3] for row in apart(write(tmp_path, "user;time;pm25\n" + lines))] == values
+
+
+def test_an_id_numbers_rows_only_if_the_times_differ(tmp_path):
+    at_once = "".join(f"{n},{T},3\n" for n in range(7))
+    assert len({row[0] for row in apart(write(tmp_path, "id,time,pm25\n" + at_once))}) == 7
+    long = "".join(
+        f"{n},{T + n // 3},48.1,11.5,{['pm25', 'o3', 'no'][n % 3]},1\n" for n in range(30)
+    )
+    path = write(tmp_path, "id,time,lat,lon,parameter,value\n" + long)
+    assert read_traces(path).users == ("log",)

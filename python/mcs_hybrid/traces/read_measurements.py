@@ -9,6 +9,7 @@ import polars as pl
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.measurements.measure import Measure
+from mcs_hybrid.measurements.validity import no_measurements
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.any_source import Reader
 from mcs_hybrid.readers.columns_by_name import has_measures
@@ -38,7 +39,8 @@ def read_measurements(
     the file's name. Times with no offset are in `options.source_tz`, or else in `options.tz`.
 
     The whole source is read and checked before the first table is yielded, so bad input raises
-    `InputError` before the caller has stored anything. A large source waits on disk.
+    `InputError` before the caller has stored anything. A large source waits on disk. An empty
+    source gives one table with no rows.
     """
     if isinstance(source, Traces):
         yield source.measurements.filter(pl.col("measure").is_in([each.name for each in measures]))
@@ -71,6 +73,8 @@ def read_measurements(
         if not len(collector):
             drops.check_mostly_usable(reader.files, reader.label, None)
         _log_left_out(drops, unused, reader.label)
+        if not len(collector):
+            yield no_measurements()
         yield from collector.tables(list(users), partial(clock.resolve, zone=zone or "UTC"))
         clock.log_assumptions(zone or "UTC")
 

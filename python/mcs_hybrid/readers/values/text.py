@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from mcs_hybrid.readers.values.decimals import normalise_numbers
+
 # The label of a row that a spreadsheet adds below the data.
 TOTAL_LABEL = r"(?i)^\W*((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|totale|totaal|average)\W*$"
 
@@ -71,8 +73,14 @@ def parse_numbers(values: pl.Series) -> pl.Series:
         return values.cast(pl.Float64).fill_nan(None)
     text = as_text(values)
     numbers = text.cast(pl.Float64, strict=False)
-    has_failures = numbers.null_count() > text.null_count()
-    return (parse_floats(text) if has_failures else numbers).fill_nan(None)
+    if not text.filter(numbers.is_null()).str.contains(r"\d").any():
+        return numbers.fill_nan(None)
+    text = strip_formatting(text.str.normalize("NFKC"))
+    numerals, ambiguous = normalise_numbers(text, text)
+    # What is still ambiguous is 1.250 among decimal commas, or 1,250 with nothing to compare it to.
+    settled = text.str.replace(".", "", literal=True).str.replace(",", ".", literal=True)
+    numerals = settled.zip_with(ambiguous.fill_null(False), numerals)
+    return numerals.cast(pl.Float64, strict=False).fill_nan(None)
 
 
 def strip_formatting(text: pl.Series) -> pl.Series:

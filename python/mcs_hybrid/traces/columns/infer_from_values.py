@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import product
 
+import numpy as np
+
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.traces.columns import time_and_position, vehicle_ids
 from mcs_hybrid.traces.columns.names import POSITION_FIELDS, RADIUS, VEHICLE, WINDOW
@@ -154,7 +156,8 @@ class ColumnInferrer:
 
     def _drop_row_number(self, guess: ColumnGuess, fixes: SampleFixes | None) -> None:
         user = guess.fields.get("user")
-        if not (user and vehicle_ids.numbers_rows(user, fixes)):
+        times = len(np.unique(self._times[0].seconds)) if self._times else 0
+        if not (user and vehicle_ids.numbers_rows(user, fixes, times)):
             return
         is_one_track = fixes is not None and fixes.track_stats().is_smooth
         if not self._snapshot or (vehicle_ids.is_database_key(user) and is_one_track):

@@ -114,11 +114,6 @@ class SampleFixes:
         same = (np.diff(self._seconds) == 0) & (np.diff(self._positions) == 0)
         return float(same.sum() / max(1, len(self)))
 
-    @property
-    def distinct_times(self) -> int:
-        """The number of different times."""
-        return len(np.unique(self._seconds))
-
     def is_stable_within(self, outer: Ints, inner: Ints) -> bool:
         """Whether `outer` seldom changes within one code of `inner`, like the bus of a trip."""
         rows = self._rows[inner[self._rows].argsort(kind="stable")]

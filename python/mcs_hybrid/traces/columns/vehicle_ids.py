@@ -88,25 +88,28 @@ def is_database_key(column: ColumnSample) -> bool:
     return column.heading.rpartition(".")[2].strip().casefold() in ("_id", "objectid")
 
 
-def numbers_rows(column: ColumnSample, fixes: SampleFixes | None) -> bool:
+def numbers_rows(column: ColumnSample, fixes: SampleFixes | None, times: int) -> bool:
     """Whether a column such as `id` or `_id` identifies each row, and not a vehicle.
 
-    A table with one fix for each vehicle has such ids too, but it often repeats its times.
+    A table with one fix for each vehicle has such ids too, but it often repeats its times. `times`
+    counts the different times in the table.
     """
     count = int(column.codes.max(initial=0))
     if not column.heading_matches(ROW_NUMBER) or count < _MIN_COUNTED_ROWS:
         return False
     if fixes is None:
-        return column.is_counter
+        return is_database_key(column) or (column.is_counter and times >= _MIN_COUNTED_ROWS)
     stats = fixes.track_stats(column.codes)
     if stats.median_seconds or stats.mean_metres:
         return False
     if count < _MIN_NUMBERED_ROWS:
-        is_one_track = fixes.distinct_times >= stats.vehicles and fixes.track_stats().is_smooth
+        is_one_track = times >= stats.vehicles and fixes.track_stats().is_smooth
         return column.is_counter and is_one_track
     if column.mostly_matches(r"^[-\da-fA-F]{20,}$"):  # A database's key, or a tracker's.
         return fixes.track_stats().is_smooth
-    return column.mostly_matches(r"^\d+$") and 2 * fixes.distinct_times >= count
+    is_key = is_database_key(column) or (column.is_counter and fixes.track_stats().is_smooth)
+    has_many_times = 2 * times >= count or (is_key and times >= _MIN_COUNTED_ROWS)
+    return column.mostly_matches(r"^\d+$") and has_many_times
 
 
 def id_over_file_name(
