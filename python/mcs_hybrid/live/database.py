@@ -3,9 +3,11 @@
 import os
 import secrets
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import schema
@@ -16,6 +18,7 @@ WAIT_SECONDS = 120
 """How long a transaction waits for another process to release the file."""
 _LOG_BYTES = 16 << 20
 """A write-ahead log that is longer than this is merged into the main file."""
+_ROWS_AT_ONCE = 128  # SQLite before 3.32 allows 999 values in a statement.
 
 
 class StorageError(InputError):
@@ -167,6 +170,21 @@ def transaction(
         file.transaction(write=write, commit=commit) as db,
     ):
         yield db
+
+
+def execute_rows(db: sqlite3.Connection, statement: str, rows: Sequence[Sequence[Any]]) -> int:
+    """Run a statement with `rows` in place of its `VALUES ...`. Return how many rows it changed.
+
+    `executemany` releases Python's lock for each row. While another thread computes, as in a step,
+    getting it back takes up to 5 ms each time.
+    """
+    changed = 0
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        part = rows[first : first + _ROWS_AT_ONCE]
+        values = ",".join([f"({','.join('?' * len(part[0]))})"] * len(part))
+        filled = statement.replace("VALUES ...", f"VALUES {values}")
+        changed += db.execute(filled, list(chain.from_iterable(part))).rowcount
+    return changed
 
 
 def compact(path: Path) -> None:

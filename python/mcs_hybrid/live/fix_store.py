@@ -10,6 +10,7 @@ import polars as pl
 from mcs_hybrid.campaign.runner import MAX_VEHICLES
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import measurement_store
+from mcs_hybrid.live.database import execute_rows
 from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
 from mcs_hybrid.live.state_store import latest_step
 from mcs_hybrid.model.timeline import DAY
@@ -26,10 +27,11 @@ Fix = tuple[str, int, float, float]
 
 _FIX_ROW = np.dtype([("user", "u4"), ("time", "i8"), ("lat", "f8"), ("lon", "f8")])
 _INTO_FIXES = """INTO fixes (vehicle, time, lat, lon)
-    VALUES ((SELECT number FROM vehicles WHERE id = ?), ?, ?, ?)"""
+    SELECT (SELECT number FROM vehicles WHERE id = column1), column2, column3, column4
+    FROM (VALUES ...) WHERE 1"""
 # Of a vehicle's two fixes with the same time, the southern one is kept, as `read_traces` does.
 _UPSERT_VEHICLE = """
-    INSERT INTO vehicles (id, time, lat, lon) VALUES (?, ?, ?, ?)
+    INSERT INTO vehicles (id, time, lat, lon) VALUES ...
     ON CONFLICT (id) DO UPDATE SET time = excluded.time, lat = excluded.lat, lon = excluded.lon
     WHERE (-excluded.time, excluded.lat, excluded.lon) < (-time, lat, lon)"""
 _UPSERT_FIX = f"""
@@ -40,7 +42,7 @@ _UPSERT_FIX = f"""
 
 def save_fixes(db: sqlite3.Connection, fixes: Sequence[Fix]) -> int:
     """Store fixes that have been validated, and return how many were new."""
-    db.executemany(_UPSERT_VEHICLE, fixes)
+    execute_rows(db, _UPSERT_VEHICLE, fixes)
     # Counting reads every row, so the highest number, which is at least the count, is tried first.
     [highest] = db.execute("SELECT coalesce(max(number), 0) FROM vehicles").fetchone()
     count = "SELECT count(*) FROM vehicles"
@@ -49,9 +51,9 @@ def save_fixes(db: sqlite3.Connection, fixes: Sequence[Fix]) -> int:
             f"The positions bring the campaign past its limit of {MAX_VEHICLES:,} vehicles. Check "
             "that a vehicle keeps its id from one fix to the next."
         )
-    new = db.executemany(f"INSERT OR IGNORE {_INTO_FIXES}", fixes).rowcount
+    new = execute_rows(db, f"INSERT OR IGNORE {_INTO_FIXES}", fixes)
     if new < len(fixes):
-        db.executemany(_UPSERT_FIX, fixes)
+        execute_rows(db, _UPSERT_FIX, fixes)
     _add_to_count(db, new)
     return new
 

@@ -1,5 +1,6 @@
 """Stores a campaign's measurements. The result is the same in any order, and with any repeats."""
 
+import json
 import logging
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,6 +11,7 @@ import polars as pl
 
 from mcs_hybrid.campaign.runner import MAX_VEHICLES
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.live.database import execute_rows
 from mcs_hybrid.live.settings import load_settings, measures_from, save_settings
 from mcs_hybrid.measurements import validity
 from mcs_hybrid.measurements.measure import Measure
@@ -26,6 +28,13 @@ _Row = tuple[int, int, float | None]
 _SELECT = """
     SELECT time, measure, value FROM measurements
     WHERE sender = (SELECT number FROM senders WHERE id = ?) AND time BETWEEN ? AND ?"""
+_INTO_MEASUREMENTS = """INTO measurements
+    SELECT (SELECT number FROM senders WHERE id = column1), column2, column3, column4
+    FROM (VALUES ...) WHERE 1"""
+_UPSERT = f"""
+    INSERT {_INTO_MEASUREMENTS} ON CONFLICT (sender, time, measure) DO UPDATE
+    SET value = excluded.value WHERE CASE WHEN excluded.value IS NULL OR excluded.value = value
+        THEN 0 ELSE is_better(excluded.value, value, measure) END"""
 _COUNTED_AT_ONCE = 24 * 3600 * SECOND
 _MAX_IGNORED = 100
 
@@ -37,17 +46,16 @@ def save_measurements(db: sqlite3.Connection, measurements: Sequence[Measurement
     """
     if not measurements:
         return 0
-    measures = measures_from(load_settings(db))
+    # The other settings, such as a policy's memory, would be slow to load for each request.
+    [text] = db.execute("SELECT json FROM settings WHERE name = 'measures'").fetchone()
+    measures = measures_from({"measures": json.loads(text)})
     index = {measure.name: number for number, measure in enumerate(measures)}
-    sender = _number_senders(db, {user for user, *_ in measurements})
-    rows = [(sender[user], time, index[name], value) for user, time, name, value in measurements]
-    new = db.executemany("INSERT OR IGNORE INTO measurements VALUES (?, ?, ?, ?)", rows).rowcount
+    rows = [(user, time, index[name], value) for user, time, name, value in measurements]
+    _add_senders(db, {row[0] for row in rows})
+    new = execute_rows(db, f"INSERT OR IGNORE {_INTO_MEASUREMENTS}", rows)
     if new < len(rows):
-        key = "WHERE sender = ? AND time = ? AND measure = ?"
-        for *row, value in rows:
-            [stored] = db.execute(f"SELECT value FROM measurements {key}", row).fetchone()
-            if value not in (None, stored) and _is_better(value, stored, measures[row[2]]):
-                db.execute(f"UPDATE measurements SET value = ? {key}", (value, *row))
+        db.create_function("is_better", 3, lambda a, b, number: _is_better(a, b, measures[number]))
+        execute_rows(db, _UPSERT, rows)
     return new
 
 
@@ -57,15 +65,13 @@ def _is_better(value: float, stored: float | None, measure: Measure) -> bool:
     return (not measure.holds(value), value) < (not measure.holds(stored), stored)
 
 
-def _number_senders(db: sqlite3.Connection, users: set[str]) -> dict[str, int]:
-    db.executemany("INSERT OR IGNORE INTO senders (id) VALUES (?)", zip(sorted(users)))
-    if db.execute("SELECT max(number) FROM senders").fetchone()[0] > MAX_VEHICLES:
+def _add_senders(db: sqlite3.Connection, users: set[str]) -> None:
+    new = execute_rows(db, "INSERT OR IGNORE INTO senders (id) VALUES ...", [*zip(sorted(users))])
+    if new and db.execute("SELECT max(number) FROM senders").fetchone()[0] > MAX_VEHICLES:
         raise InputError(
             f"The measurements bring the campaign past its limit of {MAX_VEHICLES:,} vehicles. "
             "Check that a vehicle keeps its id from one measurement to the next."
         )
-    query = "SELECT number FROM senders WHERE id = ?"
-    return {user: db.execute(query, (user,)).fetchone()[0] for user in users}
 
 
 def save_table(db: sqlite3.Connection, table: pl.DataFrame) -> int:

@@ -1,0 +1,36 @@
+"""The stored measurements don't depend on their order, their repeats or their batches."""
+
+import math
+import sqlite3
+from contextlib import closing
+from unittest.mock import patch
+
+import polars as pl
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mcs_hybrid.live import database, schema
+from mcs_hybrid.live.measurement_store import load_for_stints, save_measurements
+from mcs_hybrid.live.settings import save_settings
+from mcs_hybrid.measurements import validity
+from mcs_hybrid.measurements.measure import Measure
+
+MEASURES = Measure("pm25", 0, 10), Measure("no2")
+ROW = st.tuples(
+    st.sampled_from(["a", "7", "007"]),
+    st.integers(0, 1),
+    st.sampled_from(["pm25", "no2"]),
+    st.sampled_from([None, -9999.0, -1.0, 2.0, 3.0, 11.0, math.inf]),
+)
+
+
+@given(st.lists(st.lists(ROW, max_size=12), max_size=3))
+def test_the_store_keeps_the_value_that_judging_prefers(batches):
+    with closing(sqlite3.connect(":memory:")) as db, patch.object(database, "_ROWS_AT_ONCE", 3):
+        schema.create_tables(db)
+        save_settings(db, measures=[vars(each) for each in MEASURES])
+        new = sum(save_measurements(db, batch) for batch in batches)
+        stored = load_for_stints(db, [(user, 0, 1) for user in ("a", "7", "007")])
+    sent = pl.DataFrame([row for batch in batches for row in batch], validity.SCHEMA, orient="row")
+    expected = validity.judge(sent, MEASURES).drop("quality")
+    assert new == len(expected) and stored.sort("user", "measure", "time").equals(expected)
