@@ -48,6 +48,7 @@ def test_a_vehicle_reaches_only_its_own_routes(shared):
     assert reached == {
         *("/health", "/openapi.json", "/osmand", "/traccar", "/owntracks"),
         *("/api/positions", "/api/measurements", "/api/asks", "/api/asks/1/decline"),
+        *("/api/asks/1/accept", "/api/earnings"),
     }
 
 
