@@ -81,9 +81,7 @@ def _has_record_lines(start: str, matcher: ColumnMatcher) -> bool:
         return True
     objects = [parse_line(line) for line in lines if line.startswith("{")]
     objects = [each for each in objects if IS_MALFORMED not in each]
-    if not objects:
-        return not start.startswith("{")
-    return RecordFinder("", "", matcher).are_records(objects)
+    return bool(objects) and RecordFinder("", "", matcher).are_records(objects)
 
 
 def _is_json_log(start: str, matcher: ColumnMatcher) -> bool:
