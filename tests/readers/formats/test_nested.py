@@ -410,6 +410,11 @@ def test_documents_are_read_a_block_at_a_time_and_a_broken_one_is_counted(write,
         read_traces(write(json.dumps(samsara(vans))))
 
 
+def test_json_with_text_around_it_is_not_called_empty(write):
+    with pytest.raises(InputError, match="not well-formed JSON"):
+        read_traces(write(f"```json\n{text_of(samsara(fleet()), 1)}\n```\n"))
+
+
 def test_a_bad_xml_record_is_named_by_its_line(write):
     text = SHAPES["xml attributes"](fleet()).replace(f'"{EIGHT + 60}"', '"soon"')
     assert "line 3: van0, soon" in read_traces(write(text)).read_summary.examples["unreadable time"]

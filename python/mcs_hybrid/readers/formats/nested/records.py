@@ -141,6 +141,8 @@ class RecordFinder:
                     problems.append(problem)
             if candidate.has_position:
                 break
+        if not problems and any(IS_MALFORMED in document for document in root.objects):
+            raise NotATable(self._name, "not well-formed JSON", "Remove any text around it.")
         if not problems or (not candidates[0].has_position and _is_empty(root)):
             raise NotATable(self._name, "empty")
         raise problems[0]
