@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks import common, stints
+from mcs_hybrid.campaign.sensing import stint
 from mcs_hybrid.campaign.spec import make_spec
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.model.timeline import Timeline, slot_length
@@ -56,7 +57,7 @@ def main() -> None:
             fleet = with_phones(traces, places, timeline, phones)
             options = stints.stint_options(timeline, traces.zone)
             recording = Recording(make_spec(fleet, tasks, {}, options), fleet)
-            off = mock.patch("mcs_hybrid.campaign.sensing.stint.reliability", return_value=1.0)
+            off = mock.patch.multiple(stint, reliability=lambda *_: 1.0, mobility=lambda *_: 1.0)
             for total, setting in zip(totals.values(), (off, nullcontext()), strict=True):
                 with setting:
                     asks = recording.run(BUDGET * MILLION).recruitments

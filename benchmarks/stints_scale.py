@@ -23,6 +23,7 @@ from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.runner import CampaignRunner
 from mcs_hybrid.campaign.sensing.base import Evidence
 from mcs_hybrid.campaign.spec import make_spec
+from mcs_hybrid.campaign.stages import Stages
 from mcs_hybrid.campaign.state import CampaignState
 from mcs_hybrid.model.timeline import DAY, Timeline, slot_length
 from mcs_hybrid.replaying.recording import Recording
@@ -96,7 +97,8 @@ def time_first_slots(
     """The slowest slot's seconds and the peak megabytes."""
     spec, paths = make_spec(history, tasks, {}, options), Paths.of(fleet)
     budget = len(fleet.users) // 2 * MILLION
-    runner = CampaignRunner(spec, budget, CampaignState.initial(len(spec.pieces)))
+    stages, state = Stages(spec, lambda _: []), CampaignState.initial(len(spec.pieces))
+    runner = CampaignRunner(spec, stages, stages.at(0), spec.budget(budget), state)
     slowest = 0.0
     for at in spec.timeline.times[:slots].tolist():
         began = time.perf_counter()

@@ -19,3 +19,12 @@ def enumerate_runs(counts: Ints) -> tuple[Ints, Ints]:
     """
     run = np.repeat(np.arange(len(counts)), counts)
     return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
+
+
+def find_in(distinct: Ints, values: Ints) -> Ints:
+    """The index of each of `values` in `distinct`, which needn't be sorted, or -1."""
+    if not len(distinct):
+        return np.full(len(values), -1)
+    order = np.argsort(distinct, kind="stable")
+    index = order.take(distinct.searchsorted(values, sorter=order), mode="clip")
+    return np.where(distinct[index] == values, index, -1)

@@ -2,11 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any, ClassVar, Self
 
 from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.geo import Box
+from mcs_hybrid.messages import excerpt
 
 MAX_DAYS = 3660
 """The maximum number of days in one range such as 2008-05-24..2008-05-31."""
@@ -79,3 +81,15 @@ def parse_days(value: Any, flag: str = "--days") -> tuple[date, ...]:
     if not days:
         raise InputError(f"{flag} names no day. Leave it out to use every day that can be used.")
     return tuple(sorted(days))
+
+
+def parse_target(value: Any) -> float:
+    """Parse `--target` to a share from 0 to 1. 70%, 70 and 0.7 all give 0.7."""
+    text = str(value).strip()
+    with suppress(ValueError):
+        number = float(text.removesuffix("%"))
+        if 0 < (share := number / 100 if text.endswith("%") or number > 1 else number) <= 1:
+            return share
+    raise InputError(
+        f"--target must be a share of up to 100%, such as 70%, not {excerpt(text, 40)}."
+    )

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import InputError, replay
-from mcs_hybrid.campaign.reliability import reliability
+from mcs_hybrid.campaign.reliability import AskResult, mobility, reliability
 from mcs_hybrid.live import answers
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.step import ServiceStep, take_step
@@ -111,10 +111,16 @@ def test_an_outage_is_judged_by_the_share_of_the_fleet_that_is_heard(tmp_path, h
 
 
 def test_failures_lower_a_vehicles_reliability_and_successes_and_time_restore_it():
-    twice = [(0, False), (0, False)]
-    assert (reliability([], 0), reliability(twice, 0)) == (1, 0.25)
-    assert reliability([*twice, (0, True)], 0) == reliability(twice, DAY) == 0.625
+    twice, served = [AskResult(0, "failed", 0, 0)] * 2, AskResult(0, "served", 0, 0)
+    assert (reliability([], 0), reliability(twice, 0)) == (1, pytest.approx(0.49))
+    assert reliability([*twice, served], 0) == pytest.approx(reliability(twice, DAY)) == 0.745
     assert reliability(twice, 8 * DAY) == 1
+
+
+def test_an_empty_stint_counts_heavily_only_where_the_vehicle_still_stands():
+    record = [AskResult(0, "empty", 30, -40)]
+    assert (mobility(record, 1, 30.0001, -40), mobility(record, 1, 30.01, -40)) == (0.1, 1)
+    assert reliability(record, 0) == 0.95
 
 
 def test_a_motionless_phone_is_not_hired_again_and_again():

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from mcs_hybrid.campaign.budget import Renewal
 from mcs_hybrid.campaign.pay_rules import PayRules
 from mcs_hybrid.campaign.sensing.base import Sensing
 from mcs_hybrid.campaign.sensing.instant import InstantSensing
@@ -46,7 +47,10 @@ _MAX_DURATION = 6 * 3600 * SECOND
 
 @dataclass(frozen=True, kw_only=True)
 class CampaignOptions(CommandOptions):
-    """The options that a live campaign and a replay share. None means chosen from the data."""
+    """The options that a live campaign and a replay share. None means chosen from the data.
+
+    `per` isn't a flag: it is the word after the slash of a budget such as 100/day.
+    """
 
     parsers: ClassVar = {"box": parse_box, "grid": parse_shape, "measure": parse_measures}
 
@@ -62,6 +66,11 @@ class CampaignOptions(CommandOptions):
     start: str | datetime | None = None
     end: str | datetime | None = None
     radius: float | str | None = None
+    every: str | timedelta | None = None
+    during: str | None = None
+    more_tasks: bool = False
+    carry_over: bool = False
+    per: str | None = None
     stint: str | timedelta | None = None
     notice: str | timedelta | None = None
     recorded: bool = False
@@ -88,6 +97,7 @@ class CampaignOptions(CommandOptions):
             check_integer("--cap", self.cap, 1, MAX_SLOTS)
         parse_money(self.default_cost, "--default-cost")
         slot_length(self.slot)
+        Renewal(self.per, self.carry_over)
         if not isinstance(self.policy, str) or not isinstance(self.predictor, str | None):
             raise InputError(
                 "A campaign is stored, so give its policy and predictor by name: a built-in one, "
@@ -149,7 +159,7 @@ class CampaignOptions(CommandOptions):
     def tasks_of(self, file: TaskFile, zone: str) -> TaskList:
         """A file's tasks. These options give the radius and the window where the file has none."""
         order = self.read.date_order
-        return file.tasks(zone, order, radius=self.radius, start=self.start, end=self.end)
+        return file.tasks(zone, order, self.radius, self.start, self.end, self.every, self.during)
 
     def max_gap_or(self, default: int) -> int:
         """--max-gap in microseconds, or `default` if it wasn't given."""

@@ -6,6 +6,11 @@ from typing import Any
 from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.messages import excerpt
 
+# Why a stint was released. A campaign's file stores these words.
+SILENT = "went silent"
+NO_MEASUREMENT = "sent no valid measurement"
+SERVED_NOTHING = "served nothing"
+
 _PAY = ("stint", "delivery")
 
 

@@ -1,13 +1,16 @@
 """A live campaign in memory: what one step loads from the campaign's file, changes and saves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
+from mcs_hybrid.campaign.budget import Budget
 from mcs_hybrid.campaign.sensing.base import Evidence, Settlement, Snapshot
 from mcs_hybrid.campaign.spec import CampaignSpec
+from mcs_hybrid.campaign.stages import Stage, Stages, begin_stage
 from mcs_hybrid.campaign.state import CampaignState, Recruitment
 from mcs_hybrid.campaign.step import step
 from mcs_hybrid.campaign.stored_policy import StoredPolicy
@@ -35,7 +38,8 @@ class CampaignRunner:
     """Takes the steps of a campaign whose vehicles and step times are not known in advance.
 
     Attributes:
-        budget: In millionths. `state` counts money in the spec's `prices.unit`.
+        stage: The stage of the step that is to be taken. `state` has its pieces.
+        cancelled: The indices of the cancelled tasks.
         roster: The number of each vehicle that has had a fresh fix so far, by its id.
         recent: Vehicles by slots: their places in the latest steps, back to any skipped slot.
         slot: The slot of the latest step, or -1.
@@ -43,12 +47,15 @@ class CampaignRunner:
     """
 
     spec: CampaignSpec
-    budget: int
+    stages: Stages
+    stage: Stage
+    budget: Budget
     state: CampaignState
     roster: dict[str, int] = field(default_factory=dict)
     recent: Ints = field(default_factory=lambda: np.empty((0, 0), np.int64))
     slot: int = -1
     barred: set[str] = field(default_factory=set)
+    cancelled: Sequence[int] = ()
 
     @cached_property
     def _policy(self) -> StoredPolicy:
@@ -56,10 +63,12 @@ class CampaignRunner:
 
     def settle(self, evidence: Evidence) -> list[Settlement]:
         """Settle the held stints. Call it before each `advance`."""
-        return self.spec.sensing.settle(self.spec, self.state, list(self.roster), evidence)
+        return self.spec.sensing.settle(self.stage.spec, self.state, list(self.roster), evidence)
 
     def advance(self, snapshot: Snapshot) -> list[Recruitment]:
         """Take the step of the slot that holds `snapshot.at`, which must be after `self.slot`."""
+        if self.slot < self.stage.slots.start:
+            begin_stage(self.spec, self.state)
         return self._step(self._policy, snapshot)
 
     def replace_asks(self, snapshot: Snapshot, count: int) -> list[Recruitment]:
@@ -78,8 +87,9 @@ class CampaignRunner:
         recent[vehicles, -1] = spec.grid.locate(*snapshot.position)
         self.recent, self.slot = recent, slot
         state.barred = {self.roster[name] for name in self.barred & self.roster.keys()}
-        problem = spec.problem(self.budget, list(self.roster), delay)
-        observe = partial(spec.sensing.observe, spec, state, snapshot, vehicles, recent)
+        ids, stage = list(self.roster), self.stage
+        problem = self.stages.problem(stage, slot, state, self.budget, ids, delay, self.cancelled)
+        observe = partial(spec.sensing.observe, stage.spec, state, snapshot, vehicles, recent)
         return step(policy, problem, state, observe)
 
 

@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
+import numpy as np
+
+from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.hindsight.candidates import Candidates
 from mcs_hybrid.campaign.sensing.base import Observation
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
@@ -67,26 +70,60 @@ class Outcome:
         return sum(each.spent for each in self.recruitments)
 
 
+class Agenda(Protocol):
+    """Which part of a whole problem a policy is shown in each slot."""
+
+    def numbers(self, slot: int) -> Ints:
+        """The indices of the pieces that it sees. It is the same array while they don't change."""
+
+    def problem(self, slot: int, state: CampaignState) -> Problem:
+        """The problem with only those pieces."""
+
+
+class _Announcements:
+    """The agenda of a problem with one stage, whose pieces are in the order of announcement."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._whole = self._known = problem
+        self._numbers = np.empty(0, np.int64)
+
+    def numbers(self, slot: int) -> Ints:
+        if (count := self._whole.known_count(slot)) > len(self._numbers):
+            self._numbers = np.arange(count)
+            if self._whole.announced is not None:
+                self._known = self._whole.with_first(self._whole.tasks.first(count))
+        return self._numbers
+
+    def problem(self, slot: int, state: CampaignState) -> Problem:
+        return self._known
+
+
 def simulate(
-    policy: Policy, problem: Problem, environment: Environment, slots: int | None = None
+    policy: Policy,
+    problem: Problem,
+    environment: Environment,
+    slots: int | None = None,
+    agenda: Agenda | None = None,
 ) -> Outcome:
     """Run a policy through a campaign, or through its first `slots` slots.
 
     Pieces join the state as they are announced, just as they are added to a live campaign.
     """
-    state, known = CampaignState.initial(0), problem
+    state, agenda = CampaignState.initial(0), agenda or _Announcements(problem)
     recruitments: list[Recruitment] = []
     began = time.perf_counter()
     slots = problem.period if slots is None else slots
     for slot in range(slots):
-        if (count := problem.known_count(slot)) > len(state.open):
-            state.extend_to(count)
-            if problem.announced is not None:
-                known = problem.with_first(problem.tasks.first(count))
+        state.show(agenda.numbers(slot))
         environment.settle(slot, state)
+        known = agenda.problem(slot, state)
         known = replace(known, costs=problem.costs[: environment.fleet_size(slot)])
         recruitments += step(policy, known, state, partial(environment.observe, slot, state))
     while state.held:  # A live campaign settles its last stints in steps after its end, too.
+        state.show(agenda.numbers(slots))
         environment.settle(slots, state)
         slots += 1
+    for each in recruitments:
+        each.renumber(lambda numbers: numbers)
+        each.numbers = None
     return Outcome.of(recruitments, problem, time.perf_counter() - began)

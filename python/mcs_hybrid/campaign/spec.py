@@ -5,12 +5,14 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
+from scipy import sparse
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.campaign.budget import Budget, Renewal
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.pay_rules import PayRules
 from mcs_hybrid.campaign.sensing.base import Sensing, Snapshot
@@ -20,6 +22,7 @@ from mcs_hybrid.campaign.sensing.streets import StreetSensing
 from mcs_hybrid.campaign.state import Problem
 from mcs_hybrid.campaign.stored_policy import PolicyConfig
 from mcs_hybrid.campaign.training.data import TrainingData, load_training_days, make_training_data
+from mcs_hybrid.campaign.training.refit import make_chunk
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import describe_group, excerpt
@@ -28,11 +31,12 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.point_queries import nearest_m
 from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.tasks import SlotTasks
-from mcs_hybrid.model.timeline import MAX_SLOTS, Timeline, slot_length
+from mcs_hybrid.model.timeline import DAY, MAX_CAMPAIGN_SLOTS, MAX_SLOTS, Timeline, slot_length
+from mcs_hybrid.policies import POLICIES
 from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.tasks.money import parse_money
-from mcs_hybrid.tasks.pieces import OFF_NETWORK, Pieces
+from mcs_hybrid.tasks.pieces import MAX_PIECES, OFF_NETWORK, Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
 from mcs_hybrid.times import SECOND, format_duration, format_time, to_datetime
@@ -45,6 +49,11 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_SHORT_CAMPAIGN = 2 * DAY
+"""A built-in policy plans a campaign of up to this length as a whole."""
+_ARRIVALS_TO_EXPECT_MORE = 2
+"""Once tasks have arrived in this many slots after the first, a campaign expects more."""
+_MAX_YEARS = 10
 _MAX_TASK_DISTANCE_M = 50_000
 """A task further than this from every fix of the history is left out of the default box."""
 
@@ -67,7 +76,39 @@ class CampaignSpec:
     fair: bool = False
     sensors: Sensors = field(default_factory=Sensors)
     pay_rules: PayRules = field(default_factory=PayRules)
+    renewal: Renewal = field(default_factory=Renewal)
+    more_tasks: bool = False
+    trained_for: Timeline | None = None
+    """The slots whose hours `training` was taken for, if not `timeline`."""
     _slot_tasks: dict[int, SlotTasks] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def is_long(self) -> bool:
+        """Whether the campaign is planned a day at a time. `stages.py` says what that means.
+
+        A user's policy may rely on seeing the whole campaign, so it does for as long as it can.
+        """
+        pieces = self.tasks.schedule.periods[self.pieces.task].sum()
+        if self.renewal.per or self.timeline.period > MAX_SLOTS or pieces > MAX_PIECES:
+            return True
+        hours = self.timeline.end - self.timeline.start
+        return self.policy.policy in POLICIES and hours > _SHORT_CAMPAIGN
+
+    @cached_property
+    def announced(self) -> Ints:
+        """For each task, the first slot in which it is known."""
+        times = (task.announced or self.timeline.start for task in self.tasks.rows)
+        return np.array([self.timeline.first_from(at) for at in times], np.int64)
+
+    @cached_property
+    def arrival(self) -> Ints:
+        """For each task, the slot for which it was announced or added."""
+        return np.maximum(self.announced, [task.added for task in self.tasks.rows])
+
+    def expects_more(self, slot: int) -> bool:
+        """Whether policies are told in this slot that more tasks may come."""
+        arrivals = np.unique(self.arrival[(self.arrival > 0) & (self.arrival <= slot)])
+        return self.more_tasks or len(arrivals) >= _ARRIVALS_TO_EXPECT_MORE
 
     @property
     def grid(self) -> Grid:
@@ -76,7 +117,7 @@ class CampaignSpec:
 
     @property
     def pieces(self) -> Pieces:
-        """The pieces of the tasks. A policy sees each piece as a task."""
+        """The pieces of the tasks. A stage has them unfolded, and a policy sees each as a task."""
         return self.tasks.pieces
 
     @cached_property
@@ -91,6 +132,17 @@ class CampaignSpec:
             return fresh
         is_listed = np.array([user in fleet for user in fresh.ids], np.bool_)
         return Snapshot(at, fresh.paths.where(is_listed[fresh.paths.track]))
+
+    def is_open(self, pieces: Ints, begin: Ints | int, end: Ints | int) -> Bools:
+        """Whether the `during` of each of these pieces allows some time from `begin` to `end`.
+
+        A piece's window may enclose closed hours, such as the nights of a week.
+        """
+        return self.tasks.schedule.is_open(self.pieces.task[pieces], begin, end)
+
+    def budget(self, amount: int, extra: int = 0) -> Budget:
+        """The campaign's budget, given what each of its periods gets, in millionths."""
+        return Budget(amount, self.renewal, self.timeline, self.zone, extra)
 
     def slot_tasks(self, delay: int = 0) -> SlotTasks:
         """The pieces with their windows in slots, if each step is taken `delay` late."""
@@ -109,12 +161,14 @@ class CampaignSpec:
 
     def problem(self, budget: int, ids: Sequence[str], delay: int = 0) -> Problem:
         """The problem for the vehicles with these ids, and a budget in millionths."""
+        money, unit = self.budget(budget), self.prices.unit
         return Problem(
             tasks=self.slot_tasks(delay),
             passes=self.pieces.passes,
             history=self.training.history,
             period=self.timeline.period,
-            budget=budget // self.prices.unit,
+            budget=money.total // unit,
+            limits=tuple((first, end, most // unit) for first, end, most in money.limits()),
             costs=self.prices.in_units(ids),
             seed=(self.seed,),
             cap=self.cap,
@@ -129,12 +183,23 @@ class CampaignSpec:
             return None
         return self.districts.locate(self.pieces.lat, self.pieces.lon) + 1
 
+    def with_unfolded(self, tasks: TaskList, **changes: Any) -> "CampaignSpec":
+        """This campaign with the pieces of `tasks`, which is a result of `self.tasks.unfold`."""
+        serves = sparse.csr_array(self.ranges.serves[:, tasks.origin[0]])
+        serves.sort_indices()
+        ranges = dataclasses.replace(self.ranges, serves=serves)
+        return dataclasses.replace(self, tasks=tasks, ranges=ranges, **changes)
+
+    def chunk_of(self, paths: Paths, at: int) -> pl.DataFrame:
+        """The fixes that a long campaign keeps of its step at `at`, to fit its predictor again."""
+        return make_chunk(self.sensing.snapshot(paths, at).paths, at, self.timeline.length)
+
     def with_tasks(self, more: list[Task]) -> "CampaignSpec":
         """This campaign with further tasks, and more slots if they need them, in the same box."""
         if (total := len(self.tasks) + len(more)) > MAX_TASKS:
             raise InputError(f"That makes {total:,} tasks; the limit is {MAX_TASKS:,}.")
         tasks, old = self.tasks.extended(more), self.timeline
-        ends = [int(old.times[-1]), *(self.sensing.last_step_time(task.end) for task in more)]
+        ends = [old.end - old.length, *(self.sensing.last_step_time(task.end) for task in more)]
         timeline = _timeline_between(old.start, max(ends), old.length, self.zone)
         ranges = task_ranges(tasks, self.training)
         _warn_of_lines_off_network(tasks, len(self.tasks))
@@ -168,6 +233,8 @@ def make_spec(
         districts.check_overlap(tasks.pieces.lat, tasks.pieces.lon, "the tasks")
     grid = Grid(options.box or _tasks_near_fleet(tasks, history).box(), *options.grid)
     _check_fleet_in_box(history, grid.box)
+    if not options.more_tasks and any((t.announced or 0) > timeline.start for t in tasks.rows):
+        log.info("Some tasks are announced later. Give --more-tasks to keep money for them.")
     sensors = options.sensors()
     fleet = (sensors.fleet or {}).keys()
     if unknown_ids := sorted(fleet - set(history.users)):
@@ -199,6 +266,8 @@ def make_spec(
         fair=bool(options.fair),
         sensors=sensors,
         pay_rules=options.pay_rules,
+        renewal=Renewal(options.per, bool(options.carry_over)),
+        more_tasks=bool(options.more_tasks),
     )
 
 
@@ -259,10 +328,10 @@ def _timeline_between(start: int, end: int, length: int, zone: str) -> Timeline:
     span = f"The campaign would run from {format_time(start, zone)} to {format_time(end, zone)}"
     if period < 1:
         raise InputError(f"{span}, which is backwards. Check --start and --end.")
-    if period > MAX_SLOTS:
+    if period > MAX_CAMPAIGN_SLOTS or (period > MAX_SLOTS and end - start > _MAX_YEARS * 366 * DAY):
         raise InputError(
-            f"{span}: {period:,} slots, where the limit is {MAX_SLOTS:,}. Check the tasks' dates, "
-            "or make a campaign with a longer --slot."
+            f"{span}: {period:,} slots, where the limits are {_MAX_YEARS} years and "
+            f"{MAX_CAMPAIGN_SLOTS:,} slots. Check the tasks' dates, or give a longer --slot."
         )
     return Timeline(start, length, period)
 

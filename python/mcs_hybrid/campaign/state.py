@@ -1,14 +1,17 @@
 """The data of a running campaign: the fixed `Problem`, and the `CampaignState` that changes."""
 
-from collections import Counter
-from collections.abc import Iterable
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from mcs_hybrid.arrays import Bools, Ints
-from mcs_hybrid.campaign.reliability import Record
+from mcs_hybrid.arrays import Bools, Ints, find_in
+from mcs_hybrid.campaign.pay_rules import SERVED_NOTHING
+from mcs_hybrid.campaign.reliability import AskResult, Result
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.tasks import SlotTasks
 
@@ -29,6 +32,10 @@ class Problem:
         announced: For each piece, the first slot in which it is known. The pieces must be in this
             order, so that the known ones are always the first. None if all are known from slot 0.
         expects_more: Whether policies are told that further tasks may be announced.
+        limits: For the optimum of a budget that is renewed: a first slot, an end, and the most
+            that may be spent in between.
+        first_slot: If this is one stage of a campaign, the campaign's number for its slot 0.
+            `spent_before` is the part of the state's `spent` that earlier stages took.
     """
 
     tasks: SlotTasks
@@ -43,6 +50,9 @@ class Problem:
     fair_district: Ints | None = None
     announced: Ints | None = None
     expects_more: bool = False
+    limits: tuple[tuple[int, int, int], ...] = ()
+    first_slot: int = 0
+    spent_before: int = 0
 
     def known_count(self, slot: int) -> int:
         """How many pieces have been announced by a slot."""
@@ -74,9 +84,11 @@ class Recruitment:
         expected: The pieces that it was likely to serve when it was made, in ascending order.
         state: A stint's cost is "held" until the stint is settled, and then "paid" or "released".
         begin: When a stint starts, in microseconds since 1970. `end` is when it stops.
+        position: For a stint, the vehicle's latitude and longitude when it was asked.
         reason: Why it was released, if it was.
         unmeasured: The open pieces that a held stint has passed with no valid measurement so far,
             and for each whether one may still come. Settling works this out again in every step.
+        numbers: `CampaignState.numbers` of the state that its pieces' indices refer to.
     """
 
     slot: int
@@ -87,8 +99,17 @@ class Recruitment:
     state: Literal["held", "paid", "released"] = "paid"
     begin: int = 0
     end: int = 0
+    position: tuple[float, float] = field(default=(math.nan, math.nan), compare=False)
     reason: str | None = None
     unmeasured: dict[int, bool] = field(default_factory=dict, compare=False, repr=False)
+    numbers: Ints | None = field(default=None, compare=False, repr=False)
+
+    def renumber(self, index: Callable[[Ints], Ints]) -> None:
+        """Change each piece's index to what `index` gives for its number, or drop it at -1."""
+        assert self.numbers is not None
+        old = (self.numbers[list(pieces)] for pieces in (self.served, self.expected))
+        new = (np.sort(index(numbers)) for numbers in old)
+        self.served, self.expected = (tuple(each[each >= 0].tolist()) for each in new)
 
     @property
     def spent(self) -> int:
@@ -102,7 +123,8 @@ class CampaignState:
 
     Attributes:
         open: For each piece that has been announced, whether it wants another pass.
-        spent: The money that is paid or held.
+        numbers: In a simulation, each of those pieces' index in the whole campaign.
+        spent: The money that is paid or held. `spent_in` splits it by the recruitments' slots.
         times_recruited: For each vehicle, how often it has been recruited.
         passes_served: For each piece, the passes that it has had.
         held: The recruitments that are not settled yet, in the order in which they were made.
@@ -115,14 +137,16 @@ class CampaignState:
     """
 
     open: Bools
+    numbers: Ints | None = None
     spent: int = 0
+    spent_in: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
     times_recruited: Counter[int] = field(default_factory=Counter)
     passes_served: Counter[int] = field(default_factory=Counter)
     held: list[Recruitment] = field(default_factory=list)
     busy_until: dict[int, int] = field(default_factory=dict)
     barred: set[int] = field(default_factory=set)
     excluded: set[tuple[int, int]] = field(default_factory=set)
-    records: dict[int, Record] = field(default_factory=dict)
+    records: dict[int, list[AskResult]] = field(default_factory=dict)
     memory: dict[str, Any] = field(default_factory=dict)
     money_changed: bool = False
     unit_ratio: float = 1.0
@@ -132,9 +156,20 @@ class CampaignState:
         """The state before the first step of a campaign with this many pieces."""
         return cls(np.ones(pieces, np.bool_))
 
-    def extend_to(self, pieces: int) -> None:
-        """Add newly announced pieces, so that there are this many in all."""
-        self.open = np.append(self.open, np.ones(pieces - len(self.open), np.bool_))
+    def show(self, numbers: Ints) -> None:
+        """Change to the pieces with these numbers. Those that the state has keep their progress."""
+        if numbers is self.numbers:
+            return
+        old = np.empty(0, np.int64) if self.numbers is None else self.numbers
+        index = partial(find_in, numbers)
+        moved, was_open = index(old), self.open
+        self.open, self.numbers = np.ones(len(numbers), np.bool_), numbers
+        self.open[moved[moved >= 0]] = was_open[moved >= 0]
+        served = ((int(moved[piece]), count) for piece, count in self.passes_served.items())
+        self.passes_served = Counter({piece: count for piece, count in served if piece >= 0})
+        for stint in self.held:
+            stint.renumber(index)
+            stint.numbers, stint.unmeasured = numbers, {}
 
     def passes_done(self) -> Ints:
         """`passes_served` as an array."""
@@ -154,7 +189,9 @@ class CampaignState:
 
     def add(self, recruitment: Recruitment) -> None:
         """Take a new recruitment's cost from the budget, and count the recruitment."""
+        recruitment.numbers = self.numbers
         self.spent += recruitment.cost
+        self.spent_in[recruitment.slot] += recruitment.cost
         self.times_recruited[recruitment.vehicle] += 1
         if recruitment.state == "held":
             self.held.append(recruitment)
@@ -164,7 +201,11 @@ class CampaignState:
         """Pay a stint that is no longer held or, if there is a reason, release its cost."""
         stint.state, stint.reason = "released" if reason_to_release else "paid", reason_to_release
         self.spent -= stint.cost - stint.spent
-        self.records.setdefault(stint.vehicle, []).append((stint.end, bool(stint.served)))
+        self.spent_in[stint.slot] -= stint.cost - stint.spent
+        is_driven = reason_to_release in {None, SERVED_NOTHING}
+        result: Result = "served" if stint.served else "empty" if is_driven else "failed"
+        record = self.records.setdefault(stint.vehicle, [])
+        record.append(AskResult(stint.end, result, *stint.position))
 
     def credit(self, pieces: Iterable[int], passes: Ints) -> tuple[int, ...]:
         """Count one pass for each of `pieces` that is still open, and return those pieces."""

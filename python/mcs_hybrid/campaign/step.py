@@ -25,7 +25,7 @@ def step(
 
     `observe` gives what is known in the slot. It is not called if no task or no money is left.
     """
-    budget_left = problem.budget - state.spent
+    budget_left = problem.budget - (state.spent - problem.spent_before)
     if not state.open.any() or not (problem.costs <= budget_left).any():
         return []
     observation = observe()
@@ -71,11 +71,14 @@ def step(
     vehicles: list[Any] = list(answer) if isinstance(answer, Iterable) else [None]
     if fault := _find_fault(vehicles, problem.costs, asks_left, budget_left):
         name = policy.class_name if isinstance(policy, StoredPolicy) else type(policy).__name__
-        raise InputError(f"In slot {observation.slot}, the policy {name} {fault}.")
+        raise InputError(
+            f"In slot {problem.first_slot + observation.slot}, the policy {name} {fault}."
+        )
     state.money_changed, state.unit_ratio = False, 1.0
     recruitments = []
     for vehicle in map(operator.index, vehicles):
         if recruitment := observation.recruit(vehicle, problem, state):
+            recruitment.slot += problem.first_slot
             state.add(recruitment)
             recruitments.append(recruitment)
     return recruitments

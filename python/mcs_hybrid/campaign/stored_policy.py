@@ -8,6 +8,7 @@ import numpy as np
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
+from mcs_hybrid.model.history import History
 from mcs_hybrid.policies import POLICIES, make_policy
 from mcs_hybrid.policies.base import Policy, Situation
 
@@ -26,12 +27,13 @@ class StoredPolicy:
 
     A user's policy is made again for each step, and its memory is converted to what JSON holds. A
     replay therefore behaves as the live campaign will. A built-in policy keeps only caches in its
-    object, so that object is reused.
+    object, so that object is reused until the predictor is fitted again.
     """
 
     def __init__(self, config: PolicyConfig) -> None:
         self._config = config
         self._policy: Policy | None = None
+        self._history: History | None = None
 
     @property
     def class_name(self) -> str:
@@ -41,7 +43,12 @@ class StoredPolicy:
     def recruit(self, now: Situation) -> Iterable[int]:
         """The policy's answer."""
         config = self._config
-        if self._policy is None or config.policy not in POLICIES:
+        if (
+            self._policy is None
+            or config.policy not in POLICIES
+            or now.history is not self._history
+        ):
+            self._history = now.history
             self._policy = make_policy(
                 config.policy, predictor=config.predictor, effort=config.effort
             )

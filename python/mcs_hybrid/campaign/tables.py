@@ -49,9 +49,14 @@ def task_table(spec: CampaignSpec) -> pl.DataFrame:
     )
 
 
-def with_own_columns(table: pl.DataFrame, tasks: TaskList) -> pl.DataFrame:
-    """Append the tasks' own columns, such as `name` and `requester`, to a table of the tasks."""
-    return table.with_columns(**own_columns(tasks.rows, table.columns))
+def with_own_columns(
+    table: pl.DataFrame, tasks: TaskList, taken: Sequence[str] = ()
+) -> pl.DataFrame:
+    """Append the tasks' own columns, such as `name` and `requester`, to a table of the tasks.
+
+    None gets a heading that the table has, or that is in `taken`.
+    """
+    return table.with_columns(own_columns(tasks.rows, [*table.columns, *taken]).values())
 
 
 def street_column(tasks: TaskList) -> dict[str, pl.Series]:

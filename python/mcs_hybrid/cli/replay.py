@@ -23,7 +23,18 @@ log = logging.getLogger(__name__)
 def replay(
     traces: Annotated[list[str], Argument(help="Files, folders or archives of GPS traces.")],
     *,
-    budget: Annotated[list[str], flag("AMOUNT,...", "A budget, or several to compare: 20,50,100.")],
+    budget: Annotated[
+        list[str] | None,
+        flag(
+            "AMOUNT,...", "A budget, or several to compare: 20,50,100. Also 100/day, /week, /month."
+        ),
+    ] = None,
+    target: Annotated[
+        str | None,
+        flag(
+            "SHARE", "Find the budget that earns this share of the value, up to --budget if given."
+        ),
+    ] = None,
     out: Annotated[Path | None, flag("DIR", "A folder for the CSV results and a report.")] = None,
     history: Annotated[
         list[str] | None,
@@ -53,7 +64,7 @@ def replay(
     from mcs_hybrid.report.replay.files import check_folder, save_replay
     from mcs_hybrid.report.replay.text import replay_text
 
-    budgets = ",".join(budget)
+    budgets = ",".join(budget or ())
     if re.search(r",0\d", budgets):
         raise InputError(
             f"--budget {budgets!r} is ambiguous: a comma separates budgets. Write amounts as 1000 "
@@ -65,7 +76,8 @@ def replay(
     with progress_bar("Replaying") as progress:
         result = run(
             traces,
-            budget=budgets.split(","),
+            budget=budgets.split(",") if budget else None,
+            target=target,
             history=history or None,
             day=day,
             time_limit=time_limit,

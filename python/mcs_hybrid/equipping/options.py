@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.options import CommandOptions, parse_box, parse_days, parse_list
+from mcs_hybrid.options import CommandOptions, parse_box, parse_days, parse_list, parse_target
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.times import parse_duration
@@ -36,18 +36,6 @@ def _parse_in_range(flag: str, value: Any, unit: str, minimum: float, maximum: f
     return float(value)
 
 
-def _parse_target(value: Any) -> float:
-    """Parse `--target` to a share from 0 to 1. 70%, 70 and 0.7 all give 0.7."""
-    text = str(value).strip()
-    number = _float_or_nan(text.removesuffix("%"))
-    share = number / 100 if text.endswith("%") or number > 1 else number
-    if not 0 < share <= 1:
-        raise InputError(
-            f"--target must be a share of up to 100%, such as 70%, not {excerpt(text, 40)}."
-        )
-    return share
-
-
 def _parse_max_gap(value: Any) -> int:
     gap = parse_duration(value, "--max-gap")
     if gap > parse_duration(_LONGEST_GAP, "--max-gap"):
@@ -67,7 +55,7 @@ class EquipOptions(CommandOptions):
         "box": parse_box,
         "budget": lambda amount: parse_money(amount, "--budget"),
         "default_cost": lambda amount: parse_money(amount, "--default-cost"),
-        "target": _parse_target,
+        "target": parse_target,
         "cell": lambda metres: _parse_in_range("--cell", metres, "metres", *_CELL_RANGE_M),
         "hours": lambda hours: _parse_in_range("--hours", hours, "hours", 24 / MAX_DAY_PARTS, 24),
         "max_gap": _parse_max_gap,

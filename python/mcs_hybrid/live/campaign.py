@@ -1,20 +1,24 @@
 """The public `Campaign` class: a live campaign, stored in one SQLite file."""
 
 import os
+import sqlite3
 from collections.abc import Callable, Mapping
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
 import polars as pl
 
+from mcs_hybrid.campaign.budget import parse_budget
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.spec import history_for, make_spec, zone_of
+from mcs_hybrid.campaign.training.refit import history_chunks
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import (
     answers,
     changes,
+    chunk_store,
     data,
     database,
     enrolment,
@@ -82,23 +86,29 @@ class Campaign:
             history: Traces of the fleet. It learns only from fixes before the campaign.
             tasks: Points, streets or areas, with their windows: a table, a GIS file or a frame.
                 With `streets=`, the default is every street.
-            budget: The most money that may be spent.
+            budget: The most money that may be spent, in all or in each period, as "100/day".
             costs: Each vehicle's price: a table of user and cost, or a mapping.
             progress: Called with (bytes of history read, bytes in all).
             **settings: The other flags of `mcs-hybrid campaign new`, such as `stint="5m"` or
                 `cap=3`.
         """
-        options = CampaignOptions.parse(**settings)
-        money = parse_money(budget, "--budget", allow_zero=True)
+        money, per = parse_budget(budget)
+        options = CampaignOptions.parse(**settings, per=per)
         file = Path(path).expanduser()
         database.check_new_path(file)
         task_file = options.read_tasks(tasks)
         prices = options.read_prices(costs)
         with open_traces(history, options.read, progress=progress) as archive:
             task_list = options.tasks_of(task_file, zone_of(archive, options))
-            spec = make_spec(history_for(archive, task_list, options), task_list, prices, options)
-        end_given = options.end is not None
-        database.create(file, lambda db: spec_store.save_new(db, spec, money, end_given=end_given))
+            earlier = history_for(archive, task_list, options)
+        spec = make_spec(earlier, task_list, prices, options)
+
+        def fill(db: sqlite3.Connection) -> None:
+            spec_store.save_new(db, spec, money, end_given=options.end is not None)
+            if spec.is_long:
+                chunk_store.save_chunks(db, history_chunks(earlier, spec.timeline.start, spec.zone))
+
+        database.create(file, fill)
         warn_of_unlikely_tasks(spec)
         return cls(file)
 
@@ -181,6 +191,8 @@ class Campaign:
         radius: float | str | None = None,
         start: str | datetime | None = None,
         end: str | datetime | None = None,
+        every: str | timedelta | None = None,
+        during: str | None = None,
         requester: str | None = None,
         tz: str | None = None,
         date_order: str | None = None,
@@ -188,13 +200,13 @@ class Campaign:
     ) -> int:
         """Add tasks, and return how many were added. A task that the campaign has is skipped.
 
-        `radius`, `start` and `end` fill in what the tasks leave out. With `requester`, the tasks
-        are that requester's, and its limit applies.
+        The options from `radius` to `during` fill in what the tasks leave out. With `requester`,
+        the tasks are that requester's, and its limit applies.
         """
         zone = self._check_zone(tz)
         streets = self._query(street_store.load_streets)
         task_file = TaskFile(tasks, encoding, streets=streets, measures=self._measures)
-        rows = task_file.tasks(zone, date_order, radius=radius, start=start, end=end).rows
+        rows = task_file.tasks(zone, date_order, radius, start, end, every, during).rows
         count, warn = self._change(changes.add_tasks, rows, requester)
         warn()
         return count

@@ -3,13 +3,20 @@
 import logging
 import sqlite3
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.csv_export import unescape_formulas
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import requesters, spec_store, state_store
-from mcs_hybrid.live.settings import load_settings, save_settings, sensing_from, timeline_from
+from mcs_hybrid.live.settings import (
+    budget_from,
+    load_settings,
+    save_settings,
+    sensing_from,
+    timeline_from,
+)
 from mcs_hybrid.live.state_store import latest_step, log_change
 from mcs_hybrid.messages import describe_group, excerpt, join_first, plural
 from mcs_hybrid.tasks.fleet import Fleet
@@ -41,7 +48,8 @@ def add_tasks(
             f"The campaign has another task with the id '{excerpt(clash.id)}'. To change a task, "
             "cancel it and add it under a new id, or `mcs-hybrid campaign undo` its adding."
         )
-    added = [task for task in tasks if task.id not in known]
+    next_slot = latest_step(db)[0] + 1
+    added = [replace(task, added=next_slot) for task in tasks if task.id not in known]
     if skipped := len(tasks) - len(added):
         log.info("Skipped %s already added, cancelled or not.", plural(skipped, "task"))
     if not added:
@@ -60,6 +68,11 @@ def add_tasks(
     if requester is not None:
         requesters.check_limit(db, requester)
     log_change(db, "add", _join(task.id for task in added), first=len(known), count=len(added))
+    if new.expects_more(next_slot) and not old.expects_more(next_slot):
+        log.info(
+            "Tasks keep being added, so from now on the campaign keeps money for more of them, "
+            "until its end. `campaign new --more-tasks` does that from the start."
+        )
     # Money is spread over the remaining hours, so a wrong date leaves too little for today's tasks.
     if _is_much_longer(new.timeline.period, old.timeline.period, old.timeline.length):
         log.warning(
@@ -69,14 +82,18 @@ def add_tasks(
             format_time(new.timeline.end, old.zone),
             excerpt(max(added, key=lambda task: task.end).id, 40),
         )
-    return len(added), partial(warn_of_unlikely_tasks, new, len(known), latest_step(db)[0] + 1)
+    return len(added), partial(warn_of_unlikely_tasks, new, len(known), next_slot)
 
 
 def _differs(task: Task, known: Task, requester: str | None) -> bool:
-    """Whether two tasks differ. A measure or a requester that one lacks is no difference."""
+    """Whether two tasks differ. A later field that one lacks is no difference."""
     if requester is not None and known.requester != requester:
         return True
-    pairs = (task.measure, known.measure), (task.requester, known.requester)
+    pairs = (
+        (task.measure, known.measure),
+        (task.requester, known.requester),
+        (task.during, known.during),
+    )
     return task != known or any(new and old and new != old for new, old in pairs)
 
 
@@ -173,15 +190,23 @@ def set_fleet(db: sqlite3.Connection, fleet: Fleet, costs: Mapping[str, int]) ->
 
 
 def top_up(db: sqlite3.Connection, amount: int) -> None:
-    """Add an amount in millionths to the budget."""
-    budget = load_settings(db)["budget"] + amount
-    if budget > MAX_AMOUNT * MILLION:
+    """Add an amount in millionths to the budget, once."""
+    settings = load_settings(db)
+    budget = budget_from(settings).total + amount
+    if settings["budget"] + settings["extra"] + amount > MAX_AMOUNT * MILLION:
         raise InputError(
             f"That makes a budget of {to_decimal(budget)}; the limit is {MAX_AMOUNT:,}."
         )
     state_store.prepare_money_change(db)
-    save_settings(db, budget=budget)
+    add_money(db, amount)
     log_change(db, "top-up", f"{to_decimal(amount)}, to {to_decimal(budget)}", amount=amount)
+
+
+def add_money(db: sqlite3.Connection, amount: int) -> None:
+    """Add an amount to the budget once, without logging a change."""
+    settings = load_settings(db)
+    name = "extra" if budget_from(settings).renewal.per else "budget"
+    save_settings(db, **{name: settings[name] + amount})
 
 
 def set_prices(db: sqlite3.Connection, costs: Mapping[str, int], default: int | None) -> None:

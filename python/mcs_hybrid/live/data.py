@@ -25,10 +25,9 @@ from mcs_hybrid.measurements.estimate import estimates
 from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.measurements.validity import VALID
 from mcs_hybrid.model.point_queries import within
-from mcs_hybrid.model.timeline import DAY
 from mcs_hybrid.tasks.export import own_columns
 from mcs_hybrid.tasks.pieces import NO_STREET
-from mcs_hybrid.traces.paths import Paths
+from mcs_hybrid.traces.paths import FOREVER, Paths
 
 _BATCH_ROWS = 100_000
 """About how many measurements are handled at a time."""
@@ -83,7 +82,7 @@ def summary(db: sqlite3.Connection, requester: str | None = None) -> pl.DataFram
     table = summarise(spec, pass_means(db, spec, requester)).filter(is_own)
     tasks = [task for task, own in zip(spec.tasks.rows, is_own, strict=True) if own]
     unlabelled = [replace(task, measure=None, requester=None) for task in tasks]
-    return table.with_columns(**own_columns(unlabelled, table.columns))
+    return table.with_columns(own_columns(unlabelled, table.columns).values())
 
 
 def summarise(spec: CampaignSpec, means: pl.DataFrame) -> pl.DataFrame:
@@ -204,17 +203,13 @@ def _inside(spec: CampaignSpec, placed: pl.DataFrame) -> tuple[Ints, Ints]:
     time, lat, lon, street, measure = (
         placed[name].to_numpy() for name in ("time", "lat", "lon", "street", "measure")
     )
-    pairs = [np.empty(0, np.int64)]
-    # One day at a time, so that a measurement isn't paired with every period of a repeated task.
-    for day in np.unique(time // DAY).tolist():
-        rows = np.flatnonzero(time // DAY == day)
-        due = np.flatnonzero(spec.pieces.overlaps(int(time[rows].min()), int(time[rows].max())))
-        pieces = spec.pieces.take(due)
-        point, piece = within(lat[rows], lon[rows], pieces.lat, pieces.lon, pieces.radius_m)
-        row = rows[point]
-        is_inside = (pieces.start[piece] <= time[row]) & (time[row] <= pieces.end[piece])
-        is_inside &= spec.piece_measure[due[piece]] == measure[row]
-        is_inside &= (pieces.street[piece] == NO_STREET) | (pieces.street[piece] == street[row])
-        pairs.append((row * len(spec.tasks) + pieces.task[piece])[is_inside])
-    row, task = np.divmod(np.unique(np.concatenate(pairs)), len(spec.tasks))
+    due = np.flatnonzero(spec.pieces.overlaps(time.min(initial=FOREVER), time.max(initial=0)))
+    pieces = spec.pieces.take(due)
+    row, piece = within(lat, lon, pieces.lat, pieces.lon, pieces.radius_m)
+    is_inside = (pieces.start[piece] <= time[row]) & (time[row] <= pieces.end[piece])
+    is_inside &= spec.is_open(due[piece], time[row], time[row])
+    is_inside &= spec.piece_measure[due[piece]] == measure[row]
+    is_inside &= (pieces.street[piece] == NO_STREET) | (pieces.street[piece] == street[row])
+    pairs = np.unique((row * len(spec.tasks) + pieces.task[piece])[is_inside])
+    row, task = np.divmod(pairs, len(spec.tasks))
     return row, task

@@ -11,6 +11,7 @@ from typing import Any
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import schema
+from mcs_hybrid.live.migrations import migrate
 from mcs_hybrid.live.schema import APPLICATION_ID, FORMAT_VERSION
 from mcs_hybrid.outputs import sync_folder
 
@@ -127,12 +128,12 @@ class CampaignDatabase:
                 if _format_version(db, self.path) == FORMAT_VERSION:
                     yield db
                 elif write:
-                    schema.migrate(db)
+                    migrate(db)
                     yield db
                 else:
                     with closing(sqlite3.connect(":memory:", isolation_level=None)) as copy:
                         db.backup(copy)
-                        schema.migrate(copy)
+                        migrate(copy)
                         yield copy
                 if commit:
                     db.execute("COMMIT")

@@ -17,6 +17,7 @@ from mcs_hybrid.campaign.tables import money_column, task_table, time_column, wi
 from mcs_hybrid.live import asks, payouts, spec_store, state_store, street_store
 from mcs_hybrid.live.asks import Recruit as Recruit
 from mcs_hybrid.live.settings import (
+    budget_from,
     load_settings,
     measures_from,
     pay_rules_from,
@@ -74,6 +75,8 @@ class Status:
         owed: The part of `paid` that is due to drivers. `paid_out` is the part in closed payouts.
         paid_for_nothing: The part of `paid` for stints that served no task.
         fleet: How many vehicles may be asked, or None if any may.
+        renewal: For a budget that is renewed, words such as "100 a day". `budget` is then the sum
+            over the whole campaign, and `budget_left` is what may be spent in the latest period.
     """
 
     budget: Decimal
@@ -104,6 +107,7 @@ class Status:
     paid_for_nothing: Decimal = Decimal(0)
     measures: tuple[str, ...] = ()
     fleet: int | None = None
+    renewal: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -154,10 +158,11 @@ def status(db: sqlite3.Connection) -> Status:
     recruits, held, released = db.execute(f"{query} FROM recruits WHERE {_NOT_UNDONE}").fetchone()
     query = f"SELECT coalesce(sum(cost - refund), 0) FROM recruits WHERE NOT {asks.SUCCEEDED}"
     [for_nothing], due = db.execute(f"{query} AND state = 'paid'").fetchone(), payouts.totals(db)
+    budget = budget_from(settings)
     return Status(
-        budget=to_decimal(settings["budget"]),
+        budget=to_decimal(budget.total),
         spent=to_decimal(spent),
-        budget_left=to_decimal(settings["budget"] - spent),
+        budget_left=to_decimal(state_store.budget_left(db)),
         recruits=recruits,
         tasks=len(statuses),
         fulfilled=statuses.count("fulfilled"),
@@ -178,6 +183,7 @@ def status(db: sqlite3.Connection) -> Status:
         barred=tuple(sorted(state_store.barred_vehicles(db))),
         stint=sensing_from(settings).describe(),
         currency=pay_rules_from(settings).currency,
+        renewal=budget.describe(),
         owed=due["owed"],
         paid_out=due["paid_out"],
         paid_for_nothing=to_decimal(for_nothing),
@@ -219,7 +225,9 @@ def vehicles(db: sqlite3.Connection) -> pl.DataFrame:
     table, now = _to_frame(db, query), state_store.latest_step(db)[1] or 0
     by_user = state_store.load_records(db)
     records = [sorted(by_user.get(user, [])) for user in table["user"]]
-    in_a_row = [[*(ok for _, ok in record[::-1]), True].index(True) for record in records]
+    in_a_row = [
+        [*(ask.result for ask in record[::-1]), "served"].index("served") for record in records
+    ]
     return table.with_columns(
         failed_in_a_row=pl.Series(in_a_row, dtype=pl.Int64),
         reliability=pl.Series([round(reliability(r, now), 3) for r in records], dtype=pl.Float64),
@@ -237,15 +245,22 @@ def tokens(db: sqlite3.Connection) -> pl.DataFrame:
     return _to_frame(db, "SELECT number AS token, made AS time, vehicle, requester FROM tokens")
 
 
-def proofs(db: sqlite3.Connection) -> pl.DataFrame:
-    """One row for each pass that counts: which vehicle came how near to which piece, and when."""
+def proofs(db: sqlite3.Connection, *, folded: bool = False) -> pl.DataFrame:
+    """One row for each pass that counts: which vehicle came how near to which piece, and when.
+
+    A repeating task's piece has a number for each period, unless `folded` asks for its row.
+    """
     query = f"""
         SELECT id AS task, piece, recruit, user, readings.at AS time, round(metres, 1) AS metres,
-            pieces.lat, pieces.lon
+            pieces.lat, pieces.lon, period
         FROM readings JOIN recruits ON recruit = recruits.number
         JOIN pieces ON piece = pieces.number JOIN tasks ON pieces.task = tasks.number
-        WHERE {asks.PASSES_COUNT} ORDER BY pieces.task, piece, time, recruit"""
-    return _to_frame(db, query)
+        WHERE {asks.PASSES_COUNT} ORDER BY pieces.task, period, piece, time, recruit"""
+    table = _to_frame(db, query)
+    if not folded and db.execute("SELECT 1 FROM tasks WHERE every IS NOT NULL").fetchone():
+        origin = (table[name].to_numpy() for name in ("piece", "period"))
+        table = table.with_columns(piece=spec_store.load_tasks(db).number_of(*origin))
+    return table.drop("period")
 
 
 def tasks(db: sqlite3.Connection, spec: CampaignSpec | None = None) -> pl.DataFrame:
@@ -257,7 +272,7 @@ def tasks(db: sqlite3.Connection, spec: CampaignSpec | None = None) -> pl.DataFr
 def task_progress(db: sqlite3.Connection, task_list: TaskList) -> pl.DataFrame:
     """The columns of `tasks` that change as the campaign runs."""
     passes = state_store.passes_served(db)
-    latest = proofs(db).sort("time", "recruit").unique("task", keep="last")
+    latest = proofs(db, folded=True).sort("time", "recruit").unique("task", keep="last")
     proof = pl.DataFrame({"task": task_list.ids}).join(
         latest, "task", "left", maintain_order="left"
     )

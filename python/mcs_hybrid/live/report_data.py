@@ -55,7 +55,7 @@ def load_report_data(path: Path) -> ReportData:
             coverage=queries.coverage(db, spec.tasks),
             tasks=queries.tasks(db, spec),
             ledger=queries.ledger(db),
-            proofs=queries.proofs(db),
+            proofs=queries.proofs(db, folded=True),
             changes=queries.changes(db),
             paths={number: rows[:, 1:] for number, rows in fixes.items()},
             path_times={number: rows[:, 0].astype(np.int64) for number, rows in fixes.items()},

@@ -9,11 +9,17 @@ from mcs_hybrid.tasks.task_list import Task
 
 DEFAULT_LIMIT = 1000
 _MAX_LIMIT = 10**12
-# A cancelled task stops counting, except for the pieces that were served.
+# A cancelled task stops counting, except for the passes that were served.
 _USED = """
-    SELECT count(DISTINCT task || ' ' || pieces.start), coalesce(sum(pieces.value), 0)
-    FROM pieces JOIN tasks ON task = tasks.number
-    WHERE requester = ? AND (NOT cancelled OR pieces.number IN (SELECT piece FROM readings))"""
+    SELECT coalesce(sum(periods), 0), coalesce(sum(value), 0) FROM (
+        SELECT max(wanted) / tasks.passes AS periods, sum(worth * wanted) AS value FROM (
+            SELECT task, pieces.value / pieces.passes AS worth,
+                iif(cancelled, coalesce(served, 0), pieces.passes) AS wanted
+            FROM pieces JOIN tasks ON task = tasks.number
+            LEFT JOIN (SELECT piece, count(*) AS served FROM readings GROUP BY 1)
+                ON piece = pieces.number
+            WHERE requester = ?)
+        JOIN tasks ON task = number GROUP BY task)"""
 
 
 def set_limit(db: sqlite3.Connection, requester: str, limit: int | None) -> None:

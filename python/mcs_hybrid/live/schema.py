@@ -1,19 +1,19 @@
-"""The SQL tables of a campaign's file, and the migrations from earlier formats."""
+"""The SQL tables of a campaign's file."""
 
 import json
 import secrets
 import sqlite3
-
-from mcs_hybrid.geo import distance_m
 
 APPLICATION_ID = int.from_bytes(b"MCSH")
 FORMAT_VERSION = 3
 
 # Every later release must read these tables, so no name here can change. Times are microseconds
 # since 1970, and money is in millionths. A column named `user` holds a vehicle's id.
-_TABLES = {
+TABLES = {
     # Single values, as JSON. The campaign's options are under budget, default_cost, cap, policy,
     # predictor, path_predictor, effort, seed, zone, box, grid, stint, fair and webhook_secret.
+    #   renewal, extra       the fields of `Renewal`, and the top-ups of a budget that is renewed
+    #   more_tasks           whether --more-tasks was given
     #   measures             the fields of each `Measure`. upload_within goes with them
     #   pay_rules            the fields of `PayRules`
     #   ignored_columns      the numeric columns that a warning has named as ignored
@@ -45,8 +45,10 @@ _TABLES = {
         start INTEGER NOT NULL, end INTEGER NOT NULL, value REAL NOT NULL,
         cancelled INTEGER NOT NULL DEFAULT 0,
         geometry TEXT, passes INTEGER NOT NULL DEFAULT 1, every INTEGER, zone TEXT,
-        measure TEXT, requester TEXT, columns TEXT)""",
-    # The `Pieces` that the tasks were cut into. Numbers start at 0.
+        measure TEXT, requester TEXT, columns TEXT, during TEXT, announced INTEGER,
+        added INTEGER NOT NULL DEFAULT 0)""",
+    # The `Pieces` that the tasks were cut into. Numbers start at 0. A repeating task's rows hold
+    # the value and the passes of all its periods together.
     "pieces": """(
         number INTEGER PRIMARY KEY, task INTEGER NOT NULL REFERENCES tasks,
         lat REAL NOT NULL, lon REAL NOT NULL, radius_m REAL NOT NULL,
@@ -92,13 +94,13 @@ _TABLES = {
     # The pieces that each recruit was asked for, which is `Recruitment.expected`.
     "aims": """(
         recruit INTEGER NOT NULL REFERENCES recruits, piece INTEGER NOT NULL REFERENCES pieces,
-        PRIMARY KEY (recruit, piece)) WITHOUT ROWID""",
+        period INTEGER NOT NULL DEFAULT 0, PRIMARY KEY (recruit, piece, period)) WITHOUT ROWID""",
     # The proofs: a row for each pass that a recruit served, with the time and the distance of its
     # nearest approach. `change` is the step that credited it. There are no sensor values here.
     "readings": """(
         recruit INTEGER NOT NULL REFERENCES recruits, piece INTEGER NOT NULL REFERENCES pieces,
         at INTEGER NOT NULL, metres REAL, change INTEGER REFERENCES changes,
-        PRIMARY KEY (recruit, piece)) WITHOUT ROWID""",
+        period INTEGER NOT NULL DEFAULT 0, PRIMARY KEY (recruit, piece, period)) WITHOUT ROWID""",
     # The log of steps, changes and undos. `what` is a description, `before` is the JSON that
     # `undo` needs, and `undone` is the number of the undo, if there has been one.
     "changes": """(
@@ -124,6 +126,8 @@ _TABLES = {
     "pass_means": """(
         recruit INTEGER NOT NULL REFERENCES recruits, task INTEGER NOT NULL REFERENCES tasks,
         mean REAL NOT NULL, PRIMARY KEY (recruit, task)) WITHOUT ROWID""",
+    # In a long campaign, the chunks of fixes that `training/refit.py` learns from, as Parquet.
+    "chunks": "(until INTEGER PRIMARY KEY, parquet BLOB NOT NULL)",
     # The limit on the tasks that each requester's tokens may add.
     "requesters": "(name TEXT PRIMARY KEY, task_limit INTEGER NOT NULL)",
     # The SHA-256 hash of each valid token of the service. An operator's names nobody.
@@ -149,6 +153,9 @@ _NEW_SETTINGS: dict[str, object] = {
     "streets": None,
     "districts": None,
     "fair": False,
+    "renewal": {},
+    "extra": 0,
+    "more_tasks": False,
     "measures": [],
     "upload_within": 0,
     "pay_rules": {},
@@ -158,6 +165,8 @@ _NEW_SETTINGS: dict[str, object] = {
 _INDEXES = (
     "recruits_of_user ON recruits (user)",
     "held ON recruits (state) WHERE state = 'held'",
+    "recruits_by_end ON recruits (end)",
+    "first_period ON readings (piece) WHERE period = 0",
     "unreceived ON recruits (deliver_by) WHERE deliver_by IS NOT NULL",
     "messages_of_recruit ON outbox (recruit)",
     "undelivered ON outbox (number) WHERE delivered IS NULL",
@@ -166,7 +175,7 @@ _INDEXES = (
 
 def create_tables(db: sqlite3.Connection) -> None:
     """Create the tables, the indexes and the default settings that are missing."""
-    for name, columns in _TABLES.items():
+    for name, columns in TABLES.items():
         db.execute(f"CREATE TABLE IF NOT EXISTS {name} {columns}")
     for index in _INDEXES:
         db.execute(f"CREATE INDEX IF NOT EXISTS {index}")
@@ -175,63 +184,3 @@ def create_tables(db: sqlite3.Connection) -> None:
     db.executemany("INSERT OR IGNORE INTO settings VALUES (?, ?)", rows)
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-
-
-_MIGRATION_FROM_1 = """
-INSERT INTO tasks (number, id, lat, lon, radius_m, start, end, value, cancelled)
-    SELECT * FROM old_tasks;
-INSERT INTO pieces SELECT number, number, lat, lon, radius_m, start, end, value, 1, -1 FROM tasks;
-INSERT INTO recruits (number, slot, at, user, cost, lat, lon, start, end, state, no_show, refund)
-    SELECT old.number, slot, at, id, cost, lat, lon, at, at, 'paid', no_show, refund
-    FROM old_recruits AS old JOIN users ON user = users.number JOIN steps USING (slot);
-INSERT INTO aims SELECT recruit, task FROM old_readings;
-INSERT INTO readings
-    SELECT recruit, task, at, metres(recruits.lat, recruits.lon, tasks.lat, tasks.lon), NULL
-    FROM old_readings JOIN recruits ON recruit = recruits.number JOIN tasks ON task = tasks.number;
-INSERT INTO changes (at, kind, what, before)
-    SELECT at, 'step', 'slot ' || slot, '{"slot": ' || slot || '}' FROM steps ORDER BY slot;
-UPDATE settings SET json = coalesce((SELECT max(at) FROM steps), 'null') WHERE name = 'clock';
-INSERT INTO settings
-    SELECT 'planned', '{"period": ' || json || ', "tasks": ' || (SELECT count(*) FROM tasks)
-        || ', "end_given": false}'
-    FROM settings WHERE name = 'period';
-DROP TABLE old_readings;
-DROP TABLE old_recruits;
-DROP TABLE old_tasks
-"""
-
-
-_ADDED_IN_3 = {
-    "pieces": ["street INTEGER NOT NULL DEFAULT -1"],
-    "tasks": ["measure TEXT", "requester TEXT", "columns TEXT"],
-    "steps": ["replaced INTEGER NOT NULL DEFAULT 0"],
-    "tokens": ["requester TEXT"],
-}
-
-
-def _migrate_from_2(db: sqlite3.Connection) -> None:
-    for table, columns in _ADDED_IN_3.items():
-        for column in columns:
-            db.execute(f"ALTER TABLE {table} ADD COLUMN {column}")
-    # SQLite can't drop the NOT NULL of `lat` and `lon`, so the ledger is copied to a new table.
-    old = ", ".join(row[1] for row in db.execute("PRAGMA table_info(recruits)"))
-    db.execute(f"CREATE TABLE new_recruits {_TABLES['recruits']}")
-    db.execute(f"INSERT INTO new_recruits ({old}) SELECT {old} FROM recruits")
-    db.execute("DROP TABLE recruits")
-    db.execute("ALTER TABLE new_recruits RENAME TO recruits")
-    db.execute("UPDATE recruits SET reason = 'went silent' WHERE state = 'released'")
-    create_tables(db)
-
-
-def migrate(db: sqlite3.Connection) -> None:
-    """Convert a file of an earlier format to the present one, inside the caller's transaction."""
-    if db.execute("PRAGMA user_version").fetchone()[0] == 2:
-        _migrate_from_2(db)
-        return
-    for name in ("tasks", "recruits", "readings"):
-        db.execute(f"ALTER TABLE {name} RENAME TO old_{name}")
-    db.execute(f"ALTER TABLE steps ADD COLUMN {_ADDED_IN_3['steps'][0]}")
-    create_tables(db)
-    db.create_function("metres", 4, lambda *degrees: float(distance_m(*degrees)))
-    for statement in _MIGRATION_FROM_1.split(";"):  # `executescript` would commit first.
-        db.execute(statement)

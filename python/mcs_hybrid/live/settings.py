@@ -4,6 +4,7 @@ import json
 import sqlite3
 from typing import TYPE_CHECKING, Any
 
+from mcs_hybrid.campaign.budget import Budget, Renewal
 from mcs_hybrid.campaign.pay_rules import PayRules
 from mcs_hybrid.campaign.sensing.base import Sensing
 from mcs_hybrid.campaign.sensing.instant import InstantSensing
@@ -66,3 +67,9 @@ def measures_from(settings: Settings) -> tuple[Measure, ...]:
 def pay_rules_from(settings: Settings) -> PayRules:
     """What the campaign's vehicles must do to be paid."""
     return PayRules(**settings["pay_rules"])
+
+
+def budget_from(settings: Settings) -> Budget:
+    """The campaign's money."""
+    renewal, timeline = Renewal(**settings["renewal"]), timeline_from(settings)
+    return Budget(settings["budget"], renewal, timeline, settings["zone"], settings["extra"])

@@ -16,6 +16,7 @@ from mcs_hybrid.geo import Box
 from mcs_hybrid.live import street_store
 from mcs_hybrid.live.array_store import load_arrays, save_arrays
 from mcs_hybrid.live.settings import (
+    budget_from,
     load_settings,
     measures_from,
     pay_rules_from,
@@ -68,6 +69,7 @@ def save_new(db: sqlite3.Connection, spec: CampaignSpec, budget: int, *, end_giv
     street_store.save_streets(db, spec.tasks.streets)
     street_store.save_districts(db, spec.districts)
     save_settings(db, fair=spec.fair, pay_rules=dataclasses.asdict(spec.pay_rules))
+    save_settings(db, renewal=dataclasses.asdict(spec.renewal), more_tasks=spec.more_tasks)
     measures = [dataclasses.asdict(each) for each in spec.sensors.measures]
     save_settings(db, measures=measures, upload_within=spec.sensors.upload_within)
     save_fleet(db, spec.sensors.fleet)
@@ -164,4 +166,6 @@ def load_spec(db: sqlite3.Connection) -> CampaignSpec:
         fair=settings["fair"],
         sensors=load_sensors(db),
         pay_rules=pay_rules_from(settings),
+        renewal=budget_from(settings).renewal,
+        more_tasks=settings["more_tasks"],
     )

@@ -1,10 +1,10 @@
-"""Loads a campaign's running state from its file, and saves what a step did."""
+"""Reads a campaign's totals from its file, and saves what a step did."""
 
 import json
+import math
 import sqlite3
 import zlib
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from itertools import repeat
 from typing import Any
@@ -12,15 +12,21 @@ from typing import Any
 import numpy as np
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.campaign.reliability import MEMORY, Record
+from mcs_hybrid.campaign.pay_rules import SERVED_NOTHING
+from mcs_hybrid.campaign.reliability import MEMORY, AskResult
 from mcs_hybrid.campaign.runner import CampaignRunner
 from mcs_hybrid.campaign.sensing.base import Proof, Settlement, Snapshot
-from mcs_hybrid.campaign.state import CampaignState, Recruitment
+from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.live import asks, spec_store
-from mcs_hybrid.live.array_store import load_arrays, save_arrays
-from mcs_hybrid.live.settings import Settings, load_settings, raise_revision, save_settings
-from mcs_hybrid.tasks.pieces import Pieces
+from mcs_hybrid.live.array_store import save_arrays
+from mcs_hybrid.live.settings import (
+    Settings,
+    budget_from,
+    load_settings,
+    raise_revision,
+    save_settings,
+)
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.paths import Paths
@@ -41,7 +47,7 @@ def latest_step(db: sqlite3.Connection) -> tuple[int, int | None]:
 
 
 def passes_served(db: sqlite3.Connection) -> Ints:
-    """For each piece, how many passes it has had."""
+    """For each piece, how many passes it has had in all its periods."""
     passes = np.zeros(db.execute("SELECT count(*) FROM pieces").fetchone()[0], np.int64)
     query = f"""
         SELECT piece, count(*) FROM readings JOIN recruits ON recruit = number
@@ -61,72 +67,35 @@ def barred_vehicles(db: sqlite3.Connection) -> set[str]:
     return {user for (user,) in db.execute("SELECT user FROM barred")}
 
 
-def load_runner(db: sqlite3.Connection) -> CampaignRunner:
-    """The campaign, ready for its next step. All totals are computed from the stored rows."""
-    spec, settings, spent = spec_store.load_spec(db), load_settings(db), load_spent(db)
-    roster = dict(db.execute("SELECT id, number FROM users ORDER BY number"))
-    pieces, unit, passes = spec.pieces, spec.prices.unit, passes_served(db)
-    state = CampaignState(
-        open=(passes < pieces.passes) & ~np.isin(pieces.task, cancelled_tasks(db)),
-        spent=spent // unit,
-        memory=settings["memory"],
-        passes_served=Counter({n: int(passes[n]) for n in passes.nonzero()[0].tolist()}),
-        excluded={(roster[user], piece) for user, piece in _excluded_pairs(db, pieces)},
-    )
-    if (earlier := settings["memory_terms"]) and earlier != _money_summary(settings, spec.prices):
-        state.money_changed, state.unit_ratio = True, unit / earlier[0]
-    query = """
-        SELECT number, slot, user, cost, start, end, state FROM recruits
-        WHERE state != 'undone' ORDER BY number"""
-    for number, slot, user, cost, start, end, status in db.execute(query):
-        vehicle = roster[user]
-        state.times_recruited[vehicle] += 1
-        state.busy_until[vehicle] = end
-        if status == "held":
-            rows = db.execute("SELECT piece FROM readings WHERE recruit = ? ORDER BY 1", (number,))
-            served = tuple(piece for (piece,) in rows)
-            held = Recruitment(slot, vehicle, cost // unit, served, (), status, start, end)
-            state.held.append(held)
-    if settings["stint"]:
-        state.records = {roster[user]: record for user, record in load_records(db).items()}
-    recent, slot = load_arrays(db, "recent")["recent"], latest_step(db)[0]
-    # Money that was spent at earlier prices may not be a whole number of the present unit.
-    budget = settings["budget"] - spent % unit
-    return CampaignRunner(spec, budget, state, roster, recent, slot, barred_vehicles(db))
+def load_spending(db: sqlite3.Connection) -> dict[int, int]:
+    """The money that is held or paid for each slot's recruits, in millionths."""
+    return dict(db.execute("SELECT slot, sum(cost - refund) FROM recruits GROUP BY slot"))
 
 
-def load_records(db: sqlite3.Connection) -> dict[str, Record]:
-    """Each vehicle's recent outcomes. An ask that never reached it is not one of them."""
+def budget_left(db: sqlite3.Connection, slot: int | None = None) -> int:
+    """What may still be spent in a slot, in millionths. By default, in that of the latest step."""
+    budget = budget_from(load_settings(db))
+    return budget.left(load_spending(db), max(latest_step(db)[0], slot or 0))
+
+
+def load_records(db: sqlite3.Connection) -> dict[str, list[AskResult]]:
+    """What became of each vehicle's recent asks. One that never reached it doesn't count."""
+    is_empty = f"NOT no_show AND (state = 'paid' OR reason = '{SERVED_NOTHING}')"
     query = f"""
-        SELECT user, end, {asks.SUCCEEDED} FROM recruits
-        WHERE {asks.HAS_OUTCOME} AND end > ? ORDER BY number"""
-    records: dict[str, Record] = {}
-    for user, end, succeeded in db.execute(query, ((latest_step(db)[1] or 0) - MEMORY,)):
-        records.setdefault(user, []).append((end, bool(succeeded)))
+        SELECT user, end, lat, lon,
+            CASE WHEN {asks.SUCCEEDED} THEN 'served' WHEN {is_empty} THEN 'empty' ELSE 'failed' END
+        FROM recruits WHERE {asks.HAS_OUTCOME} AND end > ?"""
+    records: dict[str, list[AskResult]] = {}
+    for user, end, lat, lon, result in db.execute(query, ((latest_step(db)[1] or 0) - MEMORY,)):
+        position = (math.nan, math.nan) if lat is None else (lat, lon)
+        records.setdefault(user, []).append(AskResult(end, result, *position))
     return records
 
 
-def _excluded_pairs(db: sqlite3.Connection, pieces: Pieces) -> Iterator[tuple[str, int]]:
-    """The (vehicle id, piece) pairs that are not bought again.
-
-    After a no-show or a declined ask, a vehicle is excluded from every piece of the ask's tasks,
-    until a task's next period begins.
-    """
-    query = """
-        SELECT DISTINCT user, task, pieces.start
-        FROM (SELECT recruit, piece FROM aims UNION ALL SELECT recruit, piece FROM readings)
-        JOIN recruits ON recruit = recruits.number JOIN pieces ON piece = pieces.number
-        WHERE state = 'declined' OR (no_show AND state != 'undone')"""
-    for user, task, start in db.execute(query):
-        first, last = pieces.task.searchsorted([task, task + 1])
-        for piece in (first + np.flatnonzero(pieces.start[first:last] == start)).tolist():
-            yield user, piece
-
-
-def _money_summary(settings: Settings, prices: Prices) -> list[int]:
+def money_summary(settings: Settings, prices: Prices) -> list[int]:
     """The value of the setting `memory_terms`: the unit, the budget and a checksum of prices."""
     price_list = json.dumps([prices.default, sorted(prices.by_vehicle.items())])
-    return [prices.unit, settings["budget"], zlib.crc32(price_list.encode())]
+    return [prices.unit, settings["budget"] + settings["extra"], zlib.crc32(price_list.encode())]
 
 
 def prepare_money_change(db: sqlite3.Connection) -> None:
@@ -135,7 +104,7 @@ def prepare_money_change(db: sqlite3.Connection) -> None:
     It sets `memory_terms` if that is missing, as it is before the first step and in format 1.
     """
     if (settings := load_settings(db))["memory_terms"] is None:
-        save_settings(db, memory_terms=_money_summary(settings, spec_store.load_prices(db)))
+        save_settings(db, memory_terms=money_summary(settings, spec_store.load_prices(db)))
 
 
 def log_change(
@@ -160,12 +129,11 @@ def save_step(
     _save_checkpoint(db, slot)
     before = {"slot": slot, "clock": settings["clock"]}
     change = _save_asks(db, runner, snapshot, new, deliver_by, f"slot {slot}", before)
-    budget_left = settings["budget"] - load_spent(db)
-    db.execute("INSERT INTO steps VALUES (?, ?, ?, 0)", (slot, at, budget_left))
+    db.execute("INSERT INTO steps VALUES (?, ?, ?, 0)", (slot, at, budget_left(db, slot)))
     save_arrays(db, recent=runner.recent)
     save_settings(db, memory=runner.state.memory, clock=at)
     if not runner.state.money_changed:  # If it is still set, the step didn't call the policy.
-        save_settings(db, memory_terms=_money_summary(settings, runner.spec.prices))
+        save_settings(db, memory_terms=money_summary(settings, runner.spec.prices))
     return change
 
 
@@ -196,7 +164,7 @@ def _save_asks(
     before: dict[str, Any],
 ) -> int:
     """Log a step, add its recruitments to the ledger and queue their asks. Returns its change."""
-    spec, slot, at = runner.spec, runner.slot, snapshot.at
+    spec, slot, at = runner.stage.spec, runner.slot, snapshot.at
     ids, position, (begin, end) = list(runner.roster), snapshot.position, spec.sensing.span(at)
     [known] = db.execute("SELECT count(*) FROM users").fetchone()
     last = asks.last_number(db)
@@ -211,11 +179,12 @@ def _save_asks(
             "deliver_by) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (number, slot, at, user, cost, lat, lon, begin, end, each.state, deadline),
         )
-        db.executemany("INSERT INTO aims VALUES (?, ?)", zip(repeat(number), each.expected))
+        aims = (column[list(each.expected)].tolist() for column in spec.tasks.origin)
+        db.executemany("INSERT INTO aims VALUES (?, ?, ?)", zip(repeat(number), *aims))
         if each.served:  # An instant serves at once, from the position of the snapshot.
             served = spec.pieces.take(np.array(each.served))
             metres = distance_m(lat, lon, served.lat, served.lon).tolist()
-            _save_proofs(db, number, map(Proof, each.served, repeat(at), metres), change)
+            _save_proofs(db, runner, number, map(Proof, each.served, repeat(at), metres), change)
     asks.queue_messages(db, "ask", "number > ?", last)
     return change
 
@@ -231,18 +200,22 @@ def save_idle_step(db: sqlite3.Connection, at: int, reason: str, clock: int | No
 
 
 def save_settlements(
-    db: sqlite3.Connection, ids: list[str], settlements: list[Settlement], paths: Paths, change: int
+    db: sqlite3.Connection,
+    runner: CampaignRunner,
+    settlements: list[Settlement],
+    paths: Paths,
+    change: int,
 ) -> None:
-    """Store the result of `CampaignRunner.settle`. `ids` has the id of each of its vehicles.
+    """Store the result of `CampaignRunner.settle`.
 
     A settled stint gets a copy of its fixes, because the `fixes` table drops them later.
     """
-    track_of = {user: track for track, user in enumerate(paths.users)}
+    ids, track_of = list(runner.roster), {user: track for track, user in enumerate(paths.users)}
     for each in settlements:
         stint, user = each.recruitment, ids[each.recruitment.vehicle]
         query = "SELECT number FROM recruits WHERE user = ? AND slot = ? AND state = 'held'"
         [number] = db.execute(query, (user, stint.slot)).fetchone()
-        _save_proofs(db, number, each.new_proofs, change)
+        _save_proofs(db, runner, number, each.new_proofs, change)
         if stint.state != "held":
             fixes = _stint_fixes(paths, track_of[user], stint) if user in track_of else []
             is_released = stint.state == "released"
@@ -254,9 +227,18 @@ def save_settlements(
             asks.queue_messages(db, stint.state, "number = ?", number, change=change)
 
 
-def _save_proofs(db: sqlite3.Connection, number: int, proofs: Iterable[Proof], change: int) -> None:
-    rows = [(number, proof.piece, proof.at, proof.metres, change) for proof in proofs]
-    db.executemany("INSERT INTO readings VALUES (?, ?, ?, ?, ?)", rows)
+def _save_proofs(
+    db: sqlite3.Connection,
+    runner: CampaignRunner,
+    number: int,
+    proofs: Iterable[Proof],
+    change: int,
+) -> None:
+    piece, period = runner.stage.spec.tasks.origin
+    rows = [
+        (number, int(piece[p.piece]), p.at, p.metres, change, int(period[p.piece])) for p in proofs
+    ]
+    db.executemany("INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?)", rows)
 
 
 def _stint_fixes(paths: Paths, track: int, stint: Recruitment) -> list[tuple[int, float, float]]:

@@ -8,13 +8,22 @@ from pathlib import Path
 
 import polars as pl
 
+from mcs_hybrid.campaign.pay_rules import SILENT
 from mcs_hybrid.campaign.sensing.base import Evidence, Settlement
 from mcs_hybrid.campaign.sensing.measured import NO_UPLOADS, Uploads
-from mcs_hybrid.campaign.sensing.settlement import SILENT
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.live import answers, asks, fix_store, measurement_store, state_store
+from mcs_hybrid.live import (
+    answers,
+    asks,
+    chunk_store,
+    fix_store,
+    measurement_store,
+    retention,
+    state_store,
+)
 from mcs_hybrid.live.database import transaction
+from mcs_hybrid.live.load_runner import load_runner
 from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.settings import (
     load_revision,
@@ -136,7 +145,7 @@ class _StepTransaction:
         spans = [(oldest, at + max(skew, self.timeline.length)), *([held] if held else [])]
         self.new_fixes = None if feed is None else fix_store.fixes_during(feed, spans)
         if self.decides or self.settles or self.to_replace:
-            self.runner = state_store.load_runner(db)
+            self.runner = load_runner(db, self.slot)
         self.fixes = [] if self.new_fixes is None else [self.new_fixes]
         # An instant uses only the feed, if there is one. A stint's path needs the stored fixes too.
         if (self.decides or self.to_replace) and (self.sensing.uses_paths or feed is None):
@@ -232,6 +241,8 @@ class _StepTransaction:
             change = state_store.save_step(
                 db, self.runner, self.snapshot, self.recruitments, deliver_by
             )
+            if self.runner.spec.is_long:
+                self._keep_for_later_days(db)
         elif is_repeat:
             if not self.service:
                 message = "Slot %d is already decided. This is that answer again: pay once."
@@ -242,8 +253,7 @@ class _StepTransaction:
         if self.settlements:
             if not self.decides:
                 change = state_store.log_change(db, "step", "settling", at, slot=None, clock=clock)
-            ids = list(self.runner.roster)
-            state_store.save_settlements(db, ids, self.settlements, self.paths, change)
+            state_store.save_settlements(db, self.runner, self.settlements, self.paths, change)
         elif not self.service and self.skipped in {OUTSIDE_HOURS, NO_FRESH_FIX}:
             state_store.save_idle_step(db, at, self.skipped, clock)
         return Step(
@@ -252,7 +262,7 @@ class _StepTransaction:
             recruits=asks.load_recruits(
                 db, "slot = ? AND state != 'undone' AND number > ?", self.slot, shown_after
             ),
-            budget_left=to_decimal(self.settings["budget"] - state_store.load_spent(db)),
+            budget_left=to_decimal(state_store.budget_left(db, self.slot)),
             repeat=is_repeat,
             skipped=self.skipped,
             dry_run=dry_run,
@@ -260,6 +270,15 @@ class _StepTransaction:
                 db, f"settled = ? OR number IN ({', '.join(map(str, withdrawn))})", change
             ),
         )
+
+    def _keep_for_later_days(self, db: sqlite3.Connection) -> None:
+        """Store the step's fixes for later fits, and at a stage's first step drop old detail."""
+        spec = self.runner.spec
+        chunk_store.save_chunks(db, [(self.at, spec.chunk_of(self.paths, self.at))])
+        if self.previous_slot < self.runner.stage.slots.start:
+            retention.drop_old_detail(
+                db, spec, self.timeline.start_of(self.previous_slot) - DAY, self.at
+            )
 
     def _skip_slot(self, db: sqlite3.Connection) -> None:
         """Advance the clock for a step that doesn't decide its slot, and log the reason.

@@ -46,7 +46,7 @@ def undo(db: sqlite3.Connection, number: int | None = None) -> str:
     if kind in {"step", "idle step"}:
         description += f" at {format_time(at, load_settings(db)['zone'])}"
     description += _UNDO[kind](db, int(number), json.loads(before)) or ""
-    if (excess := state_store.load_spent(db) - load_settings(db)["budget"]) > 0:
+    if (excess := -state_store.budget_left(db)) > 0:
         raise InputError(
             f"Undoing change {number} would pass the budget by {to_decimal(excess)}, since that "
             "money has been spent. Top up first, or undo the later steps."
@@ -94,6 +94,9 @@ def _undo_step(db: sqlite3.Connection, number: int, before: _Before) -> str:
     db.execute("DELETE FROM users WHERE number >= ?", (before.get("users"),))
     if slot is not None:
         state_store.restore_checkpoint(db, slot)
+        db.execute(
+            "DELETE FROM chunks WHERE until = (SELECT at FROM steps WHERE slot = ?)", (slot,)
+        )
         db.execute("DELETE FROM steps WHERE slot = ?", (slot,))
     _restore_clock(db, number, before)
     changes.shorten_period(db)
@@ -146,7 +149,7 @@ def _undo_add(db: sqlite3.Connection, number: int, before: _Before) -> None:
 
 
 def _undo_top_up(db: sqlite3.Connection, _: int, before: _Before) -> None:
-    save_settings(db, budget=load_settings(db)["budget"] - before["amount"])
+    changes.add_money(db, -before["amount"])
 
 
 def _undo_price(db: sqlite3.Connection, number: int, before: _Before) -> None:

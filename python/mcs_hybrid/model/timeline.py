@@ -1,7 +1,7 @@
 """The `Timeline` class: the start, the length and the number of a campaign's slots."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from numbers import Real
 from zoneinfo import ZoneInfo
 
@@ -9,9 +9,11 @@ import numpy as np
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError, check_integer
-from mcs_hybrid.times import SECOND, to_micros
+from mcs_hybrid.times import SECOND, to_datetime, to_micros
 
 MAX_SLOTS = 10_000
+"""The most slots that a policy is shown at once."""
+MAX_CAMPAIGN_SLOTS = 2_000_000
 DAY = 86_400 * SECOND
 
 
@@ -34,7 +36,7 @@ class Timeline:
     period: int
 
     def __post_init__(self) -> None:
-        check_integer("The number of slots", self.period, 1, MAX_SLOTS)
+        check_integer("The number of slots", self.period, 1, MAX_CAMPAIGN_SLOTS)
 
     @classmethod
     def on(cls, day: date, start: time, zone: str, length: int, period: int) -> "Timeline":
@@ -48,6 +50,21 @@ class Timeline:
     def start_of(self, slot: int) -> int:
         """When a slot starts. It may be outside the campaign."""
         return self.start + slot * self.length
+
+    def first_from(self, at: int) -> int:
+        """The first slot that starts at or after a time, from 0 to `period`."""
+        return min(max(0, -((self.start - at) // self.length)), self.period)
+
+    def part(self, slots: range) -> "Timeline":
+        """Some consecutive slots as a timeline of their own."""
+        return Timeline(self.start_of(slots.start), self.length, len(slots))
+
+    def same_hours(self, slot: int, zone: str, hours: int = 24) -> range:
+        """The slots that start in the same local day as `slot`, or in the same part of that day."""
+        now = to_datetime(self.start_of(slot), zone)
+        first = datetime.combine(now.date(), time(now.hour - now.hour % hours), ZoneInfo(zone))
+        ends = (self.first_from(to_micros(first + timedelta(hours=h))) for h in (0, hours))
+        return range(min(next(ends), slot), max(next(ends), slot + 1))
 
     @property
     def end(self) -> int:

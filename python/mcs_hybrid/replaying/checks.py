@@ -55,10 +55,11 @@ def predictions(recording: Recording) -> tuple[Floats, Floats]:
     spec = recording.spec
     predicted: list[Floats] = [np.empty(0)]
     observed: list[Floats] = [np.empty(0)]
-    state, period = CampaignState.initial(len(spec.pieces)), spec.timeline.period
+    period = spec.timeline.period
     for slot in range(0, period, -(-period // _MAX_CALIBRATION_SLOTS)):
-        if forecast := recording.observe(slot, state).stints:
-            due, chances = forecast.due, forecast.chances[forecast.vehicles].tocoo()
+        numbers = recording.numbers(slot)
+        if forecast := recording.observe(slot, CampaignState.initial(len(numbers))).stints:
+            due, chances = numbers[forecast.due], forecast.chances[forecast.vehicles].tocoo()
             served = recording.served(slot, forecast.vehicles, due)
             pairs = chances.row.astype(np.int64) * len(due) + chances.col
             predicted.append(np.asarray(chances.data, np.float64))

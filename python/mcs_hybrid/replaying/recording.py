@@ -4,6 +4,7 @@ import logging
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.hindsight.candidates import Candidates
@@ -12,11 +13,14 @@ from mcs_hybrid.campaign.sensing.base import Evidence, Observation
 from mcs_hybrid.campaign.sensing.measured import Uploads
 from mcs_hybrid.campaign.simulator import Outcome, simulate
 from mcs_hybrid.campaign.spec import CampaignSpec
+from mcs_hybrid.campaign.stages import Stage, Stages, begin_stage
 from mcs_hybrid.campaign.state import CampaignState, Problem
 from mcs_hybrid.campaign.stored_policy import PolicyConfig, StoredPolicy
+from mcs_hybrid.campaign.training import refit
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import join_first
 from mcs_hybrid.model.predictor import RECENT_SLOTS
+from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.times import SECOND, format_time, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import Archive
@@ -25,6 +29,7 @@ from mcs_hybrid.traces.paths import Approaches, Paths
 
 log = logging.getLogger(__name__)
 
+_MAX_PIECES = 3_000_000
 _MARGIN = 3600 * SECOND
 """Fixes are loaded for at least this long before the first step and after the last."""
 
@@ -33,6 +38,7 @@ class Recording:
     """The fleet during a campaign's hours, with a step at the start of every slot.
 
     Attributes:
+        campaign: The campaign. `spec` is the same with all its pieces unfolded.
         ids: The vehicles' ids, in the order in which a live campaign would number them.
         lat: Vehicles by slots: the latitude of the latest fix, or NaN if none is fresh.
         lon: The same for the longitude.
@@ -41,8 +47,15 @@ class Recording:
         uploads: The measurements of the same hours.
     """
 
-    def __init__(self, spec: CampaignSpec, traces: Traces | Archive) -> None:
-        self.spec = spec
+    def __init__(
+        self, campaign: CampaignSpec, traces: Traces | Archive, history: Traces | None = None
+    ) -> None:
+        """A long campaign fits its predictor again as it goes, from `history` and `traces`."""
+        _check_pieces(campaign)
+        self.campaign, self._history = campaign, history
+        self.spec = spec = campaign.with_unfolded(campaign.tasks.unfold())
+        self._stages = Stages(campaign, self._chunks_for)
+        self._numbers: tuple[Stage, Ints] | None = None
         sensing, times = spec.sensing, spec.timeline.times.tolist()
         margin = spec.timeline.length + _MARGIN
         if sensing.uses_paths:
@@ -73,9 +86,19 @@ class Recording:
         """The problem for all the vehicles, and a budget in millionths."""
         return self.spec.problem(budget, self.ids)
 
-    def run(self, budget: int, policy: PolicyConfig | None = None) -> Outcome:
+    def run(
+        self, budget: int, policy: PolicyConfig | None = None, slots: int | None = None
+    ) -> Outcome:
         """Simulate the campaign, with its own policy unless another is given."""
-        return simulate(StoredPolicy(policy or self.spec.policy), self.problem(budget), self)
+        stored, agenda = StoredPolicy(policy or self.spec.policy), _Agenda(self, budget)
+        return simulate(stored, self.problem(budget), self, slots, agenda)
+
+    def numbers(self, slot: int) -> Ints:
+        """For each piece that a policy sees in a slot, its index in `spec`."""
+        stage = self._stages.at(slot)
+        if self._numbers is None or self._numbers[0] is not stage:
+            self._numbers = stage, self.campaign.tasks.number_of(*stage.spec.tasks.origin)
+        return self._numbers[1]
 
     def fleet_size(self, slot: int) -> int:
         """How many vehicles have had a fresh fix by this slot."""
@@ -86,16 +109,37 @@ class Recording:
         latest = np.s_[: self.fleet_size(slot), max(0, slot + 1 - RECENT_SLOTS) : slot + 1]
         recent = self.spec.grid.locate(self.lat[latest], self.lon[latest])
         snapshot, vehicles = self._snapshots[slot], self._vehicles[slot]
-        return self.spec.sensing.observe(self.spec, state, snapshot, vehicles, recent)
+        return self.spec.sensing.observe(
+            self._stages.at(slot).spec, state, snapshot, vehicles, recent
+        )
 
     def settle(self, slot: int, state: CampaignState) -> None:
         """Settle the held recruitments as of the start of a slot."""
-        self.spec.sensing.settle(self.spec, state, self.ids, self._evidence(slot))
+        self.spec.sensing.settle(self._stages.at(slot).spec, state, self.ids, self._evidence(slot))
 
     def served(self, slot: int, vehicles: Ints, pieces: Ints) -> Approaches:
         """What these vehicles would really have served of these pieces, if recruited in a slot."""
         spec = self.spec
-        return spec.sensing.hindsight(spec, pieces, self._evidence(slot), self.track[vehicles])
+        found = spec.sensing.hindsight(spec, pieces, self._evidence(slot), self.track[vehicles])
+        is_open = spec.is_open(pieces[found.circle], found.first, found.last)
+        return Approaches(*(column[is_open] for column in vars(found).values()))
+
+    def _chunks_for(self, hours: Timeline) -> list[pl.DataFrame]:
+        return [
+            self._chunks[until] for until in refit.chunks_for(hours, self._chunks, self.spec.zone)
+        ]
+
+    @cached_property
+    def _chunks(self) -> dict[int, pl.DataFrame]:
+        """The chunks of fixes that a live campaign would have stored, by the time of their end."""
+        spec, history = self.spec, self._history
+        chunks = (
+            dict(refit.history_chunks(history, spec.timeline.start, spec.zone)) if history else {}
+        )
+        for snapshot in self._snapshots:
+            if snapshot.ids:
+                chunks[snapshot.at] = spec.chunk_of(self.paths, snapshot.at)
+        return chunks
 
     def _evidence(self, slot: int) -> Evidence:
         return Evidence(self.spec.timeline.start_of(slot), self.paths, self.uploads)
@@ -118,6 +162,30 @@ class Recording:
         has_fix = busy_slots[windows.last_slot + 1] > busy_slots[windows.first_slot]
         empty = np.flatnonzero(has_step & (np.bincount(spec.pieces.task, has_fix) == 0))
         spec.tasks.warn(empty, "at hours for which the traces have no fix")
+
+
+class _Agenda:
+    """Shows a policy the stages of a recording's campaign, with one budget."""
+
+    def __init__(self, recording: Recording, budget: int) -> None:
+        self._recording, self._budget = recording, recording.campaign.budget(budget)
+
+    def numbers(self, slot: int) -> Ints:
+        return self._recording.numbers(slot)
+
+    def problem(self, slot: int, state: CampaignState) -> Problem:
+        recording, stages = self._recording, self._recording._stages
+        if slot == (stage := stages.at(slot)).slots.start:
+            begin_stage(recording.campaign, state)
+        return stages.problem(stage, slot, state, self._budget, recording.ids)
+
+
+def _check_pieces(spec: CampaignSpec) -> None:
+    if (pieces := spec.tasks.schedule.periods[spec.pieces.task].sum()) > _MAX_PIECES:
+        raise InputError(
+            f"The tasks come to {pieces:,} pieces in all their periods, and a replay's limit is "
+            f"{_MAX_PIECES:,}. Replay fewer days."
+        )
 
 
 def _uploads(spec: CampaignSpec, traces: Traces | Archive, loaded: Traces) -> Uploads:

@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from mcs_hybrid.campaign.budget import parse_budget
 from mcs_hybrid.campaign.coverage_summary import CoverageSummary
 from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit, optimum
 from mcs_hybrid.campaign.options import CampaignOptions
@@ -18,18 +19,21 @@ from mcs_hybrid.campaign.spec import CampaignSpec, history_for, make_spec, zone_
 from mcs_hybrid.campaign.tables import task_table, with_own_columns
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.options import parse_target
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying import checks
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.replaying.shift_to_day import shift_to_day
 from mcs_hybrid.replaying.tables import ReplayTables, Runs
-from mcs_hybrid.tasks.money import Amount, json_number, parse_money, to_decimal
+from mcs_hybrid.replaying.target import budget_for
+from mcs_hybrid.tasks.money import Amount, json_number, to_decimal
 from mcs_hybrid.times import to_datetime
 from mcs_hybrid.traces import Source, Traces
 from mcs_hybrid.traces.archive import open_traces
 from mcs_hybrid.traces.paths import default_max_gap
 
 MAX_BUDGETS = 50
+_OUTCOME_COLUMNS = "budget", "policy", "status", "user", "time", "reason", "nearest_m", "covered"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +85,8 @@ def replay(
     traces: Source,
     *,
     tasks: Source | None = None,
-    budget: Amount | Iterable[Amount],
+    budget: Amount | Iterable[Amount] | None = None,
+    target: float | str | None = None,
     costs: Source | Mapping[str, Amount] | None = None,
     history: Source | None = None,
     day: str | date | None = None,
@@ -94,13 +99,17 @@ def replay(
     Args:
         traces: Anything that `read_traces` takes.
         tasks: The same as for `Campaign.create`. So are `costs` and `settings`.
-        budget: One amount, or several to compare.
+        budget: One amount, or several to compare. It may be given for each period, as "100/day".
+        target: Find the least budget that earns this share of the tasks' value, such as "70%".
+            The largest `budget`, if there is one, is the most that is tried.
         history: The traces to learn from. By default, the part of `traces` before the campaign.
         day: Move the tasks to this date, at the same local times.
         time_limit: Seconds for each optimum. If they run out, an upper bound is reported too.
         progress: Called with (done, total): bytes while traces are read, and then budgets.
     """
-    options, budgets = CampaignOptions.parse(**settings), _parse_budgets(budget)
+    share = None if target is None else parse_target(target)
+    budgets, per = _parse_budgets(budget, needed=share is None)
+    options = CampaignOptions.parse(**settings, per=per)
     check_time_limit(time_limit)
     task_file = options.read_tasks(tasks)
     prices = options.read_prices(costs)
@@ -113,9 +122,12 @@ def replay(
         if day is not None:
             task_list, options = shift_to_day(day, task_list, options, zone)
         training_traces = history_for(earlier, task_list, options)
-        recording = Recording(make_spec(training_traces, task_list, prices, options), recorded)
-    warn_of_unlikely_tasks(recording.spec)
+        campaign = make_spec(training_traces, task_list, prices, options)
+        recording = Recording(campaign, recorded, training_traces)
+    warn_of_unlikely_tasks(campaign)
     runs: Runs = {}
+    if share is not None:
+        budgets = [budget_for(recording, share, max(budgets, default=None))]
     for done, money in enumerate(budgets, 1):
         runs[money, options.policy] = recording.run(money)
         runs[money, OPTIMUM] = optimum(recording.problem(money), recording.candidates, time_limit)
@@ -125,7 +137,7 @@ def replay(
     tables = ReplayTables(recording, runs)
     return Replay(
         settings=sources | _describe(recording.spec, budgets) | {"time_limit": float(time_limit)},
-        tasks=with_own_columns(task_table(recording.spec), recording.spec.tasks),
+        tasks=with_own_columns(task_table(campaign), campaign.tasks, _OUTCOME_COLUMNS),
         results=tables.build(tables.results),
         recruits=tables.build(tables.recruits),
         outcomes=tables.build(tables.outcomes),
@@ -140,12 +152,22 @@ def replay(
     )
 
 
-def _parse_budgets(budget: Amount | Iterable[Amount]) -> list[int]:
+def _parse_budgets(
+    budget: Amount | Iterable[Amount] | None, *, needed: bool
+) -> tuple[list[int], str | None]:
+    """The amounts in millionths, and the period that they are given for, if any."""
+    if budget is None:
+        if needed:
+            raise InputError("Give --budget, or --target to find the budget that is needed.")
+        return [], None
     amounts = budget if isinstance(budget, Iterable) and not isinstance(budget, str) else [budget]
-    budgets = sorted({parse_money(each, "--budget", allow_zero=True) for each in amounts})
+    parsed = [parse_budget(each) for each in amounts]
+    budgets, periods = sorted({money for money, _ in parsed}), {per for _, per in parsed if per}
+    if len(periods) > 1:
+        raise InputError("Give all the budgets for the same period, such as 50/day,100/day.")
     if not 1 <= len(budgets) <= MAX_BUDGETS:
         raise InputError(f"Give from 1 to {MAX_BUDGETS} budgets, not {len(budgets):,}.")
-    return budgets
+    return budgets, min(periods, default=None)
 
 
 def _describe(spec: CampaignSpec, budgets: list[int]) -> dict[str, Any]:
@@ -167,5 +189,7 @@ def _describe(spec: CampaignSpec, budgets: list[int]) -> dict[str, Any]:
         **({"streets": spec.tasks.streets.label} if spec.tasks.streets else {}),
         **({"districts": spec.districts.label, "fair": spec.fair} if spec.districts else {}),
         **spec.sensors.settings(),
+        **(dataclasses.asdict(spec.renewal) if spec.renewal.per else {}),
+        **({"more_tasks": True} if spec.more_tasks else {}),
         **spec.pay_rules.settings(),
     }

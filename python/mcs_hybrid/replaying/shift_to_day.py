@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
-
-import numpy as np
+from functools import cache
 
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.spec import timeline_of
@@ -26,8 +25,5 @@ def shift_to_day(
     def moved(micros: int) -> int:
         return to_micros(to_datetime(micros, zone) + shift)
 
-    starts, ends = (
-        np.array([moved(at) for at in ats.tolist()]) for ats in (tasks.start, tasks.end)
-    )
     start, end = (to_datetime(at, zone) + shift for at in timeline.times[[0, -1]])
-    return tasks.moved(starts, ends), replace(options, start=start, end=end)
+    return tasks.moved(cache(moved)), replace(options, start=start, end=end)

@@ -1,6 +1,7 @@
 """`FleetMatcher`: a map matcher that has learnt which turns a fleet usually takes."""
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 from mcs_hybrid.streets.matched_paths import MatchedPaths
 from mcs_hybrid.streets.matching import MapMatcher
@@ -15,11 +16,16 @@ class FleetMatcher:
         self._network = network
         self._max_gap = max_gap
         self._history = history
+        self._matched: WeakKeyDictionary[Paths, MatchedPaths] = WeakKeyDictionary()
 
     def match(self, paths: Paths) -> MatchedPaths:
-        """The most likely path of each track. The history's own is computed only once."""
+        """The most likely path of each track. It is computed only once for the same `paths`."""
         matched_history, matcher = self._fitted
-        return matched_history if paths is self._history else matcher.match(paths)
+        if paths is self._history:
+            return matched_history
+        if paths not in self._matched:
+            self._matched[paths] = matcher.match(paths)
+        return self._matched[paths]
 
     @cached_property
     def _fitted(self) -> tuple[MatchedPaths, MapMatcher]:

@@ -30,7 +30,7 @@ _NAME_HEADINGS = (
 
 
 def optional_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
-    """The task file columns `geometry`, `passes` and `every`, each only if some task uses it."""
+    """The task file columns that are optional, each only if some task uses it."""
     columns = {}
     if any(task.geometry for task in tasks):
         columns["geometry"] = pl.Series([task.geometry for task in tasks], dtype=pl.String)
@@ -39,6 +39,11 @@ def optional_columns(tasks: Sequence[Task]) -> dict[str, pl.Series]:
     if any(task.every for task in tasks):
         every = [format_duration(task.every) if task.every else None for task in tasks]
         columns["every"] = pl.Series(every, dtype=pl.String)
+    if any(task.during for task in tasks):
+        columns["during"] = pl.Series([task.during for task in tasks], dtype=pl.String)
+    if any(task.announced for task in tasks):
+        times = [task.announced for task in tasks]
+        columns["announced"] = pl.Series(times, dtype=pl.Datetime("us", "UTC"))
     return columns
 
 

@@ -33,6 +33,11 @@ class Prices:
         """The greatest common divisor of the prices. Policies count money in this unit."""
         return math.gcd(self.default, *self.by_vehicle.values())
 
+    @cached_property
+    def typical(self) -> int:
+        """The median of the listed prices and the default."""
+        return int(np.median([self.default, *self.by_vehicle.values()]))
+
     def in_units(self, users: Sequence[str]) -> Ints:
         """Each vehicle's price, as a multiple of `unit`."""
         prices = [self.by_vehicle.get(user, self.default) for user in users]

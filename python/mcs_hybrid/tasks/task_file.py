@@ -4,8 +4,8 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,9 +15,10 @@ from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
 from mcs_hybrid.readers.geometry_cells import GEOMETRY
-from mcs_hybrid.readers.table import Table, read_table, without_columns_advice
+from mcs_hybrid.readers.table import BLANK_TIME, Table, read_table, without_columns_advice
 from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.values.lengths import METRES_PER_UNIT, parse_length
+from mcs_hybrid.tasks.hours import parse_hours
 from mcs_hybrid.tasks.ids import ID, duplicate_id_error, is_id_heading, read_ids
 from mcs_hybrid.tasks.locations import read_locations
 from mcs_hybrid.tasks.own_columns import (
@@ -29,8 +30,13 @@ from mcs_hybrid.tasks.own_columns import (
 from mcs_hybrid.tasks.periods import DAY
 from mcs_hybrid.tasks.pieces import STREET_PIECE_M
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
-from mcs_hybrid.tasks.window_columns import window_fields
-from mcs_hybrid.times import parse_duration
+from mcs_hybrid.tasks.window_columns import (
+    parse_every,
+    read_during,
+    read_every,
+    schedule_fields,
+    window_fields,
+)
 
 if TYPE_CHECKING:
     from mcs_hybrid.streets.street_map import StreetMap
@@ -60,20 +66,21 @@ _TASK_FIELDS = (
             "value": ("values", "task_value", "worth", "weight"),
             "passes": (),
             "every": (),
+            "during": (),
+            "announced": (),
             "policy": (),  # A replay's export has each task once for each policy and budget.
         }.items()
     ),
 )
 _RADIUS_RULE = f"must be above 0 and at most {MAX_RADIUS_M:,} metres"
 _LINE_WKT = re.compile(r"(MULTI)?LINESTRING")
-_PERIOD_WORDS = {
-    "hour": "1h",
-    "hourly": "1h",
-    "day": "1d",
-    "daily": "1d",
-    "week": "7d",
-    "weekly": "7d",
-}
+
+
+class _Schedule(NamedTuple):
+    every: int | None = None
+    zone: str | None = None
+    during: str | None = None
+    announced: int | None = None
 
 
 class TaskFile:
@@ -113,7 +120,7 @@ class TaskFile:
                 max_rows=MAX_TASKS,
                 all_columns=not self._is_every_street,
             )
-        self._time_fields = window_fields(table)
+        self._time_fields = window_fields(table) + schedule_fields(table)
         self._fields = ["radius_m", "value", "passes", "every", *self._time_fields]
         self._locations = locations = read_locations(table, self._fields)
         self._table = table = table.filter(locations.is_kept)
@@ -132,7 +139,8 @@ class TaskFile:
         is_bad = (passes < 1) | (passes > MAX_PASSES) | (passes % 1 != 0)
         _reject_rows(table, is_bad, f"passes must be a whole number from 1 to {MAX_PASSES:,}")
         self._passes = passes.astype(np.int64)
-        self._every = _read_periods(table)
+        self._every = read_every(table)
+        self._during = read_during(table) if "during" in self._fields else [""] * len(table)
         given = read_label(table, "measure")
         self._ignores_measures = not measures and any(given)
         self._measure = resolve_measures(table, given, measures) if measures else given
@@ -142,7 +150,7 @@ class TaskFile:
     def places(self, radius: float | str | None = None) -> TaskList:
         """The tasks without their times, for `equip`. Every window is 0 to 0, and none repeats."""
         zeros = np.zeros(len(self._ids), np.int64)
-        return self._build_tasks(self._radii(radius), zeros, zeros, [None] * len(zeros), None)
+        return self._build_tasks(self._radii(radius), zeros, zeros)
 
     def tasks(
         self,
@@ -151,19 +159,20 @@ class TaskFile:
         radius: float | str | None = None,
         start: str | datetime | None = None,
         end: str | datetime | None = None,
+        every: str | timedelta | None = None,
+        during: str | None = None,
     ) -> TaskList:
-        """The tasks. `radius`, `start` and `end` are the defaults for missing or blank cells.
+        """The tasks. The arguments from `radius` on are the defaults for missing or blank cells.
 
         A time without a UTC offset is local to `zone`.
         """
         table = self._table
         flags = {"radius_m": radius, "start": start, "end": end}
         self._require_columns(*(name for name, flag in flags.items() if flag is None))
-        blank = {
-            name: table.blank(name) | (name not in self._time_fields) for name in ("start", "end")
-        }
-        starts, ends = table.times(
-            "start", "end", zone=zone, date_order=date_order, end_field="end", skip=blank
+        fields = "start", "end", "announced"
+        blank = {name: table.blank(name) | (name not in self._time_fields) for name in fields}
+        starts, ends, announced = table.times(
+            *fields, zone=zone, date_order=date_order, end_field="end", skip=blank
         )
         for name, times, flag in (("start", starts, start), ("end", ends, end)):
             if flag is None:
@@ -173,7 +182,16 @@ class TaskFile:
         _reject_rows(table, ends < starts, "the task ends before it starts. Check its times")
         if self._ignores_measures:
             log.info("The column `measure` of %s changes nothing without --measure.", table.label)
-        return self._build_tasks(self._radii(radius), starts, ends, self._every, zone)
+        if during is not None:
+            parse_hours(during, "--during")
+        default_every = None if every is None else parse_every(every, "--every")
+        schedules = []
+        for period, hours, at in zip(self._every, self._during, announced.tolist(), strict=True):
+            period, own_hours = default_every if period == -1 else period, hours or during
+            is_local = own_hours or (period and period % DAY == 0)
+            known = None if at == BLANK_TIME else at
+            schedules.append(_Schedule(period, zone if is_local else None, own_hours, known))
+        return self._build_tasks(self._radii(radius), starts, ends, schedules)
 
     def _used_headings(self) -> set[str]:
         """The columns that a task doesn't keep, since they are its fields or our own results."""
@@ -212,13 +230,13 @@ class TaskFile:
         return np.where(blank, metres, radius_m)
 
     def _build_tasks(
-        self, radius_m: Floats, start: Ints, end: Ints, every: list[Any], zone: str | None
+        self, radius_m: Floats, start: Ints, end: Ints, schedules: Sequence[_Schedule] = ()
     ) -> TaskList:
         """Make a task of each row, merge identical rows, and check the number of pieces."""
         arrays = self._locations.lat, self._locations.lon, radius_m, start, end, self._value
-        zones = [zone if period and period % DAY == 0 else None for period in every]
+        every, zones, *hours = zip(*schedules or [_Schedule()] * len(start), strict=True)
         optional = self._locations.geometry, self._passes.tolist(), every, zones
-        own = self._measure, self._requester, self._columns
+        own = self._measure, self._requester, self._columns, *hours
         tasks = list(map(Task, self._ids, *(array.tolist() for array in arrays), *optional, *own))
         first_row: dict[str, int] = {}
         for row, task in enumerate(tasks):
@@ -242,17 +260,6 @@ def _street_tasks(streets: "StreetMap", value: str | None) -> pl.DataFrame:
     if value not in streets.properties.columns:
         raise unknown_name("column of --streets", value, streets.properties.columns)
     return table.with_columns(streets.properties[value])
-
-
-def _read_periods(table: Table) -> list[int | None]:
-    """Read the `every` column in microseconds. None means that the task doesn't repeat."""
-    texts = table.text("every", default="0")
-    lengths = {}
-    for row, text in enumerate(texts):
-        if text not in lengths:
-            label = f"{table.where(row)}: every"
-            lengths[text] = parse_duration(_PERIOD_WORDS.get(text.lower(), text), label) or None
-    return [lengths[text] for text in texts]
 
 
 def _reject_rows(table: Table, is_bad: Bools, problem: str) -> None:

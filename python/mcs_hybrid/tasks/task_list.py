@@ -1,5 +1,6 @@
 """`Task`, a place to sense in a time window, and `TaskList`, which cuts tasks into pieces."""
 
+import copy
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,8 +13,10 @@ from mcs_hybrid.arrays import Floats, Ints, Shapes, enumerate_runs
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import describe_group, excerpt
-from mcs_hybrid.tasks.periods import count_periods, period_windows
+from mcs_hybrid.tasks.periods import DAY
 from mcs_hybrid.tasks.pieces import MAX_PIECES, NO_STREET, Pieces
+from mcs_hybrid.tasks.schedule import Schedule
+from mcs_hybrid.traces.paths import FOREVER
 
 if TYPE_CHECKING:
     from mcs_hybrid.streets.street_map import StreetMap
@@ -42,13 +45,19 @@ class Task:
     every: int | None = None
     """The length of a period in microseconds, if the task repeats."""
     zone: str | None = None
-    """The time zone whose local clock the periods follow, if they are whole days."""
+    """The time zone whose local clock `during` follows, and the periods if they are whole days."""
     # Files of format 2 didn't store the fields below, so they don't make a task a different one.
     measure: str | None = field(default=None, compare=False)
     """The quantity that it wants, as its file names it."""
     requester: str | None = field(default=None, compare=False)
     columns: str | None = field(default=None, compare=False)
     """Its file's other columns as a JSON object, such as its name."""
+    during: str | None = field(default=None, compare=False)
+    """The hours of the week in which it can be served, as `parse_hours` takes them."""
+    announced: int | None = field(default=None, compare=False)
+    """When the campaign learns of it, if not from its start."""
+    added: int = field(default=0, compare=False)
+    """The slot for which it was added to a running campaign."""
 
 
 class TaskList:
@@ -56,6 +65,9 @@ class TaskList:
 
     A stored campaign passes its saved `pieces`, so that they stay the same even if a later release
     cuts tasks differently. With `streets`, lines are laid onto that network and cut along it.
+
+    A repeating task has its pieces once, with the value and the passes of all its periods added up.
+    `unfold` gives them for each period.
     """
 
     def __init__(
@@ -64,6 +76,7 @@ class TaskList:
         self.rows = tasks
         self.streets = streets
         self._stored_pieces = pieces
+        self._unfolded: tuple[TaskList, Ints, Ints] | None = None
         self.ids = [task.id for task in tasks]
         self.lat: Floats = np.array([task.lat for task in tasks], np.float64)
         self.lon: Floats = np.array([task.lon for task in tasks], np.float64)
@@ -77,8 +90,57 @@ class TaskList:
 
     @property
     def pieces(self) -> Pieces:
-        """The pieces, sorted by task and then by period."""
+        """The pieces. Unless the list is unfolded, they are sorted by task."""
         return self._cut[0] if self._stored_pieces is None else self._stored_pieces
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """When each task is open."""
+        return Schedule(self.rows)
+
+    def unfold(
+        self, begin: int = -FOREVER, end: int = FOREVER, order: Ints | None = None
+    ) -> "TaskList":
+        """These tasks with a piece for each period that is open at some time in a span.
+
+        Pieces are sorted by task and period. With `order`, they are those of these tasks only, in
+        that order.
+        """
+        task, period, start, stop = self.schedule.between(begin, end)
+        rows = np.arange(len(task))
+        if order is not None:
+            first = task.searchsorted(order)
+            run, position = enumerate_runs(task.searchsorted(order, "right") - first)
+            rows = first[run] + position
+        counts = np.bincount(self.pieces.task, minlength=len(self))
+        run, position = enumerate_runs(counts[task[rows]])
+        row = rows[run]
+        source = (np.cumsum(counts) - counts)[task[row]] + position
+        pieces, periods = self.pieces.take(source), self.schedule.periods[task[row]]
+        unfolded = copy.copy(self)
+        unfolded._unfolded = self, source, period[row]
+        unfolded._stored_pieces = replace(
+            pieces,
+            start=start[row],
+            end=stop[row],
+            value=pieces.value / periods,
+            passes=pieces.passes // periods,
+        )
+        return unfolded
+
+    @property
+    def origin(self) -> tuple[Ints, Ints]:
+        """For each piece, its index before `unfold`, and its period."""
+        if self._unfolded:
+            return self._unfolded[1:]
+        return np.arange(len(self.pieces)), np.zeros(len(self.pieces), np.int64)
+
+    def number_of(self, piece: Ints, period: Ints) -> Ints:
+        """The index that a piece in a period has when all the periods are unfolded."""
+        task = self.pieces.task[piece]
+        counts = np.bincount(self.pieces.task, minlength=len(self))
+        later_periods = counts * (self.schedule.periods - 1)
+        return piece + (np.cumsum(later_periods) - later_periods)[task] + period * counts[task]
 
     def extended(self, more: list[Task]) -> "TaskList":
         """A new list with `more` appended. The existing pieces keep their indices."""
@@ -92,12 +154,15 @@ class TaskList:
         pieces = replace(kept, task=np.searchsorted(tasks, kept.task))
         return TaskList([self.rows[task] for task in tasks], pieces, self.streets)
 
-    def moved(self, start: Ints, end: Ints) -> "TaskList":
-        """These tasks with other windows."""
-        windows = zip(self.rows, start.tolist(), end.tolist(), strict=True)
-        moved = TaskList(
-            [replace(task, start=a, end=b) for task, a, b in windows], None, self.streets
-        )
+    def moved(self, move: Callable[[int], int]) -> "TaskList":
+        """These tasks with all their times changed by a function."""
+        rows = [
+            replace(
+                t, start=move(t.start), end=move(t.end), announced=t.announced and move(t.announced)
+            )
+            for t in self.rows
+        ]
+        moved = TaskList(rows, None, self.streets)
         moved._cutter = self._cutter  # The shapes are the same, and laying them again is slow.
         return moved
 
@@ -113,6 +178,8 @@ class TaskList:
         """The point, line or polygon that each piece represents on a map."""
         import shapely
 
+        if self._unfolded:
+            return self._unfolded[0].outlines()[self.origin[0]]
         pieces = self.pieces
         recut, cutter_index = self._cut
         outlines = np.asarray(shapely.points(pieces.lon, pieces.lat))
@@ -126,21 +193,28 @@ class TaskList:
     def check_size(
         self, locate: Callable[[int], str] = lambda _: "", *, existing_pieces: int = 0
     ) -> None:
-        """Raise `InputError` if there would be more than `MAX_PIECES` pieces. Nothing is cut.
+        """Raise `InputError` if a task is never open, or a day has over `MAX_PIECES` pieces.
 
         `locate` gives the file and line of a task's index, for the message.
         """
-        counts = count_periods(*self._period_columns).astype(np.float64)
+
+        def name(task: int) -> str:
+            start = f"{locate(task)}: the" if locate(task) else "The"
+            return f"{start} task '{excerpt(self.ids[task], 40)}'"
+
+        every = np.array([task.every or FOREVER for task in self.rows], np.int64)
+        counts = np.ceil(np.minimum(self.end - self.start, DAY) / every).clip(1)
         if self._cutter:
             counts[self._shape_tasks] *= self._cutter.estimate_counts()
         if (total := counts.sum() + existing_pieces) > MAX_PIECES:
             largest = int(counts.argmax())
             raise InputError(
-                f"{locate(largest)}{': the' if locate(largest) else 'The'} task "
-                f"'{excerpt(self.ids[largest], 40)}' comes to about {counts[largest]:,.0f} pieces, "
-                f"and all tasks to {total:,.0f}. The limit is {MAX_PIECES:,}. "
+                f"{name(largest)} comes to about {counts[largest]:,.0f} pieces in a day, and all "
+                f"tasks to {total:,.0f}. The limit is {MAX_PIECES:,}. "
                 "Give a larger radius, a longer every, or fewer or smaller shapes."
             )
+        for task in np.flatnonzero(self.schedule.periods == 0)[:1].tolist():
+            raise InputError(f"{name(task)} is never open. Check its window, during and announced.")
 
     def warn(self, tasks: Ints, problem: str, limit: int = 5, notes: Sequence[str] = ()) -> None:
         """Log a warning that names the tasks at these indices, if there are any."""
@@ -156,11 +230,6 @@ class TaskList:
     @cached_property
     def _shape_tasks(self) -> Ints:
         return np.flatnonzero([task.geometry is not None for task in self.rows])
-
-    @cached_property
-    def _period_columns(self) -> tuple[Ints, Ints, Ints, list[str | None]]:
-        every = np.array([task.every or 0 for task in self.rows], np.int64)
-        return self.start, self.end, every, [task.zone for task in self.rows]
 
     @cached_property
     def _cutter(self) -> "ShapeCutter | None":
@@ -180,7 +249,7 @@ class TaskList:
 
     @cached_property
     def _cut(self) -> tuple[Pieces, Ints]:
-        """Cut the tasks. Each shape is cut once, and the result is repeated for every period.
+        """Cut the tasks into pieces.
 
         Returns the pieces, and the index of each in the output of `_cutter`. That index is negative
         for a task that is a single point.
@@ -198,21 +267,20 @@ class TaskList:
             share = np.concatenate([share, shares])
             street = np.concatenate([street, self._cutter.streets()])
             centre = np.concatenate([centre, centres])
-        location_counts = np.bincount(location_task, minlength=len(self))
-        period_task, period_start, period_end = period_windows(*self._period_columns)
-        period, index = enumerate_runs(location_counts[period_task])
-        task = period_task[period]
-        first_location = np.cumsum(location_counts) - location_counts
-        location = np.argsort(location_task, kind="stable")[first_location[task] + index]
+        location = np.argsort(location_task, kind="stable")
+        task = location_task[location]
+        periods = self.schedule.periods[task]
         pieces = Pieces(
             task=task,
             lat=centre[location, 1],
             lon=centre[location, 0],
             radius_m=self.radius_m[task],
-            start=period_start[period],
-            end=period_end[period],
-            value=self.value[task] * share[location],
-            passes=np.array([row.passes for row in self.rows], np.int64)[task],
+            start=np.array([max(t.start, t.announced or t.start) for t in self.rows], np.int64)[
+                task
+            ],
+            end=self.end[task],
+            value=self.value[task] * share[location] * periods,
+            passes=np.array([row.passes for row in self.rows], np.int64)[task] * periods,
             street=street[location],
         )
         return pieces, location - len(point_tasks)

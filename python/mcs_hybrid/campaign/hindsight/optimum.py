@@ -90,6 +90,10 @@ def _solve(problem: Problem, candidates: Candidates, seconds: float) -> tuple[In
         [sparse.csr_array(costs[None, :]), None],
     ]
     limits: list[Floats] = [np.zeros(pieces), np.array([float(budget)])]
+    for first, end, most in problem.limits:
+        is_inside = (first <= candidates.slot) & (candidates.slot < end)
+        blocks.append([sparse.csr_array((costs * is_inside)[None, :]), None])
+        limits.append(np.array([float(most // unit)]))
     if problem.cap is not None:
         by_vehicle = sparse.csr_array((np.ones(count), (vehicle, np.arange(count))))
         blocks.append([by_vehicle, None])
@@ -109,7 +113,7 @@ def _solve(problem: Problem, candidates: Candidates, seconds: float) -> tuple[In
     x = np.zeros(count) if result.x is None else result.x[:count]
     chosen = np.flatnonzero(x > 0.5)
     # With prices of many digits, a tolerance can still let a solution exceed the budget by a unit.
-    affordable = chosen[np.cumsum(costs[chosen]) <= budget]
+    affordable = _affordable(problem, candidates, chosen)
     if result.status == 0 and len(affordable) == len(chosen):
         return chosen, None
     bound = min(_value(problem, candidates, np.arange(count)), upper_bound(problem, candidates))
@@ -134,7 +138,17 @@ def _choose_greedily(problem: Problem, candidates: Candidates) -> Ints:
         starts, pieces, 1 / passes[pieces], len(value), value, costs
     )
     caps = np.full(len(problem.costs), problem.cap or problem.period)
-    return np.sort(rows[table.select(problem.budget, False, spaced.vehicle, caps)[0]])
+    best_first = rows[table.select(problem.budget, False, spaced.vehicle, caps)[0]]
+    return np.sort(_affordable(problem, candidates, best_first))
+
+
+def _affordable(problem: Problem, candidates: Candidates, rows: Ints) -> Ints:
+    """Leave out the last of some rows until the rest keep every limit on the money."""
+    for first, end, most in (*problem.limits, (0, problem.period, problem.budget)):
+        is_inside = (first <= candidates.slot[rows]) & (candidates.slot[rows] < end)
+        spent = np.cumsum(problem.costs[candidates.vehicle[rows]] * is_inside)
+        rows = rows[~is_inside | (spent <= most)]
+    return rows
 
 
 def _drop_redundant(chosen: Ints, candidates: Candidates, passes: Ints) -> Ints:

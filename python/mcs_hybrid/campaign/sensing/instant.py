@@ -109,6 +109,7 @@ class InstantSensing(Sensing):
     ) -> Observation:
         slot, delay = spec.timeline.locate(snapshot.at)
         due = spec.slot_tasks(delay).due(slot)
+        due = due[spec.is_open(due, snapshot.at + self.reach(delay)[0], snapshot.at)]
         pieces = spec.pieces.take(due)
         track, piece = within(*snapshot.position, pieces.lat, pieces.lon, pieces.radius_m)
         in_range = np.zeros((len(recent), len(due)), np.bool_)

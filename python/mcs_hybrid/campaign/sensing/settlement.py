@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mcs_hybrid.campaign.pay_rules import NO_MEASUREMENT, SERVED_NOTHING, SILENT
 from mcs_hybrid.campaign.sensing.base import Evidence, Proof, Settlement
 from mcs_hybrid.campaign.sensing.measured import MeasuredStints
 from mcs_hybrid.campaign.state import CampaignState, Recruitment
@@ -14,11 +15,6 @@ from mcs_hybrid.traces.paths import Approaches, cut_tracks
 if TYPE_CHECKING:
     from mcs_hybrid.campaign.sensing.stint import StintSensing
     from mcs_hybrid.campaign.spec import CampaignSpec
-
-# Why a stint was released. A campaign's file stores these words.
-SILENT = "went silent"
-NO_MEASUREMENT = "sent no valid measurement"
-SERVED_NOTHING = "served nothing"
 
 
 @dataclass
@@ -96,7 +92,10 @@ def _credit(
     pieces, paths = spec.pieces.take(due), sensing.trace(fixes)
 
     def credit(found: Approaches) -> None:
-        for entry in np.argsort(found.first, kind="stable").tolist():
+        order = np.argsort(found.first, kind="stable")
+        for entry in order[
+            spec.is_open(due[found.circle], found.first, found.last)[order]
+        ].tolist():
             each, piece = held[found.span[entry]], int(due[found.circle[entry]])
             if piece not in each.stint.served and state.credit([piece], spec.pieces.passes):
                 each.stint.served = tuple(sorted((*each.stint.served, piece)))
@@ -116,6 +115,8 @@ def _credit(
     piece, measure = due[passed.circle], spec.piece_measure[due[passed.circle]]
     is_awaited = measured.is_awaited(passed.span, measure, passed.first)
     has_sensor = spec.sensors.carried_by(fixes.users)[passed.span, measure]
-    for entry in np.flatnonzero(state.open[piece] & has_sensor).tolist():
+    for entry in np.flatnonzero(
+        state.open[piece] & has_sensor & spec.is_open(piece, passed.first, passed.last)
+    ).tolist():
         if piece[entry] not in (stint := held[passed.span[entry]].stint).served:
             stint.unmeasured[int(piece[entry])] = bool(is_awaited[entry])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.reliability import reliability
+from mcs_hybrid.campaign.reliability import mobility, reliability
 from mcs_hybrid.campaign.sensing.base import (
     Evidence,
     Observation,
@@ -44,12 +44,13 @@ class StintObservation(Observation):
     """A step in which a recruited vehicle's price is held, and nothing is credited yet.
 
     `pieces` is a copy of `due`, and `chances` is vehicles by them. `span` is when a stint of this
-    step starts and stops.
+    step starts and stops, and `position` has each vehicle's latitude and longitude.
     """
 
     pieces: Ints
     chances: sparse.csr_array
     span: tuple[int, int]
+    position: Floats
 
     def recruit(self, vehicle: int, problem: Problem, state: CampaignState) -> Recruitment | None:
         """Hold the vehicle's price, unless it has no chance of serving anything."""
@@ -58,9 +59,9 @@ class StintObservation(Observation):
         if not len(piece):
             return None
         expected = np.sort(piece[chance >= min(_EXPECTED, chance.max())])
-        cost = int(problem.costs[vehicle])
+        cost, (lat, lon) = int(problem.costs[vehicle]), self.position[vehicle].tolist()
         return Recruitment(
-            self.slot, vehicle, cost, (), tuple(expected.tolist()), "held", *self.span
+            self.slot, vehicle, cost, (), tuple(expected.tolist()), "held", *self.span, (lat, lon)
         )
 
 
@@ -118,13 +119,17 @@ class StintSensing(Sensing):
         recent: Ints,
     ) -> Observation:
         begin, end = self.span(snapshot.at)
+        position = np.full((len(recent), 2), np.nan)
+        position[vehicles] = np.column_stack(snapshot.position)
+        is_open, due = state.open.copy(), np.flatnonzero(spec.pieces.overlaps(begin, end))
+        is_open[due] &= spec.is_open(due, begin, end)
         forecast = StintForecast(
             self._model_of(spec),
             snapshot.at,
             snapshot.paths,
             vehicles.copy(),
-            ability=_ability(spec, state, snapshot, vehicles, len(recent)),
-            is_open=state.open.copy(),
+            ability=_ability(spec, state, snapshot, vehicles, position),
+            is_open=is_open,
             excluded=state.excluded_among,
             under_way=[_under_way(each) for each in state.held],
         )
@@ -143,6 +148,7 @@ class StintSensing(Sensing):
             stints=forecast,
             chances=forecast.chances.copy(),
             span=(begin, end),
+            position=position,
         )
 
     def settle(
@@ -192,23 +198,27 @@ class StintSensing(Sensing):
     def _model_of(self, spec: "CampaignSpec") -> StintModel:
         """The model is slow to fit, so it is kept until the pieces change."""
         if self._model is None or self._model.pieces is not spec.pieces:
-            history = spec.training.paths
-            self._model = StintModel(
-                self.stint, spec.pieces, spec.timeline, history, self.trace, self.predictor
-            )
+            history, hours = spec.training.paths, spec.trained_for or spec.timeline
+            if self._model is not None and self._model.history is history:
+                self._model = self._model.with_pieces(spec.pieces, hours)
+            else:
+                self._model = StintModel(
+                    self.stint, spec.pieces, hours, history, self.trace, self.predictor
+                )
         return self._model
 
 
 def _ability(
-    spec: "CampaignSpec", state: CampaignState, snapshot: Snapshot, vehicles: Ints, fleet_size: int
+    spec: "CampaignSpec", state: CampaignState, snapshot: Snapshot, vehicles: Ints, position: Floats
 ) -> Ability:
-    has_sensor = np.ones((fleet_size, max(len(spec.sensors.measures), 1)), np.bool_)
+    has_sensor = np.ones((len(position), max(len(spec.sensors.measures), 1)), np.bool_)
     has_sensor[vehicles] = spec.sensors.carried_by(snapshot.ids)
-    factor = np.ones(fleet_size)
-    factor[list(state.records)] = [
-        reliability(each, snapshot.at) for each in state.records.values()
-    ]
-    return Ability(has_sensor, spec.piece_measure, factor, bool(spec.sensors.measures))
+    delivers, drives = np.ones((2, len(position)))
+    for vehicle in state.records.keys() & vehicles.tolist():
+        delivers[vehicle] = reliability(state.records[vehicle], snapshot.at)
+        drives[vehicle] = mobility(state.records[vehicle], snapshot.at, *position[vehicle])
+    if_passed = delivers if spec.sensors.measures else np.ones(len(position))
+    return Ability(has_sensor, spec.piece_measure, delivers * drives, if_passed)
 
 
 def _under_way(stint: Recruitment) -> UnderWay:

@@ -57,18 +57,36 @@ def make_training_data(
     traces: Traces, grid: Grid, timeline: Timeline, zone: str, *, with_paths: bool = False
 ) -> TrainingData:
     """Use the campaign's hours on the latest days that have enough fixes, or else any hours."""
-    offsets = _slot_offsets(timeline)
     times = _fix_times(traces, grid.box, timeline.start)
-
-    def usable(starts: Iterable[int]) -> list[int]:
-        ended = (start for start in starts if start + offsets[-1] < timeline.start)
-        busy = (start for start in ended if _is_busy(times, start + offsets, timeline.length))
-        return list(islice(busy, _TRAINING_DAYS))
-
-    same_hours = usable(_starts_on_earlier_days(times, timeline.start, zone))
-    starts = same_hours or usable(_starts_at_any_hour(times, int(offsets[-1])))
+    same_hours = _usable(_starts_on_earlier_days(times, timeline.start, zone), times, timeline)
+    length = int(_slot_offsets(timeline)[-1])
+    starts = same_hours or _usable(_starts_at_any_hour(times, length), times, timeline)
     _log_days_used(starts, bool(same_hours), timeline.start, zone)
-    data = _sample_fleet(traces, grid, [start + offsets for start in starts[::-1]], timeline.length)
+    return _from_days(traces, grid, timeline, starts, with_paths)
+
+
+def same_hours_training(
+    traces: Traces, grid: Grid, timeline: Timeline, zone: str, *, with_paths: bool
+) -> TrainingData | None:
+    """As `make_training_data`, but with no notice, and None if no day has the same hours."""
+    times = _fix_times(traces, grid.box, timeline.start)
+    starts = _usable(_starts_on_earlier_days(times, timeline.start, zone), times, timeline)
+    return _from_days(traces, grid, timeline, starts, with_paths) if starts else None
+
+
+def _usable(starts: Iterable[int], fix_times: Ints, timeline: Timeline) -> list[int]:
+    """The first few of `starts` whose hours are over before the timeline, and have fixes."""
+    offsets = _slot_offsets(timeline)
+    ended = (start for start in starts if start + offsets[-1] < timeline.start)
+    busy = (start for start in ended if _is_busy(fix_times, start + offsets, timeline.length))
+    return list(islice(busy, _TRAINING_DAYS))
+
+
+def _from_days(
+    traces: Traces, grid: Grid, timeline: Timeline, starts: list[int], with_paths: bool
+) -> TrainingData:
+    days = [start + _slot_offsets(timeline) for start in starts[::-1]]
+    data = _sample_fleet(traces, grid, days, timeline.length)
     if not with_paths:
         return data
     return replace(data, paths=make_path_history(Paths.of(traces), starts, timeline, grid.box))

@@ -14,7 +14,7 @@ _FIXES_PER_DAY = 130_000
 """Hours are added around the campaign's hours until a day has about this many fixes."""
 _MIN_MARGIN = 3600 * SECOND
 """At least this much time is added on either side, unless that makes more than a day."""
-_MIN_FIX_SPACING = 15 * SECOND
+MIN_FIX_SPACING = 15 * SECOND
 """A track keeps one fix in each period of this length."""
 _BOX_MARGIN_M = 10_000
 """Fixes further than this outside the box are left out."""
@@ -65,6 +65,6 @@ def _thinned(paths: Paths, box: Box) -> Paths:
     lon_margin = lat_margin / max(np.cos(np.radians(box.north)), 0.01)
     near = (box.south - lat_margin <= paths.lat) & (paths.lat <= box.north + lat_margin)
     near &= (box.west - lon_margin <= paths.lon) & (paths.lon <= box.east + lon_margin)
-    is_new = np.diff(paths.micros // _MIN_FIX_SPACING, prepend=0) != 0
+    is_new = np.diff(paths.micros // MIN_FIX_SPACING, prepend=0) != 0
     is_new[paths.starts[:-1]] = True
     return paths.where(near & is_new)

@@ -25,8 +25,9 @@ def task_chances(spec: CampaignSpec) -> Floats:
     """
     if spec not in _cache:
         pieces, has_step = spec.pieces, spec.slot_tasks().slots_left(0) > 0
-        expected = spec.sensing.expected_passes(spec)
-        chance = np.minimum(-np.expm1(-expected), expected / pieces.passes) * has_step
+        expected, periods = spec.sensing.expected_passes(spec), spec.tasks.schedule.periods
+        chance = np.minimum(-np.expm1(-expected / periods[pieces.task]), expected / pieces.passes)
+        chance *= has_step
         is_known = spec.grid.box.contains(pieces.lat, pieces.lon) & spec.training.mean_count.any()
         weight = pieces.value + 1e-300  # The pieces of a task of no value get equal weights.
         total = np.bincount(pieces.task, weight * np.where(is_known, chance, 0))

@@ -14,6 +14,8 @@ from mcs_hybrid.cli.flags.campaign import (
     FLEET_HELP,
     CampaignFile,
     Costs,
+    During,
+    Every,
     ParsingFlags,
     Radius,
     TasksFile,
@@ -37,6 +39,8 @@ class TaskDefaultFlags:
     radius: Radius = None
     start: Annotated[str | None, flag("TIME", "The start for tasks that have no start.")] = None
     end: Annotated[str | None, flag("TIME", "The end for tasks that have no end.")] = None
+    every: Every = None
+    during: During = None
 
 
 @contextmanager

@@ -31,7 +31,9 @@ def new(
     history: Annotated[
         list[str], flag("TRACES", "Files, folders or archives of the fleet's past GPS traces.")
     ],
-    budget: Annotated[str, flag("AMOUNT", "The most money that the campaign may spend.")],
+    budget: Annotated[
+        str, flag("AMOUNT", "The most to spend: in all, or as 100/day, 500/week or 2000/month.")
+    ],
     setup: CampaignFlags,
     measuring: MeasureFlags,
     accept: Annotated[

@@ -64,6 +64,7 @@ def status_text(campaign: "Campaign", *, in_full: bool = False, explain_lines: b
         "Last step": (last_step or "none yet") + ("; paused" if now.paused else ""),
         "Money": f"{now.spent} of {now.budget}{currency} spent on "
         f"{plural(now.recruits, 'recruit')}{split}, {now.budget_left} left",
+        "Budget": now.renewal,
         "Unused": share and f"{now.paid_for_nothing} ({share:.0%} of the pay) served nothing",
         "Payouts": now.paid_out and f"{now.paid_out} paid out, {now.owed} owed",
         "Tasks": f"{now.fulfilled} of {now.tasks} fulfilled{partial} (value {value:.15g}), "

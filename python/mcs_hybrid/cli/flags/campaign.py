@@ -13,11 +13,18 @@ CampaignFile = Annotated[Path, Argument(metavar="FILE", help="The campaign's dat
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 _TASKS_HELP = (
     "The points, streets or areas to sense, as a table or a GIS file. Each has radius_m, start and "
-    "end, and optionally value, passes, every, measure and requester. "
+    "end, and optionally value, passes, every, during, announced, measure and "
+    "requester. "
     "With a street network, lines need no radius."
 )
 TasksFile = Annotated[str, flag("FILE", _TASKS_HELP)]
 Radius = Annotated[str | None, flag("METRES", "The radius for tasks that have no radius_m.")]
+Every = Annotated[
+    str | None, flag("DURATION", "Repeat the tasks that have no every, such as 1h or 1d.")
+]
+During = Annotated[
+    str | None, flag("HOURS", "The hours for tasks that have no during: 'Mon-Fri 08:00-18:00'.")
+]
 Costs = Annotated[
     str | None,
     flag("COSTS.csv", "A table with columns user and cost: each vehicle's price per recruitment."),
@@ -88,6 +95,14 @@ class CampaignFlags:
         ),
     ] = None
     radius: Radius = None
+    every: Every = None
+    during: During = None
+    more_tasks: Annotated[
+        bool, Option("--more-tasks", help="Keep money for tasks that will be added or announced.")
+    ] = False
+    carry_over: Annotated[
+        bool, Option("--carry-over", help="Keep what is left of a budget such as 100/day.")
+    ] = False
     costs: Costs = None
     default_cost: Annotated[str, flag("AMOUNT", "The price of a vehicle not in --costs.")] = "1"
     cap: Annotated[int | None, flag("N", "Recruit each vehicle at most N times.")] = None

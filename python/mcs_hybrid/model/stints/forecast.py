@@ -28,20 +28,19 @@ class Ability:
     Attributes:
         has_sensor: Vehicles by measures, with a row for every vehicle that the campaign knows.
         piece_measure: For each piece, the column of its measure.
-        reliability: For each vehicle, a factor from its own record.
-        needs_upload: Whether a piece that a vehicle has already passed is still in doubt.
+        ahead: For each vehicle, a factor from its own record on what it is predicted to pass.
+        passed: The same for what it has passed already.
     """
 
     has_sensor: Bools
     piece_measure: Ints
-    reliability: Floats
-    needs_upload: bool
+    ahead: Floats
+    passed: Floats
 
     def factor(self, vehicle: Ints, piece: Ints, *, passed: bool = False) -> Floats:
         """The factor on the chance of each (vehicle, piece) pair."""
-        has_sensor = self.has_sensor[vehicle, self.piece_measure[piece]].astype(np.float64)
-        is_certain = passed and not self.needs_upload
-        return has_sensor if is_certain else has_sensor * self.reliability[vehicle]
+        has_sensor = self.has_sensor[vehicle, self.piece_measure[piece]]
+        return (self.passed if passed else self.ahead)[vehicle] * has_sensor
 
 
 class UnderWay(NamedTuple):
@@ -94,7 +93,7 @@ class StintForecast:
         self._model = model
         self._paths = paths
         self._ability = ability
-        self._fleet_size = len(ability.reliability)
+        self._fleet_size = len(ability.ahead)
         self._is_open = is_open
         self.due, chances = self._predict_this_step()
         pairs = excluded(self.due)
@@ -103,7 +102,10 @@ class StintForecast:
         awaited = [(each.vehicle, piece) for each in under_way for piece in each.awaited]
         vehicle, piece = np.array(awaited, np.int64).reshape(-1, 2).T
         pieces, factors = self._predict_rest_of(under_way)
-        self.pending = np.append(pieces, piece), np.append(factors, ability.factor(vehicle, piece))
+        self.pending = (
+            np.append(pieces, piece),
+            np.append(factors, ability.factor(vehicle, piece, passed=True)),
+        )
 
     @property
     def history(self) -> HistoricalStints:

@@ -1,7 +1,7 @@
 """`StintModel`: the parts of the prediction of stints that all the steps of a campaign share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mcs_hybrid.arrays import Ints
@@ -36,6 +36,12 @@ class StintModel:
     history: PathHistory
     trace: Callable[[Paths], Paths]
     predictor_name: str | None = None
+
+    def with_pieces(self, pieces: Pieces, timeline: Timeline) -> "StintModel":
+        """The model of other pieces, which shares the predictor that this one has fitted."""
+        model = replace(self, pieces=pieces, timeline=timeline)
+        vars(model).update(_predictor=self._predictor)
+        return model
 
     def predict(self, paths: Paths, latest: Ints, silence: Ints, count: int) -> PredictedPaths:
         """Call the predictor with these arguments, validate its answer, and trace the samples."""
