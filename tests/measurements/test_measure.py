@@ -36,3 +36,7 @@ def test_a_heading_matches_whatever_its_case_punctuation_and_unit():
 def test_a_loggers_no_value_is_out_of_range_by_default():
     values = np.array([-9999, -999, -40, 1e9, np.inf, np.nan])
     assert Measure("temp").in_range(values).tolist() == [False, False, True, True, False, False]
+
+
+def test_pm1_is_not_pm10():
+    assert [Measure(name).matches("PM1.0") for name in ("pm1", "pm10")] == [True, False]

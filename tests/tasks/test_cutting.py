@@ -127,19 +127,20 @@ def test_too_many_pieces_are_refused_before_they_are_cut(large):
 
 def test_each_period_has_the_full_value_and_periods_do_not_overlap():
     tasks = TaskList([task("LINESTRING (0 0, 400 0)", end=5 * HOUR // 2, every=HOUR, value=4)])
-    pieces = tasks.pieces
+    pieces = tasks.unfold().pieces
     assert pieces.start.tolist() == [0, 0, HOUR, HOUR, 2 * HOUR, 2 * HOUR]
     assert pieces.end[::2].tolist() == [HOUR - 1, 2 * HOUR - 1, 5 * HOUR // 2]
     assert pieces.value == pytest.approx([2] * 6)
     assert np.flatnonzero((pieces.start <= HOUR) & (pieces.end >= HOUR)).tolist() == [2, 3]
-    assert len(TaskList([task(end=2 * HOUR, every=HOUR), task(end=0, every=HOUR)]).pieces) == 3
+    two = TaskList([task(end=2 * HOUR, every=HOUR), task(end=0, every=HOUR)])
+    assert two.number_of(*two.unfold().origin).tolist() == [0, 1, 2]
 
 
 @pytest.mark.parametrize(("month", "day", "hours"), [(3, 30, 23), (10, 26, 25)])
 def test_days_follow_the_local_clock(month, day, hours):
     first = to_micros(datetime(2024, month, day, 8, tzinfo=ZoneInfo("Europe/Rome")))
     daily = task(start=first, end=first + (hours + 48) * HOUR, every=24 * HOUR, zone="Europe/Rome")
-    pieces = TaskList([daily]).pieces
+    pieces = TaskList([daily]).unfold().pieces
     assert [to_datetime(start, "Europe/Rome").hour for start in pieces.start] == [8, 8, 8]
     assert np.diff(pieces.start).tolist() == [hours * HOUR, 24 * HOUR]
 

@@ -116,3 +116,9 @@ def test_a_start_date_column_alone_is_not_a_window(write):
 def test_deeply_nested_collections_are_refused(write, nest):
     with pytest.raises(InputError, match="line 2"):
         read(write(f"geom,radius,start,end\n{nest},62.5,{WINDOW}"))
+
+
+def test_a_total_row_is_named(write):
+    rows = "lat,lon\n41.891,12.48\n41.902,12.49\n41.913,12.5\n125.706,37.47\n"
+    with pytest.raises(InputError, match=r"line 5.*total row"):
+        TaskFile(write(rows))

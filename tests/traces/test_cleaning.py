@@ -6,6 +6,7 @@ import pytest
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.traces import read_traces
+from mcs_hybrid.traces.spikes import without_spikes
 from tests.samples import HEADER, drive, rows, spelled
 
 
@@ -133,8 +134,8 @@ def parked(away, seconds=10, around=(3, 3)):
     "lines", [parked(400), parked(150), parked(400, 60), parked(400, around=(1, 3))]
 )
 def test_a_stray_fix_of_a_parked_vehicle_is_dropped(read, lines):
-    traces = read(*lines)
-    assert traces.dropped == {"stray fix while parked": 1}
+    traces = without_spikes(read(*lines))
+    assert len(traces.fixes) == len(lines) - 1
     assert traces.fixes["lat"].max() < 41.9002
 
 
@@ -142,7 +143,7 @@ def test_a_stray_fix_of_a_parked_vehicle_is_dropped(read, lines):
     "lines", [parked(60), parked(200, 60), parked(2000, 300), parked(400, around=(1, 1))]
 )
 def test_a_short_drive_from_a_parking_place_is_kept(read, lines):
-    assert read(*lines).dropped == {}
+    assert len(without_spikes(read(*lines)).fixes) == len(lines)
 
 
 @pytest.mark.parametrize("line", ["Total,,125.7,37.5", ",Grand total:,125.7,37.5"])

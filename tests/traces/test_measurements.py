@@ -237,3 +237,13 @@ def test_an_id_numbers_rows_only_if_the_times_differ(tmp_path):
     )
     path = write(tmp_path, "id,time,lat,lon,parameter,value\n" + long)
     assert read_traces(path).users == ("log",)
+
+
+def test_a_measure_that_first_appears_far_down_a_file_is_kept(write):
+    rows = [{"user": "a", "time": 1615708800 + n, "lat": 41.9, "lon": 12.5} for n in range(80)]
+    rows[70]["pm25"] = 7
+    jsonl = write("\n".join(map(json.dumps, rows)), "log.jsonl")
+    header, late = "user,time,lat,lon", "a,1615708870,41.9,12.5,7"
+    csv = write(f"{header}\na,1615708800,41.9,12.5\n{header},pm25\n{late}\n")
+    for file in (jsonl, csv):
+        assert read_traces(file, measure="pm25").measurements["value"].drop_nulls().to_list() == [7]

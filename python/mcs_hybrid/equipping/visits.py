@@ -17,6 +17,7 @@ from mcs_hybrid.readers.columns_by_name import GROUP
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.paths import Paths, default_max_gap
+from mcs_hybrid.traces.spikes import without_spikes
 
 if TYPE_CHECKING:
     from mcs_hybrid.streets.districts import Districts
@@ -74,7 +75,7 @@ class Visits:
         """
         before, after = (self.max_gap * (day + timedelta(step) in allowed_days) for step in (-1, 1))
         edges = _day_part_edges(day, self.day_parts, archive.zone)
-        traces = archive.load(int(edges[0]) - before, int(edges[-1]) + after)
+        traces = without_spikes(archive.load(int(edges[0]) - before, int(edges[-1]) + after))
         paths = Paths.of(traces)
         vehicle = traces.fixes["user"].to_physical().to_numpy()
         candidate = (

@@ -11,6 +11,7 @@ from mcs_hybrid.fleet_coverage.options import CoverageOptions
 from mcs_hybrid.traces.archive import Archive
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.paths import Paths, default_max_gap
+from mcs_hybrid.traces.spikes import without_spikes
 
 BATCH_FIXES = 100_000
 """About this many fixes are matched at a time, to limit memory."""
@@ -44,7 +45,7 @@ class FleetDays:
         """A day's tracks, with `margin` microseconds of each neighbouring day that is counted."""
         before, after = (margin * (day + timedelta(step) in self.fix_counts) for step in (-1, 1))
         start, end = self.bounds(day)
-        return Paths.of(self.archive.load(start - before, end + after))
+        return Paths.of(without_spikes(self.archive.load(start - before, end + after)))
 
     def _find_sample(self, check: Callable[[Traces], None]) -> tuple[date, Traces]:
         errors = []

@@ -103,4 +103,5 @@ def _parse_one(text: str) -> Measure:
 
 
 def _letters(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.casefold())
+    """The text without punctuation. PM1.0 becomes pm1, or it would equal PM10."""
+    return re.sub(r"(?<=\d)[._,]0(?!\d)|[\W_]", "", text.casefold())

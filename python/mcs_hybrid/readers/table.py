@@ -154,6 +154,11 @@ class Table:
         present = lat_cells.is_not_null()
         self._reject("lat", lat.is_null() & present, "isn't a number of degrees")
         self._reject("lon", lon.is_null() & present, "isn't a number of degrees")
+        # A spreadsheet's total holds the sums of the coordinates above it.
+        sums = [(each.fill_null(0).cum_sum() - 2 * each).abs() < 0.01 for each in (lat, lon)]
+        is_precise = lat != lat.round(2)  # Round numbers may add up by chance.
+        is_total = sums[0] & sums[1] & (lat.cum_count() > 2) & ((lat.abs() > 90) | is_precise)
+        self._reject("lat", is_total, "is the sum of the rows above. Remove this total row")
         if (wrapped := wrap_longitudes(lon)) is not None:
             logger.info(WRAPPED_NOTICE)
             lon = wrapped

@@ -20,7 +20,6 @@ ZERO = "at (0, 0)"
 REPEATED = "repeated"
 CONFLICT = "two places at one time"
 OUTLIER = "wild outlier"
-SPIKE = "stray fix while parked"
 STRAY_TIME = "stray time"
 
 _ADVICE = {

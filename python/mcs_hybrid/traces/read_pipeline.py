@@ -37,7 +37,6 @@ from mcs_hybrid.traces.out_of_core.partitions import Partitions
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
 from mcs_hybrid.traces.parse_rows import parse_batch
 from mcs_hybrid.traces.read_result import ReadResult
-from mcs_hybrid.traces.spikes import spikes
 
 logger = logging.getLogger(__name__)
 
@@ -283,8 +282,6 @@ class TraceReader:
                 cleaner.drop_stray_times()
                 cleaner.warn_of_other_years()
         cleaner.drop(drop_counts.CONFLICT, cleaning.same_time)
-        if not converted:
-            cleaner.drop(drop_counts.SPIKE, spikes)
 
     def _check_column_over_file_names(self, partitions: Partitions) -> None:
         """Go back to the files' names if the id column that was preferred merges vehicles."""

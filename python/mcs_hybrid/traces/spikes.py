@@ -1,11 +1,14 @@
 """Finds single stray fixes of parked vehicles, such as reflections of the signal cause."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.geo import METRES_PER_DEGREE, distance_m
 from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.fix_arrays import FixArrays
+from mcs_hybrid.traces.fixes import Traces
+from mcs_hybrid.traces.paths import Paths
 
 _PARKED_M = 40  # The fixes of a parked vehicle are this close to each other.
 _MIN_SPIKE_M = 100
@@ -16,15 +19,31 @@ _MAX_BRIEF_SPEED, _MAX_SPEED = 5, 40
 _CHUNK_ROWS = 1 << 16
 
 
-def spikes(fixes: FixArrays) -> Ints:
+def without_spikes(traces: Traces) -> Traces:
+    """The traces without those fixes, for counting what a fleet covers.
+
+    Reading doesn't drop them, because the rule looks at later fixes, which a campaign must not.
+    """
+    if not len(rows := _spikes(Paths.of(traces))):
+        return traces
+    is_kept = np.ones(len(traces.fixes), np.bool_)
+    is_kept[rows] = False
+    return replace(traces, fixes=traces.fixes.filter(is_kept).rechunk())
+
+
+def _spikes(fixes: Paths) -> Ints:
     """The rows that are away from a parked vehicle too briefly for it to have driven there.
 
     The vehicle is parked if the two fixes on each side are in one place. A track's end may stand in
     for one of the outer two.
     """
     rows = _candidates(fixes)
-    user, last = fixes.user, len(fixes) - 1
-    rows = rows[user[rows - 1] == user[rows + 1]]
+    last = len(fixes.micros) - 1
+
+    def same_track(one: Ints, other: Ints) -> Bools:
+        return np.equal(*(fixes.starts.searchsorted(each, "right") for each in (one, other)))
+
+    rows = rows[same_track(rows - 1, rows + 1)]
 
     def metres(one: Ints, other: Ints) -> Floats:
         return distance_m(fixes.lat[one], fixes.lon[one], fixes.lat[other], fixes.lon[other])
@@ -32,7 +51,7 @@ def spikes(fixes: FixArrays) -> Ints:
     def outer(step: int) -> tuple[Bools, Bools]:
         """Whether the track has a second fix on one side, and whether it has moved from there."""
         others = (rows + 2 * step).clip(0, last)
-        exists = (others == rows + 2 * step) & (user[others] == user[rows])
+        exists = (others == rows + 2 * step) & same_track(others, rows)
         return exists, exists & (metres(others, rows + step) > _PARKED_M)
 
     (has_before, arrived), (has_after, left) = outer(-1), outer(1)
@@ -43,10 +62,10 @@ def spikes(fixes: FixArrays) -> Ints:
     return np.compress(parked & (away > np.maximum(reach, _MIN_SPIKE_M)), rows)
 
 
-def _candidates(fixes: FixArrays) -> Ints:
+def _candidates(fixes: Paths) -> Ints:
     """The rows that pass a quick test in degrees, which every spike passes."""
     found = [np.empty(0, dtype=np.int64)]
-    for start in range(0, len(fixes), _CHUNK_ROWS):
+    for start in range(0, len(fixes.micros), _CHUNK_ROWS):
         lat, lon = (values[start : start + _CHUNK_ROWS + 2] for values in (fixes.lat, fixes.lon))
         step = abs(lat[1:-1] - lat[:-2]) + abs(lon[1:-1] - lon[:-2])
         returns = abs(lat[2:] - lat[:-2]) < 1.1 * _PARKED_M / METRES_PER_DEGREE

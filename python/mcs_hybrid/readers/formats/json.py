@@ -49,7 +49,11 @@ class JsonLinesLayout(TextLayout):
 def sniff_json(block: bytes, name: str, matcher: ColumnMatcher) -> JsonLinesLayout:
     """Return the layout of a JSON Lines file that starts with `block`."""
     keys: dict[tuple[str, ...], None] = {}
-    for _, _, line in first_lines(block):
+    # A sensor's key may first appear far down, so one line of each shape is read too.
+    lines = split_lines(b"\n" + block)
+    shapes = lines.str.extract_all(r'"[^"]*"\s*:').list.join("")
+    unlike = lines.filter(shapes.is_first_distinct()).head(200)
+    for line in [*(text for _, _, text in first_lines(block)), *unlike]:
         with suppress(ValueError, RecursionError):
             keys.update(dict.fromkeys(_leaf_paths(json.loads(line), ())))
     paths = [path for path in keys if path and not any(other[:-1] == path for other in keys)]

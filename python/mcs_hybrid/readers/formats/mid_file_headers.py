@@ -11,7 +11,7 @@ from heapq import merge
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.readers.columns_by_name import PROPERTY, ColumnMatcher
+from mcs_hybrid.readers.columns_by_name import PROPERTY, ColumnMatcher, has_measures
 from mcs_hybrid.readers.formats.delimited import DelimitedLayout, header_candidates
 from mcs_hybrid.readers.layout import LINE, Chunk, TextLayout
 
@@ -129,7 +129,8 @@ def _header_positions(
     """
     names = [cell.strip() for cell in cells]
     if all(names.count(heading.strip()) == 1 for heading in columns.values()):
-        return {field: names.index(heading.strip()) for field, heading in columns.items()}
+        added = {key: at[0] for key, at in matcher.match(names).items() if has_measures([key])}
+        return added | {field: names.index(heading.strip()) for field, heading in columns.items()}
     try:
         positions = matcher.find_header([cells], name)[1]
     except NotATable:

@@ -4,7 +4,6 @@ A wide table has a column for each measure. A long table has a row for each meas
 measure's name in one column and the value in another.
 """
 
-import re
 import shlex
 from collections.abc import Sequence
 
@@ -56,11 +55,11 @@ def best_matches(measure: Measure, headings: Sequence[str]) -> list[int]:
     """
     texts = [heading.strip()[:300] for heading in headings]
     for wanted in filter(None, (measure.heading, measure.name)):
-        loose = Measure(_without_point_zero(wanted)).matches
+        loose = Measure(wanted).matches
         for found in (
             [text == wanted for text in texts],
             [text.casefold() == wanted.casefold() for text in texts],
-            [any(map(loose, _last_parts(_without_point_zero(text)))) for text in texts],
+            [any(map(loose, _last_parts(text))) for text in texts],
         ):
             if any(found):
                 return [index for index, matches in enumerate(found) if matches]
@@ -94,11 +93,6 @@ def matching_names(measure: Measure, names: Sequence[str]) -> list[str]:
 def measure_flag(measure: Measure, heading: str) -> str:
     """The --measure flag that takes a measure from the column with this heading."""
     return f"--measure {shlex.quote(f'{measure.name}={excerpt(heading)}')}"
-
-
-def _without_point_zero(heading: str) -> str:
-    """Write PM1.0 as PM1, which would otherwise match pm10, since punctuation is ignored."""
-    return re.sub(r"(?<=\d)[._,]0(?!\d)", "", heading)
 
 
 def _last_parts(heading: str) -> list[str]:
