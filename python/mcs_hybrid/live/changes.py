@@ -43,7 +43,7 @@ def add_tasks(
         tasks = requesters.claim(tasks, requester)
     if clash := next((t for t in tasks if _differs(t, known.get(t.id, t), requester)), None):
         if requester is not None:
-            raise InputError(f"The id '{excerpt(clash.id)}' is taken. Give the task another.")
+            raise InputError(f"The id '{excerpt(clash.id)}' is taken by another task. Change it.")
         raise InputError(
             f"The campaign has another task with the id '{excerpt(clash.id)}'. To change a task, "
             "cancel it and add it under a new id, or `mcs-hybrid campaign undo` its adding."
@@ -54,6 +54,8 @@ def add_tasks(
         log.info("Skipped %s already added, cancelled or not.", plural(skipped, "task"))
     if not added:
         return 0, lambda: None
+    if requester is not None:  # Before the slow work, during which no fix can be stored.
+        requesters.check_limit(db, requester, added)
     try:
         new = old.with_tasks(added)
     except InputError:

@@ -9,6 +9,7 @@ import json
 import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ from mcs_hybrid.traces.paths import FOREVER, Paths
 
 _BATCH_ROWS = 100_000
 """About how many measurements are handled at a time."""
+_BATCH_STINTS = 256
 _BOUGHT = "state = 'paid' AND NOT no_show"
 _DELIVERY = pl.Schema(
     {
@@ -138,13 +140,34 @@ def _deliveries(
     query = f"""
         SELECT {", ".join(_Stint._fields)} FROM recruits
         WHERE {_BOUGHT} AND path != '[]' AND {where} ORDER BY number"""
-    cursor, size = db.execute(query, values), 1
-    while stints := [_Stint(*row) for row in cursor.fetchmany(size)]:
-        table = measurement_store.load_for_stints(db, (each[1:4] for each in stints))
+    pending, size = map(_Stint._make, db.execute(query, values)), 1
+    while True:
+        stints, table = _load_batch(db, spec.sensors.measures, pending, size)
+        if not stints:
+            return
         if len(table):
             batch = _deliver(db, spec, stints, _place(spec, stints, table))
             yield batch.filter(is_own[batch["task"].to_numpy()])
-        size = int(np.clip(size * _BATCH_ROWS // max(len(table), 1), 1, min(2 * size, 256)))
+            # Where tasks overlap, each measurement gives several rows.
+            size = min(_BATCH_ROWS * len(table) // max(len(batch), len(table)), 2 * len(table))
+
+
+def _load_batch(
+    db: sqlite3.Connection, measures: Sequence[Measure], pending: Iterator[_Stint], size: int
+) -> tuple[list[_Stint], pl.DataFrame]:
+    """The next stints, up to about `size` measurements, and the table of those.
+
+    Its `user` is the stint's index as text, so that a vehicle's stints are judged separately.
+    """
+    stints: list[_Stint] = []
+    found = []
+    for stint in islice(pending, _BATCH_STINTS):
+        rows = measurement_store.rows_of_stint(db, measures, stint.user, stint.start, stint.end)
+        found.append((str(len(stints)), rows))
+        stints.append(stint)
+        if (size := size - len(rows)) <= 0:
+            break
+    return stints, measurement_store.to_table(found, measures)
 
 
 def _place(spec: CampaignSpec, stints: list[_Stint], table: pl.DataFrame) -> pl.DataFrame:
@@ -152,7 +175,8 @@ def _place(spec: CampaignSpec, stints: list[_Stint], table: pl.DataFrame) -> pl.
     assert isinstance(spec.sensing, StintSensing)
     numbers, users, begin, end, paths = zip(*stints, strict=True)
     sensors = Sensors(spec.sensors.measures)  # The fleet may have changed since the stint.
-    valid = judge_stints(table, sensors, users, np.array(begin), np.array(end)).filter(
+    labels = list(map(str, range(len(stints))))
+    valid = judge_stints(table, sensors, labels, np.array(begin), np.array(end)).filter(
         quality=VALID
     )
     tracks = [json.loads(path) for path in paths]

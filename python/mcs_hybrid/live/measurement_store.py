@@ -108,27 +108,37 @@ def load_for_stints(
     None is later than `until`. A measurement may appear more than once.
     """
     measures = measures_from(load_settings(db))
-    users, sizes, rows = [], [], []
-    for user, begin, end in stints:
-        inside = db.execute(f"{_SELECT} ORDER BY time", (user, begin, min(end, until))).fetchall()
-        context = validity.STUCK_CONTEXT
-        before = db.execute(f"{_SELECT} ORDER BY time DESC", (user, begin - context, begin - 1))
-        after = db.execute(f"{_SELECT} ORDER BY time", (user, end + 1, min(end + context, until)))
-        found = [
-            *inside,
-            *_rest_of_runs(inside, before, measures),
-            *_rest_of_runs(inside[::-1], after, measures),
-        ]
-        users.append(user)
-        sizes.append(len(found))
-        rows += found
-    return _to_table(pl.Series(users, dtype=pl.String), sizes, rows, measures)
+    found = [(stint[0], rows_of_stint(db, measures, *stint, until)) for stint in stints]
+    return to_table(found, measures)
+
+
+def rows_of_stint(
+    db: sqlite3.Connection,
+    measures: Sequence[Measure],
+    user: str,
+    begin: int,
+    end: int,
+    until: int = FOREVER,
+) -> list[_Row]:
+    """What `load_for_stints` loads for one stint, as rows for `to_table`."""
+    inside = db.execute(f"{_SELECT} ORDER BY time", (user, begin, min(end, until))).fetchall()
+    context = validity.STUCK_CONTEXT
+    before = db.execute(f"{_SELECT} ORDER BY time DESC", (user, begin - context, begin - 1))
+    after = db.execute(f"{_SELECT} ORDER BY time", (user, end + 1, min(end + context, until)))
+    return [
+        *inside,
+        *_rest_of_runs(inside, before, measures),
+        *_rest_of_runs(inside[::-1], after, measures),
+    ]
 
 
 def _rest_of_runs(
     inside: list[_Row], outside: Iterable[_Row], measures: Sequence[Measure]
 ) -> Iterator[_Row]:
-    """The rows of `outside` that repeat the first value in range that each measure has `inside`."""
+    """The rows of `outside` that repeat the first value in range that each measure has `inside`.
+
+    The row that ends a run is included, or the run would seem to go on in the next stint.
+    """
     first: dict[int, float] = {}
     for _, measure, value in inside:
         if measure not in first and value is not None and measures[measure].holds(value):
@@ -139,15 +149,16 @@ def _rest_of_runs(
         _, measure, value = row
         if not first:
             return
-        if measure in first and value == first[measure]:
+        if measure in first and value is not None and measures[measure].holds(value):
             yield row
-        elif measure in first and value is not None and measures[measure].holds(value):
-            del first[measure]
+            if value != first[measure]:
+                del first[measure]
 
 
-def _to_table(
-    users: pl.Series, sizes: list[int], rows: list[_Row], measures: Sequence[Measure]
-) -> pl.DataFrame:
+def to_table(found: Sequence[tuple[str, list[_Row]]], measures: Sequence[Measure]) -> pl.DataFrame:
+    """A table of measurements, from pairs of a name for the column `user` and its rows."""
+    users = pl.Series([user for user, _ in found], dtype=pl.String)
+    sizes, rows = [len(own) for _, own in found], [row for _, own in found for row in own]
     types = {"time": pl.Int64, "measure": pl.Int64, "value": pl.Float64}
     table = pl.DataFrame(rows, types, orient="row")
     names = pl.Series([measure.name for measure in measures], dtype=pl.String)

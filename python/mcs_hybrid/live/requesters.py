@@ -1,6 +1,7 @@
 """What a requester's token may add: its own tasks, up to the limit that the operator has set."""
 
 import sqlite3
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mcs_hybrid.errors import InputError, check_integer
@@ -41,14 +42,16 @@ def claim(tasks: list[Task], requester: str) -> list[Task]:
     return [replace(task, requester=requester) for task in tasks]
 
 
-def check_limit(db: sqlite3.Connection, requester: str) -> None:
+def check_limit(db: sqlite3.Connection, requester: str, more: Sequence[Task] = ()) -> None:
     """Raise `InputError` if a requester's tasks pass its limit, in number or in total value.
 
     The value decides how much of the budget they draw. Each period of a repeated task counts.
+    Tasks that aren't stored yet, in `more`, count once each.
     """
     query = "SELECT task_limit FROM requesters WHERE name = ?"
     [limit] = db.execute(query, (requester,)).fetchone() or [DEFAULT_LIMIT]
     count, value = db.execute(_USED, (requester,)).fetchone()
+    count, value = count + len(more), value + sum(task.value for task in more)
     if max(count, round(value, 6)) > limit:
         raise InputError(
             f"That makes {count:,} tasks with a total value of {value:,.6g} for "

@@ -169,8 +169,9 @@ def test_a_refused_task_tells_a_requester_nothing_of_the_campaign(operator, clin
         return response.json()["detail"]
 
     assert "school" not in refusal(task("a", requester="school"))
-    assert refusal(task("playground")) == "The id 'playground' is taken. Give the task another."
+    assert refusal(task("playground")) == "The id 'playground' is taken by another task. Change it."
     monkeypatch.setattr(spec, "MAX_TASKS", 2)
+    assert "limit on each is 3" in refusal(*map(task, "abc"))
     assert not any(character.isdigit() for character in refusal(task("a")))
     assert len(operator.read("tasks")) == 2
 
