@@ -19,7 +19,7 @@ class ServeFlags:
 
     host: Annotated[str, flag("ADDRESS", "The address to listen on.")] = "127.0.0.1"
     port: Annotated[int, flag("N", "The port to listen on; 0 for any free port.")] = 8000
-    feed: Annotated[str | None, flag("URL", "A GTFS-realtime feed of positions to poll.")] = None
+    feed: Annotated[str | None, flag("URL", "A GTFS-realtime, SIRI, JSON or CSV feed.")] = None
     feed_header: Annotated[
         list[str] | None,
         flag("'NAME: VALUE'", "An HTTP header for the feed, such as an API key. May be repeated."),

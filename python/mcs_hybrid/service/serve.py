@@ -54,7 +54,7 @@ def serve(
             synthetic town.
         host: The address to listen on.
         port: The port to listen on, or 0 for any free port.
-        feed: The URL of a GTFS-realtime VehiclePositions feed to poll.
+        feed: The URL of positions to poll: GTFS-realtime, JSON, XML such as SIRI-VM, or CSV.
         feed_header: HTTP headers to send to the feed, as "Name: value" or as a mapping.
         feed_every: The time between two polls of the feed.
         webhook: A URL to which each ask is posted.
