@@ -70,7 +70,7 @@ def serve(
         streets: A street network for a demo's traces. Every street is then a task.
         districts: Districts for a demo's traces.
         ready: Called with the page's URL once the service accepts requests. By default the URL is
-            printed.
+            printed. A demo also prints a link to the driver's page, or with `ready` logs it.
         stop: An event that stops the service when it is set. Ctrl-C and SIGTERM stop it too.
         **reading: The options of `read_traces`, for a demo's traces.
     """
@@ -113,11 +113,19 @@ def serve(
             run(path, Clock(), lambda: on_ready(url))
             return
         from mcs_hybrid.service.demo.campaign import temporary_demo
+        from mcs_hybrid.service.demo.driver import DemoDriver
 
         with temporary_demo(source, speed, streets, districts, reading) as playback:
             view.name = playback.name
-            show_url = partial(on_ready, f"{url}?token={playback.token}")
-            run(playback.path, playback.clock, show_url, partial(playback.play, url))
+            driver = DemoDriver(playback.path, playback.fixes["user"][0])
+
+            def show_urls() -> None:
+                on_ready(f"{url}?token={playback.token}")
+                log.info("The page of a driver who is asked:")
+                (log.info if ready else on_ready)(f"{url}drive#token={driver.token}")
+
+            jobs = partial(playback.play, url), driver.follow_asks
+            run(playback.path, playback.clock, show_urls, *jobs)
 
 
 def _check_campaign(source: object) -> Path:

@@ -3,7 +3,7 @@
 const POLL_EVERY = 3000; // In milliseconds. A demo's page polls each second.
 const UPLOAD_EVERY = 10_000;
 const BASE = location.pathname.replace(/drive\/*$/, ""); // A proxy may serve the page under a prefix.
-let token = stored.get("token"), state = stored.get("state"), tracker, askMap, mapKey, shownAsk, audio, timer;
+let token = stored.get("token"), state = stored.get("state"), mapData = stored.get("map"), tracker, askMap, shownAsk, audio, timer;
 let heard, isPolling = false, connection = null, uploadProblem = null, uploadedAt = -Infinity, answeredAt = -Infinity;
 // The service's time at a time of the phone's clock. It is stored, for a reload while offline.
 let clock = stored.get("clock");
@@ -22,9 +22,11 @@ async function refresh() {
   const sentWith = token, sentAt = Date.now();
   const answer = await call(`drive/state?version=${state?.version ?? ""}`);
   if (token !== sentWith) return;
-  // A slow answer gives a less exact time than the clock already has.
-  const synced = { service: answer.now, phone: (sentAt + Date.now()) / 2, speed: answer.speed };
-  if (!clock || Date.now() - sentAt < 2000) stored.set("clock", (clock = synced));
+  // The service read its time during the request, so a slow answer can show only a large error.
+  const took = Date.now() - sentAt;
+  if (clock?.speed !== answer.speed || Math.abs(now() - answer.now) > took * answer.speed) {
+    stored.set("clock", (clock = { service: answer.now, phone: sentAt + took / 2, speed: answer.speed }));
+  }
   heard = answer.fix;
   if (answer.state) setState(answer.state);
 }
@@ -37,7 +39,7 @@ function setState(next) {
     tracker = new Tracker(next.user, now, render);
     tracker.setOn(Boolean(wasSharing) && isSecureContext);
   }
-  if (next.shown !== state?.shown) setText("#refusal");
+  if (next.version !== state?.version) setText("#refusal");
   stored.set("state", (state = next));
   showEarnings(state);
   if (isNew) announce();
@@ -45,12 +47,19 @@ function setState(next) {
 
 // The map is fetched again when the ask serves more places.
 async function refreshMap() {
-  const key = shownAsk && `${shownAsk.id} ${shownAsk.served}`;
-  if (!key || key === mapKey) return;
-  const { id } = shownAsk, data = await call(`drive/asks/${id}/map`);
-  askMap?.map.remove();
-  askMap = data && Object.assign(new AskMap(data), { id });
-  mapKey = key;
+  const { id, served } = shownAsk ?? {};
+  if (!id || (id === mapData?.id && served === mapData.served)) return;
+  stored.set("map", (mapData = { id, served, data: await call(`drive/asks/${id}/map`) }));
+}
+
+function showMap(position) {
+  $("#map").hidden = !shownAsk || shownAsk.id !== mapData?.id || !mapData.data;
+  if ($("#map").hidden) return;
+  if (askMap?.data !== mapData.data) {
+    askMap?.remove();
+    askMap = Object.assign(new AskMap(mapData.data), { data: mapData.data });
+  }
+  askMap.showDriver(position);
 }
 
 async function upload() {
@@ -99,8 +108,8 @@ function warnings() {
       inaccurate: "Your position is too rough to use. Allow precise location, or move outdoors.",
     }[tracker?.problem],
     tracker?.isOn && tracker.maySleep && "This browser can't keep the screen on. Sharing stops while the screen is off.",
-    tracker?.isOn && stored.unsaved.size > 0 && "This browser can't save positions, so a reload loses those that aren't sent yet.",
-    tracker?.isOn && audio?.state !== "running" && "Tap the page once to turn the sound on.",
+    tracker?.isOn && stored.unsaved.has(tracker.key) && "This browser can't save positions, so a reload loses those that aren't sent yet.",
+    (tracker?.isOn || heard) && audio?.state !== "running" && "Tap the page once to turn the sound on.",
   ].filter(Boolean);
 }
 
@@ -114,8 +123,7 @@ function render() {
   setText("#sharing", isDemo ? "The demo drives this vehicle" : !tracker.isOn ? "Not sharing your position" : tracker.position ? "Sharing your position" : "Finding your position…");
   Object.assign($("#share"), { ariaChecked: String(tracker.isOn), disabled: !isSecureContext, hidden: isDemo });
   shownAsk = showAsk(state, now(), isHeard || Boolean(tracker.position));
-  $("#map").hidden = !shownAsk || shownAsk.id !== askMap?.id;
-  if (!$("#map").hidden) askMap.showDriver(tracker.position ?? (isHeard && [heard.lat, heard.lon]));
+  showMap(tracker.position ?? (isHeard && [heard.lat, heard.lon]));
 }
 
 // A browser plays sound only after the page has been touched.
@@ -141,23 +149,19 @@ async function answer(verb) {
   if (performance.now() - answeredAt < 1000) return;
   $("#accept").disabled = $("#decline").disabled = true;
   setText("#refusal");
-  try {
-    await call(`asks/${shownAsk.id}/${verb}`, {});
-  } catch (error) {
-    setText("#refusal", error.status === 400 ? `It is too late to ${verb} this ask.` : "Your answer didn't get through. Try again.");
-  }
-  await refresh().catch(() => {});
+  const { status } = await call(`asks/${shownAsk.id}/${verb}`, {}).then(() => ({ status: 200 }), (error) => error);
+  if (status) await refresh().catch(() => {});
+  if (status !== 200) setText("#refusal", status === 400 ? `It is too late to ${verb} this ask.` : "Your answer didn't get through. Try again.");
   $("#accept").disabled = $("#decline").disabled = false;
-  answeredAt = performance.now();
+  if (status === 200) answeredAt = performance.now();
   render();
 }
 
 // Unsent fixes stay in the storage, for a new link of the same vehicle.
 function signOut(title, advice) {
   tracker?.setOn(false);
-  [token, state, tracker, mapKey, heard] = [null, null];
-  stored.set("token", null);
-  stored.set("state", null);
+  [token, state, tracker, mapData, heard] = [];
+  for (const key of ["token", "state", "map"]) stored.set(key, null);
   setText("#user", "Driver");
   setText("#sign-in h2", title);
   setText("#sign-in p", advice);

@@ -4,7 +4,7 @@ const MAX_NAMES = 4; // Places that are named in an ask's summary.
 const RESULT_MILLISECONDS = 600_000; // How long an ask that is over stays at the top of the page.
 const $ = (selector) => document.querySelector(selector);
 const REASONS = {
-  "went silent": "Your position didn't arrive for the whole stint.",
+  "went silent": "Your positions stopped arriving during the stint.",
   "sent no valid measurement": "Your sensor sent no valid measurement.",
   "served nothing": "You passed none of the places that were still wanted.",
   "never got the ask": "The ask didn't reach you in time.",
@@ -59,7 +59,7 @@ function describeAsk(ask, state, now) {
   if (ask.state !== "held") return { look: "paid", title: "Earned", note: served };
   const rule = state.pay === "delivery" ? "You are paid if you pass a place that is still wanted." : "";
   if (now < start) {
-    const countdown = `${state.accept && !isAnswered ? "Answer within" : "Starts in"} ${formatCountdown(start - now)}`;
+    const countdown = `${state.accept && !isAnswered ? "Answer in" : "Starts in"} ${formatCountdown(start - now)}`;
     return isAnswered
       ? { look: "active", title: "Accepted", countdown, note: rule, decline: "Cancel this stint" }
       : { look: "new", title: "New ask", countdown, note: rule, ...answer };
@@ -82,7 +82,7 @@ function showAsk(state, now, isHeard) {
   $("#ask").className = look;
   setText("#title", title);
   setText("#countdown", countdown);
-  setText("#pay", ask && formatMoney(ask.cost, state));
+  setText("#pay", ask && `${state.currency ? "" : "Pay "}${formatMoney(ask.cost, state)}`);
   setText("#places", ask && formatPlaces(state.places));
   setText("#detail", ask ? `${formatSpan(ask, state)}. ${note}`.trim() : note);
   Object.assign($("#progress"), { hidden: progress === undefined, value: progress ?? 0 });
@@ -124,6 +124,11 @@ class AskMap extends Viewer {
     this.map.on("resize", () => this.fit());
     this.fit();
     this.layer.show(this.places, AskMap.STYLES);
+  }
+
+  remove() {
+    this.map.remove();
+    this.map.invalidateSize = () => {}; // The viewer calls this when its container leaves the page.
   }
 
   showDriver(position) {
