@@ -10,7 +10,7 @@ from fastapi.openapi.models import OpenAPI
 from mcs_hybrid.live import tokens
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.service import fix_writer, http_body
-from mcs_hybrid.service.routes import auth, positions
+from mcs_hybrid.service.routes import auth, trackers
 from tests import sample_campaigns as samples
 from tests.running_service import (
     Client,
@@ -72,7 +72,7 @@ def test_a_token_in_the_path_works_for_a_tracker_that_drops_the_query(shared, pa
 
 
 def test_the_log_of_a_failed_request_has_no_token(shared, monkeypatch, caplog):
-    monkeypatch.setattr(positions, "parse_osmand", lambda *_: 1 / 0)
+    monkeypatch.setattr(trackers, "parse_osmand", lambda *_: 1 / 0)
     token = token_for(shared.path, "van")
     assert shared.send_anonymous("GET", f"/osmand/{token}?token={token}").status_code == 500
     [line] = eventually(lambda: [r for r in caplog.records if r.name.startswith("mcs_hybrid")])

@@ -17,14 +17,15 @@ from mcs_hybrid.service.fix_writer import ServiceUnavailable
 from mcs_hybrid.service.http_body import TooLarge
 from mcs_hybrid.service.protocols.validation import WrongVehicle
 from mcs_hybrid.service.routes import auth
+from mcs_hybrid.service.routes.batches import batch_routes
 from mcs_hybrid.service.routes.changes import change_routes
 from mcs_hybrid.service.routes.data import data_routes
 from mcs_hybrid.service.routes.driver import driver_routes
 from mcs_hybrid.service.routes.driver_page import driver_page_routes
 from mcs_hybrid.service.routes.live_page import LivePage, page_routes
 from mcs_hybrid.service.routes.openapi import object_of, openapi_document
-from mcs_hybrid.service.routes.positions import position_routes
 from mcs_hybrid.service.routes.queries import json_response, query_routes
+from mcs_hybrid.service.routes.trackers import tracker_routes
 from mcs_hybrid.service.scheduler import StepScheduler
 from mcs_hybrid.service.webhooks import WebhookSender
 
@@ -56,7 +57,8 @@ def create_app(
     )
     app.openapi = lambda: openapi_document(app)  # type: ignore[method-assign]
     limiter = auth.RateLimiter()
-    app.include_router(positions := position_routes(context, limiter))
+    app.include_router(trackers := tracker_routes(context))
+    app.include_router(batch_routes(context, limiter))
     app.include_router(query_routes(context))
     app.include_router(data_routes(context))
     app.include_router(change_routes(context))
@@ -98,16 +100,16 @@ def create_app(
             raise HTTPException(404, "The service was started without --webhook.")
         return {"secret": sender.secret}
 
-    routes = _with_fast_path(app, positions)
+    routes = _with_fast_path(app, trackers)
     return auth.AuthMiddleware(routes, context.token_holder, limiter, view.html)
 
 
-def _with_fast_path(app: FastAPI, positions: APIRouter) -> ASGIApp:
+def _with_fast_path(app: FastAPI, trackers: APIRouter) -> ASGIApp:
     """Serve the trackers' routes with plain Starlette, which is faster and enough for them."""
     routes = [
         Route(route.path, route.endpoint, methods=route.methods)
-        for route in positions.routes
-        if isinstance(route, Route) and route.path in auth.TRACKER_PATHS
+        for route in trackers.routes
+        if isinstance(route, Route)
     ]
     fast = Starlette(routes=routes, exception_handlers=app.exception_handlers)
     return lambda scope, *rest: (fast if scope["path"] in auth.TRACKER_PATHS else app)(scope, *rest)
