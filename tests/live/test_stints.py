@@ -47,9 +47,8 @@ def test_an_ask_holds_money_and_fixes_prove_the_task_and_pay(asked):
     assert (ann.state, money(asked)) == ("paid", (0, 1, 0))
     [(user, time, metres)] = asked.tasks()["served_by", "served_at", "distance_m"].rows()
     assert (user, metres) == ("ann", 0) and abs(time - at(3)).total_seconds() < 0.01
-    assert load_report_data(asked.path).paths[1][:, 0].tolist() == [
-        north(400 * m) for m in range(7)
-    ]
+    path = load_report_data(asked.path).records.paths
+    assert path.lat.tolist() == [north(400 * m) for m in range(7)]
     with pytest.raises(InputError, match="already settled"):
         asked.decline(1)
 
@@ -225,5 +224,5 @@ def test_a_users_path_predictor_gives_the_chances_live_and_in_a_replay(tmp_path,
     traces = pl.concat([drive("ann", -5, 40), drive("van", -10, 130, 1)])
     found = replay(traces, tasks=wanted, budget=1, stint="5m", tz="UTC", **options)
     assert found.settings["predictor"] == options["predictor"]
-    reasons = found.outcomes.filter(policy=policy, task="south")["reason"]
-    assert reasons.to_list() == ["not delivered"]
+    asked_for = found._runs[1_000_000, policy].recruitments[0].expected
+    assert [found.tasks["id"][piece] for piece in asked_for] == ["south"]

@@ -66,7 +66,7 @@ def test_a_recruit_who_turns_off_is_paid_and_the_task_stays_open():
     rows = drive("ann", range(-5, 1)) + drive("ann", range(1, 10), speed=-300)
     found = run(rows, tasks(("well", 1400, 50, 0, 4, 1)))
     assert found.results.select("value", "spent").row(0) == (0, 1)
-    assert found.outcomes.select("status", "reason").row(0) == ("missed", "not delivered")
+    assert found.outcomes.select("status", "reason").row(0) == ("missed", "nobody in range")
 
 
 def test_a_silent_recruits_money_is_released_and_spent_again():

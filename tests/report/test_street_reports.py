@@ -139,7 +139,7 @@ def test_a_campaign_reports_its_streets_and_districts(campaign, tmp_path, browse
     for minute in (0, 15):
         campaign.step(at=at(minute))
     assert rounded(campaign.districts()) == COVERED
-    text = " ".join(status_text(campaign, show_districts=True).split())
+    text = " ".join(status_text(campaign, in_full=True).split())
     assert "1.5 of 2.5 km driven (60.0%)" in text and "Downtown 1.5 1.5 100.0%" in text
     open_report(browser_page, write_report(campaign, out=tmp_path / "report"))
     assert turns_at_the_corner(browser_page, *drawn(browser_page, "path"))

@@ -8,6 +8,7 @@ import threading
 from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
+import polars as pl
 import pytest
 from standardwebhooks import Webhook
 
@@ -121,6 +122,18 @@ def test_the_demo_without_traces_is_the_synthetic_town():
         campaign = mcs_hybrid.Campaign(playback.path)
         assert playback.name == "Synthetic demo" and len(playback.fixes)
         assert campaign.status().tasks > 1000 and campaign.districts()["km"].min() > 10
+        assert (campaign.status().measures, campaign.status().currency) == (("pm25",), "EUR")
+        assert campaign.invoices().height == 3 and "synthetic" in playback.note
+        assert playback.fixes["pm25"].is_between(1, 200).mean() == 1
+
+
+@pytest.mark.parametrize(("heading", "measures"), [("PM2.5 (ug/m3)", ("pm25",)), ("speed", ())])
+def test_a_demo_of_a_users_traces_measures_only_if_they_have_pm25(heading, measures):
+    traces = samples.city().fixes.with_columns(pl.lit(7.5).alias(heading))
+    with temporary_demo(traces, None, None, None, {"tz": "UTC"}) as playback:
+        status = mcs_hybrid.Campaign(playback.path).status()
+        assert (status.measures, status.currency, playback.note) == (measures, None, "")
+        assert playback.fixes.row(0)[4:] == (7.5,) * len(measures)
 
 
 @pytest.mark.parametrize(

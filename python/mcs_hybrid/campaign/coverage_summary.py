@@ -41,6 +41,11 @@ class CoverageSummary:
         """The length of the tasks that are served by driving along them. It is 0 without any."""
         return float(self._length_m[self._is_street].sum() / 1000)
 
+    @property
+    def street_km_by_task(self) -> Floats:
+        """Each task's part of `street_km`."""
+        return np.bincount(self._pieces.task, self._length_m * self._is_street) / 1000
+
     def driven_km(self, passes_served: Ints) -> float:
         """How much of `street_km` was served, given the passes that each piece has had."""
         return float((self._length_m * self._covered(passes_served))[self._is_street].sum() / 1000)

@@ -1,6 +1,7 @@
 """Builds the tables of a `Replay`, which have a block of rows for each budget and policy."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,10 @@ import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.coverage_summary import CoverageSummary
-from mcs_hybrid.campaign.hindsight.miss_reasons import REASONS, miss_reasons
+from mcs_hybrid.campaign.hindsight.candidates import Candidates
+from mcs_hybrid.campaign.hindsight.miss_reasons import miss_reasons
+from mcs_hybrid.campaign.sensing.base import Evidence
+from mcs_hybrid.campaign.sensing.sensors import Sensors
 from mcs_hybrid.campaign.simulator import Outcome
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.campaign.tables import money_column, time_column
@@ -77,11 +81,8 @@ class ReplayTables:
         task = spec.pieces.task
         by_task = {int(task[piece]): each for each in recruitments for piece in each.served}
         last = [by_task.get(each) for each in range(len(spec.tasks))]
-        piece_reason = miss_reasons(recording.problem(budget), recording.candidates, recruitments)
-        is_missed = self._passes_served(outcome) < spec.pieces.passes
-        task_reason = np.full(len(spec.tasks), -1)  # A fulfilled task keeps -1, which selects None.
-        np.maximum.at(task_reason, task[is_missed], piece_reason[is_missed])
-        reasons = [[*REASONS, None][each] for each in task_reason]
+        problem = recording.problem(budget)
+        reasons = miss_reasons(problem, task, recording.candidates, self._passed, recruitments)
         times = (spec.timeline.start_of(each.slot) if each else None for each in last)
         return {
             "task": spec.tasks.ids,
@@ -128,6 +129,24 @@ class ReplayTables:
     def _user_column(self, recruitments: Iterable[Recruitment | None]) -> pl.Series:
         ids = self._recording.ids
         return pl.Series([each and ids[each.vehicle] for each in recruitments], dtype=pl.String)
+
+    @cached_property
+    def _passed(self) -> Candidates:
+        """What every vehicle passed in every slot, with or without a valid measurement."""
+        recording, sensors = self._recording, self._spec.sensors
+        if (
+            recording.uploads.assumed >= {*sensors.names}
+            and sensors.carried_by(recording.ids).all()
+        ):
+            return recording.candidates
+        spec, pairs = replace(self._spec, sensors=Sensors()), []
+        for slot, at in enumerate(spec.timeline.times.tolist()):
+            due = spec.slot_tasks().due(slot)
+            found = spec.sensing.hindsight(
+                spec, due, Evidence(at, recording.paths), recording.track
+            )
+            pairs.append((found.span, due[found.circle]))
+        return Candidates.of(pairs, len(spec.pieces))
 
     @cached_property
     def _nearest_m(self) -> Floats:

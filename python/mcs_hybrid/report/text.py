@@ -1,6 +1,6 @@
 """Tables as plain text, and an experiment's summary for the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mcs_hybrid.experiment.run import Experiment
 from mcs_hybrid.messages import plural
@@ -8,6 +8,11 @@ from mcs_hybrid.policies import OPTIMUM
 
 Table = tuple[list[str], list[list[str]]]
 """A table's header and rows."""
+
+
+def table_of(columns: Mapping[str, Sequence[str]]) -> Table:
+    """A table from its columns, by heading."""
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
 def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

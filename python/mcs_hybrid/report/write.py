@@ -14,10 +14,9 @@ from mcs_hybrid.experiment.days_and_vehicles import format_days
 from mcs_hybrid.experiment.run import Experiment, check_folder
 from mcs_hybrid.fleet_coverage.result import Coverage
 from mcs_hybrid.live.campaign import Campaign
-from mcs_hybrid.live.report_data import load_report_data
 from mcs_hybrid.outputs import atomic_folder
 from mcs_hybrid.replaying.replay import Replay
-from mcs_hybrid.report.campaign_report import save_account
+from mcs_hybrid.report.campaign.files import save_campaign_report
 from mcs_hybrid.report.comparisons import claims
 from mcs_hybrid.report.comparisons.sample_map import sample_map
 from mcs_hybrid.report.comparisons.setting import SettingSection
@@ -33,8 +32,9 @@ from mcs_hybrid.study.run_log import lock_folder, open_run_log
 
 def write_report(
     results: Experiment | Replay | Equipment | Coverage | Campaign | Study | str | PathLike[str],
-    *,
     out: str | PathLike[str] | None = None,
+    *,
+    public: bool = False,
 ) -> Path:
     """Write `report.html`, and return its path.
 
@@ -43,7 +43,10 @@ def write_report(
             a study, or the folder of a study, finished or not.
         out: The folder for the report and its tables. A study takes no `out`, because its report
             and figures go in the study's own folder.
+        public: For a live campaign, leave out every vehicle's id, position and path.
     """
+    if public and not isinstance(results, Campaign):
+        raise InputError("Only a live campaign has a public report.")
     if isinstance(results, Study | str | PathLike) != (out is None):
         raise InputError("write_report takes `out` for anything but a study, and only then.")
     if isinstance(results, Study | str | PathLike):
@@ -64,7 +67,7 @@ def write_report(
     elif isinstance(results, Coverage):
         save_coverage(results, folder)
     else:
-        save_account(load_report_data(results.path), folder)
+        save_campaign_report(results.path, folder, public=public)
     return folder / "report.html"
 
 

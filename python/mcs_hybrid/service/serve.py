@@ -116,7 +116,7 @@ def serve(
         from mcs_hybrid.service.demo.driver import DemoDriver
 
         with temporary_demo(source, speed, streets, districts, reading) as playback:
-            view.name = playback.name
+            view.name, view.note = playback.name, playback.note
             driver = DemoDriver(playback.path, playback.fixes["user"][0])
 
             def show_urls() -> None:

@@ -2,12 +2,17 @@
 
 import io
 
+import polars as pl
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
+from mcs_hybrid import Campaign, write_report
+from mcs_hybrid.live.asks import NOT_DELIVERED
 from tests import sample_campaigns as samples
-from tests.running_service import bearer, eventually, peer, served, token_for
+from tests.measured_campaign import measured_campaign
+from tests.report.browser import style_counts
+from tests.running_service import ManualClock, bearer, eventually, peer, served, token_for
 
 MARKUP = '<img src=x onerror="window.ran=1">' + "W" * 60
 expect.set_options(timeout=60_000)
@@ -36,6 +41,8 @@ def test_the_page_shows_the_campaign_and_names_stay_text(browser_page, client, w
     answer = page.goto(f"{client.url}?token={client.token}")
     expect(page.locator("dd")).to_have_text(["1", "0", "9", "1", "0", "1"])
     expect(page.locator("#health")).to_contain_text("2 vehicles with a fresh fix")
+    picture = Image.open(io.BytesIO(page.locator("#map").screenshot())).convert("RGB")
+    assert {(0x34, 0x41, 0x4E), (0xF0, 0xA5, 0x00)} <= {c for _, c in picture.getcolors(1 << 24)}
     for tab, title in (("Asks", MARKUP), ("Tasks", f"mill {MARKUP}")):
         press(page, tab)
         page.locator("#rows .what").first.click()
@@ -43,8 +50,6 @@ def test_the_page_shows_the_campaign_and_names_stay_text(browser_page, client, w
     assert page.locator("img[src=x]").count() == 0 and page.evaluate("() => window.ran") is None
     assert page.locator(".leaflet-image-layer").count() == 1
     assert page.evaluate("() => document.documentElement.scrollWidth") == width
-    picture = Image.open(io.BytesIO(page.locator("#map").screenshot())).convert("RGB")
-    assert {(0x34, 0x41, 0x4E), (0xF0, 0xA5, 0x00)} <= {c for _, c in picture.getcolors(1 << 24)}
     assert page.url == client.url and messages == []
     assert all(url.startswith((client.url, "data:")) for url in urls)
     assert not any(client.token in url for url in urls[1:])
@@ -73,7 +78,7 @@ def test_an_operator_runs_the_campaign_from_the_page(browser_page, client):
     press(page, "Top up")
     page.get_by_label("Amount").fill("2.5")
     press(page, "Top up")
-    expect(page.locator("#left")).to_have_text("12.5")
+    expect(page.locator("#left")).to_have_text("12.50")
 
     press(page, "Tasks")
     page.get_by_label("Filter the list").fill("brid")
@@ -106,6 +111,7 @@ def test_a_click_on_the_map_opens_a_task_or_a_vehicle(browser_page, client):
         expect(page.locator(".leaflet-popup b").last).to_have_text(title)
         if metres < 2000:
             page.locator(".leaflet-popup-close-button").last.click()
+            expect(page.locator(".leaflet-popup")).to_have_count(0)
 
 
 def test_a_token_that_a_proxy_adds_opens_the_page(browser_page, client):
@@ -133,3 +139,66 @@ def test_signing_in_tiles_a_reload_and_a_service_that_goes_away(browser_page, ha
         expect(page.locator("#next")).to_have_text("starts in 60 s")
     expect(page.locator("#notice")).to_contain_text("out of date")
     assert tiles.seen and not any(client.token in str(request.headers) for request in tiles.seen)
+
+
+def test_the_map_shows_estimates_and_follows_late_measurements(browser_page, tmp_path):
+    page, campaign, urls = browser_page, measured_campaign(tmp_path / "c.db"), []
+    page.on("request", lambda request: urls.append(request.url))
+
+    def popup_of(title):
+        page.get_by_label("Filter the list").fill(title)
+        page.locator("#rows .what").first.click()
+        return page.locator(".leaflet-popup").last.inner_text()
+
+    with served(campaign.path, ManualClock(21)) as client:
+        page.goto(f"{client.url}?token={client.token}")
+        expect(page.locator("#colour-by option")).to_have_text(["pm25 (µg/m³)", "Progress"])
+        expect(page.locator("#legend")).to_contain_text("fewer than 6 passes")
+        expect(page.locator("#pay")).to_have_text("1.25 EUR per km · 0% of the pay served nothing")
+        expect(page.locator("#worth")).to_have_text("task value 1.67 served")
+        expect(page.locator("#rows")).to_contain_text("released: sent no valid measurement")
+        assert "estimate 0 true" in style_counts(page)
+        press(page, "Tasks")
+        assert "missed: no valid measurement" in popup_of("Cedar Road")
+        assert "pm25: 12 µg/m³\n1 pass on 1 day" in popup_of("school")
+        late = pl.DataFrame({"user": "van-ann", "time": [samples.at(2.1)], "pm25": 20.0})
+        campaign.add_measurements(late)
+        eventually(lambda: "pm25: 16 µg/m³" in popup_of("school"))
+        campaign.forget("van-bob")
+        page.get_by_label("Filter the list").fill("")
+        press(page, "Problems")
+        expect(page.locator("#rows")).to_have_text("van-brokenpm25, last 30 min: 31 out of range")
+        page.select_option("#colour-by", "Progress")
+        assert style_counts(page) == {"fulfilled": 3, "missed": 1}
+        campaign.top_up(1)
+        expect(page.locator("#left")).to_have_text("8.50")
+    assert sum(url.endswith("page/tasks") for url in urls) == 2  # At first, and after `forget`.
+
+
+def test_the_operator_sees_expired_asks_and_vehicles_that_keep_failing(browser_page, tmp_path):
+    page, path = browser_page, tmp_path / "c.db"
+    windows = ((f"t{minute}", 0, 50, minute, minute + 5, 1) for minute in range(0, 40, 10))
+    campaign = samples.small_campaign(path, *windows, accept=True)
+    campaign.add_positions(samples.parked(0, days_ago=0, minutes=range(-5, 40)))
+    for minute in range(0, 40, 10):
+        campaign.step(at=samples.at(minute))
+    with served(path, ManualClock(31)) as client:
+        page.goto(f"{client.url}?token={client.token}")
+        expect(page.locator("#rows")).to_contain_text("expired: not accepted in time")
+        expect(page.locator("#health")).to_contain_text("failed repeatedly for 1 vehicle")
+        press(page, "Problems")
+        expect(page.locator("#rows")).to_contain_text("asks served nothing")
+
+
+def test_the_page_and_the_report_say_that_the_webhook_stopped_the_asking(browser_page, hamlet):
+    page = browser_page
+    with peer(lambda _: (503, {}, b"")) as hook, served(hamlet, webhook=hook.url) as client:
+        client.place(samples.parked(0, days_ago=0, minutes=range(-1, 7)))
+        client.clock.minutes = 0.05
+        eventually(lambda: client.get("/health").json()["status"] == "degraded")
+        client.clock.minutes = 5.05
+        page.goto(f"{client.url}?token={client.token}")
+        expect(page.locator("#stopped")).to_be_visible()
+        expect(page.locator("#rows")).to_contain_text(f"released: {NOT_DELIVERED}")
+    report = write_report(Campaign(hamlet), hamlet.parent / "out")
+    assert "The webhook is failing" in report.read_text("utf-8")

@@ -89,7 +89,12 @@ def vehicles(file: CampaignFile, *, out: CsvOut = None) -> None:
 
 
 def report(
-    file: CampaignFile, *, out: Annotated[Path, flag("DIR", "The folder to write.")]
+    file: CampaignFile,
+    *,
+    out: Annotated[Path, flag("DIR", "The folder to write.")],
+    public: Annotated[
+        bool, Option("--public", help="Leave out every vehicle's id, position and path.")
+    ] = False,
 ) -> None:
     """Write an HTML report with the campaign's map, tasks and ledger.
 
@@ -97,10 +102,9 @@ def report(
     Example:
       mcs-hybrid campaign report city.db --out progress
     """
-    from mcs_hybrid.live.report_data import load_report_data
-    from mcs_hybrid.report.campaign_report import save_account
+    from mcs_hybrid.report.campaign.files import save_campaign_report
 
-    save_account(load_report_data(file.expanduser()), out)
+    save_campaign_report(file.expanduser(), out, public=public)
     log.info("Wrote %s.", out / "report.html")
 
 

@@ -19,8 +19,9 @@ from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import plural
 from mcs_hybrid.report.maps.base_map import encode_base_map
 from mcs_hybrid.report.maps.encoding import MAX_SHAPES, encode_points, encode_shapes
-from mcs_hybrid.report.maps.viewer import render_map
+from mcs_hybrid.report.maps.viewer import EstimateLayer, encode_estimates, render_map
 from mcs_hybrid.report.parts.figures import policy_styles
+from mcs_hybrid.report.parts.task_names import task_titles
 from mcs_hybrid.tasks.pieces import NO_STREET, Pieces
 from mcs_hybrid.times import SECOND, to_datetime
 
@@ -41,6 +42,8 @@ class MapTasks:
         outlines: The point, line or polygon of each piece.
         aspect: A point's east-west radius over its north-south one, for radii in oblong cells.
         hidden: Which pieces to leave out.
+        titles: The name of each task, if that isn't its id.
+        served: For a map that shows no recruit and no slot, the passes that each piece has had.
     """
 
     ids: Sequence[str]
@@ -48,13 +51,15 @@ class MapTasks:
     outlines: Shapes
     aspect: float = 1.0
     hidden: Bools | None = None
+    titles: Sequence[str] | None = None
+    served: Ints | None = None
 
     @classmethod
     def from_spec(cls, spec: CampaignSpec) -> "MapTasks":
         """The tasks of a replay or of a live campaign."""
         tasks, windows = spec.tasks, spec.slot_tasks()
         pieces = replace(tasks.pieces, start=windows.first_slot, end=windows.last_slot)
-        return cls(tasks.ids, pieces, tasks.outlines())
+        return cls(tasks.ids, pieces, tasks.outlines(), titles=task_titles(tasks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +78,9 @@ class CampaignMap:
         backdrop: The picture behind the shapes, from `draw_backdrop`, for a map without streets.
         streets: The network that the pieces lie on. It is drawn behind them, as `districts` are.
         all_slots: Whether the page opens on all slots at once, instead of on the first.
+        estimates: A layer for each measure, with a row for each task.
+        partly_is_missed: Whether a task that ended in part counts as missed, as it does in the
+            status of a live campaign.
     """
 
     box: Box
@@ -89,6 +97,9 @@ class CampaignMap:
     streets: "StreetMap | None" = None
     districts: "Districts | None" = None
     all_slots: bool = True
+    currency: str | None = None
+    estimates: Sequence[EstimateLayer] = ()
+    partly_is_missed: bool = False
 
     def html(self) -> Markup:
         """The map with its controls and its legend."""
@@ -99,6 +110,9 @@ class CampaignMap:
         path_index = {stint: index for index, stint in enumerate(self.paths)}
         data = {
             "moneyUnit": self.money_unit,
+            "currency": self.currency,
+            "partlyIsMissed": self.partly_is_missed,
+            "isSample": left_out > 0,
             "slots": list(self.slots),
             "vehicles": list(self.vehicles),
             "positions": self._encode_positions(shown),
@@ -141,10 +155,16 @@ class CampaignMap:
         tasks, task = np.unique(pieces.task[firsts], return_inverse=True)
         outlines = self.tasks.outlines[drawn[firsts]]
         radius_m = pieces.radius_m[firsts] * (shapely.get_dimensions(outlines) == 0)
-        street = pieces.street[firsts]
+        street, titles = pieces.street[firsts], self.tasks.titles or self.tasks.ids
+        names, name = np.unique(np.array(titles, object)[tasks], return_inverse=True)
         return {
             "hasStreetTasks": bool((street != NO_STREET).any()),
-            **self._encode_street_names(street),
+            "titles": names.tolist(),
+            "titleOfTask": name.tolist(),
+            "measures": [
+                vars(each) | {"estimates": encode_estimates(each.estimates[tasks])}
+                for each in self.estimates
+            ],
             "taskIds": [self.tasks.ids[index] for index in tasks],
             "aspect": self.tasks.aspect,
             "places": {"task": task.tolist(), "shape": encode_shapes(self.box, outlines, radius_m)},
@@ -153,16 +173,9 @@ class CampaignMap:
                 "first": pieces.start.tolist(),
                 "last": pieces.end.tolist(),
                 "passes": pieces.passes.tolist(),
+                "served": None if self.tasks.served is None else self.tasks.served[drawn].tolist(),
             },
         }
-
-    def _encode_street_names(self, street: Ints) -> dict[str, Any]:
-        """The distinct names of the places' streets, and each place's index into those names."""
-        if self.streets is None:
-            return {}
-        by_place = [(index >= 0 and self.streets.names[index]) or "" for index in street.tolist()]
-        names, name = np.unique(by_place, return_inverse=True)
-        return {"streetNames": names.tolist(), "streetOfPlace": name.tolist()}
 
     def _encode_recruitment(
         self, recruitment: Recruitment, pieces: dict[int, int], paths: dict[tuple[int, int], int]
@@ -195,6 +208,20 @@ def _pieces_to_draw(tasks: MapTasks) -> tuple[Ints, int]:
             remaining -= sizes[index]
             kept.append(index)
     return np.flatnonzero(visible & np.isin(task, kept)), len(order) - len(kept)
+
+
+def map_box(spec: CampaignSpec) -> Box:
+    """The campaign's box, without the margin that has no street and no task."""
+    box, streets, pieces = spec.grid.box, spec.tasks.streets, spec.pieces
+    if streets is None:
+        return box
+    corners = shapely.total_bounds(streets.shapes).reshape(2, 2)
+    points = np.vstack([corners, np.column_stack([pieces.lon, pieces.lat])])
+    low, high = points.min(axis=0), points.max(axis=0)
+    margin = 0.002 + 0.02 * (high - low)
+    west, south = np.maximum(low - margin, [box.west, box.south]).round(4).tolist()
+    east, north = np.minimum(high + margin, [box.east, box.north]).round(4).tolist()
+    return Box(west, south, east, north) if west < east and south < north else box
 
 
 def time_format(spec: CampaignSpec) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from mcs_hybrid.messages import printable
-from mcs_hybrid.report.text import Table, table_text
+from mcs_hybrid.report.text import Table, table_of, table_text
 
 
 def district_cells(districts: pl.DataFrame, more: Mapping[str, str] | None = None) -> Table:
@@ -24,7 +24,7 @@ def district_cells(districts: pl.DataFrame, more: Mapping[str, str] | None = Non
             columns[heading] = [f"{km:,.1f}" for km in rows[name]]
     for name, heading in {"covered": "covered", **(more or {})}.items():
         columns[heading] = ["-" if share is None else f"{share:.1%}" for share in rows[name]]
-    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+    return table_of(columns)
 
 
 def district_text(districts: pl.DataFrame, more: Mapping[str, str] | None = None) -> str:

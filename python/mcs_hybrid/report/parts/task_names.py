@@ -1,14 +1,25 @@
-"""Shortens the lists of tasks in a report. One stint may serve dozens of streets' tasks."""
+"""The names by which pages show tasks."""
 
-import polars as pl
+from collections.abc import Iterable
+
+from mcs_hybrid.tasks.export import task_names
+from mcs_hybrid.tasks.street_tasks import is_every_street, street_names
+from mcs_hybrid.tasks.task_list import TaskList
+
+_MAX_NAMED = 6
 
 
-def summarise_streets(recruits: pl.DataFrame, tasks: pl.DataFrame) -> pl.DataFrame:
-    """Replace the ids in the column `tasks` by their streets' names, and list each name once."""
-    if "street" not in tasks.columns:
-        return recruits
-    names = dict(tasks.select("id", pl.coalesce("street", "id")).iter_rows())
-    lists = [
-        list(dict.fromkeys(names[task] for task in ids)) for ids in recruits["tasks"].to_list()
-    ]
-    return recruits.with_columns(pl.Series("tasks", lists, pl.List(pl.String)))
+def task_titles(tasks: TaskList) -> list[str]:
+    """For each task its own name, or else its street's name, or else its id."""
+    fallbacks = list(tasks.ids)
+    if tasks.streets is not None and is_every_street(tasks):  # These ids mean nothing to a reader.
+        fallbacks[: len(tasks.streets)] = ["unnamed street"] * len(tasks.streets)
+    choices = zip(task_names(tasks.rows), street_names(tasks), fallbacks, strict=True)
+    return [name or street or fallback for name, street, fallback in choices]
+
+
+def join_titles(titles: Iterable[str]) -> str:
+    """The first few distinct titles. One stint may serve dozens of tasks on the same street."""
+    distinct = list(dict.fromkeys(titles))
+    rest = len(distinct) - _MAX_NAMED
+    return ", ".join(distinct[:_MAX_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")

@@ -5,13 +5,14 @@ from collections import Counter
 
 import polars as pl
 
-from mcs_hybrid.campaign.hindsight.miss_reasons import REASONS
+from mcs_hybrid.campaign.hindsight.miss_reasons import AT_ANY_BUDGET, AT_THIS_BUDGET
 from mcs_hybrid.messages import plural, printable
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying.checks import REACTION_TIME
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.parts.district_table import district_cells
-from mcs_hybrid.report.text import Table, table_text
+from mcs_hybrid.report.parts.numbers import cost_per_km, format_value
+from mcs_hybrid.report.text import Table, table_of, table_text
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.tasks.street_tasks import radius_note
 from mcs_hybrid.times import SECOND
@@ -20,7 +21,11 @@ from mcs_hybrid.times import SECOND
 def replay_text(replay: Replay) -> str:
     """The text that the command prints: the results at each budget, and why tasks were missed."""
     parts = [_wrap(about(replay)), table_text(*results_table(replay))]
+    if pay := pay_table(replay):
+        parts.append(table_text(*pay))
     parts.append(table_text(*misses_table(replay)))
+    if unreachable := unreachable_note(replay):
+        parts.append(_wrap(unreachable))
     if not replay.districts.is_empty():
         header, rows = districts_table(replay)
         parts.append(table_text(header, [list(map(printable, row)) for row in rows]))
@@ -45,31 +50,25 @@ def about(replay: Replay) -> str:
     """A paragraph on the tasks, the fleet and the settings of the replay."""
     spec, settings = replay._recording.spec, replay.settings
     cut = f" in {len(spec.pieces):,} pieces," if len(spec.pieces) > len(spec.tasks) else ""
-    worth, reached = f"{spec.pieces.value.sum():.10g}", "had a vehicle in range"
+    worth, reached = format_value(spec.pieces.value.sum()), "had a vehicle in range"
     if street_km := replay._summary.street_km:
-        worth = f"{format_value(replay, spec.pieces.value.sum())} ({street_km:,.1f} km of streets)"
+        worth += f" ({street_km:,.1f} km of streets)"
         reached = "could have been served by some vehicle"
     text = (
         f"{traces_name(replay)}: {plural(len(spec.tasks), 'task')}{cut} worth "
         f"{worth}, {plural(len(replay._recording.ids), 'vehicle')}, "
         f"{plural(spec.timeline.period, 'slot')} from {settings['start'].replace('T', ' ')}. Tasks "
-        f"worth {format_value(replay, reachable_value(replay))} {reached}. "
+        f"worth {format_value(reachable_value(replay))} {reached}. "
         f"Policy: {settings['policy']}{', with --fair' * spec.fair}."
     )
+    if currency := spec.pay_rules.currency:
+        text += f" Money is in {currency}."
     if "stint" not in settings:
         return text
     kind = (
         ", already recorded" if settings["recorded"] else f" after {settings['notice']} of notice"
     )
     return f"{text} Stints: {settings['stint']}{kind}; gaps up to {settings['max_gap']} are joined."
-
-
-def format_value(replay: Replay, value: float) -> str:
-    """Format a value. It is rounded only if tasks can be fulfilled in part."""
-    spec = replay._recording.spec
-    if spec.pieces.passes.sum() > len(spec.tasks) or replay._summary.street_km:
-        value = round(value, 2) if value >= 1 else float(f"{value:.3g}")
-    return f"{value:.10g}"
 
 
 def reachable_value(replay: Replay) -> float:
@@ -112,19 +111,38 @@ def scored(replay: Replay) -> pl.DataFrame:
 
 def results_table(replay: Replay) -> Table:
     """For each budget, what the policy bought, beside the optimum."""
-    has_streets = "driven_km" in replay.results.columns
     rows = [
         [
-            *(str(row[name]) for name in ("budget", "spent", "recruits", "fulfilled")),
-            format_value(replay, row["value"]),
-            format_value(replay, row["best"]),
+            *(f"{row[name]:,}" for name in ("budget", "spent", "recruits", "fulfilled")),
+            format_value(row["value"]),
+            format_value(row["best"]),
             f"{100 * row['value'] / row['best']:.1f}" if row["best"] else "-",
-            *([f"{row['driven_km']:,.1f}"] if has_streets else []),
         ]
         for row in scored(replay).filter(policy=replay.settings["policy"]).iter_rows(named=True)
     ]
-    header = ["budget", "spent", "recruits", "fulfilled", "value", OPTIMUM, "% of optimum"]
-    return header + ["km driven"] * has_streets, rows
+    return ["budget", "spent", "recruits", "fulfilled", "task value", OPTIMUM, "% of optimum"], rows
+
+
+def pay_table(replay: Replay) -> Table | None:
+    """For each budget, the kilometres, their cost, and the pay for stints that served nothing."""
+    spec, policy = replay._recording.spec, replay.settings["policy"]
+    if not spec.sensing.uses_paths:
+        return None
+    results, recruits = (table.filter(policy=policy) for table in (replay.results, replay.recruits))
+    empty = recruits.filter(pl.col("tasks").list.len() == 0)
+    for_nothing = dict(empty.group_by("budget").agg(pl.sum("cost")).iter_rows())
+    columns = {"budget": [f"{budget:,}" for budget in results["budget"]]}
+    if "driven_km" in results.columns:
+        columns["km driven"] = [f"{km:,.1f}" for km in results["driven_km"]]
+        columns["cost per km"] = [
+            cost_per_km(spent, km, spec.pay_rules.currency)
+            for spent, km in results["spent", "driven_km"].rows()
+        ]
+    columns["pay that served nothing"] = [
+        f"{for_nothing.get(budget, 0) / spent:.0%}" if spent else "-"
+        for budget, spent in results["budget", "spent"].rows()
+    ]
+    return table_of(columns)
 
 
 def districts_table(replay: Replay) -> Table:
@@ -148,9 +166,23 @@ def misses_table(replay: Replay) -> Table:
     """For each budget, how many tasks the policy missed, wholly or in part, for each reason."""
     rows = replay.outcomes.filter(policy=replay.settings["policy"])
     counts = Counter(rows["budget", "status"].rows() + rows["budget", "reason"].rows())
-    seen = {cause for _, cause in counts}
-    columns = ["missed", *(cause for cause in ("partial", *REASONS) if cause in seen)]
-    return ["budget", *columns], [
-        [str(budget), *(str(counts[budget, column]) for column in columns)]
-        for budget in rows["budget"].unique(maintain_order=True)
-    ]
+    budgets, seen = rows["budget"].unique(maintain_order=True), {cause for _, cause in counts}
+    causes = {status: [status] for status in ("missed", "partial")}
+    causes["no budget would help"] = list(AT_ANY_BUDGET)
+    causes |= {reason: [reason] for reason in AT_THIS_BUDGET}
+    columns = {
+        heading: [f"{sum(counts[budget, each] for each in summed):,}" for budget in budgets]
+        for heading, summed in causes.items()
+        if heading == "missed" or not seen.isdisjoint(summed)
+    }
+    return table_of({"budget": [f"{budget:,}" for budget in budgets]} | columns)
+
+
+def unreachable_note(replay: Replay) -> str | None:
+    """How many tasks no budget would fulfil, and why."""
+    counts = Counter(replay.outcomes["reason"].head(len(replay.tasks)))
+    found = {reason: counts[reason] for reason in AT_ANY_BUDGET if counts[reason]}
+    if not found:
+        return None
+    reasons = ", ".join(f"{reason} ({count:,})" for reason, count in found.items())
+    return f"No budget would fulfil {plural(sum(found.values()), 'task')}: {reasons}."

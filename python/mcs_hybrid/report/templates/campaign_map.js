@@ -1,4 +1,4 @@
-// Shows a campaign on the viewer, one slot at a time or all slots at once.
+// Shows a campaign on the viewer, one slot at a time or all slots at once, or its estimates.
 // A place is where a piece is. A repeating task has a piece at the same place in each period.
 
 const MAX_LISTED = 500; // The most recruits in the list beside the map.
@@ -22,6 +22,7 @@ const STYLES = {
   path: { color: "#332288", width: 1.3 },
   recruit: { color: "#f0e442", fill: 1, outline: 1.3, outlineColor: "#000", radius: 6 },
 };
+const NO_ESTIMATE = { color: "#cdd3d9", fill: 0.3, outline: 1, width: 1 };
 
 const { pieces, places } = data;
 // Where thousands of streets are tasks, those not driven are thin and pale, and the driven lie on top.
@@ -33,8 +34,11 @@ if (data.hasStreetTasks && places.shape.length > MANY_PLACES) {
   for (const style of Object.keys(onTop)) delete STYLES[style];
   Object.assign(STYLES, onTop);
 }
-const streetOf = (place) => data.streetNames?.[data.streetOfPlace[place]];
-const [slider, play, allSlots] = ["input", ".play", ".all-slots"].map(find);
+const idOf = (place) => data.taskIds[places.task[place]];
+const titleOf = (place) => data.titles[data.titleOfTask[places.task[place]]];
+const formatCount = (count) => count.toLocaleString("en");
+const showsRecruits = !pieces.served; // A public report has only the passes of each piece.
+const [slider, play, allSlots, colourBy] = ["input", ".play", ".all-slots", ".colour-by"].map(find);
 const lastSlot = data.slots.length - 1;
 const shapes = places.shape.map((parts) => viewer.decode(parts, data.aspect));
 const paths = data.paths.map((parts) => viewer.decode(parts));
@@ -51,7 +55,7 @@ function stateOf({ got, wanted, first, last }, slot) {
 
 // Sums the passes by task and by place. In one slot, a place counts only its latest period.
 function countPasses(recruits, slot, all) {
-  const got = new Uint32Array(pieces.place.length), byPlace = [], byTask = [];
+  const got = new Uint32Array(pieces.served ?? pieces.place.length), byPlace = [], byTask = [];
   for (const recruit of recruits) for (const piece of recruit.pieces) got[piece] += 1;
   const add = (totals, key, piece) => {
     const total = (totals[key] ??= { got: 0, wanted: 0, first: Infinity, last: -Infinity });
@@ -71,7 +75,7 @@ function countPasses(recruits, slot, all) {
 function taskItems(byPlace, slot) {
   return shapes.flatMap((shape, place) => {
     const { got, wanted } = byPlace[place], state = stateOf(byPlace[place], slot);
-    const name = `${streetOf(place) ? `${streetOf(place)}\n` : ""}Task ${data.taskIds[places.task[place]]}: ${STATE_NAMES[state]}`;
+    const name = `${titleOf(place) === idOf(place) ? "" : `${titleOf(place)}\n`}Task ${idOf(place)}: ${STATE_NAMES[state]}`;
     const passes = wanted > 1 ? ` (${got} of ${wanted} passes)` : "";
     if (!isPoint(shape)) return { shape, style: state, label: `${name} here${passes}` };
     return state === "later" ? [] : { shape, style: `${state}-point`, label: name + passes };
@@ -92,19 +96,29 @@ function recruitItems({ vehicle, slot, at, path }) {
   return at ? [...items, { shape: viewer.decode([[POINT, ...at]]), style: "recruit", label }] : items;
 }
 
+function taskCounts(byTask, slot) {
+  const counts = Object.fromEntries(Object.keys(STATE_NAMES).map((state) => [state, 0]));
+  for (const total of byTask) counts[stateOf(total, slot)] += 1;
+  const names = { ...STATE_NAMES };
+  if (data.partlyIsMissed && counts.partly) {
+    names.missed += ` (${formatCount(counts.partly)} of them covered in part)`;
+    Object.assign(counts, { missed: counts.missed + counts.partly, partly: 0 });
+  }
+  const shown = Object.keys(names).filter((state) => counts[state] || state === "fulfilled" || state === "missed");
+  return shown.map((state) => `${formatCount(counts[state])}\u00a0${names[state]}`).join(", ");
+}
+
 function showStatus(paid, recruits, byTask, slot, all) {
-  const spent = Number((paid.reduce((sum, { cost }) => sum + cost, 0) * data.moneyUnit).toPrecision(15));
-  const states = byTask.map((total) => stateOf(total, slot));
-  const counts = Object.entries(STATE_NAMES).flatMap(([state, name]) => {
-    const count = states.filter((each) => each === state).length;
-    return count || state === "fulfilled" || state === "missed" ? `${count} ${name}`.replaceAll(" ", "\u00a0") : [];
-  });
+  const amount = paid.reduce((sum, { cost }) => sum + cost, 0) * data.moneyUnit;
+  const digits = { minimumFractionDigits: Number.isInteger(+amount.toFixed(6)) ? 0 : 2, maximumFractionDigits: 6 };
+  const spent = amount.toLocaleString("en", digits) + (data.currency ? `\u00a0${data.currency}` : "");
   const [when, now, soFar] = all
     ? [`${data.slots[0]} to ${data.slots[lastSlot]}`, "", ""]
     : [`Slot ${slot}: ${data.slots[slot]}`, " now", " so far"];
-  find(".status").textContent = `${when}\nTasks: ${counts.join(", ")}\nRecruited${now}: ${recruits.length}. Spent${soFar}: ${spent}`;
+  const money = showsRecruits ? `\nRecruited${now}: ${formatCount(recruits.length)}. Spent${soFar}: ${spent}` : "";
+  find(".status").textContent = `${when}\nTasks${data.isSample ? " drawn" : ""}: ${taskCounts(byTask, slot)}${money}`;
   find(".recruits").replaceChildren(...recruits.slice(0, MAX_LISTED).map((recruit) => {
-    const served = new Set(recruit.pieces.map((piece) => pieces.place[piece]).map((place) => streetOf(place) || data.taskIds[places.task[place]]));
+    const served = new Set(recruit.pieces.map((piece) => pieces.place[piece]).map(titleOf));
     const time = all ? `${data.slots[recruit.slot]} ` : "";
     const named = [...served].slice(0, data.hasStreetTasks ? MAX_NAMED_STREETS : Infinity);
     const rest = served.size > named.length ? ` and ${served.size - named.length} more` : "";
@@ -112,7 +126,27 @@ function showStatus(paid, recruits, byTask, slot, all) {
   }));
 }
 
+// Each place has the estimate of its task. Tasks without one are grey.
+function showEstimates({ name, unit, estimates }) {
+  const scale = new EstimateScale(name, unit, CAMPAIGN_WIDTHS).fit(estimates);
+  const items = shapes.map((shape, place) => {
+    const estimate = estimates[places.task[place]];
+    return estimate ? scale.item(shape, estimate, titleOf(place)) : { shape, style: "none", label: `${titleOf(place)}\nNo estimate of ${name}` };
+  });
+  viewer.show(items, { none: NO_ESTIMATE, ...scale.styles });
+  const passes = estimates.filter(Boolean).map((estimate) => estimate[3]).sort((a, b) => a - b);
+  const behind = passes.length ? `\nPasses behind one: typically ${formatCount(passes[passes.length >> 1])}, at most ${formatCount(passes.at(-1))}` : "";
+  find(".status").textContent = `${scale.title}\nTasks with an estimate: ${formatCount(passes.length)}${behind}`;
+  const dimension = shapes.length ? shapes[0][0].dimension : LINE;
+  showLegend(find(".legend"), [...scale.legend(dimension), ["no estimate", NO_ESTIMATE, dimension]]);
+  find(".recruits").replaceChildren();
+}
+
 function redraw() {
+  const measure = data.measures[colourBy?.selectedIndex];
+  find(".slots").hidden = !!measure || !showsRecruits;
+  if (measure) return showEstimates(measure);
+  showLegend(find(".legend"), progressLegend);
   const all = showsAll(), slot = all ? lastSlot : Number(slider.value);
   const paid = (data.policies[chooser.selectedIndex] ?? []).filter((recruit) => recruit.slot <= slot);
   const recruits = paid.filter((recruit) => all || recruit.slot === slot);
@@ -156,15 +190,20 @@ allSlots.addEventListener("click", () => {
 find(".back").addEventListener("click", () => step(-1));
 find(".next").addEventListener("click", () => step(1));
 slider.addEventListener("input", () => step(0));
+colourBy?.addEventListener("change", () => {
+  pause();
+  redraw();
+});
+if (colourBy) colourBy.selectedIndex = [...data.measures, null].findIndex((measure) => !measure || measure.estimates.some(Boolean));
 
 const hasPoints = shapes.some(isPoint), hasOthers = !shapes.every(isPoint);
 const hasRepeats = pieces.passes.reduce((sum, passes) => sum + passes, 0) > shapes.length;
-showLegend(find(".legend"), [
+const progressLegend = [
   [data.positions.length, "vehicle", STYLES.vehicle, POINT],
-  [true, "recruit", STYLES.recruit, POINT],
+  [showsRecruits, "recruit", STYLES.recruit, POINT],
   [paths.length, "recruit's path", STYLES.path, LINE],
   [hasPoints, "open task", STYLES["open-point"], POINT],
-  [hasPoints, "fulfilled now", STYLES["served-point"], POINT],
+  [hasPoints && showsRecruits, "fulfilled now", STYLES["served-point"], POINT],
   [hasPoints, "fulfilled", STYLES["fulfilled-point"], POINT],
   [hasPoints, "missed", STYLES["missed-point"], POINT],
   [hasPoints && hasRepeats, "in part", STYLES["partly-point"], POINT],
@@ -172,4 +211,4 @@ showLegend(find(".legend"), [
   [hasOthers, data.hasStreetTasks ? "not driven" : "not covered", STYLES.missed, LINE],
   [hasOthers, "still open", STYLES.open, LINE],
   [hasOthers && hasRepeats, "covered in part", STYLES.partly, LINE],
-].filter(([isUsed]) => isUsed).map((entry) => entry.slice(1)));
+].filter(([isUsed]) => isUsed).map((entry) => entry.slice(1));

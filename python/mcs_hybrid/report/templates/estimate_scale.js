@@ -20,9 +20,11 @@
 const ESTIMATE_COLOURS = ["#f5cd3b", "#fb9b06", "#ed6925", "#cf4446", "#a52c60", "#6f196e", "#280b53"];
 const [MIN_INTERVAL_PASSES, MIN_INTERVAL_DAYS] = [6, 6]; // As in measurements/estimate.py.
 
+const CAMPAIGN_WIDTHS = [2.2, 4.5]; // Of thin and other lines. Most of a campaign's tasks have few passes.
+
 class EstimateScale {
-  constructor(name, unit) {
-    Object.assign(this, { name, unit, title: unit ? `${name} (${unit})` : name, breaks: [], step: 0 });
+  constructor(name, unit, widths = [1.4, 3.5]) {
+    Object.assign(this, { name, unit, widths, title: unit ? `${name} (${unit})` : name, breaks: [], step: 0 });
     this.fit([]);
   }
 
@@ -34,7 +36,7 @@ class EstimateScale {
     Object.assign(this, { isEmpty: !all.length, hasFew: sure.length < all.length });
     const { length } = this.breaks;
     this.colours = Array.from({ length: length + 1 }, (_, i) => ESTIMATE_COLOURS[length ? Math.round((i * (ESTIMATE_COLOURS.length - 1)) / length) : 0]);
-    const styles = (few) => this.colours.map((color, i) => [`estimate ${i} ${few}`, estimateStyle(color, few)]);
+    const styles = (few) => this.colours.map((color, i) => [`estimate ${i} ${few}`, estimateStyle(color, few, this.widths)]);
     this.styles = Object.fromEntries([...styles(true), ...styles(false)]);
     const digits = Math.min(20, Math.max(0, -Math.floor(Math.log10(this.step || 1))));
     this.format = new Intl.NumberFormat("en", { maximumFractionDigits: Math.min(20, digits + 1) }).format;
@@ -72,9 +74,9 @@ class EstimateScale {
     if (this.isEmpty) return [["No valid measurements", {}, dimension]];
     const edges = this.breaks.map(this.format);
     const nameOf = (i) => (i === 0 ? `under ${edges[0]}` : i === edges.length ? `${edges[i - 1]} or more` : `${edges[i - 1]} to ${edges[i]}`);
-    const few = [`${dimension === LINE ? "thin" : "small"}: fewer than ${MIN_INTERVAL_PASSES} passes`, estimateStyle("#59636e", true), dimension];
-    return [...this.colours.map((color, i) => [nameOf(i), estimateStyle(color, false), dimension]), ...(this.hasFew ? [few] : [])];
+    const few = [`${dimension === LINE ? "thin" : "small"}: fewer than ${MIN_INTERVAL_PASSES} passes`, estimateStyle("#59636e", true, this.widths), dimension];
+    return [...this.colours.map((color, i) => [nameOf(i), estimateStyle(color, false, this.widths), dimension]), ...(this.hasFew ? [few] : [])];
   }
 }
 
-const estimateStyle = (color, few) => ({ color, cap: "round", fill: 0.9, width: few ? 1.4 : 3.5, minSize: 3, shrink: few ? 0.55 : 1 });
+const estimateStyle = (color, few, [thin, thick]) => ({ color, cap: "round", fill: 0.9, width: few ? thin : thick, minSize: 3, shrink: few ? 0.55 : 1 });

@@ -6,7 +6,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time
 from pathlib import Path
 from typing import Any
@@ -19,13 +19,16 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import fix_store
 from mcs_hybrid.live.campaign import Campaign
 from mcs_hybrid.live.database import transaction
+from mcs_hybrid.measurements.measure import Measure
+from mcs_hybrid.measurements.synthetic_field import PM25
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.service.clock import DemoClock
 from mcs_hybrid.service.demo.tasks import random_tasks
+from mcs_hybrid.service.demo.town import town_tasks
 from mcs_hybrid.service.protocols.batch import MAX_BATCH
 from mcs_hybrid.streets.synthetic_town import synthetic_town
 from mcs_hybrid.times import SECOND, format_time, to_datetime, to_micros
-from mcs_hybrid.traces import Source
+from mcs_hybrid.traces import Source, Traces
 from mcs_hybrid.traces.archive import Archive, open_traces
 from mcs_hybrid.traces.area import default_box
 
@@ -40,6 +43,7 @@ _TOWN_VEHICLES = 110
 _TOWN_DAYS = 2  # One day of history, which is quick to match, and the day that is played back.
 _BUDGET = 100
 _STREETS_BUDGET = 200  # Larger, so that the streets fill in quickly enough to watch.
+_TOWN_NOTE = "The fleet, the pollution that it measures and the requesters are synthetic."
 
 
 @dataclass
@@ -51,6 +55,7 @@ class Playback:
     token: str
     clock: DemoClock
     fixes: pl.DataFrame
+    note: str = ""
 
     async def play(self, url: str) -> None:
         """Post each fix when the clock reaches its time, as a fleet's gateway would."""
@@ -76,31 +81,38 @@ def temporary_demo(
     """Create a demo's campaign in a temporary folder, which is deleted after the block.
 
     With no `source`, the fleet, the streets and the districts are the synthetic town's. With
-    streets, every street is a task.
+    streets, every street is a task. If the traces have pm25, as the town's do, it is measured.
     """
     if not 1 <= (speed := 30 if speed is None else speed) <= 300:
         raise InputError(f"--speed must be from 1 to 300, not {speed:g}.")
     if isinstance(source, str | os.PathLike) and Path(source).suffix == ".db":
         raise InputError(f"{source} is a campaign, and --demo takes traces. Leave one out.")
+    options: dict[str, Any] = {"stint": "5m", "notice": "30s"}
+    measure, note = Measure(PM25.name, PM25.low, PM25.high), ""
     if source is None:
         if streets is not None or districts is not None:
             raise InputError(
                 "--streets and --districts need the traces of a fleet that drives there."
             )
         town = synthetic_town(vehicles=_TOWN_VEHICLES, days=_TOWN_DAYS)
-        source, streets, districts = town.traces, town.street_map(), town.district_map()
+        source, streets, districts = town.measured_traces(), town.street_map(), town.district_map()
+        options |= {"tasks": town_tasks(town, streets), "currency": "EUR"}
+        measure, note = PM25, _TOWN_NOTE
     progress = reading.pop("progress", None)
-    with open_traces(source, ReadOptions(**reading), progress=progress) as archive:
+    with open_traces(
+        source, ReadOptions(**reading), progress=progress, measures=[measure]
+    ) as archive:
         start, end = _choose_hours(archive)
         traces = archive.load(start - _HISTORY, end + _HOUR // 3)
         past = archive.load(start - 48 * _HOUR, start)
+        if measure.name in archive.measures:
+            options["measure"] = replace(measure, unit=measure.unit or archive.units.get(PM25.name))
         name = "Synthetic demo" if archive.synthetic else f"Demo: {archive.label}"
     # The area and the tasks come from the last two days, unless those have almost no fixes.
     known = past if len(past.fixes) > len(traces.fixes) / 100 else traces
-    box, micros = default_box(known), pl.col("time").to_physical()
+    box = default_box(known)
     with tempfile.TemporaryDirectory(prefix="mcs-hybrid-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "demo.db"
-        options: dict[str, Any] = {"stint": "5m", "notice": "30s", "districts": districts}
         if streets is None:
             options |= {
                 "tasks": random_tasks(known, box, start, end),
@@ -110,20 +122,34 @@ def temporary_demo(
         else:
             window = {"start": to_datetime(start, "UTC"), "end": to_datetime(end, "UTC")}
             options |= {"streets": streets, "budget": _STREETS_BUDGET, **window}
-        campaign = Campaign.create(path, history=traces, **options)
+        campaign = Campaign.create(path, history=traces, districts=districts, **options)
         # The first step needs recent fixes, even if the playback is slow to start.
         with transaction(path, write=True) as db:
             fix_store.save_frame(
                 db, fix_store.fixes_during(traces, [(start - 15 * _MINUTE, start)])
             )
-        fixes = traces.fixes.select("user", micros, "lat", "lon").sort("time")
-        fixes = fixes.filter(pl.col("time") > start)
         log.info(
-            "%s, from %s at %g times the real speed. %s. Open:",
+            "%s, from %s at %g times the real speed. %s.%s Open:",
             *(name, format_time(start, traces.zone), speed),
             "Its tasks are synthetic" if streets is None else "Every street is a task",
+            note and f" {note}",
         )
-        yield Playback(name, path, campaign.token(), DemoClock(start, speed), fixes)
+        fixes = _to_post(traces, start, "measure" in options)
+        yield Playback(name, path, campaign.token(), DemoClock(start, speed), fixes, note)
+
+
+def _to_post(traces: Traces, start: int, is_measured: bool) -> pl.DataFrame:
+    """The fixes after `start` in order of time, each with its value of pm25 if that is measured."""
+    fixes = traces.fixes.select(
+        pl.col("user").cast(str), pl.col("time").to_physical(), "lat", "lon"
+    )
+    if is_measured:
+        values = traces.measurements.filter(measure=PM25.name).unique(
+            ["user", "time"], keep="first"
+        )
+        values = values.select(pl.col("user").cast(str), "time", pl.col("value").alias(PM25.name))
+        fixes = fixes.join(values, ["user", "time"], "left", maintain_order="left")
+    return fixes.filter(pl.col("time") > start).sort("time")
 
 
 def _choose_hours(archive: Archive) -> tuple[int, int]:

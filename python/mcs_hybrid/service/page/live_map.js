@@ -9,6 +9,7 @@ class LiveMap extends Viewer {
   tasks = new Map();
   vehicles = new Map();
   asked = new Set();
+  scales = new Map(); // For each measure, its `EstimateScale` and its estimates by task id.
   taskLayer = this.addLayer();
   vehicleLayer = this.addLayer();
 
@@ -30,34 +31,71 @@ class LiveMap extends Viewer {
       missed: taskStyle("missed", 0.25, 1),
       fulfilled: taskStyle("fulfilled", 0.25, 1),
       open: taskStyle("open", 0.25, 1),
+      "no-estimate": { color: "#cdd3d9", fill: 0.3, outline: 1, width: 1 },
       stale: { color: colour("cancelled"), fill: 1, radius: 2.4 },
       fresh: { color: colour("paid"), fill: 1, radius: 2.4 },
       trail: { color: colour("held"), width: 3, cap: "round" },
       halo: { color: colour("held"), fill: 0.27, radius: 12 },
       asked: { color: colour("held"), fill: 1, radius: 6.25, outline: 1.5, outlineColor: "#fff" },
     };
-    const legend = { open: "open", later: "later", fulfilled: "served", missed: "missed", fresh: "vehicle", asked: "asked" };
-    const entries = Object.entries(legend).map(([style, name]) => [name, this.styles[style], POINT]);
-    if (background.streets) entries.push(["driven", this.styles["fulfilled-street"], LINE], ["stint", this.styles.trail, LINE]);
-    showLegend($("#legend"), entries);
+    $("#colour-by").onchange = () => this.drawTasks();
   }
 
-  // `features` is a new array whenever the campaign has changed. States also change with the time.
-  setTasks(features, stateOf) {
-    let changed = features !== this.features;
-    if (changed) {
-      this.tasks = new Map(features.map(({ geometry, properties: task }) => (
-        [task.id, { task, shape: this.fromGeoJSON(geometry, task.radius_m), label: taskTitle(task) }])));
-      if (!this.features) this.fitTasks();
-      this.features = features;
-    }
+  // `tasks` is a new array whenever tasks were added or removed.
+  setTasks(tasks) {
+    const isFirst = !this.tasks.size;
+    this.tasks = new Map(tasks.map((task) => [task.id, { task, shape: this.decode(task.shape), label: task.title }]));
+    if (isFirst) this.fitTasks();
+  }
+
+  // A task's state changes with the campaign, and with the time.
+  setStates(stateOf) {
+    let changed = false;
     for (const item of this.tasks.values()) {
-      const { is_street: isStreet, covered } = item.task;
+      const { isStreet, covered } = item.task;
       const state = isStreet && this.tasks.size > MANY_TASKS ? `${covered > 0 && covered < 1 ? "partly" : stateOf(item.task)}-street` : stateOf(item.task);
       changed ||= item.style !== state;
       item.style = state;
     }
-    if (changed) this.taskLayer.show([...this.tasks.values()], this.styles);
+    if (changed) this.drawTasks();
+  }
+
+  // Each of `estimates` is [the task's id, the measure, the estimate].
+  setEstimates(measures, estimates) {
+    this.scales = new Map(measures.map(({ name, unit }) => {
+      const own = new Map(estimates.filter(([, measure]) => measure === name).map(([id, , estimate]) => [id, estimate]));
+      const old = this.scales.get(name)?.scale, scale = old?.unit === unit ? old : new EstimateScale(name, unit, CAMPAIGN_WIDTHS);
+      return [name, { scale: scale.fit([...own.values()]), estimates: own }];
+    }));
+    const chooser = $("#colour-by"), chosen = Math.max(0, chooser.selectedIndex);
+    updateList(chooser, [...[...this.scales.values()].map(({ scale }) => scale.title), "Progress"], (title) => element("option", "", title));
+    Object.assign(chooser, { hidden: false, selectedIndex: chosen });
+    this.drawTasks();
+  }
+
+  describeEstimate(id) {
+    const found = [...this.scales.values()].find(({ estimates }) => estimates.has(id));
+    return found?.scale.describe(found.estimates.get(id));
+  }
+
+  // Colours the tasks by the chosen measure, or else by their progress.
+  drawTasks() {
+    const { styles } = this, items = [...this.tasks.values()], shown = [...this.scales.values()][$("#colour-by").selectedIndex];
+    const points = (names) => Object.entries(names).map(([style, name]) => [name, styles[style], POINT]);
+    const fleet = [...points({ fresh: "vehicle", asked: "asked" }), ...(this.streets ? [["stint", styles.trail, LINE]] : [])];
+    // A stint's usual colour is one of the scale's, so over estimates it is blue.
+    for (const style of ["trail", "halo", "asked"]) styles[style].color = colour(shown ? "open" : "held");
+    if (!shown) {
+      this.taskLayer.show(items, styles);
+      const driven = this.streets ? [["driven", styles["fulfilled-street"], LINE]] : [];
+      showLegend($("#legend"), [...points({ open: "open", later: "later", fulfilled: "served", missed: "missed" }), ...driven, ...fleet]);
+      return;
+    }
+    const { scale, estimates } = shown, dimension = items[0]?.shape[0]?.dimension ?? LINE;
+    const coloured = items.map(({ task, shape, label }) => (
+      estimates.has(task.id) ? Object.assign(scale.item(shape, estimates.get(task.id), label), { task }) : { task, shape, label, style: "no-estimate" }));
+    this.taskLayer.show(coloured, { "no-estimate": styles["no-estimate"], ...scale.styles });
+    showLegend($("#legend"), [...(estimates.size ? scale.legend(dimension) : []), ["no estimate yet", styles["no-estimate"], dimension], ...fleet]);
   }
 
   // The box may be far larger than the tasks' area. A task outside the box is probably a mistake.

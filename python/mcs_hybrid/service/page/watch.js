@@ -1,7 +1,8 @@
 // Keeps the page up to date, and sends what the operator does.
 
 const BACKGROUND_MILLISECONDS = 300_000; // How often the map's background is fetched again.
-let liveMap, panel, campaign, backgroundTime, freshness, newTaskCircle;
+let liveMap, panel, campaign, backgroundTime, freshness, newTaskCircle, tasks, taskVersion;
+let measured = { version: null, badSensors: [] }, isMeasuring = false;
 
 // Remove the token from the address bar, so that it isn't bookmarked or seen on a shared screen.
 const tokenInUrl = new URLSearchParams(location.search).get("token");
@@ -22,6 +23,38 @@ function notify(text, isOffline = false) {
   Object.assign($("#notice"), { textContent: text, hidden: !text, isOffline });
 }
 
+const showList = () => panel.showList({ ...campaign, ...measured, tasks });
+
+// The tasks' shapes are large, so they are fetched only when the list of tasks has changed.
+async function loadCampaign() {
+  const books = await call("page/books");
+  if (books.taskVersion !== taskVersion) {
+    const { version, columns } = await call("page/tasks"), names = Object.keys(columns);
+    if (version !== books.taskVersion) return loadCampaign();
+    [taskVersion, tasks] = [version, columns.id.map((_, row) => Object.fromEntries(names.map((name) => [name, columns[name][row]])))];
+    liveMap.setTasks(tasks);
+  }
+  for (const [name, column] of Object.entries(books.progress)) tasks.forEach((task, row) => { task[name] = column[row]; });
+  campaign = books;
+}
+
+// The rest of the page doesn't wait for this, since the first estimates of a long campaign are slow.
+async function refreshMeasures() {
+  if (isMeasuring) return;
+  isMeasuring = true;
+  try {
+    const answer = await call(`page/measures?known=${measured.version}`);
+    const isNew = answer.estimates || JSON.stringify(answer.measures) !== JSON.stringify(measured.measures);
+    measured = { ...measured, ...answer };
+    if (isNew) panel.unmeasured = new Set(measured.unmeasured);
+    if (isNew) liveMap.setEstimates(measured.measures, measured.estimates);
+  } catch (error) {
+    if (error.status) notify(`The estimates are out of date. ${error.message}`, true);
+  } finally {
+    isMeasuring = false;
+  }
+}
+
 async function refresh() {
   if (!(performance.now() - backgroundTime < BACKGROUND_MILLISECONDS)) {
     const background = await call("page/ground");
@@ -30,18 +63,20 @@ async function refresh() {
     panel ??= new Panel(background.zone, actions);
     liveMap.setBackground(background);
     $("#name").textContent = background.name;
+    $("#about").textContent = background.note;
     document.title = `${background.name} · mcs-hybrid`;
     [backgroundTime, freshness] = [performance.now(), background.freshness];
   }
   const [service, fleet] = await Promise.all([call("api/service"), call("page/fleet")]);
-  if (fleet.revision !== campaign?.revision) campaign = await call("page/books");
+  if (fleet.revision !== campaign?.revision) await loadCampaign();
+  if (campaign.status.measures.length) refreshMeasures();
   const now = Date.parse(service.now), staleBefore = now - freshness;
   panel.showClock(now, service.speed);
   panel.showStatus(campaign.status, service.steps);
-  panel.showHealth(service, fleet.vehicles.filter(([, time]) => time > staleBefore).length);
+  panel.showHealth(service, fleet.vehicles.filter(([, time]) => time > staleBefore).length, { ...campaign, ...measured });
   panel.showCoverage(campaign);
-  liveMap.setTasks(campaign.tasks.features, (task) => panel.stateOf(task));
-  panel.showList(campaign);
+  liveMap.setStates((task) => panel.stateOf(task));
+  showList();
   // An instant or a recorded stint is already over when it is asked for, so highlight it for a slot.
   const until = (ask) => Math.max(Date.parse(ask.end), Date.parse(ask.at) + campaign.status.slot_minutes * 60_000);
   const isActive = (ask) => ["held", "paid"].includes(ask.state) && until(ask) > now;
@@ -100,8 +135,8 @@ function confirmAndSend(question, label, path, body) {
 }
 
 const actions = {
-  streetOf: (id) => liveMap.tasks.get(id)?.task.street,
-  cancel: (id) => confirmAndSend(`Cancel the task “${id}”? No more vehicles will be paid for it.`, "Cancel the task", "api/cancel", { ids: [id] }),
+  titleOf: (id) => liveMap.tasks.get(id)?.task.title,
+  cancel: (id) => confirmAndSend(`Cancel the task “${actions.titleOf(id)}”? No more vehicles will be paid for it.`, "Cancel the task", "api/cancel", { ids: [id] }),
   noShow: (ask, user) => confirmAndSend(`Did ${user} fail to deliver? The money returns to the budget, and the tasks reopen for others.`, "Report a no-show", `api/asks/${ask}/no-show`, { refund: true }),
   async undo(change) {
     try {
@@ -114,8 +149,10 @@ const actions = {
   task(id, at) {
     const { task, shape } = liveMap.tasks.get(id);
     const cancel = task.status === "open" ? [button("Cancel this task", () => actions.cancel(id))] : [];
-    const note = element("p", "note", `${panel.taskText(task)} · value ${formatNumber(task.value)}`);
-    liveMap.showPopup(at ?? liveMap.boundsOf(shape).getCenter(), element("b", "", taskTitle(task)), note, ...cancel);
+    const about = [task.title !== id && `task ${id}`, `value ${formatValue(task.value)}`, task.requester && `for ${task.requester}`];
+    const lines = [liveMap.describeEstimate(id), panel.taskText(task), about.filter(Boolean).join(" · ")];
+    const note = element("p", "note", lines.filter(Boolean).join("\n"));
+    liveMap.showPopup(at ?? liveMap.boundsOf(shape).getCenter(), element("b", "", task.title), note, ...cancel);
   },
   vehicle(user) {
     const vehicle = liveMap.vehicles.get(user), lift = campaign.status.barred.includes(user);
@@ -178,12 +215,12 @@ $("#pause").onclick = (event) => send(event.target, campaign.status.paused ? "ap
 $("#top-up").onclick = () => confirmAndSend("Add to the budget.", "Top up", "api/top-up");
 $("#confirm form").onreset = () => $("#confirm").close();
 $("#notice").onclick = () => notify("");
-$("#filter").oninput = () => panel.showList(campaign);
+$("#filter").oninput = showList;
 for (const tab of document.querySelectorAll(".tabs button")) {
   tab.onclick = () => {
     $('.tabs [aria-pressed="true"]').ariaPressed = "false";
     [tab.ariaPressed, panel.tab] = ["true", tab.value];
-    panel.showList(campaign);
+    showList();
   };
 }
 

@@ -1,0 +1,1 @@
+"""The report of a live campaign, as an HTML page and a folder of files."""
