@@ -12,6 +12,7 @@ BENCHMARKS = {
     "stints": True,
     "street_stints": True,
     "stints_scale": True,
+    "year": True,
     "reliability": True,
     "equipping": True,
     "matching": True,

@@ -97,7 +97,7 @@ def time_first_slots(
     """The slowest slot's seconds and the peak megabytes."""
     spec, paths = make_spec(history, tasks, {}, options), Paths.of(fleet)
     budget = len(fleet.users) // 2 * MILLION
-    stages, state = Stages(spec, lambda _: []), CampaignState.initial(len(spec.pieces))
+    stages, state = Stages(spec, lambda _: None), CampaignState.initial(len(spec.pieces))
     runner = CampaignRunner(spec, stages, stages.at(0), spec.budget(budget), state)
     slowest = 0.0
     for at in spec.timeline.times[:slots].tolist():

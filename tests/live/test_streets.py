@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import Campaign, replay
-from mcs_hybrid.live import street_store
+from mcs_hybrid.live import cache
 from mcs_hybrid.streets.street_map import read_streets
 from mcs_hybrid.streets.synthetic_town import synthetic_town
 from tests.sample_campaigns import at
@@ -45,7 +45,7 @@ def test_live_equals_replay_and_never_beats_the_optimum(town, options, tasks, ki
             campaign.step(feed, at(minute))
             campaign.undo()
             campaign.undo()
-            street_store._caches.clear()  # As in a new process.
+            cache._caches.clear()  # As in a new process.
         campaign.step(feed, at(minute))
     ledger = campaign.ledger().filter(pl.col("state") != "undone")
     replayed = result.recruits.filter(pl.col("policy") != "optimum")
@@ -78,7 +78,7 @@ def test_the_file_keeps_the_network_and_the_districts(tmp_path, caplog):
     Campaign.create(tmp_path / "c.db", history=history(), tasks=tasks, budget=1, **options, **HOURS)
     streets.unlink()
     districts.unlink()
-    street_store._caches.clear()
+    cache._caches.clear()
     campaign = Campaign(tmp_path / "c.db")
     more = shapes(
         north=line((0, 900), (0, 1200)),

@@ -9,7 +9,6 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 
 from mcs_hybrid.arrays import Bools
 from mcs_hybrid.campaign.budget import Budget
@@ -43,15 +42,14 @@ class Stage:
 class Stages:
     """Cuts a campaign into stages. The latest one is cached.
 
-    `load_chunks` gives the chunks of fixes that `refit.chunks_for` names for some hours.
+    `training_for` is `Refitter.training_for` with the campaign's chunks of fixes.
     """
 
     def __init__(
-        self, spec: CampaignSpec, load_chunks: Callable[[Timeline], list[pl.DataFrame]]
+        self, spec: CampaignSpec, training_for: Callable[[Timeline], TrainingData | None]
     ) -> None:
-        self._spec, self._load_chunks = spec, load_chunks
+        self._spec, self._training_for = spec, training_for
         self._latest: tuple[object, Stage] | None = None
-        self._fitted: tuple[Timeline, TrainingData | None] | None = None
 
     def slots_around(self, slot: int) -> range:
         """The slots of the stage that holds a slot, or of the nearest stage."""
@@ -81,7 +79,7 @@ class Stages:
         key = slots, begin, hours, int(is_known.sum())
         if self._latest is None or self._latest[0] != key:
             order = np.argsort(spec.arrival, kind="stable")
-            training = hours and self._training(hours)
+            training = hours and self._training_for(hours)
             shown = spec.with_unfolded(
                 spec.tasks.unfold(begin, end, order[is_known[order]]),
                 timeline=timeline,
@@ -161,16 +159,6 @@ class Stages:
             kept = _MAX_STINTS_PER_PASS * price * float((passes * is_wanted) @ later)
             amount = max(amount, money - kept)
         return min(money, int(amount))
-
-    def _training(self, hours: Timeline) -> TrainingData | None:
-        if self._fitted is None or self._fitted[0] != hours:
-            spec, chunks = self._spec, self._load_chunks(hours)
-            with_paths = spec.sensing.uses_paths
-            self._fitted = (
-                hours,
-                refit.refit(chunks, spec.grid, hours, spec.zone, with_paths=with_paths),
-            )
-        return self._fitted[1]
 
 
 def begin_stage(spec: CampaignSpec, state: CampaignState) -> None:

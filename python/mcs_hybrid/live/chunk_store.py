@@ -3,10 +3,14 @@
 import io
 import sqlite3
 from collections.abc import Iterable
+from functools import partial
 
 import polars as pl
 
+from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.training import refit
+from mcs_hybrid.campaign.training.data import TrainingData
+from mcs_hybrid.live.cache import process_cache
 from mcs_hybrid.model.timeline import Timeline
 
 
@@ -17,9 +21,13 @@ def save_chunks(db: sqlite3.Connection, chunks: Iterable[tuple[int, pl.DataFrame
         db.execute("REPLACE INTO chunks VALUES (?, ?)", (until, stream.getvalue()))
 
 
-def load_chunks(db: sqlite3.Connection, hours: Timeline, zone: str) -> list[pl.DataFrame]:
-    """The chunks that the fit for these hours uses."""
-    return [_load(db, until) for until in refit.chunks_for(hours, _ends(db), zone)]
+def training_for(
+    db: sqlite3.Connection, spec: CampaignSpec, hours: Timeline
+) -> TrainingData | None:
+    """The training data for some hours, from the stored chunks. The process keeps the latest."""
+    new = refit.Refitter(spec.grid, spec.zone, with_paths=spec.sensing.uses_paths)
+    refitter: refit.Refitter = process_cache(db).setdefault("refitter", new)
+    return refitter.training_for(hours, _ends(db), partial(_load, db))
 
 
 def drop_outdated(db: sqlite3.Connection, zone: str) -> None:

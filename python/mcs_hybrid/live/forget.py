@@ -11,6 +11,7 @@ from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import chunk_store, data, fix_store, spec_store
 from mcs_hybrid.live.array_store import load_arrays, save_arrays
+from mcs_hybrid.live.settings import save_settings
 from mcs_hybrid.live.state_store import log_change
 from mcs_hybrid.messages import excerpt
 
@@ -45,7 +46,7 @@ def forget(db: sqlite3.Connection, user: str) -> None:
     chunk_store.drop_vehicle(db, user)
     for (vehicle,) in db.execute("SELECT number FROM users WHERE id = ?", (user,)).fetchall():
         _forget_cells(db, vehicle, spec.grid.outside)
-    log_change(db, "forget", user)
+    save_settings(db, forgotten=log_change(db, "forget", user))
 
 
 def _check_can_forget(db: sqlite3.Connection, user: str) -> None:

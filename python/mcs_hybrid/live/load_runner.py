@@ -3,6 +3,7 @@
 import sqlite3
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ _PIECES = 2**24
 def load_runner(db: sqlite3.Connection, slot: int) -> CampaignRunner:
     """The campaign, for a step in this slot. All totals are computed from the stored rows."""
     spec, settings = spec_store.load_spec(db), load_settings(db)
-    stages = Stages(spec, lambda hours: chunk_store.load_chunks(db, hours, spec.zone))
+    stages = Stages(spec, partial(chunk_store.training_for, db, spec))
     query = "SELECT coalesce(min(start), ?) FROM recruits WHERE state = 'held'"
     stage = stages.at(slot, *db.execute(query, (FOREVER,)).fetchone())
     roster = dict(db.execute("SELECT id, number FROM users ORDER BY number"))

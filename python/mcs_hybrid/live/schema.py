@@ -13,6 +13,7 @@ TABLES = {
     # Single values, as JSON. The campaign's options are under budget, default_cost, cap, policy,
     # predictor, path_predictor, effort, seed, zone, box, grid, stint, fair and webhook_secret.
     #   renewal, extra       the fields of `Renewal`, and the top-ups of a budget that is renewed
+    #   forgotten            the number of the latest change that forgot a vehicle
     #   more_tasks           whether --more-tasks was given
     #   measures             the fields of each `Measure`. upload_within goes with them
     #   pay_rules            the fields of `PayRules`
@@ -155,6 +156,7 @@ _NEW_SETTINGS: dict[str, object] = {
     "fair": False,
     "renewal": {},
     "extra": 0,
+    "forgotten": 0,
     "more_tasks": False,
     "measures": [],
     "upload_within": 0,

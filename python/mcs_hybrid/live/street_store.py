@@ -5,12 +5,13 @@ it has loaded for the campaign that it used last.
 """
 
 import sqlite3
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from mcs_hybrid.live.array_store import load_arrays, save_arrays
+from mcs_hybrid.live.cache import process_cache
 from mcs_hybrid.live.settings import load_settings, save_settings
 from mcs_hybrid.model.stints.path_predictor import PathHistory
 
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 _PREFIX = "network_"
 """The network's arrays are stored under this prefix."""
-_caches: dict[str, dict[str, Any]] = {}
 
 
 def save_streets(db: sqlite3.Connection, streets: "StreetMap | None") -> None:
@@ -40,7 +40,7 @@ def load_streets(db: sqlite3.Connection) -> "StreetMap | None":
     from mcs_hybrid.streets.network import StreetNetwork
     from mcs_hybrid.streets.street_map import StreetMap
 
-    cache = _cache(db)
+    cache = process_cache(db)
     if "streets" not in cache:
         arrays = load_arrays(db, f"{_PREFIX}%")
         network = StreetNetwork(**{name.removeprefix(_PREFIX): a for name, a in arrays.items()})
@@ -60,11 +60,9 @@ def load_matcher(
     from mcs_hybrid.streets.fleet_matcher import FleetMatcher
 
     matcher = FleetMatcher(streets.network, load_settings(db)["stint"]["max_gap"], history.paths)
-    cache = _cache(db)
-    # Forgetting a vehicle takes its tracks out of the history.
-    if "matcher" not in cache or cache["matcher"][0].paths.users != history.paths.users:
-        cache["matcher"] = history, matcher
-    cached: tuple[PathHistory, FleetMatcher] = cache["matcher"]
+    cached: tuple[PathHistory, FleetMatcher] = process_cache(db).setdefault(
+        "matcher", (history, matcher)
+    )
     return cached
 
 
@@ -87,11 +85,3 @@ def load_districts(db: sqlite3.Connection) -> "Districts | None":
 
     names, shapes = zip(*db.execute("SELECT name, wkb FROM districts ORDER BY number"), strict=True)
     return Districts(list(names), shapely.from_wkb(np.array(shapes, object)), label)
-
-
-def _cache(db: sqlite3.Connection) -> dict[str, Any]:
-    """The cache of the campaign in `db`. That of any other campaign is dropped."""
-    campaign_id = load_settings(db)["id"]
-    if campaign_id not in _caches:
-        _caches.clear()
-    return _caches.setdefault(campaign_id, {})

@@ -17,6 +17,7 @@ from mcs_hybrid.campaign.stages import Stage, Stages, begin_stage
 from mcs_hybrid.campaign.state import CampaignState, Problem
 from mcs_hybrid.campaign.stored_policy import PolicyConfig, StoredPolicy
 from mcs_hybrid.campaign.training import refit
+from mcs_hybrid.campaign.training.data import TrainingData
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import join_first
 from mcs_hybrid.model.predictor import RECENT_SLOTS
@@ -54,7 +55,8 @@ class Recording:
         _check_pieces(campaign)
         self.campaign, self._history = campaign, history
         self.spec = spec = campaign.with_unfolded(campaign.tasks.unfold())
-        self._stages = Stages(campaign, self._chunks_for)
+        self._refitter = refit.Refitter(spec.grid, spec.zone, with_paths=spec.sensing.uses_paths)
+        self._stages = Stages(campaign, self._training_for)
         self._numbers: tuple[Stage, Ints] | None = None
         sensing, times = spec.sensing, spec.timeline.times.tolist()
         margin = spec.timeline.length + _MARGIN
@@ -124,10 +126,8 @@ class Recording:
         is_open = spec.is_open(pieces[found.circle], found.first, found.last)
         return Approaches(*(column[is_open] for column in vars(found).values()))
 
-    def _chunks_for(self, hours: Timeline) -> list[pl.DataFrame]:
-        return [
-            self._chunks[until] for until in refit.chunks_for(hours, self._chunks, self.spec.zone)
-        ]
+    def _training_for(self, hours: Timeline) -> TrainingData | None:
+        return self._refitter.training_for(hours, self._chunks, self._chunks.__getitem__)
 
     @cached_property
     def _chunks(self) -> dict[int, pl.DataFrame]:

@@ -8,6 +8,9 @@ from mcs_hybrid.streets.matching import MapMatcher
 from mcs_hybrid.streets.network import StreetNetwork
 from mcs_hybrid.traces.paths import Paths
 
+_TURN_FIXES = 500_000
+"""Turns are counted on the history's first tracks that have this many fixes: its latest days."""
+
 
 class FleetMatcher:
     """Matches paths with the turn counts of `history`. Nothing is computed before the first use."""
@@ -20,17 +23,14 @@ class FleetMatcher:
 
     def match(self, paths: Paths) -> MatchedPaths:
         """The most likely path of each track. It is computed only once for the same `paths`."""
-        matched_history, matcher = self._fitted
-        if paths is self._history:
-            return matched_history
         if paths not in self._matched:
-            self._matched[paths] = matcher.match(paths)
+            self._matched[paths] = self._matcher.match(paths)
         return self._matched[paths]
 
     @cached_property
-    def _fitted(self) -> tuple[MatchedPaths, MapMatcher]:
-        first = MapMatcher(self._network, self._max_gap)
-        matched = first.match(self._history)
-        turn_counts = first.count_turns(matched)
+    def _matcher(self) -> MapMatcher:
+        history, first = self._history, MapMatcher(self._network, self._max_gap)
+        sample = history.where(history.starts[history.track] < _TURN_FIXES)
+        turn_counts = first.count_turns(first.match(sample))
         del first  # A matcher's routes are large, so only one matcher is in memory at a time.
-        return matched, MapMatcher(self._network, self._max_gap, turn_counts)
+        return MapMatcher(self._network, self._max_gap, turn_counts)

@@ -6,7 +6,7 @@ chunks, so they fit the same predictor.
 """
 
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, timedelta
 
 import numpy as np
@@ -85,20 +85,35 @@ def chunks_for(hours: Timeline, chunks: Iterable[int], zone: str) -> list[int]:
     return [int(until) for until in ends[is_used]]
 
 
-def refit(
-    chunks: list[pl.DataFrame], grid: Grid, hours: Timeline, zone: str, *, with_paths: bool
-) -> TrainingData | None:
-    """The training data for these hours, or None if no earlier day has enough fixes in them."""
-    if not chunks:
-        return None
+class Refitter:
+    """Makes the training data for some hours of one campaign, and keeps the latest."""
+
+    def __init__(self, grid: Grid, zone: str, *, with_paths: bool) -> None:
+        self._grid, self._zone, self._with_paths = grid, zone, with_paths
+        self._latest: dict[object, TrainingData | None] = {}
+
+    def training_for(
+        self, hours: Timeline, chunks: Iterable[int], load: Callable[[int], pl.DataFrame]
+    ) -> TrainingData | None:
+        """The data for these hours, or None if no earlier day has enough fixes in them."""
+        used = chunks_for(hours, chunks, self._zone)
+        if used and (key := (hours, *used)) not in self._latest:
+            self._latest.clear()  # The old data is freed before the new is made.
+            traces = _to_traces([load(until) for until in used], self._zone)
+            self._latest[key] = same_hours_training(
+                traces, self._grid, hours, self._zone, with_paths=self._with_paths
+            )
+        return self._latest[key] if used else None
+
+
+def _to_traces(chunks: list[pl.DataFrame], zone: str) -> Traces:
     fixes = pl.concat(chunks)
     users = fixes["user"].unique().sort().to_list()
     fixes = fixes.with_columns(
         pl.col("user").cast(pl.Enum(users)), pl.col("time").cast(pl.Datetime("us", "UTC"))
     ).sort("user", "time")
     is_new = pl.any_horizontal(pl.col(c).ne_missing(pl.col(c).shift()) for c in ("user", "time"))
-    traces = Traces(fixes.filter(is_new).rechunk(), tuple(users), zone, "the campaign's fixes")
-    return same_hours_training(traces, grid, hours, zone, with_paths=with_paths)
+    return Traces(fixes.filter(is_new).rechunk(), tuple(users), zone, "the campaign's fixes")
 
 
 def _latest(days: Iterable[date], is_weekend: bool, count: int) -> list[date]:
