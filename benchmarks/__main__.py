@@ -10,6 +10,7 @@ BENCHMARKS = {
     "quality": True,
     "priced": True,
     "stints": True,
+    "arrivals": True,
     "street_stints": True,
     "stints_scale": True,
     "year": True,

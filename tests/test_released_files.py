@@ -27,6 +27,8 @@ def copy(tmp_path, monkeypatch):
 def tables(folder):
     files = Path(folder).glob("*.csv")
     found = {file: pl.read_csv(file).drop("seconds", strict=False) for file in files}
+    # `paced` has joined the default policies since.
+    found |= {file: each.remove(policy="paced") for file, each in found.items() if "policy" in each}
     # Which of several equally good sets the optimum names depends on SciPy's version.
     recruits = Path(folder, "recruits.csv")
     return found | {recruits: found[recruits].filter(pl.col("policy") != "optimum")}
@@ -39,7 +41,10 @@ def assert_same_when_rewritten(folder, result):
     after = tables(folder)
     for file, table in before.items():
         assert_frame_equal(after[file], table)
-    assert json.loads(marker.read_text())["settings"].items() >= settings.items()
+    rewritten = json.loads(marker.read_text())["settings"]
+    if "policies" in rewritten:
+        rewritten["policies"].remove("paced")
+    assert rewritten.items() >= settings.items()
 
 
 def test_converted_traces():

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from mcs_hybrid.arrays import Bools, Floats, Ints
 
 __all__ = [
+    "Arrivals",
     "Candidates",
     "CellGrid",
     "Circles",
@@ -138,6 +139,20 @@ class Paths:
     ) -> tuple[Ints, Ints, Floats, Ints, Ints]: ...
 
 @final
+class Arrivals:
+    def __new__(
+        cls,
+        *,
+        starts: Ints,
+        source: Ints,
+        value: Floats,
+        passes: Ints,
+        announced: Ints,
+        start: Ints,
+        end: Ints,
+    ) -> Self: ...
+
+@final
 class HistoricalStints:
     def __new__(
         cls,
@@ -170,6 +185,7 @@ class HistoricalStints:
         scenarios: int,
         discount: float,
         seed: int,
+        arrivals: Arrivals | None = None,
     ) -> list[int]: ...
 
 @final
@@ -243,6 +259,7 @@ def lookahead(
     *,
     scenarios: int,
     seed: int,
+    arrivals: Arrivals | None = None,
     limit: int | None = None,
 ) -> list[int]: ...
 def undominated(serves: Bools, costs: Ints) -> list[int]: ...

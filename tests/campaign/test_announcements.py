@@ -10,10 +10,15 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 from scipy import sparse
 
-from mcs_hybrid import InputError, run_experiment, synthetic_city
+from mcs_hybrid import Campaign, InputError, replay, run_experiment, synthetic_city
 from mcs_hybrid.campaign.simulator import simulate
 from mcs_hybrid.policies import POLICIES, make_policy
+from mcs_hybrid.replaying.recording import _Agenda
+from mcs_hybrid.tasks.money import MILLION
+from mcs_hybrid.traces import default_box
+from tests import sample_campaigns as samples
 from tests.row_campaign import RowCampaign, row_campaigns
+from tests.sample_campaigns import at
 
 SMALL = {"users": 20, "tasks": 60, "budget": 8, "period": 10, "repeats": 1, "history": 2}
 
@@ -35,7 +40,7 @@ def contents(value):
     return value if isinstance(value, int | float | str | bytes | None) else type(value)
 
 
-def situations(problem, environment, slots):
+def situations(problem, environment, slots, agenda=None):
     """The contents of each `Situation` of the first slots, after the lookahead has used it."""
     seen, lookahead = [], make_policy("lookahead", effort=0.1)
 
@@ -45,7 +50,7 @@ def situations(problem, environment, slots):
             seen.append(contents(now))
             return answer
 
-    simulate(Records(), problem, environment, slots)
+    simulate(Records(), problem, environment, slots, agenda)
     return seen
 
 
@@ -131,3 +136,61 @@ def test_a_lead_of_the_whole_period_changes_nothing(city):
 def test_a_bad_lead_is_refused(lead):
     with pytest.raises(InputError, match="--lead"):
         run_experiment(lead=lead)
+
+
+KINDS = {"instants": {}, "recorded": {"stint": "5m", "recorded": True}, "notice": {"stint": "5m"}}
+every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+
+
+def campaign_settings(kind):
+    """Settings with a fixed box and fixed hours, since their defaults depend on all the tasks."""
+    hours = {"start": at(0), "end": at(55)}
+    return {"box": default_box(samples.city()), "budget": 8, "effort": 0.25, **hours, **kind}
+
+
+def arriving_tasks():
+    return samples.city_tasks().sort("start").with_columns(announced="start")
+
+
+def recording_of(tasks, kind, **settings):
+    settings = campaign_settings(kind) | {"budget": 0} | settings
+    return replay(samples.city(), tasks=tasks, **settings)._recording
+
+
+@every_kind
+def test_a_replay_shows_no_trace_of_unannounced_tasks(kind):
+    def first_situations(tasks):
+        recording = recording_of(tasks, kind, more_tasks=True)
+        agenda = _Agenda(recording, 8 * MILLION)
+        return situations(recording.problem(8 * MILLION), recording, slots=4, agenda=agenda)
+
+    tasks, is_later = arriving_tasks(), pl.col("start") > at(10)
+    other = tasks.with_columns(pl.col("lat") + 0.002 * is_later, pl.col("value") + is_later)[:-5]
+    pairs = zip(first_situations(tasks), first_situations(other), strict=True)
+    assert [one == two for one, two in pairs] == [True] * 3 + [False]
+
+
+@every_kind
+def test_a_live_campaign_that_is_added_to_recruits_as_a_replay_with_announcements(tmp_path, kind):
+    tasks = arriving_tasks()
+    recording = recording_of(tasks, kind, more_tasks=True)
+    outcome, announced = recording.run(8 * MILLION), recording.campaign.announced
+    batches = [tasks.filter(announced == slot).drop("announced") for slot in range(samples.SLOTS)]
+    settings = campaign_settings(kind) | {"history": samples.city(), "tasks": batches[0]}
+    live = Campaign.create(tmp_path / "c.db", more_tasks=True, **settings)
+    for slot, batch in enumerate(batches):
+        if slot and batch.height:
+            live.add_tasks(batch)
+        live.step(samples.city(), at(5 * slot))
+    expected = [(each.slot, recording.ids[each.vehicle]) for each in outcome.recruitments]
+    assert live.ledger()["slot", "user"].rows() == expected != []
+
+
+@pytest.mark.parametrize("kind", ["recorded", "notice"])
+def test_with_more_tasks_the_lookahead_keeps_money_for_later_stints(kind):
+    expecting, unaware = (
+        recording_of(arriving_tasks(), KINDS[kind], more_tasks=more).run(4 * MILLION)
+        for more in (True, False)
+    )
+    assert expecting.value > unaware.value
+    assert expecting.recruitments[-1].slot > unaware.recruitments[-1].slot

@@ -7,6 +7,7 @@ from mcs_hybrid import InputError
 from mcs_hybrid.live import answers, asks
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.settings import load_settings
+from mcs_hybrid.policies import POLICIES
 from tests.sample_campaigns import (
     SLOTS,
     at,
@@ -20,7 +21,6 @@ from tests.sample_campaigns import (
 
 WELL = ("well", 0, 50, 0, 30, 1)
 MILL = ("mill", 300, 50, 0, 30, 1)
-POLICIES = ["lookahead", "gas", "greedy", "gas-static", "adapt-b", "adapt-t", "adapt-s", "random"]
 
 
 @pytest.fixture
@@ -128,11 +128,12 @@ def test_every_policy_spends_a_top_up_at_the_new_prices(tmp_path, policy):
     assert [each.cost for each in later] == [Decimal("0.75")] * 4
 
 
-def test_adapt_keeps_its_threshold_when_a_price_changes_the_unit(tmp_path):
-    same, changed = (city_campaign(tmp_path / name, policy="adapt-t") for name in ("a.db", "b.db"))
+@pytest.mark.parametrize(("policy", "notes"), [("adapt-t", "priorities"), ("paced", "offers")])
+def test_a_threshold_is_kept_when_a_price_changes_the_unit(tmp_path, policy, notes):
+    same, changed = (city_campaign(tmp_path / name, policy=policy) for name in ("a.db", "b.db"))
     assert step_city(same, range(4)) == step_city(changed, range(4))
     with transaction(same.path) as db:
-        assert load_settings(db)["memory"]["priorities"]
+        assert load_settings(db)["memory"][notes]
     changed.set_prices({"absent": "0.01"})
     assert step_city(same, range(4, SLOTS)) == step_city(changed, range(4, SLOTS))
 

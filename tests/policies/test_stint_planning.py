@@ -33,7 +33,9 @@ def test_the_running_sums_equal_the_reference(rows, values, needed, toggles):
     assert margins == pytest.approx(expected, abs=1e-9)
 
 
-def decide(rows, money, values=(1,) * PIECES, needed=(1,) * PIECES, later=(), pending=None):
+def decide(
+    rows, money, values=(1,) * PIECES, needed=(1,) * PIECES, later=(), pending=None, arrivals=None
+):
     """`later` has the chances of one stint for each later slot."""
     now = sparse.csr_array(np.array(rows, float))
     later = np.array(later, float).reshape(-1, PIECES)
@@ -71,6 +73,7 @@ def decide(rows, money, values=(1,) * PIECES, needed=(1,) * PIECES, later=(), pe
         scenarios=4,
         discount=0.95,
         seed=0,
+        arrivals=arrivals,
     )
 
 

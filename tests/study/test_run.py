@@ -7,6 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from mcs_hybrid import InputError, Study, run_experiment, write_report
+from mcs_hybrid.policies import OPTIMUM, POLICIES
 from mcs_hybrid.study.run_log import lock_folder
 from mcs_hybrid.study.runners.code_version import source_digest
 from mcs_hybrid.study.study_file import read_study_file
@@ -181,3 +182,12 @@ def test_lead_can_be_swept_and_a_folder_is_not_resumed_with_another(folder):
     assert set(pl.read_csv("out/figure-lead.csv")["lead"]) == {0, 7}
     with pytest.raises(InputError, match="lead None, not 2"):
         run_small_study(figures="lead", lead=2)
+
+
+def test_a_study_that_began_before_paced_was_a_default_resumes_without_it(folder):
+    (folder / "small.toml").write_text(SMALL.replace('policies = ["optimum", "gas", "random"]', ""))
+    earlier = [OPTIMUM, *(name for name in POLICIES if name != "paced")]
+    options = {"figures": [], "jobs": 1, "repeats": 1, "days": "2024-01-04"}
+    stored = run_small_study(policies=earlier, **options).results()
+    assert_frame_equal(run_small_study(**options).results(), stored)
+    assert "paced" in run_small_study("new", **options).results()["policy"]

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcs_hybrid.arrays import Bools
 from mcs_hybrid.campaign.budget import Budget
-from mcs_hybrid.campaign.spec import CampaignSpec
+from mcs_hybrid.campaign.spec import CampaignSpec, task_ranges
 from mcs_hybrid.campaign.state import CampaignState, Problem
 from mcs_hybrid.campaign.training import refit
 from mcs_hybrid.campaign.training.data import TrainingData
@@ -86,6 +86,9 @@ class Stages:
                 training=training or spec.training,
                 trained_for=hours if training else spec.timeline,
             )
+            if len(shown.pieces) and not is_known.all():
+                # The campaign's spots are cut by all its tasks, and would show where the rest lie.
+                shown = replace(shown, ranges=task_ranges(shown.tasks, spec.training))
             self._latest = key, Stage(shown, slots, is_known)
         return self._latest[1]
 

@@ -11,6 +11,7 @@ from mcs_hybrid.policies.adapt import AdaptB, AdaptS, AdaptT
 from mcs_hybrid.policies.base import Policy
 from mcs_hybrid.policies.gas import Gas, Greedy, StaticGas
 from mcs_hybrid.policies.lookahead import Lookahead
+from mcs_hybrid.policies.paced import Paced
 from mcs_hybrid.policies.random import Random
 
 PolicySpec: TypeAlias = str | Callable[[], Policy]
@@ -23,6 +24,7 @@ POLICIES: dict[str, Callable[[], Policy]] = {
     "gas": Gas,
     "greedy": Greedy,
     "gas-static": StaticGas,
+    "paced": Paced,
     "adapt-b": AdaptB,
     "adapt-t": AdaptT,
     "adapt-s": AdaptS,

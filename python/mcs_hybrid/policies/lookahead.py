@@ -1,29 +1,39 @@
 """The default policy, which decides by solving sampled scenarios of the rest of the campaign."""
 
-import dataclasses
+from dataclasses import replace
 
 import numpy as np
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Ints
+from mcs_hybrid.model.moved_ranges import with_moved_copies
 from mcs_hybrid.model.predictor import Mobility, PredictorSpec
 from mcs_hybrid.model.tasks import SlotTasks
+from mcs_hybrid.policies.arrivals import ArrivalModel
 from mcs_hybrid.policies.base import Situation
 from mcs_hybrid.policies.core_inputs import core_situation, core_tasks
 from mcs_hybrid.policies.greedy_fill import add_urgent_passes
+from mcs_hybrid.policies.horizon import plan_horizon
 from mcs_hybrid.policies.stint_planning import choose_stints_by_lookahead
 
 _SCENARIOS = 48
 """The number of scenarios for instants, at an effort of 1."""
 _EXIT_FACTORS = (0.5, 0.2, 0.02)
 """The factor on the chance of leaving the box is rounded to these: each needs its own chain."""
+_MOVED_PLACES = 500
+"""If fewer tasks than this are known, about this many places near them are drawn for new ones."""
+_MAX_MOVED_ENTRIES = 1_000_000
+"""Fewer places are drawn if their ranges would have more spots than this in all."""
+_MAX_SPOT_SLOTS = 20_000_000
+"""Each sample of new tasks needs a table of spots by slots. They have about this size in all."""
 
 
 class Lookahead:
     """Recruits the vehicles that lead to the most value in all, averaged over sampled scenarios.
 
     In a scenario, later vehicles are chosen after their positions are known, as they will be in the
-    real campaign. `effort` multiplies the number of scenarios, and so the time.
+    real campaign. If more tasks are expected, each scenario also has its own sample of them.
+    `effort` multiplies the number of scenarios, and so the time.
     """
 
     def __init__(self, predictor: PredictorSpec = "heading", effort: float = 1.0) -> None:
@@ -47,14 +57,47 @@ class Lookahead:
         exit_factor = _exit_factor(now, self._history_exit_rate)
         if exit_factor not in self._chains:
             self._chains[exit_factor] = self._mobility.chain.with_fewer_exits(exit_factor)
+        scenarios, seed = max(1, round(self._effort * _SCENARIOS)), int(now.rng.integers(2**63))
+        planned, new_tasks = replace(now, tasks=_windows_for_next_pass(now)), None
+        if now.expects_more and now.slots_left > 1:
+            planned, new_tasks = _with_arrivals(now, planned.tasks, scenarios)
         vehicles = _core.lookahead(
             self._chains[exit_factor],
-            core_tasks(_windows_for_next_pass(now)),
-            core_situation(now, self._mobility),
-            scenarios=max(1, round(self._effort * _SCENARIOS)),
-            seed=int(now.rng.integers(2**63)),
+            core_tasks(planned.tasks),
+            core_situation(planned, self._mobility),
+            arrivals=new_tasks,
+            scenarios=scenarios,
+            seed=seed,
         )
         return add_urgent_passes(now, vehicles)
+
+
+def _with_arrivals(
+    now: Situation, tasks: SlotTasks, scenarios: int
+) -> tuple[Situation, _core.Arrivals]:
+    """The situation to plan for, up to the horizon, and samples of the tasks that arrive by then.
+
+    `tasks` are the known tasks with the windows to plan for. If they are few, they are followed by
+    closed tasks at nearby places, which give the new tasks their ranges.
+    """
+    arrivals = ArrivalModel(now)
+    slots, money = plan_horizon(now, len(now.costs), arrivals)
+    samples = min(scenarios, max(1, _MAX_SPOT_SLOTS // (len(tasks.ranges.cell) * slots + 1)))
+    new = arrivals.sample(slots - 1, samples)
+    place, examples, known = new.source, np.sort(arrivals.examples), len(tasks)
+    copies = min(
+        _MOVED_PLACES // len(examples), _MAX_MOVED_ENTRIES // (tasks.ranges.serves.nnz + 1)
+    )
+    if copies:
+        ranges = with_moved_copies(tasks.ranges, now.history.grid, examples, copies, now.rng)
+        added = 0, copies * len(examples)
+        first, last = np.pad(tasks.first_slot, added), np.pad(tasks.last_slot, added)
+        tasks = SlotTasks(first, last, np.pad(tasks.value, added), ranges)
+        copy = now.rng.integers(copies, size=len(place))
+        place = known + copy * len(examples) + examples.searchsorted(place)
+    is_open = np.pad(now.open, (0, len(tasks) - known))
+    planned = replace(now, tasks=tasks, open=is_open, period=now.slot + slots, budget_left=money)
+    return planned, new.compiled(now, place, (now.tasks.first_slot, now.tasks.last_slot), 0, 1)
 
 
 def _windows_for_next_pass(now: Situation) -> SlotTasks:
@@ -64,7 +107,7 @@ def _windows_for_next_pass(now: Situation) -> SlotTasks:
         return tasks
     first = tasks.first_slot.clip(now.slot)
     last = first + (tasks.last_slot - first) // now.passes_needed.clip(1)
-    return dataclasses.replace(tasks, last_slot=np.minimum(last, tasks.last_slot))
+    return replace(tasks, last_slot=np.minimum(last, tasks.last_slot))
 
 
 def _exit_factor(now: Situation, history_exit_rate: float) -> float:

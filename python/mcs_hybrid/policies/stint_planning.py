@@ -1,21 +1,14 @@
-"""GAS and the lookahead for stints: how far they plan, and the inputs that the Rust core gets."""
+"""GAS and the lookahead for stints: the inputs that the Rust core gets."""
 
 import numpy as np
 from scipy import sparse
 
 from mcs_hybrid import _core
-from mcs_hybrid.arrays import Floats
 from mcs_hybrid.model.stints.forecast import StintForecast
+from mcs_hybrid.policies.arrivals import ArrivalModel
 from mcs_hybrid.policies.base import Situation
 from mcs_hybrid.policies.core_inputs import core_stints
-
-_MAX_HORIZON = 48
-"""The most slots that are planned at once. Later slots keep their share of the money."""
-_MIN_HORIZON = 12
-_MAX_PAIRS = 120_000
-"""A large fleet gets a shorter horizon, so that it has about this many (vehicle, slot) pairs."""
-_MAX_STINTS_PER_PASS = 3
-"""For each pass beyond the horizon, money is kept for at most this many stints."""
+from mcs_hybrid.policies.horizon import plan_horizon
 
 _GAS_PATHS = 120_000
 """About how many predicted paths GAS tests against the tasks in one step, for its later slots."""
@@ -40,7 +33,7 @@ def plan_stints_by_gas(
     now: Situation, forecast: StintForecast, substitute: bool
 ) -> list[tuple[int, int]]:
     """GAS's (slot, vehicle) pairs. A vehicle's later stints are predicted from where it is now."""
-    slots, money = _horizon(now, len(forecast.vehicles))
+    slots, money = plan_horizon(now, len(forecast.vehicles))
     # The planned slots are a stint's length apart, so that no two stints of a vehicle overlap.
     ahead = range(0, slots, -(-forecast.stint.length // forecast.slot_length))
     samples = max(_GAS_MIN_PATHS, _GAS_PATHS // (len(ahead) * max(1, len(forecast.vehicles))))
@@ -64,7 +57,8 @@ def choose_stints_by_lookahead(now: Situation, forecast: StintForecast, effort: 
     useful = allowed[np.diff(forecast.chances.indptr)[allowed] > 0]
     if not len(useful):
         return []
-    slots, money = _horizon(now, len(forecast.vehicles))
+    arrivals = ArrivalModel(now) if now.expects_more else None
+    slots, money = plan_horizon(now, len(forecast.vehicles), arrivals)
     times = forecast.time + forecast.slot_length * np.arange(slots)
     low, high, past_fleet_size = forecast.history.around(times)
     # The fleet is assumed to grow and shrink from its present size as it did on the earlier days.
@@ -83,6 +77,13 @@ def choose_stints_by_lookahead(now: Situation, forecast: StintForecast, effort: 
         kept = np.flatnonzero(np.isin(row_vehicle, present))
         soon = forecast.sample(predicted_slots, scenarios, now.rng)[kept]
         soon_costs = now.costs[row_vehicle[kept]]
+    new_tasks = None
+    if arrivals and slots > 1:
+        new, length = arrivals.sample(slots - 1, scenarios), forecast.slot_length
+        windows = forecast.history.piece_start, forecast.history.piece_end
+        new_tasks = new.compiled(
+            now, new.source, windows, forecast.time - now.slot * length, length
+        )
     drawn_slots = slice(1 + predicted_slots, None)
     chances = sparse.csr_array(forecast.chances[useful])
     chosen = core_stints(forecast.history).decide(
@@ -110,34 +111,8 @@ def choose_stints_by_lookahead(now: Situation, forecast: StintForecast, effort: 
         costs=now.costs[present],
         budget=min(money, int(now.costs[present].astype(np.float64) @ now.asks_left[present])),
         scenarios=scenarios,
+        arrivals=new_tasks,
         discount=_DISCOUNT,
         seed=int(now.rng.integers(2**63)),
     )
     return [int(useful[row]) for row in chosen]
-
-
-def _horizon(now: Situation, vehicles: int) -> tuple[int, int]:
-    """How many slots to plan, this one included, and how much money they may spend."""
-    tasks = now.tasks
-    horizon = min(_MAX_HORIZON, max(_MIN_HORIZON, _MAX_PAIRS // max(vehicles, 1)))
-    slots = min(now.period, int(tasks.last_slot[now.open].max()) + 1) - now.slot
-    if slots <= horizon:
-        return max(slots, 1), now.budget_left
-    lengths = tasks.slots_left(now.slot)
-    passes = now.passes_needed * (lengths > 0)
-    slots_inside = (now.slot + horizon - tasks.first_slot.clip(now.slot)).clip(0, lengths)
-    share_inside = slots_inside / lengths.clip(1)
-    return horizon, _money_for_horizon(now, passes * share_inside, passes * (1 - share_inside))
-
-
-def _money_for_horizon(now: Situation, passes_inside: Floats, passes_beyond: Floats) -> int:
-    """The horizon's share of the money, by the value of the passes inside it and beyond it."""
-    value, left, price = now.tasks.value, now.budget_left, float(np.median(now.costs))
-    inside, beyond = float(value @ passes_inside), float(value @ passes_beyond)
-    money = left * inside / (inside + beyond) + price / 2 if beyond else left
-    money = max(money, left - _MAX_STINTS_PER_PASS * price * float(passes_beyond.sum()))
-    # The best piece inside gets one stint if money is left after paying for all the later passes
-    # that are worth as much, however small its share of the total value is.
-    best_inside = value[passes_inside > 0].max(initial=0)
-    better_passes = passes_beyond[value >= best_inside].sum()
-    return min(left, int(max(money, price) if better_passes * price < left else money))

@@ -10,6 +10,7 @@ from mcs_hybrid.outputs import FolderFormat
 FORMAT = FolderFormat("study", 1, "study.json")
 _OUTPUTS = ("runs.sqlite", "results.csv", "failures.csv", "report.html", "figure-*", "base-*")
 """Patterns that match the other files that a study writes."""
+_POLICIES_BEFORE_PACED = "optimum,lookahead,gas,greedy,gas-static,adapt-b,adapt-t,adapt-s,random"
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
@@ -25,6 +26,13 @@ def check_folder(folder: Path) -> None:
     if read_manifest(folder) is None:
         for path in (path for pattern in _OUTPUTS for path in folder.glob(pattern)):
             raise FORMAT.overwrite_error(path)
+
+
+def stored_defaults(folder: Path) -> dict[str, Any]:
+    """The defaults that the folder's study was begun with, where today's are different."""
+    manifest = read_manifest(folder)
+    policies = ",".join(manifest["settings"][manifest["base"]]["policies"]) if manifest else None
+    return {"policies": policies} if policies == _POLICIES_BEFORE_PACED else {}
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:

@@ -12,7 +12,7 @@ from mcs_hybrid.errors import InputError, check_integer, import_extra
 from mcs_hybrid.experiment.result_rows import map_sample
 from mcs_hybrid.experiment.trial import draw_trials
 from mcs_hybrid.plugins import display_name
-from mcs_hybrid.study.manifest import check_folder, write_manifest
+from mcs_hybrid.study.manifest import check_folder, stored_defaults, write_manifest
 from mcs_hybrid.study.prepare import PreparedStudy, prepare_study
 from mcs_hybrid.study.results import Study, write_tables
 from mcs_hybrid.study.run_log import RunLog, lock_folder, open_run_log
@@ -103,7 +103,7 @@ def check_arguments(
     if scheduler is not None:
         import_extra("distributed", "cluster")
     check_folder(out)
-    return read_study_file(study, figures, settings)
+    return read_study_file(study, figures, settings, stored_defaults(out))
 
 
 def _sample_trial(prepared: PreparedStudy) -> dict[str, Any]:

@@ -74,8 +74,12 @@ def read_study_file(
     path: str | PathLike[str] | None,
     figures: str | int | Iterable[str | int] | None,
     overrides: dict[str, Any],
+    defaults: dict[str, Any] | None = None,
 ) -> StudySpec:
-    """Read a study file, by default the paper's. `overrides` replace its base settings."""
+    """Read a study file, by default the paper's.
+
+    `overrides` replace its base settings, and `defaults` apply where it has none.
+    """
     overrides = {name: value for name, value in overrides.items() if value is not None}
     ExperimentOptions.parse(**overrides)  # A bad override must not be reported as the file's.
     file = TomlFile(PAPER if path is None else Path(path))
@@ -85,7 +89,7 @@ def read_study_file(
                 f"this mcs-hybrid reads format_version {FORMAT_VERSION} only. Upgrade it."
             )
     file.table(("format_version", "title", "hide", "settings", "figures"))
-    options = _read_settings(file, "settings", skip=overrides) | overrides
+    options = (defaults or {}) | _read_settings(file, "settings", skip=overrides) | overrides
     base = ExperimentOptions.parse(**options)
     names = _figure_names(file)
     policies = dict.fromkeys((OPTIMUM, *POLICIES, *map(display_name, base.policies)))

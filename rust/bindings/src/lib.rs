@@ -21,7 +21,8 @@ mod _core {
         equipping::{CellGrid, DayVisits, VisitChances, Visits},
         gas::{Candidates, Forecast, trace_miss_chances},
         lookahead::{
-            HistoricalStints, lookahead, trace_coverage, trace_expected_value, undominated,
+            Arrivals, HistoricalStints, lookahead, trace_coverage, trace_expected_value,
+            undominated,
         },
         model::{MarkovChain, SlotState, Tasks},
         paths::{Circles, Paths},

@@ -10,9 +10,33 @@ use crate::arrays::{Floats, Ints, true_columns};
 use crate::call::{detached, to_python};
 use crate::model::{MarkovChain, SlotState, Tasks};
 
+/// Samples of the tasks that are yet to be announced.
+#[pyclass(frozen, module = "mcs_hybrid._core")]
+#[derive(Default)]
+pub struct Arrivals(mcs_core::lookahead::Arrivals);
+
+#[pymethods]
+impl Arrivals {
+    #[new]
+    #[pyo3(signature = (*, starts, source, value, passes, announced, start, end))]
+    fn new(
+        starts: Ints,
+        source: Ints,
+        value: Floats,
+        passes: Ints,
+        announced: Ints,
+        start: Ints,
+        end: Ints,
+    ) -> PyResult<Self> {
+        let times = [&*announced, &*start, &*end];
+        let arrivals = mcs_core::lookahead::Arrivals::new(&starts, &source, &value, &passes, times);
+        arrivals.map(Self).map_err(to_python)
+    }
+}
+
 /// The vehicles to recruit now for an instant, judged on `scenarios` sampled scenarios.
 #[pyfunction]
-#[pyo3(signature = (chain, tasks, state, *, scenarios, seed, limit=None))]
+#[pyo3(signature = (chain, tasks, state, *, scenarios, seed, arrivals=None, limit=None))]
 pub fn lookahead(
     py: Python<'_>,
     chain: &MarkovChain,
@@ -20,10 +44,13 @@ pub fn lookahead(
     state: &SlotState,
     scenarios: usize,
     seed: u64,
+    arrivals: Option<&Arrivals>,
     limit: Option<usize>,
 ) -> PyResult<Vec<usize>> {
     let sizes = [scenarios, limit.unwrap_or(instants::DEFAULT_LIMIT)];
-    detached(py, |work| instants::decide(&chain.0, &tasks.0, &state.0, sizes, seed, work))
+    let none = Arrivals::default();
+    let arrivals = &arrivals.unwrap_or(&none).0;
+    detached(py, |work| instants::decide(&chain.0, &tasks.0, arrivals, &state.0, sizes, seed, work))
 }
 
 /// The rows that serve a task, except those for which another row serves all the same tasks at no
@@ -66,7 +93,7 @@ impl HistoricalStints {
     /// step at the time `at[k]`, and samples `fleet[k]` of the stints `low[k]..high[k]`.
     #[pyo3(signature = (
         *, current, presampled, values, needed, pending, pending_chances, times, offsets,
-        first_stint, end_stint, vehicles, costs, budget, scenarios, discount, seed
+        first_stint, end_stint, vehicles, costs, budget, scenarios, discount, seed, arrivals=None
     ))]
     fn decide(
         &self,
@@ -87,7 +114,9 @@ impl HistoricalStints {
         scenarios: usize,
         discount: f64,
         seed: u64,
+        arrivals: Option<&Arrivals>,
     ) -> PyResult<Vec<usize>> {
+        let none = Arrivals::default();
         let candidates = |(starts, pieces, chances, costs): StintArrays| {
             StintCandidates::new(&starts, &pieces, &chances, &costs).map_err(to_python)
         };
@@ -103,6 +132,7 @@ impl HistoricalStints {
             current: candidates(current)?,
             presampled: candidates(presampled)?,
             demand: Demand { values, needed, pending, pending_chances: &pending_chances },
+            arrivals: &arrivals.unwrap_or(&none).0,
             history: &self.0,
             slots: slots.collect(),
             costs: &costs,

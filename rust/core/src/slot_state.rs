@@ -55,10 +55,18 @@ impl SlotState {
     /// For each later slot, lists the open tasks whose window includes that slot. The lists follow
     /// `order`, which has all the tasks, and end with the last slot in which any task is due.
     pub(crate) fn due_later(&self, tasks: &Tasks, order: &[u32]) -> Lists {
+        let open = order.iter().map(|&task| task as usize).filter(|&task| self.open[task]);
+        self.by_later_slot(open.map(|k| (k as u32, tasks.first_slot[k], tasks.last_slot[k])))
+    }
+
+    /// The same lists for any tasks, each given with its first and its last slot.
+    pub(crate) fn by_later_slot(
+        &self,
+        windows: impl Iterator<Item = (u32, i64, i64)> + Clone,
+    ) -> Lists {
         let next = self.slot as i64 + 1;
-        let pairs = order.iter().filter(|&&task| self.open[task as usize]).flat_map(|&task| {
-            let first = tasks.first_slot[task as usize].max(next);
-            let last = tasks.last_slot[task as usize].min(self.period as i64 - 1);
+        let pairs = windows.flat_map(|(task, first, last)| {
+            let (first, last) = (first.max(next), last.min(self.period as i64 - 1));
             (first..=last).map(move |slot| ((slot - next) as u32, task))
         });
         let slots = pairs.clone().map(|(slot, _)| slot as usize + 1).max().unwrap_or(0);

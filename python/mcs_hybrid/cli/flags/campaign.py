@@ -127,7 +127,7 @@ class CampaignFlags:
         flag(
             "NAME",
             "The policy that chooses which vehicles to recruit: lookahead, gas, greedy, "
-            "gas-static, adapt-b, adapt-t, adapt-s, random or your own module:Class.",
+            "gas-static, paced, adapt-b, adapt-t, adapt-s, random or your own module:Class.",
         ),
     ] = "lookahead"
 

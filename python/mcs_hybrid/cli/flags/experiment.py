@@ -70,7 +70,8 @@ class ExperimentFlags:
         flag(
             "NAMES",
             "The recruitment policies to compare, separated by commas: optimum, lookahead, gas, "
-            "greedy, gas-static, adapt-b, adapt-t, adapt-s, random or your own module:Class.",
+            "greedy, gas-static, paced, adapt-b, adapt-t, adapt-s, random or your own "
+            "module:Class.",
             "all built in",
         ),
     ] = None

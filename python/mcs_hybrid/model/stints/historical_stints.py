@@ -10,6 +10,7 @@ from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.model.stints.path_predictor import (
     PassChances,
     PathHistory,
+    PredictedPaths,
 )
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import DAY, Timeline
@@ -63,22 +64,44 @@ class HistoricalStints:
         return low, high, (high - low) * self.weight / np.maximum(end - begin, 1)
 
 
-def sample_stints(model: "StintModel") -> HistoricalStints:
-    """Sample stints, and predict each as its step would have, without using its own future."""
-    history, stint, pieces = model.history, model.stint, model.pieces
-    hours = _campaign_hours(history, stint, model.timeline)
-    at, fix, weight = _sample_steps(history, stint, hours, _SCENARIO_STINTS)
+@dataclass(frozen=True, eq=False)
+class SampledSteps:
+    """The part of `HistoricalStints` that doesn't depend on the pieces.
+
+    Attributes:
+        fix: For each step, the row of its vehicle's latest fix in the history.
+        predicted: The paths that were predicted at the steps. None if there is no step.
+    """
+
+    time: Ints
+    hours: tuple[int, int]
+    weight: float
+    fix: Ints
+    predicted: PredictedPaths | None
+
+
+def sample_steps(model: "StintModel") -> SampledSteps:
+    """Sample steps, and predict the path at each without using its own future."""
+    history, paths = model.history, model.history.paths
+    hours = _campaign_hours(history, model.stint, model.timeline)
+    at, fix, weight = _sample_moments(history, model.stint, hours, _SCENARIO_STINTS)
+    silence = at - paths.micros[fix]
+    predicted = model.predict(paths, fix, silence, _PATH_SAMPLES) if len(at) else None
+    return SampledSteps(at, hours, weight, fix, predicted)
+
+
+def stints_at(steps: SampledSteps, model: "StintModel") -> HistoricalStints:
+    """The stints of these steps, with their chances of passing the model's pieces."""
+    at, stint, pieces = steps.time, model.stint, model.pieces
     circles, piece_place = _index_places(pieces)
-    paths, none = history.paths, np.empty(0, np.int64)
+    paths, none = model.history.paths, np.empty(0, np.int64)
     begin, end = (at + offset for offset in stint.offsets)
-    fix_time = paths.micros[fix]
     driven = model.trace(paths).passes(
-        circles, paths.track[fix], begin, fix_time.clip(max=end), stint.max_gap
+        circles, paths.track[steps.fix], begin, paths.micros[steps.fix].clip(max=end), stint.max_gap
     )
     ahead = PassChances(np.zeros(1, np.int64), none, np.empty(0), none, none)
-    if len(at):
-        predicted = model.predict(paths, fix, at - fix_time, _PATH_SAMPLES)
-        ahead = predicted.chances(circles, np.arange(len(at)), begin, end)
+    if steps.predicted is not None:
+        ahead = steps.predicted.chances(circles, np.arange(len(at)), begin, end)
     row, place = np.append(driven.span, ahead.span), np.append(driven.circle, ahead.circle)
     # The sort is stable, so where a place is both driven and predicted, the certain entry is first.
     order = np.lexsort((place, row))
@@ -89,14 +112,15 @@ def sample_stints(model: "StintModel") -> HistoricalStints:
         first=(np.append(driven.first, ahead.first) - at[row])[order],
         last=(np.append(driven.last, ahead.last) - at[row])[order],
     )
-    return HistoricalStints(at, hours, weight, chances, piece_place, pieces.start, pieces.end)
+    windows = pieces.start, pieces.end
+    return HistoricalStints(at, steps.hours, steps.weight, chances, piece_place, *windows)
 
 
 def passes_per_stint(model: "StintModel") -> Floats:
     """For each piece, how many vehicles passed its place during one stint, on average."""
     history, stint, pieces = model.history, model.stint, model.pieces
     hours, paths = _campaign_hours(history, stint, model.timeline), history.paths
-    at, fix, weight = _sample_steps(history, stint, hours, _ESTIMATE_STINTS)
+    at, fix, weight = _sample_moments(history, stint, hours, _ESTIMATE_STINTS)
     circles, piece_place = _index_places(pieces)
     begin, end = (at + offset for offset in stint.offsets)
     passed = model.trace(paths).passes(circles, paths.track[fix], begin, end, stint.max_gap).circle
@@ -122,7 +146,7 @@ def _campaign_hours(history: PathHistory, stint: Stint, timeline: Timeline) -> t
     return first, max(first, last)
 
 
-def _sample_steps(
+def _sample_moments(
     history: PathHistory, stint: Stint, hours: tuple[int, int], count: int
 ) -> tuple[Ints, Ints, float]:
     """Sample moments evenly from all the time in `hours` during which a vehicle had a fresh fix.

@@ -6,7 +6,12 @@ from functools import cached_property
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.model.stints.historical_stints import HistoricalStints, sample_stints
+from mcs_hybrid.model.stints.historical_stints import (
+    HistoricalStints,
+    SampledSteps,
+    sample_steps,
+    stints_at,
+)
 from mcs_hybrid.model.stints.knn import KnnPathPredictor
 from mcs_hybrid.model.stints.path_predictor import (
     PathHistory,
@@ -38,9 +43,11 @@ class StintModel:
     predictor_name: str | None = None
 
     def with_pieces(self, pieces: Pieces, timeline: Timeline) -> "StintModel":
-        """The model of other pieces, which shares the predictor that this one has fitted."""
+        """The model for other pieces. It keeps the slow parts that don't depend on them."""
         model = replace(self, pieces=pieces, timeline=timeline)
         vars(model).update(_predictor=self._predictor)
+        if timeline == self.timeline and "_sampled_steps" in vars(self):
+            vars(model).update(_sampled_steps=self._sampled_steps)
         return model
 
     def predict(self, paths: Paths, latest: Ints, silence: Ints, count: int) -> PredictedPaths:
@@ -57,7 +64,11 @@ class StintModel:
     @cached_property
     def historical_stints(self) -> HistoricalStints:
         """Stints sampled from the history."""
-        return sample_stints(self)
+        return stints_at(self._sampled_steps, self)
+
+    @cached_property
+    def _sampled_steps(self) -> SampledSteps:
+        return sample_steps(self)
 
     @cached_property
     def _predictor(self) -> PathPredictor:

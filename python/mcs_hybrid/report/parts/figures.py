@@ -51,6 +51,7 @@ _BUILT_IN = {
     "gas": PolicyStyle("GAS", "#D55E00", "s"),
     "greedy": PolicyStyle("GAS, adding only", "#882255", "x", ":"),
     "gas-static": PolicyStyle("GAS, planned once", "#332288", "s", "-.", hollow=True),
+    "paced": PolicyStyle("Paced", "#661100", "d"),
     "adapt-t": PolicyStyle("AdaptT", "#009E73", "^"),
     "adapt-s": PolicyStyle("AdaptS", "#E69F00", "D", hollow=True),
     "adapt-b": PolicyStyle("AdaptB", "#CC79A7", "v", hollow=True),

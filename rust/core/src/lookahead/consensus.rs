@@ -21,8 +21,8 @@ const REJECTION_ERRORS: f64 = 2.5;
 pub struct Move {
     /// All the rows that the move added or removed.
     pub toggles: Vec<usize>,
-    /// An amount to add to the mean change in the scenarios' value.
-    pub bonus: f64,
+    /// The change in the value that the decision is certain to serve now.
+    pub served_now: f64,
     /// The move is kept only if the mean change, with the bonus, is above this.
     pub tolerance: f64,
 }
@@ -68,12 +68,20 @@ pub struct Consensus<S: Scenario> {
     pub votes: Vec<f64>,
     /// The mean of the scenarios' marginal rates, as of the start of this iteration.
     pub marginal_rate: f64,
+    /// A move gets this fraction of its [`Move::served_now`] as a bonus.
+    certainty_bonus: f64,
 }
 
 impl<S: Scenario> Consensus<S> {
     /// Starts from a `decision` with no rows chosen, and from solved scenarios.
-    pub fn new(decision: S::Selection, scenarios: Vec<S>) -> Self {
-        Self { votes: vec![0.0; decision.costs().len()], decision, scenarios, marginal_rate: 0.0 }
+    pub fn new(decision: S::Selection, scenarios: Vec<S>, certainty_bonus: f64) -> Self {
+        Self {
+            votes: vec![0.0; decision.costs().len()],
+            decision,
+            scenarios,
+            marginal_rate: 0.0,
+            certainty_bonus,
+        }
     }
 
     /// Counts the votes. Then adds each row that has a vote, is affordable and `has_majority`,
@@ -130,7 +138,8 @@ impl<S: Scenario> Consensus<S> {
     /// Makes a move if it raises the mean value of the scenarios. Returns whether it did.
     fn try_move(&mut self, toggles: Vec<usize>, work: &Work) -> Result<bool> {
         self.decision.commit();
-        let Move { toggles, bonus, tolerance } = S::apply(&mut self.decision, toggles);
+        let Move { toggles, served_now, tolerance } = S::apply(&mut self.decision, toggles);
+        let bonus = self.certainty_bonus * served_now;
         let (total, mut changes) = (self.scenarios.len(), Vec::new());
         let mut is_better = self.decision.budget() >= 0;
         while is_better && changes.len() < total {

@@ -5,12 +5,17 @@
 //! own sampled rows for the later slots. Each scenario is solved by local search, and `consensus`
 //! then finds one choice of current rows that does well in all of them.
 //!
+//! If more tasks are expected, a scenario also has its own sample of them, from [`Arrivals`].
+//!
 //! [`instants`] and [`stints`] sample and solve the scenarios for the two ways of sensing.
 
+mod arrivals;
 mod consensus;
 pub mod instants;
 mod selection;
 pub mod stints;
+
+pub use arrivals::Arrivals;
 
 use crate::Result;
 use crate::error::require;

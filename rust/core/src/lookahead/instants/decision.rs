@@ -6,9 +6,6 @@ use crate::lookahead::consensus::{Consensus, Move, Scenario};
 use crate::lookahead::selection::Selection;
 use crate::{Result, Work};
 
-/// Value that is served now counts this much extra, as a fraction. A scenario is solved with
-/// perfect knowledge of the future, so it overestimates what waiting will bring.
-const CERTAINTY_BONUS: f64 = 0.05;
 /// A row that no scenario chose is tried only if its rate is this fraction of the marginal rate.
 const MIN_RATE_FRACTION: f64 = 0.75;
 /// The number of scenarios on which a move is tried first. Each batch then quadruples the total.
@@ -115,7 +112,7 @@ impl Scenario for InstantScenario {
         log.sort_unstable();
         let changed = log.chunk_by(u32::eq).filter(|copies| copies.len() == 1);
         let toggles = changed.map(|copies| copies[0] as usize).collect();
-        Move { toggles, bonus: CERTAINTY_BONUS * (decision.value - before) as f64, tolerance: 0.0 }
+        Move { toggles, served_now: (decision.value - before) as f64, tolerance: 0.0 }
     }
 
     fn next_batch(tried: usize, total: usize, rows: usize) -> (usize, bool) {

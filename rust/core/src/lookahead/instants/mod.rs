@@ -14,6 +14,7 @@ mod truncation;
 pub use coverage::trace;
 pub use dominance::undominated;
 
+use super::Arrivals;
 use super::consensus::{Consensus, Scenario};
 use crate::random::Random;
 use crate::{MarkovChain, Result, SlotState, Tasks, Work};
@@ -24,6 +25,11 @@ use truncation::Pilots;
 
 /// The number of sweeps of local search that solve a scenario, after the greedy start.
 const FIRST_SWEEPS: usize = 10;
+/// Value that is served now counts this much extra, as a fraction. A scenario is solved with
+/// perfect knowledge of the future, so it overestimates what waiting will bring.
+const CERTAINTY_BONUS: f64 = 0.05;
+/// The bonus is smaller if there are new tasks, because the caller discounts their values.
+const CERTAINTY_BONUS_WITH_ARRIVALS: f64 = 0.01;
 /// Task values are scaled to integers, of which this is the largest.
 const MAX_VALUE: f64 = (1_u64 << 30) as f64;
 
@@ -34,34 +40,51 @@ pub const DEFAULT_LIMIT: usize = 1 << 18;
 /// `limit` (row, task) pairs.
 ///
 /// # Errors
-/// If `now` does not match the chain and tasks, if the problem is too large, or on an interrupt.
+/// If the arguments do not match each other, if the problem is too large, or on an interrupt.
 pub fn decide(
     chain: &MarkovChain,
     tasks: &Tasks,
+    arrivals: &Arrivals,
     now: &SlotState,
     [scenarios, limit]: [usize; 2],
     seed: u64,
     work: &Work,
 ) -> Result<Vec<usize>> {
     now.validate(chain, tasks).and(super::require_scenarios(scenarios))?;
-    let sampler = Sampler::new(chain, tasks, now, work)?;
-    if sampler.current.len() == 0 {
+    arrivals.validate(tasks.value.len())?;
+    let task_lists = &arrivals.samples[..scenarios.min(arrivals.samples.len())];
+    let samplers =
+        task_lists.iter().map(|new_tasks| Sampler::new(chain, tasks, new_tasks, now, work));
+    let samplers = samplers.collect::<Result<Vec<_>>>()?;
+    let current = &samplers[0].current;
+    if current.len() == 0 {
         return Ok(Vec::new());
     }
-    let largest = tasks.value.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-    let scale = |value: &f64| (value / largest * MAX_VALUE).ceil() as i64;
-    let values: Vec<i64> = tasks.value.iter().map(scale).collect();
-    let solve = |rows, budget, random| {
+    let new_values = task_lists.iter().flatten().map(|task| task.value);
+    let largest = tasks.value.iter().copied().chain(new_values).fold(f64::MIN_POSITIVE, f64::max);
+    let scale = |value: f64| (value / largest * MAX_VALUE).ceil() as i64;
+    let known_values: Vec<i64> = tasks.value.iter().copied().map(scale).collect();
+    let solve = |sample: usize, rows, budget, random| {
+        let new_values = task_lists[sample].iter().map(|task| scale(task.value));
+        let values: Vec<i64> = known_values.iter().copied().chain(new_values).collect();
         let coverage = Coverage::new(rows, &values, budget, now.caps());
         let mut scenario = InstantScenario::new(coverage, random);
         scenario.sweep(FIRST_SWEEPS);
         scenario
     };
-    let pilots = Pilots::new(&sampler, now.budget, limit, seed, solve, work)?;
+    let pilots = samplers.iter().enumerate().map(|(sample, sampler)| {
+        let solve = |rows, budget, random| solve(sample, rows, budget, random);
+        Pilots::new(sampler, now.budget, limit, seed, solve, work)
+    });
+    let pilots = pilots.collect::<Result<Vec<_>>>()?;
     let scenarios = work.map(true, 0..scenarios, |index| {
-        let mut random = Random::new(seed, index);
-        solve(pilots.sample(index, &mut random), now.budget, random)
+        let (sample, mut random) = (index % task_lists.len(), Random::new(seed, index));
+        let rows = pilots[sample].sample(index / task_lists.len(), &mut random);
+        solve(sample, rows, now.budget, random)
     })?;
-    let decision = Coverage::new(sampler.current.clone(), &values, now.budget, None);
-    Consensus::new(decision, scenarios).decide(sampler.has_later_slots(), work)
+    let decision = Coverage::new(current.clone(), &known_values, now.budget, None);
+    let has_later_slots = samplers.iter().any(Sampler::has_later_slots);
+    let all_known = task_lists.iter().all(Vec::is_empty);
+    let bonus = if all_known { CERTAINTY_BONUS } else { CERTAINTY_BONUS_WITH_ARRIVALS };
+    Consensus::new(decision, scenarios, bonus).decide(has_later_slots, work)
 }

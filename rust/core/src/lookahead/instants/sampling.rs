@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use super::coverage::InstantCandidates;
 use super::dominance::{DominanceFilter, undominated};
 use crate::error::require;
+use crate::lookahead::arrivals::NewTask;
 use crate::random::Random;
 use crate::simd::set_bits;
 use crate::{Lists, MarkovChain, Result, SlotState, Tasks, Work};
@@ -35,13 +36,15 @@ struct TrieNode {
 }
 
 impl TaskSets {
-    fn new(tasks: &Tasks, due: &[u32]) -> Self {
+    fn new(tasks: &Tasks, new_tasks: &[NewTask], due: &[u32]) -> Self {
+        let source =
+            |task: usize| task.checked_sub(tasks.value.len()).map_or(task, |k| new_tasks[k].source);
         // Every spot starts at the root. For each task, the spots in its range move to a child.
         let mut nodes = vec![TrieNode::default()];
         let mut node_of_spot = vec![0; tasks.spot_share.len() + 1];
         for (position, &task) in due.iter().enumerate() {
             let first_new = nodes.len() as u32;
-            for &spot in &tasks.range[task as usize] {
+            for &spot in &tasks.range[source(task as usize)] {
                 let parent: u32 = node_of_spot[spot as usize];
                 let (size, child) = (nodes[parent as usize].size + 1, nodes.len() as u32);
                 if nodes[parent as usize].newest_child < first_new {
@@ -70,7 +73,16 @@ impl TaskSets {
     }
 }
 
-/// Samples scenarios that start from the current slot.
+/// For each later slot, the open tasks and the `new_tasks` that can be served in it.
+fn due_later(tasks: &Tasks, new_tasks: &[NewTask], now: &SlotState) -> Lists {
+    let known = (0..tasks.value.len()).filter(|&task| now.open[task]);
+    let known = known.map(|task| (task as u32, tasks.first_slot[task], tasks.last_slot[task]));
+    let new = new_tasks.iter().zip(tasks.value.len() as u32..);
+    let new = new.map(|(task, k)| (k, task.window.0.max(task.announced), task.window.1));
+    now.by_later_slot(known.chain(new))
+}
+
+/// Samples scenarios that start from the current slot, all with the same new tasks.
 pub struct Sampler<'a> {
     chain: &'a MarkovChain,
     tasks: &'a Tasks,
@@ -91,6 +103,7 @@ impl<'a> Sampler<'a> {
     pub fn new(
         chain: &'a MarkovChain,
         tasks: &'a Tasks,
+        new_tasks: &[NewTask],
         now: &'a SlotState,
         work: &Work,
     ) -> Result<Self> {
@@ -104,14 +117,14 @@ impl<'a> Sampler<'a> {
         }
         let all_states = chain.internal_states(&now.states)?;
         let states = vehicles.iter().map(|&vehicle| all_states[vehicle]).collect();
-        let due = now.due_later(tasks, &(0..tasks.value.len() as u32).collect::<Vec<_>>());
+        let due = due_later(tasks, new_tasks, now);
         let size = due.len() * tasks.spot_share.len();
         require(
             size <= MAX_TABLE_SIZE,
             "lookahead is limited to 2**29 slots times cells: use a coarser grid or longer slots",
         )?;
         let later_slots =
-            work.map(size > 1 << 16, 0..due.len(), |k| TaskSets::new(tasks, &due[k]))?;
+            work.map(size > 1 << 16, 0..due.len(), |k| TaskSets::new(tasks, new_tasks, &due[k]))?;
         Ok(Self { chain, tasks, costs, current, vehicles, states, dominance_limit, later_slots })
     }
 

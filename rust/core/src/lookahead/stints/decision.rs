@@ -71,7 +71,7 @@ impl Scenario for StintScenario {
 
     fn apply(decision: &mut Self, toggles: Vec<usize>) -> Move {
         decision.toggle_all(&toggles);
-        Move { toggles, bonus: 0.0, tolerance: decision.tolerance }
+        Move { toggles, served_now: 0.0, tolerance: decision.tolerance }
     }
 
     fn next_batch(tried: usize, total: usize, rows: usize) -> (usize, bool) {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::StintProblem;
 use crate::error::{require, require_chances, require_indices, require_same};
+use crate::lookahead::arrivals::NewTask;
 use crate::sparse_matrix::SparseMatrix;
 use crate::{Lists, Result};
 
@@ -71,18 +72,34 @@ impl HistoricalStints {
 
     /// Moves the slot's historical stints to the slot's time, and returns their discounted chances
     /// as a matrix of stints by pieces. A piece counts if it still needs a pass, and if its window
-    /// overlaps the time that the stint spends in its circle.
-    pub(super) fn chances_in(&self, slot: &LaterSlot, problem: &StintProblem) -> SparseMatrix {
+    /// overlaps the time that the stint spends in its circle. `new_tasks` follow the known pieces,
+    /// and count once they are announced.
+    pub(super) fn chances_in(
+        &self,
+        slot: &LaterSlot,
+        problem: &StintProblem,
+        new_tasks: &[NewTask],
+    ) -> SparseMatrix {
         let (needed, discount) = (problem.demand.needed, problem.discount);
+        let new_task = |piece: usize| piece.checked_sub(self.pieces()).map(|k| &new_tasks[k]);
+        let circle_and_window = |piece: usize| match new_task(piece) {
+            Some(task) => (self.pieces[task.source].0, task.window.0, task.window.1),
+            None => self.pieces[piece],
+        };
+        let is_wanted = |piece: usize| match new_task(piece) {
+            Some(task) => task.announced <= slot.time,
+            None => needed[piece] > 0,
+        };
         let in_window = |piece: usize, (first, last): (i64, i64)| {
-            let (_, start, end) = self.pieces[piece];
+            let (_, start, end) = circle_and_window(piece);
             start <= slot.time.saturating_add(last) && slot.time.saturating_add(first) <= end
         };
-        let due = (0..self.pieces()).filter(|&p| needed[p] > 0 && in_window(p, slot.offsets));
-        let due: Vec<(u32, u32)> = due.map(|piece| (self.pieces[piece].0, piece as u32)).collect();
+        let pieces = self.pieces() + new_tasks.len();
+        let due = (0..pieces).filter(|&piece| is_wanted(piece) && in_window(piece, slot.offsets));
+        let due: Vec<_> = due.map(|piece| (circle_and_window(piece).0, piece as u32)).collect();
         let due_by_circle = Lists::group(self.pieces(), due.into_iter());
         let (mut chances, mut row) = (SparseMatrix::default(), Vec::new());
-        let mut last_stint = vec![usize::MAX; self.pieces()];
+        let mut last_stint = vec![usize::MAX; pieces];
         for stint in slot.stints.clone() {
             let entries = &self.entries[self.circles.span(stint)];
             for (&circle, &(chance, first, last)) in self.circles[stint].iter().zip(entries) {

@@ -17,6 +17,7 @@ pub use historical::{HistoricalStints, LaterSlot};
 
 use std::ops::Range;
 
+use super::Arrivals;
 use super::consensus::{Consensus, Scenario};
 use crate::error::{
     require, require_amounts, require_chances, require_costs, require_indices, require_same,
@@ -52,6 +53,8 @@ pub struct StintProblem<'a> {
     pub presampled: StintCandidates,
     /// The passes that the pieces still need.
     pub demand: Demand<'a>,
+    /// Samples of the pieces that are yet to be announced. `presampled` stints do not serve them.
+    pub arrivals: &'a Arrivals,
     /// The stints from which later slots are sampled.
     pub history: &'a HistoricalStints,
     /// The later slots whose stints are sampled from `history`.
@@ -73,19 +76,30 @@ impl StintProblem<'_> {
     /// If the arrays do not match each other, if a number is out of range, or on an interrupt.
     pub fn decide(&self, count: usize, seed: u64, work: &Work) -> Result<Vec<usize>> {
         self.validate().and(super::require_scenarios(count))?;
-        let tables = work.map(true, self.slots.iter(), |s| self.history.chances_in(s, self))?;
+        let samples = &self.arrivals.samples[..count.min(self.arrivals.samples.len())];
+        let tables = samples.iter().map(|new_tasks| {
+            work.map(true, self.slots.iter(), |slot| self.history.chances_in(slot, self, new_tasks))
+        });
+        let tables = tables.collect::<Result<Vec<_>>>()?;
         let share = self.presampled.len() / count;
         let scenarios = work.map(true, 0..count, |index| {
             let presampled = index * share..(index + 1) * share;
-            let rows = self.sample(presampled, &tables, Random::new(seed, index));
-            let rows = pruning::prune(&rows, self);
-            let mut scenario = StintScenario::new(rows, &self.demand, self.budget);
+            let (new_tasks, tables) =
+                (&samples[index % samples.len()], &tables[index % samples.len()]);
+            let (mut values, mut needed) =
+                (self.demand.values.to_vec(), self.demand.needed.to_vec());
+            values.extend(new_tasks.iter().map(|task| task.value));
+            needed.extend(new_tasks.iter().map(|task| task.passes));
+            let demand = Demand { values: &values, needed: &needed, ..self.demand };
+            let rows = self.sample(presampled, tables, Random::new(seed, index));
+            let rows = pruning::prune(&rows, &demand, self);
+            let mut scenario = StintScenario::new(rows, &demand, self.budget);
             scenario.spend_remaining_budget();
             scenario.sweep(FIRST_SWEEPS);
             scenario
         })?;
         let decision = StintScenario::new(self.current.clone(), &self.demand, self.budget);
-        Consensus::new(decision, scenarios).decide(work)
+        Consensus::new(decision, scenarios, 0.0).decide(work)
     }
 
     /// Samples the rows of one scenario, which gets these `presampled` rows. `tables` has the
@@ -121,6 +135,7 @@ impl StintProblem<'_> {
         let pieces = self.history.pieces();
         require_same(&[pieces, values.len(), needed.len()], "piece arrays differ in length")?;
         require_same(&[pending.len(), pending_chances.len()], "pending arrays differ in length")?;
+        self.arrivals.validate(pieces)?;
         require_indices(pending, pieces, "a pending piece is out of range")?;
         let fits = |rows: &StintCandidates| rows.chances.columns.item_limit() <= pieces;
         require(fits(&self.current) && fits(&self.presampled), "a stint's piece is out of range")?;

@@ -13,11 +13,11 @@ const MAX_ROWS: usize = 16_000;
 const ROWS_PER_PASS: usize = 8;
 
 /// Returns the current rows, and the later rows that are likely enough to be chosen.
-pub fn prune(rows: &StintCandidates, problem: &StintProblem) -> StintCandidates {
-    let (rates, marginal_rate) = greedy_rates(rows, &problem.demand, problem.budget);
+pub fn prune(rows: &StintCandidates, demand: &Demand, problem: &StintProblem) -> StintCandidates {
+    let (rates, marginal_rate) = greedy_rates(rows, demand, problem.budget);
     let mut keep: Vec<_> = rates.iter().map(|&r| r >= MIN_RATE_FRACTION * marginal_rate).collect();
     if keep.iter().filter(|&&keep| keep).count() > MAX_ROWS {
-        let is_best = best_of_each_piece(rows, &rates, problem.demand.needed);
+        let is_best = best_of_each_piece(rows, &rates, demand.needed);
         keep.iter_mut().zip(is_best).for_each(|(keep, is_best)| *keep &= is_best);
     }
     let mut kept = StintCandidates::default();
