@@ -67,4 +67,5 @@ def _unmeasured_pieces(db: sqlite3.Connection, spec: CampaignSpec, numbers: list
     )
     # The measurements of a released stint may have come after --upload-within.
     is_unmeasured = ~np.isin(passed_pairs, measured_pairs) | (was_released[passed.span] > 0)
-    return np.asarray(due[passed.circle[is_unmeasured]])
+    is_open = spec.is_open(due[passed.circle], passed.first, passed.last)
+    return np.asarray(due[passed.circle[is_unmeasured & is_open]])

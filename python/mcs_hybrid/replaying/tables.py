@@ -145,7 +145,8 @@ class ReplayTables:
             found = spec.sensing.hindsight(
                 spec, due, Evidence(at, recording.paths), recording.track
             )
-            pairs.append((found.span, due[found.circle]))
+            is_open = spec.is_open(due[found.circle], found.first, found.last)
+            pairs.append((found.span[is_open], due[found.circle][is_open]))
         return Candidates.of(pairs, len(spec.pieces))
 
     @cached_property

@@ -10,7 +10,7 @@ from mcs_hybrid.campaign.hindsight.miss_reasons import AT_ANY_BUDGET
 from mcs_hybrid.report.replay.text import misses_table, replay_text
 from mcs_hybrid.streets.synthetic_town import synthetic_town
 from tests.measured_campaign import DRIVES, FLAGS, STREETS, TASKS
-from tests.sample_campaigns import at
+from tests.sample_campaigns import at, parked, tasks
 
 
 def reasons(result, budget):
@@ -53,7 +53,23 @@ def test_a_recruit_failed_where_a_dearer_vehicle_would_not_have(failure):
 
 
 def test_a_tasks_own_column_never_takes_the_name_of_a_result(tmp_path):
-    tasks = TASKS.with_columns(status=pl.lit("urgent"), reason=pl.lit("school run"))
-    write_report(replay(DRIVES, tasks=tasks, streets=STREETS, budget=0, **FLAGS), tmp_path)
+    wanted = TASKS.with_columns(status=pl.lit("urgent"), reason=pl.lit("school run"))
+    write_report(replay(DRIVES, tasks=wanted, streets=STREETS, budget=0, **FLAGS), tmp_path)
     row = pl.read_csv(tmp_path / "outcomes.csv").row(0, named=True)
     assert (row["status"], row["task_status"], row["requester"]) == ("missed", "urgent", "Health")
+
+
+def test_a_days_budget_can_be_spent_while_later_days_have_money():
+    wanted = tasks(
+        ("first", 0, 50, 0, 0, 2), ("second", 0, 50, 5, 5, 1), ("next", 0, 50, 1440, 1440, 1)
+    )
+    traces = parked(0, days_ago=0, minutes=range(-1500, 1500, 5))
+    result = replay(traces, tasks=wanted, budget="1/day", policy="gas", tz="UTC")
+    assert reasons(result, 1).to_list() == [None, "budget spent", None]
+    assert "Each budget is for one day." in " ".join(replay_text(result).split())
+
+
+def test_a_pass_outside_a_tasks_hours_is_not_a_lack_of_measurements():
+    wanted = TASKS.tail(1).with_columns(during=pl.lit("08:20-08:30"))
+    result = replay(DRIVES, tasks=wanted, streets=STREETS, budget=1, **FLAGS | {"end": at(30)})
+    assert reasons(result, 1).to_list() == ["nobody in range"]

@@ -73,7 +73,9 @@ def _nearest_outcomes(
     recruitments: Sequence[Recruitment],
 ) -> Ints:
     """For each piece, the index of the last of `AT_THIS_BUDGET` that holds at any of its steps."""
-    times_recruited, budget_left = np.zeros(len(problem.costs), np.int64), problem.budget
+    times_recruited = np.zeros(len(problem.costs), np.int64)
+    # A budget that is renewed has a limit for each period, as well as its total.
+    begins, ends, left = np.array([(0, problem.period, problem.budget), *problem.limits]).T
     candidate_reason = np.zeros(len(candidates), np.int64)
     later = list(recruitments)[::-1]
     slots = np.unique(candidates.slot, return_index=True, return_counts=True)
@@ -81,7 +83,8 @@ def _nearest_outcomes(
         while later and later[-1].slot < slot:
             recruitment = later.pop()
             times_recruited[recruitment.vehicle] += 1
-            budget_left -= recruitment.spent
+            left[(begins <= recruitment.slot) & (recruitment.slot < ends)] -= recruitment.spent
+        budget_left = left[(begins <= slot) & (slot < ends)].min()
         vehicles = candidates.vehicle[first : first + count]
         under_cap = times_recruited[vehicles] < (problem.cap or problem.period)
         affordable = under_cap & (problem.costs[vehicles] <= budget_left)

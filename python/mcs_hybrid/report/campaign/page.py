@@ -64,7 +64,8 @@ def _about(report: ReportData) -> str:
 def _main_figures(report: ReportData) -> list[tuple[str, str]]:
     status, currency = report.status, report.status.currency
     paid, budget = (format_money(each, currency) for each in (status.paid, status.budget))
-    figures = [(paid, f"paid to drivers, of a budget of {budget}")]
+    renewal = f" ({status.renewal})" if status.renewal else ""
+    figures = [(paid, f"paid to drivers, of a budget of {budget}{renewal}")]
     if total := report.coverage.street_km:
         driven = report.coverage.driven_km(report.passes)
         verb = "measured" if status.measures else "driven"
@@ -87,7 +88,7 @@ def _money(report: ReportData) -> dict[str, str]:
         "paid": status.paid,
         "of that, for nothing": status.paid_for_nothing,
         "held": status.held,
-        "left": status.budget_left,
+        "left in this period" if status.renewal else "left": status.budget_left,
         "released": status.released,
     }
     return {name: format_money(amount, status.currency) for name, amount in amounts.items()}

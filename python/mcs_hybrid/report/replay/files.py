@@ -3,13 +3,13 @@
 import logging
 from pathlib import Path
 
-from mcs_hybrid.campaign.tables import format_for_csv, task_table
+from mcs_hybrid.campaign.tables import format_for_csv
 from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.outputs import FolderFormat, atomic_folder
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.parts.figures import FORMATS, save_figure
 from mcs_hybrid.report.replay.page import budget_figure, write_replay_page
-from mcs_hybrid.tasks.export import own_columns, write_features
+from mcs_hybrid.tasks.export import write_features
 
 log = logging.getLogger(__name__)
 
@@ -45,13 +45,10 @@ def save_replay(replay: Replay, out: Path) -> None:
         for name in districts:
             write_csv(format_for_csv(replay.districts), draft / name)
         # The tasks' columns go in outcomes.csv, because the input is often named tasks.csv.
-        spec = replay._recording.spec
-        tasks = task_table(spec).rename({"id": "task"})
-        taken = ["id", *tasks.columns, *replay.outcomes.columns]
-        tasks = tasks.with_columns(**own_columns(spec.tasks.rows, taken))
+        tasks = replay.tasks.rename({"id": "task"})
         outcomes = replay.outcomes.join(tasks, on="task", maintain_order="left")
         write_csv(format_for_csv(outcomes), draft / "outcomes.csv")
-        rows = spec.tasks.rows * len(replay._runs)
+        rows = replay._recording.spec.tasks.rows * len(replay._runs)
         columns = "status", "reason", "start", "end", "radius_m", "^street$"
         properties = replay.coverage.hstack(outcomes.select(columns))
         write_features(draft / shapes, rows, properties)

@@ -61,6 +61,8 @@ def about(replay: Replay) -> str:
         f"worth {format_value(reachable_value(replay))} {reached}. "
         f"Policy: {settings['policy']}{', with --fair' * spec.fair}."
     )
+    if spec.renewal.per:
+        text += f" Each budget is for one {spec.renewal.per}."
     if currency := spec.pay_rules.currency:
         text += f" Money is in {currency}."
     if "stint" not in settings:

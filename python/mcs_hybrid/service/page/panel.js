@@ -85,7 +85,9 @@ class Panel {
     $("#next").textContent = next[phase];
     $("#stopped").hidden = phase !== "stopped";
     $("#pause").textContent = status.paused ? "Resume" : "Pause";
-    $("#budget").textContent = `of a budget of ${formatMoney(status.budget)} ${status.currency ?? ""}`.trim();
+    const budget = ["of a budget of", formatMoney(status.budget), status.currency, status.renewal && `(${status.renewal})`];
+    $("#budget").textContent = budget.filter(Boolean).join(" ");
+    $("#left-label").textContent = status.renewal ? "left for now" : "left";
     const cancelled = status.cancelled ? `, ${formatNumber(status.cancelled)} cancelled` : "";
     $("#worth").textContent = `task value ${formatValue(status.value)} served${cancelled}`;
     const { paid, held, budget_left: left, fulfilled, missed, open } = status;
