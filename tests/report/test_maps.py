@@ -71,7 +71,7 @@ def campaign():
             Task(MARKUP, 0.01, 0.02, 600, 0, 3, 1, street, every=2),
             Task("p", 0.02, 0.02, 99, 0, 1, 1),
         ]
-    )
+    ).unfold()
     return CampaignMap(
         box=BOX,
         slots=["08:00", "08:05", "08:10", "08:15"],
