@@ -163,7 +163,8 @@ def test_a_folder_of_version_1_is_replaced_and_other_files_stay(campaign, tmp_pa
 
 def test_a_campaign_of_a_year_shows_its_renewed_budget(tmp_path, browser_page):
     options = {"budget": "5/day", "policy": "greedy", "every": "1d", "end": at(365 * 1440)}
-    campaign = measured_campaign(tmp_path / "c.db", **options)
+    recorded = {"stint": "10m", "recorded": True, "notice": None}
+    campaign = measured_campaign(tmp_path / "c.db", **options, **recorded)
     open_report(browser_page, write_report(campaign, tmp_path / "out"))
     assert "(5 a day)" in browser_page.inner_text(".figures")
     assert fact(browser_page, "left in this period") == f"{campaign.status().budget_left} EUR"

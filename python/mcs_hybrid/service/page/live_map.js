@@ -23,7 +23,7 @@ class LiveMap extends Viewer {
       "cancelled-street": taskStyle("cancelled", 0, 0.2),
       "later-street": taskStyle("later", 0, 0.2),
       "missed-street": taskStyle("missed", 0, 0.2),
-      "open-street": { ...taskStyle("open", 0, 0), color: `${colour("open")}99`, width: 1.3 },
+      "open-street": { ...taskStyle("open", 0, 0), color: `${colour("open")}59`, width: 1.1 },
       "partly-street": Object.assign(taskStyle("fulfilled", 0, 0.45), { color: "#7fceb9" }),
       "fulfilled-street": taskStyle("fulfilled", 0, 0.55),
       cancelled: taskStyle("cancelled", 0.08, 0.7),
