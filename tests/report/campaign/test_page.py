@@ -168,4 +168,5 @@ def test_a_campaign_of_a_year_shows_its_renewed_budget(tmp_path, browser_page):
     open_report(browser_page, write_report(campaign, tmp_path / "out"))
     assert "(5 a day)" in browser_page.inner_text(".figures")
     assert fact(browser_page, "left in this period") == f"{campaign.status().budget_left} EUR"
-    assert "Tasks with an estimate: 3" in status(browser_page)
+    estimates = campaign.data(summary=True)["estimate"].count()
+    assert estimates and f"Tasks with an estimate: {estimates}" in status(browser_page)
