@@ -171,3 +171,11 @@ def test_a_replay_finds_the_budget_for_a_target(caplog):
     assert replay(traces, target="70%", **options).results["budget", "value"].row(0) == (7, 7)
     assert replay(traces, target="90%", **options).results["budget", "value"].row(0) == (8, 8)
     assert "at most 80.0%" in caplog.text
+
+
+def test_a_repeating_task_is_missed_once_its_last_period_wants_nothing_more(tmp_path):
+    campaign = daily(tmp_path, days=3, budget=99)
+    spend(campaign, 1, [0, 500])
+    assert campaign.status().open == 10
+    spend(campaign, 2, [0])
+    assert campaign.tasks()["status"][:2].to_list() == ["missed", "open"]

@@ -6,10 +6,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.coverage_summary import CoverageSummary
 from mcs_hybrid.campaign.reliability import reliability
 from mcs_hybrid.campaign.spec import CampaignSpec
@@ -24,6 +22,7 @@ from mcs_hybrid.live.settings import (
     sensing_from,
     timeline_from,
 )
+from mcs_hybrid.live.task_status import task_statuses
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.tasks.street_tasks import radius_note
 from mcs_hybrid.tasks.task_list import TaskList
@@ -152,7 +151,7 @@ def status(db: sqlite3.Connection) -> Status:
     timeline, zone = timeline_from(settings), settings["zone"]
     spent, last_step = state_store.load_spent(db), state_store.latest_step(db)[1]
     pieces, passes = task_list.pieces, state_store.passes_served(db)
-    statuses, covered = _task_statuses(db, task_list, passes), task_list.covered(passes)
+    statuses, covered = task_statuses(db, task_list, passes), task_list.covered(passes)
     value = (pieces.value * (passes / pieces.passes).clip(max=1)).sum()
     query = f"SELECT count(*), coalesce(sum({_HELD_COST}), 0), coalesce(sum(refund), 0)"
     recruits, held, released = db.execute(f"{query} FROM recruits WHERE {_NOT_UNDONE}").fetchone()
@@ -277,7 +276,7 @@ def task_progress(db: sqlite3.Connection, task_list: TaskList) -> pl.DataFrame:
         latest, "task", "left", maintain_order="left"
     )
     return proof.select(
-        pl.Series("status", _task_statuses(db, task_list, passes)),
+        pl.Series("status", task_statuses(db, task_list, passes)),
         "recruit",
         pl.Series("covered", task_list.covered(passes).round(6)),
         served_by="user",
@@ -299,21 +298,3 @@ def _to_frame(db: sqlite3.Connection, query: str) -> pl.DataFrame:
         else:
             table[name] = pl.Series(cells, dtype=_COLUMN_TYPES.get(name, pl.Int64), strict=False)
     return pl.DataFrame(table)
-
-
-def _task_statuses(db: sqlite3.Connection, task_list: TaskList, passes: Ints) -> list[str]:
-    """Each task's status. A task is missed if no held stint and no later step can serve it."""
-    settings, pieces = load_settings(db), task_list.pieces
-    timeline, next_slot = timeline_from(settings), state_store.latest_step(db)[0] + 1
-    now = max(timeline.start_of(next_slot), settings["clock"] or 0)
-    can_be_served = (pieces.end >= sensing_from(settings).span(now)[0]) & (now < timeline.end)
-    for start, end in db.execute("SELECT DISTINCT start, end FROM recruits WHERE state = 'held'"):
-        can_be_served |= pieces.overlaps(start, end)
-    wants_more, tasks = passes < pieces.passes, np.arange(len(task_list))
-    cases = [
-        ~np.isin(tasks, pieces.task[wants_more]),
-        np.isin(tasks, state_store.cancelled_tasks(db)),
-        np.isin(tasks, pieces.task[can_be_served & wants_more]),
-    ]
-    statuses: list[str] = np.select(cases, ["fulfilled", "cancelled", "open"], "missed").tolist()
-    return statuses

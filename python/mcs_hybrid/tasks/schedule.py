@@ -43,6 +43,13 @@ class Schedule:
         counts[kind] = period + 1
         return counts[self._kind]
 
+    def periods_over(self, at: int) -> Ints:
+        """For each task, how many of its periods are over by a time."""
+        kind, period, _, closes = self._windows
+        first = np.full(len(self._keys), np.iinfo(np.int64).max)
+        np.minimum.at(first, kind[closes >= at], period[closes >= at])
+        return np.minimum(first[self._kind], self.periods)
+
     def between(self, begin: int, end: int) -> tuple[Ints, Ints, Ints, Ints]:
         """The task, period, start and end of each period that is open at some time in a span.
 

@@ -24,16 +24,24 @@ def task_chances(spec: CampaignSpec) -> Floats:
     with the history's mean. The chance is NaN with no history, and for a task outside the box.
     """
     if spec not in _cache:
-        pieces, has_step = spec.pieces, spec.slot_tasks().slots_left(0) > 0
-        expected, periods = spec.sensing.expected_passes(spec), spec.tasks.schedule.periods
-        chance = np.minimum(-np.expm1(-expected / periods[pieces.task]), expected / pieces.passes)
-        chance *= has_step
-        is_known = spec.grid.box.contains(pieces.lat, pieces.lon) & spec.training.mean_count.any()
-        weight = pieces.value + 1e-300  # The pieces of a task of no value get equal weights.
-        total = np.bincount(pieces.task, weight * np.where(is_known, chance, 0))
-        has_estimate = _any_piece(spec, is_known) | ~_any_piece(spec, has_step)
-        _cache[spec] = np.where(has_estimate, total / np.bincount(pieces.task, weight), np.nan)
+        _cache[spec] = _chances(spec)
     return _cache[spec]
+
+
+def _chances(spec: CampaignSpec) -> Floats:
+    # A long campaign has too many periods to unfold, so each task's average period is used.
+    periods = spec.tasks.schedule.periods
+    if not spec.is_long and periods.max() > 1:
+        spec, periods = spec.with_unfolded(spec.tasks.unfold()), np.ones_like(periods)
+    pieces, has_step = spec.pieces, spec.slot_tasks().slots_left(0) > 0
+    expected = spec.sensing.expected_passes(spec)
+    chance = np.minimum(-np.expm1(-expected / periods[pieces.task]), expected / pieces.passes)
+    chance *= has_step
+    is_known = spec.grid.box.contains(pieces.lat, pieces.lon) & spec.training.mean_count.any()
+    weight = pieces.value + 1e-300  # The pieces of a task of no value get equal weights.
+    total = np.bincount(pieces.task, weight * np.where(is_known, chance, 0))
+    has_estimate = _any_piece(spec, is_known) | ~_any_piece(spec, has_step)
+    return np.where(has_estimate, total / np.bincount(pieces.task, weight), np.nan)
 
 
 def warn_of_unlikely_tasks(spec: CampaignSpec, first_task: int = 0, next_slot: int = 0) -> None:
