@@ -126,7 +126,9 @@ def stint_rows(traces: Traces, city: stints.City, draws: int, args: Namespace) -
         for pattern, seed in product(PATTERNS, seeds):
             tasks = stint_tasks(pattern, places, timeline, [seed, day.toordinal()])
             spec = spec or make_spec(traces, tasks, {}, options)  # The training data is shared.
-            spec = replace(spec, tasks=tasks, ranges=task_ranges(tasks, spec.training), seed=seed)
+            spec = replace(
+                spec, tasks=tasks, ranges=task_ranges(tasks.pieces, spec.training), seed=seed
+            )
             runs = stint_runs(Recording(spec, traces), args.policies)
             results[kind, pattern].append(result(day, runs))
     for (kind, pattern), rows in results.items():

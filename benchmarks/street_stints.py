@@ -124,7 +124,7 @@ def fair_rows(day: Day, every_street: TaskList, districts: Districts) -> list[di
     timeline = replace(day.timeline, period=FAIR_SLOTS)
     windows = (np.full(len(every_street), at) for at in timeline.times[[0, -1]])
     tasks = every_street.moved(*windows)
-    ranges = task_ranges(tasks, day.spec.training)
+    ranges = task_ranges(tasks.pieces, day.spec.training)
     changes = {"timeline": timeline, "tasks": tasks, "ranges": ranges, "districts": districts}
     km, district = tasks.pieces.value, districts.locate(tasks.pieces.lat, tasks.pieces.lon) + 1
     total_km, rows = np.bincount(district, km), []

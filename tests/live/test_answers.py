@@ -5,7 +5,7 @@ import pytest
 
 from mcs_hybrid import InputError, replay
 from mcs_hybrid.campaign.reliability import AskResult, mobility, reliability
-from mcs_hybrid.live import answers
+from mcs_hybrid.live import answers, asks
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.step import ServiceStep, take_step
 from mcs_hybrid.model.timeline import DAY
@@ -58,9 +58,16 @@ def test_declined_and_expired_asks_are_replaced_in_the_same_slot(asked):
     assert paid(asked.step(at=at(1))) == {"cat": ("well",)}
     assert states(asked) == [("ann", "declined"), ("bob", "expired"), ("cat", "held")]
     assert "1 ask withdrawn" in asked.undo()
+    with transaction(asked.path) as db:
+        assert asks.count_to_replace(db, 0) == 1
     asked.undo()
     asked.undo()
     assert {state for _, state in states(asked)} == {"undone"}
+
+
+def test_a_mistyped_year_expires_nothing(asked):
+    asked.step(at=at(0).replace(year=2094))
+    assert states(asked) == [("ann", "held")]
 
 
 def test_without_accept_a_slot_is_decided_once(tmp_path):

@@ -45,6 +45,8 @@ def test_nothing_of_its_positions_is_left_in_the_file_or_its_log(tmp_path):
     assert campaign.sensors()["user"].to_list() == ["bob"] and campaign.data().is_empty()
     with transaction(campaign.path) as db:
         assert set(spec_store.load_spec(db).training.paths.paths.users) == {"van1", "van2", "van3"}
+    with pytest.raises(InputError, match="has been forgotten since"):
+        campaign.undo()
     assert campaign.step(drive("bob", 11, 15), at(15)).slot == 3
 
 

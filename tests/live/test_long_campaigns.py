@@ -82,22 +82,26 @@ def test_a_campaign_that_keeps_being_added_to_expects_more_and_says_so(tmp_path,
 
 
 class Spy:
-    seen = []  # noqa: RUF012
+    seen, spots = [], []
 
     def recruit(self, now):
         self.seen.append((now.slot, now.tasks.value.tolist(), now.announced.tolist()))
+        self.spots.append(now.tasks.ranges.share.tolist())
         return []
 
 
 def test_a_task_is_hidden_until_it_is_announced_in_a_replay_and_live(tmp_path):
-    wanted = tasks(("late", 700, 50, 5, 10, 7), ("early", 700, 50, 0, 10, 1))
+    wanted = tasks(("late", 720, 50, 5, 10, 7), ("early", 700, 50, 0, 10, 1))
     wanted = wanted.with_columns(announced=pl.Series([at(4), None]))
     options = {"tasks": wanted, "budget": 1, "policy": f"{__name__}:Spy", "tz": "UTC"}
+    options["box"] = "-40.1,29.9,-39.9,30.1"
     replay(pl.concat([parked(700), parked(700, days_ago=0)]), **options)
     campaign = Campaign.create(tmp_path / "c.db", history=quiet_history(), **options)
     for minute in (0, 5, 10):
         campaign.step(parked(700, days_ago=0), at(minute))
     assert Spy.seen == [(0, [1], [0]), (1, [1, 7], [0, 1]), (2, [1, 7], [0, 1])] * 2
+    replay(pl.concat([parked(700), parked(700, days_ago=0)]), **options | {"tasks": wanted[1:]})
+    assert Spy.spots[0] == Spy.spots[6] != Spy.spots[1]
 
 
 @cache
@@ -179,3 +183,55 @@ def test_a_repeating_task_is_missed_once_its_last_period_wants_nothing_more(tmp_
     assert campaign.status().open == 10
     spend(campaign, 2, [0])
     assert campaign.tasks()["status"][:2].to_list() == ["missed", "open"]
+
+
+@pytest.mark.parametrize(("budget", "first_day"), [(1, 1), (5, 3), (10, 10)])
+def test_tasks_that_last_for_days_get_money_at_once_as_far_as_it_is_plentiful(
+    tmp_path, budget, first_day
+):
+    assert spend(daily(tmp_path, budget=budget, every=None), 0) == first_day
+
+
+def test_the_first_day_of_a_new_period_has_its_share(tmp_path):
+    campaign = daily(tmp_path, days=9, budget=30, every="3d")
+    assert [spend(campaign, day) for day in (0, 1, 2, 3)] == [10, 0, 0, 10]
+
+
+def test_a_replay_remembers_a_pass_across_closed_days():
+    wanted = tasks(("well", 700, 50, 0, 6 * DAY, 1))
+    traces = pl.concat(parked(700, days_ago=-day) for day in range(-1, 7))
+    options = {"budget": 9, "policy": "gas", "slot": 60, "during": "Mon-Fri", "tz": "UTC"}
+    assert replay(traces, tasks=wanted, **options).results["value", "spent"].rows() == [(1, 1)] * 2
+
+
+def test_a_plan_is_dropped_when_an_added_task_makes_the_campaign_long(tmp_path):
+    campaign = daily(tmp_path, days=2, budget=30, policy="gas-static", every=None)
+    spend(campaign, 0, [0])
+    campaign.add_tasks(tasks(("late", 0, 50, 0, 6 * DAY, 1)))
+    spend(campaign, 1, [500])
+    with transaction(campaign.path) as db:
+        assert load_runner(db, 24).state.memory["stage"] == 16
+
+
+def test_an_end_at_midnight_brings_no_further_money(tmp_path):
+    assert daily(tmp_path, days=2, budget="3/day", end=at(2 * DAY - 480)).status().budget == 6
+
+
+def test_carried_money_can_not_pay_for_an_earlier_day(tmp_path):
+    campaign = daily(tmp_path, budget="1/day", carry_over=True)
+    campaign.step(fixes(("ann", 0, 0)), at(0))
+    campaign.no_show(1, refund=True)
+    campaign.step(fixes(("bob", 60, 500)), at(60))
+    spend(campaign, 1, [9000])
+    with pytest.raises(InputError, match="would pass the budget by 1"):
+        campaign.undo(2)
+
+
+def test_a_requester_can_neither_lengthen_the_campaign_nor_reach_back(tmp_path):
+    campaign = daily(tmp_path, days=2, budget="3/day")
+    spend(campaign, 0)
+    for last, message in (9 * DAY, "ends after the campaign"), (30, "is over"):
+        with pytest.raises(InputError, match=message):
+            campaign.add_tasks(tasks(("new", 0, 50, 0, last, 1)), requester="parks")
+    campaign.add_tasks(tasks(("new", 0, 50, 0, 600, 1)), requester=" parks ")
+    assert campaign.tasks()["announced", "requester"].row(-1) == (at(60), "parks")

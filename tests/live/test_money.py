@@ -85,6 +85,8 @@ def test_a_requester_adds_and_cancels_only_its_own_tasks_up_to_its_limit(shared)
             changes.cancel_tasks(db, ["a"], "parks")
         changes.cancel_tasks(db, ["d"], "parks")
         requesters.check_limit(db, "parks")
+    with pytest.raises(InputError, match="1,002 tasks"):
+        shared.add_tasks(owned(("e", 0, 0.01, None)).with_columns(passes=1000), requester="parks")
     assert add(("e", 0, 2, None)) == 1
     assert shared.tasks()["requester"].to_list() == ["schools", *["parks"] * 4]
 

@@ -46,7 +46,15 @@ def test_hours_are_read_as_people_write_them(text, spans):
 
 
 @pytest.mark.parametrize(
-    "text", ["Mon-Fry 08:00-18:00", "Mon 08:00", "Mon 8-25", "Mon 08:61-09:00"]
+    "text",
+    [
+        "Mon-Fry 08:00-18:00",
+        "Mon 08:00",
+        "Mon 8-25",
+        "Mon 08:61-09:00",
+        "Mon 9-5",
+        "08:00-12:00 Mon, 13:00-18:00 Tue",
+    ],
 )
 def test_bad_hours_are_refused_with_their_row(text):
     with pytest.raises(InputError, match=r"row 1: during .* isn't days and hours"):

@@ -51,14 +51,14 @@ class Budget:
 
     Attributes:
         amount: What each of the budget's periods gets. Without renewal there is one period.
-        extra: The top-ups of a budget that is renewed. They don't lapse.
+        top_ups: The top-ups of a budget that is renewed. They don't lapse.
     """
 
     amount: int
     renewal: Renewal
     timeline: Timeline
     zone: str
-    extra: int = 0
+    top_ups: int = 0
 
     @property
     def starts(self) -> Ints:
@@ -68,7 +68,7 @@ class Budget:
     @property
     def total(self) -> int:
         """The most that the whole campaign may spend."""
-        return self.amount * (len(self.starts) - 1) + self.extra
+        return self.amount * (len(self.starts) - 1) + self.top_ups
 
     def describe(self) -> str | None:
         """Such as "100 a day, carried over". None if the budget isn't renewed."""
@@ -83,12 +83,23 @@ class Budget:
         """What may still be spent in a slot. It is negative if too much has been spent."""
         period = self.period_of(slot)
         if self.renewal.per is None or self.renewal.carry_over:
-            return self.amount * (period + 1) + self.extra - sum(spent.values())
-        by_period = np.zeros(len(self.starts), np.int64)
+            return self.amount * (period + 1) + self.top_ups - sum(spent.values())
+        by_period = self._by_period(spent)
+        top_ups = self.top_ups - int((by_period - self.amount).clip(0).sum())
+        return top_ups if top_ups < 0 else top_ups + max(0, self.amount - int(by_period[period]))
+
+    def overspent(self, spent: Mapping[int, int]) -> int:
+        """The most by which the spending up to some period's end exceeds the money up to then."""
+        if not self.renewal.carry_over:
+            return max(0, -self.left(spent, 0))
+        excess = np.cumsum(self._by_period(spent) - self.amount) - self.top_ups
+        return int(excess.max(initial=0))
+
+    def _by_period(self, spent: Mapping[int, int]) -> Ints:
+        totals = np.zeros(len(self.starts) - 1, np.int64)
         periods = self.starts[1:-1].searchsorted(list(spent), "right")
-        np.add.at(by_period, periods, np.fromiter(spent.values(), np.int64))
-        extra = self.extra - int((by_period - self.amount).clip(0).sum())
-        return extra if extra < 0 else extra + max(0, self.amount - int(by_period[period]))
+        np.add.at(totals, periods, np.fromiter(spent.values(), np.int64))
+        return totals
 
     def limits(self) -> list[tuple[int, int, int]]:
         """Each limit tighter than `total`: a first slot, an end, and the most in between."""
@@ -106,6 +117,8 @@ def _period_starts(timeline: Timeline, zone: str, per: str | None) -> Ints:
         if per == "day" or (day.weekday() == 0 if per == "week" else day.day == 1):
             starts.add(slot)
         day += timedelta(1)
+    if timeline.period > 1:  # A campaign that ends at midnight has one slot in the next period.
+        starts.discard(timeline.period - 1)
     return np.array(sorted(starts))
 
 

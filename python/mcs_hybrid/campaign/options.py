@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from mcs_hybrid.campaign.budget import Renewal
 from mcs_hybrid.campaign.pay_rules import PayRules
@@ -83,6 +83,13 @@ class CampaignOptions(CommandOptions):
     fleet: Any = None
     pay_rules: PayRules = field(default_factory=PayRules)
     read: ReadOptions = field(default_factory=ReadOptions)
+
+    @classmethod
+    def for_budget(cls, per: str | None, settings: dict[str, Any]) -> Self:
+        """Parse a command's settings, whose budget is given for each `per`."""
+        if "per" in settings:
+            raise InputError("There is no setting 'per'. Write the budget as '100/day'.")
+        return cls.parse(**settings, per=per)
 
     def __post_init__(self) -> None:
         if self.stint is None and (reason := self._reason_for_stints()):

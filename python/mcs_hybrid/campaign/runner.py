@@ -10,7 +10,7 @@ from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.budget import Budget
 from mcs_hybrid.campaign.sensing.base import Evidence, Settlement, Snapshot
 from mcs_hybrid.campaign.spec import CampaignSpec
-from mcs_hybrid.campaign.stages import Stage, Stages, begin_stage
+from mcs_hybrid.campaign.stages import Stage, Stages
 from mcs_hybrid.campaign.state import CampaignState, Recruitment
 from mcs_hybrid.campaign.step import step
 from mcs_hybrid.campaign.stored_policy import StoredPolicy
@@ -67,14 +67,12 @@ class CampaignRunner:
 
     def advance(self, snapshot: Snapshot) -> list[Recruitment]:
         """Take the step of the slot that holds `snapshot.at`, which must be after `self.slot`."""
-        if self.slot < self.stage.slots.start:
-            begin_stage(self.spec, self.state)
         return self._step(self._policy, snapshot)
 
     def replace_asks(self, snapshot: Snapshot, count: int) -> list[Recruitment]:
         """Decide the latest step's slot again, for up to `count` asks that came to nothing."""
         self.recent, self.slot = self.recent[:, :-1], self.slot - 1
-        return self._step(_BestFew(self._policy, count), snapshot)
+        return self._step(_TruncatedPolicy(self._policy, count), snapshot)
 
     def _step(self, policy: Policy, snapshot: Snapshot) -> list[Recruitment]:
         spec, state = self.spec, self.state
@@ -94,7 +92,7 @@ class CampaignRunner:
 
 
 @dataclass(frozen=True)
-class _BestFew:
+class _TruncatedPolicy:
     """Keeps the `count` vehicles of a policy's answer that are the best value for the money."""
 
     policy: Policy

@@ -114,13 +114,13 @@ def simulate(
     began = time.perf_counter()
     slots = problem.period if slots is None else slots
     for slot in range(slots):
-        state.show(agenda.numbers(slot))
+        state.set_pieces(agenda.numbers(slot))
         environment.settle(slot, state)
         known = agenda.problem(slot, state)
         known = replace(known, costs=problem.costs[: environment.fleet_size(slot)])
         recruitments += step(policy, known, state, partial(environment.observe, slot, state))
     while state.held:  # A live campaign settles its last stints in steps after its end, too.
-        state.show(agenda.numbers(slots))
+        state.set_pieces(agenda.numbers(slots))
         environment.settle(slots, state)
         slots += 1
     for each in recruitments:

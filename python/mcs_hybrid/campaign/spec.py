@@ -83,7 +83,7 @@ class CampaignSpec:
     _slot_tasks: dict[int, SlotTasks] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
-    def is_long(self) -> bool:
+    def plans_by_day(self) -> bool:
         """Whether the campaign is planned a day at a time. `stages.py` says what that means.
 
         A user's policy may rely on seeing the whole campaign, so it does for as long as it can.
@@ -140,9 +140,9 @@ class CampaignSpec:
         """
         return self.tasks.schedule.is_open(self.pieces.task[pieces], begin, end)
 
-    def budget(self, amount: int, extra: int = 0) -> Budget:
+    def budget(self, amount: int, top_ups: int = 0) -> Budget:
         """The campaign's budget, given what each of its periods gets, in millionths."""
-        return Budget(amount, self.renewal, self.timeline, self.zone, extra)
+        return Budget(amount, self.renewal, self.timeline, self.zone, top_ups)
 
     def slot_tasks(self, delay: int = 0) -> SlotTasks:
         """The pieces with their windows in slots, if each step is taken `delay` late."""
@@ -183,11 +183,14 @@ class CampaignSpec:
             return None
         return self.districts.locate(self.pieces.lat, self.pieces.lon) + 1
 
-    def with_unfolded(self, tasks: TaskList, **changes: Any) -> "CampaignSpec":
+    def with_unfolded(
+        self, tasks: TaskList, ranges: Ranges | None = None, **changes: Any
+    ) -> "CampaignSpec":
         """This campaign with the pieces of `tasks`, which is a result of `self.tasks.unfold`."""
-        serves = sparse.csr_array(self.ranges.serves[:, tasks.origin[0]])
+        ranges = ranges or self.ranges
+        serves = sparse.csr_array(ranges.serves[:, tasks.origin[0]])
         serves.sort_indices()
-        ranges = dataclasses.replace(self.ranges, serves=serves)
+        ranges = dataclasses.replace(ranges, serves=serves)
         return dataclasses.replace(self, tasks=tasks, ranges=ranges, **changes)
 
     def chunk_of(self, paths: Paths, at: int) -> pl.DataFrame:
@@ -201,7 +204,7 @@ class CampaignSpec:
         tasks, old = self.tasks.extended(more), self.timeline
         ends = [old.end - old.length, *(self.sensing.last_step_time(task.end) for task in more)]
         timeline = _timeline_between(old.start, max(ends), old.length, self.zone)
-        ranges = task_ranges(tasks, self.training)
+        ranges = task_ranges(tasks.pieces, self.training)
         _warn_of_lines_off_network(tasks, len(self.tasks))
         return dataclasses.replace(self, tasks=tasks, timeline=timeline, ranges=ranges)
 
@@ -260,7 +263,7 @@ def make_spec(
         policy=options.policy_config(),
         seed=int(options.seed),
         training=training,
-        ranges=task_ranges(tasks, training),
+        ranges=task_ranges(tasks.pieces, training),
         sensing=sensing,
         districts=districts,
         fair=bool(options.fair),
@@ -298,9 +301,11 @@ def _warn_of_lines_off_network(tasks: TaskList, first_task: int = 0) -> None:
     )
 
 
-def task_ranges(tasks: TaskList, training: TrainingData) -> Ranges:
+def task_ranges(pieces: Pieces, training: TrainingData) -> Ranges:
     """The parts of the grid's cells from which each piece is in range."""
-    pieces = tasks.pieces
+    if not len(pieces):
+        none, places = np.empty(0, np.int64), training.history.grid.places
+        return Ranges(places, none, np.empty(0), sparse.csr_array((0, 0), dtype=np.bool_))
     circles = pieces.lat, pieces.lon, pieces.radius_m
     return circle_ranges(training.history.grid, *circles, training.positions)
 

@@ -9,19 +9,19 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from mcs_hybrid.arrays import Bools
 from mcs_hybrid.campaign.budget import Budget
+from mcs_hybrid.campaign.day_budget import day_budget
 from mcs_hybrid.campaign.spec import CampaignSpec, task_ranges
 from mcs_hybrid.campaign.state import CampaignState, Problem
 from mcs_hybrid.campaign.training import refit
 from mcs_hybrid.campaign.training.data import TrainingData
+from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.timeline import MAX_SLOTS, Timeline
 from mcs_hybrid.policies import POLICIES
 from mcs_hybrid.traces.paths import FOREVER
-
-_MAX_STINTS_PER_PASS = 3
-"""For each pass of a later day, money is kept for at most this many recruitments."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +49,13 @@ class Stages:
         self, spec: CampaignSpec, training_for: Callable[[Timeline], TrainingData | None]
     ) -> None:
         self._spec, self._training_for = spec, training_for
+        self._ranges: dict[int, Ranges] = {}
         self._latest: tuple[object, Stage] | None = None
 
     def slots_around(self, slot: int) -> range:
         """The slots of the stage that holds a slot, or of the nearest stage."""
         timeline = self._spec.timeline
-        if not self._spec.is_long:
+        if not self._spec.plans_by_day:
             return range(timeline.period)
         slot = min(max(slot, 0), timeline.period - 1)
         day = timeline.same_hours(slot, self._spec.zone)
@@ -71,7 +72,7 @@ class Stages:
         spec, slots = self._spec, self.slots_around(slot)
         sensing, timeline = spec.sensing, spec.timeline.part(slots)
         begin, end, hours = -FOREVER, FOREVER, None
-        if spec.is_long:
+        if spec.plans_by_day:
             wait = max(sensing.max_gap, spec.sensors.upload_within) + timeline.length
             begin = min(timeline.start + sensing.offsets[0] - sensing.offsets[1] - wait, held_since)
             end, hours = timeline.end + sensing.offsets[1], self.hours_around(slot)
@@ -82,13 +83,11 @@ class Stages:
             training = hours and self._training_for(hours)
             shown = spec.with_unfolded(
                 spec.tasks.unfold(begin, end, order[is_known[order]]),
+                self._ranges_of(is_known),
                 timeline=timeline,
                 training=training or spec.training,
                 trained_for=hours if training else spec.timeline,
             )
-            if len(shown.pieces) and not is_known.all():
-                # The campaign's spots are cut by all its tasks, and would show where the rest lie.
-                shown = replace(shown, ranges=task_ranges(shown.tasks, spec.training))
             self._latest = key, Stage(shown, slots, is_known)
         return self._latest[1]
 
@@ -106,9 +105,14 @@ class Stages:
         unit, first = self._spec.prices.unit, stage.slots.start
         spent = {each: round(amount * unit) for each, amount in state.spent_in.items()}
         spent_today = sum(amount for each, amount in spent.items() if each >= first)
-        money = budget.left(spent, slot) + spent_today
-        if self._spec.is_long:
-            money = self._share_of(money, stage, slot, state, budget, cancelled)
+        money, expects_more = budget.left(spent, slot) + spent_today, self._spec.expects_more(slot)
+        if self._spec.plans_by_day:
+            is_wanted = stage.is_known & ~np.isin(np.arange(len(stage.is_known)), list(cancelled))
+            end = int(budget.starts[budget.period_of(slot) + 1])
+            money = day_budget(
+                self._spec, stage.spec, state, is_wanted, money, spent_today, end, expects_more
+            )
+        self._renew_memory(stage, state)
         problem = stage.spec.problem(0, ids, delay)
         arrival = self._spec.arrival[stage.spec.pieces.task].clip(first, slot) - first
         return replace(
@@ -118,53 +122,25 @@ class Stages:
             first_slot=first,
             seed=(*problem.seed, first) if first else problem.seed,
             announced=arrival,
-            expects_more=self._spec.expects_more(slot),
+            expects_more=expects_more,
         )
 
-    def _share_of(
-        self,
-        money: int,
-        stage: Stage,
-        slot: int,
-        state: CampaignState,
-        budget: Budget,
-        cancelled: Collection[int],
-    ) -> int:
-        """The stage's share of the money that must last until the end of the budget's period.
+    def _ranges_of(self, is_known: Bools) -> Ranges:
+        """The ranges, cut by the known tasks alone, so that they don't show where others are."""
+        spec, count = self._spec, int(is_known.sum())
+        if count == len(is_known):
+            return spec.ranges
+        if count not in self._ranges:
+            known = np.flatnonzero(is_known[spec.pieces.task])
+            ranges = task_ranges(spec.pieces.take(known), spec.training)
+            rows = ranges.serves.data, known[ranges.serves.indices], ranges.serves.indptr
+            serves = sparse.csr_array(rows, shape=(len(ranges.cell), len(spec.pieces)))
+            self._ranges[count] = replace(ranges, serves=serves)
+        return self._ranges[count]
 
-        It is in proportion to the value that is open in the stage and after it.
-        """
-        spec, today, pieces = self._spec, stage.spec.timeline, stage.spec.pieces
-        last = int(budget.starts[budget.period_of(slot) + 1])
-        if last <= stage.slots.stop:
-            return money
-        schedule, count = spec.tasks.schedule, len(spec.tasks)
-        now = schedule.periods_in(today.start, today.end, today.start)
-        later = schedule.periods_in(today.end, spec.timeline.start_of(last), today.start)
-        is_wanted = stage.is_known.copy()
-        is_wanted[list(cancelled)] = False
-        value, is_single = spec.tasks.value * is_wanted, schedule.periods == 1
-        # What is already done in a period that lasts for days needs no money on any of them.
-        done = np.bincount(pieces.task, pieces.value * state.passes_done() / pieces.passes, count)
-        done = np.minimum(done, value) * (now < 0.999)
-        value_now = float((value - done) @ now)
-        value_later = float(value @ later - done @ np.minimum(1 - now, later))
-        days_later = (last - stage.slots.stop) / len(stage.slots)
-        if expects_more := spec.expects_more(slot):
-            # Each later day is taken to bring as many tasks that don't repeat as this one.
-            value_later += max(0, (value * is_single) @ (now * days_later - later))
-        total = value_now + value_later
-        share = value_now / total if total else 1 / (1 + days_later)
-        price = spec.prices.typical
-        amount = money * share + price / 2
-        if not expects_more:
-            passes = np.bincount(spec.pieces.task, spec.pieces.passes, count) / schedule.periods
-            kept = _MAX_STINTS_PER_PASS * price * float((passes * is_wanted) @ later)
-            amount = max(amount, money - kept)
-        return min(money, int(amount))
-
-
-def begin_stage(spec: CampaignSpec, state: CampaignState) -> None:
-    """Clear a built-in policy's memory, which is about the stage that has ended."""
-    if spec.policy.policy in POLICIES:
-        state.memory.clear()
+    def _renew_memory(self, stage: Stage, state: CampaignState) -> None:
+        """Clear a built-in policy's memory if it was written in another stage."""
+        first = stage.slots.start if self._spec.plans_by_day else None
+        if self._spec.policy.policy in POLICIES and state.memory.get("stage") != first:
+            state.memory.clear()
+            state.memory.update({} if first is None else {"stage": first})

@@ -150,23 +150,28 @@ class CampaignState:
     memory: dict[str, Any] = field(default_factory=dict)
     money_changed: bool = False
     unit_ratio: float = 1.0
+    _progress: dict[int, tuple[int, bool]] = field(default_factory=dict, init=False, repr=False)
+    """By number, the passes of each piece that was ever served, and whether it was left open."""
 
     @classmethod
     def initial(cls, pieces: int) -> "CampaignState":
         """The state before the first step of a campaign with this many pieces."""
         return cls(np.ones(pieces, np.bool_))
 
-    def show(self, numbers: Ints) -> None:
-        """Change to the pieces with these numbers. Those that the state has keep their progress."""
+    def set_pieces(self, numbers: Ints) -> None:
+        """Change to the pieces with these numbers. Those that it has had keep their progress."""
         if numbers is self.numbers:
             return
-        old = np.empty(0, np.int64) if self.numbers is None else self.numbers
+        if self.numbers is not None:
+            for piece, count in self.passes_served.items():
+                self._progress[int(self.numbers[piece])] = count, bool(self.open[piece])
         index = partial(find_in, numbers)
-        moved, was_open = index(old), self.open
         self.open, self.numbers = np.ones(len(numbers), np.bool_), numbers
-        self.open[moved[moved >= 0]] = was_open[moved >= 0]
-        served = ((int(moved[piece]), count) for piece, count in self.passes_served.items())
-        self.passes_served = Counter({piece: count for piece, count in served if piece >= 0})
+        self.passes_served = Counter()
+        pieces = index(np.fromiter(self._progress, np.int64)).tolist()
+        for piece, progress in zip(pieces, self._progress.values(), strict=True):
+            if piece >= 0:
+                self.passes_served[piece], self.open[piece] = progress
         for stint in self.held:
             stint.renumber(index)
             stint.numbers, stint.unmeasured = numbers, {}

@@ -93,7 +93,7 @@ class Campaign:
                 `cap=3`.
         """
         money, per = parse_budget(budget)
-        options = CampaignOptions.parse(**settings, per=per)
+        options = CampaignOptions.for_budget(per, settings)
         file = Path(path).expanduser()
         database.check_new_path(file)
         task_file = options.read_tasks(tasks)
@@ -105,7 +105,7 @@ class Campaign:
 
         def fill(db: sqlite3.Connection) -> None:
             spec_store.save_new(db, spec, money, end_given=options.end is not None)
-            if spec.is_long:
+            if spec.plans_by_day:
                 chunk_store.save_chunks(db, history_chunks(earlier, spec.timeline.start, spec.zone))
 
         database.create(file, fill)
@@ -182,7 +182,12 @@ class Campaign:
         options = ReadOptions(zone, source_tz or zone, columns, date_order, encoding)
         tables = read_measurements(measurements, options, self._measures, vehicle=vehicle)
         # Each batch is a transaction, so that a long upload doesn't hold up the steps.
-        return sum(self._change(measurement_store.save_table, table) for table in tables)
+        new, users = 0, set[str]()
+        for table in tables:
+            new += self._change(measurement_store.save_table, table)
+            users.update(table["user"].unique())
+        self._query(changes.warn_of_unknown_ids, sorted(users))
+        return new
 
     def add_tasks(
         self,
@@ -249,6 +254,8 @@ class Campaign:
 
     def top_up(self, amount: Amount) -> None:
         """Add money to the budget."""
+        if "/" in str(amount):
+            raise InputError("A top-up is given once, so write it without /day, /week or /month.")
         self._change(changes.top_up, parse_money(amount, "The amount"))
 
     def set_prices(

@@ -18,6 +18,7 @@ from mcs_hybrid.live.settings import (
     timeline_from,
 )
 from mcs_hybrid.live.state_store import latest_step, log_change
+from mcs_hybrid.live.tokens import normalise_name
 from mcs_hybrid.messages import describe_group, excerpt, join_first, plural
 from mcs_hybrid.tasks.fleet import Fleet
 from mcs_hybrid.tasks.money import MAX_AMOUNT, MILLION, to_decimal
@@ -40,7 +41,7 @@ def add_tasks(
     old = spec_store.load_spec(db)
     known = {task.id: task for task in old.tasks.rows}
     if requester is not None:
-        tasks = requesters.claim(tasks, requester)
+        tasks = requesters.claim(tasks, requester := normalise_name(requester))
     if clash := next((t for t in tasks if _differs(t, known.get(t.id, t), requester)), None):
         if requester is not None:
             raise InputError(f"The id '{excerpt(clash.id)}' is taken by another task. Change it.")
@@ -56,6 +57,10 @@ def add_tasks(
         return 0, lambda: None
     if requester is not None:  # Before the slow work, during which no fix can be stored.
         requesters.check_limit(db, requester, added)
+    if requester is not None:
+        # A later end spreads the money thinner, or adds to a budget that is renewed.
+        is_fixed = old.renewal.per or load_settings(db)["planned"]["end_given"]
+        added = requesters.restrict(db, added, old.timeline.end + (0 if is_fixed else 24 * _HOUR))
     try:
         new = old.with_tasks(added)
     except InputError:
@@ -75,6 +80,9 @@ def add_tasks(
             "Tasks keep being added, so from now on the campaign keeps money for more of them, "
             "until its end. `campaign new --more-tasks` does that from the start."
         )
+    amount = load_settings(db)["budget"]
+    if (total := new.budget(amount).total) > old.budget(amount).total:
+        log.warning("The campaign now lasts longer, so it may spend %s in all.", to_decimal(total))
     # Money is spread over the remaining hours, so a wrong date leaves too little for today's tasks.
     if _is_much_longer(new.timeline.period, old.timeline.period, old.timeline.length):
         log.warning(
@@ -162,7 +170,7 @@ def bar(db: sqlite3.Connection, users: Iterable[str], *, barred: bool = True) ->
     if not barred and (not_barred := [user for user in distinct if user not in already]):
         log.warning(describe_group("vehicle", "not barred in the first place", not_barred))
     if changed := [user for user in distinct if (user in already) != barred]:
-        _warn_of_unknown_ids(db, changed if barred else [])
+        warn_of_unknown_ids(db, changed if barred else [])
         save_barred(db, changed, barred=barred)
         log_change(db, "bar" if barred else "unbar", _join(changed), users=changed)
 
@@ -173,7 +181,7 @@ def save_barred(db: sqlite3.Connection, users: list[str], *, barred: bool) -> No
     db.executemany(update, [(user,) for user in users])
 
 
-def _warn_of_unknown_ids(db: sqlite3.Connection, users: Iterable[str]) -> None:
+def warn_of_unknown_ids(db: sqlite3.Connection, users: Iterable[str]) -> None:
     """Warn of ids that the campaign has never seen, because a mistyped id would have no effect."""
     query = "SELECT id FROM users UNION SELECT id FROM vehicles UNION SELECT user FROM costs"
     query += " UNION SELECT user FROM fleet"
@@ -186,7 +194,7 @@ def set_fleet(db: sqlite3.Connection, fleet: Fleet, costs: Mapping[str, int]) ->
     """Replace the list of the vehicles that may be asked, and set the prices that it gives."""
     set_prices(db, costs, None)
     if (old := spec_store.load_sensors(db).fleet) != fleet:
-        _warn_of_unknown_ids(db, fleet.keys() - (old or {}).keys())
+        warn_of_unknown_ids(db, fleet.keys() - (old or {}).keys())
         spec_store.save_fleet(db, fleet)
         log_change(db, "fleet", plural(len(fleet), "vehicle"), fleet=old)
 
@@ -195,7 +203,7 @@ def top_up(db: sqlite3.Connection, amount: int) -> None:
     """Add an amount in millionths to the budget, once."""
     settings = load_settings(db)
     budget = budget_from(settings).total + amount
-    if settings["budget"] + settings["extra"] + amount > MAX_AMOUNT * MILLION:
+    if settings["budget"] + settings["top_ups"] + amount > MAX_AMOUNT * MILLION:
         raise InputError(
             f"That makes a budget of {to_decimal(budget)}; the limit is {MAX_AMOUNT:,}."
         )
@@ -207,7 +215,7 @@ def top_up(db: sqlite3.Connection, amount: int) -> None:
 def add_money(db: sqlite3.Connection, amount: int) -> None:
     """Add an amount to the budget once, without logging a change."""
     settings = load_settings(db)
-    name = "extra" if budget_from(settings).renewal.per else "budget"
+    name = "top_ups" if budget_from(settings).renewal.per else "budget"
     save_settings(db, **{name: settings[name] + amount})
 
 
@@ -217,7 +225,7 @@ def set_prices(db: sqlite3.Connection, costs: Mapping[str, int], default: int | 
     costs = {user: cost for user, cost in costs.items() if old.by_vehicle.get(user) != cost}
     default = None if default == old.default else default
     if costs or default:
-        _warn_of_unknown_ids(db, costs)
+        warn_of_unknown_ids(db, costs)
         state_store.prepare_money_change(db)
         save_prices(db, costs, default)
         new = {**costs, "anyone not listed": default} if default else costs

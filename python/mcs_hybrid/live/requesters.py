@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mcs_hybrid.errors import InputError, check_integer
+from mcs_hybrid.live.settings import load_settings
 from mcs_hybrid.messages import describe_group, excerpt
 from mcs_hybrid.tasks.task_list import Task
 
@@ -12,15 +13,15 @@ DEFAULT_LIMIT = 1000
 _MAX_LIMIT = 10**12
 # A cancelled task stops counting, except for the passes that were served.
 _USED = """
-    SELECT coalesce(sum(periods), 0), coalesce(sum(value), 0) FROM (
-        SELECT max(wanted) / tasks.passes AS periods, sum(worth * wanted) AS value FROM (
+    SELECT coalesce(sum(passes), 0), coalesce(sum(value), 0) FROM (
+        SELECT max(wanted) AS passes, sum(worth * wanted) AS value FROM (
             SELECT task, pieces.value / pieces.passes AS worth,
                 iif(cancelled, coalesce(served, 0), pieces.passes) AS wanted
             FROM pieces JOIN tasks ON task = tasks.number
             LEFT JOIN (SELECT piece, count(*) AS served FROM readings GROUP BY 1)
                 ON piece = pieces.number
             WHERE requester = ?)
-        JOIN tasks ON task = number GROUP BY task)"""
+        GROUP BY task)"""
 
 
 def set_limit(db: sqlite3.Connection, requester: str, limit: int | None) -> None:
@@ -34,6 +35,8 @@ def set_limit(db: sqlite3.Connection, requester: str, limit: int | None) -> None
 
 def claim(tasks: list[Task], requester: str) -> list[Task]:
     """The tasks as this requester's. One that names another requester is refused."""
+    if not requester:
+        raise InputError("A requester's name can't be empty.")
     if other := next((task for task in tasks if task.requester not in {None, requester}), None):
         raise InputError(
             f"The task '{excerpt(other.id, 40)}' names another requester. This token adds only "
@@ -42,10 +45,21 @@ def claim(tasks: list[Task], requester: str) -> list[Task]:
     return [replace(task, requester=requester) for task in tasks]
 
 
+def restrict(db: sqlite3.Connection, tasks: list[Task], latest_end: int) -> list[Task]:
+    """A requester's new tasks, which get no earlier data, and may not end after `latest_end`."""
+    now = load_settings(db)["clock"] or 0
+    for task in tasks:
+        if not now <= task.end <= latest_end:
+            when = "is over" if task.end < now else "ends after the campaign does"
+            raise InputError(f"The task '{excerpt(task.id, 40)}' {when}. Check its dates.")
+    return [replace(t, announced=max(t.announced or 0, now)) if t.start < now else t for t in tasks]
+
+
 def check_limit(db: sqlite3.Connection, requester: str, more: Sequence[Task] = ()) -> None:
     """Raise `InputError` if a requester's tasks pass its limit, in number or in total value.
 
-    The value decides how much of the budget they draw. Each period of a repeated task counts.
+    Their value decides how much of the budget goes to them. A task counts once for each pass that
+    it wants in each period.
     Tasks that aren't stored yet, in `more`, count once each.
     """
     query = "SELECT task_limit FROM requesters WHERE name = ?"

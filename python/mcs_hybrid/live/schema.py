@@ -12,7 +12,7 @@ FORMAT_VERSION = 3
 TABLES = {
     # Single values, as JSON. The campaign's options are under budget, default_cost, cap, policy,
     # predictor, path_predictor, effort, seed, zone, box, grid, stint, fair and webhook_secret.
-    #   renewal, extra       the fields of `Renewal`, and the top-ups of a budget that is renewed
+    #   renewal, top_ups     the fields of `Renewal`, and the top-ups of a budget that is renewed
     #   forgotten            the number of the latest change that forgot a vehicle
     #   more_tasks           whether --more-tasks was given
     #   measures             the fields of each `Measure`. upload_within goes with them
@@ -155,7 +155,7 @@ _NEW_SETTINGS: dict[str, object] = {
     "districts": None,
     "fair": False,
     "renewal": {},
-    "extra": 0,
+    "top_ups": 0,
     "forgotten": 0,
     "more_tasks": False,
     "measures": [],

@@ -72,4 +72,4 @@ def pay_rules_from(settings: Settings) -> PayRules:
 def budget_from(settings: Settings) -> Budget:
     """The campaign's money."""
     renewal, timeline = Renewal(**settings["renewal"]), timeline_from(settings)
-    return Budget(settings["budget"], renewal, timeline, settings["zone"], settings["extra"])
+    return Budget(settings["budget"], renewal, timeline, settings["zone"], settings["top_ups"])

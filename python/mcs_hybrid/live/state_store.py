@@ -95,7 +95,7 @@ def load_records(db: sqlite3.Connection) -> dict[str, list[AskResult]]:
 def money_summary(settings: Settings, prices: Prices) -> list[int]:
     """The value of the setting `memory_terms`: the unit, the budget and a checksum of prices."""
     price_list = json.dumps([prices.default, sorted(prices.by_vehicle.items())])
-    return [prices.unit, settings["budget"] + settings["extra"], zlib.crc32(price_list.encode())]
+    return [prices.unit, settings["budget"] + settings["top_ups"], zlib.crc32(price_list.encode())]
 
 
 def prepare_money_change(db: sqlite3.Connection) -> None:
@@ -147,7 +147,8 @@ def save_replacements(
     """Store the result of `runner.replace_asks`. The policy's memory is left as it was."""
     slot = runner.slot
     if new:
-        before = {"slot": None, "clock": load_settings(db)["clock"]}
+        replaced = db.execute("SELECT replaced, slot FROM steps WHERE slot = ?", (slot,)).fetchone()
+        before = {"slot": None, "clock": load_settings(db)["clock"], "replaced": replaced}
         _save_asks(db, runner, snapshot, new, deliver_by, f"replacements in slot {slot}", before)
     raise_revision(db)
     update = "UPDATE steps SET replaced = replaced + ? WHERE slot = ?"
@@ -213,8 +214,8 @@ def save_settlements(
     ids, track_of = list(runner.roster), {user: track for track, user in enumerate(paths.users)}
     for each in settlements:
         stint, user = each.recruitment, ids[each.recruitment.vehicle]
-        query = "SELECT number FROM recruits WHERE user = ? AND slot = ? AND state = 'held'"
-        [number] = db.execute(query, (user, stint.slot)).fetchone()
+        query = "SELECT number FROM recruits WHERE user = ? AND start = ? AND state = 'held'"
+        [number] = db.execute(query, (user, stint.begin)).fetchone()
         _save_proofs(db, runner, number, each.new_proofs, change)
         if stint.state != "held":
             fixes = _stint_fixes(paths, track_of[user], stint) if user in track_of else []

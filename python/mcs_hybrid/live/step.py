@@ -89,7 +89,7 @@ def take_step(
     """
     withdrawn: list[int] = []
     with transaction(path) as db:
-        has_overdue = any(answers.find_overdue(db, at))
+        has_overdue = any(answers.find_overdue(db, at)) and not _is_in_future(db, at, feed)
     if has_overdue and not dry_run:
         with transaction(path, write=True) as db:
             withdrawn = answers.withdraw_overdue(db, at)
@@ -102,10 +102,16 @@ def take_step(
             if load_revision(db) == step.settings["revision"]:
                 return step.save(db, withdrawn, dry_run=dry_run)
     with transaction(path, write=True, commit=not dry_run) as db:
-        withdrawn += answers.withdraw_overdue(db, at)
+        withdrawn += answers.withdraw_overdue(db, at) if has_overdue else []
         step = _StepTransaction(db, at, feed, clock_skew, service)
         step.compute()
         return step.save(db, withdrawn, dry_run=dry_run)
+
+
+def _is_in_future(db: sqlite3.Connection, at: int, feed: Traces | None) -> bool:
+    """Whether a step's time is after the present although no fix is, so that it is mistyped."""
+    soon = to_micros(datetime.now(UTC)) + load_settings(db)["slot"]
+    return bool(fix_store.latest_time(db, feed) < soon < at)
 
 
 class _StepTransaction:
@@ -154,7 +160,7 @@ class _StepTransaction:
             self.fixes.append(fix_store.load_fixes(db, *held, only_held=True))
             self.uploads = self._load_uploads(db)
             is_outage = service and fix_store.is_outage(db, at, self.sensing.max_fix_age)
-            self.extra_wait = NEAR_SLOTS * self.timeline.length if is_outage else 0
+            self.top_ups_wait = NEAR_SLOTS * self.timeline.length if is_outage else 0
 
     def _load_uploads(self, db: sqlite3.Connection) -> Uploads:
         """The measurements of the held stints, from the file and from the feed."""
@@ -188,9 +194,7 @@ class _StepTransaction:
         """
         if self.is_repeat or self.skipped == NO_POSITIONS:
             return False
-        at, slot_length = self.at, self.timeline.length
-        latest_fix = fix_store.latest_time(db, self.feed)
-        if latest_fix < to_micros(datetime.now(UTC)) + slot_length < at:
+        if _is_in_future(db, at := self.at, self.feed):
             log.warning("%s is in the future, so no stint is settled.", format_time(at, self.zone))
             return False
         if self.skipped == OUTSIDE_HOURS and self.feed is not None and at > deadline + DAY:
@@ -212,7 +216,7 @@ class _StepTransaction:
         else:
             self.paths = Paths.of(self.feed)
         if self.settles:
-            evidence = Evidence(self.at, self.paths, self.uploads, self.extra_wait)
+            evidence = Evidence(self.at, self.paths, self.uploads, self.top_ups_wait)
             self.settlements = self.runner.settle(evidence)
         self.snapshot = self.runner.spec.snapshot(self.paths, self.at, self.skew)
         if not self.snapshot.ids:
@@ -241,7 +245,7 @@ class _StepTransaction:
             change = state_store.save_step(
                 db, self.runner, self.snapshot, self.recruitments, deliver_by
             )
-            if self.runner.spec.is_long:
+            if self.runner.spec.plans_by_day:
                 self._keep_for_later_days(db)
         elif is_repeat:
             if not self.service:

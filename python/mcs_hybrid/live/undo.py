@@ -10,7 +10,7 @@ import numpy as np
 
 from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.live import answers, asks, changes, spec_store, state_store
-from mcs_hybrid.live.settings import load_settings, save_settings
+from mcs_hybrid.live.settings import budget_from, load_settings, save_settings
 from mcs_hybrid.messages import plural
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.times import format_time
@@ -46,7 +46,7 @@ def undo(db: sqlite3.Connection, number: int | None = None) -> str:
     if kind in {"step", "idle step"}:
         description += f" at {format_time(at, load_settings(db)['zone'])}"
     description += _UNDO[kind](db, int(number), json.loads(before)) or ""
-    if (excess := -state_store.budget_left(db)) > 0:
+    if excess := budget_from(load_settings(db)).overspent(state_store.load_spending(db)):
         raise InputError(
             f"Undoing change {number} would pass the budget by {to_decimal(excess)}, since that "
             "money has been spent. Top up first, or undo the later steps."
@@ -76,7 +76,17 @@ def _undo_step(db: sqlite3.Connection, number: int, before: _Before) -> str:
     slot = before["slot"]
     made = "(number > ? OR slot = ?) AND state != 'undone'", before.get("recruits"), slot
     answers.check_not_paid_out(db, f"(settled = ? OR {made[0]})", number, *made[1:])
+    forgotten = """
+        SELECT number FROM recruits WHERE settled = ?
+        AND user IN (SELECT what FROM changes WHERE kind = 'forget' AND changes.number > settled)"""
+    if row := db.execute(forgotten, (number,)).fetchone():
+        raise InputError(
+            f"Change {number} settled recruit {row[0]}, whose vehicle has been forgotten since. "
+            "Without its fixes that stint can't be settled again, so the step can't be undone."
+        )
     db.execute("DELETE FROM readings WHERE change = ?", (number,))
+    if replaced := before.get("replaced"):
+        db.execute("UPDATE steps SET replaced = ? WHERE slot = ?", replaced)
     db.execute(
         "UPDATE recruits SET state = 'held', refund = 0, settled = NULL, path = NULL, "
         "reason = NULL WHERE settled = ? AND state IN ('paid', 'released')",

@@ -13,7 +13,7 @@ from mcs_hybrid.campaign.sensing.base import Evidence, Observation
 from mcs_hybrid.campaign.sensing.measured import Uploads
 from mcs_hybrid.campaign.simulator import Outcome, simulate
 from mcs_hybrid.campaign.spec import CampaignSpec
-from mcs_hybrid.campaign.stages import Stage, Stages, begin_stage
+from mcs_hybrid.campaign.stages import Stage, Stages
 from mcs_hybrid.campaign.state import CampaignState, Problem
 from mcs_hybrid.campaign.stored_policy import PolicyConfig, StoredPolicy
 from mcs_hybrid.campaign.training import refit
@@ -175,9 +175,7 @@ class _Agenda:
 
     def problem(self, slot: int, state: CampaignState) -> Problem:
         recording, stages = self._recording, self._recording._stages
-        if slot == (stage := stages.at(slot)).slots.start:
-            begin_stage(recording.campaign, state)
-        return stages.problem(stage, slot, state, self._budget, recording.ids)
+        return stages.problem(stages.at(slot), slot, state, self._budget, recording.ids)
 
 
 def _check_pieces(spec: CampaignSpec) -> None:

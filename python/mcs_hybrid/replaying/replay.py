@@ -109,7 +109,7 @@ def replay(
     """
     share = None if target is None else parse_target(target)
     budgets, per = _parse_budgets(budget, needed=share is None)
-    options = CampaignOptions.parse(**settings, per=per)
+    options = CampaignOptions.for_budget(per, settings)
     check_time_limit(time_limit)
     task_file = options.read_tasks(tasks)
     prices = options.read_prices(costs)
@@ -163,8 +163,8 @@ def _parse_budgets(
     amounts = budget if isinstance(budget, Iterable) and not isinstance(budget, str) else [budget]
     parsed = [parse_budget(each) for each in amounts]
     budgets, periods = sorted({money for money, _ in parsed}), {per for _, per in parsed if per}
-    if len(periods) > 1:
-        raise InputError("Give all the budgets for the same period, such as 50/day,100/day.")
+    if len(periods) > 1 or (periods and not parsed[-1][1]):
+        raise InputError("Give all the budgets for the same period, such as 50,100/day.")
     if not 1 <= len(budgets) <= MAX_BUDGETS:
         raise InputError(f"Give from 1 to {MAX_BUDGETS} budgets, not {len(budgets):,}.")
     return budgets, min(periods, default=None)

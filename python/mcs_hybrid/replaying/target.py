@@ -18,6 +18,7 @@ def budget_for(recording: Recording, share: float, limit: int | None) -> int:
     enough, a warning says so, and the result is the largest one that was worth trying.
     """
     spec, unit = recording.spec, recording.spec.prices.unit
+    per = f" a {spec.renewal.per}" if spec.renewal.per else ""
     total = float(spec.pieces.value.sum())
 
     def reaches(value: float) -> bool:
@@ -26,7 +27,7 @@ def budget_for(recording: Recording, share: float, limit: int | None) -> int:
     most = MAX_AMOUNT * MILLION if limit is None else limit
     best = recording.run(most)
     if not reaches(best.value):
-        given = "any budget" if limit is None else f"a budget of {to_decimal(limit)}"
+        given = "any budget" if limit is None else f"a budget of {to_decimal(limit)}{per}"
         message = "The target isn't reached: with %s, the policy earns at most %.1f%% of the value."
         log.warning(message, given, 100 * best.value / total)
         return best.spent * unit if limit is None else limit
@@ -37,7 +38,6 @@ def budget_for(recording: Recording, share: float, limit: int | None) -> int:
     while high - low > max(1, _TOLERANCE * high):
         middle = (low + high) // 2
         low, high = (low, middle) if reaches(recording.run(middle * unit).value) else (middle, high)
-    per = f" a {spec.renewal.per}" if spec.renewal.per else ""
     message = "A budget of %s%s reaches the target on these days. Other days may need more."
     log.info(message, to_decimal(high * unit), per)
     return high * unit

@@ -22,6 +22,7 @@ _DAY_WORDS = {
 }
 _TIME = r"(\d\d?)(?:[:.](\d\d)(?::00)?)?\s*([ap]m)?"
 _TOKEN = re.compile(rf"[\s,;]*(?:{_TIME}\s*-\s*{_TIME}|([a-z]{{2,}})(?:\s*-\s*([a-z]{{2,}}))?)")
+_HAS_TIMES = re.compile(r"^[^;]*\d")
 _MINUTES_A_DAY = 1440
 _MAX_LENGTH = 200
 
@@ -64,18 +65,25 @@ def parse_hours(text: str, label: str = "during") -> Hours:
     rest = re.sub(r"[\u2010-\u2015]| to ", "-", text.casefold()).strip(" ,;")
     rest = re.sub(r"[a-z]+", lambda word: _DAY_WORDS.get(word[0], word[0]), rest)
     groups: list[tuple[list[int], list[tuple[int, int]]]] = [([], [])]
+    if not rest:
+        raise error
     while rest:
         if len(rest) > _MAX_LENGTH or not (token := _TOKEN.match(rest)):
             raise error
         (days, times), rest = groups[-1], rest[token.end() :]
-        if token[7] and ((days and times) or (";" in token[0] and (days or times))):
-            groups.append((days := [], times := []))
+        if token[7] and (times or (days and ";" in token[0])):
+            if not days and ";" not in token[0] and _HAS_TIMES.search(rest):
+                raise error  # With times before and after them, it is unclear which the days take.
+            if days or ";" in token[0]:
+                groups.append((days := [], times := []))
         try:
             if token[7]:
                 first, last = (_weekday(name) for name in (token[7], token[8] or token[7]))
                 days += [(first + step) % 7 for step in range((last - first) % 7 + 1)]
             else:
                 opens, closes = _minute(*token.group(1, 2, 3)), _minute(*token.group(4, 5, 6))
+                if closes <= opens < 12 * 60 and not any(token.group(2, 3, 5, 6)):
+                    raise ValueError  # 9-5 may mean until the afternoon or until the next morning.
                 times.append((opens, closes + _MINUTES_A_DAY * (closes <= opens)))
         except ValueError:
             raise error from None

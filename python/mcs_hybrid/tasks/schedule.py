@@ -19,7 +19,7 @@ MAX_WINDOWS = 5_000_000
 
 
 class Schedule:
-    """The open times of some tasks. Tasks with the same times share their rows.
+    """The open times of some tasks. Tasks with the same times are of one *kind*, and share rows.
 
     A task has one period, or one for each `every`. A period is open in one window or, with
     `during`, in several. A period with no window doesn't count. Nothing is open before it is

@@ -31,7 +31,7 @@ def task_chances(spec: CampaignSpec) -> Floats:
 def _chances(spec: CampaignSpec) -> Floats:
     # A long campaign has too many periods to unfold, so each task's average period is used.
     periods = spec.tasks.schedule.periods
-    if not spec.is_long and periods.max() > 1:
+    if not spec.plans_by_day and periods.max() > 1:
         spec, periods = spec.with_unfolded(spec.tasks.unfold()), np.ones_like(periods)
     pieces, has_step = spec.pieces, spec.slot_tasks().slots_left(0) > 0
     expected = spec.sensing.expected_passes(spec)

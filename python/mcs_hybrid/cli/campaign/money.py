@@ -42,7 +42,7 @@ def payouts(
     from mcs_hybrid.live.campaign import Campaign
 
     campaign = Campaign(file)
-    if close and out is not None and out.exists():
+    if out is not None and out.exists():
         raise InputError(f"{out} exists, and may be the list of an earlier payout. Name another.")
     output_format(out, {"user", "stints", "amount"})
     write_table(campaign.payouts(close=close, number=number), out)

@@ -54,6 +54,7 @@ def status_text(campaign: "Campaign", *, in_full: bool = False, explain_lines: b
     partial = f", {now.partial} in part" if now.partial else ""
     currency, is_delivery = f" {now.currency}" if now.currency else "", rules.pay == "delivery"
     share = now.paid_for_nothing and now.paid_for_nothing / now.paid
+    left = f", {now.budget_left} left"
     lines = {
         "Hours": f"{start} to {end}, in {now.slot_minutes:g}-minute slots",
         "Stints": now.stint
@@ -63,9 +64,9 @@ def status_text(campaign: "Campaign", *, in_full: bool = False, explain_lines: b
         "Policy": now.policy + ", with --fair" * coverage.fair,
         "Last step": (last_step or "none yet") + ("; paused" if now.paused else ""),
         "Money": f"{now.spent} of {now.budget}{currency} spent on "
-        f"{plural(now.recruits, 'recruit')}{split}, {now.budget_left} left",
-        "Budget": now.renewal,
-        "Unused": share and f"{now.paid_for_nothing} ({share:.0%} of the pay) served nothing",
+        f"{plural(now.recruits, 'recruit')}{split}" + ("" if now.renewal else left),
+        "Budget": now.renewal and f"{now.renewal}{left} for now",
+        "Wasted": share and f"{now.paid_for_nothing} ({share:.0%} of the pay) served nothing",
         "Payouts": now.paid_out and f"{now.paid_out} paid out, {now.owed} owed",
         "Tasks": f"{now.fulfilled} of {now.tasks} fulfilled{partial} (value {value:.15g}), "
         f"{now.open} open, {now.missed} missed, {now.cancelled} cancelled",
