@@ -1,11 +1,14 @@
 """What must hold for every policy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcs_hybrid import InputError
+from mcs_hybrid.campaign.simulator import simulate
 from mcs_hybrid.policies import POLICIES
 from tests.row_campaign import OUTSIDE, RowCampaign, row_campaigns
 
@@ -67,3 +70,22 @@ def test_a_policy_that_breaks_the_rules_is_stopped(answer, changes, fault):
     faulty = type("Faulty", (), {"recruit": lambda self, now: answer})
     with pytest.raises(InputError, match=f"Faulty .*{fault}"):
         CASE.replace(**changes).run(faulty)
+
+
+@pytest.mark.parametrize(("value_scale", "money_scale"), [(1, 1), (1e-6, 1), (1e6, 50)])
+@pytest.mark.parametrize(
+    ("min_gain", "kept"), [(0, [0, 1, 2, 3]), (0.5, [1, 2, 3]), (1, [1, 2]), (9, [])]
+)
+def test_min_gain_drops_vehicles_that_add_too_little(min_gain, kept, value_scale, money_scale):
+    # Vehicle 0 serves only what the better vehicle 1 does. Vehicle 3 costs twice the median.
+    case = RowCampaign(
+        tasks=[(0, 1, 0, 0), (1, 0, 0, 0), (3, 0, 0, 0), (4, 0, 0, 0)],
+        values=[value_scale] * 4,
+        tracks=[[0], [1], [3], [4]],
+        costs=[money_scale * cost for cost in (1, 1, 1, 2)],
+        budget=5 * money_scale,
+    )
+    problem, environment = case.build()
+    everyone = type("Everyone", (), {"recruit": lambda self, now: range(4)})()
+    outcome = simulate(everyone, replace(problem, min_gain=min_gain), environment)
+    assert [each.vehicle for each in outcome.recruitments] == kept

@@ -16,6 +16,7 @@ from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
 from mcs_hybrid.campaign.stored_policy import StoredPolicy
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.policies.base import Policy, Situation
+from mcs_hybrid.policies.greedy_fill import worth_their_price
 
 
 def step(
@@ -75,8 +76,11 @@ def step(
             f"In slot {problem.first_slot + observation.slot}, the policy {name} {fault}."
         )
     state.money_changed, state.unit_ratio = False, 1.0
+    vehicles = list(map(operator.index, vehicles))
+    if problem.min_gain and vehicles:
+        vehicles = worth_their_price(now, vehicles, problem.min_gain)
     recruitments = []
-    for vehicle in map(operator.index, vehicles):
+    for vehicle in vehicles:
         if recruitment := observation.recruit(vehicle, problem, state):
             recruitment.slot += problem.first_slot
             state.add(recruitment)

@@ -9,12 +9,15 @@ from mcs_hybrid.policies.base import Situation
 class GreedyFill:
     """The vehicles chosen so far in this slot, and the money and the passes that they leave."""
 
-    def __init__(self, now: Situation) -> None:
+    def __init__(self, now: Situation, among: list[int] | None = None) -> None:
+        """With `among`, only those vehicles can be chosen."""
         self.vehicles: list[int] = []
         self.money = now.budget_left
         self._now = now
         self._wanted = now.wanted[now.due]
         self._available = now.asks_left > 0
+        if among is not None:
+            self._available &= np.isin(np.arange(len(now.costs)), among)
 
     def rates(self, weights: Floats) -> Floats:
         """Each vehicle's gain per unit of cost, with these weights on the due tasks.
@@ -57,3 +60,13 @@ def add_urgent_passes(now: Situation, vehicles: list[int]) -> list[int]:
         chosen.add(vehicle)
     chosen.fill(value * is_urgent, worst_rate * (1 - 1e-9))
     return chosen.vehicles
+
+
+def worth_their_price(now: Situation, vehicles: list[int], min_gain: float) -> list[int]:
+    """The `vehicles` that add at least `Problem.min_gain` to the better ones, in their order."""
+    values = now.tasks.value[now.tasks.value > 0]
+    min_rate = min_gain * np.median(values) / np.median(now.costs) if len(values) else np.inf
+    chosen = GreedyFill(now, among=vehicles)
+    chosen.fill(now.tasks.value[now.due], float(min_rate) * (1 - 1e-9))
+    kept = set(chosen.vehicles)
+    return [vehicle for vehicle in vehicles if vehicle in kept]
