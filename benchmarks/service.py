@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.common import header, row
+from benchmarks.service_drivers import poll_cost
 from benchmarks.service_export import export
 from benchmarks.service_kills import kill_and_audit
 from benchmarks.service_load import LOADS, peak_throughput, steady_load
@@ -17,6 +18,7 @@ def main() -> None:
     parser.add_argument("--hold", type=float, default=240, help="seconds at the steady rate")
     parser.add_argument("--loads", nargs="*", choices=LOADS, default=LOADS, help="fleets to hold")
     parser.add_argument("--export", type=int, default=1000, help="vehicles with an hour to export")
+    parser.add_argument("--phones", type=int, default=1000, help="phones on the driver's page")
     parser.add_argument("--kills", type=int, default=200, help="times to kill the service")
     arguments = parser.parse_args()
     logging.getLogger("mcs_hybrid").setLevel(logging.ERROR)
@@ -27,6 +29,8 @@ def main() -> None:
             steady_load(Path(folder), arguments.hold, name)
         if arguments.export:
             export(Path(folder), arguments.export)
+        if arguments.phones:
+            poll_cost(Path(folder), arguments.phones)
         if arguments.kills:
             results = kill_and_audit(Path(folder), arguments.kills)
             header(f"over {arguments.kills} kills", "count")

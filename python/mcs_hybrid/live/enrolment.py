@@ -24,6 +24,7 @@ TABLE, SHEET = "tokens.csv", "sheet.html"
 _FILES = TABLE, SHEET, FORMAT.marker
 _MAX_VEHICLES = 10_000
 _MAX_URL = 200  # Characters. A longer link makes a QR code that is hard to scan from paper.
+_SHORT_NAME = 20  # Characters that fit on one line of a card.
 _LOCAL_HOSTS = "localhost", "127.0.0.1", "::1"
 
 _SHEET_HEAD = """<!doctype html>
@@ -35,14 +36,15 @@ _SHEET_HEAD = """<!doctype html>
 body { max-width: 186mm; margin: auto; font: 9.5pt/1.3 system-ui, sans-serif; }
 section { float: left; box-sizing: border-box; width: 50%; height: 82mm; padding: 4mm 5mm;
   border: 1px dashed #999; text-align: center; overflow-wrap: anywhere; break-inside: avoid; }
-h2 { height: 1.3em; margin: 0; overflow: hidden; font-size: 14pt; }
+h2 { height: 7.5mm; margin: 0; overflow: hidden; font-size: 14pt; }
+h2.long { font-size: 8pt; }
 svg { width: 46mm; height: 46mm; shape-rendering: crispEdges; }
 p { margin: 0; }
 a { display: block; margin-top: 1mm; color: inherit; font: 6.5pt monospace; text-decoration: none; }
 </style>
 """
 _CARD = """<section>
-<h2>{user}</h2>
+<h2 class="{size}">{user}</h2>
 {code}
 <p>Scan this with your phone's camera, and turn sharing on.
 Keep it private: anyone who has it can answer for you.</p>
@@ -119,7 +121,10 @@ def _write_sheet(table: pl.DataFrame, path: Path) -> None:
         stream.write(_SHEET_HEAD.encode())
         for user, link in table.select("user", "link").iter_rows():
             code = segno.make_qr(link, error="m").svg_inline(omitsize=True, light="#fff")
-            card = _CARD.format(user=html.escape(user), code=code, link=html.escape(link))
+            size = "long" if len(user) > _SHORT_NAME else "short"
+            card = _CARD.format(
+                user=html.escape(user), size=size, code=code, link=html.escape(link)
+            )
             stream.write(card.encode())
 
 

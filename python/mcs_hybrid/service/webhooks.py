@@ -12,6 +12,7 @@ import sqlite3
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,9 @@ _LEASE = http_client.TIMEOUT + 5  # Seconds for which other services skip a clai
 _CHECK_EVERY = 0.25  # Seconds between checks for new messages.
 _TRIAL_AFTER_SLOTS = 3  # How long asking stays stopped, if no message is delivered.
 _MIN_TRIAL_AFTER = 60  # The same in real seconds, if that is longer.
+
+_Record = Callable[[sqlite3.Connection], None]
+"""A function that stores the result of one call of the webhook."""
 
 
 def signing_key(secret: str) -> bytes:
@@ -109,29 +113,39 @@ class WebhookSender:
 
     async def run(self) -> None:
         """Send messages until cancelled, or until the receiver responds with 410 Gone."""
-        with closing(ThreadPool(1)) as self._thread:
-            sending: dict[asyncio.Task[None], outbox.Message] = {}
+        with closing(ThreadPool(1)) as thread:
+            sending: dict[asyncio.Task[_Record], outbox.Message] = {}
             async with http_client.make_client(self._url) as client, asyncio.TaskGroup() as group:
-                while not self._is_gone:
-                    for message in await self._thread.run(self._claim, list(sending.values())):
+                while sending or not self._is_gone:
+                    records = [task.result() for task in sending if task.done()]
+                    sending = {task: each for task, each in sending.items() if not task.done()}
+                    for message in await thread.run(self._claim, records, list(sending.values())):
                         if message.is_awaited and not message.attempts:
                             self._breaker.record_new_ask(message.recruit)
                         sending[group.create_task(self._send(client, message))] = message
                     timer = group.create_task(asyncio.sleep(_CHECK_EVERY))
                     await asyncio.wait([timer, *sending], return_when=asyncio.FIRST_COMPLETED)
-                    sending = {task: each for task, each in sending.items() if not task.done()}
 
-    def _claim(self, sending: list[outbox.Message]) -> list[outbox.Message]:
-        """Lease the due messages that there is room for. The file is locked only if one is due."""
+    def _claim(self, records: list[_Record], sending: list[outbox.Message]) -> list[outbox.Message]:
+        """Record the finished calls, and lease the due messages that there is room for.
+
+        Both share one transaction, and the file is locked only if there is something to write.
+        """
         awaited = sum(message.is_awaited for message in sending)
         room = _MAX_CONCURRENT_ASKS - awaited, _MAX_CONCURRENT_OTHERS - (len(sending) - awaited)
+
+        def find_due(db: sqlite3.Connection) -> list[outbox.Message]:
+            return [] if self._is_gone else outbox.find_due(db, _real_time(), *room)
+
         with transaction(self._path) as db:
-            if not outbox.find_due(db, _real_time(), *room):
+            if not records and not find_due(db):
                 return []
         with transaction(self._path, write=True) as db:
-            return outbox.lease(db, outbox.find_due(db, _real_time(), *room), _real_time(_LEASE))
+            for record in records:
+                record(db)
+            return outbox.lease(db, find_due(db), _real_time(_LEASE))
 
-    async def _send(self, client: httpx.AsyncClient, message: outbox.Message) -> None:
+    async def _send(self, client: httpx.AsyncClient, message: outbox.Message) -> _Record:
         body, response = message.payload.encode(), None
         headers = _signed_headers(self._key, message.id, body)
         try:
@@ -142,17 +156,17 @@ class WebhookSender:
                 response.raise_for_status()
         except (httpx.HTTPError, TimeoutError) as error:
             status = None if response is None else response.status_code
-            self._record_failure(message, status, http_client.describe_error(error))
+            self._note_failure(message, status, http_client.describe_error(error))
             delay = http_client.retry_delay(message.attempts + 1, 1, response)
-            await self._write(outbox.postpone, message, _real_time(delay))
-        else:
-            if self._problem and not self._is_gone:
-                log.info("The webhook works again.")
-                self._problem = None
-            self._breaker.record_success()
-            await self._write(outbox.mark_delivered, message, _real_time(), self._clock.now())
+            return partial(outbox.postpone, message=message, until=_real_time(delay))
+        if self._problem and not self._is_gone:
+            log.info("The webhook works again.")
+            self._problem = None
+        self._breaker.record_success()
+        times = {"now": _real_time(), "service_time": self._clock.now()}
+        return partial(outbox.mark_delivered, message=message, **times)
 
-    def _record_failure(self, message: outbox.Message, status: int | None, problem: str) -> None:
+    def _note_failure(self, message: outbox.Message, status: int | None, problem: str) -> None:
         self._is_gone |= status == httpx.codes.GONE
         if problem != self._problem:
             stopped = "Nothing is sent and no vehicle is asked until a restart"
@@ -162,9 +176,6 @@ class WebhookSender:
         self._problem = problem
         if message.is_awaited and not self._is_gone:
             self._breaker.record_failure(message.recruit, status)
-
-    async def _write(self, change: Callable[..., None], *arguments: Any) -> None:
-        await self._thread.transact(self._path, lambda db: change(db, *arguments), write=True)
 
 
 def _real_time(delay: float = 0) -> int:
