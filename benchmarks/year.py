@@ -61,7 +61,7 @@ def add_past(file: Path) -> None:
                 ).lastrowid
                 rows = [(number, first + n, day) for n in range(PIECES_A_STINT)]
                 db.executemany("INSERT INTO aims VALUES (?, ?, ?)", rows)
-                db.executemany(f"INSERT INTO readings VALUES (?, ?, {at}, 0, NULL, ?)", rows)
+                db.executemany(f"INSERT INTO readings VALUES (?, ?, ?, {at}, 0, NULL)", rows)
         chunks = db.execute("SELECT until, parquet FROM chunks").fetchall()
         db.execute("DELETE FROM chunks")
         later = pl.col("time") + shift

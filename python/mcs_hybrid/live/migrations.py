@@ -94,7 +94,7 @@ CREATE TEMP TABLE new_pieces AS
 CREATE TEMP TABLE new_aims AS
     SELECT recruit, folded.piece, folded.period FROM aims JOIN folded ON aims.piece = old;
 CREATE TEMP TABLE new_readings AS
-    SELECT recruit, folded.piece, at, metres, change, folded.period
+    SELECT recruit, folded.piece, folded.period, at, metres, change
     FROM readings JOIN folded ON readings.piece = old
 """
 

@@ -98,10 +98,11 @@ TABLES = {
         period INTEGER NOT NULL DEFAULT 0, PRIMARY KEY (recruit, piece, period)) WITHOUT ROWID""",
     # The proofs: a row for each pass that a recruit served, with the time and the distance of its
     # nearest approach. `change` is the step that credited it. There are no sensor values here.
+    # The key's columns come first, or the `integrity_check` of SQLite 3.40 reports false errors.
     "readings": """(
         recruit INTEGER NOT NULL REFERENCES recruits, piece INTEGER NOT NULL REFERENCES pieces,
-        at INTEGER NOT NULL, metres REAL, change INTEGER REFERENCES changes,
-        period INTEGER NOT NULL DEFAULT 0, PRIMARY KEY (recruit, piece, period)) WITHOUT ROWID""",
+        period INTEGER NOT NULL DEFAULT 0, at INTEGER NOT NULL, metres REAL,
+        change INTEGER REFERENCES changes, PRIMARY KEY (recruit, piece, period)) WITHOUT ROWID""",
     # The log of steps, changes and undos. `what` is a description, `before` is the JSON that
     # `undo` needs, and `undone` is the number of the undo, if there has been one.
     "changes": """(

@@ -239,7 +239,8 @@ def _save_proofs(
     rows = [
         (number, int(piece[p.piece]), p.at, p.metres, change, int(period[p.piece])) for p in proofs
     ]
-    db.executemany("INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?)", rows)
+    columns = "recruit, piece, at, metres, change, period"
+    db.executemany(f"INSERT INTO readings ({columns}) VALUES (?, ?, ?, ?, ?, ?)", rows)
 
 
 def _stint_fixes(paths: Paths, track: int, stint: Recruitment) -> list[tuple[int, float, float]]:
