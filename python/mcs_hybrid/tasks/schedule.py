@@ -48,7 +48,7 @@ class Schedule:
         kind, period, _, closes = self._windows
         first = np.full(len(self._keys), np.iinfo(np.int64).max)
         np.minimum.at(first, kind[closes >= at], period[closes >= at])
-        return np.minimum(first[self._kind], self.periods)
+        return np.asarray(np.minimum(first[self._kind], self.periods))
 
     def between(self, begin: int, end: int) -> tuple[Ints, Ints, Ints, Ints]:
         """The task, period, start and end of each period that is open at some time in a span.

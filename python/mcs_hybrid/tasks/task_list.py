@@ -140,7 +140,8 @@ class TaskList:
         task = self.pieces.task[piece]
         counts = np.bincount(self.pieces.task, minlength=len(self))
         later_periods = counts * (self.schedule.periods - 1)
-        return piece + (np.cumsum(later_periods) - later_periods)[task] + period * counts[task]
+        earlier_tasks = (np.cumsum(later_periods) - later_periods)[task]
+        return np.asarray(piece + earlier_tasks + period * counts[task])
 
     def extended(self, more: list[Task]) -> "TaskList":
         """A new list with `more` appended. The existing pieces keep their indices."""
