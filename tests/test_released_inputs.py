@@ -1,7 +1,7 @@
-"""Every kind of input that a release has read is still read, and gives the same fixes.
+"""Every kind of input that a release has read is still read, with the same result.
 
 Each input is listed under the first release that read it. Add to these lists, and never remove from
-them. The three fixes are synthetic.
+them. All the values are synthetic.
 """
 
 import gzip
@@ -15,6 +15,8 @@ import pytest
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from mcs_hybrid import read_traces
+from mcs_hybrid.tasks.prices import read_costs
+from mcs_hybrid.tasks.task_file import TaskFile
 from tests.readers.formats.gis import test_features as gis
 from tests.readers.formats.gps import test_tracks as recorded
 from tests.readers.formats.gps.test_gtfs import as_json
@@ -48,6 +50,7 @@ POINTS = gpd.GeoDataFrame(
 LINE = [[lon, lat] for *_, lat, lon in EPOCH[:2]]
 TIMES = [f"{time.replace(' ', 'T')}Z" for _, time, *_ in FIXES[:2]]
 FIRST_VEHICLE = FIXES[:2]
+GIS_KINDS = set(gis.WRITERS)
 
 
 def lines(items):
@@ -118,7 +121,7 @@ READ_SINCE_11498F5 = {
     ),
 }
 READ_SINCE_63D2B22 = {
-    **{kind: gis_file(kind) for kind in gis.WRITERS.keys() - {"frame"}},
+    **{kind: gis_file(kind) for kind in GIS_KINDS - {"frame"}},
     **{
         f"pandas {orient}": case(TABLE.to_json(orient=orient, date_format="iso"))
         for orient in ("columns", "index", "split", "table")
@@ -129,6 +132,19 @@ READ_SINCE_63D2B22 = {
         json.dumps({"id": "r1", "points": TABLE[NAMES[1:]][:2].astype(str).to_dict("records")}),
         "0012.json",
         FIRST_VEHICLE,
+    ),
+    "samsara's vin": case(
+        json.dumps(
+            {
+                "data": [
+                    {"id": 9, "externalIds": {"samsara.vin": u}, "time": t, "lat": a, "lon": o}
+                    for u, t, a, o in EPOCH
+                ]
+            }
+        )
+    ),
+    "a date with times beside updated_at": case(
+        "user,date,updated_at,lat,lon\n" + spelled("{user},{time},2022-01-01 00:00:01,{lat},{lon}")
     ),
     "one indented object": case(json.dumps(ITEMS[0], indent=1), fixes=FIXES[:1]),
     "gtfs-realtime": case(MESSAGE),
@@ -179,3 +195,53 @@ def test_it_is_still_read(write, tmp_path, kind):
     # GTFS-realtime stores positions in 32 bits.
     assert rows(traces) == [pytest.approx(fix, abs=1e-5) for fix in fixes]
     assert traces.dropped == {}
+
+
+WINDOW = {"radius_m": 50, "start": "2024-05-24 08:00", "end": "2024-05-24 09:00", "value": 2.5}
+TASK = pd.DataFrame([{"id": "Città", "lat": 41.9, "lon": 12.5} | WINDOW])
+PLACELESS = TASK.drop(columns=["lat", "lon"])
+LAYER = gpd.GeoDataFrame(PLACELESS, geometry=gpd.points_from_xy([12.5], [41.9]), crs=4326)
+COSTS = pd.DataFrame({"user": ["0012", "Zoë"], "cost": [2.5, 1]})
+TABLE_WRITERS = {
+    "csv": lambda table: table.to_csv(index=False),
+    "decimal commas": lambda table: table.to_csv(index=False, sep=";", decimal=","),
+    "utf-16": lambda table: table.to_csv(index=False, sep="\t").encode("utf-16"),
+    "title": lambda table: "Report\n\n" + table.to_csv(index=False),
+    "json": lambda table: table.to_json(orient="records"),
+    "json lines": lambda table: table.to_json(orient="records", lines=True),
+    "pandas columns": lambda table: table.to_json(),
+    "pandas split": lambda table: table.to_json(orient="split"),
+    "parquet": lambda table: table.to_parquet(),
+}
+TASK_FILES = {
+    **{kind: writer(TASK) for kind, writer in TABLE_WRITERS.items()},
+    "other names": "name,latitude,longitude,radius_km,from,to,weight\n"
+    "Città,41.9,12.5,0.05,24/05/2024 08:00,24/05/2024 09:00,2.5\n",
+    "dates apart": "id,y,x,radius,start_date,start,end_date,end,value\n"
+    "Città,41.9,12.5,50 m,2024-05-24,08:00,2024-05-24,09:00,2.5\n",
+    "epoch times": TASK.assign(start=1716530400, end=1716534000).to_csv(index=False),
+    "wkt": PLACELESS.assign(wkt="POINT (12.5 41.9)").to_csv(index=False),
+    "wkb": PLACELESS.assign(geom=LAYER.geometry[0].wkb_hex).to_csv(index=False),
+    "a line that isn't the task": TASK.assign(route="LINESTRING (1 2, 3 4)").to_csv(index=False),
+    **{
+        f"gis {kind}": lambda folder, kind=kind: gis.saved(LAYER, kind, folder)
+        for kind in GIS_KINDS - {"kmz"}  # GDAL's KMZ doesn't keep a column called id.
+    },
+}
+
+
+@pytest.mark.parametrize("kind", sorted(TASK_FILES))
+def test_a_task_file_is_still_read(write, tmp_path, kind):
+    content = TASK_FILES[kind]
+    source = content(tmp_path) if callable(content) else write(content)
+    (task,) = TaskFile(source).tasks("Europe/Rome").rows
+    assert (task.id, task.radius_m, task.value, task.geometry) == ("Città", 50, 2.5, None)
+    assert (task.start, task.end) == (1716530400 * 10**6, 1716534000 * 10**6)
+    assert (task.lat, task.lon) == pytest.approx((41.9, 12.5))
+
+
+@pytest.mark.parametrize("headings", [("user", "cost"), ("Taxi ID", "Price")], ids=str)
+@pytest.mark.parametrize("kind", TABLE_WRITERS)
+def test_a_file_of_costs_is_still_read(write, kind, headings):
+    content = TABLE_WRITERS[kind](COSTS.set_axis(headings, axis=1))
+    assert read_costs(write(content)) == {"0012": 2_500_000, "Zoë": 1_000_000}

@@ -8,7 +8,7 @@ import shapely
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
-from mcs_hybrid.readers.table import read_table
+from mcs_hybrid.readers.read_table import read_table
 from mcs_hybrid.traces import default_box, read_traces
 from tests.readers.formats.test_delimited import HEADERS, SAVED
 from tests.readers.formats.test_formats import FILES

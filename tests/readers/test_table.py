@@ -9,7 +9,8 @@ import pytest
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.readers.table import read_table
+from mcs_hybrid.readers.read_table import read_table
+from mcs_hybrid.tasks.fleet import read_fleet
 from mcs_hybrid.traces import read_feed
 from tests.samples import CSV, FIXES, HEADER, rows
 
@@ -116,3 +117,9 @@ def test_a_feed_that_is_not_positions_is_refused(write):
         read_feed(write("<html>503 Service Unavailable</html>"), ReadOptions(tz="UTC"))
     with pytest.raises(InputError, match="names the vehicle"):
         read_feed(write("Wagen,time,lat,lon\n7,1615730700,41.9,12.5"), ReadOptions(tz="UTC"))
+
+
+def test_a_total_below_a_fleet_is_not_a_vehicle(write, caplog):
+    fleet, costs = read_fleet(write("user,cost\na,1\nb,2\nTotal,3\n"))
+    assert list(fleet) == list(costs) == ["a", "b"]
+    assert "line 4 is a total" in caplog.text

@@ -291,6 +291,7 @@ def test_overpass_xml_gives_all_that_was_asked_for(write):
     [
         ([65280011, 65280012], [65280013, 65280014]),
         ([1704700900, 1904700800], [1804700800, 1504700800]),
+        (["node/65280011", "cluster_123456_654321"], ["node/65280012", "J1"]),
         ([1900, 2000], [1998, 2098]),
         (["Oak St", "Elm St", "2000 Road"], ["Elm St", "Ash St", "Oak St"]),
     ],
@@ -334,3 +335,43 @@ def test_a_ring_that_touches_itself_is_always_repaired():
     shape = shapely.from_wkt(task.geometry)
     assert shape.is_valid
     assert shape.area == pytest.approx(15e-6)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        list,
+        lambda features: {"layers": [{"featureSet": {"features": features}}]},
+        lambda features: {"fieldAliases": {"a": "x" * 200_000}, "features": features},
+    ],
+)
+def test_other_forms_of_esri_json(write, wrap):
+    geometry = {"hasZ": True, "hasM": True, "paths": [[[*at, 0, None] for at in OAK.coords]]}
+    assert_shapes(read(write(wrap([{"attributes": {"FID": 1}, "geometry": geometry}]))), OAK)
+
+
+def test_a_shape_outranks_lat_and_lon_if_it_is_named_as_one_or_they_are_metres(write, caplog):
+    row = {"geo_point_2d": {"lon": 9, "lat": 45}, "geo_shape": {"geometry": OAK.__geo_interface__}}
+    assert_shapes(read(write([row])), OAK)
+    assert_shapes(read(write(f'X,Y,Line\n500000,4980000,"{OAK.wkt}"\n')), OAK)
+    assert_shapes(read(write(f'lon,lat,Line\n9,45,"{OAK.wkt}"\n')), shapely.Point(9, 45))
+    assert "To use the shapes in 'Line' instead" in caplog.text
+
+
+def test_a_very_long_shape_in_a_column_of_any_name(write):
+    line = shapely.segmentize(OAK, 2.1e-7)
+    assert len(line.wkt) > 2**17  # The limit of Python's csv module.
+    (task,) = read(write(f'name,Line\nOak,"{line.wkt}"\n'))
+    assert shapely.from_wkt(task.geometry).length == pytest.approx(OAK.length)
+
+
+def test_what_has_no_shapes_to_read_is_named(write):
+    way = {"type": "way", "id": 1, "nodes": [1, 2], "tags": {"highway": "primary"}}
+    gml = '<a xmlns:gml="http://www.opengis.net/gml"><gml:posList>45 9 46 9</gml:posList></a>'
+    for content, words in [
+        ({"osm3s": {}, "elements": [way]}, "out geom"),
+        ({"osm3s": {}, "elements": [], "remark": "runtime error: timed out"}, "is incomplete"),
+        (gml, "GML, which can't be read"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            read(write(content))

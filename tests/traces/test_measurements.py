@@ -195,6 +195,13 @@ def test_a_feed_may_have_no_position_columns(tmp_path):
     assert (len(feed.measurements), feed.read_summary.unused_numbers) == (3, ("no2", "o3"))
 
 
+@pytest.mark.parametrize("row", ["", "a,2024-05-24T06:00:00Z,\n"])
+def test_a_feed_with_no_position_columns_may_have_no_values(write, row):
+    path = write(f"user,time,pm25\n{row}")
+    traces = read_feed(path, ReadOptions(tz="UTC"), measures=parse_measures("pm25"))
+    assert traces.measurements["value"].to_list() == [None] * bool(row)
+
+
 def test_measurements_apart_find_columns_as_traces_do(tmp_path):
     lines = "".join(f"{n},2024-05-24T08:00:0{n}Z,B{n % 2},4.5,30.25,20.5\n" for n in range(6))
     path = write(tmp_path, "_id,taken,Transit_ID,pm25,no2,o3\n" + lines)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.messages import plural
+from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.readers.columns_by_name import PROPERTY, ColumnMatcher, Columns, Field, check_width
 from mcs_hybrid.readers.geometry_cells import (
     GEOMETRY_TYPE,
@@ -18,6 +18,7 @@ from mcs_hybrid.readers.geometry_cells import (
 )
 from mcs_hybrid.readers.layers import LayerChoice
 from mcs_hybrid.readers.layout import IS_MALFORMED, Batch
+from mcs_hybrid.readers.values.coordinates import parse_degrees
 from mcs_hybrid.readers.values.text import as_text
 
 logger = logging.getLogger(__name__)
@@ -52,11 +53,16 @@ class AllColumnsMatcher(ColumnMatcher):
     ) -> dict[str, int]:
         check_width(header, name)
         matches = self.match(header)
-        if not matches.keys() >= {"lat", "lon"}:
-            columns = sample().get_columns()
-            is_named = any(geometry_rank(columns[index]) for index in matches.get("geometry", ()))
-            if not is_named and (geometry := find_geometry(header, columns)):
+        columns = [] if matches.keys() >= {"geometry", "lat", "lon"} else sample().get_columns()
+        is_named = any(geometry_rank(columns[i]) for i in matches.get("geometry", ()) if columns)
+        if columns and not is_named and (geometry := find_geometry(header, columns)):
+            if _outranks_position(geometry, matches, header, columns):
                 return self._fields_beside(geometry, header, name) | _property_positions(header)
+            logger.info(
+                "%s: the position is from its lat and lon. To use the shapes in '%s' instead, "
+                "rename that column to geometry.",
+                *(name, excerpt(header[geometry["geometry"]], 40)),
+            )
         return super().choose(header, name, sample)
 
     def _fields_beside(
@@ -73,6 +79,21 @@ class AllColumnsMatcher(ColumnMatcher):
 def layer_choice(matcher: ColumnMatcher) -> LayerChoice:
     """The layers that the user named. Traces are read from all the layers."""
     return matcher.layers if isinstance(matcher, AllColumnsMatcher) else LayerChoice()
+
+
+def _outranks_position(
+    geometry: dict[str, int],
+    matches: dict[str, list[int]],
+    header: Sequence[str],
+    columns: Sequence[pl.Series],
+) -> bool:
+    """Whether to use a geometry: lat and lon are absent or not degrees, or it is named as one."""
+    if not matches.keys() >= {"lat", "lon"}:
+        return True
+    is_named = re.search("(?i)geom|shape|wkt", header[geometry["geometry"]])
+    return (
+        bool(is_named) or not (parse_degrees(columns[matches["lat"][0]], "NS").abs() <= 360).any()
+    )
 
 
 def _property_positions(header: Sequence[str]) -> dict[str, int]:

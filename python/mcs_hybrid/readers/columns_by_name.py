@@ -66,6 +66,8 @@ class ColumnMatcher:
     # Whether the caller reads a map: it gets every column with its own type, and the geometries of
     # GIS features as WKB, which is empty where a geometry can't be read.
     keeps_all_columns = False
+    # Whether an optional id, such as Samsara's `externalIds`, may be used if every record has it.
+    uses_optional_ids = True
 
     def __init__(self, fields: Sequence[Field], columns: Columns) -> None:
         self.fields = fields

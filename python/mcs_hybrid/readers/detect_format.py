@@ -11,6 +11,7 @@ from mcs_hybrid.readers.formats.gis.detect import detect_shape_format
 from mcs_hybrid.readers.formats.gps.gtfs_messages import is_gtfs
 from mcs_hybrid.readers.formats.gps.nmea import is_nmea
 from mcs_hybrid.readers.formats.json_documents import DOCUMENT_END, LOG_LINE, parse_line
+from mcs_hybrid.readers.formats.nested.arrays import arrays_to_objects
 from mcs_hybrid.readers.formats.nested.records import RecordFinder
 from mcs_hybrid.readers.layout import IS_MALFORMED
 from mcs_hybrid.readers.unpacking import SourceFile
@@ -22,8 +23,11 @@ _FEATURES = re.compile(r'"type"\s*:\s*"Feature(Collection)?"|"features"\s*:\s*\[
 _GEOMETRY = re.compile(r'\{\s*"type"\s*:\s*"\w+"\s*,\s*"(coordinates|geometries)"')
 _FEATURE_LINE = re.compile(r"\x1e?\{.*\}[ \t]*[\r\n]\s*\{")
 _OBJECT_LINE = re.compile(r'[\r\n]\{ ?".*\}[ \t]*([\r\n]|$)')
-# An object that may contain records: it has a list of objects, or several objects side by side.
-_MAY_CONTAIN_RECORDS = re.compile(r'\[\s*[{\]]|\}\s*,\s*"[^"]*"\s*:\s*\{')
+# An array of objects or of arrays, and not a table whose first column is a list of points.
+_ARRAY = re.compile(r'\[\s*(\[\s*)?[{\]]|\[\s*\[\s*["\d-](?!.*\]\][\t;|, ]+\w)')
+_OWNTRACKS = re.compile(r'"_type"\s*:\s*"location"')  # Not all of its lines are fixes.
+# An object that may contain records: it has a list, or several objects side by side.
+_MAY_CONTAIN_RECORDS = re.compile(r'\[|\}\s*,\s*"[^"]*"\s*:\s*\{')
 # The first tag, after any declarations and comments.
 _XML_ROOT = re.compile(
     r"(?s)(?:<[?!](?:--.*?--|[^>\[]*+(?:\[.*?\]\s*)?)>\s*)*+<(?:[\w.-]+:)?([^\W\d][\w.-]*)[\s/>]"
@@ -39,8 +43,7 @@ def detect_format(file: SourceFile, matcher: ColumnMatcher) -> str:
     head = file.head
     if head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP":
         return "GeoPackage"
-    takes_shapes = isinstance(matcher, AllColumnsMatcher)
-    if takes_shapes and (kind := detect_shape_format(head, _decode(head))):
+    if kind := _shape_format(head, matcher):
         return kind
     unsupported_formats.reject_known_kinds(file)
     for magic, format_name in _MAGIC_BYTES.items():
@@ -59,7 +62,7 @@ def detect_format(file: SourceFile, matcher: ColumnMatcher) -> str:
             return "XML"
     if start.startswith(("{", "[", "\x1e")) and (kind := _geojson_format(_decode(head), matcher)):
         return kind
-    is_json = bool(re.match(r"\[\s*(\[\s*)?[{\]]", start) or re.search(r'(?m)^\s?{\s*"', start))
+    is_json = bool(_ARRAY.match(start) or re.search(r'(?m)^\s?{\s*"', start))
     if not is_json and b"$" in head and is_nmea(_decode(head), matcher):
         return "NMEA"
     unsupported_formats.reject_binary(file, start)
@@ -72,15 +75,26 @@ def _decode(head: bytes) -> str:
     return head.decode(detect_bom_encoding(head) or "latin-1", "ignore").lstrip("\ufeff \t\r\n")
 
 
+def _shape_format(head: bytes, matcher: ColumnMatcher) -> str | None:
+    """The format if it is one for shapes. Of those, only Esri's points can also be traces."""
+    if isinstance(matcher, AllColumnsMatcher):
+        return detect_shape_format(head, _decode(head))
+    has_paths = any("." in column for column in matcher.named_columns.values())
+    if b'"features"' in head and b'"x"' in head and not has_paths:
+        kind = detect_shape_format(head, _decode(head))
+        return kind if kind == "Esri JSON" else None
+    return None
+
+
 def _has_record_lines(start: str, matcher: ColumnMatcher) -> bool:
     """Whether JSON has one record on each line, and isn't made of documents that contain them."""
-    if re.match(r"\[\s*(\[\s*)?[{\]]|\{\s*[\r\n]", start):
+    if _ARRAY.match(start) or re.match(r"\{\s*[\r\n]", start) or _OWNTRACKS.search(start):
         return False
     lines = re.split(r"[\r\n]+", start, maxsplit=_FIRST_LINES)[:_FIRST_LINES]
     if _OBJECT_LINE.search(start) and not any(map(_MAY_CONTAIN_RECORDS.search, lines)):
         return True
     objects = [parse_line(line) for line in lines if line.startswith("{")]
-    objects = [each for each in objects if IS_MALFORMED not in each]
+    objects = [arrays_to_objects(each, matcher) for each in objects if IS_MALFORMED not in each]
     return bool(objects) and RecordFinder("", "", matcher).are_records(objects)
 
 

@@ -11,6 +11,7 @@ from mcs_hybrid.readers.values.text import as_text
 
 # The names of the columns that readers add beside the fields.
 IS_MALFORMED = "_ragged"  # Whether the row is broken, for example by having too many cells.
+IS_SIMULATED = "_simulated"  # Whether a receiver made the fix up. Only NMEA has this column.
 FILE = "_file"  # The index of the row's file in `Batch.files`.
 LINE = "_line"  # The row's number in its file, from 1.
 

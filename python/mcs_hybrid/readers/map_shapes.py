@@ -22,7 +22,7 @@ from mcs_hybrid.readers.formats.gis.geometries import describe_bad_position
 from mcs_hybrid.readers.geometry_cells import GEOMETRY, cells_to_wkt
 from mcs_hybrid.readers.layers import LayerChoice
 from mcs_hybrid.readers.layout import FILE, LINE, Batch
-from mcs_hybrid.readers.table import read_batches, without_columns_advice
+from mcs_hybrid.readers.read_table import read_batches, without_columns_advice
 from mcs_hybrid.readers.values.ewkb import parse_wkt
 from mcs_hybrid.readers.values.text import as_ids, as_text
 

@@ -1,16 +1,13 @@
-"""Reads small tables, such as tasks and costs, from which no row may be dropped."""
+"""`Table`: the rows of a small table, and the parsing of its cells. A bad cell is an error."""
 
 import logging
-import re
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,12 +15,10 @@ import polars as pl
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.all_columns import AllColumnsMatcher, join_geometry, split_properties
-from mcs_hybrid.readers.any_source import Reader
-from mcs_hybrid.readers.columns_by_name import ColumnMatcher, Columns, Field, name_implies_utc
+from mcs_hybrid.readers.all_columns import split_properties
+from mcs_hybrid.readers.columns_by_name import name_implies_utc
 from mcs_hybrid.readers.geometry_cells import cells_to_wkt
-from mcs_hybrid.readers.layers import LayerChoice, junction_layers
-from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Batch
+from mcs_hybrid.readers.layout import FILE, Batch
 from mcs_hybrid.readers.time import excel_serials
 from mcs_hybrid.readers.time.resolve_to_utc import TimeParser
 from mcs_hybrid.readers.time.time_formats import VALID_YEARS, split_times
@@ -35,7 +30,6 @@ from mcs_hybrid.times import end_of_day
 
 logger = logging.getLogger(__name__)
 
-MAX_ROWS = 1_000_000
 BLANK_TIME = -(2**63)  # The time that `Table.times` returns for a skipped cell.
 
 _MAX_NUMBER_BYTES = 100  # A longer cell is not a number.
@@ -267,68 +261,3 @@ def _merge_date_fields(batch: Batch) -> Batch:
     if columns == batch.layout.columns:
         return batch
     return replace(batch, rows=rows, layout=replace(batch.layout, columns=columns))
-
-
-def read_table(
-    source: Any,
-    fields: Sequence[Field],
-    *,
-    columns: Columns = None,
-    encoding: str | None = None,
-    max_rows: int = MAX_ROWS,
-    all_columns: bool = False,
-) -> Table:
-    """Read the given fields from any source that traces can be read from.
-
-    The path may end with the name of a layer. If it doesn't, the junctions of a street graph are
-    left out.
-    """
-    layers = LayerChoice(source)
-    matcher = (
-        AllColumnsMatcher(fields, columns, layers)
-        if all_columns
-        else ColumnMatcher(fields, columns)
-    )
-    reader = Reader(layers.source, matcher, encoding=encoding)
-    too_many = InputError(f"{reader.label} has more rows than the limit of {max_rows:,}.")
-    # Layers of junctions are known only at the end, and don't count towards the limit.
-    named = read_batches(reader, layers, 2 * max_rows, too_many)
-    headings = {name: list(batch.layout.columns.values()) for name, batch in named}
-    unused = set() if layers.text else junction_layers(headings)
-    batches = [batch for name, batch in named if name not in unused]
-    if not batches or not len(table := Table(batches, reader.label)):
-        needed = ", ".join(field.name for field in fields if field.required)
-        raise InputError(f"{reader.label} has no rows. It needs a header ({needed}) and a row.")
-    if len(table) > max_rows:
-        raise too_many
-    if len(reader.paths) == 1 and (unused or table.from_gis):
-        layers.log_used(reader.label, [name for name in headings if name not in unused])
-    return table
-
-
-def read_batches(
-    reader: Reader, layers: LayerChoice, max_rows: int, too_many: InputError
-) -> list[tuple[str, Batch]]:
-    """Read the chosen layers' batches, each with its layer's name. Reject a malformed row."""
-    named = []
-    row_count = 0
-    for name, batch in layers.select(reader.batches(join_geometry), reader.label):
-        for row in batch.rows[IS_MALFORMED].arg_true().head(1):
-            raise InputError(
-                f"{batch.quote(row)} doesn't fit the header. "
-                "Put quotes around a value that contains the separator."
-            )
-        if (row_count := row_count + len(batch.rows)) > max_rows:
-            raise too_many
-        named.append((name, batch))
-    return named
-
-
-@contextmanager
-def without_columns_advice() -> Iterator[None]:
-    """Replace the advice to use --columns in errors, since that flag applies only to traces."""
-    try:
-        yield
-    except InputError as error:
-        advice = r"(Say which is which|Choose one)[^:]*: --columns.*"
-        raise InputError(re.sub(advice, "Rename the columns.", str(error))) from None

@@ -70,6 +70,8 @@ def reject_xml_root(file: SourceFile, root: str) -> None:
 
 def reject_binary(file: SourceFile, start: str) -> None:
     """Reject a file of an unknown kind whose first characters aren't text."""
+    if re.match(r"[ -~]*,[ -~]*[\r\n]", start):  # Some loggers pad the cells with zero bytes.
+        start = start.replace("\0", "")
     if len(_CONTROL_CHARACTERS.findall(start[:200])) > 3:
         raise NotATable(file.name, "not in a format that can be read", _SUPPORTED)
 

@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from mcs_hybrid.csv_export import unescape_formulas
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.messages import describe_group, excerpt
 from mcs_hybrid.readers.columns_by_name import Field
-from mcs_hybrid.readers.table import read_table, without_columns_advice
+from mcs_hybrid.readers.read_table import read_table, without_columns_advice
+from mcs_hybrid.readers.values.text import TOTAL_LABEL
 from mcs_hybrid.tasks.prices import COST, USER, costs_in
 
 log = logging.getLogger(__name__)
@@ -35,6 +38,9 @@ def read_fleet(
     """
     with without_columns_advice():
         table = read_table(source, _FIELDS, encoding=encoding)
+        if len(table) > 1 and re.match(TOTAL_LABEL, table.text("user")[-1]):
+            log.warning("%s is a total, and not a vehicle.", table.where(len(table) - 1))
+            table = table.filter(np.arange(len(table)) < len(table) - 1)
         users, costs = unescape_formulas(table.text("user")), costs_in(table, allow_blank=True)
     cells = table.text("sensors", default="")
     sensors_of = {cell: _parse_sensors(cell, measures) for cell in set(cells)}

@@ -13,7 +13,8 @@ from mcs_hybrid.csv_export import unescape_formulas
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.columns_by_name import Field
-from mcs_hybrid.readers.table import Table, read_table, without_columns_advice
+from mcs_hybrid.readers.read_table import read_table, without_columns_advice
+from mcs_hybrid.readers.table import Table
 from mcs_hybrid.tasks.money import parse_money
 from mcs_hybrid.traces.columns.names import FIELDS as TRACE_FIELDS
 

@@ -15,7 +15,8 @@ from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
 from mcs_hybrid.readers.geometry_cells import GEOMETRY
-from mcs_hybrid.readers.table import BLANK_TIME, Table, read_table, without_columns_advice
+from mcs_hybrid.readers.read_table import read_table, without_columns_advice
+from mcs_hybrid.readers.table import BLANK_TIME, Table
 from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.values.lengths import METRES_PER_UNIT, parse_length
 from mcs_hybrid.tasks.hours import parse_hours

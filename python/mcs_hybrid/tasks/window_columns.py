@@ -22,6 +22,7 @@ _PERIOD_WORDS = {
 }
 _LOOKS_LIKE_HOURS = re.compile(r"(?i)\d\D{1,4}\d|\b(mon|tue|wed|thu|fri|sat|sun|week|daily)")
 _LOOKS_LIKE_TIME = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d|(19|20)\d\d|\d{5}")
+_WRITTEN_TIME = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d|\b(19|20)\d\d\b|^\d{5,}[.,T ]\d")
 _NUMERIC_TIME = re.compile(r"[3-6]\d{4}|(19|20)\d{6}(\d\d){0,3}|[12]\d{9}(\d{3}){0,3}")
 """Matches a spreadsheet's day number, a date such as 20240524, or a time since 1970."""
 
@@ -86,7 +87,8 @@ def _has_times(table: Table, field: str) -> bool:
         return True
     cells = [cell.removesuffix(".0") for cell in table.text(field, default="") if cell]
     if not all(map(str.isdecimal, cells)):
-        return 2 * sum(bool(_LOOKS_LIKE_TIME.search(cell)) for cell in cells) >= len(cells)
+        are_times = (_WRITTEN_TIME.search(cell) or _NUMERIC_TIME.fullmatch(cell) for cell in cells)
+        return 2 * sum(map(bool, are_times)) >= len(cells)
     if are_edges(table.properties.columns):
         return False
     # Some ids look like times since 1970, but about half of them would end before they start.

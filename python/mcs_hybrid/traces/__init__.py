@@ -12,7 +12,7 @@ vehicles were between their fixes.
 from mcs_hybrid.traces.area import check_box, default_box
 from mcs_hybrid.traces.convert import write_traces
 from mcs_hybrid.traces.fixes import Traces
-from mcs_hybrid.traces.read_pipeline import Source, read_feed, read_traces
+from mcs_hybrid.traces.read import Source, read_feed, read_traces
 
 __all__ = [
     "Source",

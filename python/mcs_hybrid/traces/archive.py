@@ -21,7 +21,8 @@ from mcs_hybrid.traces.out_of_core.day_store import DayStore, count_fixes_by_day
 from mcs_hybrid.traces.out_of_core.indexed_file import open_indexed_file
 from mcs_hybrid.traces.out_of_core.measurement_store import measured_within
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
-from mcs_hybrid.traces.read_pipeline import Source, TraceReader, read_traces
+from mcs_hybrid.traces.read import Source, read_traces
+from mcs_hybrid.traces.read_pipeline import TraceReader
 from mcs_hybrid.traces.read_result import ReadResult
 
 _DEFAULT_OPTIONS = ReadOptions()

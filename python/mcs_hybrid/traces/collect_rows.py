@@ -5,7 +5,7 @@ import polars as pl
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.columns_by_name import GROUP, LONG_NAME, has_measures
 from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
-from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, Layout
+from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, IS_SIMULATED, Layout
 from mcs_hybrid.readers.time import time_formats
 from mcs_hybrid.readers.time.resolve_to_utc import TimeParser
 from mcs_hybrid.readers.values.text import TOTAL_LABEL, as_text
@@ -74,6 +74,8 @@ class RowCollector:
             drop_counts.OUT_OF_RANGE: (north.abs() > 90) | (east.abs() > 180),
             drop_counts.ZERO: (north == 0) & (east == 0),
         }
+        if IS_SIMULATED in batch.rows.columns:
+            faults = {drop_counts.SIMULATED: pl.lit(batch.rows[IS_SIMULATED])} | faults
         if is_measured := has_measures(batch.layout.columns):
             self._measurements.add(batch, times.with_columns(user=user))
             faults[drop_counts.NO_POSITION] &= ~_has_blank_position(batch.rows)

@@ -12,6 +12,7 @@ from mcs_hybrid.readers.time.time_formats import VALID_YEARS
 
 MALFORMED = "malformed row"
 TOTAL = "total row"
+SIMULATED = "simulated or manual"
 NO_TIME = "unreadable time"
 NO_POSITION = "unreadable position"
 NO_USER = "no vehicle id"

@@ -20,7 +20,7 @@ from mcs_hybrid.traces.columns.detect import FixColumnDetector
 from mcs_hybrid.traces.parse_rows import parse_batch
 
 _NAME = "the response"
-_FORMATS = ("GTFS-realtime lines", "JSON", "XML", "GeoJSON", "GeoJSON lines")
+_FORMATS = ("GTFS-realtime lines", "JSON", "XML", "GeoJSON", "GeoJSON lines", "Esri JSON")
 _SCHEMA = pl.Schema({"user": str, "micros": int, "lat": float, "lon": float})
 
 
@@ -55,7 +55,9 @@ class FeedParser:
         return pl.concat([_SCHEMA.to_frame(), *tables], how="diagonal_relaxed")
 
     def _new_detector(self) -> FixColumnDetector:
-        return FixColumnDetector(None, zone=self._zone, measures=self._measures, live=True)
+        detector = FixColumnDetector(None, zone=self._zone, measures=self._measures, live=True)
+        detector.uses_optional_ids = False  # The next response may have a vehicle without one.
+        return detector
 
     def _chunks(self, data: bytes, charset: str | None) -> Iterator[Chunk]:
         for file in open_bytes(_NAME, data):

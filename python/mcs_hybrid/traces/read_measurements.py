@@ -25,7 +25,7 @@ from mcs_hybrid.traces.columns.measure_columns import missing_measures_message
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
 from mcs_hybrid.traces.parse_rows import encode, parse_times, vehicle_ids
-from mcs_hybrid.traces.read_pipeline import Source
+from mcs_hybrid.traces.read import Source
 
 logger = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from mcs_hybrid.errors import check_integer
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.fixes import Traces
-from mcs_hybrid.traces.read_pipeline import read_traces
+from mcs_hybrid.traces.read import read_traces
 
 # The centre is in open ocean, so that no map of the city can be mistaken for a real place.
 _LAT = 30.0

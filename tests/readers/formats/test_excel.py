@@ -8,7 +8,7 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900, to_excel
 
 from mcs_hybrid.readers.columns_by_name import Field
-from mcs_hybrid.readers.table import read_table
+from mcs_hybrid.readers.read_table import read_table
 from tests.readers.formats.test_formats import NAMES, TYPED
 from tests.samples import FIXES, clean
 

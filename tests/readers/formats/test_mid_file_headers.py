@@ -4,7 +4,7 @@ import pytest
 
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.columns_by_name import Field
-from mcs_hybrid.readers.table import read_table
+from mcs_hybrid.readers.read_table import read_table
 from mcs_hybrid.traces import read_traces
 from tests.samples import BODY, CSV, FIXES, HEADER, clean, rows, spelled
 

@@ -143,7 +143,7 @@ SHAPES = {
     "overland batches": lambda vans: lines(overland({van: vans[van]}) for van in vans),
     "samsara snapshot": lambda vans: {
         "data": [
-            {"id": v, "externalIds": {"samsara.vin": "V"} if v == "van0" else {}, "gps": point(fix)}
+            {"id": v, "externalIds": {"samsara.vin": "V"} if v == "van1" else {}, "gps": point(fix)}
             for v, *fix in each(vans)
         ]
     },
@@ -346,6 +346,14 @@ def test_a_records_own_list_is_not_read_and_is_named(write, caplog):
     items = [point(fix, id=van, stops=stops) for van, *fix in each(fleet())]
     assert clean(write(json.dumps({"user_id": 5, "data": items}))) == expected(fleet())
     assert "the list 'stops' also has times and positions" in caplog.text
+
+
+def test_a_vin_that_every_record_has_is_the_id_except_in_a_polled_feed(write):
+    fixes = each(fleet(2, 1))
+    data = [{"id": v, "externalIds": {"samsara.vin": v.upper()}, **point(f)} for v, *f in fixes]
+    text = json.dumps({"data": data})
+    assert read_traces(write(text)).users == ("VAN0", "VAN1")
+    assert FeedParser("UTC").parse(text.encode(), 0)["user"].to_list() == ["van0", "van1"]
 
 
 def test_an_ancestors_column_can_be_named(write):

@@ -9,7 +9,8 @@ import pytest
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
 from mcs_hybrid.readers.options import ReadOptions
-from mcs_hybrid.readers.table import BLANK_TIME, read_table
+from mcs_hybrid.readers.read_table import read_table
+from mcs_hybrid.readers.table import BLANK_TIME
 from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.values.lengths import parse_length
 from mcs_hybrid.times import format_time, to_micros

@@ -95,7 +95,8 @@ def sniff_delimited(block: bytes, name: str, matcher: ColumnMatcher) -> tuple[De
     if positions and (sniffed := _sniff_by_position(lines, positions)):
         separator, width, start = sniffed
         return _make_layout(block, start, separator, [""] * width, name, matcher), start
-    candidates = [(end, *split) for _, end, line in lines for split in header_candidates(line)]
+    shortened = ((end, _shorten_quoted(line)) for _, end, line in lines)
+    candidates = [(end, *split) for end, line in shortened for split in header_candidates(line)]
     index, _ = matcher.find_header((cells for *_, cells in candidates), name)
     end, separator, header = candidates[index]
     below = [line for start, _, line in lines if start >= end and line.strip(separator + " ")]
@@ -177,6 +178,13 @@ def header_candidates(line: str) -> list[tuple[str, list[str]]]:
     if len(found) > 1 and found[-1] == " ":
         found.pop()
     return [(separator, _split_line(line, separator)) for separator in found]
+
+
+def _shorten_quoted(line: str) -> str:
+    """Cut the middle out of a long quoted cell, such as a shape, which `csv` would refuse."""
+    parts = line.split('"')
+    parts[1::2] = [part[:500] + part[500:][-500:] for part in parts[1::2]]
+    return '"'.join(parts)
 
 
 def _sniff_by_position(

@@ -18,11 +18,14 @@ from mcs_hybrid.readers.formats.json_documents import (
     decode_json,
     read_documents,
 )
+from mcs_hybrid.readers.formats.nested.arrays import arrays_to_objects
 from mcs_hybrid.readers.formats.nested.levels import MAX_PATH
 from mcs_hybrid.readers.formats.nested.records import RecordFinder
 from mcs_hybrid.readers.layout import IS_MALFORMED, Chunk, TextLayout, frame_by_position
 from mcs_hybrid.readers.unpacking import SourceFile
 
+# polars would round it, and so merge ids such as those of SIM cards.
+_LONG_INTEGER = r'([^\\]": ?)([0-9]{20,})(\s*[,}])'
 _OWNTRACKS_OTHER_TYPES = ("lwt", "waypoint", "waypoints", "card", "cmd", "status", "steps", "dump")
 
 
@@ -39,10 +42,13 @@ class JsonLinesLayout(TextLayout):
     def split(self, block: bytes) -> pl.DataFrame:
         # This is slower than polars' NDJSON reader, but a broken line loses only that row, and a
         # value may be a number on one line and a string on the next.
-        line = pl.col("line").str.strip_chars()
+        line = pl.col("line")
         fields = {field: line.str.json_path_match(path) for field, path in self.paths.items()}
         unparsed = pl.all_horizontal(pl.col(list(fields)).is_null()) & (line != "")
         lines = split_lines(block).to_frame("line").lazy()
+        lines = lines.select(
+            line.str.strip_chars().str.replace_all(_LONG_INTEGER, '${1}"${2}"${3}')
+        )
         return lines.with_columns(**fields).select(unparsed.alias(IS_MALFORMED), *fields).collect()
 
 
@@ -78,7 +84,7 @@ def sniff_json(block: bytes, name: str, matcher: ColumnMatcher) -> JsonLinesLayo
 def read_json(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) -> Iterator[Chunk]:
     """Read the records of one JSON document or of several, wherever they lie."""
     groups = (
-        [_from_pandas(document) for document in documents if not _is_not_a_fix(document)]
+        [arrays_to_objects(each, matcher) for each in documents if not _is_not_a_fix(each)]
         for documents in read_documents(file, encoding)
     )
     return RecordFinder(file.name, "JSON", matcher).read(filter(None, groups))
@@ -89,21 +95,6 @@ def read_json_text(file: SourceFile, encoding: str | None) -> str:
     data = file.read(MAX_DOCUMENT_BYTES + 1)
     check_document_size(len(data), file.name)
     return decode_json(data, file.name, encoding)
-
-
-def _from_pandas(document: dict[str, Any]) -> dict[str, Any]:
-    """Convert pandas' orients `split` and `columns` to a list of objects."""
-    match document:
-        case {"columns": [*names], "data": [*rows]} if all(isinstance(row, list) for row in rows):
-            return {"": [dict(zip(map(str, names), row, strict=False)) for row in rows]}
-    first = next(iter(document.values()), None)
-    if not isinstance(first, dict) or not all(map(str.isdigit, first)):
-        return document
-    if all(
-        isinstance(cells, dict) and cells.keys() == first.keys() for cells in document.values()
-    ) and not any(isinstance(cell, dict) for cell in first.values()):
-        return {"": [{name: cells[row] for name, cells in document.items()} for row in first]}
-    return document
 
 
 def _is_not_a_fix(document: dict[str, Any]) -> bool:

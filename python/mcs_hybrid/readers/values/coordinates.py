@@ -30,12 +30,12 @@ def parse_degrees(values: pl.Series, compass: str) -> pl.Series:
     degrees = text.to_frame().lazy().cast(pl.Float64, strict=False).collect().to_series()
     if degrees.null_count() > text.null_count():
         text = strip_formatting(text).str.replace(",", ".", literal=True)
-        degrees = text.cast(pl.Float64, strict=False)
+        degrees = text.str.normalize("NFKC").cast(pl.Float64, strict=False)
     if degrees.null_count() > text.null_count():
         for letter, sign in zip(compass, "+-", strict=True):
             pattern = rf"(?i)^(?:{letter}\s*([\d.]+)\s*°?|([\d.]+)\s*°?\s*{letter})$"
             text = text.str.replace(pattern, sign + "${1}${2}")
-        degrees = text.str.strip_suffix("°").cast(pl.Float64, strict=False)
+        degrees = text.str.strip_suffix("°").str.normalize("NFKC").cast(pl.Float64, strict=False)
     if len(failed := (degrees.is_null() & text.is_not_null()).arg_true()):
         degrees = degrees.scatter(failed, _parse_minutes(text[failed], compass))
     return degrees.fill_nan(None)

@@ -1,10 +1,11 @@
 """Chooses the columns of each trace file, by name or else by values, and explains the choice."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 
 import polars as pl
 
-from mcs_hybrid.errors import InputError
+from mcs_hybrid.errors import InputError, NotATable
 from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.readers.columns_by_name import (
@@ -100,6 +101,19 @@ class FixColumnDetector(ColumnMatcher):
             self.unused_numbers |= dict.fromkeys(column.heading.strip() for column in numeric)
         return dict(found)
 
+    def find_header(self, rows: Iterable[Sequence[str]], name: str) -> tuple[int, dict[str, int]]:
+        rows = list(rows)
+        try:
+            return super().find_header(rows, name)
+        except NotATable:
+            if self._live and self._measures:  # It may be a feed of measurements alone.
+                with suppress(NotATable):
+                    detector = MeasurementColumnDetector(None, self._measures)
+                    index, found = detector.find_header(rows, name)
+                    if has_measures(found) and not found.keys() & POSITION_FIELDS:
+                        return index, found
+            raise
+
     def missing(self, present: Collection[str]) -> list[str]:
         return super().missing([*present, *self._optional])
 
@@ -151,6 +165,9 @@ class FixColumnDetector(ColumnMatcher):
         time = by_heading.get("time")
         if time and not (time.has_times or time.is_time_of_day or "date" in found):
             misleading |= {"time"} if any(column.has_times for column in spare) else set()
+        if time and time.heading_matches(names.STORED_AT):
+            has_other = "date" in found or any(c.has_times or c.is_time_of_day for c in spare)
+            misleading |= {"time"} if has_other else set()
         position_columns = {key: by_heading[key] for key in POSITION_FIELDS if key in by_heading}
         usable = (
             column.in_degrees if field in ("lat", "lon") else column.points
@@ -171,7 +188,8 @@ class FixColumnDetector(ColumnMatcher):
         if "time" not in found:
             return bool(spare)
         time = columns[found["time"]]
-        if "time" not in self.named_columns and time.heading_matches(names.WINDOW):
+        is_doubtful = time.heading_matches(names.WINDOW) or time.heading_matches(names.STORED_AT)
+        if is_doubtful and "time" not in self.named_columns:
             return True
         if any(columns[found[field]].is_trips for field in found.keys() & {"point", "latlon"}):
             return True

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.traces.columns import time_and_position, vehicle_ids
-from mcs_hybrid.traces.columns.names import POSITION_FIELDS, RADIUS, VEHICLE, WINDOW
+from mcs_hybrid.traces.columns.names import POSITION_FIELDS, RADIUS, SOME_ID, VEHICLE, WINDOW
 from mcs_hybrid.traces.columns.sample import ColumnSample
 from mcs_hybrid.traces.columns.time_and_position import PositionColumns, TimeColumns
 from mcs_hybrid.traces.columns.track_stats import SampleFixes
@@ -150,7 +150,9 @@ class ColumnInferrer:
                 f"'{heading}' is different on every row, so it may number rows, not vehicles"
             )
         if not stats.steps:  # With one fix for each vehicle, only the headings can decide.
-            is_vehicle = bool(user and user.heading_matches(VEHICLE))
+            is_vehicle = bool(
+                user and (user.heading_matches(VEHICLE) or user.heading_matches(SOME_ID))
+            )
             return guess, is_vehicle and position.order_known and len(self._times) == 1
         return guess, stats.is_smooth and stats.has_plausible_interval
 

@@ -10,7 +10,7 @@ POSITION_FIELDS = ("lat", "lon", "point", "latlon")
 _ID = " ?(id|no|nr|num|number|code|key|ref|name|serial|uuid)"
 VEHICLE = re.compile(
     "(^| )((vehicle|veh|car|bus|taxi|cab|truck|van|tram|bike|scooter|vessel|ship|tracker|logger"
-    f"|device|terminal|driver|plate|imei|mmsi|vin)({_ID})?|(unit|asset|fleet){_ID})$"
+    f"|device|terminal|driver|plate|imei|mmsi|vin|vid)({_ID})?|(unit|asset|fleet){_ID})$"
 )
 TRIP = re.compile(f"(^| )(trip|traj|trajectory|track|journey|ride)({_ID})?$")
 ID_SUFFIX = re.compile("(id|no|nr|num|number|serial|plate|imei|mmsi|vin)$")
@@ -29,11 +29,14 @@ UNLIKELY_VEHICLE = re.compile(
     NOT_A_VEHICLE.pattern + "|(^| )(agency|operator|company|org|organi[sz]ation|account|customer"
     "|client|tenant|owner|group|project|study|campaign|survey|experiment|site|city|region|zone"
     "|area|depot|run|shift|lap|file|upload|import|batch|dataset|message|msg|event|type|status|mode"
+    "|global|entry|row|record"
     "|source|provider|direction|cell|network|model|product|firmware|version|parameter|channel)( |$)"
 )
 NORTH = re.compile(r"lat(itud\w*)?\b|\by$")
 EAST = re.compile(r"(lon|lng|longitud\w*)\b|\blong\b|\bx$")
 RADIUS = re.compile("radius")  # A table with a radius holds tasks, not traces.
+# When a row was stored. It is the time of the fix only if no other column has times.
+STORED_AT = re.compile("(^| )updated ?at$")
 # The start or the end of a trip or of a task's window.
 WINDOW = re.compile(
     "(^| )(start(ed)?|end(ed)?|departure|arrival|from|to|until|pickup|dropoff)"
@@ -96,26 +99,28 @@ FIELDS = (
         "tracker_id asset_id object_id mmsi imei vin plate license_plate vehicle_label "
         "vehicle_name vehicle_no vehicle_number vehicle_ref fleet_no fleet_number asset_name "
         "unit_name device_name registration callsign individual_local_identifier person_id "
-        "participant_id traj_id trajectory_id track_id id",
+        "participant_id traj_id trajectory_id track_id id vid veh",
     ),
     _field(
         "time",
         "vehicle_timestamp timestamp datetime tracked_at time timestamp_utc datetime_utc time_utc "
         "utc_time utc recorded_at recorded_at_time gps_time gps_timestamp fix_time "
         "location_timestamp base_date_time local_time time_local timestamp_ms unix_time "
-        "unix_timestamp epoch epoch_time epoch_ms time_ms ts t "
-        "start_time trip_start start departure_time departure",
+        "unix_timestamp epoch epoch_time epoch_ms time_ms ts tst tmstmp t "
+        "start_time trip_start start departure_time departure updated_at",
         required=True,
         unless="date",
     ),
     _field("date", "date_utc utc_date gps_date local_date day"),
     _coordinate(
-        LAT, "vehicle_position_latitude location_lat gps_latitude vehicle_lat latitude_e7 lat_e7"
+        LAT,
+        "vehicle_position_latitude location_lat gps_latitude vehicle_lat "
+        "latitude_e7 lat_e7 latitude_degrees",
     ),
     _coordinate(
         LON,
         "vehicle_position_longitude location_long gps_longitude gps_lng vehicle_lon "
-        "longitude_e7 lon_e7 lng_e7",
+        "longitude_e7 lon_e7 lng_e7 longitude_degrees",
     ),
     _field(
         "point",

@@ -13,6 +13,7 @@ _NOISE_M = 100  # The allowance for GPS error in one step.
 _ELSEWHERE_M = 500  # The least distance that suggests a change of vehicle.
 _MAX_CHANGE_SHARE = 0.15  # Of the steps at which a stable code may change.
 _MAX_JUMP_SHARE = 0.1  # Of the steps in smooth tracks.
+_MIN_ORDER = 0.6  # The share of times that rise, less the share that fall, in a log.
 _MAX_INTERVAL_SECONDS = 3600  # The longest plausible median time between fixes.
 
 
@@ -113,6 +114,12 @@ class SampleFixes:
         """The share of fixes with the time and position of the fix before."""
         same = (np.diff(self._seconds) == 0) & (np.diff(self._positions) == 0)
         return float(same.sum() / max(1, len(self)))
+
+    @property
+    def is_in_time_order(self) -> bool:
+        """Whether the table's times mostly rise from row to row, or mostly fall, as in a log."""
+        steps = np.sign(np.diff(self._seconds[self._rows.argsort(kind="stable")]))
+        return bool(abs(steps.sum()) >= _MIN_ORDER * np.count_nonzero(steps))
 
     def is_stable_within(self, outer: Ints, inner: Ints) -> bool:
         """Whether `outer` seldom changes within one code of `inner`, like the bus of a trip."""

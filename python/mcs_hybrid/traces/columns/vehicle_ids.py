@@ -29,6 +29,7 @@ _MIN_COUNTED_ROWS, _MIN_NUMBERED_ROWS = 5, 10
 _MAX_SPREAD_OF_IDS, _MAX_SPREAD = 1.2, 0.45
 _MAX_TURN_SECONDS = 600  # Codes that come round more slowly may be the places on a route.
 _SERIAL = r"^\d{5,}$|\pL"
+_ID_HEADING = re.compile("(id|unit|sender|number)$")
 
 
 def rank_ids(
@@ -51,7 +52,7 @@ def rank_ids(
     if named is None:
         # A constant, such as a logger's model, would merge files whose names are the real ids.
         by_heading = [col for col in by_heading if stats[col].vehicles > 1 or _is_fleet_number(col)]
-        return list(dict.fromkeys([*by_heading, *separating]))
+        return list(dict.fromkeys([*by_heading, *separating])) or _snapshot_ids(fixes, stats)
     named_stats = stats[named]
     by_heading = [column for column in by_heading if stats[column].steps or not named_stats.steps]
     coarser = [column for column in separating if stats[column].vehicles < named_stats.vehicles]
@@ -61,6 +62,7 @@ def rank_ids(
         better = [*by_heading, *separating]
     elif named.heading_matches(GENERIC_ID) and not named_stats.steps:  # It may number the rows.
         has_name = [c for c in others if c.heading_matches(SOME_ID) and not _is_unlikely(c)]
+        has_name += [c for c in _snapshot_ids(fixes, stats) if c is not named]
         own_ids = [c for c in has_name if is_database_key(named) and _same_grouping(c, named)]
         better = [*by_heading, *coarser, *own_ids]
     elif named.heading_matches(GENERIC_ID):
@@ -107,9 +109,11 @@ def numbers_rows(column: ColumnSample, fixes: SampleFixes | None, times: int) ->
         return column.is_counter and is_one_track
     if column.mostly_matches(r"^[-\da-fA-F]{20,}$"):  # A database's key, or a tracker's.
         return fixes.track_stats().is_smooth
-    is_key = is_database_key(column) or (column.is_counter and fixes.track_stats().is_smooth)
+    is_one_track = fixes.track_stats().is_smooth
+    is_key = is_database_key(column) or (column.is_counter and is_one_track)
     has_many_times = 2 * times >= count or (is_key and times >= _MIN_COUNTED_ROWS)
-    return column.mostly_matches(r"^\d+$") and has_many_times
+    is_log = is_key or is_one_track or fixes.is_in_time_order
+    return column.mostly_matches(r"^\d+$") and has_many_times and is_log
 
 
 def id_over_file_name(
@@ -196,9 +200,10 @@ def _columns_side_by_side(
             return False
         if column.heading_matches(SOME_ID):
             return fixes.turn_spread(column.codes) <= _MAX_SPREAD_OF_IDS
+        is_number = column.heading_matches(_ID_HEADING) and column.mostly_matches(r"^\d{3,}$")
         # A long table repeats each fix, with another quantity's name.
         is_name = column.mostly_matches(_SERIAL) and fixes.repeated_share < 0.25
-        return is_name and fixes.turn_spread(column.codes) <= _MAX_SPREAD
+        return (is_number or is_name) and fixes.turn_spread(column.codes) <= _MAX_SPREAD
 
     found = filter(fits, stats)
     return sorted(found, key=lambda col: (not col.heading_matches(SOME_ID), stats[col].vehicles))
@@ -211,6 +216,15 @@ def _columns_active_in_turn(
     found = [column for column in stats if stats[column].is_smooth and _may_be_vehicle(column)]
     found = [column for column in found if fixes.active_in_turn(column.codes)]
     return sorted(found, key=lambda column: stats[column].vehicles)
+
+
+def _snapshot_ids(fixes: SampleFixes, stats: dict[ColumnSample, TrackStats]) -> list[ColumnSample]:
+    """Id columns of a table that has one fix for each vehicle: it is neither a track nor a log."""
+    is_log = len(fixes) >= _MIN_NUMBERED_ROWS and fixes.is_in_time_order
+    if is_log or fixes.track_stats().is_smooth:
+        return []
+    named = [c for c in stats if c.heading_matches(SOME_ID) or c.heading_matches(_ID_HEADING)]
+    return [c for c in named if not (stats[c].steps or c.is_counter or _is_unlikely(c))]
 
 
 def _may_be_vehicle(column: ColumnSample) -> bool:

@@ -16,7 +16,7 @@ import shapely
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.columns_by_name import LAT, LON, Field
-from mcs_hybrid.readers.table import read_table
+from mcs_hybrid.readers.read_table import read_table
 from mcs_hybrid.traces import read_traces
 from tests.samples import CELLS, CSV, FIXES, clean, rows
 

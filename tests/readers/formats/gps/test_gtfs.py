@@ -92,6 +92,7 @@ def test_feeds_with_no_fix_are_empty(read):
 
 
 def test_a_feed_with_no_timestamps_says_so(read):
+    assert read(message(timestamp=0)) == read(message({"id": "1", "alert": {}}, timestamp=0)) == []
     assert read(message(bus("1"), bus("2", timestamp=EIGHT), timestamp=0)) == [("2", 0)]
     with pytest.raises(InputError, match="GTFS-realtime with no timestamps"):
         read(message(bus("1"), timestamp=0))

@@ -166,7 +166,7 @@ def test_a_sentence_with_a_wrong_checksum_is_dropped(write):
     assert "line 6" in traces.read_summary.examples["malformed row"]
 
 
-def test_simulated_and_manual_fixes_are_dropped_and_counted(write, caplog):
+def test_simulated_and_manual_fixes_are_dropped_and_counted(write):
     def rmc(second, mode):
         return f"GNRMC,06000{second}.00,A,{PLACE},0.0,0.0,240524,,{mode}"
 
@@ -175,8 +175,10 @@ def test_simulated_and_manual_fixes_are_dropped_and_counted(write, caplog):
 
     log = [rmc(0, ",A"), gga(1, 7), rmc(2, ",S"), gga(2, 1), rmc(3, ""), gga(3, 8), gga(4, 1)]
     log += [gga(5, 8), rmc(5, ""), f"GNGLL,{PLACE},060006.00,A,M", gga(7, 1), rmc(7, ",M")]
-    assert [time[-2:] for _, time, *_ in rows(read_traces(write(sentences(*log))))] == ["00", "04"]
-    assert "dropped 6 simulated or manual positions" in caplog.text
+    traces = read_traces(write(sentences(*log)))
+    assert [time[-2:] for _, time, *_ in rows(traces)] == ["00", "04"]
+    assert traces.dropped == {"simulated or manual": 6}
+    assert "line 2" in traces.read_summary.examples["simulated or manual"]
     with pytest.raises(InputError, match="only simulated or manual fixes"):
         read_traces(write(sentences(rmc(0, ",S"))))
 

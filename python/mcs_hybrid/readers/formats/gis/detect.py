@@ -8,8 +8,10 @@ _JSON_MARKS = {
     "TopoJSON": r'"type"\s*:\s*"Topology"|"arcs"\s*:\s*\[\s*\[\s*\[',
     "OpenStreetMap": r'"osm3s"\s*:'
     r'|"elements"\s*:\s*\[\s*\{[^{}]*"type"\s*:\s*"(node|way|relation)"',
-    "Esri JSON": r'"geometryType"\s*:\s*"esri|"features"\s*:\s*\[\s*\{\s*("attributes"'
-    r'|"geometry"\s*:\s*\{\s*"(x|paths|rings|points|spatialReference|hasZ)")',
+    "Esri JSON": r'"geometryType"\s*:\s*"esri|"fieldAliases"\s*:'
+    r'|"features"\s*:\s*\[\s*\{\s*"attributes"'
+    r'|"geometry"\s*:\s*\{\s*"(paths|rings|spatialReference|hasZ)"'
+    r'|"features"\s*:\s*\[\s*\{\s*"geometry"\s*:\s*\{\s*"(x|points)"',
 }
 
 
@@ -19,7 +21,7 @@ def detect_shape_format(head: bytes, start: str) -> str | None:
         return "OpenStreetMap"
     if start.startswith("<") and (root := re.search(r"<(osm|graphml)\b", start)):
         return _XML_ROOTS[root[1]]
-    if not start.startswith("{") or re.search(r'"type"\s*:\s*"Feature(Collection)?"', start):
+    if not start.startswith(("{", "[")) or re.search(r'"type"\s*:\s*"Feature(Collection)?"', start):
         return None
     found = next((name for name, mark in _JSON_MARKS.items() if re.search(mark, start)), None)
     # Without GDAL, Esri's points can still be read as plain JSON.

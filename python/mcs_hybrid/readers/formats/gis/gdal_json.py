@@ -46,7 +46,13 @@ def read_gdal_json(
     return read_layers(file.name, data, format_name, matcher, skip)
 
 
-def _feature_set(document: dict[str, Any], name: str) -> dict[str, Any]:
+def _feature_set(document: Any, name: str) -> dict[str, Any]:
+    if isinstance(document, list):
+        document = {"features": document}
+    elif "layers" in document and "features" not in document:  # As ArcGIS Online exports it.
+        if len(document["layers"]) > 1:
+            raise InputError(f"{name} is Esri JSON with several layers. Export one at a time.")
+        document = document["layers"][0].get("featureSet", document["layers"][0])
     features = document["features"]
     if document.get("exceededTransferLimit"):
         logger.warning(
@@ -56,6 +62,11 @@ def _feature_set(document: dict[str, Any], name: str) -> dict[str, Any]:
     # Esri's libraries may state the type and the coordinate system only in each geometry.
     first: Any = next(filter(None, (each.get("geometry") for each in features)), {})
     kind = next((kind for key, kind in _ESRI_TYPES.items() if key in first), "Point")
+    for feature in features:  # GDAL drops a line whose vertices have a null measure.
+        geometry = feature.get("geometry") or {}
+        for key in geometry.keys() & {"paths", "rings"}:
+            parts = [[vertex[:2] for vertex in part] for part in geometry[key] or []]
+            feature["geometry"] = {key: parts}
     optional = {
         "spatialReference": document.get("spatialReference") or first.get("spatialReference"),
         "fields": document.get("fields"),

@@ -100,6 +100,9 @@ def _read_features(
         return _road_features(*_read_roads(file)), ", layer roads"
     elements = Elements(file, encoding, is_json=kind == "json")
     everything = elements.features()
+    if everything and not any(each["geometry"] for each in everything):
+        advice = "End the Overpass query with `out geom;`."
+        raise NotATable(file.name, "OpenStreetMap data with no positions", advice)
     if matcher.keeps_all_columns:  # Districts are the areas, or only the boundaries among them.
         areas = [
             each for each in everything if "Polygon" in (each["geometry"] or {}).get("type", "")

@@ -53,9 +53,12 @@ class Elements:
     def __init__(self, file: SourceFile, encoding: str | None, *, is_json: bool) -> None:
         if is_json:
             try:
-                elements = json.loads(read_json_text(file, encoding))["elements"]
+                answer = json.loads(read_json_text(file, encoding))
             except (json.JSONDecodeError, RecursionError) as error:
                 raise InputError(f"{file.name} isn't valid JSON: {excerpt(error)}.") from None
+            elements = answer["elements"]
+            if "error" in str(answer.get("remark")):  # The elements are then only a part.
+                raise InputError(f"{file.name} is incomplete: {excerpt(answer['remark'])}")
         else:
             (parser := _OsmParser(file)).parse(encoding)
             elements = parser.elements

@@ -1,6 +1,5 @@
 """Reads NMEA 0183 logs: positions from RMC, GGA and GLL sentences, and dates from RMC or ZDA."""
 
-import logging
 import re
 from collections.abc import Iterator
 from datetime import date
@@ -11,14 +10,11 @@ from typing import TypeAlias
 import polars as pl
 
 from mcs_hybrid.errors import NotATable
-from mcs_hybrid.messages import plural
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher
-from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout
+from mcs_hybrid.readers.layout import IS_MALFORMED, IS_SIMULATED, LINE, Chunk, Layout
 from mcs_hybrid.readers.time.time_formats import DAY, SECOND
 from mcs_hybrid.readers.unpacking import SourceFile
-
-logger = logging.getLogger(__name__)
 
 _Fix: TypeAlias = tuple[int, float | None, float | None, int]  # Time of day, lat, lon and line.
 
@@ -58,11 +54,8 @@ def read_nmea(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) ->
                 parser.add(line, *sentence.groups())
         if parser.latest is not None:
             yield Chunk(layout, parser.take())
-    if parser.simulated:
-        count = plural(parser.simulated, "simulated or manual position")
-        logger.warning("%s: dropped %s.", file.name, count)
-        if parser.latest is None and not parser.undated:
-            raise NotATable(file.name, "NMEA with only simulated or manual fixes")
+    if parser.simulated and parser.latest is None and not parser.undated:
+        raise NotATable(file.name, "NMEA with only simulated or manual fixes")
     if parser.latest is None:
         reason = "NMEA with no date" if parser.undated else "NMEA with no fix"
         raise NotATable(file.name, reason, "Log RMC sentences, once the receiver has a lock.")
@@ -78,7 +71,7 @@ class _SentenceParser:
         self.undated: list[_Fix] = []  # The fixes that wait for a date.
         self.latest: int | None = None  # The most recent time whose date is known.
         self._written: int | None = None  # The time of the most recent row.
-        self.simulated = 0  # The number of fixes that were simulated or entered by hand.
+        self.simulated: list[_Fix] = []  # The fixes that were simulated or entered by hand.
         self._simulated_at: int | None = None  # The time of day of the most recent one.
 
     def add(self, line: int, body: str, kind: str, checksum: str | None) -> None:
@@ -91,11 +84,13 @@ class _SentenceParser:
             return
         time_index, lat_index, status_index, invalid_statuses = _CELL_POSITIONS[kind]
         time_of_day = _parse_time_of_day(cells[time_index])
+        lat = _parse_degrees(cells[lat_index : lat_index + 2], "NS")
+        lon = _parse_degrees(cells[lat_index + 2 : lat_index + 4], "EW")
         mode_index, modes = _NOT_MEASURED[kind]
         if time_of_day is not None and (
             cells[mode_index] in modes or time_of_day == self._simulated_at
         ):
-            self._drop_simulated(time_of_day)
+            self._mark_simulated((time_of_day, lat, lon, line))
             return
         if cells[status_index] in invalid_statuses:
             return
@@ -104,8 +99,6 @@ class _SentenceParser:
         if time_of_day is None or midnight is None:
             self._rows.append((None, None, None, line, True))
             return
-        lat = _parse_degrees(cells[lat_index : lat_index + 2], "NS")
-        lon = _parse_degrees(cells[lat_index + 2 : lat_index + 4], "EW")
         fix = time_of_day, lat, lon, line
         if kind == "RMC":
             self._set_date(midnight, time_of_day)
@@ -115,13 +108,20 @@ class _SentenceParser:
 
     def take(self) -> pl.DataFrame:
         """Remove and return the rows that were added since the previous call."""
-        rows = pl.DataFrame(self._rows, schema=_SCHEMA, orient="row")
-        self._rows = []
-        return rows.cast({"time": pl.Datetime("us", "UTC")})
+        simulated = [
+            (None, lat or 0, lon or 0, line, False) for _, lat, lon, line in self.simulated
+        ]
+        rows = pl.DataFrame(self._rows + simulated, schema=_SCHEMA, orient="row")
+        is_simulated = pl.int_range(pl.len()) >= len(self._rows)
+        self._rows, self.simulated = [], []
+        time = pl.col("time").cast(pl.Datetime("us", "UTC"))
+        return rows.with_columns(time, is_simulated.alias(IS_SIMULATED))
 
-    def _drop_simulated(self, time_of_day: int) -> None:
-        """Count a fix once, and remove it if an earlier sentence didn't say how it was made."""
-        self.simulated += time_of_day != self._simulated_at
+    def _mark_simulated(self, fix: _Fix) -> None:
+        """Note a fix once, and remove it if an earlier sentence didn't say how it was made."""
+        time_of_day = fix[0]
+        if time_of_day != self._simulated_at:
+            self.simulated.append(fix)
         self._simulated_at = time_of_day
         if self.undated and self.undated[-1][0] == time_of_day:
             self.undated.pop()

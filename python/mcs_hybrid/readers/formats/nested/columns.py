@@ -15,15 +15,9 @@ from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.nested.levels import OTHER_LIST, Level, Path
 from mcs_hybrid.readers.values.text import text_series
 
-# Keys of OwnTracks and TCX, with a heading that the matcher knows. It ignores text in brackets.
-_KNOWN_KEYS = {
-    "tst": "timestamp (tst)",
-    "LatitudeDegrees": "latitude (LatitudeDegrees)",
-    "LongitudeDegrees": "longitude (LongitudeDegrees)",
-}
-# Objects whose ids would outrank the right one. TCX's are the same for all the users of an app, and
-# only some of Samsara's vehicles have them.
-_OTHER_IDS = ("Creator", "Author", "externalIds")
+# Objects with optional ids, which could outrank the right one. TCX's are the same for all the users
+# of an app, and only some of Samsara's vehicles have them.
+_OPTIONAL_IDS = frozenset(("Creator", "Author", "externalIds"))
 _PLAIN_IDS = ("id", "name", "label", "serial", "number", "code", "ref", "uuid")  # Best first.
 # Levels whose ids aren't those of vehicles.
 _NOT_VEHICLES = re.compile(
@@ -68,18 +62,21 @@ class ColumnLister:
 
     def __init__(self, matcher: ColumnMatcher) -> None:
         self.for_fixes = matcher.infers_from_values
+        self._uses_optional_ids = matcher.uses_optional_ids
         self._named = set(matcher.named_columns.values())
         # It ignores --columns, so that the columns' numbers don't depend on that flag.
         self._by_name = ColumnMatcher(matcher.fields, None)
 
-    def own(self, level: Level) -> list[Column]:
+    def own(self, level: Level, *, optional_ids: bool = False) -> list[Column]:
         """The values in the level's own objects, and their keys if they are in a map."""
-        headings = {
-            self._heading(path): path
-            for path in level.paths
-            if path and (not set(path[:-1]) & set(_OTHER_IDS) or ".".join(path) in self._named)
-        }
-        if _KNOWN_KEYS["tst"] in headings:
+
+        def is_listed(path: Path) -> bool:
+            if _OPTIONAL_IDS.isdisjoint(path[:-1]) or ".".join(path) in self._named:
+                return True
+            return optional_ids and all(level.values(path))
+
+        headings = {self._heading(path): path for path in level.paths if path and is_listed(path)}
+        if "tst" in headings:
             renamed = _owntracks_headings(level)
             headings = {
                 h if h in self._named else renamed.get(h, h): p for h, p in headings.items()
@@ -103,7 +100,7 @@ class ColumnLister:
         An ancestor's `time` or `id` is seldom that of the records. So ancestors give the vehicle,
         the date and the columns that the user named, but other fields only if `inherit_fields`.
         """
-        columns = self.own(records)
+        columns = self.own(records, optional_ids=self._uses_optional_ids)
         found = self._by_name.match([column.heading for column in columns])
         taken = found.keys() - {"time"} | ({"user"} if self.for_fixes else set())
         has_no_date = "time" in found and columns[found["time"][0]].starts_with(_CLOCK)
@@ -130,11 +127,9 @@ class ColumnLister:
 
     def _heading(self, path: Path) -> str:
         heading = ".".join(path)
-        if not self.for_fixes or heading in self._named:
-            return heading
-        if len(path) > 1 and path[-1] == "value":  # As in {"VehicleRef": {"value": "7"}}.
-            path = path[:-1]
-        return ".".join([*path[:-1], _KNOWN_KEYS.get(path[-1], path[-1])])
+        if self.for_fixes and heading not in self._named:
+            return heading.removesuffix(".value")  # As in {"VehicleRef": {"value": "7"}}.
+        return heading
 
     def _inherited(self, records: Level) -> Iterator[Column]:
         """The ancestors' columns, nearest first, without those on the way to the records."""

@@ -145,9 +145,9 @@ class Level:
         }
         usual = next(iter(Counter(filter(None, shapes.values())).most_common(1)), [frozenset()])[0]
         keys = [k for k, s in shapes.items() if 2 * len(s & usual) > min(len(s), len(usual)) > 0]
-        if len(keys) < len(self._nested) or len(keys) + len(self.empty_lists()) < len(
-            self._members
-        ):
+        has_others = len(keys) + len(self.empty_lists()) < len(self._members)
+        is_mixed = len({type(self._nested[key]) for key in keys}) > 1
+        if has_others or is_mixed or len(keys) < len(self._nested):
             # Beside other members, objects such as `pickup` and `dropoff` are a record's fields.
             keys = [key for key in keys if type(self._nested[key]) is list or re.search(r"\d", key)]
         if len(keys) < 2 and not (keys and (self.name or self.keys) and re.search(r"\d", keys[0])):

@@ -60,5 +60,8 @@ def read_xml(file: SourceFile, matcher: ColumnMatcher, encoding: str | None) -> 
         yield from RecordFinder(file.name, "XML", matcher).read([parser.documents])
     except NotATable as problem:
         if problem.reason.startswith("no column") and "lat" in problem.reason:
+            if b"opengis.net/gml" in file.head:
+                advice = "Export it as GeoJSON or GeoPackage."
+                raise NotATable(file.name, "GML, which can't be read here", advice) from None
             raise NotATable(file.name, "XML with no positions", problem.advice) from None
         raise
