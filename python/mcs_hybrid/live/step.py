@@ -160,7 +160,7 @@ class _StepTransaction:
             self.fixes.append(fix_store.load_fixes(db, *held, only_held=True))
             self.uploads = self._load_uploads(db)
             is_outage = service and fix_store.is_outage(db, at, self.sensing.max_fix_age)
-            self.top_ups_wait = NEAR_SLOTS * self.timeline.length if is_outage else 0
+            self.extra_wait = NEAR_SLOTS * self.timeline.length if is_outage else 0
 
     def _load_uploads(self, db: sqlite3.Connection) -> Uploads:
         """The measurements of the held stints, from the file and from the feed."""
@@ -216,7 +216,7 @@ class _StepTransaction:
         else:
             self.paths = Paths.of(self.feed)
         if self.settles:
-            evidence = Evidence(self.at, self.paths, self.uploads, self.top_ups_wait)
+            evidence = Evidence(self.at, self.paths, self.uploads, self.extra_wait)
             self.settlements = self.runner.settle(evidence)
         self.snapshot = self.runner.spec.snapshot(self.paths, self.at, self.skew)
         if not self.snapshot.ids:

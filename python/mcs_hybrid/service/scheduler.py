@@ -7,8 +7,9 @@ from contextlib import closing, suppress
 from typing import Any
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.live import answers, asks, fix_store, spec_store
+from mcs_hybrid.live import answers, asks, fix_store
 from mcs_hybrid.live.database import transaction
+from mcs_hybrid.live.load_runner import load_runner
 from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.settings import (
     load_revision,
@@ -91,7 +92,8 @@ class StepScheduler:
             with transaction(self._context.path) as db:
                 if not load_settings(db)["streets"]:
                     return
-                spec = spec_store.load_spec(db)
+                slot = timeline_from(load_settings(db)).locate(clock.now())[0]
+                spec = load_runner(db, slot).stage.spec
             with clock.limited_to(clock.now()):
                 spec.sensing.expected_passes(spec)
             log.info("The street network is ready.")

@@ -1,6 +1,8 @@
 """Estimates each task's chance from the history, and warns of tasks that may be missed."""
 
 import logging
+from copy import copy
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -31,7 +33,12 @@ def task_chances(spec: CampaignSpec) -> Floats:
 def _chances(spec: CampaignSpec) -> Floats:
     # A long campaign has too many periods to unfold, so each task's average period is used.
     periods = spec.tasks.schedule.periods
-    if not spec.plans_by_day and periods.max() > 1:
+    if spec.plans_by_day:
+        # Its steps use another history. With a copy, this one's map matching isn't kept in memory.
+        past = spec.training.paths
+        training = replace(spec.training, paths=replace(past, paths=replace(past.paths)))
+        spec = replace(spec, training=training, sensing=copy(spec.sensing))
+    elif periods.max() > 1:
         spec, periods = spec.with_unfolded(spec.tasks.unfold()), np.ones_like(periods)
     pieces, has_step = spec.pieces, spec.slot_tasks().slots_left(0) > 0
     expected = spec.sensing.expected_passes(spec)
