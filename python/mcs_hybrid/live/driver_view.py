@@ -5,6 +5,7 @@ Nothing here names another vehicle, a requester, a task's value or the budget.
 
 import sqlite3
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 from mcs_hybrid.live import asks, payouts
@@ -54,12 +55,12 @@ def earnings(db: sqlite3.Connection, user: str) -> dict[str, Any]:
 
 
 def fingerprint(db: sqlite3.Connection, user: str) -> tuple[Any, ...]:
-    """Values that change whenever a vehicle's earnings do, and are much quicker to read."""
+    """Values that are quick to read, and change with a vehicle's earnings, a pause or a new end."""
     query = """
         SELECT count(*), total(refund), total(no_show), total(state = 'undone'), total(settled),
             count(accepted), count(payout), count(deliver_by), total(CASE state WHEN 'held'
                 THEN 1 + (SELECT count(*) FROM readings WHERE recruit = number) END),
-            (SELECT json FROM settings WHERE name = 'paused')
+            (SELECT group_concat(json) FROM settings WHERE name IN ('paused', 'period'))
         FROM recruits WHERE user = ?"""
     return tuple(db.execute(query, (user,)).fetchone())
 
@@ -84,7 +85,7 @@ def asked_tasks(db: sqlite3.Connection, number: int) -> list[tuple[Task, str | N
         SELECT id, lat, lon, radius_m, start, end, 0, geometry, columns
         FROM tasks WHERE number = ?"""
     fields = [db.execute(query, (task,)).fetchone() for task in numbers]
-    tasks = [Task(*row[:-1], columns=row[-1]) for row in fields]
+    tasks = [replace(Task(*row[:-1]), columns=row[-1]) for row in fields]
     return [
         (task, name or street_of.get(n) or (None if n in on_streets else task.id), n in served)
         for n, task, name in zip(numbers, tasks, task_names(tasks), strict=True)

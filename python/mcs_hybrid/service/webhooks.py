@@ -163,8 +163,8 @@ class WebhookSender:
             log.info("The webhook works again.")
             self._problem = None
         self._breaker.record_success()
-        times = {"now": _real_time(), "service_time": self._clock.now()}
-        return partial(outbox.mark_delivered, message=message, **times)
+        now, service_time = _real_time(), self._clock.now()
+        return partial(outbox.mark_delivered, message=message, now=now, service_time=service_time)
 
     def _note_failure(self, message: outbox.Message, status: int | None, problem: str) -> None:
         self._is_gone |= status == httpx.codes.GONE

@@ -75,7 +75,7 @@ function showAsk(state, now, isHeard) {
   const latest = state.stints.find(({ id }) => id === state.shown);
   const ask = latest && (latest.state === "held" || now < Date.parse(latest.end) + RESULT_MILLISECONDS) ? latest : undefined;
   const idle = state.paused ? { title: "Paused", note: "The operator has paused the asks." }
-    : now > state.end ? { title: "The campaign is over", note: "There will be no more asks. You can turn sharing off." }
+    : state.end && now > state.end ? { title: "The campaign is over", note: "There will be no more asks. You can turn sharing off." }
     : isHeard ? { title: "Waiting for an ask", note: "Drive as usual, and keep this page open. A new ask makes a sound." }
     : { title: "No position yet", note: "You can be asked only while your position arrives, from this page or from a tracker." };
   const { look = "", title, countdown, note, progress, accept, decline } = ask ? describeAsk(ask, state, now) : idle;

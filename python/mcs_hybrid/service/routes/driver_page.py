@@ -83,7 +83,7 @@ def _load_state(db: sqlite3.Connection, user: str) -> dict[str, Any]:
     return earnings | {
         "version": _version(db, user),
         "zone": settings["zone"],
-        "end": timeline_from(settings).end // 1000,
+        "end": None if settings["more_tasks"] else timeline_from(settings).end // 1000,
         "paused": settings["paused"],
         "accept": rules.accept,
         "pay": rules.pay,
