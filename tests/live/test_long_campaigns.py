@@ -9,6 +9,7 @@ import pytest
 
 from mcs_hybrid import Campaign, InputError, replay, synthetic_city
 from mcs_hybrid.campaign.training import refit
+from mcs_hybrid.live import asks
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.load_runner import load_runner
 from mcs_hybrid.model.timeline import Timeline
@@ -159,13 +160,16 @@ def test_old_detail_is_dropped_and_the_books_and_the_data_stay(tmp_path):
     campaign.step(with_values(drive("ann", -5, 0)), at(0))
     campaign.step(with_values(pl.concat([drive("ann", 1, 10), drive("bob", 9, 10)])), at(10))
     before = campaign.ledger(), campaign.data(), campaign.proofs()
+    with closing(sqlite3.connect(campaign.path)) as db:
+        asked = asks.load_asks(db)
     for day in (30, 59, 62):
         campaign.step(fixes(("cat", day * DAY, -9000)), at(day * DAY))
         assert ("bob" in campaign.sensors()["user"]) == (day < 60)
     after = campaign.ledger(), campaign.data(), campaign.proofs()
     assert all(len(a) and a.equals(b) for a, b in zip(before, after, strict=True))
     with closing(sqlite3.connect(campaign.path)) as db:
-        assert db.execute("SELECT count(*) FROM outbox").fetchone() == (0,)
+        assert set(db.execute("SELECT payload, delivered FROM outbox")) == {("", 0)}
+        assert asks.load_asks(db) == asked
 
 
 def test_a_replay_finds_the_budget_for_a_target(caplog):

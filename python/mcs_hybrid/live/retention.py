@@ -18,7 +18,10 @@ def drop_old_detail(db: sqlite3.Connection, spec: CampaignSpec, since: int, at: 
     chunk_store.drop_outdated(db, spec.zone)
     span = since - _KEEP_DETAIL, at - _KEEP_DETAIL
     old = "SELECT number FROM recruits WHERE end BETWEEN ? AND ? AND state != 'held'"
-    db.execute(f"DELETE FROM outbox WHERE recruit IN ({old})", span)
+    db.execute(f"DELETE FROM outbox WHERE recruit IN ({old}) AND type != 'ask'", span)
+    # An ask's own row holds its id, so it is only emptied, and given up if it is still waiting.
+    emptied = "payload = '', delivered = coalesce(delivered, 0)"
+    db.execute(f"UPDATE outbox SET {emptied} WHERE recruit IN ({old})", span)
     has_data = "state = 'paid'" if spec.sensors.measures else "0"
     db.execute(f"UPDATE recruits SET path = NULL WHERE number IN ({old}) AND NOT {has_data}", span)
     stints = """
