@@ -53,7 +53,7 @@ def write_replay_page(replay: Replay, path: Path) -> None:
     figure = len(budgets) > 1 and budget_figure(replay)
     tasks, seen = replay._recording.spec.tasks, set(replay.outcomes["reason"].unique())
     titles = dict(zip(tasks.ids, task_titles(tasks), strict=True))
-    reasons = {name: f"{why} No budget would help." for name, why in AT_ANY_BUDGET.items()}
+    reasons = {name: f"{why} No budget would fulfil it." for name, why in AT_ANY_BUDGET.items()}
     write_page(
         path,
         "replay.html",
