@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from mcs_hybrid.arrays import Bools, Ints
+from mcs_hybrid.campaign.pay_rules import NO_MEASUREMENT
 from mcs_hybrid.campaign.sensing.measured import MeasuredStints, Uploads
-from mcs_hybrid.campaign.sensing.settlement import NO_MEASUREMENT
 from mcs_hybrid.campaign.sensing.stint import StintSensing
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.live import measurement_store, state_store
