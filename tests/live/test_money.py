@@ -48,8 +48,8 @@ def test_a_price_is_split_by_the_value_that_each_requester_got(shared):
 def test_pay_for_nothing_is_split_in_proportion_to_the_totals(shared):
     shared.no_show(2)
     assert shared.invoices()["amount", "alone", "saved"].rows() == [
-        (Decimal("0.67"), 1, Decimal("0.33")),
-        (Decimal("1.33"), 1, Decimal("-0.33")),
+        (Decimal("0.67"), 1, Decimal("0.67")),
+        (Decimal("1.33"), 1, Decimal("0.33")),
     ]
 
 

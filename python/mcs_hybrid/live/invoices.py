@@ -31,7 +31,8 @@ def invoices(db: sqlite3.Connection) -> pl.DataFrame:
 
     A stint's price is split by the value that it served. Stints that served nothing are split in
     proportion to those totals or, before anything is served, to the value of the tasks. `alone` is
-    the price of every stint that served the requester, and `saved` is `alone` less `amount`.
+    the price of every stint that served the requester, and `saved` is `alone` less its share of
+    those stints.
     """
     requested = dict(db.execute(_REQUESTERS))
     stints: dict[tuple[int, int], dict[str, float]] = {}
@@ -46,11 +47,12 @@ def invoices(db: sqlite3.Connection) -> pl.DataFrame:
             alone[requester] += price
     query = "SELECT coalesce(sum(cost - refund), 0) FROM recruits WHERE state = 'paid'"
     amounts = split_exactly(db.execute(query).fetchone()[0], shares if stints else requested)
+    shared = split_exactly(sum(price for _, price in stints), shares)
     table = {
         "requester": pl.Series([name or None for name in requested], dtype=pl.String),
         "amount": money_column([amounts[name] for name in requested]),
         "alone": money_column([alone[name] for name in requested]),
-        "saved": money_column([alone[name] - amounts[name] for name in requested]),
+        "saved": money_column([max(0, alone[name] - shared[name]) for name in requested]),
     }
     return with_currency(db, pl.DataFrame(table))
 

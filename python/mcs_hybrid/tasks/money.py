@@ -36,9 +36,9 @@ def parse_money(amount: Amount, label: str, *, allow_zero: bool = False) -> int:
 
 def to_decimal(amount: int) -> Decimal:
     """Convert millionths to a decimal that prints as money does: 50, 12.50 or 0.125."""
-    whole, part = divmod(abs(amount), MILLION)
+    whole, part = divmod(amount, MILLION)
     digits = f"{part:06}".rstrip("0").ljust(2, "0")
-    return Decimal(f"{'-' * (amount < 0)}{whole}{f'.{digits}' if part else ''}")
+    return Decimal(f"{whole}.{digits}" if part else whole)
 
 
 def json_number(amount: Decimal) -> int | float:

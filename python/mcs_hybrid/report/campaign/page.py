@@ -42,7 +42,6 @@ def write_campaign_page(report: ReportData, path: Path) -> None:
         district_note=report.coverage.district_note(fair=spec.fair),
         tables=tables,
         records=report.records,
-        has_negative_saving=report.invoices is not None and (report.invoices["saved"] < 0).any(),
         failures_in_a_row=FAILURES_IN_A_ROW,
         lately_minutes=LATELY_MINUTES,
         settings=_settings(report),
