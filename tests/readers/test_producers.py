@@ -45,6 +45,13 @@ def test_a_key_for_each_row_of_a_log_is_not_the_vehicle(write):
         read_traces(write(log(fleet(2, 20, apart=0.05)), "log.csv"))
 
 
+@pytest.mark.parametrize("units", [",,-,-,-", "id,s,deg,deg,ug/m3\n,,Smp,Smp,Avg"])
+def test_units_below_unknown_headings_do_not_replace_them(write, units):
+    text = table("box,recorded,lat,lon,pm25", lambda n, *fix: (*fix, n))(fleet(2, 8, apart=0.05))
+    traces = read_traces(write(text.replace("\n", f"\n{units}\n", 1)), measure="pm25")
+    assert (len(traces.users), len(traces.fixes), len(traces.measurements)) == (2, 16, 16)
+
+
 def test_full_width_digits(write):
     path = write(f"user,time,lat,lon\na,{EIGHT},\uff14\uff11.9,12.5\n")
     assert clean(path)[0][2:] == (41.9, 12.5)

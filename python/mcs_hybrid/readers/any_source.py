@@ -22,7 +22,8 @@ from mcs_hybrid.readers.file_list import SHAPEFILE_SUFFIXES, split_shapefile_nam
 from mcs_hybrid.readers.formats import dataframes
 from mcs_hybrid.readers.formats.delimited import sniff_delimited, sniff_headerless
 from mcs_hybrid.readers.formats.gps import trips
-from mcs_hybrid.readers.formats.gps.gtfs import SnapshotReader, parse_snapshot
+from mcs_hybrid.readers.formats.gps.gtfs import SnapshotReader
+from mcs_hybrid.readers.formats.gps.gtfs_messages import parse_snapshot
 from mcs_hybrid.readers.formats.json import sniff_json
 from mcs_hybrid.readers.formats.mid_file_headers import split_text_at_headers
 from mcs_hybrid.readers.formats.public_datasets import sniff_public_dataset

@@ -11,7 +11,7 @@ _NUMERIC_CELL = re.compile(
 
 
 def locate_table(rows: Sequence[Sequence[str]]) -> tuple[list[str], int] | None:
-    """Return the header and the index of the first data row, or None if the rows aren't a table.
+    """Return the header and the index of the row below it, or None if the rows aren't a table.
 
     The header's cells are blank if the table has no header.
     """
@@ -24,6 +24,10 @@ def locate_table(rows: Sequence[Sequence[str]]) -> tuple[list[str], int] | None:
     first = next(index for index in data_rows if 2 * _count_numbers(rows[index]) > usual_count)
     if 2 * sum(len(rows[index]) == width for index in data_rows) <= len(rows) - first:
         return None
+    for index in reversed(range(max(0, first - 3), first - 1)):  # Units may lie below the header.
+        is_header = len(rows[index]) == width == _count_words(rows[index])
+        if is_header and len(rows[first - 1]) == width > _count_words(rows[first - 1]):
+            first = index + 1
     above = [cell.strip() for cell in rows[first - 1]] if first else []
     is_filled = len(above) >= width - 1 and 2 * sum(map(bool, above)) > width
     header = above if is_filled and not _is_column_numbering(above) else []
@@ -36,6 +40,11 @@ def _is_data_row(row: Sequence[str]) -> bool:
 
 def _count_numbers(row: Sequence[str]) -> int:
     return sum(bool(_NUMERIC_CELL.match(cell)) for cell in row)
+
+
+def _count_words(row: Sequence[str]) -> int:
+    """The number of different cells that start like a heading."""
+    return len({cell.strip() for cell in row if re.match(r"\s*[^\W\d]", cell)})
 
 
 def _is_column_numbering(row: Sequence[str]) -> bool:

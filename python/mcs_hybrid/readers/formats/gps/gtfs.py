@@ -18,8 +18,6 @@ from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout
 from mcs_hybrid.readers.time.time_formats import SECOND
 from mcs_hybrid.readers.unpacking import SourceFile
 
-__all__ = ["SnapshotReader", "parse_snapshot", "read_gtfs_lines"]
-
 logger = logging.getLogger(__name__)
 
 _MAX_SPEED = 70  # Metres per second. No bus or train is faster.
