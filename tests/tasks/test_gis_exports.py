@@ -353,6 +353,8 @@ def test_other_forms_of_esri_json(write, wrap):
 def test_a_shape_outranks_lat_and_lon_if_it_is_named_as_one_or_they_are_metres(write, caplog):
     row = {"geo_point_2d": {"lon": 9, "lat": 45}, "geo_shape": {"geometry": OAK.__geo_interface__}}
     assert_shapes(read(write([row])), OAK)
+    mixed = f'lon,lat,street_wkt\n9,45,"{OAK.wkt}"\n9,46,\n'
+    assert_shapes(read(write(mixed)), OAK, shapely.Point(9, 46))
     assert_shapes(read(write(f'X,Y,Line\n500000,4980000,"{OAK.wkt}"\n')), OAK)
     assert_shapes(read(write(f'lon,lat,Line\n9,45,"{OAK.wkt}"\n')), shapely.Point(9, 45))
     assert "To use the shapes in 'Line' instead" in caplog.text

@@ -53,17 +53,23 @@ class AllColumnsMatcher(ColumnMatcher):
     ) -> dict[str, int]:
         check_width(header, name)
         matches = self.match(header)
-        columns = [] if matches.keys() >= {"geometry", "lat", "lon"} else sample().get_columns()
+        has_position = matches.keys() >= {"lat", "lon"}
+        columns = [] if has_position and "geometry" in matches else sample().get_columns()
         is_named = any(geometry_rank(columns[i]) for i in matches.get("geometry", ()) if columns)
-        if columns and not is_named and (geometry := find_geometry(header, columns)):
-            if _outranks_position(geometry, matches, header, columns):
-                return self._fields_beside(geometry, header, name) | _property_positions(header)
+        if not columns or is_named or not (geometry := find_geometry(header, columns)):
+            return super().choose(header, name, sample)
+        if not (has_position and _has_degrees(columns[matches["lat"][0]])):
+            return self._fields_beside(geometry, header, name) | _property_positions(header)
+        positions, heading = super().choose(header, name, sample), header[geometry["geometry"]]
+        if re.search("(?i)geom|shape|wkt", heading):
+            return positions | geometry
+        if geometry_rank(columns[geometry["geometry"]]) > 1:
             logger.info(
                 "%s: the position is from its lat and lon. To use the shapes in '%s' instead, "
                 "rename that column to geometry.",
-                *(name, excerpt(header[geometry["geometry"]], 40)),
+                *(name, excerpt(heading, 40)),
             )
-        return super().choose(header, name, sample)
+        return positions
 
     def _fields_beside(
         self, geometry: dict[str, int], header: Sequence[str], name: str
@@ -81,19 +87,8 @@ def layer_choice(matcher: ColumnMatcher) -> LayerChoice:
     return matcher.layers if isinstance(matcher, AllColumnsMatcher) else LayerChoice()
 
 
-def _outranks_position(
-    geometry: dict[str, int],
-    matches: dict[str, list[int]],
-    header: Sequence[str],
-    columns: Sequence[pl.Series],
-) -> bool:
-    """Whether to use a geometry: lat and lon are absent or not degrees, or it is named as one."""
-    if not matches.keys() >= {"lat", "lon"}:
-        return True
-    is_named = re.search("(?i)geom|shape|wkt", header[geometry["geometry"]])
-    return (
-        bool(is_named) or not (parse_degrees(columns[matches["lat"][0]], "NS").abs() <= 360).any()
-    )
+def _has_degrees(cells: pl.Series) -> bool:
+    return (parse_degrees(cells, "NS").abs() <= 360).any()
 
 
 def _property_positions(header: Sequence[str]) -> dict[str, int]:
