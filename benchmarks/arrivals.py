@@ -116,7 +116,7 @@ def stint_rows(traces: Traces, city: stints.City, draws: int, args: Namespace) -
     """Print a row for each kind of stint and pattern."""
     results = defaultdict(list)
     seeds = range(args.seed, args.seed + draws)
-    for day, (kind, flags) in product(city.days, stints.KINDS.items()):
+    for day, (kind, flags) in product(city.days[: args.stint_days], stints.KINDS.items()):
         timeline = Timeline.on(day, city.start, traces.zone, slot_length(5), stints.PERIOD)
         places = stints.task_places(traces, city, timeline.start)
         options = stints.stint_options(
@@ -154,6 +154,7 @@ def main() -> None:
     parser.add_argument("--only", choices=stints.CITIES)
     parser.add_argument("--sensing", choices=("instants", "stints"))
     parser.add_argument("--seed", type=int, default=0, help="the seed of the first draw of tasks")
+    parser.add_argument("--stint-days", type=int, default=4, help="the most days, for stints")
     parser.add_argument("--others", nargs="*", default=OTHERS, help="besides lookahead and paced")
     args = parser.parse_args()
     args.policies = ["lookahead", "paced", *args.others]
