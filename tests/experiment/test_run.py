@@ -59,7 +59,7 @@ def test_saved_scores_equal_a_recount_from_the_raw_fixes(city, experiment, tmp_p
     recount = served.group_by(keys).agg(fulfilled=pl.col("task").n_unique().cast(pl.Int64))
     scored = results.filter(pl.col("fulfilled") > 0).select(*keys, "fulfilled")
     assert_frame_equal(recount, scored, check_row_order=False)
-    assert len(results) == 2 * 2 * 9
+    assert len(results) == 2 * 2 * 10
 
 
 @pytest.mark.parametrize("policy", ["lookahead", "adapt-t", "random"])

@@ -53,8 +53,9 @@ def _with_more(
     first = middle.searchsorted(begin)
     entry, position = enumerate_runs(middle.searchsorted(begin + share) - first)
     known = sparse.coo_array(ranges.serves)
-    spot = np.append(known.row, order[first[entry] + position])
-    column = np.append(known.col, known.shape[1] + task[entry])
-    shape = len(spot_cell), known.shape[1] + count
-    serves = sparse.csr_array((np.ones(len(spot)), (spot, column)), shape=shape)
+    spot: Ints = np.append(known.row, order[first[entry] + position])
+    column: Ints = np.append(known.col, known.shape[1] + task[entry])
+    shape: tuple[int, int] = len(spot_cell), known.shape[1] + count
+    ones: Floats = np.ones(len(spot))
+    serves = sparse.csr_array((ones, (spot, column)), shape=shape)
     return Ranges(ranges.places, spot_cell, spot_share, serves.astype(np.bool_))
