@@ -13,6 +13,7 @@ BENCHMARKS = {
     "arrivals": True,
     "street_stints": True,
     "stints_scale": True,
+    "min_gain": True,
     "year": True,
     "reliability": True,
     "equipping": True,

@@ -20,8 +20,9 @@ import polars as pl
 from benchmarks import common, stints
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.hindsight.optimum import optimum
+from mcs_hybrid.campaign.make_spec import make_spec
 from mcs_hybrid.campaign.simulator import Outcome
-from mcs_hybrid.campaign.spec import make_spec, task_ranges
+from mcs_hybrid.campaign.spec import task_ranges
 from mcs_hybrid.experiment.days_and_vehicles import DayData, make_day_data, prepare_traces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.stats import mean_interval

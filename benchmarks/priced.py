@@ -11,9 +11,9 @@ import numpy as np
 
 from benchmarks import common
 from mcs_hybrid.campaign.hindsight.optimum import optimum
+from mcs_hybrid.campaign.make_spec import make_spec
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.simulator import Outcome
-from mcs_hybrid.campaign.spec import make_spec
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.policies import OPTIMUM, POLICIES

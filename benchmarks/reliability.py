@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from benchmarks import common, stints
+from mcs_hybrid.campaign.make_spec import make_spec
 from mcs_hybrid.campaign.sensing import stint
-from mcs_hybrid.campaign.spec import make_spec
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.replaying.recording import Recording

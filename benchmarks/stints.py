@@ -16,8 +16,8 @@ import polars as pl
 
 from benchmarks import common
 from mcs_hybrid.campaign.hindsight.optimum import optimum
+from mcs_hybrid.campaign.make_spec import make_spec
 from mcs_hybrid.campaign.options import CampaignOptions
-from mcs_hybrid.campaign.spec import make_spec
 from mcs_hybrid.experiment.stats import mean_interval
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.model.timeline import Timeline, slot_length

@@ -19,10 +19,10 @@ import polars as pl
 
 from benchmarks import common, stints
 from mcs_hybrid import Traces, read_traces, synthetic_city
+from mcs_hybrid.campaign.make_spec import make_spec
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.runner import CampaignRunner
 from mcs_hybrid.campaign.sensing.base import Evidence
-from mcs_hybrid.campaign.spec import make_spec
 from mcs_hybrid.campaign.stages import Stages
 from mcs_hybrid.campaign.state import CampaignState
 from mcs_hybrid.model.timeline import DAY, Timeline, slot_length

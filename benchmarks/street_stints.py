@@ -13,8 +13,9 @@ import polars as pl
 import shapely
 
 from benchmarks import common, stints
+from mcs_hybrid.campaign.make_spec import make_spec
 from mcs_hybrid.campaign.sensing.streets import StreetSensing
-from mcs_hybrid.campaign.spec import CampaignSpec, make_spec, task_ranges
+from mcs_hybrid.campaign.spec import CampaignSpec, task_ranges
 from mcs_hybrid.experiment.stats import mean_interval
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.stints.stint_model import StintModel
@@ -101,7 +102,7 @@ class Day:
         sensing = make_sensing(self.timeline.length, stint, None, self.matcher)
         if radius_m is not None:
             sensing.radius_m = radius_m
-        return Recording(replace(self.spec, sensing=sensing, **changes), self.traces)
+        return Recording(replace(self.spec, **{"sensing": sensing} | changes), self.traces)
 
 
 def nearest_streets(points: TaskList, streets: StreetMap) -> TaskList:
@@ -122,8 +123,8 @@ def prediction_row(recording: Recording, value: float, passes: int) -> dict[str,
 def fair_rows(day: Day, every_street: TaskList, districts: Districts) -> list[dict[str, float]]:
     """The coverage of the districts, without --fair and with it."""
     timeline = replace(day.timeline, period=FAIR_SLOTS)
-    windows = (np.full(len(every_street), at) for at in timeline.times[[0, -1]])
-    tasks = every_street.moved(*windows)
+    window = every_street.start[0], every_street.end[0]
+    tasks = every_street.moved(dict(zip(window, timeline.times[[0, -1]].tolist(), strict=True)).get)
     ranges = task_ranges(tasks.pieces, day.spec.training)
     changes = {"timeline": timeline, "tasks": tasks, "ranges": ranges, "districts": districts}
     km, district = tasks.pieces.value, districts.locate(tasks.pieces.lat, tasks.pieces.lon) + 1

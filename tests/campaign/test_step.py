@@ -74,7 +74,8 @@ def test_a_policy_that_breaks_the_rules_is_stopped(answer, changes, fault):
 
 @pytest.mark.parametrize(("value_scale", "money_scale"), [(1, 1), (1e-6, 1), (1e6, 50)])
 @pytest.mark.parametrize(
-    ("min_gain", "kept"), [(0, [0, 1, 2, 3]), (0.5, [1, 2, 3]), (1, [1, 2]), (9, [])]
+    ("min_gain", "kept"),
+    [(0, [0, 1, 2, 3]), (0.5, [1, 2, 3]), (1, [1, 2]), (9, []), (None, [1, 2, 3])],
 )
 def test_min_gain_drops_vehicles_that_add_too_little(min_gain, kept, value_scale, money_scale):
     # Vehicle 0 serves only what the better vehicle 1 does. Vehicle 3 costs twice the median.
@@ -87,5 +88,9 @@ def test_min_gain_drops_vehicles_that_add_too_little(min_gain, kept, value_scale
     )
     problem, environment = case.build()
     everyone = type("Everyone", (), {"recruit": lambda self, now: range(4)})()
-    outcome = simulate(everyone, replace(problem, min_gain=min_gain), environment)
+    outcome = simulate(
+        everyone,
+        replace(problem, min_gain=min_gain and min_gain * value_scale / money_scale),
+        environment,
+    )
     assert [each.vehicle for each in outcome.recruitments] == kept

@@ -239,3 +239,16 @@ def test_a_requester_can_neither_lengthen_the_campaign_nor_reach_back(tmp_path):
             campaign.add_tasks(tasks(("new", 0, 50, 0, last, 1)), requester="parks")
     campaign.add_tasks(tasks(("new", 0, 50, 0, 600, 1)), requester=" parks ")
     assert campaign.tasks()["announced", "requester"].row(-1) == (at(60), "parks")
+
+
+@pytest.mark.parametrize(("min_gain", "asked"), [(None, 2), (0.25, 2), (0.3, 1), (2.6, 0)])
+def test_min_gain_is_value_for_a_unit_of_money(tmp_path, min_gain, asked):
+    wanted = tasks(("dear", 0, 50, 0, 30, 5), ("cheap", 500, 50, 0, 30, 0.5))
+    options = {"history": quiet_history(), "policy": "gas", "default_cost": 2, "min_gain": min_gain}
+    campaign = Campaign.create(tmp_path / "c.db", tasks=wanted, budget=9, **options)
+    assert len(campaign.step(fixes(("ann", 0, 0), ("bob", 0, 500)), at(0)).recruits) == asked
+
+
+def test_repeats_are_not_taken_for_examples_of_tasks_to_come(tmp_path):
+    campaign = daily(tmp_path, budget="3/day", more_tasks=True, policy="lookahead")
+    assert spend(campaign, 0) == 3

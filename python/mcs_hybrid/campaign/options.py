@@ -1,9 +1,11 @@
 """The options of `campaign new` and `replay`, validated before any work is done."""
 
 import logging
+import math
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from mcs_hybrid.campaign.budget import Renewal
@@ -22,7 +24,7 @@ from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
 from mcs_hybrid.options import CommandOptions, parse_box
 from mcs_hybrid.plugins import load_class
-from mcs_hybrid.policies import DEFAULT_POLICY, make_policy
+from mcs_hybrid.policies import DEFAULT_POLICY, POLICIES, make_policy
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.tasks.fleet import Fleet, read_fleet
 from mcs_hybrid.tasks.money import Amount, parse_money
@@ -69,6 +71,7 @@ class CampaignOptions(CommandOptions):
     every: str | timedelta | None = None
     during: str | None = None
     more_tasks: bool = False
+    min_gain: float | None = None
     carry_over: bool = False
     per: str | None = None
     stint: str | timedelta | None = None
@@ -105,6 +108,9 @@ class CampaignOptions(CommandOptions):
         parse_money(self.default_cost, "--default-cost")
         slot_length(self.slot)
         Renewal(self.per, self.carry_over)
+        gain = self.min_gain
+        if gain is not None and not (isinstance(gain, Real) and 0 <= float(gain) < math.inf):
+            raise InputError(f"--min-gain must be a number, 0 or more, not {gain!r}.")
         if not isinstance(self.policy, str) or not isinstance(self.predictor, str | None):
             raise InputError(
                 "A campaign is stored, so give its policy and predictor by name: a built-in one, "
@@ -126,6 +132,13 @@ class CampaignOptions(CommandOptions):
         if self.measure:
             return "Measurements are paid for by the stint"
         return "A driver accepts a stint" if self.pay_rules.accept else None
+
+    @property
+    def least_gain(self) -> float | None:
+        """--min-gain. The default rule, None, is only for the stints of built-in policies."""
+        if self.min_gain is None and self.stint is not None and self.policy in POLICIES:
+            return None
+        return float(self.min_gain or 0)
 
     def _upload_within(self) -> int:
         wait = _DEFAULT_UPLOAD_WITHIN if self.upload_within is None else self.upload_within

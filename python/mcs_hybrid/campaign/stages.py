@@ -115,6 +115,9 @@ class Stages:
         self._renew_memory(stage, state)
         problem = stage.spec.problem(0, ids, delay)
         arrival = self._spec.arrival[stage.spec.pieces.task].clip(first, slot) - first
+        if self._spec.plans_by_day:  # A repeat is planned for, and says nothing about new tasks.
+            repeats = self._spec.tasks.schedule.periods[stage.spec.pieces.task] > 1
+            arrival[repeats & (arrival == 0)] = -1
         return replace(
             problem,
             budget=max(0, money - spent_today) // unit + spent_today // unit,

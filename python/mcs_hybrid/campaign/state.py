@@ -32,8 +32,8 @@ class Problem:
         announced: For each piece, the first slot in which it is known. The pieces must be in this
             order, so that the known ones are always the first. None if all are known from slot 0.
         expects_more: Whether policies are told that further tasks may be announced.
-        min_gain: The least expected value for a unit of money that any recruitment must add. At 1,
-            that is the median value of a pass for the median price. At 0 there is no minimum.
+        min_gain: The least expected value for a unit of money that any recruitment must add. None
+            is the default rule of `worth_their_price`, and 0 is no minimum.
         limits: For the optimum of a budget that is renewed: a first slot, an end, and the most
             that may be spent in between.
         first_slot: If this is one stage of a campaign, the campaign's number for its slot 0.
@@ -55,7 +55,7 @@ class Problem:
     limits: tuple[tuple[int, int, int], ...] = ()
     first_slot: int = 0
     spent_before: int = 0
-    min_gain: float = 0.0
+    min_gain: float | None = 0.0
 
     def known_count(self, slot: int) -> int:
         """How many pieces have been announced by a slot."""

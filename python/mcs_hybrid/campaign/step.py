@@ -77,7 +77,7 @@ def step(
         )
     state.money_changed, state.unit_ratio = False, 1.0
     vehicles = list(map(operator.index, vehicles))
-    if problem.min_gain and vehicles:
+    if problem.min_gain != 0 and vehicles:
         vehicles = worth_their_price(now, vehicles, problem.min_gain)
     recruitments = []
     for vehicle in vehicles:

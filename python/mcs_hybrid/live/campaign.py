@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import polars as pl
 
 from mcs_hybrid.campaign.budget import parse_budget
+from mcs_hybrid.campaign.make_spec import history_for, make_spec, zone_of
 from mcs_hybrid.campaign.options import CampaignOptions
-from mcs_hybrid.campaign.spec import history_for, make_spec, zone_of
 from mcs_hybrid.campaign.training.refit import history_chunks
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError

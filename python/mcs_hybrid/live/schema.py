@@ -14,6 +14,7 @@ TABLES = {
     # predictor, path_predictor, effort, seed, zone, box, grid, stint, fair and webhook_secret.
     #   renewal, top_ups     the fields of `Renewal`, and the top-ups of a budget that is renewed
     #   forgotten            the number of the latest change that forgot a vehicle
+    #   min_gain             --min-gain, or null for the default rule
     #   more_tasks           whether --more-tasks was given
     #   measures             the fields of each `Measure`. upload_within goes with them
     #   pay_rules            the fields of `PayRules`
@@ -159,6 +160,7 @@ _NEW_SETTINGS: dict[str, object] = {
     "top_ups": 0,
     "forgotten": 0,
     "more_tasks": False,
+    "min_gain": 0,
     "measures": [],
     "upload_within": 0,
     "pay_rules": {},

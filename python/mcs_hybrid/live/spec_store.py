@@ -70,6 +70,7 @@ def save_new(db: sqlite3.Connection, spec: CampaignSpec, budget: int, *, end_giv
     street_store.save_districts(db, spec.districts)
     save_settings(db, fair=spec.fair, pay_rules=dataclasses.asdict(spec.pay_rules))
     save_settings(db, renewal=dataclasses.asdict(spec.renewal), more_tasks=spec.more_tasks)
+    save_settings(db, min_gain=spec.min_gain)
     measures = [dataclasses.asdict(each) for each in spec.sensors.measures]
     save_settings(db, measures=measures, upload_within=spec.sensors.upload_within)
     save_fleet(db, spec.sensors.fleet)
@@ -168,4 +169,5 @@ def load_spec(db: sqlite3.Connection) -> CampaignSpec:
         pay_rules=pay_rules_from(settings),
         renewal=budget_from(settings).renewal,
         more_tasks=settings["more_tasks"],
+        min_gain=settings["min_gain"],
     )

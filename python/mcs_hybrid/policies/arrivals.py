@@ -64,6 +64,11 @@ class Arrivals:
         )
 
 
+def expects_arrivals(now: Situation) -> bool:
+    """Whether more tasks may come, and some known task shows what they may be like."""
+    return now.expects_more and bool((now.announced >= 0).any())
+
+
 class ArrivalModel:
     """Expects later slots to bring batches of tasks like those that the past slots brought.
 
@@ -138,9 +143,11 @@ def _examples(now: Situation) -> tuple[Ints, Ints, int]:
     lead, is_later = (now.tasks.first_slot - now.announced).clip(0), now.announced > 0
     later_sizes = np.unique(now.announced[is_later], return_counts=True)[1]
     has_evidence = len(later_sizes) >= _MIN_LATER_BATCHES
-    usual_lead = int(np.median(lead[is_later]) if has_evidence else lead[~is_later].max(initial=0))
+    usual_lead = int(
+        np.median(lead[is_later]) if has_evidence else lead[now.announced == 0].max(initial=0)
+    )
     slot, first = np.where(is_later, now.announced, lead - usual_lead), -usual_lead
-    is_initial = ~is_later & (slot <= 0)
+    is_initial = (now.announced == 0) & (slot <= 0)
     largest = np.bincount(lead[is_initial]).max(initial=0)
     if has_evidence and largest > _BACKLOG_RATIO * later_sizes.max():
         is_initial[:], first = False, 1

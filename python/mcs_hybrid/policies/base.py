@@ -29,7 +29,8 @@ class Situation:
         tasks: Every task that has been announced, open or not. New ones are appended, so a task
             keeps its index. With --fair, the values favour the districts that lag, and change from
             slot to slot.
-        announced: For each task, the slot in which it became known.
+        announced: For each task, the slot in which it became known. In a long campaign, it is -1
+            for a repeating task that was known from the start or from an earlier day.
         expects_more: Whether further tasks may be announced in later slots.
         open: For each task, whether it wants another pass.
         due: The open tasks that a vehicle recruited in this slot is in time for.

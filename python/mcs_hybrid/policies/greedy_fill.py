@@ -5,6 +5,9 @@ import numpy as np
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.policies.base import Situation
 
+DEFAULT_MIN_PASSES = 0.1
+"""By default a stint must be expected to add this many passes of the median value."""
+
 
 class GreedyFill:
     """The vehicles chosen so far in this slot, and the money and the passes that they leave."""
@@ -62,11 +65,19 @@ def add_urgent_passes(now: Situation, vehicles: list[int]) -> list[int]:
     return chosen.vehicles
 
 
-def worth_their_price(now: Situation, vehicles: list[int], min_gain: float) -> list[int]:
-    """The `vehicles` that add at least `Problem.min_gain` to the better ones, in their order."""
-    values = now.tasks.value[now.tasks.value > 0]
-    min_rate = min_gain * np.median(values) / np.median(now.costs) if len(values) else np.inf
+def worth_their_price(now: Situation, vehicles: list[int], min_rate: float | None) -> list[int]:
+    """The `vehicles` that add at least `min_rate` of value for a unit of money to the better ones.
+
+    None is the default rule. It drops only a vehicle that is both unlikely to serve anything new
+    and expected to earn little, so it needs no scale, and never refuses a certain pass.
+    """
+    weights = now.tasks.value[now.due]
+    if min_rate is None:
+        values = now.tasks.value[now.tasks.value > 0]
+        typical = float(np.median(values)) if len(values) else 1.0
+        weights = weights.clip(typical)
+        min_rate = DEFAULT_MIN_PASSES * typical / now.costs[vehicles].max()
     chosen = GreedyFill(now, among=vehicles)
-    chosen.fill(now.tasks.value[now.due], float(min_rate) * (1 - 1e-9))
+    chosen.fill(weights, min_rate * (1 - 1e-9))
     kept = set(chosen.vehicles)
     return [vehicle for vehicle in vehicles if vehicle in kept]

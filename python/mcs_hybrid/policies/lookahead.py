@@ -9,7 +9,7 @@ from mcs_hybrid.arrays import Ints
 from mcs_hybrid.model.moved_ranges import with_moved_copies
 from mcs_hybrid.model.predictor import Mobility, PredictorSpec
 from mcs_hybrid.model.tasks import SlotTasks
-from mcs_hybrid.policies.arrivals import ArrivalModel
+from mcs_hybrid.policies.arrivals import ArrivalModel, expects_arrivals
 from mcs_hybrid.policies.base import Situation
 from mcs_hybrid.policies.core_inputs import core_situation, core_tasks
 from mcs_hybrid.policies.greedy_fill import add_urgent_passes
@@ -59,7 +59,7 @@ class Lookahead:
             self._chains[exit_factor] = self._mobility.chain.with_fewer_exits(exit_factor)
         scenarios, seed = max(1, round(self._effort * _SCENARIOS)), int(now.rng.integers(2**63))
         planned, new_tasks = replace(now, tasks=_windows_for_next_pass(now)), None
-        if now.expects_more and now.slots_left > 1:
+        if expects_arrivals(now) and now.slots_left > 1:
             planned, new_tasks = _with_arrivals(now, planned.tasks, scenarios)
         vehicles = _core.lookahead(
             self._chains[exit_factor],

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from mcs_hybrid import _core
 from mcs_hybrid.model.stints.forecast import StintForecast
-from mcs_hybrid.policies.arrivals import ArrivalModel
+from mcs_hybrid.policies.arrivals import ArrivalModel, expects_arrivals
 from mcs_hybrid.policies.base import Situation
 from mcs_hybrid.policies.core_inputs import core_stints
 from mcs_hybrid.policies.horizon import plan_horizon
@@ -57,7 +57,7 @@ def choose_stints_by_lookahead(now: Situation, forecast: StintForecast, effort: 
     useful = allowed[np.diff(forecast.chances.indptr)[allowed] > 0]
     if not len(useful):
         return []
-    arrivals = ArrivalModel(now) if now.expects_more else None
+    arrivals = ArrivalModel(now) if expects_arrivals(now) else None
     slots, money = plan_horizon(now, len(forecast.vehicles), arrivals)
     times = forecast.time + forecast.slot_length * np.arange(slots)
     low, high, past_fleet_size = forecast.history.around(times)

@@ -13,9 +13,10 @@ import polars as pl
 from mcs_hybrid.campaign.budget import parse_budget
 from mcs_hybrid.campaign.coverage_summary import CoverageSummary
 from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit, optimum
+from mcs_hybrid.campaign.make_spec import history_for, make_spec, zone_of
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.simulator import Outcome
-from mcs_hybrid.campaign.spec import CampaignSpec, history_for, make_spec, zone_of
+from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.tables import task_table, with_own_columns
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError
@@ -191,5 +192,6 @@ def _describe(spec: CampaignSpec, budgets: list[int]) -> dict[str, Any]:
         **spec.sensors.settings(),
         **(dataclasses.asdict(spec.renewal) if spec.renewal.per else {}),
         **({"more_tasks": True} if spec.more_tasks else {}),
+        **({"min_gain": spec.min_gain} if spec.min_gain else {}),
         **spec.pay_rules.settings(),
     }

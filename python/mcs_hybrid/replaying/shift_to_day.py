@@ -4,8 +4,8 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 
+from mcs_hybrid.campaign.make_spec import timeline_of
 from mcs_hybrid.campaign.options import CampaignOptions
-from mcs_hybrid.campaign.spec import timeline_of
 from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import to_datetime, to_micros

@@ -100,6 +100,14 @@ class CampaignFlags:
     more_tasks: Annotated[
         bool, Option("--more-tasks", help="Keep money for tasks that will be added or announced.")
     ] = False
+    min_gain: Annotated[
+        float | None,
+        flag(
+            "X",
+            "Ask nobody who is expected to add less task value than this for each unit of money. "
+            "0 turns it off. Default: only stints that are very unlikely to serve are refused.",
+        ),
+    ] = None
     carry_over: Annotated[
         bool, Option("--carry-over", help="Keep what is left of a budget such as 100/day.")
     ] = False
