@@ -194,8 +194,8 @@ def test_adding_is_all_or_nothing(file):
     campaign = small_campaign(file, WELL)
     with pytest.raises(InputError, match="another task with the id 'well'"):
         campaign.add_tasks(tasks(MILL, ("well", 1, 50, 0, 30, 1)))
-    with pytest.raises(InputError, match="the limit is 10,000"):
-        campaign.add_tasks(tasks(MILL, ("typo", 0, 50, 0, 10**6, 1)))
+    with pytest.raises(InputError, match="the limits are 10 years"):
+        campaign.add_tasks(tasks(MILL, ("typo", 0, 50, 0, 10**7, 1)))
     assert campaign.status().tasks == 1
 
 

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import InputError, Markov, read_traces, replay
-from mcs_hybrid.policies import POLICIES, stint_planning
+from mcs_hybrid.policies import POLICIES, horizon
 from mcs_hybrid.times import to_micros
 from tests import path_reference as reference
 from tests.sample_campaigns import at, city, city_costs, city_tasks, fixes, tasks
@@ -105,7 +105,7 @@ def test_each_of_the_first_passes_earns_its_share(policy, kind, budget, covered)
 def test_money_is_shared_with_tasks_beyond_the_horizon(
     policy, early, late, budget, value, monkeypatch
 ):
-    monkeypatch.setattr(stint_planning, "_MAX_PAIRS", 1)  # The horizon is then an hour.
+    monkeypatch.setattr(horizon, "_MAX_PAIRS", 1)  # The horizon is then an hour.
     rows = [row for n in range(4) for row in drive(f"p{n}", range(-5, 110), 0, 2000 * n)]
     listed = tasks(
         *((f"early{n}", 2000 * n, 50, 0, 4, worth) for n, worth in enumerate(early)),
