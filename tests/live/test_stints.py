@@ -1,5 +1,6 @@
 """A stint's cost is held at the ask, and only fixes settle it."""
 
+import gc
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
@@ -8,6 +9,7 @@ import pytest
 
 from mcs_hybrid import Campaign, InputError, PathSamples, read_traces, replay
 from mcs_hybrid.live.report_data import load_report_data
+from mcs_hybrid.model.stints.stint_model import StintModel
 from tests.sample_campaigns import (
     at,
     city,
@@ -226,3 +228,15 @@ def test_a_users_path_predictor_gives_the_chances_live_and_in_a_replay(tmp_path,
     assert found.settings["predictor"] == options["predictor"]
     asked_for = found._runs[1_000_000, policy].recruitments[0].expected
     assert [found.tasks["id"][piece] for piece in asked_for] == ["south"]
+
+
+def test_a_step_frees_its_model_without_the_garbage_collector(tmp_path):
+    campaign = stint_campaign(tmp_path / "c.db")
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(each) is StintModel for each in gc.get_objects())
+        assert campaign.step(drive("ann", -5, 0), at(0)).recruits
+        assert sum(type(each) is StintModel for each in gc.get_objects()) == before
+    finally:
+        gc.enable()

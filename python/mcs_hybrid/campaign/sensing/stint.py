@@ -1,6 +1,6 @@
 """Sensing during a stint: the price is held at the step, and the vehicle's fixes settle it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -85,9 +85,13 @@ class StintSensing(Sensing):
         self.max_gap = stint.max_gap
         self._model: StintModel | None = None
 
-    def trace(self, paths: Paths) -> Paths:
-        """The paths that vehicles took between these fixes. Here they are straight lines."""
-        return paths
+    @property
+    def trace(self) -> Callable[[Paths], Paths]:
+        """The function that gives the paths between fixes. Here they are straight lines.
+
+        It isn't a method, because the model keeps it, and a cycle would keep the model in memory.
+        """
+        return lambda paths: paths
 
     def describe(self) -> str:
         stint = self.stint

@@ -1,5 +1,6 @@
 """Stints on a street network: a stint's path is map-matched before anything is credited."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -36,9 +37,10 @@ class StreetSensing(StintSensing):
         # A step predicts what the held stints have served so far, so it needs all their fixes.
         self.lookback = max(self.lookback, stint.length + 2 * stint.max_gap)
 
-    def trace(self, paths: Paths) -> Paths:
+    @property
+    def trace(self) -> Callable[[Paths], Paths]:
         assert self._matcher is not None
-        return self._matcher.match(paths)
+        return self._matcher.match
 
     def can_credit(self, stint: Recruitment, evidence: Evidence, track: int) -> bool:
         at, paths = evidence.at, evidence.paths
