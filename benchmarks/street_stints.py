@@ -31,7 +31,6 @@ from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.tasks.pieces import NO_STREET, STREET_PIECE_M
 from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.times import to_datetime
 from mcs_hybrid.traces import Traces, read_traces
 from mcs_hybrid.traces.paths import Paths
 
@@ -181,9 +180,9 @@ def main() -> None:
     traces = read_traces(args.data / CITY.file)
     streets = read_streets(args.data / "sf-streets" / "streets.geojson.gz")
     districts = read_districts(args.data / "sf-streets" / "neighborhoods.json")
-    any_time = to_datetime(0, traces.zone).replace(year=CITY.days[0].year)
+    # `fair_rows` moves this window to its day.
     every_street = TaskFile(None, streets=streets).tasks(
-        traces.zone, None, start=any_time, end=any_time
+        traces.zone, None, start="2008-01-01", end="2008-01-02"
     )
     scores = {kind: stints.Scores(args.policies) for kind in stints.KINDS}
     predictions: dict[str, list[dict[str, float]]] = {"along the network": []}
