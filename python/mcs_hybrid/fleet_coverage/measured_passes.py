@@ -50,14 +50,17 @@ class MeasuredPasses:
         bounds = rows.select(BOUNDS).to_numpy()
         has_left = paths.has_left(vehicle - vehicles.start, time, until, place, bounds)
         ends = is_last | has_left
+        number = np.cumsum(ends) - ends
         passes = (
-            rows.with_columns(number=np.cumsum(ends) - ends)
+            rows.with_columns(number=number)
             .group_by("number", maintain_order=True)
             .agg(
                 pl.col("vehicle", "place", "time", *BOUNDS).last(),
-                pl.col("count", "total").sum(),
+                pl.col("count").sum(),
                 pl.col("day").first(),
             )
+            # polars adds up in an order that depends on its threads, and NumPy in order of time.
+            .with_columns(total=np.bincount(number, rows["total"].to_numpy()).astype(np.float64))
             .select(_SCHEMA.names())
         )
         self._store(passes.filter(has_left[ends]))
