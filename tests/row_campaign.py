@@ -14,6 +14,7 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.ranges import cell_ranges
 from mcs_hybrid.model.tasks import SlotTasks
+from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.policies import make_policy
 from tests import reference
 
@@ -55,11 +56,13 @@ class RowCampaign:
             self.budget,
             np.array(self.prices),
             (self.seed,),
+            tuple(map(str, range(len(tracks)))),
+            np.column_stack(ROW_GRID.point(np.full(len(cell), 0.5), cell + 0.5)),
             self.cap,
             announced=self.announced and np.array(self.announced),
             expects_more=self.expects_more,
         )
-        return problem, GridEnvironment(problem, tracks)
+        return problem, GridEnvironment(problem, tracks, Timeline(0, 300_000_000, tracks.shape[1]))
 
     def run(self, policy, **options):
         return simulate(make_policy(policy, **options), *self.build())

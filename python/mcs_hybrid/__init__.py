@@ -26,8 +26,17 @@ if TYPE_CHECKING:
     from mcs_hybrid.model.predictor import Predictor as Predictor
     from mcs_hybrid.model.stints.path_predictor import PathPredictor as PathPredictor
     from mcs_hybrid.model.stints.path_predictor import PathSamples as PathSamples
+    from mcs_hybrid.policies.adapt import AdaptB as AdaptB
+    from mcs_hybrid.policies.adapt import AdaptS as AdaptS
+    from mcs_hybrid.policies.adapt import AdaptT as AdaptT
     from mcs_hybrid.policies.base import Policy as Policy
     from mcs_hybrid.policies.base import Situation as Situation
+    from mcs_hybrid.policies.gas import Gas as Gas
+    from mcs_hybrid.policies.gas import Greedy as Greedy
+    from mcs_hybrid.policies.gas import StaticGas as StaticGas
+    from mcs_hybrid.policies.lookahead import Lookahead as Lookahead
+    from mcs_hybrid.policies.paced import Paced as Paced
+    from mcs_hybrid.policies.random import Random as Random
     from mcs_hybrid.replaying.replay import Replay as Replay
     from mcs_hybrid.replaying.replay import replay as replay
     from mcs_hybrid.report.coverage.run import coverage as coverage
@@ -44,22 +53,31 @@ if TYPE_CHECKING:
 # The module of each public name. It is imported on first use, so that the command's --help loads no
 # heavy library.
 _MODULE_OF = {
+    "AdaptB": "policies.adapt",
+    "AdaptS": "policies.adapt",
+    "AdaptT": "policies.adapt",
     "Campaign": "live.campaign",
     "Coverage": "fleet_coverage.result",
     "Equipment": "equipping.result",
     "Experiment": "experiment.run",
+    "Gas": "policies.gas",
+    "Greedy": "policies.gas",
     "Grid": "model.grid",
     "History": "model.history",
     "InputError": "errors",
+    "Lookahead": "policies.lookahead",
     "Markov": "model.markov",
+    "Paced": "policies.paced",
     "PathPredictor": "model.stints.path_predictor",
     "PathSamples": "model.stints.path_predictor",
     "Policy": "policies.base",
     "Predictor": "model.predictor",
+    "Random": "policies.random",
     "Recruit": "live.queries",
     "Replay": "replaying.replay",
     "Selection": "selection",
     "Situation": "policies.base",
+    "StaticGas": "policies.gas",
     "Status": "live.queries",
     "Step": "live.queries",
     "Study": "study.results",

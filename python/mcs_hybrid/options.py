@@ -52,9 +52,16 @@ class CommandOptions:
 
 
 def parse_list(value: Any) -> list[Any]:
-    """The items of a list, or of text with commas between them."""
+    """The items of a list, or of text with commas between them. Brackets keep their commas."""
     if isinstance(value, str):
-        return [item.strip() for item in value.split(",") if item.strip()]
+        items, depth = [""], 0
+        for character in value:
+            depth = max(0, depth + (character == "(") - (character == ")"))
+            if character == "," and not depth:
+                items.append("")
+            else:
+                items[-1] += character
+        return [item.strip() for item in items if item.strip()]
     return list(value) if isinstance(value, Iterable) else [value]
 
 

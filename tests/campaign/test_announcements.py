@@ -1,6 +1,7 @@
 """A task is hidden from the policy until it is announced."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -33,6 +34,8 @@ def contents(value):
         return [contents(item) for item in value]
     if isinstance(value, dict):
         return {key: contents(item) for key, item in value.items()}
+    if isinstance(value, partial):
+        return contents([value.func, value.args])
     if callable(value):
         return value.__qualname__
     if hasattr(value, "__dict__"):

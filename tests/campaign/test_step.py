@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from mcs_hybrid import InputError
 from mcs_hybrid.campaign.simulator import simulate
 from mcs_hybrid.policies import POLICIES
+from mcs_hybrid.policies.greedy_fill import drops_unlikely_stints
 from tests.row_campaign import OUTSIDE, RowCampaign, row_campaigns
 
 every_policy = pytest.mark.parametrize("policy", POLICIES)
@@ -63,7 +64,14 @@ def test_a_policy_gets_copies_and_cannot_change_the_state():
         ([-1], {}, "isn't one of"),
         ([0], {"budget": 5, "cap": 1}, "no asks left"),
         (None, {}, "indices"),
-        (["cab"], {}, "indices"),
+        (["cab"], {}, "indices, not their ids"),
+        ({0: 1.5}, {}, "indices, not a mapping"),
+        ([True], {}, "indices, not a mask"),
+        (np.array([True]), {}, "indices, not a mask"),
+        ([(0, 1.5)], {}, r"indices, not of items such as \(0, 1.5\)"),
+        (np.array([[0]]), {}, "indices, not array"),
+        (np.array(0), {}, "indices, not array"),
+        (b"\0", {}, "indices, not b"),
     ],
 )
 def test_a_policy_that_breaks_the_rules_is_stopped(answer, changes, fault):
@@ -87,7 +95,7 @@ def test_min_gain_drops_vehicles_that_add_too_little(min_gain, kept, value_scale
         budget=5 * money_scale,
     )
     problem, environment = case.build()
-    everyone = type("Everyone", (), {"recruit": lambda self, now: range(4)})()
+    everyone = type("Everyone", (), {"recruit": drops_unlikely_stints(lambda *_: [0, 1, 2, 3])})()
     outcome = simulate(
         everyone,
         replace(problem, min_gain=min_gain and min_gain * value_scale / money_scale),

@@ -160,7 +160,7 @@ def test_predictors_are_scored_on_each_day_and_beat_a_uniform_guess(city):
     [
         ({"out": "run1"}, "write_report"),
         ({"budgit": 5}, "Did you mean 'budget'"),
-        ({"policies": f"{__name__}:NeedsArgument"}, "must need no arguments"),
+        ({"policies": f"{__name__}:NeedsArgument"}, "It takes threshold. Write arguments as"),
     ],
 )
 def test_errors_in_python_arguments_say_what_to_do(settings, message):

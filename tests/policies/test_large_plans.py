@@ -87,7 +87,7 @@ def test_scenarios_that_are_truncated_fulfil_nearly_as_much(monkeypatch):
 def test_ranges_that_are_not_cached_give_the_same_recruitments(monkeypatch):
     problem, cached = campaign().problem, campaign().environment
     monkeypatch.setattr(trial, "_MAX_CACHED_BYTES", 0)
-    uncached = trial.GridEnvironment(problem, campaign().day.cells)
+    uncached = trial.GridEnvironment(problem, campaign().day.cells, campaign().day.timeline)
     assert cached._cache and not uncached._cache
     first, second = (simulate(make_policy("adapt-t"), problem, each) for each in (cached, uncached))
     assert first.recruitments == second.recruitments != ()

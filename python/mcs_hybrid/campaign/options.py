@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from numbers import Real
@@ -19,12 +19,13 @@ from mcs_hybrid.errors import InputError, check_integer
 from mcs_hybrid.geo import Box
 from mcs_hybrid.measurements.measure import Measure, parse_measures
 from mcs_hybrid.model.grid import parse_shape
-from mcs_hybrid.model.predictor import PREDICTORS, make_predictor
+from mcs_hybrid.model.predictor import PredictorSpec, make_predictor
+from mcs_hybrid.model.stints.predictors import ALL_PREDICTORS, predicts_paths
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
 from mcs_hybrid.options import CommandOptions, parse_box
-from mcs_hybrid.plugins import load_class
-from mcs_hybrid.policies import DEFAULT_POLICY, POLICIES, make_policy
+from mcs_hybrid.plugins import importable_name
+from mcs_hybrid.policies import DEFAULT_POLICY, POLICIES, PolicySpec, make_policy
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.tasks.fleet import Fleet, read_fleet
 from mcs_hybrid.tasks.money import Amount, parse_money
@@ -56,8 +57,8 @@ class CampaignOptions(CommandOptions):
 
     parsers: ClassVar = {"box": parse_box, "grid": parse_shape, "measure": parse_measures}
 
-    policy: str = DEFAULT_POLICY
-    predictor: str | None = None
+    policy: PolicySpec = DEFAULT_POLICY
+    predictor: PredictorSpec | None = None
     effort: float = 1.0
     seed: int = 0
     default_cost: Amount = 1
@@ -111,11 +112,6 @@ class CampaignOptions(CommandOptions):
         gain = self.min_gain
         if gain is not None and not (isinstance(gain, Real) and 0 <= float(gain) < math.inf):
             raise InputError(f"--min-gain must be a number, 0 or more, not {gain!r}.")
-        if not isinstance(self.policy, str) or not isinstance(self.predictor, str | None):
-            raise InputError(
-                "A campaign is stored, so give its policy and predictor by name: a built-in one, "
-                "or 'module:Class'."
-            )
         if self.predictor is not None and self._path_predictor is None:
             make_predictor(self.predictor)
         self.policy_config()
@@ -135,8 +131,8 @@ class CampaignOptions(CommandOptions):
 
     @property
     def least_gain(self) -> float | None:
-        """--min-gain. The default rule, None, is only for the stints of built-in policies."""
-        if self.min_gain is None and self.stint is not None and self.policy in POLICIES:
+        """--min-gain. None, which leaves it to the policy, is only for stints."""
+        if self.min_gain is None and self.stint is not None:
             return None
         return float(self.min_gain or 0)
 
@@ -213,17 +209,21 @@ class CampaignOptions(CommandOptions):
         """The policy. Its predictor is named, so a later release's default can't change it."""
         policy = make_policy(self.policy, predictor=self.predictor, effort=self.effort)
         predictor = getattr(policy, "predictor", None)
-        name = predictor if isinstance(predictor, str) and self.stint is None else None
-        return PolicyConfig(self.policy, name, float(self.effort))
+        is_used = self.stint is None and (isinstance(predictor, str) or predictor is self.predictor)
+        return PolicyConfig(self.policy, predictor if is_used else None, float(self.effort))
+
+    def storable(self) -> Self:
+        """These options with the policy and the predictor as text, which a file can hold."""
+        predictor = self.predictor and importable_name("predictor", self.predictor, ALL_PREDICTORS)
+        policy = importable_name("policy", self.policy, POLICIES)
+        return replace(self, policy=policy, predictor=predictor)
 
     @property
-    def _path_predictor(self) -> str | None:
+    def _path_predictor(self) -> PredictorSpec | None:
         """--predictor, if it names a `PathPredictor` for stints and not a Markov predictor."""
-        if self.stint is None or self.predictor is None or self.predictor in PREDICTORS:
+        if self.stint is None or self.predictor is None:
             return None
-        found = load_class("predictor", self.predictor, PREDICTORS, "fit")
-        is_for_paths = hasattr(found, "predict") and not hasattr(found, "states")
-        return self.predictor if is_for_paths else None
+        return self.predictor if predicts_paths(self.predictor) else None
 
 
 def _parse_limited(

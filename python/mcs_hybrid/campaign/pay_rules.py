@@ -10,6 +10,7 @@ from mcs_hybrid.messages import excerpt
 SILENT = "went silent"
 NO_MEASUREMENT = "sent no valid measurement"
 SERVED_NOTHING = "served nothing"
+DECLINED = "declined"
 
 _PAY = ("stint", "delivery")
 

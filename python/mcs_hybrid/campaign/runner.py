@@ -1,6 +1,6 @@
 """A live campaign in memory: what one step loads from the campaign's file, changes and saves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -13,7 +13,7 @@ from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.stages import Stage, Stages
 from mcs_hybrid.campaign.state import CampaignState, Recruitment
 from mcs_hybrid.campaign.step import step
-from mcs_hybrid.campaign.stored_policy import StoredPolicy
+from mcs_hybrid.campaign.stored_policy import StoredPolicy, is_list_like
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.predictor import RECENT_SLOTS
 from mcs_hybrid.policies.base import Policy, Situation
@@ -98,8 +98,10 @@ class _TruncatedPolicy:
     policy: Policy
     count: int
 
-    def recruit(self, now: Situation) -> list[int]:
+    def recruit(self, now: Situation) -> Iterable[int]:
         worth = now.sparse_chances @ (now.tasks.value * now.wanted.clip(max=1))[now.due] / now.costs
         by_vehicle = dict(enumerate(worth.tolist()))
-        answer = sorted(self.policy.recruit(now), key=lambda vehicle: -by_vehicle.get(vehicle, 0))
-        return answer[: self.count]
+        answer = self.policy.recruit(now)
+        if not is_list_like(answer):
+            return answer  # The step refuses it.
+        return sorted(answer, key=lambda vehicle: -by_vehicle.get(vehicle, 0))[: self.count]

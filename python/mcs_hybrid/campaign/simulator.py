@@ -1,6 +1,7 @@
 """The simulator that runs a policy through a recorded campaign, for experiments and replays."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
@@ -11,7 +12,7 @@ from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.hindsight.candidates import Candidates
 from mcs_hybrid.campaign.sensing.base import Observation
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
-from mcs_hybrid.campaign.step import step
+from mcs_hybrid.campaign.step import Decision, begin_step
 from mcs_hybrid.policies.base import Policy
 
 
@@ -98,6 +99,58 @@ class _Announcements:
         return self._known
 
 
+class Simulation:
+    """One run through a campaign, for a caller that takes each decision itself.
+
+    Pieces join the state as they are announced, just as they are added to a live campaign.
+
+    Attributes:
+        recruitments: The caller appends the result of each decision here.
+    """
+
+    def __init__(
+        self, problem: Problem, environment: Environment, agenda: Agenda | None = None
+    ) -> None:
+        self._problem, self._environment = problem, environment
+        self._agenda = agenda or _Announcements(problem)
+        self._began = time.perf_counter()
+        self.recruitments: list[Recruitment] = []
+
+    def decisions(self, slots: int | None = None) -> Iterator[Decision]:
+        """Yield the decisions of the first `slots` slots, or of all, and settle the last stints."""
+        problem, environment, agenda = self._problem, self._environment, self._agenda
+        state, slots = CampaignState.initial(0), problem.period if slots is None else slots
+        for slot in range(slots):
+            state.set_pieces(agenda.numbers(slot))
+            environment.settle(slot, state)
+            costs = problem.costs[: environment.fleet_size(slot)]
+            known = replace(agenda.problem(slot, state), costs=costs, declines=problem.declines)
+            if decision := begin_step(known, state, partial(environment.observe, slot, state)):
+                yield decision
+        while state.held:  # A live campaign settles its last stints in steps after its end, too.
+            state.set_pieces(agenda.numbers(slots))
+            environment.settle(slots, state)
+            slots += 1
+
+    def value(self) -> float:
+        """The value of the passes that have been credited so far."""
+        numbers = (r.numbers[list(r.served)] for r in self.recruitments if r.numbers is not None)
+        return float(sum(self._problem.tasks.value[each].sum() for each in numbers))
+
+    def outcome(self) -> Outcome:
+        """The result, once `decisions` has ended."""
+        for each in self.recruitments:
+            each.renumber(lambda numbers: numbers)
+            each.numbers = None
+        return Outcome.of(self.recruitments, self._problem, time.perf_counter() - self._began)
+
+    def run(self, policy: Policy, slots: int | None = None) -> Outcome:
+        """Let a policy take every decision."""
+        for decision in self.decisions(slots):
+            self.recruitments += decision.ask(policy)
+        return self.outcome()
+
+
 def simulate(
     policy: Policy,
     problem: Problem,
@@ -105,25 +158,5 @@ def simulate(
     slots: int | None = None,
     agenda: Agenda | None = None,
 ) -> Outcome:
-    """Run a policy through a campaign, or through its first `slots` slots.
-
-    Pieces join the state as they are announced, just as they are added to a live campaign.
-    """
-    state, agenda = CampaignState.initial(0), agenda or _Announcements(problem)
-    recruitments: list[Recruitment] = []
-    began = time.perf_counter()
-    slots = problem.period if slots is None else slots
-    for slot in range(slots):
-        state.set_pieces(agenda.numbers(slot))
-        environment.settle(slot, state)
-        known = agenda.problem(slot, state)
-        known = replace(known, costs=problem.costs[: environment.fleet_size(slot)])
-        recruitments += step(policy, known, state, partial(environment.observe, slot, state))
-    while state.held:  # A live campaign settles its last stints in steps after its end, too.
-        state.set_pieces(agenda.numbers(slots))
-        environment.settle(slots, state)
-        slots += 1
-    for each in recruitments:
-        each.renumber(lambda numbers: numbers)
-        each.numbers = None
-    return Outcome.of(recruitments, problem, time.perf_counter() - began)
+    """Run a policy through a campaign, or through its first `slots` slots."""
+    return Simulation(problem, environment, agenda).run(policy, slots)

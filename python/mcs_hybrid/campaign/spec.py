@@ -26,7 +26,7 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.model.timeline import DAY, MAX_CAMPAIGN_SLOTS, MAX_SLOTS, Timeline
-from mcs_hybrid.policies import POLICIES
+from mcs_hybrid.policies import is_built_in
 from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.tasks.pieces import MAX_PIECES, OFF_NETWORK, Pieces
 from mcs_hybrid.tasks.prices import Prices
@@ -81,7 +81,7 @@ class CampaignSpec:
         if self.renewal.per or self.timeline.period > MAX_SLOTS or pieces > MAX_PIECES:
             return True
         hours = self.timeline.end - self.timeline.start
-        return self.policy.policy in POLICIES and hours > _SHORT_CAMPAIGN
+        return is_built_in(self.policy.policy) and hours > _SHORT_CAMPAIGN
 
     @cached_property
     def announced(self) -> Ints:
@@ -160,6 +160,8 @@ class CampaignSpec:
             limits=tuple((first, end, most // unit) for first, end, most in money.limits()),
             costs=self.prices.in_units(ids),
             seed=(self.seed,),
+            ids=tuple(ids),
+            centres=np.column_stack([self.pieces.lat, self.pieces.lon]),
             cap=self.cap,
             pays_idle=False,
             min_gain=self.min_gain and self.min_gain * unit / MILLION,

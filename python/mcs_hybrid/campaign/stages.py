@@ -20,7 +20,7 @@ from mcs_hybrid.campaign.training import refit
 from mcs_hybrid.campaign.training.data import TrainingData
 from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.timeline import MAX_SLOTS, Timeline
-from mcs_hybrid.policies import POLICIES
+from mcs_hybrid.policies import is_built_in
 from mcs_hybrid.traces.paths import FOREVER
 
 
@@ -144,6 +144,6 @@ class Stages:
     def _renew_memory(self, stage: Stage, state: CampaignState) -> None:
         """Clear a built-in policy's memory if it was written in another stage."""
         first = stage.slots.start if self._spec.plans_by_day else None
-        if self._spec.policy.policy in POLICIES and state.memory.get("stage") != first:
+        if is_built_in(self._spec.policy.policy) and state.memory.get("stage") != first:
             state.memory.clear()
             state.memory.update({} if first is None else {"stage": first})

@@ -9,11 +9,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mcs_hybrid.arrays import Bools, Ints, find_in
-from mcs_hybrid.campaign.pay_rules import SERVED_NOTHING
+from mcs_hybrid.arrays import Bools, Floats, Ints, find_in
+from mcs_hybrid.campaign.pay_rules import DECLINED, SERVED_NOTHING
 from mcs_hybrid.campaign.reliability import AskResult, Result
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.tasks import SlotTasks
+from mcs_hybrid.policies.base import Ask, AskState
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,8 @@ class Problem:
         passes: How many passes each piece wants in all.
         period: The number of slots.
         costs: Each vehicle's price, at least 1.
+        ids: Each vehicle's id.
+        centres: Each piece's latitude and longitude.
         cap: The most times that one vehicle may be recruited.
         pays_idle: Whether a vehicle that serves nothing is still paid, as in the paper's
             experiments. A real campaign skips such a vehicle.
@@ -33,7 +36,8 @@ class Problem:
             order, so that the known ones are always the first. None if all are known from slot 0.
         expects_more: Whether policies are told that further tasks may be announced.
         min_gain: The least expected value for a unit of money that any recruitment must add. None
-            is the default rule of `worth_their_price`, and 0 is no minimum.
+            leaves it to the policy, and 0 is no minimum.
+        declines: In an experiment, vehicles by slots: whether the driver would decline an ask.
         limits: For the optimum of a budget that is renewed: a first slot, an end, and the most
             that may be spent in between.
         first_slot: If this is one stage of a campaign, the campaign's number for its slot 0.
@@ -47,6 +51,8 @@ class Problem:
     budget: int
     costs: Ints
     seed: tuple[int, ...]
+    ids: tuple[str, ...]
+    centres: Floats
     cap: int | None = None
     pays_idle: bool = True
     fair_district: Ints | None = None
@@ -56,6 +62,7 @@ class Problem:
     first_slot: int = 0
     spent_before: int = 0
     min_gain: float | None = 0.0
+    declines: Bools | None = None
 
     def known_count(self, slot: int) -> int:
         """How many pieces have been announced by a slot."""
@@ -73,6 +80,7 @@ class Problem:
             self,
             tasks=tasks,
             passes=self.passes[: len(tasks)].copy(),
+            centres=self.centres[: len(tasks)].copy(),
             fair_district=first(self.fair_district),
             announced=first(self.announced),
         )
@@ -119,6 +127,11 @@ class Recruitment:
         """The money that it takes from the budget."""
         return 0 if self.state == "released" else self.cost
 
+    def as_ask(self) -> Ask:
+        """What a policy is told of it."""
+        state: AskState = "declined" if self.reason == DECLINED else self.state
+        return Ask(self.slot, self.vehicle, state, self.spent, len(self.served))
+
 
 @dataclass(eq=False)
 class CampaignState:
@@ -131,6 +144,7 @@ class CampaignState:
         times_recruited: For each vehicle, how often it has been recruited.
         passes_served: For each piece, the passes that it has had.
         held: The recruitments that are not settled yet, in the order in which they were made.
+        ended: The other recruitments, as a policy is told of them.
         busy_until: For each vehicle, when its latest stint ends.
         barred: The vehicles that may not be recruited.
         excluded: The (vehicle, piece) pairs that are not bought again, because the vehicle declined
@@ -146,6 +160,7 @@ class CampaignState:
     times_recruited: Counter[int] = field(default_factory=Counter)
     passes_served: Counter[int] = field(default_factory=Counter)
     held: list[Recruitment] = field(default_factory=list)
+    ended: list[Ask] = field(default_factory=list)
     busy_until: dict[int, int] = field(default_factory=dict)
     barred: set[int] = field(default_factory=set)
     excluded: set[tuple[int, int]] = field(default_factory=set)
@@ -179,6 +194,10 @@ class CampaignState:
             stint.renumber(index)
             stint.numbers, stint.unmeasured = numbers, {}
 
+    def with_copy_of_passes(self) -> "CampaignState":
+        """A state that can be credited without changing this one."""
+        return replace(self, open=self.open.copy(), passes_served=self.passes_served.copy())
+
     def passes_done(self) -> Ints:
         """`passes_served` as an array."""
         done = np.zeros(len(self.open), np.int64)
@@ -198,12 +217,23 @@ class CampaignState:
     def add(self, recruitment: Recruitment) -> None:
         """Take a new recruitment's cost from the budget, and count the recruitment."""
         recruitment.numbers = self.numbers
-        self.spent += recruitment.cost
-        self.spent_in[recruitment.slot] += recruitment.cost
+        self.spent += recruitment.spent
+        self.spent_in[recruitment.slot] += recruitment.spent
         self.times_recruited[recruitment.vehicle] += 1
         if recruitment.state == "held":
             self.held.append(recruitment)
             self.busy_until[recruitment.vehicle] = recruitment.end
+        else:
+            self.ended.append(recruitment.as_ask())
+
+    def add_declined(self, ask: Recruitment) -> None:
+        """Count an ask that the driver has declined. It costs nothing."""
+        if ask.state == "held":
+            record = self.records.setdefault(ask.vehicle, [])
+            record.append(AskResult(ask.end, "failed", *ask.position))
+            self.busy_until[ask.vehicle] = ask.end
+        ask.state, ask.reason, ask.served = "released", DECLINED, ()
+        self.add(ask)
 
     def close(self, stint: Recruitment, reason_to_release: str | None) -> None:
         """Pay a stint that is no longer held or, if there is a reason, release its cost."""
@@ -214,6 +244,7 @@ class CampaignState:
         result: Result = "served" if stint.served else "empty" if is_driven else "failed"
         record = self.records.setdefault(stint.vehicle, [])
         record.append(AskResult(stint.end, result, *stint.position))
+        self.ended.append(stint.as_ask())
 
     def credit(self, pieces: Iterable[int], passes: Ints) -> tuple[int, ...]:
         """Count one pass for each of `pieces` that is still open, and return those pieces."""

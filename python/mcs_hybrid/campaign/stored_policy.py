@@ -1,6 +1,6 @@
-"""How a live campaign and a replay run a policy: by its name, with its memory kept as JSON."""
+"""How a live campaign and a replay run a policy: from its spec, with its memory kept as JSON."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.model.history import History
-from mcs_hybrid.policies import POLICIES, make_policy
+from mcs_hybrid.model.predictor import PredictorSpec
+from mcs_hybrid.plugins import display_name
+from mcs_hybrid.policies import PolicySpec, is_built_in, make_policy
 from mcs_hybrid.policies.base import Policy, Situation
 
 
@@ -17,9 +19,15 @@ from mcs_hybrid.policies.base import Policy, Situation
 class PolicyConfig:
     """The arguments that make a policy. `predictor` is None if the policy takes none."""
 
-    policy: str
-    predictor: str | None
+    policy: PolicySpec
+    predictor: PredictorSpec | None
     effort: float
+
+
+def is_list_like(answer: Any) -> bool:
+    """Whether the items of a policy's answer are all that it holds, unlike a mapping's keys."""
+    is_other = isinstance(answer, Mapping | str | bytes) or getattr(answer, "ndim", 1) != 1
+    return isinstance(answer, Iterable) and not is_other
 
 
 class StoredPolicy:
@@ -45,7 +53,7 @@ class StoredPolicy:
         config = self._config
         if (
             self._policy is None
-            or config.policy not in POLICIES
+            or not is_built_in(config.policy)
             or now.history is not self._history
         ):
             self._history = now.history
@@ -53,7 +61,7 @@ class StoredPolicy:
                 config.policy, predictor=config.predictor, effort=config.effort
             )
         answer = self._policy.recruit(now)
-        if isinstance(answer, Iterable):
+        if is_list_like(answer):
             answer = list(answer)  # A generator may write to the memory as it runs.
         now.memory.update(self._as_json(now.memory))
         return answer
@@ -68,6 +76,7 @@ class StoredPolicy:
         if isinstance(value, dict) and all(isinstance(key, str) for key in value):
             return {key: self._as_json(item) for key, item in value.items()}
         raise InputError(
-            f"The policy {self._config.policy} put {excerpt(repr(value), 60)} in `memory`, which "
-            "can't be saved as JSON. Keep to numbers, text, lists, and dicts whose keys are text."
+            f"The policy {display_name(self._config.policy)} put {excerpt(repr(value), 60)} in "
+            "`memory`, which can't be saved as JSON. Keep to numbers, text, lists, and dicts whose "
+            "keys are text."
         )

@@ -13,6 +13,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces, grid_traces
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.history import History
+from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.traces import Traces, check_box, default_box
 
 log = logging.getLogger(__name__)
@@ -29,6 +30,7 @@ class DayData:
     """
 
     date: date
+    timeline: Timeline
     users: tuple[str, ...]
     cells: Ints
     history: History
@@ -80,7 +82,9 @@ def make_day_data(gridded: GriddedTraces, day: date, options: ExperimentOptions)
     past_days = gridded.history_days(day, options.history)
     tracks = np.vstack([gridded.days[d][:, : options.period] for d in past_days], dtype=np.int64)
     vehicle = np.tile(np.arange(len(gridded.vehicles)), len(past_days))
-    return DayData(day, users, cells, History(gridded.grid, tracks, vehicle))
+    length = slot_length(options.slot)
+    timeline = Timeline.on(day, options.start, gridded.zone, length, options.period)
+    return DayData(day, timeline, users, cells, History(gridded.grid, tracks, vehicle))
 
 
 def vehicle_counts(gridded: GriddedTraces, options: ExperimentOptions) -> list[int]:

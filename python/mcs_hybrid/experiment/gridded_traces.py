@@ -34,6 +34,7 @@ class GriddedTraces:
     vehicles: tuple[str, ...]
     days: dict[date, NDArray[np.int32]]
     partial_days: frozenset[date]
+    zone: str
 
     def history_days(self, day: date, history: int) -> list[date]:
         """The days that have vehicles, among the `history` days before `day`."""
@@ -74,4 +75,4 @@ def grid_traces(traces: Traces, box: Box, options: ExperimentOptions) -> Gridded
                 starts_late = to_micros(traces.first) > slots[0] + length
                 if starts_late or to_micros(traces.last) <= slots[-1] - length:
                     partial_days.add(day)
-    return GriddedTraces(grid, traces.users, days, frozenset(partial_days))
+    return GriddedTraces(grid, traces.users, days, frozenset(partial_days), traces.zone)

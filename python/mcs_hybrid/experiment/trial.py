@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mcs_hybrid.arrays import Bools, Ints
 from mcs_hybrid.campaign.hindsight.candidates import Candidates
 from mcs_hybrid.campaign.hindsight.optimum import optimum
 from mcs_hybrid.campaign.sensing.instant import InstantObservation
+from mcs_hybrid.campaign.sensing.recent_paths import tracks_from_cells
 from mcs_hybrid.campaign.simulator import Outcome, simulate
 from mcs_hybrid.campaign.state import CampaignState, Problem
 from mcs_hybrid.experiment.days_and_vehicles import DayData, make_day_data
@@ -18,6 +19,7 @@ from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.predictor import RECENT_SLOTS
 from mcs_hybrid.model.ranges import cell_ranges
 from mcs_hybrid.model.tasks import SlotTasks
+from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.policies import OPTIMUM, PolicySpec, make_policy
 
 # Each random draw has its own stream, so that sweeping one option leaves the other draws the same.
@@ -31,10 +33,11 @@ _MAX_CACHED_BYTES = 200_000_000
 class GridEnvironment:
     """The simulator's environment in the paper's model: instants, with ranges of whole cells.
 
-    `cells` is vehicles by slots.
+    `cells` is vehicles by the slots of `timeline`.
     """
 
-    def __init__(self, problem: Problem, cells: Ints) -> None:
+    def __init__(self, problem: Problem, cells: Ints, timeline: Timeline) -> None:
+        self._timeline = timeline
         self._problem = problem
         self._cells = cells
         size = len(cells) * int(problem.tasks.slots_left(0).sum())
@@ -61,7 +64,11 @@ class GridEnvironment:
         due, in_range = self._in_range(slot)
         known = due.searchsorted(len(state.open))
         passes = self._problem.passes[: len(state.open)]
-        return InstantObservation.of(slot, recent, due[:known], in_range[:, :known], state, passes)
+        grid, at = self._problem.history.grid, self._timeline.start_of(slot)
+        paths = partial(tracks_from_cells, grid, recent.copy(), at, self._timeline.length)
+        return InstantObservation.of(
+            slot, recent, paths, due[:known], in_range[:, :known], state, passes
+        )
 
     def settle(self, slot: int, state: CampaignState) -> None:
         """An instant is paid when it is recruited, so there is nothing to settle."""
@@ -135,11 +142,15 @@ def make_trial(
         period=period,
         budget=int(options.budget),
         costs=np.ones(len(day.users), np.int64),
+        ids=day.users,
+        centres=np.column_stack(grid.point(row + 0.5, col + 0.5)),
         seed=(*_seed(day, repeat, options), _POLICY_STREAM),
         announced=None if options.lead is None else announced[order],
         expects_more=lead < period - 1,
     )
-    return Trial(options, day, repeat, row, col, problem, GridEnvironment(problem, day.cells))
+    return Trial(
+        options, day, repeat, row, col, problem, GridEnvironment(problem, day.cells, day.timeline)
+    )
 
 
 def _seed(day: DayData, repeat: int, options: ExperimentOptions) -> tuple[int, int, int]:

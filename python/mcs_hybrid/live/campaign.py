@@ -93,7 +93,7 @@ class Campaign:
                 `cap=3`.
         """
         money, per = parse_budget(budget)
-        options = CampaignOptions.for_budget(per, settings)
+        options = CampaignOptions.for_budget(per, settings).storable()
         file = Path(path).expanduser()
         database.check_new_path(file)
         task_file = options.read_tasks(tasks)

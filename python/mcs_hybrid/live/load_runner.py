@@ -17,6 +17,8 @@ from mcs_hybrid.live import asks, chunk_store, spec_store, state_store
 from mcs_hybrid.live.array_store import load_arrays
 from mcs_hybrid.live.settings import budget_from, load_settings
 from mcs_hybrid.model.timeline import DAY
+from mcs_hybrid.policies import is_built_in
+from mcs_hybrid.policies.base import Ask
 from mcs_hybrid.traces.paths import FOREVER
 
 _PIECES = 2**24
@@ -44,6 +46,8 @@ def load_runner(db: sqlite3.Connection, slot: int) -> CampaignRunner:
         state.times_recruited[roster[user]], state.busy_until[roster[user]] = count, end
     if settings["stint"]:
         state.records = {roster[u]: record for u, record in state_store.load_records(db).items()}
+    if not is_built_in(spec.policy.policy):  # The built-in policies don't read `Situation.asks`.
+        state.ended = _ended_asks(db, roster, stage.slots.start, unit)
     return CampaignRunner(
         spec=spec,
         stages=stages,
@@ -56,6 +60,18 @@ def load_runner(db: sqlite3.Connection, slot: int) -> CampaignRunner:
         barred=state_store.barred_vehicles(db),
         cancelled=cancelled,
     )
+
+
+def _ended_asks(
+    db: sqlite3.Connection, roster: dict[str, int], first_slot: int, unit: int
+) -> list[Ask]:
+    """The asks from `first_slot` on that are no longer held."""
+    query = f"""
+        SELECT slot, user, iif(state = 'expired', 'declined', state), cost - refund,
+            (SELECT count(*) FROM readings WHERE recruit = number AND {asks.PASSES_COUNT})
+        FROM recruits WHERE slot >= ? AND state NOT IN ('held', 'undone')"""
+    rows = db.execute(query, (first_slot,))
+    return [Ask(slot, roster[user], state, paid // unit, n) for slot, user, state, paid, n in rows]
 
 
 def _load_progress(

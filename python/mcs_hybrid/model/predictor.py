@@ -13,7 +13,7 @@ from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.heading import Heading
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.markov import Markov
-from mcs_hybrid.plugins import display_name, load_class
+from mcs_hybrid.plugins import display_name, load_plugin, make_plugin
 
 RECENT_SLOTS = 12
 """How many of a vehicle's latest places policies and predictors are shown."""
@@ -36,19 +36,18 @@ class Predictor(Protocol):
         """Each vehicle's state. `recent` is vehicles by slots: their places, the present last."""
 
 
-PredictorSpec: TypeAlias = str | Callable[[], Predictor]
+PredictorSpec: TypeAlias = str | Callable[..., Any]
 PREDICTORS: dict[str, Callable[[], Predictor]] = {"markov": Markov, "heading": Heading}
 
 
 def make_predictor(spec: PredictorSpec) -> Predictor:
-    """A new predictor, from a built-in name, `module:Class` or a class."""
-    if isinstance(spec, str):
-        spec = PREDICTORS.get(spec) or load_class("predictor", spec, PREDICTORS, "fit")
-    predictor = spec()
+    """A new predictor for instants."""
+    factory = load_plugin("predictor", spec, PREDICTORS, "fit")
+    predictor: Predictor = make_plugin("predictor", spec, factory)
     if not hasattr(predictor, "states"):
         raise InputError(
-            f"The predictor {display_name(spec)} needs a method `states`. "
-            "Subclass mcs_hybrid.Markov to have the usual one."
+            f"The predictor {display_name(spec)} needs a method `states`. Subclass "
+            "mcs_hybrid.Markov to have the usual one. A predictor of paths needs --stint."
         )
     return predictor
 
@@ -62,8 +61,7 @@ def fitted_moves(history: History, spec: PredictorSpec) -> sparse.csr_array:
         if moves.ndim != 2 or rows != cols or rows == 0 or rows % history.grid.places:
             raise InputError(
                 f"The predictor {display_name(spec)} fitted a matrix of shape {moves.shape}. "
-                "It must "
-                f"be square, with a multiple of grid.places ({history.grid.places}) rows."
+                f"It must be square, with a multiple of grid.places ({history.grid.places}) rows."
             )
         if not np.all(np.isfinite(moves.data) & (moves.data >= 0)):
             raise InputError(

@@ -1,12 +1,12 @@
 """The built-in recruitment policies, and `make_policy`, which makes a policy from its name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.model.predictor import PredictorSpec
-from mcs_hybrid.plugins import load_class
+from mcs_hybrid.model.predictor import PredictorSpec, make_predictor
+from mcs_hybrid.plugins import Factory, Named, base_name, load_plugin, make_plugin
 from mcs_hybrid.policies.adapt import AdaptB, AdaptS, AdaptT
 from mcs_hybrid.policies.base import Policy
 from mcs_hybrid.policies.gas import Gas, Greedy, StaticGas
@@ -14,7 +14,7 @@ from mcs_hybrid.policies.lookahead import Lookahead
 from mcs_hybrid.policies.paced import Paced
 from mcs_hybrid.policies.random import Random
 
-PolicySpec: TypeAlias = str | Callable[[], Policy]
+PolicySpec: TypeAlias = str | Callable[..., Policy] | Policy | Named
 
 DEFAULT_POLICY = "lookahead"
 OPTIMUM = "optimum"
@@ -33,25 +33,49 @@ POLICIES: dict[str, Callable[[], Policy]] = {
 MAX_EFFORT = 100
 
 
-def make_policy(
-    spec: PolicySpec, *, predictor: PredictorSpec | None = None, effort: float = 1.0
-) -> Policy:
-    """A new policy for one campaign, from a built-in name, `module:Class` or a class.
-
-    `predictor` applies to GAS and the lookahead, and `effort` only to the lookahead.
-    """
-    if not isinstance(effort, Real) or not 0 < float(effort) <= MAX_EFFORT:
-        raise InputError(f"--effort must be above 0 and at most {MAX_EFFORT}, not {effort!r}.")
-    if spec == OPTIMUM:
+def load_policy(spec: PolicySpec, parameters: Mapping[str, Any] | None = None) -> Factory:
+    """The factory of a policy. It gets those of `parameters` that the policy takes."""
+    if isinstance(spec, str) and base_name(spec) == OPTIMUM:
         raise InputError(
             "The optimum is a bound that needs the true future, not a policy that can be run. "
             f"The nearest to it is {DEFAULT_POLICY}."
         )
-    if isinstance(spec, str):
-        spec = POLICIES.get(spec) or load_class("policy", spec, [*POLICIES, OPTIMUM], "recruit")
-    elif not callable(spec):
-        raise InputError(f"Give a policy's name or its class, not {spec!r}.")
-    policy = Lookahead(effort=effort) if spec is Lookahead else spec()
-    if predictor is not None and isinstance(policy, Gas | Lookahead):
-        policy.predictor = predictor
+    # The optimum is listed only so that a misspelling of it is corrected.
+    return load_plugin("policy", spec, POLICIES | {OPTIMUM: Lookahead}, "recruit", parameters)
+
+
+def make_policy(
+    spec: PolicySpec,
+    *,
+    predictor: PredictorSpec | None = None,
+    effort: float = 1.0,
+    parameters: Mapping[str, Any] | None = None,
+) -> Policy:
+    """A new policy for one campaign. A spec's own arguments come before the other ones.
+
+    `predictor` applies to GAS, the lookahead and their subclasses, and `effort` to the lookahead.
+    """
+    _check_effort(effort)
+    factory = load_policy(spec, parameters)
+    if isinstance(factory.func, type) and issubclass(factory.func, Lookahead):
+        factory = load_policy(factory, {"effort": effort})
+        _check_effort(factory.keywords.get("effort", effort))
+    policy: Policy = make_plugin("policy", spec, factory)
+    if isinstance(policy, Gas | Lookahead):
+        if "predictor" in factory.keywords:
+            make_predictor(policy.predictor)
+        elif predictor is not None:
+            policy.predictor = predictor
     return policy
+
+
+def is_built_in(spec: PolicySpec) -> bool:
+    """Whether a spec is a built-in policy itself, with or without arguments."""
+    if isinstance(spec, str):
+        return base_name(spec) in POLICIES
+    return load_policy(spec).func in POLICIES.values()
+
+
+def _check_effort(effort: Any) -> None:
+    if not isinstance(effort, Real) or not 0 < float(effort) <= MAX_EFFORT:
+        raise InputError(f"--effort must be above 0 and at most {MAX_EFFORT}, not {effort!r}.")

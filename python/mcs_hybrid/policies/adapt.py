@@ -8,7 +8,7 @@ from mcs_hybrid.model.history import History
 from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.policies.base import Situation
-from mcs_hybrid.policies.greedy_fill import GreedyFill
+from mcs_hybrid.policies.greedy_fill import GreedyFill, drops_unlikely_stints
 
 # Priorities within this factor are equal: the same fractions may be summed in another order.
 _TIE = 1 - 1e-12
@@ -25,6 +25,7 @@ class AdaptB:
     eps_gain = 0.2
     eps_budget = 0.2
 
+    @drops_unlikely_stints
     def recruit(self, now: Situation) -> list[int]:
         """The vehicles of highest priority, until the rule ends the slot."""
         is_last_slot = now.slot == now.period - 1

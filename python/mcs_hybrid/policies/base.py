@@ -1,9 +1,9 @@
 """The `Policy` protocol, and the `Situation` that a policy is shown in each slot."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,26 @@ from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.stints.forecast import StintForecast
 from mcs_hybrid.model.tasks import SlotTasks
+from mcs_hybrid.traces.paths import Paths
+
+AskState: TypeAlias = Literal["held", "paid", "released", "declined"]
+
+
+class Ask(NamedTuple):
+    """An earlier recruitment, and what has become of it.
+
+    Attributes:
+        state: "held" until a stint is settled, and then "paid", or "released" if it was refunded.
+            "declined" if the driver declined it or let it expire.
+        cost: The money that it holds or was paid.
+        passes: How many passes it has served.
+    """
+
+    slot: int
+    vehicle: int
+    state: AskState
+    cost: int
+    passes: int
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +49,7 @@ class Situation:
         tasks: Every task that has been announced, open or not. New ones are appended, so a task
             keeps its index. With --fair, the values favour the districts that lag, and change from
             slot to slot.
+        centres: For each task, its latitude and longitude.
         announced: For each task, the slot in which it became known. In a long campaign, it is -1
             for a repeating task that was known from the start or from an earlier day.
         expects_more: Whether further tasks may be announced in later slots.
@@ -41,10 +62,13 @@ class Situation:
         wanted: `passes_needed`, less the passes expected from stints that are under way. For a task
             that wants one pass, this is the chance that it will still be open after them.
         recent: Vehicles by slots: their places in the latest 12 slots at most, this slot last.
+        ids: Each vehicle's id.
         costs: What recruiting each vehicle costs.
         asks_left: How many more times each vehicle may be recruited; 0 if barred or on a stint.
         pays_idle: Whether a recruited vehicle that serves nothing is paid, as in the paper's
             experiments. Replays and live campaigns skip such a vehicle.
+        min_gain: The least expected value for a unit of money. An ask that adds less is dropped.
+            None leaves it to the policy.
         history: The fleet's tracks on earlier days.
         stints: Predictions of the stints of this slot and later ones. None for instants.
         memory: The policy's own notes, kept from slot to slot. A live campaign saves them as JSON
@@ -61,6 +85,7 @@ class Situation:
     budget: int
     budget_left: int
     tasks: SlotTasks
+    centres: Floats
     announced: Ints
     expects_more: bool
     open: Bools
@@ -70,15 +95,20 @@ class Situation:
     passes_needed: Ints
     wanted: Floats
     recent: Ints
+    ids: tuple[str, ...]
     costs: Ints
     asks_left: Ints
     pays_idle: bool
+    min_gain: float | None
     history: History
     stints: StintForecast | None
     memory: dict[str, Any]
     money_changed: bool
     unit_ratio: float
     _seed: tuple[int, ...]
+    _paths: Callable[[], Paths]
+    _asks: tuple[Ask, ...]
+    _first_slot: int
 
     @property
     def slots_left(self) -> int:
@@ -99,13 +129,32 @@ class Situation:
         return sparse.csr_array(self.serves).astype(np.float64)
 
     @cached_property
+    def paths(self) -> Paths:
+        """A track of recent positions for each vehicle. It is empty without a fresh fix."""
+        return replace(self._paths(), users=self.ids)
+
+    @cached_property
+    def positions(self) -> Floats:
+        """For each vehicle, the latitude and longitude of its latest fix. NaN if none is fresh."""
+        paths, positions = self.paths, np.full((len(self.ids), 2), np.nan)
+        seen = np.flatnonzero(np.diff(paths.starts))
+        positions[seen] = np.column_stack([paths.lat, paths.lon])[paths.starts[seen + 1] - 1]
+        return positions
+
+    @cached_property
+    def asks(self) -> list[Ask]:
+        """The earlier asks, by slot and then by vehicle."""
+        first = self._first_slot
+        return sorted(Ask(ask.slot - first, *ask[1:]) for ask in self._asks if ask.slot >= first)
+
+    @cached_property
     def rng(self) -> np.random.Generator:
         """Random numbers that depend only on the campaign's seed and this slot."""
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self.slot,)))
 
 
 class Policy(Protocol):
-    """Decides whom to pay. One object is made, with no arguments, for each campaign."""
+    """Decides whom to pay. One object is made for each campaign."""
 
     def recruit(self, now: Situation) -> Iterable[int]:
         """The vehicles to recruit in this slot, each once and together within `now.budget_left`."""

@@ -8,7 +8,7 @@ from mcs_hybrid.model.predictor import Mobility, PredictorSpec
 from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.policies.base import Situation
 from mcs_hybrid.policies.core_inputs import core_situation, core_tasks
-from mcs_hybrid.policies.greedy_fill import GreedyFill, add_urgent_passes
+from mcs_hybrid.policies.greedy_fill import GreedyFill, add_urgent_passes, drops_unlikely_stints
 from mcs_hybrid.policies.stint_planning import plan_stints_by_gas
 
 
@@ -25,6 +25,7 @@ class Gas:
         self.predictor = predictor
         self._cache: tuple[SlotTasks, Mobility, _core.Forecast] | None = None
 
+    @drops_unlikely_stints
     def recruit(self, now: Situation) -> list[int]:
         """The vehicles that a new plan has for this slot."""
         if not now.sparse_chances.nnz:
@@ -63,6 +64,7 @@ class Greedy(Gas):
 class StaticGas(Gas):
     """GAS that plans once, and again only after new tasks or a change of budget or price."""
 
+    @drops_unlikely_stints
     def recruit(self, now: Situation) -> list[int]:
         """The vehicles that the plan has for this slot.
 

@@ -1,5 +1,9 @@
 """Greedy choice within one slot, by gain per unit of cost."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar
+
 import numpy as np
 
 from mcs_hybrid.arrays import Floats
@@ -7,6 +11,7 @@ from mcs_hybrid.policies.base import Situation
 
 DEFAULT_MIN_PASSES = 0.1
 """By default a stint must be expected to add this many passes of the median value."""
+_Policy = TypeVar("_Policy")
 
 
 class GreedyFill:
@@ -81,3 +86,17 @@ def worth_their_price(now: Situation, vehicles: list[int], min_rate: float | Non
     chosen.fill(weights, min_rate * (1 - 1e-9))
     kept = set(chosen.vehicles)
     return [vehicle for vehicle in vehicles if vehicle in kept]
+
+
+def drops_unlikely_stints(
+    recruit: Callable[[_Policy, Situation], list[int]],
+) -> Callable[[_Policy, Situation], list[int]]:
+    """Decorate a built-in policy's `recruit`, so that it applies the default of --min-gain."""
+
+    @wraps(recruit)
+    def wrapper(self: _Policy, now: Situation) -> list[int]:
+        vehicles = recruit(self, now)
+        is_default = now.min_gain is None and vehicles
+        return worth_their_price(now, vehicles, None) if is_default else vehicles
+
+    return wrapper

@@ -12,7 +12,7 @@ from mcs_hybrid.model.tasks import SlotTasks
 from mcs_hybrid.policies.arrivals import ArrivalModel, expects_arrivals
 from mcs_hybrid.policies.base import Situation
 from mcs_hybrid.policies.core_inputs import core_situation, core_tasks
-from mcs_hybrid.policies.greedy_fill import add_urgent_passes
+from mcs_hybrid.policies.greedy_fill import add_urgent_passes, drops_unlikely_stints
 from mcs_hybrid.policies.horizon import plan_horizon
 from mcs_hybrid.policies.stint_planning import choose_stints_by_lookahead
 
@@ -43,6 +43,7 @@ class Lookahead:
         self._history_exit_rate = 0.0
         self._chains: dict[float, _core.MarkovChain] = {}
 
+    @drops_unlikely_stints
     def recruit(self, now: Situation) -> list[int]:
         """The best set of vehicles that the search finds."""
         if now.stints:

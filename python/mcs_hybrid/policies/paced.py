@@ -4,7 +4,7 @@ import numpy as np
 
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.policies.base import Situation
-from mcs_hybrid.policies.greedy_fill import GreedyFill
+from mcs_hybrid.policies.greedy_fill import GreedyFill, drops_unlikely_stints
 
 _MIN_WEIGHT = 0.4
 """The weight of a task that can wait long. One that closes in this slot has the weight 1."""
@@ -36,6 +36,7 @@ class Paced:
     rises when spending is ahead of an even pace, and falls when it is behind.
     """
 
+    @drops_unlikely_stints
     def recruit(self, now: Situation) -> list[int]:
         """The vehicles that reach the threshold."""
         can_wait = now.tasks.last_slot[now.due] - now.slot

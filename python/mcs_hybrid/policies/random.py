@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from mcs_hybrid.policies.base import Situation
-from mcs_hybrid.policies.greedy_fill import GreedyFill
+from mcs_hybrid.policies.greedy_fill import GreedyFill, drops_unlikely_stints
 
 
 class Random:
@@ -16,6 +16,7 @@ class Random:
     in each slot draws among the vehicles that can serve something.
     """
 
+    @drops_unlikely_stints
     def recruit(self, now: Situation) -> list[int]:
         """The vehicles drawn for this slot."""
         if not now.pays_idle:

@@ -11,7 +11,7 @@ from mcs_hybrid.campaign.hindsight.candidates import Candidates
 from mcs_hybrid.campaign.runner import number_vehicles
 from mcs_hybrid.campaign.sensing.base import Evidence, Observation
 from mcs_hybrid.campaign.sensing.measured import Uploads
-from mcs_hybrid.campaign.simulator import Outcome, simulate
+from mcs_hybrid.campaign.simulator import Agenda, Outcome, simulate
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.stages import Stage, Stages
 from mcs_hybrid.campaign.state import CampaignState, Problem
@@ -92,8 +92,12 @@ class Recording:
         self, budget: int, policy: PolicyConfig | None = None, slots: int | None = None
     ) -> Outcome:
         """Simulate the campaign, with its own policy unless another is given."""
-        stored, agenda = StoredPolicy(policy or self.spec.policy), _Agenda(self, budget)
-        return simulate(stored, self.problem(budget), self, slots, agenda)
+        stored = StoredPolicy(policy or self.spec.policy)
+        return simulate(stored, self.problem(budget), self, slots, self.agenda(budget))
+
+    def agenda(self, budget: int) -> Agenda:
+        """What a policy is shown in each slot, with a budget in millionths."""
+        return _Agenda(self, budget)
 
     def numbers(self, slot: int) -> Ints:
         """For each piece that a policy sees in a slot, its index in `spec`."""

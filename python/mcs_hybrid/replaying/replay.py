@@ -21,6 +21,7 @@ from mcs_hybrid.campaign.tables import task_table, with_own_columns
 from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.options import parse_target
+from mcs_hybrid.plugins import display_name
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying import checks
 from mcs_hybrid.replaying.recording import Recording
@@ -130,7 +131,7 @@ def replay(
     if share is not None:
         budgets = [budget_for(recording, share, max(budgets, default=None))]
     for done, money in enumerate(budgets, 1):
-        runs[money, options.policy] = recording.run(money)
+        runs[money, display_name(options.policy)] = recording.run(money)
         runs[money, OPTIMUM] = optimum(recording.problem(money), recording.candidates, time_limit)
         if progress:
             progress(done, len(budgets))
@@ -176,7 +177,9 @@ def _describe(spec: CampaignSpec, budgets: list[int]) -> dict[str, Any]:
     timeline, grid = spec.timeline, spec.grid
     return {
         "budgets": [json_number(to_decimal(budget)) for budget in budgets],
-        **dataclasses.asdict(spec.policy),
+        "policy": display_name(spec.policy.policy),
+        "predictor": spec.policy.predictor and display_name(spec.policy.predictor),
+        "effort": spec.policy.effort,
         "seed": spec.seed,
         "default_cost": json_number(to_decimal(spec.prices.default)),
         "cap": spec.cap,

@@ -37,6 +37,9 @@ def optimum(
     has the best recruitments that were found, and its `bound` is the proven upper bound.
     """
     began = time.perf_counter()
+    if problem.declines is not None:
+        declined = problem.declines[candidates.vehicle, candidates.slot]
+        candidates = candidates.take(np.flatnonzero(~declined))
     candidates = _useful_candidates(problem, candidates)
     recruitments, bound = [], None
     if len(candidates):

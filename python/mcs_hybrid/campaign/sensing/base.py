@@ -1,7 +1,7 @@
 """The interface that instants and stints implement. Times are microseconds since 1970."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -41,13 +41,14 @@ class Snapshot:
 class Observation(ABC):
     """What one step knows, and what recruiting a vehicle in that step does.
 
-    `busy` lists the vehicles whose new stint would overlap one that they already have. The other
-    fields are those of `Situation`. The policy may change `due`, `serves` and `wanted`, so
-    `recruit` must not use them.
+    `busy` lists the vehicles whose new stint would overlap one that they already have. `paths`
+    makes `Situation.paths`, and the other fields are those of `Situation`. The policy may change
+    `due`, `serves` and `wanted`, so `recruit` must not use them.
     """
 
     slot: int
     recent: Ints
+    paths: Callable[[], Paths]
     due: Ints
     serves: Bools
     wanted: Floats

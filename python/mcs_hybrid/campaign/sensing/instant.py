@@ -1,7 +1,8 @@
 """Sensing as in the paper: a vehicle senses at the moment of the step, where it was last seen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from mcs_hybrid.campaign.sensing.base import (
     Settlement,
     Snapshot,
 )
+from mcs_hybrid.campaign.sensing.recent_paths import tracks_from_cells
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.model.point_queries import nearest_m, within
@@ -41,6 +43,7 @@ class InstantObservation(Observation):
         cls,
         slot: int,
         recent: Ints,
+        paths: Callable[[], Paths],
         pieces: Ints,
         in_range: Bools,
         state: CampaignState,
@@ -54,6 +57,7 @@ class InstantObservation(Observation):
         return cls(
             slot=slot,
             recent=recent,
+            paths=paths,
             due=due,
             serves=serves,
             wanted=wanted,
@@ -114,7 +118,11 @@ class InstantSensing(Sensing):
         track, piece = within(*snapshot.position, pieces.lat, pieces.lon, pieces.radius_m)
         in_range = np.zeros((len(recent), len(due)), np.bool_)
         in_range[vehicles[track], piece] = True
-        return InstantObservation.of(slot, recent, due, in_range, state, spec.pieces.passes)
+        latest = snapshot.paths, vehicles.copy()
+        paths = partial(
+            tracks_from_cells, spec.grid, recent.copy(), snapshot.at, self.slot_length, latest
+        )
+        return InstantObservation.of(slot, recent, paths, due, in_range, state, spec.pieces.passes)
 
     def settle(
         self, spec: "CampaignSpec", state: CampaignState, ids: Sequence[str], evidence: Evidence

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,13 +18,16 @@ from mcs_hybrid.campaign.sensing.base import (
     Snapshot,
 )
 from mcs_hybrid.campaign.sensing.measured import MeasuredStints
+from mcs_hybrid.campaign.sensing.recent_paths import tracks_by_vehicle
 from mcs_hybrid.campaign.sensing.settlement import settle_stints
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
+from mcs_hybrid.model.predictor import PredictorSpec
 from mcs_hybrid.model.stints.forecast import Ability, StintForecast, UnderWay
 from mcs_hybrid.model.stints.historical_stints import passes_per_stint
 from mcs_hybrid.model.stints.knn import MOTION_LAGS
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.stints.stint_model import StintModel
+from mcs_hybrid.plugins import display_name
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import format_duration
 from mcs_hybrid.traces.paths import Approaches, Paths, cut_tracks
@@ -69,13 +73,15 @@ class StintSensing(Sensing):
     """A vehicle serves the pieces that its path passes during a stint.
 
     Attributes:
-        predictor: The name of a user's path predictor. None is the built-in one.
+        predictor: A user's path predictor. None is the built-in one.
     """
 
     name = "stint"
     uses_paths = True
 
-    def __init__(self, slot_length: int, stint: Stint, predictor: str | None = None) -> None:
+    def __init__(
+        self, slot_length: int, stint: Stint, predictor: PredictorSpec | None = None
+    ) -> None:
         self.slot_length = slot_length
         self.stint = stint
         self.predictor = predictor
@@ -101,7 +107,7 @@ class StintSensing(Sensing):
     def settings(self) -> dict[str, Any]:
         stint = self.stint
         return {
-            **({"predictor": self.predictor} if self.predictor else {}),
+            **({"predictor": display_name(self.predictor)} if self.predictor else {}),
             "stint": format_duration(stint.length),
             "notice": None if stint.recorded else format_duration(stint.notice),
             "recorded": stint.recorded,
@@ -144,6 +150,7 @@ class StintSensing(Sensing):
         return StintObservation(
             slot=spec.timeline.locate(snapshot.at)[0],
             recent=recent,
+            paths=partial(tracks_by_vehicle, snapshot.paths, vehicles.copy(), len(recent)),
             due=forecast.due.copy(),
             pieces=forecast.due.copy(),
             serves=(useful >= _LIKELY).toarray(),

@@ -10,6 +10,7 @@ from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.sensing.base import Evidence
 from mcs_hybrid.campaign.sensing.stint import StintSensing
 from mcs_hybrid.campaign.state import Recruitment
+from mcs_hybrid.model.predictor import PredictorSpec
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.tasks.pieces import NO_STREET
 from mcs_hybrid.traces.paths import Approaches, Paths, cut_tracks
@@ -30,7 +31,11 @@ class StreetSensing(StintSensing):
     """
 
     def __init__(
-        self, slot_length: int, stint: Stint, predictor: str | None, matcher: "FleetMatcher | None"
+        self,
+        slot_length: int,
+        stint: Stint,
+        predictor: PredictorSpec | None,
+        matcher: "FleetMatcher | None",
     ) -> None:
         super().__init__(slot_length, stint, predictor)
         self._matcher = matcher

@@ -107,7 +107,7 @@ class PathSamples:
 
 
 class PathPredictor(Protocol):
-    """Predicts where vehicles go next, for stints. One object is made, with no arguments."""
+    """Predicts where vehicles go next, for stints. One object is made for each history."""
 
     def fit(self, history: PathHistory, stint: Stint) -> None:
         """Learn from the fleet's earlier days. This is called once, before `predict`."""

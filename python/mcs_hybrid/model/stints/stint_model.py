@@ -6,22 +6,22 @@ from functools import cached_property
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.model.predictor import PredictorSpec
 from mcs_hybrid.model.stints.historical_stints import (
     HistoricalStints,
     SampledSteps,
     sample_steps,
     stints_at,
 )
-from mcs_hybrid.model.stints.knn import KnnPathPredictor
 from mcs_hybrid.model.stints.path_predictor import (
     PathHistory,
     PathPredictor,
     PathSamples,
     PredictedPaths,
 )
+from mcs_hybrid.model.stints.predictors import make_path_predictor
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.timeline import Timeline
-from mcs_hybrid.plugins import load_class
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.traces.paths import Paths
 
@@ -32,7 +32,7 @@ class StintModel:
 
     Attributes:
         trace: Gives the paths between fixes: the same straight lines, or a map matching.
-        predictor_name: The `module:Class` of a user's path predictor, or None for the built-in one.
+        predictor: A user's path predictor, or None for the built-in one.
     """
 
     stint: Stint
@@ -40,7 +40,7 @@ class StintModel:
     timeline: Timeline
     history: PathHistory
     trace: Callable[[Paths], Paths]
-    predictor_name: str | None = None
+    predictor: PredictorSpec | None = None
 
     def with_pieces(self, pieces: Pieces, timeline: Timeline) -> "StintModel":
         """The model for other pieces. It keeps the slow parts that don't depend on them."""
@@ -72,7 +72,6 @@ class StintModel:
 
     @cached_property
     def _predictor(self) -> PathPredictor:
-        name = self.predictor_name
-        predictor = load_class("predictor", name, (), "predict")() if name else KnnPathPredictor()
+        predictor = make_path_predictor(self.predictor)
         predictor.fit(self.history, self.stint)
         return predictor

@@ -2,34 +2,73 @@
 
 import hashlib
 import inspect
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mcs_hybrid import _core
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.plugins import load_class
+from mcs_hybrid.plugins import Named, base_name, import_class
 
 
 class CodeMismatch(InputError):
     """A worker doesn't have the same code as the coordinator, so its results can't be used."""
 
 
-@cache
 def source_digest(spec: Any) -> str:
     """A hash of a user's policy or predictor as first loaded. It is empty for a built-in one."""
-    if spec is None or (isinstance(spec, str) and ":" not in spec):
+    if isinstance(spec, Named | partial):
+        return source_digest(spec.spec if isinstance(spec, Named) else spec.func)
+    if spec is None or (isinstance(spec, str) and ":" not in base_name(spec)):
         return ""
+    if isinstance(spec, str):
+        return _file_digest(import_class("class", base_name(spec), {}, "__init__"))
+    if isinstance(spec, type) or inspect.isfunction(spec):
+        return _code_digest(spec)
+    return _digest(_code_digest(type(spec)).encode() + _state_of(spec))
+
+
+@cache
+def _file_digest(loaded: type) -> str:
     try:
-        if isinstance(spec, str):
-            loaded = load_class("class", spec, (), "__init__")
-            source = Path(inspect.getfile(loaded)).read_bytes().replace(b"\r\n", b"\n")
-        else:
-            source = inspect.getsource(spec).encode()
-    except (OSError, TypeError):  # A class typed at a prompt has no source.
-        return ""
-    return hashlib.sha256(source).hexdigest()[:12]
+        return _digest(Path(inspect.getfile(loaded)).read_bytes().replace(b"\r\n", b"\n"))
+    except (OSError, TypeError):
+        return _code_digest(loaded)
+
+
+@cache
+def _code_digest(loaded: Any) -> str:
+    try:
+        return _digest(inspect.getsource(loaded).encode())
+    except (OSError, TypeError):  # A notebook's class has no source, so its bytecode is used.
+        owners = [vars(each) for each in getattr(loaded, "__mro__", [])]
+        members = [each for own in owners for each in own.items() if each[0] != "__firstlineno__"]
+        return _digest(repr([(k, _describe(v)) for k, v in members or [("", loaded)]]).encode())
+
+
+def _describe(value: Any) -> Any:
+    """What a function or a constant does, without its file, its lines or its address."""
+    if inspect.isfunction(value := getattr(value, "__func__", getattr(value, "fget", value))):
+        return _describe((value.__code__, value.__defaults__))
+    if inspect.iscode(value):
+        return value.co_code, value.co_names, _describe(value.co_consts)
+    if isinstance(value, tuple | list):
+        return [_describe(item) for item in value]
+    return value if isinstance(value, int | float | str) else None
+
+
+def _state_of(spec: Any) -> bytes:
+    """The numbers, text and arrays that an object holds, such as an agent's weights."""
+    values = getattr(spec, "__dict__", {}).values()
+    parts = [v.tobytes() if isinstance(v, np.ndarray) else _describe(v) for v in values]
+    return repr(parts).encode()
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:12]
 
 
 def code_version(options: ExperimentOptions) -> tuple[str, ...]:
