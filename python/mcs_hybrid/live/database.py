@@ -19,7 +19,8 @@ WAIT_SECONDS = 120
 """How long a transaction waits for another process to release the file."""
 _LOG_BYTES = 16 << 20
 """A write-ahead log that is longer than this is merged into the main file."""
-_ROWS_AT_ONCE = 128  # SQLite before 3.32 allows 999 values in a statement.
+_ROWS_AT_ONCE = 1024 if sqlite3.sqlite_version_info >= (3, 32) else 128
+"""The most rows in one statement. Older versions of SQLite allow only 999 values."""
 
 
 class StorageError(InputError):
@@ -179,9 +180,11 @@ def execute_rows(db: sqlite3.Connection, statement: str, rows: Sequence[Sequence
     `executemany` releases Python's lock for each row. While another thread computes, as in a step,
     getting it back takes up to 5 ms each time.
     """
-    changed = 0
-    for first in range(0, len(rows), _ROWS_AT_ONCE):
-        part = rows[first : first + _ROWS_AT_ONCE]
+    changed = first = 0
+    while first < len(rows):
+        # The sizes are powers of two, so that few statements are compiled, and they stay cached.
+        size = min(_ROWS_AT_ONCE, 1 << (len(rows) - first).bit_length() - 1)
+        part, first = rows[first : first + size], first + size
         values = ",".join([f"({','.join('?' * len(part[0]))})"] * len(part))
         filled = statement.replace("VALUES ...", f"VALUES {values}")
         changed += db.execute(filled, list(chain.from_iterable(part))).rowcount

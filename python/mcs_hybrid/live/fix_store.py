@@ -26,8 +26,9 @@ Fix = tuple[str, int, float, float]
 """A vehicle's id, microseconds since 1970, latitude and longitude."""
 
 _FIX_ROW = np.dtype([("user", "u4"), ("time", "i8"), ("lat", "f8"), ("lon", "f8")])
-_INTO_FIXES = """INTO fixes (vehicle, time, lat, lon)
-    SELECT (SELECT number FROM vehicles WHERE id = column1), column2, column3, column4
+_INTO_FIXES = """INTO fixes (vehicle, time, lat, lon, write)
+    SELECT (SELECT number FROM vehicles WHERE id = column1), column2, column3, column4,
+        (SELECT json + 0 FROM settings WHERE name = 'fix_writes')
     FROM (VALUES ...) WHERE 1"""
 # Of a vehicle's two fixes with the same time, the southern one is kept, as `read_traces` does.
 _UPSERT_VEHICLE = """
@@ -36,12 +37,15 @@ _UPSERT_VEHICLE = """
     WHERE (-excluded.time, excluded.lat, excluded.lon) < (-time, lat, lon)"""
 _UPSERT_FIX = f"""
     INSERT {_INTO_FIXES}
-    ON CONFLICT (time, vehicle) DO UPDATE SET lat = excluded.lat, lon = excluded.lon
+    ON CONFLICT (time, vehicle)
+    DO UPDATE SET lat = excluded.lat, lon = excluded.lon, write = excluded.write
     WHERE (excluded.lat, excluded.lon) < (lat, lon)"""
 
 
 def save_fixes(db: sqlite3.Connection, fixes: Sequence[Fix]) -> int:
     """Store fixes that have been validated, and return how many were new."""
+    if not fixes:
+        return 0
     execute_rows(db, _UPSERT_VEHICLE, fixes)
     # Counting reads every row, so the highest number, which is at least the count, is tried first.
     [highest] = db.execute("SELECT coalesce(max(number), 0) FROM vehicles").fetchone()
@@ -55,6 +59,7 @@ def save_fixes(db: sqlite3.Connection, fixes: Sequence[Fix]) -> int:
     if new < len(fixes):
         execute_rows(db, _UPSERT_FIX, fixes)
     _add_to_count(db, new)
+    db.execute("UPDATE settings SET json = json + 1 WHERE name = 'fix_writes'")
     return new
 
 
@@ -76,12 +81,18 @@ def drop_fixes(db: sqlite3.Connection, before: int, limit: int = -1) -> int:
     if held := held_span(db):
         before = min(before, held[0])
     old = "SELECT time, vehicle FROM fixes WHERE time < ? ORDER BY time LIMIT ?"
-    dropped = db.execute(f"DELETE FROM fixes WHERE (time, vehicle) IN ({old})", (before, limit))
-    if dropped.rowcount:  # A vehicle's row holds a position, so it is dropped with its last fix.
+    count, latest = db.execute(
+        f"SELECT count(*), max(time) FROM ({old})", (before, limit)
+    ).fetchone()
+    if count:
+        db.execute(f"DELETE FROM fixes WHERE (time, vehicle) IN ({old})", (before, limit))
+        # A vehicle's row holds a position, so it is dropped with its last fix.
         oldest = "coalesce((SELECT min(time) FROM fixes), ?)"
         db.execute(f"DELETE FROM vehicles WHERE time < {oldest}", (FOREVER,))
-    _add_to_count(db, -dropped.rowcount)
-    return dropped.rowcount
+        update = "UPDATE settings SET json = max(json + 0, ?) WHERE name = 'dropped_until'"
+        db.execute(update, (latest,))
+        _add_to_count(db, -count)
+    return int(count)
 
 
 def drop_vehicle(db: sqlite3.Connection, user: str) -> None:
@@ -123,10 +134,18 @@ def is_outage(db: sqlite3.Connection, at: int, window: int) -> bool:
 
     A vehicle is heard if it has a fix in the `window` before that time. Later fixes don't count.
     """
-    query = "SELECT count(DISTINCT vehicle) FROM fixes WHERE time > ? AND time <= ?"
+
+    def heard(time: int, limit: int) -> int:
+        vehicles = "SELECT DISTINCT vehicle FROM fixes WHERE time > ? AND time <= ? LIMIT ?"
+        query = f"SELECT count(*) FROM ({vehicles})"
+        return int(db.execute(query, (time - window, time, limit)).fetchone()[0])
+
     [asked] = db.execute("SELECT min(at) FROM recruits WHERE state = 'held'").fetchone()
-    now, then = (db.execute(query, (time - window, time)).fetchone()[0] for time in (at, asked))
-    return bool(now == 0 or 2 * now < then)
+    # A large fleet has many fixes in a window, so each count stops as soon as the answer is known.
+    query = "SELECT count(*) FROM vehicles WHERE time > ?"
+    [most_then] = db.execute(query, (asked - window,)).fetchone()
+    now = heard(at, most_then // 2 + 1)
+    return now == 0 or (2 * now < most_then and 2 * now < heard(asked, 2 * now + 1))
 
 
 def save_feed(db: sqlite3.Connection, feed: Traces) -> int:

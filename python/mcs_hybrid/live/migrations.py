@@ -44,6 +44,7 @@ _ADDED_IN_3 = {
     ],
     "steps": ["replaced INTEGER NOT NULL DEFAULT 0"],
     "tokens": ["requester TEXT"],
+    "fixes": ["write INTEGER NOT NULL DEFAULT 0"],
 }
 
 

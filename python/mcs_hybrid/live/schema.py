@@ -29,6 +29,8 @@ TABLES = {
     #   clock                the latest time that steps have reached, which closes windows
     #   revision             a counter of steps and changes
     #   fixes                the number of rows in `fixes`
+    #   fix_writes           how many times fixes have been stored
+    #   dropped_until        the time of the latest fix that was dropped for its age
     #   memory               the policy's memory
     #   memory_terms         a summary of the budget and the prices when the policy was last called
     "settings": "(name TEXT PRIMARY KEY, json TEXT NOT NULL)",
@@ -114,9 +116,11 @@ TABLES = {
         number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE,
         time INTEGER NOT NULL, lat REAL NOT NULL, lon REAL NOT NULL)""",
     # The recent fixes, ordered by time, so that storing, stepping and dropping use few pages.
+    # `write` is the value that `fix_writes` had when the row was last written.
     "fixes": """(
         time INTEGER NOT NULL, vehicle INTEGER NOT NULL REFERENCES vehicles,
-        lat REAL NOT NULL, lon REAL NOT NULL, PRIMARY KEY (time, vehicle)) WITHOUT ROWID""",
+        lat REAL NOT NULL, lon REAL NOT NULL, write INTEGER NOT NULL DEFAULT 0,
+        PRIMARY KEY (time, vehicle)) WITHOUT ROWID""",
     # Each vehicle that has sent a measurement. The numbers are not those of `users` or `vehicles`.
     "senders": "(number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE)",
     # The measurements, valid or not. `measure` is an index into the setting `measures`, and a NULL
@@ -149,6 +153,8 @@ TABLES = {
 _NEW_SETTINGS: dict[str, object] = {
     "revision": 0,
     "fixes": 0,
+    "fix_writes": 0,
+    "dropped_until": 0,
     "paused": False,
     "stint": None,
     "memory_terms": None,

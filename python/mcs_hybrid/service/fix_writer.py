@@ -4,6 +4,7 @@ import asyncio
 import logging
 import sqlite3
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,7 +57,7 @@ class FixWriter:
         self._noted: set[object] = set()
 
     async def store(self, validated: ValidatedFixes, *, count_new: bool) -> Stored:
-        """Wait until a request's data is on disk. The result is filled in only with `count_new`."""
+        """Wait until a request's data is on disk. Its counts are right only with `count_new`."""
         if not len(validated):
             return Stored()
         if self._queued >= MAX_QUEUED:
@@ -93,21 +94,17 @@ class FixWriter:
                     future.set_exception(result)
 
     def _commit(self, requests: list[_Request]) -> list[Stored | InputError]:
-        """Save the requests in one transaction, and return each one's result.
-
-        The requests that need no count are merged, which is several times faster. They are saved
-        one by one only if the merged ones are refused.
-        """
-        results: list[Stored | InputError] = []
+        """Save the requests in one transaction, and return each one's result."""
         with self._link.transaction(write=True) as db:
-            merged = [each.validated for each in requests if not each.count_new]
-            failed = isinstance(_try_save(db, merged), InputError)
-            for validated, count_new, _ in requests:
-                result = _try_save(db, [validated]) if count_new or failed else Stored()
-                if isinstance(result, Stored):
-                    result = result._replace(ignored=self._note_fields(db, validated))
-                results.append(result)
-        return results
+            counted = iter(_save_all(db, [r.validated for r in requests if r.count_new], True))
+            others = iter(_save_all(db, [r.validated for r in requests if not r.count_new], False))
+            results = [next(counted if each.count_new else others) for each in requests]
+            return [
+                result._replace(ignored=self._note_fields(db, each.validated))
+                if isinstance(result, Stored)
+                else result
+                for each, result in zip(requests, results, strict=True)
+            ]
 
     def _note_fields(self, db: sqlite3.Connection, validated: ValidatedFixes) -> list[str]:
         """Call `note_headings`, unless an earlier request had the same fields."""
@@ -124,19 +121,32 @@ class FixWriter:
             self._link.close()
 
 
-def _try_save(db: sqlite3.Connection, requests: list[ValidatedFixes]) -> Stored | InputError:
-    """Save requests under a savepoint, so that an error doesn't roll back the other requests."""
+def _save_all(
+    db: sqlite3.Connection, requests: list[ValidatedFixes], count_new: bool
+) -> list[Stored | InputError]:
+    """Save requests together, which is several times faster, and return each one's result.
+
+    They are saved one by one instead if one is refused, or if repeats must be counted for each.
+    """
     if not requests:
-        return Stored()
-    fixes = [fix for each in requests for fix in each.fixes]
-    measurements = [row for each in requests for row in each.measured.measurements]
-    db.execute("SAVEPOINT request")
+        return []
+    fixes = list(chain.from_iterable(each.fixes for each in requests))
+    measurements = list(chain.from_iterable(each.measured.measurements for each in requests))
+    db.execute("SAVEPOINT requests")
+    results: list[Stored | InputError] = []
     try:
-        result: Stored | InputError = Stored(
-            save_fixes(db, fixes), save_measurements(db, measurements)
-        )
+        new = Stored(save_fixes(db, fixes), save_measurements(db, measurements))
     except InputError as error:
-        db.execute("ROLLBACK TO request")
-        result = error
-    db.execute("RELEASE request")
-    return result
+        db.execute("ROLLBACK TO requests")
+        results = [error]
+    else:
+        if len(requests) == 1 or not count_new:
+            results = [new] * len(requests)
+        elif new == Stored(len(fixes), len(measurements)):
+            results = [Stored(len(r.fixes), len(r.measured.measurements)) for r in requests]
+        else:
+            db.execute("ROLLBACK TO requests")
+    db.execute("RELEASE requests")
+    if len(results) < len(requests):
+        return [_save_all(db, [each], count_new)[0] for each in requests]
+    return results

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -27,26 +27,26 @@ def parse_batch(
     measures: Sequence[Measure] = (),
     *,
     has_positions: bool = True,
-) -> tuple[list[RawFix], list[str]]:
-    """Return the rows of a batch, and the location of each for messages, such as "line 7".
+) -> tuple[list[RawFix], Callable[[int], str]]:
+    """Return the rows of a batch, and a function that names a row for messages, as "line 7".
 
     The field of a measure is never taken for the id, the time or the position.
     """
-    text = _decode(body, charset)
+    text, unit = _decode(body, charset), "line"
     match text.lstrip()[:1]:
         case "":
-            return [], []
+            parsed: Iterator[tuple[int, RawFix]] = iter(())
         case "[":
-            parsed = _json_fixes(enumerate(parse_json(text), 1), "item", measures)
+            parsed, unit = _json_fixes(enumerate(parse_json(text), 1), measures), "item"
         case "{":
-            parsed = _json_fixes(_json_lines(text), "line", measures)
+            parsed = _json_fixes(_json_lines(text), measures)
         case _:
             parsed = _csv_fixes(text, measures, _FIELDS if has_positions else _FIELDS[:2])
     rows = list(islice(parsed, MAX_BATCH + 1))
     if len(rows) > MAX_BATCH:
         noun = "fixes" if has_positions else "rows"
         raise TooLarge(f"A batch may hold {MAX_BATCH:,} {noun}. Send them in several.")
-    return [row for _, row in rows], [location for location, _ in rows]
+    return [row for _, row in rows], lambda index: f"{unit} {rows[index][0]}"
 
 
 def _decode(body: bytes, charset: str | None) -> str:
@@ -70,27 +70,29 @@ def _json_lines(text: str) -> Iterator[tuple[int, Any]]:
 
 
 def _json_fixes(
-    items: Iterator[tuple[int, Any]], unit: str, measures: Sequence[Measure]
-) -> Iterator[tuple[str, RawFix]]:
+    items: Iterator[tuple[int, Any]], measures: Sequence[Measure]
+) -> Iterator[tuple[int, RawFix]]:
     cache: dict[tuple[str, ...], Sequence[int]] = {}
     for number, item in items:
         if not isinstance(item, dict):
             row = RawFix(None, None, None, None, "it isn't an object of names and values")
-        elif item.keys() >= {"user", "time", "lat", "lon"}:
-            pop = item.pop
-            row = RawFix(pop("user"), pop("time"), pop("lat"), pop("lon"), "", item)
+        elif "user" in item and "time" in item and "lat" in item and "lon" in item:
+            pop = item.pop  # The usual case. `RawFix(...)` would take twice as long.
+            row = tuple.__new__(
+                RawFix, (pop("user"), pop("time"), pop("lat"), pop("lon"), "", item)
+            )
         else:
             keys = tuple(item)
             if keys not in cache and len(cache) < _MAX_KEY_SETS:
                 cache[keys] = _find_fields(keys, measures)
             columns = cache.get(keys) or [keys.index(f) if f in keys else -1 for f in _FIELDS]
             row = _to_fix(keys, list(item.values()), columns)
-        yield f"{unit} {number}", row
+        yield number, row
 
 
 def _csv_fixes(
     text: str, measures: Sequence[Measure], needed: Sequence[str]
-) -> Iterator[tuple[str, RawFix]]:
+) -> Iterator[tuple[int, RawFix]]:
     first_line = text.lstrip()[:10_000].splitlines()[0]
     reader = csv.reader(
         io.StringIO(text, newline=""),
@@ -112,7 +114,7 @@ def _csv_fixes(
             if len(cells) < len(header) or any(cells[len(header) :]):
                 error = f"it has {len(cells)} values for {len(header)} columns"
                 row = row._replace(error=error, fields=None)
-            yield f"line {reader.line_num}", row
+            yield reader.line_num, row
     except csv.Error as error:
         raise InputError(f"The batch isn't CSV at line {reader.line_num}: {error}.") from None
 

@@ -77,6 +77,7 @@ def validate_fixes(
     and a time. Without `has_positions`, the rows are only measurements.
     """
     validated, zone_info = ValidatedFixes(measured=MeasurementParser(measures)), ZoneInfo(zone)
+    latest = now + _MAX_AHEAD
     for index, (user, time, lat, lon, problem, fields) in enumerate(rows):
         try:
             name = token_vehicle if token_vehicle and user in (None, "") else _parse_id(user)
@@ -84,14 +85,14 @@ def validate_fixes(
                 expected, actual = excerpt(token_vehicle), excerpt(name)
                 raise WrongVehicle(f"This token is for the vehicle '{expected}', not '{actual}'.")
             micros = _parse_time(time, zone_info, now)
-            if micros > now + _MAX_AHEAD:
+            if micros > latest:
                 raise ValueError(f"the time '{excerpt(time, 40)}' is in the future")
             has_values = fields and validated.measured.add(name, micros, fields)
             if problem:
                 raise ValueError(problem)
             if has_positions:
                 north, east = _parse_degrees(lat, "lat", 90), _parse_degrees(lon, "lon", 180)
-                if north == east == 0:
+                if not (north or east):
                     raise ValueError("it is at (0, 0), as from a receiver without a lock")
                 validated.fixes.append((name, micros, north, east))
             elif not has_values:
@@ -145,6 +146,8 @@ def get_nested(message: object, *keys: str) -> Any:
 
 
 def _parse_degrees(value: Any, name: str, limit: int) -> float:
+    if type(value) is float and -limit <= value <= limit:
+        return value
     if value is None or value == "":
         raise ValueError(f"it has no {name}")
     try:
@@ -159,15 +162,18 @@ def _parse_degrees(value: Any, name: str, limit: int) -> float:
 
 def _parse_time(value: object, zone: ZoneInfo, now: int) -> int:
     """Microseconds since 1970, from ISO 8601 or an epoch number whose size shows its unit."""
-    if value is None or value == "":
-        raise ValueError("it has no time")
-    if isinstance(value, str) and _EPOCH_TEXT.fullmatch(value := value.strip()):
-        value = float(value) if "." in value else int(value)
-    if isinstance(value, int | float):
+    if type(value) is int:
         for low, high, nanos in _EPOCHS:
             if low <= value < high:
-                is_integer = isinstance(value, int)
-                return int(value * nanos // 1000) if is_integer else round(value * (nanos / 1000))
+                return value * nanos // 1000
+    elif isinstance(value, float):
+        for low, high, nanos in _EPOCHS:
+            if low <= value < high:
+                return round(value * (nanos / 1000))
+    elif value is None or value == "":
+        raise ValueError("it has no time")
+    elif isinstance(value, str) and _EPOCH_TEXT.fullmatch(value := value.strip()):
+        return _parse_time(float(value) if "." in value else int(value), zone, now)
     elif isinstance(value, str) and (parsed := _parse_iso(value)):
         micros = to_micros(parsed) if parsed.tzinfo else _local_to_micros(parsed, zone, now)
         if EARLIEST <= micros < LATEST:

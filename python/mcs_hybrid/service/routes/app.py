@@ -6,7 +6,7 @@ from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.applications import Starlette
 from starlette.routing import Route
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Scope
 
 from mcs_hybrid import __version__
 from mcs_hybrid.errors import InputError
@@ -58,7 +58,7 @@ def create_app(
     app.openapi = lambda: openapi_document(app)  # type: ignore[method-assign]
     limiter = auth.RateLimiter()
     app.include_router(trackers := tracker_routes(context))
-    app.include_router(batch_routes(context, limiter))
+    app.include_router(batches := batch_routes(context, limiter))
     app.include_router(query_routes(context))
     app.include_router(data_routes(context))
     app.include_router(change_routes(context))
@@ -100,19 +100,25 @@ def create_app(
             raise HTTPException(404, "The service was started without --webhook.")
         return {"secret": sender.secret}
 
-    routes = _with_fast_path(app, trackers)
+    routes = _with_fast_path(app, trackers, batches)
     return auth.AuthMiddleware(routes, context.token_holder, limiter, view.html)
 
 
-def _with_fast_path(app: FastAPI, trackers: APIRouter) -> ASGIApp:
-    """Serve the trackers' routes with plain Starlette, which is faster and enough for them."""
+def _with_fast_path(app: FastAPI, *routers: APIRouter) -> ASGIApp:
+    """Serve the routes for fixes with plain Starlette, which is faster and enough for them."""
     routes = [
         Route(route.path, route.endpoint, methods=route.methods)
-        for route in trackers.routes
+        for router in routers
+        for route in router.routes
         if isinstance(route, Route)
     ]
     fast = Starlette(routes=routes, exception_handlers=app.exception_handlers)
-    return lambda scope, *rest: (fast if scope["path"] in auth.TRACKER_PATHS else app)(scope, *rest)
+    methods = {(route.path, method) for route in routes for method in route.methods or ()}
+
+    def choose(scope: Scope) -> ASGIApp:
+        return fast if (scope["path"], scope["method"]) in methods else app
+
+    return lambda scope, *rest: choose(scope)(scope, *rest)
 
 
 async def _handle_error(_: Request, error: Exception) -> Response:

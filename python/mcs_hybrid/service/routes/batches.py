@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
 from mcs_hybrid.errors import InputError
@@ -19,7 +19,7 @@ from mcs_hybrid.service.routes.openapi import accepts, object_of
 
 _MAX_VEHICLE_BODY = 1 << 20  # Bytes in a batch that is sent with a vehicle's token.
 _FIXES_PER_REQUEST = 100  # For the rate limit, this many fixes of a batch count as one request.
-_SMALL_BODY = 4096  # Bytes. Parsing a smaller batch is faster than passing it to a thread.
+_SMALL_BODY = 32 << 10  # Bytes. Parsing a smaller batch is faster than passing it to a thread.
 _MAX_PROBLEMS = 10  # Skipped fixes that a response explains.
 
 _FIX = object_of(user="string", time={"type": ["string", "number"]}, lat="number", lon="number")
@@ -78,6 +78,10 @@ def _describe_ignored(names: Collection[str]) -> list[str]:
     return [describe_group("numeric field", problem, sorted(names), 10)] if names else []
 
 
+def _respond(receipt: BaseModel) -> Response:
+    return Response(receipt.model_dump_json(exclude_none=True), media_type="application/json")
+
+
 def batch_routes(context: ServiceContext, limiter: RateLimiter) -> APIRouter:
     """The routes `/api/positions` and `/api/measurements`."""
     router = APIRouter(tags=["positions"])
@@ -89,12 +93,12 @@ def batch_routes(context: ServiceContext, limiter: RateLimiter) -> APIRouter:
 
         def parse() -> tuple[_Batch, int]:
             encoding, now = charset.split(";")[0].strip(' "'), context.clock.now()
-            rows, locations = parse_batch(body, encoding, measures, has_positions=has_positions)
+            rows, locate = parse_batch(body, encoding, measures, has_positions=has_positions)
             validated = validate_fixes(
                 rows, context.zone, now, vehicle, measures, has_positions=has_positions
             )
             listed = validated.skipped[:_MAX_PROBLEMS]
-            problems = [f"{locations[index]}: {reason}" for index, reason in listed]
+            problems = [f"{locate(index)}: {reason}" for index, reason in listed]
             return _Batch(validated, problems, *validated.measured.count_unusable()), len(rows)
 
         batch, rows = parse() if len(body) < _SMALL_BODY else await context.pool.run(parse)
@@ -103,10 +107,10 @@ def batch_routes(context: ServiceContext, limiter: RateLimiter) -> APIRouter:
 
     @router.post(
         "/api/positions",
-        response_model_exclude_none=True,
+        response_model=Receipt,
         openapi_extra=accepts(json={"type": "array", "items": _FIX}, csv={"type": "string"}),
     )
-    async def positions(request: Request) -> Receipt:
+    async def positions(request: Request) -> Response:
         """Store a batch of fixes, and the measurements in their further fields.
 
         Invalid fixes are skipped, but the batch must have a valid fix or a measurement.
@@ -116,21 +120,23 @@ def batch_routes(context: ServiceContext, limiter: RateLimiter) -> APIRouter:
         new = await context.store(validated, count_new=True)
         if batch.problems and not len(validated):
             raise InputError(f"No fix of the batch can be used. At {batch.problems[0]}.")
-        return Receipt(
+        receipt = Receipt(
             stored=new.fixes,
             repeated=len(validated.fixes) - new.fixes,
             skipped=len(validated.skipped),
             problems=batch.problems + _describe_ignored(new.ignored),
             measurements=batch.counts(new) if context.measures else None,
         )
+        return _respond(receipt)
 
     @router.post(
         "/api/measurements",
+        response_model=MeasurementReceipt,
         openapi_extra=accepts(
             json={"type": "array", "items": _MEASUREMENT}, csv={"type": "string"}
         ),
     )
-    async def measurements(request: Request) -> MeasurementReceipt:
+    async def measurements(request: Request) -> Response:
         """Store measurements that have only a vehicle and a time.
 
         A row has a field for each measure, or else the fields `measure` and `value`.
@@ -142,10 +148,11 @@ def batch_routes(context: ServiceContext, limiter: RateLimiter) -> APIRouter:
             reason = f"No row of the batch can be used. At {batch.problems[0]}."
             raise InputError(" ".join([reason, *_describe_ignored(validated.measured.ignored)]))
         new = await context.fix_writer.store(validated, count_new=True)
-        return MeasurementReceipt(
+        receipt = MeasurementReceipt(
             **batch.counts(new).model_dump(),
             skipped=len(validated.skipped),
             problems=batch.problems + _describe_ignored(new.ignored),
         )
+        return _respond(receipt)
 
     return router
