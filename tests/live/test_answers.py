@@ -7,7 +7,8 @@ from mcs_hybrid import InputError, replay
 from mcs_hybrid.campaign.reliability import AskResult, mobility, reliability
 from mcs_hybrid.live import answers, asks
 from mcs_hybrid.live.database import transaction
-from mcs_hybrid.live.step import ServiceStep, take_step
+from mcs_hybrid.live.step import take_step
+from mcs_hybrid.live.step_attempt import ServiceStep
 from mcs_hybrid.model.timeline import DAY
 from mcs_hybrid.times import to_micros
 from tests.sample_campaigns import at, fixes, paid, small_campaign, tasks

@@ -79,3 +79,16 @@ def test_steps_keep_a_day_of_fixes(tmp_path):
         campaign.step(fixes(("ann", minute, 900), ("ann", -500, 900)), at(minute))
     with transaction(campaign.path) as db:
         assert fix_store.count_fixes(db) == 3
+
+
+@given(st.lists(st.tuples(st.sampled_from("abcdefg"), st.integers(1, 9))), st.integers(3, 9))
+@settings(max_examples=100, derandomize=True, deadline=None)
+def test_an_outage_is_when_under_half_as_many_vehicles_are_heard(heard, now):
+    db = empty_database()
+    fix_store.save_fixes(db, [(user, time, 1.0, 1.0) for user, time in heard])
+    db.execute(
+        "INSERT INTO recruits (slot, at, user, cost, start, end, state) "
+        "VALUES (0, 3, 'a', 1, 3, 9, 'held')"
+    )
+    then, count = (len({u for u, time in heard if end - 3 < time <= end}) for end in (3, now))
+    assert fix_store.is_outage(db, now, 3) == (count == 0 or 2 * count < then)

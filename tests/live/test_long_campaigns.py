@@ -11,7 +11,8 @@ from mcs_hybrid import Campaign, InputError, replay, synthetic_city
 from mcs_hybrid.campaign.training import refit
 from mcs_hybrid.live import asks
 from mcs_hybrid.live.database import transaction
-from mcs_hybrid.live.load_runner import load_runner
+from mcs_hybrid.live.settings import load_settings
+from mcs_hybrid.live.step_cache import StepCache
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.times import to_datetime, to_micros
 from tests.sample_campaigns import at, fixes, parked, quiet_history, tasks
@@ -142,7 +143,7 @@ def test_live_equals_replay_over_days_and_learns_from_its_own_fixes(tmp_path, ki
         by_day = result.recruits.group_by("policy", pl.col("time").dt.date()).agg(pl.sum("cost"))
         assert by_day["cost"].max() == 4
     with transaction(campaign.path) as db:
-        spec = load_runner(db, 12 * 3 + 4).stage.spec
+        spec = StepCache().take_runner(db, load_settings(db), 12 * 3 + 4).stage.spec
     assert spec.trained_for.period == 3 and len(spec.training.history.tracks) <= 12  # Saturday's.
 
 
@@ -214,7 +215,7 @@ def test_a_plan_is_dropped_when_an_added_task_makes_the_campaign_long(tmp_path):
     campaign.add_tasks(tasks(("late", 0, 50, 0, 6 * DAY, 1)))
     spend(campaign, 1, [500])
     with transaction(campaign.path) as db:
-        assert load_runner(db, 24).state.memory["stage"] == 16
+        assert StepCache().take_runner(db, load_settings(db), 24).state.memory["stage"] == 16
 
 
 def test_an_end_at_midnight_brings_no_further_money(tmp_path):

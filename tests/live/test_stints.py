@@ -82,7 +82,9 @@ def test_a_time_in_the_future_releases_nobody(asked):
 
 
 def test_a_future_time_within_the_hours_releases_nobody(asked, monkeypatch):
-    monkeypatch.setattr("mcs_hybrid.live.step.datetime", SimpleNamespace(now=lambda _: at(4)))
+    monkeypatch.setattr(
+        "mcs_hybrid.live.step_attempt.datetime", SimpleNamespace(now=lambda _: at(4))
+    )
     step = asked.step(drive("ann", 1, 2), at(25))
     assert (step.skipped, step.settled, money(asked)) == ("no fresh fix", (), (1, 0, 0))
 

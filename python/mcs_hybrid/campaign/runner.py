@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class CampaignRunner:
     """
 
     spec: CampaignSpec
+    policy: StoredPolicy
     stages: Stages
     stage: Stage
     budget: Budget
@@ -57,22 +58,18 @@ class CampaignRunner:
     barred: set[str] = field(default_factory=set)
     cancelled: Sequence[int] = ()
 
-    @cached_property
-    def _policy(self) -> StoredPolicy:
-        return StoredPolicy(self.spec.policy)
-
     def settle(self, evidence: Evidence) -> list[Settlement]:
         """Settle the held stints. Call it before each `advance`."""
         return self.spec.sensing.settle(self.stage.spec, self.state, list(self.roster), evidence)
 
     def advance(self, snapshot: Snapshot) -> list[Recruitment]:
         """Take the step of the slot that holds `snapshot.at`, which must be after `self.slot`."""
-        return self._step(self._policy, snapshot)
+        return self._step(self.policy, snapshot)
 
     def replace_asks(self, snapshot: Snapshot, count: int) -> list[Recruitment]:
         """Decide the latest step's slot again, for up to `count` asks that came to nothing."""
         self.recent, self.slot = self.recent[:, :-1], self.slot - 1
-        return self._step(_TruncatedPolicy(self._policy, count), snapshot)
+        return self._step(_TruncatedPolicy(self.policy, count), snapshot)
 
     def _step(self, policy: Policy, snapshot: Snapshot) -> list[Recruitment]:
         spec, state = self.spec, self.state

@@ -136,6 +136,8 @@ class CampaignSpec:
     def slot_tasks(self, delay: int = 0) -> SlotTasks:
         """The pieces with their windows in slots, if each step is taken `delay` late."""
         if delay not in self._slot_tasks:
+            for other in self._slot_tasks.keys() - {0}:  # A service's steps have many delays.
+                del self._slot_tasks[other]
             timeline, pieces = self.timeline, self.pieces
             begin, end = (timeline.start + delay + each for each in self.sensing.reach(delay))
             first = -((end - pieces.start) // timeline.length)

@@ -25,8 +25,13 @@ def training_for(
     db: sqlite3.Connection, spec: CampaignSpec, hours: Timeline
 ) -> TrainingData | None:
     """The training data for some hours, from the stored chunks. The process keeps the latest."""
-    new = refit.Refitter(spec.grid, spec.zone, with_paths=spec.sensing.uses_paths)
-    refitter: refit.Refitter = process_cache(db).setdefault("refitter", new)
+    # After an undo, a chunk may be made again with other fixes.
+    [undo] = db.execute("SELECT max(number) FROM changes WHERE kind = 'undo'").fetchone()
+    cache = process_cache(db)
+    if "refitter" not in cache or cache["refitter"][0] != undo:
+        new = refit.Refitter(spec.grid, spec.zone, with_paths=spec.sensing.uses_paths)
+        cache["refitter"] = undo, new
+    refitter: refit.Refitter = cache["refitter"][1]
     return refitter.training_for(hours, _ends(db), partial(_load, db))
 
 

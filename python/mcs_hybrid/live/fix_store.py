@@ -1,5 +1,6 @@
 """Stores a campaign's fixes. The result is the same in any order, and with any repeats."""
 
+import json
 import logging
 import sqlite3
 from collections.abc import Sequence
@@ -15,9 +16,7 @@ from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
 from mcs_hybrid.live.state_store import latest_step
 from mcs_hybrid.model.timeline import DAY
 from mcs_hybrid.times import to_micros
-from mcs_hybrid.traces import Traces, cleaning
-from mcs_hybrid.traces.area import centre
-from mcs_hybrid.traces.fix_arrays import sort_fixes
+from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.paths import FOREVER
 
 log = logging.getLogger(__name__)
@@ -187,14 +186,22 @@ def load_fixes(
 
     `only_held` limits them to the vehicles that have a held stint.
     """
-    query = "SELECT vehicle, time, lat, lon FROM fixes WHERE time BETWEEN ? AND ?"
-    if only_held:  # The + keeps SQLite from using this condition to search an index.
-        query += """ AND +vehicle IN (
-            SELECT vehicles.number FROM vehicles JOIN recruits ON id = user WHERE state = 'held')"""
-    rows = np.fromiter(db.execute(query, (first, last)), _FIX_ROW)
-    ids = dict(db.execute("SELECT number, id FROM vehicles ORDER BY number"))
-    index = np.searchsorted(list(ids), rows["user"])
-    users = pl.Series(ids.values(), dtype=pl.String).gather(index)
+    # The + keeps SQLite from using this condition to search an index.
+    is_held = """+vehicle IN (
+        SELECT vehicles.number FROM vehicles JOIN recruits ON id = user WHERE state = 'held')"""
+    return load_where(db, f"time BETWEEN ? AND ? AND {is_held if only_held else 1}", first, last)
+
+
+def load_where(db: sqlite3.Connection, condition: str, *values: int) -> pl.DataFrame:
+    """The fixes that meet an SQL condition, with the columns of `load_fixes`."""
+    query = f"SELECT vehicle, time, lat, lon FROM fixes WHERE {condition}"
+    rows = np.fromiter(db.execute(query, values), _FIX_ROW)
+    numbers, index = np.unique(rows["user"], return_inverse=True)
+    # The ids come as one value, because fetching each row would let the other threads run first.
+    query = """SELECT json_group_object(number || '', vehicles.id)
+        FROM json_each(?) JOIN vehicles ON number = value"""
+    ids = json.loads(db.execute(query, (str(numbers.tolist()),)).fetchone()[0])
+    users = pl.Series([ids[str(n)] for n in numbers.tolist()], dtype=pl.String).gather(index)
     return pl.DataFrame({"user": users, **{name: rows[name] for name in ("time", "lat", "lon")}})
 
 
@@ -209,15 +216,3 @@ def load_newest(db: sqlite3.Connection, count: int) -> pl.DataFrame:
     query = "SELECT time FROM fixes ORDER BY time DESC LIMIT 1 OFFSET ?"
     [first] = db.execute(query, (count,)).fetchone() or [-FOREVER]
     return load_fixes(db, first, FOREVER)
-
-
-def to_traces(fixes: pl.DataFrame, zone: str) -> Traces:
-    """Convert a frame from `load_fixes` to `Traces`, and clean it as `read_traces` does."""
-    users = fixes["user"].unique().to_list()
-    coded = fixes.with_columns(pl.col("user").cast(pl.Enum(users)).to_physical().cast(pl.UInt32))
-    numbers = {user: number for number, user in enumerate(users)}
-    tracks = sort_fixes([coded] if users else [], numbers, lambda rows: rows["time"])
-    if len(tracks):
-        tracks.remove(cleaning.same_time(tracks))
-        tracks.remove(cleaning.outliers(tracks, centre(tracks.lat, tracks.lon)))
-    return Traces(*tracks.to_frame(), zone, "the positions")

@@ -3,7 +3,6 @@
 import sqlite3
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from mcs_hybrid.campaign.runner import CampaignRunner
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.stages import Stages
 from mcs_hybrid.campaign.state import CampaignState, Recruitment
-from mcs_hybrid.live import asks, chunk_store, spec_store, state_store
+from mcs_hybrid.campaign.stored_policy import StoredPolicy
+from mcs_hybrid.live import asks, state_store
 from mcs_hybrid.live.array_store import load_arrays
 from mcs_hybrid.live.settings import budget_from, load_settings
 from mcs_hybrid.model.timeline import DAY
@@ -25,10 +25,11 @@ _PIECES = 2**24
 """More than the number of pieces, so that a period and a piece fit in one number."""
 
 
-def load_runner(db: sqlite3.Connection, slot: int) -> CampaignRunner:
+def load_runner(
+    db: sqlite3.Connection, slot: int, stages: Stages, policy: StoredPolicy
+) -> CampaignRunner:
     """The campaign, for a step in this slot. All totals are computed from the stored rows."""
-    spec, settings = spec_store.load_spec(db), load_settings(db)
-    stages = Stages(spec, partial(chunk_store.training_for, db, spec))
+    spec, settings = stages.spec, load_settings(db)
     query = "SELECT coalesce(min(start), ?) FROM recruits WHERE state = 'held'"
     stage = stages.at(slot, *db.execute(query, (FOREVER,)).fetchone())
     roster = dict(db.execute("SELECT id, number FROM users ORDER BY number"))
@@ -50,6 +51,7 @@ def load_runner(db: sqlite3.Connection, slot: int) -> CampaignRunner:
         state.ended = _ended_asks(db, roster, stage.slots.start, unit)
     return CampaignRunner(
         spec=spec,
+        policy=policy,
         stages=stages,
         stage=stage,
         budget=budget_from(settings),

@@ -22,6 +22,7 @@ from mcs_hybrid.live import (
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.queries import Status
 from mcs_hybrid.live.stint_paths import load_stint_paths
+from mcs_hybrid.live.tracks import to_paths
 from mcs_hybrid.live.unmeasured import UnmeasuredPasses
 from mcs_hybrid.traces.paths import Paths
 
@@ -135,6 +136,6 @@ def _records(
         bad_sensors=problems.bad_sensors(db, users, now) if users else None,
         failing_vehicles=problems.failing_vehicles(db),
         paths=load_stint_paths(db),
-        fleet=Paths.of(fix_store.to_traces(fix_store.load_newest(db, _MAX_FIXES), spec.zone)),
+        fleet=to_paths(fix_store.load_newest(db, _MAX_FIXES)),
         is_webhook_failing=problems.is_webhook_failing(db),
     )

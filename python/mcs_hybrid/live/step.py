@@ -1,74 +1,24 @@
 """One step of a stored campaign: read the file, decide without locking it, and save."""
 
-import logging
-import sqlite3
-from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
-import polars as pl
-
-from mcs_hybrid.campaign.pay_rules import SILENT
-from mcs_hybrid.campaign.sensing.base import Evidence, Settlement
-from mcs_hybrid.campaign.sensing.measured import NO_UPLOADS, Uploads
-from mcs_hybrid.campaign.state import Recruitment
-from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import (
     answers,
-    asks,
-    chunk_store,
-    fix_store,
-    measurement_store,
-    retention,
-    state_store,
 )
 from mcs_hybrid.live.database import transaction
-from mcs_hybrid.live.load_runner import load_runner
 from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.settings import (
     load_revision,
     load_settings,
-    raise_revision,
-    save_settings,
     sensing_from,
     timeline_from,
 )
-from mcs_hybrid.live.step_warnings import NEAR_SLOTS, warn_of_mistakes
-from mcs_hybrid.measurements.validity import STUCK_CONTEXT
-from mcs_hybrid.model.timeline import DAY
-from mcs_hybrid.tasks.money import to_decimal
-from mcs_hybrid.times import SECOND, format_time, to_datetime, to_micros
+from mcs_hybrid.live.step_attempt import ServiceStep, StepAttempt, is_in_future
+from mcs_hybrid.live.step_cache import StepCache
 from mcs_hybrid.traces import Traces
-from mcs_hybrid.traces.paths import Paths
-
-log = logging.getLogger(__name__)
-
-# The values of `Step.skipped`.
-NO_POSITIONS = "no positions"
-NO_FRESH_FIX = "no fresh fix"
-PAUSED = "paused"
-OUTSIDE_HOURS = "outside the hours"
-WEBHOOK_FAILING = "the webhook is failing"
 
 _UNLOCKED_ATTEMPTS = 3
 """How often a step is computed without a lock, before it makes other writers wait."""
-
-
-@dataclass(frozen=True)
-class ServiceStep:
-    """How a step that the service takes differs from another.
-
-    It is not logged if it does nothing, because nobody will need to undo it. During an outage it
-    waits longer before it releases stints, because a gateway may still send their fixes.
-
-    Attributes:
-        deliver_by: With a webhook, a new ask is released unless it is received by this time or by
-            the start of its stint, whichever is later.
-        is_webhook_failing: If so, the step only settles.
-    """
-
-    deliver_by: int | None = None
-    is_webhook_failing: bool = False
 
 
 def take_step(
@@ -79,6 +29,7 @@ def take_step(
     clock_skew: int = 0,
     dry_run: bool = False,
     service: ServiceStep | None = None,
+    cache: StepCache | None = None,
 ) -> Step:
     """Settle stints and decide the slot that holds `at`, from a feed or from the stored fixes.
 
@@ -87,230 +38,38 @@ def take_step(
 
     For an instant, a fix stamped up to `clock_skew` after `at` counts.
     """
+    cache = cache or StepCache()
     withdrawn: list[int] = []
     with transaction(path) as db:
-        has_overdue = any(answers.find_overdue(db, at)) and not _is_in_future(db, at, feed)
+        has_overdue = any(answers.find_overdue(db, at)) and not is_in_future(db, at, feed)
     if has_overdue and not dry_run:
         with transaction(path, write=True) as db:
             withdrawn = answers.withdraw_overdue(db, at)
     # A dry run can't commit the withdrawals first, so it does everything in one transaction.
     for _ in range(0 if has_overdue and dry_run else _UNLOCKED_ATTEMPTS):
         with transaction(path) as db:
-            step = _StepTransaction(db, at, feed, clock_skew, service)
+            step = StepAttempt(db, at, feed, clock_skew, service, cache)
         step.compute()
         with transaction(path, write=True, commit=not dry_run) as db:
             if load_revision(db) == step.settings["revision"]:
                 return step.save(db, withdrawn, dry_run=dry_run)
     with transaction(path, write=True, commit=not dry_run) as db:
         withdrawn += answers.withdraw_overdue(db, at) if has_overdue else []
-        step = _StepTransaction(db, at, feed, clock_skew, service)
+        step = StepAttempt(db, at, feed, clock_skew, service, cache)
         step.compute()
         return step.save(db, withdrawn, dry_run=dry_run)
 
 
-def _is_in_future(db: sqlite3.Connection, at: int, feed: Traces | None) -> bool:
-    """Whether a step's time is after the present although no fix is, so that it is mistyped."""
-    soon = to_micros(datetime.now(UTC)) + load_settings(db)["slot"]
-    return bool(fix_store.latest_time(db, feed) < soon < at)
+def prepare_step(path: Path, at: int, cache: StepCache) -> None:
+    """Do the work of the step at `at` that needs none of its last fixes, and keep it in `cache`.
 
-
-class _StepTransaction:
-    """One attempt at a step. The constructor reads the file, `compute` doesn't, `save` writes."""
-
-    def __init__(
-        self,
-        db: sqlite3.Connection,
-        at: int,
-        feed: Traces | None,
-        skew: int,
-        service: ServiceStep | None,
-    ) -> None:
-        self.at, self.feed, self.service = at, feed, service
-        self.settings = load_settings(db)
-        self.timeline, self.sensing = timeline_from(self.settings), sensing_from(self.settings)
-        self.zone = self.settings["zone"]
-        self.skew = 0 if self.sensing.uses_paths else skew
-        self.slot = self.timeline.locate(at)[0]
-        self.previous_slot, previous_at = state_store.latest_step(db)
-        if previous_at is not None and self.slot < self.previous_slot:
-            raise InputError(
-                f"A step at {format_time(at, self.zone)} goes back in time: the latest was at "
-                f"{format_time(previous_at, self.zone)}. If that one was a mistake, take it back "
-                "with `mcs-hybrid campaign undo`. Earlier answers are in "
-                "`mcs-hybrid campaign ledger`."
-            )
-        self.is_repeat = previous_at is not None and self.slot == self.previous_slot
-        self.skipped = None if self.is_repeat else self._reason_to_skip()
-        self.to_replace = 0
-        if self.is_repeat and at >= (previous_at or 0) and not self._reason_to_skip():
-            self.to_replace = asks.count_to_replace(db, self.slot)
-        self.settlements: list[Settlement] = []
-        self.recruitments: list[Recruitment] = []
-        held, oldest = fix_store.held_span(db), at - self.sensing.lookback
-        self.settles = held is not None and self._may_settle(db, held[1])
-        spans = [(oldest, at + max(skew, self.timeline.length)), *([held] if held else [])]
-        self.new_fixes = None if feed is None else fix_store.fixes_during(feed, spans)
-        if self.decides or self.settles or self.to_replace:
-            self.runner = load_runner(db, self.slot)
-        self.fixes = [] if self.new_fixes is None else [self.new_fixes]
-        # An instant uses only the feed, if there is one. A stint's path needs the stored fixes too.
-        if (self.decides or self.to_replace) and (self.sensing.uses_paths or feed is None):
-            self.fixes.append(fix_store.load_fixes(db, oldest, at + self.skew))
-        if self.settles and held:
-            self.fixes.append(fix_store.load_fixes(db, *held, only_held=True))
-            self.uploads = self._load_uploads(db)
-            is_outage = service and fix_store.is_outage(db, at, self.sensing.max_fix_age)
-            self.extra_wait = NEAR_SLOTS * self.timeline.length if is_outage else 0
-
-    def _load_uploads(self, db: sqlite3.Connection) -> Uploads:
-        """The measurements of the held stints, from the file and from the feed."""
-        if not self.settings["measures"]:
-            return NO_UPLOADS
-        held = db.execute("SELECT user, start, end FROM recruits WHERE state = 'held'").fetchall()
-        # A feed may add values of a stint whose stuck run began among the stored ones.
-        margin = 0 if self.feed is None else STUCK_CONTEXT
-        stints = [(user, start - margin, end + margin) for user, start, end in held]
-        stored = measurement_store.load_for_stints(db, stints, self.at)
-        return Uploads(stored if self.feed is None else pl.concat([stored, self.feed.measurements]))
-
-    @property
-    def decides(self) -> bool:
-        """Whether this step decides its slot."""
-        return not (self.is_repeat or self.skipped)
-
-    def _reason_to_skip(self) -> str | None:
-        if self.feed is not None and fix_store.is_failed_fetch(self.feed):
-            return NO_POSITIONS
-        if not 0 <= self.slot < self.timeline.period:
-            return OUTSIDE_HOURS
-        if self.settings["paused"]:
-            return PAUSED
-        return WEBHOOK_FAILING if self.service and self.service.is_webhook_failing else None
-
-    def _may_settle(self, db: sqlite3.Connection, deadline: int) -> bool:
-        """Whether to settle stints. After a failed fetch or at a wrong time, all would look silent.
-
-        `deadline` is the time until which the fixes of the held stints are awaited.
-        """
-        if self.is_repeat or self.skipped == NO_POSITIONS:
-            return False
-        if _is_in_future(db, at := self.at, self.feed):
-            log.warning("%s is in the future, so no stint is settled.", format_time(at, self.zone))
-            return False
-        if self.skipped == OUTSIDE_HOURS and self.feed is not None and at > deadline + DAY:
-            log.warning(
-                "This is over a day after the stints that are held, so it settles none. To settle "
-                "them, step with --at '%s'.",
-                format_time(deadline + SECOND, self.zone),
-            )
-            return False
-        return True
-
-    def compute(self) -> None:
-        """Settle stints and call the policy, in memory."""
-        if not (self.decides or self.settles or self.to_replace):
+    It writes nothing. A second call does only what has become necessary since the first.
+    """
+    with transaction(path) as db:
+        settings = load_settings(db)
+        timeline, sensing = timeline_from(settings), sensing_from(settings)
+        if (slot := timeline.locate(at)[0]) >= timeline.period:
             return
-        if self.feed is None or self.sensing.uses_paths:
-            fixes = pl.concat(self.fixes).filter(pl.col("time") <= self.at + self.skew)
-            self.paths = Paths.of(fix_store.to_traces(fixes, self.zone))
-        else:
-            self.paths = Paths.of(self.feed)
-        if self.settles:
-            evidence = Evidence(self.at, self.paths, self.uploads, self.extra_wait)
-            self.settlements = self.runner.settle(evidence)
-        self.snapshot = self.runner.spec.snapshot(self.paths, self.at, self.skew)
-        if not self.snapshot.ids:
-            self.to_replace = 0
-            self.skipped = NO_FRESH_FIX if self.decides else self.skipped
-        elif self.decides:
-            self.recruitments = self.runner.advance(self.snapshot)
-        elif self.to_replace:
-            self.recruitments = self.runner.replace_asks(self.snapshot, self.to_replace)
-
-    def save(self, db: sqlite3.Connection, withdrawn: list[int], *, dry_run: bool) -> Step:
-        """Write the feed and the result of `compute`. `withdrawn` are the overdue asks."""
-        if self.feed is not None and self.new_fixes is not None:
-            fix_store.save_frame(db, self.new_fixes)
-            fix_store.save_measurements_of(db, self.feed)
-        at, clock, change = self.at, self.settings["clock"], 0
-        deliver_by = self.service.deliver_by if self.service else None
-        is_repeat = self.is_repeat and not self.recruitments
-        shown_after = 0 if is_repeat else asks.last_number(db)
-        if self.to_replace:
-            state_store.save_replacements(
-                db, self.runner, self.snapshot, self.recruitments, deliver_by
-            )
-        if self.decides:
-            warn_of_mistakes(self.snapshot, self.runner.spec, self.slot - self.previous_slot - 1)
-            change = state_store.save_step(
-                db, self.runner, self.snapshot, self.recruitments, deliver_by
-            )
-            if self.runner.spec.plans_by_day:
-                self._keep_for_later_days(db)
-        elif is_repeat:
-            if not self.service:
-                message = "Slot %d is already decided. This is that answer again: pay once."
-                log.info(message, self.slot)
-            at = state_store.latest_step(db)[1] or 0
-        elif self.skipped not in {None, NO_POSITIONS}:
-            self._skip_slot(db)
-        if self.settlements:
-            if not self.decides:
-                change = state_store.log_change(db, "step", "settling", at, slot=None, clock=clock)
-            state_store.save_settlements(db, self.runner, self.settlements, self.paths, change)
-        elif not self.service and self.skipped in {OUTSIDE_HOURS, NO_FRESH_FIX}:
-            state_store.save_idle_step(db, at, self.skipped, clock)
-        return Step(
-            slot=self.slot if 0 <= self.slot < self.timeline.period else None,
-            at=to_datetime(at, self.zone),
-            recruits=asks.load_recruits(
-                db, "slot = ? AND state != 'undone' AND number > ?", self.slot, shown_after
-            ),
-            budget_left=to_decimal(state_store.budget_left(db, self.slot)),
-            repeat=is_repeat,
-            skipped=self.skipped,
-            dry_run=dry_run,
-            settled=asks.load_recruits(
-                db, f"settled = ? OR number IN ({', '.join(map(str, withdrawn))})", change
-            ),
-        )
-
-    def _keep_for_later_days(self, db: sqlite3.Connection) -> None:
-        """Store the step's fixes for later fits, and at a stage's first step drop old detail."""
-        spec = self.runner.spec
-        chunk_store.save_chunks(db, [(self.at, spec.chunk_of(self.paths, self.at))])
-        if self.previous_slot < self.runner.stage.slots.start:
-            retention.drop_old_detail(
-                db, spec, self.timeline.start_of(self.previous_slot) - DAY, self.at
-            )
-
-    def _skip_slot(self, db: sqlite3.Connection) -> None:
-        """Advance the clock for a step that doesn't decide its slot, and log the reason.
-
-        The clock closes the tasks' windows, so a mistyped time must not move it. It moves only if
-        the time is soon after the clock or soon after the campaign's end.
-        """
-        timeline, clock, feed = self.timeline, self.settings["clock"], self.feed
-        reached = timeline.start_of(min(self.slot, timeline.period))
-        is_plausible = clock is not None and self.at <= clock + NEAR_SLOTS * timeline.length
-        is_plausible |= 0 <= self.slot - timeline.period < NEAR_SLOTS
-        if is_plausible and (clock or 0) < reached:
-            save_settings(db, clock=reached)
-            raise_revision(db)
-        if self.skipped == OUTSIDE_HOURS:
-            verb, edge = ("starts", timeline.start) if self.slot < 0 else ("ended", reached)
-            log.info("The campaign %s at %s.", verb, format_time(edge, self.zone))
-        elif self.skipped == NO_FRESH_FIX and self.sensing.snapshot(self.paths, self.at).ids:
-            log.warning("Only vehicles that aren't in --fleet have a fresh fix.")
-        elif self.skipped == NO_FRESH_FIX and feed is not None and feed.users:
-            times = self.at, to_micros(feed.first), to_micros(feed.last)
-            message = "No fix is fresh at %s: the positions run from %s to %s."
-            log.warning(message, *(format_time(time, self.zone) for time in times))
-        elif self.skipped == NO_FRESH_FIX and feed is not None:
-            log.warning("The positions hold no fix.")
-        in_doubt = self.skipped == NO_FRESH_FIX or not is_plausible
-        if in_doubt and any(each.recruitment.reason == SILENT for each in self.settlements):
-            log.warning(
-                "Stints were released as silent. If it is the feed that failed, or the time that "
-                "is wrong, run `mcs-hybrid campaign undo` and repeat the step with their fixes."
-            )
+        spec = cache.prepare_runner(db, settings, max(slot, 0)).stage.spec
+        cache.fixes.load(db, settings, at - sensing.lookback, at)
+    spec.sensing.prepare(spec)

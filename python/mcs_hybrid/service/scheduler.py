@@ -9,7 +9,6 @@ from typing import Any
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import answers, asks, fix_store
 from mcs_hybrid.live.database import transaction
-from mcs_hybrid.live.load_runner import load_runner
 from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.settings import (
     load_revision,
@@ -18,7 +17,9 @@ from mcs_hybrid.live.settings import (
     sensing_from,
     timeline_from,
 )
-from mcs_hybrid.live.step import NO_FRESH_FIX, ServiceStep, take_step
+from mcs_hybrid.live.step import prepare_step, take_step
+from mcs_hybrid.live.step_attempt import NO_FRESH_FIX, ServiceStep
+from mcs_hybrid.live.step_cache import StepCache
 from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.thread_pool import ThreadPool
@@ -32,6 +33,7 @@ _CATCH_UP = 60 * SECOND  # How long trackers get to send their buffered fixes af
 _DELIVER_WITHIN = 20  # Real seconds in which an ask must reach the webhook or its vehicle.
 _MIN_DELIVER_WITHIN = 2  # The same, if the ask's stint leaves less time.
 _CHECK_EVERY = 0.25  # Seconds between checks for whether a step is due.
+_LAST_PREPARATION = 1  # A step is not prepared with fewer real seconds than this left.
 _RETRY_AFTER = 5  # Seconds before a step that failed is tried again.
 _DELETE_EVERY = 300  # The most seconds between deletions of old fixes.
 _DELETE_AT_ONCE = 20_000  # Fixes deleted in one transaction.
@@ -43,6 +45,9 @@ class StepScheduler:
     The step's time is the slot's exact start, as in a replay. If no fix is fresh or the campaign is
     paused, or the webhook is failing, the slot stays open, and the step's time is the first at
     which it can be taken. Between steps, overdue asks are withdrawn and, with --accept, replaced.
+
+    The next step is prepared each time that half of the time until it has passed. Each preparation
+    reads fewer new fixes than the one before, and leaves few for the step.
     """
 
     def __init__(self, context: ServiceContext, grace: int, sender: WebhookSender | None) -> None:
@@ -52,6 +57,8 @@ class StepScheduler:
         self._last_tried: int | None = None  # The start of the latest slot that had a step.
         self._last_decided: int | None = None  # The same, for a step that wasn't skipped.
         self._replaced_at: int | None = None  # The file's revision when asks were last replaced.
+        self._cache = StepCache()
+        self._prepare_at = 0  # When the next step is to be prepared.
         self._has_ended = False
         self._skip_reason: str | None = None
         self._problem: str | None = None
@@ -65,7 +72,7 @@ class StepScheduler:
         """Take steps until cancelled."""
         clock, slot_length = self._context.clock, self._context.slot_length
         with closing(ThreadPool(1)) as thread:
-            await asyncio.gather(self._wait_for_buffered_fixes(), thread.run(self._prepare_streets))
+            await asyncio.gather(self._wait_for_buffered_fixes(), thread.run(self._prepare_first))
             while True:
                 now, wait = clock.now(), _CHECK_EVERY
                 start = self._context.slot_start(step_time := now - self._grace)
@@ -78,25 +85,28 @@ class StepScheduler:
                 except Exception as error:  # A user's policy may raise anything.
                     self._log_failure(error)
                     wait = _RETRY_AFTER
+                await thread.run(self._prepare, start + slot_length)
                 until_next_step = clock.seconds_until(start + slot_length + self._grace)
                 await asyncio.sleep(min(wait, until_next_step))
 
-    def _prepare_streets(self) -> None:
-        """Prepare the map matcher and match the history, or the first step would be seconds late.
+    def _prepare_first(self) -> None:
+        """Fit the models, which takes seconds with a street network. A demo's clock waits."""
+        context, now = self._context, self._context.clock.now()
+        with suppress(Exception), context.clock.limited_to(now):
+            prepare_step(context.path, context.slot_start(now), self._cache)
+            with transaction(context.path) as db:
+                if load_settings(db)["streets"]:
+                    log.info("The street network is ready.")
 
-        The process keeps both. A demo's clock waits meanwhile.
-        """
-        clock = self._context.clock
-        # The first step does the same work, and reports and retries whatever fails.
-        with suppress(Exception):
-            with transaction(self._context.path) as db:
-                if not load_settings(db)["streets"]:
-                    return
-                slot = timeline_from(load_settings(db)).locate(clock.now())[0]
-                spec = load_runner(db, slot).stage.spec
-            with clock.limited_to(clock.now()):
-                spec.sensing.expected_passes(spec)
-            log.info("The street network is ready.")
+    def _prepare(self, start: int) -> None:
+        """Prepare the step of the slot that begins at `start`, if it is time to."""
+        clock, due = self._context.clock, start + self._grace
+        now, halfway = clock.now(), due - self._context.slot_length // 2
+        if now >= max(halfway, self._prepare_at) and clock.seconds_until(due) >= _LAST_PREPARATION:
+            # The step does the same work, and reports and retries whatever fails.
+            with suppress(Exception), clock.limited_to(due):
+                prepare_step(self._context.path, start, self._cache)
+            self._prepare_at = (now + due) // 2
 
     async def _wait_for_buffered_fixes(self) -> None:
         """Delay the first step after an outage, or stints that were driven would go unpaid."""
@@ -150,7 +160,8 @@ class StepScheduler:
         context, deliver_by = self._context, self._delivery_deadline(at)
         is_failing = self._sender is not None and not self._sender.allows_asks
         with context.clock.limited_to(context.slot_start(at) + context.slot_length * 4 // 5):
-            step = take_step(context.path, at, service=ServiceStep(deliver_by, is_failing))
+            service = ServiceStep(deliver_by, is_failing)
+            step = take_step(context.path, at, service=service, cache=self._cache)
         if deliver_by and step.recruits and not step.repeat:
             # The time for delivery counts from now, however long the policy took.
             with transaction(context.path, write=True) as db:
@@ -159,6 +170,8 @@ class StepScheduler:
                     "WHERE number >= ? AND deliver_by IS NOT NULL",
                     (self._delivery_deadline(at), step.recruits[0].number),
                 )
+        if self._sender:
+            self._sender.wake()
         return step
 
     def _delivery_deadline(self, at: int) -> int | None:

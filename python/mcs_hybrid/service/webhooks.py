@@ -91,6 +91,7 @@ class WebhookSender:
         self._breaker = CircuitBreaker(max(_TRIAL_AFTER_SLOTS * slot_seconds, _MIN_TRIAL_AFTER))
         self._problem: str | None = None
         self._is_gone = False
+        self._wake: Callable[[], object] = lambda: None
         with transaction(self._path, write=True) as db:
             outbox.start(db, events)
 
@@ -111,20 +112,31 @@ class WebhookSender:
         state = "gone" if self._is_gone else "failing" if problem else "ok"
         return {"state": state, "delivered": delivered, "waiting": waiting, "problem": problem}
 
+    def wake(self) -> None:
+        """Look for new messages at once. Any thread may call this."""
+        with suppress(RuntimeError):  # The event loop may have ended.
+            self._wake()
+
     async def run(self) -> None:
         """Send messages until cancelled, or until the receiver responds with 410 Gone."""
+        woken = asyncio.Event()
+        self._wake = partial(asyncio.get_running_loop().call_soon_threadsafe, woken.set)
         with closing(ThreadPool(1)) as thread:
             sending: dict[asyncio.Task[_Record], outbox.Message] = {}
             async with http_client.make_client(self._url) as client, asyncio.TaskGroup() as group:
                 while sending or not self._is_gone:
+                    woken.clear()
                     records = [task.result() for task in sending if task.done()]
                     sending = {task: each for task, each in sending.items() if not task.done()}
                     for message in await thread.run(self._claim, records, list(sending.values())):
                         if message.is_awaited and not message.attempts:
                             self._breaker.record_new_ask(message.recruit)
                         sending[group.create_task(self._send(client, message))] = message
-                    timer = group.create_task(asyncio.sleep(_CHECK_EVERY))
-                    await asyncio.wait([timer, *sending], return_when=asyncio.FIRST_COMPLETED)
+                    wake = group.create_task(woken.wait())
+                    await asyncio.wait(
+                        [wake, *sending], timeout=_CHECK_EVERY, return_when=asyncio.FIRST_COMPLETED
+                    )
+                    wake.cancel()
 
     def _claim(self, records: list[_Record], sending: list[outbox.Message]) -> list[outbox.Message]:
         """Record the finished calls, and lease the due messages that there is room for.

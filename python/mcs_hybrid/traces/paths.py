@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcs_hybrid import _core
-from mcs_hybrid.arrays import Bools, Floats, Ints, enumerate_runs
+from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.fixes import Traces
 
@@ -147,10 +147,10 @@ def cut_tracks(paths: Paths, tracks: Ints, begin: Ints | int, end: Ints | int) -
     """A track for each of `tracks`, with its fixes from `begin` to `end`. It may be empty."""
     first = fixes_up_to(paths, tracks, begin - 1)
     sizes = (fixes_up_to(paths, tracks, end) - first).clip(0)
-    run, position = enumerate_runs(sizes)
-    rows = first[run] + position
-    ids = tuple(paths.users[track] for track in tracks.tolist())
     starts = np.append(0, np.cumsum(sizes))
+    is_whole = starts[-1] == len(paths.micros) and np.array_equal(first, starts[:-1])
+    rows = slice(None) if is_whole else np.arange(starts[-1]) + (first - starts[:-1]).repeat(sizes)
+    ids = tuple(paths.users[track] for track in tracks.tolist())
     return Paths(ids, starts, paths.micros[rows], paths.lat[rows], paths.lon[rows])
 
 

@@ -145,6 +145,10 @@ class Sensing(ABC):
         """
 
     @abstractmethod
+    def prepare(self, spec: "CampaignSpec") -> None:
+        """Fit now what the next step would have to fit. That changes no result."""
+
+    @abstractmethod
     def observe(
         self,
         spec: "CampaignSpec",

@@ -19,6 +19,7 @@ from mcs_hybrid.campaign.sensing.recent_paths import tracks_from_cells
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.model.point_queries import nearest_m, within
+from mcs_hybrid.model.predictor import fitted_moves
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.paths import Approaches, Paths, fixes_up_to
 
@@ -102,6 +103,10 @@ class InstantSensing(Sensing):
         ids = tuple(paths.users[track] for track in tracks.tolist())
         fixes = paths.micros[rows], paths.lat[rows], paths.lon[rows]
         return Snapshot(at, Paths(ids, np.arange(len(ids) + 1), *fixes))
+
+    def prepare(self, spec: "CampaignSpec") -> None:
+        if spec.policy.predictor:
+            fitted_moves(spec.training.history, spec.policy.predictor)
 
     def observe(
         self,

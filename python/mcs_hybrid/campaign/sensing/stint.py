@@ -30,7 +30,7 @@ from mcs_hybrid.model.stints.stint_model import StintModel
 from mcs_hybrid.plugins import display_name
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import format_duration
-from mcs_hybrid.traces.paths import Approaches, Paths, cut_tracks
+from mcs_hybrid.traces.paths import Approaches, Paths, cut_tracks, fixes_up_to
 
 if TYPE_CHECKING:
     from mcs_hybrid.campaign.spec import CampaignSpec
@@ -115,10 +115,19 @@ class StintSensing(Sensing):
         }
 
     def snapshot(self, paths: Paths, at: int, clock_skew: int = 0) -> Snapshot:
-        recent = cut_tracks(paths, np.arange(len(paths.users)), at - self.lookback, at)
-        last_time = np.append(recent.micros, 0)[recent.starts[1:] - 1]
-        is_fresh = at - last_time < self.max_fix_age
-        return Snapshot(at, recent.where(is_fresh[recent.track]))
+        ends = fixes_up_to(paths, np.arange(len(paths.users)), at)
+        seen = np.flatnonzero(ends > paths.starts[:-1])
+        fresh = seen[at - paths.micros[ends[seen] - 1] < self.max_fix_age]
+        return Snapshot(at, cut_tracks(paths, fresh, at - self.lookback, at))
+
+    def prepare(self, spec: "CampaignSpec") -> None:
+        model, past = self._model_of(spec), spec.training.paths.paths
+        self.trace(past).compiled(self.max_gap)
+        if spec.policy.policy == "lookahead":
+            _ = model.historical_stints
+        elif self.predictor is None and len(past.micros):
+            # The predictor builds its index when it is first asked.
+            model.predict(past, np.zeros(1, np.int64), np.zeros(1, np.int64), 1)
 
     def observe(
         self,

@@ -60,7 +60,7 @@ def step(
     """
     from mcs_hybrid.live.asks import to_json_value
     from mcs_hybrid.live.campaign import Campaign
-    from mcs_hybrid.live.step import NO_FRESH_FIX, NO_POSITIONS
+    from mcs_hybrid.live.step_attempt import NO_FRESH_FIX, NO_POSITIONS
 
     result = Campaign(file).step(positions, at, dry_run=dry_run, **to_keywords(parsing))
     needs_positions = positions is None and result.skipped == NO_FRESH_FIX and not result.settled

@@ -10,6 +10,7 @@ from fastapi import APIRouter, Response
 from mcs_hybrid.geo import Box
 from mcs_hybrid.live import fix_store, spec_store, street_store
 from mcs_hybrid.live.settings import load_revision, load_settings
+from mcs_hybrid.live.tracks import to_paths
 from mcs_hybrid.report.maps.backdrop import campaign_backdrop
 from mcs_hybrid.report.maps.base_map import encode_base_map
 from mcs_hybrid.report.maps.encoding import UNITS_PER_DEGREE, bounds
@@ -18,7 +19,6 @@ from mcs_hybrid.service.routes.page_data import PageData, task_version
 from mcs_hybrid.service.routes.page_html import PageHtml
 from mcs_hybrid.service.routes.queries import json_response
 from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.paths import Paths
 
 _BACKDROP_FIXES = 200_000
 """How many of the latest fixes the backdrop is drawn from."""
@@ -62,7 +62,7 @@ def page_routes(context: ServiceContext, view: LivePage) -> APIRouter:
             "box": bounds(box),
             "tiles": view.tiles,
             "credit": view.credit,
-            "backdrop": None if view.tiles or streets else _backdrop(db, context.zone),
+            "backdrop": None if view.tiles or streets else _backdrop(db),
             "unitsPerDegree": UNITS_PER_DEGREE,
             **encode_base_map(box, streets, street_store.load_districts(db)),
         }
@@ -107,6 +107,6 @@ def page_routes(context: ServiceContext, view: LivePage) -> APIRouter:
     return router
 
 
-def _backdrop(db: sqlite3.Connection, zone: str) -> str:
-    fleet = Paths.of(fix_store.to_traces(fix_store.load_newest(db, _BACKDROP_FIXES), zone))
+def _backdrop(db: sqlite3.Connection) -> str:
+    fleet = to_paths(fix_store.load_newest(db, _BACKDROP_FIXES))
     return campaign_backdrop(spec_store.load_spec(db), fleet)

@@ -14,6 +14,7 @@ from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.live import asks, fix_store, problems, queries, spec_store, state_store
 from mcs_hybrid.live.estimate_cache import EstimateCache, Rotation
 from mcs_hybrid.live.settings import load_revision, load_settings, measures_from
+from mcs_hybrid.live.tracks import to_paths
 from mcs_hybrid.live.unmeasured import UnmeasuredPasses
 from mcs_hybrid.report.maps.encoding import encode_shapes
 from mcs_hybrid.report.maps.stint_paths import stint_parts
@@ -22,7 +23,6 @@ from mcs_hybrid.report.parts.numbers import cost_per_km
 from mcs_hybrid.report.parts.task_names import task_titles
 from mcs_hybrid.tasks.export import task_shapes
 from mcs_hybrid.tasks.street_tasks import is_street_task
-from mcs_hybrid.traces.paths import Paths
 
 _MAX_LISTED = 200
 """How many of the latest asks, changes and matched paths the page gets."""
@@ -153,8 +153,7 @@ class PageData:
         if (span := fix_store.held_span(db)) is None:
             return []
         spec = self._load(db).spec
-        frame = fix_store.load_fixes(db, *span, only_held=True)
-        fixes = Paths.of(fix_store.to_traces(frame, spec.zone))
+        fixes = to_paths(fix_store.load_fixes(db, *span, only_held=True))
         track_of = {user: track for track, user in enumerate(fixes.users)}
         query = "SELECT user, start, end FROM recruits WHERE state = 'held' ORDER BY number DESC"
         held = [row for row in db.execute(f"{query} LIMIT {_MAX_LISTED}") if row[0] in track_of]
