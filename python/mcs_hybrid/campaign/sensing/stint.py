@@ -27,7 +27,7 @@ from mcs_hybrid.model.stints.historical_stints import passes_per_stint
 from mcs_hybrid.model.stints.knn import MOTION_LAGS
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.stints.stint_model import StintModel
-from mcs_hybrid.plugins import display_name
+from mcs_hybrid.plugins import base_name, display_name
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.times import format_duration
 from mcs_hybrid.traces.paths import Approaches, Paths, cut_tracks, fixes_up_to
@@ -123,7 +123,7 @@ class StintSensing(Sensing):
     def prepare(self, spec: "CampaignSpec") -> None:
         model, past = self._model_of(spec), spec.training.paths.paths
         self.trace(past).compiled(self.max_gap)
-        if spec.policy.policy == "lookahead":
+        if base_name(str(spec.policy.policy)) == "lookahead":
             _ = model.historical_stints
         elif self.predictor is None and len(past.micros):
             # The predictor builds its index when it is first asked.
