@@ -1,24 +1,31 @@
 """What the service's benchmarks share: a synthetic fleet, its campaign and a minimal HTTP client.
 
-Everything stays on 127.0.0.1.
+Everything stays on 127.0.0.1. The last release imports this module too.
 """
 
 import asyncio
 import json
 import math
 import re
+import subprocess
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import psutil
 
+from benchmarks.builds import CURRENT, Build
 from mcs_hybrid import Campaign, synthetic_city
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.tokens import new_token
 
 MEASURES = ("pm25", "no2", "noise")
+BATCH = 200  # Fixes in a batch.
 
 
 class Fleet:
@@ -43,7 +50,10 @@ class Fleet:
 def start_campaign(
     path: Path, *, tasks: int, seconds: float, slot: float, begins: float = 0, **flags: object
 ) -> str:
-    """Make a campaign of `seconds` that by default begins now, and return an operator's token."""
+    """Make a campaign of `seconds` that by default begins now, and return an operator's token.
+
+    With no `tasks`, every street of the flag `streets` is one.
+    """
     history, rng = synthetic_city(vehicles=100, days=3), np.random.default_rng(1)
     now = datetime.fromtimestamp(int(begins or time.time()), UTC)
     opens = [now + timedelta(seconds=int(after)) for after in np.linspace(0, seconds, tasks)]
@@ -56,6 +66,8 @@ def start_campaign(
     )
     if measures := flags.get("measure"):
         table = table.with_columns(measure=np.resize(measures, tasks))
+    if not tasks:
+        table, flags["end"] = None, now + timedelta(seconds=seconds + 10 * slot)
     Campaign.create(path, history=history, tasks=table, slot=slot / 60, start=now, **flags)
     return tokens_for(path, [None])[0]
 
@@ -64,6 +76,25 @@ def tokens_for(path: Path, vehicles: list[str | None]) -> list[str]:
     """A token for each vehicle."""
     with transaction(path, write=True) as db:
         return [new_token(db, vehicle) for vehicle in vehicles]
+
+
+@contextmanager
+def running(*arguments: object, build: Build = CURRENT) -> Iterator[tuple[int, psutil.Process]]:
+    """Run Python with these arguments, as a server that prints its URL. Yield its port and it."""
+    command, pipes = [sys.executable, *map(str, arguments)], (subprocess.PIPE, subprocess.DEVNULL)
+    with subprocess.Popen(
+        command, stdout=pipes[0], stderr=pipes[1], env=build.environment
+    ) as child:
+        try:
+            port = int(child.stdout.readline().split(b":")[2].strip(b"/\r\n"))
+            yield port, psutil.Process(child.pid)
+        finally:
+            child.terminate()
+
+
+def cpu_seconds(process: psutil.Process) -> float:
+    """The processor time that a process has used."""
+    return sum(process.cpu_times()[:2])
 
 
 class Connection:

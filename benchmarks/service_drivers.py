@@ -2,17 +2,14 @@
 
 import asyncio
 import json
-import subprocess
-import sys
 import time
 from contextlib import closing
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import psutil
 
 from benchmarks.common import header, row
-from benchmarks.service_common import Connection, start_campaign, tokens_for
+from benchmarks.service_common import Connection, cpu_seconds, running, start_campaign, tokens_for
 from mcs_hybrid.live.database import transaction
 
 _ASKS_EACH = 50
@@ -30,13 +27,8 @@ def poll_cost(folder: Path, phones: int) -> None:
             "VALUES (0, :now, :user, 1000000, :now, :now, 'paid', :now)",
             [{"now": now, "user": user} for user in users * _ASKS_EACH],
         )
-    command = [sys.executable, "-m", "mcs_hybrid", "serve", str(path), "--port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as service:
-        try:
-            port = urlsplit(service.stdout.readline().decode().strip()).port
-            seconds = asyncio.run(_measure(psutil.Process(service.pid), port, tokens))
-        finally:
-            service.kill()
+    with running("-m", "mcs_hybrid", "serve", path, "--port", 0) as (port, service):
+        seconds = asyncio.run(_measure(service, port, tokens))
     header(f"request of {phones:,} phones", "CPU ms", "ratio")
     for name, each in seconds.items():
         row(name, f"{1000 * each:.2f}", f"{each / seconds['GET /health']:.1f}")
@@ -60,8 +52,8 @@ async def _measure(service: psutil.Process, port: int, tokens: list[str]) -> dic
         }
         seconds = dict.fromkeys(targets, 0.0)
         for name, target in _ROUNDS * list(targets.items()):
-            before = sum(service.cpu_times()[:2])
+            before = cpu_seconds(service)
             for token, version in zip(tokens, versions, strict=True):
                 await get(target.format(version), token)
-            seconds[name] += (sum(service.cpu_times()[:2]) - before) / len(tokens) / _ROUNDS
+            seconds[name] += (cpu_seconds(service) - before) / len(tokens) / _ROUNDS
         return seconds
