@@ -136,7 +136,8 @@ def test_a_prepared_step_loads_and_fits_nothing_even_after_tasks_are_added(town,
     assert any(step.recruits for step in steps)
 
 
-TIME = st.integers(1, 12)
+UNIT = 2_500_000  # Some times are then on the edges of the periods in `fix_periods`.
+TIME = st.integers(1, 12).map(UNIT.__mul__)
 FIX = st.tuples(st.sampled_from(["a", "b", 'é"']), TIME, *[st.sampled_from([1.0, 2.0])] * 2)
 OPERATION = st.one_of(
     st.tuples(st.just("save"), st.lists(FIX, max_size=12)),
@@ -145,12 +146,13 @@ OPERATION = st.one_of(
 )
 
 
-@given(st.lists(st.tuples(OPERATION, st.integers(0, 4), st.integers(7, 13))))
+@given(st.lists(st.tuples(OPERATION, TIME, TIME)))
 @settings(max_examples=150, derandomize=True, deadline=None)
 def test_the_recent_fixes_are_always_those_of_the_file(operations):
     db, recent = sqlite3.connect(":memory:"), RecentFixes()
     schema.create_tables(db)
-    for number, ((name, *arguments), first, last) in enumerate(operations, 1):
+    for number, ((name, *arguments), *span) in enumerate(operations, 1):
+        first, last = sorted(span)
         store = {"save": "save_fixes", "drop": "drop_fixes", "forget": "drop_vehicle"}[name]
         getattr(fix_store, store)(db, *arguments)
         if name == "forget":

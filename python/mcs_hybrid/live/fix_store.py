@@ -15,7 +15,7 @@ from mcs_hybrid.live.database import execute_rows
 from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
 from mcs_hybrid.live.state_store import latest_step
 from mcs_hybrid.model.timeline import DAY
-from mcs_hybrid.times import to_micros
+from mcs_hybrid.times import SECOND, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.paths import FOREVER
 
@@ -25,9 +25,11 @@ Fix = tuple[str, int, float, float]
 """A vehicle's id, microseconds since 1970, latitude and longitude."""
 
 _FIX_ROW = np.dtype([("user", "u4"), ("time", "i8"), ("lat", "f8"), ("lon", "f8")])
-_INTO_FIXES = """INTO fixes (vehicle, time, lat, lon, write)
+_PERIOD = 10 * SECOND  # The length of the periods in `fix_periods`, which is part of the format.
+_THIS_WRITE = "(SELECT json + 0 FROM settings WHERE name = 'fix_writes')"
+_INTO_FIXES = f"""INTO fixes (vehicle, time, lat, lon, write)
     SELECT (SELECT number FROM vehicles WHERE id = column1), column2, column3, column4,
-        (SELECT json + 0 FROM settings WHERE name = 'fix_writes')
+        {_THIS_WRITE}
     FROM (VALUES ...) WHERE 1"""
 # Of a vehicle's two fixes with the same time, the southern one is kept, as `read_traces` does.
 _UPSERT_VEHICLE = """
@@ -58,6 +60,8 @@ def save_fixes(db: sqlite3.Connection, fixes: Sequence[Fix]) -> int:
     if new < len(fixes):
         execute_rows(db, _UPSERT_FIX, fixes)
     _add_to_count(db, new)
+    periods = [(period * _PERIOD,) for period in {fix[1] // _PERIOD for fix in fixes}]
+    execute_rows(db, f"REPLACE INTO fix_periods SELECT *, {_THIS_WRITE} FROM (VALUES ...)", periods)
     db.execute("UPDATE settings SET json = json + 1 WHERE name = 'fix_writes'")
     return new
 
@@ -90,6 +94,7 @@ def drop_fixes(db: sqlite3.Connection, before: int, limit: int = -1) -> int:
         db.execute(f"DELETE FROM vehicles WHERE time < {oldest}", (FOREVER,))
         update = "UPDATE settings SET json = max(json + 0, ?) WHERE name = 'dropped_until'"
         db.execute(update, (latest,))
+        db.execute("DELETE FROM fix_periods WHERE start < ?", (latest - _PERIOD,))
         _add_to_count(db, -count)
     return int(count)
 
@@ -189,12 +194,22 @@ def load_fixes(
     # The + keeps SQLite from using this condition to search an index.
     is_held = """+vehicle IN (
         SELECT vehicles.number FROM vehicles JOIN recruits ON id = user WHERE state = 'held')"""
-    return load_where(db, f"time BETWEEN ? AND ? AND {is_held if only_held else 1}", first, last)
+    return _load(
+        db, f"fixes WHERE time BETWEEN ? AND ? AND {is_held if only_held else 1}", first, last
+    )
 
 
-def load_where(db: sqlite3.Connection, condition: str, *values: int) -> pl.DataFrame:
-    """The fixes that meet an SQL condition, with the columns of `load_fixes`."""
-    query = f"SELECT vehicle, time, lat, lon FROM fixes WHERE {condition}"
+def load_written_since(db: sqlite3.Connection, first: int, last: int, write: int) -> pl.DataFrame:
+    """Those of `load_fixes` that were stored since the setting `fix_writes` had this value."""
+    source = f"""fix_periods CROSS JOIN fixes
+        ON time BETWEEN max(start, ?1) AND min(start + {_PERIOD} - 1, ?2)
+        WHERE start BETWEEN ?1 - {_PERIOD} AND ?2
+        AND fix_periods.write >= ?3 AND fixes.write >= ?3"""
+    return _load(db, source, first, last, write)
+
+
+def _load(db: sqlite3.Connection, source: str, *values: int) -> pl.DataFrame:
+    query = f"SELECT vehicle, time, lat, lon FROM {source}"
     rows = np.fromiter(db.execute(query, values), _FIX_ROW)
     numbers, index = np.unique(rows["user"], return_inverse=True)
     # The ids come as one value, because fetching each row would let the other threads run first.

@@ -2,6 +2,8 @@
 
 import sqlite3
 
+import polars as pl
+
 from mcs_hybrid.live import fix_store, tracks
 from mcs_hybrid.live.settings import Settings
 from mcs_hybrid.traces.fix_arrays import FixArrays
@@ -20,10 +22,14 @@ class RecentFixes:
         """The stored fixes from `first` to `last`. `settings` are from the same transaction."""
         # Within `known`, no fix has been deleted, and the cache lacks only what was written since.
         known = max(first, self._span[0], settings["dropped_until"] + 1), min(last, self._span[1])
-        if settings["forgotten"] != self._forgotten:
-            known = 0, -1
-        is_new = "time BETWEEN ? AND ? AND (write >= ? OR time NOT BETWEEN ? AND ?)"
-        new = tracks.to_tracks(fix_store.load_where(db, is_new, first, last, self._writes, *known))
+        if settings["forgotten"] != self._forgotten or known[0] > known[1]:
+            known = first, first - 1
+        parts = (
+            fix_store.load_fixes(db, first, known[0] - 1),
+            fix_store.load_written_since(db, *known, self._writes),
+            fix_store.load_fixes(db, known[1] + 1, last),
+        )
+        new = tracks.to_tracks(pl.concat(parts))
         self._tracks, self._span = tracks.between(self._tracks, *known), known
         self._tracks, self._span = tracks.merge(self._tracks, new), (first, last)
         self._writes, self._forgotten = settings["fix_writes"], settings["forgotten"]

@@ -121,6 +121,9 @@ TABLES = {
         time INTEGER NOT NULL, vehicle INTEGER NOT NULL REFERENCES vehicles,
         lat REAL NOT NULL, lon REAL NOT NULL, write INTEGER NOT NULL DEFAULT 0,
         PRIMARY KEY (time, vehicle)) WITHOUT ROWID""",
+    # For each period of ten seconds from `start`, the highest `write` of its fixes. It lets a step
+    # find the new fixes without reading the others, and is far smaller than an index would be.
+    "fix_periods": "(start INTEGER PRIMARY KEY, write INTEGER NOT NULL)",
     # Each vehicle that has sent a measurement. The numbers are not those of `users` or `vehicles`.
     "senders": "(number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE)",
     # The measurements, valid or not. `measure` is an index into the setting `measures`, and a NULL

@@ -1,7 +1,7 @@
 """What the stints of one step and of later steps are likely to serve, from the fixes so far."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from mcs_hybrid.model.stints.path_predictor import (
     PredictedPaths,
 )
 from mcs_hybrid.model.stints.stint_model import StintModel
-from mcs_hybrid.traces.paths import Paths
+from mcs_hybrid.traces.paths import FOREVER, Approaches, Paths, broadcast_spans, cut_tracks
 
 _PATH_SAMPLES = 80
 """How many predicted paths give the chances of one vehicle."""
@@ -151,7 +151,7 @@ class StintForecast:
         if not (len(due) and len(tracks)):
             return due, sparse.csr_array((self._fleet_size, len(due)))
         ahead = self._predicted.chances(circles, tracks, begin, end)
-        driven = self._traced.passes(circles, tracks, begin, end, self.stint.max_gap)
+        driven = self._driven(circles, tracks, begin, end)
         likely = self._matrix(ahead.chance, ahead.span, ahead.circle, due)
         certain = self._matrix(None, driven.span, driven.circle, due)
         return due, sparse.csr_array(likely.maximum(certain))
@@ -165,7 +165,7 @@ class StintForecast:
         passed = [set(each.passed) for each in stints]
         due, circles = self._due_during(int(begin.min()), int(end.max()))
         # With a street network, what a stint has driven so far is not credited yet.
-        driven = self._traced.passes(circles, track, begin, end, self.stint.max_gap)
+        driven = self._driven(circles, track, begin, end)
         ahead = self._predicted.chances(circles, track, begin, end)
         pieces = due[np.append(driven.circle, ahead.circle)]
         is_new = np.zeros(len(pieces), np.bool_)
@@ -181,9 +181,16 @@ class StintForecast:
         kept = is_new & (chances > 0)
         return pieces[kept], chances[kept]
 
-    @cached_property
-    def _traced(self) -> Paths:
-        return self._model.trace(self._paths)
+    def _driven(
+        self, circles: _core.Circles, track: Ints, begin: Ints | int, end: Ints | int
+    ) -> Approaches:
+        """What some tracks have passed so far. Only those whose span has begun are traced."""
+        track, begin, end = broadcast_spans(track, begin, end)
+        begun = np.flatnonzero(self._paths.micros[self._paths.starts[track + 1] - 1] >= begin)
+        traced = self._model.trace(cut_tracks(self._paths, track[begun], -FOREVER, FOREVER))
+        spans = np.arange(len(begun)), begin[begun], end[begun]
+        found = traced.passes(circles, *spans, self.stint.max_gap)
+        return replace(found, span=begun[found.span])
 
     @cached_property
     def _predicted(self) -> PredictedPaths:
