@@ -277,7 +277,7 @@ def test_files_that_cannot_be_used_are_refused_untouched(file, change, message):
         ({"costs": {"ann": 0}}, "cost of ann, '0' must be above 0"),
         ({"cap": 0}, "--cap must be from 1"),
         ({"policy": "optimum"}, "needs the true future"),
-        ({"policy": Heading}, "by name"),
+        ({"policy": Heading}, "method `recruit`"),
         ({"polcy": "gas"}, "Did you mean 'policy'"),
         ({"end": at(-5)}, "backwards"),
         ({"box": (10, 10, 11, 11)}, "Check the tasks and --box"),

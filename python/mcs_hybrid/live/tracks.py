@@ -46,11 +46,11 @@ def merge(old: FixArrays, new: FixArrays) -> FixArrays:
     old, new = renumbered(old), renumbered(new)
     # Each new fix goes to the end of its track, so only a track with a late fix needs sorting.
     places = old.user.searchsorted(new.user, "right")
-    columns = (
+    user, micros, lat, lon = (
         np.insert(getattr(old, name), places, getattr(new, name))
         for name in ("user", "micros", "lat", "lon")
     )
-    merged = FixArrays(names, *columns)
+    merged = FixArrays(names, user, micros, lat, lon)
     merged.sort()
     return _without_repeats(merged)
 

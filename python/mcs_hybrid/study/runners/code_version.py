@@ -28,7 +28,8 @@ def source_digest(spec: Any) -> str:
         return _file_digest(import_class("class", base_name(spec), {}, "__init__"))
     if isinstance(spec, type) or inspect.isfunction(spec):
         return _code_digest(spec)
-    return _digest(_code_digest(type(spec)).encode() + _state_of(spec))
+    its_class: Any = type(spec)
+    return _digest(_code_digest(its_class).encode() + _state_of(spec))
 
 
 @cache
