@@ -31,7 +31,6 @@ def fill_campaign(path: Path, vehicles: int) -> int:
     The ledger is written directly, since no policy would buy this much. The tasks are a grid of
     circles for each measure, so that a measurement lies in about one of them.
     """
-    logging.getLogger("mcs_hybrid").setLevel(logging.ERROR)
     places = product(MEASURES, np.arange(29.95, 30.06, 0.0108), np.arange(-40.08, -39.91, 0.0125))
     tasks = pl.DataFrame(list(places), ["measure", "lat", "lon"], orient="row").with_columns(
         radius_m=700, start=_START, end=_START + timedelta(seconds=_SECONDS)
@@ -66,9 +65,14 @@ def _export(path: Path, out: Path, *flags: str) -> tuple[float, float]:
     return time.process_time() - began, peak_megabytes()
 
 
+def _fill_quietly(path: Path, vehicles: int) -> int:
+    logging.getLogger("mcs_hybrid").setLevel(logging.ERROR)
+    return fill_campaign(path, vehicles)
+
+
 def export(folder: Path, vehicles: int) -> None:
     """Export in each format, each in a new process, and print its time and peak memory."""
-    count = in_new_process(fill_campaign, path := folder / "export.db", vehicles)
+    count = in_new_process(_fill_quietly, path := folder / "export.db", vehicles)
     header(f"{count:,} measurements", "rows", "file", "CPU seconds", "ratio", "peak memory")
     baseline = None
     for name, job, suffix, *flags in (

@@ -57,8 +57,9 @@ def save_fixes(db: sqlite3.Connection, fixes: Sequence[Fix]) -> int:
             "that a vehicle keeps its id from one fix to the next."
         )
     new = execute_rows(db, f"INSERT OR IGNORE {_INTO_FIXES}", fixes)
-    if new < len(fixes):
-        execute_rows(db, _UPSERT_FIX, fixes)
+    replaced = execute_rows(db, _UPSERT_FIX, fixes) if new < len(fixes) else 0
+    if not (new or replaced):
+        return 0  # Repeats leave the file as it was.
     _add_to_count(db, new)
     periods = [(period * _PERIOD,) for period in {fix[1] // _PERIOD for fix in fixes}]
     execute_rows(db, f"REPLACE INTO fix_periods SELECT *, {_THIS_WRITE} FROM (VALUES ...)", periods)

@@ -29,7 +29,7 @@ TABLES = {
     #   clock                the latest time that steps have reached, which closes windows
     #   revision             a counter of steps and changes
     #   fixes                the number of rows in `fixes`
-    #   fix_writes           how many times fixes have been stored
+    #   fix_writes           how many times a write has added or replaced fixes
     #   dropped_until        the time of the latest fix that was dropped for its age
     #   memory               the policy's memory
     #   memory_terms         a summary of the budget and the prices when the policy was last called
