@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from mcs_hybrid.experiment.run import run_experiment as run_experiment
     from mcs_hybrid.experiment.score_predictors import score_predictors as score_predictors
     from mcs_hybrid.fleet_coverage.result import Coverage as Coverage
+    from mcs_hybrid.live.asks import Recruit as Recruit
     from mcs_hybrid.live.campaign import Campaign as Campaign
-    from mcs_hybrid.live.queries import Recruit as Recruit
-    from mcs_hybrid.live.queries import Status as Status
-    from mcs_hybrid.live.queries import Step as Step
+    from mcs_hybrid.live.status import Status as Status
+    from mcs_hybrid.live.step_result import Step as Step
     from mcs_hybrid.model.grid import Grid as Grid
     from mcs_hybrid.model.history import History as History
     from mcs_hybrid.model.markov import Markov as Markov
@@ -73,13 +73,13 @@ _MODULE_OF = {
     "Policy": "policies.base",
     "Predictor": "model.predictor",
     "Random": "policies.random",
-    "Recruit": "live.queries",
+    "Recruit": "live.asks",
     "Replay": "replaying.replay",
     "Selection": "selection",
     "Situation": "policies.base",
     "StaticGas": "policies.gas",
-    "Status": "live.queries",
-    "Step": "live.queries",
+    "Status": "live.status",
+    "Step": "live.step_result",
     "Study": "study.results",
     "Traces": "traces",
     "__version__": "_core",

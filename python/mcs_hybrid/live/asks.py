@@ -16,6 +16,10 @@ from mcs_hybrid.times import to_datetime
 
 SHOWN_STATE = "CASE WHEN no_show AND state IN ('paid', 'released') THEN 'no-show' ELSE state END"
 """An SQL expression for the state that is shown for a row of `recruits`."""
+HELD_COST = "(state = 'held') * cost"
+"""An SQL expression for the money that a row of `recruits` holds."""
+NOT_UNDONE = "(state != 'undone')"
+"""An SQL condition for the rows of `recruits` whose step stands."""
 PASSES_COUNT = "state IN ('held', 'paid') AND NOT no_show"
 """An SQL condition for the rows of `recruits` whose passes count."""
 NOT_DELIVERED = "never got the ask"

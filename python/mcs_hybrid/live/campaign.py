@@ -1,7 +1,6 @@
 """The public `Campaign` class: a live campaign, stored in one SQLite file."""
 
 import os
-import sqlite3
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -9,16 +8,10 @@ from typing import Any, TypeVar
 
 import polars as pl
 
-from mcs_hybrid.campaign.budget import parse_budget
-from mcs_hybrid.campaign.make_spec import history_for, make_spec, zone_of
-from mcs_hybrid.campaign.options import CampaignOptions
-from mcs_hybrid.campaign.training.refit import history_chunks
-from mcs_hybrid.campaign.training.task_chances import warn_of_unlikely_tasks
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import (
     answers,
     changes,
-    chunk_store,
     data,
     database,
     enrolment,
@@ -28,15 +21,16 @@ from mcs_hybrid.live import (
     measurement_store,
     payouts,
     queries,
-    spec_store,
     street_store,
     tokens,
     undo,
 )
+from mcs_hybrid.live.create import create_campaign
 from mcs_hybrid.live.database import transaction
-from mcs_hybrid.live.queries import Status, Step
 from mcs_hybrid.live.settings import load_settings, measures_from
+from mcs_hybrid.live.status import Status, load_coverage, load_status
 from mcs_hybrid.live.step import take_step
+from mcs_hybrid.live.step_result import Step
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.time.resolve_to_utc import parse_timestamp
 from mcs_hybrid.readers.time.zones import check_zone
@@ -46,7 +40,6 @@ from mcs_hybrid.tasks.prices import read_costs
 from mcs_hybrid.tasks.task_file import TaskFile
 from mcs_hybrid.times import SECOND, to_micros
 from mcs_hybrid.traces import Source, read_feed
-from mcs_hybrid.traces.archive import open_traces
 from mcs_hybrid.traces.read_measurements import read_measurements
 
 _Result = TypeVar("_Result")
@@ -92,25 +85,8 @@ class Campaign:
             **settings: The other flags of `mcs-hybrid campaign new`, such as `stint="5m"` or
                 `cap=3`.
         """
-        money, per = parse_budget(budget)
-        options = CampaignOptions.for_budget(per, settings).storable()
-        file = Path(path).expanduser()
-        database.check_new_path(file)
-        task_file = options.read_tasks(tasks)
-        prices = options.read_prices(costs)
-        with open_traces(history, options.read, progress=progress) as archive:
-            task_list = options.tasks_of(task_file, zone_of(archive, options))
-            earlier = history_for(archive, task_list, options)
-        spec = make_spec(earlier, task_list, prices, options)
-
-        def fill(db: sqlite3.Connection) -> None:
-            spec_store.save_new(db, spec, money, end_given=options.end is not None)
-            if spec.plans_by_day:
-                chunk_store.save_chunks(db, history_chunks(earlier, spec.timeline.start, spec.zone))
-
-        database.create(file, fill)
-        warn_of_unlikely_tasks(spec)
-        return cls(file)
+        create_campaign(Path(path).expanduser(), history, tasks, budget, costs, progress, settings)
+        return cls(path)
 
     def step(
         self,
@@ -320,7 +296,7 @@ class Campaign:
 
     def status(self) -> Status:
         """The money spent and the tasks done so far."""
-        return self._query(queries.status)
+        return self._query(load_status)
 
     def ledger(self) -> pl.DataFrame:
         """One row for each recruit: the vehicle, time, place, cost, tasks and any refund."""
@@ -340,7 +316,7 @@ class Campaign:
 
     def districts(self) -> pl.DataFrame:
         """One row for each district: the kilometres of its tasks, and how much is covered."""
-        return self._query(queries.districts)
+        return self._query(load_coverage).districts
 
     def vehicles(self) -> pl.DataFrame:
         """One row for each vehicle that was asked: what became of its asks, and its reliability."""

@@ -20,7 +20,7 @@ from mcs_hybrid.live import (
     state_store,
 )
 from mcs_hybrid.live.database import transaction
-from mcs_hybrid.live.queries import Status
+from mcs_hybrid.live.status import Status, load_status
 from mcs_hybrid.live.stint_paths import load_stint_paths
 from mcs_hybrid.live.tracks import to_paths
 from mcs_hybrid.live.unmeasured import UnmeasuredPasses
@@ -89,7 +89,7 @@ class ReportData:
 def load_report_data(path: Path, *, public: bool = False) -> ReportData:
     """Load the report's data from a campaign's file. `public` leaves out every vehicle."""
     with transaction(path) as db:
-        spec, status, ledger = spec_store.load_spec(db), queries.status(db), queries.ledger(db)
+        spec, status, ledger = spec_store.load_spec(db), load_status(db), queries.ledger(db)
         tasks = queries.tasks(db, spec)
         summary = sensors = qualities = None
         if spec.sensors.measures:

@@ -2,19 +2,12 @@
 
 from pathlib import Path
 
-from mcs_hybrid.live import (
-    answers,
-)
+from mcs_hybrid.live import answers
 from mcs_hybrid.live.database import transaction
-from mcs_hybrid.live.queries import Step
-from mcs_hybrid.live.settings import (
-    load_revision,
-    load_settings,
-    sensing_from,
-    timeline_from,
-)
+from mcs_hybrid.live.settings import load_revision, load_settings, sensing_from, timeline_from
 from mcs_hybrid.live.step_attempt import ServiceStep, StepAttempt, is_in_future
 from mcs_hybrid.live.step_cache import StepCache
+from mcs_hybrid.live.step_result import Step
 from mcs_hybrid.traces import Traces
 
 _UNLOCKED_ATTEMPTS = 3

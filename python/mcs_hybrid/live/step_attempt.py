@@ -20,7 +20,6 @@ from mcs_hybrid.live import (
     state_store,
     tracks,
 )
-from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.settings import (
     load_settings,
     raise_revision,
@@ -29,6 +28,7 @@ from mcs_hybrid.live.settings import (
     timeline_from,
 )
 from mcs_hybrid.live.step_cache import StepCache
+from mcs_hybrid.live.step_result import Step
 from mcs_hybrid.live.step_warnings import (
     NEAR_SLOTS,
     warn_of_mistakes,

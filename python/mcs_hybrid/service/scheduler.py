@@ -9,7 +9,6 @@ from typing import Any
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live import answers, asks, fix_store
 from mcs_hybrid.live.database import transaction
-from mcs_hybrid.live.queries import Step
 from mcs_hybrid.live.settings import (
     load_revision,
     load_settings,
@@ -20,6 +19,7 @@ from mcs_hybrid.live.settings import (
 from mcs_hybrid.live.step import prepare_step, take_step
 from mcs_hybrid.live.step_attempt import NO_FRESH_FIX, ServiceStep
 from mcs_hybrid.live.step_cache import StepCache
+from mcs_hybrid.live.step_result import Step
 from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.thread_pool import ThreadPool

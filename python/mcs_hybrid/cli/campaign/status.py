@@ -40,9 +40,10 @@ def status_text(campaign: "Campaign", *, in_full: bool = False, explain_lines: b
     from mcs_hybrid.live import queries
     from mcs_hybrid.live.database import transaction
     from mcs_hybrid.live.settings import load_settings, pay_rules_from
+    from mcs_hybrid.live.status import load_coverage, load_status
 
     with transaction(campaign.path) as db:
-        now, coverage = queries.status(db), queries.coverage(db)
+        now, coverage = load_status(db), load_coverage(db)
         failing = queries.vehicles(db).filter(pl.col("failed_in_a_row") >= _REPEATED)["user"]
         rules = pay_rules_from(load_settings(db))
         bad_sensors = _bad_sensors(db) if now.measures and in_full else None

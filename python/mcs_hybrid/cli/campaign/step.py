@@ -13,7 +13,8 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import join_first, plural, printable
 
 if TYPE_CHECKING:
-    from mcs_hybrid.live.queries import Recruit, Step
+    from mcs_hybrid.live.asks import Recruit
+    from mcs_hybrid.live.step_result import Step
 
 _MAX_TASKS_SHOWN = 12
 _FIXES_HELP = "Vehicles' GPS positions, as a table or a GTFS-realtime file; - for standard input."

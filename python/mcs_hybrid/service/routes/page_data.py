@@ -14,6 +14,7 @@ from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.live import asks, fix_store, problems, queries, spec_store, state_store
 from mcs_hybrid.live.estimate_cache import EstimateCache, Rotation
 from mcs_hybrid.live.settings import load_revision, load_settings, measures_from
+from mcs_hybrid.live.status import load_status
 from mcs_hybrid.live.tracks import to_paths
 from mcs_hybrid.live.unmeasured import UnmeasuredPasses
 from mcs_hybrid.report.maps.encoding import encode_shapes
@@ -85,7 +86,7 @@ class PageData:
         """The status, the tasks' progress, and the latest asks and changes, with every held ask."""
         first = f"""SELECT min(number) FROM recruits
             WHERE state = 'held' OR number > (SELECT max(number) - {_MAX_LISTED} FROM recruits)"""
-        loaded, status, passes = self._load(db), queries.status(db), state_store.passes_served(db)
+        loaded, status, passes = self._load(db), load_status(db), state_store.passes_served(db)
         coverage, driven_km = loaded.coverage, loaded.coverage.driven_km(passes)
         progress = queries.task_progress(db, loaded.spec.tasks)["status", "covered", "served_by"]
         return {

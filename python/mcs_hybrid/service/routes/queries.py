@@ -11,13 +11,14 @@ from fastapi import APIRouter, Query, Request, Response
 from mcs_hybrid.campaign.tables import format_for_csv, task_table
 from mcs_hybrid.csv_export import escape_formulas
 from mcs_hybrid.live import asks, fix_store, queries, spec_store
+from mcs_hybrid.live.status import Status, load_coverage, load_status
 from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.routes.openapi import field_schemas, object_of, returns
 from mcs_hybrid.tasks.export import feature_collection, own_columns
 
 Format = Annotated[Literal["json", "csv"], Query(alias="format")]
 _TIME = {"type": "string", "format": "date-time"}
-_STATUS = object_of(**field_schemas(queries.Status), fixes="integer")
+_STATUS = object_of(**field_schemas(Status), fixes="integer")
 _VEHICLE = object_of(user="string", time=_TIME, lat="number", lon="number")
 ROWS = returns({"type": "array", "items": {"type": "object"}}, "text/csv")
 
@@ -66,7 +67,7 @@ def query_routes(context: ServiceContext) -> APIRouter:
 
         def query(db: sqlite3.Connection) -> Response:
             return json_response(
-                asks.to_json_value(queries.status(db)) | {"fixes": fix_store.count_fixes(db)}
+                asks.to_json_value(load_status(db)) | {"fixes": fix_store.count_fixes(db)}
             )
 
         return await context.read(query)
@@ -112,7 +113,7 @@ def query_routes(context: ServiceContext) -> APIRouter:
     @router.get("/districts", openapi_extra=ROWS)
     async def districts(form: Format = "json") -> Response:
         """Each district with the kilometres of its tasks, and how much is covered."""
-        return await table(queries.districts, form)
+        return await table(lambda db: load_coverage(db).districts, form)
 
     @router.get("/changes", openapi_extra=ROWS)
     async def changes(form: Format = "json") -> Response:
