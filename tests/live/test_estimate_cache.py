@@ -13,7 +13,8 @@ from tests.sample_campaigns import at
 def refresh(tmp_path, monkeypatch):
     """Refreshes a cache, checks its result, and returns the recruits that it computed."""
     monkeypatch.setattr(estimate_cache, "_GROUP_SIZE", 1)
-    monkeypatch.setattr(estimate_cache, "_NEWEST_GROUPS", 1)
+    # As in a large campaign, where a group waits long for its turn.
+    monkeypatch.setattr(estimate_cache.Rotation, "turn", lambda *_: [])
     cache, latest, place = estimate_cache.EstimateCache(), [], data._place
 
     def refresh():

@@ -17,8 +17,6 @@ T = TypeVar("T")
 
 _GROUP_SIZE = 16
 """Stints are checked and computed in groups of this many consecutive numbers."""
-_NEWEST_GROUPS = 2
-"""These are checked at every refresh, since late measurements are mostly for them."""
 _TURN_SECONDS = 0.03
 
 
@@ -42,12 +40,14 @@ class EstimateCache:
     """The estimates of a running campaign. One thread at a time may use it.
 
     A group's means are computed again only if its stints, the tasks in its hours or its
-    measurements have changed. The first two raise the campaign's revision, and are noticed at once.
-    Measurements leave no such mark, so the groups take turns to have theirs compared.
+    measurements have changed. The first two raise the campaign's revision, and the table
+    `late_uploads` shows the last, so all are noticed at once. A measurement from just outside a
+    stint can also show that its sensor was stuck. For that, the groups take turns to be compared.
     """
 
     def __init__(self) -> None:
         self._revision: int | None = None
+        self._latest_upload = 0
         self._stints: dict[int, list[tuple[str, int, int]]] = {}
         self._inputs: dict[int, Any] = {}
         self._checksums: dict[int, int] = {}
@@ -60,13 +60,15 @@ class EstimateCache:
         is_new = revision != self._revision
         inputs = self._load_inputs(db, spec) if is_new else self._inputs
         changed = {group for group in inputs if inputs[group] != self._inputs.get(group)}
-        groups = list(inputs)
-        due = changed.union(groups[-_NEWEST_GROUPS:])
+        uploads = measurement_store.late_uploads(db, self._latest_upload)
+        due = changed | (inputs.keys() & {recruit // _GROUP_SIZE for _, recruit in uploads})
         checksums = {group: self._checksum(db, group) for group in due}
-        for group in self._rotation.turn([group for group in groups if group not in due]):
+        for group in self._rotation.turn([group for group in inputs if group not in due]):
             checksums[group] = self._checksum(db, group)
         changed |= {group for group in checksums if checksums[group] != self._checksums.get(group)}
+        latest_upload = uploads[-1][0] if uploads else self._latest_upload
         if not (changed or is_new):
+            self._latest_upload = latest_upload
             return None
         where = f"number / {_GROUP_SIZE} IN ({', '.join(map(str, changed))})"
         means = data.pass_means(db, spec, None, where)
@@ -74,7 +76,7 @@ class EstimateCache:
             is_kept = (pl.col("recruit") // _GROUP_SIZE).is_in(list(inputs.keys() - changed))
             means = pl.concat([self._means.filter(is_kept), means])
         self._means, self._revision, self._inputs = means, revision, inputs
-        self._checksums |= checksums
+        self._checksums, self._latest_upload = self._checksums | checksums, latest_upload
         return data.summarise(spec, means)
 
     def _load_inputs(self, db: sqlite3.Connection, spec: CampaignSpec) -> dict[int, Any]:

@@ -3,6 +3,7 @@
 import json
 import logging
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -35,6 +36,10 @@ _UPSERT = f"""
     INSERT {_INTO_MEASUREMENTS} ON CONFLICT (sender, time, measure) DO UPDATE
     SET value = excluded.value WHERE CASE WHEN excluded.value IS NULL OR excluded.value = value
         THEN 0 ELSE is_better(excluded.value, value, measure) END"""
+_NOTE_LATE_UPLOADS = """
+    REPLACE INTO late_uploads (recruit) SELECT number FROM (VALUES ...)
+    CROSS JOIN recruits INDEXED BY recruits_of_user ON user = column1
+    WHERE end >= column2 AND start <= column3 AND state = 'paid' """
 _COUNTED_AT_ONCE = 24 * 3600 * SECOND
 _MAX_IGNORED = 100
 
@@ -56,7 +61,25 @@ def save_measurements(db: sqlite3.Connection, measurements: Sequence[Measurement
     if new < len(rows):
         db.create_function("is_better", 3, lambda a, b, number: _is_better(a, b, measures[number]))
         execute_rows(db, _UPSERT, rows)
+    _note_late_uploads(db, measurements)
     return new
+
+
+def _note_late_uploads(db: sqlite3.Connection, measurements: Sequence[Measurement]) -> None:
+    """Record the paid stints that these measurements may be from. Most are later than any."""
+    query = "SELECT end FROM recruits WHERE state = 'paid' ORDER BY end DESC LIMIT 1"
+    [latest_end] = db.execute(query).fetchone() or [-FOREVER]
+    times = defaultdict(list)
+    for user, time, _, _ in measurements:
+        if time <= latest_end:
+            times[user].append(time)
+    execute_rows(db, _NOTE_LATE_UPLOADS, [(user, min(t), max(t)) for user, t in times.items()])
+
+
+def late_uploads(db: sqlite3.Connection, after: int) -> list[tuple[int, int]]:
+    """The number and the recruit of each row of `late_uploads` after this number, in order."""
+    query = "SELECT number, recruit FROM late_uploads WHERE number > ? ORDER BY number"
+    return db.execute(query, (after,)).fetchall()
 
 
 def _is_better(value: float, stored: float | None, measure: Measure) -> bool:

@@ -131,6 +131,11 @@ TABLES = {
     "measurements": """(
         sender INTEGER NOT NULL REFERENCES senders, time INTEGER NOT NULL,
         measure INTEGER NOT NULL, value REAL, PRIMARY KEY (sender, time, measure)) WITHOUT ROWID""",
+    # Each paid stint that has got measurements since it was settled. A row gets a higher `number`
+    # each time that more come, so that the live page finds the estimates to compute again.
+    "late_uploads": """(
+        number INTEGER PRIMARY KEY AUTOINCREMENT,
+        recruit INTEGER NOT NULL UNIQUE REFERENCES recruits)""",
     # The mean of a stint's measurements of a task. A row is stored only when the stint's path and
     # measurements are erased, so that the estimates stay the same.
     "pass_means": """(
