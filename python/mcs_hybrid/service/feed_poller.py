@@ -146,7 +146,7 @@ class FeedPoller:
         # A GTFS-realtime message whose header is 91 bytes long also starts with "\n[".
         is_batch = (is_csv or body.lstrip().startswith(b"[")) and not is_gtfs(body)
         if is_batch:
-            rows = parse_batch(body, charset, measures)[0]
+            rows = parse_batch(body, charset, measures, guess_id=is_csv)[0]
             validated = validate_fixes(rows, zone, now, measures=measures)
         # An array that isn't a flat batch may have its records further down.
         if (validated.skipped and not validated.fixes and not is_csv) or (body and not is_batch):

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -12,13 +13,13 @@ from mcs_hybrid.messages import excerpt, join_first
 from mcs_hybrid.readers.columns_by_name import name_implies_utc
 from mcs_hybrid.readers.decoding import detect_bom_encoding
 from mcs_hybrid.service.http_body import TooLarge
+from mcs_hybrid.service.protocols.batch_columns import FIELDS, find_columns
 from mcs_hybrid.service.protocols.validation import RawFix, parse_json
-from mcs_hybrid.traces.columns.detect import FixColumnDetector
 
 MAX_BATCH = 50_000  # Fixes in one batch.
-_FIELDS = ("user", "time", "lat", "lon")
-_MAX_NAMES = 200  # Keys or columns that are searched for the fields.
 _MAX_KEY_SETS = 50  # Distinct sets of JSON keys that are searched in one batch, since it is slow.
+
+_FindColumns = Callable[[Sequence[str]], Sequence[int]]
 
 
 def parse_batch(
@@ -27,21 +28,23 @@ def parse_batch(
     measures: Sequence[Measure] = (),
     *,
     has_positions: bool = True,
+    guess_id: bool = False,
 ) -> tuple[list[RawFix], Callable[[int], str]]:
     """Return the rows of a batch, and a function that names a row for messages, as "line 7".
 
-    The field of a measure is never taken for the id, the time or the position.
+    `measures` and `guess_id` are those of `find_columns`.
     """
+    find = partial(find_columns, measures=measures, guess_id=guess_id)
     text, unit = _decode(body, charset), "line"
     match text.lstrip()[:1]:
         case "":
             parsed: Iterator[tuple[int, RawFix]] = iter(())
         case "[":
-            parsed, unit = _json_fixes(enumerate(parse_json(text), 1), measures), "item"
+            parsed, unit = _json_fixes(enumerate(parse_json(text), 1), find), "item"
         case "{":
-            parsed = _json_fixes(_json_lines(text), measures)
+            parsed = _json_fixes(_json_lines(text), find)
         case _:
-            parsed = _csv_fixes(text, measures, _FIELDS if has_positions else _FIELDS[:2])
+            parsed = _csv_fixes(text, find, FIELDS if has_positions else FIELDS[:2])
     rows = list(islice(parsed, MAX_BATCH + 1))
     if len(rows) > MAX_BATCH:
         noun = "fixes" if has_positions else "rows"
@@ -70,7 +73,7 @@ def _json_lines(text: str) -> Iterator[tuple[int, Any]]:
 
 
 def _json_fixes(
-    items: Iterator[tuple[int, Any]], measures: Sequence[Measure]
+    items: Iterator[tuple[int, Any]], find: _FindColumns
 ) -> Iterator[tuple[int, RawFix]]:
     cache: dict[tuple[str, ...], Sequence[int]] = {}
     for number, item in items:
@@ -84,14 +87,14 @@ def _json_fixes(
         else:
             keys = tuple(item)
             if keys not in cache and len(cache) < _MAX_KEY_SETS:
-                cache[keys] = _find_fields(keys, measures)
-            columns = cache.get(keys) or [keys.index(f) if f in keys else -1 for f in _FIELDS]
+                cache[keys] = find(keys)
+            columns = cache.get(keys) or [keys.index(f) if f in keys else -1 for f in FIELDS]
             row = _to_fix(keys, list(item.values()), columns)
         yield number, row
 
 
 def _csv_fixes(
-    text: str, measures: Sequence[Measure], needed: Sequence[str]
+    text: str, find: _FindColumns, needed: Sequence[str]
 ) -> Iterator[tuple[int, RawFix]]:
     first_line = text.lstrip()[:10_000].splitlines()[0]
     reader = csv.reader(
@@ -102,7 +105,7 @@ def _csv_fixes(
     records = (cells for cells in reader if any(cells))
     try:
         header = tuple(next(records, ()))
-        columns = _find_fields(header, measures)
+        columns = find(header)
         if missing := [f for f, column in zip(needed[1:], columns[1:], strict=False) if column < 0]:
             names = join_first([f"'{excerpt(name, 40)}'" for name in header], 12)
             raise InputError(
@@ -117,12 +120,6 @@ def _csv_fixes(
             yield reader.line_num, row
     except csv.Error as error:
         raise InputError(f"The batch isn't CSV at line {reader.line_num}: {error}.") from None
-
-
-def _find_fields(names: tuple[str, ...], measures: Sequence[Measure]) -> list[int]:
-    """The index in `names` of each field, or -1. Names are matched as in a file of traces."""
-    matches = FixColumnDetector(None, measures=measures).match(names[:_MAX_NAMES])
-    return [matches.get(field, [-1])[0] for field in _FIELDS]
 
 
 def _to_fix(names: Sequence[str], values: Sequence[Any], columns: Sequence[int]) -> RawFix:

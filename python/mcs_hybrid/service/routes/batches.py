@@ -93,7 +93,9 @@ def batch_routes(context: ServiceContext, limiter: RateLimiter) -> APIRouter:
 
         def parse() -> tuple[_Batch, int]:
             encoding, now = charset.split(";")[0].strip(' "'), context.clock.now()
-            rows, locate = parse_batch(body, encoding, measures, has_positions=has_positions)
+            rows, locate = parse_batch(
+                body, encoding, measures, has_positions=has_positions, guess_id=not vehicle
+            )
             validated = validate_fixes(
                 rows, context.zone, now, vehicle, measures, has_positions=has_positions
             )
