@@ -7,13 +7,9 @@ from benchmarks.common import make_parser
 
 # Whether each needs the public traces.
 BENCHMARKS = {
-    "quality": True,
-    "priced": True,
-    "stints": True,
-    "arrivals": True,
-    "street_stints": True,
+    "prediction": True,
+    "env": True,
     "stints_scale": True,
-    "min_gain": True,
     "year": True,
     "reliability": True,
     "equipping": True,

@@ -20,9 +20,9 @@ from benchmarks.common import header, in_new_process, peak_megabytes, row
 from mcs_hybrid import Situation, Traces, synthetic_city
 from mcs_hybrid.campaign.simulator import simulate
 from mcs_hybrid.experiment.days_and_vehicles import prepare_traces
+from mcs_hybrid.experiment.draw_trials import draw_trials
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.experiment.trial import draw_trials
 from mcs_hybrid.policies import make_policy
 
 DAY = {"days": "2024-01-08", "repeats": 1, "start": "07:00"}

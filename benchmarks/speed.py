@@ -19,9 +19,9 @@ from benchmarks.numpy_gas import NumpyGas
 from mcs_hybrid import Situation, _core, read_traces, run_experiment, select
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.experiment.days_and_vehicles import prepare_traces
+from mcs_hybrid.experiment.draw_trials import draw_trials
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.experiment.trial import draw_trials
 
 
 def first_slot_chances(gridded: GriddedTraces, options: ExperimentOptions) -> Floats:

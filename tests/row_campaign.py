@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mcs_hybrid.campaign.hindsight.optimum import optimum
 from mcs_hybrid.campaign.simulator import simulate
 from mcs_hybrid.campaign.state import Problem
-from mcs_hybrid.experiment.trial import GridEnvironment
+from mcs_hybrid.experiment.grid_trial import GridEnvironment
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History

@@ -7,7 +7,6 @@ import time
 from pathlib import Path
 
 from mcs_hybrid import run_study, synthetic_city
-from mcs_hybrid.study.runners.code_version import source_digest
 
 SMALL = """
 [settings]
@@ -29,6 +28,18 @@ sweep.budget = [3, 6]
 sweep.period = [8, 12]
 in_proportion = ["tasks"]
 """
+STINT_SWEEPS = {
+    "stint": "5m",
+    "places": "driven",
+    "radius_m": 400,
+    "costs": "1..2",
+    "accept_rate": 0.8,
+    "repeats": 1,
+    "policies": "optimum,paced",
+    "sweep": {"stint": ["5m", "10m"], "lead": [0, "none"]},
+    "figures": "stint,lead",
+}
+"""Options for `run_small_study` that go beyond the paper's model."""
 
 
 @functools.cache
@@ -77,5 +88,4 @@ def enter_study_folder(folder, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.syspath_prepend(folder)
     monkeypatch.delitem(sys.modules, "faulty_policies", raising=False)
-    source_digest.cache_clear()
     return folder

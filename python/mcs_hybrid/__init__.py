@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mcs_hybrid.equipping.equip import equip as equip
     from mcs_hybrid.equipping.result import Equipment as Equipment
     from mcs_hybrid.errors import InputError as InputError
+    from mcs_hybrid.experiment.rl.make_env import make_env as make_env
     from mcs_hybrid.experiment.run import Experiment as Experiment
     from mcs_hybrid.experiment.run import run_experiment as run_experiment
     from mcs_hybrid.experiment.score_predictors import score_predictors as score_predictors
@@ -85,6 +86,7 @@ _MODULE_OF = {
     "__version__": "_core",
     "coverage": "report.coverage.run",
     "equip": "equipping.equip",
+    "make_env": "experiment.rl.make_env",
     "read_traces": "traces",
     "replay": "replaying.replay",
     "run_experiment": "experiment.run",

@@ -8,8 +8,9 @@ from hypothesis import given
 
 from mcs_hybrid import _core, synthetic_city
 from mcs_hybrid.campaign.simulator import simulate
-from mcs_hybrid.experiment import trial
+from mcs_hybrid.experiment import grid_trial
 from mcs_hybrid.experiment.days_and_vehicles import make_day_data, prepare_traces
+from mcs_hybrid.experiment.draw_trials import draw_trial
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.model.predictor import Mobility, fitted_moves
 from mcs_hybrid.policies import make_policy
@@ -39,7 +40,7 @@ def campaign():
     sizes = {"users": 200, "tasks": 600, "budget": 60, "period": 20, "radius": 2}
     asked = ExperimentOptions.parse(days="2024-01-04", history=3, **sizes)
     fleet, settings = prepare_traces(synthetic_city(vehicles=400, days=4), asked)
-    return trial.draw_trial(make_day_data(fleet, settings.days[0], settings), 0, settings)
+    return draw_trial(make_day_data(fleet, settings.days[0], settings), 0, settings)
 
 
 def expected_value(now, pairs):
@@ -86,8 +87,8 @@ def test_scenarios_that_are_truncated_fulfil_nearly_as_much(monkeypatch):
 
 def test_ranges_that_are_not_cached_give_the_same_recruitments(monkeypatch):
     problem, cached = campaign().problem, campaign().environment
-    monkeypatch.setattr(trial, "_MAX_CACHED_BYTES", 0)
-    uncached = trial.GridEnvironment(problem, campaign().day.cells, campaign().day.timeline)
+    monkeypatch.setattr(grid_trial, "_MAX_CACHED_BYTES", 0)
+    uncached = grid_trial.GridEnvironment(problem, campaign().day.cells, campaign().day.timeline)
     assert cached._cache and not uncached._cache
     first, second = (simulate(make_policy("adapt-t"), problem, each) for each in (cached, uncached))
     assert first.recruitments == second.recruitments != ()

@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 from mcs_hybrid import InputError, Study, run_experiment, write_report
 from mcs_hybrid.policies import OPTIMUM, POLICIES
 from mcs_hybrid.study.run_log import lock_folder
-from mcs_hybrid.study.runners.code_version import source_digest
+from mcs_hybrid.study.runners.code_version import _file_digest
 from mcs_hybrid.study.study_file import read_study_file
 from tests.studies import SMALL, city, enter_study_folder, run_small_study, scores
 
@@ -80,7 +80,7 @@ def test_runs_of_an_edited_policy_are_redone_and_the_old_ones_kept(folder):
     before = run_small_study(**options).results()
     module = folder / "faulty_policies.py"
     module.write_text(module.read_text().replace("[:1]", "[:0]"))
-    source_digest.cache_clear()
+    _file_digest.cache_clear()
     after = run_small_study(**options).results()
     assert before.filter(policy="faulty_policies:First")["spent"].sum() > 0
     assert after.filter(policy="faulty_policies:First")["spent"].sum() == 0
@@ -130,8 +130,8 @@ def test_a_resumed_study_may_add_figures_but_change_nothing_else(folder):
         ("study.json", "[1", "damaged"),
         (
             "study.json",
-            json.dumps({"format": "mcs-hybrid study", "format_version": 2}),
-            "version 2",
+            json.dumps({"format": "mcs-hybrid study", "format_version": 3}),
+            "version 3",
         ),
     ],
 )

@@ -67,7 +67,10 @@ def test_every_encoding_gives_the_same_study(read_text, encoding):
         ("[figures.a]\nsweep.users = [5]\ny = 'fulfiled'", "line 3: .*Did you mean 'fulfilled'"),
         ("[figures.a]\nsweep.users = [5]\nclaims = ['liner']", "Did you mean 'linear'"),
         ("[figures.a]\nsweep.grid = ['2x2']\nclaims = ['linear']", "sweep of numbers"),
-        ("[figures.a]\nsweep.seed = [1]\nin_proportion = ['tasks']", "base value is 0"),
+        (
+            "[figures.a]\nsweep.seed = [1]\nin_proportion = ['tasks']",
+            "base values, and that of seed isn.t 0",
+        ),
         ("[figures.a]\ntitle = 'x'", "needs a sweep"),
         ("[figures.'../a']\nsweep.users = [5]", "can't be called"),
         ("[[figures]]\ntitle = 'x'", "must be a table"),

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _DEFAULT_NOTICE = "30s"
-_DEFAULT_STINT = "5m"
+DEFAULT_STINT = "5m"
 _DEFAULT_UPLOAD_WITHIN = "15m"
 _MAX_UPLOAD_WITHIN = 7 * 24 * 3600 * SECOND
 _MAX_DURATION = 6 * 3600 * SECOND
@@ -97,8 +97,8 @@ class CampaignOptions(CommandOptions):
 
     def __post_init__(self) -> None:
         if self.stint is None and (reason := self._reason_for_stints()):
-            log.info("%s, so --stint is %s.", reason, _DEFAULT_STINT)
-            object.__setattr__(self, "stint", _DEFAULT_STINT)
+            log.info("%s, so --stint is %s.", reason, DEFAULT_STINT)
+            object.__setattr__(self, "stint", DEFAULT_STINT)
         if self.upload_within is not None and not self.measure:
             raise InputError("--upload-within is the wait for measurements, so it needs --measure.")
         if self.fair and self.districts is None:

@@ -6,7 +6,12 @@ from typing import Annotated
 
 from mcs_hybrid.cli.console import progress_bar
 from mcs_hybrid.cli.flags import flag
-from mcs_hybrid.cli.flags.experiment import ExperimentFlags, OptionalTraces, PolicyFlags
+from mcs_hybrid.cli.flags.experiment import (
+    ExperimentFlags,
+    ExtensionFlags,
+    OptionalTraces,
+    PolicyFlags,
+)
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.traces import GridFlags, ReadingFlags
 
@@ -19,6 +24,7 @@ def experiment(
     *,
     out: Annotated[Path | None, flag("DIR", "A folder for the CSV results and a report.")] = None,
     setup: ExperimentFlags,
+    extensions: ExtensionFlags,
     policy: PolicyFlags,
     grid: GridFlags,
     reading: ReadingFlags,
@@ -31,12 +37,13 @@ def experiment(
     \b
     Example:
       mcs-hybrid experiment cabs.tar.gz --budget 20 --policies optimum,lookahead,gas --out run1
+      mcs-hybrid experiment cabs.tar.gz --stint 5m --places driven --policies 'paced,mine:Top(k=3)'
     """
     from mcs_hybrid.experiment.options import ExperimentOptions
     from mcs_hybrid.experiment.run import check_folder, run_experiment
     from mcs_hybrid.report.text import summary_text
 
-    options = to_keywords(setup, policy, grid)
+    options = to_keywords(setup, extensions, policy, grid)
     ExperimentOptions.parse(**options)  # Report a bad flag before the traces are read.
     if out:
         check_folder(out)

@@ -1,19 +1,25 @@
 """The `mcs-hybrid study` command."""
 
+import json
 import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Context, Exit, Option
 
 from mcs_hybrid.cli.console import progress_bar
 from mcs_hybrid.cli.flags import flag
-from mcs_hybrid.cli.flags.experiment import ExperimentFlags, OptionalTraces, PolicyFlags
+from mcs_hybrid.cli.flags.experiment import (
+    ExperimentFlags,
+    ExtensionFlags,
+    OptionalTraces,
+    PolicyFlags,
+)
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.traces import GridFlags, ReadingFlags
 
@@ -30,12 +36,22 @@ def study(
     out: Annotated[Path, flag("DIR", "The folder for the results, figures and report.")],
     file: Annotated[
         Path | None,
-        Option("--study", metavar="FILE", help="A TOML file of sweeps. Default: the paper's."),
+        Option(
+            "--study",
+            metavar="FILE|NAME",
+            help="A TOML file of sweeps, or a built-in study: paper, instants, prices, stints, "
+            "arrivals, streets, spare-money or fairness.  [default: paper]",
+        ),
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        flag("NAME=A,B,...", "A figure of your own, such as budget=10,20,40. It may be repeated."),
     ] = None,
     figures: Annotated[str | None, flag("NAMES", "The figures to run, such as 1,3.", "all")] = None,
     jobs: Annotated[int | None, flag("N", "Worker processes.", "one for each core")] = None,
     scheduler: Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")] = None,
     setup: ExperimentFlags,
+    extensions: ExtensionFlags,
     policy: PolicyFlags,
     grid: GridFlags,
     reading: ReadingFlags,
@@ -43,23 +59,25 @@ def study(
     """Run experiments over ranges of settings, and draw the results.
 
     By default, the study reproduces the eight figures of the research paper that mcs-hybrid
-    implements. --study defines sweeps of your own. Flags override the study's base settings. If
+    implements. --sweep or --study gives others. Flags override the study's base settings. If
     the study is stopped, run the same command to resume it.
 
     \b
     Example:
       mcs-hybrid study cabs.tar.gz --figures 1,3 --out study1
+      mcs-hybrid study cabs.tar.gz --stint 5m --sweep budget=10,20,40 --out study2
     """
     from mcs_hybrid.study.run import check_arguments, run_study
 
     # --grid and --slot have defaults of their own, which mustn't replace the file's settings.
     options = {
         name: value
-        for name, value in to_keywords(setup, policy, grid).items()
+        for name, value in to_keywords(setup, extensions, policy, grid).items()
         if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
     }
     # Report a bad flag before the traces are read.
-    check_arguments(out, file, figures, jobs, scheduler, options)
+    sweeps = dict(map(_parse_sweep, sweep or ()))
+    check_arguments(out, file, figures, sweeps, jobs, scheduler, options)
     source = reading.read(traces) if traces else None
     try:
         with _progress() as progress:
@@ -68,6 +86,7 @@ def study(
                 out=out,
                 study=file,
                 figures=figures,
+                sweep=sweeps,
                 jobs=jobs,
                 scheduler=scheduler,
                 tz=reading.tz,
@@ -85,6 +104,22 @@ def study(
         table = out / "failures.csv"
         log.warning("%d runs failed: see %s. The same command tries them again.", failed, table)
         raise Exit(1)
+
+
+def _parse_sweep(text: str) -> tuple[str, list[Any]]:
+    """The name and the values in NAME=A,B. A value is text unless it is a number, true or false."""
+    from mcs_hybrid.errors import InputError
+    from mcs_hybrid.options import parse_list
+
+    def value(item: str) -> Any:
+        with suppress(ValueError):
+            return json.loads(item)
+        return item
+
+    name, equals, values = text.partition("=")
+    if not equals:
+        raise InputError(f"--sweep needs a setting and its values, as budget=10,20, not {text!r}.")
+    return name.strip().replace("-", "_"), [value(item) for item in parse_list(values)]
 
 
 @contextmanager

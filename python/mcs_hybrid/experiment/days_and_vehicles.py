@@ -10,8 +10,10 @@ import numpy as np
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.experiment.day_fixes import DayFixes
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces, grid_traces
-from mcs_hybrid.experiment.options import ExperimentOptions
+from mcs_hybrid.experiment.inputs import Inputs
+from mcs_hybrid.experiment.options import ALL_USERS, ExperimentOptions
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.traces import Traces, check_box, default_box
@@ -27,6 +29,8 @@ class DayData:
         users: The ids of the vehicles that take part.
         cells: Where they really were, as vehicles by slots.
         history: The earlier days of the whole fleet, which predictors are fitted on.
+        inputs: The experiment's files, without the fixes.
+        fixes: For replayed trials, the fixes of the day and of its history.
     """
 
     date: date
@@ -34,19 +38,24 @@ class DayData:
     users: tuple[str, ...]
     cells: Ints
     history: History
+    inputs: Inputs
+    fixes: DayFixes | None
 
 
 def prepare_traces(
     traces: Traces, options: ExperimentOptions
 ) -> tuple[GriddedTraces, ExperimentOptions]:
     """Grid the traces, and fill in the default box and days. Each choice is logged."""
-    box = options.box or default_box(traces)
-    check_box(traces, box)
-    if options.box is None:
-        log.info("Box: %s, chosen from the traces (--box changes it).", box)
-    gridded = grid_traces(traces, box, options)
+    inputs, has_box = Inputs(), options.box is not None
+    options = inputs.resolve(options, traces)
+    assert options.box is not None
+    check_box(traces, box := options.box)
+    if not has_box:
+        source = "traces" if options.task_file is None else "tasks"
+        log.info("Box: %s, chosen from the %s (--box changes it).", box, source)
+    gridded = grid_traces(traces, box, options, inputs)
     days = options.days or _default_days(gridded.days, gridded.partial_days, options.history)
-    resolved = replace(options, box=box, days=days)
+    resolved = replace(options, days=days)
     _check_days(traces, gridded, resolved)
     if not options.days:
         log.info("Days: %s (--days changes them).", format_days(days))
@@ -59,7 +68,7 @@ def usable_days(parts: Iterable[Traces], options: ExperimentOptions) -> tuple[da
     days: set[date] = set()
     partial_days: set[date] = set()
     for part in parts:
-        gridded = grid_traces(part, options.box or default_box(part), options)
+        gridded = grid_traces(part, options.box or default_box(part), options, Inputs())
         days |= gridded.days.keys()
         partial_days |= gridded.partial_days
     return _default_days(sorted(days), partial_days, options.history)
@@ -84,7 +93,11 @@ def make_day_data(gridded: GriddedTraces, day: date, options: ExperimentOptions)
     vehicle = np.tile(np.arange(len(gridded.vehicles)), len(past_days))
     length = slot_length(options.slot)
     timeline = Timeline.on(day, options.start, gridded.zone, length, options.period)
-    return DayData(day, timeline, users, cells, History(gridded.grid, tracks, vehicle))
+    history, inputs, fixes = History(gridded.grid, tracks, vehicle), gridded.inputs, None
+    if options.is_replayed:
+        assert inputs.fixes is not None
+        fixes = DayFixes.of(inputs.fixes, timeline, users, options)
+    return DayData(day, timeline, users, cells, history, replace(inputs, fixes=None), fixes)
 
 
 def vehicle_counts(gridded: GriddedTraces, options: ExperimentOptions) -> list[int]:
@@ -99,7 +112,8 @@ def _choose_vehicles(
 
     With `borrow_days`, vehicles of later days are added if there are too few, as ID@DAY.
     """
-    sources = [later for later in gridded.days if later >= day] if options.borrow_days else [day]
+    borrows = options.borrow_days and options.users < ALL_USERS
+    sources = [later for later in gridded.days if later >= day] if borrows else [day]
     ids: list[str] = []
     tracks = []
     for source in sources:
@@ -155,7 +169,7 @@ def _warn_of_missing_data(gridded: GriddedTraces, options: ExperimentOptions) ->
         message = "The traces allow %s days of history, where %d were wanted."
         log.warning(message, _format_range(counts), options.history)
     counts = vehicle_counts(gridded, options)
-    if min(counts) < options.users:
+    if min(counts) < options.users < ALL_USERS:
         message = "Running with the %s users a day that there are, where %d were wanted%s."
         hint = ", even with later days" if options.borrow_days else " (--borrow-days adds more)"
         log.warning(message, _format_range(counts), options.users, hint)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.experiment.inputs import Inputs
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import Grid
@@ -22,7 +23,7 @@ _BATCH_POSITIONS = 4_000_000
 
 @dataclass(frozen=True, eq=False)
 class GriddedTraces:
-    """All that an experiment needs of the traces. It is small enough to send to a worker.
+    """All that an experiment needs of the traces and other files. A study sends it to workers.
 
     Attributes:
         vehicles: The vehicles' ids.
@@ -35,6 +36,7 @@ class GriddedTraces:
     days: dict[date, NDArray[np.int32]]
     partial_days: frozenset[date]
     zone: str
+    inputs: Inputs
 
     def history_days(self, day: date, history: int) -> list[date]:
         """The days that have vehicles, among the `history` days before `day`."""
@@ -47,7 +49,9 @@ class GriddedTraces:
         return replace(self, days=days)
 
 
-def grid_traces(traces: Traces, box: Box, options: ExperimentOptions) -> GriddedTraces:
+def grid_traces(
+    traces: Traces, box: Box, options: ExperimentOptions, inputs: Inputs
+) -> GriddedTraces:
     """Grid `options.period` slots from `options.start`, local time, on every day that is needed."""
     grid, period = Grid(box, *options.grid), options.period
     zone, length = ZoneInfo(traces.zone), slot_length(options.slot)
@@ -75,4 +79,4 @@ def grid_traces(traces: Traces, box: Box, options: ExperimentOptions) -> Gridded
                 starts_late = to_micros(traces.first) > slots[0] + length
                 if starts_late or to_micros(traces.last) <= slots[-1] - length:
                     partial_days.add(day)
-    return GriddedTraces(grid, traces.users, days, frozenset(partial_days), traces.zone)
+    return GriddedTraces(grid, traces.users, days, frozenset(partial_days), traces.zone, inputs)

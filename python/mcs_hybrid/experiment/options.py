@@ -1,25 +1,56 @@
 """The options of an experiment, validated before any work is done."""
 
 import dataclasses
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date, time
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit
-from mcs_hybrid.errors import InputError, check_integer
+from mcs_hybrid.campaign.options import DEFAULT_STINT, CampaignOptions
+from mcs_hybrid.errors import InputError, check_integer, unknown_name
+from mcs_hybrid.experiment.uniform import Uniform
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.grid import MAX_CELLS, parse_shape
 from mcs_hybrid.model.predictor import PredictorSpec, make_predictor
+from mcs_hybrid.model.stints.predictors import load_predictor, predicts_paths
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
 from mcs_hybrid.options import MAX_DAYS, CommandOptions, parse_box, parse_days, parse_list
-from mcs_hybrid.plugins import display_name
-from mcs_hybrid.policies import DEFAULT_POLICY, OPTIMUM, POLICIES, PolicySpec, make_policy
+from mcs_hybrid.plugins import Named, display_name
+from mcs_hybrid.policies import (
+    OPTIMUM,
+    POLICIES,
+    PolicySpec,
+    load_policy,
+    make_policy,
+)
+from mcs_hybrid.policies.base import Policy
+from mcs_hybrid.tasks.money import MAX_AMOUNT
+from mcs_hybrid.tasks.task_file import MAX_RADIUS_M, MAX_VALUE
 from mcs_hybrid.tasks.task_list import MAX_TASKS
+from mcs_hybrid.times import format_duration, parse_duration
 
+ALL_USERS = 100_000
+"""The most vehicles that may be asked for. `users="all"` means this."""
+FILE_OPTIONS = ("task_file", "costs", "streets", "districts")
+PARAMETER = "parameters."
+"""What a setting's name starts with if it is an argument of the policies or the predictor."""
+_SHARED_WITH_REPLAY = (
+    *("box", "grid", "slot", "stint", "notice", "recorded"),
+    *("min_gain", "streets", "districts", "fair"),
+)
+_CHOICES = {
+    "places": ("uniform", "driven", "clustered"),
+    "arrivals": ("even", "bursty", "together"),
+}
 _INTEGER_LIMITS = {
     "history": (1, MAX_DAYS),
-    "users": (1, 100_000),
+    "users": (1, ALL_USERS),
     "tasks": (1, MAX_TASKS),
     "budget": (0, 10**15),
     "duration": (0, MAX_SLOTS),
@@ -41,21 +72,38 @@ def _parse_start(value: Any) -> time:
     return start
 
 
+def _parse_users(value: Any) -> Any:
+    if isinstance(value, str):
+        return ALL_USERS if value == "all" else int(value) if value.isdecimal() else value
+    return value
+
+
+def parse_specs(value: Any) -> tuple[Any, ...]:
+    """Policies or predictors from a list, from text with commas, or from a dict by name."""
+    if isinstance(value, Mapping):
+        return tuple(
+            spec if spec == name else Named(str(name), spec) for name, spec in value.items()
+        )
+    return tuple(parse_list(value))
+
+
+def _parse_costs(value: Any) -> Any:
+    """A range of prices, or else the source of a table of them."""
+    is_range = isinstance(value, str) and re.fullmatch(r"[\d.\s-]*\d\s*", value)
+    if not (is_range or isinstance(value, int | float | Uniform)):
+        return value
+    if not (prices := Uniform.parse(value, "--costs", 1, MAX_AMOUNT, whole=True)).whole:
+        raise InputError(f"--costs must be a file, or whole prices such as 1..3, not {value!r}.")
+    return prices
+
+
+def _parse_duration(flag: str, value: Any) -> str:
+    return format_duration(parse_duration(value, flag))
+
+
 @dataclass(frozen=True, kw_only=True)
-class ExperimentOptions(CommandOptions):
-    """An experiment's options. The defaults are the paper's.
-
-    If `box` or `days` is not given, it is chosen from the traces. If `predictor` is not given, each
-    policy uses its own default. If `lead` is not given, all tasks are known from the start.
-    """
-
-    parsers: ClassVar = {
-        "box": parse_box,
-        "grid": parse_shape,
-        "days": parse_days,
-        "start": _parse_start,
-        "policies": lambda value: tuple(parse_list(value)),
-    }
+class _PaperOptions(CommandOptions):
+    """The options of the paper's experiment, with its defaults."""
 
     box: Box | None = None
     grid: tuple[int, int] = (20, 30)
@@ -69,7 +117,6 @@ class ExperimentOptions(CommandOptions):
     radius: float = 3.0
     duration: int = 3
     period: int = 30
-    lead: int | None = None
     repeats: int = 3
     seed: int = 0
     borrow_days: bool = False
@@ -78,7 +125,50 @@ class ExperimentOptions(CommandOptions):
     effort: float = 1.0
     time_limit: float = DEFAULT_TIME_LIMIT
 
+
+@dataclass(frozen=True, kw_only=True)
+class ExperimentOptions(_PaperOptions):
+    """An experiment's options: the paper's, and those that go beyond it, which are off by default.
+
+    `Inputs.resolve` and `prepare_traces` fill in what depends on the files and on the traces.
+    `given` isn't an option: it has the names of those that the user gave.
+    """
+
+    parsers: ClassVar = {
+        "box": parse_box,
+        "grid": parse_shape,
+        "days": parse_days,
+        "start": _parse_start,
+        "users": _parse_users,
+        "policies": parse_specs,
+        "stint": partial(_parse_duration, "--stint"),
+        "notice": partial(_parse_duration, "--notice"),
+        "radius_m": lambda value: Uniform.parse(value, "--radius-m", 1, MAX_RADIUS_M, whole=False),
+        "values": lambda value: Uniform.parse(value, "--values", 0, MAX_VALUE, whole=True),
+        "costs": _parse_costs,
+        "accept_rate": lambda value: Uniform.parse(value, "--accept-rate", 0, 1, whole=False),
+    }
+
+    lead: int | None = None
+    stint: str | None = None
+    notice: str | None = None
+    recorded: bool = False
+    radius_m: Uniform | None = None
+    places: str = "uniform"
+    arrivals: str = "even"
+    values: Uniform | None = None
+    task_file: Any = None
+    costs: Any = None
+    accept_rate: Uniform | None = None
+    min_gain: float | None = None
+    streets: Any = None
+    districts: Any = None
+    fair: bool = False
+    parameters: dict[str, Any] | None = None
+    given: frozenset[str] = field(default=frozenset(), compare=False)
+
     def __post_init__(self) -> None:
+        """Check each option alone. `parse` checks them together."""
         for name, limits in _INTEGER_LIMITS.items():
             check_integer(f"--{name}", getattr(self, name), *limits)
         if self.lead is not None:
@@ -87,41 +177,170 @@ class ExperimentOptions(CommandOptions):
             raise InputError(
                 f"--radius must be from 0 to {MAX_CELLS:,} cells, not {self.radius!r}."
             )
-        if not isinstance(self.borrow_days, bool):
-            raise InputError(f"borrow_days must be true or false, not {self.borrow_days!r}.")
+        for name in ("borrow_days", "recorded", "fair"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise unknown_name(f"--{name}", str(getattr(self, name)), choices)
         slot_length(self.slot)
         check_time_limit(self.time_limit)
-        if self.predictor is not None:
-            make_predictor(self.predictor)
+        CampaignOptions(effort=self.effort, min_gain=self.min_gain)
         names = [display_name(policy) for policy in self.policies]
         if not names or len(set(names)) < len(names):
-            raise InputError("--policies must name at least one policy, and none twice.")
-        for policy in self.policies:
-            make_policy(DEFAULT_POLICY if policy == OPTIMUM else policy, effort=self.effort)
+            raise InputError(
+                "--policies must name at least one policy, and none twice. In Python, a dict "
+                "gives each a name of your own."
+            )
 
     @classmethod
     def parse(cls, **keywords: Any) -> Self:
         """Make options from Python values or from text as it is typed."""
+        options = cls.parse_each(**keywords)
+        if options.streets is not None and options.stint is None:
+            options = replace(options, stint=DEFAULT_STINT)
+        options.check_plugins()
+        if options.task_file is not None and options.places != "uniform":
+            raise InputError("--task-file gives the tasks' places, so leave out --places.")
+        if options.is_beyond_paper:
+            check_integer("--budget", options.budget, 0, MAX_AMOUNT)
+            options.campaign_options()
+        return options
+
+    @classmethod
+    def parse_each(cls, **keywords: Any) -> Self:
+        """As `parse`, but without checking that the options fit together."""
         if "out" in keywords:
             raise InputError("To save the result, pass it to write_report(result, out=FOLDER).")
-        return super().parse(**keywords)
+        parameters = keywords.pop("parameters", None) or {}
+        if not isinstance(parameters, Mapping):
+            raise InputError(f"parameters must map names to values, not {parameters!r}.")
+        for name in [name for name in keywords if name.startswith(PARAMETER)]:
+            parameters = {**parameters, name.removeprefix(PARAMETER): keywords.pop(name)}
+        for name in keywords.keys() - set(OPTION_NAMES):
+            raise unknown_name("setting", name, OPTION_NAMES)
+        # A study file has no null, so "none" turns off an option that is off by default.
+        values = {
+            name: value
+            for name, value in keywords.items()
+            if value is not None
+            and not (name in EXTENSIONS and isinstance(value, str) and value == "none")
+        }
+        return super().parse(**values, parameters=dict(parameters) or None, given=frozenset(values))
+
+    @property
+    def is_replayed(self) -> bool:
+        """Whether a trial uses true positions and distances, as a replay does, and not cells."""
+        options = self.stint, self.radius_m, self.task_file, self.streets, self.districts
+        return any(option is not None for option in options)
+
+    @property
+    def has_values(self) -> bool:
+        """Whether the value that is earned may differ from the number of fulfilled tasks."""
+        return any(option is not None for option in (self.values, self.task_file, self.streets))
+
+    @property
+    def is_beyond_paper(self) -> bool:
+        """Whether the problem is another than the paper's. The results then have more columns."""
+        return bool(self._extensions().keys() - {"lead", "parameters"})
 
     @property
     def run_count(self) -> int:
         """The number of runs, which is one for each day, repeat and policy."""
         return len(self.days) * self.repeats * len(self.policies)
 
+    def make_policy(self, spec: PolicySpec) -> Policy:
+        """A new policy for one trial."""
+        predictor = None if self.stint else self.predictor_spec
+        return make_policy(
+            spec, predictor=predictor, effort=self.effort, parameters=self.parameters
+        )
+
+    def campaign_options(self, **changes: Any) -> CampaignOptions:
+        """The options that a replay has in common with these."""
+        values = {name: getattr(self, name) for name in _SHARED_WITH_REPLAY}
+        return CampaignOptions(**{**values, "predictor": self.predictor_spec, **changes})
+
     def as_json(self) -> dict[str, Any]:
-        """The options as JSON values, which `parse` accepts."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return values | {
+        """The options as JSON values. Of those beyond the paper's, only the ones that are on."""
+        values = {name: getattr(self, name) for name in OPTION_NAMES if name not in EXTENSIONS}
+        values |= {
             "box": self.box and list(dataclasses.astuple(self.box)),
             "grid": "{}x{}".format(*self.grid),
             "days": [day.isoformat() for day in self.days] or None,
             "start": self.start.isoformat("seconds" if self.start.second else "minutes"),
-            "lead": None if self.lead is None else int(self.lead),
             "policies": [display_name(policy) for policy in self.policies],
             "predictor": self.predictor and display_name(self.predictor),
             **{name: int(values[name]) for name in _INTEGER_LIMITS},
             **{name: float(values[name]) for name in ("slot", "radius", "effort", "time_limit")},
+            **({"users": "all"} if self.users == ALL_USERS else {}),
         }
+        extensions = self._extensions()
+        extensions |= {PARAMETER + k: v for k, v in extensions.pop("parameters", {}).items()}
+        return values | {name: _json_value(value) for name, value in extensions.items()}
+
+    def _extensions(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in EXTENSIONS}
+        return {
+            name: value
+            for name, value in values.items()
+            if value is not None and (EXTENSIONS[name] is None or value != EXTENSIONS[name])
+        }
+
+    @cached_property
+    def predictor_spec(self) -> PredictorSpec | None:
+        """`predictor` with its `parameters`."""
+        if self.predictor is None or not (self.parameters or isinstance(self.predictor, Named)):
+            return self.predictor
+        return load_predictor(self.predictor, self.parameters)
+
+    def check_plugins(self) -> None:
+        """Raise `InputError` if a policy or predictor can't be made, or a parameter is unused."""
+        takes_paths = self.stint is not None
+        if self.predictor_spec is not None and not (
+            takes_paths and predicts_paths(self.predictor_spec)
+        ):
+            make_predictor(self.predictor_spec)
+            if takes_paths:
+                raise InputError(
+                    f"The predictor {display_name(self.predictor)} is for instants. Stints need "
+                    "a predictor of paths: knn, or your own."
+                )
+        specs = [spec for spec in self.policies if display_name(spec) != OPTIMUM]
+        for spec in specs:
+            self.make_policy(spec)
+        for name in self.parameters or ():
+            marked = {**(self.parameters or {}), name: Ellipsis}
+            factories = [load_policy(spec, marked) for spec in specs]
+            factories += [load_predictor(self.predictor, marked)] if self.predictor else []
+            if not any(factory.keywords.get(name) is Ellipsis for factory in factories):
+                raise InputError(
+                    f"No policy or predictor takes the parameter '{name}', or each that does is "
+                    f"named with a value of its own. Name one without, such as mine:Top."
+                )
+
+
+def _json_value(value: Any) -> Any:
+    value = value.as_json() if isinstance(value, Uniform) else value
+    value = value.item() if isinstance(value, np.generic) else value
+    return (
+        value
+        if isinstance(value, int | float | str)
+        else display_name(value)
+        if callable(value)
+        else str(value)
+    )
+
+
+OPTION_NAMES = tuple(f.name for f in dataclasses.fields(ExperimentOptions) if f.name != "given")
+EXTENSIONS = {
+    name: getattr(ExperimentOptions, name)
+    for name in OPTION_NAMES
+    if not hasattr(_PaperOptions, name)
+}
+"""Each option that goes beyond the paper's, with its default."""
+
+
+def is_extension(name: str) -> bool:
+    """Whether a name in `as_json` is that of an option that goes beyond the paper's."""
+    return name in EXTENSIONS or name.startswith(PARAMETER)

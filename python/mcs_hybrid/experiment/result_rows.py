@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from mcs_hybrid.campaign.simulator import Outcome
@@ -23,29 +22,9 @@ def trace_summary(traces: Traces) -> dict[str, Any]:
     }
 
 
-def map_sample(trial: Trial) -> dict[str, Any]:
-    """A trial as JSON values, for the map in a report."""
-    tasks = trial.problem.tasks
-    return {
-        "day": trial.day.date.isoformat(),
-        "users": list(trial.day.users),
-        "cells": trial.day.cells.tolist(),
-        "tasks": np.c_[trial.row, trial.col, tasks.first_slot, tasks.last_slot].tolist(),
-    }
-
-
 def task_rows(trial: Trial) -> pl.DataFrame:
     """One row for each of a trial's tasks."""
-    tasks, radius = trial.problem.tasks, trial.options.radius
-    return _rows(
-        trial,
-        task=np.arange(len(tasks)),
-        row=trial.row,
-        col=trial.col,
-        radius=np.full(len(tasks), int(radius) if radius == int(radius) else radius),
-        first_slot=tasks.first_slot,
-        last_slot=tasks.last_slot,
-    )
+    return _rows(trial, **trial.task_columns())
 
 
 def user_rows(trial: Trial) -> pl.DataFrame:
@@ -55,25 +34,25 @@ def user_rows(trial: Trial) -> pl.DataFrame:
 
 def result_row(trial: Trial, policy: str, outcome: Outcome) -> pl.DataFrame:
     """The row of one run. `bound` is set only for an optimum that reached its time limit."""
-    return _rows(
-        trial,
-        policy=[policy],
-        fulfilled=[outcome.fulfilled],
-        spent=[outcome.spent],
-        seconds=[round(outcome.seconds, 6)],
-        bound=pl.Series([outcome.bound], dtype=pl.Float64),
-    )
+    columns = {name: [score] for name, score in trial.scores(outcome).items()}
+    return _rows(trial, policy=[policy], **columns).cast({"bound": pl.Float64})
 
 
 def recruit_rows(trial: Trial, policy: str, outcome: Outcome) -> pl.DataFrame:
     """One row for each recruitment of one run."""
-    recruitments = outcome.recruitments
-    return _rows(
-        trial,
-        policy=pl.Series([policy] * len(recruitments), dtype=pl.String),
-        slot=pl.Series([each.slot for each in recruitments], dtype=pl.Int64),
-        user=pl.Series([trial.day.users[each.vehicle] for each in recruitments], dtype=pl.String),
-    )
+    asks = [each.as_ask() for each in outcome.recruitments]
+    columns = {
+        "policy": pl.Series([policy] * len(asks), dtype=pl.String),
+        "slot": pl.Series([ask.slot for ask in asks], dtype=pl.Int64),
+        "user": pl.Series([trial.problem.ids[ask.vehicle] for ask in asks], dtype=pl.String),
+    }
+    if trial.options.is_beyond_paper:
+        columns |= {
+            "state": pl.Series([ask.state for ask in asks], dtype=pl.String),
+            "cost": pl.Series([trial.money(ask.cost) for ask in asks], dtype=pl.Float64),
+            "passes": pl.Series([ask.passes for ask in asks], dtype=pl.Int64),
+        }
+    return _rows(trial, **columns)
 
 
 def _rows(trial: Trial, **columns: Any) -> pl.DataFrame:

@@ -10,15 +10,16 @@ from typing import Any
 import polars as pl
 
 from mcs_hybrid.campaign.state import Recruitment
+from mcs_hybrid.campaign.tables import format_for_csv
 from mcs_hybrid.csv_export import write_csv
 from mcs_hybrid.experiment import result_rows
 from mcs_hybrid.experiment.days_and_vehicles import prepare_traces
+from mcs_hybrid.experiment.draw_trials import draw_trials
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.stats import summarise
-from mcs_hybrid.experiment.trial import draw_trials
 from mcs_hybrid.outputs import FolderFormat, atomic_folder
 from mcs_hybrid.plugins import display_name
-from mcs_hybrid.traces import Source, read_traces
+from mcs_hybrid.traces import Source, Traces, read_traces
 from mcs_hybrid.traces.synthetic import synthetic_city
 
 log = logging.getLogger(__name__)
@@ -51,7 +52,10 @@ class Experiment:
     _sample_recruitments: dict[str, list[Recruitment]] = field(repr=False)
 
     def summary(self) -> pl.DataFrame:
-        """One row for each policy: fulfilled, ci95, percent_of_optimum, spent and seconds."""
+        """One row for each policy: fulfilled, ci95, percent_of_optimum, spent and seconds.
+
+        Beyond the paper's model there is also `value`, which the interval and the share are of.
+        """
         return summarise(self.results)
 
     def save(self, folder: str | PathLike[str]) -> None:
@@ -62,7 +66,7 @@ class Experiment:
         with atomic_folder(out, stale=["report.html"]) as draft:
             FORMAT.write_marker(draft, {"data": self.data, "settings": self.settings})
             for name in _TABLES:
-                write_csv(getattr(self, name), draft / f"{name}.csv")
+                write_csv(format_for_csv(getattr(self, name)), draft / f"{name}.csv")
 
 
 def check_folder(out: Path) -> None:
@@ -71,6 +75,16 @@ def check_folder(out: Path) -> None:
         for name in (FORMAT.marker, "study.json", "report.html", *(f"{t}.csv" for t in _TABLES)):
             if (out / name).exists():
                 raise FORMAT.overwrite_error(out / name)
+
+
+def traces_or_synthetic(
+    source: Source | None, seed: int, tz: str | None, source_tz: str | None
+) -> Traces:
+    """Read the traces or, without any, make the synthetic city."""
+    if source is None:
+        log.info("No traces given: running on a synthetic city.")
+        source = synthetic_city(seed=seed)
+    return read_traces(source, tz=tz, source_tz=source_tz)
 
 
 def run_experiment(
@@ -92,16 +106,13 @@ def run_experiment(
             or `policies=["gas", MyPolicy]`.
     """
     options = ExperimentOptions.parse(**settings)
-    if traces is None:
-        log.info("No traces given: running on a synthetic city.")
-        traces = synthetic_city(seed=options.seed)
-    traces = read_traces(traces, tz=tz, source_tz=source_tz)
+    traces = traces_or_synthetic(traces, options.seed, tz, source_tz)
     gridded, options = prepare_traces(traces, options)
     tables: dict[str, list[pl.DataFrame]] = {name: [] for name in _TABLES}
-    sample: dict[str, Any] = {}
+    sample: dict[str, Any] | None = None
     recruitments: dict[str, list[Recruitment]] = {}
     for trial in draw_trials(gridded, options):
-        sample = sample or result_rows.map_sample(trial)
+        sample = trial.map_sample() if sample is None else sample
         tables["tasks"].append(result_rows.task_rows(trial))
         tables["users"].append(result_rows.user_rows(trial))
         for policy in options.policies:
@@ -114,5 +125,5 @@ def run_experiment(
     frames = {name: pl.concat(parts, rechunk=True) for name, parts in tables.items()}
     data = result_rows.trace_summary(traces)
     return Experiment(
-        options.as_json(), data, _sample=sample, _sample_recruitments=recruitments, **frames
+        options.as_json(), data, _sample=sample or {}, _sample_recruitments=recruitments, **frames
     )

@@ -12,9 +12,12 @@ from mcs_hybrid.policies import OPTIMUM
 
 METRICS = {
     "fulfilled": "Fulfilled tasks",
+    "value": "Value earned",
     "percent_of_tasks": "Fulfilled tasks (% of all)",
-    "percent_of_optimum": "Fulfilled tasks (% of the optimum)",
+    "percent_of_optimum": "Share of the optimum (%)",
     "spent": "Budget spent",
+    "percent_wasted": "Paid for nothing (% of the pay)",
+    "worst_districts": "Covered in the worst quarter of districts (%)",
     "seconds": "Seconds a campaign",
 }
 """The quantities that a figure can plot, with their axis labels."""
@@ -39,10 +42,18 @@ def mean_interval(runs: pl.DataFrame, column: str) -> Estimate:
     return float(values.mean()), float(special.stdtrit(len(values) - 1, 0.975) * error)
 
 
-def policy_values(results: pl.DataFrame, policy: str, column: str = "fulfilled") -> pl.DataFrame:
-    """One policy's runs, with `column` as their value."""
+def score_column(results: pl.DataFrame) -> str:
+    """The column that policies maximise: `value`, or `fulfilled` if that is always the same."""
+    differs = "value" in results.columns and (results["value"] != results["fulfilled"]).any()
+    return "value" if differs else "fulfilled"
+
+
+def policy_values(results: pl.DataFrame, policy: str, column: str | None = None) -> pl.DataFrame:
+    """One policy's runs, with `column` as their value. By default it is the `score_column`."""
+    score = score_column(results)
     # If the optimum reached its time limit, its upper bound is used, so no share is overstated.
-    value = pl.coalesce("bound", column) if column == "fulfilled" else pl.col(column)
+    is_score = column in {None, score, "value"}
+    value = pl.coalesce("bound", score) if is_score else pl.col(column or score)
     return results.filter(policy=policy).select("day", "repeat", value=value.cast(pl.Float64))
 
 
@@ -76,7 +87,10 @@ def metric_values(results: pl.DataFrame, policy: str, name: str, tasks: int) -> 
     if name == "percent_of_optimum":
         return percent_of(policy_values(results, policy), policy_values(results, OPTIMUM))
     if name == "percent_of_tasks":
-        return policy_values(results, policy).with_columns(pl.col("value") * 100 / tasks)
+        runs = policy_values(results, policy, "fulfilled")
+        return runs.with_columns(pl.col("value") * 100 / tasks)
+    if name == "percent_wasted":
+        return percent_of(*(policy_values(results, policy, each) for each in ("wasted", "spent")))
     return policy_values(results, policy, name)
 
 
@@ -89,11 +103,13 @@ def summarise(results: pl.DataFrame) -> pl.DataFrame:
     """One row for each policy, with its means over all the trials."""
     rows = []
     for (policy,), runs in results.group_by("policy", maintain_order=True):
-        mean, interval = mean_interval(policy_values(runs, policy), "value")
-        rows.append((policy, mean, interval, None, runs["spent"].mean(), runs["seconds"].mean()))
-    numbers = ("fulfilled", "ci95", "percent_of_optimum", "spent", "seconds")
+        fulfilled = mean_interval(policy_values(results, policy, "fulfilled"), "value")[0]
+        value, interval = mean_interval(policy_values(results, policy), "value")
+        means = runs["spent"].mean(), runs["seconds"].mean()
+        rows.append((policy, fulfilled, interval, None, *means, value))
+    numbers = ("fulfilled", "ci95", "percent_of_optimum", "spent", "seconds", "value")
     schema = {"policy": pl.String, **dict.fromkeys(numbers, pl.Float64)}
     table = pl.DataFrame(rows, schema, orient="row")
-    if best := table.filter(policy=OPTIMUM)["fulfilled"].sum():
-        table = table.with_columns(percent_of_optimum=100 * pl.col("fulfilled") / best)
-    return table
+    if best := table.filter(policy=OPTIMUM)["value"].sum():
+        table = table.with_columns(percent_of_optimum=100 * pl.col("value") / best)
+    return table if "value" in results.columns else table.drop("value")

@@ -1,6 +1,7 @@
 """Checks a replay against the recorded paths: its proofs, and the calibration of its chances."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -47,15 +48,32 @@ def count_in_range(
     return int(np.isin(slot * len(pieces) + piece, in_range).sum())
 
 
-def predictions(recording: Recording) -> tuple[Floats, Floats]:
-    """Each nonzero chance that a stint had of a piece, and 1 if it served the piece or else 0.
+class Predictions(NamedTuple):
+    """The chances that stints had of the pieces that were due.
 
-    Every vehicle counts, recruited or not. A long campaign is sampled at evenly spaced slots.
+    Attributes:
+        predicted: Each chance that wasn't 0. `observed` is 1 if the stint served the piece, or 0.
+        cases: The number of all the pairs of a stint and a piece. `passes` of them were served.
     """
+
+    predicted: Floats
+    observed: Floats
+    cases: int
+    passes: int
+
+    @property
+    def squared_error(self) -> float:
+        """The sum over all the cases. A pass that was given no chance at all adds 1."""
+        unforeseen = self.passes - self.observed.sum()
+        return float(((self.predicted - self.observed) ** 2).sum() + unforeseen)
+
+
+def predictions(recording: Recording) -> Predictions:
+    """Every vehicle counts, recruited or not. A long campaign is sampled at evenly spaced slots."""
     spec = recording.spec
     predicted: list[Floats] = [np.empty(0)]
     observed: list[Floats] = [np.empty(0)]
-    period = spec.timeline.period
+    period, cases, passes = spec.timeline.period, 0, 0
     for slot in range(0, period, -(-period // _MAX_CALIBRATION_SLOTS)):
         numbers = recording.numbers(slot)
         if forecast := recording.observe(slot, CampaignState.initial(len(numbers))).stints:
@@ -64,7 +82,8 @@ def predictions(recording: Recording) -> tuple[Floats, Floats]:
             pairs = chances.row.astype(np.int64) * len(due) + chances.col
             predicted.append(np.asarray(chances.data, np.float64))
             observed.append(np.isin(pairs, served.span * len(due) + served.circle).astype(float))
-    return np.concatenate(predicted), np.concatenate(observed)
+            cases, passes = cases + len(forecast.vehicles) * len(due), passes + len(served.span)
+    return Predictions(np.concatenate(predicted), np.concatenate(observed), cases, passes)
 
 
 def calibration(predicted: Floats, observed: Floats) -> pl.DataFrame:

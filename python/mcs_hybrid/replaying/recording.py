@@ -1,6 +1,7 @@
 """The recorded traces of a campaign's hours, as an environment for the simulator."""
 
 import logging
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +32,8 @@ from mcs_hybrid.traces.paths import Approaches, Paths
 log = logging.getLogger(__name__)
 
 _MAX_PIECES = 3_000_000
+_MAX_SHARED_POSITIONS = 20_000
+_MAX_SHARED_PIECES = 5_000
 _MARGIN = 3600 * SECOND
 """Fixes are loaded for at least this long before the first step and after the last."""
 
@@ -83,6 +86,12 @@ class Recording:
         for slot, vehicles in enumerate(self._vehicles):
             self.lat[vehicles, slot], self.lon[vehicles, slot] = self._snapshots[slot].position
         self._warn_of_empty_hours()
+
+    def share_predictions(self) -> None:
+        """Let later runs reuse each step's predictions, unless they would take much memory."""
+        positions = sum(map(len, self._vehicles))
+        if positions <= _MAX_SHARED_POSITIONS and len(self.spec.pieces) <= _MAX_SHARED_PIECES:
+            self._snapshots = [replace(each, cache={}) for each in self._snapshots]
 
     def problem(self, budget: int) -> Problem:
         """The problem for all the vehicles, and a budget in millionths."""

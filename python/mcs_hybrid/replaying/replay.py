@@ -72,7 +72,7 @@ class Replay:
     @cached_property
     def calibration(self) -> pl.DataFrame:
         """The columns tenth, cases, predicted and observed. With instants it has no rows."""
-        return checks.calibration(*checks.predictions(self._recording))
+        return checks.calibration(*checks.predictions(self._recording)[:2])
 
     def _really_in_range(self, outcome: Outcome) -> tuple[int, int]:
         """How many passes of instants were really in range: at the step, and a little later."""

@@ -1,8 +1,11 @@
 """Tables as plain text, and an experiment's summary for the terminal."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
+from mcs_hybrid.experiment.options import PARAMETER, is_extension
 from mcs_hybrid.experiment.run import Experiment
+from mcs_hybrid.experiment.stats import score_column
 from mcs_hybrid.messages import plural
 from mcs_hybrid.policies import OPTIMUM
 
@@ -26,27 +29,27 @@ def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def summary_text(experiment: Experiment) -> str:
-    """Each policy's mean fulfilled tasks, share of the optimum, spending and time."""
+    """Each policy's mean score, share of the optimum, spending and time."""
     settings, days = experiment.settings, len(experiment.settings["days"])
     title = (
         f"{experiment.data['label']}: {plural(days * settings['repeats'], 'campaign')} "
         f"({plural(days, 'day')} x {settings['repeats']}), {plural(settings['tasks'], 'task')}, "
         f"budget {settings['budget']}"
     )
-    if settings["lead"] is not None:
-        title += f", tasks announced {plural(settings['lead'], 'slot')} ahead"
+    title += "".join(f", {words}" for words in describe_extensions(settings))
+    score = score_column(experiment.results)
     rows = [
         [
-            f"{policy} (bound)" if policy == OPTIMUM else policy,
-            f"{fulfilled:.1f}",
-            "-" if interval is None else f"+/- {interval:.1f}",
-            "-" if share is None else f"{share:.1f}",
-            f"{spent:.1f}",
-            f"{seconds:.3f}",
+            f"{row['policy']} (bound)" if row["policy"] == OPTIMUM else row["policy"],
+            f"{row[score]:.1f}",
+            "-" if row["ci95"] is None else f"+/- {row['ci95']:.1f}",
+            "-" if row["percent_of_optimum"] is None else f"{row['percent_of_optimum']:.1f}",
+            f"{row['spent']:.1f}",
+            f"{row['seconds']:.3f}",
         ]
-        for policy, fulfilled, interval, share, spent, seconds in experiment.summary().rows()
+        for row in experiment.summary().rows(named=True)
     ]
-    header = ["policy", "fulfilled", "95% interval", "% of optimum", "spent", "seconds"]
+    header = ["policy", score, "95% interval", "% of optimum", "spent", "seconds"]
     lines = [title, "", table_text(header, rows)]
     if unproven := experiment.results["bound"].count():
         lines.append(
@@ -54,3 +57,17 @@ def summary_text(experiment: Experiment) -> str:
             "bound is shown for those, so the true shares may be higher."
         )
     return "\n".join(lines)
+
+
+def describe_extensions(settings: Mapping[str, Any]) -> list[str]:
+    """A phrase for each of an experiment's settings that goes beyond the paper's."""
+    phrases = []
+    for name, value in settings.items():
+        if name == "lead":
+            phrases.append(f"tasks announced {plural(value, 'slot')} ahead")
+        elif name == "radius_m":
+            phrases.append(f"radius {value} m")
+        elif is_extension(name):
+            words = name.removeprefix(PARAMETER).replace("_", " ")
+            phrases.append(words if value is True else f"{words} {value}")
+    return phrases

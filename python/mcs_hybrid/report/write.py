@@ -18,6 +18,7 @@ from mcs_hybrid.outputs import atomic_folder
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.campaign.files import save_campaign_report
 from mcs_hybrid.report.comparisons import claims
+from mcs_hybrid.report.comparisons.markdown import write_markdown
 from mcs_hybrid.report.comparisons.sample_map import sample_map
 from mcs_hybrid.report.comparisons.setting import SettingSection
 from mcs_hybrid.report.comparisons.sweep import sweep_section
@@ -26,6 +27,7 @@ from mcs_hybrid.report.equip.files import save_equipment
 from mcs_hybrid.report.parts.figures import data_note
 from mcs_hybrid.report.parts.page import format_settings, write_page
 from mcs_hybrid.report.replay.files import save_replay
+from mcs_hybrid.report.text import describe_extensions
 from mcs_hybrid.study.results import Study, write_tables
 from mcs_hybrid.study.run_log import lock_folder, open_run_log
 
@@ -82,7 +84,8 @@ def _experiment_values(experiment: Experiment) -> dict[str, Any]:
         "box": ",".join(map(str, experiment.settings["box"])),
     }
     users = experiment.users.group_by("day", "repeat").len()["len"].to_numpy().min()
-    notes = [f"On some days there are only {users} users."] if users < settings["users"] else []
+    has_too_few = settings["users"] != "all" and users < settings["users"]
+    notes = [f"On some days there are only {users} users."] if has_too_few else []
     results = _with_spending(experiment)
     return _common_values(
         results, settings, experiment.data, experiment._sample, experiment._sample_recruitments
@@ -96,9 +99,9 @@ def _experiment_values(experiment: Experiment) -> dict[str, Any]:
 def _with_spending(experiment: Experiment) -> pl.DataFrame:
     """The results, with a `spending` column that lists the money spent in each slot."""
     keys, slots = ["day", "repeat", "policy"], range(experiment.settings["period"])
-    # In a simulated campaign each recruit costs 1.
-    counts = pl.concat_list((pl.col("slot") == slot).sum() for slot in slots)
-    spending = experiment.recruits.group_by(keys).agg(spending=counts)
+    cost = pl.col("cost") if "cost" in experiment.recruits.columns else 1
+    amounts = pl.concat_list(((pl.col("slot") == slot) * cost).sum() for slot in slots)
+    spending = experiment.recruits.group_by(keys).agg(spending=amounts)
     results = experiment.results.join(spending, on=keys, how="left", maintain_order="left")
     return results.with_columns(pl.col("spending").fill_null([]))
 
@@ -113,6 +116,7 @@ def _study_values(study: Study, draft: Path) -> dict[str, Any]:
         sweeps = [sweep_section(about, name, run_log, draft) for name in about["figures"]]
         warnings = about["notes"] + _time_limit_warning(run_log.count_timed_out())
         warnings += _missing_warnings(about["runs"], run_log.count(), run_log.failures())
+    write_markdown(sweeps, draft / "tables.md")
     for panel in values["base"].panels:
         panel.save(draft)
     title = f"{about['title']}, on {about['data']['label']}"
@@ -127,7 +131,8 @@ def _common_values(
     recruitments: dict[str, list[Recruitment]],
 ) -> dict[str, Any]:
     first, last = (datetime.fromisoformat(data[end]) for end in ("first", "last"))
-    shown = {name: value for name, value in settings.items() if (name, value) != ("lead", None)}
+    is_replayed = "radius_m" in settings
+    shown = {name: value for name, value in settings.items() if name != "radius" or not is_replayed}
     return {
         "synthetic": data["synthetic"],
         "data": {
@@ -139,6 +144,8 @@ def _common_values(
             "time zone": data["zone"],
         },
         "settings": format_settings(shown, none="each policy's own"),
+        "extensions": describe_extensions(settings),
+        "is_replayed": is_replayed,
         "days": results["day"].n_unique(),
         "base": SettingSection(results, settings, data_note(data)),
         "map": sample and sample_map(sample, recruitments, settings, data["zone"]).html(),

@@ -1,14 +1,24 @@
 """The manifest, `study.json`: describes a folder's study, and decides if it can be resumed."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mcs_hybrid import _core
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.experiment.options import is_extension
 from mcs_hybrid.outputs import FolderFormat
 
-FORMAT = FolderFormat("study", 1, "study.json")
-_OUTPUTS = ("runs.sqlite", "results.csv", "failures.csv", "report.html", "figure-*", "base-*")
+FORMAT = FolderFormat("study", 2, "study.json")
+_OUTPUTS = (
+    "runs.sqlite",
+    "results.csv",
+    "failures.csv",
+    "report.html",
+    "tables.md",
+    "figure-*",
+    "base-*",
+)
 """Patterns that match the other files that a study writes."""
 _POLICIES_BEFORE_PACED = "optimum,lookahead,gas,greedy,gas-static,adapt-b,adapt-t,adapt-s,random"
 
@@ -43,7 +53,9 @@ def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
             f"{folder} holds a study {difference}. Nothing was changed. Repeat its command to "
             "resume it, or give --out another folder."
         )
-    FORMAT.write_marker(folder, manifest)
+    # A release that reads only version 1 can still open a study that uses nothing new.
+    is_new = any(is_extension(name) for each in manifest["settings"].values() for name in each)
+    replace(FORMAT, version=FORMAT.version if is_new else 1).write_marker(folder, manifest)
 
 
 def _difference(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
@@ -54,9 +66,12 @@ def _difference(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
     if data["sha256"] != new["data"]["sha256"]:
         return f"of other traces: {data['label']}, {data['fixes']:,} fixes in {data['zone']}"
     before, after = (each["settings"][each["base"]] for each in (stored, new))
-    before = dict.fromkeys(after) | before  # An option that an earlier release lacked was unset.
+    before, after = dict.fromkeys(after) | before, dict.fromkeys(before) | after
     if changed := [name for name in before if before[name] != after[name]]:
         return "with " + "; ".join(f"{name} {before[name]}, not {after[name]}" for name in changed)
+    for name, digest in stored.get("files", {}).items():
+        if new.get("files", {}).get(name, digest) != digest:
+            return f"with other contents of {name}"
     for name, figure in stored["figures"].items():
         if name not in new["figures"]:
             return f"with figure {name} too (figures can be added, but not dropped)"

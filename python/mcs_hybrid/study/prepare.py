@@ -5,18 +5,22 @@ import json
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.days_and_vehicles import format_days, prepare_traces, vehicle_counts
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces, grid_traces
-from mcs_hybrid.experiment.options import ExperimentOptions
+from mcs_hybrid.experiment.inputs import Inputs
+from mcs_hybrid.experiment.options import ALL_USERS, ExperimentOptions
 from mcs_hybrid.experiment.result_rows import trace_summary
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.study.runners.batch import grid_key
 from mcs_hybrid.study.study_file import StudySpec
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces import Traces, check_box
+from mcs_hybrid.traces.fixes import within
+from mcs_hybrid.traces.out_of_core.day_store import midnight
 
 log = logging.getLogger(__name__)
 
@@ -38,19 +42,25 @@ class PreparedStudy:
 
 def prepare_study(traces: Traces, spec: StudySpec) -> PreparedStudy:
     """Choose the box and days as an experiment with the base setting would, and grid the traces."""
-    base = prepare_traces(traces, spec.base)[1]
+    gridded, base = prepare_traces(traces, spec.base)
+    inputs = gridded.inputs
     points = {
-        name: [replace(p, box=p.box or base.box, days=p.days or base.days) for p in sweep.points]
+        name: [
+            inputs.resolve(replace(p, box=p.box or base.box, days=p.days or base.days), traces)
+            for p in sweep.points
+        ]
         for name, sweep in spec.figures.items()
     }
-    by_key = _grid_for_all(traces, [base, *(p for each in points.values() for p in each)])
+    every_point = [base, *(p for each in points.values() for p in each)]
+    by_key = _grid_for_all(traces, every_point, inputs)
+    inputs.fixes = inputs.fixes and _days_in_use(traces, every_point)
     base_notes = _missing_data(traces, by_key[grid_key(base)].first_slots(base.period), base)
     settings = {_setting_id(base): base}
     figures = {}
     for name, sweep in spec.figures.items():
         ids, notes = [], []
         for point in points[name]:
-            label = f"Figure {name}, {sweep.x} {_as_flags(point)[sweep.x]}"
+            label = f"Figure {name}, {sweep.x} {_as_flags(point).get(sweep.x, 'none')}"
             gridded = by_key[grid_key(point)].first_slots(point.period)
             _check_days(gridded, point, label)
             point_notes = _missing_data(traces, gridded, point) - base_notes
@@ -62,6 +72,8 @@ def prepare_study(traces: Traces, spec: StudySpec) -> PreparedStudy:
                 point = replace(point, borrow_days=base.borrow_days)
             ids.append(_setting_id(point))
             settings[ids[-1]] = point
+        if len(set(ids)) < len(ids):
+            notes.append(f"Figure {name}: with these settings, some values of {sweep.x} act alike.")
         figures[name] = vars(sweep) | {"points": ids, "notes": notes}
         for note in notes:
             log.warning("%s", note)
@@ -74,6 +86,7 @@ def prepare_study(traces: Traces, spec: StudySpec) -> PreparedStudy:
         "figures": figures,
         "hide": spec.hide,
         "notes": sorted(base_notes),
+        **({"files": digests} if (digests := inputs.digests()) else {}),
     }
     # Passing through JSON turns tuples into lists, so that it compares equal with a stored one.
     return PreparedStudy(by_key, settings, json.loads(json.dumps(manifest)))
@@ -86,8 +99,6 @@ def _as_flags(options: ExperimentOptions) -> dict[str, Any]:
 
 def _setting_id(options: ExperimentOptions) -> str:
     flags = _as_flags(options)
-    if options.lead is None:
-        del flags["lead"]  # The id is then the same as in folders from before this option.
     return hashlib.sha256(json.dumps(flags, sort_keys=True).encode()).hexdigest()[:12]
 
 
@@ -100,7 +111,17 @@ def _trace_digest(traces: Traces) -> str:
     return digest.hexdigest()
 
 
-def _grid_for_all(traces: Traces, points: Iterable[ExperimentOptions]) -> dict[str, GriddedTraces]:
+def _days_in_use(traces: Traces, points: list[ExperimentOptions]) -> Traces:
+    """The traces without the days that no replayed trial needs, so that less is sent to workers."""
+    first = min(point.days[0] - timedelta(point.history + 1) for point in points)
+    last = max(point.days[-1] + timedelta(2, minutes=point.slot * point.period) for point in points)
+    end = None if any(point.borrow_days for point in points) else midnight(last, traces.zone)
+    return replace(traces, fixes=traces.fixes.filter(within(midnight(first, traces.zone), end)))
+
+
+def _grid_for_all(
+    traces: Traces, points: Iterable[ExperimentOptions], inputs: Inputs
+) -> dict[str, GriddedTraces]:
     """Grid the traces once for each `grid_key`, over all the days and slots that its points use."""
     groups: dict[str, list[ExperimentOptions]] = {}
     for point in points:
@@ -116,7 +137,7 @@ def _grid_for_all(traces: Traces, points: Iterable[ExperimentOptions]) -> dict[s
         )
         assert widest.box is not None
         check_box(traces, widest.box)
-        by_key[key] = grid_traces(traces, widest.box, widest)
+        by_key[key] = grid_traces(traces, widest.box, widest, inputs)
     return by_key
 
 
@@ -132,7 +153,7 @@ def _check_days(gridded: GriddedTraces, point: ExperimentOptions, label: str) ->
 def _missing_data(traces: Traces, gridded: GriddedTraces, point: ExperimentOptions) -> set[str]:
     """A note for each way in which the traces have less data than a setting asks for."""
     notes = set()
-    if (users := min(vehicle_counts(gridded, point))) < point.users:
+    if (users := min(vehicle_counts(gridded, point))) < point.users < ALL_USERS:
         notes.add(f"On some days there are only {users} users.")
     days, length = point.days, slot_length(point.slot)
     if len(gridded.history_days(days[0], point.history)) < point.history:

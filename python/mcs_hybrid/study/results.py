@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from mcs_hybrid.csv_export import escape_formulas, write_csv
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.experiment.options import EXTENSIONS
 from mcs_hybrid.outputs import atomic_file
 from mcs_hybrid.study.manifest import FORMAT, read_manifest
 from mcs_hybrid.study.run_log import open_run_log
@@ -48,10 +50,14 @@ class Study:
         """One row for each setting: its id, the paper's options, and any other that varies."""
         settings = self._manifest["settings"]
         base = settings[self._manifest["base"]]
-        varied = {name for point in settings.values() for name in base if point[name] != base[name]}
-        names = [name for name in base if name in _PAPER_OPTIONS or name in varied]
-        columns = {name: [point[name] for point in settings.values()] for name in names}
-        return pl.DataFrame({"setting": list(settings)} | columns)
+        names = dict.fromkeys(name for point in settings.values() for name in point)
+        columns = [
+            setting_column(name, [setting_value(point, name) for point in settings.values()])
+            for name in names
+            if name in _PAPER_OPTIONS
+            or any(p.get(name) != base.get(name) for p in settings.values())
+        ]
+        return pl.DataFrame([pl.Series("setting", list(settings)), *columns])
 
     def _results_by_setting(self) -> Iterator[pl.DataFrame]:
         manifest, table = self._manifest, self._setting_table()
@@ -64,6 +70,16 @@ class Study:
                     runs = run_log.results(setting, manifest["settings"][setting]["policies"])
                     row = table.filter(setting=setting).select(figure, pl.all())
                     yield row.join(runs, how="cross", maintain_order="right")
+
+
+def setting_value(point: dict[str, Any], name: str) -> Any:
+    """An option's value in a stored setting, which leaves out the extensions that are off."""
+    return point.get(name, EXTENSIONS.get(name))
+
+
+def setting_column(name: str, values: list[Any]) -> pl.Series:
+    """An option's values as a column. Numbers become text if some of the values are text."""
+    return pl.Series(name, values, strict=False)
 
 
 def write_tables(study: Study) -> None:

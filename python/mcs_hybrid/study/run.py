@@ -2,15 +2,15 @@
 
 import itertools
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from mcs_hybrid.errors import InputError, check_integer, import_extra
-from mcs_hybrid.experiment.result_rows import map_sample
-from mcs_hybrid.experiment.trial import draw_trials
+from mcs_hybrid.experiment.draw_trials import draw_trials
+from mcs_hybrid.experiment.run import traces_or_synthetic
 from mcs_hybrid.plugins import display_name
 from mcs_hybrid.study.manifest import check_folder, stored_defaults, write_manifest
 from mcs_hybrid.study.prepare import PreparedStudy, prepare_study
@@ -21,8 +21,7 @@ from mcs_hybrid.study.runners.code_version import code_version, source_digest
 from mcs_hybrid.study.runners.dask_cluster import connect, run_on_cluster
 from mcs_hybrid.study.runners.local import run_locally, usable_cores
 from mcs_hybrid.study.study_file import StudySpec, read_study_file
-from mcs_hybrid.traces import Source, read_traces
-from mcs_hybrid.traces.synthetic import synthetic_city
+from mcs_hybrid.traces import Source
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +37,7 @@ def run_study(
     out: str | PathLike[str],
     study: str | PathLike[str] | None = None,
     figures: str | Iterable[str | int] | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     tz: str | None = None,
@@ -52,8 +52,10 @@ def run_study(
     Args:
         traces: Anything that `read_traces` takes. Without it, the synthetic city.
         out: The folder.
-        study: A study file. Without it, the paper's study.
+        study: A study file, or the name of a built-in one. By default, the paper's study.
         figures: The names of the figures to run. Without it, all.
+        sweep: A figure for each key, such as `{"budget": [10, 20]}`. It replaces the paper's
+            figures, and adds to those of a `study`.
         jobs: Local worker processes, of one thread each. Without it, one for each core.
         scheduler: The address of a Dask scheduler to run on instead.
         tz: The local time zone. By default it is found from the coordinates.
@@ -63,13 +65,10 @@ def run_study(
         **settings: As for `run_experiment`. They replace the study file's base settings.
     """
     folder = Path(out)
-    spec = check_arguments(folder, study, figures, jobs, scheduler, settings)
+    spec = check_arguments(folder, study, figures, sweep, jobs, scheduler, settings)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connect(scheduler))
-        if traces is None:
-            log.info("No traces given: running on a synthetic city.")
-            traces = synthetic_city(seed=spec.base.seed)
-        prepared = prepare_study(read_traces(traces, tz=tz, source_tz=source_tz), spec)
+        prepared = prepare_study(traces_or_synthetic(traces, spec.base.seed, tz, source_tz), spec)
         folder.mkdir(parents=True, exist_ok=True)
         stack.enter_context(lock_folder(folder))
         write_manifest(folder, prepared.manifest)
@@ -91,6 +90,7 @@ def check_arguments(
     out: Path,
     study: str | PathLike[str] | None,
     figures: str | Iterable[str | int] | None,
+    sweep: Mapping[str, Iterable[Any]] | None,
     jobs: int | None,
     scheduler: str | None,
     settings: dict[str, Any],
@@ -103,14 +103,14 @@ def check_arguments(
     if scheduler is not None:
         import_extra("distributed", "cluster")
     check_folder(out)
-    return read_study_file(study, figures, settings, stored_defaults(out))
+    return read_study_file(study, figures, settings, stored_defaults(out), sweep)
 
 
 def _sample_trial(prepared: PreparedStudy) -> dict[str, Any]:
     """The first trial of the base setting, for the report's map."""
     base = prepared.settings[prepared.manifest["base"]]
     gridded = prepared.gridded[grid_key(base)].first_slots(base.period)
-    return map_sample(next(draw_trials(gridded, base)))
+    return next(draw_trials(gridded, base)).map_sample()
 
 
 def _code_digests(prepared: PreparedStudy) -> dict[tuple[str, str], str]:

@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import date
@@ -15,7 +14,7 @@ from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.study.runners.batch import RunResult
 
-# `spending` counts the recruitments in each slot. `picks` lists them, for the sample trial only.
+# `spending` has the money of each slot. `picks` lists the recruitments, for the sample trial only.
 _COLUMNS = """
     setting TEXT, day TEXT, repeat INTEGER, policy TEXT, code TEXT,
     fulfilled INTEGER, spent INTEGER, seconds REAL, bound REAL, spending TEXT, picks TEXT
@@ -31,8 +30,26 @@ _SCHEMA = f"""
     CREATE TABLE IF NOT EXISTS sample (campaign TEXT);
 """
 _KEY_TYPES = {"day": pl.String, "repeat": pl.Int64, "policy": pl.String}
-_COUNT_TYPES = {"fulfilled": pl.Int64, "spent": pl.Int64}
-_RESULT_TYPES = _KEY_TYPES | _COUNT_TYPES | {"seconds": pl.Float64, "bound": pl.Float64}
+_SCORE_TYPES = {
+    "fulfilled": pl.Int64,
+    "spent": pl.Int64,
+    "seconds": pl.Float64,
+    "bound": pl.Float64,
+}
+_MORE_SCORE_TYPES = {
+    "value": pl.Float64,
+    "wasted": pl.Float64,
+    "declined": pl.Int64,
+    "worst_districts": pl.Float64,
+}
+# Only a study beyond the paper's model has this table, and its folder has format version 2.
+_MORE_SCORES_SCHEMA = """
+    CREATE TABLE IF NOT EXISTS more_scores (
+        setting TEXT, day TEXT, repeat INTEGER, policy TEXT,
+        value REAL, wasted REAL, declined INTEGER, worst_districts REAL,
+        PRIMARY KEY (setting, day, repeat, policy)
+    )
+"""
 
 
 @contextmanager
@@ -71,11 +88,15 @@ class RunLog:
                 error = run.error.encode("utf-8", "replace").decode()
                 self._db.execute("INSERT INTO failures VALUES (?, ?, ?, ?, ?)", (*key, error))
                 return
-            scores = outcome.fulfilled, outcome.spent, round(outcome.seconds, 6), outcome.bound
-            by_slot = Counter(each.slot for each in outcome.recruitments)
-            spending = [by_slot[slot] for slot in range(max(by_slot, default=-1) + 1)]
-            rows = [[r.slot, r.vehicle, r.cost, r.served] for r in outcome.recruitments]
-            values = *key, code, *scores, _json(spending), _json(rows) if is_sample else None
+            scores = [run.scores[name] for name in _SCORE_TYPES]
+            rows = [[r.slot, r.vehicle, r.spent, r.served] for r in outcome.recruitments]
+            values = *key, code, *scores, _json(run.spending), _json(rows) if is_sample else None
+            if "value" in run.scores:
+                self._db.execute(_MORE_SCORES_SCHEMA)
+                more = *key, *map(run.scores.get, _MORE_SCORE_TYPES)
+                self._db.execute(
+                    f"REPLACE INTO more_scores VALUES (?{', ?' * (len(more) - 1)})", more
+                )
             self._db.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
 
     def start(self, sample: dict[str, Any]) -> None:
@@ -107,11 +128,17 @@ class RunLog:
 
     def results(self, setting: str, policies: list[str], *, spending: bool = False) -> pl.DataFrame:
         """One setting's runs, sorted by day, repeat and the order of `policies`."""
-        schema = _RESULT_TYPES | ({"spending": pl.String} if spending else {})
-        query = f"SELECT {', '.join(schema)} FROM runs WHERE setting = ?"
+        schema, tables = _KEY_TYPES | _SCORE_TYPES, "runs"
+        if self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'more_scores'").fetchone():
+            schema |= {"spent": pl.Float64} | _MORE_SCORE_TYPES
+            tables += " LEFT JOIN more_scores USING (setting, day, repeat, policy)"
+        schema |= {"spending": pl.String} if spending else {}
+        query = f"SELECT {', '.join(schema)} FROM {tables} WHERE setting = ?"
         runs = pl.DataFrame(self._db.execute(query, (setting,)).fetchall(), schema, orient="row")
+        if "value" in schema:  # In the paper's model, the value is the number of fulfilled tasks.
+            runs = runs.with_columns(pl.coalesce("value", "fulfilled"))
         if spending:
-            runs = runs.with_columns(pl.col("spending").str.json_decode(pl.List(pl.Int64)))
+            runs = runs.with_columns(pl.col("spending").str.json_decode(pl.List(pl.Float64)))
         runs = runs.with_columns(pl.col("day").str.to_date("%Y-%m-%d"))
         return runs.sort("day", "repeat", pl.col("policy").cast(pl.Enum(policies)))
 

@@ -23,14 +23,21 @@ _T = TypeVar("_T")
 class TomlFile:
     """A parsed file, whose top-level table is `root`. `keys` is a path such as "figures", "a"."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | None) -> None:
+        """Without a path, it is empty."""
         self.path = path
-        text = _read_text(path)
+        text = _read_text(path) if path else ""
         self._lines = text.splitlines()
+        self._added: set[tuple[str, ...]] = set()
         try:
             self.root = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"{path} isn't valid TOML: {error}.") from None
+
+    def add(self, table: str, key: str, value: Any) -> None:
+        """Add a value that isn't from the file. Errors about it have no line."""
+        self.root[table] = self.get(dict, table) | {key: value}
+        self._added.add((table, key))
 
     @contextmanager
     def errors_at(self, *keys: str) -> Iterator[None]:
@@ -38,6 +45,8 @@ class TomlFile:
         try:
             yield
         except InputError as error:
+            if self.path is None or keys[:2] in self._added:
+                raise
             raise InputError(f"{self.path}, line {self._find_line(keys)}: {error}") from None
 
     def get(self, kind: type[_T], *keys: str) -> _T:

@@ -148,6 +148,11 @@ class TaskFile:
         self._requester = read_label(table, "requester")
         self._columns = read_other_columns(table, self._used_headings())
 
+    @property
+    def has_windows(self) -> bool:
+        """Whether the file has a column of starts or of ends."""
+        return bool({"start", "end"} & set(self._time_fields))
+
     def places(self, radius: float | str | None = None) -> TaskList:
         """The tasks without their times, for `equip`. Every window is 0 to 0, and none repeats."""
         zeros = np.zeros(len(self._ids), np.int64)

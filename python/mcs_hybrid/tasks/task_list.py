@@ -163,9 +163,13 @@ class TaskList:
             )
             for t in self.rows
         ]
-        moved = TaskList(rows, None, self.streets)
-        moved._cutter = self._cutter  # The shapes are the same, and laying them again is slow.
-        return moved
+        return self.with_rows(rows)
+
+    def with_rows(self, rows: list[Task]) -> "TaskList":
+        """A list of tasks that have these tasks' shapes and radii, in the same order."""
+        changed = TaskList(rows, None, self.streets)
+        changed._cutter = self._cutter  # Laying the shapes onto streets again would be slow.
+        return changed
 
     def covered(self, passes_done: Ints) -> Floats:
         """The covered share of each task, from 0 to 1, given the passes that each piece has had."""

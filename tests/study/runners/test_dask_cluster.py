@@ -12,7 +12,14 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from mcs_hybrid import InputError
-from tests.studies import enter_study_folder, run_small_study, scores, wait_for, waiting
+from tests.studies import (
+    STINT_SWEEPS,
+    enter_study_folder,
+    run_small_study,
+    scores,
+    wait_for,
+    waiting,
+)
 
 pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -65,6 +72,9 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(dask, tmp_p
         study = running.result()
     assert study.failures().is_empty()
     assert_frame_equal(scores(study), scores(local))
+
+    stints = run_small_study("stints", scheduler=address, **STINT_SWEEPS)
+    assert_frame_equal(scores(stints), scores(run_small_study("here", jobs=1, **STINT_SWEEPS)))
 
     own = {"policies": "faulty_policies:Raises,gas", "predictor": "faulty_policies:Counted"}
     failing = run_small_study("fails", scheduler=address, figures=[], **own)

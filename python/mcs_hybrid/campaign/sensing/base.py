@@ -19,11 +19,13 @@ if TYPE_CHECKING:
 class Snapshot:
     """The vehicles that have a fresh fix at the time `at`, and may therefore be recruited.
 
-    `paths` has a track for each, with the fixes that the decision may use.
+    `paths` has a track for each, with the fixes that the decision may use. If several policies
+    are run on one recording, `cache` holds the predictions that they share.
     """
 
     at: int
     paths: Paths
+    cache: dict[Any, Any] | None = None
 
     @property
     def ids(self) -> tuple[str, ...]:

@@ -25,6 +25,7 @@ from mcs_hybrid.model.predictor import PredictorSpec
 from mcs_hybrid.model.stints.forecast import Ability, StintForecast, UnderWay
 from mcs_hybrid.model.stints.historical_stints import passes_per_stint
 from mcs_hybrid.model.stints.knn import MOTION_LAGS
+from mcs_hybrid.model.stints.step_prediction import StepPrediction
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.model.stints.stint_model import StintModel
 from mcs_hybrid.plugins import base_name, display_name
@@ -143,9 +144,7 @@ class StintSensing(Sensing):
         is_open, due = state.open.copy(), np.flatnonzero(spec.pieces.overlaps(begin, end))
         is_open[due] &= spec.is_open(due, begin, end)
         forecast = StintForecast(
-            self._model_of(spec),
-            snapshot.at,
-            snapshot.paths,
+            StepPrediction(self._model_of(spec), snapshot.at, snapshot.paths, snapshot.cache),
             vehicles.copy(),
             ability=_ability(spec, state, snapshot, vehicles, position),
             is_open=is_open,

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.streets import Districts, Streets
 
 TIME_LIMIT_HELP = (
     "Seconds allowed for finding each optimum, the best result possible with hindsight. If they "
@@ -26,7 +27,7 @@ class PolicyFlags:
         flag(
             "NAME",
             "How vehicles' movements are predicted: markov, heading or your own module:Class. "
-            "With --stint, it may name a path predictor (module:Class, see PathPredictor).",
+            "With --stint: knn, or your own predictor of paths.",
             "markov for gas, heading for lookahead",
         ),
     ] = None
@@ -50,16 +51,15 @@ class ExperimentFlags:
     ] = None
     start: Annotated[str | None, flag("HH:MM", "The local time campaigns start.", "08:00")] = None
     history: Annotated[int | None, flag("N", "Earlier days to train the predictor on.", 7)] = None
-    users: Annotated[int | None, flag("N", "Vehicles that can be recruited.", 100)] = None
+    users: Annotated[str | None, flag("N|all", "Vehicles that can be recruited.", 100)] = None
     tasks: Annotated[int | None, flag("N", "Random sensing tasks in a campaign.", 200)] = None
-    budget: Annotated[int | None, flag("N", "Recruitments that a campaign can pay for.", 50)] = None
+    budget: Annotated[
+        int | None,
+        flag("N", "The money for a campaign. A price is 1 unless --costs says otherwise.", 50),
+    ] = None
     radius: Annotated[float | None, flag("CELLS", "A task's radius, in grid cells.", 3)] = None
     duration: Annotated[int | None, flag("N", "Slots a task stays open after its first.", 3)] = None
     period: Annotated[int | None, flag("N", "Time slots in a campaign (see --slot).", 30)] = None
-    lead: Annotated[
-        int | None,
-        flag("N", "Announce each task only N slots before it opens.", "all known at the start"),
-    ] = None
     repeats: Annotated[int | None, flag("N", "Campaigns a day, each with new tasks.", 3)] = None
     borrow_days: Annotated[
         bool | None,
@@ -71,8 +71,75 @@ class ExperimentFlags:
             "NAMES",
             "The recruitment policies to compare, separated by commas: optimum, lookahead, gas, "
             "greedy, gas-static, paced, adapt-b, adapt-t, adapt-s, random or your own "
-            "module:Class.",
+            "module:Class. Arguments go in brackets: 'mine:Top(k=3)'.",
             "all built in",
         ),
     ] = None
     time_limit: Annotated[float | None, flag("S", TIME_LIMIT_HELP, 60)] = None
+
+
+@dataclass(frozen=True)
+class ExtensionFlags:
+    """The flags of an experiment that go beyond the paper's model."""
+
+    stint: Annotated[
+        str | None, flag("DURATION", "Pay a vehicle to record for this long, such as 5m.")
+    ] = None
+    notice: Annotated[
+        str | None, flag("DURATION", "The time from asking a vehicle to its stint's start.", "30s")
+    ] = None
+    recorded: Annotated[
+        bool | None,
+        Option("--recorded", help="With --stint: pay to upload the minutes just driven."),
+    ] = None
+    radius_m: Annotated[
+        str | None,
+        flag(
+            "METRES", "A task's radius in metres, or a range such as 100..500.", "250 with stints"
+        ),
+    ] = None
+    places: Annotated[
+        str | None,
+        flag(
+            "uniform|driven|clustered",
+            "Where tasks lie: anywhere in the box, where the fleet drives, or around three places.",
+            "uniform",
+        ),
+    ] = None
+    arrivals: Annotated[
+        str | None,
+        flag(
+            "even|bursty|together",
+            "When tasks open: in any slot, mostly in four slots, or all in the first.",
+            "even",
+        ),
+    ] = None
+    lead: Annotated[
+        int | None,
+        flag("N", "Announce each task only N slots before it opens.", "all known at the start"),
+    ] = None
+    values: Annotated[str | None, flag("LOW..HIGH", "Draw each task's value.", 1)] = None
+    task_file: Annotated[
+        str | None,
+        flag("FILE", "Your own tasks. Their windows, if they have any, are moved to each day."),
+    ] = None
+    costs: Annotated[
+        str | None,
+        flag("FILE|LOW..HIGH", "Each vehicle's price: a table with user and cost, or drawn.", 1),
+    ] = None
+    accept_rate: Annotated[
+        str | None,
+        flag(
+            "P", "The chance that a driver accepts an ask. 0.5..0.9 draws one for each driver.", 1
+        ),
+    ] = None
+    min_gain: Annotated[
+        float | None,
+        flag("X", "Drop asks that are expected to add less value than this for a unit of money."),
+    ] = None
+    streets: Streets = None
+    districts: Districts = None
+    fair: Annotated[
+        bool | None,
+        Option("--fair", help="With --districts: favour the districts that are covered least."),
+    ] = None

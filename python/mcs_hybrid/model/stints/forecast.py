@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +10,8 @@ from scipy import sparse
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Bools, Floats, Ints
 from mcs_hybrid.model.stints.historical_stints import HistoricalStints
-from mcs_hybrid.model.stints.path_predictor import (
-    PredictedPaths,
-)
-from mcs_hybrid.model.stints.stint_model import StintModel
-from mcs_hybrid.traces.paths import FOREVER, Approaches, Paths, broadcast_spans, cut_tracks
-
-_PATH_SAMPLES = 80
-"""How many predicted paths give the chances of one vehicle."""
+from mcs_hybrid.model.stints.step_prediction import StepPrediction
+from mcs_hybrid.traces.paths import FOREVER, Approaches, broadcast_spans, cut_tracks
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +62,7 @@ class StintForecast:
 
     def __init__(
         self,
-        model: StintModel,
-        time: int,
-        paths: Paths,
+        prediction: StepPrediction,
         vehicles: Ints,
         *,
         ability: Ability,
@@ -82,16 +73,18 @@ class StintForecast:
         """Predict the stints of this step.
 
         Args:
-            paths: A track of recent fixes for each of `vehicles`.
+            vehicles: The vehicle of each of the prediction's tracks.
             is_open: For each piece, whether it wants another pass.
             excluded: Given some pieces, the (vehicles, positions) pairs that are not to be bought.
         """
+        model = prediction.model
         self.stint = model.stint
-        self.time = time
+        self.time = prediction.time
         self.slot_length = model.timeline.length
         self.vehicles = vehicles
         self._model = model
-        self._paths = paths
+        self._prediction = prediction
+        self._paths = prediction.tracks
         self._ability = ability
         self._fleet_size = len(ability.ahead)
         self._is_open = is_open
@@ -120,10 +113,8 @@ class StintForecast:
         due, chances = self.due, self.chances
         if slots:
             begin, end = (self.time + slots * self.slot_length + x for x in self.stint.offsets)
-            due, circles = self._due_during(begin, end)
-            tracks = np.arange(len(self.vehicles))
-            ahead = self._predicted.chances(circles, tracks, begin, end, max_samples)
-            chances = self._matrix(ahead.chance, ahead.span, ahead.circle, due)
+            due = self._open_during(begin, end)
+            chances = self._matrix(*self._prediction.chances(due, begin, end, max_samples), due)
         rows = chances.data, due[chances.indices], chances.indptr
         return sparse.csr_array(rows, shape=(self._fleet_size, len(self._is_open)))
 
@@ -136,7 +127,7 @@ class StintForecast:
         step_time = self.time + self.slot_length * (1 + row % slots)
         begin, end = (step_time + offset for offset in self.stint.offsets)
         due, circles = self._due_during(int(begin.min()), int(end.max()))
-        found = self._predicted.draw(draws, rng).chances(circles, row // slots, begin, end)
+        found = self._prediction.paths.draw(draws, rng).chances(circles, row // slots, begin, end)
         vehicle, piece = self.vehicles[found.span // slots % len(self.vehicles)], due[found.circle]
         rows = found.chance * self._ability.factor(vehicle, piece), piece, found.starts
         table = sparse.csr_array(rows, shape=(len(row), len(self._is_open)))
@@ -150,9 +141,8 @@ class StintForecast:
         tracks = np.arange(len(self.vehicles))
         if not (len(due) and len(tracks)):
             return due, sparse.csr_array((self._fleet_size, len(due)))
-        ahead = self._predicted.chances(circles, tracks, begin, end)
         driven = self._driven(circles, tracks, begin, end)
-        likely = self._matrix(ahead.chance, ahead.span, ahead.circle, due)
+        likely = self._matrix(*self._prediction.chances(due, begin, end), due)
         certain = self._matrix(None, driven.span, driven.circle, due)
         return due, sparse.csr_array(likely.maximum(certain))
 
@@ -166,7 +156,7 @@ class StintForecast:
         due, circles = self._due_during(int(begin.min()), int(end.max()))
         # With a street network, what a stint has driven so far is not credited yet.
         driven = self._driven(circles, track, begin, end)
-        ahead = self._predicted.chances(circles, track, begin, end)
+        ahead = self._prediction.paths.chances(circles, track, begin, end)
         pieces = due[np.append(driven.circle, ahead.circle)]
         is_new = np.zeros(len(pieces), np.bool_)
         rows = np.append(driven.span, ahead.span)
@@ -192,17 +182,13 @@ class StintForecast:
         found = traced.passes(circles, *spans, self.stint.max_gap)
         return replace(found, span=begun[found.span])
 
-    @cached_property
-    def _predicted(self) -> PredictedPaths:
-        latest = self._paths.starts[1:] - 1
-        age = self.time - self._paths.micros[latest]
-        # The feed's own delay is taken to be the 2nd percentile of the ages, and is subtracted.
-        silence = age - np.sort(age)[len(age) // 50]
-        return self._model.predict(self._paths, latest, silence, _PATH_SAMPLES)
+    def _open_during(self, begin: int, end: int) -> Ints:
+        """The open pieces whose window overlaps this time."""
+        return np.flatnonzero(self._is_open & self._model.pieces.overlaps(begin, end))
 
     def _due_during(self, begin: int, end: int) -> tuple[Ints, _core.Circles]:
-        """The open pieces whose window overlaps this time, and a spatial index of them."""
-        due = np.flatnonzero(self._is_open & self._model.pieces.overlaps(begin, end))
+        """`_open_during`, and a spatial index of those pieces."""
+        due = self._open_during(begin, end)
         return due, self._model.pieces.take(due).index()
 
     def _matrix(

@@ -1,4 +1,4 @@
-"""The map of an experiment's or a study's sample campaign, whose positions are grid cells."""
+"""The map of an experiment's or a study's sample campaign."""
 
 from datetime import date
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.geo import METRES_PER_DEGREE
@@ -33,13 +34,16 @@ def sample_map(
         **{name: settings[name] for name in ("box", "grid", "slot", "start")}
     )
     assert options.box is not None
-    grid, cells = Grid(options.box, *options.grid), np.array(sample["cells"])
-    row, col = np.divmod(np.where(cells == grid.outside, np.nan, cells), grid.cols)
-    vehicle = np.arange(len(cells))[:, None]
-    offset = _SPREAD * np.sqrt((vehicle + 0.5) / len(cells)) * np.exp(1j * _GOLDEN_ANGLE * vehicle)
-    lat, lon = grid.point(row + 0.5 + offset.imag, col + 0.5 + offset.real)
+    grid = Grid(options.box, *options.grid)
+    if "cells" in sample:
+        lat, lon = _spread_in_cells(grid, np.array(sample["cells"]))
+        tasks = _tasks(grid, sample["tasks"], settings["radius"] + _SPREAD)
+    else:
+        lat, lon = np.array(sample["positions"], np.float64)
+        pieces = Pieces(**{name: np.array(column) for name, column in sample["pieces"].items()})
+        tasks = MapTasks(sample["ids"], pieces, shapely.from_wkt(sample["outlines"]))
     day, length = date.fromisoformat(sample["day"]), slot_length(options.slot)
-    times = Timeline.on(day, options.start, zone, length, cells.shape[1]).times
+    times = Timeline.on(day, options.start, zone, length, lat.shape[1]).times
     # The optimum goes last, so that the page opens on a real policy.
     policies = sorted((p for p in settings["policies"] if p in runs), key=lambda p: p == OPTIMUM)
     return CampaignMap(
@@ -48,10 +52,19 @@ def sample_map(
         vehicles=sample["users"],
         lat=lat,
         lon=lon,
-        tasks=_tasks(grid, sample["tasks"], settings["radius"] + _SPREAD),
+        tasks=tasks,
+        money_unit=sample.get("money_unit", 1.0),
         recruitments={policy: runs[policy] for policy in policies},
         all_slots=False,
     )
+
+
+def _spread_in_cells(grid: Grid, cells: Ints) -> tuple[Floats, Floats]:
+    """Latitudes and longitudes for vehicles of which only the cells are known."""
+    row, col = np.divmod(np.where(cells == grid.outside, np.nan, cells), grid.cols)
+    vehicle = np.arange(len(cells))[:, None]
+    offset = _SPREAD * np.sqrt((vehicle + 0.5) / len(cells)) * np.exp(1j * _GOLDEN_ANGLE * vehicle)
+    return grid.point(row + 0.5 + offset.imag, col + 0.5 + offset.real)
 
 
 def _tasks(grid: Grid, tasks: list[list[int]], radius: float) -> MapTasks:

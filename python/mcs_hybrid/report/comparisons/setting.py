@@ -14,6 +14,7 @@ from mcs_hybrid.experiment.stats import (
     estimate,
     percent_of,
     policy_values,
+    score_column,
     subtract,
 )
 from mcs_hybrid.policies import OPTIMUM
@@ -61,6 +62,8 @@ class SettingSection:
         ran, styles = set(results["policy"]), policy_styles(settings["policies"])
         self._styles = {policy: style for policy, style in styles.items() if policy in ran}
         self._scores = {policy: policy_values(results, policy) for policy in self._styles}
+        self._column = score_column(results)
+        self.score = METRICS[self._column]
         panels = (
             (self._score_panel(), self._spending_panel(), self._ablation_panel()) if ran else ()
         )
@@ -89,8 +92,8 @@ class SettingSection:
             policy: None if optimum is None else estimate(percent_of(runs, optimum))
             for policy, runs in self._scores.items()
         }
-        y = "percent_of_optimum" if shares.get(OPTIMUM) else "fulfilled"
-        drawn = means if y == "fulfilled" else shares
+        y = "percent_of_optimum" if shares.get(OPTIMUM) else self._column
+        drawn = means if y == self._column else shares
         bars = [(style.label, bar, style) for p, style in self._styles.items() if (bar := drawn[p])]
         rows = [
             [
@@ -104,10 +107,10 @@ class SettingSection:
         ]
         return Panel(
             "share",
-            "Fulfilled tasks" if y == "fulfilled" else "Share of the optimum",
+            self.score if y == self._column else "Share of the optimum",
             "Means over campaigns. The optimum knows the true future, so no policy can beat it.",
             bar_chart(sorted(bars, key=lambda bar: -bar[1][0]), label=METRICS[y], note=self._note),
-            ["policy", "fulfilled", "% of optimum", "spent", "seconds"],
+            ["policy", self._column, "% of optimum", "spent", "seconds"],
             rows,
         )
 
@@ -144,11 +147,12 @@ class SettingSection:
                 rows.append([part, *labels, difference_cell(gain)])
         if not bars:
             return None
+        gained = "value gained" if self._column == "value" else "tasks gained"
         return Panel(
             "parts",
             "What each part contributes",
-            "The extra tasks fulfilled with each part, over the same campaigns without it.",
-            bar_chart(bars, label="Tasks gained", note=self._note),
-            ["part", "with", "without", "tasks gained"],
+            "What each part adds, over the same campaigns without it.",
+            bar_chart(bars, label=gained.capitalize(), note=self._note),
+            ["part", "with", "without", gained],
             rows,
         )

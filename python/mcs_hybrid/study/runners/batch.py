@@ -6,7 +6,7 @@ import os
 import traceback
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -16,12 +16,12 @@ from scipy import optimize
 from mcs_hybrid.campaign.simulator import Outcome
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.days_and_vehicles import DayData, make_day_data
+from mcs_hybrid.experiment.draw_trials import draw_trial
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
 from mcs_hybrid.experiment.options import ExperimentOptions
-from mcs_hybrid.experiment.trial import draw_trial
 from mcs_hybrid.model.predictor import fitted_moves
 from mcs_hybrid.plugins import display_name
-from mcs_hybrid.policies import OPTIMUM, make_policy
+from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.policies.gas import Gas
 from mcs_hybrid.policies.lookahead import Lookahead
 from mcs_hybrid.study.runners.code_version import check_code_version
@@ -29,7 +29,10 @@ from mcs_hybrid.study.runners.code_version import check_code_version
 
 @dataclass(frozen=True)
 class RunResult:
-    """The result of one policy on one trial: an outcome, or else an error message."""
+    """The result of one policy on one trial: an outcome, or else an error message.
+
+    `scores` and `spending` are those of `Trial`.
+    """
 
     setting: str
     day: date
@@ -37,6 +40,8 @@ class RunResult:
     policy: str
     outcome: Outcome | None = None
     error: str = ""
+    scores: dict[str, Any] = field(default_factory=dict)
+    spending: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -88,8 +93,8 @@ def prepare_batch(gridded: GriddedTraces, batch: Batch) -> DayData:
     for spec in (spec for spec in options.policies if display_name(spec) in names):
         # An error here is raised again in the policy's runs, which report it.
         with contextlib.suppress(Exception, SystemExit):
-            policy = make_policy(spec, predictor=options.predictor)
-            if isinstance(policy, Gas | Lookahead):
+            policy = options.make_policy(spec)
+            if isinstance(policy, Gas | Lookahead) and not options.is_replayed:
                 fitted_moves(day.history, policy.predictor)
     return day
 
@@ -103,7 +108,9 @@ def run_batch(day: DayData, batch: Batch) -> Iterator[RunResult]:
             result = RunResult(batch.setting, batch.day, repeat, policy)
             try:
                 trial = trial or draw_trial(day, repeat, batch.options)
-                result = replace(result, outcome=trial.run(specs[policy]))
+                outcome = trial.run(specs[policy])
+                scores, spending = trial.scores(outcome), trial.spending(outcome)
+                result = replace(result, outcome=outcome, scores=scores, spending=spending)
             except KeyboardInterrupt:
                 raise
             except BaseException as error:  # This includes sys.exit, and a panic in Rust.

@@ -29,7 +29,8 @@ def source_digest(spec: Any) -> str:
     if isinstance(spec, type) or inspect.isfunction(spec):
         return _code_digest(spec)
     its_class: Any = type(spec)
-    return _digest(_code_digest(its_class).encode() + _state_of(spec))
+    state = [_describe(value) for value in getattr(spec, "__dict__", {}).values()]
+    return _digest(repr([_code_digest(its_class), state]).encode())
 
 
 @cache
@@ -53,19 +54,18 @@ def _code_digest(loaded: Any) -> str:
 def _describe(value: Any) -> Any:
     """What a function or a constant does, without its file, its lines or its address."""
     if inspect.isfunction(value := getattr(value, "__func__", getattr(value, "fget", value))):
-        return _describe((value.__code__, value.__defaults__))
+        # An agent's weights may be in its closure, or in variables of its module.
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        used = [value.__globals__.get(name) for name in value.__code__.co_names] + cells
+        data = [each for each in used if isinstance(each, np.ndarray | int | float)]
+        return _describe((value.__code__, value.__defaults__, data))
+    if isinstance(value, np.ndarray):
+        return _digest(value.tobytes())
     if inspect.iscode(value):
         return value.co_code, value.co_names, _describe(value.co_consts)
     if isinstance(value, tuple | list):
         return [_describe(item) for item in value]
     return value if isinstance(value, int | float | str) else None
-
-
-def _state_of(spec: Any) -> bytes:
-    """The numbers, text and arrays that an object holds, such as an agent's weights."""
-    values = getattr(spec, "__dict__", {}).values()
-    parts = [v.tobytes() if isinstance(v, np.ndarray) else _describe(v) for v in values]
-    return repr(parts).encode()
 
 
 def _digest(data: bytes) -> str:

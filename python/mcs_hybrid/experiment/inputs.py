@@ -1,0 +1,207 @@
+"""`Inputs`: what an experiment reads besides the gridded traces. Each file is read once."""
+
+import hashlib
+import logging
+from dataclasses import astuple, dataclass, field, replace
+from datetime import date
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from mcs_hybrid.campaign.make_spec import timeline_of
+from mcs_hybrid.campaign.spec import warn_of_lines_off_network
+from mcs_hybrid.errors import InputError
+from mcs_hybrid.experiment.options import ExperimentOptions
+from mcs_hybrid.experiment.uniform import Uniform
+from mcs_hybrid.geo import METRES_PER_DEGREE
+from mcs_hybrid.messages import describe_group
+from mcs_hybrid.model.timeline import MAX_SLOTS
+from mcs_hybrid.tasks.prices import read_costs
+from mcs_hybrid.tasks.task_file import MAX_RADIUS_M, TaskFile
+from mcs_hybrid.tasks.task_list import TaskList
+from mcs_hybrid.times import to_datetime
+from mcs_hybrid.traces import Traces, default_box
+
+log = logging.getLogger(__name__)
+
+DEFAULT_RADIUS_M = 250
+
+
+@dataclass(frozen=True, eq=False)
+class ListedTasks:
+    """The tasks of a task file, or the streets of a network, from which trials draw theirs.
+
+    `day` is the day on which the file's windows begin, or None if it has no windows.
+    """
+
+    tasks: TaskList
+    day: date | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _listed_tasks, (self.tasks.rows, self.tasks.streets, self.day)
+
+
+def _listed_tasks(rows: list[Any], streets: Any, day: date | None) -> ListedTasks:
+    return ListedTasks(TaskList(rows, streets=streets), day)
+
+
+@dataclass(eq=False)
+class Inputs:
+    """The contents of the options' files, and the fixes. Workers get these, and so need no file.
+
+    Attributes:
+        files: By option and by the file's name in resolved options.
+        listed: By `_key_of` the options.
+        fixes: The traces, if some trial is replayed.
+    """
+
+    files: dict[tuple[str, str], Any] = field(default_factory=dict)
+    listed: dict[tuple[Any, ...], ListedTasks] = field(default_factory=dict)
+    fixes: Traces | None = None
+
+    def file(self, options: ExperimentOptions, option: str) -> Any:
+        """The prices, the streets or the districts of resolved options, or None."""
+        return self.files.get((option, getattr(options, option)))
+
+    def listed_tasks(self, options: ExperimentOptions) -> ListedTasks | None:
+        """The task file or the streets of resolved options, if they have either."""
+        return self.listed.get(_key_of(options))
+
+    def resolve(self, options: ExperimentOptions, traces: Traces) -> ExperimentOptions:
+        """Read the options' files. In the result each is a name, and the defaults are filled in."""
+        names: dict[str, Any] = {
+            option: self._read(option, source, traces)
+            for option in ("costs", "streets", "districts")
+            if (source := getattr(options, option)) is not None and not isinstance(source, Uniform)
+        }
+        has_box = options.box is not None
+        options = replace(options, box=options.box or default_box(traces), **names)
+        if not options.is_replayed:
+            return options
+        self.fixes = traces
+        options = replace(options, radius_m=_radius_m(options), radius=ExperimentOptions.radius)
+        if options.task_file is None and options.streets is None:
+            return options
+        source = options.task_file
+        options = replace(options, task_file=None if source is None else _name_of(source))
+        if _key_of(options) not in self.listed:
+            self.listed[_key_of(options)] = self._read_tasks(source, options, traces.zone)
+        listed = self.listed[_key_of(options)]
+        if source is not None and not has_box:
+            options = replace(options, box=listed.tasks.box())
+        return _fitted_to(listed, options, traces.zone)
+
+    def digests(self) -> dict[str, str]:
+        """A hash of each file's contents by its option and name, to tell if a file has changed."""
+        contents = {
+            f"{option} {name}": _content(each) for (option, name), each in self.files.items()
+        }
+        contents |= {
+            f"task_file {key[0]} {key[2].as_json()}": repr(
+                [astuple(task) for task in each.tasks.rows]
+            ).encode()
+            for key, each in self.listed.items()
+            if key[0] is not None
+        }
+        return {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
+
+    def _read(self, option: str, source: Any, traces: Traces) -> str:
+        name = _name_of(source)
+        if (option, name) not in self.files:
+            self.files[option, name] = _READERS[option](source, traces)
+        return name
+
+    def _read_tasks(self, source: Any, options: ExperimentOptions, zone: str) -> ListedTasks:
+        file = TaskFile(source, streets=self.file(options, "streets"))
+        assert options.radius_m is not None
+        if source is not None and options.radius_m.low < options.radius_m.high:
+            raise InputError(
+                "With --task-file, --radius-m is one number, for tasks that have none."
+            )
+        if file.has_windows:
+            tasks = file.tasks(zone, radius=options.radius_m.low)
+            day = to_datetime(int(tasks.start.min()), zone).date()
+        else:
+            tasks, day = file.places(options.radius_m.low), None
+        if source is not None:
+            warn_of_lines_off_network(tasks)
+        elif "tasks" not in options.given:
+            log.info("Each of the %s streets is a task (--tasks N draws some).", f"{len(tasks):,}")
+        return ListedTasks(tasks, day)
+
+
+def _key_of(options: ExperimentOptions) -> tuple[Any, ...]:
+    return options.task_file, options.streets, options.task_file and options.radius_m
+
+
+def _name_of(source: Any) -> str:
+    """A path as it was given. A table in memory is named by its type and a hash of its text."""
+    if isinstance(source, str | PathLike):
+        return str(source)
+    text = source.write_json() if hasattr(source, "write_json") else None
+    text = text or (source.to_csv() if hasattr(source, "to_csv") else repr(source))
+    return f"{type(source).__name__} {hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def _read_costs(source: Any, traces: Traces) -> dict[str, int]:
+    costs = read_costs(source)
+    if unknown := sorted(costs.keys() - set(traces.users)):
+        log.warning(describe_group("user", "with a cost but no fixes", unknown))
+    return costs
+
+
+def _read_streets(source: Any, traces: Traces) -> Any:
+    from mcs_hybrid.streets.street_map import check_overlap, read_streets
+
+    check_overlap(streets := read_streets(source), traces)
+    return streets
+
+
+def _read_districts(source: Any, _: Traces) -> Any:
+    from mcs_hybrid.streets.districts import read_districts
+
+    return read_districts(source)
+
+
+_READERS = {"costs": _read_costs, "streets": _read_streets, "districts": _read_districts}
+
+
+def _content(parsed: Any) -> bytes:
+    if isinstance(parsed, dict):
+        return repr(sorted(parsed.items())).encode()
+    if hasattr(parsed, "network"):
+        return b"".join(array.tobytes() for array in parsed.network.arrays().values())
+    return b"".join(shape.wkb for shape in parsed.shapes)
+
+
+def _radius_m(options: ExperimentOptions) -> Uniform:
+    """--radius-m, or else --radius in cells of the mean size, or else the default."""
+    if options.radius_m is not None or "radius" not in options.given:
+        return options.radius_m or Uniform(DEFAULT_RADIUS_M, DEFAULT_RADIUS_M)
+    assert options.box is not None
+    box, (rows, cols) = options.box, options.grid
+    width = (box.east - box.west) / cols * np.cos(np.radians((box.south + box.north) / 2))
+    side = np.sqrt(width * (box.north - box.south) / rows) * METRES_PER_DEGREE
+    return Uniform.parse(
+        round(max(options.radius, 0.5) * side), "--radius", 1, MAX_RADIUS_M, whole=False
+    )
+
+
+def _fitted_to(listed: ListedTasks, options: ExperimentOptions, zone: str) -> ExperimentOptions:
+    """The options with all the listed tasks and their hours, unless the user chose otherwise."""
+    count = len(listed.tasks)
+    wanted = options.tasks if "tasks" in options.given else count
+    changes: dict[str, Any] = {"tasks": min(wanted, count)}
+    if listed.day is not None:
+        timeline = timeline_of(listed.tasks, options.campaign_options(), zone)
+        if "start" not in options.given:
+            changes["start"] = to_datetime(timeline.start, zone).time()
+        if "period" not in options.given:
+            if timeline.period > MAX_SLOTS:
+                raise InputError(
+                    f"The tasks of {options.task_file} span {timeline.period:,} slots, and an "
+                    f"experiment's limit is {MAX_SLOTS:,}. Give --period, or use replay."
+                )
+            changes["period"] = timeline.period
+    return replace(options, **changes)

@@ -1,0 +1,1 @@
+"""A Gymnasium environment on the trials of an experiment."""
