@@ -1,6 +1,7 @@
 """The package's public names, and every command's --help."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -43,3 +44,13 @@ def test_help_has_an_example_and_loads_nothing_heavy(path):
 
 def test_the_version_is_the_packages(cli):
     assert cli("--version").stdout == f"mcs-hybrid {mcs_hybrid.__version__}\n"
+
+
+@pytest.mark.parametrize("path", [[], ["campaign"]], ids=["mcs-hybrid", "campaign"])
+def test_help_lists_every_command_under_a_heading_with_its_whole_first_sentence(cli, path):
+    group = get_command(app)
+    commands = group.commands[path[0]].commands if path else group.commands
+    text = cli(*path, "--help").stdout.partition("Options:")[2]
+    assert sorted(re.findall(r"^  ([a-z][a-z-]+)  ", text, re.MULTILINE)) == sorted(commands)
+    assert len(re.findall(r"^[A-Z].*:$", text, re.MULTILINE)) >= 4
+    assert "..." not in text

@@ -12,6 +12,7 @@ from mcs_hybrid.cli.convert import convert
 from mcs_hybrid.cli.coverage import coverage
 from mcs_hybrid.cli.equip import equip
 from mcs_hybrid.cli.experiment import experiment
+from mcs_hybrid.cli.help_sections import SectionedGroup, add_commands
 from mcs_hybrid.cli.inspect import inspect
 from mcs_hybrid.cli.replay import replay
 from mcs_hybrid.cli.serve import serve
@@ -19,21 +20,24 @@ from mcs_hybrid.cli.study import study
 from mcs_hybrid.errors import InputError
 
 app = typer.Typer(
+    cls=SectionedGroup,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(experiment)
-app.command()(study)
-app.command()(coverage)
-app.command()(equip)
-app.command()(replay)
-app.add_typer(campaign)
-app.command()(serve)
-app.command()(inspect)
-app.command()(convert)
+_OPERATORS = "Pay vehicles to sense your tasks"
+add_commands(
+    app,
+    {
+        "Check your GPS data": (inspect, convert),
+        "Compare rules for whom to pay": (experiment, study),
+        "Plan where to put sensors": (coverage, equip),
+        _OPERATORS: (replay, serve),
+    },
+)
+app.add_typer(campaign, rich_help_panel=_OPERATORS)
 
 
 def _print_version(requested: bool) -> None:

@@ -13,9 +13,11 @@ from mcs_hybrid.cli.campaign import (
     step,
     tokens,
 )
+from mcs_hybrid.cli.help_sections import SectionedGroup, add_commands
 
 campaign = typer.Typer(
     name="campaign",
+    cls=SectionedGroup,
     no_args_is_help=True,
     rich_markup_mode=None,
     help="""Run a live campaign that pays vehicles to sense your tasks.
@@ -30,12 +32,23 @@ campaign = typer.Typer(
       mcs-hybrid campaign status city.db
     """,
 )
-for command in (
-    *(new.new, step.step, step.positions, status.status),
-    *(changes.add, changes.cancel, changes.accept, changes.decline, changes.no_show),
-    *(changes.top_up, changes.price, changes.fleet, changes.bar, changes.pause, changes.resume),
-    *(changes.undo, measurements.measurements, measurements.data, measurements.sensors),
-    *(money.invoices, money.payouts, export.ledger, export.tasks, export.vehicles, export.report),
-    *(export.backup, tokens.token, enrol.enrol, changes.forget),
-):
-    campaign.command()(command)
+add_commands(
+    campaign,
+    {
+        "Run the campaign": (
+            *(new.new, step.step, step.positions, measurements.measurements),
+            *(status.status, export.report),
+        ),
+        "Change it": (
+            *(changes.add, changes.cancel, changes.top_up),
+            *(changes.pause, changes.resume, changes.undo),
+        ),
+        "Deal with drivers": (
+            *(enrol.enrol, changes.fleet, changes.price, changes.accept, changes.decline),
+            *(changes.no_show, changes.bar, export.vehicles),
+        ),
+        "Hand out the data": (measurements.data, export.tasks, measurements.sensors),
+        "Settle the money": (money.invoices, money.payouts, export.ledger),
+        "Control access, and look after the file": (tokens.token, export.backup, changes.forget),
+    },
+)
