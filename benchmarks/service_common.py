@@ -54,21 +54,22 @@ def start_campaign(
 
     With no `tasks`, every street of the flag `streets` is one.
     """
-    history, rng = synthetic_city(vehicles=100, days=3), np.random.default_rng(1)
+    history = synthetic_city(vehicles=100, days=3)
     now = datetime.fromtimestamp(int(begins or time.time()), UTC)
-    opens = [now + timedelta(seconds=int(after)) for after in np.linspace(0, seconds, tasks)]
-    places = history.fixes.sample(tasks, seed=1)
-    table = places.select("lat", "lon").with_columns(
-        id=pl.Series([f"t{number}" for number in range(tasks)]),
-        radius_m=rng.integers(200, 800, tasks),
-        start=pl.Series(opens),
-        end=pl.Series(opens) + timedelta(seconds=10 * slot),
-    )
-    if measures := flags.get("measure"):
-        table = table.with_columns(measure=np.resize(measures, tasks))
-    if not tasks:
-        table, flags["end"] = None, now + timedelta(seconds=seconds + 10 * slot)
-    Campaign.create(path, history=history, tasks=table, slot=slot / 60, start=now, **flags)
+    if tasks:
+        opens = [now + timedelta(seconds=int(after)) for after in np.linspace(0, seconds, tasks)]
+        table = history.fixes.sample(tasks, seed=1)["lat", "lon"].with_columns(
+            id=pl.Series([f"t{number}" for number in range(tasks)]),
+            radius_m=np.random.default_rng(1).integers(200, 800, tasks),
+            start=pl.Series(opens),
+            end=pl.Series(opens) + timedelta(seconds=10 * slot),
+        )
+        if measures := flags.get("measure"):
+            table = table.with_columns(measure=np.resize(measures, tasks))
+        flags["tasks"] = table
+    else:
+        flags["end"] = now + timedelta(seconds=seconds + 10 * slot)
+    Campaign.create(path, history=history, slot=slot / 60, start=now, **flags)
     return tokens_for(path, [None])[0]
 
 

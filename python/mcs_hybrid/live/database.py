@@ -84,9 +84,13 @@ def _make_durable(db: sqlite3.Connection) -> None:
 
 
 class CampaignDatabase:
-    """An open connection to a campaign's file. Any thread may use it, but only one at a time."""
+    """An open connection to a campaign's file. Any thread may use it, but only one at a time.
 
-    def __init__(self, path: Path) -> None:
+    With `small_transactions`, what is needed to roll back to a savepoint is kept in memory, which
+    is faster than a temporary file.
+    """
+
+    def __init__(self, path: Path, *, small_transactions: bool = False) -> None:
         if not path.is_file():
             raise InputError(
                 f"There is no campaign at {path}. Make one with: mcs-hybrid campaign new"
@@ -106,6 +110,8 @@ class CampaignDatabase:
                 _make_durable(self._db)
                 self._db.execute("PRAGMA wal_autocheckpoint = 0")  # See `_merge_long_log`.
                 self._db.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+                if small_transactions:
+                    self._db.execute("PRAGMA temp_store = MEMORY")
             except sqlite3.Error:
                 self.close()
                 raise

@@ -48,7 +48,7 @@ class FixWriter:
 
     def __init__(self, path: Path) -> None:
         self.problem: str | None = None
-        self._link = CampaignDatabase(path)
+        self._link = CampaignDatabase(path, small_transactions=True)
         self._thread = ThreadPool(1)
         self._queue: list[_Request] = []
         self._queued = 0
