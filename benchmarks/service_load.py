@@ -67,7 +67,7 @@ class Load:
 LOADS = {
     "stints": Load("stints", _STINTS),
     "streets": Load("stints", _STINTS, has_streets=True),
-    "every-street": Load("stints", _STINTS, has_streets=True, tasks=0),
+    "every-street": Load("stints", _STINTS | {"budget": 1000}, has_streets=True, tasks=0),
     "instants": Load("instants", {}),
     "measurements": Load(
         None, _STINTS | {"measure": MEASURES}, batched=600, trackers=400, interval=1
@@ -89,10 +89,10 @@ class _Result:
 def set_up(path: Path, name: str, steps: int) -> tuple[str, list[str]]:
     """Make a campaign with as many fixes as if it had long been running. Return its tokens."""
     load, begins = LOADS[name], time.time() + _SETUP_SECONDS
-    flags = load.flags | ({"streets": grid_streets()} if load.has_streets else {})
+    flags = {"budget": 100} | load.flags | ({"streets": grid_streets()} if load.has_streets else {})
     seconds, fleet = SLOT * (steps + 5), load.fleet()
     token = start_campaign(
-        path, tasks=load.tasks, seconds=seconds, slot=SLOT, begins=begins, budget=100, **flags
+        path, tasks=load.tasks, seconds=seconds, slot=SLOT, begins=begins, **flags
     )
     number = np.arange(_EARLIER_SECONDS // load.interval * fleet.size)
     at = begins - (number + 1) * load.interval / fleet.size
@@ -149,17 +149,28 @@ def measure(folder: Path, name: str, build: Build, steps: int) -> _Result:
 
 
 async def _time_steps(path: Path, since: float, count: int, result: _Result) -> None:
-    """Watch the file for the steps after `since`. A step and its asks are one commit."""
+    """Watch the file for the steps after `since`. A step and its asks are one commit.
+
+    The service's first step is left out, because it may wait for the models to be fitted.
+    """
     with closing(sqlite3.connect(path)) as db:
+
+        async def wait_for_step(slot: int) -> None:
+            async with asyncio.timeout(10 * SLOT):
+                query = "SELECT budget_left FROM steps WHERE slot >= ?"
+                while not (left := db.execute(query, (slot,)).fetchall()):
+                    await asyncio.sleep(0.01)
+            if not left[0][0]:
+                raise RuntimeError("The budget is spent, so a step has nothing to decide.")
+
+        await wait_for_step(0)
         start = (
             int(db.execute("SELECT json FROM settings WHERE name = 'start'").fetchone()[0]) / 1e6
         )
-        first = max(math.ceil((since - start) / SLOT), 0)
+        first = max(math.ceil((max(since, time.time()) - start) / SLOT), 0)
         for slot in range(first, first + count):
             await sleep_until(due := start + slot * SLOT + GRACE)
-            async with asyncio.timeout(10 * SLOT):
-                while not db.execute("SELECT 1 FROM steps WHERE slot >= ?", (slot,)).fetchall():
-                    await asyncio.sleep(0.01)
+            await wait_for_step(slot)
             result.delays.append(time.time() - due)
         [result.asks] = db.execute(
             "SELECT count(*) FROM recruits WHERE slot >= ?", (first,)

@@ -55,8 +55,6 @@ class Situation:
         expects_more: Whether further tasks may be announced in later slots.
         open: For each task, whether it wants another pass.
         due: The open tasks that a vehicle recruited in this slot is in time for.
-        serves: Vehicles by `due`: whether recruiting the vehicle now serves the task. For a stint,
-            whether that is at least as likely as not, given the stints that are under way.
         passes: For each task, how many passes it wants in all.
         passes_needed: For each task, how many more passes it wants.
         wanted: `passes_needed`, less the passes expected from stints that are under way. For a task
@@ -90,7 +88,6 @@ class Situation:
     expects_more: bool
     open: Bools
     due: Ints
-    serves: Bools
     passes: Ints
     passes_needed: Ints
     wanted: Floats
@@ -106,6 +103,7 @@ class Situation:
     money_changed: bool
     unit_ratio: float
     _seed: tuple[int, ...]
+    _serves: Callable[[], Bools]
     _paths: Callable[[], Paths]
     _asks: tuple[Ask, ...]
     _first_slot: int
@@ -115,6 +113,14 @@ class Situation:
         """The slots in which money may still buy something, this one included. At least 1."""
         end = self.period if self.expects_more else int(self.tasks.last_slot[self.open].max()) + 1
         return max(1, min(end, self.period) - self.slot)
+
+    @cached_property
+    def serves(self) -> Bools:
+        """Vehicles by `due`: whether recruiting the vehicle now serves the task.
+
+        For a stint, whether that is at least as likely as not, given the stints that are under way.
+        """
+        return self._serves()
 
     @cached_property
     def chances(self) -> Floats:

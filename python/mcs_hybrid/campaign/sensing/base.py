@@ -43,16 +43,16 @@ class Snapshot:
 class Observation(ABC):
     """What one step knows, and what recruiting a vehicle in that step does.
 
-    `busy` lists the vehicles whose new stint would overlap one that they already have. `paths`
-    makes `Situation.paths`, and the other fields are those of `Situation`. The policy may change
-    `due`, `serves` and `wanted`, so `recruit` must not use them.
+    `busy` lists the vehicles whose new stint would overlap one that they already have. `paths` and
+    `serves` make those properties of `Situation`, and the other fields are its fields. The policy
+    may change `due`, `serves` and `wanted`, so `recruit` must not use them.
     """
 
     slot: int
     recent: Ints
     paths: Callable[[], Paths]
     due: Ints
-    serves: Bools
+    serves: Callable[[], Bools]
     wanted: Floats
     busy: Sequence[int] = ()
     stints: StintForecast | None = None

@@ -60,7 +60,7 @@ class InstantObservation(Observation):
             recent=recent,
             paths=paths,
             due=due,
-            serves=serves,
+            serves=lambda: serves,
             wanted=wanted,
             pieces=pieces,
             in_range=in_range,

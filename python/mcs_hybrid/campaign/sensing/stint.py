@@ -154,18 +154,18 @@ class StintSensing(Sensing):
         wanted = state.passes_needed(spec.pieces.passes).astype(np.float64)
         for piece, chance in zip(*(part.tolist() for part in forecast.pending), strict=True):
             wanted[piece] -= chance * min(wanted[piece], 1)
-        useful = sparse.csr_array(forecast.chances * wanted[forecast.due].clip(max=1))
+        chances, still_wanted = forecast.chances.copy(), wanted[forecast.due].clip(max=1)
         return StintObservation(
             slot=spec.timeline.locate(snapshot.at)[0],
             recent=recent,
             paths=partial(tracks_by_vehicle, snapshot.paths, vehicles.copy(), len(recent)),
             due=forecast.due.copy(),
             pieces=forecast.due.copy(),
-            serves=(useful >= _LIKELY).toarray(),
+            serves=lambda: (sparse.csr_array(chances * still_wanted) >= _LIKELY).toarray(),
             wanted=wanted,
             busy=[vehicle for vehicle, until in state.busy_until.items() if until > begin],
             stints=forecast,
-            chances=forecast.chances.copy(),
+            chances=chances,
             span=(begin, end),
             position=position,
         )
