@@ -210,6 +210,8 @@ class CampaignState:
 
     def excluded_among(self, pieces: Ints) -> tuple[Ints, Ints]:
         """The excluded pairs as vehicles and positions in `pieces`, which must be ascending."""
+        if not self.excluded:
+            return pieces[:0], pieces[:0]
         vehicle, piece = np.array(sorted(self.excluded), np.int64).reshape(-1, 2).T
         is_listed = np.isin(piece, pieces)
         return vehicle[is_listed], pieces.searchsorted(piece[is_listed])

@@ -1,5 +1,7 @@
 """The `Heading` predictor, which uses the direction of a vehicle's last move."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 
@@ -19,6 +21,9 @@ _CONTEXTS = 12
 _LONGEST_ABSENCE = 8
 """Outside the box, the context is the slots since the vehicle left, up to this, or otherwise 0."""
 
+# A move's kind is 0 if the vehicle stayed in its cell, 1 to 8 for a compass direction, or:
+_ENTERS, _LEAVES, _STAYS_OUTSIDE = 9, 10, 11
+
 
 class Heading:
     """A Markov chain whose state is a place and how the vehicle got there.
@@ -35,26 +40,30 @@ class Heading:
         grid, places = history.grid, history.grid.places
         tracks = _state_tracks(grid, history.tracks)
         counts = count_moves(tracks, _CONTEXTS * places)
-        markov = count_moves(history.tracks, places)
-
         # Context 0 is included for every place, because it is used for states that were never seen.
-        states = np.union1d(tracks, tracks % places)
-        rows = markov[states % places]
-        source = np.repeat(states, np.diff(rows.indptr))
-        target = _next_state(grid, source, rows.indices.astype(np.int64))
-        prior = rows.data / markov.sum(axis=1)[source % places]
+        is_seen = np.zeros((_CONTEXTS, places), np.bool_)
+        is_seen.ravel()[tracks] = True
+        is_seen[0] = is_seen.any(axis=0)
+        del tracks
+        markov = count_moves(history.tracks, places).tocoo()
+        chance = markov.data / markov.sum(axis=1)[markov.row]
+        kind = _kind_of_move(grid, markov.row, markov.col)
 
-        # A turn is a pair of consecutive contexts. The prior is scaled by how much more often each
-        # turn was seen, in the whole box, than `Markov` expects.
-        turn = source // places * _CONTEXTS + target // places
-        expected = np.bincount(turn, prior * counts.sum(axis=1)[source], _CONTEXTS**2)
-        contexts = tracks // places
-        seen_turns = contexts[:, :-1] * _CONTEXTS + contexts[:, 1:]
-        seen = np.bincount(seen_turns.ravel(), minlength=_CONTEXTS**2)
-        prior *= ((seen + self.smoothing) / (expected + self.smoothing))[turn]
-        prior *= self.smoothing / np.bincount(source, prior)[source]
-        prior_counts = sparse.csr_array((prior, (source, target)), shape=counts.shape)
-        return sparse.csr_array(counts + prior_counts)
+        blocks = []
+        for context in range(_CONTEXTS):
+            own = counts[context * places : (context + 1) * places]
+            moves = np.flatnonzero(is_seen[context][markov.row])
+            source, prior = markov.row[moves], chance[moves]
+            after = _NEXT_CONTEXT[context][kind[moves]]
+            # The prior is scaled by how much more often each context followed this one, in the
+            # whole box, than `Markov` expects.
+            expected = np.bincount(after, prior * own.sum(axis=1)[source], _CONTEXTS)
+            seen = np.bincount(own.indices // places, own.data, _CONTEXTS)
+            prior *= ((seen + self.smoothing) / (expected + self.smoothing))[after]
+            prior *= self.smoothing / np.bincount(source, prior)[source]
+            target = after * places + markov.col[moves]
+            blocks.append(own + sparse.csr_array((prior, (source, target)), shape=own.shape))
+        return sparse.csr_array(sparse.vstack(blocks))
 
     def states(self, grid: Grid, recent: Ints) -> Ints:
         """Each vehicle's state, from its recent places."""
@@ -66,24 +75,46 @@ class Heading:
 
 def _state_tracks(grid: Grid, tracks: Ints) -> Ints:
     """Convert tracks of places to tracks of states."""
-    states = tracks.copy()
-    for slot in range(1, tracks.shape[1]):
-        states[:, slot] = _next_state(grid, states[:, slot - 1], tracks[:, slot])
+    states = tracks.copy(order="F")  # Each slot's column is contiguous.
+    before, context = tracks[:, 0], np.zeros(len(tracks), np.int64)
+    for column in states.T[1:]:
+        context = _NEXT_CONTEXT[context, _kind_of_move(grid, before, column)]
+        before = column.copy()
+        column += context * grid.places
     return states
 
 
-def _next_state(grid: Grid, state: Ints, place: Ints) -> Ints:
-    """The state of a vehicle that was in `state` and is now at `place`."""
-    context, before = np.divmod(state, grid.places)
-    north = place // grid.cols - before // grid.cols
-    east = place % grid.cols - before % grid.cols
-    compass = 1 + np.rint(np.arctan2(north, east) * (4 / np.pi)).astype(np.int64) % 8
-    was_outside = before == grid.outside
-    inside = np.where(place == before, np.where(context >= _PAUSED, _PARKED, _PAUSED), compass)
-    absence = np.where((context > 0) & (context < _LONGEST_ABSENCE), context + 1, 0)
-    context = np.where(
-        place == grid.outside,
-        np.where(was_outside, absence, 1),
-        np.where(was_outside, _ENTERED, inside),
-    )
-    return np.asarray(context * grid.places + place, np.int64)
+def _kind_of_move(grid: Grid, before: Ints, place: Ints) -> Ints:
+    """The kind of each move from `before` to `place`."""
+    number, compass = _compass_table(grid.rows, grid.cols)
+    kind = compass[number[place] - number[before]]
+    was_outside, is_outside = before == grid.outside, place == grid.outside
+    kind[was_outside] = _ENTERS
+    kind[is_outside] = _LEAVES
+    kind[was_outside & is_outside] = _STAYS_OUTSIDE
+    return kind
+
+
+@lru_cache(maxsize=1)
+def _compass_table(rows: int, cols: int) -> tuple[Ints, Ints]:
+    """A number for each place, and the kind of a move between cells by the difference of those."""
+    row, col = np.divmod(np.arange(rows * cols + 1), cols)
+    north, east = np.mgrid[-rows : rows + 1, 1 - cols : cols].reshape(2, -1)
+    eighths = np.rint(np.arctan2(north, east) * (4 / np.pi)).astype(np.int64)
+    compass, width = np.empty_like(north), 2 * cols - 1
+    compass[north * width + east] = 1 + eighths % 8
+    compass[0] = 0
+    return row * width + col, compass
+
+
+def _next_context(context: int, kind: int) -> int:
+    """The context of a vehicle that had `context`, after a move of this kind."""
+    if kind == _STAYS_OUTSIDE:
+        return context + 1 if 0 < context < _LONGEST_ABSENCE else 0
+    stayed = _PARKED if context >= _PAUSED else _PAUSED
+    return {0: stayed, _ENTERS: _ENTERED, _LEAVES: 1}.get(kind, kind)
+
+
+_NEXT_CONTEXT = np.array(
+    [[_next_context(c, kind) for kind in range(_STAYS_OUTSIDE + 1)] for c in range(_CONTEXTS)],
+)

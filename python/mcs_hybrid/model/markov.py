@@ -22,7 +22,12 @@ class Markov:
 
 def count_moves(tracks: Ints, states: int) -> sparse.csr_array:
     """States by states: how often a track was in one state, and in the other a slot later."""
-    moves, counts = np.unique(tracks[:, :-1] * states + tracks[:, 1:], return_counts=True)
+    # The smallest integer type that holds a move's number is the fastest to sort.
+    numbers = tracks[:, :-1].astype(np.min_scalar_type(states**2))
+    numbers *= states
+    np.add(numbers, tracks[:, 1:], out=numbers, dtype=numbers.dtype, casting="unsafe")
+    moves, counts = np.unique(numbers, return_counts=True)
     return sparse.csr_array(
-        (counts.astype(np.float64), np.divmod(moves, states)), shape=(states, states)
+        (counts.astype(np.float64), np.divmod(moves.astype(np.int64), states)),
+        shape=(states, states),
     )

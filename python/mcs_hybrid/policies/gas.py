@@ -28,7 +28,7 @@ class Gas:
     @drops_unlikely_stints
     def recruit(self, now: Situation) -> list[int]:
         """The vehicles that a new plan has for this slot."""
-        if not now.sparse_chances.nnz:
+        if not (now.sparse_chances.nnz if now.stints else now.serves.any()):
             return []  # No vehicle can serve anything now, so no plan would recruit one.
         vehicles = [vehicle for slot, vehicle in self._plan(now) if slot == now.slot]
         return add_urgent_passes(now, vehicles)
