@@ -1,6 +1,7 @@
 """What GAS and the lookahead do past their limits, tried on small campaigns with low limits."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,11 +73,14 @@ def test_a_pooled_plan_is_worth_nearly_as_much():
     assert expected_value(now, pooled) == pytest.approx(expected_value(now, exact), rel=0.1)
 
 
-def test_scenarios_that_are_truncated_fulfil_nearly_as_much(monkeypatch):
+@pytest.mark.parametrize("priced", [False, True])
+def test_scenarios_that_are_truncated_fulfil_nearly_as_much(monkeypatch, priced):
+    problem = campaign().problem
+    if priced:
+        problem = replace(problem, costs=np.arange(200) % 3 + 1, cap=1)
+
     def run():
-        return simulate(
-            make_policy("lookahead", effort=0.25), campaign().problem, campaign().environment
-        )
+        return simulate(make_policy("lookahead", effort=0.25), problem, campaign().environment)
 
     whole = run()
     monkeypatch.setattr(_core, "lookahead", functools.partial(_core.lookahead, limit=0))

@@ -35,8 +35,9 @@ pub type Output<'py, T = i64> = Bound<'py, PyArray1<T>>;
 
 /// Lists the columns that are true in each row of a table.
 pub fn true_columns(table: &PyReadonlyArray2<bool>) -> Lists {
-    let entries: Vec<bool> = table.as_array().iter().copied().collect();
-    Lists::from_mask(&entries, table.shape()[0])
+    let rows = table.as_array();
+    let entries = rows.as_standard_layout();
+    Lists::from_mask(entries.as_slice().expect("the layout is standard"), table.shape()[0])
 }
 
 /// The row starts of a CSR matrix that has these rows.

@@ -5,6 +5,7 @@ use rand_xoshiro::rand_core::{RngCore, SeedableRng};
 
 /// A random number generator. Each seed has many independent streams, so that parallel jobs can
 /// have one each.
+#[derive(Clone)]
 pub struct Random(Xoshiro256PlusPlus);
 
 impl Random {

@@ -32,13 +32,13 @@ pub trait Scenario: Send + Sized {
     /// The type of a scenario's solution, and of the decision, which has only the current rows.
     type Selection: Selection + Sync;
 
-    /// The number of sweeps after the first decision has been forced on a scenario.
-    const SWEEPS: usize;
-
     fn selection(&mut self) -> &mut Self::Selection;
 
     /// Improves the whole solution by up to `count` sweeps of local search, and commits it.
     fn sweep(&mut self, count: usize);
+
+    /// The number of sweeps after the first decision has been forced on the scenario.
+    fn later_sweeps(&self) -> usize;
 
     /// Toggles these fixed rows, and adjusts the other rows near them. Returns the change in value.
     fn repair(&mut self, toggles: &[usize]) -> f64;
@@ -56,7 +56,7 @@ pub trait Scenario: Send + Sized {
 
     /// After a move has been tried on `tried` of `total` scenarios, returns the end of the next
     /// batch and whether that batch is worth several threads. The decision has `rows` rows.
-    fn next_batch(tried: usize, total: usize, rows: usize) -> (usize, bool);
+    fn next_batch(&self, tried: usize, total: usize, rows: usize) -> (usize, bool);
 }
 
 /// The state of the search.
@@ -115,7 +115,7 @@ impl<S: Scenario> Consensus<S> {
             let differs = |&row: &usize| solution.contains(row) != self.decision.contains(row);
             let toggles: Vec<usize> = (0..rows).filter(differs).collect();
             scenario.repair(&toggles);
-            scenario.sweep(S::SWEEPS);
+            scenario.sweep(scenario.later_sweeps());
         })?;
         for _ in 0..MAX_ITERATIONS {
             self.marginal_rate = self.scenarios.iter().map(S::marginal_rate).sum::<f64>() / total;
@@ -143,7 +143,8 @@ impl<S: Scenario> Consensus<S> {
         let (total, mut changes) = (self.scenarios.len(), Vec::new());
         let mut is_better = self.decision.budget() >= 0;
         while is_better && changes.len() < total {
-            let (end, parallel) = S::next_batch(changes.len(), total, self.votes.len());
+            let (end, parallel) =
+                self.scenarios[0].next_batch(changes.len(), total, self.votes.len());
             let batch = self.scenarios[changes.len()..end].iter_mut();
             changes.extend(work.map(parallel, batch, |scenario| {
                 // A rejected move is undone only here, where the threads share that work.

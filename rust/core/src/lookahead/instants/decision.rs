@@ -8,8 +8,8 @@ use crate::{Result, Work};
 
 /// A row that no scenario chose is tried only if its rate is this fraction of the marginal rate.
 const MIN_RATE_FRACTION: f64 = 0.75;
-/// The number of scenarios on which a move is tried first. Each batch then quadruples the total.
-const FIRST_BATCH: usize = 12;
+/// A batch of more scenarios than this is always worth several threads.
+const PARALLEL_BATCH: usize = 12;
 /// With more current rows than this, even a small batch of scenarios is worth several threads.
 const PARALLEL_ROWS: usize = 100;
 
@@ -55,7 +55,9 @@ impl Consensus<InstantScenario> {
 impl Scenario for InstantScenario {
     type Selection = Coverage;
 
-    const SWEEPS: usize = 3;
+    fn later_sweeps(&self) -> usize {
+        self.effort.later_sweeps
+    }
 
     fn selection(&mut self) -> &mut Coverage {
         &mut self.coverage
@@ -115,8 +117,8 @@ impl Scenario for InstantScenario {
         Move { toggles, served_now: (decision.value - before) as f64, tolerance: 0.0 }
     }
 
-    fn next_batch(tried: usize, total: usize, rows: usize) -> (usize, bool) {
-        let end = (4 * tried).max(FIRST_BATCH).min(total);
-        (end, end - tried > FIRST_BATCH || rows > PARALLEL_ROWS)
+    fn next_batch(&self, tried: usize, total: usize, rows: usize) -> (usize, bool) {
+        let end = (4 * tried).max(self.effort.first_batch).min(total);
+        (end, end - tried > PARALLEL_BATCH || rows > PARALLEL_ROWS)
     }
 }

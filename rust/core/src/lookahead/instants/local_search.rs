@@ -7,14 +7,13 @@
 use std::collections::BinaryHeap;
 
 use super::coverage::Coverage;
+use super::effort::Effort;
 use super::gain_cache::GainCache;
 use crate::Lists;
 use crate::lookahead::selection::Selection;
 use crate::random::Random;
 use crate::simd::smaller;
 
-/// The number of rows that a repair tries for each row that it was forced to toggle.
-const TRIES_PER_TOGGLE: usize = 150;
 /// The value of a unit of unspent budget, as a fraction of the gain per cost of the first row that
 /// the greedy start could not afford. With it, an expensive row can be replaced by several cheap
 /// rows, one move at a time.
@@ -34,6 +33,7 @@ type Checkpoint = (i64, usize);
 /// One scenario, with its current solution and the state of its local search.
 pub struct InstantScenario {
     pub coverage: Coverage,
+    pub effort: &'static Effort,
     /// For each task, the rows that serve it.
     task_rows: Lists,
     /// For each vehicle, its rows. Empty if there are no caps.
@@ -60,7 +60,7 @@ pub struct InstantScenario {
 
 impl InstantScenario {
     /// Starts from the greedy solution. `coverage` must have no rows chosen.
-    pub fn new(coverage: Coverage, random: Random) -> Self {
+    pub fn new(coverage: Coverage, effort: &'static Effort, random: Random) -> Self {
         let Coverage { rows, tasks, caps, .. } = &coverage;
         let task_rows = rows.serves.transposed(tasks.len());
         let servable = (0..tasks.len()).filter(|&task| !task_rows[task].is_empty());
@@ -71,6 +71,7 @@ impl InstantScenario {
             task_rows,
             gains: GainCache::new(&coverage),
             unspent_value: 0.0,
+            effort,
             random,
             min_loss_rate: 0.0,
             overlaps: Vec::new(),
@@ -148,14 +149,14 @@ impl InstantScenario {
                 self.coverage.toggle(sibling);
             }
         }
-        let max_tries = TRIES_PER_TOGGLE * (self.coverage.undo_log.len() - log_start);
+        let max_tries = self.effort.tries_per_toggle * (self.coverage.undo_log.len() - log_start);
         self.remove_until_within_budget();
         self.spend_remaining_budget();
 
         let mut best = self.checkpoint();
         let (mut log_read, mut tries) = (log_start, 0);
         while tries < max_tries && self.coverage.value != self.max_value {
-            self.queue_neighbours(log_read);
+            self.queue_neighbours(log_read, max_tries);
             log_read = self.coverage.undo_log.len();
             let Some(&row) = self.queue.get(tries) else { break };
             tries += 1;
@@ -184,10 +185,14 @@ impl InstantScenario {
     }
 
     /// Queues the unchosen rows that share a task with a row in the undo log from `log_start` on.
-    fn queue_neighbours(&mut self, log_start: usize) {
+    /// It stops once `limit` rows are queued.
+    fn queue_neighbours(&mut self, log_start: usize, limit: usize) {
         let coverage = &self.coverage;
         for &changed in &coverage.undo_log[log_start..] {
             for &task in &coverage.rows.serves[changed as usize] {
+                if self.queue.len() >= limit {
+                    return;
+                }
                 for row in self.task_rows[task as usize].iter().map(|&row| row as usize) {
                     let may_try = row != changed as usize && row >= coverage.fixed;
                     if may_try && !self.is_queued[row] && !coverage.contains(row) {

@@ -6,6 +6,7 @@
 mod coverage;
 mod decision;
 mod dominance;
+mod effort;
 mod gain_cache;
 mod local_search;
 mod sampling;
@@ -19,21 +20,22 @@ use super::consensus::{Consensus, Scenario};
 use crate::random::Random;
 use crate::{MarkovChain, Result, SlotState, Tasks, Work};
 use coverage::Coverage;
+use effort::Effort;
 use local_search::InstantScenario;
 use sampling::Sampler;
 use truncation::Pilots;
 
-/// The number of sweeps of local search that solve a scenario, after the greedy start.
-const FIRST_SWEEPS: usize = 10;
 /// Value that is served now counts this much extra, as a fraction. A scenario is solved with
 /// perfect knowledge of the future, so it overestimates what waiting will bring.
 const CERTAINTY_BONUS: f64 = 0.05;
 /// The bonus is smaller if there are new tasks, because the caller discounts their values.
 const CERTAINTY_BONUS_WITH_ARRIVALS: f64 = 0.01;
+/// With more current rows than this, the effort is reduced even if the scenarios are short.
+const MAX_ROWS_NOW: usize = 400;
 /// Task values are scaled to integers, of which this is the largest.
 const MAX_VALUE: f64 = (1_u64 << 30) as f64;
 
-/// The default number of (row, task) pairs above which scenarios are truncated.
+/// The default number of (row, task) pairs above which scenarios are truncated, and searched less.
 pub const DEFAULT_LIMIT: usize = 1 << 18;
 
 /// Returns the vehicles to recruit now, judged on this many `scenarios`, each of up to about
@@ -55,7 +57,15 @@ pub fn decide(
     let task_lists = &arrivals.samples[..scenarios.min(arrivals.samples.len())];
     let samplers =
         task_lists.iter().map(|new_tasks| Sampler::new(chain, tasks, new_tasks, now, work));
-    let samplers = samplers.collect::<Result<Vec<_>>>()?;
+    let mut samplers = samplers.collect::<Result<Vec<_>>>()?;
+    let is_large = samplers[0].current.len() > MAX_ROWS_NOW
+        || samplers[0].has_more_pairs_than(limit, &Random::new(!seed, 0));
+    let effort = if is_large { &Effort::REDUCED } else { &Effort::FULL };
+    let scenarios = scenarios.div_ceil(effort.scenario_divisor);
+    samplers.truncate(scenarios);
+    if is_large {
+        samplers.iter_mut().for_each(|sampler| sampler.drop_dominated_rows(now));
+    }
     let current = &samplers[0].current;
     if current.len() == 0 {
         return Ok(Vec::new());
@@ -68,8 +78,8 @@ pub fn decide(
         let new_values = task_lists[sample].iter().map(|task| scale(task.value));
         let values: Vec<i64> = known_values.iter().copied().chain(new_values).collect();
         let coverage = Coverage::new(rows, &values, budget, now.caps());
-        let mut scenario = InstantScenario::new(coverage, random);
-        scenario.sweep(FIRST_SWEEPS);
+        let mut scenario = InstantScenario::new(coverage, effort, random);
+        scenario.sweep(effort.first_sweeps);
         scenario
     };
     let pilots = samplers.iter().enumerate().map(|(sample, sampler)| {
@@ -78,8 +88,8 @@ pub fn decide(
     });
     let pilots = pilots.collect::<Result<Vec<_>>>()?;
     let scenarios = work.map(true, 0..scenarios, |index| {
-        let (sample, mut random) = (index % task_lists.len(), Random::new(seed, index));
-        let rows = pilots[sample].sample(index / task_lists.len(), &mut random);
+        let (sample, mut random) = (index % samplers.len(), Random::new(seed, index));
+        let rows = pilots[sample].sample(index / samplers.len(), &mut random);
         solve(sample, rows, now.budget, random)
     })?;
     let decision = Coverage::new(current.clone(), &known_values, now.budget, None);

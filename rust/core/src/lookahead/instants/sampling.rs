@@ -13,6 +13,8 @@ use crate::{Lists, MarkovChain, Result, SlotState, Tasks, Work};
 /// With caps, the best vehicle for some tasks may be at its cap. So a row is then dropped only if
 /// this many rows dominate it.
 const DOMINANCE_LIMIT_WITH_CAPS: usize = 3;
+/// A scenario's size is first measured on this many later slots.
+const FIRST_SLOTS: usize = 12;
 /// The most (slot, spot) pairs in the tables of task sets. They take 2 GB.
 const MAX_TABLE_SIZE: usize = 1 << 29;
 
@@ -82,6 +84,16 @@ fn due_later(tasks: &Tasks, new_tasks: &[NewTask], now: &SlotState) -> Lists {
     now.by_later_slot(known.chain(new))
 }
 
+/// The rows of the current slot that fewer than `limit` others dominate.
+fn current_rows(now: &SlotState, vehicles: &[usize], limit: usize) -> InstantCandidates {
+    let mut rows = InstantCandidates::default();
+    for vehicle in undominated(&now.serves, &now.costs, vehicles.to_vec(), limit) {
+        let serves = now.serves[vehicle].iter().map(|&i| now.due[i as usize] as u32);
+        rows.push(vehicle, now.costs[vehicle], serves);
+    }
+    rows
+}
+
 /// Samples scenarios that start from the current slot, all with the same new tasks.
 pub struct Sampler<'a> {
     chain: &'a MarkovChain,
@@ -110,11 +122,7 @@ impl<'a> Sampler<'a> {
         let (costs, mut vehicles) = (&now.costs[..], now.recruitable().collect::<Vec<_>>());
         vehicles.sort_by_key(|&vehicle| (costs[vehicle], Reverse(now.asks_left[vehicle])));
         let dominance_limit = if now.caps().is_some() { DOMINANCE_LIMIT_WITH_CAPS } else { 1 };
-        let mut current = InstantCandidates::default();
-        for vehicle in undominated(&now.serves, costs, vehicles.clone(), dominance_limit) {
-            let serves = now.serves[vehicle].iter().map(|&i| now.due[i as usize] as u32);
-            current.push(vehicle, costs[vehicle], serves);
-        }
+        let current = current_rows(now, &vehicles, dominance_limit);
         let all_states = chain.internal_states(&now.states)?;
         let states = vehicles.iter().map(|&vehicle| all_states[vehicle]).collect();
         let due = due_later(tasks, new_tasks, now);
@@ -126,6 +134,22 @@ impl<'a> Sampler<'a> {
         let later_slots =
             work.map(size > 1 << 16, 0..due.len(), |k| TaskSets::new(tasks, new_tasks, &due[k]))?;
         Ok(Self { chain, tasks, costs, current, vehicles, states, dominance_limit, later_slots })
+    }
+
+    /// From now on, drops every dominated row, even if there are caps. Where there are very many
+    /// rows, a vehicle that is at its cap is easy to replace.
+    pub fn drop_dominated_rows(&mut self, now: &SlotState) {
+        self.dominance_limit = 1;
+        self.current = current_rows(now, &self.vehicles, 1);
+    }
+
+    /// Whether the later slots of a sampled scenario have more than `limit` (row, task) pairs.
+    pub fn has_more_pairs_than(&self, limit: usize, random: &Random) -> bool {
+        // The first slots are often enough to show it.
+        let pairs = |horizon| self.sample(horizon, &mut random.clone()).0.serves.items().len();
+        let limit_with_current = limit + self.current.serves.items().len();
+        self.max_pairs() > limit
+            && [FIRST_SLOTS, usize::MAX].into_iter().any(|slots| pairs(slots) > limit_with_current)
     }
 
     /// Whether any task is due after the current slot.

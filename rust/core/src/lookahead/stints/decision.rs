@@ -31,7 +31,9 @@ impl Consensus<StintScenario> {
 impl Scenario for StintScenario {
     type Selection = Self;
 
-    const SWEEPS: usize = 2;
+    fn later_sweeps(&self) -> usize {
+        2
+    }
 
     fn selection(&mut self) -> &mut Self {
         self
@@ -74,7 +76,7 @@ impl Scenario for StintScenario {
         Move { toggles, served_now: 0.0, tolerance: decision.tolerance }
     }
 
-    fn next_batch(tried: usize, total: usize, rows: usize) -> (usize, bool) {
+    fn next_batch(&self, tried: usize, total: usize, rows: usize) -> (usize, bool) {
         if tried == 0 { (FIRST_BATCH.min(total), rows > PARALLEL_ROWS) } else { (total, true) }
     }
 }
