@@ -17,6 +17,7 @@ BENCHMARKS = {
     "estimates": False,
     "speed": True,
     "scale": False,
+    "earlier": True,
     "reading": False,
     "streaming": False,
     "cutting": False,
