@@ -23,6 +23,7 @@ __all__ = [
     "VisitChances",
     "Visits",
     "__version__",
+    "balls_around",
     "lookahead",
     "trace_coverage",
     "trace_expected_value",
@@ -262,6 +263,9 @@ def lookahead(
     arrivals: Arrivals | None = None,
     limit: int | None = None,
 ) -> list[int]: ...
+def balls_around(
+    points: Floats, centres: Floats, radii: Floats, limit: int
+) -> tuple[NDArray[np.uint32], NDArray[np.uint32]] | None: ...
 def undominated(serves: Bools, costs: Ints) -> list[int]: ...
 def trace_coverage(
     serves: Bools, values: list[int], toggles: list[int], kept: int

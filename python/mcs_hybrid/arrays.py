@@ -1,6 +1,6 @@
-"""Type aliases for NumPy arrays, and an indexing helper."""
+"""Type aliases for NumPy arrays, and helpers for indexing."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,22 @@ def enumerate_runs(counts: Ints) -> tuple[Ints, Ints]:
     """
     run = np.repeat(np.arange(len(counts)), counts)
     return run, np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
+
+
+def unique_rows(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
+    """A row of each distinct combination of values, in sorted order, and each row's combination.
+
+    This is `np.unique` with `axis=0`, which is many times slower. No value may be NaN.
+    """
+    group = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        values, rank = np.unique(column, return_inverse=True)
+        group = (
+            np.unique(group * len(values) + rank, return_inverse=True)[1] if group.any() else rank
+        )
+    rows = np.empty(group.max(initial=-1) + 1, np.int64)
+    rows[group] = np.arange(len(group))
+    return rows, group
 
 
 def find_in(distinct: Ints, values: Ints) -> Ints:

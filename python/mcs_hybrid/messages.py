@@ -31,7 +31,8 @@ def describe_group(
     For example: "7 tasks far from the fleet: a, b, c, d, e and 2 more." Each of `notes` is appended
     to the name at the same index.
     """
-    shown = [excerpt(name, 40) + note for name, note in zip_longest(names, notes, fillvalue="")]
+    first = zip_longest(names[:limit], notes[:limit], fillvalue="")
+    shown = [*(excerpt(name, 40) + note for name, note in first), *names[limit:]]
     return f"{plural(len(names), noun)} {problem}: {join_first(shown, limit)}."
 
 

@@ -65,6 +65,13 @@ def test_a_circle_outside_the_box_has_no_spot():
     assert found.serves.shape == (0, 2) and found.chance.nnz == 0
 
 
+def test_copies_of_a_circle_count_towards_the_limit(monkeypatch):
+    monkeypatch.setattr("mcs_hybrid.model.circle_ranges.MAX_RANGE_ENTRIES", 1000)
+    assert ranges((2500, 2500, 500)).serves.nnz
+    with pytest.raises(InputError, match="overlap too much"):
+        ranges(*[(2500, 2500, 500)] * 10)
+
+
 def test_many_wide_circles_are_modelled_on_fewer_points(monkeypatch):
     monkeypatch.setattr("mcs_hybrid.model.circle_ranges._MAX_PAIRS", 100_000)
     centres = np.random.default_rng(0).uniform(1500, 3500, (300, 2))

@@ -142,7 +142,8 @@ def timeline_of(tasks: TaskList, options: CampaignOptions, zone: str) -> Timelin
 
 def _tasks_near_fleet(tasks: TaskList, history: Traces) -> TaskList:
     """The tasks that the default box must hold. A distant task often has a mistyped sign."""
-    places = history.fixes.select(pl.col("lat", "lon").round(1)).unique()
+    rounded = history.fixes.lazy().select(pl.col("lat", "lon").round(1)).unique()
+    places = rounded.collect(engine="streaming")
     lat, lon, pieces = places["lat"].to_numpy(), places["lon"].to_numpy(), tasks.pieces
 
     def tasks_near(lat: Floats, lon: Floats) -> Bools:

@@ -86,8 +86,8 @@ class CampaignSpec:
     @cached_property
     def announced(self) -> Ints:
         """For each task, the first slot in which it is known."""
-        times = (task.announced or self.timeline.start for task in self.tasks.rows)
-        return np.array([self.timeline.first_from(at) for at in times], np.int64)
+        times = (task.announced for task in self.tasks.rows)
+        return np.array([self.timeline.first_from(at) if at else 0 for at in times], np.int64)
 
     @cached_property
     def arrival(self) -> Ints:

@@ -1,17 +1,17 @@
 """Builds `Ranges` for circles in metres, which may be far smaller than the grid's cells."""
 
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Floats, Ints, enumerate_runs, unique_rows
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.geo import EARTH_RADIUS_M, METRES_PER_DEGREE
+from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.model.grid import Grid
-from mcs_hybrid.model.point_queries import to_unit_sphere
+from mcs_hybrid.model.point_queries import circles_around
 from mcs_hybrid.model.ranges import MAX_RANGE_ENTRIES, Ranges
+from mcs_hybrid.traces.fix_arrays import counting_sort
 
 _FIXES_PER_CELL = 256
 """The most fixes that are sampled in a cell."""
@@ -25,8 +25,6 @@ _CIRCLE_POINTS = 8
 """A circle that would hold fewer lattice points than this gets this many extra points."""
 _UNIFORM_WEIGHT = 32
 """A uniform distribution over a cell has the same weight as this many fixes in the cell."""
-_POINTS_PER_QUERY = 100_000
-"""About how many (point, circle) pairs one query of the k-d tree finds."""
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -40,16 +38,22 @@ class PositionSample:
     @classmethod
     def sample(cls, grid: Grid, lat: Floats, lon: Floats) -> "PositionSample":
         """Sample these positions, leaving out NaN and any that are outside the grid."""
-        inside = np.flatnonzero(grid.box.contains(lat, lon))
-        order = np.random.default_rng(0).permutation(inside)
-        return cls(lat[order], lon[order]).thinned(grid, _FIXES_PER_CELL)
+        cell = grid.locate(lat, lon)
+        shuffled = np.random.default_rng(0).permutation(np.flatnonzero(cell != grid.outside))
+        kept = shuffled[_first_of_each_cell(cell[shuffled], _FIXES_PER_CELL)]
+        return cls(lat[kept], lon[kept])
 
     def thinned(self, grid: Grid, limit: int) -> "PositionSample":
         """The first `limit` fixes of each cell."""
-        cell = grid.locate(self.lat, self.lon)
-        order = np.argsort(cell, kind="stable")
-        rank = np.arange(len(cell)) - np.searchsorted(cell[order], cell[order])
-        return PositionSample(self.lat[order[rank < limit]], self.lon[order[rank < limit]])
+        kept = _first_of_each_cell(grid.locate(self.lat, self.lon), limit)
+        return PositionSample(self.lat[kept], self.lon[kept])
+
+
+def _first_of_each_cell(cell: Ints, limit: int) -> Ints:
+    """The indices of each cell's first `limit` entries, sorted by cell."""
+    order, counts = counting_sort(cell, int(cell.max(initial=0)) + 1)
+    run, position = enumerate_runs(np.minimum(counts, limit))
+    return np.asarray(order[(np.cumsum(counts) - counts)[run] + position])
 
 
 def circle_ranges(
@@ -62,9 +66,8 @@ def circle_ranges(
     is measured on a lattice, with extra points in circles that are too small for the lattice. Each
     of these points represents an area of one divided by the density of points around it.
     """
-    circles, circle_of = np.unique(
-        np.column_stack([lat, lon, radius_m]), axis=0, return_inverse=True
-    )
+    distinct, circle_of = unique_rows(lat, lon, radius_m)
+    circles = np.column_stack([lat, lon, radius_m])[distinct]
     cells_covered = np.pi * circles[:, 2] ** 2 / _cell_area(grid)
     resolution = _resolution(grid, cells_covered[circle_of])
     side = max(1, int(_LATTICE_SIDE * np.sqrt(resolution)))
@@ -82,11 +85,11 @@ def circle_ranges(
     share = weight / np.bincount(cell, weight)[cell]
 
     useful = np.flatnonzero((cell != grid.outside) & (np.diff(within.indptr) > 0))
-    firsts, spot_of = _group_into_spots(cell[useful], within[useful])
-    serves = sparse.csr_array(within[useful[firsts]][:, circle_of])
+    examples, spot_of = unique_rows(cell[useful], _hash_rows(within)[useful])
+    serves = sparse.csr_array(within[useful[examples]][:, circle_of])
     serves.sort_indices()
     shares = np.minimum(np.bincount(spot_of, share[useful]), 1.0, dtype=np.float64)
-    return Ranges(grid.places, cell[useful[firsts]], shares, serves)
+    return Ranges(grid.places, cell[useful[examples]], shares, serves)
 
 
 def _cell_area(grid: Grid) -> float:
@@ -120,34 +123,21 @@ def _points_in_circles(circles: Floats) -> Floats:
 
 def _membership(points: Floats, circles: Floats, copies: Ints) -> sparse.csr_array:
     """Points by circles: whether the point is inside. `copies` counts each circle's tasks."""
-    from scipy.spatial import KDTree  # It is slow to import, and a live step doesn't need it.
-
-    tree, centres = KDTree(to_unit_sphere(*points)), to_unit_sphere(circles[:, 0], circles[:, 1])
-    chord = 2 * np.sin(circles[:, 2] / (2 * EARTH_RADIUS_M))
-    counts = np.asarray(tree.query_ball_point(centres, chord, return_length=True), np.int64)
-    if counts @ copies > MAX_RANGE_ENTRIES:
+    lat, lon, radius_m = circles.T
+    within = circles_around(points[0], points[1], (lat, lon, radius_m), MAX_RANGE_ENTRIES)
+    if within is None or (
+        within.nnz * copies.max() > MAX_RANGE_ENTRIES
+        and (within @ copies).sum() > MAX_RANGE_ENTRIES
+    ):
         raise InputError(
-            f"The tasks' ranges overlap too much to model: {counts @ copies:,} pairs of a task and "
-            f"a point, where the limit is {MAX_RANGE_ENTRIES:,}. Use fewer tasks, smaller radii or "
+            "The tasks' ranges overlap too much to model: the limit is "
+            f"{MAX_RANGE_ENTRIES:,} pairs of a task and a point. Use fewer tasks, smaller radii or "
             "a coarser --grid."
         )
-    # The tree returns Python lists, which take much memory, so it is queried in batches.
-    batches = np.array_split(np.arange(len(circles)), 1 + counts.sum() // _POINTS_PER_QUERY)
-    found = chain.from_iterable(
-        tree.query_ball_point(centres[batch], chord[batch], return_sorted=False)
-        for batch in batches
-        if len(batch)
-    )
-    rows = np.fromiter(chain.from_iterable(found), np.int64)
-    starts = np.concatenate([[0], np.cumsum(counts)])
-    shape = points.shape[1], len(circles)
-    return sparse.csc_array((np.ones(len(rows), np.bool_), rows, starts), shape=shape).tocsr()
+    return within
 
 
-def _group_into_spots(cell: Ints, within: sparse.csr_array) -> tuple[Ints, Ints]:
-    """Group points by their cell and circles: each group's first point, and each point's group."""
-    # The hash of a set of circles is the sum of a random 64-bit number for each circle.
-    hashes = np.random.default_rng(0).integers(2**63, size=within.shape[1])
-    keys = np.column_stack([cell, np.add.reduceat(hashes[within.indices], within.indptr[:-1])])
-    _, firsts, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return firsts, group
+def _hash_rows(within: sparse.csr_array) -> Ints:
+    """A hash of each point's set of circles: the sum of a random 64-bit number for each circle."""
+    numbers = np.random.default_rng(0).integers(2**63, size=within.shape[1]).astype(np.uint64)
+    return np.asarray(within @ numbers).view(np.int64)

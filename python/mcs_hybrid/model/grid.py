@@ -37,11 +37,11 @@ class Grid:
     def locate(self, lat: Floats, lon: Floats) -> Ints:
         """The cell of each point. A cell includes its south and west edges. NaN is outside."""
         box = self.box
-        inside = box.contains(lat, lon)
-        cells = np.full(inside.shape, self.outside, dtype=np.int64)
-        row = _row_or_column(lat[inside], box.south, box.north, self.rows)
-        cells[inside] = row * self.cols + _row_or_column(lon[inside], box.west, box.east, self.cols)
-        return cells
+        cells = _row_or_column(lat, box.south, box.north, self.rows)
+        cells *= self.cols
+        cells += _row_or_column(lon, box.west, box.east, self.cols)
+        cells[~box.contains(lat, lon)] = self.outside
+        return cells.astype(np.int64)
 
     def point(self, row: Floats, col: Floats) -> tuple[Floats, Floats]:
         """Latitude and longitude of a fractional row and column; (0.5, 0.5) is cell 0's centre."""
@@ -52,11 +52,15 @@ class Grid:
         )
 
 
-def _row_or_column(degrees: Floats, low: float, high: float, count: int) -> Ints:
+def _row_or_column(degrees: Floats, low: float, high: float, count: int) -> Floats:
+    """The row or column, as a whole float. The steps work in place, since arrays may be large."""
     # An edge that is typed in decimals, such as 41.855, can be rounded to just below itself. The
     # 1e-9, which is far below the precision of GPS, keeps it in the cell that includes that edge.
-    position = (degrees - low) * (count / (high - low)) + 1e-9
-    return np.minimum(position.astype(np.int64), count - 1)
+    position = np.clip(degrees, low, high, dtype=np.float64)
+    position -= low
+    position *= count / (high - low)
+    position += 1e-9
+    return np.asarray(np.minimum(np.floor(position, out=position), count - 1, out=position))
 
 
 def _check_shape(rows: int, cols: int) -> None:

@@ -47,7 +47,7 @@ class Heading:
         del tracks
         markov = count_moves(history.tracks, places).tocoo()
         chance = markov.data / markov.sum(axis=1)[markov.row]
-        kind = _kind_of_move(grid, markov.row, markov.col)
+        kind = _kind_of_move(grid, markov.row.astype(np.int64), markov.col.astype(np.int64))
 
         blocks = []
         for context in range(_CONTEXTS):
@@ -87,7 +87,7 @@ def _state_tracks(grid: Grid, tracks: Ints) -> Ints:
 def _kind_of_move(grid: Grid, before: Ints, place: Ints) -> Ints:
     """The kind of each move from `before` to `place`."""
     number, compass = _compass_table(grid.rows, grid.cols)
-    kind = compass[number[place] - number[before]]
+    kind: Ints = compass[number[place] - number[before]]
     was_outside, is_outside = before == grid.outside, place == grid.outside
     kind[was_outside] = _ENTERS
     kind[is_outside] = _LEAVES

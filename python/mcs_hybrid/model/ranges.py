@@ -40,7 +40,11 @@ class Ranges:
         shares = sparse.csr_array(
             (self.share, (self.cell, np.arange(spots))), shape=(self.places, spots)
         )
-        return sparse.csc_array(shares @ self.serves.astype(np.float64))
+        return sparse.csc_array(shares @ self.serves)
+
+    def expected_in_range(self, count: Floats) -> Floats:
+        """For each task, the mean number of vehicles in range, given that of each place."""
+        return np.asarray((count[self.cell] * self.share) @ self.serves)
 
 
 def cell_ranges(grid: Grid, row: Ints, col: Ints, radius: Floats) -> Ranges:

@@ -74,7 +74,7 @@ class Table:
         """The name of each row's layer. It is blank unless a GIS file has several."""
         files = self._batches[0].files
         names = [file.partition(", layer ")[2] for file in files]
-        return [names[file] for batch in self._batches for file in batch.rows[FILE]]
+        return [names[file] for batch in self._batches for file in batch.rows[FILE].to_list()]
 
     def headings(self, field: str) -> list[str]:
         """The headings that the field's column has in the files."""
@@ -108,12 +108,14 @@ class Table:
     def decimals(self, field: str, *, default: Decimal | float | None = None) -> list[Decimal]:
         """Parse finite numbers exactly. A blank cell is `default`, or an error without one."""
         cells = self._cells(field, None if default is None else "")
-        return self._parse_decimals(field, cells, strip_formatting(cells), default)
+        numerals = self._numerals(field, cells, strip_formatting(cells))
+        return [Decimal(numeral or str(default)) for numeral in numerals.to_list()]
 
     def numbers(self, field: str, *, default: float | None = None) -> Floats:
         """As `decimals`, but as an array of floats."""
-        values = [float(number) for number in self.decimals(field, default=default)]
-        return pl.Series(values, dtype=pl.Float64).to_numpy(writable=True)
+        cells = self._cells(field, None if default is None else "")
+        numerals = self._numerals(field, cells, strip_formatting(cells))
+        return _to_floats(numerals, default)
 
     def lengths(self, field: str, *, default: float | None = None) -> Floats:
         """Parse lengths as metres. A blank cell is `default`, or an error without one.
@@ -124,8 +126,7 @@ class Table:
         units = [lengths.heading_unit(each.layout.columns.get(field, "")) for each in self._batches]
         heading_units = pl.Series(units)[np.arange(len(units)).repeat(np.diff(self._starts))]
         text = strip_formatting(cells)
-        numerals = text.str.replace(lengths.UNIT_AT_END, "")
-        numbers = self._parse_decimals(field, cells, numerals, 0)
+        numerals = self._numerals(field, cells, text.str.replace(lengths.UNIT_AT_END, ""))
         cell_units = text.str.extract(lengths.UNIT_AT_END).str.to_lowercase()
         row_units = cell_units.zip_with(cell_units.is_not_null(), heading_units)
         is_unknown = ~row_units.is_in(list(lengths.METRES_PER_UNIT)) & (cells != "")
@@ -134,11 +135,13 @@ class Table:
                 f"{self.where(row)}: {field} is in '{excerpt(row_units[row])}', which isn't a "
                 f"known unit. Write it in {lengths.KNOWN_UNITS}."
             )
-        metres = [
-            float(number * Decimal(str(lengths.METRES_PER_UNIT[unit]))) if cell else default
-            for cell, number, unit in zip(cells, numbers, row_units, strict=True)
-        ]
-        return np.array(metres, dtype=float)
+        metres = _to_floats(numerals, default)
+        # Other units are converted as decimals, so that 0.3 km is exactly 300 m.
+        factors = row_units.replace_strict(lengths.METRES_PER_UNIT, default=1.0)
+        rows = ((factors != 1) & (cells != "")).arg_true()
+        pairs = zip(numerals[rows], factors[rows], strict=True)
+        metres[rows] = [float(Decimal(numeral) * Decimal(str(factor))) for numeral, factor in pairs]
+        return metres
 
     def coordinates(self, *, skip: Bools | None = None) -> tuple[Floats, Floats]:
         """Parse and validate the latitudes and longitudes. Rows in `skip` are NaN."""
@@ -226,22 +229,28 @@ class Table:
             raise InputError(f"{self.where(blank[0])}: {field} is blank. Fill it in.")
         return cells.replace("", default) if default else cells
 
-    def _parse_decimals(
-        self, field: str, cells: pl.Series, text: pl.Series, default: Decimal | float | None
-    ) -> list[Decimal]:
-        """Parse `text`, which is the number in each of `cells`."""
-        numerals, ambiguous = normalise_numbers(text, pl.concat([text, self._short_cells]))
-        self._reject(field, ambiguous, "is ambiguous. Write it with no mark between thousands")
+    def _numerals(self, field: str, cells: pl.Series, text: pl.Series) -> pl.Series:
+        """Validate `text`, which is the number in each of `cells`, and write it in plain form."""
+        numerals = text
+        if not text.str.contains(r"^[0-9]*$").all():  # Only these need the table's decimal mark.
+            numerals, ambiguous = normalise_numbers(text, pl.concat([text, self._short_cells]))
+            self._reject(field, ambiguous, "is ambiguous. Write it with no mark between thousands")
         valid = numerals.str.contains(r"^([-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?)?$")
         self._reject(field, ~valid | (cells.str.len_bytes() > _MAX_NUMBER_BYTES), "isn't a number")
         self._reject(field, (numerals == "") & (cells != ""), "isn't a number")
-        return [Decimal(numeral or str(default)) for numeral in numerals]
+        return numerals
 
     def _reject(self, field: str, bad: pl.Series, problem: str) -> None:
         """Raise an error for the first row that `bad` marks, if there is one."""
         for row in bad.arg_true().head(1):
             cell = excerpt(self._cells(field, "")[row])
             raise InputError(f"{self.where(row)}: {field} '{cell}' {problem}.")
+
+
+def _to_floats(numerals: pl.Series, default: float | None) -> Floats:
+    """Convert plain numerals to floats. A blank one is `default`."""
+    values = numerals.cast(pl.Float64, strict=False)
+    return (values if default is None else values.fill_null(default)).to_numpy(writable=True)
 
 
 def _merge_date_fields(batch: Batch) -> Batch:

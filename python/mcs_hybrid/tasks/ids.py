@@ -36,6 +36,8 @@ def read_ids(table: Table, numbers: list[int], *, may_repeat: bool = False) -> l
         ids = [""] * len(ids)
     if not is_id_column:  # A street that was merged from many ways has a long list of names.
         ids = [name[:MAX_ID_LENGTH] for name in ids]
+    if all(ids) and len(set(ids)) == len(ids) and max(map(len, ids), default=0) <= MAX_ID_LENGTH:
+        return ids
     first_row: dict[tuple[str, str], int] = {}
     layers = table.layers()  # Each layer of a file may number its features from the start.
     for row, name in enumerate(ids):

@@ -2,9 +2,10 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import repeat
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -77,11 +78,13 @@ _RADIUS_RULE = f"must be above 0 and at most {MAX_RADIUS_M:,} metres"
 _LINE_WKT = re.compile(r"(MULTI)?LINESTRING")
 
 
-class _Schedule(NamedTuple):
-    every: int | None = None
-    zone: str | None = None
-    during: str | None = None
-    announced: int | None = None
+class _Schedules(NamedTuple):
+    """The tasks' fields of these names, as columns."""
+
+    every: Iterable[int | None] = repeat(None)
+    zone: Iterable[str | None] = repeat(None)
+    during: Iterable[str | None] = repeat(None)
+    announced: Iterable[int | None] = repeat(None)
 
 
 class TaskFile:
@@ -156,7 +159,7 @@ class TaskFile:
     def places(self, radius: float | str | None = None) -> TaskList:
         """The tasks without their times, for `equip`. Every window is 0 to 0, and none repeats."""
         zeros = np.zeros(len(self._ids), np.int64)
-        return self._build_tasks(self._radii(radius), zeros, zeros)
+        return self._build_tasks(self._radii(radius), zeros, zeros, _Schedules())
 
     def tasks(
         self,
@@ -191,12 +194,14 @@ class TaskFile:
         if during is not None:
             parse_hours(during, "--during")
         default_every = None if every is None else parse_every(every, "--every")
-        schedules = []
-        for period, hours, at in zip(self._every, self._during, announced.tolist(), strict=True):
-            period, own_hours = default_every if period == -1 else period, hours or during
-            is_local = own_hours or (period and period % DAY == 0)
-            known = None if at == BLANK_TIME else at
-            schedules.append(_Schedule(period, zone if is_local else None, own_hours, known))
+        periods = [default_every if period == -1 else period for period in self._every]
+        hours = [own or during for own in self._during]
+        zones = [
+            zone if own or (period and period % DAY == 0) else None
+            for own, period in zip(hours, periods, strict=True)
+        ]
+        known = [None if at == BLANK_TIME else at for at in announced.tolist()]
+        schedules = _Schedules(periods, zones, hours, known)
         return self._build_tasks(self._radii(radius), starts, ends, schedules)
 
     def _used_headings(self) -> set[str]:
@@ -236,11 +241,11 @@ class TaskFile:
         return np.where(blank, metres, radius_m)
 
     def _build_tasks(
-        self, radius_m: Floats, start: Ints, end: Ints, schedules: Sequence[_Schedule] = ()
+        self, radius_m: Floats, start: Ints, end: Ints, schedules: _Schedules
     ) -> TaskList:
         """Make a task of each row, merge identical rows, and check the number of pieces."""
         arrays = self._locations.lat, self._locations.lon, radius_m, start, end, self._value
-        every, zones, *hours = zip(*schedules or [_Schedule()] * len(start), strict=True)
+        every, zones, *hours = schedules
         optional = self._locations.geometry, self._passes.tolist(), every, zones
         own = self._measure, self._requester, self._columns, *hours
         tasks = list(map(Task, self._ids, *(array.tolist() for array in arrays), *optional, *own))

@@ -15,6 +15,7 @@ from mcs_hybrid.readers.time.time_formats import LATEST
 from mcs_hybrid.times import to_datetime
 
 MAX_POSITIONS = 200_000_000  # The most vehicles times slots that `positions` will allocate.
+_BLOCK_POSITIONS = 50_000  # Positions are looked up about this many at a time.
 
 _TIME = pl.Datetime("us", "UTC")
 
@@ -98,12 +99,15 @@ class Traces:
         lat, lon = np.full(shape, np.nan), np.full(shape, np.nan)
         micros, starts = self._micros, self._starts
         all_lat, all_lon = self.fixes["lat"].to_numpy(), self.fixes["lon"].to_numpy()
-        for user in np.flatnonzero(np.diff(starts)):
-            start, end = starts[user], starts[user + 1]
-            rows = micros[start:end].searchsorted(instants, side="right") + (start - 1)
-            recent = (rows >= start) & (instants - micros[rows] < max_age)
-            rows = rows[recent]
-            lat[user, recent], lon[user, recent] = all_lat[rows], all_lon[rows]
+        users = np.flatnonzero(np.diff(starts))
+        for block in np.array_split(users, 1 + len(users) * len(instants) // _BLOCK_POSITIONS):
+            spans = zip(starts[block].tolist(), starts[block + 1].tolist(), strict=True)
+            found = [micros[start:end].searchsorted(instants, "right") for start, end in spans]
+            counts = np.array(found, np.int64).reshape(len(block), len(instants))
+            rows = counts + (starts[block, None] - 1)
+            is_recent = (counts > 0) & (instants - micros[rows] < max_age)
+            lat[block] = np.where(is_recent, all_lat[rows], np.nan)
+            lon[block] = np.where(is_recent, all_lon[rows], np.nan)
         return lat, lon
 
     @property

@@ -24,7 +24,7 @@ mod _core {
             Arrivals, HistoricalStints, lookahead, trace_coverage, trace_expected_value,
             undominated,
         },
-        model::{MarkovChain, SlotState, Tasks},
+        model::{MarkovChain, SlotState, Tasks, balls_around},
         paths::{Circles, Paths},
         streets::{MapMatcher, StreetGraph},
     };

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use mcs_core::{Lists, Spots};
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use crate::arrays::{Floats, Ints, true_columns};
-use crate::call::to_python;
+use crate::arrays::{Floats, Ints, Output, true_columns};
+use crate::call::{detached, to_python};
 
 /// A Markov chain, made from a CSR matrix of transition weights.
 #[pyclass(frozen, module = "mcs_hybrid._core")]
@@ -59,6 +59,22 @@ impl Tasks {
         let tasks = mcs_core::Tasks::new(&first_slot, &last_slot, &value, &spots);
         tasks.map(Arc::new).map(Self).map_err(to_python)
     }
+}
+
+/// The row starts and columns of a CSR matrix of points by the balls that hold them, or `None` if
+/// it has more than `limit` entries. Each point and centre is three consecutive numbers.
+#[pyfunction]
+pub fn balls_around<'py>(
+    py: Python<'py>,
+    points: Floats,
+    centres: Floats,
+    radii: Floats,
+    limit: u32,
+) -> PyResult<Option<(Output<'py, u32>, Output<'py, u32>)>> {
+    let (points, centres, radii) = (points.as_chunks().0, centres.as_chunks().0, &*radii);
+    let lists = detached(py, |work| mcs_core::balls_around(points, centres, radii, limit, work))?;
+    let parts = lists.map(Lists::into_parts);
+    Ok(parts.map(|(starts, items)| (PyArray1::from_vec(py, starts), PyArray1::from_vec(py, items))))
 }
 
 /// What a policy knows in the current slot. The arrays are copied, and need not be contiguous.

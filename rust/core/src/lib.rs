@@ -9,6 +9,7 @@
 //! Constructors validate their input, so that later code cannot panic. Every result is the same on
 //! any processor and with any number of threads.
 
+mod balls;
 pub mod equipping;
 mod error;
 mod forecast;
@@ -25,6 +26,7 @@ mod sparse_matrix;
 pub mod streets;
 mod tasks;
 
+pub use balls::balls_around;
 pub use error::{Error, Result};
 pub use forecast::Forecast;
 pub use lists::Lists;

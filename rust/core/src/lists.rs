@@ -87,6 +87,12 @@ impl Lists {
         old
     }
 
+    /// The starts and the items, as in [`Self::new`].
+    #[must_use]
+    pub fn into_parts(self) -> (Vec<u32>, Vec<u32>) {
+        (self.starts, self.items)
+    }
+
     pub(crate) fn push(&mut self, list: impl IntoIterator<Item = u32>) {
         self.items.extend(list);
         self.starts.push(self.items.len() as u32);

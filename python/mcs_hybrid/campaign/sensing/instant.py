@@ -100,7 +100,7 @@ class InstantSensing(Sensing):
 
     def snapshot(self, paths: Paths, at: int, clock_skew: int = 0) -> Snapshot:
         tracks, rows = self._fresh_fixes(paths, np.arange(len(paths.users)), at, clock_skew)
-        ids = tuple(paths.users[track] for track in tracks.tolist())
+        ids = tuple([paths.users[track] for track in tracks.tolist()])
         fixes = paths.micros[rows], paths.lat[rows], paths.lon[rows]
         return Snapshot(at, Paths(ids, np.arange(len(ids) + 1), *fixes))
 
@@ -157,7 +157,7 @@ class InstantSensing(Sensing):
         return least
 
     def expected_passes(self, spec: "CampaignSpec") -> Floats:
-        in_range = spec.training.mean_count @ spec.ranges.chance
+        in_range = spec.ranges.expected_in_range(spec.training.mean_count)
         return np.asarray(in_range * spec.slot_tasks().slots_left(0))
 
     def _fresh_fixes(

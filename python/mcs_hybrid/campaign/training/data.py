@@ -10,7 +10,11 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
-from mcs_hybrid.campaign.training.path_history import make_path_history, path_hours
+from mcs_hybrid.campaign.training.path_history import (
+    hours_with_margin,
+    make_path_history,
+    path_hours,
+)
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import plural
 from mcs_hybrid.model.circle_ranges import PositionSample
@@ -32,6 +36,8 @@ _MAX_SLOTS = 1440
 """At most this many slots of each earlier day are used."""
 _SAMPLES_PER_SLOT = 5
 """How many times in each slot are sampled for `positions`. A small circle needs many samples."""
+_SAMPLED_FLEET = 1000
+"""A fleet that is larger than this gives enough samples at fewer times in each slot."""
 _STALE_DAYS = 28
 """Training data that is older than this gets a warning."""
 
@@ -102,10 +108,13 @@ def load_training_days(archive: Archive, box: Box, timeline: Timeline, zone: str
         is_recorded = np.any((midnights <= end) & (begin < midnights + 2 * DAY))
         if not is_recorded or start + offsets[-1] > end:
             continue
-        part = archive.load(begin, end + 1)
+        first, last = hours_with_margin(start, timeline)
+        span = min(begin, first), min(max(end, last) + 1, timeline.start)
+        part = archive.load(*span)
         if _is_busy(_fix_times(part, box, timeline.start), start + offsets, slot):
             first, last = path_hours(start, timeline, Paths.of(part), box)
-            parts.append(archive.load(min(begin, first), min(max(end, last) + 1, timeline.start)))
+            wider = min(begin, first), min(max(end, last) + 1, timeline.start)
+            parts.append(part if wider == span else archive.load(*wider))
         if len(parts) == _TRAINING_DAYS:
             break
     if not parts:
@@ -177,13 +186,15 @@ def _sample_fleet(traces: Traces, grid: Grid, days: list[Ints], slot_length: int
         no_positions = PositionSample(np.empty(0), np.empty(0))
         return TrainingData(history, no_positions, np.zeros(grid.places))
     tracks, vehicles, positions = [], [], []
-    lags = slot_length * np.arange(_SAMPLES_PER_SLOT) // _SAMPLES_PER_SLOT
     for slot_starts in days:
-        lat, lon = traces.positions((slot_starts - lags[:, None]).ravel(), slot_length)
-        at_starts = np.s_[:, : len(slot_starts)]
-        seen = np.flatnonzero(np.isfinite(lat[at_starts]).any(axis=1))
-        tracks.append(grid.locate(lat[at_starts][seen], lon[at_starts][seen]))
+        lat, lon = traces.positions(slot_starts, slot_length)
+        seen = np.flatnonzero(np.isfinite(lat).any(axis=1))
+        tracks.append(grid.locate(lat, lon)[seen])
         vehicles.append(seen)
+        samples = _SAMPLES_PER_SLOT * _SAMPLED_FLEET // max(len(seen), _SAMPLED_FLEET)
+        if samples > 1:
+            lags = slot_length * np.arange(samples) // samples
+            lat, lon = traces.positions((slot_starts - lags[:, None]).ravel(), slot_length)
         positions.append(np.array([lat[np.isfinite(lat)], lon[np.isfinite(lat)]]))
     # Vehicles are renumbered, so that those which appear only later make no difference.
     vehicle = np.unique(np.concatenate(vehicles), return_inverse=True)[1]

@@ -28,6 +28,12 @@ def path_hours(start: int, timeline: Timeline, history: Paths, box: Box) -> tupl
     length = min(timeline.period * timeline.length, DAY)
     paths = _thinned(history.between(start, min(start + length, timeline.start - 1)), box)
     margin = (length * _FIXES_PER_DAY // max(len(paths.micros), 1) - length) // 2
+    return hours_with_margin(start, timeline, margin)
+
+
+def hours_with_margin(start: int, timeline: Timeline, margin: int = 0) -> tuple[int, int]:
+    """The campaign's hours on an earlier day, with the allowed margin that is nearest `margin`."""
+    length = min(timeline.period * timeline.length, DAY)
     margin = min(max(margin, _MIN_MARGIN), (DAY - length) // 2)
     return start - margin, start + length + margin
 

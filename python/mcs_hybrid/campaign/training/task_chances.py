@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 
 _LITTLE_CHANCE = 0.25
 """A task with a smaller chance than this gets a warning."""
+_NAMED = 10
+"""A warning names this many tasks."""
 _cache: WeakKeyDictionary[CampaignSpec, Floats] = WeakKeyDictionary()
 
 
@@ -61,9 +63,9 @@ def warn_of_unlikely_tasks(spec: CampaignSpec, first_task: int = 0, next_slot: i
     def warn(which: Bools, problem: str, *, show_chance: bool = False) -> None:
         chosen = first_task + np.flatnonzero(which[first_task:])
         chosen = chosen[np.argsort(chance[chosen], kind="stable")]
-        shown = chance[chosen].tolist() if show_chance else []
+        shown = chance[chosen[:_NAMED]].tolist() if show_chance else []
         notes = [" (under 1%)" if each < 0.01 else f" ({each:.0%})" for each in shown]
-        tasks.warn(chosen, problem, 10, notes)
+        tasks.warn(chosen, problem, _NAMED, notes)
 
     warn(~has_step & ~in_hours, "outside the campaign's remaining hours, which no step can serve")
     step = "stint" if spec.sensing.uses_paths else "slot's start"

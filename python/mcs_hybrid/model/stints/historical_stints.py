@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcs_hybrid import _core
-from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.arrays import Floats, Ints, unique_rows
 from mcs_hybrid.model.stints.path_predictor import (
     PassChances,
     PathHistory,
@@ -130,9 +130,8 @@ def passes_per_stint(model: "StintModel") -> Floats:
 
 def _index_places(pieces: Pieces) -> tuple[_core.Circles, Ints]:
     """A spatial index of the pieces' distinct circles, always open, and each piece's circle."""
-    table = np.column_stack([pieces.lat, pieces.lon, pieces.radius_m, pieces.street])
-    _, first, piece_place = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    return pieces.take(first).index(windows=False), piece_place.ravel()
+    distinct, piece_place = unique_rows(pieces.lat, pieces.lon, pieces.radius_m, pieces.street)
+    return pieces.take(distinct).index(windows=False), piece_place
 
 
 def _campaign_hours(history: PathHistory, stint: Stint, timeline: Timeline) -> tuple[int, int]:

@@ -33,7 +33,9 @@ def typed_series(values: Sequence[object]) -> pl.Series:
 
 def as_ids(text: pl.Series) -> pl.Series:
     """Normalise ids, so that those that look the same are equal: compose accents, trim spaces."""
-    return text.str.normalize("NFC").str.replace_all("\u00a0", " ", literal=True).str.strip_chars()
+    if (text.str.len_bytes() != text.str.len_chars()).any():  # ASCII is normalised already.
+        text = text.str.normalize("NFC").str.replace_all("\u00a0", " ", literal=True)
+    return text.str.strip_chars()
 
 
 def as_text(values: pl.Series) -> pl.Series:
