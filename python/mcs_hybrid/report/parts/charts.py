@@ -50,9 +50,10 @@ def line_chart(
         figure = new_figure(height=(4.2 if others else 2.65) + 0.15 * -(-len(lines) // columns))
         panels = figure.subplots(1 + bool(others), sharex=True, squeeze=False)[:, 0]
         axes, shifts = panels[0], _shifts(ticks, list(lines), numeric)
+        # A sloping line that was moved sideways would seem higher or lower than it is.
         handles = [
-            _draw_line(axes, ticks, shifts[policy], estimates, styles[policy], joined=numeric)
-            for policy, estimates in lines.items()
+            _draw_line(axes, ticks, 0 if numeric else shifts[p], line, styles[p], joined=numeric)
+            for p, line in lines.items()
         ]
         _limit_y(axes, lines)
         axes.set_ylim(bottom=0)
@@ -62,8 +63,8 @@ def line_chart(
             axes.fill_between(ticks[order], bound, top, color="#000000", alpha=0.045, linewidth=0)
             axes.set_ylim(top=top)
         if others:
-            _draw_differences(panels[1], ticks, shifts, others, styles)
             panels[1].axhline(0, color=styles[reference].colour, linewidth=0.9)
+            _draw_differences(panels[1], ticks, shifts, others, styles)
             panels[1].set_ylabel(textwrap.fill(f"Minus {styles[reference].label}, paired", 28))
         _set_x_ticks(panels[-1], ticks, x, numeric)
         axes.set_ylabel(textwrap.fill(labels[1], 30 if others else 40))
@@ -114,7 +115,7 @@ def _shifts(ticks: Floats, policies: list[str], numeric: bool) -> dict[str, floa
     moved = [policy for policy in policies if policy != OPTIMUM]
     distinct = np.unique(ticks)
     gap = np.diff(distinct[:: -(-len(distinct) // _MAX_TICKS)]).min(initial=np.ptp(ticks) or 1.0)
-    widest = 0.018 * (np.ptp(ticks) or 1.0) if numeric else 0.12
+    widest = 0.024 * (np.ptp(ticks) or 1.0) if numeric else 0.12
     step = min(0.6 * gap / max(len(moved), 1), widest)
     return {OPTIMUM: 0.0} | {p: step * (n - (len(moved) - 1) / 2) for n, p in enumerate(moved)}
 
@@ -137,6 +138,8 @@ def _draw_line(
     line = style.line()
     if not joined or len(x) == 1:
         line.update(linestyle="")
+    else:
+        line.update(linewidth=0.8, markersize=3)
     if not (line["linestyle"] or style.marker):  # It would be invisible.
         line.update(marker="_", markersize=14)
     return axes.plot(x, mean, markevery=every, **line)[0]
