@@ -1,38 +1,45 @@
 """Time and memory with stints: a replay, ten times its size, and a city of 10,000 vehicles.
 
-The replay is the `stints` benchmark's campaign of 27 May. Its time excludes reading the traces, and
-includes training, prediction, decisions and settling.
+The replay is on the cabs of 27 May from 08:00. It has 30 slots, 200 tasks of 20 minutes at places
+where cabs have been, and 40 five-minute stints. Its time excludes reading the traces, and includes
+training, prediction, decisions and settling.
 
 The city is the synthetic one, for 96 slots, with a radius of 100 m. It has five tasks for each
 vehicle, and a budget of one stint for every two vehicles. The first slots plan furthest ahead and
-are the slowest, so only they are run. Each campaign runs in a new process.
+are the slowest, so only they are run. Each campaign runs in a new process, and the lookahead is
+compared with that of the last release.
 
 To get enough vehicles, the tracks of other days are moved to the campaign's day.
 """
 
-import dataclasses
 import time
 from datetime import date
+from datetime import time as time_of_day
 from itertools import product
 
+import numpy as np
 import polars as pl
 
-from benchmarks import common, stints
+from benchmarks import common, stints_slots
+from benchmarks.builds import CURRENT, build_commit
 from mcs_hybrid import Traces, read_traces, synthetic_city
 from mcs_hybrid.campaign.make_spec import make_spec
 from mcs_hybrid.campaign.options import CampaignOptions
-from mcs_hybrid.campaign.runner import CampaignRunner
-from mcs_hybrid.campaign.sensing.base import Evidence
-from mcs_hybrid.campaign.stages import Stages
-from mcs_hybrid.campaign.state import CampaignState
+from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.model.timeline import DAY, Timeline, slot_length
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.tasks.money import MILLION
-from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.paths import Paths
+from mcs_hybrid.tasks.task_list import Task, TaskList
+from mcs_hybrid.times import SECOND, to_datetime
 
 POLICIES = ("lookahead", "gas", "adapt-t")
+KINDS = {"recorded": {"recorded": True}, "30 s notice": {"notice": "30s"}}
+SLOTS = 30
+TASKS = 200
+BUDGET = 40  # Stints.
+WINDOW = 4  # Slots in a task's window.
+SQUARE_M = 200
+MIN_FIXES = 500  # A replay's tasks lie in squares that have this many fixes.
 TENFOLD = {
     "100 m": (100, 1, 1, 1),
     "500 m": (500, 1, 1, 1),
@@ -45,6 +52,7 @@ TENFOLD = {
 CITY_VEHICLES = (1000, 3000, 10_000)
 CITY_SLOTS = 96
 FIRST_SLOTS = 6
+MORNING = time_of_day(8)
 _MARGIN = 3600 * SECOND
 _TIME = pl.col("time").to_physical()
 
@@ -72,58 +80,79 @@ def merge_days(
     return read_traces(fixes, tz=traces.zone)
 
 
+def busy_places(traces: Traces, before: int) -> pl.DataFrame:
+    """One fix from each square of San Francisco that has enough fixes before this time."""
+    box, side = Box.parse(common.SAN_FRANCISCO["box"]), SQUARE_M / METRES_PER_DEGREE
+    fixes = traces.fixes.filter(
+        before > _TIME,
+        pl.col("lat").is_between(box.south, box.north),
+        pl.col("lon").is_between(box.west, box.east),
+    )
+    square = pl.col("lat") // side, pl.col("lon") * np.cos(np.radians(box.south)) // side
+    middle = pl.col("lat", "lon").get(pl.len() // 2)
+    squares = fixes.group_by(row=square[0], col=square[1]).agg(pl.len(), middle)
+    return squares.filter(pl.col("len") >= MIN_FIXES).sort("row", "col")
+
+
+def draw_tasks(places: pl.DataFrame, timeline: Timeline, radius: float, count: int) -> list[tuple]:
+    """The arguments of tasks at some of these places, each opening at a random slot."""
+    rng, length = np.random.default_rng(0), WINDOW * timeline.length
+    chosen = places[rng.choice(len(places), count, replace=count > len(places))]
+    starts = timeline.times[rng.integers(timeline.period, size=count)].tolist()
+    rows = enumerate(zip(chosen["lat"], chosen["lon"], starts, strict=True))
+    return [(str(n), lat, lon, radius, at, at + length, 1.0) for n, (lat, lon, at) in rows]
+
+
+def stint_flags(timeline: Timeline, zone: str, kind: str, policy: str) -> dict[str, object]:
+    """The options for five-minute stints in these slots."""
+    start, end = (to_datetime(at, zone) for at in timeline.times[[0, -1]].tolist())
+    return {"stint": "5m", "start": start, "end": end, "policy": policy, **KINDS[kind]}
+
+
 def tenfold(traces: Traces) -> None:
-    city, day = stints.CITIES["cabs"], date(2008, 5, 27)
-    timeline = Timeline.on(day, city.start, traces.zone, slot_length(5), stints.PERIOD)
-    places = stints.task_places(traces, city, timeline.start)
+    timeline = Timeline.on(date(2008, 5, 27), MORNING, traces.zone, slot_length(5), SLOTS)
+    places = busy_places(traces, timeline.start)
     fleets = {1: traces, 10: merge_days(traces, timeline, list(range(-5, 5)))}
     print("\nSeconds for a replay:")
-    common.header("replay", "vehicles", *map(", ".join, product(stints.KINDS, POLICIES)))
+    common.header("replay", "vehicles", *map(", ".join, product(KINDS, POLICIES)))
     for name, (radius, tasks, vehicles, budget) in TENFOLD.items():
-        task_list = stints.draw_tasks(places, timeline, radius, tasks * stints.TASKS, [0])
-        seconds = []
-        for kind, policy in product(stints.KINDS.values(), POLICIES):
-            options = stints.stint_options(timeline, traces.zone, policy=policy, **kind)
+        drawn = draw_tasks(places, timeline, radius, tasks * TASKS)
+        task_list, seconds = TaskList([Task(*task) for task in drawn]), []
+        for kind, policy in product(KINDS, POLICIES):
+            options = CampaignOptions(**stint_flags(timeline, traces.zone, kind, policy))
             began = time.perf_counter()
             recording = Recording(make_spec(traces, task_list, {}, options), fleets[vehicles])
-            recording.run(budget * stints.BUDGET * MILLION)
+            recording.run(budget * BUDGET * MILLION)
             seconds.append(f"{time.perf_counter() - began:.1f}")
         common.row(name, f"{len(recording.ids):,}", *seconds)
 
 
-def time_first_slots(
-    history: Traces, fleet: Traces, tasks: TaskList, options: CampaignOptions, slots: int
-) -> tuple[str, str]:
-    """The slowest slot's seconds and the peak megabytes."""
-    spec, paths = make_spec(history, tasks, {}, options), Paths.of(fleet)
-    budget = len(fleet.users) // 2 * MILLION
-    stages, state = Stages(spec, lambda _: None), CampaignState.initial(len(spec.pieces))
-    runner = CampaignRunner(spec, stages, stages.at(0), spec.budget(budget), state)
-    slowest = 0.0
-    for at in spec.timeline.times[:slots].tolist():
-        began = time.perf_counter()
-        runner.settle(Evidence(at, paths))
-        runner.advance(spec.sensing.snapshot(paths, at))
-        slowest = max(slowest, time.perf_counter() - began)
-    return f"{slowest:.1f}", f"{common.peak_megabytes():,.0f}"
+def make_city(size: int, timeline: Timeline) -> stints_slots.City:
+    traces = synthetic_city(vehicles=size, days=4)
+    history = traces.fixes.filter(timeline.start > _TIME)
+    fleet = merge_days(traces, timeline, [0, 1, 2], size)
+    tasks = draw_tasks(history, timeline, 100, 5 * size)
+    return stints_slots.City(history, fleet.fixes, tasks, len(fleet.users) // 2)
 
 
-def whole_city(sizes: list[int], slots: int) -> None:
+def whole_city(sizes: list[int], slots: int, policies: list[str]) -> None:
+    timeline = Timeline.on(date(2024, 1, 2), MORNING, "UTC", slot_length(5), CITY_SLOTS)
+    release = build_commit()
     print(f"\nThe slowest of the first {slots} slots, with the indexing that the first one does:")
-    runs = list(product(stints.KINDS, POLICIES[:2]))
-    columns = (f"{kind}, {policy}, {unit}" for kind, policy in runs for unit in ("s", "MB"))
-    common.header("vehicles", "tasks", *columns)
+    common.header(
+        "stint", "vehicles", "tasks", "policy", "s", "MB", "last release, s", "MB", "ratio"
+    )
     for size in sizes:
-        traces = synthetic_city(vehicles=size, days=4)
-        timeline = Timeline.on(date(2024, 1, 2), stints.MORNING, "UTC", slot_length(5), CITY_SLOTS)
-        history = dataclasses.replace(traces, fixes=traces.fixes.filter(timeline.start > _TIME))
-        fleet = merge_days(traces, timeline, [0, 1, 2], size)
-        tasks = stints.draw_tasks(history.fixes, timeline, 100, 5 * size, [0])
-        cells: list[str] = []
-        for kind, policy in runs:
-            options = stints.stint_options(timeline, "UTC", policy=policy, **stints.KINDS[kind])
-            cells += common.in_new_process(time_first_slots, history, fleet, tasks, options, slots)
-        common.row(f"{len(fleet.users):,}", f"{len(tasks):,}", *cells)
+        city = make_city(size, timeline)
+        for kind, policy in product(KINDS, policies):
+            arguments = city, stint_flags(timeline, "UTC", kind, policy), slots
+            seconds, megabytes = CURRENT.call(stints_slots.in_this_version, *arguments)
+            cells = [f"{seconds:.1f}", f"{megabytes:,.0f}", "", "", ""]
+            if release and policy == "lookahead":
+                before, megabytes = release.call(stints_slots.in_last_release, *arguments)
+                cells[2:] = f"{before:.1f}", f"{megabytes:,.0f}", f"{before / seconds:.1f}"
+            vehicles = city.fleet["user"].n_unique()
+            common.row(kind, f"{vehicles:,}", f"{len(city.tasks):,}", policy, *cells)
 
 
 def main() -> None:
@@ -131,11 +160,12 @@ def main() -> None:
     parser.add_argument("--only", choices=("tenfold", "city"))
     parser.add_argument("--slots", type=int, default=FIRST_SLOTS, help="of the city's 96")
     parser.add_argument("--vehicles", type=int, nargs="+", default=CITY_VEHICLES)
+    parser.add_argument("--policies", nargs="+", default=POLICIES[:2], help="for the city")
     args = parser.parse_args()
     if args.only != "city":
-        tenfold(read_traces(args.data / stints.CITIES["cabs"].file))
+        tenfold(read_traces(args.data / "sf-cabs.tar.gz"))
     if args.only != "tenfold":
-        whole_city(args.vehicles, args.slots)
+        whole_city(args.vehicles, args.slots, args.policies)
 
 
 if __name__ == "__main__":

@@ -23,8 +23,10 @@ _MAX_DRAWN_STINTS = 1_000_000
 """About the most stints in all the scenarios together."""
 _MAX_DRAWN_CHANCES = 5_000_000
 """About the most nonzero chances in all the scenarios together."""
-_DISCOUNT = 0.98
+_RECORDED_DISCOUNT = 0.98
 """The factor on later chances. A scenario is solved knowing all its stints, which is optimistic."""
+_NOTICE_DISCOUNT = 0.92
+"""The same with notice, where a scenario also overrates the history's stints that look best."""
 _PREDICTED_SLOTS = 2
 """For recorded stints, this many next slots follow today's vehicles instead of the history."""
 
@@ -60,7 +62,7 @@ def choose_stints_by_lookahead(now: Situation, forecast: StintForecast, effort: 
     arrivals = ArrivalModel(now) if expects_arrivals(now) else None
     slots, money = plan_horizon(now, len(forecast.vehicles), arrivals)
     times = forecast.time + forecast.slot_length * np.arange(slots)
-    low, high, past_fleet_size = forecast.history.around(times)
+    low, high, past_fleet_size = forecast.past_steps.around(times)
     # The fleet is assumed to grow and shrink from its present size as it did on the earlier days.
     present = np.intersect1d(allowed, forecast.vehicles)
     fleet_size = len(present) * (past_fleet_size + 1) / (past_fleet_size[0] + 1)
@@ -77,16 +79,17 @@ def choose_stints_by_lookahead(now: Situation, forecast: StintForecast, effort: 
         kept = np.flatnonzero(np.isin(row_vehicle, present))
         soon = forecast.sample(predicted_slots, scenarios, now.rng)[kept]
         soon_costs = now.costs[row_vehicle[kept]]
-    new_tasks = None
+    # A new task is a copy of a known one, whose own window may have closed.
+    history, new_tasks = forecast.history(times, every_piece=arrivals is not None), None
     if arrivals and slots > 1:
         new, length = arrivals.sample(slots - 1, scenarios), forecast.slot_length
-        windows = forecast.history.piece_start, forecast.history.piece_end
+        windows = history.piece_start, history.piece_end
         new_tasks = new.compiled(
             now, new.source, windows, forecast.time - now.slot * length, length
         )
     drawn_slots = slice(1 + predicted_slots, None)
     chances = sparse.csr_array(forecast.chances[useful])
-    chosen = core_stints(forecast.history).decide(
+    chosen = core_stints(history).decide(
         current=(
             chances.indptr.astype(np.int64),
             now.due[chances.indices],
@@ -112,7 +115,7 @@ def choose_stints_by_lookahead(now: Situation, forecast: StintForecast, effort: 
         budget=min(money, int(now.costs[present].astype(np.float64) @ now.asks_left[present])),
         scenarios=scenarios,
         arrivals=new_tasks,
-        discount=_DISCOUNT,
+        discount=_RECORDED_DISCOUNT if forecast.stint.recorded else _NOTICE_DISCOUNT,
         seed=int(now.rng.integers(2**63)),
     )
     return [int(useful[row]) for row in chosen]

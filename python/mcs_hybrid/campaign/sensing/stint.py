@@ -125,7 +125,7 @@ class StintSensing(Sensing):
         model, past = self._model_of(spec), spec.training.paths.paths
         self.trace(past).compiled(self.max_gap)
         if base_name(str(spec.policy.policy)) == "lookahead":
-            _ = model.historical_stints
+            model.historical_stints(spec.timeline.times, every_piece=True)
         elif self.predictor is None and len(past.micros):
             # The predictor builds its index when it is first asked.
             model.predict(past, np.zeros(1, np.int64), np.zeros(1, np.int64), 1)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from mcs_hybrid import _core
 from mcs_hybrid.arrays import Bools, Floats, Ints
-from mcs_hybrid.model.stints.historical_stints import HistoricalStints
+from mcs_hybrid.model.stints.historical_stints import HistoricalStints, SampledSteps
 from mcs_hybrid.model.stints.step_prediction import StepPrediction
 from mcs_hybrid.traces.paths import FOREVER, Approaches, broadcast_spans, cut_tracks
 
@@ -100,10 +100,21 @@ class StintForecast:
             np.append(factors, ability.factor(vehicle, piece, passed=True)),
         )
 
+    def median_task_value(self, value: Floats) -> float:
+        """The median value of the tasks that this step is in time for, given each piece's value."""
+        pieces, (begin, end) = self._model.pieces, self.stint.offsets
+        in_time = pieces.overlaps(self.time + begin, self.time + end)
+        sums = np.bincount(pieces.task[in_time], value[in_time])
+        return float(np.median(sums[sums > 0])) if sums.any() else 0.0
+
     @property
-    def history(self) -> HistoricalStints:
-        """Stints of earlier days, from which to draw the stints of later slots."""
-        return self._model.historical_stints
+    def past_steps(self) -> SampledSteps:
+        """Steps of earlier days, whose stints stand for those of later slots."""
+        return self._model.sampled_steps
+
+    def history(self, times: Ints, *, every_piece: bool) -> HistoricalStints:
+        """The stints of `past_steps`, as `StintModel.historical_stints` gives them."""
+        return self._model.historical_stints(times, every_piece=every_piece)
 
     def chances_after(self, slots: int, max_samples: int | None = None) -> sparse.csr_array:
         """Vehicles by all pieces: the chances of the stints of the step `slots` slots from now.

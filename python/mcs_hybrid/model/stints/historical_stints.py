@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcs_hybrid import _core
-from mcs_hybrid.arrays import Floats, Ints, unique_rows
+from mcs_hybrid.arrays import Bools, Floats, Ints, unique_rows
 from mcs_hybrid.model.stints.path_predictor import (
     PassChances,
     PathHistory,
@@ -33,42 +33,13 @@ _MIN_TIME_PER_SAMPLE = 20 * SECOND
 
 
 @dataclass(frozen=True, eq=False)
-class HistoricalStints:
-    """Stints of earlier days in order of time, each with the chances that it had at its step.
-
-    A place is a circle that one or more pieces share, without their windows. Times are in
-    microseconds.
-
-    Attributes:
-        time: The time of each stint's step, moved to the campaign's first day.
-        hours: The first and the last time that could be sampled.
-        weight: How much of one vehicle's time on an average day each stint stands for.
-        chances: Stints by places. Its times are counted from the stint's step.
-        piece_place: The place of each piece. `piece_start` and `piece_end` are its window.
-    """
-
-    time: Ints
-    hours: tuple[int, int]
-    weight: float
-    chances: PassChances
-    piece_place: Ints
-    piece_start: Ints
-    piece_end: Ints
-
-    def around(self, times: Ints) -> tuple[Ints, Ints, Floats]:
-        """For each time, the stints `low:high` at that time of day, and the fleet's size."""
-        first, last = self.hours
-        time = (first + (times - first) % DAY).clip(first, last)
-        begin, end = np.maximum(time - _TIME_MARGIN, first), np.minimum(time + _TIME_MARGIN, last)
-        low, high = self.time.searchsorted(begin), self.time.searchsorted(end, "right")
-        return low, high, (high - low) * self.weight / np.maximum(end - begin, 1)
-
-
-@dataclass(frozen=True, eq=False)
 class SampledSteps:
-    """The part of `HistoricalStints` that doesn't depend on the pieces.
+    """Steps of single vehicles on earlier days, in order of time. Times are in microseconds.
 
     Attributes:
+        time: The time of each step, moved to the campaign's first day.
+        hours: The first and the last time that could be sampled.
+        weight: How much of one vehicle's time on an average day each step stands for.
         fix: For each step, the row of its vehicle's latest fix in the history.
         predicted: The paths that were predicted at the steps. None if there is no step.
     """
@@ -78,6 +49,46 @@ class SampledSteps:
     weight: float
     fix: Ints
     predicted: PredictedPaths | None
+
+    def around(self, times: Ints) -> tuple[Ints, Ints, Floats]:
+        """For each time, the steps `low:high` at that time of day, and the fleet's size."""
+        first, last = self.hours
+        time = (first + (times - first) % DAY).clip(first, last)
+        begin, end = np.maximum(time - _TIME_MARGIN, first), np.minimum(time + _TIME_MARGIN, last)
+        low, high = self.time.searchsorted(begin), self.time.searchsorted(end, "right")
+        return low, high, (high - low) * self.weight / np.maximum(end - begin, 1)
+
+    def is_around(self, times: Ints) -> Bools:
+        """For each step, whether it is `around` any of these times."""
+        is_around = np.zeros(len(self.time), np.bool_)
+        for low, high in zip(*self.around(times)[:2], strict=True):
+            is_around[low:high] = True
+        return is_around
+
+
+@dataclass(frozen=True, eq=False)
+class HistoricalStints:
+    """The stints of the `SampledSteps`, each with the chances that it had at its step.
+
+    A place is a circle that one or more pieces share, without their windows.
+
+    Attributes:
+        has_step: For each step, whether its chances were computed. The others have none.
+        has_piece: The same for each piece.
+        chances: Stints by places. Its times are counted from the stint's step.
+        piece_place: The place of each piece. `piece_start` and `piece_end` are its window.
+    """
+
+    has_step: Bools
+    has_piece: Bools
+    chances: PassChances
+    piece_place: Ints
+    piece_start: Ints
+    piece_end: Ints
+
+    def covers(self, steps: Bools, pieces: Bools) -> bool:
+        """Whether the chances of these steps and pieces were all computed."""
+        return bool(self.has_step[steps].all() and self.has_piece[pieces].all())
 
 
 def sample_steps(model: "StintModel") -> SampledSteps:
@@ -90,30 +101,34 @@ def sample_steps(model: "StintModel") -> SampledSteps:
     return SampledSteps(at, hours, weight, fix, predicted)
 
 
-def stints_at(steps: SampledSteps, model: "StintModel") -> HistoricalStints:
-    """The stints of these steps, with their chances of passing the model's pieces."""
-    at, stint, pieces = steps.time, model.stint, model.pieces
-    circles, piece_place = _index_places(pieces)
+def stints_at(model: "StintModel", has_step: Bools, has_piece: Bools) -> HistoricalStints:
+    """The stints of some of the model's steps, with their chances of passing some of its pieces."""
+    steps, stint, pieces = model.sampled_steps, model.stint, model.pieces
+    circles, places = _index_places(pieces.take(has_piece))
+    # The other pieces share one more place, which nothing passes.
+    piece_place = np.full(len(pieces), places.max(initial=-1) + 1)
+    piece_place[has_piece] = places
     paths, none = model.history.paths, np.empty(0, np.int64)
-    begin, end = (at + offset for offset in stint.offsets)
+    chosen, fix = np.flatnonzero(has_step), steps.fix[has_step]
+    begin, end = (steps.time[chosen] + offset for offset in stint.offsets)
+    track = paths.starts.searchsorted(fix, "right") - 1
     driven = model.trace(paths).passes(
-        circles, paths.track[steps.fix], begin, paths.micros[steps.fix].clip(max=end), stint.max_gap
+        circles, track, begin, paths.micros[fix].clip(max=end), stint.max_gap
     )
     ahead = PassChances(np.zeros(1, np.int64), none, np.empty(0), none, none)
     if steps.predicted is not None:
-        ahead = steps.predicted.chances(circles, np.arange(len(at)), begin, end)
-    row, place = np.append(driven.span, ahead.span), np.append(driven.circle, ahead.circle)
+        ahead = steps.predicted.chances(circles, chosen, begin, end)
+    row, place = chosen[np.append(driven.span, ahead.span)], np.append(driven.circle, ahead.circle)
     # The sort is stable, so where a place is both driven and predicted, the certain entry is first.
-    order = np.lexsort((place, row))
+    order = np.argsort(row * len(pieces) + place, kind="stable")
     chances = PassChances(
-        starts=row[order].searchsorted(np.arange(len(at) + 1)),
+        starts=row[order].searchsorted(np.arange(len(steps.time) + 1)),
         circle=place[order],
         chance=np.append(np.ones(len(driven.span)), ahead.chance)[order],
-        first=(np.append(driven.first, ahead.first) - at[row])[order],
-        last=(np.append(driven.last, ahead.last) - at[row])[order],
+        first=(np.append(driven.first, ahead.first) - steps.time[row])[order],
+        last=(np.append(driven.last, ahead.last) - steps.time[row])[order],
     )
-    windows = pieces.start, pieces.end
-    return HistoricalStints(at, steps.hours, steps.weight, chances, piece_place, *windows)
+    return HistoricalStints(has_step, has_piece, chances, piece_place, pieces.start, pieces.end)
 
 
 def passes_per_stint(model: "StintModel") -> Floats:
@@ -151,7 +166,7 @@ def _sample_moments(
     """Sample moments evenly from all the time in `hours` during which a vehicle had a fresh fix.
 
     Returns the moments' times in order, the vehicle's latest fix at each, and the `weight` of
-    `HistoricalStints`.
+    `SampledSteps`.
     """
     paths = history.paths
     next_fix = np.append(paths.micros[1:], 0)[: len(paths.micros)]

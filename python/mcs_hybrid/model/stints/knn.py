@@ -38,6 +38,8 @@ _MIN_OVERDUE_FIXES = 5_000
 """Overdue vehicles get an index of their own only if the history has this many such fixes."""
 _PROMPT_NEIGHBOUR_WEIGHT = 0.1
 """The factor for a neighbour whose next fix came sooner than the vehicle's own has."""
+_CHUNK_FIXES = 8192
+"""Features are computed for this many fixes at a time, which fit in the processor's cache."""
 
 
 class KnnPathPredictor:
@@ -52,8 +54,7 @@ class KnnPathPredictor:
 
     def predict(self, paths: Paths, latest: Ints, silence: Ints, samples: int) -> PathSamples:
         """The nearest neighbours of each vehicle's latest fix, weighted by their distance."""
-        is_history = paths is self._history.paths
-        features = self._features[latest] if is_history else self._describe(paths, latest)
+        features = self._describe(paths, latest)
         # A small history has few fixes that are really similar, so fewer neighbours are used.
         indexed = len(self._indexed)
         count = min(samples, max(_MIN_NEIGHBOURS, round(indexed**0.5 / 10)), indexed)
@@ -70,7 +71,7 @@ class KnnPathPredictor:
             fixes[rows] = (self._overdue if is_overdue else self._indexed)[nearest]
         weights = 1 / (1 + (metres / (metres.mean(axis=1, keepdims=True) + 1)) ** 2) ** 2
         weights *= np.where(self._intervals[fixes] > silence[:, None], 1, _PROMPT_NEIGHBOUR_WEIGHT)
-        if is_history:  # A track must not be predicted from its own future.
+        if paths is self._history.paths:  # A track must not be predicted from its own future.
             weights *= self._tracks[fixes] != self._tracks[latest, None]
         return PathSamples(self._history, self._stint.max_gap, fixes, weights)
 
@@ -86,23 +87,23 @@ class KnnPathPredictor:
         breaks = gaps > self._stint.max_gap
         breaks[paths.starts[:-1]] = True
         clock = np.cumsum(np.where(breaks, 1, gaps)).astype(np.float64)
-        run_start = np.maximum.accumulate(np.where(breaks, clock, 0))[fixes]
-        columns = [east[fixes], north[fixes]]
-        for lag, weight in zip(MOTION_LAGS, _DIRECTION_WEIGHTS, strict=True):
-            earlier = np.maximum(clock[fixes] - lag, run_start)
-            x, y = (axis[fixes] - np.interp(earlier, clock, axis) for axis in (east, north))
-            root = np.sqrt(np.sqrt(x * x + y * y + 1))
-            columns += [motion_weight * weight * axis / root for axis in (x, y)]
-        return np.column_stack([*columns, motion_weight * _SPEED_WEIGHT * root])
+        run_start = np.maximum.accumulate(np.where(breaks, clock, 0))
+        features = np.empty((len(fixes), 3 + 2 * len(MOTION_LAGS)))
+        for first in range(0, len(fixes), _CHUNK_FIXES):
+            rows = fixes[first : first + _CHUNK_FIXES]
+            columns = [east[rows], north[rows]]
+            for lag, weight in zip(MOTION_LAGS, _DIRECTION_WEIGHTS, strict=True):
+                earlier = np.maximum(clock[rows] - lag, run_start[rows])
+                x, y = (axis[rows] - np.interp(earlier, clock, axis) for axis in (east, north))
+                root = np.sqrt(np.sqrt(x * x + y * y + 1))
+                columns += [motion_weight * weight * axis / root for axis in (x, y)]
+            columns.append(motion_weight * _SPEED_WEIGHT * root)
+            np.stack(columns, axis=1, out=features[first : first + _CHUNK_FIXES])
+        return features
 
     @cached_property
     def _tracks(self) -> Ints:
         return self._history.paths.track
-
-    @cached_property
-    def _features(self) -> Floats:
-        paths = self._history.paths
-        return self._describe(paths, np.arange(len(paths.micros)))
 
     @cached_property
     def _intervals(self) -> Ints:
@@ -132,11 +133,11 @@ class KnnPathPredictor:
 
     @cached_property
     def _tree(self) -> Any:
-        return _build_tree(self._features[self._indexed])
+        return _build_tree(self._describe(self._history.paths, self._indexed))
 
     @cached_property
     def _overdue_tree(self) -> Any:
-        return _build_tree(self._features[self._overdue])
+        return _build_tree(self._describe(self._history.paths, self._overdue))
 
 
 def _build_tree(points: Floats) -> Any:

@@ -1,10 +1,12 @@
 """`StintModel`: the parts of the prediction of stints that all the steps of a campaign share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from mcs_hybrid.arrays import Ints
+import numpy as np
+
+from mcs_hybrid.arrays import Bools, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.predictor import PredictorSpec
 from mcs_hybrid.model.stints.historical_stints import (
@@ -25,6 +27,9 @@ from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.pieces import Pieces
 from mcs_hybrid.traces.paths import Paths
 
+_SPARE_SLOTS = 0.5
+"""Historical stints are computed for this share more slots than asked, to serve the next steps."""
+
 
 @dataclass(frozen=True, eq=False)
 class StintModel:
@@ -41,13 +46,14 @@ class StintModel:
     history: PathHistory
     trace: Callable[[Paths], Paths]
     predictor: PredictorSpec | None = None
+    _latest_stints: list[HistoricalStints] = field(default_factory=list, init=False, repr=False)
 
     def with_pieces(self, pieces: Pieces, timeline: Timeline) -> "StintModel":
         """The model for other pieces. It keeps the slow parts that don't depend on them."""
         model = replace(self, pieces=pieces, timeline=timeline)
         vars(model).update(_predictor=self._predictor)
-        if timeline == self.timeline and "_sampled_steps" in vars(self):
-            vars(model).update(_sampled_steps=self._sampled_steps)
+        if timeline == self.timeline and "sampled_steps" in vars(self):
+            vars(model).update(sampled_steps=self.sampled_steps)
         return model
 
     def predict(self, paths: Paths, latest: Ints, silence: Ints, count: int) -> PredictedPaths:
@@ -61,13 +67,27 @@ class StintModel:
         traced = samples._along(self.trace(samples._source.paths))
         return PredictedPaths(traced, paths.micros[latest], paths.lat[latest], paths.lon[latest])
 
-    @cached_property
-    def historical_stints(self) -> HistoricalStints:
-        """Stints sampled from the history."""
-        return stints_at(self._sampled_steps, self)
+    def historical_stints(self, times: Ints, *, every_piece: bool = False) -> HistoricalStints:
+        """Stints of earlier days that stand for steps at these times, which are a slot apart.
+
+        Unless `every_piece` is set, they may have chances only for the pieces that are due then.
+        """
+
+        def needed_at(times: Ints) -> tuple[Bools, Bools]:
+            begin, end = self.stint.offsets
+            is_due = self.pieces.overlaps(int(times[0]) + begin, int(times[-1]) + end)
+            return self.sampled_steps.is_around(times), is_due | every_piece
+
+        if not any(each.covers(*needed_at(times)) for each in self._latest_stints):
+            self._latest_stints.clear()
+            slots = len(times) + int(_SPARE_SLOTS * len(times))
+            longer = times[0] + self.timeline.length * np.arange(slots)
+            self._latest_stints.append(stints_at(self, *needed_at(longer)))
+        return self._latest_stints[0]
 
     @cached_property
-    def _sampled_steps(self) -> SampledSteps:
+    def sampled_steps(self) -> SampledSteps:
+        """Steps sampled from the history."""
         return sample_steps(self)
 
     @cached_property

@@ -73,12 +73,13 @@ impl HistoricalStints {
     /// Moves the slot's historical stints to the slot's time, and returns their discounted chances
     /// as a matrix of stints by pieces. A piece counts if it still needs a pass, and if its window
     /// overlaps the time that the stint spends in its circle. `new_tasks` follow the known pieces,
-    /// and count once they are announced.
+    /// and count once they are announced. A stint's row is left empty unless it `is_drawn`.
     pub(super) fn chances_in(
         &self,
         slot: &LaterSlot,
         problem: &StintProblem,
         new_tasks: &[NewTask],
+        is_drawn: &[bool],
     ) -> SparseMatrix {
         let (needed, discount) = (problem.demand.needed, problem.discount);
         let new_task = |piece: usize| piece.checked_sub(self.pieces()).map(|k| &new_tasks[k]);
@@ -100,8 +101,8 @@ impl HistoricalStints {
         let due_by_circle = Lists::group(self.pieces(), due.into_iter());
         let (mut chances, mut row) = (SparseMatrix::default(), Vec::new());
         let mut last_stint = vec![usize::MAX; pieces];
-        for stint in slot.stints.clone() {
-            let entries = &self.entries[self.circles.span(stint)];
+        for (stint, &is_drawn) in slot.stints.clone().zip(is_drawn) {
+            let entries = if is_drawn { &self.entries[self.circles.span(stint)] } else { &[] };
             for (&circle, &(chance, first, last)) in self.circles[stint].iter().zip(entries) {
                 for piece in due_by_circle[circle as usize].iter().map(|&piece| piece as usize) {
                     if in_window(piece, (first, last)) && last_stint[piece] != stint {

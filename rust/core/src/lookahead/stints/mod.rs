@@ -33,6 +33,9 @@ const MAX_COPIES: usize = 2;
 /// The most sweeps of local search that solve a scenario, after the greedy start.
 const FIRST_SWEEPS: usize = 2;
 
+/// The stints that are drawn for one slot: each one's position in the slot's stints, and its cost.
+type Drawn = Vec<(usize, i64)>;
+
 /// The passes that the pieces still need.
 pub struct Demand<'a> {
     /// The value of one pass of each piece.
@@ -77,21 +80,28 @@ impl StintProblem<'_> {
     pub fn decide(&self, count: usize, seed: u64, work: &Work) -> Result<Vec<usize>> {
         self.validate().and(super::require_scenarios(count))?;
         let samples = &self.arrivals.samples[..count.min(self.arrivals.samples.len())];
-        let tables = samples.iter().map(|new_tasks| {
-            work.map(true, self.slots.iter(), |slot| self.history.chances_in(slot, self, new_tasks))
-        });
-        let tables = tables.collect::<Result<Vec<_>>>()?;
+        let draws = work.map(true, 0..count, |index| self.draw(Random::new(seed, index)))?;
+        // The scenarios that share a sample of new tasks also share each slot's table of chances.
+        let slots = self.slots.len();
+        let tables = work.map(true, 0..samples.len() * slots, |index| {
+            let (sample, slot) = (index / slots, index % slots);
+            let mut is_drawn = vec![false; self.slots[slot].stints.len()];
+            for drawn in draws[sample..].iter().step_by(samples.len()) {
+                drawn[slot].iter().for_each(|&(stint, _)| is_drawn[stint] = true);
+            }
+            self.history.chances_in(&self.slots[slot], self, &samples[sample], &is_drawn)
+        })?;
         let share = self.presampled.len() / count;
         let scenarios = work.map(true, 0..count, |index| {
             let presampled = index * share..(index + 1) * share;
-            let (new_tasks, tables) =
-                (&samples[index % samples.len()], &tables[index % samples.len()]);
+            let sample = index % samples.len();
+            let (new_tasks, tables) = (&samples[sample], &tables[sample * slots..]);
             let (mut values, mut needed) =
                 (self.demand.values.to_vec(), self.demand.needed.to_vec());
             values.extend(new_tasks.iter().map(|task| task.value));
             needed.extend(new_tasks.iter().map(|task| task.passes));
             let demand = Demand { values: &values, needed: &needed, ..self.demand };
-            let rows = self.sample(presampled, tables, Random::new(seed, index));
+            let rows = self.rows(presampled, &draws[index], tables);
             let rows = pruning::prune(&rows, &demand, self);
             let mut scenario = StintScenario::new(rows, &demand, self.budget);
             scenario.spend_remaining_budget();
@@ -102,13 +112,27 @@ impl StintProblem<'_> {
         Consensus::new(decision, scenarios, 0.0).decide(work)
     }
 
-    /// Samples the rows of one scenario, which gets these `presampled` rows. `tables` has the
-    /// chances for each later slot.
-    fn sample(
+    /// Draws one scenario's stints for each later slot.
+    fn draw(&self, mut random: Random) -> Vec<Drawn> {
+        let in_slot = |slot: &LaterSlot| {
+            let vehicles = if slot.stints.is_empty() { 0 } else { slot.vehicles };
+            let draw =
+                |_| (random.below(slot.stints.len()), self.costs[random.below(self.costs.len())]);
+            let mut drawn: Drawn = (0..vehicles).map(draw).collect();
+            drawn.sort_unstable();
+            let copies = drawn.chunk_by(|a, b| a.0 == b.0);
+            copies.flat_map(|copies| copies.iter().take(MAX_COPIES)).copied().collect()
+        };
+        self.slots.iter().map(in_slot).collect()
+    }
+
+    /// The rows of the scenario that gets these `presampled` rows. For each later slot, `drawn` has
+    /// its stints and `tables` has their chances.
+    fn rows(
         &self,
         presampled: Range<usize>,
+        drawn: &[Drawn],
         tables: &[SparseMatrix],
-        mut random: Random,
     ) -> StintCandidates {
         let mut rows = self.current.clone();
         let StintCandidates { chances, costs } = &self.presampled;
@@ -116,15 +140,9 @@ impl StintProblem<'_> {
             let entries = chances.entries(row).map(|(piece, p)| (piece, self.discount * p));
             rows.push(entries, costs[row]);
         }
-        for (slot, table) in self.slots.iter().zip(tables).filter(|(_, table)| table.len() > 0) {
-            let draw = |_| (random.below(table.len()), self.costs[random.below(self.costs.len())]);
-            let mut drawn: Vec<(usize, i64)> = (0..slot.vehicles).map(draw).collect();
-            drawn.retain(|&(row, _)| !table.columns[row].is_empty());
-            drawn.sort_unstable();
-            for copies in drawn.chunk_by(|a, b| a.0 == b.0) {
-                for &(row, cost) in copies.iter().take(MAX_COPIES) {
-                    rows.push(table.entries(row), cost);
-                }
+        for (drawn, table) in drawn.iter().zip(tables) {
+            for &(row, cost) in drawn.iter().filter(|(row, _)| !table.columns[*row].is_empty()) {
+                rows.push(table.entries(row), cost);
             }
         }
         rows
