@@ -15,6 +15,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from mcs_hybrid.errors import InputError, unknown_name
 from mcs_hybrid.messages import excerpt
 
@@ -58,17 +60,27 @@ def load_plugin(
         )
     try:
         signature = inspect.signature(factory.func)
-        given = signature.bind_partial(*factory.args, **factory.keywords).arguments
-        taken = signature.parameters.keys() - given.keys()
+        taken = signature.parameters.keys() - given_arguments(factory)
         factory = partial(factory, **{k: v for k, v in (parameters or {}).items() if k in taken})
         signature.bind(*factory.args, **factory.keywords)
     except TypeError as error:
+        if not isinstance(factory.func, type) and not (factory.args or factory.keywords):
+            raise InputError(
+                f"The {kind} {display_name(spec)} is a function with arguments. Make it the "
+                f"method `{method}` of a class, and give the class."
+            ) from None
         takes = ", ".join(signature.parameters) or "no arguments"
         raise InputError(
             f"Can't make the {kind} {display_name(spec)!r}: {error}. It takes {takes}. "
             "Write arguments as in 'mine:Top(k=3)'."
         ) from None
     return factory
+
+
+def given_arguments(factory: Factory) -> set[str]:
+    """The names of the arguments that a factory has values for."""
+    bound = inspect.signature(factory.func).bind_partial(*factory.args, **factory.keywords)
+    return {*bound.arguments, *factory.keywords}
 
 
 def make_plugin(kind: str, spec: Any, factory: Factory) -> Any:
@@ -90,12 +102,11 @@ def display_name(spec: Any) -> str:
     if hasattr(spec, "__name__"):
         return str(spec.__name__)
     # An object usually keeps its arguments in attributes of the same names.
-    kept = {
-        name: value
-        for name, parameter in inspect.signature(type(spec)).parameters.items()
-        if isinstance(value := getattr(spec, name, None), int | float | str)
-        and value != parameter.default
-    }
+    kept = {}
+    for name, parameter in inspect.signature(type(spec)).parameters.items():
+        value = getattr(spec, name, getattr(spec, f"_{name}", None))
+        if isinstance(value, int | float | str | np.number) and value != parameter.default:
+            kept[name] = value
     return _call_text(type(spec).__name__, (), kept)
 
 
@@ -124,6 +135,8 @@ def base_name(spec: str) -> str:
 
 def _call_text(name: str, values: tuple[Any, ...], keywords: Mapping[str, Any]) -> str:
     def text(value: Any) -> str:
+        if isinstance(value, np.generic):
+            return repr(value.item())
         return display_name(value) if isinstance(value, type) else repr(value)
 
     arguments = [*map(text, values), *(f"{key}={text(value)}" for key, value in keywords.items())]

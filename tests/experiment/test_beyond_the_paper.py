@@ -8,13 +8,17 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from mcs_hybrid import (
+    Gas,
     InputError,
+    Lookahead,
+    Paced,
     PathSamples,
     replay,
     run_experiment,
     score_predictors,
     write_report,
 )
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.streets.synthetic_town import synthetic_town
 from tests.studies import city
@@ -181,3 +185,95 @@ def test_path_predictors_are_scored_beside_the_built_in_one():
 def test_bad_settings_get_one_clear_error(settings, message):
     with pytest.raises(InputError, match=message):
         run(**settings)
+
+
+@pytest.mark.parametrize("policies", [{"best": "optimum"}, {"optimum": Paced}])
+def test_only_the_optimum_is_called_optimum(policies):
+    with pytest.raises(InputError, match="must be called 'optimum'"):
+        run(policies)
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [(lambda now: [], "method `recruit` of a class"), (lambda: 3, "has no method `recruit`")],
+)
+def test_a_function_that_makes_no_policy_is_refused(policy, message):
+    with pytest.raises(InputError, match=message):
+        run([policy])
+
+
+def test_an_object_keeps_its_own_arguments_and_is_named_by_them():
+    policies = [Gas("markov"), "gas(markov)", "gas", Lookahead(effort=0.5)]
+    options = ExperimentOptions.parse(policies=policies, predictor="heading")
+    assert [options.make_policy(p).predictor for p in policies[:3]] == ["markov"] * 2 + ["heading"]
+    assert options.as_json()["policies"][-1] == "Lookahead(effort=0.5)"
+
+
+def test_the_history_of_a_campaign_longer_than_a_day_ends_where_the_campaign_begins():
+    class Spy:
+        def recruit(self, now):
+            widths.add(now.history.tracks.shape[1])
+            return []
+
+    widths = set()
+    run([Spy], days="2024-01-03", slot=60, period=30)
+    assert widths == {25}  # From 08:00 to 08:00.
+
+
+def places():
+    return run("random", **STINTS).tasks.select("lat", "lon", radius=500)
+
+
+def with_windows(**columns):
+    window = {"start": "2024-01-01 08:00", "end": "2024-01-01 08:35"}
+    return places().with_columns(**{k: pl.lit(v) for k, v in (window | columns).items()})
+
+
+def test_a_lead_announces_no_task_before_its_file_does():
+    tasks = with_windows(announced="2024-01-01 08:22")
+    plain, led = (run(task_file=tasks, stint="5m", lead=lead) for lead in (None, 0))
+    assert_frame_equal(led.tasks, plain.tasks)
+    assert_frame_equal(led.recruits, plain.recruits)
+
+
+def test_a_task_that_is_closed_on_a_day_is_left_out_of_that_day():
+    mondays = with_windows(during="Mon 08:00-18:00")
+    tasks = pl.concat([mondays.head(3), with_windows(during="Mon-Fri 08:00-18:00").tail(2)])
+    assert run(task_file=tasks).tasks["task"].to_list() == ["4", "5"]
+    with pytest.raises(InputError, match="On Thursday 2024-01-04"):
+        run(task_file=mondays)
+
+
+@pytest.mark.parametrize(
+    ("settings", "note"),
+    [
+        (lambda: {"radius": 1, "radius_m": 100}, "--radius has no effect"),
+        (lambda: {"stint": "5m", "history": 8}, "at most 7 days of --history"),
+        (lambda: {"task_file": with_windows(), "arrivals": "bursty"}, "--arrivals has no effect"),
+        (lambda: {"task_file": with_windows(), "start": "09:00"}, "40 of the 40 tasks lie outside"),
+        (lambda: {"task_file": places().with_columns(every=pl.lit("5m"))}, "unused: every"),
+    ],
+)
+def test_a_setting_without_effect_gets_a_notice(settings, note, caplog):
+    run("random", **settings())
+    assert note in caplog.text
+
+
+def test_a_task_file_needs_both_ends_of_a_window_or_neither():
+    with pytest.raises(InputError, match="a column for start only"):
+        run(task_file=with_windows().drop("end"))
+
+
+def test_a_range_of_prices_may_be_a_pair():
+    assert run(costs=(1, 3)).settings["costs"] == "1..3"
+
+
+def test_a_declined_ask_is_not_on_the_map():
+    experiment = run("paced", accept_rate=0.5)
+    paid = experiment.recruits.filter(state="paid")
+    assert len(experiment._sample_recruitments["paced"]) == len(paid) < len(experiment.recruits)
+
+
+def test_the_experiments_own_predictor_is_scored_too():
+    scores = score_predictors(city(), predictor=Parked, users=10, **SMALL, **STINTS)
+    assert scores["predictor"].to_list() == ["knn", "Parked"]

@@ -1,6 +1,10 @@
 """The Gymnasium environment."""
 
+import os
+import pickle
+
 import numpy as np
+import polars as pl
 import pytest
 
 from mcs_hybrid import InputError, make_env, run_experiment
@@ -84,3 +88,28 @@ def test_a_bad_action_or_day_is_refused():
             env.step(action)
     with pytest.raises(InputError, match=r"days are 2024-01-03\.\.2024-01-04"):
         env.reset(options={"day": "2024-01-05"})
+
+
+def test_environments_of_different_days_have_the_same_spaces():
+    fixes = city().fixes
+    is_late = (pl.col("time").dt.day() < 4) & pl.col("user").is_in(city().users[:3])
+    first, second = (
+        make_env(fixes.filter(~is_late), tz="UTC", users="all", **SMALL | {"days": day})
+        for day in ("2024-01-03", "2024-01-04")
+    )
+    assert first.observation_space == second.observation_space
+    assert first.action_space.n == second.action_space.n == len(city().users) + 1
+
+
+def test_a_pickled_environment_has_the_same_episodes():
+    env = make_env(city(), users=10, **SMALL, **KINDS["stints"])
+    earned = episode(env, picky, seed=1)
+    assert episode(pickle.loads(pickle.dumps(env)), picky, seed=1) == earned > 0
+
+
+def test_a_forked_process_gets_an_error_where_it_would_wait_for_ever(monkeypatch):
+    env = make_env(city(), users=10, **SMALL)
+    monkeypatch.setattr("mcs_hybrid.experiment.rl.env._PROCESS", os.getpid() + 1)
+    for call in (env.reset, lambda: make_env(city())):
+        with pytest.raises(InputError, match='context="spawn"'):
+            call()

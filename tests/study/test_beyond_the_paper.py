@@ -1,6 +1,7 @@
 """Studies of stints, of files, and of a policy's parameters, and the studies that run by name."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from mcs_hybrid import InputError, Paced, run_experiment, run_study, write_report
+from mcs_hybrid import Gas, InputError, Paced, run_experiment, run_study, write_report
 from mcs_hybrid.experiment.rl.picks import AgentPolicy
+from mcs_hybrid.plugins import Named
 from mcs_hybrid.streets.synthetic_town import synthetic_town
 from mcs_hybrid.study.runners.code_version import source_digest
 from mcs_hybrid.study.study_file import BUILT_IN, read_study_file
@@ -102,3 +104,61 @@ def test_a_built_in_study_runs_by_name_and_is_documented(name):
 def test_a_study_says_which_file_it_needs():
     with pytest.raises(InputError, match="The study fairness needs --streets"):
         run_study(city(), out="out", study="fairness")
+
+
+def test_a_swept_radius_in_cells_wins_over_metres_and_labels_its_figure():
+    options = {"policies": "optimum,paced,gas", "repeats": 1, "radius_m": 100, "jobs": 1, **SMALL}
+    sweep = {"radius": [1, 4], "lead": [0, 2]}
+    study = run_study(city(), out="out", sweep=sweep, **options)
+    write_report(study)
+    optimum = pl.read_csv("out/figure-radius.csv").filter(policy="optimum")
+    assert optimum["radius"].to_list() == [1, 4] and optimum["mean"][0] < optimum["mean"][1]
+    # A swept `lead` has the same heading as the last column.
+    assert "| lead | optimum | paced | gas | lead |" in Path("out/tables.md").read_text("utf-8")
+
+
+def test_a_policy_that_changes_under_the_same_name_is_run_again():
+    def spent(policy):
+        options = {"sweep": {"budget": [40]}, "repeats": 1, "jobs": 1, **SMALL}
+        study = run_study(city(), out="out", policies={"mine": policy}, **options)
+        return study.results()["spent"].max()
+
+    assert [spent(partial(Top, k=k)) for k in (1, 2)] == [8, 16]
+
+
+_CELL = """
+import numpy as np
+LEAST, WEIGHTS, unused = 1, {"w": np.ones(2)}, 0
+def helper(now): return 2
+class Base:
+    def rule(self): return 3
+class Mine(Base):
+    def __init__(self, inner): self.inner = inner
+    def recruit(self, now): return [helper(now) + LEAST + self.unused for _ in WEIGHTS]
+spec = Mine(Paced())
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "differs"),
+    [
+        ("import numpy", "# A comment.\nimport numpy", False),
+        ("}, 0", "}, 5", False),
+        ("= 1, {", "= 4, {", True),
+        ("np.ones", "np.zeros", True),
+        ("return 2", "return 4", True),
+        ("return 3", "return 4", True),
+        ("Paced()", "Gas()", True),
+    ],
+)
+def test_a_change_in_what_a_notebooks_policy_uses_is_noticed(old, new, differs):
+    def digest(text):
+        exec(text, variables := {"__name__": "__main__", "Paced": Paced, "Gas": Gas})
+        return source_digest(variables["spec"])
+
+    assert old in _CELL
+    assert (digest(_CELL) != digest(_CELL.replace(old, new))) == differs
+
+
+def test_a_built_in_policy_under_a_name_of_your_own_is_identified():
+    assert source_digest(Named("mine", "gas")) != source_digest(Named("mine", "paced"))

@@ -1,6 +1,7 @@
 import pytest
 
 from mcs_hybrid import InputError
+from mcs_hybrid.cli.study import _parse_sweep
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.study.study_file import read_study_file
 
@@ -76,6 +77,10 @@ def test_every_encoding_gives_the_same_study(read_text, encoding):
         ("[[figures]]\ntitle = 'x'", "must be a table"),
         ("[settings]\npolicies = ['gass']", "line 2: .*Did you mean 'gas'"),
         ("[settings]\npredictor = 3", "line 2: predictor"),
+        ("[figures.a]\nsweep.k = [1]", "line 2: .*write parameters.k"),
+        ("[figures.a]\nsweep.parameters = [{k = 1}]", "line 2: .*must be a table"),
+        ("[settings]\npolicies = ['gas']\nrecorded = true", "line 3: --recorded needs"),
+        ("[settings]\npredictor = 'knn'", "line 2: .*needs --stint"),
         ("format_version = 2", "Upgrade"),
         ("[settings\n", "isn't valid TOML.*line 1"),
     ],
@@ -93,3 +98,29 @@ def test_policies_given_as_a_flag_are_never_hidden(read_text):
 def test_the_error_for_a_bad_flag_does_not_name_the_file(read_text):
     with pytest.raises(InputError, match=r"^--budget"):
         read_text("[settings]\nbudget = 3", budget=-1)
+
+
+def test_a_key_may_be_spelt_as_its_flag_is(read_text):
+    text = "[settings]\nradius-m = 90\n[figures.a]\nsweep.'parameters.effort' = [2]"
+    point = read_text(text).figures["a"].points[0].as_json()
+    assert (point["radius_m"], point["parameters.effort"]) == (90, 2)
+
+
+def test_a_base_setting_that_needs_a_stint_takes_the_first_swept_one(read_text):
+    figure = "[figures.a]\nsweep.stint = ['2m', '5m']"
+    assert read_text(figure, recorded=True).base.stint == "2m"
+    assert read_text(figure).base.stint is None
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("x=.5,1", [0.5, 1]),
+        ("x=False,true", [False, True]),
+        ("x=[1,2],[3]", [[1, 2], [3]]),
+        ("x=1..3,none,08:00,2024-01-08,10x10", ["1..3", "none", "08:00", "2024-01-08", "10x10"]),
+        ("x=mine:P(a=1,b=2),knn", ["mine:P(a=1,b=2)", "knn"]),
+    ],
+)
+def test_the_values_of_a_sweep_flag(text, values):
+    assert _parse_sweep(text) == ("x", values)

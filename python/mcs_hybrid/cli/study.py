@@ -1,6 +1,6 @@
 """The `mcs-hybrid study` command."""
 
-import json
+import ast
 import logging
 import sys
 import time
@@ -107,19 +107,22 @@ def study(
 
 
 def _parse_sweep(text: str) -> tuple[str, list[Any]]:
-    """The name and the values in NAME=A,B. A value is text unless it is a number, true or false."""
+    """The name and the values in NAME=A,B. A value is text unless it is a Python literal."""
     from mcs_hybrid.errors import InputError
     from mcs_hybrid.options import parse_list
 
-    def value(item: str) -> Any:
-        with suppress(ValueError):
-            return json.loads(item)
-        return item
+    def literal(item: str) -> Any:
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return ast.literal_eval(item)
+        return {"true": True, "false": False}.get(item, item)
 
     name, equals, values = text.partition("=")
     if not equals:
         raise InputError(f"--sweep needs a setting and its values, as budget=10,20, not {text!r}.")
-    return name.strip().replace("-", "_"), [value(item) for item in parse_list(values)]
+    # Reading all the values at once keeps the commas of lists, as in [1,2],[3,4].
+    if not isinstance(items := literal(f"[{values}]"), list):
+        items = [literal(item) for item in parse_list(values)]
+    return name.strip().replace("-", "_"), items
 
 
 @contextmanager

@@ -13,7 +13,9 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.day_fixes import DayFixes
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces, grid_traces
 from mcs_hybrid.experiment.inputs import Inputs
-from mcs_hybrid.experiment.options import ALL_USERS, ExperimentOptions
+from mcs_hybrid.experiment.option_parsers import ALL_USERS
+from mcs_hybrid.experiment.options import ExperimentOptions
+from mcs_hybrid.experiment.unused_options import unused_options
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.traces import Traces, check_box, default_box
@@ -60,6 +62,8 @@ def prepare_traces(
     if not options.days:
         log.info("Days: %s (--days changes them).", format_days(days))
     _warn_of_missing_data(gridded, resolved)
+    for note in sorted(unused_options(resolved, inputs, traces.zone)):
+        log.warning("%s", note)
     return gridded, resolved
 
 
@@ -89,10 +93,14 @@ def make_day_data(gridded: GriddedTraces, day: date, options: ExperimentOptions)
     """Choose a day's vehicles and history, using the first `options.period` slots of each day."""
     users, cells = _choose_vehicles(gridded, day, options)
     past_days = gridded.history_days(day, options.history)
-    tracks = np.vstack([gridded.days[d][:, : options.period] for d in past_days], dtype=np.int64)
-    vehicle = np.tile(np.arange(len(gridded.vehicles)), len(past_days))
     length = slot_length(options.slot)
     timeline = Timeline.on(day, options.start, gridded.zone, length, options.period)
+    # If a campaign is longer than a day, an earlier day's later slots are part of this campaign.
+    latest = Timeline.on(max(past_days), options.start, gridded.zone, length, options.period)
+    past_slots = max(2, int((latest.times <= timeline.start).sum()))
+    slots = min(past_slots, options.period)
+    tracks = np.vstack([gridded.days[d][:, :slots] for d in past_days], dtype=np.int64)
+    vehicle = np.tile(np.arange(len(gridded.vehicles)), len(past_days))
     history, inputs, fixes = History(gridded.grid, tracks, vehicle), gridded.inputs, None
     if options.is_replayed:
         assert inputs.fixes is not None

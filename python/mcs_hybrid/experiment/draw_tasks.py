@@ -1,7 +1,9 @@
 """Makes the tasks of a replayed trial: random points, streets, or the tasks of a file."""
 
 from dataclasses import replace
+from datetime import date
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
@@ -9,14 +11,15 @@ from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.days_and_vehicles import DayData
 from mcs_hybrid.experiment.draws import Draws
-from mcs_hybrid.experiment.inputs import ListedTasks
+from mcs_hybrid.experiment.listed_tasks import ListedTasks
+from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.task_list import Task, TaskList
 from mcs_hybrid.times import to_datetime, to_micros
 
 
 def draw_tasks(day: DayData, draws: Draws) -> TaskList:
-    """The tasks. Those of a file keep their own values and windows, if they have any."""
-    options, timeline, listed = draws.options, day.timeline, day.inputs.listed_tasks(draws.options)
+    """The tasks. Those of a file keep their windows, and their values unless --values is given."""
+    options, listed = draws.options, day.inputs.listed_tasks(draws.options)
     is_all = listed is not None and options.tasks == len(listed.tasks)
     if listed is None:
         rows = _points(day, draws)
@@ -24,28 +27,43 @@ def draw_tasks(day: DayData, draws: Draws) -> TaskList:
         chosen = np.arange(options.tasks) if is_all else _choose(listed, day, draws)
         rows = [listed.tasks.rows[index] for index in chosen.tolist()]
     if options.values is not None or not (is_all or options.task_file):
-        rows = [replace(t, value=v) for t, v in zip(rows, draws.values().tolist(), strict=False)]
+        rows = [replace(t, value=v) for t, v in zip(rows, draws.values().tolist(), strict=True)]
     if listed is None or listed.day is None:
-        first, last = draws.windows()
-        begin, end = (timeline.start + timeline.length * slot for slot in (first, last + 1))
-        windows = zip(rows, begin.tolist(), (end - 1).tolist(), strict=False)
-        rows = [replace(task, start=start, end=stop) for task, start, stop in windows]
+        rows = _with_drawn_windows(rows, day.timeline, draws)
     else:
-        assert day.fixes is not None
-        zone, shift = day.fixes.fleet.zone, day.date - listed.day
-        move = cache(lambda at: at and to_micros(to_datetime(at, zone) + shift))
-        rows = [
-            replace(t, start=move(t.start), end=move(t.end), announced=move(t.announced))
-            for t in rows
-        ]
+        rows = _moved_to(day, rows, listed.day)
     if options.lead is not None:
-        ahead = options.lead * timeline.length
-        # A step is at its slot's start, so a task is announced at the start of a slot.
-        times = (t.start - (t.start - timeline.start) % timeline.length - ahead for t in rows)
-        rows = [replace(task, announced=at) for task, at in zip(rows, times, strict=True)]
-    if listed is not None and is_all:
+        rows = [_announced_ahead(task, day.timeline, options.lead) for task in rows]
+    if listed is not None and len(rows) == len(listed.tasks):
         return listed.tasks.with_rows(rows)
     return TaskList(rows, streets=listed.tasks.streets if listed else None)
+
+
+def _with_drawn_windows(rows: list[Task], timeline: Timeline, draws: Draws) -> list[Task]:
+    first, last = draws.windows()
+    begin, end = (timeline.start + timeline.length * slot for slot in (first, last + 1))
+    windows = zip(rows, begin.tolist(), (end - 1).tolist(), strict=True)
+    return [replace(task, start=start, end=stop) for task, start, stop in windows]
+
+
+def _moved_to(day: DayData, rows: list[Task], first_day: date) -> list[Task]:
+    """The tasks at the same local times of `day`, except those that `during` closes then."""
+    assert day.fixes is not None
+    zone, shift = day.fixes.fleet.zone, day.date - first_day
+    move = cache(lambda at: to_micros(to_datetime(at, zone) + shift))
+    moved = TaskList([task.moved(move) for task in rows])
+    if not (rows := list(compress(moved.rows, moved.schedule.periods))):
+        raise InputError(
+            f"On {day.date:%A} {day.date}, the `during` of every task closes its whole window. "
+            "Choose other --days."
+        )
+    return rows
+
+
+def _announced_ahead(task: Task, timeline: Timeline, lead: int) -> Task:
+    """The task, announced at the step `lead` slots before it opens, unless its file says later."""
+    at = task.start - (task.start - timeline.start) % timeline.length - lead * timeline.length
+    return replace(task, announced=max(at, task.announced or at))
 
 
 def _points(day: DayData, draws: Draws) -> list[Task]:

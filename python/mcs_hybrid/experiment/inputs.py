@@ -3,47 +3,23 @@
 import hashlib
 import logging
 from dataclasses import astuple, dataclass, field, replace
-from datetime import date
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from mcs_hybrid.campaign.make_spec import timeline_of
-from mcs_hybrid.campaign.spec import warn_of_lines_off_network
-from mcs_hybrid.errors import InputError
+from mcs_hybrid.experiment.listed_tasks import ListedTasks
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.uniform import Uniform
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.messages import describe_group
-from mcs_hybrid.model.timeline import MAX_SLOTS
 from mcs_hybrid.tasks.prices import read_costs
-from mcs_hybrid.tasks.task_file import MAX_RADIUS_M, TaskFile
-from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.times import to_datetime
+from mcs_hybrid.tasks.task_file import MAX_RADIUS_M
 from mcs_hybrid.traces import Traces, default_box
 
 log = logging.getLogger(__name__)
 
 DEFAULT_RADIUS_M = 250
-
-
-@dataclass(frozen=True, eq=False)
-class ListedTasks:
-    """The tasks of a task file, or the streets of a network, from which trials draw theirs.
-
-    `day` is the day on which the file's windows begin, or None if it has no windows.
-    """
-
-    tasks: TaskList
-    day: date | None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _listed_tasks, (self.tasks.rows, self.tasks.streets, self.day)
-
-
-def _listed_tasks(rows: list[Any], streets: Any, day: date | None) -> ListedTasks:
-    return ListedTasks(TaskList(rows, streets=streets), day)
 
 
 @dataclass(eq=False)
@@ -52,7 +28,7 @@ class Inputs:
 
     Attributes:
         files: By option and by the file's name in resolved options.
-        listed: By `_key_of` the options.
+        listed: By the options that they depend on.
         fixes: The traces, if some trial is replayed.
     """
 
@@ -80,17 +56,18 @@ class Inputs:
         if not options.is_replayed:
             return options
         self.fixes = traces
-        options = replace(options, radius_m=_radius_m(options), radius=ExperimentOptions.radius)
+        options = replace(options, radius_m=_radius_m(options))
         if options.task_file is None and options.streets is None:
             return options
         source = options.task_file
         options = replace(options, task_file=None if source is None else _name_of(source))
         if _key_of(options) not in self.listed:
-            self.listed[_key_of(options)] = self._read_tasks(source, options, traces.zone)
+            streets = self.file(options, "streets")
+            self.listed[_key_of(options)] = ListedTasks.read(source, streets, options, traces.zone)
         listed = self.listed[_key_of(options)]
         if source is not None and not has_box:
             options = replace(options, box=listed.tasks.box())
-        return _fitted_to(listed, options, traces.zone)
+        return listed.with_defaults(options, traces.zone)
 
     def digests(self) -> dict[str, str]:
         """A hash of each file's contents by its option and name, to tell if a file has changed."""
@@ -111,24 +88,6 @@ class Inputs:
         if (option, name) not in self.files:
             self.files[option, name] = _READERS[option](source, traces)
         return name
-
-    def _read_tasks(self, source: Any, options: ExperimentOptions, zone: str) -> ListedTasks:
-        file = TaskFile(source, streets=self.file(options, "streets"))
-        assert options.radius_m is not None
-        if source is not None and options.radius_m.low < options.radius_m.high:
-            raise InputError(
-                "With --task-file, --radius-m is one number, for tasks that have none."
-            )
-        if file.has_windows:
-            tasks = file.tasks(zone, radius=options.radius_m.low)
-            day = to_datetime(int(tasks.start.min()), zone).date()
-        else:
-            tasks, day = file.places(options.radius_m.low), None
-        if source is not None:
-            warn_of_lines_off_network(tasks)
-        elif "tasks" not in options.given:
-            log.info("Each of the %s streets is a task (--tasks N draws some).", f"{len(tasks):,}")
-        return ListedTasks(tasks, day)
 
 
 def _key_of(options: ExperimentOptions) -> tuple[Any, ...]:
@@ -177,7 +136,7 @@ def _content(parsed: Any) -> bytes:
 
 def _radius_m(options: ExperimentOptions) -> Uniform:
     """--radius-m, or else --radius in cells of the mean size, or else the default."""
-    if options.radius_m is not None or "radius" not in options.given:
+    if "radius_m" in options.given or "radius" not in options.given:
         return options.radius_m or Uniform(DEFAULT_RADIUS_M, DEFAULT_RADIUS_M)
     assert options.box is not None
     box, (rows, cols) = options.box, options.grid
@@ -186,22 +145,3 @@ def _radius_m(options: ExperimentOptions) -> Uniform:
     return Uniform.parse(
         round(max(options.radius, 0.5) * side), "--radius", 1, MAX_RADIUS_M, whole=False
     )
-
-
-def _fitted_to(listed: ListedTasks, options: ExperimentOptions, zone: str) -> ExperimentOptions:
-    """The options with all the listed tasks and their hours, unless the user chose otherwise."""
-    count = len(listed.tasks)
-    wanted = options.tasks if "tasks" in options.given else count
-    changes: dict[str, Any] = {"tasks": min(wanted, count)}
-    if listed.day is not None:
-        timeline = timeline_of(listed.tasks, options.campaign_options(), zone)
-        if "start" not in options.given:
-            changes["start"] = to_datetime(timeline.start, zone).time()
-        if "period" not in options.given:
-            if timeline.period > MAX_SLOTS:
-                raise InputError(
-                    f"The tasks of {options.task_file} span {timeline.period:,} slots, and an "
-                    f"experiment's limit is {MAX_SLOTS:,}. Give --period, or use replay."
-                )
-            changes["period"] = timeline.period
-    return replace(options, **changes)

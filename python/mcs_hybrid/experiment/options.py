@@ -1,11 +1,10 @@
 """The options of an experiment, validated before any work is done."""
 
 import dataclasses
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, time
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -14,29 +13,21 @@ import numpy as np
 from mcs_hybrid.campaign.hindsight.optimum import DEFAULT_TIME_LIMIT, check_time_limit
 from mcs_hybrid.campaign.options import DEFAULT_STINT, CampaignOptions
 from mcs_hybrid.errors import InputError, check_integer, unknown_name
+from mcs_hybrid.experiment.check_plugins import check_plugins
+from mcs_hybrid.experiment.option_parsers import ALL_USERS, PARSERS
 from mcs_hybrid.experiment.uniform import Uniform
 from mcs_hybrid.geo import Box
-from mcs_hybrid.model.grid import MAX_CELLS, parse_shape
-from mcs_hybrid.model.predictor import PredictorSpec, make_predictor
-from mcs_hybrid.model.stints.predictors import load_predictor, predicts_paths
+from mcs_hybrid.model.grid import MAX_CELLS
+from mcs_hybrid.model.predictor import PredictorSpec
+from mcs_hybrid.model.stints.predictors import load_predictor
 from mcs_hybrid.model.timeline import MAX_SLOTS, slot_length
-from mcs_hybrid.options import MAX_DAYS, CommandOptions, parse_box, parse_days, parse_list
+from mcs_hybrid.options import MAX_DAYS, CommandOptions
 from mcs_hybrid.plugins import Named, display_name
-from mcs_hybrid.policies import (
-    OPTIMUM,
-    POLICIES,
-    PolicySpec,
-    load_policy,
-    make_policy,
-)
+from mcs_hybrid.policies import OPTIMUM, POLICIES, PolicySpec, make_policy
 from mcs_hybrid.policies.base import Policy
 from mcs_hybrid.tasks.money import MAX_AMOUNT
-from mcs_hybrid.tasks.task_file import MAX_RADIUS_M, MAX_VALUE
 from mcs_hybrid.tasks.task_list import MAX_TASKS
-from mcs_hybrid.times import format_duration, parse_duration
 
-ALL_USERS = 100_000
-"""The most vehicles that may be asked for. `users="all"` means this."""
 FILE_OPTIONS = ("task_file", "costs", "streets", "districts")
 PARAMETER = "parameters."
 """What a setting's name starts with if it is an argument of the policies or the predictor."""
@@ -59,46 +50,6 @@ _INTEGER_LIMITS = {
     "seed": (0, 2**63 - 1),
 }
 """The minimum and the maximum of each option that is a whole number."""
-
-
-def _parse_start(value: Any) -> time:
-    text = str(value).strip()
-    try:
-        start = time.fromisoformat(f"0{text}" if text[1:2] in ("", ":") else text)
-    except ValueError:
-        start = None
-    if start is None or start.tzinfo is not None or not text:
-        raise InputError(f"--start must be a local time of day such as 08:00, not {text!r}.")
-    return start
-
-
-def _parse_users(value: Any) -> Any:
-    if isinstance(value, str):
-        return ALL_USERS if value == "all" else int(value) if value.isdecimal() else value
-    return value
-
-
-def parse_specs(value: Any) -> tuple[Any, ...]:
-    """Policies or predictors from a list, from text with commas, or from a dict by name."""
-    if isinstance(value, Mapping):
-        return tuple(
-            spec if spec == name else Named(str(name), spec) for name, spec in value.items()
-        )
-    return tuple(parse_list(value))
-
-
-def _parse_costs(value: Any) -> Any:
-    """A range of prices, or else the source of a table of them."""
-    is_range = isinstance(value, str) and re.fullmatch(r"[\d.\s-]*\d\s*", value)
-    if not (is_range or isinstance(value, int | float | Uniform)):
-        return value
-    if not (prices := Uniform.parse(value, "--costs", 1, MAX_AMOUNT, whole=True)).whole:
-        raise InputError(f"--costs must be a file, or whole prices such as 1..3, not {value!r}.")
-    return prices
-
-
-def _parse_duration(flag: str, value: Any) -> str:
-    return format_duration(parse_duration(value, flag))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,20 +85,7 @@ class ExperimentOptions(_PaperOptions):
     `given` isn't an option: it has the names of those that the user gave.
     """
 
-    parsers: ClassVar = {
-        "box": parse_box,
-        "grid": parse_shape,
-        "days": parse_days,
-        "start": _parse_start,
-        "users": _parse_users,
-        "policies": parse_specs,
-        "stint": partial(_parse_duration, "--stint"),
-        "notice": partial(_parse_duration, "--notice"),
-        "radius_m": lambda value: Uniform.parse(value, "--radius-m", 1, MAX_RADIUS_M, whole=False),
-        "values": lambda value: Uniform.parse(value, "--values", 0, MAX_VALUE, whole=True),
-        "costs": _parse_costs,
-        "accept_rate": lambda value: Uniform.parse(value, "--accept-rate", 0, 1, whole=False),
-    }
+    parsers: ClassVar = PARSERS
 
     lead: int | None = None
     stint: str | None = None
@@ -186,12 +124,6 @@ class ExperimentOptions(_PaperOptions):
         slot_length(self.slot)
         check_time_limit(self.time_limit)
         CampaignOptions(effort=self.effort, min_gain=self.min_gain)
-        names = [display_name(policy) for policy in self.policies]
-        if not names or len(set(names)) < len(names):
-            raise InputError(
-                "--policies must name at least one policy, and none twice. In Python, a dict "
-                "gives each a name of your own."
-            )
 
     @classmethod
     def parse(cls, **keywords: Any) -> Self:
@@ -199,7 +131,7 @@ class ExperimentOptions(_PaperOptions):
         options = cls.parse_each(**keywords)
         if options.streets is not None and options.stint is None:
             options = replace(options, stint=DEFAULT_STINT)
-        options.check_plugins()
+        check_plugins(options)
         if options.task_file is not None and options.places != "uniform":
             raise InputError("--task-file gives the tasks' places, so leave out --places.")
         if options.is_beyond_paper:
@@ -241,7 +173,7 @@ class ExperimentOptions(_PaperOptions):
 
     @property
     def is_beyond_paper(self) -> bool:
-        """Whether the problem is another than the paper's. The results then have more columns."""
+        """Whether the problem differs from the paper's. The results then have more columns."""
         return bool(self._extensions().keys() - {"lead", "parameters"})
 
     @property
@@ -294,42 +226,15 @@ class ExperimentOptions(_PaperOptions):
             return self.predictor
         return load_predictor(self.predictor, self.parameters)
 
-    def check_plugins(self) -> None:
-        """Raise `InputError` if a policy or predictor can't be made, or a parameter is unused."""
-        takes_paths = self.stint is not None
-        if self.predictor_spec is not None and not (
-            takes_paths and predicts_paths(self.predictor_spec)
-        ):
-            make_predictor(self.predictor_spec)
-            if takes_paths:
-                raise InputError(
-                    f"The predictor {display_name(self.predictor)} is for instants. Stints need "
-                    "a predictor of paths: knn, or your own."
-                )
-        specs = [spec for spec in self.policies if display_name(spec) != OPTIMUM]
-        for spec in specs:
-            self.make_policy(spec)
-        for name in self.parameters or ():
-            marked = {**(self.parameters or {}), name: Ellipsis}
-            factories = [load_policy(spec, marked) for spec in specs]
-            factories += [load_predictor(self.predictor, marked)] if self.predictor else []
-            if not any(factory.keywords.get(name) is Ellipsis for factory in factories):
-                raise InputError(
-                    f"No policy or predictor takes the parameter '{name}', or each that does is "
-                    f"named with a value of its own. Name one without, such as mine:Top."
-                )
-
 
 def _json_value(value: Any) -> Any:
-    value = value.as_json() if isinstance(value, Uniform) else value
-    value = value.item() if isinstance(value, np.generic) else value
-    return (
-        value
-        if isinstance(value, int | float | str)
-        else display_name(value)
-        if callable(value)
-        else str(value)
-    )
+    if isinstance(value, Uniform):
+        return value.as_json()
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, int | float | str):
+        return value
+    return display_name(value) if callable(value) or hasattr(value, "recruit") else str(value)
 
 
 OPTION_NAMES = tuple(f.name for f in dataclasses.fields(ExperimentOptions) if f.name != "given")

@@ -43,9 +43,8 @@ class ReplayedTrial(Trial):
                 spec,
                 prices=draws.prices(day.users, day.inputs.file(options, "costs")),
                 seed=int(np.random.default_rng(draws.policy_seed).integers(2**63)),
-                more_tasks=any((task.announced or 0) > timeline.start for task in tasks.rows)
-                if options.lead is None
-                else options.lead < options.period - 1,
+                more_tasks=(options.lead is not None and options.lead < options.period - 1)
+                or any((task.announced or 0) > timeline.start for task in tasks.rows),
             )
             recording = Recording(spec, day.fixes.fleet, day.fixes.history)
         recording.share_predictions()

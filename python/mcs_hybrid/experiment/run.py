@@ -17,6 +17,7 @@ from mcs_hybrid.experiment.days_and_vehicles import prepare_traces
 from mcs_hybrid.experiment.draw_trials import draw_trials
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.stats import summarise
+from mcs_hybrid.experiment.trial import accepted
 from mcs_hybrid.outputs import FolderFormat, atomic_folder
 from mcs_hybrid.plugins import display_name
 from mcs_hybrid.traces import Source, Traces, read_traces
@@ -117,7 +118,7 @@ def run_experiment(
         tables["users"].append(result_rows.user_rows(trial))
         for policy in options.policies:
             name, outcome = display_name(policy), trial.run(policy)
-            recruitments.setdefault(name, list(outcome.recruitments))
+            recruitments.setdefault(name, accepted(outcome))
             tables["results"].append(result_rows.result_row(trial, name, outcome))
             tables["recruits"].append(result_rows.recruit_rows(trial, name, outcome))
             if progress:

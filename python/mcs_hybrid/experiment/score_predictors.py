@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from mcs_hybrid.experiment.check_plugins import check_plugins
 from mcs_hybrid.experiment.days_and_vehicles import DayData, make_day_data, prepare_traces
-from mcs_hybrid.experiment.options import ExperimentOptions, parse_specs
+from mcs_hybrid.experiment.option_parsers import parse_specs
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.replayed_trial import ReplayedTrial
+from mcs_hybrid.experiment.run import traces_or_synthetic
 from mcs_hybrid.model.log_loss import log_loss
 from mcs_hybrid.model.predictor import PREDICTORS, PredictorSpec
 from mcs_hybrid.model.stints.predictors import BUILT_IN_PATH_PREDICTOR
 from mcs_hybrid.plugins import display_name
 from mcs_hybrid.replaying import checks
-from mcs_hybrid.traces import Source, read_traces
+from mcs_hybrid.traces import Source
 
 
 def score_predictors(
-    traces: Source,
+    traces: Source | None = None,
     *,
     predictors: str | Sequence[PredictorSpec] | Mapping[str, PredictorSpec] | None = None,
     tz: str | None = None,
@@ -28,18 +31,21 @@ def score_predictors(
 ) -> pl.DataFrame:
     """Score each predictor on each day's vehicles, after fitting it on that day's history.
 
-    Takes the settings of `run_experiment`. The result has the columns day and predictor, and then:
+    Takes the arguments of `run_experiment`. The result has the columns day and predictor, and then:
 
     - for instants, log_loss, in nats per move. By default the built-in predictors are scored.
     - for stints, brier, skill and calibration. The built-in predictor is always scored too.
     """
     options = ExperimentOptions.parse(**settings)
     specs = parse_specs(predictors or (() if options.stint else tuple(PREDICTORS)))
+    if options.predictor is not None and options.predictor not in specs:
+        specs = (*specs, options.predictor)
     if options.stint and BUILT_IN_PATH_PREDICTOR not in specs:
         specs = (BUILT_IN_PATH_PREDICTOR, *specs)
     for spec in specs:  # Report a bad predictor before the traces are read.
-        replace(options, predictor=spec).check_plugins()
-    gridded, options = prepare_traces(read_traces(traces, tz=tz, source_tz=source_tz), options)
+        check_plugins(replace(options, predictor=spec))
+    read = traces_or_synthetic(traces, options.seed, tz, source_tz)
+    gridded, options = prepare_traces(read, options)
     score, rows = _score_stints if options.stint else _score_instants, []
     for date in options.days:
         day = make_day_data(gridded, date, options)

@@ -7,12 +7,17 @@ from typing import Any
 from mcs_hybrid.campaign.hindsight.optimum import optimum
 from mcs_hybrid.campaign.pay_rules import DECLINED
 from mcs_hybrid.campaign.simulator import Agenda, Environment, Outcome, Simulation
-from mcs_hybrid.campaign.state import Problem
+from mcs_hybrid.campaign.state import Problem, Recruitment
 from mcs_hybrid.experiment.days_and_vehicles import DayData
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.plugins import display_name
 from mcs_hybrid.policies import OPTIMUM, PolicySpec
 from mcs_hybrid.tasks.money import MILLION
+
+
+def accepted(outcome: Outcome) -> list[Recruitment]:
+    """A run's recruitments without the declined asks, which a map doesn't draw."""
+    return [each for each in outcome.recruitments if each.reason != DECLINED]
 
 
 class Trial(ABC):

@@ -1,12 +1,21 @@
 """The built-in recruitment policies, and `make_policy`, which makes a policy from its name."""
 
+import copy
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any, TypeAlias
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.model.predictor import PredictorSpec, make_predictor
-from mcs_hybrid.plugins import Factory, Named, base_name, load_plugin, make_plugin
+from mcs_hybrid.plugins import (
+    Factory,
+    Named,
+    base_name,
+    display_name,
+    given_arguments,
+    load_plugin,
+    make_plugin,
+)
 from mcs_hybrid.policies.adapt import AdaptB, AdaptS, AdaptT
 from mcs_hybrid.policies.base import Policy
 from mcs_hybrid.policies.gas import Gas, Greedy, StaticGas
@@ -35,6 +44,8 @@ MAX_EFFORT = 100
 
 def load_policy(spec: PolicySpec, parameters: Mapping[str, Any] | None = None) -> Factory:
     """The factory of a policy. It gets those of `parameters` that the policy takes."""
+    if isinstance(spec, Named):
+        return load_policy(spec.spec, parameters)
     if isinstance(spec, str) and base_name(spec) == OPTIMUM:
         raise InputError(
             "The optimum is a bound that needs the true future, not a policy that can be run. "
@@ -51,7 +62,7 @@ def make_policy(
     effort: float = 1.0,
     parameters: Mapping[str, Any] | None = None,
 ) -> Policy:
-    """A new policy for one campaign. A spec's own arguments come before the other ones.
+    """A new policy for one campaign. A spec's own arguments win, and an object is left as it is.
 
     `predictor` applies to GAS, the lookahead and their subclasses, and `effort` to the lookahead.
     """
@@ -61,8 +72,10 @@ def make_policy(
         factory = load_policy(factory, {"effort": effort})
         _check_effort(factory.keywords.get("effort", effort))
     policy: Policy = make_plugin("policy", spec, factory)
+    if not hasattr(policy, "recruit"):
+        raise InputError(f"The policy {display_name(spec)} has no method `recruit`.")
     if isinstance(policy, Gas | Lookahead):
-        if "predictor" in factory.keywords:
+        if factory.func is copy.deepcopy or "predictor" in given_arguments(factory):
             make_predictor(policy.predictor)
         elif predictor is not None:
             policy.predictor = predictor

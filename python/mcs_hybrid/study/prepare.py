@@ -12,8 +12,10 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.days_and_vehicles import format_days, prepare_traces, vehicle_counts
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces, grid_traces
 from mcs_hybrid.experiment.inputs import Inputs
-from mcs_hybrid.experiment.options import ALL_USERS, ExperimentOptions
+from mcs_hybrid.experiment.option_parsers import ALL_USERS
+from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.result_rows import trace_summary
+from mcs_hybrid.experiment.unused_options import unused_options
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.study.runners.batch import grid_key
 from mcs_hybrid.study.study_file import StudySpec
@@ -54,7 +56,7 @@ def prepare_study(traces: Traces, spec: StudySpec) -> PreparedStudy:
     every_point = [base, *(p for each in points.values() for p in each)]
     by_key = _grid_for_all(traces, every_point, inputs)
     inputs.fixes = inputs.fixes and _days_in_use(traces, every_point)
-    base_notes = _missing_data(traces, by_key[grid_key(base)].first_slots(base.period), base)
+    base_notes = _notes(traces, by_key[grid_key(base)].first_slots(base.period), base)
     settings = {_setting_id(base): base}
     figures = {}
     for name, sweep in spec.figures.items():
@@ -63,7 +65,7 @@ def prepare_study(traces: Traces, spec: StudySpec) -> PreparedStudy:
             label = f"Figure {name}, {sweep.x} {_as_flags(point).get(sweep.x, 'none')}"
             gridded = by_key[grid_key(point)].first_slots(point.period)
             _check_days(gridded, point, label)
-            point_notes = _missing_data(traces, gridded, point) - base_notes
+            point_notes = _notes(traces, gridded, point) - base_notes
             notes += [f"{label}: {note}" for note in sorted(point_notes)]
             # If no vehicle needs borrowing, `borrow_days` has no effect. Giving it the base's value
             # lets this figure share its runs with the others.
@@ -73,7 +75,7 @@ def prepare_study(traces: Traces, spec: StudySpec) -> PreparedStudy:
             ids.append(_setting_id(point))
             settings[ids[-1]] = point
         if len(set(ids)) < len(ids):
-            notes.append(f"Figure {name}: with these settings, some values of {sweep.x} act alike.")
+            notes.append(f"Figure {name}: some values of {sweep.x} give the same campaigns.")
         figures[name] = vars(sweep) | {"points": ids, "notes": notes}
         for note in notes:
             log.warning("%s", note)
@@ -150,9 +152,9 @@ def _check_days(gridded: GriddedTraces, point: ExperimentOptions, label: str) ->
         )
 
 
-def _missing_data(traces: Traces, gridded: GriddedTraces, point: ExperimentOptions) -> set[str]:
-    """A note for each way in which the traces have less data than a setting asks for."""
-    notes = set()
+def _notes(traces: Traces, gridded: GriddedTraces, point: ExperimentOptions) -> set[str]:
+    """A note for each way in which a setting asks for more than it gets."""
+    notes = unused_options(point, gridded.inputs, traces.zone)
     if (users := min(vehicle_counts(gridded, point))) < point.users < ALL_USERS:
         notes.add(f"On some days there are only {users} users.")
     days, length = point.days, slot_length(point.slot)

@@ -29,6 +29,8 @@ MAX_JOBS = 1024
 """The most local worker processes that --jobs accepts."""
 _MAX_LOGGED_FAILURES = 3
 """Only this many failed runs are logged as warnings. All of them are stored."""
+_Digests = dict[tuple[str, str], str]
+"""For each setting and policy, the hash of the user's own code that its runs use."""
 
 
 def run_study(
@@ -74,13 +76,14 @@ def run_study(
         write_manifest(folder, prepared.manifest)
         run_log = stack.enter_context(open_run_log(folder))
         run_log.start(_sample_trial(prepared))
-        _supersede_stale_runs(prepared, run_log)
+        digests = _code_digests(prepared)
+        _supersede_stale_runs(digests, run_log)
         if client is None:
             jobs = jobs or usable_cores()
             runs = run_locally(prepared.gridded, _missing_batches(prepared, run_log, jobs), jobs)
         else:
             runs = run_on_cluster(prepared.gridded, _missing_batches(prepared, run_log), client)
-        _store_runs(stack.enter_context(closing(runs)), prepared, run_log, progress)
+        _store_runs(stack.enter_context(closing(runs)), prepared, digests, run_log, progress)
         result = Study(folder)
         write_tables(result)
     return result
@@ -113,17 +116,18 @@ def _sample_trial(prepared: PreparedStudy) -> dict[str, Any]:
     return next(draw_trials(gridded, base)).map_sample()
 
 
-def _code_digests(prepared: PreparedStudy) -> dict[tuple[str, str], str]:
-    """For each setting and policy, the hash of the user's own code that its runs use."""
-    return {
-        (setting, display_name(policy)): source_digest(policy) + source_digest(options.predictor)
-        for setting, options in prepared.settings.items()
-        for policy in options.policies
-    }
+def _code_digests(prepared: PreparedStudy) -> _Digests:
+    policies = prepared.settings[prepared.manifest["base"]].policies
+    by_name = {display_name(policy): source_digest(policy) for policy in policies}
+    digests: _Digests = {}
+    for setting, options in prepared.settings.items():
+        predictor = source_digest(options.predictor)
+        digests |= {(setting, name): own + predictor for name, own in by_name.items()}
+    return digests
 
 
-def _supersede_stale_runs(prepared: PreparedStudy, run_log: RunLog) -> None:
-    if stale := sum(run_log.supersede(*key, code) for key, code in _code_digests(prepared).items()):
+def _supersede_stale_runs(digests: _Digests, run_log: RunLog) -> None:
+    if stale := sum(run_log.supersede(*key, code) for key, code in digests.items()):
         log.warning("Your code has changed, so %d runs made with the old code are redone.", stale)
 
 
@@ -146,10 +150,11 @@ def _missing_batches(prepared: PreparedStudy, run_log: RunLog, jobs: int = 1) ->
 def _store_runs(
     runs: Iterable[RunResult],
     prepared: PreparedStudy,
+    digests: _Digests,
     run_log: RunLog,
     progress: Callable[[int, int], None] | None,
 ) -> None:
-    total, finished, digests = prepared.manifest["runs"], run_log.count(), _code_digests(prepared)
+    total, finished = prepared.manifest["runs"], run_log.count()
     if finished:
         log.info("%s of the %s runs are already done.", f"{finished:,}", f"{total:,}")
     base = prepared.manifest["base"]

@@ -12,6 +12,7 @@ import polars as pl
 
 from mcs_hybrid.campaign.state import Recruitment
 from mcs_hybrid.errors import InputError
+from mcs_hybrid.experiment.trial import accepted
 from mcs_hybrid.study.runners.batch import RunResult
 
 # `spending` has the money of each slot. `picks` lists the recruitments, for the sample trial only.
@@ -89,7 +90,7 @@ class RunLog:
                 self._db.execute("INSERT INTO failures VALUES (?, ?, ?, ?, ?)", (*key, error))
                 return
             scores = [run.scores[name] for name in _SCORE_TYPES]
-            rows = [[r.slot, r.vehicle, r.spent, r.served] for r in outcome.recruitments]
+            rows = [[r.slot, r.vehicle, r.spent, r.served] for r in accepted(outcome)]
             values = *key, code, *scores, _json(run.spending), _json(rows) if is_sample else None
             if "value" in run.scores:
                 self._db.execute(_MORE_SCORES_SCHEMA)

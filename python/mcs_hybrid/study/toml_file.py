@@ -79,7 +79,8 @@ class TomlFile:
         # tomllib records no positions, so each key is searched for from the previous key's line.
         line = 0
         for key in keys:
-            pattern = rf"""^(?:[^#=]*[\[.]|[^#]*[{{,])?[\s"']*{re.escape(key)}[\s"']*[.=\]]"""
+            name = re.escape(key).replace("_", "[-_]")
+            pattern = rf"""^(?:[^#=]*[\[.]|[^#]*[{{,])?[\s"']*{name}[\s"']*[.=\]]"""
             later = range(line, len(self._lines))
             line = next((index for index in later if re.match(pattern, self._lines[index])), line)
         return line + 1

@@ -152,9 +152,9 @@ class TaskFile:
         self._columns = read_other_columns(table, self._used_headings())
 
     @property
-    def has_windows(self) -> bool:
-        """Whether the file has a column of starts or of ends."""
-        return bool({"start", "end"} & set(self._time_fields))
+    def time_columns(self) -> list[str]:
+        """Those of start, end, during, announced and every that the file has."""
+        return self._time_fields + (["every"] if "every" in self._table else [])
 
     def places(self, radius: float | str | None = None) -> TaskList:
         """The tasks without their times, for `equip`. Every window is 0 to 0, and none repeats."""

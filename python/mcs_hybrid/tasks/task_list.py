@@ -59,6 +59,11 @@ class Task:
     added: int = field(default=0, compare=False)
     """The slot for which it was added to a running campaign."""
 
+    def moved(self, move: Callable[[int], int]) -> "Task":
+        """This task with all its times changed by a function."""
+        announced = self.announced and move(self.announced)
+        return replace(self, start=move(self.start), end=move(self.end), announced=announced)
+
 
 class TaskList:
     """A list of tasks, with their fields as arrays, and their pieces.
@@ -157,13 +162,7 @@ class TaskList:
 
     def moved(self, move: Callable[[int], int]) -> "TaskList":
         """These tasks with all their times changed by a function."""
-        rows = [
-            replace(
-                t, start=move(t.start), end=move(t.end), announced=t.announced and move(t.announced)
-            )
-            for t in self.rows
-        ]
-        return self.with_rows(rows)
+        return self.with_rows([task.moved(move) for task in self.rows])
 
     def with_rows(self, rows: list[Task]) -> "TaskList":
         """A list of tasks that have these tasks' shapes and radii, in the same order."""

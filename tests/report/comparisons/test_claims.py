@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from mcs_hybrid.report.comparisons.claims import _CLAIMS, PAPER_ORDER, Point, judge
-from mcs_hybrid.study.study_file import CLAIMS
+from mcs_hybrid.study.sweep import CLAIMS
 
 XS = (1, 2, 3, 4)
 

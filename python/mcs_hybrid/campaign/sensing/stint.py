@@ -216,15 +216,17 @@ class StintSensing(Sensing):
 
     def _model_of(self, spec: "CampaignSpec") -> StintModel:
         """The model is slow to fit, so it is kept until the pieces change."""
-        if self._model is None or self._model.pieces is not spec.pieces:
+        model = self._model  # Read once: the trials on a worker's threads share this object.
+        if model is None or model.pieces is not spec.pieces:
             history, hours = spec.training.paths, spec.trained_for or spec.timeline
-            if self._model is not None and self._model.history is history:
-                self._model = self._model.with_pieces(spec.pieces, hours)
+            if model is not None and model.history is history:
+                model = model.with_pieces(spec.pieces, hours)
             else:
-                self._model = StintModel(
+                model = StintModel(
                     self.stint, spec.pieces, hours, history, self.trace, self.predictor
                 )
-        return self._model
+            self._model = model
+        return model
 
 
 def _ability(

@@ -29,7 +29,7 @@ from mcs_hybrid.traces.paths import Paths
 
 log = logging.getLogger(__name__)
 
-_TRAINING_DAYS = 7
+TRAINING_DAYS = 7
 _MIN_SLOTS = 24
 """At least this many slots of each earlier day are used, however short the campaign is."""
 _MAX_SLOTS = 1440
@@ -85,7 +85,7 @@ def _usable(starts: Iterable[int], fix_times: Ints, timeline: Timeline) -> list[
     offsets = _slot_offsets(timeline)
     ended = (start for start in starts if start + offsets[-1] < timeline.start)
     busy = (start for start in ended if _is_busy(fix_times, start + offsets, timeline.length))
-    return list(islice(busy, _TRAINING_DAYS))
+    return list(islice(busy, TRAINING_DAYS))
 
 
 def _from_days(
@@ -115,12 +115,12 @@ def load_training_days(archive: Archive, box: Box, timeline: Timeline, zone: str
             first, last = path_hours(start, timeline, Paths.of(part), box)
             wider = min(begin, first), min(max(end, last) + 1, timeline.start)
             parts.append(part if wider == span else archive.load(*wider))
-        if len(parts) == _TRAINING_DAYS:
+        if len(parts) == TRAINING_DAYS:
             break
     if not parts:
         # Other hours will be used. If no day is earlier, the first is loaded to check the box.
         earlier = max(1, int(midnights.searchsorted(timeline.start)))
-        days = list(archive.days)[max(0, earlier - _TRAINING_DAYS - 1) : earlier]
+        days = list(archive.days)[max(0, earlier - TRAINING_DAYS - 1) : earlier]
         return archive.load_days(days[0], days[-1])
     fixes = pl.concat([part.fixes for part in parts]).sort("user", "time")
     is_new = pl.any_horizontal(pl.col(c).ne_missing(pl.col(c).shift()) for c in ("user", "time"))

@@ -1,5 +1,6 @@
 """`RecruitmentEnv`: a Gymnasium environment whose episodes are the trials of an experiment."""
 
+import os
 from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
@@ -16,6 +17,7 @@ from mcs_hybrid.errors import InputError, check_integer, unknown_name
 from mcs_hybrid.experiment.days_and_vehicles import format_days, make_day_data
 from mcs_hybrid.experiment.draw_trials import draw_trial
 from mcs_hybrid.experiment.gridded_traces import GriddedTraces
+from mcs_hybrid.experiment.option_parsers import ALL_USERS
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.rl.picks import (
     Agent,
@@ -30,6 +32,17 @@ from mcs_hybrid.policies.base import Policy, Situation
 
 _ALL_REPEATS = 2**31
 _CACHED_TRIALS = 16
+_PROCESS = os.getpid()
+"""The process that first made an environment, since only `make_env` imports this module."""
+
+
+def check_not_forked() -> None:
+    """A forked process lacks the threads of polars and of the core, and would wait for ever."""
+    if os.getpid() != _PROCESS:
+        raise InputError(
+            "An environment can't run in a forked process. Start the process with spawn, as in "
+            'AsyncVectorEnv(..., context="spawn"), or use SyncVectorEnv.'
+        )
 
 
 class RecruitmentEnv(gymnasium.Env[Any, Any]):
@@ -41,9 +54,11 @@ class RecruitmentEnv(gymnasium.Env[Any, Any]):
     """
 
     def __init__(self, gridded: GriddedTraces, options: ExperimentOptions) -> None:
-        self._options = options
+        self._gridded, self._options = gridded, options
         self._days = {day: make_day_data(gridded, day, options) for day in options.days}
-        self._size = max(len(day.users) for day in self._days.values())
+        # The size doesn't depend on the days, so an agent can be trained on some and run on others.
+        borrows = options.borrow_days and options.users < ALL_USERS
+        self._size = options.users if borrows else min(options.users, len(gridded.vehicles))
         self._repeats = options.repeats if "repeats" in options.given else _ALL_REPEATS
         self._trial = lru_cache(_CACHED_TRIALS)(self._draw_trial)
         for day in self._days:  # Predictors are fitted now, so that no reset has to.
@@ -61,6 +76,10 @@ class RecruitmentEnv(gymnasium.Env[Any, Any]):
             action_mask=spaces.MultiBinary(self._size + 1),
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has the same episodes, but has begun none."""
+        return RecruitmentEnv, (self._gridded, self._options)
+
     @property
     def now(self) -> Situation | None:
         """All that a policy would be shown in this slot. None once the episode has ended."""
@@ -70,6 +89,7 @@ class RecruitmentEnv(gymnasium.Env[Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[AgentObservation, dict[str, Any]]:
         """Begin a campaign. `options` may give its "day" and "repeat", which are else random."""
+        check_not_forked()
         super().reset(seed=seed)
         day, repeat = self._choose(options or {})
         self._simulation, self._value = self._trial(day, repeat).simulation(), 0.0

@@ -25,8 +25,9 @@ def make_env(
     the episodes are then exactly that experiment's campaigns.
     """
     import_extra("gymnasium", "rl")
-    from mcs_hybrid.experiment.rl.env import RecruitmentEnv
+    from mcs_hybrid.experiment.rl.env import RecruitmentEnv, check_not_forked
 
+    check_not_forked()
     options = ExperimentOptions.parse(**settings)
     read = traces_or_synthetic(traces, options.seed, tz, source_tz)
     return RecruitmentEnv(*prepare_traces(read, options))

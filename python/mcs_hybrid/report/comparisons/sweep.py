@@ -15,6 +15,7 @@ from mcs_hybrid.experiment.stats import (
     estimate,
     metric_values,
     percent_of,
+    score_column,
     subtract,
 )
 from mcs_hybrid.policies import OPTIMUM
@@ -22,7 +23,7 @@ from mcs_hybrid.report.comparisons.claims import Finding, Point, judge
 from mcs_hybrid.report.parts.charts import line_chart
 from mcs_hybrid.report.parts.estimate_cells import difference_cell, mean_cell
 from mcs_hybrid.report.parts.figures import data_note, embed_figure, policy_styles, save_figure
-from mcs_hybrid.report.text import Table, table_of
+from mcs_hybrid.report.text import Table
 from mcs_hybrid.study.results import setting_value
 from mcs_hybrid.study.run_log import RunLog
 
@@ -41,6 +42,8 @@ _AXIS_LABELS = {
 """The axis labels of the settings that have a unit."""
 _SCORES = ("fulfilled", "value", "percent_of_tasks", "percent_of_optimum")
 _Rows = list[list[str]]
+_Columns = list[tuple[str, list[str]]]
+"""Each column's heading and cells. Two may have the same heading."""
 _Runs = dict[str, pl.DataFrame]
 """Each policy's runs at one swept value."""
 _Lines = dict[str, list[Estimate | None]]
@@ -90,7 +93,7 @@ def sweep_section(about: dict[str, Any], name: str, run_log: RunLog, out: Path) 
         styles,
         labels=(_axis_label(figure), METRICS[y]),
         note=data_note(about["data"]),
-        shade_bound=y in _SCORES,
+        shade_bound=all(_is_bounded(y, each) for each in results),
         differences=(reference, {p: differences[p] for p in shown if p in differences}),
     )
     save_figure(chart, out, f"figure-{name}")
@@ -118,8 +121,19 @@ def sweep_section(about: dict[str, Any], name: str, run_log: RunLog, out: Path) 
         more=more,
         findings=[judge(claim, x, points) for claim in figure["claims"]],
         notes=figure["notes"],
-        summary=(summary[0], table_of({x: list(map(_text, values)), **summary[1]})),
+        summary=(summary[0], _table([(x, list(map(_text, values))), *summary[1]])),
     )
+
+
+def _is_bounded(y: str, results: pl.DataFrame) -> bool:
+    """Whether no policy can exceed the optimum in `y`. One can fulfil more tasks of less value."""
+    counts_tasks = y in ("fulfilled", "percent_of_tasks")
+    return y in _SCORES and not (counts_tasks and score_column(results) == "value")
+
+
+def _table(columns: _Columns) -> Table:
+    header, cells = zip(*columns, strict=True)
+    return list(header), [list(row) for row in zip(*cells, strict=True)]
 
 
 def _x_values(figure: dict[str, Any], settings: list[dict[str, Any]]) -> list[Any]:
@@ -131,25 +145,25 @@ def _x_values(figure: dict[str, Any], settings: list[dict[str, Any]]) -> list[An
     return [", ".join(_text(setting_value(point, name)) for name in names) for point in settings]
 
 
-def _shares(points: list[_Runs]) -> tuple[str, dict[str, list[str]]]:
+def _shares(points: list[_Runs]) -> tuple[str, _Columns]:
     """A caption and columns: the optimum, each policy's share of it, and the first one's lead."""
     first, *others = (policy for policy in points[0] if policy != OPTIMUM)
     caption = "The optimum is the mean score, and each policy is a percentage of it."
-    columns = {OPTIMUM: [_mean(point[OPTIMUM]) for point in points]}
+    columns = [(OPTIMUM, [_mean(point[OPTIMUM]) for point in points])]
     for policy in (first, *others):
-        columns[policy] = [_mean(percent_of(point[policy], point[OPTIMUM])) for point in points]
+        columns.append((policy, [_mean(percent_of(x[policy], x[OPTIMUM])) for x in points]))
     if others:
         caption += (
             f" The lead is that of {first} over the best other policy, with its 95% interval."
         )
         best = [max(others, key=lambda p: (estimate(point[p]) or (0,))[0]) for point in points]
         leads = (estimate(subtract(x[first], x[p])) for x, p in zip(points, best, strict=True))
-        columns["lead"] = [mean_cell(lead, sign="+") for lead in leads]
+        columns.append(("lead", [mean_cell(lead, sign="+") for lead in leads]))
     return caption, columns
 
 
-def _means(caption: str, lines: _Lines) -> tuple[str, dict[str, list[str]]]:
-    return f"{caption}.", {p: [mean_cell(each) for each in line] for p, line in lines.items()}
+def _means(caption: str, lines: _Lines) -> tuple[str, _Columns]:
+    return f"{caption}.", [(p, [mean_cell(each) for each in line]) for p, line in lines.items()]
 
 
 def _mean(runs: pl.DataFrame) -> str:
@@ -196,7 +210,8 @@ def _axis_label(figure: dict[str, Any]) -> str:
     if x.startswith(PARAMETER):
         return x.removeprefix(PARAMETER)
     label = _AXIS_LABELS.get(x, x.replace("_", " ").capitalize())
-    return f"{label}, with {' and '.join(figure['also'])} in step" if figure["also"] else label
+    also = " and ".join(name.removeprefix(PARAMETER).replace("_", " ") for name in figure["also"])
+    return f"{label}, with {also} in step" if also else label
 
 
 def _text(value: Any) -> str:
