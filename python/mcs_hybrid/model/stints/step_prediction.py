@@ -14,6 +14,10 @@ from mcs_hybrid.traces.paths import Paths
 
 _PATH_SAMPLES = 80
 """How many predicted paths give the chances of one vehicle."""
+_MIN_RECORDED_SAMPLES = 24
+"""A recorded stint is predicted only from its latest fix on, so a large fleet may use this few."""
+_MAX_RECORDED_PATHS = 240_000
+"""About the most paths of all the vehicles together, for recorded stints."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +43,18 @@ class StepPrediction:
             age = self.time - self.tracks.micros[latest]
             # The feed's own delay is taken to be the 2nd percentile of the ages, and is subtracted.
             silence = age - np.sort(age)[len(age) // 50]
-            paths = self.model.predict(self.tracks, latest, silence, _PATH_SAMPLES)
+            paths = self.model.predict(self.tracks, latest, silence, self._samples)
             cache.clear()
             cache.update(history=self.model.history, paths=paths)
         predicted: PredictedPaths = cache["paths"]
         return predicted
+
+    @property
+    def _samples(self) -> int:
+        if not self.model.stint.recorded:
+            return _PATH_SAMPLES
+        affordable = _MAX_RECORDED_PATHS // len(self.tracks.users)
+        return min(_PATH_SAMPLES, max(_MIN_RECORDED_SAMPLES, affordable))
 
     def chances(
         self, due: Ints, begin: int, end: int, max_samples: int | None = None
