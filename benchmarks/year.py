@@ -24,7 +24,7 @@ from mcs_hybrid.times import SECOND
 
 FIRST_DAY = datetime(2008, 5, 27, tzinfo=ZoneInfo("America/Los_Angeles"))
 LATER = timedelta(weeks=48)
-STINTS_A_DAY, PIECES_A_STINT, STEPS = 100, 50, 3
+STINTS_A_DAY, PIECES_A_STINT, STEPS = 100, 50, 6
 
 
 def create(file: Path, data: Path) -> tuple[float, float]:
@@ -70,7 +70,7 @@ def add_past(file: Path) -> None:
 
 
 def take_steps(file: Path, shift: timedelta) -> tuple[float, float, float]:
-    """The CPU seconds of a process's first step and of its later ones, and the peak megabytes."""
+    """The CPU seconds of a process's first step, the median of its later ones, and its peak MB."""
     fixes = pl.read_parquet(file.with_name("fixes.parquet")).with_columns(pl.col("time") + shift)
     campaign, seconds = Campaign(file), []
     for step in range(STEPS):
@@ -79,7 +79,7 @@ def take_steps(file: Path, shift: timedelta) -> tuple[float, float, float]:
         began = time.process_time()
         assert campaign.step(at=at).budget_left > 0  # Or the policy wasn't called.
         seconds.append(time.process_time() - began)
-    return seconds[0], float(np.mean(seconds[1:])), common.peak_megabytes()
+    return seconds[0], float(np.median(seconds[1:])), common.peak_megabytes()
 
 
 def main() -> None:
