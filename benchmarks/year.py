@@ -7,7 +7,9 @@ ledger of that length, and the same real fixes 48 weeks later.
 import shutil
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -92,8 +94,11 @@ def main() -> None:
         print(
             "| month | first step, s | later steps, s | peak MB | file, MB |\n|--:|--:|--:|--:|--:|"
         )
-        for month, file, shift in (1, first, timedelta()), (12, twelfth, LATER):
-            cold, warm, peak = common.in_new_process(take_steps, file, shift)
+        files, shifts = (first, twelfth), (timedelta(), LATER)
+        # Both run at once, so that a change in the machine's speed affects both.
+        with ThreadPoolExecutor(2) as pool:
+            results = list(pool.map(partial(common.in_new_process, take_steps), files, shifts))
+        for month, file, (cold, warm, peak) in zip((1, 12), files, results, strict=True):
             size = file.stat().st_size / 1e6
             common.row(month, f"{cold:.1f}", f"{warm:.1f}", f"{peak:,.0f}", f"{size:.0f}")
 
