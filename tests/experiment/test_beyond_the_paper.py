@@ -20,6 +20,7 @@ from mcs_hybrid import (
 )
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.replaying.recording import Recording
+from mcs_hybrid.report.text import summary_text
 from mcs_hybrid.streets.synthetic_town import synthetic_town
 from tests.studies import city
 
@@ -132,7 +133,7 @@ def test_prices_from_a_file_may_have_cents():
     assert run(costs=costs).results["spent"].to_list() == [5.0, 5.0]
 
 
-def test_streets_are_served_by_driving_and_districts_are_scored():
+def test_streets_are_served_by_driving_and_districts_are_scored(tmp_path):
     files = {"streets": town().streets, "districts": town().districts}
     settings = {"history": 2, "period": 6, "duration": 5, "arrivals": "together", "repeats": 1}
     experiment = run_experiment(
@@ -141,6 +142,9 @@ def test_streets_are_served_by_driving_and_districts_are_scored():
     assert len(experiment.tasks) == len(town().streets)
     assert score(experiment, "optimum") >= score(experiment, "paced") > 10
     assert 0 <= score(experiment, "paced", "worst_districts") < 100
+    text, worst = summary_text(experiment), score(experiment, "paced", "worst_districts")
+    assert text.endswith(f" {worst:.1f}") and "radius" not in text
+    assert "% in worst districts" in write_report(experiment, out=tmp_path).read_text("utf-8")
 
 
 class Parked:

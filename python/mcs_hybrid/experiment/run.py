@@ -55,7 +55,8 @@ class Experiment:
     def summary(self) -> pl.DataFrame:
         """One row for each policy: fulfilled, ci95, percent_of_optimum, spent and seconds.
 
-        Beyond the paper's model there is also `value`, which the interval and the share are of.
+        Beyond the paper's model there is also `value`, which the interval and the share are of,
+        and with districts there is `worst_districts`.
         """
         return summarise(self.results)
 

@@ -112,4 +112,7 @@ def summarise(results: pl.DataFrame) -> pl.DataFrame:
     table = pl.DataFrame(rows, schema, orient="row")
     if best := table.filter(policy=OPTIMUM)["value"].sum():
         table = table.with_columns(percent_of_optimum=100 * pl.col("value") / best)
+    if "worst_districts" in results.columns:
+        worst = results.group_by("policy").agg(pl.col("worst_districts").mean())
+        table = table.join(worst, on="policy", maintain_order="left")
     return table if "value" in results.columns else table.drop("value")

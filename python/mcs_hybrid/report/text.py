@@ -46,10 +46,12 @@ def summary_text(experiment: Experiment) -> str:
             "-" if row["percent_of_optimum"] is None else f"{row['percent_of_optimum']:.1f}",
             f"{row['spent']:.1f}",
             f"{row['seconds']:.3f}",
+            *([f"{row['worst_districts']:.1f}"] if "districts" in settings else []),
         ]
         for row in experiment.summary().rows(named=True)
     ]
     header = ["policy", score, "95% interval", "% of optimum", "spent", "seconds"]
+    header += ["% in worst districts"] if "districts" in settings else []
     lines = [title, "", table_text(header, rows)]
     if unproven := experiment.results["bound"].count():
         lines.append(
@@ -66,7 +68,8 @@ def describe_extensions(settings: Mapping[str, Any]) -> list[str]:
         if name == "lead":
             phrases.append(f"tasks announced {plural(value, 'slot')} ahead")
         elif name == "radius_m":
-            phrases.append(f"radius {value} m")
+            has_only_streets = "streets" in settings and "task_file" not in settings
+            phrases += [] if has_only_streets else [f"radius {value} m"]
         elif is_extension(name):
             words = name.removeprefix(PARAMETER).replace("_", " ")
             phrases.append(words if value is True else f"{words} {value}")

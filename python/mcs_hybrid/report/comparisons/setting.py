@@ -28,6 +28,12 @@ _ABLATIONS = (
     ("Looking ahead", "lookahead", "gas"),
 )
 """Each feature whose gain is measured, with a policy that has it and one that doesn't."""
+_MORE_COLUMNS = {
+    "wasted": ("stint", "paid for nothing"),
+    "declined": ("accept_rate", "declined asks"),
+    "worst_districts": ("districts", "% in worst districts"),
+}
+"""Further scores, each with the setting that makes it worth showing, and its heading."""
 _MAX_SLOTS_DRAWN = 100
 """The most slots in the chart of spending."""
 
@@ -59,6 +65,9 @@ class SettingSection:
     def __init__(self, results: pl.DataFrame, settings: dict[str, Any], note: str) -> None:
         self._results, self._note = results, note
         self._period: int = settings["period"]
+        self._more = {
+            c: heading for c, (flag, heading) in _MORE_COLUMNS.items() if flag in settings
+        }
         ran, styles = set(results["policy"]), policy_styles(settings["policies"])
         self._styles = {policy: style for policy, style in styles.items() if policy in ran}
         self._scores = {policy: policy_values(results, policy) for policy in self._styles}
@@ -85,6 +94,9 @@ class SettingSection:
     def _minus(self, policy: str, other: str) -> Estimate | None:
         return estimate(subtract(self._scores[policy], self._scores[other]))
 
+    def _mean(self, policy: str, column: str) -> float:
+        return float(self._results.filter(policy=policy)[column].to_numpy().mean())
+
     def _score_panel(self) -> Panel:
         means = {policy: estimate(runs) for policy, runs in self._scores.items()}
         optimum = self._scores.get(OPTIMUM)
@@ -100,8 +112,9 @@ class SettingSection:
                 style.label,
                 mean_cell(means[policy]),
                 mean_cell(shares[policy]),
-                f"{self._results.filter(policy=policy)['spent'].to_numpy().mean():.1f}",
-                f"{self._results.filter(policy=policy)['seconds'].to_numpy().mean():.3f}",
+                f"{self._mean(policy, 'spent'):.1f}",
+                f"{self._mean(policy, 'seconds'):.3f}",
+                *(f"{self._mean(policy, column):.1f}" for column in self._more),
             ]
             for policy, style in self._styles.items()
         ]
@@ -110,7 +123,7 @@ class SettingSection:
             self.score if y == self._column else "Share of the optimum",
             "Means over campaigns. The optimum knows the true future, so no policy can beat it.",
             bar_chart(sorted(bars, key=lambda bar: -bar[1][0]), label=METRICS[y], note=self._note),
-            ["policy", self._column, "% of optimum", "spent", "seconds"],
+            ["policy", self._column, "% of optimum", "spent", "seconds", *self._more.values()],
             rows,
         )
 
