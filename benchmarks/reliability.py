@@ -2,23 +2,26 @@
 
 from collections import Counter
 from contextlib import nullcontext
-from dataclasses import replace
+from datetime import date
 from unittest import mock
 
 import numpy as np
 import polars as pl
 
-from benchmarks import common, stints
+from benchmarks import common
+from benchmarks.stints_scale import MORNING, busy_places, draw_tasks, stint_flags
 from mcs_hybrid.campaign.make_spec import make_spec
+from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.sensing import stint
 from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.tasks.money import MILLION
+from mcs_hybrid.tasks.task_list import Task, TaskList
 from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces import Traces, read_traces
 
-CITY = replace(stints.CITIES["cabs"], days=stints.CITIES["cabs"].days[:4])
+DAYS = [date(2008, 5, day) for day in range(26, 30)]
 CABS, PHONES, PERIOD, TASKS, BUDGET, RADIUS_M = 60, 20, 72, 800, 200, 100
 PHONE = "phone-"
 
@@ -45,17 +48,20 @@ def with_phones(traces: Traces, places: pl.DataFrame, timeline: Timeline, count:
 
 def main() -> None:
     args = common.make_parser(__doc__).parse_args()
-    traces = read_traces(args.data / CITY.file)
+    traces = read_traces(args.data / "sf-cabs.tar.gz")
     print("| phones | reliability | tasks served | asks | for nothing | of phones | for nothing |")
     print("|--:|---|--:|--:|--:|--:|--:|")
     for phones in (0, PHONES):
         totals = {"not learnt": Counter(), "learnt": Counter()}
-        for day in CITY.days:
-            timeline = Timeline.on(day, CITY.start, traces.zone, slot_length(5), PERIOD)
-            places = stints.task_places(traces, CITY, timeline.start)
-            tasks = stints.draw_tasks(places, timeline, RADIUS_M, TASKS, [day.toordinal()])
+        for day in DAYS:
+            timeline = Timeline.on(day, MORNING, traces.zone, slot_length(5), PERIOD)
+            places = busy_places(traces, timeline.start)
+            drawn = draw_tasks(places, timeline, RADIUS_M, TASKS, day.toordinal())
+            tasks = TaskList([Task(*task) for task in drawn])
             fleet = with_phones(traces, places, timeline, phones)
-            options = stints.stint_options(timeline, traces.zone)
+            options = CampaignOptions(
+                **stint_flags(timeline, traces.zone, "30 s notice", "lookahead")
+            )
             recording = Recording(make_spec(fleet, tasks, {}, options), fleet)
             off = mock.patch.multiple(stint, reliability=lambda *_: 1.0, mobility=lambda *_: 1.0)
             for total, setting in zip(totals.values(), (off, nullcontext()), strict=True):

@@ -94,9 +94,11 @@ def busy_places(traces: Traces, before: int) -> pl.DataFrame:
     return squares.filter(pl.col("len") >= MIN_FIXES).sort("row", "col")
 
 
-def draw_tasks(places: pl.DataFrame, timeline: Timeline, radius: float, count: int) -> list[tuple]:
+def draw_tasks(
+    places: pl.DataFrame, timeline: Timeline, radius: float, count: int, seed: int = 0
+) -> list[tuple]:
     """The arguments of tasks at some of these places, each opening at a random slot."""
-    rng, length = np.random.default_rng(0), WINDOW * timeline.length
+    rng, length = np.random.default_rng(seed), WINDOW * timeline.length
     chosen = places[rng.choice(len(places), count, replace=count > len(places))]
     starts = timeline.times[rng.integers(timeline.period, size=count)].tolist()
     rows = enumerate(zip(chosen["lat"], chosen["lon"], starts, strict=True))
