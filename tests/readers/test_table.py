@@ -123,3 +123,21 @@ def test_a_total_below_a_fleet_is_not_a_vehicle(write, caplog):
     fleet, costs = read_fleet(write("user,cost\na,1\nb,2\nTotal,3\n"))
     assert list(fleet) == list(costs) == ["a", "b"]
     assert "line 4 is a total" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "user\nBus 12\nvan\n",
+        "Vehicle ID\r\nBus 12\r\nvan\r\n",
+        'user\n"Bus 12"\n\nvan',
+        "user;depot\nBus 12;north\nvan;south\n",
+    ],
+)
+def test_a_fleet_may_be_a_plain_list_of_ids(write, text):
+    assert read_fleet(write(text)) == ({"Bus 12": (), "van": ()}, {})
+
+
+def test_a_fleet_may_have_no_digit_or_be_separated_by_spaces(write):
+    assert list(read_fleet(write("user,sensors\nann,noise\n"))[0]) == ["ann"]
+    assert read_fleet(write("user cost\nann 2\n")) == ({"ann": ()}, {"ann": 2_000_000})

@@ -96,11 +96,16 @@ def sniff_delimited(block: bytes, name: str, matcher: ColumnMatcher) -> tuple[De
         separator, width, start = sniffed
         return _make_layout(block, start, separator, [""] * width, name, matcher), start
     shortened = ((end, _shorten_quoted(line)) for _, end, line in lines)
-    candidates = [(end, *split) for end, line in shortened for split in header_candidates(line)]
+    # A list of vehicles may have no number, and only one column, with a heading such as Bus ID.
+    is_list = [field.name for field in matcher.fields if field.required] == ["user"]
+    candidates = [
+        (end, *split) for end, line in shortened for split in header_candidates(line, is_list)
+    ]
     index, _ = matcher.find_header((cells for *_, cells in candidates), name)
     end, separator, header = candidates[index]
     below = [line for start, _, line in lines if start >= end and line.strip(separator + " ")]
-    if below and not any(separator in line and re.search(r"\d", line) for line in below):
+    has_numbers = any(separator in line and re.search(r"\d", line) for line in below)
+    if below and not has_numbers and not is_list:
         raise NotATable(name, f"no rows of numbers under '{excerpt(separator.join(header))}'")
     return _make_layout(block, end, separator, header, name, matcher), end
 
@@ -172,11 +177,13 @@ def _scan(block: bytes, separator: str, width: int, *, quoted: bool) -> pl.LazyF
     )
 
 
-def header_candidates(line: str) -> list[tuple[str, list[str]]]:
+def header_candidates(line: str, may_be_one_column: bool = False) -> list[tuple[str, list[str]]]:
     """Return (separator, cells) for each separator that the header line may have."""
     found = [separator for separator in _SEPARATORS if separator in line.strip(" ")] or [","]
     if len(found) > 1 and found[-1] == " ":
         found.pop()
+    if may_be_one_column and found == [" "]:
+        found.insert(0, ",")
     return [(separator, _split_line(line, separator)) for separator in found]
 
 
