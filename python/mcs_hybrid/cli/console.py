@@ -4,6 +4,9 @@ import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+
+log = logging.getLogger(__name__)
 
 
 class _StderrHandler(logging.Handler):
@@ -17,6 +20,16 @@ def show_notices() -> None:
     logger = logging.getLogger("mcs_hybrid")
     logger.handlers = [_StderrHandler()]
     logger.setLevel(logging.INFO)
+
+
+def announce_file(file: Path) -> None:
+    """Say that a file was written."""
+    log.info("Wrote %s.", file)
+
+
+def announce_report(folder: Path) -> None:
+    """Say that a report's folder was written, and name the page to open."""
+    log.info("Wrote %s, and the files beside it.", folder / "report.html")
 
 
 @contextmanager

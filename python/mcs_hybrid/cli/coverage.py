@@ -1,21 +1,19 @@
 """The `mcs-hybrid coverage` command and its flags."""
 
 import json
-import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
-from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.cli.console import announce_report, progress_bar
 from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.campaign import Json
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.streets import Districts, Streets
-from mcs_hybrid.cli.flags.traces import ReadingFlags
-
-log = logging.getLogger(__name__)
+from mcs_hybrid.cli.flags.traces import MaxGap, ReadingFlags
+from mcs_hybrid.cli.flags.units import length_flag
 
 
 @dataclass(frozen=True)
@@ -28,13 +26,8 @@ class CoverageFlags:
     box: Annotated[
         str | None, flag("WEST,SOUTH,EAST,NORTH", "Count only the streets or cells in this area.")
     ] = None
-    cell: Annotated[float | None, flag("METRES", "Without --streets: the side of a cell.", 200)] = (
-        None
-    )
-    max_gap: Annotated[
-        str | None,
-        flag("DURATION", "The longest gap in a path.", "3m, or 2.5 median gaps if longer"),
-    ] = None
+    cell: Annotated[float | None, length_flag("Without --streets: the side of a cell.", 200)] = None
+    max_gap: MaxGap = None
     measure: Annotated[
         list[str] | None,
         flag(
@@ -48,7 +41,7 @@ class CoverageFlags:
 def coverage(
     traces: Annotated[
         list[str] | None,
-        Argument(help="Files, folders or archives. Without any, a synthetic town."),
+        Argument(help="Files, folders or archives of GPS traces.  [default: a synthetic town]"),
     ] = None,
     *,
     counting: CoverageFlags,
@@ -61,7 +54,7 @@ def coverage(
     """Show which streets a fleet drives, and how often.
 
     \b
-    Example:
+    Examples:
       mcs-hybrid coverage cabs.tar.gz --streets city.osm.pbf --out driven
       mcs-hybrid coverage buses.csv --measure pm25 --out air
     """
@@ -78,4 +71,4 @@ def coverage(
     if out:
         with progress_bar("Writing the files"):
             save_coverage(result, out)
-        log.info("Wrote %s, and the files beside it.", out / "report.html")
+        announce_report(out)

@@ -1,97 +1,93 @@
 """The `mcs-hybrid equip` command and its flags."""
 
 import json
-import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.cli.console import announce_report, progress_bar
+from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.campaign import Json
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.streets import StreetFlags
-from mcs_hybrid.cli.flags.traces import ReadingFlags
-
-log = logging.getLogger(__name__)
-
-
-def _flag(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help)
+from mcs_hybrid.cli.flags.traces import MaxGap, ReadingFlags
+from mcs_hybrid.cli.flags.units import duration_flag, length_flag
 
 
 @dataclass(frozen=True)
 class EquipFlags:
     """The flags that `equip` passes on to `EquipOptions`."""
 
-    sensors: Annotated[int | None, _flag("N", "How many to choose, including --keep.")] = None
-    budget: Annotated[str | None, _flag("AMOUNT", "Or the money to spend, at --costs.")] = None
-    target: Annotated[str | None, _flag("SHARE", "Or the coverage to reach, such as 70%.")] = None
+    sensors: Annotated[
+        int | None, flag("N", "How many vehicles to choose, including those of --keep.")
+    ] = None
+    budget: Annotated[
+        str | None, flag("AMOUNT", "In place of --sensors: the money to spend, at --costs.")
+    ] = None
+    target: Annotated[
+        str | None, flag("SHARE", "In place of --sensors: the coverage to reach, such as 70%.")
+    ] = None
     costs: Annotated[
         str | None,
-        _flag("COSTS.csv", "A table of user and cost: the price of equipping each vehicle."),
+        flag("COSTS.csv", "A table of user and cost: the price of equipping each vehicle."),
     ] = None
     default_cost: Annotated[
-        str | None, _flag("AMOUNT", "The cost of a vehicle that isn't in --costs.")
+        str | None, flag("AMOUNT", "The cost of a vehicle that isn't in --costs.")
     ] = None
-    cell: Annotated[float, _flag("METRES", "The side of a cell.")] = 200
+    cell: Annotated[float, length_flag("The side of a cell.")] = 200
     hours: Annotated[
-        float, _flag("H", "The length of a part of the day; 24 for the whole day.")
+        float,
+        duration_flag("HOURS", "The length of a part of the day; 24 for the whole day."),
     ] = 6
     visits: Annotated[
         int | None,
-        _flag("N", "Require a visit to each place on N distinct days. Default: every day."),
+        flag("N", "Require a visit to each place on N distinct days.", "every day"),
     ] = None
     box: Annotated[
-        str | None, _flag("WEST,SOUTH,EAST,NORTH", "The area. Default: wherever the fleet drives.")
+        str | None, flag("WEST,SOUTH,EAST,NORTH", "The area.", "wherever the fleet drives")
     ] = None
     tasks: Annotated[
-        str | None, _flag("FILE", "Your own points, streets and areas, in place of cells.")
+        str | None, flag("FILE", "Your own points, streets and areas, in place of cells.")
     ] = None
     radius: Annotated[
-        str | None, _flag("METRES", "For tasks that have no radius_m. Default: half of --cell.")
+        str | None, flag("METRES", "For tasks that have no radius_m.", "half of --cell")
     ] = None
     weight: Annotated[
         str | None,
-        _flag("COLUMN", "The column of task weights, such as population. Default: value."),
+        flag("COLUMN", "The column of task weights, such as population.", "value"),
     ] = None
     by: Annotated[
         str | None,
-        _flag("COLUMN", "Choose whole groups, such as routes or depots, by this column."),
+        flag("COLUMN", "Choose whole groups, such as routes or depots, by this column."),
     ] = None
     keep: Annotated[
-        list[str] | None, _flag("ID,...", "Vehicles or groups that already have a sensor.")
+        list[str] | None, flag("ID,...", "Vehicles or groups that already have a sensor.")
     ] = None
     exclude: Annotated[
-        list[str] | None, _flag("ID,...", "Vehicles or groups that must not be chosen.")
+        list[str] | None, flag("ID,...", "Vehicles or groups that must not be chosen.")
     ] = None
-    days: Annotated[str | None, _flag("FROM..TO", "The days to choose on.")] = None
+    days: Annotated[str | None, flag("FROM..TO", "The days to choose on.", "all")] = None
     test_days: Annotated[
         str | None,
-        _flag("FROM..TO", "The days to test on. Default: later ones, or the last third."),
+        flag("FROM..TO", "The days to test on.", "later ones, or the last third"),
     ] = None
-    max_gap: Annotated[
-        str | None,
-        _flag(
-            "DURATION",
-            "The longest gap in a path. Default: 3m, or 2.5 median gaps if longer.",
-        ),
-    ] = None
-    seed: Annotated[int, _flag("N", "The seed of the random baseline.")] = 0
+    max_gap: MaxGap = None
+    seed: Annotated[int, flag("N", "The seed of the random baseline.")] = 0
 
 
 @with_groups
 def equip(
     traces: Annotated[
         list[str] | None,
-        Argument(help="Files, folders or archives. Without any, a synthetic fleet."),
+        Argument(help="Files, folders or archives of GPS traces.  [default: a synthetic town]"),
     ] = None,
     *,
     choice: EquipFlags,
     maps: StreetFlags,
     out: Annotated[
-        Path | None, _flag("DIR", "A folder for the tables, the coverage as GeoJSON, and a report.")
+        Path | None, flag("DIR", "A folder for the tables, the coverage as GeoJSON, and a report.")
     ] = None,
     as_json: Json = False,
     reading: ReadingFlags,
@@ -116,4 +112,4 @@ def equip(
     print(json.dumps(equipment_json(result), indent=2) if as_json else equipment_text(result))
     if out:
         save_equipment(result, out)
-        log.info("Wrote %s, and the tables beside it.", out / "report.html")
+        announce_report(out)

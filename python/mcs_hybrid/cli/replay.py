@@ -1,13 +1,12 @@
 """The `mcs-hybrid replay` command."""
 
-import logging
 import re
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
-from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.cli.console import announce_report, progress_bar
 from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.campaign import AreaFlags, CampaignFlags, MeasureFlags, PayFlags
 from mcs_hybrid.cli.flags.experiment import TIME_LIMIT_HELP, PolicyFlags
@@ -15,8 +14,6 @@ from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.streets import StreetFlags
 from mcs_hybrid.cli.flags.traces import ReadingFlags
 from mcs_hybrid.errors import InputError
-
-log = logging.getLogger(__name__)
 
 
 @with_groups
@@ -38,7 +35,7 @@ def replay(
     out: Annotated[Path | None, flag("DIR", "A folder for the CSV results and a report.")] = None,
     history: Annotated[
         list[str] | None,
-        flag("TRACES", "Traces to train the predictor on. Default: the days before the campaign."),
+        flag("TRACES", "Traces to train the predictor on.", "the days before the campaign"),
     ] = None,
     day: Annotated[
         str | None, flag("DATE", "Move the tasks to this day of the traces, at the same hours.")
@@ -87,4 +84,4 @@ def replay(
     print(replay_text(result))
     if out:
         save_replay(result, out)
-        log.info("Wrote %s.", out / "report.html")
+        announce_report(out)

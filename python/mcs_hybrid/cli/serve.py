@@ -36,9 +36,7 @@ class ServeFlags:
     keep: Annotated[str, flag("DURATION", "Delete positions that are older than this.")] = "7d"
     tiles: Annotated[
         str | None,
-        flag(
-            "URL", "Map tiles, with {z}, {x} and {y}. Default: the streets, or the fleet's paths."
-        ),
+        flag("URL", "Map tiles, with {z}, {x} and {y}.", "the streets, or the fleet's paths"),
     ] = None
     tiles_credit: Annotated[str | None, flag("TEXT", "The attribution for the map tiles.")] = None
     demo: Annotated[
@@ -55,7 +53,7 @@ class ServeFlags:
 def serve(
     file: Annotated[
         list[str] | None,
-        Argument(metavar="[FILE]...", help="The campaign's file or, with --demo, GPS traces."),
+        Argument(metavar="FILE", help="The campaign's file or, with --demo, GPS traces."),
     ] = None,
     *,
     flags: ServeFlags,
@@ -64,10 +62,10 @@ def serve(
     """Run a live campaign as a web service, with a map.
 
     The service receives vehicles' positions, decides in each time slot which vehicles to recruit,
-    and sends out the requests. Create the campaign first, with `mcs-hybrid campaign new`.
+    and sends out the asks. Create the campaign first, with `mcs-hybrid campaign new`.
 
     \b
-    Example:
+    Examples:
       mcs-hybrid serve --demo
       mcs-hybrid serve city.db --feed https://example.org/positions.pb --webhook https://example.org/asks
     """

@@ -68,7 +68,7 @@ def add(
 
 
 def cancel(
-    file: CampaignFile, ids: Annotated[list[str], Argument(metavar="ID...", help="The tasks' ids.")]
+    file: CampaignFile, ids: Annotated[list[str], Argument(metavar="ID", help="The tasks' ids.")]
 ) -> None:
     """Cancel tasks, so that no more vehicles are recruited for them.
 
@@ -102,7 +102,7 @@ def accept(
     file: CampaignFile,
     recruit: RecruitNumber,
     *,
-    at: Annotated[str | None, flag("TIME", "When the driver accepted. Default: now.")] = None,
+    at: Annotated[str | None, flag("TIME", "When the driver accepted.", "now")] = None,
 ) -> None:
     """Report that a vehicle accepted its ask.
 
@@ -145,7 +145,7 @@ def top_up(
 def price(
     file: CampaignFile,
     prices: Annotated[
-        list[str] | None, Argument(metavar="VEHICLE=AMOUNT...", help="New prices, if not --costs.")
+        list[str] | None, Argument(metavar="VEHICLE=AMOUNT", help="New prices, if not --costs.")
     ] = None,
     *,
     costs: Costs = None,
@@ -214,7 +214,7 @@ def forget(
 
 def bar(
     file: CampaignFile,
-    vehicles: Annotated[list[str], Argument(metavar="VEHICLE...", help="The vehicles' ids.")],
+    vehicles: Annotated[list[str], Argument(metavar="VEHICLE", help="The vehicles' ids.")],
     *,
     lift: Annotated[bool, Option("--lift", help="Allow them to be recruited again.")] = False,
 ) -> None:
@@ -256,7 +256,7 @@ def undo(
     file: CampaignFile,
     change: Annotated[
         int | None,
-        Argument(metavar="CHANGE", help="Its number in `ledger --changes`. Default: the latest."),
+        Argument(metavar="CHANGE", help="Its number in `ledger --changes`.  [default: the latest]"),
     ] = None,
     *,
     dry_run: Annotated[bool, Option("--dry-run", help="Only show what would be undone.")] = False,

@@ -1,17 +1,15 @@
 """The `campaign` commands `ledger`, `tasks`, `vehicles`, `report` and `backup`."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from mcs_hybrid.cli.campaign.output import OUT_HELP, CsvOut, output_format, write_table
+from mcs_hybrid.cli.console import announce_file, announce_report
 from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.campaign import CampaignFile
 from mcs_hybrid.errors import InputError
-
-log = logging.getLogger(__name__)
 
 # The columns that every release has exported. A file that has them may be overwritten.
 _LEDGER_COLUMNS = {"recruit", "slot", "time", "user", "cost", "refund", "no_show", "tasks"}
@@ -70,6 +68,7 @@ def tasks(
         from mcs_hybrid.tasks.export import write_features
 
         write_features(out, spec.tasks.rows, table)
+        announce_file(out)
     else:
         write_table(table, out, _TASK_COLUMNS)
 
@@ -105,7 +104,7 @@ def report(
     from mcs_hybrid.report.campaign.files import save_campaign_report
 
     save_campaign_report(file.expanduser(), out, public=public)
-    log.info("Wrote %s.", out / "report.html")
+    announce_report(out)
 
 
 def backup(
@@ -120,3 +119,4 @@ def backup(
     from mcs_hybrid.live.campaign import Campaign
 
     Campaign(file).backup(copy)
+    announce_file(copy)

@@ -13,6 +13,7 @@ from mcs_hybrid.cli.campaign.output import (
     write_table,
 )
 from mcs_hybrid.cli.campaign.step import PositionFlags
+from mcs_hybrid.cli.console import announce_file
 from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.campaign import CampaignFile
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
@@ -24,7 +25,7 @@ _DATA_HELP = "Tables with a vehicle, a time and a column for each measure; - for
 @with_groups
 def measurements(
     file: CampaignFile,
-    data: Annotated[list[str], Argument(metavar="DATA...", help=_DATA_HELP)],
+    data: Annotated[list[str], Argument(metavar="DATA", help=_DATA_HELP)],
     *,
     vehicle: Annotated[str | None, flag("ID", "The vehicle, if DATA has no column for it.")] = None,
     parsing: PositionFlags,
@@ -73,6 +74,7 @@ def data(
         else:
             with atomic_file(out) as stream:
                 write_data(db, stream, form, requester, summary)
+            announce_file(out)
 
 
 def sensors(file: CampaignFile, *, out: CsvOut = None) -> None:

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from mcs_hybrid.cli.console import announce_file
 from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import printable
@@ -12,7 +13,7 @@ from mcs_hybrid.messages import printable
 if TYPE_CHECKING:
     import polars as pl
 
-OUT_HELP = "The file to write. Default: standard output."
+OUT_HELP = "The file to write.  [default: standard output]"
 CsvOut = Annotated[Path | None, flag("FILE.csv", OUT_HELP)]
 # The suffixes that would be misleading on a CSV file.
 _GIS_SUFFIXES = {".geojson", ".gpkg", ".gpx", ".kml", ".shp"}
@@ -50,6 +51,7 @@ def write_table(
         StandardOutput().write(escape_formulas(format_for_csv(table)).write_csv().encode())
     else:
         write_csv(format_for_csv(table), out)
+        announce_file(out)
 
 
 class StandardOutput:

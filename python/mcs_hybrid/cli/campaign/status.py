@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-import textwrap
 from typing import TYPE_CHECKING
 
 from mcs_hybrid.cli.flags.campaign import CampaignFile, Json
@@ -85,9 +84,9 @@ def status_text(campaign: "Campaign", *, in_full: bool = False, explain_lines: b
     if not in_full or coverage.districts.is_empty():
         return summary
     from mcs_hybrid.report.parts.district_table import district_text
+    from mcs_hybrid.report.text import wrap
 
-    note = textwrap.fill(coverage.district_note, 80, break_on_hyphens=False)
-    return f"{summary}\n\n{district_text(coverage.districts)}\n\n{note}"
+    return f"{summary}\n\n{district_text(coverage.districts)}\n\n{wrap(coverage.district_note)}"
 
 
 def _bad_sensors(db: sqlite3.Connection) -> str | None:

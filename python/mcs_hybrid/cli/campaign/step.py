@@ -29,7 +29,7 @@ class PositionFlags(ParsingFlags):
         flag("FIELD=COLUMN,...", "Name the columns that aren't recognised: user=taxi,lat=4."),
     ] = None
     source_tz: Annotated[
-        str | None, flag("ZONE", "The zone of positions' times with no UTC offset. Default: --tz.")
+        str | None, flag("ZONE", "The zone of positions' times with no UTC offset.", "--tz")
     ] = None
 
 
@@ -38,9 +38,9 @@ def step(
     file: CampaignFile,
     *,
     positions: Annotated[
-        str | None, flag("FIXES", f"{_FIXES_HELP} Default: the positions already stored.")
+        str | None, flag("FIXES", _FIXES_HELP, "the positions already stored")
     ] = None,
-    at: Annotated[str | None, flag("TIME", "The time of the decision. Default: now.")] = None,
+    at: Annotated[str | None, flag("TIME", "The time of the decision.", "now")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Show the result; store nothing.")] = False,
     as_json: Json = False,
     parsing: PositionFlags,

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.flags import flag
-from mcs_hybrid.cli.flags.traces import GridFlags
+from mcs_hybrid.cli.flags.traces import GridFlags, MaxGap
 
 CampaignFile = Annotated[Path, Argument(metavar="FILE", help="The campaign's database file.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
@@ -77,7 +77,8 @@ class CampaignFlags:
         flag(
             "DURATION",
             "Pay a vehicle to record for this long, such as 5m. It serves the tasks that its path "
-            "passes in that time, its stint. Default: it senses only at one moment.",
+            "passes in that time, its stint.",
+            "it senses only at one moment",
         ),
     ] = None
     notice: Annotated[
@@ -86,14 +87,7 @@ class CampaignFlags:
     recorded: Annotated[
         bool, Option("--recorded", help="With --stint: pay to upload the minutes just driven.")
     ] = False
-    max_gap: Annotated[
-        str | None,
-        flag(
-            "DURATION",
-            "A vehicle's path counts as unknown between two GPS positions that are more than this "
-            "far apart in time. Default: 3m, or more for a fleet that reports less often.",
-        ),
-    ] = None
+    max_gap: MaxGap = None
     radius: Radius = None
     every: Every = None
     during: During = None
@@ -105,7 +99,8 @@ class CampaignFlags:
         flag(
             "X",
             "Ask nobody who is expected to add less task value than this for each unit of money. "
-            "0 turns it off. Default: only stints that are very unlikely to serve are refused.",
+            "0 turns it off.",
+            "only stints that are very unlikely to serve are refused",
         ),
     ] = None
     carry_over: Annotated[
@@ -118,16 +113,16 @@ class CampaignFlags:
         str | None,
         flag(
             "TIME",
-            "The start of the campaign, and of tasks that have no start. "
-            "Default: in time for the first task.",
+            "The start of the campaign, and of tasks that have no start.",
+            "in time for the first task",
         ),
     ] = None
     end: Annotated[
         str | None,
         flag(
             "TIME",
-            "A time in the campaign's last slot, and the end of tasks that have no end. "
-            "Default: the last task's end.",
+            "A time in the campaign's last slot, and the end of tasks that have no end.",
+            "the last task's end",
         ),
     ] = None
     policy: Annotated[
@@ -146,7 +141,7 @@ class AreaFlags(GridFlags):
 
     box: Annotated[
         str | None,
-        flag("WEST,SOUTH,EAST,NORTH", "The area, in degrees. Default: the tasks plus 1.5 km."),
+        flag("WEST,SOUTH,EAST,NORTH", "The area, in degrees.", "the tasks plus 1.5 km"),
     ] = None
 
 
@@ -155,7 +150,7 @@ class ParsingFlags:
     """The flags that say how to read the times and text of a file for an existing campaign."""
 
     tz: Annotated[
-        str | None, flag("ZONE", "The zone of times with no UTC offset. Default: the campaign's.")
+        str | None, flag("ZONE", "The zone of times with no UTC offset.", "the campaign's")
     ] = None
     date_order: Annotated[
         str | None, flag("dmy|mdy|ymd", "How to read a date such as 03/04/2021.")

@@ -14,7 +14,7 @@ TIME_LIMIT_HELP = (
 )
 OptionalTraces = Annotated[
     list[str] | None,
-    Argument(help="Files, folders or archives of GPS traces. Default: a synthetic city."),
+    Argument(help="Files, folders or archives of GPS traces.  [default: a synthetic city]"),
 ]
 
 

@@ -6,14 +6,24 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.units import duration_flag
 from mcs_hybrid.errors import InputError
 
 if TYPE_CHECKING:
     from mcs_hybrid.traces import Traces
     from mcs_hybrid.traces.read_result import ReadResult
+
+MaxGap = Annotated[
+    str | None,
+    flag(
+        "DURATION",
+        "A vehicle's path counts as unknown between two GPS positions that are more than this far "
+        "apart in time.",
+        "3m, or more for a fleet that reports less often",
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -22,30 +32,26 @@ class ReadingFlags:
 
     tz: Annotated[
         str | None,
-        typer.Option(
-            metavar="ZONE", help="Local time zone, such as Europe/Rome. Default: that of the fixes."
-        ),
+        flag("ZONE", "Local time zone, such as Europe/Rome.", "that of the fixes"),
     ] = None
     source_tz: Annotated[
         str | None,
-        typer.Option(
-            metavar="ZONE", help="Zone of fixes' times that have no offset. Default: the local one."
-        ),
+        flag("ZONE", "Zone of fixes' times that have no offset.", "the local one"),
     ] = None
     columns: Annotated[
         str | None,
-        typer.Option(
-            metavar="FIELD=COLUMN,...",
-            help="Columns that aren't recognised, by name or number: user=taxi,time=2,lat=4,lon=3.",
+        flag(
+            "FIELD=COLUMN,...",
+            "Columns that aren't recognised, by name or number: user=taxi,time=2,lat=4,lon=3.",
         ),
     ] = None
     date_order: Annotated[
         str | None,
-        typer.Option(metavar="dmy|mdy|ymd", help="How to read a date such as 03/04/2021."),
+        flag("dmy|mdy|ymd", "How to read a date such as 03/04/2021."),
     ] = None
     encoding: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Code page of text that isn't Unicode, such as cp1252."),
+        flag("NAME", "Code page of text that isn't Unicode, such as cp1252."),
     ] = None
 
     def read(self, paths: Sequence[str | Path]) -> "Traces":
@@ -92,9 +98,7 @@ class GridFlags:
 
     box: Annotated[
         str | None,
-        typer.Option(
-            metavar="WEST,SOUTH,EAST,NORTH", help="The area, in degrees. Default: the busiest."
-        ),
+        flag("WEST,SOUTH,EAST,NORTH", "The area, in degrees.", "the busiest"),
     ] = None
-    grid: Annotated[str, typer.Option(metavar="ROWSxCOLUMNS", help="Cells in the box.")] = "20x30"
-    slot: Annotated[float, typer.Option(metavar="MINUTES", help="Length of a slot.")] = 5
+    grid: Annotated[str, flag("ROWSxCOLUMNS", "The cells that the box is divided into.")] = "20x30"
+    slot: Annotated[float, duration_flag("MINUTES", "The time from one decision to the next.")] = 5
