@@ -18,7 +18,7 @@ def test_the_summary_has_the_totals_the_tables_and_the_check(run):
     text = run("coverage fixes.csv --streets streets.csv --districts wards.csv").stdout
     assert "drove 2.0 of 2.5 km of streets (80.0%) at least once" in text
     for part in ("residential", "Right", "Hill</b> Lane", "hidden fixes", "Caution:"):
-        assert part in text
+        assert part in " ".join(text.split())
 
 
 def test_json_is_what_the_folder_stores(run, tmp_path):
@@ -40,3 +40,8 @@ def test_measure_may_be_repeated_and_gives_a_heading_a_name(run, tmp_path):
     pm25, gas = json.loads(printed.stdout)["measures"]
     assert (pm25["unit"], pm25["valid"], pm25["places"]) == ("ug/m3", 21, 2)
     assert (gas["measure"], gas["out_of_range"], gas["median"]) == ("gas", 21, None)
+
+
+def test_a_cell_may_be_given_with_a_unit(run):
+    assert "cells of 250 m" in run("coverage fixes.csv --cell 0.25km").stdout
+    assert "'--cell': 'big' isn't a length" in run("coverage fixes.csv --cell big", status=2).stderr

@@ -37,7 +37,7 @@ def test_from_a_loggers_upload_to_the_data_the_invoice_and_the_payout(run, tmp_p
     assert (row["requester"], row["value"], row["user"]) == ("'=schools", "23.0", "ann")
     for _ in range(2):  # An export replaces an earlier one.
         run("campaign data c.db --requester =schools --out data.parquet")
-        run("campaign data c.db --out data.geojson")
+        assert run("campaign data c.db --out data.geojson").stderr == "Wrote data.geojson.\n"
         run("campaign data c.db --summary --out summary.geojson")
     assert list(pd.read_parquet("data.parquet").columns) == list(row)[:7]
     assert geopandas.read_file("data.geojson").geometry.x.tolist() == [-40]
@@ -48,7 +48,9 @@ def test_from_a_loggers_upload_to_the_data_the_invoice_and_the_payout(run, tmp_p
     assert rows(run("campaign sensors c.db"))[0]["valid"] == "11"
     assert rows(run("campaign invoices c.db"))[0]["amount"] == "1"
     owed = {"user": "ann", "stints": "1", "amount": "1", "currency": "EUR"}
-    assert rows(run("campaign payouts c.db --close")) == [owed]
+    closed = run("campaign payouts c.db --close")
+    assert rows(closed) == [owed] and "pays 1 EUR to 1 vehicle" in closed.stderr
+    assert "Nothing is owed" in run("campaign payouts c.db --close").stderr
     assert rows(run("campaign payouts c.db")) == []
     assert "1 paid out, 0 owed" in run("campaign status c.db").stdout
     run("campaign forget c.db ann")

@@ -252,7 +252,7 @@ def test_tasks_count_by_value_whether_or_not_anyone_passes():
     result = run(sensors=3, tasks=tasks(), radius=50)
     assert result.chosen == ["short", "middle"]
     assert result.vehicles["test_gain"].to_list() == approx([0.5, 0.2], abs=0.01)
-    assert has_caution(result, "No vehicle passed 30%")
+    assert has_caution(result, "30% was passed by no vehicle")
     assert run(sensors=3, tasks=tasks(), radius=50, hours=6).coverage["gas"] == approx(0.175, 0.02)
 
 

@@ -16,6 +16,7 @@ from mcs_hybrid import InputError, coverage, read_traces
 from mcs_hybrid.fleet_coverage import fleet_days, measured_passes
 from mcs_hybrid.geo import Box
 from mcs_hybrid.measurements.validity import QUALITIES, SCHEMA
+from mcs_hybrid.report.coverage.measure_text import vehicle_table
 from mcs_hybrid.report.coverage.text import coverage_text
 from mcs_hybrid.streets.synthetic_town import synthetic_town
 from mcs_hybrid.times import to_micros
@@ -152,7 +153,7 @@ def test_streets_outside_the_box_get_nothing():
 
 def test_a_missing_column_and_a_taken_name_are_refused():
     fixes = measuring([100, 200], 4).with_columns(ozone=3.5)
-    with pytest.raises(InputError, match=r"no column 'no2' .* numeric columns are: pm25, ozone\."):
+    with pytest.raises(InputError, match=r"no column for no2.* are 'pm25', 'ozone'.*no2=HEADING"):
         measure(fixes, measure=["pm25", "no2"])
     for names in (["Days=pm25"], ["pm25", "pm25_low=ozone"]):
         with pytest.raises(InputError, match="the result has a column of that name"):
@@ -222,3 +223,11 @@ def test_a_published_salt_lake_file_is_mapped_with_its_units(real_data):
     # The bus stood for most of its values, and each stay is one pass.
     assert result.cells["pm25_passes"].sum() < len(values) / 3
     assert " ug/m3." in " ".join(coverage_text(result).split())
+
+
+def test_vehicles_that_drove_only_on_other_days_are_not_counted():
+    later = measuring([100, 200], 4, NOON + timedelta(1), user="later")
+    result = measure(measuring([100, 200], 4), later, days=str(NOON.date()))
+    assert result.settings["vehicles"] == 1
+    _, rows = vehicle_table(result, *result._measures, only_faulty=False)
+    assert [row[0] for row in rows] == ["a"]

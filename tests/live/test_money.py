@@ -40,8 +40,8 @@ def amounts(table):
 
 def test_a_price_is_split_by_the_value_that_each_requester_got(shared):
     assert amounts(shared.invoices()) == [
-        ("parks", "1.33", "2", "0.67", "EUR"),
-        ("schools", "0.67", "1", "0.33", "EUR"),
+        ("parks", "1.33", "2.00", "0.67", "EUR"),
+        ("schools", "0.67", "1.00", "0.33", "EUR"),
     ]
 
 

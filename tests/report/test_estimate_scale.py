@@ -68,5 +68,9 @@ def test_any_values_get_classes(breaks):
         assert found == sorted(set(found))
 
 
+def test_a_single_estimate_gets_a_round_break(breaks):
+    assert breaks([11.3]) == [[12]]
+
+
 def test_the_scale_knows_the_limits_of_the_intervals():
     assert f"_DAYS] = [{estimate.MIN_PASSES}, {estimate.MIN_DAYS}];" in viewer_sources()[0]

@@ -101,7 +101,7 @@ def test_a_replays_page_names_streets_and_follows_them(result, tmp_path, browser
     page.select_option("select", "lookahead, budget 1")
     assert turns_at_the_corner(page, *drawn(page, "path"))
     assert drawn(page, "missed")[0]["label"] == "Long Road\nTask north: missed here"
-    assert page.locator(".districts tbody th").all_inner_texts() == ["Downtown", MARKUP]
+    assert page.locator(".districts tbody th").all_inner_texts() == [MARKUP, "Downtown"]
     assert "nearest vehicle" not in page.text_content("main")
     assert page.title() == "Replay of a campaign"
     saved = pl.read_csv(tmp_path / "districts.csv")
@@ -143,7 +143,7 @@ def test_a_campaign_reports_its_streets_and_districts(campaign, tmp_path, browse
     assert "1.5 of 2.5 km driven (60.0%)" in text and "Downtown 1.5 1.5 100.0%" in text
     open_report(browser_page, write_report(campaign, out=tmp_path / "report"))
     assert turns_at_the_corner(browser_page, *drawn(browser_page, "path"))
-    assert browser_page.locator(".districts tbody th").all_inner_texts() == ["Downtown", MARKUP]
+    assert browser_page.locator(".districts tbody th").all_inner_texts() == [MARKUP, "Downtown"]
     assert pl.read_csv(tmp_path / "report" / "districts.csv").height == 2
 
 
@@ -180,6 +180,6 @@ def test_a_served_campaign_lays_new_tasks_on_its_network(campaign, browser_page,
         client.place(today.filter(pl.col("time") <= at(15)))
         client.clock.minutes = 15.05
         expect(page.locator("#driven")).to_have_text("2.0 of 3.0 km driven (66.7%)", timeout=60_000)
-        expect(page.locator("#districts li").last).to_contain_text(MARKUP)
+        expect(page.locator("#districts li").first).to_contain_text(MARKUP)
         assert [row["covered"] for row in client.read("districts")] == [1, 0]
         assert page.locator("img").count() == 0

@@ -143,7 +143,7 @@ def test_measurements_apart_report_what_is_left_out(tmp_path, caplog):
         assert apart(path) == [("a", 0, "pm25", 4)]
     dropped, unused = caplog.messages
     assert "Dropped 2 rows" in dropped and "line 4" in dropped and "'no2'" in unused
-    with pytest.raises(InputError, match=r"no column for o3.*'pm25', 'no2'.*'o3=HEADING'"):
+    with pytest.raises(InputError, match=r"no column for o3.*'pm25', 'no2'. Rename one to o3"):
         apart(path, parse_measures("o3"))
 
 

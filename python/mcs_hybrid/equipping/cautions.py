@@ -77,8 +77,10 @@ def about_places(test: CoverageEvaluator, options: EquipOptions) -> Iterator[str
         unvisited = test.weights[test.fleet_days == 0].sum() / test.total_weight
         if unvisited >= 5 * _POINT:
             yield (
-                f"No vehicle passed {unvisited:.0%} of what was asked, by weight and part of the "
-                "day, on any test day. No choice covers that."
+                f"Of what should be covered, {unvisited:.0%} was passed by no vehicle on any test "
+                "day, so no choice can cover that."
+                + " Each part of the day counts separately."
+                * (options.day_parts > 1)
             )
     elif test.whole_fleet < _MIN_FLEET_COVERAGE and options.box is None and not options.visits:
         yield (

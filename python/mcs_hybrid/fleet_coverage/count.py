@@ -93,7 +93,7 @@ def _settings(
         "traces": fleet.archive.label,
         "synthetic": fleet.archive.synthetic,
         "zone": fleet.archive.zone,
-        "vehicles": len(fleet.archive.users),
+        "vehicles": int(fleet.is_seen.sum()),
         "fixes": sum(fleet.fix_counts.values()),
         "days": [str(day) for day in fleet.fix_counts],
         "streets": streets.label if streets else None,

@@ -16,8 +16,8 @@ from mcs_hybrid.fleet_coverage.measured_passes import BOUNDS, MeasuredPasses
 from mcs_hybrid.measurements import validity
 from mcs_hybrid.measurements.estimate import COLUMNS
 from mcs_hybrid.measurements.measure import Measure
-from mcs_hybrid.messages import excerpt, join_first
 from mcs_hybrid.traces.archive import Archive
+from mcs_hybrid.traces.columns.measure_columns import missing_measures_message
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
 from mcs_hybrid.traces.paths import Paths
 
@@ -32,18 +32,9 @@ def estimate_columns(name: str) -> dict[str, str]:
 
 def check_columns(archive: Archive, measures: Sequence[Measure]) -> None:
     """Raise `InputError` if the traces have no column for one of the measures."""
-    missing = [each for each in measures if each.name not in archive.measures]
-    if not missing:
-        return
-    name, heading = missing[0].name, missing[0].heading or missing[0].name
-    others = [excerpt(each, 60) for each in (*archive.measures, *archive.unused_numbers)]
-    advice = (
-        f"The numeric columns are: {join_first(others, 60)}. "
-        f"To give one a short name, write --measure '{name}=HEADING'."
-        if others
-        else "There are no numbers besides the times and positions."
-    )
-    raise InputError(f"--measure finds no column '{excerpt(heading)}' in {archive.label}. {advice}")
+    if missing := [each for each in measures if each.name not in archive.measures]:
+        others = [*archive.measures, *archive.unused_numbers]
+        raise InputError(missing_measures_message(missing, archive.label, others))
 
 
 class MeasureCounter:

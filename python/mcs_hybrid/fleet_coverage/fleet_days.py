@@ -26,6 +26,7 @@ class FleetDays:
             that are in the wrong place. If no day passes, the busiest day's error is raised.
         sample: The fixes of `sample_day`.
         max_gap: The longest gap in a path, in microseconds.
+        is_seen: Whether each of the archive's vehicles has a fix on a day that was loaded.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class FleetDays:
         self.fix_counts = {day: archive.days[day] for day in days}
         self.sample_day, self.sample = self._find_sample(check)
         self.max_gap = options.max_gap or default_max_gap(Paths.of(self.sample))
+        self.is_seen = np.zeros(len(archive.users), np.bool_)
 
     def bounds(self, day: date) -> tuple[int, int]:
         """The start of a day and of the next, in microseconds since 1970."""
@@ -45,7 +47,9 @@ class FleetDays:
         """A day's tracks, with `margin` microseconds of each neighbouring day that is counted."""
         before, after = (margin * (day + timedelta(step) in self.fix_counts) for step in (-1, 1))
         start, end = self.bounds(day)
-        return Paths.of(without_spikes(self.archive.load(start - before, end + after)))
+        paths = Paths.of(without_spikes(self.archive.load(start - before, end + after)))
+        self.is_seen |= np.diff(paths.starts) > 0
+        return paths
 
     def _find_sample(self, check: Callable[[Traces], None]) -> tuple[date, Traces]:
         errors = []

@@ -93,7 +93,12 @@ def summarise(spec: CampaignSpec, means: pl.DataFrame) -> pl.DataFrame:
     found = estimates(means.with_columns(day=day.dt.date()), ["task"])
     every_task = pl.DataFrame({"task": np.arange(len(spec.tasks))})
     rows = every_task.join(found, "task", "left", maintain_order="left").drop("task")
-    return _task_labels(spec).hstack(rows.with_columns(pl.col("passes", "days").fill_null(0)))
+    rows = rows.with_columns(
+        pl.col("passes", "days").fill_null(0),
+        # Otherwise the mean of 9.3 and 9.5 may be written as 9.399999999999999.
+        pl.col("estimate", "low", "high").round_sig_figs(12),
+    )
+    return _task_labels(spec).hstack(rows)
 
 
 def pass_means(

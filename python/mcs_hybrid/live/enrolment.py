@@ -92,7 +92,7 @@ def _page_url(url: str) -> str:
         is_plain = url.isprintable() and not set(url) & set(" ?#@\\") and len(url) <= _MAX_URL
         if parts.scheme in {"http", "https"} and parts.hostname and parts.port != 0 and is_plain:
             if parts.hostname in _LOCAL_HOSTS:
-                log.warning("--url names this machine to itself, so a phone can't open the links.")
+                log.warning("--url works only on this machine, so a phone can't open the links.")
             elif parts.scheme == "http":
                 log.warning("--url isn't https://, so a phone's browser won't share its position.")
             return f"{url}/drive"

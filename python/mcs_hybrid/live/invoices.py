@@ -48,13 +48,17 @@ def invoices(db: sqlite3.Connection) -> pl.DataFrame:
     query = "SELECT coalesce(sum(cost - refund), 0) FROM recruits WHERE state = 'paid'"
     amounts = split_exactly(db.execute(query).fetchone()[0], shares if stints else requested)
     shared = split_exactly(sum(price for _, price in stints), shares)
-    table = {
-        "requester": pl.Series([name or None for name in requested], dtype=pl.String),
-        "amount": money_column([amounts[name] for name in requested]),
-        "alone": money_column([alone[name] for name in requested]),
-        "saved": money_column([max(0, alone[name] - shared[name]) for name in requested]),
+    money = {
+        "amount": [amounts[name] for name in requested],
+        "alone": [alone[name] for name in requested],
+        "saved": [max(0, alone[name] - shared[name]) for name in requested],
     }
-    return with_currency(db, pl.DataFrame(table))
+    same_decimals = money_column([each for column in money.values() for each in column]).dtype
+    table = pl.DataFrame(
+        {"requester": pl.Series([name or None for name in requested], dtype=pl.String)}
+        | {name: money_column(column).cast(same_decimals) for name, column in money.items()}
+    )
+    return with_currency(db, table)
 
 
 def split_exactly(amount: int, weights: Mapping[str, float]) -> dict[str, int]:

@@ -37,10 +37,13 @@ def payouts(db: sqlite3.Connection, payout: int | None = None) -> pl.DataFrame:
 def close(db: sqlite3.Connection) -> pl.DataFrame:
     """Record that everything that is owed has been paid out, and return that list."""
     if len(table := payouts(db)):
-        what = f"{totals(db)['owed']} to {plural(len(table), 'vehicle')}"
+        currency = f" {table['currency'][0]}" if "currency" in table.columns else ""
+        what = f"{totals(db)['owed']}{currency} to {plural(len(table), 'vehicle')}"
         number = log_change(db, "payout", what)
         db.execute(f"UPDATE recruits SET payout = ? WHERE {_OWED}", (number,))
-        log.info("Closing payout %d: %s.", number, what)
+        log.info("Closing payout number %d, which pays %s.", number, what)
+    else:
+        log.info("Nothing is owed, so no payout was closed.")
     return table
 
 

@@ -1,16 +1,26 @@
 """Tables as plain text, and an experiment's summary for the terminal."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mcs_hybrid.experiment.options import PARAMETER, is_extension
 from mcs_hybrid.experiment.run import Experiment
 from mcs_hybrid.experiment.stats import score_column
-from mcs_hybrid.messages import plural
+from mcs_hybrid.messages import plural, printable
 from mcs_hybrid.policies import OPTIMUM
 
 Table = tuple[list[str], list[list[str]]]
 """A table's header and rows."""
+_LINE_WIDTH = 80
+"""Sentences in the terminal are wrapped at this many characters."""
+
+
+def wrap(paragraph: str) -> str:
+    """Break a paragraph into lines for the terminal. A flag, a date or a path stays whole."""
+    return textwrap.fill(
+        printable(paragraph), _LINE_WIDTH, break_on_hyphens=False, break_long_words=False
+    )
 
 
 def table_of(columns: Mapping[str, Sequence[str]]) -> Table:
@@ -23,7 +33,7 @@ def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     rule = ["-" * width for width in widths]
     return "\n".join(
-        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
         for first, *rest in (header, rule, *rows)
     )
 

@@ -69,7 +69,9 @@ def read_measurements(
             collector.add(batch, stamps)
         unused = [*detector.unused_numbers, *collector.unused]
         if not collector.found and reader.files:
-            raise InputError(missing_measures_message(measures, reader.label, unused))
+            raise InputError(
+                missing_measures_message(measures, reader.label, unused, has_flag=False)
+            )
         if not len(collector):
             drops.check_mostly_usable(reader.files, reader.label, None)
         _log_left_out(drops, unused, reader.label)

@@ -170,7 +170,8 @@ def _log_days_used(starts: list[int], same_hours: bool, campaign_start: int, zon
             "vehicles are predicted to stay where they are. Give an earlier --history."
         )
         return
-    span = f"{to_datetime(starts[-1], zone):%Y-%m-%d} to {to_datetime(starts[0], zone):%Y-%m-%d}"
+    first, last = (f"{to_datetime(starts[end], zone):%Y-%m-%d}" for end in (-1, 0))
+    span = first if first == last else f"{first} to {last}"
     if same_hours:
         log.info("Learnt from the same hours of %s, %s.", plural(len(starts), "day"), span)
     else:

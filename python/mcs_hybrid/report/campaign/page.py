@@ -18,9 +18,7 @@ from mcs_hybrid.tasks.street_tasks import radius_note
 def write_campaign_page(report: ReportData, path: Path) -> None:
     """Write the page. What is about single vehicles comes last, and only with `report.records`."""
     spec, status, tables = report.spec, report.status, ReportTables(report)
-    districts = report.coverage.districts(report.passes).sort(
-        "covered", descending=True, maintain_order=True
-    )
+    districts = report.coverage.districts(report.passes)
     write_page(
         path,
         "campaign.html",

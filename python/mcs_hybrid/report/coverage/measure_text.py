@@ -1,5 +1,6 @@
 """The sentences and tables of `coverage --measure`."""
 
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -66,22 +67,24 @@ def highest_table(coverage: Coverage, measure: Measure) -> Table | None:
     table = table.filter(pl.col("days") >= MIN_DAYS)
     table = table.sort("low", "estimate", descending=True, maintain_order=True).head(_HIGHEST)
     table = table.sort("estimate", descending=True, maintain_order=True)
+    number = partial(_number, largest=max(map(abs, table["estimate"]), default=0))
     rows = [
-        [excerpt(name, 40), _number(value), f"{_number(low)} to {_number(high)}"]
+        [excerpt(name, 40), number(value), f"{number(low)} to {number(high)}"]
         + [f"{count:,}" for count in counts]
         for value, low, high, *counts, name in table.rows()
     ]
-    header = [place, f"highest {printable(measure.name)}", "95% interval", "passes", "days"]
+    header = [place, printable(measure.name), "95% interval", "passes", "days"]
     return (header, rows) if rows else None
 
 
 def vehicle_table(coverage: Coverage, measure: Measure, *, only_faulty: bool) -> Table | None:
-    """The counts of values for each vehicle, those with the most invalid values first."""
+    """The counts for each vehicle that has values, those with the most invalid values first."""
     invalid = pl.sum_horizontal(QUALITIES[1:])
+    listed = invalid if only_faulty else pl.sum_horizontal(QUALITIES)
     table = _counts(coverage, measure).sort(invalid, descending=True, maintain_order=True)
     rows = [
         [excerpt(user, 40), *(f"{count:,}" for count in counts)]
-        for user, *counts in (table.filter(invalid > 0) if only_faulty else table).rows()
+        for user, *counts in table.filter(listed > 0).rows()
     ]
     header = ["vehicle", *(name.replace("_", " ") for name in table.columns[1:])]
     return (header, rows) if rows else None
@@ -92,5 +95,6 @@ def _counts(coverage: Coverage, measure: Measure) -> pl.DataFrame:
     return coverage.measurements.filter(measure=measure.name).drop("measure")
 
 
-def _number(value: float) -> str:
-    return f"{value:,.1f}" if 10 <= abs(value) < 1e9 else f"{value:.3g}"
+def _number(value: float, largest: float = 0) -> str:
+    """Format with one decimal if it or its table's `largest` number is from 10, else 3 digits."""
+    return f"{value:z,.1f}" if 10 <= max(abs(value), largest) < 1e9 else f"{value:.3g}"

@@ -1,6 +1,5 @@
 """The sentences and tables of `coverage`, for the terminal, the report and `--json`."""
 
-import textwrap
 from datetime import date
 from typing import Any
 
@@ -10,7 +9,8 @@ from mcs_hybrid.experiment.days_and_vehicles import format_days
 from mcs_hybrid.fleet_coverage.result import Coverage
 from mcs_hybrid.messages import excerpt, plural, printable
 from mcs_hybrid.report.coverage import measure_text
-from mcs_hybrid.report.text import Table, table_text
+from mcs_hybrid.report.parts.district_table import worst_first
+from mcs_hybrid.report.text import Table, table_text, wrap
 from mcs_hybrid.streets.accuracy import PASSED_WITHIN_M
 
 _NAMES_IN_TERMINAL = 10
@@ -19,8 +19,6 @@ _NAMES_IN_JSON = 100
 """How many of them the JSON lists."""
 _MAX_DAY_RANGES = 3
 """The most ranges of days that are spelled out."""
-_LINE_WIDTH = 100
-"""Sentences in the terminal are wrapped at this many characters."""
 
 HOW_TO_GET_STREETS = (
     "A cell counts if the straight line between two fixes enters it, which doesn't say which "
@@ -70,14 +68,15 @@ def accuracy_text(coverage: Coverage) -> str:
     sentences = []
     if accuracy["hidden_fixes"]:
         sentences.append(
-            f"With every other fix hidden, the matched paths came within {PASSED_WITHIN_M:g} m of "
-            f"{accuracy['passed']:.1%} of the hidden fixes ({accuracy['hidden_fixes']:,} tested). "
-            f"Straight lines did so for {accuracy['passed_by_straight_lines']:.1%}."
+            "To test the matching to streets, every second fix was hidden. Of "
+            f"{accuracy['hidden_fixes']:,} hidden fixes, {accuracy['passed']:.1%} were within "
+            f"{PASSED_WITHIN_M:g} m of the matched path, and "
+            f"{accuracy['passed_by_straight_lines']:.1%} of the straight line."
         )
     if accuracy["off_network"] is None:
         sentences.append("No vehicle moved between two fixes that are at most --max-gap apart.")
     else:
-        sentences.append(f"{accuracy['off_network']:.1%} of the driving was off the network.")
+        sentences.append(f"Of the driving, {accuracy['off_network']:.1%} was off the network.")
     return " ".join(sentences)
 
 
@@ -92,8 +91,9 @@ def district_table(coverage: Coverage) -> Table | None:
     """Coverage by district, the least covered first."""
     if coverage.districts is None:
         return None
-    table = coverage.districts.sort("covered", "daily", nulls_last=True, maintain_order=True)
-    return _totals_table(table, has_km=coverage.streets is not None)
+    return _totals_table(
+        worst_first(coverage.districts, "daily"), has_km=coverage.streets is not None
+    )
 
 
 def never_driven_table(coverage: Coverage, limit: int) -> Table | None:
@@ -119,15 +119,20 @@ def coverage_text(coverage: Coverage) -> str:
     for measure in coverage._measures:
         highest = measure_text.highest_table(coverage, measure)
         vehicles = measure_text.vehicle_table(coverage, measure, only_faulty=True)
-        measured.append(_wrap(measure_text.measure_headline(coverage, measure)))
-        measured += [table_text(*table) for table in (highest, vehicles) if table]
+        measured.append(wrap(measure_text.measure_headline(coverage, measure)))
+        captions = f"Where {printable(measure.name)} is highest", "Vehicles with invalid values"
+        measured += [
+            f"{caption}:\n\n{table_text(*table)}"
+            for caption, table in zip(captions, (highest, vehicles), strict=True)
+            if table
+        ]
     return "\n\n".join(
         [
             title(coverage),
             *measured,
-            _wrap(headline(coverage)),
+            wrap(headline(coverage)),
             *(table_text(*table) for table in tables if table),
-            *map(_wrap, notes),
+            *map(wrap, notes),
         ]
     )
 
@@ -170,7 +175,3 @@ def _totals_table(table: pl.DataFrame, has_km: bool) -> Table:
         for name, km, covered, covered_km, daily, daily_km in table.rows()
     ]
     return [table.columns[0], *(["km"] if has_km else []), "at least once", "average day"], rows
-
-
-def _wrap(text: str) -> str:
-    return textwrap.fill(text, _LINE_WIDTH, break_on_hyphens=False)

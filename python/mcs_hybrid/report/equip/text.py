@@ -8,7 +8,7 @@ from mcs_hybrid.equipping.breakdown import ranked_districts
 from mcs_hybrid.equipping.result import Equipment
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.report.parts.district_table import district_cells
-from mcs_hybrid.report.text import Table, table_text
+from mcs_hybrid.report.text import Table, table_text, wrap
 from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.times import SECOND
 
@@ -30,13 +30,15 @@ def equipment_text(equipment: Equipment) -> str:
     """The text that the command prints: the choice, its evaluation, and the cautions."""
     districts = districts_table(equipment)
     paragraphs = [
-        f"{title(equipment)}\n{coverage_definition(equipment)}",
+        f"{title(equipment)}\n{wrap(coverage_definition(equipment))}",
         _first_rows_text(chosen_table(equipment)),
-        f"{split_description(equipment)}\n\n{table_text(*methods_table(equipment))}",
-        "\n".join(headline(equipment)),
+        wrap(split_description(equipment)),
+        table_text(*methods_table(equipment)),
+        "\n".join(map(wrap, headline(equipment))),
         *([_first_rows_text(districts)] if districts else []),
+        f"Coverage on the test days, for other numbers of {equipment._options.noun}s:",
         table_text(*sensors_table(equipment)),
-        *(f"Caution: {caution}" for caution in equipment.cautions),
+        *(wrap(f"Caution: {caution}") for caution in equipment.cautions),
     ]
     return "\n\n".join(paragraphs)
 
@@ -124,9 +126,14 @@ def _line_rule(equipment: Equipment) -> str:
 def split_description(equipment: Equipment) -> str:
     """The sentences that say which days were used for choosing and which for testing."""
     days, test, final = (days_text(equipment, name) for name in ("days", "test_days", "final_days"))
-    text = f"Chosen on {days} and tested on {test}."
+    text = "The method that chooses is GAS (greedy adding and substitution). "
     if is_refitted(equipment):
-        text += f" That tests the method: the list was then chosen on all of {final}."
+        text += (
+            f"To test it, a choice was made on {days} and tested on {test}. The final list was "
+            f"then chosen on all of {final}."
+        )
+    else:
+        text += f"Chosen on {days} and tested on {test}."
     if equipment._options.target:
         text += " The number that reaches the target was read from the test days."
     return text
@@ -194,8 +201,7 @@ def districts_table(equipment: Equipment) -> Table | None:
     if (districts := equipment.districts) is None:
         return None
     more = {"covered_without_fair": "without --fair"} if equipment._options.fair else {}
-    worst_first = districts.sort("covered", maintain_order=True)
-    return district_cells(worst_first, more | {"fleet": "whole fleet"})
+    return district_cells(districts, more | {"fleet": "whole fleet"})
 
 
 def chosen_table(equipment: Equipment) -> Table:

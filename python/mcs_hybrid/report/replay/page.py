@@ -74,7 +74,9 @@ def write_replay_page(replay: Replay, path: Path) -> None:
         map=_map(replay).html(),
         calibration=_calibration(replay),
         budgets=[_details(replay, budget, titles) for budget in budgets],
-        settings=format_settings(replay.settings),
+        settings=format_settings(
+            {name: value for name, value in replay.settings.items() if value is not None}
+        ),
     )
 
 

@@ -1,6 +1,5 @@
 """The sentences and tables that describe a replay, for the terminal and for its page."""
 
-import textwrap
 from collections import Counter
 
 import polars as pl
@@ -12,7 +11,7 @@ from mcs_hybrid.replaying.checks import REACTION_TIME
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.parts.district_table import district_cells
 from mcs_hybrid.report.parts.numbers import cost_per_km, format_value
-from mcs_hybrid.report.text import Table, table_of, table_text
+from mcs_hybrid.report.text import Table, table_of, table_text, wrap
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.tasks.street_tasks import radius_note
 from mcs_hybrid.times import SECOND
@@ -20,23 +19,19 @@ from mcs_hybrid.times import SECOND
 
 def replay_text(replay: Replay) -> str:
     """The text that the command prints: the results at each budget, and why tasks were missed."""
-    parts = [_wrap(about(replay)), table_text(*results_table(replay))]
+    parts = [wrap(about(replay)), table_text(*results_table(replay))]
     if pay := pay_table(replay):
         parts.append(table_text(*pay))
     parts.append(table_text(*misses_table(replay)))
     if unreachable := unreachable_note(replay):
-        parts.append(_wrap(unreachable))
+        parts.append(wrap(unreachable))
     if not replay.districts.is_empty():
         header, rows = districts_table(replay)
         parts.append(table_text(header, [list(map(printable, row)) for row in rows]))
-        parts.append(_wrap(district_note(replay)))
+        parts.append(wrap(district_note(replay)))
     if note := radius_note(replay._recording.spec.tasks):
-        parts.append(_wrap(note))
-    return "\n\n".join(parts + cautions(replay))
-
-
-def _wrap(paragraph: str) -> str:
-    return textwrap.fill(printable(paragraph), 80, break_on_hyphens=False)
+        parts.append(wrap(note))
+    return "\n\n".join(parts + [wrap(f"Caution: {text}") for text in cautions(replay)])
 
 
 def traces_name(replay: Replay) -> str:

@@ -22,7 +22,6 @@ const STYLES = {
   path: { color: "#332288", width: 1.3 },
   recruit: { color: "#f0e442", fill: 1, outline: 1.3, outlineColor: "#000", radius: 6 },
 };
-const NO_ESTIMATE = { color: "#cdd3d9", fill: 0.3, outline: 1, width: 1 };
 
 const { pieces, places } = data;
 // Where thousands of streets are tasks, those not driven are thin and pale, and the driven lie on top.
@@ -135,7 +134,7 @@ function showEstimates({ name, unit, estimates }) {
   });
   viewer.show(items, { none: NO_ESTIMATE, ...scale.styles });
   const passes = estimates.filter(Boolean).map((estimate) => estimate[3]).sort((a, b) => a - b);
-  const behind = passes.length ? `\nPasses behind one: typically ${formatCount(passes[passes.length >> 1])}, at most ${formatCount(passes.at(-1))}` : "";
+  const behind = passes.length ? `\nPasses for each: typically ${formatCount(passes[passes.length >> 1])}, at most ${formatCount(passes.at(-1))}` : "";
   find(".status").textContent = `${scale.title}\nTasks with an estimate: ${formatCount(passes.length)}${behind}`;
   const dimension = shapes.length ? shapes[0][0].dimension : LINE;
   showLegend(find(".legend"), [...scale.legend(dimension), ["no estimate", NO_ESTIMATE, dimension]]);

@@ -22,6 +22,9 @@ const [MIN_INTERVAL_PASSES, MIN_INTERVAL_DAYS] = [6, 6]; // As in measurements/e
 
 const CAMPAIGN_WIDTHS = [2.2, 4.5]; // Of thin and other lines. Most of a campaign's tasks have few passes.
 
+// A task with no estimate. A point's or an area's outline is dark enough to be seen over streets.
+const NO_ESTIMATE = { color: "#cdd3d9", fill: 0.5, outline: 1.2, outlineColor: "#56606b", width: 1 };
+
 class EstimateScale {
   constructor(name, unit, widths = [1.4, 3.5]) {
     Object.assign(this, { name, unit, widths, title: unit ? `${name} (${unit})` : name, breaks: [], step: 0 });
@@ -47,7 +50,7 @@ class EstimateScale {
     const { breaks, step } = this, most = ESTIMATE_COLOURS.length - 1;
     const inside = breaks.filter((value) => value > low && value <= high).length;
     if (inside > breaks.length / 2 && low >= breaks[0] - 2 * step && high <= breaks.at(-1) + 2 * step) return;
-    const span = Math.max(high - low, Math.abs(high) / 1000) || 1, power = 10 ** Math.floor(Math.log10(span / (most + 1)));
+    const span = Math.max(high - low, Math.abs(high) / (high > low ? 1000 : 1)) || 1, power = 10 ** Math.floor(Math.log10(span / (most + 1)));
     const count = (width) => Math.floor(high / width) - Math.floor(low / width);
     this.step = [1, 2, 2.5, 5, 10, 20].map((each) => each * power).find((width) => count(width) <= most);
     const first = Math.floor(low / this.step) + 1;

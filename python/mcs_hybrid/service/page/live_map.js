@@ -31,7 +31,6 @@ class LiveMap extends Viewer {
       missed: taskStyle("missed", 0.25, 1),
       fulfilled: taskStyle("fulfilled", 0.25, 1),
       open: taskStyle("open", 0.25, 1),
-      "no-estimate": { color: "#cdd3d9", fill: 0.3, outline: 1, width: 1 },
       stale: { color: colour("cancelled"), fill: 1, radius: 2.4 },
       fresh: { color: colour("paid"), fill: 1, radius: 2.4 },
       trail: { color: colour("held"), width: 3, cap: "round" },
@@ -85,17 +84,18 @@ class LiveMap extends Viewer {
     const fleet = [...points({ fresh: "vehicle", asked: "asked" }), ...(this.streets ? [["stint", styles.trail, LINE]] : [])];
     // A stint's usual colour is one of the scale's, so over estimates it is blue.
     for (const style of ["trail", "halo", "asked"]) styles[style].color = colour(shown ? "open" : "held");
+    this.drawVehicles();
     if (!shown) {
       this.taskLayer.show(items, styles);
       const driven = this.streets ? [["driven", styles["fulfilled-street"], LINE]] : [];
-      showLegend($("#legend"), [...points({ open: "open", later: "later", fulfilled: "served", missed: "missed" }), ...driven, ...fleet]);
+      showLegend($("#legend"), [...points({ open: "open", later: "later", fulfilled: "fulfilled", missed: "missed" }), ...driven, ...fleet]);
       return;
     }
     const { scale, estimates } = shown, dimension = items[0]?.shape[0]?.dimension ?? LINE;
     const coloured = items.map(({ task, shape, label }) => (
       estimates.has(task.id) ? Object.assign(scale.item(shape, estimates.get(task.id), label), { task }) : { task, shape, label, style: "no-estimate" }));
-    this.taskLayer.show(coloured, { "no-estimate": styles["no-estimate"], ...scale.styles });
-    showLegend($("#legend"), [...(estimates.size ? scale.legend(dimension) : []), ["no estimate yet", styles["no-estimate"], dimension], ...fleet]);
+    this.taskLayer.show(coloured, { "no-estimate": NO_ESTIMATE, ...scale.styles });
+    showLegend($("#legend"), [...(estimates.size ? scale.legend(dimension) : []), ["no estimate yet", NO_ESTIMATE, dimension], ...fleet]);
   }
 
   // The box may be far larger than the tasks' area. A task outside the box is probably a mistake.

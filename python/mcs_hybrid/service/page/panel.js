@@ -1,7 +1,7 @@
 // The figures and lists beside the map.
 
 const MAX_ROWS = 60;
-const STATE_NAMES = { fulfilled: "served", later: "not open yet" };
+const STATE_NAMES = { later: "not open yet" };
 const formatNumber = (value) => value.toLocaleString(undefined, { maximumFractionDigits: 6 });
 const formatMoney = (value) => value.toLocaleString(undefined, { minimumFractionDigits: Number.isInteger(value) ? 0 : 2, maximumFractionDigits: 6 });
 const formatValue = (value) => value.toLocaleString(undefined, value < 1 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 2 });
@@ -17,6 +17,8 @@ function formatDuration(milliseconds) {
 function button(label, action, className = "") {
   return Object.assign(element("button", className, label), { onclick: action });
 }
+
+const OUTSIDE = "(no district)"; // As in streets/district_coverage.py.
 
 // Rebuilds a list only if its rows have changed, since that loses the focus and any click in progress.
 function updateList(list, rows, make) {
@@ -104,7 +106,10 @@ class Panel {
     $("#coverage").hidden = !driven && !districts.length;
     $("#coverage-title").textContent = (driven ? "Streets" : "Districts") + (fair ? ", with --fair" : "");
     $("#driven").textContent = driven ?? "";
-    updateList($("#districts"), districts, ({ district, km, covered, covered_km: coveredKm }) => {
+    // The order doesn't depend on the coverage, so that no row moves while it is being read.
+    const byName = [...districts].sort((a, b) => (a.district === OUTSIDE) - (b.district === OUTSIDE) || a.district.localeCompare(b.district));
+    $("#districts").classList.toggle("with-km", districts.some(({ km }) => km));
+    updateList($("#districts"), byName, ({ district, km, covered, covered_km: coveredKm }) => {
       const filled = element("i", "fulfilled"), name = Object.assign(element("span", "", district), { title: district });
       filled.style.width = `${100 * covered}%`;
       const length = element("span", "note", km ? `${coveredKm.toFixed(1)} of ${km.toFixed(1)} km` : "");

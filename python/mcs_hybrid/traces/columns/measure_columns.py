@@ -66,13 +66,20 @@ def best_matches(measure: Measure, headings: Sequence[str]) -> list[int]:
     return []
 
 
-def missing_measures_message(missing: Sequence[Measure], label: str, unused: Sequence[str]) -> str:
-    """Say that a source has no column for some measures, and list its other numeric columns."""
+def missing_measures_message(
+    missing: Sequence[Measure], label: str, unused: Sequence[str], *, has_flag: bool = True
+) -> str:
+    """Say that a source has no column for some measures, and list its other numeric columns.
+
+    `has_flag` says whether the command takes --measure.
+    """
     names = " or ".join(excerpt(measure.heading or measure.name) for measure in missing)
     headings = join_first([f"'{excerpt(heading, 60)}'" for heading in unused], 30)
-    others = f" Its numeric columns are {headings}." if unused else ""
     flag = excerpt(next((measure.name for measure in missing), "pm25"))
-    return f"{label} has no column for {names}.{others} Name it with --measure '{flag}=HEADING'."
+    if not unused:
+        return f"{label} has no column for {names}, and no other column of numbers to use instead."
+    advice = f"Name it with --measure '{flag}=HEADING'" if has_flag else f"Rename one to {flag}"
+    return f"{label} has no column for {names}. Its numeric columns are {headings}. {advice}."
 
 
 def matching_names(measure: Measure, names: Sequence[str]) -> list[str]:
