@@ -46,6 +46,8 @@ def load_plugin(
     if isinstance(spec, Named):
         return load_plugin(kind, spec.spec, built_in, method, parameters)
     if isinstance(spec, str):
+        if spec in built_in and not parameters:  # Reading a signature can take a millisecond.
+            return partial(built_in[spec])
         name, values, keywords = _parse_call(kind, spec)
         found = built_in.get(name) or import_class(kind, name, built_in, method)
         factory = partial(found, *values, **keywords)

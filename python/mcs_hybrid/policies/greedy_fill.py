@@ -60,8 +60,10 @@ def add_urgent_passes(now: Situation, vehicles: list[int]) -> list[int]:
     GAS and the lookahead plan for one more pass of each task, so they buy at most one pass in a
     slot. A vehicle is added only if its rate is no lower than the worst rate among `vehicles`.
     """
+    if not vehicles:
+        return vehicles
     is_urgent = now.passes_needed[now.due] > 1 + now.tasks.last_slot[now.due] - now.slot
-    if not (vehicles and is_urgent.any()):
+    if not is_urgent.any():
         return vehicles
     chosen, value = GreedyFill(now), now.tasks.value[now.due]
     worst_rate = np.inf
