@@ -4,6 +4,7 @@
 //! - [`Forecast`] predicts from a [`MarkovChain`] which tasks each vehicle will serve, for GAS.
 //! - [`lookahead`] decides whom to recruit now from sampled scenarios.
 //! - [`paths`] tests vehicles' paths against tasks' ranges.
+//! - [`balls_around`] tests points against tasks' ranges.
 //! - [`equipping`] chooses the vehicles that carry sensors.
 //!
 //! Constructors validate their input, so that later code cannot panic. Every result is the same on

@@ -64,7 +64,9 @@ pub fn decide(
     let scenarios = scenarios.div_ceil(effort.scenario_divisor);
     samplers.truncate(scenarios);
     if is_large {
-        samplers.iter_mut().for_each(|sampler| sampler.drop_dominated_rows(now));
+        for sampler in &mut samplers {
+            sampler.drop_dominated_rows(now);
+        }
     }
     let current = &samplers[0].current;
     if current.len() == 0 {
