@@ -177,3 +177,10 @@ def test_a_replay_of_traces_without_the_column_takes_the_sensors_to_work(caplog)
     result = replay(traces, tasks=tasks(WELL), measure="pm25", **OPTIONS)
     assert result.results["value"].to_list() == [1, 1]
     assert "no column for --measure pm25" in caplog.text
+
+
+def test_an_estimate_has_no_rounding_error_in_its_last_digits(tmp_path):
+    campaign = ask(tmp_path)
+    campaign.step(with_values(drive("ann", 1, 10), base=1.1 * 3), at(10))
+    assert campaign.data()["value"][0] != 6.3
+    assert campaign.data(summary=True)["estimate"].to_list() == [6.3]
