@@ -83,20 +83,19 @@ impl Backward {
     }
 
     fn table(&self, chain: &MarkovChain, offset: usize, due: &[u32], states: &[u32]) -> Vec<f64> {
-        let column = |&task: &u32| {
-            let rank = self.rank[task as usize];
-            let batch = &self.batches[rank / LANES];
-            (&batch.chances[offset][..], batch.is_cached, rank % LANES)
-        };
-        let columns: Vec<_> = due.iter().map(column).collect();
-        let mut table = Vec::with_capacity(states.len() * due.len());
-        for (row, &state) in states.iter().enumerate() {
-            if chain.is_active(state) {
-                table.extend(columns.iter().map(|&(chances, is_cached, lane)| {
-                    smaller(chances[if is_cached { state as usize } else { row }].0[lane], 1.0)
-                }));
+        let mut table = vec![0.0; states.len() * due.len()];
+        let rank = |&task: &u32| self.rank[task as usize];
+        // Going down a column lets the cache misses of its rows overlap.
+        for (column, rank) in due.iter().map(rank).enumerate() {
+            let (batch, lane) = (&self.batches[rank / LANES], rank % LANES);
+            let chances = &batch.chances[offset][..];
+            for (index, (row, &state)) in table.chunks_exact_mut(due.len()).zip(states).enumerate()
+            {
+                if chain.is_active(state) {
+                    let source = if batch.is_cached { state as usize } else { index };
+                    row[column] = smaller(chances[source].0[lane], 1.0);
+                }
             }
-            table.resize((row + 1) * due.len(), 0.0);
         }
         table
     }

@@ -65,7 +65,7 @@ pub struct DenseGas<'a> {
     chosen: ChosenRows,
     /// How many of [`DenseSelection::chosen`] have been inserted into `chosen`.
     inserted: usize,
-    /// The search of each block.
+    /// The search of each block, from the first search for a swap on.
     searches: Vec<BlockSearch>,
     /// The largest task value. Tolerances are relative to it.
     max_value: f64,
@@ -92,6 +92,11 @@ impl GasSteps for DenseGas<'_> {
         if kind == SwapKind::ExtraCost && self.selection.budget == 0 {
             return Ok(false);
         }
+        if self.searches.is_empty() {
+            let blocks = &self.selection.candidates.blocks;
+            let search = |i| BlockSearch::new(i, &blocks[i], CACHE_BYTES / blocks.len());
+            self.searches = (0..blocks.len()).map(search).collect();
+        }
         while let Some(&candidate) = self.selection.chosen.get(self.inserted) {
             self.insert(candidate);
         }
@@ -115,12 +120,11 @@ impl GasSteps for DenseGas<'_> {
 impl<'a> DenseGas<'a> {
     pub fn new(selection: DenseSelection<'a>) -> Self {
         let DenseCandidates { blocks, values, .. } = selection.candidates;
-        let search = |block| BlockSearch::new(block, &blocks[block], CACHE_BYTES / blocks.len());
         Self {
             selection,
             chosen: ChosenRows::new(blocks.len()),
             inserted: 0,
-            searches: (0..blocks.len()).map(search).collect(),
+            searches: Vec::new(),
             max_value: simd::max(values),
             effort: 0,
             buffers: Mutex::default(),
