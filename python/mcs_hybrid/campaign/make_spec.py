@@ -18,6 +18,7 @@ from mcs_hybrid.campaign.spec import (
     warn_of_lines_off_network,
 )
 from mcs_hybrid.campaign.training.data import TrainingData, load_training_days, make_training_data
+from mcs_hybrid.campaign.training.fix_times import SAMPLE_STEP
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import describe_group, excerpt
@@ -142,22 +143,24 @@ def timeline_of(tasks: TaskList, options: CampaignOptions, zone: str) -> Timelin
 
 def _tasks_near_fleet(tasks: TaskList, history: Traces) -> TaskList:
     """The tasks that the default box must hold. A distant task often has a mistyped sign."""
-    rounded = history.fixes.lazy().select(pl.col("lat", "lon").round(1)).unique()
-    places = rounded.collect(engine="streaming")
-    lat, lon, pieces = places["lat"].to_numpy(), places["lon"].to_numpy(), tasks.pieces
+    pieces = tasks.pieces
 
     def tasks_near(lat: Floats, lon: Floats) -> Bools:
         close = nearest_m(lat, lon, pieces.lat, pieces.lon) < pieces.radius_m + _MAX_TASK_DISTANCE_M
         return np.bincount(pieces.task, close) > 0
 
-    is_near = tasks_near(lat, lon)
+    for fixes in (history.fixes.gather_every(SAMPLE_STEP), history.fixes):
+        rounded = fixes.lazy().select(pl.col("lat", "lon").round(1)).unique()
+        lat, lon = rounded.collect(engine="streaming").to_numpy().T
+        if (is_near := tasks_near(lat, lon)).all():
+            return tasks
     is_shape = np.array([task.geometry is not None for task in tasks.rows])
     for task in np.flatnonzero(is_shape & ~is_near & tasks_near(lon, lat))[:1]:
         raise InputError(
             f"The task '{excerpt(tasks.ids[task], 40)}' is far from the fleet, and among it with "
             "its coordinates exchanged. They look swapped: longitude comes first."
         )
-    if is_near.all() or not is_near.any():
+    if not is_near.any():
         return tasks
     tasks.warn(np.flatnonzero(~is_near), "far from the fleet (check lat, lon)")
     return tasks.subset(np.flatnonzero(is_near))

@@ -23,7 +23,7 @@ MAX_VEHICLES = 100_000
 
 def number_vehicles(roster: dict[str, int], snapshot: Snapshot) -> Ints:
     """The number in `roster` of each of a snapshot's vehicles. New ones are added in id order."""
-    for name in sorted(set(snapshot.ids) - roster.keys()):
+    for name in sorted(set(snapshot.ids).difference(roster)):
         roster[name] = len(roster)
     if len(roster) > MAX_VEHICLES:
         raise InputError(

@@ -182,9 +182,10 @@ class CampaignSpec:
     ) -> "CampaignSpec":
         """This campaign with the pieces of `tasks`, which is a result of `self.tasks.unfold`."""
         ranges = ranges or self.ranges
-        serves = sparse.csr_array(ranges.serves[:, tasks.origin[0]])
-        serves.sort_indices()
-        ranges = dataclasses.replace(ranges, serves=serves)
+        if not np.array_equal(tasks.origin[0], np.arange(ranges.serves.shape[1])):
+            serves = sparse.csr_array(ranges.serves[:, tasks.origin[0]])
+            serves.sort_indices()
+            ranges = dataclasses.replace(ranges, serves=serves)
         return dataclasses.replace(self, tasks=tasks, ranges=ranges, **changes)
 
     def chunk_of(self, paths: Paths, at: int) -> pl.DataFrame:

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from functools import partial
 from typing import Self, TypeAlias
 
+import numpy as np
 import polars as pl
 
 from mcs_hybrid.errors import InputError
@@ -15,7 +16,6 @@ from mcs_hybrid.readers.columns_by_name import GROUP
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.unpacking import Progress
 from mcs_hybrid.times import to_datetime, to_micros
-from mcs_hybrid.traces.fix_arrays import counting_sort
 from mcs_hybrid.traces.fixes import Traces, within
 from mcs_hybrid.traces.out_of_core.day_store import DayStore, count_fixes_by_day, midnight
 from mcs_hybrid.traces.out_of_core.indexed_file import open_indexed_file
@@ -122,7 +122,7 @@ def open_traces(
             metadata,
             span,
             days,
-            lambda *span: _sort_by_user(file.load(*span)),
+            lambda *span: sort_by_user(file.load(*span)),
             file.load_measurements,
         )
     with ExitStack() as on_error:
@@ -158,18 +158,30 @@ def _load_from_day_store(
     metadata: Traces, day_store: DayStore, start: int | None, end: int | None
 ) -> pl.DataFrame:
     frames = (frame.filter(within(start, end)) for frame in day_store.frames(start, end))
-    return _sort_by_user(pl.concat([metadata.fixes, *frames]))
+    return sort_by_user(pl.concat([metadata.fixes, *frames]))
 
 
-def _sort_by_user(fixes: pl.DataFrame) -> pl.DataFrame:
+def sort_by_user(fixes: pl.DataFrame) -> pl.DataFrame:
     """Sort rows by vehicle and time. Rows in order of day need only a stable sort by vehicle."""
-    users = fixes["user"]
-    assert isinstance(users.dtype, pl.Enum)
-    order = pl.Series(counting_sort(users.to_physical().to_numpy(), len(users.dtype.categories))[0])
-    order = order.cast(pl.get_index_type())
-    for name in fixes.columns:  # One at a time, so that only one is held twice.
-        fixes.replace_column(fixes.get_column_index(name), fixes[name].rechunk().gather(order))
+    order = _order_by_user(fixes["user"])
+    for index, name in enumerate(fixes.columns):  # One at a time, so that only one is held twice.
+        column = fixes[name] if order is None else fixes[name].gather(order)
+        fixes.replace_column(index, column.rechunk())
     user, time = pl.col("user"), pl.col("time")
     if fixes.select(((time < time.shift()) & (user == user.shift())).any()).item():
         return fixes.sort("user", "time")  # Another tool has put the file in another order.
     return fixes
+
+
+def _order_by_user(users: pl.Series) -> pl.Series | None:
+    """The stable order that sorts `users`, or None if they are sorted already."""
+    # A vehicle's fixes of a day are adjacent, so there are far fewer runs to sort than rows.
+    codes = users.to_physical().to_numpy()
+    if not (codes[1:] < codes[:-1]).any():
+        return None
+    starts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+    runs = codes[starts].argsort(kind="stable")
+    sizes = np.diff(starts, append=len(codes))[runs]
+    order = (starts[runs] - (sizes.cumsum() - sizes)).astype(np.int32).repeat(sizes)
+    order += np.arange(len(codes), dtype=np.int32)
+    return pl.Series(order).cast(pl.get_index_type())

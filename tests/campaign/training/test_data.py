@@ -5,10 +5,11 @@ import polars as pl
 import pytest
 
 from mcs_hybrid import Grid, read_traces
-from mcs_hybrid.campaign.training.data import make_training_data
+from mcs_hybrid.campaign.training.data import load_training_days, make_training_data
 from mcs_hybrid.geo import Box
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.times import to_micros
+from mcs_hybrid.traces.archive import open_traces
 from tests.sample_campaigns import START, at, city, fixes, north, paid, parked, small_campaign
 
 # Ten rows of a kilometre each, so a van that is parked at 3,500 m is in cell 3.
@@ -29,6 +30,19 @@ def test_the_same_hours_of_the_latest_seven_days():
     data = train(*days, parked(9500, minutes=range(300, 500, 5)))
     assert cells(data) == [0, 1, 2, 3, 4, 5, 6]
     assert data.mean_count[:8] == pytest.approx([1 / 7] * 7 + [0])
+
+
+@pytest.mark.parametrize("period", [6, 288])
+def test_the_loaded_days_have_each_fix_once_and_in_order(period):
+    minutes = range(-3 * 1440, 0, 5)
+    traces = read_traces(fixes(*((user, m, 500) for user in "ab" for m in minutes)), tz="UTC")
+    timeline = Timeline(to_micros(START), slot_length(5), period)
+    with open_traces(traces) as archive:
+        loaded = load_training_days(archive, COLUMN.box, timeline, "UTC")
+    assert loaded.fixes.equals(loaded.fixes.unique().sort("user", "time"))
+    part, whole = (make_training_data(each, COLUMN, timeline, "UTC") for each in (loaded, traces))
+    assert len(whole.history.tracks) == 6
+    assert np.array_equal(part.history.tracks, whole.history.tracks)
 
 
 def test_an_old_history_is_used_with_a_warning(caplog):

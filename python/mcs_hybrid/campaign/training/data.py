@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
+from mcs_hybrid.campaign.training.fix_times import FixTimes
 from mcs_hybrid.campaign.training.path_history import (
     hours_with_margin,
     make_path_history,
@@ -24,7 +25,8 @@ from mcs_hybrid.model.stints.path_predictor import PathHistory
 from mcs_hybrid.model.timeline import DAY, Timeline
 from mcs_hybrid.times import to_datetime, to_micros
 from mcs_hybrid.traces import Traces
-from mcs_hybrid.traces.archive import Archive
+from mcs_hybrid.traces.archive import Archive, sort_by_user
+from mcs_hybrid.traces.fixes import within
 from mcs_hybrid.traces.paths import Paths
 
 log = logging.getLogger(__name__)
@@ -63,10 +65,11 @@ def make_training_data(
     traces: Traces, grid: Grid, timeline: Timeline, zone: str, *, with_paths: bool = False
 ) -> TrainingData:
     """Use the campaign's hours on the latest days that have enough fixes, or else any hours."""
-    times = _fix_times(traces, grid.box, timeline.start)
-    same_hours = _usable(_starts_on_earlier_days(times, timeline.start, zone), times, timeline)
+    times = FixTimes(traces, grid.box, timeline.start)
+    earlier = _starts_on_earlier_days(traces._micros, timeline.start, zone)
+    same_hours = _usable(earlier, times, timeline)
     length = int(_slot_offsets(timeline)[-1])
-    starts = same_hours or _usable(_starts_at_any_hour(times, length), times, timeline)
+    starts = same_hours or _usable(_starts_at_any_hour(times.all, length), times, timeline)
     _log_days_used(starts, bool(same_hours), timeline.start, zone)
     return _from_days(traces, grid, timeline, starts, with_paths)
 
@@ -75,16 +78,16 @@ def same_hours_training(
     traces: Traces, grid: Grid, timeline: Timeline, zone: str, *, with_paths: bool
 ) -> TrainingData | None:
     """As `make_training_data`, but with no notice, and None if no day has the same hours."""
-    times = _fix_times(traces, grid.box, timeline.start)
-    starts = _usable(_starts_on_earlier_days(times, timeline.start, zone), times, timeline)
+    times = FixTimes(traces, grid.box, timeline.start)
+    starts = _usable(_starts_on_earlier_days(traces._micros, timeline.start, zone), times, timeline)
     return _from_days(traces, grid, timeline, starts, with_paths) if starts else None
 
 
-def _usable(starts: Iterable[int], fix_times: Ints, timeline: Timeline) -> list[int]:
+def _usable(starts: Iterable[int], fix_times: FixTimes, timeline: Timeline) -> list[int]:
     """The first few of `starts` whose hours are over before the timeline, and have fixes."""
     offsets = _slot_offsets(timeline)
     ended = (start for start in starts if start + offsets[-1] < timeline.start)
-    busy = (start for start in ended if _is_busy(fix_times, start + offsets, timeline.length))
+    busy = (start for start in ended if fix_times.is_busy(start + offsets, timeline.length))
     return list(islice(busy, TRAINING_DAYS))
 
 
@@ -102,7 +105,8 @@ def load_training_days(archive: Archive, box: Box, timeline: Timeline, zone: str
     """Load only the part of a history that `make_training_data` will use."""
     offsets, slot = _slot_offsets(timeline), timeline.length
     midnights = np.array([archive.midnight(day) for day in archive.days])
-    parts = []
+    parts: list[pl.DataFrame] = []
+    next_begin = timeline.start
     for start in _starts_on_earlier_days(midnights, timeline.start, zone):
         begin, end = start - 2 * slot, min(start + int(offsets[-1]) + slot, timeline.start - 1)
         is_recorded = np.any((midnights <= end) & (begin < midnights + 2 * DAY))
@@ -111,10 +115,13 @@ def load_training_days(archive: Archive, box: Box, timeline: Timeline, zone: str
         first, last = hours_with_margin(start, timeline)
         span = min(begin, first), min(max(end, last) + 1, timeline.start)
         part = archive.load(*span)
-        if _is_busy(_fix_times(part, box, timeline.start), start + offsets, slot):
+        if FixTimes(part, box, timeline.start).is_busy(start + offsets, slot):
             first, last = path_hours(start, timeline, Paths.of(part), box)
             wider = min(begin, first), min(max(end, last) + 1, timeline.start)
-            parts.append(part if wider == span else archive.load(*wider))
+            kept = part if wider == span else archive.load(*wider)
+            overlaps = wider[1] > next_begin
+            parts.append(kept.fixes.filter(within(None, next_begin)) if overlaps else kept.fixes)
+            next_begin = wider[0]
         if len(parts) == TRAINING_DAYS:
             break
     if not parts:
@@ -122,9 +129,9 @@ def load_training_days(archive: Archive, box: Box, timeline: Timeline, zone: str
         earlier = max(1, int(midnights.searchsorted(timeline.start)))
         days = list(archive.days)[max(0, earlier - TRAINING_DAYS - 1) : earlier]
         return archive.load_days(days[0], days[-1])
-    fixes = pl.concat([part.fixes for part in parts]).sort("user", "time")
-    is_new = pl.any_horizontal(pl.col(c).ne_missing(pl.col(c).shift()) for c in ("user", "time"))
-    return replace(parts[0], fixes=fixes.filter(is_new).rechunk())
+    fixes = pl.concat(parts[::-1])
+    parts.clear()  # So that sorting frees each column as it goes.
+    return replace(kept, fixes=sort_by_user(fixes))
 
 
 def _slot_offsets(timeline: Timeline) -> Ints:
@@ -133,24 +140,9 @@ def _slot_offsets(timeline: Timeline) -> Ints:
     return timeline.length * np.arange(min(max(timeline.period, _MIN_SLOTS), slots_per_day))
 
 
-def _fix_times(traces: Traces, box: Box, before: int) -> Ints:
-    """The sorted times of the fixes that are inside the box and earlier than `before`."""
-    fixes = traces.fixes
-    times = fixes["time"].to_physical().to_numpy()
-    inside = box.contains(fixes["lat"].to_numpy(), fixes["lon"].to_numpy())
-    return np.sort(times[inside & (times < before)])
-
-
-def _is_busy(fix_times: Ints, slot_starts: Ints, slot_length: int) -> bool:
-    """Whether a quarter of these slots, and at least two, start with a fresh fix."""
-    stale = fix_times.searchsorted(slot_starts - slot_length, "right")
-    has_fresh_fix = fix_times.searchsorted(slot_starts, "right") > stale
-    return int(has_fresh_fix.sum()) >= max(2, len(slot_starts) // 4)
-
-
 def _starts_on_earlier_days(times: Ints, start: int, zone: str) -> Iterator[int]:
-    """The local time of `start` on each earlier day back to `times[0]`, the latest first."""
-    days = (start - int(times[0])) // DAY + 1 if len(times) else 0
+    """The local time of `start` on each earlier day back to the first of `times`, latest first."""
+    days = (start - int(times.min(initial=start + 1))) // DAY + 1
     return (to_micros(to_datetime(start, zone) - timedelta(back)) for back in range(1, days + 1))
 
 
@@ -186,7 +178,7 @@ def _sample_fleet(traces: Traces, grid: Grid, days: list[Ints], slot_length: int
         history = History(grid, np.empty((0, 2), np.int64), np.empty(0, np.int64))
         no_positions = PositionSample(np.empty(0), np.empty(0))
         return TrainingData(history, no_positions, np.zeros(grid.places))
-    tracks, vehicles, positions = [], [], []
+    tracks, vehicles, lats, lons = [], [], [], []
     for slot_starts in days:
         lat, lon = traces.positions(slot_starts, slot_length)
         seen = np.flatnonzero(np.isfinite(lat).any(axis=1))
@@ -196,9 +188,12 @@ def _sample_fleet(traces: Traces, grid: Grid, days: list[Ints], slot_length: int
         if samples > 1:
             lags = slot_length * np.arange(samples) // samples
             lat, lon = traces.positions((slot_starts - lags[:, None]).ravel(), slot_length)
-        positions.append(np.array([lat[np.isfinite(lat)], lon[np.isfinite(lat)]]))
+        is_known = np.isfinite(lat)
+        lats.append(lat[is_known])
+        lons.append(lon[is_known])
     # Vehicles are renumbered, so that those which appear only later make no difference.
     vehicle = np.unique(np.concatenate(vehicles), return_inverse=True)[1]
     history = History(grid, np.concatenate(tracks), vehicle)
     mean_count = np.bincount(history.tracks.ravel(), minlength=grid.places) / np.size(days)
-    return TrainingData(history, PositionSample.sample(grid, *np.hstack(positions)), mean_count)
+    positions = PositionSample.sample(grid, np.concatenate(lats), np.concatenate(lons))
+    return TrainingData(history, positions, mean_count)

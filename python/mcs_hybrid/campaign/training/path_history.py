@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mcs_hybrid.arrays import Bools
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.model.stints.path_predictor import PathHistory
 from mcs_hybrid.model.timeline import DAY, Timeline
@@ -26,8 +27,8 @@ def path_hours(start: int, timeline: Timeline, history: Paths, box: Box) -> tupl
     They enclose the campaign's hours, with a margin that is wider if those hours have few fixes.
     """
     length = min(timeline.period * timeline.length, DAY)
-    paths = _thinned(history.between(start, min(start + length, timeline.start - 1)), box)
-    margin = (length * _FIXES_PER_DAY // max(len(paths.micros), 1) - length) // 2
+    fixes = np.count_nonzero(_is_kept(history, start, min(start + length, timeline.start - 1), box))
+    margin = (length * _FIXES_PER_DAY // max(int(fixes), 1) - length) // 2
     return hours_with_margin(start, timeline, margin)
 
 
@@ -43,8 +44,9 @@ def make_path_history(paths: Paths, starts: list[int], timeline: Timeline, box: 
     days: list[tuple[Paths, int, int]] = []  # Each day's paths, time shift and latest time.
     next_begin, size = timeline.start, 0
     for start in starts:
-        begin, end = path_hours(start, timeline, paths, box)
-        day = _thinned(paths.between(begin, min(end, next_begin - 1)), box)  # Days mustn't overlap.
+        day = paths.between(*hours_with_margin(start, timeline, DAY))
+        begin, end = path_hours(start, timeline, day, box)
+        day = day.where(_is_kept(day, begin, min(end, next_begin - 1), box))  # Days can't overlap.
         next_begin = begin
         if days and size + len(day.micros) > _MAX_FIXES:
             break
@@ -65,12 +67,15 @@ def make_path_history(paths: Paths, starts: list[int], timeline: Timeline, box: 
     return PathHistory(joined, cut, len(days))
 
 
-def _thinned(paths: Paths, box: Box) -> Paths:
-    """Leave out the fixes that are far from the box, or only seconds after an earlier fix."""
+def _is_kept(paths: Paths, begin: int, end: int, box: Box) -> Bools:
+    """Which fixes are from `begin` to `end`, near the box, and not only seconds after another."""
     lat_margin = _BOX_MARGIN_M / METRES_PER_DEGREE
     lon_margin = lat_margin / max(np.cos(np.radians(box.north)), 0.01)
     near = (box.south - lat_margin <= paths.lat) & (paths.lat <= box.north + lat_margin)
     near &= (box.west - lon_margin <= paths.lon) & (paths.lon <= box.east + lon_margin)
-    is_new = np.diff(paths.micros // MIN_FIX_SPACING, prepend=0) != 0
-    is_new[paths.starts[:-1]] = True
-    return paths.where(near & is_new)
+    in_hours = (begin <= paths.micros) & (paths.micros <= end)
+    period = paths.micros // MIN_FIX_SPACING
+    is_new = np.ones(len(period) + 1, np.bool_)  # An empty track may start after the last fix.
+    is_new[1:-1] = (period[1:] != period[:-1]) | ~in_hours[:-1]
+    is_new[paths.starts] = True
+    return np.asarray(in_hours & near & is_new[:-1])
