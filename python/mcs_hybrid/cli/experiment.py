@@ -1,10 +1,9 @@
 """The `mcs-hybrid experiment` command."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
-from mcs_hybrid.cli.console import progress_bar
+from mcs_hybrid.cli.console import announce_report, progress_bar
 from mcs_hybrid.cli.flags import flag
 from mcs_hybrid.cli.flags.experiment import (
     ExperimentFlags,
@@ -14,8 +13,6 @@ from mcs_hybrid.cli.flags.experiment import (
 )
 from mcs_hybrid.cli.flags.groups import to_keywords, with_groups
 from mcs_hybrid.cli.flags.traces import GridFlags, ReadingFlags
-
-log = logging.getLogger(__name__)
 
 
 @with_groups
@@ -54,4 +51,4 @@ def experiment(
     if out:
         from mcs_hybrid.report.write import write_report
 
-        log.info("Wrote %s, and the tables beside it.", write_report(result, out=out))
+        announce_report(write_report(result, out=out).parent)
