@@ -9,10 +9,8 @@ import numpy as np
 from mcs_hybrid.arrays import Floats
 from mcs_hybrid.policies.base import Situation
 
-_DEFAULT_MIN_TASKS = 0.055
-"""By default a stint must be expected to add this share of a pass over the median task."""
-_DEFAULT_MIN_PASSES = (0.1, 0.25)
-"""The limits of that minimum, in passes of the median value."""
+DEFAULT_MIN_PASSES = 0.1
+"""By default a stint must be expected to add this many passes of the median value."""
 _Policy = TypeVar("_Policy")
 
 
@@ -85,9 +83,7 @@ def worth_their_price(now: Situation, vehicles: list[int], min_rate: float | Non
         values = now.tasks.value[now.tasks.value > 0]
         typical = float(np.median(values)) if len(values) else 1.0
         weights = weights.clip(typical)
-        task = now.stints.median_task_value(now.tasks.value) if now.stints else typical
-        passes = float(np.clip(_DEFAULT_MIN_TASKS * task / typical, *_DEFAULT_MIN_PASSES))
-        min_rate = passes * typical / now.costs[vehicles].max()
+        min_rate = DEFAULT_MIN_PASSES * typical / now.costs[vehicles].max()
     chosen = GreedyFill(now, among=vehicles)
     chosen.fill(weights, min_rate * (1 - 1e-9))
     kept = set(chosen.vehicles)

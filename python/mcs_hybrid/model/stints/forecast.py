@@ -100,13 +100,6 @@ class StintForecast:
             np.append(factors, ability.factor(vehicle, piece, passed=True)),
         )
 
-    def median_task_value(self, value: Floats) -> float:
-        """The median value of the tasks that this step is in time for, given each piece's value."""
-        pieces, (begin, end) = self._model.pieces, self.stint.offsets
-        in_time = pieces.overlaps(self.time + begin, self.time + end)
-        sums = np.bincount(pieces.task[in_time], value[in_time])
-        return float(np.median(sums[sums > 0])) if sums.any() else 0.0
-
     @property
     def past_steps(self) -> SampledSteps:
         """Steps of earlier days, whose stints stand for those of later slots."""
