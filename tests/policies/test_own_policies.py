@@ -1,19 +1,20 @@
 """A user's own policy: its arguments, the forms that it may be given in, and what it sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 import pytest
 
-from mcs_hybrid import Campaign, InputError, Lookahead, Paced, replay
+from mcs_hybrid import Campaign, InputError, Lookahead, Paced, replay, run_experiment
 from mcs_hybrid.options import parse_list
 from mcs_hybrid.plugins import display_name
 from mcs_hybrid.policies import make_policy
 from mcs_hybrid.times import to_micros
 from mcs_hybrid.traces.paths import FOREVER
 from tests import sample_campaigns as samples
+from tests import studies
 from tests.sample_campaigns import at, city, city_costs, city_tasks
 
 
@@ -153,3 +154,13 @@ def test_a_policy_sees_ids_positions_paths_and_asks_alike_in_a_replay_and_live(t
     for ask, tasks in zip(now.asks, earlier["tasks"], strict=True):
         assert ask.state == "held" or ask.passes == len(tasks)
     assert {ask.state for ask in now.asks} == ({"paid", "held"} if stint else {"paid"})
+
+
+def test_a_wrapper_can_replace_what_vehicles_serve():
+    class Blind(Paced):
+        def recruit(self, now):
+            assert replace(now, slot=0).serves is now.serves
+            return super().recruit(replace(now, serves=np.zeros_like(now.serves)))
+
+    results = run_experiment(studies.city(), history=2, repeats=1, policies=[Paced, Blind]).results
+    assert results.filter(policy="Blind")["spent"].max() == 0 < results["spent"].max()

@@ -118,7 +118,7 @@ def begin_step(
         money_changed=state.money_changed,
         unit_ratio=state.unit_ratio,
         _seed=problem.seed,
-        _serves=observation.serves,
+        serves=observation.serves,
         _paths=observation.paths,
         _asks=(*state.ended, *(each.as_ask() for each in state.held)),
         _first_slot=problem.first_slot,

@@ -34,6 +34,27 @@ class Ask(NamedTuple):
     passes: int
 
 
+class _LazyArray:
+    """A field that takes a large array, or a function that makes it when it is first read.
+
+    Unlike a property, it can be changed with `dataclasses.replace`.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, owner: object, value: Bools | Callable[[], Bools]) -> None:
+        vars(owner)[self._name] = value
+
+    def __get__(self, owner: object, _: type) -> Bools:
+        if owner is None:
+            raise AttributeError(self._name)  # This tells `dataclass` that there is no default.
+        value = vars(owner)[self._name]
+        array: Bools = value() if callable(value) else value
+        vars(owner)[self._name] = array
+        return array
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Situation:
     """The present and the past of a campaign. The built-in policies see nothing more than this.
@@ -55,6 +76,8 @@ class Situation:
         expects_more: Whether further tasks may be announced in later slots.
         open: For each task, whether it wants another pass.
         due: The open tasks that a vehicle recruited in this slot is in time for.
+        serves: Vehicles by `due`: whether recruiting the vehicle now serves the task. For a stint,
+            whether that is at least as likely as not, given the stints that are under way.
         passes: For each task, how many passes it wants in all.
         passes_needed: For each task, how many more passes it wants.
         wanted: `passes_needed`, less the passes expected from stints that are under way. For a task
@@ -88,6 +111,7 @@ class Situation:
     expects_more: bool
     open: Bools
     due: Ints
+    serves: _LazyArray = _LazyArray()
     passes: Ints
     passes_needed: Ints
     wanted: Floats
@@ -103,7 +127,6 @@ class Situation:
     money_changed: bool
     unit_ratio: float
     _seed: tuple[int, ...]
-    _serves: Callable[[], Bools]
     _paths: Callable[[], Paths]
     _asks: tuple[Ask, ...]
     _first_slot: int
@@ -113,14 +136,6 @@ class Situation:
         """The slots in which money may still buy something, this one included. At least 1."""
         end = self.period if self.expects_more else int(self.tasks.last_slot[self.open].max()) + 1
         return max(1, min(end, self.period) - self.slot)
-
-    @cached_property
-    def serves(self) -> Bools:
-        """Vehicles by `due`: whether recruiting the vehicle now serves the task.
-
-        For a stint, whether that is at least as likely as not, given the stints that are under way.
-        """
-        return self._serves()
 
     @cached_property
     def chances(self) -> Floats:
