@@ -1,4 +1,4 @@
-"""`DayFixes`: the fixes that the replayed trials of one day share, and what is learnt from them."""
+"""`DayFixes`: one day's GPS fixes and their history, shared by the trials of that day."""
 
 from dataclasses import dataclass, replace
 from datetime import date

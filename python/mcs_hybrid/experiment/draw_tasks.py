@@ -1,4 +1,4 @@
-"""Makes the tasks of a replayed trial: random points, streets, or the tasks of a file."""
+"""Makes the tasks of a `ReplayedTrial`: random points, streets, or the tasks of a file."""
 
 from dataclasses import replace
 from datetime import date

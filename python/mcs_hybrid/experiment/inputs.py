@@ -1,4 +1,4 @@
-"""`Inputs`: what an experiment reads besides the gridded traces. Each file is read once."""
+"""`Inputs`: an experiment's files of tasks, prices, streets and districts, each read once."""
 
 import hashlib
 import logging

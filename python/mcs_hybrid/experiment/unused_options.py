@@ -1,4 +1,4 @@
-"""Finds the options that a user gave, but that can't have their full effect."""
+"""Finds the options that a user gave but that other options override, to warn about them."""
 
 from mcs_hybrid.campaign.training.data import TRAINING_DAYS
 from mcs_hybrid.experiment.inputs import Inputs

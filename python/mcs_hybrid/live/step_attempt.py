@@ -1,4 +1,4 @@
-"""`StepAttempt`: reads what one step needs, settles and decides, and saves the result."""
+"""`StepAttempt`: one try at a live step. It reads the file, settles, recruits and saves."""
 
 import logging
 import sqlite3

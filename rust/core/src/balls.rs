@@ -1,4 +1,7 @@
-//! Finds which balls hold which points in space. On the unit sphere, a ball cuts out a circle.
+//! Finds which tasks' circles contain which positions.
+//!
+//! Positions are given as 3D points on the unit sphere, and each circle as a 3D ball around its
+//! centre, so the search needs only straight-line distances.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 

@@ -1,4 +1,4 @@
-"""`FixTimes`, which tells whether a history has enough fixes in some slots to learn from them."""
+"""`FixTimes`: the times of a history's GPS fixes, to tell if it has enough to learn from."""
 
 from functools import cached_property
 

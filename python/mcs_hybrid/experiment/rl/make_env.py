@@ -1,4 +1,4 @@
-"""`make_env`, which needs the `rl` extra only when it is called."""
+"""`make_env`, which makes the Gymnasium environment. It imports Gymnasium only when called."""
 
 from typing import TYPE_CHECKING, Any
 

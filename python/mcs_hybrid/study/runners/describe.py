@@ -1,4 +1,4 @@
-"""Describes a Python class or object as plain values, so that a change in it can be noticed.
+"""Turns a user's policy or predictor into plain values, so that a study can tell if it changed.
 
 A notebook's code has no source file, so bytecode is used. It leaves out files, lines and addresses.
 """
