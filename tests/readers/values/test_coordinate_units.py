@@ -76,3 +76,22 @@ def test_a_date_of_six_digits_needs_its_order(write, header, stamp, order):
     assert times.cast(pl.String).str.head(16).to_list() == [f"2025-04-08 07:0{n}" for n in range(8)]
     with pytest.raises(InputError, match=r"ambiguous.*--date-order"):
         read_traces(path)
+
+
+@pytest.mark.parametrize(
+    ("cells", "order", "days"),
+    [
+        (["50408"], "dmy", ["2008-04-05"]),
+        (["30425", "40425"], "dmy", ["2025-04-03", "2025-04-04"]),
+        (["52408"], "mdy", ["2008-05-24"]),
+        (["45436"], "dmy", ["2024-05-24"]),
+        (["40425"], "dmy", ["2010-09-04"]),
+        (["39592", "39593"], "dmy", ["2008-05-24", "2008-05-25"]),
+    ],
+)
+def test_five_digits_are_a_date_without_its_zero_or_else_a_serial(write, cells, order, days):
+    lines = "".join(
+        f"{cell},07:0{n},{lat},{lon}\n" for cell in cells for n, (lat, lon) in enumerate(PLACES)
+    )
+    traces = read_traces(write(f"date,time,lat,lon\n{lines}"), source_tz="UTC", date_order=order)
+    assert traces.fixes["time"].dt.date().unique().sort().cast(pl.String).to_list() == days

@@ -16,6 +16,7 @@ _SAMPLE_ROWS = 20
 _MAX_FIX_GAP_DAYS = 0.09
 _FEW_VALUES = 10  # So few distinct values are weak evidence.
 _MAX_HHMMSS = 235_959
+_DATE_WITHOUT_ZERO = r"^[1-9](0[1-9]|[12]\d|3[01])\d\d$"  # Such as dmmyy or mddyy.
 
 
 def has_serials(values: pl.Series) -> bool:
@@ -24,8 +25,19 @@ def has_serials(values: pl.Series) -> bool:
 
 
 def are_serial_dates(dates: pl.Series) -> bool:
-    """Whether a column of dates holds serials. Dates of six digits look so if they lose a zero."""
-    return has_serials(dates) and not as_text(dates).str.contains(r"^\s*\d{6}\s*$").any()
+    """Whether a column of dates holds serials, and not dates of six digits saved as numbers.
+
+    Such a date loses its leading zero, so 050408 becomes 50408, which is also a serial of 2038.
+    """
+    if not has_serials(dates):
+        return False
+    cells = as_text(dates).drop_nulls().unique().str.strip_chars()
+    if cells.str.contains(r"^\d{6}$").any():
+        return False
+    numbers = cells.filter(cells.str.contains(r"^\d{5}"))
+    # Of these numbers, only those that start with 4 are likely serials: they are from 2009 to 2018.
+    are_unlikely = 2 * numbers.str.starts_with("4").sum() <= len(numbers)
+    return not (are_unlikely and numbers.str.contains(_DATE_WITHOUT_ZERO).all())
 
 
 def serials_to_text(values: pl.Series, *, dates: bool = False) -> pl.Series | None:
