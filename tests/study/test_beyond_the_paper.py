@@ -117,6 +117,13 @@ def test_a_swept_radius_in_cells_wins_over_metres_and_labels_its_figure():
     assert "| lead | optimum | paced | gas | lead |" in Path("out/tables.md").read_text("utf-8")
 
 
+def test_a_swept_switch_is_shown_as_yes_and_no():
+    options = {"policies": "paced", "stint": "5m", "repeats": 1, "jobs": 1, **SMALL}
+    write_report(run_study(city(), out="out", sweep={"recorded": [False, True]}, **options))
+    rows = Path("out/tables.md").read_text("utf-8").splitlines()[-2:]
+    assert [row.split()[1] for row in rows] == ["no", "yes"]
+
+
 def test_a_policy_that_changes_under_the_same_name_is_run_again():
     def spent(policy):
         options = {"sweep": {"budget": [40]}, "repeats": 1, "jobs": 1, **SMALL}

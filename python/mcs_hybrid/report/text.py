@@ -29,7 +29,8 @@ def table_of(columns: Mapping[str, Sequence[str]]) -> Table:
 
 
 def table_text(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Format a table, with the first column aligned left and the others right."""
+    """Format a table for the terminal, with the first column aligned left and the others right."""
+    header, *rows = ([printable(cell) for cell in row] for row in (header, *rows))
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     rule = ["-" * width for width in widths]
     return "\n".join(

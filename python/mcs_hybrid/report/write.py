@@ -14,6 +14,7 @@ from mcs_hybrid.experiment.days_and_vehicles import format_days
 from mcs_hybrid.experiment.run import Experiment, check_folder
 from mcs_hybrid.fleet_coverage.result import Coverage
 from mcs_hybrid.live.campaign import Campaign
+from mcs_hybrid.messages import plural
 from mcs_hybrid.outputs import atomic_folder
 from mcs_hybrid.replaying.replay import Replay
 from mcs_hybrid.report.campaign.files import save_campaign_report
@@ -154,8 +155,8 @@ def _common_values(
 
 def _time_limit_warning(runs: int) -> list[str]:
     text = (
-        f"The optimum reached its time limit in {runs:,} campaigns. Its proven upper bound is "
-        "used for those, so the true shares of the optimum may be higher."
+        f"The optimum reached its time limit in {plural(runs, 'campaign')}. Its proven upper bound "
+        "is used for those, so the true shares of the optimum may be higher."
     )
     return [text] if runs else []
 
@@ -170,7 +171,7 @@ def _missing_warnings(total: int, finished: int, failures: pl.DataFrame) -> list
         f"{total - finished:,} of the {total:,} runs are missing, so the policies' means may not "
         "be over the same campaigns. Run the same command again to complete them.",
         *(
-            f"{policy} failed in {runs:,} runs, first with: {error}"
+            f"{policy} failed in {plural(runs, 'run')}, first with: {error}"
             for policy, runs, error in causes.rows()
         ),
     ]

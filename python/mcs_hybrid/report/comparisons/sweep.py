@@ -39,7 +39,7 @@ _AXIS_LABELS = {
     "history": "History (days)",
     "time_limit": "Time limit (seconds)",
 }
-"""The axis labels of the settings that have a unit."""
+"""The axis labels of the settings whose names don't say enough, such as their unit."""
 _SCORES = ("fulfilled", "value", "percent_of_tasks", "percent_of_optimum")
 _Rows = list[list[str]]
 _Columns = list[tuple[str, list[str]]]
@@ -88,7 +88,7 @@ def sweep_section(about: dict[str, Any], name: str, run_log: RunLog, out: Path) 
     differences = _differences(measured, reference)
     shown = [policy for policy in policies if policy not in about["hide"]] or policies
     chart = line_chart(
-        values,
+        [_text(value) if isinstance(value, bool) else value for value in values],
         {policy: lines[policy] for policy in shown},
         styles,
         labels=(_axis_label(figure), METRICS[y]),
@@ -211,8 +211,10 @@ def _axis_label(figure: dict[str, Any]) -> str:
         return x.removeprefix(PARAMETER)
     label = _AXIS_LABELS.get(x, x.replace("_", " ").capitalize())
     also = " and ".join(name.removeprefix(PARAMETER).replace("_", " ") for name in figure["also"])
-    return f"{label}, with {also} in step" if also else label
+    return f"{label}, with {also} changing too" if also else label
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from mcs_hybrid.messages import printable
 from mcs_hybrid.report.text import Table, table_of, table_text
 from mcs_hybrid.streets.district_coverage import OUTSIDE
 
@@ -34,7 +33,6 @@ def district_cells(districts: pl.DataFrame, more: Mapping[str, str] | None = Non
     return table_of(columns)
 
 
-def district_text(districts: pl.DataFrame, more: Mapping[str, str] | None = None) -> str:
+def district_text(districts: pl.DataFrame) -> str:
     """The table of `district_cells` for the terminal."""
-    header, rows = district_cells(districts, more)
-    return table_text(header, [list(map(printable, row)) for row in rows])
+    return table_text(*district_cells(districts))

@@ -50,6 +50,8 @@ def format_settings(settings: Mapping[str, Any], none: str = "none") -> dict[str
             return ", ".join(map(str, value))
         if isinstance(value, bool):
             return "yes" if value else "no"
-        return none if value is None else str(value).removesuffix(".0")
+        if isinstance(value, float):
+            return str(value).removesuffix(".0")
+        return none if value is None else str(value)
 
     return {name.replace("_", " "): text(value) for name, value in settings.items()}

@@ -5,7 +5,7 @@ from collections import Counter
 import polars as pl
 
 from mcs_hybrid.campaign.hindsight.miss_reasons import AT_ANY_BUDGET, AT_THIS_BUDGET
-from mcs_hybrid.messages import plural, printable
+from mcs_hybrid.messages import plural
 from mcs_hybrid.policies import OPTIMUM
 from mcs_hybrid.replaying.checks import REACTION_TIME
 from mcs_hybrid.replaying.replay import Replay
@@ -26,8 +26,7 @@ def replay_text(replay: Replay) -> str:
     if unreachable := unreachable_note(replay):
         parts.append(wrap(unreachable))
     if not replay.districts.is_empty():
-        header, rows = districts_table(replay)
-        parts.append(table_text(header, [list(map(printable, row)) for row in rows]))
+        parts.append(table_text(*districts_table(replay)))
         parts.append(wrap(district_note(replay)))
     if note := radius_note(replay._recording.spec.tasks):
         parts.append(wrap(note))
