@@ -222,7 +222,7 @@ def routes():
 def test_a_group_covers_what_is_driven_under_its_name():
     result = run(routes(), sensors=1, by="route")
     assert (result.chosen, result.coverage["gas"]) == (["north"], approx(50 / 90))
-    assert has_caution(result, "have 2 vehicles to fit")
+    assert has_caution(result, "have 2 vehicles to equip")
     assert has_caution(result, "2 vehicles drove under more than one route")
 
 
@@ -306,7 +306,7 @@ def test_cautions_name_chosen_vehicles_that_jump_or_may_be_retired():
         ({"sensors": None, "target": "99%", "exclude": "long"}, "all 3 vehicles .* cover 95.0%"),
         ({"sensors": None, "target": "nan"}, "--target must be a share"),
         ({"sensors": None, "target": "101%"}, "--target must be a share"),
-        ({"days": "2024-03-07", "test_days": None}, "Too few days to hold any back"),
+        ({"days": "2024-03-07", "test_days": None}, "Too few days for a test"),
         ({"days": None, "test_days": "2024-03-01"}, "no day before 2024-03-01"),
         ({"days": "2024-03-01..2024-03-05"}, "2024-03-05 is in both"),
         ({"test_days": "2025-01-01"}, "no fix on --test-days 2025-01-01"),
@@ -330,7 +330,7 @@ def test_bad_input_gets_one_clear_message(settings, message):
 
 
 def test_one_day_is_too_few():
-    with pytest.raises(InputError, match="Too few days to hold any back: there is only 2024-03-01"):
+    with pytest.raises(InputError, match="Too few days for a test: there is only 2024-03-01"):
         equip(fleet(drive("a", 0, 9, [0])), sensors=1, tz="UTC")
 
 

@@ -82,7 +82,10 @@ def test_instants_say_how_many_recruits_were_really_in_range(result, tmp_path):
     ]
     listed = tasks(*((van, places[0], 100, 0, 1, 1) for van, places in vans.items()))
     booked = replay(fixes(*rows), tasks=listed, budget=3, tz="UTC")
-    line = "Of 3 tasks booked, a recruit was really in range of 2 at the step, and of 1 after 30 s."
+    line = (
+        "Of 3 tasks counted as served, a recruit was really in range of 2 at the step, and of 1 "
+        "after 30 s."
+    )
     assert line in " ".join(replay_text(booked).split())
     assert line in write_report(booked, out=tmp_path).read_text(encoding="utf-8")
     assert "really" not in replay_text(result)

@@ -63,7 +63,7 @@ class CandidateSet:
     members: list[list[int]]
 
     def problem(self, limit: int) -> SelectionProblem:
-        """The problem of choosing within `limit`, which includes the cost of the kept."""
+        """The problem of choosing within `limit`, which includes the kept candidates' cost."""
         budget = limit - self.cost(self.kept)
         return SelectionProblem(self.kept, self.pool, self.costs.tolist(), budget)
 

@@ -27,7 +27,7 @@ _MIN_FLEET_COVERAGE = 0.6
 _MAX_JUMP_SHARE = 0.15
 """An id is suspect if more than this share of its moves between fixes are impossibly fast."""
 _MIN_MOVES = 100
-"""That share is taken of at least this many moves, so that a short track isn't suspect."""
+"""A track with fewer moves counts as having this many, so that a short track isn't suspect."""
 _BASELINE_NAMES = {"greedy": "Plain greedy on past coverage", "busiest": "Taking the busiest"}
 
 
@@ -40,11 +40,14 @@ def about_result(comparison: Comparison, split: DaySplit, options: EquipOptions)
             "to test on. Other days may rank the methods differently. Two weeks are better."
         )
     if split.test[0] < split.train[-1]:
-        yield "Some test days come before days of the choice, so they don't show how it ages."
+        yield (
+            "Some test days are earlier than days that the choice was made on, so they don't show "
+            "how well it does later."
+        )
     if options.visits and options.visits > len(split.test):
         yield (
-            f"{plural(len(split.test), 'test day')} can't hold {options.visits} visits on distinct "
-            f"days, so no coverage exceeds {len(split.test) / options.visits:.0%}."
+            f"--visits asks for {options.visits} distinct days, but the test has only "
+            f"{len(split.test)}, so no coverage exceeds {len(split.test) / options.visits:.0%}."
         )
     lead = coverage["gas"] - coverage["random"]
     daily_lead, margin = comparison.leads["random"]
@@ -57,7 +60,7 @@ def about_result(comparison: Comparison, split: DaySplit, options: EquipOptions)
     elif lead < max(_POINT, 2 * comparison.random_sd) or is_insignificant:
         yield (
             f"Choosing gains little here: {100 * lead:+z.1f} points on random {noun}s, which is "
-            + ("under a point." if lead < _POINT else "within what luck gives.")
+            + ("under a point." if lead < _POINT else "small enough to be chance.")
         )
     baseline = max(_BASELINE_NAMES, key=coverage.__getitem__)
     if (behind := coverage[baseline] - coverage["gas"]) >= _POINT / 10:
@@ -100,19 +103,19 @@ def about_chosen(
     """Warn about the chosen candidates: too few, inactive, changing group, or with bad fixes."""
     noun = options.noun
     if options.sensors is not None and len(chosen) < options.sensors:
-        yield f"Only {plural(len(chosen), noun)} can add anything, so no more are chosen."
+        yield f"Only {plural(len(chosen), noun)} can add any coverage, so no more are chosen."
     if len(split.final) >= 2 * _RECENT_DAYS:
         recent = {*np.vstack([visits.members[day] for day in split.final[-_RECENT_DAYS:]])[:, 0]}
         if idle := [visits.names[i] for i in chosen if i not in recent]:
             problem = (
-                f"had no fix on the last {_RECENT_DAYS} days of the choice, and may be retired"
+                f"had no fix on the last {_RECENT_DAYS} days used for choosing, and may be retired"
             )
             yield describe_group(f"chosen {noun}", problem, idle)
     if options.by:
         if not options.is_priced:
             yield (
                 f"Each {excerpt(options.by)} counts as one, and those chosen have "
-                f"{plural(sum(candidates.vehicle_counts(chosen)), 'vehicle')} to fit. To count "
+                f"{plural(sum(candidates.vehicle_counts(chosen)), 'vehicle')} to equip. To count "
                 "vehicles instead, give their number as --budget, with no --costs."
             )
         if changers := count_group_changers(visits, split.final):

@@ -54,7 +54,7 @@ def equip(
     if traces is None:
         traces, options = demo_fleet(options, prices)
     if options.fair and options.districts is None:
-        raise InputError("--fair favours the districts that lag, so it needs --districts.")
+        raise InputError("--fair favours the least covered districts, so it needs --districts.")
     tasks = read_task_places(options)
     with open_traces(traces, options.read, by=options.by, progress=progress) as archive:
         split = split_days(archive.days, options.days, options.test_days)

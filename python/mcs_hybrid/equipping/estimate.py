@@ -1,8 +1,8 @@
 """Estimates each candidate's chance of covering each unit on a future day.
 
-Frequencies from a few days are noisy, and the best of hundreds of vehicles is mostly the luckiest.
-So each candidate's frequencies are shrunk towards those of the fleet. A difference from the fleet
-is kept only as far as it repeats from day to day:
+Frequencies from a few days are noisy, so the highest of hundreds of them are mostly due to chance.
+Each candidate's frequencies are therefore shrunk towards those of the fleet. A difference from the
+fleet is kept only as far as it repeats from day to day:
 
     chance = own_weight * own_rate + (shrunk_ratio - own_weight * ratio) * fleet_rate
 
@@ -40,7 +40,7 @@ _RECURRING_DAYS = 4
 _CAP_FACTORS = (np.inf, 2.0, 1.5)
 """The caps to try on a day's value, as multiples of the candidate's typical day.
 
-Cross-validation chooses one, because long trips recur in some fleets and are luck in others.
+Cross-validation chooses one, because long trips recur in some fleets and not in others.
 """
 _FOLDS = 7
 """The maximum number of folds of that cross-validation."""

@@ -59,7 +59,7 @@ def split_days(
     all_days = train or full_days
     if len(all_days) < 2:
         raise InputError(
-            f"Too few days to hold any back: there is only {all_days[0]}. At least 2 days are "
+            f"Too few days for a test: there is only {all_days[0]}. At least 2 days are "
             "needed, one to choose on and one to test on, and 2 weeks are better."
         )
     train_count = len(all_days) - round(len(all_days) / 3)
@@ -67,6 +67,7 @@ def split_days(
 
 
 def days_with_fixes(fix_counts: Mapping[date, int], requested: Days, flag: str) -> Days:
+    """The `requested` days that have a fix. It is an error if none has. `flag` is for messages."""
     found = tuple(day for day in requested if day in fix_counts)
     if not found:
         raise InputError(
@@ -78,11 +79,15 @@ def days_with_fixes(fix_counts: Mapping[date, int], requested: Days, flag: str) 
     return found
 
 
+def partial_days(fix_counts: Mapping[date, int], min_share: float) -> Days:
+    """The first and the last day, if they have less than `min_share` of the median day's fixes."""
+    min_fixes = min_share * median(fix_counts.values())
+    ends = sorted({min(fix_counts), max(fix_counts)})
+    return tuple(day for day in ends if fix_counts[day] < min_fixes)
+
+
 def _full_days(fix_counts: Mapping[date, int]) -> Days:
     """All days, except a first or last day that the export covers only partly."""
-    days = sorted(fix_counts)
-    min_fixes = _PARTIAL_DAY_SHARE * median(fix_counts.values())
-    partial_days = tuple(day for day in sorted({days[0], days[-1]}) if fix_counts[day] < min_fixes)
-    if partial_days:
-        log.info("Left out, with too few fixes for a full day: %s.", format_days(partial_days))
-    return tuple(day for day in days if day not in partial_days)
+    if partial := partial_days(fix_counts, _PARTIAL_DAY_SHARE):
+        log.info("Left out, with too few fixes for a full day: %s.", format_days(partial))
+    return tuple(day for day in sorted(fix_counts) if day not in partial)

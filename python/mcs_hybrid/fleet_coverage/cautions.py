@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from datetime import date
-from statistics import median
 from typing import Any
 
+from mcs_hybrid.equipping.split import partial_days
 from mcs_hybrid.experiment.days_and_vehicles import format_days
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import plural
@@ -16,7 +16,7 @@ _MIN_PASSED_SHARE = 0.7
 _MAX_OFF_NETWORK_SHARE = 0.25
 """There is a caution if more than this share of the distance is off the network."""
 _MIN_NEARBY_SHARE = 0.25
-"""A network is too large if less than this share is driven, and less is in the busiest area."""
+"""A --box is suggested if the shares driven and in the fleet's busiest area are both below this."""
 _PARTIAL_DAY_SHARE = 0.25
 """A first or last day is partial if it has less than this share of the median day's fixes."""
 
@@ -59,9 +59,7 @@ def about_extent(covered: float, nearby_share: float, busiest: Box) -> list[str]
 
 def about_days(fix_counts: Mapping[date, int]) -> list[str]:
     """A caution if the traces cover only a small part of their first or last day."""
-    min_fixes = _PARTIAL_DAY_SHARE * median(fix_counts.values())
-    ends = sorted({min(fix_counts), max(fix_counts)})
-    partial = tuple(day for day in ends if fix_counts[day] < min_fixes)
+    partial = partial_days(fix_counts, _PARTIAL_DAY_SHARE)
     text = (
         f"The average day includes {plural(len(partial), 'day')} with few fixes "
         f"({format_days(partial)}). To count only full days, give --days."

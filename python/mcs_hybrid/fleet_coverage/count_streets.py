@@ -35,7 +35,8 @@ days find the same route across midnight."""
 _HIDDEN_FIXES = 20_000
 """The most fixes that the hidden-fix check hides, over all days."""
 _MIN_OTHER_FIXES = 10_000
-"""Turns are learnt from one day only if the other days have this many fixes for the check."""
+"""The matcher learns turns from one day, but only if the other days have this many fixes left for
+the hidden-fix check."""
 
 
 class StreetCounter:

@@ -16,8 +16,10 @@ import polars as pl
 from mcs_hybrid.arrays import Floats, Ints
 
 MIN_DAYS = 6
+"""With fewer days than this, the jackknife leaves out passes and not days."""
 MIN_PASSES = 6
-"""The least and the greatest of five values miss the median 6% of the time, and of six, 3%."""
+"""The fewest passes for an interval. The range of five values misses the true median 6% of the
+time, and that of six values 3%."""
 
 COLUMNS = ("estimate", "low", "high", "passes", "days")
 _LARGEST = 1e300
@@ -77,7 +79,7 @@ def _margins(table: pl.DataFrame, groups: pl.DataFrame) -> Floats:
     without = (total(side)[owner] - side) / np.maximum(counts[owner] - size, 1)
     deviations = without - (total(without) / unit_count)[owner]
     variance = total(deviations**2) * (unit_count - 1) / unit_count
-    # Days can agree by chance, but they never tell more than independent passes would.
+    # Days can agree by chance, so the variance is at least that of independent passes.
     variance = np.maximum(variance, 0.25 / np.maximum(counts - 1, 1))
     # Days with very unequal numbers of passes count as fewer days (Kish's effective sample size).
     degrees_of_freedom = np.maximum(counts**2 / total(size**2) - 1, 1)

@@ -50,7 +50,7 @@ def judge(
     )
     time, value = pl.col("time"), pl.col("value")
     table = table.filter(_changes(*_SENSOR, "time"))
-    # Blanks and values out of range don't end a run: a stuck sensor may also drop out.
+    # Blanks and values out of range don't end a run: a stuck sensor may send those too.
     good = table.with_row_index("row").filter(~pl.col("bad"))
     good = good.with_columns(
         run=(_changes(*_SENSOR, "value") | (time.diff() > STUCK_CONTEXT)).cum_sum()

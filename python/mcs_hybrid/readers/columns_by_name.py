@@ -18,7 +18,7 @@ MAX_COLUMNS = 2_000
 SAMPLE_ROWS = 20_000  # Rows that are examined to infer columns from their values.
 # The field for the label that --by selects. It may share its column with another field.
 GROUP = "group"
-# With `keeps_all_columns`, each other column is a field: this prefix and the column's heading.
+# With an `AllColumnsMatcher`, every column is also a field: this prefix and the column's heading.
 PROPERTY = "property:"
 # The field of a measure's own column is this prefix and the measure's name.
 MEASURE = "measure:"

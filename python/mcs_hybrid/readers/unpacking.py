@@ -72,8 +72,8 @@ class SourceFile(io.RawIOBase):
 class _SizeLimit:
     """The number of bytes that one file on disk may still unpack to.
 
-    A file whose start unpacks to too much is likely to pass the limit, and parsing up to there is
-    slow. But the rest may be ordinary. So `measure` is then called, to unpack it without parsing.
+    A file whose start unpacks to too much is likely to exceed the limit, and parsing up to there
+    is slow. But the rest may be ordinary. So `measure` is called, which unpacks it without parsing.
     """
 
     name: str
@@ -148,7 +148,7 @@ def open_bytes(name: str, data: bytes) -> Iterator[SourceFile]:
 
 
 def _measure(path: str, limit: _SizeLimit) -> None:
-    """Unpack a file and discard the result, to see whether it passes the limit."""
+    """Unpack a file and discard the result, to see whether it exceeds the limit."""
     with _open(path) as stream:
         for file in _unpack(
             SourceFile(limit.name, stream.read, explicit=True, path=path), limit, 0

@@ -51,7 +51,7 @@ def write_report(
     if public and not isinstance(results, Campaign):
         raise InputError("Only a live campaign has a public report.")
     if isinstance(results, Study | str | PathLike) != (out is None):
-        raise InputError("write_report takes `out` for anything but a study, and only then.")
+        raise InputError("write_report takes no `out` for a study, and needs it for anything else.")
     if isinstance(results, Study | str | PathLike):
         study = Study(results.folder if isinstance(results, Study) else results)
         with lock_folder(study.folder), atomic_folder(study.folder) as draft:

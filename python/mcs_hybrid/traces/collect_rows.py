@@ -12,12 +12,14 @@ from mcs_hybrid.readers.values.text import TOTAL_LABEL, as_text
 from mcs_hybrid.traces import drop_counts
 from mcs_hybrid.traces.collect_measurements import MeasurementCollector
 from mcs_hybrid.traces.columns.detect import FixColumnDetector
-from mcs_hybrid.traces.columns.names import NULL_TEXT, POSITION_FIELDS
+from mcs_hybrid.traces.columns.names import POSITION_FIELDS
+from mcs_hybrid.traces.columns.sample import text_or_null
 from mcs_hybrid.traces.columns.track_stats import SampleFixes
 from mcs_hybrid.traces.out_of_core.external_sort import ExternalSorter
 from mcs_hybrid.traces.parse_rows import ParsedBatch, encode, labels_of
 
-_MAX_MEAN_SPEED = 45  # Metres a second. A walk is this fast if minutes are read as seconds.
+# Metres a second. Reading compact times as epoch seconds makes even a walker faster than this.
+_MAX_MEAN_SPEED = 45
 
 
 class RowCollector:
@@ -89,7 +91,7 @@ class RowCollector:
             if 2 * (swapped & out_of_range).sum() > out_of_range.sum():
                 self.swap_advice = self._detector.swap_advice(batch.layout)
             chunk = chunk.filter(reasons.is_null())
-        if is_measured:  # A row with measurements alone, or with the same fix again, is no fault.
+        if is_measured:  # Rows with no position, or with a repeated fix, aren't counted as dropped.
             chunk = chunk.drop_nulls(["lat", "lon"])
             if LONG_NAME in batch.rows.columns and not isinstance(batch.layout, ConvertedLayout):
                 chunk = chunk.unique(maintain_order=True)
@@ -125,6 +127,5 @@ def _has_blank_position(rows: pl.DataFrame) -> pl.Series:
     """Whether each row leaves its position out, as opposed to having one that can't be read."""
     blank = pl.repeat(True, len(rows), eager=True)
     for field in set(POSITION_FIELDS).intersection(rows.columns):
-        text = as_text(rows[field]).str.strip_chars()
-        blank &= ((text == "") | text.str.contains(NULL_TEXT)).fill_null(True)
+        blank &= text_or_null(rows[field]).is_null()
     return blank

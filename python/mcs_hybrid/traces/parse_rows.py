@@ -52,6 +52,7 @@ def parse_batch(batch: Batch, folder_level: int = 0) -> ParsedBatch:
 
 
 def parse_times(batch: Batch, notes: list[str]) -> pl.DataFrame:
+    """A batch's times, as `split_times` gives them. Any assumption is added to `notes`."""
     rows, layout = batch.rows, batch.layout
     values = rows["time" if "time" in rows.columns else "date"]
     if (as_dates := excel_serials.fix_serials_to_text(values)) is not None:

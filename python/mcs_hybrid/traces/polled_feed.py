@@ -70,7 +70,9 @@ class FeedParser:
                 encoding = detect_bom_encoding(file.head) or charset
                 yield from read_format(format_name, file, self._detector, encoding, lambda _: None)
             else:
-                raise InputError(f"{_NAME} isn't GTFS-realtime, JSON or XML, or served as CSV")
+                raise InputError(
+                    f"{_NAME} isn't GTFS-realtime, JSON or XML, and wasn't served as CSV"
+                )
 
     def _to_fixes(self, batch: Batch, now: int) -> pl.DataFrame:
         if "user" not in batch.layout.columns:

@@ -1,4 +1,4 @@
-"""`read_measurements`: reads measurements that come apart from the fixes."""
+"""`read_measurements`: reads measurements that arrive separately from the fixes."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -39,7 +39,7 @@ def read_measurements(
     the file's name. Times with no offset are in `options.source_tz`, or else in `options.tz`.
 
     The whole source is read and checked before the first table is yielded, so bad input raises
-    `InputError` before the caller has stored anything. A large source waits on disk. An empty
+    `InputError` before the caller has stored anything. A large source is kept on disk. An empty
     source gives one table with no rows.
     """
     if isinstance(source, Traces):

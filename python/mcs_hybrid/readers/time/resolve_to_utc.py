@@ -197,7 +197,8 @@ class TimeParser:
                 words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
                 choices = " or ".join(f"--date-order {each} ({words[each]})" for each in possible)
                 raise InputError(
-                    f"The date at {example} is ambiguous, and no other settles it. Give {choices}."
+                    f"The date at {example} is ambiguous, and no other date shows the order. "
+                    f"Give {choices}."
                 )
         return possible[0]
 

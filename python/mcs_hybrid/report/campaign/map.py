@@ -58,7 +58,7 @@ def _estimate_layers(report: ReportData) -> list[EstimateLayer]:
     ]
 
 
-def _with_recruits(public: CampaignMap, report: ReportData, records: VehicleRecords) -> CampaignMap:
+def _with_recruits(base: CampaignMap, report: ReportData, records: VehicleRecords) -> CampaignMap:
     spec, ledger = report.spec, records.ledger.filter(pl.col("state") != "undone")
     vehicles = ledger["user"].unique(maintain_order=True).to_list()
     index = {vehicle: number for number, vehicle in enumerate(vehicles)}
@@ -73,7 +73,7 @@ def _with_recruits(public: CampaignMap, report: ReportData, records: VehicleReco
         if row["recruit"] in lines:
             paths[key] = lines[row["recruit"]]
     return replace(
-        public,
+        base,
         vehicles=vehicles,
         recruitments={report.status.policy: recruitments},
         positions=positions,

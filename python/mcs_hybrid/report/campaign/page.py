@@ -16,7 +16,7 @@ from mcs_hybrid.tasks.street_tasks import radius_note
 
 
 def write_campaign_page(report: ReportData, path: Path) -> None:
-    """Write the page. What is about single vehicles comes last, and only with `report.records`."""
+    """Write the page. Only with `report.records` does it have the sections on single vehicles."""
     spec, status, tables = report.spec, report.status, ReportTables(report)
     districts = report.coverage.districts(report.passes)
     write_page(

@@ -57,7 +57,7 @@ def measure_headline(coverage: Coverage, measure: Measure) -> str:
 
 
 def highest_table(coverage: Coverage, measure: Measure) -> Table | None:
-    """The places whose long-run interval starts highest. A high estimate alone may be chance."""
+    """The places whose intervals have the highest lower ends, as a high estimate may be chance."""
     if coverage._labels:
         place, names = "street", pl.Series(coverage._labels)
     else:
@@ -96,5 +96,5 @@ def _counts(coverage: Coverage, measure: Measure) -> pl.DataFrame:
 
 
 def _number(value: float, largest: float = 0) -> str:
-    """Format with one decimal if it or its table's `largest` number is from 10, else 3 digits."""
+    """One decimal if `value` or its table's `largest` is 10 or more, and otherwise 3 digits."""
     return f"{value:z,.1f}" if 10 <= max(abs(value), largest) < 1e9 else f"{value:.3g}"

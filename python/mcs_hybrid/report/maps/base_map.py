@@ -28,7 +28,7 @@ def encode_base_map(
 
 
 def _encode_streets(box: Box, streets: "StreetMap") -> dict[str, Any]:
-    """One shape for each name, so that a name is stored once. Only the longest streets may fit."""
+    """One shape for each name, so that a name is stored once. Past the limit, the longest stay."""
     inside = _overlapping(box, streets.shapes)
     drawn = inside[np.argsort(-streets.network.length_m[inside], kind="stable")[:MAX_SHAPES]]
     names, name = np.unique([streets.names[index] or "" for index in drawn], return_inverse=True)

@@ -79,8 +79,8 @@ class CampaignMap:
         streets: The network that the pieces lie on. It is drawn behind them, as `districts` are.
         all_slots: Whether the page opens on all slots at once, instead of on the first.
         estimates: A layer for each measure, with a row for each task.
-        partly_is_missed: Whether a task that ended in part counts as missed, as it does in the
-            status of a live campaign.
+        partly_is_missed: Whether a task that ended partly covered counts as missed, as it does in
+            the status of a live campaign.
     """
 
     box: Box

@@ -18,7 +18,6 @@ from mcs_hybrid.arrays import Ints, Shapes
 from mcs_hybrid.geo import Box
 from mcs_hybrid.measurements.estimate import COLUMNS
 from mcs_hybrid.report.maps.base_map import encode_base_map
-from mcs_hybrid.report.maps.encoding import MAX_SHAPES as MAX_SHAPES
 from mcs_hybrid.report.maps.encoding import UNITS_PER_DEGREE, bounds, encode_shapes
 from mcs_hybrid.report.parts.page import render
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from mcs_hybrid.messages import join_first
 from mcs_hybrid.tasks.export import task_names
 from mcs_hybrid.tasks.street_tasks import is_every_street, street_names
 from mcs_hybrid.tasks.task_list import TaskList
@@ -20,6 +21,4 @@ def task_titles(tasks: TaskList) -> list[str]:
 
 def join_titles(titles: Iterable[str]) -> str:
     """The first few distinct titles. One stint may serve dozens of tasks on the same street."""
-    distinct = list(dict.fromkeys(titles))
-    rest = len(distinct) - _MAX_NAMED
-    return ", ".join(distinct[:_MAX_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
+    return join_first(list(dict.fromkeys(titles)), _MAX_NAMED)

@@ -82,7 +82,7 @@ def cautions(replay: Replay) -> list[str]:
 
 
 def _really_in_range(replay: Replay) -> list[str]:
-    """Compare what instants were credited with, by their last fix, with the vehicles' paths."""
+    """An instant is judged by the vehicle's last fix. Say how often the vehicle's path agrees."""
     spec, policy = replay._recording.spec, replay.settings["policy"]
     budget = max(money for money, _ in replay._runs)
     outcome = replay._runs[budget, policy]
@@ -92,8 +92,8 @@ def _really_in_range(replay: Replay) -> list[str]:
     noun = "task" if spec.pieces.passes.sum() == len(spec.tasks) else "visit"
     which = f" at budget {to_decimal(budget)}" if len(replay.settings["budgets"]) > 1 else ""
     return [
-        f"Of {plural(outcome.fulfilled, noun)} booked{which}, a recruit was really in range of "
-        f"{now:,} at the step, and of {later:,} after {REACTION_TIME // SECOND} s. "
+        f"Of {plural(outcome.fulfilled, noun)} counted as served{which}, a recruit was really in "
+        f"range of {now:,} at the step, and of {later:,} after {REACTION_TIME // SECOND} s. "
         "--stint 5m counts only what is delivered."
     ]
 

@@ -250,7 +250,7 @@ class FixColumnDetector(ColumnMatcher):
 
 
 class MeasurementColumnDetector(FixColumnDetector):
-    """Detects the columns of measurements that come apart from the fixes, and need no position."""
+    """Detects the columns of measurements that arrive without the fixes, and need no position."""
 
     _optional = POSITION_FIELDS
 

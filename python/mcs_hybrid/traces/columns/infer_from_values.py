@@ -226,7 +226,7 @@ class ColumnInferrer:
         guess = self._evaluate(*self._choices[0], accept_sole_spare=True)[0]
         if "user" not in guess.fields and guess.fallback_id:
             guess.fields["user"] = guess.fallback_id
-        guess.doubt = guess.doubt or "neither names nor values settle its columns"
+        guess.doubt = guess.doubt or "neither names nor values identify its columns"
         return guess
 
 

@@ -14,7 +14,7 @@ from mcs_hybrid.readers.time import excel_serials, time_formats
 from mcs_hybrid.readers.time.resolve_to_utc import approximate_micros
 from mcs_hybrid.readers.values.coordinates import parse_degrees, parse_points
 from mcs_hybrid.readers.values.ewkb import EWKB_OR_EWKT
-from mcs_hybrid.readers.values.text import as_text, parse_numbers
+from mcs_hybrid.readers.values.text import as_text, keep_where, parse_numbers
 from mcs_hybrid.traces.columns.names import ID_SUFFIX, NULL_TEXT, words_of
 
 _PREVIEW_CELLS = 200  # Cells that are tested before a whole column is parsed.
@@ -38,8 +38,7 @@ class ColumnSample:
     def cells(self) -> pl.Series:
         """A preview of the cells that are not blank, as text."""
         preview = self.values.gather_every(len(self.values) // _PREVIEW_CELLS + 1)
-        text = as_text(preview).str.strip_chars()
-        return text.filter((text != "") & ~text.str.contains(NULL_TEXT))
+        return text_or_null(preview).drop_nulls()
 
     def mostly_matches(self, pattern: str) -> bool:
         """Whether most cells of the preview match `pattern`."""
@@ -104,8 +103,7 @@ class ColumnSample:
     @cached_property
     def is_numeric(self) -> bool:
         """Whether most cells that aren't blank are numbers."""
-        text = as_text(self.values).str.strip_chars()
-        filled = text.filter((text != "") & ~text.str.contains(NULL_TEXT)).head(_PREVIEW_CELLS)
+        filled = text_or_null(self.values).drop_nulls().head(_PREVIEW_CELLS)
         return parse_numbers(filled).count() > _MOST_SHARE * len(filled)
 
     @cached_property
@@ -155,9 +153,7 @@ class ColumnSample:
     @cached_property
     def codes(self) -> Ints:
         """A number from 1 for each distinct value, and 0 for a blank."""
-        text = as_text(self.values).str.strip_chars()
-        blank = ((text == "") | text.str.contains(NULL_TEXT)).fill_null(True)
-        return text.set(blank, None).rank("dense").fill_null(0).cast(pl.Int64).to_numpy()
+        return text_or_null(self.values).rank("dense").fill_null(0).cast(pl.Int64).to_numpy()
 
     @cached_property
     def could_be_id(self) -> bool:
@@ -181,6 +177,12 @@ class ColumnSample:
     def heading_matches(self, pattern: re.Pattern[str]) -> bool:
         """Whether `pattern` is found in the heading, written as lower-case words with spaces."""
         return bool(pattern.search(words_of(self.heading)))
+
+
+def text_or_null(values: pl.Series) -> pl.Series:
+    """The cells as stripped text, with null for a blank and for text such as NULL or N/A."""
+    text = as_text(values).str.strip_chars()
+    return keep_where(text, (text != "") & ~text.str.contains(NULL_TEXT))
 
 
 def _parse_times(values: pl.Series) -> Floats | None:

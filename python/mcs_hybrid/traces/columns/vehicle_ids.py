@@ -27,7 +27,7 @@ _MAX_COLUMNS = 40  # The most columns that are tried.
 _MIN_COUNTED_ROWS, _MIN_NUMBERED_ROWS = 5, 10
 # The greatest `turn_spread` of sensors side by side, with a heading such as sensor_id and without.
 _MAX_SPREAD_OF_IDS, _MAX_SPREAD = 1.2, 0.45
-_MAX_TURN_SECONDS = 600  # Codes that come round more slowly may be the places on a route.
+_MAX_TURN_SECONDS = 600  # Codes that repeat less often than this may be the places on a route.
 _SERIAL = r"^\d{5,}$|\pL"
 _ID_HEADING = re.compile("(id|unit|sender|number)$")
 

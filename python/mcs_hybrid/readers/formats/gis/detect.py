@@ -1,4 +1,4 @@
-"""Detects the formats that hold only shapes, and are not read as traces."""
+"""Detects the formats for shapes. Of these, only Esri JSON with points can be read as traces."""
 
 import re
 from importlib.util import find_spec

@@ -79,7 +79,7 @@ class SnapshotReader:
             vehicle_id = no_label
         labels = join_first([f"'{excerpt(text, 40)}'" for text in shared["label"]])
         if shared["label"] and not quiet:
-            logger.info("Vehicles that share a label (%s) go by plate or entity id.", labels)
+            logger.info("Vehicles that share a label (%s) are named by plate or entity id.", labels)
         for snapshot in self._deferred:
             yield snapshot.name, self._to_chunk(snapshot, vehicle_id)
 
