@@ -7,6 +7,7 @@ import pytest
 
 from mcs_hybrid import InputError, read_traces
 from mcs_hybrid.experiment.days_and_vehicles import make_day_data, prepare_traces
+from mcs_hybrid.experiment.draw_trials import draw_trials
 from mcs_hybrid.experiment.options import ExperimentOptions
 
 
@@ -78,6 +79,19 @@ def test_borrowed_users_come_from_later_days():
         daily([1, 2, 3, 4], {"a": 3, "b": 2}), days="2021-05-02", users=5, borrow_days=True
     )
     assert day.users == ("a", "b", "a@2021-05-03", "b@2021-05-03", "a@2021-05-04")
+
+
+@pytest.mark.parametrize("kind", [{}, {"radius_m": 100}])
+def test_only_a_borrowed_user_has_the_price_of_the_id_before_its_at_sign(kind):
+    source = daily([1, 2, 3], {"a": 3, "a@example.org": 2})
+    settings = {"days": "2021-05-02", "users": 4, "borrow_days": True, "costs": {"a": 3}}
+    problem = next(draw_trials(*prepared(source, **settings, **kind))).problem
+    assert dict(zip(problem.ids, problem.costs, strict=True)) == {
+        "a": 3,
+        "a@2021-05-03": 3,
+        "a@example.org": 1,
+        "a@example.org@2021-05-03": 1,
+    }
 
 
 @pytest.mark.parametrize(

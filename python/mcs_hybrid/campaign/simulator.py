@@ -144,12 +144,6 @@ class Simulation:
             each.numbers = None
         return Outcome.of(self.recruitments, self._problem, time.perf_counter() - self._began)
 
-    def run(self, policy: Policy, slots: int | None = None) -> Outcome:
-        """Let a policy take every decision."""
-        for decision in self.decisions(slots):
-            self.recruitments += decision.ask(policy)
-        return self.outcome()
-
 
 def simulate(
     policy: Policy,
@@ -159,4 +153,7 @@ def simulate(
     agenda: Agenda | None = None,
 ) -> Outcome:
     """Run a policy through a campaign, or through its first `slots` slots."""
-    return Simulation(problem, environment, agenda).run(policy, slots)
+    simulation = Simulation(problem, environment, agenda)
+    for decision in simulation.decisions(slots):
+        simulation.recruitments += decision.ask(policy)
+    return simulation.outcome()

@@ -1,5 +1,6 @@
 """`DayFixes`: one day's GPS fixes and their history, shared by the trials of that day."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -14,11 +15,12 @@ from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.campaign.spec import CampaignSpec, task_ranges
 from mcs_hybrid.campaign.training.data import load_training_days
 from mcs_hybrid.experiment.draws import busiest
+from mcs_hybrid.experiment.gridded_traces import VehicleDay
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.model.timeline import DAY, Timeline
 from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.times import SECOND, to_datetime
+from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import open_traces
 from mcs_hybrid.traces.fixes import within
@@ -45,15 +47,19 @@ class DayFixes:
 
     @classmethod
     def of(
-        cls, traces: Traces, timeline: Timeline, users: tuple[str, ...], options: ExperimentOptions
+        cls,
+        traces: Traces,
+        timeline: Timeline,
+        vehicles: Sequence[VehicleDay],
+        options: ExperimentOptions,
     ) -> "DayFixes":
-        """Select the fixes. A vehicle of `users` may be borrowed from a later day, as ID@DAY."""
+        """Select the fixes of `vehicles` during `timeline`, and those of the history."""
         assert options.box is not None
         since = timeline.start - options.history * DAY - DAY // 2
         earlier = replace(traces, fixes=traces.fixes.filter(within(since, timeline.start)))
         with open_traces(earlier) as archive:
             history = load_training_days(archive, options.box, timeline, traces.zone)
-        return cls(_fleet(traces, timeline, users, options), history, options.box)
+        return cls(_fleet(traces, timeline, vehicles, options), history, options.box)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DayFixes, (self.fleet, self.history, self.box)
@@ -85,15 +91,14 @@ class DayFixes:
 
 
 def _fleet(
-    traces: Traces, timeline: Timeline, users: tuple[str, ...], options: ExperimentOptions
+    traces: Traces, timeline: Timeline, vehicles: Sequence[VehicleDay], options: ExperimentOptions
 ) -> Traces:
-    own, today = set(traces.users), to_datetime(timeline.start, traces.zone).date()
+    """The vehicles' fixes on the campaign's day. A borrowed vehicle's are moved to it."""
     by_day: dict[date, dict[str, str]] = {}
-    for user in users:
-        name, _, day = (user, "", str(today)) if user in own else user.rpartition("@")
-        by_day.setdefault(date.fromisoformat(day), {})[name] = user
+    for each in vehicles:
+        by_day.setdefault(each.day, {})[each.id] = each.user
     margin = _MARGIN + 2 * max(map(abs, options.campaign_options().sensing().offsets))
-    ids, parts = sorted(users), []
+    ids, parts = sorted(each.user for each in vehicles), []
     for source, names in by_day.items():
         hours = Timeline.on(source, options.start, traces.zone, timeline.length, timeline.period)
         fixes = traces.fixes.filter(

@@ -11,7 +11,7 @@ import numpy as np
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.experiment.day_fixes import DayFixes
-from mcs_hybrid.experiment.gridded_traces import GriddedTraces, grid_traces
+from mcs_hybrid.experiment.gridded_traces import GriddedTraces, VehicleDay, grid_traces
 from mcs_hybrid.experiment.inputs import Inputs
 from mcs_hybrid.experiment.option_parsers import ALL_USERS
 from mcs_hybrid.experiment.options import ExperimentOptions
@@ -28,7 +28,7 @@ class DayData:
     """What the trials of one day share.
 
     Attributes:
-        users: The ids of the vehicles that take part.
+        vehicles: The vehicles that take part.
         cells: Where they really were, as vehicles by slots.
         history: The earlier days of the whole fleet, which predictors are fitted on.
         inputs: The experiment's files, without the fixes.
@@ -37,11 +37,16 @@ class DayData:
 
     date: date
     timeline: Timeline
-    users: tuple[str, ...]
+    vehicles: tuple[VehicleDay, ...]
     cells: Ints
     history: History
     inputs: Inputs
     fixes: DayFixes | None
+
+    @property
+    def users(self) -> tuple[str, ...]:
+        """The names of `vehicles` in the trials and their results."""
+        return tuple(each.user for each in self.vehicles)
 
 
 def prepare_traces(
@@ -91,7 +96,7 @@ def format_days(days: tuple[date, ...]) -> str:
 
 def make_day_data(gridded: GriddedTraces, day: date, options: ExperimentOptions) -> DayData:
     """Choose a day's vehicles and history, using the first `options.period` slots of each day."""
-    users, cells = _choose_vehicles(gridded, day, options)
+    vehicles, cells = _choose_vehicles(gridded, day, options)
     past_days = gridded.history_days(day, options.history)
     length = slot_length(options.slot)
     timeline = Timeline.on(day, options.start, gridded.zone, length, options.period)
@@ -104,8 +109,8 @@ def make_day_data(gridded: GriddedTraces, day: date, options: ExperimentOptions)
     history, inputs, fixes = History(gridded.grid, tracks, vehicle), gridded.inputs, None
     if options.is_replayed:
         assert inputs.fixes is not None
-        fixes = DayFixes.of(inputs.fixes, timeline, users, options)
-    return DayData(day, timeline, users, cells, history, replace(inputs, fixes=None), fixes)
+        fixes = DayFixes.of(inputs.fixes, timeline, vehicles, options)
+    return DayData(day, timeline, vehicles, cells, history, replace(inputs, fixes=None), fixes)
 
 
 def vehicle_counts(gridded: GriddedTraces, options: ExperimentOptions) -> list[int]:
@@ -115,26 +120,27 @@ def vehicle_counts(gridded: GriddedTraces, options: ExperimentOptions) -> list[i
 
 def _choose_vehicles(
     gridded: GriddedTraces, day: date, options: ExperimentOptions
-) -> tuple[tuple[str, ...], Ints]:
-    """The ids and cells of the vehicles that are in the box for the most slots. Ties go by id.
+) -> tuple[tuple[VehicleDay, ...], Ints]:
+    """The vehicles that are in the box for the most slots, and their cells. Ties go by id.
 
     With `borrow_days`, vehicles of later days are added if there are too few, as ID@DAY.
     """
     borrows = options.borrow_days and options.users < ALL_USERS
     sources = [later for later in gridded.days if later >= day] if borrows else [day]
-    ids: list[str] = []
+    vehicles: list[VehicleDay] = []
     tracks = []
     for source in sources:
         cells = gridded.days[source][:, : options.period]
         slots_inside = (cells != gridded.grid.outside).sum(axis=1)
-        count = min(options.users - len(ids), int(np.count_nonzero(slots_inside)))
+        count = min(options.users - len(vehicles), int(np.count_nonzero(slots_inside)))
         chosen = np.argsort(-slots_inside, kind="stable")[:count]
         suffix = "" if source == day else f"@{source}"
-        ids += [gridded.vehicles[vehicle] + suffix for vehicle in chosen]
+        ids = (gridded.vehicles[row] for row in chosen)
+        vehicles += [VehicleDay(each + suffix, each, source) for each in ids]
         tracks.append(cells[chosen])
-        if len(ids) == options.users:
+        if len(vehicles) == options.users:
             break
-    return tuple(ids), np.vstack(tracks, dtype=np.int64)
+    return tuple(vehicles), np.vstack(tracks, dtype=np.int64)
 
 
 def _default_days(

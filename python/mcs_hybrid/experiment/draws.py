@@ -1,11 +1,13 @@
 """`Draws`: the random parts of one trial: its tasks, its prices and its drivers' answers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.experiment.gridded_traces import VehicleDay
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.experiment.uniform import Uniform
 from mcs_hybrid.tasks.money import MILLION
@@ -46,7 +48,7 @@ class Draws:
         return self._seed(_POLICY)
 
     def places(self, points: Floats, *, distinct: bool = False) -> Ints:
-        """For each task, a row of `points`, which has coordinates on an even scale.
+        """For each task, a row of `points`, whose two coordinates have the same unit.
 
         With `distinct`, no row is drawn twice until all have been.
         """
@@ -91,13 +93,14 @@ class Draws:
         assert self.options.radius_m is not None
         return self.options.radius_m.draw(self.options.tasks, self._rng(_RADII))
 
-    def prices(self, users: tuple[str, ...], listed: dict[str, int] | None) -> Prices:
+    def prices(self, vehicles: Sequence[VehicleDay], listed: dict[str, int] | None) -> Prices:
         """The vehicles' prices: drawn, or from a file. A borrowed vehicle keeps its price."""
         if isinstance(costs := self.options.costs, Uniform):
+            users = [each.user for each in vehicles]
             drawn = costs.draw(len(users), self._rng(_PRICES)).astype(np.int64) * MILLION
             return Prices(dict(zip(users, drawn.tolist(), strict=True)), MILLION)
         listed = listed or {}
-        found = {user: listed.get(user) or listed.get(user.rpartition("@")[0]) for user in users}
+        found = {each.user: listed.get(each.user) or listed.get(each.id) for each in vehicles}
         return Prices({user: price for user, price in found.items() if price}, MILLION)
 
     def declines(self, vehicles: int) -> Bools | None:

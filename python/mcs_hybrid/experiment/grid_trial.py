@@ -78,7 +78,7 @@ class GridEnvironment:
 
 
 class GridTrial(Trial):
-    """Its tasks are numbered in order of announcement. `row` and `col` are their centres."""
+    """A trial on the grid. Its tasks are in order of announcement, centred on `row` and `col`."""
 
     environment: GridEnvironment
 
@@ -94,7 +94,7 @@ class GridTrial(Trial):
         order = np.argsort(announced, kind="stable")
         self.row, self.col = row, col = np.divmod(centres[order], grid.cols)
         ranges = cell_ranges(grid, row, col, np.full(len(row), float(options.radius)))
-        prices = draws.prices(day.users, day.inputs.file(options, "costs"))
+        prices = draws.prices(day.vehicles, day.inputs.file(options, "costs"))
         problem = Problem(
             tasks=SlotTasks(first[order], last[order], draws.values()[order], ranges),
             passes=np.ones(len(row), np.int64),

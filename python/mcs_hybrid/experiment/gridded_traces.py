@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,6 +20,18 @@ from mcs_hybrid.traces.fixes import MAX_POSITIONS
 
 _BATCH_POSITIONS = 4_000_000
 """Days are gridded in batches of about this many positions, to limit memory."""
+
+
+class VehicleDay(NamedTuple):
+    """One vehicle on one day of the traces, which takes part in a trial.
+
+    Attributes:
+        user: Its name in the trial: its `id`, or ID@DAY if it is borrowed from a later day.
+    """
+
+    user: str
+    id: str
+    day: date
 
 
 @dataclass(frozen=True, eq=False)

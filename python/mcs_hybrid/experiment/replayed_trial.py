@@ -27,7 +27,7 @@ _MAX_MAP_PIECES = 10_000
 
 
 class ReplayedTrial(Trial):
-    """Its environment is a `Recording` of the day's fixes."""
+    """A trial whose environment is a `Recording` of the day's fixes."""
 
     environment: Recording
 
@@ -41,7 +41,7 @@ class ReplayedTrial(Trial):
             spec = day.fixes.spec(tasks, options.campaign_options(start=start, end=end, **files))
             spec = replace(
                 spec,
-                prices=draws.prices(day.users, day.inputs.file(options, "costs")),
+                prices=draws.prices(day.vehicles, day.inputs.file(options, "costs")),
                 seed=int(np.random.default_rng(draws.policy_seed).integers(2**63)),
                 more_tasks=(options.lead is not None and options.lead < options.period - 1)
                 or any((task.announced or 0) > timeline.start for task in tasks.rows),
@@ -56,7 +56,7 @@ class ReplayedTrial(Trial):
         super().__init__(options, day, repeat, problem, recording, spec.prices.unit)
 
     def scores(self, outcome: Outcome) -> dict[str, Any]:
-        """With districts, also the mean covered share of the quarter that are covered least."""
+        """With districts, also the mean coverage of the least covered quarter of them."""
         scores, districts = super().scores(outcome), self.environment.spec.districts
         if districts is None:
             return scores

@@ -6,7 +6,7 @@ from typing import Any
 
 from mcs_hybrid.campaign.hindsight.optimum import optimum
 from mcs_hybrid.campaign.pay_rules import DECLINED
-from mcs_hybrid.campaign.simulator import Agenda, Environment, Outcome, Simulation
+from mcs_hybrid.campaign.simulator import Agenda, Environment, Outcome, Simulation, simulate
 from mcs_hybrid.campaign.state import Problem, Recruitment
 from mcs_hybrid.experiment.days_and_vehicles import DayData
 from mcs_hybrid.experiment.options import ExperimentOptions
@@ -40,10 +40,10 @@ class Trial(ABC):
         if display_name(policy) == OPTIMUM:
             return optimum(self.problem, self.environment.candidates, self.options.time_limit)
         made = self.options.make_policy(policy)
-        return self.simulation().run(made)
+        return simulate(made, self.problem, self.environment, agenda=self._agenda())
 
     def simulation(self) -> Simulation:
-        """A new run, at its first slot."""
+        """A new run at its first slot, for a caller that takes each decision itself."""
         return Simulation(self.problem, self.environment, self._agenda())
 
     def scores(self, outcome: Outcome) -> dict[str, Any]:
@@ -71,7 +71,7 @@ class Trial(ABC):
         return [self.money(units[slot]) for slot in range(max(units, default=-1) + 1)]
 
     def money(self, units: int) -> float:
-        """An amount in the budget's terms. It is an int unless the prices come from a file."""
+        """Convert units to money as --budget counts it. It is an int unless --costs is a file."""
         if isinstance(self.options.costs, str):
             return units * self._unit / MILLION
         return units * self._unit // MILLION
