@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 
 from tests.sample_campaigns import tasks
-from tests.stint_campaigns import WELL, drive, history, with_values
+from tests.stint_campaigns import WELL, drive, history, stint_campaign, with_values
 
 
 def rows(result):
@@ -56,3 +56,11 @@ def test_from_a_loggers_upload_to_the_data_the_invoice_and_the_payout(run, tmp_p
     run("campaign forget c.db ann")
     run("campaign token c.db --requester =schools --limit 5")
     assert "requester =schools" in run("campaign token c.db --list").stdout
+
+
+def test_status_counts_no_blank_of_a_sensor_that_the_vehicle_does_not_carry(run, tmp_path):
+    fleet = pl.DataFrame({"user": ["ann", "bob"], "sensors": ["pm25", "pm25; no2"]})
+    campaign = stint_campaign(tmp_path / "c.db", measure=["pm25", "no2"], fleet=fleet)
+    feed = pl.concat(with_values(drive(user, -2, 0)) for user in ("ann", "bob"))
+    campaign.add_positions(feed.with_columns(no2=pl.Series([None] * 5 + [40.0])))
+    assert "values lately from bob (2) (see" in run("campaign status c.db").stdout

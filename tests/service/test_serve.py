@@ -173,3 +173,13 @@ def test_without_the_extra_it_says_what_to_install(hamlet, monkeypatch):
     monkeypatch.setitem(sys.modules, "fastapi", None)
     with pytest.raises(InputError, match=r"pip install .*\[serve\]"):
         mcs_hybrid.serve(hamlet)
+
+
+def test_only_an_operators_token_ends_the_warning_that_the_page_needs_one(tmp_path, caplog):
+    campaign, stop = campaign_now(tmp_path / "c.db", slot=2), threading.Event()
+    stop.set()
+    for holder, is_warned in ({"requester": "schools"}, True), ({}, False):
+        caplog.clear()
+        campaign.token(**holder)
+        mcs_hybrid.serve(campaign.path, port=0, ready=lambda _: None, stop=stop)
+        assert ("The page needs a token" in caplog.text) == is_warned

@@ -13,6 +13,7 @@ from mcs_hybrid.measurements.validity import (
     count_qualities,
     judge,
 )
+from mcs_hybrid.tasks.fleet import Fleet
 from mcs_hybrid.times import SECOND
 
 FAILURES_IN_A_ROW = 3
@@ -23,7 +24,7 @@ VEHICLES_AT_ONCE = 16
 
 
 def failing_vehicles(db: sqlite3.Connection) -> pl.DataFrame:
-    """The rows of `Campaign.vehicles` whose asks failed repeatedly, the worst first."""
+    """The rows of `Campaign.vehicles` whose latest asks served nothing, the worst first."""
     failing = queries.vehicles(db).filter(pl.col("failed_in_a_row") >= FAILURES_IN_A_ROW)
     return failing.sort("failed_in_a_row", descending=True, maintain_order=True)
 
@@ -41,9 +42,14 @@ def bad_sensors(db: sqlite3.Connection, users: Sequence[str], now: int) -> pl.Da
         judged = judge(measurement_store.load_for_stints(db, spans), sensors.measures)
         parts.append(count_qualities(judged.filter(pl.col("time").is_between(since, now))))
     bad = pl.concat(parts).filter((pl.col(OUT_OF_RANGE) + pl.col(STUCK) > 0) | (pl.col(VALID) == 0))
-    fleet = sensors.fleet or {}
-    is_carried = [name in fleet.get(user, [name]) for user, name in bad["user", "measure"].rows()]
-    return bad.filter(pl.Series(is_carried, dtype=pl.Boolean))
+    return only_carried(bad, sensors.fleet)
+
+
+def only_carried(counts: pl.DataFrame, fleet: Fleet | None) -> pl.DataFrame:
+    """Leave out each row whose `measure` has no sensor on its `user`, according to --fleet."""
+    rows, sensors_of = counts["user", "measure"].rows(), fleet or {}
+    is_carried = [name in sensors_of.get(user, [name]) for user, name in rows]
+    return counts.filter(pl.Series(is_carried, dtype=pl.Boolean))
 
 
 def is_webhook_failing(db: sqlite3.Connection) -> bool:

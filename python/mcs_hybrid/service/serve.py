@@ -139,7 +139,7 @@ def _check_campaign(source: object) -> Path:
         )
     path = Path(source).expanduser()
     with transaction(path) as db:
-        if all(holder.vehicle for holder in list_holders(db)):
+        if not any(holder.is_operator for holder in list_holders(db)):
             name = printable(str(path))
             log.warning("The page needs a token. Make one with: mcs-hybrid campaign token %s", name)
     return path

@@ -185,7 +185,7 @@ def test_the_operator_sees_expired_asks_and_vehicles_that_keep_failing(browser_p
     with served(path, ManualClock(31)) as client:
         page.goto(f"{client.url}?token={client.token}")
         expect(page.locator("#rows")).to_contain_text("expired: not accepted in time")
-        expect(page.locator("#health")).to_contain_text("failed repeatedly for 1 vehicle")
+        expect(page.locator("#health")).to_contain_text("1 whose last asks served nothing")
         press(page, "Problems")
         expect(page.locator("#rows")).to_contain_text("asks served nothing")
 

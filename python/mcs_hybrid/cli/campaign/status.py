@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 _REPEATED = 2
-"""A vehicle is named once this many of its asks in a row have failed."""
+"""A vehicle is named once this many of its asks in a row have served nothing."""
 
 
 def status(file: CampaignFile, *, as_json: Json = False) -> None:
@@ -93,12 +93,14 @@ def _bad_sensors(db: sqlite3.Connection) -> str | None:
     """Name the vehicles that sent invalid values since the slot before the latest step."""
     import polars as pl
 
-    from mcs_hybrid.live import measurement_store, state_store
+    from mcs_hybrid.live import measurement_store, problems, spec_store, state_store
     from mcs_hybrid.live.settings import load_settings
     from mcs_hybrid.measurements.validity import QUALITIES
 
     since = (state_store.latest_step(db)[1] or 0) - load_settings(db)["slot"]
-    counts = measurement_store.count_by_quality(db, since).drop("measure").group_by("user").sum()
+    counts = measurement_store.count_by_quality(db, since)
+    counts = problems.only_carried(counts, spec_store.load_sensors(db).fleet)
+    counts = counts.drop("measure").group_by("user").sum()
     bad = counts.select("user", bad=pl.sum_horizontal(QUALITIES[1:])).filter(pl.col("bad") > 0)
     worst = bad.sort("bad", "user", descending=[True, False])
     names = join_first([f"{user} ({count:,})" for user, count in worst.rows()])

@@ -132,7 +132,7 @@ class Panel {
       rows.push([webhook.state === "ok" ? "fulfilled" : "missed", "Webhook", text]);
     }
     if (steps.problem) rows.push(["missed", "Step", steps.problem]);
-    if (failing.length) rows.push(["missed", "Asks", `failed repeatedly for ${plural(failing.length, "vehicle")}: see Problems`]);
+    if (failing.length) rows.push(["missed", "Vehicles", `${formatNumber(failing.length)} whose last asks served nothing: see Problems`]);
     if (badSensors.length) rows.push(["missed", "Sensors", `${formatNumber(badSensors.length)} with bad values lately: see Problems`]);
     $('.tabs [value="problems"]').hidden = !failing.length && !badSensors.length && this.tab !== "problems";
     updateList($("#health"), rows, ([state, name, text]) =>
