@@ -41,10 +41,9 @@ def test_a_vehicle_that_failed_a_task_is_recruited_only_for_other_tasks(campaign
 def test_a_vehicle_declines_only_its_own_ask_and_frees_the_money_once(campaign):
     campaign.step(fixes(("ann", 0, 0)), at(0))
     with transaction(campaign.path, write=True) as db:
-        with pytest.raises(InputError, match="no recruit 1"):
-            answers.decline(db, 1, "bob")
+        assert [asks.find_number(db, "1", user) for user in ("ann", "bob")] == [1, None]
         for _ in range(2):
-            answers.decline(db, 1, "ann")
+            answers.decline(db, 1)
         assert [ask["state"] for ask in asks.load_asks(db, "ann")] == ["declined"]
         assert asks.load_asks(db, "bob") == asks.load_asks(db, after=1) == []
         assert db.execute("SELECT type FROM outbox").fetchall() == [("ask",), ("withdrawal",)]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from mcs_hybrid.cli.console import announce_file
 from mcs_hybrid.cli.flags.groups import with_groups
 from mcs_hybrid.cli.flags.traces import GridFlags, ReadingFlags
 from mcs_hybrid.errors import InputError
@@ -78,7 +79,7 @@ def inspect(
     if plot:
         with atomic_file(plot) as stream:
             figure.savefig(stream, format=plot.suffix[1:].lower())
-        log.info("Wrote %s.", plot)
+        announce_file(plot)
 
 
 def _collect_facts(

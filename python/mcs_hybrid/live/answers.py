@@ -31,16 +31,16 @@ class _Ask(NamedTuple):
 
 
 def mark_received(db: sqlite3.Connection, numbers: list[int], at: int) -> None:
-    """Record that these asks have reached the webhook or their vehicle, so that they stand."""
+    """Record that these asks reached the webhook or their vehicle, which ends their deadline."""
     db.executemany(
         "UPDATE recruits SET received = ?, deliver_by = NULL WHERE number = ? AND received IS NULL",
         [(at, number) for number in numbers],
     )
 
 
-def accept(db: sqlite3.Connection, number: int, at: int, user: str | None = None) -> None:
-    """Accept an ask at the time `at`. With `user`, it must be that vehicle's ask."""
-    ask, settings = _find(db, number, user), load_settings(db)
+def accept(db: sqlite3.Connection, number: int, at: int) -> None:
+    """Accept an ask at the time `at`."""
+    ask, settings = _find(db, number), load_settings(db)
     if ask.accepted is not None and ask.state in {"held", "paid"}:
         return
     if ask.no_show or ask.state not in {"held", "paid"}:
@@ -55,9 +55,9 @@ def accept(db: sqlite3.Connection, number: int, at: int, user: str | None = None
     mark_received(db, [int(number)], at)
 
 
-def decline(db: sqlite3.Connection, number: int, user: str | None = None) -> None:
-    """Mark an ask as declined, and refund it. With `user`, it must be that vehicle's ask."""
-    ask = _find(db, number, user)
+def decline(db: sqlite3.Connection, number: int) -> None:
+    """Mark an ask as declined, and refund it."""
+    ask = _find(db, number)
     if ask.state in {"declined", "expired"}:
         return
     # An instant or a recorded stint is paid without any later driving, so it can still be declined.
@@ -139,11 +139,11 @@ def check_not_paid_out(db: sqlite3.Connection, where: str, *values: object) -> N
         )
 
 
-def _find(db: sqlite3.Connection, number: int, user: str | None = None) -> _Ask:
+def _find(db: sqlite3.Connection, number: int) -> _Ask:
     check_integer("A recruit's number", number, 1, 2**63 - 1)
     query = f"SELECT {', '.join(_Ask._fields)} FROM recruits WHERE number = ?"
     row = db.execute(query, (int(number),)).fetchone()
-    if row is None or user not in {None, row[0]}:
+    if row is None:
         raise InputError(
             f"There is no recruit {number}. The numbers are in the first column of "
             "`mcs-hybrid campaign ledger`."

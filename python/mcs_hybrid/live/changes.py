@@ -33,7 +33,7 @@ _HOUR = 3600 * SECOND
 def add_tasks(
     db: sqlite3.Connection, tasks: list[Task], requester: str | None = None
 ) -> tuple[int, Callable[[], None]]:
-    """Add the tasks that the campaign doesn't have yet. With `requester`, they are that one's.
+    """Add the tasks that the campaign doesn't have yet. With `requester`, they belong to it.
 
     Returns how many were added, and a function that warns of the unlikely ones. That can take
     seconds, so call it after the transaction.
@@ -47,18 +47,20 @@ def add_tasks(
             raise InputError(f"The id '{excerpt(clash.id)}' is taken by another task. Change it.")
         raise InputError(
             f"The campaign has another task with the id '{excerpt(clash.id)}'. To change a task, "
-            "cancel it and add it under a new id, or `mcs-hybrid campaign undo` its adding."
+            "cancel it and add it under a new id, or `mcs-hybrid campaign undo` the change that "
+            "added it."
         )
     next_slot = latest_step(db)[0] + 1
     added = [replace(task, added=next_slot) for task in tasks if task.id not in known]
     if skipped := len(tasks) - len(added):
-        log.info("Skipped %s already added, cancelled or not.", plural(skipped, "task"))
+        log.info(
+            "Skipped %s already added, including any that were cancelled.", plural(skipped, "task")
+        )
     if not added:
         return 0, lambda: None
     if requester is not None:  # Before the slow work, during which no fix can be stored.
         requesters.check_limit(db, requester, added)
-    if requester is not None:
-        # A later end spreads the money thinner, or adds to a budget that is renewed.
+        # A later end leaves less money for each slot, or adds to a budget that is renewed.
         is_fixed = old.renewal.per or load_settings(db)["planned"]["end_given"]
         added = requesters.restrict(db, added, old.timeline.end + (0 if is_fixed else 24 * _HOUR))
     try:
@@ -96,7 +98,7 @@ def add_tasks(
 
 
 def _differs(task: Task, known: Task, requester: str | None) -> bool:
-    """Whether two tasks differ. A later field that one lacks is no difference."""
+    """Whether two tasks differ. `measure`, `requester` and `during` count only if set in both."""
     if requester is not None and known.requester != requester:
         return True
     pairs = (
@@ -135,7 +137,7 @@ def shorten_period(db: sqlite3.Connection) -> None:
 
 
 def cancel_tasks(db: sqlite3.Connection, ids: Iterable[str], requester: str | None = None) -> None:
-    """Stop recruiting for these tasks. With `requester`, no other's tasks are known."""
+    """Stop recruiting for these tasks. With `requester`, other tasks count as unknown."""
     tasks, cancelled = spec_store.load_tasks(db), set(state_store.cancelled_tasks(db))
     number_of = {
         task.id: number

@@ -20,7 +20,6 @@ from mcs_hybrid.live.settings import (
 from mcs_hybrid.live.task_status import task_statuses
 from mcs_hybrid.tasks.money import to_decimal
 from mcs_hybrid.tasks.street_tasks import radius_note
-from mcs_hybrid.tasks.task_list import TaskList
 from mcs_hybrid.times import to_datetime
 
 
@@ -89,9 +88,9 @@ class Coverage:
     radius_note: str | None
 
 
-def load_coverage(db: sqlite3.Connection, task_list: TaskList | None = None) -> Coverage:
+def load_coverage(db: sqlite3.Connection) -> Coverage:
     """The kilometres driven so far, and the coverage of each district."""
-    task_list, passes = task_list or spec_store.load_tasks(db), state_store.passes_served(db)
+    task_list, passes = spec_store.load_tasks(db), state_store.passes_served(db)
     summary = CoverageSummary(task_list, street_store.load_districts(db))
     fair = load_settings(db)["fair"]
     return Coverage(

@@ -51,8 +51,9 @@ class Study:
         settings = self._manifest["settings"]
         base = settings[self._manifest["base"]]
         names = dict.fromkeys(name for point in settings.values() for name in point)
+        # Without `strict`, numbers become text if some of an option's values are text.
         columns = [
-            setting_column(name, [setting_value(point, name) for point in settings.values()])
+            pl.Series(name, [setting_value(p, name) for p in settings.values()], strict=False)
             for name in names
             if name in _PAPER_OPTIONS
             or any(p.get(name) != base.get(name) for p in settings.values())
@@ -75,11 +76,6 @@ class Study:
 def setting_value(point: dict[str, Any], name: str) -> Any:
     """An option's value in a stored setting, which leaves out the extensions that are off."""
     return point.get(name, EXTENSIONS.get(name))
-
-
-def setting_column(name: str, values: list[Any]) -> pl.Series:
-    """An option's values as a column. Numbers become text if some of the values are text."""
-    return pl.Series(name, values, strict=False)
 
 
 def write_tables(study: Study) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from mcs_hybrid.cli.flags import flag
-from mcs_hybrid.cli.flags.campaign import CampaignFile
+from mcs_hybrid.cli.flags.campaign import CampaignFile, Encoding
 from mcs_hybrid.messages import plural, printable
 
 
@@ -14,9 +14,7 @@ def enrol(
     fleet: Annotated[str, flag("FILE", "A table of the vehicles, with their ids in `user`.")],
     url: Annotated[str, flag("URL", "The address at which phones reach the service.")],
     out: Annotated[Path, flag("DIR", "The folder to write the links and the QR codes to.")],
-    encoding: Annotated[
-        str | None, flag("NAME", "The encoding of a file that isn't Unicode, such as cp1252.")
-    ] = None,
+    encoding: Encoding = None,
 ) -> None:
     """Create a token for each vehicle of a fleet, with a printable sheet of QR codes.
 

@@ -13,9 +13,8 @@ CampaignFile = Annotated[Path, Argument(metavar="FILE", help="The campaign's dat
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 _TASKS_HELP = (
     "The points, streets or areas to sense, as a table or a GIS file. Each has radius_m, start and "
-    "end, and optionally value, passes, every, during, announced, measure and "
-    "requester. "
-    "With a street network, lines need no radius."
+    "end, and optionally value, passes, every, during, announced, measure and requester. With "
+    "a street network, lines need no radius."
 )
 TasksFile = Annotated[str, flag("FILE", _TASKS_HELP)]
 Radius = Annotated[str | None, flag("METRES", "The radius for tasks that have no radius_m.")]
@@ -24,6 +23,12 @@ Every = Annotated[
 ]
 During = Annotated[
     str | None, flag("HOURS", "The hours for tasks that have no during: 'Mon-Fri 08:00-18:00'.")
+]
+Encoding = Annotated[
+    str | None, flag("NAME", "The encoding of a file that isn't Unicode, such as cp1252.")
+]
+Notice = Annotated[
+    str | None, flag("DURATION", "The time from asking a vehicle to its stint's start.", "30s")
 ]
 Costs = Annotated[
     str | None,
@@ -81,9 +86,7 @@ class CampaignFlags:
             "it senses only at one moment",
         ),
     ] = None
-    notice: Annotated[
-        str | None, flag("DURATION", "The time from asking a vehicle to its stint's start.", "30s")
-    ] = None
+    notice: Notice = None
     recorded: Annotated[
         bool, Option("--recorded", help="With --stint: pay to upload the minutes just driven.")
     ] = False
@@ -155,6 +158,4 @@ class ParsingFlags:
     date_order: Annotated[
         str | None, flag("dmy|mdy|ymd", "How to read a date such as 03/04/2021.")
     ] = None
-    encoding: Annotated[
-        str | None, flag("NAME", "The encoding of a file that isn't Unicode, such as cp1252.")
-    ] = None
+    encoding: Encoding = None

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from mcs_hybrid.cli.flags import flag
+from mcs_hybrid.cli.flags.campaign import Notice
 from mcs_hybrid.cli.flags.streets import Districts, Streets
 
 TIME_LIMIT_HELP = (
@@ -85,9 +86,7 @@ class ExtensionFlags:
     stint: Annotated[
         str | None, flag("DURATION", "Pay a vehicle to record for this long, such as 5m.")
     ] = None
-    notice: Annotated[
-        str | None, flag("DURATION", "The time from asking a vehicle to its stint's start.", "30s")
-    ] = None
+    notice: Notice = None
     recorded: Annotated[
         bool | None,
         Option("--recorded", help="With --stint: pay to upload the minutes just driven."),

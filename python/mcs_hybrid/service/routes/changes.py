@@ -10,17 +10,17 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import APIRouter, Request
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mcs_hybrid.errors import InputError
-from mcs_hybrid.live import asks
 from mcs_hybrid.live.campaign import Campaign
 from mcs_hybrid.messages import excerpt, join_first, plural
 from mcs_hybrid.readers.decoding import detect_bom_encoding
 from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.http_body import read_request
 from mcs_hybrid.service.routes.openapi import accepts
+from mcs_hybrid.service.routes.queries import find_ask
 
 _library_log = logging.getLogger("mcs_hybrid")
 
@@ -101,22 +101,17 @@ def change_routes(context: ServiceContext) -> APIRouter:
 
         return await context.pool.run(run)
 
-    async def ask_number(ask: str, user: str | None) -> int:
-        """Find an ask by its id or number. If `user` is given, other vehicles' asks get a 404."""
-        if number := await context.read(lambda db: asks.find_number(db, ask, user)):
-            return number
-        raise HTTPException(404, f"There is no ask '{excerpt(ask, 40)}'.")
-
     @router.post("/asks/{ask}/decline")
     async def decline(request: Request, ask: str) -> Outcome:
         """Decline the ask that has this id or number. Its cost returns to the budget."""
-        number = await ask_number(ask, request.user.vehicle)
+        number = await context.read(lambda db: find_ask(db, ask, request.user.vehicle))
         return await change(lambda: campaign.decline(number), f"declined ask {number}")
 
     @router.post("/asks/{ask}/no-show", openapi_extra=NoShow.openapi())
     async def no_show(request: Request, ask: str) -> Outcome:
         """Report that the vehicle didn't do what it was asked. Its tasks reopen for others."""
-        body, number = await NoShow.read(request), await ask_number(ask, None)
+        body = await NoShow.read(request)
+        number = await context.read(lambda db: find_ask(db, ask, None))
         done = f"ask {number} is a no-show"
         return await change(lambda: campaign.no_show(number, refund=body.refund), done)
 

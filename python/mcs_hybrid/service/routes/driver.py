@@ -8,20 +8,18 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from mcs_hybrid.live import answers, asks, driver_view
 from mcs_hybrid.live.tokens import normalise_name
-from mcs_hybrid.messages import excerpt
 from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.routes.changes import Outcome
-from mcs_hybrid.service.routes.openapi import field_schemas, object_of, returns
-from mcs_hybrid.service.routes.queries import json_response
+from mcs_hybrid.service.routes.openapi import TIME, field_schemas, object_of, returns
+from mcs_hybrid.service.routes.queries import find_ask, json_response
 
-_TIME = {"type": "string", "format": "date-time"}
 _TEXT_OR_NULL = {"type": ["string", "null"]}
-_ASK = object_of(id="string", **field_schemas(asks.Recruit), slot="integer", at=_TIME)
+_ASK = object_of(id="string", **field_schemas(asks.Recruit), slot="integer", at=TIME)
 _STINT = object_of(
     id="string",
     number="integer",
-    start=_TIME,
-    end=_TIME,
+    start=TIME,
+    end=TIME,
     cost="number",
     state="string",
     reason=_TEXT_OR_NULL,
@@ -76,20 +74,13 @@ def driver_routes(context: ServiceContext) -> APIRouter:
     return router
 
 
-def find_ask(db: sqlite3.Connection, name: str, user: str | None) -> int:
-    """An ask's number, from its id or number. With `user`, other vehicles' asks get a 404."""
-    if number := asks.find_number(db, name, user):
-        return number
-    raise HTTPException(404, f"There is no ask '{excerpt(name, 40)}'.")
-
-
 async def mark_fetched(context: ServiceContext, fetched: list[dict[str, Any]]) -> None:
-    """Record that these asks, as JSON objects, are being sent to their vehicle, so they stand."""
+    """Record that these asks, as JSON objects, have reached their vehicle."""
     query = """
         SELECT number FROM recruits
         WHERE received IS NULL AND number IN (SELECT value FROM json_each(?))"""
-    standing = json.dumps([ask["number"] for ask in fetched if ask["state"] in {"held", "paid"}])
-    if new := context.read_at_once(lambda db: [n for (n,) in db.execute(query, (standing,))]):
+    numbers = json.dumps([ask["number"] for ask in fetched if ask["state"] in {"held", "paid"}])
+    if new := context.read_at_once(lambda db: [n for (n,) in db.execute(query, (numbers,))]):
         now = context.clock.now()
         await context.pool.transact(
             context.path, lambda db: answers.mark_received(db, new, now), write=True

@@ -16,9 +16,9 @@ from mcs_hybrid.live.settings import load_settings, pay_rules_from, sensing_from
 from mcs_hybrid.report.maps.base_map import encode_base_map
 from mcs_hybrid.report.maps.encoding import UNITS_PER_DEGREE, bounds, encode_shapes
 from mcs_hybrid.service.context import ServiceContext
-from mcs_hybrid.service.routes.driver import find_ask, mark_fetched
+from mcs_hybrid.service.routes.driver import mark_fetched
 from mcs_hybrid.service.routes.page_html import PageHtml
-from mcs_hybrid.service.routes.queries import json_response
+from mcs_hybrid.service.routes.queries import find_ask, json_response
 from mcs_hybrid.tasks.export import task_shapes
 
 _SCRIPTS = ("drive.tracker.js", "drive.view.js", "drive.js")

@@ -6,20 +6,20 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import polars as pl
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 
 from mcs_hybrid.campaign.tables import format_for_csv, task_table
 from mcs_hybrid.csv_export import escape_formulas
 from mcs_hybrid.live import asks, fix_store, queries, spec_store
 from mcs_hybrid.live.status import Status, load_coverage, load_status
+from mcs_hybrid.messages import excerpt
 from mcs_hybrid.service.context import ServiceContext
-from mcs_hybrid.service.routes.openapi import field_schemas, object_of, returns
+from mcs_hybrid.service.routes.openapi import TIME, field_schemas, object_of, returns
 from mcs_hybrid.tasks.export import feature_collection, own_columns
 
 Format = Annotated[Literal["json", "csv"], Query(alias="format")]
-_TIME = {"type": "string", "format": "date-time"}
 _STATUS = object_of(**field_schemas(Status), fixes="integer")
-_VEHICLE = object_of(user="string", time=_TIME, lat="number", lon="number")
+_VEHICLE = object_of(user="string", time=TIME, lat="number", lon="number")
 ROWS = returns({"type": "array", "items": {"type": "object"}}, "text/csv")
 
 
@@ -36,6 +36,13 @@ def table_response(table: pl.DataFrame, form: str) -> Response:
     return json_response(table.to_dicts())
 
 
+def find_ask(db: sqlite3.Connection, name: str, user: str | None) -> int:
+    """An ask's number, from its id or number. With `user`, other vehicles' asks get a 404."""
+    if number := asks.find_number(db, name, user):
+        return number
+    raise HTTPException(404, f"There is no ask '{excerpt(name, 40)}'.")
+
+
 def _requesters_tasks(db: sqlite3.Connection, requester: str, form: str) -> Response:
     """One requester's tasks. Nothing tells who served them, or what columns other tasks have."""
     spec = spec_store.load_spec(db)
@@ -49,7 +56,7 @@ def _requesters_tasks(db: sqlite3.Connection, requester: str, form: str) -> Resp
     return table_response(table, form)
 
 
-def task_features(db: sqlite3.Connection) -> dict[str, Any]:
+def _task_features(db: sqlite3.Connection) -> dict[str, Any]:
     """The tasks and their progress, as a GeoJSON feature collection."""
     return feature_collection(spec_store.load_tasks(db).rows, queries.tasks(db))
 
@@ -97,7 +104,7 @@ def query_routes(context: ServiceContext) -> APIRouter:
         if requester := request.user.requester:
             return await context.read(lambda db: _requesters_tasks(db, requester, form))
         if form == "geojson":
-            return await context.read(lambda db: json_response(task_features(db)))
+            return await context.read(lambda db: json_response(_task_features(db)))
         return await table(queries.tasks, form)
 
     @router.get("/ledger", openapi_extra=ROWS)
