@@ -41,7 +41,7 @@ def load_plugin(
 ) -> Factory:
     """The factory of a spec, whose objects must have `method`. `kind` is for error messages.
 
-    It gets those of `parameters` that it takes, unless the spec gives them itself.
+    The factory gets those of `parameters` that it takes, unless the spec gives them itself.
     """
     if isinstance(spec, Named):
         return load_plugin(kind, spec.spec, built_in, method, parameters)

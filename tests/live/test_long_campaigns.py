@@ -56,7 +56,7 @@ def test_a_top_up_is_given_once_and_can_not_be_undone_once_it_is_spent(tmp_path)
     campaign = daily(tmp_path, budget="3/day")
     campaign.top_up(2)
     assert [spend(campaign, day) for day in range(2)] == [5, 3]
-    with pytest.raises(InputError, match="would pass the budget by 2"):
+    with pytest.raises(InputError, match="would exceed the budget by 2"):
         campaign.undo(1)
 
 
@@ -228,7 +228,7 @@ def test_carried_money_can_not_pay_for_an_earlier_day(tmp_path):
     campaign.no_show(1, refund=True)
     campaign.step(fixes(("bob", 60, 500)), at(60))
     spend(campaign, 1, [9000])
-    with pytest.raises(InputError, match="would pass the budget by 1"):
+    with pytest.raises(InputError, match="would exceed the budget by 1"):
         campaign.undo(2)
 
 

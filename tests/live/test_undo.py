@@ -147,7 +147,7 @@ def test_undoing_never_passes_the_budget(campaign):
     campaign.step(fixes(("ann", 0, 0), ("bob", 0, 300)), at(0))
     campaign.no_show(1, refund=True)
     campaign.step(fixes(("cy", 5, 0)), at(5))
-    with pytest.raises(InputError, match="pass the budget by 1"):
+    with pytest.raises(InputError, match="exceed the budget by 1"):
         campaign.undo(2)
     campaign.top_up("1.5")
     campaign.undo(2)

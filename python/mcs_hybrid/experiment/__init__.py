@@ -1,1 +1,1 @@
-"""The experiment of the paper: policies compared on recorded traces and random tasks."""
+"""Experiments: policies compared on recorded traces, in the paper's model or beyond it."""

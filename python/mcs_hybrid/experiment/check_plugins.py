@@ -24,7 +24,7 @@ def check_plugins(options: "ExperimentOptions") -> None:
     for spec in policies:
         options.make_policy(spec)
     for name in options.parameters or ():
-        # No spec has this value as an argument of its own, so it shows who takes the parameter.
+        # The parameter is set to a unique object, and then looked for in the factories' arguments.
         marked = {**(options.parameters or {}), name: (mark := object())}
         factories = [load_policy(spec, marked) for spec in policies]
         factories += [load_predictor(options.predictor, marked)] if options.predictor else []

@@ -27,8 +27,8 @@ class Inputs:
     """The contents of the options' files, and the fixes. Workers get these, and so need no file.
 
     Attributes:
-        files: By option and by the file's name in resolved options.
-        listed: By the options that they depend on.
+        files: The prices, streets and districts, by option and file name.
+        listed: The task files and the lists of streets, by the options that they depend on.
         fixes: The traces, if some trial is replayed.
     """
 

@@ -123,7 +123,7 @@ class ExperimentOptions(_PaperOptions):
                 raise unknown_name(f"--{name}", str(getattr(self, name)), choices)
         slot_length(self.slot)
         check_time_limit(self.time_limit)
-        CampaignOptions(effort=self.effort, min_gain=self.min_gain)
+        CampaignOptions(effort=self.effort, min_gain=self.min_gain)  # This checks the two.
 
     @classmethod
     def parse(cls, **keywords: Any) -> Self:

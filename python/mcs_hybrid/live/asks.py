@@ -19,7 +19,7 @@ SHOWN_STATE = "CASE WHEN no_show AND state IN ('paid', 'released') THEN 'no-show
 HELD_COST = "(state = 'held') * cost"
 """An SQL expression for the money that a row of `recruits` holds."""
 NOT_UNDONE = "(state != 'undone')"
-"""An SQL condition for the rows of `recruits` whose step stands."""
+"""An SQL condition for the rows of `recruits` whose step hasn't been undone."""
 PASSES_COUNT = "state IN ('held', 'paid') AND NOT no_show"
 """An SQL condition for the rows of `recruits` whose passes count."""
 NOT_DELIVERED = "never got the ask"
@@ -95,7 +95,7 @@ def last_number(db: sqlite3.Connection) -> int:
 
 
 def count_to_replace(db: sqlite3.Connection, slot: int) -> int:
-    """With --accept, how many of a slot's asks came to nothing and await a replacement."""
+    """With --accept, how many declined, expired or undelivered asks of a slot need replacing."""
     if not pay_rules_from(load_settings(db)).accept:
         return 0
     query = """

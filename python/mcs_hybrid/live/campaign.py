@@ -220,11 +220,11 @@ class Campaign:
         self._change(changes.bar, map(str, users), barred=not lift)
 
     def set_fleet(self, fleet: Source, *, encoding: str | None = None) -> None:
-        """Replace the list of the only vehicles that may be asked, as `fleet` of `create` gives."""
+        """Replace the list of the only vehicles that may be asked, the `fleet` of `create`."""
         self._change(changes.set_fleet, *read_fleet(fleet, self._measures, encoding))
 
     def forget(self, user: str) -> None:
-        """Erase a vehicle's positions, paths and measurements for good. The books stay whole."""
+        """Erase a vehicle's positions, paths and measurements for good. Its ledger rows stay."""
         self._change(forget.forget, tokens.normalise_name(str(user)))
         database.compact(self.path)
 

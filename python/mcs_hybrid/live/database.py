@@ -96,9 +96,8 @@ class CampaignDatabase:
                 f"There is no campaign at {path}. Make one with: mcs-hybrid campaign new"
             )
         uri = f"{path.resolve().as_uri()}?mode=rw"
-        if path.resolve().drive.startswith(
-            "\\\\"
-        ):  # SQLite wants a Windows share's host in the path.
+        # SQLite needs a Windows share's host in the path part of the URI.
+        if path.resolve().drive.startswith("\\\\"):
             uri = uri.replace("file://", "file:////", 1)
         self.path = path
         self._log = Path(f"{path.resolve()}-wal")

@@ -1,4 +1,4 @@
-"""`EstimateCache`: keeps the pass means of settled stints, so that estimates are cheap to renew."""
+"""`EstimateCache`: keeps the pass means of settled stints, so that estimates update quickly."""
 
 import sqlite3
 import time
@@ -21,7 +21,7 @@ _TURN_SECONDS = 0.03
 
 
 class Rotation:
-    """Takes turns through a list that may be too long to go through at once."""
+    """Goes through a long list in parts. Each call continues where the last one stopped."""
 
     def __init__(self) -> None:
         self._next = 0
@@ -42,7 +42,7 @@ class EstimateCache:
     A group's means are computed again only if its stints, the tasks in its hours or its
     measurements have changed. The first two raise the campaign's revision, and the table
     `late_uploads` shows the last, so all are noticed at once. A measurement from just outside a
-    stint can also show that its sensor was stuck. For that, the groups take turns to be compared.
+    stint can also show that its sensor was stuck. For that, each call compares some more groups.
     """
 
     def __init__(self) -> None:

@@ -8,7 +8,7 @@ from mcs_hybrid.live import answers, asks
 from mcs_hybrid.live.settings import save_settings
 
 _GIVEN_UP = 0  # The value of `delivered` for a message that is no longer to be sent.
-# Only each recruit's oldest undelivered message is due, so a withdrawal never overtakes its ask.
+# Only each recruit's oldest undelivered message is due, so an ask is sent before its withdrawal.
 _SELECT_DUE = f"""
     SELECT message.number, id, type, recruit, payload, attempts,
         type = 'ask' AND deliver_by IS NOT NULL AS is_awaited,

@@ -9,9 +9,7 @@ from mcs_hybrid.campaign.reliability import reliability
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.campaign.tables import money_column, task_table, time_column, with_own_columns
 from mcs_hybrid.live import asks, spec_store, state_store
-from mcs_hybrid.live.settings import (
-    load_settings,
-)
+from mcs_hybrid.live.settings import load_settings
 from mcs_hybrid.live.task_status import task_statuses
 from mcs_hybrid.tasks.task_list import TaskList
 

@@ -29,7 +29,7 @@ from mcs_hybrid.traces.paths import Paths
 _MAX_FIXES = 500_000
 """About the most stored fixes that are loaded, for the map's background."""
 _PUBLIC_PROGRESS = ("status", "covered")
-"""The columns of `task_progress` that tell nothing of a vehicle."""
+"""The columns of `task_progress` that reveal nothing about a vehicle."""
 
 
 @dataclass(frozen=True, eq=False)

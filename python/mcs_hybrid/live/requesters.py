@@ -46,7 +46,10 @@ def claim(tasks: list[Task], requester: str) -> list[Task]:
 
 
 def restrict(db: sqlite3.Connection, tasks: list[Task], latest_end: int) -> list[Task]:
-    """A requester's new tasks, which get no earlier data, and may not end after `latest_end`."""
+    """Check that a requester's new tasks end from now to `latest_end`, and return them.
+
+    One that has already started counts as announced now, so it gets no data from before.
+    """
     now = load_settings(db)["clock"] or 0
     for task in tasks:
         if not now <= task.end <= latest_end:
@@ -56,7 +59,7 @@ def restrict(db: sqlite3.Connection, tasks: list[Task], latest_end: int) -> list
 
 
 def check_limit(db: sqlite3.Connection, requester: str, more: Sequence[Task] = ()) -> None:
-    """Raise `InputError` if a requester's tasks pass its limit, in number or in total value.
+    """Raise `InputError` if a requester's tasks exceed its limit, in number or in total value.
 
     Their value decides how much of the budget goes to them. A task counts once for each pass that
     it wants in each period.

@@ -1,4 +1,4 @@
-"""Drops a long campaign's old detail, so that its file grows only by its books and its data."""
+"""Drops a long campaign's old detail, so that only its ledger and its paid data keep growing."""
 
 import sqlite3
 

@@ -73,7 +73,7 @@ TABLES = {
     # The roster: each vehicle that has had a fresh fix at a step, and its index for policies.
     "users": "(number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE)",
     # A row for each slot that has been decided. Undoing the step deletes the row. `replaced` counts
-    # the slot's asks that came to nothing, and for which a replacement has been sought.
+    # the slot's declined, expired or undelivered asks for which a replacement has been sought.
     "steps": """(
         slot INTEGER PRIMARY KEY, at INTEGER NOT NULL, budget_left INTEGER NOT NULL,
         replaced INTEGER NOT NULL DEFAULT 0)""",
@@ -145,7 +145,7 @@ TABLES = {
     "chunks": "(until INTEGER PRIMARY KEY, parquet BLOB NOT NULL)",
     # The limit on the tasks that each requester's tokens may add.
     "requesters": "(name TEXT PRIMARY KEY, task_limit INTEGER NOT NULL)",
-    # The SHA-256 hash of each valid token of the service. An operator's names nobody.
+    # The SHA-256 hash of each valid token of the service. An operator's has both names NULL.
     "tokens": """(
         number INTEGER PRIMARY KEY AUTOINCREMENT, hash BLOB NOT NULL UNIQUE, vehicle TEXT,
         made INTEGER NOT NULL, requester TEXT)""",

@@ -40,7 +40,7 @@ def undo(db: sqlite3.Connection, number: int | None = None) -> str:
         raise InputError(f"There is no change {number}. {_WHERE_LISTED}")
     at, kind, what, before, undone = row
     if undone or kind not in _UNDO:
-        reason = "is already undone" if undone else f"can't be undone: no {kind} can"
+        reason = "is already undone" if undone else f"({kind}) can't be undone"
         raise InputError(f"Change {number} {reason}. {_WHERE_LISTED}")
     description = f"change {number}, {kind}: {what}"
     if kind in {"step", "idle step"}:
@@ -48,7 +48,7 @@ def undo(db: sqlite3.Connection, number: int | None = None) -> str:
     description += _UNDO[kind](db, int(number), json.loads(before)) or ""
     if excess := budget_from(load_settings(db)).overspent(state_store.load_spending(db)):
         raise InputError(
-            f"Undoing change {number} would pass the budget by {to_decimal(excess)}, since that "
+            f"Undoing change {number} would exceed the budget by {to_decimal(excess)}, since that "
             "money has been spent. Top up first, or undo the later steps."
         )
     entry = state_store.log_change(db, "undo", description)
@@ -64,7 +64,7 @@ def _check_no_later(
     for later, before in db.execute(f"{query} ORDER BY 1 DESC", (number, kind)).fetchall():
         if depends is None or depends(json.loads(before)):
             raise InputError(
-                f"Change {later}, a later {kind}, builds on change {number}. Undo it first."
+                f"Change {later}, a later {kind}, depends on change {number}. Undo it first."
             )
 
 

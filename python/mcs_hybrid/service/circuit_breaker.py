@@ -1,4 +1,4 @@
-"""`CircuitBreaker`, which stops the service from asking while the webhook takes no asks."""
+"""`CircuitBreaker`, which stops new asks while they can't be delivered to the webhook."""
 
 import logging
 import time

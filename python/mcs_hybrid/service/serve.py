@@ -97,7 +97,7 @@ def serve(
     view = LivePage(tiles, tiles_credit)
     on_ready = ready or partial(print, flush=True)
     if demo and feed:
-        raise InputError("--demo plays traces in the past, so it takes no --feed.")
+        raise InputError("--demo plays back recorded traces, so it takes no --feed.")
     demo_options = {"speed": speed, "streets": streets, "districts": districts}
     demo_flags = [*reading, *(name for name, value in demo_options.items() if value is not None)]
     if demo_flags and not demo:

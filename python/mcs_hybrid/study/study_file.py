@@ -49,7 +49,8 @@ def read_study_file(
     `overrides` replace its base settings, and `defaults` apply where it has none.
     """
     overrides = {name: value for name, value in overrides.items() if value is not None}
-    ExperimentOptions.parse_each(**overrides)  # Its errors must not be the file's.
+    # The overrides are checked first, so that an error in them doesn't name a line of the file.
+    ExperimentOptions.parse_each(**overrides)
     file = TomlFile(None if more_sweeps and path is None else _find(path or "paper"))
     with file.errors_at("format_version"):
         if file.root.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:

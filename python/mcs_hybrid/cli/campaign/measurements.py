@@ -30,7 +30,7 @@ def measurements(
     vehicle: Annotated[str | None, flag("ID", "The vehicle, if DATA has no column for it.")] = None,
     parsing: PositionFlags,
 ) -> None:
-    """Store measurements that come apart from the positions.
+    """Store measurements that arrive separately from the positions.
 
     Each gets its place from its vehicle's path at that time. They may be late, repeated or out of
     order.

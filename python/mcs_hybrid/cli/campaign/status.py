@@ -33,7 +33,7 @@ def status(file: CampaignFile, *, as_json: Json = False) -> None:
 
 
 def status_text(campaign: "Campaign", *, in_full: bool = False, explain_lines: bool = False) -> str:
-    """Format a campaign's status as labelled lines, and `in_full` its sensors and districts."""
+    """Format a campaign's status as labelled lines. `in_full` adds its sensors and districts."""
     import polars as pl
 
     from mcs_hybrid.live import queries

@@ -14,9 +14,9 @@ _BEST_NEW_ASK = """
 
 
 class DemoDriver:
-    """A token that moves to a vehicle of the latest asks, until its page has fetched an ask.
+    """A token that is given to a newly asked vehicle, until the page has fetched an ask with it.
 
-    So the page has a stint to show, whenever the link is opened. `user` is the first vehicle.
+    The page then has a stint to show whenever the link is opened. `user` is its first holder.
     """
 
     def __init__(self, path: Path, user: str) -> None:
@@ -25,7 +25,7 @@ class DemoDriver:
             self.token = tokens.new_token(db, user)
 
     async def follow_asks(self) -> None:
-        """Keep moving the token, and return once it stays."""
+        """Give the token to a vehicle of each new step, and return once the page has an ask."""
         while await asyncio.to_thread(self._move):
             await asyncio.sleep(_CHECK_EVERY)
 

@@ -1,4 +1,4 @@
-"""The routes that hand out what a campaign bought and what it cost: data, invoices and payouts."""
+"""The routes that export a campaign's data, sensors, invoices, payouts and vehicles' records."""
 
 from collections import Counter
 from typing import Annotated, Literal

@@ -44,7 +44,7 @@ def find_ask(db: sqlite3.Connection, name: str, user: str | None) -> int:
 
 
 def _requesters_tasks(db: sqlite3.Connection, requester: str, form: str) -> Response:
-    """One requester's tasks. Nothing tells who served them, or what columns other tasks have."""
+    """One requester's tasks. They show neither who served them nor other tasks' columns."""
     spec = spec_store.load_spec(db)
     rows = [task for task in spec.tasks.rows if task.requester == requester]
     progress = queries.task_progress(db, spec.tasks).drop("recruit", "served_by")

@@ -19,7 +19,7 @@ class CodeMismatch(InputError):
 
 def source_digest(spec: Any) -> str:
     """A hash of a user's policy or predictor. It is empty for the name of a built-in one."""
-    if isinstance(spec, Named):  # Its name no longer says what it is, so the hash must.
+    if isinstance(spec, Named):  # The user chose its name, so even a built-in spec is hashed.
         return _digest(repr([describe(spec.spec), source_digest(spec.spec)]).encode())
     if spec is None or (isinstance(spec, str) and ":" not in base_name(spec)):
         return ""

@@ -28,7 +28,7 @@ def describe(value: Any) -> Any:
 
 
 class _Description:
-    """`module` counts as the user's own, even if it is installed."""
+    """Describes values recursively. `module` counts as the user's own, even if it is installed."""
 
     def __init__(self, module: str) -> None:
         self._module = module
@@ -39,7 +39,7 @@ class _Description:
             return value
         if id(value) in self._seen or depth > _MAX_DEPTH:
             return ...
-        if not isinstance(value, tuple):  # Whether equal tuples are one object is an accident.
+        if not isinstance(value, tuple):  # Python may or may not share equal tuples.
             self._seen[id(value)] = value
         if isinstance(value, set | frozenset):
             return sorted(repr(self.of(item, depth + 1)) for item in value)

@@ -3,7 +3,7 @@
 A worker is sent the gridded traces, and replies None when it is ready. It is then sent one batch
 at a time, and replies with each run's `RunResult`, or with a `CodeMismatch`.
 
-The standard library's pools don't fit: they return nothing until a whole batch ends, one process
+The standard library's pools aren't used: they return nothing until a whole batch ends, one process
 that dies breaks all the others, and their processes keep running if the coordinator is killed.
 """
 
