@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use crate::error::{require, require_amounts, require_indices};
 use crate::random::{AliasTables, Random};
-use crate::simd::{Lanes, weighted_sum};
+use crate::simd::Lanes;
 use crate::sparse_matrix::SparseMatrix;
 use crate::{Lists, Result};
 
@@ -142,7 +142,9 @@ impl MarkovChain {
     /// Multiplies the transition matrix by `values`: for each active state, the result is the
     /// expected value of the next state.
     pub(crate) fn expected_next(&self, values: &[Lanes]) -> Vec<Lanes> {
-        self.transitions.rows().map(|row| weighted_sum(row, values)).collect()
+        let mut next = Vec::new();
+        self.transitions.multiply(values, &mut next);
+        next
     }
 
     /// The transposed transition matrix: for each active state, the transitions that lead to it.

@@ -72,7 +72,7 @@ pub fn min_assign(values: &mut [f64; STRIDE], bounds: [f64; STRIDE]) {
 /// takes the last [`STRIDE`] entries, some of which have been seen already. The last argument of
 /// `add` is 1 for each new entry and 0 for each repeated entry.
 #[inline(always)]
-fn fold_lanes<T>(
+pub fn fold_lanes<T>(
     [numbers, weights]: [&[f64]; 2],
     mut sums: T,
     add: impl Fn(T, [f64; STRIDE], [f64; STRIDE], [f64; STRIDE]) -> T,
@@ -97,7 +97,7 @@ fn zero_padded(short: &[f64]) -> [f64; STRIDE] {
 
 /// Combines the lanes of one vector into one number.
 #[inline(always)]
-fn reduce<T: Copy + Default>(vector: [T; STRIDE], combine: impl Fn(T, T) -> T) -> T {
+pub fn reduce<T: Copy + Default>(vector: [T; STRIDE], combine: impl Fn(T, T) -> T) -> T {
     // If the compiler sees the last step, it vectorises the caller's loop with only two lanes.
     let half: [T; 4] = black_box(lanes(|lane| combine(vector[lane], vector[lane + 4])));
     combine(combine(half[0], half[2]), combine(half[1], half[3]))
@@ -124,6 +124,26 @@ pub fn moments(x: &[f64], w: &[f64]) -> [f64; 3] {
         ]
     });
     lanes(|moment| reduce(sums[moment], |a, b| a + b))
+}
+
+/// The sum of each column of a row-major table.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+pub fn column_sums(table: &[f64], width: usize) -> Vec<f64> {
+    let mut sums = vec![0.0; width];
+    let Some(last) = width.checked_sub(STRIDE) else {
+        table.iter().zip((0..width).cycle()).for_each(|(entry, column)| sums[column] += entry);
+        return sums;
+    };
+    // The last group of columns overlaps the one before it, and gives the same sums there.
+    for first in (0..last).step_by(STRIDE).chain([last]) {
+        let mut group = [0.0; STRIDE];
+        for row in table.chunks_exact(width) {
+            let entries = &row[first..][..STRIDE];
+            group = lanes(|lane| group[lane] + entries[lane]);
+        }
+        sums[first..][..STRIDE].copy_from_slice(&group);
+    }
+    sums
 }
 
 /// The first `count` groups of [`STRIDE`] entries of a list.
@@ -245,14 +265,19 @@ pub fn set_bits(mask: &[u64]) -> impl Iterator<Item = usize> {
     })
 }
 
-/// Returns `sum_k weights[k] * table[indices[k]]`, lane by lane.
+/// For each row of (indices, weights), appends `sum_k weights[k] * table[indices[k]]` to `sums`.
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-pub fn weighted_sum((indices, weights): (&[u32], &[f64]), table: &[Lanes]) -> Lanes {
-    let mut sums = Lanes::default();
-    for (&index, &weight) in indices.iter().zip(weights) {
-        sums.add(weight, &table[index as usize]);
+pub fn weighted_sums<'a, Rows>(rows: Rows, table: &[Lanes], sums: &mut Vec<Lanes>)
+where
+    Rows: Iterator<Item = (&'a [u32], &'a [f64])>,
+{
+    for (indices, weights) in rows {
+        let mut sum = Lanes::default();
+        for (&index, &weight) in indices.iter().zip(weights) {
+            sum.add(weight, &table[index as usize]);
+        }
+        sums.push(sum);
     }
-    sums
 }
 
 /// The minimum of `numbers`, or infinity if there are none. No number may be NaN.
@@ -293,7 +318,9 @@ mod tests {
         let table: Vec<Lanes> = weights.iter().map(|&entry| Lanes([entry; LANES])).collect();
         let indices: Vec<u32> = (0..30).collect();
         let expected = weights.iter().fold(0.0, |sum, x| sum + x * x);
-        assert_eq!(weighted_sum((&indices, &weights), &table), Lanes([expected; LANES]));
+        let mut sums = Vec::new();
+        weighted_sums(std::iter::once((&indices[..], &weights[..])), &table, &mut sums);
+        assert_eq!(sums, [Lanes([expected; LANES])]);
     }
 
     #[test]

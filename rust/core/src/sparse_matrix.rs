@@ -1,6 +1,7 @@
 //! A sparse matrix of numbers.
 
 use crate::error::require;
+use crate::simd::{Lanes, weighted_sums};
 use crate::{Lists, Result};
 
 /// A matrix in compressed sparse row (CSR) form.
@@ -62,6 +63,13 @@ impl SparseMatrix {
     pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let (columns, values) = self.row(row);
         columns.iter().zip(values).map(|(&column, &value)| (column as usize, value))
+    }
+
+    /// Overwrites `product` with this matrix times each lane of `vectors`.
+    pub fn multiply(&self, vectors: &[Lanes], product: &mut Vec<Lanes>) {
+        product.clear();
+        product.reserve_exact(self.len());
+        weighted_sums(self.rows(), vectors, product);
     }
 
     /// The dot product of a row and a dense vector, summed in the order of the entries.

@@ -4,6 +4,7 @@
 //! range `k` slots later. That depends on neither the current slot nor the vehicles, so it can be
 //! computed once and cached. Tasks are processed in batches of [`LANES`].
 
+use std::hint::black_box;
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
@@ -65,7 +66,7 @@ impl Backward {
     }
 
     /// For each later slot, a table of chances: `states` by the tasks that are `due` in that slot.
-    /// The rows of states that are not active are left at 0.
+    /// `states` must ascend. The rows of states that are not active are left at 0.
     pub fn tables(&mut self, query: Query, work: &Work) -> Result<Vec<Vec<f64>>> {
         let Query { chain, due, states, .. } = query;
         let needed = self.needed_offsets(due);
@@ -84,18 +85,28 @@ impl Backward {
 
     fn table(&self, chain: &MarkovChain, offset: usize, due: &[u32], states: &[u32]) -> Vec<f64> {
         let mut table = vec![0.0; states.len() * due.len()];
-        let rank = |&task: &u32| self.rank[task as usize];
-        // Going down a column lets the cache misses of its rows overlap.
-        for (column, rank) in due.iter().map(rank).enumerate() {
-            let (batch, lane) = (&self.batches[rank / LANES], rank % LANES);
+        let ranks: Vec<usize> = due.iter().map(|&task| self.rank[task as usize]).collect();
+        let active = &states[..states.partition_point(|&state| chain.is_active(state))];
+        let mut first = 0;
+        for ranks in ranks.chunk_by(|a, b| a / LANES == b / LANES) {
+            let batch = &self.batches[ranks[0] / LANES];
             let chances = &batch.chances[offset][..];
-            for (index, (row, &state)) in table.chunks_exact_mut(due.len()).zip(states).enumerate()
-            {
-                if chain.is_active(state) {
-                    let source = if batch.is_cached { state as usize } else { index };
-                    row[column] = smaller(chances[source].0[lane], 1.0);
+            let source =
+                |(row, &state)| &chances[if batch.is_cached { state as usize } else { row }];
+            let sources = active.iter().enumerate().map(source);
+            // A first, short loop over the same memory lets many cache misses overlap.
+            let ends = [ranks[0], ranks[ranks.len() - 1]].map(|rank| rank % LANES);
+            black_box(
+                sources
+                    .clone()
+                    .fold(0, |all, row| all ^ row.0[ends[0]].to_bits() ^ row.0[ends[1]].to_bits()),
+            );
+            for (row, chances) in table.chunks_exact_mut(due.len()).zip(sources) {
+                for (entry, rank) in row[first..].iter_mut().zip(ranks) {
+                    *entry = smaller(chances.0[rank % LANES], 1.0);
                 }
             }
+            first += ranks.len();
         }
         table
     }

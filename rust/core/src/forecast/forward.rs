@@ -5,7 +5,7 @@
 //! that is due. States are processed in batches of [`LANES`].
 
 use super::Query;
-use crate::simd::{LANES, Lanes, smaller, weighted_sum};
+use crate::simd::{LANES, Lanes, smaller, weighted_sums};
 use crate::{Lists, MarkovChain, Result, Tasks, Work};
 
 /// For each later slot, the number of vector operations that one batch of states needs.
@@ -36,17 +36,16 @@ pub fn tables(query: Query, counts: &[usize], work: &Work) -> Result<Vec<Vec<f64
         let (mut next, mut by_place) = (by_state.clone(), vec![Lanes::default(); chain.places]);
         for (offset, rows) in outputs {
             for _ in std::mem::replace(&mut advanced, offset + 1)..=offset {
-                for (next, row) in next.iter_mut().zip(transposed.rows()) {
-                    *next = weighted_sum(row, &by_state);
-                }
+                transposed.multiply(&by_state, &mut next);
                 std::mem::swap(&mut by_state, &mut next);
             }
             by_place.fill(Lanes::default());
             for (&place, chances) in chain.place.iter().zip(&by_state) {
                 by_place[place as usize].add(1.0, chances);
             }
-            let in_range = |&task: &u32| weighted_sum(ranges.row(task as usize), &by_place);
-            let columns: Vec<Lanes> = due[offset].iter().map(in_range).collect();
+            let mut columns = Vec::with_capacity(due[offset].len());
+            let due_ranges = due[offset].iter().map(|&task| ranges.row(task as usize));
+            weighted_sums(due_ranges, &by_place, &mut columns);
             for (lane, row) in rows.chunks_mut(columns.len()).enumerate() {
                 row.iter_mut().zip(&columns).for_each(|(p, sums)| *p = smaller(sums.0[lane], 1.0));
             }

@@ -13,9 +13,13 @@
 //! that is far from the mean, a second bound is often lower: its largest chance times the sum of
 //! the positive weights.
 
+use std::ops::Add;
+
 use multiversion::multiversion;
 
-use crate::simd::{self, STRIDE, lanes, larger, moments, padded, smaller, strides};
+use crate::simd::{
+    self, STRIDE, fold_lanes, lanes, larger, moments, padded, reduce, smaller, strides,
+};
 
 /// The lower limit on an entry of the mean row, since the bounds divide by these entries.
 const MIN_MEAN: f64 = 1e-100;
@@ -55,21 +59,14 @@ fn spread(squares: f64, sum: f64, total: f64) -> f64 {
 impl RowSummaries {
     /// Summarises these `table_rows` of a row-major table.
     pub fn new(table: &[f64], width: usize, table_rows: &[u32]) -> Self {
-        let rows = table.chunks(width.max(1));
-        let mut mean_row = vec![0.0; width];
-        for row in rows.clone() {
-            mean_row.iter_mut().zip(row).for_each(|(sum, chance)| *sum += chance);
-        }
+        let rows = table.len() / width.max(1);
+        let mut mean_row = simd::column_sums(table, width);
         for sum in &mut mean_row {
-            *sum = larger(MIN_MEAN, *sum / rows.len() as f64);
+            *sum = larger(MIN_MEAN, *sum / rows as f64);
         }
         let total = larger(MIN_MEAN, mean_row.iter().sum());
         let inverse: Vec<f64> = mean_row.iter().map(|mean| 1.0 / mean).collect();
-        let summarise = |row| {
-            let [_, squares, sum] = moments(row, &inverse);
-            [sum, squares, simd::max(row)]
-        };
-        let sums: Vec<_> = rows.map(summarise).collect();
+        let sums = summarise_rows(table, &inverse);
         let by_row = || table_rows.iter().map(|&row| sums.get(row as usize).unwrap_or(&[0.0; 3]));
         let scale = padded(by_row().map(|&[sum, ..]| sum / total), 0.0);
         let spread = padded(by_row().map(|&[sum, squares, _]| spread(squares, sum, total)), 0.0);
@@ -91,6 +88,25 @@ impl RowSummaries {
             strides(&self.max_chance, count),
         ]
     }
+}
+
+/// For each row of a table: its sum, the sum of its squares times `weights`, and its maximum.
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn summarise_rows(table: &[f64], weights: &[f64]) -> Vec<[f64; 3]> {
+    let mut summaries = Vec::with_capacity(table.len() / weights.len().max(1));
+    for row in table.chunks(weights.len().max(1)) {
+        let [sum, squares, max] =
+            fold_lanes([row, weights], [[0.0; STRIDE]; 3], |[sum, squares, max], p, w, is_new| {
+                let p: [f64; STRIDE] = lanes(|k| p[k] * is_new[k]);
+                [
+                    lanes(|k| sum[k] + p[k]),
+                    lanes(|k| squares[k] + w[k] * p[k] * p[k]),
+                    lanes(|k| larger(max[k], p[k])),
+                ]
+            });
+        summaries.push([reduce(sum, f64::add), reduce(squares, f64::add), reduce(max, larger)]);
+    }
+    summaries
 }
 
 /// Adds each row's bound to its entry of `sums`. Returns the maximum of 0 and the bounds.
