@@ -24,8 +24,8 @@ class GreedyFill:
         self._now = now
         self._wanted = now.wanted[now.due]
         self._available = now.asks_left > 0
-        if among is not None:
-            self._available &= np.isin(np.arange(len(now.costs)), among)
+        self._among = slice(None) if among is None else among
+        self._chances = now.sparse_chances if among is None else now.sparse_chances[among]
 
     def rates(self, weights: Floats) -> Floats:
         """Each vehicle's gain per unit of cost, with these weights on the due tasks.
@@ -33,7 +33,8 @@ class GreedyFill:
         It is 0 for a vehicle that can't be added.
         """
         costs = self._now.costs
-        gains = self._now.sparse_chances @ (weights * self._wanted.clip(max=1))
+        gains = np.zeros(len(costs))
+        gains[self._among] = self._chances @ (weights * self._wanted.clip(max=1))
         return np.where(self._available & (costs <= self.money), gains / costs, 0.0)
 
     def add(self, vehicle: int) -> None:

@@ -12,6 +12,21 @@ pub struct StintCandidates {
     pub(super) costs: Vec<i64>,
 }
 
+/// One stint of a matrix of chances, with a cost. Several rows may share their entries.
+#[derive(Clone, Copy)]
+pub(super) struct Row<'a> {
+    pub chances: &'a SparseMatrix,
+    pub stint: usize,
+    pub cost: i64,
+}
+
+impl Row<'_> {
+    /// The (piece, chance) pairs.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.chances.entries(self.stint)
+    }
+}
+
 impl StintCandidates {
     /// Makes candidates from the three arrays of a CSR matrix of stints by pieces, and their costs.
     ///
@@ -31,6 +46,11 @@ impl StintCandidates {
     pub(super) fn push(&mut self, entries: impl IntoIterator<Item = (usize, f64)>, cost: i64) {
         self.chances.push(entries);
         self.costs.push(cost);
+    }
+
+    pub(super) fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        let chances = &self.chances;
+        self.costs.iter().enumerate().map(move |(stint, &cost)| Row { chances, stint, cost })
     }
 
     pub(super) fn len(&self) -> usize {

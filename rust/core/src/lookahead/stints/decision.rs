@@ -9,8 +9,9 @@ use crate::{Result, Work};
 const MAX_SWAPS: usize = 3;
 /// The number of scenarios on which a move is tried first. The second batch has all the others.
 const FIRST_BATCH: usize = 8;
-/// With more current rows than this, even the first batch of scenarios is worth several threads.
-const PARALLEL_ROWS: usize = 1000;
+/// With more current rows than this, even the first batch of scenarios is worth several threads,
+/// and no move tries to remove a row that every scenario chose.
+const MANY_ROWS: usize = 1000;
 
 impl Consensus<StintScenario> {
     /// Returns the current rows to recruit, the most valuable first.
@@ -54,16 +55,14 @@ impl Scenario for StintScenario {
             return Vec::new();
         }
         if decision.contains(row) {
-            return vec![vec![row]];
+            let is_settled = votes[row] == 1.0 && votes.len() > MANY_ROWS;
+            return if is_settled { Vec::new() } else { vec![vec![row]] };
         }
         // Swap it for the rows that overlap it most, and then for those with the lowest loss.
-        let (affordable, chances) = (decision.can_afford(row), &decision.rows.chances);
+        let (affordable, overlaps) = (decision.can_afford(row), decision.overlaps(row));
         let mut outgoing =
             if affordable { decision.neighbours(row) } else { decision.chosen.clone() };
-        let overlap = |other: usize| -> f64 {
-            let chance = |piece| chances.entries(other).find(|e| e.0 == piece).map_or(0.0, |e| e.1);
-            chances.entries(row).map(|(piece, p)| p * chance(piece)).sum()
-        };
+        let overlap = |other: usize| overlaps.get(&other).copied().unwrap_or(0.0);
         let by_loss = |a: usize, b: usize| decision.loss[a].total_cmp(&decision.loss[b]);
         outgoing.sort_by(|&a, &b| overlap(b).total_cmp(&overlap(a)).then(by_loss(a, b)));
         let addition = (affordable && decision.gain[row] > decision.tolerance).then(|| vec![row]);
@@ -77,6 +76,6 @@ impl Scenario for StintScenario {
     }
 
     fn next_batch(&self, tried: usize, total: usize, rows: usize) -> (usize, bool) {
-        if tried == 0 { (FIRST_BATCH.min(total), rows > PARALLEL_ROWS) } else { (total, true) }
+        if tried == 0 { (FIRST_BATCH.min(total), rows > MANY_ROWS) } else { (total, true) }
     }
 }

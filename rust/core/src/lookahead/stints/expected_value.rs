@@ -4,6 +4,8 @@
 //! `value * E[min(n, passes)]`. So one more stint adds its chance times the piece's *residual*,
 //! which is `value * P(passes < n)`.
 
+use rustc_hash::FxHashMap;
+
 use super::{Demand, StintCandidates};
 use crate::lookahead::selection::Selection;
 use crate::simd::{self, larger};
@@ -125,6 +127,17 @@ impl StintScenario {
         neighbours.sort_unstable();
         neighbours.dedup();
         neighbours
+    }
+
+    /// For each of the `neighbours` of an unchosen row, how many pieces both are expected to pass.
+    pub fn overlaps(&self, row: usize) -> FxHashMap<usize, f64> {
+        let mut overlaps = FxHashMap::default();
+        for (piece, chance) in self.rows.chances.entries(row) {
+            for entry in self.pieces[piece].entries.iter().filter(|entry| entry.row != UNDER_WAY) {
+                *overlaps.entry(entry.row as usize).or_default() += chance * entry.chance;
+            }
+        }
+        overlaps
     }
 
     /// The affordable row with the highest gain per cost, other than `excluded` and the fixed rows.

@@ -25,6 +25,7 @@ use crate::error::{
 use crate::random::Random;
 use crate::sparse_matrix::SparseMatrix;
 use crate::{Result, Work};
+use candidates::Row;
 use expected_value::StintScenario;
 
 /// A large fleet samples the same historical stint many times. Only this many copies are kept in a
@@ -101,8 +102,7 @@ impl StintProblem<'_> {
             values.extend(new_tasks.iter().map(|task| task.value));
             needed.extend(new_tasks.iter().map(|task| task.passes));
             let demand = Demand { values: &values, needed: &needed, ..self.demand };
-            let rows = self.rows(presampled, &draws[index], tables);
-            let rows = pruning::prune(&rows, &demand, self);
+            let rows = self.rows(presampled, (&draws[index], tables), &demand);
             let mut scenario = StintScenario::new(rows, &demand, self.budget);
             scenario.spend_remaining_budget();
             scenario.sweep(FIRST_SWEEPS);
@@ -126,26 +126,25 @@ impl StintProblem<'_> {
         self.slots.iter().map(in_slot).collect()
     }
 
-    /// The rows of the scenario that gets these `presampled` rows. For each later slot, `drawn` has
-    /// its stints and `tables` has their chances.
+    /// The rows of the scenario that gets these `presampled` rows, after pruning. For each later
+    /// slot, `drawn` has its stints and `tables` has their chances.
     fn rows(
         &self,
         presampled: Range<usize>,
-        drawn: &[Drawn],
-        tables: &[SparseMatrix],
+        (drawn, tables): (&[Drawn], &[SparseMatrix]),
+        demand: &Demand,
     ) -> StintCandidates {
-        let mut rows = self.current.clone();
+        let mut discounted = StintCandidates::default();
         let StintCandidates { chances, costs } = &self.presampled;
-        for row in presampled.filter(|&row| !chances.columns[row].is_empty()) {
+        for row in presampled {
             let entries = chances.entries(row).map(|(piece, p)| (piece, self.discount * p));
-            rows.push(entries, costs[row]);
+            discounted.push(entries, costs[row]);
         }
-        for (drawn, table) in drawn.iter().zip(tables) {
-            for &(row, cost) in drawn.iter().filter(|(row, _)| !table.columns[*row].is_empty()) {
-                rows.push(table.entries(row), cost);
-            }
-        }
-        rows
+        let sampled = drawn.iter().zip(tables).flat_map(|(drawn, chances)| {
+            drawn.iter().map(move |&(stint, cost)| Row { chances, stint, cost })
+        });
+        let later = discounted.rows().chain(sampled).filter(|row| row.entries().next().is_some());
+        pruning::prune(&self.current.rows().chain(later).collect::<Vec<_>>(), demand, self)
     }
 
     fn validate(&self) -> Result<()> {
