@@ -145,8 +145,13 @@ def fixes_up_to(paths: Paths, tracks: Ints, at: Ints | int) -> Ints:
 
 def cut_tracks(paths: Paths, tracks: Ints, begin: Ints | int, end: Ints | int) -> Paths:
     """A track for each of `tracks`, with its fixes from `begin` to `end`. It may be empty."""
-    first = fixes_up_to(paths, tracks, begin - 1)
-    sizes = (fixes_up_to(paths, tracks, end) - first).clip(0)
+    first, stop = (fixes_up_to(paths, tracks, at) for at in (begin - 1, end))
+    return take_rows(paths, tracks, first, stop)
+
+
+def take_rows(paths: Paths, tracks: Ints, first: Ints, stop: Ints) -> Paths:
+    """A track for each of `tracks`, with its rows `first:stop`."""
+    sizes = (stop - first).clip(0)
     starts = np.append(0, np.cumsum(sizes))
     is_whole = starts[-1] == len(paths.micros) and np.array_equal(first, starts[:-1])
     rows = slice(None) if is_whole else np.arange(starts[-1]) + (first - starts[:-1]).repeat(sizes)

@@ -14,7 +14,7 @@ from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.model.stints.path_predictor import PathHistory, PathSamples
 from mcs_hybrid.model.stints.stint import Stint
 from mcs_hybrid.times import SECOND
-from mcs_hybrid.traces.paths import FOREVER, Paths
+from mcs_hybrid.traces.paths import FOREVER, Paths, fixes_up_to, take_rows
 
 MOTION_LAGS = (60 * SECOND, 180 * SECOND)
 """A fix's features include the vehicle's displacement over each of these times before it."""
@@ -54,7 +54,7 @@ class KnnPathPredictor:
 
     def predict(self, paths: Paths, latest: Ints, silence: Ints, samples: int) -> PathSamples:
         """The nearest neighbours of each vehicle's latest fix, weighted by their distance."""
-        features = self._describe(paths, latest)
+        features = self._describe(*_lead_ups(paths, latest))
         # A small history has few fixes that are really similar, so fewer neighbours are used.
         indexed = len(self._indexed)
         count = min(samples, max(_MIN_NEIGHBOURS, round(indexed**0.5 / 10)), indexed)
@@ -138,6 +138,14 @@ class KnnPathPredictor:
     @cached_property
     def _overdue_tree(self) -> Any:
         return _build_tree(self._describe(self._history.paths, self._overdue))
+
+
+def _lead_ups(paths: Paths, fixes: Ints) -> tuple[Paths, Ints]:
+    """A short track for each of `fixes` with all that its features need, and its row there."""
+    track = paths.starts.searchsorted(fixes, "right") - 1
+    first = fixes_up_to(paths, track, paths.micros[fixes] - MOTION_LAGS[-1]) - 1
+    short = take_rows(paths, track, np.maximum(first, paths.starts[track]), fixes + 1)
+    return short, short.starts[1:] - 1
 
 
 def _build_tree(points: Floats) -> Any:
