@@ -48,32 +48,36 @@ def median_seconds(job: Callable[[], object], rounds: int) -> float:
 
 
 def compare_with_submodlib(chances: Floats, budget: int, rounds: int) -> None:
+    """The two take turns, so that a change in the machine's speed affects both."""
     from submodlib import ProbabilisticSetCoverFunction
 
     count, tasks = chances.shape
-    whole, solve = [], []
+    prepared = _core.Candidates(chances, None, None)
+    jobs = {
+        "loading and adding only": lambda: select(chances, budget, False).value,
+        "loading and full GAS": lambda: select(chances, budget).value,
+        "adding only": lambda: prepared.select(budget, False)[1],
+        "full GAS": lambda: prepared.select(budget, True)[1],
+    }
+    peer_times, our_times = [], []
     for _ in range(rounds):
         began = time.perf_counter()
         # submodlib's documentation asks for lists, but it is a little faster with the array.
         peer = ProbabilisticSetCoverFunction(count, chances, tasks)
         ready = time.perf_counter()
         selected = peer.maximize(budget, optimizer="LazyGreedy", show_progress=False)
-        whole.append(time.perf_counter() - began)
-        solve.append(time.perf_counter() - ready)
+        peer_times.append(time.perf_counter() - np.array([began, ready]))
+        our_times.append([median_seconds(job, 3) for job in jobs.values()])
     peer_value = (1 - np.prod(1 - chances[[index for index, _ in selected]], axis=0)).sum()
-
-    prepared = _core.Candidates(chances, None, None)
-    for measure, theirs, job in [
-        ("array in, answer out, adding only", whole, lambda: select(chances, budget, False).value),
-        ("the same with substitution", whole, lambda: select(chances, budget).value),
-        ("that, beside its solve alone", solve, lambda: select(chances, budget).value),
-        ("the solve alone, adding only", solve, lambda: prepared.select(budget, False)[1]),
-        ("the solve alone, with substitution", solve, lambda: prepared.select(budget, True)[1]),
-    ]:
-        ours, peers = median_seconds(job, 3 * rounds), float(np.median(theirs))
-        size = f"{count:,} x {tasks:,}, budget {budget}"
-        times = f"{1e3 * peers:,.2f}", f"{1e3 * ours:,.2f}", f"{peers / ours:.1f}"
-        row(size, measure, *times, f"{peer_value:.4f}", f"{job():.4f}")
+    size, (whole, solve) = f"{count:,} x {tasks:,}, budget {budget}", np.median(peer_times, axis=0)
+    for name, seconds, value in zip(
+        ("submodlib, loading and solving", "submodlib, solving", *jobs),
+        (whole, solve, *np.median(our_times, axis=0)),
+        (peer_value, peer_value, *(job() for job in jobs.values())),
+        strict=True,
+    ):
+        ratios = f"{whole / seconds:.1f}", f"{solve / seconds:.1f}"
+        row(size, name, f"{1e3 * seconds:,.2f}", *ratios, f"{value:.4f}")
 
 
 def compare_whole_campaigns(gridded: GriddedTraces, options: ExperimentOptions) -> None:
@@ -104,8 +108,8 @@ def main() -> None:
     path = make_parser(__doc__).parse_args().data / "sf-cabs.tar.gz"
     options = ExperimentOptions.parse(**SAN_FRANCISCO, borrow_days=True)
     gridded, options = prepare_traces(read_traces(path), options)
-    header("size", "measure", "submodlib, ms", "ours, ms", "times faster", "its value", "our value")
-    for users, rounds in ((100, 15), (300, 5), (600, 3), (1000, 3)):
+    header("size", "job", "ms", "times as fast as submodlib", "as its solving", "value")
+    for users, rounds in ((100, 41), (300, 15), (600, 9), (1000, 7)):
         chances = first_slot_chances(gridded, replace(options, users=users, tasks=2 * users))
         compare_with_submodlib(chances, users // 2, rounds)
     compare_whole_campaigns(gridded, options)
