@@ -26,11 +26,11 @@ from mcs_hybrid import Traces, read_traces, synthetic_city
 from mcs_hybrid.campaign.make_spec import make_spec
 from mcs_hybrid.campaign.options import CampaignOptions
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
-from mcs_hybrid.model.timeline import DAY, Timeline, slot_length
+from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.replaying.recording import Recording
 from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.tasks.task_list import Task, TaskList
-from mcs_hybrid.times import SECOND, to_datetime
+from mcs_hybrid.times import DAY, SECOND, to_datetime
 
 POLICIES = ("lookahead", "gas", "adapt-t")
 KINDS = {"recorded": {"recorded": True}, "30 s notice": {"notice": "30s"}}

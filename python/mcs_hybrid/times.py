@@ -1,7 +1,7 @@
 """Converts and formats timestamps (microseconds since 1970) and durations (microseconds)."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from mcs_hybrid.errors import InputError
@@ -10,6 +10,7 @@ from mcs_hybrid.messages import excerpt
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 SECOND = 1_000_000
 """One second, in microseconds."""
+DAY = 86_400 * SECOND
 
 _MAX_DURATION_DAYS = 3660
 _NUMBER_AND_UNIT = r"(\d+(?:\.\d+)?|\.\d+) ?([a-z]+) ?"
@@ -70,3 +71,8 @@ def format_duration(micros: int) -> str:
         if micros and micros % (size := _UNIT_SECONDS[unit] * SECOND) == 0:
             return f"{micros // size}{unit}"
     return f"{micros / SECOND:.6f}".rstrip("0").rstrip(".") + "s"
+
+
+def midnight(day: date, zone: str) -> int:
+    """The start of a local day, in microseconds since 1970."""
+    return to_micros(datetime.combine(day, time(), ZoneInfo(zone)))

@@ -9,8 +9,7 @@ from mcs_hybrid.live import answers, asks
 from mcs_hybrid.live.database import transaction
 from mcs_hybrid.live.step import take_step
 from mcs_hybrid.live.step_attempt import ServiceStep
-from mcs_hybrid.model.timeline import DAY
-from mcs_hybrid.times import to_micros
+from mcs_hybrid.times import DAY, to_micros
 from tests.sample_campaigns import at, fixes, paid, small_campaign, tasks
 from tests.stint_campaigns import OPTIONS, drive, history, stint_campaign
 

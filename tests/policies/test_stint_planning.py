@@ -100,6 +100,12 @@ def test_lookahead_skips_pieces_that_a_later_stint_will_serve_anyway():
     assert decide([[1, 1, 0, 0], [0, 0, 0, 1]], 2, later=[[1, 1, 1, 0]]) == [1]
 
 
+def test_a_large_fleet_gets_the_same_choice_as_its_few_good_vehicles():
+    good, poor = [[1, 1, 0, 0], [0, 0, 0, 1]], [[0.01, 0, 0, 0.01]] * 1200
+    assert decide(good + poor, 2, later=[[1, 1, 1, 0]]) == [1]
+    assert decide(good + poor, 2) == [0, 1]
+
+
 def test_a_stint_under_way_counts_by_its_chance():
     rows = [[0.9, 0, 0, 0], [0, 0.5, 0, 0]]
     assert decide(rows, 1) == [0]

@@ -151,6 +151,21 @@ def test_after_an_outage_a_stint_is_settled_by_its_trackers_buffered_fixes(tmp_p
         assert (client.read("status")["paid"], client.read("status")["fulfilled"]) == (1, 1)
 
 
+def test_the_end_is_logged_once_while_the_last_stints_settle(tmp_path, caplog):
+    path = samples.small_campaign(tmp_path / "c.db", ("well", 0, 50, 0, 4, 1), stint="14m").path
+    caplog.set_level("INFO", "mcs_hybrid")
+    with served(path) as client:
+        client.place(samples.fixes(*[("van", minutes, 0) for minutes in range(-2, 6)]))
+        step_at(client, 0)
+        client.clock.minutes = 5 + GRACE
+        eventually(lambda: "The campaign ended" in caplog.text)
+        assert client.read("status")["held"] == 1
+        client.place(samples.fixes(*[("van", minutes, 0) for minutes in range(6, 21)]))
+        client.clock.minutes = 20 + GRACE
+        eventually(lambda: not client.read("status")["held"])
+    assert caplog.text.count("The campaign ended") == 1
+
+
 @pytest.mark.parametrize(("returns", "state"), [(True, "paid"), (False, "released")])
 def test_a_stint_waits_a_while_for_a_gateway_that_is_down(tmp_path, returns, state):
     path = samples.small_campaign(tmp_path / "c.db", ("well", 0, 50, 0, 30, 1), stint="2m").path

@@ -72,7 +72,7 @@ def test_features_with_no_id_are_numbered(write):
         (f"{HEADER}a,41,12,5,{WINDOW},1\na,41,12,5,{WINDOW},1", "line 3: the id 'a' is also"),
         (f"{HEADER}{'a' * 201},41,12,5,{WINDOW},1", "line 2: the id is longer"),
         (f"{HEADER}a,41,12,5,2024-05-24 09:00,2024-05-24 08:00,1", "line 2: the task ends before"),
-        (f"id,lat,lon,size,start,end\na,41,12,5,{WINDOW}", r"radius_m.*Rename the columns\.$"),
+        (f"id,lat,lon,size,start,end\na,41,12,5,{WINDOW}", r"radius_m.*rename the columns\.$"),
         (collection(feature(), feature({"radius_m": "wide"})), "input, feature 2: radius_m 'wide'"),
         (collection(feature(geometry={"type": "Polygon"})), "feature 1: .* a Polygon"),
         (collection(feature(geometry={"coordinates": [37, -122]})), "look swapped"),

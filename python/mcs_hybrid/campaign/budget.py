@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import timedelta
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.messages import excerpt
 from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.money import Amount, parse_money, to_decimal
-from mcs_hybrid.times import to_datetime, to_micros
+from mcs_hybrid.times import midnight, to_datetime
 
 _PER = "day", "week", "month"
 
@@ -113,14 +112,10 @@ class Budget:
 @lru_cache(maxsize=4)
 def _period_starts(timeline: Timeline, zone: str, per: str | None) -> Ints:
     starts, day = {0, timeline.period}, to_datetime(timeline.start, zone).date()
-    while per and (slot := timeline.first_from(_midnight(day, zone))) < timeline.period:
+    while per and (slot := timeline.first_from(midnight(day, zone))) < timeline.period:
         if per == "day" or (day.weekday() == 0 if per == "week" else day.day == 1):
             starts.add(slot)
         day += timedelta(1)
     if timeline.period > 1:  # A campaign that ends at midnight has one slot in the next period.
         starts.discard(timeline.period - 1)
     return np.array(sorted(starts))
-
-
-def _midnight(day: date, zone: str) -> int:
-    return to_micros(datetime.combine(day, time(), ZoneInfo(zone)))

@@ -74,7 +74,7 @@ class CoverageSummary:
         note = f"Covered is the share of the tasks' {measure} in each district."
         if is_line.any() and not is_line.all():
             note += " The kilometres count only the tasks that are lines."
-        return note + " --fair is on: the districts that lag are favoured." * fair
+        return note + " --fair is on: the least covered districts are favoured." * fair
 
     def _covered(self, passes_served: Ints) -> Floats:
         return np.asarray((passes_served / self._pieces.passes).clip(max=1))

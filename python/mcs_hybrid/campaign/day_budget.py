@@ -55,7 +55,7 @@ def day_budget(
         value_new += max(0.0, float(once @ (windows_today * days_later - windows_later)))
     if not (total := value_today + value_ongoing + value_new):
         return min(money, int(money / (1 + days_later) + price / 2))
-    # An ongoing task can wait for a cheaper chance, but that chance may never come. So the more of
+    # An ongoing task can wait for a cheaper stint, but that stint may never come. So the more of
     # these tasks the money can pay for one by one, the more of their later days' share is free now.
     passes_ongoing = int(passes_needed[is_ongoing[pieces.task]].sum())
     free = money * (1 - value_new / total) - spent

@@ -1,4 +1,4 @@
-"""--fair: the values that make a policy favour the districts that lag.
+"""--fair: the values that make a policy favour the least covered districts.
 
 The objective is `sum_d value_d * sqrt(share_d)`, where `share_d` is the covered share of district
 d's value. A pass in district d adds about its value times the slope of the square root at

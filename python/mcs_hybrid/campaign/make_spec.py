@@ -157,8 +157,8 @@ def _tasks_near_fleet(tasks: TaskList, history: Traces) -> TaskList:
     is_shape = np.array([task.geometry is not None for task in tasks.rows])
     for task in np.flatnonzero(is_shape & ~is_near & tasks_near(lon, lat))[:1]:
         raise InputError(
-            f"The task '{excerpt(tasks.ids[task], 40)}' is far from the fleet, and among it with "
-            "its coordinates exchanged. They look swapped: longitude comes first."
+            f"The task '{excerpt(tasks.ids[task], 40)}' is far from the fleet, but would be near "
+            "it with its coordinates exchanged. They look swapped: longitude comes first."
         )
     if not is_near.any():
         return tasks

@@ -102,7 +102,7 @@ class CampaignOptions(CommandOptions):
         if self.upload_within is not None and not self.measure:
             raise InputError("--upload-within is the wait for measurements, so it needs --measure.")
         if self.fair and self.districts is None:
-            raise InputError("--fair favours the districts that lag, so it needs --districts.")
+            raise InputError("--fair favours the least covered districts, so it needs --districts.")
         check_integer("--seed", self.seed, 0, 2**63 - 1)
         if self.cap is not None:
             check_integer("--cap", self.cap, 1, MAX_SLOTS)

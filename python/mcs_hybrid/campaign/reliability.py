@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from typing import Literal, NamedTuple, TypeAlias
 
 from mcs_hybrid.geo import distance_m
-from mcs_hybrid.model.timeline import DAY
+from mcs_hybrid.times import DAY
 
 Result: TypeAlias = Literal["served", "empty", "failed"]
 
 MEMORY = 7 * DAY
 """Older outcomes are ignored."""
 _WEIGHTS = {"served": 0.5, "empty": 0.05, "failed": 0.3}
-"""How far an outcome moves the reliability. Honest vehicles often miss, so "empty" says little."""
+"""How far an outcome moves the reliability. Good vehicles miss too, so "empty" counts little."""
 _HALF_LIFE = DAY
 """In this time a vehicle recovers half of what it has lost, so that it is tried again."""
 _SAME_PLACE_M = 75
@@ -44,7 +44,7 @@ def mobility(record: Iterable[AskResult], at: int, lat: float, lon: float) -> fl
     """The factor on the chance that a vehicle drives anywhere from this position.
 
     It falls steeply with each empty stint that the vehicle was asked for at the same place. That
-    singles out a phone that lies still, and spares a vehicle that has moved on.
+    affects a phone that lies still, but not a vehicle that has moved on.
     """
     empty = (each for each in record if each.result == "empty" and each.end > at - MEMORY)
     here = sum(bool(distance_m(lat, lon, each.lat, each.lon) < _SAME_PLACE_M) for each in empty)

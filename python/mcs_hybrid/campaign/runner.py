@@ -67,7 +67,7 @@ class CampaignRunner:
         return self._step(self.policy, snapshot)
 
     def replace_asks(self, snapshot: Snapshot, count: int) -> list[Recruitment]:
-        """Decide the latest step's slot again, for up to `count` asks that came to nothing."""
+        """Decide the latest step's slot again, for up to `count` asks that were not taken up."""
         self.recent, self.slot = self.recent[:, :-1], self.slot - 1
         return self._step(_TruncatedPolicy(self.policy, count), snapshot)
 

@@ -14,6 +14,7 @@ from mcs_hybrid.campaign.sensing.base import Observation
 from mcs_hybrid.campaign.state import CampaignState, Problem, Recruitment
 from mcs_hybrid.campaign.step import Decision, begin_step
 from mcs_hybrid.policies.base import Policy
+from mcs_hybrid.tasks.pieces import Pieces
 
 
 class Environment(Protocol):
@@ -59,6 +60,15 @@ class Outcome:
         """The outcome of these recruitments."""
         served = sorted(piece for each in recruitments for piece in each.served)
         return cls(tuple(recruitments), float(problem.tasks.value[served].sum()), seconds, bound)
+
+    def passes(self, pieces: Pieces) -> Ints:
+        """How many passes each piece got."""
+        served = [piece for each in self.recruitments for piece in each.served]
+        return np.bincount(np.array(served, np.int64), minlength=len(pieces))
+
+    def tasks_fulfilled(self, pieces: Pieces) -> int:
+        """How many tasks got all their passes."""
+        return int((np.bincount(pieces.task, pieces.passes - self.passes(pieces)) == 0).sum())
 
     @property
     def fulfilled(self) -> int:

@@ -25,13 +25,13 @@ from mcs_hybrid.model.circle_ranges import circle_ranges
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.ranges import Ranges
 from mcs_hybrid.model.tasks import SlotTasks
-from mcs_hybrid.model.timeline import DAY, MAX_CAMPAIGN_SLOTS, MAX_SLOTS, Timeline
+from mcs_hybrid.model.timeline import MAX_CAMPAIGN_SLOTS, MAX_SLOTS, Timeline
 from mcs_hybrid.policies import is_built_in
 from mcs_hybrid.tasks.money import MILLION
 from mcs_hybrid.tasks.pieces import MAX_PIECES, OFF_NETWORK, Pieces
 from mcs_hybrid.tasks.prices import Prices
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
-from mcs_hybrid.times import format_time
+from mcs_hybrid.times import DAY, format_time
 from mcs_hybrid.traces.paths import Paths
 
 if TYPE_CHECKING:
@@ -75,7 +75,8 @@ class CampaignSpec:
     def plans_by_day(self) -> bool:
         """Whether the campaign is planned a day at a time. `stages.py` says what that means.
 
-        A user's policy may rely on seeing the whole campaign, so it does for as long as it can.
+        A user's policy may rely on seeing the whole campaign, so it gets stages only if the
+        campaign's size or a renewed budget requires them.
         """
         pieces = self.tasks.schedule.periods[self.pieces.task].sum()
         if self.renewal.per or self.timeline.period > MAX_SLOTS or pieces > MAX_PIECES:

@@ -18,9 +18,9 @@ from mcs_hybrid.experiment.draws import busiest
 from mcs_hybrid.experiment.gridded_traces import VehicleDay
 from mcs_hybrid.experiment.options import ExperimentOptions
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
-from mcs_hybrid.model.timeline import DAY, Timeline
+from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.task_list import TaskList
-from mcs_hybrid.times import SECOND
+from mcs_hybrid.times import DAY, SECOND
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import open_traces
 from mcs_hybrid.traces.fixes import within

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from mcs_hybrid.arrays import Ints
 from mcs_hybrid.campaign.coverage_summary import CoverageSummary
 from mcs_hybrid.campaign.simulator import Agenda, Outcome
 from mcs_hybrid.campaign.tables import time_column
@@ -60,7 +59,8 @@ class ReplayedTrial(Trial):
         scores, districts = super().scores(outcome), self.environment.spec.districts
         if districts is None:
             return scores
-        table = self._summary.districts(self._passes(outcome)).head(len(districts))
+        passes = outcome.passes(self.environment.spec.pieces)
+        table = self._summary.districts(passes).head(len(districts))
         shares = np.sort(table["covered"].drop_nulls().to_numpy())
         worst = shares[: max(1, len(shares) // 4)]
         return scores | {"worst_districts": round(100 * float(worst.sum()) / max(len(worst), 1), 4)}
@@ -100,12 +100,7 @@ class ReplayedTrial(Trial):
         return self.environment.agenda(self._budget)
 
     def _fulfilled(self, outcome: Outcome) -> int:
-        pieces = self.environment.spec.pieces
-        return int((np.bincount(pieces.task, pieces.passes - self._passes(outcome)) == 0).sum())
-
-    def _passes(self, outcome: Outcome) -> Ints:
-        served = [piece for each in outcome.recruitments for piece in each.served]
-        return np.bincount(np.array(served, np.int64), minlength=len(self.problem.tasks))
+        return outcome.tasks_fulfilled(self.environment.spec.pieces)
 
     @cached_property
     def _summary(self) -> CoverageSummary:

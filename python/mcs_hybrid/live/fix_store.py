@@ -14,8 +14,7 @@ from mcs_hybrid.live import measurement_store
 from mcs_hybrid.live.database import execute_rows
 from mcs_hybrid.live.settings import load_settings, sensing_from, timeline_from
 from mcs_hybrid.live.state_store import latest_step
-from mcs_hybrid.model.timeline import DAY
-from mcs_hybrid.times import SECOND, to_micros
+from mcs_hybrid.times import DAY, SECOND, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.paths import FOREVER
 
@@ -135,12 +134,12 @@ def save_measurements_of(db: sqlite3.Connection, feed: Traces) -> None:
 
 
 def is_outage(db: sqlite3.Connection, at: int, window: int) -> bool:
-    """Whether under half as many vehicles are heard now as when the oldest held stint was asked.
+    """Whether under half as many vehicles report now as when the oldest held stint was asked.
 
-    A vehicle is heard if it has a fix in the `window` before that time. Later fixes don't count.
+    A vehicle reports if it has a fix in the `window` before that time. Later fixes don't count.
     """
 
-    def heard(time: int, limit: int) -> int:
+    def reporting(time: int, limit: int) -> int:
         vehicles = "SELECT DISTINCT vehicle FROM fixes WHERE time > ? AND time <= ? LIMIT ?"
         query = f"SELECT count(*) FROM ({vehicles})"
         return int(db.execute(query, (time - window, time, limit)).fetchone()[0])
@@ -149,8 +148,8 @@ def is_outage(db: sqlite3.Connection, at: int, window: int) -> bool:
     # A large fleet has many fixes in a window, so each count stops as soon as the answer is known.
     query = "SELECT count(*) FROM vehicles WHERE time > ?"
     [most_then] = db.execute(query, (asked - window,)).fetchone()
-    now = heard(at, most_then // 2 + 1)
-    return now == 0 or (2 * now < most_then and 2 * now < heard(asked, 2 * now + 1))
+    now = reporting(at, most_then // 2 + 1)
+    return now == 0 or (2 * now < most_then and 2 * now < reporting(asked, 2 * now + 1))
 
 
 def save_feed(db: sqlite3.Connection, feed: Traces) -> int:

@@ -16,9 +16,9 @@ from mcs_hybrid.campaign.stored_policy import StoredPolicy
 from mcs_hybrid.live import asks, state_store
 from mcs_hybrid.live.array_store import load_arrays
 from mcs_hybrid.live.settings import budget_from, load_settings
-from mcs_hybrid.model.timeline import DAY
 from mcs_hybrid.policies import is_built_in
 from mcs_hybrid.policies.base import Ask
+from mcs_hybrid.times import DAY
 from mcs_hybrid.traces.paths import FOREVER
 
 _PIECES = 2**24

@@ -4,7 +4,7 @@ import json
 import logging
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -118,9 +118,14 @@ def note_headings(
     named = settings["ignored_columns"]
     if new := sorted({name[:100] for name in unused} - set(named))[: _MAX_IGNORED - len(named)]:
         save_settings(db, ignored_columns=named + new)
-        problem = "that no --measure of this campaign names, so the values aren't kept"
-        log.warning(describe_group("numeric column", problem, new, 10))
+        log.warning(describe_ignored("numeric column", new))
     return new
+
+
+def describe_ignored(noun: str, names: Collection[str]) -> str:
+    """Say that the values of these columns or fields are left out."""
+    problem = "that no --measure of this campaign names, so the values aren't kept"
+    return describe_group(noun, problem, sorted(names), 10)
 
 
 def load_for_stints(

@@ -5,7 +5,7 @@ import sqlite3
 from mcs_hybrid.campaign.spec import CampaignSpec
 from mcs_hybrid.live import chunk_store
 from mcs_hybrid.measurements.validity import STUCK_CONTEXT
-from mcs_hybrid.model.timeline import DAY
+from mcs_hybrid.times import DAY
 
 _KEEP_DETAIL = 60 * DAY
 

@@ -36,9 +36,8 @@ from mcs_hybrid.live.step_warnings import (
     warn_of_silent_stints,
 )
 from mcs_hybrid.measurements.validity import STUCK_CONTEXT
-from mcs_hybrid.model.timeline import DAY
 from mcs_hybrid.tasks.money import to_decimal
-from mcs_hybrid.times import SECOND, format_time, to_datetime, to_micros
+from mcs_hybrid.times import DAY, SECOND, format_time, to_datetime, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.paths import Paths
 
@@ -63,10 +62,12 @@ class ServiceStep:
         deliver_by: With a webhook, a new ask is released unless it is received by this time or by
             the start of its stint, whichever is later.
         is_webhook_failing: If so, the step only settles.
+        has_ended: Whether an earlier step has logged the campaign's end.
     """
 
     deliver_by: int | None = None
     is_webhook_failing: bool = False
+    has_ended: bool = False
 
 
 def is_in_future(db: sqlite3.Connection, at: int, feed: Traces | None) -> bool:
@@ -215,7 +216,7 @@ class StepAttempt:
                 self._keep_for_later_days(db)
         elif is_repeat:
             if not self.service:
-                message = "Slot %d is already decided. This is that answer again: pay once."
+                message = "Slot %d is already decided. These are the same asks: don't pay twice."
                 log.info(message, self.slot)
             at = state_store.latest_step(db)[1] or 0
         elif self.skipped not in {None, NO_POSITIONS}:
@@ -263,7 +264,7 @@ class StepAttempt:
         if is_plausible and (clock or 0) < reached:
             save_settings(db, clock=reached)
             raise_revision(db)
-        if self.skipped == OUTSIDE_HOURS:
+        if self.skipped == OUTSIDE_HOURS and not (self.service and self.service.has_ended):
             verb, edge = ("starts", timeline.start) if self.slot < 0 else ("ended", reached)
             log.info("The campaign %s at %s.", verb, format_time(edge, self.zone))
         elif self.skipped == NO_FRESH_FIX:

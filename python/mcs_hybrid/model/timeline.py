@@ -9,12 +9,11 @@ import numpy as np
 
 from mcs_hybrid.arrays import Ints
 from mcs_hybrid.errors import InputError, check_integer
-from mcs_hybrid.times import SECOND, to_datetime, to_micros
+from mcs_hybrid.times import to_datetime, to_micros
 
 MAX_SLOTS = 10_000
 """The most slots that a policy is shown at once."""
 MAX_CAMPAIGN_SLOTS = 2_000_000
-DAY = 86_400 * SECOND
 
 
 def slot_length(minutes: float) -> int:

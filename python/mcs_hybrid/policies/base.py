@@ -68,7 +68,8 @@ class Situation:
         budget: The campaign's whole budget.
         budget_left: The money that is neither paid nor held.
         tasks: Every task that has been announced, open or not. New ones are appended, so a task
-            keeps its index. With --fair, the values favour the districts that lag, and change from
+            keeps its index. With --fair, the values favour the least covered districts, and
+            change from
             slot to slot.
         centres: For each task, its latitude and longitude.
         announced: For each task, the slot in which it became known. In a long campaign, it is -1
@@ -175,7 +176,7 @@ class Situation:
 
 
 class Policy(Protocol):
-    """Decides whom to pay. One object is made for each campaign."""
+    """Decides whom to pay. It may be made again for each step, so keep state in `now.memory`."""
 
     def recruit(self, now: Situation) -> Iterable[int]:
         """The vehicles to recruit in this slot, each once and together within `now.budget_left`."""

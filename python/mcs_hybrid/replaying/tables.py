@@ -46,12 +46,11 @@ class ReplayTables:
 
     def results(self, _: int, outcome: Outcome) -> _Columns:
         """One row of totals. `recruits` counts only the recruitments that were paid."""
-        pieces, served = self._spec.pieces, self._passes_served(outcome)
-        missing_passes = np.bincount(pieces.task, pieces.passes - served)
+        served = outcome.passes(self._spec.pieces)
         driven_km = round(self.summary.driven_km(served), 3)
         return {
             "value": [float(f"{outcome.value:.15g}")],
-            "fulfilled": [int((missing_passes == 0).sum())],
+            "fulfilled": [outcome.tasks_fulfilled(self._spec.pieces)],
             "recruits": [sum(each.spent > 0 for each in outcome.recruitments)],
             "spent": [outcome.spent * self._spec.prices.unit],
             "bound": pl.Series([outcome.bound], dtype=pl.Float64),
@@ -99,11 +98,11 @@ class ReplayTables:
     def coverage(self, _: int, outcome: Outcome) -> _Columns:
         """A row for each task, with the share of it that was covered."""
         tasks = self._spec.tasks
-        return {"id": tasks.ids, "covered": tasks.covered(self._passes_served(outcome)).round(6)}
+        return {"id": tasks.ids, "covered": tasks.covered(outcome.passes(tasks.pieces)).round(6)}
 
     def districts(self, _: int, outcome: Outcome) -> _Columns:
         """A row for each district, with the kilometres and the share that were covered."""
-        return self.summary.districts(self._passes_served(outcome)).to_dict()
+        return self.summary.districts(outcome.passes(self._spec.pieces)).to_dict()
 
     def proofs(self, _: int, outcome: Outcome) -> _Columns:
         """A row for each pass: which vehicle came how near to the piece's centre, and when."""
@@ -118,10 +117,6 @@ class ReplayTables:
             "time": time_column(at.tolist(), self._spec.zone),
             "distance_m": metres.round(1),
         }
-
-    def _passes_served(self, outcome: Outcome) -> Ints:
-        served = [piece for each in outcome.recruitments for piece in each.served]
-        return np.bincount(np.array(served, np.int64), minlength=len(self._spec.pieces))
 
     def _task_ids(self, tasks: Ints) -> list[str]:
         return [self._spec.tasks.ids[task] for task in tasks]

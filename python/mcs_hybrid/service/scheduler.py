@@ -146,7 +146,7 @@ class StepScheduler:
             log.info("%s: %s expired.", when, plural(len(unaccepted), "ask"))
 
     def _replace_asks(self, start: int, now: int) -> None:
-        """Step again in a decided slot, if some of its asks have come to nothing."""
+        """Step again in a decided slot, if some of its asks were not taken up."""
         at = now - (now - start) % SECOND
         with transaction(self._context.path) as db:
             if (revision := load_revision(db)) == self._replaced_at or not self._can_ask(db, at):
@@ -160,7 +160,7 @@ class StepScheduler:
         context, deliver_by = self._context, self._delivery_deadline(at)
         is_failing = self._sender is not None and not self._sender.allows_asks
         with context.clock.limited_to(context.slot_start(at) + context.slot_length * 4 // 5):
-            service = ServiceStep(deliver_by, is_failing)
+            service = ServiceStep(deliver_by, is_failing, self._has_ended)
             step = take_step(context.path, at, service=service, cache=self._cache)
         if deliver_by and step.recruits and not step.repeat:
             # The time for delivery counts from now, however long the policy took.

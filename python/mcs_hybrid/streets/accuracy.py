@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcs_hybrid.arrays import Bools, Floats, Ints
+from mcs_hybrid.arrays import Bools, Floats, Ints, enumerate_runs
 from mcs_hybrid.errors import check_integer
 from mcs_hybrid.geo import METRES_PER_DEGREE, distance_m
 from mcs_hybrid.streets.matched_paths import MatchedPaths
@@ -60,8 +60,8 @@ class HiddenFixes:
         later = np.minimum.accumulate(np.where(points < 0, len(matched.micros), points)[::-1])[::-1]
         last = np.minimum(later[self.before + 1], matched.starts[track + 1] - 1)
         counts = np.maximum(last - first, 1)
-        hidden = np.repeat(np.arange(len(first)), counts)
-        start = np.arange(len(hidden)) + np.repeat(first - np.cumsum(counts) + counts, counts)
+        hidden, nth = enumerate_runs(counts)
+        start = first[hidden] + nth
         is_near = self._is_near(hidden, matched, start, start + matched.continues[start])
         return np.bincount(hidden[is_near], minlength=len(first)) > 0
 

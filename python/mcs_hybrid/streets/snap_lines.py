@@ -17,8 +17,9 @@ import shapely
 from scipy.spatial import KDTree
 
 from mcs_hybrid.arrays import Floats, Ints, Shapes, enumerate_runs
-from mcs_hybrid.geo import METRES_PER_DEGREE, distance_m
+from mcs_hybrid.geo import METRES_PER_DEGREE
 from mcs_hybrid.shapes import simple_parts
+from mcs_hybrid.streets.district_coverage import line_lengths_m
 from mcs_hybrid.streets.projected_graph import ProjectedGraph
 from mcs_hybrid.streets.street_map import StreetMap
 
@@ -113,15 +114,9 @@ def snap_lines(streets: StreetMap, lines: Shapes) -> SnappedLines:
                 spans += [(owner[row], *span) for span in _path_spans(graph, path)]
                 is_off = [candidate is None for candidate in path]
                 unlaid_share[row] = sum(map(sum, pairwise(is_off))) / (2 * len(path) - 2)
-    unlaid_m = np.bincount(owner, unlaid_share * _lengths_m(parts), len(lines)).astype(float)
+    unlaid_m = np.bincount(owner, unlaid_share * line_lengths_m(parts), len(lines)).astype(float)
     line, street, from_m, to_m = np.array(_merge(spans), float).reshape(-1, 4).T.copy()
     return SnappedLines(line.astype(np.int64), street.astype(np.int64), from_m, to_m, unlaid_m)
-
-
-def _lengths_m(lines: Shapes) -> Floats:
-    points, line = shapely.get_coordinates(lines, return_index=True)
-    steps = distance_m(points[:-1, 1], points[:-1, 0], points[1:, 1], points[1:, 0])
-    return np.bincount(line[1:], steps * (line[1:] == line[:-1]), len(lines)).astype(float)
 
 
 def _same_streets(lines: Shapes, streets: Shapes) -> Ints:

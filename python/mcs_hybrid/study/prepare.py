@@ -19,10 +19,9 @@ from mcs_hybrid.experiment.unused_options import unused_options
 from mcs_hybrid.model.timeline import Timeline, slot_length
 from mcs_hybrid.study.runners.batch import grid_key
 from mcs_hybrid.study.study_file import StudySpec
-from mcs_hybrid.times import to_micros
+from mcs_hybrid.times import midnight, to_micros
 from mcs_hybrid.traces import Traces, check_box
 from mcs_hybrid.traces.fixes import within
-from mcs_hybrid.traces.out_of_core.day_store import midnight
 
 log = logging.getLogger(__name__)
 

@@ -46,7 +46,7 @@ class ShapeCutter:
         dimensions = shapely.get_dimensions(parts)
         self._shape_count = len(shapes)
         self._cutters: list[tuple[Ints, _Cutter]] = []
-        """Each cutter, after the index of the shape that each of its parts came from."""
+        """Pairs of the shape that each of a cutter's parts came from, and that cutter."""
         by_dimension: list[Callable[[Shapes, Floats], _Cutter]] = [
             _PointCutter,
             line_cutter,

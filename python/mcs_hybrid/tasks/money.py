@@ -16,7 +16,7 @@ Amount = Decimal | float | str
 
 
 def parse_money(amount: Amount, label: str, *, allow_zero: bool = False) -> int:
-    """Parse an amount to millionths. Errors start with `label`, and `free` allows 0."""
+    """Parse an amount to millionths. Errors start with `label`, and `allow_zero` allows 0."""
     try:
         number = _CONTEXT.create_decimal(str(amount).strip())
     except ArithmeticError:

@@ -13,9 +13,6 @@ import numpy as np
 from mcs_hybrid.arrays import Ints, enumerate_runs
 from mcs_hybrid.times import to_datetime, to_micros
 
-DAY = 86_400_000_000
-"""One day, in microseconds."""
-
 
 def count_periods(start: Ints, end: Ints, every: Ints, zones: Sequence[str | None]) -> Ints:
     """How many periods each task has. `every` is 0 for a task that doesn't repeat."""

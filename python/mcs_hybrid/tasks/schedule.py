@@ -9,7 +9,8 @@ import numpy as np
 from mcs_hybrid.arrays import Bools, Floats, Ints, enumerate_runs
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.tasks.hours import parse_hours
-from mcs_hybrid.tasks.periods import DAY, count_periods, period_windows
+from mcs_hybrid.tasks.periods import count_periods, period_windows
+from mcs_hybrid.times import DAY
 
 if TYPE_CHECKING:
     from mcs_hybrid.tasks.task_list import Task

@@ -29,7 +29,6 @@ from mcs_hybrid.tasks.own_columns import (
     resolve_measures,
     result_headings,
 )
-from mcs_hybrid.tasks.periods import DAY
 from mcs_hybrid.tasks.pieces import STREET_PIECE_M
 from mcs_hybrid.tasks.task_list import MAX_TASKS, Task, TaskList
 from mcs_hybrid.tasks.window_columns import (
@@ -39,6 +38,7 @@ from mcs_hybrid.tasks.window_columns import (
     schedule_fields,
     window_fields,
 )
+from mcs_hybrid.times import DAY
 
 if TYPE_CHECKING:
     from mcs_hybrid.streets.street_map import StreetMap
@@ -225,7 +225,7 @@ class TaskFile:
                 raise InputError(f"Every street is a task, so give {flags} for their window.")
             raise InputError(
                 f"{self._table.label}: no column for {', '.join(missing)}. Give {flags} for all "
-                "the tasks. In the file under other names? Rename the columns."
+                "the tasks. If the file has them under other names, rename the columns."
             )
 
     def _radii(self, flag: float | str | None) -> Floats:

@@ -13,9 +13,9 @@ from mcs_hybrid.arrays import Floats, Ints, Shapes, enumerate_runs
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.geo import Box
 from mcs_hybrid.messages import describe_group, excerpt
-from mcs_hybrid.tasks.periods import DAY
 from mcs_hybrid.tasks.pieces import MAX_PIECES, NO_STREET, Pieces
 from mcs_hybrid.tasks.schedule import Schedule
+from mcs_hybrid.times import DAY
 from mcs_hybrid.traces.paths import FOREVER
 
 if TYPE_CHECKING:

@@ -43,7 +43,7 @@ def read_shapes(
     cells = cells.str.replace(r"^SRID=(4326|4269|4258);\s*", "")
     reject_rows(
         (cells.str.count_matches(",").cum_sum() > MAX_VERTICES).to_numpy(),
-        lambda _: f"the shapes so far pass the limit of {MAX_VERTICES:,} vertices. Simplify them",
+        lambda _: f"the shapes so far exceed the limit of {MAX_VERTICES:,} vertices. Simplify them",
     )
     shapes = parse_wkt(cells)
     points, point_row = shapely.get_coordinates(shapes, return_index=True)

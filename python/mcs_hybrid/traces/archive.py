@@ -15,9 +15,9 @@ from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.readers.columns_by_name import GROUP
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.unpacking import Progress
-from mcs_hybrid.times import to_datetime, to_micros
+from mcs_hybrid.times import midnight, to_datetime, to_micros
 from mcs_hybrid.traces.fixes import Traces, within
-from mcs_hybrid.traces.out_of_core.day_store import DayStore, count_fixes_by_day, midnight
+from mcs_hybrid.traces.out_of_core.day_store import DayStore, count_fixes_by_day
 from mcs_hybrid.traces.out_of_core.indexed_file import open_indexed_file
 from mcs_hybrid.traces.out_of_core.measurement_store import measured_within
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile

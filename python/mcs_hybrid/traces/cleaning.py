@@ -14,8 +14,7 @@ from mcs_hybrid.arrays import Bools, Floats, Ints, enumerate_runs
 from mcs_hybrid.geo import distance_m
 from mcs_hybrid.messages import describe_group, excerpt
 from mcs_hybrid.readers.time import gps_rollover
-from mcs_hybrid.readers.time.time_formats import DAY, SECOND
-from mcs_hybrid.times import EPOCH
+from mcs_hybrid.times import DAY, EPOCH, SECOND
 from mcs_hybrid.traces import drop_counts
 from mcs_hybrid.traces.fix_arrays import FixArrays
 from mcs_hybrid.traces.out_of_core.partitions import Partitions

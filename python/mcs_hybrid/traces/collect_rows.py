@@ -6,9 +6,9 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.columns_by_name import GROUP, LONG_NAME, has_measures
 from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
 from mcs_hybrid.readers.layout import FILE, IS_MALFORMED, IS_SIMULATED, Layout
-from mcs_hybrid.readers.time import time_formats
 from mcs_hybrid.readers.time.resolve_to_utc import TimeParser
 from mcs_hybrid.readers.values.text import TOTAL_LABEL, as_text
+from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces import drop_counts
 from mcs_hybrid.traces.collect_measurements import MeasurementCollector
 from mcs_hybrid.traces.columns.detect import FixColumnDetector
@@ -107,7 +107,7 @@ def _too_fast_as_epoch(parsed: ParsedBatch, user: pl.Series) -> bool:
     codes = (user.cast(pl.Int64) + 1).fill_null(0).to_numpy()
     lat, lon = parsed.lat.to_numpy(), parsed.lon.to_numpy()
     epoch, calendar = (
-        SampleFixes((times[column] / time_formats.SECOND).to_numpy(), lat, lon).track_stats(codes)
+        SampleFixes((times[column] / SECOND).to_numpy(), lat, lon).track_stats(codes)
         for column in ("micros", "calendar")
     )
     return calendar.is_smooth and epoch.mean_metres > _MAX_MEAN_SPEED * epoch.median_seconds > 0

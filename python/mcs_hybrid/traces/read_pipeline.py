@@ -15,9 +15,9 @@ from mcs_hybrid.readers.formats.converted_parquet import ConvertedLayout
 from mcs_hybrid.readers.layout import Layout
 from mcs_hybrid.readers.options import ReadOptions
 from mcs_hybrid.readers.time.resolve_to_utc import TimeParser
-from mcs_hybrid.readers.time.time_formats import DAY
 from mcs_hybrid.readers.time.zones import check_zone
 from mcs_hybrid.readers.unpacking import Progress
+from mcs_hybrid.times import DAY
 from mcs_hybrid.traces import cleaning, drop_counts
 from mcs_hybrid.traces.area import SAMPLE_FIXES, centre
 from mcs_hybrid.traces.collect_measurements import MeasurementCollector

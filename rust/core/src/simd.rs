@@ -336,6 +336,15 @@ mod tests {
     }
 
     #[test]
+    fn each_column_is_summed_once_at_any_width() {
+        for width in 0..30 {
+            let table: Vec<f64> = (0..3 * width).map(f64::from).collect();
+            let sums: Vec<f64> = (0..width).map(|column| f64::from(3 * (column + width))).collect();
+            assert_eq!(column_sums(&table, width as usize), sums);
+        }
+    }
+
+    #[test]
     fn the_mask_of_entries_above_a_limit_spans_several_words() {
         let (values, mut mask) = (padded((0..150).map(|k| f64::from(k % 70)), 0.0), vec![!0; 9]);
         let rest = mask_above(19, 67.0, &mut mask, |i| strides(&values, 19)[i]);

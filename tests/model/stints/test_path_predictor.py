@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcs_hybrid import InputError
-from mcs_hybrid.model.stints.knn import KnnPathPredictor
+from mcs_hybrid.model.stints.knn import KnnPathPredictor, _lead_ups
 from mcs_hybrid.model.stints.path_predictor import (
     FADE_M,
     MIN_CHANCE,
@@ -65,6 +65,15 @@ def test_vehicles_at_one_place_are_predicted_by_their_earlier_motion(speed, pass
     found = predicted.chances(circles, np.array([0]), MINUTE, 6 * MINUTE)
     assert found.circle[found.chance > 0.8].tolist() == passed
     assert found.chance.sum() < 1.2
+
+
+@given(st.lists(tracks, min_size=1, max_size=3), st.sampled_from([MINUTE, GAP]))
+def test_a_fix_has_the_same_features_when_it_is_asked_about_as_in_the_history(fleet, max_gap):
+    paths, predictor = as_paths(fleet), KnnPathPredictor()
+    predictor.fit(PathHistory.empty(), Stint(5 * MINUTE, MINUTE, False, max_gap))
+    fixes = np.arange(len(paths.micros))
+    asked = predictor._describe(*_lead_ups(paths, fixes))
+    assert asked.tolist() == predictor._describe(paths, fixes).tolist()
 
 
 def test_samples_given_as_points_count_by_their_weights():

@@ -22,8 +22,8 @@ from mcs_hybrid.model.circle_ranges import PositionSample
 from mcs_hybrid.model.grid import Grid
 from mcs_hybrid.model.history import History
 from mcs_hybrid.model.stints.path_predictor import PathHistory
-from mcs_hybrid.model.timeline import DAY, Timeline
-from mcs_hybrid.times import to_datetime, to_micros
+from mcs_hybrid.model.timeline import Timeline
+from mcs_hybrid.times import DAY, to_datetime, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.archive import Archive, sort_by_user
 from mcs_hybrid.traces.fixes import within

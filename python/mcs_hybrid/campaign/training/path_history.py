@@ -5,8 +5,8 @@ import numpy as np
 from mcs_hybrid.arrays import Bools
 from mcs_hybrid.geo import METRES_PER_DEGREE, Box
 from mcs_hybrid.model.stints.path_predictor import PathHistory
-from mcs_hybrid.model.timeline import DAY, Timeline
-from mcs_hybrid.times import SECOND
+from mcs_hybrid.model.timeline import Timeline
+from mcs_hybrid.times import DAY, SECOND
 from mcs_hybrid.traces.paths import Paths
 
 _MAX_FIXES = 1_500_000

@@ -15,8 +15,8 @@ import polars as pl
 from mcs_hybrid.campaign.training.data import TrainingData, same_hours_training
 from mcs_hybrid.campaign.training.path_history import MIN_FIX_SPACING
 from mcs_hybrid.model.grid import Grid
-from mcs_hybrid.model.timeline import DAY, Timeline
-from mcs_hybrid.times import SECOND, to_datetime, to_micros
+from mcs_hybrid.model.timeline import Timeline
+from mcs_hybrid.times import DAY, SECOND, to_datetime, to_micros
 from mcs_hybrid.traces import Traces
 from mcs_hybrid.traces.paths import Paths
 

@@ -231,7 +231,7 @@ def bar(
 def pause(file: CampaignFile) -> None:
     """Stop recruiting until `campaign resume`.
 
-    Steps still settle the stints (periods of recording) that vehicles were already recruited for.
+    Steps still settle the stints (minutes of recording) that vehicles were already recruited for.
 
     \b
     Example:

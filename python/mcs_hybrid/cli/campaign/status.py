@@ -11,10 +11,6 @@ if TYPE_CHECKING:
     from mcs_hybrid.live.campaign import Campaign
 
 
-_REPEATED = 2
-"""A vehicle is named once this many of its asks in a row have served nothing."""
-
-
 def status(file: CampaignFile, *, as_json: Json = False) -> None:
     """Show the money spent and the tasks done, and the coverage of each district.
 
@@ -34,16 +30,14 @@ def status(file: CampaignFile, *, as_json: Json = False) -> None:
 
 def status_text(campaign: "Campaign", *, in_full: bool = False, explain_lines: bool = False) -> str:
     """Format a campaign's status as labelled lines. `in_full` adds its sensors and districts."""
-    import polars as pl
-
-    from mcs_hybrid.live import queries
+    from mcs_hybrid.live import problems
     from mcs_hybrid.live.database import transaction
     from mcs_hybrid.live.settings import load_settings, pay_rules_from
     from mcs_hybrid.live.status import load_coverage, load_status
 
     with transaction(campaign.path) as db:
         now, coverage = load_status(db), load_coverage(db)
-        failing = queries.vehicles(db).filter(pl.col("failed_in_a_row") >= _REPEATED)["user"]
+        failing = problems.failing_vehicles(db)["user"]
         rules = pay_rules_from(load_settings(db))
         bad_sensors = _bad_sensors(db) if now.measures and in_full else None
     value = round(now.value, 2) if coverage.driven else now.value
@@ -74,8 +68,8 @@ def status_text(campaign: "Campaign", *, in_full: bool = False, explain_lines: b
         "Lines": coverage.radius_note if explain_lines else None,
         "Barred": join_first(now.barred, 10),
         "Failing": len(failing)
-        and f"{join_first(failing.to_list())}: {_REPEATED} or more asks in a row served nothing "
-        "(see `campaign vehicles`)",
+        and f"{join_first(failing.to_list())}: {problems.FAILURES_IN_A_ROW} or more asks in a row "
+        "served nothing (see `campaign vehicles`)",
         "Sensors": bad_sensors,
     }
     summary = "\n".join(

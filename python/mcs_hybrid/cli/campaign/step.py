@@ -47,7 +47,7 @@ def step(
 ) -> None:
     """Decide which vehicles to recruit now.
 
-    The step also settles each stint (period of recording) that has ended: it pays the vehicle, or
+    The step also settles each stint (minutes of recording) that has ended: it pays the vehicle, or
     returns the money to the budget.
 
     Run it once in each time slot. Repeating it within the slot gives the same result and pays

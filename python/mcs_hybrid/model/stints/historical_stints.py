@@ -13,9 +13,9 @@ from mcs_hybrid.model.stints.path_predictor import (
     PredictedPaths,
 )
 from mcs_hybrid.model.stints.stint import Stint
-from mcs_hybrid.model.timeline import DAY, Timeline
+from mcs_hybrid.model.timeline import Timeline
 from mcs_hybrid.tasks.pieces import Pieces
-from mcs_hybrid.times import SECOND
+from mcs_hybrid.times import DAY, SECOND
 
 if TYPE_CHECKING:
     from mcs_hybrid.model.stints.stint_model import StintModel

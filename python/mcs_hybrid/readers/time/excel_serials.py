@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from mcs_hybrid.readers.time.time_formats import DAY, EARLIEST, LATEST, SECOND, join_date_and_time
+from mcs_hybrid.readers.time.time_formats import EARLIEST, LATEST, join_date_and_time
 from mcs_hybrid.readers.values.text import as_text, keep_where, parse_floats
+from mcs_hybrid.times import DAY, SECOND
 
 SERIALS_NOTICE = "Numbers such as 45436.25 are read as a spreadsheet's days, counted from 1900."
 

@@ -18,9 +18,9 @@ from mcs_hybrid.messages import excerpt, plural
 from mcs_hybrid.readers.time import time_formats
 from mcs_hybrid.readers.time.date_formats import DATE_ORDERS, parse_date_in_each_order
 from mcs_hybrid.readers.time.digit_only_times import is_compact
-from mcs_hybrid.readers.time.time_formats import DAY, EARLIEST, EPOCH_UNITS, LATEST, SECOND
+from mcs_hybrid.readers.time.time_formats import EARLIEST, EPOCH_UNITS, LATEST
 from mcs_hybrid.readers.values.text import text_series
-from mcs_hybrid.times import end_of_day, to_micros
+from mcs_hybrid.times import DAY, SECOND, end_of_day, to_micros
 
 logger = logging.getLogger(__name__)
 

@@ -7,9 +7,8 @@ import polars as pl
 from mcs_hybrid.readers.time.digit_only_times import parse_compact
 from mcs_hybrid.readers.time.utc_offsets import parse_offset, parse_offsets
 from mcs_hybrid.readers.values.text import as_text, keep_where, parse_floats, strip_formatting
-from mcs_hybrid.times import SECOND as SECOND
+from mcs_hybrid.times import DAY, SECOND
 
-DAY = 86_400 * SECOND  # Times are in microseconds.
 # The first valid time, 1 January 1981. Receivers without a satellite lock report 1970, or
 # 6 January 1980, when GPS time began.
 EARLIEST = 4_018 * DAY

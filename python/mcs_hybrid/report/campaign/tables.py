@@ -111,7 +111,7 @@ class ReportTables:
         return self.as_text(table)
 
     def failing_vehicles(self, records: VehicleRecords) -> Table:
-        """The vehicles whose asks failed repeatedly."""
+        """The vehicles whose latest asks served nothing."""
         rows = records.failing_vehicles
         paid = pl.Series(self._money(rows["paid"]), dtype=pl.String)
         counts = "failed_in_a_row", "asks", "served", "empty", "declined", "expired"

@@ -13,9 +13,9 @@ from mcs_hybrid.errors import InputError
 from mcs_hybrid.live.fix_store import Fix
 from mcs_hybrid.measurements.measure import Measure
 from mcs_hybrid.messages import excerpt
-from mcs_hybrid.readers.time.time_formats import EARLIEST, EPOCH_UNITS, LATEST, SECOND, VALID_YEARS
+from mcs_hybrid.readers.time.time_formats import EARLIEST, EPOCH_UNITS, LATEST, VALID_YEARS
 from mcs_hybrid.service.protocols.measurements import MeasurementParser
-from mcs_hybrid.times import to_micros
+from mcs_hybrid.times import SECOND, to_micros
 
 _MAX_ID_LENGTH = 200  # Characters in a vehicle's id.
 # How far in the future a fix may be. Such a fix counts as its vehicle's latest until then.

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live.data import check_measures
-from mcs_hybrid.messages import describe_group
+from mcs_hybrid.live.measurement_store import describe_ignored
 from mcs_hybrid.service.context import ServiceContext
 from mcs_hybrid.service.fix_writer import Stored
 from mcs_hybrid.service.http_body import MAX_BODY, read_request
@@ -74,8 +74,7 @@ class _Batch(NamedTuple):
 
 
 def _describe_ignored(names: Collection[str]) -> list[str]:
-    problem = "that no --measure of this campaign names, so the values aren't kept"
-    return [describe_group("numeric field", problem, sorted(names), 10)] if names else []
+    return [describe_ignored("numeric field", names)] if names else []
 
 
 def _respond(receipt: BaseModel) -> Response:

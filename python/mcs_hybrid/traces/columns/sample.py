@@ -10,11 +10,12 @@ import polars as pl
 
 from mcs_hybrid.arrays import Floats, Ints
 from mcs_hybrid.readers.formats.gps import trips
-from mcs_hybrid.readers.time import excel_serials, time_formats
+from mcs_hybrid.readers.time import excel_serials
 from mcs_hybrid.readers.time.resolve_to_utc import approximate_micros
 from mcs_hybrid.readers.values.coordinates import parse_degrees, parse_points
 from mcs_hybrid.readers.values.ewkb import EWKB_OR_EWKT
 from mcs_hybrid.readers.values.text import as_text, keep_where, parse_numbers
+from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces.columns.names import ID_SUFFIX, NULL_TEXT, words_of
 
 _PREVIEW_CELLS = 200  # Cells that are tested before a whole column is parsed.
@@ -147,7 +148,7 @@ class ColumnSample:
         """The first points of each trip, each with its `row` and the `seconds` since it began."""
         rows = trips.expand_trips(self.values.to_frame("point").with_row_index("row"), "point")
         point_index = pl.int_range(pl.len()).over("row")
-        seconds = point_index * (trips.DEFAULT_INTERVAL / time_formats.SECOND)
+        seconds = point_index * (trips.DEFAULT_INTERVAL / SECOND)
         return rows.select("row", "point", seconds=seconds).filter(point_index < _POINTS_PER_TRIP)
 
     @cached_property
@@ -189,4 +190,4 @@ def _parse_times(values: pl.Series) -> Floats | None:
     from_serials = excel_serials.fix_serials_to_text(values)
     micros = approximate_micros(values if from_serials is None else from_serials)
     mostly_valid = micros.count() > _MOST_SHARE * len(micros)
-    return (micros / time_formats.SECOND).to_numpy() if mostly_valid else None
+    return (micros / SECOND).to_numpy() if mostly_valid else None

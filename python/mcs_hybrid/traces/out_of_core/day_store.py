@@ -2,15 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 from functools import partial
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
 from mcs_hybrid.arrays import Ints
-from mcs_hybrid.times import to_datetime, to_micros
+from mcs_hybrid.times import midnight, to_datetime
 from mcs_hybrid.traces.fix_arrays import counting_sort
 from mcs_hybrid.traces.fixes import Traces
 from mcs_hybrid.traces.out_of_core.spill_file import SpillFile
@@ -84,11 +83,6 @@ def count_fixes_by_day(traces: Traces, span: tuple[int, int]) -> dict[date, int]
         days = midnights.searchsorted(micros[start : start + _CHUNK_ROWS], side="right")
         counts += np.bincount(days, minlength=len(dates))
     return {dates[day]: int(counts[day]) for day in np.flatnonzero(counts)}
-
-
-def midnight(day: date, zone: str) -> int:
-    """The start of a local day, in microseconds since 1970."""
-    return to_micros(datetime.combine(day, time(), ZoneInfo(zone)))
 
 
 def _calendar(span: tuple[int, int], zone: str) -> tuple[list[date], Ints]:

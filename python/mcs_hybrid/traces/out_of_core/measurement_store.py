@@ -13,7 +13,7 @@ from mcs_hybrid.measurements.validity import (
     judge,
     no_measurements,
 )
-from mcs_hybrid.readers.time.time_formats import DAY
+from mcs_hybrid.times import DAY
 from mcs_hybrid.traces.out_of_core.spill_file import Block, SpillFile
 
 MAX_ROWS_IN_MEMORY = 2_000_000

@@ -5,8 +5,9 @@ from typing import Any
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.formats.gps.track_vehicles import Track, assign_vehicles
-from mcs_hybrid.readers.time.time_formats import EARLIEST, SECOND
+from mcs_hybrid.readers.time.time_formats import EARLIEST
 from mcs_hybrid.readers.values.text import to_valid_text
+from mcs_hybrid.times import SECOND
 
 FOLDER_PROPERTY = "folder"  # The property that names the folder of a track.
 

@@ -15,8 +15,8 @@ from mcs_hybrid.readers.columns_by_name import GROUP, ColumnMatcher
 from mcs_hybrid.readers.formats.gps.gtfs_messages import IDS, TEXT_FIELDS, Snapshot, parse_snapshot
 from mcs_hybrid.readers.formats.json_documents import read_documents
 from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout
-from mcs_hybrid.readers.time.time_formats import SECOND
 from mcs_hybrid.readers.unpacking import SourceFile
+from mcs_hybrid.times import SECOND
 
 logger = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from mcs_hybrid.errors import NotATable
 from mcs_hybrid.readers import decoding
 from mcs_hybrid.readers.columns_by_name import ColumnMatcher
 from mcs_hybrid.readers.layout import IS_MALFORMED, IS_SIMULATED, LINE, Chunk, Layout
-from mcs_hybrid.readers.time.time_formats import DAY, SECOND
 from mcs_hybrid.readers.unpacking import SourceFile
+from mcs_hybrid.times import DAY, SECOND
 
 _Fix: TypeAlias = tuple[int, float | None, float | None, int]  # Time of day, lat, lon and line.
 

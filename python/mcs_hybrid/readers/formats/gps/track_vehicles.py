@@ -10,7 +10,7 @@ import polars as pl
 from mcs_hybrid.readers.file_names import stem
 from mcs_hybrid.readers.time.gps_rollover import ROLLOVER_DAYS
 from mcs_hybrid.readers.time.resolve_to_utc import approximate_micros
-from mcs_hybrid.readers.time.time_formats import DAY
+from mcs_hybrid.times import DAY
 
 _Span: TypeAlias = tuple[float, float]
 

@@ -3,8 +3,9 @@
 import polars as pl
 
 from mcs_hybrid.readers.layout import Batch
-from mcs_hybrid.readers.time.time_formats import DAY, EARLIEST, SECOND, split_times
+from mcs_hybrid.readers.time.time_formats import EARLIEST, split_times
 from mcs_hybrid.readers.values.text import as_text
+from mcs_hybrid.times import DAY, SECOND
 
 SINCE_START = "_after"  # The column with the microseconds from a trip's start to each point.
 # The time between the points of a trip that has no `end`, as in the Porto data set.

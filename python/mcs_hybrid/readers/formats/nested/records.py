@@ -17,7 +17,7 @@ from mcs_hybrid.readers.formats.nested.columns import Column, ColumnLister
 from mcs_hybrid.readers.formats.nested.levels import FIX_LIST, OTHER_LIST, Level
 from mcs_hybrid.readers.layout import IS_MALFORMED, LINE, Chunk, Layout, frame_by_position
 from mcs_hybrid.readers.time.resolve_to_utc import approximate_micros
-from mcs_hybrid.readers.time.time_formats import SECOND
+from mcs_hybrid.times import SECOND
 
 logger = logging.getLogger(__name__)
 
