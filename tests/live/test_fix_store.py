@@ -92,3 +92,13 @@ def test_an_outage_is_when_under_half_as_many_vehicles_are_heard(heard, now):
     )
     then, count = (len({u for u, time in heard if end - 3 < time <= end}) for end in (3, now))
     assert fix_store.is_outage(db, now, 3) == (count == 0 or 2 * count < then)
+
+
+@pytest.mark.parametrize("count", [1, 9, 201, 1024, 1025, 2500])
+def test_any_number_of_fixes_is_stored_and_counted_once(tmp_path, count):
+    path = small_campaign(tmp_path / "c.db", ("well", 0, 50, 0, 5, 1)).path
+    rows = [(f"v{n % 7}", 10**15 + n, 30.0, -40.0) for n in range(count)]
+    with transaction(path, write=True) as db:
+        assert [fix_store.save_fixes(db, rows) for _ in range(2)] == [count, 0]
+        assert fix_store.load_fixes(db, 0, 2 * 10**15).rows() == rows
+        assert fix_store.count_fixes(db) == count

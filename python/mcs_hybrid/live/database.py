@@ -5,6 +5,7 @@ import secrets
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -182,18 +183,25 @@ def transaction(
 def execute_rows(db: sqlite3.Connection, statement: str, rows: Sequence[Sequence[Any]]) -> int:
     """Run a statement with `rows` in place of its `VALUES ...`. Return how many rows it changed.
 
+    The last row may be given several times, so a repeat must change nothing.
+
     `executemany` releases Python's lock for each row. While another thread computes, as in a step,
     getting it back takes up to 5 ms each time.
     """
-    changed = first = 0
-    while first < len(rows):
-        # The sizes are powers of two, so that few statements are compiled, and they stay cached.
-        size = min(_ROWS_AT_ONCE, 1 << (len(rows) - first).bit_length() - 1)
-        part, first = rows[first : first + size], first + size
-        values = ",".join([f"({','.join('?' * len(part[0]))})"] * len(part))
-        filled = statement.replace("VALUES ...", f"VALUES {values}")
-        changed += db.execute(filled, list(chain.from_iterable(part))).rowcount
+    changed = 0
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        part = rows[first : first + _ROWS_AT_ONCE]
+        # The repeats leave only a few different sizes, so the compiled statements stay cached.
+        spare = -len(part) % (1 << max(len(part).bit_length() - 3, 0))
+        filled = _with_values(statement, len(part) + spare, len(part[0]))
+        changed += db.execute(filled, [*chain.from_iterable(part), *[*part[-1]] * spare]).rowcount
     return changed
+
+
+@lru_cache(128)
+def _with_values(statement: str, rows: int, columns: int) -> str:
+    values = ",".join([f"({','.join('?' * columns)})"] * rows)
+    return statement.replace("VALUES ...", f"VALUES {values}")
 
 
 def compact(path: Path) -> None:

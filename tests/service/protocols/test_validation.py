@@ -2,7 +2,7 @@ import json
 from datetime import UTC, datetime
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mcs_hybrid import InputError, read_traces
@@ -10,7 +10,7 @@ from mcs_hybrid.service.protocols.batch import parse_batch
 from mcs_hybrid.service.protocols.osmand import parse_osmand
 from mcs_hybrid.service.protocols.owntracks import parse_owntracks
 from mcs_hybrid.service.protocols.traccar import parse_traccar
-from mcs_hybrid.service.protocols.validation import RawFix, validate_fixes
+from mcs_hybrid.service.protocols.validation import RawFix, parse_json, validate_fixes
 from mcs_hybrid.times import SECOND, to_micros
 
 NOW = 1_704_355_200 * SECOND  # 08:00 UTC on 4 January 2024, which is 09:00 in Rome.
@@ -114,3 +114,11 @@ def test_any_body_gives_valid_fixes_or_one_clear_error(body):
         result = validate_fixes(rows, "UTC", NOW, None)
         assert len(result.fixes) + len(result.skipped) == len(rows)
         assert all(reason.isprintable() for _, reason in result.skipped)
+
+
+@given(st.floats() | st.integers() | st.text(st.characters(exclude_categories=())))
+@example("\ud800")
+def test_json_is_read_as_the_standard_library_reads_it(value):
+    text = f'{{"lat": 1, "lat": {json.dumps(value)}, "lon": 37.7749295000000012345e0}}'
+    for body in (text, text.encode(), text.encode("utf-16"), text.encode("utf-8-sig")):
+        assert repr(parse_json(body)) == repr(json.loads(text))

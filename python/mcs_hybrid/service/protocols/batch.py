@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -35,21 +35,21 @@ def parse_batch(
     `measures` and `guess_id` are those of `find_columns`.
     """
     find = partial(find_columns, measures=measures, guess_id=guess_id)
-    text, unit = _decode(body, charset), "line"
+    text, lines = _decode(body, charset), list[int]()
     match text.lstrip()[:1]:
         case "":
-            parsed: Iterator[tuple[int, RawFix]] = iter(())
+            parsed: Iterator[RawFix] = iter(())
         case "[":
-            parsed, unit = _json_fixes(enumerate(parse_json(text), 1), find), "item"
+            parsed = _json_fixes(parse_json(text), find)
         case "{":
-            parsed = _json_fixes(_json_lines(text), find)
+            parsed = _json_fixes(_json_lines(text, lines), find)
         case _:
-            parsed = _csv_fixes(text, find, FIELDS if has_positions else FIELDS[:2])
+            parsed = _csv_fixes(text, lines, find, FIELDS if has_positions else FIELDS[:2])
     rows = list(islice(parsed, MAX_BATCH + 1))
     if len(rows) > MAX_BATCH:
         noun = "fixes" if has_positions else "rows"
         raise TooLarge(f"A batch may hold {MAX_BATCH:,} {noun}. Send them in several.")
-    return [row for _, row in rows], lambda index: f"{unit} {rows[index][0]}"
+    return rows, lambda index: f"line {lines[index]}" if lines else f"item {index + 1}"
 
 
 def _decode(body: bytes, charset: str | None) -> str:
@@ -62,21 +62,21 @@ def _decode(body: bytes, charset: str | None) -> str:
         ) from None
 
 
-def _json_lines(text: str) -> Iterator[tuple[int, Any]]:
-    """Yield each JSON value with its line number. A single object may span many lines."""
+def _json_lines(text: str, lines: list[int]) -> Iterator[Any]:
+    """Yield each JSON value, and append its line to `lines`. A lone object may span many lines."""
     if not text.lstrip().partition("\n")[0].rstrip().endswith("}"):
-        yield 1, parse_json(text)
+        lines.append(1)
+        yield parse_json(text)
         return
     for number, line in enumerate(io.StringIO(text), 1):
         if line.strip():
-            yield number, parse_json(line, number)
+            lines.append(number)
+            yield parse_json(line, number)
 
 
-def _json_fixes(
-    items: Iterator[tuple[int, Any]], find: _FindColumns
-) -> Iterator[tuple[int, RawFix]]:
+def _json_fixes(items: Iterable[Any], find: _FindColumns) -> Iterator[RawFix]:
     cache: dict[tuple[str, ...], Sequence[int]] = {}
-    for number, item in items:
+    for item in items:
         if not isinstance(item, dict):
             row = RawFix(None, None, None, None, "it isn't an object of names and values")
         elif "user" in item and "time" in item and "lat" in item and "lon" in item:
@@ -90,12 +90,13 @@ def _json_fixes(
                 cache[keys] = find(keys)
             columns = cache.get(keys) or [keys.index(f) if f in keys else -1 for f in FIELDS]
             row = _to_fix(keys, list(item.values()), columns)
-        yield number, row
+        yield row
 
 
 def _csv_fixes(
-    text: str, find: _FindColumns, needed: Sequence[str]
-) -> Iterator[tuple[int, RawFix]]:
+    text: str, lines: list[int], find: _FindColumns, needed: Sequence[str]
+) -> Iterator[RawFix]:
+    """Yield each row, and append its line to `lines`."""
     first_line = text.lstrip()[:10_000].splitlines()[0]
     reader = csv.reader(
         io.StringIO(text, newline=""),
@@ -117,7 +118,8 @@ def _csv_fixes(
             if len(cells) < len(header) or any(cells[len(header) :]):
                 error = f"it has {len(cells)} values for {len(header)} columns"
                 row = row._replace(error=error, fields=None)
-            yield reader.line_num, row
+            lines.append(reader.line_num)
+            yield row
     except csv.Error as error:
         raise InputError(f"The batch isn't CSV at line {reader.line_num}: {error}.") from None
 

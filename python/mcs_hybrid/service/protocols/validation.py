@@ -4,10 +4,13 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
+
+from pydantic_core import from_json
 
 from mcs_hybrid.errors import InputError
 from mcs_hybrid.live.fix_store import Fix
@@ -39,8 +42,8 @@ class RawFix(NamedTuple):
 
     user: object
     time: object
-    lat: object
-    lon: object
+    lat: Any
+    lon: Any
     error: str = ""
     fields: Mapping[str, Any] | None = None
 
@@ -91,10 +94,11 @@ def validate_fixes(
             if problem:
                 raise ValueError(problem)
             if has_positions:
-                north, east = _parse_degrees(lat, "lat", 90), _parse_degrees(lon, "lon", 180)
-                if not (north or east):
+                if not (type(lat) is type(lon) is float and abs(lat) <= 90 and abs(lon) <= 180):
+                    lat, lon = _parse_degrees(lat, "lat", 90), _parse_degrees(lon, "lon", 180)
+                if not (lat or lon):
                     raise ValueError("it is at (0, 0), as from a receiver without a lock")
-                validated.fixes.append((name, micros, north, east))
+                validated.fixes.append((name, micros, lat, lon))
             elif not has_values:
                 raise ValueError(f"it has no {' or '.join(each.name for each in measures)}")
         except InputError:
@@ -129,6 +133,8 @@ def _parse_id(value: object) -> str:
 
 def parse_json(body: bytes | str, line: int = 1) -> Any:
     """Parse JSON in any Unicode encoding. `line` is where it starts in the request, for errors."""
+    with suppress(ValueError, TypeError):
+        return from_json(body)  # It is much faster, but takes only valid UTF-8.
     try:
         return json.loads(body.rstrip() if isinstance(body, str) else body)
     except json.JSONDecodeError as error:
@@ -146,8 +152,6 @@ def get_nested(message: object, *keys: str) -> Any:
 
 
 def _parse_degrees(value: Any, name: str, limit: int) -> float:
-    if type(value) is float and -limit <= value <= limit:
-        return value
     if value is None or value == "":
         raise ValueError(f"it has no {name}")
     try:
