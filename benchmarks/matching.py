@@ -23,6 +23,7 @@ from mcs_hybrid.times import SECOND
 from mcs_hybrid.traces import read_traces
 from mcs_hybrid.traces.paths import Paths
 
+TURNS = 7
 PARTS = ("routes", "cabs", "windows", "scale")
 INTERVALS = (5, 15, 30, 60)
 """The drives are thinned to one fix in so many seconds."""
@@ -112,23 +113,31 @@ def cabs(data, with_fastmm):
     common.header("the cabs, on one core", "hidden fixes passed", "fixes a second", "set-up, s")
     common.row("straight lines", f"{hidden.passed_by_straight_lines().mean():.1%}", "", "")
 
-    def report(name, matcher, seconds, setup_seconds):
-        passed = hidden.passed_by(matcher.match(hidden.kept)).mean()
-        speed = len(morning.micros) / seconds
-        common.row(name, f"{passed:.1%}", f"{speed:,.0f}", f"{setup_seconds:.2f}")
-
     # A copy of the network has no graph yet, so building the graph is timed too.
-    matcher, setup_seconds = timed(MapMatcher, replace(network), MAX_GAP)
-    report("ours", matcher, timed(matcher.match, morning)[1], setup_seconds)
-    counts = matcher.count_turns(matcher.match(fleet.between(TEST_DAY - DAY, TEST_DAY - 1)))
-    matcher, setup_seconds = timed(MapMatcher, replace(network), MAX_GAP, counts)
-    report("ours, with a day of history", matcher, timed(matcher.match, morning)[1], setup_seconds)
+    matchers = {"ours": timed(MapMatcher, replace(network), MAX_GAP)}
+    plain, day_before = matchers["ours"][0], fleet.between(TEST_DAY - DAY, TEST_DAY - 1)
+    counts = plain.count_turns(plain.match(day_before))
+    matchers["ours, with a day of history"] = timed(MapMatcher, replace(network), MAX_GAP, counts)
     if with_fastmm:
         baseline = fastmm_matcher(network, FASTMM_ON_CABS)
         baseline.match(hidden.kept)  # Its table of routes is read from disk on first use.
-        baseline.match_seconds = 0
-        baseline.match(morning)
-        report("fastmm", baseline, baseline.match_seconds, baseline.setup_seconds)
+        matchers["fastmm"] = baseline, baseline.setup_seconds
+
+    def time_match(matcher):
+        """For fastmm, converting its input and its output is left out."""
+        if isinstance(matcher, MapMatcher):
+            return timed(matcher.match, morning)[1]
+        matcher.match_seconds = 0
+        matcher.match(morning)
+        return matcher.match_seconds
+
+    # The matchers take turns, so that a change in the machine's speed affects them all.
+    turns = [[time_match(matcher) for matcher, _ in matchers.values()] for _ in range(TURNS)]
+    for (name, (matcher, setup)), seconds in zip(
+        matchers.items(), np.median(turns, axis=0), strict=True
+    ):
+        passed = hidden.passed_by(matcher.match(hidden.kept)).mean()
+        common.row(name, f"{passed:.1%}", f"{len(morning.micros) / seconds:,.0f}", f"{setup:.2f}")
 
 
 def metres_by_street(matched, begin, end, street_count):
