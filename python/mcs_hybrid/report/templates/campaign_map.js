@@ -137,7 +137,7 @@ function showEstimates({ name, unit, estimates }) {
   const behind = passes.length ? `\nPasses for each: typically ${formatCount(passes[passes.length >> 1])}, at most ${formatCount(passes.at(-1))}` : "";
   find(".status").textContent = `${scale.title}\nTasks with an estimate: ${formatCount(passes.length)}${behind}`;
   const dimension = shapes.length ? shapes[0][0].dimension : LINE;
-  showLegend(find(".legend"), [...scale.legend(dimension), ["no estimate", NO_ESTIMATE, dimension]]);
+  showLegend(find(".legend"), [...scale.legend(dimension), ["no estimate", NO_ESTIMATE_IN_LEGEND, dimension]]);
   find(".recruits").replaceChildren();
 }
 

@@ -24,6 +24,8 @@ const CAMPAIGN_WIDTHS = [2.2, 4.5]; // Of thin and other lines. Most of a campai
 
 // A task with no estimate. A point's or an area's outline is dark enough to be seen over streets.
 const NO_ESTIMATE = { color: "#cdd3d9", fill: 0.5, outline: 1.2, outlineColor: "#56606b", width: 1 };
+// So pale a line can be seen in a legend only if it is wider.
+const NO_ESTIMATE_IN_LEGEND = { ...NO_ESTIMATE, width: 3 };
 
 class EstimateScale {
   constructor(name, unit, widths = [1.4, 3.5]) {

@@ -95,7 +95,7 @@ class LiveMap extends Viewer {
     const coloured = items.map(({ task, shape, label }) => (
       estimates.has(task.id) ? Object.assign(scale.item(shape, estimates.get(task.id), label), { task }) : { task, shape, label, style: "no-estimate" }));
     this.taskLayer.show(coloured, { "no-estimate": NO_ESTIMATE, ...scale.styles });
-    showLegend($("#legend"), [...(estimates.size ? scale.legend(dimension) : []), ["no estimate yet", NO_ESTIMATE, dimension], ...fleet]);
+    showLegend($("#legend"), [...(estimates.size ? scale.legend(dimension) : []), ["no estimate yet", NO_ESTIMATE_IN_LEGEND, dimension], ...fleet]);
   }
 
   // The box may be far larger than the tasks' area. A task outside the box is probably a mistake.
