@@ -69,8 +69,7 @@ class Situation:
         budget_left: The money that is neither paid nor held.
         tasks: Every task that has been announced, open or not. New ones are appended, so a task
             keeps its index. With --fair, the values favour the least covered districts, and
-            change from
-            slot to slot.
+            change from slot to slot.
         centres: For each task, its latitude and longitude.
         announced: For each task, the slot in which it became known. In a long campaign, it is -1
             for a repeating task that was known from the start or from an earlier day.

@@ -1,4 +1,4 @@
-"""`FixTimes`: the times of a history's GPS fixes, to tell if it has enough to learn from."""
+"""Checks whether an earlier day has enough GPS fixes for a campaign to learn from."""
 
 from functools import cached_property
 
